@@ -1,0 +1,9 @@
+# Other home-based trips a household-day. `step` is the utility of making one more, having made k.
+family: sequential
+parameters:
+  constant: 0
+  b_k: 0
+  b_persons: 0
+  b_accessibility: 0
+  b_return: 0
+step: constant + b_k * k + b_return * (k % 2 == 1) + b_persons * persons + b_accessibility * accessibility

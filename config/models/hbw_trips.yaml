@@ -1,0 +1,9 @@
+# Home-based work trips a household-day. `step` is the utility of making one more, having made k.
+family: sequential
+parameters:
+  constant: 0
+  b_k: 0
+  b_workers: 0
+  b_accessibility: 0
+  b_return: 0
+step: constant + b_k * k + b_return * (k % 2 == 1) + b_workers * workers + b_accessibility * accessibility

@@ -1,0 +1,21 @@
+# The base always runs, under the name `base`.
+fare_cut:
+  description: Transit fares are halved.
+  set:
+    transit_fare: transit_fare * 0.5
+
+auto_cost_up:
+  description: Driving costs half as much again.
+  set:
+    auto_cost: auto_cost * 1.5
+
+growth:
+  description: The north gains 30% more households, and the centre 20% more jobs.
+  set:
+    households: households * where(district == "north", 1.3, 1)
+    retail_jobs: retail_jobs * where(district == "centre", 1.2, 1)
+    other_jobs: other_jobs * where(district == "centre", 1.2, 1)
+
+growth_fare_cut:
+  description: Growth, with fares halved.
+  extends: [growth, fare_cut]

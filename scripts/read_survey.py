@@ -1,0 +1,4 @@
+from fourstep.steps.inputs.survey import read_survey
+from fourstep.steps.job import run_step
+
+run_step(read_survey, globals()["snakemake"])

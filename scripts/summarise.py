@@ -1,0 +1,4 @@
+from fourstep.steps.job import run_step
+from fourstep.steps.summary import summarise
+
+run_step(summarise, globals()["snakemake"])

@@ -1,0 +1,3 @@
+from fourstep.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,163 @@
+"""One kernel for plain, nested and cross-nested logit.
+
+Utilities inside a nest are divided by its scale, and the nest passes up scale * ln sum exp(V / scale).
+A member's allocation stands inside the power: (allocation * exp V) ** (1 / scale).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import BoolArray, FloatArray, IntArray
+
+_NEVER = -1e300  # the log of probability 0, in a form that can be multiplied by 0
+_LEAST_ALLOCATION = 1e-300
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Nodes are numbered alternatives first, then nests after their members, and the root last."""
+
+    alternatives: int
+    members: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def flat(cls, alternatives: int) -> "Nesting":
+        return cls(alternatives, (tuple(range(alternatives)),))
+
+    @cached_property
+    def is_tree(self) -> bool:
+        everyone = [member for nest in self.members for member in nest]
+        return len(everyone) == len(set(everyone))
+
+    def split(self, inputs: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any], list[Sequence[Any]]]:
+        """Divide a kernel's inputs into utilities, one scale a nest, and each nest's allocations."""
+        at = self.alternatives + len(self.members)
+        allocations = []
+        for members in self.members:
+            allocations.append(inputs[at : at + len(members)])
+            at += len(members)
+        scales = inputs[self.alternatives : self.alternatives + len(self.members)]
+        return inputs[: self.alternatives], scales, allocations
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Each member's probability given its nest, and the log of it: both (members, ..., cases)."""
+
+    share: FloatArray
+    log_share: FloatArray
+
+
+def _climb(
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
+) -> tuple[list[_Level], FloatArray]:
+    utilities, scales, allocations = nesting.split(inputs)
+    value = [np.where(open_, v, -np.inf) for open_, v in zip(available, utilities, strict=True)]
+    levels = []
+    for members, scale, shares in zip(nesting.members, scales, allocations, strict=True):
+        parts = [_allocated(value[m], share) for m, share in zip(members, shares, strict=True)]
+        inner = np.stack(np.broadcast_arrays(*parts, scale)[:-1])
+        if not _is_one(scale):
+            inner /= np.where(np.greater(scale, 0), scale, np.nan)
+        top = inner.max(axis=0)
+        empty = top == -np.inf
+        inner -= np.where(empty, 0, top)
+        share = np.exp(inner)
+        total = share.sum(axis=0) + empty
+        log_total = np.log(total)
+        share /= total
+        np.maximum(inner, _NEVER, out=inner)
+        inner -= log_total
+        levels.append(_Level(share, inner))
+        value.append(scale * (top + log_total))
+    return levels, value[-1]
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, float) and value == 1
+
+
+def _allocated(value: FloatArray, allocation: Any) -> FloatArray:
+    if _is_one(allocation):
+        return value
+    return np.asarray(value + np.log(np.where(allocation == 0, _LEAST_ALLOCATION, allocation)))
+
+
+def probabilities(
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
+) -> tuple[FloatArray, FloatArray]:
+    """Return probabilities (alternatives, cases) and logsums. An empty choice set has 0 and -inf."""
+    levels, logsum = _climb(nesting, available, inputs)
+    reach = np.zeros((nesting.alternatives + len(levels), *logsum.shape))
+    reach[-1] = 1
+    for nest in reversed(range(len(levels))):
+        for member, share in zip(nesting.members[nest], levels[nest].share, strict=True):
+            reach[member] += reach[nesting.alternatives + nest] * share
+    return reach[: nesting.alternatives], logsum
+
+
+class GevKernel:
+    """The log-probability of each case's choice, and its derivative by every input."""
+
+    def __init__(self, nesting: Nesting, available: Sequence[BoolArray], chosen: IntArray) -> None:
+        self.nesting, self.available = nesting, available
+        self.picked = [(chosen == j).astype(float) for j in range(nesting.alternatives)]
+        for members in nesting.members:
+            self.picked.append(np.sum([self.picked[m] for m in members], axis=0))
+
+    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+        nesting, first = self.nesting, self.nesting.alternatives
+        _, scales, allocations = nesting.split(inputs)
+        levels, _ = _climb(nesting, self.available, inputs)
+        loglik, flows = self._on_tree(levels) if nesting.is_tree else self._on_network(levels)
+        by_value: list[Any] = [0.0] * (first + len(levels))
+        by_scale: list[Any] = [0.0] * len(levels)
+        by_allocation: list[list[Any]] = [[] for _ in levels]
+        for nest in reversed(range(len(levels))):
+            level, scale, from_above = levels[nest], scales[nest], by_value[first + nest]
+            by_logsum = from_above - sum(flows[nest]) / scale
+            for i, member in enumerate(nesting.members[nest]):
+                slope = flows[nest][i] / scale + by_logsum * level.share[i]
+                by_value[member] = by_value[member] + slope
+                allocation = allocations[nest][i]
+                by_allocation[nest].append(
+                    slope if _is_one(allocation) else slope / np.maximum(allocation, _LEAST_ALLOCATION)
+                )
+                if nest < len(levels) - 1:  # the root's scale is always 1
+                    by_scale[nest] = by_scale[nest] - slope * level.log_share[i]
+        return loglik, [*by_value[:first], *by_scale, *(s for nest in by_allocation for s in nest)]
+
+    def _on_tree(self, levels: list[_Level]) -> tuple[FloatArray, list[list[FloatArray]]]:
+        """Return the log-probability, and the chance that the choice passed along each edge."""
+        flows = [[self.picked[m] for m in members] for members in self.nesting.members]
+        steps = (
+            flow * log_share
+            for level, nest in zip(levels, flows, strict=True)
+            for flow, log_share in zip(nest, level.log_share, strict=True)
+        )
+        return np.asarray(sum(steps)), flows
+
+    def _on_network(self, levels: list[_Level]) -> tuple[FloatArray, list[list[FloatArray]]]:
+        first = self.nesting.alternatives
+        log_reach = [np.where(picked, 0, _NEVER) for picked in self.picked[:first]]
+        given = []
+        for members, level in zip(self.nesting.members, levels, strict=True):
+            ways = np.stack(
+                np.broadcast_arrays(*(level.log_share[i] + log_reach[m] for i, m in enumerate(members)))
+            )
+            top = ways.max(axis=0)
+            weight = np.exp(ways - top)
+            total = weight.sum(axis=0)
+            given.append(weight / total)
+            log_reach.append(top + np.log(total))
+        through: list[Any] = [0.0] * (len(log_reach) - 1) + [1.0]
+        flows: list[list[FloatArray]] = [[] for _ in levels]
+        for nest in reversed(range(len(levels))):
+            for member, share in zip(self.nesting.members[nest], given[nest], strict=True):
+                flows[nest].append(through[first + nest] * share)
+                through[member] = through[member] + flows[nest][-1]
+        return log_reach[-1], flows

@@ -1,0 +1,56 @@
+"""Sheffi's nested alternatives: a count is a run of decisions to go on, and one to stop."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.errors import InputError
+
+MAX_COUNT = 2_000
+NEGLIGIBLE_TAIL = 1e-10
+
+
+def logistic(utility: Any) -> FloatArray:
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * utility))
+
+
+class SequentialKernel:
+    """Input k is the utility of going on from k to k + 1. Counts past the last input add no stop."""
+
+    def __init__(self, counts: IntArray, steps: int) -> None:
+        self.facing = [np.flatnonzero(counts >= k) for k in range(steps)]
+        self.counts = counts
+
+    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+        loglik, slopes = np.zeros(len(self.counts)), np.zeros((len(inputs), len(self.counts)))
+        for k, (utility, cases) in enumerate(zip(inputs, self.facing, strict=True)):
+            sign = np.where(self.counts[cases] > k, 1.0, -1.0)
+            signed = sign * np.broadcast_to(utility, len(self.counts))[cases]
+            step = -np.logaddexp(0, -signed)
+            loglik[cases] += step
+            slopes[k, cases] = -sign * np.expm1(step)
+        return loglik, list(slopes)
+
+
+def count_distribution(step: Callable[[int], FloatArray], top: int | None) -> FloatArray:
+    """Return P(count = 0..K) as (K + 1, households), from the utility of each step.
+
+    With `top`, the last class is "top or more". Without it, K is where the tail becomes negligible.
+    """
+    reached: Any = 1.0
+    classes = []
+    for k in range(top or MAX_COUNT):
+        go_on = logistic(step(k))
+        classes.append(reached * (1 - go_on))
+        reached = reached * go_on
+        if top is None and reached.max(initial=0) < NEGLIGIBLE_TAIL:
+            break
+    else:
+        if top is None:
+            raise InputError(
+                f"the count does not die out: the chance of more than {MAX_COUNT:,} is up to "
+                f"{reached.max():.2g}. Set `top`, or make `step` fall with k"
+            )
+    return np.stack([*classes, reached])

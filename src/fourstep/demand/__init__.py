@@ -1,0 +1,1 @@
+"""Travel demand over a region's zones and household segments."""

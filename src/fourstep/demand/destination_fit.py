@@ -1,0 +1,114 @@
+"""The likelihood of destination choice, with every zone as an alternative.
+
+Trips from one origin by one segment face the same utilities, so these are worked out once a group.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
+from fourstep.demand.destination import DestinationModel
+from fourstep.demand.pairs import Block, Region, rows_of
+from fourstep.estimation.likelihood import Likelihood
+from fourstep.estimation.terms import Terms
+from fourstep.expressions import fix
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Some origins of one segment, and the survey trips that start there."""
+
+    terms: Terms
+    available: BoolArray
+    trips: IntArray
+    group: IntArray
+    destination: IntArray
+
+    def at(self, x: FloatArray) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
+        """Return probabilities, the trips' log-probabilities, and parameters with their centred slopes."""
+        (utility,), (slopes,) = self.terms.at(x)
+        utility = np.where(self.available, utility, -np.inf)
+        utility -= utility.max(axis=1, keepdims=True)
+        share = np.exp(utility)
+        total = share.sum(axis=1, keepdims=True)
+        share /= total
+        centred = np.empty((len(slopes), *share.shape))
+        for out, (_, slope) in zip(centred, slopes, strict=True):
+            np.subtract(slope, np.vecdot(share, np.broadcast_to(slope, share.shape))[:, None], out=out)
+        loglik = utility[self.group, self.destination] - np.log(total[self.group, 0])
+        return share, loglik, [k for k, _ in slopes], centred
+
+
+class DestinationLikelihood(Likelihood):
+    def __init__(self, groups: Sequence[Groups]) -> None:
+        self.groups = groups
+        self.size = sum(len(g.trips) for g in groups)
+
+    def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        loglik, scores = np.empty(self.size), np.zeros((len(x), self.size))
+        for g in self.groups:
+            _, loglik[g.trips], used, centred = g.at(x)
+            scores[np.ix_(used, g.trips)] = centred[:, g.group, g.destination]
+        return loglik, scores
+
+    def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray:
+        hessian = np.zeros((len(x), len(x)))
+        for g in self.groups:
+            share, _, used, centred = g.at(x)
+            expected = share * np.bincount(g.group, weights[g.trips], len(share))[:, None]
+            flat = centred.reshape(len(used), share.size)
+            hessian[np.ix_(used, used)] -= (flat * expected.ravel()) @ flat.T
+            residual = -expected
+            np.add.at(residual, (g.group, g.destination), weights[g.trips])
+            for k, j, second in g.terms.curvatures(x, 0):
+                hessian[k, j] += np.vdot(residual, np.broadcast_to(second, share.shape))
+        return hessian
+
+    def spread(self, x: FloatArray) -> FloatArray:
+        return np.asarray(np.sqrt(np.mean([g.terms.spread(x) ** 2 for g in self.groups], axis=0)))
+
+    def choice_set_sizes(self) -> FloatArray:
+        sizes = np.empty(self.size)
+        for g in self.groups:
+            sizes[g.trips] = g.available.sum(axis=1)[g.group]
+        return sizes
+
+
+def group_trips(
+    region: Region,
+    model: DestinationModel,
+    start: Mapping[str, float],
+    trips: IntArray,
+    segment: IntArray,
+    origin: IntArray,
+    destination: IntArray,
+) -> Iterator[Groups]:
+    """Gather one purpose's trips, numbered `trips`. The model's only parameters are those in `start`."""
+    for s in np.unique(segment):
+        utility, available = model.attractions[s]
+        origins = np.unique(origin[segment == s])
+        values = _rows(region, origins, (utility.names | available.names) - start.keys())
+        step = max(1, 2 * region.block_cells // len(region))
+        for first in range(0, len(origins), step):
+            rows = slice(first, first + step)
+            data = rows_of(values, rows)
+            block = Block(region.ids, origins[rows], {**data, **start})
+            open_ = np.broadcast_to(
+                block.utility(utility, fix(available, start), model.source) > -np.inf, block.shape
+            )
+            here = (segment == s) & np.isin(origin, origins[rows])
+            group = np.searchsorted(origins[rows], origin[here])
+            yield Groups(
+                Terms([utility], data, list(start), [open_]), open_, trips[here], group, destination[here]
+            )
+
+
+def _rows(region: Region, origins: IntArray, names: frozenset[str]) -> dict[str, Array]:
+    parts = [
+        rows_of(region.values(band, names), inside - band.start)
+        for band in region.bands()
+        if len(inside := origins[(origins >= band.start) & (origins < band.stop)])
+    ]
+    return {k: np.concatenate([part[k] for part in parts]) if v.ndim == 2 else v for k, v in parts[0].items()}

@@ -1,0 +1,155 @@
+"""Mode choice over blocks of zone pairs, for all segments at once.
+
+Each utility is split into a part that varies by pair and a constant. Segments with the same varying
+parts share their arrays and their `exp`, and differ only by a factor on each.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.pairs import Block, Region, split_constant
+from fourstep.errors import InputError
+from fourstep.expressions import ZERO, Expr
+from fourstep.models.logit import Choice
+
+# Beyond this many units of utility a constant's factor could underflow, so it is added to the array.
+_WIDEST_FACTOR = 30.0
+_LOWEST, _TINY = np.finfo(np.float32).min, np.finfo(np.float32).tiny
+
+
+@dataclass(frozen=True)
+class _Mode:
+    label: str
+    utility: Expr
+    available: Expr
+
+
+@dataclass(frozen=True)
+class _Nest:
+    """scale * ln sum factor * exp((member + shift) / scale)."""
+
+    members: "tuple[_Mode | _Nest, ...]"
+    shifts: tuple[float, ...]
+    factors: tuple[float, ...]
+    scale: float
+
+
+def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]:
+    """Return one segment's tree without what is never available to it, and its constant."""
+    utilities, scales, allocations = choice.nesting.split(choice.inputs)
+    nodes: list[tuple[_Mode | _Nest | None, float]] = []
+    for label, utility, available in zip(choice.alternatives, utilities, choice.available, strict=True):
+        varying, constant = split_constant(utility)
+        nodes.append((None if available is ZERO else _Mode(label, varying, available), constant))
+    for members, scale, shares in zip(choice.nesting.members, scales, allocations, strict=True):
+        if not (scale.is_number and scale.value > 0 and all(s.is_number and s.value >= 0 for s in shares)):
+            raise InputError(
+                f"{source}: in a study, a nest's scale must be above 0, its allocations 0 or more, and neither "
+                "may vary by zone"
+            )
+        live = [
+            (node, nodes[m][1] + math.log(share.value))
+            for m, share in zip(members, shares, strict=True)
+            if (node := nodes[m][0]) is not None and share.value > 0
+        ]
+        if len(live) < 2:
+            nodes.append(live[0] if live else (None, 0.0))
+            continue
+        top = max(constant for _, constant in live)
+        shifts = tuple(c - top if (top - c) / scale.value > _WIDEST_FACTOR else 0.0 for _, c in live)
+        factors = tuple(math.exp((c - top - s) / scale.value) for (_, c), s in zip(live, shifts, strict=True))
+        nodes.append((_Nest(tuple(node for node, _ in live), shifts, factors, scale.value), top))
+    return nodes[-1]
+
+
+class ModeModel:
+    """One purpose's mode choice. `choices` has one a segment, with every parameter and attribute filled in."""
+
+    def __init__(self, choices: Sequence[Choice], source: str) -> None:
+        self.source = source
+        self.modes = choices[0].alternatives
+        self.names = set[str]().union(*(choice.names for choice in choices))
+        self.trees = [_simplify(choice, source) for choice in choices]
+
+    def on(self, block: Block) -> "ModeBlock":
+        return ModeBlock(self, block)
+
+    def logsums(self, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
+        """Yield each band's logsums, one (origins, zones) array a segment."""
+
+        def work(band: slice) -> list[FloatArray]:
+            result = np.empty((len(self.trees), band.stop - band.start, len(region)), np.float32)
+            for block in region.blocks(band, self.names):
+                modes = self.on(block)
+                for segment, out in enumerate(result):
+                    out[block.within] = modes.logsum(segment)
+            return list(result)
+
+        return region.over_bands(work)
+
+
+class ModeBlock:
+    def __init__(self, model: ModeModel, block: Block) -> None:
+        self.model, self.block = model, block
+        self._values: dict[_Mode | _Nest, FloatArray] = {}
+        self._powers: dict[tuple[object, ...], tuple[FloatArray, list[FloatArray]]] = {}
+        self._weights: dict[_Nest, tuple[list[FloatArray], FloatArray]] = {}
+
+    def logsum(self, segment: int) -> FloatArray:
+        tree, constant = self.model.trees[segment]
+        return np.array(-np.inf, np.float32) if tree is None else self._value(tree) + np.float32(constant)
+
+    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+        """Yield modes with their part of `trips`. A cross-nested mode comes once for each of its nests."""
+        tree = self.model.trees[segment][0]
+        waiting = [] if tree is None else [(tree, trips)]
+        while waiting:
+            node, flow = waiting.pop()
+            if isinstance(node, _Mode):
+                yield self.model.modes.index(node.label), flow
+            else:
+                weights, total = self._weigh(node)
+                each = flow / np.maximum(total, _TINY)
+                waiting += [
+                    (member, each * weight) for member, weight in zip(node.members, weights, strict=True)
+                ]
+
+    def _value(self, node: _Mode | _Nest) -> FloatArray:
+        if node not in self._values:
+            if isinstance(node, _Mode):
+                label = f"{self.model.source}, alternatives.{node.label}"
+                self._values[node] = self.block.utility(node.utility, node.available, label)
+            else:
+                with np.errstate(divide="ignore"):
+                    log_total = np.log(self._weigh(node)[1])
+                self._values[node] = self._power(node)[0] + (
+                    log_total if node.scale == 1 else node.scale * log_total
+                )
+        return self._values[node]
+
+    def _power(self, nest: _Nest) -> tuple[FloatArray, list[FloatArray]]:
+        """Return the members' maximum, and the `exp` of each below it. The factors play no part."""
+        key = (nest.members, nest.shifts, nest.scale)
+        if key not in self._powers:
+            values = [
+                self._value(m) + s if s else self._value(m)
+                for m, s in zip(nest.members, nest.shifts, strict=True)
+            ]
+            top: Any = np.maximum(reduce(np.maximum, values), _LOWEST)
+            below = (value - top for value in values)
+            self._powers[key] = top, [np.exp(b if nest.scale == 1 else b * (1 / nest.scale)) for b in below]
+        return self._powers[key]
+
+    def _weigh(self, nest: _Nest) -> tuple[list[FloatArray], FloatArray]:
+        if nest not in self._weights:
+            weights = [
+                p if f == 1 else p * f for p, f in zip(self._power(nest)[1], nest.factors, strict=True)
+            ]
+            self._weights[nest] = weights, reduce(np.add, weights)
+        return self._weights[nest]

@@ -1,0 +1,50 @@
+"""The base forecast beside the survey."""
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.forecast import LENGTH_BINS, length_bins
+
+
+def coincidence(first: FloatArray, second: FloatArray) -> float:
+    """Return the sum of the lesser shares over the sum of the greater, for two distributions."""
+    shares = np.stack([first / first.sum(), second / second.sum()])
+    return float(shares.min(axis=0).sum() / shares.max(axis=0).sum())
+
+
+def compare(
+    survey: pd.DataFrame,
+    survey_households: float,
+    totals: pd.DataFrame,
+    households: float,
+    lengths: FloatArray,
+    intrazonal: float,
+) -> pd.DataFrame:
+    """Compare one purpose. The survey's trips have `weight`, `mode`, and, where known, `miles` and `intrazonal`."""
+    trips = totals["trips"].sum()
+    placed = survey.dropna(subset="miles")
+    rows: list[tuple[str, str | None, float, float]] = [
+        ("trips_per_household", None, survey["weight"].sum() / survey_households, trips / households)
+    ]
+    if trips > 0 and len(placed):
+        seen = np.bincount(length_bins(placed["miles"].to_numpy()), placed["weight"], LENGTH_BINS)
+        rows += [
+            (
+                "mean_length",
+                None,
+                np.average(placed["miles"], weights=placed["weight"]),
+                totals["person_miles"].sum() / trips,
+            ),
+            (
+                "intrazonal_share",
+                None,
+                np.average(placed["intrazonal"], weights=placed["weight"]),
+                intrazonal / trips,
+            ),
+            ("coincidence_ratio", None, np.nan, coincidence(seen, lengths)),
+        ]
+        observed = placed.groupby("mode")["weight"].sum()
+        for mode, modelled in totals.groupby("mode", sort=False)["trips"].sum().items():
+            rows.append(("share", str(mode), observed.get(mode, 0.0) / observed.sum(), modelled / trips))
+    return pd.DataFrame(rows, columns=["measure", "mode", "survey", "model"])

@@ -1,0 +1,63 @@
+"""Errors that a modeller can put right, and the pieces their messages share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+
+class InputError(Exception):
+    """One or more mistakes in the user's files or settings. Each names its place and cause."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(dict.fromkeys(problems))
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Problems:
+    """Gathers mistakes so that they can be reported all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, problem: str) -> None:
+        self.found.append(problem)
+
+    @contextmanager
+    def catch(self) -> Iterator[None]:
+        """Record an `InputError` raised in the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.found.extend(error.problems)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before each problem raised in the block, unless it already starts with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(p if p.startswith(place) else f"{place}: {p}" for p in error.problems)) from None
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Join the first few items with commas."""
+    first = [str(item) for item in islice(items, most + 1)]
+    return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is not known, and offer the nearest known one or else a few of them."""
+    options = {option.lower(): option for option in sorted(known)}
+    close = difflib.get_close_matches(name.lower(), options, n=1)
+    if close:
+        return f'unknown {kind} "{name}". Did you mean "{options[close[0]]}"?'
+    return f'unknown {kind} "{name}".' + (f" Known: {listing(options.values(), 12)}" if options else "")

@@ -1,0 +1,42 @@
+"""Classical, robust and clustered covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.estimation.objective import Objective
+from fourstep.estimation.optimiser import Optimum
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`robust` is clustered where the model names a cluster; `unclustered` never is."""
+
+    classical: FloatArray
+    robust: FloatArray
+    unclustered: FloatArray
+
+    def through(self, jacobian: FloatArray) -> "Covariance":
+        """Return the covariance of functions of the parameters, by the delta method."""
+        return Covariance(
+            *(jacobian @ m @ jacobian.T for m in (self.classical, self.robust, self.unclustered))
+        )
+
+
+def covariance(objective: Objective, optimum: Optimum) -> Covariance:
+    """Return H^-1 and H^-1 B H^-1. A parameter at its bound counts as fixed there."""
+    inside = np.ix_(~optimum.at_bound, ~optimum.at_bound)
+    units = np.outer(optimum.spread, optimum.spread)
+    inverse = np.zeros_like(units)
+    inverse[inside] = np.linalg.pinv((optimum.information / units)[inside], rcond=1e-15) / units[inside]
+    scores = optimum.point.scores * objective.sample.weights
+
+    def sandwich(summed: FloatArray) -> FloatArray:
+        # A prior is one more independent piece of evidence, with the variance that it claims.
+        return np.asarray(inverse @ (summed @ summed.T + np.diag(objective.free.prior_precision)) @ inverse)
+
+    clusters, unclustered = objective.sample.clusters, sandwich(scores)
+    if clusters is None or not len(scores):
+        return Covariance(inverse, unclustered, unclustered)
+    return Covariance(inverse, sandwich(np.stack([np.bincount(clusters, s) for s in scores])), unclustered)

@@ -1,0 +1,69 @@
+"""What the optimiser needs from a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.estimation.terms import Terms
+
+Kernel = Callable[[Sequence[Any]], tuple[FloatArray, list[Any]]]
+
+
+class Likelihood(ABC):
+    """A log-likelihood that is a sum over independent units: trips, households or panel members."""
+
+    @abstractmethod
+    def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return each unit's log-likelihood, and its scores as (parameters, units)."""
+
+    @abstractmethod
+    def spread(self, x: FloatArray) -> FloatArray:
+        """Return how far a unit change in each parameter typically moves a utility."""
+
+    def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
+        """Return the exact Hessian of the weighted sum, where the family has a formula for it."""
+        return None
+
+    def constants(self) -> set[str]:
+        """Return the parameters that are alternative-specific constants."""
+        return set()
+
+
+class KernelLikelihood(Likelihood):
+    """A family's kernel applied to expressions, joined by the chain rule."""
+
+    def __init__(self, kernel: Kernel, terms: Terms) -> None:
+        self.kernel, self.terms = kernel, terms
+
+    def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        inputs, slopes = self.terms.at(x)
+        loglik, by_input = self.kernel(inputs)
+        scores = np.zeros((len(x), len(loglik)))
+        for outer, inner in zip(by_input, slopes, strict=True):
+            for k, slope in inner:
+                scores[k] += outer * slope
+        return loglik, scores
+
+    def spread(self, x: FloatArray) -> FloatArray:
+        return self.terms.spread(x)
+
+    def constants(self) -> set[str]:
+        return self.terms.constants()
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A model joined to its data. `weights` and `clusters` have one entry a unit."""
+
+    likelihood: Likelihood
+    weights: FloatArray
+    clusters: IntArray | None
+    n: int
+    loglik_zero: float
+    starts: dict[str, float] = field(default_factory=dict)
+    observed: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,97 @@
+"""Expressions bound to data, with their exact derivatives by the free parameters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import BoolArray, FloatArray
+from fourstep.expressions import ZERO, Expr, Scope, derivative, hoist, name
+
+Slopes = list[tuple[int, Any]]
+
+
+class Terms:
+    """Whatever uses no parameter is worked out once. Slopes are 0 wherever an expression's mask is off."""
+
+    def __init__(
+        self,
+        exprs: Sequence[Expr],
+        data: Mapping[str, Any],
+        free: Sequence[str],
+        masks: Sequence[BoolArray | None] = (),
+    ) -> None:
+        self.free = list(free)
+        self._data = Scope(data)
+        self._constants: dict[str, Any] = {}
+        self._masks = [None if m is None or m.all() else m for m in masks] + [None] * (
+            len(exprs) - len(masks)
+        )
+        self._exprs = [self._bind(expr) for expr in exprs]
+        self._slopes = [
+            [(k, slope) for k, p in enumerate(free) if (slope := self._bind(derivative(expr, p))) is not ZERO]
+            for expr in self._exprs
+        ]
+        constant = Scope(self._constants)
+        self._settled = {
+            (i, k): self._masked(i, constant(slope))
+            for i, slopes in enumerate(self._slopes)
+            for k, slope in slopes
+            if not slope.names.intersection(free)
+        }
+        self._data = Scope({})
+
+    def _bind(self, expr: Expr) -> Expr:
+        def store(part: Expr, _: bool) -> Expr:
+            if part.op == "name" and part.label in self._constants:
+                return part
+            key = f"({part})"
+            if key not in self._constants:
+                # Skims are compared in their own precision, as in a forecast, and only then widened.
+                value = (Scope(self._constants) if part.names <= self._constants.keys() else self._data)(part)
+                self._constants[key] = np.asarray(value, float)
+            return name(key)
+
+        return hoist(expr, expr.names.difference(self.free), store)
+
+    def _masked(self, i: int, value: Any) -> Any:
+        mask = self._masks[i]
+        return value if mask is None else np.where(mask, value, 0.0)
+
+    def _scope(self, x: FloatArray) -> Scope:
+        return Scope({**self._constants, **dict(zip(self.free, x.tolist(), strict=True))})
+
+    def at(self, x: FloatArray) -> tuple[list[Any], list[Slopes]]:
+        """Return each expression's value, and its slope by each parameter in it."""
+        scope = self._scope(x)
+        slopes = [
+            [
+                (k, self._settled[i, k] if (i, k) in self._settled else self._masked(i, scope(slope)))
+                for k, slope in slopes
+            ]
+            for i, slopes in enumerate(self._slopes)
+        ]
+        return [scope(expr) for expr in self._exprs], slopes
+
+    def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Any]]:
+        """Return the second derivatives of expression i that are not zero."""
+        scope = self._scope(x)
+        return [
+            (k, j, self._masked(i, scope(second)))
+            for k, slope in self._slopes[i]
+            for j, parameter in enumerate(self.free)
+            if (second := derivative(slope, parameter)) is not ZERO
+        ]
+
+    def spread(self, x: FloatArray) -> FloatArray:
+        """Return the root mean square slope of each parameter: its natural unit, inverted."""
+        squares = np.zeros(len(self.free))
+        for slopes in self.at(x)[1]:
+            for k, slope in slopes:
+                squares[k] = max(squares[k], float(np.mean(np.square(slope))))
+        return np.sqrt(squares)
+
+    def constants(self) -> set[str]:
+        """Return the parameters that multiply no data."""
+        slopes = [pair for slopes in self._slopes for pair in slopes]
+        return set(self.free).difference(self.free[k] for k, slope in slopes if not slope.is_number)

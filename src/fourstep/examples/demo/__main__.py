@@ -1,0 +1,60 @@
+"""Write the demo's input files: python -m fourstep.examples.demo FOLDER."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray
+from fourstep.examples.demo.behaviour import TRUTH
+from fourstep.examples.demo.people import census, make_households, tract_names
+from fourstep.examples.demo.region import TRACT_X_EDGES, TRACT_Y_EDGES, X_EDGES, Y_EDGES, boxes, make_region
+from fourstep.examples.demo.survey import make_survey
+
+SEED = 1979
+MILES_PER_DEGREE = 69.0
+
+
+def write_demo(folder: Path, seed: int = SEED) -> None:
+    rng = np.random.default_rng(seed)
+    region = make_region(rng)
+    households = make_households(rng, region.zones)
+    taz, skims = region.zones["taz"].to_numpy(), region.skims
+    start, end = np.nonzero(np.isfinite(skims["transit_time"]))
+    transit = {"ride_minutes": "transit_time", "wait_walk_minutes": "transit_wait", "fare": "transit_fare"}
+    truth = [(model, label, value) for model, values in TRUTH.items() for label, value in values.items()]
+    tables = {
+        "zones": region.zones.drop(columns="miles_out"),
+        "links": region.links,
+        "transit_skims": pd.DataFrame(
+            {"from_taz": taz[start], "to_taz": taz[end]}
+            | {k: skims[v][start, end] for k, v in transit.items()}
+        ),
+        "true_parameters": pd.DataFrame(truth, columns=["model", "parameter", "value"]),
+        **census(households),
+        **make_survey(rng, region, households),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for label, table in tables.items():
+        table.to_csv(folder / f"{label}.csv", index=False, lineterminator="\n")
+    _write_layer(folder / "zones.geojson", "taz", taz.tolist(), boxes(X_EDGES, Y_EDGES))
+    _write_layer(
+        folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES)
+    )
+
+
+def _write_layer(path: Path, key: str, ids: list[object], cells: FloatArray) -> None:
+    """The region lies in the open Atlantic, on the equator, where nobody can mistake it for a real one."""
+    features = []
+    for label, (w, s, e, n) in zip(
+        ids, np.round(cells / MILES_PER_DEGREE - [21, 0, 21, 0], 5).tolist(), strict=True
+    ):
+        shape = {"type": "Polygon", "coordinates": [[[w, s], [e, s], [e, n], [w, n], [w, s]]]}
+        features.append(json.dumps({"type": "Feature", "properties": {key: label}, "geometry": shape}))
+    path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n")
+
+
+if __name__ == "__main__":
+    write_demo(Path(sys.argv[1]))

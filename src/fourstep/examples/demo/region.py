@@ -1,0 +1,114 @@
+"""The demo's zones, roads and transit."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from fourstep.arrays import FloatArray
+
+# Zone boundaries in miles from the centre, closer together in town.
+X_EDGES = np.array([-10, -7.5, -5.4, -3.6, -2.1, -0.9, 0, 0.9, 2.1, 3.6, 5.4, 7.5, 10])
+Y_EDGES = np.array([-8, -5.6, -3.7, -2.1, -0.9, 0, 0.9, 2.1, 3.7, 5.6, 8])
+TRACT_X_EDGES = np.array([-10, -6, -2.8, 0.4, 3, 6.3, 10])
+TRACT_Y_EDGES = np.array([-8, -3, 0.3, 3.1, 8])
+COLUMNS, ROWS = len(X_EDGES) - 1, len(Y_EDGES) - 1
+FREEWAY_ROW, FREEWAY_COLUMN = 7, 3
+
+
+@dataclass(frozen=True)
+class Region:
+    zones: pd.DataFrame
+    links: pd.DataFrame
+    skims: dict[str, FloatArray]
+
+
+def boxes(xs: FloatArray, ys: FloatArray) -> FloatArray:
+    """Return west, south, east and north for each cell of a grid, row by row."""
+    return np.array([(x0, y0, x1, y1) for y0, y1 in pairwise(ys) for x0, x1 in pairwise(xs)])
+
+
+def make_region(rng: np.random.Generator) -> Region:
+    box = boxes(X_EDGES, Y_EDGES)
+    x, y = (box[:, 0] + box[:, 2]) / 2, (box[:, 1] + box[:, 3]) / 2
+    row, column = np.divmod(np.arange(len(box)), COLUMNS)
+    out = np.hypot(x, y)
+
+    def scatter(mean: FloatArray, spread: float) -> np.ndarray:
+        return np.round(mean * rng.lognormal(-(spread**2) / 2, spread, len(box))).astype(int)
+
+    side = np.where(
+        np.abs(y) / 8 > np.abs(x) / 10, np.where(y > 0, "north", "south"), np.where(x > 0, "east", "west")
+    )
+    zones = pd.DataFrame(
+        {
+            "taz": 100 * (row + 1) + column + 1,
+            "district": np.where(out < 2.5, "centre", side),
+            "county": np.where(x < -2, "Ash", np.where(x > 2, "Elm", "Oak")),
+            "households": scatter(300 + 700 * np.exp(-((out - 3) ** 2) / 18), 0.4),
+            "retail_jobs": scatter(60 + 450 * np.exp(-out / 3), 0.9),
+            "other_jobs": scatter(150 + 2500 * np.exp(-out / 2), 0.8),
+            "parking_cost": np.round(np.maximum(0, 7 - 2 * out) * rng.uniform(0.4, 1.3, len(box)) * 4) / 4,
+        }
+    )
+    zones.loc[[23, 66], "households"] = 0  # an airport and a campus
+    zones.loc[108, ["retail_jobs", "other_jobs"]] = 0
+    links = _roads(rng, zones["taz"].to_numpy(), x, y)
+    skims = _road_skims(zones["taz"].to_numpy(), links)
+    served = (out < 4.5) | np.isin(row, (4, 5)) | np.isin(column, (5, 6))
+    runs = np.where(np.outer(served, served) & ~np.eye(len(box), dtype=bool), 1, np.nan)
+    rail = np.outer(row == 5, row == 5)
+    walk = rng.uniform(2, 7, len(box)) + 0.4 * out
+    skims["transit_time"] = runs * np.round(np.where(rail, 1.6, 3.6) * skims["distance"] + 2, 1)
+    skims["transit_wait"] = runs * np.round(np.add.outer(walk, walk) + 5 * np.not_equal.outer(row, row), 1)
+    skims["transit_fare"] = runs * (1.25 + 0.75 * (skims["distance"] > 5) + 0.75 * (skims["distance"] > 10))
+    return Region(zones.assign(miles_out=out), links, skims)
+
+
+def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArray) -> pd.DataFrame:
+    """A grid of two-way roads, with two freeways. Each zone's centroid joins the crossing at its middle."""
+    links = [(z, 10_000 + z, round(rng.uniform(0.1, 0.35), 3), 15, "connector", 10_000, 0.0) for z in taz]
+    for a in range(len(taz)):
+        row, column = divmod(a, COLUMNS)
+        for b, exists, is_freeway in (
+            (a + 1, column < COLUMNS - 1, row == FREEWAY_ROW),
+            (a + COLUMNS, row < ROWS - 1, column == FREEWAY_COLUMN),
+        ):
+            if exists:
+                miles = round(np.hypot(x[a] - x[b], y[a] - y[b]) * rng.uniform(1, 1.15), 3)
+                mph = (
+                    58
+                    if is_freeway
+                    else round(min(40, 15 + 3 * np.hypot(x[a], y[a])) * rng.uniform(0.8, 1.2))
+                )
+                toll = 1.0 if is_freeway and b == a + 1 and column == 8 else 0.0
+                kind, capacity = ("freeway", 3600) if is_freeway else ("street", 800)
+                links.append((10_000 + taz[a], 10_000 + taz[b], miles, mph, kind, capacity, toll))
+    return pd.DataFrame(links, columns=["a", "b", "miles", "mph", "kind", "capacity", "toll"])
+
+
+def _road_skims(taz: np.ndarray, links: pd.DataFrame) -> dict[str, FloatArray]:
+    nodes = pd.Index(np.concatenate([taz, 10_000 + taz]))
+    a, b = nodes.get_indexer(pd.Index(links["a"])), nodes.get_indexer(pd.Index(links["b"]))
+    values = {
+        "auto_time": links["miles"] / links["mph"] * 60,
+        "distance": links["miles"],
+        "toll": links["toll"],
+    }
+    graph = csr_array((values["auto_time"].to_numpy(), (a, b)), shape=(len(nodes), len(nodes)))
+    times, parents = dijkstra(graph, directed=False, indices=np.arange(len(taz)), return_predecessors=True)
+    skims = {}
+    for label, value in values.items():
+        on_link, total = np.zeros((len(nodes), len(nodes))), np.zeros(times.shape)
+        on_link[a, b] = on_link[b, a] = value
+        for origin, parent in enumerate(parents):
+            for node in np.argsort(times[origin])[1:]:
+                total[origin, node] = total[origin, parent[node]] + on_link[parent[node], node]
+        skim = total[:, : len(taz)]
+        np.fill_diagonal(skim, np.inf)
+        np.fill_diagonal(skim, np.sort(skim)[:, :2].mean(axis=1) / 2)
+        skims[label] = skim
+    return skims

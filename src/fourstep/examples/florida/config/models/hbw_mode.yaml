@@ -1,0 +1,44 @@
+# Mode choice for home-based work trips.
+# Free estimates on this survey give values of time of a few dollars an hour. So the value of time is
+# fixed, and the time coefficient has a prior from common practice.
+family: logit
+data:
+  on_unavailable: drop # a few carless households drive, and a few walks are very long
+parameters:
+  b_time: {max: 0, prior: {mean: -0.025, sd: 0.003}}
+  dollars_an_hour: {fixed: 12}
+  b_cost: {tied: b_time * 60 / dollars_an_hour}
+  b_walk: {start: -0.03, max: 0}
+  b_bike: {start: -0.03, max: 0}
+  asc_shared: 0
+  asc_transit: 0
+  asc_bike: 0
+  asc_walk: 0
+  b_few_cars: 0
+  b_few_cars_transit: 0
+  b_no_car_transit: 0
+  b_no_car_active: 0
+  b_density_transit: 0
+  b_density_walk: 0
+  b_distance_transit: 0
+variables:
+  trip_cost: auto_cost + d.parking_cost / 2
+alternatives:
+  drive_alone:
+    available: autos > 0
+    utility: b_time * auto_time + b_cost * trip_cost + b_few_cars * (autos < adults)
+  shared_ride:
+    utility: asc_shared + b_time * auto_time + b_cost * trip_cost / 2.3
+  transit:
+    # The skim is of local buses. The distance term stands in for the rail and express lines that it lacks.
+    utility: >
+      asc_transit + b_time * (transit_time + 2 * transit_wait) + b_cost * transit_fare
+      + b_distance_transit * min(distance, 30) + b_density_transit * (o.density + d.density)
+      + b_no_car_transit * (autos == 0) + b_few_cars_transit * (0 < autos < adults)
+  bike:
+    available: distance < 15
+    utility: asc_bike + b_bike * bike_time + b_no_car_active * (autos == 0)
+  walk:
+    available: distance < 5
+    utility: asc_walk + b_walk * walk_time + b_density_walk * (o.density + d.density) + b_no_car_active * (autos == 0)
+sensitivity: {cost: b_cost, time: b_time}

@@ -1,0 +1,4 @@
+fare_cut:
+  description: Transit fares are halved.
+  set:
+    transit_fare: transit_fare * 0.5

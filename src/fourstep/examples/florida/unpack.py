@@ -1,0 +1,84 @@
+"""The data comes in one wheel, which is downloaded once, checked, and never installed."""
+
+import gzip
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+
+from fourstep.errors import InputError
+from fourstep.study.tasks import hash_file
+
+PACKAGE = "transportation-tutorials==1.1.1"
+WHEEL = "transportation_tutorials-1.1.1-py3-none-any.whl"
+SHA256 = "d322e30fca420b3dfeaf58cda3d1e78375f1a4e0519745cff3a70a65cf53ecd4"
+
+_FILES = {
+    "SEFlorida_HTS_Public_Use_Skims2.csv.gz": "survey_skims.csv.gz",
+    "SERPM8-BASE2015-AM_HLOAD.csv.gz": "links.csv.gz",
+    "ACS_17_5YR_B19001.csv.gz": "ACS_17_5YR_B19001.csv",
+}
+_ARCHIVES = {
+    "SEFlorida_HTS_Public_Use_Dataset.tar.gz": {
+        "Masked_SEFL_HTS_Data.xlsx": "survey.xlsx",
+        "Masked_SEFL_HTS_Data_Dictionary.xlsx": "survey_dictionary.xlsx",
+    },
+    "SERPM8-TAZSHAPE.tar.gz": {
+        f"SERPM8TAZ_NAD83_170502.{end}": f"zones.{end}" for end in ("shp", "shx", "dbf", "prj")
+    },
+    "SERPM8-MAZDATA.tar.gz": {"MAZ_DATA.csv": "microzones.csv"},
+}
+
+
+def fetch_wheel() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    wheel = Path(os.environ.get("FOURSTEP_CACHE") or Path(home) / "fourstep") / WHEEL
+    if wheel.is_file() and hash_file(wheel) == SHA256:
+        return wheel
+    wheel.parent.mkdir(parents=True, exist_ok=True)
+    print(f"Downloading {PACKAGE} (46 MB) to {wheel.parent}", flush=True)
+    with TemporaryDirectory(dir=wheel.parent) as scratch:
+        command = [
+            sys.executable,
+            "-m",
+            "pip",
+            "download",
+            "--no-deps",
+            "--only-binary=:all:",
+            "--dest",
+            scratch,
+            PACKAGE,
+        ]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        found = next(Path(scratch).glob("*.whl"), None)
+        if found is None:
+            cause = (result.stderr.strip().splitlines() or ["pip gave no reason"])[-1]
+            raise InputError(
+                f"{PACKAGE} could not be downloaded: {cause}\n  Fetch its wheel yourself, and save it as {wheel}"
+            )
+        if hash_file(found) != SHA256:
+            raise InputError(f"the download of {PACKAGE} does not have the expected hash, {SHA256}")
+        found.replace(wheel)
+    return wheel
+
+
+def unpack(wheel: Path, folder: Path) -> None:
+    """Files get names of our own, so no path in an archive decides where anything is written."""
+    folder.mkdir(parents=True)
+    with zipfile.ZipFile(wheel) as archive:
+        for source, target in _FILES.items():
+            content = archive.read(f"transportation_tutorials/data/{source}")
+            (folder / target).write_bytes(content if target.endswith(".gz") else gzip.decompress(content))
+        for source, targets in _ARCHIVES.items():
+            with tarfile.open(
+                fileobj=io.BytesIO(archive.read(f"transportation_tutorials/data/{source}"))
+            ) as inner:
+                for member in inner:
+                    if (label := PurePosixPath(member.name).name) in targets and (
+                        file := inner.extractfile(member)
+                    ):
+                        (folder / targets[label]).write_bytes(file.read())

@@ -1,0 +1,28 @@
+"""Utilities and other formulas: parsed without `eval`, rewritten as trees, evaluated on arrays."""
+
+from fourstep.expressions.derivative import derivative
+from fourstep.expressions.evaluate import Scope
+from fourstep.expressions.parse import parse
+from fourstep.expressions.rewrite import fix, gaps, hoist, inline, substitute, terms, without
+from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, number, text
+
+__all__ = [
+    "MISSING",
+    "ONE",
+    "ZERO",
+    "Expr",
+    "Scope",
+    "call",
+    "derivative",
+    "fix",
+    "gaps",
+    "hoist",
+    "inline",
+    "name",
+    "number",
+    "parse",
+    "substitute",
+    "terms",
+    "text",
+    "without",
+]

@@ -1,0 +1,114 @@
+"""What each operator does to arrays.
+
+NaN stands for a missing value and passes through everything, comparisons included. Conditions are
+1, 0 or NaN, in three-valued logic: `0 and missing` is 0, and `1 or missing` is 1.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from fourstep.errors import InputError
+
+Operator = Callable[..., Any]
+
+
+def is_text(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUT")
+
+
+def _unless_missing(result: Any, *operands: Any) -> Any:
+    for operand in operands:
+        missing = np.isnan(operand)
+        if missing.any():
+            result = np.where(missing, np.float32("nan"), result)
+    return result
+
+
+def _comparison(compare: Operator) -> Operator:
+    def apply(left: Any, right: Any) -> Any:
+        if not (is_text(left) or is_text(right)):
+            return _unless_missing(compare(left, right), left, right)
+        if is_text(left) and is_text(right) and compare in (operator.eq, operator.ne):
+            return compare(left, right)
+        raise InputError("text can only be compared with text, by ==, != or `in`")
+
+    return apply
+
+
+def _all(*conditions: Any) -> Any:
+    none_false = reduce(np.logical_and, [np.not_equal(c, 0) for c in conditions])
+    result = _unless_missing(none_false, *conditions)
+    return result if result is none_false else np.where(none_false, result, np.float32(0))
+
+
+def _any(*conditions: Any) -> Any:
+    one_true = reduce(np.logical_or, [np.abs(c) > 0 for c in conditions])
+    result = _unless_missing(one_true, *conditions)
+    return result if result is one_true else np.where(one_true, np.float32(1), result)
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    return _unless_missing(np.where(np.not_equal(condition, 0), yes, no), condition)
+
+
+def _exprel(z: Any, order: float) -> Any:
+    """Return a derivative of (exp(z) - 1) / z, which is the integral of t**order * exp(z t) over [0, 1]."""
+    near_zero = sum(z**i / (factorial(i) * (i + order + 1)) for i in range(12))
+    closed = np.expm1(z) / z
+    for n in range(1, int(order) + 1):
+        closed = (np.exp(z) - n * closed) / z
+    return np.where(np.abs(z) < 0.2, near_zero, closed)
+
+
+def _fold(function: Operator) -> Operator:
+    # Small operands first, so that terms of one zone are combined before they meet a block of pairs.
+    return lambda *operands: reduce(function, sorted(operands, key=lambda x: getattr(x, "size", 0)))
+
+
+COMPARISONS: dict[str, Operator] = {
+    "==": _comparison(operator.eq),
+    "!=": _comparison(operator.ne),
+    "<": _comparison(operator.lt),
+    "<=": _comparison(operator.le),
+    ">": _comparison(operator.gt),
+    ">=": _comparison(operator.ge),
+}
+
+CONDITIONS: dict[str, Operator] = {
+    **COMPARISONS,
+    "and": _all,
+    "or": _any,
+    "not": lambda x: _unless_missing(np.equal(x, 0), x),
+    "missing": lambda x: x == "" if is_text(x) else np.isnan(x),
+}
+
+OPERATORS: dict[str, Operator] = {
+    **CONDITIONS,
+    "+": _fold(np.add),
+    "*": _fold(np.multiply),
+    "/": np.divide,
+    "**": lambda x, power: _unless_missing(np.power(x, power), x),
+    "%": np.mod,
+    "log": np.log,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "floor": np.floor,
+    "min": _fold(np.minimum),
+    "max": _fold(np.maximum),
+    "where": _where,
+    "exprel": _exprel,
+}
+
+
+def apply(op: str, operands: list[Any]) -> Any:
+    """Apply one operator. Overflow and invalid results are left for the caller to find and name."""
+    if op not in COMPARISONS and op != "missing" and any(is_text(x) for x in operands):
+        raise InputError(f"text cannot be used with `{op}`")
+    with np.errstate(all="ignore"):
+        return OPERATORS[op](*operands)

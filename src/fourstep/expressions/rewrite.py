@@ -1,0 +1,136 @@
+"""Trees made from other trees."""
+
+from collections.abc import Callable, Mapping
+from collections.abc import Set as AbstractSet
+from functools import cache
+
+from fourstep.errors import InputError
+from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, number, product
+
+
+def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
+    """Replace names, all at once."""
+    return _replace(expr, replacements, call)
+
+
+def fix(expr: Expr, values: Mapping[str, float]) -> Expr:
+    """Give names their values, and drop the terms that this multiplies by zero."""
+    numbers = {label: number(values[label]) for label in expr.names if label in values}
+    return _replace(expr, numbers, lambda op, *args: product(*args) if op == "*" else call(op, *args))
+
+
+def _replace(expr: Expr, replacements: Mapping[str, Expr], build: Callable[..., Expr]) -> Expr:
+    @cache
+    def visit(node: Expr) -> Expr:
+        if not any(label in replacements for label in node.names):
+            return node
+        return replacements[node.label] if node.op == "name" else build(node.op, *map(visit, node.args))
+
+    return visit(expr)
+
+
+def inline(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Write each definition in terms of undefined names only.
+
+    Inside its own definition a name means the outer one, so `cost: cost / 100` rescales a column.
+    """
+    done: dict[str, Expr] = {}
+
+    def visit(label: str, path: tuple[str, ...]) -> Expr:
+        if label in path:
+            raise InputError(f"these are defined by each other: {' -> '.join((*path, label))}")
+        if label not in done:
+            used = sorted((definitions[label].names & definitions.keys()) - {label})
+            done[label] = substitute(definitions[label], {u: visit(u, (*path, label)) for u in used})
+        return done[label]
+
+    return {label: visit(label, ()) for label in definitions}
+
+
+def terms(expr: Expr) -> tuple[Expr, ...]:
+    """Return the parts of a sum."""
+    return expr.args if expr.op == "+" else (expr,)
+
+
+def gaps(expr: Expr, skims: AbstractSet[str]) -> Expr:
+    """Return the condition that `expr` rests on a pair with no path: a missing skim, or `None`.
+
+    It follows the tree and not the value, so log(0) or 0 / 0 is never mistaken for "no path".
+    """
+
+    @cache
+    def visit(node: Expr) -> Expr:
+        if node.op == "name":
+            return call("missing", node) if node.label in skims else ZERO
+        if node.op == "missing" or not node.args:
+            return ONE if node is MISSING else ZERO
+        inner = [visit(arg) for arg in node.args]
+        if node.op == "where":
+            branch = inner[1] if inner[1] is inner[2] else call("where", node.args[0], *inner[1:])
+            return call("or", inner[0], branch)
+        if node.op in ("and", "or"):  # one known operand can settle these
+            return call("and", call("or", *inner), call("missing", node))
+        return call("or", *inner)
+
+    return visit(expr)
+
+
+def without(expr: Expr, labels: AbstractSet[str]) -> Expr:
+    """Set to zero every term that uses one of `labels`, looking inside scaled and switched sums."""
+    if not expr.names & labels:
+        return expr
+    using = [i for i, arg in enumerate(expr.args) if arg.names & labels]
+    if (
+        expr.op == "+"
+        or (expr.op == "*" and len(using) == 1)
+        or (expr.op == "/" and using == [0])
+        or (expr.op == "where" and 0 not in using)
+    ):
+        args = [without(arg, labels) for arg in expr.args]
+        if expr.op in ("*", "/") and ZERO in args:
+            return ZERO
+        return call(expr.op, *args)
+    return ZERO
+
+
+def hoist(
+    expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], Expr], condition: bool = False
+) -> Expr:
+    """Pass each largest part that uses only `labels` to `replace`, with whether it acts as a condition.
+
+    The factors of a product count as one part wherever they stand: in `b * x * t / y`, that is `x / y`.
+    """
+
+    def is_local(node: Expr) -> bool:
+        return bool(node.names) and node.names <= labels
+
+    @cache
+    def visit(node: Expr, as_condition: bool) -> Expr:
+        if not node.names & labels:
+            return node
+        if is_local(node):
+            return replace(node, as_condition)
+        if node.op in ("*", "/"):
+            above, below = _factors(node)
+            local = call("*", *filter(is_local, above)) / call("*", *filter(is_local, below))
+            top, bottom = (
+                call("*", *(visit(f, as_condition) for f in side if not is_local(f)))
+                for side in (above, below)
+            )
+            return (top * visit(local, as_condition)) / bottom
+        logical = node.op in ("and", "or", "not")
+        flags = [logical or (node.op == "where" and i == 0) for i in range(len(node.args))]
+        return call(node.op, *map(visit, node.args, flags))
+
+    return visit(expr, condition)
+
+
+def _factors(node: Expr) -> tuple[list[Expr], list[Expr]]:
+    """Return the factors above and below the line."""
+    if node.op == "/":
+        (a, b), (c, d) = map(_factors, node.args)
+        return a + d, b + c
+    if node.op == "*":
+        parts = [_factors(arg) for arg in node.args]
+        return [f for above, _ in parts for f in above], [f for _, below in parts for f in below]
+    return [node], []

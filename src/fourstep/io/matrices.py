@@ -1,0 +1,151 @@
+"""The user's zone-to-zone matrices, put in the order of the study's zones."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fourstep.arrays import Array, FloatArray, IntArray
+from fourstep.errors import InputError, listing, unknown
+from fourstep.io.text import read_bytes
+from fourstep.table import Table, label_of, match
+from fourstep.table.cells import id_key
+
+
+def is_omx(path: str) -> bool:
+    return read_bytes(path, 8) == b"\x89HDF\r\n\x1a\n" or path.lower().endswith(".omx")
+
+
+class OmxMatrix:
+    """One matrix of an open file, read a few rows at a time."""
+
+    def __init__(self, dataset: Any, order: IntArray, source: str) -> None:
+        self.dataset, self.order, self.source = dataset, order, source
+
+    def __getitem__(self, rows: slice) -> FloatArray:
+        wanted = self.order[rows]
+        stored = np.sort(wanted)
+        try:
+            if stored[-1] - stored[0] < 4 * len(stored):
+                cells = self.dataset[stored[0] : stored[-1] + 1][wanted - stored[0]]
+            else:
+                cells = self.dataset[stored][np.searchsorted(stored, wanted)]
+        except OSError as error:
+            filters = self.dataset.id.get_create_plist()
+            used = [
+                f"{f[3].decode() or 'filter'} ({f[0]})"
+                for f in map(filters.get_filter, range(filters.get_nfilters()))
+            ]
+            raise InputError(
+                f"{self.source}: cannot be read. It is damaged, or its compression is not available here: "
+                f"{', '.join(used) or error}. Save it with zlib."
+            ) from None
+        return np.asarray(cells[:, self.order])
+
+
+class OmxFile:
+    def __init__(
+        self, file: Any, source: str, zones: Array, lookup: str | None, first_zone: int | None
+    ) -> None:
+        if "data" not in file or not len(file["data"]):
+            raise InputError(f"{source}: not an OMX file, for it has no matrices under /data")
+        self.file, self.source = file, source
+        self.size = next(iter(file["data"].values())).shape[0]
+        self.order = zone_order(self._numbering(lookup, first_zone), zones, source)
+
+    def _numbering(self, lookup: str | None, first_zone: int | None) -> Sequence[object]:
+        if first_zone is not None:
+            return range(first_zone, first_zone + self.size)
+        lookups = list(self.file.get("lookup", ()))
+        if not lookups:
+            raise InputError(
+                f"{self.source}: the file does not say which zone each row is. If they are numbered in order, "
+                "give the first number, as in `first_zone: 1`."
+            )
+        if lookup is None and len(lookups) > 1:
+            raise InputError(
+                f"{self.source}: say with `lookup` which one holds the zone ids: {listing(lookups, 12)}"
+            )
+        if lookup is not None and lookup not in lookups:
+            raise InputError(f"{self.source}: {unknown('lookup', lookup, lookups)}")
+        ids: list[object] = self.file["lookup"][lookup or lookups[0]][()].tolist()
+        if len(ids) != self.size:
+            raise InputError(
+                f"{self.source}: the lookup has {len(ids)} zones, but the matrices have {self.size}"
+            )
+        return ids
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.file["data"])
+
+    def matrix(self, label: str) -> OmxMatrix:
+        if label not in self.names:
+            raise InputError(f"{self.source}: {unknown('matrix', label, self.names)}")
+        dataset = self.file["data"][label]
+        if dataset.shape != (self.size, self.size) or dataset.dtype.kind not in "biuf":
+            raise InputError(
+                f'{self.source}: "{label}" is not a square matrix of numbers for {self.size} zones'
+            )
+        return OmxMatrix(dataset, self.order, f'{self.source}, matrix "{label}"')
+
+
+@contextmanager
+def open_omx(
+    path: str, zones: Array, lookup: str | None = None, first_zone: int | None = None
+) -> Iterator[OmxFile]:
+    import h5py
+
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        raise InputError(f"{path}: not an OMX file, or damaged ({error})") from None
+    with file:
+        yield OmxFile(file, path, zones, lookup, first_zone)
+
+
+def zone_order(listed: Sequence[object] | Array, zones: Array, source: str) -> IntArray:
+    """Return where each of the study's zones is in a file. The file may have others, such as external stations."""
+    keys, times = np.unique([id_key(label) for label in listed], return_counts=True)
+    if (times > 1).any():
+        raise InputError(f"{source}: these zones are listed twice: {listing(keys[times > 1])}")
+    order = match(zones, listed)
+    if (order < 0).any():
+        raise InputError(
+            f"{source}: {(order < 0).sum():,} of the study's zones are not in the file: {listing(zones[order < 0])}. "
+            f"It has {listing(map(label_of, listed))}"
+        )
+    return order
+
+
+class LongMatrices:
+    """A table with a row a pair. A pair with no row is blank."""
+
+    def __init__(self, table: Table, origin: str, destination: str, zones: Array) -> None:
+        start, end = table.positions(origin, zones), table.positions(destination, zones)
+        inside = (start >= 0) & (end >= 0)
+        if not inside.any():
+            raise InputError(
+                f"{table.source}: no row joins two of the study's zones, such as {listing(zones)}"
+            )
+        self.table, self.size = table.take(inside), len(zones)
+        self.cell = start[inside] * len(zones) + end[inside]
+        last = np.zeros(self.size**2, np.int32)
+        last[self.cell] = np.arange(len(self.cell))
+        self.table.refuse(
+            last[self.cell] != np.arange(len(self.cell)), "a zone pair is listed again further down"
+        )
+
+    def matrix(self, column: str) -> FloatArray:
+        cells = np.full(self.size**2, np.nan, np.float32)
+        cells[self.cell] = self.table.numbers(column)
+        return cells.reshape(self.size, self.size)
+
+
+def square_matrix(table: Table, zones: Array) -> FloatArray:
+    """Read a table with origins down its first column and destinations across its header."""
+    first, *headers = table.columns
+    rows = table.take(zone_order(table.labels(first), zones, f"{table.source}, first column"))
+    across = zone_order(headers, zones, f"{table.source}, header")
+    return np.stack([rows.numbers(headers[i]).astype(np.float32) for i in across], axis=1)

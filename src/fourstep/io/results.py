@@ -1,0 +1,129 @@
+"""Result files: Parquet that carries its format version, units and provenance, and appears whole or not at all."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fourstep import __version__
+from fourstep.arrays import Array, FloatArray
+from fourstep.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+_KEY = "fourstep"
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Give a temporary name to write to. It takes the file's place only if the block ends well."""
+    target = Path(path)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _footer(about: Mapping[str, Any]) -> dict[str, str]:
+    return {_KEY: json.dumps({"format_version": FORMAT_VERSION, "program_version": __version__, **about})}
+
+
+def read_about(path: str | Path) -> dict[str, Any]:
+    """Return what a result says about itself: nothing if it is absent, damaged or not ours."""
+    try:
+        about: dict[str, Any] = json.loads((pq.read_metadata(path).metadata or {}).get(_KEY.encode(), "{}"))
+    except (OSError, ValueError):
+        return {}
+    if about.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: written by a later fourstep, {about.get('program_version')}. Upgrade to read it."
+        )
+    return about
+
+
+def write_frame(path: str | Path, frame: pd.DataFrame, about: Mapping[str, Any]) -> None:
+    """Write a table. One with geometry becomes GeoParquet."""
+    if hasattr(frame, "crs"):
+        import io
+
+        frame.to_parquet(buffer := io.BytesIO(), index=False)
+        table = pq.read_table(buffer)
+    else:
+        table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    with replacing(path) as partial:
+        pq.write_table(
+            table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)}), partial
+        )
+
+
+def read_frame(path: str | Path) -> pd.DataFrame:
+    frame: pd.DataFrame = pq.ParquetFile(path).read().to_pandas()
+    return frame
+
+
+@contextmanager
+def pair_writer(
+    path: str | Path, zones: Array, columns: Sequence[str], about: Callable[[], Mapping[str, Any]]
+) -> Iterator[Callable[[slice, Sequence[FloatArray]], None]]:
+    """Stream matrices to a table of `origin, destination` and a float32 column each.
+
+    Call the function given with each band of origins in turn. `about` is asked when all are written.
+    """
+    ids = pa.array(zones)
+    schema = pa.schema(
+        [("origin", ids.type), ("destination", ids.type), *((c, pa.float32()) for c in columns)]
+    )
+    keys = ["origin", "destination"]
+    options: dict[str, Any] = {"use_dictionary": keys}
+    if pa.types.is_integer(ids.type):
+        options = {"use_dictionary": False, "column_encoding": dict.fromkeys(keys, "DELTA_BINARY_PACKED")}
+    with (
+        replacing(path) as partial,
+        pq.ParquetWriter(
+            partial, schema, compression="lz4", write_statistics=["origin"], store_schema=False, **options
+        ) as writer,
+    ):
+
+        def write(band: slice, matrices: Sequence[FloatArray]) -> None:
+            origins = np.arange(len(zones))[band]
+            ends = [ids.take(np.repeat(origins, len(zones))), pa.concat_arrays([ids] * len(origins))]
+            cells = [pa.array(np.ascontiguousarray(m, np.float32).ravel()) for m in matrices]
+            writer.write_table(pa.Table.from_arrays(ends + cells, schema=schema), row_group_size=len(ends[0]))
+
+        yield write
+        writer.add_key_value_metadata(_footer(about()))
+
+
+class StoredMatrix:
+    """One column of a file from `pair_writer`. Rows are read when asked for, from any thread."""
+
+    def __init__(self, path: str | Path, column: str) -> None:
+        self.path, self.column = path, column
+        self.metadata = pq.read_metadata(path)
+        self.size = round(self.metadata.num_rows**0.5)
+        counts = [self.metadata.row_group(i).num_rows for i in range(self.metadata.num_row_groups)]
+        self.starts = np.cumsum([0, *counts]) // self.size
+
+    def __getitem__(self, rows: slice) -> FloatArray:
+        start, stop, _ = rows.indices(self.size)
+        first, last = np.searchsorted(self.starts, [start, stop - 1], side="right") - 1
+        with pq.ParquetFile(self.path, metadata=self.metadata) as file:
+            table = file.read_row_groups(range(first, last + 1), [self.column], use_threads=False)
+        cells: FloatArray = table.column(0).to_numpy().reshape(-1, self.size)
+        return cells[start - self.starts[first] : stop - self.starts[first]]

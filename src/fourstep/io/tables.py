@@ -1,0 +1,98 @@
+"""The one reader of tables. The format is told from the content, not from the name."""
+
+import datetime
+import gzip
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fourstep.errors import InputError, listing, unknown
+from fourstep.io.delimited import parse_delimited
+from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_attributes
+from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
+from fourstep.io.text import decode, read_bytes
+from fourstep.table import Table, label_of
+
+
+def read_table(path: str | Path, sheet: str | None = None) -> Table:
+    """Read CSV, TSV, xlsx, Parquet, dbf or a map layer's attributes, also from gzip or zip.
+
+    `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer.
+    """
+    source = str(path) if sheet is None else f"{path} [{sheet}]"
+    try:
+        if Path(path).suffix.lower() in GEOMETRY_SUFFIXES:
+            table = Table.from_frame(read_attributes(path, sheet), source)
+        else:
+            table = _parse(read_bytes(path), path, sheet, source)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
+        raise InputError(f"{source}: the file is damaged or cut short ({error})") from None
+    if not len(table):
+        raise InputError(f"{source}: the table has no rows")
+    return table
+
+
+def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str) -> Table:
+    if raw.startswith(b"\x1f\x8b"):
+        raw = gzip.decompress(raw)
+    if raw.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            members = [
+                m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")
+            ]
+            if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
+                return _workbook(raw, sheet, source)
+            if any(member.lower().endswith(".shp") for member in members):
+                return Table.from_frame(read_attributes(path, sheet), source)
+            raw, sheet = archive.read(_one_of(members, sheet, "file", source)), None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(raw, sheet, source)
+    if raw.startswith(b"PAR1"):
+        return from_arrow(pq.ParquetFile(pa.BufferReader(raw)).read(), source)
+    return parse_delimited(decode(raw, source), source)
+
+
+def from_arrow(table: pa.Table, source: str) -> Table:
+    columns = {}
+    for label, column in zip(table.column_names, table.columns, strict=True):
+        cells = column.combine_chunks()
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.dictionary_decode()
+        if not (pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type)):
+            columns[label] = cells
+    return Table(columns, source)
+
+
+def _one_of(options: list[str], wanted: str | None, kind: str, source: str) -> str:
+    if wanted is None and len(options) != 1:
+        raise InputError(f"{source}: name the {kind} to read with `sheet`: {listing(options, 12)}")
+    if wanted is not None and wanted not in options:
+        raise InputError(f"{source}: {unknown(kind, wanted, options)}")
+    return wanted or options[0]
+
+
+def _workbook(raw: bytes, sheet: str | None, source: str) -> Table:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = (
+            book.sheet_names if sheet else [s for s in book.sheet_names if book.get_sheet_by_name(s).height]
+        )
+        grid = book.get_sheet_by_name(_one_of(sheets, sheet, "sheet", source)).to_python(
+            skip_empty_area=False
+        )
+    except CalamineError as error:
+        raise InputError(f"{source}: the workbook cannot be read ({error})") from None
+    at = find_header(grid[:LOOK_AHEAD], source)
+    columns = [pa.array([_cell(row[i]) for row in grid[at + 1 :]], pa.string()) for i in range(len(grid[at]))]
+    return tidy(grid[at], columns, np.arange(at + 2, len(grid) + 1), source, ".")
+
+
+def _cell(value: object) -> str:
+    return value.strftime("%H:%M:%S") if isinstance(value, datetime.time) else label_of(value)

@@ -1,0 +1,48 @@
+"""From a file on disk to text, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from fourstep.errors import InputError, unknown
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def require_file(path: str | Path) -> Path:
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{path}: this is a folder, not a file")
+    if not file.is_file():
+        beside = [p.name for p in file.parent.iterdir()] if file.parent.is_dir() else []
+        hint = unknown("file", file.name, beside).partition('". ')[2]
+        raise InputError(f"{path}: no such file." + (f" {hint}" if hint.startswith("Did") else ""))
+    return file
+
+
+def read_bytes(path: str | Path, count: int = -1) -> bytes:
+    try:
+        with require_file(path).open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def decode(raw: bytes, source: str) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
+    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and raw[:200].count(0) > len(raw[:200]) / 3:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")

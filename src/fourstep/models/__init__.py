@@ -1,0 +1,1 @@
+"""Model files. Each family checks its specification, builds its likelihood and predicts."""

@@ -1,0 +1,73 @@
+"""`family: destination`: a logit over all zones, with a size term."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from pydantic import Field
+
+from fourstep.errors import Problems
+from fourstep.expressions import Expr, call, derivative, fix, name, parse
+from fourstep.models.base import Data, Model
+from fourstep.schema import Formula, Section
+
+
+class DestinationData(Data):
+    on_unavailable: Literal["stop", "drop"] = "stop"
+
+
+class Size(Section):
+    """scale * ln(sum of exp(g) * variable). `terms` maps each variable to its g."""
+
+    terms: dict[Formula, Formula] = Field(min_length=1)
+    scale: Formula = Formula("1")
+
+
+class Destination(Model):
+    data: DestinationData = DestinationData()
+    utility: Formula
+    size: Size
+    available: Formula = Formula("1")
+
+    def own_names(self) -> set[str]:
+        return {"logsum"}
+
+    def sizes(self) -> list[Expr]:
+        return [self.expand(parse(str(variable))) for variable in self.size.terms]
+
+    def check_structure(self, problems: Problems) -> None:
+        if any(expr.names & self.parameters.keys() for expr in (self.expand(self.available), *self.sizes())):
+            problems.add(f"{self.source}: `available` and the size variables cannot use a parameter")
+        if "logsum" in self.logsum_coefficient().names:
+            problems.add(f"{self.source}, utility: `logsum` may only be multiplied by a coefficient")
+
+    def attraction(self) -> tuple[Expr, Expr]:
+        """Return the whole utility of a destination, and its availability."""
+        weighted = (
+            call("exp", self.expand(g)) * x
+            for x, g in zip(self.sizes(), self.size.terms.values(), strict=True)
+        )
+        utility = self.expand(self.utility) + self.expand(self.size.scale) * call("log", call("+", *weighted))
+        has_size = call("or", *(call("!=", x, 0) for x in self.sizes()))
+        has_mode = call(">", name("logsum"), float("-inf"))
+        return utility, self.availability(
+            call("and", self.expand(self.available), has_size, has_mode), utility
+        )
+
+    def logsum_coefficient(self) -> Expr:
+        return derivative(self.expand(self.utility), "logsum")
+
+    def default_starts(self) -> dict[str, float]:
+        return {self.size.scale.expr.label: 1.0}
+
+    def review(self, values: Mapping[str, float]) -> list[str]:
+        theta = fix(self.logsum_coefficient(), values)
+        if theta.is_number and not 0 < theta.value <= 1:
+            return [
+                f"the logsum's coefficient is {theta.value:.3g}, outside (0, 1]: "
+                + (
+                    "better modes will not draw trips."
+                    if theta.value <= 0
+                    else "this is inconsistent with nesting mode under destination."
+                )
+            ]
+        return []

@@ -1,0 +1,99 @@
+"""`family: roy`: a translog demand system for trips, with multivariate negative binomial counts."""
+
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+
+import numpy as np
+from pydantic import Field
+
+from fourstep.arrays import FloatArray
+from fourstep.choice.negative_binomial import NegativeBinomialKernel, count_distribution
+from fourstep.choice.translog import Translog
+from fourstep.errors import located
+from fourstep.estimation.likelihood import KernelLikelihood, Sample
+from fourstep.estimation.terms import Terms
+from fourstep.expressions import Expr, call, name
+from fourstep.models.base import Model
+from fourstep.models.frequency import Counts, Evaluator
+from fourstep.models.parameters import Parameter
+from fourstep.schema import Formula, Section
+from fourstep.table import Table
+
+
+class Good(Section):
+    """`alpha` replaces the single parameter alpha_<good> with an expression, say of household size."""
+
+    price: Formula
+    count: Formula | None = None
+    alpha: Formula | None = None
+
+
+class Roy(Model):
+    budget: Formula
+    goods: dict[str, Good] = Field(min_length=1)
+
+    def _own_parameters(self) -> list[str]:
+        return [
+            *(f"alpha_{label}" for label, good in self.goods.items() if good.alpha is None),
+            *(f"gamma_{label}" for label in self.goods),
+            *(f"beta_{a}_{b}" for a, b in combinations_with_replacement(self.goods, 2)),
+            "m",
+        ]
+
+    def declared(self) -> dict[str, Parameter]:
+        own = dict.fromkeys(self._own_parameters(), Parameter())
+        # At this m the counts are Poisson to all intents, and the likelihood has no slope left.
+        return own | {"m": Parameter(max=1e4)} | self.parameters
+
+    def used_names(self) -> set[str]:
+        return super().used_names() | set(self._own_parameters())
+
+    def translog(self) -> Translog:
+        labels = list(self.goods)
+        return Translog(
+            alpha=[self.expand(good.alpha or name(f"alpha_{label}")) for label, good in self.goods.items()],
+            gamma=[name(f"gamma_{label}") for label in labels],
+            beta=[
+                [name("beta_{}_{}".format(*sorted((a, b), key=labels.index))) for b in labels] for a in labels
+            ],
+        )
+
+    def prices(self) -> list[Expr]:
+        return [self.expand(good.price) for good in self.goods.values()]
+
+    def demands(self) -> list[Expr]:
+        return self.translog().demands(self.prices(), self.expand(self.budget))
+
+    def sample(self, table: Table) -> Sample:
+        table = self.kept(table)
+        counts = np.stack(
+            [self.counts(table, g.count, f"goods.{label}.count") for label, g in self.goods.items()]
+        )
+        weights, clusters = self.weighting(table)
+        with located(self.source):
+            budget, *prices = (_positive(table, e) for e in (self.expand(self.budget), *self.prices()))
+        starts = {"m": 1.0}
+        for label, count, price in zip(self.goods, counts, prices, strict=True):
+            starts[f"alpha_{label}"] = -float(np.average(count * price / budget, weights=weights))
+        inputs = [self.in_free_terms(expr) for expr in (*self.demands(), name("m"))]
+        kernel = NegativeBinomialKernel(counts)
+        likelihood = KernelLikelihood(kernel, Terms(inputs, table.fetch(*inputs, skip=self.free), self.free))
+        loglik_zero = float(weights @ kernel([1.0] * len(inputs))[0])
+        return Sample(likelihood, weights, clusters, len(table), loglik_zero, starts)
+
+    def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> dict[str, Counts]:
+        """Demand that the translog puts below zero is a corner solution, and counts as none."""
+        with located(self.source):
+            for expr in (self.expand(self.budget), *self.prices()):
+                evaluate(call("log", expr))
+            means = [np.maximum(evaluate(demand), 0) for demand in self.demands()]
+        return {
+            label: Counts(mean, count_distribution(mean, values["m"]))
+            for label, mean in zip(self.goods, means, strict=True)
+        }
+
+
+def _positive(table: Table, expr: Expr) -> FloatArray:
+    values = table.finite(expr)
+    table.refuse(values <= 0, f'"{expr}" is a price or a budget, and must be above 0')
+    return values

@@ -1,0 +1,74 @@
+"""`family: sequential`: Sheffi's nested alternatives, for trip frequency and car ownership."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fourstep.choice.sequential import MAX_COUNT, SequentialKernel, count_distribution
+from fourstep.errors import InputError, located
+from fourstep.estimation.likelihood import KernelLikelihood, Sample
+from fourstep.estimation.terms import Terms
+from fourstep.expressions import fix
+from fourstep.models.base import Data, Model
+from fourstep.models.frequency import Counts, Evaluator
+from fourstep.models.parameters import free_parameters
+from fourstep.schema import Formula, refuse
+from fourstep.table import Table
+
+
+class CountData(Data):
+    count: Formula | None = None
+
+
+class Sequential(Model):
+    data: CountData = CountData()
+    step: Formula
+    top: int | None = Field(None, ge=1, le=MAX_COUNT)
+    top_mean: float | None = None
+
+    @model_validator(mode="after")
+    def _top_mean_fits(self) -> Self:
+        if self.top_mean is not None and (self.top is None or self.top_mean < self.top):
+            raise refuse("`top_mean` needs a `top`, and cannot be below it")
+        return self
+
+    def own_names(self) -> set[str]:
+        return {"k"}
+
+    def sample(self, table: Table) -> Sample:
+        table = self.kept(table)
+        counts = self.counts(table, self.data.count, "data.count")
+        if self.top is None:
+            table.refuse(counts >= MAX_COUNT, f"a count is {MAX_COUNT:,} or more", "Set `top`.")
+        step = self.in_free_terms(self.expand(self.step))
+        steps = [fix(step, {"k": k}) for k in range(self.top or int(counts.max()) + 1)]
+        facing = [counts >= k for k in range(len(steps))]
+        data = table.fetch(*steps, skip=self.free)
+        start = dict(zip(self.free, free_parameters(self.parameters, {}).start.tolist(), strict=True))
+        for utility, mask in zip(steps, facing, strict=True):
+            self.require_finite("step", utility, {**data, **start}, table, mask)
+        weights, clusters = self.weighting(table)
+        kernel = SequentialKernel(counts.astype(int), len(steps))
+        observed = {}
+        if self.top is not None:
+            high = counts >= self.top
+            observed["top_mean"] = np.average(counts[high], weights=weights[high]) if high.any() else self.top
+        loglik_zero = -np.log(2) * float(weights @ np.sum(facing, axis=0))
+        likelihood = KernelLikelihood(kernel, Terms(steps, data, self.free, facing))
+        return Sample(likelihood, weights, clusters, len(table), loglik_zero, observed=observed)
+
+    def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
+        step = self.expand(self.step)
+        with located(self.source):
+            distribution = count_distribution(lambda k: evaluate(fix(step, {"k": k})), self.top)
+        sizes = np.arange(len(distribution), dtype=float)
+        if self.top is not None:
+            top_mean = self.top_mean or values.get("top_mean")
+            if top_mean is None:
+                raise InputError(
+                    f'{self.source}: give `top_mean`, the mean count of the class "{self.top} or more"'
+                )
+            sizes[-1] = top_mean
+        return Counts(sizes @ distribution, distribution)

@@ -1,0 +1,124 @@
+"""`fourstep run`: check a study, then hand it to Snakemake."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from fourstep.errors import InputError
+from fourstep.io.results import read_frame
+from fourstep.locations import snakefile
+from fourstep.steps.check import Checked, check_study
+from fourstep.steps.job import ERROR
+from fourstep.steps.workflow import CHECKED
+from fourstep.study.config import CONFIG_FILE
+
+LOG = Path("results/logs/snakemake.log")
+SUMMARY = Path("results/summary.parquet")
+_OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
+
+
+@contextmanager
+def inside(folder: Path) -> Iterator[None]:
+    if not (folder / CONFIG_FILE).is_file():
+        raise InputError(
+            f"{folder} is not a study: it has no {CONFIG_FILE}. Make one with `fourstep init demo DIR`."
+        )
+    with chdir(folder):
+        yield
+
+
+def check(folder: Path) -> Checked:
+    with inside(folder):
+        return check_study()
+
+
+def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
+    """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
+    with inside(folder), _only_run():
+        environment = dict(os.environ)
+        if not any(
+            flag.split("=")[0] in _OWN_SETTINGS for flag in flags
+        ):  # else the workflow checks, with them
+            check_study()
+            environment[CHECKED] = "1"
+        # The user's flags come last and so win. The flag before them takes no value, so a target can follow it.
+        defaults = [
+            "--cores",
+            "all",
+            "--scheduler",
+            "greedy",
+            "--keep-going",
+            "--rerun-incomplete",
+            "--nolock",
+        ]
+        command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *defaults, *flags]
+        before = SUMMARY.stat().st_mtime_ns if SUMMARY.exists() else None
+        with LOG.open("w+", encoding="utf-8", errors="replace") as log:
+            status = subprocess.run(
+                command, env=environment, stderr=None if verbose else log, check=False
+            ).returncode
+            log.seek(0)
+            account = log.read()
+        if status:
+            print(_failure(account, folder), file=sys.stderr)
+        elif "Nothing to be done" in account:
+            print("Nothing to be done: every result is up to date.")
+        elif SUMMARY.exists() and SUMMARY.stat().st_mtime_ns != before:
+            print(f"\n{_headlines()}\n\nResults are in {folder / 'results'}")
+        elif "Finished job" not in account:
+            print(account, end="", file=sys.stderr)
+        return status
+
+
+@contextmanager
+def _only_run() -> Iterator[None]:
+    """Hold a lock that the system drops when the process dies. Snakemake's own outlives a killed run."""
+    try:
+        LOG.parent.mkdir(parents=True, exist_ok=True)
+        lock = (LOG.parent / ".lock").open("w")
+    except OSError as error:
+        raise InputError(f"{LOG.parent}: cannot be written ({error.strerror})") from None
+    with lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    "another fourstep run is working in this folder. Wait for it to end."
+                ) from None
+        yield
+
+
+def _failure(account: str, folder: Path) -> str:
+    """Repeat what failed jobs said. If they said nothing, the fault is not the user's, and the log is shown."""
+    logs = [
+        path for path in LOG.parent.rglob("*.log") if path != LOG and f"log: {path.as_posix()}" in account
+    ]
+    lines = [line for text in (account, *(p.read_text("utf-8") for p in logs)) for line in text.splitlines()]
+    said = list(dict.fromkeys(line for line in lines if line.startswith(ERROR)))
+    return "\n".join(
+        [*(said or account.splitlines()[-40:]), f"The run failed. Snakemake's account is in {folder / LOG}"]
+    )
+
+
+def _headlines() -> str:
+    summary = read_frame(SUMMARY)
+    overall = summary[summary["purpose"].isna() & summary["segment"].isna()]
+    totals = overall[
+        overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles"])
+    ]
+    shares = overall[overall["measure"] == "share"]
+    cells = [
+        *((row.scenario, row.measure, f"{row.value:,.0f}") for row in totals.itertuples()),
+        *((row.scenario, row.mode, f"{row.value:.1%}") for row in shares.itertuples()),
+    ]
+    frame = pd.DataFrame(cells, columns=["scenario", "column", "text"])
+    table = frame.pivot_table("text", "scenario", "column", aggfunc="first", sort=False)
+    return table.rename_axis(index=None, columns=None).to_string(max_rows=20)

@@ -1,0 +1,121 @@
+"""What the configuration and the model files share: strict sections, formulas, readable errors."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError, core_schema
+
+from fourstep.errors import InputError, unknown
+from fourstep.expressions import Expr, parse
+
+
+class Formula(str):
+    """The text of an expression, checked for syntax when its file is read."""
+
+    @property
+    def expr(self) -> Expr:
+        return parse(str(self))
+
+    @classmethod
+    def _validate(cls, value: object) -> Self:
+        if not isinstance(value, str | int | float):
+            raise ValueError("expected an expression")
+        try:
+            parse(str(value))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return cls(value)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(
+            cls._validate, core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+        )
+
+
+class Section(BaseModel):
+    """A block of settings. Unknown keys are refused, and a key left empty takes its default."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False, defer_build=True
+    )
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        """Expand the short form of a section, where it has one."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, value: Any) -> Any:
+        value = cls.shorthand({} if value is None else value)
+        if not isinstance(value, Mapping):
+            return value
+        return {key: item for key, item in value.items() if item is not None or key not in cls.keys()}
+
+    @classmethod
+    def keys(cls) -> dict[str, Any]:
+        """Return each key as users write it, with its type."""
+        return {field.alias or key: field.annotation for key, field in cls.model_fields.items()}
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validate(kind: type[S], document: object, source: str, place: tuple[str, ...] = ()) -> S:
+    """Check a document against its schema, and report every mistake with its file and key."""
+    try:
+        return kind.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*(_explain(kind, detail, source, place) for detail in error.errors())) from None
+
+
+def refuse(message: str) -> PydanticCustomError:
+    """Return the error that a validator raises."""
+    return PydanticCustomError("refused", "{message}", {"message": message})
+
+
+def _explain(kind: type[Section], detail: ErrorDetails, source: str, place: tuple[str, ...]) -> str:
+    path = [str(part) for part in detail["loc"] if part != "[key]"]
+    message = detail["msg"].removeprefix("Value error, ").replace("Input should be", "should be")
+    if detail["type"] == "extra_forbidden":
+        message = unknown("key", path.pop(), _keys_at(kind, path))
+        if detail["input"] is None:
+            message += " (Inside {...}, put quotes around an expression that holds a comma.)"
+    elif detail["type"] == "missing":
+        message = f'the key "{path.pop()}" is missing'
+    elif detail["type"] in ("model_type", "dict_type"):
+        message = "should be a block of `key: value` settings"
+    elif detail["type"] not in ("refused", "value_error") and isinstance(detail["input"], str):
+        message = f'{message.split(", unable to")[0]}, not "{detail["input"]}"'
+    return ", ".join(filter(None, [source, ".".join([*place, *path])])) + f": {message}"
+
+
+def _keys_at(kind: type[Section], path: list[str]) -> list[str]:
+    for part in path:
+        if part in kind.keys():  # noqa: SIM118 (not a dict); other parts are the user's own names
+            kind = next(_sections_in(kind.keys()[part]), kind)
+    return list(kind.keys())
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if get_args(annotation):
+        for inner in get_args(annotation):
+            yield from _sections_in(inner)
+    elif isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+
+
+def formulas(value: object, place: str = "") -> Iterator[tuple[str, Formula]]:
+    """Yield every formula in a section, with its dotted key."""
+    if isinstance(value, Formula):
+        yield place, value
+    elif isinstance(value, Section):
+        yield from formulas(vars(value), place)
+    elif isinstance(value, list):
+        yield from formulas(dict(enumerate(value)), place)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from formulas(key, place)
+            yield from formulas(item, f"{place}.{key}" if place else str(key))

@@ -1,0 +1,125 @@
+"""Find a study's mistakes before any result is touched.
+
+The settings are checked by name. Then the early jobs that are out of date are rehearsed in a scratch
+folder, so the check and the run cannot disagree about what the data means.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from fourstep.errors import InputError, Problems
+from fourstep.io.results import read_about
+from fourstep.steps.destination import rehearse_destination
+from fourstep.steps.inputs.controls import read_controls
+from fourstep.steps.inputs.seed import build_seed
+from fourstep.steps.inputs.skims import read_skims, skim_network
+from fourstep.steps.inputs.survey import read_survey
+from fourstep.steps.inputs.zones import read_geometry, read_zones
+from fourstep.steps.job import Job
+from fourstep.steps.mode import estimate_mode
+from fourstep.steps.models import destination_model, trees
+from fourstep.steps.segments import weight_segments
+from fourstep.study import zones
+from fourstep.study.checks import check_settings
+from fourstep.study.freshness import is_current
+from fourstep.study.plan import Plan
+from fourstep.study.study import Study, load_study
+from fourstep.study.tasks import Task
+
+_EARLY: dict[str, Callable[[Job], None]] = {
+    step.__name__: step
+    for step in (
+        *(read_zones, read_geometry, read_survey, build_seed, read_skims, skim_network, read_controls),
+        *(estimate_mode, weight_segments),
+    )
+}
+
+
+def _rehearse_scenario(job: Job) -> None:
+    """Check the scenario's land use against what the models need of it."""
+    config = job.study.config
+    job.zones.columns(trees(job, job.study.models))
+    for purpose in config.purposes:
+        destination_model(job, purpose, estimated=False)
+
+
+_PARTLY: dict[str, Callable[[Job], None]] = {
+    "estimate_destination": rehearse_destination,
+    "forecast": _rehearse_scenario,
+}
+
+
+@dataclass(frozen=True)
+class Checked:
+    study: Study
+    plan: Plan
+    notes: list[str]
+
+
+def check_study(overrides: Mapping[str, Any] | None = None) -> Checked:
+    """Check the study in the working folder, and raise one error with every problem found."""
+    study, problems, columns = load_study(overrides), Problems(), None
+    with problems.catch():
+        columns = list(zones.read_zones(study.config.zones, []).columns)
+    problems.found += check_settings(study, columns)
+    notes: list[str] = []
+    with problems.catch(), TemporaryDirectory() as scratch:
+        sound = not problems.found
+        try:
+            plan = Plan(study)
+        except (InputError, KeyError, AttributeError):
+            if sound:
+                raise
+        else:
+            notes = _rehearse(study, plan, Path(scratch), problems, sound)
+    problems.raise_any()
+    return Checked(study, plan, list(dict.fromkeys(notes + _idle_scenarios(study, plan))))
+
+
+def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems, sound: bool) -> list[str]:
+    ready: dict[str, str] = {}
+    notes = []
+
+    def job_for(task: Task) -> Job:
+        inputs = {key: ready[path] for key, path in task.inputs.items() if path in ready}
+        outputs = {key: str(scratch / path) for key, path in task.outputs.items()}
+        return Job(study, task.wildcards, inputs, outputs, task.provenance, os.cpu_count() or 1)
+
+    for task in plan.tasks:
+        if is_current(task):
+            ready |= {path: path for path in task.outputs.values()}
+            notes += read_about(next(iter(task.outputs.values())))["notes"] if task.rule in _EARLY else []
+            continue
+        job = job_for(task)
+        # With unsound settings, only the user's files are tried: a model would repeat what was found.
+        wanted = sound or task.rule.startswith(("read_", "skim_"))
+        with problems.catch():
+            if task.rule in _EARLY and wanted and job.inputs.keys() == task.inputs.keys():
+                _EARLY[task.rule](job)
+                ready |= {path: job.outputs[key] for key, path in task.outputs.items()}
+                notes += job.notes
+            elif (
+                task.rule in _PARTLY
+                and wanted
+                and all(k in job.inputs for k in task.inputs if not _is_late(k))
+            ):
+                _PARTLY[task.rule](job)
+    return notes
+
+
+def _is_late(key: str) -> bool:
+    return key.startswith(("logsums_", "model_")) or key in ("accessibility", "free_logsums", "weights")
+
+
+def _idle_scenarios(study: Study, plan: Plan) -> list[str]:
+    return [
+        f"{study.config.scenarios}, {label}: it changes nothing that the models use, so it equals the base."
+        for label, changes in study.changes.items()
+        if changes.model_fields_set - {"description"}
+        and plan.links.get(f"results/scenarios/{label}/totals.parquet")
+        == "results/scenarios/base/totals.parquet"
+    ]

@@ -1,0 +1,84 @@
+"""Estimation of destination choice."""
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import BoolArray, IntArray
+from fourstep.demand.destination import DestinationModel
+from fourstep.demand.destination_fit import DestinationLikelihood, group_trips
+from fourstep.demand.pairs import Region
+from fourstep.errors import InputError
+from fourstep.estimation.likelihood import Sample
+from fourstep.expressions import Scope
+from fourstep.models.destination import Destination
+from fourstep.models.estimate import estimate
+from fourstep.models.parameters import free_parameters
+from fourstep.steps.choices import placed_trips
+from fourstep.steps.job import Job
+from fourstep.steps.models import destination_model, stored_logsums, write_estimates
+from fourstep.table import Table
+
+
+def estimate_destination(job: Job) -> None:
+    purposes = job.study.serving(job.wildcards["model"])[1]
+    model, region, applied, trips = prepare(job, purposes, with_logsums=True)
+    free = free_parameters(model.parameters, model.default_starts())
+    start = dict(zip(free.names, free.start.tolist(), strict=True))
+    ends, groups = _ends(job, trips), []
+    for purpose in purposes:
+        here = np.flatnonzero(trips.columns["purpose"] == purpose)
+        groups += group_trips(region, applied[purpose], start, here, *(x[here] for x in ends))
+    likelihood = DestinationLikelihood(groups)
+    weights, clusters = model.weighting(trips)
+    loglik_zero = -float(weights @ np.log(likelihood.choice_set_sizes()))
+    write_estimates(
+        job, estimate(model, Sample(likelihood, weights, clusters, len(trips), loglik_zero, start))
+    )
+
+
+def rehearse_destination(job: Job) -> None:
+    """Check what can be checked before the logsums exist."""
+    prepare(job, job.study.serving(job.wildcards["model"])[1], with_logsums=False)
+
+
+def prepare(
+    job: Job, purposes: list[str], with_logsums: bool
+) -> tuple[Destination, Region, dict[str, DestinationModel], Table]:
+    """Return the model, its region, its form for each purpose, and the trips whose choice is available."""
+    model = job.study.destination(purposes[0], job.scenario).with_data(weight="weight", cluster="household")
+    region = job.region(model.trees(), stored_logsums(job, purposes) if with_logsums else {})
+    applied = {purpose: destination_model(job, purpose, estimated=False) for purpose in purposes}
+    trips = model.kept(placed_trips(job, purposes, region, model.trees()))
+    usable = _chosen_is_available(job, region, applied, trips)
+    if not usable.all():
+        cause = (
+            f"{trips.source}: trips go to a zone that is unavailable, being of size zero or out of reach by every "
+            f"mode ({trips.describe(~usable)})."
+        )
+        if model.data.on_unavailable == "stop" or not usable.any():
+            raise InputError(f"{cause} Correct them, or set `on_unavailable: drop` in {model.source}.")
+        job.notes.append(f"{cause} Left out of {model.source}.")
+    return model, region, applied, trips.take(usable)
+
+
+def _ends(job: Job, trips: Table) -> tuple[IntArray, IntArray, IntArray]:
+    segment = pd.Index(job.seed.segments).get_indexer(pd.Index(trips.columns["segment"]))
+    return segment, trips.positions("origin", job.zones.ids), trips.positions("destination", job.zones.ids)
+
+
+def _chosen_is_available(
+    job: Job, region: Region, applied: dict[str, DestinationModel], trips: Table
+) -> BoolArray:
+    segment, origin, destination = _ends(job, trips)
+    names = {
+        label for model in applied.values() for _, available in model.attractions for label in available.names
+    }
+    unmade = {label: 0.0 for label in names if label.startswith("logsum[") and label not in region.skims}
+    scope = Scope(region.at(origin, destination, names - unmade.keys()) | unmade)
+    usable = np.zeros(len(trips), bool)
+    for purpose, model in applied.items():
+        for s, (_, available) in enumerate(model.attractions):
+            usable |= (
+                (trips.columns["purpose"] == purpose) & (segment == s) & np.not_equal(scope(available), 0)
+            )
+    return usable

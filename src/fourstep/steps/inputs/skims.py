@@ -1,0 +1,108 @@
+"""Skims from files or from the road network, stored with NaN for "no path"."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from fourstep.arrays import Array, FloatArray
+from fourstep.demand.pairs import Block, Matrix
+from fourstep.errors import Problems, listing, located
+from fourstep.io.matrices import LongMatrices, is_omx, open_omx, square_matrix
+from fourstep.io.tables import read_table
+from fourstep.steps.inputs.network import read_network
+from fourstep.steps.job import Job
+from fourstep.study.supply import Intrazonal, Skim, SkimFile
+
+_LIKELY_CODES = np.float32([999, 999.99, *(10**n - d for n in range(4, 9) for d in (1, 0.01))])
+_UNIT = "as in the source"
+
+
+def read_skims(job: Job) -> None:
+    settings, region = job.scenario.config.skims[job.wildcards["source"]], job.region([])
+    zeros = dict.fromkeys(settings.columns, 0)
+    with _opened(settings, region.ids) as matrices, job.write_pairs("skims", list(matrices), _UNIT) as write:
+        for band in region.bands():
+            problems, cells = Problems(), []
+            for label, skim in settings.columns.items():
+                with problems.catch(), located(f'{settings.file}, "{skim.source or label}"'):
+                    cells.append(_cleaned(matrices[label][band], skim, Block(region.ids, band, {})))
+                    zeros[label] += int(
+                        np.sum(cells[-1] == 0) - np.sum(np.diagonal(cells[-1], band.start) == 0)
+                    )
+            problems.raise_any()
+            write(band, cells)
+        for label, skim in settings.columns.items():
+            if zeros[label] and skim.no_path is None:
+                job.notes.append(
+                    f'{settings.file}: "{label}" is 0 between {zeros[label]:,} pairs of zones. If that means no path, '
+                    "declare `no_path: 0`; if it is a true zero, `no_path: []`."
+                )
+
+
+@contextmanager
+def _opened(settings: SkimFile, zones: Array) -> Iterator[Mapping[str, Matrix]]:
+    columns = {label: skim.source or label for label, skim in settings.columns.items()}
+    if is_omx(settings.file):
+        with open_omx(settings.file, zones, settings.lookup, settings.first_zone) as file:
+            yield {label: file.matrix(column) for label, column in columns.items()}
+        return
+    table = read_table(settings.file, settings.sheet)
+    if settings.layout == "square":
+        yield dict.fromkeys(columns, square_matrix(table, zones))
+    else:
+        table.require(columns.values())
+        pairs = LongMatrices(table, settings.origin, settings.destination, zones)
+        yield {label: pairs.matrix(column) for label, column in columns.items()}
+
+
+def _cleaned(raw: FloatArray, skim: Skim, block: Block) -> FloatArray:
+    with np.errstate(over="ignore"):
+        cells, codes = raw.astype(np.float32), np.array(skim.codes).astype(np.float32)
+    no_path = np.isin(cells, codes) | (np.isnan(cells) & np.isnan(codes).any())
+    kept = ~no_path
+    if skim.intrazonal is not None:
+        np.fill_diagonal(kept[:, block.origins], False)
+    block.refuse(
+        kept & np.isnan(cells),
+        "to read an empty cell or an absent row as no path, declare `no_path: blank`. There is one",
+    )
+    odd = kept & np.isinf(cells)
+    if skim.no_path != []:
+        odd |= kept & (np.isin(np.abs(cells), _LIKELY_CODES) | (cells < 0) | (cells > 1e15))
+    if odd.any():
+        code = f"{cells[odd][0]:.8g}"
+        block.refuse(
+            odd,
+            f"{code} looks like a code. Declare `no_path: {code}`, or `no_path: []` if it is real. It occurs",
+        )
+    cells[no_path] = np.nan
+    return cells if skim.intrazonal is None else fill_intrazonal(cells, block.origins, skim.intrazonal)
+
+
+def fill_intrazonal(cells: FloatArray, band: slice | Array, rule: Intrazonal) -> FloatArray:
+    """Set the diagonal of a band of origins, in place. A zone that reaches no other has no path to itself."""
+    own = (np.arange(len(cells)), np.arange(cells.shape[1])[band])
+    cells[own] = np.nan
+    count = min(rule.neighbours, cells.shape[1])
+    nearest = np.partition(cells, count - 1, axis=1)[:, :count]
+    with np.errstate(invalid="ignore"):
+        cells[own] = rule.factor * np.nansum(nearest, axis=1) / np.isfinite(nearest).sum(axis=1)
+    return cells
+
+
+def skim_network(job: Job) -> None:
+    settings, region = job.scenario.config.network, job.region([])
+    assert settings is not None
+    paths, attributes = read_network(settings, job.zones)
+    leaves, arrives = np.zeros((2, len(region)), bool)
+    with job.write_pairs("network_skims", list(attributes), _UNIT) as write:
+        for band, skims in region.over_bands(lambda band: paths.skim(band, list(attributes.values()))):
+            joined = np.isfinite(skims[0])
+            np.fill_diagonal(joined[:, band], False)
+            leaves[band], arrives = joined.any(axis=1), arrives | joined.any(axis=0)
+            write(band, [fill_intrazonal(skim, band, settings.intrazonal) for skim in skims])
+        if (cut_off := ~(leaves & arrives)).any():
+            job.notes.append(
+                f"{settings.file}: no road leads to or from zone {listing(region.ids[cut_off])}."
+            )

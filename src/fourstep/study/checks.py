@@ -1,0 +1,259 @@
+"""Mistakes in the settings that their schemas cannot see: names, and references between files."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from pydantic_core import PydanticCustomError
+
+from fourstep.errors import Problems, located, unknown
+from fourstep.expressions import Expr
+from fourstep.io.text import require_file
+from fourstep.models.base import Model
+from fourstep.models.logit import Logit
+from fourstep.schema import formulas
+from fourstep.study.config import CONFIG_FILE, EVERY_PURPOSE, NETWORK, Config
+from fourstep.study.fields import file_safe, files_of
+from fourstep.study.scenarios import Changes
+from fourstep.study.study import Study, model_name
+
+FAMILIES = {"mode": ["logit"], "destination": ["destination"], "sheffi": ["sequential"], "roy": ["roy"]}
+SURVEY_NAMES = {"household", "weight", "days", "day", "purpose", "home_zone"}
+TRIP_NAMES = {"mode", "origin", "destination", "person", "from_home", "to_home"}
+RESERVED = SURVEY_NAMES | TRIP_NAMES | {
+    *("zone", "segment", "cell", "households", "source_row", "intrazonal"),
+    *("logsum", "k", "trips", "accessibility", "value_of_time"),
+}  # fmt: skip
+
+
+def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> list[str]:
+    """Return every mistake found. Without the zone table's columns, any zone variable passes."""
+    checker = _Checker(study, zone_columns)
+    checker.names()
+    checker.references()
+    checker.expressions()
+    checker.models()
+    for label, changes in study.changes.items():
+        checker.scenario(f"{study.config.scenarios}, {label}", changes)
+    for file in dict.fromkeys(f for scenario in study.scenarios.values() for f in files_of(scenario.config)):
+        with checker.problems.catch():
+            require_file(file)
+    return checker.problems.found
+
+
+class _Checker:
+    def __init__(self, study: Study, zone_columns: Iterable[str] | None) -> None:
+        self.study, self.config, self.problems = study, study.config, Problems()
+        self.stored = None if zone_columns is None else set(zone_columns)
+        self.pair_names = {*study.base.pair_names, "intrazonal"}
+
+    def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
+        options = set(options)
+        for label in sorted(set(labels) - options):
+            self.problems.add(f"{place}: {unknown(kind, label, options)}")
+
+    def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
+        """Return the zone variables, with those of `used` that name one in another letter case."""
+        if self.stored is None:
+            return set(used)
+        known = self.stored | (self.config.zones.variables.keys() - {leaving_out})
+        return known | {label for label in used if label.casefold() in map(str.casefold, known)}
+
+    def zone_ends(self, used: Iterable[str], ends: str = "od") -> set[str]:
+        columns = self.zone_names(label[2:] for label in used if label[:2] in ("o.", "d."))
+        return {f"{end}.{column}" for end in ends for column in columns}
+
+    def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
+        people = [*self.config.attributes, "purpose"] if households else []
+        self.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
+
+    def over_zones(self, place: str, labels: Iterable[str], leaving_out: str = "") -> None:
+        self.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
+
+    def names(self) -> None:
+        config, survey = self.config, self.config.survey
+        owners = {
+            f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()
+        } | {
+            "variables": list(config.variables),
+            "survey.households": survey.attributes,
+            "survey.persons": list(survey.persons.columns if survey.persons else ()),
+            "survey.trips": list(survey.trips.columns),
+            "weighting.seed": [a for a in config.attributes if a not in survey.attributes],
+        }
+        for label, times in Counter(label for labels in owners.values() for label in labels).items():
+            places = " and ".join(owner for owner, labels in owners.items() if label in labels)
+            if label in RESERVED:
+                self.problems.add(f'{CONFIG_FILE}, {places}: the name "{label}" is reserved. Choose another.')
+            elif times > 1:
+                self.problems.add(f'{CONFIG_FILE}: "{label}" is defined twice, in {places}')
+        if NETWORK in config.skims:
+            self.problems.add(f'{CONFIG_FILE}, skims: the name "{NETWORK}" is reserved. Choose another.')
+        for label in config.modes.keys() & {"origin", "destination", ""}:
+            self.problems.add(f'{CONFIG_FILE}, modes: the name "{label}" is reserved. Choose another.')
+        files = [file for role in config.model_files().values() for file in role]
+        for label, times in Counter(model_name(file).casefold() for file in files).items():
+            if times > 1:
+                self.problems.add(
+                    f'{CONFIG_FILE}: two models are called "{label}". Give each its own file name.'
+                )
+        for file in files:
+            try:
+                file_safe(model_name(file))
+            except PydanticCustomError as error:
+                self.problems.add(f"{file}: {error.message()}")
+
+    def references(self) -> None:
+        config = self.config
+        if not any(purpose.home_based for purpose in config.purposes.values()):
+            self.problems.add(f"{CONFIG_FILE}, purposes: at least one must be home-based")
+        if config.generation.sheffi is not None:
+            self.every(
+                f"{CONFIG_FILE}, generation.sheffi", "purpose", config.generation.sheffi, config.purposes
+            )
+        for label, mode in config.modes.items():
+            if mode.occupancy and list(mode.occupancy) != [EVERY_PURPOSE]:
+                self.every(
+                    f"{CONFIG_FILE}, modes.{label}.occupancy", "purpose", mode.occupancy, config.purposes
+                )
+        for label, control in config.weighting.controls.items():
+            if control.geometry and not config.zones.geometry:
+                self.problems.add(
+                    f"{CONFIG_FILE}, weighting.controls.{label}.geometry: this needs zones.geometry too"
+                )
+            self.over_zones(
+                f"{CONFIG_FILE}, weighting.controls.{label}.zones", [control.zones] if control.zones else []
+            )
+        survey = config.survey
+        if survey.persons and survey.persons.columns and survey.trips.person and not survey.persons.id:
+            self.problems.add(f"{CONFIG_FILE}, survey.trips.person: this needs survey.persons.id too")
+
+    def every(self, place: str, kind: str, given: Iterable[str], wanted: Iterable[str]) -> None:
+        self.known(place, kind, given, wanted)
+        for label in sorted(set(wanted) - set(given)):
+            self.problems.add(f'{place}: the {kind} "{label}" is missing')
+
+    def expressions(self) -> None:
+        config = self.config
+        for label, formula in config.variables.items():
+            self.over_pairs(f"{CONFIG_FILE}, variables.{label}", formula.expr)
+            if label in formula.expr.names:
+                self.problems.add(f"{CONFIG_FILE}, variables.{label}: it is defined by itself")
+        for label, formula in config.zones.variables.items():
+            self.over_zones(f"{CONFIG_FILE}, zones.variables.{label}", formula.expr.names, leaving_out=label)
+        self.over_zones(f"{CONFIG_FILE}, zones.households", [config.zones.households])
+        self.over_zones(
+            f"{CONFIG_FILE}, zones.district", [config.zones.district] if config.zones.district else []
+        )
+        self.over_pairs(f"{CONFIG_FILE}, distance", config.distance.expr, households=False)
+        with self.problems.catch(), located(CONFIG_FILE):
+            self.study.base.zone_expr(config.zones.households)
+            for scenario in self.study.scenarios.values():
+                for label in set(config.attributes) & scenario.distance.names:
+                    self.problems.add(
+                        f'{CONFIG_FILE}, distance: it cannot depend on the household\'s "{label}"'
+                    )
+        in_both = set(config.attributes) & set(config.survey.attributes)
+        for place, formula in formulas(config.segments, "segments"):
+            self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, in_both)
+        for place, formula in formulas(config.weighting, "weighting"):
+            self.known(
+                f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes
+            )
+
+    def models(self) -> None:
+        for role, files in self.config.model_files().items():
+            for file in files:
+                model = self.study.models[file]
+                if model.family not in FAMILIES[role]:
+                    self.problems.add(
+                        f"{file}: a {role} model needs the family {' or '.join(FAMILIES[role])}, not {model.family}"
+                    )
+                    continue
+                with self.problems.catch():
+                    self.model(role, model)
+
+    def model(self, role: str, model: Model) -> None:
+        config, survey = self.config, self.config.survey
+        used = {label for _, formula in formulas(model) for label in formula.expr.names}
+        applied = {*(set(config.attributes) & set(survey.attributes)), "purpose"}
+        surveyed = {*survey.attributes, *SURVEY_NAMES}
+        if role in ("mode", "destination"):
+            applied |= self.pair_names | self.zone_ends(used)
+            surveyed |= {*TRIP_NAMES, *survey.trips.columns}
+            surveyed |= set(survey.persons.columns if survey.persons and survey.trips.person else ())
+        else:
+            applied |= generation_names(config, role) | self.zone_ends(used, "o")
+            surveyed |= {f"trips_{p}" for p in config.purposes} | ({"trips"} if role == "sheffi" else set())
+        if isinstance(model, Logit):
+            self.mode_model(model)
+        if role == "roy":
+            self.every(f"{model.source}, goods", "purpose", vars(model)["goods"], config.purposes)
+        model.check(applied | surveyed)
+        for place, formula in model.behaviour():
+            for label in sorted(model.expand(formula).names & (surveyed - applied)):
+                self.problems.add(
+                    f'{model.source}, {place}: "{label}" is known in the survey but not in a forecast, so only '
+                    "`data` can use it"
+                )
+
+    def mode_model(self, model: Logit) -> None:
+        self.known(f"{model.source}, alternatives", "mode", model.alternatives, self.config.modes)
+        if model.data.case is not None or model.codes != list(model.alternatives):
+            self.problems.add(
+                f"{model.source}: in a study, an alternative is the mode of the same name. Leave out `code`, "
+                "`case`, `alternative` and `chosen`."
+            )
+        if self.config.generation.roy and model.sensitivity is None:
+            self.problems.add(
+                f"{model.source}: Roy's identity needs `sensitivity: {{cost: ..., time: ...}}`, the utility of one "
+                "more dollar and of one more minute"
+            )
+
+    def scenario(self, place: str, changes: Changes) -> None:
+        config = self.config
+        for label, formula in changes.set.items():
+            is_zonal = label in self.zone_names([label]) and self.stored is not None
+            if label in self.study.base.pair_names:
+                self.over_pairs(f"{place}.set.{label}", formula.expr)
+                if is_zonal:
+                    self.problems.add(
+                        f'{place}.set: "{label}" is both a skim and a zone variable. Rename the skim.'
+                    )
+            elif is_zonal:
+                self.over_zones(f"{place}.set.{label}", formula.expr.names)
+            elif self.stored is not None:
+                self.known(
+                    f"{place}.set",
+                    "skim or zone variable",
+                    [label],
+                    self.study.base.pair_names | self.zone_names([]),
+                )
+        swappable = files_of([config.zones, config.network, config.skims, config.weighting.controls])
+        self.known(f"{place}.files", "zone, network, skim or control file", changes.files, swappable)
+        self.known(f"{place}.controls", "control", changes.controls, config.weighting.controls)
+        models = {model_name(file): model for file, model in self.study.models.items()}
+        self.known(f"{place}.parameters", "model", changes.parameters, models)
+        blocks = [
+            (
+                "controls",
+                "count",
+                changes.controls,
+                {k: c.counts for k, c in config.weighting.controls.items()},
+            ),
+            ("parameters", "parameter", changes.parameters, {k: m.declared() for k, m in models.items()}),
+        ]
+        for key, kind, edits, options in blocks:
+            for label in edits.keys() & options.keys():
+                used = set(edits[label]).union(*(formula.expr.names for formula in edits[label].values()))
+                self.known(f"{place}.{key}.{label}", kind, used, options[label])
+
+
+def generation_names(config: Config, role: str) -> set[str]:
+    names = {f"accessibility_{purpose}" for purpose in config.purposes}
+    if role != "roy":
+        return names | {"accessibility"}
+    return (
+        names
+        | {"value_of_time"}
+        | {f"{kind}_{p}" for p in config.purposes for kind in ("price", "value_of_time")}
+    )

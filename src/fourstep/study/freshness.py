@@ -1,0 +1,45 @@
+"""Make Snakemake rerun exactly the jobs whose results are out of date.
+
+Snakemake goes by dates and by its own records, so it misses an input swapped for an older file, a
+change of code, and any change made after `.snakemake/` was deleted. Here the fingerprint stored in
+each result decides. Every job has a small stamp file among its inputs, renewed when the two differ.
+"""
+
+import os
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from fourstep.io.results import read_about
+from fourstep.study.plan import Plan
+from fourstep.study.tasks import Task, digest
+
+
+def is_current(task: Task) -> bool:
+    # A link is another scenario's result, which may be about to change.
+    return all(
+        not Path(path).is_symlink() and read_about(path).get("fingerprint") == task.fingerprint
+        for path in task.outputs.values()
+    )
+
+
+def link_is_current(link: str, target: str) -> bool:
+    if Path(link).is_symlink():
+        return Path(link).resolve() == Path(target).parent.resolve() / Path(target).name
+    return Path(link).exists() and read_about(link) == read_about(target)
+
+
+def stamp_of(outputs: Iterable[str]) -> str:
+    return f"results/.stamps/{digest(sorted(outputs))[:16]}"
+
+
+def renew_stamps(plan: Plan) -> None:
+    states = {stamp_of(task.outputs.values()): is_current(task) for task in plan.tasks}
+    states |= {stamp_of([link]): link_is_current(link, target) for link, target in plan.links.items()}
+    for path, current in states.items():
+        stamp = Path(path)
+        stamp.parent.mkdir(parents=True, exist_ok=True)
+        if not current or not stamp.exists():
+            stamp.write_text(uuid.uuid4().hex)  # new content, since Snakemake checksums small inputs
+        if current:
+            os.utime(stamp, (1e9, 1e9))

@@ -1,0 +1,166 @@
+"""The scenario file, and what a study looks like under each scenario."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+from fourstep.errors import InputError, Problems, located, unknown
+from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
+from fourstep.schema import Formula, Section, validate
+from fourstep.study.config import Config
+from fourstep.study.fields import Codes, FileName, FilePath
+
+BASE = "base"
+
+
+class Changes(Section):
+    description: str = ""
+    extends: Codes = []
+    set: dict[str, Formula] = {}
+    files: dict[FilePath, FilePath] = {}
+    controls: dict[str, dict[str, Formula]] = {}
+    parameters: dict[str, dict[str, Formula]] = {}
+
+
+class _File(Section):
+    scenarios: dict[FileName, Changes] = {}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`layers` are the changes of the scenarios that it extends, in order, and then its own."""
+
+    name: str
+    base: Config
+    layers: Sequence[Changes] = ()
+
+    @cached_property
+    def config(self) -> Config:
+        """The configuration with this scenario's files."""
+        swaps = {old: new for layer in self.layers for old, new in layer.files.items()}
+        if not swaps:
+            return self.base
+        settings = self.base.model_dump(by_alias=True, exclude_none=True)
+        for part in (
+            settings["zones"],
+            settings.get("network"),
+            settings["skims"],
+            settings["weighting"]["controls"],
+        ):
+            _swap(part, swaps)
+        return Config.model_validate(settings)
+
+    @cached_property
+    def pair_names(self) -> frozenset[str]:
+        return frozenset(self.base.variables).union(*self.base.skim_sources.values())
+
+    @cached_property
+    def pair_variables(self) -> dict[str, Expr]:
+        """Derived variables and changed skims, in terms of the skims as stored."""
+
+        def keep_gaps(before: Expr, after: Expr, edit: Expr) -> Expr:
+            if "missing(" in repr(edit):
+                return after
+            return call("where", gaps(before, self.base.skims_with_gaps), MISSING, after)
+
+        edits = [{k: f.expr for k, f in layer.set.items() if k in self.pair_names} for layer in self.layers]
+        return _resolve({label: f.expr for label, f in self.base.variables.items()}, edits, keep_gaps)
+
+    @property
+    def distance(self) -> Expr:
+        return substitute(self.base.distance.expr, self.pair_variables)
+
+    @cached_property
+    def _zone_variables(self) -> dict[str, Expr]:
+        edits = [
+            {k.casefold(): _folded(f.expr) for k, f in layer.set.items() if k not in self.pair_names}
+            for layer in self.layers
+        ]
+        definitions = {label.casefold(): _folded(f.expr) for label, f in self.base.zones.variables.items()}
+        return _resolve(definitions, edits, lambda before, after, edit: after)
+
+    def zone_expr(self, expr: Expr | str) -> Expr:
+        """Write an expression of zone variables in terms of the stored columns. Letter case is ignored."""
+        return substitute(_folded(name(expr) if isinstance(expr, str) else expr), self._zone_variables)
+
+    def control_edits(self, control: str) -> list[dict[str, Expr]]:
+        return [_exprs(layer.controls[control]) for layer in self.layers if control in layer.controls]
+
+    def parameter_edits(self, model: str) -> list[dict[str, Expr]]:
+        return [_exprs(layer.parameters[model]) for layer in self.layers if model in layer.parameters]
+
+
+def _exprs(formulas: Mapping[str, Formula]) -> dict[str, Expr]:
+    return {label: formula.expr for label, formula in formulas.items()}
+
+
+def _folded(expr: Expr) -> Expr:
+    return substitute(expr, {label: name(label.casefold()) for label in expr.names})
+
+
+def _swap(settings: Any, swaps: Mapping[str, str]) -> None:
+    if isinstance(settings, dict) and isinstance(settings.get("file"), str):
+        settings["file"] = swaps.get(settings["file"], settings["file"])
+    if isinstance(settings, dict | list):
+        for item in settings.values() if isinstance(settings, dict) else settings:
+            _swap(item, swaps)
+
+
+def _resolve(
+    definitions: Mapping[str, Expr],
+    edits: Sequence[Mapping[str, Expr]],
+    finish: Callable[[Expr, Expr, Expr], Expr],
+) -> dict[str, Expr]:
+    """Apply edits to variables.
+
+    A derived variable follows its changed ingredients. In an edit, the variable's own name is its
+    value without that edit, and any other name is the value before that scenario.
+    """
+    inline(definitions)  # refuses circles
+
+    @cache
+    def value(label: str, depth: int) -> Expr:
+        result = definitions.get(label, name(label))
+        result = substitute(result, {used: value(used, depth) for used in result.names - {label}})
+        for earlier, layer in enumerate(edits[:depth]):
+            if label in layer:
+                others = {used: value(used, earlier) for used in layer[label].names}
+                result = finish(result, substitute(layer[label], others | {label: result}), layer[label])
+        return result
+
+    return {label: value(label, len(edits)) for label in sorted(set(definitions).union(*edits))}
+
+
+def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]:
+    try:
+        return validate(_File, {"scenarios": document}, source).scenarios
+    except InputError as error:
+        raise InputError(
+            *(p.replace(f"{source}, scenarios.", f"{source}, ") for p in error.problems)
+        ) from None
+
+
+def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str) -> dict[str, Scenario]:
+    """Return the base and every scenario."""
+
+    def lineage(label: str, path: tuple[str, ...]) -> list[str]:
+        if label in path:
+            raise InputError(f"these extend each other: {' -> '.join((*path, label))}")
+        if label not in changes:
+            raise InputError(unknown("scenario", label, changes))
+        parents = [parent for parent in changes[label].extends if parent != BASE]
+        return list(
+            dict.fromkeys([*(s for parent in parents for s in lineage(parent, (*path, label))), label])
+        )
+
+    problems, scenarios = Problems(), {BASE: Scenario(BASE, config)}
+    for label in changes:
+        with problems.catch(), located(f"{source}, {label}"):
+            if label.casefold() in map(str.casefold, scenarios):
+                raise InputError(
+                    "this name is taken, by the base or by a scenario that differs only in letter case"
+                )
+            scenarios[label] = Scenario(label, config, [changes[s] for s in lineage(label, ())])
+    problems.raise_any()
+    return scenarios

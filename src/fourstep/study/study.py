@@ -1,0 +1,90 @@
+"""A study's settings, read from its files and checked against their schemas."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any, TypeVar, cast
+
+from fourstep.errors import Problems
+from fourstep.io.documents import read_document
+from fourstep.models.base import Model
+from fourstep.models.destination import Destination
+from fourstep.models.families import model_from
+from fourstep.models.logit import Logit
+from fourstep.schema import validate
+from fourstep.study.config import CONFIG_FILE, Config
+from fourstep.study.scenarios import BASE, Changes, Scenario, build_scenarios, read_changes
+
+M = TypeVar("M", bound=Model)
+
+
+def model_name(file: str) -> str:
+    return PurePosixPath(file).stem
+
+
+@dataclass(frozen=True)
+class Study:
+    """`documents` has each settings file's content, from which a job rebuilds the very same study."""
+
+    documents: dict[str, Any]
+    config: Config
+    models: dict[str, Model]
+    changes: dict[str, Changes]
+    scenarios: dict[str, Scenario]
+
+    @property
+    def base(self) -> Scenario:
+        return self.scenarios[BASE]
+
+    def model(self, file: str, scenario: Scenario) -> Model:
+        return self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
+
+    def mode(self, purpose: str, scenario: Scenario) -> Logit:
+        return cast(Logit, self.model(self.config.purposes[purpose].mode, scenario))
+
+    def destination(self, purpose: str, scenario: Scenario) -> Destination:
+        return cast(Destination, self.model(self.config.purposes[purpose].destination, scenario))
+
+    def serving(self, name: str) -> tuple[str, list[str]]:
+        """Return a model's file, and the purposes that it serves."""
+        found = (item for files in self.config.model_files().values() for item in files.items())
+        return next((file, purposes) for file, purposes in found if model_name(file) == name)
+
+
+def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
+    return _build(
+        lambda file: (
+            _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_document(file)
+        )
+    )
+
+
+def rebuild_study(documents: Mapping[str, Any]) -> Study:
+    return _build(documents.__getitem__)
+
+
+def _merged(settings: Any, overrides: Any) -> Any:
+    if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
+        return overrides
+    return {
+        **settings,
+        **{str(key): _merged(settings.get(str(key)), value) for key, value in overrides.items()},
+    }
+
+
+def _build(read: Callable[[str], Any]) -> Study:
+    documents = {CONFIG_FILE: read(CONFIG_FILE)}
+    config = validate(Config, documents[CONFIG_FILE], CONFIG_FILE)
+    problems, models, changes, scenarios = Problems(), {}, {}, {}
+    for file in dict.fromkeys(file for files in config.model_files().values() for file in files):
+        with problems.catch():
+            documents[file] = read(file)
+            models[file] = model_from(documents[file], file)
+    with problems.catch():
+        if config.scenarios:
+            documents[config.scenarios] = read(config.scenarios)
+            changes = read_changes(documents[config.scenarios], config.scenarios)
+        scenarios = build_scenarios(config, changes, config.scenarios or CONFIG_FILE)
+    problems.raise_any()
+    return Study(documents, config, models, changes, scenarios)

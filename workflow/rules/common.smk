@@ -1,0 +1,66 @@
+"""The study's plan decides what each job reads: see fourstep.study.plan.
+
+Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
+"""
+
+import re
+
+from fourstep.steps.workflow import check_before_start, open_plan
+from fourstep.study.freshness import stamp_of
+
+# Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
+overrides = {key: value for key, value in config.items() if key != "documents"}
+plan = open_plan(overrides, workflow.is_main_process)
+config["documents"] = plan.study.documents
+
+
+onstart:
+    check_before_start(overrides)
+
+
+def one_of(names):
+    return "|".join(re.escape(name) for name in names) or "(?!)"
+
+
+def models_of(rule):
+    return one_of(task.wildcards["model"] for task in plan.tasks if task.rule == rule)
+
+
+wildcard_constraints:
+    scenario=one_of(plan.study.scenarios),
+    purpose=one_of(plan.config.purposes),
+    source=one_of(plan.config.skims),
+
+
+def reads(rule):
+    """The results and the user's files that a job reads. Content, not dates, tells when a file has changed."""
+
+    def inputs(wildcards):
+        task = plan.task(rule, dict(wildcards.items()))
+        return [*task.inputs.values(), *map(ancient, task.sources), stamp_of(task.outputs.values())]
+
+    return inputs
+
+
+def job(rule):
+    """The names of a job's files, and the hashes that it stores with its results."""
+
+    def params(wildcards):
+        task = plan.task(rule, dict(wildcards.items()))
+        return {key: getattr(task, key) for key in ("title", "inputs", "outputs", "provenance")}
+
+    return params
+
+
+def threads_for_pairs(wildcards):
+    """A small region gains more from running jobs side by side than from threads."""
+    return 1 if plan.zone_count < 700 else 8
+
+
+def estimates():
+    return [update(f"results/models/{{model}}/{name}.parquet") for name in ("coefficients", "fit", "covariance")]
+
+
+def shared_result(wildcards):
+    link = f"results/scenarios/{wildcards.shared}"
+    return [plan.links[link], stamp_of([link])]
