@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-FloatArray = NDArray[np.floating[Any]]
-IntArray = NDArray[np.integer[Any]]
+# NumPy's stubs lose the element type in many functions, so these two say it to the reader alone.
+FloatArray = NDArray[Any]
+IntArray = NDArray[Any]
 BoolArray = NDArray[np.bool_]

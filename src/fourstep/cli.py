@@ -23,9 +23,7 @@ def _check(args: argparse.Namespace) -> int:
     checked = check(args.folder)
     for note in checked.notes:
         print(f"note: {note}")
-    print(
-        f"No problems found in {len(checked.study.models)} models and {len(checked.study.scenarios)} scenarios."
-    )
+    print(f"No problems found in {len(checked.study.models)} models and {len(checked.study.scenarios)} scenarios.")
     return 0
 
 
@@ -49,13 +47,9 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("folder", type=Path, metavar="DIR")
     check.set_defaults(command=_check)
 
-    run = commands.add_parser(
-        "run", help="check a study, then estimate its models and forecast its scenarios"
-    )
+    run = commands.add_parser("run", help="check a study, then estimate its models and forecast its scenarios")
     run.add_argument("folder", type=Path, metavar="DIR")
-    run.add_argument(
-        "flags", nargs=argparse.REMAINDER, help="passed to Snakemake; --verbose shows all that it says"
-    )
+    run.add_argument("flags", nargs=argparse.REMAINDER, help="passed to Snakemake; --verbose shows all that it says")
     run.set_defaults(command=_run)
     return parser
 

@@ -25,9 +25,7 @@ _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
 @contextmanager
 def inside(folder: Path) -> Iterator[None]:
     if not (folder / CONFIG_FILE).is_file():
-        raise InputError(
-            f"{folder} is not a study: it has no {CONFIG_FILE}. Make one with `fourstep init demo DIR`."
-        )
+        raise InputError(f"{folder} is not a study: it has no {CONFIG_FILE}. Make one with `fourstep init demo DIR`.")
     with chdir(folder):
         yield
 
@@ -41,9 +39,7 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
     """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
     with inside(folder), _only_run():
         environment = dict(os.environ)
-        if not any(
-            flag.split("=")[0] in _OWN_SETTINGS for flag in flags
-        ):  # else the workflow checks, with them
+        if not any(flag.split("=")[0] in _OWN_SETTINGS for flag in flags):  # else the workflow checks, with them
             check_study()
             environment[CHECKED] = "1"
         # The user's flags come last and so win. The flag before them takes no value, so a target can follow it.
@@ -59,9 +55,7 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
         command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *defaults, *flags]
         before = SUMMARY.stat().st_mtime_ns if SUMMARY.exists() else None
         with LOG.open("w+", encoding="utf-8", errors="replace") as log:
-            status = subprocess.run(
-                command, env=environment, stderr=None if verbose else log, check=False
-            ).returncode
+            status = subprocess.run(command, env=environment, stderr=None if verbose else log, check=False).returncode
             log.seek(0)
             account = log.read()
         if status:
@@ -90,17 +84,13 @@ def _only_run() -> Iterator[None]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(
-                    "another fourstep run is working in this folder. Wait for it to end."
-                ) from None
+                raise InputError("another fourstep run is working in this folder. Wait for it to end.") from None
         yield
 
 
 def _failure(account: str, folder: Path) -> str:
     """Repeat what failed jobs said. If they said nothing, the fault is not the user's, and the log is shown."""
-    logs = [
-        path for path in LOG.parent.rglob("*.log") if path != LOG and f"log: {path.as_posix()}" in account
-    ]
+    logs = [path for path in LOG.parent.rglob("*.log") if path != LOG and f"log: {path.as_posix()}" in account]
     lines = [line for text in (account, *(p.read_text("utf-8") for p in logs)) for line in text.splitlines()]
     said = list(dict.fromkeys(line for line in lines if line.startswith(ERROR)))
     return "\n".join(
@@ -111,9 +101,7 @@ def _failure(account: str, folder: Path) -> str:
 def _headlines() -> str:
     summary = read_frame(SUMMARY)
     overall = summary[summary["purpose"].isna() & summary["segment"].isna()]
-    totals = overall[
-        overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles"])
-    ]
+    totals = overall[overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles"])]
     shares = overall[overall["measure"] == "share"]
     cells = [
         *((row.scenario, row.measure, f"{row.value:,.0f}") for row in totals.itertuples()),

@@ -52,10 +52,10 @@ class Section(BaseModel):
         value = cls.shorthand({} if value is None else value)
         if not isinstance(value, Mapping):
             return value
-        return {key: item for key, item in value.items() if item is not None or key not in cls.keys()}
+        return {key: item for key, item in value.items() if item is not None or key not in cls.settings()}
 
     @classmethod
-    def keys(cls) -> dict[str, Any]:
+    def settings(cls) -> dict[str, Any]:
         """Return each key as users write it, with its type."""
         return {field.alias or key: field.annotation for key, field in cls.model_fields.items()}
 
@@ -94,9 +94,9 @@ def _explain(kind: type[Section], detail: ErrorDetails, source: str, place: tupl
 
 def _keys_at(kind: type[Section], path: list[str]) -> list[str]:
     for part in path:
-        if part in kind.keys():  # noqa: SIM118 (not a dict); other parts are the user's own names
-            kind = next(_sections_in(kind.keys()[part]), kind)
-    return list(kind.keys())
+        if part in kind.settings():  # other parts are the user's own names
+            kind = next(_sections_in(kind.settings()[part]), kind)
+    return list(kind.settings())
 
 
 def _sections_in(annotation: Any) -> Iterator[type[Section]]:

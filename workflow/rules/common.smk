@@ -1,8 +1,5 @@
-"""The study's plan decides what each job reads: see fourstep.study.plan.
-
-Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
-"""
-
+# The study's plan decides what each job reads: see fourstep.study.plan.
+# Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 import re
 
 from fourstep.steps.workflow import check_before_start, open_plan

@@ -52,9 +52,7 @@ class _Level:
     log_share: FloatArray
 
 
-def _climb(
-    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
-) -> tuple[list[_Level], FloatArray]:
+def _climb(nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]) -> tuple[list[_Level], FloatArray]:
     utilities, scales, allocations = nesting.split(inputs)
     value = [np.where(open_, v, -np.inf) for open_, v in zip(available, utilities, strict=True)]
     levels = []
@@ -146,9 +144,7 @@ class GevKernel:
         log_reach = [np.where(picked, 0, _NEVER) for picked in self.picked[:first]]
         given = []
         for members, level in zip(self.nesting.members, levels, strict=True):
-            ways = np.stack(
-                np.broadcast_arrays(*(level.log_share[i] + log_reach[m] for i, m in enumerate(members)))
-            )
+            ways = np.stack(np.broadcast_arrays(*(level.log_share[i] + log_reach[m] for i, m in enumerate(members))))
             top = ways.max(axis=0)
             weight = np.exp(ways - top)
             total = weight.sum(axis=0)

@@ -43,7 +43,8 @@ class NegativeBinomialKernel:
 def count_distribution(mean: FloatArray, m: float) -> FloatArray:
     """Return one good's P(count = 0..K) as (K + 1, households); the last class is "K or more"."""
     chance = np.exp(-m * np.log1p(mean / m))
-    classes, left = [], np.ones_like(mean)
+    classes: list[FloatArray] = []
+    left = np.ones_like(mean)
     while left.max(initial=0) > NEGLIGIBLE_TAIL and len(classes) < MAX_COUNT:
         classes.append(chance)
         left = left - chance

@@ -57,9 +57,7 @@ def accessibility(
     """
     away = {p: _sweep(region, model, [])[0] for p, model in models.items() if p not in home_mix}
     # Ends from which nothing can be reached count in neither the sum nor its weight.
-    fields = [
-        f for x in away.values() for f in (np.where(np.isfinite(x), x, 0), np.isfinite(x).astype(float))
-    ]
+    fields = [f for x in away.values() for f in (np.where(np.isfinite(x), x, 0), np.isfinite(x).astype(float))]
     result, means = {}, []
     for purpose, share in home_mix.items():
         logsum, over_ends = _sweep(region, models[purpose], fields)
@@ -71,9 +69,7 @@ def accessibility(
     return {purpose: result[purpose] for purpose in models}
 
 
-def _sweep(
-    region: Region, model: DestinationModel, fields: Sequence[FloatArray]
-) -> tuple[FloatArray, FloatArray]:
+def _sweep(region: Region, model: DestinationModel, fields: Sequence[FloatArray]) -> tuple[FloatArray, FloatArray]:
     """Return logsums (zones, segments), and each field's mean over the destinations of every origin."""
     logsum = np.empty((len(region), len(model.attractions)))
     means = np.empty((len(fields), *logsum.shape))

@@ -26,7 +26,7 @@ class Groups:
     group: IntArray
     destination: IntArray
 
-    def at(self, x: FloatArray) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
+    def at(self, x: FloatArray) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
         """Return probabilities, the trips' log-probabilities, and parameters with their centred slopes."""
         (utility,), (slopes,) = self.terms.at(x)
         utility = np.where(self.available, utility, -np.inf)
@@ -38,7 +38,7 @@ class Groups:
         for out, (_, slope) in zip(centred, slopes, strict=True):
             np.subtract(slope, np.vecdot(share, np.broadcast_to(slope, share.shape))[:, None], out=out)
         loglik = utility[self.group, self.destination] - np.log(total[self.group, 0])
-        return share, loglik, [k for k, _ in slopes], centred
+        return share, loglik, np.array([k for k, _ in slopes], int), centred
 
 
 class DestinationLikelihood(Likelihood):
@@ -95,14 +95,10 @@ def group_trips(
             rows = slice(first, first + step)
             data = rows_of(values, rows)
             block = Block(region.ids, origins[rows], {**data, **start})
-            open_ = np.broadcast_to(
-                block.utility(utility, fix(available, start), model.source) > -np.inf, block.shape
-            )
+            open_ = np.broadcast_to(block.utility(utility, fix(available, start), model.source) > -np.inf, block.shape)
             here = (segment == s) & np.isin(origin, origins[rows])
             group = np.searchsorted(origins[rows], origin[here])
-            yield Groups(
-                Terms([utility], data, list(start), [open_]), open_, trips[here], group, destination[here]
-            )
+            yield Groups(Terms([utility], data, list(start), [open_]), open_, trips[here], group, destination[here])
 
 
 def _rows(region: Region, origins: IntArray, names: frozenset[str]) -> dict[str, Array]:

@@ -33,4 +33,4 @@ def impute(
 
 def _quantiles(donors: FloatArray, takers: FloatArray) -> IntArray:
     middle = (np.cumsum(takers) - takers / 2) / takers.sum()
-    return np.minimum(np.searchsorted(np.cumsum(donors) / donors.sum(), middle), len(donors) - 1)
+    return np.asarray(np.searchsorted(np.cumsum(donors)[:-1] / donors.sum(), middle))

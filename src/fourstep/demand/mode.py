@@ -116,9 +116,7 @@ class ModeBlock:
             else:
                 weights, total = self._weigh(node)
                 each = flow / np.maximum(total, _TINY)
-                waiting += [
-                    (member, each * weight) for member, weight in zip(node.members, weights, strict=True)
-                ]
+                waiting += [(member, each * weight) for member, weight in zip(node.members, weights, strict=True)]
 
     def _value(self, node: _Mode | _Nest) -> FloatArray:
         if node not in self._values:
@@ -128,9 +126,7 @@ class ModeBlock:
             else:
                 with np.errstate(divide="ignore"):
                     log_total = np.log(self._weigh(node)[1])
-                self._values[node] = self._power(node)[0] + (
-                    log_total if node.scale == 1 else node.scale * log_total
-                )
+                self._values[node] = self._power(node)[0] + (log_total if node.scale == 1 else node.scale * log_total)
         return self._values[node]
 
     def _power(self, nest: _Nest) -> tuple[FloatArray, list[FloatArray]]:
@@ -138,8 +134,7 @@ class ModeBlock:
         key = (nest.members, nest.shifts, nest.scale)
         if key not in self._powers:
             values = [
-                self._value(m) + s if s else self._value(m)
-                for m, s in zip(nest.members, nest.shifts, strict=True)
+                self._value(m) + s if s else self._value(m) for m, s in zip(nest.members, nest.shifts, strict=True)
             ]
             top: Any = np.maximum(reduce(np.maximum, values), _LOWEST)
             below = (value - top for value in values)
@@ -148,8 +143,6 @@ class ModeBlock:
 
     def _weigh(self, nest: _Nest) -> tuple[list[FloatArray], FloatArray]:
         if nest not in self._weights:
-            weights = [
-                p if f == 1 else p * f for p, f in zip(self._power(nest)[1], nest.factors, strict=True)
-            ]
+            weights = [p if f == 1 else p * f for p, f in zip(self._power(nest)[1], nest.factors, strict=True)]
             self._weights[nest] = weights, reduce(np.add, weights)
         return self._weights[nest]

@@ -38,9 +38,7 @@ class Block:
     def refuse(self, bad: Any, cause: str) -> None:
         if np.any(bad):
             origin, destination = np.argwhere(np.broadcast_to(bad, self.shape))[0]
-            raise InputError(
-                f"{cause} from zone {self.ids[self.origins][origin]} to zone {self.ids[destination]}"
-            )
+            raise InputError(f"{cause} from zone {self.ids[self.origins][origin]} to zone {self.ids[destination]}")
 
     def utility(self, expr: Expr, available: Expr, label: str) -> FloatArray:
         """Evaluate a utility in float32: -inf where it is unavailable, and an error if otherwise not finite."""

@@ -21,9 +21,7 @@ def classify(table: Table, classes: Mapping[str, str], what: str, exclusive: boo
         hit[open_] = table.take(open_).holds(condition)
         table.refuse(hit & (found >= 0), f'"{label}" overlaps an earlier class of {what}')
         found[hit] = i
-    table.refuse(
-        found < 0, f"no class of {what} fits", "Widen the classes, or leave the rows out with `keep`."
-    )
+    table.refuse(found < 0, f"no class of {what} fits", "Widen the classes, or leave the rows out with `keep`.")
     return found
 
 
@@ -49,13 +47,10 @@ class Seed:
         """Return weighted means by segment or by cell. They are exact where a group is all alike."""
         first = values[np.unique(group, return_index=True)[1]]
         return np.asarray(
-            first
-            + np.bincount(group, self.weight * (values - first[group])) / np.bincount(group, self.weight)
+            first + np.bincount(group, self.weight * (values - first[group])) / np.bincount(group, self.weight)
         )
 
-    def averaged(
-        self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False
-    ) -> Expr:
+    def averaged(self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False) -> Expr:
         """Replace each household variable in `expr`, such as `autos == 0`, using its values in the seed."""
 
         def replace(variable: Expr, as_condition: bool) -> Expr:
@@ -63,7 +58,7 @@ class Seed:
             if not as_condition:
                 return mean_of(variable, values)
             share = self.means((values != 0).astype(float), self.segment)
-            for segment in np.flatnonzero((share > 0) & (share < 1)):
+            for segment in np.flatnonzero((share > 0) & (share < 1)).tolist():
                 raise InputError(
                     f'the condition "{variable}" holds for only some households of the segment '
                     f"{self.segments[segment]}. Divide the segments by it, or use it as a factor in a product."
@@ -74,9 +69,7 @@ class Seed:
 
     def for_segment(self, expr: Expr, segment: int, condition: bool = False) -> Expr:
         """Give each household variable its mean over one segment, for the whole region."""
-        return self.averaged(
-            expr, lambda _, values: number(self.means(values, self.segment)[segment]), condition
-        )
+        return self.averaged(expr, lambda _, values: number(self.means(values, self.segment)[segment]), condition)
 
 
 class Population:

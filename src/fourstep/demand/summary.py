@@ -39,9 +39,7 @@ def summarise(
                 del sums["households"]
         rows.append(sums.drop(columns="all").melt([*by, *keys], var_name="measure").dropna())
     tidy = pd.concat(rows, ignore_index=True)[["measure", *by, *KEYS, "value"]]
-    return tidy.sort_values(
-        "measure", key=lambda m: m.map(list(UNITS).index), kind="stable", ignore_index=True
-    )
+    return tidy.sort_values("measure", key=lambda m: m.map(list(UNITS).index), kind="stable", ignore_index=True)
 
 
 def _subsets(keys: Sequence[str]) -> Iterator[tuple[str, ...]]:

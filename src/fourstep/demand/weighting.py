@@ -64,9 +64,7 @@ class _Control:
         )
 
     def _by_area(self, values: FloatArray) -> FloatArray:
-        return np.stack(
-            [np.bincount(self.area, column, len(self.margin.areas)) for column in values.T], axis=1
-        )
+        return np.stack([np.bincount(self.area, column, len(self.margin.areas)) for column in values.T], axis=1)
 
     def _note(self, areas: Array, what: str) -> None:
         if areas.any():
@@ -77,18 +75,14 @@ class _Control:
     def _category_target(self) -> FloatArray:
         margin, total = self.margin, self.margin.counts.sum(axis=1)
         problems = Problems()
-        for j in np.flatnonzero(margin.incidence.sum(axis=0) == 0):
+        for j in np.flatnonzero(margin.incidence.sum(axis=0) == 0).tolist():
             if (wanted := (margin.counts[:, j] > 0) & (self.households > 0)).any():
                 problems.add(
                     f'control {margin.name}: the seed has no household in the category "{margin.categories[j]}", '
                     f"which is counted in area {listing(margin.areas[wanted])}. Merge it with another category."
                 )
         problems.raise_any()
-        differs = (
-            (total > 0)
-            & (self.households > 0)
-            & (np.abs(total - self.households) > 0.05 * self.households + 1)
-        )
+        differs = (total > 0) & (self.households > 0) & (np.abs(total - self.households) > 0.05 * self.households + 1)
         self._note(differs, RESCALED)
         return np.asarray(margin.counts * (self.households / np.where(total > 0, total, np.nan))[:, None])
 

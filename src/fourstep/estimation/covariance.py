@@ -19,9 +19,7 @@ class Covariance:
 
     def through(self, jacobian: FloatArray) -> "Covariance":
         """Return the covariance of functions of the parameters, by the delta method."""
-        return Covariance(
-            *(jacobian @ m @ jacobian.T for m in (self.classical, self.robust, self.unclustered))
-        )
+        return Covariance(*(jacobian @ m @ jacobian.T for m in (self.classical, self.robust, self.unclustered)))
 
 
 def covariance(objective: Objective, optimum: Optimum) -> Covariance:

@@ -1,7 +1,7 @@
 """What the optimiser needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,7 +57,10 @@ class KernelLikelihood(Likelihood):
 
 @dataclass(frozen=True)
 class Sample:
-    """A model joined to its data. `weights` and `clusters` have one entry a unit."""
+    """A model joined to its data. `weights` and `clusters` have one entry a unit.
+
+    `review` gives the warnings about estimates that only the data can show.
+    """
 
     likelihood: Likelihood
     weights: FloatArray
@@ -67,3 +70,4 @@ class Sample:
     starts: dict[str, float] = field(default_factory=dict)
     observed: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    review: Callable[[Mapping[str, float]], list[str]] = lambda values: []

@@ -51,9 +51,7 @@ class Objective:
 
     def outer_product(self, point: Point) -> FloatArray:
         """Return the BHHH approximation to the information."""
-        return np.asarray(
-            (point.scores * self.sample.weights) @ point.scores.T + np.diag(self.free.prior_precision)
-        )
+        return np.asarray((point.scores * self.sample.weights) @ point.scores.T + np.diag(self.free.prior_precision))
 
     def exact_information(self, point: Point) -> FloatArray | None:
         with np.errstate(all="ignore"):
@@ -68,9 +66,7 @@ class Objective:
         steps = 1e-5 / self.spread(point.x)
         rows = np.zeros((len(steps), len(steps)))
         for k, step in enumerate(np.diag(steps)):
-            low, high = (
-                p if np.isfinite(p.value) else point for p in (self(point.x - step), self(point.x + step))
-            )
+            low, high = (p if np.isfinite(p.value) else point for p in (self(point.x - step), self(point.x + step)))
             if low is not high:
                 rows[k] = (low.gradient - high.gradient) / (high.x[k] - low.x[k])
         return np.asarray(rows + rows.T) / 2

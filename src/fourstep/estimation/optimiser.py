@@ -116,6 +116,4 @@ def _bfgs(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatA
     if found < 0.2 * expected:
         mix = 0.8 * expected / (expected - found)
         change = mix * change + (1 - mix) * pushed
-    return np.asarray(
-        curvature + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / expected
-    )
+    return np.asarray(curvature + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / expected)

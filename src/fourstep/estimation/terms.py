@@ -24,9 +24,7 @@ class Terms:
         self.free = list(free)
         self._data = Scope(data)
         self._constants: dict[str, Any] = {}
-        self._masks = [None if m is None or m.all() else m for m in masks] + [None] * (
-            len(exprs) - len(masks)
-        )
+        self._masks = [None if m is None or m.all() else m for m in masks] + [None] * (len(exprs) - len(masks))
         self._exprs = [self._bind(expr) for expr in exprs]
         self._slopes = [
             [(k, slope) for k, p in enumerate(free) if (slope := self._bind(derivative(expr, p))) is not ZERO]

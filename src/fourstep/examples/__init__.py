@@ -13,6 +13,11 @@ import fourstep
 
 
 include: fourstep.snakefile()
+
+
+rule study:
+    input:
+        rules.all.input,
 """
 
 

@@ -52,6 +52,14 @@ def _any(*conditions: Any) -> Any:
     return result if result is one_true else np.where(one_true, np.float32(1), result)
 
 
+def _not(condition: Any) -> Any:
+    return _unless_missing(np.equal(condition, 0), condition)
+
+
+def _missing(value: Any) -> Any:
+    return value == "" if is_text(value) else np.isnan(value)
+
+
 def _where(condition: Any, yes: Any, no: Any) -> Any:
     return _unless_missing(np.where(np.not_equal(condition, 0), yes, no), condition)
 
@@ -83,8 +91,8 @@ CONDITIONS: dict[str, Operator] = {
     **COMPARISONS,
     "and": _all,
     "or": _any,
-    "not": lambda x: _unless_missing(np.equal(x, 0), x),
-    "missing": lambda x: x == "" if is_text(x) else np.isnan(x),
+    "not": _not,
+    "missing": _missing,
 }
 
 OPERATORS: dict[str, Operator] = {

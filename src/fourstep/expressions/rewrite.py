@@ -93,9 +93,7 @@ def without(expr: Expr, labels: AbstractSet[str]) -> Expr:
     return ZERO
 
 
-def hoist(
-    expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], Expr], condition: bool = False
-) -> Expr:
+def hoist(expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], Expr], condition: bool = False) -> Expr:
     """Pass each largest part that uses only `labels` to `replace`, with whether it acts as a condition.
 
     The factors of a product count as one part wherever they stand: in `b * x * t / y`, that is `x / y`.
@@ -114,8 +112,7 @@ def hoist(
             above, below = _factors(node)
             local = call("*", *filter(is_local, above)) / call("*", *filter(is_local, below))
             top, bottom = (
-                call("*", *(visit(f, as_condition) for f in side if not is_local(f)))
-                for side in (above, below)
+                call("*", *(visit(f, as_condition) for f in side if not is_local(f))) for side in (above, below)
             )
             return (top * visit(local, as_condition)) / bottom
         logical = node.op in ("and", "or", "not")

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
+from fourstep.errors import InputError
 from fourstep.expressions.operators import COMPARISONS, apply
 
 _INFIX = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "%": 6, "**": 8}
@@ -84,6 +85,8 @@ ZERO, ONE, MISSING = number(0), number(1), number(math.nan)
 def call(op: str, *operands: Expr | float) -> Expr:
     """Build an operator's node, working out at once whatever is constant."""
     args = [a if isinstance(a, Expr) else number(a) for a in operands]
+    if op not in COMPARISONS and any(a.op == "text" for a in args):
+        raise InputError(f"text cannot be used with `{op}`, only compared with ==, != or `in`")
     if op in ("+", "*", "and", "or"):
         return _chain(op, [part for a in args for part in (a.args if a.op == op else (a,))])
     if all(a.op in ("number", "text") for a in args):

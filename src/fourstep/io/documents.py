@@ -40,9 +40,7 @@ class _Builder:
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1
         if depth > MAX_DEPTH or self.values > MAX_VALUES:
-            raise InputError(
-                f"{self.source}: nested more than {MAX_DEPTH} deep, or over {MAX_VALUES:,} values"
-            )
+            raise InputError(f"{self.source}: nested more than {MAX_DEPTH} deep, or over {MAX_VALUES:,} values")
         if isinstance(node, yaml.ScalarNode):
             return None if node.style is None and node.value in ("", "~", "null") else node.value.strip()
         if isinstance(node, yaml.SequenceNode):
@@ -58,8 +56,6 @@ class _Builder:
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
-                raise InputError(
-                    f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings"
-                )
+                raise InputError(f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings")
             own = other | own
         return own

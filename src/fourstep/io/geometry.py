@@ -24,11 +24,7 @@ SLIVER = 1e-3
 def companions(path: str) -> list[str]:
     """Return a file with the others that belong to it, as a shapefile's do."""
     file = Path(path)
-    others = (
-        [file.with_suffix(s) for s in (".dbf", ".shx", ".prj", ".cpg")]
-        if file.suffix.lower() == ".shp"
-        else []
-    )
+    others = [file.with_suffix(s) for s in (".dbf", ".shx", ".prj", ".cpg")] if file.suffix.lower() == ".shp" else []
     cased = (name for other in others for name in (other, other.with_suffix(other.suffix.upper())))
     return [path, *(other.as_posix() for other in cased if other.is_file())]
 
@@ -72,9 +68,7 @@ def read_polygons(path: str, layer: str | None, key: str, crs: str | None) -> gp
         try:
             shapes = shapes.set_crs(crs, allow_override=True)
         except CRSError:
-            raise InputError(
-                f'{path}: "{crs}" is not a coordinate system. Give a code such as EPSG:2236.'
-            ) from None
+            raise InputError(f'{path}: "{crs}" is not a coordinate system. Give a code such as EPSG:2236.') from None
     return shapes.to_frame("geometry").dissolve(level=0).geometry if shapes.index.has_duplicates else shapes
 
 

@@ -23,12 +23,12 @@ def find_header(rows: Sequence[Sequence[object]], source: str) -> int:
     usual = max(widths, key=lambda width: (widths[width], width))
     fullest = max(count for row, count in zip(rows, filled, strict=True) if len(row) == usual)
     enough = max(min(2, fullest), fullest // 2 + 1)
-    return next(i for i, row in enumerate(rows) if filled[i] >= enough and len(row) >= usual - 1)
+    # A header may lack only the empty cell that a delimiter at the end of each data row makes.
+    trailing = all(label_of(row[-1]) == "" for row in rows if len(row) == usual)
+    return next(i for i, row in enumerate(rows) if filled[i] >= enough and len(row) >= usual - trailing)
 
 
-def tidy(
-    header: Sequence[object], columns: Sequence[pa.Array], rows: IntArray, source: str, decimal: str
-) -> Table:
+def tidy(header: Sequence[object], columns: Sequence[pa.Array], rows: IntArray, source: str, decimal: str) -> Table:
     """Name the text columns, and drop empty rows and the second header row of a Census download."""
     names = [" ".join(label_of(cell).split()) for cell in header]
     for label in (label for label, times in Counter(names).items() if label and times > 1):
@@ -37,9 +37,7 @@ def tidy(
     for column in columns:
         if empty.any():
             empty &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy(zero_copy_only=False)
-    named = {
-        label or f"column {i + 1}": cells for i, (label, cells) in enumerate(zip(names, columns, strict=True))
-    }
+    named = {label or f"column {i + 1}": cells for i, (label, cells) in enumerate(zip(names, columns, strict=True))}
     if len(rows) and any(
         named[key][0].as_py() in ("Id", "id", "Geography") for key in named.keys() & {"GEO.id", "GEO_ID"}
     ):

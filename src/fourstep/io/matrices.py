@@ -34,8 +34,7 @@ class OmxMatrix:
         except OSError as error:
             filters = self.dataset.id.get_create_plist()
             used = [
-                f"{f[3].decode() or 'filter'} ({f[0]})"
-                for f in map(filters.get_filter, range(filters.get_nfilters()))
+                f"{f[3].decode() or 'filter'} ({f[0]})" for f in map(filters.get_filter, range(filters.get_nfilters()))
             ]
             raise InputError(
                 f"{self.source}: cannot be read. It is damaged, or its compression is not available here: "
@@ -45,9 +44,7 @@ class OmxMatrix:
 
 
 class OmxFile:
-    def __init__(
-        self, file: Any, source: str, zones: Array, lookup: str | None, first_zone: int | None
-    ) -> None:
+    def __init__(self, file: Any, source: str, zones: Array, lookup: str | None, first_zone: int | None) -> None:
         if "data" not in file or not len(file["data"]):
             raise InputError(f"{source}: not an OMX file, for it has no matrices under /data")
         self.file, self.source = file, source
@@ -64,16 +61,12 @@ class OmxFile:
                 "give the first number, as in `first_zone: 1`."
             )
         if lookup is None and len(lookups) > 1:
-            raise InputError(
-                f"{self.source}: say with `lookup` which one holds the zone ids: {listing(lookups, 12)}"
-            )
+            raise InputError(f"{self.source}: say with `lookup` which one holds the zone ids: {listing(lookups, 12)}")
         if lookup is not None and lookup not in lookups:
             raise InputError(f"{self.source}: {unknown('lookup', lookup, lookups)}")
         ids: list[object] = self.file["lookup"][lookup or lookups[0]][()].tolist()
         if len(ids) != self.size:
-            raise InputError(
-                f"{self.source}: the lookup has {len(ids)} zones, but the matrices have {self.size}"
-            )
+            raise InputError(f"{self.source}: the lookup has {len(ids)} zones, but the matrices have {self.size}")
         return ids
 
     @property
@@ -85,20 +78,16 @@ class OmxFile:
             raise InputError(f"{self.source}: {unknown('matrix', label, self.names)}")
         dataset = self.file["data"][label]
         if dataset.shape != (self.size, self.size) or dataset.dtype.kind not in "biuf":
-            raise InputError(
-                f'{self.source}: "{label}" is not a square matrix of numbers for {self.size} zones'
-            )
+            raise InputError(f'{self.source}: "{label}" is not a square matrix of numbers for {self.size} zones')
         return OmxMatrix(dataset, self.order, f'{self.source}, matrix "{label}"')
 
 
 @contextmanager
-def open_omx(
-    path: str, zones: Array, lookup: str | None = None, first_zone: int | None = None
-) -> Iterator[OmxFile]:
+def open_omx(path: str, zones: Array, lookup: str | None = None, first_zone: int | None = None) -> Iterator[OmxFile]:
     import h5py
 
     try:
-        file = h5py.File(path, "r", locking=False)
+        file = h5py.File(path, "r")
     except OSError as error:
         raise InputError(f"{path}: not an OMX file, or damaged ({error})") from None
     with file:
@@ -126,16 +115,12 @@ class LongMatrices:
         start, end = table.positions(origin, zones), table.positions(destination, zones)
         inside = (start >= 0) & (end >= 0)
         if not inside.any():
-            raise InputError(
-                f"{table.source}: no row joins two of the study's zones, such as {listing(zones)}"
-            )
+            raise InputError(f"{table.source}: no row joins two of the study's zones, such as {listing(zones)}")
         self.table, self.size = table.take(inside), len(zones)
         self.cell = start[inside] * len(zones) + end[inside]
         last = np.zeros(self.size**2, np.int32)
         last[self.cell] = np.arange(len(self.cell))
-        self.table.refuse(
-            last[self.cell] != np.arange(len(self.cell)), "a zone pair is listed again further down"
-        )
+        self.table.refuse(last[self.cell] != np.arange(len(self.cell)), "a zone pair is listed again further down")
 
     def matrix(self, column: str) -> FloatArray:
         cells = np.full(self.size**2, np.nan, np.float32)

@@ -51,9 +51,7 @@ def read_about(path: str | Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     if about.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: written by a later fourstep, {about.get('program_version')}. Upgrade to read it."
-        )
+        raise InputError(f"{path}: written by a later fourstep, {about.get('program_version')}. Upgrade to read it.")
     return about
 
 
@@ -67,9 +65,7 @@ def write_frame(path: str | Path, frame: pd.DataFrame, about: Mapping[str, Any])
     else:
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     with replacing(path) as partial:
-        pq.write_table(
-            table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)}), partial
-        )
+        pq.write_table(table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)}), partial)
 
 
 def read_frame(path: str | Path) -> pd.DataFrame:
@@ -86,9 +82,7 @@ def pair_writer(
     Call the function given with each band of origins in turn. `about` is asked when all are written.
     """
     ids = pa.array(zones)
-    schema = pa.schema(
-        [("origin", ids.type), ("destination", ids.type), *((c, pa.float32()) for c in columns)]
-    )
+    schema = pa.schema([("origin", ids.type), ("destination", ids.type), *((c, pa.float32()) for c in columns)])
     keys = ["origin", "destination"]
     options: dict[str, Any] = {"use_dictionary": keys}
     if pa.types.is_integer(ids.type):

@@ -42,9 +42,7 @@ def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str) -> Tabl
         raw = gzip.decompress(raw)
     if raw.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            members = [
-                m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")
-            ]
+            members = [m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")]
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
                 return _workbook(raw, sheet, source)
             if any(member.lower().endswith(".shp") for member in members):
@@ -81,12 +79,8 @@ def _workbook(raw: bytes, sheet: str | None, source: str) -> Table:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = (
-            book.sheet_names if sheet else [s for s in book.sheet_names if book.get_sheet_by_name(s).height]
-        )
-        grid = book.get_sheet_by_name(_one_of(sheets, sheet, "sheet", source)).to_python(
-            skip_empty_area=False
-        )
+        sheets = book.sheet_names if sheet else [s for s in book.sheet_names if book.get_sheet_by_name(s).height]
+        grid = book.get_sheet_by_name(_one_of(sheets, sheet, "sheet", source)).to_python(skip_empty_area=False)
     except CalamineError as error:
         raise InputError(f"{source}: the workbook cannot be read ({error})") from None
     at = find_header(grid[:LOOK_AHEAD], source)

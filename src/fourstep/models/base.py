@@ -132,17 +132,11 @@ class Model(Section):
 
     def availability(self, condition: Expr, utility: Expr) -> Expr:
         """An alternative also needs a path in every skim that it uses."""
-        return call(
-            "and", condition, call("not", call("or", *(gaps(e, self._skims) for e in (condition, utility))))
-        )
+        return call("and", condition, call("not", call("or", *(gaps(e, self._skims) for e in (condition, utility)))))
 
     def trees(self) -> list[Expr]:
         """Return every expression of the model written out, for finding what it reads."""
-        return [
-            self.expand(f)
-            for place, f in formulas(self)
-            if not place.startswith(("variables.", "parameters."))
-        ]
+        return [self.expand(f) for place, f in formulas(self) if not place.startswith(("variables.", "parameters."))]
 
     # Parameters.
 
@@ -207,6 +201,5 @@ class Model(Section):
                 bad = np.broadcast_to(~np.isfinite(scope(term)) & mask, len(table))
             if bad.any():
                 raise InputError(
-                    f'{self.source}, {place}: "{term}" is blank or not finite in {table.source} '
-                    f"({table.describe(bad)})"
+                    f'{self.source}, {place}: "{term}" is blank or not finite in {table.source} ({table.describe(bad)})'
                 )

@@ -43,15 +43,12 @@ class Destination(Model):
     def attraction(self) -> tuple[Expr, Expr]:
         """Return the whole utility of a destination, and its availability."""
         weighted = (
-            call("exp", self.expand(g)) * x
-            for x, g in zip(self.sizes(), self.size.terms.values(), strict=True)
+            call("exp", self.expand(g)) * x for x, g in zip(self.sizes(), self.size.terms.values(), strict=True)
         )
         utility = self.expand(self.utility) + self.expand(self.size.scale) * call("log", call("+", *weighted))
         has_size = call("or", *(call("!=", x, 0) for x in self.sizes()))
         has_mode = call(">", name("logsum"), float("-inf"))
-        return utility, self.availability(
-            call("and", self.expand(self.available), has_size, has_mode), utility
-        )
+        return utility, self.availability(call("and", self.expand(self.available), has_size, has_mode), utility)
 
     def logsum_coefficient(self) -> Expr:
         return derivative(self.expand(self.utility), "logsum")

@@ -29,9 +29,7 @@ class Estimates:
 
     @property
     def values(self) -> dict[str, float]:
-        return (
-            dict(zip(self.coefficients["parameter"], self.coefficients["value"], strict=True)) | self.observed
-        )
+        return dict(zip(self.coefficients["parameter"], self.coefficients["value"], strict=True)) | self.observed
 
     @property
     def converged(self) -> bool:
@@ -43,9 +41,7 @@ def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS)
     with located(model.source):
         start = objective(objective.free.start)
         if not np.isfinite(start.value):
-            raise InputError(
-                "the likelihood or its gradient is not defined at the start values. Give others."
-            )
+            raise InputError("the likelihood or its gradient is not defined at the start values. Give others.")
         optimum = maximise(objective, start, max_iterations)
         converged = require_identified(objective, optimum) and optimum.converged
 
@@ -62,9 +58,7 @@ def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS)
             "std_err": _root(errors.classical),
             "robust_std_err": _root(errors.robust),
             "unclustered_std_err": _root(errors.unclustered),
-            "constraint": pd.array(
-                [_constraint(p, label in held) for label, p in model.declared().items()], "str"
-            ),
+            "constraint": pd.array([_constraint(p, label in held) for label, p in model.declared().items()], "str"),
         }
     )
     pairs = pd.DataFrame(
@@ -75,21 +69,16 @@ def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS)
             "robust_covariance": errors.robust.ravel(),
         }
     )
-    notes = [
-        f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed."
-        for p in model.free
-        if p in held
-    ]
-    notes += model.review(dict(zip(labels, values.tolist(), strict=True)))
+    notes = [f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed." for p in model.free if p in held]
+    found = dict(zip(labels, values.tolist(), strict=True))
+    notes += model.review(found) + sample.review(found)
     if not converged:
         notes.append(_no_convergence(objective, optimum))
     notes = [*sample.notes, *(f"{model.source}: {note}" for note in notes)]
     return Estimates(coefficients, _fit(sample, optimum, converged), pairs, sample.observed, notes)
 
 
-def _delta_method(
-    exprs: list[Expr], point: dict[str, float], errors: Covariance
-) -> tuple[FloatArray, Covariance]:
+def _delta_method(exprs: list[Expr], point: dict[str, float], errors: Covariance) -> tuple[FloatArray, Covariance]:
     jacobian = np.array([[fix(derivative(e, p), point).value for p in point] for e in exprs])
     values = np.array([fix(e, point).value for e in exprs], float)
     return values, errors.through(jacobian.reshape(len(exprs), len(point)))

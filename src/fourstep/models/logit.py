@@ -51,9 +51,7 @@ class Choice:
     def map(self, change: Callable[[Expr, bool], Expr]) -> "Choice":
         """Change every tree. `change` is also told whether the tree is a condition."""
         available = tuple(change(expr, True) for expr in self.available)
-        return Choice(
-            self.alternatives, self.nesting, available, tuple(change(e, False) for e in self.inputs)
-        )
+        return Choice(self.alternatives, self.nesting, available, tuple(change(e, False) for e in self.inputs))
 
 
 class Logit(Model):
@@ -87,9 +85,7 @@ class Logit(Model):
         scale = {label: fix(self.expand(nest.scale), values) for label, nest in self.nests.items()}
         warnings = []
         for label in (label for label in scale if scale[label].is_number):
-            parents = [
-                scale[p].value for p, n in self.nests.items() if label in n.members and scale[p].is_number
-            ]
+            parents = [scale[p].value for p, n in self.nests.items() if label in n.members and scale[p].is_number]
             limit = min([1.0, *parents])
             if not 0 < scale[label].value <= limit * (1 + 1e-9):
                 warnings.append(
@@ -107,9 +103,7 @@ class Logit(Model):
         cases, chosen, available = cases.take(usable), chosen[usable], available[:, usable]
         starts = self._default_starts(choice)
         start = dict(zip(self.free, free_parameters(self.parameters, starts).start.tolist(), strict=True))
-        inputs, data = self.bound(
-            choice.map(lambda expr, _: self.in_free_terms(expr)), cases, available, start
-        )
+        inputs, data = self.bound(choice.map(lambda expr, _: self.in_free_terms(expr)), cases, available, start)
         self._require_chosen(inputs, chosen, available)
         weights, clusters = self.weighting(cases.table)
         likelihood = KernelLikelihood(
@@ -125,9 +119,7 @@ class Logit(Model):
         for j, (label, condition) in enumerate(zip(choice.alternatives, choice.available, strict=True)):
             data: dict[str, Array] = {}
             condition = cases.bind(condition, j, (), data)
-            self.require_finite(
-                f"alternatives.{label}.available", condition, data, cases.table, cases.listed(j)
-            )
+            self.require_finite(f"alternatives.{label}.available", condition, data, cases.table, cases.listed(j))
             rows.append(np.not_equal(Scope(data)(condition), 0) & cases.listed(j))
         return np.stack(rows)
 
@@ -137,15 +129,11 @@ class Logit(Model):
         """Return the kernel's inputs and their data, checked at these parameter values."""
         data: dict[str, Array] = {}
         count = len(choice.alternatives)
-        inputs = [
-            cases.bind(e, j if j < count else None, list(values), data) for j, e in enumerate(choice.inputs)
-        ]
+        inputs = [cases.bind(e, j if j < count else None, list(values), data) for j, e in enumerate(choice.inputs)]
         problems = Problems()
         for label, utility, mask in zip(choice.alternatives, inputs, available, strict=False):
             with problems.catch():
-                self.require_finite(
-                    f"alternatives.{label}.utility", utility, {**data, **values}, cases.table, mask
-                )
+                self.require_finite(f"alternatives.{label}.utility", utility, {**data, **values}, cases.table, mask)
         scope = Scope({**data, **values})
         _, scales, allocations = choice.nesting.split(inputs)
         for scale in (scale for scale in scales if not np.all(scope(scale) > 0)):
@@ -168,9 +156,7 @@ class Logit(Model):
             if (bad := ~usable & (chosen == j)).any()
         ]
         if found and (self.data.on_unavailable == "stop" or not usable.any()):
-            raise InputError(
-                *(f"{f} Correct them, or set `on_unavailable: drop` in {self.source}." for f in found)
-            )
+            raise InputError(*(f"{f} Correct them, or set `on_unavailable: drop` in {self.source}." for f in found))
         return usable, [f"{f} Left out." for f in found]
 
     def _require_chosen(self, inputs: list[Expr], chosen: IntArray, available: BoolArray) -> None:

@@ -51,7 +51,5 @@ def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nes
     top = [label for label in node if not any(label in nest.members for nest in nests.values())]
     members = [tuple(node[m] for m in group) for group in [*(nests[label].members for label in order), top]]
     scales = [*(nests[label].scale.expr for label in order), ONE]
-    allocations = [share.expr for label in order for share in nests[label].members.values()] + [ONE] * len(
-        top
-    )
+    allocations = [share.expr for label in order for share in nests[label].members.values()] + [ONE] * len(top)
     return Nesting(len(alternatives), tuple(members)), order, scales + allocations

@@ -1,6 +1,7 @@
 """`family: roy`: a translog demand system for trips, with multivariate negative binomial counts."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,7 +13,7 @@ from fourstep.choice.translog import Translog
 from fourstep.errors import located
 from fourstep.estimation.likelihood import KernelLikelihood, Sample
 from fourstep.estimation.terms import Terms
-from fourstep.expressions import Expr, call, name
+from fourstep.expressions import Expr, call, derivative, fix, name
 from fourstep.models.base import Model
 from fourstep.models.frequency import Counts, Evaluator
 from fourstep.models.parameters import Parameter
@@ -53,9 +54,7 @@ class Roy(Model):
         return Translog(
             alpha=[self.expand(good.alpha or name(f"alpha_{label}")) for label, good in self.goods.items()],
             gamma=[name(f"gamma_{label}") for label in labels],
-            beta=[
-                [name("beta_{}_{}".format(*sorted((a, b), key=labels.index))) for b in labels] for a in labels
-            ],
+            beta=[[name("beta_{}_{}".format(*sorted((a, b), key=labels.index))) for b in labels] for a in labels],
         )
 
     def prices(self) -> list[Expr]:
@@ -66,9 +65,7 @@ class Roy(Model):
 
     def sample(self, table: Table) -> Sample:
         table = self.kept(table)
-        counts = np.stack(
-            [self.counts(table, g.count, f"goods.{label}.count") for label, g in self.goods.items()]
-        )
+        counts = np.stack([self.counts(table, g.count, f"goods.{label}.count") for label, g in self.goods.items()])
         weights, clusters = self.weighting(table)
         with located(self.source):
             budget, *prices = (_positive(table, e) for e in (self.expand(self.budget), *self.prices()))
@@ -79,7 +76,23 @@ class Roy(Model):
         kernel = NegativeBinomialKernel(counts)
         likelihood = KernelLikelihood(kernel, Terms(inputs, table.fetch(*inputs, skip=self.free), self.free))
         loglik_zero = float(weights @ kernel([1.0] * len(inputs))[0])
-        return Sample(likelihood, weights, clusters, len(table), loglik_zero, starts)
+        review = partial(self._upward_slopes, table, weights)
+        return Sample(likelihood, weights, clusters, len(table), loglik_zero, starts, review=review)
+
+    def _upward_slopes(self, table: Table, weights: FloatArray, values: Mapping[str, float]) -> list[str]:
+        """A translog is free to make trips rise with their own price, which would turn benefits upside down."""
+        warnings, factor = [], name("(price factor)")
+        for i, label in enumerate(self.goods):
+            prices = [price * factor if i == j else price for j, price in enumerate(self.prices())]
+            demand = fix(self.translog().demands(prices, self.expand(self.budget))[i], values)
+            level, slope = (
+                weights @ table.evaluate(fix(e, {factor.label: 1})) for e in (demand, derivative(demand, factor.label))
+            )
+            if slope > 0:
+                warnings.append(
+                    f"{label} trips rise with their own price (elasticity {slope / level:.2f}). Fix or bound the betas."
+                )
+        return warnings
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> dict[str, Counts]:
         """Demand that the translog puts below zero is a corner solution, and counts as none."""

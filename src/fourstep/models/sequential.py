@@ -51,10 +51,10 @@ class Sequential(Model):
             self.require_finite("step", utility, {**data, **start}, table, mask)
         weights, clusters = self.weighting(table)
         kernel = SequentialKernel(counts.astype(int), len(steps))
-        observed = {}
+        observed: dict[str, float] = {}
         if self.top is not None:
             high = counts >= self.top
-            observed["top_mean"] = np.average(counts[high], weights=weights[high]) if high.any() else self.top
+            observed["top_mean"] = float(np.average(counts[high], weights=weights[high])) if high.any() else self.top
         loglik_zero = -np.log(2) * float(weights @ np.sum(facing, axis=0))
         likelihood = KernelLikelihood(kernel, Terms(steps, data, self.free, facing))
         return Sample(likelihood, weights, clusters, len(table), loglik_zero, observed=observed)
@@ -67,8 +67,6 @@ class Sequential(Model):
         if self.top is not None:
             top_mean = self.top_mean or values.get("top_mean")
             if top_mean is None:
-                raise InputError(
-                    f'{self.source}: give `top_mean`, the mean count of the class "{self.top} or more"'
-                )
+                raise InputError(f'{self.source}: give `top_mean`, the mean count of the class "{self.top} or more"')
             sizes[-1] = top_mean
         return Counts(sizes @ distribution, distribution)

@@ -22,9 +22,7 @@ def zone_accessibility(job: Job) -> None:
     config = job.study.config
     region = job.region(trees(job, config.model_files()["destination"]), stored_logsums(job, config.purposes))
     found = accessibility(region, {p: destination_model(job, p) for p in config.purposes}, _home_mix(job))
-    columns = {
-        p: {"accessibility": access.accessibility, "logsum": access.logsum} for p, access in found.items()
-    }
+    columns = {p: {"accessibility": access.accessibility, "logsum": access.logsum} for p, access in found.items()}
     job.write("accessibility", by_zone(job, columns), units={"accessibility": "utility", "logsum": "utility"})
 
 
@@ -64,14 +62,10 @@ def free_logsums(job: Job) -> None:
     destinations, columns = {}, {}
     for purpose in config.purposes:
         modes = _free_modes(job, purpose, skims)
-        logsums |= {
-            logsum_name(purpose, s): FreeLogsums(region, modes, s) for s in range(len(job.seed.segments))
-        }
+        logsums |= {logsum_name(purpose, s): FreeLogsums(region, modes, s) for s in range(len(job.seed.segments))}
         destinations[purpose] = _free_destinations(job, purpose, skims)
         columns[purpose] = _money(job, purpose)
-    for purpose, access in accessibility(
-        replace(region, skims=logsums), destinations, _home_mix(job)
-    ).items():
+    for purpose, access in accessibility(replace(region, skims=logsums), destinations, _home_mix(job)).items():
         columns[purpose]["free_logsum"] = access.accessibility
     units = {
         "free_logsum": "utility",
@@ -86,22 +80,15 @@ def _free_modes(job: Job, purpose: str, skims: set[str]) -> ModeModel:
     assert model.sensitivity is not None
     rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
     burdens, values = skims | (rates & model.parameters.keys()), job.values(model)
-    choice = model.choice().map(
-        lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, burdens)
-    )
-    return ModeModel(
-        [choice.map(c) for c in for_segments(job, model, purpose, lambda e: fix(e, values))], model.source
-    )
+    choice = model.choice().map(lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, burdens))
+    return ModeModel([choice.map(c) for c in for_segments(job, model, purpose, lambda e: fix(e, values))], model.source)
 
 
 def _free_destinations(job: Job, purpose: str, skims: set[str]) -> DestinationModel:
     model = job.study.destination(purpose, job.scenario)
     values, (utility, available) = job.values(model), model.attraction()
     changes = for_segments(job, model, purpose, lambda expr: fix(expr, values))
-    pairs = [
-        (change(without(utility, skims), False), change(unimpeded(available, skims), True))
-        for change in changes
-    ]
+    pairs = [(change(without(utility, skims), False), change(unimpeded(available, skims), True)) for change in changes]
     return DestinationModel(purpose, pairs, model.source)
 
 
@@ -112,9 +99,7 @@ def _money(job: Job, purpose: str) -> dict[str, FloatArray]:
 
     def by_segment(model: Model, expr: Expr, sign: int, what: str) -> FloatArray:
         values = job.values(model)
-        found = [
-            change(expr, False) for change in for_segments(job, model, purpose, lambda e: fix(e, values))
-        ]
+        found = [change(expr, False) for change in for_segments(job, model, purpose, lambda e: fix(e, values))]
         for segment, value in zip(job.seed.segments, found, strict=True):
             if not (value.is_number and sign * value.value > 0):
                 raise InputError(

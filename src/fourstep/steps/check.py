@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fourstep.errors import InputError, Problems
+from fourstep.errors import Problems
 from fourstep.io.results import read_about
 from fourstep.steps.destination import rehearse_destination
 from fourstep.steps.inputs.controls import read_controls
@@ -68,21 +68,16 @@ def check_study(overrides: Mapping[str, Any] | None = None) -> Checked:
     problems.found += check_settings(study, columns)
     notes: list[str] = []
     with problems.catch(), TemporaryDirectory() as scratch:
-        sound = not problems.found
-        try:
-            plan = Plan(study)
-        except (InputError, KeyError, AttributeError):
-            if sound:
-                raise
-        else:
-            notes = _rehearse(study, plan, Path(scratch), problems, sound)
+        # With unsound settings the files are still tried, but no model: it would only repeat what was found.
+        plan = Plan(study, inputs_only=bool(problems.found))
+        notes = _rehearse(study, plan, Path(scratch), problems)
     problems.raise_any()
     return Checked(study, plan, list(dict.fromkeys(notes + _idle_scenarios(study, plan))))
 
 
-def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems, sound: bool) -> list[str]:
+def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> list[str]:
     ready: dict[str, str] = {}
-    notes = []
+    notes: list[str] = []
 
     def job_for(task: Task) -> Job:
         inputs = {key: ready[path] for key, path in task.inputs.items() if path in ready}
@@ -95,18 +90,12 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems, sound
             notes += read_about(next(iter(task.outputs.values())))["notes"] if task.rule in _EARLY else []
             continue
         job = job_for(task)
-        # With unsound settings, only the user's files are tried: a model would repeat what was found.
-        wanted = sound or task.rule.startswith(("read_", "skim_"))
         with problems.catch():
-            if task.rule in _EARLY and wanted and job.inputs.keys() == task.inputs.keys():
+            if task.rule in _EARLY and job.inputs.keys() == task.inputs.keys():
                 _EARLY[task.rule](job)
                 ready |= {path: job.outputs[key] for key, path in task.outputs.items()}
                 notes += job.notes
-            elif (
-                task.rule in _PARTLY
-                and wanted
-                and all(k in job.inputs for k in task.inputs if not _is_late(k))
-            ):
+            elif task.rule in _PARTLY and all(k in job.inputs for k in task.inputs if not _is_late(k)):
                 _PARTLY[task.rule](job)
     return notes
 
@@ -120,6 +109,5 @@ def _idle_scenarios(study: Study, plan: Plan) -> list[str]:
         f"{study.config.scenarios}, {label}: it changes nothing that the models use, so it equals the base."
         for label, changes in study.changes.items()
         if changes.model_fields_set - {"description"}
-        and plan.links.get(f"results/scenarios/{label}/totals.parquet")
-        == "results/scenarios/base/totals.parquet"
+        and plan.links.get(f"results/scenarios/{label}/totals.parquet") == "results/scenarios/base/totals.parquet"
     ]

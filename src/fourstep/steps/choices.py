@@ -16,9 +16,7 @@ def placed_trips(job: Job, purposes: Sequence[str], region: Region, exprs: Seque
     placed = (trips.columns["origin"] != "") & (trips.columns["destination"] != "")
     trips = trips.take(placed & np.isin(trips.columns["purpose"], purposes))
     home = trips.positions("household", households.columns["household"])
-    attributes = {
-        label: cells[home] for label, cells in households.columns.items() if label not in trips.columns
-    }
+    attributes = {label: cells[home] for label, cells in households.columns.items() if label not in trips.columns}
     wanted = {
         label
         for expr in exprs

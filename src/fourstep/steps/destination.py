@@ -5,7 +5,7 @@ import pandas as pd
 
 from fourstep.arrays import BoolArray, IntArray
 from fourstep.demand.destination import DestinationModel
-from fourstep.demand.destination_fit import DestinationLikelihood, group_trips
+from fourstep.demand.destination_fit import DestinationLikelihood, Groups, group_trips
 from fourstep.demand.pairs import Region
 from fourstep.errors import InputError
 from fourstep.estimation.likelihood import Sample
@@ -24,16 +24,15 @@ def estimate_destination(job: Job) -> None:
     model, region, applied, trips = prepare(job, purposes, with_logsums=True)
     free = free_parameters(model.parameters, model.default_starts())
     start = dict(zip(free.names, free.start.tolist(), strict=True))
-    ends, groups = _ends(job, trips), []
+    ends = _ends(job, trips)
+    groups: list[Groups] = []
     for purpose in purposes:
         here = np.flatnonzero(trips.columns["purpose"] == purpose)
         groups += group_trips(region, applied[purpose], start, here, *(x[here] for x in ends))
     likelihood = DestinationLikelihood(groups)
     weights, clusters = model.weighting(trips)
     loglik_zero = -float(weights @ np.log(likelihood.choice_set_sizes()))
-    write_estimates(
-        job, estimate(model, Sample(likelihood, weights, clusters, len(trips), loglik_zero, start))
-    )
+    write_estimates(job, estimate(model, Sample(likelihood, weights, clusters, len(trips), loglik_zero, start)))
 
 
 def rehearse_destination(job: Job) -> None:
@@ -66,19 +65,13 @@ def _ends(job: Job, trips: Table) -> tuple[IntArray, IntArray, IntArray]:
     return segment, trips.positions("origin", job.zones.ids), trips.positions("destination", job.zones.ids)
 
 
-def _chosen_is_available(
-    job: Job, region: Region, applied: dict[str, DestinationModel], trips: Table
-) -> BoolArray:
+def _chosen_is_available(job: Job, region: Region, applied: dict[str, DestinationModel], trips: Table) -> BoolArray:
     segment, origin, destination = _ends(job, trips)
-    names = {
-        label for model in applied.values() for _, available in model.attractions for label in available.names
-    }
+    names = {label for model in applied.values() for _, available in model.attractions for label in available.names}
     unmade = {label: 0.0 for label in names if label.startswith("logsum[") and label not in region.skims}
     scope = Scope(region.at(origin, destination, names - unmade.keys()) | unmade)
     usable = np.zeros(len(trips), bool)
     for purpose, model in applied.items():
         for s, (_, available) in enumerate(model.attractions):
-            usable |= (
-                (trips.columns["purpose"] == purpose) & (segment == s) & np.not_equal(scope(available), 0)
-            )
+            usable |= (trips.columns["purpose"] == purpose) & (segment == s) & np.not_equal(scope(available), 0)
     return usable

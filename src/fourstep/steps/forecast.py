@@ -54,9 +54,7 @@ def forecast(job: Job) -> None:
         }
         for p in config.purposes
     }
-    job.write(
-        "productions", by_zone(job, columns), units=dict.fromkeys(["trips", "stranded", "generated"], TRIPS)
-    )
+    job.write("productions", by_zone(job, columns), units=dict.fromkeys(["trips", "stranded", "generated"], TRIPS))
     units = {"trips": TRIPS, "person_miles": "miles a day", "vehicle_miles": "miles a day"}
     job.write(
         "totals",
@@ -65,8 +63,7 @@ def forecast(job: Job) -> None:
     )
     job.write("trip_counts", _trip_counts(population, counts), units={"households": "households"})
     lengths = [
-        pd.DataFrame({"purpose": p, "miles": range(len(r.lengths)), "trips": r.lengths})
-        for p, r in results.items()
+        pd.DataFrame({"purpose": p, "miles": range(len(r.lengths)), "trips": r.lengths}) for p, r in results.items()
     ]
     job.write(
         "lengths",
@@ -84,8 +81,8 @@ def _distribute(
         result = distribute(region, destinations, modes, job.scenario.distance, productions, followers, write)
     if result.stranded.any():
         job.notes.append(
-            f"{job.scenario.name}: {result.stranded.sum():,.0f} {purpose} trips a day are stranded, with no destination "
-            f"that a mode reaches, in zone {listing(region.ids[result.stranded.any(axis=1)])}. See productions.parquet."
+            f"{job.scenario.name}: {result.stranded.sum():,.0f} {purpose} trips a day are stranded, with no "
+            f"destination that a mode reaches, in zone {listing(region.ids[result.stranded.any(axis=1)])}."
         )
     return result
 
@@ -107,9 +104,7 @@ def _trip_counts(population: Population, counts: Mapping[str, Counts]) -> pd.Dat
     weights = np.eye(lived_in.shape[1])[np.nonzero(lived_in)[1]] * population.households[lived_in][:, None]
     for purpose, count in counts.items():
         made = np.arange(len(count.distribution))
-        for segment, households in zip(
-            population.seed.segments, (count.distribution @ weights).T, strict=True
-        ):
+        for segment, households in zip(population.seed.segments, (count.distribution @ weights).T, strict=True):
             columns = {"purpose": purpose, "segment": segment, "trips": made, "or_more": made == made[-1]}
             frames.append(pd.DataFrame(columns | {"households": households}))
     return pd.concat(frames)

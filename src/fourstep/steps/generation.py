@@ -24,14 +24,11 @@ from fourstep.table import Table
 
 def _home_variables(job: Job, exprs: list[Expr]) -> dict[str, Array]:
     """Return what a generation model can know of a home zone and segment, each as (zones, segments)."""
-    access = {
-        purpose: _reachable(x) for purpose, x in from_rows(job, "accessibility", "accessibility").items()
-    }
+    access = {purpose: _reachable(x) for purpose, x in from_rows(job, "accessibility", "accessibility").items()}
     found: dict[str, Array] = {f"accessibility_{purpose}": x for purpose, x in access.items()}
     if "free_logsums" in job.inputs:
         free, per_dollar, per_hour = (
-            from_rows(job, "free_logsums", column)
-            for column in ("free_logsum", "utility_per_dollar", "value_of_time")
+            from_rows(job, "free_logsums", column) for column in ("free_logsum", "utility_per_dollar", "value_of_time")
         )
         found |= {f"price_{p}": (free[p] - access[p]) / per_dollar[p] for p in access}
         found |= {f"value_of_time_{p}": x for p, x in per_hour.items()} | {
@@ -56,8 +53,7 @@ def estimate_generation(job: Job) -> None:
         model = model.with_data(count="trips")
         stacked = days.take(np.tile(np.arange(len(days)), len(purposes)))
         own = {
-            kind: np.concatenate([days.columns[f"{kind}_{p}"] for p in purposes])
-            for kind in ("trips", "accessibility")
+            kind: np.concatenate([days.columns[f"{kind}_{p}"] for p in purposes]) for kind in ("trips", "accessibility")
         }
         days = stacked.with_columns(own | {"purpose": np.repeat(purposes, len(days))})
     write_estimates(job, estimate(model, model.sample(days)))
@@ -69,7 +65,7 @@ def _household_days(job: Job, model: Model) -> Table:
     households = leave_out(
         households,
         households.columns["home_zone"] == "",
-        f"of {model.source} the households with no known zone",
+        "of trip generation the households with no known zone",
         job.notes,
     )
     days = households.numbers("days").astype(int)
@@ -87,9 +83,7 @@ def _household_days(job: Job, model: Model) -> Table:
         )
     zone = table.positions("home_zone", job.zones.ids)
     segment = pd.Index(job.seed.segments).get_indexer(pd.Index(table.columns["segment"]))
-    return table.with_columns(
-        columns | {k: v[zone, segment] for k, v in _home_variables(job, model.trees()).items()}
-    )
+    return table.with_columns(columns | {k: v[zone, segment] for k, v in _home_variables(job, model.trees()).items()})
 
 
 def generate(job: Job, population: Population) -> dict[str, Counts]:
@@ -97,10 +91,8 @@ def generate(job: Job, population: Population) -> dict[str, Counts]:
     generation, lived_in = job.study.config.generation, population.households > 0
     files = job.study.config.model_files()[generation.method]
     models = [job.study.models[file] for file in files]
-    home = _home_variables(
-        job, [model.expand(formula) for model in models for _, formula in model.behaviour()]
-    )
-    result = {}
+    home = _home_variables(job, [model.expand(formula) for model in models for _, formula in model.behaviour()])
+    result: dict[str, Counts] = {}
     for model, purposes in zip(models, files.values(), strict=True):
         values = job.values(model)
         evaluate = partial(_evaluate, job, population, lived_in, home, values)
@@ -115,7 +107,8 @@ def generate(job: Job, population: Population) -> dict[str, Counts]:
             zones = np.unique(job.zones.ids[np.nonzero(lived_in)[0][none]])
             job.notes.append(
                 f"{job.scenario.name}: Roy's identity gives no {purpose} trips, or fewer than none, to "
-                f"{population.households[lived_in][none].sum():,.0f} households, in zone {listing(zones)}. They make none."
+                f"{population.households[lived_in][none].sum():,.0f} households, in zone {listing(zones)}. "
+                "They make none."
             )
     return result
 

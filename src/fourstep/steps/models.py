@@ -21,9 +21,7 @@ def for_segments(job: Job, model: Model, purpose: str, finish: Callable[[Expr], 
     def change_for(segment: int) -> Change:
         def change(expr: Expr, condition: bool) -> Expr:
             with located(model.source):
-                return finish(
-                    job.seed.for_segment(substitute(expr, {"purpose": text(purpose)}), segment, condition)
-                )
+                return finish(job.seed.for_segment(substitute(expr, {"purpose": text(purpose)}), segment, condition))
 
         return change
 
@@ -42,9 +40,7 @@ def destination_model(job: Job, purpose: str, estimated: bool = True) -> Destina
     model = job.study.destination(purpose, job.scenario)
     values = job.values(model) if estimated else {}
     utility, available = model.attraction()
-    changes = for_segments(
-        job, model, purpose, (lambda expr: fix(expr, values)) if estimated else model.in_free_terms
-    )
+    changes = for_segments(job, model, purpose, (lambda expr: fix(expr, values)) if estimated else model.in_free_terms)
     for size in model.sizes():
         require_size(job, model, size)
     return DestinationModel(

@@ -32,9 +32,7 @@ def weight_segments(job: Job) -> None:
     }
     example = seed.table.take(np.unique(seed.segment, return_index=True)[1])
     for label, classes in config.segments.items():
-        columns[f"{label}_class"] = np.tile(
-            np.array(list(classes))[classify(example, classes, label)], len(ids)
-        )
+        columns[f"{label}_class"] = np.tile(np.array(list(classes))[classify(example, classes, label)], len(ids))
     for label in config.attributes:
         if seed.table.columns[label].dtype.kind == "f":
             columns[label] = population.mean(seed.table.numbers(label)).ravel()
@@ -50,13 +48,11 @@ def weight_segments(job: Job) -> None:
 
 
 def _margin(job: Job, label: str, control: Control) -> Margin:
-    counts, crosswalk = (
-        frame[frame["control"] == label] for frame in map(job.frame, ("controls", "crosswalk"))
-    )
+    counts, crosswalk = (frame[frame["control"] == label] for frame in map(job.frame, ("controls", "crosswalk")))
     areas, categories = pd.Index(counts["area"].unique()), list(control.counts)
     positions = {
-        "zone": pd.Index(job.zones.ids).get_indexer(crosswalk["zone"]),
-        "area": areas.get_indexer(crosswalk["area"]),
+        "zone": np.searchsorted(job.zones.ids, crosswalk["zone"]),
+        "area": areas.get_indexer(pd.Index(crosswalk["area"])),
     }
     examples = np.unique(job.seed.cell, return_index=True)[1]
     return Margin(
@@ -74,5 +70,5 @@ def _margin(job: Job, label: str, control: Control) -> Margin:
 def read_population(job: Job) -> Population:
     rows = job.frame("weights")
     weights = np.zeros((len(job.zones.ids), job.seed.cell.max() + 1))
-    weights[pd.Index(job.zones.ids).get_indexer(rows["zone"]), rows["cell"]] = rows["households"]
+    weights[np.searchsorted(job.zones.ids, rows["zone"]), rows["cell"]] = rows["households"]
     return Population(job.seed, weights)

@@ -1,7 +1,7 @@
 """Mistakes in the settings that their schemas cannot see: names, and references between files."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from pydantic_core import PydanticCustomError
 
@@ -10,7 +10,7 @@ from fourstep.expressions import Expr
 from fourstep.io.text import require_file
 from fourstep.models.base import Model
 from fourstep.models.logit import Logit
-from fourstep.schema import formulas
+from fourstep.schema import Formula, formulas
 from fourstep.study.config import CONFIG_FILE, EVERY_PURPOSE, NETWORK, Config
 from fourstep.study.fields import file_safe, files_of
 from fourstep.study.scenarios import Changes
@@ -71,9 +71,7 @@ class _Checker:
 
     def names(self) -> None:
         config, survey = self.config, self.config.survey
-        owners = {
-            f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()
-        } | {
+        owners = {f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()} | {
             "variables": list(config.variables),
             "survey.households": survey.attributes,
             "survey.persons": list(survey.persons.columns if survey.persons else ()),
@@ -93,9 +91,7 @@ class _Checker:
         files = [file for role in config.model_files().values() for file in role]
         for label, times in Counter(model_name(file).casefold() for file in files).items():
             if times > 1:
-                self.problems.add(
-                    f'{CONFIG_FILE}: two models are called "{label}". Give each its own file name.'
-                )
+                self.problems.add(f'{CONFIG_FILE}: two models are called "{label}". Give each its own file name.')
         for file in files:
             try:
                 file_safe(model_name(file))
@@ -107,19 +103,13 @@ class _Checker:
         if not any(purpose.home_based for purpose in config.purposes.values()):
             self.problems.add(f"{CONFIG_FILE}, purposes: at least one must be home-based")
         if config.generation.sheffi is not None:
-            self.every(
-                f"{CONFIG_FILE}, generation.sheffi", "purpose", config.generation.sheffi, config.purposes
-            )
+            self.every(f"{CONFIG_FILE}, generation.sheffi", "purpose", config.generation.sheffi, config.purposes)
         for label, mode in config.modes.items():
             if mode.occupancy and list(mode.occupancy) != [EVERY_PURPOSE]:
-                self.every(
-                    f"{CONFIG_FILE}, modes.{label}.occupancy", "purpose", mode.occupancy, config.purposes
-                )
+                self.every(f"{CONFIG_FILE}, modes.{label}.occupancy", "purpose", mode.occupancy, config.purposes)
         for label, control in config.weighting.controls.items():
             if control.geometry and not config.zones.geometry:
-                self.problems.add(
-                    f"{CONFIG_FILE}, weighting.controls.{label}.geometry: this needs zones.geometry too"
-                )
+                self.problems.add(f"{CONFIG_FILE}, weighting.controls.{label}.geometry: this needs zones.geometry too")
             self.over_zones(
                 f"{CONFIG_FILE}, weighting.controls.{label}.zones", [control.zones] if control.zones else []
             )
@@ -141,24 +131,18 @@ class _Checker:
         for label, formula in config.zones.variables.items():
             self.over_zones(f"{CONFIG_FILE}, zones.variables.{label}", formula.expr.names, leaving_out=label)
         self.over_zones(f"{CONFIG_FILE}, zones.households", [config.zones.households])
-        self.over_zones(
-            f"{CONFIG_FILE}, zones.district", [config.zones.district] if config.zones.district else []
-        )
+        self.over_zones(f"{CONFIG_FILE}, zones.district", [config.zones.district] if config.zones.district else [])
         self.over_pairs(f"{CONFIG_FILE}, distance", config.distance.expr, households=False)
         with self.problems.catch(), located(CONFIG_FILE):
             self.study.base.zone_expr(config.zones.households)
             for scenario in self.study.scenarios.values():
                 for label in set(config.attributes) & scenario.distance.names:
-                    self.problems.add(
-                        f'{CONFIG_FILE}, distance: it cannot depend on the household\'s "{label}"'
-                    )
+                    self.problems.add(f'{CONFIG_FILE}, distance: it cannot depend on the household\'s "{label}"')
         in_both = set(config.attributes) & set(config.survey.attributes)
         for place, formula in formulas(config.segments, "segments"):
             self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, in_both)
         for place, formula in formulas(config.weighting, "weighting"):
-            self.known(
-                f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes
-            )
+            self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
 
     def models(self) -> None:
         for role, files in self.config.model_files().items():
@@ -216,9 +200,7 @@ class _Checker:
             if label in self.study.base.pair_names:
                 self.over_pairs(f"{place}.set.{label}", formula.expr)
                 if is_zonal:
-                    self.problems.add(
-                        f'{place}.set: "{label}" is both a skim and a zone variable. Rename the skim.'
-                    )
+                    self.problems.add(f'{place}.set: "{label}" is both a skim and a zone variable. Rename the skim.')
             elif is_zonal:
                 self.over_zones(f"{place}.set.{label}", formula.expr.names)
             elif self.stored is not None:
@@ -233,7 +215,7 @@ class _Checker:
         self.known(f"{place}.controls", "control", changes.controls, config.weighting.controls)
         models = {model_name(file): model for file, model in self.study.models.items()}
         self.known(f"{place}.parameters", "model", changes.parameters, models)
-        blocks = [
+        blocks: list[tuple[str, str, Mapping[str, Mapping[str, Formula]], Mapping[str, Iterable[str]]]] = [
             (
                 "controls",
                 "count",
@@ -252,8 +234,4 @@ def generation_names(config: Config, role: str) -> set[str]:
     names = {f"accessibility_{purpose}" for purpose in config.purposes}
     if role != "roy":
         return names | {"accessibility"}
-    return (
-        names
-        | {"value_of_time"}
-        | {f"{kind}_{p}" for p in config.purposes for kind in ("price", "value_of_time")}
-    )
+    return names | {"value_of_time"} | {f"{kind}_{p}" for p in config.purposes for kind in ("price", "value_of_time")}

@@ -27,9 +27,7 @@ class Mode(Section):
     occupancy: ByPurpose | None = None
 
     def vehicles_per_trip(self, purpose: str) -> float:
-        return (
-            1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
-        )
+        return 1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
 
 
 class Purpose(Section):
@@ -76,9 +74,7 @@ class Config(Section):
 
     @property
     def skims_with_gaps(self) -> frozenset[str]:
-        declared = (
-            label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path
-        )
+        declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
         return frozenset([*declared, *(self.network.skims if self.network else ())])
 
     @property

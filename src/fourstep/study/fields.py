@@ -13,9 +13,7 @@ from fourstep.schema import Section, refuse
 
 def _identifier(label: str) -> str:
     if not label.isidentifier() or keyword.iskeyword(label):
-        raise refuse(
-            "a name used in expressions takes letters, digits and _, and does not start with a digit"
-        )
+        raise refuse("a name used in expressions takes letters, digits and _, and does not start with a digit")
     return label
 
 

@@ -38,13 +38,21 @@ class Needs:
 
 
 class Plan:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, inputs_only: bool = False) -> None:
         self.study, self.config, self.base = study, study.config, study.base
         self._ledger = Ledger()
         self._zone_table = cache(self._read_zones)
         self._coefficients: Paths = {}
+        self.tasks, self.links = self._ledger.tasks, self._ledger.links
         self._base_zones = self._zones(self.base)
         self._people()
+        for source in self.config.skim_sources:  # even one that no model uses is read, and so checked
+            self._skims(self.base, source)
+        if not inputs_only:
+            self._models_and_scenarios()
+        self._by_key = {(task.rule, *sorted(task.wildcards.items())): task for task in self.tasks}
+
+    def _models_and_scenarios(self) -> None:
         self._estimate("mode")
         logsums = {purpose: self._logsums(self.base, purpose) for purpose in self.config.purposes}
         self._estimate("destination", logsums)
@@ -52,9 +60,7 @@ class Plan:
         self._access = self._accessibility(self.base)
         self._estimate("sheffi")
         self._estimate("roy")
-        self._summary({label: self._forecast(scenario) for label, scenario in study.scenarios.items()})
-        self.tasks, self.links = self._ledger.tasks, self._ledger.links
-        self._by_key = {(task.rule, *sorted(task.wildcards.items())): task for task in self.tasks}
+        self._summary({label: self._forecast(scenario) for label, scenario in self.study.scenarios.items()})
 
     def task(self, rule: str, wildcards: Mapping[str, str]) -> Task:
         key = (rule, *sorted(wildcards.items()))
@@ -69,14 +75,10 @@ class Plan:
     def targets(self) -> list[str]:
         return [*(path for task in self.tasks for path in task.outputs.values()), *self.links]
 
-    def _add(
-        self, rule: str, outputs: Paths, needs: Needs, files: Iterable[str] = (), **wildcards: str
-    ) -> Paths:
+    def _add(self, rule: str, outputs: Paths, needs: Needs, files: Iterable[str] = (), **wildcards: str) -> Paths:
         return self._ledger.add(rule, wildcards, outputs, needs.settings, needs.inputs, files)
 
-    def _simple(
-        self, rule: str, outputs: Paths, settings: list[Any], inputs: Paths, **wildcards: str
-    ) -> Paths:
+    def _simple(self, rule: str, outputs: Paths, settings: list[Any], inputs: Paths, **wildcards: str) -> Paths:
         return self._ledger.add(rule, wildcards, outputs, settings, inputs, files_of(settings))
 
     # Inputs.
@@ -85,9 +87,7 @@ class Plan:
         zones = scenario.config.zones
         outputs = _under(f"inputs/{scenario.name}/", "zones")
         settings, files = [zones.file, zones.sheet, zones.id, zones.join], [zones.file, *files_of(zones.join)]
-        return self._ledger.add("read_zones", {"scenario": scenario.name}, outputs, settings, files=files)[
-            "zones"
-        ]
+        return self._ledger.add("read_zones", {"scenario": scenario.name}, outputs, settings, files=files)["zones"]
 
     def _read_zones(self, scenario: str) -> Table:
         table = read_zones(self.study.scenarios[scenario].config.zones, [])
@@ -107,10 +107,7 @@ class Plan:
         if self._zones(scenario) != self._base_zones:
             ours, base = self._zone_table(scenario.name), self._zone_table(self.base.name)
             for column in set[str]().union(*(expr.names for expr in exprs)):
-                if (
-                    not (ours.find(column) and base.find(column))
-                    or (ours.labels(column) != base.labels(column)).any()
-                ):
+                if not (ours.find(column) and base.find(column)) or (ours.labels(column) != base.labels(column)).any():
                     needs.inputs["zones"] = self._zones(scenario)
 
     def _use_pairs(self, needs: Needs, scenario: Scenario, exprs: list[Expr]) -> None:
@@ -126,14 +123,10 @@ class Plan:
             needs.settings.append(network)
             self._use_zones(needs, scenario, [network.centroid or ID])
             outputs = _under(f"inputs/{scenario.name}/", "network_skims")
-            return self._add("skim_network", outputs, needs, [network.file], scenario=scenario.name)[
-                "network_skims"
-            ]
+            return self._add("skim_network", outputs, needs, [network.file], scenario=scenario.name)["network_skims"]
         outputs = {"skims": f"results/inputs/{scenario.name}/skims/{source}.parquet"}
         settings, zones = [scenario.config.skims[source]], {"zones": self._base_zones}
-        return self._simple("read_skims", outputs, settings, zones, scenario=scenario.name, source=source)[
-            "skims"
-        ]
+        return self._simple("read_skims", outputs, settings, zones, scenario=scenario.name, source=source)["skims"]
 
     def _people(self) -> None:
         config, zones = self.config, {"zones": self._base_zones}
@@ -185,9 +178,7 @@ class Plan:
             if role in ("sheffi", "roy"):
                 needs.inputs |= self._access | (self._prices if role == "roy" else {})
             rule = f"estimate_{role if role in ('mode', 'destination') else 'generation'}"
-            outputs = self._add(
-                rule, _under(f"models/{model_name(file)}/", *ESTIMATES), needs, model=model_name(file)
-            )
+            outputs = self._add(rule, _under(f"models/{model_name(file)}/", *ESTIMATES), needs, model=model_name(file))
             self._coefficients[file] = outputs["coefficients"]
 
     def _use_model(self, needs: Needs, scenario: Scenario, file: str) -> None:
@@ -240,9 +231,7 @@ class Plan:
             self._use_model(needs, scenario, file)
         needs.inputs |= self._prices if config.generation.method == "roy" else {}
         folder = f"scenarios/{scenario.name}/"
-        trips = {
-            f"trips_{purpose}": f"results/{folder}trips/{purpose}.parquet" for purpose in config.purposes
-        }
+        trips = {f"trips_{purpose}": f"results/{folder}trips/{purpose}.parquet" for purpose in config.purposes}
         made = self._add("forecast", _under(folder, *FORECASTS) | trips, needs, scenario=scenario.name)
         return made | segments
 
@@ -251,9 +240,7 @@ class Plan:
         needs = Needs(**self._survey, **{key: base[key] for key in ("totals", "lengths", "segments")})
         self._use_pairs(needs, self.base, [self.base.distance])
         self._add("validate", _under("", "validation"), needs)
-        needs = Needs(
-            **{f"notes_{i}": next(iter(task.outputs.values())) for i, task in enumerate(self._ledger.tasks)}
-        )
+        needs = Needs(**{f"notes_{i}": next(iter(task.outputs.values())) for i, task in enumerate(self._ledger.tasks)})
         needs.settings.append(list(forecasts))
         self._use_zones(needs, self.base, [self.config.zones.district or ID])
         for label, outputs in forecasts.items():

@@ -136,9 +136,7 @@ def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]
     try:
         return validate(_File, {"scenarios": document}, source).scenarios
     except InputError as error:
-        raise InputError(
-            *(p.replace(f"{source}, scenarios.", f"{source}, ") for p in error.problems)
-        ) from None
+        raise InputError(*(p.replace(f"{source}, scenarios.", f"{source}, ") for p in error.problems)) from None
 
 
 def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str) -> dict[str, Scenario]:
@@ -150,17 +148,13 @@ def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str)
         if label not in changes:
             raise InputError(unknown("scenario", label, changes))
         parents = [parent for parent in changes[label].extends if parent != BASE]
-        return list(
-            dict.fromkeys([*(s for parent in parents for s in lineage(parent, (*path, label))), label])
-        )
+        return list(dict.fromkeys([*(s for parent in parents for s in lineage(parent, (*path, label))), label]))
 
     problems, scenarios = Problems(), {BASE: Scenario(BASE, config)}
     for label in changes:
         with problems.catch(), located(f"{source}, {label}"):
             if label.casefold() in map(str.casefold, scenarios):
-                raise InputError(
-                    "this name is taken, by the base or by a scenario that differs only in letter case"
-                )
+                raise InputError("this name is taken, by the base or by a scenario that differs only in letter case")
             scenarios[label] = Scenario(label, config, [changes[s] for s in lineage(label, ())])
     problems.raise_any()
     return scenarios

@@ -54,9 +54,7 @@ class Study:
 def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
     return _build(
-        lambda file: (
-            _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_document(file)
-        )
+        lambda file: _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_document(file)
     )
 
 

@@ -30,9 +30,7 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
     for join in settings.join:
         with problems.catch():
             for label in (label for label in join.sum if raw.find(label)):
-                raise InputError(
-                    f'{raw.source} already has a column "{label}". Rename the sum from {join.file}.'
-                )
+                raise InputError(f'{raw.source} already has a column "{label}". Rename the sum from {join.file}.')
             columns |= _sums(join, ids, notes)
     problems.raise_any()
     return Table({ID: ids} | columns, raw.source, raw.rows, raw.decimal).take(np.argsort(ids))
@@ -44,9 +42,7 @@ def _sums(join: ZoneJoin, ids: Array, notes: list[str]) -> dict[str, FloatArray]
     table.refuse(zone < 0, f'"{join.zone}" is not a zone of the study')
     absent = np.bincount(zone, minlength=len(ids)) == 0
     if absent.any():
-        notes.append(
-            f"{table.source}: {absent.sum():,} zone(s) have no row, and get 0: {listing(ids[absent])}."
-        )
+        notes.append(f"{table.source}: {absent.sum():,} zone(s) have no row, and get 0: {listing(ids[absent])}.")
     return {label: np.bincount(zone, table.finite(source), len(ids)) for label, source in join.sum.items()}
 
 
@@ -73,9 +69,7 @@ class ZoneView:
         for label, as_number in zone_uses(exprs).items():
             expr = self.scenario.zone_expr(label)
             found[label] = (
-                self.table.values(expr.label)
-                if expr.op == "name" and not as_number
-                else self.table.evaluate(expr)
+                self.table.values(expr.label) if expr.op == "name" and not as_number else self.table.evaluate(expr)
             )
         return found
 

@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 class Table:
     """Columns are Arrow arrays as read from a file, or NumPy arrays of numbers or text."""
 
-    def __init__(
-        self, columns: Mapping[str, Any], source: str, rows: Array | None = None, decimal: str = "."
-    ) -> None:
+    def __init__(self, columns: Mapping[str, Any], source: str, rows: Array | None = None, decimal: str = ".") -> None:
         self.columns = dict(columns)
         self.source = source
         self.rows = np.arange(1, len(next(iter(columns.values()), ())) + 1) if rows is None else rows
@@ -131,9 +129,7 @@ class Table:
     def holds(self, source: str | Expr) -> BoolArray:
         """Evaluate a condition that must be known in every row."""
         result = self.evaluate(source)
-        self.refuse(
-            np.isnan(result), f'"{source}" rests on a blank cell', "Fill it, or test it with missing(x)."
-        )
+        self.refuse(np.isnan(result), f'"{source}" rests on a blank cell', "Fill it, or test it with missing(x).")
         return np.asarray(result != 0)
 
     def coded(self, source: str | Expr) -> tuple[Array, IntArray]:

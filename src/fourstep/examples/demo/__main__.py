@@ -29,8 +29,7 @@ def write_demo(folder: Path, seed: int = SEED) -> None:
         "zones": region.zones.drop(columns="miles_out"),
         "links": region.links,
         "transit_skims": pd.DataFrame(
-            {"from_taz": taz[start], "to_taz": taz[end]}
-            | {k: skims[v][start, end] for k, v in transit.items()}
+            {"from_taz": taz[start], "to_taz": taz[end]} | {k: skims[v][start, end] for k, v in transit.items()}
         ),
         "true_parameters": pd.DataFrame(truth, columns=["model", "parameter", "value"]),
         **census(households),
@@ -40,17 +39,13 @@ def write_demo(folder: Path, seed: int = SEED) -> None:
     for label, table in tables.items():
         table.to_csv(folder / f"{label}.csv", index=False, lineterminator="\n")
     _write_layer(folder / "zones.geojson", "taz", taz.tolist(), boxes(X_EDGES, Y_EDGES))
-    _write_layer(
-        folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES)
-    )
+    _write_layer(folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES))
 
 
 def _write_layer(path: Path, key: str, ids: list[object], cells: FloatArray) -> None:
     """The region lies in the open Atlantic, on the equator, where nobody can mistake it for a real one."""
     features = []
-    for label, (w, s, e, n) in zip(
-        ids, np.round(cells / MILES_PER_DEGREE - [21, 0, 21, 0], 5).tolist(), strict=True
-    ):
+    for label, (w, s, e, n) in zip(ids, np.round(cells / MILES_PER_DEGREE - [21, 0, 21, 0], 5).tolist(), strict=True):
         shape = {"type": "Polygon", "coordinates": [[[w, s], [e, s], [e, n], [w, n], [w, s]]]}
         features.append(json.dumps({"type": "Feature", "properties": {key: label}, "geometry": shape}))
     path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n")

@@ -65,18 +65,14 @@ def choices(region: Region, purpose: str, kind: Kind) -> Choices:
         "households": np.exp(b.get("g_households", -np.inf)),
     }
     size = np.sum([weight * zones[column].to_numpy() for column, weight in weights.items()], axis=0)
-    pull = size ** b.get("eta", 1) * np.exp(
-        b["theta"] * mode_logsum + b["b_distance"] * region.skims["distance"]
-    )
+    pull = size ** b.get("eta", 1) * np.exp(b["theta"] * mode_logsum + b["b_distance"] * region.skims["distance"])
     return Choices(mode, pull / pull.sum(axis=1, keepdims=True), np.log(pull.sum(axis=1)))
 
 
 def _mode(region: Region, purpose: str, kind: Kind) -> tuple[FloatArray, FloatArray]:
     b, skim = TRUTH[f"{purpose}_mode"], region.skims
     miles, driving = skim["distance"], b["b_time"] * skim["auto_time"]
-    cost = (
-        0.2 * miles + skim["toll"] + region.zones["parking_cost"].to_numpy() / (1 if purpose == "hbw" else 2)
-    )
+    cost = 0.2 * miles + skim["toll"] + region.zones["parking_cost"].to_numpy() / (1 if purpose == "hbw" else 2)
     transit = (
         b["asc_transit"]
         + b["b_time"] * skim["transit_time"]
@@ -102,9 +98,7 @@ def _mode(region: Region, purpose: str, kind: Kind) -> tuple[FloatArray, FloatAr
     return weight / total, np.log(total)
 
 
-def trip_count(
-    rng: np.random.Generator, purpose: str, persons: int, workers: int, income: float, access: float
-) -> int:
+def trip_count(rng: np.random.Generator, purpose: str, persons: int, workers: int, income: float, access: float) -> int:
     b, k = TRUTH[f"{purpose}_trips"], 0
     level = (
         b["constant"]

@@ -19,18 +19,8 @@ def make_households(rng: np.random.Generator, zones: pd.DataFrame) -> pd.DataFra
     persons = np.minimum(1 + rng.poisson(0.9 + 0.09 * out), 6)
     workers = rng.binomial(np.minimum(persons, 3), 0.58)
     income = rng.lognormal(10.25 + 0.38 * workers + 0.025 * x + 0.02 * out, 0.65)
-    wish = (
-        0.6 * np.log(income / 50_000)
-        + 0.35 * workers
-        + 0.15 * persons
-        + 0.1 * out
-        + rng.normal(0, 0.7, len(zone))
-    )
-    tract = (
-        (np.searchsorted(TRACT_Y_EDGES, y) - 1) * (len(TRACT_X_EDGES) - 1)
-        + np.searchsorted(TRACT_X_EDGES, x)
-        - 1
-    )
+    wish = 0.6 * np.log(income / 50_000) + 0.35 * workers + 0.15 * persons + 0.1 * out + rng.normal(0, 0.7, len(zone))
+    tract = (np.searchsorted(TRACT_Y_EDGES, y) - 1) * (len(TRACT_X_EDGES) - 1) + np.searchsorted(TRACT_X_EDGES, x) - 1
     return pd.DataFrame(
         {
             "zone": zone,

@@ -40,9 +40,7 @@ def make_region(rng: np.random.Generator) -> Region:
     def scatter(mean: FloatArray, spread: float) -> np.ndarray:
         return np.round(mean * rng.lognormal(-(spread**2) / 2, spread, len(box))).astype(int)
 
-    side = np.where(
-        np.abs(y) / 8 > np.abs(x) / 10, np.where(y > 0, "north", "south"), np.where(x > 0, "east", "west")
-    )
+    side = np.where(np.abs(y) / 8 > np.abs(x) / 10, np.where(y > 0, "north", "south"), np.where(x > 0, "east", "west"))
     zones = pd.DataFrame(
         {
             "taz": 100 * (row + 1) + column + 1,
@@ -79,11 +77,7 @@ def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArr
         ):
             if exists:
                 miles = round(np.hypot(x[a] - x[b], y[a] - y[b]) * rng.uniform(1, 1.15), 3)
-                mph = (
-                    58
-                    if is_freeway
-                    else round(min(40, 15 + 3 * np.hypot(x[a], y[a])) * rng.uniform(0.8, 1.2))
-                )
+                mph = 58 if is_freeway else round(min(40, 15 + 3 * np.hypot(x[a], y[a])) * rng.uniform(0.8, 1.2))
                 toll = 1.0 if is_freeway and b == a + 1 and column == 8 else 0.0
                 kind, capacity = ("freeway", 3600) if is_freeway else ("street", 800)
                 links.append((10_000 + taz[a], 10_000 + taz[b], miles, mph, kind, capacity, toll))

@@ -15,15 +15,11 @@ OUTSIDE, REFUSED = 9999, 99
 OTHER_ACTIVITIES = ["shop", "school", "visit", "errand"]
 
 
-def make_survey(
-    rng: np.random.Generator, region: Region, households: pd.DataFrame
-) -> dict[str, pd.DataFrame]:
+def make_survey(rng: np.random.Generator, region: Region, households: pd.DataFrame) -> dict[str, pd.DataFrame]:
     chance = np.where(households["autos"] == 0, 1.5, 1.0)  # carless households are sought out
     chance *= SAMPLE / chance.sum()
     taken = rng.random(len(households)) < chance
-    sample = households[taken].assign(
-        hh_id=1001 + np.arange(taken.sum()), days=1 + (rng.random(taken.sum()) < 0.3)
-    )
+    sample = households[taken].assign(hh_id=1001 + np.arange(taken.sum()), days=1 + (rng.random(taken.sum()) < 0.3))
     income_range = 1 + np.searchsorted(INCOME_EDGES, sample["income"], side="right")
     table = {
         "hh_id": sample["hh_id"],
@@ -50,8 +46,7 @@ def _trips(rng: np.random.Generator, region: Region, sample: pd.DataFrame) -> pd
         kind = Kind(h["autos"] == 0, h["autos"] < h["workers"], h["income"] < 35_000)
         home = h["zone"]
         ends = (
-            WORK_SHARE * model("hbw", kind).destination[home]
-            + (1 - WORK_SHARE) * model("hbo", kind).destination[home]
+            WORK_SHARE * model("hbw", kind).destination[home] + (1 - WORK_SHARE) * model("hbo", kind).destination[home]
         )
         for day, purpose in ((day + 1, p) for day in range(h["days"]) for p in ("hbw", "hbo", "nhb")):
             chosen = model(purpose, kind)

@@ -27,9 +27,7 @@ def approximate_transit(resources: Path) -> dict[str, str]:
         read_table(resources / "survey_skims.csv.gz"),
         read_table(resources / "survey.xlsx", "Trips"),
     )
-    skims = skims.take(
-        (skims.positions("Id", trips.ids("ID")) >= 0) & (skims.numbers("auto_DA_NT_Dist") < 999)
-    )
+    skims = skims.take((skims.positions("Id", trips.ids("ID")) >= 0) & (skims.numbers("auto_DA_NT_Dist") < 999))
     trips = trips.take(skims.positions("Id", trips.ids("ID")))
     has_path, miles = skims.numbers("wtw_lb_LB_ivt") > 0, skims.numbers("auto_DA_NT_Dist")
     lines = {}

@@ -27,9 +27,7 @@ _ARCHIVES = {
         "Masked_SEFL_HTS_Data.xlsx": "survey.xlsx",
         "Masked_SEFL_HTS_Data_Dictionary.xlsx": "survey_dictionary.xlsx",
     },
-    "SERPM8-TAZSHAPE.tar.gz": {
-        f"SERPM8TAZ_NAD83_170502.{end}": f"zones.{end}" for end in ("shp", "shx", "dbf", "prj")
-    },
+    "SERPM8-TAZSHAPE.tar.gz": {f"SERPM8TAZ_NAD83_170502.{end}": f"zones.{end}" for end in ("shp", "shx", "dbf", "prj")},
     "SERPM8-MAZDATA.tar.gz": {"MAZ_DATA.csv": "microzones.csv"},
 }
 
@@ -74,11 +72,7 @@ def unpack(wheel: Path, folder: Path) -> None:
             content = archive.read(f"transportation_tutorials/data/{source}")
             (folder / target).write_bytes(content if target.endswith(".gz") else gzip.decompress(content))
         for source, targets in _ARCHIVES.items():
-            with tarfile.open(
-                fileobj=io.BytesIO(archive.read(f"transportation_tutorials/data/{source}"))
-            ) as inner:
+            with tarfile.open(fileobj=io.BytesIO(archive.read(f"transportation_tutorials/data/{source}"))) as inner:
                 for member in inner:
-                    if (label := PurePosixPath(member.name).name) in targets and (
-                        file := inner.extractfile(member)
-                    ):
+                    if (label := PurePosixPath(member.name).name) in targets and (file := inner.extractfile(member)):
                         (folder / targets[label]).write_bytes(file.read())

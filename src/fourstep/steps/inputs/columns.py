@@ -38,9 +38,7 @@ def read_households(settings: Households, notes: list[str]) -> tuple[Table, Arra
     table.refuse(unweighted & unweighted.all(), "every weight is 0")
     table = leave_out(table, unweighted, "households of weight 0", notes)
     # In an order that owes nothing to the file's, or to where households live.
-    return table.take(
-        np.argsort(pd.util.hash_array(table.labels("household").astype(object)), kind="stable")
-    ), listed
+    return table.take(np.argsort(pd.util.hash_array(table.labels("household").astype(object)), kind="stable")), listed
 
 
 def map_columns(table: Table, columns: Mapping[str, Column], notes: list[str]) -> Table:
@@ -92,9 +90,7 @@ def _imputed(table: Table, label: str, rule: Impute, notes: list[str]) -> FloatA
     )
     weights = table.numbers("weight") if "weight" in table.columns else np.ones(len(table))
     filled = impute(values, weights, classes.reshape(-1, len(table)), low, high)
-    table.refuse(
-        np.isnan(filled), f'"{label}" cannot be imputed: no record has a known value in the range asked for'
-    )
+    table.refuse(np.isnan(filled), f'"{label}" cannot be imputed: no record has a known value in the range asked for')
     if count := int(np.isnan(values).sum()):
         notes.append(f'{table.source}: imputed "{label}" for {count:,} of {len(table):,} records.')
     return filled

@@ -26,12 +26,8 @@ def read_controls(job: Job) -> None:
             counts.append(table.assign(control=label)[counts[0].columns])
             crosswalks.append(crosswalk.assign(control=label)[crosswalks[0].columns])
     problems.raise_any()
-    job.write(
-        "controls", pd.concat(counts[1:] or counts), units={"count": "households, or the total's own unit"}
-    )
-    job.write(
-        "crosswalk", pd.concat(crosswalks[1:] or crosswalks), units={"share": "of the zone's households"}
-    )
+    job.write("controls", pd.concat(counts[1:] or counts), units={"count": "households, or the total's own unit"})
+    job.write("crosswalk", pd.concat(crosswalks[1:] or crosswalks), units={"share": "of the zone's households"})
 
 
 class _Reader:
@@ -51,14 +47,9 @@ class _Reader:
             inside = crosswalk["inside"].to_numpy()[first]
             counts["total"] = counts["total"] * np.where(inside > 0.99, 1, inside)
         for edits in self.job.scenario.control_edits(label):
-            before = Table(
-                counts, f"scenario {self.job.scenario.name}, control {label} (a row is an area)", areas
-            )
+            before = Table(counts, f"scenario {self.job.scenario.name}, control {label} (a row is an area)", areas)
             counts |= {key: before.finite(expr, at_least=0) for key, expr in edits.items()}
-        rows = [
-            pd.DataFrame({"area": areas, "category": key, "count": n, "per": per})
-            for key, n in counts.items()
-        ]
+        rows = [pd.DataFrame({"area": areas, "category": key, "count": n, "per": per}) for key, n in counts.items()]
         return pd.concat(rows), crosswalk.assign(zone=self.zones.ids[crosswalk["zone"]])
 
     def _crosswalk(self, control: Control) -> pd.DataFrame:
@@ -67,9 +58,9 @@ class _Reader:
             source = control.geometry.file
         else:
             area = self.zones.labels(control.zones or ID)
-            crosswalk = pd.DataFrame(
-                {"zone": np.arange(len(area)), "area": area, "share": 1.0, "inside": 1.0}
-            )[area != ""]
+            crosswalk = pd.DataFrame({"zone": np.arange(len(area)), "area": area, "share": 1.0, "inside": 1.0})[
+                area != ""
+            ]
             source = f'{self.zones.table.source}, "{control.zones}"'
         absent = self.lived_in & ~np.isin(np.arange(len(self.lived_in)), crosswalk["zone"])
         if absent.any():
@@ -89,17 +80,13 @@ class _Reader:
     def _counts(self, control: Control, fields: dict[str, str], areas: Array) -> dict[str, FloatArray]:
         if control.file is None or control.area is None:
             table = self.zones.table.take(match(areas, self.zones.ids))
-            exprs = {
-                key: self.job.scenario.zone_expr(table.expression(field)) for key, field in fields.items()
-            }
+            exprs = {key: self.job.scenario.zone_expr(table.expression(field)) for key, field in fields.items()}
         else:
             table = read_table(control.file, control.sheet)
             table = table.take(table.positions(control.area, areas) >= 0)
             row = match(areas, table.ids(control.area, unique=True))
             if (row < 0).any():
-                raise InputError(
-                    f'{table.source}: "{control.area}" has no row for area {listing(areas[row < 0])}'
-                )
+                raise InputError(f'{table.source}: "{control.area}" has no row for area {listing(areas[row < 0])}')
             table = table.take(row)
             with located(table.source):
                 exprs = {key: table.expression(field) for key, field in fields.items()}
@@ -108,9 +95,7 @@ class _Reader:
             with problems.catch():
                 for column, cells in table.fetch(expr).items():  # a negative code must not hide in a sum
                     if control.file is not None and cells.dtype.kind == "f":
-                        table.refuse(
-                            cells < 0, f'"{column}" is negative, which the Census uses for "not available"'
-                        )
+                        table.refuse(cells < 0, f'"{column}" is negative, which the Census uses for "not available"')
                 counts[key] = table.finite(expr, at_least=0)
         problems.raise_any()
         return counts

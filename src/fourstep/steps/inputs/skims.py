@@ -14,7 +14,7 @@ from fourstep.steps.inputs.network import read_network
 from fourstep.steps.job import Job
 from fourstep.study.supply import Intrazonal, Skim, SkimFile
 
-_LIKELY_CODES = np.float32([999, 999.99, *(10**n - d for n in range(4, 9) for d in (1, 0.01))])
+_LIKELY_CODES = np.array([10**n - d for n in range(3, 9) for d in (1, 0.01)], np.float32)
 _UNIT = "as in the source"
 
 
@@ -27,9 +27,7 @@ def read_skims(job: Job) -> None:
             for label, skim in settings.columns.items():
                 with problems.catch(), located(f'{settings.file}, "{skim.source or label}"'):
                     cells.append(_cleaned(matrices[label][band], skim, Block(region.ids, band, {})))
-                    zeros[label] += int(
-                        np.sum(cells[-1] == 0) - np.sum(np.diagonal(cells[-1], band.start) == 0)
-                    )
+                    zeros[label] += int(np.sum(cells[-1] == 0) - np.sum(np.diagonal(cells[-1], band.start) == 0))
             problems.raise_any()
             write(band, cells)
         for label, skim in settings.columns.items():
@@ -103,6 +101,4 @@ def skim_network(job: Job) -> None:
             leaves[band], arrives = joined.any(axis=1), arrives | joined.any(axis=0)
             write(band, [fill_intrazonal(skim, band, settings.intrazonal) for skim in skims])
         if (cut_off := ~(leaves & arrives)).any():
-            job.notes.append(
-                f"{settings.file}: no road leads to or from zone {listing(region.ids[cut_off])}."
-            )
+            job.notes.append(f"{settings.file}: no road leads to or from zone {listing(region.ids[cut_off])}.")

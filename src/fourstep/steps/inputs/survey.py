@@ -28,9 +28,7 @@ def read_survey(job: Job) -> None:
     households = households.with_columns(
         {"days": days, "home_zone": home, "segment": segment_names(households, config.segments)[0]}
     )
-    households = _only(
-        households, ["household", "home_zone", "weight", "days", "segment", *survey.attributes]
-    )
+    households = _only(households, ["household", "home_zone", "weight", "days", "segment", *survey.attributes])
     trips = _trips(job, survey.trips, households, listed, persons)
     for key, table in {"households": households, "persons": persons, "trips": trips}.items():
         job.write_table(key, table)
@@ -40,20 +38,14 @@ def _only(table: Table, labels: Iterable[str]) -> Table:
     return Table({label: table.columns[label] for label in labels}, table.source, table.rows, table.decimal)
 
 
-def _members(
-    job: Job, settings: Records, key: str, households: Table, listed: Array
-) -> tuple[Table, IntArray]:
+def _members(job: Job, settings: Records, key: str, households: Table, listed: Array) -> tuple[Table, IntArray]:
     """Read persons or trips, which see their household's attributes, and return each one's household."""
     table = read_table(settings.file, settings.sheet)
     table.refuse(table.positions(key, listed) < 0, f'"{key}" is not a household of {households.source}')
     ids = households.labels("household")
-    table = leave_out(
-        table, table.positions(key, ids) < 0, "the records of households that are not used", job.notes
-    )
+    table = leave_out(table, table.positions(key, ids) < 0, "the records of households that are not used", job.notes)
     home = table.positions(key, ids)
-    shared = (
-        {"days", "home_zone", *job.study.config.survey.attributes} if "days" in households.columns else set()
-    )
+    shared = {"days", "home_zone", *job.study.config.survey.attributes} if "days" in households.columns else set()
     table = table.with_columns({k: households.columns[k][home] for k in shared if table.find(k) is None})
     table = apply_keep(table, settings.keep, job.notes)
     return map_columns(table, settings.columns, job.notes), table.positions(key, ids)
@@ -65,9 +57,7 @@ def _persons(job: Job, settings: Persons, households: Table, listed: Array) -> t
         job.notes.append(
             f"{households.source}: no person is listed for {households.describe(empty)}; their totals are 0."
         )
-    totals = {
-        k: np.bincount(home, table.finite(source), len(households)) for k, source in settings.totals.items()
-    }
+    totals = {k: np.bincount(home, table.finite(source), len(households)) for k, source in settings.totals.items()}
     keys = {"household": households.labels("household")[home]}
     if settings.id is not None:
         keys["person"] = table.ids(settings.id)
@@ -76,9 +66,7 @@ def _persons(job: Job, settings: Persons, households: Table, listed: Array) -> t
 
 
 def _joined(keys: Mapping[str, Array]) -> Array:
-    return np.array(
-        [f"{h} / {p.lstrip('0')}" for h, p in zip(keys["household"], keys["person"], strict=True)], str
-    )
+    return np.array([f"{h} / {p.lstrip('0')}" for h, p in zip(keys["household"], keys["person"], strict=True)], str)
 
 
 def _zone_labels(job: Job, table: Table, source: str) -> Array:
@@ -98,7 +86,8 @@ def _zone_labels(job: Job, table: Table, source: str) -> Array:
 def _trips(job: Job, settings: Trips, households: Table, listed: Array, persons: Table) -> Table:
     config = job.study.config
     table, home = _members(job, settings, settings.household, households, listed)
-    problems, found = Problems(), {}
+    problems = Problems()
+    found: dict[str, Array] = {}
     for label in ("from_home", "to_home"):
         with problems.catch():
             found[label] = table.holds(getattr(settings, label))
@@ -142,9 +131,7 @@ def _traveller(table: Table, keys: Mapping[str, Array], persons: Table) -> dict[
 def _diary_days(table: Table, source: str | None, home: IntArray, days: Array) -> IntArray:
     """Number each household's days of travel from 1. Its other diary days had no trips."""
     if source is None:
-        table.refuse(
-            days[home] > 1, "a diary covers several days", "Name each trip's day with survey.trips.day."
-        )
+        table.refuse(days[home] > 1, "a diary covers several days", "Name each trip's day with survey.trips.day.")
         return np.ones(len(table), int)
     day = np.unique(table.ids(source), return_inverse=True)[1]
     distinct, place = np.unique(np.stack([home, day], axis=1), axis=0, return_inverse=True)
@@ -176,7 +163,5 @@ def _modes(table: Table, modes: Mapping[str, str], notes: list[str]) -> Array:
     first = (conditions != 0).argmax(axis=0)
     none = np.isnan(conditions[first, np.arange(len(table))])
     if none.any():
-        notes.append(
-            f"{table.source}: trips that fit no mode are left out of mode choice ({table.describe(none)})."
-        )
+        notes.append(f"{table.source}: trips that fit no mode are left out of mode choice ({table.describe(none)}).")
     return np.where(none, "", np.array([*modes, ""])[first])

@@ -22,6 +22,4 @@ def read_geometry(job: Job) -> None:
     absent = (found < 0) | ~np.asarray(shapely.area(shapes.to_numpy())[found] > 0)
     if absent.any():
         raise InputError(f"{layer.file}: {absent.sum():,} zone(s) have no polygon: {listing(ids[absent])}")
-    job.write(
-        "geometry", shapes.iloc[found].set_axis(ids).rename_axis("zone").rename("geometry").reset_index()
-    )
+    job.write("geometry", shapes.iloc[found].set_axis(ids).rename_axis("zone").rename("geometry").reset_index())

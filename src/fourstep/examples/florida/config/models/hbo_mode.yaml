@@ -1,11 +1,11 @@
 # Mode choice for other home-based trips.
 # Free estimates on this survey give values of time of a few dollars an hour. So the value of time is
-# fixed, and the time coefficient has a prior from common practice.
+# fixed, and the time coefficient is held within the range of common practice.
 family: logit
 data:
   on_unavailable: drop # a few carless households drive, and a few walks are very long
 parameters:
-  b_time: {max: 0, prior: {mean: -0.02, sd: 0.003}}
+  b_time: {min: -0.03, max: -0.015}
   dollars_an_hour: {fixed: 8}
   b_cost: {tied: b_time * 60 / dollars_an_hour}
   b_walk: {start: -0.03, max: 0}

@@ -1,0 +1,43 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from studies import Folder
+
+from fourstep.examples import write_example
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Other people's data, which is not part of the project."""
+    root = Path(__file__).resolve().parents[1]
+    folder = root / os.environ.get("FOURSTEP_TEST_DATA", "../shared/data")
+    if not folder.is_dir():
+        pytest.skip(f"no test data at {folder}; set FOURSTEP_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The demo with its results. Tests must not change it."""
+    folder = Folder(tmp_path_factory.mktemp("finished"))
+    write_example("demo", folder.path)
+    folder.run()
+    return folder
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    """A copy of the finished demo, to edit and run again."""
+    shutil.copytree(finished.path, tmp_path / "study", symlinks=True)
+    return Folder(tmp_path / "study")

@@ -1,0 +1,51 @@
+"""Fit a model from YAML text, and compare it with a peer's."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+
+from fourstep.models.estimate import estimate
+from fourstep.models.families import model_from
+from fourstep.table import Table
+
+
+def model_of(spec):
+    return model_from(yaml.safe_load(spec) if isinstance(spec, str) else spec, "model.yaml")
+
+
+def sample_of(spec, frame):
+    model, table = model_of(spec), Table.from_frame(frame, "data.csv")
+    model.check(table.columns)
+    return model, model.sample(table)
+
+
+def fit(spec, frame, **options):
+    return estimate(*sample_of(spec, frame), **options)
+
+
+def reference(data, name):
+    return json.loads((data / f"estimation/reference/{name}.json").read_text())
+
+
+def assert_matches(estimates, peer, prefix=""):
+    """Log-likelihood to 1e-3, coefficients to 1% of a standard error, errors to 1%."""
+    row, ours = estimates.fit.iloc[0], estimates.coefficients.set_index("parameter")
+    assert row["converged"]
+    assert row["n"] == peer["n"]
+    assert row["loglik"] == pytest.approx(peer["loglik"], abs=1e-3)
+    assert row["loglik_zero"] == pytest.approx(peer["loglik_zero"], abs=1e-3)
+    for name, theirs in peer["coefficients"].items():
+        found = ours.loc[name if name in ours.index else prefix + name]
+        assert found["value"] == pytest.approx(theirs["value"], abs=0.01 * theirs["se"]), name
+        assert found["std_err"] == pytest.approx(theirs["se"], rel=0.01), name
+        assert found["robust_std_err"] == pytest.approx(theirs["robust_se"], rel=0.01), name
+
+
+def assert_scores_match_differences(likelihood, x):
+    x = np.asarray(x, float)
+    scores = likelihood.contributions(x)[1]
+    for k, step in enumerate(1e-6 * np.eye(len(x))):
+        slope = (likelihood.contributions(x + step)[0] - likelihood.contributions(x - step)[0]) / 2e-6
+        np.testing.assert_allclose(scores[k], slope, rtol=1e-5, atol=1e-6, err_msg=f"parameter {k}")

@@ -1,0 +1,56 @@
+"""Southeast Florida, from raw survey to forecasts. Time and memory are measured by benchmarks/florida.py."""
+
+import numpy as np
+import pytest
+from studies import Folder, fourstep
+
+pytestmark = pytest.mark.slow
+PURPOSES = ["hbw", "hbo", "nhb"]
+
+
+@pytest.fixture(scope="module")
+def florida(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("florida"))
+    for result in (fourstep("init", "florida", folder.path), folder.command("run")):
+        assert result.returncode == 0, result.stdout
+    return folder
+
+
+def test_the_survey_gives_the_published_rates_and_lengths(florida):
+    """These are for the first diary day; the study uses both."""
+    survey = (
+        florida.result("validation").query("mode.isna()").pivot(index="purpose", columns="measure", values="survey")
+    )
+    np.testing.assert_allclose(survey.loc[PURPOSES, "trips_per_household"], [1.49, 2.80, 1.24], rtol=0.05)
+    np.testing.assert_allclose(survey.loc[PURPOSES, "mean_length"], [13.2, 6.0, 7.6], rtol=0.03)
+
+
+def test_the_base_reproduces_the_survey(florida):
+    rows = dict(list(florida.result("validation").groupby("measure")))
+    assert (rows["trips_per_household"].eval("model / survey") - 1).abs().max() < 0.15
+    assert rows["share"].eval("model - survey").abs().max() < 0.03
+    assert (rows["mean_length"].eval("model / survey") - 1).abs().max() < 0.10
+    assert rows["coincidence_ratio"]["model"].min() >= 0.70
+
+
+def test_time_and_cost_are_burdens_and_a_fare_cut_raises_transit_trips(florida):
+    for purpose in PURPOSES:
+        coefficients = florida.coefficients(f"{purpose}_mode")
+        assert max(coefficients["b_time"], coefficients["b_cost"]) < 0
+        keys = {"purpose": purpose, "mode": "transit"}
+        assert florida.total("fare_cut", "trips", **keys) > florida.total("base", "trips", **keys)
+
+
+def test_both_generation_models_are_estimated(florida):
+    for model in ("hbw_trips", "hbo_trips", "nhb_trips", "roy_trips"):
+        assert florida.result(f"models/{model}/fit")["converged"].item()
+    assert "rise with their own price" not in florida.notes()
+
+
+def test_no_household_or_trip_is_lost(florida):
+    assert florida.total("base", "households") == pytest.approx(2_301_544)
+    made = florida.result("scenarios/base/productions")
+    assert made["zone"].nunique() == 4236
+    assert made["trips"].sum() + made["stranded"].sum() == pytest.approx(made["generated"].sum(), rel=1e-6)
+    sent = florida.result("scenarios/base/trips/hbw").drop(columns="destination").groupby("origin").sum().sum(axis=1)
+    np.testing.assert_allclose(sent, made.query("purpose == 'hbw'").groupby("zone")["trips"].sum(), rtol=1e-4)

@@ -1,0 +1,103 @@
+"""The real command line, through Snakemake."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from studies import Folder, fourstep
+
+pytestmark = pytest.mark.xdist_group("snakemake")
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("runs") / "région d'étude")
+    assert fourstep("init", "demo", folder.path).returncode == 0
+    return folder, folder.command("run")
+
+
+@pytest.fixture
+def ran(first_run, tmp_path):
+    shutil.copytree(first_run[0].path, tmp_path / "moved", symlinks=True)
+    return Folder(tmp_path / "moved")
+
+
+def jobs(result):
+    assert result.returncode == 0, result.stdout
+    return sorted(line for line in result.stdout.split("\n\n")[0].splitlines() if not line.startswith(" "))
+
+
+def test_the_demo_runs_and_a_second_run_does_nothing(first_run, finished):
+    folder, result = first_run
+    assert "forecast growth" in jobs(result)
+    pd.testing.assert_frame_equal(folder.result("summary"), finished.result("summary"))
+    assert folder.hashes().keys() == finished.hashes().keys()
+    assert jobs(folder.command("run")) == ["Nothing to be done: every result is up to date."]
+
+
+def test_plain_snakemake_makes_what_is_missing_and_ignores_a_file_that_was_only_touched(ran):
+    os.utime(ran.path / "resources/zones.csv")
+    (ran.path / "results/summary.parquet").unlink()
+    result = subprocess.run([sys.executable, "-m", "snakemake", "-c1"], cwd=ran.path, capture_output=True, text=True)
+    assert jobs(result) == ["summarise"]
+
+
+def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_records(ran):
+    shutil.rmtree(ran.path / ".snakemake")
+    ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "auto_cost * 2")
+    before = ran.total("auto_cost_up", "vehicle_miles")
+    expected = [f"mode logsums auto_cost_up {p}" for p in ("hbo", "hbw", "nhb")]
+    assert jobs(ran.command("run")) == [
+        "forecast auto_cost_up",
+        *expected,
+        "summarise",
+        "zone accessibility auto_cost_up",
+    ]
+    assert ran.total("auto_cost_up", "vehicle_miles") < before
+
+    ran.replace("resources/census_counties.csv", "Ash,", "Ash,1")
+    os.utime(ran.path / "resources/census_counties.csv", (1e9, 1e9))
+    assert "weight segments base" in jobs(ran.command("run", "results/scenarios/fare_cut/segments.parquet"))
+
+
+def test_a_mistake_found_by_the_check_touches_nothing(ran):
+    before = ran.hashes()
+    ran.replace("resources/zones.csv", "102,south,Ash,", "102,south,Ash,x")
+    direct = subprocess.run([sys.executable, "-m", "snakemake", "-c1"], cwd=ran.path, capture_output=True, text=True)
+    for status, said in [(r.returncode, r.stdout) for r in (ran.command("check"), ran.command("run"))] + [
+        (direct.returncode, direct.stderr)
+    ]:
+        assert status == 1
+        assert 'resources/zones.csv: column "households" should hold numbers' in said
+        assert "Traceback" not in said
+    assert ran.hashes() == before
+
+
+def test_a_job_that_fails_says_why_and_leaves_earlier_results_whole(ran):
+    before = ran.hashes()
+    ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "log(toll)")
+    result = ran.command("run")
+    assert result.returncode == 1
+    assert "config/models/hbw_mode.yaml, alternatives." in result.stdout
+    assert "is not finite from zone 101 to zone 101" in result.stdout
+    assert "Traceback" not in result.stdout
+    assert ran.hashes() == before
+
+
+def test_snakemakes_flags_pass_through(ran):
+    before = ran.hashes()
+    result = ran.command("run", "--dry-run", "--config", "generation={method: roy}")
+    assert result.returncode == 0
+    assert "rule forecast" in result.stdout
+    assert "rule estimate" not in result.stdout
+    assert ran.hashes() == before
+
+
+def test_init_overwrites_nothing_and_run_needs_a_study(ran, tmp_path):
+    again, nowhere = fourstep("init", "demo", ran.path), fourstep("run", tmp_path / "nowhere")
+    assert again.returncode == nowhere.returncode == 1
+    assert "already exists" in again.stdout
+    assert "is not a study" in nowhere.stdout
