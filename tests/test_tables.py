@@ -63,6 +63,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, way):
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
         (b"PAR1 and no more", "damaged or cut short"),
         (bytes(range(256)), "not text"),
+        ("a,b\n1,Центр\n".encode("cp1251"), "not text"),
+        (CLEAN.encode() + b"7,\xff,1\n", "not text"),
     ],
 )
 def test_an_unreadable_table_says_why(tmp_path, content, said):

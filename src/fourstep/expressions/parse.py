@@ -50,7 +50,7 @@ def parse(source: str) -> Expr:
         quoted[key] = match[1]
         return key
 
-    plain = re.sub(r"\s*[\r\n]\s*", " ", re.sub(r"`([^`]+)`", stand_in, source)).strip()
+    plain = re.sub(r"\s*[\r\n]\s*", " ", re.sub(r"`([^`]+)`", stand_in, source)).replace("\xa0", " ").strip()
     if "#" in re.sub(r"'[^']*'|\"[^\"]*\"", "", plain):
         # Lines are joined, so a comment would silently swallow the terms after it.
         raise InputError(f'"{_short(source)}": an expression cannot hold a # comment')

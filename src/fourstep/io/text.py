@@ -1,6 +1,7 @@
 """From a file on disk to text, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from fourstep.errors import InputError, unknown
@@ -12,6 +13,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Damaged UTF-8 and other code pages would decode as Windows-1252 too, into nonsense.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def require_file(path: str | Path) -> Path:
@@ -39,6 +42,8 @@ def decode(raw: bytes, source: str) -> str:
     if not encodings and raw[:200].count(0) > len(raw[:200]) / 3:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
+        if encoding == "cp1252" and _NOT_WESTERN.search(raw):
+            break
         try:
             text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
         except UnicodeDecodeError:
