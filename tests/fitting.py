@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 
+from fourstep.models.checks import check_model
 from fourstep.models.estimate import estimate
 from fourstep.models.families import model_from
 from fourstep.table import Table
@@ -17,7 +18,7 @@ def model_of(spec):
 
 def sample_of(spec, frame):
     model, table = model_of(spec), Table.from_frame(frame, "data.csv")
-    model.check(table.columns)
+    check_model(model, table.columns)
     return model, model.sample(table)
 
 

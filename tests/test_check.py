@@ -15,7 +15,7 @@ EDITS = [
     (CONFIG, "  id: taz\n", "  id: taz\n  id: taz\n", 'the key "id" is given twice'),
     (CONFIG, "  id: taz\n", "", 'zones: the key "id" is missing'),
     (CONFIG, "zones:\n", "zones: [\n", "line "),
-    (CONFIG, "method: sheffi", "method: shefi", "generation.method: should be 'sheffi' or 'roy'"),
+    (CONFIG, "method: sheffi", "method: shefi", "generation.method: should be 'sheffi', 'counts' or 'roy'"),
     (CONFIG, "occupancy: 2.4", "occupancy: many", "modes.shared_ride.occupancy"),
     (
         CONFIG,

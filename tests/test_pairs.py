@@ -43,7 +43,7 @@ def region_of(n=23, **options):
 
 
 def choices(level=0):
-    choice = model_of(MODE).within({}, {"bus"}).choice()
+    choice = model_of(MODE).within({}, {"bus"}).choices()[0]
     return [choice.map(lambda e, _, s=s: fix(e, s | {"level": level})) for s in SEGMENTS]
 
 

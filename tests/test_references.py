@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import assert_matches, assert_scores_match_differences, fit, model_of, reference
+from fitting import assert_matches, assert_scores_match_differences, fit, model_of, reference, sample_of
 
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, group_trips
@@ -109,3 +109,145 @@ def test_destination_scores_and_hessian_match_differences(exampville):
         for h in 1e-5 * np.eye(4)
     ]
     np.testing.assert_allclose(likelihood.hessian(x, weights), slopes, rtol=1e-5, atol=1e-3)
+
+
+def swissmetro(keep="", alternatives=("train", "metro", "car"), **more):
+    every = {
+        "train": ("TRAIN_AV * (SP != 0)", "asc_train + b_time * TRAIN_TT / 100 + b_cost * TRAIN_CO * (GA == 0) / 100"),
+        "metro": ("SM_AV", "b_time * SM_TT / 100 + b_cost * SM_CO * (GA == 0) / 100"),
+        "car": ("CAR_AV * (SP != 0)", "asc_car + b_time * CAR_TT / 100 + b_cost * CAR_CO / 100"),
+    }
+    time = "beta" if "random" in more else "b_time"
+    return {
+        "family": "logit",
+        **more,
+        "data": {"keep": f"PURPOSE in (1, 3) and CHOICE != 0{keep}", "choice": "CHOICE", **more.get("data", {})},
+        "parameters": dict.fromkeys(["asc_train", "asc_car", "b_time", "b_cost"]) | more.get("parameters", {}),
+        "alternatives": {
+            label: {"code": code, "available": available, "utility": utility.replace("b_time", time)}
+            for code, (label, (available, utility)) in enumerate(every.items(), 1)
+            if label in alternatives
+        },
+    }
+
+
+MIXED = {"parameters": {"sd_time": None}, "random": {"beta": {"mean": "b_time", "sd": "sd_time"}}}
+SWISSMETRO = {
+    "mnl": {},
+    "weighted_mnl": {"data": {"weight": "where(GROUP == 3, 1.2, 1)"}},
+    "cross_nested": {
+        "parameters": dict.fromkeys(["theta_existing", "theta_public", "alpha_train_existing"]),
+        "nests": {
+            "existing": {"scale": "theta_existing", "members": {"car": 1, "train": "alpha_train_existing"}},
+            "public": {"scale": "theta_public", "members": {"metro": 1, "train": "1 - alpha_train_existing"}},
+        },
+    },
+    "latent_class_panel": {
+        "data": {"panel": "ID"},
+        "parameters": {"class2_const": None},
+        "classes": {"blind": {"set": {"b_time": 0}}, "timed": {"membership": "class2_const"}},
+    },
+    "binary_probit": {
+        "family": "probit",
+        "keep": " and CHOICE != 2 and TRAIN_AV and CAR_AV and SP != 0",
+        "alternatives": ["train", "car"],
+        "parameters": {"asc_train": {"fixed": 0}},
+    },
+    "mixed_cross_section_exact": {**MIXED, "integration": {"points": 81}},
+    "mixed_panel_exact": {**MIXED, "data": {"panel": "ID"}, "integration": {"points": 601}},
+}
+
+
+@pytest.fixture
+def stated(data):
+    return pd.read_csv(data / "estimation/swissmetro.csv")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "mixed_panel_exact")) for name in SWISSMETRO]
+)
+def test_swissmetro(data, stated, name):
+    assert_matches(fit(swissmetro(**SWISSMETRO[name]), stated), reference(data, f"swissmetro_{name}"))
+
+
+def test_errors_clustered_by_person(data, stated):
+    errors = fit(swissmetro(data={"cluster": "ID"}), stated).coefficients.set_index("parameter")["robust_std_err"]
+    assert errors.to_dict() == pytest.approx(reference(data, "swissmetro_mnl")["se_clustered_by_ID_own_code"], rel=1e-4)
+
+
+def test_a_standard_deviation_is_not_trapped_at_zero(data, stated):
+    spec = swissmetro(**SWISSMETRO["mixed_cross_section_exact"])
+    spec["parameters"]["sd_time"] = {"start": 0, "min": 0}
+    assert_matches(fit(spec, stated), reference(data, "swissmetro_mixed_cross_section_exact"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mixed_cross_section_exact", "mixed_panel_exact"])
+def test_simulated_likelihoods_agree_with_quadrature(data, stated, name):
+    """The simulation error is the spread over seeds. The estimates come no further off than the peers' do."""
+    peer = reference(data, f"swissmetro_{name}")
+    exact, logliks = np.array([c["value"] for c in peer["coefficients"].values()]), []
+    for seed in range(8):
+        sample = sample_of(swissmetro(**SWISSMETRO[name] | {"integration": {"seed": seed}}), stated)[1]
+        logliks.append(sample.likelihood.contributions(exact)[0].sum())
+    assert abs(np.mean(logliks) - peer["loglik"]) < 3 * np.std(logliks, ddof=1)
+    found = fit(swissmetro(**SWISSMETRO[name] | {"integration": {}}), stated)
+    gaps = [abs(found.values[p] - c["value"]) / c["se"] for p, c in peer["coefficients"].items()]
+    assert max(gaps) < peer["cross_checks"]["biogeme 3.3.5 (500 Halton draws)"]["max_coef_gap_in_se"] * 2
+
+
+def test_multinomial_probit(data):
+    peer, modes = reference(data, "travelmode_multinomial_probit"), ["air", "train", "bus", "car"]
+    spec = {
+        "family": "probit",
+        "data": {"case": "individual", "alternative": "mode", "chosen": "choice"},
+        "parameters": dict.fromkeys(peer["coefficients"]),
+        "alternatives": {
+            m: {"code": j, "utility": "b_gc * gc + b_ttme * ttme" + f" + asc_{m} + hinc_{m} * hinc" * (j > 1)}
+            for j, m in enumerate(modes, 1)
+        },
+        "cholesky": [["sqrt(2)"], ["L21", "L22"], ["L31", "L32", "L33"]],
+    }
+    frame = pd.read_csv(data / "estimation/travelmode.csv")
+    assert_matches(fit(spec, frame), peer)
+    simulated = fit(spec | {"integration": {"draws": 500}}, frame)
+    assert simulated.fit["loglik"].item() == pytest.approx(peer["loglik"], abs=0.1)
+
+
+@pytest.mark.parametrize(("family", "name"), [("poisson", "poisson"), ("negative_binomial", "negbin")])
+def test_counts_of_boating_trips(data, family, name):
+    columns = ["quality", "ski", "income", "userfee", "costC", "costS", "costH"]
+    spec = {
+        "family": family,
+        "data": {"count": "trips"},
+        "parameters": dict.fromkeys(["const", *(f"b_{c}" for c in columns), *["alpha"] * (name == "negbin")]),
+        "utility": " + ".join(["const", *(f"b_{c} * {c}" for c in columns)]),
+    } | ({"dispersion": "alpha"} if name == "negbin" else {})
+    found = fit(spec, pd.read_csv(data / "estimation/recreation_demand.csv"))
+    assert_matches(found, reference(data, f"recreation_{name}"), "b_")
+
+
+MENARCHE = {
+    "family": "binomial",
+    "data": {"successes": "Menarche", "trials": "Total"},
+    "parameters": {"const": 0, "b_Age": 0},
+    "utility": "const + b_Age * Age",
+}
+
+
+def test_grouped_logit(data):
+    found = fit(MENARCHE, pd.read_csv(data / "estimation/menarche.csv"))
+    assert_matches(found, reference(data, "menarche_grouped_logit"), "b_")
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"method": "berkson"}, [-20.36610, 1.566708]),
+        ({"method": "haldane"}, [-19.86531, 1.527833]),
+        ({"method": "haldane", "delta": 0.1}, [-20.10158, 1.546694]),
+    ],
+)
+def test_least_squares_on_frequencies(data, settings, expected):
+    found = fit(MENARCHE | settings, pd.read_csv(data / "estimation/menarche.csv"))
+    assert list(found.values.values()) == pytest.approx(expected, rel=1e-6)

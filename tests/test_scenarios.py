@@ -54,7 +54,7 @@ def test_a_scenario_that_changes_nothing_runs_nothing_and_one_that_reaches_no_mo
     with study.settings() as config:
         config["variables"]["unused"] = "distance"
     study.scenarios(same={}, idle={"set": {"unused": "2"}})
-    assert "idle: it changes nothing that the models use" in study.check()[-1]
+    assert "idle: no model uses unused" in study.check()[-1]
     assert study.run() == ["summarise"]
     assert study.total("same", "trips") == study.total("base", "trips")
 

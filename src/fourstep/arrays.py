@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-# NumPy's stubs lose the element type in many functions, so these two say it to the reader alone.
+# NumPy's stubs lose the element type in many functions, so these say it to the reader alone.
 FloatArray = NDArray[Any]
 IntArray = NDArray[Any]
-BoolArray = NDArray[np.bool_]
+BoolArray = NDArray[Any]

@@ -6,15 +6,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fourstep import __version__
 from fourstep.errors import InputError
+from fourstep.version import __version__
 
 
 def _init(args: argparse.Namespace) -> int:
     from fourstep.examples import write_example
 
-    write_example(args.example, args.folder)
-    print(f"Wrote the {args.example} study to {args.folder}. Run it with: fourstep run {args.folder}")
+    parts = write_example(args.example, args.folder)
+    hint = f" Run it with: fourstep run {args.folder}" if "config" in parts else ""
+    print(f"Wrote {', '.join(parts)} to {args.folder}.{hint}")
     return 0
 
 
@@ -34,13 +35,27 @@ def _run(args: argparse.Namespace) -> int:
     return run(args.folder, args.flags, "--verbose" in args.flags)
 
 
+def _fit(args: argparse.Namespace) -> int:
+    from fourstep.commands import fit
+
+    fit(args.spec, args.data, args.sheet, args.out)
+    return 0
+
+
+def _predict(args: argparse.Namespace) -> int:
+    from fourstep.commands import predict
+
+    predict(args.spec, args.data, args.sheet, args.coefficients, args.out)
+    return 0
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
     parser.add_argument("--version", action="version", version=f"fourstep {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    init = commands.add_parser("init", help="write a study folder from an example")
-    init.add_argument("example", choices=["demo", "florida"])
+    init = commands.add_parser("init", help="write an example: a study, or tables for `fit` and `predict`")
+    init.add_argument("example", choices=["demo", "florida", "commuters", "baltimore"])
     init.add_argument("folder", type=Path, metavar="DIR")
     init.set_defaults(command=_init)
 
@@ -52,6 +67,18 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("folder", type=Path, metavar="DIR")
     run.add_argument("flags", nargs=argparse.REMAINDER, help="passed to Snakemake; --verbose shows all that it says")
     run.set_defaults(command=_run)
+
+    fit = commands.add_parser("fit", help="estimate one model on a table")
+    predict = commands.add_parser("predict", help="apply one model to a table of people or segments")
+    for single, command in ((fit, _fit), (predict, _predict)):
+        single.add_argument("spec", type=Path, metavar="SPEC", help="a model file")
+        single.add_argument("--data", type=Path, required=True, metavar="TABLE")
+        single.add_argument("--sheet", help="the sheet of a workbook, or the member of a zip file")
+        single.add_argument("--out", type=Path, required=True, metavar="DIR")
+        single.set_defaults(command=command)
+    predict.add_argument(
+        "--coefficients", type=Path, metavar="FILE", help="a fit's folder, or a table of parameter and value"
+    )
     return parser
 
 

@@ -22,7 +22,8 @@ class Formula(str):
         if not isinstance(value, str | int | float):
             raise ValueError("expected an expression")
         try:
-            parse(str(value))
+            if parse(str(value)).op == "text":
+                raise InputError(f"{value} is only text. Leave out the inner quotes to name a variable.")
         except InputError as error:
             raise ValueError(str(error)) from None
         return cls(value)

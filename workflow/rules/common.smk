@@ -3,7 +3,8 @@
 import re
 
 from fourstep.steps.workflow import check_before_start, open_plan
-from fourstep.study.freshness import stamp_of
+from fourstep.study.freshness import retire_leftovers, stamp_of
+from fourstep.study.plan import ESTIMATES
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
 overrides = {key: value for key, value in config.items() if key != "documents"}
@@ -13,6 +14,10 @@ config["documents"] = plan.study.documents
 
 onstart:
     check_before_start(overrides)
+
+
+onsuccess:
+    retire_leftovers(plan)
 
 
 def one_of(names):
@@ -54,8 +59,8 @@ def threads_for_pairs(wildcards):
     return 1 if plan.zone_count < 700 else 8
 
 
-def estimates():
-    return [update(f"results/models/{{model}}/{name}.parquet") for name in ("coefficients", "fit", "covariance")]
+def estimates(model="{model}"):
+    return [update(f"results/models/{model}/{name}.parquet") for name in ESTIMATES]
 
 
 def shared_result(wildcards):

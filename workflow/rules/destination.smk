@@ -27,3 +27,18 @@ rule zone_accessibility:
         job=job("zone_accessibility"),
     script:
         "../../scripts/zone_accessibility.py"
+
+
+rule estimate_joint:
+    """Estimate mode and destination choice together, for the purposes under `joint`."""
+    input:
+        reads("estimate_joint"),
+    output:
+        estimates("joint"),
+    log:
+        "results/logs/models/joint.log",
+    threads: threads_for_pairs
+    params:
+        job=job("estimate_joint"),
+    script:
+        "../../scripts/estimate_joint.py"

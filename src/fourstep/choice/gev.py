@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray
 
-_NEVER = -1e300  # the log of probability 0, in a form that can be multiplied by 0
+NEVER = -1e300  # the log of probability 0, in a form that can be multiplied by 0
 _LEAST_ALLOCATION = 1e-300
 
 
@@ -68,7 +68,7 @@ def _climb(nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[An
         total = share.sum(axis=0) + empty
         log_total = np.log(total)
         share /= total
-        np.maximum(inner, _NEVER, out=inner)
+        np.maximum(inner, NEVER, out=inner)
         inner -= log_total
         levels.append(_Level(share, inner))
         value.append(scale * (top + log_total))
@@ -98,36 +98,54 @@ def probabilities(
     return reach[: nesting.alternatives], logsum
 
 
-class GevKernel:
-    """The log-probability of each case's choice, and its derivative by every input."""
+def _descend(
+    nesting: Nesting, inputs: Sequence[Any], levels: list[_Level], flows: list[list[Any]], by_logsum: float
+) -> list[Any]:
+    """Differentiate by every input: the log-probability whose `flows` are given, plus `by_logsum` times the logsum."""
+    _, scales, allocations = nesting.split(inputs)
+    first = nesting.alternatives
+    by_value: list[Any] = [0.0] * (first + len(levels) - 1) + [by_logsum]
+    by_scale: list[Any] = [0.0] * len(levels)
+    by_allocation: list[list[Any]] = [[] for _ in levels]
+    for nest in reversed(range(len(levels))):
+        level, scale = levels[nest], scales[nest]
+        by_nest = by_value[first + nest] - sum(flows[nest]) / scale
+        for i, member in enumerate(nesting.members[nest]):
+            slope = flows[nest][i] / scale + by_nest * level.share[i]
+            by_value[member] = slope if isinstance(by_value[member], float) else by_value[member] + slope
+            allocation = allocations[nest][i]
+            by_allocation[nest].append(
+                slope if _is_one(allocation) else slope / np.maximum(allocation, _LEAST_ALLOCATION)
+            )
+            if nest < len(levels) - 1:  # the root's scale is always 1
+                by_scale[nest] = by_scale[nest] - slope * level.log_share[i]
+    return [*by_value[:first], *by_scale, *(slope for nest in by_allocation for slope in nest)]
 
-    def __init__(self, nesting: Nesting, available: Sequence[BoolArray], chosen: IntArray) -> None:
+
+def logsum_slopes(
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
+) -> tuple[FloatArray, list[Any]]:
+    """Return the logsum, and its derivative by every input."""
+    levels, logsum = _climb(nesting, available, inputs)
+    return logsum, _descend(nesting, inputs, levels, [[0.0] * len(m) for m in nesting.members], 1.0)
+
+
+class GevKernel:
+    """The log-probability of each case's choice, and its derivative by every input.
+
+    `picked` is (alternatives, cases), with 1 for the choice. Without cross-nesting it may hold counts.
+    """
+
+    def __init__(self, nesting: Nesting, available: Sequence[BoolArray], picked: FloatArray) -> None:
         self.nesting, self.available = nesting, available
-        self.picked = [(chosen == j).astype(float) for j in range(nesting.alternatives)]
+        self.picked = list(picked)
         for members in nesting.members:
             self.picked.append(np.sum([self.picked[m] for m in members], axis=0))
 
     def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
-        nesting, first = self.nesting, self.nesting.alternatives
-        _, scales, allocations = nesting.split(inputs)
-        levels, _ = _climb(nesting, self.available, inputs)
-        loglik, flows = self._on_tree(levels) if nesting.is_tree else self._on_network(levels)
-        by_value: list[Any] = [0.0] * (first + len(levels))
-        by_scale: list[Any] = [0.0] * len(levels)
-        by_allocation: list[list[Any]] = [[] for _ in levels]
-        for nest in reversed(range(len(levels))):
-            level, scale, from_above = levels[nest], scales[nest], by_value[first + nest]
-            by_logsum = from_above - sum(flows[nest]) / scale
-            for i, member in enumerate(nesting.members[nest]):
-                slope = flows[nest][i] / scale + by_logsum * level.share[i]
-                by_value[member] = by_value[member] + slope
-                allocation = allocations[nest][i]
-                by_allocation[nest].append(
-                    slope if _is_one(allocation) else slope / np.maximum(allocation, _LEAST_ALLOCATION)
-                )
-                if nest < len(levels) - 1:  # the root's scale is always 1
-                    by_scale[nest] = by_scale[nest] - slope * level.log_share[i]
-        return loglik, [*by_value[:first], *by_scale, *(s for nest in by_allocation for s in nest)]
+        levels, _ = _climb(self.nesting, self.available, inputs)
+        loglik, flows = self._on_tree(levels) if self.nesting.is_tree else self._on_network(levels)
+        return loglik, _descend(self.nesting, inputs, levels, flows, 0.0)
 
     def _on_tree(self, levels: list[_Level]) -> tuple[FloatArray, list[list[FloatArray]]]:
         """Return the log-probability, and the chance that the choice passed along each edge."""
@@ -141,7 +159,7 @@ class GevKernel:
 
     def _on_network(self, levels: list[_Level]) -> tuple[FloatArray, list[list[FloatArray]]]:
         first = self.nesting.alternatives
-        log_reach = [np.where(picked, 0, _NEVER) for picked in self.picked[:first]]
+        log_reach = [np.where(picked, 0, NEVER) for picked in self.picked[:first]]
         given = []
         for members, level in zip(self.nesting.members, levels, strict=True):
             ways = np.stack(np.broadcast_arrays(*(level.log_share[i] + log_reach[m] for i, m in enumerate(members))))

@@ -40,7 +40,20 @@ class NegativeBinomialKernel:
         return loglik, [*(self.counts / means - pull), by_m]
 
 
-def count_distribution(mean: FloatArray, m: float) -> FloatArray:
+class PoissonKernel:
+    """The one input is the mean."""
+
+    def __init__(self, counts: FloatArray) -> None:
+        from scipy.special import gammaln
+
+        self.counts, self.constant = counts, -gammaln(counts + 1)
+
+    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+        mean = np.where(np.greater(inputs[0], 0), inputs[0], np.nan)
+        return self.constant + self.counts * np.log(mean) - mean, [self.counts / mean - 1]
+
+
+def count_distribution(mean: FloatArray, m: FloatArray | float) -> FloatArray:
     """Return one good's P(count = 0..K) as (K + 1, households); the last class is "K or more"."""
     chance = np.exp(-m * np.log1p(mean / m))
     classes: list[FloatArray] = []

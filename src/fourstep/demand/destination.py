@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,11 +16,18 @@ def logsum_name(purpose: str, segment: int) -> str:
     return f"logsum[{purpose}, {segment + 1}]"
 
 
+class Destinations(Protocol):
+    segments: int
+    names: set[str]
+
+    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]: ...
+
+
 class DestinationModel:
     """One purpose's destination choice: a utility and its availability for each segment."""
 
     def __init__(self, purpose: str, attractions: Sequence[tuple[Expr, Expr]], source: str) -> None:
-        self.source = source
+        self.source, self.segments = source, len(attractions)
         self.attractions = [
             [substitute(expr, {"logsum": name(logsum_name(purpose, s))}) for expr in pair]
             for s, pair in enumerate(attractions)
@@ -27,16 +35,20 @@ class DestinationModel:
         self.names = set[str]().union(*(expr.names for pair in self.attractions for expr in pair))
 
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
-        """Return P(destination | origin), and each origin's logsum: 0 and -inf where nothing can be reached."""
         utility, available = self.attractions[segment]
-        varying, constant = split_constant(utility)
-        value = np.broadcast_to(block.utility(varying, available, self.source), block.shape)
-        top = np.maximum(value.max(axis=1, keepdims=True), np.finfo(np.float32).min)
-        weight = np.exp(value - top)
-        total = weight.sum(axis=1, dtype=float)
-        weight *= (1 / np.maximum(total, 1)).astype(np.float32)[:, None]
-        with np.errstate(divide="ignore"):
-            return weight, top[:, 0] + np.log(total) + constant
+        return destination_shares(block, utility, available, self.source)
+
+
+def destination_shares(block: Block, utility: Expr, available: Expr, source: str) -> tuple[FloatArray, FloatArray]:
+    """Return P(destination | origin), and each origin's logsum: 0 and -inf where nothing can be reached."""
+    varying, constant = split_constant(utility)
+    value = np.broadcast_to(block.utility(varying, available, source), block.shape)
+    top = np.maximum(value.max(axis=1, keepdims=True), np.finfo(np.float32).min)
+    weight = np.exp(value - top)
+    total = weight.sum(axis=1, dtype=float)
+    weight *= (1 / np.maximum(total, 1)).astype(np.float32)[:, None]
+    with np.errstate(divide="ignore"):
+        return weight, top[:, 0] + np.log(total) + constant
 
 
 @dataclass(frozen=True)
@@ -48,7 +60,7 @@ class Access:
 
 
 def accessibility(
-    region: Region, models: Mapping[str, DestinationModel], home_mix: Mapping[str, float]
+    region: Region, models: Mapping[str, Destinations], home_mix: Mapping[str, float]
 ) -> dict[str, Access]:
     """Return each purpose's access. `home_mix` has the home-based purposes, with their relative numbers of trips.
 
@@ -69,9 +81,9 @@ def accessibility(
     return {purpose: result[purpose] for purpose in models}
 
 
-def _sweep(region: Region, model: DestinationModel, fields: Sequence[FloatArray]) -> tuple[FloatArray, FloatArray]:
+def _sweep(region: Region, model: Destinations, fields: Sequence[FloatArray]) -> tuple[FloatArray, FloatArray]:
     """Return logsums (zones, segments), and each field's mean over the destinations of every origin."""
-    logsum = np.empty((len(region), len(model.attractions)))
+    logsum = np.empty((len(region), model.segments))
     means = np.empty((len(fields), *logsum.shape))
     stacked = np.reshape(fields, means.shape).T.copy()
 

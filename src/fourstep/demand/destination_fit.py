@@ -4,6 +4,7 @@ Trips from one origin by one segment face the same utilities, so these are worke
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from fourstep.demand.destination import DestinationModel
 from fourstep.demand.pairs import Block, Region, rows_of
 from fourstep.estimation.likelihood import Likelihood
 from fourstep.estimation.terms import Terms
-from fourstep.expressions import fix
 
 
 @dataclass(frozen=True)
@@ -88,20 +88,32 @@ def group_trips(
     """Gather one purpose's trips, numbered `trips`. The model's only parameters are those in `start`."""
     for s in np.unique(segment):
         utility, available = model.attractions[s]
-        origins = np.unique(origin[segment == s])
-        values = _rows(region, origins, (utility.names | available.names) - start.keys())
-        step = max(1, 2 * region.block_cells // len(region))
-        for first in range(0, len(origins), step):
-            rows = slice(first, first + step)
-            data = rows_of(values, rows)
-            block = Block(region.ids, origins[rows], {**data, **start})
-            open_ = np.broadcast_to(block.utility(utility, fix(available, start), model.source) > -np.inf, block.shape)
-            here = (segment == s) & np.isin(origin, origins[rows])
-            group = np.searchsorted(origins[rows], origin[here])
-            yield Groups(Terms([utility], data, list(start), [open_]), open_, trips[here], group, destination[here])
+        own = np.flatnonzero(segment == s)
+        for block, data, here, group in origin_groups(region, origin[own], utility.names | available.names, start):
+            open_ = np.broadcast_to(block.utility(utility, available, model.source) > -np.inf, block.shape)
+            yield Groups(
+                Terms([utility], data, list(start), [open_]), open_, trips[own[here]], group, destination[own[here]]
+            )
 
 
-def _rows(region: Region, origins: IntArray, names: frozenset[str]) -> dict[str, Array]:
+def origin_groups(
+    region: Region, origin: IntArray, names: AbstractSet[str], start: Mapping[str, float]
+) -> Iterator[tuple[Block, dict[str, Array], IntArray, IntArray]]:
+    """Yield a few distinct origins at a time: their block and data, the trips from them, and each trip's row."""
+    origins = np.unique(origin)
+    values, step = _rows(region, origins, set(names) - start.keys()), max(1, 2 * region.block_cells // len(region))
+    for first in range(0, len(origins), step):
+        rows = slice(first, first + step)
+        data, here = rows_of(values, rows), np.flatnonzero(np.isin(origin, origins[rows]))
+        yield (
+            Block(region.ids, origins[rows], {**data, **start}),
+            data,
+            here,
+            np.searchsorted(origins[rows], origin[here]),
+        )
+
+
+def _rows(region: Region, origins: IntArray, names: set[str]) -> dict[str, Array]:
     parts = [
         rows_of(region.values(band, names), inside - band.start)
         for band in region.bands()

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.destination import DestinationModel
-from fourstep.demand.mode import ModeModel
+from fourstep.demand.destination import Destinations
+from fourstep.demand.mode import Modes
+from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Block, Region
 from fourstep.expressions import Expr
 
@@ -35,8 +36,8 @@ def length_bins(miles: FloatArray) -> np.ndarray:
 
 def distribute(
     region: Region,
-    destinations: DestinationModel,
-    modes: ModeModel,
+    destinations: Destinations,
+    modes: Modes | ModeFirst,
     distance: Expr,
     productions: FloatArray,
     followers: FloatArray,

@@ -5,7 +5,7 @@ from collections.abc import Set as AbstractSet
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.mode import ModeModel
+from fourstep.demand.mode import Modes
 from fourstep.demand.pairs import Block, Region
 from fourstep.expressions import ONE, Expr, call
 
@@ -25,7 +25,7 @@ def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
 class FreeLogsums:
     """One segment's mode logsums, computed when asked for. With no skims in them they cost little."""
 
-    def __init__(self, region: Region, modes: ModeModel, segment: int) -> None:
+    def __init__(self, region: Region, modes: Modes, segment: int) -> None:
         self.region, self.modes, self.segment = region, modes, segment
 
     def __getitem__(self, rows: slice) -> FloatArray:

@@ -5,10 +5,11 @@ parts share their arrays and their `exp`, and differ only by a factor on each.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.pairs import Block, Region, split_constant
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr
-from fourstep.models.logit import Choice
+from fourstep.models.choices.structure import Choice
 
 # Beyond this many units of utility a constant's factor could underflow, so it is added to the array.
 _WIDEST_FACTOR = 30.0
@@ -42,6 +43,7 @@ class _Nest:
 
 def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]:
     """Return one segment's tree without what is never available to it, and its constant."""
+    assert choice.nesting is not None
     utilities, scales, allocations = choice.nesting.split(choice.inputs)
     nodes: list[tuple[_Mode | _Nest | None, float]] = []
     for label, utility, available in zip(choice.alternatives, utilities, choice.available, strict=True):
@@ -68,23 +70,27 @@ def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]
     return nodes[-1]
 
 
-class ModeModel:
-    """One purpose's mode choice. `choices` has one a segment, with every parameter and attribute filled in."""
+class SplitBlock(Protocol):
+    def logsum(self, segment: int) -> FloatArray: ...
 
-    def __init__(self, choices: Sequence[Choice], source: str) -> None:
-        self.source = source
-        self.modes = choices[0].alternatives
-        self.names = set[str]().union(*(choice.names for choice in choices))
-        self.trees = [_simplify(choice, source) for choice in choices]
+    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]: ...
 
-    def on(self, block: Block) -> "ModeBlock":
-        return ModeBlock(self, block)
+
+class Modes(ABC):
+    """One purpose's mode choice, for every segment. `names` are what it needs of the region."""
+
+    modes: tuple[str, ...]
+    segments: int
+    names: set[str]
+
+    @abstractmethod
+    def on(self, block: Block) -> SplitBlock: ...
 
     def logsums(self, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
         """Yield each band's logsums, one (origins, zones) array a segment."""
 
         def work(band: slice) -> list[FloatArray]:
-            result = np.empty((len(self.trees), band.stop - band.start, len(region)), np.float32)
+            result = np.empty((self.segments, band.stop - band.start, len(region)), np.float32)
             for block in region.blocks(band, self.names):
                 modes = self.on(block)
                 for segment, out in enumerate(result):
@@ -92,6 +98,18 @@ class ModeModel:
             return list(result)
 
         return region.over_bands(work)
+
+
+class ModeModel(Modes):
+    """`choices` has one a segment, with every parameter and attribute filled in."""
+
+    def __init__(self, choices: Sequence[Choice], source: str) -> None:
+        self.source, self.modes, self.segments = source, choices[0].alternatives, len(choices)
+        self.names = set[str]().union(*(choice.names for choice in choices))
+        self.trees = [_simplify(choice, source) for choice in choices]
+
+    def on(self, block: Block) -> "ModeBlock":
+        return ModeBlock(self, block)
 
 
 class ModeBlock:

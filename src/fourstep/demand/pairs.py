@@ -34,6 +34,7 @@ class Block:
         self.ids, self.origins, self.within = ids, origins, within
         self.shape = (len(ids[origins]), len(ids))
         self.scope = Scope(values, np.float32)
+        self.kept: dict[Any, Any] = {}  # for a model to remember its last result
 
     def refuse(self, bad: Any, cause: str) -> None:
         if np.any(bad):

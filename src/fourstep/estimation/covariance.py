@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, IntArray
 from fourstep.estimation.objective import Objective
 from fourstep.estimation.optimiser import Optimum
 
@@ -24,10 +24,7 @@ class Covariance:
 
 def covariance(objective: Objective, optimum: Optimum) -> Covariance:
     """Return H^-1 and H^-1 B H^-1. A parameter at its bound counts as fixed there."""
-    inside = np.ix_(~optimum.at_bound, ~optimum.at_bound)
-    units = np.outer(optimum.spread, optimum.spread)
-    inverse = np.zeros_like(units)
-    inverse[inside] = np.linalg.pinv((optimum.information / units)[inside], rcond=1e-15) / units[inside]
+    inverse = _inverse(optimum, 1e-15)
     scores = optimum.point.scores * objective.sample.weights
 
     def sandwich(summed: FloatArray) -> FloatArray:
@@ -37,4 +34,22 @@ def covariance(objective: Objective, optimum: Optimum) -> Covariance:
     clusters, unclustered = objective.sample.clusters, sandwich(scores)
     if clusters is None or not len(scores):
         return Covariance(inverse, unclustered, unclustered)
-    return Covariance(inverse, sandwich(np.stack([np.bincount(clusters, s) for s in scores])), unclustered)
+    return Covariance(inverse, sandwich(_by_cluster(scores, clusters)), unclustered)
+
+
+def influence(objective: Objective, optimum: Optimum) -> FloatArray:
+    """Return how far each cluster moves the estimates, as (parameters, clusters). Flat directions get 0."""
+    scores, clusters = optimum.point.scores * objective.sample.weights, objective.sample.clusters
+    return np.asarray(_inverse(optimum, 1e-9) @ (scores if clusters is None else _by_cluster(scores, clusters)))
+
+
+def _by_cluster(scores: FloatArray, clusters: IntArray) -> FloatArray:
+    return np.stack([np.bincount(clusters, row) for row in scores])
+
+
+def _inverse(optimum: Optimum, flat: float) -> FloatArray:
+    inside = np.ix_(~optimum.at_bound, ~optimum.at_bound)
+    units = np.outer(optimum.spread, optimum.spread)
+    inverse = np.zeros_like(units)
+    inverse[inside] = np.linalg.pinv((optimum.information / units)[inside], rcond=flat) / units[inside]
+    return inverse

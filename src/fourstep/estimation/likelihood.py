@@ -1,16 +1,14 @@
 """What the optimiser needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.choice.sets import Kernel
 from fourstep.estimation.terms import Terms
-
-Kernel = Callable[[Sequence[Any]], tuple[FloatArray, list[Any]]]
 
 
 class Likelihood(ABC):
@@ -59,7 +57,8 @@ class KernelLikelihood(Likelihood):
 class Sample:
     """A model joined to its data. `weights` and `clusters` have one entry a unit.
 
-    `review` gives the warnings about estimates that only the data can show.
+    `review` gives the warnings about estimates that only the data can show. Where `likelihood` is really
+    a sum of squares, `reported` is the true one.
     """
 
     likelihood: Likelihood
@@ -71,3 +70,5 @@ class Sample:
     observed: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     review: Callable[[Mapping[str, float]], list[str]] = lambda values: []
+    loglik_constants: float = np.nan
+    reported: Likelihood | None = None

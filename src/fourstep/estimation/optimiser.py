@@ -15,7 +15,7 @@ MAX_ITERATIONS = 500
 # The gain g'H^-1 g is the squared distance from the optimum, in standard errors.
 _CONVERGED = 1e-9
 _ROUNDING = 1e-6
-_SWITCH_TO_BFGS = 10.0
+_FAR = 10.0
 _LONGEST_STEP = 10.0
 
 
@@ -29,32 +29,56 @@ class Optimum:
     converged: bool
 
 
-def maximise(objective: Objective, point: Point, max_iterations: int = MAX_ITERATIONS) -> Optimum:
+def best_of(objective: Objective, start: Point, tries: int, max_iterations: int) -> tuple[Optimum, int]:
+    """Climb from the start and from seeded points around it. Return the best, and how many got there."""
+    if tries == 1:
+        return maximise(objective, start, max_iterations), 1
+    free, rng, spread = objective.free, np.random.default_rng(0), objective.spread(start.x)
+    ends = [maximise(objective, start, max_iterations, polish=False).point]
+    for _ in range(tries - 1):
+        move, point = rng.normal(size=len(spread)) / spread, start
+        for length in 0.5 ** np.arange(8):
+            x = np.clip(start.x + length * move, (start.x + free.lower) / 2, (start.x + free.upper) / 2)
+            if np.isfinite((trial := objective(x)).value):
+                point = trial
+                break
+        ends.append(maximise(objective, point, max_iterations, polish=False).point)
+    best = maximise(objective, max(ends, key=lambda end: end.value), max_iterations)
+    return best, max(1, sum(end.value > best.point.value - 0.01 for end in ends))
+
+
+def maximise(objective: Objective, point: Point, max_iterations: int = MAX_ITERATIONS, polish: bool = True) -> Optimum:
+    """Without `polish`, stop where the approximate curvature sees no more gain."""
     free = objective.free
     spread = objective.spread(point.x)
     exact = objective.exact_information(point)
-    has_formula = polishing = exact is not None
+    polishing = exact is not None
     curvature = objective.outer_product(point) if exact is None else exact
     converged, iterations = not free.names, 0
     while not converged and iterations < max_iterations:
         iterations += 1
         step = _bounded_step(curvature, point.gradient, spread, free.lower - point.x, free.upper - point.x)
         gain = float(step @ point.gradient)
+        # A step that lands on a bound from afar may be trapped there, so early ones go only most of the way.
+        hits = (step != 0) & ((point.x + step * 1.000001 < free.lower) | (point.x + step * 1.000001 > free.upper))
+        step *= 0.7 if gain > _FAR and hits.any() and iterations < 10 else 1
         better = _search(objective, point, step, spread) if gain > _CONVERGED else None
         if better is None:
-            if polishing:
-                converged = gain < _ROUNDING
-                break
-            polishing, curvature = True, objective.information(point)
-            continue
+            if polish and not polishing:
+                polishing, curvature = True, objective.information(point)
+                continue
+            better = _off_saddle(objective, point, curvature, spread) if polishing else None
+        if better is None:
+            converged = polishing and gain < _ROUNDING
+            break
         if polishing:
             curvature = objective.information(better)
-        elif gain > _SWITCH_TO_BFGS and iterations < 10:
+        elif gain > _FAR and iterations < 10:
             curvature = objective.outer_product(better)
         else:
             curvature = _bfgs(curvature, better.x - point.x, point.gradient - better.gradient)
         point = better
-    if not (polishing or has_formula):
+    if polish and not polishing:
         curvature = objective.information(point)
     at_bound = (point.x <= free.lower) | (point.x >= free.upper)
     spread = np.maximum(spread, objective.spread(point.x))
@@ -105,6 +129,22 @@ def _search(objective: Objective, point: Point, step: FloatArray, spread: FloatA
             return trial
         length *= 0.4
     return None
+
+
+def _off_saddle(objective: Objective, point: Point, information: FloatArray, spread: FloatArray) -> Point | None:
+    """Step off a level place that curves upward: between two equal classes, or at a standard deviation of 0."""
+    free = objective.free
+    inside = (point.x > free.lower) & (point.x < free.upper)
+    rising = ~inside & (free.lower < free.upper) & (np.diag(information) < 0)
+    steps = list(np.diag(np.where(point.x <= free.lower, 1, -1) / spread)[rising])
+    values, vectors = np.linalg.eigh((information / np.outer(spread, spread))[np.ix_(inside, inside)])
+    if len(values) and values[0] < -1e-7 * np.abs(values).max():
+        step = np.zeros(len(spread))
+        step[inside] = vectors[:, 0] / spread[inside]
+        steps += [step, -step]
+    moves = (length * step for length in (1, 0.3, 0.1, 0.01) for step in steps)
+    trials = (objective(np.clip(point.x + move, free.lower, free.upper)) for move in moves)
+    return next((trial for trial in trials if trial.value > point.value + 1e-9), None)
 
 
 def _bfgs(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:

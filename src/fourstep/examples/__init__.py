@@ -1,4 +1,4 @@
-"""The studies that `fourstep init` writes."""
+"""The studies and tables that `fourstep init` writes."""
 
 import shutil
 from pathlib import Path
@@ -21,25 +21,35 @@ rule study:
 """
 
 
-def write_example(example: str, folder: Path) -> None:
-    """Write the study beside what the folder holds. Nothing is overwritten, or left half made."""
-    for part in ("config", "resources"):
-        if (folder / part).exists():
-            raise InputError(f"{folder / part} already exists. Choose another folder.")
+def write_example(example: str, folder: Path) -> list[str]:
+    """Write an example beside what the folder holds, and return its parts. Nothing is overwritten or left half made."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder, prefix=".init-") as scratch:
-            draft = Path(scratch)
-            if example == "florida":
-                from fourstep.examples.florida import write_florida
-
-                write_florida(draft)
-            else:
-                for part in ("config", "resources"):
-                    shutil.copytree(BUNDLE / part, draft / part, copy_function=shutil.copyfile)
-            (draft / "Snakefile").write_text(_SNAKEFILE)
-            for made in draft.iterdir():
-                if not (folder / made.name).exists():
-                    made.rename(folder / made.name)
+            _draft(example, Path(scratch))
+            parts = sorted(made.name for made in Path(scratch).iterdir())
+            for part in (part for part in parts if (folder / part).exists()):
+                raise InputError(f"{folder / part} already exists. Choose another folder.")
+            for part in parts:
+                Path(scratch, part).rename(folder / part)
+        if "config" in parts and not (folder / "Snakefile").exists():
+            (folder / "Snakefile").write_text(_SNAKEFILE)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror or error})") from None
+    return parts
+
+
+def _draft(example: str, folder: Path) -> None:
+    if example == "florida":
+        from fourstep.examples.florida import write_florida
+
+        write_florida(folder)
+    elif example == "commuters":
+        from fourstep.examples.commuters import write_commuters
+
+        write_commuters(folder)
+    elif example == "baltimore":
+        shutil.copytree(Path(__file__).with_name(example), folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    else:
+        for part in ("config", "resources"):
+            shutil.copytree(BUNDLE / part, folder / part, copy_function=shutil.copyfile)

@@ -3,7 +3,7 @@
 from fourstep.expressions.derivative import derivative
 from fourstep.expressions.evaluate import Scope
 from fourstep.expressions.parse import parse
-from fourstep.expressions.rewrite import fix, gaps, hoist, inline, substitute, terms, without
+from fourstep.expressions.rewrite import compared_texts, fix, gaps, hoist, inline, substitute, terms, without
 from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, number, text
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Expr",
     "Scope",
     "call",
+    "compared_texts",
     "derivative",
     "fix",
     "gaps",

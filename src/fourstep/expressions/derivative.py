@@ -1,8 +1,11 @@
 """Exact derivatives of trees."""
 
+from functools import lru_cache
+
 from fourstep.expressions.tree import ONE, ZERO, Expr, call, number, product
 
 
+@lru_cache(maxsize=1 << 16)
 def derivative(expr: Expr, by: str) -> Expr:
     """Differentiate with respect to the name `by`. Conditions and `floor` count as constant."""
     if by not in expr.names:

@@ -34,7 +34,9 @@ def _comparison(compare: Operator) -> Operator:
         if not (is_text(left) or is_text(right)):
             return _unless_missing(compare(left, right), left, right)
         if is_text(left) and is_text(right) and compare in (operator.eq, operator.ne):
-            return compare(left, right)
+            if any(isinstance(side, str) and not side for side in (left, right)):
+                return compare(left, right)
+            return np.where((left == "") | (right == ""), np.nan, compare(left, right))
         raise InputError("text can only be compared with text, by ==, != or `in`")
 
     return apply

@@ -1,6 +1,6 @@
 """Trees made from other trees."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
 from functools import cache
 
@@ -131,3 +131,12 @@ def _factors(node: Expr) -> tuple[list[Expr], list[Expr]]:
         parts = [_factors(arg) for arg in node.args]
         return [f for above, _ in parts for f in above], [f for _, below in parts for f in below]
     return [node], []
+
+
+def compared_texts(expr: Expr) -> Iterator[tuple[str, str]]:
+    """Yield each name with a text that it is compared with."""
+    labels = {arg.op: arg.label for arg in expr.args}
+    if labels.keys() == {"name", "text"} and labels["text"]:
+        yield labels["name"], labels["text"]
+    for arg in expr.args:
+        yield from compared_texts(arg)

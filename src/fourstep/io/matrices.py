@@ -117,6 +117,16 @@ class LongMatrices:
         if not inside.any():
             raise InputError(f"{table.source}: no row joins two of the study's zones, such as {listing(zones)}")
         self.table, self.size = table.take(inside), len(zones)
+        outside = table.take(~inside)
+        named = np.union1d(*(outside.coded(column)[0] for column in (origin, destination)))
+        self.notes = (
+            [
+                f"{table.source}: left out pairs with a zone that is not the study's, "
+                f"{listing(named[match(named, zones) < 0])} ({table.describe(~inside)})."
+            ]
+            if len(outside)
+            else []
+        )
         self.cell = start[inside] * len(zones) + end[inside]
         last = np.zeros(self.size**2, np.int32)
         last[self.cell] = np.arange(len(self.cell))

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fourstep import __version__
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError
+from fourstep.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,16 @@ from collections.abc import Set as AbstractSet
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.errors import InputError, Problems, located, unknown
+from fourstep.errors import InputError, Problems, located
 from fourstep.estimation.likelihood import Sample
-from fourstep.expressions import Expr, Scope, call, fix, gaps, inline, number, substitute, terms
+from fourstep.expressions import ZERO, Expr, Scope, call, derivative, fix, gaps, inline, name, number, substitute, terms
 from fourstep.models.parameters import Parameter
+from fourstep.models.prediction import Outcomes
+from fourstep.models.requests import Diagnostics
+from fourstep.models.transfer import Transfer
 from fourstep.schema import Formula, Section, formulas
 from fourstep.table import Table
 
@@ -27,9 +30,14 @@ class Model(Section):
     data: Data = Data()
     variables: dict[str, Formula] = {}
     parameters: dict[str, Parameter] = {}
+    starts: int | None = Field(None, ge=1, le=1000)
+    transfer: Transfer | None = None
+    diagnostics: Diagnostics = Diagnostics()
 
     _source: str = PrivateAttr("model")
     _outer: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
+    _scaled: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
+    _declared: dict[str, Parameter] | None = PrivateAttr(None)
     _skims: AbstractSet[str] = PrivateAttr(frozenset())
 
     @property
@@ -55,31 +63,52 @@ class Model(Section):
 
     # What a family supplies.
 
-    def declared(self) -> dict[str, Parameter]:
-        """Return all parameters, with any that the family adds."""
+    def own_parameters(self) -> dict[str, Parameter]:
+        """Return the parameters, with any that the family adds or bounds."""
         return self.parameters
 
     def own_names(self) -> set[str]:
         """Return the names that the family itself provides to expressions."""
         return set()
 
+    def definitions(self) -> dict[str, Expr]:
+        """Return the model's variables, each deflated if it is a cost."""
+        own = {label: formula.expr for label, formula in self.variables.items()}
+        if self.transfer is not None and self.transfer.price_index is not None:
+            own |= {label: substitute(e, own) for label, e in self.transfer.price_index.deflated().items()}
+        return own
+
     def used_names(self) -> set[str]:
         """Return the names that the likelihood uses, once variables are written out."""
-        definitions = inline({label: f.expr for label, f in self.variables.items()})
+        definitions = inline(self.definitions())
         return set[str]().union(*(substitute(f.expr, definitions).names for _, f in self.behaviour()))
 
     def behaviour(self) -> Iterator[tuple[str, Formula]]:
         """Yield the formulas that describe behaviour, each with its key."""
         for place, formula in formulas(self):
-            if not place.startswith(("data.", "variables.", "parameters.")) and not place.endswith(".count"):
+            if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
                 yield place, formula
+
+    def linear_parameters(self) -> tuple[set[str], set[str]]:
+        """Return the constants of the utilities, and the parameters that multiply data in them."""
+        raise InputError(f"{self.source}: a {self.family} model has no constants or scale to transfer")
 
     def check_structure(self, problems: Problems) -> None:
         """Add the mistakes that can be found with no data."""
 
     def sample(self, table: Table) -> Sample:
         """Join the model to its estimation data."""
-        raise InputError(f"{self.source}: a {self.family} model is estimated inside a study")
+        raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
+
+    def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
+        """Predict each row. With `observed`, these are the rows used in estimation, and what happened is added."""
+        raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
+
+    def default_starts(self) -> dict[str, float]:
+        return {}
+
+    def default_tries(self) -> int:
+        return 1
 
     def review(self, values: Mapping[str, float]) -> list[str]:
         """Return warnings about estimates that theory does not allow."""
@@ -87,36 +116,18 @@ class Model(Section):
 
     # Names and expressions.
 
-    def check(self, known: Iterable[str] | None = None) -> None:
-        """Report every mistake in the specification. `known` are the names that the data offers."""
-        problems, declared = Problems(), self.declared()
-        with problems.catch(), located(self.source):
-            ties = self._ties()
-            used = self.used_names()
-            used = used.union(*(ties[label].names for label in used & ties.keys()))
-            for label, parameter in declared.items():
-                if parameter.is_free and label not in used:
-                    problems.add(f"{self.source}, parameters.{label}: no expression uses it")
-        for label in sorted(declared.keys() & {*self.variables, *self.own_names(), *(known or ())}):
-            problems.add(f'{self.source}, parameters.{label}: "{label}" also names a variable. Rename one.')
-        for place, formula in formulas(self):
-            if place.startswith("parameters."):
-                self._check_names(place, formula.expr, set(declared), problems)
-            elif known is not None:
-                allowed = {*known, *self.variables, *self.own_names()}
-                if place.startswith("variables.") and (label := place.partition(".")[2]) not in known:
-                    allowed.discard(label)
-                allowed |= set() if place.startswith("data.") else set(declared)
-                self._check_names(place, formula.expr, allowed, problems)
-        if not problems.found:
-            self.check_structure(problems)
-        problems.raise_any()
+    def has_outcomes(self, table: Table) -> bool:
+        """Say whether the table tells what happened, and so can be estimated on."""
+        found = [self.expand(formula) for place, formula in formulas(self) if is_outcome(place)]
+        return bool(found) and all(table.find(label) for expr in found for label in expr.names)
 
-    def _check_names(self, place: str, expr: Expr, allowed: set[str], problems: Problems) -> None:
-        for label in sorted(expr.names - allowed):
-            problems.add(f"{self.source}, {place}: {unknown('name', label, allowed)}")
+    def scaling(self, variable: str, factor: Expr) -> Self:
+        """Return the model with one variable multiplied."""
+        copy = self.model_copy()
+        copy._scaled = {variable: factor}
+        return copy
 
-    def _ties(self) -> dict[str, Expr]:
+    def ties(self) -> dict[str, Expr]:
         ties = {label: p.tied.expr for label, p in self.declared().items() if p.tied is not None}
         for label, expr in ties.items():
             if label in expr.names:
@@ -127,8 +138,9 @@ class Model(Section):
         """Write an expression in terms of the data's columns and the parameters."""
         expr = formula.expr if isinstance(formula, Formula) else formula
         with located(self.source):
-            local = inline({label: f.expr for label, f in self.variables.items()})
-            return substitute(substitute(expr, local), self._outer)
+            own = self.definitions()
+            own |= {label: own.get(label, name(label)) * factor for label, factor in self._scaled.items()}
+            return substitute(substitute(expr, inline(own)), self._outer)
 
     def availability(self, condition: Expr, utility: Expr) -> Expr:
         """An alternative also needs a path in every skim that it uses."""
@@ -140,6 +152,60 @@ class Model(Section):
 
     # Parameters.
 
+    def declared(self) -> dict[str, Parameter]:
+        """Return all parameters, as the family and any transfer leave them."""
+        if self._declared is None:
+            own = self._declared = self.own_parameters()
+            if self.transfer is not None:
+                adapts = self.transfer.method in ("shares", "scale")
+                self._declared = self.transfer.adapt(own, *(self.linear_parameters() if adapts else (set(), set())))
+        return self._declared
+
+    def split_linear(
+        self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
+    ) -> tuple[set[str], set[str]]:
+        """Return the parameters that multiply only `switches` or nothing, and the others that are linear."""
+        own = self.own_parameters().keys()
+        slopes = {p: [derivative(substitute(u, self.ties()), p) for u in utilities] for p in own}
+        names = {p: set[str]().union(*(s.names for s in each)) for p, each in slopes.items() if set(each) != {ZERO}}
+        fixed = {p for p, parameter in self.own_parameters().items() if parameter.fixed is not None}
+        constants = {p for p, used in names.items() if used <= switches}
+        return constants, {p for p, used in names.items() if not used & (own - fixed)} - constants
+
+    def at_least_zero(
+        self, parameters: Mapping[str, Parameter], uses: Iterable[Formula], least: float = 0.0
+    ) -> dict[str, Parameter]:
+        """Bound below the parameters that stand alone in `uses`, unless the file bounds them."""
+        return dict(parameters) | {
+            label: p.model_copy(update={"min": least, "start": p.start or None})
+            for label in (formula.expr.label for formula in uses)
+            if (p := parameters.get(label)) and p.is_free and p.min is None
+        }
+
+    def tied_to(self, changes: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Return the tied parameters that follow some changed ones."""
+        ties = inline({label: p.tied.expr for label, p in self.parameters.items() if p.tied is not None})
+        return {label: substitute(expr, changes) for label, expr in ties.items() if expr.names & changes.keys()}
+
+    def complete(self, given: Mapping[str, float], source: str) -> dict[str, float]:
+        """Return every parameter's value from stored ones, which must be for this very specification."""
+        declared = self.declared()
+        absent, extra = (
+            [p for p in self.free if p not in given],
+            sorted(p for p in given.keys() - declared.keys() if not p.startswith("top_mean")),
+        )
+        problems = [f"{source} has no value for {', '.join(absent)}, which {self.source} needs"] if absent else []
+        problems += [f"{source} has {', '.join(extra)}, which {self.source} does not"] if extra else []
+        values = {p: fix(self.in_free_terms(name(p)), given).value for p in declared}
+        problems += [
+            f"{source} has {p} = {given[p]:g}, but in {self.source} it is fixed or tied at {value:g}"
+            for p, value in values.items()
+            if not absent and p in given and not np.isclose(given[p], value, rtol=1e-3, atol=0)
+        ]
+        if problems:
+            raise InputError(*(f"{problem}. Estimate it again, or correct the values." for problem in problems))
+        return {**given, **values}
+
     @property
     def free(self) -> list[str]:
         return [label for label, parameter in self.declared().items() if parameter.is_free]
@@ -147,18 +213,18 @@ class Model(Section):
     def in_free_terms(self, expr: Expr) -> Expr:
         """Replace tied and fixed parameters."""
         fixed = {label: p.fixed for label, p in self.declared().items() if p.fixed is not None}
-        return fix(substitute(expr, self._ties()), fixed)
+        return fix(substitute(expr, self.ties()), fixed)
 
-    def overridden(self, values: Mapping[str, float], changes: Mapping[str, Expr]) -> dict[str, float]:
-        """Change some parameters by expressions of the present values. Tied ones follow, unless changed too."""
-        new = {label: fix(expr, values).value for label, expr in changes.items()}
+    def overridden(self, values: Mapping[str, float], layers: Iterable[Mapping[str, Expr]]) -> dict[str, float]:
+        """Change parameters, in turn, by expressions of their values. Tied ones follow, unless changed too."""
         ties = {label: p.tied.expr for label, p in self.declared().items() if p.tied is not None}
-        tied = inline(ties | {label: number(value) for label, value in new.items()})
-        result = {**values, **{label: fix(expr, values).value for label, expr in tied.items()}}
-        for label, value in result.items():
+        for changes in layers:
+            ties |= {label: number(fix(expr, values).value) for label, expr in changes.items()}
+            values = {**values, **{label: fix(expr, values).value for label, expr in inline(ties).items()}}
+        for label, value in values.items():
             if not np.isfinite(value):
                 raise InputError(f"{self.source}: the parameter {label} becomes {value}")
-        return result
+        return dict(values)
 
     # Data.
 
@@ -203,3 +269,7 @@ class Model(Section):
                 raise InputError(
                     f'{self.source}, {place}: "{term}" is blank or not finite in {table.source} ({table.describe(bad)})'
                 )
+
+
+def is_outcome(place: str) -> bool:
+    return place in ("data.choice", "data.chosen") or place.endswith(".count")

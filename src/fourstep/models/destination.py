@@ -1,12 +1,12 @@
 """`family: destination`: a logit over all zones, with a size term."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from fourstep.errors import Problems
-from fourstep.expressions import Expr, call, derivative, fix, name, parse
+from fourstep.expressions import ZERO, Expr, call, derivative, fix, name, parse
 from fourstep.models.base import Data, Model
 from fourstep.schema import Formula, Section
 
@@ -27,6 +27,8 @@ class Destination(Model):
     utility: Formula
     size: Size
     available: Formula = Formula("1")
+
+    _under_modes: bool = PrivateAttr(False)
 
     def own_names(self) -> set[str]:
         return {"logsum"}
@@ -54,17 +56,25 @@ class Destination(Model):
         return derivative(self.expand(self.utility), "logsum")
 
     def default_starts(self) -> dict[str, float]:
-        return {self.size.scale.expr.label: 1.0}
+        return {self.size.scale.expr.label: 1.0, self.logsum_coefficient().label: 1.0}
+
+    def linear_parameters(self) -> tuple[set[str], set[str]]:
+        return self.split_linear([self.expand(self.utility)])
+
+    def under_modes(self) -> Self:
+        copy = self.model_copy()
+        copy._under_modes = True
+        return copy
 
     def review(self, values: Mapping[str, float]) -> list[str]:
         theta = fix(self.logsum_coefficient(), values)
-        if theta.is_number and not 0 < theta.value <= 1:
+        if not theta.is_number or self.logsum_coefficient() is ZERO:
+            return []
+        if theta.value <= 0:
+            return [f"the coefficient of `logsum` is {theta.value:.3g}, so better modes will not draw trips."]
+        if theta.value < 1 if self._under_modes else theta.value > 1:
             return [
-                f"the logsum's coefficient is {theta.value:.3g}, outside (0, 1]: "
-                + (
-                    "better modes will not draw trips."
-                    if theta.value <= 0
-                    else "this is inconsistent with nesting mode under destination."
-                )
+                f"the coefficient of `logsum` is {theta.value:.3g}, which is inconsistent with utility maximisation "
+                "in this order. Below 1 supports destination first, and above 1 mode first."
             ]
         return []

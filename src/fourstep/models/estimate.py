@@ -1,6 +1,6 @@
 """Estimate a model, and lay out the results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from fourstep.estimation.covariance import Covariance, covariance
 from fourstep.estimation.identification import require_identified
 from fourstep.estimation.likelihood import Sample
 from fourstep.estimation.objective import Objective
-from fourstep.estimation.optimiser import MAX_ITERATIONS, Optimum, maximise
+from fourstep.estimation.optimiser import MAX_ITERATIONS, Optimum, best_of
 from fourstep.expressions import Expr, derivative, fix, name
 from fourstep.models.base import Model
 from fourstep.models.parameters import Parameter, free_parameters
@@ -19,69 +19,121 @@ from fourstep.models.parameters import Parameter, free_parameters
 
 @dataclass(frozen=True)
 class Estimates:
-    """`observed` holds what forecasts take straight from the data, such as the mean of a top class."""
+    """The free parameters' values and covariance. A model that is only borrowed has no `objective` or `optimum`.
 
-    coefficients: pd.DataFrame
-    fit: pd.DataFrame
-    covariance: pd.DataFrame
-    observed: dict[str, float]
+    `observed` holds what forecasts take straight from the data, such as the mean of a top class.
+    """
+
+    model: Model
+    point: dict[str, float]
+    errors: Covariance
+    converged: bool
     notes: list[str]
+    objective: Objective | None = None
+    optimum: Optimum | None = None
+
+    @property
+    def observed(self) -> dict[str, float]:
+        return self.objective.sample.observed if self.objective else {}
 
     @property
     def values(self) -> dict[str, float]:
-        return dict(zip(self.coefficients["parameter"], self.coefficients["value"], strict=True)) | self.observed
+        return {
+            p: fix(self.model.in_free_terms(name(p)), self.point).value for p in self.model.declared()
+        } | self.observed
+
+    def delta_method(self, exprs: list[Expr]) -> tuple[FloatArray, Covariance]:
+        """Return functions of the parameters, and their covariance."""
+        exprs = [self.model.in_free_terms(expr) for expr in exprs]
+        jacobian = np.array([[fix(derivative(e, p), self.point).value for p in self.point] for e in exprs])
+        values = np.array([fix(e, self.point).value for e in exprs], float)
+        return values, self.errors.through(jacobian.reshape(len(exprs), len(self.point)))
+
+    def quantities(self, key: str, exprs: dict[str, Expr]) -> pd.DataFrame:
+        values, errors = self.delta_method(list(exprs.values()))
+        return pd.DataFrame(
+            {
+                key: pd.array(list(exprs), "str"),
+                "value": values,
+                "std_err": _root(errors.classical),
+                "robust_std_err": _root(errors.robust),
+                "unclustered_std_err": _root(errors.unclustered),
+            }
+        )
 
     @property
-    def converged(self) -> bool:
-        return bool(self.fit["converged"].iloc[0])
+    def coefficients(self) -> pd.DataFrame:
+        declared = self.model.declared()
+        constraints = [_constraint(p, self.point.get(label)) for label, p in declared.items()]
+        return self.quantities("parameter", {p: name(p) for p in declared}).assign(
+            constraint=pd.array(constraints, "str")
+        )
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        labels = list(self.model.declared())
+        errors = self.delta_method([name(p) for p in labels])[1]
+        return pd.DataFrame(
+            {
+                "parameter": pd.array(np.repeat(labels, len(labels)), "str"),
+                "other": pd.array(np.tile(labels, len(labels)), "str"),
+                "covariance": errors.classical.ravel(),
+                "robust_covariance": errors.robust.ravel(),
+            }
+        )
+
+    @property
+    def fit(self) -> pd.DataFrame:
+        n, loglik, zero, constants, size = 0, np.nan, np.nan, np.nan, len(self.point)
+        if self.objective is not None:
+            sample, x = self.objective.sample, np.array(list(self.point.values()))
+            n, zero, constants = sample.n, sample.loglik_zero, sample.loglik_constants
+            if self.optimum is not None and sample.reported is None and np.array_equal(x, self.optimum.point.x):
+                loglik = self.optimum.point.loglik
+            else:
+                loglik = float((sample.reported or sample.likelihood).contributions(x)[0] @ sample.weights)
+        row = {
+            "n": n,
+            "parameters": size,
+            "loglik": loglik,
+            "loglik_zero": zero,
+            "loglik_constants": constants,
+            "rho_squared": 1 - loglik / (zero or np.nan),
+            "rho_squared_constants": 1 - loglik / (constants or np.nan),
+            "aic": 2 * size - 2 * loglik,
+            "bic": size * np.log(max(n, 1)) - 2 * loglik,
+            "converged": self.converged,
+            "iterations": self.optimum.iterations if self.optimum else 0,
+        }
+        return pd.DataFrame([row | self.observed])
+
+
+def given(model: Model, point: dict[str, float]) -> Estimates:
+    """Return values that were not estimated, and so have no errors."""
+    none = np.zeros((len(point), len(point)))
+    found = Estimates(model, point, Covariance(none, none, none), True, [])
+    return replace(found, notes=[f"{model.source}: {note}" for note in model.review(found.values)])
 
 
 def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS) -> Estimates:
     objective = Objective(sample, free_parameters(model.declared(), sample.starts))
+    tries = model.starts or model.default_tries()
     with located(model.source):
         start = objective(objective.free.start)
         if not np.isfinite(start.value):
             raise InputError("the likelihood or its gradient is not defined at the start values. Give others.")
-        optimum = maximise(objective, start, max_iterations)
+        optimum, agreeing = best_of(objective, start, tries, max_iterations)
         converged = require_identified(objective, optimum) and optimum.converged
-
-    labels = list(model.declared())
     point = dict(zip(model.free, optimum.point.x.tolist(), strict=True))
-    values, errors = _delta_method(
-        [model.in_free_terms(name(p)) for p in labels], point, covariance(objective, optimum)
-    )
-    held = {p for p, at_bound in zip(model.free, optimum.at_bound, strict=True) if at_bound}
-    coefficients = pd.DataFrame(
-        {
-            "parameter": pd.array(labels, "str"),
-            "value": values,
-            "std_err": _root(errors.classical),
-            "robust_std_err": _root(errors.robust),
-            "unclustered_std_err": _root(errors.unclustered),
-            "constraint": pd.array([_constraint(p, label in held) for label, p in model.declared().items()], "str"),
-        }
-    )
-    pairs = pd.DataFrame(
-        {
-            "parameter": pd.array(np.repeat(labels, len(labels)), "str"),
-            "other": pd.array(np.tile(labels, len(labels)), "str"),
-            "covariance": errors.classical.ravel(),
-            "robust_covariance": errors.robust.ravel(),
-        }
-    )
-    notes = [f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed." for p in model.free if p in held]
-    found = dict(zip(labels, values.tolist(), strict=True))
-    notes += model.review(found) + sample.review(found)
+    found = Estimates(model, point, covariance(objective, optimum), converged, [], objective, optimum)
+    held = [p for p, at_bound in zip(model.free, optimum.at_bound, strict=True) if at_bound]
+    notes = [f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed." for p in held]
+    if agreeing < tries:
+        notes.append(f"{agreeing} of {tries} starts reached the best fit." + " Try more `starts`." * (agreeing == 1))
+    notes += model.review(found.values) + sample.review(found.values)
     if not converged:
         notes.append(_no_convergence(objective, optimum))
-    notes = [*sample.notes, *(f"{model.source}: {note}" for note in notes)]
-    return Estimates(coefficients, _fit(sample, optimum, converged), pairs, sample.observed, notes)
-
-
-def _delta_method(exprs: list[Expr], point: dict[str, float], errors: Covariance) -> tuple[FloatArray, Covariance]:
-    jacobian = np.array([[fix(derivative(e, p), point).value for p in point] for e in exprs])
-    values = np.array([fix(e, point).value for e in exprs], float)
-    return values, errors.through(jacobian.reshape(len(exprs), len(point)))
+    return replace(found, notes=[*sample.notes, *(f"{model.source}: {note}" for note in notes)])
 
 
 def _root(matrix: FloatArray) -> FloatArray:
@@ -89,10 +141,10 @@ def _root(matrix: FloatArray) -> FloatArray:
     return np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
-def _constraint(parameter: Parameter, at_bound: bool) -> str | None:
+def _constraint(parameter: Parameter, value: float | None) -> str | None:
     if not parameter.is_free:
         return "fixed" if parameter.tied is None else "tied"
-    return "bound" if at_bound else "prior" if parameter.prior else None
+    return "bound" if value in parameter.bounds else "prior" if parameter.prior else None
 
 
 def _no_convergence(objective: Objective, optimum: Optimum) -> str:
@@ -102,17 +154,3 @@ def _no_convergence(objective: Objective, optimum: Optimum) -> str:
         f"no convergence after {optimum.iterations} iterations; the likelihood is steepest in {steepest}. "
         "Try other start values, bounds, or a simpler model."
     )
-
-
-def _fit(sample: Sample, optimum: Optimum, converged: bool) -> pd.DataFrame:
-    loglik = optimum.point.loglik
-    row = {
-        "n": sample.n,
-        "parameters": len(optimum.point.x),
-        "loglik": loglik,
-        "loglik_zero": sample.loglik_zero,
-        "rho_squared": 1 - loglik / sample.loglik_zero if sample.loglik_zero else np.nan,
-        "converged": converged,
-        "iterations": optimum.iterations,
-    }
-    return pd.DataFrame([row | sample.observed])

@@ -4,18 +4,30 @@ from collections.abc import Mapping
 
 from fourstep.errors import InputError, unknown
 from fourstep.models.base import Model
+from fourstep.models.choices.frequency import Binomial, Multinomial
+from fourstep.models.choices.logit import Dogit, Logit, OrderedGev
+from fourstep.models.choices.probit import Probit
+from fourstep.models.counts.poisson import NegativeBinomial, Poisson, Rates
+from fourstep.models.counts.roy import Roy
+from fourstep.models.counts.sequential import Sequential
 from fourstep.models.destination import Destination
-from fourstep.models.logit import Logit
-from fourstep.models.roy import Roy
-from fourstep.models.sequential import Sequential
 from fourstep.schema import validate
 
 FAMILIES: dict[str, type[Model]] = {
     "logit": Logit,
-    "destination": Destination,
+    "ordered_gev": OrderedGev,
+    "dogit": Dogit,
+    "probit": Probit,
+    "binomial": Binomial,
+    "multinomial": Multinomial,
     "sequential": Sequential,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+    "rates": Rates,
     "roy": Roy,
+    "destination": Destination,
 }
+_KEYS = {"nest": "nests", "mixed": "random", "latent": "classes"}
 
 
 def model_from(document: object, source: str) -> Model:
@@ -23,5 +35,8 @@ def model_from(document: object, source: str) -> Model:
         raise InputError(f'{source}: the key "family" is missing. It is one of {", ".join(FAMILIES)}.')
     family = str(document["family"])
     if family not in FAMILIES:
+        for key in (key for word, key in _KEYS.items() if word in family):
+            raise InputError(f'{source}: "{family}" is not a family of its own. Use `family: logit` with `{key}`.')
         raise InputError(f"{source}: {unknown('family', family, FAMILIES)}")
-    return validate(FAMILIES[family], document, source).named(source)
+    model = validate(FAMILIES[family], document, source).named(source)
+    return model.working_form() if isinstance(model, Binomial) else model

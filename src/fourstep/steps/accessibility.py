@@ -7,29 +7,33 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.destination import DestinationModel, accessibility, logsum_name
-from fourstep.demand.free import FreeLogsums, unimpeded
-from fourstep.demand.mode import ModeModel
+from fourstep.demand.destination import accessibility, logsum_name
+from fourstep.demand.free import FreeLogsums
 from fourstep.demand.pairs import Matrix
 from fourstep.errors import InputError
-from fourstep.expressions import Expr, fix, without
+from fourstep.expressions import Expr, fix
 from fourstep.models.base import Model
 from fourstep.steps.job import Job
-from fourstep.steps.models import destination_model, for_segments, stored_logsums, trees
+from fourstep.steps.models import for_segments, mode_model, stored_logsums, trees, upper_model
 
 
 def zone_accessibility(job: Job) -> None:
     config = job.study.config
-    region = job.region(trees(job, config.model_files()["destination"]), stored_logsums(job, config.purposes))
-    found = accessibility(region, {p: destination_model(job, p) for p in config.purposes}, _home_mix(job))
+    files = [
+        *config.model_files()["destination"],
+        *(x.mode for p, x in config.purposes.items() if config.is_mode_first(p)),
+    ]
+    region = job.region(trees(job, files), stored_logsums(job, config.purposes))
+    found = accessibility(region, {p: upper_model(job, p) for p in config.purposes}, _home_mix(job))
     columns = {p: {"accessibility": access.accessibility, "logsum": access.logsum} for p, access in found.items()}
     job.write("accessibility", by_zone(job, columns), units={"accessibility": "utility", "logsum": "utility"})
 
 
 def _home_mix(job: Job) -> dict[str, float]:
     """Return the survey's trips for each home-based purpose. It is fixed, since productions depend on the result."""
-    trips = job.frame("trips").groupby("purpose")["weight"].sum()
-    return {label: float(trips[label]) for label, p in job.study.config.purposes.items() if p.home_based}
+    purposes = {label: purpose for label, purpose in job.study.config.purposes.items() if purpose.home_based}
+    surveyed = job.frame("trips").groupby("purpose")["weight"].sum() if "trips" in job.inputs else None
+    return {label: (p.share or 1) if surveyed is None else float(surveyed[label]) for label, p in purposes.items()}
 
 
 def by_zone(job: Job, columns: Mapping[str, Mapping[str, FloatArray]]) -> pd.DataFrame:
@@ -57,15 +61,16 @@ def free_logsums(job: Job) -> None:
     """Write the accessibility of a base in which travel takes no time, money or distance."""
     config, files = job.study.config, job.study.config.model_files()
     region = job.region(trees(job, [*files["mode"], *files["destination"]]))
-    skims = {"intrazonal"}.union(*config.skim_sources.values())
     logsums: dict[str, Matrix] = {}
     destinations, columns = {}, {}
     for purpose in config.purposes:
-        modes = _free_modes(job, purpose, skims)
+        modes = mode_model(job, purpose, free=True)
         logsums |= {logsum_name(purpose, s): FreeLogsums(region, modes, s) for s in range(len(job.seed.segments))}
-        destinations[purpose] = _free_destinations(job, purpose, skims)
+        destinations[purpose] = upper_model(job, purpose, free=True)
         columns[purpose] = _money(job, purpose)
-    for purpose, access in accessibility(replace(region, skims=logsums), destinations, _home_mix(job)).items():
+    for purpose, access in accessibility(
+        replace(region, skims={**region.skims, **logsums}), destinations, _home_mix(job)
+    ).items():
         columns[purpose]["free_logsum"] = access.accessibility
     units = {
         "free_logsum": "utility",
@@ -73,23 +78,6 @@ def free_logsums(job: Job) -> None:
         "value_of_time": "dollars an hour",
     }
     job.write("free_logsums", by_zone(job, columns), units=units)
-
-
-def _free_modes(job: Job, purpose: str, skims: set[str]) -> ModeModel:
-    model = job.study.mode(purpose, job.scenario)
-    assert model.sensitivity is not None
-    rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
-    burdens, values = skims | (rates & model.parameters.keys()), job.values(model)
-    choice = model.choice().map(lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, burdens))
-    return ModeModel([choice.map(c) for c in for_segments(job, model, purpose, lambda e: fix(e, values))], model.source)
-
-
-def _free_destinations(job: Job, purpose: str, skims: set[str]) -> DestinationModel:
-    model = job.study.destination(purpose, job.scenario)
-    values, (utility, available) = job.values(model), model.attraction()
-    changes = for_segments(job, model, purpose, lambda expr: fix(expr, values))
-    pairs = [(change(without(utility, skims), False), change(unimpeded(available, skims), True)) for change in changes]
-    return DestinationModel(purpose, pairs, model.source)
 
 
 def _money(job: Job, purpose: str) -> dict[str, FloatArray]:
@@ -111,4 +99,6 @@ def _money(job: Job, purpose: str) -> dict[str, FloatArray]:
     cost = by_segment(mode, mode.expand(mode.sensitivity.cost), -1, "sensitivity.cost")
     time = by_segment(mode, mode.expand(mode.sensitivity.time), -1, "sensitivity.time")
     theta = by_segment(destination, destination.logsum_coefficient(), 1, "the coefficient of `logsum`")
+    if mode.transfer is not None and mode.transfer.price_index is not None:
+        cost = cost * mode.transfer.price_index.borrowed / mode.transfer.price_index.local
     return {"utility_per_dollar": theta * cost, "value_of_time": 60 * time / cost}

@@ -6,12 +6,13 @@ folder, so the check and the run cannot disagree about what the data means.
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fourstep.errors import Problems
+from fourstep.errors import Problems, located
 from fourstep.io.results import read_about
 from fourstep.steps.destination import rehearse_destination
 from fourstep.steps.inputs.controls import read_controls
@@ -21,13 +22,14 @@ from fourstep.steps.inputs.survey import read_survey
 from fourstep.steps.inputs.zones import read_geometry, read_zones
 from fourstep.steps.job import Job
 from fourstep.steps.mode import estimate_mode
-from fourstep.steps.models import destination_model, trees
+from fourstep.steps.models import destination_model, mode_model, trees
 from fourstep.steps.segments import weight_segments
 from fourstep.study import zones
 from fourstep.study.checks import check_settings
 from fourstep.study.freshness import is_current
+from fourstep.study.idle import idle_edits
 from fourstep.study.plan import Plan
-from fourstep.study.study import Study, load_study
+from fourstep.study.study import Study, load_study, model_name
 from fourstep.study.tasks import Task
 
 _EARLY: dict[str, Callable[[Job], None]] = {
@@ -40,11 +42,17 @@ _EARLY: dict[str, Callable[[Job], None]] = {
 
 
 def _rehearse_scenario(job: Job) -> None:
-    """Check the scenario's land use against what the models need of it."""
+    """Try the scenario's land use on the models, and its mode choice on the first block of pairs."""
     config = job.study.config
-    job.zones.columns(trees(job, job.study.models))
-    for purpose in config.purposes:
-        destination_model(job, purpose, estimated=False)
+    with located(f"{config.scenarios}, {job.scenario.name}") if job.scenario.layers else nullcontext():
+        region = job.region(trees(job, job.study.models))
+        for label, purpose in config.purposes.items():
+            destination_model(job, label, estimated=False)
+            if f"model_{model_name(purpose.mode)}" in job.inputs:
+                modes = mode_model(job, label)
+                block = modes.on(next(region.blocks(region.bands()[0], modes.names)))
+                for segment in range(modes.segments):
+                    block.logsum(segment)
 
 
 _PARTLY: dict[str, Callable[[Job], None]] = {
@@ -72,7 +80,7 @@ def check_study(overrides: Mapping[str, Any] | None = None) -> Checked:
         plan = Plan(study, inputs_only=bool(problems.found))
         notes = _rehearse(study, plan, Path(scratch), problems)
     problems.raise_any()
-    return Checked(study, plan, list(dict.fromkeys(notes + _idle_scenarios(study, plan))))
+    return Checked(study, plan, list(dict.fromkeys(notes + idle_edits(study))))
 
 
 def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> list[str]:
@@ -102,12 +110,3 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> li
 
 def _is_late(key: str) -> bool:
     return key.startswith(("logsums_", "model_")) or key in ("accessibility", "free_logsums", "weights")
-
-
-def _idle_scenarios(study: Study, plan: Plan) -> list[str]:
-    return [
-        f"{study.config.scenarios}, {label}: it changes nothing that the models use, so it equals the base."
-        for label, changes in study.changes.items()
-        if changes.model_fields_set - {"description"}
-        and plan.links.get(f"results/scenarios/{label}/totals.parquet") == "results/scenarios/base/totals.parquet"
-    ]

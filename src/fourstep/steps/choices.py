@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from fourstep.arrays import IntArray
 from fourstep.demand.pairs import Region
 from fourstep.expressions import Expr
+from fourstep.steps.inputs.columns import leave_out
 from fourstep.steps.job import Job
 from fourstep.table import Table
 
@@ -25,3 +28,20 @@ def placed_trips(job: Job, purposes: Sequence[str], region: Region, exprs: Seque
     }
     ends = trips.positions("origin", region.ids), trips.positions("destination", region.ids)
     return trips.with_columns(attributes | region.at(*ends, wanted))
+
+
+def trip_ends(job: Job, trips: Table) -> tuple[IntArray, IntArray, IntArray]:
+    """Return the positions of each trip's segment, origin and destination."""
+    zones = job.zones.ids
+    return segment_of(job, trips), trips.positions("origin", zones), trips.positions("destination", zones)
+
+
+def segment_of(job: Job, table: Table) -> IntArray:
+    return pd.Index(job.seed.segments).get_indexer(pd.Index(table.columns["segment"]))
+
+
+def housed(job: Job, what: str) -> Table:
+    households = job.table("households")
+    return leave_out(
+        households, households.columns["home_zone"] == "", f"of {what} the households with no known zone", job.notes
+    )

@@ -1,30 +1,32 @@
 """Estimation of destination choice."""
 
 import numpy as np
-import pandas as pd
 
-from fourstep.arrays import BoolArray, IntArray
+from fourstep.arrays import BoolArray
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, Groups, group_trips
 from fourstep.demand.pairs import Region
 from fourstep.errors import InputError
 from fourstep.estimation.likelihood import Sample
 from fourstep.expressions import Scope
+from fourstep.fitting import fit_model
 from fourstep.models.destination import Destination
-from fourstep.models.estimate import estimate
 from fourstep.models.parameters import free_parameters
-from fourstep.steps.choices import placed_trips
+from fourstep.steps.choices import placed_trips, trip_ends
 from fourstep.steps.job import Job
-from fourstep.steps.models import destination_model, stored_logsums, write_estimates
+from fourstep.steps.models import destination_model, stored_logsums, write_fit
 from fourstep.table import Table
 
 
 def estimate_destination(job: Job) -> None:
     purposes = job.study.serving(job.wildcards["model"])[1]
+    if job.study.config.survey is None:
+        write_fit(job, fit_model(job.study.destination(purposes[0], job.scenario), None))
+        return
     model, region, applied, trips = prepare(job, purposes, with_logsums=True)
-    free = free_parameters(model.parameters, model.default_starts())
+    free = free_parameters(model.declared(), model.default_starts())
     start = dict(zip(free.names, free.start.tolist(), strict=True))
-    ends = _ends(job, trips)
+    ends = trip_ends(job, trips)
     groups: list[Groups] = []
     for purpose in purposes:
         here = np.flatnonzero(trips.columns["purpose"] == purpose)
@@ -32,12 +34,13 @@ def estimate_destination(job: Job) -> None:
     likelihood = DestinationLikelihood(groups)
     weights, clusters = model.weighting(trips)
     loglik_zero = -float(weights @ np.log(likelihood.choice_set_sizes()))
-    write_estimates(job, estimate(model, Sample(likelihood, weights, clusters, len(trips), loglik_zero, start)))
+    write_fit(job, fit_model(model, None, Sample(likelihood, weights, clusters, len(trips), loglik_zero, start)))
 
 
 def rehearse_destination(job: Job) -> None:
     """Check what can be checked before the logsums exist."""
-    prepare(job, job.study.serving(job.wildcards["model"])[1], with_logsums=False)
+    if job.study.config.survey is not None:
+        prepare(job, job.study.serving(job.wildcards["model"])[1], with_logsums=False)
 
 
 def prepare(
@@ -60,13 +63,8 @@ def prepare(
     return model, region, applied, trips.take(usable)
 
 
-def _ends(job: Job, trips: Table) -> tuple[IntArray, IntArray, IntArray]:
-    segment = pd.Index(job.seed.segments).get_indexer(pd.Index(trips.columns["segment"]))
-    return segment, trips.positions("origin", job.zones.ids), trips.positions("destination", job.zones.ids)
-
-
 def _chosen_is_available(job: Job, region: Region, applied: dict[str, DestinationModel], trips: Table) -> BoolArray:
-    segment, origin, destination = _ends(job, trips)
+    segment, origin, destination = trip_ends(job, trips)
     names = {label for model in applied.values() for _, available in model.attractions for label in available.names}
     unmade = {label: 0.0 for label in names if label.startswith("logsum[") and label not in region.skims}
     scope = Scope(region.at(origin, destination, names - unmade.keys()) | unmade)

@@ -7,15 +7,16 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.forecast import Distribution, distribute
-from fourstep.demand.mode import ModeModel
+from fourstep.demand.mode import Modes
+from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Region
 from fourstep.demand.segments import Population
 from fourstep.errors import listing
-from fourstep.models.frequency import Counts
+from fourstep.models.counts.base import Counts
 from fourstep.steps.accessibility import by_zone
 from fourstep.steps.generation import generate
 from fourstep.steps.job import Job
-from fourstep.steps.models import destination_model, mode_model, stored_logsums, trees
+from fourstep.steps.models import mode_model, stored_logsums, trees, upper_model
 from fourstep.steps.segments import read_population
 
 TRIPS = "person trips a day"
@@ -25,6 +26,7 @@ def forecast(job: Job) -> None:
     config, files = job.study.config, job.study.config.model_files()
     exprs = [*trees(job, [*files["mode"], *files["destination"]]), job.scenario.distance]
     region = job.region(exprs, stored_logsums(job, config.purposes))
+    _note_negative_edits(job, region, set[str]().union(*(expr.names for expr in exprs)))
     population = read_population(job)
     counts = generate(job, population)
     generated = {purpose: population.households.copy() for purpose in config.purposes}
@@ -74,11 +76,12 @@ def forecast(job: Job) -> None:
 
 
 def _distribute(
-    job: Job, region: Region, purpose: str, modes: ModeModel, productions: FloatArray, followers: FloatArray
+    job: Job, region: Region, purpose: str, modes: Modes, productions: FloatArray, followers: FloatArray
 ) -> Distribution:
     with job.write_pairs(f"trips_{purpose}", modes.modes, f"{TRIPS}, production to attraction") as write:
-        destinations = destination_model(job, purpose)
-        result = distribute(region, destinations, modes, job.scenario.distance, productions, followers, write)
+        destinations = upper_model(job, purpose)
+        split = destinations if isinstance(destinations, ModeFirst) else modes
+        result = distribute(region, destinations, split, job.scenario.distance, productions, followers, write)
     if result.stranded.any():
         job.notes.append(
             f"{job.scenario.name}: {result.stranded.sum():,.0f} {purpose} trips a day are stranded, with no "
@@ -108,3 +111,13 @@ def _trip_counts(population: Population, counts: Mapping[str, Counts]) -> pd.Dat
             columns = {"purpose": purpose, "segment": segment, "trips": made, "or_more": made == made[-1]}
             frames.append(pd.DataFrame(columns | {"households": households}))
     return pd.concat(frames)
+
+
+def _note_negative_edits(job: Job, region: Region, known: set[str]) -> None:
+    """An edit such as `time - 15` can take a skim below zero."""
+    for label in sorted({label for layer in job.scenario.layers for label in layer.set} & job.scenario.pair_names):
+        expr = job.scenario.pair_variables[label]
+        if expr.names <= known - {"purpose", *job.study.config.attributes}:
+            blocks = (block for band in region.bands() for block in region.blocks(band, expr.names))
+            if count := sum(int(np.broadcast_to(np.less(b.scope(expr), 0), b.shape).sum()) for b in blocks):
+                job.notes.append(f"{job.scenario.name}: {label} is negative for {count:,} pairs of zones.")

@@ -4,21 +4,19 @@ from functools import partial
 from typing import cast
 
 import numpy as np
-import pandas as pd
 
 from fourstep.arrays import Array, BoolArray, FloatArray
 from fourstep.demand.segments import Population
 from fourstep.errors import InputError, listing
 from fourstep.expressions import Expr, Scope, fix, name, text
+from fourstep.fitting import fit_model
 from fourstep.models.base import Model
-from fourstep.models.estimate import estimate
-from fourstep.models.frequency import Counts
-from fourstep.models.roy import Roy
-from fourstep.models.sequential import Sequential
+from fourstep.models.counts.base import CountModel, Counts
+from fourstep.models.counts.roy import Roy
 from fourstep.steps.accessibility import from_rows
-from fourstep.steps.inputs.columns import leave_out
+from fourstep.steps.choices import housed, segment_of
 from fourstep.steps.job import Job
-from fourstep.steps.models import write_estimates
+from fourstep.steps.models import write_fit
 from fourstep.table import Table
 
 
@@ -48,26 +46,25 @@ def _reachable(access: FloatArray) -> FloatArray:
 def estimate_generation(job: Job) -> None:
     file, purposes = job.study.serving(job.wildcards["model"])
     model = job.study.models[file].with_data(weight="weight", cluster="household")
+    if job.study.config.survey is None:
+        write_fit(job, fit_model(model, None))
+        return
     days = _household_days(job, model)
-    if isinstance(model, Sequential):
+    if isinstance(model, CountModel):
         model = model.with_data(count="trips")
         stacked = days.take(np.tile(np.arange(len(days)), len(purposes)))
-        own = {
-            kind: np.concatenate([days.columns[f"{kind}_{p}"] for p in purposes]) for kind in ("trips", "accessibility")
-        }
+        own = {k: np.concatenate([days.columns[f"{k}_{p}"] for p in purposes]) for k in ("trips", "accessibility")}
         days = stacked.with_columns(own | {"purpose": np.repeat(purposes, len(days))})
-    write_estimates(job, estimate(model, model.sample(days)))
+    found = fit_model(model, days)
+    if "top_mean" in found.values:  # purposes may share parameters, but each has its own top class
+        observed = {p: model.sample(days.take(days.columns["purpose"] == p)).observed for p in purposes}
+        found.values.update({f"top_mean_{purpose}": each["top_mean"] for purpose, each in observed.items()})
+    write_fit(job, found)
 
 
 def _household_days(job: Job, model: Model) -> Table:
     """Return a row for every diary day, with or without trips. A household's weight is spread over its days."""
-    households, trips = job.table("households"), job.table("trips")
-    households = leave_out(
-        households,
-        households.columns["home_zone"] == "",
-        "of trip generation the households with no known zone",
-        job.notes,
-    )
+    households, trips = housed(job, "trip generation"), job.table("trips")
     days = households.numbers("days").astype(int)
     first = np.cumsum(days) - days
     home = trips.positions("household", households.columns["household"])
@@ -82,7 +79,7 @@ def _household_days(job: Job, model: Model) -> Table:
             row[(home >= 0) & (trips.columns["purpose"] == purpose)], minlength=len(table)
         )
     zone = table.positions("home_zone", job.zones.ids)
-    segment = pd.Index(job.seed.segments).get_indexer(pd.Index(table.columns["segment"]))
+    segment = segment_of(job, table)
     return table.with_columns(columns | {k: v[zone, segment] for k, v in _home_variables(job, model.trees()).items()})
 
 
@@ -101,7 +98,8 @@ def generate(job: Job, population: Population) -> dict[str, Counts]:
         else:
             for purpose in purposes:
                 own = {"purpose": text(purpose), "accessibility": name(f"accessibility_{purpose}")}
-                result[purpose] = cast(Sequential, model.within(own)).forecast(evaluate, values)
+                top = {"top_mean": values[key]} if (key := f"top_mean_{purpose}") in values else {}
+                result[purpose] = cast(CountModel, model.within(own)).forecast(evaluate, values | top)
     for purpose, counts in result.items():
         if generation.method == "roy" and (none := counts.mean == 0).any():
             zones = np.unique(job.zones.ids[np.nonzero(lived_in)[0][none]])

@@ -16,8 +16,10 @@ from fourstep.demand.pairs import Matrix, Region
 from fourstep.demand.segments import Seed
 from fourstep.errors import InputError
 from fourstep.expressions import Expr
+from fourstep.io.coefficients import read_values
 from fourstep.io.results import StoredMatrix, pair_writer, read_about, read_frame, write_frame
 from fourstep.models.base import Model
+from fourstep.models.joint import joint_names
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study, model_name, rebuild_study
 from fourstep.study.zones import ZoneView
@@ -80,9 +82,11 @@ class Job:
     def values(self, model: Model) -> dict[str, float]:
         """Return a model's estimates, with the scenario's changes."""
         label = model_name(model.source)
-        values = read_coefficients(self.inputs[f"model_{label}"], model)
-        for changes in self.scenario.parameter_edits(label):
-            values = model.overridden(values, changes)
+        path = self.inputs[f"model_{label}"]
+        stored, joint = read_values(path), self.study.config.joint
+        if joint is not None and model.source in self.study.config.joint_files:
+            stored = {own: stored[name] for own, name in joint_names(model, label, joint.shared).items()}
+        values = model.overridden(model.complete(stored, path), self.scenario.parameter_edits(label))
         if self.scenario.parameter_edits(label):
             self.notes += [f"{self.scenario.name}, {model.source}: {note}" for note in model.review(values)]
         return values
@@ -104,15 +108,6 @@ class Job:
     ) -> AbstractContextManager[Callable[[slice, Sequence[FloatArray]], None]]:
         units = dict.fromkeys(columns, unit)
         return pair_writer(self.outputs[key], self.zones.ids, columns, lambda: self.about(units=units))
-
-
-def read_coefficients(path: str, model: Model) -> dict[str, float]:
-    frame = read_frame(path)
-    values = dict(zip(frame["parameter"], frame["value"].tolist(), strict=True))
-    if values.keys() != model.declared().keys():
-        differing = ", ".join(sorted(values.keys() ^ model.declared().keys()))
-        raise InputError(f"{path} does not match {model.source}. These are in only one of them: {differing}")
-    return {**values, **read_about(path).get("observed", {})}
 
 
 def run_step(step: Callable[[Job], None], snakemake: Any) -> None:

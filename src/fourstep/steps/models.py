@@ -1,18 +1,21 @@
 """A study's models with their segments' attributes and their estimates filled in."""
 
 from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Set as AbstractSet
 
 from fourstep.demand.destination import DestinationModel, logsum_name
-from fourstep.demand.mode import ModeModel
+from fourstep.demand.free import unimpeded
+from fourstep.demand.mixed_mode import modes_of
+from fourstep.demand.mode import Modes
+from fourstep.demand.mode_first import Joined, ModeFirst
 from fourstep.demand.pairs import Matrix
 from fourstep.errors import InputError, located
-from fourstep.expressions import Expr, fix, name, substitute, text
+from fourstep.expressions import Expr, fix, name, substitute, text, without
+from fourstep.fitting import TABLES, Fit
 from fourstep.io.results import StoredMatrix
 from fourstep.models.base import Model
-from fourstep.models.estimate import Estimates
+from fourstep.models.choices.structure import Change, Choice
 from fourstep.steps.job import Job
-
-Change = Callable[[Expr, bool], Expr]
 
 
 def for_segments(job: Job, model: Model, purpose: str, finish: Callable[[Expr], Expr]) -> list[Change]:
@@ -28,23 +31,54 @@ def for_segments(job: Job, model: Model, purpose: str, finish: Callable[[Expr], 
     return [change_for(segment) for segment in range(len(job.seed.segments))]
 
 
-def mode_model(job: Job, purpose: str, values: Mapping[str, float] | None = None) -> ModeModel:
+def mode_classes(
+    job: Job, purpose: str, values: Mapping[str, float] | None = None, free: bool = False
+) -> list[list[Choice]]:
+    """Return each segment's classes. If `free`, travel takes no time, money or distance."""
     model = job.study.mode(purpose, job.scenario)
-    known, choice = job.values(model) if values is None else values, model.choice()
+    known, classes = job.values(model) if values is None else values, model.choices()
+    if free and model.sensitivity is not None:
+        rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
+        classes = [choice.map(_freed(job, rates & model.declared().keys())) for choice in classes]
     changes = for_segments(job, model, purpose, lambda expr: fix(expr, known))
-    return ModeModel([choice.map(change) for change in changes], model.source)
+    return [[choice.map(change) for choice in classes] for change in changes]
 
 
-def destination_model(job: Job, purpose: str, estimated: bool = True) -> DestinationModel:
-    """Before estimation, the free parameters stay as names."""
+def mode_model(job: Job, purpose: str, values: Mapping[str, float] | None = None, free: bool = False) -> Modes:
+    model = job.study.mode(purpose, job.scenario)
+    return modes_of(mode_classes(job, purpose, values, free), model.integration, model.source)
+
+
+def _freed(job: Job, rates: AbstractSet[str] = frozenset()) -> Change:
+    skims = {"intrazonal"}.union(*job.study.config.skim_sources.values())
+    return lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, skims | rates)
+
+
+def _attractions(job: Job, purpose: str, estimated: bool, free: bool) -> list[tuple[Expr, Expr]]:
     model = job.study.destination(purpose, job.scenario)
     values = job.values(model) if estimated else {}
     utility, available = model.attraction()
-    changes = for_segments(job, model, purpose, (lambda expr: fix(expr, values)) if estimated else model.in_free_terms)
+    if free:
+        utility, available = _freed(job)(utility, False), _freed(job)(available, True)
     for size in model.sizes():
         require_size(job, model, size)
-    return DestinationModel(
-        purpose, [(change(utility, False), change(available, True)) for change in changes], model.source
+    changes = for_segments(job, model, purpose, (lambda expr: fix(expr, values)) if estimated else model.in_free_terms)
+    return [(change(utility, False), change(available, True)) for change in changes]
+
+
+def destination_model(job: Job, purpose: str, estimated: bool = True, free: bool = False) -> DestinationModel:
+    """Before estimation, the free parameters stay as names."""
+    source = job.study.config.purposes[purpose].destination
+    return DestinationModel(purpose, _attractions(job, purpose, estimated, free), source)
+
+
+def upper_model(job: Job, purpose: str, free: bool = False) -> DestinationModel | ModeFirst:
+    """Return the model that sends a purpose's trips to destinations."""
+    if not job.study.config.is_mode_first(purpose):
+        return destination_model(job, purpose, free=free)
+    pairs = zip(mode_classes(job, purpose, free=free), _attractions(job, purpose, True, free), strict=True)
+    return ModeFirst(
+        [Joined(classes[0], *pair) for classes, pair in pairs], job.study.config.purposes[purpose].destination
     )
 
 
@@ -68,9 +102,9 @@ def stored_logsums(job: Job, purposes: Iterable[str]) -> dict[str, Matrix]:
     }
 
 
-def write_estimates(job: Job, estimates: Estimates) -> None:
-    if not estimates.converged:
-        raise InputError(estimates.notes[-1])
-    job.notes += estimates.notes
-    for key in ("coefficients", "fit", "covariance"):
-        job.write(key, getattr(estimates, key), observed=estimates.observed)
+def write_fit(job: Job, found: Fit) -> None:
+    if not found.converged:
+        raise InputError(found.notes[-1])
+    job.notes += found.notes
+    for key in TABLES:
+        job.write(key, getattr(found, key), observed=found.observed)

@@ -8,9 +8,11 @@ from fourstep.demand.validation import compare
 from fourstep.io.results import read_about
 from fourstep.steps.choices import placed_trips
 from fourstep.steps.job import Job
+from fourstep.study.idle import idle_edits
 
 
 def summarise(job: Job) -> None:
+    job.notes += idle_edits(job.study)
     district = job.study.config.zones.district
     labels = job.zones.labels(district) if district else np.full(len(job.zones.ids), "region")
     districts = pd.Series(labels, index=job.zones.ids)
@@ -31,6 +33,7 @@ def summarise(job: Job) -> None:
         job.write(key, pd.concat(frames), units=summary.UNITS)
     said = [read_about(path) for key, path in job.inputs.items() if key.startswith("notes_")]
     notes = dict.fromkeys((about["step"], note) for about in said for note in about["notes"])
+    notes |= dict.fromkeys(("scenarios", note) for note in job.notes)
     job.write("notes", pd.DataFrame(list(notes), columns=["step", "note"], dtype="str"))
 
 

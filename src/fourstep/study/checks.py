@@ -5,20 +5,17 @@ from collections.abc import Iterable, Mapping
 
 from pydantic_core import PydanticCustomError
 
-from fourstep.errors import Problems, located, unknown
-from fourstep.expressions import Expr
+from fourstep.errors import InputError, Problems, located, unknown
+from fourstep.expressions import Expr, compared_texts
 from fourstep.io.text import require_file
-from fourstep.models.base import Model
-from fourstep.models.logit import Logit
+from fourstep.models.joint import JOINT
 from fourstep.schema import Formula, formulas
-from fourstep.study.config import CONFIG_FILE, EVERY_PURPOSE, NETWORK, Config
+from fourstep.study.config import CONFIG_FILE, EVERY_PURPOSE, NETWORK
 from fourstep.study.fields import file_safe, files_of
+from fourstep.study.model_checks import SURVEY_NAMES, TRIP_NAMES, check_models
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study, model_name
 
-FAMILIES = {"mode": ["logit"], "destination": ["destination"], "sheffi": ["sequential"], "roy": ["roy"]}
-SURVEY_NAMES = {"household", "weight", "days", "day", "purpose", "home_zone"}
-TRIP_NAMES = {"mode", "origin", "destination", "person", "from_home", "to_home"}
 RESERVED = SURVEY_NAMES | TRIP_NAMES | {
     *("zone", "segment", "cell", "households", "source_row", "intrazonal"),
     *("logsum", "k", "trips", "accessibility", "value_of_time"),
@@ -31,7 +28,7 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
     checker.names()
     checker.references()
     checker.expressions()
-    checker.models()
+    checker.problems.found += check_models(study, checker.zone_ends)
     for label, changes in study.changes.items():
         checker.scenario(f"{study.config.scenarios}, {label}", changes)
     for file in dict.fromkeys(f for scenario in study.scenarios.values() for f in files_of(scenario.config)):
@@ -65,6 +62,12 @@ class _Checker:
     def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
         people = [*self.config.attributes, "purpose"] if households else []
         self.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
+        self.known(
+            place,
+            "purpose",
+            (value for label, value in compared_texts(expr) if label == "purpose"),
+            self.config.purposes,
+        )
 
     def over_zones(self, place: str, labels: Iterable[str], leaving_out: str = "") -> None:
         self.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
@@ -73,10 +76,10 @@ class _Checker:
         config, survey = self.config, self.config.survey
         owners = {f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()} | {
             "variables": list(config.variables),
-            "survey.households": survey.attributes,
-            "survey.persons": list(survey.persons.columns if survey.persons else ()),
-            "survey.trips": list(survey.trips.columns),
-            "weighting.seed": [a for a in config.attributes if a not in survey.attributes],
+            "survey.households" if survey else "weighting.seed.columns": config.surveyed,
+            "survey.persons": list(survey.persons.columns if survey and survey.persons else ()),
+            "survey.trips": list(survey.trips.columns if survey else ()),
+            "weighting.seed": [a for a in config.attributes if a not in config.surveyed],
         }
         for label, times in Counter(label for labels in owners.values() for label in labels).items():
             places = " and ".join(owner for owner, labels in owners.items() if label in labels)
@@ -90,7 +93,7 @@ class _Checker:
             self.problems.add(f'{CONFIG_FILE}, modes: the name "{label}" is reserved. Choose another.')
         files = [file for role in config.model_files().values() for file in role]
         for label, times in Counter(model_name(file).casefold() for file in files).items():
-            if times > 1:
+            if times > 1 or label == JOINT:
                 self.problems.add(f'{CONFIG_FILE}: two models are called "{label}". Give each its own file name.')
         for file in files:
             try:
@@ -102,8 +105,9 @@ class _Checker:
         config = self.config
         if not any(purpose.home_based for purpose in config.purposes.values()):
             self.problems.add(f"{CONFIG_FILE}, purposes: at least one must be home-based")
-        if config.generation.sheffi is not None:
-            self.every(f"{CONFIG_FILE}, generation.sheffi", "purpose", config.generation.sheffi, config.purposes)
+        for key, files in (("sheffi", config.generation.sheffi), ("counts", config.generation.counts)):
+            if files is not None:
+                self.every(f"{CONFIG_FILE}, generation.{key}", "purpose", files, config.purposes)
         for label, mode in config.modes.items():
             if mode.occupancy and list(mode.occupancy) != [EVERY_PURPOSE]:
                 self.every(f"{CONFIG_FILE}, modes.{label}.occupancy", "purpose", mode.occupancy, config.purposes)
@@ -114,7 +118,7 @@ class _Checker:
                 f"{CONFIG_FILE}, weighting.controls.{label}.zones", [control.zones] if control.zones else []
             )
         survey = config.survey
-        if survey.persons and survey.persons.columns and survey.trips.person and not survey.persons.id:
+        if survey and survey.persons and survey.persons.columns and survey.trips.person and not survey.persons.id:
             self.problems.add(f"{CONFIG_FILE}, survey.trips.person: this needs survey.persons.id too")
 
     def every(self, place: str, kind: str, given: Iterable[str], wanted: Iterable[str]) -> None:
@@ -133,65 +137,16 @@ class _Checker:
         self.over_zones(f"{CONFIG_FILE}, zones.households", [config.zones.households])
         self.over_zones(f"{CONFIG_FILE}, zones.district", [config.zones.district] if config.zones.district else [])
         self.over_pairs(f"{CONFIG_FILE}, distance", config.distance.expr, households=False)
-        with self.problems.catch(), located(CONFIG_FILE):
-            self.study.base.zone_expr(config.zones.households)
-            for scenario in self.study.scenarios.values():
-                for label in set(config.attributes) & scenario.distance.names:
-                    self.problems.add(f'{CONFIG_FILE}, distance: it cannot depend on the household\'s "{label}"')
-        in_both = set(config.attributes) & set(config.survey.attributes)
+        for label, scenario in self.study.scenarios.items():
+            with self.problems.catch(), located(f"{config.scenarios}, {label}" if scenario.layers else CONFIG_FILE):
+                scenario.zone_expr(config.zones.households)
+                for used in {*config.attributes, "purpose"} & scenario.distance.names:
+                    raise InputError(f'`distance` can depend only on the two zones, not on "{used}"')
+        in_both = set(config.attributes) & set(config.surveyed)
         for place, formula in formulas(config.segments, "segments"):
             self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, in_both)
         for place, formula in formulas(config.weighting, "weighting"):
             self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
-
-    def models(self) -> None:
-        for role, files in self.config.model_files().items():
-            for file in files:
-                model = self.study.models[file]
-                if model.family not in FAMILIES[role]:
-                    self.problems.add(
-                        f"{file}: a {role} model needs the family {' or '.join(FAMILIES[role])}, not {model.family}"
-                    )
-                    continue
-                with self.problems.catch():
-                    self.model(role, model)
-
-    def model(self, role: str, model: Model) -> None:
-        config, survey = self.config, self.config.survey
-        used = {label for _, formula in formulas(model) for label in formula.expr.names}
-        applied = {*(set(config.attributes) & set(survey.attributes)), "purpose"}
-        surveyed = {*survey.attributes, *SURVEY_NAMES}
-        if role in ("mode", "destination"):
-            applied |= self.pair_names | self.zone_ends(used)
-            surveyed |= {*TRIP_NAMES, *survey.trips.columns}
-            surveyed |= set(survey.persons.columns if survey.persons and survey.trips.person else ())
-        else:
-            applied |= generation_names(config, role) | self.zone_ends(used, "o")
-            surveyed |= {f"trips_{p}" for p in config.purposes} | ({"trips"} if role == "sheffi" else set())
-        if isinstance(model, Logit):
-            self.mode_model(model)
-        if role == "roy":
-            self.every(f"{model.source}, goods", "purpose", vars(model)["goods"], config.purposes)
-        model.check(applied | surveyed)
-        for place, formula in model.behaviour():
-            for label in sorted(model.expand(formula).names & (surveyed - applied)):
-                self.problems.add(
-                    f'{model.source}, {place}: "{label}" is known in the survey but not in a forecast, so only '
-                    "`data` can use it"
-                )
-
-    def mode_model(self, model: Logit) -> None:
-        self.known(f"{model.source}, alternatives", "mode", model.alternatives, self.config.modes)
-        if model.data.case is not None or model.codes != list(model.alternatives):
-            self.problems.add(
-                f"{model.source}: in a study, an alternative is the mode of the same name. Leave out `code`, "
-                "`case`, `alternative` and `chosen`."
-            )
-        if self.config.generation.roy and model.sensitivity is None:
-            self.problems.add(
-                f"{model.source}: Roy's identity needs `sensitivity: {{cost: ..., time: ...}}`, the utility of one "
-                "more dollar and of one more minute"
-            )
 
     def scenario(self, place: str, changes: Changes) -> None:
         config = self.config
@@ -210,7 +165,10 @@ class _Checker:
                     [label],
                     self.study.base.pair_names | self.zone_names([]),
                 )
-        swappable = files_of([config.zones, config.network, config.skims, config.weighting.controls])
+        swappable = [
+            config.zones.file,
+            *files_of([config.zones.join, config.network, config.skims, config.weighting.controls]),
+        ]
         self.known(f"{place}.files", "zone, network, skim or control file", changes.files, swappable)
         self.known(f"{place}.controls", "control", changes.controls, config.weighting.controls)
         models = {model_name(file): model for file, model in self.study.models.items()}
@@ -228,10 +186,3 @@ class _Checker:
             for label in edits.keys() & options.keys():
                 used = set(edits[label]).union(*(formula.expr.names for formula in edits[label].values()))
                 self.known(f"{place}.{key}.{label}", kind, used, options[label])
-
-
-def generation_names(config: Config, role: str) -> set[str]:
-    names = {f"accessibility_{purpose}" for purpose in config.purposes}
-    if role != "roy":
-        return names | {"accessibility"}
-    return names | {"value_of_time"} | {f"{kind}_{p}" for p in config.purposes for kind in ("price", "value_of_time")}

@@ -7,7 +7,7 @@ import pydantic
 from pydantic import BeforeValidator, PositiveFloat, model_validator
 
 from fourstep.schema import Formula, Section, refuse
-from fourstep.study.fields import Field, FileName, FilePath, Name
+from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
 from fourstep.study.population import Survey, Weighting
 from fourstep.study.supply import Network, SkimFile, Zones
 
@@ -23,7 +23,7 @@ ByPurpose = Annotated[
 class Mode(Section):
     """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles."""
 
-    when: Field
+    when: Field | None = None
     occupancy: ByPurpose | None = None
 
     def vehicles_per_trip(self, purpose: str) -> float:
@@ -31,7 +31,10 @@ class Mode(Section):
 
 
 class Purpose(Section):
-    when: Field
+    """`share` is the purpose's relative number of trips, for a study with no survey to tell it."""
+
+    when: Field | None = None
+    share: PositiveFloat | None = None
     home_based: bool
     mode: FilePath
     destination: FilePath
@@ -40,7 +43,8 @@ class Purpose(Section):
 class Generation(Section):
     """Every model listed is estimated. `method` says which one forecasts."""
 
-    method: Literal["sheffi", "roy"]
+    method: Literal["sheffi", "counts", "roy"]
+    counts: dict[str, FilePath] | None = None
     sheffi: dict[str, FilePath] | None = None
     roy: FilePath | None = None
 
@@ -51,6 +55,12 @@ class Generation(Section):
         return self
 
 
+class Joint(Section):
+    order: Literal["destination_first", "mode_first"]
+    purposes: Codes = []
+    shared: Codes = []
+
+
 class Config(Section):
     name: str = "study"
     zones: Zones
@@ -58,13 +68,40 @@ class Config(Section):
     skims: dict[FileName, SkimFile] = {}
     variables: dict[Name, Formula] = {}
     distance: Formula = Formula("distance")
-    survey: Survey
+    survey: Survey | None = None
     modes: dict[str, Mode] = pydantic.Field(min_length=2)
     purposes: dict[Name, Purpose] = pydantic.Field(min_length=1)
+    joint: Joint | None = None
     generation: Generation
     segments: dict[Name, dict[FileName, Formula]] = {}
     weighting: Weighting = Weighting()
     scenarios: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _has_people(self) -> Self:
+        if self.survey is None and self.weighting.seed is None:
+            raise refuse("give a `survey`, or with borrowed models at least `weighting.seed`")
+        for key, items in (("purposes", self.purposes), ("modes", self.modes)):
+            for label in (label for label, item in items.items() if self.survey and item.when is None):
+                raise refuse(f"{key}.{label} needs `when`, to find its trips in the survey")
+        return self
+
+    @property
+    def joint_purposes(self) -> list[str]:
+        return [p for p in self.purposes if self.joint and p in (self.joint.purposes or self.purposes)]
+
+    @property
+    def joint_files(self) -> list[str]:
+        purposes = [self.purposes[label] for label in self.joint_purposes]
+        return list(dict.fromkeys(file for purpose in purposes for file in (purpose.mode, purpose.destination)))
+
+    def is_mode_first(self, purpose: str) -> bool:
+        return self.joint is not None and self.joint.order == "mode_first" and purpose in self.joint_purposes
+
+    @property
+    def surveyed(self) -> list[str]:
+        """Return the household attributes that estimation knows."""
+        return self.survey.attributes if self.survey else self.attributes
 
     @property
     def skim_sources(self) -> dict[str, list[str]]:
@@ -80,7 +117,9 @@ class Config(Section):
     @property
     def attributes(self) -> list[str]:
         """Return the household attributes that a forecast knows: those of the seed."""
-        return list(self.weighting.seed.columns) if self.weighting.seed else self.survey.attributes
+        if self.weighting.seed is not None:
+            return list(self.weighting.seed.columns)
+        return self.survey.attributes if self.survey else []
 
     def model_files(self) -> dict[str, dict[str, list[str]]]:
         """Return, for each role, its model files with the purposes that each serves."""
@@ -88,6 +127,7 @@ class Config(Section):
             "mode": {p: purpose.mode for p, purpose in self.purposes.items()},
             "destination": {p: purpose.destination for p, purpose in self.purposes.items()},
             "sheffi": self.generation.sheffi or {},
+            "counts": self.generation.counts or {},
             "roy": dict.fromkeys(self.purposes, self.generation.roy) if self.generation.roy else {},
         }
         return {

@@ -8,11 +8,15 @@ each result decides. Every job has a small stamp file among its inputs, renewed 
 import os
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from fourstep.io.results import read_about
 from fourstep.study.plan import Plan
 from fourstep.study.tasks import Task, digest
+
+RESULTS = Path("results")
+RETIRED = RESULTS / ".retired"
 
 
 def is_current(task: Task) -> bool:
@@ -34,6 +38,9 @@ def stamp_of(outputs: Iterable[str]) -> str:
 
 
 def renew_stamps(plan: Plan) -> None:
+    for output in (Path(path) for task in plan.tasks for path in task.outputs.values()):
+        if (earlier := RETIRED / output.relative_to(RESULTS)).is_file() and not os.path.lexists(output):
+            _move(earlier, output)
     states = {stamp_of(task.outputs.values()): is_current(task) for task in plan.tasks}
     states |= {stamp_of([link]): link_is_current(link, target) for link, target in plan.links.items()}
     for path, current in states.items():
@@ -43,3 +50,24 @@ def renew_stamps(plan: Plan) -> None:
             stamp.write_text(uuid.uuid4().hex)  # new content, since Snakemake checksums small inputs
         if current:
             os.utime(stamp, (1e9, 1e9))
+
+
+def retire_leftovers(plan: Plan) -> None:
+    """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does."""
+    wanted = set(map(Path, plan.targets()))
+    for path in [
+        path for folder in ("inputs", "models", "scenarios") for path in (RESULTS / folder).rglob("*.parquet")
+    ]:
+        if path in wanted or not (path.is_symlink() or read_about(path).get("fingerprint")):
+            continue
+        if path.is_symlink():
+            path.unlink()
+        else:
+            _move(path, RETIRED / path.relative_to(RESULTS))
+        with suppress(OSError):
+            os.removedirs(path.parent)
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from fourstep.errors import InputError, listing
-from fourstep.expressions import Expr, parse
+from fourstep.errors import InputError, listing, located
+from fourstep.expressions import Expr
+from fourstep.fitting import TABLES
+from fourstep.models.joint import JOINT
 from fourstep.study.config import NETWORK
 from fourstep.study.fields import files_of
+from fourstep.study.idle import idle_edits
 from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study, model_name
 from fourstep.study.tasks import Ledger, Task
@@ -21,7 +24,7 @@ from fourstep.study.zones import ID, read_zones, zone_uses
 from fourstep.table import Table
 
 Paths = dict[str, str]
-ESTIMATES = ("coefficients", "fit", "covariance")
+ESTIMATES = TABLES
 FORECASTS = ("productions", "totals", "trip_counts", "lengths")
 
 
@@ -53,13 +56,14 @@ class Plan:
         self._by_key = {(task.rule, *sorted(task.wildcards.items())): task for task in self.tasks}
 
     def _models_and_scenarios(self) -> None:
+        self._estimate_jointly()
         self._estimate("mode")
         logsums = {purpose: self._logsums(self.base, purpose) for purpose in self.config.purposes}
         self._estimate("destination", logsums)
         self._prices = self._free_logsums() if self.config.generation.roy else {}
         self._access = self._accessibility(self.base)
-        self._estimate("sheffi")
-        self._estimate("roy")
+        for role in ("sheffi", "counts", "roy"):
+            self._estimate(role)
         self._summary({label: self._forecast(scenario) for label, scenario in self.study.scenarios.items()})
 
     def task(self, rule: str, wildcards: Mapping[str, str]) -> Task:
@@ -140,13 +144,16 @@ class Plan:
             {p: (x.when, x.home_based) for p, x in config.purposes.items()},
         ]
         outputs = _under("inputs/", "households", "persons", "trips")
-        self._survey = self._simple("read_survey", outputs, [config.survey, rules, config.segments], zones)
+        self._survey, self._trips = {}, {}
+        if config.survey is not None:
+            self._survey = self._simple("read_survey", outputs, [config.survey, rules, config.segments], zones)
+            self._trips = {key: self._survey[key] for key in ("households", "trips")}
         classes = [
             (c.total.of if c.total else [x.when for x in (c.categories or {}).values()])
             for c in config.weighting.controls.values()
         ]
         settings = [config.weighting.seed, config.segments, classes]
-        inputs = {"households": self._survey["households"]}
+        inputs = {key: path for key, path in self._trips.items() if key == "households"}
         self._seed = self._simple("build_seed", _under("inputs/", "seed"), settings, inputs)["seed"]
 
     def _controls(self, scenario: Scenario) -> Paths:
@@ -158,28 +165,46 @@ class Plan:
         ]
         for control in (control for control in controls.values() if control.file is None):
             fields = [*control.counts.values(), control.total and control.total.per]
-            variables += [_zone_field(field) for field in fields if field]
+            variables += [self._zone_field(field) for field in fields if field]
         self._use_zones(needs, scenario, variables)
         if any(control.geometry for control in controls.values()):
             needs.inputs |= self._geometry
         outputs = _under(f"inputs/{scenario.name}/", "controls", "crosswalk")
         return self._add("read_controls", outputs, needs, files_of(controls), scenario=scenario.name)
 
+    def _zone_field(self, field: str) -> Expr:
+        table = self._zone_table(self.base.name)
+        with located(table.source):
+            return table.expression(field)
+
     # Models.
 
     def _estimate(self, role: str, logsums: Paths | None = None) -> None:
         for file, purposes in self.config.model_files()[role].items():
-            needs = Needs(households=self._survey["households"], trips=self._survey["trips"], seed=self._seed)
+            if file in self._coefficients:
+                continue
+            needs = Needs(**self._trips, seed=self._seed)
             model = self.study.model(file, self.base)
             needs.settings += [model, purposes]
             self._use_pairs(needs, self.base, model.trees())
             if logsums:
                 needs.inputs |= {f"logsums_{purpose}": logsums[purpose] for purpose in purposes}
-            if role in ("sheffi", "roy"):
+            if role not in ("mode", "destination"):
                 needs.inputs |= self._access | (self._prices if role == "roy" else {})
             rule = f"estimate_{role if role in ('mode', 'destination') else 'generation'}"
             outputs = self._add(rule, _under(f"models/{model_name(file)}/", *ESTIMATES), needs, model=model_name(file))
             self._coefficients[file] = outputs["coefficients"]
+
+    def _estimate_jointly(self) -> None:
+        if self.config.joint is not None:
+            needs, models = (
+                Needs(**self._trips, seed=self._seed),
+                [self.study.model(f, self.base) for f in self.config.joint_files],
+            )
+            needs.settings += [self.config.joint, self.config.purposes, models]
+            self._use_pairs(needs, self.base, [tree for model in models for tree in model.trees()])
+            outputs = self._add("estimate_joint", _under(f"models/{JOINT}/", *ESTIMATES), needs)
+            self._coefficients |= dict.fromkeys(self.config.joint_files, outputs["coefficients"])
 
     def _use_model(self, needs: Needs, scenario: Scenario, file: str) -> None:
         needs.inputs |= {f"model_{model_name(file)}": self._coefficients[file], "seed": self._seed}
@@ -191,9 +216,16 @@ class Plan:
         for label, purpose in self.config.purposes.items():
             self._use_model(needs, scenario, purpose.destination)
             needs.inputs[f"logsums_{label}"] = self._logsums(scenario, label)
+            if self.config.is_mode_first(label):
+                self._use_model(needs, scenario, purpose.mode)
+
+    def _with_purposes(self) -> Needs:
+        needs = Needs(**self._trips)
+        needs.settings.append(self.config.purposes)
+        return needs
 
     def _free_logsums(self) -> Paths:
-        needs = Needs(trips=self._survey["trips"])
+        needs = self._with_purposes()
         for purpose in self.config.purposes.values():
             self._use_model(needs, self.base, purpose.mode)
             self._use_model(needs, self.base, purpose.destination)
@@ -208,7 +240,7 @@ class Plan:
         return self._add("mode_logsums", outputs, needs, scenario=scenario.name, purpose=purpose)["logsums"]
 
     def _accessibility(self, scenario: Scenario) -> Paths:
-        needs = Needs(trips=self._survey["trips"])
+        needs = self._with_purposes()
         self._use_destinations(needs, scenario)
         outputs = _under(f"scenarios/{scenario.name}/", "accessibility")
         return self._add("zone_accessibility", outputs, needs, scenario=scenario.name)
@@ -239,17 +271,11 @@ class Plan:
         base = forecasts[self.base.name]
         needs = Needs(**self._survey, **{key: base[key] for key in ("totals", "lengths", "segments")})
         self._use_pairs(needs, self.base, [self.base.distance])
-        self._add("validate", _under("", "validation"), needs)
+        if self._survey:
+            self._add("validate", _under("", "validation"), needs)
         needs = Needs(**{f"notes_{i}": next(iter(task.outputs.values())) for i, task in enumerate(self._ledger.tasks)})
-        needs.settings.append(list(forecasts))
+        needs.settings += [list(forecasts), self.config.zones.district, idle_edits(self.study)]
         self._use_zones(needs, self.base, [self.config.zones.district or ID])
         for label, outputs in forecasts.items():
             needs.inputs |= {f"{key}_{label}": outputs[key] for key in ("totals", "productions", "segments")}
         self._add("summarise", _under("", "summary", "summary_by_district", "notes"), needs)
-
-
-def _zone_field(field: str) -> Expr | str:
-    try:
-        return parse(field)
-    except InputError:
-        return field

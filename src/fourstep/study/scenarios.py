@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from fourstep.errors import InputError, Problems, located, unknown
@@ -114,22 +114,27 @@ def _resolve(
 ) -> dict[str, Expr]:
     """Apply edits to variables.
 
-    A derived variable follows its changed ingredients. In an edit, the variable's own name is its
-    value without that edit, and any other name is the value before that scenario.
+    In an edit, the variable's own name is its value without that edit. Any other name, there as in a
+    definition, has its final value, so every variable follows its changed ingredients.
     """
     inline(definitions)  # refuses circles
+    done: dict[str, Expr] = {}
 
-    @cache
-    def value(label: str, depth: int) -> Expr:
-        result = definitions.get(label, name(label))
-        result = substitute(result, {used: value(used, depth) for used in result.names - {label}})
-        for earlier, layer in enumerate(edits[:depth]):
-            if label in layer:
-                others = {used: value(used, earlier) for used in layer[label].names}
-                result = finish(result, substitute(layer[label], others | {label: result}), layer[label])
-        return result
+    def value(label: str, path: tuple[str, ...]) -> Expr:
+        if label in path:
+            raise InputError(f"these are set from each other: {' -> '.join((*path, label))}")
 
-    return {label: value(label, len(edits)) for label in sorted(set(definitions).union(*edits))}
+        def filled(expr: Expr, own: Expr) -> Expr:
+            return substitute(expr, {u: own if u == label else value(u, (*path, label)) for u in sorted(expr.names)})
+
+        if label not in done:
+            result = filled(definitions.get(label, name(label)), name(label))
+            for edit in (layer[label] for layer in edits if label in layer):
+                result = finish(result, filled(edit, result), edit)
+            done[label] = result
+        return done[label]
+
+    return {label: value(label, ()) for label in sorted(set(definitions).union(*edits))}
 
 
 def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]:

@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from fourstep.errors import Problems
+from fourstep.io.coefficients import read_model_document
 from fourstep.io.documents import read_document
 from fourstep.models.base import Model
+from fourstep.models.choices.logit import Gev
 from fourstep.models.destination import Destination
 from fourstep.models.families import model_from
-from fourstep.models.logit import Logit
+from fourstep.models.joint import merge
 from fourstep.schema import validate
 from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.scenarios import BASE, Changes, Scenario, build_scenarios, read_changes
-
-M = TypeVar("M", bound=Model)
 
 
 def model_name(file: str) -> str:
@@ -39,11 +39,16 @@ class Study:
     def model(self, file: str, scenario: Scenario) -> Model:
         return self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
 
-    def mode(self, purpose: str, scenario: Scenario) -> Logit:
-        return cast(Logit, self.model(self.config.purposes[purpose].mode, scenario))
+    def mode(self, purpose: str, scenario: Scenario) -> Gev:
+        return cast(Gev, self.model(self.config.purposes[purpose].mode, scenario))
 
     def destination(self, purpose: str, scenario: Scenario) -> Destination:
-        return cast(Destination, self.model(self.config.purposes[purpose].destination, scenario))
+        model = cast(Destination, self.model(self.config.purposes[purpose].destination, scenario))
+        return model.under_modes() if self.config.is_mode_first(purpose) else model
+
+    def joint_model(self) -> Model:
+        models = {model_name(file): self.models[file] for file in self.config.joint_files}
+        return merge(models, self.config.joint.shared if self.config.joint else [], f"{CONFIG_FILE}, joint")
 
     def serving(self, name: str) -> tuple[str, list[str]]:
         """Return a model's file, and the purposes that it serves."""
@@ -54,7 +59,7 @@ class Study:
 def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
     return _build(
-        lambda file: _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_document(file)
+        lambda file: _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file)
     )
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.errors import InputError, Problems, listing
-from fourstep.expressions import Expr
+from fourstep.errors import InputError, Problems, listing, unknown
+from fourstep.expressions import Expr, compared_texts
 from fourstep.io.tables import read_table
 from fourstep.study.scenarios import Scenario
 from fourstep.study.supply import ZoneJoin, Zones
@@ -25,7 +25,12 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
     ids = raw.ids(settings.id, unique=True)
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in ids):
         ids = ids.astype(np.int64)
-    columns = {label: raw.values(label) for label in raw.columns if label.casefold() != ID}
+    columns = {label: _typed(raw, label) for label in raw.columns}
+    for label in (label for label in raw.columns if label.casefold() == ID):
+        other = columns.pop(label)
+        if not np.array_equal(raw.labels(label), raw.ids(settings.id)):
+            columns[f"{ID}_column"] = other
+            notes.append(f'{raw.source}: "{ID}" always means the id, so the column "{label}" is called {ID}_column.')
     problems = Problems()
     for join in settings.join:
         with problems.catch():
@@ -34,6 +39,12 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
             columns |= _sums(join, ids, notes)
     problems.raise_any()
     return Table({ID: ids} | columns, raw.source, raw.rows, raw.decimal).take(np.argsort(ids))
+
+
+def _typed(table: Table, column: str) -> Array:
+    """A code with a leading zero stays text. It can still be used as a number."""
+    labels = table.coded(column)[0]
+    return table.labels(column) if any(re.fullmatch("0[0-9]+", label) for label in labels) else table.values(column)
 
 
 def _sums(join: ZoneJoin, ids: Array, notes: list[str]) -> dict[str, FloatArray]:
@@ -54,10 +65,10 @@ class ZoneView:
         self.ids: Array = table.columns[ID]
 
     def numbers(self, variable: Expr | str, at_least: float = -np.inf) -> FloatArray:
-        return self.table.finite(self.scenario.zone_expr(variable), at_least)
+        return self.table.finite(self._checked(variable), at_least)
 
     def labels(self, variable: str) -> Array:
-        labels, codes = self.table.coded(self.scenario.zone_expr(variable))
+        labels, codes = self.table.coded(self._checked(variable))
         return labels[codes]
 
     def households(self) -> FloatArray:
@@ -65,19 +76,32 @@ class ZoneView:
 
     def columns(self, exprs: Iterable[Expr]) -> dict[str, Array]:
         """Return every x that the expressions use as `o.x` or `d.x`. Text is kept only where it is compared."""
-        found = {}
-        for label, as_number in zone_uses(exprs).items():
-            expr = self.scenario.zone_expr(label)
-            found[label] = (
-                self.table.values(expr.label) if expr.op == "name" and not as_number else self.table.evaluate(expr)
-            )
+        found, exprs = {}, list(exprs)
+        for label, kinds in zone_uses(exprs).items():
+            expr = self._checked(label)
+            if expr.op != "name" or "number" in kinds:
+                found[label] = self.table.evaluate(expr)
+            else:
+                found[label] = self.table.labels(expr.label) if "text" in kinds else self.table.values(expr.label)
+        for label, value in (pair for expr in exprs for pair in compared_texts(expr) if pair[0][:2] in ("o.", "d.")):
+            self._require_value(label[2:], value, self.labels(label[2:]))
         return found
 
+    def _checked(self, variable: Expr | str) -> Expr:
+        expr = self.scenario.zone_expr(variable)
+        for column, value in compared_texts(expr):
+            self._require_value(column, value, self.table.labels(column))
+        return expr
 
-def zone_uses(exprs: Iterable[Expr]) -> dict[str, bool]:
-    """Return the zone variables in some expressions, and whether each must be a number."""
-    found: dict[str, bool] = {}
+    def _require_value(self, column: str, value: str, labels: Array) -> None:
+        if value not in labels:
+            raise InputError(f'{self.table.source}, "{column}": {unknown("value", value, np.unique(labels).tolist())}')
+
+
+def zone_uses(exprs: Iterable[Expr]) -> dict[str, set[str]]:
+    """Return the zone variables in some expressions, and what each is used as."""
+    found: dict[str, set[str]] = {}
     for label, kind in sorted({use for expr in exprs for use in uses(expr)}):
         if label[:2] in ("o.", "d."):
-            found[label[2:]] = found.get(label[2:], False) or kind == "number"
+            found.setdefault(label[2:], set()).add(kind)
     return found

@@ -64,7 +64,8 @@ def _mapped(table: Table, source: str, column: Column) -> Array:
         return table.values(expr.label) if expr.op == "name" else table.evaluate(expr)
     labels, place = table.coded(source)
     missing = ((match(labels, column.missing) >= 0) | (labels == ""))[place]
-    if column.codes is None:
+    if column.codes is None:  # the codes are those of the cells, not of what is computed from them
+        missing = np.any([missing, *(table.positions(label, column.missing) >= 0 for label in expr.names)], axis=0)
         values = np.full(len(table), np.nan)
         values[~missing] = table.take(~missing).evaluate(source)
         return values

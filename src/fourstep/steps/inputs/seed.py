@@ -12,18 +12,20 @@ from fourstep.table import Table
 
 
 def build_seed(job: Job) -> None:
-    config, survey = job.study.config, job.table("households")
-    table = survey
-    if config.weighting.seed is not None:
+    config = job.study.config
+    if config.weighting.seed is None:
+        table = job.table("households")
+    else:
         table = map_columns(
             read_households(config.weighting.seed, job.notes)[0], config.weighting.seed.columns, job.notes
         )
     segment, segments = segment_names(table, config.segments)
-    survey.refuse(
-        ~np.isin(survey.columns["segment"], segments),
-        f"a household's segment has no member in the seed, {table.source}",
-        "Merge the segment with another.",
-    )
+    if config.survey is not None:
+        survey = job.table("households")
+        absent = ~np.isin(survey.columns["segment"], segments)
+        survey.refuse(
+            absent, f"a household's segment has no member in the seed, {table.source}", "Merge it with another."
+        )
     problems, traits = Problems(), [np.unique(segment, return_inverse=True)[1][:, None].astype(float)]
     for label, control in config.weighting.controls.items():
         with problems.catch():

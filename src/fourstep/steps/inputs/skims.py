@@ -20,26 +20,27 @@ _UNIT = "as in the source"
 
 def read_skims(job: Job) -> None:
     settings, region = job.scenario.config.skims[job.wildcards["source"]], job.region([])
-    zeros = dict.fromkeys(settings.columns, 0)
-    with _opened(settings, region.ids) as matrices, job.write_pairs("skims", list(matrices), _UNIT) as write:
+    zeros = {label: np.zeros(2, int) for label in settings.columns}
+    with _opened(settings, region.ids, job.notes) as matrices, job.write_pairs("skims", list(matrices), _UNIT) as write:
         for band in region.bands():
             problems, cells = Problems(), []
             for label, skim in settings.columns.items():
                 with problems.catch(), located(f'{settings.file}, "{skim.source or label}"'):
                     cells.append(_cleaned(matrices[label][band], skim, Block(region.ids, band, {})))
-                    zeros[label] += int(np.sum(cells[-1] == 0) - np.sum(np.diagonal(cells[-1], band.start) == 0))
+                    within = np.sum(np.diagonal(cells[-1], band.start) == 0)
+                    zeros[label] += [np.sum(cells[-1] == 0) - within, within]
             problems.raise_any()
             write(band, cells)
         for label, skim in settings.columns.items():
-            if zeros[label] and skim.no_path is None:
+            if zeros[label].any() and skim.no_path is None:
                 job.notes.append(
-                    f'{settings.file}: "{label}" is 0 between {zeros[label]:,} pairs of zones. If that means no path, '
-                    "declare `no_path: 0`; if it is a true zero, `no_path: []`."
+                    f'{settings.file}: "{label}" is 0 between {zeros[label][0]:,} pairs of zones and within '
+                    f"{zeros[label][1]:,} zones. Declare `no_path: 0` or an `intrazonal` rule, or else `no_path: []`."
                 )
 
 
 @contextmanager
-def _opened(settings: SkimFile, zones: Array) -> Iterator[Mapping[str, Matrix]]:
+def _opened(settings: SkimFile, zones: Array, notes: list[str]) -> Iterator[Mapping[str, Matrix]]:
     columns = {label: skim.source or label for label, skim in settings.columns.items()}
     if is_omx(settings.file):
         with open_omx(settings.file, zones, settings.lookup, settings.first_zone) as file:
@@ -51,6 +52,7 @@ def _opened(settings: SkimFile, zones: Array) -> Iterator[Mapping[str, Matrix]]:
     else:
         table.require(columns.values())
         pairs = LongMatrices(table, settings.origin, settings.destination, zones)
+        notes += pairs.notes
         yield {label: pairs.matrix(column) for label, column in columns.items()}
 
 

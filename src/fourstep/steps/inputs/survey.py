@@ -10,12 +10,12 @@ from fourstep.errors import Problems, listing
 from fourstep.io.tables import read_table
 from fourstep.steps.inputs.columns import apply_keep, leave_out, map_columns, read_households, segment_names
 from fourstep.steps.job import Job
-from fourstep.study.population import Persons, Records, Trips
+from fourstep.study.population import Persons, Records, Survey, Trips
 from fourstep.table import Table, match
 
 
 def read_survey(job: Job) -> None:
-    config, survey = job.study.config, job.study.config.survey
+    config, survey = job.study.config, _survey(job)
     households, listed = read_households(survey.households, job.notes)
     persons = Table({"household": np.zeros(0, str)}, "no persons")
     if survey.persons is not None:
@@ -34,6 +34,11 @@ def read_survey(job: Job) -> None:
         job.write_table(key, table)
 
 
+def _survey(job: Job) -> Survey:
+    assert job.study.config.survey is not None
+    return job.study.config.survey
+
+
 def _only(table: Table, labels: Iterable[str]) -> Table:
     return Table({label: table.columns[label] for label in labels}, table.source, table.rows, table.decimal)
 
@@ -45,7 +50,7 @@ def _members(job: Job, settings: Records, key: str, households: Table, listed: A
     ids = households.labels("household")
     table = leave_out(table, table.positions(key, ids) < 0, "the records of households that are not used", job.notes)
     home = table.positions(key, ids)
-    shared = {"days", "home_zone", *job.study.config.survey.attributes} if "days" in households.columns else set()
+    shared = {"days", "home_zone", *_survey(job).attributes} if "days" in households.columns else set()
     table = table.with_columns({k: households.columns[k][home] for k in shared if table.find(k) is None})
     table = apply_keep(table, settings.keep, job.notes)
     return map_columns(table, settings.columns, job.notes), table.positions(key, ids)
@@ -71,7 +76,7 @@ def _joined(keys: Mapping[str, Array]) -> Array:
 
 def _zone_labels(job: Job, table: Table, source: str) -> Array:
     """Return each record's zone, or "" where it is blank or declared to be outside the region."""
-    ids, outside = job.zones.ids.astype(str), job.study.config.survey.outside
+    ids, outside = job.zones.ids.astype(str), _survey(job).outside
     labels, place = table.coded(source)
     zone, known = match(labels, ids), (match(labels, outside) < 0) & (labels != "")
     strays = (known & (zone < 0))[place]
@@ -106,7 +111,7 @@ def _trips(job: Job, settings: Trips, households: Table, listed: Array, persons:
     with problems.catch():
         found["purpose"] = _purposes(job, table, found["from_home"] | found["to_home"])
     with problems.catch():
-        found["mode"] = _modes(table, {label: mode.when for label, mode in config.modes.items()}, job.notes)
+        found["mode"] = _modes(table, {label: str(mode.when) for label, mode in config.modes.items()}, job.notes)
     problems.raise_any()
     returning = found["to_home"] & ~found["from_home"]
     start, end = found["origin"], found["destination"]
@@ -146,7 +151,7 @@ def _diary_days(table: Table, source: str | None, home: IntArray, days: Array) -
 
 def _purposes(job: Job, table: Table, touches_home: Array) -> Array:
     purposes = job.study.config.purposes
-    found = classify(table, {label: purpose.when for label, purpose in purposes.items()}, "purposes")
+    found = classify(table, {label: str(purpose.when) for label, purpose in purposes.items()}, "purposes")
     for i, (label, purpose) in enumerate(purposes.items()):
         table.refuse(np.full(len(table), not (found == i).any()), f'no trip has the purpose "{label}"')
         cause = "is home-based, but neither end" if purpose.home_based else "is not home-based, but an end"

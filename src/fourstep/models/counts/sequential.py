@@ -11,19 +11,13 @@ from fourstep.errors import InputError, located
 from fourstep.estimation.likelihood import KernelLikelihood, Sample
 from fourstep.estimation.terms import Terms
 from fourstep.expressions import fix
-from fourstep.models.base import Data, Model
-from fourstep.models.frequency import Counts, Evaluator
+from fourstep.models.counts.base import CountModel, Counts, Evaluator
 from fourstep.models.parameters import free_parameters
 from fourstep.schema import Formula, refuse
 from fourstep.table import Table
 
 
-class CountData(Data):
-    count: Formula | None = None
-
-
-class Sequential(Model):
-    data: CountData = CountData()
+class Sequential(CountModel):
     step: Formula
     top: int | None = Field(None, ge=1, le=MAX_COUNT)
     top_mean: float | None = None
@@ -37,6 +31,9 @@ class Sequential(Model):
     def own_names(self) -> set[str]:
         return {"k"}
 
+    def linear_parameters(self) -> tuple[set[str], set[str]]:
+        return self.split_linear([self.expand(self.step)], {"k"})
+
     def sample(self, table: Table) -> Sample:
         table = self.kept(table)
         counts = self.counts(table, self.data.count, "data.count")
@@ -46,7 +43,7 @@ class Sequential(Model):
         steps = [fix(step, {"k": k}) for k in range(self.top or int(counts.max()) + 1)]
         facing = [counts >= k for k in range(len(steps))]
         data = table.fetch(*steps, skip=self.free)
-        start = dict(zip(self.free, free_parameters(self.parameters, {}).start.tolist(), strict=True))
+        start = dict(zip(self.free, free_parameters(self.declared(), {}).start.tolist(), strict=True))
         for utility, mask in zip(steps, facing, strict=True):
             self.require_finite("step", utility, {**data, **start}, table, mask)
         weights, clusters = self.weighting(table)
@@ -57,7 +54,12 @@ class Sequential(Model):
             observed["top_mean"] = float(np.average(counts[high], weights=weights[high])) if high.any() else self.top
         loglik_zero = -np.log(2) * float(weights @ np.sum(facing, axis=0))
         likelihood = KernelLikelihood(kernel, Terms(steps, data, self.free, facing))
-        return Sample(likelihood, weights, clusters, len(table), loglik_zero, observed=observed)
+        # A constant for each step reproduces the observed distribution.
+        seen = np.bincount(np.minimum(counts, len(steps)).astype(int), weights)
+        constants = float(seen @ np.log(np.where(seen > 0, seen / seen.sum(), 1)))
+        return Sample(
+            likelihood, weights, clusters, len(table), loglik_zero, observed=observed, loglik_constants=constants
+        )
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
         step = self.expand(self.step)

@@ -27,8 +27,8 @@ class Nest(Section):
         return value
 
 
-def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nesting, list[str], list[Expr]]:
-    """Return the graph, the nests in its order, and the kernel's inputs after the utilities."""
+def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nesting, list[Expr]]:
+    """Return the graph, and the kernel's inputs after the utilities."""
     problems = Problems()
     for label, nest in nests.items():
         if label in alternatives:
@@ -52,4 +52,4 @@ def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nes
     members = [tuple(node[m] for m in group) for group in [*(nests[label].members for label in order), top]]
     scales = [*(nests[label].scale.expr for label in order), ONE]
     allocations = [share.expr for label in order for share in nests[label].members.values()] + [ONE] * len(top)
-    return Nesting(len(alternatives), tuple(members)), order, scales + allocations
+    return Nesting(len(alternatives), tuple(members)), scales + allocations

@@ -15,8 +15,9 @@ from fourstep.estimation.likelihood import KernelLikelihood, Sample
 from fourstep.estimation.terms import Terms
 from fourstep.expressions import Expr, call, derivative, fix, name
 from fourstep.models.base import Model
-from fourstep.models.frequency import Counts, Evaluator
+from fourstep.models.counts.base import Counts, Evaluator
 from fourstep.models.parameters import Parameter
+from fourstep.models.prediction import Outcomes
 from fourstep.schema import Formula, Section
 from fourstep.table import Table
 
@@ -33,7 +34,7 @@ class Roy(Model):
     budget: Formula
     goods: dict[str, Good] = Field(min_length=1)
 
-    def _own_parameters(self) -> list[str]:
+    def _translog_parameters(self) -> list[str]:
         return [
             *(f"alpha_{label}" for label, good in self.goods.items() if good.alpha is None),
             *(f"gamma_{label}" for label in self.goods),
@@ -41,13 +42,13 @@ class Roy(Model):
             "m",
         ]
 
-    def declared(self) -> dict[str, Parameter]:
-        own = dict.fromkeys(self._own_parameters(), Parameter())
+    def own_parameters(self) -> dict[str, Parameter]:
+        own = dict.fromkeys(self._translog_parameters(), Parameter())
         # At this m the counts are Poisson to all intents, and the likelihood has no slope left.
         return own | {"m": Parameter(max=1e4)} | self.parameters
 
     def used_names(self) -> set[str]:
-        return super().used_names() | set(self._own_parameters())
+        return super().used_names() | set(self._translog_parameters())
 
     def translog(self) -> Translog:
         labels = list(self.goods)
@@ -65,7 +66,7 @@ class Roy(Model):
 
     def sample(self, table: Table) -> Sample:
         table = self.kept(table)
-        counts = np.stack([self.counts(table, g.count, f"goods.{label}.count") for label, g in self.goods.items()])
+        counts = self._counts(table)
         weights, clusters = self.weighting(table)
         with located(self.source):
             budget, *prices = (_positive(table, e) for e in (self.expand(self.budget), *self.prices()))
@@ -104,6 +105,19 @@ class Roy(Model):
             label: Counts(mean, count_distribution(mean, values["m"]))
             for label, mean in zip(self.goods, means, strict=True)
         }
+
+    def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
+        """The outcomes are the goods, and a household counts in their shares by its expected trips."""
+        table = self.kept(table)
+        means = {k: c.mean for k, c in self.forecast(lambda expr: table.finite(fix(expr, values)), values).items()}
+        total = np.maximum(np.sum(list(means.values()), axis=0), 1e-300)
+        shares = np.array(list(means.values())) / total
+        seen = self._counts(table) / total if observed else None
+        extras = {f"expected_{label}": mean for label, mean in means.items()}
+        return Outcomes(table, list(means), shares, self.raw_weights(table) * total, seen, extras)
+
+    def _counts(self, table: Table) -> FloatArray:
+        return np.stack([self.counts(table, good.count, f"goods.{label}.count") for label, good in self.goods.items()])
 
 
 def _positive(table: Table, expr: Expr) -> FloatArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 
 from fourstep.arrays import Array, BoolArray, IntArray
 from fourstep.errors import InputError, listing
@@ -20,6 +20,8 @@ class ChoiceData(Data):
     case: Formula | None = None
     alternative: Formula | None = None
     chosen: Formula | None = None
+    panel: Formula | None = None
+    population_shares: dict[str, PositiveFloat] | None = None
     on_unavailable: Literal["stop", "drop"] = "stop"
 
     @model_validator(mode="after")

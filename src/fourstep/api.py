@@ -1,0 +1,94 @@
+"""One model on one table, with no study around it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fourstep.errors import InputError
+from fourstep.fitting import Fit, fit_model
+from fourstep.fitting.predictions import elasticities
+from fourstep.io.coefficients import read_model_document, read_values, values_of, with_borrowed
+from fourstep.io.tables import read_table
+from fourstep.models.base import Model
+from fourstep.models.checks import check_model
+from fourstep.models.families import model_from
+from fourstep.table import Table
+
+__all__ = ["Fit", "Prediction", "fit", "predict"]
+
+Location = str | os.PathLike[str]
+Spec = Location | Mapping[str, Any]
+Data = Location | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`shares` has a row an outcome, and `cases` a row a case."""
+
+    shares: pd.DataFrame
+    cases: pd.DataFrame
+    elasticities: pd.DataFrame
+    notes: list[str]
+
+
+def fit(spec: Spec, data: Data, *, sheet: str | None = None) -> Fit:
+    """Estimate a model. `spec` is a model file or its content as a mapping; `data` is a table file or a DataFrame.
+
+    A mistake raises `InputError`. A fit that did not converge is returned, with `converged` false.
+    """
+    model, table = _model(spec), _table(data, sheet)
+    needs_outcomes = bool(model.free) and not (model.transfer and model.transfer.method == "shares")
+    check_model(model, table.columns, with_outcomes=needs_outcomes)
+    return fit_model(model, table)
+
+
+def predict(
+    spec: Spec,
+    data: Data,
+    coefficients: Fit | Location | pd.DataFrame | Mapping[str, float] | None = None,
+    *,
+    sheet: str | None = None,
+) -> Prediction:
+    """Apply a model. Without `coefficients`, every parameter needs a value in the specification."""
+    model, table, notes = _model(spec), _table(data, sheet), []
+    check_model(model, table.columns, with_outcomes=False)
+    if coefficients is None:
+        given = {label: p.start for label, p in model.declared().items() if p.start is not None}
+        if given:
+            notes.append(
+                f"{model.source}: no coefficients were given, so the start values of {', '.join(given)} are used."
+            )
+        values = model.complete(given, "the model file")
+    elif isinstance(coefficients, Fit | Mapping):
+        values = model.complete(coefficients.values if isinstance(coefficients, Fit) else coefficients, "coefficients")
+    elif isinstance(coefficients, pd.DataFrame):
+        values = model.complete(values_of(Table.from_frame(coefficients, "coefficients")), "coefficients")
+    else:
+        values = model.complete(read_values(Path(coefficients)), str(coefficients))
+    found = model.outcomes(table, values)
+    totals = found.shares @ found.weights
+    shares = pd.DataFrame({"alternative": found.labels, "share": totals / totals.sum(), "total": totals})
+    keys = {"row": found.table.rows} if found.key is None else {"case": found.table.ids(model.expand(found.key))}
+    columns = {**keys, "weight": found.weights, **found.extras}
+    columns |= {f"p_{label}": share for label, share in zip(found.labels, found.shares, strict=True)}
+    notes += [f"{model.source}: {note}" for note in model.review(values)]
+    return Prediction(shares, pd.DataFrame(columns), elasticities(model, table, values), notes)
+
+
+def _model(spec: Spec) -> Model:
+    if isinstance(spec, Mapping):
+        return model_from(with_borrowed(spec, Path()), "the model")
+    return model_from(read_model_document(Path(spec)), str(spec))
+
+
+def _table(data: Data, sheet: str | None) -> Table:
+    if not isinstance(data, pd.DataFrame):
+        return read_table(Path(data), sheet)
+    if data.empty:
+        raise InputError("the data has no rows")
+    return Table.from_frame(data, "the data", np.asarray(data.index))

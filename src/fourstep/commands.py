@@ -1,0 +1,63 @@
+"""`fourstep fit` and `fourstep predict`: run the Python functions, write their tables, and show the main one."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fourstep.api import fit as fit_model
+from fourstep.api import predict as apply_model
+from fourstep.errors import InputError
+from fourstep.fitting import TABLES
+from fourstep.io.results import write_frame
+from fourstep.study.tasks import hash_file
+
+_ALWAYS = ("coefficients", "fit", "covariance", "shares", "cases")
+
+
+def fit(spec: Path, data: Path, sheet: str | None, out: Path) -> None:
+    found = fit_model(spec, data, sheet=sheet)
+    tables = {label: getattr(found, label) for label in TABLES}
+    _write(out, tables, "fit", [spec, data], notes=found.notes, observed=found.observed, converged=found.converged)
+    row = found.fit.iloc[0]
+    _show(found.coefficients.drop(columns="unclustered_std_err"))
+    if row["n"]:
+        print(f"n = {row['n']:,}, log-likelihood = {row['loglik']:.3f}, rho-squared = {row['rho_squared']:.4f}\n")
+    for label in ("derived", "tests", "elasticities", "estimators"):
+        _show(tables[label])
+    _finish(found.notes[: len(found.notes) - (not found.converged)], out)
+    if not found.converged:
+        raise InputError(found.notes[-1])
+
+
+def predict(spec: Path, data: Path, sheet: str | None, coefficients: Path | None, out: Path) -> None:
+    found = apply_model(spec, data, coefficients, sheet=sheet)
+    given = (
+        []
+        if coefficients is None
+        else [coefficients / "coefficients.parquet" if coefficients.is_dir() else coefficients]
+    )
+    tables = {label: table for label, table in vars(found).items() if isinstance(table, pd.DataFrame)}
+    _write(out, tables, "predict", [spec, data, *given], notes=found.notes)
+    for label in (label for label in tables if label != "cases"):
+        _show(tables[label])
+    _finish(found.notes, out)
+
+
+def _write(out: Path, tables: dict[str, pd.DataFrame], step: str, inputs: list[Path], **about: object) -> None:
+    hashes = {path.name: hash_file(path) for path in inputs}
+    about |= {"step": step, "settings": hashes[inputs[0].name], "inputs": hashes, "units": {}}
+    for label, table in tables.items():
+        # An empty table is written only over an earlier one, which would now be stale.
+        if label in _ALWAYS or len(table) or (out / f"{label}.parquet").exists():
+            write_frame(out / f"{label}.parquet", table, about)
+
+
+def _show(table: pd.DataFrame) -> None:
+    if len(table):
+        print(
+            table.dropna(axis=1, how="all").to_string(index=False, na_rep="", float_format="{:.6g}".format), end="\n\n"
+        )
+
+
+def _finish(notes: list[str], out: Path) -> None:
+    print(*(f"note: {note}" for note in notes), f"Results are in {out}", sep="\n")

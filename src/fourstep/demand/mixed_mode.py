@@ -1,0 +1,75 @@
+"""A mode model that is a mixture: of latent classes, choice sets, or draws of random terms."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.mode import ModeModel, Modes
+from fourstep.demand.pairs import Block
+from fourstep.errors import InputError
+from fourstep.expressions import ONE, ZERO, Expr, fix
+from fourstep.models.choices.mixing import Integration, draws_in
+from fourstep.models.choices.structure import Choice, components
+
+MAX_PARTS = 1_000
+
+
+def modes_of(classes: Sequence[Sequence[Choice]], integration: Integration, source: str) -> Modes:
+    """Return the model for each segment's classes, in which only random terms are left to fill in."""
+    points = integration.for_pairs(draws_in(set[str]().union(*(c.names for each in classes for c in each))))
+    plain = list(zip(*map(components, classes), strict=True))
+    if len(points) * len(plain) > MAX_PARTS:
+        raise InputError(
+            f"{source}: a forecast would need {len(points) * len(plain):,} combinations of classes, choice sets and "
+            f"draws, over the limit of {MAX_PARTS:,}. Lower integration.forecast."
+        )
+    parts = [
+        (
+            [fix(chance, point) * weight for chance, _ in by_segment],
+            ModeModel([_at(choice, point) for _, choice in by_segment], source),
+        )
+        for weight, point in points
+        for by_segment in plain
+    ]
+    return parts[0][1] if len(parts) == 1 else MixedModes(parts, source)
+
+
+def _at(choice: Choice, point: dict[str, float]) -> Choice:
+    return choice.map(lambda expr, _: fix(expr, point))
+
+
+class MixedModes(Modes):
+    """Its probabilities and its logsum are the weighted means of its parts'."""
+
+    def __init__(self, parts: Sequence[tuple[list[Expr], ModeModel]], source: str) -> None:
+        self.parts, self.source = parts, source
+        self.modes, self.segments = parts[0][1].modes, parts[0][1].segments
+        self.names = set[str]().union(*(m.names for _, m in parts), *(w.names for weights, _ in parts for w in weights))
+
+    def on(self, block: Block) -> "MixedBlock":
+        return MixedBlock(self, block)
+
+
+class MixedBlock:
+    def __init__(self, model: MixedModes, block: Block) -> None:
+        self.model, self.block = model, block
+        self.parts = [(weights, part.on(block)) for weights, part in model.parts]
+
+    def _weight(self, expr: Expr) -> FloatArray:
+        weight = self.block.utility(expr, ONE, self.model.source)
+        self.block.refuse(weight < 0, f"{self.model.source}: the chance of a choice set is negative")
+        return weight
+
+    def logsum(self, segment: int) -> FloatArray:
+        total, anything = np.zeros(self.block.shape, np.float32), np.zeros(self.block.shape, bool)
+        for weights, part in self.parts:
+            weight = self._weight(weights[segment])
+            total += weight * np.where(weight > 0, part.logsum(segment), 0)
+            anything |= weight > 0
+        return np.where(anything, total, np.float32("-inf"))
+
+    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+        for weights, part in self.parts:
+            if weights[segment] is not ZERO:
+                yield from part.split(segment, trips * self._weight(weights[segment]))

@@ -1,0 +1,97 @@
+"""Mode above destination, from the same two model files as the usual order.
+
+A mode's destinations have the destination utility with `logsum` replaced by that mode's own utility.
+Their logsum, divided by the coefficient theta of `logsum`, is the mode's utility in the mode model.
+Theory asks for theta >= 1 here, and at theta = 1 a plain logit gives the same in both orders.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.choice.gev import probabilities
+from fourstep.demand.destination import destination_shares
+from fourstep.demand.pairs import Block
+from fourstep.errors import InputError
+from fourstep.expressions import ZERO, Expr, call, derivative, substitute
+from fourstep.models.choices.structure import Choice
+
+
+@dataclass(frozen=True)
+class Joined:
+    """One segment's mode choice, with its destination utility and availability."""
+
+    choice: Choice
+    utility: Expr
+    available: Expr
+
+    @property
+    def theta(self) -> Expr:
+        return derivative(self.utility, "logsum")
+
+    @property
+    def shape(self) -> tuple[Expr, ...]:
+        return self.choice.inputs[len(self.choice.alternatives) :]
+
+    @property
+    def names(self) -> set[str]:
+        return (self.choice.names | self.utility.names | self.available.names) - {"logsum"}
+
+    def conditions(self) -> list[Expr]:
+        """Return the availability of each mode and destination together."""
+        return [call("and", substitute(self.available, {"logsum": ZERO}), mode) for mode in self.choice.available]
+
+    def by_mode(self) -> list[Expr]:
+        return [substitute(self.utility, {"logsum": v}) for v in self.choice.inputs[: len(self.choice.alternatives)]]
+
+
+class ModeFirst:
+    """It stands in for both the destination model and the mode model of a forecast."""
+
+    def __init__(self, segments: Sequence[Joined], source: str) -> None:
+        if (
+            not all(e.is_number for s in segments for e in (s.theta, *s.shape))
+            or min(s.theta.value for s in segments) <= 0
+        ):
+            raise InputError(
+                f"{source}: with mode first, the coefficient of `logsum` must be above 0, and not vary by zone"
+            )
+        self.joined, self.source, self.segments = segments, source, len(segments)
+        self.attractions = [list(zip(s.by_mode(), s.conditions(), strict=True)) for s in segments]
+        self.modes = segments[0].choice.alternatives
+        self.names = set[str]().union(*(s.names for s in segments))
+
+    def flows(self, block: Block, segment: int) -> tuple[list[FloatArray], FloatArray]:
+        """Return P(mode and destination | origin) for each mode, and the logsum in the destination model's units."""
+        if (self, segment) not in block.kept:
+            joined = self.joined[segment]
+            shares, logsums = zip(
+                *(destination_shares(block, *pair, self.source) for pair in self.attractions[segment]), strict=True
+            )
+            inputs = [*(logsum / joined.theta.value for logsum in logsums), *(e.value for e in joined.shape)]
+            assert joined.choice.nesting is not None
+            modes, logsum = probabilities(joined.choice.nesting, [np.isfinite(x) for x in logsums], inputs)
+            flows = [share * mode.astype(np.float32)[:, None] for share, mode in zip(shares, modes, strict=True)]
+            block.kept = {(self, segment): (flows, joined.theta.value * logsum)}
+        found: tuple[list[FloatArray], FloatArray] = block.kept[self, segment]
+        return found
+
+    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
+        flows, logsum = self.flows(block, segment)
+        return np.sum(flows, axis=0), logsum
+
+    def on(self, block: Block) -> "_Split":
+        return _Split(self, block)
+
+
+@dataclass(frozen=True)
+class _Split:
+    model: ModeFirst
+    block: Block
+
+    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+        flows = self.model.flows(self.block, segment)[0]
+        total = np.maximum(np.sum(flows, axis=0), np.finfo(np.float32).tiny)
+        return ((mode, trips * (flow / total)) for mode, flow in enumerate(flows))

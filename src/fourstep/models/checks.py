@@ -1,0 +1,95 @@
+"""Every mistake in a model file that can be found without reading its data."""
+
+from collections.abc import Iterable
+
+from fourstep.errors import Problems, located, unknown
+from fourstep.models.base import Model, is_outcome
+from fourstep.models.choices.frequency import Multinomial
+from fourstep.models.choices.model import ChoiceModel
+from fourstep.schema import formulas
+
+
+def check_model(model: Model, columns: Iterable[str], with_outcomes: bool = True) -> None:
+    """`columns` are the names that the data offers. A prediction, without outcomes, needs fewer of them."""
+    problems, columns = Problems(), set(columns)
+    _names(model, columns, with_outcomes, problems)
+    if not problems.found:
+        model.check_structure(problems)
+    if not problems.found:
+        with problems.catch():
+            _requests(model, problems)
+    problems.raise_any()
+
+
+def _known(
+    model: Model, problems: Problems, place: str, kind: str, labels: Iterable[str], options: Iterable[str]
+) -> None:
+    for label in sorted(set(labels) - set(options)):
+        problems.add(f"{model.source}, {place}: {unknown(kind, label, options)}")
+
+
+def _names(model: Model, columns: set[str], with_outcomes: bool, problems: Problems) -> None:
+    declared = model.own_parameters()
+    with problems.catch(), located(model.source):
+        used = model.used_names()
+        for _ in declared:  # through chains of ties
+            used = used.union(*(p.tied.expr.names for label, p in declared.items() if p.tied and label in used))
+        for label in (label for label, p in declared.items() if p.is_free and label not in used):
+            problems.add(f"{model.source}, parameters.{label}: no expression uses it")
+    for label in sorted(declared.keys() & {*model.variables, *model.own_names(), *columns}):
+        problems.add(f'{model.source}, parameters.{label}: "{label}" also names a variable. Rename one.')
+    folded = {column.strip().casefold() for column in columns}
+    for place, formula in formulas(model):
+        if not with_outcomes and (
+            is_outcome(place) or place in ("data.cluster", "data.panel") or "compare_by" in place
+        ):
+            continue
+        allowed = set(declared)
+        if not place.startswith(("parameters.", "diagnostics.derived", "diagnostics.wald")):
+            # A column's letter case may differ, unless the name is a near miss for a parameter.
+            near = {p.casefold() for p in declared}
+            cased = {label for label in formula.expr.names if label.casefold() in folded - near}
+            own = {*model.variables, *model.own_names()} - {place.removeprefix("variables.")}
+            allowed = columns | cased | own | (set() if place.startswith("data.") else allowed)
+        _known(model, problems, place, "name", formula.expr.names, allowed)
+
+
+def _requests(model: Model, problems: Problems) -> None:
+    asked, transfer = model.diagnostics, model.transfer
+    with located(model.source):
+        model.ties()
+    used = set[str]().union(*(formula.expr.names for _, formula in formulas(model))) - model.declared().keys()
+    _known(model, problems, "diagnostics.elasticities", "variable", asked.elasticities, used)
+    for label, fixed in asked.likelihood_ratio.items():
+        _known(model, problems, f"diagnostics.likelihood_ratio.{label}", "free parameter", fixed, model.free)
+    named = {*asked.universal_logit, *(label for dropped in asked.hausman_mcfadden for label in dropped)}
+    _known(
+        model,
+        problems,
+        "diagnostics",
+        "alternative",
+        named,
+        model.alternatives if isinstance(model, ChoiceModel) else (),
+    )
+    if isinstance(model, ChoiceModel) and any(
+        len(model.alternatives.keys() - set(d)) < 2 for d in asked.hausman_mcfadden
+    ):
+        problems.add(f"{model.source}, diagnostics.hausman_mcfadden: at least two alternatives must be left")
+    if named and isinstance(model, Multinomial):
+        problems.add(f"{model.source}, diagnostics: the tests of IIA need a row for each choice, not counts")
+    if asked.deltas and not isinstance(model, Multinomial):
+        problems.add(f"{model.source}, diagnostics.deltas: only a binomial or multinomial model has a delta")
+    if transfer is None:
+        return
+    own = model.own_parameters()
+    _known(model, problems, "transfer", "parameter", transfer.values, own)
+    if transfer.price_index is not None:
+        _known(model, problems, "transfer.price_index.costs", "variable", transfer.price_index.costs, used)
+    constants = model.linear_parameters()[0] if transfer.method in ("shares", "scale") else set()
+    lacking = [
+        p
+        for p, value in transfer.borrowed(own).items()
+        if (value is None or (transfer.file and p not in transfer.values)) and p not in constants
+    ]
+    if lacking and transfer.method not in ("estimate", "combine"):
+        problems.add(f"{model.source}, transfer: there is no borrowed value for {', '.join(lacking)}")

@@ -1,0 +1,1 @@
+"""Choices among alternatives: the kernels, and the mixtures that wrap any of them."""

@@ -1,0 +1,169 @@
+"""What every family of choice among alternatives has in its model file."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from fourstep.arrays import BoolArray, FloatArray
+from fourstep.choice.gev import Nesting
+from fourstep.choice.sets import Kernel
+from fourstep.errors import Problems, unknown
+from fourstep.expressions import ONE, ZERO, Expr, call, substitute
+from fourstep.models.base import Model
+from fourstep.models.choices.cases import ChoiceData
+from fourstep.models.choices.mixing import Errors, Integration, LatentClass, Random, draws_in, spreads
+from fourstep.models.choices.structure import Choice
+from fourstep.models.parameters import Parameter
+from fourstep.schema import Formula, Section
+from fourstep.table.cells import id_key
+
+MAX_CONSIDERED = 7
+# Puts a tree in terms of a table, as an alternative sees it, or as the whole case does.
+Bind = Callable[[Expr, int | None], Expr]
+
+
+class Alternative(Section):
+    """`considered` is the utility, in a binary logit, of having the alternative in mind at all."""
+
+    code: str | None = None
+    available: Formula = Formula("1")
+    utility: Formula
+    considered: Formula | None = None
+
+
+class Sensitivity(Section):
+    """The utility of one more dollar of cost, and of one more minute of travel."""
+
+    cost: Formula
+    time: Formula
+
+
+class ChoiceSpec(Model):
+    has_logsum: ClassVar[bool] = True
+
+    data: ChoiceData = ChoiceData()
+    alternatives: dict[str, Alternative] = Field(min_length=2)
+    sensitivity: Sensitivity | None = None
+    random: dict[str, Random] = {}
+    errors: Errors = Errors()
+    classes: dict[str, LatentClass] = {}
+    integration: Integration = Integration()
+
+    # What a family supplies.
+
+    def shape(self) -> tuple[Nesting | None, list[Expr]]:
+        """Return the nests, and the kernel's inputs after the utilities."""
+        raise NotImplementedError
+
+    def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
+        raise NotImplementedError
+
+    def probabilities(
+        self, choice: Choice, available: Sequence[BoolArray], inputs: Sequence[Any]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return probabilities as (alternatives, cases), and logsums, which are NaN if the family has none."""
+        raise NotImplementedError
+
+    def sets(self, available: Sequence[Expr], bind: Bind) -> list[tuple[frozenset[int], Expr]]:
+        """Return the latent choice sets: every combination of the alternatives that may be overlooked."""
+        chances = {
+            j: ONE / (call("exp", -call("where", available[j], bind(self.expand(a.considered), j), 0)) + 1)
+            for j, a in enumerate(self.alternatives.values())
+            if a.considered is not None
+        }
+        always = frozenset(range(len(self.alternatives))).difference(chances)
+        return [
+            (always.union(some), call("*", *(q if j in some else ONE - q for j, q in chances.items())))
+            for size in range(0 if always else 1, len(chances) + 1)
+            for some in combinations(chances, size)
+            if chances
+        ]
+
+    # The specification.
+
+    @property
+    def codes(self) -> list[str]:
+        return [label if a.code is None else a.code for label, a in self.alternatives.items()]
+
+    def definitions(self) -> dict[str, Expr]:
+        return super().definitions() | {label: term.expr(label) for label, term in self.random.items()}
+
+    def own_names(self) -> set[str]:
+        return set(self.random)
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        """The sign of a standard deviation is not identified, so one with no bounds is kept positive."""
+        return self.at_least_zero(self.parameters, spreads(self.random, self.errors)[0])
+
+    def linear_parameters(self) -> tuple[set[str], set[str]]:
+        utilities = [expr for choice in self.choices() for expr in choice.inputs[: len(self.alternatives)]]
+        return self.split_linear(utilities)
+
+    def check_structure(self, problems: Problems) -> None:
+        def known(place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
+            for label in sorted(set(labels) - set(options)):
+                problems.add(f"{self.source}, {place}: {unknown(kind, label, options)}")
+
+        for code in (code for code, times in Counter(map(id_key, self.codes)).items() if times > 1):
+            problems.add(f"{self.source}, alternatives: more than one has the code {code}")
+        for label, alternative in self.alternatives.items():
+            if self.expand(alternative.available).names & self.parameters.keys():
+                problems.add(f"{self.source}, alternatives.{label}.available: it cannot use a parameter")
+        if sum(a.considered is not None for a in self.alternatives.values()) > MAX_CONSIDERED:
+            problems.add(f"{self.source}: at most {MAX_CONSIDERED} alternatives can have `considered`")
+        known("errors", "alternative", self.errors.named_alternatives(), self.alternatives)
+        known("data.population_shares", "alternative", self.data.population_shares or (), self.alternatives)
+        for label, term in self.random.items():
+            known(f"random.{label}.loadings", "random term", term.loadings, self.random.keys() - {label})
+        for label, group in self.classes.items():
+            known(f"classes.{label}.set", "parameter", group.set, self.parameters)
+            known(f"classes.{label}.alternatives", "alternative", group.alternatives or (), self.alternatives)
+            if any(used.startswith("~") for used in self.expand(group.membership).names):
+                problems.add(f"{self.source}, classes.{label}.membership: it cannot use a random term")
+        if not problems.found:
+            with problems.catch():
+                self.choices()
+
+    def _utilities(self) -> list[Expr]:
+        errors = self.errors.exprs(list(self.alternatives))
+        return [self.expand(a.utility.expr + e) for a, e in zip(self.alternatives.values(), errors, strict=True)]
+
+    def conditions(self) -> tuple[Expr, ...]:
+        """Return each alternative's availability."""
+        stated = [self.expand(a.available) for a in self.alternatives.values()]
+        return tuple(map(self.availability, stated, self._utilities()))
+
+    def choices(self, available: Sequence[Expr] = (), bind: Bind = lambda expr, _: expr) -> list[Choice]:
+        """Return each latent class's choice; most models have one. A table gives its own `available` and `bind`."""
+        return [
+            self._class(group, available or self.conditions(), bind)
+            for group in self.classes.values() or [LatentClass()]
+        ]
+
+    def is_mixture(self) -> bool:
+        choice, *others = self.choices()
+        return bool(others or choice.sets or draws_in(choice.names))
+
+    def _class(self, group: LatentClass, available: Sequence[Expr], bind: Bind) -> Choice:
+        changes = {label: self.expand(formula) for label, formula in group.set.items()}
+        changes = self.tied_to(changes) | changes
+
+        def changed(expr: Expr, alternative: int | None) -> Expr:
+            return bind(substitute(expr, changes), alternative)
+
+        nesting, shape = self.shape()
+        offered = zip(self.alternatives, available, strict=True)
+        return Choice(
+            alternatives=tuple(self.alternatives),
+            nesting=nesting,
+            available=tuple(a if label in (group.alternatives or [label]) else ZERO for label, a in offered),
+            inputs=(
+                *(changed(u, j) for j, u in enumerate(self._utilities())),
+                *(changed(self.expand(e), None) for e in shape),
+            ),
+            sets=tuple(self.sets(available, changed)),
+            membership=bind(self.expand(group.membership), None),
+        )

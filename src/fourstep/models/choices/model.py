@@ -1,0 +1,161 @@
+"""Estimation data and predictions for every family of choice among alternatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.errors import InputError
+from fourstep.estimation.likelihood import Sample
+from fourstep.expressions import fix, name
+from fourstep.models.choices.base import ChoiceSpec
+from fourstep.models.choices.bound import Bound
+from fourstep.models.choices.cases import Cases
+from fourstep.models.choices.mixing import spreads
+from fourstep.models.parameters import free_parameters
+from fourstep.models.prediction import Outcomes
+from fourstep.table import Table
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The cases to estimate on, in order of `unit`. `picked` is (alternatives, cases)."""
+
+    bound: Bound
+    picked: FloatArray
+    weights: FloatArray
+    unit: IntArray
+    clusters: IntArray | None
+    notes: list[str]
+
+
+class ChoiceModel(ChoiceSpec):
+    def bind(self, table: Table) -> Bound:
+        return Bound.of(self, Cases.of(self, self.data, self.kept(table), self.codes))
+
+    def picked(self, cases: Cases) -> FloatArray:
+        return np.eye(len(self.alternatives))[:, cases.chosen(self, self.data, self.codes)]
+
+    def trials(self, cases: Cases) -> FloatArray:
+        """Return how many choices each case stands for."""
+        return np.ones(len(cases))
+
+    def observed_choices(self, table: Table) -> Choices:
+        bound = self.bind(table)
+        picked = self.picked(bound.cases)
+        usable, notes = self._usable(bound.cases, picked, bound.available)
+        is_mixture = len(bound.classes) > 1 or bound.draws
+        order = np.flatnonzero(usable)
+        unit = np.arange(len(order))
+        if self.data.panel is not None and is_mixture:
+            unit = bound.cases.table.take(usable).groups(self.expand(self.data.panel))
+            order, unit = order[np.argsort(unit, kind="stable")], np.sort(unit)
+        bound, picked = bound.take(order), picked[:, order]
+        weights, clusters = self.weighting(bound.cases.table)
+        if clusters is None and self.data.panel is not None:
+            clusters = bound.cases.table.groups(self.expand(self.data.panel))
+        weights = self._to_population(weights, picked)
+        first = np.searchsorted(unit, unit)
+        for what, values in (("weight", weights), ("cluster", unit if clusters is None else clusters)):
+            bound.cases.table.refuse(values != values[first], f"the {what} differs between the cases of one `panel`")
+        return Choices(bound, picked, weights, unit, clusters, notes)
+
+    def sample(self, table: Table) -> Sample:
+        return self.sample_of(self.observed_choices(table), self.free)
+
+    def sample_of(self, seen: Choices, free: list[str]) -> Sample:
+        bound, picked, available = seen.bound, seen.picked, seen.bound.available
+        starts = self.default_starts()
+        known = free_parameters(self.declared(), starts)
+        start = dict.fromkeys(free, 0.0) | dict(zip(known.names, known.start.tolist(), strict=True))
+        bound.require_defined(start | {p: fix(self.in_free_terms(name(p)), start).value for p in self.declared()})
+        self._require_chosen(bound, picked, available)
+        likelihood = bound.likelihood(picked, seen.unit, free)
+        if bound.draws:
+            spread = dict(zip(free, likelihood.spread(np.array([start[p] for p in free])), strict=True))
+            labels = (formula.expr.label for group in spreads(self.random, self.errors) for formula in group)
+            starts |= {label: 0.5 / (spread[label] or 1) for label in labels if label in spread}
+        first = np.unique(seen.unit, return_index=True)[1]
+        return Sample(
+            likelihood,
+            seen.weights[first],
+            None if seen.clusters is None else seen.clusters[first],
+            n=len(seen.unit),
+            loglik_zero=-float(seen.weights @ (picked.sum(axis=0) * np.log(available.sum(axis=0)))),
+            loglik_constants=_constants_only(picked * seen.weights, available),
+            starts=starts,
+            notes=seen.notes,
+        )
+
+    def default_tries(self) -> int:
+        return 10 if len(self.classes) > 1 else 1
+
+    def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
+        if observed:
+            seen = self.observed_choices(table)
+            bound, weights, picked = seen.bound, seen.weights, seen.picked
+            weights = weights * self.raw_weights(bound.cases.table).mean()
+        else:
+            bound = self.bind(table)
+            weights, picked = self.raw_weights(bound.cases.table), None
+            bound.cases.table.refuse(bound.available.sum(axis=0) == 0, f"no alternative of {self.source} is available")
+        shares, logsums = bound.probabilities(values)
+        trials = self.trials(bound.cases)
+        found = Outcomes(bound.cases.table, list(self.alternatives), shares, weights * trials, key=self.data.case)
+        return replace(
+            found,
+            extras={"logsum": logsums} if self.has_logsum else {},
+            observed=None if picked is None else picked / trials,
+        )
+
+    def _usable(self, cases: Cases, picked: FloatArray, available: BoolArray) -> tuple[BoolArray, list[str]]:
+        wrong = (picked > 0) & ~available
+        found = [
+            f'{cases.table.source}: "{label}" was chosen where it is unavailable ({cases.table.describe(bad)}).'
+            for label, bad in zip(self.alternatives, wrong, strict=True)
+            if bad.any()
+        ]
+        usable = np.asarray(~wrong.any(axis=0) & picked.any(axis=0))
+        if found and (self.data.on_unavailable == "stop" or not usable.any()):
+            raise InputError(*(f"{f} Correct them, or set `on_unavailable: drop` in {self.source}." for f in found))
+        cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
+        return usable, [f"{f} Left out." for f in found]
+
+    def _to_population(self, weights: FloatArray, picked: FloatArray) -> FloatArray:
+        """Weight a choice-based sample by each alternative's share of the population over its share of the sample."""
+        if self.data.population_shares is None:
+            return weights
+        wanted = np.array([self.data.population_shares.get(label, 0) for label in self.alternatives])
+        sampled = picked @ weights / weights.sum()
+        if abs(wanted.sum() - 1) > 0.01 or ((wanted > 0) != (sampled > 0)).any():
+            raise InputError(
+                f"{self.source}, data.population_shares: give one for each chosen alternative, summing to 1"
+            )
+        return np.asarray(weights * (np.divide(wanted / wanted.sum(), sampled, out=wanted, where=sampled > 0) @ picked))
+
+    def _require_chosen(self, bound: Bound, picked: FloatArray, available: BoolArray) -> None:
+        """An alternative that nobody chose can have no estimated term of its own."""
+        inputs, declared = bound.classes[0].inputs, self.declared()
+        for j in np.flatnonzero(~picked.any(axis=1)).tolist():
+            only_here = inputs[j].names.difference(*(expr.names for i, expr in enumerate(inputs) if i != j))
+            if own := [p for p in self.free if p in only_here and declared[p].model_fields_set <= {"start"}]:
+                raise InputError(
+                    f'{self.source}: the alternative "{list(self.alternatives)[j]}" is never '
+                    f"{'chosen' if available[j].any() else 'available'}, so {', '.join(own)} cannot be estimated. "
+                    "Remove the alternative, or fix its parameters."
+                )
+
+
+def _constants_only(weighted: FloatArray, available: BoolArray) -> float:
+    """Return the log-likelihood of a logit with only constants, fitted by iterative scaling."""
+    packed = np.ascontiguousarray(np.packbits(available, axis=0).T)
+    _, first, pattern = np.unique(packed.view(f"S{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    offered, cases, chosen = available[:, first], np.bincount(pattern, weighted.sum(axis=0)), weighted.sum(axis=1)
+    pull, loglik = chosen.copy(), -np.inf
+    for _ in range(5000):
+        before, loglik = loglik, float(chosen @ np.log(np.where(chosen > 0, pull, 1)) - cases @ np.log(pull @ offered))
+        if loglik - before < 1e-10:
+            break
+        pull = chosen / np.maximum(offered @ (cases / (pull @ offered)), 1e-300)
+    return loglik

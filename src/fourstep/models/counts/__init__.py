@@ -1,0 +1,1 @@
+"""Models of how many: trips a day, or cars a household."""
