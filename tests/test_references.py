@@ -153,7 +153,7 @@ SWISSMETRO = {
         "alternatives": ["train", "car"],
         "parameters": {"asc_train": {"fixed": 0}},
     },
-    "mixed_cross_section_exact": {**MIXED, "integration": {"points": 81}},
+    "mixed_cross_section_exact": {**MIXED, "integration": {"points": 161}},
     "mixed_panel_exact": {**MIXED, "data": {"panel": "ID"}, "integration": {"points": 601}},
 }
 

@@ -39,6 +39,8 @@ def reads(rule):
 
     def inputs(wildcards):
         task = plan.task(rule, dict(wildcards.items()))
+        if task is None:  # Snakemake then tries the next rule
+            return [f"a {rule} job, which the study does not have"]
         return [*task.inputs.values(), *map(ancient, task.sources), stamp_of(task.outputs.values())]
 
     return inputs
@@ -49,7 +51,7 @@ def job(rule):
 
     def params(wildcards):
         task = plan.task(rule, dict(wildcards.items()))
-        return {key: getattr(task, key) for key in ("title", "inputs", "outputs", "provenance")}
+        return {key: getattr(task, key, None) for key in ("title", "inputs", "outputs", "provenance")}
 
     return params
 

@@ -66,11 +66,8 @@ class Plan:
             self._estimate(role)
         self._summary({label: self._forecast(scenario) for label, scenario in self.study.scenarios.items()})
 
-    def task(self, rule: str, wildcards: Mapping[str, str]) -> Task:
-        key = (rule, *sorted(wildcards.items()))
-        if key not in self._by_key:
-            raise InputError(f"the study has no job {rule} for {', '.join(wildcards.values())}")
-        return self._by_key[key]
+    def task(self, rule: str, wildcards: Mapping[str, str]) -> Task | None:
+        return self._by_key.get((rule, *sorted(wildcards.items())))
 
     @property
     def zone_count(self) -> int:
