@@ -64,6 +64,8 @@ survey:
     destination: d_taz
     from_home: o_activity == "home"
     to_home: d_activity == "home"
+    columns:
+      hour: depart # 7:30 is read as 7.5
   outside: 9999
 
 # A trip has the first purpose and the first mode whose `when` holds.
@@ -133,5 +135,38 @@ weighting:
         none: {when: workers == 0, count: workers_0}
         one: {when: workers == 1, count: workers_1}
         more: {when: workers >= 2, count: workers_2 + workers_3}
+
+revenue: # what a person pays for a trip
+  fare: {transit: transit_fare}
+  toll: {drive_alone: toll, shared_ride: toll / 2.4}
+  parking:
+    drive_alone: d.parking_cost / where(purpose == "hbw", 1, 2)
+    shared_ride: d.parking_cost / where(purpose == "hbw", 1, 2) / 2.4
+
+time_of_day:
+  periods: {am: [6, 9], midday: [9, 15], pm: [15, 19], night: [19, 6]}
+  departure: hour
+
+realism: # each variable is raised by 10%
+  fare:
+    scale: transit_fare
+    expect: [{mode: transit, between: [-0.9, -0.2]}]
+  auto_cost:
+    scale: auto_cost
+    expect: [{measure: vehicle_miles, between: [-0.5, -0.1]}]
+  auto_time:
+    scale: auto_time
+    expect: [{measure: vehicle_miles, between: [-2, -0.1]}]
+  income:
+    scale: income
+    expect: [{between: [0, 0.5]}]
+
+aggregation: {method: segments, compare: true}
+
+# To meet observed totals, and to fill each zone's jobs:
+# calibration:
+#   purposes:
+#     hbw: {shares: survey, by: cars, mean_length: survey, trip_rate: survey}
+# attractions: {hbw: jobs}
 
 scenarios: config/scenarios.yaml

@@ -1,5 +1,4 @@
 import os
-import shutil
 from pathlib import Path
 
 import pytest
@@ -37,7 +36,22 @@ def finished(tmp_path_factory):
 
 
 @pytest.fixture
-def study(finished, tmp_path):
+def whole(finished, tmp_path):
     """A copy of the finished demo, to edit and run again."""
-    shutil.copytree(finished.path, tmp_path / "study", symlinks=True)
-    return Folder(tmp_path / "study")
+    return finished.copy(tmp_path / "whole")
+
+
+@pytest.fixture(scope="session")
+def core(finished, tmp_path_factory):
+    folder = finished.copy(tmp_path_factory.mktemp("core") / "core")
+    text = (folder.path / "config/config.yaml").read_text()
+    extras = slice(text.index("time_of_day:"), text.index("scenarios: config"))
+    folder.replace("config/config.yaml", text[extras], "")
+    folder.run()
+    return folder
+
+
+@pytest.fixture
+def study(core, tmp_path):
+    """Likewise, but quicker: without the periods, the realism tests and the comparison of aggregations."""
+    return core.copy(tmp_path / "study")

@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import chdir, contextmanager
@@ -32,11 +33,15 @@ class Folder:
     def __init__(self, path):
         self.path = Path(path)
 
+    def copy(self, path):
+        return Folder(shutil.copytree(self.path, path, symlinks=True))
+
     def run(self, threads=1):
         """Return the titles of the jobs that ran."""
         with chdir(self.path):
             study = load_study()
-            assert check_settings(study) == []
+            if problems := check_settings(study):
+                raise InputError(*problems)
             plan, ran = Plan(study), []
             for task in plan.tasks:
                 if not is_current(task):
@@ -70,6 +75,10 @@ class Folder:
         document = yaml.safe_load((self.path / file).read_text())
         yield document
         (self.path / file).write_text(yaml.safe_dump(document, sort_keys=False))
+
+    def configure(self, **settings):
+        with self.settings() as config:
+            config |= settings
 
     def scenarios(self, **scenarios):
         (self.path / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios, sort_keys=False))

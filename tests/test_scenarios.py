@@ -17,7 +17,7 @@ def same_trips(study, first, second):
 
 def test_a_land_use_scenario_computes_no_logsums_and_estimates_nothing(study):
     study.scenarios(jobs={"set": {"other_jobs": "other_jobs * 2"}})
-    assert study.run() == ["zone accessibility jobs", "forecast jobs", "summarise"]
+    assert study.run() == ["zone accessibility jobs", "forecast jobs", "measure benefits jobs", "summarise"]
     assert study.result("scenarios/jobs/logsums/hbw").equals(study.result("scenarios/base/logsums/hbw"))
     assert set(study.result("summary")["scenario"]) == {"base", "jobs"}
 
@@ -99,7 +99,7 @@ def test_a_changed_parameter_carries_its_tied_one_and_touches_one_purpose(study)
 
 def test_a_changed_control_moves_households_between_segments(study):
     study.scenarios(richer={"controls": {"income": {"low": "low / 2", "high": "high + low / 2"}}})
-    assert kinds(study.run()) == {"read controls", "weight segments", "forecast richer"}
+    assert kinds(study.run()) == {"read controls", "weight segments", "forecast richer", "measure benefits"}
     low = [
         study.result(f"scenarios/{s}/segments").query("income_class == 'low'")["households"].sum()
         for s in ("base", "richer")

@@ -89,6 +89,7 @@ def test_a_count_model_generates_trips(study, family):
 def test_a_frequency_model_gives_a_household_mode_split(study):
     with study.settings() as config:
         del config["generation"]["roy"]
+        del config["revenue"]
         config["modes"] = {"transit": {"when": "mode_code == 4"}, "other": {"when": 1, "occupancy": 1.5}}
         split = {"family": "binomial", "alternatives": ["transit", "other"], "parameters": {"c": 0, "b": 0}}
         for label, purpose in config["purposes"].items():

@@ -52,8 +52,10 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
     expected = [f"mode logsums auto_cost_up {p}" for p in ("hbo", "hbw", "nhb")]
     assert jobs(ran.command("run")) == [
         "forecast auto_cost_up",
+        "measure benefits auto_cost_up",
         *expected,
         "summarise",
+        "time vehicles auto_cost_up",
         "zone accessibility auto_cost_up",
     ]
     assert ran.total("auto_cost_up", "vehicle_miles") < before

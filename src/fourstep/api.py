@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fourstep.demand import changes
 from fourstep.errors import InputError
 from fourstep.fitting import Fit, fit_model
 from fourstep.fitting.predictions import elasticities
@@ -32,6 +33,7 @@ class Prediction:
 
     shares: pd.DataFrame
     cases: pd.DataFrame
+    aggregation: pd.DataFrame
     elasticities: pd.DataFrame
     notes: list[str]
 
@@ -53,8 +55,15 @@ def predict(
     coefficients: Fit | Location | pd.DataFrame | Mapping[str, float] | None = None,
     *,
     sheet: str | None = None,
+    segments: str | None = None,
+    base: Data | None = None,
+    pivot: Mapping[str, str | float] | None = None,
 ) -> Prediction:
-    """Apply a model. Without `coefficients`, every parameter needs a value in the specification."""
+    """Apply a model. Without `coefficients`, every parameter needs a value in the specification.
+
+    `segments` groups the cases, to aggregate by their means. `base` has the same cases before a change, and `pivot`
+    each alternative's observed share there, as a number or a column.
+    """
     model, table, notes = _model(spec), _table(data, sheet), []
     check_model(model, table.columns, with_outcomes=False)
     if coefficients is None:
@@ -75,9 +84,22 @@ def predict(
     shares = pd.DataFrame({"alternative": found.labels, "share": totals / totals.sum(), "total": totals})
     keys = {"row": found.table.rows} if found.key is None else {"case": found.table.ids(model.expand(found.key))}
     columns = {**keys, "weight": found.weights, **found.extras}
+    methods, earlier = changes.aggregated(model, values, table, found, segments), {}
+    if base is not None:
+        start = _table(base, sheet)
+        check_model(model, start.columns, with_outcomes=False)
+        before = model.outcomes(start, values)
+        changes.require_same_cases(model, before, found)
+        earlier = changes.aggregated(model, values, start, before, segments)
+        for method, pair in changes.incremental(model, values, (start, table), (before, found), pivot).items():
+            earlier[method], methods[method] = pair
+        columns |= changes.worth(model, values, before, found)
+    elif pivot is not None:
+        raise InputError("a pivot needs the `base` table, in which the shares were observed")
     columns |= {f"p_{label}": share for label, share in zip(found.labels, found.shares, strict=True)}
     notes += [f"{model.source}: {note}" for note in model.review(values)]
-    return Prediction(shares, pd.DataFrame(columns), elasticities(model, table, values), notes)
+    aggregation = changes.share_table(found.labels, methods, earlier)
+    return Prediction(shares, pd.DataFrame(columns), aggregation, elasticities(model, table, values), notes)
 
 
 def _model(spec: Spec) -> Model:

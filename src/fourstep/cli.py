@@ -45,8 +45,30 @@ def _fit(args: argparse.Namespace) -> int:
 def _predict(args: argparse.Namespace) -> int:
     from fourstep.commands import predict
 
-    predict(args.spec, args.data, args.sheet, args.coefficients, args.out)
+    options = {"sheet": args.sheet, "segments": args.segments, "pivot": args.pivot and dict(args.pivot)}
+    predict(args.spec, args.data, args.coefficients, args.base, args.out, **options)
     return 0
+
+
+def _explain(args: argparse.Namespace) -> int:
+    from fourstep.runner import explain
+
+    explain(args.folder, args.scenario, args.purpose, args.origin, args.destination, args.segment, args.out)
+    return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    from fourstep.io.export import export
+
+    print(f"Wrote {export(args.files, args.out)} to {args.out}")
+    return 0
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f'"{text}" should be NAME=VALUE')
+    return key.strip(), value
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -79,6 +101,30 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "--coefficients", type=Path, metavar="FILE", help="a fit's folder, or a table of parameter and value"
     )
+    predict.add_argument("--segments", metavar="EXPRESSION", help="also aggregate by the means of these groups")
+    predict.add_argument("--base", type=Path, metavar="TABLE", help="the same cases before a change")
+    predict.add_argument(
+        "--pivot",
+        nargs="+",
+        type=_pair,
+        metavar="ALTERNATIVE=SHARE",
+        help="the base's observed shares: numbers or columns",
+    )
+
+    explain = commands.add_parser("explain", help="show every term of one trip's choice, base beside scenario")
+    explain.add_argument("folder", type=Path, metavar="DIR")
+    for flag in ("--origin", "--destination"):
+        explain.add_argument(flag, required=True, metavar="ZONE")
+    explain.add_argument("--segment", help="needed unless the study has only one")
+    explain.add_argument("--purpose", help="by default, all")
+    explain.add_argument("--scenario", default="base")
+    explain.add_argument("--out", type=Path, metavar="FILE", help="also write the table, as Parquet")
+    explain.set_defaults(command=_explain)
+
+    export = commands.add_parser("export", help="write results as OMX, CSV or xlsx")
+    export.add_argument("files", nargs="+", type=Path, metavar="FILE", help="Parquet results, or folders of them")
+    export.add_argument("--out", type=Path, required=True, metavar="FILE", help="its ending chooses the format")
+    export.set_defaults(command=_export)
     return parser
 
 

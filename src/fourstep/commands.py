@@ -1,6 +1,7 @@
 """`fourstep fit` and `fourstep predict`: run the Python functions, write their tables, and show the main one."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -29,15 +30,15 @@ def fit(spec: Path, data: Path, sheet: str | None, out: Path) -> None:
         raise InputError(found.notes[-1])
 
 
-def predict(spec: Path, data: Path, sheet: str | None, coefficients: Path | None, out: Path) -> None:
-    found = apply_model(spec, data, coefficients, sheet=sheet)
+def predict(spec: Path, data: Path, coefficients: Path | None, base: Path | None, out: Path, **options: Any) -> None:
+    found = apply_model(spec, data, coefficients, base=base, **options)
     given = (
         []
         if coefficients is None
         else [coefficients / "coefficients.parquet" if coefficients.is_dir() else coefficients]
     )
     tables = {label: table for label, table in vars(found).items() if isinstance(table, pd.DataFrame)}
-    _write(out, tables, "predict", [spec, data, *given], notes=found.notes)
+    _write(out, tables, "predict", [spec, data, *given, *filter(None, [base])], notes=found.notes)
     for label in (label for label in tables if label != "cases"):
         _show(tables[label])
     _finish(found.notes, out)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from fourstep.errors import InputError
-from fourstep.io.results import read_frame
+from fourstep.io.results import read_frame, write_frame
 from fourstep.locations import snakefile
 from fourstep.steps.check import Checked, check_study
 from fourstep.steps.job import ERROR
@@ -33,6 +33,31 @@ def inside(folder: Path) -> Iterator[None]:
 def check(folder: Path) -> Checked:
     with inside(folder):
         return check_study()
+
+
+def explain(
+    folder: Path,
+    scenario: str,
+    purpose: str | None,
+    origin: str,
+    destination: str,
+    segment: str | None,
+    out: Path | None,
+) -> None:
+    from fourstep.steps.explain import explain_trip
+
+    with inside(folder):
+        table = explain_trip(scenario, purpose, origin, destination, segment)
+    if out is not None:
+        write_frame(out, table, {"step": "explain", "scenario": scenario, "units": {}})
+    shown = (
+        table.drop(columns=["scenario", "change"])
+        if scenario == "base"
+        else table.rename(columns={"scenario": scenario})
+    )
+    shown = shown.set_index(list(table.columns[:4])).rename_axis([None] * 4)
+    with pd.option_context("display.max_colwidth", 70):
+        print(shown.to_string(na_rep="", float_format="{:.4f}".format))
 
 
 def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
@@ -101,7 +126,9 @@ def _failure(account: str, folder: Path) -> str:
 def _headlines() -> str:
     summary = read_frame(SUMMARY)
     overall = summary[summary["purpose"].isna() & summary["segment"].isna()]
-    totals = overall[overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles"])]
+    totals = overall[
+        overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles", "benefit"])
+    ]
     shares = overall[overall["measure"] == "share"]
     cells = [
         *((row.scenario, row.measure, f"{row.value:,.0f}") for row in totals.itertuples()),

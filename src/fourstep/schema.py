@@ -13,9 +13,18 @@ from fourstep.expressions import Expr, parse
 class Formula(str):
     """The text of an expression, checked for syntax when its file is read."""
 
+    _built: Expr | None = None
+
     @property
     def expr(self) -> Expr:
-        return parse(str(self))
+        return self._built or parse(str(self))
+
+    @classmethod
+    def of(cls, expr: Expr) -> Self:
+        """Wrap a tree that the program has made."""
+        formula = cls(repr(expr))
+        formula._built = expr
+        return formula
 
     @classmethod
     def _validate(cls, value: object) -> Self:
@@ -113,7 +122,7 @@ def formulas(value: object, place: str = "") -> Iterator[tuple[str, Formula]]:
     if isinstance(value, Formula):
         yield place, value
     elif isinstance(value, Section):
-        yield from formulas(vars(value), place)
+        yield from formulas({key: vars(value)[key] for key in type(value).model_fields}, place)
     elif isinstance(value, list):
         yield from formulas(dict(enumerate(value)), place)
     elif isinstance(value, Mapping):

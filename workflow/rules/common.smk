@@ -2,9 +2,10 @@
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 import re
 
+from fourstep.fitting import TABLES
 from fourstep.steps.workflow import check_before_start, open_plan
 from fourstep.study.freshness import retire_leftovers, stamp_of
-from fourstep.study.plan import ESTIMATES
+from fourstep.study.plan import SUMMARIES
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
 overrides = {key: value for key, value in config.items() if key != "documents"}
@@ -32,6 +33,7 @@ wildcard_constraints:
     scenario=one_of(plan.study.scenarios),
     purpose=one_of(plan.config.purposes),
     source=one_of(plan.config.skims),
+    table=one_of(plan.config.trip_files),
 
 
 def reads(rule):
@@ -62,7 +64,11 @@ def threads_for_pairs(wildcards):
 
 
 def estimates(model="{model}"):
-    return [update(f"results/models/{model}/{name}.parquet") for name in ESTIMATES]
+    return [update(f"results/models/{model}/{name}.parquet") for name in TABLES]
+
+
+def each(folder, names):
+    return [update(f"results/scenarios/{{scenario}}/{folder}/{name}.parquet") for name in names]
 
 
 def shared_result(wildcards):

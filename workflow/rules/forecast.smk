@@ -7,7 +7,8 @@ rule forecast:
         update("results/scenarios/{scenario}/totals.parquet"),
         update("results/scenarios/{scenario}/trip_counts.parquet"),
         update("results/scenarios/{scenario}/lengths.parquet"),
-        [update(f"results/scenarios/{{scenario}}/trips/{purpose}.parquet") for purpose in plan.config.purposes],
+        update("results/scenarios/{scenario}/attractions.parquet"),
+        each("trips", plan.config.purposes),
     log:
         "results/logs/scenarios/{scenario}/forecast.log",
     threads: threads_for_pairs
@@ -23,6 +24,7 @@ rule validate:
         reads("validate"),
     output:
         update("results/validation.parquet"),
+        update("results/trip_rates.parquet"),
     log:
         "results/logs/validation.log",
     params:
@@ -36,9 +38,7 @@ rule summarise:
     input:
         reads("summarise"),
     output:
-        update("results/summary.parquet"),
-        update("results/summary_by_district.parquet"),
-        update("results/notes.parquet"),
+        [update(f"results/{name}.parquet") for name in SUMMARIES],
     log:
         "results/logs/summary.log",
     params:

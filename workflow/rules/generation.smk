@@ -3,9 +3,9 @@ rule free_logsums:
     input:
         reads("free_logsums"),
     output:
-        update("results/models/free_logsums.parquet"),
+        update("results/scenarios/{scenario}/free_logsums.parquet"),
     log:
-        "results/logs/free_logsums.log",
+        "results/logs/scenarios/{scenario}/free_logsums.log",
     threads: threads_for_pairs
     params:
         job=job("free_logsums"),

@@ -98,3 +98,17 @@ rule read_controls:
         job=job("read_controls"),
     script:
         "../../scripts/read_controls.py"
+
+
+rule read_trip_table:
+    """Read a table of observed trips or of fixed vehicles."""
+    input:
+        reads("read_trip_table"),
+    output:
+        update("results/inputs/{scenario}/tables/{table}.parquet"),
+    log:
+        "results/logs/scenarios/{scenario}/table_{table}.log",
+    params:
+        job=job("read_trip_table"),
+    script:
+        "../../scripts/read_trip_table.py"

@@ -16,4 +16,13 @@ rule reuse:
         "../../scripts/reuse.py"
 
 
-ruleorder: reuse > mode_logsums > zone_accessibility > weight_segments > forecast
+ruleorder:
+    reuse
+    > mode_logsums
+    > zone_accessibility
+    > weight_segments
+    > forecast
+    > measure_benefits
+    > pivot
+    > time_vehicles
+    > free_logsums

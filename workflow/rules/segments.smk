@@ -12,3 +12,19 @@ rule weight_segments:
         job=job("weight_segments"),
     script:
         "../../scripts/weight_segments.py"
+
+
+rule estimate_ownership:
+    """Estimate a model of a household attribute that no Census counts, such as cars."""
+    input:
+        reads("estimate_ownership"),
+    output:
+        estimates(),
+    log:
+        "results/logs/models/{model}.log",
+    wildcard_constraints:
+        model=models_of("estimate_ownership"),
+    params:
+        job=job("estimate_ownership"),
+    script:
+        "../../scripts/estimate_ownership.py"

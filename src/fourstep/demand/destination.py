@@ -1,12 +1,15 @@
 """Destination choice over all zones, and the accessibility that it gives."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Self
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.demand.mode import Modes
 from fourstep.demand.pairs import Block, Region, split_constant
 from fourstep.expressions import Expr, name, substitute
 
@@ -16,33 +19,67 @@ def logsum_name(purpose: str, segment: int) -> str:
     return f"logsum[{purpose}, {segment + 1}]"
 
 
-class Destinations(Protocol):
+class Destinations(ABC):
+    """What sends a purpose's trips to zones. `prices` are shadow prices, added to each destination's utility."""
+
     segments: int
     names: set[str]
+    source: str
+    prices: FloatArray | None = None
+    # Whether a price multiplies every origin's share of its zone by the same factor, before they are scaled to one.
+    is_separable = True
 
-    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]: ...
+    @abstractmethod
+    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
+        """Return P(destination | origin), and each origin's logsum."""
+
+    @abstractmethod
+    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
+        """Return the shares of the lowest level at which zones are chosen, and their utilities without prices."""
+
+    def priced(self, prices: FloatArray | None) -> Self:
+        other = copy(self)
+        other.prices = None if prices is None else prices.astype(np.float32)
+        return other
 
 
-class DestinationModel:
-    """One purpose's destination choice: a utility and its availability for each segment."""
+class DestinationModel(Destinations):
+    """One purpose's destination choice: a utility and its availability for each segment.
 
-    def __init__(self, purpose: str, attractions: Sequence[tuple[Expr, Expr]], source: str) -> None:
-        self.source, self.segments = source, len(attractions)
+    With `modes` it works out the mode logsums as it goes. Without, the region must offer them.
+    """
+
+    def __init__(
+        self, purpose: str, attractions: Sequence[tuple[Expr, Expr]], source: str, modes: Modes | None = None
+    ) -> None:
+        self.source, self.segments, self.modes = source, len(attractions), modes
+        self.logsums = [logsum_name(purpose, s) for s in range(self.segments)]
         self.attractions = [
-            [substitute(expr, {"logsum": name(logsum_name(purpose, s))}) for expr in pair]
-            for s, pair in enumerate(attractions)
+            [substitute(expr, {"logsum": name(logsum)}) for expr in pair]
+            for logsum, pair in zip(self.logsums, attractions, strict=True)
         ]
         self.names = set[str]().union(*(expr.names for pair in self.attractions for expr in pair))
+        if modes is not None:
+            self.names = self.names.difference(self.logsums) | modes.names
 
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
+        if self.modes is not None and self.logsums[segment] not in block.values:
+            block.values[self.logsums[segment]] = self.modes.shared(block).logsum(segment)
         utility, available = self.attractions[segment]
-        return destination_shares(block, utility, available, self.source)
+        return destination_shares(block, utility, available, self.source, self.prices)
+
+    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
+        utility, available = self.attractions[segment]
+        return {"": (self.shares(block, segment)[0], block.utility(utility, available, self.source))}
 
 
-def destination_shares(block: Block, utility: Expr, available: Expr, source: str) -> tuple[FloatArray, FloatArray]:
+def destination_shares(
+    block: Block, utility: Expr, available: Expr, source: str, prices: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
     """Return P(destination | origin), and each origin's logsum: 0 and -inf where nothing can be reached."""
     varying, constant = split_constant(utility)
-    value = np.broadcast_to(block.utility(varying, available, source), block.shape)
+    value = block.utility(varying, available, source)
+    value = np.broadcast_to(value if prices is None else value + prices, block.shape)
     top = np.maximum(value.max(axis=1, keepdims=True), np.finfo(np.float32).min)
     weight = np.exp(value - top)
     total = weight.sum(axis=1, dtype=float)

@@ -86,6 +86,13 @@ class Modes(ABC):
     @abstractmethod
     def on(self, block: Block) -> SplitBlock: ...
 
+    def shared(self, block: Block) -> SplitBlock:
+        """Like `on`, but the work is done once for all who ask."""
+        if self not in block.shared:
+            block.shared[self] = self.on(block)
+        found: SplitBlock = block.shared[self]
+        return found
+
     def logsums(self, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
         """Yield each band's logsums, one (origins, zones) array a segment."""
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.choice.gev import probabilities
-from fourstep.demand.destination import destination_shares
+from fourstep.demand.destination import Destinations, destination_shares
 from fourstep.demand.pairs import Block
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr, call, derivative, substitute
@@ -47,8 +47,10 @@ class Joined:
         return [substitute(self.utility, {"logsum": v}) for v in self.choice.inputs[: len(self.choice.alternatives)]]
 
 
-class ModeFirst:
+class ModeFirst(Destinations):
     """It stands in for both the destination model and the mode model of a forecast."""
+
+    is_separable = False
 
     def __init__(self, segments: Sequence[Joined], source: str) -> None:
         if (
@@ -68,7 +70,8 @@ class ModeFirst:
         if (self, segment) not in block.kept:
             joined = self.joined[segment]
             shares, logsums = zip(
-                *(destination_shares(block, *pair, self.source) for pair in self.attractions[segment]), strict=True
+                *(destination_shares(block, *pair, self.source, self.prices) for pair in self.attractions[segment]),
+                strict=True,
             )
             inputs = [*(logsum / joined.theta.value for logsum in logsums), *(e.value for e in joined.shape)]
             assert joined.choice.nesting is not None
@@ -82,7 +85,11 @@ class ModeFirst:
         flows, logsum = self.flows(block, segment)
         return np.sum(flows, axis=0), logsum
 
-    def on(self, block: Block) -> "_Split":
+    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
+        utilities = (block.utility(*pair, self.source) for pair in self.attractions[segment])
+        return dict(zip(self.modes, zip(self.flows(block, segment)[0], utilities, strict=True), strict=True))
+
+    def shared(self, block: Block) -> "_Split":
         return _Split(self, block)
 
 

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from tempfile import TemporaryFile
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -33,7 +34,9 @@ class Block:
     ) -> None:
         self.ids, self.origins, self.within = ids, origins, within
         self.shape = (len(ids[origins]), len(ids))
-        self.scope = Scope(values, np.float32)
+        self.values = dict(values)
+        self.scope = Scope(self.values, np.float32)
+        self.shared: dict[Any, Any] = {}  # the mode models at work on this block
         self.kept: dict[Any, Any] = {}  # for a model to remember its last result
 
     def refuse(self, bad: Any, cause: str) -> None:
@@ -102,7 +105,8 @@ class Region:
         for start in range(band.start, band.stop, step):
             origins = slice(start, min(start + step, band.stop))
             within = slice(origins.start - band.start, origins.stop - band.start)
-            yield Block(self.ids, origins, rows_of(values, within), within)
+            yield (block := Block(self.ids, origins, rows_of(values, within), within))
+            block.shared.clear()  # they point back at it, and would wait for the garbage collector
 
     def at(self, origins: IntArray, destinations: IntArray, names: Iterable[str]) -> dict[str, Array]:
         """Return each name's value for a list of pairs."""
@@ -127,3 +131,11 @@ def split_constant(expr: Expr) -> tuple[Expr, float]:
     """Take the constant out of a sum. It stays in float64, so a large one costs no precision."""
     first = terms(expr)[0]
     return (expr - first.value, first.value) if first.is_number and np.isfinite(first.value) else (expr, 0.0)
+
+
+def large_array(*shape: int) -> FloatArray:
+    """Return float32 zeros, in a temporary file if they would crowd memory."""
+    if np.prod(shape) < 1 << 28:
+        return np.zeros(shape, np.float32)
+    with TemporaryFile() as file:
+        return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))

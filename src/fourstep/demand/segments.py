@@ -1,14 +1,15 @@
 """Household segments, and the means of model variables over them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.errors import InputError
-from fourstep.expressions import Expr, hoist, name, number
+from fourstep.expressions import Expr, hoist, name, number, substitute
 from fourstep.table import Table
 
 
@@ -30,6 +31,7 @@ class Seed:
     """The households that stand for the region's.
 
     A cell is a set of them that no segment or control tells apart, so that they are weighted alike.
+    With `by_majority`, a condition that holds for only part of a segment goes the way of most, and is no error.
     """
 
     table: Table
@@ -38,14 +40,11 @@ class Seed:
     segment: IntArray
     cell: IntArray
     segments: Sequence[str]
+    by_majority: bool = False
 
-    @property
-    def cell_segment(self) -> IntArray:
-        return self.segment[np.unique(self.cell, return_index=True)[1]]
-
-    def means(self, values: FloatArray, group: IntArray) -> FloatArray:
-        """Return weighted means by segment or by cell. They are exact where a group is all alike."""
-        first = values[np.unique(group, return_index=True)[1]]
+    def means(self, values: FloatArray) -> FloatArray:
+        """Return weighted means by segment. They are exact where a segment is all alike."""
+        first, group = values[self.examples], self.segment
         return np.asarray(
             first + np.bincount(group, self.weight * (values - first[group])) / np.bincount(group, self.weight)
         )
@@ -53,11 +52,13 @@ class Seed:
     def averaged(self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False) -> Expr:
         """Replace each household variable in `expr`, such as `autos == 0`, using its values in the seed."""
 
-        def replace(variable: Expr, as_condition: bool) -> Expr:
-            values = self.table.finite(variable)
+        def stand_in(variable: Expr, as_condition: bool) -> Expr:
+            values = self._values(variable)
             if not as_condition:
                 return mean_of(variable, values)
-            share = self.means((values != 0).astype(float), self.segment)
+            share = self.means((values != 0).astype(float))
+            if self.by_majority:
+                return mean_of(variable, (share >= 0.5).astype(float)[self.segment])
             for segment in np.flatnonzero((share > 0) & (share < 1)).tolist():
                 raise InputError(
                     f'the condition "{variable}" holds for only some households of the segment '
@@ -65,11 +66,71 @@ class Seed:
                 )
             return mean_of(variable, (values != 0).astype(float))
 
-        return hoist(expr, self.attributes, replace, condition)
+        return hoist(expr, self.attributes, stand_in, condition)
 
     def for_segment(self, expr: Expr, segment: int, condition: bool = False) -> Expr:
         """Give each household variable its mean over one segment, for the whole region."""
-        return self.averaged(expr, lambda _, values: number(self.means(values, self.segment)[segment]), condition)
+        if (expr, condition) not in self._templates:
+            found: dict[str, list[Expr]] = {}
+
+            def mean_of(variable: Expr, values: FloatArray) -> Expr:
+                found[key := f"mean({variable}, {len(found)})"] = list(map(number, self.means(values)))
+                return name(key)
+
+            self._templates[expr, condition] = self.averaged(expr, mean_of, condition), found
+        template, means = self._templates[expr, condition]
+        return substitute(template, {key: each[segment] for key, each in means.items()})
+
+    @cached_property
+    def _templates(self) -> dict[tuple[Expr, bool], tuple[Expr, dict[str, list[Expr]]]]:
+        return {}
+
+    @cached_property
+    def _values(self) -> Callable[[Expr], FloatArray]:
+        return cache(self.table.finite)
+
+    def variables(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """Return the household variables of some expressions."""
+        found: dict[Expr, None] = {}
+        for expr in exprs:
+            hoist(expr, self.attributes, lambda variable, _: found.setdefault(variable) or variable)
+        return sorted(found, key=repr)
+
+    def refined(self, exprs: Iterable[Expr], most: int) -> "Seed":
+        """Divide the segments until all households of one are alike in `exprs`.
+
+        Where that would give over `most`, variables with many values are cut into fewer classes, of equal weight.
+        """
+        columns = [self._values(variable) for variable in self.variables(exprs)]
+        for classes in (len(self.weight), 50, 20, 10, 5, 3, 2):
+            keys = np.stack([self.segment, *(self._binned(values, classes) for values in columns)], axis=1)
+            kinds, kind = np.unique(keys, axis=0, return_inverse=True)
+            if len(kinds) <= most:
+                break
+        parent = kinds[:, 0]
+        place, size = np.arange(len(parent)) - np.searchsorted(parent, parent), np.bincount(parent)[parent]
+        names = [self.segments[s] + f".{i + 1}" * int(n > 1) for s, i, n in zip(parent, place, size, strict=True)]
+        return replace(self, segment=kind, segments=names)
+
+    def _binned(self, values: FloatArray, classes: int) -> IntArray:
+        distinct, place = np.unique(values, return_inverse=True)
+        if len(distinct) <= classes:
+            return place
+        weight = np.bincount(place, self.weight)
+        return np.asarray((np.cumsum(weight) - weight / 2) / weight.sum() * classes).astype(int)[place]
+
+    def pooled(self) -> "Seed":
+        return replace(self, segment=np.zeros_like(self.segment), segments=["all"], by_majority=True)
+
+    def scaled(self, factors: Mapping[str, float]) -> "Seed":
+        """Multiply some attributes. Households stay in their segments."""
+        columns = {label: self.table.numbers(label) * factor for label, factor in factors.items()}
+        return replace(self, table=self.table.with_columns(columns), by_majority=True) if factors else self
+
+    @cached_property
+    def examples(self) -> IntArray:
+        """Return one household of each segment."""
+        return np.unique(self.segment, return_index=True)[1]
 
 
 class Population:
@@ -77,23 +138,17 @@ class Population:
 
     def __init__(self, seed: Seed, weights: FloatArray) -> None:
         self.seed, self.weights = seed, weights
-        self._membership = np.eye(len(seed.segments))[seed.cell_segment]
-        self.households = weights @ self._membership
+        self.households = self._total(np.ones(len(seed.weight)))
+
+    def _total(self, values: FloatArray) -> FloatArray:
+        seed, size = self.seed, (self.weights.shape[1], len(self.seed.segments))
+        part = np.bincount(seed.cell * size[1] + seed.segment, seed.weight * values, size[0] * size[1]).reshape(size)
+        return np.asarray(self.weights @ (part / np.bincount(seed.cell, seed.weight)[:, None]))
 
     def mean(self, values: FloatArray) -> FloatArray:
         """Return a seed variable's mean as (zones, segments): the seed's own where there are no households."""
-        regional = self.seed.means(values, self.seed.segment)
-        offset = self.seed.means(values, self.seed.cell) - regional[self.seed.cell_segment]
-        total = (self.weights * offset) @ self._membership
+        regional = self.seed.means(values)
+        total = self._total(values - regional[self.seed.segment])
         return np.asarray(
             regional + np.divide(total, self.households, out=np.zeros_like(total), where=self.households > 0)
         )
-
-    def averaged(self, expr: Expr, data: dict[str, FloatArray]) -> Expr:
-        """Put the mean of each household variable of `expr` in `data`, and return `expr` in terms of them."""
-
-        def mean_of(variable: Expr, values: FloatArray) -> Expr:
-            data[key := f"mean({variable})"] = self.mean(values)
-            return name(key)
-
-        return self.seed.averaged(expr, mean_of)

@@ -28,13 +28,18 @@ def _boxcox(x: Expr, power: Expr) -> Expr:
     return call("where", call("==", x, 0), at_zero, log * call("exprel", power * log, 0))
 
 
-_MACROS: dict[str, Callable[..., Expr]] = {"piecewise": _piecewise, "boxcox": _boxcox}
+_MACROS: dict[str, Callable[..., Expr]] = {
+    "piecewise": _piecewise,
+    "boxcox": _boxcox,
+    "early": lambda arrival, earliest: call("max", earliest - arrival, 0),
+    "late": lambda arrival, latest: call("max", arrival - latest, 0),
+}
 _ARGUMENTS = {
     **dict.fromkeys(["log", "exp", "sqrt", "abs", "floor", "missing"], (1, 1)),
     **dict.fromkeys(["min", "max"], (2, 100)),
     "where": (3, 3),
     "piecewise": (2, 3),
-    "boxcox": (2, 2),
+    **dict.fromkeys(["boxcox", "early", "late"], (2, 2)),
 }
 
 

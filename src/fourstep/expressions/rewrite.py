@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
-from functools import cache
+from functools import cache, lru_cache
 
 from fourstep.errors import InputError
 from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, number, product
@@ -10,23 +10,23 @@ from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, number, pr
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """Replace names, all at once."""
-    return _replace(expr, replacements, call)
+    used = frozenset((label, replacements[label]) for label in expr.names if label in replacements)
+    return _replace(expr, used, False) if used else expr
 
 
 def fix(expr: Expr, values: Mapping[str, float]) -> Expr:
     """Give names their values, and drop the terms that this multiplies by zero."""
-    numbers = {label: number(values[label]) for label in expr.names if label in values}
-    return _replace(expr, numbers, lambda op, *args: product(*args) if op == "*" else call(op, *args))
+    used = frozenset((label, number(values[label])) for label in expr.names if label in values)
+    return _replace(expr, used, True) if used else expr
 
 
-def _replace(expr: Expr, replacements: Mapping[str, Expr], build: Callable[..., Expr]) -> Expr:
-    @cache
-    def visit(node: Expr) -> Expr:
-        if not any(label in replacements for label in node.names):
-            return node
-        return replacements[node.label] if node.op == "name" else build(node.op, *map(visit, node.args))
-
-    return visit(expr)
+@lru_cache(maxsize=1 << 16)  # segments and scenarios mostly ask for the same again
+def _replace(expr: Expr, used: frozenset[tuple[str, Expr]], drop_zeros: bool) -> Expr:
+    if expr.op == "name":
+        return next(iter(used))[1]
+    own = (frozenset(pair for pair in used if pair[0] in arg.names) for arg in expr.args)
+    args = [_replace(arg, some, drop_zeros) if some else arg for arg, some in zip(expr.args, own, strict=True)]
+    return product(*args) if drop_zeros and expr.op == "*" else call(expr.op, *args)
 
 
 def inline(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -52,7 +52,8 @@ def terms(expr: Expr) -> tuple[Expr, ...]:
     return expr.args if expr.op == "+" else (expr,)
 
 
-def gaps(expr: Expr, skims: AbstractSet[str]) -> Expr:
+@lru_cache(maxsize=4096)
+def gaps(expr: Expr, skims: frozenset[str]) -> Expr:
     """Return the condition that `expr` rests on a pair with no path: a missing skim, or `None`.
 
     It follows the tree and not the value, so log(0) or 0 / 0 is never mistaken for "no path".
@@ -98,6 +99,8 @@ def hoist(expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], 
 
     The factors of a product count as one part wherever they stand: in `b * x * t / y`, that is `x / y`.
     """
+    if expr.names.isdisjoint(labels):
+        return expr
 
     def is_local(node: Expr) -> bool:
         return bool(node.names) and node.names <= labels

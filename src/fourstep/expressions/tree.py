@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from weakref import WeakValueDictionary
 
 from fourstep.errors import InputError
 from fourstep.expressions.operators import COMPARISONS, apply
 
 _INFIX = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "%": 6, "**": 8}
+_FOLDS: dict[str, Callable[[list[float]], float]] = {"+": sum, "*": math.prod}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +85,7 @@ def name(label: str) -> Expr:
 ZERO, ONE, MISSING = number(0), number(1), number(math.nan)
 
 
+@lru_cache(maxsize=1 << 16)
 def call(op: str, *operands: Expr | float) -> Expr:
     """Build an operator's node, working out at once whatever is constant."""
     args = [a if isinstance(a, Expr) else number(a) for a in operands]
@@ -105,8 +109,8 @@ def product(*factors: Expr) -> Expr:
 
 def _chain(op: str, args: list[Expr]) -> Expr:
     neutral = ONE if op in ("*", "and") else ZERO
-    constant = number(apply(op, [neutral.value, *(a.value for a in args if a.is_number)]))
-    rest = [a for a in args if not a.is_number]
+    known, rest = [a.value for a in args if a.op == "number"], [a for a in args if a.op != "number"]
+    constant = number(_FOLDS[op](known) if op in _FOLDS else apply(op, [neutral.value, *known])) if known else neutral
     if op in ("and", "or"):
         rest = list(dict.fromkeys(rest))
         if constant not in (neutral, MISSING):

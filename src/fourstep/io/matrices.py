@@ -42,6 +42,13 @@ class OmxMatrix:
             ) from None
         return np.asarray(cells[:, self.order])
 
+    def outside(self) -> float:
+        """Return the sum of the cells that are left out."""
+        others = np.setdiff1d(np.arange(self.dataset.shape[0]), self.order)
+        if not len(others):
+            return 0.0
+        return float(np.nansum(self.dataset[others]) + np.nansum(self.dataset[:, others][self.order]))
+
 
 class OmxFile:
     def __init__(self, file: Any, source: str, zones: Array, lookup: str | None, first_zone: int | None) -> None:
@@ -117,7 +124,7 @@ class LongMatrices:
         if not inside.any():
             raise InputError(f"{table.source}: no row joins two of the study's zones, such as {listing(zones)}")
         self.table, self.size = table.take(inside), len(zones)
-        outside = table.take(~inside)
+        outside = self.outside = table.take(~inside)
         named = np.union1d(*(outside.coded(column)[0] for column in (origin, destination)))
         self.notes = (
             [

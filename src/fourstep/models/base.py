@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -38,7 +39,8 @@ class Model(Section):
     _outer: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
     _scaled: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
     _declared: dict[str, Parameter] | None = PrivateAttr(None)
-    _skims: AbstractSet[str] = PrivateAttr(frozenset())
+    _skims: frozenset[str] = PrivateAttr(frozenset())
+    _shifts: Mapping[str, float] = PrivateAttr(default_factory=dict)
 
     @property
     def source(self) -> str:
@@ -50,10 +52,16 @@ class Model(Section):
         copy._source = source
         return copy
 
-    def within(self, outer: Mapping[str, Expr], skims: AbstractSet[str] = frozenset()) -> Self:
+    def within(self, outer: Mapping[str, Expr], skims: frozenset[str] = frozenset()) -> Self:
         """Return the model as a study sees it: with its variables, and the skims that may have no path."""
         copy = self.model_copy()
         copy._outer, copy._skims = {**self._outer, **outer}, self._skims | skims
+        return copy
+
+    def shifted(self, shifts: Mapping[str, float]) -> Self:
+        """Return a model of counts with calibrated constants, by good. A single count has only one."""
+        copy = self.model_copy()
+        copy._shifts = shifts
         return copy
 
     def with_data(self, **defaults: str) -> Self:
@@ -78,6 +86,12 @@ class Model(Section):
             own |= {label: substitute(e, own) for label, e in self.transfer.price_index.deflated().items()}
         return own
 
+    @property
+    def deflator(self) -> float:
+        """The model's dollars in one of today's."""
+        index = self.transfer.price_index if self.transfer else None
+        return index.borrowed / index.local if index else 1.0
+
     def used_names(self) -> set[str]:
         """Return the names that the likelihood uses, once variables are written out."""
         definitions = inline(self.definitions())
@@ -88,6 +102,10 @@ class Model(Section):
         for place, formula in formulas(self):
             if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
                 yield place, formula
+
+    @cached_property
+    def behavioural_trees(self) -> list[Expr]:
+        return [self.expand(formula) for _, formula in self.behaviour()]
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
         """Return the constants of the utilities, and the parameters that multiply data in them."""
@@ -137,10 +155,20 @@ class Model(Section):
     def expand(self, formula: Formula | Expr) -> Expr:
         """Write an expression in terms of the data's columns and the parameters."""
         expr = formula.expr if isinstance(formula, Formula) else formula
+        return substitute(expr, self._expansions)
+
+    @cached_property
+    def _expansions(self) -> dict[str, Expr]:
         with located(self.source):
             own = self.definitions()
             own |= {label: own.get(label, name(label)) * factor for label, factor in self._scaled.items()}
-            return substitute(substitute(expr, inline(own)), self._outer)
+            return {**self._outer, **{label: substitute(expr, self._outer) for label, expr in inline(own).items()}}
+
+    def __copy__(self) -> Self:
+        copy = super().__copy__()
+        for derived in ("_expansions", "behavioural_trees"):
+            vars(copy).pop(derived, None)
+        return copy
 
     def availability(self, condition: Expr, utility: Expr) -> Expr:
         """An alternative also needs a path in every skim that it uses."""

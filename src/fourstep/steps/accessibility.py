@@ -1,35 +1,40 @@
 """Accessibility by zone, and the zero from which Roy's identity measures prices."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.destination import accessibility, logsum_name
-from fourstep.demand.free import FreeLogsums
-from fourstep.demand.pairs import Matrix
+from fourstep.demand.destination import accessibility
+from fourstep.demand.pairs import Region
 from fourstep.errors import InputError
 from fourstep.expressions import Expr, fix
 from fourstep.models.base import Model
+from fourstep.models.choices.mixing import draws_in
 from fourstep.steps.job import Job
-from fourstep.steps.models import for_segments, mode_model, stored_logsums, trees, upper_model
+from fourstep.steps.models import for_segments, mode_model, stored_logsums, upper_model
+
+# Arrays of (zones, segments), by column and purpose.
+Columns = dict[str, dict[str, FloatArray]]
 
 
 def zone_accessibility(job: Job) -> None:
     config = job.study.config
-    files = [
-        *config.model_files()["destination"],
-        *(x.mode for p, x in config.purposes.items() if config.is_mode_first(p)),
-    ]
-    region = job.region(trees(job, files), stored_logsums(job, config.purposes))
-    found = accessibility(region, {p: upper_model(job, p) for p in config.purposes}, _home_mix(job))
+    found = accessibility(logsum_region(job), {p: upper_model(job, p) for p in config.purposes}, home_mix(job))
     columns = {p: {"accessibility": access.accessibility, "logsum": access.logsum} for p, access in found.items()}
     job.write("accessibility", by_zone(job, columns), units={"accessibility": "utility", "logsum": "utility"})
 
 
-def _home_mix(job: Job) -> dict[str, float]:
+def logsum_region(job: Job) -> Region:
+    """Return the zone pairs with what destination choice needs, the stored mode logsums included."""
+    config = job.study.config
+    modes = [purpose.mode for label, purpose in config.purposes.items() if config.is_mode_first(label)]
+    exprs = job.study.trees([*config.model_files()["destination"], *modes], job.scenario)
+    return job.region(exprs + [job.scenario.distance] * bool(job.adjustments), stored_logsums(job, config.purposes))
+
+
+def home_mix(job: Job) -> dict[str, float]:
     """Return the survey's trips for each home-based purpose. It is fixed, since productions depend on the result."""
     purposes = {label: purpose for label, purpose in job.study.config.purposes.items() if purpose.home_based}
     surveyed = job.frame("trips").groupby("purpose")["weight"].sum() if "trips" in job.inputs else None
@@ -51,54 +56,63 @@ def by_zone(job: Job, columns: Mapping[str, Mapping[str, FloatArray]]) -> pd.Dat
     return pd.concat(frames, ignore_index=True)
 
 
-def from_rows(job: Job, key: str, column: str) -> dict[str, FloatArray]:
-    """Read back a column that `by_zone` laid out."""
-    rows = job.frame(key).groupby("purpose", sort=False)[column]
-    return {str(purpose): values.to_numpy().reshape(len(job.zones.ids), -1) for purpose, values in rows}
+def from_rows(job: Job, key: str) -> Columns:
+    """Read back what `by_zone` laid out."""
+    frame = job.frame(key)
+    parts = dict(list(frame.drop(columns=["zone", "segment"]).groupby("purpose", sort=False)))
+    return {
+        column: {str(p): rows[column].to_numpy().reshape(len(job.zones.ids), -1) for p, rows in parts.items()}
+        for column in frame.columns[3:]
+    }
 
 
 def free_logsums(job: Job) -> None:
-    """Write the accessibility of a base in which travel takes no time, money or distance."""
-    config, files = job.study.config, job.study.config.model_files()
-    region = job.region(trees(job, [*files["mode"], *files["destination"]]))
-    logsums: dict[str, Matrix] = {}
-    destinations, columns = {}, {}
-    for purpose in config.purposes:
-        modes = mode_model(job, purpose, free=True)
-        logsums |= {logsum_name(purpose, s): FreeLogsums(region, modes, s) for s in range(len(job.seed.segments))}
-        destinations[purpose] = upper_model(job, purpose, free=True)
-        columns[purpose] = _money(job, purpose)
-    for purpose, access in accessibility(
-        replace(region, skims={**region.skims, **logsums}), destinations, _home_mix(job)
-    ).items():
-        columns[purpose]["free_logsum"] = access.accessibility
-    units = {
-        "free_logsum": "utility",
-        "utility_per_dollar": "utility a dollar",
-        "value_of_time": "dollars an hour",
+    found, purposes = free_travel(job), job.study.config.purposes
+    units = {"free_logsum": "utility", "utility_per_dollar": "utility a dollar", "value_of_time": "dollars an hour"}
+    job.write("free_logsums", by_zone(job, {p: {k: found[k][p] for k in units} for p in purposes}), units=units)
+
+
+def free_travel(job: Job) -> Columns:
+    """Return the accessibility of a base in which travel takes no time, money or distance, and its worth in money."""
+    purposes, shape = job.study.config.purposes, (len(job.zones.ids), len(job.seed.segments))
+    models = {p: upper_model(job, p, free=True, modes=mode_model(job, p, free=True)) for p in purposes}
+    access = accessibility(job.region(job.study.travel_trees(job.scenario)), models, home_mix(job))
+    return {
+        "free_logsum": {p: access[p].accessibility for p in purposes},
+        "utility_per_dollar": {p: np.broadcast_to(utility_per_dollar(job, p), shape) for p in purposes},
+        "value_of_time": {
+            p: np.broadcast_to(60 * _burden(job, p, "time") / _burden(job, p, "cost"), shape) for p in purposes
+        },
     }
-    job.write("free_logsums", by_zone(job, columns), units=units)
 
 
-def _money(job: Job, purpose: str) -> dict[str, FloatArray]:
-    """Return each segment's marginal utility of money at the destination level, and its value of time."""
-    mode, destination = job.study.mode(purpose, job.scenario), job.study.destination(purpose, job.scenario)
-    assert mode.sensitivity is not None
+def utility_per_dollar(job: Job, purpose: str) -> FloatArray:
+    """Return each segment's marginal utility of money, at the level of destinations."""
+    model = job.study.destination(purpose, job.scenario)
+    theta = _by_segment(job, purpose, model, model.logsum_coefficient(), 1, "the coefficient of `logsum`")
+    return theta * _burden(job, purpose, "cost")
 
-    def by_segment(model: Model, expr: Expr, sign: int, what: str) -> FloatArray:
-        values = job.values(model)
-        found = [change(expr, False) for change in for_segments(job, model, purpose, lambda e: fix(e, values))]
-        for segment, value in zip(job.seed.segments, found, strict=True):
-            if not (value.is_number and sign * value.value > 0):
-                raise InputError(
-                    f"{model.source}: to turn logsums into money, {what} must be {'above' if sign > 0 else 'below'} 0 "
-                    f"and the same for all zones, but for the segment {segment} it is {value}. Bound or fix it."
-                )
-        return np.array([sign * value.value for value in found])
 
-    cost = by_segment(mode, mode.expand(mode.sensitivity.cost), -1, "sensitivity.cost")
-    time = by_segment(mode, mode.expand(mode.sensitivity.time), -1, "sensitivity.time")
-    theta = by_segment(destination, destination.logsum_coefficient(), 1, "the coefficient of `logsum`")
-    if mode.transfer is not None and mode.transfer.price_index is not None:
-        cost = cost * mode.transfer.price_index.borrowed / mode.transfer.price_index.local
-    return {"utility_per_dollar": theta * cost, "value_of_time": 60 * time / cost}
+def _burden(job: Job, purpose: str, of: str) -> FloatArray:
+    """Return the utility lost to a dollar or a minute. A random coefficient counts at its mean."""
+    model = job.study.mode(purpose, job.scenario)
+    expr = model.expand(getattr(model.sensitivity, of))
+    points = model.integration.for_pairs(draws_in(set(expr.names)))
+    mean = sum((fix(expr, point) * weight for weight, point in points[1:]), fix(expr, points[0][1]) * points[0][0])
+    return _by_segment(job, purpose, model, mean, -1, f"sensitivity.{of}") * (model.deflator if of == "cost" else 1)
+
+
+def _by_segment(job: Job, purpose: str, model: Model, expr: Expr, sign: int, what: str) -> FloatArray:
+    values = job.values(model)
+    found = [change(expr, False) for change in for_segments(job, model, purpose, lambda e: fix(e, values))]
+    for segment, value in zip(job.seed.segments, found, strict=True):
+        if not (value.is_number and sign * value.value > 0):
+            raise Unpriced(
+                f"{model.source}: to turn logsums into money, {what} must be {'above' if sign > 0 else 'below'} 0 "
+                f"and the same for all zones, but for the segment {segment} it is {value}. Bound or fix it."
+            )
+    return np.array([sign * value.value for value in found])
+
+
+class Unpriced(InputError):
+    """The estimates give money no sensible worth."""

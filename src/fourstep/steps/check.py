@@ -19,15 +19,19 @@ from fourstep.steps.inputs.controls import read_controls
 from fourstep.steps.inputs.seed import build_seed
 from fourstep.steps.inputs.skims import read_skims, skim_network
 from fourstep.steps.inputs.survey import read_survey
+from fourstep.steps.inputs.trip_tables import read_trip_table
 from fourstep.steps.inputs.zones import read_geometry, read_zones
 from fourstep.steps.job import Job
 from fourstep.steps.mode import estimate_mode
-from fourstep.steps.models import destination_model, mode_model, trees
+from fourstep.steps.models import destination_model, mode_model
+from fourstep.steps.ownership import estimate_ownership
+from fourstep.steps.periods import estimate_period
 from fourstep.steps.segments import weight_segments
 from fourstep.study import zones
 from fourstep.study.checks import check_settings
+from fourstep.study.config import CONFIG_FILE
 from fourstep.study.freshness import is_current
-from fourstep.study.idle import idle_edits
+from fourstep.study.idle import study_notes
 from fourstep.study.plan import Plan
 from fourstep.study.study import Study, load_study, model_name
 from fourstep.study.tasks import Task
@@ -36,7 +40,7 @@ _EARLY: dict[str, Callable[[Job], None]] = {
     step.__name__: step
     for step in (
         *(read_zones, read_geometry, read_survey, build_seed, read_skims, skim_network, read_controls),
-        *(estimate_mode, weight_segments),
+        *(read_trip_table, estimate_mode, estimate_period, estimate_ownership, weight_segments),
     )
 }
 
@@ -45,7 +49,10 @@ def _rehearse_scenario(job: Job) -> None:
     """Try the scenario's land use on the models, and its mode choice on the first block of pairs."""
     config = job.study.config
     with located(f"{config.scenarios}, {job.scenario.name}") if job.scenario.layers else nullcontext():
-        region = job.region(trees(job, job.study.models))
+        region = job.region([*job.study.trees(job.study.models, job.scenario), *job.study.forecast_trees(job.scenario)])
+        for label, limit in config.attractions.items():
+            with located(f"{CONFIG_FILE}, attractions.{label}"):
+                job.zones.numbers(limit.target.expr, at_least=0)
         for label, purpose in config.purposes.items():
             destination_model(job, label, estimated=False)
             if f"model_{model_name(purpose.mode)}" in job.inputs:
@@ -80,7 +87,7 @@ def check_study(overrides: Mapping[str, Any] | None = None) -> Checked:
         plan = Plan(study, inputs_only=bool(problems.found))
         notes = _rehearse(study, plan, Path(scratch), problems)
     problems.raise_any()
-    return Checked(study, plan, list(dict.fromkeys(notes + idle_edits(study))))
+    return Checked(study, plan, list(dict.fromkeys(notes + study_notes(study))))
 
 
 def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> list[str]:
@@ -109,4 +116,4 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> li
 
 
 def _is_late(key: str) -> bool:
-    return key.startswith(("logsums_", "model_")) or key in ("accessibility", "free_logsums", "weights")
+    return key.startswith(("logsums_", "model_")) or key in ("accessibility", "free_logsums", "weights", "calibration")

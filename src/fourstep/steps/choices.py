@@ -13,8 +13,13 @@ from fourstep.steps.job import Job
 from fourstep.table import Table
 
 
-def placed_trips(job: Job, purposes: Sequence[str], region: Region, exprs: Sequence[Expr]) -> Table:
-    """Return the trips between known zones, with their households' attributes and what `exprs` need of the pair."""
+def placed_trips(
+    job: Job, purposes: Sequence[str], region: Region, exprs: Sequence[Expr], as_driven: bool = False
+) -> Table:
+    """Return the trips between known zones, with their households' attributes and what `exprs` need of the pair.
+
+    The pair runs from production to attraction, or `as_driven`.
+    """
     trips, households = job.table("trips"), job.table("households")
     placed = (trips.columns["origin"] != "") & (trips.columns["destination"] != "")
     trips = trips.take(placed & np.isin(trips.columns["purpose"], purposes))
@@ -27,6 +32,9 @@ def placed_trips(job: Job, purposes: Sequence[str], region: Region, exprs: Seque
         if label in region.skims or label[:2] in ("o.", "d.") or label == "intrazonal"
     }
     ends = trips.positions("origin", region.ids), trips.positions("destination", region.ids)
+    if as_driven:
+        back = trips.holds("to_home and not from_home")
+        ends = np.where(back, ends[1], ends[0]), np.where(back, ends[0], ends[1])
     return trips.with_columns(attributes | region.at(*ends, wanted))
 
 

@@ -1,113 +1,70 @@
 """One scenario's productions and trip tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.forecast import Distribution, distribute
-from fourstep.demand.mode import Modes
-from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Region
-from fourstep.demand.segments import Population
+from fourstep.demand.summary import units_of
 from fourstep.errors import listing
-from fourstep.models.counts.base import Counts
 from fourstep.steps.accessibility import by_zone
-from fourstep.steps.generation import generate
+from fourstep.steps.chain import Chain, Sent
+from fourstep.steps.generation import Generation, stored_access, stored_free
 from fourstep.steps.job import Job
-from fourstep.steps.models import mode_model, stored_logsums, trees, upper_model
-from fourstep.steps.segments import read_population
 
 TRIPS = "person trips a day"
 
 
 def forecast(job: Job) -> None:
-    config, files = job.study.config, job.study.config.model_files()
-    exprs = [*trees(job, [*files["mode"], *files["destination"]]), job.scenario.distance]
-    region = job.region(exprs, stored_logsums(job, config.purposes))
-    _note_negative_edits(job, region, set[str]().union(*(expr.names for expr in exprs)))
-    population = read_population(job)
-    counts = generate(job, population)
-    generated = {purpose: population.households.copy() for purpose in config.purposes}
-    for purpose, trips in generated.items():
-        trips[population.households > 0] *= counts[purpose].mean
-    modes = {purpose: mode_model(job, purpose) for purpose in config.purposes}
-
-    # Trips that are not home-based start where the household's home-based trips end, or else at home.
-    home_based = [label for label, purpose in config.purposes.items() if purpose.home_based]
-    away = [label for label in config.purposes if label not in home_based]
-    from_home = np.sum([generated[purpose] for purpose in home_based], axis=0)
-    following = np.reshape([generated[purpose] for purpose in away], (len(away), *from_home.shape))
-    starts, results = following * (from_home == 0), {}
-    for purpose in home_based:
-        followers = following * generated[purpose] / np.where(from_home > 0, from_home, 1)
-        results[purpose] = _distribute(job, region, purpose, modes[purpose], generated[purpose], followers)
-        starts += results[purpose].onward
-    for purpose, productions in zip(away, starts, strict=True):
-        results[purpose] = _distribute(job, region, purpose, modes[purpose], productions, following[:0])
-    produced = generated | dict(zip(away, starts, strict=True))
-
-    columns = {
-        p: {
-            "trips": produced[p] - results[p].stranded,
-            "stranded": results[p].stranded,
-            "generated": generated[p],
-        }
-        for p in config.purposes
-    }
-    job.write("productions", by_zone(job, columns), units=dict.fromkeys(["trips", "stranded", "generated"], TRIPS))
-    units = {"trips": TRIPS, "person_miles": "miles a day", "vehicle_miles": "miles a day"}
-    job.write(
-        "totals",
-        pd.concat([_totals(job, p, modes[p].modes, results[p]) for p in config.purposes]),
-        units=units,
+    chain, generation = Chain(job), Generation(job, stored_access(job), stored_free(job))
+    _note_negative_edits(
+        job, chain.region, set[str]().union(*(e.names for e in job.study.forecast_trees(job.scenario)))
     )
-    job.write("trip_counts", _trip_counts(population, counts), units={"households": "households"})
-    lengths = [
-        pd.DataFrame({"purpose": p, "miles": range(len(r.lengths)), "trips": r.lengths}) for p, r in results.items()
-    ]
+    generated, counts = {}, {}
+    for purpose in job.study.config.purposes:
+        generated[purpose], counts[purpose] = generation.tabulate(purpose)
+    unit = f"{TRIPS}, production to attraction"
+    sent = chain.send(generated, sink=lambda purpose, modes: job.write_pairs(f"trips_{purpose}", modes, unit))
+
+    columns = {}
+    for purpose, each in sent.items():
+        stranded = each.result.stranded
+        columns[purpose] = {"trips": each.produced - stranded, "stranded": stranded, "generated": generated[purpose]}
+        if stranded.any():
+            job.notes.append(
+                f"{job.scenario.name}: {stranded.sum():,.0f} {purpose} trips a day are stranded, with no "
+                f"destination that a mode reaches, in zone {listing(job.zones.ids[stranded.any(axis=1)])}."
+            )
+    job.write("productions", by_zone(job, columns), units=dict.fromkeys(["trips", "stranded", "generated"], TRIPS))
+    totals = chain.totals(sent)
+    job.write("totals", totals, units=units_of(totals.columns[4:]))
+    job.write("trip_counts", _trip_counts(job, counts), units={"households": "households"})
+    units = {"trips": TRIPS, "target": TRIPS, "gap": "share of the target", "shadow_price": "utility"}
+    job.write("attractions", pd.concat([_attractions(job, *item) for item in sent.items()]), units=units)
+    lengths = [pd.DataFrame({"purpose": p, "trips": s.result.lengths}).rename_axis("miles") for p, s in sent.items()]
     job.write(
         "lengths",
-        pd.concat(lengths),
+        pd.concat(lengths).reset_index()[["purpose", "miles", "trips"]],
         units={"trips": TRIPS},
-        intrazonal={p: r.intrazonal for p, r in results.items()},
+        intrazonal={purpose: each.result.intrazonal for purpose, each in sent.items()},
     )
 
 
-def _distribute(
-    job: Job, region: Region, purpose: str, modes: Modes, productions: FloatArray, followers: FloatArray
-) -> Distribution:
-    with job.write_pairs(f"trips_{purpose}", modes.modes, f"{TRIPS}, production to attraction") as write:
-        destinations = upper_model(job, purpose)
-        split = destinations if isinstance(destinations, ModeFirst) else modes
-        result = distribute(region, destinations, split, job.scenario.distance, productions, followers, write)
-    if result.stranded.any():
-        job.notes.append(
-            f"{job.scenario.name}: {result.stranded.sum():,.0f} {purpose} trips a day are stranded, with no "
-            f"destination that a mode reaches, in zone {listing(region.ids[result.stranded.any(axis=1)])}."
-        )
-    return result
+def _attractions(job: Job, purpose: str, sent: Sent) -> pd.DataFrame:
+    frame = pd.DataFrame({"zone": job.zones.ids, "purpose": purpose, "trips": sent.result.attracted})
+    frame["target"] = sent.balance.target if sent.balance else np.nan
+    frame["gap"] = (frame["trips"] / frame["target"] - 1).mask(frame["trips"] == frame["target"], 0)
+    return frame.assign(shadow_price=sent.balance.prices if sent.balance else np.nan)
 
 
-def _totals(job: Job, purpose: str, modes: Sequence[str], result: Distribution) -> pd.DataFrame:
-    frames = []
-    for m, mode in enumerate(modes):
-        miles = result.miles[:, :, m]
-        vehicles = job.study.config.modes[mode].vehicles_per_trip(purpose)
-        columns = {"trips": result.trips[:, :, m], "person_miles": miles, "vehicle_miles": vehicles * miles}
-        frames.append(by_zone(job, {purpose: columns}))
-        frames[-1].insert(2, "mode", mode)
-    return pd.concat(frames)
-
-
-def _trip_counts(population: Population, counts: Mapping[str, Counts]) -> pd.DataFrame:
+def _trip_counts(job: Job, counts: Mapping[str, FloatArray]) -> pd.DataFrame:
     """Return the households that make each number of trips, by purpose and segment."""
-    lived_in, frames = population.households > 0, []
-    weights = np.eye(lived_in.shape[1])[np.nonzero(lived_in)[1]] * population.households[lived_in][:, None]
-    for purpose, count in counts.items():
-        made = np.arange(len(count.distribution))
-        for segment, households in zip(population.seed.segments, (count.distribution @ weights).T, strict=True):
+    frames = []
+    for purpose, table in counts.items():
+        made = np.arange(len(table))
+        for segment, households in zip(job.seed.segments, table.T, strict=True):
             columns = {"purpose": purpose, "segment": segment, "trips": made, "or_more": made == made[-1]}
             frames.append(pd.DataFrame(columns | {"households": households}))
     return pd.concat(frames)

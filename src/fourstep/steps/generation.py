@@ -1,39 +1,47 @@
 """Trip generation: its estimation on household-days, and its forecast by zone and segment."""
 
-from functools import partial
+from collections.abc import Iterator, Mapping
 from typing import cast
 
 import numpy as np
 
-from fourstep.arrays import Array, BoolArray, FloatArray
+from fourstep.arrays import Array, FloatArray
+from fourstep.demand.homes import Homes
 from fourstep.demand.segments import Population
-from fourstep.errors import InputError, listing
-from fourstep.expressions import Expr, Scope, fix, name, text
+from fourstep.errors import listing, located
+from fourstep.expressions import Expr, name, substitute, text
 from fourstep.fitting import fit_model
 from fourstep.models.base import Model
 from fourstep.models.counts.base import CountModel, Counts
 from fourstep.models.counts.roy import Roy
-from fourstep.steps.accessibility import from_rows
+from fourstep.steps.accessibility import Columns, from_rows
 from fourstep.steps.choices import housed, segment_of
 from fourstep.steps.job import Job
 from fourstep.steps.models import write_fit
+from fourstep.study.policy import EVERYONE
 from fourstep.table import Table
 
+_MOST_KINDS = 1_000
 
-def _home_variables(job: Job, exprs: list[Expr]) -> dict[str, Array]:
+
+def home_variables(job: Job, exprs: list[Expr], access: Mapping[str, FloatArray], free: Columns) -> dict[str, Array]:
     """Return what a generation model can know of a home zone and segment, each as (zones, segments)."""
-    access = {purpose: _reachable(x) for purpose, x in from_rows(job, "accessibility", "accessibility").items()}
+    access = {purpose: _reachable(x) for purpose, x in access.items()}
     found: dict[str, Array] = {f"accessibility_{purpose}": x for purpose, x in access.items()}
-    if "free_logsums" in job.inputs:
-        free, per_dollar, per_hour = (
-            from_rows(job, "free_logsums", column) for column in ("free_logsum", "utility_per_dollar", "value_of_time")
-        )
-        found |= {f"price_{p}": (free[p] - access[p]) / per_dollar[p] for p in access}
-        found |= {f"value_of_time_{p}": x for p, x in per_hour.items()} | {
-            "value_of_time": next(iter(per_hour.values()))
-        }
+    if free:
+        found |= {f"price_{p}": (free["free_logsum"][p] - access[p]) / free["utility_per_dollar"][p] for p in access}
+        found |= {f"value_of_time_{p}": x for p, x in free["value_of_time"].items()}
+        found["value_of_time"] = next(iter(free["value_of_time"].values()))
     shape = len(job.zones.ids), len(job.seed.segments)
     return found | {f"o.{k}": np.broadcast_to(v[:, None], shape) for k, v in job.zones.columns(exprs).items()}
+
+
+def stored_access(job: Job) -> dict[str, FloatArray]:
+    return from_rows(job, "accessibility")["accessibility"]
+
+
+def stored_free(job: Job) -> Columns:
+    return from_rows(job, "free_logsums") if "free_logsums" in job.inputs else {}
 
 
 def _reachable(access: FloatArray) -> FloatArray:
@@ -80,51 +88,82 @@ def _household_days(job: Job, model: Model) -> Table:
         )
     zone = table.positions("home_zone", job.zones.ids)
     segment = segment_of(job, table)
-    return table.with_columns(columns | {k: v[zone, segment] for k, v in _home_variables(job, model.trees()).items()})
+    known = home_variables(job, model.trees(), stored_access(job), stored_free(job))
+    return table.with_columns(columns | {label: values[zone, segment] for label, values in known.items()})
 
 
-def generate(job: Job, population: Population) -> dict[str, Counts]:
-    """Return each purpose's trips a household, for the zones and segments that have households."""
-    generation, lived_in = job.study.config.generation, population.households > 0
-    files = job.study.config.model_files()[generation.method]
-    models = [job.study.models[file] for file in files]
-    home = _home_variables(job, [model.expand(formula) for model in models for _, formula in model.behaviour()])
-    result: dict[str, Counts] = {}
-    for model, purposes in zip(models, files.values(), strict=True):
-        values = job.values(model)
-        evaluate = partial(_evaluate, job, population, lived_in, home, values)
-        if isinstance(model, Roy):
-            result |= model.forecast(evaluate, values)
-        else:
-            for purpose in purposes:
-                own = {"purpose": text(purpose), "accessibility": name(f"accessibility_{purpose}")}
-                top = {"top_mean": values[key]} if (key := f"top_mean_{purpose}") in values else {}
-                result[purpose] = cast(CountModel, model.within(own)).forecast(evaluate, values | top)
-    for purpose, counts in result.items():
-        if generation.method == "roy" and (none := counts.mean == 0).any():
-            zones = np.unique(job.zones.ids[np.nonzero(lived_in)[0][none]])
-            job.notes.append(
-                f"{job.scenario.name}: Roy's identity gives no {purpose} trips, or fewer than none, to "
-                f"{population.households[lived_in][none].sum():,.0f} households, in zone {listing(zones)}. "
-                "They make none."
+def read_weights(job: Job) -> FloatArray:
+    rows = job.frame("weights")
+    weights = np.zeros((len(job.zones.ids), job.seed.cell.max() + 1))
+    weights[np.searchsorted(job.zones.ids, rows["zone"]), rows["cell"]] = rows["households"]
+    return weights
+
+
+def homes_for(job: Job, exprs: list[Expr], weights: FloatArray, enumerate_: bool) -> Homes:
+    """Group each zone's households: by segment, or else so finely that `exprs` cannot tell them apart."""
+    seed = job.unscaled_seed.refined(exprs, _MOST_KINDS) if enumerate_ else job.unscaled_seed
+    population = Population(seed.scaled(job.attribute_factors), weights)
+    return Homes(population, job.seed.segment[seed.examples], job.zones.ids)
+
+
+class Generation:
+    """The model that forecasts, applied to one scenario's households. Another's `homes` may stand in for them."""
+
+    def __init__(self, job: Job, access: Mapping[str, FloatArray], free: Columns, homes: Homes | None = None) -> None:
+        config = job.study.config
+        self.job, self.files = job, config.model_files()[config.generation.method]
+        exprs = job.study.trees(self.files, job.scenario)
+        self.homes = homes or homes_for(job, exprs, read_weights(job), job.method == "enumeration")
+        self.known = home_variables(job, exprs, access, free)
+        self.values = {file: job.values(job.study.models[file]) for file in self.files}
+        self.shifts = {p: job.adjustments.get((p, "trip_rate", "", EVERYONE), 0.0) for p in config.purposes}
+
+    def counts(self, purpose: str, shift: float | None = None) -> Iterator[tuple[slice, Counts]]:
+        """Yield the trips a household of a few groups at a time. `shift` replaces the calibrated constant."""
+        file = next(file for file, purposes in self.files.items() if purpose in purposes)
+        model, values = self.job.study.models[file], self.values[file]
+        own = {purpose: self.shifts[purpose] if shift is None else shift}
+        names = {"purpose": text(purpose), "accessibility": name(f"accessibility_{purpose}")}
+        top = {"top_mean": values[key]} if (key := f"top_mean_{purpose}") in values else {}
+        for rows in self.homes.batches():
+            evaluate = self.homes.evaluator(self.known, values, rows)
+            with located(f"{file}, in the scenario {self.job.scenario.name}"):
+                if isinstance(model, Roy):
+                    found = model.shifted(own).forecast(evaluate, values, [purpose])[purpose]
+                else:
+                    found = cast(CountModel, model.within(names).shifted(own)).forecast(evaluate, values | top)
+            yield rows, found
+
+    def rates(self, purpose: str, shift: float | None = None) -> FloatArray:
+        return np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+
+    def generated(self) -> dict[str, FloatArray]:
+        """Return each purpose's trips, by the zone and segment of the households that make them."""
+        return {purpose: self.homes.total(self.rates(purpose)) for purpose in self.shifts}
+
+    def tabulate(self, purpose: str) -> tuple[FloatArray, FloatArray]:
+        """Return the trips as `generated` does, and the households that make each number, as (counts, segments)."""
+        homes, rates, parts = self.homes, [], []
+        for rows, counts in self.counts(purpose):
+            rates.append(counts.mean)
+            parts.append(
+                counts.distribution @ (np.eye(homes.shape[1])[homes.segment[rows]] * homes.households[rows, None])
             )
-    return result
+        most, rate = max(map(len, parts)), np.concatenate(rates)
+        if self.job.study.config.generation.method == "roy" and (none := rate == 0).any():
+            self.job.notes.append(
+                f"{self.job.scenario.name}: Roy's identity gives no {purpose} trips, or fewer than none, to "
+                f"{homes.households[none].sum():,.0f} households, in zone "
+                f"{listing(np.unique(homes.ids[homes.zone[none]]))}. They make none."
+            )
+        return homes.total(rate), np.sum([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts], axis=0)
 
-
-def _evaluate(
-    job: Job,
-    population: Population,
-    lived_in: BoolArray,
-    home: dict[str, Array],
-    values: dict[str, float],
-    expr: Expr,
-) -> FloatArray:
-    data = dict(home)
-    averaged = fix(population.averaged(expr, data), values)
-    result = np.broadcast_to(Scope(data)(averaged), lived_in.shape)
-    for zone, segment in np.argwhere(lived_in & ~np.isfinite(result)):
-        raise InputError(
-            f'"{str(expr)[:200]}" is not finite for the segment {job.seed.segments[segment]} of zone '
-            f"{job.zones.ids[zone]} in the scenario {job.scenario.name}"
-        )
-    return np.asarray(result[lived_in])
+    def equivalent_variation(self, gains: Mapping[str, FloatArray]) -> FloatArray:
+        """Return what Roy's households would take instead of these falls in prices, which are (zones, segments)."""
+        ((file, values),) = self.values.items()
+        model = cast(Roy, self.job.study.models[file]).shifted(self.shifts)
+        lower = {f"price_{p}": name(f"price_{p}") - name(f"gain_{p}") for p in gains}
+        expr = model.equivalent_variation([substitute(p, lower) for p in model.prices()], model.expand(model.budget))
+        known = self.known | {f"gain_{p}": gain for p, gain in gains.items()}
+        with located(f"{file}, equivalent variation"):
+            return self.homes.evaluator(known, values, slice(None))(expr)

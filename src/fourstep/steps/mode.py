@@ -8,7 +8,7 @@ from fourstep.models.choices.frequency import Multinomial
 from fourstep.schema import Formula
 from fourstep.steps.choices import housed, placed_trips
 from fourstep.steps.job import Job
-from fourstep.steps.models import mode_model, trees, write_fit
+from fourstep.steps.models import mode_model, write_fit
 from fourstep.table import Table
 
 
@@ -57,7 +57,7 @@ def _household_counts(job: Job, model: Multinomial, purposes: list[str]) -> tupl
 
 def mode_logsums(job: Job) -> None:
     purpose = job.wildcards["purpose"]
-    region = job.region(trees(job, [job.study.config.purposes[purpose].mode]))
+    region = job.region(job.study.trees([job.study.config.purposes[purpose].mode], job.scenario))
     model = mode_model(job, purpose)
     with job.write_pairs("logsums", job.seed.segments, "utility; -inf where no mode is available") as write:
         for band, logsums in model.logsums(region):

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fourstep.demand.segments import Population, classify
-from fourstep.demand.weighting import RESCALED, Margin, fit_margins
+from fourstep.demand.segments import Population
+from fourstep.demand.weighting import RESCALED, Margin, Weighting, fit_margins
 from fourstep.errors import located
-from fourstep.steps.inputs.seed import incidence
+from fourstep.steps.inputs.seed import cell_incidence
 from fourstep.steps.job import Job
+from fourstep.steps.ownership import modelled_margin
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.population import Control
 from fourstep.study.scenarios import BASE
@@ -16,11 +17,16 @@ from fourstep.study.scenarios import BASE
 def weight_segments(job: Job) -> None:
     config, seed, ids = job.study.config, job.seed, job.zones.ids
     settings, households = config.weighting, job.zones.households()
-    margins = [_margin(job, label, control) for label, control in settings.controls.items()]
-    with located(f"{CONFIG_FILE}, weighting"):
-        fitted = fit_margins(
-            households, np.bincount(seed.cell, seed.weight), margins, settings.tolerance, settings.max_sweeps
-        )
+    margins = [_margin(job, label, control) for label, control in settings.counted.items()]
+
+    def fit(margins: list[Margin]) -> Weighting:
+        with located(f"{CONFIG_FILE}, weighting"):
+            cells = np.bincount(seed.cell, seed.weight)
+            return fit_margins(households, cells, margins, settings.tolerance, settings.max_sweeps)
+
+    fitted = fit(margins)
+    if modelled := [modelled_margin(job, k, fitted.weights) for k in settings.controls if k not in settings.counted]:
+        fitted = fit(modelled + margins)  # where they disagree, the later ones win
     # A scenario's households are meant to differ from the Census, so its rescaling is no news.
     news = [note for note in fitted.adjustments if job.scenario.name == BASE or RESCALED not in note]
     job.notes += [f"{job.scenario.name}: {note}" for note in (*news, *fitted.misses)]
@@ -30,9 +36,8 @@ def weight_segments(job: Job) -> None:
         "segment": np.tile(seed.segments, len(ids)),
         "households": population.households.ravel(),
     }
-    example = seed.table.take(np.unique(seed.segment, return_index=True)[1])
-    for label, classes in config.segments.items():
-        columns[f"{label}_class"] = np.tile(np.array(list(classes))[classify(example, classes, label)], len(ids))
+    for label in config.segments if job.method != "naive" else ():
+        columns[f"{label}_class"] = np.tile(job.groups([label])[seed.examples], len(ids))
     for label in config.attributes:
         if seed.table.columns[label].dtype.kind == "f":
             columns[label] = population.mean(seed.table.numbers(label)).ravel()
@@ -54,21 +59,13 @@ def _margin(job: Job, label: str, control: Control) -> Margin:
         "zone": np.searchsorted(job.zones.ids, crosswalk["zone"]),
         "area": areas.get_indexer(pd.Index(crosswalk["area"])),
     }
-    examples = np.unique(job.seed.cell, return_index=True)[1]
     return Margin(
         name=label,
         areas=areas.to_numpy(str),
         categories=categories,
-        incidence=incidence(job.seed.table, label, control)[examples],
+        incidence=cell_incidence(job, label),
         counts=counts["count"].to_numpy().reshape(len(categories), len(areas)).T,
         crosswalk=crosswalk.assign(**positions),
         is_total=control.total is not None,
         per=counts["per"].to_numpy() if control.total and control.total.per else None,
     )
-
-
-def read_population(job: Job) -> Population:
-    rows = job.frame("weights")
-    weights = np.zeros((len(job.zones.ids), job.seed.cell.max() + 1))
-    weights[np.searchsorted(job.zones.ids, rows["zone"]), rows["cell"]] = rows["households"]
-    return Population(job.seed, weights)

@@ -1,5 +1,7 @@
 """The tables that span scenarios, and the comparison of the base with the survey."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,46 +10,64 @@ from fourstep.demand.validation import compare
 from fourstep.io.results import read_about
 from fourstep.steps.choices import placed_trips
 from fourstep.steps.job import Job
-from fourstep.study.idle import idle_edits
+from fourstep.study.idle import study_notes
+from fourstep.study.policy import Targets
+
+_STACKED = {"benefit_quartiles": "benefit_quartiles", "periods": "vehicle_totals"}
 
 
 def summarise(job: Job) -> None:
-    job.notes += idle_edits(job.study)
+    job = job.base
+    job.notes += study_notes(job.study)
     district = job.study.config.zones.district
     labels = job.zones.labels(district) if district else np.full(len(job.zones.ids), "region")
     districts = pd.Series(labels, index=job.zones.ids)
-    parts: dict[str, list[pd.DataFrame]] = {"summary": [], "summary_by_district": []}
-    for scenario in job.study.scenarios:
-        frames = [job.frame(f"{key}_{scenario}") for key in ("totals", "segments", "productions")]
-        totals, households, stranded = (
-            frame.assign(district=frame["zone"].map(districts))
-            .groupby(["district", *(key for key in summary.KEYS if key in frame)], sort=False)
-            .sum(numeric_only=True)
-            .reset_index()
-            for frame in (frames[0], frames[1][["zone", "segment", "households"]], frames[2])
-        )
-        for key, by in (("summary", []), ("summary_by_district", ["district"])):
-            parts[key].append(summary.summarise(totals, households, stranded, by))
-            parts[key][-1].insert(0, "scenario", scenario)
-    for key, frames in parts.items():
-        job.write(key, pd.concat(frames), units=summary.UNITS)
+    parts: dict[str, dict[str, pd.DataFrame]] = {}
+    for key in (key for key in job.inputs if "/" in key):
+        scenario, kind = key.split("/")
+        parts.setdefault(kind, {})[scenario] = _by_district(job.frame(key), kind, districts)
+    tables = {kind: pd.concat(own, names=["scenario"]).reset_index("scenario") for kind, own in parts.items()}
+    for key, by in (("summary", []), ("summary_by_district", ["district"])):
+        table = summary.summarise(tables, ["scenario", *by])
+        job.write(key, table, units=summary.units_of(table["measure"].unique()))
+    for key, source in _STACKED.items():
+        job.write(key, tables.get(source, pd.DataFrame({"scenario": pd.array([], "str")})))
+
     said = [read_about(path) for key, path in job.inputs.items() if key.startswith("notes_")]
     notes = dict.fromkeys((about["step"], note) for about in said for note in about["notes"])
     notes |= dict.fromkeys(("scenarios", note) for note in job.notes)
     job.write("notes", pd.DataFrame(list(notes), columns=["step", "note"], dtype="str"))
 
 
-def validate(job: Job) -> None:
-    distance, purposes = job.scenario.distance, list(job.study.config.purposes)
-    placed = placed_trips(job, purposes, job.region([distance]), [distance])
+def _by_district(frame: pd.DataFrame, kind: str, districts: "pd.Series[Any]") -> pd.DataFrame:
+    if "zone" not in frame:
+        return frame
+    frame = frame[["zone", "segment", "households"]] if kind == "segments" else frame
+    keys = ["district", *(key for key in summary.KEYS if key in frame)]
+    groups = (
+        frame.assign(district=frame["zone"].map(districts)).drop(columns="zone").groupby(keys, sort=False, dropna=False)
+    )
+    return groups.sum(min_count=1).reset_index()
+
+
+def surveyed_trips(job: Job) -> pd.DataFrame:
+    """Return the survey's trips, with `miles` and `intrazonal` where both ends are known."""
+    distance = job.scenario.distance
+    placed = placed_trips(job, list(job.study.config.purposes), job.region([distance]), [distance])
     known = {
         "miles": placed.evaluate(distance),
         "intrazonal": placed.columns["origin"] == placed.columns["destination"],
     }
-    survey = job.frame("trips").join(pd.DataFrame(known, index=placed.rows).astype(float), on="source_row")
-    survey["mode"] = survey["mode"].where(survey["mode"] != "")
-    totals, lengths, frames = job.frame("totals"), job.frame("lengths"), []
-    for purpose in purposes:
+    trips = job.frame("trips").drop(columns="miles", errors="ignore")
+    trips = trips.join(pd.DataFrame(known, index=placed.rows).astype(float), on="source_row")
+    return trips.assign(mode=trips["mode"].where(trips["mode"] != ""))
+
+
+def validate(job: Job) -> None:
+    job = job.base
+    survey, totals, lengths, frames = surveyed_trips(job), job.frame("totals"), job.frame("lengths"), []
+    targets = job.study.config.calibration.purposes if job.study.config.calibration else {}
+    for purpose in job.study.config.purposes:
         frame = compare(
             survey[survey["purpose"] == purpose],
             job.frame("households")["weight"].sum(),
@@ -57,5 +77,27 @@ def validate(job: Job) -> None:
             read_about(job.inputs["lengths"])["intrazonal"][purpose],
         )
         frame.insert(1, "purpose", purpose)
-        frames.append(frame)
+        own = targets.get(purpose, Targets())
+        aimed = {"share": own.shares, "mean_length": own.mean_length, "trips_per_household": own.trip_rate}
+        frames.append(frame.assign(calibrated=[aimed.get(measure) is not None for measure in frame["measure"]]))
     job.write("validation", pd.concat(frames), units=summary.UNITS)
+    job.write(
+        "trip_rates", _trip_rates(job, survey), units=dict.fromkeys(["survey", "model"], "trips a household a day")
+    )
+
+
+def _trip_rates(job: Job, survey: pd.DataFrame) -> pd.DataFrame:
+    """Return trips a household, for each class of each dimension of the segments."""
+    homes, segments, made = job.frame("households"), job.frame("segments"), job.frame("productions")
+    rows = []
+    for dimension, classes in job.study.config.segments.items():
+        if (column := f"{dimension}_class") not in segments:
+            continue
+        surveyed = job.groups([dimension], job.table("households"))
+        for label, purpose in ((label, purpose) for label in classes for purpose in job.study.config.purposes):
+            asked, living = homes[surveyed == label], segments[segments[column] == label]
+            seen = survey.loc[(survey["purpose"] == purpose) & survey["household"].isin(asked["household"]), "weight"]
+            trips = made.loc[(made["purpose"] == purpose) & made["segment"].isin(living["segment"]), "generated"]
+            rates = (n.sum() / (h.sum() or np.nan) for n, h in ((seen, asked["weight"]), (trips, living["households"])))
+            rows.append((dimension, label, purpose, *rates))
+    return pd.DataFrame(rows, columns=["dimension", "class", "purpose", "survey", "model"])

@@ -5,20 +5,20 @@ from collections.abc import Iterable, Mapping
 
 from pydantic_core import PydanticCustomError
 
-from fourstep.errors import InputError, Problems, located, unknown
-from fourstep.expressions import Expr, compared_texts
+from fourstep.errors import InputError, located
 from fourstep.io.text import require_file
 from fourstep.models.joint import JOINT
 from fourstep.schema import Formula, formulas
 from fourstep.study.config import CONFIG_FILE, EVERY_PURPOSE, NETWORK
 from fourstep.study.fields import file_safe, files_of
 from fourstep.study.model_checks import SURVEY_NAMES, TRIP_NAMES, check_models
+from fourstep.study.policy_checks import PolicyChecks
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study, model_name
 
 RESERVED = SURVEY_NAMES | TRIP_NAMES | {
     *("zone", "segment", "cell", "households", "source_row", "intrazonal"),
-    *("logsum", "k", "trips", "accessibility", "value_of_time"),
+    *("logsum", "k", "trips", "accessibility", "value_of_time", "period", "returning", "preferred"),
 }  # fmt: skip
 
 
@@ -29,49 +29,17 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
     checker.references()
     checker.expressions()
     checker.problems.found += check_models(study, checker.zone_ends)
+    checker.policy()
     for label, changes in study.changes.items():
         checker.scenario(f"{study.config.scenarios}, {label}", changes)
+        checker.additions(f"{study.config.scenarios}, {label}", changes)
     for file in dict.fromkeys(f for scenario in study.scenarios.values() for f in files_of(scenario.config)):
         with checker.problems.catch():
             require_file(file)
     return checker.problems.found
 
 
-class _Checker:
-    def __init__(self, study: Study, zone_columns: Iterable[str] | None) -> None:
-        self.study, self.config, self.problems = study, study.config, Problems()
-        self.stored = None if zone_columns is None else set(zone_columns)
-        self.pair_names = {*study.base.pair_names, "intrazonal"}
-
-    def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
-        options = set(options)
-        for label in sorted(set(labels) - options):
-            self.problems.add(f"{place}: {unknown(kind, label, options)}")
-
-    def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
-        """Return the zone variables, with those of `used` that name one in another letter case."""
-        if self.stored is None:
-            return set(used)
-        known = self.stored | (self.config.zones.variables.keys() - {leaving_out})
-        return known | {label for label in used if label.casefold() in map(str.casefold, known)}
-
-    def zone_ends(self, used: Iterable[str], ends: str = "od") -> set[str]:
-        columns = self.zone_names(label[2:] for label in used if label[:2] in ("o.", "d."))
-        return {f"{end}.{column}" for end in ends for column in columns}
-
-    def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
-        people = [*self.config.attributes, "purpose"] if households else []
-        self.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
-        self.known(
-            place,
-            "purpose",
-            (value for label, value in compared_texts(expr) if label == "purpose"),
-            self.config.purposes,
-        )
-
-    def over_zones(self, place: str, labels: Iterable[str], leaving_out: str = "") -> None:
-        self.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
-
+class _Checker(PolicyChecks):
     def names(self) -> None:
         config, survey = self.config, self.config.survey
         owners = {f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()} | {
@@ -121,11 +89,6 @@ class _Checker:
         if survey and survey.persons and survey.persons.columns and survey.trips.person and not survey.persons.id:
             self.problems.add(f"{CONFIG_FILE}, survey.trips.person: this needs survey.persons.id too")
 
-    def every(self, place: str, kind: str, given: Iterable[str], wanted: Iterable[str]) -> None:
-        self.known(place, kind, given, wanted)
-        for label in sorted(set(wanted) - set(given)):
-            self.problems.add(f'{place}: the {kind} "{label}" is missing')
-
     def expressions(self) -> None:
         config = self.config
         for label, formula in config.variables.items():
@@ -167,10 +130,10 @@ class _Checker:
                 )
         swappable = [
             config.zones.file,
-            *files_of([config.zones.join, config.network, config.skims, config.weighting.controls]),
+            *files_of([config.zones.join, config.network, config.skims, config.weighting.controls, config.time_of_day]),
         ]
-        self.known(f"{place}.files", "zone, network, skim or control file", changes.files, swappable)
-        self.known(f"{place}.controls", "control", changes.controls, config.weighting.controls)
+        self.known(f"{place}.files", "zone, network, skim, control or fixed file", changes.files, swappable)
+        self.known(f"{place}.controls", "control", changes.controls, config.weighting.counted)
         models = {model_name(file): model for file, model in self.study.models.items()}
         self.known(f"{place}.parameters", "model", changes.parameters, models)
         blocks: list[tuple[str, str, Mapping[str, Mapping[str, Formula]], Mapping[str, Iterable[str]]]] = [

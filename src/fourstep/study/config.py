@@ -8,8 +8,10 @@ from pydantic import BeforeValidator, PositiveFloat, model_validator
 
 from fourstep.schema import Formula, Section, refuse
 from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
+from fourstep.study.policy import Aggregation, Attractions, Calibration, Pivot, RealismTest
 from fourstep.study.population import Survey, Weighting
-from fourstep.study.supply import Network, SkimFile, Zones
+from fourstep.study.supply import Network, SkimFile, TripFile, Zones
+from fourstep.study.timing import TimeOfDay
 
 CONFIG_FILE = "config/config.yaml"
 NETWORK = "network"
@@ -75,6 +77,13 @@ class Config(Section):
     generation: Generation
     segments: dict[Name, dict[FileName, Formula]] = {}
     weighting: Weighting = Weighting()
+    aggregation: Aggregation = Aggregation()
+    calibration: Calibration | None = None
+    attractions: dict[str, Attractions] = {}
+    revenue: dict[Name, dict[str, Formula]] = {}
+    pivot: dict[str, Pivot] = {}
+    time_of_day: TimeOfDay | None = None
+    realism: dict[FileName, RealismTest] = {}
     scenarios: FilePath | None = None
 
     @model_validator(mode="after")
@@ -110,6 +119,13 @@ class Config(Section):
         return ({NETWORK: list(self.network.skims)} if self.network else {}) | files
 
     @property
+    def trip_files(self) -> dict[str, TripFile]:
+        """Return the tables that are read as they are: observed trips, and fixed vehicles."""
+        fixed = self.time_of_day.fixed if self.time_of_day else {}
+        observed = {f"observed_{p}": pivot.table for p, pivot in self.pivot.items() if pivot.table}
+        return observed | {f"fixed_{label}": table for label, table in fixed.items()}
+
+    @property
     def skims_with_gaps(self) -> frozenset[str]:
         declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
         return frozenset([*declared, *(self.network.skims if self.network else ())])
@@ -122,13 +138,15 @@ class Config(Section):
         return self.survey.attributes if self.survey else []
 
     def model_files(self) -> dict[str, dict[str, list[str]]]:
-        """Return, for each role, its model files with the purposes that each serves."""
+        """Return, for each role, its model files with the purposes that each serves, or the controls."""
         roles = {
             "mode": {p: purpose.mode for p, purpose in self.purposes.items()},
             "destination": {p: purpose.destination for p, purpose in self.purposes.items()},
             "sheffi": self.generation.sheffi or {},
             "counts": self.generation.counts or {},
             "roy": dict.fromkeys(self.purposes, self.generation.roy) if self.generation.roy else {},
+            "period": self.time_of_day.models if self.time_of_day else {},
+            "ownership": {label: c.model for label, c in self.weighting.controls.items() if c.model},
         }
         return {
             role: {file: [p for p in files if files[p] == file] for file in files.values()}

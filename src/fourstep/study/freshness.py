@@ -55,9 +55,10 @@ def renew_stamps(plan: Plan) -> None:
 def retire_leftovers(plan: Plan) -> None:
     """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does."""
     wanted = set(map(Path, plan.targets()))
-    for path in [
-        path for folder in ("inputs", "models", "scenarios") for path in (RESULTS / folder).rglob("*.parquet")
-    ]:
+    nested = (
+        path for part in ("inputs", "models", "estimation", "scenarios") for path in (RESULTS / part).rglob("*.parquet")
+    )
+    for path in [*RESULTS.glob("*.parquet"), *nested]:
         if path in wanted or not (path.is_symlink() or read_about(path).get("fingerprint")):
             continue
         if path.is_symlink():

@@ -26,6 +26,8 @@ _ROLES: dict[str, tuple[type[Model], str]] = {
     "sheffi": (Sequential, "sequential; other count models go under generation.counts"),
     "counts": (CountModel, "poisson, negative_binomial, rates or sequential"),
     "roy": (Roy, "roy"),
+    "period": (Gev, "ordered_gev or logit"),
+    "ownership": (Sequential, "sequential"),
 }
 
 
@@ -44,7 +46,7 @@ def check_models(study: Study, zone_ends: ZoneEnds) -> list[str]:
             else:
                 with problems.catch():
                     _names(study, role, model, purposes, zone_ends, problems)
-                    _fits_role(config, model, problems)
+                    _fits_role(config, role, model, problems)
     if config.joint is not None and not problems.found:
         _joint(study, problems)
     home_based = [purpose for purpose in config.purposes.values() if purpose.home_based]
@@ -61,7 +63,17 @@ def _names(study: Study, role: str, model: Model, purposes: list[str], zone_ends
     used = {label for _, formula in formulas(model) for label in formula.expr.names}
     applied = set(config.attributes) & set(config.surveyed) | (set() if role == "roy" else {"purpose"})
     surveyed = {*config.surveyed, *SURVEY_NAMES}
-    if isinstance(model, Multinomial):
+    if role == "ownership":
+        counted = {
+            label for control in purposes if (of := config.weighting.controls[control].of) for label in of.expr.names
+        }
+        applied = (applied - {"purpose"} - counted) | zone_ends(used, "o")
+    elif role == "period":  # trips are summed over segments before they are given a period
+        applied = {"purpose", "returning", "intrazonal", *study.base.pair_names, *zone_ends(used, "od")}
+        applied |= {"preferred"} if config.time_of_day and config.time_of_day.preferred else set()
+        surveyed |= {"period", *TRIP_NAMES, *(survey.trips.columns if survey else ())}
+        model = model.within(study.base.pair_variables)
+    elif isinstance(model, Multinomial):
         surveyed |= {f"trips_{mode}" for mode in config.modes}
         if all(config.purposes[purpose].home_based for purpose in purposes):
             applied |= zone_ends(used, "o")
@@ -90,14 +102,22 @@ def _names(study: Study, role: str, model: Model, purposes: list[str], zone_ends
                 problems.add(f"{at}: {unknown('purpose', value, config.purposes)}")
 
 
-def _fits_role(config: Config, model: Model, problems: Problems) -> None:
+def _fits_role(config: Config, role: str, model: Model, problems: Problems) -> None:
     source, asked = model.source, model.diagnostics
     if config.survey is None and model.free:
         problems.add(
             f"{source}: with no survey nothing can be estimated, but {', '.join(model.free)} are free. "
             "Borrow them with `transfer: {method: as_is}`, or fix them."
         )
-    if config.survey is None and isinstance(model, Sequential) and model.top and model.top_mean is None:
+    if role == "ownership" and getattr(model, "top", None) is None:
+        problems.add(f"{source}: a control's model needs `top`, its last category")
+    elif (
+        config.survey is None
+        and role != "ownership"
+        and isinstance(model, Sequential)
+        and model.top
+        and not model.top_mean
+    ):
         problems.add(f"{source}: with no survey, `top` needs `top_mean`")
     if isinstance(model, Roy) and model.goods.keys() != config.purposes.keys():
         problems.add(f"{source}, goods: they must be the purposes, {', '.join(config.purposes)}")
@@ -107,14 +127,18 @@ def _fits_role(config: Config, model: Model, problems: Problems) -> None:
         problems.add(f"{source}: a destination model has no table of shares. See validation.parquet and the scenarios.")
     if not isinstance(model, Gev):
         return
-    for label in sorted(model.alternatives.keys() - config.modes.keys()):
-        problems.add(f"{source}, alternatives: {unknown('mode', label, config.modes)}")
+    options = config.time_of_day.periods if role == "period" and config.time_of_day else config.modes
+    for label in sorted(model.alternatives.keys() - options.keys()):
+        problems.add(f"{source}, alternatives: {unknown(role, label, options)}")
     if model.data.case is not None or model.codes != list(model.alternatives):
         problems.add(
-            f"{source}: in a study, an alternative is the mode of the same name. Leave out `code`, `case`, "
+            f"{source}: in a study, an alternative is the {role} of the same name. Leave out `code`, `case`, "
             "`alternative` and `chosen`."
         )
-    if config.generation.roy and isinstance(model, Multinomial):
+    if role == "period":
+        if isinstance(model, Multinomial):
+            problems.add(f"{source}: a period model needs a row for each trip, not counts")
+    elif config.generation.roy and isinstance(model, Multinomial):
         problems.add(f"{source}: a household mode split has no time or cost, so it gives Roy's identity no price")
     elif config.generation.roy and model.sensitivity is None:
         problems.add(

@@ -87,6 +87,7 @@ class Control(Section):
     """Counts come from `file`, a row an `area`, or with no file from the zone table.
 
     A zone's area is in its column `zones`, or is found by overlap with `geometry`.
+    Where nobody has counted, a `model` of the attribute `of` gives each zone's counts.
     """
 
     file: FilePath | None = None
@@ -96,11 +97,15 @@ class Control(Section):
     geometry: Layer | None = None
     categories: dict[Name, Category] | None = pydantic.Field(None, min_length=2)
     total: Total | None = None
+    model: FilePath | None = None
+    of: Formula | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.categories is None) == (self.total is None):
-            raise refuse("give either `categories` or `total`")
+        if [self.categories, self.total, self.model].count(None) != 2:
+            raise refuse("give either `categories` or `total`, or else a `model`")
+        if (self.model is None) != (self.of is None) or (self.model and self.file):
+            raise refuse("`model` and `of` go together, and take no `file`")
         if (self.file is None) != (self.area is None):
             raise refuse("`file` and `area` go together")
         if self.file is None and (self.zones or self.geometry):
@@ -121,3 +126,8 @@ class Weighting(Section):
     controls: dict[Name, Control] = {}
     tolerance: PositiveFloat = 1e-6
     max_sweeps: PositiveInt = 2000
+
+    @property
+    def counted(self) -> dict[str, Control]:
+        """The controls that come from a Census, and not from a model."""
+        return {label: control for label, control in self.controls.items() if control.model is None}

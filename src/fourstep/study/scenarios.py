@@ -1,17 +1,35 @@
 """The scenario file, and what a study looks like under each scenario."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from pydantic import Field
+
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
+from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, validate
-from fourstep.study.config import Config
-from fourstep.study.fields import Codes, FileName, FilePath
+from fourstep.study.config import ByPurpose, Config, Mode
+from fourstep.study.fields import Codes, FileName, FilePath, Name
 
 BASE = "base"
+ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration
+
+
+class NewMode(Section):
+    """It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
+
+    `scale` puts the two in a nest of their own.
+    """
+
+    like: str
+    variables: dict[str, Formula] = Field({}, alias="with")
+    available: Formula = Formula("1")
+    constant: Formula = Formula("0")
+    scale: float | None = Field(None, gt=0, le=1)
+    occupancy: ByPurpose | None = None
 
 
 class Changes(Section):
@@ -21,6 +39,8 @@ class Changes(Section):
     files: dict[FilePath, FilePath] = {}
     controls: dict[str, dict[str, Formula]] = {}
     parameters: dict[str, dict[str, Formula]] = {}
+    modes: dict[Name, NewMode] = {}
+    credit: Codes = []
 
 
 class _File(Section):
@@ -47,9 +67,15 @@ class Scenario:
             settings.get("network"),
             settings["skims"],
             settings["weighting"]["controls"],
+            settings.get("time_of_day"),
         ):
             _swap(part, swaps)
         return Config.model_validate(settings)
+
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        """The models as this scenario leaves them, filled in by the study as they are asked for."""
+        return {}
 
     @cached_property
     def pair_names(self) -> frozenset[str]:
@@ -59,13 +85,45 @@ class Scenario:
     def pair_variables(self) -> dict[str, Expr]:
         """Derived variables and changed skims, in terms of the skims as stored."""
 
-        def keep_gaps(before: Expr, after: Expr, edit: Expr) -> Expr:
-            if "missing(" in repr(edit):
+        return self.pair_variables_with({})
+
+    def pair_variables_with(self, last: Mapping[str, Formula]) -> dict[str, Expr]:
+        """The `last` edits are a new mode's. Unlike the others, they do not keep the gaps of what they replace."""
+
+        def keep_gaps(layer: int, before: Expr, after: Expr, edit: Expr) -> Expr:
+            if "missing(" in repr(edit) or layer == len(self.layers):
                 return after
             return call("where", gaps(before, self.base.skims_with_gaps), MISSING, after)
 
         edits = [{k: f.expr for k, f in layer.set.items() if k in self.pair_names} for layer in self.layers]
-        return _resolve({label: f.expr for label, f in self.base.variables.items()}, edits, keep_gaps)
+        return _resolve(_exprs(self.base.variables), [*edits, _exprs(last)], keep_gaps)
+
+    @cached_property
+    def new_modes(self) -> dict[str, NewMode]:
+        return {label: mode for layer in self.layers for label, mode in layer.modes.items()}
+
+    @cached_property
+    def modes(self) -> dict[str, Mode]:
+        old = self.base.modes
+        return old | {k: Mode(occupancy=m.occupancy or old[m.like].occupancy) for k, m in self.new_modes.items()}
+
+    @property
+    def credit(self) -> list[str]:
+        """The kinds of revenue whose rise is returned to households."""
+        return list(dict.fromkeys(kind for layer in self.layers for kind in layer.credit))
+
+    @cached_property
+    def charges(self) -> dict[str, dict[str, Expr]]:
+        """For each kind of revenue, what a person pays for a trip by each mode."""
+        return {
+            kind: {mode: substitute(formula.expr, self.pair_variables) for mode, formula in paid.items()}
+            | {
+                label: substitute(paid[new.like].expr, self.pair_variables_with(new.variables))
+                for label, new in self.new_modes.items()
+                if new.like in paid
+            }
+            for kind, paid in self.base.revenue.items()
+        }
 
     @property
     def distance(self) -> Expr:
@@ -78,11 +136,16 @@ class Scenario:
             for layer in self.layers
         ]
         definitions = {label.casefold(): _folded(f.expr) for label, f in self.base.zones.variables.items()}
-        return _resolve(definitions, edits, lambda before, after, edit: after)
+        return _resolve(definitions, edits, lambda layer, before, after, edit: after)
 
     def zone_expr(self, expr: Expr | str) -> Expr:
         """Write an expression of zone variables in terms of the stored columns. Letter case is ignored."""
         return substitute(_folded(name(expr) if isinstance(expr, str) else expr), self._zone_variables)
+
+    def scaled(self, variables: Sequence[str], factor: float) -> "Scenario":
+        """Multiply some skims or zone variables. Household attributes are left to the seed."""
+        edits = {v: Formula(f"`{v}` * {factor!r}") for v in variables if v not in self.base.attributes}
+        return replace(self, layers=[*self.layers, Changes(set=edits)])
 
     def control_edits(self, control: str) -> list[dict[str, Expr]]:
         return [_exprs(layer.controls[control]) for layer in self.layers if control in layer.controls]
@@ -110,7 +173,7 @@ def _swap(settings: Any, swaps: Mapping[str, str]) -> None:
 def _resolve(
     definitions: Mapping[str, Expr],
     edits: Sequence[Mapping[str, Expr]],
-    finish: Callable[[Expr, Expr, Expr], Expr],
+    finish: Callable[[int, Expr, Expr, Expr], Expr],
 ) -> dict[str, Expr]:
     """Apply edits to variables.
 
@@ -129,8 +192,8 @@ def _resolve(
 
         if label not in done:
             result = filled(definitions.get(label, name(label)), name(label))
-            for edit in (layer[label] for layer in edits if label in layer):
-                result = finish(result, filled(edit, result), edit)
+            for i, edit in ((i, layer[label]) for i, layer in enumerate(edits) if label in layer):
+                result = finish(i, result, filled(edit, result), edit)
             done[label] = result
         return done[label]
 

@@ -1,21 +1,24 @@
 """A study's settings, read from its files and checked against their schemas."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any, cast
 
 from fourstep.errors import Problems
+from fourstep.expressions import Expr
 from fourstep.io.coefficients import read_model_document
 from fourstep.io.documents import read_document
 from fourstep.models.base import Model
+from fourstep.models.choices.imitation import with_imitation
 from fourstep.models.choices.logit import Gev
 from fourstep.models.destination import Destination
 from fourstep.models.families import model_from
 from fourstep.models.joint import merge
 from fourstep.schema import validate
 from fourstep.study.config import CONFIG_FILE, Config
-from fourstep.study.scenarios import BASE, Changes, Scenario, build_scenarios, read_changes
+from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
 
 
 def model_name(file: str) -> str:
@@ -36,8 +39,54 @@ class Study:
     def base(self) -> Scenario:
         return self.scenarios[BASE]
 
+    @cached_property
+    def estimation(self) -> Scenario:
+        is_base = self.config.calibration is None and self.config.aggregation.method == "segments"
+        return self.base if is_base else Scenario(ESTIMATION, self.config)
+
+    @property
+    def unpriced(self) -> list[str]:
+        """The mode models that do not say what a dollar is worth, and so rule out benefits."""
+        return [f for f in self.config.model_files()["mode"] if cast(Gev, self.models[f]).sensitivity is None]
+
     def model(self, file: str, scenario: Scenario) -> Model:
-        return self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
+        if file not in scenario.models:
+            scenario.models[file] = self._under(file, scenario)
+        return scenario.models[file]
+
+    def _under(self, file: str, scenario: Scenario) -> Model:
+        model = self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
+        for label, new in scenario.new_modes.items():
+            if isinstance(model, Gev) and new.like in model.alternatives and file in self.config.model_files()["mode"]:
+                variables = scenario.pair_variables_with(new.variables)
+                model = with_imitation(
+                    model, label, new.like, variables, new.available.expr, new.constant.expr, new.scale
+                )
+        return model
+
+    def counted(self, label: str) -> dict[str, str]:
+        """Return the condition of each category of a control that comes from a model."""
+        control = self.config.weighting.controls[label]
+        top = getattr(self.models[control.model], "top", None) if control.model else None
+        return (
+            {f"{k}": f"({control.of}) == {k}" for k in range(top)} | {f"{top}+": f"({control.of}) >= {top}"}
+            if top
+            else {}
+        )
+
+    def trees(self, files: Iterable[str], scenario: Scenario) -> list[Expr]:
+        """Return the behavioural expressions of some models."""
+        return [tree for file in files for tree in self.model(file, scenario).behavioural_trees]
+
+    def travel_trees(self, scenario: Scenario) -> list[Expr]:
+        """Return the expressions of mode and destination choice."""
+        files = self.config.model_files()
+        return self.trees([*files["mode"], *files["destination"]], scenario)
+
+    def forecast_trees(self, scenario: Scenario) -> list[Expr]:
+        """Return everything that a forecast evaluates over zone pairs."""
+        charges = [expr for paid in scenario.charges.values() for expr in paid.values()]
+        return [*self.travel_trees(scenario), scenario.distance, *charges]
 
     def mode(self, purpose: str, scenario: Scenario) -> Gev:
         return cast(Gev, self.model(self.config.purposes[purpose].mode, scenario))

@@ -56,19 +56,41 @@ class Skim(Section):
         return [float("nan" if code == "blank" else code) for code in self.no_path or ()]
 
 
-class SkimFile(Source):
-    columns: dict[Name, Skim] = pydantic.Field(min_length=1)
+class MatrixFile(Source):
     layout: Literal["long", "square"] = "long"
     origin: Field = "origin"
     destination: Field = "destination"
     lookup: str | None = None
     first_zone: int | None = None
 
+    @property
+    def matrices(self) -> dict[str, str]:
+        """Return, for each of our names, the file's column or matrix."""
+        raise NotImplementedError
+
     @model_validator(mode="after")
     def _one_square(self) -> Self:
-        if self.layout == "square" and len(self.columns) > 1:
-            raise refuse("a square table holds one skim")
+        if self.layout == "square" and len(self.matrices) > 1:
+            raise refuse("a square table holds one matrix")
         return self
+
+
+class SkimFile(MatrixFile):
+    columns: dict[Name, Skim] = pydantic.Field(min_length=1)
+
+    @property
+    def matrices(self) -> dict[str, str]:
+        return {label: skim.source or label for label, skim in self.columns.items()}
+
+
+class TripFile(MatrixFile):
+    """A pair with no row has no trips."""
+
+    columns: dict[str, str] = pydantic.Field(min_length=1)
+
+    @property
+    def matrices(self) -> dict[str, str]:
+        return self.columns
 
 
 class Network(Section):

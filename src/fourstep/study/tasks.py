@@ -14,6 +14,8 @@ from fourstep.io.text import require_file
 from fourstep.locations import PACKAGE
 from fourstep.schema import Section
 
+OF_BASE = "base:"  # before the key of an input that a scenario's job reads of the base
+
 
 @dataclass(frozen=True)
 class Task:

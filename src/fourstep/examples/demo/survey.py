@@ -32,10 +32,11 @@ def make_survey(rng: np.random.Generator, region: Region, households: pd.DataFra
     }
     rows = sample.to_dict("records")
     persons = [(h["hh_id"], i + 1, int(i < h["workers"])) for h in rows for i in range(h["persons"])]
+    trips = _trips(rng, region, sample)
     return {
         "survey_households": pd.DataFrame(table),
         "survey_persons": pd.DataFrame(persons, columns=["hh_id", "person_number", "employed"]),
-        "survey_trips": _trips(rng, region, sample),
+        "survey_trips": trips.assign(depart=_departures(rng, trips)),
     }
 
 
@@ -65,3 +66,13 @@ def _trips(rng: np.random.Generator, region: Region, sample: pd.DataFrame) -> pd
     return pd.DataFrame(
         trips, columns=["hh_id", "day_number", "o_taz", "o_activity", "d_taz", "d_activity", "mode_code"]
     )
+
+
+def _departures(rng: np.random.Generator, trips: pd.DataFrame) -> list[str]:
+    """Work trips bunch in the peaks, and the others spread over the day."""
+    leaving, returning = trips["o_activity"] == "home", trips["d_activity"] == "home"
+    work = (leaving & (trips["d_activity"] == "work")) | (returning & (trips["o_activity"] == "work"))
+    mean = np.select([work & leaving, work, leaving, returning], [7.7, 17.0, 11.5, 16.0], 13.5)
+    spread = np.where(work & (rng.random(len(trips)) < 0.8), 1.0, 3.5)
+    minutes = 5 * np.round(12 * rng.normal(mean, spread)).astype(int) % 1440
+    return [f"{m // 60}:{m % 60:02}" for m in minutes]

@@ -1,6 +1,6 @@
 """A choice among alternatives, as trees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from fourstep.choice.gev import Nesting
@@ -40,6 +40,11 @@ class Choice:
             sets=tuple((members, change(weight, False)) for members, weight in self.sets),
             membership=change(self.membership, False),
         )
+
+    def plus(self, constants: Iterable[float]) -> "Choice":
+        """Add a constant to each utility."""
+        shifted = [utility + float(constant) for utility, constant in zip(self.inputs, constants, strict=False)]
+        return replace(self, inputs=(*shifted, *self.inputs[len(shifted) :]))
 
     def by_set(self) -> list[tuple[Expr, "Choice"]]:
         """Return each set's probability, and the choice within it."""

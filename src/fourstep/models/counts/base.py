@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,11 @@ class Counts:
     """Expected counts, and P(count = 0..K) as (K + 1, households), the last class being "K or more"."""
 
     mean: FloatArray
-    distribution: FloatArray
+    spread: Callable[[], FloatArray]
+
+    @cached_property
+    def distribution(self) -> FloatArray:
+        return self.spread()
 
 
 class CountData(Data):
@@ -32,6 +37,10 @@ class CountModel(Model):
     """A model of one count."""
 
     data: CountData = CountData()
+
+    @property
+    def shift(self) -> float:
+        return sum(self._shifts.values())
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
         raise NotImplementedError

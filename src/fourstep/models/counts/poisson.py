@@ -53,10 +53,10 @@ class _ByMean(CountModel):
         )
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
-        mean, dispersion = evaluate(self.mean()), evaluate(self.overdispersion())
+        mean, dispersion = evaluate(self.mean()) * np.exp(self.shift), evaluate(self.overdispersion())
         if (mean < 0).any() or (dispersion < 0).any():
             raise InputError(f"{self.source}: a mean or a dispersion is negative")
-        return Counts(mean, count_distribution(mean, 1 / np.maximum(dispersion, 1e-12)))
+        return Counts(mean, lambda: count_distribution(mean, 1 / np.maximum(dispersion, 1e-12)))
 
 
 def _shapes(dispersion: Expr) -> list[float]:

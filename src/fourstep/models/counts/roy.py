@@ -1,6 +1,6 @@
 """`family: roy`: a translog demand system for trips, with multivariate negative binomial counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import combinations_with_replacement
 
@@ -20,6 +20,8 @@ from fourstep.models.parameters import Parameter
 from fourstep.models.prediction import Outcomes
 from fourstep.schema import Formula, Section
 from fourstep.table import Table
+
+_SHIFT_UNIT = 0.01  # alpha is minus a share of the budget, and a shift is in percentage points of that
 
 
 class Good(Section):
@@ -53,7 +55,10 @@ class Roy(Model):
     def translog(self) -> Translog:
         labels = list(self.goods)
         return Translog(
-            alpha=[self.expand(good.alpha or name(f"alpha_{label}")) for label, good in self.goods.items()],
+            alpha=[
+                self.expand(good.alpha or name(f"alpha_{label}")) - _SHIFT_UNIT * self._shifts.get(label, 0)
+                for label, good in self.goods.items()
+            ],
             gamma=[name(f"gamma_{label}") for label in labels],
             beta=[[name("beta_{}_{}".format(*sorted((a, b), key=labels.index))) for b in labels] for a in labels],
         )
@@ -63,6 +68,15 @@ class Roy(Model):
 
     def demands(self) -> list[Expr]:
         return self.translog().demands(self.prices(), self.expand(self.budget))
+
+    def equivalent_variation(self, new_prices: Sequence[Expr], new_budget: Expr) -> Expr:
+        """Return the change of budget, at the model's own prices, that is worth as much as the new ones."""
+        translog, prices = self.translog(), self.prices()
+        after, before = (
+            translog.expenditure(prices, translog.utility(*state))
+            for state in ((new_prices, new_budget), (prices, self.expand(self.budget)))
+        )
+        return after - before
 
     def sample(self, table: Table) -> Sample:
         table = self.kept(table)
@@ -95,16 +109,14 @@ class Roy(Model):
                 )
         return warnings
 
-    def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> dict[str, Counts]:
+    def forecast(self, evaluate: Evaluator, values: Mapping[str, float], only: Sequence[str] = ()) -> dict[str, Counts]:
         """Demand that the translog puts below zero is a corner solution, and counts as none."""
         with located(self.source):
             for expr in (self.expand(self.budget), *self.prices()):
                 evaluate(call("log", expr))
-            means = [np.maximum(evaluate(demand), 0) for demand in self.demands()]
-        return {
-            label: Counts(mean, count_distribution(mean, values["m"]))
-            for label, mean in zip(self.goods, means, strict=True)
-        }
+            demands = zip(self.goods, self.demands(), strict=True)
+            means = {label: np.maximum(evaluate(x), 0) for label, x in demands if label in (only or self.goods)}
+        return {label: Counts(mean, partial(count_distribution, mean, values["m"])) for label, mean in means.items()}
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
         """The outcomes are the goods, and a household counts in their shares by its expected trips."""

@@ -62,7 +62,7 @@ class Sequential(CountModel):
         )
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
-        step = self.expand(self.step)
+        step = self.expand(self.step) + self.shift
         with located(self.source):
             distribution = count_distribution(lambda k: evaluate(fix(step, {"k": k})), self.top)
         sizes = np.arange(len(distribution), dtype=float)
@@ -71,4 +71,4 @@ class Sequential(CountModel):
             if top_mean is None:
                 raise InputError(f'{self.source}: give `top_mean`, the mean count of the class "{self.top} or more"')
             sizes[-1] = top_mean
-        return Counts(sizes @ distribution, distribution)
+        return Counts(sizes @ distribution, lambda: distribution)

@@ -20,7 +20,7 @@ def read_controls(job: Job) -> None:
     problems, reader = Problems(), _Reader(job)
     counts = [pd.DataFrame({"control": [], "area": [], "category": [], "count": [], "per": []})]
     crosswalks = [pd.DataFrame({"control": [], "zone": [], "area": [], "share": []})]
-    for label, control in job.scenario.config.weighting.controls.items():
+    for label, control in job.scenario.config.weighting.counted.items():
         with problems.catch():
             table, crosswalk = reader.read(label, control)
             counts.append(table.assign(control=label)[counts[0].columns])

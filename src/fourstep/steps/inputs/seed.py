@@ -7,7 +7,6 @@ from fourstep.demand.segments import classify
 from fourstep.errors import Problems
 from fourstep.steps.inputs.columns import map_columns, read_households, segment_names
 from fourstep.steps.job import Job
-from fourstep.study.population import Control
 from fourstep.table import Table
 
 
@@ -27,9 +26,9 @@ def build_seed(job: Job) -> None:
             absent, f"a household's segment has no member in the seed, {table.source}", "Merge it with another."
         )
     problems, traits = Problems(), [np.unique(segment, return_inverse=True)[1][:, None].astype(float)]
-    for label, control in config.weighting.controls.items():
+    for label in config.weighting.controls:
         with problems.catch():
-            traits.append(incidence(table, label, control))
+            traits.append(_incidence(job, table, label))
     problems.raise_any()
     cell = np.unique(np.hstack(traits), axis=0, return_inverse=True)[1]
     columns = {label: table.columns[label] for label in ("household", "weight", *config.attributes)}
@@ -37,9 +36,14 @@ def build_seed(job: Job) -> None:
     job.write_table("seed", seed, segments=segments)
 
 
-def incidence(seed: Table, label: str, control: Control) -> FloatArray:
+def cell_incidence(job: Job, label: str) -> FloatArray:
+    return _incidence(job, job.seed.table, label)[np.unique(job.seed.cell, return_index=True)[1]]
+
+
+def _incidence(job: Job, seed: Table, label: str) -> FloatArray:
     """Return what each household adds to each of a control's counts, as (households, counts)."""
+    control = job.study.config.weighting.controls[label]
     if control.total is not None:
         return seed.finite(control.total.of)[:, None]
-    classes = {name: category.when for name, category in (control.categories or {}).items()}
+    classes = {name: category.when for name, category in (control.categories or {}).items()} or job.study.counted(label)
     return np.eye(len(classes))[classify(seed, classes, f"weighting.controls.{label}", exclusive=True)]

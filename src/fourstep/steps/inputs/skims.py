@@ -1,18 +1,14 @@
 """Skims from files or from the road network, stored with NaN for "no path"."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.demand.pairs import Block, Matrix
+from fourstep.demand.pairs import Block
 from fourstep.errors import Problems, listing, located
-from fourstep.io.matrices import LongMatrices, is_omx, open_omx, square_matrix
-from fourstep.io.tables import read_table
+from fourstep.steps.inputs.matrix_files import open_matrices
 from fourstep.steps.inputs.network import read_network
 from fourstep.steps.job import Job
-from fourstep.study.supply import Intrazonal, Skim, SkimFile
+from fourstep.study.supply import Intrazonal, Skim
 
 _LIKELY_CODES = np.array([10**n - d for n in range(3, 9) for d in (1, 0.01)], np.float32)
 _UNIT = "as in the source"
@@ -21,7 +17,10 @@ _UNIT = "as in the source"
 def read_skims(job: Job) -> None:
     settings, region = job.scenario.config.skims[job.wildcards["source"]], job.region([])
     zeros = {label: np.zeros(2, int) for label in settings.columns}
-    with _opened(settings, region.ids, job.notes) as matrices, job.write_pairs("skims", list(matrices), _UNIT) as write:
+    with (
+        open_matrices(settings, region.ids, job.notes) as matrices,
+        job.write_pairs("skims", list(matrices), _UNIT) as write,
+    ):
         for band in region.bands():
             problems, cells = Problems(), []
             for label, skim in settings.columns.items():
@@ -37,23 +36,6 @@ def read_skims(job: Job) -> None:
                     f'{settings.file}: "{label}" is 0 between {zeros[label][0]:,} pairs of zones and within '
                     f"{zeros[label][1]:,} zones. Declare `no_path: 0` or an `intrazonal` rule, or else `no_path: []`."
                 )
-
-
-@contextmanager
-def _opened(settings: SkimFile, zones: Array, notes: list[str]) -> Iterator[Mapping[str, Matrix]]:
-    columns = {label: skim.source or label for label, skim in settings.columns.items()}
-    if is_omx(settings.file):
-        with open_omx(settings.file, zones, settings.lookup, settings.first_zone) as file:
-            yield {label: file.matrix(column) for label, column in columns.items()}
-        return
-    table = read_table(settings.file, settings.sheet)
-    if settings.layout == "square":
-        yield dict.fromkeys(columns, square_matrix(table, zones))
-    else:
-        table.require(columns.values())
-        pairs = LongMatrices(table, settings.origin, settings.destination, zones)
-        notes += pairs.notes
-        yield {label: pairs.matrix(column) for label, column in columns.items()}
 
 
 def _cleaned(raw: FloatArray, skim: Skim, block: Block) -> FloatArray:

@@ -82,6 +82,8 @@ survey:
     destination: DTAZ
     from_home: ORIGIN == 1
     to_home: DESTINATION == 1
+    columns:
+      hour: OTIME
   outside: [9997, 9998, 9999, NA]
 
 purposes:
@@ -138,5 +140,28 @@ weighting:
         to_50k: {when: 35000 <= income < 50000, count: HD01_VD08 + HD01_VD09 + HD01_VD10}
         to_100k: {when: 50000 <= income < 100000, count: HD01_VD11 + HD01_VD12 + HD01_VD13}
         over_100k: {when: income >= 100000, count: HD01_VD14 + HD01_VD15 + HD01_VD16 + HD01_VD17}
+    cars: # nothing counts cars by zone
+      model: config/models/cars.yaml
+      of: autos
+
+aggregation: enumeration
+
+calibration:
+  purposes:
+    hbw: {shares: survey, mean_length: survey}
+    hbo: {shares: survey, mean_length: survey}
+    nhb: {shares: survey, mean_length: survey}
+# Trip rates are left alone: the survey's households are smaller than the region's.
+
+attractions:
+  hbw: jobs * (zone != 1767) # no road leads to that zone
+
+revenue:
+  fare: {transit: transit_fare}
+  toll: {drive_alone: toll, shared_ride: toll / 2.3}
+
+time_of_day:
+  periods: {am: [6, 9], rest: [9, 6]}
+  departure: hour
 
 scenarios: config/scenarios.yaml

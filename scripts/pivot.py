@@ -1,0 +1,4 @@
+from fourstep.steps.job import run_step
+from fourstep.steps.pivot import pivot
+
+run_step(pivot, globals()["snakemake"])

@@ -1,0 +1,28 @@
+"""Pivot-point forecasts: what was observed, moved as the model moves."""
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+
+
+def pivot_trips(observed: FloatArray, base: FloatArray, future: FloatArray, extreme: float) -> FloatArray:
+    """Grow each cell by the model's ratio, up to `extreme`, and add the model's trips beyond that.
+
+    So a cell that the base model leaves empty, as for a new zone or mode, gets the observed plus the modelled trips.
+    """
+    ratio = np.divide(future, base, out=np.ones_like(future), where=base > 0)
+    return np.asarray(observed * np.minimum(ratio, extreme) + np.maximum(future - extreme * base, 0))
+
+
+def pivot_shares(observed: FloatArray, base: FloatArray, future: FloatArray) -> FloatArray:
+    """Divide the future's total by P' in proportion to P * future / base. Alternatives run along the first axis.
+
+    An alternative that the base model lacks and nobody was seen to use is new, and keeps its modelled amount.
+    Where nothing was observed, all do.
+    """
+    new = (base == 0) & (observed == 0)
+    growth = np.divide(future.sum(axis=0), base.sum(axis=0), out=np.ones_like(base[0]), where=base.any(axis=0))
+    weight = observed * np.divide(future, base, out=np.broadcast_to(growth, base.shape).copy(), where=base > 0)
+    total = weight.sum(axis=0)
+    share = np.divide(weight, total, out=np.zeros_like(weight), where=total > 0)
+    return np.where(new | (total == 0), future, share * (future * ~new).sum(axis=0))

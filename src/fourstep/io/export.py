@@ -1,0 +1,135 @@
+"""Results in the formats that other tools read."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from fourstep.arrays import Array
+from fourstep.errors import InputError
+from fourstep.io.results import StoredMatrix, read_about, replacing
+from fourstep.io.text import require_file
+
+_SHEET_ROWS = 1_048_575
+Files = Mapping[str, Path]
+
+
+def export(sources: Sequence[Path], out: Path) -> str:
+    """Return what was written, in words."""
+    writers: dict[str, Callable[[Files, Path], str]] = {".omx": _omx, ".csv": _csv, ".xlsx": _xlsx}
+    if out.suffix.lower() not in writers:
+        raise InputError(f"{out}: the name must end in .omx, .csv or .xlsx")
+    files = list(dict.fromkeys(f for s in sources for f in (sorted(s.glob("*.parquet")) if s.is_dir() else [s])))
+    if not files:
+        raise InputError(f"{sources[0]}: the folder has no results")
+    for file in files:
+        if not read_about(require_file(file)):
+            raise InputError(f"{file}: this is not a result of fourstep, or it is damaged")
+    with replacing(out) as partial:
+        return writers[out.suffix.lower()](dict(zip(_names(files), files, strict=True)), partial)
+
+
+def _names(files: Sequence[Path]) -> list[str]:
+    """Name each file by the parts of its path that the others do not share."""
+    paths = [Path(os.path.abspath(file)).with_suffix("").parts for file in files]  # noqa: PTH100 links stay as they are
+    shared = set.intersection(*map(set, paths))
+    names = ["_".join([part for part in path[:-1] if part not in shared] + [path[-1]]) for path in paths]
+    return [label if names.count(label) == 1 else f"{label}_{i + 1}" for i, label in enumerate(names)]
+
+
+def _zones(file: Path) -> Array:
+    stored = pq.ParquetFile(file)
+    size = round(stored.metadata.num_rows**0.5)
+    if stored.schema_arrow.names[:2] != ["origin", "destination"] or size**2 != stored.metadata.num_rows:
+        raise InputError(f"{file}: this is not a matrix. Export it to .csv or .xlsx.")
+    return np.array(stored.read_row_group(0, ["destination"]).column(0)[:size].to_pylist())
+
+
+def _omx(files: Files, out: Path) -> str:
+    import h5py
+
+    zones = _zones(next(iter(files.values())))
+    size, step = len(zones), max(1, (1 << 20) // len(zones))
+    with h5py.File(out, "w") as omx:
+        omx.attrs["OMX_VERSION"], omx.attrs["SHAPE"] = np.bytes_("0.2"), np.array([size, size], np.int32)
+        is_small = zones.dtype.kind == "i" and np.abs(zones).max() < 2**31
+        omx["lookup/zone"] = (
+            np.char.encode(zones, "utf-8") if zones.dtype.kind == "U" else zones.astype("i4" if is_small else "i8")
+        )
+        data = omx.create_group("data")
+        for label, file in files.items():
+            if not np.array_equal(_zones(file), zones):
+                raise InputError(f"{file}: its zones are not those of the other files")
+            for column in pq.read_schema(file).names[2:]:
+                matrix, key = StoredMatrix(file, column), f"{label}_{column}" if len(files) > 1 else column
+                if (key := key.replace("/", "_")) in data:
+                    raise InputError(f'{file}: two matrices would be called "{key}". Export the files apart.')
+                stored = data.create_dataset(
+                    key, (size, size), np.float32, chunks=(max(1, min(size, 16_384 // size)), size),
+                    compression="gzip", compression_opts=1, shuffle=True,
+                )  # fmt: skip
+                stored.attrs["units"] = np.bytes_(read_about(file).get("units", {}).get(column, ""))
+                for start in range(0, size, step):
+                    stored[start : start + step] = matrix[start : start + step]
+        return f"{len(data)} matrices of {size:,} zones"
+
+
+def _readable(batch: pa.RecordBatch) -> pa.RecordBatch:
+    if "geometry" not in batch.schema.names:
+        return batch
+    import shapely
+
+    shapes = shapely.to_wkt(shapely.from_wkb(batch["geometry"].to_pylist()), rounding_precision=-1)
+    return batch.drop_columns("geometry").append_column("geometry", pa.array(shapes, pa.string()))
+
+
+def _csv(files: Files, out: Path) -> str:
+    if len(files) > 1:
+        raise InputError("a CSV file holds one table. Export them one at a time, or together to .xlsx.")
+    stored = pq.ParquetFile(*files.values())
+    with out.open("wb") as sink:
+        sink.write((",".join(f'"{n}"' if re.search("[,;]", n) else n for n in _header(stored)) + "\n").encode())
+        for batch in stored.iter_batches():
+            pyarrow.csv.write_csv(_readable(batch), sink, pyarrow.csv.WriteOptions(include_header=False))
+    return f"{stored.metadata.num_rows:,} rows"
+
+
+def _header(stored: pq.ParquetFile) -> list[str]:
+    return sorted(stored.schema_arrow.names, key=lambda label: label == "geometry")
+
+
+def _xlsx(files: Files, out: Path) -> str:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    for file in files.values():
+        if (rows := pq.read_metadata(file).num_rows) > _SHEET_ROWS:
+            raise InputError(f"{file}: its {rows:,} rows do not fit in a sheet. Export it to .csv or .omx.")
+    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    try:
+        with Workbook(out, options) as book:
+            bold = book.add_format({"bold": True})
+            for i, (label, file) in enumerate(files.items()):
+                title = re.sub(r"[\[\]:*?/\\']", "_", label if len(label) <= 31 else f"{i + 1}_{label[-27:]}")
+                sheet, stored = book.add_worksheet(title), pq.ParquetFile(file)
+                sheet.freeze_panes(1, 0)
+                sheet.set_column(0, len(_header(stored)), 16)
+                sheet.write_row(0, 0, _header(stored), bold)
+                batches = (_readable(batch).to_pydict().values() for batch in stored.iter_batches())
+                for at, row in enumerate((row for columns in batches for row in zip(*columns, strict=True)), 1):
+                    if sheet.write_row(at, 0, [_cell(value) for value in row]):
+                        raise InputError(f"{file}: row {at} has a text too long for a cell. Export it to .csv.")
+    except FileCreateError as error:
+        raise error.args[0] from None
+    return f"{len(files)} sheet(s)"
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else str(value)
+    return value

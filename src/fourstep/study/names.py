@@ -1,0 +1,50 @@
+"""Which names a setting may use."""
+
+from collections.abc import Iterable
+
+from fourstep.errors import Problems, unknown
+from fourstep.expressions import Expr, compared_texts
+from fourstep.study.study import Study
+
+
+class Names:
+    """Gathers `problems`. Without the zone table's columns, any zone variable passes."""
+
+    def __init__(self, study: Study, zone_columns: Iterable[str] | None) -> None:
+        self.study, self.config, self.problems = study, study.config, Problems()
+        self.stored = None if zone_columns is None else set(zone_columns)
+        self.pair_names = {*study.base.pair_names, "intrazonal"}
+
+    def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
+        options = set(options)
+        for label in sorted(set(labels) - options):
+            self.problems.add(f"{place}: {unknown(kind, label, options)}")
+
+    def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
+        """Return the zone variables, with those of `used` that name one in another letter case."""
+        if self.stored is None:
+            return set(used)
+        known = self.stored | (self.config.zones.variables.keys() - {leaving_out})
+        return known | {label for label in used if label.casefold() in map(str.casefold, known)}
+
+    def zone_ends(self, used: Iterable[str], ends: str = "od") -> set[str]:
+        columns = self.zone_names(label[2:] for label in used if label[:2] in ("o.", "d."))
+        return {f"{end}.{column}" for end in ends for column in columns}
+
+    def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
+        people = [*self.config.attributes, "purpose"] if households else []
+        self.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
+        self.known(
+            place,
+            "purpose",
+            (value for label, value in compared_texts(expr) if label == "purpose"),
+            self.config.purposes,
+        )
+
+    def over_zones(self, place: str, labels: Iterable[str], leaving_out: str = "") -> None:
+        self.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
+
+    def every(self, place: str, kind: str, given: Iterable[str], wanted: Iterable[str]) -> None:
+        self.known(place, kind, given, wanted)
+        for label in sorted(set(wanted) - set(given)):
+            self.problems.add(f'{place}: the {kind} "{label}" is missing')

@@ -1,0 +1,30 @@
+rule estimate_period:
+    """Estimate a model of departure time on the survey's trips by vehicle."""
+    input:
+        reads("estimate_period"),
+    output:
+        estimates(),
+    log:
+        "results/logs/models/{model}.log",
+    wildcard_constraints:
+        model=models_of("estimate_period"),
+    params:
+        job=job("estimate_period"),
+    script:
+        "../../scripts/estimate_period.py"
+
+
+rule time_vehicles:
+    """Turn daily person trips into vehicles by period, from origin to destination."""
+    input:
+        reads("time_vehicles"),
+    output:
+        update("results/scenarios/{scenario}/vehicle_totals.parquet"),
+        each("vehicles", plan.config.time_of_day.periods if plan.config.time_of_day else ()),
+    log:
+        "results/logs/scenarios/{scenario}/vehicles.log",
+    threads: threads_for_pairs
+    params:
+        job=job("time_vehicles"),
+    script:
+        "../../scripts/time_vehicles.py"
