@@ -40,7 +40,9 @@ def test_pivots_on_trips_totals_and_shares(whole):
         "hbo": {"trips": {"file": "resources/seen.csv", "columns": {"total": "drive_alone"}}},
         "nhb": {"shares": shares},
     }
-    whole.configure(pivot=pivots)
+    with whole.settings() as config:
+        config["pivot"] = pivots
+        del config["weighting"]["controls"]["persons"]  # it has no row for the new town
     whole.run()
     for scenario in ("base", "same"):
         pd.testing.assert_frame_equal(
@@ -73,7 +75,12 @@ def test_a_pivot_on_each_pairs_shares_is_the_incremental_logit(study):
     model, found = (study.result(f"scenarios/fare_cut/{kind}/nhb").set_index(ENDS) for kind in ("trips", "pivoted"))
     fare = study.input("transit_skims").set_index(["from_taz", "to_taz"]).loc[(505, 507), "fare"]
     pull = 0.4 * np.exp(-0.5 * fare * study.coefficients("nhb_mode")["b_cost"])
-    assert found.loc[(505, 507), "transit"] == pytest.approx(model.loc[505, 507].sum() * pull / (pull + 0.6), rel=1e-5)
+    shares = found.loc[505, 507] / model.loc[505, 507].sum()
+    assert shares["transit"] == pytest.approx(pull / (pull + 0.6), rel=0.002)  # the formula is for one segment alone
+    moved = [0.3, 0.2, 0.4, 0.05, 0.05] * (model / study.result("scenarios/base/trips/nhb").set_index(ENDS)).loc[
+        505, 507
+    ]
+    np.testing.assert_allclose(shares, moved / moved.sum(), rtol=1e-5)
     pd.testing.assert_frame_equal(found.drop(index=(505, 507)), model.drop(index=(505, 507)))
 
 
@@ -132,7 +139,7 @@ def test_a_departure_model_recovers_schedule_delay_and_moves_trips_off_a_dearer_
         "scale": "theta",
         "parameters": {"b_early": 0, "b_late": 0, "b_toll": 0, "theta": {"start": 0.8, "min": 0.1, "max": 1}},
         "alternatives": {
-            p: {"utility": delay.format(hour) + " + b_toll * peak_toll" * (7 < hour < 9)}
+            p: {"utility": delay.format(hour) + " + b_toll * peak_toll" * bool(7 < hour < 9)}
             for p, hour in zip(periods, hours, strict=True)
         },
     }

@@ -52,13 +52,17 @@ def terms(expr: Expr) -> tuple[Expr, ...]:
     return expr.args if expr.op == "+" else (expr,)
 
 
-@lru_cache(maxsize=4096)
-def gaps(expr: Expr, skims: frozenset[str]) -> Expr:
+def gaps(expr: Expr, skims: AbstractSet[str]) -> Expr:
     """Return the condition that `expr` rests on a pair with no path: a missing skim, or `None`.
 
     It follows the tree and not the value, so log(0) or 0 / 0 is never mistaken for "no path".
     """
 
+    return _gaps(expr, expr.names & frozenset(skims))
+
+
+@lru_cache(maxsize=4096)
+def _gaps(expr: Expr, skims: frozenset[str]) -> Expr:
     @cache
     def visit(node: Expr) -> Expr:
         if node.op == "name":

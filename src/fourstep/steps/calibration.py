@@ -158,7 +158,7 @@ class _Purpose:
             else:
                 adjustments[key] = value * reading.unit
         if np.abs(moved).max(initial=0) > _WIDEST:
-            worst = max(readings, key=lambda key: abs(adjustments[key] / readings[key].unit) * (key[1] != "trip_rate"))
+            worst = max(readings, key=lambda key: abs(readings[key].miss) * (key[1] != "trip_rate"))
             raise _unmet(worst, readings[worst], "by any constant: too few trips have the choice")
 
     def _shift(self, key: Key, reading: Reading, generation: Generation) -> float:
