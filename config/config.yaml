@@ -18,6 +18,8 @@ network:
   two_way: 1
   time: miles / mph * 60
   length: miles
+  capacity: capacity # vehicles an hour, each way
+  toll: toll
   skims: {auto_time: time, distance: length, toll: toll}
   intrazonal: {neighbours: 2, factor: 0.5}
 
@@ -146,6 +148,19 @@ revenue: # what a person pays for a trip
 time_of_day:
   periods: {am: [6, 9], midday: [9, 15], pm: [15, 19], night: [19, 6]}
   departure: hour
+
+roads:
+  periods: {am: {capacity: 2}, pm: {capacity: 3}} # times the hourly capacity
+  classes:
+    cars: {value_of_time: 10, cost_per_mile: 0.20}
+  gap: 0.0001
+  feedback:
+    gap: 0.002
+    incremental: true # the base keeps the skims above, and a scenario adds its change in congestion
+    by_default: false # only for the scenarios that ask
+    skims: # each period's share of the day's trips: [outward, returning]
+      auto_time: {of: time, periods: {am: [0.17, 0], pm: [0.10, 0.20]}}
+      toll: {of: toll, periods: {am: [0.17, 0], pm: [0.10, 0.20]}}
 
 realism: # each variable is raised by 10%
   fare:

@@ -19,3 +19,10 @@ growth:
 growth_fare_cut:
   description: Growth, with fares halved.
   extends: [growth, fare_cut]
+
+road_pricing:
+  description: In the peaks every road charges the delay that a car causes. The revenue goes back to households.
+  feedback: true
+  links:
+    - {where: kind != "connector", price: marginal}
+  credit: toll

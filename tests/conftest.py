@@ -47,11 +47,13 @@ def core(finished, tmp_path_factory):
     text = (folder.path / "config/config.yaml").read_text()
     extras = slice(text.index("time_of_day:"), text.index("scenarios: config"))
     folder.replace("config/config.yaml", text[extras], "")
+    with folder.settings("config/scenarios.yaml") as scenarios:
+        del scenarios["road_pricing"]
     folder.run()
     return folder
 
 
 @pytest.fixture
 def study(core, tmp_path):
-    """Likewise, but quicker: without the periods, the realism tests and the comparison of aggregations."""
+    """Likewise, but quicker: without the periods, the roads, the realism tests and the comparison of aggregations."""
     return core.copy(tmp_path / "study")

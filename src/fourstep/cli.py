@@ -50,6 +50,26 @@ def _predict(args: argparse.Namespace) -> int:
     return 0
 
 
+def _assign(args: argparse.Namespace) -> int:
+    from fourstep.commands import assign
+
+    own = {"value_of_time": args.value_of_time, "penalty": args.penalty, "vehicles": args.vehicles}
+    own = {key: value for key, value in own.items() if value is not None}
+    flags = {
+        "gap": args.gap,
+        "max_iterations": args.max_iterations,
+        "skims": args.skims or None,
+        "counts": args.counts,
+        "route_choice": args.method and {"method": args.method},
+        "select": args.select and dict(args.select),
+        "links": args.price and [{"where": args.price, "price": "marginal"}],
+        "classes": {"all": own} if own else None,
+    }
+    given = {key: value for key, value in flags.items() if value is not None}
+    assign(args.network, args.trips, args.out, args.settings, given, args.start, args.threads)
+    return 0
+
+
 def _explain(args: argparse.Namespace) -> int:
     from fourstep.runner import explain
 
@@ -111,6 +131,27 @@ def _parser() -> argparse.ArgumentParser:
         help="the base's observed shares: numbers or columns",
     )
 
+    assign = commands.add_parser("assign", help="load one table of trips on a road network")
+    assign.add_argument("network", type=Path, metavar="NETWORK", help="TNTP, a GMNS folder, or a table of links")
+    assign.add_argument("trips", type=Path, metavar="TRIPS", help="TNTP, OMX, or a table")
+    assign.add_argument("--out", type=Path, required=True, metavar="DIR")
+    assign.add_argument("--gap", type=float, metavar="G", help="the relative gap to reach (default 0.001)")
+    assign.add_argument("--max-iterations", type=int, metavar="N")
+    assign.add_argument("--settings", type=Path, metavar="FILE", help="the network's columns, classes, route choice")
+    assign.add_argument("--vehicles", nargs="+", metavar="NAME", help="the columns or matrices to load")
+    assign.add_argument("--value-of-time", type=float, metavar="DOLLARS", help="an hour; it makes routes heed tolls")
+    assign.add_argument("--penalty", metavar="EXPRESSION", help="minutes added to each link's cost")
+    assign.add_argument(
+        "--price", nargs="?", const="1", metavar="CONDITION", help="charge these links, or all, their marginal cost"
+    )
+    assign.add_argument("--method", choices=["shortest", "dial", "probit", "logit", "c_logit", "path_size"])
+    assign.add_argument("--select", nargs="+", type=_pair, metavar="NAME=CONDITION", help="follow these links' users")
+    assign.add_argument("--counts", metavar="COLUMN", help="compare the volumes with these counts")
+    assign.add_argument("--skims", action="store_true", help="also write time, length and toll between zones")
+    assign.add_argument("--start", type=Path, metavar="DIR", help="start from an earlier assignment")
+    assign.add_argument("--threads", type=int, metavar="N", help="by default, all cores")
+    assign.set_defaults(command=_assign)
+
     explain = commands.add_parser("explain", help="show every term of one trip's choice, base beside scenario")
     explain.add_argument("folder", type=Path, metavar="DIR")
     for flag in ("--origin", "--destination"):
@@ -121,7 +162,7 @@ def _parser() -> argparse.ArgumentParser:
     explain.add_argument("--out", type=Path, metavar="FILE", help="also write the table, as Parquet")
     explain.set_defaults(command=_explain)
 
-    export = commands.add_parser("export", help="write results as OMX, CSV or xlsx")
+    export = commands.add_parser("export", help="write results as OMX, CSV, xlsx or GeoPackage")
     export.add_argument("files", nargs="+", type=Path, metavar="FILE", help="Parquet results, or folders of them")
     export.add_argument("--out", type=Path, required=True, metavar="FILE", help="its ending chooses the format")
     export.set_defaults(command=_export)

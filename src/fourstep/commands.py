@@ -1,5 +1,6 @@
-"""`fourstep fit` and `fourstep predict`: run the Python functions, write their tables, and show the main one."""
+"""The commands that need no study: do the work, write its tables, and show the main one."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,25 @@ def predict(spec: Path, data: Path, coefficients: Path | None, base: Path | None
     for label in (label for label in tables if label != "cases"):
         _show(tables[label])
     _finish(found.notes, out)
+
+
+def assign(
+    network: Path,
+    trips: Path,
+    out: Path,
+    settings: Path | None,
+    flags: dict[str, Any],
+    start: Path | None,
+    threads: int | None,
+) -> None:
+    from fourstep.steps.traffic import alone
+
+    totals, notes = alone.assign(network, trips, out, settings, flags, start, max(1, threads or os.cpu_count() or 1))
+    converged = totals["converged"].all()
+    print(totals.set_index("class").rename_axis(None).T.to_string(float_format="{:.8g}".format), end="\n\n")
+    _finish(notes if converged else notes[:-1], out)
+    if not converged:
+        raise InputError(f"{notes[-1]} Go on with --start {out}, or raise --max-iterations.")
 
 
 def _write(out: Path, tables: dict[str, pd.DataFrame], step: str, inputs: list[Path], **about: object) -> None:

@@ -6,6 +6,7 @@ from fourstep.fitting import TABLES
 from fourstep.steps.workflow import check_before_start, open_plan
 from fourstep.study.freshness import retire_leftovers, stamp_of
 from fourstep.study.plan import SUMMARIES
+from fourstep.study.plan.traffic import period_files
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
 overrides = {key: value for key, value in config.items() if key != "documents"}
@@ -69,6 +70,12 @@ def estimates(model="{model}"):
 
 def each(folder, names):
     return [update(f"results/scenarios/{{scenario}}/{folder}/{name}.parquet") for name in names]
+
+
+def by_period(rule):
+    return [
+        update(f"results/scenarios/{{scenario}}/{name}.parquet") for name in period_files(plan.study, rule).values()
+    ]
 
 
 def shared_result(wildcards):

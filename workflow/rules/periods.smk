@@ -20,7 +20,7 @@ rule time_vehicles:
         reads("time_vehicles"),
     output:
         update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        each("vehicles", plan.config.time_of_day.periods if plan.config.time_of_day else ()),
+        by_period("time_vehicles"),
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
     threads: threads_for_pairs

@@ -26,3 +26,4 @@ ruleorder:
     > pivot
     > time_vehicles
     > free_logsums
+ruleorder: reuse > feed_back > assign_traffic

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -21,9 +22,9 @@ Files = Mapping[str, Path]
 
 def export(sources: Sequence[Path], out: Path) -> str:
     """Return what was written, in words."""
-    writers: dict[str, Callable[[Files, Path], str]] = {".omx": _omx, ".csv": _csv, ".xlsx": _xlsx}
+    writers: dict[str, Callable[[Files, Path], str]] = {".omx": _omx, ".csv": _csv, ".xlsx": _xlsx, ".gpkg": _gpkg}
     if out.suffix.lower() not in writers:
-        raise InputError(f"{out}: the name must end in .omx, .csv or .xlsx")
+        raise InputError(f"{out}: the name must end in .omx, .csv, .xlsx or .gpkg")
     files = list(dict.fromkeys(f for s in sources for f in (sorted(s.glob("*.parquet")) if s.is_dir() else [s])))
     if not files:
         raise InputError(f"{sources[0]}: the folder has no results")
@@ -133,3 +134,14 @@ def _cell(value: object) -> object:
     if isinstance(value, float) and not np.isfinite(value):
         return None if np.isnan(value) else str(value)
     return value
+
+
+def _gpkg(files: Files, out: Path) -> str:
+    import geopandas as gpd
+
+    for label, file in files.items():
+        if "geometry" not in pq.read_schema(file).names:
+            raise InputError(f"{file}: it has no geometry. Export it to .csv or .xlsx.")
+        with warnings.catch_warnings(action="ignore"):  # GDAL minds the temporary name
+            gpd.read_parquet(file).to_file(out, layer=label, driver="GPKG")
+    return f"{len(files)} layer(s)"

@@ -22,9 +22,10 @@ SLIVER = 1e-3
 
 
 def companions(path: str) -> list[str]:
-    """Return a file with the others that belong to it, as a shapefile's do."""
+    """Return a file with the others that belong to it, as a shapefile's or a GMNS network's do."""
     file = Path(path)
     others = [file.with_suffix(s) for s in (".dbf", ".shx", ".prj", ".cpg")] if file.suffix.lower() == ".shp" else []
+    others += [file.with_name("node.csv"), file.with_name("config.csv")] * (file.name == "link.csv")
     cased = (name for other in others for name in (other, other.with_suffix(other.suffix.upper())))
     return [path, *(other.as_posix() for other in cased if other.is_file())]
 
@@ -57,19 +58,27 @@ def read_attributes(path: str | Path, layer: str | None) -> pd.DataFrame:
 
 def read_polygons(path: str, layer: str | None, key: str, crs: str | None) -> gpd.GeoSeries:
     """Return one valid shape for each id, the parts of an id being joined."""
+    table, shapes = read_shapes(path, layer, crs)
+    shapes = shapes.make_valid().set_axis(table.ids(key))
+    return shapes.to_frame("geometry").dissolve(level=0).geometry if shapes.index.has_duplicates else shapes
+
+
+def read_shapes(path: str, layer: str | None, crs: str | None) -> tuple[Table, gpd.GeoSeries]:
+    """Return a layer's attributes, and its shapes in the same order."""
     frame = _read(path, layer)
     if not hasattr(frame, "geometry"):
         raise InputError(f"{path}: the file has no geometry")
     table = Table.from_frame(frame.drop(columns=frame.geometry.name), path, np.arange(1, len(frame) + 1))
-    shapes = frame.geometry.make_valid().set_axis(table.ids(key))
-    if crs is not None:
-        from pyproj.exceptions import CRSError
+    return table, _in_system(frame.geometry, crs, path)
 
-        try:
-            shapes = shapes.set_crs(crs, allow_override=True)
-        except CRSError:
-            raise InputError(f'{path}: "{crs}" is not a coordinate system. Give a code such as EPSG:2236.') from None
-    return shapes.to_frame("geometry").dissolve(level=0).geometry if shapes.index.has_duplicates else shapes
+
+def _in_system(shapes: gpd.GeoSeries, crs: str | None, path: str) -> gpd.GeoSeries:
+    from pyproj.exceptions import CRSError
+
+    try:
+        return shapes if crs is None else shapes.set_crs(crs, allow_override=True)
+    except CRSError:
+        raise InputError(f'{path}: "{crs}" is not a coordinate system. Give a code such as EPSG:2236.') from None
 
 
 def overlap(zones: gpd.GeoSeries, areas: gpd.GeoSeries) -> pd.DataFrame:

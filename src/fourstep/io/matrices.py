@@ -56,7 +56,8 @@ class OmxFile:
             raise InputError(f"{source}: not an OMX file, for it has no matrices under /data")
         self.file, self.source = file, source
         self.size = next(iter(file["data"].values())).shape[0]
-        self.order = zone_order(self._numbering(lookup, first_zone), zones, source)
+        self.listed = self._numbering(lookup, first_zone)
+        self.order = zone_order(self.listed, zones, source)
 
     def _numbering(self, lookup: str | None, first_zone: int | None) -> Sequence[object]:
         if first_zone is not None:
@@ -101,6 +102,11 @@ def open_omx(path: str, zones: Array, lookup: str | None = None, first_zone: int
         yield OmxFile(file, path, zones, lookup, first_zone)
 
 
+def omx_zones(path: str, lookup: str | None, first_zone: int | None) -> Sequence[object]:
+    with open_omx(path, np.zeros(0), lookup, first_zone) as file:
+        return file.listed
+
+
 def zone_order(listed: Sequence[object] | Array, zones: Array, source: str) -> IntArray:
     """Return where each of the study's zones is in a file. The file may have others, such as external stations."""
     keys, times = np.unique([id_key(label) for label in listed], return_counts=True)
@@ -139,8 +145,8 @@ class LongMatrices:
         last[self.cell] = np.arange(len(self.cell))
         self.table.refuse(last[self.cell] != np.arange(len(self.cell)), "a zone pair is listed again further down")
 
-    def matrix(self, column: str) -> FloatArray:
-        cells = np.full(self.size**2, np.nan, np.float32)
+    def matrix(self, column: str, dtype: type = np.float32) -> FloatArray:
+        cells: FloatArray = np.full(self.size**2, np.nan, dtype)
         cells[self.cell] = self.table.numbers(column)
         return cells.reshape(self.size, self.size)
 

@@ -1,1 +1,1 @@
-"""Road networks."""
+"""Road networks: shortest paths, equilibrium and route choice, on arrays."""

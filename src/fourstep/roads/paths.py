@@ -1,48 +1,124 @@
-"""Shortest paths between zones, and sums of link attributes along them."""
+"""Shortest paths between zones: sums of link attributes along them, and trips loaded on them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.roads.hierarchy import Hierarchy, sum_along, unpack
+from fourstep.roads.network import Network
+from fourstep.roads.sweeps import LANES, Trees, accumulate, grow, push
+
+T = TypeVar("T")
+R = TypeVar("R")
+_PARTS = 16  # of a loading. They are summed in order, so the number of threads changes nothing
+
+
+class Router:
+    """A network made ready for paths. A large one works in float32, which is twice as fast."""
+
+    def __init__(self, network: Network, threads: int = 1, dtype: type | None = None) -> None:
+        self.network, self.graph, self.threads = network, network.graph, threads
+        self.dtype: Any = dtype or (np.float32 if self.graph.nodes * len(network.centroids) > 5e6 else np.float64)
+        self.hierarchy = Hierarchy(self.graph)
+        self.sources, self.sinks = self.hierarchy.rank[self.graph.sources], self.hierarchy.rank[self.graph.sinks]
+        self._spare: SimpleQueue[Trees] = SimpleQueue()
+
+    def map(self, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        if self.threads == 1:
+            return list(map(work, items))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, items))
+
+    def with_trees(self, work: Callable[[Trees], R]) -> R:
+        try:
+            trees = self._spare.get_nowait()
+        except Empty:
+            trees = Trees.empty(self.graph.nodes, self.dtype)
+        result = work(trees)
+        self._spare.put(trees)
+        return result
+
+
+class Demand:
+    """A trip table, laid out for loading. Trips within a zone use no link."""
+
+    def __init__(self, router: Router, trips: FloatArray) -> None:
+        self.trips, self.dtype = trips, router.dtype
+
+    @cached_property
+    def batches(self) -> list[tuple[IntArray, FloatArray]]:
+        """Some origins, with their trips as (zones, lanes)."""
+        origins, found = np.flatnonzero(self.trips.any(axis=1)), []
+        for start in range(0, len(origins), LANES):
+            own, cells = origins[start : start + LANES], np.zeros((len(self.trips), LANES), self.dtype)
+            cells[:, : len(own)] = self.trips[own].T
+            cells[own, np.arange(len(own))] = 0
+            found.append((own, cells))
+        return found
 
 
 class Paths:
-    """Directed links between numbered nodes. `centroids` has each zone's node."""
+    """The shortest paths at some link costs, which are 0 or more, and infinite where a link is barred."""
 
-    def __init__(
-        self, tail: IntArray, head: IntArray, cost: FloatArray, centroids: IntArray, through_zones: bool
-    ) -> None:
-        self.nodes = int(max(tail.max(), head.max(), centroids.max())) + 1
-        self.sources = self.sinks = centroids
-        if not through_zones:  # arrivals go to a copy of the centroid that has no way out
-            self.sinks = self.nodes + np.arange(len(centroids))
-            arrival = np.arange(self.nodes)
-            arrival[centroids] = self.sinks
-            head, self.nodes = arrival[head], self.nodes + len(centroids)
-        key = tail.astype(np.int64) * self.nodes + head
-        order = np.lexsort((cost, key))
-        self.links = order[np.unique(key[order], return_index=True)[1]]  # the cheapest of parallel links
-        self.tail, self.head = tail[self.links], head[self.links]
-        self.graph = csr_array((cost[self.links], (self.tail, self.head)), shape=(self.nodes, self.nodes))
+    def __init__(self, router: Router, cost: FloatArray) -> None:
+        self.router = router
+        self.up, self.down, self.halves = router.hierarchy.customise(router.graph.on_arcs(cost), router.dtype)
 
-    def skim(self, origins: slice, attributes: Sequence[FloatArray]) -> list[FloatArray]:
-        """Return each attribute's sum along the paths as (origins, zones), NaN where there is none."""
-        sources = self.sources[origins]
-        skims = [np.empty((len(sources), len(self.sinks)), np.float32) for _ in attributes]
-        values = np.stack([attribute[self.links] for attribute in attributes], axis=1)
-        costs, parents = dijkstra(self.graph, indices=sources, return_predecessors=True)
-        for row, (cost, parent) in enumerate(zip(costs, parents, strict=True)):
-            total = np.zeros((self.nodes, len(attributes)))
-            on_tree = np.flatnonzero(parent[self.head] == self.tail)
-            total[self.head[on_tree]] = values[on_tree]
-            above = np.where(parent < 0, sources[row], parent).astype(np.intp)
-            while (above != sources[row]).any():  # each pass doubles the links summed
-                total += total.take(above, axis=0)
-                above = above.take(above)
-            total[np.isinf(cost)] = np.nan
-            for skim, column in zip(skims, total[self.sinks].T, strict=True):
-                skim[row] = column
-        return skims
+    def skim(
+        self, origins: slice | IntArray, attributes: Sequence[FloatArray], every_node: bool = False
+    ) -> list[FloatArray]:
+        """Return each attribute's sum as (origins, zones), or to every node; NaN where there is no path."""
+        router, sources = self.router, self.router.sources[origins]
+        sinks, on_arcs = (
+            router.hierarchy.rank if every_node else router.sinks,
+            np.empty((len(attributes), len(self.halves))),
+        )
+        for values, sums in zip(attributes, on_arcs, strict=True):
+            sum_along(self.halves, router.graph.on_arcs(values), sums)
+        skims = np.empty((len(attributes), len(sources), len(sinks)), router.dtype)
+
+        def work(trees: Trees) -> None:
+            for start in range(0, len(sources), LANES):
+                grow(self.up, self.down, own := sources[start : start + LANES], trees)
+                unreached = np.isinf(trees.value[sinks, : len(own)])
+                for skim, sums in zip(skims, on_arcs.astype(router.dtype), strict=True):
+                    accumulate(self.up, self.down, trees, sums)
+                    skim[start : start + LANES] = np.where(unreached, np.nan, trees.value[sinks, : len(own)]).T
+
+        router.with_trees(work)
+        return list(skims)
+
+    def skim_all(self, attributes: Sequence[FloatArray]) -> list[FloatArray]:
+        zones = len(self.router.sources)
+        skims, step = np.empty((len(attributes), zones, zones), self.router.dtype), 4 * LANES
+
+        def work(start: int) -> None:
+            skims[:, start : start + step] = self.skim(slice(start, start + step), attributes)
+
+        self.router.map(work, range(0, zones, step))
+        return list(skims)
+
+    def load(self, demand: Demand) -> FloatArray:
+        """Return the links' volumes, with all trips on their shortest path. Those with none are left off."""
+        router, batches = self.router, demand.batches
+        size = -(-len(batches) // _PARTS) or 1
+
+        def part(start: int) -> FloatArray:
+            flows = np.zeros(len(self.halves))
+
+            def work(trees: Trees) -> None:
+                for origins, trips in batches[start : start + size]:
+                    grow(self.up, self.down, router.sources[origins], trees)
+                    push(self.up, self.down, trees, router.sinks, trips, flows)
+
+            router.with_trees(work)
+            return flows
+
+        volumes = np.zeros(len(router.graph.tail))
+        unpack(self.halves, sum(router.map(part, range(0, len(batches), size)), np.zeros(len(self.halves))), volumes)
+        return volumes[: len(router.network)]

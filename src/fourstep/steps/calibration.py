@@ -13,6 +13,7 @@ from fourstep.steps.chain import Chain, Sent, shadow_prices
 from fourstep.steps.generation import Generation, stored_free
 from fourstep.steps.job import Job
 from fourstep.steps.models import mode_classes
+from fourstep.steps.progress import Ticker
 from fourstep.steps.summary import surveyed_trips
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.policy import EVERYONE, Targets
@@ -41,7 +42,7 @@ def calibrated(job: Job) -> tuple[int, pd.DataFrame]:
     settings = job.study.config.calibration
     assert settings is not None
     purposes = [_Purpose(job, label, targets) for label, targets in settings.purposes.items()]
-    adjustments: dict[Key, float] = {}
+    adjustments, tick = dict[Key, float](), Ticker("calibrate")
     free, first, sent, generation = stored_free(job), None, dict[str, Sent](), None
     for iteration in range(1, settings.max_iterations + 1):
         trial = replace(job, trial=dict(adjustments), notes=[])
@@ -55,6 +56,7 @@ def calibrated(job: Job) -> tuple[int, pd.DataFrame]:
         }
         everything = {key: reading for own in readings.values() for key, reading in own.items()}
         first, worst = first or everything, max(everything, key=lambda key: abs(everything[key].miss))
+        tick(iteration, abs(everything[worst].miss))
         if abs(everything[worst].miss) > settings.tolerance / (1 if is_fresh else 2):
             for purpose, own in readings.items():
                 purpose.move(adjustments, own, generation)

@@ -27,6 +27,7 @@ from fourstep.steps.models import destination_model, mode_model
 from fourstep.steps.ownership import estimate_ownership
 from fourstep.steps.periods import estimate_period
 from fourstep.steps.segments import weight_segments
+from fourstep.steps.traffic.assignment import rehearse_roads
 from fourstep.study import zones
 from fourstep.study.checks import check_settings
 from fourstep.study.config import CONFIG_FILE
@@ -34,7 +35,7 @@ from fourstep.study.freshness import is_current
 from fourstep.study.idle import study_notes
 from fourstep.study.plan import Plan
 from fourstep.study.study import Study, load_study, model_name
-from fourstep.study.tasks import Task
+from fourstep.study.tasks import OF_BASE, Task
 
 _EARLY: dict[str, Callable[[Job], None]] = {
     step.__name__: step
@@ -62,9 +63,11 @@ def _rehearse_scenario(job: Job) -> None:
                     block.logsum(segment)
 
 
+_LATE = ("accessibility", "free_logsums", "weights", "calibration", "congested_skims")
 _PARTLY: dict[str, Callable[[Job], None]] = {
     "estimate_destination": rehearse_destination,
     "forecast": _rehearse_scenario,
+    "assign_traffic": rehearse_roads,
 }
 
 
@@ -116,4 +119,4 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> li
 
 
 def _is_late(key: str) -> bool:
-    return key.startswith(("logsums_", "model_")) or key in ("accessibility", "free_logsums", "weights", "calibration")
+    return key.startswith(("logsums_", "model_", "vehicles_", "looped_", OF_BASE)) or key in _LATE

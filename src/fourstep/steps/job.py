@@ -54,6 +54,7 @@ class Job:
     aggregation: Method | None = None
     attribute_factors: Mapping[str, float] = field(default_factory=dict)
     trial: Adjustments | None = None
+    skims: Mapping[str, Matrix] | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -69,7 +70,7 @@ class Job:
     def base(self) -> "Job":
         """The same job for the base, with any inputs that the plan gives for it."""
         own = {key.removeprefix(OF_BASE): path for key, path in self.inputs.items() if key.startswith(OF_BASE)}
-        return replace(self, variant=self.study.base, inputs=own or self.inputs)
+        return replace(self, variant=self.study.base, inputs=own or ({} if self.scenario.layers else self.inputs))
 
     # Reading.
 
@@ -128,7 +129,10 @@ class Job:
             if (key := f"skims_{source}") in self.inputs
             for label in labels
         }
-        return Region(self.zones.ids, self.zones.columns(exprs), {**skims, **(more or {})}, self.threads)
+        fed = self.skims
+        if fed is None and "congested_skims" in self.inputs:
+            fed = {label: self.matrix("congested_skims", label) for label in self.columns("congested_skims")}
+        return Region(self.zones.ids, self.zones.columns(exprs), {**skims, **(fed or {}), **(more or {})}, self.threads)
 
     def values(self, model: Model) -> dict[str, float]:
         """Return a model's estimates, with the scenario's changes."""
@@ -159,6 +163,11 @@ class Job:
     ) -> AbstractContextManager[Callable[[slice, Sequence[FloatArray]], None]]:
         units = dict.fromkeys(columns, unit)
         return pair_writer(self.outputs[key], self.zones.ids, columns, lambda: self.about(units=units))
+
+    def write_matrices(self, key: str, matrices: Mapping[str, FloatArray], unit: str) -> None:
+        with self.write_pairs(key, list(matrices), unit) as write:
+            for band in self.region([]).bands():
+                write(band, [matrix[band] for matrix in matrices.values()])
 
 
 # A process that runs many jobs reads each small input once.

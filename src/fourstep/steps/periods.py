@@ -106,7 +106,7 @@ def vehicle_tables(job: Job, person_trips: Callable[[str, str], Matrix | None]) 
     rows: list[tuple[str, str | None, str, float]] = []
     for purpose in job.study.config.purposes:
         daily = {
-            label: (_whole(region, trips), mode.vehicles_per_trip(purpose))
+            label: (whole(region, trips), mode.vehicles_per_trip(purpose))
             for label, mode in modes.items()
             if (trips := person_trips(purpose, label)) is not None
         }
@@ -117,14 +117,14 @@ def vehicle_tables(job: Job, person_trips: Callable[[str, str], Matrix | None]) 
         for period, own in tables.items():
             column, factor = (DAY, fixed.factors.get(period, 0)) if fixed.factors else (period, period in fixed.columns)
             if factor:
-                own[label] += _whole(region, job.matrix(f"fixed_{label}", column)) * (
+                own[label] += whole(region, job.matrix(f"fixed_{label}", column)) * (
                     factor / (sum(fixed.factors.values()) or 1)
                 )
             rows.append((period, None, label, own[label].sum(dtype=float)))
     return tables, pd.DataFrame(rows, columns=["period", "purpose", "mode", "vehicle_trips"])
 
 
-def _whole(region: Region, matrix: Matrix) -> FloatArray:
+def whole(region: Region, matrix: Matrix) -> FloatArray:
     if isinstance(matrix, np.ndarray):
         return matrix
     cells = large_array(len(region), len(region))
@@ -139,7 +139,5 @@ def time_vehicles(job: Job) -> None:
 
     tables, totals = vehicle_tables(job, stored)
     for period, own in tables.items():
-        with job.write_pairs(f"vehicles_{period}", list(own), VEHICLES) as write:
-            for band in job.region([]).bands():
-                write(band, [table[band] for table in own.values()])
+        job.write_matrices(f"vehicles_{period}", own, VEHICLES)
     job.write("vehicle_totals", totals, units={"vehicle_trips": "vehicles in the period"})

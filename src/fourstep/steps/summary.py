@@ -13,7 +13,12 @@ from fourstep.steps.job import Job
 from fourstep.study.idle import study_notes
 from fourstep.study.policy import Targets
 
-_STACKED = {"benefit_quartiles": "benefit_quartiles", "periods": "vehicle_totals"}
+_STACKED = {
+    "benefit_quartiles": "benefit_quartiles",
+    "periods": "vehicle_totals",
+    "roads": "road_totals",
+    "counts": "counts",
+}
 
 
 def summarise(job: Job) -> None:
@@ -30,6 +35,11 @@ def summarise(job: Job) -> None:
     for key, by in (("summary", []), ("summary_by_district", ["district"])):
         table = summary.summarise(tables, ["scenario", *by])
         job.write(key, table, units=summary.units_of(table["measure"].unique()))
+    if "feedback" in tables:
+        last = tables["feedback"].groupby("scenario").last()
+        own = tables["road_totals"]["scenario"]
+        tables["road_totals"] = tables["road_totals"].assign(demand_gap=own.map(last["demand_gap"]))
+        tables["road_totals"]["converged"] &= ~own.isin(last.index[~last["converged"]])
     for key, source in _STACKED.items():
         job.write(key, tables.get(source, pd.DataFrame({"scenario": pd.array([], "str")})))
 

@@ -15,6 +15,7 @@ from fourstep.study.model_checks import SURVEY_NAMES, TRIP_NAMES, check_models
 from fourstep.study.policy_checks import PolicyChecks
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study, model_name
+from fourstep.study.traffic_checks import TrafficChecks
 
 RESERVED = SURVEY_NAMES | TRIP_NAMES | {
     *("zone", "segment", "cell", "households", "source_row", "intrazonal"),
@@ -30,6 +31,7 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
     checker.expressions()
     checker.problems.found += check_models(study, checker.zone_ends)
     checker.policy()
+    checker.traffic()
     for label, changes in study.changes.items():
         checker.scenario(f"{study.config.scenarios}, {label}", changes)
         checker.additions(f"{study.config.scenarios}, {label}", changes)
@@ -39,7 +41,7 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
     return checker.problems.found
 
 
-class _Checker(PolicyChecks):
+class _Checker(PolicyChecks, TrafficChecks):
     def names(self) -> None:
         config, survey = self.config, self.config.survey
         owners = {f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()} | {

@@ -12,6 +12,7 @@ from fourstep.study.policy import Aggregation, Attractions, Calibration, Pivot, 
 from fourstep.study.population import Survey, Weighting
 from fourstep.study.supply import Network, SkimFile, TripFile, Zones
 from fourstep.study.timing import TimeOfDay
+from fourstep.study.traffic import Roads
 
 CONFIG_FILE = "config/config.yaml"
 NETWORK = "network"
@@ -83,6 +84,7 @@ class Config(Section):
     revenue: dict[Name, dict[str, Formula]] = {}
     pivot: dict[str, Pivot] = {}
     time_of_day: TimeOfDay | None = None
+    roads: Roads | None = None
     realism: dict[FileName, RealismTest] = {}
     scenarios: FilePath | None = None
 
@@ -116,7 +118,7 @@ class Config(Section):
     def skim_sources(self) -> dict[str, list[str]]:
         """Return each source's skims. The network is a source too."""
         files = {label: list(source.columns) for label, source in self.skims.items()}
-        return ({NETWORK: list(self.network.skims)} if self.network else {}) | files
+        return ({NETWORK: list(self.network.skims)} if self.network and self.network.skims else {}) | files
 
     @property
     def trip_files(self) -> dict[str, TripFile]:
@@ -128,7 +130,8 @@ class Config(Section):
     @property
     def skims_with_gaps(self) -> frozenset[str]:
         declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
-        return frozenset([*declared, *(self.network.skims if self.network else ())])
+        fed = self.roads.feedback.skims if self.roads and self.roads.feedback else ()
+        return frozenset([*declared, *fed, *(self.network.skims if self.network else ())])
 
     @property
     def attributes(self) -> list[str]:

@@ -16,12 +16,22 @@ def study_notes(study: Study) -> list[str]:
         f"{file}: it has no `sensitivity`, the utility of a dollar and of a minute, so no benefits are measured."
         for file in study.unpriced
     ]
-    return unpriced + [
-        f"{study.config.scenarios}, {label}: no model uses {variable}, so setting it changes nothing."
+    roads = study.config.roads
+    unfed = [
+        f"{study.config.scenarios}, {label}: with no roads.feedback, its traffic changes no demand or benefit."
         for label, changes in study.changes.items()
-        for variable in changes.set
-        if not is_used(study, study.scenarios[label], variable)
+        if changes.links and roads and not roads.feedback
     ]
+    return (
+        unpriced
+        + unfed
+        + [
+            f"{study.config.scenarios}, {label}: no model uses {variable}, so setting it changes nothing."
+            for label, changes in study.changes.items()
+            for variable in changes.set
+            if not is_used(study, study.scenarios[label], variable)
+        ]
+    )
 
 
 def is_used(study: Study, scenario: Scenario, variable: str) -> bool:

@@ -13,9 +13,10 @@ from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, validate
 from fourstep.study.config import ByPurpose, Config, Mode
 from fourstep.study.fields import Codes, FileName, FilePath, Name
+from fourstep.study.traffic import LinkChange
 
 BASE = "base"
-ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration
+ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration or feedback
 
 
 class NewMode(Section):
@@ -41,6 +42,8 @@ class Changes(Section):
     parameters: dict[str, dict[str, Formula]] = {}
     modes: dict[Name, NewMode] = {}
     credit: Codes = []
+    links: list[LinkChange] = []
+    feedback: bool | None = None
 
 
 class _File(Section):
@@ -106,6 +109,21 @@ class Scenario:
     def modes(self) -> dict[str, Mode]:
         old = self.base.modes
         return old | {k: Mode(occupancy=m.occupancy or old[m.like].occupancy) for k, m in self.new_modes.items()}
+
+    def with_imitators(self, modes: Sequence[str]) -> list[str]:
+        return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
+
+    @property
+    def links(self) -> list[LinkChange]:
+        return [change for layer in self.layers for change in layer.links]
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether its own congestion changes its demand. If not, it has the base's."""
+        feedback = self.base.roads.feedback if self.base.roads else None
+        if feedback is None or not self.layers:
+            return feedback is not None and self.name == BASE and not feedback.incremental
+        return [feedback.by_default, *(layer.feedback for layer in self.layers if layer.feedback is not None)][-1]
 
     @property
     def credit(self) -> list[str]:

@@ -42,6 +42,7 @@ class Study:
     @cached_property
     def estimation(self) -> Scenario:
         is_base = self.config.calibration is None and self.config.aggregation.method == "segments"
+        is_base = is_base and not self.base.has_feedback
         return self.base if is_base else Scenario(ESTIMATION, self.config)
 
     @property
@@ -108,7 +109,7 @@ class Study:
 def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
     return _build(
-        lambda file: _merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file)
+        lambda file: merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file)
     )
 
 
@@ -116,12 +117,12 @@ def rebuild_study(documents: Mapping[str, Any]) -> Study:
     return _build(documents.__getitem__)
 
 
-def _merged(settings: Any, overrides: Any) -> Any:
+def merged(settings: Any, overrides: Any) -> Any:
     if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
         return overrides
     return {
         **settings,
-        **{str(key): _merged(settings.get(str(key)), value) for key, value in overrides.items()},
+        **{str(key): merged(settings.get(str(key)), value) for key, value in overrides.items()},
     }
 
 

@@ -1,12 +1,14 @@
 """Settings for the region: zones, the road network and skims."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import pydantic
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from fourstep.schema import Formula, Section, refuse
-from fourstep.study.fields import Codes, Field, FilePath, Layer, Name, Source
+from fourstep.study.fields import Codes, Field, Layer, Name, Source
 
 
 class ZoneJoin(Source):
@@ -93,18 +95,51 @@ class TripFile(MatrixFile):
         return self.columns
 
 
-class Network(Section):
-    """Paths minimise `time`. `skims` sum `time`, `length`, or any expression of the link table along them."""
+class TurnBans(Source):
+    from_node: Field = "from_node"
+    via_node: Field = "via_node"
+    to_node: Field = "to_node"
 
-    file: FilePath
-    sheet: str | None = None
-    from_node: Field
-    to_node: Field
-    time: Field
-    length: Field
+
+class LinkShapes(Source):
+    from_node: Field = "from_node"
+    to_node: Field = "to_node"
+    crs: str | None = None
+
+
+class Network(Source):
+    """Paths minimise `time`. `skims` sum `time`, `length`, or any expression of the link table along them.
+
+    A setting left empty is the column of its own name, if there is one.
+    """
+
+    from_node: Field = "from_node"
+    to_node: Field = "to_node"
+    time: Field = "time"
+    length: Field | None = None
     keep: Field | None = None
     two_way: Field | None = None
     centroid: str | None = None
-    through_zones: bool = False
-    skims: dict[Name, Field] = pydantic.Field(min_length=1)
+    through_zones: bool | None = None
+    turn_bans: TurnBans | None = None
+    skims: dict[Name, Field] = {}
     intrazonal: Intrazonal = Intrazonal()
+
+    free_time: Field | None = None
+    capacity: Field | None = None
+    alpha: Field | None = None
+    beta: Field | None = None
+    conical: Field | None = None
+    toll: Field | None = None
+    geometry: LinkShapes | None = None
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        """A GMNS network may be given as its folder."""
+        is_folder = isinstance(value, Mapping) and isinstance(value.get("file"), str) and Path(value["file"]).is_dir()
+        return {**value, "file": f"{value['file']}/link.csv"} if is_folder else value
+
+    def for_skims(self) -> Self:
+        """Leave out what only assignment uses, unless a skim sums it."""
+        unused = {"free_time", "capacity", "alpha", "beta", "conical", "toll", "geometry"}
+        return self.model_copy(update={key: None for key in unused if key not in " ".join(self.skims.values())})

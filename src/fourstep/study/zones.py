@@ -1,6 +1,5 @@
 """The zone table, as read and as a scenario sees it."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,6 +11,7 @@ from fourstep.io.tables import read_table
 from fourstep.study.scenarios import Scenario
 from fourstep.study.supply import ZoneJoin, Zones
 from fourstep.table import Table, uses
+from fourstep.table.cells import as_ids
 
 MAX_ZONES = 30_000
 ID = "zone"
@@ -22,9 +22,7 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
     raw = read_table(settings.file, settings.sheet)
     if len(raw) > MAX_ZONES:
         raise InputError(f"{raw.source}: {len(raw):,} zones are more than the limit of {MAX_ZONES:,}")
-    ids = raw.ids(settings.id, unique=True)
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in ids):
-        ids = ids.astype(np.int64)
+    ids = as_ids(raw.ids(settings.id, unique=True))
     columns = {label: _typed(raw, label) for label in raw.columns}
     for label in (label for label in raw.columns if label.casefold() == ID):
         other = columns.pop(label)
@@ -43,8 +41,7 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
 
 def _typed(table: Table, column: str) -> Array:
     """A code with a leading zero stays text. It can still be used as a number."""
-    labels = table.coded(column)[0]
-    return table.labels(column) if any(re.fullmatch("0[0-9]+", label) for label in labels) else table.values(column)
+    return table.labels(column) if table.has_codes(column) else table.values(column)
 
 
 def _sums(join: ZoneJoin, ids: Array, notes: list[str]) -> dict[str, FloatArray]:

@@ -89,3 +89,9 @@ def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
     """Return each label's position in `known`, or -1."""
     positions = {id_key(label): i for i, label in enumerate(known)}
     return np.array([positions.get(id_key(label), -1) for label in labels], np.intp)
+
+
+def as_ids(labels: Array) -> Array:
+    """Keep ids that are plain whole numbers as numbers."""
+    is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in np.unique(labels))
+    return labels.astype(np.int64) if is_plain else labels

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -88,6 +89,10 @@ class Table:
         """Return a column as numbers if it all reads so, and else as text."""
         numbers, bad = self._as_numbers(column)
         return self.labels(column) if bad.any() else numbers
+
+    def has_codes(self, column: str) -> bool:
+        """Say whether some cell has a leading zero, or more digits than a float holds."""
+        return any(re.fullmatch("0[0-9]+|[0-9]{16,}", label) for label in self.coded(column)[0])
 
     def expression(self, source: str | Expr) -> Expr:
         """Read a setting that is either a column's whole name, however odd, or an expression."""

@@ -79,7 +79,7 @@ def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArr
                 miles = round(np.hypot(x[a] - x[b], y[a] - y[b]) * rng.uniform(1, 1.15), 3)
                 mph = 58 if is_freeway else round(min(40, 15 + 3 * np.hypot(x[a], y[a])) * rng.uniform(0.8, 1.2))
                 toll = 1.0 if is_freeway and b == a + 1 and column == 8 else 0.0
-                kind, capacity = ("freeway", 3600) if is_freeway else ("street", 800)
+                kind, capacity = ("freeway", 1800) if is_freeway else ("street", 400)
                 links.append((10_000 + taz[a], 10_000 + taz[b], miles, mph, kind, capacity, toll))
     return pd.DataFrame(links, columns=["a", "b", "miles", "mph", "kind", "capacity", "toll"])
 

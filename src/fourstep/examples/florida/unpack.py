@@ -28,6 +28,7 @@ _ARCHIVES = {
         "Masked_SEFL_HTS_Data_Dictionary.xlsx": "survey_dictionary.xlsx",
     },
     "SERPM8-TAZSHAPE.tar.gz": {f"SERPM8TAZ_NAD83_170502.{end}": f"zones.{end}" for end in ("shp", "shx", "dbf", "prj")},
+    "SERPM8-NETWORK.tar.gz": {f"SERPM2015_NetworkShape.{end}": f"links.{end}" for end in ("shp", "shx", "dbf")},
     "SERPM8-MAZDATA.tar.gz": {"MAZ_DATA.csv": "microzones.csv"},
 }
 
@@ -76,3 +77,14 @@ def unpack(wheel: Path, folder: Path) -> None:
                 for member in inner:
                     if (label := PurePosixPath(member.name).name) in targets and (file := inner.extractfile(member)):
                         (folder / targets[label]).write_bytes(file.read())
+    _slim_links(folder)
+
+
+def _slim_links(folder: Path) -> None:
+    """Keep only the lines and their nodes: the attributes take 180 MB, and the layer states no coordinate system."""
+    import geopandas as gpd
+
+    lines = gpd.read_file(folder / "links.shp", columns=["A", "B"])
+    lines.set_crs((folder / "zones.prj").read_text()).to_file(folder / "links.gpkg", spatial_index=False)
+    for end in ("shp", "shx", "dbf"):
+        (folder / f"links.{end}").unlink()

@@ -1,12 +1,15 @@
 """Skims from files or from the road network, stored with NaN for "no path"."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import Block
 from fourstep.errors import Problems, listing, located
+from fourstep.roads.network import Network
 from fourstep.steps.inputs.matrix_files import open_matrices
-from fourstep.steps.inputs.network import read_network
+from fourstep.steps.inputs.network import Links
 from fourstep.steps.job import Job
 from fourstep.study.supply import Intrazonal, Skim
 
@@ -73,13 +76,23 @@ def fill_intrazonal(cells: FloatArray, band: slice | Array, rule: Intrazonal) ->
     return cells
 
 
-def skim_network(job: Job) -> None:
-    settings, region = job.scenario.config.network, job.region([])
+def links_of(job: Job) -> tuple[Links, Network]:
+    settings = job.scenario.config.network
     assert settings is not None
-    paths, attributes = read_network(settings, job.zones)
+    with located(f"{job.study.config.scenarios}, {job.scenario.name}") if job.scenario.links else nullcontext():
+        links = Links(settings, job.scenario.links, job.notes)
+        return links, links.network(job.zones.ids, job.zones.labels(settings.centroid) if settings.centroid else None)
+
+
+def skim_network(job: Job) -> None:
+    from fourstep.roads.paths import Paths, Router
+
+    (links, network), region = links_of(job), job.region([])
+    settings, paths = links.settings, Paths(Router(network), links.mapped("time"))
+    attributes = [links.values(source, least=-np.inf) for source in settings.skims.values()]
     leaves, arrives = np.zeros((2, len(region)), bool)
-    with job.write_pairs("network_skims", list(attributes), _UNIT) as write:
-        for band, skims in region.over_bands(lambda band: paths.skim(band, list(attributes.values()))):
+    with job.write_pairs("network_skims", list(settings.skims), _UNIT) as write:
+        for band, skims in region.over_bands(lambda band: paths.skim(band, attributes)):
             joined = np.isfinite(skims[0])
             np.fill_diagonal(joined[:, band], False)
             leaves[band], arrives = joined.any(axis=1), arrives | joined.any(axis=0)

@@ -8,28 +8,41 @@ from collections.abc import Mapping
 
 from fourstep.study.idle import study_notes
 from fourstep.study.plan.inputs import Needs, Paths, under
-from fourstep.study.plan.models import ModelPlan, named
+from fourstep.study.plan.models import named
+from fourstep.study.plan.traffic import TrafficPlan
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
 from fourstep.study.tasks import OF_BASE, Task
 from fourstep.study.zones import ID
 
 FORECASTS = ("productions", "totals", "trip_counts", "lengths", "attractions")
-SUMMARIES = ("summary", "summary_by_district", "benefit_quartiles", "periods", "notes")
+SUMMARIES = ("summary", "summary_by_district", "benefit_quartiles", "periods", "roads", "counts", "notes")
 # What the summary reads of each scenario, where the study has it.
-GATHERED = ("totals", "productions", "segments", "benefits", "benefit_quartiles", "pivot_totals", "vehicle_totals")
+GATHERED = (
+    "totals",
+    "productions",
+    "segments",
+    "benefits",
+    "benefit_quartiles",
+    "pivot_totals",
+    "vehicle_totals",
+    "road_totals",
+    "counts",
+    "feedback",
+)
 
 
-class Plan(ModelPlan):
+class Plan(TrafficPlan):
     def __init__(self, study: Study, inputs_only: bool = False) -> None:
         super().__init__(study)
         self.tasks, self.links = self._ledger.tasks, self._ledger.links
-        self.made: dict[str, Paths] = {}
+        self.made = {}
         if not inputs_only:
             self._models()
             for label, scenario in study.scenarios.items():
-                self.made[label] = self._forecast(scenario)
-                for step in (self._benefits, self._pivot, self._vehicles):
+                self._fed[label] = self._feedback(scenario)
+                self.made[label] = (self._fed[label] if scenario.has_feedback else {}) | self._forecast(scenario)
+                for step in (self._benefits, self._pivot, self._vehicles, self._assignment):
                     self.made[label] |= step(scenario)
             self._trials()
             self._summary()
@@ -44,9 +57,6 @@ class Plan(ModelPlan):
 
     def targets(self) -> list[str]:
         return [*(path for task in self.tasks for path in task.outputs.values()), *self.links]
-
-    def _made(self, scenario: Scenario, *keys: str) -> Paths:
-        return {key: self.made[scenario.name][key] for key in keys}
 
     def _forecast(self, scenario: Scenario) -> Paths:
         needs, access = self._chain(scenario), self._accessibility(scenario)
@@ -79,19 +89,6 @@ class Plan(ModelPlan):
                 needs.inputs[f"observed_{purpose}"] = self._trip_table(self.base, f"observed_{purpose}")
         names = named("pivot_totals") | {f"pivoted_{purpose}": f"pivoted/{purpose}" for purpose in self.config.pivot}
         return self._of("pivot", scenario, names, needs)
-
-    def _vehicles(self, scenario: Scenario) -> Paths:
-        timing, made = self.config.time_of_day, self.made[scenario.name]
-        if timing is None:
-            return {}
-        needs = Needs(**{f"trips_{p}": made.get(f"pivoted_{p}", made[f"trips_{p}"]) for p in self.config.purposes})
-        needs.inputs |= {"zones": self._base_zones, **self._trips}
-        needs.inputs |= {f"fixed_{label}": self._trip_table(scenario, f"fixed_{label}") for label in timing.fixed}
-        needs.settings += [timing, {label: mode.occupancy for label, mode in scenario.modes.items()}]
-        for file in timing.models.values():
-            self._use_model(needs, scenario, file)
-        names = named("vehicle_totals") | {f"vehicles_{period}": f"vehicles/{period}" for period in timing.periods}
-        return self._of("time_vehicles", scenario, names, needs)
 
     def _trials(self) -> None:
         """Add the jobs that run variants of the base in memory."""

@@ -12,7 +12,7 @@ from fourstep.study.config import NETWORK
 from fourstep.study.fields import files_of
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
-from fourstep.study.tasks import Ledger
+from fourstep.study.tasks import Ledger, digest
 from fourstep.study.zones import ID, read_zones, zone_uses
 from fourstep.table import Table
 
@@ -29,18 +29,26 @@ class Needs:
     def __init__(self, **inputs: str) -> None:
         self.inputs = inputs
         self.settings: list[object] = []
+        self.files: list[str] = []
 
     def include(self, other: "Needs", prefix: str = "") -> None:
         for key, path in other.inputs.items():  # a scenario's own zones win over the base's, whoever asks for them
             if not (key == "zones" and prefix + key in self.inputs and path.endswith(f"/{BASE}/zones.parquet")):
                 self.inputs[prefix + key] = path
         self.settings.append(other.settings)
+        self.files += other.files
+
+    def equals(self, other: "Needs") -> bool:
+        return (self.inputs, self.files) == (other.inputs, other.files) and digest(self.settings) == digest(
+            other.settings
+        )
 
 
 class InputPlan:
     def __init__(self, study: Study) -> None:
         self.study, self.config, self.base = study, study.config, study.base
         self._ledger = Ledger()
+        self._fed: dict[str, Paths] = {}  # by scenario, the results of the feedback whose skims it has
         self._zone_table = cache(self._read_zones)
         self._base_zones = self._zones(self.base)
         self._people()
@@ -50,7 +58,7 @@ class InputPlan:
             self._trip_table(self.base, table)
 
     def _add(self, rule: str, outputs: Paths, needs: Needs, files: Iterable[str] = (), **wildcards: str) -> Paths:
-        return self._ledger.add(rule, wildcards, outputs, needs.settings, needs.inputs, files)
+        return self._ledger.add(rule, wildcards, outputs, needs.settings, needs.inputs, [*needs.files, *files])
 
     def _simple(self, rule: str, outputs: Paths, settings: list[Any], inputs: Paths, **wildcards: str) -> Paths:
         return self._ledger.add(rule, wildcards, outputs, settings, inputs, files_of(settings))
@@ -88,15 +96,26 @@ class InputPlan:
         for source, skims in self.config.skim_sources.items():
             if any(expr.names.intersection(skims) for expr in exprs):
                 needs.inputs[f"skims_{source}"] = self._skims(scenario, source)
+        feedback, fed = self.config.roads.feedback if self.config.roads else None, self._fed.get(scenario.name)
+        if feedback and fed and any(expr.names.intersection(feedback.skims) for expr in exprs):
+            needs.inputs["congested_skims"] = fed["congested_skims"]
+
+    def _network(self, scenario: Scenario, for_skims: bool = False) -> Needs:
+        network, needs = scenario.config.network, Needs()
+        assert network is not None
+        changes = scenario.links
+        if for_skims:
+            network, changes = network.for_skims(), [c for c in changes if c.add or c.set or c.close]
+        needs.settings += [network, changes]
+        needs.files += [network.file, *files_of([network.turn_bans, network.geometry])]
+        self._use_zones(needs, scenario, [network.centroid or ID])
+        return needs
 
     def _skims(self, scenario: Scenario, source: str) -> str:
         scenario = scenario if scenario.layers else self.base
-        network, needs = scenario.config.network, Needs()
-        if source == NETWORK and network is not None:
-            needs.settings.append(network)
-            self._use_zones(needs, scenario, [network.centroid or ID])
-            outputs = under(f"inputs/{scenario.name}/", "network_skims")
-            return self._add("skim_network", outputs, needs, [network.file], scenario=scenario.name)["network_skims"]
+        if source == NETWORK:
+            outputs, needs = under(f"inputs/{scenario.name}/", "network_skims"), self._network(scenario, for_skims=True)
+            return self._add("skim_network", outputs, needs, scenario=scenario.name)["network_skims"]
         outputs = {"skims": f"results/inputs/{scenario.name}/skims/{source}.parquet"}
         settings, zones = [scenario.config.skims[source]], {"zones": self._base_zones}
         return self._simple("read_skims", outputs, settings, zones, scenario=scenario.name, source=source)["skims"]

@@ -35,6 +35,12 @@ network:
   keep: CAPACITY > 0
   time: TIME_1 # the agency's congested morning times
   length: DISTANCE
+  free_time: TIME
+  capacity: CAPACITY
+  alpha: BPRCOEFFICIBPREXPONENTCONFACAMP # the file's headers are garbled
+  beta: BPREXPONENTCONFACAMP
+  toll: CARTOLL
+  geometry: {file: resources/links.gpkg, from_node: A, to_node: B}
   skims: {auto_time: time, distance: length, toll: CARTOLL}
 
 variables:
@@ -163,5 +169,18 @@ revenue:
 time_of_day:
   periods: {am: [6, 9], rest: [9, 6]}
   departure: hour
+
+roads:
+  periods:
+    am: {capacity: 2.5, counts: CNT15_AM} # the counts are only compared; nothing is fitted to them
+  classes: # the work trips' value of time, and the mode models' cost of a mile
+    solo: {vehicles: drive_alone, value_of_time: 12, cost_per_mile: 0.18, barred: HOV > 0}
+    pool: {vehicles: shared_ride, value_of_time: 24, cost_per_mile: 0.18}
+  screenline: SCREENLINE
+  feedback:
+    by_default: false # the base always has it
+    skims: # 56% of the survey's car trips are in the two peaks. The evening is taken to mirror the morning.
+      auto_time: {of: time, periods: {am: 0.56}}
+      toll: {of: toll, periods: {am: 0.56}}
 
 scenarios: config/scenarios.yaml

@@ -1,4 +1,4 @@
-# Scenarios 1 to 6 of Table 7 in Kockelman and Krishnamurthy (2003). Each raises times or costs by 10%.
+# Table 7 of Kockelman and Krishnamurthy (2003). Scenarios 1 to 6 each raise times or costs by 10%.
 auto_time:
   set: {auto_time: auto_time * 1.1}
 auto_cost:
@@ -15,3 +15,10 @@ all_costs:
   extends: [auto_cost, other_cost]
 all_times:
   extends: [auto_time, other_time]
+
+# Scenario 7: the freeways charge their marginal cost in the peaks, and the revenue is returned as an equal credit.
+pricing:
+  feedback: true
+  links:
+    - {where: FTC1 == 10, price: marginal}
+  credit: toll

@@ -1,0 +1,77 @@
+"""Routes for each pair of zones: the best by each label, and then others found by penalising links."""
+
+import heapq
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.roads.compiled import compiled
+from fourstep.roads.network import Network
+
+Route = tuple[int, ...]
+
+
+class Finder:
+    """One pair's penalties are no use to another, so this searches pair by pair, and not with the hierarchy."""
+
+    def __init__(self, network: Network, cost: FloatArray, labels: Mapping[str, FloatArray]) -> None:
+        self.network, self.graph = network, network.graph
+        self.cost = self.graph.on_arcs(cost)
+        self.labels = {k: self.graph.on_arcs(np.where(np.isinf(cost), np.inf, own)) for k, own in labels.items()}
+        self.leaving = np.argsort(self.graph.tail, kind="stable")
+        self.first = np.searchsorted(self.graph.tail[self.leaving], np.arange(self.graph.nodes + 1))
+
+    def _best(self, cost: FloatArray, origin: int, destination: int) -> Route:
+        graph = self.graph
+        ends = int(graph.sources[origin]), int(graph.sinks[destination])
+        arcs = _search(self.first, self.leaving, graph.tail, graph.head, cost, *ends)
+        return tuple(arcs[arcs < len(self.network)].tolist())
+
+    def routes(self, origin: int, destination: int, most: int, penalty: float) -> dict[Route, list[str]]:
+        """Return routes as their links, each with the labels for which it is best. The cheapest is the first."""
+        cost = self.cost.copy()
+        if not (route := self._best(cost, origin, destination)):
+            return {}
+        found: dict[Route, list[str]] = {route: []}
+        for label, own in self.labels.items():
+            found.setdefault(self._best(own, origin, destination), []).append(label)
+        for _ in range(4 * most if penalty else 0):
+            if len(found) >= most:
+                break
+            cost[list(route)] *= 1 + penalty
+            found.setdefault(route := self._best(cost, origin, destination), [])
+        return found
+
+    def along(self, nodes: Sequence[int]) -> Route | None:
+        """Return the route through these nodes, on the cheapest of parallel links, or None if a link is missing."""
+        if not hasattr(self, "_links"):
+            order = np.argsort(-self.cost[: len(self.network)], kind="stable")
+            ends = zip(self.network.tail[order].tolist(), self.network.head[order].tolist(), strict=True)
+            self._links = dict(zip(ends, order.tolist(), strict=True))
+        links = [self._links.get(pair, -1) for pair in pairwise(nodes)]
+        return tuple(links) if links and min(links) >= 0 else None
+
+
+@compiled
+def _search(
+    first: IntArray, leaving: IntArray, tail: IntArray, head: IntArray, cost: FloatArray, source: int, sink: int
+) -> IntArray:
+    best, by = np.full(len(first) - 1, np.inf), np.full(len(first) - 1, -1)
+    best[source] = 0.0
+    queue = [(0.0, source)]
+    while queue:
+        distance, node = heapq.heappop(queue)
+        if node == sink:
+            break
+        if distance <= best[node]:
+            for arc in leaving[first[node] : first[node + 1]]:
+                if distance + cost[arc] < best[head[arc]]:
+                    best[head[arc]], by[head[arc]] = distance + cost[arc], arc
+                    heapq.heappush(queue, (distance + cost[arc], head[arc]))
+    arcs, node = [], sink
+    while by[node] >= 0:
+        arcs.append(by[node])
+        node = tail[by[node]]
+    return np.array(arcs[::-1], np.int64)

@@ -1,0 +1,39 @@
+"""Modelled volumes against traffic counts."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import Array, FloatArray
+
+COLUMNS = ["kind", "group", "links", "count", "volume", "ratio", "r", "rmse_percent", "geh_under_5"]
+
+
+def geh(volume: FloatArray, count: FloatArray) -> FloatArray:
+    """Both are vehicles an hour."""
+    return np.asarray(np.sqrt(2 * (volume - count) ** 2 / (volume + count)))
+
+
+def compare_counts(
+    volume: FloatArray, count: FloatArray, hours: float, edges: Sequence[float], screenline: Array
+) -> pd.DataFrame:
+    """Compare all counted links, those in each group of counts, and those of each screenline."""
+    groups = {("all", "all"): np.ones(len(count), bool)}
+    for low, high in pairwise([0, *sorted(edges), np.inf]):
+        groups["volume", f"{low:,.0f} to {high:,.0f}" if high < np.inf else f"{low:,.0f} or more"] = (count >= low) & (
+            count < high
+        )
+    groups |= {
+        ("screenline", line): screenline == line
+        for line in sorted(set(screenline) - {"", "0"}, key=lambda s: (len(s), s))
+    }
+    rows = [(*key, *_measures(volume[own], count[own], hours)) for key, own in groups.items() if own.any()]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _measures(volume: FloatArray, count: FloatArray, hours: float) -> tuple[object, ...]:
+    r = np.corrcoef(volume, count)[0, 1] if np.ptp(volume) and np.ptp(count) else np.nan
+    error, close = np.sqrt(np.mean((volume - count) ** 2)), np.mean(geh(volume / hours, count / hours) < 5)
+    return len(count), count.sum(), volume.sum(), volume.sum() / count.sum(), r, 100 * error / count.mean(), close

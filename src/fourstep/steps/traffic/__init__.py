@@ -1,0 +1,1 @@
+"""Road assignment, alone and in a study, and its feedback to demand."""

@@ -1,0 +1,181 @@
+"""`fourstep assign`: one assignment, with no study around it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
+
+from fourstep.arrays import Array, FloatArray
+from fourstep.errors import InputError, listing, unknown
+from fourstep.io.documents import read_document
+from fourstep.io.geometry import companions
+from fourstep.io.matrices import LongMatrices, is_omx, omx_zones, open_omx, square_matrix
+from fourstep.io.results import pair_writer, read_about, read_frame, write_frame
+from fourstep.io.tables import read_table
+from fourstep.io.tntp import is_tntp, read_tntp_trips
+from fourstep.schema import validate
+from fourstep.steps.inputs.network import Links
+from fourstep.steps.progress import Ticker
+from fourstep.steps.traffic import tables
+from fourstep.steps.traffic.assigner import ALL, Assigner, Start
+from fourstep.study.fields import Field
+from fourstep.study.study import merged
+from fourstep.study.supply import Network
+from fourstep.study.tasks import digest, hash_file
+from fourstep.study.traffic import Assignment, LinkChange, VehicleClass
+from fourstep.study.zones import MAX_ZONES
+from fourstep.table import label_of
+from fourstep.table.cells import as_ids, id_key
+
+_ENDS = [("origin", "destination"), ("o_zone_id", "d_zone_id"), ("from", "to"), ("o", "d"), ("i", "j")]
+_OPTIONAL = ("counts", "routes", "route_choices", "skims")
+
+
+class Settings(Assignment):
+    """The links carry `capacity` times their own, and GEH takes the period to be of `hours`."""
+
+    network: Network
+    links: list[LinkChange] = []
+    capacity: PositiveFloat = 1
+    hours: PositiveFloat = 1
+    counts: Field | None = None
+    lookup: str | None = None
+    first_zone: int | None = None
+
+
+def assign(
+    network: Path, trips: Path, out: Path, file: Path | None, flags: Mapping[str, Any], start: Path | None, threads: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """Write the results. Return the totals, and the notes."""
+    document = merged(read_document(file) if file else {}, {**flags, "network": {"file": str(network)}})
+    settings, notes = validate(Settings, document, str(file or "assign")), list[str]()
+    links = Links(settings.network, settings.links, notes)
+    zones, matrices = _read_trips(trips, settings, links)
+    settings = settings.model_copy(update={"classes": _classes(settings, links, list(matrices), trips)})
+    assigner = Assigner(links, links.network(zones), zones, settings, threads)
+    if (
+        np.isnan(assigner.dollars_a_minute)
+        and assigner.toll.any()
+        and not any(c.penalty for c in assigner.classes.values())
+    ):
+        notes.append("Some links have a toll, but routes ignore it: no value of time was given.")
+    demand = assigner.by_class(matrices)
+    shape = digest(
+        [
+            hash_file(trips),
+            [c.vehicles for c in assigner.classes.values()],
+            assigner.network.bans.tolist(),
+            assigner.network.blocked.tolist(),
+            assigner.network.centroids.tolist(),
+        ]
+    )
+    loaded = assigner.assign(demand, settings.capacity, _start(start, assigner, demand, shape), Ticker("assign", 1))
+
+    totals, unassigned = tables.account(loaded, "", notes)
+    results = {"links": tables.link_table(loaded, links.shapes()), "summary": totals, "unassigned": unassigned}
+    results["convergence"] = tables.convergence(loaded)
+    if settings.counts:
+        results["counts"] = tables.with_counts(loaded, results["links"], settings.counts, settings.hours)
+    if loaded.routes is not None:
+        results["routes"] = loaded.routes
+    if settings.route_choice.observed:
+        from fourstep.steps.traffic.route_choice import observed_choices
+
+        results["route_choices"] = observed_choices(assigner, loaded.costs, loaded.flows)
+    inputs = {Path(part).name: hash_file(part) for part in (*companions(settings.network.file), str(trips))}
+    about: dict[str, Any] = {
+        "step": "assign",
+        "settings": digest(settings),
+        "inputs": inputs,
+        "notes": notes,
+        "units": tables.UNITS,
+    }
+    about |= {"converged": loaded.result.converged, "demand": shape}
+    for label, table in results.items():
+        write_frame(out / f"{label}.parquet", table, about)
+    if settings.skims:
+        skims = dict(tables.all_skims(loaded))
+        with pair_writer(out / "skims.parquet", zones, list(skims), lambda: about) as write:
+            for first in range(0, len(zones), 128):
+                write(band := slice(first, first + 128), [skim[band] for skim in skims.values()])
+    for label in set(_OPTIONAL) - {*results, "skims" * settings.skims}:  # an earlier run's would now be stale
+        if read_about(out / f"{label}.parquet").get("step") == "assign":
+            (out / f"{label}.parquet").rename(out / f"{label}.earlier.parquet")
+    return totals, notes
+
+
+def _start(folder: Path | None, assigner: Assigner, demand: list[FloatArray], shape: str) -> Start | None:
+    if folder is None:
+        return None
+    about = read_about(file := folder / "links.parquet")
+    flows = tables.earlier_flows(assigner, read_frame(file)) if about else None
+    if flows is None:
+        raise InputError(f"{file}: to start from, it must be an assignment with the same links and classes")
+    return Start(flows, demand if about.get("demand") == shape else None)
+
+
+def _classes(settings: Settings, links: Links, matrices: list[str], trips: Path) -> dict[str, VehicleClass]:
+    classes = settings.classes or {ALL: VehicleClass()}
+    if list(classes) == [ALL] and not classes[ALL].vehicles:
+        if len(matrices) > 1:
+            raise InputError(
+                f"{trips}: say which to assign, with --vehicles or with `classes`: {listing(matrices, 12)}"
+            )
+        weights = {"toll": "TOLL FACTOR", "length": "DISTANCE FACTOR"}
+        stated = " + ".join(f"{links.about[key]} * {column}" for column, key in weights.items() if links.about.get(key))
+        return {ALL: classes[ALL].model_copy(update={"penalty": classes[ALL].penalty or stated or None})}
+    named = {label: own.model_copy(update={"vehicles": own.vehicles or [label]}) for label, own in classes.items()}
+    used = [label for own in named.values() for label in own.vehicles]
+    for label in used:
+        if label not in matrices or used.count(label) > 1:
+            raise InputError(
+                f"{trips}: "
+                + (f"{label} is in two classes" if label in matrices else unknown("table", label, matrices))
+            )
+    return named
+
+
+def _read_trips(path: Path, settings: Settings, links: Links) -> tuple[Array, dict[str, FloatArray]]:
+    """The zones are all that the file names, and those that a TNTP network declares."""
+    wanted = {label for name, own in settings.classes.items() for label in own.vehicles or [name]} - {ALL}
+    if is_omx(str(path)):
+        zones = _zones(omx_zones(str(path), settings.lookup, settings.first_zone), path)
+        with open_omx(str(path), zones, settings.lookup, settings.first_zone) as file:
+            found = {k: file.matrix(k)[:] for k in (wanted or file.names)}
+    else:
+        table = read_tntp_trips(path) if is_tntp(path) else read_table(path)
+        ends = next((pair for pair in _ENDS if all(map(table.find, pair))), None)
+        if ends is None and {id_key(c) for c in list(table.columns)[1:]} != {
+            id_key(z) for z in table.labels(next(iter(table.columns)))
+        }:
+            raise InputError(f"{path}: trips need the columns origin and destination, or else a square table")
+        named = [label for end in ends or list(table.columns)[:1] for label in np.unique(table.ids(end))]
+        declared = range(1, 1 + min(int(links.about.get("NUMBER OF ZONES", 0)), MAX_ZONES + 1))
+        zones = _zones([*declared, *named], path)
+        if ends is None:
+            found = {"trips": square_matrix(table, zones)}
+        else:
+            pairs, keys = LongMatrices(table, *ends, zones), {table.find(end) for end in ends}
+            columns = wanted or [c for c in table.columns if c not in keys and not c.startswith("column ")]
+            found = {
+                column: pairs.matrix(column, np.float64 if len(zones) < 1500 else np.float32) for column in columns
+            }
+    if not found:
+        raise InputError(f"{path}: there is no column of trips")
+    for label, cells in found.items():
+        for origin, destination in zones[np.argwhere((cells < 0) | np.isinf(cells))]:
+            raise InputError(f'{path}: "{label}" is negative or infinite from zone {origin} to zone {destination}')
+    return zones, {
+        label: np.nan_to_num(cells if cells.dtype.kind == "f" else cells.astype(float))
+        for label, cells in found.items()
+    }
+
+
+def _zones(named: Sequence[object], path: Path) -> Array:
+    zones = as_ids(np.array(list({id_key(label): label_of(label) for label in named}.values())))
+    if len(zones) > MAX_ZONES:
+        raise InputError(f"{path}: there are more zones than the limit of {MAX_ZONES:,}")
+    return np.sort(zones)
