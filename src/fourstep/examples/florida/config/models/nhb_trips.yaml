@@ -12,4 +12,4 @@ parameters:
   b_accessibility: {start: 0.05, min: 0}
 step: >
   constant + b_first * (k == 0) + b_return * (k % 2 == 1) + b_k * min(k, 10) + b_accessibility * accessibility
-  + b_persons * persons + b_workers * workers + b_no_car * (autos == 0) + b_high_income * (income >= 100000)
+  + b_persons * log(persons) + b_workers * workers + b_no_car * (autos == 0) + b_high_income * (income >= 100000)
