@@ -50,7 +50,8 @@ def stored_trips(job: Job, assigner: Assigner, key: str) -> list[FloatArray]:
 
 def stored_start(job: Job, assigner: Assigner, period: str) -> Start | None:
     """Start from the flows of the scenario's feedback, or else of the base."""
-    for side, links, trips in ((job, "looped_links", "looped_vehicles"), (job.base, "links", "vehicles")):
+    looped = "looped_links", "looped_vehicles"
+    for side, links, trips in ((job, *looped), (job.base, *looped), (job.base, "links", "vehicles")):
         if f"{links}_{period}" in side.inputs:
             flows = tables.earlier_flows(assigner, side.frame(f"{links}_{period}"))
             same = side is job or job.scenario.config.network == job.study.config.network

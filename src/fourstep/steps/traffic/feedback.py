@@ -13,6 +13,7 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.pairs import large_array
+from fourstep.demand.pivot import pivot_trips
 from fourstep.errors import located
 from fourstep.steps.chain import Chain, shadow_prices, stored_prices
 from fourstep.steps.generation import Generation, stored_free
@@ -102,7 +103,15 @@ class _Demand:
         generated = Generation(job, chain.accessibility(), self.free).generated()
         self.prices = shadow_prices(chain.send(generated, self.prices, keep))
         found = vehicle_tables(job, lambda purpose, mode: made.pop((purpose, mode), None))[0]
-        return {period: found[period] for period in roads_of(job).periods}
+        return {period: self._anchored(period, found[period]) for period in roads_of(job).periods}
+
+    def _anchored(self, period: str, tables: dict[str, FloatArray]) -> dict[str, FloatArray]:
+        """Give a scenario the small gap that the base's loop ended with, so that closing it counts as no benefit."""
+        base, keys = self.job.base, (f"looped_vehicles_{period}", f"vehicles_{period}")
+        for mode in base.columns(keys[0]) if keys[0] in base.inputs else ():
+            assigned, wanted = (whole(base.region([]), base.matrix(key, mode)) for key in keys)
+            tables[mode] = pivot_trips(assigned, wanted, tables[mode], extreme=5)
+        return tables
 
 
 class _Supply:

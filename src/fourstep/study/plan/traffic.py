@@ -76,7 +76,7 @@ class TrafficPlan(ModelPlan):
             if needs.equals(self._loop(self.base)):
                 return self._fed[BASE]
             start = self._base_traffic()
-            start.inputs |= self._made(self.base, "attractions", *self._fed[BASE].keys() & {"congested_skims"})
+            start.inputs |= self._made(self.base, "attractions", *self._fed[BASE])
             if NETWORK in self.config.skim_sources:
                 start.inputs[f"skims_{NETWORK}"] = self._skims(self.base, NETWORK)
             needs.include(start, OF_BASE)

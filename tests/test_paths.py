@@ -1,0 +1,81 @@
+"""The hierarchy against SciPy's Dijkstra, on seeded random networks."""
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from fourstep.roads.network import Network
+from fourstep.roads.paths import Demand, Paths, Router
+
+
+def random_network(seed, ties):
+    """It has parallel links, loops, barred links and unconnected parts; with `ties`, also cycles that cost nothing."""
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(3, 300))
+    tail = rng.integers(0, nodes, 3 * nodes)
+    head = np.clip(tail + rng.integers(-9, 10, len(tail)), 0, nodes - 1)
+    cost = rng.integers(0, 3, len(tail)) * 0.1 if ties else rng.uniform(0.1, 5, len(tail))
+    cost[rng.random(len(cost)) < 0.03] = np.inf
+    centroids = rng.permutation(nodes)[: max(2, nodes // 2)]
+    network = Network(np.arange(nodes), tail, head, centroids, rng.random(len(centroids)) < seed % 3 / 4)
+    return network, cost, rng.integers(0, 9, (len(centroids),) * 2) * rng.random()
+
+
+def shortest(size, tail, head, cost, sources):
+    matrix = np.full((size, size), np.inf)
+    np.minimum.at(matrix, (tail, head), cost + 1e-300)
+    return dijkstra(csr_array(np.where(np.isinf(matrix), 0, matrix)), indices=sources)
+
+
+def oracle(network, cost):
+    rows = []
+    for origin in network.centroids:
+        shut = np.isin(network.tail, network.centroids[network.blocked]) & (network.tail != origin)
+        rows.append(shortest(len(network.nodes), network.tail, network.head, np.where(shut, np.inf, cost), origin))
+    return np.array(rows)[:, network.centroids]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("seed", range(9))
+def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype):
+    network, cost, trips = random_network(seed, ties)
+    router, expected, close = Router(network, dtype=dtype), oracle(network, cost), 1e3 * float(np.finfo(dtype).eps)
+    paths, finite, between = Paths(router, cost), np.where(np.isinf(cost), 0, cost), ~np.eye(len(trips), dtype=bool)
+    distance, hops = paths.skim_all([finite, np.ones(len(cost))])
+    np.testing.assert_allclose(np.nan_to_num(distance, nan=np.inf)[between], expected[between], close, close)
+
+    volume, sent = paths.load(Demand(router, trips)), trips * np.isfinite(expected) * between
+    balance = np.bincount(network.head, volume, len(network.nodes)) - np.bincount(
+        network.tail, volume, len(network.nodes)
+    )
+    balance[network.centroids] -= sent.sum(axis=0) - sent.sum(axis=1)
+    assert np.abs(balance).max() <= close * volume.max()
+    assert not volume[np.isinf(cost)].any()
+    assert volume @ finite == pytest.approx(np.sum(sent * np.where(sent > 0, expected, 0)), rel=close)
+    assert volume.sum() == pytest.approx(
+        np.nansum(sent * hops), rel=close
+    )  # skims follow the very paths that are loaded
+    threaded = Router(network, 3, dtype)
+    np.testing.assert_array_equal(Paths(threaded, cost).load(Demand(threaded, trips)), volume)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_turn_bans_equal_a_search_over_links(seed):
+    network, cost, _ = random_network(seed, ties=False)
+    before, after = np.nonzero(network.head[:, None] == network.tail)
+    turns = np.stack([network.tail[before], network.head[before], network.head[after]], axis=1)
+    bans = turns[np.random.default_rng(seed).random(len(turns)) < 0.1]
+    banned = (turns[:, None] == bans).all(axis=2).any(axis=1) | np.isin(turns[:, 1], network.centroids[network.blocked])
+    onward = shortest(len(cost), before[~banned], after[~banned], cost[after[~banned]], None) + cost[:, None]
+    expected = np.array(
+        [
+            [onward[np.ix_(network.tail == a, network.head == b)].min(initial=np.inf) for b in network.centroids]
+            for a in network.centroids
+        ]
+    )
+    limited = Network(network.nodes, network.tail, network.head, network.centroids, network.blocked, bans)
+    (found,) = Paths(Router(limited), cost).skim_all([np.where(np.isinf(cost), 0, cost)])
+    between = ~np.eye(len(expected), dtype=bool)
+    np.testing.assert_allclose(np.nan_to_num(found, nan=np.inf)[between], expected[between])
