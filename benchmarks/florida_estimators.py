@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 import yaml
+from harness import FOURSTEP
 
 import fourstep
-
-COMMAND = [sys.executable, "-m", "fourstep"]
 
 
 def edit(path, change):
@@ -22,7 +21,7 @@ def edit(path, change):
 def estimate(folder, models):
     start = time.perf_counter()
     targets = [f"results/models/{model}/fit.parquet" for model in models]
-    subprocess.run([*COMMAND, "run", folder, *targets], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([*FOURSTEP, "run", folder, *targets], check=True, stdout=subprocess.DEVNULL)
     fits = pd.concat(pd.read_parquet(folder / target) for target in targets)
     table = pd.concat(pd.read_parquet(folder / f"results/models/{model}/coefficients.parquet") for model in models)
     table = table.set_index(table["parameter"].str.split(".").str[-1])
@@ -74,6 +73,6 @@ def frequency_estimators(folder):
 
 if __name__ == "__main__":
     study = Path(sys.argv[1])
-    subprocess.run([*COMMAND, "init", "florida", study], check=True)
+    subprocess.run([*FOURSTEP, "init", "florida", study], check=True)
     joint_against_two_stages(study)
     frequency_estimators(study)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from florida import carless_by_tract
 from studies import Folder, fourstep
 
 pytestmark = pytest.mark.slow
@@ -28,8 +29,12 @@ def test_the_survey_gives_the_published_rates_and_lengths(florida):
 def test_the_base_reproduces_the_survey(florida):
     rows = dict(list(florida.result("validation").groupby("measure")))
     assert (rows["trips_per_household"].eval("model / survey") - 1).abs().max() < 0.15
-    assert rows["share"].eval("model - survey").abs().max() < 0.03
-    assert (rows["mean_length"].eval("model / survey") - 1).abs().max() < 0.10
+    assert rows["share"].eval("model - survey").abs().max() < 0.005
+    assert (rows["mean_length"].eval("model / survey") - 1).abs().max() < 0.05
+    uncalibrated = dict(list(florida.result("models/calibration").groupby("measure")))
+    assert uncalibrated["share"].eval("before - target").abs().max() < 0.03
+    assert (uncalibrated["mean_length"].eval("before / target") - 1).abs().max() < 0.10
+    assert florida.result("scenarios/base/attractions").query("purpose == 'hbw'")["gap"].abs().max() < 0.01
     assert rows["coincidence_ratio"]["model"].min() >= 0.70
 
 
@@ -54,3 +59,19 @@ def test_no_household_or_trip_is_lost(florida):
     assert made["trips"].sum() + made["stranded"].sum() == pytest.approx(made["generated"].sum(), rel=1e-6)
     sent = florida.result("scenarios/base/trips/hbw").drop(columns="destination").groupby("origin").sum().sum(axis=1)
     np.testing.assert_allclose(sent, made.query("purpose == 'hbw'").groupby("zone")["trips"].sum(), rtol=1e-4)
+
+
+def test_morning_traffic_converges_and_is_close_to_the_counts(florida):
+    roads = florida.result("roads").query("scenario == 'base'")
+    assert roads.eval("converged and gap <= 0.001 and demand_gap <= 0.01").all()
+    counts = florida.result("counts").query("scenario == 'base' and kind == 'all'").iloc[0]
+    assert counts["links"] == 5571
+    assert counts["r"] >= 0.91
+    assert counts["rmse_percent"] <= 55
+
+
+def test_modelled_cars_follow_the_census_tracts(florida, data):
+    tracts = carless_by_tract(florida.path, data)
+    model, census = (np.average(tracts[column], weights=tracts["households"]) for column in ("model", "census"))
+    assert model == pytest.approx(census, abs=0.015)
+    assert tracts["model"].corr(tracts["census"]) > 0.4

@@ -173,9 +173,9 @@ time_of_day:
 roads:
   periods:
     am: {capacity: 2.5, counts: CNT15_AM} # the counts are only compared; nothing is fitted to them
-  classes: # the work trips' value of time, and the mode models' cost of a mile
-    solo: {vehicles: drive_alone, value_of_time: 12, cost_per_mile: 0.18, barred: HOV > 0}
-    pool: {vehicles: shared_ride, value_of_time: 24, cost_per_mile: 0.18}
+  classes: # the agency's own cost of a link, as its file gives it: time, and 2.94 minutes for a dollar of toll
+    solo: {vehicles: drive_alone, value_of_time: 20.4, barred: HOV > 0}
+    pool: {vehicles: shared_ride, value_of_time: 20.4}
   screenline: SCREENLINE
   feedback:
     by_default: false # the base always has it
