@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test test-slow lint format demo-data
+.PHONY: run test test-slow test-cluster bench lint format schemas demo-data
 
 run: .venv/installed
 	$(BIN)/fourstep run .
@@ -10,9 +10,21 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-# Southeast Florida, and installs from a wheel and from git.
+# Southeast Florida, killed runs, and installs from a wheel and from git.
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
+
+# Needs root: it installs Slurm, and starts it for a few minutes.
+test-cluster: .venv/installed-dev
+	$(BIN)/pytest -m cluster
+
+# About half an hour. Peers and studies go to .bench/.
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/estimation.py
+	$(BIN)/python benchmarks/application.py
+	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
+	$(BIN)/python benchmarks/assignment.py .bench/florida
+	$(BIN)/python benchmarks/batches.py .bench/florida
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -25,6 +37,9 @@ format: .venv/installed-dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt Snakefile workflow
+
+schemas: .venv/installed
+	for kind in config scenarios model; do $(BIN)/fourstep schema $$kind > config/schemas/$$kind.json; done
 
 demo-data: .venv/installed
 	$(BIN)/python -m fourstep.examples.demo resources

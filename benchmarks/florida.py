@@ -46,9 +46,8 @@ def main(folder):
     )
     tracts = carless_by_tract(folder, DATA)
     means = tracts[["model", "census"]].mul(tracts["households"], axis=0).sum() / tracts["households"].sum()
-    print(
-        f"carless in {len(tracts):,} tracts: {means.round(3).to_dict()}, r = {tracts['model'].corr(tracts['census']):.2f}"
-    )
+    print(f"carless in {len(tracts):,} tracts: {means.round(3).to_dict()}")
+    print(f"r over the tracts: {tracts['model'].corr(tracts['census']):.2f}")
     print(f"{seconds:.0f} s; at most {peak:.1f} GB over all processes")
 
 

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schemas/config.json
 # The demo: Alder Vale, a FICTIONAL region. Copy this study and point it at your own files.
 # Paths start at the study's folder. Units are miles, minutes and dollars.
 name: Alder Vale (fictional)

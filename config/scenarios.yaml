@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schemas/scenarios.json
 # The base always runs, under the name `base`.
 fare_cut:
   description: Transit fares are halved.

@@ -1,9 +1,6 @@
 """Edit and run a study folder. `run` does the plan's jobs in this process, which is many times quicker."""
 
 import hashlib
-import importlib
-import os
-import re
 import shutil
 import subprocess
 import sys
@@ -15,18 +12,13 @@ import pytest
 import yaml
 
 from fourstep import InputError
-from fourstep.locations import BUNDLE
+from fourstep.io.links import link
 from fourstep.steps.check import check_study
-from fourstep.steps.job import Job
+from fourstep.steps.inline import run_inline
 from fourstep.study.checks import check_settings
 from fourstep.study.freshness import is_current
 from fourstep.study.plan import Plan
 from fourstep.study.study import load_study
-
-
-def step_of(rule):
-    script = (BUNDLE / "scripts" / f"{rule}.py").read_text()
-    return getattr(importlib.import_module(re.search(rf"from (\S+) import {rule}\b", script)[1]), rule)
 
 
 class Folder:
@@ -45,12 +37,10 @@ class Folder:
             plan, ran = Plan(study), []
             for task in plan.tasks:
                 if not is_current(task):
-                    step_of(task.rule)(Job(study, task.wildcards, task.inputs, task.outputs, task.provenance, threads))
+                    run_inline(study, task, {}, threads)
                     ran.append(task.title)
-            for link, target in plan.links.items():
-                Path(link).parent.mkdir(parents=True, exist_ok=True)
-                Path(link).unlink(missing_ok=True)
-                Path(link).symlink_to(os.path.relpath(target, Path(link).parent))
+            for path, target in plan.links.items():
+                link(path, target)
         return ran
 
     def check(self):

@@ -101,3 +101,27 @@ def test_a_utility_that_is_not_finite_names_the_term_and_the_pair():
         InputError, match=r'mode.yaml, alternatives.\w+: the term ".*bus" is not finite from zone 14 to zone 21'
     ):
         forecast(region, np.ones((23, 4)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 40))
+    region, productions, order = region_of(size), rng.uniform(0, 100, (size, 4)), rng.permutation(size)
+    skims = {label: cells[np.ix_(order, order)] for label, cells in region.skims.items()}
+    blocks = {
+        "threads": int(rng.integers(1, 5)),
+        "band_cells": int(rng.integers(1, 900)),
+        "block_cells": int(rng.integers(1, 300)),
+    }
+    shuffled = Region(np.array([f"z{i}" for i in order]), {"jobs": region.zones["jobs"][order]}, skims, **blocks)
+    (logsums, tables, result), (_, moved, _) = forecast(region, productions), forecast(shuffled, productions[order])
+    np.testing.assert_allclose(moved, tables[:, order][:, :, order], rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(
+        tables.sum(axis=(0, 2)) + result.stranded.sum(axis=1), productions.sum(axis=1), rtol=1e-5
+    )
+    modes = ModeModel(choices(), "mode.yaml")
+    block = modes.on(next(region.blocks(slice(0, size), modes.names)))
+    for segment, logsum in enumerate(logsums):
+        total = sum(share for _, share in block.split(segment, np.ones((size, size), np.float32)))
+        np.testing.assert_allclose(total, np.isfinite(logsum), atol=1e-6)

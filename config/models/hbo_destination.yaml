@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Destination choice for other home-based trips.
 family: destination
 parameters:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Mode choice for other home-based trips: a nested logit.
 family: logit
 parameters:

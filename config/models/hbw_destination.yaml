@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Destination choice for home-based work trips.
 family: destination
 parameters:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Destination choice for trips that are not home-based.
 family: destination
 parameters:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Mode choice for trips that are not home-based: a plain logit with a fixed value of time.
 family: logit
 parameters:

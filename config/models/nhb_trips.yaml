@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Trips that are not home-based, a household-day. `step` is the utility of making one more, having made k.
 family: sequential
 parameters:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # All purposes as one demand system, by Roy's identity. Prices and the budget are in dollars.
 # The parameters alpha_<purpose>, gamma_<purpose>, beta_<purpose>_<purpose> and m need not be listed.
 # Left free, the betas here make trips rise with their own price, and fourstep warns of it.

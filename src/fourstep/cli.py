@@ -23,6 +23,7 @@ def _check(args: argparse.Namespace) -> int:
     from fourstep.runner import check
 
     checked = check(args.folder)
+    print(*checked.profile, sep="\n")
     for note in checked.notes:
         print(f"note: {note}")
     print(f"No problems found in {len(checked.study.models)} models and {len(checked.study.scenarios)} scenarios.")
@@ -81,6 +82,15 @@ def _export(args: argparse.Namespace) -> int:
     from fourstep.io.export import export
 
     print(f"Wrote {export(args.files, args.out)} to {args.out}")
+    return 0
+
+
+def _schema(args: argparse.Namespace) -> int:
+    import json
+
+    from fourstep.study.json_schemas import json_schema
+
+    print(json.dumps(json_schema(args.kind), separators=(",", ":")))
     return 0
 
 
@@ -166,6 +176,10 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("files", nargs="+", type=Path, metavar="FILE", help="Parquet results, or folders of them")
     export.add_argument("--out", type=Path, required=True, metavar="FILE", help="its ending chooses the format")
     export.set_defaults(command=_export)
+
+    schema = commands.add_parser("schema", help="print the JSON schema of a kind of settings file")
+    schema.add_argument("kind", choices=["config", "scenarios", "model"])
+    schema.set_defaults(command=_schema)
     return parser
 
 
@@ -177,6 +191,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(args.command(args))
     except InputError as error:
         print(*(f"error: {problem}" for problem in error.problems), sep="\n", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("error: there is not enough memory for this", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

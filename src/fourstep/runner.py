@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from fourstep.io.results import read_frame, write_frame
 from fourstep.locations import snakefile
 from fourstep.steps.check import Checked, check_study
 from fourstep.steps.job import ERROR
-from fourstep.steps.workflow import CHECKED
+from fourstep.steps.workflow import CHECKED, LOCKED, only_run
 from fourstep.study.config import CONFIG_FILE
 
 LOG = Path("results/logs/snakemake.log")
@@ -62,10 +63,10 @@ def explain(
 
 def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
     """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
-    with inside(folder), _only_run():
-        environment = dict(os.environ)
+    with inside(folder), only_run():
+        environment = {**os.environ, LOCKED: "1"}
         if not any(flag.split("=")[0] in _OWN_SETTINGS for flag in flags):  # else the workflow checks, with them
-            check_study()
+            check_study(batches=False)
             environment[CHECKED] = "1"
         # The user's flags come last and so win. The flag before them takes no value, so a target can follow it.
         defaults = [
@@ -77,6 +78,9 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
             "--rerun-incomplete",
             "--nolock",
         ]
+        flags = [_bundled(flag) if before == "--profile" else flag for before, flag in pairwise(["", *flags])]
+        if "--profile" in flags or "--executor" in flags:
+            del defaults[:2]  # this machine's cores are no limit there
         command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *defaults, *flags]
         before = SUMMARY.stat().st_mtime_ns if SUMMARY.exists() else None
         with LOG.open("w+", encoding="utf-8", errors="replace") as log:
@@ -94,23 +98,9 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
         return status
 
 
-@contextmanager
-def _only_run() -> Iterator[None]:
-    """Hold a lock that the system drops when the process dies. Snakemake's own outlives a killed run."""
-    try:
-        LOG.parent.mkdir(parents=True, exist_ok=True)
-        lock = (LOG.parent / ".lock").open("w")
-    except OSError as error:
-        raise InputError(f"{LOG.parent}: cannot be written ({error.strerror})") from None
-    with lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError("another fourstep run is working in this folder. Wait for it to end.") from None
-        yield
+def _bundled(profile: str) -> str:
+    ours = Path(snakefile()).with_name("profiles") / profile
+    return str(ours) if ours.is_dir() and not Path(profile).exists() else profile
 
 
 def _failure(account: str, folder: Path) -> str:

@@ -3,8 +3,10 @@
 import re
 
 from fourstep.fitting import TABLES
-from fourstep.steps.workflow import check_before_start, open_plan
-from fourstep.study.freshness import retire_leftovers, stamp_of
+from fourstep.steps.workflow import check_before_start, finish, open_plan
+from fourstep.study.freshness import stamp_of
+from fourstep.study.limits import memory_of, minutes_of
+from fourstep.study.plan.batches import SMALL
 from fourstep.study.plan import SUMMARIES
 from fourstep.study.plan.traffic import period_files
 
@@ -19,7 +21,7 @@ onstart:
 
 
 onsuccess:
-    retire_leftovers(plan)
+    finish(plan)
 
 
 def one_of(names):
@@ -31,7 +33,7 @@ def models_of(rule):
 
 
 wildcard_constraints:
-    scenario=one_of(plan.study.scenarios),
+    scenario=one_of(plan.made),
     purpose=one_of(plan.config.purposes),
     source=one_of(plan.config.skims),
     table=one_of(plan.config.trip_files),
@@ -59,9 +61,17 @@ def job(rule):
     return params
 
 
+def needs(rule):
+    """What to ask of a cluster. Each retry asks for that much more."""
+    return {
+        "mem_mb": lambda wildcards, attempt: int(attempt * memory_of(plan, rule) / 1e6),
+        "runtime": lambda wildcards, attempt: attempt * minutes_of(plan, rule),
+    }
+
+
 def threads_for_pairs(wildcards):
     """A small region gains more from running jobs side by side than from threads."""
-    return 1 if plan.zone_count < 700 else 8
+    return 1 if plan.zone_count < SMALL else 8
 
 
 def estimates(model="{model}"):

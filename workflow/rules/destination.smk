@@ -8,6 +8,8 @@ rule estimate_destination:
         "results/logs/models/{model}.log",
     wildcard_constraints:
         model=models_of("estimate_destination"),
+    resources:
+        **needs("estimate_destination"),
     params:
         job=job("estimate_destination"),
     script:
@@ -23,6 +25,8 @@ rule zone_accessibility:
     log:
         "results/logs/scenarios/{scenario}/accessibility.log",
     threads: threads_for_pairs
+    resources:
+        **needs("zone_accessibility"),
     params:
         job=job("zone_accessibility"),
     script:
@@ -38,6 +42,8 @@ rule estimate_joint:
     log:
         "results/logs/models/joint.log",
     threads: threads_for_pairs
+    resources:
+        **needs("estimate_joint"),
     params:
         job=job("estimate_joint"),
     script:

@@ -20,3 +20,10 @@ use rule free_logsums as estimation_free_logsums with:
         update("results/estimation/free_logsums.parquet"),
     log:
         "results/logs/estimation/free_logsums.log",
+
+
+use rule mode_logsums as estimation_logsums_part with:
+    output:
+        update("results/estimation/logsum_parts/{purpose}/{part}.parquet"),
+    log:
+        "results/logs/estimation/logsums_{purpose}_{part}.log",

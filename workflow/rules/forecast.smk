@@ -12,6 +12,8 @@ rule forecast:
     log:
         "results/logs/scenarios/{scenario}/forecast.log",
     threads: threads_for_pairs
+    resources:
+        **needs("forecast"),
     params:
         job=job("forecast"),
     script:
@@ -27,6 +29,8 @@ rule validate:
         update("results/trip_rates.parquet"),
     log:
         "results/logs/validation.log",
+    resources:
+        **needs("validate"),
     params:
         job=job("validate"),
     script:
@@ -41,6 +45,8 @@ rule summarise:
         [update(f"results/{name}.parquet") for name in SUMMARIES],
     log:
         "results/logs/summary.log",
+    resources:
+        **needs("summarise"),
     params:
         job=job("summarise"),
     script:

@@ -7,6 +7,8 @@ rule free_logsums:
     log:
         "results/logs/scenarios/{scenario}/free_logsums.log",
     threads: threads_for_pairs
+    resources:
+        **needs("free_logsums"),
     params:
         job=job("free_logsums"),
     script:
@@ -23,6 +25,8 @@ rule estimate_generation:
         "results/logs/models/{model}.log",
     wildcard_constraints:
         model=models_of("estimate_generation"),
+    resources:
+        **needs("estimate_generation"),
     params:
         job=job("estimate_generation"),
     script:

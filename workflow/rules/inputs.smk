@@ -6,6 +6,8 @@ rule read_zones:
         update("results/inputs/{scenario}/zones.parquet"),
     log:
         "results/logs/scenarios/{scenario}/zones.log",
+    resources:
+        **needs("read_zones"),
     params:
         job=job("read_zones"),
     script:
@@ -20,6 +22,8 @@ rule read_geometry:
         update("results/inputs/geometry.parquet"),
     log:
         "results/logs/geometry.log",
+    resources:
+        **needs("read_geometry"),
     params:
         job=job("read_geometry"),
     script:
@@ -36,6 +40,8 @@ rule read_survey:
         update("results/inputs/trips.parquet"),
     log:
         "results/logs/survey.log",
+    resources:
+        **needs("read_survey"),
     params:
         job=job("read_survey"),
     script:
@@ -50,6 +56,8 @@ rule build_seed:
         update("results/inputs/seed.parquet"),
     log:
         "results/logs/seed.log",
+    resources:
+        **needs("build_seed"),
     params:
         job=job("build_seed"),
     script:
@@ -64,6 +72,8 @@ rule read_skims:
         update("results/inputs/{scenario}/skims/{source}.parquet"),
     log:
         "results/logs/scenarios/{scenario}/skims_{source}.log",
+    resources:
+        **needs("read_skims"),
     params:
         job=job("read_skims"),
     script:
@@ -79,6 +89,8 @@ rule skim_network:
     log:
         "results/logs/scenarios/{scenario}/network.log",
     threads: threads_for_pairs
+    resources:
+        **needs("skim_network"),
     params:
         job=job("skim_network"),
     script:
@@ -94,6 +106,8 @@ rule read_controls:
         update("results/inputs/{scenario}/crosswalk.parquet"),
     log:
         "results/logs/scenarios/{scenario}/controls.log",
+    resources:
+        **needs("read_controls"),
     params:
         job=job("read_controls"),
     script:
@@ -108,6 +122,8 @@ rule read_trip_table:
         update("results/inputs/{scenario}/tables/{table}.parquet"),
     log:
         "results/logs/scenarios/{scenario}/table_{table}.log",
+    resources:
+        **needs("read_trip_table"),
     params:
         job=job("read_trip_table"),
     script:

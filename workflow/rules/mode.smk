@@ -8,6 +8,8 @@ rule estimate_mode:
         "results/logs/models/{model}.log",
     wildcard_constraints:
         model=models_of("estimate_mode"),
+    resources:
+        **needs("estimate_mode"),
     params:
         job=job("estimate_mode"),
     script:
@@ -23,7 +25,16 @@ rule mode_logsums:
     log:
         "results/logs/scenarios/{scenario}/logsums_{purpose}.log",
     threads: threads_for_pairs
+    resources:
+        **needs("mode_logsums"),
     params:
         job=job("mode_logsums"),
     script:
         "../../scripts/mode_logsums.py"
+
+
+use rule mode_logsums as logsums_part with:
+    output:
+        update("results/scenarios/{scenario}/logsum_parts/{purpose}/{part}.parquet"),
+    log:
+        "results/logs/scenarios/{scenario}/logsums_{purpose}_{part}.log",

@@ -8,6 +8,8 @@ rule estimate_period:
         "results/logs/models/{model}.log",
     wildcard_constraints:
         model=models_of("estimate_period"),
+    resources:
+        **needs("estimate_period"),
     params:
         job=job("estimate_period"),
     script:
@@ -24,6 +26,8 @@ rule time_vehicles:
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
     threads: threads_for_pairs
+    resources:
+        **needs("time_vehicles"),
     params:
         job=job("time_vehicles"),
     script:

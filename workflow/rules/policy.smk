@@ -7,6 +7,8 @@ rule calibrate:
     log:
         "results/logs/calibration.log",
     threads: threads_for_pairs
+    resources:
+        **needs("calibrate"),
     params:
         job=job("calibrate"),
     script:
@@ -23,6 +25,8 @@ rule measure_benefits:
     log:
         "results/logs/scenarios/{scenario}/benefits.log",
     threads: threads_for_pairs
+    resources:
+        **needs("measure_benefits"),
     params:
         job=job("measure_benefits"),
     script:
@@ -39,6 +43,8 @@ rule pivot:
     log:
         "results/logs/scenarios/{scenario}/pivot.log",
     threads: threads_for_pairs
+    resources:
+        **needs("pivot"),
     params:
         job=job("pivot"),
     script:
@@ -55,6 +61,8 @@ rule test_realism:
     log:
         "results/logs/realism.log",
     threads: threads_for_pairs
+    resources:
+        **needs("test_realism"),
     params:
         job=job("test_realism"),
     script:
@@ -70,6 +78,8 @@ rule compare_aggregation:
     log:
         "results/logs/aggregation.log",
     threads: threads_for_pairs
+    resources:
+        **needs("compare_aggregation"),
     params:
         job=job("compare_aggregation"),
     script:

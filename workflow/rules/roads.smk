@@ -9,6 +9,8 @@ rule feed_back:
     log:
         "results/logs/scenarios/{scenario}/feedback.log",
     threads: threads_for_pairs
+    resources:
+        **needs("feed_back"),
     params:
         job=job("feed_back"),
     script:
@@ -28,6 +30,8 @@ rule assign_traffic:
     log:
         "results/logs/scenarios/{scenario}/assignment.log",
     threads: threads_for_pairs
+    resources:
+        **needs("assign_traffic"),
     params:
         job=job("assign_traffic"),
     script:

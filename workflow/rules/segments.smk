@@ -8,6 +8,8 @@ rule weight_segments:
         update("results/scenarios/{scenario}/control_fit.parquet"),
     log:
         "results/logs/scenarios/{scenario}/segments.log",
+    resources:
+        **needs("weight_segments"),
     params:
         job=job("weight_segments"),
     script:
@@ -24,6 +26,8 @@ rule estimate_ownership:
         "results/logs/models/{model}.log",
     wildcard_constraints:
         model=models_of("estimate_ownership"),
+    resources:
+        **needs("estimate_ownership"),
     params:
         job=job("estimate_ownership"),
     script:

@@ -67,13 +67,15 @@ class Region:
     threads: int = 1
     band_cells: int = 1 << 19
     block_cells: int = 50_000
+    origins: range | None = None  # by default, all
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def bands(self) -> list[slice]:
         step = max(1, self.band_cells // len(self))
-        return [slice(start, min(start + step, len(self))) for start in range(0, len(self), step)]
+        origins = self.origins or range(len(self))
+        return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
 
     def over_bands(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
         """Do the work on threads, and yield results in order, with only a few held at a time."""

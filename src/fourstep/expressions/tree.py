@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from weakref import WeakValueDictionary
 
 from fourstep.errors import InputError
@@ -45,6 +45,10 @@ class Expr:
         return call("*", -1, self)
 
     def __repr__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         if self.is_number:
             return "None" if math.isnan(self.value) else repr(self.value).removesuffix(".0")
         if self.op == "text":

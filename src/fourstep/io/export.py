@@ -1,5 +1,7 @@
 """Results in the formats that other tools read."""
 
+import csv
+import io
 import os
 import re
 import warnings
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
@@ -17,6 +20,7 @@ from fourstep.io.results import StoredMatrix, read_about, replacing
 from fourstep.io.text import require_file
 
 _SHEET_ROWS = 1_048_575
+_FORMULA = r"^([=+@\t]|-[^0-9]|-[0-9.]+[^0-9.])", r"'\1"  # an apostrophe keeps a spreadsheet from running it
 Files = Mapping[str, Path]
 
 
@@ -94,10 +98,19 @@ def _csv(files: Files, out: Path) -> str:
         raise InputError("a CSV file holds one table. Export them one at a time, or together to .xlsx.")
     stored = pq.ParquetFile(*files.values())
     with out.open("wb") as sink:
-        sink.write((",".join(f'"{n}"' if re.search("[,;]", n) else n for n in _header(stored)) + "\n").encode())
+        csv.writer(header := io.StringIO(), lineterminator="\n").writerow(re.sub(*_FORMULA, n) for n in _header(stored))
+        sink.write(header.getvalue().encode())
         for batch in stored.iter_batches():
-            pyarrow.csv.write_csv(_readable(batch), sink, pyarrow.csv.WriteOptions(include_header=False))
+            pyarrow.csv.write_csv(_inert(_readable(batch)), sink, pyarrow.csv.WriteOptions(include_header=False))
     return f"{stored.metadata.num_rows:,} rows"
+
+
+def _inert(batch: pa.RecordBatch) -> pa.RecordBatch:
+    is_text = (pa.types.is_string(kind) or pa.types.is_large_string(kind) for kind in batch.schema.types)
+    columns = [
+        pc.replace_substring_regex(c, *_FORMULA) if text else c for c, text in zip(batch.columns, is_text, strict=True)
+    ]
+    return pa.RecordBatch.from_arrays(columns, batch.schema.names)
 
 
 def _header(stored: pq.ParquetFile) -> list[str]:

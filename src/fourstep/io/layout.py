@@ -1,5 +1,6 @@
 """Find the table in a grid of cells: its header, and the rows that hold data."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,11 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fourstep.arrays import IntArray
+from fourstep.arrays import Array, IntArray
 from fourstep.errors import InputError
 from fourstep.table import Table, label_of
 
 LOOK_AHEAD = 50
+_UNAVAILABLE = re.compile(r"-([235689])\1{8}|\*+|N|\(X\)|-")
+_BOUND = re.compile(r"^([\d,.]+)[+-]$")
 
 
 def find_header(rows: Sequence[Sequence[object]], source: str) -> int:
@@ -28,6 +31,12 @@ def find_header(rows: Sequence[Sequence[object]], source: str) -> int:
     return next(i for i, row in enumerate(rows) if filled[i] >= enough and len(row) >= usual - trailing)
 
 
+def census_cells(cells: Array) -> Array:
+    """Blank the Census's marks for "not available", and read a top code such as 2,500+ as its bound."""
+    labels, place = np.unique(cells, return_inverse=True)
+    return np.array(["" if _UNAVAILABLE.fullmatch(c) else _BOUND.sub(r"\1", c) for c in labels], str)[place]
+
+
 def tidy(header: Sequence[object], columns: Sequence[pa.Array], rows: IntArray, source: str, decimal: str) -> Table:
     """Name the text columns, and drop empty rows and the second header row of a Census download."""
     names = [" ".join(label_of(cell).split()) for cell in header]
@@ -42,4 +51,6 @@ def tidy(header: Sequence[object], columns: Sequence[pa.Array], rows: IntArray, 
         named[key][0].as_py() in ("Id", "id", "Geography") for key in named.keys() & {"GEO.id", "GEO_ID"}
     ):
         empty[0] = True
-    return Table(named, source, rows, decimal).take(~empty)
+    table = Table(named, source, rows, decimal, int((~empty).sum())).take(~empty)
+    is_census = named.keys() & {"GEO.id", "GEO_ID"}
+    return table.with_columns({k: census_cells(table.labels(k)) for k in named}) if is_census and len(table) else table

@@ -104,6 +104,16 @@ def pair_writer(
         writer.add_key_value_metadata(_footer(about()))
 
 
+def bands_of(paths: Sequence[str], zones: int) -> Iterator[tuple[slice, list[FloatArray]]]:
+    """Yield what was written to files that each hold the next range of origins."""
+    start = 0
+    for path in paths:
+        with pq.ParquetFile(path) as file:
+            for group in range(file.num_row_groups):
+                cells = [column.to_numpy().reshape(-1, zones) for column in file.read_row_group(group).columns[2:]]
+                yield slice(start, start := start + len(cells[0])), cells
+
+
 class StoredMatrix:
     """One column of a file from `pair_writer`. Rows are read when asked for, from any thread."""
 

@@ -3,6 +3,8 @@
 import datetime
 import gzip
 import io
+import json
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -15,44 +17,78 @@ from fourstep.errors import InputError, listing, unknown
 from fourstep.io.delimited import parse_delimited
 from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_attributes
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
-from fourstep.io.text import decode, read_bytes
+from fourstep.io.text import decode, read_bytes, require_size, unzipped
 from fourstep.table import Table, label_of
 
+_BESIDE_DATA = re.compile(r"(metadata\.csv|notes\.txt|readme[^/]*|\.pdf|ACS_[^/]*\.txt)$", re.IGNORECASE)
 
-def read_table(path: str | Path, sheet: str | None = None) -> Table:
-    """Read CSV, TSV, xlsx, Parquet, dbf or a map layer's attributes, also from gzip or zip.
 
-    `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer.
+def read_table(path: str | Path, sheet: str | None = None, member: str = "") -> Table:
+    """Read CSV, TSV, xlsx, Parquet, dbf, the Census API's JSON or a map layer's attributes, also from gzip or zip.
+
+    `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer. Failing that, `member` is
+    a part of the name of a zip file's member.
     """
     source = str(path) if sheet is None else f"{path} [{sheet}]"
     try:
         if Path(path).suffix.lower() in GEOMETRY_SUFFIXES:
             table = Table.from_frame(read_attributes(path, sheet), source)
         else:
-            table = _parse(read_bytes(path), path, sheet, source)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
+            table = _parse(read_bytes(path), path, sheet, source, member)
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        zipfile.BadZipFile,
+        NotImplementedError,
+        RuntimeError,
+        pa.ArrowException,
+    ) as error:
         raise InputError(f"{source}: the file is damaged or cut short ({error})") from None
     if not len(table):
         raise InputError(f"{source}: the table has no rows")
     return table
 
 
-def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str) -> Table:
+def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str, member: str) -> Table:
     if raw.startswith(b"\x1f\x8b"):
-        raw = gzip.decompress(raw)
+        raw = unzipped(gzip.GzipFile(fileobj=io.BytesIO(raw)), source)
     if raw.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = [m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")]
+            require_size(sum(info.file_size for info in archive.infolist()), source)
+            for name in (m for m in members if m.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", m)):
+                raise InputError(f'{source}: the path "{name}" leaves the archive')
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
                 return _workbook(raw, sheet, source)
             if any(member.lower().endswith(".shp") for member in members):
                 return Table.from_frame(read_attributes(path, sheet), source)
-            raw, sheet = archive.read(_one_of(members, sheet, "file", source)), None
+            tables = [m for m in members if not _BESIDE_DATA.search(m)] or members
+            tables = [m for m in tables if member in m] or tables
+            raw, sheet = archive.read(_one_of(members if sheet else tables, sheet, "file", source)), None
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(raw, sheet, source)
     if raw.startswith(b"PAR1"):
         return from_arrow(pq.ParquetFile(pa.BufferReader(raw)).read(), source)
-    return parse_delimited(decode(raw, source), source)
+    text = decode(raw, source)
+    return _json(text, source) if re.match(r"\s*\[\s*\[", text) else parse_delimited(text, source)
+
+
+def _json(text: str, source: str) -> Table:
+    try:
+        header, *rows = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: cannot be read as JSON ({error})") from None
+    for number, row in enumerate(rows, 2):
+        if not isinstance(row, list) or len(row) != len(header):
+            raise InputError(f"{source}: row {number} does not have the {len(header)} cells of the header")
+    # The API repeats a variable that is asked for twice.
+    first = {label_of(label): i for i, label in reversed(list(enumerate(header)))}
+    columns = [
+        pa.array([label_of(row[i]).encode(errors="replace") for row in rows], pa.string())
+        for i in sorted(first.values())
+    ]
+    return tidy([header[i] for i in sorted(first.values())], columns, np.arange(2, len(rows) + 2), source, ".")
 
 
 def from_arrow(table: pa.Table, source: str) -> Table:

@@ -1,11 +1,13 @@
 """From a file on disk to text, however it was saved."""
 
 import codecs
+import io
 import re
 from pathlib import Path
 
 from fourstep.errors import InputError, unknown
 
+MAX_BYTES = 4_000_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,9 +30,26 @@ def require_file(path: str | Path) -> Path:
     return file
 
 
+def require_size(size: int, source: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{source}: it holds {size / 1e9:,.1f} GB or more, over the limit of {MAX_BYTES / 1e9:g} GB for a file "
+            "that is read whole. Keep only the columns in use. Skims of any size can be in OMX."
+        )
+
+
+def unzipped(stream: io.BufferedIOBase, source: str) -> bytes:
+    parts, size = [], 0
+    while part := stream.read(1 << 24):
+        require_size(size := size + len(part), source)
+        parts.append(part)
+    return b"".join(parts)
+
+
 def read_bytes(path: str | Path, count: int = -1) -> bytes:
     try:
         with require_file(path).open("rb") as file:
+            require_size(Path(path).stat().st_size if count < 0 else count, str(path))
             return file.read(count)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from fourstep.errors import InputError
-from fourstep.io.text import decode, read_bytes
+from fourstep.io.text import decode, read_bytes, unzipped
 from fourstep.table import Table
 
 _COLUMNS = ["from_node", "to_node", "capacity", "length", "time", "alpha", "beta", "speed", "toll", "link_type"]
@@ -26,7 +26,7 @@ def _parts(path: str | Path) -> tuple[dict[str, float], list[tuple[int, str]]]:
     """Return the numbers of the metadata, and the other lines with their numbers."""
     raw = read_bytes(path)
     try:
-        text = decode(gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw, str(path))
+        text = decode(unzipped(gzip.GzipFile(path), str(path)) if raw.startswith(b"\x1f\x8b") else raw, str(path))
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the file is damaged or cut short ({error})") from None
     about, lines = dict[str, float](), []

@@ -12,38 +12,33 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fourstep.errors import Problems, located
+from fourstep.errors import InputError, Problems, located
 from fourstep.io.results import read_about
 from fourstep.steps.destination import rehearse_destination
-from fourstep.steps.inputs.controls import read_controls
-from fourstep.steps.inputs.seed import build_seed
-from fourstep.steps.inputs.skims import read_skims, skim_network
-from fourstep.steps.inputs.survey import read_survey
-from fourstep.steps.inputs.trip_tables import read_trip_table
-from fourstep.steps.inputs.zones import read_geometry, read_zones
+from fourstep.steps.inline import step_of
 from fourstep.steps.job import Job
-from fourstep.steps.mode import estimate_mode
 from fourstep.steps.models import destination_model, mode_model
-from fourstep.steps.ownership import estimate_ownership
-from fourstep.steps.periods import estimate_period
-from fourstep.steps.segments import weight_segments
+from fourstep.steps.profile import data_profile
 from fourstep.steps.traffic.assignment import rehearse_roads
 from fourstep.study import zones
 from fourstep.study.checks import check_settings
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.freshness import is_current
 from fourstep.study.idle import study_notes
+from fourstep.study.limits import refusals
 from fourstep.study.plan import Plan
 from fourstep.study.study import Study, load_study, model_name
 from fourstep.study.tasks import OF_BASE, Task
 
-_EARLY: dict[str, Callable[[Job], None]] = {
-    step.__name__: step
-    for step in (
-        *(read_zones, read_geometry, read_survey, build_seed, read_skims, skim_network, read_controls),
-        *(read_trip_table, estimate_mode, estimate_period, estimate_ownership, weight_segments),
-    )
-}
+_EARLY = (
+    "read_",
+    "build_seed",
+    "skim_network",
+    "estimate_mode",
+    "estimate_period",
+    "estimate_ownership",
+    "weight_segments",
+)
 
 
 def _rehearse_scenario(job: Job) -> None:
@@ -76,24 +71,34 @@ class Checked:
     study: Study
     plan: Plan
     notes: list[str]
+    profile: list[str]
 
 
-def check_study(overrides: Mapping[str, Any] | None = None) -> Checked:
-    """Check the study in the working folder, and raise one error with every problem found."""
+def check_study(overrides: Mapping[str, Any] | None = None, batches: bool = True) -> Checked:
+    """Check the study in the working folder, and raise one error with every problem found.
+
+    Without `batches`, the scenarios that run in them are checked by name only: one that then fails stops no other.
+    """
     study, problems, columns = load_study(overrides), Problems(), None
     with problems.catch():
         columns = list(zones.read_zones(study.config.zones, []).columns)
     problems.found += check_settings(study, columns)
-    notes: list[str] = []
+    notes, profile = list[str](), list[str]()
     with problems.catch(), TemporaryDirectory() as scratch:
         # With unsound settings the files are still tried, but no model: it would only repeat what was found.
         plan = Plan(study, inputs_only=bool(problems.found))
-        notes = _rehearse(study, plan, Path(scratch), problems)
+        if too_large := refusals(plan):
+            raise InputError(*too_large)
+        for label in (s for s in study.changes if s not in plan.made and batches and plan.made):
+            plan.add_scenario(label)
+        notes, ready = _rehearse(study, plan, Path(scratch), problems)
+        profile = [] if problems.found else list(data_profile(study, ready))
     problems.raise_any()
-    return Checked(study, plan, list(dict.fromkeys(notes + study_notes(study))))
+    return Checked(study, plan, list(dict.fromkeys(notes + study_notes(study))), profile)
 
 
-def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> list[str]:
+def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> tuple[list[str], dict[str, str]]:
+    """Return the notes, and where each result that exists can be read."""
     ready: dict[str, str] = {}
     notes: list[str] = []
 
@@ -105,17 +110,17 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> li
     for task in plan.tasks:
         if is_current(task):
             ready |= {path: path for path in task.outputs.values()}
-            notes += read_about(next(iter(task.outputs.values())))["notes"] if task.rule in _EARLY else []
+            notes += read_about(next(iter(task.outputs.values())))["notes"] if task.rule.startswith(_EARLY) else []
             continue
         job = job_for(task)
         with problems.catch():
-            if task.rule in _EARLY and job.inputs.keys() == task.inputs.keys():
-                _EARLY[task.rule](job)
+            if task.rule.startswith(_EARLY) and job.inputs.keys() == task.inputs.keys():
+                step_of(task.rule)(job)
                 ready |= {path: job.outputs[key] for key, path in task.outputs.items()}
                 notes += job.notes
             elif task.rule in _PARTLY and all(k in job.inputs for k in task.inputs if not _is_late(k)):
                 _PARTLY[task.rule](job)
-    return notes
+    return notes, ready
 
 
 def _is_late(key: str) -> bool:

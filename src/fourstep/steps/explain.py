@@ -41,10 +41,14 @@ def explain_trip(
         if label is not None and label not in known:
             raise InputError(unknown(kind, label, known))
     plan, columns = Plan(study), {}
+    if scenario not in plan.made:  # it runs in a batch
+        plan = Plan(study, only=[scenario])
     for label in dict.fromkeys([BASE, scenario]):
         task = next(t for t in plan.tasks if plan.made[label]["productions"] in t.outputs.values())
         if not is_current(task):
-            raise InputError(f"the results of {label} are missing or out of date. Run the study first.")
+            raise InputError(
+                f"the results of {label} are missing or out of date. Run the study first, and a sweep with `keep: all`."
+            )
         job = Job(study, {"scenario": label}, {**task.inputs, **task.outputs}, {}, {})
         chain, ends = Chain(job), match([origin, destination], job.zones.ids)
         for zone in np.array([origin, destination])[ends < 0]:

@@ -2,14 +2,16 @@
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
+import threadpoolctl
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import Matrix, Region
@@ -156,7 +158,7 @@ class Job:
 
     def write_table(self, key: str, table: Table, **about: Any) -> None:
         frame = pd.DataFrame({**table.columns, ROW: table.rows})
-        self.write(key, frame, source=table.source, decimal=table.decimal, **about)
+        self.write(key, frame, source=table.source, decimal=table.decimal, listed=table.listed, **about)
 
     def write_pairs(
         self, key: str, columns: Sequence[str], unit: str
@@ -211,14 +213,24 @@ def run_step(step: Callable[[Job], None], snakemake: Any) -> None:
         params["provenance"],
         snakemake.threads,
     )
+    # Our own threads fill the rule's. A library that started more would crowd a shared machine.
+    threadpoolctl.threadpool_limits(1)
+    pa.set_cpu_count(job.threads)
+    pa.set_io_thread_count(job.threads)
     failed = False
     try:
         step(job)
         lines = [params["title"], *(f"  note: {note}" for note in dict.fromkeys(job.notes))]
     except InputError as error:
         failed, lines = True, [f"{params['title']} failed", *(ERROR + problem for problem in error.problems)]
+    except MemoryError:
+        failed, lines = (
+            True,
+            [f"{params['title']} failed", f"{ERROR}{params['title']} ran out of memory. Try --cores 1."],
+        )
     text = "".join(f"{line}\n" for line in lines)
     print(text, end="", flush=True)
-    Path(snakemake.log[0]).write_text(text, encoding="utf-8")
+    with suppress(OSError):  # on a full disk, the terminal has the cause
+        Path(snakemake.log[0]).write_text(text, encoding="utf-8")
     if failed:
         sys.exit(1)

@@ -1,8 +1,11 @@
 """Mode choice: its estimation, and its logsum skims."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fourstep.fitting import fit_model
+from fourstep.io.results import bands_of
 from fourstep.models.base import Model
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.schema import Formula
@@ -56,9 +59,17 @@ def _household_counts(job: Job, model: Multinomial, purposes: list[str]) -> tupl
 
 
 def mode_logsums(job: Job) -> None:
-    purpose = job.wildcards["purpose"]
-    region = job.region(job.study.trees([job.study.config.purposes[purpose].mode], job.scenario))
-    model = mode_model(job, purpose)
+    """Write a purpose's logsums. Where the work is split, a job writes one range of origins, or joins those."""
+    purpose, zones = job.wildcards["purpose"], len(job.zones.ids)
+    parts = [path for key, path in job.inputs.items() if key.startswith("part_")]
     with job.write_pairs("logsums", job.seed.segments, "utility; -inf where no mode is available") as write:
-        for band, logsums in model.logsums(region):
+        if parts:
+            for band, logsums in bands_of(parts, zones):
+                write(band, logsums)
+            return
+        region = job.region(job.study.trees([job.study.config.purposes[purpose].mode], job.scenario))
+        if "part" in job.wildcards:
+            part, split = int(job.wildcards["part"]), min(job.study.config.jobs.split, zones)
+            region = replace(region, origins=range((part - 1) * zones // split, part * zones // split))
+        for band, logsums in mode_model(job, purpose).logsums(region):
             write(band, logsums)

@@ -1,5 +1,6 @@
 """The tables that span scenarios, and the comparison of the base with the survey."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from fourstep.demand import summary
 from fourstep.demand.validation import compare
-from fourstep.io.results import read_about
+from fourstep.io.results import read_about, read_frame
 from fourstep.steps.choices import placed_trips
 from fourstep.steps.job import Job
 from fourstep.study.idle import study_notes
@@ -21,17 +22,62 @@ _STACKED = {
 }
 
 
+def districts_of(job: Job) -> "pd.Series[Any]":
+    district = job.study.config.zones.district
+    return pd.Series(job.zones.labels(district) if district else np.full(len(job.zones.ids), "region"), job.zones.ids)
+
+
+def brief_of(scenario: str) -> str:
+    return f"results/scenarios/{scenario}/brief.parquet"
+
+
+def in_brief(
+    tables: Mapping[str, pd.DataFrame], districts: "pd.Series[Any]"
+) -> tuple[pd.DataFrame, dict[str, dict[str, str]]]:
+    """Return what the summary needs of a scenario as one table, and the columns and types of each part."""
+    parts = {kind: _by_district(frame, kind, districts) for kind, frame in tables.items()}
+    columns = {kind: {str(label): str(dtype) for label, dtype in frame.dtypes.items()} for kind, frame in parts.items()}
+    filled = {kind: frame for kind, frame in parts.items() if len(frame)}
+    return pd.concat(filled, names=["part"]).reset_index("part"), columns
+
+
+def stacked(frames: Mapping[str, Mapping[str, pd.DataFrame]], districts: "pd.Series[Any]") -> dict[str, pd.DataFrame]:
+    """Join the scenarios' tables, kind by kind, summed by district."""
+    parts: dict[str, dict[str, pd.DataFrame]] = {}
+    for scenario, tables in frames.items():
+        for kind, frame in tables.items():
+            parts.setdefault(kind, {})[scenario] = _by_district(frame, kind, districts)
+    return {kind: pd.concat(own, names=["scenario"]).reset_index("scenario") for kind, own in parts.items()}
+
+
+def _with_batches(job: Job, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    reports = [job.frame(key) for key in job.inputs if key.startswith("batch_")]
+    finished = [label for report in reports for label in report.loc[report["finished"], "scenario"]]
+    if not finished:
+        return tables
+    abouts = [read_about(brief_of(label)) for label in finished]
+    job.notes += [note for about in abouts for note in about["notes"]]
+    rows = pd.concat({label: read_frame(brief_of(label)) for label in finished}, names=["scenario"]).reset_index(
+        "scenario"
+    )
+    order = {label: i for i, label in enumerate(job.study.scenarios)}
+    for kind, columns in {kind: own for about in abouts for kind, own in about["columns"].items()}.items():
+        own = rows.loc[rows["part"] == kind].reindex(columns=["scenario", *columns]).astype(columns)
+        both = pd.concat([tables.get(kind), own])
+        tables[kind] = both.sort_values("scenario", key=lambda names: names.map(order), kind="stable")
+    return tables
+
+
 def summarise(job: Job) -> None:
     job = job.base
     job.notes += study_notes(job.study)
-    district = job.study.config.zones.district
-    labels = job.zones.labels(district) if district else np.full(len(job.zones.ids), "region")
-    districts = pd.Series(labels, index=job.zones.ids)
-    parts: dict[str, dict[str, pd.DataFrame]] = {}
+    frames: dict[str, dict[str, pd.DataFrame]] = {}
     for key in (key for key in job.inputs if "/" in key):
         scenario, kind = key.split("/")
-        parts.setdefault(kind, {})[scenario] = _by_district(job.frame(key), kind, districts)
-    tables = {kind: pd.concat(own, names=["scenario"]).reset_index("scenario") for kind, own in parts.items()}
+        frames.setdefault(scenario, {})[kind] = job.frame(key)
+    tables = _with_batches(job, stacked(frames, districts_of(job)))
+    points = [(s.name, s.sweep, *item) for s in job.study.scenarios.values() for item in s.point.items()]
+    job.write("sweeps", pd.DataFrame(points, columns=["scenario", "sweep", "factor", "value"]))
     for key, by in (("summary", []), ("summary_by_district", ["district"])):
         table = summary.summarise(tables, ["scenario", *by])
         job.write(key, table, units=summary.units_of(table["measure"].unique()))
@@ -43,7 +89,7 @@ def summarise(job: Job) -> None:
     for key, source in _STACKED.items():
         job.write(key, tables.get(source, pd.DataFrame({"scenario": pd.array([], "str")})))
 
-    said = [read_about(path) for key, path in job.inputs.items() if key.startswith("notes_")]
+    said = [read_about(path) for key, path in job.inputs.items() if key.startswith(("notes_", "batch_"))]
     notes = dict.fromkeys((about["step"], note) for about in said for note in about["notes"])
     notes |= dict.fromkeys(("scenarios", note) for note in job.notes)
     job.write("notes", pd.DataFrame(list(notes), columns=["step", "note"], dtype="str"))

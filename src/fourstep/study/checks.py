@@ -35,7 +35,7 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
     for label, changes in study.changes.items():
         checker.scenario(f"{study.config.scenarios}, {label}", changes)
         checker.additions(f"{study.config.scenarios}, {label}", changes)
-    for file in dict.fromkeys(f for scenario in study.scenarios.values() for f in files_of(scenario.config)):
+    for file in dict.fromkeys(f for scenario in study.written for f in files_of(scenario.config)):
         with checker.problems.catch():
             require_file(file)
     return checker.problems.found
@@ -102,7 +102,7 @@ class _Checker(PolicyChecks, TrafficChecks):
         self.over_zones(f"{CONFIG_FILE}, zones.households", [config.zones.households])
         self.over_zones(f"{CONFIG_FILE}, zones.district", [config.zones.district] if config.zones.district else [])
         self.over_pairs(f"{CONFIG_FILE}, distance", config.distance.expr, households=False)
-        for label, scenario in self.study.scenarios.items():
+        for label, scenario in ((s.name, s) for s in self.study.written):
             with self.problems.catch(), located(f"{config.scenarios}, {label}" if scenario.layers else CONFIG_FILE):
                 scenario.zone_expr(config.zones.households)
                 for used in {*config.attributes, "purpose"} & scenario.distance.names:

@@ -6,9 +6,10 @@ from typing import Annotated, Literal, Self
 import pydantic
 from pydantic import BeforeValidator, PositiveFloat, model_validator
 
+from fourstep.errors import located
 from fourstep.schema import Formula, Section, refuse
 from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
-from fourstep.study.policy import Aggregation, Attractions, Calibration, Pivot, RealismTest
+from fourstep.study.policy import Aggregation, Attractions, Calibration, Jobs, Pivot, RealismTest, Uncertainty
 from fourstep.study.population import Survey, Weighting
 from fourstep.study.supply import Network, SkimFile, TripFile, Zones
 from fourstep.study.timing import TimeOfDay
@@ -86,6 +87,8 @@ class Config(Section):
     time_of_day: TimeOfDay | None = None
     roads: Roads | None = None
     realism: dict[FileName, RealismTest] = {}
+    uncertainty: Uncertainty | None = None
+    jobs: Jobs = Jobs()
     scenarios: FilePath | None = None
 
     @model_validator(mode="after")
@@ -96,6 +99,19 @@ class Config(Section):
             for label in (label for label, item in items.items() if self.survey and item.when is None):
                 raise refuse(f"{key}.{label} needs `when`, to find its trips in the survey")
         return self
+
+    @property
+    def groups(self) -> list[Formula]:
+        return [condition for classes in self.segments.values() for condition in classes.values()]
+
+    def with_census(self) -> Self:
+        """Write out the categories of each Census table."""
+        controls = dict(self.weighting.controls)
+        for label, control in controls.items():
+            if control.table and not control.categories:
+                with located(f"{CONFIG_FILE}, weighting.controls.{label}"):
+                    controls[label] = control.model_copy(update={"categories": control.from_census(self.groups)[0]})
+        return self.model_copy(update={"weighting": self.weighting.model_copy(update={"controls": controls})})
 
     @property
     def joint_purposes(self) -> list[str]:

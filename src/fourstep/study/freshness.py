@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from fourstep.io.results import read_about
 from fourstep.study.plan import Plan
@@ -20,11 +21,17 @@ RETIRED = RESULTS / ".retired"
 
 
 def is_current(task: Task) -> bool:
-    # A link is another scenario's result, which may be about to change.
-    return all(
-        not Path(path).is_symlink() and read_about(path).get("fingerprint") == task.fingerprint
-        for path in task.outputs.values()
-    )
+    def holds(path: str) -> bool:
+        about = read_about(path)
+        is_whole = not about.get("failed") and all(Path(file).exists() for file in about.get("files", ()))  # of a batch
+        # A link is another scenario's result, which may be about to change.
+        return about.get("fingerprint") == task.fingerprint and is_whole and not Path(path).is_symlink()
+
+    return all(map(holds, task.outputs.values()))
+
+
+def batch_reports(plan: Plan) -> list[dict[str, Any]]:
+    return [read_about(task.outputs["batch"]) for task in plan.tasks if task.rule == "run_batch"]
 
 
 def link_is_current(link: str, target: str) -> bool:
@@ -54,9 +61,14 @@ def renew_stamps(plan: Plan) -> None:
 
 def retire_leftovers(plan: Plan) -> None:
     """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does."""
-    wanted = set(map(Path, plan.targets()))
+    reports = batch_reports(plan)
+    if not all(map(is_current, (task for task in plan.tasks if task.rule == "run_batch"))):
+        return  # which files the batches keep is not known yet
+    wanted = set(map(Path, [*plan.targets(), *(file for about in reports for file in about["files"])]))
     nested = (
-        path for part in ("inputs", "models", "estimation", "scenarios") for path in (RESULTS / part).rglob("*.parquet")
+        path
+        for part in ("inputs", "models", "estimation", "scenarios", "batches", "draws")
+        for path in (RESULTS / part).rglob("*.parquet")
     )
     for path in [*RESULTS.glob("*.parquet"), *nested]:
         if path in wanted or not (path.is_symlink() or read_about(path).get("fingerprint")):

@@ -25,6 +25,8 @@ class PolicyChecks(Names):
             self.known(f"{CONFIG_FILE}, revenue.{kind}", "mode", paid, config.modes)
             for mode, formula in paid.items():
                 self.over_pairs(f"{CONFIG_FILE}, revenue.{kind}.{mode}", formula.expr)
+        wanted = config.uncertainty.scenarios if config.uncertainty else None
+        self.known(f"{CONFIG_FILE}, uncertainty.scenarios", "scenario", wanted or (), self.study.scenarios)
         self._pivots()
         self._realism()
         if config.time_of_day is not None:

@@ -1,11 +1,13 @@
 """Settings for the people: the survey, the seed and the Census controls."""
 
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, Self
 
 import pydantic
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from fourstep.schema import Formula, Section, refuse
+from fourstep.study import census
 from fourstep.study.fields import Codes, Field, FilePath, Layer, Name, Source
 
 
@@ -88,6 +90,7 @@ class Control(Section):
 
     A zone's area is in its column `zones`, or is found by overlap with `geometry`.
     Where nobody has counted, a `model` of the attribute `of` gives each zone's counts.
+    A Census `table` brings its own categories of that attribute, merged to start at `bins`.
     """
 
     file: FilePath | None = None
@@ -99,20 +102,36 @@ class Control(Section):
     total: Total | None = None
     model: FilePath | None = None
     of: Formula | None = None
+    table: Literal["B11016", "B08201", "B08202", "B19001", "B25044"] | None = None
+    size: Formula | None = None
+    bins: list[float] = []
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if [self.categories, self.total, self.model].count(None) != 2:
-            raise refuse("give either `categories` or `total`, or else a `model`")
-        if (self.model is None) != (self.of is None) or (self.model and self.file):
+        if [self.categories or self.table, self.total, self.model].count(None) != 2:
+            raise refuse("give either `categories` or `total`, or else a Census `table` or a `model`")
+        if self.table is not None:
+            if self.file is None:
+                raise refuse("a Census `table` needs its `file`")
+        elif self.size or self.bins:
+            raise refuse("`size` and `bins` are for a Census `table`")
+        elif (self.model is None) != (self.of is None) or (self.model and self.file):
             raise refuse("`model` and `of` go together, and take no `file`")
-        if (self.file is None) != (self.area is None):
+        elif (self.file is None) != (self.area is None):
             raise refuse("`file` and `area` go together")
         if self.file is None and (self.zones or self.geometry):
             raise refuse("`zones` and `geometry` need a `file`")
         if self.zones and self.geometry:
             raise refuse("give `zones` or `geometry`, not both")
         return self
+
+    def from_census(self, groups: Iterable[Formula]) -> tuple[dict[str, Category], list[str]]:
+        """Return a table's categories, and notes. By default, incomes are merged to the study's `groups`."""
+        assert self.table is not None
+        of = self.of or Formula(census.TABLES[self.table].attribute)
+        edges = [edge for group in groups for edge in census.boundaries(group.expr, of.expr) if self.table == "B19001"]
+        found, notes = census.categories(self.table, of, self.size, self.bins or edges)
+        return {label: Category.model_validate(own) for label, own in found.items()}, notes
 
     @property
     def counts(self) -> dict[str, str]:
@@ -121,8 +140,25 @@ class Control(Section):
         return {label: category.count for label, category in (self.categories or {}).items()}
 
 
+class Seed(Households):
+    """With `pums`, it is a household file of the Public Use Microdata Sample, and needs only its `file`."""
+
+    pums: bool = False
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        if not (isinstance(value, Mapping) and str(value.get("pums")).lower() in ("true", "yes", "1", "on")):
+            return value
+        # The adjustment has six implied decimals in the files, and none from the API.
+        usual = {"persons": "NP", "autos": "VEH", "income": "HINCP * where(ADJINC > 100, ADJINC / 1e6, ADJINC)"}
+        columns = value.get("columns") or {}
+        keep = "NP > 0 and WGTP > 0" + (f" and ({value['keep']})" if value.get("keep") else "")
+        merged = {**usual, **columns} if isinstance(columns, Mapping) else columns
+        return {"id": "SERIALNO", "weight": "WGTP", **value, "keep": keep, "columns": merged}
+
+
 class Weighting(Section):
-    seed: Households | None = None
+    seed: Seed | None = None
     controls: dict[Name, Control] = {}
     tolerance: PositiveFloat = 1e-6
     max_sweeps: PositiveInt = 2000

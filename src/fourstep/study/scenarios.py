@@ -1,7 +1,7 @@
 """The scenario file, and what a study looks like under each scenario."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,15 @@ from pydantic import Field
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
 from fourstep.models.base import Model
-from fourstep.schema import Formula, Section, validate
+from fourstep.schema import Formula, Section, formulas, validate
 from fourstep.study.config import ByPurpose, Config, Mode
 from fourstep.study.fields import Codes, FileName, FilePath, Name
+from fourstep.study.sweeps import Sweep, at_point
 from fourstep.study.traffic import LinkChange
 
 BASE = "base"
+MAX_SCENARIOS = 2_000
+MAX_LAYERS = 100
 ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration or feedback
 
 
@@ -44,6 +47,7 @@ class Changes(Section):
     credit: Codes = []
     links: list[LinkChange] = []
     feedback: bool | None = None
+    sweep: Sweep | None = None
 
 
 class _File(Section):
@@ -57,6 +61,9 @@ class Scenario:
     name: str
     base: Config
     layers: Sequence[Changes] = ()
+    sweep: str | None = None
+    point: Mapping[str, float] = field(default_factory=dict)
+    is_brief: bool = False  # only its totals are kept
 
     @cached_property
     def config(self) -> Config:
@@ -219,6 +226,8 @@ def _resolve(
 
 
 def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]:
+    if len(document) > MAX_SCENARIOS:
+        raise InputError(f"{source}: {len(document):,} scenarios are over the limit of {MAX_SCENARIOS:,}")
     try:
         return validate(_File, {"scenarios": document}, source).scenarios
     except InputError as error:
@@ -228,19 +237,56 @@ def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]
 def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str) -> dict[str, Scenario]:
     """Return the base and every scenario."""
 
+    known: dict[str, list[str]] = {}
+
     def lineage(label: str, path: tuple[str, ...]) -> list[str]:
         if label in path:
             raise InputError(f"these extend each other: {' -> '.join((*path, label))}")
+        if len(path) > MAX_LAYERS:
+            raise InputError(f"scenarios may extend each other {MAX_LAYERS} deep at most")
         if label not in changes:
             raise InputError(unknown("scenario", label, changes))
         parents = [parent for parent in changes[label].extends if parent != BASE]
-        return list(dict.fromkeys([*(s for parent in parents for s in lineage(parent, (*path, label))), label]))
+        if path and changes[label].sweep:
+            raise InputError(f"{label} is a sweep, and cannot be extended")
+        if label not in known:
+            known[label] = list(dict.fromkeys([*(s for p in parents for s in lineage(p, (*path, label))), label]))
+        return known[label]
 
-    problems, scenarios = Problems(), {BASE: Scenario(BASE, config)}
+    problems, scenarios, taken = Problems(), {BASE: Scenario(BASE, config)}, {BASE}
     for label in changes:
         with problems.catch(), located(f"{source}, {label}"):
-            if label.casefold() in map(str.casefold, scenarios):
-                raise InputError("this name is taken, by the base or by a scenario that differs only in letter case")
-            scenarios[label] = Scenario(label, config, [changes[s] for s in lineage(label, ())])
+            for scenario in _written_out(Scenario(label, config, [changes[s] for s in lineage(label, ())])):
+                if scenario.name.casefold() in taken:
+                    raise InputError(
+                        "this name is taken, by the base or by a scenario that differs only in letter case"
+                    )
+                taken.add(scenario.name.casefold())
+                scenarios[scenario.name] = scenario
     problems.raise_any()
     return scenarios
+
+
+def _written_out(scenario: Scenario) -> list[Scenario]:
+    *earlier, own = scenario.layers
+    if own.sweep is None:
+        return [scenario]
+    used = set[str]().union(*(formula.expr.names for _, formula in formulas(own)))
+    variables = {
+        *scenario.pair_names,
+        *scenario.base.attributes,
+        *own.set,
+        *(p for ps in own.parameters.values() for p in ps),
+    }
+    for factor in own.sweep.factors:
+        if factor not in used or factor in variables:
+            raise InputError(
+                f'the factor "{factor}" ' + ("also names a variable" if factor in used else "is used nowhere")
+            )
+    plain, is_brief = own.model_copy(update={"sweep": None}), own.sweep.keep == "summary"
+    return [
+        Scenario(
+            f"{scenario.name}.{i:03}", scenario.base, [*earlier, at_point(plain, point)], scenario.name, point, is_brief
+        )
+        for i, point in enumerate(own.sweep.points(), 1)
+    ]

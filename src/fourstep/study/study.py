@@ -19,6 +19,7 @@ from fourstep.models.joint import merge
 from fourstep.schema import validate
 from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
+from fourstep.study.sweeps import with_experiments
 
 
 def model_name(file: str) -> str:
@@ -38,6 +39,11 @@ class Study:
     @property
     def base(self) -> Scenario:
         return self.scenarios[BASE]
+
+    @property
+    def written(self) -> list[Scenario]:
+        """The base, and a scenario for each entry of the scenario file."""
+        return [self.base, *(self.scenarios[label] for label in self.changes)]
 
     @cached_property
     def estimation(self) -> Scenario:
@@ -109,12 +115,13 @@ class Study:
 def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
     return _build(
-        lambda file: merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file)
+        lambda file: merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file),
+        lambda file: with_experiments(read_document(file)),
     )
 
 
 def rebuild_study(documents: Mapping[str, Any]) -> Study:
-    return _build(documents.__getitem__)
+    return _build(documents.__getitem__, documents.__getitem__)
 
 
 def merged(settings: Any, overrides: Any) -> Any:
@@ -126,9 +133,9 @@ def merged(settings: Any, overrides: Any) -> Any:
     }
 
 
-def _build(read: Callable[[str], Any]) -> Study:
+def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> Study:
     documents = {CONFIG_FILE: read(CONFIG_FILE)}
-    config = validate(Config, documents[CONFIG_FILE], CONFIG_FILE)
+    config = validate(Config, documents[CONFIG_FILE], CONFIG_FILE).with_census()
     problems, models, changes, scenarios = Problems(), {}, {}, {}
     for file in dict.fromkeys(file for files in config.model_files().values() for file in files):
         with problems.catch():
@@ -136,8 +143,10 @@ def _build(read: Callable[[str], Any]) -> Study:
             models[file] = model_from(documents[file], file)
     with problems.catch():
         if config.scenarios:
-            documents[config.scenarios] = read(config.scenarios)
+            documents[config.scenarios] = read_scenarios(config.scenarios)
             changes = read_changes(documents[config.scenarios], config.scenarios)
         scenarios = build_scenarios(config, changes, config.scenarios or CONFIG_FILE)
     problems.raise_any()
-    return Study(documents, config, models, changes, scenarios)
+    # A sweep is checked by its first run.
+    firsts = {label: scenarios[label if own.sweep is None else f"{label}.001"] for label, own in changes.items()}
+    return Study(documents, config, models, {s.name: s.layers[-1] for s in firsts.values()}, scenarios)

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -68,6 +69,18 @@ class Ledger:
         self._made_by: dict[str, str] = {}
         self._hash = cache(hash_file)
 
+    @contextmanager
+    def for_now(self) -> Iterator[None]:
+        count, links = len(self.tasks), dict(self.links)
+        try:
+            yield
+        finally:
+            for task in self.tasks[count:]:
+                del self._by_fingerprint[task.fingerprint]
+            del self.tasks[count:]
+            self.links.clear()
+            self.links |= links
+
     def add(
         self,
         rule: str,
@@ -93,6 +106,6 @@ class Ledger:
             self.links |= {
                 path: first.outputs[key]
                 for key, path in outputs.items()
-                if path.startswith("results/scenarios/") and path != first.outputs[key]
+                if path.startswith("results/scenarios/") and "part" not in wildcards and path != first.outputs[key]
             }
         return first.outputs

@@ -11,7 +11,7 @@ from fourstep.study.traffic import Feedback, Roads
 class TrafficChecks(Names):
     def traffic(self) -> None:
         config, roads, place = self.config, self.config.roads, f"{CONFIG_FILE}, roads"
-        for scenario in self.study.scenarios.values():
+        for scenario in self.study.written:
             self._link_changes(scenario, f"{config.scenarios}, {scenario.name}")
         if roads is None:
             return
@@ -26,7 +26,7 @@ class TrafficChecks(Names):
         vehicles = [*(label for label, mode in config.modes.items() if mode.occupancy), *config.time_of_day.fixed]
         named = [label for own in roads.classes.values() for label in own.vehicles]
         if named or len(roads.classes) > 1:
-            new = {k: m for scenario in self.study.scenarios.values() for k, m in scenario.new_modes.items()}
+            new = {k: m for scenario in self.study.written for k, m in scenario.new_modes.items()}
             self.every(f"{place}.classes", "mode with an occupancy, or fixed table", named, vehicles)
             for label in (label for label, times in Counter(named).items() if times > 1):
                 self.problems.add(f"{place}.classes: {label} is in more than one")

@@ -22,11 +22,19 @@ if TYPE_CHECKING:
 class Table:
     """Columns are Arrow arrays as read from a file, or NumPy arrays of numbers or text."""
 
-    def __init__(self, columns: Mapping[str, Any], source: str, rows: Array | None = None, decimal: str = ".") -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Any],
+        source: str,
+        rows: Array | None = None,
+        decimal: str = ".",
+        listed: int | None = None,
+    ) -> None:
         self.columns = dict(columns)
         self.source = source
         self.rows = np.arange(1, len(next(iter(columns.values()), ())) + 1) if rows is None else rows
         self.decimal = decimal
+        self.listed = len(self.rows) if listed is None else listed  # before any were left out
         self._numbers: dict[str, tuple[FloatArray, BoolArray]] = {}
 
     @classmethod
@@ -171,10 +179,10 @@ class Table:
         if which.dtype == bool and len(index) == len(self):
             return self
         columns = {key: cells.take(index) for key, cells in self.columns.items()}
-        return Table(columns, self.source, self.rows[index], self.decimal)
+        return Table(columns, self.source, self.rows[index], self.decimal, self.listed)
 
     def with_columns(self, columns: Mapping[str, Any]) -> Table:
-        return Table({**self.columns, **columns}, self.source, self.rows, self.decimal)
+        return Table({**self.columns, **columns}, self.source, self.rows, self.decimal, self.listed)
 
     def describe(self, which: BoolArray | IntArray) -> str:
         rows = self.rows[which]

@@ -10,7 +10,7 @@ from fourstep.demand.imputation import impute
 from fourstep.demand.segments import classify
 from fourstep.errors import Problems, listing
 from fourstep.io.tables import read_table
-from fourstep.study.population import Column, Households, Impute
+from fourstep.study.population import Column, Households, Impute, Seed
 from fourstep.table import Table, match
 
 
@@ -31,7 +31,7 @@ def apply_keep(table: Table, keep: str | None, notes: list[str]) -> Table:
 def read_households(settings: Households, notes: list[str]) -> tuple[Table, Array]:
     """Return the households in use, with `household` and `weight`, and the ids of all that the file lists."""
     table = read_table(settings.file, settings.sheet)
-    listed = table.ids(settings.id, unique=True)
+    listed = table.ids(settings.id, unique=not isinstance(settings, Seed))  # nothing refers to a seed's ids
     table = apply_keep(table.with_columns({"household": listed}), settings.keep, notes)
     table = table.with_columns({"weight": table.finite(settings.weight, at_least=0)})
     unweighted = table.numbers("weight") == 0

@@ -7,9 +7,11 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError, Problems, listing, located
+from fourstep.io.census import AREA, read_census
 from fourstep.io.geometry import overlap, read_polygons
 from fourstep.io.tables import read_table
 from fourstep.steps.job import Job
+from fourstep.study import census
 from fourstep.study.fields import Layer
 from fourstep.study.population import Control
 from fourstep.study.zones import ID
@@ -77,16 +79,32 @@ class _Reader:
             found = overlap(gpd.read_parquet(self.job.inputs["geometry"]).geometry, areas)
         return found.assign(area=areas.index.to_numpy(str)[found["area"]])
 
+    def _table(self, control: Control, file: str) -> Table:
+        if control.table is None:
+            return read_table(file, control.sheet)
+        known = census.TABLES[control.table]
+        lines = [cell.line for cell in (known.by_size if control.size else known.cells)]
+        table = read_census(file, control.sheet, control.table, known.lines, lines)
+        self.job.notes += [f"{file}: {note}" for note in control.from_census(self.job.study.config.groups)[1]]
+        # An area whose counts are not available has none, and is then reported as following the seed.
+        counts = {name: table.numbers(name) for name in (census.column(control.table, line) for line in lines)}
+        absent = np.isnan(list(counts.values())).any(axis=0)
+        return table.with_columns({name: np.where(absent, 0, values) for name, values in counts.items()})
+
     def _counts(self, control: Control, fields: dict[str, str], areas: Array) -> dict[str, FloatArray]:
-        if control.file is None or control.area is None:
+        if control.file is None:
             table = self.zones.table.take(match(areas, self.zones.ids))
             exprs = {key: self.job.scenario.zone_expr(table.expression(field)) for key, field in fields.items()}
         else:
-            table = read_table(control.file, control.sheet)
-            table = table.take(table.positions(control.area, areas) >= 0)
-            row = match(areas, table.ids(control.area, unique=True))
+            table, key = self._table(control, control.file), control.area or AREA
+            listed = table.coded(key)[0]
+            table = table.take(table.positions(key, areas) >= 0)
+            row = match(areas, table.ids(key, unique=True))
             if (row < 0).any():
-                raise InputError(f'{table.source}: "{control.area}" has no row for area {listing(areas[row < 0])}')
+                raise InputError(
+                    f'{table.source}: "{key}" has no row for area {listing(areas[row < 0])}. '
+                    f"It has {listing(listed, 3)}"
+                )
             table = table.take(row)
             with located(table.source):
                 exprs = {key: table.expression(field) for key, field in fields.items()}

@@ -32,7 +32,7 @@ def build_seed(job: Job) -> None:
     problems.raise_any()
     cell = np.unique(np.hstack(traits), axis=0, return_inverse=True)[1]
     columns = {label: table.columns[label] for label in ("household", "weight", *config.attributes)}
-    seed = Table(columns | {"segment": segment, "cell": cell}, table.source, table.rows, table.decimal)
+    seed = Table(columns | {"segment": segment, "cell": cell}, table.source, table.rows, table.decimal, table.listed)
     job.write_table("seed", seed, segments=segments)
 
 

@@ -40,7 +40,9 @@ def _survey(job: Job) -> Survey:
 
 
 def _only(table: Table, labels: Iterable[str]) -> Table:
-    return Table({label: table.columns[label] for label in labels}, table.source, table.rows, table.decimal)
+    return Table(
+        {label: table.columns[label] for label in labels}, table.source, table.rows, table.decimal, table.listed
+    )
 
 
 def _members(job: Job, settings: Records, key: str, households: Table, listed: Array) -> tuple[Table, IntArray]:

@@ -57,6 +57,10 @@ class InputPlan:
         for table in self.config.trip_files:
             self._trip_table(self.base, table)
 
+    @property
+    def zone_count(self) -> int:
+        return len(self._zone_table(self.base.name))
+
     def _add(self, rule: str, outputs: Paths, needs: Needs, files: Iterable[str] = (), **wildcards: str) -> Paths:
         return self._ledger.add(rule, wildcards, outputs, needs.settings, needs.inputs, [*needs.files, *files])
 

@@ -132,6 +132,15 @@ class ModelPlan(InputPlan):
     def _logsums(self, scenario: Scenario, purpose: str) -> str:
         needs = self._applying(scenario)
         self._use_model(needs, scenario, self.config.purposes[purpose].mode)
+        if (split := min(self.config.jobs.split, self.zone_count)) > 1:
+            whole, needs = needs, self._applying(scenario)
+            whole.settings.append(split)
+            needs.inputs["zones"] = self._base_zones
+            for part in map(str, range(1, split + 1)):
+                names = {"logsums": f"logsum_parts/{purpose}/{part}"}
+                needs.inputs[f"part_{part}"] = self._of(
+                    "mode_logsums", scenario, names, whole, purpose=purpose, part=part
+                )["logsums"]
         return self._of("mode_logsums", scenario, {"logsums": f"logsums/{purpose}"}, needs, purpose=purpose)["logsums"]
 
     def _accessibility(self, scenario: Scenario) -> Paths:

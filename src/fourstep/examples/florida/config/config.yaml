@@ -1,3 +1,4 @@
+# yaml-language-server: $$schema=schemas/config.json
 # Miami-Dade, Broward and Palm Beach counties. resources/SOURCES.md credits the data.
 name: Southeast Florida
 
@@ -138,14 +139,9 @@ weighting:
       total: {of: persons, count: "min(population, 5 * census_households)", per: census_households}
     income:
       file: resources/ACS_17_5YR_B19001.csv
-      area: GEO.id2
+      table: B19001
       zones: county_fips
-      categories:
-        under_15k: {when: income < 15000, count: HD01_VD02 + HD01_VD03}
-        to_35k: {when: 15000 <= income < 35000, count: HD01_VD04 + HD01_VD05 + HD01_VD06 + HD01_VD07}
-        to_50k: {when: 35000 <= income < 50000, count: HD01_VD08 + HD01_VD09 + HD01_VD10}
-        to_100k: {when: 50000 <= income < 100000, count: HD01_VD11 + HD01_VD12 + HD01_VD13}
-        over_100k: {when: income >= 100000, count: HD01_VD14 + HD01_VD15 + HD01_VD16 + HD01_VD17}
+      bins: [15000, 35000, 50000, 100000]
     cars: # nothing counts cars by zone
       model: config/models/cars.yaml
       of: autos

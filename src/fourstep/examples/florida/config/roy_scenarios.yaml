@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schemas/scenarios.json
 # Table 7 of Kockelman and Krishnamurthy (2003). Scenarios 1 to 6 each raise times or costs by 10%.
 auto_time:
   set: {auto_time: auto_time * 1.1}

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schemas/scenarios.json
 fare_cut:
   description: Transit fares are halved.
   set:

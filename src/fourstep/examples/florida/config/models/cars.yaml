@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Cars a household, by Sheffi's nested alternatives. `step` is the utility of having one more, having k.
 family: sequential
 top: 3

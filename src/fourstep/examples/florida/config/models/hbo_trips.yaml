@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Other home-based trips a household-day. `step` is the utility of making one more, having made k.
 family: sequential
 parameters:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Destination choice for home-based work trips.
 # Distance and the logsum move together, so theta is poorly determined and has a prior.
 family: destination

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Mode choice for home-based work trips.
 # Free estimates on this survey give values of time of a few dollars an hour. So the value of time is
 # fixed, and the time coefficient is held within the range of common practice.

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # Destination choice for trips that are not home-based.
 # Distance and the logsum move together, so theta is poorly determined and has a prior.
 family: destination

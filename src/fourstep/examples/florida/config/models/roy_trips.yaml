@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/model.json
 # All purposes as one demand system, by Roy's identity. Prices and the budget are in dollars.
 # Suburban households here face higher prices and make more trips, so free betas make demand slope upward.
 # They are fixed at 0, which puts each purpose's elasticity to its own price near -1.

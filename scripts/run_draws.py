@@ -1,0 +1,4 @@
+from fourstep.steps.job import run_step
+from fourstep.steps.uncertainty import run_draws
+
+run_step(run_draws, globals()["snakemake"])

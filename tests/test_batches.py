@@ -1,0 +1,102 @@
+"""Sweeps, batches of scenarios, split steps and intervals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+FARE = {"set": {"transit_fare": "transit_fare * f", "other_jobs": "other_jobs * j"}}
+
+
+def rows(study, scenario, table="summary"):
+    return study.result(table).query("scenario == @scenario").drop(columns="scenario").reset_index(drop=True)
+
+
+def test_a_sweeps_runs_equal_the_scenarios_that_they_stand_for_and_keep_only_totals(whole):
+    whole.configure(realism={}, aggregation="segments")
+    whole.save("runs", pd.DataFrame({"f": [0.5], "j": [2]}))
+    whole.scenarios(
+        plain={"set": {"transit_fare": "transit_fare * 0.5", "other_jobs": "other_jobs * 2"}},
+        grid=FARE | {"sweep": {"grid": {"f": [1, 0.5], "j": [2]}}},
+        listed=FARE | {"sweep": {"table": "resources/runs.csv", "keep": "all"}},
+    )
+    whole.run()
+    for table in ("summary", "summary_by_district", "benefit_quartiles", "roads", "periods"):
+        for scenario in ("grid.002", "listed.001"):
+            pd.testing.assert_frame_equal(rows(whole, scenario, table), rows(whole, "plain", table))
+    assert [file.name for file in (whole.path / "results/scenarios/grid.002").iterdir()] == ["brief.parquet"]
+    assert whole.result("scenarios/listed.001/trips/hbw").equals(whole.result("scenarios/plain/trips/hbw"))
+    assert rows(whole, "grid.002", "sweeps").to_numpy().tolist() == [["grid", "f", 0.5], ["grid", "j", 2]]
+
+
+def test_a_latin_hypercube_has_a_run_in_every_slice(study):
+    study.scenarios(cube=FARE | {"sweep": {"latin_hypercube": {"f": [0, 1], "j": [1, 3]}, "runs": 4}})
+    study.run()
+    points = study.result("sweeps").pivot(index="scenario", columns="factor", values="value")
+    assert sorted(points["f"] // 0.25) == sorted((points["j"] - 1) // 0.5) == [0, 1, 2, 3]
+
+
+def test_one_more_scenario_runs_alone_and_one_that_fails_is_named_and_stops_no_other(study, capsys):
+    fares = {f"fare_{n}": {"set": {"transit_fare": n}} for n in range(3)}
+    study.configure(jobs={"batch": 10})
+    study.scenarios(**fares)
+    study.run()
+    capsys.readouterr()
+    (study.path / "results/scenarios/fare_1/trips/hbw.parquet").unlink()
+    study.scenarios(broken={"set": {"auto_cost": "log(distance - 5)"}}, **fares, more={"set": {"toll": 0}})
+    result = study.command("run")
+    assert result.returncode == 1
+    assert sorted(line for line in result.stdout.splitlines() if line.startswith("  scenario")) == [
+        "  scenario fare_1",
+        "  scenario more",
+    ]
+    assert "error: the scenario broken failed: config/models/hbw_mode.yaml" in result.stdout
+    assert "Traceback" not in result.stdout
+    assert list(study.result("summary")["scenario"].unique()) == ["base", *fares, "more"]
+    assert "broken" in study.problems()
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"grid": {"f": [1], "j": [1], "x": [1]}}, 'the factor "x" is used nowhere'),
+        ({"grid": {"f": [1]}}, 'unknown zone variable "j"'),
+        ({"grid": {"f": list(range(200)), "j": list(range(200))}}, "40,000 runs"),
+        ({"latin_hypercube": {"f": [0, 1], "j": [1, 2]}}, "`runs` go together"),
+    ],
+)
+def test_a_mistaken_sweep_is_refused(study, sweep, message):
+    study.scenarios(many=FARE | {"sweep": sweep})
+    assert message in study.problems()
+
+
+def test_logsums_split_by_origin_are_the_same(study, finished):
+    study.scenarios()
+    study.configure(jobs={"split": 7})
+    assert "mode logsums base hbw 7" in study.run()
+    assert study.result("scenarios/base/logsums/hbw").equals(finished.result("scenarios/base/logsums/hbw"))
+
+
+@pytest.mark.slow
+def test_intervals_agree_with_the_delta_method_and_common_draws_narrow_a_difference(study):
+    """Only one constant is left uncertain, so a measure's error is its slope times that constant's."""
+    for file in (study.path / "config/models").glob("*.yaml"):
+        with study.settings(f"config/models/{file.name}") as model:
+            model["parameters"] = {label: {"fixed": value} for label, value in study.coefficients(file.stem).items()}
+            if file.stem == "nhb_mode":
+                model["parameters"]["asc_transit"] = 0
+    study.scenarios(
+        fare={"set": {"transit_fare": 1}}, nudge={"parameters": {"nhb_mode": {"asc_transit": "asc_transit + 0.01"}}}
+    )
+    study.configure(uncertainty={"draws": 30, "scenarios": "fare"})
+    study.run()
+    keys = {"purpose": "nhb", "mode": "transit"}
+    slope = (study.total("nudge", "trips", **keys) - study.total("base", "trips", **keys)) / 0.01
+    error = study.result("models/nhb_mode/coefficients").set_index("parameter").loc["asc_transit", "robust_std_err"]
+    table = study.result("intervals").query(
+        "measure == 'trips' and purpose == 'nhb' and mode == 'transit' and segment.isna()"
+    )
+    base, fare = (table.set_index("scenario").loc[scenario] for scenario in ("base", "fare"))
+    assert base["std_err"] == pytest.approx(slope * error, rel=3 / np.sqrt(2 * 30))
+    assert base["low"] < study.total("base", "trips", **keys) < base["high"]
+    assert base["change_std_err"] == 0 < fare["change_std_err"] < 0.2 * fare["std_err"]
+    assert len(study.result("intervals")) == len(study.result("summary").query("scenario != 'nudge'"))

@@ -1,0 +1,135 @@
+"""Whatever happens to a folder, the next run equals a clean one."""
+
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from studies import Folder, fourstep
+
+
+def assert_equals_a_clean_run(study, place):
+    clean = Folder(place)
+    for part in ("config", "resources"):
+        shutil.copytree(study.path / part, place / part)
+    clean.run()
+    for name in (file.removeprefix("results/").removesuffix(".parquet") for file in clean.hashes()):
+        pd.testing.assert_frame_equal(study.result(name), clean.result(name), obj=name)
+    return clean
+
+
+def edit(study, rng):
+    def older_file(name, column):
+        frame = study.input(name)
+        study.save(name, frame.assign(**{column: frame[column] * rng.uniform(0.7, 1.3)}))
+        os.utime(study.path / f"resources/{name}.csv", (1e9, 1e9))
+
+    def setting(file, *keys, value):
+        with study.settings(f"config/{file}.yaml") as part:
+            for key in keys[:-1]:
+                part = part[key]
+            part[keys[-1]] = value
+
+    def remove_scenario():
+        with study.settings("config/scenarios.yaml") as scenarios:
+            if len(scenarios) > 1:
+                del scenarios[rng.choice(list(scenarios))]
+
+    change = rng.choice(
+        [{"transit_fare": rng.random()}, {"other_jobs": "other_jobs * 2"}, {"households": "households + 0"}]
+    )
+    edits = [
+        lambda: older_file(*rng.choice([("zones", "parking_cost"), ("links", "mph"), ("transit_skims", "fare")])),
+        lambda: older_file(*rng.choice([("census_counties", "over_75k"), ("survey_households", "expansion")])),
+        lambda: setting("config", "variables", "auto_cost", value=f"{rng.uniform(0.1, 0.3)} * distance + toll"),
+        lambda: setting("config", "modes", "shared_ride", "occupancy", value=rng.uniform(2, 3)),
+        lambda: setting("config", "generation", "method", value=rng.choice(["roy", "sheffi"])),
+        lambda: setting("config", "aggregation", value=rng.choice(["segments", "enumeration"])),
+        lambda: setting("config", "attractions", value=rng.choice([{}, {"hbw": "jobs"}, {"hbw": "other_jobs"}])),
+        lambda: setting("config", "calibration", value={"purposes": {"hbo": {"trip_rate": rng.uniform(2, 3)}}}),
+        lambda: setting("models/hbo_destination", "parameters", "theta", value={"fixed": rng.uniform(0.4, 0.9)}),
+        lambda: setting("scenarios", rng.choice("abc"), value={"set": change}),
+        remove_scenario,
+        lambda: shutil.rmtree(study.path / ".snakemake", ignore_errors=True),
+    ]
+    for action in rng.sample(edits, 3):
+        action()
+
+
+@pytest.fixture
+def small(study):
+    study.scenarios(a={"set": {"transit_fare": 1}})
+    return study
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_after_random_edits_a_rerun_equals_a_clean_run(small, tmp_path, seed):
+    rng = random.Random(seed)
+    for _ in range(3):
+        edit(small, rng)
+        small.run()
+    assert_equals_a_clean_run(small, tmp_path / "clean")
+
+
+@pytest.mark.slow
+def test_so_does_a_rerun_through_snakemake_and_removed_scenarios_leave(small, tmp_path):
+    rng = random.Random(10)
+    for _ in range(3):
+        edit(small, rng)
+        result = small.command("run")
+        assert result.returncode == 0, result.stdout
+    clean = assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert {name for name in small.hashes() if ".retired" not in name} == set(clean.hashes())
+    assert "growth" not in set(small.result("summary")["scenario"])
+
+
+def start(study):
+    command = [sys.executable, "-m", "fourstep", "run", study.path]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+    )
+
+
+@pytest.mark.slow
+def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, tmp_path):
+    small.run()
+    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+    for jobs in (1, 4, 3, 5):
+        before = small.hashes()
+        with start(small) as process:
+            for _ in range(jobs):
+                assert process.stdout.readline()
+            if jobs == 1:
+                assert "another fourstep run is working" in small.command("run").stdout
+            os.killpg(process.pid, signal.SIGKILL)
+        after = small.hashes()
+        assert after.keys() >= before.keys()
+        for name in after:
+            pd.read_parquet(small.path / name)
+    result = small.command("run")
+    assert result.returncode == 0, result.stdout
+    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert not list((small.path / "results").rglob("*.partial"))
+
+
+@pytest.mark.slow
+def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path):
+    small.run()
+    before = small.result("scenarios/a/logsums/hbw")
+    small.scenarios(a={"set": {"transit_fare": 2}})
+
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+
+    result = fourstep("run", small.path, preexec_fn=fill_disk)
+    assert result.returncode == 1
+    assert "logsums/hbw.parquet: cannot be written" in result.stdout
+    assert "Traceback" not in result.stdout
+    pd.testing.assert_frame_equal(small.result("scenarios/a/logsums/hbw"), before)
+    assert small.command("run").returncode == 0
+    assert_equals_a_clean_run(small, tmp_path / "clean")

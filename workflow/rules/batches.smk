@@ -1,0 +1,48 @@
+rule run_batch:
+    """Run many scenarios in one process."""
+    input:
+        reads("run_batch"),
+    output:
+        update("results/batches/{batch}.parquet"),
+    log:
+        "results/logs/batches/{batch}.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("run_batch"),
+    params:
+        job=job("run_batch"),
+    script:
+        "../../scripts/run_batch.py"
+
+
+rule run_draws:
+    """Forecast with parameters drawn from the estimates' covariance."""
+    input:
+        reads("run_draws"),
+    output:
+        update("results/draws/{batch}.parquet"),
+    log:
+        "results/logs/draws/{batch}.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("run_draws"),
+    params:
+        job=job("run_draws"),
+    script:
+        "../../scripts/run_draws.py"
+
+
+rule find_intervals:
+    """Turn the draws into intervals, of each measure and of its change from the base."""
+    input:
+        reads("find_intervals"),
+    output:
+        update("results/intervals.parquet"),
+    log:
+        "results/logs/intervals.log",
+    resources:
+        **needs("find_intervals"),
+    params:
+        job=job("find_intervals"),
+    script:
+        "../../scripts/find_intervals.py"
