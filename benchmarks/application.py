@@ -116,13 +116,15 @@ if __name__ == "__main__":
         (trips, seconds), threaded = ours(zones, skims, 1), ours(zones, skims, CORES)[1]
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         print(
-            f"{zones:,} zones: {seconds:.2f} s, {1e9 * seconds / zones**2:.0f} ns a pair; {threaded:.2f} s on {CORES} threads; {peak:.1f} GB so far"
+            f"{zones:,} zones: {seconds:.2f} s, {1e9 * seconds / zones**2:.0f} ns a pair; "
+            f"{threaded:.2f} s on {CORES} threads; {peak:.1f} GB so far"
         )
         if zones == 2000:
             expected, slow, logsum = plain(zones, skims)
             np.testing.assert_allclose(trips, expected, rtol=1e-5)
             print(
-                f"  {slow / seconds:.1f} times faster than plain NumPy; {seconds / one_exp_each(zones):.1f} times one exp a cell"
+                f"  {slow / seconds:.1f} times faster than plain NumPy; "
+                f"{seconds / one_exp_each(zones):.1f} times one exp a cell"
             )
             np.save(WORK / "utilities.npy", utilities_of(skims, *SEGMENTS[-1]))
             peer = answer(peer_command("larch", WORK / "utilities.npy", "logsums"))

@@ -1,6 +1,5 @@
 """The commands that need no study: do the work, write its tables, and show the main one."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from fourstep.errors import InputError
 from fourstep.fitting import TABLES
 from fourstep.io.results import write_frame
 from fourstep.study.tasks import hash_file
+from fourstep.threads import thread_limit
 
 _ALWAYS = ("coefficients", "fit", "covariance", "shares", "cases")
 
@@ -56,7 +56,7 @@ def assign(
 ) -> None:
     from fourstep.steps.traffic import alone
 
-    totals, notes = alone.assign(network, trips, out, settings, flags, start, max(1, threads or os.cpu_count() or 1))
+    totals, notes = alone.assign(network, trips, out, settings, flags, start, max(1, threads or thread_limit()))
     converged = totals["converged"].all()
     print(totals.set_index("class").rename_axis(None).T.to_string(float_format="{:.8g}".format), end="\n\n")
     _finish(notes if converged else notes[:-1], out)

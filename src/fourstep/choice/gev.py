@@ -130,6 +130,34 @@ def logsum_slopes(
     return logsum, _descend(nesting, inputs, levels, [[0.0] * len(m) for m in nesting.members], 1.0)
 
 
+class PlainKernel:
+    """`GevKernel` for a logit with no nests, in fewer passes. It also gives the `shares` that a Hessian needs."""
+
+    def __init__(self, available: Sequence[BoolArray], picked: FloatArray) -> None:
+        self.closed = [None if open_.all() else np.flatnonzero(~open_) for open_ in available]
+        self.picked, self.times = picked, picked.sum(axis=0)
+        self.impossible = NEVER * (picked * ~np.asarray(available)).any(axis=0)
+
+    def shares(self, inputs: Sequence[Any]) -> tuple[FloatArray, FloatArray]:
+        """Return the probabilities, and the log-probability of the choices."""
+        values = np.stack(np.broadcast_arrays(*inputs[: len(self.picked)], self.times)[:-1])
+        for value, closed in zip(values, self.closed, strict=True):
+            if closed is not None:
+                value[..., closed] = NEVER
+        values -= values.max(axis=0)
+        loglik = np.einsum("j...n,jn->...n", values, self.picked)
+        np.exp(np.maximum(values, -200, out=values), out=values)  # products that underflow are slow
+        total = values.sum(axis=0)
+        values *= 1 / total
+        return values, np.minimum(loglik - self.times * np.log(total), self.impossible)
+
+    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+        slopes, loglik = self.shares(inputs)
+        for slope, picked in zip(slopes, self.picked, strict=True):
+            np.subtract(picked, slope * self.times, out=slope)
+        return loglik, [*slopes, *[0.0] * (len(inputs) - len(slopes))]
+
+
 class GevKernel:
     """The log-probability of each case's choice, and its derivative by every input.
 

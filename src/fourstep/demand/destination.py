@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -11,7 +13,8 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.demand.mode import Modes
 from fourstep.demand.pairs import Block, Region, split_constant
-from fourstep.expressions import Expr, name, substitute
+from fourstep.errors import InputError
+from fourstep.expressions import Expr, call, derivative, fix, name, substitute
 
 
 def logsum_name(purpose: str, segment: int) -> str:
@@ -62,15 +65,38 @@ class DestinationModel(Destinations):
         if modes is not None:
             self.names = self.names.difference(self.logsums) | modes.names
 
+    def _utility(self, block: Block, segment: int) -> tuple[FloatArray, float]:
+        """Return the part that varies, which is -inf where unavailable, and the constant."""
+        label, (utility, available) = self.logsums[segment], self.attractions[segment]
+        if self.modes is not None and label not in block.values:
+            block.values[label] = self.modes.shared(block).logsum(segment)
+        (varying, constant), theta = split_constant(utility), derivative(utility, label)
+        if theta.is_number and theta.value > 0 and _needs_only_a_mode(available, label):
+            # Where no mode is available the logsum is -inf already, and all the rest is shared among segments.
+            rest = fix(varying, {label: 0}), fix(available, {label: 0})
+            if rest not in block.kept:
+                block.kept[rest] = None
+                with suppress(InputError):  # it may be undefined only where no mode goes
+                    block.kept[rest] = block.utility(*rest, self.source)
+            if block.kept[rest] is not None:
+                return block.values[label] * np.float32(theta.value) + block.kept[rest], constant
+        return block.utility(varying, available, self.source), constant
+
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
-        if self.modes is not None and self.logsums[segment] not in block.values:
-            block.values[self.logsums[segment]] = self.modes.shared(block).logsum(segment)
-        utility, available = self.attractions[segment]
-        return destination_shares(block, utility, available, self.source, self.prices)
+        return _softmax(block, *self._utility(block, segment), self.prices)
 
     def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
-        utility, available = self.attractions[segment]
-        return {"": (self.shares(block, segment)[0], block.utility(utility, available, self.source))}
+        value, constant = self._utility(block, segment)
+        return {
+            "": (_softmax(block, value, constant, self.prices)[0], value + np.float32(constant) if constant else value)
+        }
+
+
+@cache
+def _needs_only_a_mode(available: Expr, label: str) -> bool:
+    """Say whether the logsum's only part in an availability is that some mode must exist."""
+    parts = available.args if available.op == "and" else (available,)
+    return all(part is call(">", name(label), float("-inf")) for part in parts if label in part.names)
 
 
 def destination_shares(
@@ -78,11 +104,16 @@ def destination_shares(
 ) -> tuple[FloatArray, FloatArray]:
     """Return P(destination | origin), and each origin's logsum: 0 and -inf where nothing can be reached."""
     varying, constant = split_constant(utility)
-    value = block.utility(varying, available, source)
+    return _softmax(block, block.utility(varying, available, source), constant, prices)
+
+
+def _softmax(
+    block: Block, value: FloatArray, constant: float, prices: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
     value = np.broadcast_to(value if prices is None else value + prices, block.shape)
     top = np.maximum(value.max(axis=1, keepdims=True), np.finfo(np.float32).min)
-    weight = np.exp(value - top)
-    total = weight.sum(axis=1, dtype=float)
+    weight = value - top
+    total = np.exp(weight, out=weight).sum(axis=1).astype(float)
     weight *= (1 / np.maximum(total, 1)).astype(np.float32)[:, None]
     with np.errstate(divide="ignore"):
         return weight, top[:, 0] + np.log(total) + constant
@@ -122,7 +153,7 @@ def _sweep(region: Region, model: Destinations, fields: Sequence[FloatArray]) ->
     """Return logsums (zones, segments), and each field's mean over the destinations of every origin."""
     logsum = np.empty((len(region), model.segments))
     means = np.empty((len(fields), *logsum.shape))
-    stacked = np.reshape(fields, means.shape).T.copy()
+    stacked = np.reshape(fields, means.shape).T.astype(np.float32, order="C")
 
     def work(band: slice) -> None:
         for block in region.blocks(band, model.names):

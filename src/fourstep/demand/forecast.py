@@ -55,7 +55,7 @@ def distribute(
     """
     zones, segments = productions.shape
     trips, miles = np.zeros((2, zones, segments, len(modes.modes)))
-    stranded = np.zeros_like(productions)
+    stranded, ones = np.zeros_like(productions), np.ones(zones, np.float32)
     revenue = np.zeros((len(charges), *trips.shape))
     names = destinations.names.union(modes.names, distance.names, *(e.names for c in charges for e in c.values()))
 
@@ -71,12 +71,12 @@ def distribute(
                 stuck = np.isinf(logsum)
                 stranded[rows, s] = productions[rows, s] * stuck
                 if len(followers):
-                    onward[:, :, s] += followers[:, rows, s] @ shares
+                    onward[:, :, s] += followers[:, rows, s].astype(np.float32) @ shares
                     onward[:, rows, s] += followers[:, rows, s] * stuck
                 shares *= productions[rows, s, None].astype(np.float32)
                 for mode, flow in split.split(s, shares):
                     tables[mode, block.within] += flow
-                    trips[rows, s, mode] += flow.sum(axis=1)
+                    trips[rows, s, mode] += flow @ ones
                     miles[rows, s, mode] += np.vecdot(flow, known)
                     for taken, prices in zip(revenue, charges, strict=True):
                         if (s, mode) in prices:
@@ -111,5 +111,5 @@ def _takings(block: Block, trips: FloatArray, price: Expr) -> FloatArray:
 
 
 def _require_distance(block: Block, length: FloatArray, trips: FloatArray, distance: Expr) -> None:
-    bad = ~(np.isfinite(length) & (length >= 0)) & (trips > 0)
+    bad = ~((length >= 0) & (length < np.inf)) & (trips > 0)
     block.refuse(bad, f'the distance "{distance}" is missing or negative, but there are trips')

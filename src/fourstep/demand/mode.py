@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +21,7 @@ from fourstep.models.choices.structure import Choice
 
 # Beyond this many units of utility a constant's factor could underflow, so it is added to the array.
 _WIDEST_FACTOR = 30.0
-_LOWEST, _TINY = np.finfo(np.float32).min, np.finfo(np.float32).tiny
+_Powers = tuple[FloatArray, list[FloatArray], FloatArray | None]
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,13 @@ class _Nest:
     shifts: tuple[float, ...]
     factors: tuple[float, ...]
     scale: float
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.members, self.shifts, self.factors, self.scale))
 
 
 def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]:
@@ -123,7 +130,7 @@ class ModeBlock:
     def __init__(self, model: ModeModel, block: Block) -> None:
         self.model, self.block = model, block
         self._values: dict[_Mode | _Nest, FloatArray] = {}
-        self._powers: dict[tuple[object, ...], tuple[FloatArray, list[FloatArray]]] = {}
+        self._powers: dict[tuple[object, ...], _Powers] = {}
         self._weights: dict[_Nest, tuple[list[FloatArray], FloatArray]] = {}
 
     def logsum(self, segment: int) -> FloatArray:
@@ -140,7 +147,7 @@ class ModeBlock:
                 yield self.model.modes.index(node.label), flow
             else:
                 weights, total = self._weigh(node)
-                each = flow / np.maximum(total, _TINY)
+                each = flow / total
                 waiting += [(member, each * weight) for member, weight in zip(node.members, weights, strict=True)]
 
     def _value(self, node: _Mode | _Nest) -> FloatArray:
@@ -149,25 +156,29 @@ class ModeBlock:
                 label = f"{self.model.source}, alternatives.{node.label}"
                 self._values[node] = self.block.utility(node.utility, node.available, label)
             else:
-                with np.errstate(divide="ignore"):
-                    log_total = np.log(self._weigh(node)[1])
-                self._values[node] = self._power(node)[0] + (log_total if node.scale == 1 else node.scale * log_total)
+                value = np.log(self._weigh(node)[1])
+                value = value if node.scale == 1 else value * node.scale
+                self._values[node] = value + self._power(node)[0]
         return self._values[node]
 
-    def _power(self, nest: _Nest) -> tuple[FloatArray, list[FloatArray]]:
-        """Return the members' maximum, and the `exp` of each below it. The factors play no part."""
+    def _power(self, nest: _Nest) -> _Powers:
+        """Return the members' maximum, the `exp` of each below it, and where the nest is empty, if anywhere."""
         key = (nest.members, nest.shifts, nest.scale)
         if key not in self._powers:
             values = [
                 self._value(m) + s if s else self._value(m) for m, s in zip(nest.members, nest.shifts, strict=True)
             ]
-            top: Any = np.maximum(reduce(np.maximum, values), _LOWEST)
-            below = (value - top for value in values)
-            self._powers[key] = top, [np.exp(b if nest.scale == 1 else b * (1 / nest.scale)) for b in below]
+            top: Any = reduce(np.maximum, values)
+            empty = top == -np.inf if top.min() == -np.inf else None
+            level = top if empty is None else np.where(empty, np.float32(0), top)
+            below = (value - level for value in values)
+            self._powers[key] = top, [np.exp(b if nest.scale == 1 else b * (1 / nest.scale)) for b in below], empty
         return self._powers[key]
 
     def _weigh(self, nest: _Nest) -> tuple[list[FloatArray], FloatArray]:
         if nest not in self._weights:
-            weights = [p if f == 1 else p * f for p, f in zip(self._power(nest)[1], nest.factors, strict=True)]
-            self._weights[nest] = weights, reduce(np.add, weights)
+            _, powers, empty = self._power(nest)
+            weights = [p if f == 1 else p * f for p, f in zip(powers, nest.factors, strict=True)]
+            total = reduce(np.add, weights)
+            self._weights[nest] = weights, total if empty is None else total + empty  # so that it can be divided by
         return self._weights[nest]

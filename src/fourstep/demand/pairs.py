@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from tempfile import TemporaryFile
 from typing import Any, Protocol, TypeVar
 
@@ -129,6 +130,7 @@ def rows_of(values: Mapping[str, Array], rows: slice | IntArray) -> dict[str, Ar
     return {label: cells[rows] if cells.ndim == 2 else cells for label, cells in values.items()}
 
 
+@lru_cache(maxsize=4096)
 def split_constant(expr: Expr) -> tuple[Expr, float]:
     """Take the constant out of a sum. It stays in float64, so a large one costs no precision."""
     first = terms(expr)[0]

@@ -32,17 +32,19 @@ def compare(sides: Sequence[Side], fields: FloatArray) -> tuple[FloatArray, Floa
         for blocks in zip(*(own.blocks(band, model.names) for own, model in sides), strict=True):
             rows = blocks[0].origins
             for s in range(segments):
-                shares, gains[:, rows, s] = _gains(sides, blocks, s)
+                shares, reached, gains[:, rows, s] = _gains(sides, blocks, s)
                 for k, share in enumerate(shares if fields.size else ()):
                     means = (share @ by_segment[k, s]).T
-                    carried[k][:, rows, s] = np.where(share.any(axis=1), means, fields[k][:, rows, s])
+                    carried[k][:, rows, s] = np.where(reached[k], means, fields[k][:, rows, s])
 
     for _ in region.over_bands(work):
         pass
     return gains, carried
 
 
-def _gains(sides: Sequence[Side], blocks: Sequence[Block], segment: int) -> tuple[list[FloatArray], FloatArray]:
+def _gains(
+    sides: Sequence[Side], blocks: Sequence[Block], segment: int
+) -> tuple[list[FloatArray], FloatArray, FloatArray]:
     """The rule of half cannot value an option that opens or closes. Those get the logsum's -ln(1 - share)."""
     options = [model.options(block, segment) for (_, model), block in zip(sides, blocks, strict=True)]
     absent = np.zeros(blocks[0].shape, np.float32), np.array(-np.inf, np.float32)
@@ -51,13 +53,13 @@ def _gains(sides: Sequence[Side], blocks: Sequence[Block], segment: int) -> tupl
         pair = [side.get(label, absent) for side in options]
         with np.errstate(invalid="ignore"):
             change = np.broadcast_to(pair[1][1] - pair[0][1], blocks[0].shape)
-        common = np.isfinite(change)
-        change, both = np.where(common, change, 0), common.astype(np.float32)
+        one_sided = np.isinf(change)
+        change, differs = np.where(np.isfinite(change), change, np.float32(0)), one_sided.any()
         for k, (share, _) in enumerate(pair):
             total[k] += np.vecdot(share, change)
-            kept[k] += np.vecdot(share, both)
-            alone[k] += np.vecdot(share, 1 - both)
+            kept[k] += (share * ~one_sided if differs else share).sum(axis=1)
+            alone[k] += (share * one_sided).sum(axis=1) if differs else 0
     with np.errstate(divide="ignore", invalid="ignore"):
         gain = total / kept + np.log1p(alone[1] / kept[1]) - np.log1p(alone[0] / kept[0])
     shares = [reduce(np.add, (share for share, _ in side.values())) for side in options]
-    return shares, np.where((kept > 0).all(axis=0), gain, 0)
+    return shares, kept + alone > 0, np.where((kept > 0).all(axis=0), gain, 0)

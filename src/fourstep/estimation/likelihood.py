@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.choice.gev import PlainKernel
 from fourstep.choice.sets import Kernel
 from fourstep.estimation.terms import Terms
 
@@ -46,6 +47,37 @@ class KernelLikelihood(Likelihood):
                 scores[k] += outer * slope
         return loglik, scores
 
+    def total(self, x: FloatArray, weights: FloatArray) -> tuple[float, FloatArray]:
+        """Return the weighted sum and its gradient, without every unit's scores."""
+        inputs, slopes = self.terms.at(x)
+        (loglik, by_input), gradient = self.kernel(inputs), np.zeros(len(x))
+        for outer, inner, linear in zip(by_input, slopes, self.terms.linear, strict=True):
+            weighted = outer * weights if inner else weights
+            if linear:
+                gradient[linear.parameters] += linear.slopes @ weighted
+            for k, slope in () if linear else inner:
+                gradient[k] += np.sum(weighted * slope)
+        return float(loglik @ weights), gradient
+
+    def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
+        """For a plain logit that is linear in its parameters, it is minus the covariance of their variables."""
+        if not isinstance(self.kernel, PlainKernel):
+            return None
+        inputs, slopes = self.terms.at(x)
+        if any(inner and not linear for inner, linear in zip(slopes, self.terms.linear, strict=True)):
+            return None
+        shares, weights = self.kernel.shares(inputs)[0], weights * self.kernel.times
+        hessian = np.zeros((len(x), len(x)))
+        for cases in (slice(start, start + 8192) for start in range(0, len(weights), 8192)):
+            means = np.zeros((len(x), len(weights[cases])))
+            for share, linear in zip(shares, self.terms.linear, strict=False):
+                if linear:
+                    own = linear.slopes[:, cases]
+                    means[linear.parameters] += (expected := own * share[cases])
+                    hessian[np.ix_(linear.parameters, linear.parameters)] -= (expected * weights[cases]) @ own.T
+            hessian += (means * weights[cases]) @ means.T
+        return hessian
+
     def spread(self, x: FloatArray) -> FloatArray:
         return self.terms.spread(x)
 
@@ -58,7 +90,7 @@ class Sample:
     """A model joined to its data. `weights` and `clusters` have one entry a unit.
 
     `review` gives the warnings about estimates that only the data can show. Where `likelihood` is really
-    a sum of squares, `reported` is the true one.
+    a sum of squares, `reported` is the true one. `rough` makes a quick stand-in, on which to get near the optimum.
     """
 
     likelihood: Likelihood
@@ -72,3 +104,4 @@ class Sample:
     review: Callable[[Mapping[str, float]], list[str]] = lambda values: []
     loglik_constants: float = np.nan
     reported: Likelihood | None = None
+    rough: Callable[[], Likelihood] | None = None

@@ -5,6 +5,7 @@ classes and draws, of the product of its cases' probabilities.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.estimation.likelihood import KernelLikelihood, Likelihood
 from fourstep.estimation.terms import Terms
+from fourstep.threads import thread_limit
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,11 @@ class Batch:
                     weighted = weights * outer
                     summed = weighted.sum(axis=0)
                     for k, slope in inner:
-                        by_case[k] += (weighted * slope).sum(axis=0) if np.ndim(slope) == 2 else summed * slope
+                        by_case[k] += (
+                            np.einsum("dn,dn->n", *np.broadcast_arrays(weighted, slope))
+                            if np.ndim(slope) == 2
+                            else summed * slope
+                        )
         scores = np.add.reduceat(by_case, first, axis=1)
         for surprise, inner in zip(posterior.sum(axis=1) - np.exp(log_prior), by_membership, strict=True):
             for k, slope in inner:
@@ -66,7 +72,12 @@ class MixtureLikelihood(Likelihood):
         self.batches, self.log_weights = batches, np.log(weights)
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        logliks, scores = zip(*(batch.contributions(x, self.log_weights) for batch in self.batches), strict=True)
+        def one(batch: Batch) -> tuple[FloatArray, FloatArray]:
+            with np.errstate(all="ignore"):
+                return batch.contributions(x, self.log_weights)
+
+        with ThreadPoolExecutor(min(thread_limit(), len(self.batches))) as pool:
+            logliks, scores = zip(*pool.map(one, self.batches), strict=True)
         return np.concatenate(logliks), np.concatenate(scores, axis=1)
 
     def spread(self, x: FloatArray) -> FloatArray:

@@ -1,11 +1,13 @@
 """The function that is maximised: the weighted log-likelihood plus any priors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.estimation.likelihood import Sample
+from fourstep.estimation.likelihood import KernelLikelihood, Sample
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,12 @@ class Point:
     value: float
     loglik: float
     gradient: FloatArray
-    scores: FloatArray
+    find_scores: Callable[[], FloatArray]
+
+    @cached_property
+    def scores(self) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return self.find_scores()
 
 
 class Objective:
@@ -35,15 +42,18 @@ class Objective:
 
     def __call__(self, x: FloatArray) -> Point:
         """Evaluate at x. Where the model is undefined the value is -inf, and a line search backs off."""
-        free, weights = self.free, self.sample.weights
+        free, weights, likelihood, scores = self.free, self.sample.weights, self.sample.likelihood, None
         with np.errstate(all="ignore"):
-            each, scores = self.sample.likelihood.contributions(x)
-            loglik = float(each @ weights)
+            if isinstance(likelihood, KernelLikelihood):
+                loglik, gradient = likelihood.total(x, weights)
+            else:
+                each, scores = likelihood.contributions(x)
+                loglik, gradient = float(each @ weights), scores @ weights
             pull = free.prior_precision * (x - free.prior_mean)
-            gradient = scores @ weights - pull
+            gradient = gradient - pull
         defined = loglik > -1e200 and np.isfinite(gradient).all()
         value = loglik - 0.5 * float(pull @ (x - free.prior_mean)) if defined else -np.inf
-        return Point(x, value, loglik, gradient, scores)
+        return Point(x, value, loglik, gradient, lambda: likelihood.contributions(x)[1] if scores is None else scores)
 
     def spread(self, x: FloatArray) -> FloatArray:
         spread = self.sample.likelihood.spread(x)

@@ -4,7 +4,7 @@ Far from the optimum the curvature is approximate (BHHH, then BFGS) unless the f
 for it. Convergence is declared only with the true Hessian, by a test that does not depend on units.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,11 @@ class Optimum:
 
 def best_of(objective: Objective, start: Point, tries: int, max_iterations: int) -> tuple[Optimum, int]:
     """Climb from the start and from seeded points around it. Return the best, and how many got there."""
+    if objective.sample.rough is not None:
+        rough = Objective(replace(objective.sample, likelihood=objective.sample.rough(), rough=None), objective.free)
+        near, agreeing = best_of(rough, rough(start.x), tries, max_iterations)
+        if near.converged and (point := objective(near.point.x)).value > start.value:
+            return maximise(objective, point, max_iterations, curvature=near.information), agreeing
     if tries == 1:
         return maximise(objective, start, max_iterations), 1
     free, rng, spread = objective.free, np.random.default_rng(0), objective.spread(start.x)
@@ -47,13 +52,20 @@ def best_of(objective: Objective, start: Point, tries: int, max_iterations: int)
     return best, max(1, sum(end.value > best.point.value - 0.01 for end in ends))
 
 
-def maximise(objective: Objective, point: Point, max_iterations: int = MAX_ITERATIONS, polish: bool = True) -> Optimum:
-    """Without `polish`, stop where the approximate curvature sees no more gain."""
+def maximise(
+    objective: Objective,
+    point: Point,
+    max_iterations: int = MAX_ITERATIONS,
+    polish: bool = True,
+    curvature: FloatArray | None = None,
+) -> Optimum:
+    """Without `polish`, stop where the approximate curvature sees no more gain. `curvature` is a first guess."""
     free = objective.free
     spread = objective.spread(point.x)
     exact = objective.exact_information(point)
     polishing = exact is not None
-    curvature = objective.outer_product(point) if exact is None else exact
+    if curvature is None or exact is not None:
+        curvature = objective.outer_product(point) if exact is None else exact
     converged, iterations = not free.names, 0
     while not converged and iterations < max_iterations:
         iterations += 1

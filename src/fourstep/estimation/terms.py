@@ -1,14 +1,32 @@
 """Expressions bound to data, with their exact derivatives by the free parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.expressions import ZERO, Expr, Scope, derivative, hoist, name
+from fourstep.expressions.operators import CONDITIONS
 
 Slopes = list[tuple[int, Any]]
+
+
+@dataclass(frozen=True)
+class Linear:
+    """constant + x[parameters] @ slopes + the `others`, whose slopes have an axis of draws too."""
+
+    constant: Any
+    parameters: IntArray
+    slopes: FloatArray
+    others: Slopes
+
+    def at(self, x: FloatArray) -> Any:
+        value = self.constant + x[self.parameters] @ self.slopes
+        for k, slope in self.others:
+            value = np.add(part := slope * x[k], value, out=part)
+        return value
 
 
 class Terms:
@@ -38,6 +56,27 @@ class Terms:
             if not slope.names.intersection(free)
         }
         self._data = Scope({})
+        self.linear = [self._as_linear(i, mask) for i, mask in enumerate(masks) if mask is not None and mask.ndim == 1]
+        self.linear = (
+            [*self.linear, *[None] * (len(exprs) - len(masks))]
+            if len(self.linear) == len(masks)
+            else [None] * len(exprs)
+        )
+
+    def _as_linear(self, i: int, mask: BoolArray) -> Linear | None:
+        """Most utilities are linear in the parameters, and then one product of matrices evaluates them."""
+        if not self._slopes[i] or any((i, k) not in self._settled for k, _ in self._slopes[i]):
+            return None
+        if any(arg.op in CONDITIONS or arg.op in ("floor", "%") for arg in _parts(self._exprs[i], set(self.free))):
+            return None  # a step has no slope, and yet it moves
+        plain = [k for k, _ in self._slopes[i] if np.ndim(self._settled[i, k]) < 2]
+        slopes = np.empty((len(plain), len(mask)))
+        for k, row in zip(plain, slopes, strict=True):
+            row[:] = self._settled[i, k]
+            self._settled[i, k] = row
+        constant = self._masked(i, self._scope(np.zeros(len(self.free)))(self._exprs[i]))
+        others = [(k, self._settled[i, k]) for k, _ in self._slopes[i] if k not in plain]
+        return Linear(constant if np.any(constant) else 0.0, np.array(plain, int), slopes, others)
 
     def _bind(self, expr: Expr) -> Expr:
         def store(part: Expr, _: bool) -> Expr:
@@ -69,7 +108,7 @@ class Terms:
             ]
             for i, slopes in enumerate(self._slopes)
         ]
-        return [scope(expr) for expr in self._exprs], slopes
+        return [own.at(x) if own else scope(e) for e, own in zip(self._exprs, self.linear, strict=True)], slopes
 
     def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Any]]:
         """Return the second derivatives of expression i that are not zero."""
@@ -86,10 +125,18 @@ class Terms:
         squares = np.zeros(len(self.free))
         for slopes in self.at(x)[1]:
             for k, slope in slopes:
-                squares[k] = max(squares[k], float(np.mean(np.square(slope))))
+                squares[k] = max(squares[k], float(np.vdot(slope, slope) / np.size(slope)))
         return np.sqrt(squares)
 
     def constants(self) -> set[str]:
         """Return the parameters that multiply no data."""
         slopes = [pair for slopes in self._slopes for pair in slopes]
         return set(self.free).difference(self.free[k] for k, slope in slopes if not slope.is_number)
+
+
+def _parts(expr: Expr, names: set[str]) -> Iterator[Expr]:
+    """Yield every part of an expression that uses one of the names."""
+    if expr.names & names:
+        yield expr
+        for arg in expr.args:
+            yield from _parts(arg, names)

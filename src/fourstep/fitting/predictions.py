@@ -1,6 +1,7 @@
 """Diagnostics that come from predicting: observed against predicted, elasticities, and the comparison over delta."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,8 @@ _NUDGE = 1e-3
 
 
 def _frame(rows: list[tuple[object, ...]], texts: list[str], numbers: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=texts + numbers).astype(
-        dict.fromkeys(texts, "str") | dict.fromkeys(numbers, "float")
-    )
+    cells: dict[str, list[Any]] = {label: [row[i] for row in rows] for i, label in enumerate(texts + numbers)}
+    return pd.DataFrame({k: pd.array(v, "str") if k in texts else np.array(v, float) for k, v in cells.items()})
 
 
 def comparison(model: Model, table: Table | None, values: Mapping[str, float]) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def comparison(model: Model, table: Table | None, values: Mapping[str, float]) -
     if table is not None:
         found = model.outcomes(table, values, observed=True)
         assert found.observed is not None
-        groupings: dict[str | None, Array] = {None: np.full(len(found.table), "")}
+        groupings: dict[str | None, Array] = {None: np.zeros(len(found.table), np.int8)}
         for formula in model.diagnostics.compare_by:
             labels, place = found.table.coded(model.expand(formula))
             groupings[str(formula)] = labels[place]

@@ -4,7 +4,6 @@ The settings are checked by name. Then the early jobs that are out of date are r
 folder, so the check and the run cannot disagree about what the data means.
 """
 
-import os
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -29,6 +28,7 @@ from fourstep.study.limits import refusals
 from fourstep.study.plan import Plan
 from fourstep.study.study import Study, load_study, model_name
 from fourstep.study.tasks import OF_BASE, Task
+from fourstep.threads import thread_limit
 
 _EARLY = (
     "read_",
@@ -105,7 +105,7 @@ def _rehearse(study: Study, plan: Plan, scratch: Path, problems: Problems) -> tu
     def job_for(task: Task) -> Job:
         inputs = {key: ready[path] for key, path in task.inputs.items() if path in ready}
         outputs = {key: str(scratch / path) for key, path in task.outputs.items()}
-        return Job(study, task.wildcards, inputs, outputs, task.provenance, os.cpu_count() or 1)
+        return Job(study, task.wildcards, inputs, outputs, task.provenance, thread_limit())
 
     for task in plan.tasks:
         if is_current(task):

@@ -21,7 +21,7 @@ class _Lenient(GenerateJsonSchema):
 
     def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
         inner = super().function_before_schema(schema)
-        inner = inner.get("anyOf", [inner])[0]
+        inner = dict(inner.get("anyOf", [inner])[0])
         if inner.get("type") == "array":  # one item may stand for a list
             return {"anyOf": [inner, _SCALAR]}
         if isinstance(values := inner.get("additionalProperties"), dict):

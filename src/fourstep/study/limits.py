@@ -17,7 +17,7 @@ from fourstep.study.tasks import Task
 
 MAX_SEGMENTS = 1_000
 _OF_JOBS = ("run_batch", "run_draws")
-_AT_REST = 0.4e9  # the interpreter and its libraries
+_AT_REST = 0.9e9  # the interpreter, its libraries and the compiler
 _IN_MEMORY = 1 << 30  # a larger array goes to a temporary file
 
 

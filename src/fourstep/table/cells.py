@@ -74,6 +74,13 @@ def to_labels(column: pa.Array) -> tuple[Array, IntArray]:
     return np.array([label_of(cell) for cell in cells], str), codes
 
 
+def are_whole_numbers(column: pa.Array) -> bool:
+    is_text = pa.types.is_string(column.type)
+    return not column.null_count and bool(
+        pc.all(pc.ascii_is_decimal(column)).as_py() if is_text else pa.types.is_integer(column.type)
+    )
+
+
 def _distinct(column: pa.Array) -> tuple[list[object], IntArray]:
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     return encoded.dictionary.to_pylist(), encoded.indices.fill_null(0).to_numpy()

@@ -13,7 +13,7 @@ from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, listing, located, unknown
 from fourstep.expressions import Expr, Scope, name, parse
 from fourstep.expressions.operators import is_text
-from fourstep.table.cells import id_key, match, to_labels, to_numbers
+from fourstep.table.cells import are_whole_numbers, id_key, match, to_labels, to_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +35,7 @@ class Table:
         self.rows = np.arange(1, len(next(iter(columns.values()), ())) + 1) if rows is None else rows
         self.decimal = decimal
         self.listed = len(self.rows) if listed is None else listed  # before any were left out
+        self.kept: tuple[object, Any] | None = None  # for a model to remember its last result
         self._numbers: dict[str, tuple[FloatArray, BoolArray]] = {}
 
     @classmethod
@@ -169,7 +170,12 @@ class Table:
 
     def groups(self, source: str | Expr) -> IntArray:
         """Number the distinct values of an id from 0, in order of first appearance."""
-        labels, codes = self.coded(source)
+        with located(self.source):
+            expr = self.expression(source)
+        cells = _arrow(self._cells(expr.label) if expr.op == "name" else self.evaluate(expr))
+        if are_whole_numbers(cells):  # no two are spellings of one id
+            return np.asarray(cells.dictionary_encode().indices.to_numpy(), np.intp)
+        labels, codes = to_labels(cells)
         self.refuse((labels == "")[codes], f'"{source}" is blank')
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[inverse][codes]

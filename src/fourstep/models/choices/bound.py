@@ -17,7 +17,7 @@ from fourstep.models.choices.cases import Cases
 from fourstep.models.choices.mixing import draws_in
 from fourstep.models.choices.structure import Choice, components
 
-_BATCH_CELLS = 30_000
+_BATCH_CELLS = 60_000
 
 
 def open_name(alternative: int) -> str:

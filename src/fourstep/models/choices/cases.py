@@ -49,7 +49,7 @@ class Cases:
         row = np.full((len(codes), case.max() + 1), -1)
         row[alternative, case] = np.arange(len(table))
         table.refuse(row[alternative, case] != np.arange(len(table)), "a case lists one alternative twice")
-        first = np.unique(case, return_index=True)[1]
+        first = np.flatnonzero(np.diff(np.maximum.accumulate(case), prepend=-1))  # cases are numbered as they appear
         weights = model.raw_weights(table)
         table.refuse(weights != weights[first][case], "the weight differs between the rows of a case")
         return cls(table.take(first), table, row)

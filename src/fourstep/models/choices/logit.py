@@ -28,6 +28,8 @@ class Gev(ChoiceModel):
 
     def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
         assert choice.nesting is not None
+        if len(choice.nesting.members) == 1:
+            return gev.PlainKernel(available, picked)
         return gev.GevKernel(choice.nesting, available, picked)
 
     def probabilities(

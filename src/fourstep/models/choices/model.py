@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError
-from fourstep.estimation.likelihood import Sample
+from fourstep.estimation.likelihood import Likelihood, Sample
 from fourstep.expressions import fix, name
 from fourstep.models.choices.base import ChoiceSpec
 from fourstep.models.choices.bound import Bound
 from fourstep.models.choices.cases import Cases
-from fourstep.models.choices.mixing import spreads
+from fourstep.models.choices.mixing import Integration, spreads
 from fourstep.models.parameters import free_parameters
 from fourstep.models.prediction import Outcomes
 from fourstep.table import Table
+
+_ROUGH_DRAWS = 50
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,20 @@ class ChoiceModel(ChoiceSpec):
         return Bound.of(self, Cases.of(self, self.data, self.kept(table), self.codes))
 
     def picked(self, cases: Cases) -> FloatArray:
-        return np.eye(len(self.alternatives))[:, cases.chosen(self, self.data, self.codes)]
+        return np.equal.outer(range(len(self.alternatives)), cases.chosen(self, self.data, self.codes)).astype(float)
 
     def trials(self, cases: Cases) -> FloatArray:
         """Return how many choices each case stands for."""
         return np.ones(len(cases))
 
     def observed_choices(self, table: Table) -> Choices:
+        """A fit and its diagnostics all ask for these, so the table keeps the last answer."""
+        if table.kept is None or table.kept[0] is not self:
+            table.kept = self, self._choices(Table(table.columns, table.source, table.rows, table.decimal))
+        found: Choices = table.kept[1]
+        return found
+
+    def _choices(self, table: Table) -> Choices:
         bound = self.bind(table)
         picked = self.picked(bound.cases)
         usable, notes = self._usable(bound.cases, picked, bound.available)
@@ -51,12 +61,13 @@ class ChoiceModel(ChoiceSpec):
         if self.data.panel is not None and is_mixture:
             unit = bound.cases.table.take(usable).groups(self.expand(self.data.panel))
             order, unit = order[np.argsort(unit, kind="stable")], np.sort(unit)
-        bound, picked = bound.take(order), picked[:, order]
+        if not np.array_equal(order, np.arange(len(usable))):
+            bound, picked = bound.take(order), picked[:, order]
         weights, clusters = self.weighting(bound.cases.table)
         if clusters is None and self.data.panel is not None:
             clusters = bound.cases.table.groups(self.expand(self.data.panel))
         weights = self._to_population(weights, picked)
-        first = np.searchsorted(unit, unit)
+        first = np.flatnonzero(np.diff(unit, prepend=-1))[unit]
         for what, values in (("weight", weights), ("cluster", unit if clusters is None else clusters)):
             bound.cases.table.refuse(values != values[first], f"the {what} differs between the cases of one `panel`")
         return Choices(bound, picked, weights, unit, clusters, notes)
@@ -76,7 +87,7 @@ class ChoiceModel(ChoiceSpec):
             spread = dict(zip(free, likelihood.spread(np.array([start[p] for p in free])), strict=True))
             labels = (formula.expr.label for group in spreads(self.random, self.errors) for formula in group)
             starts |= {label: 0.5 / (spread[label] or 1) for label in labels if label in spread}
-        first = np.unique(seen.unit, return_index=True)[1]
+        first = np.flatnonzero(np.diff(seen.unit, prepend=-1))
         return Sample(
             likelihood,
             seen.weights[first],
@@ -86,7 +97,18 @@ class ChoiceModel(ChoiceSpec):
             loglik_constants=_constants_only(picked * seen.weights, available),
             starts=starts,
             notes=seen.notes,
+            rough=partial(self._rough, seen, free)
+            if bound.draws and len(seen.unit) * self._points(bound) > 5e5
+            else None,
         )
+
+    def _points(self, bound: Bound) -> int:
+        points = len(self.integration.rule(len(bound.draws), 1).weights)
+        return points if points > 3 * _ROUGH_DRAWS else 0
+
+    def _rough(self, seen: Choices, free: list[str]) -> Likelihood:
+        few = self.model_copy(update={"integration": Integration(draws=_ROUGH_DRAWS)})
+        return replace(seen.bound, model=few).likelihood(seen.picked, seen.unit, free)
 
     def default_tries(self) -> int:
         return 10 if len(self.classes) > 1 else 1
