@@ -87,7 +87,9 @@ def test_the_other_tables(tmp_path, table, cells, size, expected):
 
 def test_census_codes_are_read_for_what_they_are(tmp_path):
     cells = ["-666666666", "(X)", "-", "N", "*****", '"2,500+"', '"1,234"']
-    (tmp_path / "t.csv").write_text("GEO_ID,n\n" + "".join(f"US{i},{cell}\n" for i, cell in enumerate(cells)))
+    (tmp_path / "t.csv").write_text(
+        "geo_id,n\nGeography,Estimate\n" + "".join(f"US{i},{cell}\n" for i, cell in enumerate(cells))
+    )
     np.testing.assert_array_equal(read_table(tmp_path / "t.csv").numbers("n"), [np.nan] * 5 + [2500, 1234])
 
 

@@ -47,10 +47,8 @@ def tidy(header: Sequence[object], columns: Sequence[pa.Array], rows: IntArray, 
         if empty.any():
             empty &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy(zero_copy_only=False)
     named = {label or f"column {i + 1}": cells for i, (label, cells) in enumerate(zip(names, columns, strict=True))}
-    if len(rows) and any(
-        named[key][0].as_py() in ("Id", "id", "Geography") for key in named.keys() & {"GEO.id", "GEO_ID"}
-    ):
+    places = [label for label in named if label.casefold() in ("geo.id", "geo_id")]
+    if len(rows) and any(named[label][0].as_py().strip().casefold() in ("id", "geography") for label in places):
         empty[0] = True
     table = Table(named, source, rows, decimal, int((~empty).sum())).take(~empty)
-    is_census = named.keys() & {"GEO.id", "GEO_ID"}
-    return table.with_columns({k: census_cells(table.labels(k)) for k in named}) if is_census and len(table) else table
+    return table.with_columns({k: census_cells(table.labels(k)) for k in named}) if places and len(table) else table
