@@ -47,8 +47,8 @@ def core(finished, tmp_path_factory):
     text = (folder.path / "config/config.yaml").read_text()
     extras = slice(text.index("time_of_day:"), text.index("scenarios: config"))
     folder.replace("config/config.yaml", text[extras], "")
-    with folder.settings("config/scenarios.yaml") as scenarios:
-        del scenarios["road_pricing"]
+    text = (folder.path / "config/scenarios.yaml").read_text()
+    folder.replace("config/scenarios.yaml", text[text.index("road_pricing:") :], "")
     folder.run()
     return folder
 

@@ -163,7 +163,6 @@ def test_corvallis_is_weighted_to_its_zones_and_tracts(data, tmp_path):
     assert seed["income"].sum() == pytest.approx((raw["HINCP"] * raw["ADJINC"]).sum() / 1e6)
     fit = study.result("scenarios/base/control_fit").dropna()
     miss = fit.eval("abs(fitted - given)").groupby(fit["control"]).sum() / fit.groupby("control")["given"].sum()
-    print(miss, study.notes())
     assert miss.max() < 0.001
     assert study.total("base", "households") == pytest.approx(
         pd.read_csv(data / "corvallis/control_totals_taz.csv")["HHBASE"].sum()

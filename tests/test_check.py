@@ -90,7 +90,7 @@ EDITS = [
         "more days than its diary covers",
     ),
     ("resources/transit_skims.csv", "fare\n", "fare\n106,107,1,1,1\n", "a zone pair is listed again"),
-    ("resources/links.csv", ",15,connector", ",0,connector", "is blank or not finite (row 2)"),
+    ("resources/links.csv", ",15,connector", ",0,connector", "is blank or not finite, on the link from 101 to 10101"),
     ("resources/census_counties.csv", "Ash,", "Birch,", '"county" has no row for area Ash'),
     ("resources/census_counties.csv", "Ash,", "Ash,-", "is negative"),
 ]

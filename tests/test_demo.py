@@ -142,7 +142,7 @@ def test_every_result_carries_its_version_and_provenance(finished):
         assert {"program_version", "settings", "inputs", "units"} <= about.keys()
 
 
-def test_zone_labels_and_row_order_change_no_result(finished, study):
+def test_zone_labels_and_row_order_change_no_result(core, study):
     def label(taz):
         return {101: "NA", 102: "1e3"}.get(taz, f"0{9000 - taz}") if taz < 9999 else taz
 
@@ -156,5 +156,5 @@ def test_zone_labels_and_row_order_change_no_result(finished, study):
         feature["properties"]["taz"] = label(feature["properties"]["taz"])
     (study.path / "resources/zones.geojson").write_text(json.dumps(layer))
     study.run(threads=2)
-    pd.testing.assert_frame_equal(study.result("summary"), finished.result("summary"), rtol=1e-4)
-    assert set(study.result("scenarios/base/trips/hbw")["origin"]) == set(map(label, finished.input("zones")["taz"]))
+    pd.testing.assert_frame_equal(study.result("summary"), core.result("summary"), rtol=1e-4)
+    assert set(study.result("scenarios/base/trips/hbw")["origin"]) == set(map(label, core.input("zones")["taz"]))

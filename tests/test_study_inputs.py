@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 
-def assert_same_summary(study, finished):
+def assert_same_summary(study, core):
     study.run()
-    pd.testing.assert_frame_equal(study.result("summary"), finished.result("summary"), rtol=2e-5)
+    pd.testing.assert_frame_equal(study.result("summary"), core.result("summary"), rtol=2e-5)
 
 
-def test_a_survey_in_a_workbook_and_in_parquet(study, finished):
+def test_a_survey_in_a_workbook_and_in_parquet(study, core):
     with pd.ExcelWriter(study.path / "resources/survey.xlsx") as book:
         study.input("survey_households").to_excel(book, sheet_name="Homes", index=False, startrow=2)
         study.input("survey_persons").to_excel(book, sheet_name="People", index=False)
@@ -23,10 +23,10 @@ def test_a_survey_in_a_workbook_and_in_parquet(study, finished):
         config["survey"]["households"] |= {"file": "resources/survey.xlsx", "sheet": "Homes"}
         config["survey"]["persons"] |= {"file": "resources/survey.xlsx", "sheet": "People"}
         config["survey"]["trips"]["file"] = "resources/trips.parquet"
-    assert_same_summary(study, finished)
+    assert_same_summary(study, core)
 
 
-def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, finished):
+def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, core):
     ids = np.random.default_rng(0).permutation([*study.input("zones")["taz"], 7001, 7002])
     transit = study.input("transit_skims").set_index(["from_taz", "to_taz"])
     with h5py.File(study.path / "resources/transit.omx", "w") as file:
@@ -39,10 +39,10 @@ def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, fin
     with study.settings() as config:
         for skim in config["skims"]["transit"]["columns"].values():
             skim["no_path"] = -999
-    assert_same_summary(study, finished)
+    assert_same_summary(study, core)
 
 
-def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, finished):
+def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, core):
     roads = study.result("inputs/base/network_skims").query("origin != destination")
     roads.pivot(index="origin", columns="destination", values="distance").fillna(0).to_csv(
         study.path / "resources/miles.csv"
@@ -53,10 +53,10 @@ def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, f
         del config["network"]
         config["skims"]["miles"] = {"file": "resources/miles.csv", "layout": "square", "columns": {"distance": rule}}
         config["skims"]["roads"] = {"file": "resources/roads.parquet", "columns": {"auto_time": rule, "toll": rule}}
-    assert_same_summary(study, finished)
+    assert_same_summary(study, core)
 
 
-def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, finished):
+def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, core):
     zones = study.input("zones")
     shapes = gpd.read_file(study.path / "resources/zones.geojson").merge(
         zones[["taz", "district", "county", "households"]]
@@ -67,10 +67,10 @@ def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, finished
     with study.settings() as config:
         config["zones"] |= {"file": "resources/zones.shp", "geometry": {"file": "resources/zones.shp", "id": "taz"}}
         config["zones"]["join"] = [{"file": "resources/parcels.csv", "zone": "taz", "sum": {c: c for c in columns}}]
-    assert_same_summary(study, finished)
+    assert_same_summary(study, core)
 
 
-def test_a_seed_of_other_households(study, finished):
+def test_a_seed_of_other_households(study, core):
     homes = study.result("inputs/households")
     pums = homes.rename(
         columns={"persons": "NP", "autos": "VEH", "income": "HINCP", "workers": "WIF", "weight": "WGTP"}
@@ -89,7 +89,7 @@ def test_a_seed_of_other_households(study, finished):
             "weight": "WGTP",
             "columns": columns,
         }
-    assert_same_summary(study, finished)
+    assert_same_summary(study, core)
 
 
 def test_purposes_that_name_one_model_share_its_parameters(study):
@@ -113,8 +113,8 @@ def test_purposes_that_name_one_model_share_its_parameters(study):
     np.testing.assert_allclose(shared["model"], shared["survey"], atol=0.04)
 
 
-def test_a_trip_home_is_produced_at_home(finished):
-    trips = finished.result("inputs/trips").merge(finished.result("inputs/households"), on="household")
+def test_a_trip_home_is_produced_at_home(core):
+    trips = core.result("inputs/trips").merge(core.result("inputs/households"), on="household")
     home_based = trips.query("purpose != 'nhb'")
     assert home_based["to_home"].mean() > 0.3
     assert (home_based["origin"] == home_based["home_zone"]).all()

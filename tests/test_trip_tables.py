@@ -26,6 +26,8 @@ def test_the_eight_cases_of_a_pivot_and_extreme_growth(observed, base, future, e
 
 
 def test_pivots_on_trips_totals_and_shares(whole):
+    with whole.settings() as config:
+        del config["roads"]
     whole.scenarios(
         same={"set": {"transit_fare": "min(transit_fare, 99)"}},
         fare={"set": {"transit_fare": "transit_fare * 0.5"}},
@@ -145,6 +147,7 @@ def test_a_departure_model_recovers_schedule_delay_and_moves_trips_off_a_dearer_
     }
     (whole.path / "config/models/when.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
     with whole.settings() as config:
+        del config["roads"]
         config["survey"]["trips"]["columns"]["due"] = "due"
         config["variables"]["peak_toll"] = "2 * (d.district == 'centre')"
         config["time_of_day"] |= {

@@ -51,6 +51,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
     before = ran.total("auto_cost_up", "vehicle_miles")
     expected = [f"mode logsums auto_cost_up {p}" for p in ("hbo", "hbw", "nhb")]
     assert jobs(ran.command("run")) == [
+        "assign traffic auto_cost_up",
         "forecast auto_cost_up",
         "measure benefits auto_cost_up",
         *expected,
