@@ -20,7 +20,7 @@ CLEAN = "zone,name,jobs\n01001,Café,1200.5\nNA,no,3\n1e3,Elm,0.25\n"
 
 def zipped(text):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        archive.writestr("../outside.csv", text)
+        archive.writestr("folder/t.csv", text)
     return buffer.getvalue()
 
 
