@@ -154,7 +154,7 @@ SWISSMETRO = {
         "parameters": {"asc_train": {"fixed": 0}},
     },
     "mixed_cross_section_exact": {**MIXED, "integration": {"points": 161}},
-    "mixed_panel_exact": {**MIXED, "data": {"panel": "ID"}, "integration": {"points": 601}},
+    "mixed_panel_exact": {**MIXED, "data": {"panel": "ID"}, "integration": {"points": 801}},
 }
 
 

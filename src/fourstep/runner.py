@@ -1,6 +1,7 @@
 """`fourstep run`: check a study, then hand it to Snakemake."""
 
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,8 @@ from fourstep.study.config import CONFIG_FILE
 
 LOG = Path("results/logs/snakemake.log")
 SUMMARY = Path("results/summary.parquet")
+# Snakemake copies a result before a job replaces it, so it can be the first to meet a full disk.
+_NO_ROOM = re.compile(r"^OSError: \[Errno \d+\] (No space left[^:]*|File too large|Disk quota exceeded): '(.*?)'", re.M)
 _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
 
 
@@ -107,7 +110,9 @@ def _failure(account: str, folder: Path) -> str:
     """Repeat what failed jobs said. If they said nothing, the fault is not the user's, and the log is shown."""
     logs = [path for path in LOG.parent.rglob("*.log") if path != LOG and f"log: {path.as_posix()}" in account]
     lines = [line for text in (account, *(p.read_text("utf-8") for p in logs)) for line in text.splitlines()]
-    said = list(dict.fromkeys(line for line in lines if line.startswith(ERROR)))
+    said = [line for line in lines if line.startswith(ERROR)]
+    said += [f"{ERROR}{path}: cannot be written ({why})" for why, path in _NO_ROOM.findall(account)]
+    said = list(dict.fromkeys(said))
     return "\n".join(
         [*(said or account.splitlines()[-40:]), f"The run failed. Snakemake's account is in {folder / LOG}"]
     )
