@@ -38,7 +38,7 @@ SAVED = {
     "spaces and capitals": CLEAN.replace(",", " , ").replace("zone", "ZONE").encode(),
     "thousands": CLEAN.replace("1200.5", '"1,200.5"').encode(),
     "trailing commas": CLEAN.replace("\n", ",\n").encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": zipped(CLEAN),
 }
 
@@ -60,7 +60,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, way):
         (b"a,a\n1,2\n", '"a" appears twice'),
         (b"a;b\n1;1,234\n", "could be a decimal or thousands"),
         (b'a,b\n1,"x\n2,y\n3,z\n', "never closed"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged or cut short"),
         (b"PAR1 and no more", "damaged or cut short"),
         (bytes(range(256)), "not text"),
         ("a,b\n1,Центр\n".encode("cp1251"), "not text"),
