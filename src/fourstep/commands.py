@@ -9,6 +9,7 @@ from fourstep.api import fit as fit_model
 from fourstep.api import predict as apply_model
 from fourstep.errors import InputError
 from fourstep.fitting import TABLES
+from fourstep.io.coefficients import coefficients_file
 from fourstep.io.results import write_frame
 from fourstep.study.tasks import hash_file
 from fourstep.threads import thread_limit
@@ -33,11 +34,7 @@ def fit(spec: Path, data: Path, sheet: str | None, out: Path) -> None:
 
 def predict(spec: Path, data: Path, coefficients: Path | None, base: Path | None, out: Path, **options: Any) -> None:
     found = apply_model(spec, data, coefficients, base=base, **options)
-    given = (
-        []
-        if coefficients is None
-        else [coefficients / "coefficients.parquet" if coefficients.is_dir() else coefficients]
-    )
+    given = [] if coefficients is None else [coefficients_file(coefficients)]
     tables = {label: table for label, table in vars(found).items() if isinstance(table, pd.DataFrame)}
     _write(out, tables, "predict", [spec, data, *given, *filter(None, [base])], notes=found.notes)
     for label in (label for label in tables if label != "cases"):

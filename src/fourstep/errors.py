@@ -26,6 +26,12 @@ class Problems:
     def add(self, problem: str) -> None:
         self.found.append(problem)
 
+    def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
+        """Record each of `labels` that is not among the `options`."""
+        options = set(options)
+        for label in sorted(set(labels) - options):
+            self.add(f"{place}: {unknown(kind, label, options)}")
+
     @contextmanager
     def catch(self) -> Iterator[None]:
         """Record an `InputError` raised in the block, and go on after it."""

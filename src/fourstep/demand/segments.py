@@ -103,7 +103,7 @@ class Seed:
         """
         columns = [self._values(variable) for variable in self.variables(exprs)]
         for classes in (len(self.weight), 50, 20, 10, 5, 3, 2):
-            keys = np.stack([self.segment, *(self._binned(values, classes) for values in columns)], axis=1)
+            keys = np.stack([self.segment, *(binned(values, self.weight, classes) for values in columns)], axis=1)
             kinds, kind = np.unique(keys, axis=0, return_inverse=True)
             if len(kinds) <= most:
                 break
@@ -111,13 +111,6 @@ class Seed:
         place, size = np.arange(len(parent)) - np.searchsorted(parent, parent), np.bincount(parent)[parent]
         names = [self.segments[s] + f".{i + 1}" * int(n > 1) for s, i, n in zip(parent, place, size, strict=True)]
         return replace(self, segment=kind, segments=names)
-
-    def _binned(self, values: FloatArray, classes: int) -> IntArray:
-        distinct, place = np.unique(values, return_inverse=True)
-        if len(distinct) <= classes:
-            return place
-        weight = np.bincount(place, self.weight)
-        return np.asarray((np.cumsum(weight) - weight / 2) / weight.sum() * classes).astype(int)[place]
 
     def pooled(self) -> "Seed":
         return replace(self, segment=np.zeros_like(self.segment), segments=["all"], by_majority=True)
@@ -152,3 +145,12 @@ class Population:
         return np.asarray(
             regional + np.divide(total, self.households, out=np.zeros_like(total), where=self.households > 0)
         )
+
+
+def binned(values: FloatArray, weight: FloatArray, classes: int) -> IntArray:
+    """Number the distinct values, or if there are more than `classes`, that many runs of about equal weight."""
+    distinct, place = np.unique(values, return_inverse=True)
+    if len(distinct) <= classes:
+        return place
+    each = np.bincount(place, weight)
+    return np.asarray((np.cumsum(each) - each / 2) / each.sum() * classes).astype(int)[place]

@@ -18,15 +18,17 @@ def values_of(table: Table) -> dict[str, float]:
     return dict(zip(table.ids("parameter", unique=True).tolist(), table.finite("value").tolist(), strict=True))
 
 
-def _file(path: str | Path) -> Path:
+def coefficients_file(path: str | Path) -> Path:
     return Path(path) / "coefficients.parquet" if Path(path).is_dir() else Path(path)
 
 
 def read_values(path: str | Path) -> dict[str, float]:
-    about = read_about(_file(path))
+    about = read_about(coefficients_file(path))
     if about.get("converged") is False:
         raise InputError(f"{path}: this fit did not converge, so its coefficients cannot be used")
-    table = from_arrow(pq.read_table(_file(path)), str(path)) if about else read_table(_file(path))
+    table = (
+        from_arrow(pq.read_table(coefficients_file(path)), str(path)) if about else read_table(coefficients_file(path))
+    )
     return values_of(table) | dict(about.get("observed", {}))
 
 
@@ -39,7 +41,7 @@ def with_borrowed(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     transfer = document.get("transfer")
     if not (isinstance(transfer, Mapping) and isinstance(transfer.get("file"), str)):
         return dict(document)
-    file = _file(folder / transfer["file"].replace("\\", "/"))
+    file = coefficients_file(folder / transfer["file"].replace("\\", "/"))
     table, covariance = read_table(file), dict[str, dict[str, float]]()
     if read_about(file) and file.with_name("covariance.parquet").is_file():
         pairs = read_table(file.with_name("covariance.parquet"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fourstep.errors import Problems, located, unknown
+from fourstep.errors import Problems, located
 from fourstep.models.base import Model, is_outcome
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.choices.model import ChoiceModel
@@ -19,13 +19,6 @@ def check_model(model: Model, columns: Iterable[str], with_outcomes: bool = True
         with problems.catch():
             _requests(model, problems)
     problems.raise_any()
-
-
-def _known(
-    model: Model, problems: Problems, place: str, kind: str, labels: Iterable[str], options: Iterable[str]
-) -> None:
-    for label in sorted(set(labels) - set(options)):
-        problems.add(f"{model.source}, {place}: {unknown(kind, label, options)}")
 
 
 def _names(model: Model, columns: set[str], with_outcomes: bool, problems: Problems) -> None:
@@ -51,7 +44,7 @@ def _names(model: Model, columns: set[str], with_outcomes: bool, problems: Probl
             cased = {label for label in formula.expr.names if label.casefold() in folded - near}
             own = {*model.variables, *model.own_names()} - {place.removeprefix("variables.")}
             allowed = columns | cased | own | (set() if place.startswith("data.") else allowed)
-        _known(model, problems, place, "name", formula.expr.names, allowed)
+        problems.known(f"{model.source}, {place}", "name", formula.expr.names, allowed)
 
 
 def _requests(model: Model, problems: Problems) -> None:
@@ -59,14 +52,12 @@ def _requests(model: Model, problems: Problems) -> None:
     with located(model.source):
         model.ties()
     used = set[str]().union(*(formula.expr.names for _, formula in formulas(model))) - model.declared().keys()
-    _known(model, problems, "diagnostics.elasticities", "variable", asked.elasticities, used)
+    problems.known(f"{model.source}, diagnostics.elasticities", "variable", asked.elasticities, used)
     for label, fixed in asked.likelihood_ratio.items():
-        _known(model, problems, f"diagnostics.likelihood_ratio.{label}", "free parameter", fixed, model.free)
+        problems.known(f"{model.source}, diagnostics.likelihood_ratio.{label}", "free parameter", fixed, model.free)
     named = {*asked.universal_logit, *(label for dropped in asked.hausman_mcfadden for label in dropped)}
-    _known(
-        model,
-        problems,
-        "diagnostics",
+    problems.known(
+        f"{model.source}, diagnostics",
         "alternative",
         named,
         model.alternatives if isinstance(model, ChoiceModel) else (),
@@ -82,9 +73,9 @@ def _requests(model: Model, problems: Problems) -> None:
     if transfer is None:
         return
     own = model.own_parameters()
-    _known(model, problems, "transfer", "parameter", transfer.values, own)
+    problems.known(f"{model.source}, transfer", "parameter", transfer.values, own)
     if transfer.price_index is not None:
-        _known(model, problems, "transfer.price_index.costs", "variable", transfer.price_index.costs, used)
+        problems.known(f"{model.source}, transfer.price_index.costs", "variable", transfer.price_index.costs, used)
     constants = model.linear_parameters()[0] if transfer.method in ("shares", "scale") else set()
     lacking = [
         p

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -44,12 +45,14 @@ class Finder:
             found.setdefault(route := self._best(cost, origin, destination), [])
         return found
 
+    @cached_property
+    def _links(self) -> dict[tuple[int, int], int]:
+        order = np.argsort(-self.cost[: len(self.network)], kind="stable")
+        ends = zip(self.network.tail[order].tolist(), self.network.head[order].tolist(), strict=True)
+        return dict(zip(ends, order.tolist(), strict=True))
+
     def along(self, nodes: Sequence[int]) -> Route | None:
         """Return the route through these nodes, on the cheapest of parallel links, or None if a link is missing."""
-        if not hasattr(self, "_links"):
-            order = np.argsort(-self.cost[: len(self.network)], kind="stable")
-            ends = zip(self.network.tail[order].tolist(), self.network.head[order].tolist(), strict=True)
-            self._links = dict(zip(ends, order.tolist(), strict=True))
         links = [self._links.get(pair, -1) for pair in pairwise(nodes)]
         return tuple(links) if links and min(links) >= 0 else None
 

@@ -80,13 +80,14 @@ class Paths:
         )
         for values, sums in zip(attributes, on_arcs, strict=True):
             sum_along(self.halves, router.graph.on_arcs(values), sums)
+        on_arcs = on_arcs.astype(router.dtype)
         skims = np.empty((len(attributes), len(sources), len(sinks)), router.dtype)
 
         def work(trees: Trees) -> None:
             for start in range(0, len(sources), LANES):
                 grow(self.up, self.down, own := sources[start : start + LANES], trees)
                 unreached = np.isinf(trees.value[sinks, : len(own)])
-                for skim, sums in zip(skims, on_arcs.astype(router.dtype), strict=True):
+                for skim, sums in zip(skims, on_arcs, strict=True):
                     accumulate(self.up, self.down, trees, sums)
                     skim[start : start + LANES] = np.where(unreached, np.nan, trees.value[sinks, : len(own)]).T
 

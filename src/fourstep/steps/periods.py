@@ -10,6 +10,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.mixed_mode import modes_of
 from fourstep.demand.pairs import Matrix, Region, large_array
 from fourstep.demand.periods import Departures, add_vehicles
+from fourstep.demand.segments import binned
 from fourstep.errors import InputError, located
 from fourstep.expressions import Expr, fix, substitute, text
 from fourstep.fitting import fit_model
@@ -90,10 +91,7 @@ def departures(job: Job, purpose: str) -> Departures:
 
 def _points(hours: FloatArray, weight: FloatArray) -> list[tuple[float, float]]:
     """Stand a few hours, each with its weight, in for many."""
-    distinct, place = np.unique(hours, return_inverse=True)
-    if len(distinct) > _PREFERRED_POINTS:
-        each = np.bincount(place, weight)
-        place = ((np.cumsum(each) - each / 2) / each.sum() * _PREFERRED_POINTS).astype(int)[place]
+    place = binned(hours, weight, _PREFERRED_POINTS)
     total, moment = np.bincount(place, weight), np.bincount(place, weight * hours)
     return list(zip((moment[total > 0] / total[total > 0]).tolist(), total[total > 0].tolist(), strict=True))
 

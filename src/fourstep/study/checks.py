@@ -109,9 +109,9 @@ class _Checker(PolicyChecks, TrafficChecks):
                     raise InputError(f'`distance` can depend only on the two zones, not on "{used}"')
         in_both = set(config.attributes) & set(config.surveyed)
         for place, formula in formulas(config.segments, "segments"):
-            self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, in_both)
+            self.problems.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, in_both)
         for place, formula in formulas(config.weighting, "weighting"):
-            self.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
+            self.problems.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
 
     def scenario(self, place: str, changes: Changes) -> None:
         config = self.config
@@ -124,7 +124,7 @@ class _Checker(PolicyChecks, TrafficChecks):
             elif is_zonal:
                 self.over_zones(f"{place}.set.{label}", formula.expr.names)
             elif self.stored is not None:
-                self.known(
+                self.problems.known(
                     f"{place}.set",
                     "skim or zone variable",
                     [label],
@@ -134,10 +134,10 @@ class _Checker(PolicyChecks, TrafficChecks):
             config.zones.file,
             *files_of([config.zones.join, config.network, config.skims, config.weighting.controls, config.time_of_day]),
         ]
-        self.known(f"{place}.files", "zone, network, skim, control or fixed file", changes.files, swappable)
-        self.known(f"{place}.controls", "control", changes.controls, config.weighting.counted)
+        self.problems.known(f"{place}.files", "zone, network, skim, control or fixed file", changes.files, swappable)
+        self.problems.known(f"{place}.controls", "control", changes.controls, config.weighting.counted)
         models = {model_name(file): model for file, model in self.study.models.items()}
-        self.known(f"{place}.parameters", "model", changes.parameters, models)
+        self.problems.known(f"{place}.parameters", "model", changes.parameters, models)
         blocks: list[tuple[str, str, Mapping[str, Mapping[str, Formula]], Mapping[str, Iterable[str]]]] = [
             (
                 "controls",
@@ -150,4 +150,4 @@ class _Checker(PolicyChecks, TrafficChecks):
         for key, kind, edits, options in blocks:
             for label in edits.keys() & options.keys():
                 used = set(edits[label]).union(*(formula.expr.names for formula in edits[label].values()))
-                self.known(f"{place}.{key}.{label}", kind, used, options[label])
+                self.problems.known(f"{place}.{key}.{label}", kind, used, options[label])

@@ -11,7 +11,7 @@ import psutil
 from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.freshness import is_current
 from fourstep.study.plan import Plan
-from fourstep.study.plan.batches import SMALL
+from fourstep.study.plan.batches import batch_size
 from fourstep.study.scenarios import BASE
 from fourstep.study.tasks import Task
 
@@ -79,7 +79,7 @@ def minutes_of(plan: Plan, rule: str) -> int:
     if rule in _OF_JOBS:
         members = max(
             [
-                config.jobs.batch or (50 if plan.zone_count < SMALL else 1),
+                batch_size(plan.study, plan.zone_count),
                 *map(len, plan.batches.values()),
                 2 * len(plan.made),
             ]

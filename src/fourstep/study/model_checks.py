@@ -128,8 +128,7 @@ def _fits_role(config: Config, role: str, model: Model, problems: Problems) -> N
     if not isinstance(model, Gev):
         return
     options = config.time_of_day.periods if role == "period" and config.time_of_day else config.modes
-    for label in sorted(model.alternatives.keys() - options.keys()):
-        problems.add(f"{source}, alternatives: {unknown(role, label, options)}")
+    problems.known(f"{source}, alternatives", role, model.alternatives, options)
     if model.data.case is not None or model.codes != list(model.alternatives):
         problems.add(
             f"{source}: in a study, an alternative is the {role} of the same name. Leave out `code`, `case`, "
@@ -150,8 +149,7 @@ def _fits_role(config: Config, role: str, model: Model, problems: Problems) -> N
 def _joint(study: Study, problems: Problems) -> None:
     config, place = study.config, f"{CONFIG_FILE}, joint"
     assert config.joint is not None
-    for label in sorted(set(config.joint.purposes) - config.purposes.keys()):
-        problems.add(f"{place}.purposes: {unknown('purpose', label, config.purposes)}")
+    problems.known(f"{place}.purposes", "purpose", config.joint.purposes, config.purposes)
     if config.survey is None:
         problems.add(f"{place}: joint estimation needs a survey")
     for label, purpose in config.purposes.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fourstep.errors import Problems, unknown
+from fourstep.errors import Problems
 from fourstep.expressions import Expr, compared_texts
 from fourstep.study.study import Study
 
@@ -14,11 +14,6 @@ class Names:
         self.study, self.config, self.problems = study, study.config, Problems()
         self.stored = None if zone_columns is None else set(zone_columns)
         self.pair_names = {*study.base.pair_names, "intrazonal"}
-
-    def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
-        options = set(options)
-        for label in sorted(set(labels) - options):
-            self.problems.add(f"{place}: {unknown(kind, label, options)}")
 
     def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
         """Return the zone variables, with those of `used` that name one in another letter case."""
@@ -33,8 +28,8 @@ class Names:
 
     def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
         people = [*self.config.attributes, "purpose"] if households else []
-        self.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
-        self.known(
+        self.problems.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
+        self.problems.known(
             place,
             "purpose",
             (value for label, value in compared_texts(expr) if label == "purpose"),
@@ -42,9 +37,9 @@ class Names:
         )
 
     def over_zones(self, place: str, labels: Iterable[str], leaving_out: str = "") -> None:
-        self.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
+        self.problems.known(place, "zone variable", labels, self.zone_names(labels, leaving_out))
 
     def every(self, place: str, kind: str, given: Iterable[str], wanted: Iterable[str]) -> None:
-        self.known(place, kind, given, wanted)
+        self.problems.known(place, kind, given, wanted)
         for label in sorted(set(wanted) - set(given)):
             self.problems.add(f'{place}: the {kind} "{label}" is missing')

@@ -18,15 +18,15 @@ class PolicyChecks(Names):
     def policy(self) -> None:
         config = self.config
         self._calibration()
-        self.known(f"{CONFIG_FILE}, attractions", "purpose", config.attractions, config.purposes)
+        self.problems.known(f"{CONFIG_FILE}, attractions", "purpose", config.attractions, config.purposes)
         for label, limit in config.attractions.items():
             self.over_zones(f"{CONFIG_FILE}, attractions.{label}", limit.target.expr.names)
         for kind, paid in config.revenue.items():
-            self.known(f"{CONFIG_FILE}, revenue.{kind}", "mode", paid, config.modes)
+            self.problems.known(f"{CONFIG_FILE}, revenue.{kind}", "mode", paid, config.modes)
             for mode, formula in paid.items():
                 self.over_pairs(f"{CONFIG_FILE}, revenue.{kind}.{mode}", formula.expr)
         wanted = config.uncertainty.scenarios if config.uncertainty else None
-        self.known(f"{CONFIG_FILE}, uncertainty.scenarios", "scenario", wanted or (), self.study.scenarios)
+        self.problems.known(f"{CONFIG_FILE}, uncertainty.scenarios", "scenario", wanted or (), self.study.scenarios)
         self._pivots()
         self._realism()
         if config.time_of_day is not None:
@@ -39,10 +39,10 @@ class PolicyChecks(Names):
     def _calibration(self) -> None:
         config = self.config
         purposes = config.calibration.purposes if config.calibration else {}
-        self.known(f"{CONFIG_FILE}, calibration.purposes", "purpose", purposes, config.purposes)
+        self.problems.known(f"{CONFIG_FILE}, calibration.purposes", "purpose", purposes, config.purposes)
         for label, targets in purposes.items():
             place = f"{CONFIG_FILE}, calibration.purposes.{label}"
-            self.known(f"{place}.by", "segment dimension", targets.by, config.segments)
+            self.problems.known(f"{place}.by", "segment dimension", targets.by, config.segments)
             if targets.shares is None and not (targets.mean_length or targets.trip_rate):
                 self.problems.add(f"{place}: give `shares`, `mean_length` or `trip_rate`")
             if targets.need_survey and config.survey is None:
@@ -50,12 +50,12 @@ class PolicyChecks(Names):
             if targets.by and (targets.shares is None or config.aggregation.method == "naive"):
                 self.problems.add(f"{place}.by: this needs `shares`, and an aggregation that is not naive")
             groups = ["_".join(group) for group in product(*(config.segments.get(d, ()) for d in targets.by))]
-            self.known(f"{place}.shares", "group", targets.shares or (), groups if targets.by else [EVERYONE])
+            self.problems.known(f"{place}.shares", "group", targets.shares or (), groups if targets.by else [EVERYONE])
             for shares in (targets.shares or {}).values():
-                self.known(f"{place}.shares", "mode", shares, self._modes_of(label))
+                self.problems.known(f"{place}.shares", "mode", shares, self._modes_of(label))
 
     def _pivots(self) -> None:
-        self.known(f"{CONFIG_FILE}, pivot", "purpose", self.config.pivot, self.config.purposes)
+        self.problems.known(f"{CONFIG_FILE}, pivot", "purpose", self.config.pivot, self.config.purposes)
         for label, pivot in self.config.pivot.items():
             place, given = (
                 f"{CONFIG_FILE}, pivot.{label}",
@@ -64,16 +64,18 @@ class PolicyChecks(Names):
             if pivot.trips is None:
                 self.every(place, "mode", given, self._modes_of(label))
             elif given != [TOTAL]:
-                self.known(place, "mode", given, self._modes_of(label))
+                self.problems.known(place, "mode", given, self._modes_of(label))
 
     def _realism(self) -> None:
         config = self.config
         for label, test in config.realism.items():
             place = f"{CONFIG_FILE}, realism.{label}"
             known = {*self.study.base.pair_names, *config.attributes, *self.zone_names(test.scale)}
-            self.known(f"{place}.scale", "variable", test.scale, known)
-            self.known(f"{place}.expect", "purpose", filter(None, (e.purpose for e in test.expect)), config.purposes)
-            self.known(f"{place}.expect", "mode", filter(None, (e.mode for e in test.expect)), config.modes)
+            self.problems.known(f"{place}.scale", "variable", test.scale, known)
+            self.problems.known(
+                f"{place}.expect", "purpose", filter(None, (e.purpose for e in test.expect)), config.purposes
+            )
+            self.problems.known(f"{place}.expect", "mode", filter(None, (e.mode for e in test.expect)), config.modes)
             for variable in test.scale if not self.problems.found else ():
                 with self.problems.catch(), located(place):
                     if variable not in config.attributes and not is_used(self.study, self.study.base, variable):
@@ -81,18 +83,20 @@ class PolicyChecks(Names):
 
     def _timing(self, timing: TimeOfDay, place: str) -> None:
         config, survey = self.config, self.config.survey
-        self.known(place, "purpose", [*timing.factors, *timing.models], config.purposes)
+        self.problems.known(place, "purpose", [*timing.factors, *timing.models], config.purposes)
         for label, factors in timing.factors.items():
-            self.known(f"{place}.factors.{label}", "period", factors, timing.periods)
+            self.problems.known(f"{place}.factors.{label}", "period", factors, timing.periods)
         if (left := config.purposes.keys() - timing.factors.keys()) and not (survey and timing.departure):
             self.problems.add(f"{place}: give `factors` for {', '.join(sorted(left))}, or a survey and its `departure`")
         for key, formula in (("departure", timing.departure), ("preferred", timing.preferred)):
             if formula is not None and survey is not None:
-                self.known(f"{place}.{key}", "name in survey.trips.columns", formula.expr.names, survey.trips.columns)
+                self.problems.known(
+                    f"{place}.{key}", "name in survey.trips.columns", formula.expr.names, survey.trips.columns
+                )
         if not any(mode.occupancy for mode in config.modes.values()):
             self.problems.add(f"{place}: no mode has an `occupancy`, so there are no vehicles")
         for label, table in timing.fixed.items():
-            self.known(f"{place}.fixed.{label}", "period", table.factors or table.columns, timing.periods)
+            self.problems.known(f"{place}.fixed.{label}", "period", table.factors or table.columns, timing.periods)
             if label in {*config.modes, "origin", "destination"}:
                 self.problems.add(f'{place}.fixed: the name "{label}" is taken. Choose another.')
             if DAY in table.columns and DAY not in timing.periods and not table.factors:
@@ -100,7 +104,7 @@ class PolicyChecks(Names):
 
     def additions(self, place: str, changes: Changes) -> None:
         config = self.config
-        self.known(f"{place}.credit", "revenue", changes.credit, config.revenue)
+        self.problems.known(f"{place}.credit", "revenue", changes.credit, config.revenue)
         used = {mode for purpose in config.purposes for mode in self._modes_of(purpose)}
         for label, new in changes.modes.items():
             at = f"{place}.modes.{label}"
@@ -111,8 +115,8 @@ class PolicyChecks(Names):
                 "destination",
             }:
                 self.problems.add(f"{at}: this name is taken. Change an existing mode with `set` or `parameters`.")
-            self.known(f"{at}.like", "mode", [new.like], used)
-            self.known(f"{at}.with", "skim or variable", new.variables, self.study.base.pair_names)
+            self.problems.known(f"{at}.like", "mode", [new.like], used)
+            self.problems.known(f"{at}.with", "skim or variable", new.variables, self.study.base.pair_names)
             for key, formula in formulas(new):
                 self.over_pairs(f"{at}.{key.replace('variables', 'with', 1)}", formula.expr)
             if new.occupancy and list(new.occupancy) != [EVERY_PURPOSE]:

@@ -20,7 +20,7 @@ class TrafficChecks(Names):
                 f"{place}: assignment needs a `network`, and `time_of_day` for the vehicles of each period"
             )
             return
-        self.known(f"{place}.periods", "period", roads.periods, config.time_of_day.periods)
+        self.problems.known(f"{place}.periods", "period", roads.periods, config.time_of_day.periods)
         if roads.route_choice.observed is not None:
             self.problems.add(f"{place}.route_choice.observed: this is for `fourstep assign`")
         vehicles = [*(label for label, mode in config.modes.items() if mode.occupancy), *config.time_of_day.fixed]
@@ -38,10 +38,12 @@ class TrafficChecks(Names):
             self._feedback(roads, roads.feedback, f"{place}.feedback")
 
     def _feedback(self, roads: Roads, feedback: Feedback, place: str) -> None:
-        self.known(f"{place}.skims", "skim", feedback.skims, set().union(*self.config.skim_sources.values()))
+        self.problems.known(f"{place}.skims", "skim", feedback.skims, set().union(*self.config.skim_sources.values()))
         for label, skim in feedback.skims.items():
-            self.known(f"{place}.skims.{label}.class", "class", filter(None, [skim.vehicle_class]), roads.classes)
-            self.known(f"{place}.skims.{label}.periods", "assigned period", skim.periods, roads.periods)
+            self.problems.known(
+                f"{place}.skims.{label}.class", "class", filter(None, [skim.vehicle_class]), roads.classes
+            )
+            self.problems.known(f"{place}.skims.{label}.periods", "assigned period", skim.periods, roads.periods)
             if not any(map(sum, skim.periods.values())) and (skim.periods or len(roads.periods) > 1):
                 self.problems.add(f"{place}.skims.{label}: give each of its `periods` a weight")
         if self.config.pivot:

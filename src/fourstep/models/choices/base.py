@@ -1,7 +1,7 @@
 """What every family of choice among alternatives has in its model file."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.gev import Nesting
 from fourstep.choice.sets import Kernel
-from fourstep.errors import Problems, unknown
+from fourstep.errors import Problems
 from fourstep.expressions import ONE, ZERO, Expr, call, substitute
 from fourstep.models.base import Model
 from fourstep.models.choices.cases import ChoiceData
@@ -103,10 +103,6 @@ class ChoiceSpec(Model):
         return self.split_linear(utilities)
 
     def check_structure(self, problems: Problems) -> None:
-        def known(place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
-            for label in sorted(set(labels) - set(options)):
-                problems.add(f"{self.source}, {place}: {unknown(kind, label, options)}")
-
         for code in (code for code, times in Counter(map(id_key, self.codes)).items() if times > 1):
             problems.add(f"{self.source}, alternatives: more than one has the code {code}")
         for label, alternative in self.alternatives.items():
@@ -114,13 +110,25 @@ class ChoiceSpec(Model):
                 problems.add(f"{self.source}, alternatives.{label}.available: it cannot use a parameter")
         if sum(a.considered is not None for a in self.alternatives.values()) > MAX_CONSIDERED:
             problems.add(f"{self.source}: at most {MAX_CONSIDERED} alternatives can have `considered`")
-        known("errors", "alternative", self.errors.named_alternatives(), self.alternatives)
-        known("data.population_shares", "alternative", self.data.population_shares or (), self.alternatives)
+        problems.known(f"{self.source}, errors", "alternative", self.errors.named_alternatives(), self.alternatives)
+        problems.known(
+            f"{self.source}, data.population_shares",
+            "alternative",
+            self.data.population_shares or (),
+            self.alternatives,
+        )
         for label, term in self.random.items():
-            known(f"random.{label}.loadings", "random term", term.loadings, self.random.keys() - {label})
+            problems.known(
+                f"{self.source}, random.{label}.loadings", "random term", term.loadings, self.random.keys() - {label}
+            )
         for label, group in self.classes.items():
-            known(f"classes.{label}.set", "parameter", group.set, self.parameters)
-            known(f"classes.{label}.alternatives", "alternative", group.alternatives or (), self.alternatives)
+            problems.known(f"{self.source}, classes.{label}.set", "parameter", group.set, self.parameters)
+            problems.known(
+                f"{self.source}, classes.{label}.alternatives",
+                "alternative",
+                group.alternatives or (),
+                self.alternatives,
+            )
             if any(used.startswith("~") for used in self.expand(group.membership).names):
                 problems.add(f"{self.source}, classes.{label}.membership: it cannot use a random term")
         if not problems.found:

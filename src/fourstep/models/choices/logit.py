@@ -8,7 +8,7 @@ from pydantic import Field
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice import gev
 from fourstep.choice.sets import Kernel
-from fourstep.errors import Problems, located, unknown
+from fourstep.errors import Problems, located
 from fourstep.expressions import ONE, Expr, fix
 from fourstep.models.choices.base import Bind
 from fourstep.models.choices.model import ChoiceModel
@@ -94,8 +94,7 @@ class Dogit(Logit):
         return super().default_starts() | {odds.expr.label: 0.05 for odds in self.captivity.values()}
 
     def check_structure(self, problems: Problems) -> None:
-        for label in sorted(self.captivity.keys() - self.alternatives.keys()):
-            problems.add(f"{self.source}, captivity: {unknown('alternative', label, self.alternatives)}")
+        problems.known(f"{self.source}, captivity", "alternative", self.captivity, self.alternatives)
         if any(alternative.considered for alternative in self.alternatives.values()):
             problems.add(f"{self.source}: dogit has choice sets of its own, so it cannot have `considered` too")
         super().check_structure(problems)

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from fourstep.choice.gev import Nesting
-from fourstep.errors import InputError, Problems, unknown
+from fourstep.errors import InputError, Problems
 from fourstep.expressions import ONE, Expr
 from fourstep.schema import Formula, Section
 
@@ -33,8 +33,7 @@ def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nes
     for label, nest in nests.items():
         if label in alternatives:
             problems.add(f'nests.{label}: "{label}" also names an alternative')
-        for member in sorted(nest.members.keys() - {*alternatives, *nests}):
-            problems.add(f"nests.{label}.members: {unknown('member', member, [*alternatives, *nests])}")
+        problems.known(f"nests.{label}.members", "member", nest.members, [*alternatives, *nests])
     whole = Counter(m for nest in nests.values() for m, share in nest.members.items() if share.expr is ONE)
     for member in (m for m, times in whole.items() if times > 1):
         problems.add(

@@ -10,13 +10,13 @@ SMALL = 700  # zones: below this, a step takes less time than its process needs 
 _MOST_ALONE = 12
 
 
-def _size(study: Study, zones: int) -> int:
+def batch_size(study: Study, zones: int) -> int:
     return study.config.jobs.batch or (50 if zones < SMALL else 1)
 
 
 def batches(study: Study, zones: int) -> dict[str, list[str]]:
     """Sweeps always run in batches, and other scenarios when they are many. A name decides its batch."""
-    size, others = _size(study, zones), [s for s in study.scenarios.values() if s.name != BASE]
+    size, others = batch_size(study, zones), [s for s in study.scenarios.values() if s.name != BASE]
     are_many = size > 1 and (study.config.jobs.batch is not None or sum(s.sweep is None for s in others) > _MOST_ALONE)
     members = [s.name for s in others if s.sweep is not None or are_many]
     # The count is a power of two, so that one more scenario seldom moves the others.
@@ -35,5 +35,5 @@ def uncertain(study: Study) -> list[str]:
 
 def draw_batches(study: Study, zones: int) -> dict[str, range]:
     draws = study.config.uncertainty.draws if study.config.uncertainty else 0
-    size = max(1, min(_size(study, zones) // (1 + len(uncertain(study))), -(-draws // 2)))
+    size = max(1, min(batch_size(study, zones) // (1 + len(uncertain(study))), -(-draws // 2)))
     return {str(i + 1): range(start, min(start + size, draws)) for i, start in enumerate(range(0, draws, size))}
