@@ -192,6 +192,21 @@ def test_scores_match_differences(story):
     assert_scores_match_differences(sample.likelihood, [(TRUTH | truth)[p] + 0.05 for p in model.free])
 
 
+@pytest.mark.parametrize("story", [correlated, error_component, heteroscedastic, factor_analytic])
+@pytest.mark.parametrize("integration", [{"draws": 900}, {"points": 5}])
+def test_the_hessian_of_a_mixed_logit_matches_differences_of_its_scores(story, integration):
+    model, frame, truth = story()
+    model["alternatives"]["b"]["available"] = 'z_b > 0 or choice == "b"'
+    model, sample = sample_of(model | {"integration": integration}, frame[:240])
+    x = np.array([(TRUTH | truth)[p] + 0.05 for p in model.free])
+    weights = np.linspace(0.5, 2, len(sample.weights))
+    scores = [
+        [sample.likelihood.contributions(x + side * step)[1] for side in (1, -1)] for step in 1e-5 * np.eye(len(x))
+    ]
+    expected = [(high - low) @ weights / 2e-5 for high, low in scores]
+    np.testing.assert_allclose(sample.likelihood.hessian(x, weights), expected, rtol=1e-5, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("story", "fixed"),
     [

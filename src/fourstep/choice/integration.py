@@ -21,7 +21,9 @@ class Rule:
             return self.points[:, :, None]
         from scipy.special import ndtri
 
-        return np.asarray(ndtri(np.clip((self.points[:, :, None] + self.shifts[:, None, units]) % 1, 1e-12, 1 - 1e-12)))
+        distinct, place = np.unique(units, return_inverse=True)  # a panel has each many times
+        uniform = (self.points[:, :, None] + self.shifts[:, None, distinct]) % 1
+        return np.take(ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)), place, axis=2)
 
 
 def quasi_random(dimensions: int, draws: int, units: int, seed: int) -> Rule:

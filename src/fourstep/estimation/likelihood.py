@@ -15,6 +15,9 @@ from fourstep.estimation.terms import Terms
 class Likelihood(ABC):
     """A log-likelihood that is a sum over independent units: trips, households or panel members."""
 
+    # Whether to climb by the exact Hessian from the start. Otherwise it serves near the optimum alone.
+    climbs_by_hessian = True
+
     @abstractmethod
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return each unit's log-likelihood, and its scores as (parameters, units)."""
@@ -37,6 +40,7 @@ class KernelLikelihood(Likelihood):
 
     def __init__(self, kernel: Kernel, terms: Terms) -> None:
         self.kernel, self.terms = kernel, terms
+        self.linear_logit = kernel if isinstance(kernel, PlainKernel) and terms.is_linear else None
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         inputs, slopes = self.terms.at(x)
@@ -61,12 +65,9 @@ class KernelLikelihood(Likelihood):
 
     def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
         """For a plain logit that is linear in its parameters, it is minus the covariance of their variables."""
-        if not isinstance(self.kernel, PlainKernel):
+        if (kernel := self.linear_logit) is None:
             return None
-        inputs, slopes = self.terms.at(x)
-        if any(inner and not linear for inner, linear in zip(slopes, self.terms.linear, strict=True)):
-            return None
-        shares, weights = self.kernel.shares(inputs)[0], weights * self.kernel.times
+        shares, weights = kernel.shares(self.terms.at(x)[0])[0], weights * kernel.times
         hessian = np.zeros((len(x), len(x)))
         for cases in (slice(start, start + 8192) for start in range(0, len(weights), 8192)):
             means = np.zeros((len(x), len(weights[cases])))

@@ -4,16 +4,19 @@ A unit keeps one class and one draw for all its cases, so its likelihood is the 
 classes and draws, of the product of its cases' probabilities.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
 from fourstep.estimation.likelihood import KernelLikelihood, Likelihood
 from fourstep.estimation.terms import Terms
 from fourstep.threads import thread_limit
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Batch:
     unit: IntArray
 
     def contributions(self, x: FloatArray, log_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        first = np.flatnonzero(np.diff(self.unit, prepend=-1))
+        first = run_starts(self.unit)
         utilities, by_membership = self.membership.at(x)
         log_prior = _log_shares(
             np.stack([np.where(p, u, -np.inf) for p, u in zip(self.possible, utilities, strict=True)])
@@ -62,23 +65,69 @@ class Batch:
                 scores[k] += surprise * slope
         return top + np.log(total), scores
 
+    def hessian(self, x: FloatArray, log_weights: FloatArray, weights: FloatArray) -> FloatArray:
+        """For one plain logit, linear in its parameters: the draws' mean Hessian plus their scores' covariance."""
+        first, kernel = run_starts(self.unit), self.classes[0].linear_logit
+        assert kernel is not None
+        inputs, slopes = self.classes[0].terms.at(x)
+        shares, loglik = kernel.shares(inputs)
+        shape = (len(log_weights), len(self.unit))
+        joint = np.add.reduceat(loglik, first, axis=-1) + log_weights[:, None]
+        posterior = np.exp(joint - joint.max(axis=0))
+        posterior /= posterior.sum(axis=0)
+        by_case = (posterior * weights)[:, self.unit] * kernel.times
+        hessian, means = np.zeros((len(x), len(x))), np.zeros((len(x), *shape))
+        chosen = np.zeros((len(x), *posterior.shape))
+        for share, picked, inner in zip(shares, kernel.picked, slopes, strict=False):
+            weighted = share * by_case
+            summed = weighted.sum(axis=0)
+            for i, (k, slope) in enumerate(inner):
+                means[k] += share * slope
+                chosen[k] += np.add.reduceat(picked * slope, first, axis=-1)
+                for j, other in inner[: i + 1]:
+                    hessian[k, j] -= _sum_of_products(weighted, summed, slope, other) * (1 + (k != j))
+        flat = means.reshape(len(x), -1)
+        hessian = (hessian + hessian.T) / 2 + (flat * by_case.ravel()) @ flat.T
+        scores = chosen - np.add.reduceat(means * kernel.times, first, axis=-1)
+        scores -= (scores * posterior).sum(axis=1, keepdims=True)
+        flat = scores.reshape(len(x), -1)
+        return np.asarray(hessian + (flat * (posterior * weights).ravel()) @ flat.T)
+
+
+def _sum_of_products(weights: FloatArray, summed: FloatArray, first: FloatArray, second: FloatArray) -> float:
+    """`weights` is (draws, cases), and `summed` its sum over draws, which will do unless a factor varies by draw."""
+    if np.ndim(first) < 2 and np.ndim(second) < 2:
+        return float(np.sum(summed * first * second))
+    return float(np.einsum("dn,dn,dn->", *np.broadcast_arrays(weights, first, second)))
+
 
 def _log_shares(utilities: FloatArray) -> FloatArray:
     return np.asarray(utilities - np.logaddexp.reduce(utilities, axis=0))
 
 
 class MixtureLikelihood(Likelihood):
+    climbs_by_hessian = False  # it is not concave
+
     def __init__(self, batches: Sequence[Batch], weights: FloatArray) -> None:
         self.batches, self.log_weights = batches, np.log(weights)
 
-    def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        def one(batch: Batch) -> tuple[FloatArray, FloatArray]:
+    def _each(self, work: Callable[[int, Batch], T]) -> list[T]:
+        def one(number: int) -> T:
             with np.errstate(all="ignore"):
-                return batch.contributions(x, self.log_weights)
+                return work(number, self.batches[number])
 
         with ThreadPoolExecutor(min(thread_limit(), len(self.batches))) as pool:
-            logliks, scores = zip(*pool.map(one, self.batches), strict=True)
+            return list(pool.map(one, range(len(self.batches))))
+
+    def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        logliks, scores = zip(*self._each(lambda _, batch: batch.contributions(x, self.log_weights)), strict=True)
         return np.concatenate(logliks), np.concatenate(scores, axis=1)
+
+    def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
+        if any(len(batch.classes) > 1 or batch.classes[0].linear_logit is None for batch in self.batches):
+            return None
+        parts = np.split(weights, np.cumsum([batch.unit[-1] + 1 for batch in self.batches]))
+        return np.asarray(np.sum(self._each(lambda i, batch: batch.hessian(x, self.log_weights, parts[i])), axis=0))
 
     def spread(self, x: FloatArray) -> FloatArray:
         each = [np.max([b.membership.spread(x), *(c.spread(x) for c in b.classes)], axis=0) for b in self.batches]

@@ -62,7 +62,7 @@ def maximise(
     """Without `polish`, stop where the approximate curvature sees no more gain. `curvature` is a first guess."""
     free = objective.free
     spread = objective.spread(point.x)
-    exact = objective.exact_information(point)
+    exact = objective.exact_information(point) if objective.sample.likelihood.climbs_by_hessian else None
     polishing = exact is not None
     if curvature is None or exact is not None:
         curvature = objective.outer_product(point) if exact is None else exact

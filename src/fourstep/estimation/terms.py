@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ class Linear:
     def at(self, x: FloatArray) -> Any:
         value = self.constant + x[self.parameters] @ self.slopes
         for k, slope in self.others:
-            value = np.add(part := slope * x[k], value, out=part)
+            part = slope * x[k]  # on a grid, all cases may share it
+            value = np.add(part, value, out=part if part.shape[1:] == value.shape[-1:] else None)
         return value
 
 
@@ -62,6 +64,7 @@ class Terms:
             if len(self.linear) == len(masks)
             else [None] * len(exprs)
         )
+        self.is_linear = all(linear or not slopes for linear, slopes in zip(self.linear, self._slopes, strict=True))
 
     def _as_linear(self, i: int, mask: BoolArray) -> Linear | None:
         """Most utilities are linear in the parameters, and then one product of matrices evaluates them."""
@@ -122,16 +125,28 @@ class Terms:
 
     def spread(self, x: FloatArray) -> FloatArray:
         """Return the root mean square slope of each parameter: its natural unit, inverted."""
-        squares = np.zeros(len(self.free))
-        for slopes in self.at(x)[1]:
+        squares, scope = self._settled_squares.copy(), self._scope(x)
+        for i, slopes in enumerate(self._slopes):
             for k, slope in slopes:
-                squares[k] = max(squares[k], float(np.vdot(slope, slope) / np.size(slope)))
+                if (i, k) not in self._settled:
+                    squares[k] = max(squares[k], _mean_square(self._masked(i, scope(slope))))
         return np.sqrt(squares)
+
+    @cached_property
+    def _settled_squares(self) -> FloatArray:
+        squares = np.zeros(len(self.free))
+        for (_, k), slope in self._settled.items():
+            squares[k] = max(squares[k], _mean_square(slope))
+        return squares
 
     def constants(self) -> set[str]:
         """Return the parameters that multiply no data."""
         slopes = [pair for slopes in self._slopes for pair in slopes]
         return set(self.free).difference(self.free[k] for k, slope in slopes if not slope.is_number)
+
+
+def _mean_square(values: Any) -> float:
+    return float(np.vdot(values, values) / np.size(values))
 
 
 def _parts(expr: Expr, names: set[str]) -> Iterator[Expr]:

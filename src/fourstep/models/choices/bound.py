@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
+from fourstep.arrays import Array, BoolArray, FloatArray, IntArray, run_starts
 from fourstep.choice.sets import SetsKernel
 from fourstep.errors import Problems, located
 from fourstep.estimation.likelihood import KernelLikelihood, Likelihood
@@ -100,7 +100,7 @@ class Bound:
         batches = []
         for cases in _batches(unit, len(rule.weights)):
             data = {label: values[cases] for label, values in self.data.items()}
-            first = np.flatnonzero(np.diff(unit[cases], prepend=-1))
+            first = run_starts(unit[cases])
             possible = [np.logical_and.reduceat(np.any(self.masks(c, data), axis=0), first) for c in classes]
             membership = Terms([c.membership for c in classes], {k: v[first] for k, v in data.items()}, free)
             data |= dict(zip(self.draws, rule.normals(unit[cases]), strict=True))

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from fourstep.arrays import Array, BoolArray, IntArray
+from fourstep.arrays import Array, BoolArray, IntArray, run_starts
 from fourstep.errors import InputError, listing
 from fourstep.expressions import Expr, name, substitute
 from fourstep.models.base import Data, Model
@@ -49,7 +49,7 @@ class Cases:
         row = np.full((len(codes), case.max() + 1), -1)
         row[alternative, case] = np.arange(len(table))
         table.refuse(row[alternative, case] != np.arange(len(table)), "a case lists one alternative twice")
-        first = np.flatnonzero(np.diff(np.maximum.accumulate(case), prepend=-1))  # cases are numbered as they appear
+        first = run_starts(np.maximum.accumulate(case))  # cases are numbered as they appear
         weights = model.raw_weights(table)
         table.refuse(weights != weights[first][case], "the weight differs between the rows of a case")
         return cls(table.take(first), table, row)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
 from fourstep.errors import InputError
 from fourstep.estimation.likelihood import Likelihood, Sample
 from fourstep.expressions import fix, name
@@ -67,7 +67,7 @@ class ChoiceModel(ChoiceSpec):
         if clusters is None and self.data.panel is not None:
             clusters = bound.cases.table.groups(self.expand(self.data.panel))
         weights = self._to_population(weights, picked)
-        first = np.flatnonzero(np.diff(unit, prepend=-1))[unit]
+        first = run_starts(unit)[unit]
         for what, values in (("weight", weights), ("cluster", unit if clusters is None else clusters)):
             bound.cases.table.refuse(values != values[first], f"the {what} differs between the cases of one `panel`")
         return Choices(bound, picked, weights, unit, clusters, notes)
@@ -87,7 +87,7 @@ class ChoiceModel(ChoiceSpec):
             spread = dict(zip(free, likelihood.spread(np.array([start[p] for p in free])), strict=True))
             labels = (formula.expr.label for group in spreads(self.random, self.errors) for formula in group)
             starts |= {label: 0.5 / (spread[label] or 1) for label in labels if label in spread}
-        first = np.flatnonzero(np.diff(seen.unit, prepend=-1))
+        first = run_starts(seen.unit)
         return Sample(
             likelihood,
             seen.weights[first],
