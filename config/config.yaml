@@ -21,6 +21,7 @@ network:
   length: miles
   capacity: capacity # vehicles an hour, each way
   toll: toll
+  geometry: {file: resources/links.geojson, from_node: a, to_node: b} # for maps
   skims: {auto_time: time, distance: length, toll: toll}
   intrazonal: {neighbours: 2, factor: 0.5}
 

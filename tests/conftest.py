@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,31 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no test data at {folder}; set FOURSTEP_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def browse():
+    """Open a study's report in Chromium, which is offline. Anything that it fetches or complains of fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not on the PATH")
+    faults = []
+    with sync_playwright() as driver:
+        tab = driver.chromium.launch(executable_path=program).new_page(offline=True)
+        tab.on("request", lambda request: request.is_navigation_request() or faults.append(request.url))
+        for event in ("console", "pageerror"):
+            tab.on(event, lambda said: faults.append(said))
+
+        def opened(study):
+            tab.goto((study.path / "results/report.html").as_uri())
+            assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            return tab
+
+        yield opened
+    assert not faults
 
 
 @pytest.fixture(scope="session")

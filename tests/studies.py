@@ -28,15 +28,15 @@ class Folder:
     def copy(self, path):
         return Folder(shutil.copytree(self.path, path, symlinks=True))
 
-    def run(self, threads=1):
-        """Return the titles of the jobs that ran."""
+    def run(self, threads=1, report=False):
+        """Return the titles of the jobs that ran. The report takes as long as all the rest, so ask for it."""
         with chdir(self.path):
             study = load_study()
             if problems := check_settings(study):
                 raise InputError(*problems)
             plan, ran = Plan(study), []
             for task in plan.tasks:
-                if not is_current(task):
+                if not is_current(task) and (report or task.rule != "write_report"):
                     run_inline(study, task, {}, threads)
                     ran.append(task.title)
             for path, target in plan.links.items():
@@ -54,6 +54,10 @@ class Folder:
 
     def command(self, command, *flags):
         return fourstep(command, self.path, *flags)
+
+    def snakemake(self, *flags):
+        command = [sys.executable, "-m", "snakemake", *map(str, flags)]
+        return subprocess.run(command, cwd=self.path, capture_output=True, text=True)
 
     def replace(self, file, old, new):
         text = (self.path / file).read_text()
@@ -87,6 +91,12 @@ class Folder:
 
     def notes(self):
         return "\n".join(self.result("notes")["note"])
+
+    def page(self):
+        return (self.path / "results/report.html").read_text("utf-8")
+
+    def sheet(self, name):
+        return pd.read_excel(self.path / "results/report.xlsx", name, header=3, engine="openpyxl")
 
     def total(self, scenario, measure, **keys):
         rows = self.result("summary").query("scenario == @scenario and measure == @measure")

@@ -104,5 +104,6 @@ def test_the_demo_batch_on_slurm_equals_a_local_run(slurm, tmp_path):
     assert result.returncode == 0, result.stdout
     assert len(output("squeue", "--noheader", "--states=COMPLETED").splitlines()) > 30
     assert remote.hashes().keys() == local.hashes().keys()
+    assert "road_pricing" in remote.page()
     for table in ("summary", "roads", "realism"):
         pd.testing.assert_frame_equal(remote.result(table), local.result(table))

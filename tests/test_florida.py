@@ -75,3 +75,11 @@ def test_modelled_cars_follow_the_census_tracts(florida, data):
     model, census = (np.average(tracts[column], weights=tracts["households"]) for column in ("model", "census"))
     assert model == pytest.approx(census, abs=0.015)
     assert tracts["model"].corr(tracts["census"]) > 0.4
+
+
+def test_the_report_is_small_enough_to_send_and_flags_the_counts(florida, browse):
+    assert (florida.path / "results/report.html").stat().st_size < 15e6
+    tab = browse(florida)
+    assert tab.locator("#maps img").count() == 8
+    assert "missed" in tab.locator("#validation tr", has_text="5,571 links").filter(has_text="RMSE").inner_text()
+    assert "calibrated" in tab.locator("#validation tr", has_text="Mean length").first.inner_text()

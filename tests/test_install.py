@@ -29,3 +29,4 @@ def test_an_install_runs_the_demo(source, tmp_path, finished):
     run(tools / "fourstep", "init", "demo", "study", cwd=tmp_path)
     run(tools / "fourstep", "run", "study", cwd=tmp_path)
     pd.testing.assert_frame_equal(Folder(tmp_path / "study").result("summary"), finished.result("summary"), rtol=1e-5)
+    assert "Benefit per household" in Folder(tmp_path / "study").page()

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from itertools import islice
 
 import pandas as pd
 import pytest
@@ -102,8 +103,8 @@ def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, tmp_p
     for jobs in (1, 4, 3, 5):
         before = small.hashes()
         with start(small) as process:
-            for _ in range(jobs):
-                assert process.stdout.readline()
+            finished = (line for line in process.stdout if not line.startswith(" "))
+            assert len(list(islice(finished, jobs))) == jobs
             if jobs == 1:
                 assert "another fourstep run is working" in small.command("run").stdout
             os.killpg(process.pid, signal.SIGKILL)

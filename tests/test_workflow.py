@@ -1,9 +1,11 @@
 """The real command line, through Snakemake."""
 
+import json
 import os
+import re
 import shutil
-import subprocess
-import sys
+from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 import pytest
@@ -41,8 +43,8 @@ def test_the_demo_runs_and_a_second_run_does_nothing(first_run, finished):
 def test_plain_snakemake_makes_what_is_missing_and_ignores_a_file_that_was_only_touched(ran):
     os.utime(ran.path / "resources/zones.csv")
     (ran.path / "results/summary.parquet").unlink()
-    result = subprocess.run([sys.executable, "-m", "snakemake", "-c1"], cwd=ran.path, capture_output=True, text=True)
-    assert jobs(result) == ["summarise"]
+    result = ran.snakemake("-c1")
+    assert jobs(result) == ["summarise", "write report"]
 
 
 def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_records(ran):
@@ -57,6 +59,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
         *expected,
         "summarise",
         "time vehicles auto_cost_up",
+        "write report",
         "zone accessibility auto_cost_up",
     ]
     assert ran.total("auto_cost_up", "vehicle_miles") < before
@@ -69,7 +72,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
 def test_a_mistake_found_by_the_check_touches_nothing(ran):
     before = ran.hashes()
     ran.replace("resources/zones.csv", "102,south,Ash,", "102,south,Ash,x")
-    direct = subprocess.run([sys.executable, "-m", "snakemake", "-c1"], cwd=ran.path, capture_output=True, text=True)
+    direct = ran.snakemake("-c1")
     for status, said in [(r.returncode, r.stdout) for r in (ran.command("check"), ran.command("run"))] + [
         (direct.returncode, direct.stderr)
     ]:
@@ -104,3 +107,49 @@ def test_init_overwrites_nothing_and_run_needs_a_study(ran, tmp_path):
     assert again.returncode == nowhere.returncode == 1
     assert "already exists" in again.stdout
     assert "is not a study" in nowhere.stdout
+
+
+def test_a_run_ends_with_the_results_and_the_reports_path(first_run):
+    folder, result = first_run
+    row = next(line for line in result.stdout.splitlines() if line.startswith("fare_cut "))
+    for measure in ("trips", "vehicle_miles", "benefit"):
+        assert f"{folder.total('fare_cut', measure):,.0f}" in row.split()
+    assert f"{folder.total('fare_cut', 'share', mode='transit'):.1%}" in row.split()
+    assert 'note: resources/survey_households.csv: imputed "income"' in result.stdout
+    assert re.search(r"run: \d+ of \d+ steps done", result.stdout)
+    assert "jobid" not in result.stdout
+    assert result.stdout.endswith(f"The report is {folder.path}/results/report.html\n")
+
+
+def test_a_report_that_was_cut_short_is_written_again_and_verbose_shows_snakemakes_account(ran):
+    page = ran.page()
+    (ran.path / "results/report.html").write_text(page[:5000])
+    result = ran.command("run", "--verbose")
+    assert "Finished jobid" in result.stdout
+    assert ran.page() == page
+
+
+def test_snakemakes_own_report_holds_ours(ran):
+    result = ran.snakemake("--report", "bundle.zip")
+    assert result.returncode == 0, result.stderr
+    with ZipFile(ran.path / "bundle.zip") as bundle:
+        inner = next(name for name in bundle.namelist() if "/data/" in name and name.endswith("report.html"))
+        assert bundle.read(inner).decode() == ran.page()
+
+
+def test_the_linter_asks_only_for_conda(ran):
+    found = json.loads(ran.snakemake("--lint", "json").stdout)
+    titles = {lint["title"] for kind in found.values() for item in kind for lint in item["lints"]}
+    assert titles == {"Specify a conda environment or container for each rule."}
+
+
+def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
+    outer, manual = Folder(tmp_path), (Path(__file__).parents[1] / "docs/snakemake.md").read_text()
+    (tmp_path / "Snakefile").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
+    ran.path.rename(tmp_path / "north")
+    assert jobs(outer.snakemake("-c1")) == ["write report"]
+    assert "<h1>North county</h1>" in (tmp_path / "outbox/north.html").read_text()
+    assert not (tmp_path / "results").exists()
+
+    outer.replace("Snakefile", 'prefix: "north"', 'replace_prefix: {"config/": "north/config/"}')
+    assert "error: a study's folders stay together" in outer.snakemake("-c1").stderr

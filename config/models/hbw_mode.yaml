@@ -34,4 +34,4 @@ alternatives:
     utility: asc_walk + b_active * walk_time
 nests:
   no_car: {scale: theta_no_car, members: [transit, bike, walk]}
-sensitivity: {cost: b_cost, time: b_time}
+sensitivity: {cost: b_cost, time: b_time, wait: b_wait}

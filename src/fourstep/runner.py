@@ -1,37 +1,31 @@
-"""`fourstep run`: check a study, then hand it to Snakemake."""
+"""The commands that work in a study's folder: `check`, `run` and `explain`."""
 
 import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
-from fourstep.errors import InputError
 from fourstep.io.results import read_frame, write_frame
 from fourstep.locations import snakefile
 from fourstep.steps.check import Checked, check_study
 from fourstep.steps.job import ERROR
-from fourstep.steps.workflow import CHECKED, LOCKED, only_run
-from fourstep.study.config import CONFIG_FILE
+from fourstep.steps.progress import Ticker, heartbeat
+from fourstep.steps.workflow import CHECKED, LOCKED, inside, only_run
+from fourstep.study.plan.reporting import REPORTS
 
 LOG = Path("results/logs/snakemake.log")
-SUMMARY = Path("results/summary.parquet")
+SUMMARY, GUIDELINES = Path("results/summary.parquet"), Path("results/guidelines.parquet")
+REPORT = Path(REPORTS["page"])
+_DONE = re.compile(r"(\d+ of \d+ steps) \(.*\) done")
 # Snakemake copies a result before a job replaces it, so it can be the first to meet a full disk.
 _NO_ROOM = re.compile(r"^OSError: \[Errno \d+\] (No space left[^:]*|File too large|Disk quota exceeded): '(.*?)'", re.M)
 _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
-
-
-@contextmanager
-def inside(folder: Path) -> Iterator[None]:
-    if not (folder / CONFIG_FILE).is_file():
-        raise InputError(f"{folder} is not a study: it has no {CONFIG_FILE}. Make one with `fourstep init demo DIR`.")
-    with chdir(folder):
-        yield
 
 
 def check(folder: Path) -> Checked:
@@ -69,36 +63,55 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
     with inside(folder), only_run():
         environment = {**os.environ, LOCKED: "1"}
         if not any(flag.split("=")[0] in _OWN_SETTINGS for flag in flags):  # else the workflow checks, with them
-            check_study(batches=False)
+            with heartbeat("check", first=3):
+                check_study(batches=False)
             environment[CHECKED] = "1"
-        # The user's flags come last and so win. The flag before them takes no value, so a target can follow it.
-        defaults = [
-            "--cores",
-            "all",
-            "--scheduler",
-            "greedy",
-            "--keep-going",
-            "--rerun-incomplete",
-            "--nolock",
-        ]
-        flags = [_bundled(flag) if before == "--profile" else flag for before, flag in pairwise(["", *flags])]
-        if "--profile" in flags or "--executor" in flags:
-            del defaults[:2]  # this machine's cores are no limit there
-        command = [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *defaults, *flags]
-        before = SUMMARY.stat().st_mtime_ns if SUMMARY.exists() else None
-        with LOG.open("w+", encoding="utf-8", errors="replace") as log:
-            status = subprocess.run(command, env=environment, stderr=None if verbose else log, check=False).returncode
-            log.seek(0)
-            account = log.read()
+        before = _date(REPORT)
+        status, account = _follow(_command(flags), environment, verbose)
+        is_new = _date(REPORT) not in (None, before)
         if status:
             print(_failure(account, folder), file=sys.stderr)
+            if REPORT.exists():
+                state = "has what did finish" if is_new else "is from an earlier run"
+                print(f"The report, {folder / REPORT}, {state}.", file=sys.stderr)
+        elif is_new:
+            print(f"\n{_headlines()}\n\n{_verdict()}The report is {folder / REPORT}")
         elif "Nothing to be done" in account:
             print("Nothing to be done: every result is up to date.")
-        elif SUMMARY.exists() and SUMMARY.stat().st_mtime_ns != before:
-            print(f"\n{_headlines()}\n\nResults are in {folder / 'results'}")
-        elif "Finished job" not in account:
+            print(f"\nThe report is {folder / REPORT}\n" if REPORT.exists() and not flags else "", end="")
+        elif "Finished job" not in account and not verbose:
             print(account, end="", file=sys.stderr)
         return status
+
+
+def _date(file: Path) -> int | None:
+    return file.stat().st_mtime_ns if file.exists() else None
+
+
+def _command(flags: Sequence[str]) -> list[str]:
+    """The user's flags come last and so win. The flag before them takes no value, so a target can follow it."""
+    flags = [_bundled(flag) if before == "--profile" else flag for before, flag in pairwise(["", *flags])]
+    cores = [] if {"--profile", "--executor"} & set(flags) else ["--cores", "all"]  # no limit on a cluster
+    defaults = ["--scheduler", "greedy", "--keep-going", "--rerun-incomplete", "--nolock"]
+    return [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *cores, *defaults, *flags]
+
+
+def _follow(command: list[str], environment: dict[str, str], verbose: bool) -> tuple[int, str]:
+    """Run Snakemake, and tell how far it has got. Return its status and its account."""
+    lines, ticker = [], Ticker("run")
+    with (
+        LOG.open("wb", buffering=0) as log,
+        subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as process,
+    ):
+        for raw in process.stderr or ():
+            lines.append(line := raw.decode(errors="replace"))
+            with suppress(OSError):  # on a full disk, the terminal has the cause
+                log.write(raw)
+            if verbose:
+                print(line, end="", file=sys.stderr, flush=True)
+            elif done := _DONE.search(line):
+                ticker.say(f"{done[1]} done")
+    return process.returncode, "".join(lines)
 
 
 def _bundled(profile: str) -> str:
@@ -131,4 +144,11 @@ def _headlines() -> str:
     ]
     frame = pd.DataFrame(cells, columns=["scenario", "column", "text"])
     table = frame.pivot_table("text", "scenario", "column", aggfunc="first", sort=False)
-    return table.rename_axis(index=None, columns=None).to_string(max_rows=20)
+    table = table.rename(columns={"vehicle_miles": "vehicle-miles", "benefit": "benefit, $"})
+    return table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
+
+
+def _verdict() -> str:
+    passed = read_frame(GUIDELINES)["passed"]
+    missed = passed.count() - passed.sum()
+    return f"The base misses {missed} of {passed.count()} validation checks.\n" if missed else ""

@@ -3,25 +3,27 @@
 import re
 
 from fourstep.fitting import TABLES
-from fourstep.steps.workflow import check_before_start, finish, open_plan
+from fourstep.steps.workflow import check_before_start, finish, open_plan, study_folder
 from fourstep.study.freshness import stamp_of
 from fourstep.study.limits import memory_of, minutes_of
-from fourstep.study.plan.batches import SMALL
 from fourstep.study.plan import SUMMARIES
+from fourstep.study.plan.batches import SMALL
+from fourstep.study.plan.reporting import REPORTS, VALIDATIONS
 from fourstep.study.plan.traffic import period_files
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
 overrides = {key: value for key, value in config.items() if key != "documents"}
-plan = open_plan(overrides, workflow.is_main_process)
+folder = study_folder(workflow.modifier.path_modifier.replace_prefix)
+plan = open_plan(folder, overrides, workflow.is_main_process)
 config["documents"] = plan.study.documents
 
 
 onstart:
-    check_before_start(overrides)
+    check_before_start(folder, overrides)
 
 
 onsuccess:
-    finish(plan)
+    finish(folder, plan)
 
 
 def one_of(names):
@@ -56,7 +58,8 @@ def job(rule):
 
     def params(wildcards):
         task = plan.task(rule, dict(wildcards.items()))
-        return {key: getattr(task, key, None) for key in ("title", "inputs", "outputs", "provenance")}
+        own = {key: getattr(task, key, None) for key in ("title", "inputs", "outputs", "provenance")}
+        return own | {"folder": str(folder)}
 
     return params
 

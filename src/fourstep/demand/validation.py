@@ -13,6 +13,29 @@ def coincidence(first: FloatArray, second: FloatArray) -> float:
     return float(shares.min(axis=0).sum() / shares.max(axis=0).sum())
 
 
+def length_shares(survey: pd.DataFrame, lengths: FloatArray) -> pd.DataFrame:
+    """Return the share of one purpose's trips in each bin of one mile."""
+    placed = survey.dropna(subset="miles")
+    seen = np.bincount(length_bins(placed["miles"].to_numpy()), placed["weight"], LENGTH_BINS)
+    shares = {"survey": seen / (seen.sum() or np.nan), "model": lengths / (lengths.sum() or np.nan)}
+    return pd.DataFrame({"miles": np.arange(LENGTH_BINS), **shares})
+
+
+def count_shares(survey: pd.DataFrame, survey_households: float, counts: pd.DataFrame) -> pd.DataFrame:
+    """Return the share of household-days with each number of one purpose's trips. The last is that many or more.
+
+    A trip's `weight` is that of its household's day. `counts` has the forecast's `households` by `trips`.
+    """
+    modelled = counts.groupby("trips")["households"].sum().to_numpy()
+    days = survey.groupby(["household", "day"])["weight"].agg(["size", "first"])
+    seen = np.bincount(np.minimum(days["size"], len(modelled) - 1), days["first"], len(modelled)) / survey_households
+    seen[0] += max(0, 1 - seen.sum())
+    made = np.arange(len(seen))
+    return pd.DataFrame(
+        {"trips": made, "or_more": made == made[-1], "survey": seen, "model": modelled / modelled.sum()}
+    )
+
+
 def compare(
     survey: pd.DataFrame,
     survey_households: float,
@@ -28,7 +51,7 @@ def compare(
         ("trips_per_household", None, survey["weight"].sum() / survey_households, trips / households)
     ]
     if trips > 0 and len(placed):
-        seen = np.bincount(length_bins(placed["miles"].to_numpy()), placed["weight"], LENGTH_BINS)
+        seen = length_shares(survey, lengths)["survey"].to_numpy()
         rows += [
             (
                 "mean_length",

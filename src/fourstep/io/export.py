@@ -18,6 +18,7 @@ from fourstep.arrays import Array
 from fourstep.errors import InputError
 from fourstep.io.results import StoredMatrix, read_about, replacing
 from fourstep.io.text import require_file
+from fourstep.io.workbook import open_workbook, sheet_value
 
 _SHEET_ROWS = 1_048_575
 _FORMULA = r"^([=+@\t]|-[^0-9]|-[0-9.]+[^0-9.])", r"'\1"  # an apostrophe keeps a spreadsheet from running it
@@ -118,35 +119,22 @@ def _header(stored: pq.ParquetFile) -> list[str]:
 
 
 def _xlsx(files: Files, out: Path) -> str:
-    from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
-
     for file in files.values():
         if (rows := pq.read_metadata(file).num_rows) > _SHEET_ROWS:
             raise InputError(f"{file}: its {rows:,} rows do not fit in a sheet. Export it to .csv or .omx.")
-    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    try:
-        with Workbook(out, options) as book:
-            bold = book.add_format({"bold": True})
-            for i, (label, file) in enumerate(files.items()):
-                title = re.sub(r"[\[\]:*?/\\']", "_", label if len(label) <= 31 else f"{i + 1}_{label[-27:]}")
-                sheet, stored = book.add_worksheet(title), pq.ParquetFile(file)
-                sheet.freeze_panes(1, 0)
-                sheet.set_column(0, len(_header(stored)), 16)
-                sheet.write_row(0, 0, _header(stored), bold)
-                batches = (_readable(batch).to_pydict().values() for batch in stored.iter_batches())
-                for at, row in enumerate((row for columns in batches for row in zip(*columns, strict=True)), 1):
-                    if sheet.write_row(at, 0, [_cell(value) for value in row]):
-                        raise InputError(f"{file}: row {at} has a text too long for a cell. Export it to .csv.")
-    except FileCreateError as error:
-        raise error.args[0] from None
+    with open_workbook(out) as book:
+        bold = book.add_format({"bold": True})
+        for i, (label, file) in enumerate(files.items()):
+            title = re.sub(r"[\[\]:*?/\\']", "_", label if len(label) <= 31 else f"{i + 1}_{label[-27:]}")
+            sheet, stored = book.add_worksheet(title), pq.ParquetFile(file)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, len(_header(stored)), 16)
+            sheet.write_row(0, 0, _header(stored), bold)
+            batches = (_readable(batch).to_pydict().values() for batch in stored.iter_batches())
+            for at, row in enumerate((row for columns in batches for row in zip(*columns, strict=True)), 1):
+                if sheet.write_row(at, 0, [sheet_value(value) for value in row]):
+                    raise InputError(f"{file}: row {at} has a text too long for a cell. Export it to .csv.")
     return f"{len(files)} sheet(s)"
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float) and not np.isfinite(value):
-        return None if np.isnan(value) else str(value)
-    return value
 
 
 def _gpkg(files: Files, out: Path) -> str:

@@ -8,12 +8,9 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.demand.destination import accessibility
 from fourstep.demand.pairs import Region
-from fourstep.errors import InputError
-from fourstep.expressions import Expr, fix
-from fourstep.models.base import Model
-from fourstep.models.choices.mixing import draws_in
 from fourstep.steps.job import Job
-from fourstep.steps.models import for_segments, mode_model, stored_logsums, upper_model
+from fourstep.steps.models import mode_model, stored_logsums, upper_model
+from fourstep.steps.tastes import utility_per_dollar, value_of_time
 
 # Arrays of (zones, segments), by column and purpose.
 Columns = dict[str, dict[str, FloatArray]]
@@ -80,39 +77,5 @@ def free_travel(job: Job) -> Columns:
     return {
         "free_logsum": {p: access[p].accessibility for p in purposes},
         "utility_per_dollar": {p: np.broadcast_to(utility_per_dollar(job, p), shape) for p in purposes},
-        "value_of_time": {
-            p: np.broadcast_to(60 * _burden(job, p, "time") / _burden(job, p, "cost"), shape) for p in purposes
-        },
+        "value_of_time": {p: np.broadcast_to(value_of_time(job, p), shape) for p in purposes},
     }
-
-
-def utility_per_dollar(job: Job, purpose: str) -> FloatArray:
-    """Return each segment's marginal utility of money, at the level of destinations."""
-    model = job.study.destination(purpose, job.scenario)
-    theta = _by_segment(job, purpose, model, model.logsum_coefficient(), 1, "the coefficient of `logsum`")
-    return theta * _burden(job, purpose, "cost")
-
-
-def _burden(job: Job, purpose: str, of: str) -> FloatArray:
-    """Return the utility lost to a dollar or a minute. A random coefficient counts at its mean."""
-    model = job.study.mode(purpose, job.scenario)
-    expr = model.expand(getattr(model.sensitivity, of))
-    points = model.integration.for_pairs(draws_in(set(expr.names)))
-    mean = sum((fix(expr, point) * weight for weight, point in points[1:]), fix(expr, points[0][1]) * points[0][0])
-    return _by_segment(job, purpose, model, mean, -1, f"sensitivity.{of}") * (model.deflator if of == "cost" else 1)
-
-
-def _by_segment(job: Job, purpose: str, model: Model, expr: Expr, sign: int, what: str) -> FloatArray:
-    values = job.values(model)
-    found = [change(expr, False) for change in for_segments(job, model, purpose, lambda e: fix(e, values))]
-    for segment, value in zip(job.seed.segments, found, strict=True):
-        if not (value.is_number and sign * value.value > 0):
-            raise Unpriced(
-                f"{model.source}: to turn logsums into money, {what} must be {'above' if sign > 0 else 'below'} 0 "
-                f"and the same for all zones, but for the segment {segment} it is {value}. Bound or fix it."
-            )
-    return np.array([sign * value.value for value in found])
-
-
-class Unpriced(InputError):
-    """The estimates give money no sensible worth."""

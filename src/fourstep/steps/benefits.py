@@ -8,11 +8,12 @@ from fourstep.demand.homes import QUANTILES, Homes, spread_over
 from fourstep.demand.summary import BENEFITS, DOLLARS
 from fourstep.demand.welfare import compare, logsum_gain
 from fourstep.errors import listing
-from fourstep.steps.accessibility import Unpriced, by_zone, from_rows, logsum_region, utility_per_dollar
+from fourstep.steps.accessibility import by_zone, from_rows, logsum_region
 from fourstep.steps.chain import stored_prices
 from fourstep.steps.generation import Generation, stored_access, stored_free
 from fourstep.steps.job import Job
 from fourstep.steps.models import upper_model
+from fourstep.steps.tastes import Unpriced, utility_per_dollar
 from fourstep.study.study import model_name
 
 _QUARTILES = ["measure", "dimension", "class", "households", "mean", *QUANTILES]

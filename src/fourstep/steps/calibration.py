@@ -14,7 +14,7 @@ from fourstep.steps.generation import Generation, stored_free
 from fourstep.steps.job import Job
 from fourstep.steps.models import mode_classes
 from fourstep.steps.progress import Ticker
-from fourstep.steps.summary import surveyed_trips
+from fourstep.steps.validation import surveyed_trips
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.policy import EVERYONE, Targets
 

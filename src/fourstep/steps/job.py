@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, chdir, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -23,6 +23,7 @@ from fourstep.io.results import StoredMatrix, pair_writer, read_about, read_fram
 from fourstep.models.base import Model
 from fourstep.models.joint import joint_names
 from fourstep.steps.inputs.columns import segment_names
+from fourstep.steps.progress import heartbeat
 from fourstep.study.policy import Method
 from fourstep.study.scenarios import ESTIMATION, Scenario
 from fourstep.study.study import Study, model_name, rebuild_study
@@ -219,7 +220,8 @@ def run_step(step: Callable[[Job], None], snakemake: Any) -> None:
     pa.set_io_thread_count(job.threads)
     failed = False
     try:
-        step(job)
+        with chdir(params["folder"]), heartbeat(params["title"]):
+            step(job)
         lines = [params["title"], *(f"  note: {note}" for note in dict.fromkeys(job.notes))]
     except InputError as error:
         failed, lines = True, [f"{params['title']} failed", *(ERROR + problem for problem in error.problems)]

@@ -1,4 +1,4 @@
-"""The tables that span scenarios, and the comparison of the base with the survey."""
+"""The tables that span scenarios."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fourstep.demand import summary
-from fourstep.demand.validation import compare
 from fourstep.io.results import read_about, read_frame
-from fourstep.steps.choices import placed_trips
 from fourstep.steps.job import Job
 from fourstep.study.idle import study_notes
-from fourstep.study.policy import Targets
 
 _STACKED = {
     "benefit_quartiles": "benefit_quartiles",
@@ -104,56 +101,3 @@ def _by_district(frame: pd.DataFrame, kind: str, districts: "pd.Series[Any]") ->
         frame.assign(district=frame["zone"].map(districts)).drop(columns="zone").groupby(keys, sort=False, dropna=False)
     )
     return groups.sum(min_count=1).reset_index()
-
-
-def surveyed_trips(job: Job) -> pd.DataFrame:
-    """Return the survey's trips, with `miles` and `intrazonal` where both ends are known."""
-    distance = job.scenario.distance
-    placed = placed_trips(job, list(job.study.config.purposes), job.region([distance]), [distance])
-    known = {
-        "miles": placed.evaluate(distance),
-        "intrazonal": placed.columns["origin"] == placed.columns["destination"],
-    }
-    trips = job.frame("trips").drop(columns="miles", errors="ignore")
-    trips = trips.join(pd.DataFrame(known, index=placed.rows).astype(float), on="source_row")
-    return trips.assign(mode=trips["mode"].where(trips["mode"] != ""))
-
-
-def validate(job: Job) -> None:
-    job = job.base
-    survey, totals, lengths, frames = surveyed_trips(job), job.frame("totals"), job.frame("lengths"), []
-    targets = job.study.config.calibration.purposes if job.study.config.calibration else {}
-    for purpose in job.study.config.purposes:
-        frame = compare(
-            survey[survey["purpose"] == purpose],
-            job.frame("households")["weight"].sum(),
-            totals[totals["purpose"] == purpose],
-            job.frame("segments")["households"].sum(),
-            lengths.loc[lengths["purpose"] == purpose, "trips"].to_numpy(),
-            read_about(job.inputs["lengths"])["intrazonal"][purpose],
-        )
-        frame.insert(1, "purpose", purpose)
-        own = targets.get(purpose, Targets())
-        aimed = {"share": own.shares, "mean_length": own.mean_length, "trips_per_household": own.trip_rate}
-        frames.append(frame.assign(calibrated=[aimed.get(measure) is not None for measure in frame["measure"]]))
-    job.write("validation", pd.concat(frames), units=summary.UNITS)
-    job.write(
-        "trip_rates", _trip_rates(job, survey), units=dict.fromkeys(["survey", "model"], "trips a household a day")
-    )
-
-
-def _trip_rates(job: Job, survey: pd.DataFrame) -> pd.DataFrame:
-    """Return trips a household, for each class of each dimension of the segments."""
-    homes, segments, made = job.frame("households"), job.frame("segments"), job.frame("productions")
-    rows = []
-    for dimension, classes in job.study.config.segments.items():
-        if (column := f"{dimension}_class") not in segments:
-            continue
-        surveyed = job.groups([dimension], job.table("households"))
-        for label, purpose in ((label, purpose) for label in classes for purpose in job.study.config.purposes):
-            asked, living = homes[surveyed == label], segments[segments[column] == label]
-            seen = survey.loc[(survey["purpose"] == purpose) & survey["household"].isin(asked["household"]), "weight"]
-            trips = made.loc[(made["purpose"] == purpose) & made["segment"].isin(living["segment"]), "generated"]
-            rates = (n.sum() / (h.sum() or np.nan) for n, h in ((seen, asked["weight"]), (trips, living["households"])))
-            rows.append((dimension, label, purpose, *rates))
-    return pd.DataFrame(rows, columns=["dimension", "class", "purpose", "survey", "model"])

@@ -11,6 +11,7 @@ from fourstep.schema import Formula, Section, refuse
 from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
 from fourstep.study.policy import Aggregation, Attractions, Calibration, Jobs, Pivot, RealismTest, Uncertainty
 from fourstep.study.population import Survey, Weighting
+from fourstep.study.reporting import Guidelines, Report
 from fourstep.study.supply import Network, SkimFile, TripFile, Zones
 from fourstep.study.timing import TimeOfDay
 from fourstep.study.traffic import Roads
@@ -88,6 +89,8 @@ class Config(Section):
     roads: Roads | None = None
     realism: dict[FileName, RealismTest] = {}
     uncertainty: Uncertainty | None = None
+    guidelines: Guidelines = Guidelines()
+    report: Report = Report()
     jobs: Jobs = Jobs()
     scenarios: FilePath | None = None
 

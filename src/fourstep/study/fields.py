@@ -58,3 +58,12 @@ def files_of(value: object) -> Iterator[str]:
     if isinstance(value, Mapping | list):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from files_of(item)
+
+
+def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise refuse("it takes the lower end first")
+    return ends
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_in_order)]

@@ -7,6 +7,8 @@ each result decides. Every job has a small stamp file among its inputs, renewed 
 
 import os
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -22,12 +24,25 @@ RETIRED = RESULTS / ".retired"
 
 def is_current(task: Task) -> bool:
     def holds(path: str) -> bool:
+        if not path.endswith(".parquet"):
+            return _is_marked(path, task.fingerprint)
         about = read_about(path)
         is_whole = not about.get("failed") and all(Path(file).exists() for file in about.get("files", ()))  # of a batch
         # A link is another scenario's result, which may be about to change.
         return about.get("fingerprint") == task.fingerprint and is_whole and not Path(path).is_symlink()
 
     return all(map(holds, task.outputs.values()))
+
+
+def _is_marked(path: str, fingerprint: str) -> bool:
+    """The report has its fingerprint in its last lines, and the workbook among its properties."""
+    try:
+        if not path.endswith(".xlsx"):
+            return fingerprint.encode() in Path(path).read_bytes()[-500:]
+        with zipfile.ZipFile(path) as workbook:
+            return fingerprint.encode() in workbook.read("docProps/custom.xml")
+    except (OSError, KeyError, zipfile.BadZipFile, zlib.error):
+        return False
 
 
 def batch_reports(plan: Plan) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ import pydantic
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from fourstep.schema import Formula, Section, refuse
-from fourstep.study.fields import Codes
+from fourstep.study.fields import Codes, Range
 from fourstep.study.supply import TripFile
 
 SURVEY = "survey"
@@ -110,13 +110,7 @@ class Expectation(Section):
     measure: Literal["trips", "person_miles", "vehicle_miles"] = "trips"
     purpose: str | None = None
     mode: str | None = None
-    between: tuple[float, float]
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.between[0] > self.between[1]:
-            raise refuse("`between` takes the lower end first")
-        return self
+    between: Range
 
 
 class RealismTest(Section):

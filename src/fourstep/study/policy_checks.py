@@ -29,8 +29,17 @@ class PolicyChecks(Names):
         self.problems.known(f"{CONFIG_FILE}, uncertainty.scenarios", "scenario", wanted or (), self.study.scenarios)
         self._pivots()
         self._realism()
+        self._reporting()
         if config.time_of_day is not None:
             self._timing(config.time_of_day, f"{CONFIG_FILE}, time_of_day")
+
+    def _reporting(self) -> None:
+        guidelines, place = self.config.guidelines, f"{CONFIG_FILE}, guidelines"
+        named = {"work": "purposes", "fare_test": "realism", "transit": "modes"}
+        for key in guidelines.model_fields_set & named.keys():
+            self.problems.known(f"{place}.{key}", "name", [getattr(guidelines, key)], getattr(self.config, named[key]))
+        whole = [label for label, s in self.study.scenarios.items() if s.layers and not s.is_brief]
+        self.problems.known(f"{CONFIG_FILE}, report.scenarios", "scenario", self.config.report.scenarios or (), whole)
 
     def _modes_of(self, purpose: str) -> list[str]:
         model = self.study.models[self.config.purposes[purpose].mode] if purpose in self.config.purposes else None

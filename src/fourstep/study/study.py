@@ -21,6 +21,8 @@ from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
 from fourstep.study.sweeps import with_experiments
 
+_MOST_FEATURED = 8
+
 
 def model_name(file: str) -> str:
     return PurePosixPath(file).stem
@@ -44,6 +46,13 @@ class Study:
     def written(self) -> list[Scenario]:
         """The base, and a scenario for each entry of the scenario file."""
         return [self.base, *(self.scenarios[label] for label in self.changes)]
+
+    @property
+    def featured(self) -> list[str]:
+        """The scenarios that the report maps, and describes one by one."""
+        chosen = self.config.report.scenarios
+        plain = [label for label, s in self.scenarios.items() if s.layers and s.sweep is None]
+        return plain[:_MOST_FEATURED] if chosen is None else list(dict.fromkeys(chosen))
 
     @cached_property
     def estimation(self) -> Scenario:

@@ -16,6 +16,7 @@ from fourstep.locations import PACKAGE
 from fourstep.schema import Section
 
 OF_BASE = "base:"  # before the key of an input that a scenario's job reads of the base
+_REPORT = PACKAGE / "report"
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,12 @@ def hash_file(path: str | Path) -> str:
 @cache
 def code_hash() -> str:
     """Snakemake does not notice a change in imported code, so it is part of every fingerprint."""
-    return digest([hash_file(path) for path in sorted(PACKAGE.rglob("*.py"))])
+    return digest([hash_file(path) for path in sorted(PACKAGE.rglob("*.py")) if _REPORT not in path.parents])
+
+
+def report_hash() -> str:
+    """The report's code and templates change no other result."""
+    return digest([hash_file(path) for path in sorted(_REPORT.glob("*.*"))])
 
 
 class Ledger:

@@ -35,10 +35,11 @@ class Alternative(Section):
 
 
 class Sensitivity(Section):
-    """The utility of one more dollar of cost, and of one more minute of travel."""
+    """The utility of one more dollar of cost, and of one more minute of travel. `wait` is time out of the vehicle."""
 
     cost: Formula
     time: Formula
+    wait: Formula | None = None
 
 
 class ChoiceSpec(Model):

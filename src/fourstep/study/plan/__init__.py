@@ -11,7 +11,8 @@ from fourstep.study.idle import study_notes
 from fourstep.study.plan.batches import batches, draw_batches, uncertain
 from fourstep.study.plan.inputs import Needs, Paths, under
 from fourstep.study.plan.models import named
-from fourstep.study.plan.traffic import TrafficPlan
+from fourstep.study.plan.reporting import ReportPlan
+from fourstep.study.reporting import Guidelines, Report
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
 from fourstep.study.tasks import OF_BASE, Task
@@ -34,7 +35,7 @@ GATHERED = (
 )
 
 
-class Plan(TrafficPlan):
+class Plan(ReportPlan):
     def __init__(self, study: Study, inputs_only: bool = False, only: Sequence[str] | None = None) -> None:
         """With `only`, plan the base and those scenarios, and nothing that sums them up: a batch's own plan."""
         super().__init__(study)
@@ -50,7 +51,9 @@ class Plan(TrafficPlan):
             if only is None:
                 self._trials()
                 self._draws(shared)
+                self._validation()
                 self._summary({label: self._batch(label, shared) for label in self.batches})
+                self._report()
         self._by_key = {(task.rule, *sorted(task.wildcards.items())): task for task in self.tasks}
 
     def add_scenario(self, label: str) -> None:
@@ -71,7 +74,7 @@ class Plan(TrafficPlan):
         """Return the needs of a job that plans and runs scenarios itself."""
         needs, own = Needs(**shared), [self.study.scenarios[label] for label in scenarios]
         needs.settings += [
-            self.config.model_copy(update={"realism": {}}),
+            self.config.model_copy(update={"realism": {}, "guidelines": Guidelines(), "report": Report()}),
             [(s.name, s.layers, s.is_brief) for s in own],
         ]
         needs.files += sorted({new for s in own for layer in s.layers for new in layer.files.values()})
@@ -141,11 +144,6 @@ class Plan(TrafficPlan):
             self._add("compare_aggregation", under("", "aggregation"), self._chain(self.base))
 
     def _summary(self, batched: Paths) -> None:
-        if self._survey:
-            needs = Needs(**self._survey, **self._made(self.base, "totals", "lengths", "segments", "productions"))
-            needs.settings.append(self.config.calibration)
-            self._use_pairs(needs, self.base, [self.base.distance])
-            self._add("validate", under("", "validation", "trip_rates"), needs)
         needs = Needs(**{f"notes_{i}": next(iter(task.outputs.values())) for i, task in enumerate(self.tasks)})
         needs.inputs |= {f"batch_{label}": path for label, path in batched.items()}
         needs.settings += [

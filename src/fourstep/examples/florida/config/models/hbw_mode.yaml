@@ -42,4 +42,4 @@ alternatives:
   walk:
     available: distance < 5
     utility: asc_walk + b_walk * walk_time + b_density_walk * (o.density + d.density) + b_no_car_active * (autos == 0)
-sensitivity: {cost: b_cost, time: b_time}
+sensitivity: {cost: b_cost, time: b_time, wait: 2 * b_time}

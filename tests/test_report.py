@@ -1,0 +1,137 @@
+"""The page and its workbook."""
+
+import base64
+import io
+import re
+
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import shapely
+from PIL import Image, ImageColor
+
+from fourstep.report.blocks import CENTS, GENERAL, PERCENT, WHOLE
+from fourstep.report.maps import Atlas
+
+pytestmark = pytest.mark.xdist_group("report")
+
+
+@pytest.fixture(scope="module")
+def demo(finished, tmp_path_factory):
+    folder = finished.copy(tmp_path_factory.mktemp("report") / "demo")
+    assert folder.run(report=True) == ["write report"]
+    return folder
+
+
+def sections(study):
+    return re.findall(r'<section id="(\w+)"', study.page())
+
+
+def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(demo, browse):
+    tab = browse(demo)
+    assert sections(demo) == ["answer", "maps", "equity", "validation", "models", "record"]
+    card = tab.locator(".card").first
+    assert card.bounding_box()["y"] + card.bounding_box()["height"] < tab.viewport_size["height"]
+    said = card.inner_text().replace("\N{MINUS SIGN}", "-")
+    for measure in ("trips", "vehicle_miles"):
+        assert f"{demo.total('fare_cut', measure) / demo.total('base', measure) - 1:+.2%}" in said
+    assert f"to {demo.total('fare_cut', 'share', mode='transit'):.1%}" in said
+    assert f"+${demo.total('fare_cut', 'benefit'):,.0f}" in said
+    maps = {"Accessibility, hbw", "Traffic, am", "Change in trips", "Benefit per household", "Change in traffic, am"}
+    assert maps <= set(tab.locator("#maps figcaption").all_inner_texts())
+    assert 'imputed "income"' in tab.locator("#record").inner_text()
+
+
+def test_it_fits_a_phone_and_unfolds_its_tables_for_print(demo, browse):
+    tab = browse(demo)
+    tab.set_viewport_size({"width": 390, "height": 800})
+    assert browse(demo).locator("details:not([open])").count() > 3
+    assert 5 < len(re.findall(rb"/Type /Page\b", tab.pdf())) < 30
+    assert tab.locator("details:not([open])").count() == 0
+
+
+def test_the_workbook_has_the_results_as_numbers(demo):
+    totals, shares = (demo.sheet(name).set_index("Scenario") for name in ("Totals", "Mode shares"))
+    for scenario in demo.result("summary")["scenario"].unique():
+        for column, measure in {"Trips": "trips", "Vehicle-miles": "vehicle_miles", "Benefit": "benefit"}.items():
+            assert totals.loc[scenario, column] == pytest.approx(demo.total(scenario, measure))
+        assert shares.loc[scenario, "walk"] == pytest.approx(demo.total(scenario, "share", mode="walk"))
+    found = demo.sheet("Coefficients").query("Model == 'hbw_mode'").set_index("Parameter")["Value"]
+    assert found.to_dict() == pytest.approx(demo.coefficients("hbw_mode"))
+
+
+def test_the_gains_of_each_dimensions_classes_add_up_to_the_benefit(demo):
+    rows = demo.sheet("Who gains").query("Scenario == 'fare_cut'")
+    sums = rows.eval("Households * Mean").groupby(rows["Group"].str.split(":").str[0]).sum()
+    assert sums.to_dict() == pytest.approx(
+        dict.fromkeys(["all households", "cars", "income"], demo.total("fare_cut", "benefit"))
+    )
+
+
+def test_a_plain_study_has_no_maps_and_its_names_stay_text(study, browse):
+    script = "<script>console.log(1)</script>"
+    with study.settings() as config:
+        config["name"] = f"=1+1 {script}"
+        del config["zones"]["geometry"], config["network"]["geometry"]
+        for label in ("vehicles", "workers"):
+            del config["weighting"]["controls"][label]
+    study.replace("resources/zones.csv", "101,west", "101,=SUM(A1)")
+    study.scenarios(free={"description": script, "set": {"transit_fare": 0}})
+    study.run(report=True)
+    assert "maps" not in sections(study)
+    assert "On the roads" not in study.page()
+    assert script in browse(study).locator(".card").inner_text()
+    cells = [cell for sheet in openpyxl.load_workbook(study.path / "results/report.xlsx") for r in sheet for cell in r]
+    assert "=SUM(A1)" in [cell.value for cell in cells]
+    assert "f" not in {cell.data_type for cell in cells}
+
+
+def test_sweeps_intervals_and_batched_scenarios_are_shown_and_a_failure_is_named(study, browse):
+    study.configure(uncertainty={"draws": 10, "scenarios": "free"}, jobs={"batch": 10})
+    study.scenarios(
+        free={"set": {"transit_fare": 0}},
+        broken={"set": {"auto_cost": "log(distance - 5)"}},
+        fares={"sweep": {"grid": {"f": [0, 2]}}, "set": {"transit_fare": "transit_fare * f"}},
+    )
+    study.run(report=True)
+    tab = browse(study)
+    assert "1 scenario failed, and cannot be shown: broken" in tab.locator(".alert").inner_text()
+    assert "Benefit per household" in tab.locator("#maps").inner_text()
+    assert tab.locator("#sweeps figcaption").all_inner_texts() == ["Response to f"]
+    assert tab.locator("#uncertainty img").count() == 1
+    runs = study.sheet("Sweeps").set_index("Factor f")
+    assert runs.loc[0, "Benefit"] == pytest.approx(study.total("free", "benefit"))
+    row = study.sheet("Intervals").query("Scenario == 'free' and Measure == 'Benefit'").iloc[0]
+    assert row["Low"] < row["Forecast"] == pytest.approx(runs.loc[0, "Benefit"])
+
+
+def test_a_zone_has_the_colour_that_the_legend_gives_its_value():
+    """One zone is in two parts, and the values come in another order than the shapes."""
+    boxes = [shapely.box(x, 0, x + 1, 1) for x in range(5)]
+    shapes = gpd.GeoSeries([boxes[0] | boxes[2], boxes[1], boxes[3], boxes[4]], index=["c", "a", "d", "b"])
+    values = pd.Series({"a": -9.0, "b": 0, "c": 9, "d": np.nan})
+    figure = Atlas(shapes).zones("", "", values, True, "empty")
+    picture = Image.open(io.BytesIO(base64.b64decode(figure.source.split(",")[1])))
+    legend = np.array([ImageColor.getrgb(colour) for colour, _ in figure.legend])
+    seen = (picture.getpixel((picture.width * (x + 0.5) / 5, picture.height * 0.4)) for x in range(5))
+    labels = [figure.legend[np.abs(legend - colour).sum(axis=1).argmin()][1] for colour in seen]
+    labels = [label.replace("\N{MINUS SIGN}", "-") for label in labels]
+    assert labels == ["7.5 or more", "under -7.5", "7.5 or more", "empty", "-0.5 to 0.5"]
+
+
+@pytest.mark.parametrize(
+    ("style", "value", "text"),
+    [
+        (WHOLE.change, -0.2, "0"),
+        (WHOLE.change, 1234.6, "+1,235"),
+        (CENTS, -1.5, "-$1.50"),
+        (PERCENT, 0.12345, "12.35%"),
+        (GENERAL, -0.0301234, "-0.03012"),
+        (GENERAL, 3e-7, "3e-07"),
+        (GENERAL, np.nan, ""),
+    ],
+)
+def test_numbers_are_written_for_a_reader(style, value, text):
+    assert style(value) == text.replace("-", "\N{MINUS SIGN}")
