@@ -13,7 +13,8 @@ NEGLIGIBLE_TAIL = 1e-10
 
 
 def logistic(utility: Any) -> FloatArray:
-    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * utility))
+    with np.errstate(over="ignore"):
+        return np.asarray(1 / (1 + np.exp(-utility)))
 
 
 class SequentialKernel:
@@ -34,17 +35,17 @@ class SequentialKernel:
         return loglik, list(slopes)
 
 
-def count_distribution(step: Callable[[int], FloatArray], top: int | None) -> FloatArray:
-    """Return P(count = 0..K) as (K + 1, households), from the utility of each step.
+def count_distribution(go_on: Callable[[int], FloatArray], top: int | None) -> FloatArray:
+    """Return P(count = 0..K) as (K + 1, households), from the chance of going on from each count.
 
     With `top`, the last class is "top or more". Without it, K is where the tail becomes negligible.
     """
     reached: Any = 1.0
     classes = []
     for k in range(top or MAX_COUNT):
-        go_on = logistic(step(k))
-        classes.append(reached * (1 - go_on))
-        reached = reached * go_on
+        further = reached * go_on(k)
+        classes.append(reached - further)
+        reached = further
         if top is None and reached.max(initial=0) < NEGLIGIBLE_TAIL:
             break
     else:

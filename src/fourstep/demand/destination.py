@@ -79,7 +79,9 @@ class DestinationModel(Destinations):
                 with suppress(InputError):  # it may be undefined only where no mode goes
                     block.kept[rest] = block.utility(*rest, self.source)
             if block.kept[rest] is not None:
-                return block.values[label] * np.float32(theta.value) + block.kept[rest], constant
+                value = np.broadcast_to(block.values[label], block.shape) * np.float32(theta.value)
+                value += block.kept[rest]
+                return value, constant
         return block.utility(varying, available, self.source), constant
 
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:

@@ -101,7 +101,7 @@ def origin_groups(
 ) -> Iterator[tuple[Block, dict[str, Array], IntArray, IntArray]]:
     """Yield a few distinct origins at a time: their block and data, the trips from them, and each trip's row."""
     origins = np.unique(origin)
-    values, step = _rows(region, origins, set(names) - start.keys()), max(1, 2 * region.block_cells // len(region))
+    values, step = _rows(region, origins, set(names) - start.keys()), max(1, region.block_cells // len(region))
     for first in range(0, len(origins), step):
         rows = slice(first, first + step)
         data, here = rows_of(values, rows), np.flatnonzero(np.isin(origin, origins[rows]))

@@ -6,9 +6,11 @@ parts share their arrays and their `exp`, and differ only by a factor on each.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from operator import iadd
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,12 +42,25 @@ class _Nest:
     factors: tuple[float, ...]
     scale: float
 
+    @cached_property
+    def shape(self) -> Hashable:
+        """What nests have in common that differ only in their factors."""
+        return _Nest(self.members, self.shifts, (), self.scale)
+
     def __hash__(self) -> int:
         return self._hash
 
     @cached_property
     def _hash(self) -> int:
         return hash((self.members, self.shifts, self.factors, self.scale))
+
+
+def _keys(node: _Mode | _Nest) -> Iterator[Hashable]:
+    """Yield everything in a tree that is worked out once and remembered."""
+    yield node
+    if isinstance(node, _Nest):
+        yield node.shape
+        yield from (key for member in node.members for key in _keys(member))
 
 
 def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]:
@@ -75,6 +90,13 @@ def _simplify(choice: Choice, source: str) -> tuple[_Mode | _Nest | None, float]
         factors = tuple(math.exp((c - top - s) / scale.value) for (_, c), s in zip(live, shifts, strict=True))
         nodes.append((_Nest(tuple(node for node, _ in live), shifts, factors, scale.value), top))
     return nodes[-1]
+
+
+def _exp_below(value: FloatArray, level: FloatArray, scale: float) -> FloatArray:
+    below = np.asarray(value - level)
+    if scale != 1:
+        below *= 1 / scale
+    return np.exp(below, out=below)
 
 
 class SplitBlock(Protocol):
@@ -121,6 +143,8 @@ class ModeModel(Modes):
         self.source, self.modes, self.segments = source, choices[0].alternatives, len(choices)
         self.names = set[str]().union(*(choice.names for choice in choices))
         self.trees = [_simplify(choice, source) for choice in choices]
+        users = Counter(key for tree, _ in self.trees if tree for key in set(_keys(tree)))
+        self.common = {key for key, segments in users.items() if segments > 1}
 
     def on(self, block: Block) -> "ModeBlock":
         return ModeBlock(self, block)
@@ -129,26 +153,37 @@ class ModeModel(Modes):
 class ModeBlock:
     def __init__(self, model: ModeModel, block: Block) -> None:
         self.model, self.block = model, block
-        self._values: dict[_Mode | _Nest, FloatArray] = {}
-        self._powers: dict[tuple[object, ...], _Powers] = {}
-        self._weights: dict[_Nest, tuple[list[FloatArray], FloatArray]] = {}
+        self._segment = 0
+        self._values: dict[Hashable, FloatArray] = {}
+        self._powers: dict[Hashable, _Powers] = {}
+        self._weights: dict[Hashable, tuple[list[FloatArray], FloatArray]] = {}
+
+    def _tree(self, segment: int) -> tuple[_Mode | _Nest | None, float]:
+        """Forget the arrays that only the last segment used. The next then get memory that is still in the cache."""
+        if segment != self._segment:
+            self._segment = segment
+            for known in (self._values, self._powers, self._weights):
+                for key in known.keys() - self.model.common:
+                    del known[key]
+        return self.model.trees[segment]
 
     def logsum(self, segment: int) -> FloatArray:
-        tree, constant = self.model.trees[segment]
+        tree, constant = self._tree(segment)
         return np.array(-np.inf, np.float32) if tree is None else self._value(tree) + np.float32(constant)
 
     def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
         """Yield modes with their part of `trips`. A cross-nested mode comes once for each of its nests."""
-        tree = self.model.trees[segment][0]
-        waiting = [] if tree is None else [(tree, trips)]
-        while waiting:
-            node, flow = waiting.pop()
-            if isinstance(node, _Mode):
-                yield self.model.modes.index(node.label), flow
-            else:
-                weights, total = self._weigh(node)
-                each = flow / total
-                waiting += [(member, each * weight) for member, weight in zip(node.members, weights, strict=True)]
+        tree = self._tree(segment)[0]
+        return iter(()) if tree is None else self._divide(tree, trips)
+
+    def _divide(self, node: _Mode | _Nest, flow: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+        if isinstance(node, _Mode):
+            yield self.model.modes.index(node.label), flow
+        else:
+            weights, total = self._weigh(node)
+            each = flow / total
+            for member, weight in zip(node.members, weights, strict=True):
+                yield from self._divide(member, each * weight)
 
     def _value(self, node: _Mode | _Nest) -> FloatArray:
         if node not in self._values:
@@ -157,28 +192,28 @@ class ModeBlock:
                 self._values[node] = self.block.utility(node.utility, node.available, label)
             else:
                 value = np.log(self._weigh(node)[1])
-                value = value if node.scale == 1 else value * node.scale
-                self._values[node] = value + self._power(node)[0]
+                if node.scale != 1:
+                    value *= node.scale
+                value += self._power(node)[0]
+                self._values[node] = value
         return self._values[node]
 
     def _power(self, nest: _Nest) -> _Powers:
         """Return the members' maximum, the `exp` of each below it, and where the nest is empty, if anywhere."""
-        key = (nest.members, nest.shifts, nest.scale)
-        if key not in self._powers:
+        if (key := nest.shape) not in self._powers:
             values = [
                 self._value(m) + s if s else self._value(m) for m, s in zip(nest.members, nest.shifts, strict=True)
             ]
             top: Any = reduce(np.maximum, values)
             empty = top == -np.inf if top.min() == -np.inf else None
             level = top if empty is None else np.where(empty, np.float32(0), top)
-            below = (value - level for value in values)
-            self._powers[key] = top, [np.exp(b if nest.scale == 1 else b * (1 / nest.scale)) for b in below], empty
+            self._powers[key] = top, [_exp_below(value, level, nest.scale) for value in values], empty
         return self._powers[key]
 
     def _weigh(self, nest: _Nest) -> tuple[list[FloatArray], FloatArray]:
         if nest not in self._weights:
             _, powers, empty = self._power(nest)
             weights = [p if f == 1 else p * f for p, f in zip(powers, nest.factors, strict=True)]
-            total = reduce(np.add, weights)
+            total = reduce(iadd, weights[2:], weights[0] + weights[1])
             self._weights[nest] = weights, total if empty is None else total + empty  # so that it can be divided by
         return self._weights[nest]

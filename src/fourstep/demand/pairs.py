@@ -67,7 +67,7 @@ class Region:
     skims: Mapping[str, Matrix]
     threads: int = 1
     band_cells: int = 1 << 19
-    block_cells: int = 50_000
+    block_cells: int = 100_000
     origins: range | None = None  # by default, all
 
     def __len__(self) -> int:

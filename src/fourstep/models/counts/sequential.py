@@ -1,12 +1,13 @@
 """`family: sequential`: Sheffi's nested alternatives, for trip frequency and car ownership."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from fourstep.choice.sequential import MAX_COUNT, SequentialKernel, count_distribution
+from fourstep.choice.sequential import MAX_COUNT, SequentialKernel, count_distribution, logistic
 from fourstep.errors import InputError, located
 from fourstep.estimation.likelihood import KernelLikelihood, Sample
 from fourstep.estimation.terms import Terms
@@ -63,8 +64,9 @@ class Sequential(CountModel):
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
         step = self.expand(self.step) + self.shift
+        go_on = cache(lambda utility: logistic(evaluate(utility)))  # the steps of a long tail are often alike
         with located(self.source):
-            distribution = count_distribution(lambda k: evaluate(fix(step, {"k": k})), self.top)
+            distribution = count_distribution(lambda k: go_on(fix(step, {"k": k})), self.top)
         sizes = np.arange(len(distribution), dtype=float)
         if self.top is not None:
             top_mean = self.top_mean or values.get("top_mean")
