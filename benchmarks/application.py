@@ -16,9 +16,9 @@ import threadpoolctl
 import yaml
 from harness import CORES, WORK, answer, peer_command
 
-from fourstep.steps.chain import Chain
-from fourstep.steps.inline import run_inline
-from fourstep.steps.job import Job
+from fourstep.steps.forecast.chain import Chain
+from fourstep.steps.jobs.inline import run_inline
+from fourstep.steps.jobs.job import Job
 from fourstep.study.plan import Plan
 from fourstep.study.study import load_study
 

@@ -1,4 +1,4 @@
-from fourstep.steps.calibration import calibrate
-from fourstep.steps.job import run_step
+from fourstep.steps.forecast.calibration import calibrate
+from fourstep.steps.jobs.job import run_step
 
 run_step(calibrate, globals()["snakemake"])

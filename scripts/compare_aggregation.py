@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.trials import compare_aggregation
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.review.aggregation import compare_aggregation
 
 run_step(compare_aggregation, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.destination import estimate_destination
-from fourstep.steps.job import run_step
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.travel.destination import estimate_destination
 
 run_step(estimate_destination, globals()["snakemake"])

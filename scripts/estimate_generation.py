@@ -1,4 +1,4 @@
-from fourstep.steps.generation import estimate_generation
-from fourstep.steps.job import run_step
+from fourstep.steps.households.estimation import estimate_generation
+from fourstep.steps.jobs.job import run_step
 
 run_step(estimate_generation, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.joint import estimate_joint
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.travel.joint import estimate_joint
 
 run_step(estimate_joint, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.ownership import estimate_ownership
+from fourstep.steps.households.ownership import estimate_ownership
+from fourstep.steps.jobs.job import run_step
 
 run_step(estimate_ownership, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.forecast import forecast
-from fourstep.steps.job import run_step
+from fourstep.steps.forecast.trips import forecast
+from fourstep.steps.jobs.job import run_step
 
 run_step(forecast, globals()["snakemake"])

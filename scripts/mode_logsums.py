@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.mode import mode_logsums
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.travel.logsums import mode_logsums
 
 run_step(mode_logsums, globals()["snakemake"])

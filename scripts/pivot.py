@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.pivot import pivot
+from fourstep.steps.forecast.pivot import pivot
+from fourstep.steps.jobs.job import run_step
 
 run_step(pivot, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.batches import run_batch
-from fourstep.steps.job import run_step
+from fourstep.steps.batches.scenarios import run_batch
+from fourstep.steps.jobs.job import run_step
 
 run_step(run_batch, globals()["snakemake"])

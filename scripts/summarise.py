@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.summary import summarise
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.review.summary import summarise
 
 run_step(summarise, globals()["snakemake"])

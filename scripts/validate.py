@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.validation import validate
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.review.validation import validate
 
 run_step(validate, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.job import run_step
-from fourstep.steps.segments import weight_segments
+from fourstep.steps.households.segments import weight_segments
+from fourstep.steps.jobs.job import run_step
 
 run_step(weight_segments, globals()["snakemake"])

@@ -1,4 +1,4 @@
-from fourstep.steps.accessibility import zone_accessibility
-from fourstep.steps.job import run_step
+from fourstep.steps.jobs.job import run_step
+from fourstep.steps.travel.accessibility import zone_accessibility
 
 run_step(zone_accessibility, globals()["snakemake"])

@@ -13,8 +13,8 @@ import yaml
 
 from fourstep import InputError
 from fourstep.io.links import link
-from fourstep.steps.check import check_study
-from fourstep.steps.inline import run_inline
+from fourstep.steps.jobs.check import check_study
+from fourstep.steps.jobs.inline import run_inline
 from fourstep.study.checks import check_settings
 from fourstep.study.freshness import is_current
 from fourstep.study.plan import Plan

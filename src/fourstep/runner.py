@@ -13,10 +13,10 @@ import pandas as pd
 
 from fourstep.io.results import read_frame, write_frame
 from fourstep.locations import snakefile
-from fourstep.steps.check import Checked, check_study
-from fourstep.steps.job import ERROR
-from fourstep.steps.progress import Ticker, heartbeat
-from fourstep.steps.workflow import CHECKED, LOCKED, inside, only_run
+from fourstep.steps.jobs.check import Checked, check_study
+from fourstep.steps.jobs.job import ERROR
+from fourstep.steps.jobs.progress import Ticker, heartbeat
+from fourstep.steps.jobs.workflow import CHECKED, LOCKED, inside, only_run
 from fourstep.study.plan.reporting import REPORTS
 
 LOG = Path("results/logs/snakemake.log")
@@ -42,7 +42,7 @@ def explain(
     segment: str | None,
     out: Path | None,
 ) -> None:
-    from fourstep.steps.explain import explain_trip
+    from fourstep.steps.forecast.explain import explain_trip
 
     with inside(folder):
         table = explain_trip(scenario, purpose, origin, destination, segment)

@@ -3,7 +3,7 @@
 import re
 
 from fourstep.fitting import TABLES
-from fourstep.steps.workflow import check_before_start, finish, open_plan, study_folder
+from fourstep.steps.jobs.workflow import check_before_start, finish, open_plan, study_folder
 from fourstep.study.freshness import stamp_of
 from fourstep.study.limits import memory_of, minutes_of
 from fourstep.study.plan import SUMMARIES

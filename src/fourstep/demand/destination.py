@@ -14,7 +14,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.mode import Modes
 from fourstep.demand.pairs import Block, Region, split_constant
 from fourstep.errors import InputError
-from fourstep.expressions import Expr, call, derivative, fix, name, substitute
+from fourstep.expressions import Expr, call, derivative, fix, name, names_in, substitute
 
 
 def logsum_name(purpose: str, segment: int) -> str:
@@ -61,7 +61,7 @@ class DestinationModel(Destinations):
             [substitute(expr, {"logsum": name(logsum)}) for expr in pair]
             for logsum, pair in zip(self.logsums, attractions, strict=True)
         ]
-        self.names = set[str]().union(*(expr.names for pair in self.attractions for expr in pair))
+        self.names = names_in(expr for pair in self.attractions for expr in pair)
         if modes is not None:
             self.names = self.names.difference(self.logsums) | modes.names
 

@@ -96,7 +96,8 @@ def _exp_below(value: FloatArray, level: FloatArray, scale: float) -> FloatArray
     below = np.asarray(value - level)
     if scale != 1:
         below *= 1 / scale
-    return np.exp(below, out=below)
+    np.exp(below, out=below)
+    return below
 
 
 class SplitBlock(Protocol):

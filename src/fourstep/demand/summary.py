@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 KEYS = ["purpose", "mode", "segment"]
+ROLLED_KEYS = ["measure", *KEYS[:2]]
 DOLLARS = "dollars a day"
 AMOUNTS = ["trips", "person_miles", "vehicle_miles"]
 BENEFITS = ["benefit", "benefit_logsum", "benefit_rule_of_half", "benefit_equivalent_variation", "credit"]
@@ -58,7 +59,7 @@ def summarise(tables: Mapping[str, pd.DataFrame], by: Sequence[str]) -> pd.DataF
 def roll_up(totals: pd.DataFrame) -> pd.DataFrame:
     """Return the region's trips and miles, by purpose and mode."""
     rows = [_melted(_sum(totals, keys, AMOUNTS), keys) for keys in _subsets(KEYS[:2])]
-    return pd.concat(rows, ignore_index=True)[["measure", *KEYS[:2], "value"]]
+    return pd.concat(rows, ignore_index=True)[[*ROLLED_KEYS, "value"]]
 
 
 def _travel(totals: pd.DataFrame, by: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ A zone that straddles Census areas is cut into pieces that each lie in one area 
 The zones' household counts rule, and every other margin gives shares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -193,3 +193,10 @@ def _report(controls: Sequence[_Control], weights: FloatArray) -> pd.DataFrame:
     ]
     empty = pd.DataFrame(columns=["control", "area", "category", "given", "target", "fitted"])
     return pd.concat(frames, ignore_index=True) if frames else empty
+
+
+def misses(fit: pd.DataFrame) -> Iterator[tuple[str, int, float]]:
+    """Yield each control of a `control_fit` table, its number of areas, and its miss as a share of its targets."""
+    for label, rows in fit.dropna(subset="target").groupby("control", sort=False):
+        missed = (rows["fitted"] - rows["target"]).abs().sum()
+        yield str(label), rows["area"].nunique(), missed / (rows["target"].sum() or 1)

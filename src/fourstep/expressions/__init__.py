@@ -4,7 +4,7 @@ from fourstep.expressions.derivative import derivative
 from fourstep.expressions.evaluate import Scope
 from fourstep.expressions.parse import parse
 from fourstep.expressions.rewrite import compared_texts, fix, gaps, hoist, inline, substitute, terms, without
-from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, number, text
+from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, names_in, number, text
 
 __all__ = [
     "MISSING",
@@ -20,6 +20,7 @@ __all__ = [
     "hoist",
     "inline",
     "name",
+    "names_in",
     "number",
     "parse",
     "substitute",

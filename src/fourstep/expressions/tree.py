@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from weakref import WeakValueDictionary
@@ -104,6 +104,10 @@ def call(op: str, *operands: Expr | float) -> Expr:
     if op in ("/", "**") and args[1] is ONE:
         return args[0]
     return _node(op, tuple(args))
+
+
+def names_in(exprs: Iterable[Expr]) -> set[str]:
+    return {label for expr in exprs for label in expr.names}
 
 
 def product(*factors: Expr) -> Expr:

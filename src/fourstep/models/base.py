@@ -11,7 +11,21 @@ from pydantic import Field, PrivateAttr
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, located
 from fourstep.estimation.likelihood import Sample
-from fourstep.expressions import ZERO, Expr, Scope, call, derivative, fix, gaps, inline, name, number, substitute, terms
+from fourstep.expressions import (
+    ZERO,
+    Expr,
+    Scope,
+    call,
+    derivative,
+    fix,
+    gaps,
+    inline,
+    name,
+    names_in,
+    number,
+    substitute,
+    terms,
+)
 from fourstep.models.parameters import Parameter
 from fourstep.models.prediction import Outcomes
 from fourstep.models.requests import Diagnostics
@@ -95,7 +109,7 @@ class Model(Section):
     def used_names(self) -> set[str]:
         """Return the names that the likelihood uses, once variables are written out."""
         definitions = inline(self.definitions())
-        return set[str]().union(*(substitute(f.expr, definitions).names for _, f in self.behaviour()))
+        return names_in(substitute(f.expr, definitions) for _, f in self.behaviour())
 
     def behaviour(self) -> Iterator[tuple[str, Formula]]:
         """Yield the formulas that describe behaviour, each with its key."""
@@ -195,7 +209,7 @@ class Model(Section):
         """Return the parameters that multiply only `switches` or nothing, and the others that are linear."""
         own = self.own_parameters().keys()
         slopes = {p: [derivative(substitute(u, self.ties()), p) for u in utilities] for p in own}
-        names = {p: set[str]().union(*(s.names for s in each)) for p, each in slopes.items() if set(each) != {ZERO}}
+        names = {p: names_in(each) for p, each in slopes.items() if set(each) != {ZERO}}
         fixed = {p for p, parameter in self.own_parameters().items() if parameter.fixed is not None}
         constants = {p for p, used in names.items() if used <= switches}
         return constants, {p for p, used in names.items() if not used & (own - fixed)} - constants

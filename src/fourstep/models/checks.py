@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from fourstep.errors import Problems, located
+from fourstep.expressions import names_in
 from fourstep.models.base import Model, is_outcome
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.choices.model import ChoiceModel
@@ -51,7 +52,7 @@ def _requests(model: Model, problems: Problems) -> None:
     asked, transfer = model.diagnostics, model.transfer
     with located(model.source):
         model.ties()
-    used = set[str]().union(*(formula.expr.names for _, formula in formulas(model))) - model.declared().keys()
+    used = names_in(formula.expr for _, formula in formulas(model)) - model.declared().keys()
     problems.known(f"{model.source}, diagnostics.elasticities", "variable", asked.elasticities, used)
     for label, fixed in asked.likelihood_ratio.items():
         problems.known(f"{model.source}, diagnostics.likelihood_ratio.{label}", "free parameter", fixed, model.free)

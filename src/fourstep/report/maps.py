@@ -44,7 +44,7 @@ class Classes:
         """The classes are the same each way, about one for next to no change. Purple is more, and orange less."""
         sizes = np.abs(values)
         third = np.quantile(sizes[sizes > sizes.max() / 1000], 0.95) / 3
-        ladder = 10.0 ** np.floor(np.log10(third)) * np.array([0.5, 1, 2, 2.5, 5])
+        ladder = 10.0 ** np.floor(np.log10(third)) * np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
         steps = ladder[ladder <= third][-1] * np.array([0.2, 1, 2, 3])
         colours = _shades("PuOr", np.array([0.05, 0.16, 0.27, 0.38, 0.5, 0.63, 0.73, 0.83, 0.94]))
         return cls(np.concatenate([-steps[::-1], steps]), colours)

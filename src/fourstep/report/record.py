@@ -20,8 +20,8 @@ _AGGREGATION = {"segments": "each segment's means", "enumeration": "every kind o
 
 def blocks(results: Results) -> Iterator[Block]:
     notes = results["notes"]
-    is_early = notes["step"].str.startswith(("read_", "build_", "estimate_"))
-    of_records = is_early & notes["note"].map(lambda note: bool(_OF_RECORDS.search(note))).astype(bool)
+    reads_records = notes["step"].str.startswith(("read_", "build_", "estimate_", "time_vehicles"))
+    of_records = reads_records & notes["note"].map(lambda note: bool(_OF_RECORDS.search(note))).astype(bool)
     for title, own in (("Warnings", notes[~of_records]), ("Records dropped or filled in", notes[of_records])):
         said = sorted(own["note"].unique(), key=lambda note: "FAILED" not in note and "NOT converge" not in note)
         rest = f"These are the first {_MOST_NOTES} of {len(said):,}. The workbook has all." * (len(said) > _MOST_NOTES)

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, PositiveFloat, model_validator
 
 from fourstep.errors import located
 from fourstep.schema import Formula, Section, refuse
+from fourstep.study.batching import Jobs, Uncertainty
 from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
-from fourstep.study.policy import Aggregation, Attractions, Calibration, Jobs, Pivot, RealismTest, Uncertainty
+from fourstep.study.policy import Aggregation, Attractions, Calibration, Pivot, RealismTest
 from fourstep.study.population import Survey, Weighting
 from fourstep.study.reporting import Guidelines, Report
 from fourstep.study.supply import Network, SkimFile, TripFile, Zones

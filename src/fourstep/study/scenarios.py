@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from fourstep.errors import InputError, Problems, located, unknown
-from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
+from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, names_in, substitute
 from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, formulas, validate
 from fourstep.study.config import ByPurpose, Config, Mode
@@ -271,7 +271,7 @@ def _written_out(scenario: Scenario) -> list[Scenario]:
     *earlier, own = scenario.layers
     if own.sweep is None:
         return [scenario]
-    used = set[str]().union(*(formula.expr.names for _, formula in formulas(own)))
+    used = names_in(formula.expr for _, formula in formulas(own))
     variables = {
         *scenario.pair_names,
         *scenario.base.attributes,

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, listing, located, unknown
-from fourstep.expressions import Expr, Scope, name, parse
+from fourstep.expressions import Expr, Scope, name, names_in, parse
 from fourstep.expressions.operators import is_text
 from fourstep.table.cells import are_whole_numbers, id_key, match, to_labels, to_numbers
 
@@ -111,7 +111,7 @@ class Table:
 
     def fetch(self, *exprs: Expr, skip: Iterable[str] = ()) -> dict[str, Array]:
         """Return the columns that the expressions use: as text where compared with text, else as numbers."""
-        wanted = set[str]().union(*(expr.names for expr in exprs)).difference(skip)
+        wanted = names_in(exprs).difference(skip)
         self.require(wanted)
         used = {use for expr in exprs for use in uses(expr)}
         problems, found = Problems(), {}

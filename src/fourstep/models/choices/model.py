@@ -142,7 +142,7 @@ class ChoiceModel(ChoiceSpec):
         if found and (self.data.on_unavailable == "stop" or not usable.any()):
             raise InputError(*(f"{f} Correct them, or set `on_unavailable: drop` in {self.source}." for f in found))
         cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
-        return usable, [f"{f} Left out." for f in found]
+        return usable, [f"{f} Left out of {self.source}." for f in found]
 
     def _to_population(self, weights: FloatArray, picked: FloatArray) -> FloatArray:
         """Weight a choice-based sample by each alternative's share of the population over its share of the sample."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from fourstep.choice.gev import Nesting
-from fourstep.expressions import ONE, ZERO, Expr, call
+from fourstep.expressions import ONE, ZERO, Expr, call, names_in
 
 # Changes a tree, and is told whether the tree is a condition.
 Change = Callable[[Expr, bool], Expr]
@@ -30,7 +30,7 @@ class Choice:
 
     @property
     def names(self) -> set[str]:
-        return set[str]().union(*(expr.names for expr in self.trees))
+        return names_in(self.trees)
 
     def map(self, change: Change) -> "Choice":
         return replace(

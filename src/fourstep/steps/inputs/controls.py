@@ -10,7 +10,7 @@ from fourstep.errors import InputError, Problems, listing, located
 from fourstep.io.census import AREA, read_census
 from fourstep.io.geometry import overlap, read_polygons
 from fourstep.io.tables import read_table
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 from fourstep.study import census
 from fourstep.study.fields import Layer
 from fourstep.study.population import Control

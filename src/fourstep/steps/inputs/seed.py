@@ -6,7 +6,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.segments import classify
 from fourstep.errors import Problems
 from fourstep.steps.inputs.columns import map_columns, read_households, segment_names
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 from fourstep.table import Table
 
 

@@ -10,7 +10,7 @@ from fourstep.errors import Problems, listing, located
 from fourstep.roads.network import Network
 from fourstep.steps.inputs.matrix_files import open_matrices
 from fourstep.steps.inputs.network import Links
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 from fourstep.study.supply import Intrazonal, Skim
 
 _LIKELY_CODES = np.array([10**n - d for n in range(3, 9) for d in (1, 0.01)], np.float32)

@@ -9,7 +9,7 @@ from fourstep.demand.segments import classify
 from fourstep.errors import Problems, listing
 from fourstep.io.tables import read_table
 from fourstep.steps.inputs.columns import apply_keep, leave_out, map_columns, read_households, segment_names
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 from fourstep.study.population import Persons, Records, Survey, Trips
 from fourstep.table import Table, match
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fourstep.demand.pairs import Block
 from fourstep.steps.inputs.matrix_files import open_matrices
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 
 
 def read_trip_table(job: Job) -> None:

@@ -5,7 +5,7 @@ import shapely
 
 from fourstep.errors import InputError, listing
 from fourstep.io.geometry import read_polygons
-from fourstep.steps.job import Job
+from fourstep.steps.jobs.job import Job
 from fourstep.study.zones import read_zones as load_zones
 from fourstep.table import match
 

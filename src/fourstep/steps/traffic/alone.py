@@ -1,6 +1,6 @@
 """`fourstep assign`: one assignment, with no study around it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,29 +8,23 @@ import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
-from fourstep.arrays import Array, FloatArray
+from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, listing, unknown
 from fourstep.io.documents import read_document
 from fourstep.io.geometry import companions
-from fourstep.io.matrices import LongMatrices, is_omx, omx_zones, open_omx, square_matrix
 from fourstep.io.results import pair_writer, read_about, read_frame, write_frame
-from fourstep.io.tables import read_table
-from fourstep.io.tntp import is_tntp, read_tntp_trips
 from fourstep.schema import validate
 from fourstep.steps.inputs.network import Links
-from fourstep.steps.progress import Ticker
+from fourstep.steps.jobs.progress import Ticker
 from fourstep.steps.traffic import tables
 from fourstep.steps.traffic.assigner import ALL, Assigner, Start
+from fourstep.steps.traffic.trip_files import read_trips
 from fourstep.study.fields import Field
 from fourstep.study.study import merged
 from fourstep.study.supply import Network
 from fourstep.study.tasks import digest, hash_file
 from fourstep.study.traffic import Assignment, LinkChange, VehicleClass
-from fourstep.study.zones import MAX_ZONES
-from fourstep.table import label_of
-from fourstep.table.cells import as_ids, id_key
 
-_ENDS = [("origin", "destination"), ("o_zone_id", "d_zone_id"), ("from", "to"), ("o", "d"), ("i", "j")]
 _OPTIONAL = ("counts", "routes", "route_choices", "skims")
 
 
@@ -53,7 +47,9 @@ def assign(
     document = merged(read_document(file) if file else {}, {**flags, "network": {"file": str(network)}})
     settings, notes = validate(Settings, document, str(file or "assign")), list[str]()
     links = Links(settings.network, settings.links, notes)
-    zones, matrices = _read_trips(trips, settings, links)
+    wanted = {label for name, own in settings.classes.items() for label in own.vehicles or [name]} - {ALL}
+    declared = int(links.about.get("NUMBER OF ZONES", 0))
+    zones, matrices = read_trips(trips, wanted, settings.lookup, settings.first_zone, declared)
     settings = settings.model_copy(update={"classes": _classes(settings, links, list(matrices), trips)})
     assigner = Assigner(links, links.network(zones), zones, settings, threads)
     if (
@@ -136,46 +132,3 @@ def _classes(settings: Settings, links: Links, matrices: list[str], trips: Path)
                 + (f"{label} is in two classes" if label in matrices else unknown("table", label, matrices))
             )
     return named
-
-
-def _read_trips(path: Path, settings: Settings, links: Links) -> tuple[Array, dict[str, FloatArray]]:
-    """The zones are all that the file names, and those that a TNTP network declares."""
-    wanted = {label for name, own in settings.classes.items() for label in own.vehicles or [name]} - {ALL}
-    if is_omx(str(path)):
-        zones = _zones(omx_zones(str(path), settings.lookup, settings.first_zone), path)
-        with open_omx(str(path), zones, settings.lookup, settings.first_zone) as file:
-            found = {k: file.matrix(k)[:] for k in (wanted or file.names)}
-    else:
-        table = read_tntp_trips(path) if is_tntp(path) else read_table(path)
-        ends = next((pair for pair in _ENDS if all(map(table.find, pair))), None)
-        if ends is None and {id_key(c) for c in list(table.columns)[1:]} != {
-            id_key(z) for z in table.labels(next(iter(table.columns)))
-        }:
-            raise InputError(f"{path}: trips need the columns origin and destination, or else a square table")
-        named = [label for end in ends or list(table.columns)[:1] for label in np.unique(table.ids(end))]
-        declared = range(1, 1 + min(int(links.about.get("NUMBER OF ZONES", 0)), MAX_ZONES + 1))
-        zones = _zones([*declared, *named], path)
-        if ends is None:
-            found = {"trips": square_matrix(table, zones)}
-        else:
-            pairs, keys = LongMatrices(table, *ends, zones), {table.find(end) for end in ends}
-            columns = wanted or [c for c in table.columns if c not in keys and not c.startswith("column ")]
-            found = {
-                column: pairs.matrix(column, np.float64 if len(zones) < 1500 else np.float32) for column in columns
-            }
-    if not found:
-        raise InputError(f"{path}: there is no column of trips")
-    for label, cells in found.items():
-        for origin, destination in zones[np.argwhere((cells < 0) | np.isinf(cells))]:
-            raise InputError(f'{path}: "{label}" is negative or infinite from zone {origin} to zone {destination}')
-    return zones, {
-        label: np.nan_to_num(cells if cells.dtype.kind == "f" else cells.astype(float))
-        for label, cells in found.items()
-    }
-
-
-def _zones(named: Sequence[object], path: Path) -> Array:
-    zones = as_ids(np.array(list({id_key(label): label_of(label) for label in named}.values())))
-    if len(zones) > MAX_ZONES:
-        raise InputError(f"{path}: there are more zones than the limit of {MAX_ZONES:,}")
-    return np.sort(zones)

@@ -8,11 +8,11 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, located
 from fourstep.steps.inputs.skims import links_of
-from fourstep.steps.job import Job
-from fourstep.steps.periods import whole
-from fourstep.steps.progress import Ticker
+from fourstep.steps.jobs.job import Job
+from fourstep.steps.jobs.progress import Ticker
 from fourstep.steps.traffic import tables
 from fourstep.steps.traffic.assigner import Assigner, Start
+from fourstep.steps.traffic.periods import whole
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.traffic import Roads
 

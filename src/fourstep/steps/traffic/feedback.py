@@ -15,14 +15,15 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.pairs import large_array
 from fourstep.demand.pivot import pivot_trips
 from fourstep.errors import located
-from fourstep.steps.chain import Chain, shadow_prices, stored_prices
-from fourstep.steps.generation import Generation, stored_free
-from fourstep.steps.job import Job
-from fourstep.steps.periods import VEHICLES, Tables, vehicle_tables, whole
-from fourstep.steps.progress import Ticker
+from fourstep.steps.forecast.chain import Chain, shadow_prices, stored_prices
+from fourstep.steps.households.generation import Generation
+from fourstep.steps.households.homes import stored_free
+from fourstep.steps.jobs.job import Job
+from fourstep.steps.jobs.progress import Ticker
 from fourstep.steps.traffic import tables
 from fourstep.steps.traffic.assigner import Assigner, Loaded
 from fourstep.steps.traffic.assignment import assigner_of, roads_of, stored_start
+from fourstep.steps.traffic.periods import VEHICLES, Tables, vehicle_tables, whole
 from fourstep.study.config import CONFIG_FILE, NETWORK
 from fourstep.study.traffic import Feedback
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fourstep.errors import InputError, listing, located
-from fourstep.expressions import Expr
+from fourstep.expressions import Expr, names_in
 from fourstep.study.config import NETWORK
 from fourstep.study.fields import files_of
 from fourstep.study.scenarios import BASE, Scenario
@@ -90,7 +90,7 @@ class InputPlan:
         needs.inputs.setdefault("zones", self._base_zones)
         if scenario.layers and self._zones(scenario) != self._base_zones:
             ours, base = self._zone_table(scenario.name), self._zone_table(self.base.name)
-            for column in set[str]().union(*(expr.names for expr in exprs)):
+            for column in names_in(exprs):
                 if not (ours.find(column) and base.find(column)) or (ours.labels(column) != base.labels(column)).any():
                     needs.inputs["zones"] = self._zones(scenario)
 

@@ -179,4 +179,9 @@ roads:
       auto_time: {of: time, periods: {am: 0.56}}
       toll: {of: toll, periods: {am: 0.56}}
 
+realism:
+  fare:
+    scale: transit_fare
+    expect: [{mode: transit, between: [-0.9, -0.2]}]
+
 scenarios: config/scenarios.yaml

@@ -1,0 +1,1 @@
+"""Many scenarios or draws in one job."""

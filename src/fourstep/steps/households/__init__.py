@@ -1,0 +1,1 @@
+"""Who lives where, and how often they travel."""

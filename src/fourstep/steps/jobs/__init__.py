@@ -1,0 +1,1 @@
+"""What every step runs in: its job, its progress, and the ways to start one."""

@@ -1,0 +1,36 @@
+"""A few lines on what a study's files hold."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from fourstep.demand.weighting import misses
+from fourstep.io.results import read_about, read_frame
+from fourstep.study.study import Study
+
+
+def data_profile(study: Study, ready: Mapping[str, str]) -> Iterator[str]:
+    def frame(name: str) -> pd.DataFrame:
+        return read_frame(ready[f"results/{name}.parquet"])
+
+    def kept(name: str, what: str) -> str:
+        about = read_about(ready[f"results/inputs/{name}.parquet"])
+        return f"{about['source']}: kept {len(frame(f'inputs/{name}')):,} of {about['listed']:,} {what}"
+
+    def tally(labels: "pd.Series[str]") -> str:
+        return ", ".join(f"{label or 'none'} {count:,}" for label, count in labels.value_counts().items())
+
+    segments = frame("scenarios/base/segments")
+    yield (
+        f"{study.config.zones.file}: {segments['zone'].nunique():,} zones, with {segments['households'].sum():,.0f} "
+        f"households in {segments['segment'].nunique()} segments"
+    )
+    if (survey := study.config.survey) is not None:
+        trips = frame("inputs/trips")
+        yield kept("households", "households")
+        yield from [kept("persons", "persons")] if survey.persons else []
+        yield f"{kept('trips', 'trips')}. Purposes: {tally(trips['purpose'])}. Modes: {tally(trips['mode'])}"
+    if study.config.weighting.seed is not None:
+        yield kept("seed", "seed households")
+    for label, areas, miss in misses(frame("scenarios/base/control_fit")):
+        yield f"control {label}: {areas:,} areas, met to within {miss:.2%}"

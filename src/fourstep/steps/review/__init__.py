@@ -1,0 +1,1 @@
+"""What is made of the finished forecasts: summaries, validation and the report."""
