@@ -10,7 +10,7 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-# Southeast Florida, killed runs, and installs from a wheel and from git.
+# Southeast Florida, the tutorial, killed runs, and installs from a wheel and from git.
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
 
@@ -18,7 +18,7 @@ test-slow: .venv/installed-dev
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
 
-# About half an hour. Peers and studies go to .bench/.
+# About 40 minutes. Peers and studies go to .bench/.
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py

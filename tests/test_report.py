@@ -111,14 +111,14 @@ def test_a_zone_has_the_colour_that_the_legend_gives_its_value():
     """One zone is in two parts, and the values come in another order than the shapes."""
     boxes = [shapely.box(x, 0, x + 1, 1) for x in range(5)]
     shapes = gpd.GeoSeries([boxes[0] | boxes[2], boxes[1], boxes[3], boxes[4]], index=["c", "a", "d", "b"])
-    values = pd.Series({"a": -9.0, "b": 0, "c": 9, "d": np.nan})
+    values = pd.Series({"a": -9.5, "b": 0, "c": 9.5, "d": np.nan})
     figure = Atlas(shapes).zones("", "", values, True, "empty")
     picture = Image.open(io.BytesIO(base64.b64decode(figure.source.split(",")[1])))
     legend = np.array([ImageColor.getrgb(colour) for colour, _ in figure.legend])
     seen = (picture.getpixel((picture.width * (x + 0.5) / 5, picture.height * 0.4)) for x in range(5))
     labels = [figure.legend[np.abs(legend - colour).sum(axis=1).argmin()][1] for colour in seen]
     labels = [label.replace("\N{MINUS SIGN}", "-") for label in labels]
-    assert labels == ["7.5 or more", "under -7.5", "7.5 or more", "empty", "-0.5 to 0.5"]
+    assert labels == ["9 or more", "under -9", "9 or more", "empty", "-0.6 to 0.6"]
 
 
 @pytest.mark.parametrize(

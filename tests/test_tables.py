@@ -6,10 +6,12 @@ import zipfile
 
 import h5py
 import numpy as np
+import openmatrix
 import pandas as pd
 import pytest
 
 from fourstep import InputError
+from fourstep.cli import main
 from fourstep.io.documents import read_document
 from fourstep.io.matrices import open_omx
 from fourstep.io.results import pair_writer, read_about, replacing, write_frame
@@ -131,3 +133,16 @@ def test_a_result_from_a_later_format_is_refused(tmp_path):
         write_frame(partial, pd.DataFrame({"x": [1]}), {"format_version": 99})
     with pytest.raises(InputError, match="a later fourstep"):
         read_about(tmp_path / "later.parquet")
+
+
+def test_describe_gives_codes_ranges_zeros_and_blanks(tmp_path, capsys):
+    rows = [f"{10 - i % 2 * 8},{i / 2 if i != 3 else ''},0{900 + i}" for i in range(20)]
+    (table := tmp_path / "t.csv").write_text("\n".join(["mode,miles,tract", *rows]))
+    with openmatrix.open_file(skims := tmp_path / "s.omx", "w") as omx:
+        omx["TIME"] = np.array([[0, 2.1], [np.nan, 7]], np.float32)
+        omx.create_mapping("taz", [12, 5])
+    assert main(["describe", str(table), str(skims)]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:3] == [f"{table}: 20 rows", "  mode: 2 (10), 10 (10)", "  miles: 0 to 9.5, 1 zero, 1 blank"]
+    assert lines[3].startswith("  tract: 20 labels: 0900, 0901")
+    assert lines[4:] == [f"{skims}: 2 zones", "  lookup taz: 12, 5", "  TIME: 0 to 7, 1 zero, 1 blank"]

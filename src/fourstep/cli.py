@@ -9,6 +9,8 @@ from pathlib import Path
 from fourstep.errors import InputError
 from fourstep.version import __version__
 
+_SHEET = "the sheet of a workbook, or the member of a zip file"
+
 
 def _init(args: argparse.Namespace) -> int:
     from fourstep.examples import write_example
@@ -16,6 +18,14 @@ def _init(args: argparse.Namespace) -> int:
     parts = write_example(args.example, args.folder)
     hint = f" Run it with: fourstep run {args.folder}" if "config" in parts else ""
     print(f"Wrote {', '.join(parts)} to {args.folder}.{hint}")
+    return 0
+
+
+def _describe(args: argparse.Namespace) -> int:
+    from fourstep.io.describe import describe
+
+    for file in args.files:
+        print(*describe(file, args.sheet), sep="\n")
     return 0
 
 
@@ -106,10 +116,17 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"fourstep {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    init = commands.add_parser("init", help="write an example: a study, or tables for `fit` and `predict`")
-    init.add_argument("example", choices=["demo", "florida", "commuters", "baltimore"])
+    init = commands.add_parser(
+        "init", help="write an example: a study, the tutorial's files, or tables for `fit` and `predict`"
+    )
+    init.add_argument("example", choices=["demo", "florida", "tutorial", "commuters", "baltimore"])
     init.add_argument("folder", type=Path, metavar="DIR")
     init.set_defaults(command=_init)
+
+    describe = commands.add_parser("describe", help="list the columns or matrices of files, and what they hold")
+    describe.add_argument("files", nargs="+", metavar="FILE")
+    describe.add_argument("--sheet", help=_SHEET)
+    describe.set_defaults(command=_describe)
 
     check = commands.add_parser("check", help="list every problem in a study")
     check.add_argument("folder", type=Path, metavar="DIR")
@@ -125,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
     for single, command in ((fit, _fit), (predict, _predict)):
         single.add_argument("spec", type=Path, metavar="SPEC", help="a model file")
         single.add_argument("--data", type=Path, required=True, metavar="TABLE")
-        single.add_argument("--sheet", help="the sheet of a workbook, or the member of a zip file")
+        single.add_argument("--sheet", help=_SHEET)
         single.add_argument("--out", type=Path, required=True, metavar="DIR")
         single.set_defaults(command=command)
     predict.add_argument(

@@ -137,9 +137,12 @@ def split_constant(expr: Expr) -> tuple[Expr, float]:
     return (expr - first.value, first.value) if first.is_number and np.isfinite(first.value) else (expr, 0.0)
 
 
+IN_MEMORY = 1 << 30  # bytes
+
+
 def large_array(*shape: int) -> FloatArray:
     """Return float32 zeros, in a temporary file if they would crowd memory."""
-    if np.prod(shape) < 1 << 28:
+    if 4 * np.prod(shape) < IN_MEMORY:
         return np.zeros(shape, np.float32)
     with TemporaryFile() as file:
         return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))

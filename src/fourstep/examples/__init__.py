@@ -48,6 +48,10 @@ def _draft(example: str, folder: Path) -> None:
         from fourstep.examples.commuters import write_commuters
 
         write_commuters(folder)
+    elif example == "tutorial":
+        from fourstep.examples.tutorial import write_tutorial
+
+        write_tutorial(folder)
     elif example == "baltimore":
         shutil.copytree(Path(__file__).with_name(example), folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
     else:

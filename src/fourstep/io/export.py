@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from fourstep.arrays import Array
 from fourstep.errors import InputError
+from fourstep.io.matrices import start_omx
 from fourstep.io.results import StoredMatrix, read_about, replacing
 from fourstep.io.text import require_file
 from fourstep.io.workbook import open_workbook, sheet_value
@@ -62,12 +63,7 @@ def _omx(files: Files, out: Path) -> str:
     zones = _zones(next(iter(files.values())))
     size, step = len(zones), max(1, (1 << 20) // len(zones))
     with h5py.File(out, "w") as omx:
-        omx.attrs["OMX_VERSION"], omx.attrs["SHAPE"] = np.bytes_("0.2"), np.array([size, size], np.int32)
-        is_small = zones.dtype.kind == "i" and np.abs(zones).max() < 2**31
-        omx["lookup/zone"] = (
-            np.char.encode(zones, "utf-8") if zones.dtype.kind == "U" else zones.astype("i4" if is_small else "i8")
-        )
-        data = omx.create_group("data")
+        data = start_omx(omx, zones)
         for label, file in files.items():
             if not np.array_equal(_zones(file), zones):
                 raise InputError(f"{file}: its zones are not those of the other files")

@@ -157,3 +157,13 @@ def square_matrix(table: Table, zones: Array) -> FloatArray:
     rows = table.take(zone_order(table.labels(first), zones, f"{table.source}, first column"))
     across = zone_order(headers, zones, f"{table.source}, header")
     return np.stack([rows.numbers(headers[i]).astype(np.float32) for i in across], axis=1)
+
+
+def start_omx(omx: Any, zones: Array) -> Any:
+    """Make an empty HDF5 file an OMX file of these zones. Return the group that takes its matrices."""
+    omx.attrs["OMX_VERSION"], omx.attrs["SHAPE"] = np.bytes_("0.2"), np.full(2, len(zones), np.int32)
+    if zones.dtype.kind == "U":
+        omx["lookup/zone"] = np.char.encode(zones, "utf-8")
+    else:
+        omx["lookup/zone"] = zones.astype("i4" if np.abs(zones).max() < 2**31 else "i8")
+    return omx.create_group("data")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from fourstep.demand.pairs import IN_MEMORY
 from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.freshness import is_current
 from fourstep.study.plan import Plan
@@ -18,7 +19,6 @@ from fourstep.study.tasks import Task
 MAX_SEGMENTS = 1_000
 _OF_JOBS = ("run_batch", "run_draws")
 _AT_REST = 0.9e9  # the interpreter, its libraries and the compiler
-_IN_MEMORY = 1 << 30  # a larger array goes to a temporary file
 
 
 def segment_count(config: Config) -> int:
@@ -48,7 +48,7 @@ def memory_of(plan: Plan, rule: str) -> float:
     config, matrix = plan.config, 4.0 * plan.zone_count**2
     segments, held = segment_count(config), _matrices(config, rule)[0] * matrix
     if config.attractions and rule in ("forecast", "calibrate", "feed_back", "test_realism", "compare_aggregation"):
-        held += min(segments * matrix, _IN_MEMORY)
+        held += min(segments * matrix, IN_MEMORY)
     if rule in ("estimate_destination", "estimate_joint"):  # some thousands of origins, and a few variables each
         held += (
             8.0

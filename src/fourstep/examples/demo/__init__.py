@@ -2,3 +2,5 @@
 
 It shares no code with the models that are estimated on it, so their recovery of the truth is a real test.
 """
+
+SEED = 1979

@@ -1,22 +1,17 @@
 """Write the demo's input files: python -m fourstep.examples.demo FOLDER."""
 
-import json
 import sys
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray
+from fourstep.examples.demo import SEED
 from fourstep.examples.demo.behaviour import TRUTH
+from fourstep.examples.demo.layers import degrees, write_boxes, write_layer
 from fourstep.examples.demo.people import census, make_households, tract_names
 from fourstep.examples.demo.region import TRACT_X_EDGES, TRACT_Y_EDGES, X_EDGES, Y_EDGES, boxes, make_region
 from fourstep.examples.demo.survey import make_survey
-
-SEED = 1979
-MILES_PER_DEGREE = 69.0
 
 
 def write_demo(folder: Path, seed: int = SEED) -> None:
@@ -41,31 +36,13 @@ def write_demo(folder: Path, seed: int = SEED) -> None:
     for label, table in tables.items():
         table.to_csv(folder / f"{label}.csv", index=False, lineterminator="\n")
     cells = boxes(X_EDGES, Y_EDGES)
-    _write_boxes(folder / "zones.geojson", "taz", taz.tolist(), cells)
-    _write_boxes(folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES))
+    write_boxes(folder / "zones.geojson", "taz", taz.tolist(), cells)
+    write_boxes(folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES))
     crossings = (cells[:, :2] + cells[:, 2:]) / 2
     places = np.vstack([crossings + (cells[:, 2:] - cells[:, :2]) / 5, crossings])  # centroids first
-    nodes, ends = dict(zip([*taz, *(10_000 + taz)], _degrees(places), strict=True)), region.links[["a", "b"]]
+    nodes, ends = dict(zip([*taz, *(10_000 + taz)], degrees(places), strict=True)), region.links[["a", "b"]]
     lines = [({"a": a, "b": b}, "LineString", [nodes[a], nodes[b]]) for a, b in ends.to_numpy().tolist()]
-    _write_layer(folder / "links.geojson", lines)
-
-
-def _degrees(miles: FloatArray) -> Any:
-    """The region lies in the open Atlantic, on the equator, where nobody can mistake it for a real one."""
-    return np.round(miles / MILES_PER_DEGREE - [21, 0], 5).tolist()
-
-
-def _write_boxes(path: Path, key: str, ids: list[object], cells: FloatArray) -> None:
-    rings = _degrees(cells[:, [[0, 1], [2, 1], [2, 3], [0, 3], [0, 1]]])
-    _write_layer(path, [({key: label}, "Polygon", [ring]) for label, ring in zip(ids, rings, strict=True)])
-
-
-def _write_layer(path: Path, shapes: Sequence[tuple[object, str, object]]) -> None:
-    features = (
-        json.dumps({"type": "Feature", "properties": properties, "geometry": {"type": kind, "coordinates": points}})
-        for properties, kind, points in shapes
-    )
-    path.write_text('{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n")
+    write_layer(folder / "links.geojson", lines)
 
 
 if __name__ == "__main__":
