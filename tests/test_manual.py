@@ -117,7 +117,7 @@ def test_every_key_is_in_the_manual(kind):
         for part in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
             yield from keys(part)
 
-    code = " ".join(part for text in PAGES.values() for part in re.findall(r"```.*?```|`[^`]+`", text, re.S))
+    code = " ".join(part for text in PAGES.values() for part in re.findall(r"```.*?```|`[^`\n]+`", text, re.S))
     assert not set(keys(json_schema(kind))) - set(re.findall(r"\w+", code))
 
 
