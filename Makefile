@@ -8,9 +8,9 @@ run: .venv/installed
 	$(BIN)/fourstep run .
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2
 
-# Southeast Florida, the tutorial, killed runs, and installs from a wheel and from git.
+# Southeast Florida and Corvallis, whole runs through Snakemake, killed runs, and installs from a wheel and from git.
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
 

@@ -61,6 +61,14 @@ def finished(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def reported(finished, tmp_path_factory):
+    """Likewise, with its report."""
+    folder = finished.copy(tmp_path_factory.mktemp("reported") / "demo")
+    assert folder.run(report=True) == ["write report"]
+    return folder
+
+
 @pytest.fixture
 def whole(finished, tmp_path):
     """A copy of the finished demo, to edit and run again."""

@@ -156,6 +156,7 @@ def corvallis(folder, data):
     return Folder(folder)
 
 
+@pytest.mark.slow
 def test_corvallis_is_weighted_to_its_zones_and_tracts(data, tmp_path):
     study = corvallis(tmp_path, data)
     study.run()

@@ -50,7 +50,7 @@ EDITS = [
     (MODE, "distance < 4", "distance < 0.5", '"walk" was chosen where it is unavailable'),
     (MODE, "b_wait * transit_wait", "b_wait * log(toll)", '"b_wait * log(toll)" is blank or not finite'),
     (MODE, "b_wait * transit_wait", "b_wait", "asc_transit are not identified"),
-    (MODE, "sensitivity: {cost: b_cost, time: b_time}", "", "Roy's identity needs `sensitivity"),
+    (MODE, "sensitivity: {cost: b_cost, time: b_time, wait: b_wait}", "", "Roy's identity needs `sensitivity"),
     (DESTINATION, "d.other_jobs: 0", "d.other_jobz: 0", 'unknown name "d.other_jobz"'),
     (DESTINATION, "family: destination", "family: destination\navailable: distance < 5", "a zone that is unavailable"),
     (SCENARIOS, "transit_fare: transit_fare", "transit_far: transit_fare", 'Did you mean "transit_fare"?'),

@@ -1,5 +1,7 @@
 """The checks that the report flags, against plain sums over the user's files and the result tables."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -25,7 +27,7 @@ def test_the_trip_rate_and_the_count_distribution_are_the_surveys(finished, work
     shares = finished.result("count_shares").query("purpose == 'hbw'").set_index("trips")
     np.testing.assert_allclose(shares["survey"][[0, 1, 2, 3]], [1 - made.sum(), *made[[1, 2, 3]]])
     ratio = shares[["survey", "model"]].min(axis=1).sum() / shares[["survey", "model"]].max(axis=1).sum()
-    assert check(finished, "Count distribution", "hbw")["value"] == pytest.approx(ratio)
+    assert check(finished, "Trip count distribution", "hbw")["value"] == pytest.approx(ratio)
 
 
 def test_district_flows_run_from_home_to_work(finished, work_trips):
@@ -68,6 +70,25 @@ def test_what_was_calibrated_or_imposed_is_said_to_prove_nothing(study):
     assert verdicts["In-vehicle time", "hbw"] == "imposed"
     assert verdicts["Fare elasticity"].tolist() == ["not checked"]
     assert study.sheet("Coefficients").query("Parameter == 'b_time'")["Constraint"].iloc[0] == "fixed"
+
+
+def test_trips_that_fall_with_accessibility_and_rates_that_miss_by_class_are_flagged(study):
+    assert (
+        study.result("guidelines").query("topic in ('Effect of accessibility', 'Trip rate by class')")["passed"].all()
+    )
+    study.scenarios()
+    with study.settings("config/models/hbw_trips.yaml") as model:
+        model["parameters"] |= {"b_accessibility": {"fixed": -0.2}, "b_workers": {"fixed": 0}}
+    study.run(report=True)
+    assert check(study, "Effect of accessibility", "hbw")["value"] < 0
+    rates = study.result("trip_rates").query("purpose == 'hbw'")
+    misses = [
+        np.average(abs(own["model"] - own["survey"]), weights=own["households"])
+        / np.average(own["survey"], weights=own["households"])
+        for _, own in rates.groupby("dimension")
+    ]
+    assert check(study, "Trip rate by class", "hbw")["value"] == pytest.approx(max(misses))
+    assert re.search("The base misses .*trip rate by class.*effect of accessibility", study.page())
 
 
 def test_a_limit_is_a_setting_that_reruns_no_forecast(study):

@@ -82,7 +82,7 @@ def test_the_commands_run(page, made, tmp_path, monkeypatch, request):
 )
 def test_an_example_of_settings_is_valid_in_its_place(page, text, tmp_path, monkeypatch):
     example, demo = yaml.safe_load(text), yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    if page == "inputs":
+    if page == "inputs" and "weighting" not in example:
         place = ["weighting", "controls"] if "table:" in text else ["survey", "households", "columns"]
     else:
         place = ["roads"] * ("feedback" in example)

@@ -68,7 +68,7 @@ def small(study):
     return study
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_after_random_edits_a_rerun_equals_a_clean_run(small, tmp_path, seed):
     rng = random.Random(seed)
     for _ in range(3):

@@ -14,59 +14,51 @@ from PIL import Image, ImageColor
 
 from fourstep.report.blocks import CENTS, GENERAL, PERCENT, WHOLE
 from fourstep.report.maps import Atlas
-
-pytestmark = pytest.mark.xdist_group("report")
-
-
-@pytest.fixture(scope="module")
-def demo(finished, tmp_path_factory):
-    folder = finished.copy(tmp_path_factory.mktemp("report") / "demo")
-    assert folder.run(report=True) == ["write report"]
-    return folder
+from fourstep.report.ranges import fitted_response
 
 
 def sections(study):
     return re.findall(r'<section id="(\w+)"', study.page())
 
 
-def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(demo, browse):
-    tab = browse(demo)
-    assert sections(demo) == ["answer", "maps", "equity", "validation", "models", "record"]
+def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(reported, browse):
+    tab = browse(reported)
+    assert sections(reported) == ["answer", "maps", "equity", "validation", "models", "record"]
     card = tab.locator(".card").first
     assert card.bounding_box()["y"] + card.bounding_box()["height"] < tab.viewport_size["height"]
     said = card.inner_text().replace("\N{MINUS SIGN}", "-")
     for measure in ("trips", "vehicle_miles"):
-        assert f"{demo.total('fare_cut', measure) / demo.total('base', measure) - 1:+.2%}" in said
-    assert f"to {demo.total('fare_cut', 'share', mode='transit'):.1%}" in said
-    assert f"+${demo.total('fare_cut', 'benefit'):,.0f}" in said
+        assert f"{reported.total('fare_cut', measure) / reported.total('base', measure) - 1:+.2%}" in said
+    assert f"to {reported.total('fare_cut', 'share', mode='transit'):.1%}" in said
+    assert f"+${reported.total('fare_cut', 'benefit'):,.0f}" in said
     maps = {"Accessibility, hbw", "Traffic, am", "Change in trips", "Benefit per household", "Change in traffic, am"}
     assert maps <= set(tab.locator("#maps figcaption").all_inner_texts())
     assert 'imputed "income"' in tab.locator("#record").inner_text()
 
 
-def test_it_fits_a_phone_and_unfolds_its_tables_for_print(demo, browse):
-    tab = browse(demo)
+def test_it_fits_a_phone_and_unfolds_its_tables_for_print(reported, browse):
+    tab = browse(reported)
     tab.set_viewport_size({"width": 390, "height": 800})
-    assert browse(demo).locator("details:not([open])").count() > 3
+    assert browse(reported).locator("details:not([open])").count() > 3
     assert 5 < len(re.findall(rb"/Type /Page\b", tab.pdf())) < 30
     assert tab.locator("details:not([open])").count() == 0
 
 
-def test_the_workbook_has_the_results_as_numbers(demo):
-    totals, shares = (demo.sheet(name).set_index("Scenario") for name in ("Totals", "Mode shares"))
-    for scenario in demo.result("summary")["scenario"].unique():
+def test_the_workbook_has_the_results_as_numbers(reported):
+    totals, shares = (reported.sheet(name).set_index("Scenario") for name in ("Totals", "Mode shares"))
+    for scenario in reported.result("summary")["scenario"].unique():
         for column, measure in {"Trips": "trips", "Vehicle-miles": "vehicle_miles", "Benefit": "benefit"}.items():
-            assert totals.loc[scenario, column] == pytest.approx(demo.total(scenario, measure))
-        assert shares.loc[scenario, "walk"] == pytest.approx(demo.total(scenario, "share", mode="walk"))
-    found = demo.sheet("Coefficients").query("Model == 'hbw_mode'").set_index("Parameter")["Value"]
-    assert found.to_dict() == pytest.approx(demo.coefficients("hbw_mode"))
+            assert totals.loc[scenario, column] == pytest.approx(reported.total(scenario, measure))
+        assert shares.loc[scenario, "walk"] == pytest.approx(reported.total(scenario, "share", mode="walk"))
+    found = reported.sheet("Coefficients").query("Model == 'hbw_mode'").set_index("Parameter")["Value"]
+    assert found.to_dict() == pytest.approx(reported.coefficients("hbw_mode"))
 
 
-def test_the_gains_of_each_dimensions_classes_add_up_to_the_benefit(demo):
-    rows = demo.sheet("Who gains").query("Scenario == 'fare_cut'")
+def test_the_gains_of_each_dimensions_classes_add_up_to_the_benefit(reported):
+    rows = reported.sheet("Who gains").query("Scenario == 'fare_cut'")
     sums = rows.eval("Households * Mean").groupby(rows["Group"].str.split(":").str[0]).sum()
     assert sums.to_dict() == pytest.approx(
-        dict.fromkeys(["all households", "cars", "income"], demo.total("fare_cut", "benefit"))
+        dict.fromkeys(["all households", "cars", "income"], reported.total("fare_cut", "benefit"))
     )
 
 
@@ -105,6 +97,14 @@ def test_sweeps_intervals_and_batched_scenarios_are_shown_and_a_failure_is_named
     assert runs.loc[0, "Benefit"] == pytest.approx(study.total("free", "benefit"))
     row = study.sheet("Intervals").query("Scenario == 'free' and Measure == 'Benefit'").iloc[0]
     assert row["Low"] < row["Forecast"] == pytest.approx(runs.loc[0, "Benefit"])
+
+
+def test_a_response_curve_is_not_confounded_by_the_other_factors():
+    f, c = np.random.default_rng(0).uniform(0, 2, (2, 10))
+    factors = pd.DataFrame({"f": f, "c": c})
+    along, fitted = fitted_response(factors, "f", pd.Series(f**2 + f * c - 50 * c))
+    assert fitted == pytest.approx(along**2 + along * c.mean() - 50 * c.mean())
+    assert fitted_response(factors.assign(c=2 * f), "f", pd.Series(f)) is None
 
 
 def test_a_zone_has_the_colour_that_the_legend_gives_its_value():

@@ -127,3 +127,26 @@ def test_a_result_shared_with_a_scenario_that_then_changes_is_made_anew(study):
     study.scenarios(first={"set": {"toll": "0"}}, second={"set": {"toll": "5"}})
     study.run()
     assert study.total("second", "trips") == before < study.total("first", "trips")
+
+
+def test_more_households_keep_the_mean_of_a_total_that_has_per_and_else_get_a_note(study):
+    census = study.input("census_zones")[["taz", "population"]]
+    study.save("zones", study.input("zones").merge(census, how="left").fillna(0))
+    total = {"of": "persons", "count": "population", "per": "households"}
+    study.configure(weighting={"controls": {"persons": {"total": total}}})
+    more = {"households": "households * 1.1"}
+    study.scenarios(more={"set": more}, both={"set": more | {"population": "population * 1.2"}})
+
+    def growth(scenario):
+        people = study.result(f"scenarios/{scenario}/segments").eval("households * persons").sum()
+        return people / census["population"].sum()
+
+    study.run()
+    assert [growth("base"), growth("more"), growth("both")] == pytest.approx([1, 1.1, 1.2], rel=1e-4)
+    assert "`per`" not in study.notes()
+    del total["per"]
+    study.configure(weighting={"controls": {"persons": {"total": total}}})
+    study.run()
+    assert growth("more") == pytest.approx(1, rel=1e-4)
+    assert "more: it changes the households but not the total of the control persons" in study.notes()
+    assert "both: it changes" not in study.notes()

@@ -136,3 +136,31 @@ def test_a_zone_cut_off_from_the_roads_strands_its_trips_and_says_so(study):
     )
     assert "no road leads to or from zone 101" in study.notes()
     assert "hbw trips a day are stranded" in study.notes()
+
+
+def test_a_zones_label_can_come_from_another_file_such_as_an_omx_lookup(study):
+    zones, before = study.input("zones"), study.result("summary_by_district")
+    with h5py.File(study.path / "resources/areas.omx", "w") as omx:
+        omx["data/time"] = np.ones((len(zones), len(zones)))
+        omx["lookup/id"], omx["lookup/area"] = zones["taz"][::-1], zones["district"][::-1].to_numpy("S")
+    study.save("zones", zones.drop(columns="district"))
+    with study.settings() as config:
+        config["zones"]["join"] = [{"file": "resources/areas.omx", "zone": "id", "labels": {"district": "area"}}]
+    study.run()
+    pd.testing.assert_frame_equal(study.result("summary_by_district"), before)
+    study.save("areas", pd.DataFrame({"id": [*zones["taz"], 101], "area": [*zones["district"], "moon"]}))
+    study.replace("config/config.yaml", "areas.omx", "areas.csv")
+    assert '"area" differs between the rows of one zone' in study.problems()
+
+
+def test_a_survey_of_tours_gets_a_note(study):
+    with study.settings() as config:
+        config["survey"]["trips"] |= {
+            "keep": 'o_activity == "home"',
+            "origin": "home_zone",
+            "from_home": 1,
+            "to_home": 0,
+        }
+        config["purposes"]["hbo"]["when"] = 'd_activity != "shop"'
+        config["purposes"]["nhb"]["home_based"] = True
+    assert any("every trip leaves home and none returns" in note for note in study.check())

@@ -198,7 +198,7 @@ def test_tables_go_to_csv_and_xlsx(finished, tmp_path, capsys):
         )
         == 0
     )
-    sheets = pd.read_excel(tmp_path / "s.xlsx", None)
+    sheets = pd.read_excel(tmp_path / "s.xlsx", None, engine="openpyxl")
     for found in (pd.read_csv(tmp_path / "s.csv"), sheets["summary"]):
         pd.testing.assert_frame_equal(found, finished.result("summary"))
     assert sheets["inputs_geometry"]["geometry"][0].startswith("POLYGON")

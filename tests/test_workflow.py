@@ -1,6 +1,5 @@
 """The real command line, through Snakemake."""
 
-import json
 import os
 import re
 import shutil
@@ -11,8 +10,6 @@ import pandas as pd
 import pytest
 from studies import Folder, fourstep
 
-pytestmark = pytest.mark.xdist_group("snakemake")
-
 
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):
@@ -22,9 +19,8 @@ def first_run(tmp_path_factory):
 
 
 @pytest.fixture
-def ran(first_run, tmp_path):
-    shutil.copytree(first_run[0].path, tmp_path / "moved", symlinks=True)
-    return Folder(tmp_path / "moved")
+def ran(reported, tmp_path):
+    return reported.copy(tmp_path / "moved")
 
 
 def jobs(result):
@@ -32,6 +28,7 @@ def jobs(result):
     return sorted(line for line in result.stdout.split("\n\n")[0].splitlines() if not line.startswith(" "))
 
 
+@pytest.mark.slow
 def test_the_demo_runs_and_a_second_run_does_nothing(first_run, finished):
     folder, result = first_run
     assert "forecast growth" in jobs(result)
@@ -47,6 +44,7 @@ def test_plain_snakemake_makes_what_is_missing_and_ignores_a_file_that_was_only_
     assert jobs(result) == ["summarise", "write report"]
 
 
+@pytest.mark.slow
 def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_records(ran):
     shutil.rmtree(ran.path / ".snakemake")
     ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "auto_cost * 2")
@@ -109,6 +107,7 @@ def test_init_overwrites_nothing_and_run_needs_a_study(ran, tmp_path):
     assert "is not a study" in nowhere.stdout
 
 
+@pytest.mark.slow
 def test_a_run_ends_with_the_results_and_the_reports_path(first_run):
     folder, result = first_run
     row = next(line for line in result.stdout.splitlines() if line.startswith("fare_cut "))
@@ -138,11 +137,11 @@ def test_snakemakes_own_report_holds_ours(ran):
 
 
 def test_the_linter_asks_only_for_conda(ran):
-    found = json.loads(ran.snakemake("--lint", "json").stdout)
-    titles = {lint["title"] for kind in found.values() for item in kind for lint in item["lints"]}
+    titles = set(re.findall(r"^ +\* (.*):$", ran.snakemake("--lint").stderr, re.M))
     assert titles == {"Specify a conda environment or container for each rule."}
 
 
+@pytest.mark.slow
 def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
     outer, manual = Folder(tmp_path), (Path(__file__).parents[1] / "docs/snakemake.md").read_text()
     (tmp_path / "Snakefile").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])

@@ -55,7 +55,7 @@ def explain(
     )
     shown = shown.set_index(list(table.columns[:4])).rename_axis([None] * 4)
     with pd.option_context("display.max_colwidth", 70):
-        print(shown.to_string(na_rep="", float_format="{:.4f}".format))
+        print(shown.to_string(na_rep="", float_format="{:z.4f}".format))
 
 
 def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
@@ -133,6 +133,8 @@ def _failure(account: str, folder: Path) -> str:
 
 def _headlines() -> str:
     summary = read_frame(SUMMARY)
+    is_swept = summary["scenario"].isin(read_frame(SUMMARY.with_name("sweeps.parquet"))["scenario"])
+    runs, summary = summary.loc[is_swept, "scenario"].nunique(), summary[~is_swept]
     overall = summary[summary["purpose"].isna() & summary["segment"].isna()]
     totals = overall[
         overall["mode"].isna() & overall["measure"].isin(["households", "trips", "vehicle_miles", "benefit"])
@@ -145,7 +147,8 @@ def _headlines() -> str:
     frame = pd.DataFrame(cells, columns=["scenario", "column", "text"])
     table = frame.pivot_table("text", "scenario", "column", aggfunc="first", sort=False)
     table = table.rename(columns={"vehicle_miles": "vehicle-miles", "benefit": "benefit, $"})
-    return table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
+    text = table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
+    return text + f"\nRuns of sweeps, which the report draws: {runs:,}" * bool(runs)
 
 
 def _verdict() -> str:

@@ -6,9 +6,9 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import listing
-from fourstep.io.matrices import is_omx, open_omx
+from fourstep.io.matrices import is_omx, omx_lookups, open_omx
 from fourstep.io.tables import read_table
-from fourstep.table import Table, label_of
+from fourstep.table import Table
 
 _MOST_CODES = 12
 
@@ -27,8 +27,7 @@ def _matrices(path: str) -> Iterator[str]:
     with open_omx(path, np.zeros(0), first_zone=1) as omx:
         zones, names = np.array(omx.listed), omx.names
         yield f"{path}: {omx.size:,} zones"
-        for label, ids in omx.file.get("lookup", {}).items():
-            yield f"  lookup {label}: {listing(map(label_of, np.ravel(ids[()]).tolist()))}"
+    yield from (f"  lookup {label}: {listing(cells)}" for label, cells in omx_lookups(path).items())
     with open_omx(path, zones, first_zone=1) as omx:
         yield from (f"  {label}: {_spread(omx.matrix(label)[:])}" for label in names)
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from fourstep.arrays import Array
 from fourstep.errors import InputError
 from fourstep.io.matrices import start_omx
-from fourstep.io.results import StoredMatrix, read_about, replacing
+from fourstep.io.results import StoredMatrix, read_about, read_frame, replacing
 from fourstep.io.text import require_file
 from fourstep.io.workbook import open_workbook, sheet_value
 
@@ -137,8 +137,14 @@ def _gpkg(files: Files, out: Path) -> str:
     import geopandas as gpd
 
     for label, file in files.items():
-        if "geometry" not in pq.read_schema(file).names:
-            raise InputError(f"{file}: it has no geometry. Export it to .csv or .xlsx.")
+        names = pq.read_schema(file).names
+        shapes = [folder / "inputs/geometry.parquet" for folder in Path(os.path.abspath(file)).parents]  # noqa: PTH100
+        if "geometry" in names:
+            layer = gpd.read_parquet(file)
+        elif "zone" in names and (zones := next(filter(read_about, shapes), None)):
+            layer = gpd.read_parquet(zones).merge(read_frame(file), on="zone")
+        else:
+            raise InputError(f"{file}: only links with lines, and zones with `zones.geometry`, make a map layer.")
         with warnings.catch_warnings(action="ignore"):  # GDAL minds the temporary name
-            gpd.read_parquet(file).to_file(out, layer=label, driver="GPKG")
+            layer.to_file(out, layer=label, driver="GPKG")
     return f"{len(files)} layer(s)"

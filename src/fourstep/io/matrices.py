@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.errors import InputError, listing, unknown
@@ -105,6 +106,16 @@ def open_omx(path: str, zones: Array, lookup: str | None = None, first_zone: int
 def omx_zones(path: str, lookup: str | None, first_zone: int | None) -> Sequence[object]:
     with open_omx(path, np.zeros(0), lookup, first_zone) as file:
         return file.listed
+
+
+def omx_lookups(path: str) -> pd.DataFrame:
+    """Return a file's lookups as columns. They often hold districts and the like, beside the zone ids."""
+    with open_omx(path, np.zeros(0), first_zone=1) as omx:
+        lookups = {label: cells[()] for label, cells in omx.file.get("lookup", {}).items()}
+    columns = {
+        label: list(map(label_of, cells.tolist())) for label, cells in lookups.items() if cells.shape == (omx.size,)
+    }
+    return pd.DataFrame(columns, index=np.arange(1, omx.size + 1) if columns else None)
 
 
 def zone_order(listed: Sequence[object] | Array, zones: Array, source: str) -> IntArray:

@@ -17,6 +17,7 @@ from fourstep.errors import InputError, listing, unknown
 from fourstep.io.delimited import parse_delimited
 from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_attributes
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
+from fourstep.io.matrices import is_omx, omx_lookups
 from fourstep.io.text import decode, read_bytes, require_size, unzipped
 from fourstep.table import Table, label_of
 
@@ -27,12 +28,14 @@ def read_table(path: str | Path, sheet: str | None = None, member: str = "") -> 
     """Read CSV, TSV, xlsx, Parquet, dbf, the Census API's JSON or a map layer's attributes, also from gzip or zip.
 
     `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer. Failing that, `member` is
-    a part of the name of a zip file's member.
+    a part of the name of a zip file's member. Of an OMX file, the table is its lookups.
     """
     source = str(path) if sheet is None else f"{path} [{sheet}]"
     try:
         if Path(path).suffix.lower() in GEOMETRY_SUFFIXES:
             table = Table.from_frame(read_attributes(path, sheet), source)
+        elif is_omx(str(path)):
+            table = Table.from_frame(omx_lookups(str(path)), source)
         else:
             table = _parse(read_bytes(path), path, sheet, source, member)
     except (

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fourstep.errors import listing
 from fourstep.report.blocks import CENTS, DOLLARS, HUNDREDTHS, PERCENT, SHARE, WHOLE, Block, Card, Table, Text, plural
+from fourstep.report.record import sorted_notes
 from fourstep.report.results import Results, wide
 from fourstep.study.scenarios import BASE
 
@@ -54,7 +55,9 @@ def _cautions(results: Results) -> Iterator[str]:
         topics = listing(missed["topic"].str.lower().unique(), 20)
         yield f"The base misses {len(missed)} of {checks['passed'].count()} validation checks: {topics}."
     if "benefit" not in results.totals and len(results.finished) > 1:
-        yield "Benefits are not measured. The warnings at the end say why."
+        yield "Benefits are not measured."
+    if warnings := sorted_notes(results)[0]:
+        yield f"Read the {plural(len(warnings), 'warning')} at the end of this report."
 
 
 def _card(results: Results, label: str) -> Card:
@@ -94,9 +97,11 @@ def _tables(results: Results) -> Iterator[Table]:
     }
     note = "Vehicle-miles are of households' trips, over the distance skim."
     if "benefit" in totals:
-        columns |= {"Benefit": (totals["benefit"], DOLLARS), "A household": (benefit_per_household(totals), CENTS)}
+        columns |= {"Benefit": (totals["benefit"], DOLLARS), "Per household": (benefit_per_household(totals), CENTS)}
         note += " Benefits are travellers' own, with any revenue that is returned to them. They leave out what a"
         note += " project costs, operators' revenue, emissions and trucks."
+        if not np.allclose(totals["households"], totals["households"][BASE]):
+            note += " Where households change, a benefit is divided by their mean number in the base and the scenario."
     frame = pd.DataFrame({label: values for label, (values, _) in columns.items()})
     yield table("Totals a day", frame, {label: style for label, (_, style) in columns.items()}, "Totals", note)
     yield table("Mode shares", shares, PERCENT, "Mode shares")

@@ -82,7 +82,7 @@ def plain_number(value: float) -> str:
 def measured(axis: Any, label: str, whole: bool = False) -> None:
     """Label an axis of numbers, and write them in full."""
     axis.set_label_text(label)
-    axis.set_major_locator(MaxNLocator(4, integer=whole, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(4, integer=whole, min_n_ticks=1 if whole else 3, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(round(value, 12))))
 
 

@@ -28,7 +28,8 @@ def blocks(results: Results) -> Iterator[Block]:
     rows = rows.assign(group=(rows["dimension"] + ": " + rows["class"]).fillna("all households"))
     yield Text(
         "Benefits are dollars a household a day, where the household lives. A dollar is valued as each segment's mode "
-        "model values it, and no group's dollars are weighted above another's."
+        "model values it, and no group's dollars are weighted above another's. The households of a class are those "
+        "of the scenario."
     )
     if featured := [label for label in results.featured if label in others]:
         yield _spreads(rows, featured)

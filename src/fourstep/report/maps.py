@@ -118,7 +118,7 @@ class Atlas:
         classes = (Classes.of_change if is_change else Classes.of_level)(values[np.isfinite(values)].to_numpy())
         place = classes.place(cells)
         self.patches.set_facecolor(np.where(known, np.array(classes.colours)[place], _NO_VALUE).tolist())
-        self.patches.set_edgecolor("#00000030")
+        self.patches.set_edgecolor("#80808070")
         legend = classes.legend(place[known]) + [(_NO_VALUE, absent)] * (not known.all())
         return Figure(title, self._picture(), unit=unit, legend=legend)
 

@@ -1,12 +1,14 @@
 """Answers that are ranges: sweeps as response curves, and uncertainty as intervals."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fourstep.arrays import FloatArray
 from fourstep.report.answer import relative
 from fourstep.report.blocks import (
     DOLLARS,
@@ -27,6 +29,7 @@ from fourstep.study.scenarios import BASE
 
 _MOST_CURVES = 6
 _MOST_FACTORS = 8
+_MOST_RUNS = 100
 _TOTALS = {"trips": "Trips", "vehicle_miles": "Vehicle-miles", "benefit": "Benefit"}
 
 
@@ -54,7 +57,9 @@ def sweeps(results: Results) -> Iterator[Block]:
         table = pd.concat(tables, names=["Sweep", "Run"]).reset_index()
         styles = {str(column): PERCENT for column in table if str(column).startswith("Share of ")}
         styles |= {"Trips": WHOLE, "Vehicle-miles": WHOLE, "Benefit": DOLLARS}
-        yield Table("Every run of the sweeps", table, styles, sheet="Sweeps", hidden=True)
+        yield Table(
+            "Every run of the sweeps", table, styles, sheet="Sweeps", folded=True, hidden=len(table) > _MOST_RUNS
+        )
 
 
 def _responses(factors: pd.DataFrame, factor: str, responses: dict[tuple[str, str], "pd.Series[float]"]) -> Figure:
@@ -65,8 +70,10 @@ def _responses(factors: pd.DataFrame, factor: str, responses: dict[tuple[str, st
     are_curves = setting.nunique() <= min(_MOST_CURVES, max(1, len(factors) / 2))
     with chart([title for title, _ in responses], 2.3, 4) as drawn:
         for panel, ((_, unit), values) in zip(drawn.panels, responses.items(), strict=True):
-            runs = pd.DataFrame({"x": factors[factor], "y": values[factors.index], "setting": setting})
-            (_curves if are_curves else _cloud)(panel, runs)
+            if are_curves:
+                _curves(panel, pd.DataFrame({"x": factors[factor], "y": values[factors.index], "setting": setting}))
+            else:
+                _cloud(panel, factors, factor, values[factors.index])
             measured(panel.xaxis, f"factor {factor}")
             measured(panel.yaxis, unit)
         if not others.empty:
@@ -85,13 +92,34 @@ def _curves(panel: Axes, runs: pd.DataFrame) -> None:
         panel.plot(*own.sort_values("x")[["x", "y"]].to_numpy().T, label=setting, **look)
 
 
-def _cloud(panel: Axes, runs: pd.DataFrame) -> None:
-    panel.scatter(runs["x"], runs["y"], 9, GREY, alpha=0.5, lw=0, label="a run", rasterized=len(runs) > 500)
-    slices = runs["x"]
-    if slices.nunique() > 12:
-        slices = pd.qcut(slices.rank(method="first"), min(10, len(runs) // 4), labels=False)
-    means = runs.groupby(slices.to_numpy())[["x", "y"]].mean()
-    panel.plot(means["x"], means["y"], color=BLUE, label="mean over the other factors")
+def _cloud(panel: Axes, factors: pd.DataFrame, factor: str, values: "pd.Series[float]") -> None:
+    panel.scatter(factors[factor], values, 9, GREY, alpha=0.6, lw=0, label="a run", rasterized=len(values) > 500)
+    if (curve := fitted_response(factors, factor, values)) is not None:
+        panel.plot(*curve, color=BLUE, label="fitted, with the other factors at their means")
+
+
+def fitted_response(
+    factors: pd.DataFrame, factor: str, values: "pd.Series[float]"
+) -> tuple[FloatArray, FloatArray] | None:
+    """Regress on all the factors at once, since a mean of the runs near a value would carry the others' effects.
+
+    The surface is the richest quadratic that the design tells apart with runs to spare. There may be none.
+    """
+    factors = factors.loc[values.notna(), lambda own: own.nunique() > 1]
+    if factor not in factors:
+        return None
+    mean, spread = factors.mean(), factors.std()
+    along = np.linspace(factors[factor].min(), factors[factor].max(), 30)
+    places = pd.DataFrame({**mean.to_dict(), factor: along})
+    z = ((pd.concat([factors, places]) - mean) / spread).to_numpy()
+    linear = [np.ones(len(z)), *z.T]
+    squares = list(z.T[factors.nunique().to_numpy() > 2] ** 2)
+    for terms in (linear + squares + [a * b for a, b in combinations(z.T, 2)], linear + squares, linear):
+        runs, line = np.split(np.column_stack(terms), [len(factors)])
+        slopes, _, rank, _ = np.linalg.lstsq(runs, values.dropna().to_numpy(), rcond=1e-6)
+        if rank == len(terms) <= len(runs) / 1.5:
+            return along, line @ slopes
+    return None
 
 
 def intervals(results: Results) -> Iterator[Block]:

@@ -18,16 +18,22 @@ _GENERATION = {"sheffi": "Sheffi's sequential choice", "counts": "count models",
 _AGGREGATION = {"segments": "each segment's means", "enumeration": "every kind of household", "naive": "one household"}
 
 
-def blocks(results: Results) -> Iterator[Block]:
+def sorted_notes(results: Results) -> tuple[list[str], list[str]]:
+    """Return the warnings, the gravest first, and the notes on records that were dropped or filled in."""
     notes = results["notes"]
     reads_records = notes["step"].str.startswith(("read_", "build_", "estimate_", "time_vehicles"))
     of_records = reads_records & notes["note"].map(lambda note: bool(_OF_RECORDS.search(note))).astype(bool)
-    for title, own in (("Warnings", notes[~of_records]), ("Records dropped or filled in", notes[of_records])):
-        said = sorted(own["note"].unique(), key=lambda note: "FAILED" not in note and "NOT converge" not in note)
+    others = notes.loc[~of_records, "note"].unique()
+    warnings = sorted(others, key=lambda note: "FAILED" not in note and "NOT converge" not in note)
+    return warnings, list(notes.loc[of_records, "note"].unique())
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    for title, said in zip(("Warnings", "Records dropped or filled in"), sorted_notes(results), strict=True):
         rest = f"These are the first {_MOST_NOTES} of {len(said):,}. The workbook has all." * (len(said) > _MOST_NOTES)
         yield Text(title, "heading")
         yield Text(rest if said else "None.", items=said[:_MOST_NOTES])
-    yield Table("Notes", notes.rename(columns=str.capitalize), sheet="Notes", hidden=True)
+    yield Table("Notes", results["notes"].rename(columns=str.capitalize), sheet="Notes", hidden=True)
     yield Text("Assumptions", "heading")
     yield Text("", items=list(_assumptions(results)))
     if changes := list(_changes(results)):
@@ -83,4 +89,5 @@ def _changes(results: Results) -> Iterator[tuple[str, str]]:
             ).strip()[1:-1]
             for key, value in shown.items()
         )
+        text = re.sub(r"(?<=[\[ ])'(-?[\d.]+)'(?=[,\]}]|$)", r"\1", text)  # settings are read as text
         yield str(label), text if len(text) < 1000 else f"{text[:1000]} ..."

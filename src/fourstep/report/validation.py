@@ -20,6 +20,9 @@ _STATISTICS = {
     "relative difference": ("error", style.SHARE.change),
     "difference": ("error, points", style.TENTHS.change),
     "miss": ("misplaced", style.PERCENT),
+    "change": ("change", Style(3, percent=True, signed=True)),
+    "coincidence": ("coincidence", Style(3)),
+    "correlation": ("correlation", Style(3)),
     "rmse": ("RMSE", style.SHARE),
     "gap": ("relative gap", style.GENERAL),
     "utility a minute": ("utility a minute", Style(4)),
@@ -34,8 +37,9 @@ def blocks(results: Results) -> Iterator[Block]:
     missed, idle = int((~made["passed"].astype(bool)).sum()), int((checks["passed"].fillna(False) & fitted).sum())
     yield Text(
         f"Of {len(made)} checks on the base, {len(made) - missed - idle} are met and {missed} missed. The other {idle} "
-        "are of figures that were calibrated or imposed, in whole or in part, so meeting them proves nothing. The "
-        "models were estimated on the survey that they are compared with; only traffic counts are independent evidence."
+        "are of figures that were fitted, calibrated or imposed, in whole or in part, so meeting them proves nothing. "
+        "The models were estimated on the survey that they are compared with; only traffic counts are independent "
+        "evidence."
     )
     note = (
         "FHWA is the Model Validation and Reasonableness Checking Manual (2010). Its fare elasticity is about "
@@ -43,6 +47,12 @@ def blocks(results: Results) -> Iterator[Block]:
         "overlap of two distributions, from 0 to 1. An error is the model less the observed."
     )
     yield Table("Checks", pd.DataFrame(map(_row, checks.to_dict("records"))), note=note, sheet="Validation")
+    is_off = checks["topic"].str.startswith("Trip rate") & checks["passed"].eq(False).fillna(False)
+    if is_off.any() and results.config.aggregation.method != "enumeration":
+        yield Text(
+            "Trip rates often miss because the models are applied to mean households. Try `aggregation: enumeration` "
+            "before calibrating."
+        )
     if not results["validation"].empty:
         yield Text("Against the survey", "heading")
         yield from _survey(results)
@@ -131,19 +141,19 @@ def _survey(results: Results) -> Iterator[Block]:
 
     def aimed(measure: str, what: str) -> str:
         purposes = measures.loc[(measures["measure"] == measure) & measures["calibrated"], "purpose"].unique()
-        return f"For {', '.join(purposes)}, {what} calibrated." if len(purposes) else ""
+        return f"Calibration set {what} of: {', '.join(purposes)}." if len(purposes) else ""
 
     if len(rates := results["trip_rates"]):
         rates = rates.assign(group=rates["dimension"] + ": " + rates["class"])
-        note = aimed("trips_per_household", "the mean rate was")
+        note = aimed("trips_per_household", "the mean rate")
         yield _paired_bars("Trip rates", rates, "group", "trips a household a day", 1, note)
     units = ("trips in a day", "% of households")
-    yield _distributions("Count distributions", results["count_shares"], "trips", units, "")
+    yield _distributions("Trip count distributions", results["count_shares"], "trips", units, "")
     if len(lengths := results["length_shares"].dropna()):
-        note = aimed("mean_length", "the mean length was")
+        note = aimed("mean_length", "the mean length")
         yield _distributions("Length distributions", lengths, "miles", ("miles", "% of trips"), note)
     if len(shares := measures[measures["measure"] == "share"]):
-        yield _paired_bars("Mode shares", shares, "mode", "% of trips", 100, aimed("share", "the shares were"))
+        yield _paired_bars("Mode shares", shares, "mode", "% of trips", 100, aimed("share", "the shares"))
     if results.config.zones.district and len(flows := results["district_flows"].dropna()):
         with chart(list(parts := _purposes(flows)), 2.6) as drawn:
             for panel, own in zip(drawn.panels, parts.values(), strict=True):
@@ -234,4 +244,7 @@ def _trials(results: Results) -> Iterator[Block]:
         note = (
             f"Against applying them to every kind of household. This study uses `{results.config.aggregation.method}`."
         )
-        yield Table("Bias in trips from aggregation", table, dict.fromkeys(rows["mode"], style.SHARE.change), note)
+        if results.config.calibration:
+            note += " All have its calibrated constants, so its own row is a bias that calibration has made up for."
+        styles = dict.fromkeys(rows["mode"], style.SHARE.change)
+        yield Table("Bias in trips from aggregation", table, styles, note, sheet="Aggregation")

@@ -93,7 +93,10 @@ def _names(study: Study, role: str, model: Model, purposes: list[str], zone_ends
     for place, formula in model.behaviour():
         expr, at = model.expand(formula), f"{model.source}, {place}"
         for label in sorted(expr.names & (surveyed - applied)):
-            problems.add(f'{at}: "{label}" is known in the survey but not in a forecast, so only `data` can use it')
+            problems.add(
+                f'{at}: "{label}" is known in the survey but not in a forecast, so only `data` can use it. '
+                "An attribute of persons can be summed by household, in survey.persons.totals."
+            )
         for label in sorted(expr.names - applied - surveyed):
             if label.casefold() in map(str.casefold, applied | surveyed) and label not in model.declared():
                 problems.add(f"{at}: {unknown('name', label, applied)}")

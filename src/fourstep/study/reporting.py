@@ -14,6 +14,7 @@ class Guidelines(Section):
     """The limits of each check. `work` is a purpose, `fare_test` a realism test, and `transit` a mode."""
 
     trip_rate: PositiveFloat = 0.10
+    class_trip_rate: PositiveFloat = 0.15
     mean_length: PositiveFloat = 0.05
     coincidence: Ratio = 0.70
     intrazonal: PositiveFloat = 0.03

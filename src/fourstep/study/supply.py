@@ -12,10 +12,17 @@ from fourstep.study.fields import Codes, Field, Layer, Name, Source
 
 
 class ZoneJoin(Source):
-    """More land use, from a table with any number of rows a zone, such as parcels or microzones."""
+    """More columns, from a table with any number of rows a zone, such as parcels or microzones."""
 
     zone: Field
-    sum: dict[Name, Field] = pydantic.Field(min_length=1)
+    sum: dict[Name, Field] = {}
+    labels: dict[Name, Field] = {}
+
+    @model_validator(mode="after")
+    def _adds_columns(self) -> Self:
+        if not (self.sum or self.labels) or self.sum.keys() & self.labels.keys():
+            raise refuse("give `sum` or `labels`, with a name of its own for each column")
+        return self
 
 
 class Zones(Source):

@@ -32,9 +32,9 @@ def read_zones(settings: Zones, notes: list[str]) -> Table:
     problems = Problems()
     for join in settings.join:
         with problems.catch():
-            for label in (label for label in join.sum if raw.find(label)):
-                raise InputError(f'{raw.source} already has a column "{label}". Rename the sum from {join.file}.')
-            columns |= _sums(join, ids, notes)
+            for label in (label for label in (*join.sum, *join.labels) if raw.find(label)):
+                raise InputError(f'{raw.source} already has a column "{label}". Rename the one from {join.file}.')
+            columns |= _joined(join, ids, notes)
     problems.raise_any()
     return Table({ID: ids} | columns, raw.source, raw.rows, raw.decimal).take(np.argsort(ids))
 
@@ -44,14 +44,24 @@ def _typed(table: Table, column: str) -> Array:
     return table.labels(column) if table.has_codes(column) else table.values(column)
 
 
-def _sums(join: ZoneJoin, ids: Array, notes: list[str]) -> dict[str, FloatArray]:
+def _joined(join: ZoneJoin, ids: Array, notes: list[str]) -> dict[str, Array]:
     table = read_table(join.file, join.sheet)
     zone = table.positions(join.zone, ids)
     table.refuse(zone < 0, f'"{join.zone}" is not a zone of the study')
     absent = np.bincount(zone, minlength=len(ids)) == 0
+    if absent.any() and join.labels:
+        raise InputError(
+            f"{table.source}: {absent.sum():,} zone(s) have no row, and so no label: {listing(ids[absent])}"
+        )
     if absent.any():
         notes.append(f"{table.source}: {absent.sum():,} zone(s) have no row, and get 0: {listing(ids[absent])}.")
-    return {label: np.bincount(zone, table.finite(source), len(ids)) for label, source in join.sum.items()}
+    columns: dict[str, Array] = {k: np.bincount(zone, table.finite(source), len(ids)) for k, source in join.sum.items()}
+    first = np.unique(zone, return_index=True)[1]
+    for label, source in join.labels.items():
+        cells = table.ids(source)
+        table.refuse(cells != cells[first][zone], f'"{source}" differs between the rows of one zone')
+        columns[label] = cells[first]
+    return columns
 
 
 class ZoneView:

@@ -140,7 +140,8 @@ class ChoiceModel(ChoiceSpec):
         ]
         usable = np.asarray(~wrong.any(axis=0) & picked.any(axis=0))
         if found and (self.data.on_unavailable == "stop" or not usable.any()):
-            raise InputError(*(f"{f} Correct them, or set `on_unavailable: drop` in {self.source}." for f in found))
+            remedy = f"Correct them, or set `data: {{on_unavailable: drop}}` in {self.source}."
+            raise InputError(*(f"{f} {remedy}" for f in found))
         cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
         return usable, [f"{f} Left out of {self.source}." for f in found]
 

@@ -46,9 +46,9 @@ def explain_trip(
     for label in dict.fromkeys([BASE, scenario]):
         task = next(t for t in plan.tasks if plan.made[label]["productions"] in t.outputs.values())
         if not is_current(task):
-            raise InputError(
-                f"the results of {label} are missing or out of date. Run the study first, and a sweep with `keep: all`."
-            )
+            if study.scenarios[label].sweep is not None:
+                raise InputError(f"{label} is a run of a sweep. To explain it, run the sweep with `keep: all`.")
+            raise InputError(f"the results of {label} are missing or out of date. Run the study first.")
         job = Job(study, {"scenario": label}, {**task.inputs, **task.outputs}, {}, {})
         chain, ends = Chain(job), match([origin, destination], job.zones.ids)
         for zone in np.array([origin, destination])[ends < 0]:
@@ -123,6 +123,9 @@ class _Trip:
             for label in sorted(used - model.declared().keys() - self.people - {*draws_in(used)}):
                 with suppress(ValueError):  # text
                     found[label] = self.value(model, model.expand(name(label)))
+            for label in sorted(used & {*study.config.attributes}):
+                if self.job.seed.table.columns[label].dtype.kind == "f":
+                    found[f"{label}, the segment's mean"] = self.value(model, name(label))
         return (("variable", "", label, value) for label, value in found.items())
 
     def _modes(self, chances: np.ndarray) -> Iterator[Row]:

@@ -14,6 +14,7 @@ from fourstep.steps.jobs.job import Job
 from fourstep.study import census
 from fourstep.study.fields import Layer
 from fourstep.study.population import Control
+from fourstep.study.scenarios import Scenario
 from fourstep.study.zones import ID
 from fourstep.table import Table, match
 
@@ -43,16 +44,33 @@ class _Reader:
         crosswalk = crosswalk[self.lived_in[crosswalk["zone"]]]
         areas, first = np.unique(crosswalk["area"].to_numpy(str), return_index=True)
         fields = control.counts | ({"per": control.total.per} if control.total and control.total.per else {})
-        counts = self._counts(control, fields, areas)
+        counts = self._counts(control, fields, areas, self.job.scenario)
         per = counts.pop("per") if control.total and control.total.per else np.full(len(areas), np.nan)
         if control.total and not control.total.per:  # the rest of the area's total is outside the region
             inside = crosswalk["inside"].to_numpy()[first]
             counts["total"] = counts["total"] * np.where(inside > 0.99, 1, inside)
+        stated = dict(counts)
         for edits in self.job.scenario.control_edits(label):
             before = Table(counts, f"scenario {self.job.scenario.name}, control {label} (a row is an area)", areas)
             counts |= {key: before.finite(expr, at_least=0) for key, expr in edits.items()}
+        if control.total and self.job.scenario.layers:
+            unedited = self._counts(control, fields, areas, self.job.study.base) if control.file is None else stated
+            is_kept = counts["total"] == unedited["total"]
+            if not control.total.per and is_kept.all():
+                self._note_fixed_total(label)
+            elif control.total.per and control.file is None:  # it is still of the households it was counted over
+                per = np.where(is_kept, unedited["per"], per)
         rows = [pd.DataFrame({"area": areas, "category": key, "count": n, "per": per}) for key, n in counts.items()]
         return pd.concat(rows), crosswalk.assign(zone=self.zones.ids[crosswalk["zone"]])
+
+    def _note_fixed_total(self, label: str) -> None:
+        scenario, base = self.job.scenario, self.job.study.base
+        households = base.config.zones.households
+        if scenario.zone_expr(households) != base.zone_expr(households):
+            self.job.notes.append(
+                f"{scenario.name}: it changes the households but not the total of the control {label}, so the mean of "
+                "a household changes. To keep the mean, give the control's `per`."
+            )
 
     def _crosswalk(self, control: Control) -> pd.DataFrame:
         if control.geometry is not None:
@@ -91,10 +109,12 @@ class _Reader:
         absent = np.isnan(list(counts.values())).any(axis=0)
         return table.with_columns({name: np.where(absent, 0, values) for name, values in counts.items()})
 
-    def _counts(self, control: Control, fields: dict[str, str], areas: Array) -> dict[str, FloatArray]:
+    def _counts(
+        self, control: Control, fields: dict[str, str], areas: Array, scenario: Scenario
+    ) -> dict[str, FloatArray]:
         if control.file is None:
             table = self.zones.table.take(match(areas, self.zones.ids))
-            exprs = {key: self.job.scenario.zone_expr(table.expression(field)) for key, field in fields.items()}
+            exprs = {key: scenario.zone_expr(table.expression(field)) for key, field in fields.items()}
         else:
             table, key = self._table(control, control.file), control.area or AREA
             listed = table.coded(key)[0]

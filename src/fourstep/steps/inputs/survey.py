@@ -115,6 +115,11 @@ def _trips(job: Job, settings: Trips, households: Table, listed: Array, persons:
     with problems.catch():
         found["mode"] = _modes(table, {label: str(mode.when) for label, mode in config.modes.items()}, job.notes)
     problems.raise_any()
+    if found["from_home"].all() and not found["to_home"].any():
+        job.notes.append(
+            f"{table.source}: every trip leaves home and none returns. If these are tours, so is each trip in the "
+            "results, and miles, revenue and benefits count one way, unless the skims are of the round trip."
+        )
     returning = found["to_home"] & ~found["from_home"]
     start, end = found["origin"], found["destination"]
     found |= {"origin": np.where(returning, end, start), "destination": np.where(returning, start, end)}

@@ -32,5 +32,12 @@ def data_profile(study: Study, ready: Mapping[str, str]) -> Iterator[str]:
         yield f"{kept('trips', 'trips')}. Purposes: {tally(trips['purpose'])}. Modes: {tally(trips['mode'])}"
     if study.config.weighting.seed is not None:
         yield kept("seed", "seed households")
+    seed = frame("inputs/seed")
+    for dimension in (label for label in study.config.segments if f"{label}_class" in segments):
+        classes = segments.groupby(segments["segment"].str.replace(r"\.\d+$", "", regex=True))[f"{dimension}_class"]
+        sampled = seed["weight"].groupby(seed["segment"].map(classes.first())).sum() / seed["weight"].sum()
+        weighted = segments.groupby(f"{dimension}_class", sort=False)["households"].sum() / segments["households"].sum()
+        shares = (f"{label} {share:.0%} ({sampled.get(label, 0):.0%})" for label, share in weighted.items())
+        yield f"{dimension}, as weighted (and in the seed): {', '.join(shares)}"
     for label, areas, miss in misses(frame("scenarios/base/control_fit")):
         yield f"control {label}: {areas:,} areas, met to within {miss:.2%}"

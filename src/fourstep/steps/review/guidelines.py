@@ -10,11 +10,14 @@ import pandas as pd
 
 from fourstep.demand.validation import coincidence
 from fourstep.demand.weighting import misses
+from fourstep.steps.households.generation import Generation
+from fourstep.steps.households.homes import stored_access, stored_free
 from fourstep.steps.jobs.job import Job
 from fourstep.steps.travel.tastes import Unpriced, is_imposed, numbers, sensitivity, values_of_time
 
 _OF_FHWA = ("mean_length", "intrazonal", "in_vehicle_time", "wait_ratio", "fare_elasticity", "screenline")
 _PARTLY = "partly calibrated"
+_BETTER = 0.01
 _TIME_COLUMNS: dict[str, Any] = {
     "purpose": "str",
     "segment": "str",
@@ -45,8 +48,10 @@ def check_guidelines(job: Job) -> None:
     judge = _Judge(job)
     parts = (
         judge.survey(),
+        judge.classes(),
         judge.controls(),
         judge.coefficients(),
+        judge.accessibility(),
         judge.realism(),
         judge.counts(),
         judge.convergence(),
@@ -104,7 +109,11 @@ class _Judge:
                 fitted = "calibrated" if (measure, purpose) in aimed else partly
                 yield self._against(key, topic, subject, worst["survey"], worst["model"], fitted)
         for table, topic, touched in (
-            ("count_shares", "Count distribution", {p for measure, p in aimed if measure == "trips_per_household"}),
+            (
+                "count_shares",
+                "Trip count distribution",
+                {p for measure, p in aimed if measure == "trips_per_household"},
+            ),
             ("length_shares", "Length distribution", lengthened),
             ("district_flows", "District flows", lengthened),
         ):
@@ -114,20 +123,48 @@ class _Judge:
                     fitted = _PARTLY if purpose in touched else None
                     yield self._check("coincidence", topic, str(purpose), "coincidence", value, fitted=fitted)
 
+    def classes(self) -> Iterator[Check]:
+        """Misses by class are summed, so that a small class with a noisy survey rate counts for little."""
+        if "trip_rates" not in self.job.inputs:
+            return
+        calibrated = set(
+            self.job.frame("validation").query("calibrated and measure == 'trips_per_household'")["purpose"]
+        )
+        for purpose, rows in self.job.frame("trip_rates").dropna().groupby("purpose", sort=False):
+            off = ((rows["model"] - rows["survey"]).abs() * rows["households"]).groupby(rows["dimension"]).sum()
+            miss = off / (rows["survey"] * rows["households"]).groupby(rows["dimension"]).sum()
+            if miss.notna().any():
+                subject = f"{purpose}, furthest off by {miss.idxmax()}"
+                fitted = _PARTLY if purpose in calibrated else None
+                yield self._check("class_trip_rate", "Trip rate by class", subject, "miss", miss.max(), fitted=fitted)
+
+    def accessibility(self) -> Iterator[Check]:
+        """With the wrong sign here, every improvement would be forecast to lose trips."""
+        access, free = stored_access(self.job), stored_free(self.job)
+        before = Generation(self.job, access, free)
+        for purpose in access:
+            after = Generation(self.job, access | {purpose: access[purpose] + _BETTER}, free, before.homes)
+            old, new = (side.rates(purpose) @ before.homes.households for side in (before, after))
+            if old > 0 and new != old:
+                subject = f"{purpose}, logsum +{_BETTER}"
+                yield Check("Effect of accessibility", subject, "change", new / old - 1, 0, np.nan, "fourstep")
+
     def controls(self) -> Iterator[Check]:
         for label, _, miss in misses(self.job.frame("control_fit")):
-            yield self._check("control", "Control fit", label, "miss", miss, fitted="calibrated")
+            yield self._check("control", "Control fit", label, "miss", miss, fitted="fitted")
 
     def coefficients(self) -> Iterator[Check]:
         """A coefficient that differs by segment counts at the mean of the seed's households."""
         job, work = self.job, self.limits.work
+        if work not in self.config.purposes:
+            work = next((label for label in self.config.purposes if label.casefold() in ("hbw", "work")), work)
         given = job.study.mode(work, job.scenario).sensitivity if work in self.config.purposes else None
         for key, topic, of in (
             ("in_vehicle_time", "In-vehicle time", "time"),
             ("wait_ratio", "Wait over ride", "wait"),
         ):
             if work not in self.config.purposes:
-                yield Check(topic, "name the purpose of work trips in guidelines.work")
+                yield Check(topic, "no purpose is known to be work (guidelines.work)")
             elif getattr(given, of, None) is None:
                 yield Check(topic, f"the mode model of {work} has no sensitivity.{of}")
             else:

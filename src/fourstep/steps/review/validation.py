@@ -91,5 +91,5 @@ def _trip_rates(job: Job, survey: pd.DataFrame) -> pd.DataFrame:
             seen = survey.loc[(survey["purpose"] == purpose) & survey["household"].isin(asked["household"]), "weight"]
             trips = made.loc[(made["purpose"] == purpose) & made["segment"].isin(living["segment"]), "generated"]
             rates = (n.sum() / (h.sum() or np.nan) for n, h in ((seen, asked["weight"]), (trips, living["households"])))
-            rows.append((dimension, label, purpose, *rates))
-    return pd.DataFrame(rows, columns=["dimension", "class", "purpose", "survey", "model"])
+            rows.append((dimension, label, purpose, living["households"].sum(), *rates))
+    return pd.DataFrame(rows, columns=["dimension", "class", "purpose", "households", "survey", "model"])

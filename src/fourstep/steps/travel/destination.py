@@ -58,7 +58,7 @@ def prepare(
             f"mode ({trips.describe(~usable)})."
         )
         if model.data.on_unavailable == "stop" or not usable.any():
-            raise InputError(f"{cause} Correct them, or set `on_unavailable: drop` in {model.source}.")
+            raise InputError(f"{cause} Correct them, or set `data: {{on_unavailable: drop}}` in {model.source}.")
         job.notes.append(f"{cause} Left out of {model.source}.")
     return model, region, applied, trips.take(usable)
 

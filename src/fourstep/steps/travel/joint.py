@@ -112,6 +112,6 @@ def _usable(job: Job, purpose: str, region: Region, segments: list[Joined], trip
             f"{trips.source}: {purpose} trips have a mode or destination that is unavailable ({trips.describe(wrong)})."
         )
         if "stop" in (models[0].data.on_unavailable, models[1].data.on_unavailable) or not usable.any():
-            raise InputError(f"{cause} Correct them, or set `on_unavailable: drop` in both of the purpose's models.")
+            raise InputError(f"{cause} Correct them, or set `data: {{on_unavailable: drop}}` in both models.")
         job.notes.append(f"{cause} Left out.")
     return np.asarray(kept & usable)

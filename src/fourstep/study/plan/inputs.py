@@ -157,6 +157,7 @@ class InputPlan:
             fields = [*control.counts.values(), control.total and control.total.per]
             variables += [self._zone_field(field) for field in fields if field]
         self._use_zones(needs, scenario, variables)
+        needs.settings.append([self.base.zone_expr(variable) for variable in variables])
         if any(control.geometry for control in controls.values()):
             needs.inputs |= self._geometry
         outputs = under(f"inputs/{scenario.name}/", "controls", "crosswalk")

@@ -31,7 +31,9 @@ class ReportPlan(TrafficPlan):
             self._use_pairs(needs, self.base, [self.base.distance])
             self._use_zones(needs, self.base, [config.zones.district or ID])
             self._add("validate", under("", *VALIDATIONS), needs)
-        needs = self._applying(self.base, calibrated=False)
+        needs = self._applying(self.base)
+        self._use_generation(needs, self.base)
+        needs.inputs |= self._made(self.base, "accessibility")
         needs.inputs |= self._outputs_of("validate", "test_realism") | self._estimates(
             "coefficients", "covariance", "fit"
         )
