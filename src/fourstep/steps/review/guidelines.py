@@ -48,7 +48,6 @@ def check_guidelines(job: Job) -> None:
     judge = _Judge(job)
     parts = (
         judge.survey(),
-        judge.classes(),
         judge.controls(),
         judge.coefficients(),
         judge.accessibility(),
@@ -108,12 +107,10 @@ class _Judge:
                 partly = _PARTLY if key in ("intrazonal", "mean_length") and purpose in lengthened else None
                 fitted = "calibrated" if (measure, purpose) in aimed else partly
                 yield self._against(key, topic, subject, worst["survey"], worst["model"], fitted)
+        rated = {purpose for measure, purpose in aimed if measure == "trips_per_household"}
+        yield from self._classes(rated)
         for table, topic, touched in (
-            (
-                "count_shares",
-                "Trip count distribution",
-                {p for measure, p in aimed if measure == "trips_per_household"},
-            ),
+            ("count_shares", "Trip count distribution", rated),
             ("length_shares", "Length distribution", lengthened),
             ("district_flows", "District flows", lengthened),
         ):
@@ -123,13 +120,8 @@ class _Judge:
                     fitted = _PARTLY if purpose in touched else None
                     yield self._check("coincidence", topic, str(purpose), "coincidence", value, fitted=fitted)
 
-    def classes(self) -> Iterator[Check]:
+    def _classes(self, calibrated: set[str]) -> Iterator[Check]:
         """Misses by class are summed, so that a small class with a noisy survey rate counts for little."""
-        if "trip_rates" not in self.job.inputs:
-            return
-        calibrated = set(
-            self.job.frame("validation").query("calibrated and measure == 'trips_per_household'")["purpose"]
-        )
         for purpose, rows in self.job.frame("trip_rates").dropna().groupby("purpose", sort=False):
             off = ((rows["model"] - rows["survey"]).abs() * rows["households"]).groupby(rows["dimension"]).sum()
             miss = off / (rows["survey"] * rows["households"]).groupby(rows["dimension"]).sum()
