@@ -2,6 +2,7 @@
 
 A study of 6 modes in 3 nests and 9 segments is written, and its model files are applied by the code of a forecast,
 with the skims in memory and no trip table written. It runs on one thread, as the plain version does.
+Each time is the best of a few, since a shared machine is often slower for seconds at a time.
 """
 
 import resource
@@ -9,6 +10,7 @@ import sys
 import time
 from contextlib import chdir
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -108,23 +110,29 @@ def one_exp_each(zones):
     return time.perf_counter() - start
 
 
+def best(run, times):
+    """`run` returns its answer, its seconds, and anything else."""
+    return min((run() for _ in range(times)), key=lambda found: found[1])
+
+
 if __name__ == "__main__":
     threadpoolctl.threadpool_limits(1)
     ours(50, skims_for(50), 1)
     for zones in map(int, sys.argv[1:] or [1000, 2000, 3000, 10_000]):
         skims = skims_for(zones)
-        (trips, seconds), threaded = ours(zones, skims, 1), ours(zones, skims, CORES)[1]
+        times = 5 if zones < 5000 else 1
+        (trips, seconds), (_, threaded) = (best(partial(ours, zones, skims, n), times) for n in (1, CORES))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         print(
             f"{zones:,} zones: {seconds:.2f} s, {1e9 * seconds / zones**2:.0f} ns a pair; "
             f"{threaded:.2f} s on {CORES} threads; {peak:.1f} GB so far"
         )
         if zones == 2000:
-            expected, slow, logsum = plain(zones, skims)
+            expected, slow, logsum = best(partial(plain, zones, skims), times)
             np.testing.assert_allclose(trips, expected, rtol=1e-5)
             print(
                 f"  {slow / seconds:.1f} times faster than plain NumPy; "
-                f"{seconds / one_exp_each(zones):.1f} times one exp a cell"
+                f"{seconds / min(one_exp_each(zones) for _ in range(times)):.1f} times one exp a cell"
             )
             np.save(WORK / "utilities.npy", utilities_of(skims, *SEGMENTS[-1]))
             peer = answer(peer_command("larch", WORK / "utilities.npy", "logsums"))

@@ -49,12 +49,12 @@ def swissmetro(data):
 
 
 def timed(fit):
-    """Print the log-likelihood and the best time, after a first fit that warms the process."""
+    """Print the log-likelihood and the best time in about five seconds of fits, after one that warms the process."""
     times = []
-    for _ in range(1 if "--once" in sys.argv else 4):
+    for _ in range(1 if "--once" in sys.argv else 21):
         start = time.perf_counter()
         loglik = fit()
         times.append(time.perf_counter() - start)
-        if len(times) > 1 and times[-1] > 2:
+        if sum(times[1:]) > 5:
             break
     print(json.dumps({"loglik": float(loglik), "seconds": min(times[1:] or times)}))
