@@ -18,7 +18,7 @@ test-slow: .venv/installed-dev
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
 
-# About 40 minutes. Peers and studies go to .bench/.
+# About half an hour. Peers and studies go to .bench/.
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py
@@ -50,8 +50,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[dev]'
+	$(BIN)/python -m compileall -q src
 	touch $@ .venv/installed

@@ -121,6 +121,17 @@ def test_a_zone_has_the_colour_that_the_legend_gives_its_value():
     assert labels == ["9 or more", "under -9", "9 or more", "empty", "-0.6 to 0.6"]
 
 
+def test_links_are_drawn_where_they_lie_and_not_joined_to_each_other():
+    """Three upright links of one class, two of them parts of one line."""
+    upright = [[(x, 0), (x, 1)] for x in (0, 1, 2)]
+    lines = gpd.GeoSeries([shapely.MultiLineString(upright[:2]), shapely.LineString(upright[2])])
+    figure = Atlas(lines).links("", "", lines, np.array([10.0, 10.0]), False)
+    picture = np.asarray(Image.open(io.BytesIO(base64.b64decode(figure.source.split(",")[1]))).convert("L"))
+    inked = picture[len(picture) // 2] < 200
+    starts = np.flatnonzero(inked[1:] & ~inked[:-1]) / len(inked)
+    assert starts == pytest.approx([0.02, 0.5, 0.98], abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("style", "value", "text"),
     [

@@ -45,6 +45,17 @@ def test_plain_snakemake_makes_what_is_missing_and_ignores_a_file_that_was_only_
 
 
 @pytest.mark.slow
+def test_jobs_that_would_not_fit_in_memory_together_run_in_turn(ran, monkeypatch):
+    monkeypatch.setenv("FOURSTEP_MEMORY_GB", "1.5")
+    for name in ("fare_cut", "growth"):
+        (ran.path / f"results/scenarios/{name}/benefits.parquet").unlink()
+    result = ran.command("run", "--cores", "4", "--verbose")
+    events = re.findall(r"^(localrule|Finished jobid)", result.stdout, re.M)
+    assert len(events) >= 8
+    assert events == ["localrule", "Finished jobid"] * (len(events) // 2)
+
+
+@pytest.mark.slow
 def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_records(ran):
     shutil.rmtree(ran.path / ".snakemake")
     ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "auto_cost * 2")

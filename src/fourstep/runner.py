@@ -17,6 +17,7 @@ from fourstep.steps.jobs.check import Checked, check_study
 from fourstep.steps.jobs.job import ERROR
 from fourstep.steps.jobs.progress import Ticker, heartbeat
 from fourstep.steps.jobs.workflow import CHECKED, LOCKED, inside, only_run
+from fourstep.study.limits import installed_memory
 from fourstep.study.plan.reporting import REPORTS
 
 LOG = Path("results/logs/snakemake.log")
@@ -91,9 +92,10 @@ def _date(file: Path) -> int | None:
 def _command(flags: Sequence[str]) -> list[str]:
     """The user's flags come last and so win. The flag before them takes no value, so a target can follow it."""
     flags = [_bundled(flag) if before == "--profile" else flag for before, flag in pairwise(["", *flags])]
-    cores = [] if {"--profile", "--executor"} & set(flags) else ["--cores", "all"]  # no limit on a cluster
+    machine = ["--resources", f"mem_mb={int(installed_memory() / 1e6)}", "--cores", "all"]
+    limits = [] if {"--profile", "--executor"} & {flag.split("=")[0] for flag in flags} else machine
     defaults = ["--scheduler", "greedy", "--keep-going", "--rerun-incomplete", "--nolock"]
-    return [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *cores, *defaults, *flags]
+    return [sys.executable, "-m", "snakemake", "--snakefile", snakefile(), *limits, *defaults, *flags]
 
 
 def _follow(command: list[str], environment: dict[str, str], verbose: bool) -> tuple[int, str]:

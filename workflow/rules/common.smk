@@ -10,6 +10,7 @@ from fourstep.study.plan import SUMMARIES
 from fourstep.study.plan.batches import SMALL
 from fourstep.study.plan.reporting import REPORTS, VALIDATIONS
 from fourstep.study.plan.traffic import period_files
+from fourstep.study.scenarios import BASE
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
 overrides = {key: value for key, value in config.items() if key != "documents"}
@@ -75,6 +76,18 @@ def needs(rule):
 def threads_for_pairs(wildcards):
     """A small region gains more from running jobs side by side than from threads."""
     return 1 if plan.zone_count < SMALL else 8
+
+
+def threads_beside_others(wildcards):
+    """For a step that has others ready beside it. On one machine it takes half of the cores, and they the rest."""
+    most = threads_for_pairs(wildcards)
+    cores = workflow.resource_settings.cores if workflow.is_main_process and workflow.local_exec else None
+    return min(most, max(1, cores // 2)) if cores else most
+
+
+def threads_for_traffic(wildcards):
+    """A scenario starts from the base's flows, and takes about as long as its benefits. The base takes far longer."""
+    return (threads_for_pairs if wildcards.scenario == BASE else threads_beside_others)(wildcards)
 
 
 def estimates(model="{model}"):

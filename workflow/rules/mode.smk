@@ -24,7 +24,7 @@ rule mode_logsums:
         update("results/scenarios/{scenario}/logsums/{purpose}.parquet"),
     log:
         "results/logs/scenarios/{scenario}/logsums_{purpose}.log",
-    threads: threads_for_pairs
+    threads: threads_beside_others
     resources:
         **needs("mode_logsums"),
     params:

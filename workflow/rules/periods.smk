@@ -25,7 +25,7 @@ rule time_vehicles:
         by_period("time_vehicles"),
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
-    threads: threads_for_pairs
+    threads: threads_beside_others
     resources:
         **needs("time_vehicles"),
     params:

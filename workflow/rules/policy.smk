@@ -24,7 +24,7 @@ rule measure_benefits:
         update("results/scenarios/{scenario}/benefit_quartiles.parquet"),
     log:
         "results/logs/scenarios/{scenario}/benefits.log",
-    threads: threads_for_pairs
+    threads: threads_beside_others
     resources:
         **needs("measure_benefits"),
     params:

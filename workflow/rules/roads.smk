@@ -29,7 +29,7 @@ rule assign_traffic:
         by_period("assign_traffic"),
     log:
         "results/logs/scenarios/{scenario}/assignment.log",
-    threads: threads_for_pairs
+    threads: threads_for_traffic
     resources:
         **needs("assign_traffic"),
     params:

@@ -1,7 +1,7 @@
 """Maps of zones and of links, as small pictures."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
@@ -61,6 +62,14 @@ class Classes:
 
 def _shades(scheme: str, places: FloatArray) -> list[str]:
     return [to_hex(colour) for colour in colormaps[scheme](places)]
+
+
+def _strokes(lines: gpd.GeoSeries, most: int = 5000) -> Iterator[FloatArray]:
+    """Yield the points of many lines at once, with NaN between lines. That draws far faster than a path for each."""
+    parts = shapely.get_parts(lines.to_numpy())
+    for start in range(0, len(parts), most):
+        points, line = shapely.get_coordinates(parts[start : start + most], return_index=True)
+        yield np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
 
 
 class Atlas:
@@ -133,11 +142,12 @@ class Atlas:
         widths = (0.15 + 0.85 * rank) * (2.2 if len(values) < 2000 else 1.2)
         if self.patches is not None:
             self.patches.set(facecolor=_LAND, edgecolor="#00000010")
-        before, shapes = len(self.axes.collections), self._projected(lines.iloc[order])
+        before, shapes = len(self.axes.lines), self._projected(lines.iloc[order])
         for group in dict.fromkeys(place.tolist()):
             look: dict[str, Any] = {"color": classes.colours[group], "linewidth": widths[place == group][0]}
-            shapes[place == group].plot(ax=self.axes, aspect=None, capstyle="round", **look)
+            for stroke in _strokes(shapes[place == group]):
+                self.axes.plot(*stroke.T, solid_capstyle="round", snap=False, **look)
         picture = self._picture()
-        for collection in self.axes.collections[before:]:
-            collection.remove()
+        for line in self.axes.lines[before:]:
+            line.remove()
         return Figure(title, picture, unit=unit, legend=classes.legend(place))

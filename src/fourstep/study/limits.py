@@ -111,16 +111,18 @@ def refusals(plan: Plan) -> list[str]:
             f"the results would take about {disk / 1e9:,.0f} GB, but the disk has {free / 1e9:,.0f} GB free. Use fewer "
             "segments or scenarios, or a sweep, which keeps only summaries."
         )
-    rules = {task.rule for task in plan.tasks if memory_of(plan, task.rule) > _installed() and not is_current(task)}
+    rules = {
+        task.rule for task in plan.tasks if memory_of(plan, task.rule) > installed_memory() and not is_current(task)
+    }
     return found + [
         f"{rule.replace('_', ' ')} would need about {memory_of(plan, rule) / 1e9:,.0f} GB of memory for "
-        f"{plan.zone_count:,} zones, but this machine has {_installed() / 1e9:,.0f} GB. If the jobs run on another, "
-        "set FOURSTEP_MEMORY_GB to what it has."
+        f"{plan.zone_count:,} zones, but this machine has {installed_memory() / 1e9:,.0f} GB. "
+        "If the jobs run on another, set FOURSTEP_MEMORY_GB to what it has."
         for rule in sorted(rules)
     ]
 
 
-def _installed() -> float:
+def installed_memory() -> float:
     with suppress(ValueError):
-        return float(os.environ.get("FOURSTEP_MEMORY_GB", "")) * 1e9
+        return min(1e15, float(os.environ.get("FOURSTEP_MEMORY_GB", "")) * 1e9)  # "inf" is no limit
     return float(psutil.virtual_memory().total)
