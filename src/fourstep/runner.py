@@ -26,6 +26,8 @@ REPORT = Path(REPORTS["page"])
 _DONE = re.compile(r"(\d+ of \d+ steps) \(.*\) done")
 # Snakemake copies a result before a job replaces it, so it can be the first to meet a full disk.
 _NO_ROOM = re.compile(r"^OSError: \[Errno \d+\] (No space left[^:]*|File too large|Disk quota exceeded): '(.*?)'", re.M)
+# Otherwise glibc gives each block's arrays back to the system, and the next block waits for fresh pages.
+_KEEP_FREED = {"MALLOC_TRIM_THRESHOLD_": str(256 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
 
 
@@ -62,7 +64,7 @@ def explain(
 def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
     """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
     with inside(folder), only_run():
-        environment = {**os.environ, LOCKED: "1"}
+        environment = {**_KEEP_FREED, **os.environ, LOCKED: "1"}
         if not any(flag.split("=")[0] in _OWN_SETTINGS for flag in flags):  # else the workflow checks, with them
             with heartbeat("check", first=3):
                 check_study(batches=False)

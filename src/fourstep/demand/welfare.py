@@ -49,16 +49,19 @@ def _gains(
     options = [model.options(block, segment) for (_, model), block in zip(sides, blocks, strict=True)]
     absent = np.zeros(blocks[0].shape, np.float32), np.array(-np.inf, np.float32)
     total, kept, alone = np.zeros((3, 2, blocks[0].shape[0]))
+    ones = np.ones(blocks[0].shape[1], np.float32)
     for label in options[0] | options[1]:
         pair = [side.get(label, absent) for side in options]
         with np.errstate(invalid="ignore"):
             change = np.broadcast_to(pair[1][1] - pair[0][1], blocks[0].shape)
         one_sided = np.isinf(change)
-        change, differs = np.where(np.isfinite(change), change, np.float32(0)), one_sided.any()
+        if differs := one_sided.any():
+            change = np.where(one_sided, np.float32(0), change)
+        change = np.fmax(change, np.finfo(np.float32).min)  # for NaN: closed on both sides, so its shares are 0
         for k, (share, _) in enumerate(pair):
             total[k] += np.vecdot(share, change)
-            kept[k] += (share * ~one_sided if differs else share).sum(axis=1)
-            alone[k] += (share * one_sided).sum(axis=1) if differs else 0
+            kept[k] += (share * ~one_sided if differs else share) @ ones
+            alone[k] += (share * one_sided) @ ones if differs else 0
     with np.errstate(divide="ignore", invalid="ignore"):
         gain = total / kept + np.log1p(alone[1] / kept[1]) - np.log1p(alone[0] / kept[0])
     shares = [reduce(np.add, (share for share, _ in side.values())) for side in options]

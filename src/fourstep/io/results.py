@@ -128,7 +128,7 @@ class StoredMatrix:
     def __getitem__(self, rows: slice) -> FloatArray:
         start, stop, _ = rows.indices(self.size)
         first, last = np.searchsorted(self.starts, [start, stop - 1], side="right") - 1
-        with pq.ParquetFile(self.path, metadata=self.metadata) as file:
+        with pq.ParquetFile(self.path, metadata=self.metadata, pre_buffer=False) as file:
             table = file.read_row_groups(range(first, last + 1), [self.column], use_threads=False)
         cells: FloatArray = table.column(0).to_numpy().reshape(-1, self.size)
         return cells[start - self.starts[first] : stop - self.starts[first]]
