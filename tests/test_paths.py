@@ -1,5 +1,9 @@
 """The hierarchy against SciPy's Dijkstra, on seeded random networks."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
@@ -79,3 +83,17 @@ def test_turn_bans_equal_a_search_over_links(seed):
     (found,) = Paths(Router(limited), cost).skim_all([np.where(np.isinf(cost), 0, cost)])
     between = ~np.eye(len(expected), dtype=bool)
     np.testing.assert_allclose(np.nan_to_num(found, nan=np.inf)[between], expected[between])
+
+
+@pytest.mark.slow
+def test_freshly_compiled_loops_load_the_same_volumes_as_cached_ones(tmp_path):
+    program = """
+from test_paths import *
+network, cost, trips = random_network(3, ties=False)
+router = Router(network, dtype=np.float32)
+print(*Paths(router, cost).load(Demand(router, trips)))
+"""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.path.dirname(__file__)}
+    fresh = subprocess.check_output([sys.executable, "-c", program], env=settings)
+    assert list(tmp_path.rglob("*.nbc"))
+    assert subprocess.check_output([sys.executable, "-c", program], env=settings).split() == fresh.split()

@@ -33,6 +33,8 @@ def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(reported
     assert f"+${reported.total('fare_cut', 'benefit'):,.0f}" in said
     maps = {"Accessibility, hbw", "Traffic, am", "Change in trips", "Benefit per household", "Change in traffic, am"}
     assert maps <= set(tab.locator("#maps figcaption").all_inner_texts())
+    overflowing = "labels => labels.filter(label => label.scrollWidth > label.clientWidth).length"
+    assert tab.locator(".legend li").evaluate_all(overflowing) == 0
     assert 'imputed "income"' in tab.locator("#record").inner_text()
 
 

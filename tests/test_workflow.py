@@ -57,7 +57,7 @@ def test_jobs_that_would_not_fit_in_memory_together_run_in_turn(ran, monkeypatch
 
 @pytest.mark.slow
 def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_records(ran):
-    shutil.rmtree(ran.path / ".snakemake")
+    assert not (ran.path / ".snakemake").exists()
     ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "auto_cost * 2")
     before = ran.total("auto_cost_up", "vehicle_miles")
     expected = [f"mode logsums auto_cost_up {p}" for p in ("hbo", "hbw", "nhb")]

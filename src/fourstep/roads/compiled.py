@@ -9,7 +9,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "nsz"}}
+    # A helper that is not inlined is compiled twice, and its two copies may order a sum differently. A first run
+    # would then call one, and runs from the cache the other.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "nsz"}, "inline": "always"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to keep the cache
