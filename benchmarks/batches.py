@@ -1,30 +1,54 @@
-"""Many scenarios, end to end: python benchmarks/batches.py [FLORIDA], where FLORIDA is a study that has been run."""
+"""Many scenarios, end to end: python benchmarks/batches.py [FLORIDA], where FLORIDA is a study that has been run.
+
+Each run is made in three rounds, with new scenarios each time, since a shared machine is slower for minutes at a time.
+"""
 
 import shutil
 import sys
 from pathlib import Path
+from statistics import median
 
 import yaml
 from harness import FOURSTEP, WORK, measure
 
-
-def run(folder, title, scenarios):
-    (folder / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios))
-    print(f"{title}: {measure([*FOURSTEP, 'run', folder])[1]:.0f} s", flush=True)
+ROUNDS = range(3)
 
 
-def fares(count):
-    return {f"fare_{n}": {"set": {"transit_fare": f"transit_fare * {0.5 + n / 401}"}} for n in range(count)}
+def run(folder, scenarios=None):
+    if scenarios is not None:
+        (folder / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios))
+    return measure([*FOURSTEP, "run", folder])[1]
+
+
+def fares(numbers):
+    return {f"fare_{n}": {"set": {"transit_fare": f"transit_fare * {0.5 + n / 401}"}} for n in numbers}
+
+
+def demo_round():
+    shutil.rmtree(demo := WORK / "demo", ignore_errors=True)
+    measure([*FOURSTEP, "init", "demo", demo])
+    sweep = {"sweep": {"latin_hypercube": {"f": [0.5, 1.5]}, "runs": 200}, "set": {"auto_cost": "auto_cost * f"}}
+    return {
+        "the demo": run(demo),
+        "200 scenarios more, with all their files": run(demo, fares(range(200))),
+        "one more": run(demo, fares(range(201))),
+        "a sweep of 200": run(demo, {"costs": sweep}),
+    }
+
+
+def florida_rounds(folder):
+    run(folder, {})
+    shutil.rmtree(folder / "results/.retired", ignore_errors=True)  # or an earlier run's scenarios would come back
+    return [run(folder, fares(range(n + 1))) for n in ROUNDS]
+
+
+def show(title, seconds):
+    print(f"{title}: median {median(seconds):.0f} s, from {min(seconds):.0f} to {max(seconds):.0f}", flush=True)
 
 
 if __name__ == "__main__":
-    shutil.rmtree(demo := WORK / "demo", ignore_errors=True)
-    measure([*FOURSTEP, "init", "demo", demo])
-    run(demo, "the demo", yaml.safe_load((demo / "config/scenarios.yaml").read_text()))
-    run(demo, "200 scenarios more, with all their files", fares(200))
-    run(demo, "one more", fares(201))
-    sweep = {"sweep": {"latin_hypercube": {"f": [0.5, 1.5]}, "runs": 200}, "set": {"auto_cost": "auto_cost * f"}}
-    run(demo, "a sweep of 200", {"costs": sweep})
+    rounds = [demo_round() for _ in ROUNDS]
+    for title in rounds[0]:
+        show(title, [found[title] for found in rounds])
     for folder in sys.argv[1:]:
-        run(Path(folder).resolve(), "Florida's base, if it was out of date", {})
-        run(Path(folder).resolve(), "one Florida scenario", fares(1))
+        show("one more Florida scenario", florida_rounds(Path(folder).resolve()))
