@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,7 +94,7 @@ network, cost, trips = random_network(3, ties=False)
 router = Router(network, dtype=np.float32)
 print(*Paths(router, cost).load(Demand(router, trips)))
 """
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.path.dirname(__file__)}
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(__file__).parent)}
     fresh = subprocess.check_output([sys.executable, "-c", program], env=settings)
     assert list(tmp_path.rglob("*.nbc"))
     assert subprocess.check_output([sys.executable, "-c", program], env=settings).split() == fresh.split()
