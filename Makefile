@@ -18,7 +18,7 @@ test-slow: .venv/installed-dev
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
 
-# About 45 minutes. Peers and studies go to .bench/.
+# About 40 minutes. Peers and studies go to .bench/.
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py

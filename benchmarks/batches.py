@@ -20,8 +20,8 @@ def run(folder, scenarios=None):
     return measure([*FOURSTEP, "run", folder])[1]
 
 
-def fares(numbers):
-    return {f"fare_{n}": {"set": {"transit_fare": f"transit_fare * {0.5 + n / 401}"}} for n in numbers}
+def fares(count):
+    return {f"fare_{n}": {"set": {"transit_fare": f"transit_fare * {0.5 + n / 401}"}} for n in range(count)}
 
 
 def demo_round():
@@ -30,8 +30,8 @@ def demo_round():
     sweep = {"sweep": {"latin_hypercube": {"f": [0.5, 1.5]}, "runs": 200}, "set": {"auto_cost": "auto_cost * f"}}
     return {
         "the demo": run(demo),
-        "200 scenarios more, with all their files": run(demo, fares(range(200))),
-        "one more": run(demo, fares(range(201))),
+        "200 scenarios more, with all their files": run(demo, fares(200)),
+        "one more": run(demo, fares(201)),
         "a sweep of 200": run(demo, {"costs": sweep}),
     }
 
@@ -39,7 +39,7 @@ def demo_round():
 def florida_rounds(folder):
     run(folder, {})
     shutil.rmtree(folder / "results/.retired", ignore_errors=True)  # or an earlier run's scenarios would come back
-    return [run(folder, fares(range(n + 1))) for n in ROUNDS]
+    return [run(folder, fares(n + 1)) for n in ROUNDS]
 
 
 def show(title, seconds):
