@@ -11,6 +11,7 @@ import pyarrow.csv
 
 from fourstep.errors import InputError
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
+from fourstep.io.text import arrow_file
 from fourstep.table import Table
 from fourstep.table.cells import grouped
 
@@ -70,7 +71,7 @@ def _read_body(text: str, source: str, delimiter: str, skip: int, width: int) ->
 
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader((text if text.endswith("\n") else f"{text}\n").encode()),
+            arrow_file((text if text.endswith("\n") else f"{text}\n").encode()),
             pyarrow.csv.ReadOptions(
                 use_threads=False, column_names=names, skip_rows_after_names=skip, block_size=1 << 24
             ),

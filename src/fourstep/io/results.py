@@ -58,10 +58,8 @@ def read_about(path: str | Path) -> dict[str, Any]:
 def write_frame(path: str | Path, frame: pd.DataFrame, about: Mapping[str, Any]) -> None:
     """Write a table. One with geometry becomes GeoParquet."""
     if hasattr(frame, "crs"):
-        import io
-
-        frame.to_parquet(buffer := io.BytesIO(), index=False)
-        table = pq.read_table(buffer)
+        frame.to_parquet(sink := pa.BufferOutputStream(), index=False)  # not Python's memory: see `arrow_file`
+        table = pq.ParquetFile(sink.getvalue()).read()
     else:
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     with replacing(path) as partial:

@@ -18,7 +18,7 @@ from fourstep.io.delimited import parse_delimited
 from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_attributes
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.io.matrices import is_omx, omx_lookups
-from fourstep.io.text import decode, read_bytes, require_size, unzipped
+from fourstep.io.text import arrow_file, decode, read_bytes, require_size, unzipped
 from fourstep.table import Table, label_of
 
 _BESIDE_DATA = re.compile(r"(metadata\.csv|notes\.txt|readme[^/]*|\.pdf|ACS_[^/]*\.txt)$", re.IGNORECASE)
@@ -72,7 +72,7 @@ def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str, member:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(raw, sheet, source)
     if raw.startswith(b"PAR1"):
-        return from_arrow(pq.ParquetFile(pa.BufferReader(raw)).read(), source)
+        return from_arrow(pq.ParquetFile(arrow_file(raw)).read(), source)
     text = decode(raw, source)
     return _json(text, source) if re.match(r"\s*\[\s*\[", text) else parse_delimited(text, source)
 

@@ -5,6 +5,8 @@ import io
 import re
 from pathlib import Path
 
+import pyarrow as pa
+
 from fourstep.errors import InputError, unknown
 
 MAX_BYTES = 4_000_000_000
@@ -53,6 +55,17 @@ def read_bytes(path: str | Path, count: int = -1) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def arrow_file(raw: bytes) -> pa.Buffer:
+    """Copy bytes into Arrow's own memory, for one of its readers.
+
+    A reader's threads can let go of its source after the call has returned. Freeing a Python object takes the
+    interpreter's lock, and a thread that asks for it while Python shuts down aborts the process.
+    """
+    sink = pa.BufferOutputStream()
+    sink.write(raw)
+    return sink.getvalue()
 
 
 def decode(raw: bytes, source: str) -> str:

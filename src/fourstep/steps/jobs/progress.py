@@ -39,8 +39,10 @@ def heartbeat(title: str, first: float = _SECONDS) -> Iterator[None]:
                 ticker.say(f"working, {time.monotonic() - start:.0f} s so far")
             wait = _SILENCE
 
-    threading.Thread(target=beat, daemon=True).start()
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
     try:
         yield
     finally:
         done.set()
+        thread.join()  # a thread that is printing while Python shuts down aborts the process
