@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fourstep.steps.forecast import trips
+
 FARE = {"set": {"transit_fare": "transit_fare * f", "other_jobs": "other_jobs * j"}}
 
 
@@ -51,8 +53,21 @@ def test_one_more_scenario_runs_alone_and_one_that_fails_is_named_and_stops_no_o
     ]
     assert "error: the scenario broken failed: config/models/hbw_mode.yaml" in result.stdout
     assert "Traceback" not in result.stdout
+    assert "met an unexpected" not in result.stdout
     assert list(study.result("summary")["scenario"].unique()) == ["base", *fares, "more"]
     assert "broken" in study.problems()
+
+
+def test_an_unforeseen_fault_in_one_scenario_stops_no_other(study, monkeypatch):
+    def forecast(job, real=trips.forecast):
+        return 1 / 0 if job.scenario.name == "fare_1" else real(job)
+
+    monkeypatch.setattr(trips, "forecast", forecast)
+    study.configure(jobs={"batch": 10})
+    study.scenarios(**{f"fare_{n}": {"set": {"transit_fare": n}} for n in range(3)})
+    study.run()
+    assert list(study.result("summary")["scenario"].unique()) == ["base", "fare_0", "fare_2"]
+    assert "fare_1 FAILED, and is not in the summary: it met an unexpected ZeroDivisionError" in study.notes()
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,7 @@ def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path
     assert result.returncode == 1
     assert "logsums/hbw.parquet: cannot be written" in result.stdout
     assert "Traceback" not in result.stdout
+    assert "met an unexpected" not in result.stdout
     pd.testing.assert_frame_equal(small.result("scenarios/a/logsums/hbw"), before)
     assert small.command("run").returncode == 0
     assert_equals_a_clean_run(small, tmp_path / "clean")

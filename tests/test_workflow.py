@@ -98,7 +98,44 @@ def test_a_job_that_fails_says_why_and_leaves_earlier_results_whole(ran):
     assert "config/models/hbw_mode.yaml, alternatives." in result.stdout
     assert "is not finite from zone 101 to zone 101" in result.stdout
     assert "Traceback" not in result.stdout
+    assert "met an unexpected" not in result.stdout
     assert ran.hashes() == before
+
+
+CRASHES = """
+import atexit, os, signal, sys
+
+script = sys.orig_argv[-1]
+if script.endswith("read_geometry.py"):
+    os.kill(os.getpid(), signal.SIGKILL)
+if script.endswith("read_survey.py"):
+    atexit.register(os.abort)
+if script.endswith("read_skims.py"):
+    os._exit(3)
+if script.endswith("skim_network.py"):
+    import fourstep.steps.inputs.skims as steps
+
+    steps.skim_network = lambda job: 1 / 0
+"""
+
+
+def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch):
+    folder = Folder(tmp_path / "l'étude")
+    assert fourstep("init", "demo", folder.path).returncode == 0
+    (tmp_path / "sitecustomize.py").write_text(CRASHES)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    result = folder.command("run")
+    assert result.returncode == 1
+    closing = result.stdout.splitlines()[-5:-1]
+    for expected in (
+        "read_geometry .* was killed, as the system does when memory runs out",
+        "read_survey .* was ended by SIGABRT",
+        "read_skims .*skims_transit.log did not finish",
+        "skim network base met an unexpected ZeroDivisionError",
+    ):
+        assert sum(bool(re.match(f"error: .*{expected}", line)) for line in closing) == 1, result.stdout
+    assert "Traceback" not in result.stdout
+    assert "Traceback" in (folder.path / "results/logs/snakemake.log").read_text()
 
 
 def test_snakemakes_flags_pass_through(ran):

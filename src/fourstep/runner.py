@@ -14,7 +14,7 @@ import pandas as pd
 from fourstep.io.results import read_frame, write_frame
 from fourstep.locations import snakefile
 from fourstep.steps.jobs.check import Checked, check_study
-from fourstep.steps.jobs.job import ERROR
+from fourstep.steps.jobs.failures import errors_in
 from fourstep.steps.jobs.progress import Ticker, heartbeat
 from fourstep.steps.jobs.workflow import CHECKED, LOCKED, inside, only_run
 from fourstep.study.limits import installed_memory
@@ -24,8 +24,6 @@ LOG = Path("results/logs/snakemake.log")
 SUMMARY, GUIDELINES = Path("results/summary.parquet"), Path("results/guidelines.parquet")
 REPORT = Path(REPORTS["page"])
 _DONE = re.compile(r"(\d+ of \d+ steps) \(.*\) done")
-# Snakemake copies a result before a job replaces it, so it can be the first to meet a full disk.
-_NO_ROOM = re.compile(r"^OSError: \[Errno \d+\] (No space left[^:]*|File too large|Disk quota exceeded): '(.*?)'", re.M)
 # Otherwise glibc gives each block's arrays back to the system, and the next block waits for fresh pages.
 _KEEP_FREED = {"MALLOC_TRIM_THRESHOLD_": str(256 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
@@ -73,7 +71,8 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
         status, account = _follow(_command(flags), environment, verbose)
         is_new = _date(REPORT) not in (None, before)
         if status:
-            print(_failure(account, folder), file=sys.stderr)
+            print(*errors_in(account), sep="\n", file=sys.stderr)
+            print(f"The run failed. Snakemake's account is in {folder / LOG}", file=sys.stderr)
             if REPORT.exists():
                 state = "has what did finish" if is_new else "is from an earlier run"
                 print(f"The report, {folder / REPORT}, {state}.", file=sys.stderr)
@@ -121,18 +120,6 @@ def _follow(command: list[str], environment: dict[str, str], verbose: bool) -> t
 def _bundled(profile: str) -> str:
     ours = Path(snakefile()).with_name("profiles") / profile
     return str(ours) if ours.is_dir() and not Path(profile).exists() else profile
-
-
-def _failure(account: str, folder: Path) -> str:
-    """Repeat what failed jobs said. If they said nothing, the fault is not the user's, and the log is shown."""
-    logs = [path for path in LOG.parent.rglob("*.log") if path != LOG and f"log: {path.as_posix()}" in account]
-    lines = [line for text in (account, *(p.read_text("utf-8") for p in logs)) for line in text.splitlines()]
-    said = [line for line in lines if line.startswith(ERROR)]
-    said += [f"{ERROR}{path}: cannot be written ({why})" for why, path in _NO_ROOM.findall(account)]
-    said = list(dict.fromkeys(said))
-    return "\n".join(
-        [*(said or account.splitlines()[-40:]), f"The run failed. Snakemake's account is in {folder / LOG}"]
-    )
 
 
 def _headlines() -> str:

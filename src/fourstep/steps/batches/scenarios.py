@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from fourstep.errors import InputError
 from fourstep.io.links import link
 from fourstep.io.results import read_about, read_frame, write_frame
 from fourstep.steps.batches.briefs import brief_of, districts_of, in_brief
+from fourstep.steps.jobs.failures import causes_of
 from fourstep.steps.jobs.inline import in_scratch, run_inline
 from fourstep.steps.jobs.job import Job
 from fourstep.study.freshness import RESULTS, is_current, link_is_current
@@ -26,11 +26,9 @@ def run_batch(job: Job) -> None:
     for label in members:
         try:
             files += runner.run(label)
-        except InputError as error:
-            failed[label] = error.problems
-            job.notes += [
-                f"The scenario {label} FAILED, and is not in the summary: {problem}" for problem in error.problems
-            ]
+        except Exception as error:
+            failed[label] = causes_of(error, "it")
+            job.notes += [f"The scenario {label} FAILED, and is not in the summary: {cause}" for cause in failed[label]]
     table = pd.DataFrame({"scenario": members, "finished": [label not in failed for label in members]})
     job.write("batch", table, failed=failed, files=files)
 

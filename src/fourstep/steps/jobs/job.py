@@ -16,13 +16,13 @@ import threadpoolctl
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import Matrix, Region
 from fourstep.demand.segments import Seed
-from fourstep.errors import InputError
 from fourstep.expressions import Expr
 from fourstep.io.coefficients import read_values
 from fourstep.io.results import StoredMatrix, pair_writer, read_about, read_frame, write_frame
 from fourstep.models.base import Model
 from fourstep.models.joint import joint_names
 from fourstep.steps.inputs.columns import segment_names
+from fourstep.steps.jobs.failures import ERROR, causes_of
 from fourstep.steps.jobs.progress import heartbeat
 from fourstep.study.policy import Method
 from fourstep.study.scenarios import ESTIMATION, Scenario
@@ -32,7 +32,6 @@ from fourstep.study.zones import ZoneView
 from fourstep.table import Table
 
 ROW = "source_row"
-ERROR = "error: "
 MOST_ENUMERATED = 100  # kinds of household over zone pairs: each costs as much as a segment
 
 # Calibrated constants, by purpose, measure, mode (or "") and group of households.
@@ -218,18 +217,13 @@ def run_step(step: Callable[[Job], None], snakemake: Any) -> None:
     threadpoolctl.threadpool_limits(1)
     pa.set_cpu_count(job.threads)
     pa.set_io_thread_count(job.threads)
-    failed = False
+    title, failed = params["title"], False
     try:
-        with chdir(params["folder"]), heartbeat(params["title"]):
+        with chdir(params["folder"]), heartbeat(title):
             step(job)
-        lines = [params["title"], *(f"  note: {note}" for note in dict.fromkeys(job.notes))]
-    except InputError as error:
-        failed, lines = True, [f"{params['title']} failed", *(ERROR + problem for problem in error.problems)]
-    except MemoryError:
-        failed, lines = (
-            True,
-            [f"{params['title']} failed", f"{ERROR}{params['title']} ran out of memory. Try --cores 1."],
-        )
+        lines = [title, *(f"  note: {note}" for note in dict.fromkeys(job.notes))]
+    except Exception as error:
+        failed, lines = True, [f"{title} failed", *(ERROR + cause for cause in causes_of(error, title))]
     text = "".join(f"{line}\n" for line in lines)
     print(text, end="", flush=True)
     with suppress(OSError):  # on a full disk, the terminal has the cause
