@@ -10,6 +10,7 @@ import sys
 from itertools import islice
 
 import pandas as pd
+import psutil
 import pytest
 from studies import Folder, fourstep
 
@@ -116,6 +117,23 @@ def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, tmp_p
     assert result.returncode == 0, result.stdout
     assert_equals_a_clean_run(small, tmp_path / "clean")
     assert not list((small.path / "results").rglob("*.partial"))
+
+
+@pytest.mark.slow
+def test_a_run_that_is_asked_to_stop_leaves_no_process_and_can_go_on(small, tmp_path):
+    small.run()
+    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+    with start(small) as process:
+        next(line for line in process.stdout if not line.startswith(" "))
+        children = psutil.Process(process.pid).children()
+        process.terminate()
+        assert process.wait(120) == 128 + signal.SIGTERM
+        assert children
+        assert not any(child.is_running() for child in children)
+        assert process.stdout.read().endswith("The run was stopped. Run it again to go on from here.\n")
+    result = small.command("run")
+    assert result.returncode == 0, result.stdout
+    assert_equals_a_clean_run(small, tmp_path / "clean")
 
 
 @pytest.mark.slow

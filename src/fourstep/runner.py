@@ -2,10 +2,11 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -105,6 +106,7 @@ def _follow(command: list[str], environment: dict[str, str], verbose: bool) -> t
     with (
         LOG.open("wb", buffering=0) as log,
         subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as process,
+        _stopping_with(process) as signals,
     ):
         for raw in process.stderr or ():
             lines.append(line := raw.decode(errors="replace"))
@@ -114,7 +116,30 @@ def _follow(command: list[str], environment: dict[str, str], verbose: bool) -> t
                 print(line, end="", file=sys.stderr, flush=True)
             elif done := _DONE.search(line):
                 ticker.say(f"{done[1]} done")
+    if signals:
+        print("The run was stopped. Run it again to go on from here.", file=sys.stderr)
+        sys.exit(128 + signals[0])
     return process.returncode, "".join(lines)
+
+
+@contextmanager
+def _stopping_with(process: subprocess.Popen[bytes]) -> Iterator[list[int]]:
+    """Pass on a request to stop, and outlive Snakemake. Left alone it would work on without the lock, or hang."""
+    signals: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        signals.append(number)
+        if number == signal.SIGINT and any(map(os.isatty, range(3))):
+            return  # Ctrl-C has reached Snakemake too, and a second would cut short its cancelling of jobs
+        process.send_signal(signal.SIGINT if signal.SIGINT in before else number)  # on SIGTERM it can deadlock
+
+    heeded = (number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN)
+    before = {number: signal.signal(number, stop) for number in heeded}
+    try:
+        yield signals
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _bundled(profile: str) -> str:
