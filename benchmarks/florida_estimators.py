@@ -1,4 +1,4 @@
-"""Compare estimators on the Florida survey: python benchmarks/florida_estimators.py FOLDER."""
+"""Compare estimators on the Florida survey: python benchmarks/florida_estimators.py NEW_FOLDER."""
 
 import subprocess
 import sys
