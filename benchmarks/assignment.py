@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from harness import CORES, WORK, answer, peer_command
 
-from fourstep.roads.delay import Costs, Delay
-from fourstep.roads.equilibrium import load_all, user_equilibrium
-from fourstep.roads.network import Network
-from fourstep.roads.paths import Demand, Paths, Router
+from fourstep.networks.road.delay import Costs, Delay
+from fourstep.networks.road.equilibrium import load_all, user_equilibrium
+from fourstep.networks.road.network import Network
+from fourstep.networks.road.paths import Demand, Paths, Router
 
 GAP = 1e-2
 

@@ -7,8 +7,8 @@ from fitting import assert_scores_match_differences, fit, model_of, sample_of
 from scipy import stats
 
 from fourstep import InputError
-from fourstep.choice.negative_binomial import NegativeBinomialKernel, count_distribution
 from fourstep.expressions import Scope, fix, name, number
+from fourstep.numerics.kernels.negative_binomial import NegativeBinomialKernel, count_distribution
 
 GOODS = ["hbnw", "hbw", "nhb"]
 ROY = {

@@ -6,7 +6,7 @@ from fitting import assert_scores_match_differences, fit, sample_of
 from scipy.optimize import minimize
 
 from fourstep import InputError
-from fourstep.choice.gev import Nesting, probabilities
+from fourstep.numerics.kernels.gev import Nesting, probabilities
 
 SPEC = """
 family: logit

@@ -5,12 +5,12 @@ import pytest
 from fitting import model_of
 
 from fourstep import InputError
-from fourstep.choice.gev import probabilities
 from fourstep.demand.destination import DestinationModel, logsum_name
 from fourstep.demand.forecast import distribute
 from fourstep.demand.mode import ModeModel
 from fourstep.demand.pairs import Region
 from fourstep.expressions import Scope, fix, name
+from fourstep.numerics.kernels.gev import probabilities
 
 MODE = """
 family: logit

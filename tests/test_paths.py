@@ -10,8 +10,8 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fourstep.roads.network import Network
-from fourstep.roads.paths import Demand, Paths, Router
+from fourstep.networks.road.network import Network
+from fourstep.networks.road.paths import Demand, Paths, Router
 
 
 def random_network(seed, ties):

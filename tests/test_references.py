@@ -8,9 +8,9 @@ from fitting import assert_matches, assert_scores_match_differences, fit, model_
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, group_trips
 from fourstep.demand.pairs import Region
-from fourstep.estimation.likelihood import Sample
 from fourstep.expressions import fix
 from fourstep.models.estimate import estimate
+from fourstep.numerics.likelihood import Sample
 
 MODES = ["DA", "SR2", "SR3", "TRANSIT", "BIKE", "WALK"]
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from fourstep.demand import changes
 from fourstep.errors import InputError
-from fourstep.fitting import Fit, fit_model
-from fourstep.fitting.predictions import elasticities
+from fourstep.estimation import Fit, fit_model
+from fourstep.estimation.predictions import elasticities
 from fourstep.io.coefficients import read_model_document, read_values, values_of, with_borrowed
 from fourstep.io.tables import read_table
 from fourstep.models.base import Model

@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.api import fit as fit_model
 from fourstep.api import predict as apply_model
 from fourstep.errors import InputError
-from fourstep.fitting import TABLES
+from fourstep.estimation import TABLES
 from fourstep.io.coefficients import coefficients_file
 from fourstep.io.results import write_frame
 from fourstep.study.tasks import hash_file

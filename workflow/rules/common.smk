@@ -2,7 +2,7 @@
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 import re
 
-from fourstep.fitting import TABLES
+from fourstep.estimation import TABLES
 from fourstep.steps.jobs.workflow import check_before_start, finish, open_plan, study_folder
 from fourstep.study.freshness import stamp_of
 from fourstep.study.limits import memory_of, minutes_of

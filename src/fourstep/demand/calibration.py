@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.gev import Nesting, probabilities
-from fourstep.estimation.roots import solve
+from fourstep.numerics.kernels.gev import Nesting, probabilities
+from fourstep.numerics.roots import solve
 
 
 def constant_steps(nesting: Nesting, shape: Sequence[float], modelled: FloatArray, target: FloatArray) -> FloatArray:

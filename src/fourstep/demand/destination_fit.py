@@ -12,8 +12,8 @@ import numpy as np
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.pairs import Block, Region, rows_of
-from fourstep.estimation.likelihood import Likelihood
-from fourstep.estimation.terms import Terms
+from fourstep.numerics.likelihood import Likelihood
+from fourstep.numerics.terms import Terms
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.choice.gev import GevKernel, Nesting, logsum_slopes
 from fourstep.demand.destination_fit import origin_groups
 from fourstep.demand.mode_first import Joined
 from fourstep.demand.pairs import Region
-from fourstep.estimation.likelihood import Likelihood
-from fourstep.estimation.terms import Terms
 from fourstep.expressions import ZERO, substitute
+from fourstep.numerics.kernels.gev import GevKernel, Nesting, logsum_slopes
+from fourstep.numerics.likelihood import Likelihood
+from fourstep.numerics.terms import Terms
 
 # How an input moves each trip's log-likelihood: through its value at the chosen pair, and, times a
 # factor for each trip, through its mean over destinations under some weights.

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.gev import probabilities
 from fourstep.demand.destination import Destinations, destination_shares
 from fourstep.demand.pairs import Block
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr, call, derivative, substitute
 from fourstep.models.choices.structure import Choice
+from fourstep.numerics.kernels.gev import probabilities
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.destination import Destinations
 from fourstep.demand.pairs import Region, large_array
 from fourstep.errors import InputError, listing
-from fourstep.estimation.roots import Anderson
+from fourstep.numerics.roots import Anderson
 
 _WIDEST = 30.0  # a price this far from the rest means that no price would do
 

@@ -1,1 +1,79 @@
-"""Weighted maximum likelihood for any family: one optimiser, one covariance routine, one diagnosis."""
+"""A whole fit: estimation or transfer, and then the diagnostics that the model file asks for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fourstep.errors import InputError
+from fourstep.estimation.borrow import combined, to_shares
+from fourstep.estimation.hypotheses import holdout, tests
+from fourstep.estimation.predictions import comparison, delta_comparison, elasticities
+from fourstep.models.base import Model
+from fourstep.models.estimate import Estimates, estimate, given
+from fourstep.numerics.likelihood import Sample
+from fourstep.table import Table
+
+TABLES = ("coefficients", "fit", "covariance", "derived", "tests", "comparison", "elasticities", "estimators")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. Each frame is the table of that name in the manual's page on results."""
+
+    coefficients: pd.DataFrame
+    fit: pd.DataFrame
+    covariance: pd.DataFrame
+    derived: pd.DataFrame
+    tests: pd.DataFrame
+    comparison: pd.DataFrame
+    elasticities: pd.DataFrame
+    estimators: pd.DataFrame
+    values: dict[str, float]
+    notes: list[str]
+
+    @property
+    def observed(self) -> dict[str, float]:
+        """The `values` that are not parameters, such as the mean of a top class."""
+        return {
+            label: value for label, value in self.values.items() if label not in set(self.coefficients["parameter"])
+        }
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.fit["converged"].item())
+
+
+def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> Fit:
+    """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is."""
+    method = model.transfer.method if model.transfer else None
+    if table is not None and method == "shares":
+        return _diagnosed(to_shares(model, table), table)
+    if sample is None and table is not None and (model.free or model.has_outcomes(table)):
+        sample = model.sample(table)
+    found = given(model, {}) if sample is None else estimate(model, sample)
+    if method == "combine" and found.converged:
+        found = combined(found)
+    return _diagnosed(found, table if found.converged else None)
+
+
+def _diagnosed(found: Estimates, table: Table | None) -> Fit:
+    model, notes = found.model, list(found.notes)
+    observed = table if table is not None and model.has_outcomes(table) else None
+    derived = {label: formula.expr for label, formula in model.diagnostics.derived.items()}
+    try:
+        compared = comparison(model, observed, found.values)
+    except InputError as error:  # a model may be estimated, and yet not forecast
+        compared = comparison(model, None, {})
+        notes.append(str(error))
+    return Fit(
+        coefficients=found.coefficients,
+        fit=found.fit.assign(**holdout(found)),
+        covariance=found.covariance,
+        derived=found.quantities("quantity", derived),
+        tests=tests(found, observed, notes),
+        comparison=compared,
+        elasticities=elasticities(model, table, found.values),
+        estimators=delta_comparison(model, observed),
+        values=found.values,
+        notes=notes,
+    )

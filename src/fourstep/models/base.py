@@ -10,7 +10,6 @@ from pydantic import Field, PrivateAttr
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, located
-from fourstep.estimation.likelihood import Sample
 from fourstep.expressions import (
     ZERO,
     Expr,
@@ -30,6 +29,7 @@ from fourstep.models.parameters import Parameter
 from fourstep.models.prediction import Outcomes
 from fourstep.models.requests import Diagnostics
 from fourstep.models.transfer import Transfer
+from fourstep.numerics.likelihood import Sample
 from fourstep.schema import Formula, Section, formulas
 from fourstep.table import Table
 

@@ -7,14 +7,14 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, located
-from fourstep.estimation.covariance import Covariance, covariance
-from fourstep.estimation.identification import require_identified
-from fourstep.estimation.likelihood import Sample
-from fourstep.estimation.objective import Objective
-from fourstep.estimation.optimiser import MAX_ITERATIONS, Optimum, best_of
 from fourstep.expressions import Expr, derivative, fix, name
 from fourstep.models.base import Model
 from fourstep.models.parameters import Parameter, free_parameters
+from fourstep.numerics.covariance import Covariance, covariance
+from fourstep.numerics.identification import require_identified
+from fourstep.numerics.likelihood import Sample
+from fourstep.numerics.objective import Objective
+from fourstep.numerics.optimiser import MAX_ITERATIONS, Optimum, best_of
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from fourstep.estimation.objective import Free
+from fourstep.numerics.objective import Free
 from fourstep.schema import Formula, Section, refuse
 
 

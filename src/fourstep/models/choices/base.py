@@ -8,8 +8,6 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.choice.gev import Nesting
-from fourstep.choice.sets import Kernel
 from fourstep.errors import Problems
 from fourstep.expressions import ONE, ZERO, Expr, call, substitute
 from fourstep.models.base import Model
@@ -17,6 +15,8 @@ from fourstep.models.choices.cases import ChoiceData
 from fourstep.models.choices.mixing import Errors, Integration, LatentClass, Random, draws_in, spreads
 from fourstep.models.choices.structure import Choice
 from fourstep.models.parameters import Parameter
+from fourstep.numerics.kernels.gev import Nesting
+from fourstep.numerics.kernels.sets import Kernel
 from fourstep.schema import Formula, Section
 from fourstep.table.cells import id_key
 

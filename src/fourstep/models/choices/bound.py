@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray, run_starts
-from fourstep.choice.sets import SetsKernel
 from fourstep.errors import Problems, located
-from fourstep.estimation.likelihood import KernelLikelihood, Likelihood
-from fourstep.estimation.mixture import Batch, MixtureLikelihood
-from fourstep.estimation.terms import Terms
 from fourstep.expressions import Expr, Scope, name
 from fourstep.models.choices.base import ChoiceSpec
 from fourstep.models.choices.cases import Cases
 from fourstep.models.choices.mixing import draws_in
 from fourstep.models.choices.structure import Choice, components
+from fourstep.numerics.kernels.sets import SetsKernel
+from fourstep.numerics.likelihood import KernelLikelihood, Likelihood
+from fourstep.numerics.mixture import Batch, MixtureLikelihood
+from fourstep.numerics.terms import Terms
 
 _BATCH_CELLS = 60_000
 

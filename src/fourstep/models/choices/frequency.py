@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.choice.log_ratio import LogRatioKernel, berkson, haldane
-from fourstep.choice.sets import Kernel
 from fourstep.errors import InputError, Problems
-from fourstep.estimation.likelihood import Likelihood, Sample
 from fourstep.models.base import Data, Model
 from fourstep.models.choices.base import Alternative
 from fourstep.models.choices.cases import Cases, ChoiceData
 from fourstep.models.choices.logit import Logit
 from fourstep.models.choices.model import Choices
 from fourstep.models.choices.structure import Choice
+from fourstep.numerics.kernels.log_ratio import LogRatioKernel, berkson, haldane
+from fourstep.numerics.kernels.sets import Kernel
+from fourstep.numerics.likelihood import Likelihood, Sample
 from fourstep.schema import Formula, Section
 
 

@@ -6,8 +6,6 @@ from typing import Any
 from pydantic import Field
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.choice import gev
-from fourstep.choice.sets import Kernel
 from fourstep.errors import Problems, located
 from fourstep.expressions import ONE, Expr, fix
 from fourstep.models.choices.base import Bind
@@ -15,6 +13,8 @@ from fourstep.models.choices.model import ChoiceModel
 from fourstep.models.choices.nests import Nest, arrange
 from fourstep.models.choices.structure import Choice
 from fourstep.models.parameters import Parameter
+from fourstep.numerics.kernels import gev
+from fourstep.numerics.kernels.sets import Kernel
 from fourstep.schema import Formula
 
 

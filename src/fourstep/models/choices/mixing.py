@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from fourstep.choice.integration import Rule, few_points, grid, quasi_random
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr, call, name, number
+from fourstep.numerics.kernels.integration import Rule, few_points, grid, quasi_random
 from fourstep.schema import Formula, Section
 
 MAX_DRAWS = 100_000

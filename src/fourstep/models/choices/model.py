@@ -8,7 +8,6 @@ import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
 from fourstep.errors import InputError
-from fourstep.estimation.likelihood import Likelihood, Sample
 from fourstep.expressions import fix, name
 from fourstep.models.choices.base import ChoiceSpec
 from fourstep.models.choices.bound import Bound
@@ -16,6 +15,7 @@ from fourstep.models.choices.cases import Cases
 from fourstep.models.choices.mixing import Integration, spreads
 from fourstep.models.parameters import free_parameters
 from fourstep.models.prediction import Outcomes
+from fourstep.numerics.likelihood import Likelihood, Sample
 from fourstep.table import Table
 
 _ROUGH_DRAWS = 50

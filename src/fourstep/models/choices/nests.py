@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import Field
 
-from fourstep.choice.gev import Nesting
 from fourstep.errors import InputError, Problems
 from fourstep.expressions import ONE, Expr
+from fourstep.numerics.kernels.gev import Nesting
 from fourstep.schema import Formula, Section
 
 

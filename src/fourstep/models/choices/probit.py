@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.choice import probit
-from fourstep.choice.integration import Rule
-from fourstep.choice.sets import Kernel
 from fourstep.errors import Problems, located
 from fourstep.expressions import Expr, fix, number
 from fourstep.models.choices.model import ChoiceModel
 from fourstep.models.choices.structure import Choice
 from fourstep.models.parameters import Parameter
+from fourstep.numerics.kernels import probit
+from fourstep.numerics.kernels.integration import Rule
+from fourstep.numerics.kernels.sets import Kernel
 from fourstep.schema import Formula
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray, IntArray
-from fourstep.choice.integration import grid
-from fourstep.choice.sequential import logistic
 from fourstep.expressions import Expr, Scope, hoist, name
 from fourstep.models.choices.bound import Bound, open_name
+from fourstep.numerics.kernels.integration import grid
+from fourstep.numerics.kernels.sequential import logistic
 
 _NUDGE = 1e-4
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from fourstep.choice.gev import Nesting
 from fourstep.expressions import ONE, ZERO, Expr, call, names_in
+from fourstep.numerics.kernels.gev import Nesting
 
 # Changes a tree, and is told whether the tree is a condition.
 Change = Callable[[Expr, bool], Expr]

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.negative_binomial import NegativeBinomialKernel, PoissonKernel, count_distribution
-from fourstep.choice.sets import Kernel
 from fourstep.errors import InputError
-from fourstep.estimation.likelihood import KernelLikelihood, Sample
-from fourstep.estimation.terms import Terms
 from fourstep.expressions import ONE, ZERO, Expr, call, fix, name
 from fourstep.models.counts.base import CountModel, Counts, Evaluator
 from fourstep.models.parameters import Parameter
+from fourstep.numerics.kernels.negative_binomial import NegativeBinomialKernel, PoissonKernel, count_distribution
+from fourstep.numerics.kernels.sets import Kernel
+from fourstep.numerics.likelihood import KernelLikelihood, Sample
+from fourstep.numerics.terms import Terms
 from fourstep.schema import Formula
 from fourstep.table import Table
 

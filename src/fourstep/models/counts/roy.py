@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.negative_binomial import NegativeBinomialKernel, count_distribution
-from fourstep.choice.translog import Translog
 from fourstep.errors import located
-from fourstep.estimation.likelihood import KernelLikelihood, Sample
-from fourstep.estimation.terms import Terms
 from fourstep.expressions import Expr, call, derivative, fix, name
 from fourstep.models.base import Model
 from fourstep.models.counts.base import Counts, Evaluator
 from fourstep.models.parameters import Parameter
 from fourstep.models.prediction import Outcomes
+from fourstep.numerics.kernels.negative_binomial import NegativeBinomialKernel, count_distribution
+from fourstep.numerics.kernels.translog import Translog
+from fourstep.numerics.likelihood import KernelLikelihood, Sample
+from fourstep.numerics.terms import Terms
 from fourstep.schema import Formula, Section
 from fourstep.table import Table
 

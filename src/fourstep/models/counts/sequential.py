@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fourstep.choice.sequential import MAX_COUNT, SequentialKernel, count_distribution, logistic
 from fourstep.errors import InputError, located
-from fourstep.estimation.likelihood import KernelLikelihood, Sample
-from fourstep.estimation.terms import Terms
 from fourstep.expressions import fix
 from fourstep.models.counts.base import CountModel, Counts, Evaluator
 from fourstep.models.parameters import free_parameters
+from fourstep.numerics.kernels.sequential import MAX_COUNT, SequentialKernel, count_distribution, logistic
+from fourstep.numerics.likelihood import KernelLikelihood, Sample
+from fourstep.numerics.terms import Terms
 from fourstep.schema import Formula, refuse
 from fourstep.table import Table
 

@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.demand.calibration import constant_steps, distance_step, full_shares
 from fourstep.errors import InputError, unknown
-from fourstep.estimation.roots import Anderson, solve
+from fourstep.numerics.roots import Anderson, solve
 from fourstep.steps.forecast.chain import Chain, Sent, shadow_prices
 from fourstep.steps.households.generation import Generation
 from fourstep.steps.households.homes import stored_free

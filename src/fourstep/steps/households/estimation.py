@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fourstep.fitting import fit_model
+from fourstep.estimation import fit_model
 from fourstep.models.base import Model
 from fourstep.models.counts.base import CountModel
 from fourstep.steps.households.homes import home_variables, stored_access, stored_free

@@ -6,7 +6,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.demand.weighting import Margin
 from fourstep.errors import located
-from fourstep.fitting import fit_model
+from fourstep.estimation import fit_model
 from fourstep.models.counts.sequential import Sequential
 from fourstep.steps.households.homes import home_variables, homes_for
 from fourstep.steps.inputs.seed import cell_incidence

@@ -15,8 +15,8 @@ from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_shapes
 from fourstep.io.gmns import Gmns, is_gmns
 from fourstep.io.tables import read_table
 from fourstep.io.tntp import is_tntp, read_tntp_links
-from fourstep.roads.delay import Delay
-from fourstep.roads.network import Network
+from fourstep.networks.road.delay import Delay
+from fourstep.networks.road.network import Network
 from fourstep.study import supply
 from fourstep.study.traffic import LinkChange
 from fourstep.table import Table, match

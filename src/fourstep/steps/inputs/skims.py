@@ -7,7 +7,7 @@ import numpy as np
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import Block
 from fourstep.errors import Problems, listing, located
-from fourstep.roads.network import Network
+from fourstep.networks.road.network import Network
 from fourstep.steps.inputs.matrix_files import open_matrices
 from fourstep.steps.inputs.network import Links
 from fourstep.steps.jobs.job import Job
@@ -85,7 +85,7 @@ def links_of(job: Job) -> tuple[Links, Network]:
 
 
 def skim_network(job: Job) -> None:
-    from fourstep.roads.paths import Paths, Router
+    from fourstep.networks.road.paths import Paths, Router
 
     (links, network), region = links_of(job), job.region([])
     settings, paths = links.settings, Paths(Router(network), links.mapped("time"))

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError, located
-from fourstep.roads.delay import Costs
-from fourstep.roads.equilibrium import (
+from fourstep.networks.road.delay import Costs
+from fourstep.networks.road.equilibrium import (
     Equilibrium,
     Loading,
     Progress,
@@ -18,8 +18,8 @@ from fourstep.roads.equilibrium import (
     stochastic_equilibrium,
     user_equilibrium,
 )
-from fourstep.roads.network import Network
-from fourstep.roads.paths import Demand, Paths, Router
+from fourstep.networks.road.network import Network
+from fourstep.networks.road.paths import Demand, Paths, Router
 from fourstep.steps.inputs.network import Links
 from fourstep.steps.inputs.skims import fill_intrazonal
 from fourstep.study.traffic import Assignment, VehicleClass

@@ -12,8 +12,8 @@ from fourstep.demand.pairs import Matrix, Region, large_array
 from fourstep.demand.periods import Departures, add_vehicles
 from fourstep.demand.segments import binned
 from fourstep.errors import InputError, located
+from fourstep.estimation import fit_model
 from fourstep.expressions import Expr, fix, substitute, text
-from fourstep.fitting import fit_model
 from fourstep.models.choices.logit import Gev
 from fourstep.steps.inputs.columns import leave_out
 from fourstep.steps.jobs.job import Job

@@ -10,11 +10,11 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, located
 from fourstep.io.tables import read_table
-from fourstep.roads.choice_sets import Finder, Route
-from fourstep.roads.delay import Costs
-from fourstep.roads.dial import Dial
-from fourstep.roads.equilibrium import Loading
-from fourstep.roads.routes import Routes
+from fourstep.networks.road.choice_sets import Finder, Route
+from fourstep.networks.road.delay import Costs
+from fourstep.networks.road.dial import Dial
+from fourstep.networks.road.equilibrium import Loading
+from fourstep.networks.road.routes import Routes
 from fourstep.table import Table
 from fourstep.table.cells import id_key
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, listing
-from fourstep.roads.counts import COLUMNS, compare_counts, geh
-from fourstep.roads.paths import Paths
+from fourstep.networks.road.counts import COLUMNS, compare_counts, geh
+from fourstep.networks.road.paths import Paths
 from fourstep.steps.traffic.assigner import Assigner, Loaded
 from fourstep.table.cells import as_ids
 

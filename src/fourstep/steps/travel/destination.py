@@ -7,11 +7,11 @@ from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, Groups, group_trips
 from fourstep.demand.pairs import Region
 from fourstep.errors import InputError
-from fourstep.estimation.likelihood import Sample
+from fourstep.estimation import fit_model
 from fourstep.expressions import Scope
-from fourstep.fitting import fit_model
 from fourstep.models.destination import Destination
 from fourstep.models.parameters import free_parameters
+from fourstep.numerics.likelihood import Sample
 from fourstep.steps.jobs.job import Job
 from fourstep.steps.travel.choices import placed_trips, trip_ends
 from fourstep.steps.travel.models import destination_model, stored_logsums, write_fit

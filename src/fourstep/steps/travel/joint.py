@@ -10,14 +10,14 @@ from fourstep.demand.joint_fit import JointGroups, JointLikelihood, group_jointl
 from fourstep.demand.mode_first import Joined
 from fourstep.demand.pairs import Region
 from fourstep.errors import InputError
-from fourstep.estimation.likelihood import Sample
+from fourstep.estimation import fit_model
 from fourstep.expressions import Expr, Scope
-from fourstep.fitting import fit_model
 from fourstep.models.base import Model
 from fourstep.models.choices.structure import Change
 from fourstep.models.estimate import estimate
 from fourstep.models.joint import joint_names, renamed
 from fourstep.models.parameters import free_parameters
+from fourstep.numerics.likelihood import Sample
 from fourstep.steps.jobs.job import Job
 from fourstep.steps.travel.choices import placed_trips, trip_ends
 from fourstep.steps.travel.mode import mode_data

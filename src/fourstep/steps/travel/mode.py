@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fourstep.fitting import fit_model
+from fourstep.estimation import fit_model
 from fourstep.models.base import Model
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.schema import Formula

@@ -13,8 +13,8 @@ from fourstep.demand.mode import Modes
 from fourstep.demand.mode_first import Joined, ModeFirst
 from fourstep.demand.pairs import Matrix
 from fourstep.errors import InputError, located
+from fourstep.estimation import TABLES, Fit
 from fourstep.expressions import Expr, fix, name, substitute, text, without
-from fourstep.fitting import TABLES, Fit
 from fourstep.io.results import StoredMatrix
 from fourstep.models.base import Model
 from fourstep.models.choices.structure import Change, Choice

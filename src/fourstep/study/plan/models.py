@@ -1,6 +1,6 @@
 """The jobs that estimate and calibrate, with the logsums that they rest on."""
 
-from fourstep.fitting import TABLES
+from fourstep.estimation import TABLES
 from fourstep.models.joint import JOINT
 from fourstep.study.plan.inputs import InputPlan, Needs, Paths, under
 from fourstep.study.scenarios import ESTIMATION, Scenario

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.estimation.objective import Objective, Point
+from fourstep.numerics.objective import Objective, Point
 
 MAX_ITERATIONS = 500
 # The gain g'H^-1 g is the squared distance from the optimum, in standard errors.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.choice.gev import NEVER
-from fourstep.choice.integration import Rule
+from fourstep.numerics.kernels.gev import NEVER
+from fourstep.numerics.kernels.integration import Rule
 
 
 class ProbitKernel:

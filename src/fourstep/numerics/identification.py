@@ -4,8 +4,8 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError
-from fourstep.estimation.objective import Objective
-from fourstep.estimation.optimiser import Optimum
+from fourstep.numerics.objective import Objective
+from fourstep.numerics.optimiser import Optimum
 
 # Curvature for one unit of the sample, with each parameter in its natural unit. Sound models have 1e-4 to 1.
 _WEAK = 1e-7

@@ -6,11 +6,11 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError
-from fourstep.estimation.covariance import Covariance
-from fourstep.estimation.roots import solve
 from fourstep.models.base import Model
 from fourstep.models.estimate import Estimates, given
 from fourstep.models.parameters import free_parameters
+from fourstep.numerics.covariance import Covariance
+from fourstep.numerics.roots import solve
 from fourstep.table import Table
 
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.roads.compiled import compiled
-from fourstep.roads.network import Network
+from fourstep.networks.road.compiled import compiled
+from fourstep.networks.road.network import Network
 
 Route = tuple[int, ...]
 

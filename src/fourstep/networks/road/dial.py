@@ -3,8 +3,8 @@
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.roads.compiled import compiled
-from fourstep.roads.paths import Paths, Router
+from fourstep.networks.road.compiled import compiled
+from fourstep.networks.road.paths import Paths, Router
 
 _BATCH = 64
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.roads.compiled import compiled
-from fourstep.roads.network import Graph
+from fourstep.networks.road.compiled import compiled
+from fourstep.networks.road.network import Graph
 
 
 class Arcs(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.roads.delay import Costs
+from fourstep.networks.road.delay import Costs
 
 Loading = Callable[[int, FloatArray], FloatArray]
 Progress = Callable[[int, float], None]

@@ -8,14 +8,14 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, located
-from fourstep.estimation.covariance import covariance, influence
-from fourstep.estimation.identification import require_identified
-from fourstep.estimation.objective import Free, Objective
-from fourstep.estimation.optimiser import Optimum, maximise
 from fourstep.expressions import call, fix, name
 from fourstep.models.choices.bound import open_name
 from fourstep.models.choices.model import ChoiceModel, Choices
 from fourstep.models.estimate import Estimates
+from fourstep.numerics.covariance import covariance, influence
+from fourstep.numerics.identification import require_identified
+from fourstep.numerics.objective import Free, Objective
+from fourstep.numerics.optimiser import Optimum, maximise
 from fourstep.table import Table
 
 Row = tuple[str, str, float, int]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.estimation.likelihood import KernelLikelihood, Sample
+from fourstep.numerics.likelihood import KernelLikelihood, Sample
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.sequential import MAX_COUNT, NEGLIGIBLE_TAIL
+from fourstep.numerics.kernels.sequential import MAX_COUNT, NEGLIGIBLE_TAIL
 
 
 class NegativeBinomialKernel:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.choice.gev import PlainKernel
-from fourstep.choice.sets import Kernel
-from fourstep.estimation.terms import Terms
+from fourstep.numerics.kernels.gev import PlainKernel
+from fourstep.numerics.kernels.sets import Kernel
+from fourstep.numerics.terms import Terms
 
 
 class Likelihood(ABC):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.roads.choice_sets import Route
+from fourstep.networks.road.choice_sets import Route
 
 
 class Routes:

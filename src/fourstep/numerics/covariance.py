@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.estimation.objective import Objective
-from fourstep.estimation.optimiser import Optimum
+from fourstep.numerics.objective import Objective
+from fourstep.numerics.optimiser import Optimum
 
 
 @dataclass(frozen=True)

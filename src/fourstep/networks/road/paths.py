@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.roads.hierarchy import Hierarchy, sum_along, unpack
-from fourstep.roads.network import Network
-from fourstep.roads.sweeps import LANES, Trees, accumulate, grow, push
+from fourstep.networks.road.hierarchy import Hierarchy, sum_along, unpack
+from fourstep.networks.road.network import Network
+from fourstep.networks.road.trees import LANES, Trees, accumulate, grow, push
 
 T = TypeVar("T")
 R = TypeVar("R")

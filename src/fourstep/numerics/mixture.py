@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
-from fourstep.estimation.likelihood import KernelLikelihood, Likelihood
-from fourstep.estimation.terms import Terms
+from fourstep.numerics.likelihood import KernelLikelihood, Likelihood
+from fourstep.numerics.terms import Terms
 from fourstep.threads import thread_limit
 
 T = TypeVar("T")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.roads.compiled import compiled
-from fourstep.roads.hierarchy import Arcs
+from fourstep.networks.road.compiled import compiled
+from fourstep.networks.road.hierarchy import Arcs
 
 LANES = 64
 

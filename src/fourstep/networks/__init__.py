@@ -1,0 +1,1 @@
+"""Networks as arrays: paths, loads and equilibrium."""

@@ -1,0 +1,1 @@
+"""Weighted maximum likelihood for any family: one optimiser, one covariance routine, one diagnosis."""
