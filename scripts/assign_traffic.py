@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.traffic.assignment import assign_traffic
+from fourstep.runner.job import run_step
 
-run_step(assign_traffic, globals()["snakemake"])
+run_step("assign_traffic", globals()["snakemake"])

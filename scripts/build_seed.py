@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.seed import build_seed
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(build_seed, globals()["snakemake"])
+run_step("build_seed", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.forecast.calibration import calibrate
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(calibrate, globals()["snakemake"])
+run_step("calibrate", globals()["snakemake"])

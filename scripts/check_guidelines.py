@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.guidelines import check_guidelines
+from fourstep.runner.job import run_step
 
-run_step(check_guidelines, globals()["snakemake"])
+run_step("check_guidelines", globals()["snakemake"])

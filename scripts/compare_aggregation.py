@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.aggregation import compare_aggregation
+from fourstep.runner.job import run_step
 
-run_step(compare_aggregation, globals()["snakemake"])
+run_step("compare_aggregation", globals()["snakemake"])

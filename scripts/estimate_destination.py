@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.destination import estimate_destination
+from fourstep.runner.job import run_step
 
-run_step(estimate_destination, globals()["snakemake"])
+run_step("estimate_destination", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.households.estimation import estimate_generation
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(estimate_generation, globals()["snakemake"])
+run_step("estimate_generation", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.joint import estimate_joint
+from fourstep.runner.job import run_step
 
-run_step(estimate_joint, globals()["snakemake"])
+run_step("estimate_joint", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.mode import estimate_mode
+from fourstep.runner.job import run_step
 
-run_step(estimate_mode, globals()["snakemake"])
+run_step("estimate_mode", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.households.ownership import estimate_ownership
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(estimate_ownership, globals()["snakemake"])
+run_step("estimate_ownership", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.traffic.periods import estimate_period
+from fourstep.runner.job import run_step
 
-run_step(estimate_period, globals()["snakemake"])
+run_step("estimate_period", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.traffic.feedback import feed_back
+from fourstep.runner.job import run_step
 
-run_step(feed_back, globals()["snakemake"])
+run_step("feed_back", globals()["snakemake"])

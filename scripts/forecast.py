@@ -1,4 +1,3 @@
-from fourstep.steps.forecast.trips import forecast
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(forecast, globals()["snakemake"])
+run_step("forecast", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.accessibility import free_logsums
+from fourstep.runner.job import run_step
 
-run_step(free_logsums, globals()["snakemake"])
+run_step("free_logsums", globals()["snakemake"])

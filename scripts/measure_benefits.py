@@ -1,4 +1,3 @@
-from fourstep.steps.forecast.benefits import measure_benefits
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(measure_benefits, globals()["snakemake"])
+run_step("measure_benefits", globals()["snakemake"])

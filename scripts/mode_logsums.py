@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.logsums import mode_logsums
+from fourstep.runner.job import run_step
 
-run_step(mode_logsums, globals()["snakemake"])
+run_step("mode_logsums", globals()["snakemake"])

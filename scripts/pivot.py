@@ -1,4 +1,3 @@
-from fourstep.steps.forecast.pivot import pivot
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(pivot, globals()["snakemake"])
+run_step("pivot", globals()["snakemake"])

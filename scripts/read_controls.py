@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.controls import read_controls
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(read_controls, globals()["snakemake"])
+run_step("read_controls", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.skims import read_skims
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(read_skims, globals()["snakemake"])
+run_step("read_skims", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.survey import read_survey
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(read_survey, globals()["snakemake"])
+run_step("read_survey", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.trip_tables import read_trip_table
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(read_trip_table, globals()["snakemake"])
+run_step("read_trip_table", globals()["snakemake"])

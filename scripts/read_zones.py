@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.zones import read_zones
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(read_zones, globals()["snakemake"])
+run_step("read_zones", globals()["snakemake"])

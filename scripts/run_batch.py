@@ -1,4 +1,3 @@
-from fourstep.steps.batches.scenarios import run_batch
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(run_batch, globals()["snakemake"])
+run_step("run_batch", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.batches.uncertainty import run_draws
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(run_draws, globals()["snakemake"])
+run_step("run_draws", globals()["snakemake"])

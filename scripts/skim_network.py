@@ -1,4 +1,3 @@
-from fourstep.steps.inputs.skims import skim_network
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(skim_network, globals()["snakemake"])
+run_step("skim_network", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.summary import summarise
+from fourstep.runner.job import run_step
 
-run_step(summarise, globals()["snakemake"])
+run_step("summarise", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.realism import test_realism
+from fourstep.runner.job import run_step
 
-run_step(test_realism, globals()["snakemake"])
+run_step("test_realism", globals()["snakemake"])

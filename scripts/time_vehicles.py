@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.traffic.periods import time_vehicles
+from fourstep.runner.job import run_step
 
-run_step(time_vehicles, globals()["snakemake"])
+run_step("time_vehicles", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.validation import validate
+from fourstep.runner.job import run_step
 
-run_step(validate, globals()["snakemake"])
+run_step("validate", globals()["snakemake"])

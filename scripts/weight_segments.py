@@ -1,4 +1,3 @@
-from fourstep.steps.households.segments import weight_segments
-from fourstep.steps.jobs.job import run_step
+from fourstep.runner.job import run_step
 
-run_step(weight_segments, globals()["snakemake"])
+run_step("weight_segments", globals()["snakemake"])

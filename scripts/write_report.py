@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.review.report import write_report
+from fourstep.runner.job import run_step
 
-run_step(write_report, globals()["snakemake"])
+run_step("write_report", globals()["snakemake"])

@@ -1,4 +1,3 @@
-from fourstep.steps.jobs.job import run_step
-from fourstep.steps.travel.accessibility import zone_accessibility
+from fourstep.runner.job import run_step
 
-run_step(zone_accessibility, globals()["snakemake"])
+run_step("zone_accessibility", globals()["snakemake"])

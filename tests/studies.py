@@ -12,13 +12,12 @@ import pytest
 import yaml
 
 from fourstep import InputError
+from fourstep.engine.freshness import is_current
+from fourstep.engine.stores import on_disk
+from fourstep.engine.work import Executor
 from fourstep.io.links import link
-from fourstep.steps.jobs.check import check_study
-from fourstep.steps.jobs.inline import run_inline
-from fourstep.study.checks import check_settings
-from fourstep.study.freshness import is_current
-from fourstep.study.plan import Plan
-from fourstep.study.study import load_study
+from fourstep.runner.check import check_study
+from fourstep.runner.folder import plan_study, sound_study
 
 
 class Folder:
@@ -31,21 +30,19 @@ class Folder:
     def run(self, threads=1, report=False):
         """Return the titles of the jobs that ran. The report takes as long as all the rest, so ask for it."""
         with chdir(self.path):
-            study = load_study()
-            if problems := check_settings(study):
-                raise InputError(*problems)
-            plan, ran = Plan(study), []
-            for task in plan.tasks:
-                if not is_current(task) and (report or task.rule != "write_report"):
-                    run_inline(study, task, {}, threads)
-                    ran.append(task.title)
+            plan, ran = plan_study(sound_study()), []
+            executor = Executor(on_disk, on_disk, threads)
+            for step in plan.steps:
+                if not is_current(step) and (report or step.rule != "write_report"):
+                    executor.run(step)
+                    ran.append(step.title)
             for path, target in plan.links.items():
-                link(path, target)
+                link(path, target.path)
         return ran
 
     def check(self):
         with chdir(self.path):
-            return check_study().notes
+            return list(map(str, check_study().notes))
 
     def problems(self):
         with pytest.raises(InputError) as caught:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fourstep.steps.forecast import trips
+from fourstep.stages.forecast.trips import Forecast
 
 FARE = {"set": {"transit_fare": "transit_fare * f", "other_jobs": "other_jobs * j"}}
 
@@ -59,10 +59,10 @@ def test_one_more_scenario_runs_alone_and_one_that_fails_is_named_and_stops_no_o
 
 
 def test_an_unforeseen_fault_in_one_scenario_stops_no_other(study, monkeypatch):
-    def forecast(job, real=trips.forecast):
-        return 1 / 0 if job.scenario.name == "fare_1" else real(job)
+    def run(step, work, real=Forecast.run):
+        return 1 / 0 if step.scenario == "fare_1" else real(step, work)
 
-    monkeypatch.setattr(trips, "forecast", forecast)
+    monkeypatch.setattr(Forecast, "run", run)
     study.configure(jobs={"batch": 10})
     study.scenarios(**{f"fare_{n}": {"set": {"transit_fare": n}} for n in range(3)})
     study.run()

@@ -13,7 +13,7 @@ from studies import Folder
 from fourstep import InputError
 from fourstep.io.census import read_census
 from fourstep.io.tables import read_table
-from fourstep.study import census
+from fourstep.stages.population import census
 
 INCOMES = [f"B19001_{line:03}E" for line in range(1, 18)]
 

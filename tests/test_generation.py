@@ -114,4 +114,4 @@ def test_roys_identity_recovers_its_parameters_with_exact_gradients():
 
 def test_trips_that_rise_with_their_price_are_flagged():
     households = simulated_households(AUSTIN | {"beta_hbw_hbw": -0.6, "alpha_hbw": 0.4})
-    assert "hbw trips rise with their own price" in fit(ROY, households).notes[0]
+    assert "hbw trips rise with their own price" in fit(ROY, households).notes[0].text

@@ -72,7 +72,7 @@ def test_an_active_bound_equals_fixing_there_and_is_reported(spec, trips):
     assert bounded.converged
     assert bounded.values == pytest.approx(fixed.values, abs=1e-6)
     np.testing.assert_allclose(table(bounded)["std_err"], table(fixed)["std_err"], rtol=1e-4)
-    assert "b_cost is at its bound" in bounded.notes[0]
+    assert "b_cost is at its bound" in bounded.notes[0].text
 
 
 def test_a_prior_is_a_penalty_on_the_likelihood(spec, trips):
@@ -156,7 +156,7 @@ def test_an_alternative_that_nobody_chose_is_named(spec, trips):
 def test_stopping_early_is_not_convergence(spec, trips):
     stopped = fit(spec, trips, max_iterations=1)
     assert not stopped.converged
-    assert "no convergence" in stopped.notes[-1]
+    assert "no convergence" in stopped.notes[-1].text
 
 
 def test_a_chosen_alternative_that_is_unavailable_stops_unless_dropped(spec, trips):
@@ -166,7 +166,7 @@ def test_a_chosen_alternative_that_is_unavailable_stops_unless_dropped(spec, tri
     spec["data"]["on_unavailable"] = "drop"
     dropped = fit(spec, trips)
     assert dropped.fit["n"].item() == len(trips) - 2
-    assert "2 rows: 7, 9" in dropped.notes[0]
+    assert "2 rows: 7, 9" in dropped.notes[0].text
 
 
 def test_a_blank_matters_only_where_the_alternative_is_available(spec, trips):
@@ -181,7 +181,7 @@ def test_a_blank_matters_only_where_the_alternative_is_available(spec, trips):
 def test_a_scale_above_one_is_flagged(spec, trips):
     spec["parameters"]["theta"] = {"fixed": 1.4}
     spec["nests"] = {"transit": {"scale": "theta", "members": ["bus", "rail"]}}
-    assert "inconsistent with utility maximisation" in fit(spec, trips).notes[0]
+    assert "inconsistent with utility maximisation" in fit(spec, trips).notes[0].text
 
 
 def test_every_wrong_name_is_reported_at_once(spec, trips):

@@ -14,9 +14,9 @@ from studies import Folder
 
 from fourstep.cli import main
 from fourstep.schema import validate
+from fourstep.stages.validation.settings import Guidelines
 from fourstep.study.config import Config
 from fourstep.study.json_schemas import json_schema
-from fourstep.study.reporting import Guidelines
 from fourstep.study.study import load_study, merged
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -12,9 +12,9 @@ import pytest
 import shapely
 from PIL import Image, ImageColor
 
-from fourstep.report.blocks import CENTS, GENERAL, PERCENT, WHOLE
-from fourstep.report.maps import Atlas
-from fourstep.report.ranges import fitted_response
+from fourstep.stages.report.parts.blocks import CENTS, GENERAL, PERCENT, WHOLE
+from fourstep.stages.report.parts.maps import Atlas
+from fourstep.stages.report.parts.ranges import fitted_response
 
 
 def sections(study):

@@ -15,7 +15,7 @@ import shapely
 
 from fourstep.io.results import write_frame
 from fourstep.io.tables import read_table
-from fourstep.steps.jobs.progress import heartbeat
+from fourstep.engine.progress import heartbeat
 
 TABLE = pd.DataFrame({name: range(20) for name in "abcdef"})
 LAYER = gpd.GeoDataFrame(TABLE, geometry=[shapely.box(i, 0, i + 1, 1) for i in range(20)], crs=4326)

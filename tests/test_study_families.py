@@ -192,7 +192,7 @@ def test_joint_scores_match_differences(study, order, monkeypatch):
         raise StopIteration
 
     joint(study, order=order, purposes=["hbw"])
-    monkeypatch.setattr("fourstep.steps.travel.joint.fit_model", check)
+    monkeypatch.setattr("fourstep.stages.mode.joint.fit_model", check)
     with pytest.raises(StopIteration):
         study.run()
 

@@ -48,7 +48,7 @@ def test_a_total_holds_beside_categories():
 def test_the_zones_households_rule_and_other_margins_give_shares():
     fitted = fit([100], margin(INCOME, [[300, 100]]), margin(PERSONS, [[800]], is_total=True, per=np.array([400.0])))
     np.testing.assert_allclose(fitted.weights @ np.hstack([PERSONS, INCOME]), [[200, 75, 25]], rtol=1e-8)
-    assert "give only shares: area0" in fitted.adjustments[0]
+    assert "give only shares: area0" in fitted.adjustments[0].text
 
 
 def test_a_zone_cut_by_two_tracts_takes_its_share_of_each():
@@ -61,13 +61,13 @@ def test_a_zone_cut_by_two_tracts_takes_its_share_of_each():
 def test_margins_that_contradict_each_other_lose_no_household_and_are_reported():
     fitted = fit([100], margin(SIZE, [[100, 0, 0]]), margin(SIZE, [[0, 50, 50]]))
     assert fitted.weights.sum() == pytest.approx(100)
-    assert "is not met in 1 area(s); the worst is area0" in fitted.misses[0]
+    assert "is not met in 1 area(s); the worst is area0" in fitted.misses[0].text
 
 
 def test_a_total_beyond_the_seed_is_reported():
     fitted = fit([10], margin(PERSONS, [[900]], is_total=True))
     assert (fitted.weights @ PERSONS).item() == pytest.approx(40)
-    assert "outside the seed's range, 1 to 4" in fitted.adjustments[0]
+    assert "outside the seed's range, 1 to 4" in fitted.adjustments[0].text
 
 
 def test_a_count_for_a_category_that_the_seed_lacks_names_both():

@@ -113,9 +113,9 @@ if script.endswith("read_survey.py"):
 if script.endswith("read_skims.py"):
     os._exit(3)
 if script.endswith("skim_network.py"):
-    import fourstep.steps.inputs.skims as steps
+    from fourstep.stages.skims.network import SkimNetwork
 
-    steps.skim_network = lambda job: 1 / 0
+    SkimNetwork.run = lambda step, work: 1 / 0
 """
 
 
@@ -124,6 +124,7 @@ def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch)
     assert fourstep("init", "demo", folder.path).returncode == 0
     (tmp_path / "sitecustomize.py").write_text(CRASHES)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("FOURSTEP_WARM", "0")
     result = folder.command("run")
     assert result.returncode == 1
     closing = result.stdout.splitlines()[-5:-1]

@@ -18,6 +18,7 @@ from fourstep.io.tables import read_table
 from fourstep.models.base import Model
 from fourstep.models.checks import check_model
 from fourstep.models.families import model_from
+from fourstep.notes import Note
 from fourstep.table import Table
 
 __all__ = ["Fit", "Prediction", "fit", "predict"]
@@ -43,6 +44,11 @@ def fit(spec: Spec, data: Data, *, sheet: str | None = None) -> Fit:
 
     A mistake raises `InputError`. A fit that did not converge is returned, with `converged` false.
     """
+    return fit_with_notes(spec, data, sheet)[0]
+
+
+def fit_with_notes(spec: Spec, data: Data, sheet: str | None) -> tuple[Fit, list[Note]]:
+    """Return what `fit` does, and its notes as records."""
     model, table = _model(spec), _table(data, sheet)
     needs_outcomes = bool(model.free) and not (model.transfer and model.transfer.method == "shares")
     check_model(model, table.columns, with_outcomes=needs_outcomes)

@@ -30,18 +30,21 @@ def _describe(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> int:
-    from fourstep.runner import check
+    from fourstep.runner.check import check_study
+    from fourstep.runner.folder import inside
 
-    checked = check(args.folder)
+    with inside(args.folder):
+        checked = check_study()
+    study = checked.plan.study
     print(*checked.profile, sep="\n")
     for note in checked.notes:
         print(f"note: {note}")
-    print(f"No problems found in {len(checked.study.models)} models and {len(checked.study.scenarios)} scenarios.")
+    print(f"No problems found in {len(study.models)} models and {len(study.scenarios)} scenarios.")
     return 0
 
 
 def _run(args: argparse.Namespace) -> int:
-    from fourstep.runner import run
+    from fourstep.runner.run import run
 
     return run(args.folder, args.flags, "--verbose" in args.flags)
 
@@ -64,8 +67,8 @@ def _predict(args: argparse.Namespace) -> int:
 def _assign(args: argparse.Namespace) -> int:
     from fourstep.commands import assign
 
-    own = {"value_of_time": args.value_of_time, "penalty": args.penalty, "vehicles": args.vehicles}
-    own = {key: value for key, value in own.items() if value is not None}
+    vehicle = {"value_of_time": args.value_of_time, "penalty": args.penalty, "vehicles": args.vehicles}
+    vehicle = {key: value for key, value in vehicle.items() if value is not None}
     flags = {
         "gap": args.gap,
         "max_iterations": args.max_iterations,
@@ -74,7 +77,7 @@ def _assign(args: argparse.Namespace) -> int:
         "route_choice": args.method and {"method": args.method},
         "select": args.select and dict(args.select),
         "links": args.price and [{"where": args.price, "price": "marginal"}],
-        "classes": {"all": own} if own else None,
+        "classes": {"all": vehicle} if vehicle else None,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     assign(args.network, args.trips, args.out, args.settings, given, args.start, args.threads)
@@ -82,9 +85,9 @@ def _assign(args: argparse.Namespace) -> int:
 
 
 def _explain(args: argparse.Namespace) -> int:
-    from fourstep.runner import explain
+    from fourstep.runner.explain import explain
 
-    explain(args.folder, args.scenario, args.purpose, args.origin, args.destination, args.segment, args.out)
+    explain(args.folder, args.scenario, args.purpose, (args.origin, args.destination), args.segment, args.out)
     return 0
 
 

@@ -5,41 +5,41 @@ from typing import Any
 
 import pandas as pd
 
-from fourstep.api import fit as fit_model
+from fourstep.api import fit_with_notes
 from fourstep.api import predict as apply_model
+from fourstep.engine.hashes import hash_file
 from fourstep.errors import InputError
 from fourstep.estimation import TABLES
 from fourstep.io.coefficients import coefficients_file
-from fourstep.io.results import write_frame
-from fourstep.study.tasks import hash_file
+from fourstep.io.results import about_notes, write_frame
+from fourstep.notes import Note, Severity
 from fourstep.threads import thread_limit
 
 _ALWAYS = ("coefficients", "fit", "covariance", "shares", "cases")
 
 
 def fit(spec: Path, data: Path, sheet: str | None, out: Path) -> None:
-    found = fit_model(spec, data, sheet=sheet)
-    tables = {label: getattr(found, label) for label in TABLES}
-    _write(out, tables, "fit", [spec, data], notes=found.notes, observed=found.observed, converged=found.converged)
-    row = found.fit.iloc[0]
-    _show(found.coefficients.drop(columns="unclustered_std_err"))
+    answer, notes = fit_with_notes(spec, data, sheet)
+    tables = {label: getattr(answer, label) for label in TABLES}
+    _write(out, tables, "fit", [spec, data], **about_notes(notes), observed=answer.observed, converged=answer.converged)
+    row = answer.fit.iloc[0]
+    _show(answer.coefficients.drop(columns="unclustered_std_err"))
     if row["n"]:
         print(f"n = {row['n']:,}, log-likelihood = {row['loglik']:.3f}, rho-squared = {row['rho_squared']:.4f}\n")
     for label in ("derived", "tests", "elasticities", "estimators"):
         _show(tables[label])
-    _finish(found.notes[: len(found.notes) - (not found.converged)], out)
-    if not found.converged:
-        raise InputError(found.notes[-1])
+    _finish(notes, out)
 
 
 def predict(spec: Path, data: Path, coefficients: Path | None, base: Path | None, out: Path, **options: Any) -> None:
-    found = apply_model(spec, data, coefficients, base=base, **options)
+    answer = apply_model(spec, data, coefficients, base=base, **options)
     given = [] if coefficients is None else [coefficients_file(coefficients)]
-    tables = {label: table for label, table in vars(found).items() if isinstance(table, pd.DataFrame)}
-    _write(out, tables, "predict", [spec, data, *given, *filter(None, [base])], notes=found.notes)
+    tables = {label: table for label, table in vars(answer).items() if isinstance(table, pd.DataFrame)}
+    notes = [Note("", text) for text in answer.notes]
+    _write(out, tables, "predict", [spec, data, *given, *filter(None, [base])], **about_notes(notes))
     for label in (label for label in tables if label != "cases"):
         _show(tables[label])
-    _finish(found.notes, out)
+    _finish(notes, out)
 
 
 def assign(
@@ -51,14 +51,11 @@ def assign(
     start: Path | None,
     threads: int | None,
 ) -> None:
-    from fourstep.steps.traffic import alone
+    from fourstep.stages.assignment.loading import alone
 
     totals, notes = alone.assign(network, trips, out, settings, flags, start, max(1, threads or thread_limit()))
-    converged = totals["converged"].all()
     print(totals.set_index("class").rename_axis(None).T.to_string(float_format="{:.8g}".format), end="\n\n")
-    _finish(notes if converged else notes[:-1], out)
-    if not converged:
-        raise InputError(f"{notes[-1]} Go on with --start {out}, or raise --max-iterations.")
+    _finish(notes, out, f" Go on with --start {out}, or raise --max-iterations.")
 
 
 def _write(out: Path, tables: dict[str, pd.DataFrame], step: str, inputs: list[Path], **about: object) -> None:
@@ -77,5 +74,8 @@ def _show(table: pd.DataFrame) -> None:
         )
 
 
-def _finish(notes: list[str], out: Path) -> None:
-    print(*(f"note: {note}" for note in notes), f"Results are in {out}", sep="\n")
+def _finish(notes: list[Note], out: Path, remedy: str = "") -> None:
+    failures = [note for note in notes if note.severity is Severity.FAILURE]
+    print(*(f"note: {note}" for note in notes if note not in failures), f"Results are in {out}", sep="\n")
+    if failures:
+        raise InputError(*(f"{note}{remedy}" for note in failures))

@@ -1,6 +1,7 @@
 """Errors that a modeller can put right, and the pieces their messages share."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -67,3 +68,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if close:
         return f'unknown {kind} "{name}". Did you mean "{options[close[0]]}"?'
     return f'unknown {kind} "{name}".' + (f" Known: {listing(options.values(), 12)}" if options else "")
+
+
+def causes_of(error: Exception, title: str) -> list[str]:
+    """Return an exception in words. One that is not the user's doing also leaves its traceback in the account."""
+    if isinstance(error, InputError):
+        return error.problems
+    if isinstance(error, MemoryError):
+        return [f"{title} ran out of memory. Try --cores 1."]
+    traceback.print_exception(error)
+    return [f"{title} met an unexpected {type(error).__name__}: {error}"]

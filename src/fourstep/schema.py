@@ -64,6 +64,14 @@ class Section(BaseModel):
             return value
         return {key: item for key, item in value.items() if item is not None or key not in cls.settings()}
 
+    def state(self) -> dict[str, object]:
+        """Return all that tells it from another of its kind."""
+        return {key: vars(self)[key] for key in type(self).model_fields}
+
+    def named_files(self) -> list[str]:
+        """Return the user's file that a step reads by this section's key `file`, if it has one."""
+        return [file] if isinstance(file := vars(self).get("file"), str) else []
+
     @classmethod
     def settings(cls) -> dict[str, Any]:
         """Return each key as users write it, with its type."""

@@ -1,7 +1,7 @@
 rule run_batch:
     """Run many scenarios in one process."""
     input:
-        reads("run_batch"),
+        **reads("run_batch", base=OTHERS),
     output:
         update("results/batches/{batch}.parquet"),
     log:
@@ -18,7 +18,7 @@ rule run_batch:
 rule run_draws:
     """Forecast with parameters drawn from the estimates' covariance."""
     input:
-        reads("run_draws"),
+        **reads("run_draws", estimates=ESTIMATES, base=OTHERS),
     output:
         update("results/draws/{batch}.parquet"),
     log:
@@ -35,7 +35,7 @@ rule run_draws:
 rule find_intervals:
     """Turn the draws into intervals, of each measure and of its change from the base."""
     input:
-        reads("find_intervals"),
+        **reads("find_intervals", draws="run_draws"),
     output:
         update("results/intervals.parquet"),
     log:

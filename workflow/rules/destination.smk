@@ -1,13 +1,20 @@
 rule estimate_destination:
     """Estimate one destination choice model on the base logsums."""
     input:
-        reads("estimate_destination"),
+        **reads(
+            "estimate_destination",
+            zones="read_zones",
+            survey="read_survey",
+            seed="build_seed",
+            skims=SKIMS,
+            logsums="mode_logsums",
+        ),
     output:
         estimates(),
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=models_of("estimate_destination"),
+        model=jobs.one_of("model", "estimate_destination"),
     resources:
         **needs("estimate_destination"),
     params:
@@ -19,7 +26,7 @@ rule estimate_destination:
 rule zone_accessibility:
     """Compute destination logsums by zone, purpose and segment."""
     input:
-        reads("zone_accessibility"),
+        **reads("zone_accessibility", logsums="mode_logsums", **TRAVEL),
     output:
         update("results/scenarios/{scenario}/accessibility.parquet"),
     log:
@@ -33,18 +40,33 @@ rule zone_accessibility:
         "../../scripts/zone_accessibility.py"
 
 
-rule estimate_joint:
-    """Estimate mode and destination choice together, for the purposes under `joint`."""
+rule free_logsums:
+    """Find the zero from which Roy's identity measures prices."""
     input:
-        reads("estimate_joint"),
+        **reads("free_logsums", **TRAVEL),
     output:
-        estimates("joint"),
+        update("results/scenarios/{scenario}/free_logsums.parquet"),
     log:
-        "results/logs/models/joint.log",
+        "results/logs/scenarios/{scenario}/free_logsums.log",
     threads: threads_for_pairs
     resources:
-        **needs("estimate_joint"),
+        **needs("free_logsums"),
     params:
-        job=job("estimate_joint"),
+        job=job("free_logsums"),
     script:
-        "../../scripts/estimate_joint.py"
+        "../../scripts/free_logsums.py"
+
+
+# In a study that is calibrated, congested or not aggregated by segments, models are estimated on logsums of their own.
+use rule zone_accessibility as estimation_accessibility with:
+    output:
+        update("results/estimation/accessibility.parquet"),
+    log:
+        "results/logs/estimation/accessibility.log",
+
+
+use rule free_logsums as estimation_free_logsums with:
+    output:
+        update("results/estimation/free_logsums.parquet"),
+    log:
+        "results/logs/estimation/free_logsums.log",

@@ -1,30 +1,20 @@
-rule free_logsums:
-    """Find the zero from which Roy's identity measures prices."""
-    input:
-        reads("free_logsums"),
-    output:
-        update("results/scenarios/{scenario}/free_logsums.parquet"),
-    log:
-        "results/logs/scenarios/{scenario}/free_logsums.log",
-    threads: threads_for_pairs
-    resources:
-        **needs("free_logsums"),
-    params:
-        job=job("free_logsums"),
-    script:
-        "../../scripts/free_logsums.py"
-
-
 rule estimate_generation:
     """Estimate one trip generation model on the survey's household-days."""
     input:
-        reads("estimate_generation"),
+        **reads(
+            "estimate_generation",
+            zones="read_zones",
+            survey="read_survey",
+            seed="build_seed",
+            accessibility="zone_accessibility",
+            free_logsums="free_logsums",
+        ),
     output:
         estimates(),
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=models_of("estimate_generation"),
+        model=jobs.one_of("model", "estimate_generation"),
     resources:
         **needs("estimate_generation"),
     params:

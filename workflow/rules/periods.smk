@@ -1,13 +1,13 @@
 rule estimate_period:
     """Estimate a model of departure time on the survey's trips by vehicle."""
     input:
-        reads("estimate_period"),
+        **reads("estimate_period", zones="read_zones", survey="read_survey", skims=SKIMS),
     output:
         estimates(),
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=models_of("estimate_period"),
+        model=jobs.one_of("model", "estimate_period"),
     resources:
         **needs("estimate_period"),
     params:
@@ -19,10 +19,18 @@ rule estimate_period:
 rule time_vehicles:
     """Turn daily person trips into vehicles by period, from origin to destination."""
     input:
-        reads("time_vehicles"),
+        **reads(
+            "time_vehicles",
+            trips=["forecast", "pivot"],
+            fixed="read_trip_table",
+            zones="read_zones",
+            survey="read_survey",
+            skims=SKIMS,
+            estimates=ESTIMATES,
+        ),
     output:
         update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        by_period("time_vehicles"),
+        each("vehicles", periods),
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
     threads: threads_beside_others

@@ -11,19 +11,6 @@ rule reuse:
     log:
         "results/logs/reuse/{shared}.log",
     wildcard_constraints:
-        shared=one_of(link.removeprefix("results/scenarios/") for link in plan.links),
+        shared=pattern_of(link.removeprefix("results/scenarios/") for link in jobs.links),
     script:
         "../../scripts/reuse.py"
-
-
-ruleorder:
-    reuse
-    > mode_logsums
-    > zone_accessibility
-    > weight_segments
-    > forecast
-    > measure_benefits
-    > pivot
-    > time_vehicles
-    > free_logsums
-ruleorder: reuse > feed_back > assign_traffic

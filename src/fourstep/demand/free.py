@@ -2,7 +2,8 @@
 
 from collections.abc import Set as AbstractSet
 
-from fourstep.expressions import ONE, Expr, call
+from fourstep.expressions import ONE, Expr, call, without
+from fourstep.models.choices.structure import Change
 
 
 def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
@@ -15,3 +16,8 @@ def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
     if condition.op in ("and", "or", "*"):
         return call(condition.op, *(unimpeded(part, skims) for part in condition.args))
     return ONE
+
+
+def freed(skims: AbstractSet[str], rates: AbstractSet[str] = frozenset()) -> Change:
+    """Return the function that drops from a tree the terms of some skims, and of the parameters in `rates`."""
+    return lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, skims | rates)

@@ -9,22 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
-from tempfile import TemporaryFile
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fourstep.arrays import Array, FloatArray, IntArray
+from fourstep.arrays import BAND_CELLS, Array, FloatArray, IntArray, Matrix, bands_over, large_array
 from fourstep.errors import InputError, located
 from fourstep.expressions import ONE, Expr, Scope, terms
+from fourstep.table import uses
 
 T = TypeVar("T")
-
-
-class Matrix(Protocol):
-    """Gives (origins, zones) for a slice of origins. An array will do."""
-
-    def __getitem__(self, rows: slice, /) -> FloatArray: ...
 
 
 class Block:
@@ -66,7 +60,7 @@ class Region:
     zones: Mapping[str, Array]
     skims: Mapping[str, Matrix]
     threads: int = 1
-    band_cells: int = 1 << 19
+    band_cells: int = BAND_CELLS
     block_cells: int = 100_000
     origins: range | None = None  # by default, all
 
@@ -74,9 +68,21 @@ class Region:
         return len(self.ids)
 
     def bands(self) -> list[slice]:
-        step = max(1, self.band_cells // len(self))
-        origins = self.origins or range(len(self))
-        return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
+        """Return the runs of origins that threads take in turn."""
+        return bands_over(self.origins or range(len(self)), len(self), self.band_cells)
+
+    def known(self, names: Iterable[str]) -> set[str]:
+        """Return those of some names that are a pair's own."""
+        return {label for label in names if label in self.skims or label[:2] in ("o.", "d.") or label == "intrazonal"}
+
+    def whole(self, matrix: Matrix) -> FloatArray:
+        """Return a matrix as an array of (zones, zones)."""
+        if isinstance(matrix, np.ndarray):
+            return matrix
+        cells = large_array(len(self), len(self))
+        for band, rows in self.over_bands(matrix.__getitem__):
+            cells[band] = rows
+        return cells
 
     def over_bands(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
         """Do the work on threads, and yield results in order, with only a few held at a time."""
@@ -137,12 +143,10 @@ def split_constant(expr: Expr) -> tuple[Expr, float]:
     return (expr - first.value, first.value) if first.is_number and np.isfinite(first.value) else (expr, 0.0)
 
 
-IN_MEMORY = 1 << 30  # bytes
-
-
-def large_array(*shape: int) -> FloatArray:
-    """Return float32 zeros, in a temporary file if they would crowd memory."""
-    if 4 * np.prod(shape) < IN_MEMORY:
-        return np.zeros(shape, np.float32)
-    with TemporaryFile() as file:
-        return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
+def zone_uses(exprs: Iterable[Expr]) -> dict[str, set[str]]:
+    """Return the zone variables in some expressions, and what each is used as."""
+    kinds: dict[str, set[str]] = {}
+    for label, kind in sorted({use for expr in exprs for use in uses(expr)}):
+        if label[:2] in ("o.", "d."):
+            kinds.setdefault(label[2:], set()).add(kind)
+    return kinds

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, large_array
 from fourstep.demand.destination import Destinations
-from fourstep.demand.pairs import Region, large_array
+from fourstep.demand.pairs import Region
 from fourstep.errors import InputError, listing
 from fourstep.numerics.roots import Anderson
 

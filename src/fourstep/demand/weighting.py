@@ -1,4 +1,4 @@
-"""Marginal weighting: scale the seed to every area's margins in turn, until all hold.
+"""Iterative proportional fitting (IPF): scale the seed to every area's margins in turn, until all hold.
 
 A zone that straddles Census areas is cut into pieces that each lie in one area of every geography.
 The zones' household counts rule, and every other margin gives shares.
@@ -12,10 +12,10 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, listing
+from fourstep.notes import Note
 
 # A margin of zero leaves this trace, so that margins which contradict each other cannot empty a zone.
 _TRACE = 1e-12
-RESCALED = "differ from their zones' households by over 5%, and give only shares"
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,16 @@ class Margin:
 
 @dataclass(frozen=True)
 class Weighting:
-    """`adjustments` tell how counts became targets, and `misses` which targets were not met."""
+    """`adjustments` tell how counts became targets, and `misses` which targets were not met.
+
+    `rescalings` are the adjustments of counts whose sum is not their zones' households.
+    """
 
     weights: FloatArray
     fit: pd.DataFrame
-    adjustments: list[str]
-    misses: list[str]
+    adjustments: list[Note]
+    rescalings: list[Note]
+    misses: list[Note]
 
 
 class _Control:
@@ -53,7 +57,7 @@ class _Control:
     def __init__(self, margin: Margin, area: IntArray, households: FloatArray) -> None:
         self.margin, self.area, self.piece_households = margin, area, households
         self.households = self._by_area(households[:, None])[:, 0]
-        self.notes: list[str] = []
+        self.notes, self.rescalings = list[Note](), list[Note]()
         self.target = self._total_target() if margin.is_total else self._category_target()
         self.unit = np.maximum(self.households, 1e-9)[:, None] * (
             np.abs(margin.incidence).mean() or 1 if margin.is_total else 1
@@ -66,11 +70,11 @@ class _Control:
     def _by_area(self, values: FloatArray) -> FloatArray:
         return np.stack([np.bincount(self.area, column, len(self.margin.areas)) for column in values.T], axis=1)
 
-    def _note(self, areas: Array, what: str) -> None:
-        if areas.any():
-            self.notes.append(
-                f"Control {self.margin.name}: {areas.sum():,} area(s) {what}: {listing(self.margin.areas[areas])}."
-            )
+    def _note(self, areas: Array, what: str) -> list[Note]:
+        text = f"{areas.sum():,} area(s) {what}: {listing(self.margin.areas[areas])}."
+        notes = [Note(f"Control {self.margin.name}", text)] if areas.any() else []
+        self.notes += notes
+        return notes
 
     def _category_target(self) -> FloatArray:
         margin, total = self.margin, self.margin.counts.sum(axis=1)
@@ -83,7 +87,7 @@ class _Control:
                 )
         problems.raise_any()
         differs = (total > 0) & (self.households > 0) & (np.abs(total - self.households) > 0.05 * self.households + 1)
-        self._note(differs, RESCALED)
+        self.rescalings = self._note(differs, "differ from their zones' households by over 5%, and give only shares")
         return np.asarray(margin.counts * (self.households / np.where(total > 0, total, np.nan))[:, None])
 
     def _total_target(self) -> FloatArray:
@@ -147,14 +151,17 @@ def fit_margins(
     misses = []
     for control in controls:
         if (gaps := control.gaps(weights)).max() >= tolerance:
-            misses.append(
+            text = (
                 f"Control {control.margin.name} is not met in {(gaps >= tolerance).sum():,} area(s); the worst is "
                 f"{control.margin.areas[gaps.argmax()]}, off by {100 * gaps.max():.2g}%. The margins disagree with "
                 "each other or with the seed. See control_fit.parquet."
             )
+            misses.append(Note("", text))
     by_zone = np.zeros((len(households), len(seed)))
     np.add.at(by_zone, zone, weights)
-    return Weighting(by_zone, _report(controls, weights), [n for c in controls for n in c.notes], misses)
+    adjustments = [note for control in controls for note in control.notes]
+    rescalings = [note for control in controls for note in control.rescalings]
+    return Weighting(by_zone, _report(controls, weights), adjustments, rescalings, misses)
 
 
 def _pieces(households: FloatArray, margins: Sequence[Margin]) -> tuple[IntArray, FloatArray, list[IntArray]]:

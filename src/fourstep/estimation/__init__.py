@@ -10,6 +10,7 @@ from fourstep.estimation.hypotheses import holdout, tests
 from fourstep.estimation.predictions import comparison, delta_comparison, elasticities
 from fourstep.models.base import Model
 from fourstep.models.estimate import Estimates, estimate, given
+from fourstep.notes import Note
 from fourstep.numerics.likelihood import Sample
 from fourstep.table import Table
 
@@ -43,37 +44,41 @@ class Fit:
         return bool(self.fit["converged"].item())
 
 
-def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> Fit:
-    """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is."""
+def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> tuple[Fit, list[Note]]:
+    """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is.
+
+    Return the fit, and its notes as records.
+    """
     method = model.transfer.method if model.transfer else None
     if table is not None and method == "shares":
         return _diagnosed(to_shares(model, table), table)
     if sample is None and table is not None and (model.free or model.has_outcomes(table)):
         sample = model.sample(table)
-    found = given(model, {}) if sample is None else estimate(model, sample)
-    if method == "combine" and found.converged:
-        found = combined(found)
-    return _diagnosed(found, table if found.converged else None)
+    estimates = given(model, {}) if sample is None else estimate(model, sample)
+    if method == "combine" and estimates.converged:
+        estimates = combined(estimates)
+    return _diagnosed(estimates, table if estimates.converged else None)
 
 
-def _diagnosed(found: Estimates, table: Table | None) -> Fit:
-    model, notes = found.model, list(found.notes)
+def _diagnosed(estimates: Estimates, table: Table | None) -> tuple[Fit, list[Note]]:
+    model, notes = estimates.model, list(estimates.notes)
     observed = table if table is not None and model.has_outcomes(table) else None
     derived = {label: formula.expr for label, formula in model.diagnostics.derived.items()}
     try:
-        compared = comparison(model, observed, found.values)
+        compared = comparison(model, observed, estimates.values)
     except InputError as error:  # a model may be estimated, and yet not forecast
         compared = comparison(model, None, {})
-        notes.append(str(error))
-    return Fit(
-        coefficients=found.coefficients,
-        fit=found.fit.assign(**holdout(found)),
-        covariance=found.covariance,
-        derived=found.quantities("quantity", derived),
-        tests=tests(found, observed, notes),
+        notes.append(Note("", str(error)))
+    fit = Fit(
+        coefficients=estimates.coefficients,
+        fit=estimates.fit.assign(**holdout(estimates)),
+        covariance=estimates.covariance,
+        derived=estimates.quantities("quantity", derived),
+        tests=tests(estimates, observed, notes),
         comparison=compared,
-        elasticities=elasticities(model, table, found.values),
+        elasticities=elasticities(model, table, estimates.values),
         estimators=delta_comparison(model, observed),
-        values=found.values,
-        notes=notes,
+        values=estimates.values,
+        notes=list(map(str, notes)),
     )
+    return fit, notes

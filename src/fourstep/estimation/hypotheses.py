@@ -12,6 +12,7 @@ from fourstep.expressions import call, fix, name
 from fourstep.models.choices.bound import open_name
 from fourstep.models.choices.model import ChoiceModel, Choices
 from fourstep.models.estimate import Estimates
+from fourstep.notes import Note
 from fourstep.numerics.covariance import covariance, influence
 from fourstep.numerics.identification import require_identified
 from fourstep.numerics.objective import Free, Objective
@@ -21,7 +22,7 @@ from fourstep.table import Table
 Row = tuple[str, str, float, int]
 
 
-def tests(found: Estimates, table: Table | None, notes: list[str]) -> pd.DataFrame:
+def tests(found: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
     rows = [] if found.optimum is None or not found.converged else list(_rows(found, table, notes))
     frame = pd.DataFrame(rows, columns=["test", "name", "statistic", "df"])
     frame = frame.astype({"test": "str", "name": "str", "statistic": float, "df": int})
@@ -32,7 +33,7 @@ def tests(found: Estimates, table: Table | None, notes: list[str]) -> pd.DataFra
     return frame.assign(p_value=chdtrc(frame["df"], frame["statistic"]))
 
 
-def _rows(found: Estimates, table: Table | None, notes: list[str]) -> Iterator[Row]:
+def _rows(found: Estimates, table: Table | None, notes: list[Note]) -> Iterator[Row]:
     model, asked = found.model, found.model.diagnostics
     assert found.objective is not None and found.optimum is not None
     for label, restrictions in asked.wald.items():
@@ -47,7 +48,7 @@ def _rows(found: Estimates, table: Table | None, notes: list[str]) -> Iterator[R
         yield "likelihood_ratio", label, max(0.0, 2 * loss), len(fixed)
     sample = found.objective.sample
     if asked.likelihood_ratio and (sample.clusters is not None or np.ptp(sample.weights) > 0):
-        notes.append(f"{model.source}: likelihood ratios ignore weights and clusters. Wald tests allow for them.")
+        notes.append(Note(model.source, "likelihood ratios ignore weights and clusters. Wald tests allow for them."))
     if isinstance(model, ChoiceModel) and table is not None and (asked.hausman_mcfadden or asked.universal_logit):
         seen = model.observed_choices(table)
         for dropped in asked.hausman_mcfadden:

@@ -15,7 +15,7 @@ from fourstep.examples.demo.people import make_households
 from fourstep.examples.demo.region import COLUMNS, X_EDGES, Y_EDGES, Region, boxes, make_region
 from fourstep.examples.demo.survey import make_survey
 from fourstep.io.matrices import start_omx
-from fourstep.study.census import TABLES, column
+from fourstep.stages.population.census import TABLES, column
 
 _COUNTY = "99001"  # no state has this code
 _SKIMS = {

@@ -47,6 +47,9 @@ class Expr:
     def __repr__(self) -> str:
         return self._text
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _node, (self.op, self.args, self.value, self.label)  # so that equal trees stay one object
+
     @cached_property
     def _text(self) -> str:
         if self.is_number:

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from fourstep.arrays import Array
 from fourstep.errors import InputError
 from fourstep.io.matrices import start_omx
-from fourstep.io.results import StoredMatrix, read_about, read_frame, replacing
+from fourstep.io.results import read_about, read_frame, replacing, stored_matrices
 from fourstep.io.text import require_file
 from fourstep.io.workbook import open_workbook, sheet_value
 
@@ -67,8 +67,8 @@ def _omx(files: Files, out: Path) -> str:
         for label, file in files.items():
             if not np.array_equal(_zones(file), zones):
                 raise InputError(f"{file}: its zones are not those of the other files")
-            for column in pq.read_schema(file).names[2:]:
-                matrix, key = StoredMatrix(file, column), f"{label}_{column}" if len(files) > 1 else column
+            for column, matrix in stored_matrices(file).items():
+                key = f"{label}_{column}" if len(files) > 1 else column
                 if (key := key.replace("/", "_")) in data:
                     raise InputError(f'{file}: two matrices would be called "{key}". Export the files apart.')
                 stored = data.create_dataset(

@@ -7,6 +7,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, unknown
 from fourstep.io.tables import read_table
+from fourstep.notes import Note, Severity
 from fourstep.table import Table, match
 from fourstep.table.cells import id_key
 
@@ -25,7 +26,7 @@ def _beside(path: Path, name: str) -> Table | None:
 
 
 class Gmns:
-    def __init__(self, links: Table, path: Path, notes: list[str]) -> None:
+    def __init__(self, links: Table, path: Path, notes: list[Note]) -> None:
         self.raw, self.notes, self.nodes = links, notes, _beside(path, "node.csv")
         config = _beside(path, "config.csv")
         self.config = {} if config is None else {k.lower(): str(config.labels(k)[0]) for k in config.columns}
@@ -64,7 +65,9 @@ class Gmns:
             [bool(_CARS & {u.strip() for u in text.lower().replace(";", ",").split(",")}) for text in uses]
         )
         if not driven.all():
-            self.notes.append(f"{raw.source}: left out links that allow no cars ({raw.describe(~driven)}).")
+            self.notes.append(
+                Note(raw.source, f"left out links that allow no cars ({raw.describe(~driven)}).", Severity.INFO)
+            )
         return raw.with_columns(columns).take(driven)
 
     def _miles(self) -> FloatArray:
@@ -79,10 +82,8 @@ class Gmns:
                     raise InputError(
                         f"{self.raw.source}: in no unit do the lengths fit the nodes' coordinates. Check `crs`."
                     )
-                self.notes.append(
-                    f"{self.raw.source}: the unit of length is given as {unit}, but the nodes' coordinates "
-                    f"show {best}, which is used."
-                )
+                text = f"the unit of length is given as {unit}, but the nodes' coordinates show {best}, which is used."
+                self.notes.append(Note(self.raw.source, text))
                 unit = best
         elif (length > 0).any() and np.median(length[length > 0]) * _MILES[unit] > 50:
             raise InputError(

@@ -10,6 +10,7 @@ import pandas as pd
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.errors import InputError, listing, unknown
 from fourstep.io.text import read_bytes
+from fourstep.notes import Note, Severity
 from fourstep.table import Table, label_of, match
 from fourstep.table.cells import id_key
 
@@ -143,14 +144,9 @@ class LongMatrices:
         self.table, self.size = table.take(inside), len(zones)
         outside = self.outside = table.take(~inside)
         named = np.union1d(*(outside.coded(column)[0] for column in (origin, destination)))
-        self.notes = (
-            [
-                f"{table.source}: left out pairs with a zone that is not the study's, "
-                f"{listing(named[match(named, zones) < 0])} ({table.describe(~inside)})."
-            ]
-            if len(outside)
-            else []
-        )
+        strays = f"{listing(named[match(named, zones) < 0])} ({table.describe(~inside)})" if len(outside) else ""
+        text = f"left out pairs with a zone that is not the study's, {strays}."
+        self.notes = [Note(table.source, text, Severity.INFO)] if strays else []
         self.cell = start[inside] * len(zones) + end[inside]
         last = np.zeros(self.size**2, np.int32)
         last[self.cell] = np.arange(len(self.cell))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError
+from fourstep.notes import Note, Severity
 from fourstep.version import __version__
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _KEY = "fourstep"
+About = Mapping[str, object]  # what a result says of itself
+BandWriter = Callable[[slice, Sequence[FloatArray]], None]  # takes a band of origins, and each matrix's rows for it
 
 
 @contextmanager
@@ -40,7 +43,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
             partial.unlink()
 
 
-def _footer(about: Mapping[str, Any]) -> dict[str, str]:
+def _footer(about: About) -> dict[str, str]:
     return {_KEY: json.dumps({"format_version": FORMAT_VERSION, "program_version": __version__, **about})}
 
 
@@ -55,26 +58,46 @@ def read_about(path: str | Path) -> dict[str, Any]:
     return about
 
 
-def write_frame(path: str | Path, frame: pd.DataFrame, about: Mapping[str, Any]) -> None:
-    """Write a table. One with geometry becomes GeoParquet."""
+def about_notes(notes: Iterable[Note]) -> About:
+    """Return notes as a result stores them: as sentences, and as records."""
+    notes = list(dict.fromkeys(notes))
+    return {"notes": list(map(str, notes)), "note_records": list(map(vars, notes))}
+
+
+def notes_in(about: Mapping[str, Any]) -> list[Note]:
+    """Return the notes that `about_notes` stored."""
+    return [Note(note["subject"], note["text"], Severity(note["severity"])) for note in about["note_records"]]
+
+
+def as_arrow(frame: pd.DataFrame) -> pa.Table:
+    """Return a frame without its index. One with geometry follows GeoParquet."""
     if hasattr(frame, "crs"):
         frame.to_parquet(sink := pa.BufferOutputStream(), index=False)  # not Python's memory: see `arrow_file`
-        table = pq.ParquetFile(sink.getvalue()).read()
-    else:
-        table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+        return pq.ParquetFile(sink.getvalue()).read()
+    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
+
+
+def write_frame(path: str | Path, frame: pd.DataFrame, about: About) -> None:
+    table = as_arrow(frame)
     with replacing(path) as partial:
         pq.write_table(table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)}), partial)
 
 
-def read_frame(path: str | Path) -> pd.DataFrame:
-    frame: pd.DataFrame = pq.ParquetFile(path).read().to_pandas()
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """Return an Arrow table as a DataFrame."""
+    frame: pd.DataFrame = table.to_pandas(use_threads=False)
     return frame
+
+
+def read_frame(path: str | Path) -> pd.DataFrame:
+    """Return a result as a DataFrame."""
+    return as_frame(pq.ParquetFile(path).read())
 
 
 @contextmanager
 def pair_writer(
-    path: str | Path, zones: Array, columns: Sequence[str], about: Callable[[], Mapping[str, Any]]
-) -> Iterator[Callable[[slice, Sequence[FloatArray]], None]]:
+    path: str | Path, zones: Array, columns: Sequence[str], about: Callable[[], About]
+) -> Iterator[BandWriter]:
     """Stream matrices to a table of `origin, destination` and a float32 column each.
 
     Call the function given with each band of origins in turn. `about` is asked when all are written.
@@ -103,22 +126,24 @@ def pair_writer(
         writer.add_key_value_metadata(_footer(about()))
 
 
-def bands_of(paths: Sequence[str], zones: int) -> Iterator[tuple[slice, list[FloatArray]]]:
-    """Yield what was written to files that each hold the next range of origins."""
-    start = 0
-    for path in paths:
-        with pq.ParquetFile(path) as file:
-            for group in range(file.num_row_groups):
-                cells = [column.to_numpy().reshape(-1, zones) for column in file.read_row_group(group).columns[2:]]
-                yield slice(start, start := start + len(cells[0])), cells
+def bands_of(path: str | Path, zones: int) -> Iterator[list[FloatArray]]:
+    """Yield the matrices of each band that was given to `pair_writer`."""
+    with pq.ParquetFile(path) as file:
+        for group in range(file.num_row_groups):
+            yield [column.to_numpy().reshape(-1, zones) for column in file.read_row_group(group).columns[2:]]
+
+
+def stored_matrices(path: str | Path) -> dict[str, StoredMatrix]:
+    """Return each matrix of a file from `pair_writer`."""
+    metadata = pq.read_metadata(path)
+    return {column: StoredMatrix(path, column, metadata) for column in metadata.schema.names[2:]}
 
 
 class StoredMatrix:
     """One column of a file from `pair_writer`. Rows are read when asked for, from any thread."""
 
-    def __init__(self, path: str | Path, column: str) -> None:
-        self.path, self.column = path, column
-        self.metadata = pq.read_metadata(path)
+    def __init__(self, path: str | Path, column: str, metadata: pq.FileMetaData) -> None:
+        self.path, self.column, self.metadata = path, column, metadata
         self.size = round(self.metadata.num_rows**0.5)
         counts = [self.metadata.row_group(i).num_rows for i in range(self.metadata.num_row_groups)]
         self.starts = np.cumsum([0, *counts]) // self.size

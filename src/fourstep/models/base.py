@@ -72,6 +72,19 @@ class Model(Section):
         copy._outer, copy._skims = {**self._outer, **outer}, self._skims | skims
         return copy
 
+    def narrowed(self, applied: bool) -> Self:
+        """Return the model with only those of a study's variables that it uses: all, or those it is `applied` with."""
+        definitions, copy = inline(self.definitions()), self.model_copy()
+        used = names_in(substitute(f.expr, definitions) for _, f in (self.behaviour() if applied else formulas(self)))
+        copy._outer = {label: expr for label, expr in self._outer.items() if label in used}
+        copy._skims = self._skims & (used | names_in(copy._outer.values()))
+        return copy
+
+    def state(self) -> dict[str, object]:
+        return super().state() | {
+            key: value for key, value in (self.__pydantic_private__ or {}).items() if key != "_declared"
+        }
+
     def shifted(self, shifts: Mapping[str, float]) -> Self:
         """Return a model of counts with calibrated constants, by good. A single count has only one."""
         copy = self.model_copy()

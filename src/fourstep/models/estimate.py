@@ -10,6 +10,7 @@ from fourstep.errors import InputError, located
 from fourstep.expressions import Expr, derivative, fix, name
 from fourstep.models.base import Model
 from fourstep.models.parameters import Parameter, free_parameters
+from fourstep.notes import Note, Severity
 from fourstep.numerics.covariance import Covariance, covariance
 from fourstep.numerics.identification import require_identified
 from fourstep.numerics.likelihood import Sample
@@ -28,7 +29,7 @@ class Estimates:
     point: dict[str, float]
     errors: Covariance
     converged: bool
-    notes: list[str]
+    notes: list[Note]
     objective: Objective | None = None
     optimum: Optimum | None = None
 
@@ -112,7 +113,7 @@ def given(model: Model, point: dict[str, float]) -> Estimates:
     """Return values that were not estimated, and so have no errors."""
     none = np.zeros((len(point), len(point)))
     found = Estimates(model, point, Covariance(none, none, none), True, [])
-    return replace(found, notes=[f"{model.source}: {note}" for note in model.review(found.values)])
+    return replace(found, notes=[Note(model.source, text) for text in model.review(found.values)])
 
 
 def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS) -> Estimates:
@@ -131,9 +132,8 @@ def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS)
     if agreeing < tries:
         notes.append(f"{agreeing} of {tries} starts reached the best fit." + " Try more `starts`." * (agreeing == 1))
     notes += model.review(found.values) + sample.review(found.values)
-    if not converged:
-        notes.append(_no_convergence(objective, optimum))
-    return replace(found, notes=[*sample.notes, *(f"{model.source}: {note}" for note in notes)])
+    failure = [] if converged else [Note(model.source, _no_convergence(objective, optimum), Severity.FAILURE)]
+    return replace(found, notes=[*sample.notes, *(Note(model.source, text) for text in notes), *failure])
 
 
 def _root(matrix: FloatArray) -> FloatArray:

@@ -43,6 +43,10 @@ class Transfer(Section):
             raise refuse("`combine` needs the borrowed errors: a `file` with std_err, or `covariance`")
         return self
 
+    def named_files(self) -> list[str]:
+        """No step reads `file`: its content is in `values` and `covariance`."""
+        return []
+
     def borrowed(self, parameters: Mapping[str, Parameter]) -> dict[str, float | None]:
         return {label: self.values.get(label, p.start) for label, p in parameters.items() if p.is_free}
 

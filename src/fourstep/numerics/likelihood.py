@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.notes import Note
 from fourstep.numerics.kernels.gev import PlainKernel
 from fourstep.numerics.kernels.sets import Kernel
 from fourstep.numerics.terms import Terms
@@ -101,7 +102,7 @@ class Sample:
     loglik_zero: float
     starts: dict[str, float] = field(default_factory=dict)
     observed: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     review: Callable[[Mapping[str, float]], list[str]] = lambda values: []
     loglik_constants: float = np.nan
     reported: Likelihood | None = None

@@ -1,70 +1,28 @@
-"""The schema of config/config.yaml."""
+"""The schema of config/config.yaml, put together from the stages' settings."""
 
-from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Self
 
 import pydantic
-from pydantic import BeforeValidator, PositiveFloat, model_validator
+from pydantic import model_validator
 
 from fourstep.errors import located
+from fourstep.fields import FileName, FilePath, Name
 from fourstep.schema import Formula, Section, refuse
-from fourstep.study.batching import Jobs, Uncertainty
-from fourstep.study.fields import Codes, Field, FileName, FilePath, Name
-from fourstep.study.policy import Aggregation, Attractions, Calibration, Pivot, RealismTest
-from fourstep.study.population import Survey, Weighting
-from fourstep.study.reporting import Guidelines, Report
-from fourstep.study.supply import Network, SkimFile, TripFile, Zones
-from fourstep.study.timing import TimeOfDay
-from fourstep.study.traffic import Roads
+from fourstep.stages.assignment.settings import Feedback, Roads
+from fourstep.stages.batches.settings import Jobs, Uncertainty
+from fourstep.stages.calibration.settings import Calibration
+from fourstep.stages.destination.settings import Attractions
+from fourstep.stages.forecast.settings import Pivot
+from fourstep.stages.generation.settings import Generation
+from fourstep.stages.inputs.settings import Purpose, Survey, TripFile, Zones
+from fourstep.stages.mode.settings import Joint, Mode
+from fourstep.stages.periods.settings import TimeOfDay
+from fourstep.stages.population.settings import Aggregation, Weighting
+from fourstep.stages.report.settings import Report
+from fourstep.stages.skims.settings import NETWORK, Network, SkimFile
+from fourstep.stages.validation.settings import Guidelines, RealismTest
 
 CONFIG_FILE = "config/config.yaml"
-NETWORK = "network"
-EVERY_PURPOSE = "*"
-
-ByPurpose = Annotated[
-    dict[str, PositiveFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_PURPOSE: v})
-]
-
-
-class Mode(Section):
-    """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles."""
-
-    when: Field | None = None
-    occupancy: ByPurpose | None = None
-
-    def vehicles_per_trip(self, purpose: str) -> float:
-        return 1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
-
-
-class Purpose(Section):
-    """`share` is the purpose's relative number of trips, for a study with no survey to tell it."""
-
-    when: Field | None = None
-    share: PositiveFloat | None = None
-    home_based: bool
-    mode: FilePath
-    destination: FilePath
-
-
-class Generation(Section):
-    """Every model listed is estimated. `method` says which one forecasts."""
-
-    method: Literal["sheffi", "counts", "roy"]
-    counts: dict[str, FilePath] | None = None
-    sheffi: dict[str, FilePath] | None = None
-    roy: FilePath | None = None
-
-    @model_validator(mode="after")
-    def _has_model(self) -> Self:
-        if getattr(self, self.method) is None:
-            raise refuse(f"the method is {self.method}, so the key `{self.method}` must name its model")
-        return self
-
-
-class Joint(Section):
-    order: Literal["destination_first", "mode_first"]
-    purposes: Codes = []
-    shared: Codes = []
 
 
 class Config(Section):
@@ -103,6 +61,10 @@ class Config(Section):
             for label in (label for label, item in items.items() if self.survey and item.when is None):
                 raise refuse(f"{key}.{label} needs `when`, to find its trips in the survey")
         return self
+
+    @property
+    def feedback(self) -> Feedback | None:
+        return self.roads.feedback if self.roads else None
 
     @property
     def groups(self) -> list[Formula]:
@@ -150,7 +112,7 @@ class Config(Section):
     @property
     def skims_with_gaps(self) -> frozenset[str]:
         declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
-        fed = self.roads.feedback.skims if self.roads and self.roads.feedback else ()
+        fed = self.feedback.skims if self.feedback else ()
         return frozenset([*declared, *fed, *(self.network.skims if self.network else ())])
 
     @property

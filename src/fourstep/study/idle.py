@@ -2,23 +2,24 @@
 
 from dataclasses import replace
 
+from fourstep.demand.pairs import zone_uses
+from fourstep.notes import Note
 from fourstep.schema import Formula
 from fourstep.study.scenarios import Changes, Scenario
 from fourstep.study.study import Study
-from fourstep.study.zones import zone_uses
 
 _PROBE = "(probe)"
 
 
-def study_notes(study: Study) -> list[str]:
+def study_notes(study: Study) -> list[Note]:
     """Return what a user might expect of the settings, and will not get."""
     unpriced = [
-        f"{file}: it has no `sensitivity`, the utility of a dollar and of a minute, so no benefits are measured."
+        Note(file, "it has no `sensitivity`, the utility of a dollar and of a minute, so no benefits are measured.")
         for file in study.unpriced
     ]
     roads = study.config.roads
     unfed = [
-        f"{study.config.scenarios}, {label}: with no roads.feedback, its traffic changes no demand or benefit."
+        Note(f"{study.config.scenarios}, {label}", "with no roads.feedback, its traffic changes no demand or benefit.")
         for label, changes in study.changes.items()
         if changes.links and roads and not roads.feedback
     ]
@@ -26,7 +27,7 @@ def study_notes(study: Study) -> list[str]:
         unpriced
         + unfed
         + [
-            f"{study.config.scenarios}, {label}: no model uses {variable}, so setting it changes nothing."
+            Note(f"{study.config.scenarios}, {label}", f"no model uses {variable}, so setting it changes nothing.")
             for label, changes in study.changes.items()
             for variable in changes.set
             if not is_used(study, study.scenarios[label], variable)

@@ -4,7 +4,12 @@ from collections.abc import Iterable
 
 from fourstep.errors import Problems
 from fourstep.expressions import Expr, compared_texts
+from fourstep.models.choices.logit import Gev
+from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study
+
+SURVEY_NAMES = {"household", "weight", "days", "day", "purpose", "home_zone"}
+TRIP_NAMES = {"mode", "origin", "destination", "person", "from_home", "to_home"}
 
 
 class Names:
@@ -15,6 +20,15 @@ class Names:
         self.stored = None if zone_columns is None else set(zone_columns)
         self.pair_names = {*study.base.pair_names, "intrazonal"}
 
+    def changes(self) -> list[tuple[str, Changes]]:
+        """Return each entry of the scenario file, with its place."""
+        return [(f"{self.config.scenarios}, {label}", changes) for label, changes in self.study.changes.items()]
+
+    def modes_of(self, purpose: str) -> list[str]:
+        """Return the modes that a purpose chooses among."""
+        model = self.study.models[self.config.purposes[purpose].mode] if purpose in self.config.purposes else None
+        return list(model.alternatives if isinstance(model, Gev) else self.config.modes)
+
     def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
         """Return the zone variables, with those of `used` that name one in another letter case."""
         if self.stored is None:
@@ -23,6 +37,7 @@ class Names:
         return known | {label for label in used if label.casefold() in map(str.casefold, known)}
 
     def zone_ends(self, used: Iterable[str], ends: str = "od") -> set[str]:
+        """Return the zone variables as `o.x` or `d.x`."""
         columns = self.zone_names(label[2:] for label in used if label[:2] in ("o.", "d."))
         return {f"{end}.{column}" for end in ends for column in columns}
 

@@ -5,35 +5,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from pydantic import Field
-
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, names_in, substitute
+from fourstep.fields import Codes, FileName, FilePath, Name
 from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, formulas, validate
-from fourstep.study.config import ByPurpose, Config, Mode
-from fourstep.study.fields import Codes, FileName, FilePath, Name
+from fourstep.stages.mode.settings import Mode, NewMode
+from fourstep.stages.skims.settings import LinkChange
+from fourstep.study.config import Config
 from fourstep.study.sweeps import Sweep, at_point
-from fourstep.study.traffic import LinkChange
 
 BASE = "base"
 MAX_SCENARIOS = 2_000
 MAX_LAYERS = 100
 ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration or feedback
-
-
-class NewMode(Section):
-    """It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
-
-    `scale` puts the two in a nest of their own.
-    """
-
-    like: str
-    variables: dict[str, Formula] = Field({}, alias="with")
-    available: Formula = Formula("1")
-    constant: Formula = Formula("0")
-    scale: float | None = Field(None, gt=0, le=1)
-    occupancy: ByPurpose | None = None
 
 
 class Changes(Section):
@@ -54,7 +39,7 @@ class _File(Section):
     scenarios: dict[FileName, Changes] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scenario:
     """`layers` are the changes of the scenarios that it extends, in order, and then its own."""
 
@@ -127,7 +112,7 @@ class Scenario:
     @property
     def has_feedback(self) -> bool:
         """Whether its own congestion changes its demand. If not, it has the base's."""
-        feedback = self.base.roads.feedback if self.base.roads else None
+        feedback = self.base.feedback
         if feedback is None or not self.layers:
             return feedback is not None and self.name == BASE and not feedback.incremental
         return [feedback.by_default, *(layer.feedback for layer in self.layers if layer.feedback is not None)][-1]
@@ -155,17 +140,18 @@ class Scenario:
         return substitute(self.base.distance.expr, self.pair_variables)
 
     @cached_property
-    def _zone_variables(self) -> dict[str, Expr]:
+    def zone_variables(self) -> dict[str, Expr]:
+        """Derived and changed zone variables, in terms of the stored columns."""
         edits = [
-            {k.casefold(): _folded(f.expr) for k, f in layer.set.items() if k not in self.pair_names}
+            {k.casefold(): folded(f.expr) for k, f in layer.set.items() if k not in self.pair_names}
             for layer in self.layers
         ]
-        definitions = {label.casefold(): _folded(f.expr) for label, f in self.base.zones.variables.items()}
+        definitions = {label.casefold(): folded(f.expr) for label, f in self.base.zones.variables.items()}
         return _resolve(definitions, edits, lambda layer, before, after, edit: after)
 
     def zone_expr(self, expr: Expr | str) -> Expr:
         """Write an expression of zone variables in terms of the stored columns. Letter case is ignored."""
-        return substitute(_folded(name(expr) if isinstance(expr, str) else expr), self._zone_variables)
+        return substitute(folded(expr), self.zone_variables)
 
     def scaled(self, variables: Sequence[str], factor: float) -> "Scenario":
         """Multiply some skims or zone variables. Household attributes are left to the seed."""
@@ -183,7 +169,9 @@ def _exprs(formulas: Mapping[str, Formula]) -> dict[str, Expr]:
     return {label: formula.expr for label, formula in formulas.items()}
 
 
-def _folded(expr: Expr) -> Expr:
+def folded(variable: Expr | str) -> Expr:
+    """Return a zone variable, or an expression of them, with its names in lower case."""
+    expr = name(variable) if isinstance(variable, str) else variable
     return substitute(expr, {label: name(label.casefold()) for label in expr.names})
 
 
@@ -212,8 +200,10 @@ def _resolve(
         if label in path:
             raise InputError(f"these are set from each other: {' -> '.join((*path, label))}")
 
-        def filled(expr: Expr, own: Expr) -> Expr:
-            return substitute(expr, {u: own if u == label else value(u, (*path, label)) for u in sorted(expr.names)})
+        def filled(expr: Expr, unedited: Expr) -> Expr:
+            return substitute(
+                expr, {u: unedited if u == label else value(u, (*path, label)) for u in sorted(expr.names)}
+            )
 
         if label not in done:
             result = filled(definitions.get(label, name(label)), name(label))
@@ -268,25 +258,25 @@ def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str)
 
 
 def _written_out(scenario: Scenario) -> list[Scenario]:
-    *earlier, own = scenario.layers
-    if own.sweep is None:
+    *earlier, last = scenario.layers
+    if last.sweep is None:
         return [scenario]
-    used = names_in(formula.expr for _, formula in formulas(own))
+    used = names_in(formula.expr for _, formula in formulas(last))
     variables = {
         *scenario.pair_names,
         *scenario.base.attributes,
-        *own.set,
-        *(p for ps in own.parameters.values() for p in ps),
+        *last.set,
+        *(p for ps in last.parameters.values() for p in ps),
     }
-    for factor in own.sweep.factors:
+    for factor in last.sweep.factors:
         if factor not in used or factor in variables:
             raise InputError(
                 f'the factor "{factor}" ' + ("also names a variable" if factor in used else "is used nowhere")
             )
-    plain, is_brief = own.model_copy(update={"sweep": None}), own.sweep.keep == "summary"
+    plain, is_brief = last.model_copy(update={"sweep": None}), last.sweep.keep == "summary"
     return [
         Scenario(
             f"{scenario.name}.{i:03}", scenario.base, [*earlier, at_point(plain, point)], scenario.name, point, is_brief
         )
-        for i, point in enumerate(own.sweep.points(), 1)
+        for i, point in enumerate(last.sweep.points(), 1)
     ]

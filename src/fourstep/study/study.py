@@ -30,7 +30,7 @@ def model_name(file: str) -> str:
 
 @dataclass(frozen=True)
 class Study:
-    """`documents` has each settings file's content, from which a job rebuilds the very same study."""
+    """`documents` has each settings file's content, from which the very same study can be rebuilt."""
 
     documents: dict[str, Any]
     config: Config
@@ -115,11 +115,6 @@ class Study:
         models = {model_name(file): self.models[file] for file in self.config.joint_files}
         return merge(models, self.config.joint.shared if self.config.joint else [], f"{CONFIG_FILE}, joint")
 
-    def serving(self, name: str) -> tuple[str, list[str]]:
-        """Return a model's file, and the purposes that it serves."""
-        found = (item for files in self.config.model_files().values() for item in files.items())
-        return next((file, purposes) for file, purposes in found if model_name(file) == name)
-
 
 def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
@@ -157,5 +152,5 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
         scenarios = build_scenarios(config, changes, config.scenarios or CONFIG_FILE)
     problems.raise_any()
     # A sweep is checked by its first run.
-    firsts = {label: scenarios[label if own.sweep is None else f"{label}.001"] for label, own in changes.items()}
+    firsts = {label: scenarios[label if entry.sweep is None else f"{label}.001"] for label, entry in changes.items()}
     return Study(documents, config, models, {s.name: s.layers[-1] for s in firsts.values()}, scenarios)

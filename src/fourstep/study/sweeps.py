@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
 
 from fourstep.expressions import number, substitute
+from fourstep.fields import FilePath, Name
 from fourstep.io.tables import read_table
 from fourstep.schema import Formula, Section, refuse
-from fourstep.study.fields import FilePath, Name
 
 MAX_RUNS = 20_000
 T = TypeVar("T")

@@ -15,6 +15,7 @@ from fourstep.models.choices.cases import Cases
 from fourstep.models.choices.mixing import Integration, spreads
 from fourstep.models.parameters import free_parameters
 from fourstep.models.prediction import Outcomes
+from fourstep.notes import Note, Severity
 from fourstep.numerics.likelihood import Likelihood, Sample
 from fourstep.table import Table
 
@@ -30,7 +31,7 @@ class Choices:
     weights: FloatArray
     unit: IntArray
     clusters: IntArray | None
-    notes: list[str]
+    notes: list[Note]
 
 
 class ChoiceModel(ChoiceSpec):
@@ -131,19 +132,19 @@ class ChoiceModel(ChoiceSpec):
             observed=None if picked is None else picked / trials,
         )
 
-    def _usable(self, cases: Cases, picked: FloatArray, available: BoolArray) -> tuple[BoolArray, list[str]]:
+    def _usable(self, cases: Cases, picked: FloatArray, available: BoolArray) -> tuple[BoolArray, list[Note]]:
         wrong = (picked > 0) & ~available
         found = [
-            f'{cases.table.source}: "{label}" was chosen where it is unavailable ({cases.table.describe(bad)}).'
+            f'"{label}" was chosen where it is unavailable ({cases.table.describe(bad)}).'
             for label, bad in zip(self.alternatives, wrong, strict=True)
             if bad.any()
         ]
         usable = np.asarray(~wrong.any(axis=0) & picked.any(axis=0))
         if found and (self.data.on_unavailable == "stop" or not usable.any()):
             remedy = f"Correct them, or set `data: {{on_unavailable: drop}}` in {self.source}."
-            raise InputError(*(f"{f} {remedy}" for f in found))
+            raise InputError(*(f"{cases.table.source}: {f} {remedy}" for f in found))
         cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
-        return usable, [f"{f} Left out of {self.source}." for f in found]
+        return usable, [Note(cases.table.source, f"{f} Left out of {self.source}.", Severity.INFO) for f in found]
 
     def _to_population(self, weights: FloatArray, picked: FloatArray) -> FloatArray:
         """Weight a choice-based sample by each alternative's share of the population over its share of the sample."""

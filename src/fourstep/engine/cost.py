@@ -1,0 +1,38 @@
+"""Rough upper estimates of what a step needs of a machine."""
+
+from dataclasses import dataclass
+
+SMALL = 700  # zones: below this, a step takes less time than its process needs to start
+
+
+@dataclass(frozen=True)
+class Size:
+    """How large a study is."""
+
+    zones: int
+    segments: int
+    purposes: int
+    modes: int
+
+    @property
+    def matrix(self) -> float:
+        """The bytes of one matrix of zone pairs."""
+        return 4.0 * self.zones**2
+
+    @property
+    def sweep(self) -> float:
+        """The minutes that a slow core needs to pass over every pair, segment and purpose."""
+        return self.zones**2 * self.segments * self.purposes / 2e8 + 0.02
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A step's `minutes`, and how many matrices of zone pairs it has `held` in memory and `written` to disk."""
+
+    minutes: float
+    held: float = 0
+    written: float = 0
+
+    def memory(self, size: Size) -> float:
+        """Return bytes: the interpreter with its libraries, the matrices, and the bands that threads work on."""
+        return 0.9e9 + self.held * size.matrix + min(size.matrix, 1 << 21) * 4 * (size.segments + size.modes + 10)

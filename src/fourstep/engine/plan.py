@@ -1,0 +1,79 @@
+"""The steps that a study needs. Two with the same fingerprint are one, which is all there is to reuse."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import cache, wraps
+from typing import Any, Generic, TypeVar, cast
+
+from fourstep.engine.hashes import hash_file
+from fourstep.engine.records import Result
+from fourstep.engine.step import Step
+from fourstep.io.geometry import companions
+
+T = TypeVar("T")
+S = TypeVar("S", bound=Step)
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Plan(Generic[T]):
+    """`steps` are in an order in which they can run. `results` has every path asked for, with what stands there."""
+
+    def __init__(self, study: T, hash_of: Callable[[str], str] = hash_file) -> None:
+        self.study, self.results, self.memo = study, dict[str, Result](), dict[object, object]()
+        self._steps, self._hash_of = dict[str, Step](), cache(hash_of)
+
+    def add(self, step: S) -> S:
+        """Add a step, and return it, or an earlier one that computes the same."""
+        files = [part for file in step.contents.files for part in companions(file)]
+        step = replace(step, sources={file: self._hash_of(file) for file in files}) if files else step
+        first = self._steps.setdefault(step.fingerprint, step)
+        for key, path in step.outputs().items():
+            if self.results.setdefault(path, first[key]) != first[key]:
+                raise ValueError(f"two different steps would write {path}")
+        return cast(S, first)
+
+    @property
+    def steps(self) -> list[Step]:
+        return list(self._steps.values())
+
+    def steps_of(self, kind: type[S]) -> list[S]:
+        """Return the steps of one class."""
+        return [step for step in self._steps.values() if isinstance(step, kind)]
+
+    def maker(self, result: Result) -> Step:
+        """Return the step that makes a result."""
+        return self._steps[result.fingerprint]
+
+    def upstream(self, *results: Result) -> list[Step]:
+        """Return the steps that some results rest on, their own included, in order."""
+        wanted, steps = {result.fingerprint for result in results}, []
+        for step in reversed(self._steps.values()):
+            if step.fingerprint in wanted:
+                wanted.update(result.fingerprint for result in step.inputs)
+                steps.append(step)
+        return steps[::-1]
+
+    @property
+    def links(self) -> dict[str, Result]:
+        """The paths in scenarios' folders that are links to another's result."""
+        shared = ((path, result) for path, result in self.results.items() if path != result.path)
+        return {path: result for path, result in shared if path.startswith("results/scenarios/")}
+
+    def branch(self) -> "Plan[T]":
+        """Return a copy, to which steps can be added and then forgotten."""
+        branch = copy(self)
+        branch.results, branch.memo, branch._steps = dict(self.results), dict(self.memo), dict(self._steps)
+        return branch
+
+
+def planned(function: F) -> F:
+    """Call a function of a plan once for each set of arguments, which are given by position."""
+
+    @wraps(function)
+    def recall(plan: Plan[object], *arguments: object) -> object:
+        if (key := (function, *arguments)) not in plan.memo:
+            plan.memo[key] = function(plan, *arguments)
+        return plan.memo[key]
+
+    return cast(F, recall)

@@ -1,0 +1,109 @@
+"""Frozen records of settings and of references to results, which can be hashed and searched for what they name."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar, cast, dataclass_transform
+
+from fourstep.engine.hashes import digest
+from fourstep.expressions import Expr
+from fourstep.notes import Note
+from fourstep.schema import Section
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One output of a step: which `rule` makes it, with what `fingerprint`, under which `key`, and at which `path`."""
+
+    rule: str
+    fingerprint: str
+    key: str
+    path: str
+
+    @classmethod
+    def pending(cls, key: str) -> "Result":
+        """Return a stand-in for what a loop tries anew in each round. It is `rewired` before it is read."""
+        return cls("", "", key, "")
+
+
+class UserFile(str):
+    """The path of a user's file, in a record. A section of settings names its own file without this."""
+
+
+@dataclass
+class Contents:
+    """What a record holds at any depth. The dictionaries are sets that keep their order."""
+
+    digest: str = ""
+    results: dict[Result, None] = field(default_factory=dict)
+    files: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """A subclass is a frozen dataclass. Its fields hold settings, expressions, results, and other records.
+
+    A field with `compare=False` is a label: it is left out of the digest, so no number may depend on it.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        dataclass(frozen=True, eq=False, repr=False)(cls)
+
+    @cached_property
+    def contents(self) -> Contents:
+        """The record's digest, and the results and user's files that it names."""
+        contents = Contents()
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+        contents.digest = digest([type(self).__name__, _plain(values, contents)])
+        return contents
+
+    def equals(self, other: "Record") -> bool:
+        """Say whether the two hold the same."""
+        return self.contents.digest == other.contents.digest
+
+
+def _plain(value: object, contents: Contents) -> object:
+    """Return a value as data for JSON, and add what it names to `contents`."""
+    if isinstance(value, UserFile):
+        contents.files[str(value)] = None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value  # a default of 1 is the same setting as a stated 1.0
+    if isinstance(value, Expr):
+        return repr(value)
+    if isinstance(value, dict):
+        return [(_plain(key, contents), _plain(item, contents)) for key, item in value.items()]
+    if isinstance(value, list | tuple | range | frozenset):
+        return [_plain(item, contents) for item in (sorted(value) if isinstance(value, frozenset) else value)]
+    if isinstance(value, Result):
+        contents.results[value] = None
+        return value.fingerprint, value.key
+    if isinstance(value, Record):
+        contents.results |= value.contents.results
+        contents.files |= value.contents.files
+        return value.contents.digest
+    if isinstance(value, Note):
+        return astuple(value)
+    if isinstance(value, Section):
+        contents.files |= dict.fromkeys(value.named_files())
+        return _plain(value.state(), contents)
+    raise TypeError(f"a record cannot hold a {type(value).__name__}, which has no digest")
+
+
+def rewired(value: T, swaps: Mapping[Result, Result | None]) -> T:
+    """Return a record with some results replaced, at any depth. One that names none of them is returned itself."""
+    changed: Any = value
+    if isinstance(value, Result):
+        changed = swaps.get(value, value)
+    elif isinstance(value, Record) and not value.contents.results.keys().isdisjoint(swaps):
+        changed = replace(value, **{each.name: rewired(getattr(value, each.name), swaps) for each in fields(value)})
+    elif type(value) is dict:
+        changed = {key: rewired(item, swaps) for key, item in changed.items()}
+    elif type(value) in (list, tuple):
+        changed = type(changed)(rewired(item, swaps) for item in changed)
+    return cast(T, changed)

@@ -1,0 +1,129 @@
+"""Where results are kept: in Parquet files, or in memory. A step cannot tell which."""
+
+import json
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fourstep.arrays import Array, FloatArray, Matrix, bands_over, large_array
+from fourstep.engine.records import Result
+from fourstep.io import results
+from fourstep.io.results import About, BandWriter
+
+RESULTS = Path("results")
+
+
+class File:
+    """A result on disk."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = str(path)
+
+    def about(self) -> dict[str, Any]:
+        """Return its provenance, notes and units: nothing if it is absent."""
+        return results.read_about(self.path)
+
+    def arrow(self) -> pa.Table:
+        """Return the table."""
+        return pq.ParquetFile(self.path).read()
+
+    def frame(self) -> pd.DataFrame:
+        """Return the table as a DataFrame."""
+        return results.as_frame(self.arrow())
+
+    def matrices(self) -> Mapping[str, Matrix]:
+        """Return the matrices of a table of zone pairs, which are read when they are sliced."""
+        return results.stored_matrices(self.path)
+
+    def bands(self, zones: int) -> Iterator[list[FloatArray]]:
+        """Yield all matrices, for each band of origins that was written."""
+        return results.bands_of(self.path, zones)
+
+    def write(self, frame: pd.DataFrame, about: About) -> None:
+        results.write_frame(self.path, frame, about)
+
+    def pair_writer(
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About]
+    ) -> AbstractContextManager[BandWriter]:
+        """Return a function to call with each band of origins in turn. `about` is asked at the end."""
+        return results.pair_writer(self.path, zones, columns, about)
+
+    def write_matrices(self, zones: Array, matrices: Mapping[str, FloatArray], about: About) -> None:
+        with self.pair_writer(zones, list(matrices), lambda: about) as write:
+            for band in bands_over(range(len(zones)), len(zones)):
+                write(band, [matrix[band] for matrix in matrices.values()])
+
+
+class Held:
+    """A result in memory, with the methods of a `File` and the types that one would give back.
+
+    Of a table of zone pairs, only the columns in `only` are kept, if that is given.
+    """
+
+    def __init__(self, only: Collection[str] | None = None) -> None:
+        self._only, self._about, self._bands = only, "{}", list[slice]()
+        self._table: pa.Table | None = None
+        self._matrices: dict[str, FloatArray] = {}
+
+    def about(self) -> dict[str, Any]:
+        return dict(json.loads(self._about))
+
+    def arrow(self) -> pa.Table:
+        return self._table
+
+    def frame(self) -> pd.DataFrame:
+        return results.as_frame(self._table)
+
+    def matrices(self) -> Mapping[str, Matrix]:
+        return self._matrices
+
+    def bands(self, zones: int) -> Iterator[list[FloatArray]]:
+        return ([matrix[band] for matrix in self._matrices.values()] for band in self._bands)
+
+    def write(self, frame: pd.DataFrame, about: About) -> None:
+        self._table, self._about = results.as_arrow(frame), json.dumps(about)
+
+    @contextmanager
+    def pair_writer(self, zones: Array, columns: Sequence[str], about: Callable[[], About]) -> Iterator[BandWriter]:
+        kept = [column for column in columns if self._only is None or column in self._only]
+        self._matrices = {column: large_array(len(zones), len(zones)) for column in kept}
+
+        def write(band: slice, matrices: Sequence[FloatArray]) -> None:
+            self._bands.append(band)
+            for column, matrix in self._matrices.items():
+                matrix[band] = matrices[columns.index(column)]
+
+        yield write
+        self._about = json.dumps(about())
+
+    def write_matrices(self, zones: Array, matrices: Mapping[str, FloatArray], about: About) -> None:
+        self._matrices = {column: np.asarray(matrix, np.float32) for column, matrix in matrices.items()}
+        self._about, self._bands = json.dumps(about), [slice(0, len(zones))]
+
+
+Slot = File | Held
+Store = Callable[[Result], Slot]  # gives the place of a result
+
+
+def on_disk(result: Result) -> File:
+    """The store of the study's own files."""
+    return File(result.path)
+
+
+def in_memory(result: Result) -> Held:
+    """The store of a loop's trials."""
+    return Held()
+
+
+@contextmanager
+def scratch(parent: Path | None = None) -> Iterator[Store]:
+    """Give a store of files that last as long as the block."""
+    with TemporaryDirectory(dir=parent, prefix=".scratch-") as folder:
+        yield lambda result: File(Path(folder, result.fingerprint[:16], result.path))

@@ -1,0 +1,68 @@
+"""Kinds of setting that many sections share."""
+
+import keyword
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import PurePosixPath
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator
+
+from fourstep.schema import Section, refuse
+
+
+def _identifier(label: str) -> str:
+    if not label.isidentifier() or keyword.iskeyword(label):
+        raise refuse("a name used in expressions takes letters, digits and _, and does not start with a digit")
+    return label
+
+
+def file_safe(label: str) -> str:
+    if not re.fullmatch(r"\w[\w.+-]{0,99}", label) or label.endswith("."):
+        raise refuse(f'"{label}" names a file, so it takes only letters, digits and _ . + -')
+    return label
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Name = Annotated[str, AfterValidator(_identifier)]
+FileName = Annotated[str, AfterValidator(file_safe)]
+FilePath = Annotated[str, AfterValidator(lambda path: str(PurePosixPath(path.replace("\\", "/"))))]
+Codes = Annotated[list[str], BeforeValidator(_listed)]
+# A column's whole name, or an expression of columns. Which of them is known only with the file.
+Field = str
+
+
+class Source(Section):
+    """A table: `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer."""
+
+    file: FilePath
+    sheet: str | None = None
+
+
+class Layer(Source):
+    """Polygons, and the column that identifies them. `crs` is for a file that does not state its own."""
+
+    id: Field
+    crs: str | None = None
+
+
+def files_of(value: object) -> Iterator[str]:
+    """Yield every input file that a section names."""
+    if isinstance(value, Section):
+        yield from value.named_files()
+        value = vars(value)
+    if isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from files_of(item)
+
+
+def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise refuse("it takes the lower end first")
+    return ends
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_in_order)]

@@ -1,0 +1,66 @@
+"""Find a study's mistakes before any result is touched.
+
+The settings are checked by name. Then the early steps that are out of date are run in a scratch folder, and the
+others rehearsed, so the check and the run cannot disagree about what the data means.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fourstep.engine.freshness import is_current
+from fourstep.engine.stores import on_disk, scratch
+from fourstep.engine.work import Executor
+from fourstep.errors import InputError, Problems
+from fourstep.io.results import notes_in
+from fourstep.notes import Note
+from fourstep.runner.folder import plan_study
+from fourstep.runner.limits import refusals
+from fourstep.runner.profile import data_profile
+from fourstep.stages.chain import check_settings, plan_inputs, plan_scenario
+from fourstep.stages.inputs.zone_table import read_zone_table
+from fourstep.stages.planning import StudyPlan
+from fourstep.study.idle import study_notes
+from fourstep.study.study import load_study
+from fourstep.threads import thread_limit
+
+
+@dataclass(frozen=True)
+class Checked:
+    plan: StudyPlan
+    notes: list[Note]
+    profile: list[str]
+
+
+def check_study(overrides: Mapping[str, object] | None = None, thorough: bool = True) -> Checked:
+    """Check the study in the working folder, and raise one error with every problem found.
+
+    Unless it is `thorough`, there is no profile, and the scenarios that run in batches are checked by name only: one
+    that then fails stops no other.
+    """
+    study, problems, columns, profile = load_study(overrides), Problems(), None, list[str]()
+    with problems.catch():
+        columns = list(read_zone_table(study.config.zones, []).columns)
+    problems.found += check_settings(study, columns)
+    with problems.catch(), scratch() as store:
+        # With unsound settings the files are still tried, but no model: it would only repeat what was found.
+        plan, executor = (plan_inputs if problems.found else plan_study)(study), Executor(store, None, thread_limit())
+        if too_large := refusals(plan):
+            raise InputError(*too_large)
+        for label in study.changes if thorough and not problems.found else ():
+            plan_scenario(plan, study.scenarios[label])
+        _rehearse(plan, executor, problems)
+        profile = list(data_profile(plan, executor)) if thorough and not problems.found else []
+    problems.raise_any()
+    return Checked(plan, list(dict.fromkeys(executor.notes + study_notes(study))), profile)
+
+
+def _rehearse(plan: StudyPlan, executor: Executor, problems: Problems) -> None:
+    for step in plan.steps:
+        with problems.catch():
+            if is_current(step):
+                executor.adopt(step, on_disk)
+                executor.notes += notes_in(executor.open(step.first_result).about()) if step.is_early else []
+            elif not step.is_early:
+                executor.rehearse(step)
+            elif all(map(executor.has, step.inputs)):
+                executor.run(step)

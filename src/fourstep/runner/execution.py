@@ -1,0 +1,52 @@
+"""One of Snakemake's jobs: run a step over the study's files, and say how it went."""
+
+import pickle
+from collections.abc import Mapping
+from contextlib import chdir, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import threadpoolctl
+
+from fourstep.engine.progress import heartbeat
+from fourstep.engine.step import Step
+from fourstep.engine.stores import on_disk
+from fourstep.engine.work import Executor
+from fourstep.errors import causes_of
+from fourstep.io.links import link
+from fourstep.runner.failures import ERROR
+
+
+@dataclass(frozen=True)
+class Order:
+    """A step, the study's folder, and the links that other scenarios have to the step's results."""
+
+    step: Step
+    folder: Path
+    links: Mapping[str, str]
+
+
+def execute(rule: str, sealed: bytes, threads: int, log: str) -> int:
+    """Return the job's exit status. What it says goes to the terminal and to its log."""
+    order: Order = pickle.loads(sealed)
+    step, executor, status = order.step, Executor(on_disk, on_disk, threads), 0
+    # Our own threads fill the rule's. A library that started more would crowd a shared machine.
+    threadpoolctl.threadpool_limits(1)
+    pa.set_cpu_count(threads)
+    pa.set_io_thread_count(threads)
+    try:
+        if step.rule != rule:
+            raise ValueError(f"the script of {rule} was given a step of {step.rule}")
+        with chdir(order.folder), heartbeat(step.title):
+            executor.run(step)
+            for path, target in order.links.items():
+                link(path, target)
+        lines = [step.title, *(f"  note: {note}" for note in executor.notes)]
+    except Exception as error:
+        status, lines = 1, [f"{step.title} failed", *(ERROR + cause for cause in causes_of(error, step.title))]
+    text = "".join(f"{line}\n" for line in lines)
+    print(text, end="", flush=True)
+    with suppress(OSError):  # on a full disk, the terminal has the cause
+        Path(log).write_text(text, encoding="utf-8")
+    return status

@@ -1,0 +1,27 @@
+"""What a rule's script calls. It imports next to nothing, since a warm process may do the work."""
+
+import os
+import pickle
+import socket
+import sys
+from pathlib import Path
+from typing import Any
+
+SOCKET = "FOURSTEP_WARM_SOCKET"
+
+
+def run_step(rule: str, snakemake: Any) -> None:
+    """Run the step that Snakemake has handed to a script, and exit as it ended."""
+    job = rule, snakemake.params.job, snakemake.threads, str(snakemake.log[0])
+    if SOCKET not in os.environ:
+        from fourstep.runner.execution import execute
+
+        sys.exit(execute(*job))
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.connect(os.environ[SOCKET])
+        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
+        connection.sendall(pickle.dumps((Path.cwd(), job)))
+        status = int(connection.recv(8) or 1)
+    if status < 0:  # die as the worker did, so that Snakemake's account has the cause
+        os.kill(os.getpid(), -status)
+    sys.exit(status)

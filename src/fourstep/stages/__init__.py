@@ -1,0 +1,21 @@
+"""The stages of the model. Each is a folder with its settings, checks, steps and measures."""
+
+# In the order of the chain. A stage imports only those before it.
+STAGES = (
+    "inputs",
+    "population",
+    "skims",
+    "mode",
+    "destination",
+    "generation",
+    "forecast",
+    "periods",
+    "assignment",
+    "calibration",
+    "equilibrium",
+    "appraisal",
+    "validation",
+    "summary",
+    "batches",
+    "report",
+)

@@ -1,0 +1,36 @@
+"""Mistakes in the settings of the roads, and in scenarios that change them."""
+
+from collections import Counter
+
+from fourstep.study.config import CONFIG_FILE
+from fourstep.study.names import Names
+
+
+def check(names: Names) -> None:
+    config = names.config
+    roads, place = config.roads, f"{CONFIG_FILE}, roads"
+    for scenario in names.study.written:
+        at = f"{config.scenarios}, {scenario.name}.links"
+        if scenario.links and (config.network is None or not (roads or config.network.skims)):
+            names.problems.add(f"{at}: the study has no network that is skimmed or assigned")
+        elif roads is None and any(change.price for change in scenario.links):
+            names.problems.add(f"{at}: a marginal-cost price needs `roads` in {CONFIG_FILE}")
+    if roads is None:
+        return
+    if config.network is None or config.time_of_day is None:
+        names.problems.add(f"{place}: assignment needs a `network`, and `time_of_day` for the vehicles of each period")
+        return
+    names.problems.known(f"{place}.periods", "period", roads.periods, config.time_of_day.periods)
+    if roads.route_choice.observed is not None:
+        names.problems.add(f"{place}.route_choice.observed: this is for `fourstep assign`")
+    vehicles = [*(label for label, mode in config.modes.items() if mode.occupancy), *config.time_of_day.fixed]
+    named = [label for each in roads.classes.values() for label in each.vehicles]
+    if named or len(roads.classes) > 1:
+        new = {k: m for scenario in names.study.written for k, m in scenario.new_modes.items()}
+        names.every(f"{place}.classes", "mode with an occupancy, or fixed table", named, vehicles)
+        for label in (label for label, times in Counter(named).items() if times > 1):
+            names.problems.add(f"{place}.classes: {label} is in more than one")
+        for label in (label for label, each in roads.classes.items() if not each.vehicles):
+            names.problems.add(f"{place}.classes.{label}: name its `vehicles`")
+        for label in (label for label, mode in new.items() if mode.occupancy and mode.like not in vehicles):
+            names.problems.add(f"{place}.classes: the new mode {label} has vehicles, but is like a mode in no class")

@@ -1,0 +1,1 @@
+"""One period's assignment. It needs the compiler, so it is imported only when traffic is loaded."""

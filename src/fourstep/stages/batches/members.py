@@ -1,0 +1,63 @@
+"""What a job needs to plan scenarios and run their steps by itself."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import field
+
+from fourstep.engine.cost import SMALL, Cost, Size
+from fourstep.engine.records import Record, Result, UserFile
+from fourstep.engine.stores import RESULTS, Store, in_memory, scratch
+from fourstep.fields import files_of
+from fourstep.models.base import Model
+from fourstep.stages.chain import base_results, plan_base
+from fourstep.stages.equilibrium.feedback import feedback_loop
+from fourstep.stages.inputs.zones import size_of
+from fourstep.stages.planning import StudyPlan
+from fourstep.stages.report.settings import Report
+from fourstep.stages.validation.settings import Guidelines
+from fourstep.study.config import Config
+from fourstep.study.scenarios import BASE, Changes, Scenario
+from fourstep.study.study import Study
+
+
+class Members(Record):
+    """Some scenarios, by their `layers` of changes and the `files` that they swap in, and the base's results.
+
+    Planning a scenario takes time too, so it is left to the job. `each` is about what one costs.
+    """
+
+    config: Config
+    models: dict[str, Model]
+    layers: Mapping[str, list[Changes]]
+    files: list[UserFile]
+    shared: list[Result]
+    each: Cost = field(compare=False)
+
+    def plan(self, sources: Mapping[str, str]) -> StudyPlan:
+        """Return the base's plan, in a study of these scenarios alone. It may name no file but the `sources`."""
+        scenarios = {label: Scenario(label, self.config, layers) for label, layers in {BASE: [], **self.layers}.items()}
+        return plan_base(Study({}, self.config, self.models, {}, scenarios), sources.__getitem__)
+
+
+def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
+    """Return some of the study's scenarios."""
+    study, size, scenarios = plan.study, size_of(plan), [plan.study.scenarios[label] for label in labels]
+    swapping = {repr([layer.files for layer in s.layers if layer.files]): s for s in scenarios}
+    costs = [step.cost(size) for step in plan.steps if step.scenario == BASE]
+    each = Cost(sum(c.minutes for c in costs), max(c.held for c in costs), sum(c.written for c in costs))
+    if any(s.has_feedback for s in scenarios) and not study.base.has_feedback:
+        loop = feedback_loop(plan.branch(), study.base).cost(size)
+        each = Cost(each.minutes + loop.minutes, max(each.held, loop.held), each.written)
+    return Members(
+        study.config.model_copy(update={"realism": {}, "guidelines": Guidelines(), "report": Report()}),
+        study.models,
+        {scenario.name: list(scenario.layers) for scenario in scenarios},
+        [UserFile(file) for scenario in swapping.values() for file in files_of(scenario.config)],
+        base_results(plan),
+        each,
+    )
+
+
+def passing_store(size: Size) -> AbstractContextManager[Store]:
+    """Give a store for results that are not kept: memory, unless the region is large."""
+    return nullcontext(in_memory) if size.zones < SMALL else scratch(RESULTS)

@@ -1,0 +1,1 @@
+"""Constants that make the base meet its targets."""

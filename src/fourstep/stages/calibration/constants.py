@@ -1,0 +1,208 @@
+"""Calibration: constants that make the base meet its targets. The estimates are left as they are."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.calibration import constant_steps, distance_step, full_shares
+from fourstep.engine.cost import Cost, Size
+from fourstep.engine.plan import planned
+from fourstep.engine.progress import Ticker
+from fourstep.engine.records import Result, rewired
+from fourstep.engine.step import Step
+from fourstep.engine.work import Work
+from fourstep.errors import InputError, unknown
+from fourstep.notes import Note
+from fourstep.numerics.roots import Anderson, solve
+from fourstep.stages.calibration.settings import Calibration, Targets
+from fourstep.stages.fitted import Target
+from fourstep.stages.forecast.demand import Demand, Sent, demand_under
+from fourstep.stages.forecast.trips import Forecast, Outcome, held_by, try_accessibility
+from fourstep.stages.generation.rates import TripRates
+from fourstep.stages.inputs.observations import Observations, observations
+from fourstep.stages.planning import Conditions, StudyPlan
+from fourstep.stages.population.settings import EVERYONE
+from fourstep.study.config import CONFIG_FILE
+from fourstep.study.scenarios import BASE
+
+_TRIED = Result.pending("calibration")
+_COLUMNS = ["purpose", "measure", "mode", "group", "adjustment"]
+_WIDEST = 15.0  # units of utility: a constant that needs more is chasing what cannot be had
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where one target stands. `step` is the change of its constant that should meet it, in utility a trip."""
+
+    target: float
+    model: float
+    miss: float
+    step: float = 0.0
+    unit: float = 1.0
+
+
+class Calibrate(Step):
+    """Forecast the base's `demand` with trial constants until it meets the targets."""
+
+    settings: Calibration
+    demand: Demand
+    survey: Observations | None
+
+    def outputs(self) -> dict[str, str]:
+        return self.in_folder(calibration="models/calibration")
+
+    def cost(self, size: Size) -> Cost:
+        return Cost(20 * size.sweep, held_by(self.demand, size))
+
+    def run(self, work: Work) -> None:
+        settings, trial, tick = self.settings, work.executor(), Ticker("calibrate")
+        purposes = [_Purpose(self, work, label, targets) for label, targets in settings.purposes.items()]
+        constants, first, access, attractions = dict[Target, float](), None, None, None
+        for iteration in range(1, settings.max_iterations + 1):
+            tried, table = trial.hold("calibration")
+            table.write(pd.DataFrame([(*key, value) for key, value in constants.items()], columns=_COLUMNS), {})
+            demand, is_fresh = rewired(self.demand, {_TRIED: tried}), access is None
+            # Accessibility is costly and matters little, so it is renewed only when all else has settled.
+            access = access or try_accessibility(trial, demand, BASE)
+            forecast = Forecast(demand, access, attractions, scenario=BASE)
+            outcome, attractions = trial.run(forecast, {"attractions": None}), forecast["attractions"]
+            by_purpose = {purpose: purpose.read(outcome, settings.tolerance) for purpose in purposes}
+            readings = {key: reading for some in by_purpose.values() for key, reading in some.items()}
+            first, worst = first or readings, max(readings, key=lambda key: abs(readings[key].miss))
+            tick(iteration, abs(readings[worst].miss))
+            if abs(readings[worst].miss) > settings.tolerance / (1 if is_fresh else 2):
+                for purpose, some in by_purpose.items():
+                    purpose.move(constants, some, outcome.rates)
+            elif is_fresh:
+                rows = [(*k, constants.get(k, 0.0), r.target, first[k].model, r.model) for k, r in readings.items()]
+                frame = pd.DataFrame(rows, columns=[*_COLUMNS, "target", "before", "after"])
+                frame, unit = (
+                    frame.assign(mode=frame["mode"].where(frame["mode"] != "")),
+                    "utility; for mean_length, utility a mile",
+                )
+                work.write("calibration", frame, units={"adjustment": unit}, iterations=iteration)
+                return
+            else:
+                access = None
+        raise _unmet(worst, readings[worst], f"in {settings.max_iterations} iterations")
+
+
+@planned
+def plan_calibration(plan: StudyPlan) -> Result | None:
+    if (config := plan.study.config).calibration is None:
+        return None
+    demand = demand_under(plan, Conditions(plan.study.base, config.aggregation.method, _TRIED))
+    return plan.add(Calibrate(config.calibration, demand, observations(plan)))["calibration"]
+
+
+def _unmet(key: Target, reading: Reading, why: str) -> InputError:
+    purpose, measure, mode, group = key
+    what = f"the share of {mode}" if mode else f"the {measure.replace('_', ' ')}"
+    return InputError(
+        f"{CONFIG_FILE}, calibration.purposes.{purpose}: {what}{f' for {group}' * (group != EVERYONE)} cannot be "
+        f"brought to {reading.target:.4g} {why}. It stands at {reading.model:.4g}. Change the target."
+    )
+
+
+class _Purpose:
+    def __init__(self, step: Calibrate, work: Work, label: str, targets: Targets) -> None:
+        self.work, self.label, self.targets, self.mixer = work, label, targets, Anderson(longest=3)
+        self.choice = rewired(step.demand.travel.modes[label], {_TRIED: None})
+        self.group = self.choice.segments.groups(work, targets.by)[self.choice.segments.seed(work).examples]
+        self.shares = dict(targets.shares or {})
+        self.classes = self.choice.classes(work)
+        self.length, self.rate = (t and t.value for t in (targets.mean_length, targets.trip_rate))
+        if targets.need_survey and step.survey:
+            self._ask_survey(step.survey, step.demand)
+        for group in sorted(self.shares.keys() - set(self.group)):
+            raise InputError(f"{CONFIG_FILE}, calibration.purposes.{label}: {unknown('group', group, set(self.group))}")
+
+    def _ask_survey(self, survey: Observations, demand: Demand) -> None:
+        work, targets, households = self.work, self.targets, self.work.table(survey.households)
+        trips = survey.measured_trips(work, [self.label], demand.pairs.region(work), demand.distance)
+        trips = trips[trips["purpose"] == self.label]
+        placed = trips.dropna(subset="miles")
+        if targets.trip_rate:
+            self.rate = self.rate or trips["weight"].sum() / households.numbers("weight").sum()
+        if targets.mean_length:
+            self.length = self.length or float(np.average(placed["miles"], weights=placed["weight"]))
+        if targets.shares == {}:
+            modes = list(self.choice.fitted.model.alternatives)
+            group = pd.Series(self.choice.segments.groups_in(households, targets.by), households.columns["household"])
+            for key, rows in placed[placed["mode"].isin(modes)].groupby(placed["household"].map(group)):
+                seen = rows.groupby("mode")["weight"].sum().reindex(modes, fill_value=0)
+                self.shares[str(key)] = {str(mode): float(n / seen.sum()) for mode, n in seen.items()}
+
+    def read(self, outcome: Outcome, tolerance: float) -> dict[Target, Reading]:
+        readings, result = dict[Target, Reading](), outcome.sent[self.label].result
+        if not result.trips.any():
+            raise InputError(f"{CONFIG_FILE}, calibration.purposes.{self.label}: the base has no such trips")
+        for group in self.shares:
+            readings |= self._read_shares(outcome.sent[self.label], group, tolerance)
+        if self.length:
+            mean = result.miles.sum() / result.trips.sum()
+            step = distance_step(result.lengths, mean, self.length) * self.length
+            readings[self.label, "mean_length", "", EVERYONE] = Reading(
+                self.length, mean, mean / self.length - 1, step, 1 / self.length
+            )
+        if self.rate:
+            rate = outcome.generated[self.label].sum() / outcome.rates.homes.households.sum()
+            readings[self.label, "trip_rate", "", EVERYONE] = Reading(self.rate, rate, rate / self.rate - 1)
+        return readings
+
+    def _read_shares(self, sent: Sent, group: str, tolerance: float) -> dict[Target, Reading]:
+        members, place = np.flatnonzero(self.group == group), f"{CONFIG_FILE}, calibration.purposes.{self.label}"
+        trips = sent.result.trips[:, members].sum(axis=(0, 1))
+        if not trips.any():
+            return {}
+        modelled, given = trips / trips.sum(), np.array([self.shares[group].get(mode, np.nan) for mode in sent.modes])
+        for m in np.flatnonzero((modelled == 0) & (given > 0)).tolist():
+            said = f"{sent.modes[m]} is available to no trip{f' of {group}' * (group != EVERYONE)}"
+            if self.targets.shares:
+                raise InputError(f"{place}: {said}, so it cannot have a share of {given[m]:g}")
+            self.work.notes.append(
+                Note(place, f"{said}. Its {given[m]:.1%} of the survey's trips are left out of the target.")
+            )
+            given[m] = 0
+        if self.targets.shares and not modelled[np.isnan(given)].any() and abs(np.nansum(given) - 1) > 0.005:
+            raise InputError(
+                f"{place}: the shares of {group} sum to {np.nansum(given):g}, and no other mode is available"
+            )
+        target = full_shares(given, modelled, tolerance / 4)
+        choice = self.classes[members[0]][0]
+        assert choice.nesting is not None
+        shape = [expr.value if expr.is_number else 1.0 for expr in choice.inputs[len(sent.modes) :]]
+        steps = constant_steps(choice.nesting, shape, modelled, target)
+        return {
+            (self.label, "share", mode, group): Reading(wanted, share, share - wanted, step)
+            for mode, wanted, share, step in zip(sent.modes, target, modelled, steps, strict=True)
+        }
+
+    def move(self, constants: dict[Target, float], readings: dict[Target, Reading], generation: TripRates) -> None:
+        now = np.array([constants.get(key, 0.0) / reading.unit for key, reading in readings.items()])
+        moved = self.mixer.next(now, np.array([reading.step for reading in readings.values()]))
+        for (key, reading), value in zip(readings.items(), moved.tolist(), strict=True):
+            if key[1] == "trip_rate":
+                constants[key] = self._shift(key, reading, generation)
+            else:
+                constants[key] = value * reading.unit
+        if np.abs(moved).max(initial=0) > _WIDEST:
+            worst = max(readings, key=lambda key: abs(readings[key].miss) * (key[1] != "trip_rate"))
+            raise _unmet(worst, readings[worst], "by any constant: too few trips have the choice")
+
+    def _shift(self, key: Target, reading: Reading, generation: TripRates) -> float:
+        def misses(x: FloatArray) -> FloatArray:
+            try:
+                rate = np.average(generation.rates(self.label, float(x[0])), weights=generation.homes.households)
+            except InputError:  # a trial step so long that the count no longer dies out
+                return np.array([np.inf])
+            return np.array([rate / reading.target - 1])
+
+        if abs(reading.miss) < 1e-6:
+            return generation.shifts[self.label]
+        x, left = solve(misses, np.array([generation.shifts[self.label]]), tolerance=1e-6, longest=0.5)
+        if abs(left[0]) > 1e-5:
+            raise _unmet(key, replace(reading, model=reading.target * (1 + left[0])), "by any constant")
+        return float(x[0])

@@ -1,0 +1,1 @@
+"""Destination choice: its estimation, and the accessibility that it gives."""

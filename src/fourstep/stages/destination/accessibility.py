@@ -1,0 +1,72 @@
+"""Accessibility by zone, and the zero from which Roy's identity measures prices."""
+
+from collections.abc import Mapping
+
+from fourstep.demand.destination import accessibility
+from fourstep.demand.mixed_mode import modes_of
+from fourstep.engine.plan import planned
+from fourstep.engine.records import Result
+from fourstep.engine.step import Step
+from fourstep.engine.work import Work
+from fourstep.stages.destination.travel import Travel, travel_under
+from fourstep.stages.mode.logsums import plan_logsums
+from fourstep.stages.planning import Conditions, StudyPlan
+from fourstep.stages.rows import by_purpose
+
+
+class ZoneAccessibility(Step):
+    """Destination logsums by zone, purpose and segment. With no stored mode `logsums`, they are worked out."""
+
+    travel: Travel
+    logsums: Mapping[str, Result]
+
+    def outputs(self) -> dict[str, str]:
+        return self.in_folder(accessibility="accessibility" if self.scenario else "estimation/accessibility")
+
+    def run(self, work: Work) -> None:
+        travel, region = self.travel, self.travel.region(work, self.logsums)
+        models = {
+            p: travel.upper_model(work, p, None if self.logsums else c.modes(work)) for p, c in travel.modes.items()
+        }
+        access = accessibility(region, models, travel.home_mix(work))
+        columns = {k: {p: getattr(each, k) for p, each in access.items()} for k in ("accessibility", "logsum")}
+        table = by_purpose(region.ids, travel.segments.names(work), columns)
+        work.write("accessibility", table, units=dict.fromkeys(columns, "utility"))
+
+
+@planned
+def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibility:
+    logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
+    return plan.add(ZoneAccessibility(travel_under(plan, conditions), logsums, scenario=conditions.label))
+
+
+class FreeLogsums(Step):
+    """The accessibility of a base in which all `skims` are 0, and its worth in money."""
+
+    travel: Travel
+    skims: frozenset[str]
+
+    def outputs(self) -> dict[str, str]:
+        return self.in_folder(free_logsums="free_logsums" if self.scenario else "estimation/free_logsums")
+
+    def run(self, work: Work) -> None:
+        travel, region, models = self.travel, self.travel.pairs.region(work), {}
+        for purpose, choice in travel.modes.items():
+            modes = modes_of(
+                choice.classes(work, self.skims), choice.fitted.model.integration, choice.fitted.model.source
+            )
+            models[purpose] = travel.upper_model(work, purpose, modes, self.skims)
+        access = accessibility(region, models, travel.home_mix(work))
+        columns = {
+            "free_logsum": {p: access[p].accessibility for p in models},
+            "utility_per_dollar": {p: travel.utility_per_dollar(work, p) for p in models},
+            "value_of_time": {p: travel.modes[p].value_of_time(work) for p in models},
+        }
+        units = {"free_logsum": "utility", "utility_per_dollar": "utility a dollar", "value_of_time": "dollars an hour"}
+        work.write("free_logsums", by_purpose(region.ids, travel.segments.names(work), columns), units=units)
+
+
+def free_logsums(plan: StudyPlan, conditions: Conditions) -> FreeLogsums:
+    """Return the step, without adding it to the plan."""
+    skims = frozenset({"intrazonal"}.union(*plan.study.config.skim_sources.values()))
+    return FreeLogsums(travel_under(plan, conditions), skims, scenario=conditions.label)

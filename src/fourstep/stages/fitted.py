@@ -1,0 +1,94 @@
+"""What all of a study's models share: the step that estimates one, and its estimates as a scenario applies them."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Generic, TypeVar
+
+from fourstep.engine.records import Record, Result
+from fourstep.engine.step import Step
+from fourstep.engine.work import Work, remembered
+from fourstep.errors import InputError
+from fourstep.estimation import TABLES, Fit
+from fourstep.expressions import Expr
+from fourstep.models.base import Model
+from fourstep.models.joint import joint_names
+from fourstep.notes import Note, Severity
+from fourstep.study.scenarios import Scenario
+from fourstep.study.study import model_name
+
+M = TypeVar("M", bound=Model, covariant=True)
+AnyModel = TypeVar("AnyModel", bound=Model)
+Target = tuple[str, str, str, str]  # of calibration: a purpose, a measure, a mode or "", and a group of households
+
+
+class Estimate(Step, Generic[M]):
+    """Estimate the model `spec`, whose results go under the name `model`."""
+
+    model: str
+    spec: M
+
+    wildcard_fields: ClassVar[tuple[str, ...]] = ("model",)
+
+    def outputs(self) -> dict[str, str]:
+        return {table: f"results/models/{self.model}/{table}.parquet" for table in TABLES}
+
+    def write_fit(self, work: Work, fit: Fit, notes: list[Note]) -> None:
+        if not fit.converged:
+            raise InputError(*(str(note) for note in notes if note.severity is Severity.FAILURE))
+        work.notes += notes
+        for table in TABLES:
+            work.write(table, getattr(fit, table), observed=fit.observed)
+
+
+class Coefficients(Record):
+    """The table of a model's estimates."""
+
+    table: Result
+
+    @remembered(64)
+    def values(self, work: Work) -> dict[str, float]:
+        """Return the parameters, and what else was observed, such as the mean of a top class."""
+        rows = work.open(self.table).arrow().to_pydict()
+        observed = work.open(self.table).about()["observed"]
+        return dict(zip(rows["parameter"], rows["value"], strict=True)) | dict(observed)
+
+
+class Constants(Record):
+    """The table of calibrated constants, if there is one."""
+
+    table: Result | None
+
+    @remembered(2)
+    def values(self, work: Work) -> dict[Target, float]:
+        """Return the constants, in utility."""
+        if self.table is None:
+            return {}
+        rows = work.open(self.table).arrow().to_pylist()
+        return {(r["purpose"], r["measure"], r["mode"] or "", r["group"]): r["adjustment"] for r in rows}
+
+
+class Fitted(Record, Generic[M]):
+    """A model with its estimates and a scenario's `edits` of them. `stored_as` has its names in a joint model."""
+
+    model: M
+    coefficients: Coefficients
+    covariance: Result
+    stored_as: Mapping[str, str] | None
+    edits: list[dict[str, Expr]]
+
+    def values(self, work: Work) -> dict[str, float]:
+        """Return every parameter's value in the scenario."""
+        model, stored = self.model, self.coefficients.values(work)
+        if self.stored_as is not None:
+            stored = {parameter: stored[joint] for parameter, joint in self.stored_as.items()}
+        values = model.overridden(model.complete(stored, self.coefficients.table.path), self.edits)
+        if self.edits:
+            work.notes += [Note(f"{work.scenario}, {model.source}", text) for text in model.review(values)]
+        return values
+
+
+def fitted(scenario: Scenario, model: AnyModel, estimate: Estimate[Model]) -> Fitted[AnyModel]:
+    """Return a model, as the scenario leaves it, with the results of the step that estimates it."""
+    label, joint = model_name(model.source), scenario.base.joint
+    stored_as = joint_names(model, label, joint.shared) if joint and estimate.model != label else None
+    estimates = Coefficients(estimate["coefficients"]), estimate["covariance"]
+    return Fitted(model.narrowed(applied=True), *estimates, stored_as, scenario.parameter_edits(label))

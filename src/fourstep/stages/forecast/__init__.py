@@ -1,0 +1,1 @@
+"""A scenario's trips by zone pair and mode, and their pivots."""

@@ -1,0 +1,1 @@
+"""Trip generation: its estimation, and trips a household."""

@@ -1,0 +1,119 @@
+"""The forecast of trip generation, by zone and segment."""
+
+from collections.abc import Iterator, Mapping
+from typing import cast
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.homes import Homes
+from fourstep.demand.pairs import zone_uses
+from fourstep.engine.plan import planned
+from fourstep.engine.records import Record, Result
+from fourstep.engine.work import Work
+from fourstep.errors import listing, located
+from fourstep.expressions import name, substitute, text
+from fourstep.models.base import Model
+from fourstep.models.counts.base import CountModel, Counts
+from fourstep.models.counts.roy import Roy
+from fourstep.notes import Note
+from fourstep.stages.destination.accessibility import free_logsums
+from fourstep.stages.fitted import Constants, Fitted, fitted
+from fourstep.stages.generation.access import access_variables
+from fourstep.stages.generation.estimate import plan_generation_estimate
+from fourstep.stages.inputs.zones import zone_columns
+from fourstep.stages.planning import Conditions, StudyPlan, for_estimation
+from fourstep.stages.population.homes import Residents, WeightedResidents
+from fourstep.stages.population.seed import segments_under
+from fourstep.stages.population.settings import EVERYONE
+from fourstep.stages.population.weighting import plan_weighting
+from fourstep.stages.rows import ByPurpose
+
+
+class TripGeneration(Record):
+    """Each purpose's generation model, and the households of a scenario. Roy's identity has `free_logsums`."""
+
+    models: Mapping[str, Fitted[Model]]
+    households: WeightedResidents
+    constants: Constants
+    free_logsums: Result | None
+
+
+@planned
+def generation_under(plan: StudyPlan, conditions: Conditions) -> TripGeneration:
+    """Return the models that forecast, under some conditions."""
+    study, config, scenario = plan.study, plan.study.config, conditions.scenario
+    method, aggregation, free = config.generation.method, config.aggregation.method, None
+    files = {purpose: file for file, purposes in config.model_files()[method].items() for purpose in purposes}
+    models = {
+        p: fitted(scenario, study.models[files[p]], plan_generation_estimate(plan, method, files[p]))
+        for p in config.purposes
+    }
+    trees = [tree for file in config.model_files()[method] for tree in study.models[file].behavioural_trees]
+    residents = Residents(segments_under(plan, conditions), zone_columns(plan, scenario, zone_uses(trees)), trees)
+    weights = plan_weighting(plan, study.scenarios[scenario.name])["weights"]  # in a variant, nobody moves
+    if method == "roy":
+        zero = for_estimation(plan) if aggregation == "segments" else Conditions(study.base, aggregation)
+        free = plan.add(free_logsums(plan, zero))["free_logsums"]
+    return TripGeneration(models, WeightedResidents(residents, weights), Constants(conditions.calibration), free)
+
+
+class TripRates:
+    """The models applied to the households, at some accessibility. Another scenario's `homes` may stand in for them."""
+
+    def __init__(self, work: Work, generation: TripGeneration, access: ByPurpose, homes: Homes | None = None) -> None:
+        self.work, self.homes = work, homes or generation.households.homes(work)
+        self.known = access_variables(work, access, generation.free_logsums)
+        self.known |= generation.households.residents.home_variables(work)
+        self.models = {purpose: (each.model, each.values(work)) for purpose, each in generation.models.items()}
+        self.shifts = {
+            p: generation.constants.values(work).get((p, "trip_rate", "", EVERYONE), 0.0) for p in self.models
+        }
+
+    def counts(self, purpose: str, shift: float | None = None) -> Iterator[tuple[slice, Counts]]:
+        """Yield the trips a household of a few groups at a time. `shift` replaces the calibrated constant."""
+        (model, values), shifts = self.models[purpose], {purpose: self.shifts[purpose] if shift is None else shift}
+        names = {"purpose": text(purpose), "accessibility": name(f"accessibility_{purpose}")}
+        top = {"top_mean": values[key]} if (key := f"top_mean_{purpose}") in values else {}
+        for rows in self.homes.batches():
+            evaluate = self.homes.evaluator(self.known, values, rows)
+            with located(f"{model.source}, in the scenario {self.work.scenario}"):
+                if isinstance(model, Roy):
+                    counts = model.shifted(shifts).forecast(evaluate, values, [purpose])[purpose]
+                else:
+                    counts = cast(CountModel, model.within(names).shifted(shifts)).forecast(evaluate, values | top)
+            yield rows, counts
+
+    def rates(self, purpose: str, shift: float | None = None) -> FloatArray:
+        """Return the trips a household of each group of `homes`."""
+        return np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+
+    def generated(self) -> dict[str, FloatArray]:
+        """Return each purpose's trips, by the zone and segment of the households that make them."""
+        return {purpose: self.homes.total(self.rates(purpose)) for purpose in self.shifts}
+
+    def tabulate(self, purpose: str) -> tuple[FloatArray, FloatArray]:
+        """Return the trips as `generated` does, and the households that make each number, as (counts, segments)."""
+        homes, rates, parts = self.homes, [], []
+        for rows, counts in self.counts(purpose):
+            rates.append(counts.mean)
+            parts.append(
+                counts.distribution @ (np.eye(homes.shape[1])[homes.segment[rows]] * homes.households[rows, None])
+            )
+        most, rate = max(map(len, parts)), np.concatenate(rates)
+        if isinstance(self.models[purpose][0], Roy) and (none := rate == 0).any():
+            zones = listing(np.unique(homes.ids[homes.zone[none]]))
+            who = f"{homes.households[none].sum():,.0f} households, in zone {zones}"
+            said = f"Roy's identity gives no {purpose} trips, or fewer than none, to {who}. They make none."
+            self.work.notes.append(Note(self.work.scenario, said))
+        return homes.total(rate), np.sum([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts], axis=0)
+
+    def equivalent_variation(self, gains: Mapping[str, FloatArray]) -> FloatArray:
+        """Return what Roy's households would take instead of these falls in prices, which are (zones, segments)."""
+        roy, values = next(iter(self.models.values()))
+        model = cast(Roy, roy).shifted(self.shifts)
+        lower = {f"price_{p}": name(f"price_{p}") - name(f"gain_{p}") for p in gains}
+        expr = model.equivalent_variation([substitute(p, lower) for p in model.prices()], model.expand(model.budget))
+        known = self.known | {f"gain_{p}": gain for p, gain in gains.items()}
+        with located(f"{model.source}, equivalent variation"):
+            return self.homes.evaluator(known, values, slice(None))(expr)

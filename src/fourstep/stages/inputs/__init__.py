@@ -1,0 +1,1 @@
+"""From the user's zones, survey and trip tables to checked tables."""

@@ -1,0 +1,83 @@
+"""The survey's households and trips, as later steps estimate and compare with them."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import Array, IntArray
+from fourstep.demand.pairs import Region
+from fourstep.engine.plan import planned
+from fourstep.engine.records import Record, Result
+from fourstep.engine.work import Work
+from fourstep.expressions import Expr, names_in
+from fourstep.stages.inputs.columns import leave_out
+from fourstep.stages.inputs.survey import ReadSurvey
+from fourstep.stages.inputs.zones import zone_ids
+from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.table import Table
+
+
+class Observations(Record):
+    """The tables that `ReadSurvey` has prepared."""
+
+    households: Result
+    trips: Result
+
+    def housed(self, work: Work, what: str) -> Table:
+        """Return the households whose zone is known. A note says that the others are left out of `what`."""
+        households = work.table(self.households)
+        unhoused = households.columns["home_zone"] == ""
+        return leave_out(households, unhoused, f"of {what} the households with no known zone", work.notes)
+
+    def placed_trips(
+        self, work: Work, purposes: Sequence[str], region: Region, exprs: Iterable[Expr], as_driven: bool = False
+    ) -> Table:
+        """Return the trips between known zones, with their households' attributes and what `exprs` need of the pair.
+
+        The pair runs from production to attraction, or `as_driven`.
+        """
+        trips, households = work.table(self.trips), work.table(self.households)
+        placed = (trips.columns["origin"] != "") & (trips.columns["destination"] != "")
+        trips = trips.take(placed & np.isin(trips.columns["purpose"], purposes))
+        home = trips.positions("household", households.columns["household"])
+        attributes = {label: cells[home] for label, cells in households.columns.items() if label not in trips.columns}
+        ends = trips.positions("origin", region.ids), trips.positions("destination", region.ids)
+        if as_driven:
+            back = trips.holds("to_home and not from_home")
+            ends = np.where(back, ends[1], ends[0]), np.where(back, ends[0], ends[1])
+        return trips.with_columns(attributes | region.at(*ends, region.known(names_in(exprs))))
+
+    def measured_trips(self, work: Work, purposes: Sequence[str], region: Region, distance: Expr) -> pd.DataFrame:
+        """Return all trips, with `miles` and `intrazonal` where both ends are known."""
+        placed = self.placed_trips(work, purposes, region, [distance])
+        is_intrazonal = placed.columns["origin"] == placed.columns["destination"]
+        known = pd.DataFrame({"miles": placed.evaluate(distance), "intrazonal": is_intrazonal}, index=placed.rows)
+        trips = work.frame(self.trips).drop(columns="miles", errors="ignore").join(known.astype(float), on="source_row")
+        return trips.assign(mode=trips["mode"].where(trips["mode"] != ""))
+
+
+@planned
+def observations(plan: StudyPlan) -> Observations | None:
+    """Return the survey's tables, if the study has one."""
+    if (config := plan.study.config).survey is None:
+        return None
+    modes = {label: str(mode.when) for label, mode in config.modes.items()}
+    purposes = {label: (str(purpose.when), purpose.home_based) for label, purpose in config.purposes.items()}
+    step = plan.add(ReadSurvey(config.survey, modes, purposes, config.segments, zone_ids(plan)))
+    return Observations(step["households"], step["trips"])
+
+
+@in_phase(Phase.INPUTS)
+def _plan_survey(plan: StudyPlan, conditions: Conditions) -> None:
+    observations(plan)
+
+
+def segment_of(table: Table, segments: Sequence[str]) -> IntArray:
+    """Return the position of each row's segment."""
+    return pd.Index(segments).get_indexer(pd.Index(table.columns["segment"]))
+
+
+def trip_ends(trips: Table, segments: Sequence[str], ids: Array) -> tuple[IntArray, IntArray, IntArray]:
+    """Return the positions of each trip's segment, origin and destination."""
+    return segment_of(trips, segments), trips.positions("origin", ids), trips.positions("destination", ids)

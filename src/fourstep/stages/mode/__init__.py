@@ -1,0 +1,1 @@
+"""Mode choice: its estimation, and its logsums."""

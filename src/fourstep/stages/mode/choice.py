@@ -1,0 +1,130 @@
+"""One purpose's mode model as a scenario applies it, and what it makes of a dollar and of a minute."""
+
+from collections.abc import Mapping
+from collections.abc import Set as AbstractSet
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.demand.free import freed
+from fourstep.demand.mixed_mode import modes_of
+from fourstep.demand.mode import Modes
+from fourstep.engine.plan import planned
+from fourstep.engine.records import Record
+from fourstep.engine.work import Work, remembered
+from fourstep.errors import InputError
+from fourstep.expressions import Expr, fix
+from fourstep.models.base import Model
+from fourstep.models.choices.logit import Gev
+from fourstep.models.choices.mixing import draws_in
+from fourstep.models.choices.structure import Choice
+from fourstep.stages.fitted import Constants, Estimate, Fitted, fitted
+from fourstep.stages.mode.estimate import plan_mode_estimate
+from fourstep.stages.mode.joint import plan_joint
+from fourstep.stages.mode.segmented import with_values
+from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.stages.population.seed import Segments, segments_under
+
+
+class UnpricedError(InputError):
+    """The estimates give money no sensible worth."""
+
+
+class ModeChoice(Record):
+    """Calibrated `constants` are by the classes of the dimensions `by`. A new mode has those of its `like`."""
+
+    purpose: str
+    fitted: Fitted[Gev]
+    segments: Segments
+    constants: Constants
+    by: list[str]
+    like: Mapping[str, str]
+
+    def classes(self, work: Work, free_of: AbstractSet[str] | None = None) -> list[list[Choice]]:
+        """Return each segment's classes. Travel that is `free_of` the skims takes no time, money or distance."""
+        model, classes = self.fitted.model, self.fitted.model.choices()
+        if free_of is not None and model.sensitivity is not None:
+            rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
+            classes = [choice.map(freed(free_of, rates & model.declared().keys())) for choice in classes]
+        changes = with_values(self.segments.seed(work), model, self.purpose, self.fitted.values(work))
+        constants = self.calibrated(work) if free_of is None else np.zeros((len(changes), 0))
+        return [[c.map(change).plus(added) for c in classes] for change, added in zip(changes, constants, strict=True)]
+
+    def modes(self, work: Work) -> Modes:
+        """Return the model, ready for blocks of zone pairs."""
+        self.fitted.values(work)  # for its notes
+        return self._modes(work)
+
+    @remembered(12)
+    def _modes(self, work: Work) -> Modes:
+        return modes_of(self.classes(work), self.fitted.model.integration, self.fitted.model.source)
+
+    def calibrated(self, work: Work) -> FloatArray:
+        """Return the calibrated constants as (segments, modes)."""
+        constants, seed, modes = self.constants.values(work), self.segments.seed(work), self.fitted.model.alternatives
+        if not any(key[:2] == (self.purpose, "share") for key in constants):
+            return np.zeros((len(seed.segments), len(modes)))
+        groups, group = np.unique(self.segments.groups(work, self.by), return_inverse=True)
+        values = [[constants.get((self.purpose, "share", self.like.get(m, m), g), 0) for g in groups] for m in modes]
+        return np.stack([seed.means(each[group]) for each in np.array(values, float)], axis=1)
+
+    def sensitivity(self, of: str) -> Expr:
+        """Return the utility of a dollar or a minute. A random coefficient counts at its mean."""
+        model = self.fitted.model
+        expr = model.expand(getattr(model.sensitivity, of))
+        points = model.integration.for_pairs(draws_in(set(expr.names)))
+        return sum((fix(expr, point) * weight for weight, point in points[1:]), fix(expr, points[0][1]) * points[0][0])
+
+    def by_segment(self, work: Work, expr: Expr, of: Fitted[Model] | None = None) -> list[Expr]:
+        """Return an expression of this model, or `of` another, with the estimates and each segment's attributes."""
+        of = of or self.fitted
+        return [
+            change(expr, False)
+            for change in with_values(self.segments.seed(work), of.model, self.purpose, of.values(work))
+        ]
+
+    def positive(self, work: Work, of: Fitted[Model], expr: Expr, sign: int, what: str) -> FloatArray:
+        """Return `sign` times an expression for each segment, where turning logsums into money needs it above 0."""
+        values = self.by_segment(work, expr, of)
+        for segment, value in zip(self.segments.names(work), values, strict=True):
+            if not (value.is_number and sign * value.value > 0):
+                raise UnpricedError(
+                    f"{of.model.source}: to turn logsums into money, {what} must be {'above' if sign > 0 else 'below'} "
+                    f"0 and the same for all zones, but for the segment {segment} it is {value}. Bound or fix it."
+                )
+        return np.array([sign * value.value for value in values])
+
+    def burden(self, work: Work, of: str) -> FloatArray:
+        """Return the utility that each segment loses by a dollar's `cost`, or a minute's `time`."""
+        lost = self.positive(work, self.fitted, self.sensitivity(of), -1, f"sensitivity.{of}")
+        return lost * (self.fitted.model.deflator if of == "cost" else 1)
+
+    def value_of_time(self, work: Work) -> FloatArray:
+        """Return each segment's dollars an hour."""
+        return np.asarray(60 * self.burden(work, "time") / self.burden(work, "cost"))
+
+
+def _estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
+    return plan_joint(plan) if file in plan.study.config.joint_files else plan_mode_estimate(plan, file)
+
+
+@in_phase(Phase.MODELS)
+def _plan_estimates(plan: StudyPlan, conditions: Conditions) -> None:
+    for file in plan.study.config.model_files()["mode"]:
+        _estimate(plan, file)
+
+
+@planned
+def mode_choice(plan: StudyPlan, conditions: Conditions, purpose: str) -> ModeChoice:
+    """Return a purpose's mode model under some conditions."""
+    scenario, calibration = conditions.scenario, plan.study.config.calibration
+    model = plan.study.mode(purpose, scenario)
+    targets = calibration.purposes.get(purpose) if calibration and conditions.calibration else None
+    return ModeChoice(
+        purpose,
+        fitted(scenario, model, _estimate(plan, model.source)),
+        segments_under(plan, conditions),
+        Constants(conditions.calibration),
+        targets.by if targets else [],
+        {label: new.like for label, new in scenario.new_modes.items() if label in model.alternatives},
+    )

@@ -1,0 +1,1 @@
+"""The time of day: from daily person trips to vehicles by period."""

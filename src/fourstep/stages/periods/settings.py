@@ -1,0 +1,61 @@
+"""Settings for the time of day."""
+
+from typing import Self
+
+import numpy as np
+import pydantic
+from pydantic import NonNegativeFloat, model_validator
+
+from fourstep.arrays import BoolArray, FloatArray
+from fourstep.fields import FileName, FilePath, Name
+from fourstep.schema import Formula, Section, refuse
+from fourstep.stages.inputs.settings import TripFile
+
+DAY = "day"
+
+
+class FixedTable(TripFile):
+    """Vehicles from origin to destination: a column a period, or the column `day` with each period's `factors`."""
+
+    factors: dict[str, NonNegativeFloat] = {}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.factors and (list(self.columns) != [DAY] or abs(sum(self.factors.values()) - 1) > 0.005):
+            raise refuse(f"`factors` sum to 1, and divide one column called `{DAY}`")
+        return self
+
+
+class TimeOfDay(Section):
+    """A period runs from one hour up to another. A factor is [outward, returning], as a share of the day's trips."""
+
+    periods: dict[FileName, tuple[float, float]] = pydantic.Field(min_length=1)
+    departure: Formula | None = None
+    preferred: Formula | None = None
+    factors: dict[str, dict[str, tuple[NonNegativeFloat, NonNegativeFloat]]] = {}
+    models: dict[str, FilePath] = {}
+    fixed: dict[Name, FixedTable] = {}
+
+    @model_validator(mode="after")
+    def _whole_day(self) -> Self:
+        edges = np.unique([hour % 24 for period in self.periods.values() for hour in period])
+        for hour, count in zip(edges, self.holding(edges).sum(axis=0), strict=True):
+            if count != 1:
+                raise refuse(f"`periods` must cover the day once, but the hour {hour:g} is in {count} of them")
+        for purpose, factors in self.factors.items():
+            if abs((total := sum(map(sum, factors.values()))) - 1) > 0.005:
+                raise refuse(f"the factors of {purpose} sum to {total:g}, not to 1")
+            if purpose in self.models:
+                raise refuse(f"{purpose} has both `factors` and a model")
+        return self
+
+    def hours(self, period: str) -> float:
+        """Return how long a period is."""
+        start, end = self.periods[period]
+        return (end - start) % 24 or 24
+
+    def holding(self, hours: FloatArray) -> BoolArray:
+        """Return (periods, hours): whether each hour is in each period. An hour past 24 is in the next day."""
+        start, end = (np.array(list(self.periods.values())) % 24).T[:, :, None]
+        after, before = hours % 24 >= start, hours % 24 < end
+        return np.asarray(np.where(start < end, after & before, after | before))

@@ -1,0 +1,1 @@
+"""Households by zone and segment, by IPF of a seed to Census controls."""

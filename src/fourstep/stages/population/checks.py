@@ -1,0 +1,33 @@
+"""Mistakes in the settings of segments and controls, and in the models that stand in for a Census."""
+
+from fourstep.models.counts.sequential import Sequential
+from fourstep.schema import formulas
+from fourstep.stages.model_checks import (
+    check_model_names,
+    household_names,
+    models_for,
+)
+from fourstep.study.config import CONFIG_FILE
+from fourstep.study.names import Names
+
+
+def check(names: Names) -> None:
+    config = names.config
+    for label, control in config.weighting.controls.items():
+        if control.geometry and not config.zones.geometry:
+            names.problems.add(f"{CONFIG_FILE}, weighting.controls.{label}.geometry: this needs zones.geometry too")
+        names.over_zones(f"{CONFIG_FILE}, weighting.controls.{label}.zones", [control.zones] if control.zones else [])
+    for place, formula in formulas(config.segments, "segments"):
+        names.problems.known(
+            f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, household_names(names)
+        )
+    for place, formula in formulas(config.weighting, "weighting"):
+        names.problems.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
+    for model, controls, used in models_for(names, "ownership", Sequential, "sequential"):
+        counted = {
+            label for control in controls if (of := config.weighting.controls[control].of) for label in of.expr.names
+        }
+        with names.problems.catch():
+            check_model_names(names, model, (household_names(names) - counted) | names.zone_ends(used, "o"))
+            if model.top is None:
+                names.problems.add(f"{model.source}: a control's model needs `top`, its last category")

@@ -1,0 +1,136 @@
+"""The opening: what each scenario does to trips, mode shares, vehicle-miles and benefits."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fourstep.errors import listing
+from fourstep.stages.assignment.measures import OF_ROADS, TOLLS
+from fourstep.stages.forecast.measures import revenue
+from fourstep.stages.report.parts.blocks import (
+    CENTS,
+    DOLLARS,
+    HUNDREDTHS,
+    PERCENT,
+    SHARE,
+    WHOLE,
+    Block,
+    Card,
+    Table,
+    Text,
+    plural,
+)
+from fourstep.stages.report.parts.record import sorted_notes
+from fourstep.stages.report.parts.results import Results, wide
+from fourstep.study.scenarios import BASE
+
+_MOST_UNFOLDED = 25
+
+
+def scope(results: Results) -> str:
+    base, zones = results.totals.loc[BASE], results[f"scenarios/{BASE}/segments"]["zone"].nunique()
+    parts = [plural(zones, "zone"), f"{base['households']:,.0f} households", f"{base['trips']:,.0f} person trips a day"]
+    return ", ".join(parts) + " in the base"
+
+
+def relative(values: "pd.Series[float]") -> "pd.Series[float]":
+    return values / (values[BASE] or np.nan) - 1
+
+
+def benefit_per_household(totals: pd.DataFrame) -> "pd.Series[float]":
+    """Benefits are a mean over the base's trips and the scenario's, so households are counted likewise."""
+    return totals["benefit"] / ((totals["households"] + float(totals["households"][BASE])) / 2)
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    if cautions := list(_cautions(results)):
+        yield Text("Before you rely on these figures", "alert", cautions)
+    yield from (_card(results, label) for label in results.featured)
+    if len(results.finished) == 1:
+        yield Text(
+            "This report has only the base. Scenarios go in the file that `scenarios` names in the configuration."
+        )
+    if others := len(set(results.plain) - {BASE, *results.featured}):
+        yield Text(f"The tables have {plural(others, 'more scenario')}. `report.scenarios` chooses those to be mapped.")
+    yield from _tables(results)
+
+
+def _cautions(results: Results) -> Iterator[str]:
+    if failed := [label for label in results.study.scenarios if label not in results.totals.index]:
+        yield f"{plural(len(failed), 'scenario')} failed, and cannot be shown: {listing(failed, 10)}."
+    roads, checks = results["roads"], results["guidelines"]
+    if len(roads) and len(unsettled := roads.loc[~roads["converged"], "scenario"].unique()):
+        yield f"Traffic did not converge in {listing(unsettled, 10)}."
+    if (stranded := results.totals["stranded_trips"]).max() >= 0.5:
+        yield f"Up to {stranded.max():,.0f} trips a day can reach no destination, and are in no total."
+    if len(missed := checks[checks["passed"].eq(False).fillna(False)]):
+        topics = listing(missed["topic"].str.lower().unique(), 20)
+        yield f"The base misses {len(missed)} of {checks['passed'].count()} validation checks: {topics}."
+    if "benefit" not in results.totals and len(results.finished) > 1:
+        yield "Benefits are not measured."
+    if warnings := sorted_notes(results)[0]:
+        yield f"Read the {plural(len(warnings), 'warning')} at the end of this report."
+
+
+def _card(results: Results, label: str) -> Card:
+    totals, shares, scenario = results.totals, results.by("mode", "share"), results.study.scenarios[label]
+    figures = [
+        (PERCENT.change(relative(own)[label]), what, f"{WHOLE.change(own[label] - own[BASE])} a day")
+        for own, what in ((totals["trips"], "trips"), (totals["vehicle_miles"], "vehicle-miles"))
+        if own[BASE] > 0
+    ]
+    moved = shares.loc[[label]].iloc[0] - shares.loc[[BASE]].iloc[0]
+    mode = str(moved.abs().idxmax())
+    between = f"from {SHARE(shares[mode][BASE])} to {SHARE(shares[mode][label])}"
+    figures.insert(1, (f"{HUNDREDTHS.change(100 * moved[mode])} points", f"share of {mode}", between))
+    if "benefit" in totals:
+        each = f"{CENTS.change(benefit_per_household(totals)[label])} a household"
+        figures.append((DOLLARS.change(totals["benefit"][label]), "benefit a day", each))
+    remark = ""
+    if results.config.roads and results.config.roads.feedback:
+        remark = "Its own congestion changes its demand." if scenario.has_feedback else "Congestion is as in the base."
+    return Card(label, f"{scenario.layers[-1].description} {remark}".strip(), figures)
+
+
+def _tables(results: Results) -> Iterator[Table]:
+    def table(title: str, frame: pd.DataFrame, style: Any, sheet: str, note: str = "", minor: bool = False) -> Table:
+        styles = style if isinstance(style, dict) else dict.fromkeys(map(str, frame.columns), style)
+        shown = frame.loc[results.plain]
+        shown.insert(0, "Scenario", shown.index, allow_duplicates=True)
+        return Table(title, shown, styles, note, sheet, folded=minor or len(shown) > _MOST_UNFOLDED)
+
+    totals, shares = results.totals, results.by("mode", "share")
+    columns = {
+        "Households": (totals["households"], WHOLE),
+        "Trips": (totals["trips"], WHOLE),
+        "Change in trips": (relative(totals["trips"]), PERCENT.change),
+        "Vehicle-miles": (totals["vehicle_miles"], WHOLE),
+        "Change in miles": (relative(totals["vehicle_miles"]), PERCENT.change),
+    }
+    note = "Vehicle-miles are of households' trips, over the distance skim."
+    if "benefit" in totals:
+        columns |= {"Benefit": (totals["benefit"], DOLLARS), "Per household": (benefit_per_household(totals), CENTS)}
+        note += " Benefits are travellers' own, with any revenue that is returned to them. They leave out what a"
+        note += " project costs, operators' revenue, emissions and trucks."
+        if not np.allclose(totals["households"], totals["households"][BASE]):
+            note += " Where households change, a benefit is divided by their mean number in the base and the scenario."
+    frame = pd.DataFrame({label: values for label, (values, _) in columns.items()})
+    yield table("Totals a day", frame, {label: style for label, (_, style) in columns.items()}, "Totals", note)
+    yield table("Mode shares", shares, PERCENT, "Mode shares")
+    yield table("Trips a day, by mode", results.by("mode", "trips"), WHOLE, "Trips by mode", minor=True)
+    yield table("Trips a day, by purpose", results.by("purpose", "trips"), WHOLE, "Trips by purpose", minor=True)
+    kinds = {measure.name: measure.label for measure in map(revenue, results.config.revenue) if measure.name in totals}
+    if kinds:
+        yield table("Revenue a day", totals[list(kinds)].rename(columns=kinds), DOLLARS, "Revenue", minor=True)
+    if results.config.pivot:
+        rows = results["summary"].query("measure == 'pivoted_trips' and mode.notna()")
+        frame = wide(rows.assign(column=rows["purpose"] + ", " + rows["mode"]), "scenario", "column")
+        note = "These trips are the ones on the roads. The other tables have the model's own."
+        yield table("Trips a day, pivoted from those observed", frame, WHOLE, "Pivoted trips", note)
+    if len(roads := results["roads"]):
+        names = {measure.name: measure.label for measure in OF_ROADS}
+        frame = roads.groupby("scenario")[list(names)].sum().rename(columns=names)
+        title = f"On the roads, in the periods assigned: {listing(roads['period'].unique(), 8)}"
+        yield table(title, frame, dict.fromkeys(names.values(), WHOLE) | {TOLLS.label: DOLLARS}, "Roads")

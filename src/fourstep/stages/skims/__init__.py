@@ -1,0 +1,1 @@
+"""Level of service between zones, from files or from the road network."""

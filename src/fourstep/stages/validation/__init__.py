@@ -1,0 +1,1 @@
+"""The base beside the survey, the counts and the guidelines."""

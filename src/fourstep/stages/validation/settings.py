@@ -1,0 +1,53 @@
+"""The guidelines that the base is held to, and its realism tests."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from fourstep.fields import Codes, Range
+from fourstep.schema import Section, refuse
+
+Ratio = Annotated[float, Field(ge=0, le=1)]
+
+
+class Guidelines(Section):
+    """The limits of each check. `work` is a purpose, `fare_test` a realism test, and `transit` a mode."""
+
+    trip_rate: PositiveFloat = 0.10
+    class_trip_rate: PositiveFloat = 0.15
+    mean_length: PositiveFloat = 0.05
+    coincidence: Ratio = 0.70
+    intrazonal: PositiveFloat = 0.03
+    mode_share: PositiveFloat = 0.02
+    control: PositiveFloat = 0.01
+    in_vehicle_time: Range = (-0.03, -0.02)
+    wait_ratio: Range = (2, 3)
+    fare_elasticity: Range = (-0.4, -0.2)
+    screenline: PositiveFloat = 0.05
+    count_total: PositiveFloat = 0.05
+    count_correlation: Ratio = 0.90
+    count_rmse: PositiveFloat = 0.40
+    work: str = "hbw"
+    fare_test: str = "fare"
+    transit: str = "transit"
+
+
+class Expectation(Section):
+    measure: Literal["trips", "person_miles", "vehicle_miles"] = "trips"
+    purpose: str | None = None
+    mode: str | None = None
+    between: Range
+
+
+class RealismTest(Section):
+    """Each of `scale` is multiplied by 1 + `change`."""
+
+    scale: Codes = Field(min_length=1)
+    change: float = Field(0.1, gt=-1)
+    expect: list[Expectation] = []
+
+    @model_validator(mode="after")
+    def _changes(self) -> Self:
+        if abs(self.change) < 1e-3:
+            raise refuse("`change` is too small to measure. Give at least 0.001")
+        return self

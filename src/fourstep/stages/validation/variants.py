@@ -1,0 +1,35 @@
+"""The base with something changed, forecast in memory."""
+
+import pandas as pd
+
+from fourstep.engine.records import Record, Result, rewired
+from fourstep.engine.work import Work
+from fourstep.stages.destination.accessibility import FreeLogsums, free_logsums
+from fourstep.stages.forecast.demand import Demand, demand_under
+from fourstep.stages.forecast.sums import roll_up
+from fourstep.stages.forecast.trips import Forecast, try_accessibility
+from fourstep.stages.generation.rates import TripRates
+from fourstep.stages.planning import Conditions, StudyPlan
+from fourstep.study.scenarios import BASE
+
+
+class Variant(Record):
+    """`zero` finds that of Roy's prices anew, where the variant moves it."""
+
+    demand: Demand
+    zero: FreeLogsums | None
+
+    def forecast(self, work: Work, attractions: Result | None = None) -> tuple[pd.DataFrame, TripRates]:
+        """Return the region's totals and the households' rates. Shadow prices start from those of `attractions`."""
+        trial, demand = work.executor(), self.demand
+        if self.zero and demand.generation.free_logsums:
+            trial.run(self.zero)
+            demand = rewired(demand, {demand.generation.free_logsums: self.zero["free_logsums"]})
+        step = Forecast(demand, try_accessibility(trial, demand, BASE), attractions, scenario=BASE)
+        rates = trial.run(step, {"totals": None}).rates
+        return roll_up(trial.open(step["totals"]).frame()), rates
+
+
+def variant(plan: StudyPlan, conditions: Conditions, moves_zero: bool) -> Variant:
+    """Return the base under other conditions."""
+    return Variant(demand_under(plan, conditions), free_logsums(plan, conditions) if moves_zero else None)

@@ -1,1 +1,0 @@
-"""Who lives where, and how often they travel."""

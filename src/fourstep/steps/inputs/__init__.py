@@ -1,1 +1,0 @@
-"""From the user's files to checked, typed tables."""

@@ -1,1 +1,0 @@
-"""What every step runs in: its job, its progress, and the ways to start one."""

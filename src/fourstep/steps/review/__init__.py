@@ -1,1 +1,0 @@
-"""What is made of the finished forecasts: summaries, validation and the report."""

@@ -1,1 +1,0 @@
-"""Road assignment, alone and in a study, and its feedback to demand."""

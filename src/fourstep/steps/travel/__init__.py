@@ -1,1 +1,0 @@
-"""How and where people travel: mode choice, its logsums, destination choice, and accessibility."""

@@ -1,0 +1,31 @@
+rule read_skims:
+    """Read one file of skims, in the order of the study's zones."""
+    input:
+        **reads("read_skims", zones="read_zones"),
+    output:
+        update("results/inputs/{scenario}/skims/{source}.parquet"),
+    log:
+        "results/logs/scenarios/{scenario}/skims_{source}.log",
+    resources:
+        **needs("read_skims"),
+    params:
+        job=job("read_skims"),
+    script:
+        "../../scripts/read_skims.py"
+
+
+rule skim_network:
+    """Build skims from the road network."""
+    input:
+        **reads("skim_network", zones="read_zones"),
+    output:
+        update("results/inputs/{scenario}/network_skims.parquet"),
+    log:
+        "results/logs/scenarios/{scenario}/network.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("skim_network"),
+    params:
+        job=job("skim_network"),
+    script:
+        "../../scripts/skim_network.py"

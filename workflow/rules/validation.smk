@@ -1,0 +1,85 @@
+rule validate:
+    """Compare the base forecast with the survey."""
+    input:
+        **reads(
+            "validate",
+            zones="read_zones",
+            survey="read_survey",
+            seed="build_seed",
+            skims=SKIMS,
+            weights="weight_segments",
+            forecast="forecast",
+        ),
+    output:
+        update("results/validation.parquet"),
+        update("results/trip_rates.parquet"),
+        update("results/count_shares.parquet"),
+        update("results/length_shares.parquet"),
+        update("results/district_flows.parquet"),
+    log:
+        "results/logs/validation.log",
+    resources:
+        **needs("validate"),
+    params:
+        job=job("validate"),
+    script:
+        "../../scripts/validate.py"
+
+
+rule test_realism:
+    """Measure the base's elasticities, and compare them with their ranges."""
+    input:
+        **reads("test_realism", accessibility="zone_accessibility", forecast="forecast", **DEMAND),
+    output:
+        update("results/realism.parquet"),
+        update("results/realism_quartiles.parquet"),
+    log:
+        "results/logs/realism.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("test_realism"),
+    params:
+        job=job("test_realism"),
+    script:
+        "../../scripts/test_realism.py"
+
+
+rule compare_aggregation:
+    """Run the base by segments, by enumeration and by naive means."""
+    input:
+        **reads("compare_aggregation", **DEMAND),
+    output:
+        update("results/aggregation.parquet"),
+    log:
+        "results/logs/aggregation.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("compare_aggregation"),
+    params:
+        job=job("compare_aggregation"),
+    script:
+        "../../scripts/compare_aggregation.py"
+
+
+rule check_guidelines:
+    """Hold the base to the guidelines."""
+    input:
+        **reads(
+            "check_guidelines",
+            validation="validate",
+            realism="test_realism",
+            traffic="assign_traffic",
+            accessibility="zone_accessibility",
+            **DEMAND,
+        ),
+    output:
+        update("results/guidelines.parquet"),
+        update("results/values_of_time.parquet"),
+    log:
+        "results/logs/guidelines.log",
+    resources:
+        **needs("check_guidelines"),
+    params:
+        job=job("check_guidelines"),
+    script:
+        "../../scripts/check_guidelines.py"
