@@ -66,7 +66,7 @@ class Section(BaseModel):
 
     def state(self) -> dict[str, object]:
         """Return all that tells it from another of its kind."""
-        return {key: vars(self)[key] for key in type(self).model_fields}
+        return {key: vars(self)[key] for key in self.__pydantic_fields__}
 
     def named_files(self) -> list[str]:
         """Return the user's file that a step reads by this section's key `file`, if it has one."""
@@ -129,11 +129,11 @@ def formulas(value: object, place: str = "") -> Iterator[tuple[str, Formula]]:
     """Yield every formula in a section, with its dotted key."""
     if isinstance(value, Formula):
         yield place, value
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(key, Formula):
+                yield place, key
+            if item is not None:
+                yield from formulas(item, f"{place}.{key}" if place else str(key))
     elif isinstance(value, Section):
-        yield from formulas({key: vars(value)[key] for key in type(value).model_fields}, place)
-    elif isinstance(value, list):
-        yield from formulas(dict(enumerate(value)), place)
-    elif isinstance(value, Mapping):
-        for key, item in value.items():
-            yield from formulas(key, place)
-            yield from formulas(item, f"{place}.{key}" if place else str(key))
+        yield from formulas(Section.state(value), place)

@@ -81,6 +81,16 @@ def _in_system(shapes: gpd.GeoSeries, crs: str | None, path: str) -> gpd.GeoSeri
         raise InputError(f'{path}: "{crs}" is not a coordinate system. Give a code such as EPSG:2236.') from None
 
 
+def flat_crs(shapes: gpd.GeoSeries) -> Any:
+    """Return the shapes' coordinate system, or if that is in degrees, the UTM zone of their middle."""
+    from pyproj import CRS
+
+    if shapes.crs is None or not shapes.crs.is_geographic:
+        return shapes.crs
+    longitude, latitude = shapes.total_bounds.reshape(2, 2).mean(axis=0)
+    return CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6 % 60))
+
+
 def overlap(zones: gpd.GeoSeries, areas: gpd.GeoSeries) -> pd.DataFrame:
     """Return, by position, each `zone` and `area` that overlap.
 
@@ -92,7 +102,7 @@ def overlap(zones: gpd.GeoSeries, areas: gpd.GeoSeries) -> pd.DataFrame:
     if (zones.crs is None) != (areas.crs is None):
         raise InputError("only one of the two layers has a coordinate system. Give the other's with `crs`.")
     if zones.crs is not None:
-        flat = zones.estimate_utm_crs() if zones.crs.is_geographic else zones.crs
+        flat = flat_crs(zones)
         zones, areas = zones.to_crs(flat).make_valid(), areas.to_crs(flat).make_valid()
     zone, area = areas.sindex.query(zones, predicate="intersects")
     common = zones.values[zone].intersection(areas.values[area]).area

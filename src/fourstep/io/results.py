@@ -74,7 +74,7 @@ def as_arrow(frame: pd.DataFrame) -> pa.Table:
     if hasattr(frame, "crs"):
         frame.to_parquet(sink := pa.BufferOutputStream(), index=False)  # not Python's memory: see `arrow_file`
         return pq.ParquetFile(sink.getvalue()).read()
-    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
+    return pa.table([pa.array(column) for _, column in frame.items()], list(map(str, frame.columns)))
 
 
 def write_frame(path: str | Path, frame: pd.DataFrame, about: About) -> None:

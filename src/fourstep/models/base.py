@@ -255,7 +255,7 @@ class Model(Section):
         problems += [
             f"{source} has {p} = {given[p]:g}, but in {self.source} it is fixed or tied at {value:g}"
             for p, value in values.items()
-            if not absent and p in given and not np.isclose(given[p], value, rtol=1e-3, atol=0)
+            if not absent and p in given and not abs(given[p] - value) <= 1e-3 * abs(value)
         ]
         if problems:
             raise InputError(*(f"{problem}. Estimate it again, or correct the values." for problem in problems))

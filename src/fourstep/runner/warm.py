@@ -4,6 +4,7 @@ In a small region a job's imports take longer than its work. Snakemake still sta
 its step to this process and ends as the worker does. Each worker is a process of its own, so jobs share no state.
 """
 
+import gc
 import os
 import pickle
 import select
@@ -72,6 +73,7 @@ def _serve(listener: socket.socket, watched: int, held: int, folder: str) -> int
     try:
         for module in _LATE_IMPORTS:
             import_module(module)
+        gc.freeze()  # or each worker's first collection would visit, and so copy, every page
         while True:
             waited = [watched, *(each.fileno() for each in (listener, *workers)), *(w[1] for w in workers.values())]
             if watched in (ready := select.select(waited, [], [])[0]):

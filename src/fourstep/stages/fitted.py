@@ -77,13 +77,17 @@ class Fitted(Record, Generic[M]):
 
     def values(self, work: Work) -> dict[str, float]:
         """Return every parameter's value in the scenario."""
+        values = self._values(work)
+        if self.edits:
+            work.notes += [Note(f"{work.scenario}, {self.model.source}", text) for text in self.model.review(values)]
+        return values
+
+    @remembered(64)
+    def _values(self, work: Work) -> dict[str, float]:
         model, stored = self.model, self.coefficients.values(work)
         if self.stored_as is not None:
             stored = {parameter: stored[joint] for parameter, joint in self.stored_as.items()}
-        values = model.overridden(model.complete(stored, self.coefficients.table.path), self.edits)
-        if self.edits:
-            work.notes += [Note(f"{work.scenario}, {model.source}", text) for text in model.review(values)]
-        return values
+        return model.overridden(model.complete(stored, self.coefficients.table.path), self.edits)
 
 
 def fitted(scenario: Scenario, model: AnyModel, estimate: Estimate[Model]) -> Fitted[AnyModel]:

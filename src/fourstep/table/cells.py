@@ -43,6 +43,8 @@ def number_of(cell: str, decimal: str) -> float | None:
 
 def label_of(cell: object) -> str:
     """Read one cell as a label: 12, 12.0 and " 12 " are all "12", and a blank is ""."""
+    if type(cell) is int or (type(cell) is str and cell.isalnum()):  # most are, and need no more
+        return str(cell)
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     if isinstance(cell, bool):
@@ -92,13 +94,20 @@ def id_key(label: object) -> str:
     return (label.lstrip("0") or "0") if label.isdigit() else label
 
 
+def id_keys(labels: Iterable[object]) -> list[str]:
+    """Return the `id_key` of each."""
+    return list(
+        map(id_key, labels.tolist() if isinstance(labels, np.ndarray) and labels.dtype.kind in "iU" else labels)
+    )
+
+
 def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
     """Return each label's position in `known`, or -1."""
-    positions = {id_key(label): i for i, label in enumerate(known)}
-    return np.array([positions.get(id_key(label), -1) for label in labels], np.intp)
+    positions = {key: i for i, key in enumerate(id_keys(known))}
+    return np.array([positions.get(key, -1) for key in id_keys(labels)], np.intp)
 
 
 def as_ids(labels: Array) -> Array:
     """Keep ids that are plain whole numbers as numbers."""
-    is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in np.unique(labels))
+    is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in set(labels.tolist()))
     return labels.astype(np.int64) if is_plain else labels

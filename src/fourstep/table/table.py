@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, listing, located, unknown
 from fourstep.expressions import Expr, Scope, name, names_in, parse
 from fourstep.expressions.operators import is_text
-from fourstep.table.cells import are_whole_numbers, id_key, match, to_labels, to_numbers
+from fourstep.table.cells import are_whole_numbers, id_keys, match, to_labels, to_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,7 +158,7 @@ class Table:
         labels, codes = self.coded(source)
         self.refuse((labels == "")[codes], f'"{source}" is blank')
         if unique:
-            keys = np.unique([id_key(label) for label in labels], return_inverse=True)[1][codes]
+            keys = np.unique(id_keys(labels), return_inverse=True)[1][codes]
             twice = np.bincount(keys)[keys] > 1
             if twice.any():
                 self.refuse(twice, f'"{source}" should be unique, but {labels[codes][twice][0]} is repeated')
@@ -204,13 +205,13 @@ def _arrow(cells: Any) -> pa.Array:
     return pa.array(np.ascontiguousarray(cells)) if isinstance(cells, np.ndarray) else cells
 
 
-def uses(expr: Expr, kind: str = "number") -> Iterator[tuple[str, str]]:
-    """Yield each name with what it is used as: a number, text, or either."""
+@lru_cache(maxsize=1 << 14)
+def uses(expr: Expr, kind: str = "number") -> frozenset[tuple[str, str]]:
+    """Return each name with what it is used as: a number, text, or either."""
     if expr.op == "name":
-        yield expr.label, kind
+        return frozenset([(expr.label, kind)])
     inner = "either" if expr.op == "missing" else "number"
     if expr.op in ("==", "!="):
         ops = {arg.op for arg in expr.args}
         inner = "text" if "text" in ops else "either" if ops == {"name"} else "number"
-    for arg in expr.args:
-        yield from uses(arg, inner)
+    return frozenset(use for arg in expr.args for use in uses(arg, inner))

@@ -57,11 +57,12 @@ class RunDraws(Step):
                     if (drawn := rewired(step, swaps)) is not step or step.scenario != BASE:
                         executor.run(drawn)
                         swaps |= zip(step.results.values(), drawn.results.values(), strict=True)
-                sums = {
-                    label: by_district(work, districts(plan), {k: executor.open(r).frame() for k, r in each.items()})
-                    for label, each in rewired(tables, swaps).items()
+                drawn_tables = rewired(tables, swaps).items()
+                results = {
+                    label: {k: executor.open(r).frame() for k, r in each.items()} for label, each in drawn_tables
                 }
-            frames[draw + 1] = summarise(stacked(sums), ["scenario"], list(map(revenue, plan.study.config.revenue)))
+            sums = by_district(work, districts(plan), stacked(results))
+            frames[draw + 1] = summarise(sums, ["scenario"], list(map(revenue, plan.study.config.revenue)))
         work.write("draws", pd.concat(frames, names=["draw"]).reset_index("draw"))
 
     def _drawn(self, work: Work, executor: Executor, estimate: Estimate[Model], draw: int) -> Result:

@@ -1,20 +1,66 @@
 """Totals as tidy rows, in which a null means "all"."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
+import numpy as np
 import pandas as pd
 
+from fourstep.arrays import IntArray
+from fourstep.measures import Measure
 from fourstep.stages.forecast.measures import AMOUNTS
 
 KEYS = ["purpose", "mode", "segment"]
 ROLLED_KEYS = ["measure", *KEYS[:2]]
+Values = tuple[Measure, "pd.Series[float]"]  # by the number of each group
 
 
-def roll_up(totals: pd.DataFrame) -> pd.DataFrame:
-    """Return the region's trips and miles, by purpose and mode."""
-    rows = [melted(summed(totals, keys, [m.name for m in AMOUNTS]), keys) for keys in subsets(KEYS[:2])]
-    return pd.concat(rows, ignore_index=True)[[*ROLLED_KEYS, "value"]]
+class Groups:
+    """Sums of some tables by any of their keys.
+
+    A group is one number, with a digit for each key, and 0 for "all". Numbers sum and join far faster than labels.
+    """
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame], keys: Sequence[str]) -> None:
+        self.tables, self.labels, self.places, place = tables, dict[str, pd.Index](), dict[str, int](), 1
+        self._digits: dict[tuple[str, str], IntArray] = {}
+        for key in keys:
+            columns = {name: table[key] for name, table in tables.items() if key in table}
+            codes, self.labels[key] = pd.factorize(pd.concat(columns.values()))
+            parts = np.split(codes + 1, np.cumsum([len(column) for column in columns.values()]))
+            self._digits |= {(name, key): part for name, part in zip(columns, parts, strict=False)}
+            self.places[key], place = place, place * (len(self.labels[key]) + 1)
+
+    def sums(self, table: str, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+        """Return the columns' sums, by group. A row with no label in one of the keys is in none."""
+        frame = self.tables[table]
+        digits = np.array([self._digits[table, key] for key in keys], np.int64).reshape(len(keys), len(frame))
+        groups, kept = np.array([self.places[key] for key in keys], np.int64) @ digits, digits.all(axis=0)
+        cells = pd.DataFrame(
+            np.column_stack([frame[column].to_numpy(float)[kept] for column in columns]), columns=list(columns)
+        )
+        return cells.groupby(groups[kept], sort=False).sum(min_count=1)
+
+    def digit(self, groups: IntArray, key: str) -> IntArray:
+        """Return the position from 1 of each group's label in a key, or 0."""
+        return np.asarray(groups // self.places[key] % (len(self.labels[key]) + 1))
+
+    def without(self, groups: pd.Index, key: str) -> IntArray:
+        """Return the wider groups, which have all of one key."""
+        return np.asarray(groups.to_numpy() - self.digit(groups.to_numpy(), key) * self.places[key])
+
+    def rows(self, parts: Sequence[Values]) -> pd.DataFrame:
+        """Return a row for each value that is known, with its measure and its labels."""
+        values = np.concatenate([part.to_numpy() for _, part in parts])
+        known, sizes = ~np.isnan(values), [len(part) for _, part in parts]
+        groups = np.concatenate([part.index.to_numpy() for _, part in parts])[known]
+        measures = pd.array([measure.name for measure, _ in parts], "str").take(
+            np.repeat(range(len(parts)), sizes)[known]
+        )
+        keys = {
+            key: labels.array.take(self.digit(groups, key) - 1, allow_fill=True) for key, labels in self.labels.items()
+        }
+        return pd.DataFrame({"measure": measures, **keys, "value": values[known]})
 
 
 def subsets(keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
@@ -23,11 +69,8 @@ def subsets(keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
         yield from combinations(keys, size)
 
 
-def summed(frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
-    """Return the columns' sums by some keys, which may be none."""
-    return frame.assign(all=0).groupby(["all", *keys], sort=False)[list(columns)].sum(min_count=1).reset_index()
-
-
-def melted(sums: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """Return what `summed` gave as rows of `measure` and `value`."""
-    return sums.drop(columns="all").melt(list(keys), var_name="measure").dropna()
+def roll_up(totals: pd.DataFrame) -> pd.DataFrame:
+    """Return the region's trips and miles, by purpose and mode."""
+    groups = Groups({"totals": totals}, KEYS[:2])
+    sums = (groups.sums("totals", keys, [measure.name for measure in AMOUNTS]) for keys in subsets(KEYS[:2]))
+    return groups.rows([(measure, each[measure.name]) for each in sums for measure in AMOUNTS])

@@ -21,7 +21,7 @@ from fourstep.notes import Note, Severity
 from fourstep.stages.skims.settings import LinkChange, LinkShapes
 from fourstep.stages.skims.settings import Network as NetworkSettings
 from fourstep.table import Table, match
-from fourstep.table.cells import id_key
+from fourstep.table.cells import id_key, id_keys
 from fourstep.table.edits import with_row, with_values
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ class Links:
         if len(set(centroids)) < len(centroids):
             twice = next(node for node, times in Counter(centroids).items() if times > 1)
             raise InputError(f"{self.table.source}: two zones have the same centroid, node {twice}")
-        ends = [id_key(label) for label in (*self.from_node, *self.to_node)]
+        ends = id_keys(np.concatenate([self.from_node, self.to_node]))
         if set(centroids).isdisjoint(ends):
             raise InputError(
                 f"{self.table.source}: no link touches a zone's centroid, such as node {listing(centroids, 3)}. "
@@ -171,7 +171,7 @@ class Links:
 
 
 def _keys(first: Array, second: Array) -> list[str]:
-    return [f"{id_key(a)} to {id_key(b)}" for a, b in zip(first, second, strict=True)]
+    return [f"{a} to {b}" for a, b in zip(id_keys(first), id_keys(second), strict=True)]
 
 
 def _changed(table: Table, change: LinkChange) -> Table:

@@ -63,8 +63,12 @@ def by_district(work: Work, districts: Districts, tables: Mapping[str, pd.DataFr
     district, sums = districts.of_zones(work), dict(tables)
     for kind, frame in tables.items():
         if "zone" in frame:
-            frame = frame[["zone", "segment", "households"]] if kind == "segments" else frame
+            frame = (
+                frame[[key for key in ("scenario", "zone", "segment", "households") if key in frame]]
+                if kind == "segments"
+                else frame
+            )
             frame = frame.assign(district=frame["zone"].map(district)).drop(columns="zone")
-            keys = ["district", *(key for key in KEYS if key in frame)]
+            keys = [key for key in ("scenario", "district", *KEYS) if key in frame]
             sums[kind] = frame.groupby(keys, sort=False, dropna=False).sum(min_count=1).reset_index()
     return sums

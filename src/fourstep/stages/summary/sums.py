@@ -7,8 +7,20 @@ import pandas as pd
 
 from fourstep.measures import Measure
 from fourstep.stages.appraisal.measures import BENEFITS
-from fourstep.stages.forecast.measures import AMOUNTS, TRAVEL, pivoted
-from fourstep.stages.forecast.sums import KEYS, melted, subsets, summed
+from fourstep.stages.forecast.measures import (
+    AMOUNTS,
+    HOUSEHOLDS,
+    MEAN_LENGTH,
+    PERSON_MILES,
+    SHARE,
+    STRANDED,
+    TRAVEL,
+    TRIP_RATE,
+    TRIPS,
+    pivoted,
+)
+from fourstep.stages.forecast.sums import KEYS, Groups, Values, subsets
+from fourstep.stages.summary.briefs import OF_DEMAND
 
 
 def measures_of(revenues: Sequence[Measure]) -> dict[str, Measure]:
@@ -21,34 +33,40 @@ def summarise(tables: Mapping[str, pd.DataFrame], by: Sequence[str], revenues: S
 
     `tables` has `totals`, `segments` and `productions`, and may have `benefits` and `pivot_totals`.
     """
-    totals, rows = tables["totals"], []
-    for keys in subsets(KEYS):
-        sums = _travel(totals, by, keys, revenues)
+    groups, parts = Groups({kind: tables[kind] for kind in OF_DEMAND if kind in tables}, [*by, *KEYS]), list[Values]()
+    for keys in ([*by, *some] for some in subsets(KEYS)):
+        parts += (travel := _travel(groups, "totals", keys, revenues)).items()
         if "mode" not in keys:
-            homes = summed(tables["segments"], [*by, *(k for k in keys if k == "segment")], ["households"])
-            lost = summed(tables["productions"], [*by, *keys], ["stranded"]).rename(
-                columns={"stranded": "stranded_trips"}
+            trips, homes = (
+                travel[TRIPS],
+                groups.sums("segments", [key for key in keys if key != "purpose"], ["households"]),
             )
-            sums = sums.merge(lost, how="left").merge(homes, how="left")
-            sums["trips_per_household"] = sums["trips"] / sums["households"].where(sums["households"] > 0)
-            if "purpose" in keys:
-                del sums["households"]
+            households = homes["households"].reindex(groups.without(trips.index, "purpose")).set_axis(trips.index)
+            parts += [(HOUSEHOLDS, households)] if "purpose" not in keys else []
+            parts.append((TRIP_RATE, trips / households.where(households > 0)))
+            parts.append((STRANDED, groups.sums("productions", keys, ["stranded"])["stranded"]))
             if "benefits" in tables:
-                rows.append(melted(summed(tables["benefits"], [*by, *keys], [m.name for m in BENEFITS]), [*by, *keys]))
-        rows.append(melted(sums, [*by, *keys]))
+                benefits = groups.sums("benefits", keys, [measure.name for measure in BENEFITS])
+                parts += [(measure, benefits[measure.name]) for measure in BENEFITS]
         if "pivot_totals" in tables and "purpose" in keys and "segment" not in keys:
-            moved = melted(_travel(tables["pivot_totals"], by, keys, []), [*by, *keys])
-            rows.append(moved.assign(measure=moved["measure"].map({m.name: pivoted(m).name for m in TRAVEL})))
-    tidy = pd.concat(rows, ignore_index=True)[[*by[:1], "measure", *by[1:], *KEYS, "value"]]
-    measures = pd.Index(list(dict.fromkeys([*(m.name for m in (*TRAVEL, *BENEFITS)), *tidy["measure"].unique()])))
-    order = np.lexsort([measures.get_indexer(pd.Index(tidy["measure"])), pd.factorize(tidy[by[0]])[0]])
-    return tidy.iloc[order].reset_index(drop=True)
+            parts += [
+                (pivoted(measure), values) for measure, values in _travel(groups, "pivot_totals", keys, []).items()
+            ]
+    order = list(dict.fromkeys([*TRAVEL, *BENEFITS, *(measure for measure, _ in parts)]))
+    tidy = groups.rows(sorted(parts, key=lambda part: order.index(part[0])))[
+        [*by[:1], "measure", *by[1:], *KEYS, "value"]
+    ]
+    return tidy.iloc[np.argsort(groups.labels[by[0]].get_indexer(pd.Index(tidy[by[0]])), kind="stable")].reset_index(
+        drop=True
+    )
 
 
-def _travel(totals: pd.DataFrame, by: Sequence[str], keys: Sequence[str], revenues: Sequence[Measure]) -> pd.DataFrame:
-    sums = summed(totals, [*by, *keys], [measure.name for measure in (*AMOUNTS, *revenues)])
-    sums["mean_length"] = sums["person_miles"] / sums["trips"]
+def _travel(
+    groups: Groups, table: str, keys: Sequence[str], revenues: Sequence[Measure]
+) -> dict[Measure, "pd.Series[float]"]:
+    sums = groups.sums(table, keys, [measure.name for measure in (*AMOUNTS, *revenues)])
+    travel = {measure: sums[measure.name] for measure in (*AMOUNTS, *revenues)}
+    travel[MEAN_LENGTH] = travel[PERSON_MILES] / travel[TRIPS]
     if "mode" in keys:
-        others = ["all", *by, *(key for key in keys if key != "mode")]
-        sums["share"] = sums["trips"] / sums.groupby(others)["trips"].transform("sum")
-    return sums
+        travel[SHARE] = travel[TRIPS] / travel[TRIPS].groupby(groups.without(sums.index, "mode")).transform("sum")
+    return travel

@@ -45,7 +45,7 @@ class Summarise(Step):
         frames = {
             label: {kind: work.frame(table) for kind, table in tables.items()} for label, tables in self.tables.items()
         }
-        tables = stacked({label: by_district(work, self.districts, each) for label, each in frames.items()})
+        tables = by_district(work, self.districts, stacked(frames))
         tables, revenues = self._with_batches(work, tables), list(map(revenue, self.revenue_kinds))
         points = [(label, sweep, *item) for label, (sweep, point) in self.points.items() for item in point.items()]
         work.write("sweeps", pd.DataFrame(points, columns=["scenario", "sweep", "factor", "value"]))

@@ -10,7 +10,9 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fourstep.stages.report.parts.blocks import MINUS
@@ -31,6 +33,7 @@ _LOOK: Any = {
     "axes.edgecolor": "#9ca3af",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
+    "axes.titley": 1,  # left to itself, a title measures every label in each pass
     "axes.titlelocation": "left",
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -47,7 +50,9 @@ class Chart:
     def __init__(self, titles: Sequence[str], height: float, columns: int, **options: Any) -> None:
         columns = min(columns, len(titles))
         rows = math.ceil(len(titles) / columns)
-        self.figure = Figure(figsize=(_WIDTH, height * rows + 0.3), layout="constrained")
+        self.figure = Figure(figsize=(_WIDTH, height * rows + 0.3), dpi=72)
+        FigureCanvasSVG(self.figure)
+        self.figure.set_layout_engine("constrained")
         grid = list(self.figure.subplots(rows, max(columns, 2), squeeze=False, **options).flat)
         self.panels: list[Axes] = grid[: len(titles)]
         self.source = ""
@@ -67,6 +72,8 @@ def chart(titles: Sequence[str], height: float = 2.5, columns: int = 3, **option
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text
         yield (drawn := Chart(titles, height, columns, **options))
+        ConstrainedLayoutEngine().execute(drawn.figure)
+        drawn.figure.set_layout_engine(None)  # or saving would draw it twice
         drawn.figure.savefig(content := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
     drawn.source = embedded(content.getvalue(), "svg+xml")
 

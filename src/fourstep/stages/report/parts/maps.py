@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.io.geometry import flat_crs
 from fourstep.stages.report.parts.blocks import Figure
 from fourstep.stages.report.parts.charts import embedded, plain_number
 
@@ -77,7 +78,7 @@ class Atlas:
 
     def __init__(self, shapes: gpd.GeoSeries) -> None:
         """`shapes` are the zones, or where there are none, the links."""
-        self.crs = shapes.estimate_utm_crs() if shapes.crs is not None and shapes.crs.is_geographic else shapes.crs
+        self.crs = flat_crs(shapes)
         shapes = self._projected(shapes)
         west, south, east, north = shapes.total_bounds
         margin = 0.02 * max(east - west, north - south) or 1
