@@ -1,11 +1,24 @@
+import fcntl
+import gc
 import os
 import shutil
-from pathlib import Path
+from contextlib import chdir
 
 import pytest
-from studies import Folder
+import threadpoolctl
+from studies import ROOT, Folder
 
+from fourstep.engine.freshness import RETIRED, retire_leftovers
 from fourstep.examples import write_example
+from fourstep.runner.folder import plan_study, sound_study
+
+
+def pytest_collection_finish():
+    """The workers fill the cores, so a library's own threads would only wait for each other."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpoolctl.threadpool_limits(1)
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -20,8 +33,7 @@ def pytest_runtest_makereport(item, call):
 @pytest.fixture(scope="session")
 def data():
     """Other people's data, which is not part of the project."""
-    root = Path(__file__).resolve().parents[1]
-    folder = root / os.environ.get("FOURSTEP_TEST_DATA", "../shared/data")
+    folder = ROOT / os.environ.get("FOURSTEP_TEST_DATA", "../shared/data")
     if not folder.is_dir():
         pytest.skip(f"no test data at {folder}; set FOURSTEP_TEST_DATA")
     return folder
@@ -52,21 +64,37 @@ def browse():
     assert not faults
 
 
+def shared(name, tmp_path_factory, make):
+    """Make a study once for all of a run's workers, which have a parent folder in common."""
+    home = tmp_path_factory.getbasetemp()
+    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
+    with (home / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (home / name).exists():
+            make(draft := tmp_path_factory.mktemp(name) / "study")
+            draft.rename(home / name)
+    return Folder(home / name)
+
+
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """The demo with its results. Tests must not change it."""
-    folder = Folder(tmp_path_factory.mktemp("finished"))
-    write_example("demo", folder.path)
-    folder.run()
-    return folder
+
+    def make(path):
+        write_example("demo", path)
+        Folder(path).run()
+
+    return shared("finished", tmp_path_factory, make)
 
 
 @pytest.fixture(scope="session")
 def reported(finished, tmp_path_factory):
     """Likewise, with its report."""
-    folder = finished.copy(tmp_path_factory.mktemp("reported") / "demo")
-    assert folder.run(report=True) == ["write report"]
-    return folder
+
+    def make(path):
+        assert finished.copy(path).run(report=True) == ["write report"]
+
+    return shared("reported", tmp_path_factory, make)
 
 
 @pytest.fixture
@@ -77,17 +105,21 @@ def whole(finished, tmp_path):
 
 @pytest.fixture(scope="session")
 def core(finished, tmp_path_factory):
-    folder = finished.copy(tmp_path_factory.mktemp("core") / "core")
-    text = (folder.path / "config/config.yaml").read_text()
-    extras = slice(text.index("time_of_day:"), text.index("scenarios: config"))
-    folder.replace("config/config.yaml", text[extras], "")
-    text = (folder.path / "config/scenarios.yaml").read_text()
-    folder.replace("config/scenarios.yaml", text[text.index("road_pricing:") :], "")
-    folder.run()
-    return folder
+    def make(path):
+        folder = finished.copy(path)
+        text = (path / "config/config.yaml").read_text()
+        folder.replace("config/config.yaml", text[text.index("time_of_day:") : text.index("scenarios: config")], "")
+        text = (path / "config/scenarios.yaml").read_text()
+        folder.replace("config/scenarios.yaml", text[text.index("auto_cost_up:") :], "")
+        folder.run()
+        with chdir(path):
+            retire_leftovers(plan_study(sound_study()))
+        shutil.rmtree(path / RETIRED)
+
+    return shared("core", tmp_path_factory, make)
 
 
 @pytest.fixture
 def study(core, tmp_path):
-    """Likewise, but quicker: without the periods, the roads, the realism tests and the comparison of aggregations."""
+    """Likewise, but quicker: only `fare_cut`, and no periods, roads, realism tests or comparison of aggregations."""
     return core.copy(tmp_path / "study")

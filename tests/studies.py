@@ -19,6 +19,8 @@ from fourstep.io.links import link
 from fourstep.runner.check import check_study
 from fourstep.runner.folder import plan_study, sound_study
 
+ROOT = Path(__file__).resolve().parents[1]
+
 
 class Folder:
     def __init__(self, path):
@@ -39,6 +41,10 @@ class Folder:
             for path, target in plan.links.items():
                 link(path, target.path)
         return ran
+
+    def assert_runs_like(self, other):
+        self.run()
+        pd.testing.assert_frame_equal(self.result("summary"), other.result("summary"), rtol=2e-5)
 
     def check(self):
         with chdir(self.path):
@@ -73,6 +79,10 @@ class Folder:
 
     def scenarios(self, **scenarios):
         (self.path / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios, sort_keys=False))
+
+    def model(self, name, **model):
+        (self.path / f"config/models/{name}.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
+        return f"config/models/{name}.yaml"
 
     def input(self, name):
         return pd.read_csv(self.path / f"resources/{name}.csv", dtype={"tract": str})

@@ -1,31 +1,29 @@
-"""Odd names, limits, the data profile and the editors' schemas."""
+"""Odd names, and odd or oversized files."""
 
 import gzip
 import json
 import zipfile
-from pathlib import Path
 
 import h5py
-import jsonschema
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import yaml
 
 from fourstep import InputError
 from fourstep.cli import main
 from fourstep.io.matrices import open_omx
+from fourstep.io.results import write_frame
 from fourstep.io.tables import read_table
-from fourstep.locations import BUNDLE, PACKAGE
-from fourstep.study.json_schemas import json_schema
 
 
 def test_odd_names_stay_text_in_results_and_spreadsheets(study, tmp_path):
     zones, odd = study.input("zones"), {"west": "=SUM(A1)", "east": "<script>", "south": "../x;a,b"}
     study.save("zones", zones.assign(district=zones["district"].replace(odd)))
+    study.scenarios()
     study.run()
-    table = str(study.path / "results/summary_by_district.parquet")
+    rows = study.result("summary_by_district").query("measure == 'households'")
+    write_frame(table := str(tmp_path / "districts.parquet"), rows, {})
     for name in ("t.csv", "t.xlsx"):
         assert main(["export", table, "--out", str(tmp_path / name)]) == 0
     assert set(pd.read_csv(tmp_path / "t.csv")["district"]) == {"'=SUM(A1)", "<script>", "../x;a,b", "north", "centre"}
@@ -62,8 +60,8 @@ def test_zones_as_tract_codes_and_a_mode_called_no_change_no_result(study, finis
         )
         file.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     study.run(threads=3)
-    assert study.total("growth", "trips", mode="no") == pytest.approx(
-        finished.total("growth", "trips", mode="bike"), rel=1e-6
+    assert study.total("fare_cut", "trips", mode="no") == pytest.approx(
+        finished.total("fare_cut", "trips", mode="bike"), rel=1e-6
     )
     assert study.result("scenarios/base/productions")["zone"][0] == "01000000101"
 
@@ -90,36 +88,3 @@ def test_omx_with_text_zones_is_read_and_an_unknown_filter_is_named(tmp_path):
         assert file.matrix("plain")[:].tolist() == [[4, 3], [2, 1]]
         with pytest.raises(InputError, match="32001"):
             file.matrix("packed")[:]
-
-
-def test_a_study_past_the_limits_is_refused_with_the_estimate(study, monkeypatch):
-    monkeypatch.setenv("FOURSTEP_MEMORY_GB", "0.1")
-    study.scenarios(new={"set": {"toll": 1}})
-    assert "GB of memory for 120 zones" in study.problems()
-    study.configure(segments={f"d{i}": {"a": "autos == 0", "b": 1} for i in range(11)})
-    assert "2,048 combinations are over the limit of 1,000" in study.problems()
-    study.scenarios(**{f"s{i}": {"extends": f"s{i + 1}"} for i in range(500)})
-    assert "100 deep at most" in study.problems()
-    study.scenarios(**{f"s{i}": {} for i in range(2001)})
-    assert "over the limit of 2,000" in study.problems()
-
-
-def test_check_says_what_it_kept_and_why_not_the_rest(study, capsys):
-    study.replace("config/config.yaml", "    id: hh_id\n", "    id: hh_id\n    keep: hh_size < 6\n")
-    assert main(["check", str(study.path)]) == 0
-    said, sizes = capsys.readouterr().out, study.input("survey_households")["hh_size"]
-    assert f"kept {(sizes < 6).sum():,} of {len(sizes):,} households" in said
-    assert f"left out by `keep: hh_size < 6` ({(sizes == 6).sum()} rows" in said
-
-
-@pytest.mark.parametrize(
-    ("kind", "pattern"), [("config", "config.yaml"), ("scenarios", "*scenarios.yaml"), ("model", "models/*.yaml")]
-)
-def test_the_published_schemas_are_current_accept_the_examples_and_catch_a_typo(kind, pattern):
-    schema = json.loads((BUNDLE / f"config/schemas/{kind}.json").read_text())
-    assert schema == json_schema(kind), "run `make schemas`"
-    for file in (f for folder in (BUNDLE, PACKAGE / "examples/florida") for f in Path(folder, "config").glob(pattern)):
-        document = json.loads(json.dumps(yaml.safe_load(file.read_text())))
-        jsonschema.validate(document, schema)
-        with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate(document | {"sets": {"sets": 1}}, schema)

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 import shapely
 
+from fourstep.engine.progress import heartbeat
 from fourstep.io.results import write_frame
 from fourstep.io.tables import read_table
-from fourstep.engine.progress import heartbeat
 
 TABLE = pd.DataFrame({name: range(20) for name in "abcdef"})
 LAYER = gpd.GeoDataFrame(TABLE, geometry=[shapely.box(i, 0, i + 1, 1) for i in range(20)], crs=4326)

@@ -12,7 +12,7 @@ import openmatrix
 import pandas as pd
 import pytest
 from releases.surface import surface
-from studies import Folder, fourstep
+from studies import ROOT, Folder, fourstep
 
 HERE = Path(__file__).parent
 RELEASES = sorted(file.stem for file in HERE.glob("*.json"))
@@ -77,7 +77,7 @@ def succeeds(*arguments):
 def stored(request, tmp_path_factory):
     """A folder in which the release, installed from the repository's history, has run two studies and a fit."""
     home = tmp_path_factory.mktemp(request.param, numbered=False)
-    with tarfile.open(fileobj=io.BytesIO(call("git", "-C", HERE.parents[1], "archive", request.param))) as archive:
+    with tarfile.open(fileobj=io.BytesIO(call("git", "-C", ROOT, "archive", request.param))) as archive:
         archive.extractall(home / "source", filter="data")
     call(sys.executable, "-m", "venv", home / "env")
     call(home / "env/bin/pip", "install", "--constraint", home / "source/constraints.txt", home / "source")

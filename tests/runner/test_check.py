@@ -2,6 +2,8 @@
 
 import pytest
 
+from fourstep.cli import main
+
 CONFIG, SCENARIOS, MODE = "config/config.yaml", "config/scenarios.yaml", "config/models/hbw_mode.yaml"
 DESTINATION = "config/models/hbw_destination.yaml"
 
@@ -97,7 +99,8 @@ EDITS = [
 
 
 @pytest.mark.parametrize(("file", "old", "new", "said"), EDITS, ids=[edit[3][:40] for edit in EDITS])
-def test_a_mistake_is_named_with_its_file(study, file, old, new, said):
+def test_a_mistake_is_named_with_its_file(request, file, old, new, said):
+    study = request.getfixturevalue("whole" if file == SCENARIOS else "study")
     study.replace(file, old, new)
     problems = study.problems()
     assert said in problems
@@ -111,7 +114,7 @@ def test_a_missing_file_is_named_with_its_likely_spelling(study):
 
 def test_mistakes_in_settings_and_in_files_come_all_at_once(study):
     study.replace(MODE, "transit_wait", "transit_wiat")
-    study.replace(SCENARIOS, "auto_cost: auto_cost", "auto_cots: auto_cost")
+    study.scenarios(dear={"set": {"auto_cots": "auto_cost * 1.5"}})
     study.replace("resources/survey_households.csv", "hh_size", "size")
     study.replace("resources/links.csv", "mph", "speed")
     problems = study.problems()
@@ -121,3 +124,23 @@ def test_mistakes_in_settings_and_in_files_come_all_at_once(study):
 def test_a_scenario_that_makes_a_size_negative_is_refused(study):
     study.scenarios(slump={"set": {"other_jobs": "other_jobs - 100"}})
     assert "is below 0" in study.problems()
+
+
+def test_a_study_past_the_limits_is_refused_with_the_estimate(study, monkeypatch):
+    monkeypatch.setenv("FOURSTEP_MEMORY_GB", "0.1")
+    study.scenarios(new={"set": {"toll": 1}})
+    assert "GB of memory for 120 zones" in study.problems()
+    study.configure(segments={f"d{i}": {"a": "autos == 0", "b": 1} for i in range(11)})
+    assert "2,048 combinations are over the limit of 1,000" in study.problems()
+    study.scenarios(**{f"s{i}": {"extends": f"s{i + 1}"} for i in range(500)})
+    assert "100 deep at most" in study.problems()
+    study.scenarios(**{f"s{i}": {} for i in range(2001)})
+    assert "over the limit of 2,000" in study.problems()
+
+
+def test_check_says_what_it_kept_and_why_not_the_rest(study, capsys):
+    study.replace("config/config.yaml", "    id: hh_id\n", "    id: hh_id\n    keep: hh_size < 6\n")
+    assert main(["check", str(study.path)]) == 0
+    said, sizes = capsys.readouterr().out, study.input("survey_households")["hh_size"]
+    assert f"kept {(sizes < 6).sum():,} of {len(sizes):,} households" in said
+    assert f"left out by `keep: hh_size < 6` ({(sizes == 6).sum()} rows" in said

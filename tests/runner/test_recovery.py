@@ -1,5 +1,6 @@
 """Whatever happens to a folder, the next run equals a clean one."""
 
+import fcntl
 import os
 import random
 import resource
@@ -7,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
@@ -131,6 +133,46 @@ def test_a_run_that_is_asked_to_stop_leaves_no_process_and_can_go_on(small, tmp_
         assert children
         assert not any(child.is_running() for child in children)
         assert process.stdout.read().endswith("The run was stopped. Run it again to go on from here.\n")
+    result = small.command("run")
+    assert result.returncode == 0, result.stdout
+    assert_equals_a_clean_run(small, tmp_path / "clean")
+
+
+def is_locked(study):
+    with (study.path / "results/logs/.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+def is_working(process):
+    """One whose files are closed is past all work, though it may not have been reaped."""
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE and process.num_fds() > 0
+    return False
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("warm", ["1", "0"])
+def test_when_fourstep_alone_is_killed_snakemake_has_the_lock_until_it_has_stopped(small, tmp_path, monkeypatch, warm):
+    monkeypatch.setenv("FOURSTEP_WARM", warm)
+    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+    with start(small) as process:
+        next(line for line in process.stdout if not line.startswith(" "))
+        (snakemake,) = (child for child in psutil.Process(process.pid).children() if "snakemake" in child.cmdline())
+        family = psutil.Process(process.pid).children(recursive=True)
+        snakemake.suspend()  # so that it cannot stop before the lock is tried
+        process.kill()
+        process.wait()
+        assert is_locked(small)
+        assert "another fourstep run is working" in small.command("run").stdout
+        snakemake.resume()
+        said = process.stdout.read()  # it ends when the last process that could write has
+    assert not psutil.wait_procs(list(filter(is_working, family)), 10)[1]
+    assert not is_locked(small)
+    assert "summarise" not in said
     result = small.command("run")
     assert result.returncode == 0, result.stdout
     assert_equals_a_clean_run(small, tmp_path / "clean")

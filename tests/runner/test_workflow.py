@@ -2,12 +2,11 @@
 
 import os
 import re
-from pathlib import Path
 from zipfile import ZipFile
 
 import pandas as pd
 import pytest
-from studies import Folder, fourstep
+from studies import ROOT, Folder, fourstep
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +138,37 @@ def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch)
     assert "Traceback" in (folder.path / "results/logs/snakemake.log").read_text()
 
 
+WORKER_CRASHES = """
+import os, signal, sys
+
+if "run" in sys.orig_argv:
+    from fourstep.stages.summary.tables import Summarise
+
+    Summarise.run = lambda step, work: os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.slow
+def test_a_warm_worker_that_is_killed_is_named_and_cold_jobs_give_the_same_files(ran, tmp_path, monkeypatch):
+    before = ran.hashes()
+    (ran.path / "results/summary.parquet").unlink()
+    (tmp_path / "sitecustomize.py").write_text(WORKER_CRASHES)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert re.search("error: the job of summarise .* was killed", ran.command("run").stdout)
+    monkeypatch.setenv("FOURSTEP_WARM", "0")
+    assert jobs(ran.command("run")) == ["summarise", "write report"]
+    assert ran.hashes() == before
+
+
+@pytest.mark.slow
+def test_a_link_is_made_with_its_target_and_again_when_it_is_lost(first_run, tmp_path):
+    folder = first_run[0].copy(tmp_path / "copy")
+    (link := folder.path / "results/scenarios/growth/logsums/hbw.parquet").unlink()
+    assert "rule reuse" not in (folder.path / "results/logs/snakemake.log").read_text()
+    assert folder.command("run").returncode == 0
+    assert link.resolve() == (folder.path / "results/scenarios/base/logsums/hbw.parquet").resolve()
+
+
 def test_snakemakes_flags_pass_through(ran):
     before = ran.hashes()
     result = ran.command("run", "--dry-run", "--config", "generation={method: roy}")
@@ -191,7 +221,7 @@ def test_the_linter_asks_only_for_conda(ran):
 
 @pytest.mark.slow
 def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
-    outer, manual = Folder(tmp_path), (Path(__file__).parents[1] / "docs/snakemake.md").read_text()
+    outer, manual = Folder(tmp_path), (ROOT / "docs/snakemake.md").read_text()
     (tmp_path / "Snakefile").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
     ran.path.rename(tmp_path / "north")
     assert jobs(outer.snakemake("-c1")) == ["write report"]

@@ -1,6 +1,5 @@
 """A new mode in a scenario, and the account of one trip."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,11 +93,3 @@ def test_explain_needs_current_results_and_known_names(study, capsys):
     study.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
     assert explain(study, "--segment", "low_nocar") == 1
     assert "out of date" in capsys.readouterr().err
-
-
-def test_a_result_by_zone_is_exported_with_the_zones_polygons(finished, tmp_path):
-    file = finished.path / "results/scenarios/fare_cut/attractions.parquet"
-    assert main(["export", str(file), "--out", str(tmp_path / "zones.gpkg")]) == 0
-    layer, zones = gpd.read_file(tmp_path / "zones.gpkg"), gpd.read_file(finished.path / "resources/zones.geojson")
-    assert layer["trips"].sum() == pytest.approx(finished.total("fare_cut", "trips"), rel=1e-5)
-    np.testing.assert_allclose(layer.bounds, zones.set_index("taz").bounds.loc[layer["zone"]])

@@ -6,12 +6,6 @@ import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
-import pytest
-
-
-def assert_same_summary(study, core):
-    study.run()
-    pd.testing.assert_frame_equal(study.result("summary"), core.result("summary"), rtol=2e-5)
 
 
 def test_a_survey_in_a_workbook_and_in_parquet(study, core):
@@ -23,37 +17,7 @@ def test_a_survey_in_a_workbook_and_in_parquet(study, core):
         config["survey"]["households"] |= {"file": "resources/survey.xlsx", "sheet": "Homes"}
         config["survey"]["persons"] |= {"file": "resources/survey.xlsx", "sheet": "People"}
         config["survey"]["trips"]["file"] = "resources/trips.parquet"
-    assert_same_summary(study, core)
-
-
-def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, core):
-    ids = np.random.default_rng(0).permutation([*study.input("zones")["taz"], 7001, 7002])
-    transit = study.input("transit_skims").set_index(["from_taz", "to_taz"])
-    with h5py.File(study.path / "resources/transit.omx", "w") as file:
-        file["lookup/taz"] = ids.astype("S")
-        for column in transit:
-            file[f"data/{column}"] = transit[column].unstack().reindex(index=ids, columns=ids).fillna(-999).to_numpy()
-    with study.settings() as config:
-        config["skims"]["transit"]["file"] = "resources/transit.omx"
-    assert "-999 looks like a code. Declare `no_path: -999`" in study.problems()
-    with study.settings() as config:
-        for skim in config["skims"]["transit"]["columns"].values():
-            skim["no_path"] = -999
-    assert_same_summary(study, core)
-
-
-def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, core):
-    roads = study.result("inputs/base/network_skims").query("origin != destination")
-    roads.pivot(index="origin", columns="destination", values="distance").fillna(0).to_csv(
-        study.path / "resources/miles.csv"
-    )
-    roads.to_parquet(study.path / "resources/roads.parquet")
-    rule = {"intrazonal": {"neighbours": 2, "factor": 0.5}}
-    with study.settings() as config:
-        del config["network"]
-        config["skims"]["miles"] = {"file": "resources/miles.csv", "layout": "square", "columns": {"distance": rule}}
-        config["skims"]["roads"] = {"file": "resources/roads.parquet", "columns": {"auto_time": rule, "toll": rule}}
-    assert_same_summary(study, core)
+    study.assert_runs_like(core)
 
 
 def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, core):
@@ -67,7 +31,7 @@ def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, core):
     with study.settings() as config:
         config["zones"] |= {"file": "resources/zones.shp", "geometry": {"file": "resources/zones.shp", "id": "taz"}}
         config["zones"]["join"] = [{"file": "resources/parcels.csv", "zone": "taz", "sum": {c: c for c in columns}}]
-    assert_same_summary(study, core)
+    study.assert_runs_like(core)
 
 
 def test_a_seed_of_other_households(study, core):
@@ -89,7 +53,7 @@ def test_a_seed_of_other_households(study, core):
             "weight": "WGTP",
             "columns": columns,
         }
-    assert_same_summary(study, core)
+    study.assert_runs_like(core)
 
 
 def test_purposes_that_name_one_model_share_its_parameters(study):
@@ -118,24 +82,6 @@ def test_a_trip_home_is_produced_at_home(core):
     home_based = trips.query("purpose != 'nhb'")
     assert home_based["to_home"].mean() > 0.3
     assert (home_based["origin"] == home_based["home_zone"]).all()
-
-
-def test_a_zone_cut_off_from_the_roads_strands_its_trips_and_says_so(study):
-    study.save("links", study.input("links").query("a != 101"))
-    study.scenarios()
-    for purpose in ("hbw", "hbo", "nhb"):
-        with study.settings(f"config/models/{purpose}_mode.yaml") as model:
-            model["data"] = {"on_unavailable": "drop"}
-        with study.settings(f"config/models/{purpose}_destination.yaml") as model:
-            model["data"] = {"on_unavailable": "drop"}
-    study.run()
-    made = study.result("scenarios/base/productions")
-    assert set(made.query("stranded > 0")["zone"]) == {101}
-    assert study.total("base", "trips") + study.total("base", "stranded_trips") == pytest.approx(
-        made["generated"].sum()
-    )
-    assert "no road leads to or from zone 101" in study.notes()
-    assert "hbw trips a day are stranded" in study.notes()
 
 
 def test_a_zones_label_can_come_from_another_file_such_as_an_omx_lookup(study):

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from plain import MODES, PlainDemo
 
 import fourstep
@@ -12,20 +11,9 @@ PURPOSES = ["hbw", "hbo", "nhb"]
 HBO = "config/models/hbo_mode.yaml"
 
 
-def write(study, name, **model):
-    (study.path / f"config/models/{name}.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
-    return f"config/models/{name}.yaml"
-
-
 def assert_reproduces_survey_shares(study, within=0.03):
     rows = study.result("validation").query("measure == 'share'")
     np.testing.assert_allclose(rows["model"], rows["survey"], atol=within)
-
-
-@pytest.fixture
-def study(study):
-    study.scenarios(fare_cut={"set": {"transit_fare": "transit_fare / 2"}})
-    return study
 
 
 FAMILIES = {
@@ -68,24 +56,6 @@ def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
     assert study.total("fare_cut", "trips", mode="transit") > study.total("base", "trips", mode="transit")
 
 
-@pytest.mark.parametrize("family", ["poisson", "negative_binomial", "rates"])
-def test_a_count_model_generates_trips(study, family):
-    model = {"parameters": {"c": 0, "b": 0}, "utility": "c + b * (autos > 0)"}
-    if family == "negative_binomial":
-        model |= {"parameters": {"c": 0, "b": 0, "alpha": None}, "dispersion": "alpha"}
-    if family == "rates":
-        model = {"classes": {"cars": {"none": "autos == 0", "some": 1}}}
-    with study.settings() as config:
-        config["generation"] = {
-            "method": "counts",
-            "counts": {p: write(study, f"{p}_counts", family=family, **model) for p in PURPOSES},
-        }
-    study.run()
-    homes, trips = study.result("inputs/households").query("autos == 0"), study.result("inputs/trips")
-    rate = trips[trips["household"].isin(homes["household"])]["weight"].sum() / homes["weight"].sum()
-    assert study.total("base", "trips_per_household", segment="low_nocar") == pytest.approx(rate, rel=1e-4)
-
-
 def test_a_frequency_model_gives_a_household_mode_split(study):
     with study.settings() as config:
         del config["generation"]["roy"]
@@ -93,7 +63,7 @@ def test_a_frequency_model_gives_a_household_mode_split(study):
         config["modes"] = {"transit": {"when": "mode_code == 4"}, "other": {"when": 1, "occupancy": 1.5}}
         split = {"family": "binomial", "alternatives": ["transit", "other"], "parameters": {"c": 0, "b": 0}}
         for label, purpose in config["purposes"].items():
-            purpose["mode"] = write(study, f"{label}_split", **split, utility="c + b * (autos == 0)")
+            purpose["mode"] = study.model(f"{label}_split", **split, utility="c + b * (autos == 0)")
             with study.settings(purpose["destination"]) as model:
                 model["parameters"]["theta"] = {"fixed": 0}
     study.run()

@@ -1,0 +1,36 @@
+"""Realism tests."""
+
+import numpy as np
+import pytest
+
+
+def test_realism_tests_equal_the_scenarios_that_they_stand_for(whole):
+    with whole.settings() as config:
+        config["realism"]["fare"]["expect"].append({"mode": "walk", "purpose": "hbo", "between": [1, 2]})
+    whole.scenarios(
+        fare={"set": {"transit_fare": "transit_fare * 1.1"}}, auto_time={"set": {"auto_time": "auto_time * 1.1"}}
+    )
+    whole.run()
+    table = (
+        whole.result("realism").fillna({"purpose": "", "mode": ""}).set_index(["test", "measure", "purpose", "mode"])
+    )
+    for test, measure, keys in (("fare", "trips", {"mode": "transit"}), ("auto_time", "vehicle_miles", {})):
+        expected = np.log(whole.total(test, measure, **keys) / whole.total("base", measure, **keys)) / np.log(1.1)
+        row = table.loc[test, measure, "", keys.get("mode", "")]
+        assert row["elasticity"] == pytest.approx(expected, rel=1e-4)
+        assert row["passed"]
+    assert not table.loc[("fare", "trips", "hbo", "walk"), "passed"]
+    assert "the elasticity of hbo walk trips is 0.0" in whole.notes()
+
+
+def test_the_income_elasticity_of_roys_households_is_incomes_share_of_the_budget(study):
+    study.replace("config/config.yaml", "method: sheffi", "method: roy")
+    study.configure(realism={"income": {"scale": "income", "change": 0.01}})
+    study.scenarios()
+    with study.settings("config/models/roy_trips.yaml") as model:
+        model["parameters"] |= {f"gamma_{purpose}": {"fixed": 0} for purpose in ("hbw", "hbo", "nhb")}
+    study.run()
+    b, homes = study.coefficients("hbw_mode"), study.result("scenarios/base/segments")
+    share = 1 / (1 + b["b_time"] / b["b_cost"] * 1440 * homes["persons"] / (homes["income"] / 365))
+    found = study.result("realism_quartiles").query("purpose == 'hbo' and dimension.isna()")
+    assert found["mean"].item() == pytest.approx(np.average(share, weights=homes["households"]), rel=0.01)

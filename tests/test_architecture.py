@@ -1,0 +1,95 @@
+"""The shape that docs/architecture.md describes, and its worked example."""
+
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import chdir
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import grimp
+import numpy as np
+import pytest
+from studies import ROOT, Folder, fourstep
+
+from fourstep.engine.stores import on_disk
+from fourstep.engine.work import Executor
+from fourstep.runner.folder import plan_study, sound_study
+from fourstep.stages import STAGES
+
+
+def test_no_modules_import_each_other():
+    graph = grimp.build_graph("fourstep", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules - {"fourstep"}}
+    assert set(TopologicalSorter(imports).static_order()) >= imports.keys()
+
+
+def test_each_stage_has_a_folder_and_a_file_of_rules_and_each_rule_a_script():
+    assert {path.parent.name for path in ROOT.glob("src/fourstep/stages/*/__init__.py")} == set(STAGES)
+    rules = {path.stem: path.read_text() for path in ROOT.glob("workflow/rules/*.smk")}
+    assert rules.keys() == {*STAGES, "common", "reuse"}
+    for stage in STAGES:
+        source = "".join(path.read_text() for path in ROOT.glob(f"src/fourstep/stages/{stage}/*.py"))
+        for rule in re.findall(r"^rule (\w+):", rules[stage], re.M):
+            assert f"class {rule.title().replace('_', '')}(" in source
+            assert f'run_step("{rule}"' in (ROOT / f"scripts/{rule}.py").read_text()
+
+
+@pytest.mark.parametrize(
+    ("program", "heavy"),
+    [
+        ("import fourstep.runner.job", {"numpy", "pandas", "pydantic"}),
+        (
+            "import fourstep.runner.snakefile, fourstep.stages.chain as chain; chain.stage_modules()",
+            {"numba", "scipy", "matplotlib", "geopandas", "shapely", "h5py"},
+        ),
+    ],
+)
+def test_scripts_and_planning_import_no_heavy_library(program, heavy):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{program}; import sys; print(*sys.modules)"], text=True)
+    assert not heavy & set(loaded.split())
+
+
+def test_a_step_needs_no_file_of_the_study_but_those_in_its_record(finished, tmp_path):
+    """A step of each rule runs alone, in a folder that has only what its record names."""
+    with chdir(finished.path):
+        steps = plan_study(sound_study()).steps
+    alone = {step.rule: step for step in steps if step.rule != "write_report"}
+    for rule, step in alone.items():
+        for file in (*step.sources, *(result.path for result in step.inputs)):
+            (tmp_path / rule / file).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / rule / file).symlink_to(finished.path / file)
+        with chdir(tmp_path / rule):
+            Executor(on_disk, on_disk).run(step)
+        for path in step.outputs().values():
+            assert (tmp_path / rule / path).read_bytes() == (finished.path / path).read_bytes(), path
+
+
+@pytest.mark.slow
+def test_the_worked_example_adds_a_step_with_one_source_file_one_rule_and_one_script(tmp_path, monkeypatch):
+    clone, study = tmp_path / "clone", Folder(tmp_path / "study")
+    for part in ("src", "workflow", "scripts", "config", "resources"):
+        shutil.copytree(ROOT / part, clone / part)
+    blocks = re.findall(r"```\w+\n# (\S+)\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    assert [Path(file).parts[0] for file, _ in blocks] == ["src", "workflow", "scripts"]
+    for file, text in blocks:
+        with (clone / file).open("a") as added:
+            added.write(f"\n\n{text}")
+    monkeypatch.setenv("PYTHONPATH", str(clone / "src"))
+    assert fourstep("init", "demo", study.path).returncode == 0
+    with study.settings("config/scenarios.yaml") as scenarios:
+        scenarios["slower"] = {"sweep": {"grid": {"f": [2]}, "keep": "all"}, "set": {"auto_time": "auto_time * f"}}
+    result = study.command("run")
+    assert result.returncode == 0, result.stdout
+
+    zones = study.input("zones").sort_values("taz").eval("jobs = retail_jobs + other_jobs")
+    free, congested = (
+        study.result(f)["auto_time"] for f in ("inputs/base/network_skims", "scenarios/road_pricing/congested_skims")
+    )
+    grown = zones["jobs"] * np.where(zones["district"] == "centre", 1.2, 1)
+    cases = {"base": (free, zones["jobs"]), "growth": (free, grown), "slower.001": (2 * free, zones["jobs"])}
+    for scenario, (time, jobs) in (cases | {"road_pricing": (congested, zones["jobs"])}).items():
+        expected = (time.to_numpy().reshape(120, 120) <= 30) @ jobs.to_numpy()
+        np.testing.assert_allclose(study.result(f"scenarios/{scenario}/reachable_jobs")["jobs"], expected, rtol=1e-5)
+    assert (study.path / "results/scenarios/fare_cut/reachable_jobs.parquet").is_symlink()
