@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/fourstep run .
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # Southeast Florida and Corvallis, whole runs through Snakemake, killed runs, and installs from a wheel and from git.
 test-slow: .venv/installed-dev

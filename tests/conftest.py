@@ -10,6 +10,7 @@ from studies import ROOT, Folder
 
 from fourstep.engine.freshness import RETIRED, retire_leftovers
 from fourstep.examples import write_example
+from fourstep.machine import tune_memory
 from fourstep.runner.folder import plan_study, sound_study
 
 
@@ -17,8 +18,8 @@ def pytest_collection_finish():
     """The workers fill the cores, so a library's own threads would only wait for each other."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     threadpoolctl.threadpool_limits(1)
+    tune_memory()
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -69,9 +69,9 @@ class Folder:
 
     @contextmanager
     def settings(self, file="config/config.yaml"):
-        document = yaml.safe_load((self.path / file).read_text())
+        document = yaml.load((self.path / file).read_text(), yaml.CSafeLoader)
         yield document
-        (self.path / file).write_text(yaml.safe_dump(document, sort_keys=False))
+        (self.path / file).write_text(yaml.dump(document, Dumper=yaml.CSafeDumper, sort_keys=False))
 
     def configure(self, **settings):
         with self.settings() as config:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fourstep.errors import InputError
+from fourstep.machine import tune_memory
 from fourstep.version import __version__
 
 _SHEET = "the sheet of a workbook, or the member of a zip file"
@@ -205,6 +206,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
+    if argv is None:  # not called from another program
+        tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that cannot show a name must not stop the work
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

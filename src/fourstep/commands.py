@@ -12,8 +12,8 @@ from fourstep.errors import InputError
 from fourstep.estimation import TABLES
 from fourstep.io.coefficients import coefficients_file
 from fourstep.io.results import about_notes, write_frame
+from fourstep.machine import thread_limit
 from fourstep.notes import Note, Severity
-from fourstep.threads import thread_limit
 
 _ALWAYS = ("coefficients", "fit", "covariance", "shares", "cases")
 

@@ -124,7 +124,7 @@ def test_damaged_input_gives_only_clear_errors(kind, tmp_path):
         (tmp_path / "input").write_text(sample)
         with suppress(InputError) if kind == "expression" else nullcontext():
             read(tmp_path / "input")
-    process = multiprocessing.get_context("spawn").Process(target=fuzz, args=(kind, tmp_path / "input"))
+    process = multiprocessing.get_context("fork").Process(target=fuzz, args=(kind, tmp_path / "input"))
     process.start()
     process.join()
     assert process.exitcode == 0

@@ -1,7 +1,6 @@
 """The full-information likelihood of mode and destination together, in either order."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from fourstep.demand.destination_fit import origin_groups
 from fourstep.demand.mode_first import Joined
 from fourstep.demand.pairs import Region
 from fourstep.expressions import ZERO, substitute
+from fourstep.machine import on_threads
 from fourstep.numerics.kernels.gev import GevKernel, Nesting, logsum_slopes
 from fourstep.numerics.likelihood import Likelihood
 from fourstep.numerics.terms import Terms
@@ -107,9 +107,9 @@ class JointLikelihood(Likelihood):
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         loglik, scores = np.empty(self.size), np.empty((len(x), self.size))
-        with ThreadPoolExecutor(self.threads) as pool:
-            for g, found in zip(self.groups, pool.map(lambda g: g.contributions(x), self.groups), strict=True):
-                loglik[g.trips], scores[:, g.trips] = found
+        parts = on_threads(lambda group: group.contributions(x), self.groups, self.threads)
+        for group, part in zip(self.groups, parts, strict=True):
+            loglik[group.trips], scores[:, group.trips] = part
         return loglik, scores
 
     def spread(self, x: FloatArray) -> FloatArray:

@@ -86,9 +86,12 @@ class Region:
 
     def over_bands(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
         """Do the work on threads, and yield results in order, with only a few held at a time."""
+        if len(bands := self.bands()) == 1:
+            yield bands[0], work(bands[0])
+            return
         with ThreadPoolExecutor(self.threads) as pool:
             running: deque[tuple[slice, Future[T]]] = deque()
-            for band in self.bands():
+            for band in bands:
                 running.append((band, pool.submit(work, band)))
                 if len(running) > self.threads:
                     done, future = running.popleft()

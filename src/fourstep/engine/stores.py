@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fourstep.arrays import Array, FloatArray, Matrix, bands_over, large_array
 from fourstep.engine.records import Result
@@ -32,7 +31,7 @@ class File:
 
     def arrow(self) -> pa.Table:
         """Return the table."""
-        return pq.ParquetFile(self.path).read()
+        return results.read_arrow(self.path)
 
     def frame(self) -> pd.DataFrame:
         """Return the table as a DataFrame."""

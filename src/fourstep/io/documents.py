@@ -3,6 +3,7 @@
 The schema then decides what is a number, so a mode called `no` or a zone called `1e3` survives.
 """
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ MAX_VALUES = 1_000_000
 
 def read_document(path: str | Path) -> dict[str, Any]:
     try:
-        node = yaml.compose(decode(read_bytes(path), str(path)), yaml.BaseLoader)
+        node = _composed(decode(read_bytes(path), str(path)))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -30,6 +31,12 @@ def read_document(path: str | Path) -> dict[str, Any]:
     if not isinstance(document, dict | None):
         raise InputError(f"{path}: expected `key: value` settings")
     return document or {}
+
+
+@lru_cache(maxsize=32)
+def _composed(text: str) -> yaml.Node | None:
+    node: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+    return node
 
 
 class _Builder:

@@ -47,10 +47,22 @@ def _footer(about: About) -> dict[str, str]:
     return {_KEY: json.dumps({"format_version": FORMAT_VERSION, "program_version": __version__, **about})}
 
 
+def _metadata(path: str | Path) -> pq.FileMetaData:
+    with pa.OSFile(str(path)) as file:  # given a path, Arrow would first look for a file system that has it
+        return pq.ParquetFile(file).metadata
+
+
+def read_arrow(path: str | Path) -> pa.Table:
+    """Return a result as an Arrow table."""
+    with pa.OSFile(str(path)) as file:
+        parquet = pq.ParquetFile(file, pre_buffer=False)
+        return parquet.read(use_threads=parquet.metadata.num_rows > 100_000)
+
+
 def read_about(path: str | Path) -> dict[str, Any]:
     """Return what a result says about itself: nothing if it is absent, damaged or not ours."""
     try:
-        about: dict[str, Any] = json.loads((pq.read_metadata(path).metadata or {}).get(_KEY.encode(), "{}"))
+        about: dict[str, Any] = json.loads((_metadata(path).metadata or {}).get(_KEY.encode(), "{}"))
     except (OSError, ValueError):
         return {}
     if about.get("format_version", 0) > FORMAT_VERSION:
@@ -91,7 +103,7 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
 
 def read_frame(path: str | Path) -> pd.DataFrame:
     """Return a result as a DataFrame."""
-    return as_frame(pq.ParquetFile(path).read())
+    return as_frame(read_arrow(path))
 
 
 @contextmanager
@@ -135,7 +147,7 @@ def bands_of(path: str | Path, zones: int) -> Iterator[list[FloatArray]]:
 
 def stored_matrices(path: str | Path) -> dict[str, StoredMatrix]:
     """Return each matrix of a file from `pair_writer`."""
-    metadata = pq.read_metadata(path)
+    metadata = _metadata(path)
     return {column: StoredMatrix(path, column, metadata) for column in metadata.schema.names[2:]}
 
 
@@ -151,7 +163,8 @@ class StoredMatrix:
     def __getitem__(self, rows: slice) -> FloatArray:
         start, stop, _ = rows.indices(self.size)
         first, last = np.searchsorted(self.starts, [start, stop - 1], side="right") - 1
-        with pq.ParquetFile(self.path, metadata=self.metadata, pre_buffer=False) as file:
+        with pa.OSFile(str(self.path)) as source:
+            file = pq.ParquetFile(source, metadata=self.metadata, pre_buffer=False)
             table = file.read_row_groups(range(first, last + 1), [self.column], use_threads=False)
         cells: FloatArray = table.column(0).to_numpy().reshape(-1, self.size)
         return cells[start - self.starts[first] : stop - self.starts[first]]

@@ -5,16 +5,15 @@ classes and draws, of the product of its cases' probabilities.
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
+from fourstep.machine import on_threads, thread_limit
 from fourstep.numerics.likelihood import KernelLikelihood, Likelihood
 from fourstep.numerics.terms import Terms
-from fourstep.threads import thread_limit
 
 T = TypeVar("T")
 
@@ -116,8 +115,7 @@ class MixtureLikelihood(Likelihood):
             with np.errstate(all="ignore"):
                 return work(number, self.batches[number])
 
-        with ThreadPoolExecutor(min(thread_limit(), len(self.batches))) as pool:
-            return list(pool.map(one, range(len(self.batches))))
+        return on_threads(one, range(len(self.batches)), thread_limit())
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         logliks, scores = zip(*self._each(lambda _, batch: batch.contributions(x, self.log_weights)), strict=True)

@@ -12,6 +12,7 @@ from fourstep.engine.stores import on_disk, scratch
 from fourstep.engine.work import Executor
 from fourstep.errors import InputError, Problems
 from fourstep.io.results import notes_in
+from fourstep.machine import thread_limit
 from fourstep.notes import Note
 from fourstep.runner.folder import plan_study
 from fourstep.runner.limits import refusals
@@ -21,7 +22,6 @@ from fourstep.stages.inputs.zone_table import read_zone_table
 from fourstep.stages.planning import StudyPlan
 from fourstep.study.idle import study_notes
 from fourstep.study.study import load_study
-from fourstep.threads import thread_limit
 
 
 @dataclass(frozen=True)

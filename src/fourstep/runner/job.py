@@ -14,6 +14,9 @@ def run_step(rule: str, snakemake: Any) -> None:
     """Run the step that Snakemake has handed to a script, and exit as it ended."""
     job = rule, snakemake.params.job, snakemake.threads, str(snakemake.log[0])
     if SOCKET not in os.environ:
+        from fourstep.machine import tune_memory
+
+        tune_memory()
         from fourstep.runner.execution import execute
 
         sys.exit(execute(*job))

@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from fourstep.engine.cost import SMALL
+from fourstep.engine.freshness import is_current
 from fourstep.engine.progress import Ticker, heartbeat
 from fourstep.io.results import read_frame
 from fourstep.locations import snakefile
@@ -32,8 +33,6 @@ LOG = Path("results/logs/snakemake.log")
 SUMMARY, GUIDELINES = Path("results/summary.parquet"), Path("results/guidelines.parquet")
 REPORT = Path(PAGE)
 _DONE = re.compile(r"(\d+ of \d+ steps) \(.*\) done")
-# Otherwise glibc gives each block's arrays back to the system, and the next block waits for fresh pages.
-_KEEP_FREED = {"MALLOC_TRIM_THRESHOLD_": str(256 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 _OWN_SETTINGS = ("--config", "-C", "--configfile", "--configfiles")
 _ELSEWHERE = ("--profile", "--executor", "-e")  # with these, the jobs may run on other machines
 
@@ -42,13 +41,14 @@ def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
     """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
     given = {flag.split("=")[0] for flag in flags}
     with inside(folder), only_run() as lock, lifeline.lifeline() as (watched, held), ExitStack() as warm:
-        environment, before = {**_KEEP_FREED, **os.environ, LOCKED: "1"}, _date(REPORT)
+        environment, before = {**os.environ, LOCKED: "1"}, _date(REPORT)
         if given.isdisjoint(_OWN_SETTINGS):  # else the workflow checks, with them
             with heartbeat("check", first=3):
-                zones = size_of(check_study(thorough=False).plan).zones
+                plan = check_study(thorough=False).plan
             environment[CHECKED] = "1"
-            if zones < SMALL and given.isdisjoint(_ELSEWHERE):
-                environment |= warm.enter_context(warm_process(watched, held))
+            stale = sum(not is_current(step) for step in plan.steps)
+            if stale and size_of(plan).zones < SMALL and given.isdisjoint(_ELSEWHERE):
+                environment |= warm.enter_context(warm_process(watched, held, stale))
         # Snakemake shares the lock, so that it has it for as long as it lives, and stops when this process dies.
         shared = () if sys.platform == "win32" else (lock, watched)
         environment |= {lifeline.VARIABLE: str(watched)} if shared else {}

@@ -14,7 +14,7 @@ import socket
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -23,6 +23,7 @@ from fourstep.runner.execution import execute
 from fourstep.runner.job import SOCKET
 
 SWITCH = "FOURSTEP_WARM"
+_FEW = 5  # jobs: no more than this would not repay loading what the check has not needed
 _LATE_IMPORTS = (
     "fourstep.stages.assignment.loading.tables",
     "fourstep.stages.report.parts",
@@ -32,7 +33,7 @@ _LATE_IMPORTS = (
 
 
 @contextmanager
-def warm_process(watched: int, held: int) -> Iterator[dict[str, str]]:
+def warm_process(watched: int, held: int, jobs: int) -> Iterator[dict[str, str]]:
     """Give the environment by which jobs find the process. It ends with the block, or when the lifeline breaks."""
     folder = tempfile.mkdtemp(prefix="fourstep-")  # only this user can enter it
     address = str(Path(folder, "warm"))
@@ -43,7 +44,7 @@ def warm_process(watched: int, held: int) -> Iterator[dict[str, str]]:
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
         listener.listen(1024)
-        server = _fork(lambda: _serve(listener, watched, held, folder))
+        server = _fork(lambda: _serve(listener, watched, held, folder, _LATE_IMPORTS * (jobs > _FEW)))
     try:
         yield {SOCKET: address}
     finally:
@@ -65,13 +66,13 @@ def _fork(work: Callable[[], int]) -> int:
         os._exit(status)
 
 
-def _serve(listener: socket.socket, watched: int, held: int, folder: str) -> int:
+def _serve(listener: socket.socket, watched: int, held: int, folder: str, modules: Sequence[str]) -> int:
     os.close(held)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the scripts, and a worker ends with its script
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     workers: dict[socket.socket, tuple[int, int]] = {}  # by script: the process, and a pipe that it holds until it dies
     try:
-        for module in _LATE_IMPORTS:
+        for module in modules:
             import_module(module)
         gc.freeze()  # or each worker's first collection would visit, and so copy, every page
         while True:
