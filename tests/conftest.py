@@ -22,6 +22,11 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_collection_modifyitems(items):
+    """One worker makes the demo's results while the other has tests that do not wait for them."""
+    items.sort(key=lambda item: "finished" in item.fixturenames)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
@@ -110,6 +115,7 @@ def core(finished, tmp_path_factory):
         folder = finished.copy(path)
         text = (path / "config/config.yaml").read_text()
         folder.replace("config/config.yaml", text[text.index("time_of_day:") : text.index("scenarios: config")], "")
+        folder.replace("config/config.yaml", "  roy: config/models/roy_trips.yaml\n", "")
         text = (path / "config/scenarios.yaml").read_text()
         folder.replace("config/scenarios.yaml", text[text.index("auto_cost_up:") :], "")
         folder.run()
@@ -122,5 +128,5 @@ def core(finished, tmp_path_factory):
 
 @pytest.fixture
 def study(core, tmp_path):
-    """Likewise, but quicker: only `fare_cut`, and no periods, roads, realism tests or comparison of aggregations."""
+    """Likewise, but quicker: only `fare_cut`, and no Roy's identity, periods, roads, realism tests or aggregations."""
     return core.copy(tmp_path / "study")

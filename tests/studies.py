@@ -80,6 +80,10 @@ class Folder:
     def scenarios(self, **scenarios):
         (self.path / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios, sort_keys=False))
 
+    def add_roy(self, method="roy"):
+        with self.settings() as config:
+            config["generation"] |= {"method": method, "roy": "config/models/roy_trips.yaml"}
+
     def model(self, name, **model):
         (self.path / f"config/models/{name}.yaml").write_text(yaml.safe_dump(model, sort_keys=False))
         return f"config/models/{name}.yaml"

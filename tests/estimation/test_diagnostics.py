@@ -49,6 +49,7 @@ def test_the_tests_of_iia_reject_red_and_blue_buses():
     assert (tests["p_value"] < 1e-4).all()
 
 
+@pytest.mark.slow
 def test_the_tests_of_iia_keep_their_size_on_a_true_logit():
     p = np.array([fourstep.fit(spec(diagnostics=IIA), travellers(1500, seed)).tests["p_value"] for seed in range(100)])
     for column in p.T:

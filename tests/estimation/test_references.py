@@ -196,6 +196,7 @@ def test_simulated_likelihoods_agree_with_quadrature(data, stated, name):
     assert max(gaps) < peer["cross_checks"]["biogeme 3.3.5 (500 Halton draws)"]["max_coef_gap_in_se"] * 2
 
 
+@pytest.mark.slow
 def test_multinomial_probit(data):
     peer, modes = reference(data, "travelmode_multinomial_probit"), ["air", "train", "bus", "car"]
     spec = {

@@ -67,7 +67,9 @@ def test_a_scenario_of_land_use_and_fares_agrees_with_a_plain_forecast(finished)
 
 
 def test_one_setting_switches_to_roys_identity_and_estimates_nothing_again(study):
-    study.replace("config/config.yaml", "method: sheffi", "method: roy")
+    study.add_roy("sheffi")
+    study.run()
+    study.add_roy("roy")
     assert {title.split()[0] for title in study.run()} == {"forecast", "measure", "validate", "check", "summarise"}
     plain = PlainDemo(study, "fare_cut", fare=0.5)
     assert_same_trips(study, "fare_cut", plain.trips(plain.roy))

@@ -1,5 +1,7 @@
 """A mistake is found before any work, and the message names its file and cause."""
 
+import shutil
+
 import pytest
 
 from fourstep.cli import main
@@ -99,8 +101,9 @@ EDITS = [
 
 
 @pytest.mark.parametrize(("file", "old", "new", "said"), EDITS, ids=[edit[3][:40] for edit in EDITS])
-def test_a_mistake_is_named_with_its_file(request, file, old, new, said):
-    study = request.getfixturevalue("whole" if file == SCENARIOS else "study")
+def test_a_mistake_is_named_with_its_file(study, finished, file, old, new, said):
+    if file == SCENARIOS or "Roy" in said:
+        shutil.copytree(finished.path / "config", study.path / "config", dirs_exist_ok=True)
     study.replace(file, old, new)
     problems = study.problems()
     assert said in problems

@@ -67,11 +67,13 @@ def edit(study, rng):
 
 @pytest.fixture
 def small(study):
+    study.add_roy("sheffi")
     study.scenarios(a={"set": {"transit_fare": 1}})
     return study
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
 def test_after_random_edits_a_rerun_equals_a_clean_run(small, tmp_path, seed):
     rng = random.Random(seed)
     for _ in range(3):

@@ -35,6 +35,7 @@ def test_the_demo_runs_and_a_second_run_does_nothing(first_run, finished):
     assert jobs(folder.command("run")) == ["Nothing to be done: every result is up to date."]
 
 
+@pytest.mark.slow
 def test_plain_snakemake_makes_what_is_missing_and_ignores_a_file_that_was_only_touched(ran):
     os.utime(ran.path / "resources/zones.csv")
     (ran.path / "results/summary.parquet").unlink()
@@ -76,6 +77,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
     assert "weight segments base" in jobs(ran.command("run", "results/scenarios/fare_cut/segments.parquet"))
 
 
+@pytest.mark.slow
 def test_a_mistake_found_by_the_check_touches_nothing(ran):
     before = ran.hashes()
     ran.replace("resources/zones.csv", "102,south,Ash,", "102,south,Ash,x")
@@ -118,6 +120,7 @@ if script.endswith("skim_network.py"):
 """
 
 
+@pytest.mark.slow
 def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch):
     folder = Folder(tmp_path / "l'étude")
     assert fourstep("init", "demo", folder.path).returncode == 0
@@ -136,6 +139,13 @@ def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch)
         assert sum(bool(re.match(f"error: .*{expected}", line)) for line in closing) == 1, result.stdout
     assert "Traceback" not in result.stdout
     assert "Traceback" in (folder.path / "results/logs/snakemake.log").read_text()
+
+
+def test_a_target_that_is_missing_is_made_again_as_it_was(study):
+    before = study.hashes()
+    (study.path / "results/scenarios/fare_cut/totals.parquet").unlink()
+    assert jobs(study.command("run", "results/scenarios/fare_cut/totals.parquet")) == ["forecast fare_cut"]
+    assert study.hashes() == before
 
 
 WORKER_CRASHES = """
@@ -169,6 +179,7 @@ def test_a_link_is_made_with_its_target_and_again_when_it_is_lost(first_run, tmp
     assert link.resolve() == (folder.path / "results/scenarios/base/logsums/hbw.parquet").resolve()
 
 
+@pytest.mark.slow
 def test_snakemakes_flags_pass_through(ran):
     before = ran.hashes()
     result = ran.command("run", "--dry-run", "--config", "generation={method: roy}")
@@ -198,6 +209,7 @@ def test_a_run_ends_with_the_results_and_the_reports_path(first_run):
     assert result.stdout.endswith(f"The report is {folder.path}/results/report.html\n")
 
 
+@pytest.mark.slow
 def test_a_report_that_was_cut_short_is_written_again_and_verbose_shows_snakemakes_account(ran):
     page = ran.page()
     (ran.path / "results/report.html").write_text(page[:5000])
@@ -206,6 +218,7 @@ def test_a_report_that_was_cut_short_is_written_again_and_verbose_shows_snakemak
     assert ran.page() == page
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report_holds_ours(ran):
     result = ran.snakemake("--report", "bundle.zip")
     assert result.returncode == 0, result.stderr
@@ -214,6 +227,7 @@ def test_snakemakes_own_report_holds_ours(ran):
         assert bundle.read(inner).decode() == ran.page()
 
 
+@pytest.mark.slow
 def test_the_linter_asks_only_for_conda(ran):
     titles = set(re.findall(r"^ +\* (.*):$", ran.snakemake("--lint").stderr, re.M))
     assert titles == {"Specify a conda environment or container for each rule."}

@@ -96,9 +96,11 @@ def id_key(label: object) -> str:
 
 def id_keys(labels: Iterable[object]) -> list[str]:
     """Return the `id_key` of each."""
-    return list(
-        map(id_key, labels.tolist() if isinstance(labels, np.ndarray) and labels.dtype.kind in "iU" else labels)
-    )
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iU":
+        labels = texts = list(map(str, labels.tolist()))
+        if "".join(texts).isalnum() and ",0" not in ",".join(["", *texts]):  # most are their own keys
+            return texts
+    return list(map(id_key, labels))
 
 
 def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:

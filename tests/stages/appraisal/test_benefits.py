@@ -15,7 +15,7 @@ MEASURES = ["benefit_logsum", "benefit_rule_of_half", "benefit_equivalent_variat
 @pytest.mark.parametrize("aggregation", ["segments", "enumeration"])
 def test_the_three_measures_agree_on_a_small_change_and_are_zero_on_none(study, aggregation):
     study.configure(aggregation=aggregation)
-    study.replace("config/config.yaml", "method: sheffi", "method: roy")
+    study.add_roy()
     study.scenarios(**SMALL, same={"set": {"auto_cost": "min(auto_cost, 1e9)"}}, empty={})
     study.run()
     for scenario in SMALL:
@@ -82,8 +82,6 @@ def test_a_destination_that_opens_is_valued_by_both_methods(study):
 
 
 def test_without_a_worth_of_money_there_is_no_benefit_and_a_note(study):
-    with study.settings() as config:
-        del config["generation"]["roy"]
     with study.settings("config/models/nhb_mode.yaml") as model:
         del model["sensitivity"]
     study.run()

@@ -137,6 +137,7 @@ def test_three_routes(assign, method, lone):
     assert list(links["select_upper"]) == pytest.approx(np.array([0, 1, 1, 1, 0, 0]) * (1 - lone) / 2, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_three_routes_by_probit_and_by_nested_logit(assign):
     # The errors' differences have variance 20 and covariance 18, so the lone route wins in this orthant.
     links = assign(THREE, 1.0, route_choice={"method": "probit", "draws": 3000, "variance": 0.05})["links"]

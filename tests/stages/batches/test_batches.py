@@ -37,6 +37,7 @@ def test_a_latin_hypercube_has_a_run_in_every_slice(study):
     assert sorted(points["f"] // 0.25) == sorted((points["j"] - 1) // 0.5) == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_one_more_scenario_runs_alone_and_one_that_fails_is_named_and_stops_no_other(study, capsys):
     fares = {f"fare_{n}": {"set": {"transit_fare": n}} for n in range(3)}
     study.configure(jobs={"batch": 10})
@@ -94,6 +95,7 @@ def test_logsums_split_by_origin_are_the_same(study, finished):
 @pytest.mark.slow
 def test_intervals_agree_with_the_delta_method_and_common_draws_narrow_a_difference(study):
     """Only one constant is left uncertain, so a measure's error is its slope times that constant's."""
+    (study.path / "config/models/roy_trips.yaml").unlink()
     for file in (study.path / "config/models").glob("*.yaml"):
         with study.settings(f"config/models/{file.name}") as model:
             model["parameters"] = {label: {"fixed": value} for label, value in study.coefficients(file.stem).items()}

@@ -11,7 +11,7 @@ PURPOSES = ["hbw", "hbo", "nhb"]
 
 @pytest.mark.parametrize("method", ["sheffi", "roy"])
 def test_the_base_meets_the_survey_and_the_estimates_stay(study, finished, method):
-    study.replace("config/config.yaml", "method: sheffi", f"method: {method}")
+    study.add_roy(method)
     targets = dict.fromkeys(["shares", "mean_length", "trip_rate"], "survey")
     study.configure(calibration={"purposes": dict.fromkeys(PURPOSES, targets)}, attractions={"hbw": "jobs"})
     study.run()

@@ -55,7 +55,7 @@ def test_the_base_ends_at_a_fixed_point_of_demand_and_roads(roads, finished, tmp
     assert used.sum() > 1.05 * roads.result("inputs/base/network_skims")["auto_time"].sum()
 
 
-@pytest.mark.parametrize("incremental", [False, True])
+@pytest.mark.parametrize("incremental", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_links_are_widened_closed_tolled_and_added(roads, incremental):
     with roads.settings() as config:
         config["roads"]["feedback"]["incremental"] = incremental

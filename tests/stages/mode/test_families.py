@@ -35,6 +35,7 @@ FAMILIES = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
+    study.add_roy("sheffi")  # its zero of prices applies the family too
     with study.settings(HBO) as model:
         model |= FAMILIES[family]
         if "nests" in FAMILIES[family]:
@@ -58,7 +59,6 @@ def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
 
 def test_a_frequency_model_gives_a_household_mode_split(study):
     with study.settings() as config:
-        del config["generation"]["roy"]
         del config["revenue"]
         config["modes"] = {"transit": {"when": "mode_code == 4"}, "other": {"when": 1, "occupancy": 1.5}}
         split = {"family": "binomial", "alternatives": ["transit", "other"], "parameters": {"c": 0, "b": 0}}
@@ -77,6 +77,7 @@ def test_a_frequency_model_gives_a_household_mode_split(study):
 
 def test_a_study_runs_on_borrowed_models_and_a_seed_alone(study, finished, tmp_path):
     survey = finished.result("inputs/trips").groupby("purpose")["weight"].sum()
+    study.add_roy("sheffi")
     study.save("pums", finished.result("inputs/seed"))
     with study.settings() as config:
         del config["survey"]
@@ -119,6 +120,7 @@ def fix_theta(study, purpose, value):
         model["parameters"]["theta"] = value
 
 
+@pytest.mark.slow
 def test_the_two_orders_agree_where_theta_is_one(study):
     fix_theta(study, "nhb", {"fixed": 1})
     found = []
@@ -130,6 +132,7 @@ def test_the_two_orders_agree_where_theta_is_one(study):
         pd.testing.assert_frame_equal(first, second, rtol=2e-3, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_mode_first_with_shared_parameters_forecasts_by_the_nested_formula(study):
     for purpose in ("hbo", "nhb"):
         fix_theta(study, purpose, {"fixed": 1.4})

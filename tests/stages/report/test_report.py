@@ -82,6 +82,7 @@ def test_a_plain_study_has_no_maps_and_its_names_stay_text(study, browse):
     assert "f" not in {cell.data_type for cell in cells}
 
 
+@pytest.mark.slow
 def test_sweeps_intervals_and_batched_scenarios_are_shown_and_a_failure_is_named(study, browse):
     study.configure(uncertainty={"draws": 10, "scenarios": "free"}, jobs={"batch": 10})
     study.scenarios(

@@ -24,7 +24,7 @@ def test_realism_tests_equal_the_scenarios_that_they_stand_for(whole):
 
 
 def test_the_income_elasticity_of_roys_households_is_incomes_share_of_the_budget(study):
-    study.replace("config/config.yaml", "method: sheffi", "method: roy")
+    study.add_roy()
     study.configure(realism={"income": {"scale": "income", "change": 0.01}})
     study.scenarios()
     with study.settings("config/models/roy_trips.yaml") as model:
