@@ -10,7 +10,7 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Southeast Florida and Corvallis, whole runs through Snakemake, killed runs, and installs from a wheel and from git.
+# Southeast Florida and Corvallis, runs through Snakemake, killed runs, installs, and earlier releases' folders.
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow
 
@@ -18,10 +18,11 @@ test-slow: .venv/installed-dev
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
 
-# About 40 minutes. Peers and studies go to .bench/.
+# About an hour. Peers and studies go to .bench/.
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py
+	$(BIN)/python benchmarks/release.py
 	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
 	$(BIN)/python benchmarks/assignment.py .bench/florida
 	$(BIN)/python benchmarks/batches.py .bench/florida

@@ -9,7 +9,6 @@ import resource
 import sys
 import time
 from contextlib import chdir
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,11 +17,11 @@ import threadpoolctl
 import yaml
 from harness import CORES, WORK, answer, peer_command
 
-from fourstep.steps.forecast.chain import Chain
-from fourstep.steps.jobs.inline import run_inline
-from fourstep.steps.jobs.job import Job
-from fourstep.study.plan import Plan
-from fourstep.study.study import load_study
+from fourstep.engine import Executor, Step
+from fourstep.engine.stores import Held, in_memory
+from fourstep.runner.folder import plan_study, sound_study
+from fourstep.stages.forecast.demand import Demand
+from fourstep.stages.forecast.trips import Forecast
 
 # A mode's constant, its coefficient of time, the skim of that time, and its taste for income and cars.
 MODES = [(0, -0.03, "road", 0.2, 0.8), (-1, -0.032, "road", -0.1, 0.2), (-1, -0.02, "ride", -0.3, -0.5)]
@@ -68,20 +67,33 @@ def skims_for(zones):
     return {"miles": miles, "road": 3 + 1.7 * miles, "ride": 15 + 3 * miles}
 
 
+class Send(Step):
+    demand: Demand
+
+    def outputs(self):
+        return {}
+
+    def run(self, work):
+        start = time.perf_counter()
+        sent = self.demand.send(work, {"work": np.full((len(self.demand.targets.ids(work)), 9), 10.0)}, {})
+        return sent["work"].result.trips.sum(axis=(0, 1)), time.perf_counter() - start
+
+
 def ours(zones, skims, threads):
     write_study(folder := WORK / "application", zones)
     with chdir(folder):
-        study = load_study()
-        tasks = {task.rule: task for task in Plan(study).tasks}
-        for rule in ("read_zones", "build_seed", "estimate_mode", "estimate_destination"):
-            inputs = {key: path for key, path in tasks[rule].inputs.items() if key in ("zones", "seed")}
-            run_inline(study, replace(tasks[rule], inputs=inputs), {}, 1)
-        inputs = {key: path for key, path in tasks["forecast"].inputs.items() if not key.startswith("skims")}
-        start = time.perf_counter()
-        sent = Chain(Job(study, {"scenario": "base"}, inputs, {}, {}, threads, skims=skims)).send(
-            {"work": np.full((zones, 9), 10.0)}
-        )
-        return sent["work"].result.trips.sum(axis=(0, 1)), time.perf_counter() - start
+        plan, executor = plan_study(sound_study()), Executor(in_memory, threads=threads)
+        for step in plan.steps:
+            if step.rule == "read_skims":
+                executor.adopt(step, lambda _: held(skims))
+            elif step.rule in ("read_zones", "build_seed", "estimate_mode", "estimate_destination"):
+                executor.run(step)
+        return executor.run(Send(plan.steps_of(Forecast)[0].demand))
+
+
+def held(skims):
+    (slot := Held()).write_matrices(np.arange(len(skims["miles"])), skims, {})
+    return slot
 
 
 def utilities_of(skims, income, cars):

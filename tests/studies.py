@@ -1,12 +1,15 @@
 """Edit and run a study folder. `run` does the plan's jobs in this process, which is many times quicker."""
 
 import hashlib
+import re
 import shutil
 import subprocess
 import sys
 from contextlib import chdir, contextmanager
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -18,8 +21,26 @@ from fourstep.engine.work import Executor
 from fourstep.io.links import link
 from fourstep.runner.check import check_study
 from fourstep.runner.folder import plan_study, sound_study
+from fourstep.runner.snakefile import OTHERS
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+@cache
+def rule_inputs():
+    """Return, for each rule, the rules whose results it says that it reads."""
+    text, named = "".join(file.read_text() for file in sorted(ROOT.glob("workflow/rules/*.smk"))), {}
+    scope = {"OTHERS": OTHERS, "reads": lambda rule, **inputs: named.setdefault(rule, inputs)}
+    exec(re.search(r"^SKIMS = .*?^DEMAND = .*?$", text, re.S | re.M)[0], scope)
+    for call in re.findall(r"\*\*(reads\(.*?\)),\n", text, re.S):
+        eval(call, scope)
+    return {rule: set(np.hstack([[], *inputs.values()]).tolist()) for rule, inputs in named.items()}
+
+
+def names_what_it_reads(step):
+    """Snakemake refuses a job whose rule does not. This tries the rules on every study that any test runs."""
+    named = rule_inputs()[step.rule]
+    return OTHERS in named or {result.rule for result in step.inputs} <= named
 
 
 class Folder:
@@ -35,6 +56,7 @@ class Folder:
             plan, ran = plan_study(sound_study()), []
             executor = Executor(on_disk, on_disk, threads)
             for step in plan.steps:
+                assert names_what_it_reads(step), step.title
                 if not is_current(step) and (report or step.rule != "write_report"):
                     executor.run(step)
                     ran.append(step.title)

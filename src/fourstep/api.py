@@ -85,26 +85,30 @@ def predict(
         values = model.complete(values_of(Table.from_frame(coefficients, "coefficients")), "coefficients")
     else:
         values = model.complete(read_values(Path(coefficients)), str(coefficients))
-    found = model.outcomes(table, values)
-    totals = found.shares @ found.weights
-    shares = pd.DataFrame({"alternative": found.labels, "share": totals / totals.sum(), "total": totals})
-    keys = {"row": found.table.rows} if found.key is None else {"case": found.table.ids(model.expand(found.key))}
-    columns = {**keys, "weight": found.weights, **found.extras}
-    methods, earlier = changes.aggregated(model, values, table, found, segments), {}
+    outcomes = model.outcomes(table, values)
+    totals = outcomes.shares @ outcomes.weights
+    shares = pd.DataFrame({"alternative": outcomes.labels, "share": totals / totals.sum(), "total": totals})
+    keys = (
+        {"row": outcomes.table.rows}
+        if outcomes.key is None
+        else {"case": outcomes.table.ids(model.expand(outcomes.key))}
+    )
+    columns = {**keys, "weight": outcomes.weights, **outcomes.extras}
+    methods, earlier = changes.aggregated(model, values, table, outcomes, segments), {}
     if base is not None:
         start = _table(base, sheet)
         check_model(model, start.columns, with_outcomes=False)
         before = model.outcomes(start, values)
-        changes.require_same_cases(model, before, found)
+        changes.require_same_cases(model, before, outcomes)
         earlier = changes.aggregated(model, values, start, before, segments)
-        for method, pair in changes.incremental(model, values, (start, table), (before, found), pivot).items():
+        for method, pair in changes.incremental(model, values, (start, table), (before, outcomes), pivot).items():
             earlier[method], methods[method] = pair
-        columns |= changes.worth(model, values, before, found)
+        columns |= changes.worth(model, values, before, outcomes)
     elif pivot is not None:
         raise InputError("a pivot needs the `base` table, in which the shares were observed")
-    columns |= {f"p_{label}": share for label, share in zip(found.labels, found.shares, strict=True)}
+    columns |= {f"p_{label}": share for label, share in zip(outcomes.labels, outcomes.shares, strict=True)}
     notes += [f"{model.source}: {note}" for note in model.review(values)]
-    aggregation = changes.share_table(found.labels, methods, earlier)
+    aggregation = changes.share_table(outcomes.labels, methods, earlier)
     return Prediction(shares, pd.DataFrame(columns), aggregation, elasticities(model, table, values), notes)
 
 

@@ -11,6 +11,7 @@ Array = NDArray[Any]
 FloatArray = NDArray[Any]
 IntArray = NDArray[Any]
 BoolArray = NDArray[Any]
+Numbers = Any  # one number, or an array of them: whatever broadcasts against the cases
 
 BAND_CELLS = 1 << 19
 IN_MEMORY = 1 << 30  # bytes

@@ -52,13 +52,13 @@ class Section(BaseModel):
     )
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         """Expand the short form of a section, where it has one."""
         return value
 
     @model_validator(mode="before")
     @classmethod
-    def _prepare(cls, value: Any) -> Any:
+    def _prepare(cls, value: object) -> object:
         value = cls.shorthand({} if value is None else value)
         if not isinstance(value, Mapping):
             return value

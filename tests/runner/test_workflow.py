@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from studies import ROOT, Folder, fourstep
 
+from fourstep.examples import write_example
+
 
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):
@@ -244,3 +246,39 @@ def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
 
     outer.replace("Snakefile", 'prefix: "north"', 'replace_prefix: {"config/": "north/config/"}')
     assert "error: a study's folders stay together" in outer.snakemake("-c1").stderr
+
+
+@pytest.mark.slow
+def test_a_study_with_every_kind_of_step_gives_the_same_files_through_plain_snakemake(tmp_path):
+    study = Folder(tmp_path / "study")
+    write_example("demo", study.path)
+    cars = {"family": "sequential", "top": 2, "parameters": {"c": 0, "b": 0}, "step": "c + b * workers"}
+    periods = {period: {"utility": f"{period} - 0.01 * auto_time"} for period in ("am", "midday", "pm", "night")}
+    when = {"parameters": {"am": 0, "midday": 0, "pm": 0, "night": {"fixed": 0}}, "alternatives": periods}
+    study.save("trucks", pd.DataFrame({"origin": [101], "destination": [1012], "am": [50]}))
+    study.add_roy()
+    with study.settings() as config:
+        controls = config["weighting"]["controls"]
+        controls["vehicles"] = {"model": study.model("cars", **cars), "of": "autos"}
+        config["time_of_day"]["models"] = {"hbo": study.model("when", family="logit", **when)}
+        config["time_of_day"]["fixed"] = {"trucks": {"file": "resources/trucks.csv", "columns": {"am": "am"}}}
+        config["roads"] |= {"skims": True, "gap": 0.001}
+        config["roads"]["feedback"] |= {"incremental": False, "gap": 0.01}
+        config |= {
+            "joint": {"order": "destination_first", "purposes": "nhb"},
+            "calibration": {"purposes": {"hbw": {"shares": "survey", "trip_rate": "survey"}}},
+            "attractions": {"hbw": "jobs"},
+            "aggregation": {"method": "enumeration", "compare": True},
+            "uncertainty": {"draws": 5, "scenarios": "tolled"},
+            "jobs": {"split": 2},
+        }
+    toll = {"feedback": True, "links": [{"where": 'kind == "freeway"', "set": {"toll": "toll + 0.5"}}]}
+    more = {"sweep": {"grid": {"f": [1.5]}}, "set": {"other_jobs": "other_jobs * f"}}
+    study.scenarios(tolled=toll, same={}, more=more | {"feedback": True})
+    inline = study.copy(tmp_path / "inline")
+    inline.run()
+    result = study.snakemake("-c2")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert study.hashes().keys() == inline.hashes().keys()
+    for table in ("summary", "roads", "realism", "aggregation", "intervals", "notes"):
+        pd.testing.assert_frame_equal(study.result(table), inline.result(table))

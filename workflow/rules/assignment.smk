@@ -7,9 +7,9 @@ rule assign_traffic:
         update("results/scenarios/{scenario}/unassigned.parquet"),
         update("results/scenarios/{scenario}/convergence.parquet"),
         update("results/scenarios/{scenario}/counts.parquet"),
-        each("links", assigned),
-        each("routes", assigned if roads and roads.route_choice.lists_routes else []),
-        each("road_skims", assigned if roads and roads.skims else []),
+        each("links", ASSIGNED_PERIODS),
+        each("routes", ASSIGNED_PERIODS if ROADS and ROADS.route_choice.lists_routes else []),
+        each("road_skims", ASSIGNED_PERIODS if ROADS and ROADS.skims else []),
     log:
         "results/logs/scenarios/{scenario}/assignment.log",
     threads: threads_for_traffic

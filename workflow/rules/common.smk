@@ -7,10 +7,10 @@ from fourstep.runner.snakefile import OTHERS, Jobs, pattern_of
 from fourstep.study.scenarios import BASE
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
-jobs = Jobs(workflow.modifier.path_modifier.replace_prefix, config, workflow.is_main_process)
-job, needs, roads = jobs.order, jobs.needs, jobs.config.roads
-periods = jobs.config.time_of_day.periods if jobs.config.time_of_day else []
-assigned = roads.periods if roads else []
+study_jobs = Jobs(workflow.modifier.path_modifier.replace_prefix, config, workflow.is_main_process)
+job, needs, ROADS = study_jobs.order, study_jobs.needs, study_jobs.config.roads
+ALL_PERIODS = study_jobs.config.time_of_day.periods if study_jobs.config.time_of_day else []
+ASSIGNED_PERIODS = ROADS.periods if ROADS else []
 
 # What several rules read.
 SKIMS = ["read_skims", "skim_network", "feed_back"]
@@ -22,28 +22,28 @@ DEMAND = dict(TRAVEL, households="weight_segments", free_logsums="free_logsums")
 
 
 onstart:
-    jobs.start()
+    study_jobs.start(workflow.local_exec)
 
 
 onsuccess:
-    jobs.finish()
+    study_jobs.finish()
 
 
 wildcard_constraints:
-    scenario=jobs.one_of("scenario"),
-    purpose=pattern_of(jobs.config.purposes),
-    source=jobs.one_of("source"),
-    table=jobs.one_of("table"),
+    scenario=study_jobs.one_of("scenario"),
+    purpose=pattern_of(study_jobs.config.purposes),
+    source=study_jobs.one_of("source"),
+    table=study_jobs.one_of("table"),
 
 
 def reads(rule, **named):
     """Each name stands for the results of some rules. The step's record says which scenario's they are."""
-    return jobs.reads(rule, ancient, named)
+    return study_jobs.reads(rule, ancient, named)
 
 
 def threads_for_pairs(wildcards):
     """A small region gains more from running jobs side by side than from threads."""
-    return 1 if jobs.size.zones < SMALL else 8
+    return 1 if study_jobs.size.zones < SMALL else 8
 
 
 def threads_beside_others(wildcards):
@@ -68,4 +68,4 @@ def each(folder, names):
 
 def shared_result(wildcards):
     link = f"results/scenarios/{wildcards.shared}"
-    return [jobs.links[link].path, stamp_of([link])]
+    return [study_jobs.links[link].path, stamp_of([link])]

@@ -14,7 +14,7 @@ rule estimate_destination:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=jobs.one_of("model", "estimate_destination"),
+        model=study_jobs.one_of("model", "estimate_destination"),
     resources:
         **needs("estimate_destination"),
     params:

@@ -5,8 +5,8 @@ rule feed_back:
     output:
         update("results/scenarios/{scenario}/congested_skims.parquet"),
         update("results/scenarios/{scenario}/feedback.parquet"),
-        each("feedback/links", assigned),
-        each("feedback/vehicles", assigned),
+        each("feedback/links", ASSIGNED_PERIODS),
+        each("feedback/vehicles", ASSIGNED_PERIODS),
     log:
         "results/logs/scenarios/{scenario}/feedback.log",
     threads: threads_for_pairs

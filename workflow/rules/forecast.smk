@@ -8,7 +8,7 @@ rule forecast:
         update("results/scenarios/{scenario}/trip_counts.parquet"),
         update("results/scenarios/{scenario}/lengths.parquet"),
         update("results/scenarios/{scenario}/attractions.parquet"),
-        each("trips", jobs.config.purposes),
+        each("trips", study_jobs.config.purposes),
     log:
         "results/logs/scenarios/{scenario}/forecast.log",
     threads: threads_for_pairs
@@ -26,7 +26,7 @@ rule pivot:
         **reads("pivot", forecast="forecast", observed="read_trip_table", zones="read_zones", skims=SKIMS),
     output:
         update("results/scenarios/{scenario}/pivot_totals.parquet"),
-        each("pivoted", jobs.config.pivot),
+        each("pivoted", study_jobs.config.pivot),
     log:
         "results/logs/scenarios/{scenario}/pivot.log",
     threads: threads_for_pairs

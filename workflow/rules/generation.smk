@@ -14,7 +14,7 @@ rule estimate_generation:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=jobs.one_of("model", "estimate_generation"),
+        model=study_jobs.one_of("model", "estimate_generation"),
     resources:
         **needs("estimate_generation"),
     params:

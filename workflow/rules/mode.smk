@@ -7,7 +7,7 @@ rule estimate_mode:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=jobs.one_of("model", "estimate_mode"),
+        model=study_jobs.one_of("model", "estimate_mode"),
     resources:
         **needs("estimate_mode"),
     params:

@@ -7,7 +7,7 @@ rule estimate_period:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=jobs.one_of("model", "estimate_period"),
+        model=study_jobs.one_of("model", "estimate_period"),
     resources:
         **needs("estimate_period"),
     params:
@@ -30,7 +30,7 @@ rule time_vehicles:
         ),
     output:
         update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        each("vehicles", periods),
+        each("vehicles", ALL_PERIODS),
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
     threads: threads_beside_others

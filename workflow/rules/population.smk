@@ -40,7 +40,7 @@ rule estimate_ownership:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=jobs.one_of("model", "estimate_ownership"),
+        model=study_jobs.one_of("model", "estimate_ownership"),
     resources:
         **needs("estimate_ownership"),
     params:

@@ -11,6 +11,6 @@ rule reuse:
     log:
         "results/logs/reuse/{shared}.log",
     wildcard_constraints:
-        shared=pattern_of(link.removeprefix("results/scenarios/") for link in jobs.links),
+        shared=pattern_of(link.removeprefix("results/scenarios/") for link in study_jobs.links),
     script:
         "../../scripts/reuse.py"

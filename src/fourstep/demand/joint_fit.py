@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray, Numbers
 from fourstep.demand.destination_fit import origin_groups
 from fourstep.demand.mode_first import Joined
 from fourstep.demand.pairs import Region
@@ -18,7 +17,7 @@ from fourstep.numerics.terms import Terms
 
 # How an input moves each trip's log-likelihood: through its value at the chosen pair, and, times a
 # factor for each trip, through its mean over destinations under some weights.
-Effect = tuple[Any, FloatArray | None, Any]
+Effect = tuple[Numbers, FloatArray | None, Numbers]
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class JointGroups:
     destination: IntArray
     picked: FloatArray
 
-    def chosen(self, value: Any) -> Any:
+    def chosen(self, value: Numbers) -> Numbers:
         return (
             value
             if np.ndim(value) == 0
@@ -53,7 +52,7 @@ class JointGroups:
                         scores[k] += factor * np.vecdot(weights, np.broadcast_to(slope, weights.shape))[self.group]
         return loglik, scores
 
-    def _destination_first(self, inputs: list[Any]) -> tuple[FloatArray, list[Effect]]:
+    def _destination_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[Effect]]:
         *modal, rest, theta = inputs
         logsum, by_modal = logsum_slopes(self.nesting, list(self.available), modal)
         open_ = np.asarray(self.available.any(axis=0))
@@ -73,7 +72,7 @@ class JointGroups:
             (self.chosen(logsum), share * logsum, -1.0),
         ]
 
-    def _mode_first(self, inputs: list[Any]) -> tuple[FloatArray, list[Effect]]:
+    def _mode_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[Effect]]:
         count, theta = len(self.picked), inputs[-1] if inputs[-1] > 0 else np.nan
         shares, log_shares, logsums = zip(*map(_softmax, inputs[:count], self.available), strict=True)
         upper = [logsum[self.group] / theta for logsum in logsums]
@@ -89,7 +88,7 @@ class JointGroups:
         return loglik, [*effects, *((slope, None, 0.0) for slope in (*by_upper[count:], by_theta))]
 
 
-def _softmax(utility: Any, available: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _softmax(utility: Numbers, available: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return shares over destinations, their logs, and the logsum, which is 0 for an empty row."""
     utility = np.where(available, utility, -np.inf)
     empty = ~available.any(axis=1, keepdims=True)

@@ -101,16 +101,16 @@ class Region:
 
     def values(self, band: slice, names: Iterable[str]) -> dict[str, Array]:
         """Return each name as (origins, zones), (origins, 1), or, for a destination's column, (zones,)."""
-        found = {}
+        cells_by_name = {}
         for label in names:
             end, _, column = label.partition(".")
             if label == "intrazonal":
-                found[label] = np.eye(band.stop - band.start, len(self), band.start, np.float32)
+                cells_by_name[label] = np.eye(band.stop - band.start, len(self), band.start, np.float32)
             elif label in self.skims:
-                found[label] = self.skims[label][band]
+                cells_by_name[label] = self.skims[label][band]
             else:
-                found[label] = self.zones[column][band, None] if end == "o" else self.zones[column]
-        return found
+                cells_by_name[label] = self.zones[column][band, None] if end == "o" else self.zones[column]
+        return cells_by_name
 
     def blocks(self, band: slice, names: Iterable[str]) -> Iterator[Block]:
         values, step = self.values(band, names), max(1, self.block_cells // len(self))

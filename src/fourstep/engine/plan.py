@@ -35,6 +35,7 @@ class Plan(Generic[T]):
 
     @property
     def steps(self) -> list[Step]:
+        """Every step, each after those that it reads."""
         return list(self._steps.values())
 
     def steps_of(self, kind: type[S]) -> list[S]:

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import wraps
-from typing import Any, Protocol, TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 import pandas as pd
 
@@ -208,7 +208,7 @@ class _Prepared(Record):
     def table(self, work: Work) -> Table:
         slot = work.open(self.result)
         stored, about = slot.arrow(), slot.about()
-        columns: dict[str, Any] = {label: stored[label].to_numpy() for label in stored.column_names}
+        columns: dict[str, Array] = {label: stored[label].to_numpy() for label in stored.column_names}
         columns = {label: cells.astype(str) if cells.dtype == object else cells for label, cells in columns.items()}
         rows = columns.pop(ROW)
         return Table(columns, about["source"], rows, about["decimal"])

@@ -22,8 +22,8 @@ from fourstep.table import Table
 Row = tuple[str, str, float, int]
 
 
-def tests(found: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
-    rows = [] if found.optimum is None or not found.converged else list(_rows(found, table, notes))
+def tests(estimates: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
+    rows = [] if estimates.optimum is None or not estimates.converged else list(_rows(estimates, table, notes))
     frame = pd.DataFrame(rows, columns=["test", "name", "statistic", "df"])
     frame = frame.astype({"test": "str", "name": "str", "statistic": float, "df": int})
     if not rows:
@@ -33,28 +33,30 @@ def tests(found: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFr
     return frame.assign(p_value=chdtrc(frame["df"], frame["statistic"]))
 
 
-def _rows(found: Estimates, table: Table | None, notes: list[Note]) -> Iterator[Row]:
-    model, asked = found.model, found.model.diagnostics
-    assert found.objective is not None and found.optimum is not None
+def _rows(estimates: Estimates, table: Table | None, notes: list[Note]) -> Iterator[Row]:
+    model, asked = estimates.model, estimates.model.diagnostics
+    assert estimates.objective is not None and estimates.optimum is not None
     for label, restrictions in asked.wald.items():
-        values, errors = found.delta_method([formula.expr for formula in restrictions])
+        values, errors = estimates.delta_method([formula.expr for formula in restrictions])
         yield "wald", label, *_quadratic(values, errors.robust)
     for label, fixed in asked.likelihood_ratio.items():
-        free, at = found.objective.free, [model.free.index(p) for p in fixed]
-        start, lower, upper = found.optimum.point.x.copy(), free.lower.copy(), free.upper.copy()
+        free, at = estimates.objective.free, [model.free.index(p) for p in fixed]
+        start, lower, upper = estimates.optimum.point.x.copy(), free.lower.copy(), free.upper.copy()
         start[at] = lower[at] = upper[at] = list(fixed.values())
-        objective = Objective(found.objective.sample, replace(free, start=start, lower=lower, upper=upper))
-        loss = found.optimum.point.loglik - _refit(objective, f"{model.source}, likelihood_ratio.{label}").point.loglik
+        objective = Objective(estimates.objective.sample, replace(free, start=start, lower=lower, upper=upper))
+        loss = (
+            estimates.optimum.point.loglik - _refit(objective, f"{model.source}, likelihood_ratio.{label}").point.loglik
+        )
         yield "likelihood_ratio", label, max(0.0, 2 * loss), len(fixed)
-    sample = found.objective.sample
+    sample = estimates.objective.sample
     if asked.likelihood_ratio and (sample.clusters is not None or np.ptp(sample.weights) > 0):
         notes.append(Note(model.source, "likelihood ratios ignore weights and clusters. Wald tests allow for them."))
     if isinstance(model, ChoiceModel) and table is not None and (asked.hausman_mcfadden or asked.universal_logit):
         seen = model.observed_choices(table)
         for dropped in asked.hausman_mcfadden:
-            yield "hausman_mcfadden", f"without {', '.join(dropped)}", *_hausman(found, model, seen, dropped)
+            yield "hausman_mcfadden", f"without {', '.join(dropped)}", *_hausman(estimates, model, seen, dropped)
         if asked.universal_logit:
-            yield "universal_logit", ", ".join(asked.universal_logit), *_universal(found, model, seen)
+            yield "universal_logit", ", ".join(asked.universal_logit), *_universal(estimates, model, seen)
 
 
 def _refit(objective: Objective, place: str) -> Optimum:
@@ -74,40 +76,41 @@ def _quadratic(values: FloatArray, errors: FloatArray) -> tuple[float, int]:
     return float(np.sum((directions[:, live].T @ (values / unit)) ** 2 / sizes[live])), int(live.sum())
 
 
-def _hausman(found: Estimates, model: ChoiceModel, seen: Choices, dropped: list[str]) -> tuple[float, int]:
+def _hausman(estimates: Estimates, model: ChoiceModel, seen: Choices, dropped: list[str]) -> tuple[float, int]:
     """Compare the estimates with and without some alternatives, on what both can identify.
 
     The difference's covariance comes from the two fits' scores. Unlike the difference of their
     covariances it is never negative, and it holds under weights and clusters.
     """
-    assert found.objective is not None and found.optimum is not None
+    assert estimates.objective is not None and estimates.optimum is not None
     out = np.isin(list(model.alternatives), dropped)
     left = seen.picked[out].any(axis=0)  # these cases keep only what they chose, and so say nothing
     data = dict(seen.bound.data)
     for j, is_out in enumerate(out):
         data[open_name(j)] = np.where(left, seen.picked[j] > 0, data[open_name(j)] * (not is_out))
     likelihood = replace(seen.bound, data=data).likelihood(seen.picked, seen.unit, model.free)
-    full = found.optimum
+    full = estimates.optimum
     objective = Objective(
-        replace(found.objective.sample, likelihood=likelihood), replace(found.objective.free, start=full.point.x)
+        replace(estimates.objective.sample, likelihood=likelihood),
+        replace(estimates.objective.free, start=full.point.x),
     )
     part = _refit(objective, f"{model.source}, hausman_mcfadden")
     inside = ~(full.at_bound | part.at_bound)
     sizes, directions = np.linalg.eigh((part.information / np.outer(full.spread, full.spread))[np.ix_(inside, inside)])
     shared = directions[:, sizes > 1e-8 * len(seen.unit)].T * full.spread[inside]
-    moved = shared @ (influence(objective, part) - influence(found.objective, full))[inside]
+    moved = shared @ (influence(objective, part) - influence(estimates.objective, full))[inside]
     return _quadratic(shared @ (part.point.x - full.point.x)[inside], moved @ moved.T)
 
 
-def _universal(found: Estimates, model: ChoiceModel, seen: Choices) -> tuple[float, int]:
+def _universal(estimates: Estimates, model: ChoiceModel, seen: Choices) -> tuple[float, int]:
     """Add other alternatives' fitted utilities, or any attribute, to a utility, and test that they add nothing."""
-    assert found.objective is not None and found.optimum is not None
+    assert estimates.objective is not None and estimates.optimum is not None
     labels, data = list(model.alternatives), dict(seen.bound.data)
     inputs, added = [list(choice.inputs) for choice in seen.bound.classes], []
     for label, others in model.diagnostics.universal_logit.items():
         for other in others:
             if other in labels:
-                fitted = fix(seen.bound.classes[0].inputs[labels.index(other)], found.values)
+                fitted = fix(seen.bound.classes[0].inputs[labels.index(other)], estimates.values)
                 term = call("where", name(open_name(labels.index(other))), fitted, 0)
             else:
                 term = seen.bound.cases.bind(
@@ -118,16 +121,17 @@ def _universal(found: Estimates, model: ChoiceModel, seen: Choices) -> tuple[flo
                 utilities[labels.index(label)] += name(added[-1]) * term
     classes = [replace(choice, inputs=tuple(new)) for choice, new in zip(seen.bound.classes, inputs, strict=True)]
     likelihood = replace(seen.bound, classes=classes, data=data).likelihood(seen.picked, seen.unit, model.free + added)
-    free, more = found.objective.free, np.zeros(len(added))
+    free, more = estimates.objective.free, np.zeros(len(added))
     pairs = [
-        (found.optimum.point.x, more),
+        (estimates.optimum.point.x, more),
         (free.lower, more - np.inf),
         (free.upper, more + np.inf),
         (free.prior_mean, more),
         (free.prior_precision, more),
     ]
     objective = Objective(
-        replace(found.objective.sample, likelihood=likelihood), Free(free.names + added, *map(np.concatenate, pairs))
+        replace(estimates.objective.sample, likelihood=likelihood),
+        Free(free.names + added, *map(np.concatenate, pairs)),
     )
     wider = _refit(objective, f"{model.source}, universal_logit")
     with located(f"{model.source}, universal_logit"):
@@ -135,12 +139,12 @@ def _universal(found: Estimates, model: ChoiceModel, seen: Choices) -> tuple[flo
     return _quadratic(wider.point.x[-len(added) :], covariance(objective, wider).robust[-len(added) :, -len(added) :])
 
 
-def holdout(found: Estimates) -> dict[str, float]:
+def holdout(estimates: Estimates) -> dict[str, float]:
     """Fit again without a share of the clusters, and return the mean log-likelihood inside and outside that fit."""
-    share = found.model.diagnostics.holdout
-    if share is None or found.objective is None or found.optimum is None or not found.converged:
+    share = estimates.model.diagnostics.holdout
+    if share is None or estimates.objective is None or estimates.optimum is None or not estimates.converged:
         return {}
-    sample = found.objective.sample
+    sample = estimates.objective.sample
     cluster = (
         np.arange(len(sample.weights))
         if sample.clusters is None
@@ -148,9 +152,9 @@ def holdout(found: Estimates) -> dict[str, float]:
     )
     count = int(cluster.max()) + 1
     out = (np.random.default_rng(0).permutation(count) < min(max(1, round(share * count)), count - 1))[cluster]
-    start = replace(found.objective.free, start=found.optimum.point.x)
+    start = replace(estimates.objective.free, start=estimates.optimum.point.x)
     x = _refit(
-        Objective(replace(sample, weights=sample.weights * ~out), start), f"{found.model.source}, holdout"
+        Objective(replace(sample, weights=sample.weights * ~out), start), f"{estimates.model.source}, holdout"
     ).point.x
     each = (sample.reported or sample.likelihood).contributions(x)[0]
     return {

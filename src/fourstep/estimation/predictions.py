@@ -26,16 +26,16 @@ def comparison(model: Model, table: Table | None, values: Mapping[str, float]) -
     """Return weighted totals of each outcome, over all the data and by each grouping asked for."""
     rows: list[tuple[object, ...]] = []
     if table is not None:
-        found = model.outcomes(table, values, observed=True)
-        assert found.observed is not None
-        groupings: dict[str | None, Array] = {None: np.zeros(len(found.table), np.int8)}
+        predicted = model.outcomes(table, values, observed=True)
+        assert predicted.observed is not None
+        groupings: dict[str | None, Array] = {None: np.zeros(len(predicted.table), np.int8)}
         for formula in model.diagnostics.compare_by:
-            labels, place = found.table.coded(model.expand(formula))
+            labels, place = predicted.table.coded(model.expand(formula))
             groupings[str(formula)] = labels[place]
         for by, labels in groupings.items():
             groups, group = np.unique(labels, return_inverse=True)
-            for label, seen, share in zip(found.labels, found.observed, found.shares, strict=True):
-                totals = (np.bincount(group, found.weights * x) for x in (seen, share))
+            for label, seen, share in zip(predicted.labels, predicted.observed, predicted.shares, strict=True):
+                totals = (np.bincount(group, predicted.weights * x) for x in (seen, share))
                 rows += [(by, by and g, label, o, p) for g, o, p in zip(groups, *totals, strict=True)]
     return _frame(rows, ["by", "group", "alternative"], ["observed", "predicted"])
 
@@ -77,17 +77,25 @@ def delta_comparison(model: Model, table: Table | None) -> pd.DataFrame:
             *(("haldane", d) for d in model.diagnostics.deltas),
         ]:
             variant = model.model_copy(update={"method": method, "delta": delta or model.delta})
-            found = variant.outcomes(table, estimate(variant, variant.sample(table)).values, observed=True)
-            assert found.observed is not None
+            predicted = variant.outcomes(table, estimate(variant, variant.sample(table)).values, observed=True)
+            assert predicted.observed is not None
             weights, seen, miss = (
-                variant.raw_weights(found.table),
-                found.observed[0],
-                found.shares[0] - found.observed[0],
+                variant.raw_weights(predicted.table),
+                predicted.observed[0],
+                predicted.shares[0] - predicted.observed[0],
             )
             mean, absolute, squared = (np.average(x, weights=weights) for x in (miss, np.abs(miss), miss**2))
             explained = 1 - squared / np.average((seen - np.average(seen, weights=weights)) ** 2, weights=weights)
             rows.append(
-                (method, delta, mean, miss @ found.weights / (seen @ found.weights), explained, absolute, squared)
+                (
+                    method,
+                    delta,
+                    mean,
+                    miss @ predicted.weights / (seen @ predicted.weights),
+                    explained,
+                    absolute,
+                    squared,
+                )
             )
     numbers = [
         "delta",

@@ -52,17 +52,17 @@ class _Builder:
             return None if node.style is None and node.value in ("", "~", "null") else node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
-        own: dict[str, Any] = {}
+        block: dict[str, Any] = {}
         for key, value in node.value:
             place = f"{self.source}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be plain text")
-            if key.value in own:
+            if key.value in block:
                 raise InputError(f'{place}: the key "{key.value}" is given twice')
-            own[key.value] = self.build(value, depth + 1)
-        merged = own.pop("<<", [])
+            block[key.value] = self.build(value, depth + 1)
+        merged = block.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
                 raise InputError(f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings")
-            own = other | own
-        return own
+            block = other | block
+        return block

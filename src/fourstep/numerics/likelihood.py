@@ -74,9 +74,9 @@ class KernelLikelihood(Likelihood):
             means = np.zeros((len(x), len(weights[cases])))
             for share, linear in zip(shares, self.terms.linear, strict=False):
                 if linear:
-                    own = linear.slopes[:, cases]
-                    means[linear.parameters] += (expected := own * share[cases])
-                    hessian[np.ix_(linear.parameters, linear.parameters)] -= (expected * weights[cases]) @ own.T
+                    variables = linear.slopes[:, cases]
+                    means[linear.parameters] += (expected := variables * share[cases])
+                    hessian[np.ix_(linear.parameters, linear.parameters)] -= (expected * weights[cases]) @ variables.T
             hessian += (means * weights[cases]) @ means.T
         return hessian
 

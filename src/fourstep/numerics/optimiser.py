@@ -162,10 +162,10 @@ def _off_saddle(objective: Objective, point: Point, information: FloatArray, spr
 def _bfgs(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
     """Update the curvature, damped as Powell proposed so that it stays positive."""
     pushed = curvature @ step
-    expected, found = float(step @ pushed), float(step @ change)
+    expected, seen = float(step @ pushed), float(step @ change)
     if expected <= 0:
         return curvature
-    if found < 0.2 * expected:
-        mix = 0.8 * expected / (expected - found)
+    if seen < 0.2 * expected:
+        mix = 0.8 * expected / (expected - seen)
         change = mix * change + (1 - mix) * pushed
     return np.asarray(curvature + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / expected)

@@ -3,27 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray, Numbers
 from fourstep.expressions import ZERO, Expr, Scope, derivative, hoist, name
 from fourstep.expressions.operators import CONDITIONS
 
-Slopes = list[tuple[int, Any]]
+Slopes = list[tuple[int, Numbers]]
 
 
 @dataclass(frozen=True)
 class Linear:
     """constant + x[parameters] @ slopes + the `others`, whose slopes have an axis of draws too."""
 
-    constant: Any
+    constant: Numbers
     parameters: IntArray
     slopes: FloatArray
     others: Slopes
 
-    def at(self, x: FloatArray) -> Any:
+    def at(self, x: FloatArray) -> Numbers:
         value = self.constant + x[self.parameters] @ self.slopes
         for k, slope in self.others:
             part = slope * x[k]  # on a grid, all cases may share it
@@ -37,13 +36,13 @@ class Terms:
     def __init__(
         self,
         exprs: Sequence[Expr],
-        data: Mapping[str, Any],
+        data: Mapping[str, Numbers],
         free: Sequence[str],
         masks: Sequence[BoolArray | None] = (),
     ) -> None:
         self.free = list(free)
         self._data = Scope(data)
-        self._constants: dict[str, Any] = {}
+        self._constants: dict[str, Numbers] = {}
         self._masks = [None if m is None or m.all() else m for m in masks] + [None] * (len(exprs) - len(masks))
         self._exprs = [self._bind(expr) for expr in exprs]
         self._slopes = [
@@ -94,14 +93,14 @@ class Terms:
 
         return hoist(expr, expr.names.difference(self.free), store)
 
-    def _masked(self, i: int, value: Any) -> Any:
+    def _masked(self, i: int, value: Numbers) -> Numbers:
         mask = self._masks[i]
         return value if mask is None else np.where(mask, value, 0.0)
 
     def _scope(self, x: FloatArray) -> Scope:
         return Scope({**self._constants, **dict(zip(self.free, x.tolist(), strict=True))})
 
-    def at(self, x: FloatArray) -> tuple[list[Any], list[Slopes]]:
+    def at(self, x: FloatArray) -> tuple[list[Numbers], list[Slopes]]:
         """Return each expression's value, and its slope by each parameter in it."""
         scope = self._scope(x)
         slopes = [
@@ -111,9 +110,11 @@ class Terms:
             ]
             for i, slopes in enumerate(self._slopes)
         ]
-        return [own.at(x) if own else scope(e) for e, own in zip(self._exprs, self.linear, strict=True)], slopes
+        return [
+            linear.at(x) if linear else scope(e) for e, linear in zip(self._exprs, self.linear, strict=True)
+        ], slopes
 
-    def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Any]]:
+    def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Numbers]]:
         """Return the second derivatives of expression i that are not zero."""
         scope = self._scope(x)
         return [
@@ -145,7 +146,7 @@ class Terms:
         return set(self.free).difference(self.free[k] for k, slope in slopes if not slope.is_number)
 
 
-def _mean_square(values: Any) -> float:
+def _mean_square(values: Numbers) -> float:
     return float(np.vdot(values, values) / np.size(values))
 
 

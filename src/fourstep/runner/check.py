@@ -7,9 +7,9 @@ others rehearsed, so the check and the run cannot disagree about what the data m
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from fourstep.engine import Executor
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import on_disk, scratch
-from fourstep.engine.work import Executor
 from fourstep.errors import InputError, Problems
 from fourstep.io.results import notes_in
 from fourstep.machine import thread_limit

@@ -9,10 +9,9 @@ from pathlib import Path
 import pyarrow as pa
 import threadpoolctl
 
+from fourstep.engine import Executor, Step
 from fourstep.engine.progress import heartbeat
-from fourstep.engine.step import Step
 from fourstep.engine.stores import on_disk
-from fourstep.engine.work import Executor
 from fourstep.errors import causes_of
 from fourstep.io.links import link
 from fourstep.runner.failures import ERROR

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
 from fourstep.engine.hashes import code_hash
-from fourstep.engine.step import Step
 from fourstep.engine.stores import in_memory, on_disk
-from fourstep.engine.work import Executor
 from fourstep.errors import InputError, unknown
 from fourstep.io.results import read_about, write_frame
 from fourstep.runner.folder import inside, plan_study, sound_study

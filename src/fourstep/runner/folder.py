@@ -19,6 +19,7 @@ from fourstep.study.study import Study, load_study
 
 @contextmanager
 def inside(folder: Path) -> Iterator[None]:
+    """Work in a study's folder for the length of the block."""
     if not (folder / CONFIG_FILE).is_file():
         raise InputError(f"{folder} is not a study: it has no {CONFIG_FILE}. Make one with `fourstep init demo DIR`.")
     with chdir(folder):

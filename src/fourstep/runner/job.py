@@ -13,18 +13,25 @@ SOCKET = "FOURSTEP_WARM_SOCKET"
 def run_step(rule: str, snakemake: Any) -> None:
     """Run the step that Snakemake has handed to a script, and exit as it ended."""
     job = rule, snakemake.params.job, snakemake.threads, str(snakemake.log[0])
-    if SOCKET not in os.environ:
+    if (status := _handed_over(job)) is None:
         from fourstep.machine import tune_memory
 
         tune_memory()
         from fourstep.runner.execution import execute
 
-        sys.exit(execute(*job))
-    with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(os.environ[SOCKET])
-        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
-        connection.sendall(pickle.dumps((Path.cwd(), job)))
-        status = int(connection.recv(8) or 1)
+        status = execute(*job)
     if status < 0:  # die as the worker did, so that Snakemake's account has the cause
         os.kill(os.getpid(), -status)
     sys.exit(status)
+
+
+def _handed_over(job: object) -> int | None:
+    """Return the exit status of the warm process's worker, or None if there is no such process."""
+    if SOCKET not in os.environ:
+        return None
+    with socket.socket(socket.AF_UNIX) as connection:
+        if connection.connect_ex(os.environ[SOCKET]):
+            return None
+        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
+        connection.sendall(pickle.dumps((Path.cwd(), job)))
+        return int(connection.recv(8) or 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fourstep.demand.weighting import misses
-from fourstep.engine.work import Executor
+from fourstep.engine import Executor
 from fourstep.stages.planning import StudyPlan
 
 

@@ -9,14 +9,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from fourstep.engine import Step
 from fourstep.engine.freshness import renew_stamps, retire_leftovers, stamp_of
-from fourstep.engine.step import Step
 from fourstep.errors import InputError
 from fourstep.io.results import read_about
 from fourstep.runner import lifeline
 from fourstep.runner.check import check_study
 from fourstep.runner.execution import Order
 from fourstep.runner.folder import inside, only_run, plan_study, sound_study
+from fourstep.runner.job import SOCKET
 from fourstep.stages.inputs.zones import size_of
 from fourstep.study.config import CONFIG_FILE
 
@@ -102,8 +103,10 @@ class Jobs:
 
         return {"mem_mb": mem_mb, "runtime": runtime}
 
-    def start(self) -> None:
+    def start(self, is_local: bool) -> None:
         """Lock the folder and check the data, unless `fourstep run` has just done so with the same settings."""
+        if not is_local:  # a cluster's job must do its work where the cluster has put it
+            os.environ.pop(SOCKET, None)
         with self._inside():
             if not os.environ.get(LOCKED):
                 _HELD.enter_context(only_run())

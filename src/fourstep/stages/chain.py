@@ -6,9 +6,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
 
+from fourstep.engine import Plan, Result, planned
 from fourstep.engine.hashes import hash_file
-from fourstep.engine.plan import Plan, planned
-from fourstep.engine.records import Result
 from fourstep.fields import files_of
 from fourstep.io.text import require_file
 from fourstep.stages import STAGES

@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
-from fourstep.engine.records import Record, Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work, remembered
+from fourstep.engine import Record, Result, Step, Work, remembered
 from fourstep.errors import InputError
 from fourstep.estimation import TABLES, Fit
 from fourstep.expressions import Expr

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TypeVar
 
-from fourstep.engine.plan import Plan, planned
-from fourstep.engine.records import Result
+from fourstep.engine import Plan, Result, planned
 from fourstep.stages.population.settings import Method
 from fourstep.study.scenarios import ESTIMATION, Scenario
 from fourstep.study.study import Study

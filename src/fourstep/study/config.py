@@ -64,10 +64,12 @@ class Config(Section):
 
     @property
     def feedback(self) -> Feedback | None:
+        """The settings of feedback, if there is any."""
         return self.roads.feedback if self.roads else None
 
     @property
     def groups(self) -> list[Formula]:
+        """The condition of every class of the segments."""
         return [condition for classes in self.segments.values() for condition in classes.values()]
 
     def with_census(self) -> Self:
@@ -81,14 +83,17 @@ class Config(Section):
 
     @property
     def joint_purposes(self) -> list[str]:
+        """The purposes whose mode and destination are estimated together."""
         return [p for p in self.purposes if self.joint and p in (self.joint.purposes or self.purposes)]
 
     @property
     def joint_files(self) -> list[str]:
+        """Their model files."""
         purposes = [self.purposes[label] for label in self.joint_purposes]
         return list(dict.fromkeys(file for purpose in purposes for file in (purpose.mode, purpose.destination)))
 
     def is_mode_first(self, purpose: str) -> bool:
+        """Say whether a purpose chooses its mode above its destination."""
         return self.joint is not None and self.joint.order == "mode_first" and purpose in self.joint_purposes
 
     @property
@@ -111,6 +116,7 @@ class Config(Section):
 
     @property
     def skims_with_gaps(self) -> frozenset[str]:
+        """The skims that may have no path between some zones."""
         declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
         fed = self.feedback.skims if self.feedback else ()
         return frozenset([*declared, *fed, *(self.network.skims if self.network else ())])

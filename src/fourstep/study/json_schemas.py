@@ -29,22 +29,22 @@ class _Lenient(GenerateJsonSchema):
         return inner
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
-        found, kind = super().model_schema(schema), schema["cls"]
+        written, kind = super().model_schema(schema), schema["cls"]
         assert issubclass(kind, Section)
         if "shorthand" not in vars(kind):
-            return {**found, "type": ["object", "null"]}
-        found.pop("required", None)
-        for setting in found["properties"].values():
+            return {**written, "type": ["object", "null"]}
+        written.pop("required", None)
+        for setting in written["properties"].values():
             if setting.get("type") == "object":
                 setting["type"] = ["object", "array"]
-        return {**found, "type": ["object", "null", *_SCALAR["type"]]}
+        return {**written, "type": ["object", "null", *_SCALAR["type"]]}
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        found, default = self.generate_inner(schema["schema"]), schema.get("default")
-        return {**found, "default": default} if isinstance(default, str | int | float) else found
+        written, default = self.generate_inner(schema["schema"]), schema.get("default")
+        return {**written, "default": default} if isinstance(default, str | int | float) else written
 
 
 def json_schema(kind: str) -> Mapping[str, Any]:
@@ -55,7 +55,9 @@ def json_schema(kind: str) -> Mapping[str, Any]:
         return about | settings.json_schema(schema_generator=_Lenient)
     adapters = [(family, "validation", TypeAdapter[Any](model)) for family, model in FAMILIES.items()]
     each, shared = TypeAdapter.json_schemas(adapters, schema_generator=_Lenient)  # type: ignore[arg-type]
-    cases = [{"if": {"properties": {"family": {"const": family}}}, "then": own} for (family, _), own in each.items()]
+    cases = [
+        {"if": {"properties": {"family": {"const": family}}}, "then": schema} for (family, _), schema in each.items()
+    ]
     return about | {
         "required": ["family"],
         "properties": {"family": {"enum": list(FAMILIES)}},

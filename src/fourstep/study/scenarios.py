@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, names_in, substitute
@@ -74,6 +73,7 @@ class Scenario:
 
     @cached_property
     def pair_names(self) -> frozenset[str]:
+        """The skims, and the variables derived from them."""
         return frozenset(self.base.variables).union(*self.base.skim_sources.values())
 
     @cached_property
@@ -95,18 +95,22 @@ class Scenario:
 
     @cached_property
     def new_modes(self) -> dict[str, NewMode]:
+        """The modes that it adds."""
         return {label: mode for layer in self.layers for label, mode in layer.modes.items()}
 
     @cached_property
     def modes(self) -> dict[str, Mode]:
+        """All of its modes, old and new."""
         old = self.base.modes
         return old | {k: Mode(occupancy=m.occupancy or old[m.like].occupancy) for k, m in self.new_modes.items()}
 
     def with_imitators(self, modes: Sequence[str]) -> list[str]:
+        """Return some modes, and the new ones that are like them."""
         return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
 
     @property
     def links(self) -> list[LinkChange]:
+        """Its changes of links, in order."""
         return [change for layer in self.layers for change in layer.links]
 
     @property
@@ -137,6 +141,7 @@ class Scenario:
 
     @property
     def distance(self) -> Expr:
+        """The length of a trip, in terms of the skims as stored."""
         return substitute(self.base.distance.expr, self.pair_variables)
 
     @cached_property
@@ -159,9 +164,11 @@ class Scenario:
         return replace(self, layers=[*self.layers, Changes(set=edits)])
 
     def control_edits(self, control: str) -> list[dict[str, Expr]]:
+        """Return each layer's changes to a control's counts."""
         return [_exprs(layer.controls[control]) for layer in self.layers if control in layer.controls]
 
     def parameter_edits(self, model: str) -> list[dict[str, Expr]]:
+        """Return each layer's changes to a model's parameters."""
         return [_exprs(layer.parameters[model]) for layer in self.layers if model in layer.parameters]
 
 
@@ -175,7 +182,7 @@ def folded(variable: Expr | str) -> Expr:
     return substitute(expr, {label: name(label.casefold()) for label in expr.names})
 
 
-def _swap(settings: Any, swaps: Mapping[str, str]) -> None:
+def _swap(settings: object, swaps: Mapping[str, str]) -> None:
     if isinstance(settings, dict) and isinstance(settings.get("file"), str):
         settings["file"] = swaps.get(settings["file"], settings["file"])
     if isinstance(settings, dict | list):
@@ -215,7 +222,8 @@ def _resolve(
     return {label: value(label, ()) for label in sorted(set(definitions).union(*edits))}
 
 
-def read_changes(document: Mapping[str, Any], source: str) -> dict[str, Changes]:
+def read_changes(document: Mapping[str, object], source: str) -> dict[str, Changes]:
+    """Return each entry of the scenario file, checked against its schema."""
     if len(document) > MAX_SCENARIOS:
         raise InputError(f"{source}: {len(document):,} scenarios are over the limit of {MAX_SCENARIOS:,}")
     try:

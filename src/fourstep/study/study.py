@@ -25,6 +25,7 @@ _MOST_FEATURED = 8
 
 
 def model_name(file: str) -> str:
+    """Return the name under which a model's results are stored."""
     return PurePosixPath(file).stem
 
 
@@ -40,6 +41,7 @@ class Study:
 
     @property
     def base(self) -> Scenario:
+        """The scenario that changes nothing."""
         return self.scenarios[BASE]
 
     @property
@@ -56,6 +58,7 @@ class Study:
 
     @cached_property
     def estimation(self) -> Scenario:
+        """The base, or where calibration, feedback or aggregation changes it, the base without those."""
         is_base = self.config.calibration is None and self.config.aggregation.method == "segments"
         is_base = is_base and not self.base.has_feedback
         return self.base if is_base else Scenario(ESTIMATION, self.config)
@@ -66,6 +69,7 @@ class Study:
         return [f for f in self.config.model_files()["mode"] if cast(Gev, self.models[f]).sensitivity is None]
 
     def model(self, file: str, scenario: Scenario) -> Model:
+        """Return a file's model, with a scenario's variables and new modes."""
         if file not in scenario.models:
             scenario.models[file] = self._under(file, scenario)
         return scenario.models[file]
@@ -105,18 +109,21 @@ class Study:
         return [*self.travel_trees(scenario), scenario.distance, *charges]
 
     def mode(self, purpose: str, scenario: Scenario) -> Gev:
+        """Return a purpose's mode model in a scenario."""
         return cast(Gev, self.model(self.config.purposes[purpose].mode, scenario))
 
     def destination(self, purpose: str, scenario: Scenario) -> Destination:
+        """Return a purpose's destination model in a scenario."""
         model = cast(Destination, self.model(self.config.purposes[purpose].destination, scenario))
         return model.under_modes() if self.config.is_mode_first(purpose) else model
 
     def joint_model(self) -> Model:
+        """Return the parameters of all joint models as one model."""
         models = {model_name(file): self.models[file] for file in self.config.joint_files}
         return merge(models, self.config.joint.shared if self.config.joint else [], f"{CONFIG_FILE}, joint")
 
 
-def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(overrides: Mapping[str, object] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
     return _build(
         lambda file: merged(read_document(file), overrides or {}) if file == CONFIG_FILE else read_model_document(file),
@@ -124,11 +131,13 @@ def load_study(overrides: Mapping[str, Any] | None = None) -> Study:
     )
 
 
-def rebuild_study(documents: Mapping[str, Any]) -> Study:
+def rebuild_study(documents: Mapping[str, object]) -> Study:
+    """Return the study that has these `documents`, without reading a file."""
     return _build(documents.__getitem__, documents.__getitem__)
 
 
-def merged(settings: Any, overrides: Any) -> Any:
+def merged(settings: object, overrides: object) -> object:
+    """Return the settings with the overrides laid over them, key by key."""
     if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
         return overrides
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import product
 from math import prod
-from typing import Any, Literal, Self, TypeVar, cast
+from typing import Literal, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
@@ -45,9 +45,11 @@ class Sweep(Section):
 
     @property
     def factors(self) -> list[str]:
+        """The names of the factors."""
         return list(self.grid or self.latin_hypercube or self.experiments)
 
     def points(self) -> list[dict[str, float]]:
+        """Return the factors' values in each run."""
         rows = list(product(*self.grid.values()) if self.grid else zip(*self.experiments.values(), strict=True))
         if self.runs is not None:  # one point in each of `runs` equal slices of every factor
             rng, (low, high) = np.random.default_rng(self.seed), np.array(list(self.latin_hypercube.values())).T
@@ -56,29 +58,29 @@ class Sweep(Section):
         return [dict(zip(self.factors, row, strict=True)) for row in rows]
 
 
-def with_experiments(document: Mapping[str, Any]) -> dict[str, Any]:
+def with_experiments(document: Mapping[str, object]) -> dict[str, object]:
     """Write each sweep's table into the scenario file's content, where fingerprints will see it."""
-    found = dict(document)
+    filled = dict(document)
     for label, changes in document.items():
         sweep = changes.get("sweep") if isinstance(changes, Mapping) else None
-        if isinstance(sweep, Mapping) and isinstance(sweep.get("table"), str):
+        if isinstance(changes, Mapping) and isinstance(sweep, Mapping) and isinstance(sweep.get("table"), str):
             table = read_table(sweep["table"].replace("\\", "/"))
-            found[label] = {
+            filled[label] = {
                 **changes,
                 "sweep": {**sweep, "experiments": {c: table.finite(c).tolist() for c in table.columns}},
             }
-    return found
+    return filled
 
 
 def at_point(value: T, point: Mapping[str, float]) -> T:
     """Give the factors their values, in every formula of some settings."""
-    found: Any = value
+    filled: object = value
     if isinstance(value, Formula) and value.expr.names & point.keys():
-        found = Formula.of(substitute(value.expr, {factor: number(x) for factor, x in point.items()}))
+        filled = Formula.of(substitute(value.expr, {factor: number(x) for factor, x in point.items()}))
     elif isinstance(value, Section):
-        found = value.model_copy(update={key: at_point(item, point) for key, item in value})
+        filled = value.model_copy(update={key: at_point(item, point) for key, item in value})
     elif isinstance(value, dict):
-        found = {key: at_point(item, point) for key, item in value.items()}
+        filled = {key: at_point(item, point) for key, item in value.items()}
     elif isinstance(value, list):
-        found = [at_point(item, point) for item in value]
-    return cast(T, found)
+        filled = [at_point(item, point) for item in value]
+    return cast(T, filled)

@@ -20,7 +20,9 @@ class Finder:
     def __init__(self, network: Network, cost: FloatArray, labels: Mapping[str, FloatArray]) -> None:
         self.network, self.graph = network, network.graph
         self.cost = self.graph.on_arcs(cost)
-        self.labels = {k: self.graph.on_arcs(np.where(np.isinf(cost), np.inf, own)) for k, own in labels.items()}
+        self.labels = {
+            k: self.graph.on_arcs(np.where(np.isinf(cost), np.inf, label_cost)) for k, label_cost in labels.items()
+        }
         self.leaving = np.argsort(self.graph.tail, kind="stable")
         self.first = np.searchsorted(self.graph.tail[self.leaving], np.arange(self.graph.nodes + 1))
 
@@ -35,15 +37,15 @@ class Finder:
         cost = self.cost.copy()
         if not (route := self._best(cost, origin, destination)):
             return {}
-        found: dict[Route, list[str]] = {route: []}
-        for label, own in self.labels.items():
-            found.setdefault(self._best(own, origin, destination), []).append(label)
+        labelled: dict[Route, list[str]] = {route: []}
+        for label, label_cost in self.labels.items():
+            labelled.setdefault(self._best(label_cost, origin, destination), []).append(label)
         for _ in range(4 * most if penalty else 0):
-            if len(found) >= most:
+            if len(labelled) >= most:
                 break
             cost[list(route)] *= 1 + penalty
-            found.setdefault(route := self._best(cost, origin, destination), [])
-        return found
+            labelled.setdefault(route := self._best(cost, origin, destination), [])
+        return labelled
 
     @cached_property
     def _links(self) -> dict[tuple[int, int], int]:

@@ -29,7 +29,9 @@ def compare_counts(
         ("screenline", line): screenline == line
         for line in sorted(set(screenline) - {"", "0"}, key=lambda s: (len(s), s))
     }
-    rows = [(*key, *_measures(volume[own], count[own], hours)) for key, own in groups.items() if own.any()]
+    rows = [
+        (*key, *_measures(volume[members], count[members], hours)) for key, members in groups.items() if members.any()
+    ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -24,11 +24,11 @@ class Delay:
         x = np.maximum(volume, 0) / self.capacity
         rise = self.alpha * x**self.beta
         factor, external = 1 + rise, self.beta * rise
-        if (own := self.conical).any():
-            a, slack = self.alpha[own], 1 - x[own]
+        if (conical := self.conical).any():
+            a, slack = self.alpha[conical], 1 - x[conical]
             b = (2 * a - 1) / (2 * a - 2)
             root = np.hypot(a * slack, b)
-            factor[own], external[own] = 2 + root - a * slack - b, x[own] * a * (1 - a * slack / root)
+            factor[conical], external[conical] = 2 + root - a * slack - b, x[conical] * a * (1 - a * slack / root)
         return self.free_time * factor, self.free_time * external
 
     def integral(self, volume: FloatArray) -> FloatArray:

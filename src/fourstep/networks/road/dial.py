@@ -15,7 +15,9 @@ class Dial:
     def __init__(self, router: Router, free: FloatArray, theta: float, selections: BoolArray) -> None:
         graph = router.graph
         self.router, self.theta = router, theta
-        self.selections = np.array([graph.on_arcs(own) > 0 for own in selections], bool).reshape(-1, len(graph.tail))
+        self.selections = np.array([graph.on_arcs(selected) > 0 for selected in selections], bool).reshape(
+            -1, len(graph.tail)
+        )
         self.entering = np.argsort(graph.head, kind="stable")
         self.first = np.searchsorted(graph.head[self.entering], np.arange(graph.nodes + 1))
         # Every arc has some cost here, so that one of no time still leads away from the origin.
@@ -27,9 +29,9 @@ class Dial:
         utility = -self.theta * graph.on_arcs(cost)
 
         def work(start: int) -> FloatArray:
-            flows, own = np.zeros((1 + len(self.selections), len(graph.tail))), origins[start : start + _BATCH]
-            (distances,) = self.paths.skim(own, [self.reach], every_node=True)
-            for origin, distance in zip(own, distances, strict=True):
+            flows, batch = np.zeros((1 + len(self.selections), len(graph.tail))), origins[start : start + _BATCH]
+            (distances,) = self.paths.skim(batch, [self.reach], every_node=True)
+            for origin, distance in zip(batch, distances, strict=True):
                 ends = np.bincount(graph.sinks, trips[origin] * (np.arange(len(trips)) != origin), graph.nodes)
                 order = np.argsort(distance)[: np.isfinite(distance).sum()]
                 tree = self.first, self.entering, graph.tail, order, distance

@@ -26,7 +26,7 @@ class Equilibrium:
 
 
 def load_all(load: Loading, costs: FloatArray) -> FloatArray:
-    return np.stack([load(c, own) for c, own in enumerate(costs)], axis=1)
+    return np.stack([load(c, cost) for c, cost in enumerate(costs)], axis=1)
 
 
 def user_equilibrium(
@@ -81,12 +81,12 @@ def _line_search(slope: Callable[[float], float]) -> float:
         middle = (low + high) / 2
         there = slope(middle)
         step = middle - (middle - low) * there / np.sqrt(there**2 - below * above)
-        for at, value in ((middle, there), (step, found := slope(step))):
+        for at, value in ((middle, there), (step, at_step := slope(step))):
             if value < 0 and at > low:
                 low, below = at, value
             elif value > 0 and at < high:
                 high, above = at, value
-        if abs(found) < 1e-4 * -start or high - low < 1e-14:
+        if abs(at_step) < 1e-4 * -start or high - low < 1e-14:
             break
     return float(step)
 

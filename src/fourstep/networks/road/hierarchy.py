@@ -53,10 +53,12 @@ class Hierarchy:
         useful = (weight < np.inf) & (weight <= best * (1 + 1e-12))
 
         def kept(direction: int) -> Arcs:
-            own = useful[direction::2]
-            edges = np.flatnonzero(own)
+            one_way = useful[direction::2]
+            edges = np.flatnonzero(one_way)
             arcs = 2 * edges + direction
-            return Arcs(np.append(0, np.cumsum(own))[self.first], self.upper[edges], weight[arcs].astype(dtype), arcs)
+            return Arcs(
+                np.append(0, np.cumsum(one_way))[self.first], self.upper[edges], weight[arcs].astype(dtype), arcs
+            )
 
         return kept(0), kept(1), halves
 

@@ -53,13 +53,13 @@ class Demand:
     @cached_property
     def batches(self) -> list[tuple[IntArray, FloatArray]]:
         """Some origins, with their trips as (zones, lanes)."""
-        origins, found = np.flatnonzero(self.trips.any(axis=1)), []
+        origins, batches = np.flatnonzero(self.trips.any(axis=1)), []
         for start in range(0, len(origins), LANES):
-            own, cells = origins[start : start + LANES], np.zeros((len(self.trips), LANES), self.dtype)
-            cells[:, : len(own)] = self.trips[own].T
-            cells[own, np.arange(len(own))] = 0
-            found.append((own, cells))
-        return found
+            batch, cells = origins[start : start + LANES], np.zeros((len(self.trips), LANES), self.dtype)
+            cells[:, : len(batch)] = self.trips[batch].T
+            cells[batch, np.arange(len(batch))] = 0
+            batches.append((batch, cells))
+        return batches
 
 
 class Paths:
@@ -85,11 +85,11 @@ class Paths:
 
         def work(trees: Trees) -> None:
             for start in range(0, len(sources), LANES):
-                grow(self.up, self.down, own := sources[start : start + LANES], trees)
-                unreached = np.isinf(trees.value[sinks, : len(own)])
+                grow(self.up, self.down, batch := sources[start : start + LANES], trees)
+                unreached = np.isinf(trees.value[sinks, : len(batch)])
                 for skim, sums in zip(skims, on_arcs, strict=True):
                     accumulate(self.up, self.down, trees, sums)
-                    skim[start : start + LANES] = np.where(unreached, np.nan, trees.value[sinks, : len(own)]).T
+                    skim[start : start + LANES] = np.where(unreached, np.nan, trees.value[sinks, : len(batch)]).T
 
         router.with_trees(work)
         return list(skims)

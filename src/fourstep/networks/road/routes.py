@@ -15,7 +15,7 @@ class Routes:
 
     def __init__(self, sets: Sequence[Sequence[Route]], length: FloatArray) -> None:
         self.routes = list(chain.from_iterable(sets))
-        self.owner = np.repeat(np.arange(len(sets)), [len(own) for own in sets])
+        self.owner = np.repeat(np.arange(len(sets)), [len(listed) for listed in sets])
         self.sets = len(sets)
         route = np.repeat(np.arange(len(self.routes)), [len(links) for links in self.routes])
         link = np.fromiter(chain.from_iterable(self.routes), np.int64, len(route))
@@ -50,5 +50,5 @@ class Routes:
     def load(self, flows: FloatArray, selections: BoolArray) -> FloatArray:
         """Return the links' flows, and then those of the routes that use each selection."""
         return np.array(
-            [flows @ self.uses, *((flows * (self.uses @ (1.0 * own) > 0)) @ self.uses for own in selections)]
+            [flows @ self.uses, *((flows * (self.uses @ (1.0 * selected) > 0)) @ self.uses for selected in selections)]
         )

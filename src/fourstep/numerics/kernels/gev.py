@@ -7,11 +7,10 @@ A member's allocation stands inside the power: (allocation * exp V) ** (1 / scal
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray
+from fourstep.arrays import BoolArray, FloatArray, Numbers
 
 NEVER = -1e300  # the log of probability 0, in a form that can be multiplied by 0
 _LEAST_ALLOCATION = 1e-300
@@ -33,7 +32,7 @@ class Nesting:
         everyone = [member for nest in self.members for member in nest]
         return len(everyone) == len(set(everyone))
 
-    def split(self, inputs: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any], list[Sequence[Any]]]:
+    def split(self, inputs: Sequence[Numbers]) -> tuple[Sequence[Numbers], Sequence[Numbers], list[Sequence[Numbers]]]:
         """Divide a kernel's inputs into utilities, one scale a nest, and each nest's allocations."""
         at = self.alternatives + len(self.members)
         allocations = []
@@ -52,7 +51,9 @@ class _Level:
     log_share: FloatArray
 
 
-def _climb(nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]) -> tuple[list[_Level], FloatArray]:
+def _climb(
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
+) -> tuple[list[_Level], FloatArray]:
     utilities, scales, allocations = nesting.split(inputs)
     value = [np.where(open_, v, -np.inf) for open_, v in zip(available, utilities, strict=True)]
     levels = []
@@ -75,18 +76,18 @@ def _climb(nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[An
     return levels, value[-1]
 
 
-def _is_one(value: Any) -> bool:
+def _is_one(value: Numbers) -> bool:
     return isinstance(value, float) and value == 1
 
 
-def _allocated(value: FloatArray, allocation: Any) -> FloatArray:
+def _allocated(value: FloatArray, allocation: Numbers) -> FloatArray:
     if _is_one(allocation):
         return value
     return np.asarray(value + np.log(np.where(allocation == 0, _LEAST_ALLOCATION, allocation)))
 
 
 def probabilities(
-    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
 ) -> tuple[FloatArray, FloatArray]:
     """Return probabilities (alternatives, cases) and logsums. An empty choice set has 0 and -inf."""
     levels, logsum = _climb(nesting, available, inputs)
@@ -99,14 +100,14 @@ def probabilities(
 
 
 def _descend(
-    nesting: Nesting, inputs: Sequence[Any], levels: list[_Level], flows: list[list[Any]], by_logsum: float
-) -> list[Any]:
+    nesting: Nesting, inputs: Sequence[Numbers], levels: list[_Level], flows: list[list[Numbers]], by_logsum: float
+) -> list[Numbers]:
     """Differentiate by every input: the log-probability whose `flows` are given, plus `by_logsum` times the logsum."""
     _, scales, allocations = nesting.split(inputs)
     first = nesting.alternatives
-    by_value: list[Any] = [0.0] * (first + len(levels) - 1) + [by_logsum]
-    by_scale: list[Any] = [0.0] * len(levels)
-    by_allocation: list[list[Any]] = [[] for _ in levels]
+    by_value: list[Numbers] = [0.0] * (first + len(levels) - 1) + [by_logsum]
+    by_scale: list[Numbers] = [0.0] * len(levels)
+    by_allocation: list[list[Numbers]] = [[] for _ in levels]
     for nest in reversed(range(len(levels))):
         level, scale = levels[nest], scales[nest]
         by_nest = by_value[first + nest] - sum(flows[nest]) / scale
@@ -123,8 +124,8 @@ def _descend(
 
 
 def logsum_slopes(
-    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Any]
-) -> tuple[FloatArray, list[Any]]:
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
+) -> tuple[FloatArray, list[Numbers]]:
     """Return the logsum, and its derivative by every input."""
     levels, logsum = _climb(nesting, available, inputs)
     return logsum, _descend(nesting, inputs, levels, [[0.0] * len(m) for m in nesting.members], 1.0)
@@ -138,7 +139,7 @@ class PlainKernel:
         self.picked, self.times = picked, picked.sum(axis=0)
         self.impossible = NEVER * (picked * ~np.asarray(available)).any(axis=0)
 
-    def shares(self, inputs: Sequence[Any]) -> tuple[FloatArray, FloatArray]:
+    def shares(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, FloatArray]:
         """Return the probabilities, and the log-probability of the choices."""
         values = np.stack(np.broadcast_arrays(*inputs[: len(self.picked)], self.times)[:-1])
         for value, closed in zip(values, self.closed, strict=True):
@@ -151,7 +152,7 @@ class PlainKernel:
         values *= 1 / total
         return values, np.minimum(loglik - self.times * np.log(total), self.impossible)
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         slopes, loglik = self.shares(inputs)
         for slope, picked in zip(slopes, self.picked, strict=True):
             np.subtract(picked, slope * self.times, out=slope)
@@ -170,7 +171,7 @@ class GevKernel:
         for members in nesting.members:
             self.picked.append(np.sum([self.picked[m] for m in members], axis=0))
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         levels, _ = _climb(self.nesting, self.available, inputs)
         loglik, flows = self._on_tree(levels) if self.nesting.is_tree else self._on_network(levels)
         return loglik, _descend(self.nesting, inputs, levels, flows, 0.0)
@@ -196,7 +197,7 @@ class GevKernel:
             total = weight.sum(axis=0)
             given.append(weight / total)
             log_reach.append(top + np.log(total))
-        through: list[Any] = [0.0] * (len(log_reach) - 1) + [1.0]
+        through: list[Numbers] = [0.0] * (len(log_reach) - 1) + [1.0]
         flows: list[list[FloatArray]] = [[] for _ in levels]
         for nest in reversed(range(len(levels))):
             for member, share in zip(self.nesting.members[nest], given[nest], strict=True):

@@ -1,11 +1,10 @@
 """Least squares on the logs of choice frequencies: the forms of Berkson and Haldane."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray
+from fourstep.arrays import BoolArray, FloatArray, Numbers
 
 
 def berkson(counts: FloatArray, available: BoolArray) -> FloatArray:
@@ -29,7 +28,7 @@ class LogRatioKernel:
         self.counts = counts
         self.logs = np.log(np.where(counts > 0, counts, 1))
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         utilities = np.stack([np.where(count > 0, v, 0) for count, v in zip(self.counts, inputs, strict=False)])
         miss = self.logs - utilities
         miss -= (self.counts * miss).sum(axis=0) / self.counts.sum(axis=0)

@@ -4,11 +4,10 @@ The total is negative binomial, and its split among the goods is multinomial.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, Numbers
 from fourstep.numerics.kernels.sequential import MAX_COUNT, NEGLIGIBLE_TAIL
 
 
@@ -22,7 +21,7 @@ class NegativeBinomialKernel:
         self.total = counts.sum(axis=0)
         self.constant = -gammaln(counts + 1).sum(axis=0)
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         from scipy.special import digamma, gammaln
 
         *each, m = (np.where(np.greater(x, 0), x, np.nan) for x in inputs)
@@ -48,7 +47,7 @@ class PoissonKernel:
 
         self.counts, self.constant = counts, -gammaln(counts + 1)
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         mean = np.where(np.greater(inputs[0], 0), inputs[0], np.nan)
         return self.constant + self.counts * np.log(mean) - mean, [self.counts / mean - 1]
 

@@ -5,11 +5,10 @@ the utilities and then the lower triangle of L, row by row.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray
+from fourstep.arrays import BoolArray, FloatArray, Numbers
 from fourstep.numerics.kernels.gev import NEVER
 from fourstep.numerics.kernels.integration import Rule
 
@@ -30,7 +29,7 @@ class ProbitKernel:
             if row[1 + row[0]] and (rivals := [j for j in range(self.size) if row[1 + j] and j != row[0]])
         ]
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         utilities = np.stack(np.broadcast_arrays(*inputs[: self.size], self.possible)[:-1])
         rows, columns = np.tril_indices(self.size - 1)
         root = np.zeros((self.size, self.size - 1))
@@ -45,8 +44,8 @@ class ProbitKernel:
             except np.linalg.LinAlgError:
                 return np.full(loglik.shape, np.nan), list(slopes)
             margins = utilities[chosen][..., cases] - utilities[rivals][..., cases]
-            own = self.log_uniform if self.log_uniform.shape[-1] == 1 else self.log_uniform[..., cases]
-            loglik[..., cases], by_margin, by_factor = _ghk(margins, factor, own, self.weights)
+            log_uniform = self.log_uniform if self.log_uniform.shape[-1] == 1 else self.log_uniform[..., cases]
+            loglik[..., cases], by_margin, by_factor = _ghk(margins, factor, log_uniform, self.weights)
             by_root = np.tensordot(_factor_slopes(factor, spread, contrast), by_factor, 2)
             slopes[..., cases] = np.concatenate([-np.tensordot(contrast.T, by_margin, 1), by_root])
         return loglik, list(slopes)
@@ -80,7 +79,7 @@ def _ghk(
     loglik = logsumexp(each, axis=-2)
     posterior = np.exp(each - loglik[..., None, :])
     by_margin, by_factor = np.zeros(margins.shape), np.zeros((size, *margins.shape))
-    by_draw: list[Any] = [0.0] * size
+    by_draw: list[Numbers] = [0.0] * size
     for k in reversed(range(size)):
         slope = posterior * np.exp(-(limits[k] ** 2) / 2 - logs[k]) / np.sqrt(2 * np.pi)
         if k < size - 1:
@@ -93,7 +92,7 @@ def _ghk(
     return loglik, by_margin, by_factor
 
 
-def probabilities(available: Sequence[BoolArray], inputs: Sequence[Any], rule: Rule) -> FloatArray:
+def probabilities(available: Sequence[BoolArray], inputs: Sequence[Numbers], rule: Rule) -> FloatArray:
     """Return (alternatives, cases), scaled to sum to one exactly."""
     picks = np.broadcast_to(np.eye(len(available))[:, :, None], (len(available), len(available), len(available[0])))
     shares = np.exp([ProbitKernel(available, picked, rule)(inputs)[0] for picked in picks])

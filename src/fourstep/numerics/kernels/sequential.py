@@ -1,18 +1,17 @@
 """Sheffi's nested alternatives: a count is a run of decisions to go on, and one to stop."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray
+from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.errors import InputError
 
 MAX_COUNT = 2_000
 NEGLIGIBLE_TAIL = 1e-10
 
 
-def logistic(utility: Any) -> FloatArray:
+def logistic(utility: Numbers) -> FloatArray:
     with np.errstate(over="ignore"):
         return np.asarray(1 / (1 + np.exp(-utility)))
 
@@ -24,7 +23,7 @@ class SequentialKernel:
         self.facing = [np.flatnonzero(counts >= k) for k in range(steps)]
         self.counts = counts
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         loglik, slopes = np.zeros(len(self.counts)), np.zeros((len(inputs), len(self.counts)))
         for k, (utility, cases) in enumerate(zip(inputs, self.facing, strict=True)):
             sign = np.where(self.counts[cases] > k, 1.0, -1.0)
@@ -40,7 +39,7 @@ def count_distribution(go_on: Callable[[int], FloatArray], top: int | None) -> F
 
     With `top`, the last class is "top or more". Without it, K is where the tail becomes negligible.
     """
-    reached: Any = 1.0
+    reached: Numbers = 1.0
     classes = []
     for k in range(top or MAX_COUNT):
         further = reached * go_on(k)

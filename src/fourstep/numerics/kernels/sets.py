@@ -1,13 +1,12 @@
 """A mixture over choice sets, around any kernel. It gives dogit and latent choice sets."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, Numbers
 
-Kernel = Callable[[Sequence[Any]], tuple[FloatArray, list[Any]]]
+Kernel = Callable[[Sequence[Numbers]], tuple[FloatArray, list[Numbers]]]
 
 
 class SetsKernel:
@@ -16,7 +15,7 @@ class SetsKernel:
     def __init__(self, kernels: Sequence[Kernel]) -> None:
         self.kernels = kernels
 
-    def __call__(self, inputs: Sequence[Any]) -> tuple[FloatArray, list[Any]]:
+    def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
         shared, chances = inputs[: -len(self.kernels)], inputs[-len(self.kernels) :]
         logs, slopes = zip(*(kernel(shared) for kernel in self.kernels), strict=True)
         top = np.max(np.broadcast_arrays(*logs), axis=0)

@@ -8,10 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.demand.homes import QUANTILES, Homes
 from fourstep.demand.welfare import compare, logsum_gain
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Step, Work, planned
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.demand.homes import QUANTILES, Homes, spread_over
-from fourstep.engine.work import Work
+from fourstep.engine import Work
 from fourstep.stages.population.seed import Segments
 
 COLUMNS = ["measure", "dimension", "class", "households", "mean", *QUANTILES]

@@ -1,7 +1,7 @@
 """Settings for road assignment, route choice and feedback."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import pydantic
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
@@ -46,11 +46,12 @@ class RouteChoice(Section):
     observed: ObservedRoutes | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"method": value} if isinstance(value, str) else value
 
     @property
     def lists_routes(self) -> bool:
+        """Whether the method chooses among listed routes."""
         return self.method in ("logit", "c_logit", "path_size")
 
     @model_validator(mode="after")
@@ -91,7 +92,7 @@ class Period(Section):
     counts: Field | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return value if isinstance(value, Mapping | Period) else {"capacity": value}
 
 
@@ -108,7 +109,7 @@ class FedSkim(Section):
     periods: dict[str, Ways] = {}
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"of": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")

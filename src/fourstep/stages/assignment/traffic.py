@@ -8,12 +8,8 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.pairs import Region
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
+from fourstep.engine import Cost, Record, Result, Size, Step, Work, planned
 from fourstep.engine.progress import Ticker
-from fourstep.engine.records import Record, Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
 from fourstep.errors import InputError, located
 from fourstep.measures import units_of
 from fourstep.stages.assignment.measures import OF_ROADS
@@ -164,6 +160,7 @@ def borrowed(traffic: Traffic, scenario: Scenario) -> Traffic:
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | None:
+    """Return the step that assigns a scenario's traffic, if the study has roads."""
     config, scenario, earlier = plan.study.config, conditions.scenario, looped_traffic(conditions)
     if config.roads is None or config.time_of_day is None:
         return None

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import field
 
-from fourstep.engine.cost import SMALL, Cost, Size
-from fourstep.engine.records import Record, Result, UserFile
+from fourstep.engine import Cost, Record, Result, Size
+from fourstep.engine.cost import SMALL
+from fourstep.engine.records import UserFile
 from fourstep.engine.stores import RESULTS, Store, in_memory, scratch
 from fourstep.fields import files_of
 from fourstep.models.base import Model

@@ -4,11 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from fourstep.engine.cost import Cost, Size
+from fourstep.engine import Cost, Executor, Size, Step, Work
 from fourstep.engine.freshness import is_current, link_is_current
-from fourstep.engine.step import Step
 from fourstep.engine.stores import on_disk
-from fourstep.engine.work import Executor, Work
 from fourstep.errors import causes_of
 from fourstep.io.links import link
 from fourstep.notes import Note, Severity

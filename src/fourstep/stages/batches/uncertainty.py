@@ -5,10 +5,7 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.records import Result, rewired
-from fourstep.engine.step import Step
-from fourstep.engine.work import Executor, Work
+from fourstep.engine import Cost, Executor, Result, Size, Step, Work, rewired
 from fourstep.errors import located
 from fourstep.models.base import Model
 from fourstep.stages.batches.grouping import draw_batches, uncertain

@@ -7,12 +7,8 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.calibration import constant_steps, distance_step, full_shares
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
+from fourstep.engine import Cost, Result, Size, Step, Work, planned, rewired
 from fourstep.engine.progress import Ticker
-from fourstep.engine.records import Result, rewired
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
 from fourstep.errors import InputError, unknown
 from fourstep.notes import Note
 from fourstep.numerics.roots import Anderson, solve
@@ -91,6 +87,7 @@ class Calibrate(Step):
 
 @planned
 def plan_calibration(plan: StudyPlan) -> Result | None:
+    """Return the table of constants, if the study is calibrated."""
     if (config := plan.study.config).calibration is None:
         return None
     demand = demand_under(plan, Conditions(plan.study.base, config.aggregation.method, _TRIED))

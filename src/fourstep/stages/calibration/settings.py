@@ -1,7 +1,7 @@
 """Settings of calibration."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import pydantic
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
@@ -14,7 +14,7 @@ from fourstep.stages.population.settings import EVERYONE
 SURVEY = "survey"
 
 
-def _by_group(value: Any) -> Any:
+def _by_group(value: object) -> object:
     if value == SURVEY:
         return {}
     is_flat = isinstance(value, Mapping) and not any(isinstance(item, Mapping) for item in value.values())
@@ -27,7 +27,7 @@ class Target(Section):
     value: PositiveFloat | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return value if isinstance(value, Mapping | Target) else {} if value == SURVEY else {"value": value}
 
 
@@ -47,6 +47,7 @@ class Targets(Section):
 
     @property
     def need_survey(self) -> bool:
+        """Whether some target is to be taken from the survey."""
         return self.shares == {} or any(t is not None and t.value is None for t in (self.mean_length, self.trip_rate))
 
 

@@ -4,10 +4,7 @@ from collections.abc import Mapping
 
 from fourstep.demand.destination import accessibility
 from fourstep.demand.mixed_mode import modes_of
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work, planned
 from fourstep.stages.destination.travel import Travel, travel_under
 from fourstep.stages.mode.logsums import plan_logsums
 from fourstep.stages.planning import Conditions, StudyPlan
@@ -36,6 +33,7 @@ class ZoneAccessibility(Step):
 
 @planned
 def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibility:
+    """Return the step that finds accessibility from stored logsums."""
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
     return plan.add(ZoneAccessibility(travel_under(plan, conditions), logsums, scenario=conditions.label))
 

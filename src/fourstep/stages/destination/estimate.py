@@ -8,10 +8,7 @@ from fourstep.arrays import BoolArray
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, Groups, group_trips
 from fourstep.demand.pairs import Region
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Result, Size, Work, planned
 from fourstep.errors import InputError, located
 from fourstep.estimation import fit_model
 from fourstep.expressions import Scope, name, substitute
@@ -125,6 +122,7 @@ class EstimateDestination(Estimate[Destination]):
 
 @planned
 def plan_destination_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
+    """Return the step that estimates the model in a file, alone or jointly."""
     study, conditions, survey = plan.study, for_estimation(plan), observations(plan)
     if file in study.config.joint_files:
         return plan_joint(plan)

@@ -1,7 +1,5 @@
 """Settings of doubly constrained destination choice."""
 
-from typing import Any
-
 import pydantic
 from pydantic import PositiveInt
 
@@ -16,5 +14,5 @@ class Attractions(Section):
     max_iterations: PositiveInt = 500
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"target": value} if isinstance(value, str) else value

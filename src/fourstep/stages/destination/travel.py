@@ -10,9 +10,7 @@ from fourstep.demand.free import freed
 from fourstep.demand.mode import Modes
 from fourstep.demand.mode_first import Joined, ModeFirst
 from fourstep.demand.pairs import Region
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr
 from fourstep.models.destination import Destination
 from fourstep.stages.destination.estimate import plan_destination_estimate, require_sizes

@@ -12,12 +12,8 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.pivot import pivot_trips
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
+from fourstep.engine import Cost, Record, Result, Size, Step, Work, planned, rewired
 from fourstep.engine.progress import Ticker
-from fourstep.engine.records import Record, Result, rewired
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
 from fourstep.errors import located
 from fourstep.notes import Note, Severity
 from fourstep.stages.assignment.settings import Feedback

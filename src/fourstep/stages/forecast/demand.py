@@ -11,9 +11,7 @@ from fourstep.demand.forecast import Distribution, distribute
 from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Region
 from fourstep.demand.shadow import Balance, balance
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Work, planned
 from fourstep.errors import located
 from fourstep.expressions import Expr, substitute, text
 from fourstep.stages.destination.settings import Attractions

@@ -10,9 +10,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.destination import logsum_name
 from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Block
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work
 from fourstep.errors import InputError, listing, unknown
 from fourstep.expressions import Expr, inline, name, names_in, substitute, terms
 from fourstep.models.base import Model

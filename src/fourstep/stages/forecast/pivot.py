@@ -8,10 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray, Matrix
 from fourstep.demand.pairs import Block, Region
 from fourstep.demand.pivot import pivot_shares, pivot_trips
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import InputError
 from fourstep.measures import units_of
 from fourstep.notes import Note
@@ -82,6 +79,7 @@ class Pivot(Step):
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_pivot(plan: StudyPlan, conditions: Conditions) -> Pivot | None:
+    """Return the step that pivots a scenario's trips, if the study has observed ones."""
     if not (settings := plan.study.config.pivot):
         return None
     scenario, base = conditions.scenario, plan.study.base

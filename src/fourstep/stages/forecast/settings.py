@@ -36,4 +36,5 @@ class Pivot(Section):
 
     @property
     def table(self) -> TripFile | None:
+        """The file of observations, unless they are regional shares."""
         return self.trips or self.pair_shares

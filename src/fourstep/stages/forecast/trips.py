@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import IN_MEMORY, Array, FloatArray
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result, rewired
-from fourstep.engine.step import Step
-from fourstep.engine.work import Executor, Work
+from fourstep.engine import Cost, Executor, Result, Size, Step, Work, planned, rewired
 from fourstep.errors import listing, located
 from fourstep.expressions import Expr, names_in
 from fourstep.measures import units_of
@@ -76,6 +72,7 @@ class Forecast(Step):
                         block.logsum(segment)
 
     def run(self, work: Work) -> Outcome:
+        """Write the tables that are wanted, and return the totals behind them."""
         demand = self.demand
         rates = TripRates(work, demand.generation, stored_access(work, self.accessibility))
         self._note_negative_edits(work)
@@ -148,6 +145,7 @@ def _trip_counts(purpose: str, households: FloatArray, segments: list[str]) -> p
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_forecast(plan: StudyPlan, conditions: Conditions) -> Forecast:
+    """Return the step that forecasts under some conditions."""
     scenario, config = conditions.scenario, plan.study.config
     accessibility, demand, edits = plan_accessibility(plan, conditions), demand_under(plan, conditions), {}
     if conditions.base and not demand.equals(demand_under(plan, conditions.base)):

@@ -3,8 +3,7 @@
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.engine.records import Result
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Work
 from fourstep.stages.rows import ByPurpose, from_rows
 
 

@@ -3,9 +3,7 @@
 import numpy as np
 
 from fourstep.demand.pairs import zone_uses
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Work, planned
 from fourstep.estimation import fit_model
 from fourstep.models.base import Model
 from fourstep.models.counts.base import CountModel
@@ -76,6 +74,7 @@ class EstimateGeneration(Estimate[Model]):
 
 @planned
 def plan_generation_estimate(plan: StudyPlan, method: str, file: str) -> EstimateGeneration:
+    """Return the step that estimates the model in a file."""
     study, conditions = plan.study, for_estimation(plan)
     spec = study.models[file].with_data(weight="weight", cluster="household")
     step = EstimateGeneration(

@@ -8,9 +8,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.demand.homes import Homes
 from fourstep.demand.pairs import zone_uses
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Work, planned
 from fourstep.errors import listing, located
 from fourstep.expressions import name, substitute, text
 from fourstep.models.base import Model

@@ -7,9 +7,7 @@ import pandas as pd
 
 from fourstep.arrays import Array, IntArray
 from fourstep.demand.pairs import Region
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
 from fourstep.stages.inputs.columns import leave_out
 from fourstep.stages.inputs.survey import ReadSurvey

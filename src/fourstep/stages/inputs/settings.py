@@ -1,6 +1,6 @@
 """Settings of the zones, the survey and its purposes, and files of zone pairs."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import pydantic
 from pydantic import PositiveFloat, model_validator
@@ -76,7 +76,7 @@ class Column(Section):
     impute: Impute | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"from": value} if isinstance(value, str) else value
 
 
@@ -119,6 +119,7 @@ class Survey(Section):
 
     @property
     def attributes(self) -> list[str]:
+        """The names that models can use of a household."""
         return [*(self.persons.totals if self.persons else ()), *self.households.columns]
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from fourstep.arrays import Array, IntArray
 from fourstep.demand.segments import classify
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Step, Work
 from fourstep.errors import Problems, listing
 from fourstep.io.tables import read_table
 from fourstep.notes import Note, Severity

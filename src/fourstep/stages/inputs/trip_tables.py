@@ -4,9 +4,7 @@ import numpy as np
 
 from fourstep.arrays import bands_over
 from fourstep.demand.pairs import Block
-from fourstep.engine.plan import planned
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Step, Work, planned
 from fourstep.stages.inputs.matrix_files import open_matrices
 from fourstep.stages.inputs.settings import TripFile
 from fourstep.stages.inputs.zones import ZoneColumns, zone_ids
@@ -42,6 +40,7 @@ class ReadTripTable(Step):
 
 @planned
 def plan_trip_table(plan: StudyPlan, scenario: Scenario, table: str) -> ReadTripTable:
+    """Return the step that reads a table, from the scenario's file."""
     return plan.add(ReadTripTable(table, scenario.config.trip_files[table], zone_ids(plan), scenario=scenario.name))
 
 

@@ -9,11 +9,7 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import zone_uses
-from fourstep.engine.cost import Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Size, Step, Work, planned
 from fourstep.errors import InputError, listing, unknown
 from fourstep.expressions import Expr, compared_texts, name, names_in, substitute
 from fourstep.fields import Layer
@@ -41,6 +37,7 @@ class ReadZones(Step):
 
 @planned
 def plan_zones(plan: StudyPlan, scenario: Scenario) -> ReadZones:
+    """Return the step that reads a scenario's zone file."""
     zones = scenario.config.zones
     settings = Zones(file=zones.file, sheet=zones.sheet, id=zones.id, join=zones.join)
     return plan.add(ReadZones(settings, scenario=scenario.name))
@@ -179,5 +176,6 @@ class ReadGeometry(Step):
 
 @in_phase(Phase.INPUTS)
 def plan_geometry(plan: StudyPlan, conditions: Conditions | None = None) -> Result | None:
+    """Return the zones' polygons, if the study has any."""
     layer, zones = plan.study.config.zones.geometry, zone_ids(plan)
     return plan.add(ReadGeometry(layer, zones))["geometry"] if layer else None

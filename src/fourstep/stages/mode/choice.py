@@ -9,9 +9,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.free import freed
 from fourstep.demand.mixed_mode import modes_of
 from fourstep.demand.mode import Modes
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.work import Work, remembered
+from fourstep.engine import Record, Work, planned, remembered
 from fourstep.errors import InputError
 from fourstep.expressions import Expr, fix
 from fourstep.models.base import Model

@@ -5,9 +5,7 @@ from typing import cast
 import numpy as np
 
 from fourstep.demand.mixed_mode import modes_of
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Work, planned
 from fourstep.estimation import fit_model
 from fourstep.models.base import Model
 from fourstep.models.choices.frequency import Multinomial
@@ -95,5 +93,6 @@ class EstimateMode(Estimate[Gev]):
 
 @planned
 def plan_mode_estimate(plan: StudyPlan, file: str) -> EstimateMode:
+    """Return the step that estimates the model in a file."""
     sample = mode_sample(plan, file)
     return plan.add(EstimateMode(model_name(file), sample.spec, sample, segments_under(plan, for_estimation(plan))))

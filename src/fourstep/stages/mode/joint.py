@@ -10,9 +10,7 @@ from fourstep.demand.joint_fit import JointGroups, JointLikelihood, group_jointl
 from fourstep.demand.mode_first import Joined
 from fourstep.demand.pairs import Region
 from fourstep.demand.segments import Seed
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Size, Work, planned
 from fourstep.errors import InputError
 from fourstep.estimation import fit_model
 from fourstep.expressions import Expr, Scope
@@ -136,6 +134,7 @@ class EstimateJoint(Estimate[Model]):
 
 @planned
 def plan_joint(plan: StudyPlan) -> EstimateJoint:
+    """Return the one step that estimates all the joint purposes."""
     study, config, survey = plan.study, plan.study.config, observations(plan)
     assert config.joint is not None and survey is not None
     samples = {file: mode_sample(plan, file) for file in config.joint_files if file in config.model_files()["mode"]}

@@ -5,11 +5,7 @@ from dataclasses import replace
 
 from fourstep.arrays import Matrix
 from fourstep.demand.destination import logsum_name
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.stages.inputs.zones import size_of
 from fourstep.stages.mode.choice import ModeChoice, mode_choice
 from fourstep.stages.planning import Conditions, StudyPlan
@@ -54,6 +50,7 @@ class ModeLogsums(Step):
 
 @planned
 def plan_logsums(plan: StudyPlan, conditions: Conditions, purpose: str) -> Result:
+    """Return a purpose's logsum skims."""
     choice, split = mode_choice(plan, conditions, purpose), min(plan.study.config.jobs.split, size_of(plan).zones)
     pairs = zone_pairs(plan, conditions, choice.fitted.model.behavioural_trees)
     step = ModeLogsums(purpose, choice, pairs, split, scenario=conditions.label)

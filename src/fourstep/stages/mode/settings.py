@@ -23,6 +23,7 @@ class Mode(Section):
     occupancy: ByPurpose | None = None
 
     def vehicles_per_trip(self, purpose: str) -> float:
+        """Return the vehicles of one person trip: 0 for a mode that has none."""
         return 1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
 
 

@@ -9,9 +9,7 @@ from fourstep.arrays import FloatArray
 from fourstep.demand.mixed_mode import modes_of
 from fourstep.demand.periods import Departures
 from fourstep.demand.segments import binned
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Work, planned
 from fourstep.errors import InputError
 from fourstep.estimation import fit_model
 from fourstep.expressions import Expr, fix, substitute, text
@@ -68,6 +66,7 @@ class EstimatePeriod(Estimate[Gev]):
 
 @planned
 def plan_period_estimate(plan: StudyPlan, file: str) -> EstimatePeriod:
+    """Return the step that estimates the model in a file."""
     study, config, survey = plan.study, plan.study.config, observations(plan)
     assert config.time_of_day is not None and survey is not None
     spec = cast(Gev, study.model(file, study.base)).narrowed(applied=False)

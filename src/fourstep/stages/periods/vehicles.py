@@ -7,11 +7,7 @@ import pandas as pd
 
 from fourstep.arrays import large_array
 from fourstep.demand.periods import add_vehicles
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.errors import located
 from fourstep.stages.forecast.pivot import plan_pivot
 from fourstep.stages.forecast.trips import plan_forecast

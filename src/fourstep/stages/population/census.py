@@ -57,6 +57,7 @@ TABLES = {
 
 
 def column(table: str, line: int) -> str:
+    """Return the Census's name for the estimate on a line of a table."""
     return f"{table}_{line:03}E"
 
 

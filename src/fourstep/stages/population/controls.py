@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work
 from fourstep.errors import InputError, Problems, listing, located
 from fourstep.expressions import Expr
 from fourstep.fields import Layer
@@ -153,6 +151,7 @@ class ReadControls(Step):
 
 
 def plan_controls(plan: StudyPlan, scenario: Scenario) -> ReadControls:
+    """Return the step that reads the controls, with a scenario's edits."""
     config, base, controls = plan.study.config, plan.study.base, scenario.config.weighting.counted
     table = zone_table(plan, plan_zones(plan, base))
     with located(table.source):

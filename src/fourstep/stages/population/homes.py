@@ -5,8 +5,7 @@ import numpy as np
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.homes import Homes
 from fourstep.demand.segments import Population
-from fourstep.engine.records import Record, Result
-from fourstep.engine.work import Work, remembered
+from fourstep.engine import Record, Result, Work, remembered
 from fourstep.expressions import Expr
 from fourstep.stages.inputs.zones import ZoneColumns
 from fourstep.stages.population.seed import Segments

@@ -8,9 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.demand.pairs import zone_uses
 from fourstep.demand.weighting import Margin
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Work, planned
 from fourstep.errors import located
 from fourstep.estimation import fit_model
 from fourstep.models.counts.sequential import Sequential
@@ -39,6 +37,7 @@ class EstimateOwnership(Estimate[Sequential]):
 
 @planned
 def plan_ownership(plan: StudyPlan, file: str) -> EstimateOwnership:
+    """Return the step that estimates the model in a file."""
     study, config = plan.study, plan.study.config
     counted = str(config.weighting.controls[config.model_files()["ownership"][file][0]].of)
     spec = cast(Sequential, study.models[file]).with_data(weight="weight", cluster="household", count=counted)

@@ -7,10 +7,7 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.segments import Seed, classify
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work, remembered
+from fourstep.engine import Record, Result, Step, Work, planned, remembered
 from fourstep.errors import Problems
 from fourstep.expressions import Expr
 from fourstep.schema import Formula
@@ -84,6 +81,7 @@ class BuildSeed(Step):
 
 @planned
 def plan_seed(plan: StudyPlan) -> BuildSeed:
+    """Return the step that builds the seed."""
     config, survey, controls = plan.study.config, observations(plan), {}
     for label, control in config.weighting.controls.items():
         categories = {k: str(category.when) for k, category in (control.categories or {}).items()}

@@ -1,7 +1,7 @@
 """Settings of the seed, the Census controls, and how households are aggregated."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import pydantic
 from pydantic import PositiveFloat, PositiveInt, model_validator
@@ -78,6 +78,7 @@ class Control(Section):
 
     @property
     def counts(self) -> dict[str, str]:
+        """The column or expression of each count."""
         if self.total is not None:
             return {"total": self.total.count}
         return {label: category.count for label, category in (self.categories or {}).items()}
@@ -94,7 +95,7 @@ class Seed(Households):
     pums: bool = False
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         if not (isinstance(value, Mapping) and str(value.get("pums")).lower() in ("true", "yes", "1", "on")):
             return value
         # The adjustment has six implied decimals in the files, and none from the API.
@@ -122,5 +123,5 @@ class Aggregation(Section):
     compare: bool = False
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"method": value} if isinstance(value, str) else value

@@ -5,10 +5,7 @@ import pandas as pd
 
 from fourstep.demand.segments import Population
 from fourstep.demand.weighting import Margin, Weighting, fit_margins
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import located
 from fourstep.notes import Note
 from fourstep.stages.inputs.zones import ZoneColumns, zone_columns
@@ -96,6 +93,7 @@ class WeightSegments(Step):
 
 @planned
 def plan_weighting(plan: StudyPlan, scenario: Scenario) -> WeightSegments:
+    """Return the step that finds a scenario's households."""
     config, controls = plan.study.config, plan_controls(plan, scenario)
     weighting, conditions = config.weighting, Conditions(scenario, config.aggregation.method)
     step = WeightSegments(

@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from fourstep.engine import Result, Step, Work
 from fourstep.engine.hashes import code_hash
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
 from fourstep.io.results import replacing
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.summary.briefs import results_of

@@ -4,8 +4,7 @@ import numpy as np
 
 from fourstep.arrays import Array, FloatArray, bands_over
 from fourstep.demand.pairs import Block
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Step, Work
 from fourstep.errors import Problems, located
 from fourstep.notes import Note
 from fourstep.stages.inputs.matrix_files import open_matrices
@@ -79,10 +78,10 @@ def _cleaned(raw: FloatArray, skim: Skim, block: Block) -> FloatArray:
 
 def fill_intrazonal(cells: FloatArray, band: slice | Array, rule: Intrazonal) -> FloatArray:
     """Set the diagonal of a band of origins, in place. A zone that reaches no other has no path to itself."""
-    own = (np.arange(len(cells)), np.arange(cells.shape[1])[band])
-    cells[own] = np.nan
+    diagonal = (np.arange(len(cells)), np.arange(cells.shape[1])[band])
+    cells[diagonal] = np.nan
     count = min(rule.neighbours, cells.shape[1])
     nearest = np.partition(cells, count - 1, axis=1)[:, :count]
     with np.errstate(invalid="ignore"):
-        cells[own] = rule.factor * np.nansum(nearest, axis=1) / np.isfinite(nearest).sum(axis=1)
+        cells[diagonal] = rule.factor * np.nansum(nearest, axis=1) / np.isfinite(nearest).sum(axis=1)
     return cells

@@ -84,19 +84,23 @@ class Links:
         return values
 
     def mapped(self, key: str) -> FloatArray:
+        """Return a setting such as `time` or `capacity` for each directed link."""
         if key == "length" and self._source(key) == "None":
             return np.zeros(len(self.row))
         return self.values(self._source(key), f"the {key.replace('_', ' ')}", raw=True)
 
     def holds(self, source: str | None) -> BoolArray:
+        """Return whether a condition holds on each directed link. None holds on no link."""
         return np.zeros(len(self.row), bool) if source is None else self.named.holds(source)[self.row]
 
     @property
     def priced(self) -> BoolArray:
+        """Whether each directed link charges its marginal cost."""
         return np.asarray(self.table.numbers(_PRICED)[self.row] > 0)
 
     @cached_property
     def hourly(self) -> Delay:
+        """The links' delay functions, at their hourly capacity."""
         problems, columns = Problems(), []
         for key in ("free_time" if self.settings.free_time else "time", "capacity", "alpha", "beta", "conical"):
             with problems.catch():
@@ -108,6 +112,7 @@ class Links:
         return delay
 
     def delay(self, hours: float) -> Delay:
+        """Return the delay functions at so many hours of capacity."""
         return replace(self.hourly, capacity=self.hourly.capacity * hours)
 
     def network(self, zones: Array, named: Array | None = None) -> Network:

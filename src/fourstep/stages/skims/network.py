@@ -6,10 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from fourstep.demand.pairs import Region
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Step, Work, planned
 from fourstep.errors import listing, located
 from fourstep.networks.road.network import Network as Graph
 from fourstep.notes import Note

@@ -4,9 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from fourstep.arrays import Matrix
 from fourstep.demand.pairs import Region, zone_uses
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Record, Result
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
 from fourstep.stages.inputs.zones import ZoneColumns, zone_columns, zone_ids
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
@@ -44,6 +42,7 @@ def zone_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr]) -
 
 @planned
 def plan_skims(plan: StudyPlan, scenario: Scenario, source: str) -> Result:
+    """Return a scenario's stored skims from one source: a file, or the network."""
     if not scenario.layers and scenario is not plan.study.base:
         return plan_skims(plan, plan.study.base, source)
     if source == NETWORK:

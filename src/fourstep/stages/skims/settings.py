@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import pydantic
 from pydantic import PositiveFloat, PositiveInt, model_validator
@@ -29,7 +29,7 @@ class Skim(Section):
     intrazonal: Intrazonal | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         return {"from": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
@@ -42,6 +42,7 @@ class Skim(Section):
 
     @property
     def codes(self) -> list[float]:
+        """The values of `no_path`, with NaN for blank."""
         return [float("nan" if code == "blank" else code) for code in self.no_path or ()]
 
 
@@ -92,10 +93,11 @@ class Network(Source):
     geometry: LinkShapes | None = None
 
     @classmethod
-    def shorthand(cls, value: Any) -> Any:
+    def shorthand(cls, value: object) -> object:
         """A GMNS network may be given as its folder."""
-        is_folder = isinstance(value, Mapping) and isinstance(value.get("file"), str) and Path(value["file"]).is_dir()
-        return {**value, "file": f"{value['file']}/link.csv"} if is_folder else value
+        if isinstance(value, Mapping) and isinstance(value.get("file"), str) and Path(value["file"]).is_dir():
+            return {**value, "file": f"{value['file']}/link.csv"}
+        return value
 
     def for_skims(self) -> Self:
         """Leave out what only assignment uses, unless a skim sums it."""

@@ -4,9 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work
 from fourstep.stages.equilibrium.feedback import settled
 from fourstep.stages.forecast.sums import KEYS
 from fourstep.stages.inputs.zones import Districts

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
+from fourstep.engine import Result, Step, Work
 from fourstep.engine.stores import File
-from fourstep.engine.work import Work
 from fourstep.io.results import notes_in
 from fourstep.measures import units_of
 from fourstep.notes import Note

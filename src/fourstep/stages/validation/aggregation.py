@@ -7,9 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Size, Step, Work
 from fourstep.stages.forecast.sums import ROLLED_KEYS
 from fourstep.stages.forecast.trips import held_by
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase

@@ -10,9 +10,7 @@ import pandas as pd
 
 from fourstep.demand.validation import coincidence
 from fourstep.demand.weighting import misses
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work
 from fourstep.stages.assignment.traffic import plan_assignment
 from fourstep.stages.forecast.demand import Demand
 from fourstep.stages.forecast.trips import plan_forecast

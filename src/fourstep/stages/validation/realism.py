@@ -6,11 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.expressions import names_in
 from fourstep.notes import Note
 from fourstep.stages.appraisal.quartiles import quartiles_by_class
@@ -64,6 +60,7 @@ class TestRealism(Step):
 @in_phase(Phase.REVIEW)
 @planned
 def plan_realism(plan: StudyPlan, conditions: Conditions) -> Result | None:
+    """Return the table of elasticities, if the study has realism tests."""
     study, base, tests = plan.study, plan_forecast(plan, conditions), {}
     for label, test in study.config.realism.items():
         factors = {variable: 1 + test.change for variable in test.scale if variable in study.config.attributes}

@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.demand.validation import compare, count_shares, length_shares
-from fourstep.engine.plan import planned
-from fourstep.engine.records import Result
-from fourstep.engine.step import Step
-from fourstep.engine.work import Work
+from fourstep.engine import Result, Step, Work, planned
 from fourstep.measures import units_of
 from fourstep.stages.calibration.settings import Targets
 from fourstep.stages.forecast.measures import MEAN_LENGTH, SHARE, TRIP_RATE
@@ -121,6 +118,7 @@ def _stack(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 @planned
 def plan_validation(plan: StudyPlan, conditions: Conditions) -> Mapping[str, Result]:
+    """Return the comparisons with the survey: none, if there is no survey."""
     config, base = plan.study.config, plan.study.base
     if (survey := observations(plan)) is None:
         return {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.engine.work import Work
+from fourstep.engine import Work
 from fourstep.expressions import Expr, derivative
 from fourstep.stages.mode.choice import ModeChoice
 

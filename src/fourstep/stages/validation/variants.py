@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from fourstep.engine.records import Record, Result, rewired
-from fourstep.engine.work import Work
+from fourstep.engine import Record, Result, Work, rewired
 from fourstep.stages.destination.accessibility import FreeLogsums, free_logsums
 from fourstep.stages.forecast.demand import Demand, demand_under
 from fourstep.stages.forecast.sums import roll_up

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,13 @@ class Settings(Assignment):
 
 
 def assign(
-    network: Path, trips: Path, out: Path, file: Path | None, flags: Mapping[str, Any], start: Path | None, threads: int
+    network: Path,
+    trips: Path,
+    out: Path,
+    file: Path | None,
+    flags: Mapping[str, object],
+    start: Path | None,
+    threads: int,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Write the results. Return the totals, and the notes."""
     document = merged(read_document(file) if file else {}, {**flags, "network": {"file": str(network)}})

@@ -52,6 +52,7 @@ class Assigner:
 
     @cached_property
     def router(self) -> Router:
+        """The shortest-path search, built once for the network."""
         return Router(self.network, self.threads, np.float64 if self.settings.route_choice.method == "dial" else None)
 
     def costs(self, hours: float) -> Costs:

@@ -38,10 +38,12 @@ class Loaded:
 
     @property
     def flows(self) -> FloatArray:
+        """Vehicles, as (classes, links)."""
         return np.asarray(self.result.flows[0])
 
     @property
     def start(self) -> Start:
+        """This result, for the next assignment to start from."""
         return Start(self.flows, self.trips)
 
 

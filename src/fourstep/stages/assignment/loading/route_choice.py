@@ -93,9 +93,11 @@ class ListedRoutes:
         )
 
     def load(self, c: int, cost: FloatArray) -> FloatArray:
+        """Return a class's flows on the links at these costs, and then those of each selection."""
         return self.parts[c][0].load(self._flows(c, cost), self.assigner.selections)
 
     def table(self, flows: FloatArray) -> pd.DataFrame:
+        """Return a row for each class and route, with its attributes and its flow."""
         frames, zones = [], self.assigner.zones
         for c, (label, (routes, sets, ends, _, _)) in enumerate(zip(self.assigner.classes, self.parts, strict=True)):
             keys = pd.DataFrame({"class": label, "origin": zones[ends[:, 0]], "destination": zones[ends[:, 1]]})

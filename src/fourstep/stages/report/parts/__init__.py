@@ -27,6 +27,7 @@ def sections_of(results: Results) -> list[Section]:
 
 
 def page_of(results: Results, sections: list[Section], fingerprint: str) -> str:
+    """Return the HTML."""
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -1,7 +1,6 @@
 """The opening: what each scenario does to trips, mode shares, vehicle-miles and benefits."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from fourstep.stages.report.parts.blocks import (
     WHOLE,
     Block,
     Card,
+    Style,
     Table,
     Text,
     plural,
@@ -30,12 +30,14 @@ _MOST_UNFOLDED = 25
 
 
 def scope(results: Results) -> str:
+    """Return a line on the size of the base."""
     base, zones = results.totals.loc[BASE], results[f"scenarios/{BASE}/segments"]["zone"].nunique()
     parts = [plural(zones, "zone"), f"{base['households']:,.0f} households", f"{base['trips']:,.0f} person trips a day"]
     return ", ".join(parts) + " in the base"
 
 
 def relative(values: "pd.Series[float]") -> "pd.Series[float]":
+    """Return each scenario's change from the base, as a share of it."""
     return values / (values[BASE] or np.nan) - 1
 
 
@@ -45,6 +47,7 @@ def benefit_per_household(totals: pd.DataFrame) -> "pd.Series[float]":
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield the cautions, a card for each scenario, and the tables of totals."""
     if cautions := list(_cautions(results)):
         yield Text("Before you rely on these figures", "alert", cautions)
     yield from (_card(results, label) for label in results.featured)
@@ -77,9 +80,9 @@ def _cautions(results: Results) -> Iterator[str]:
 def _card(results: Results, label: str) -> Card:
     totals, shares, scenario = results.totals, results.by("mode", "share"), results.study.scenarios[label]
     figures = [
-        (PERCENT.change(relative(own)[label]), what, f"{WHOLE.change(own[label] - own[BASE])} a day")
-        for own, what in ((totals["trips"], "trips"), (totals["vehicle_miles"], "vehicle-miles"))
-        if own[BASE] > 0
+        (PERCENT.change(relative(amounts)[label]), what, f"{WHOLE.change(amounts[label] - amounts[BASE])} a day")
+        for amounts, what in ((totals["trips"], "trips"), (totals["vehicle_miles"], "vehicle-miles"))
+        if amounts[BASE] > 0
     ]
     moved = shares.loc[[label]].iloc[0] - shares.loc[[BASE]].iloc[0]
     mode = str(moved.abs().idxmax())
@@ -95,7 +98,14 @@ def _card(results: Results, label: str) -> Card:
 
 
 def _tables(results: Results) -> Iterator[Table]:
-    def table(title: str, frame: pd.DataFrame, style: Any, sheet: str, note: str = "", minor: bool = False) -> Table:
+    def table(
+        title: str,
+        frame: pd.DataFrame,
+        style: Style | dict[str, Style],
+        sheet: str,
+        note: str = "",
+        minor: bool = False,
+    ) -> Table:
         styles = style if isinstance(style, dict) else dict.fromkeys(map(str, frame.columns), style)
         shown = frame.loc[results.plain]
         shown.insert(0, "Scenario", shown.index, allow_duplicates=True)

@@ -24,6 +24,7 @@ class Style:
 
     @property
     def change(self) -> Self:
+        """The same style, with a sign on a rise too."""
         return replace(self, signed=True)
 
     def __call__(self, value: float) -> str:
@@ -39,6 +40,7 @@ class Style:
 
     @property
     def for_sheet(self) -> str:
+        """The style as a workbook's number format."""
         if self.decimals is None:
             return "General"
         digits = f"{self.prefix}#,##0{'.' * bool(self.decimals)}{'0' * self.decimals}{'%' * self.percent}"
@@ -65,6 +67,7 @@ MET, MISSED = Flag("good", "met"), Flag("bad", "missed")
 
 
 def convergence(reached: bool) -> Flag:
+    """Return the verdict on a loop."""
     return Flag("good", "converged") if reached else Flag("bad", "not converged")
 
 
@@ -99,12 +102,14 @@ class Table:
     hidden: bool = False
 
     def rows(self) -> Iterator[list[Number | Flag | str]]:
+        """Yield the cells of each row, with their styles."""
         styles = [self.styles.get(str(column), GENERAL) for column in self.frame.columns]
         for row in self.frame.itertuples(index=False, name=None):
             yield [_cell(value, style) for value, style in zip(row, styles, strict=True)]
 
     @property
     def numeric(self) -> list[bool]:
+        """Whether each column has numbers."""
         columns = zip(*self.rows(), strict=True) if len(self.frame) else [()] * self.frame.shape[1]
         return [any(isinstance(cell, Number) for cell in column) for column in columns]
 
@@ -159,4 +164,5 @@ class Section:
 
 
 def plural(count: int, thing: str) -> str:
+    """Return a count with its noun."""
     return f"{count:,} {thing}{'s' * (count != 1)}"

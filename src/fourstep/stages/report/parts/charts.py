@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -69,6 +70,7 @@ class Chart:
 
 @contextmanager
 def chart(titles: Sequence[str], height: float = 2.5, columns: int = 3, **options: Any) -> Iterator[Chart]:
+    """Give a panel for each title, to draw on in the block."""
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text
         yield (drawn := Chart(titles, height, columns, **options))
@@ -79,14 +81,16 @@ def chart(titles: Sequence[str], height: float = 2.5, columns: int = 3, **option
 
 
 def embedded(content: bytes, kind: str) -> str:
+    """Return a picture as a data address."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def plain_number(value: float) -> str:
+    """Return six significant digits, with no exponent."""
     return f"{float(f'{value:.6g}') + 0:,.10g}".replace("-", MINUS)
 
 
-def measured(axis: Any, label: str, whole: bool = False) -> None:
+def measured(axis: Axis, label: str, whole: bool = False) -> None:
     """Label an axis of numbers, and write them in full."""
     axis.set_label_text(label)
     axis.set_major_locator(MaxNLocator(4, integer=whole, min_n_ticks=1 if whole else 3, steps=[1, 2, 5, 10]))

@@ -21,6 +21,7 @@ _SPREAD = {
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield the chart and the tables, if there are benefits."""
     rows, others = results["benefit_quartiles"], results.plain[1:]
     if rows.empty or not others:
         return
@@ -47,11 +48,11 @@ def _spreads(rows: pd.DataFrame, scenarios: list[str]) -> Figure:
     groups = list(rows["group"].unique())
     with chart(scenarios, 0.75 + 0.24 * len(groups), sharey=True) as drawn:
         for panel, label in zip(drawn.panels, scenarios, strict=True):
-            own = rows[rows["scenario"] == label].set_index("group").reindex(groups)
-            at, mean = np.arange(len(groups)), own["mean"].to_numpy(float)
+            by_group = rows[rows["scenario"] == label].set_index("group").reindex(groups)
+            at, mean = np.arange(len(groups)), by_group["mean"].to_numpy(float)
             panel.axvline(0, color=GREY, linewidth=0.8)
             panel.barh(at, mean, 0.62, color=np.where(mean < 0, ORANGE, BLUE).tolist(), alpha=0.85)
-            panel.hlines(at, own["lower_quartile"], own["upper_quartile"], color="black", linewidth=1.2)
+            panel.hlines(at, by_group["lower_quartile"], by_group["upper_quartile"], color="black", linewidth=1.2)
             listed(panel, groups)
             measured(panel.xaxis, "dollars a household a day")
     note = "A bar is the mean, a gain to the right of zero. The line spans the middle half of the households."

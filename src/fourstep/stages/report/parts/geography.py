@@ -23,14 +23,15 @@ _MOST_PERIODS = 2
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield a gallery of maps for the base and for each featured scenario."""
     maps = _Maps(results)
     if not (atlas := maps.of_zones or maps.of_links):
         return
     for label in (BASE, *results.featured):
         remarks: list[str] = []
-        found = [*maps.zone_maps(label, remarks), *maps.link_maps(label, remarks)]
+        figures = [*maps.zone_maps(label, remarks), *maps.link_maps(label, remarks)]
         yield Text("The base" if label == BASE else f"{label}, against the base", "heading")
-        yield from [Gallery(found, atlas.columns)] if found else []
+        yield from [Gallery(figures, atlas.columns)] if figures else []
         yield from [Text(" ".join(remarks))] if remarks else []
 
 
@@ -63,8 +64,8 @@ class _Maps:
         if self.zones is not None and (self.zones.crs is None) == (lines.crs is None):
             import shapely
 
-            own = lines if lines.crs is None else lines.iloc[:: 1 + len(lines) // 100].to_crs(self.zones.crs)
-            if own.intersects(shapely.box(*self.zones.total_bounds)).any():
+            sample = lines if lines.crs is None else lines.iloc[:: 1 + len(lines) // 100].to_crs(self.zones.crs)
+            if sample.intersects(shapely.box(*self.zones.total_bounds)).any():
                 return self.of_zones
         return _atlas(lines)
 
@@ -120,9 +121,9 @@ class _Maps:
         """A scenario is mapped for the first period alone."""
         for period, base in list(self.links.items())[: None if label == BASE else 1]:
             lines, values, title = base.geometry, base["volume"], f"Traffic, {period}"
-            if label != BASE and (own := self._two_way(label, period)) is not None:
-                values, title = own["volume"].sub(values, fill_value=0), f"Change in traffic, {period}"
-                lines = pd.concat([lines, own.geometry[~own.index.isin(lines.index)]]).reindex(values.index)
+            if label != BASE and (changed := self._two_way(label, period)) is not None:
+                values, title = changed["volume"].sub(values, fill_value=0), f"Change in traffic, {period}"
+                lines = pd.concat([lines, changed.geometry[~changed.index.isin(lines.index)]]).reindex(values.index)
             elif label != BASE:
                 continue
             drawn = (lines.notna() & ~lines.is_empty).to_numpy()

@@ -35,6 +35,7 @@ class Classes:
 
     @classmethod
     def of_level(cls, values: FloatArray, lightest: float = 0.03) -> "Classes":
+        """Return about seven classes with round breaks."""
         low, high = np.quantile(values, [0.02, 0.98])
         ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
         breaks = ticks[(ticks > low) & (ticks < high)] if high - low > 1e-6 * abs(high) else ticks[:0]
@@ -52,6 +53,7 @@ class Classes:
         return cls(np.concatenate([-steps[::-1], steps]), colours)
 
     def place(self, values: FloatArray) -> IntArray:
+        """Return each value's class."""
         return np.searchsorted(self.breaks, values, side="right")
 
     def legend(self, used: IntArray) -> list[tuple[str, str]]:

@@ -35,6 +35,7 @@ _HELD = {"fixed": "fixed", "tied": "tied to others", "bound": "at its bound", "p
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield the table of fits, and then each model's own."""
     roles = _roles(results)
     labels = [label for label in (JOINT, *roles) if results.path(f"models/{label}/fit")]
     yield Text(

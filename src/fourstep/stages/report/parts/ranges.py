@@ -37,6 +37,7 @@ _UNITS = {BENEFIT.name: BENEFIT.unit} | {m.name: f"change in {m.label.lower()} a
 
 
 def sweeps(results: Results) -> Iterator[Block]:
+    """Yield the curves of each sweep, and a table of all runs."""
     points, totals, shares, tables = results["sweeps"], results.totals, results.by("mode", "share"), {}
     for label, rows in points[points["scenario"].isin(results.finished)].groupby("sweep", sort=False):
         factors = wide(rows, "scenario", "factor")
@@ -126,6 +127,7 @@ def fitted_response(
 
 
 def intervals(results: Results) -> Iterator[Block]:
+    """Yield the chart and the table, if there were draws."""
     if (rows := results["intervals"]).empty or results.config.uncertainty is None:
         return
     settings, shares = results.config.uncertainty, results.by("mode", "share")

@@ -26,6 +26,7 @@ def sorted_notes(results: Results) -> tuple[list[str], list[str]]:
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield the notes, the assumptions and the hashes."""
     for title, said in zip(("Warnings", "Records dropped or filled in"), sorted_notes(results), strict=True):
         rest = f"These are the first {_MOST_NOTES} of {len(said):,}. The workbook has all." * (len(said) > _MOST_NOTES)
         yield Text(title, "heading")

@@ -28,6 +28,7 @@ class Results:
 
     @cached_property
     def finished(self) -> list[str]:
+        """The scenarios that are in the summary."""
         return list(self["summary"]["scenario"].unique())
 
     @cached_property
@@ -37,6 +38,7 @@ class Results:
 
     @cached_property
     def featured(self) -> list[str]:
+        """Those of them that get maps and cards."""
         return [label for label in self.study.featured if label in self.finished]
 
     @cached_property

@@ -33,6 +33,7 @@ _SIDES = {"survey": ORANGE, "model": BLUE}
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    """Yield the table of checks, and the comparisons behind it."""
     checks = results["guidelines"]
     made, fitted = checks[checks["passed"].notna()], checks["fitted"].notna()
     missed, idle = int((~made["passed"].astype(bool)).sum()), int((checks["passed"].fillna(False) & fitted).sum())
@@ -97,17 +98,17 @@ def _row(check: dict[Any, Any]) -> dict[str, object]:
 
 
 def _purposes(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {str(purpose): own for purpose, own in rows.groupby("purpose", sort=False)}
+    return {str(purpose): of_purpose for purpose, of_purpose in rows.groupby("purpose", sort=False)}
 
 
 def _paired_bars(title: str, rows: pd.DataFrame, key: str, unit: str, factor: float, note: str = "") -> Figure:
     parts, labels = _purposes(rows), list(rows[key].unique())
     with chart(list(parts), 0.8 + 0.28 * len(labels), sharey=True) as drawn:
-        for panel, own in zip(drawn.panels, parts.values(), strict=True):
-            own = own.set_index(key).reindex(labels)
+        for panel, of_purpose in zip(drawn.panels, parts.values(), strict=True):
+            of_purpose = of_purpose.set_index(key).reindex(labels)
             for shift, (side, colour) in zip((-0.19, 0.19), _SIDES.items(), strict=True):
                 look: Any = {"color": colour} if side == "model" else {"color": "white", "ec": colour, "hatch": "////"}
-                panel.barh(np.arange(len(labels)) + shift, factor * own[side], 0.36, label=side, **look)
+                panel.barh(np.arange(len(labels)) + shift, factor * of_purpose[side], 0.36, label=side, **look)
             listed(panel, labels)
             measured(panel.xaxis, unit)
         drawn.legend()
@@ -117,18 +118,27 @@ def _paired_bars(title: str, rows: pd.DataFrame, key: str, unit: str, factor: fl
 def _distributions(title: str, rows: pd.DataFrame, key: str, units: tuple[str, str], note: str) -> Figure:
     parts = _purposes(rows)
     with chart(list(parts), 2.2) as drawn:
-        for panel, own in zip(drawn.panels, parts.values(), strict=True):
-            own = own.iloc[: max(4, int((own[list(_SIDES)].cumsum().min(axis=1) < 0.99).sum()) + 1)]
-            at = own[key] + (0.5 if key == "miles" else 0)
-            panel.bar(at, 100 * own["survey"], 0.85, color=ORANGE, alpha=0.45, label="survey")
-            panel.plot(at, 100 * own["model"], color=BLUE, marker="o" if len(own) < 25 else "", ms=3.5, label="model")
+        for panel, of_purpose in zip(drawn.panels, parts.values(), strict=True):
+            of_purpose = of_purpose.iloc[
+                : max(4, int((of_purpose[list(_SIDES)].cumsum().min(axis=1) < 0.99).sum()) + 1)
+            ]
+            at = of_purpose[key] + (0.5 if key == "miles" else 0)
+            panel.bar(at, 100 * of_purpose["survey"], 0.85, color=ORANGE, alpha=0.45, label="survey")
+            panel.plot(
+                at,
+                100 * of_purpose["model"],
+                color=BLUE,
+                marker="o" if len(of_purpose) < 25 else "",
+                ms=3.5,
+                label="model",
+            )
             measured(panel.xaxis, units[0], whole=True)
             measured(panel.yaxis, units[1])
         drawn.legend()
     return Figure(title, drawn.source, f"The last 1% is not drawn. {note}".strip())
 
 
-def _scatter(panel: Axes, observed: Any, modelled: Any, units: tuple[str, str]) -> None:
+def _scatter(panel: Axes, observed: "pd.Series[float]", modelled: "pd.Series[float]", units: tuple[str, str]) -> None:
     many, most = len(observed) > 300, 1.05 * max(np.max(observed), np.max(modelled)) or 1
     panel.plot([0, most], [0, most], color=GREY, linewidth=0.8)
     panel.scatter(observed, modelled, 5 if many else 16, BLUE, alpha=0.3 if many else 0.8, lw=0, rasterized=many)
@@ -157,8 +167,13 @@ def _survey(results: Results) -> Iterator[Block]:
         yield _paired_bars("Mode shares", shares, "mode", "% of trips", 100, aimed("share", "the shares"))
     if results.config.zones.district and len(flows := results["district_flows"].dropna()):
         with chart(list(parts := _purposes(flows)), 2.6) as drawn:
-            for panel, own in zip(drawn.panels, parts.values(), strict=True):
-                _scatter(panel, 100 * own["survey"], 100 * own["model"], ("survey, % of trips", "model, % of trips"))
+            for panel, of_purpose in zip(drawn.panels, parts.values(), strict=True):
+                _scatter(
+                    panel,
+                    100 * of_purpose["survey"],
+                    100 * of_purpose["model"],
+                    ("survey, % of trips", "model, % of trips"),
+                )
         yield Figure("District flows", drawn.source, "A point is a pair of districts. On the line, the two agree.")
 
 
@@ -194,17 +209,17 @@ def _counts(results: Results) -> Iterator[Block]:
 
 
 def _convergence(results: Results) -> Iterator[Block]:
-    scenarios, lines = [BASE, *results.featured], dict[str, dict[str, Any]]()
+    scenarios, lines = [BASE, *results.featured], dict[str, dict[str, "pd.Series[float]"]]()
     for label in scenarios:
         if len(gaps := results[f"scenarios/{label}/convergence"]):
-            for period, own in gaps.groupby("period", sort=False):
-                lines.setdefault(f"Assignment, {period}", {})[label] = own.set_index("iteration")["gap"]
+            for period, of_period in gaps.groupby("period", sort=False):
+                lines.setdefault(f"Assignment, {period}", {})[label] = of_period.set_index("iteration")["gap"]
     for label in (label for label in scenarios if results.study.scenarios[label].has_feedback):
         if len(gaps := results[f"scenarios/{label}/feedback"]):
             lines.setdefault("Feedback of congestion", {})[label] = gaps.set_index("iteration")["demand_gap"]
     with chart(list(lines), 2.3) as drawn:
-        for panel, own_lines in zip(drawn.panels, lines.values(), strict=True):
-            for label, line in own_lines.items():
+        for panel, of_panel in zip(drawn.panels, lines.values(), strict=True):
+            for label, line in of_panel.items():
                 i = scenarios.index(label)
                 look: Any = {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)], "label": label}
                 panel.plot(line.index, np.log10(line.clip(lower=1e-12)), marker="o" * (len(line) < 20), ms=3, **look)
