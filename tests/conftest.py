@@ -12,6 +12,7 @@ from fourstep.engine.freshness import RETIRED, retire_leftovers
 from fourstep.examples import write_example
 from fourstep.machine import tune_memory
 from fourstep.runner.folder import plan_study, sound_study
+from fourstep.stages import RESULT_FOLDERS
 
 
 def pytest_collection_finish():
@@ -120,7 +121,7 @@ def core(finished, tmp_path_factory):
         folder.replace("config/scenarios.yaml", text[text.index("auto_cost_up:") :], "")
         folder.run()
         with chdir(path):
-            retire_leftovers(plan_study(sound_study()))
+            retire_leftovers(plan_study(sound_study()), RESULT_FOLDERS)
         shutil.rmtree(path / RETIRED)
 
     return shared("core", tmp_path_factory, make)

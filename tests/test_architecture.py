@@ -21,7 +21,7 @@ from fourstep.stages import STAGES
 
 def test_no_modules_import_each_other():
     graph = grimp.build_graph("fourstep", cache_dir=None)
-    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules - {"fourstep"}}
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert set(TopologicalSorter(imports).static_order()) >= imports.keys()
 
 

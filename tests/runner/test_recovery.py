@@ -3,6 +3,7 @@
 import fcntl
 import os
 import random
+import re
 import resource
 import shutil
 import signal
@@ -183,7 +184,7 @@ def test_when_fourstep_alone_is_killed_snakemake_has_the_lock_until_it_has_stopp
 @pytest.mark.slow
 def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path):
     small.run()
-    before = small.result("scenarios/a/logsums/hbw")
+    before = {purpose: small.result(f"scenarios/a/logsums/{purpose}") for purpose in ("hbw", "hbo", "nhb")}
     small.scenarios(a={"set": {"transit_fare": 2}})
 
     def fill_disk():
@@ -191,9 +192,10 @@ def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path
 
     result = fourstep("run", small.path, preexec_fn=fill_disk)
     assert result.returncode == 1
-    assert "logsums/hbw.parquet: cannot be written" in result.stdout
+    assert re.search(r"a/logsums/(hbw|hbo|nhb)\.parquet: cannot be written", result.stdout)  # whichever starts first
     assert "Traceback" not in result.stdout
     assert "met an unexpected" not in result.stdout
-    pd.testing.assert_frame_equal(small.result("scenarios/a/logsums/hbw"), before)
+    for purpose, logsums in before.items():
+        pd.testing.assert_frame_equal(small.result(f"scenarios/a/logsums/{purpose}"), logsums)
     assert small.command("run").returncode == 0
     assert_equals_a_clean_run(small, tmp_path / "clean")

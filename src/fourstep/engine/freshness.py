@@ -77,18 +77,17 @@ def renew_stamps(plan: Plan[Any]) -> set[str]:
     return {path for outputs, current in states.items() if not current for path in outputs}
 
 
-def retire_leftovers(plan: Plan[Any]) -> None:
-    """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does."""
+def retire_leftovers(plan: Plan[Any], folders: Iterable[str]) -> None:
+    """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does.
+
+    Other folders than these are the user's, and are left alone.
+    """
     with_parts = [step for step in plan.steps if step.has_parts]
     if not all(map(is_current, with_parts)):
         return  # which files they keep is not known yet
     parts = (file for step in with_parts for file in read_about(step.first_result.path)["files"])
     wanted = set(map(Path, [*(result.path for result in plan.results.values()), *plan.links, *parts]))
-    nested = (
-        path
-        for folder in ("inputs", "models", "estimation", "scenarios", "batches", "draws")
-        for path in (RESULTS / folder).rglob("*.parquet")
-    )
+    nested = (path for folder in folders for path in (RESULTS / folder).rglob("*.parquet"))
     for path in [*RESULTS.glob("*.parquet"), *nested]:
         if path in wanted or not (path.is_symlink() or read_about(path).get("fingerprint")):
             continue

@@ -18,6 +18,7 @@ from fourstep.runner.check import check_study
 from fourstep.runner.execution import Order
 from fourstep.runner.folder import inside, only_run, plan_study, sound_study
 from fourstep.runner.job import SOCKET
+from fourstep.stages import RESULT_FOLDERS
 from fourstep.stages.inputs.zones import size_of
 from fourstep.study.config import CONFIG_FILE
 
@@ -116,7 +117,7 @@ class Jobs:
     def finish(self) -> None:
         """A batch goes on past a scenario that fails. The run must still end as a failure."""
         with self._inside():
-            retire_leftovers(self.plan)
+            retire_leftovers(self.plan, RESULT_FOLDERS)
             reports = (read_about(step.first_result.path) for step in self.plan.steps if step.has_parts)
             if failed := {label: causes for about in reports for label, causes in about.get("failed", {}).items()}:
                 raise InputError(

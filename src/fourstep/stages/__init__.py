@@ -19,3 +19,4 @@ STAGES = (
     "batches",
     "report",
 )
+RESULT_FOLDERS = ("inputs", "models", "estimation", "scenarios", "batches", "draws")  # in results/

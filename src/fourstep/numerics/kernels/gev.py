@@ -69,7 +69,7 @@ def _climb(
         total = share.sum(axis=0) + empty
         log_total = np.log(total)
         share /= total
-        np.maximum(inner, NEVER, out=inner)
+        np.maximum(inner, max(NEVER, float(np.finfo(inner.dtype).min)), out=inner)  # skims alone give float32
         inner -= log_total
         levels.append(_Level(share, inner))
         value.append(scale * (top + log_total))

@@ -61,6 +61,7 @@ class TripRates:
 
     def __init__(self, work: Work, generation: TripGeneration, access: ByPurpose, homes: Homes | None = None) -> None:
         self.work, self.homes = work, homes or generation.households.homes(work)
+        self._rates: dict[tuple[str, float | None], FloatArray] = {}
         self.known = access_variables(work, access, generation.free_logsums)
         self.known |= generation.households.residents.home_variables(work)
         self.models = {purpose: (each.model, each.values(work)) for purpose, each in generation.models.items()}
@@ -84,7 +85,9 @@ class TripRates:
 
     def rates(self, purpose: str, shift: float | None = None) -> FloatArray:
         """Return the trips a household of each group of `homes`."""
-        return np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+        if (purpose, shift) not in self._rates:
+            self._rates[purpose, shift] = np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+        return self._rates[purpose, shift]
 
     def generated(self) -> dict[str, FloatArray]:
         """Return each purpose's trips, by the zone and segment of the households that make them."""

@@ -12,8 +12,9 @@ from fourstep.stages.planning import StudyPlan
 from fourstep.study.scenarios import Scenario
 
 # What the summary reads of each scenario, where the study has it.
-OF_DEMAND = ("totals", "productions", "segments", "benefits", "pivot_totals")
-GATHERED = (*OF_DEMAND, "benefit_quartiles", "vehicle_totals", "road_totals", "counts", "feedback")
+_BY_ZONE = ("totals", "productions", "segments", "benefits")
+OF_DEMAND = (*_BY_ZONE, "pivot_totals")
+GATHERED = (*_BY_ZONE, "benefit_quartiles", "pivot_totals", "vehicle_totals", "road_totals", "counts", "feedback")
 
 
 def results_of(plan: StudyPlan, scenario: Scenario, names: Iterable[str]) -> dict[str, Result]:
