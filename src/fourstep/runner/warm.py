@@ -14,7 +14,7 @@ import socket
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -44,7 +44,7 @@ def warm_process(watched: int, held: int, jobs: int) -> Iterator[dict[str, str]]
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
         listener.listen(1024)
-        server = _fork(lambda: _serve(listener, watched, held, folder, _LATE_IMPORTS * (jobs > _FEW)))
+        server = _fork(lambda: _serve(listener, watched, held, folder, is_long=jobs > _FEW))
     try:
         yield {SOCKET: address}
     finally:
@@ -66,14 +66,21 @@ def _fork(work: Callable[[], int]) -> int:
         os._exit(status)
 
 
-def _serve(listener: socket.socket, watched: int, held: int, folder: str, modules: Sequence[str]) -> int:
+def _load_the_rest() -> None:
+    for module in _LATE_IMPORTS:
+        import_module(module)
+    # numba leaves half a second of its own loading to the first call, which each job on a road network would repeat.
+    import_module("numba").njit(lambda: None)()
+
+
+def _serve(listener: socket.socket, watched: int, held: int, folder: str, is_long: bool) -> int:
     os.close(held)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the scripts, and a worker ends with its script
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     workers: dict[socket.socket, tuple[int, int]] = {}  # by script: the process, and a pipe that it holds until it dies
     try:
-        for module in modules:
-            import_module(module)
+        if is_long:
+            _load_the_rest()
         gc.freeze()  # or each worker's first collection would visit, and so copy, every page
         while True:
             waited = [watched, *(each.fileno() for each in (listener, *workers)), *(w[1] for w in workers.values())]
