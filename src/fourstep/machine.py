@@ -1,5 +1,6 @@
 """How this process uses the machine: its threads, and its memory."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -31,6 +32,7 @@ def on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list
 def tune_memory() -> None:
     """Spend less on managing memory, in a process that is fourstep's own."""
     gc.set_threshold(50_000)  # imports and plans make many objects, and few cycles
+    atexit.register(gc.freeze)  # or Python would search every library's objects for cycles as it ends
     # Otherwise glibc gives each block's arrays back to the system, and the next block waits for fresh pages.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3

@@ -19,10 +19,10 @@ def run_step(rule: str, snakemake: Any) -> None:
         tune_memory()
         from fourstep.runner.execution import execute
 
-        status = execute(*job)
+        sys.exit(execute(*job))
     if status < 0:  # die as the worker did, so that Snakemake's account has the cause
         os.kill(os.getpid(), -status)
-    sys.exit(status)
+    os._exit(status)  # this process has written nothing, and so has nothing to tidy
 
 
 def _handed_over(job: object) -> int | None:

@@ -13,6 +13,7 @@ from fourstep.engine import Step
 from fourstep.engine.freshness import renew_stamps, retire_leftovers, stamp_of
 from fourstep.errors import InputError
 from fourstep.io.results import read_about
+from fourstep.machine import tune_memory
 from fourstep.runner import lifeline
 from fourstep.runner.check import check_study
 from fourstep.runner.execution import Order
@@ -34,6 +35,8 @@ class Jobs:
     def __init__(self, moved: Callable[[str], str], overrides: Mapping[str, object], is_main_process: bool) -> None:
         self.folder, self.overrides = Path(moved(CONFIG_FILE).removesuffix(CONFIG_FILE)), dict(overrides)
         lifeline.watch()
+        if os.environ.get(LOCKED):  # `fourstep run` started this Snakemake
+            tune_memory()
         with self._inside():
             if any(
                 Path(moved(path)) != self.folder / path for path in ("results/summary.parquet", "resources/zones.csv")
