@@ -21,8 +21,11 @@ def lifeline() -> Iterator[tuple[int, int]]:
 
 
 def stop_signal() -> signal.Signals:
-    """Return the signal on which Snakemake stops. On SIGTERM it can deadlock, so that is the second choice."""
-    return signal.SIGTERM if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else signal.SIGINT
+    """Return the signal that interrupts Snakemake. It is never SIGTERM, on which Snakemake can deadlock.
+
+    A run in the background ignores SIGINT, so there `watch` gives SIGUSR1 the same meaning.
+    """
+    return signal.SIGUSR1 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else signal.SIGINT
 
 
 def watch() -> None:
@@ -33,4 +36,5 @@ def watch() -> None:
         os.kill(os.getpid(), stop)
 
     if end := os.environ.pop(VARIABLE, None):
-        threading.Thread(target=wait, args=(int(end), stop_signal()), daemon=True).start()
+        signal.signal(stop := stop_signal(), signal.default_int_handler)
+        threading.Thread(target=wait, args=(int(end), stop), daemon=True).start()
