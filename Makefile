@@ -10,22 +10,27 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Southeast Florida and Corvallis, runs through Snakemake, killed runs, installs, and earlier releases' folders.
+# Southeast Florida and Corvallis, the longest studies, runs through Snakemake, killed runs, installs, and earlier releases' folders.
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 # Needs root: it installs Slurm, and starts it for a few minutes.
 test-cluster: .venv/installed-dev
 	$(BIN)/pytest -m cluster
 
-# About an hour. Peers and studies go to .bench/.
+# About four hours. Peers and studies go to .bench/.
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py
 	$(BIN)/python benchmarks/release.py
+	$(BIN)/python benchmarks/scale.py
 	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
 	$(BIN)/python benchmarks/assignment.py .bench/florida
+	rm -rf .bench/stated && $(BIN)/python benchmarks/florida_projects.py .bench/projects .bench/stated
+	$(BIN)/python benchmarks/transit.py
+	rm -rf .bench/lines && $(BIN)/python benchmarks/florida_transit.py .bench/lines
 	$(BIN)/python benchmarks/batches.py .bench/florida
+	rm -rf .bench/travellers && $(BIN)/python benchmarks/florida_travellers.py .bench/travellers
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=schemas/config.json
 # The demo: Alder Vale, a FICTIONAL region. Copy this study and point it at your own files.
-# Paths start at the study's folder. Units are miles, minutes and dollars.
+# Paths start at the study's folder. Times are minutes; `units` can replace miles and dollars.
 name: Alder Vale (fictional)
 
 zones:
@@ -25,15 +25,20 @@ network:
   skims: {auto_time: time, distance: length, toll: toll}
   intrazonal: {neighbours: 2, factor: 0.5}
 
-skims:
-  transit:
-    file: resources/transit_skims.csv
-    origin: from_taz
-    destination: to_taz
-    columns: # a pair with no row has no service
-      transit_time: {from: ride_minutes, no_path: blank}
-      transit_wait: {from: wait_walk_minutes, no_path: blank}
-      transit_fare: {from: fare, no_path: blank}
+transit:
+  feeds: resources/gtfs
+  date: 2024-03-05
+  modes: transit
+  skims: {transit_time: in_vehicle + 2 * boardings, transit_wait: wait + walk, transit_fare: fare}
+  boarding_penalty: 2 # paths weigh a trip about as the mode models do
+  value_of_time: 9
+  fare: {flat: 1.5, by_route: {R: 2.25}, transfer: 0.5}
+
+# Or take transit's skims from a file, in which a pair with no row has no service:
+# skims:
+#   transit:
+#     file: resources/transit_skims.csv
+#     columns: {transit_time: {from: ride_minutes, no_path: blank}}
 
 variables:
   auto_cost: 0.20 * distance + toll
@@ -160,9 +165,7 @@ roads:
     gap: 0.002
     incremental: true # the base keeps the skims above, and a scenario adds its change in congestion
     by_default: false # only for the scenarios that ask
-    skims: # each period's share of the day's trips: [outward, returning]
-      auto_time: {of: time, periods: {am: [0.17, 0], pm: [0.10, 0.20]}}
-      toll: {of: toll, periods: {am: [0.17, 0], pm: [0.10, 0.20]}}
+    skims: {toll: toll, auto_time: time}
 
 realism: # each variable is raised by 10%
   fare:

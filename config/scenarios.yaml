@@ -27,3 +27,8 @@ road_pricing:
   links:
     - {where: kind != "connector", price: marginal}
   credit: toll
+
+new_line:
+  description: A tram crosses the centre, from the south-west to the north-east.
+  transit:
+    - add: {line: T, kind: tram, stops: [304, 405, 506, 607, 708, 809], headway: 8, speed: 18}

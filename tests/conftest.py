@@ -6,7 +6,7 @@ from contextlib import chdir
 
 import pytest
 import threadpoolctl
-from studies import ROOT, Folder
+from studies import ROOT, Folder, take_transit_from_a_file
 
 from fourstep.engine.freshness import RETIRED, retire_leftovers
 from fourstep.examples import write_example
@@ -119,6 +119,7 @@ def core(finished, tmp_path_factory):
         folder.replace("config/config.yaml", "  roy: config/models/roy_trips.yaml\n", "")
         text = (path / "config/scenarios.yaml").read_text()
         folder.replace("config/scenarios.yaml", text[text.index("auto_cost_up:") :], "")
+        take_transit_from_a_file(folder)
         folder.run()
         with chdir(path):
             retire_leftovers(plan_study(sound_study()), RESULT_FOLDERS)
@@ -129,5 +130,8 @@ def core(finished, tmp_path_factory):
 
 @pytest.fixture
 def study(core, tmp_path):
-    """Likewise, but quicker: only `fare_cut`, and no Roy's identity, periods, roads, realism tests or aggregations."""
+    """Likewise, but quicker: only `fare_cut`, and no Roy's identity, periods, roads, realism tests or aggregations.
+
+    Transit's skims come from a file.
+    """
     return core.copy(tmp_path / "study")

@@ -50,3 +50,25 @@ def assert_scores_match_differences(likelihood, x):
     for k, step in enumerate(1e-6 * np.eye(len(x))):
         slope = (likelihood.contributions(x + step)[0] - likelihood.contributions(x - step)[0]) / 2e-6
         np.testing.assert_allclose(scores[k], slope, rtol=1e-5, atol=1e-6, err_msg=f"parameter {k}")
+
+
+def assert_is_the_maximum(estimates, logliks, weights, clusters):
+    """`logliks` gives each case's log-likelihood from all the parameters. Its derivatives are taken by differences."""
+    weights, rows = np.asarray(weights / weights.mean()), estimates.coefficients.set_index("parameter")
+    free = rows.loc[list(estimates.point)]
+    steps = np.diag(2e-3 * free["std_err"])
+
+    def at(move):
+        return weights * logliks(estimates.values | dict(free["value"] + move))
+
+    sizes = 2 * np.diag(steps)
+    scores = np.array([at(a) - at(-a) for a in steps]) / sizes[:, None]
+    bends = [[(at(a + b) - at(a - b) - at(b - a) + at(-a - b)).sum() for b in steps] for a in steps]
+    inverse = np.linalg.inv(-np.array(bends) / np.outer(sizes, sizes))
+    assert estimates.converged
+    assert estimates.fit["loglik"].item() == pytest.approx(at(0).sum(), abs=1e-8)
+    np.testing.assert_allclose(inverse @ scores.sum(axis=1) / free["std_err"], 0, atol=1e-4)
+    np.testing.assert_allclose(free["std_err"], np.sqrt(np.diag(inverse)), rtol=1e-4)
+    summed = np.array([np.bincount(clusters, row) for row in scores])
+    for column, each in (("unclustered_std_err", scores), ("robust_std_err", summed)):
+        np.testing.assert_allclose(free[column], np.linalg.norm(inverse @ each, axis=1), rtol=1e-4)

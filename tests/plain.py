@@ -1,30 +1,33 @@
 """The demo's forecast, slowly and in float64, from its raw files, its estimates and its segments."""
 
 import heapq
+from functools import cache, partial
 
 import numpy as np
 
 MODES = ["drive_alone", "shared_ride", "transit", "bike", "walk"]
 
 
-def road_skims(zones, links):
-    """Return time, distance and toll, each as (zones, zones)."""
+def road_skims(zones, links, minute=1, mile=0, dollar=0):
+    """Return time, distance and toll, each as (zones, zones), along the paths that are best with these weights."""
     onward = {}
     for link in links.itertuples():
         for a, b in ((link.a, link.b), (link.b, link.a)):
             onward.setdefault(a, []).append((b, link.miles / link.mph * 60, link.miles, link.toll))
-    skims = np.empty((len(zones), len(zones), 3))
+    skims = np.empty((len(zones), len(zones), 4))
     for i, zone in enumerate(zones):
-        best, queue = {}, [(0.0, 0.0, 0.0, zone)]
+        best, queue = {}, [(0.0, 0.0, 0.0, 0.0, zone)]
         while queue:
-            time, miles, toll, node = heapq.heappop(queue)
+            cost, time, miles, toll, node = heapq.heappop(queue)
             if node not in best:
-                best[node] = (time, miles, toll)
-                for head, more_time, more_miles, more_toll in onward[node]:
-                    heapq.heappush(queue, (time + more_time, miles + more_miles, toll + more_toll, head))
+                best[node] = (cost, time, miles, toll)
+                for head, t, m, d in onward[node]:
+                    if head not in best:
+                        more = minute * t + mile * m + dollar * d
+                        heapq.heappush(queue, (cost + more, time + t, miles + m, toll + d, head))
         skims[i] = [best[other] for other in zones]
-        skims[i, i] = np.sort(np.delete(skims[i], i, axis=0), axis=0)[:2].mean(axis=0) / 2
-    return skims.transpose(2, 0, 1)
+        skims[i, i] = skims[i, np.argsort(skims[i, :, 0])[1:3]].mean(axis=0) / 2 * [1, 1, 1, 0]
+    return skims.transpose(2, 0, 1)[1:]
 
 
 class PlainDemo:
@@ -32,25 +35,44 @@ class PlainDemo:
         self.folder, self.scenario = folder, scenario
         self.zones = folder.input("zones") if zones is None else zones
         ids = self.zones["taz"]
-        self.time, self.miles, self.toll = road_skims(list(ids), folder.input("links"))
-        transit = folder.input("transit_skims").set_index(["from_taz", "to_taz"])
-        self.ride, self.wait, self.fare = (
-            transit[c].unstack().reindex(index=ids, columns=ids).to_numpy() for c in transit
-        )
-        self.fare = self.fare * fare
+        self.paths = cache(partial(road_skims, list(ids), folder.input("links")))
+        self.miles, self.has_roads = self.paths(0, 1, 0)[1], (folder.path / "results/scenarios/base/links").exists()
+        self.transit = {purpose: self.rides(purpose, fare) for purpose in ("hbw", "hbo", "nhb")}.get
         self.segments = dict(list(folder.result(f"scenarios/{scenario}/segments").groupby("segment")))
         survey = folder.result("inputs/trips").groupby("purpose")["weight"].sum()
         self.work_share = survey["hbw"] / (survey["hbw"] + survey["hbo"])
+
+    def rides(self, purpose, factor):
+        """Return the ride, the wait and the fare. Those from a feed are taken as found: they have their own check."""
+        if (self.folder.path / "resources/transit_skims.csv").exists():
+            ids, table = self.zones["taz"], self.folder.input("transit_skims").set_index(["from_taz", "to_taz"])
+            ride, wait, fare = (table[c].unstack().reindex(index=ids, columns=ids).to_numpy() for c in table)
+        else:
+            skims = self.folder.matrices("inputs/base/transit_skims")
+            ride, wait, fare = (
+                skims[f"transit_{k} by (transit) for {purpose}"][:].astype(float) for k in ("time", "wait", "fare")
+            )
+        return ride, wait, fare * factor
+
+    def driven(self, purpose, persons):
+        """Cars that are assigned all value an hour at 10 dollars. Otherwise each takes the path of its best utility."""
+        b = self.folder.coefficients(f"{purpose}_mode")
+        minutes = 6 if self.has_roads else b["b_cost"] / persons / b["b_time"]
+        return self.paths(1, 0.2 * minutes, minutes)
 
     def modes(self, purpose, segment, free=False):
         b, on = self.folder.coefficients(f"{purpose}_mode"), 0 if free else 1
         no_car, few = segment.endswith("_nocar"), segment.endswith("_fewcars")
         parking = self.zones["parking_cost"].to_numpy() / (1 if purpose == "hbw" else 2)
-        cost, drive = on * b["b_cost"] * (0.2 * self.miles + self.toll + parking), on * b["b_time"] * self.time
-        transit = b["b_time"] * self.ride + b.get("b_wait", 2 * b["b_time"]) * self.wait + b["b_cost"] * self.fare
+        driving = []
+        for persons in (1, 2.4):
+            time, miles, toll = self.driven(purpose, persons)
+            driving.append(on * (b["b_time"] * time + b["b_cost"] * (0.2 * miles + toll + parking) / persons))
+        ride, wait, fare = self.transit(purpose)
+        transit = b["b_time"] * ride + b.get("b_wait", 2 * b["b_time"]) * wait + b["b_cost"] * fare
         v = [
-            drive + cost + b.get("b_few_cars", 0) * few,
-            b["asc_shared"] + drive + cost / 2.4 + b.get("b_no_car_shared", 0) * no_car,
+            driving[0] + b.get("b_few_cars", 0) * few,
+            b["asc_shared"] + driving[1] + b.get("b_no_car_shared", 0) * no_car,
             b["asc_transit"]
             + on * np.nan_to_num(transit)
             + b.get("b_low_income_transit", 0) * segment.startswith("low"),

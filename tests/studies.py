@@ -16,7 +16,7 @@ import yaml
 
 from fourstep import InputError
 from fourstep.engine.freshness import is_current
-from fourstep.engine.stores import on_disk
+from fourstep.engine.stores import File, on_disk
 from fourstep.engine.work import Executor
 from fourstep.io.links import link
 from fourstep.runner.check import check_study
@@ -66,7 +66,17 @@ class Folder:
 
     def assert_runs_like(self, other):
         self.run()
-        pd.testing.assert_frame_equal(self.result("summary"), other.result("summary"), rtol=2e-5)
+        self.assert_same_summary(other, rtol=2e-5)
+
+    def assert_same_summary(self, other, rtol):
+        """`benefit_other` is what is left of a benefit, and so has the benefit's rounding."""
+        ours, theirs = self.result("summary"), other.result("summary")
+        is_rest, largest = (
+            theirs["measure"] == "benefit_other",
+            theirs.query("measure == 'benefit'")["value"].abs().max(),
+        )
+        pd.testing.assert_frame_equal(ours[~is_rest], theirs[~is_rest], rtol=rtol)
+        pd.testing.assert_frame_equal(ours[is_rest], theirs[is_rest], atol=rtol * largest)
 
     def check(self):
         with chdir(self.path):
@@ -119,6 +129,13 @@ class Folder:
     def result(self, name):
         return pd.read_parquet(self.path / f"results/{name}.parquet")
 
+    def slot(self, name):
+        return File(self.path / f"results/{name}.parquet")
+
+    def matrices(self, name):
+        matrices = dict((slot := self.slot(name)).matrices())
+        return matrices | {label: matrices[key] for label, key in slot.about().get("same_as", {}).items()}
+
     def coefficients(self, model):
         return self.result(f"models/{model}/coefficients").set_index("parameter")["value"].to_dict()
 
@@ -145,3 +162,18 @@ class Folder:
 def fourstep(*arguments, **options):
     command = [sys.executable, "-m", "fourstep", *map(str, arguments)]
     return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+
+
+def take_transit_from_a_file(folder):
+    """Give a demo that has been run a file of skims in place of its feed."""
+    columns = {"transit_time": "ride_minutes", "transit_wait": "wait_walk_minutes", "transit_fare": "fare"}
+    skims = folder.result("inputs/base/transit_skims").rename(
+        columns=lambda label: label.removesuffix(" by (transit) for hbw")
+    )
+    skims = skims[["origin", "destination", *columns]].dropna().astype(dict.fromkeys(columns, float)).round(2)
+    folder.save("transit_skims", skims.set_axis(["from_taz", "to_taz", *columns.values()], axis=1))
+    text = (folder.path / "config/config.yaml").read_text()
+    named = "".join(f"      {skim}: {{from: {column}, no_path: blank}}\n" for skim, column in columns.items())
+    source = "    file: resources/transit_skims.csv\n    origin: from_taz\n    destination: to_taz\n"
+    old = text[text.index("transit:\n  feeds") : text.index("variables:\n  auto_cost")]
+    folder.replace("config/config.yaml", old, f"skims:\n  transit:\n{source}    columns:\n{named}\n")

@@ -51,6 +51,7 @@ def test_scripts_and_planning_import_no_heavy_library(program, heavy):
     assert not heavy & set(loaded.split())
 
 
+@pytest.mark.slow
 def test_a_step_needs_no_file_of_the_study_but_those_in_its_record(finished, tmp_path):
     """A step of each rule runs alone, in a folder that has only what its record names."""
     with chdir(finished.path):

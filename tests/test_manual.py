@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import openmatrix
+import pandas as pd
 import pytest
 import yaml
 from studies import Folder
@@ -50,6 +51,7 @@ def test_the_tutorial_leads_from_raw_files_to_a_scenario(tmp_path):
     assert exported == pytest.approx(study.total("faster_transit", "trips", purpose="hbw", mode="transit"), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "made"),
     [
@@ -72,23 +74,49 @@ def test_the_commands_run(page, made, tmp_path, monkeypatch, request):
     assert all(Path(file).stat().st_size for file in made)
 
 
+@pytest.mark.slow
+def test_the_demos_feed_is_skimmed_with_no_study(study):
+    ((_, commands),) = blocks("feeds", "sh")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["bash", "-ec", commands], cwd=study.path, env=os.environ | {"PATH": path}, check=True)
+    skims = pd.read_parquet(study.path / "am/skims.parquet").dropna()
+    assert len(skims) == len(study.input("transit_skims"))
+
+
 @pytest.mark.parametrize(
     ("page", "text"),
     [
         pytest.param(page, text, id=f"{page}-{text.split(':')[0].strip()}")
-        for page in ("inputs", "configuration", "policy", "roads", "batches", "report")
+        for page in (
+            "inputs",
+            "files",
+            "formats",
+            "configuration",
+            "service",
+            "classic",
+            "counts",
+            "transit",
+            "policy",
+            "appraisal",
+            "roads",
+            "batches",
+            "report",
+        )
         for _, text in blocks(page, "yaml")
     ],
 )
 def test_an_example_of_settings_is_valid_in_its_place(page, text, tmp_path, monkeypatch):
     example, demo = yaml.safe_load(text), yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    if page == "inputs" and "weighting" not in example:
+    if page == "inputs" and not example.keys() & {"weighting", "survey", "zones"}:
         place = ["weighting", "controls"] if "table:" in text else ["survey", "households", "columns"]
     else:
         place = ["roads"] * ("feedback" in example)
     for key in reversed(place):
         example = {key: example}
     if example.keys() <= Config.model_fields.keys():
+        if page == "classic" and "purposes" in example:
+            del demo["survey"]
+            demo["weighting"]["seed"] = {"file": "seed.csv"}
         settings = demo | example if page == "inputs" and "table:" in text else merged(demo, example)
         assert validate(Config, settings, page).model_fields_set >= example.keys()
     else:

@@ -2,20 +2,52 @@
 
 from typing import TYPE_CHECKING
 
-from fourstep.errors import InputError
+from fourstep.errors import ConvergenceWarning, InputError
 from fourstep.locations import snakefile
 from fourstep.version import __version__
 
 if TYPE_CHECKING:
-    from fourstep.api import Fit, Prediction, fit, predict
+    from fourstep.api.comparison import Comparison, compare
+    from fourstep.api.fits import Fit, fit
+    from fourstep.api.networks import assign, transit
+    from fourstep.api.prediction import Prediction, predict
+    from fourstep.api.results import Results, open_results
 
-__all__ = ["Fit", "InputError", "Prediction", "__version__", "fit", "predict", "snakefile"]
+__all__ = [
+    "Comparison",
+    "ConvergenceWarning",
+    "Fit",
+    "InputError",
+    "Prediction",
+    "Results",
+    "__version__",
+    "assign",
+    "compare",
+    "fit",
+    "open_results",
+    "predict",
+    "snakefile",
+    "transit",
+]
+
+_MODULES = {
+    "comparison": ("Comparison", "compare"),
+    "fits": ("Fit", "fit"),
+    "networks": ("assign", "transit"),
+    "prediction": ("Prediction", "predict"),
+    "results": ("Results", "open_results"),
+}
 
 
 def __getattr__(name: str) -> object:
-    """Import the estimation code only when it is asked for: every job is a new process."""
-    if name not in __all__:
-        raise AttributeError(f"module 'fourstep' has no attribute {name!r}")
+    """Import the code behind a name only when it is asked for: every job is a new process."""
     from importlib import import_module
 
-    return getattr(import_module("fourstep.api"), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"fourstep.api.{module}"), name)
+    raise AttributeError(f"module 'fourstep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

@@ -1,6 +1,10 @@
 """Names for the array types in signatures, and helpers that NumPy lacks."""
 
+import math
+import re
+import weakref
 from tempfile import TemporaryFile
+from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +19,7 @@ Numbers = Any  # one number, or an array of them: whatever broadcasts against th
 
 BAND_CELLS = 1 << 19
 IN_MEMORY = 1 << 30  # bytes
+_CACHE_LINE = 64  # likewise
 
 
 class Matrix(Protocol):
@@ -34,9 +39,55 @@ def bands_over(origins: range, zones: int, cells: int = BAND_CELLS) -> list[slic
     return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
 
 
+class Parked:
+    """A matrix in a temporary file. Unlike a mapped one, it does not stay in the process's memory once read."""
+
+    def __init__(self, cells: FloatArray) -> None:
+        self._file, self._lock, self._size = TemporaryFile(), Lock(), len(cells)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._file.write(np.ascontiguousarray(cells, np.float32).data)
+
+    def __getitem__(self, rows: slice, /) -> FloatArray:
+        start, stop, _ = rows.indices(self._size)
+        cells = np.empty((stop - start, self._size), np.float32)
+        with self._lock:
+            self._file.seek(4 * start * self._size)
+            self._file.readinto(cells.data)
+        return cells
+
+
+def parked(cells: FloatArray) -> Matrix:
+    """Return a square matrix as float32, out of memory if it is large."""
+    return Parked(cells) if cells.size > 4 * BAND_CELLS else np.asarray(cells, np.float32)
+
+
+def transposed(cells: FloatArray) -> FloatArray:
+    """Return a contiguous transpose. Copying by tiles keeps both sides in the cache."""
+    result = np.empty(cells.shape[::-1], cells.dtype)
+    step = max(64, (1 << 17) // max(cells.shape[1], 1))
+    for start in range(0, len(cells), step):
+        result[:, start : start + step] = cells[start : start + step].T
+    return result
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
+    """Return an empty array that starts on a line of the processor's cache, so that few vectors straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    cells: Array = memory[start : start + size].view(dtype)
+    return cells.reshape(shape)
+
+
 def large_array(*shape: int) -> FloatArray:
     """Return float32 zeros, in a temporary file if they would crowd memory."""
     if 4 * np.prod(shape) < IN_MEMORY:
         return np.zeros(shape, np.float32)
     with TemporaryFile() as file:
         return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
+
+
+def natural(label: object) -> list[tuple[int, str]]:
+    """Return a key that sorts labels as people do, with 2 before 10."""
+    parts = re.split("([0-9]+)", str(label))
+    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)]

@@ -1,13 +1,12 @@
 """The command line. Each command imports what it needs, so that the others start quickly."""
 
 import argparse
-import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from fourstep.errors import InputError
-from fourstep.machine import tune_memory
+from fourstep.machine import escape_output, tune_memory
 from fourstep.version import __version__
 
 _SHEET = "the sheet of a workbook, or the member of a zip file"
@@ -16,7 +15,7 @@ _SHEET = "the sheet of a workbook, or the member of a zip file"
 def _init(args: argparse.Namespace) -> int:
     from fourstep.examples import write_example
 
-    parts = write_example(args.example, args.folder)
+    parts = write_example(args.example, args.folder, args.data, args.transit)
     hint = f" Run it with: fourstep run {args.folder}" if "config" in parts else ""
     print(f"Wrote {', '.join(parts)} to {args.folder}.{hint}")
     return 0
@@ -26,13 +25,13 @@ def _describe(args: argparse.Namespace) -> int:
     from fourstep.io.describe import describe
 
     for file in args.files:
-        print(*describe(file, args.sheet), sep="\n")
+        print(*describe(file, args.sheet, _decimal(args)), sep="\n")
     return 0
 
 
 def _check(args: argparse.Namespace) -> int:
     from fourstep.runner.check import check_study
-    from fourstep.runner.folder import inside
+    from fourstep.runner.entry import inside
 
     with inside(args.folder):
         checked = check_study()
@@ -53,14 +52,16 @@ def _run(args: argparse.Namespace) -> int:
 def _fit(args: argparse.Namespace) -> int:
     from fourstep.commands import fit
 
-    fit(args.spec, args.data, args.sheet, args.out)
+    fit(args.spec, args.data, args.sheet, _decimal(args), _missing(args), args.out)
     return 0
 
 
 def _predict(args: argparse.Namespace) -> int:
     from fourstep.commands import predict
 
-    options = {"sheet": args.sheet, "segments": args.segments, "pivot": args.pivot and dict(args.pivot)}
+    options = {"sheet": args.sheet, "decimal": _decimal(args), "segments": args.segments}
+    options["missing"] = _missing(args)
+    options["pivot"] = args.pivot and dict(args.pivot)
     predict(args.spec, args.data, args.coefficients, args.base, args.out, **options)
     return 0
 
@@ -75,6 +76,7 @@ def _assign(args: argparse.Namespace) -> int:
         "max_iterations": args.max_iterations,
         "skims": args.skims or None,
         "counts": args.counts,
+        "decimal": _decimal(args),
         "route_choice": args.method and {"method": args.method},
         "select": args.select and dict(args.select),
         "links": args.price and [{"where": args.price, "price": "marginal"}],
@@ -82,6 +84,13 @@ def _assign(args: argparse.Namespace) -> int:
     }
     given = {key: value for key, value in flags.items() if value is not None}
     assign(args.network, args.trips, args.out, args.settings, given, args.start, args.threads)
+    return 0
+
+
+def _transit(args: argparse.Namespace) -> int:
+    from fourstep.commands import transit
+
+    transit(args.feeds, args.zones, args.date, args.period, args.trips, args.settings, args.out, args.threads)
     return 0
 
 
@@ -95,7 +104,7 @@ def _explain(args: argparse.Namespace) -> int:
 def _export(args: argparse.Namespace) -> int:
     from fourstep.io.export import export
 
-    print(f"Wrote {export(args.files, args.out)} to {args.out}")
+    print(f"Wrote {export(args.files, args.out, args.float64)} to {args.out}")
     return 0
 
 
@@ -115,6 +124,23 @@ def _pair(text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
+def _add_marks(command: argparse.ArgumentParser, file: str) -> None:
+    marks = command.add_mutually_exclusive_group()
+    marks.add_argument("--decimal", choices=".,", metavar="MARK", help=f"the decimal mark of {file}: a dot or a comma")
+    marks.add_argument("--thousands", choices=".,", metavar="MARK", help="or else what divides its thousands")
+
+
+def _decimal(args: argparse.Namespace) -> str | None:
+    return args.decimal or {".": ",", ",": "."}.get(args.thousands)
+
+
+def _missing(args: argparse.Namespace) -> dict[str, list[str]]:
+    codes = dict[str, list[str]]()
+    for column, listed in args.missing or ():
+        codes.setdefault(column, []).extend(filter(None, map(str.strip, listed.split(","))))
+    return codes
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
     parser.add_argument("--version", action="version", version=f"fourstep {__version__}")
@@ -123,13 +149,16 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser(
         "init", help="write an example: a study, the tutorial's files, or tables for `fit` and `predict`"
     )
-    init.add_argument("example", choices=["demo", "florida", "tutorial", "commuters", "baltimore"])
+    init.add_argument("example", choices=["demo", "florida", "roanoke", "tutorial", "commuters", "baltimore"])
     init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--data", type=Path, metavar="FOLDER", help="for roanoke: where its public files are")
+    init.add_argument("--transit", type=Path, metavar="FOLDER", help="for florida: GTFS feeds, or line tables")
     init.set_defaults(command=_init)
 
     describe = commands.add_parser("describe", help="list the columns or matrices of files, and what they hold")
     describe.add_argument("files", nargs="+", metavar="FILE")
     describe.add_argument("--sheet", help=_SHEET)
+    _add_marks(describe, "a table")
     describe.set_defaults(command=_describe)
 
     check = commands.add_parser("check", help="list every problem in a study")
@@ -148,6 +177,15 @@ def _parser() -> argparse.ArgumentParser:
         single.add_argument("--data", type=Path, required=True, metavar="TABLE")
         single.add_argument("--sheet", help=_SHEET)
         single.add_argument("--out", type=Path, required=True, metavar="DIR")
+        single.add_argument(
+            "--missing",
+            nargs="+",
+            action="extend",
+            type=_pair,
+            metavar="COLUMN=CODES",
+            help="codes for not known, as in age=98,99",
+        )
+        _add_marks(single, "the table")
         single.set_defaults(command=command)
     predict.add_argument(
         "--coefficients", type=Path, metavar="FILE", help="a fit's folder, or a table of parameter and value"
@@ -170,7 +208,7 @@ def _parser() -> argparse.ArgumentParser:
     assign.add_argument("--max-iterations", type=int, metavar="N")
     assign.add_argument("--settings", type=Path, metavar="FILE", help="the network's columns, classes, route choice")
     assign.add_argument("--vehicles", nargs="+", metavar="NAME", help="the columns or matrices to load")
-    assign.add_argument("--value-of-time", type=float, metavar="DOLLARS", help="an hour; it makes routes heed tolls")
+    assign.add_argument("--value-of-time", type=float, metavar="MONEY", help="an hour; it makes routes heed tolls")
     assign.add_argument("--penalty", metavar="EXPRESSION", help="minutes added to each link's cost")
     assign.add_argument(
         "--price", nargs="?", const="1", metavar="CONDITION", help="charge these links, or all, their marginal cost"
@@ -181,7 +219,19 @@ def _parser() -> argparse.ArgumentParser:
     assign.add_argument("--skims", action="store_true", help="also write time, length and toll between zones")
     assign.add_argument("--start", type=Path, metavar="DIR", help="start from an earlier assignment")
     assign.add_argument("--threads", type=int, metavar="N", help="by default, all cores")
+    _add_marks(assign, "TRIPS")
     assign.set_defaults(command=_assign)
+
+    transit = commands.add_parser("transit", help="find one period's transit skims, and load trips on the lines")
+    transit.add_argument("feeds", nargs="+", type=Path, metavar="FEED", help="GTFS, or a folder of line tables")
+    transit.add_argument("--zones", type=Path, required=True, help="a map layer, or a table of zone, lon and lat")
+    transit.add_argument("--date", metavar="YYYY-MM-DD", help="the day whose service GTFS is read for")
+    transit.add_argument("--period", required=True, metavar="HOURS", help="such as 6-9, or with its name am=6-9")
+    transit.add_argument("--trips", type=Path, help="TNTP, OMX, or a table")
+    transit.add_argument("--settings", type=Path, metavar="FILE", help="walks, weights, fares, crowding")
+    transit.add_argument("--out", type=Path, required=True, metavar="DIR")
+    transit.add_argument("--threads", type=int, metavar="N", help="by default, all cores")
+    transit.set_defaults(command=_transit)
 
     explain = commands.add_parser("explain", help="show every term of one trip's choice, base beside scenario")
     explain.add_argument("folder", type=Path, metavar="DIR")
@@ -196,6 +246,7 @@ def _parser() -> argparse.ArgumentParser:
     export = commands.add_parser("export", help="write results as OMX, CSV, xlsx or GeoPackage")
     export.add_argument("files", nargs="+", type=Path, metavar="FILE", help="Parquet results, or folders of them")
     export.add_argument("--out", type=Path, required=True, metavar="FILE", help="its ending chooses the format")
+    export.add_argument("--float64", action="store_true", help="for OMX, where a tool takes no float32")
     export.set_defaults(command=_export)
 
     schema = commands.add_parser("schema", help="print the JSON schema of a kind of settings file")
@@ -208,8 +259,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     if argv is None:  # not called from another program
         tune_memory()
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that cannot show a name must not stop the work
-        sys.stdout.reconfigure(errors="backslashreplace")
+    escape_output()
     try:
         return int(args.command(args))
     except InputError as error:

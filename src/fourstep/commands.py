@@ -5,23 +5,26 @@ from typing import Any
 
 import pandas as pd
 
-from fourstep.api import fit_with_notes
-from fourstep.api import predict as apply_model
+from fourstep.api.fits import ESSENTIAL, about_fit, fit_with_notes
+from fourstep.api.prediction import predict as apply_model
 from fourstep.engine.hashes import hash_file
 from fourstep.errors import InputError
 from fourstep.estimation import TABLES
 from fourstep.io.coefficients import coefficients_file
-from fourstep.io.results import about_notes, write_frame
+from fourstep.io.documents import read_document
+from fourstep.io.results import About, about_notes, write_frame
 from fourstep.machine import thread_limit
 from fourstep.notes import Note, Severity
 
-_ALWAYS = ("coefficients", "fit", "covariance", "shares", "cases")
+_ALWAYS = (*ESSENTIAL, "shares", "cases")
 
 
-def fit(spec: Path, data: Path, sheet: str | None, out: Path) -> None:
-    answer, notes = fit_with_notes(spec, data, sheet)
+def fit(
+    spec: Path, data: Path, sheet: str | None, decimal: str | None, missing: dict[str, list[str]], out: Path
+) -> None:
+    answer, notes = fit_with_notes(spec, data, sheet, decimal, missing)
     tables = {label: getattr(answer, label) for label in TABLES}
-    _write(out, tables, "fit", [spec, data], **about_notes(notes), observed=answer.observed, converged=answer.converged)
+    _write(out, tables, about_fit(answer))
     row = answer.fit.iloc[0]
     _show(answer.coefficients.drop(columns="unclustered_std_err"))
     if row["n"]:
@@ -36,7 +39,9 @@ def predict(spec: Path, data: Path, coefficients: Path | None, base: Path | None
     given = [] if coefficients is None else [coefficients_file(coefficients)]
     tables = {label: table for label, table in vars(answer).items() if isinstance(table, pd.DataFrame)}
     notes = [Note("", text) for text in answer.notes]
-    _write(out, tables, "predict", [spec, data, *given, *filter(None, [base])], **about_notes(notes))
+    hashes = {path.name: hash_file(path) for path in (spec, data, *given, *filter(None, [base]))}
+    about = {"step": "predict", "settings": hashes[spec.name], "inputs": hashes, "units": {}}
+    _write(out, tables, {**about_notes(notes), **about})
     for label in (label for label in tables if label != "cases"):
         _show(tables[label])
     _finish(notes, out)
@@ -52,15 +57,37 @@ def assign(
     threads: int | None,
 ) -> None:
     from fourstep.stages.assignment.loading import alone
+    from fourstep.study.study import merged
 
-    totals, notes = alone.assign(network, trips, out, settings, flags, start, max(1, threads or thread_limit()))
+    document = merged(read_document(settings) if settings else {}, flags)
+    earlier = None if start is None else alone.Earlier.stored(start)
+    made = alone.assign(network, trips, document, str(settings or "assign"), earlier, max(1, threads or thread_limit()))
+    made.write(out)
+    totals = made.tables["summary"]
     print(totals.set_index("class").rename_axis(None).T.to_string(float_format="{:.8g}".format), end="\n\n")
-    _finish(notes, out, f" Go on with --start {out}, or raise --max-iterations.")
+    _finish(made.notes, out, f" Go on with --start {out}, or raise --max-iterations.")
 
 
-def _write(out: Path, tables: dict[str, pd.DataFrame], step: str, inputs: list[Path], **about: object) -> None:
-    hashes = {path.name: hash_file(path) for path in inputs}
-    about |= {"step": step, "settings": hashes[inputs[0].name], "inputs": hashes, "units": {}}
+def transit(
+    feeds: list[Path],
+    zones: Path,
+    date: str | None,
+    period: str,
+    trips: Path | None,
+    settings: Path | None,
+    out: Path,
+    threads: int | None,
+) -> None:
+    from fourstep.stages.transit.supply import alone
+
+    document, source = read_document(settings) if settings else {}, str(settings or "transit")
+    made = alone.transit(feeds, zones, date, period, trips, document, source, max(1, threads or thread_limit()))
+    made.write(out)
+    print(made.tables["summary"].iloc[0].to_string(float_format="{:.8g}".format), end="\n\n")
+    _finish(made.notes, out, " Raise crowding.max_iterations.")
+
+
+def _write(out: Path, tables: dict[str, pd.DataFrame], about: About) -> None:
     for label, table in tables.items():
         # An empty table is written only over an earlier one, which would now be stale.
         if label in _ALWAYS or len(table) or (out / f"{label}.parquet").exists():

@@ -18,6 +18,10 @@ class InputError(Exception):
         return "\n".join(self.problems)
 
 
+class ConvergenceWarning(UserWarning):
+    """Some work failed or did not converge, so its figures are missing or unsettled."""
+
+
 class Problems:
     """Gathers mistakes so that they can be reported all at once."""
 
@@ -53,6 +57,15 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(*(p if p.startswith(place) else f"{place}: {p}" for p in error.problems)) from None
+
+
+@contextmanager
+def explained_by(doubts: Iterable[object]) -> Iterator[None]:
+    """Add some doubts to an error raised in the block, since one of them may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*error.problems, *map(str, doubts)) from None
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -4,10 +4,12 @@ import keyword
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from fourstep import machine
+from fourstep.expressions.dates import DateOrder
 from fourstep.schema import Section, refuse
 
 
@@ -20,7 +22,13 @@ def _identifier(label: str) -> str:
 def file_safe(label: str) -> str:
     if not re.fullmatch(r"\w[\w.+-]{0,99}", label) or label.endswith("."):
         raise refuse(f'"{label}" names a file, so it takes only letters, digits and _ . + -')
+    if machine.WINDOWS and re.fullmatch(r"con|prn|aux|nul|(com|lpt)[1-9¹²³]", label.partition(".")[0], re.I):
+        raise refuse(f'"{label}" names a file, and Windows keeps that name for a device. Choose another')
     return label
+
+
+def _spaced(mark: object) -> object:
+    return "space" if isinstance(mark, str) and not mark.strip() else mark
 
 
 def _listed(value: object) -> object:
@@ -35,7 +43,26 @@ Codes = Annotated[list[str], BeforeValidator(_listed)]
 Field = str
 
 
-class Source(Section):
+class Notation(Section):
+    """How a file of text writes its numbers and dates. Either mark tells the other, and with neither the cells do."""
+
+    decimal: Literal[".", ","] | None = None
+    thousands: Annotated[Literal[".", ",", "'", "space", "none"], BeforeValidator(_spaced)] | None = None
+    dates: DateOrder | None = None
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if it is stated or implied."""
+        return self.decimal or {".": ",", ",": "."}.get(self.thousands or "")
+
+    @model_validator(mode="after")
+    def _two_marks(self) -> Self:
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise refuse("`decimal` and `thousands` cannot be the same mark")
+        return self
+
+
+class Source(Notation):
     """A table: `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer."""
 
     file: FilePath

@@ -1,7 +1,8 @@
-"""Where the workflow and the demo are, in a checkout and in an installed wheel alike."""
+"""Where the workflow and the demo are, in a checkout and in an installed wheel alike, and a study's settings."""
 
 from pathlib import Path
 
+CONFIG_FILE = "config/config.yaml"
 PACKAGE = Path(__file__).resolve().parent
 BUNDLE = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 

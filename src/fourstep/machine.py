@@ -1,8 +1,9 @@
-"""How this process uses the machine: its threads, and its memory."""
+"""How this process uses the machine: its threads, its memory, and its terminal."""
 
 import atexit
 import ctypes
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+WINDOWS = sys.platform == "win32"
 
 
 def thread_limit() -> int:
@@ -19,6 +21,15 @@ def thread_limit() -> int:
     with suppress(ValueError):
         return max(1, int(os.environ.get("OMP_NUM_THREADS", "")))
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def installed_memory() -> float:
+    """Return the bytes that jobs may use."""
+    import psutil
+
+    with suppress(ValueError):
+        return min(1e15, float(os.environ.get("FOURSTEP_MEMORY_GB", "")) * 1e9)  # "inf" is no limit
+    return float(psutil.virtual_memory().total)
 
 
 def on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
@@ -29,12 +40,29 @@ def on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list
         return list(pool.map(work, items))
 
 
+def escape_output() -> None:
+    """Escape what the output's encoding lacks. A terminal that cannot show a name must not stop the work."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def tune_memory() -> None:
     """Spend less on managing memory, in a process that is fourstep's own."""
     gc.set_threshold(50_000)  # imports and plans make many objects, and few cycles
     atexit.register(gc.freeze)  # or Python would search every library's objects for cycles as it ends
-    # Otherwise glibc gives each block's arrays back to the system, and the next block waits for fresh pages.
+    # Otherwise glibc gives large arrays back to the system, and the next ones wait for fresh pages.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 256 << 20)
-        mallopt(mmap_threshold, 32 << 20)
+        trim_threshold, top_pad, most_mapped = -1, -2, -4
+        mallopt(trim_threshold, 1 << 30)
+        mallopt(top_pad, 64 << 20)  # which also lets a thread keep its heaps
+        mallopt(most_mapped, 0)
+
+
+def release_memory() -> None:
+    """Give the system back what has been freed, before a process waits for others."""
+    import pyarrow as pa
+
+    gc.collect()
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        malloc_trim(0)

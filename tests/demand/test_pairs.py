@@ -123,5 +123,5 @@ def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(se
     modes = ModeModel(choices(), "mode.yaml")
     block = modes.on(next(region.blocks(slice(0, size), modes.names)))
     for segment, logsum in enumerate(logsums):
-        total = sum(share for _, share in block.split(segment, np.ones((size, size), np.float32)))
+        total = sum(block.shares(segment).values())
         np.testing.assert_allclose(total, np.isfinite(logsum), atol=1e-6)

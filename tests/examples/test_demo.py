@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from plain import MODES, PlainDemo
@@ -23,21 +22,37 @@ def assert_same_trips(folder, scenario, expected):
 
 def test_the_files_are_the_generators(finished, tmp_path):
     write_demo(tmp_path)
-    for made in tmp_path.iterdir():
-        assert made.read_text() == (finished.path / "resources" / made.name).read_text(), made.name
+    for made in tmp_path.rglob("*.*"):
+        assert made.read_text() == (finished.path / "resources" / made.relative_to(tmp_path)).read_text(), made.name
+
+
+def assert_near_truth(folder, model, jointly):
+    truth = folder.input("true_parameters").query("model == @model")
+    found = folder.result(f"models/{model}/coefficients").set_index("parameter").loc[truth["parameter"]]
+    miss, free = found["value"].to_numpy() - truth["value"].to_numpy(), found["constraint"].isna().to_numpy()
+    assert (np.abs(miss) < 3 * found["robust_std_err"]).all(), model
+    covariance = folder.result(f"models/{model}/covariance").pivot(
+        index="parameter", columns="other", values="robust_covariance"
+    )
+    wald = miss[free] @ np.linalg.solve(covariance.loc[found.index[free], found.index[free]], miss[free])
+    assert stats.chi2.sf(wald, free.sum()) > 0.005 or not jointly, model
 
 
 def test_estimates_recover_the_truth_within_sampling_error(finished):
-    for model, truth in finished.input("true_parameters").groupby("model"):
-        found = finished.result(f"models/{model}/coefficients").set_index("parameter").loc[truth["parameter"]]
-        miss = found["value"].to_numpy() - truth["value"].to_numpy()
-        assert (np.abs(miss) < 3 * found["robust_std_err"]).all(), model
-        free = found["constraint"].isna().to_numpy()
-        covariance = finished.result(f"models/{model}/covariance").pivot(
-            index="parameter", columns="other", values="robust_covariance"
-        )
-        wald = miss[free] @ np.linalg.solve(covariance.loc[found.index[free], found.index[free]], miss[free])
-        assert stats.chi2.sf(wald, free.sum()) > 0.005, model
+    for model in finished.input("true_parameters")["model"].unique():
+        assert_near_truth(finished, model, jointly="destination" not in model)
+
+
+@pytest.mark.slow
+def test_destinations_recover_the_truth_jointly_from_the_true_logsums(study):
+    """Their errors take the mode model as known, so that is the case in which a joint test holds."""
+    for purpose in PURPOSES:
+        truth = study.input("true_parameters").query(f"model == '{purpose}_mode'")
+        with study.settings(f"config/models/{purpose}_mode.yaml") as model:
+            model["parameters"] |= {row.parameter: {"fixed": row.value} for row in truth.itertuples()}
+    study.run()
+    for purpose in PURPOSES:
+        assert_near_truth(study, f"{purpose}_destination", jointly=True)
 
 
 def test_the_base_agrees_with_a_plain_forecast(finished):
@@ -50,7 +65,12 @@ def test_the_base_agrees_with_a_plain_forecast(finished):
         for segment in plain.segments:
             np.testing.assert_allclose(logsums[segment], plain.modes(purpose, segment)[1].ravel(), atol=2e-6)
     miles = (sum(expected.values()) * plain.miles).sum(axis=(1, 2))
-    assert finished.total("base", "vehicle_miles") == pytest.approx(miles[0] + miles[1] / 2.4, rel=1e-6)
+    loaded, driven = finished.matrices("scenarios/base/congested_skims"), 0  # the paths that the traffic takes
+    for purpose, trips in expected.items():
+        driven += ((trips[0] + trips[1] / 2.4) * loaded[f"loaded distance by drive_alone for {purpose}"][:]).sum()
+    assert finished.total("base", "vehicle_miles") == pytest.approx(driven, rel=1e-6)
+    uncongested = (sum(expected.values()) * plain.paths(1, 1.2, 6)[1]).sum(axis=(1, 2))
+    assert driven == pytest.approx(uncongested[0] + uncongested[1] / 2.4, rel=1e-3)
     assert finished.total("base", "mean_length") == pytest.approx(miles.sum() / sum(expected.values()).sum(), rel=1e-6)
     assert finished.total("base", "share", purpose="hbo", mode="walk") == pytest.approx(
         expected["hbo"][4].sum() / expected["hbo"].sum()
@@ -66,6 +86,7 @@ def test_a_scenario_of_land_use_and_fares_agrees_with_a_plain_forecast(finished)
     assert_same_trips(finished, "growth_fare_cut", plain.trips(plain.sheffi))
 
 
+@pytest.mark.slow
 def test_one_setting_switches_to_roys_identity_and_estimates_nothing_again(study):
     study.add_roy("sheffi")
     study.run()
@@ -122,6 +143,9 @@ def test_scenarios_move_the_right_way(finished):
 
     assert change("fare_cut", "trips", mode="transit") > change("fare_cut", "trips") > 0
     assert change("auto_cost_up", "vehicle_miles") < 0
+    assert change("new_line", "trips", mode="transit") > 0 > change("new_line", "vehicle_miles")
+    assert finished.result("transit").query("scenario == 'fare_cut'")["revenue"].isna().all()  # not the lines' fares
+    assert finished.result("scenarios/new_line/benefits")["benefit"].min() > -0.01
     assert change("auto_cost_up", "mean_length") < 0
     assert change("growth", "households") == pytest.approx(
         0.3 * finished.input("zones").query("district == 'north'")["households"].sum()
@@ -140,10 +164,11 @@ def test_validation_counts_diary_days_and_households_with_no_trips(finished):
 def test_every_result_carries_its_version_and_provenance(finished):
     for path in (finished.path / "results").rglob("*.parquet"):
         about = json.loads(pq.read_metadata(path).metadata[b"fourstep"])
-        assert about["format_version"] == 1
+        assert about["format_version"] == 2
         assert {"program_version", "settings", "inputs", "units"} <= about.keys()
 
 
+@pytest.mark.slow
 def test_zone_labels_and_row_order_change_no_result(core, study):
     def label(taz):
         return {101: "NA", 102: "1e3"}.get(taz, f"0{9000 - taz}") if taz < 9999 else taz
@@ -158,5 +183,23 @@ def test_zone_labels_and_row_order_change_no_result(core, study):
         feature["properties"]["taz"] = label(feature["properties"]["taz"])
     (study.path / "resources/zones.geojson").write_text(json.dumps(layer))
     study.run(threads=2)
-    pd.testing.assert_frame_equal(study.result("summary"), core.result("summary"), rtol=1e-4)
+    study.assert_same_summary(core, rtol=1e-4)
     assert set(study.result("scenarios/base/trips/hbw")["origin"]) == set(map(label, core.input("zones")["taz"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("assigned", [False, True])
+def test_no_closure_of_a_freeway_link_is_a_gain_and_faster_freeways_are_no_loss(whole, assigned):
+    with whole.settings() as config:
+        config |= {"realism": {}, "aggregation": "segments", "roads": config["roads"] | {"feedback": None}}
+        config["roads"] = config["roads"] if assigned else None
+    freeways = whole.input("links").query("kind == 'freeway'")[::3]
+    closures = {
+        f"close_{a}_{b}": {"links": [{"where": f"a == {a} and b == {b}", "close": True}]}
+        for a, b in freeways[["a", "b"]].values
+    }
+    whole.scenarios(**closures, faster={"links": [{"where": "kind == 'freeway'", "set": {"mph": "mph * 1.2"}}]})
+    whole.run()
+    for purpose in PURPOSES:
+        assert max(whole.total(label, "benefit", purpose=purpose) for label in closures) < 0
+        assert whole.total("faster", "benefit", purpose=purpose) > 0

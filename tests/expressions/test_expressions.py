@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fourstep import InputError
-from fourstep.expressions import Scope, derivative, fix, gaps, hoist, inline, name, parse, without
+from fourstep.expressions import Scope, derivative, fix, gaps, hoist, inline, name, parse, separated, without
 
 X, Y = np.array([0.5, 1.0, 2.0, 7.5]), np.array([3.0, 1.0, 0.25, 4.0])
 
@@ -129,3 +129,18 @@ def test_the_household_factors_of_a_product_are_one_variable():
 def test_terms_are_dropped_inside_a_scaled_sum():
     kept = without(parse("s * (asc + b * log(time)) + cost / income"), {"time", "cost"})
     assert fix(kept, {"s": 2, "asc": 3}).value == 6
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["a * x + a * y - b + 2", "(a + b * x) * (y - exp(a)) / (b * x)", "where(x > 1, a * log(x), b * y + a) * b", "x"],
+)
+def test_coefficients_times_variables_add_up_to_the_expression(source):
+    products, scope = separated(parse(source), {"x", "y"}), Scope({"x": X, "y": Y, "a": 0.3, "b": -1.7})
+    assert all(c.names <= {"a", "b"} and v.names <= {"x", "y"} for c, v in products.items())
+    np.testing.assert_allclose(sum(scope(c) * scope(v) for c, v in products.items()), scope(parse(source)))
+
+
+@pytest.mark.parametrize("source", ["exp(a * x)", "x / (a + y)", "where(a > 0, x, y)", "b + x ** a"])
+def test_a_parameter_that_is_entangled_with_data_does_not_come_apart(source):
+    assert separated(parse(source), {"x", "y"}) is None

@@ -24,9 +24,10 @@ def test_matrices_open_in_openmatrix_and_read_back_as_skims(study, tmp_path):
         main(["export", str(results / "inputs/base/network_skims.parquet"), "--out", str(tmp_path / "road.omx")]) == 0
     )
     with openmatrix.open_file(str(tmp_path / "road.omx")) as omx:
-        np.testing.assert_allclose(omx["auto_time"][:], PlainDemo(study, "base").time, rtol=1e-6)
+        np.testing.assert_allclose(omx["auto_time"][:], PlainDemo(study, "base").paths()[0], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_tables_go_to_csv_and_xlsx(finished, tmp_path, capsys):
     summary, logsums = (str(finished.path / f"results/{n}.parquet") for n in ("summary", "scenarios/base/logsums/hbw"))
     assert main(["export", summary, "--out", str(tmp_path / "s.csv")]) == 0

@@ -17,6 +17,7 @@ from fourstep.io.results import write_frame
 from fourstep.io.tables import read_table
 
 
+@pytest.mark.slow
 def test_odd_names_stay_text_in_results_and_spreadsheets(study, tmp_path):
     zones, odd = study.input("zones"), {"west": "=SUM(A1)", "east": "<script>", "south": "../x;a,b"}
     study.save("zones", zones.assign(district=zones["district"].replace(odd)))
@@ -33,7 +34,8 @@ def test_odd_names_stay_text_in_results_and_spreadsheets(study, tmp_path):
     assert "names a file" in study.problems()
 
 
-def test_zones_as_tract_codes_and_a_mode_called_no_change_no_result(study, finished):
+@pytest.mark.slow
+def test_zones_as_tract_codes_and_a_mode_called_no_change_no_result(study, core):
     def code(zone):
         return zone.map(lambda z: "9999" if z == 9999 else f"0100{z:07}")
 
@@ -61,7 +63,7 @@ def test_zones_as_tract_codes_and_a_mode_called_no_change_no_result(study, finis
         file.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     study.run(threads=3)
     assert study.total("fare_cut", "trips", mode="no") == pytest.approx(
-        finished.total("fare_cut", "trips", mode="bike"), rel=1e-6
+        core.total("fare_cut", "trips", mode="bike"), rel=1e-6
     )
     assert study.result("scenarios/base/productions")["zone"][0] == "01000000101"
 

@@ -55,6 +55,7 @@ def entries_by_arrow(folder):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's scheduler")
 def test_arrows_threads_never_enter_python(tmp_path):
     TABLE.to_csv(tmp_path / "t.csv", index=False)

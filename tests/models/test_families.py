@@ -10,6 +10,8 @@ from fitting import assert_scores_match_differences, fit, sample_of
 from scipy import stats
 
 import fourstep
+from fourstep.numerics import logit_hessian
+from fourstep.numerics.random_coefficients import Design
 
 LABELS = "abcd"
 TRUTH = {"b_x": -1.0, "asc_b": 0.3, "asc_c": -0.2, "asc_d": 0.1}
@@ -165,12 +167,22 @@ def multinomial():
     return model, w.best(w.v).assign(**{f"n_{k}": counts[:, j] for j, k in enumerate(LABELS)}), {}
 
 
+def mixed_ranking():
+    w = World(400, 3)
+    utility = w.v + 0.8 * w.normal() * w.x + w.rng.gumbel(size=w.x.shape)
+    ranks = {f"rank_{k}": rank for k, rank in zip(LABELS, stats.rankdata(-utility, axis=1).T, strict=True)}
+    random, each = {"beta": {"mean": "b_x", "sd": "sd"}}, {k: {"rank": f"rank_{k}"} for k in LABELS}
+    model = spec(["sd"], "beta", family="ranked_logit", random=random, each=each) | PANEL
+    return model, w.frame(utility.argmax(axis=1)).assign(**ranks), {"sd": 0.8}
+
+
 STORIES = [
     *(ordered_gev, three_levels, dogit, lognormal, correlated, error_component, heteroscedastic, factor_analytic),
-    *(autoregressive, latent_classes, latent_sets, mixed_probit, multinomial),
+    *(autoregressive, latent_classes, latent_sets, mixed_probit, multinomial, mixed_ranking),
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("story", STORIES)
 def test_known_parameters_come_back_and_predict_the_observed_shares(story):
     model, frame, truth = story()
@@ -192,19 +204,100 @@ def test_scores_match_differences(story):
     assert_scores_match_differences(sample.likelihood, [(TRUTH | truth)[p] + 0.05 for p in model.free])
 
 
-@pytest.mark.parametrize("story", [correlated, error_component, heteroscedastic, factor_analytic])
-@pytest.mark.parametrize("integration", [{"draws": 900}, {"points": 5}])
-def test_the_hessian_of_a_mixed_logit_matches_differences_of_its_scores(story, integration):
-    model, frame, truth = story()
-    model["alternatives"]["b"]["available"] = 'z_b > 0 or choice == "b"'
-    model, sample = sample_of(model | {"integration": integration}, frame[:240])
-    x = np.array([(TRUTH | truth)[p] + 0.05 for p in model.free])
+def assert_hessian_matches_differences(sample, x):
     weights = np.linspace(0.5, 2, len(sample.weights))
     scores = [
         [sample.likelihood.contributions(x + side * step)[1] for side in (1, -1)] for step in 1e-5 * np.eye(len(x))
     ]
     expected = [(high - low) @ weights / 2e-5 for high, low in scores]
     np.testing.assert_allclose(sample.likelihood.hessian(x, weights), expected, rtol=1e-5, atol=1e-5)
+
+
+def willingness_to_pay():
+    """Products, ratios and switches of coefficients and data, a term with no parameter, and panels of many lengths."""
+    _, frame, _ = correlated()
+    random = {"beta": {"distribution": "lognormal", "mean": "b_x", "sd": "s1"}, "gamma": {"mean": "b_z", "sd": "s2"}}
+    extra = (
+        " + beta * (gamma + b_old * old) * z_{0} / (2 * exp(unit)) + where(x_{0} > 0, gamma * log(x_{0}), 0.3 * z_{0})"
+    )
+    truth = {"b_z": 0.5, "s1": 0.4, "s2": 0.5, "b_old": 0.2, "unit": 0.4}
+    return spec(truth, "-beta", extra, random=random, **PANEL), frame[frame["z_a"] < 0.5], truth
+
+
+MIXED_LOGITS = [
+    *(correlated, error_component, heteroscedastic, factor_analytic),
+    *(lognormal, autoregressive, willingness_to_pay),
+]
+
+
+@pytest.mark.parametrize("story", MIXED_LOGITS)
+@pytest.mark.parametrize("integration", [{"draws": 900}, {"points": 5}])
+def test_the_hessian_of_a_mixed_logit_matches_differences_of_its_scores(story, integration):
+    model, frame, truth = story()
+    model["alternatives"]["b"]["available"] = 'z_b > 0 or choice == "b"'
+    model, sample = sample_of(model | {"integration": integration}, frame[:240])
+    assert_hessian_matches_differences(sample, np.array([(TRUTH | truth)[p] + 0.05 for p in model.free]))
+
+
+@pytest.mark.parametrize("story", MIXED_LOGITS)
+@pytest.mark.parametrize("is_panel", [True, False])
+def test_a_mixed_logit_by_matrices_equals_the_general_mixture(story, is_panel, monkeypatch):
+    model, frame, truth = story()
+    model["alternatives"]["b"]["available"] = 'z_b > 0 or choice == "b"'
+    model["data"]["panel"] = "person" if is_panel else None
+    model["integration"] = {"draws": 40}
+    bound, quick = sample_of(model, frame[:240])
+    monkeypatch.setattr(Design, "of", lambda *_: None)
+    general = sample_of(model, frame[:240])[1].likelihood
+    x = np.array([(TRUTH | truth)[p] + 0.05 for p in bound.free])
+    for ours, theirs in zip(quick.likelihood.contributions(x), general.contributions(x), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(quick.likelihood.spread(x), general.spread(x))
+    assert quick.likelihood.constants() == general.constants()
+    assert general.hessian(x, quick.weights) is None
+
+
+def test_a_mixed_logit_is_the_same_on_any_number_of_threads(monkeypatch):
+    model, frame, truth = willingness_to_pay()
+    model, sample = sample_of(model, frame)
+    x, answers = np.array([(TRUTH | truth)[p] for p in model.free]), []
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        answers.append([*sample.likelihood.contributions(x), sample.likelihood.hessian(x, sample.weights)])
+    np.testing.assert_equal(*answers)
+
+
+def test_a_mixed_logit_with_nothing_free_has_the_likelihood_of_its_values():
+    model, frame, _ = lognormal()
+    estimates = fit(model, frame[:240])
+    model["parameters"] = {p: {"fixed": value} for p, value in estimates.values.items()}
+    assert fit(model, frame[:240]).fit["loglik"].item() == pytest.approx(estimates.fit["loglik"].item(), abs=1e-9)
+
+
+def test_a_coefficient_with_data_inside_it_is_left_to_the_general_mixture():
+    model, frame, truth = lognormal()
+    model["random"]["beta"]["mean"] = "b_x * (1 + old)"
+    model, sample = sample_of(model, frame[:120])
+    assert_scores_match_differences(sample.likelihood, [(TRUTH | truth)[p] for p in model.free])
+
+
+@pytest.mark.parametrize(
+    "scales", [("t1", "t2"), ("t1", "t1"), ("0.8", "t2"), ("t1 + 0.1 * old * t2", "0.5 * t2 - 0.1 * b_x")]
+)
+@pytest.mark.parametrize("is_counted", [False, True])
+def test_the_hessian_of_a_nested_logit_matches_differences_of_its_scores(scales, is_counted, monkeypatch):
+    monkeypatch.setattr(logit_hessian, "_BLOCK", 100)
+    model, frame, _ = multinomial() if is_counted else three_levels()
+    model["nests"] = {
+        "middle": {"scale": scales[0], "members": {"b": 1 if is_counted else 0.7, "low": 1}},
+        "low": {"scale": scales[1], "members": ["c", "d"]},
+    }
+    truth = {p: value for p, value in {"t1": 0.7, "t2": 0.4}.items() if p in "".join(scales)}
+    model["parameters"] = TRUTH | truth
+    for k in "bcd":  # so that some cases have an empty nest
+        model["alternatives"][k]["available"] = f"z_{k} > 0 or " + (f"n_{k} > 0" if is_counted else f'choice == "{k}"')
+    model, sample = sample_of(model, frame[:240])
+    assert_hessian_matches_differences(sample, np.array([(TRUTH | truth)[p] + 0.05 for p in model.free]))
 
 
 @pytest.mark.parametrize(
@@ -235,15 +328,16 @@ def test_a_special_case_is_plain_logit(story, fixed):
     ("story", "fixed", "simpler"),
     [
         (lognormal, {"sd": 0}, spec(slope="-exp(b_x)")),
-        (mixed_probit, {"sd": 0}, spec(family="probit", integration={"draws": 16})),
+        (mixed_probit, {"sd": 0}, spec(family="probit", integration={"points": 15})),
         (autoregressive, {"rho": 0}, spec(["s"], errors={"sd": dict.fromkeys(LABELS, "s")}, **PANEL)),
     ],
 )
 def test_a_special_case_is_the_simpler_model(story, fixed, simpler):
     model, frame, _ = story()
     model["parameters"] |= {p: {"fixed": value} for p, value in fixed.items()}
+    model |= {"integration": simpler["integration"]} if story is mixed_probit else {}
     logliks = [fit(m, frame[:600]).fit["loglik"].item() for m in (model, simpler)]
-    assert logliks[0] == pytest.approx(logliks[1], abs=0.5 if story is mixed_probit else 1e-6)
+    assert logliks[0] == pytest.approx(logliks[1], abs=1e-6)
 
 
 def test_equal_classes_are_one_class():

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fourstep.networks.road.network import Network
-from fourstep.networks.road.paths import Demand, Paths, Router
+from fourstep.networks.road.paths import Demand, Intrazonal, Paths, Router
 
 
 def random_network(seed, ties):
@@ -44,7 +44,7 @@ def oracle(network, cost):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("ties", [False, True])
 @pytest.mark.parametrize("seed", range(9))
-def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype):
+def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype, monkeypatch):
     network, cost, trips = random_network(seed, ties)
     router, expected, close = Router(network, dtype=dtype), oracle(network, cost), 1e3 * float(np.finfo(dtype).eps)
     paths, finite, between = Paths(router, cost), np.where(np.isinf(cost), 0, cost), ~np.eye(len(trips), dtype=bool)
@@ -62,8 +62,43 @@ def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype):
     assert volume.sum() == pytest.approx(
         np.nansum(sent * hops), rel=close
     )  # skims follow the very paths that are loaded
+    monkeypatch.setattr("fourstep.networks.road.paths._WORTH_THREADS", 0)
     threaded = Router(network, 3, dtype)
     np.testing.assert_array_equal(Paths(threaded, cost).load(Demand(threaded, trips)), volume)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_zones_own_sum_is_a_part_of_the_mean_to_its_nearest_neighbours(seed):
+    network, cost, trips = random_network(seed, ties=False)
+    paths, other, inside = Paths(Router(network), cost), np.arange(len(cost)) % 7.0, len(trips) - 1
+    (plain,), distance = paths.skim_all([other]), oracle(network, cost)
+    np.fill_diagonal(distance, np.inf)
+    paths.add_skims([other], 2.0, Intrazonal(3, inside, [0.4]), [found := np.zeros(plain.shape)])
+    for zone, row in enumerate(distance[:, :inside]):
+        nearest = [each for each in np.argsort(row)[:3] if np.isfinite(row[each])]
+        plain[zone, zone] = 0.4 * plain[zone, nearest].mean() if nearest else np.nan
+    np.testing.assert_allclose(found, 2 * plain)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_pymetis_distances_still_equal_dijkstras(seed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    network, cost, trips = random_network(seed, ties=seed % 2)
+    (distance,) = Paths(Router(network), cost).skim_all([np.where(np.isinf(cost), 0, cost)])
+    between = ~np.eye(len(trips), dtype=bool)
+    np.testing.assert_allclose(np.nan_to_num(distance, nan=np.inf)[between], oracle(network, cost)[between], atol=1e-12)
+
+
+def test_without_pymetis_a_grid_needs_hardly_more_shortcuts(monkeypatch):
+    """Their number sets the time of a search. Taking the nodes row by row would need several times as many."""
+    grid = np.arange(50 * 50).reshape(50, 50)
+    a, b = np.append(grid[:-1], grid[:, :-1]), np.append(grid[1:], grid[:, 1:])
+    network = Network(grid.ravel(), np.append(a, b), np.append(b, a), grid[0], np.zeros(50, bool))
+    dissected = Router(network).hierarchy
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    fallback = Router(network).hierarchy
+    assert not np.array_equal(fallback.rank, dissected.rank)
+    assert len(fallback.upper) < 1.2 * len(dissected.upper)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -64,7 +64,8 @@ def names():
             arguments = inspect.signature(thing).parameters.values()
             return [a.name if a.kind is a.KEYWORD_ONLY else f"{i}:{a.name}" for i, a in enumerate(arguments)]
         fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-        return [name for name in (*fields, *getattr(thing, "__dict__", ())) if not name.startswith("_")]
+        ours = [kind for kind in getattr(thing, "__mro__", ()) if kind.__module__.startswith("fourstep")]
+        return [name for name in (*fields, *(name for kind in ours for name in vars(kind))) if not name.startswith("_")]
 
     return {name: parts(getattr(fourstep, name)) for name in fourstep.__all__}
 

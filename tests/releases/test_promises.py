@@ -5,19 +5,41 @@ import json
 import subprocess
 import sys
 import tarfile
+from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
 import openmatrix
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from releases.surface import surface
-from studies import ROOT, Folder, fourstep
+from studies import ROOT, Folder, fourstep, take_transit_from_a_file
 
 HERE = Path(__file__).parent
 RELEASES = sorted(file.stem for file in HERE.glob("*.json"))
-# Results of a release that were wrong, as a pattern of file names with the reason. They are not compared.
-CORRECTED = {"e767bb7": {}}
+# Results of a release that were wrong, as a pattern of file names with the reason. Only their columns are compared.
+CORRECTED = {
+    "e767bb7": {
+        f"{study}/results/{files}": "every mode took the quickest path, and all results rest on those skims"
+        for study in ("demo", "extended")
+        for files in ("[!i]*", "intervals.parquet", "inputs/*/network_skims.parquet")
+    }
+}
+CORRECTED_COLUMNS = {"guidelines.parquet": {"source": "two guidelines were wrongly credited to FHWA"}}
+# How far a result may be from a release's. Zone pairs are in float32, whose last digit depends on the order of a sum:
+# a utility is good to about 1e-6, and so is a trip. A benefit or an elasticity is a small difference of such numbers.
+OF_PAIRS, OF_DIFFERENCES = {"rtol": 4e-6}, {"rtol": 1e-4, "atol": 1e-5}
+CLOSENESS = {
+    "*/inputs/*": {"rtol": 1e-6},
+    "*/logsums/*": {"rtol": 0, "atol": 4e-6},
+    **dict.fromkeys(["*/benefit*", "*/realism*", "*/guidelines.*", "*/aggregation.*"], OF_DIFFERENCES),
+    "*/models/calibration.*": {"rtol": 1e-6, "atol": 1e-6},
+    "*/models/*": {"rtol": 1e-6},
+    "*/results/*": OF_PAIRS,
+    "*": {"rtol": 1e-6},
+}
+STUDIES = ["demo", "extended", "filed"]
 TRIP = ["--origin", 101, "--destination", 105, "--segment", "low_cars", "--scenario", "fare_cut"]
 MODEL = """
 family: logit
@@ -51,11 +73,28 @@ def extend(demo):
     demo.scenarios(fares={"sweep": {"grid": {"f": [0.5]}}, "set": {"transit_fare": "transit_fare * f"}})
 
 
+def take_skims_from_a_file(study, demo):
+    """With no network, no path is chosen, and a release's results must hold in full."""
+    demo.result("inputs/base/network_skims").to_parquet(study.path / "resources/roads.parquet")
+    columns = {skim: {"no_path": []} for skim in ("auto_time", "distance", "toll")}
+    with study.settings() as config:
+        del config["network"], config["roads"]
+        config["skims"]["roads"] = {"file": "resources/roads.parquet", "columns": columns}
+        config["calibration"] = {"purposes": {"hbo": {"shares": "survey", "mean_length": "survey"}}}
+    with study.settings("config/scenarios.yaml") as scenarios:
+        del scenarios["road_pricing"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES)
-def test_every_command_flag_key_column_and_name_is_still_offered(release, finished, whole):
-    extend(whole)
+def test_every_command_flag_key_column_and_name_is_still_offered(release, whole, tmp_path):
+    take_transit_from_a_file(whole)  # as the release's demo did
+    with whole.settings("config/scenarios.yaml") as scenarios:
+        del scenarios["new_line"]
     whole.run()
-    now = surface(finished.path, whole.path)
+    extend(extended := whole.copy(tmp_path / "extended"))
+    extended.run()
+    now = surface(whole.path, extended.path)
     promised = json.loads((HERE / f"{release}.json").read_text())
     assert not promised.keys() - now.keys()
     assert not {key: lost for key, offered in promised.items() if (lost := set(offered) - set(now[key]))}
@@ -75,13 +114,13 @@ def succeeds(*arguments):
 
 @pytest.fixture(scope="module", params=RELEASES)
 def stored(request, tmp_path_factory):
-    """A folder in which the release, installed from the repository's history, has run two studies and a fit."""
+    """A folder in which the release, installed from the repository's history, has run three studies and a fit."""
     home = tmp_path_factory.mktemp(request.param, numbered=False)
     with tarfile.open(fileobj=io.BytesIO(call("git", "-C", ROOT, "archive", request.param))) as archive:
         archive.extractall(home / "source", filter="data")
     call(sys.executable, "-m", "venv", home / "env")
     call(home / "env/bin/pip", "install", "--constraint", home / "source/constraints.txt", home / "source")
-    for study in ("demo", "extended"):
+    for study in STUDIES:
         call(home / "env/bin/fourstep", "init", "demo", home / study)
     extend(Folder(home / "extended"))
     (home / "model.yaml").write_text(MODEL)
@@ -94,6 +133,8 @@ def stored(request, tmp_path_factory):
         ["predict", *prediction(home), "--out", home / "predicted"],
     ):
         call(home / "env/bin/fourstep", *arguments)
+    take_skims_from_a_file(Folder(home / "filed"), Folder(home / "demo"))
+    call(home / "env/bin/fourstep", "run", home / "filed")
     return home
 
 
@@ -102,9 +143,16 @@ def prediction(home):
 
 
 def assert_same(new, old):
-    """A later release may add columns."""
-    expected = pd.read_parquet(old)
-    pd.testing.assert_frame_equal(pd.read_parquet(new)[expected.columns], expected, rtol=1e-6, obj=str(old))
+    """A later release may add columns, and in a table of measures or items, rows."""
+    expected = pd.read_parquet(old).drop(columns=list(CORRECTED_COLUMNS.get(old.name, ())))
+    actual = pd.read_parquet(new)[expected.columns]
+    if {"measure", "item"} & set(expected) and len(actual) > len(expected):
+        actual = expected.select_dtypes(exclude=float).merge(actual, how="left")[expected.columns]
+    if "measure" in expected and (rows := expected["measure"].str.startswith("benefit")).any():
+        pd.testing.assert_frame_equal(actual[rows], expected[rows], **OF_DIFFERENCES, obj=str(old))
+        actual, expected = actual[~rows], expected[~rows]
+    closeness = next(limits for pattern, limits in CLOSENESS.items() if fnmatch(old.as_posix(), pattern))
+    pd.testing.assert_frame_equal(actual, expected, **closeness, obj=str(old))
 
 
 @pytest.mark.slow
@@ -134,11 +182,13 @@ def test_the_commands_read_a_releases_files_and_change_none(stored, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", ["demo", "extended"])
+@pytest.mark.parametrize("study", STUDIES)
 def test_a_run_in_a_releases_folder_gives_the_same_results(stored, study, tmp_path):
     old = Folder(stored / study)
     new = old.copy(tmp_path / study)
     succeeds("run", new.path)
     for file in map(Path, old.hashes()):
-        if not any(map(file.match, CORRECTED[stored.name])):
+        if any(fnmatch(f"{study}/{file}", pattern) for pattern in CORRECTED[stored.name]):
+            assert set(pq.read_schema(new.path / file).names) >= set(pq.read_schema(old.path / file).names), file
+        else:
             assert_same(new.path / file, old.path / file)

@@ -1,10 +1,12 @@
 """The demo through a real Slurm of one node, on loopback."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -89,12 +91,13 @@ def slurm(tmp_path_factory):
         yield
 
 
-def test_the_demo_batch_on_slurm_equals_a_local_run(slurm, tmp_path):
+def test_the_demo_split_among_slurms_jobs_equals_a_local_run(slurm, tmp_path):
     remote = Folder(tmp_path / "remote")
     write_example("demo", remote.path)
     with remote.settings("config/scenarios.yaml") as scenarios:
-        kept = {label: scenarios[label] for label in ("fare_cut", "road_pricing")}
+        kept = {"road_pricing": scenarios["road_pricing"]}
     remote.scenarios(**kept, costs={"sweep": {"grid": {"f": [0.8, 1.2, 1.5]}}, "set": {"auto_cost": "auto_cost * f"}})
+    remote.configure(jobs={"split": 2})
     local = remote.copy(tmp_path / "local")
     local.run()
     polling = ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
@@ -102,7 +105,12 @@ def test_the_demo_batch_on_slurm_equals_a_local_run(slurm, tmp_path):
         "run", "--profile", "slurm", "--slurm-status-command", "squeue", "--slurm-no-account", *polling
     )
     assert result.returncode == 0, result.stdout
-    assert len(output("squeue", "--noheader", "--states=COMPLETED").splitlines()) > 30
+    rules = Counter(
+        re.findall(r"rule_([a-z_]+?)_wildcards", output("squeue", "-h", "--states=COMPLETED", "--format=%k"))
+    )
+    purposes, periods = remote.result("summary")["purpose"].nunique(), remote.result("roads")["period"].nunique()
+    assert rules["send_trips"] >= 2 * purposes and rules["assign_period"] >= periods
+    assert rules["logsums_part"] >= 2 * purposes and rules["network_part"] == 2
     assert remote.hashes().keys() == local.hashes().keys()
     assert "road_pricing" in remote.page()
     for table in ("summary", "roads", "realism"):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from zipfile import ZipFile
 
 import pandas as pd
@@ -64,6 +65,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
     expected = [f"mode logsums auto_cost_up {p}" for p in ("hbo", "hbw", "nhb")]
     assert jobs(ran.command("run")) == [
         "assign traffic auto_cost_up",
+        "assign transit auto_cost_up",
         "forecast auto_cost_up",
         "measure benefits auto_cost_up",
         *expected,
@@ -93,6 +95,7 @@ def test_a_mistake_found_by_the_check_touches_nothing(ran):
     assert ran.hashes() == before
 
 
+@pytest.mark.slow
 def test_a_job_that_fails_says_why_and_leaves_earlier_results_whole(ran):
     before = ran.hashes()
     ran.replace("config/scenarios.yaml", "auto_cost * 1.5", "log(toll)")
@@ -123,9 +126,9 @@ if script.endswith("skim_network.py"):
 
 
 @pytest.mark.slow
-def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch):
-    folder = Folder(tmp_path / "l'étude")
-    assert fourstep("init", "demo", folder.path).returncode == 0
+def test_each_job_that_crashes_is_named_with_how_it_ended(core, tmp_path, monkeypatch):
+    folder = core.copy(tmp_path / "l'étude")
+    shutil.rmtree(folder.path / "results")
     (tmp_path / "sitecustomize.py").write_text(CRASHES)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("FOURSTEP_WARM", "0")
@@ -143,6 +146,7 @@ def test_each_job_that_crashes_is_named_with_how_it_ended(tmp_path, monkeypatch)
     assert "Traceback" in (folder.path / "results/logs/snakemake.log").read_text()
 
 
+@pytest.mark.slow
 def test_a_target_that_is_missing_is_made_again_as_it_was(study):
     before = study.hashes()
     (study.path / "results/scenarios/fare_cut/totals.parquet").unlink()

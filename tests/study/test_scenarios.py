@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from regions import MODE, Region
 
 
 def kinds(ran):
@@ -36,18 +37,31 @@ def test_a_swapped_zone_file_reruns_only_what_its_changed_columns_reach(study):
     same_trips(study, "by_file", "by_set")
 
 
+@pytest.mark.slow
 def test_swapped_skims_and_networks_equal_the_same_change_by_expression(study):
     skims, links = study.input("transit_skims"), study.input("links")
     study.save("cheap", skims.assign(fare=skims["fare"] / 2))
-    study.save("slow", links.assign(mph=links["mph"] / 2))
+    study.save("slow", links.assign(miles=links["miles"] * 2, toll=links["toll"] * 2))  # so that no path changes
     study.scenarios(
         by_file={
             "files": {"resources/transit_skims.csv": "resources/cheap.csv", "resources/links.csv": "resources/slow.csv"}
         },
-        by_set={"set": {"transit_fare": "transit_fare / 2", "auto_time": "auto_time * 2"}},
+        by_set={
+            "set": {"transit_fare": "transit_fare / 2"} | {k: f"{k} * 2" for k in ("auto_time", "distance", "toll")}
+        },
     )
     assert "weight segments" not in kinds(study.run())
     same_trips(study, "by_file", "by_set")
+
+
+def test_a_variable_that_one_scenario_switches_off_is_idle_in_that_one_alone(study):
+    with study.settings() as config:
+        config["variables"] |= {"is_on": "1", "extra": "distance", "auto_cost": "where(is_on, extra, 0) + toll"}
+    edits = {"first": 1, "second": 0, "third": 1}
+    study.scenarios(**{k: {"set": {"is_on": on, "extra": f"extra * {len(k)}"}} for k, on in edits.items()})
+    assert [note.split(":")[0] for note in study.check() if "no model uses" in note] == [
+        "config/scenarios.yaml, second"
+    ]
 
 
 def test_a_scenario_that_changes_nothing_runs_nothing_and_one_that_reaches_no_model_says_so(study):
@@ -89,12 +103,22 @@ def test_a_changed_parameter_carries_its_tied_one_and_touches_one_purpose(study)
         tied={"parameters": {"nhb_mode": {"value_of_time_nhb": "value_of_time_nhb * 2"}}},
         direct={"parameters": {"nhb_mode": {"b_cost": "b_cost / 2"}}},
     )
-    assert [title for title in study.run() if "logsums" in title] == [
-        "mode logsums tied nhb",
-        "mode logsums direct nhb",
-    ]
+    study.run()
+    for purpose in ("hbw", "hbo"):
+        assert study.result(f"scenarios/tied/logsums/{purpose}").equals(
+            study.result(f"scenarios/base/logsums/{purpose}")
+        )
     same_trips(study, "tied", "direct")
     assert study.total("tied", "trips", purpose="nhb") > study.total("base", "trips", purpose="nhb")
+
+
+def test_a_changed_parameter_that_moves_no_path_runs_one_purposes_logsums(tmp_path):
+    region = Region(tmp_path)
+    with region.settings() as config:
+        config["network"]["shortest"] = ["auto_time", "distance", "toll"]
+        config["purposes"]["away"]["mode"] = region.model("other", **MODE)
+    region.scenarios(keen={"parameters": {"other": {"b_walk": -0.01}}})
+    assert [step.title for step in region.plan().steps if "logsums keen" in step.title] == ["mode logsums keen away"]
 
 
 def test_a_changed_control_moves_households_between_segments(study):
@@ -120,6 +144,7 @@ def test_a_fare_can_change_for_some_households_only(study):
         )
 
 
+@pytest.mark.slow
 def test_a_result_shared_with_a_scenario_that_then_changes_is_made_anew(study):
     study.scenarios(first={"set": {"toll": "5"}}, second={"set": {"toll": "5"}})
     study.run()
@@ -129,6 +154,7 @@ def test_a_result_shared_with_a_scenario_that_then_changes_is_made_anew(study):
     assert study.total("second", "trips") == before < study.total("first", "trips")
 
 
+@pytest.mark.slow
 def test_more_households_keep_the_mean_of_a_total_that_has_per_and_else_get_a_note(study):
     census = study.input("census_zones")[["taz", "population"]]
     study.save("zones", study.input("zones").merge(census, how="left").fillna(0))

@@ -1,16 +1,18 @@
 rule measure_benefits:
-    """Value a scenario against the base, in dollars a day."""
+    """Value a scenario against its reference, in dollars a day."""
     input:
         **reads(
             "measure_benefits",
-            logsums="mode_logsums",
             accessibility="zone_accessibility",
-            forecast="forecast",
+            forecast=["forecast", "pivot", "time_vehicles"],
+            traffic=["feed_back", "assign_transit"],
             **DEMAND,
         ),
     output:
         update("results/scenarios/{scenario}/benefits.parquet"),
+        update("results/scenarios/{scenario}/benefits_by_mode.parquet"),
         update("results/scenarios/{scenario}/benefit_quartiles.parquet"),
+        update("results/scenarios/{scenario}/account.parquet"),
     log:
         "results/logs/scenarios/{scenario}/benefits.log",
     threads: threads_beside_others

@@ -10,14 +10,16 @@ from fourstep.study.scenarios import BASE
 study_jobs = Jobs(workflow.modifier.path_modifier.replace_prefix, config, workflow.is_main_process)
 job, needs, ROADS = study_jobs.order, study_jobs.needs, study_jobs.config.roads
 ALL_PERIODS = study_jobs.config.time_of_day.periods if study_jobs.config.time_of_day else []
-ASSIGNED_PERIODS = ROADS.periods if ROADS else []
+ASSIGNED_PERIODS, NETWORK = ROADS.periods if ROADS else [], study_jobs.config.network
+TRANSIT = study_jobs.config.transit
 
 # What several rules read.
-SKIMS = ["read_skims", "skim_network", "feed_back"]
+SKIMS = ["read_skims", "skim_network", "skim_paths", "skim_traffic", "skim_transit", "skim_loaded_transit"]
+CONSTANTS, LOOPS = ["calibrate", "calibrate_in_feedback"], ["feed_back", "calibrate_in_feedback"]
 ESTIMATES = [f"estimate_{model}" for model in ("mode", "destination", "joint", "generation", "period")]
-TRAVEL = dict(
-    zones="read_zones", survey="read_survey", seed="build_seed", skims=SKIMS, estimates=ESTIMATES, constants="calibrate"
-)
+ZONES, TRIP_PARTS = ["read_zones", "read_stations"], ["balance_trips", "send_trips"]
+ROUTES = dict(zones=ZONES, fit="fit_counts", survey="read_survey", seed="build_seed", skims=SKIMS, estimates=ESTIMATES)
+TRAVEL = dict(ROUTES, constants=CONSTANTS)
 DEMAND = dict(TRAVEL, households="weight_segments", free_logsums="free_logsums")
 
 
@@ -34,6 +36,8 @@ wildcard_constraints:
     purpose=pattern_of(study_jobs.config.purposes),
     source=study_jobs.one_of("source"),
     table=study_jobs.one_of("table"),
+    period=pattern_of(ASSIGNED_PERIODS),
+    part=r"\d+",
 
 
 def reads(rule, **named):
@@ -62,8 +66,8 @@ def estimates(model="{model}"):
     return [update(f"results/models/{model}/{name}.parquet") for name in TABLES]
 
 
-def each(folder, names):
-    return [update(f"results/scenarios/{{scenario}}/{folder}/{name}.parquet") for name in names]
+def each(folder, names, scenario="{scenario}"):
+    return [update(f"results/scenarios/{scenario}/{folder}/{name}.parquet") for name in names]
 
 
 def shared_result(wildcards):

@@ -1,7 +1,7 @@
 rule forecast:
     """Generate trips, and send them to destinations and modes."""
     input:
-        **reads("forecast", accessibility="zone_accessibility", **DEMAND),
+        **reads("forecast", accessibility="zone_accessibility", parts=TRIP_PARTS, **DEMAND),
     output:
         update("results/scenarios/{scenario}/productions.parquet"),
         update("results/scenarios/{scenario}/totals.parquet"),
@@ -20,10 +20,51 @@ rule forecast:
         "../../scripts/forecast.py"
 
 
+rule balance_trips:
+    """Find one purpose's shadow prices, where `jobs.split` divides the forecast."""
+    input:
+        **reads("balance_trips", accessibility="zone_accessibility", from_home="send_trips", **DEMAND),
+    output:
+        each("trip_parts/{purpose}", ["prices"]),
+    log:
+        "results/logs/scenarios/{scenario}/prices_{purpose}.log",
+    threads: threads_beside_others
+    resources:
+        **needs("balance_trips"),
+    params:
+        job=job("balance_trips"),
+    script:
+        "../../scripts/balance_trips.py"
+
+
+rule send_trips:
+    """Send one purpose's trips from one part of the origins."""
+    input:
+        **reads("send_trips", accessibility="zone_accessibility", parts=TRIP_PARTS, **DEMAND),
+    output:
+        each("trip_parts/{purpose}/{part}", ["sums", "trips"]),
+    log:
+        "results/logs/scenarios/{scenario}/trips_{purpose}_{part}.log",
+    threads: threads_beside_others
+    resources:
+        **needs("send_trips"),
+    params:
+        job=job("send_trips"),
+    script:
+        "../../scripts/send_trips.py"
+
+
 rule pivot:
     """Move the observed trips as the model's move."""
     input:
-        **reads("pivot", forecast="forecast", observed="read_trip_table", zones="read_zones", skims=SKIMS),
+        **reads(
+            "pivot",
+            forecast="forecast",
+            observed="read_trip_table",
+            zones="read_zones",
+            seed="build_seed",
+            skims=SKIMS,
+        ),
     output:
         update("results/scenarios/{scenario}/pivot_totals.parquet"),
         each("pivoted", study_jobs.config.pivot),
@@ -36,3 +77,21 @@ rule pivot:
         job=job("pivot"),
     script:
         "../../scripts/pivot.py"
+
+
+rule time_vehicles:
+    """Turn daily person trips into vehicles by period, from origin to destination."""
+    input:
+        **reads("time_vehicles", trips=["forecast", "pivot", "auxiliary_trips"], fixed="read_trip_table", **ROUTES),
+    output:
+        update("results/scenarios/{scenario}/vehicle_totals.parquet"),
+        each("vehicles", ALL_PERIODS),
+    log:
+        "results/logs/scenarios/{scenario}/vehicles.log",
+    threads: threads_beside_others
+    resources:
+        **needs("time_vehicles"),
+    params:
+        job=job("time_vehicles"),
+    script:
+        "../../scripts/time_vehicles.py"

@@ -6,6 +6,7 @@ rule estimate_generation:
             zones="read_zones",
             survey="read_survey",
             seed="build_seed",
+            households="weight_segments",
             accessibility="zone_accessibility",
             free_logsums="free_logsums",
         ),

@@ -42,7 +42,7 @@ rule mode_logsums:
             seed="build_seed",
             skims=SKIMS,
             estimates=ESTIMATES,
-            constants="calibrate",
+            constants=CONSTANTS,
             parts="mode_logsums",
         ),
     output:

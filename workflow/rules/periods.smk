@@ -14,29 +14,3 @@ rule estimate_period:
         job=job("estimate_period"),
     script:
         "../../scripts/estimate_period.py"
-
-
-rule time_vehicles:
-    """Turn daily person trips into vehicles by period, from origin to destination."""
-    input:
-        **reads(
-            "time_vehicles",
-            trips=["forecast", "pivot"],
-            fixed="read_trip_table",
-            zones="read_zones",
-            survey="read_survey",
-            skims=SKIMS,
-            estimates=ESTIMATES,
-        ),
-    output:
-        update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        each("vehicles", ALL_PERIODS),
-    log:
-        "results/logs/scenarios/{scenario}/vehicles.log",
-    threads: threads_beside_others
-    resources:
-        **needs("time_vehicles"),
-    params:
-        job=job("time_vehicles"),
-    script:
-        "../../scripts/time_vehicles.py"

@@ -4,6 +4,7 @@ rule build_seed:
         **reads("build_seed", survey="read_survey"),
     output:
         update("results/inputs/seed.parquet"),
+        update("results/inputs/seed_persons.parquet"),
     log:
         "results/logs/seed.log",
     resources:

@@ -17,7 +17,7 @@ rule read_skims:
 rule skim_network:
     """Build skims from the road network."""
     input:
-        **reads("skim_network", zones="read_zones"),
+        **reads("skim_network", zones="read_zones", parts="skim_network"),
     output:
         update("results/inputs/{scenario}/network_skims.parquet"),
     log:
@@ -29,3 +29,26 @@ rule skim_network:
         job=job("skim_network"),
     script:
         "../../scripts/skim_network.py"
+
+
+use rule skim_network as network_part with:
+    output:
+        update("results/inputs/{scenario}/network_skim_parts/{part}.parquet"),
+    log:
+        "results/logs/scenarios/{scenario}/network_{part}.log",
+
+
+rule read_stations:
+    """Find the external stations, and the vehicles that pass each."""
+    input:
+        **reads("read_stations", zones="read_zones"),
+    output:
+        update("results/inputs/stations.parquet"),
+    log:
+        "results/logs/stations.log",
+    resources:
+        **needs("read_stations"),
+    params:
+        job=job("read_stations"),
+    script:
+        "../../scripts/read_stations.py"

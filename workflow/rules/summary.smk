@@ -1,11 +1,11 @@
 rule summarise:
-    """Gather every scenario's totals, and every step's notes."""
+    """Gather every scenario's totals and every step's notes, and discount the projects' years."""
     input:
         **reads(
             "summarise",
             forecast="forecast",
             benefits="measure_benefits",
-            traffic="assign_traffic",
+            traffic=["assign_traffic", "assign_transit", *LOOPS],
             batches="run_batch",
             notes=OTHERS,
         ),
@@ -16,7 +16,11 @@ rule summarise:
         update("results/periods.parquet"),
         update("results/roads.parquet"),
         update("results/counts.parquet"),
+        update("results/transit.parquet"),
+        update("results/accounts.parquet"),
         update("results/sweeps.parquet"),
+        update("results/appraisal.parquet"),
+        update("results/appraisal_by_year.parquet"),
         update("results/notes.parquet"),
     log:
         "results/logs/summary.log",

@@ -1,3 +1,17 @@
+rule review_inputs:
+    """Look for doubtful zone data, and hold lengths to the map."""
+    input:
+        **reads("review_inputs", zones=ZONES, geometry="read_geometry", skims=SKIMS),
+    output:
+        update("results/inputs/doubts.parquet"),
+    log:
+        "results/logs/inputs/doubts.log",
+    params:
+        job=job("review_inputs"),
+    script:
+        "../../scripts/review_inputs.py"
+
+
 rule validate:
     """Compare the base forecast with the survey."""
     input:
@@ -68,7 +82,7 @@ rule check_guidelines:
             "check_guidelines",
             validation="validate",
             realism="test_realism",
-            traffic="assign_traffic",
+            traffic=["assign_traffic", "feed_back", "score_counts"],
             accessibility="zone_accessibility",
             **DEMAND,
         ),
@@ -83,3 +97,19 @@ rule check_guidelines:
         job=job("check_guidelines"),
     script:
         "../../scripts/check_guidelines.py"
+
+
+rule score_counts:
+    """Compare the base with the held-out counts, before the fit and after."""
+    input:
+        **reads("score_counts", split="split_counts", traffic="assign_traffic", **ROUTES),
+    output:
+        update("results/count_scores.parquet"),
+    log:
+        "results/logs/count_scores.log",
+    resources:
+        **needs("score_counts"),
+    params:
+        job=job("score_counts"),
+    script:
+        "../../scripts/score_counts.py"

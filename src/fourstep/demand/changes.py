@@ -75,7 +75,7 @@ def worth(model: Model, values: Mapping[str, float], before: Outcomes, after: Ou
         exprs = [model.expand(model.budget), *model.prices()]
         new = {f"(new {i})": after.table.finite(fix(expr, values)) for i, expr in enumerate(exprs)}
         budget, *prices = map(name, new)
-        variation = fix(model.equivalent_variation(prices, budget), values)
+        variation = fix(model.equivalent_variation(prices, budget, values), values)
         return {"equivalent_variation": before.table.with_columns(new).finite(variation)}
     if isinstance(model, ChoiceModel) and model.has_logsum and model.sensitivity is not None:
         cost = fix(model.expand(model.sensitivity.cost), values)

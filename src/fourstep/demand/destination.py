@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, aligned
+from fourstep.demand.linear import split_constant
 from fourstep.demand.mode import Modes
-from fourstep.demand.pairs import Block, Region, split_constant
+from fourstep.demand.pairs import Block, Region, as_cells
 from fourstep.errors import InputError
 from fourstep.expressions import Expr, call, derivative, fix, name, names_in, substitute
 
@@ -35,10 +36,6 @@ class Destinations(ABC):
     @abstractmethod
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
         """Return P(destination | origin), and each origin's logsum."""
-
-    @abstractmethod
-    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
-        """Return the shares of the lowest level at which zones are chosen, and their utilities without prices."""
 
     def priced(self, prices: FloatArray | None) -> Self:
         other = copy(self)
@@ -65,40 +62,35 @@ class DestinationModel(Destinations):
         if modes is not None:
             self.names = self.names.difference(self.logsums) | modes.names
 
-    def _utility(self, block: Block, segment: int) -> tuple[FloatArray, float]:
-        """Return the part that varies, which is -inf where unavailable, and the constant."""
+    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
         label, (utility, available) = self.logsums[segment], self.attractions[segment]
         if self.modes is not None and label not in block.values:
+            block.values.pop(self.logsums[segment - 1], None)
             block.values[label] = self.modes.shared(block).logsum(segment)
-        (varying, constant), theta = split_constant(utility), derivative(utility, label)
-        if theta.is_number and theta.value > 0 and _needs_only_a_mode(available, label):
+        varying, constant = split_constant(utility)
+        if parted := _beside_logsum(varying, available, label):
             # Where no mode is available the logsum is -inf already, and all the rest is shared among segments.
-            rest = fix(varying, {label: 0}), fix(available, {label: 0})
+            theta, rest = parted
             if rest not in block.kept:
                 block.kept[rest] = None
                 with suppress(InputError):  # it may be undefined only where no mode goes
                     block.kept[rest] = block.utility(*rest, self.source)
             if block.kept[rest] is not None:
-                value = np.broadcast_to(block.values[label], block.shape) * np.float32(theta.value)
-                value += block.kept[rest]
-                return value, constant
-        return block.utility(varying, available, self.source), constant
-
-    def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
-        return _softmax(block, *self._utility(block, segment), self.prices)
-
-    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
-        value, constant = self._utility(block, segment)
-        return {
-            "": (_softmax(block, value, constant, self.prices)[0], value + np.float32(constant) if constant else value)
-        }
+                return _softmax(block.kept[rest], constant, self.prices, theta, block.values[label])
+        return destination_shares(block, utility, available, self.source, self.prices)
 
 
-@cache
-def _needs_only_a_mode(available: Expr, label: str) -> bool:
-    """Say whether the logsum's only part in an availability is that some mode must exist."""
-    parts = available.args if available.op == "and" else (available,)
-    return all(part is call(">", name(label), float("-inf")) for part in parts if label in part.names)
+@lru_cache(maxsize=4096)
+def _beside_logsum(utility: Expr, available: Expr, label: str) -> tuple[float, tuple[Expr, Expr]] | None:
+    """Return the logsum's coefficient, and the utility and availability without it.
+
+    Return None unless the coefficient is a number above 0, and availability asks only that some mode exists.
+    """
+    theta, parts = derivative(utility, label), available.args if available.op == "and" else (available,)
+    needs_only_a_mode = all(part is call(">", name(label), float("-inf")) for part in parts if label in part.names)
+    if theta.is_number and theta.value > 0 and needs_only_a_mode:
+        return theta.value, (fix(utility, {label: 0}), fix(available, {label: 0}))
+    return None
 
 
 def destination_shares(
@@ -106,19 +98,19 @@ def destination_shares(
 ) -> tuple[FloatArray, FloatArray]:
     """Return P(destination | origin), and each origin's logsum: 0 and -inf where nothing can be reached."""
     varying, constant = split_constant(utility)
-    return _softmax(block, block.utility(varying, available, source), constant, prices)
+    value = block.utility(varying, available, source)
+    return _softmax(value, constant, prices, 0, value)
 
 
 def _softmax(
-    block: Block, value: FloatArray, constant: float, prices: FloatArray | None
+    rest: FloatArray, constant: float, prices: FloatArray | None, theta: float, logsum: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    value = np.broadcast_to(value if prices is None else value + prices, block.shape)
-    top = np.maximum(value.max(axis=1, keepdims=True), np.finfo(np.float32).min)
-    weight = value - top
-    total = np.exp(weight, out=weight).sum(axis=1).astype(float)
-    weight *= (1 / np.maximum(total, 1)).astype(np.float32)[:, None]
-    with np.errstate(divide="ignore"):
-        return weight, top[:, 0] + np.log(total) + constant
+    from fourstep.demand.loops import softmax
+
+    shares, levels = aligned(rest.shape), np.empty(len(rest))
+    prices = np.zeros(rest.shape[1], np.float32) if prices is None else prices
+    softmax(rest, np.float32(theta), as_cells(logsum, rest.shape), prices, shares, levels)
+    return shares, levels + constant
 
 
 @dataclass(frozen=True)

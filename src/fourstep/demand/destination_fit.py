@@ -12,6 +12,7 @@ import numpy as np
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.demand.destination import DestinationModel
 from fourstep.demand.pairs import Block, Region, rows_of
+from fourstep.expressions import names_in
 from fourstep.numerics.likelihood import Likelihood
 from fourstep.numerics.terms import Terms
 
@@ -86,22 +87,38 @@ def group_trips(
     destination: IntArray,
 ) -> Iterator[Groups]:
     """Gather one purpose's trips, numbered `trips`. The model's only parameters are those in `start`."""
+    if not len(origins := np.unique(origin)):
+        return
+    shared = _rows(region, origins, set.intersection(*(names_in(pair) for pair in model.attractions)) - start.keys())
     for s in np.unique(segment):
         utility, available = model.attractions[s]
         own = np.flatnonzero(segment == s)
-        for block, data, here, group in origin_groups(region, origin[own], utility.names | available.names, start):
-            open_ = np.broadcast_to(block.utility(utility, available, model.source) > -np.inf, block.shape)
+        known = rows_of(shared, np.searchsorted(origins, np.unique(origin[own])))
+        for block, data, here, group in origin_groups(
+            region, origin[own], utility.names | available.names, start, known
+        ):
+            open_ = block.utility(utility, available, model.source) > -np.inf
             yield Groups(
                 Terms([utility], data, list(start), [open_]), open_, trips[own[here]], group, destination[own[here]]
             )
 
 
 def origin_groups(
-    region: Region, origin: IntArray, names: AbstractSet[str], start: Mapping[str, float]
+    region: Region,
+    origin: IntArray,
+    names: AbstractSet[str],
+    start: Mapping[str, float],
+    known: Mapping[str, Array] | None = None,
 ) -> Iterator[tuple[Block, dict[str, Array], IntArray, IntArray]]:
-    """Yield a few distinct origins at a time: their block and data, the trips from them, and each trip's row."""
-    origins = np.unique(origin)
-    values, step = _rows(region, origins, set(names) - start.keys()), max(1, region.block_cells // len(region))
+    """Yield a few distinct origins at a time: their block and data, the trips from them, and each trip's row.
+
+    `known` has the rows of those origins for any names that have been read already.
+    """
+    origins, known = np.unique(origin), known or {}
+    values, step = (
+        {**_rows(region, origins, set(names) - start.keys() - known.keys()), **known},
+        max(1, region.block_cells // 3 // len(region)),  # these are float64, with a slope for each parameter
+    )
     for first in range(0, len(origins), step):
         rows = slice(first, first + step)
         data, here = rows_of(values, rows), np.flatnonzero(np.isin(origin, origins[rows]))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, aligned
 from fourstep.demand.destination import Destinations
 from fourstep.demand.mode import Modes
 from fourstep.demand.mode_first import ModeFirst
-from fourstep.demand.pairs import Block, Region
+from fourstep.demand.pairs import Block, Region, as_cells
 from fourstep.expressions import Expr
 
 LENGTH_BINS = 200  # of one mile; the last has all longer trips
@@ -53,63 +53,65 @@ def distribute(
     Trips with no destination to go to are stranded, and their followers start at home.
     `charges` has, for each kind of revenue, the price of a trip by segment and mode.
     """
+    from fourstep.demand.loops import count_lengths, send
+
     zones, segments = productions.shape
     trips, miles = np.zeros((2, zones, segments, len(modes.modes)))
-    stranded, ones = np.zeros_like(productions), np.ones(zones, np.float32)
+    stranded = np.zeros_like(productions)
     revenue = np.zeros((len(charges), *trips.shape))
     names = destinations.names.union(modes.names, distance.names, *(e.names for c in charges for e in c.values()))
 
-    def work(band: slice) -> tuple[FloatArray, FloatArray, FloatArray]:
-        tables = np.zeros((len(modes.modes), band.stop - band.start, zones), np.float32)
+    def work(band: slice) -> tuple[FloatArray, ...]:
+        (tables := aligned((len(modes.modes), band.stop - band.start, zones))).fill(0)
         onward, lengths = np.zeros_like(followers), np.zeros(LENGTH_BINS)
         for block in region.blocks(band, names):
             rows, split = block.origins, modes.shared(block)
-            length = np.broadcast_to(np.asarray(block.scope(distance), np.float32), block.shape)
-            known = np.where(np.isfinite(length) & (length > 0), length, 0)
+            length, sums = block.cells(distance), np.empty((2, block.shape[0]))
+            known = as_cells(np.where((length > 0) & (length < np.inf), length, np.float32(0)), block.shape)
             for s in np.flatnonzero(productions[rows].any(axis=0)).tolist():
+                chances, produced = split.shares(s), productions[rows, s].copy()
                 shares, logsum = destinations.shares(block, s)
                 stuck = np.isinf(logsum)
-                stranded[rows, s] = productions[rows, s] * stuck
+                stranded[rows, s] = produced * stuck
                 if len(followers):
                     onward[:, :, s] += followers[:, rows, s].astype(np.float32) @ shares
                     onward[:, rows, s] += followers[:, rows, s] * stuck
-                shares *= productions[rows, s, None].astype(np.float32)
-                for mode, flow in split.split(s, shares):
-                    tables[mode, block.within] += flow
-                    trips[rows, s, mode] += flow @ ones
-                    miles[rows, s, mode] += np.vecdot(flow, known)
+                for mode, chance in chances.items():
+                    send(shares, produced, chance, known, tables[mode, block.within], sums)
+                    trips[rows, s, mode], miles[rows, s, mode] = sums
                     for taken, prices in zip(revenue, charges, strict=True):
                         if (s, mode) in prices:
-                            taken[rows, s, mode] += _takings(block, flow, prices[s, mode])
-            total = tables[:, block.within].sum(axis=0)
-            _require_distance(block, length, total, distance)
-            lengths += np.bincount(length_bins(known).ravel(), total.ravel(), LENGTH_BINS)
-        return tables, onward, lengths
+                            taken[rows, s, mode] = _takings(block, shares, produced, chance, prices[s, mode])
+            if count_lengths(tables, block.within.start, length, np.empty(zones, np.float32), lengths):
+                bad = ~((length >= 0) & (length < np.inf)) & tables[:, block.within].any(axis=0)
+                block.refuse(bad, f'the distance "{distance}" is missing or negative, but there are trips')
+        return tables, onward, lengths, tables.sum(axis=(0, 1))
 
     all_onward, all_lengths, intrazonal = np.zeros_like(followers), np.zeros(LENGTH_BINS), 0.0
     attracted = np.zeros(zones)
-    for band, (tables, onward, lengths) in region.over_bands(work):
+    for band, (tables, onward, lengths, ends) in region.over_bands(work):
         write(band, list(tables))
         all_onward += onward
         all_lengths += lengths
-        attracted += tables.sum(axis=(0, 1))
+        attracted += ends
         intrazonal += float(np.trace(tables, band.start, 1, 2, dtype=float).sum())
-    if not np.allclose(trips.sum(axis=2) + stranded, productions, rtol=1e-4, atol=1e-9):
+    origins = region.origins or slice(None)
+    if not np.allclose((trips.sum(axis=2) + stranded)[origins], productions[origins], rtol=1e-4, atol=1e-9):
         raise ArithmeticError("trips do not add up to their productions")
     return Distribution(trips, miles, stranded, all_onward, all_lengths, intrazonal, revenue, attracted)
 
 
-def _takings(block: Block, trips: FloatArray, price: Expr) -> FloatArray:
+def _takings(block: Block, shares: FloatArray, produced: FloatArray, chance: FloatArray, price: Expr) -> FloatArray:
+    from fourstep.demand.loops import mean_price
+
     if (price, "known") not in block.kept:
-        each = np.broadcast_to(np.asarray(block.scope(price), np.float32), block.shape)
-        gaps = ~np.isfinite(each)
-        block.kept[price, "known"] = (np.where(gaps, 0, each), gaps) if gaps.any() else (each, None)
+        gaps = ~np.isfinite(each := block.cells(price))
+        block.kept[price, "known"] = (
+            (as_cells(np.where(gaps, 0, each), block.shape), gaps) if gaps.any() else (each, None)
+        )
     each, gaps = block.kept[price, "known"]
-    if gaps is not None:
-        block.refuse(gaps & (trips > 0), f'revenue: the price "{price}" is missing, but there are trips')
-    return np.asarray(np.vecdot(trips, each))
-
-
-def _require_distance(block: Block, length: FloatArray, trips: FloatArray, distance: Expr) -> None:
-    bad = ~((length >= 0) & (length < np.inf)) & (trips > 0)
-    block.refuse(bad, f'the distance "{distance}" is missing or negative, but there are trips')
+    if gaps is not None and (unpriced := gaps & (chance > 0)).any():
+        bad = unpriced & (shares > 0) & (produced[:, None] > 0)
+        block.refuse(bad, f'the price or length "{price}" is missing, but there are trips')
+    mean_price(shares, chance, each, means := np.empty(len(produced)))
+    return np.asarray(produced * means)

@@ -137,12 +137,7 @@ def group_jointly(
     rest = [] if mode_first else [substitute(joined.utility, {"logsum": ZERO})]
     exprs = [*(by_mode if mode_first else joined.choice.inputs[: len(by_mode)]), *joined.shape, *rest, joined.theta]
     for block, data, here, group in origin_groups(region, origin, joined.names, start):
-        masks = np.array(
-            [
-                np.broadcast_to(block.utility(u, a, source) > -np.inf, block.shape)
-                for u, a in zip(by_mode, conditions, strict=True)
-            ]
-        )
+        masks = np.array([block.utility(u, a, source) > -np.inf for u, a in zip(by_mode, conditions, strict=True)])
         terms = Terms(
             exprs,
             data,

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
-from fourstep.demand.mode import ModeModel, Modes
+from fourstep.arrays import FloatArray, Numbers
+from fourstep.demand.mode import ModeBlock, ModeModel, Modes
 from fourstep.demand.pairs import Block
 from fourstep.errors import InputError
-from fourstep.expressions import ONE, ZERO, Expr, fix
+from fourstep.expressions import ONE, Expr, fix
 from fourstep.models.choices.mixing import Integration, draws_in
 from fourstep.models.choices.structure import Choice, components
 
@@ -52,24 +52,35 @@ class MixedModes(Modes):
 
 
 class MixedBlock:
-    def __init__(self, model: MixedModes, block: Block) -> None:
-        self.model, self.block = model, block
-        self.parts = [(weights, part.on(block)) for weights, part in model.parts]
+    """There may be hundreds of parts, so none is kept. Asking for a segment's shares first gives its logsum too."""
 
-    def _weight(self, expr: Expr) -> FloatArray:
-        weight = self.block.utility(expr, ONE, self.model.source)
+    def __init__(self, model: MixedModes, block: Block) -> None:
+        self.model, self.block, self._logsums = model, block, dict[int, FloatArray]()
+
+    def _weight(self, expr: Expr) -> Numbers:
+        is_plain = expr.is_number and np.isfinite(expr.value)
+        weight = np.float32(expr.value) if is_plain else self.block.utility(expr, ONE, self.model.source)
         self.block.refuse(weight < 0, f"{self.model.source}: the chance of a choice set is negative")
         return weight
 
     def logsum(self, segment: int) -> FloatArray:
+        if segment not in self._logsums:
+            self._mix(segment, False)
+        return self._logsums[segment]
+
+    def shares(self, segment: int) -> dict[int, FloatArray]:
+        return self._mix(segment, True)
+
+    def _mix(self, segment: int, with_shares: bool) -> dict[int, FloatArray]:
         total, anything = np.zeros(self.block.shape, np.float32), np.zeros(self.block.shape, bool)
-        for weights, part in self.parts:
-            weight = self._weight(weights[segment])
+        shares = dict[int, FloatArray]()
+        for weight, part in self.parts(segment):
+            if with_shares:
+                shares |= {mode: shares.get(mode, 0) + weight * chance for mode, chance in part.shares(segment).items()}
             total += weight * np.where(weight > 0, part.logsum(segment), 0)
             anything |= weight > 0
-        return np.where(anything, total, np.float32("-inf"))
+        self._logsums = {segment: np.where(anything, total, np.float32("-inf"))}
+        return shares
 
-    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
-        for weights, part in self.parts:
-            if weights[segment] is not ZERO:
-                yield from part.split(segment, trips * self._weight(weights[segment]))
+    def parts(self, segment: int) -> Iterator[tuple[Numbers, ModeBlock]]:
+        return ((self._weight(weights[segment]), part.on(self.block)) for weights, part in self.model.parts)

@@ -5,7 +5,7 @@ Their logsum, divided by the coefficient theta of `logsum`, is the mode's utilit
 Theory asks for theta >= 1 here, and at theta = 1 a plain logit gives the same in both orders.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,11 +73,9 @@ class ModeFirst(Destinations):
                 *(destination_shares(block, *pair, self.source, self.prices) for pair in self.attractions[segment]),
                 strict=True,
             )
-            inputs = [*(logsum / joined.theta.value for logsum in logsums), *(e.value for e in joined.shape)]
-            assert joined.choice.nesting is not None
-            modes, logsum = probabilities(joined.choice.nesting, [np.isfinite(x) for x in logsums], inputs)
+            modes, logsum = self.over_modes(segment, dict(zip(self.modes, logsums, strict=True)))
             flows = [share * mode.astype(np.float32)[:, None] for share, mode in zip(shares, modes, strict=True)]
-            block.kept = {(self, segment): (flows, joined.theta.value * logsum)}
+            block.kept = {(self, segment): (flows, joined.theta.value * logsum), "logsums": logsums}
         found: tuple[list[FloatArray], FloatArray] = block.kept[self, segment]
         return found
 
@@ -85,12 +83,44 @@ class ModeFirst(Destinations):
         flows, logsum = self.flows(block, segment)
         return np.sum(flows, axis=0), logsum
 
-    def options(self, block: Block, segment: int) -> dict[str, tuple[FloatArray, FloatArray]]:
-        utilities = (block.utility(*pair, self.source) for pair in self.attractions[segment])
-        return dict(zip(self.modes, zip(self.flows(block, segment)[0], utilities, strict=True), strict=True))
+    def over_modes(self, segment: int, levels: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """Return P(mode | origin) and its logsum, from each mode's destination logsum. A mode with none is closed."""
+        joined, closed = self.joined[segment], np.full_like(next(iter(levels.values())), -np.inf)
+        assert joined.choice.nesting is not None
+        logsums = [levels.get(mode, closed) for mode in self.modes]
+        inputs = [*(logsum / joined.theta.value for logsum in logsums), *(e.value for e in joined.shape)]
+        return probabilities(joined.choice.nesting, [np.isfinite(logsum) for logsum in logsums], inputs)
+
+    def restricted(self, block: Block, segment: int, kept: Mapping[str, FloatArray]) -> "Restricted":
+        """Return the choice as it would be if only the `kept` part of each mode's flows were open."""
+        flows, logsum = self.flows(block, segment)
+        sums = {mode: some.sum(axis=1, dtype=float) for mode, some in kept.items()}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            levels = {
+                mode: np.where(sums[mode] > 0, level + np.log(sums[mode] / flow.sum(axis=1, dtype=float)), -np.inf)
+                for mode, flow, level in zip(self.modes, flows, block.kept["logsums"], strict=True)
+            }
+            chances, rest = self.over_modes(segment, levels)
+            scales = {
+                mode: np.where(sums[mode] > 0, x / sums[mode], 0) for mode, x in zip(self.modes, chances, strict=True)
+            }
+            lost = np.where(np.isfinite(rest), logsum / self.joined[segment].theta.value - rest, 0)
+        return Restricted(
+            {k: (kept[k] * scales[k][:, None]).astype(np.float32) for k in self.modes}, levels, rest, lost
+        )
 
     def shared(self, block: Block) -> "_Split":
         return _Split(self, block)
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """By mode, the `flows` and the `levels` of their logsums. `lost` is the whole choice's `logsum` less this one."""
+
+    flows: dict[str, FloatArray]
+    levels: dict[str, FloatArray]
+    logsum: FloatArray
+    lost: FloatArray
 
 
 @dataclass(frozen=True)
@@ -98,7 +128,7 @@ class _Split:
     model: ModeFirst
     block: Block
 
-    def split(self, segment: int, trips: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+    def shares(self, segment: int) -> dict[int, FloatArray]:
         flows = self.model.flows(self.block, segment)[0]
         total = np.maximum(np.sum(flows, axis=0), np.finfo(np.float32).tiny)
-        return ((mode, trips * (flow / total)) for mode, flow in enumerate(flows))
+        return {mode: flow / total for mode, flow in enumerate(flows)}

@@ -1,31 +1,41 @@
 """Zone pairs, a block of origins at a time.
 
 A band of origins is the unit that a thread reads and writes. Inside it, work goes by blocks that
-fit the processor's cache. Nothing holds all pairs at once.
+fit the processor's last cache. Nothing holds all pairs at once.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from fourstep.arrays import BAND_CELLS, Array, FloatArray, IntArray, Matrix, bands_over, large_array
+from fourstep.arrays import BAND_CELLS, Array, FloatArray, IntArray, Matrix, Numbers, bands_over, large_array
+from fourstep.demand.linear import split_destination
 from fourstep.errors import InputError, located
-from fourstep.expressions import ONE, Expr, Scope, terms
+from fourstep.expressions import ZERO, Expr, Scope, terms
+from fourstep.expressions.operators import is_text
 from fourstep.table import uses
 
 T = TypeVar("T")
 
 
 class Block:
-    """Some origins and all destinations. `within` is the block's place in its band."""
+    """Some origins and all destinations. `within` is the block's place in its band.
+
+    Blocks of one region share what is `by_destination` alone.
+    """
 
     def __init__(
-        self, ids: Array, origins: slice | IntArray, values: Mapping[str, Any], within: slice = slice(None)
+        self,
+        ids: Array,
+        origins: slice | IntArray,
+        values: Mapping[str, Any],
+        within: slice = slice(None),
+        by_destination: dict[Expr, FloatArray] | None = None,
     ) -> None:
         self.ids, self.origins, self.within = ids, origins, within
         self.shape = (len(ids[origins]), len(ids))
@@ -33,23 +43,61 @@ class Block:
         self.scope = Scope(self.values, np.float32)
         self.shared: dict[Any, Any] = {}  # the mode models at work on this block
         self.kept: dict[Any, Any] = {}  # for a model to remember its last result
+        self._cells: dict[Expr, FloatArray] = {}
+        self._by_destination = {} if by_destination is None else by_destination
 
     def refuse(self, bad: Any, cause: str) -> None:
         if np.any(bad):
             origin, destination = np.argwhere(np.broadcast_to(bad, self.shape))[0]
             raise InputError(f"{cause} from zone {self.ids[self.origins][origin]} to zone {self.ids[destination]}")
 
-    def utility(self, expr: Expr, available: Expr, label: str) -> FloatArray:
+    def _number(self, expr: Expr) -> Numbers:
+        if is_text(value := self.scope(expr)):
+            raise InputError(f'"{expr}" is text, and not a number')
+        return value
+
+    def cells(self, expr: Expr) -> FloatArray:
+        """Return an expression's value as the compiled loops take it."""
+        if expr not in self._cells:
+            self._cells[expr] = as_cells(self.scope(expr), self.shape)
+        return self._cells[expr]
+
+    def utility(self, expr: Expr, available: Expr, label: str, out: FloatArray | None = None) -> FloatArray:
         """Evaluate a utility in float32: -inf where it is unavailable, and an error if otherwise not finite."""
-        with located(label), np.errstate(over="ignore"):
-            value, open_ = np.asarray(self.scope(expr), np.float32), self.scope(available)
-            self.refuse(np.isnan(open_), "its availability rests on a blank value")
-            open_ = np.not_equal(open_, 0)
-            if not np.isfinite(value).all() and (open_ & ~np.isfinite(value)).any():
+        from fourstep.demand.loops import combine
+
+        out = np.empty(self.shape, np.float32) if out is None else out
+        with located(label), np.errstate(over="ignore", invalid="ignore"):
+            (of_destination, others), by_origin, parts = split_destination(expr), np.zeros((self.shape[0], 1)), []
+            if of_destination not in self._by_destination:
+                self._by_destination[of_destination] = as_cells(self._number(of_destination), self.shape[1:])
+            for term, factor in others:
+                if np.shape(value := self._number(term)) in ((), by_origin.shape):
+                    by_origin += factor * value
+                else:
+                    parts.append((self.cells(term), factor))
+            ends, open_ = (
+                (by_origin[:, 0].astype(np.float32), self._by_destination[of_destination]),
+                self.cells(available),
+            )
+            if combine(parts or [(self.cells(ZERO), 0.0)], ends, open_, out):
+                self.refuse(np.isnan(open_), "its availability rests on a blank value")
                 for term in (*terms(expr), expr):
-                    part = np.asarray(self.scope(term), np.float32)
-                    self.refuse(open_ & ~np.isfinite(part), f'the term "{term}" is not finite')
-        return value if available is ONE else np.where(open_, value, np.float32("-inf"))
+                    part = out if term is expr else np.asarray(self.scope(term), np.float32)
+                    self.refuse((open_ != 0) & ~np.isfinite(part), f'the term "{term}" is not finite')
+        return out
+
+
+def as_cells(values: Numbers, shape: tuple[int, ...]) -> FloatArray:
+    """Return numbers as contiguous float32 of a shape. All are read-only, so that each loop is compiled once."""
+    cells = np.asarray(values)
+    if cells.shape == shape and cells.dtype == np.float32 and cells.flags.c_contiguous:
+        cells = cells.view()
+    else:
+        with np.errstate(over="ignore"):
+            (cells := np.empty(shape, np.float32))[:] = values
+    cells.flags.writeable = False
+    return cells
 
 
 @dataclass(frozen=True)
@@ -61,11 +109,15 @@ class Region:
     skims: Mapping[str, Matrix]
     threads: int = 1
     band_cells: int = BAND_CELLS
-    block_cells: int = 100_000
+    block_cells: int = 130_000  # with fewer, threads spend their time waiting for the interpreter
     origins: range | None = None  # by default, all
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def _by_destination(self) -> dict[Expr, FloatArray]:
+        return {}
 
     def bands(self) -> list[slice]:
         """Return the runs of origins that threads take in turn."""
@@ -117,7 +169,7 @@ class Region:
         for start in range(band.start, band.stop, step):
             origins = slice(start, min(start + step, band.stop))
             within = slice(origins.start - band.start, origins.stop - band.start)
-            yield (block := Block(self.ids, origins, rows_of(values, within), within))
+            yield (block := Block(self.ids, origins, rows_of(values, within), within, self._by_destination))
             block.shared.clear()  # they point back at it, and would wait for the garbage collector
 
     def at(self, origins: IntArray, destinations: IntArray, names: Iterable[str]) -> dict[str, Array]:
@@ -137,13 +189,6 @@ class Region:
 
 def rows_of(values: Mapping[str, Array], rows: slice | IntArray) -> dict[str, Array]:
     return {label: cells[rows] if cells.ndim == 2 else cells for label, cells in values.items()}
-
-
-@lru_cache(maxsize=4096)
-def split_constant(expr: Expr) -> tuple[Expr, float]:
-    """Take the constant out of a sum. It stays in float64, so a large one costs no precision."""
-    first = terms(expr)[0]
-    return (expr - first.value, first.value) if first.is_number and np.isfinite(first.value) else (expr, 0.0)
 
 
 def zone_uses(exprs: Iterable[Expr]) -> dict[str, set[str]]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, bands_over, transposed
 from fourstep.demand.mode import Modes
 from fourstep.demand.pairs import Block, Region
+from fourstep.errors import InputError
+from fourstep.machine import on_threads
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Departures:
     model: Modes | None = None
     travellers: Sequence[tuple[int, float]] = ()
 
+    @classmethod
+    def even(cls, hours: Sequence[float], is_home_based: bool) -> "Departures":
+        """Spread the trips evenly over periods of so many hours. Those from home go half each way."""
+        return cls(np.outer(np.array(hours) / 24, [0.5, 0.5] if is_home_based else [1, 0]))
+
     def shares(self, block: Block, periods: Sequence[str]) -> FloatArray:
         """Return (periods, 2, origins, zones), or a shape that broadcasts to it."""
         if self.model is None:
@@ -29,9 +36,28 @@ class Departures:
             return self.factors.astype(np.float32)[:, :, None, None]
         shares, choice = np.zeros((len(periods), 2, *block.shape), np.float32), self.model.on(block)
         for kind, (direction, weight) in enumerate(self.travellers):
-            for period, part in choice.split(kind, np.full(block.shape, weight, np.float32)):
-                shares[periods.index(self.model.modes[period]), direction] += part
+            for period, chance in choice.shares(kind).items():
+                shares[periods.index(self.model.modes[period]), direction] += np.float32(weight) * chance
         return shares
+
+    def surplus(self, block: Block) -> FloatArray:
+        """Return, for each direction, the periods' logsum less the mean of the terms that mode choice has already.
+
+        It is weighted by the direction's share, and in the units that the model carries.
+        """
+        assert self.model is not None
+        surplus, choice = np.zeros((2, *block.shape), np.float32), self.model.on(block)
+        for kind, (direction, share) in enumerate(self.travellers):
+            for weight, part in choice.parts(kind):
+                each = part.model.choices[kind]
+                (unit, *others), value = each.carried, part.logsum(kind)
+                for period, chance in part.shares(kind).items():
+                    counted = block.scope(each.inputs[period]) - block.scope(others[period])
+                    value = value - np.where(chance > 0, chance * counted, 0)
+                if not unit.value > 0:
+                    raise InputError(f"{part.model.source}: sensitivity.cost must be below 0, and not vary by zone")
+                surplus[direction] += np.where(np.isfinite(value), value, 0) * (weight * share / unit.value)
+        return surplus
 
 
 def add_vehicles(
@@ -65,3 +91,27 @@ def add_vehicles(
     for _ in region.over_bands(work):
         pass
     return {mode: by_origin.sum(axis=0) for mode, by_origin in added.items()}
+
+
+def weighted_skim(skims: Sequence[FloatArray], shares: Sequence[Sequence[FloatArray]], threads: int = 1) -> FloatArray:
+    """Return the mean from production to attraction: the way out as it is, and the way back turned round."""
+    mean, back = (np.zeros(skims[0].shape, np.float32) for _ in range(2))
+    bands = bands_over(range(len(mean)), len(mean))
+
+    def add_periods(band: slice) -> None:
+        for skim, by_direction in zip(skims, shares, strict=True):
+            for total, each in zip((mean, back), by_direction, strict=True):
+                if np.ndim(each):
+                    total[band] += np.where(each[band] > 0, skim[band] * each[band], 0)
+                elif each:
+                    total[band] += skim[band] * each
+
+    def add_return(band: slice) -> None:
+        mean[band] += transposed(back[:, band])
+
+    on_threads(add_periods, bands, threads)
+    on_threads(add_return, bands, threads)
+    if np.ndim(shares[0][0]):  # a pair on which no period is open has no path
+        taken = np.sum(shares, axis=0)
+        mean[taken[0] + taken[1].T < 0.999] = np.nan
+    return mean

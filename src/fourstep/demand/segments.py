@@ -49,6 +49,12 @@ class Seed:
             first + np.bincount(group, self.weight * (values - first[group])) / np.bincount(group, self.weight)
         )
 
+    def by_zone(self, amounts: FloatArray | float, weights: FloatArray, households: "Seed") -> FloatArray:
+        """Sum the rows' amounts to (zones, segments). `weights` has the fitted `households` of (zones, cells)."""
+        size = weights.shape[1], len(self.segments)
+        part = np.bincount(self.cell * size[1] + self.segment, self.weight * amounts, size[0] * size[1]).reshape(size)
+        return np.asarray(weights @ (part / np.bincount(households.cell, households.weight)[:, None]))
+
     def averaged(self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False) -> Expr:
         """Replace each household variable in `expr`, such as `autos == 0`, using its values in the seed."""
 
@@ -134,9 +140,7 @@ class Population:
         self.households = self._total(np.ones(len(seed.weight)))
 
     def _total(self, values: FloatArray) -> FloatArray:
-        seed, size = self.seed, (self.weights.shape[1], len(self.seed.segments))
-        part = np.bincount(seed.cell * size[1] + seed.segment, seed.weight * values, size[0] * size[1]).reshape(size)
-        return np.asarray(self.weights @ (part / np.bincount(seed.cell, seed.weight)[:, None]))
+        return self.seed.by_zone(values, self.weights, self.seed)
 
     def mean(self, values: FloatArray) -> FloatArray:
         """Return a seed variable's mean as (zones, segments): the seed's own where there are no households."""

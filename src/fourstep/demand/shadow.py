@@ -28,10 +28,15 @@ def balance(
     target: FloatArray,
     tolerance: float,
     max_iterations: int,
+    stated: FloatArray | None = None,
 ) -> Balance:
-    """Start from the model's own prices, if it has any. `productions` is (zones, segments)."""
-    wanted = target > 0
-    if not wanted.any():
+    """Start from the model's own prices, if it has any. `productions` is (zones, segments).
+
+    `stated` trips end in their zones as they are, and the others in proportion to the `target`.
+    """
+    stated = np.zeros(len(target)) if stated is None else stated
+    wanted = target + stated > 0
+    if not target.any():
         raise InputError("the target is 0 in every zone")
     prices = np.zeros(len(target)) if destinations.prices is None else destinations.prices.astype(float)
     for _ in range(min(max_iterations, 30)):
@@ -41,10 +46,12 @@ def balance(
             raise InputError(
                 f"from zone {listing(np.unique(region.ids[origin[lost]]))}, no zone with a target is in reach"
             )
-        scaled = target * trips.sum() / target.sum()
+        if stated.sum() >= trips.sum() > 0:
+            raise InputError(f"special generators take {stated.sum():,.0f} trips, but only {trips.sum():,.0f} are made")
+        scaled = stated + target * (trips.sum() - stated.sum()) / target.sum()
         change = _furness(region, shares, trips, scaled, tolerance, max_iterations) if trips.any() else 0 * target
         prices = np.where(wanted, prices + change, -np.inf)
-        prices -= np.average(prices[wanted], weights=target[wanted])
+        prices -= np.average(prices[wanted], weights=(scaled if stated.any() else target)[wanted])
         if destinations.is_separable or not change[wanted].any():
             return Balance(prices, scaled)
     raise InputError("the shadow prices do not settle. Raise the tolerance.")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import FloatArray, IntArray
 from fourstep.demand.forecast import LENGTH_BINS, length_bins
 
 
@@ -21,14 +21,14 @@ def length_shares(survey: pd.DataFrame, lengths: FloatArray) -> pd.DataFrame:
     return pd.DataFrame({"miles": np.arange(LENGTH_BINS), **shares})
 
 
-def count_shares(survey: pd.DataFrame, survey_households: float, counts: pd.DataFrame) -> pd.DataFrame:
+def count_shares(trips: IntArray, shares: FloatArray, counts: pd.DataFrame) -> pd.DataFrame:
     """Return the share of household-days with each number of one purpose's trips. The last is that many or more.
 
-    A trip's `weight` is that of its household's day. `counts` has the forecast's `households` by `trips`.
+    The survey's days of travel have these `trips`, and these `shares` of all of its household-days. `counts` has the
+    forecast's `households` by `trips`.
     """
     modelled = counts.groupby("trips")["households"].sum().to_numpy()
-    days = survey.groupby(["household", "day"])["weight"].agg(["size", "first"])
-    seen = np.bincount(np.minimum(days["size"], len(modelled) - 1), days["first"], len(modelled)) / survey_households
+    seen = np.bincount(np.minimum(trips, len(modelled) - 1), shares, len(modelled)).astype(float)
     seen[0] += max(0, 1 - seen.sum())
     made = np.arange(len(seen))
     return pd.DataFrame(

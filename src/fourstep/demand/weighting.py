@@ -22,7 +22,8 @@ _TRACE = 1e-12
 class Margin:
     """One control table.
 
-    `incidence` (cells, categories) marks each cell's category, or for a total gives its amount.
+    `incidence` (cells, categories) marks each cell's category, or for a total gives its amount. In a table
+    `of_persons`, it counts each category's persons.
     `counts` is (areas, categories), and `per` the households that a total was counted over, if known.
     `crosswalk` has the positions of a `zone` and an `area`, and the zone's `share` there.
     """
@@ -35,6 +36,7 @@ class Margin:
     crosswalk: pd.DataFrame
     is_total: bool = False
     per: FloatArray | None = None
+    of_persons: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,16 +80,19 @@ class _Control:
 
     def _category_target(self) -> FloatArray:
         margin, total = self.margin, self.margin.counts.sum(axis=1)
-        problems = Problems()
+        problems, who = Problems(), "person" if margin.of_persons else "household"
         for j in np.flatnonzero(margin.incidence.sum(axis=0) == 0).tolist():
             if (wanted := (margin.counts[:, j] > 0) & (self.households > 0)).any():
                 problems.add(
-                    f'control {margin.name}: the seed has no household in the category "{margin.categories[j]}", '
+                    f'control {margin.name}: the seed has no {who} in the category "{margin.categories[j]}", '
                     f"which is counted in area {listing(margin.areas[wanted])}. Merge it with another category."
                 )
         problems.raise_any()
         differs = (total > 0) & (self.households > 0) & (np.abs(total - self.households) > 0.05 * self.households + 1)
-        self.rescalings = self._note(differs, "differ from their zones' households by over 5%, and give only shares")
+        if not margin.of_persons:
+            self.rescalings = self._note(
+                differs, "differ from their zones' households by over 5%, and give only shares"
+            )
         return np.asarray(margin.counts * (self.households / np.where(total > 0, total, np.nan))[:, None])
 
     def _total_target(self) -> FloatArray:
@@ -105,26 +110,47 @@ class _Control:
     def fitted(self, weights: FloatArray) -> FloatArray:
         return self._by_area(weights @ self.margin.incidence)
 
+    def wanted(self, fitted: FloatArray) -> FloatArray:
+        """Return the targets. Those of persons are shares of as many as the households have."""
+        if not self.margin.of_persons:
+            return self.target
+        return np.asarray(self._shares * fitted.sum(axis=1, keepdims=True))
+
+    @property
+    def _shares(self) -> FloatArray:
+        return np.asarray(self.target / np.maximum(self.households, 1e-300)[:, None])
+
     def gaps(self, weights: FloatArray) -> FloatArray:
         """Return each area's worst miss, as a share of its households."""
-        return np.asarray(np.nan_to_num(np.abs(self.fitted(weights) - self.target) / self.unit).max(axis=1))
+        fitted = self.fitted(weights)
+        return np.asarray(np.nan_to_num(np.abs(fitted - self.wanted(fitted)) / self.unit).max(axis=1))
 
     def adjust(self, weights: FloatArray, tolerance: float) -> None:
-        fitted = self.fitted(weights)
-        if self.margin.is_total:
-            # One Newton step on the tilt exp(t * amount), the least change that moves an area's mean.
-            amount = self.margin.incidence[:, 0]
-            centred = amount - (weights @ amount / self.piece_households)[:, None]
-            variance = self._by_area((weights * centred**2).sum(axis=1, keepdims=True))[:, 0]
-            miss = np.nan_to_num(self.target - fitted)[:, 0]
-            moving = (variance > 0) & (np.abs(miss) > 0.01 * tolerance * self.unit[:, 0])
-            tilt = np.divide(miss, variance, out=np.zeros_like(miss), where=moving)
-            longest = 3 / (np.ptp(amount) or 1)
-            weights *= np.exp(np.clip(tilt, -longest, longest)[self.area, None] * centred)
+        margin = self.margin
+        if margin.is_total:
+            miss = self.target[:, 0] - self.fitted(weights)[:, 0]
+            self._tilt(weights, margin.incidence[:, 0], miss, tolerance)
+        elif margin.of_persons:
+            for persons, share in zip(margin.incidence.T, self._shares.T, strict=True):
+                surplus = persons - np.nan_to_num(share)[self.area, None] * margin.incidence.sum(axis=1)
+                miss = -self._by_area((weights * surplus).sum(axis=1, keepdims=True))[:, 0]
+                self._tilt(weights, surplus, np.where(np.isnan(share), 0, miss), tolerance)
         else:
-            wanted = np.maximum(self.target, _TRACE * self.unit)
+            fitted, wanted = self.fitted(weights), np.maximum(self.target, _TRACE * self.unit)
             factor = np.divide(wanted, fitted, out=np.ones_like(fitted), where=(fitted > 0) & (wanted > 0))
-            weights *= (factor @ self.margin.incidence.T)[self.area]
+            self._scale(weights, (factor @ margin.incidence.T)[self.area])
+
+    def _tilt(self, weights: FloatArray, amount: FloatArray, miss: FloatArray, tolerance: float) -> None:
+        """Take one Newton step on the tilt exp(t * amount), the least change that moves an area's mean."""
+        total = weights @ amount if amount.ndim == 1 else (weights * amount).sum(axis=1)
+        centred, miss = amount - (total / self.piece_households)[:, None], np.nan_to_num(miss)
+        variance = self._by_area((weights * centred**2).sum(axis=1, keepdims=True))[:, 0]
+        moving = (variance > 0) & (np.abs(miss) > 0.01 * tolerance * self.unit[:, 0])
+        tilt, longest = np.divide(miss, variance, out=np.zeros_like(miss), where=moving), 3 / (np.ptp(amount) or 1)
+        self._scale(weights, np.exp(np.clip(tilt, -longest, longest)[self.area, None] * centred))
+
+    def _scale(self, weights: FloatArray, factors: FloatArray) -> None:
+        weights *= factors
         weights *= (self.piece_households / weights.sum(axis=1))[:, None]
 
 
@@ -192,7 +218,7 @@ def _report(controls: Sequence[_Control], weights: FloatArray) -> pd.DataFrame:
                 "area": np.repeat(c.margin.areas.astype(str), len(c.margin.categories)),
                 "category": np.tile(c.margin.categories, len(c.margin.areas)),
                 "given": c.margin.counts.ravel(),
-                "target": c.target.ravel(),
+                "target": c.wanted(c.fitted(weights)).ravel(),
                 "fitted": c.fitted(weights).ravel(),
             }
         )

@@ -6,11 +6,13 @@ each result decides. Every job has a small stamp file among its inputs, renewed 
 """
 
 import os
+import struct
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +27,33 @@ RETIRED = RESULTS / ".retired"
 
 def is_current(step: Step) -> bool:
     """Say whether all of a step's files are there, with its fingerprint."""
+    return all(_holds(result.path, step.fingerprint) for result in step.results.values())
 
-    def holds(path: str) -> bool:
-        if not path.endswith(".parquet"):
-            return _is_marked(path, step.fingerprint)
-        about = read_about(path)
-        has_parts = not about.get("failed") and all(Path(file).exists() for file in about.get("files", ()))
-        # A link is another scenario's result, which may be about to change.
-        return about.get("fingerprint") == step.fingerprint and has_parts and not Path(path).is_symlink()
 
-    return all(holds(result.path) for result in step.results.values())
+def _holds(path: str, fingerprint: str) -> bool:
+    """Say whether a file has a fingerprint, and the parts that it lists are there."""
+    if not path.endswith(".parquet"):
+        return _is_marked(path, fingerprint)
+    about = read_about(path)
+    # A link is another scenario's result, which may be about to change.
+    if about.get("fingerprint") != fingerprint or about.get("failed") or Path(path).is_symlink():
+        return False
+    # Another job may have made the parts anew since. Those that are `last_parts` of their groups would show it.
+    last_parts = about.get("last_parts", {}).items()
+    return all(map(os.path.exists, about.get("files", ()))) and all(starmap(part_is_current, last_parts))
+
+
+def part_is_current(path: str, fingerprint: str) -> bool:
+    """Say whether a part has a fingerprint. A study may have thousands, so its footer is searched and not parsed."""
+    try:
+        with (file := Path(path)).open("rb") as stream:
+            end = stream.seek(-8, os.SEEK_END)
+            size, magic = struct.unpack("<I4s", stream.read(8))  # how Parquet ends
+            stream.seek(end - size)
+            mark = f'"fingerprint": "{fingerprint}"'.encode()
+            return magic == b"PAR1" and mark in stream.read(size) and not file.is_symlink()
+    except OSError:
+        return False
 
 
 def _is_marked(path: str, fingerprint: str) -> bool:
@@ -86,10 +105,12 @@ def retire_leftovers(plan: Plan[Any], folders: Iterable[str]) -> None:
     if not all(map(is_current, with_parts)):
         return  # which files they keep is not known yet
     parts = (file for step in with_parts for file in read_about(step.first_result.path)["files"])
-    wanted = set(map(Path, [*(result.path for result in plan.results.values()), *plan.links, *parts]))
-    nested = (path for folder in folders for path in (RESULTS / folder).rglob("*.parquet"))
-    for path in [*RESULTS.glob("*.parquet"), *nested]:
-        if path in wanted or not (path.is_symlink() or read_about(path).get("fingerprint")):
+    wanted = {*(result.path for result in plan.results.values()), *plan.links, *parts}
+    # As text, since a study with many scenarios has too many files to make a `Path` of each.
+    walks = ((Path(place).as_posix(), names) for folder in folders for place, _, names in os.walk(RESULTS / folder))
+    nested = (f"{place}/{name}" for place, names in walks for name in names if name.endswith(".parquet"))
+    for path in map(Path, {*map(Path.as_posix, RESULTS.glob("*.parquet")), *nested} - wanted):
+        if not (path.is_symlink() or read_about(path).get("fingerprint")):
             continue
         if path.is_symlink():
             path.unlink()

@@ -10,8 +10,10 @@ from fourstep.engine.hashes import hash_file
 from fourstep.engine.records import Result
 from fourstep.engine.step import Step
 from fourstep.io.geometry import companions
+from fourstep.units import Units
 
 T = TypeVar("T")
+U = TypeVar("U")
 S = TypeVar("S", bound=Step)
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,14 +21,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 class Plan(Generic[T]):
     """`steps` are in an order in which they can run. `results` has every path asked for, with what stands there."""
 
-    def __init__(self, study: T, hash_of: Callable[[str], str] = hash_file) -> None:
+    def __init__(self, study: T, hash_of: Callable[[str], str] = hash_file, units: Units | None = None) -> None:
+        self.units = None if units == Units() else units
         self.study, self.results, self.memo = study, dict[str, Result](), dict[object, object]()
-        self._steps, self._hash_of = dict[str, Step](), cache(hash_of)
+        self._steps = dict[str, Step]()
+        self._hash_of: Callable[[str], str] = cache(hash_of)
 
     def add(self, step: S) -> S:
         """Add a step, and return it, or an earlier one that computes the same."""
         files = [part for file in step.contents.files for part in companions(file)]
-        step = replace(step, sources={file: self._hash_of(file) for file in files}) if files else step
+        if files or self.units:
+            step = replace(step, sources={file: self._hash_of(file) for file in files}, units=self.units)
         first = self._steps.setdefault(step.fingerprint, step)
         for key, path in step.outputs().items():
             if self.results.setdefault(path, first[key]) != first[key]:
@@ -66,6 +71,12 @@ class Plan(Generic[T]):
         branch = copy(self)
         branch.results, branch.memo, branch._steps = dict(self.results), dict(self.memo), dict(self._steps)
         return branch
+
+    def finished(self, study: U) -> "Plan[U]":
+        """Return its steps and results without what planning needed, which cannot be sent to another process."""
+        plan = cast(Plan[U], self.branch())
+        plan.study, plan.memo, plan._hash_of = study, {}, hash_file
+        return plan
 
 
 def planned(function: F) -> F:

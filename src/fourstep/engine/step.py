@@ -10,17 +10,19 @@ from fourstep.engine.cost import Cost, Size
 from fourstep.engine.hashes import code_hash, digest
 from fourstep.engine.records import Record, Result
 from fourstep.engine.work import Work
+from fourstep.units import Units
 
 
 class Step(Record):
     """A subclass adds its fields, `outputs` and `run`. Its rule has its name: `ModeLogsums` is `mode_logsums`.
 
     `scenario` says only where the results go, and is empty for those of the whole study. `sources` has the hash of
-    each user's file that the record names; the plan fills it in.
+    each user's file that the record names; the plan fills it in, and the study's `units`.
     """
 
     scenario: str = field(default="", compare=False, kw_only=True)
     sources: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    units: Units | None = field(default=None, kw_only=True)
 
     rule: ClassVar[str]
     wildcard_fields: ClassVar[tuple[str, ...]] = ()  # the fields that its rule has as wildcards, besides `scenario`

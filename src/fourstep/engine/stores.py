@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ import pyarrow as pa
 from fourstep.arrays import Array, FloatArray, Matrix, bands_over, large_array
 from fourstep.engine.records import Result
 from fourstep.io import results
+from fourstep.io.packing import Packing
 from fourstep.io.results import About, BandWriter
 
 RESULTS = Path("results")
@@ -49,27 +50,43 @@ class File:
         results.write_frame(self.path, frame, about)
 
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About]
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
     ) -> AbstractContextManager[BandWriter]:
         """Return a function to call with each band of origins in turn. `about` is asked at the end."""
-        return results.pair_writer(self.path, zones, columns, about)
+        return results.pair_writer(self.path, zones, columns, about, packing)
 
-    def write_matrices(self, zones: Array, matrices: Mapping[str, FloatArray], about: About) -> None:
-        with self.pair_writer(zones, list(matrices), lambda: about) as write:
+    def write_matrices(
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Packing = Packing.INPUT
+    ) -> None:
+        with self.pair_writer(zones, list(matrices), lambda: about, packing) as write:
             for band in bands_over(range(len(zones)), len(zones)):
                 write(band, [matrix[band] for matrix in matrices.values()])
+
+
+class _MatricesElsewhere(File):
+    """A result that goes to its path unless it is a table of zone pairs, which goes to `other`."""
+
+    def __init__(self, path: str, other: str) -> None:
+        super().__init__(path)
+        self._other = other
+
+    def pair_writer(
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
+    ) -> AbstractContextManager[BandWriter]:
+        self.path = self._other
+        return super().pair_writer(zones, columns, about, packing)
 
 
 class Held:
     """A result in memory, with the methods of a `File` and the types that one would give back.
 
-    Of a table of zone pairs, only the columns in `only` are kept, if that is given.
+    Of a table of zone pairs, only the columns in `only` are kept, if that is given. Nothing is rounded.
     """
 
     def __init__(self, only: Collection[str] | None = None) -> None:
         self._only, self._about, self._bands = only, "{}", list[slice]()
         self._table: pa.Table | None = None
-        self._matrices: dict[str, FloatArray] = {}
+        self._matrices: Mapping[str, Matrix] = {}
 
     def about(self) -> dict[str, Any]:
         return dict(json.loads(self._about))
@@ -90,20 +107,24 @@ class Held:
         self._table, self._about = results.as_arrow(frame), json.dumps(about)
 
     @contextmanager
-    def pair_writer(self, zones: Array, columns: Sequence[str], about: Callable[[], About]) -> Iterator[BandWriter]:
+    def pair_writer(
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
+    ) -> Iterator[BandWriter]:
         kept = [column for column in columns if self._only is None or column in self._only]
-        self._matrices = {column: large_array(len(zones), len(zones)) for column in kept}
+        self._matrices = arrays = {column: large_array(len(zones), len(zones)) for column in kept}
 
         def write(band: slice, matrices: Sequence[FloatArray]) -> None:
             self._bands.append(band)
-            for column, matrix in self._matrices.items():
+            for column, matrix in arrays.items():
                 matrix[band] = matrices[columns.index(column)]
 
         yield write
         self._about = json.dumps(about())
 
-    def write_matrices(self, zones: Array, matrices: Mapping[str, FloatArray], about: About) -> None:
-        self._matrices = {column: np.asarray(matrix, np.float32) for column, matrix in matrices.items()}
+    def write_matrices(
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Packing = Packing.INPUT
+    ) -> None:
+        self._matrices = {k: np.asarray(m, np.float32) if isinstance(m, np.ndarray) else m for k, m in matrices.items()}
         self._about, self._bands = json.dumps(about), [slice(0, len(zones))]
 
 
@@ -124,5 +145,12 @@ def in_memory(result: Result) -> Held:
 @contextmanager
 def scratch(parent: Path | None = None) -> Iterator[Store]:
     """Give a store of files that last as long as the block."""
-    with TemporaryDirectory(dir=parent, prefix=".scratch-") as folder:
+    with TemporaryDirectory(dir=parent, prefix=".scratch-", ignore_cleanup_errors=True) as folder:
         yield lambda result: File(Path(folder, result.fingerprint[:16], result.path))
+
+
+@contextmanager
+def without_matrices() -> Iterator[Store]:
+    """Give the store of the study's own files, but with tables of zone pairs that last only as long as the block."""
+    with scratch(RESULTS) as passing:
+        yield lambda result: _MatricesElsewhere(result.path, cast(File, passing(result)).path)

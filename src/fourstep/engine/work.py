@@ -11,9 +11,11 @@ import pandas as pd
 from fourstep.arrays import Array, FloatArray, Matrix
 from fourstep.engine.records import Contents, Record, Result
 from fourstep.engine.stores import File, Held, Slot, Store, in_memory
+from fourstep.io.packing import Packing
 from fourstep.io.results import About, BandWriter, about_notes, notes_in
 from fourstep.notes import Note
 from fourstep.table import Table
+from fourstep.units import Units
 
 ROW = "source_row"
 T = TypeVar("T")
@@ -33,6 +35,8 @@ class Runnable(Protocol[T_co]):
     @property
     def scenario(self) -> str: ...
     @property
+    def units(self) -> Units | None: ...
+    @property
     def title(self) -> str: ...
     @property
     def contents(self) -> Contents: ...
@@ -45,9 +49,20 @@ class Runnable(Protocol[T_co]):
 
 
 class Executor:
-    """Runs steps, and puts their results in its `store`. A result that it did not make is looked for with `find`."""
+    """Runs steps, and puts their results in its `store`. A result that it did not make is looked for with `find`.
 
-    def __init__(self, store: Store, find: Store | None = None, threads: int = 1, memo: Memo | None = None) -> None:
+    A step that no plan has given its units takes those of the executor.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        find: Store | None = None,
+        threads: int = 1,
+        memo: Memo | None = None,
+        units: Units | None = None,
+    ) -> None:
+        self.units = units or Units()
         self.store, self.threads, self.notes = store, threads, list[Note]()
         self.memo: Memo = {} if memo is None else memo
         self._find, self._slots = find, dict[Result, Slot]()
@@ -64,7 +79,11 @@ class Executor:
     def rehearse(self, step: Runnable[object]) -> None:
         """Let a step look for mistakes, as far as the results made so far allow."""
         with suppress(NotMadeError):
-            step.rehearse(Work(step, self, {}))
+            step.rehearse(self.view(step))
+
+    def view(self, step: Runnable[object]) -> "Work":
+        """Return a step's way to its inputs, with no outputs."""
+        return Work(step, self, {})
 
     def adopt(self, step: Runnable[object], store: Store) -> None:
         """Take a step's results from a store that has them already."""
@@ -101,6 +120,7 @@ class Work:
 
     def __init__(self, step: Runnable[object], executor: Executor, outputs: Mapping[str, Slot]) -> None:
         self._step, self._executor, self._outputs = step, executor, outputs
+        self.units = step.units or executor.units
         self.scenario, self.threads, self.memo, self.notes = (
             step.scenario,
             executor.threads,
@@ -110,7 +130,7 @@ class Work:
 
     def executor(self, store: Store = in_memory) -> Executor:
         """Return an executor for steps that this one runs itself. They can read what it can."""
-        return Executor(store, self.open, self.threads, self.memo)
+        return Executor(store, self.open, self.threads, self.memo, self.units)
 
     def open(self, result: Result) -> Slot:
         """Return the place of an input."""
@@ -164,24 +184,40 @@ class Work:
 
     def write_table(self, key: str, table: Table, **about: object) -> None:
         frame = pd.DataFrame({**table.columns, ROW: table.rows})
+        about |= {"dates": table.dates} if table.dates else {}
         self.write(key, frame, source=table.source, decimal=table.decimal, listed=table.listed, **about)
 
     def write_pairs(
-        self, key: str, zones: Array, columns: Sequence[str], unit: str
+        self, key: str, zones: Array, columns: Sequence[str], unit: str, packing: Packing = Packing.TRIPS
     ) -> AbstractContextManager[BandWriter]:
         """Give a function to call with each band of origins and its matrices."""
         if not self.wants(key):
             return nullcontext(lambda band, matrices: None)
         return self._outputs[key].pair_writer(
-            zones, columns, lambda: self._about({"units": dict.fromkeys(columns, unit)})
+            zones, columns, lambda: self._about({"units": dict.fromkeys(columns, unit)}), packing
         )
 
-    def write_matrices(self, key: str, zones: Array, matrices: Mapping[str, FloatArray], unit: str) -> None:
+    def write_matrices(
+        self,
+        key: str,
+        zones: Array,
+        matrices: Mapping[str, Matrix],
+        unit: str,
+        packing: Packing = Packing.TRIPS,
+        **about: object,
+    ) -> None:
         if self.wants(key):
-            self._outputs[key].write_matrices(zones, matrices, self._about({"units": dict.fromkeys(matrices, unit)}))
+            self._outputs[key].write_matrices(
+                zones, matrices, self._about({"units": dict.fromkeys(matrices, unit), **about}), packing
+            )
 
     def _about(self, more: About) -> About:
-        return {**self._step.provenance, **about_notes(self.notes), "units": {}, **more}
+        return {
+            **self._step.provenance,
+            **about_notes(self.notes),
+            **more,
+            "units": self.units.of_columns(cast(dict[str, str], more.get("units", {}))),
+        }
 
 
 def remembered(most: int) -> Callable[[Callable[[R, Work], T]], Callable[[R, Work], T]]:
@@ -211,4 +247,4 @@ class _Prepared(Record):
         columns: dict[str, Array] = {label: stored[label].to_numpy() for label in stored.column_names}
         columns = {label: cells.astype(str) if cells.dtype == object else cells for label, cells in columns.items()}
         rows = columns.pop(ROW)
-        return Table(columns, about["source"], rows, about["decimal"])
+        return Table(columns, about["source"], rows, about["decimal"], dates=about.get("dates"))

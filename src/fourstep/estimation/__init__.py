@@ -1,6 +1,6 @@
 """A whole fit: estimation or transfer, and then the diagnostics that the model file asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -8,10 +8,11 @@ from fourstep.errors import InputError
 from fourstep.estimation.borrow import combined, to_shares
 from fourstep.estimation.hypotheses import holdout, tests
 from fourstep.estimation.predictions import comparison, delta_comparison, elasticities
-from fourstep.models.base import Model
+from fourstep.models.base import MONEY_UNIT, Model
 from fourstep.models.estimate import Estimates, estimate, given
 from fourstep.notes import Note
 from fourstep.numerics.likelihood import Sample
+from fourstep.numerics.workspace import small_matrices
 from fourstep.table import Table
 
 TABLES = ("coefficients", "fit", "covariance", "derived", "tests", "comparison", "elasticities", "estimators")
@@ -35,15 +36,15 @@ class Fit:
     @property
     def observed(self) -> dict[str, float]:
         """The `values` that are not parameters, such as the mean of a top class."""
-        return {
-            label: value for label, value in self.values.items() if label not in set(self.coefficients["parameter"])
-        }
+        parameters = set(self.coefficients["parameter"]) - {MONEY_UNIT}
+        return {label: value for label, value in self.values.items() if label not in parameters}
 
     @property
     def converged(self) -> bool:
         return bool(self.fit["converged"].item())
 
 
+@small_matrices()
 def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> tuple[Fit, list[Note]]:
     """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is.
 
@@ -60,6 +61,11 @@ def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -
     return _diagnosed(estimates, table if estimates.converged else None)
 
 
+def blank_fit() -> Fit:
+    """Return a fit of nothing, which has not converged: each table with its columns, and no estimates."""
+    return _diagnosed(replace(given(Model(family=""), {}), converged=False), None)[0]
+
+
 def _diagnosed(estimates: Estimates, table: Table | None) -> tuple[Fit, list[Note]]:
     model, notes = estimates.model, list(estimates.notes)
     observed = table if table is not None and model.has_outcomes(table) else None
@@ -71,7 +77,7 @@ def _diagnosed(estimates: Estimates, table: Table | None) -> tuple[Fit, list[Not
         notes.append(Note("", str(error)))
     fit = Fit(
         coefficients=estimates.coefficients,
-        fit=estimates.fit.assign(**holdout(estimates)),
+        fit=estimates.fit.assign(**held_out) if (held_out := holdout(estimates)) else estimates.fit,
         covariance=estimates.covariance,
         derived=estimates.quantities("quantity", derived),
         tests=tests(estimates, observed, notes),

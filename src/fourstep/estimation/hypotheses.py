@@ -12,6 +12,7 @@ from fourstep.expressions import call, fix, name
 from fourstep.models.choices.bound import open_name
 from fourstep.models.choices.model import ChoiceModel, Choices
 from fourstep.models.estimate import Estimates
+from fourstep.models.frames import frame_of
 from fourstep.notes import Note
 from fourstep.numerics.covariance import covariance, influence
 from fourstep.numerics.identification import require_identified
@@ -24,13 +25,14 @@ Row = tuple[str, str, float, int]
 
 def tests(estimates: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
     rows = [] if estimates.optimum is None or not estimates.converged else list(_rows(estimates, table, notes))
-    frame = pd.DataFrame(rows, columns=["test", "name", "statistic", "df"])
-    frame = frame.astype({"test": "str", "name": "str", "statistic": float, "df": int})
-    if not rows:
-        return frame.assign(p_value=np.nan)
+    judged = [(*row, _p_value(*row[2:])) for row in rows]
+    return frame_of(judged, test=str, name=str, statistic=float, df=int, p_value=float)
+
+
+def _p_value(statistic: float, df: int) -> float:
     from scipy.special import chdtrc
 
-    return frame.assign(p_value=chdtrc(frame["df"], frame["statistic"]))
+    return float(chdtrc(df, statistic))
 
 
 def _rows(estimates: Estimates, table: Table | None, notes: list[Note]) -> Iterator[Row]:

@@ -1,7 +1,6 @@
 """Diagnostics that come from predicting: observed against predicted, elasticities, and the comparison over delta."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,10 @@ from fourstep.models.base import Model
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.choices.model import ChoiceModel
 from fourstep.models.estimate import estimate
+from fourstep.models.frames import frame_of
 from fourstep.table import Table
 
 _NUDGE = 1e-3
-
-
-def _frame(rows: list[tuple[object, ...]], texts: list[str], numbers: list[str]) -> pd.DataFrame:
-    cells: dict[str, list[Any]] = {label: [row[i] for row in rows] for i, label in enumerate(texts + numbers)}
-    return pd.DataFrame({k: pd.array(v, "str") if k in texts else np.array(v, float) for k, v in cells.items()})
 
 
 def comparison(model: Model, table: Table | None, values: Mapping[str, float]) -> pd.DataFrame:
@@ -28,16 +23,16 @@ def comparison(model: Model, table: Table | None, values: Mapping[str, float]) -
     if table is not None:
         predicted = model.outcomes(table, values, observed=True)
         assert predicted.observed is not None
-        groupings: dict[str | None, Array] = {None: np.zeros(len(predicted.table), np.int8)}
-        for formula in model.diagnostics.compare_by:
+        counted = [predicted.observed, predicted.shares]
+        totals = ((x * predicted.weights).sum(axis=1) for x in counted)
+        rows += [(None, None, *row) for row in zip(predicted.labels, *totals, strict=True)]
+        for by, formula in {str(formula): formula for formula in model.diagnostics.compare_by}.items():
             labels, place = predicted.table.coded(model.expand(formula))
-            groupings[str(formula)] = labels[place]
-        for by, labels in groupings.items():
-            groups, group = np.unique(labels, return_inverse=True)
-            for label, seen, share in zip(predicted.labels, predicted.observed, predicted.shares, strict=True):
-                totals = (np.bincount(group, predicted.weights * x) for x in (seen, share))
-                rows += [(by, by and g, label, o, p) for g, o, p in zip(groups, *totals, strict=True)]
-    return _frame(rows, ["by", "group", "alternative"], ["observed", "predicted"])
+            groups, group = np.unique(labels[place], return_inverse=True)
+            for label, *both in zip(predicted.labels, *counted, strict=True):
+                totals = (np.bincount(group, predicted.weights * x) for x in both)
+                rows += [(by, g, label, o, p) for g, o, p in zip(groups, *totals, strict=True)]
+    return frame_of(rows, by=str, group=str, alternative=str, observed=float, predicted=float)
 
 
 def elasticities(model: Model, table: Table | None, values: Mapping[str, float]) -> pd.DataFrame:
@@ -64,7 +59,7 @@ def elasticities(model: Model, table: Table | None, values: Mapping[str, float])
                 rows += [
                     (variable, of, k, np.log(high[k] / low[k]) / (2 * _NUDGE)) for k in low if min(low[k], high[k]) > 0
                 ]
-    return _frame(rows, ["variable", "of", "alternative"], ["elasticity"])
+    return frame_of(rows, variable=str, of=str, alternative=str, elasticity=float)
 
 
 def delta_comparison(model: Model, table: Table | None) -> pd.DataFrame:
@@ -105,4 +100,4 @@ def delta_comparison(model: Model, table: Table | None) -> pd.DataFrame:
         "mean_absolute_error",
         "mean_squared_error",
     ]
-    return _frame(rows, ["method"], numbers)
+    return frame_of(rows, method=str, **dict.fromkeys(numbers, float))

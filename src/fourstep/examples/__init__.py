@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fourstep.errors import InputError
+from fourstep.examples.roanoke import ORIGIN, write_roanoke
 from fourstep.locations import BUNDLE
 
 _SNAKEFILE = """\
@@ -21,12 +22,16 @@ rule study:
 """
 
 
-def write_example(example: str, folder: Path) -> list[str]:
+def write_example(example: str, folder: Path, data: Path | None = None, transit: Path | None = None) -> list[str]:
     """Write an example beside what the folder holds, and return its parts. Nothing is overwritten or left half made."""
+    if (example == "roanoke") != (data is not None):
+        raise InputError(f"`init roanoke`, and no other example, needs --data FOLDER: a clone of {ORIGIN}")
+    if transit is not None and example != "florida":
+        raise InputError("--transit is for `init florida`")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder, prefix=".init-") as scratch:
-            _draft(example, Path(scratch))
+            _draft(example, Path(scratch), data, transit)
             parts = sorted(made.name for made in Path(scratch).iterdir())
             for part in (part for part in parts if (folder / part).exists()):
                 raise InputError(f"{folder / part} already exists. Choose another folder.")
@@ -39,11 +44,13 @@ def write_example(example: str, folder: Path) -> list[str]:
     return parts
 
 
-def _draft(example: str, folder: Path) -> None:
-    if example == "florida":
+def _draft(example: str, folder: Path, data: Path | None, transit: Path | None) -> None:
+    if data is not None:
+        write_roanoke(folder, data)
+    elif example == "florida":
         from fourstep.examples.florida import write_florida
 
-        write_florida(folder)
+        write_florida(folder, transit)
     elif example == "commuters":
         from fourstep.examples.commuters import write_commuters
 

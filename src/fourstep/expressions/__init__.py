@@ -3,7 +3,19 @@
 from fourstep.expressions.derivative import derivative
 from fourstep.expressions.evaluate import Scope
 from fourstep.expressions.parse import parse
-from fourstep.expressions.rewrite import compared_texts, fix, gaps, hoist, inline, substitute, terms, without
+from fourstep.expressions.rewrite import (
+    blanks_differ,
+    compared_texts,
+    fix,
+    gaps,
+    hoist,
+    inline,
+    only,
+    separated,
+    substitute,
+    terms,
+    without,
+)
 from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, names_in, number, text
 
 __all__ = [
@@ -12,6 +24,7 @@ __all__ = [
     "ZERO",
     "Expr",
     "Scope",
+    "blanks_differ",
     "call",
     "compared_texts",
     "derivative",
@@ -22,7 +35,9 @@ __all__ = [
     "name",
     "names_in",
     "number",
+    "only",
     "parse",
+    "separated",
     "substitute",
     "terms",
     "text",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fourstep.expressions.operators import COMPARISONS, CONDITIONS, apply
+from fourstep.expressions.operators import COMPARISONS, CONDITIONS, apply, is_boolean
 from fourstep.expressions.tree import Expr
 
 
@@ -21,6 +21,7 @@ class Scope:
         self.values = values
         self.dtype = dtype
         self._known: dict[Expr, Any] = {}
+        self._truths: dict[Expr, Any] = {}
 
     def __call__(self, expr: Expr) -> Any:
         """Return a float, a text or an array. Callers must not change an array in place."""
@@ -31,17 +32,28 @@ class Scope:
         if expr.op == "name":
             return self.values[expr.label]
         if expr not in self._known:
-            self._known[expr] = self._apply(expr.op, [self(arg) for arg in expr.args])
+            value = self._condition(expr) if expr.op in CONDITIONS else self._apply(expr)
+            is_truth = expr.op in CONDITIONS and np.ndim(value)
+            self._known[expr] = value.astype(self.dtype, copy=False) if is_truth else value
         return self._known[expr]
 
-    def _apply(self, op: str, operands: list[Any]) -> Any:
-        if self.dtype is np.float32 and op not in COMPARISONS and any(map(_is_single, operands)):
+    def _condition(self, expr: Expr) -> Any:
+        """Return an operand of logic: as booleans, if it is a condition with no missing value."""
+        if expr.op not in CONDITIONS:
+            return self(expr)
+        if expr not in self._truths:
+            self._truths[expr] = self._apply(expr)
+        return self._truths[expr]
+
+    def _apply(self, expr: Expr) -> Any:
+        op, logical = expr.op, len(expr.args) if expr.op in ("and", "or", "not") else int(expr.op == "where")
+        operands = [*map(self._condition, expr.args[:logical]), *map(self, expr.args[logical:])]
+        # A condition stands for a number of this scope's type.
+        if self.dtype is np.float32 and op not in COMPARISONS and any(_is_single(x) or is_boolean(x) for x in operands):
             with np.errstate(over="ignore"):
                 operands = [x.astype(np.float32) if _is_double(x) else x for x in operands]
         result = apply(op, operands)
-        if np.ndim(result) == 0:
-            return float(result)
-        return result.astype(self.dtype, copy=False) if op in CONDITIONS else result
+        return result if np.ndim(result) else float(result)
 
 
 def _is_single(value: Any) -> bool:

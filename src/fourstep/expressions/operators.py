@@ -15,14 +15,20 @@ import numpy as np
 from fourstep.errors import InputError
 
 Operator = Callable[..., Any]
+_LAST_DATE = 109_575
 
 
 def is_text(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUT")
 
 
+def is_boolean(value: Any) -> bool:
+    """Say whether a condition is known to have no missing value. Logic on those is several times faster."""
+    return isinstance(value, np.ndarray) and value.dtype == bool
+
+
 def _unless_missing(result: Any, *operands: Any) -> Any:
-    for operand in operands:
+    for operand in (x for x in operands if not is_boolean(x)):
         missing = np.isnan(operand)
         if missing.any():
             result = np.where(missing, np.float32("nan"), result)
@@ -43,19 +49,19 @@ def _comparison(compare: Operator) -> Operator:
 
 
 def _all(*conditions: Any) -> Any:
-    none_false = reduce(np.logical_and, [np.not_equal(c, 0) for c in conditions])
+    none_false = reduce(np.logical_and, [c if is_boolean(c) else np.not_equal(c, 0) for c in conditions])
     result = _unless_missing(none_false, *conditions)
     return result if result is none_false else np.where(none_false, result, np.float32(0))
 
 
 def _any(*conditions: Any) -> Any:
-    one_true = reduce(np.logical_or, [np.abs(c) > 0 for c in conditions])
+    one_true = reduce(np.logical_or, [c if is_boolean(c) else np.abs(c) > 0 for c in conditions])
     result = _unless_missing(one_true, *conditions)
     return result if result is one_true else np.where(one_true, np.float32(1), result)
 
 
 def _not(condition: Any) -> Any:
-    return _unless_missing(np.equal(condition, 0), condition)
+    return ~condition if is_boolean(condition) else _unless_missing(np.equal(condition, 0), condition)
 
 
 def _missing(value: Any) -> Any:
@@ -63,7 +69,8 @@ def _missing(value: Any) -> Any:
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
-    return _unless_missing(np.where(np.not_equal(condition, 0), yes, no), condition)
+    holds = condition if is_boolean(condition) else np.not_equal(condition, 0)
+    return _unless_missing(np.where(holds, yes, no), condition)
 
 
 def _exprel(z: Any, order: float) -> Any:
@@ -73,6 +80,12 @@ def _exprel(z: Any, order: float) -> Any:
     for n in range(1, int(order) + 1):
         closed = (np.exp(z) - n * closed) / z
     return np.where(np.abs(z) < 0.2, near_zero, closed)
+
+
+def _dated(value: Any) -> Any:
+    if np.any((value < 1) | (value > _LAST_DATE)):
+        raise InputError("date, weekday and hour take a table's column of dates from 1900 to 2199")
+    return value
 
 
 def _fold(function: Operator) -> Operator:
@@ -97,6 +110,8 @@ CONDITIONS: dict[str, Operator] = {
     "missing": _missing,
 }
 
+STEPS = frozenset([*CONDITIONS, "floor", "%"])  # they jump, which their slope does not show
+
 OPERATORS: dict[str, Operator] = {
     **CONDITIONS,
     "+": _fold(np.add),
@@ -109,6 +124,8 @@ OPERATORS: dict[str, Operator] = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "floor": np.floor,
+    "date": lambda moment: np.floor(_dated(moment)),
+    "hour": lambda moment: np.round(_dated(moment) % 1 * 86_400) / 3600,
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
     "where": _where,
@@ -118,7 +135,7 @@ OPERATORS: dict[str, Operator] = {
 
 def apply(op: str, operands: list[Any]) -> Any:
     """Apply one operator. Overflow and invalid results are left for the caller to find and name."""
-    if op not in COMPARISONS and op != "missing" and any(is_text(x) for x in operands):
+    if op not in COMPARISONS and op != "missing" and any(map(is_text, operands)):
         raise InputError(f"text cannot be used with `{op}`")
     with np.errstate(all="ignore"):
         return OPERATORS[op](*operands)

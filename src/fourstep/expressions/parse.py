@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from fourstep.errors import InputError, unknown
+from fourstep.expressions.dates import date_of
 from fourstep.expressions.tree import MISSING, Expr, call, name, number, text
 
 MAX_LENGTH = 20_000
@@ -28,14 +29,38 @@ def _boxcox(x: Expr, power: Expr) -> Expr:
     return call("where", call("==", x, 0), at_zero, log * call("exprel", power * log, 0))
 
 
+def _has_date(x: Expr) -> bool:
+    return x.op == "date" or any(map(_has_date, x.args))
+
+
+def _date(x: Expr) -> Expr:
+    if x.op == "text":
+        try:
+            return number(date_of(x.label)[0] // 1)
+        except ValueError:
+            raise InputError(f'"{x.label}": in an expression, write a date as "2024-03-05"') from None
+    if x.op != "name" and not _has_date(x):
+        raise InputError('date() and weekday() take a column, a date in quotes as "2024-03-05", or date(x) plus days')
+    return call("date" if x.op == "name" else "floor", x)
+
+
+def _hour(x: Expr) -> Expr:
+    if x.op != "name":
+        raise InputError("hour() takes a column of dates with times")
+    return call("hour", x)
+
+
 _MACROS: dict[str, Callable[..., Expr]] = {
+    "date": _date,
+    "weekday": lambda x: call("%", _date(x) - 2, 7) + 1,  # the date 2 was a Monday
+    "hour": _hour,
     "piecewise": _piecewise,
     "boxcox": _boxcox,
     "early": lambda arrival, earliest: call("max", earliest - arrival, 0),
     "late": lambda arrival, latest: call("max", arrival - latest, 0),
 }
 _ARGUMENTS = {
-    **dict.fromkeys(["log", "exp", "sqrt", "abs", "floor", "missing"], (1, 1)),
+    **dict.fromkeys(["log", "exp", "sqrt", "abs", "floor", "missing", "date", "weekday", "hour"], (1, 1)),
     **dict.fromkeys(["min", "max"], (2, 100)),
     "where": (3, 3),
     "piecewise": (2, 3),
@@ -73,6 +98,14 @@ def parse(source: str) -> Expr:
 
 def _short(source: str) -> str:
     return source if len(source) <= 80 else source[:77] + "..."
+
+
+def _require_dates(sides: list[ast.expr]) -> None:
+    """Refuse a date that is compared with a bare 20240305, or with 2024-11-12, which is a subtraction."""
+    if any(isinstance(side, ast.Call) and ast.unparse(side.func) == "date" for side in sides):
+        for side in sides:
+            if not any(isinstance(part, ast.Name) for part in ast.walk(side)):
+                raise InputError(f'compare a date with one such as date("2024-03-05"), not with {ast.unparse(side)}')
 
 
 class _Reader:
@@ -132,17 +165,24 @@ class _Reader:
         return call("+", self.read(node, depth), *reversed(parts))
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> Expr:
-        subject = self.read(left, depth)
+        subject = self._compared(left, op, depth)
+        _require_dates([left, *getattr(right, "elts", [right])])
         if type(op) in _COMPARISONS:
-            other = self.read(right, depth)
+            other = self._compared(right, op, depth)
             if MISSING in (subject, other):
                 raise InputError("test for a missing value with missing(x)")
             return call(_COMPARISONS[type(op)], subject, other)
         if not isinstance(op, ast.In | ast.NotIn):
             raise InputError("`is` is not allowed: use == or missing(x)")
         options = right.elts if isinstance(right, ast.Tuple | ast.List | ast.Set) else [right]
-        found = call("or", *(call("==", subject, self.read(option, depth)) for option in options))
+        found = call("or", *(call("==", subject, self._compared(option, op, depth)) for option in options))
         return found if isinstance(op, ast.In) else call("not", found)
+
+    def _compared(self, node: ast.expr, op: ast.cmpop, depth: int) -> Expr:
+        """An id with more digits than a float holds is compared as text."""
+        is_long = isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value >= 2**53
+        is_equality = isinstance(op, ast.Eq | ast.NotEq | ast.In | ast.NotIn)
+        return text(ast.unparse(node)) if is_long and is_equality else self.read(node, depth)
 
     def _function(self, function: str, args: list[ast.expr], depth: int) -> Expr:
         if function not in _ARGUMENTS:

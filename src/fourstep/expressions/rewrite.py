@@ -1,11 +1,15 @@
 """Trees made from other trees."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
 from functools import cache, lru_cache
 
 from fourstep.errors import InputError
 from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, number, product
+
+_MOST_PRODUCTS = 200  # multiplying out a product of sums can give any number of terms
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
@@ -80,22 +84,33 @@ def _gaps(expr: Expr, skims: frozenset[str]) -> Expr:
     return visit(expr)
 
 
+def _inner(expr: Expr, labels: AbstractSet[str]) -> list[int]:
+    """Return the arguments that hold terms of their own: those of a sum, and of one that is scaled or switched."""
+    using = [i for i, arg in enumerate(expr.args) if arg.names & labels]
+    if expr.op == "+":
+        return list(range(len(expr.args)))
+    if expr.op == "where" and 0 not in using:
+        return [1, 2]
+    return using if (expr.op == "*" and len(using) == 1) or (expr.op == "/" and using == [0]) else []
+
+
+def _sifted(expr: Expr, labels: AbstractSet[str], keep: bool) -> Expr:
+    if not expr.names & labels:
+        return ZERO if keep else expr
+    if not (inner := _inner(expr, labels)):
+        return expr if keep else ZERO
+    args = [_sifted(arg, labels, keep) if i in inner else arg for i, arg in enumerate(expr.args)]
+    return ZERO if expr.op in ("*", "/") and ZERO in args else call(expr.op, *args)
+
+
 def without(expr: Expr, labels: AbstractSet[str]) -> Expr:
     """Set to zero every term that uses one of `labels`, looking inside scaled and switched sums."""
-    if not expr.names & labels:
-        return expr
-    using = [i for i, arg in enumerate(expr.args) if arg.names & labels]
-    if (
-        expr.op == "+"
-        or (expr.op == "*" and len(using) == 1)
-        or (expr.op == "/" and using == [0])
-        or (expr.op == "where" and 0 not in using)
-    ):
-        args = [without(arg, labels) for arg in expr.args]
-        if expr.op in ("*", "/") and ZERO in args:
-            return ZERO
-        return call(expr.op, *args)
-    return ZERO
+    return _sifted(expr, labels, keep=False)
+
+
+def only(expr: Expr, labels: AbstractSet[str]) -> Expr:
+    """Return the terms that `without` drops."""
+    return _sifted(expr, labels, keep=True)
 
 
 def hoist(expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], Expr], condition: bool = False) -> Expr:
@@ -105,6 +120,8 @@ def hoist(expr: Expr, labels: AbstractSet[str], replace: Callable[[Expr, bool], 
     """
     if expr.names.isdisjoint(labels):
         return expr
+    if expr.names <= labels:
+        return replace(expr, condition)
 
     def is_local(node: Expr) -> bool:
         return bool(node.names) and node.names <= labels
@@ -140,6 +157,36 @@ def _factors(node: Expr) -> tuple[list[Expr], list[Expr]]:
     return [node], []
 
 
+def separated(expr: Expr, labels: AbstractSet[str]) -> dict[Expr, Expr] | None:
+    """Write an expression as a sum of coefficients, which use none of `labels`, times variables, which use no others.
+
+    Return each coefficient's variable, or None if there is no such sum, as for `exp(b * x)`.
+    """
+    if expr.names <= labels:
+        return {ONE: expr}
+    if expr.names.isdisjoint(labels):
+        return {expr: ONE}
+    parts = [part for arg in expr.args if (part := separated(arg, labels)) is not None]
+    if len(parts) < len(expr.args):
+        return None
+    if expr.op == "+":
+        pairs = [pair for part in parts for pair in part.items()]
+    elif expr.op == "*" and math.prod(map(len, parts)) <= _MOST_PRODUCTS:
+        choices = itertools.product(*(part.items() for part in parts))
+        pairs = [(call("*", *(c for c, _ in each)), call("*", *(v for _, v in each))) for each in choices]
+    elif expr.op == "/" and len(parts[1]) == 1:
+        pairs = [(c / below, v / under) for c, v in parts[0].items() for below, under in parts[1].items()]
+    elif expr.op == "where" and expr.args[0].names <= labels:
+        _, yes, no = parts
+        pairs = [(c, call("where", expr.args[0], yes.get(c, ZERO), no.get(c, ZERO))) for c in yes | no]
+    else:
+        return None
+    variables: dict[Expr, Expr] = {}
+    for coefficient, variable in pairs:
+        variables[coefficient] = variables.get(coefficient, ZERO) + variable
+    return variables
+
+
 def compared_texts(expr: Expr) -> Iterator[tuple[str, str]]:
     """Yield each name with a text that it is compared with."""
     labels = {arg.op: arg.label for arg in expr.args}
@@ -147,3 +194,12 @@ def compared_texts(expr: Expr) -> Iterator[tuple[str, str]]:
         yield labels["name"], labels["text"]
     for arg in expr.args:
         yield from compared_texts(arg)
+
+
+@lru_cache(maxsize=4096)
+def blanks_differ(expr: Expr) -> Expr:
+    """Return an expression in which a blank is not equal to any text, where otherwise that would be unknown."""
+    if expr.op in ("==", "!=") and {arg.op for arg in expr.args} == {"name", "text"}:
+        subject, label = sorted(expr.args, key=lambda arg: arg.op)
+        return call("where", call("missing", subject), float(expr.op == "!="), expr) if label.label else expr
+    return call(expr.op, *map(blanks_differ, expr.args)) if expr.args else expr

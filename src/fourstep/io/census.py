@@ -8,16 +8,32 @@ import numpy as np
 from fourstep.arrays import Array
 from fourstep.errors import InputError, listing
 from fourstep.io.layout import census_cells
-from fourstep.io.tables import read_table
 from fourstep.table import Table
+from fourstep.table.cells import id_keys
 
 AREA = "area"
+_NESTED = [f"{level}0000US" for level in ("040", "050", "140", "150")]  # state, county, tract and block group
 _PARTS = {"state": 2, "county": 3, "tract": 6, "block group": 1}
 
 
-def read_census(path: str, sheet: str | None, table: str, lines: int, wanted: Sequence[int]) -> Table:
+def widened(raw: Table) -> Table:
+    """Return a table with a row an area, from tidycensus's with a row for each area and variable. Others stay."""
+    value = raw.find("estimate") or raw.find("value")
+    if not (value and raw.find("variable") and raw.find("GEOID")):
+        return raw
+    area, (variables, variable) = raw.groups("GEOID"), np.unique(raw.ids("variable"), return_inverse=True)
+    row = np.full((len(variables), area.max() + 1), -1)
+    row[variable, area] = np.arange(len(raw))
+    raw.refuse(row[variable, area] != np.arange(len(raw)), "an area has the same variable again further down")
+    cells, areas = np.append(census_cells(raw.labels(value)), ""), raw.take(np.unique(area, return_index=True)[1])
+    return areas.with_columns({str(label): cells[rows] for label, rows in zip(variables, row, strict=True)})
+
+
+def census_table(raw: Table, table: str, lines: int, wanted: Sequence[int]) -> Table:
     """The table has `lines` lines, of which those `wanted` must add up to the first. NaN is "not available"."""
-    raw = read_table(path, sheet, member=table)
+    # tidycensus drops the E that marks an estimate, and the Summary File has it before the line.
+    spelt = {re.fullmatch(rf"{table}_?E?(\d{{3}})", column, re.IGNORECASE) for column in raw.columns} - {None}
+    raw = raw.with_columns({f"{table}_{found[1]}E": raw.columns[found[0]] for found in spelt if found})
     first, names = next(iter(raw.columns)), [f"{table}_{line:03}E" for line in range(1, lines + 1)]
     if first.lower().startswith("label"):
         raw = _from_view(raw, first, names, table)
@@ -50,7 +66,12 @@ def _require_lines(raw: Table, found: int, lines: int, table: str) -> None:
 
 def _areas(raw: Table) -> Array:
     if column := raw.find("GEO.id2") or raw.find("GEO_ID") or raw.find("GEO.id") or raw.find("GEOID"):
-        return np.array([label.rpartition("US")[2] or label for label in raw.ids(column)])
+        full = raw.ids(column)
+        codes = np.array([label.rpartition("US")[2] or label for label in full])
+        # The Summary File has every kind of area, and a ZIP code can be a county's code too.
+        _, place, times = np.unique(id_keys(codes), return_inverse=True, return_counts=True)
+        is_nested = np.char.startswith(full[:, None], _NESTED).any(axis=1) | (full == codes)
+        return np.where((times[place] > 1) & ~is_nested, full, codes)
     parts = [np.char.zfill(raw.ids(part), width) for part, width in _PARTS.items() if raw.find(part)]
     if parts:
         return np.array(["".join(codes) for codes in zip(*parts, strict=True)])

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from fourstep.errors import InputError
 from fourstep.io.documents import read_document
+from fourstep.io.friction import with_friction_tables
 from fourstep.io.results import read_about
 from fourstep.io.tables import from_arrow, read_table
 from fourstep.table import Table
@@ -33,7 +34,7 @@ def read_values(path: str | Path) -> dict[str, float]:
 
 
 def read_model_document(path: str | Path, folder: Path = Path()) -> dict[str, Any]:
-    return with_borrowed(read_document(path), folder)
+    return with_borrowed(with_friction_tables(read_document(path)), folder)
 
 
 def with_borrowed(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from fourstep.errors import InputError
+from fourstep.fields import Notation
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.io.text import arrow_file
+from fourstep.notes import Note
 from fourstep.table import Table
-from fourstep.table.cells import grouped
+from fourstep.table.cells import SPACERS
 
 _SAMPLE = 1 << 20
 
+_UNUSUAL = {(",", ","), (".", ";"), (".", "\t")}  # a decimal mark, and a delimiter with which it may divide thousands
 
-def parse_delimited(text: str, source: str) -> Table:
+
+def parse_delimited(text: str, source: str, notation: Notation, notes: list[Note] | None) -> Table:
+    """Return the table in a text. With nowhere to put `notes`, a doubt is an error."""
     lines = text[:_SAMPLE].split("\n")[:LOOK_AHEAD]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     delimiter = declared[1] if declared else _delimiter(lines, source)
@@ -34,9 +40,12 @@ def parse_delimited(text: str, source: str) -> Table:
         width += 1  # every data row ends with a delimiter
     elif not head[at][-1].strip() and all(len(row) == width - 1 for row in head[at + 1 : -1] if row):
         width -= 1
-    columns, rows = _read_body(text, source, delimiter, at + 1, width)
+    columns, rows = read_body(text, source, delimiter, at + 1, width)
     header = [*head[at], ""][:width]
-    return tidy(header, columns, rows, source, _decimal_mark(columns, delimiter, source))
+    if (decimal := notation.mark) is None:
+        is_plain = delimiter == "," and '"' not in text and not notation.thousands
+        decimal = "." if is_plain else _decimal_mark(header, columns, delimiter, notation, source, notes)
+    return tidy(header, columns, rows, source, decimal, notes)
 
 
 def _split(lines: list[str], delimiter: str, source: str) -> list[list[str]]:
@@ -57,7 +66,8 @@ def _delimiter(lines: list[str], source: str) -> str:
     return best if 2 * agreement(best) > sum(bool(line.strip()) for line in lines) else ","
 
 
-def _read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], Any]:
+def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], Any]:
+    """Return the columns of text after `skip` rows, and each row's number in the file."""
     names = [str(i) for i in range(width)]
     blank: list[int] = []
     ragged: list[Any] = []
@@ -97,21 +107,74 @@ def _read_body(text: str, source: str, delimiter: str, skip: int, width: int) ->
     return columns, rows[~np.isin(rows, blank)] if blank else rows
 
 
-def _decimal_mark(columns: list[pa.Array], delimiter: str, source: str) -> str:
+def _evidence(column: pa.Array) -> tuple[set[str], dict[str, str], bool]:
+    """Return the marks that some cell proves decimal, a cell such as 1.250 for each mark, and if any has no mark."""
+    cells, sure, unsure = pc.utf8_trim_whitespace(pc.unique(column)), set(), {}
+
+    def matching(pattern: str) -> Any:
+        return pc.match_substring_regex(cells, f"^[+\N{MINUS SIGN}-]?({pattern})$")
+
+    for mark, other in (".,", ",."):
+        either = matching(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}")
+        whole = rf"\d*|[1-9]\d{{0,2}}([{other}{SPACERS}]\d{{3}})+"
+        proof = matching(rf"({whole})[{mark}]\d+([eE][+-]?\d+)?|[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}")
+        if pc.any(pc.and_not(proof, either)).as_py():
+            sure.add(mark)
+        if pc.any(either).as_py():
+            unsure[mark] = cells.filter(either)[0].as_py()
+    return sure, unsure, bool(pc.any(matching(r"[1-9]\d{0,2}")).as_py())
+
+
+def _either_way(cell: str, label: str, mark: str) -> tuple[str, str]:
+    """Return the doubt about a cell such as 1.250, and its remedy."""
+    cause = f'"{cell}" could be a decimal or thousands, in the column "{label.strip()}"'
+    return cause, f'Say which, with `decimal: "{mark}"` or `thousands: "{mark}"`.'
+
+
+def _from_other_columns(
+    mark: str, header: list[str], columns: list[pa.Array], delimiter: str, source: str, notes: list[Note] | None
+) -> str:
+    """Return a mark that some column proves. Where it is unusual for the delimiter, a column with no proof is in doubt.
+
+    The proof may be a latitude pasted from elsewhere, or a list such as 4,7.
+    """
+    for label, column in zip(header, columns, strict=True) if (mark, delimiter) in _UNUSUAL else ():
+        if mark in _evidence(column[:2000])[0]:
+            continue
+        sure, unsure, has_small = _evidence(column)
+        if mark in unsure and mark not in sure and (has_small or delimiter != "\t"):
+            cause, remedy = _either_way(unsure[mark], label, mark)
+            if mark == ",":
+                raise InputError(f"{source}: {cause}. {remedy}")
+            if notes is not None:
+                notes.append(Note(source, f"{cause}, and is read as a decimal. {remedy}"))
+    return mark
+
+
+def _decimal_mark(
+    header: list[str],
+    columns: list[pa.Array],
+    delimiter: str,
+    notation: Notation,
+    source: str,
+    notes: list[Note] | None,
+) -> str:
     """Take the mark from cells such as 0,5 or 12.75 that can be read one way only."""
-    cells = {cell.strip() for column in columns for cell in column[:2000].to_pylist()}
-    sure, unsure = set(), {}
-    for cell in cells:
-        if found := re.fullmatch(r"[+-]?[\d., \u00a0\u202f]*([.,])\d+([eE][+-]?\d+)?", cell):
-            if grouped(cell, found[1]):
-                unsure[found[1]] = cell
-            else:
-                sure.add(found[1])
-    if len(sure) == 1:
-        return sure.pop()
-    if delimiter != "," and not sure and "," in unsure:
-        raise InputError(
-            f'{source}: "{unsure[","]}" could be a decimal or thousands. Save the numbers with a decimal point '
-            "and no thousands separator."
-        )
+    if len(proved := set[str]().union(*(_evidence(column[:2000])[0] for column in columns))) == 1:
+        mark = proved.pop()
+        return mark if notation.thousands else _from_other_columns(mark, header, columns, delimiter, source, notes)
+    evidence = list(map(_evidence, columns))
+    if notation.thousands:  # nothing else divides them, so any mark is a decimal one
+        evidence = [(sure | unsure.keys(), {}, False) for sure, unsure, _ in evidence]
+    marks = set[str]().union(*(sure for sure, _, _ in evidence))
+    if len(marks) == 1 or delimiter == ",":
+        mark = marks.pop() if len(marks) == 1 else "."
+        return mark if notation.thousands else _from_other_columns(mark, header, columns, delimiter, source, notes)
+    for label, (sure, unsure, has_small) in zip(header, evidence, strict=True):
+        for mark, cell in (item for item in unsure.items() if sure != {"."}):
+            cause, remedy = _either_way(cell, label, mark)
+            if mark == "," or delimiter == ";" or has_small:
+                raise InputError(f"{source}: {cause}. {remedy}")
+            if notes is not None:
+                notes.append(Note(source, f"{cause}, and is read as a decimal. {remedy}"))
     return "."

@@ -6,21 +6,24 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import listing
+from fourstep.fields import Notation
 from fourstep.io.matrices import is_omx, omx_lookups, open_omx
 from fourstep.io.tables import read_table
+from fourstep.notes import Note
 from fourstep.table import Table
 
 _MOST_CODES = 12
 
 
-def describe(path: str, sheet: str | None) -> Iterator[str]:
+def describe(path: str, sheet: str | None, decimal: str | None) -> Iterator[str]:
     """Yield a line on the file, and one on each column or matrix."""
     if is_omx(path):
         yield from _matrices(path)
         return
-    table = read_table(path, sheet)
+    table = read_table(path, sheet, Notation.model_validate({"decimal": decimal}), notes := list[Note]())
     yield f"{table.source}: {len(table):,} rows"
     yield from (f"  {column}: {_column(table, column)}" for column in table.columns)
+    yield from (f"note: {note}" for note in notes)
 
 
 def _matrices(path: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Results in the formats that other tools read."""
 
 import csv
+import functools
 import io
 import os
 import re
@@ -26,9 +27,10 @@ _FORMULA = r"^([=+@\t]|-[^0-9]|-[0-9.]+[^0-9.])", r"'\1"  # an apostrophe keeps 
 Files = Mapping[str, Path]
 
 
-def export(sources: Sequence[Path], out: Path) -> str:
-    """Return what was written, in words."""
-    writers: dict[str, Callable[[Files, Path], str]] = {".omx": _omx, ".csv": _csv, ".xlsx": _xlsx, ".gpkg": _gpkg}
+def export(sources: Sequence[Path], out: Path, is_double: bool = False) -> str:
+    """Return what was written, in words. Matrices in OMX are float32, unless it `is_double`."""
+    omx = functools.partial(_omx, np.float64 if is_double else np.float32)
+    writers: dict[str, Callable[[Files, Path], str]] = {".omx": omx, ".csv": _csv, ".xlsx": _xlsx, ".gpkg": _gpkg}
     if out.suffix.lower() not in writers:
         raise InputError(f"{out}: the name must end in .omx, .csv, .xlsx or .gpkg")
     files = list(dict.fromkeys(f for s in sources for f in (sorted(s.glob("*.parquet")) if s.is_dir() else [s])))
@@ -49,15 +51,22 @@ def _names(files: Sequence[Path]) -> list[str]:
     return [label if names.count(label) == 1 else f"{label}_{i + 1}" for i, label in enumerate(names)]
 
 
+def matrix_zones(file: Path) -> Array | None:
+    """Return the zones of a result that is a table of zone pairs, and for any other None."""
+    with pq.ParquetFile(file) as stored:
+        size = round(stored.metadata.num_rows**0.5)
+        if stored.schema_arrow.names[:2] != ["origin", "destination"] or size**2 != stored.metadata.num_rows:
+            return None
+        return np.array(stored.read_row_group(0, ["destination"]).column(0)[:size].to_pylist())
+
+
 def _zones(file: Path) -> Array:
-    stored = pq.ParquetFile(file)
-    size = round(stored.metadata.num_rows**0.5)
-    if stored.schema_arrow.names[:2] != ["origin", "destination"] or size**2 != stored.metadata.num_rows:
+    if (zones := matrix_zones(file)) is None:
         raise InputError(f"{file}: this is not a matrix. Export it to .csv or .xlsx.")
-    return np.array(stored.read_row_group(0, ["destination"]).column(0)[:size].to_pylist())
+    return zones
 
 
-def _omx(files: Files, out: Path) -> str:
+def _omx(dtype: type, files: Files, out: Path) -> str:
     import h5py
 
     zones = _zones(next(iter(files.values())))
@@ -72,10 +81,10 @@ def _omx(files: Files, out: Path) -> str:
                 if (key := key.replace("/", "_")) in data:
                     raise InputError(f'{file}: two matrices would be called "{key}". Export the files apart.')
                 stored = data.create_dataset(
-                    key, (size, size), np.float32, chunks=(max(1, min(size, 16_384 // size)), size),
+                    key, (size, size), dtype, chunks=(max(1, min(size, 16_384 // size)), size),
                     compression="gzip", compression_opts=1, shuffle=True,
                 )  # fmt: skip
-                stored.attrs["units"] = np.bytes_(read_about(file).get("units", {}).get(column, ""))
+                stored.attrs["units"] = np.bytes_(read_about(file).get("units", {}).get(column, "").encode())
                 for start in range(0, size, step):
                     stored[start : start + step] = matrix[start : start + step]
         return f"{len(data)} matrices of {size:,} zones"

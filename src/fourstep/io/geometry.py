@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fourstep.arrays import Array
 from fourstep.errors import InputError, listing
 from fourstep.io.text import require_file
 from fourstep.table import Table
@@ -22,10 +23,9 @@ SLIVER = 1e-3
 
 
 def companions(path: str) -> list[str]:
-    """Return a file with the others that belong to it, as a shapefile's or a GMNS network's do."""
+    """Return a file with the others that belong to it, as a shapefile's do."""
     file = Path(path)
     others = [file.with_suffix(s) for s in (".dbf", ".shx", ".prj", ".cpg")] if file.suffix.lower() == ".shp" else []
-    others += [file.with_name("node.csv"), file.with_name("config.csv")] * (file.name == "link.csv")
     cased = (name for other in others for name in (other, other.with_suffix(other.suffix.upper())))
     return [path, *(other.as_posix() for other in cased if other.is_file())]
 
@@ -59,7 +59,12 @@ def read_attributes(path: str | Path, layer: str | None) -> pd.DataFrame:
 def read_polygons(path: str, layer: str | None, key: str, crs: str | None) -> gpd.GeoSeries:
     """Return one valid shape for each id, the parts of an id being joined."""
     table, shapes = read_shapes(path, layer, crs)
-    shapes = shapes.make_valid().set_axis(table.ids(key))
+    return joined_polygons(shapes, table.ids(key))
+
+
+def joined_polygons(shapes: gpd.GeoSeries, ids: Array) -> gpd.GeoSeries:
+    """Return what `read_polygons` does, from shapes that have these ids."""
+    shapes = shapes.make_valid().set_axis(ids)
     return shapes.to_frame("geometry").dissolve(level=0).geometry if shapes.index.has_duplicates else shapes
 
 
@@ -69,10 +74,11 @@ def read_shapes(path: str, layer: str | None, crs: str | None) -> tuple[Table, g
     if not hasattr(frame, "geometry"):
         raise InputError(f"{path}: the file has no geometry")
     table = Table.from_frame(frame.drop(columns=frame.geometry.name), path, np.arange(1, len(frame) + 1))
-    return table, _in_system(frame.geometry, crs, path)
+    return table, in_system(frame.geometry, crs, path)
 
 
-def _in_system(shapes: gpd.GeoSeries, crs: str | None, path: str) -> gpd.GeoSeries:
+def in_system(shapes: gpd.GeoSeries, crs: str | None, path: str) -> gpd.GeoSeries:
+    """Return the shapes in a stated coordinate system, or with None in their own."""
     from pyproj.exceptions import CRSError
 
     try:

@@ -12,7 +12,8 @@ from fourstep.errors import InputError, listing, unknown
 from fourstep.io.text import read_bytes
 from fourstep.notes import Note, Severity
 from fourstep.table import Table, label_of, match
-from fourstep.table.cells import id_key
+from fourstep.table.cells import id_key, number_of
+from fourstep.units import Units
 
 
 def is_omx(path: str) -> bool:
@@ -20,10 +21,30 @@ def is_omx(path: str) -> bool:
 
 
 class OmxMatrix:
-    """One matrix of an open file, read a few rows at a time."""
+    """One matrix of an open file, read a few rows at a time. `order` has the rows' places, and `across` the columns'.
 
-    def __init__(self, dataset: Any, order: IntArray, source: str) -> None:
-        self.dataset, self.order, self.source = dataset, order, source
+    `missing` is the value that the file marks as missing, which is read as NaN if it `is_blanked`.
+    """
+
+    def __init__(self, dataset: Any, order: IntArray, across: IntArray, source: str) -> None:
+        self.dataset, self.order, self.across, self.source, self.is_blanked = dataset, order, across, source, True
+        missing = number_of(_attribute(dataset, "NA") or _attribute(dataset.file, "NA"), ".")
+        self.missing, self.unit = np.nan if missing is None else missing, _attribute(dataset, "units", "unit")
+
+    def _blanked(self, cells: FloatArray) -> FloatArray:
+        if not self.is_blanked or np.isnan(self.missing):
+            return cells
+        with np.errstate(over="ignore"):
+            is_missing = cells == (cells.dtype.type(self.missing) if cells.dtype.kind == "f" else self.missing)
+        return np.where(is_missing, np.float32("nan"), cells)
+
+    def notes(self, units: Units, are_trips: bool) -> Iterator[Note]:
+        """Yield what the file says of the matrix, and fourstep does not act on."""
+        if not are_trips and units.differ_from(self.unit):
+            text = units.worded("but no number is converted: the study is in miles, minutes and dollars")
+            yield Note(self.source, f'its unit is "{self.unit}", {text}. Convert it in `variables`, or see `units`.')
+        if are_trips and _attribute(self.dataset, "pa-format", "pa_format").lower() in ("1", "true", "yes"):
+            yield Note(self.source, "it runs from production to attraction (`pa-format`), and is not turned round.")
 
     def __getitem__(self, rows: slice) -> FloatArray:
         wanted = self.order[rows]
@@ -42,24 +63,40 @@ class OmxMatrix:
                 f"{self.source}: cannot be read. It is damaged, or its compression is not available here: "
                 f"{', '.join(used) or error}. Save it with zlib."
             ) from None
-        return np.asarray(cells[:, self.order])
+        return self._blanked(np.asarray(cells[:, self.across]))
 
     def outside(self) -> float:
         """Return the sum of the cells that are left out."""
-        others = np.setdiff1d(np.arange(self.dataset.shape[0]), self.order)
-        if not len(others):
+        rows, columns = (np.setdiff1d(np.arange(self.dataset.shape[0]), kept) for kept in (self.order, self.across))
+        if not len(rows):
             return 0.0
-        return float(np.nansum(self.dataset[others]) + np.nansum(self.dataset[:, others][self.order]))
+        return float(
+            sum(np.nansum(self._blanked(x)) for x in (self.dataset[rows], self.dataset[:, columns][self.order]))
+        )
+
+
+def _attribute(node: Any, *names: str) -> str:
+    """Return an attribute of a file, a matrix or a lookup as text, whatever the case of its name."""
+    values = (np.ravel(node.attrs[key]) for key in node.attrs if key.lower() in map(str.lower, names))
+    return next((label_of(value.tolist()[0]) for value in values if value.dtype.kind in "biufSUO" and len(value)), "")
 
 
 class OmxFile:
     def __init__(self, file: Any, source: str, zones: Array, lookup: str | None, first_zone: int | None) -> None:
-        if "data" not in file or not len(file["data"]):
+        shapes = [item.shape for item in file.get("data", {}).values() if getattr(item, "shape", None)]
+        if not shapes:
             raise InputError(f"{source}: not an OMX file, for it has no matrices under /data")
         self.file, self.source = file, source
-        self.size = next(iter(file["data"].values())).shape[0]
-        self.listed = self._numbering(lookup, first_zone)
-        self.order = zone_order(self.listed, zones, source)
+        self.size = shapes[0][0]
+        axes = {label: _attribute(cells, "DIM") for label, cells in file.get("lookup", {}).items()}
+        down, across = ([label for label, axis in axes.items() if axis == wanted] for wanted in "01")
+        if first_zone is None and len(down) == len(across) == 1 and (lookup in down + across or len(axes) == 2):
+            self.listed, columns = (self._numbering(labels[0], None) for labels in (down, across))
+        else:
+            self.listed = columns = self._numbering(lookup, first_zone)
+            if first_zone is None and axes[lookup or next(iter(axes))] and down and across:
+                raise InputError(f"{source}: its rows and columns have their own lookups (`DIM`), and more than one")
+        self.order, self.across = (zone_order(ids, zones, source) for ids in (self.listed, columns))
 
     def _numbering(self, lookup: str | None, first_zone: int | None) -> Sequence[object]:
         if first_zone is not None:
@@ -81,7 +118,7 @@ class OmxFile:
 
     @property
     def names(self) -> list[str]:
-        return list(self.file["data"])
+        return [label for label, item in self.file["data"].items() if hasattr(item, "shape")]
 
     def matrix(self, label: str) -> OmxMatrix:
         if label not in self.names:
@@ -89,7 +126,7 @@ class OmxFile:
         dataset = self.file["data"][label]
         if dataset.shape != (self.size, self.size) or dataset.dtype.kind not in "biuf":
             raise InputError(f'{self.source}: "{label}" is not a square matrix of numbers for {self.size} zones')
-        return OmxMatrix(dataset, self.order, f'{self.source}, matrix "{label}"')
+        return OmxMatrix(dataset, self.order, self.across, f'{self.source}, matrix "{label}"')
 
 
 @contextmanager

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +14,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fourstep import machine
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError
+from fourstep.io.packing import Packing
 from fourstep.notes import Note, Severity
 from fourstep.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "fourstep"
+_WAITS = (0.05, 0.2, 0.75, 2.0)  # seconds, for a file that is open
 About = Mapping[str, object]  # what a result says of itself
 BandWriter = Callable[[slice, Sequence[FloatArray]], None]  # takes a band of origins, and each matrix's rows for it
 
@@ -35,12 +39,27 @@ def replacing(path: str | Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        partial.replace(target)
+        _replace(partial, target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error})") from None
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows replaces no file that is open. A virus scanner soon lets go of one, but a spreadsheet does not."""
+    for seconds in _WAITS if machine.WINDOWS else ():
+        with suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(seconds)
+    try:
+        partial.replace(target)
+    except PermissionError as error:
+        if machine.WINDOWS:
+            error.strerror = f"{error.strerror}; if another program has it open, close it there"
+        raise
 
 
 def _footer(about: About) -> dict[str, str]:
@@ -90,13 +109,22 @@ def as_arrow(frame: pd.DataFrame) -> pa.Table:
 
 
 def write_frame(path: str | Path, frame: pd.DataFrame, about: About) -> None:
+    """A categorical column is quick to write, and is read back as a plain one."""
     table = as_arrow(frame)
-    with replacing(path) as partial:
-        pq.write_table(table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)}), partial)
+    table = table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)})
+    coded = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    options = {"store_schema": False, "write_statistics": False, "use_dictionary": coded} if coded else {}
+    with replacing(path) as partial, pq.ParquetWriter(partial, table.schema, **options) as writer:
+        writer.write_table(table)
+        if coded:
+            writer.add_key_value_metadata(table.schema.metadata)
 
 
 def as_frame(table: pa.Table) -> pd.DataFrame:
-    """Return an Arrow table as a DataFrame."""
+    """Return an Arrow table as a DataFrame. A categorical column becomes a plain one, as it does in a file."""
+    for i, kind in enumerate(table.schema.types):
+        if pa.types.is_dictionary(kind):
+            table = table.set_column(i, table.column_names[i], table[i].cast(kind.value_type))
     frame: pd.DataFrame = table.to_pandas(use_threads=False)
     return frame
 
@@ -108,7 +136,11 @@ def read_frame(path: str | Path) -> pd.DataFrame:
 
 @contextmanager
 def pair_writer(
-    path: str | Path, zones: Array, columns: Sequence[str], about: Callable[[], About]
+    path: str | Path,
+    zones: Array,
+    columns: Sequence[str],
+    about: Callable[[], About],
+    packing: Packing = Packing.INPUT,
 ) -> Iterator[BandWriter]:
     """Stream matrices to a table of `origin, destination` and a float32 column each.
 
@@ -118,24 +150,30 @@ def pair_writer(
     keys = ["origin", "destination"]
     kinds = dict.fromkeys(keys, ids.type) | dict.fromkeys(columns, pa.float32())
     schema = pa.schema(pa.field(*item, nullable=False) for item in kinds.items())  # which writes a third faster
-    options: dict[str, Any] = {"use_dictionary": keys}
+    options: dict[str, Any] = {"use_dictionary": keys, "use_byte_stream_split": list(columns)}
     if pa.types.is_integer(ids.type):
-        options = {"use_dictionary": False, "column_encoding": dict.fromkeys(keys, "DELTA_BINARY_PACKED")}
+        encodings = dict.fromkeys(keys, "DELTA_BINARY_PACKED") | dict.fromkeys(columns, "BYTE_STREAM_SPLIT")
+        options = {"use_dictionary": False, "column_encoding": encodings}
     with (
         replacing(path) as partial,
         pq.ParquetWriter(
-            partial, schema, compression="lz4", write_statistics=["origin"], store_schema=False, **options
+            partial, schema, compression=packing.codec, write_statistics=["origin"], store_schema=False, **options
         ) as writer,
     ):
 
         def write(band: slice, matrices: Sequence[FloatArray]) -> None:
             origins = np.arange(len(zones))[band]
             ends = [ids.take(np.repeat(origins, len(zones))), pa.concat_arrays([ids] * len(origins))]
-            cells = [pa.array(np.ascontiguousarray(m, np.float32).ravel()) for m in matrices]
+            cells = [pa.array(packing.rounded(m).ravel()) for m in matrices]
             writer.write_table(pa.Table.from_arrays(ends + cells, schema=schema), row_group_size=len(ends[0]))
 
         yield write
-        writer.add_key_value_metadata(_footer(about()))
+        writer.add_key_value_metadata(_footer({**about(), "precision": packing.precision(len(zones))}))
+
+
+def is_of_pairs(path: str | Path) -> bool:
+    """Say whether a result of this format version is from `pair_writer`."""
+    return "precision" in read_about(path)
 
 
 def bands_of(path: str | Path, zones: int) -> Iterator[list[FloatArray]]:

@@ -14,17 +14,30 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fourstep.errors import InputError, listing, unknown
+from fourstep.fields import Notation, Source
 from fourstep.io.delimited import parse_delimited
 from fourstep.io.geometry import GEOMETRY_SUFFIXES, read_attributes
 from fourstep.io.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.io.matrices import is_omx, omx_lookups
-from fourstep.io.text import arrow_file, decode, read_bytes, require_size, unzipped
+from fourstep.io.text import arrow_file, decode, members_of, opened_zip, read_bytes, unzipped
+from fourstep.notes import Note
 from fourstep.table import Table, label_of
 
 _BESIDE_DATA = re.compile(r"(metadata\.csv|notes\.txt|readme[^/]*|\.pdf|ACS_[^/]*\.txt)$", re.IGNORECASE)
 
 
-def read_table(path: str | Path, sheet: str | None = None, member: str = "") -> Table:
+def read_source(settings: Source, notes: list[Note], member: str = "") -> Table:
+    """Read the table that some settings name."""
+    return read_table(settings.file, settings.sheet, settings, notes, member)
+
+
+def read_table(
+    path: str | Path,
+    sheet: str | None = None,
+    notation: Notation | None = None,
+    notes: list[Note] | None = None,
+    member: str = "",
+) -> Table:
     """Read CSV, TSV, xlsx, Parquet, dbf, the Census API's JSON or a map layer's attributes, also from gzip or zip.
 
     `sheet` picks a workbook's sheet, a zip file's member or a GeoPackage's layer. Failing that, `member` is
@@ -37,7 +50,7 @@ def read_table(path: str | Path, sheet: str | None = None, member: str = "") -> 
         elif is_omx(str(path)):
             table = Table.from_frame(omx_lookups(str(path)), source)
         else:
-            table = _parse(read_bytes(path), path, sheet, source, member)
+            table = _parse(read_bytes(path), path, sheet, source, member, notation or Notation(), notes)
     except (
         OSError,
         EOFError,
@@ -50,31 +63,38 @@ def read_table(path: str | Path, sheet: str | None = None, member: str = "") -> 
         raise InputError(f"{source}: the file is damaged or cut short ({error})") from None
     if not len(table):
         raise InputError(f"{source}: the table has no rows")
+    table.decimal = (notation and notation.mark) or table.decimal  # Parquet and dbf can hold numbers as text too
+    table.dates = notation.dates if notation else None
     return table
 
 
-def _parse(raw: bytes, path: str | Path, sheet: str | None, source: str, member: str) -> Table:
+def _parse(
+    raw: bytes,
+    path: str | Path,
+    sheet: str | None,
+    source: str,
+    member: str,
+    notation: Notation,
+    notes: list[Note] | None,
+) -> Table:
     if raw.startswith(b"\x1f\x8b"):
         raw = unzipped(gzip.GzipFile(fileobj=io.BytesIO(raw)), source)
     if raw.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            members = [m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")]
-            require_size(sum(info.file_size for info in archive.infolist()), source)
-            for name in (m for m in members if m.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", m)):
-                raise InputError(f'{source}: the path "{name}" leaves the archive')
+        with opened_zip(raw, source) as archive:
+            members = members_of(archive, source)
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
-                return _workbook(raw, sheet, source)
+                return _workbook(raw, sheet, source, notation, notes)
             if any(member.lower().endswith(".shp") for member in members):
                 return Table.from_frame(read_attributes(path, sheet), source)
             tables = [m for m in members if not _BESIDE_DATA.search(m)] or members
             tables = [m for m in tables if member in m] or tables
             raw, sheet = archive.read(_one_of(members if sheet else tables, sheet, "file", source)), None
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(raw, sheet, source)
+        return _workbook(raw, sheet, source, notation, notes)
     if raw.startswith(b"PAR1"):
         return from_arrow(pq.ParquetFile(arrow_file(raw)).read(), source)
     text = decode(raw, source)
-    return _json(text, source) if re.match(r"\s*\[\s*\[", text) else parse_delimited(text, source)
+    return _json(text, source) if re.match(r"\s*\[\s*\[", text) else parse_delimited(text, source, notation, notes)
 
 
 def _json(text: str, source: str) -> Table:
@@ -113,7 +133,7 @@ def _one_of(options: list[str], wanted: str | None, kind: str, source: str) -> s
     return wanted or options[0]
 
 
-def _workbook(raw: bytes, sheet: str | None, source: str) -> Table:
+def _workbook(raw: bytes, sheet: str | None, source: str, notation: Notation, notes: list[Note] | None) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -123,9 +143,19 @@ def _workbook(raw: bytes, sheet: str | None, source: str) -> Table:
     except CalamineError as error:
         raise InputError(f"{source}: the workbook cannot be read ({error})") from None
     at = find_header(grid[:LOOK_AHEAD], source)
-    columns = [pa.array([_cell(row[i]) for row in grid[at + 1 :]], pa.string()) for i in range(len(grid[at]))]
-    return tidy(grid[at], columns, np.arange(at + 2, len(grid) + 1), source, ".")
+    decimal = notation.mark or "."
+    columns = [pa.array([_cell(row[i], decimal) for row in grid[at + 1 :]], pa.string()) for i in range(len(grid[at]))]
+    return tidy(grid[at], columns, np.arange(at + 2, len(grid) + 1), source, decimal, notes)
 
 
-def _cell(value: object) -> str:
-    return value.strftime("%H:%M:%S") if isinstance(value, datetime.time) else label_of(value)
+def _cell(value: object, decimal: str) -> str:
+    """Return a cell as a file of text would have it. A time of day may be stored as a span, or on the first date."""
+    if isinstance(value, datetime.datetime) and value.year <= 1900:
+        value = value.time()
+    if isinstance(value, datetime.timedelta) and 0 <= (seconds := round(value.total_seconds())) < 360_000:
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(value, datetime.time):
+        return value.strftime("%H:%M:%S")
+    if isinstance(value, float):
+        return label_of(value).replace(".", decimal)
+    return value.strip() if isinstance(value, str) and decimal == "," else label_of(value)

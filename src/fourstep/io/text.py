@@ -3,6 +3,10 @@
 import codecs
 import io
 import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -46,6 +50,24 @@ def unzipped(stream: io.BufferedIOBase, source: str) -> bytes:
         require_size(size := size + len(part), source)
         parts.append(part)
     return b"".join(parts)
+
+
+@contextmanager
+def opened_zip(raw: bytes, source: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            yield archive
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"{source}: the file is damaged or cut short ({error})") from None
+
+
+def members_of(archive: zipfile.ZipFile, source: str) -> list[str]:
+    """Return the files of an archive that is within the limits."""
+    members = [m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")]
+    require_size(sum(info.file_size for info in archive.infolist()), source)
+    for name in (m for m in members if m.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", m)):
+        raise InputError(f'{source}: the path "{name}" leaves the archive')
+    return members
 
 
 def read_bytes(path: str | Path, count: int = -1) -> bytes:

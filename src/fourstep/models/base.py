@@ -1,5 +1,6 @@
 """What every model file has: data settings, variables and parameters."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
 from functools import cached_property
@@ -32,12 +33,16 @@ from fourstep.models.transfer import Transfer
 from fourstep.numerics.likelihood import Sample
 from fourstep.schema import Formula, Section, formulas
 from fourstep.table import Table
+from fourstep.table.doubts import Duplicates
+
+MONEY_UNIT = "money_unit"  # observed with Roy's identity, as `top_mean` is with counts
 
 
 class Data(Section):
     keep: Formula | None = None
     weight: Formula | None = None
     cluster: Formula | None = None
+    duplicates: Duplicates = None
 
 
 class Model(Section):
@@ -54,9 +59,10 @@ class Model(Section):
     _scaled: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
     _declared: dict[str, Parameter] | None = PrivateAttr(None)
     _skims: frozenset[str] = PrivateAttr(frozenset())
+    _routes: Mapping[str, Mapping[str, Expr]] = PrivateAttr(default_factory=dict)
     _shifts: Mapping[str, float] = PrivateAttr(default_factory=dict)
 
-    @property
+    @cached_property
     def source(self) -> str:
         """The model's file, for messages."""
         return self._source
@@ -72,12 +78,24 @@ class Model(Section):
         copy._outer, copy._skims = {**self._outer, **outer}, self._skims | skims
         return copy
 
+    def routed(self, routes: Mapping[str, Mapping[str, Expr]]) -> Self:
+        """Return the model with skims replaced by their legs: as under a formula's key, or else as under ""."""
+        used, copy = names_in(self.trees()), self.model_copy()
+        copy._routes = {place: {k: leg for k, leg in legs.items() if k in used} for place, legs in routes.items()}
+        copy._skims = self._skims | copy._legs()
+        return copy
+
+    def _legs(self) -> set[str]:
+        return names_in(leg for legs in self._routes.values() for leg in legs.values()) - {"purpose"}
+
     def narrowed(self, applied: bool) -> Self:
         """Return the model with only those of a study's variables that it uses: all, or those it is `applied` with."""
         definitions, copy = inline(self.definitions()), self.model_copy()
-        used = names_in(substitute(f.expr, definitions) for _, f in (self.behaviour() if applied else formulas(self)))
+        used = names_in(
+            substitute(f.expr, definitions) for _, f in (self.behaviour() if applied else self.keyed_formulas)
+        )
         copy._outer = {label: expr for label, expr in self._outer.items() if label in used}
-        copy._skims = self._skims & (used | names_in(copy._outer.values()))
+        copy._skims = self._skims & (used | names_in(copy._outer.values()) | self._legs())
         return copy
 
     def state(self) -> dict[str, object]:
@@ -124,15 +142,20 @@ class Model(Section):
         definitions = inline(self.definitions())
         return names_in(substitute(f.expr, definitions) for _, f in self.behaviour())
 
+    @cached_property
+    def keyed_formulas(self) -> list[tuple[str, Formula]]:
+        """Every formula of the model, with its dotted key."""
+        return list(formulas(self))
+
     def behaviour(self) -> Iterator[tuple[str, Formula]]:
         """Yield the formulas that describe behaviour, each with its key."""
-        for place, formula in formulas(self):
+        for place, formula in self.keyed_formulas:
             if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
                 yield place, formula
 
     @cached_property
     def behavioural_trees(self) -> list[Expr]:
-        return [self.expand(formula) for _, formula in self.behaviour()]
+        return [self.expand(formula, place) for place, formula in self.behaviour()]
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
         """Return the constants of the utilities, and the parameters that multiply data in them."""
@@ -163,7 +186,7 @@ class Model(Section):
 
     def has_outcomes(self, table: Table) -> bool:
         """Say whether the table tells what happened, and so can be estimated on."""
-        found = [self.expand(formula) for place, formula in formulas(self) if is_outcome(place)]
+        found = [self.expand(formula) for place, formula in self.keyed_formulas if is_outcome(place)]
         return bool(found) and all(table.find(label) for expr in found for label in expr.names)
 
     def scaling(self, variable: str, factor: Expr) -> Self:
@@ -179,10 +202,10 @@ class Model(Section):
                 raise InputError(f"{label} is tied to itself")
         return inline(ties)
 
-    def expand(self, formula: Formula | Expr) -> Expr:
-        """Write an expression in terms of the data's columns and the parameters."""
-        expr = formula.expr if isinstance(formula, Formula) else formula
-        return substitute(expr, self._expansions)
+    def expand(self, formula: Formula | Expr, place: str = "") -> Expr:
+        """Write an expression, which has the key `place`, in terms of the data's columns and the parameters."""
+        expr = substitute(formula.expr if isinstance(formula, Formula) else formula, self._expansions)
+        return substitute(expr, routes.get(place, routes.get("", {}))) if (routes := self._routes) else expr
 
     @cached_property
     def _expansions(self) -> dict[str, Expr]:
@@ -193,8 +216,8 @@ class Model(Section):
 
     def __copy__(self) -> Self:
         copy = super().__copy__()
-        for derived in ("_expansions", "behavioural_trees"):
-            vars(copy).pop(derived, None)
+        for derived in vars(copy).keys() - self.__pydantic_fields__.keys():
+            del vars(copy)[derived]
         return copy
 
     def availability(self, condition: Expr, utility: Expr) -> Expr:
@@ -203,18 +226,19 @@ class Model(Section):
 
     def trees(self) -> list[Expr]:
         """Return every expression of the model written out, for finding what it reads."""
-        return [self.expand(f) for place, f in formulas(self) if not place.startswith(("variables.", "parameters."))]
+        return [self.expand(f, at) for at, f in self.keyed_formulas if not at.startswith(("variables.", "parameters."))]
 
     # Parameters.
 
     def declared(self) -> dict[str, Parameter]:
         """Return all parameters, as the family and any transfer leave them."""
-        if self._declared is None:
-            own = self._declared = self.own_parameters()
+        if (declared := self._declared) is None:
+            declared = self._declared = self.own_parameters()
             if self.transfer is not None:
                 adapts = self.transfer.method in ("shares", "scale")
-                self._declared = self.transfer.adapt(own, *(self.linear_parameters() if adapts else (set(), set())))
-        return self._declared
+                linear = self.linear_parameters() if adapts else (set(), set())
+                declared = self._declared = self.transfer.adapt(declared, *linear)
+        return declared
 
     def split_linear(
         self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
@@ -247,11 +271,11 @@ class Model(Section):
         declared = self.declared()
         absent, extra = (
             [p for p in self.free if p not in given],
-            sorted(p for p in given.keys() - declared.keys() if not p.startswith("top_mean")),
+            sorted(p for p in given.keys() - declared.keys() if not p.startswith(("top_mean", MONEY_UNIT))),
         )
         problems = [f"{source} has no value for {', '.join(absent)}, which {self.source} needs"] if absent else []
         problems += [f"{source} has {', '.join(extra)}, which {self.source} does not"] if extra else []
-        values = {p: fix(self.in_free_terms(name(p)), given).value for p in declared}
+        values = self.all_values(given)
         problems += [
             f"{source} has {p} = {given[p]:g}, but in {self.source} it is fixed or tied at {value:g}"
             for p, value in values.items()
@@ -267,8 +291,23 @@ class Model(Section):
 
     def in_free_terms(self, expr: Expr) -> Expr:
         """Replace tied and fixed parameters."""
+        if expr.names.isdisjoint(self._not_free):
+            return expr
         fixed = {label: p.fixed for label, p in self.declared().items() if p.fixed is not None}
         return fix(substitute(expr, self.ties()), fixed)
+
+    @cached_property
+    def _not_free(self) -> set[str]:
+        return self.declared().keys() - self.free
+
+    def all_values(self, point: Mapping[str, float]) -> dict[str, float]:
+        """Return every parameter's value, from those of the free ones."""
+        return {
+            label: float(point[label]) + 0.0  # which turns -0.0 into 0.0
+            if p.is_free and label in point
+            else fix(self.in_free_terms(name(label)), point).value
+            for label, p in self.declared().items()
+        }
 
     def overridden(self, values: Mapping[str, float], layers: Iterable[Mapping[str, Expr]]) -> dict[str, float]:
         """Change parameters, in turn, by expressions of their values. Tied ones follow, unless changed too."""
@@ -317,9 +356,11 @@ class Model(Section):
     ) -> None:
         """Name the term and the rows where an expression, with its parameters in `data`, is not a number."""
         scope = Scope(data)
+        with located(f"{self.source}, {place}"):
+            if not np.any(~np.isfinite(scope(expr)) & mask):  # a finite sum has finite terms
+                return
         for term in (*terms(expr), expr):
-            with located(f"{self.source}, {place}"):
-                bad = np.broadcast_to(~np.isfinite(scope(term)) & mask, len(table))
+            bad = np.broadcast_to(~np.isfinite(scope(term)) & mask, len(table))
             if bad.any():
                 raise InputError(
                     f'{self.source}, {place}: "{term}" is blank or not finite in {table.source} ({table.describe(bad)})'
@@ -327,4 +368,5 @@ class Model(Section):
 
 
 def is_outcome(place: str) -> bool:
-    return place in ("data.choice", "data.chosen") or place.endswith(".count")
+    """Say whether the formula with this key tells what happened."""
+    return bool(re.fullmatch(r"data\.(choice|chosen|rank|ranking\.\d+)|alternatives\..*\.rank|.*\.count", place))

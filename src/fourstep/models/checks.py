@@ -7,7 +7,7 @@ from fourstep.expressions import names_in
 from fourstep.models.base import Model, is_outcome
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.choices.model import ChoiceModel
-from fourstep.schema import formulas
+from fourstep.table.cells import plain_name
 
 
 def check_model(model: Model, columns: Iterable[str], with_outcomes: bool = True) -> None:
@@ -32,17 +32,17 @@ def _names(model: Model, columns: set[str], with_outcomes: bool, problems: Probl
             problems.add(f"{model.source}, parameters.{label}: no expression uses it")
     for label in sorted(declared.keys() & {*model.variables, *model.own_names(), *columns}):
         problems.add(f'{model.source}, parameters.{label}: "{label}" also names a variable. Rename one.')
-    folded = {column.strip().casefold() for column in columns}
-    for place, formula in formulas(model):
+    folded = {spelling for column in columns for spelling in (column.strip().casefold(), plain_name(column))}
+    # A column's letter case may differ, unless the name is a near miss for a parameter.
+    folded -= {p.casefold() for p in declared}
+    for place, formula in model.keyed_formulas:
         if not with_outcomes and (
             is_outcome(place) or place in ("data.cluster", "data.panel") or "compare_by" in place
         ):
             continue
         allowed = set(declared)
         if not place.startswith(("parameters.", "diagnostics.derived", "diagnostics.wald")):
-            # A column's letter case may differ, unless the name is a near miss for a parameter.
-            near = {p.casefold() for p in declared}
-            cased = {label for label in formula.expr.names if label.casefold() in folded - near}
+            cased = {label for label in formula.expr.names if label.casefold() in folded}
             own = {*model.variables, *model.own_names()} - {place.removeprefix("variables.")}
             allowed = columns | cased | own | (set() if place.startswith("data.") else allowed)
         problems.known(f"{model.source}, {place}", "name", formula.expr.names, allowed)
@@ -52,7 +52,7 @@ def _requests(model: Model, problems: Problems) -> None:
     asked, transfer = model.diagnostics, model.transfer
     with located(model.source):
         model.ties()
-    used = names_in(formula.expr for _, formula in formulas(model)) - model.declared().keys()
+    used = names_in(formula.expr for _, formula in model.keyed_formulas) - model.declared().keys()
     problems.known(f"{model.source}, diagnostics.elasticities", "variable", asked.elasticities, used)
     for label, fixed in asked.likelihood_ratio.items():
         problems.known(f"{model.source}, diagnostics.likelihood_ratio.{label}", "free parameter", fixed, model.free)

@@ -6,7 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, PrivateAttr
 
 from fourstep.errors import Problems
-from fourstep.expressions import ZERO, Expr, call, derivative, fix, name, parse
+from fourstep.expressions import ZERO, Expr, call, derivative, fix, name, names_in, parse
+from fourstep.expressions.operators import STEPS
 from fourstep.models.base import Data, Model
 from fourstep.schema import Formula, Section
 
@@ -39,7 +40,7 @@ class Destination(Model):
     def check_structure(self, problems: Problems) -> None:
         if any(expr.names & self.parameters.keys() for expr in (self.expand(self.available), *self.sizes())):
             problems.add(f"{self.source}: `available` and the size variables cannot use a parameter")
-        if "logsum" in self.logsum_coefficient().names:
+        if "logsum" in self.logsum_coefficient().names or not _only_scales(self.expand(self.utility)):
             problems.add(f"{self.source}, utility: `logsum` may only be multiplied by a coefficient")
 
     def attraction(self) -> tuple[Expr, Expr]:
@@ -78,3 +79,9 @@ class Destination(Model):
                 "in this order. Below 1 supports destination first, and above 1 mode first."
             ]
         return []
+
+
+def _only_scales(expr: Expr) -> bool:
+    """Say whether `logsum` stands in no condition or step. Those have no slope, so its coefficient would hide them."""
+    steps = expr.args if expr.op in STEPS else expr.args[:1] if expr.op == "where" else ()
+    return "logsum" not in expr.names or ("logsum" not in names_in(steps) and all(map(_only_scales, expr.args)))

@@ -7,8 +7,9 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError, located
-from fourstep.expressions import Expr, derivative, fix, name
-from fourstep.models.base import Model
+from fourstep.expressions import Expr, derivative, fix, name, number
+from fourstep.models.base import MONEY_UNIT, Model
+from fourstep.models.frames import frame_of_columns
 from fourstep.models.parameters import Parameter, free_parameters
 from fourstep.notes import Note, Severity
 from fourstep.numerics.covariance import Covariance, covariance
@@ -39,45 +40,53 @@ class Estimates:
 
     @property
     def values(self) -> dict[str, float]:
-        return {
-            p: fix(self.model.in_free_terms(name(p)), self.point).value for p in self.model.declared()
-        } | self.observed
+        return self.model.all_values(self.point) | self.observed
 
     def delta_method(self, exprs: list[Expr]) -> tuple[FloatArray, Covariance]:
         """Return functions of the parameters, and their covariance."""
         exprs = [self.model.in_free_terms(expr) for expr in exprs]
-        jacobian = np.array([[fix(derivative(e, p), self.point).value for p in self.point] for e in exprs])
-        values = np.array([fix(e, self.point).value for e in exprs], float)
-        return values, self.errors.through(jacobian.reshape(len(exprs), len(self.point)))
+        values, jacobian = np.zeros(len(exprs)), np.zeros((len(exprs), len(self.point)))
+        places = {p: k for k, p in enumerate(self.point)}
+        for i, expr in enumerate(exprs):
+            if expr.op == "name" and expr.label in places:
+                values[i], jacobian[i, places[expr.label]] = self.point[expr.label], 1
+                continue
+            values[i] = fix(expr, self.point).value
+            for p in expr.names & places.keys():
+                jacobian[i, places[p]] = fix(derivative(expr, p), self.point).value
+        return values, self.errors.through(jacobian)
 
-    def quantities(self, key: str, exprs: dict[str, Expr]) -> pd.DataFrame:
+    def quantities(self, key: str, exprs: dict[str, Expr], **remarks: list[str | None]) -> pd.DataFrame:
+        """Return each expression's value and standard errors, and then any columns of text."""
         values, errors = self.delta_method(list(exprs.values()))
-        return pd.DataFrame(
+        return frame_of_columns(
             {
-                key: pd.array(list(exprs), "str"),
+                key: list(exprs),
                 "value": values,
                 "std_err": _root(errors.classical),
                 "robust_std_err": _root(errors.robust),
                 "unclustered_std_err": _root(errors.unclustered),
+                **remarks,
             }
         )
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """A unit of money that the fit has chosen is listed too, since the others mean nothing without it."""
         declared = self.model.declared()
-        constraints = [_constraint(p, self.point.get(label)) for label, p in declared.items()]
-        return self.quantities("parameter", {p: name(p) for p in declared}).assign(
-            constraint=pd.array(constraints, "str")
-        )
+        chosen = {k: Parameter(fixed=x) for k, x in self.observed.items() if k == MONEY_UNIT and k not in declared}
+        constraints = [_constraint(p, self.point.get(label)) for label, p in (declared | chosen).items()]
+        exprs = {p: name(p) for p in declared} | {label: number(self.observed[label]) for label in chosen}
+        return self.quantities("parameter", exprs, constraint=constraints)
 
     @property
     def covariance(self) -> pd.DataFrame:
         labels = list(self.model.declared())
         errors = self.delta_method([name(p) for p in labels])[1]
-        return pd.DataFrame(
+        return frame_of_columns(
             {
-                "parameter": pd.array(np.repeat(labels, len(labels)), "str"),
-                "other": pd.array(np.tile(labels, len(labels)), "str"),
+                "parameter": [label for label in labels for _ in labels],
+                "other": labels * len(labels),
                 "covariance": errors.classical.ravel(),
                 "robust_covariance": errors.robust.ravel(),
             }
@@ -106,7 +115,7 @@ class Estimates:
             "converged": self.converged,
             "iterations": self.optimum.iterations if self.optimum else 0,
         }
-        return pd.DataFrame([row | self.observed])
+        return frame_of_columns({label: np.array([x]) for label, x in (row | self.observed).items()})
 
 
 def given(model: Model, point: dict[str, float]) -> Estimates:
@@ -124,14 +133,17 @@ def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS)
         if not np.isfinite(start.value):
             raise InputError("the likelihood or its gradient is not defined at the start values. Give others.")
         optimum, agreeing = best_of(objective, start, tries, max_iterations)
-        converged = require_identified(objective, optimum) and optimum.converged
-    point = dict(zip(model.free, optimum.point.x.tolist(), strict=True))
+        point = dict(zip(model.free, optimum.point.x.tolist(), strict=True))
+        try:
+            converged = require_identified(objective, optimum) and optimum.converged
+        except InputError as error:
+            raise InputError(*(sample.causes(point) or error.problems)) from None
     found = Estimates(model, point, covariance(objective, optimum), converged, [], objective, optimum)
     held = [p for p, at_bound in zip(model.free, optimum.at_bound, strict=True) if at_bound]
     notes = [f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed." for p in held]
     if agreeing < tries:
         notes.append(f"{agreeing} of {tries} starts reached the best fit." + " Try more `starts`." * (agreeing == 1))
-    notes += model.review(found.values) + sample.review(found.values)
+    notes += model.review(values := found.values) + sample.review(values)
     failure = [] if converged else [Note(model.source, _no_convergence(objective, optimum), Severity.FAILURE)]
     return replace(found, notes=[*sample.notes, *(Note(model.source, text) for text in notes), *failure])
 

@@ -7,10 +7,12 @@ from fourstep.models.base import Model
 from fourstep.models.choices.frequency import Binomial, Multinomial
 from fourstep.models.choices.logit import Dogit, Logit, OrderedGev
 from fourstep.models.choices.probit import Probit
+from fourstep.models.choices.ranked import RankedLogit
 from fourstep.models.counts.poisson import NegativeBinomial, Poisson, Rates
 from fourstep.models.counts.roy import Roy
 from fourstep.models.counts.sequential import Sequential
 from fourstep.models.destination import Destination
+from fourstep.models.gravity import Gravity
 from fourstep.schema import validate
 
 FAMILIES: dict[str, type[Model]] = {
@@ -18,6 +20,7 @@ FAMILIES: dict[str, type[Model]] = {
     "ordered_gev": OrderedGev,
     "dogit": Dogit,
     "probit": Probit,
+    "ranked_logit": RankedLogit,
     "binomial": Binomial,
     "multinomial": Multinomial,
     "sequential": Sequential,
@@ -26,8 +29,14 @@ FAMILIES: dict[str, type[Model]] = {
     "rates": Rates,
     "roy": Roy,
     "destination": Destination,
+    "gravity": Gravity,
 }
-_KEYS = {"nest": "nests", "mixed": "random", "latent": "classes"}
+_INSTEAD = {
+    "nest": "`family: logit` with `nests`",
+    "mixed": "`family: logit` with `random`",
+    "latent": "`family: logit` with `classes`",
+    "inflat": "`family: poisson`, `negative_binomial`, `rates` or `roy`, with `inflation`",
+}
 
 
 def model_from(document: object, source: str) -> Model:
@@ -35,8 +44,8 @@ def model_from(document: object, source: str) -> Model:
         raise InputError(f'{source}: the key "family" is missing. It is one of {", ".join(FAMILIES)}.')
     family = str(document["family"])
     if family not in FAMILIES:
-        for key in (key for word, key in _KEYS.items() if word in family):
-            raise InputError(f'{source}: "{family}" is not a family of its own. Use `family: logit` with `{key}`.')
+        for instead in (instead for word, instead in _INSTEAD.items() if word in family):
+            raise InputError(f'{source}: "{family}" is not a family of its own. Use {instead}.')
         raise InputError(f"{source}: {unknown('family', family, FAMILIES)}")
     model = validate(FAMILIES[family], document, source).named(source)
-    return model.working_form() if isinstance(model, Binomial) else model
+    return model.working_form() if isinstance(model, Binomial | Gravity) else model

@@ -3,14 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray
+from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.notes import Note
-from fourstep.numerics.kernels.gev import PlainKernel
+from fourstep.numerics.kernels.gev import GevKernel, PlainKernel
 from fourstep.numerics.kernels.sets import Kernel
-from fourstep.numerics.terms import Terms
+from fourstep.numerics.logit_hessian import Gradient, logit_hessian
+from fourstep.numerics.terms import Slopes, Terms
+
+
+@dataclass(frozen=True)
+class Total:
+    """A weighted log-likelihood and its gradient. The units' scores and the Hessian are worked out if asked for."""
+
+    loglik: float
+    gradient: FloatArray
+    scores: Callable[[], FloatArray]
+    hessian: Callable[[], FloatArray | None]
 
 
 class Likelihood(ABC):
@@ -31,6 +43,10 @@ class Likelihood(ABC):
         """Return the exact Hessian of the weighted sum, where the family has a formula for it."""
         return None
 
+    def total(self, x: FloatArray, weights: FloatArray) -> Total:
+        each, scores = self.contributions(x)
+        return Total(float(each @ weights), scores @ weights, lambda: scores, partial(self.hessian, x, weights))
+
     def constants(self) -> set[str]:
         """Return the parameters that are alternative-specific constants."""
         return set()
@@ -41,19 +57,14 @@ class KernelLikelihood(Likelihood):
 
     def __init__(self, kernel: Kernel, terms: Terms) -> None:
         self.kernel, self.terms = kernel, terms
-        self.linear_logit = kernel if isinstance(kernel, PlainKernel) and terms.is_linear else None
+        self.climbs_by_hessian = isinstance(kernel, PlainKernel)  # with nests it is not concave
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         inputs, slopes = self.terms.at(x)
         loglik, by_input = self.kernel(inputs)
-        scores = np.zeros((len(x), len(loglik)))
-        for outer, inner in zip(by_input, slopes, strict=True):
-            for k, slope in inner:
-                scores[k] += outer * slope
-        return loglik, scores
+        return loglik, _scores((len(x), len(loglik)), by_input, slopes)
 
-    def total(self, x: FloatArray, weights: FloatArray) -> tuple[float, FloatArray]:
-        """Return the weighted sum and its gradient, without every unit's scores."""
+    def total(self, x: FloatArray, weights: FloatArray) -> Total:
         inputs, slopes = self.terms.at(x)
         (loglik, by_input), gradient = self.kernel(inputs), np.zeros(len(x))
         for outer, inner, linear in zip(by_input, slopes, self.terms.linear, strict=True):
@@ -62,23 +73,27 @@ class KernelLikelihood(Likelihood):
                 gradient[linear.parameters] += linear.slopes @ weighted
             for k, slope in () if linear else inner:
                 gradient[k] += np.sum(weighted * slope)
-        return float(loglik @ weights), gradient
+        scores = partial(_scores, (len(x), len(weights)), by_input, slopes)
+        return Total(float(loglik @ weights), gradient, scores, partial(self._hessian, inputs, by_input, weights))
 
     def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
-        """For a plain logit that is linear in its parameters, it is minus the covariance of their variables."""
-        if (kernel := self.linear_logit) is None:
+        return self.total(x, weights).hessian()
+
+    def _hessian(self, inputs: list[Numbers], by_input: list[Numbers], weights: FloatArray) -> FloatArray | None:
+        if not isinstance(self.kernel, PlainKernel | GevKernel) or self._linear_inputs is None:
             return None
-        shares, weights = kernel.shares(self.terms.at(x)[0])[0], weights * kernel.times
-        hessian = np.zeros((len(x), len(x)))
-        for cases in (slice(start, start + 8192) for start in range(0, len(weights), 8192)):
-            means = np.zeros((len(x), len(weights[cases])))
-            for share, linear in zip(shares, self.terms.linear, strict=False):
-                if linear:
-                    variables = linear.slopes[:, cases]
-                    means[linear.parameters] += (expected := variables * share[cases])
-                    hessian[np.ix_(linear.parameters, linear.parameters)] -= (expected * weights[cases]) @ variables.T
-            hessian += (means * weights[cases]) @ means.T
-        return hessian
+        nests = self.kernel.branchings(inputs, by_input)
+        return logit_hessian(nests, self._linear_inputs, weights, len(self.terms.free))
+
+    @cached_property
+    def _linear_inputs(self) -> list[Gradient] | None:
+        """The gradients of a logit's utilities and scales, if they are constant and its nests are a fixed tree."""
+        assert isinstance(self.kernel, PlainKernel | GevKernel)
+        nesting, gradients = self.kernel.nesting, self.terms.constant_gradients(len(self.kernel.picked[0]))
+        count = nesting.alternatives + len(nesting.members)
+        if gradients is None or not nesting.is_tree or any(len(parameters) for parameters, _ in gradients[count:]):
+            return None
+        return [Gradient(*gradient) for gradient in gradients[:count]]
 
     def spread(self, x: FloatArray) -> FloatArray:
         return self.terms.spread(x)
@@ -87,12 +102,21 @@ class KernelLikelihood(Likelihood):
         return self.terms.constants()
 
 
+def _scores(shape: tuple[int, int], by_input: list[Numbers], slopes: list[Slopes]) -> FloatArray:
+    scores = np.zeros(shape)
+    for outer, inner in zip(by_input, slopes, strict=True):
+        for k, slope in inner:
+            scores[k] += outer * slope
+    return scores
+
+
 @dataclass(frozen=True)
 class Sample:
     """A model joined to its data. `weights` and `clusters` have one entry a unit.
 
     `review` gives the warnings about estimates that only the data can show. Where `likelihood` is really
     a sum of squares, `reported` is the true one. `rough` makes a quick stand-in, on which to get near the optimum.
+    `causes` gives the family's own reasons why the free parameters have no proper optimum at a point.
     """
 
     likelihood: Likelihood
@@ -107,3 +131,4 @@ class Sample:
     loglik_constants: float = np.nan
     reported: Likelihood | None = None
     rough: Callable[[], Likelihood] | None = None
+    causes: Callable[[Mapping[str, float]], list[str]] = lambda point: []

@@ -1,13 +1,12 @@
 """The function that is maximised: the weighted log-likelihood plus any priors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.numerics.likelihood import KernelLikelihood, Sample
+from fourstep.numerics.likelihood import Sample, Total
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,12 @@ class Point:
     value: float
     loglik: float
     gradient: FloatArray
-    find_scores: Callable[[], FloatArray]
+    total: Total
 
     @cached_property
     def scores(self) -> FloatArray:
         with np.errstate(all="ignore"):
-            return self.find_scores()
+            return self.total.scores()
 
 
 class Objective:
@@ -42,18 +41,14 @@ class Objective:
 
     def __call__(self, x: FloatArray) -> Point:
         """Evaluate at x. Where the model is undefined the value is -inf, and a line search backs off."""
-        free, weights, likelihood, scores = self.free, self.sample.weights, self.sample.likelihood, None
+        free = self.free
         with np.errstate(all="ignore"):
-            if isinstance(likelihood, KernelLikelihood):
-                loglik, gradient = likelihood.total(x, weights)
-            else:
-                each, scores = likelihood.contributions(x)
-                loglik, gradient = float(each @ weights), scores @ weights
+            total = self.sample.likelihood.total(x, self.sample.weights)
             pull = free.prior_precision * (x - free.prior_mean)
-            gradient = gradient - pull
-        defined = loglik > -1e200 and np.isfinite(gradient).all()
-        value = loglik - 0.5 * float(pull @ (x - free.prior_mean)) if defined else -np.inf
-        return Point(x, value, loglik, gradient, lambda: likelihood.contributions(x)[1] if scores is None else scores)
+            gradient = total.gradient - pull
+        defined = total.loglik > -1e200 and np.isfinite(gradient).all()
+        value = total.loglik - 0.5 * float(pull @ (x - free.prior_mean)) if defined else -np.inf
+        return Point(x, value, total.loglik, gradient, total)
 
     def spread(self, x: FloatArray) -> FloatArray:
         spread = self.sample.likelihood.spread(x)
@@ -65,7 +60,7 @@ class Objective:
 
     def exact_information(self, point: Point) -> FloatArray | None:
         with np.errstate(all="ignore"):
-            hessian = self.sample.likelihood.hessian(point.x, self.sample.weights)
+            hessian = point.total.hessian()
         return None if hessian is None else np.diag(self.free.prior_precision) - hessian
 
     def information(self, point: Point) -> FloatArray:

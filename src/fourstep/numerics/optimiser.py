@@ -104,8 +104,10 @@ def _bounded_step(
     values, vectors = np.linalg.eigh(curvature / np.outer(spread, spread))
     # Where the surface is flat or curves the wrong way, this still points uphill.
     values = np.maximum(np.abs(values), 1e-14 * max(1.0, np.abs(values).max()))
-    model = (vectors * values) @ vectors.T
     slope, low, high = gradient / spread, lower * spread, upper * spread
+    if np.isinf(low).all() and np.isinf(high).all():
+        return np.asarray(vectors @ (slope @ vectors / values) / spread)
+    model = (vectors * values) @ vectors.T
     step = np.zeros(len(slope))
     held = ((low >= 0) & (slope < 0)) | ((high <= 0) & (slope > 0))
     for _ in range(4 * len(step) + 4):

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, Numbers
-from fourstep.expressions import ZERO, Expr, Scope, derivative, hoist, name
-from fourstep.expressions.operators import CONDITIONS
+from fourstep.expressions import ZERO, Expr, Scope, derivative, fix, hoist, name
+from fourstep.expressions.operators import STEPS
 
 Slopes = list[tuple[int, Numbers]]
 
@@ -46,7 +46,11 @@ class Terms:
         self._masks = [None if m is None or m.all() else m for m in masks] + [None] * (len(exprs) - len(masks))
         self._exprs = [self._bind(expr) for expr in exprs]
         self._slopes = [
-            [(k, slope) for k, p in enumerate(free) if (slope := self._bind(derivative(expr, p))) is not ZERO]
+            [
+                (k, slope)
+                for k, p in enumerate(free)
+                if p in expr.names and (slope := self._bind(derivative(expr, p))) is not ZERO
+            ]
             for expr in self._exprs
         ]
         constant = Scope(self._constants)
@@ -63,22 +67,25 @@ class Terms:
             if len(self.linear) == len(masks)
             else [None] * len(exprs)
         )
-        self.is_linear = all(linear or not slopes for linear, slopes in zip(self.linear, self._slopes, strict=True))
+
+    def _is_linear(self, i: int) -> bool:
+        parts = _parts(self._exprs[i], set(self.free))
+        has_step = any(part.op in STEPS for part in parts)
+        return not has_step and all((i, k) in self._settled for k, _ in self._slopes[i])
 
     def _as_linear(self, i: int, mask: BoolArray) -> Linear | None:
         """Most utilities are linear in the parameters, and then one product of matrices evaluates them."""
-        if not self._slopes[i] or any((i, k) not in self._settled for k, _ in self._slopes[i]):
+        if not self._slopes[i] or not self._is_linear(i):
             return None
-        if any(arg.op in CONDITIONS or arg.op in ("floor", "%") for arg in _parts(self._exprs[i], set(self.free))):
-            return None  # a step has no slope, and yet it moves
         plain = [k for k, _ in self._slopes[i] if np.ndim(self._settled[i, k]) < 2]
         slopes = np.empty((len(plain), len(mask)))
         for k, row in zip(plain, slopes, strict=True):
             row[:] = self._settled[i, k]
             self._settled[i, k] = row
-        constant = self._masked(i, self._scope(np.zeros(len(self.free)))(self._exprs[i]))
+        rest = fix(self._exprs[i], dict.fromkeys(self.free, 0.0))
+        constant = 0.0 if rest is ZERO else self._masked(i, Scope(self._constants)(rest))
         others = [(k, self._settled[i, k]) for k, _ in self._slopes[i] if k not in plain]
-        return Linear(constant if np.any(constant) else 0.0, np.array(plain, int), slopes, others)
+        return Linear(constant, np.array(plain, int), slopes, others)
 
     def _bind(self, expr: Expr) -> Expr:
         def store(part: Expr, _: bool) -> Expr:
@@ -113,6 +120,19 @@ class Terms:
         return [
             linear.at(x) if linear else scope(e) for e, linear in zip(self._exprs, self.linear, strict=True)
         ], slopes
+
+    def constant_gradients(self, cases: int) -> list[tuple[IntArray, FloatArray]] | None:
+        """Return each expression's parameters and its slopes (parameters, cases), unless a slope ever changes."""
+        gradients = []
+        for i, (linear, slopes) in enumerate(zip(self.linear, self._slopes, strict=True)):
+            if linear:
+                gradients.append((linear.parameters, linear.slopes))
+            elif not slopes or self._is_linear(i):
+                rows = [np.broadcast_to(self._settled[i, k], cases) for k, _ in slopes]
+                gradients.append((np.array([k for k, _ in slopes], int), np.reshape(rows, (len(slopes), cases))))
+            else:
+                return None
+        return gradients
 
     def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Numbers]]:
         """Return the second derivatives of expression i that are not zero."""

@@ -7,7 +7,7 @@ others rehearsed, so the check and the run cannot disagree about what the data m
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fourstep.engine import Executor
+from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import on_disk, scratch
 from fourstep.errors import InputError, Problems
@@ -20,13 +20,16 @@ from fourstep.runner.profile import data_profile
 from fourstep.stages.chain import check_settings, plan_inputs, plan_scenario
 from fourstep.stages.inputs.zone_table import read_zone_table
 from fourstep.stages.planning import StudyPlan
-from fourstep.study.idle import study_notes
+from fourstep.study.remarks import study_notes
 from fourstep.study.study import load_study
 
 
 @dataclass(frozen=True)
 class Checked:
+    """`stale` are the steps whose results are out of date."""
+
     plan: StudyPlan
+    stale: list[Step]
     notes: list[Note]
     profile: list[str]
 
@@ -39,7 +42,7 @@ def check_study(overrides: Mapping[str, object] | None = None, thorough: bool = 
     """
     study, problems, columns, profile = load_study(overrides), Problems(), None, list[str]()
     with problems.catch():
-        columns = list(read_zone_table(study.config.zones, []).columns)
+        columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
     problems.found += check_settings(study, columns)
     with problems.catch(), scratch() as store:
         # With unsound settings the files are still tried, but no model: it would only repeat what was found.
@@ -48,19 +51,27 @@ def check_study(overrides: Mapping[str, object] | None = None, thorough: bool = 
             raise InputError(*too_large)
         for label in study.changes if thorough and not problems.found else ():
             plan_scenario(plan, study.scenarios[label])
-        _rehearse(plan, executor, problems)
+        stale = _rehearse(plan, executor, problems)
         profile = list(data_profile(plan, executor)) if thorough and not problems.found else []
+    # A fault of the base comes up again in each scenario, under its name.
+    found = problems.found
+    problems.found = [each for i, each in enumerate(found) if not each.endswith(tuple(f" {x}" for x in found[:i]))]
     problems.raise_any()
-    return Checked(plan, list(dict.fromkeys(executor.notes + study_notes(study))), profile)
+    return Checked(plan, stale, list(dict.fromkeys(executor.notes + study_notes(study))), profile)
 
 
-def _rehearse(plan: StudyPlan, executor: Executor, problems: Problems) -> None:
+def _rehearse(plan: StudyPlan, executor: Executor, problems: Problems) -> list[Step]:
+    """Return the steps that are out of date."""
+    stale = []
     for step in plan.steps:
         with problems.catch():
             if is_current(step):
                 executor.adopt(step, on_disk)
                 executor.notes += notes_in(executor.open(step.first_result).about()) if step.is_early else []
-            elif not step.is_early:
-                executor.rehearse(step)
-            elif all(map(executor.has, step.inputs)):
+                continue
+            stale.append(step)
+            if step.is_early and all(map(executor.has, step.inputs)):
                 executor.run(step)
+            else:
+                executor.rehearse(step)
+    return stale

@@ -14,6 +14,7 @@ from fourstep.engine.progress import heartbeat
 from fourstep.engine.stores import on_disk
 from fourstep.errors import causes_of
 from fourstep.io.links import link
+from fourstep.machine import escape_output
 from fourstep.runner.failures import ERROR
 
 
@@ -30,6 +31,7 @@ def execute(rule: str, sealed: bytes, threads: int, log: str) -> int:
     """Return the job's exit status. What it says goes to the terminal and to its log."""
     order: Order = pickle.loads(sealed)
     step, executor, status = order.step, Executor(on_disk, on_disk, threads), 0
+    escape_output()
     # Our own threads fill the rule's. A library that started more would crowd a shared machine.
     threadpoolctl.threadpool_limits(1)
     pa.set_cpu_count(threads)

@@ -1,19 +1,20 @@
-"""`fourstep explain`: every term of one trip's choice, base beside scenario."""
+"""`fourstep explain`: every term of one trip's choice, in a scenario and in its reference, headed `base`."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from fourstep.engine import Executor, Step
+from fourstep.engine import Executor, Step, rewired
 from fourstep.engine.freshness import is_current
 from fourstep.engine.hashes import code_hash
 from fourstep.engine.stores import in_memory, on_disk
 from fourstep.errors import InputError, unknown
 from fourstep.io.results import read_about, write_frame
-from fourstep.runner.folder import inside, plan_study, sound_study
+from fourstep.runner.entry import inside
+from fourstep.runner.folder import plan_study, sound_study
 from fourstep.stages.chain import plan_base
-from fourstep.stages.equilibrium.feedback import settled
+from fourstep.stages.equilibrium.conditions import settled
 from fourstep.stages.forecast.explain import Explain
 from fourstep.stages.forecast.trips import plan_forecast
 from fourstep.stages.summary.briefs import results_of
@@ -44,18 +45,27 @@ def _explained(scenario: str, purpose: str | None, ends: tuple[str, str], segmen
     plan, purposes = plan_study(study), [purpose] if purpose else list(study.config.purposes)
     if not results_of(plan, study.scenarios[scenario], ["productions"]):  # it runs in a batch
         plan = plan_base(study)
-    for label in dict.fromkeys([BASE, scenario]):
+    against = study.scenarios[scenario].against
+    for label in dict.fromkeys([against, scenario]):
         forecast = plan_forecast(plan, settled(plan, study.scenarios[label]))
-        if not (is_current(forecast) or all(map(_is_of_other_code, plan.upstream(forecast.first_result)))):
+        upstream, demand = plan.upstream(forecast.first_result), forecast.demand
+        if _is_of_other_code(forecast):  # an earlier release may have lacked some of the steps
+            upstream = [step for step in upstream if read_about(step.first_result.path)]
+            demand = rewired(demand, {r: None for r in demand.pairs.routed.values() if r and not read_about(r.path)})
+        if not (is_current(forecast) or all(map(_is_of_other_code, upstream))):
             if study.scenarios[label].sweep is not None:
                 raise InputError(f"{label} is a run of a sweep. To explain it, run the sweep with `keep: all`.")
+            if not study.scenarios[label].keeps_matrices:
+                raise InputError(f"{label} has `matrices: false`. To explain it, run it without that.")
             raise InputError(f"the results of {label} are missing or out of date. Run the study first.")
         results = forecast["productions"], forecast["totals"], forecast["attractions"]
-        step = Explain(forecast.demand, forecast.accessibility, *results, purposes, ends, segment, scenario=label)
+        step = Explain(demand, forecast.accessibility, *results, purposes, ends, segment, scenario=label)
         columns[label] = Executor(in_memory, on_disk).run(step)
     keys = list(dict.fromkeys(key for column in reversed(columns.values()) for key in column))
     table = pd.DataFrame(keys, columns=_KEYS)
-    table["base"], table["scenario"] = ([columns[side].get(key, np.nan) for key in keys] for side in (BASE, scenario))
+    table["base"], table["scenario"] = (
+        [columns[side].get(key, np.nan) for key in keys] for side in (against, scenario)
+    )
     return table.assign(change=(table["scenario"] - table["base"]).mask(table["scenario"] == table["base"], 0))
 
 

@@ -2,16 +2,13 @@
 
 import os
 import shutil
-from contextlib import suppress
-
-import psutil
 
 from fourstep.engine.freshness import is_current
+from fourstep.machine import installed_memory
 from fourstep.stages.inputs.zones import size_of
 from fourstep.stages.planning import StudyPlan
+from fourstep.stages.population.segments import MAX_SEGMENTS
 from fourstep.study.config import CONFIG_FILE
-
-MAX_SEGMENTS = 1_000
 
 
 def refusals(plan: StudyPlan) -> list[str]:
@@ -36,10 +33,3 @@ def refusals(plan: StudyPlan) -> list[str]:
         "If the jobs run on another, set FOURSTEP_MEMORY_GB to what it has."
         for rule, memory in sorted(needs.items())
     ]
-
-
-def installed_memory() -> float:
-    """Return the bytes that jobs may use."""
-    with suppress(ValueError):
-        return min(1e15, float(os.environ.get("FOURSTEP_MEMORY_GB", "")) * 1e9)  # "inf" is no limit
-    return float(psutil.virtual_memory().total)

@@ -8,6 +8,8 @@ from fourstep.demand.weighting import misses
 from fourstep.engine import Executor
 from fourstep.stages.planning import StudyPlan
 
+_REFINEMENT = r"(\.\d+)?(:.*)?$"  # what enumeration, and the kinds of traveller, add to a segment's name
+
 
 def data_profile(plan: StudyPlan, executor: Executor) -> Iterator[str]:
     """Yield the lines, from the early steps' results."""
@@ -36,8 +38,8 @@ def data_profile(plan: StudyPlan, executor: Executor) -> Iterator[str]:
     if study.config.weighting.seed is not None:
         yield kept("seed", "seed households")
     seed = frame("inputs/seed")
-    for dimension in (label for label in study.config.segments if f"{label}_class" in segments):
-        classes = segments.groupby(segments["segment"].str.replace(r"\.\d+$", "", regex=True))[f"{dimension}_class"]
+    for dimension in (label for label in study.config.household_dimensions if f"{label}_class" in segments):
+        classes = segments.groupby(segments["segment"].str.replace(_REFINEMENT, "", regex=True))[f"{dimension}_class"]
         sampled = seed["weight"].groupby(seed["segment"].map(classes.first())).sum() / seed["weight"].sum()
         weighted = segments.groupby(f"{dimension}_class", sort=False)["households"].sum() / segments["households"].sum()
         shares = (f"{label} {share:.0%} ({sampled.get(label, 0):.0%})" for label, share in weighted.items())

@@ -1,29 +1,35 @@
 """What the Snakefile asks of the library."""
 
+import io
 import math
 import os
 import pickle
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from fourstep.engine import Step
+from fourstep.engine import Plan, Step
 from fourstep.engine.freshness import renew_stamps, retire_leftovers, stamp_of
 from fourstep.errors import InputError
 from fourstep.io.results import read_about
-from fourstep.machine import tune_memory
-from fourstep.runner import lifeline
+from fourstep.machine import escape_output, release_memory
+from fourstep.runner import handover, lifeline
 from fourstep.runner.check import check_study
+from fourstep.runner.entry import inside, only_run
 from fourstep.runner.execution import Order
-from fourstep.runner.folder import inside, only_run, plan_study, sound_study
+from fourstep.runner.folder import plan_study, sound_study
+from fourstep.runner.handover import LOCKED
+from fourstep.runner.interpreter import name_for_shell
 from fourstep.runner.job import SOCKET
+from fourstep.runner.preparation import Prepared
 from fourstep.stages import RESULT_FOLDERS
-from fourstep.stages.inputs.zones import size_of
-from fourstep.study.config import CONFIG_FILE
+from fourstep.stages.chain import stage_modules
+from fourstep.stages.summary.briefs import discard_briefs
+from fourstep.study.config import CONFIG_FILE, Config
 
-CHECKED, LOCKED = "FOURSTEP_CHECKED", "FOURSTEP_LOCKED"
 OTHERS = "every rule that is not named"
 Wildcards = Mapping[str, str]
 _HELD = ExitStack()  # until the process ends
@@ -35,16 +41,26 @@ class Jobs:
     def __init__(self, moved: Callable[[str], str], overrides: Mapping[str, object], is_main_process: bool) -> None:
         self.folder, self.overrides = Path(moved(CONFIG_FILE).removesuffix(CONFIG_FILE)), dict(overrides)
         lifeline.watch()
-        if os.environ.get(LOCKED):  # `fourstep run` started this Snakemake
-            tune_memory()
+        name_for_shell()
+        escape_output()
+        # If `fourstep run` started this Snakemake, that is the account, which it reads and keeps as UTF-8.
+        if os.environ.get(LOCKED) and isinstance(sys.stderr, io.TextIOWrapper):
+            sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
         with self._inside():
             if any(
                 Path(moved(path)) != self.folder / path for path in ("results/summary.parquet", "resources/zones.csv")
             ):
                 raise InputError("a study's folders stay together. Use the module's `prefix`, not `replace_prefix`.")
-            self.plan = plan_study(sound_study(overrides))
+            stage_modules()  # a plan needs them, and one that is to be handed over is still being checked
+            study = handover.receive()
+            self.is_checked = study is not None and study.folder == Path.cwd() and not overrides
+            if self.is_checked:
+                os.environ.update(study.environment)
+            else:
+                study = Prepared.of(plan_study(sound_study(overrides)), {})
+            self.plan: Plan[Config] = study.plan
             self.stale = renew_stamps(self.plan) if is_main_process else set()
-        self.config, self.size, self.links = self.plan.study.config, size_of(self.plan), self.plan.links
+        self.config, self.size, self.links = self.plan.study, study.size, self.plan.links
         self._steps = {(step.rule, *sorted(step.wildcards.items())): step for step in self.plan.steps}
 
     def _step(self, rule: str, wildcards: Wildcards) -> Step | None:
@@ -114,11 +130,15 @@ class Jobs:
         with self._inside():
             if not os.environ.get(LOCKED):
                 _HELD.enter_context(only_run())
-            if self.overrides or not os.environ.get(CHECKED):
+            if not self.is_checked:
                 check_study(self.overrides, thorough=False)
+                release_memory()
+            discard_briefs(self.plan.results)
 
     def finish(self) -> None:
         """A batch goes on past a scenario that fails. The run must still end as a failure."""
+        if os.environ.get(LOCKED):
+            _cancel_timers()
         with self._inside():
             retire_leftovers(self.plan, RESULT_FOLDERS)
             reports = (read_about(step.first_result.path) for step in self.plan.steps if step.has_parts)
@@ -136,6 +156,13 @@ class Jobs:
         except InputError as error:
             print(*(f"error: {problem}" for problem in error.problems), sep="\n", file=sys.stderr, flush=True)
             raise SystemExit(1) from None
+
+
+def _cancel_timers() -> None:
+    """Snakemake sets one each time that it starts a job, and its process would wait a second for the last."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def pattern_of(names: Iterable[str]) -> str:

@@ -14,11 +14,12 @@ import socket
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
+from fourstep.engine import Step
 from fourstep.runner.execution import execute
 from fourstep.runner.job import SOCKET
 
@@ -26,6 +27,7 @@ SWITCH = "FOURSTEP_WARM"
 _FEW = 5  # jobs: no more than this would not repay loading what the check has not needed
 _LATE_IMPORTS = (
     "fourstep.stages.assignment.loading.tables",
+    "fourstep.demand.loops",
     "fourstep.stages.report.parts",
     "scipy.special",
     "geopandas",
@@ -33,18 +35,19 @@ _LATE_IMPORTS = (
 
 
 @contextmanager
-def warm_process(watched: int, held: int, jobs: int) -> Iterator[dict[str, str]]:
-    """Give the environment by which jobs find the process. It ends with the block, or when the lifeline breaks."""
+def warm_process(watched: int, held: int, steps: Sequence[Step]) -> Iterator[dict[str, str]]:
+    """Give the environment by which the steps' jobs find the process. It ends with the block, or with the lifeline."""
     folder = tempfile.mkdtemp(prefix="fourstep-")  # only this user can enter it
     address = str(Path(folder, "warm"))
     if sys.platform != "linux" or os.environ.get(SWITCH) == "0" or len(os.fsencode(address)) > 100:
         shutil.rmtree(folder)
         yield {}
         return
+    is_long = len(steps) > _FEW or any(step.has_parts for step in steps)  # a batch has many steps in it
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
         listener.listen(1024)
-        server = _fork(lambda: _serve(listener, watched, held, folder, is_long=jobs > _FEW))
+        server = _fork(lambda: _serve(listener, watched, held, folder, is_long))
     try:
         yield {SOCKET: address}
     finally:

@@ -11,7 +11,7 @@ from fourstep.engine.hashes import hash_file
 from fourstep.fields import files_of
 from fourstep.io.text import require_file
 from fourstep.stages import STAGES
-from fourstep.stages.equilibrium.feedback import settled
+from fourstep.stages.equilibrium.conditions import settled
 from fourstep.stages.planning import PLANNERS, Conditions, Phase, StudyPlan, for_estimation
 from fourstep.study.checks import check_names, check_scenarios
 from fourstep.study.names import Names
@@ -34,7 +34,8 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
         if label.endswith(".checks"):
             module.check(names)
     check_scenarios(names)
-    for file in dict.fromkeys(file for scenario in study.written for file in files_of(scenario.config)):
+    configs = {id(scenario.config): scenario.config for scenario in study.written}  # most scenarios have the base's
+    for file in dict.fromkeys(files_of(list(configs.values()))):
         with names.problems.catch():
             require_file(file)
     return names.problems.found
@@ -48,12 +49,12 @@ def plan_phase(plan: StudyPlan, phase: Phase, conditions: Conditions) -> None:
 
 def plan_inputs(study: Study, hash_of: Callable[[str], str] = hash_file) -> StudyPlan:
     """Return a plan that only reads the user's files."""
-    plan_phase(plan := Plan(study, hash_of), Phase.INPUTS, Conditions(study.base))
+    plan_phase(plan := Plan(study, hash_of, study.config.units), Phase.INPUTS, Conditions(study.base))
     return plan
 
 
 def plan_base(study: Study, hash_of: Callable[[str], str] = hash_file) -> StudyPlan:
-    """Return a plan that also estimates the models and forecasts the base."""
+    """Return a plan that also estimates the models, and forecasts the base and the other references."""
     base_results(plan := plan_inputs(study, hash_of))
     return plan
 
@@ -62,7 +63,8 @@ def plan_base(study: Study, hash_of: Callable[[str], str] = hash_file) -> StudyP
 def base_results(plan: StudyPlan) -> list[Result]:
     """Return the results that any scenario may share."""
     plan_phase(plan, Phase.MODELS, for_estimation(plan))
-    plan_scenario(plan, plan.study.base)
+    for scenario in (plan.study.base, *plan.study.references):
+        plan_scenario(plan, scenario)
     return [result for step in plan.steps for result in step.results.values()]
 
 

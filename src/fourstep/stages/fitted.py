@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
 from fourstep.engine import Record, Result, Step, Work, remembered
-from fourstep.errors import InputError
-from fourstep.estimation import TABLES, Fit
+from fourstep.errors import InputError, causes_of
+from fourstep.estimation import TABLES, Fit, blank_fit
 from fourstep.expressions import Expr
 from fourstep.models.base import Model
 from fourstep.models.joint import joint_names
@@ -36,6 +36,16 @@ class Estimate(Step, Generic[M]):
         for table in TABLES:
             work.write(table, getattr(fit, table), observed=fit.observed)
 
+    def write_failure(self, work: Work, error: Exception) -> None:
+        """Write tables with no estimates, and the cause as a note, for a model that no other step needs."""
+        causes = causes_of(error, self.title)
+        cause = " ".join(text.removeprefix(f"{self.spec.source}: ") for text in causes)
+        text = f"it could not be estimated. No forecast uses it, so the run went on. The cause: {cause}"
+        work.notes.append(Note(self.spec.source, text, Severity.FAILURE))
+        blank = blank_fit()
+        for table in TABLES:
+            work.write(table, getattr(blank, table), observed={}, converged=False, causes=causes)
+
 
 class Coefficients(Record):
     """The table of a model's estimates."""
@@ -45,9 +55,10 @@ class Coefficients(Record):
     @remembered(64)
     def values(self, work: Work) -> dict[str, float]:
         """Return the parameters, and what else was observed, such as the mean of a top class."""
-        rows = work.open(self.table).arrow().to_pydict()
-        observed = work.open(self.table).about()["observed"]
-        return dict(zip(rows["parameter"], rows["value"], strict=True)) | dict(observed)
+        rows, about = work.open(self.table).arrow().to_pydict(), work.open(self.table).about()
+        if "causes" in about:  # it failed while nothing used it
+            raise InputError(*about["causes"])
+        return dict(zip(rows["parameter"], rows["value"], strict=True)) | dict(about["observed"])
 
 
 class Constants(Record):

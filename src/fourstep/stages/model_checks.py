@@ -33,6 +33,11 @@ def household_names(names: Names) -> set[str]:
     return set(names.config.attributes) & set(names.config.surveyed)
 
 
+def traveller_names(names: Names) -> set[str]:
+    """Return those, and the attributes of the person who makes a trip."""
+    return household_names(names) | set(names.config.of_travellers)
+
+
 def pair_names(names: Names, used: Iterable[str]) -> set[str]:
     """Return what a forecast knows of a purpose's trips between two zones."""
     return {"purpose", *names.pair_names, *names.zone_ends(used, "od")}
@@ -52,10 +57,7 @@ def check_model_names(names: Names, model: Model, applied: set[str], surveyed: I
     for place, formula in model.behaviour():
         expr, at = model.expand(formula), f"{model.source}, {place}"
         for label in sorted(expr.names & (surveyed - applied)):
-            problems.add(
-                f'{at}: "{label}" is known in the survey but not in a forecast, so only `data` can use it. '
-                "An attribute of persons can be summed by household, in survey.persons.totals."
-            )
+            problems.add(f'{at}: "{label}" {_why_unusable(names, label)}')
         for label in sorted(expr.names - applied - surveyed):
             if label.casefold() in map(str.casefold, applied | surveyed) and label not in model.declared():
                 problems.add(f"{at}: {unknown('name', label, applied)}")
@@ -67,6 +69,16 @@ def check_model_names(names: Names, model: Model, applied: set[str], surveyed: I
             f"{model.source}: with no survey nothing can be estimated, but {', '.join(model.free)} are free. "
             "Borrow them with `transfer: {method: as_is}`, or fix them."
         )
+
+
+def _why_unusable(names: Names, label: str) -> str:
+    survey = names.config.survey
+    if names.config.weighting.seed and survey and survey.persons and label in survey.persons.columns:
+        return "is known of the survey's persons but not of the seed's. Add it to weighting.seed.persons.columns."
+    return (
+        "is known in the survey but not in a forecast, so only `data` can use it. A trip's traveller can have "
+        "survey.persons.columns, and a household survey.persons.totals."
+    )
 
 
 def check_alternatives(names: Names, model: Gev, kind: str, options: Iterable[str]) -> None:

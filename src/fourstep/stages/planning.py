@@ -17,15 +17,22 @@ StudyPlan = Plan[Study]
 class Conditions:
     """A scenario, with what later stages have settled for it. A step is planned under some conditions.
 
-    `feedback` has the results of the feedback whose congested skims hold. `base` is what a scenario is measured from
-    and starts from, and is None for the base itself. `factors` multiply household attributes.
+    `feedback` has the results of the loop whose traffic holds. `loaded` has the skims at that traffic, and `congested`
+    has them too if travellers choose by them, as `transit` has its own. `parent` is what it starts from: the base, or
+    a reference that it extends. That and `base` are None for the base itself. `factors` multiply household attributes.
+    `fit` has the factors that were fitted to counts.
     """
 
     scenario: Scenario
     aggregation: Method = "segments"
     calibration: Result | None = None
+    fit: Result | None = None
     feedback: Mapping[str, Result] = field(default_factory=dict)
+    congested: Result | None = None
+    loaded: Result | None = None
+    transit: Result | None = None
     base: "Conditions | None" = None
+    parent: "Conditions | None" = None
     factors: Mapping[str, float] = field(default_factory=dict)
 
     @property

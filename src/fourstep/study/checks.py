@@ -22,12 +22,14 @@ RESERVED = SURVEY_NAMES | TRIP_NAMES | {
 
 def check_names(names: Names) -> None:
     config, survey = names.config, names.config.survey
-    owners = {f"skims.{label}" if label != NETWORK else NETWORK: s for label, s in config.skim_sources.items()} | {
+    of_persons = list(survey.persons.columns if survey and survey.persons else ())
+    owners = {f"skims.{k}" if k in config.skims else k.strip("()"): s for k, s in config.skim_sources.items()} | {
         "variables": list(config.variables),
         "survey.households" if survey else "weighting.seed.columns": config.surveyed,
-        "survey.persons": list(survey.persons.columns if survey and survey.persons else ()),
+        "survey.persons": of_persons,
         "survey.trips": list(survey.trips.columns if survey else ()),
         "weighting.seed": [a for a in config.attributes if a not in config.surveyed],
+        "weighting.seed.persons": [a for a in config.of_persons if a not in of_persons],
     }
     for label, times in Counter(label for labels in owners.values() for label in labels).items():
         places = " and ".join(owner for owner, labels in owners.items() if label in labels)
@@ -51,11 +53,17 @@ def check_names(names: Names) -> None:
 
 
 def check_scenarios(names: Names) -> None:
+    config = names.config
+    swappable = [
+        config.zones.file,
+        *files_of([config.zones.join, config.network, config.skims, config.weighting.controls, config.time_of_day]),
+        *(feed.file for feed in (config.transit.feeds if config.transit else ())),
+    ]
     for place, changes in names.changes():
-        _scenario(names, place, changes)
+        _scenario(names, place, changes, swappable)
 
 
-def _scenario(names: Names, place: str, changes: Changes) -> None:
+def _scenario(names: Names, place: str, changes: Changes, swappable: list[str]) -> None:
     config = names.config
     for label, formula in changes.set.items():
         is_zonal = label in names.zone_names([label]) and names.stored is not None
@@ -72,11 +80,7 @@ def _scenario(names: Names, place: str, changes: Changes) -> None:
                 [label],
                 names.study.base.pair_names | names.zone_names([]),
             )
-    swappable = [
-        config.zones.file,
-        *files_of([config.zones.join, config.network, config.skims, config.weighting.controls, config.time_of_day]),
-    ]
-    names.problems.known(f"{place}.files", "zone, network, skim, control or fixed file", changes.files, swappable)
+    names.problems.known(f"{place}.files", "zone, network, feed, skim, control or fixed file", changes.files, swappable)
     names.problems.known(f"{place}.controls", "control", changes.controls, config.weighting.counted)
     models = {model_name(file): model for file, model in names.study.models.items()}
     names.problems.known(f"{place}.parameters", "model", changes.parameters, models)

@@ -7,10 +7,14 @@ from pydantic import model_validator
 
 from fourstep.errors import located
 from fourstep.fields import FileName, FilePath, Name
+from fourstep.locations import CONFIG_FILE as CONFIG_FILE
+from fourstep.notes import Note
 from fourstep.schema import Formula, Section, refuse
+from fourstep.stages.appraisal.settings import Appraisal
 from fourstep.stages.assignment.settings import Feedback, Roads
+from fourstep.stages.auxiliary.settings import EXTERNAL, THROUGH, Externals, SpecialGenerator, Trucks
 from fourstep.stages.batches.settings import Jobs, Uncertainty
-from fourstep.stages.calibration.settings import Calibration
+from fourstep.stages.calibration.settings import Calibration, CountFit
 from fourstep.stages.destination.settings import Attractions
 from fourstep.stages.forecast.settings import Pivot
 from fourstep.stages.generation.settings import Generation
@@ -20,23 +24,24 @@ from fourstep.stages.periods.settings import TimeOfDay
 from fourstep.stages.population.settings import Aggregation, Weighting
 from fourstep.stages.report.settings import Report
 from fourstep.stages.skims.settings import NETWORK, Network, SkimFile
+from fourstep.stages.transit.settings import TRANSIT, ParkAndRide, Transit
 from fourstep.stages.validation.settings import Guidelines, RealismTest
-
-CONFIG_FILE = "config/config.yaml"
+from fourstep.units import Units
 
 
 class Config(Section):
     name: str = "study"
+    units: Units = Units()
     zones: Zones
     network: Network | None = None
     skims: dict[FileName, SkimFile] = {}
     variables: dict[Name, Formula] = {}
     distance: Formula = Formula("distance")
     survey: Survey | None = None
-    modes: dict[str, Mode] = pydantic.Field(min_length=2)
+    modes: dict[str, Mode] = pydantic.Field(min_length=1)
     purposes: dict[Name, Purpose] = pydantic.Field(min_length=1)
     joint: Joint | None = None
-    generation: Generation
+    generation: Generation = Generation.model_construct(set(), method="counts", counts={})
     segments: dict[Name, dict[FileName, Formula]] = {}
     weighting: Weighting = Weighting()
     aggregation: Aggregation = Aggregation()
@@ -45,7 +50,13 @@ class Config(Section):
     revenue: dict[Name, dict[str, Formula]] = {}
     pivot: dict[str, Pivot] = {}
     time_of_day: TimeOfDay | None = None
+    trucks: dict[Name, Trucks] = {}
+    externals: Externals | None = None
+    special_generators: dict[Name, SpecialGenerator] = {}
     roads: Roads | None = None
+    transit: Transit | None = None
+    fit_to_counts: CountFit | None = None
+    appraisal: Appraisal = Appraisal()
     realism: dict[FileName, RealismTest] = {}
     uncertainty: Uncertainty | None = None
     guidelines: Guidelines = Guidelines()
@@ -68,9 +79,29 @@ class Config(Section):
         return self.roads.feedback if self.roads else None
 
     @property
+    def park_and_ride(self) -> ParkAndRide | None:
+        """Its settings, if there is any."""
+        return self.transit.park_and_ride if self.transit else None
+
+    @property
+    def auxiliary_tables(self) -> list[str]:
+        """The tables of vehicles that are modelled, but that no household makes."""
+        return [*self.trucks, *([EXTERNAL, THROUGH] if self.externals else [])]
+
+    @property
+    def vehicle_tables(self) -> list[str]:
+        """Those, after the fixed tables."""
+        return [*(self.time_of_day.fixed if self.time_of_day else ()), *self.auxiliary_tables]
+
+    @property
     def groups(self) -> list[Formula]:
         """The condition of every class of the segments."""
         return [condition for classes in self.segments.values() for condition in classes.values()]
+
+    def in_units(self, notes: list[Note]) -> Self:
+        """Turn any cost that is stated for another unit of length into one for the study's."""
+        roads = self.roads and self.roads.in_units(self.units, f"{CONFIG_FILE}, roads", notes)
+        return self.model_copy(update={"roads": roads})
 
     def with_census(self) -> Self:
         """Write out the categories of each Census table."""
@@ -103,8 +134,9 @@ class Config(Section):
 
     @property
     def skim_sources(self) -> dict[str, list[str]]:
-        """Return each source's skims. The network is a source too."""
+        """Return each source's skims. The network and transit are sources too."""
         files = {label: list(source.columns) for label, source in self.skims.items()}
+        files |= {TRANSIT: self.transit.skim_names} if self.transit else {}
         return ({NETWORK: list(self.network.skims)} if self.network and self.network.skims else {}) | files
 
     @property
@@ -119,14 +151,44 @@ class Config(Section):
         """The skims that may have no path between some zones."""
         declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
         fed = self.feedback.skims if self.feedback else ()
-        return frozenset([*declared, *fed, *(self.network.skims if self.network else ())])
+        return frozenset(
+            [*declared, *fed, *self.skim_sources.get(TRANSIT, ()), *(self.network.skims if self.network else ())]
+        )
 
     @property
     def attributes(self) -> list[str]:
         """Return the household attributes that a forecast knows: those of the seed."""
         if self.weighting.seed is not None:
-            return list(self.weighting.seed.columns)
+            return [*self.weighting.seed.totals, *self.weighting.seed.columns]
         return self.survey.attributes if self.survey else []
+
+    @property
+    def of_persons(self) -> list[str]:
+        """Return the attributes of the seed's persons."""
+        source = self.weighting.seed or self.survey
+        return list(source.persons.columns) if source and source.persons else []
+
+    @property
+    def of_travellers(self) -> list[str]:
+        """Return those that mode and destination choice can use: the survey must know them of each trip too."""
+        if (survey := self.survey) is None:
+            return self.of_persons
+        surveyed = survey.persons.columns if survey.persons and survey.trips.person else {}
+        return [label for label in self.of_persons if label in surveyed]
+
+    @property
+    def person_dimensions(self) -> dict[str, dict[str, Formula]]:
+        """Return the dimensions of the segments that divide a household's members."""
+        return {
+            label: classes
+            for label, classes in self.segments.items()
+            if any(not condition.expr.names.isdisjoint(self.of_persons) for condition in classes.values())
+        }
+
+    @property
+    def household_dimensions(self) -> dict[str, dict[str, Formula]]:
+        """Return the others."""
+        return {label: classes for label, classes in self.segments.items() if label not in self.person_dimensions}
 
     def model_files(self) -> dict[str, dict[str, list[str]]]:
         """Return, for each role, its model files with the purposes that each serves, or the controls."""

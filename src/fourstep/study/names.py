@@ -7,6 +7,7 @@ from fourstep.expressions import Expr, compared_texts
 from fourstep.models.choices.logit import Gev
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study
+from fourstep.table.cells import plain_name
 
 SURVEY_NAMES = {"household", "weight", "days", "day", "purpose", "home_zone"}
 TRIP_NAMES = {"mode", "origin", "destination", "person", "from_home", "to_home"}
@@ -30,11 +31,12 @@ class Names:
         return list(model.alternatives if isinstance(model, Gev) else self.config.modes)
 
     def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
-        """Return the zone variables, with those of `used` that name one in another letter case."""
+        """Return the zone variables, with those of `used` that name one in another spelling."""
         if self.stored is None:
             return set(used)
         known = self.stored | (self.config.zones.variables.keys() - {leaving_out})
-        return known | {label for label in used if label.casefold() in map(str.casefold, known)}
+        spelt = {*map(str.casefold, known), *map(plain_name, self.stored)}
+        return known | {label for label in used if label.casefold() in spelt}
 
     def zone_ends(self, used: Iterable[str], ends: str = "od") -> set[str]:
         """Return the zone variables as `o.x` or `d.x`."""
@@ -42,7 +44,7 @@ class Names:
         return {f"{end}.{column}" for end in ends for column in columns}
 
     def over_pairs(self, place: str, expr: Expr, households: bool = True) -> None:
-        people = [*self.config.attributes, "purpose"] if households else []
+        people = [*self.config.attributes, *self.config.of_travellers, "purpose"] if households else []
         self.problems.known(place, "name", expr.names, {*self.pair_names, *self.zone_ends(expr.names), *people})
         self.problems.known(
             place,

@@ -11,6 +11,7 @@ from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, formulas, validate
 from fourstep.stages.mode.settings import Mode, NewMode
 from fourstep.stages.skims.settings import LinkChange
+from fourstep.stages.transit.settings import TransitChange
 from fourstep.study.config import Config
 from fourstep.study.sweeps import Sweep, at_point
 
@@ -23,6 +24,7 @@ ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and 
 class Changes(Section):
     description: str = ""
     extends: Codes = []
+    against: str | None = None
     set: dict[str, Formula] = {}
     files: dict[FilePath, FilePath] = {}
     controls: dict[str, dict[str, Formula]] = {}
@@ -30,7 +32,11 @@ class Changes(Section):
     modes: dict[Name, NewMode] = {}
     credit: Codes = []
     links: list[LinkChange] = []
+    transit: list[TransitChange] = []
+    stations: dict[str, Formula] = {}
+    special_generators: dict[str, dict[str, Formula]] = {}
     feedback: bool | None = None
+    matrices: bool = True
     sweep: Sweep | None = None
 
 
@@ -62,6 +68,7 @@ class Scenario:
             settings["skims"],
             settings["weighting"]["controls"],
             settings.get("time_of_day"),
+            settings.get("transit", {}).get("feeds"),
         ):
             _swap(part, swaps)
         return Config.model_validate(settings)
@@ -104,6 +111,21 @@ class Scenario:
         old = self.base.modes
         return old | {k: Mode(occupancy=m.occupancy or old[m.like].occupancy) for k, m in self.new_modes.items()}
 
+    @property
+    def like(self) -> dict[str, str]:
+        """The old mode that each new one is like."""
+        return {label: new.like for label, new in self.new_modes.items()}
+
+    @property
+    def against(self) -> str:
+        """The name of the scenario that it is measured from. One that it would inherit and is itself does not count."""
+        named = (layer.against for layer in reversed(self.layers) if layer.against not in (None, self.name))
+        return next(named, None) or BASE
+
+    def extends(self, other: "Scenario") -> bool:
+        """Say whether it has all of another's changes, and more."""
+        return len(other.layers) < len(self.layers) and all(layer in self.layers for layer in other.layers)
+
     def with_imitators(self, modes: Sequence[str]) -> list[str]:
         """Return some modes, and the new ones that are like them."""
         return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
@@ -114,12 +136,22 @@ class Scenario:
         return [change for layer in self.layers for change in layer.links]
 
     @property
+    def transit(self) -> list[TransitChange]:
+        """Its changes of transit, in order."""
+        return [change for layer in self.layers for change in layer.transit]
+
+    @property
     def has_feedback(self) -> bool:
         """Whether its own congestion changes its demand. If not, it has the base's."""
         feedback = self.base.feedback
         if feedback is None or not self.layers:
             return feedback is not None and self.name == BASE and not feedback.incremental
         return [feedback.by_default, *(layer.feedback for layer in self.layers if layer.feedback is not None)][-1]
+
+    @property
+    def keeps_matrices(self) -> bool:
+        """Whether its tables of zone pairs are kept. It does not take that from a scenario that it extends."""
+        return not self.layers or self.layers[-1].matrices
 
     @property
     def credit(self) -> list[str]:
@@ -233,8 +265,23 @@ def read_changes(document: Mapping[str, object], source: str) -> dict[str, Chang
 
 
 def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str) -> dict[str, Scenario]:
-    """Return the base and every scenario."""
+    """Return the base and every scenario.
 
+    Where only one of a scenario and its reference has feedback, the other gets it too, unless it says otherwise.
+    """
+    scenarios = _as_written(config, changes, source)
+    for scenario in (each for each in scenarios.values() if each.against != BASE):
+        reference = scenarios[scenario.against]
+        for lacking, other in ((scenario, reference), (reference, scenario)):
+            if other.has_feedback and not lacking.has_feedback and all(x.feedback is None for x in lacking.layers):
+                label = lacking.sweep or lacking.name
+                return build_scenarios(
+                    config, {**changes, label: changes[label].model_copy(update={"feedback": True})}, source
+                )
+    return scenarios
+
+
+def _as_written(config: Config, changes: Mapping[str, Changes], source: str) -> dict[str, Scenario]:
     known: dict[str, list[str]] = {}
 
     def lineage(label: str, path: tuple[str, ...]) -> list[str]:
@@ -254,6 +301,7 @@ def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str)
     problems, scenarios, taken = Problems(), {BASE: Scenario(BASE, config)}, {BASE}
     for label in changes:
         with problems.catch(), located(f"{source}, {label}"):
+            _require_reference(label, changes)
             for scenario in _written_out(Scenario(label, config, [changes[s] for s in lineage(label, ())])):
                 if scenario.name.casefold() in taken:
                     raise InputError(
@@ -265,6 +313,17 @@ def build_scenarios(config: Config, changes: Mapping[str, Changes], source: str)
     return scenarios
 
 
+def _require_reference(label: str, changes: Mapping[str, Changes]) -> None:
+    if (against := changes[label].against) is None or against == BASE:
+        return
+    if against not in changes:
+        raise InputError(f"against: {unknown('scenario', against, [BASE, *changes])}")
+    if against == label or changes[against].sweep:
+        raise InputError(f"against: {against} is {'this scenario itself' if against == label else 'a sweep'}")
+    if not changes[against].matrices:
+        raise InputError(f"against: {against} has `matrices: false`, but a benefit is measured from its matrices")
+
+
 def _written_out(scenario: Scenario) -> list[Scenario]:
     *earlier, last = scenario.layers
     if last.sweep is None:
@@ -273,6 +332,7 @@ def _written_out(scenario: Scenario) -> list[Scenario]:
     variables = {
         *scenario.pair_names,
         *scenario.base.attributes,
+        *scenario.base.of_persons,
         *last.set,
         *(p for ps in last.parameters.values() for p in ps),
     }

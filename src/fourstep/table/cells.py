@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
+from fourstep.expressions.dates import DateOrder, date_of
 
 _WORDS = {
     **dict.fromkeys(["", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "(x)"], math.nan),
@@ -16,13 +18,36 @@ _WORDS = {
     "false": 0.0,
 }
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.ASCII)
-_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
+_CLOCK = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?", re.ASCII)
 _WHOLE = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
+_SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+))?([eE])\+(\d\d)", re.ASCII)
+SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"  # between thousands
+EXACT = 2**53  # whole numbers from here on do not all fit in a float
 
 
 def grouped(cell: str, separator: str) -> bool:
-    """Say whether `separator` can be read as dividing thousands in this cell."""
-    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{separator}]\d{{3}})+([^{separator}\d]\d+)?", cell))
+    """Say whether `separator` can be read as dividing thousands in this cell. Indian lakhs count too."""
+    groups = rf"(\d{{0,2}}([{separator}]\d{{3}})+|\d?([{separator}]\d\d)+[{separator}]\d{{3}})"
+    return bool(re.fullmatch(rf"[+-]?[1-9]{groups}([^{separator}\d]\d+)?", cell, re.ASCII))
+
+
+def hour_of(cell: str) -> float | None:
+    """Read a time such as 7:30, 07:30:00, 7h30 or 7:30 p.m. as hours. Return None for anything else."""
+    clock = _CLOCK.fullmatch(" ".join(cell.lower().split()))
+    if not (clock and (clock[2] or clock[4])) or (clock[4] and int(clock[1]) > 12):
+        return None
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
+    return hour + int(clock[2] or 0) / 60 + float((clock[3] or "0").replace(",", ".")) / 3600
+
+
+def moment_of(cell: str, order: DateOrder | None) -> float:
+    """Read a date as its number, with any time as a fraction of the day. A ValueError says what is wrong with it."""
+    if math.isnan(_WORDS.get(cell.lower(), 0)) or cell == "NaT":
+        return math.nan
+    day, clock = date_of(cell, order)
+    if (hour := hour_of(clock) if clock else 0) is None:
+        raise ValueError("has a time that cannot be read")
+    return day + hour / 24
 
 
 def number_of(cell: str, decimal: str) -> float | None:
@@ -30,15 +55,29 @@ def number_of(cell: str, decimal: str) -> float | None:
     cell = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
     if cell in _WORDS:
         return _WORDS[cell]
-    if clock := _CLOCK.fullmatch(cell):
-        return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
-    thousands = ("," if decimal == "." else ".") + " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+    if (hour := hour_of(cell)) is not None:
+        return hour
+    thousands = ("," if decimal == "." else ".") + SPACERS
     if grouped(cell, thousands):
         cell = re.sub(f"[{thousands}]", "", cell)
     elif decimal == "," and "." in cell:
         return None
     cell = cell.replace(decimal, ".")
     return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def is_rounded(label: str) -> bool:
+    """Say whether an id has lost digits to scientific notation, as 123456789012 does in 1.23457E+11."""
+    return bool(_SCIENTIFIC.fullmatch(label))
+
+
+def _in_full(label: str) -> str:
+    """Write out a number in scientific notation that has all of its digits, or that is round, as R's 1e+05 is."""
+    if found := _SCIENTIFIC.fullmatch(label):
+        digits, size = found[1] + (found[2] or ""), int(found[4]) + 1
+        if len(digits) == size <= 15 or (found[3] == "e" and len(digits) <= min(3, size) and size <= 15):
+            return digits.ljust(size, "0")
+    return label
 
 
 def label_of(cell: object) -> str:
@@ -49,9 +88,11 @@ def label_of(cell: object) -> str:
         return ""
     if isinstance(cell, bool):
         return str(int(cell))
+    if isinstance(cell, float) and EXACT <= abs(cell) < math.inf:
+        return f"{cell:.14E}"
     label = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
     whole = _WHOLE.fullmatch(label)
-    return whole[1] if whole else label
+    return whole[1] if whole else _in_full(label)
 
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
@@ -70,9 +111,11 @@ def to_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
     return np.array(read, float)[codes], np.array([x is None for x in read], bool)[codes]
 
 
-def to_labels(column: pa.Array) -> tuple[Array, IntArray]:
-    """Return the labels of a column's distinct cells, and each row's place among them."""
+def to_labels(column: pa.Array, decimal: str) -> tuple[Array, IntArray]:
+    """Return the labels of a column's distinct cells, and each row's place among them. 1,000 is 1000, and not 1."""
     cells, codes = _distinct(column)
+    mark = "," if decimal == "." else "."
+    cells = [c.replace(mark, "") if type(c) is str and mark in c and grouped(c.strip(), mark) else c for c in cells]
     return np.array([label_of(cell) for cell in cells], str), codes
 
 
@@ -81,6 +124,14 @@ def are_whole_numbers(column: pa.Array) -> bool:
     return not column.null_count and bool(
         pc.all(pc.ascii_is_decimal(column)).as_py() if is_text else pa.types.is_integer(column.type)
     )
+
+
+def close_integers(cells: object) -> IntArray | None:
+    """Return a NumPy column of integers less its least, if they are close enough together to count without hashing."""
+    if not isinstance(cells, np.ndarray) or cells.dtype.kind != "i" or not len(cells):
+        return None
+    least = int(cells.min())
+    return np.subtract(cells, least, dtype=np.intp) if int(cells.max()) - least < 4 * len(cells) else None
 
 
 def _distinct(column: pa.Array) -> tuple[list[object], IntArray]:
@@ -113,3 +164,9 @@ def as_ids(labels: Array) -> Array:
     """Keep ids that are plain whole numbers as numbers."""
     is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in set(labels.tolist()))
     return labels.astype(np.int64) if is_plain else labels
+
+
+@lru_cache(maxsize=4096)  # a search for an absent column asks for every heading
+def plain_name(heading: str) -> str:
+    """Return a heading as an expression would name it: `To Node`, `ToNode` and `to-node` are all to_node."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s_.-]+", "_", heading.strip()).casefold()

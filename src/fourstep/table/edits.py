@@ -24,4 +24,5 @@ def with_row(table: Table, cells: Mapping[str, str], label: str) -> Table:
         columns[column] = (
             np.append(old, new.numbers(column)) if is_number else np.append(table.labels(column), new.labels(column))
         )
-    return Table(columns, table.source, np.append(table.rows.astype(object), label), table.decimal)
+    rows = np.append(table.rows.astype(object), label)
+    return Table(columns, table.source, rows, table.decimal, None, table.has_unnamed, table.dates)

@@ -12,6 +12,7 @@ SMALL = {
 MEASURES = ["benefit_logsum", "benefit_rule_of_half", "benefit_equivalent_variation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("aggregation", ["segments", "enumeration"])
 def test_the_three_measures_agree_on_a_small_change_and_are_zero_on_none(study, aggregation):
     study.configure(aggregation=aggregation)

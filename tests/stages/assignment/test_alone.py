@@ -147,6 +147,7 @@ def test_three_routes_by_probit_and_by_nested_logit(assign):
     assert fourstep.predict(spec, pd.DataFrame({"length": [10]})).shares["share"][0] == pytest.approx(0.4142, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dial", "path_size", "probit"])
 def test_stochastic_equilibrium_on_two_routes(assign, method):
     def wanted(v):

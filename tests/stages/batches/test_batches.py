@@ -1,9 +1,16 @@
 """Sweeps, batches of scenarios, split steps and intervals."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
+from regions import Region, roads
+from studies import Folder
 
+from fourstep.io.export import export
+from fourstep.stages.batches import scenarios as batching
+from fourstep.stages.batches.grouping import _batch_of
 from fourstep.stages.forecast.trips import Forecast
 
 FARE = {"set": {"transit_fare": "transit_fare * f", "other_jobs": "other_jobs * j"}}
@@ -13,6 +20,7 @@ def rows(study, scenario, table="summary"):
     return study.result(table).query("scenario == @scenario").drop(columns="scenario").reset_index(drop=True)
 
 
+@pytest.mark.slow
 def test_a_sweeps_runs_equal_the_scenarios_that_they_stand_for_and_keep_only_totals(whole):
     whole.configure(realism={}, aggregation="segments")
     whole.save("runs", pd.DataFrame({"f": [0.5], "j": [2]}))
@@ -30,6 +38,7 @@ def test_a_sweeps_runs_equal_the_scenarios_that_they_stand_for_and_keep_only_tot
     assert rows(whole, "grid.002", "sweeps").to_numpy().tolist() == [["grid", "f", 0.5], ["grid", "j", 2]]
 
 
+@pytest.mark.slow
 def test_a_latin_hypercube_has_a_run_in_every_slice(study):
     study.scenarios(cube=FARE | {"sweep": {"latin_hypercube": {"f": [0, 1], "j": [1, 3]}, "runs": 4}})
     study.run()
@@ -59,6 +68,70 @@ def test_one_more_scenario_runs_alone_and_one_that_fails_is_named_and_stops_no_o
     assert "broken" in study.problems()
 
 
+def test_one_more_batch_takes_scenarios_from_one_other():
+    labels = [f"fare_{n}" for n in range(500)]
+    for count in range(2, 20):
+        moves = {(_batch_of(label, count), _batch_of(label, count + 1)) for label in labels}
+        assert [after for before, after in moves if before != after] == [count + 1]
+
+
+def test_a_batch_plans_only_the_scenarios_whose_settings_or_files_have_changed(study, monkeypatch):
+    def planned(**fares):
+        labels = []
+        monkeypatch.setattr(batching, "plan_scenario", lambda plan, s: (labels.append(s.name), plan_scenario(plan, s)))
+        study.scenarios(**{label: {"set": {"transit_fare": fare}} for label, fare in fares.items()})
+        study.run()
+        return sorted(labels)
+
+    plan_scenario, results = batching.plan_scenario, study.path / "results"
+    study.configure(jobs={"batch": 10})
+    assert _batch_of("a", 2) == _batch_of("b", 2)
+    assert planned(a=1) == ["a"]
+    assert planned(a=1, b=1) == ["b"]
+    before, batch = study.hashes(), results / f"batches/{_batch_of('a', 2)}.parquet"
+    earlier = batch.read_bytes()
+    assert planned(a=2, b=1) == ["a"]
+
+    batch.write_bytes(earlier)  # as when it comes back from among the retired results
+    (results / "scenarios/b/totals.parquet").write_text("damaged")
+    assert planned(a=1, b=1) == ["a", "b"]
+    assert study.hashes() == before
+
+    shutil.rmtree(results / ".cache")
+    batch.unlink()
+    assert planned(a=1, b=1) == ["a", "b"]
+    assert study.hashes() == before
+
+
+@pytest.mark.slow
+def test_a_scenario_that_was_changed_outside_its_batch_is_made_again_when_it_returns(study):
+    def set_up(fare, **jobs):
+        study.configure(jobs=jobs)
+        study.scenarios(a={"set": {"transit_fare": fare}})
+
+    set_up(1, batch=10)
+    study.run()
+    before = study.result("scenarios/a/logsums/hbw")
+    set_up(2)
+    assert study.command("run", "results/scenarios/a/logsums/hbw.parquet").returncode == 0
+    assert not study.result("scenarios/a/logsums/hbw").equals(before)
+    # A run that failed or was stopped would have retired nothing.
+    shutil.copytree(study.path / "results/.retired", study.path / "results", dirs_exist_ok=True)
+    set_up(1, batch=10)
+    study.run()
+    assert study.result("scenarios/a/logsums/hbw").equals(before)
+
+
+@pytest.mark.slow
+def test_a_batched_scenario_follows_an_edit_of_the_file_that_it_swaps_in(study):
+    study.configure(jobs={"batch": 10})
+    study.scenarios(grown={"files": {"resources/zones.csv": "resources/later.csv"}})
+    for factor in (2, 3):
+        study.save("later", study.input("zones").eval(f"households = households * {factor}"))
+        study.run()
+        assert study.total("grown", "households") == pytest.approx(factor * study.total("base", "households"))
+
+
 def test_an_unforeseen_fault_in_one_scenario_stops_no_other(study, monkeypatch):
     def run(step, work, real=Forecast.run):
         return 1 / 0 if step.scenario == "fare_1" else real(step, work)
@@ -85,11 +158,45 @@ def test_a_mistaken_sweep_is_refused(study, sweep, message):
     assert message in study.problems()
 
 
-def test_logsums_split_by_origin_are_the_same(study, finished):
+def test_a_scenario_without_matrices_keeps_all_its_other_results(tmp_path):
+    region, study = Region(tmp_path, **roads(1, gap=0.003)), Folder(tmp_path)
+    wider = {"links": [{"where": "kind == 'freeway'", "set": {"capacity": 400}}], "feedback": True}
+    region.scenarios(wider=wider)
+    study.run()
+
+    def own_files():
+        files = (tmp_path / "results/scenarios/wider").rglob("*.parquet")
+        return {path: pd.read_parquet(path) for path in files if not path.is_symlink() and path.stem != "brief"}
+
+    full, summary = own_files(), study.result("summary")
+    shutil.rmtree(tmp_path / "results/scenarios/wider")
+    region.scenarios(wider=wider | {"matrices": False})
+    study.run()
+    lean = own_files()
+    assert lean.keys() == {path for path, table in full.items() if "destination" not in table} < full.keys()
+    assert all(table.equals(full[path]) for path, table in lean.items())
+    pd.testing.assert_frame_equal(study.result("summary"), summary)
+    assert study.run() == []
+    export([tmp_path / "results/scenarios/wider"], tmp_path / "wider.xlsx")
+    brief = pd.read_excel(tmp_path / "wider.xlsx", "brief", engine="calamine").query("part == 'totals'")
+    assert brief["trips"].sum() == pytest.approx(study.total("wider", "trips"))
+    region.scenarios(wider=wider | {"matrices": False}, more={"extends": ["wider"], "against": "wider"})
+    assert "wider has `matrices: false`" in study.problems()
+
+
+def test_a_batch_has_the_kinds_of_traveller_that_another_scenario_tells_apart(tmp_path):
+    region, study = Region(tmp_path).with_persons(), Folder(tmp_path)
+    young = {"set": {"fare": "fare * (age > 40)"}}
+    region.scenarios(young=young, all={"set": {"fare": 0}, "matrices": False})
+    study.run()
+    assert study.total("all", "benefit") > study.total("young", "benefit") > 0
+
+
+def test_logsums_split_by_origin_are_the_same(study, core):
     study.scenarios()
     study.configure(jobs={"split": 7})
     assert "mode logsums base hbw 7" in study.run()
-    assert study.result("scenarios/base/logsums/hbw").equals(finished.result("scenarios/base/logsums/hbw"))
+    assert study.result("scenarios/base/logsums/hbw").equals(core.result("scenarios/base/logsums/hbw"))
 
 
 @pytest.mark.slow
@@ -116,4 +223,5 @@ def test_intervals_agree_with_the_delta_method_and_common_draws_narrow_a_differe
     assert base["std_err"] == pytest.approx(slope * error, rel=3 / np.sqrt(2 * 30))
     assert base["low"] < study.total("base", "trips", **keys) < base["high"]
     assert base["change_std_err"] == 0 < fare["change_std_err"] < 0.2 * fare["std_err"]
-    assert len(study.result("intervals")) == len(study.result("summary").query("scenario != 'nudge'"))
+    drawn = study.result("summary").query("scenario != 'nudge' and measure != 'benefit_error'")
+    assert len(study.result("intervals")) == len(drawn)

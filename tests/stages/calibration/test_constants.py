@@ -9,9 +9,15 @@ from fourstep import InputError
 PURPOSES = ["hbw", "hbo", "nhb"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sheffi", "roy"])
-def test_the_base_meets_the_survey_and_the_estimates_stay(study, finished, method):
+def test_the_base_meets_the_survey_and_the_estimates_stay(study, method):
     study.add_roy(method)
+    study.scenarios()
+    study.run()
+    estimates = {
+        model: study.coefficients(model) for model in ("hbw_mode", "hbw_destination", "hbw_trips", "roy_trips")
+    }
     targets = dict.fromkeys(["shares", "mean_length", "trip_rate"], "survey")
     study.configure(calibration={"purposes": dict.fromkeys(PURPOSES, targets)}, attractions={"hbw": "jobs"})
     study.run()
@@ -19,14 +25,14 @@ def test_the_base_meets_the_survey_and_the_estimates_stay(study, finished, metho
     assert len(rows) == 21
     miss = (rows["model"] - rows["survey"]) / rows["survey"].mask(rows["measure"] == "share", 1)
     assert miss.abs().max() < 6e-4
-    for model in ("hbw_mode", "hbw_destination", "hbw_trips", "roy_trips"):
-        assert study.coefficients(model) == finished.coefficients(model)
+    assert {model: study.coefficients(model) for model in estimates} == estimates
     counts = study.result("scenarios/base/trip_counts").query("purpose == 'hbw'")
     assert counts["trips"] @ counts["households"] == pytest.approx(
         study.total("base", "trips", purpose="hbw"), rel=1e-5
     )
 
 
+@pytest.mark.slow
 def test_constants_meet_given_shares_by_group_and_are_frozen_across_scenarios(study):
     wanted = {"nocar": {"transit": 0.5, "walk": 0.05}, "cars": {"transit": 0.2, "bike": 0}}
     study.configure(calibration={"purposes": {"hbw": {"by": "cars", "shares": wanted, "mean_length": 4.5}}})

@@ -37,17 +37,21 @@ def test_shadow_prices_give_furness_table_and_benefits_by_the_rule_of_half(study
     assert benefit == half != logsum
 
 
+@pytest.mark.slow
 def test_mode_first_meets_its_attractions_too(study):
     with study.settings("config/models/nhb_destination.yaml") as model:
         model["parameters"]["theta"] = {"fixed": 1.4}
     study.configure(joint={"order": "mode_first", "purposes": "nhb"}, attractions={"nhb": "retail_jobs"})
+    study.scenarios(
+        fare_cut={"set": {"transit_fare": "transit_fare * 0.8"}}
+    )  # small, so the rule of half is near exact
     study.run()
     ends = study.result("scenarios/fare_cut/trips/nhb").drop(columns="origin").groupby("destination").sum().sum(axis=1)
     jobs = study.input("zones").set_index("taz")["retail_jobs"]
     pd.testing.assert_series_equal(
         ends / ends.sum(), jobs / jobs.sum(), rtol=2e-4, check_names=False, check_dtype=False
     )
-    paid = sum(study.total(s, "revenue_fare", purpose="nhb") * f for s, f in (("base", 0.5), ("fare_cut", 1))) / 2
+    paid = sum(study.total(s, "revenue_fare", purpose="nhb") * f for s, f in (("base", 0.2), ("fare_cut", 0.25))) / 2
     assert study.total("fare_cut", "benefit", purpose="nhb") == pytest.approx(paid, rel=1e-3)
 
 

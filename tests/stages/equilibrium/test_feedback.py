@@ -19,6 +19,7 @@ def roads(whole):
     return whole
 
 
+@pytest.mark.slow
 def test_the_base_ends_at_a_fixed_point_of_demand_and_roads(roads, finished, tmp_path):
     roads.scenarios(same={"description": "No change"}, quick={"feedback": False, "set": {"transit_fare": 0}})
     assert not [job for job in roads.run() if "same" in job or job == "feed back quick"]
@@ -47,15 +48,26 @@ def test_the_base_ends_at_a_fixed_point_of_demand_and_roads(roads, finished, tmp
         )
         == 0
     )
-    fresh, used = (
-        pd.read_parquet(tmp_path / "skims.parquet")["cars_time"],
-        roads.result("scenarios/base/congested_skims")["auto_time"],
+    fresh, used, free = (
+        frame[column].to_numpy().reshape(120, 120)
+        for frame, column in (
+            (pd.read_parquet(tmp_path / "skims.parquet"), "cars_time"),
+            (roads.result("scenarios/base/congested_skims"), "auto_time"),
+            (roads.result("inputs/base/path_skims"), "auto_time by drive_alone for hbo"),
+        )
     )
-    assert np.abs(fresh - used).sum() / used.sum() < 0.01
-    assert used.sum() > 1.05 * roads.result("inputs/base/network_skims")["auto_time"].sum()
+    trips = roads.result("inputs/trips").query("purpose == 'hbw' and mode in ['drive_alone', 'shared_ride']")
+    weight, early = (
+        trips["weight"] / np.where(trips["mode"] == "shared_ride", 2.4, 1),
+        trips["hour"].between(6, 9, "left"),
+    )
+    out, back = (np.average(early & (trips["to_home"] == way), weights=weight) for way in (0, 1))
+    assert np.abs(out * fresh + back * fresh.T + (1 - out - back) * free - used).sum() / used.sum() < 0.005
+    assert used.sum() > 1.02 * free.sum()
 
 
-@pytest.mark.parametrize("incremental", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("incremental", [False, True])
 def test_links_are_widened_closed_tolled_and_added(roads, incremental):
     with roads.settings() as config:
         config["roads"]["feedback"]["incremental"] = incremental
@@ -72,6 +84,7 @@ def test_links_are_widened_closed_tolled_and_added(roads, incremental):
     assert max(worth["closed"], worth["tolled"]) < 0 < min(worth["wider"], worth["bridge"])
     assert abs(worth["idle"]) < 1e-3 * worth["wider"]
     assert roads.total("wider", "vehicle_miles") > roads.total("base", "vehicle_miles")  # induced traffic
+    assert "closed.transit: the line 6:1, 6:2 has lost every road" in roads.notes()
     links = {s: roads.result(f"scenarios/{s}/links/am") for s in ("base", "closed", "bridge")}
     assert len(links["base"]) - len(links["closed"]) == 2 * len(roads.input("links").query(FREEWAY))
     assert (links["bridge"].query("source_row == 'added'")["volume"] > 0).sum() == 2
@@ -81,9 +94,7 @@ def test_pricing_with_a_credit_cuts_delay_and_gains_more_than_it_costs(finished)
     totals = finished.result("roads").groupby("scenario")[["delay_hours", "toll_revenue"]].sum()
     assert totals.loc["road_pricing", "delay_hours"] < 0.8 * totals.loc["base", "delay_hours"]
     taken = totals.loc["road_pricing", "toll_revenue"] - totals.loc["base", "toll_revenue"]
-    assert finished.total("road_pricing", "credit") == pytest.approx(
-        taken, rel=0.25
-    )  # demand sees the periods by weights
+    assert finished.total("road_pricing", "credit") == pytest.approx(taken, rel=0.02)
     assert finished.total("road_pricing", "benefit_logsum") < 0 < finished.total("road_pricing", "benefit")
     each = finished.result("benefit_quartiles").query("scenario == 'road_pricing'").set_index("class")["mean"]
     assert each["nocar"] > each["cars"] and each["low"] > each["high"]
@@ -93,6 +104,7 @@ def test_pricing_with_a_credit_cuts_delay_and_gains_more_than_it_costs(finished)
     )
 
 
+@pytest.mark.slow
 def test_feedback_that_does_not_converge_says_so(roads):
     with roads.settings() as config:
         config["roads"]["feedback"] |= {"max_iterations": 1, "gap": 1e-6}

@@ -10,6 +10,7 @@ from fourstep.cli import main
 RAIL = {"like": "transit", "with": {"transit_time": "distance * 1.2", "transit_wait": 8, "transit_fare": 3}}
 
 
+@pytest.mark.slow
 def test_a_twin_mode_joins_its_models_nest_and_takes_its_constant(study):
     study.scenarios(
         twin={"modes": {"tram": {"like": "transit"}}}, red={"modes": {"red": {"like": "transit", "scale": 0.001}}}
@@ -60,6 +61,7 @@ def explain(study, *flags):
     return main(["explain", str(study.path), "--origin", "505", "--destination", "607", *map(str, flags)])
 
 
+@pytest.mark.slow
 def test_the_terms_add_up_to_the_forecast(study, tmp_path, capsys):
     study.configure(
         attractions={"hbw": "jobs"}, calibration={"purposes": {"hbw": {"shares": {"bike": 0.1}, "mean_length": 6}}}

@@ -21,6 +21,7 @@ def test_the_eight_cases_of_a_pivot_and_extreme_growth(observed, base, future, e
     assert pivot_trips(*np.array([[observed], [base], [future]], float), extreme=5) == [expected]
 
 
+@pytest.mark.slow
 def test_pivots_on_trips_totals_and_shares(whole):
     with whole.settings() as config:
         del config["roads"]

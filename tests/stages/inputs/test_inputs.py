@@ -6,8 +6,10 @@ import geopandas as gpd
 import h5py
 import numpy as np
 import pandas as pd
+import pytest
 
 
+@pytest.mark.slow
 def test_a_survey_in_a_workbook_and_in_parquet(study, core):
     with pd.ExcelWriter(study.path / "resources/survey.xlsx") as book:
         study.input("survey_households").to_excel(book, sheet_name="Homes", index=False, startrow=2)
@@ -20,6 +22,7 @@ def test_a_survey_in_a_workbook_and_in_parquet(study, core):
     study.assert_runs_like(core)
 
 
+@pytest.mark.slow
 def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, core):
     zones = study.input("zones")
     shapes = gpd.read_file(study.path / "resources/zones.geojson").merge(
@@ -34,6 +37,7 @@ def test_zones_from_a_shapefile_and_land_use_summed_from_parcels(study, core):
     study.assert_runs_like(core)
 
 
+@pytest.mark.slow
 def test_a_seed_of_other_households(study, core):
     homes = study.result("inputs/households")
     pums = homes.rename(
@@ -56,6 +60,7 @@ def test_a_seed_of_other_households(study, core):
     study.assert_runs_like(core)
 
 
+@pytest.mark.slow
 def test_purposes_that_name_one_model_share_its_parameters(study):
     with study.settings() as config:
         for role in ("mode", "destination"):
@@ -84,6 +89,7 @@ def test_a_trip_home_is_produced_at_home(core):
     assert (home_based["origin"] == home_based["home_zone"]).all()
 
 
+@pytest.mark.slow
 def test_a_zones_label_can_come_from_another_file_such_as_an_omx_lookup(study):
     zones, before = study.input("zones"), study.result("summary_by_district")
     with h5py.File(study.path / "resources/areas.omx", "w") as omx:
@@ -102,7 +108,7 @@ def test_a_zones_label_can_come_from_another_file_such_as_an_omx_lookup(study):
 def test_a_survey_of_tours_gets_a_note(study):
     with study.settings() as config:
         config["survey"]["trips"] |= {
-            "keep": 'o_activity == "home"',
+            "keep": 'o_activity == "home" and d_taz != 1001',  # which has no jobs to draw the third purpose
             "origin": "home_zone",
             "from_home": 1,
             "to_home": 0,

@@ -33,6 +33,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
     study.add_roy("sheffi")  # its zero of prices applies the family too
@@ -45,8 +46,9 @@ def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
     study.check()
     study.run()
     plain, segment = PlainDemo(study, "base"), "low_nocar"
-    skims = {"auto_time": plain.time, "distance": plain.miles, "auto_cost": 0.2 * plain.miles + plain.toll}
-    skims |= {"transit_time": plain.ride, "transit_wait": plain.wait, "transit_fare": plain.fare}
+    time, miles, toll = plain.driven("hbo", persons=2.4)  # without a car, one can only share a ride
+    skims = {"auto_time": time, "distance": plain.miles, "auto_cost": 0.2 * miles + toll}
+    skims |= dict(zip(["transit_time", "transit_wait", "transit_fare"], plain.transit("hbw"), strict=True))
     skims |= {"bike_time": plain.miles / 11 * 60, "walk_time": plain.miles / 3 * 60}
     skims |= {"d.parking_cost": plain.zones["parking_cost"].to_numpy() + 0 * plain.miles}
     pairs = pd.DataFrame({k: v.ravel() for k, v in skims.items()}).assign(autos=0, workers=0, income=1)
@@ -75,9 +77,12 @@ def test_a_frequency_model_gives_a_household_mode_split(study):
     assert found == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_study_runs_on_borrowed_models_and_a_seed_alone(study, finished, tmp_path):
-    survey = finished.result("inputs/trips").groupby("purpose")["weight"].sum()
+@pytest.mark.slow
+def test_a_study_runs_on_borrowed_models_and_a_seed_alone(study, tmp_path):
     study.add_roy("sheffi")
+    study.run()
+    finished = study.copy(tmp_path / "lender")
+    survey = finished.result("inputs/trips").groupby("purpose")["weight"].sum()
     study.save("pums", finished.result("inputs/seed"))
     with study.settings() as config:
         del config["survey"]
@@ -103,14 +108,18 @@ def joint(study, **settings):
         config["joint"] = settings
 
 
-def test_joint_estimates_recover_the_truth_and_fit_better_than_two_stages(study, finished):
+@pytest.mark.slow
+def test_joint_estimates_recover_the_truth_and_fit_better_than_two_stages(whole):
+    """The demo's classes fix its paths, so both ways are fitted to the same skims."""
+    study, staged = whole, sum(whole.result(f"models/hbw_{m}/fit")["loglik"].item() for m in ("mode", "destination"))
+    study.configure(realism={}, aggregation="segments")
+    study.scenarios()
     joint(study, order="destination_first", purposes=["hbw"])
     study.run()
     found = study.result("models/joint/coefficients").set_index("parameter")
     truth = study.input("true_parameters").query("model in ['hbw_mode', 'hbw_destination']")
     found = found.loc[truth["model"] + "." + truth["parameter"]]
     assert (abs(found["value"] - truth["value"].to_numpy()) < 3 * found["robust_std_err"]).all()
-    staged = sum(finished.result(f"models/hbw_{m}/fit")["loglik"].item() for m in ("mode", "destination"))
     assert staged < study.result("models/joint/fit")["loglik"].item() < staged + 10
     assert_reproduces_survey_shares(study)
 

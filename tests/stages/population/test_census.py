@@ -11,9 +11,12 @@ import yaml
 from studies import Folder
 
 from fourstep import InputError
-from fourstep.io.census import read_census
+from fourstep.io.census import census_table, widened
 from fourstep.io.tables import read_table
 from fourstep.stages.population import census
+from fourstep.stages.population.persons import by_household
+from fourstep.stages.population.settings import Seed
+from fourstep.table import Table
 
 INCOMES = [f"B19001_{line:03}E" for line in range(1, 18)]
 
@@ -21,7 +24,7 @@ INCOMES = [f"B19001_{line:03}E" for line in range(1, 18)]
 def counts(path, table, of="x", size=None, bins=()):
     known = census.TABLES[table]
     lines = [cell.line for cell in (known.by_size if size else known.cells)]
-    found = read_census(str(path), None, table, known.lines, lines)
+    found = census_table(widened(read_table(path, member=table)), table, known.lines, lines)
     categories = census.categories(table, of, size, bins)[0]
     return pd.DataFrame({k: found.evaluate(c["count"]) for k, c in categories.items()}, found.labels("area"))
 
@@ -93,6 +96,7 @@ def test_census_codes_are_read_for_what_they_are(tmp_path):
     np.testing.assert_array_equal(read_table(tmp_path / "t.csv").numbers("n"), [np.nan] * 5 + [2500, 1234])
 
 
+@pytest.mark.slow
 def test_a_study_merges_incomes_to_its_groups_and_reports_what_it_assumes(study):
     rows = [[1600, *[100] * 16, "Ash"], [136, *range(1, 17), "Oak"], [-666666666] * 17 + ["Elm"]]
     (study.path / "resources/acs.json").write_text(json.dumps([[*INCOMES, "NAME"], *rows]))
@@ -168,3 +172,27 @@ def test_corvallis_is_weighted_to_its_zones_and_tracts(data, tmp_path):
     assert study.total("base", "households") == pytest.approx(
         pd.read_csv(data / "corvallis/control_totals_taz.csv")["HHBASE"].sum()
     )
+
+
+def test_tidycensus_and_the_summary_file_give_the_same_counts(tmp_path):
+    counts = {"01001": [15, 1, 2, 3, 4, 5], "01003": [50, 10, 10, 10, 10, 10]}
+    rows = [
+        (area, f"{table}_{i + 1:03}", n)
+        for table in ("B08201", "B19001")
+        for area in counts
+        for i, n in enumerate(counts[area])
+    ]
+    pd.DataFrame(rows[::-1], columns=["GEOID", "variable", "estimate"]).assign(moe=9).to_csv(tmp_path / "long.csv")
+    lines = {f"0500000US{area}": each for area, each in counts.items()} | {"860Z200US01001": [5, 1, 1, 1, 1, 1]}
+    wide = pd.DataFrame(lines.values(), pd.Index(lines, name="GEO_ID"), [f"B08201_E{i:03}" for i in range(1, 7)])
+    wide.assign(B08201_M001=-555555555).to_csv(tmp_path / "acs.dat", sep="|")
+    for file in ("long.csv", "acs.dat"):
+        table = census_table(widened(read_table(tmp_path / file)), "B08201", 30, range(2, 7))
+        carless = dict(zip(table.ids("area", unique=True), table.numbers("B08201_002E"), strict=True))
+        assert [carless[area] for area in counts] == [1, 10]
+
+
+def test_a_persons_row_that_is_there_twice_can_be_dropped():
+    rows = {"home": np.array(["a", "a", "a", "b"]), "number": np.array([1.0, 2, 2, 1]), "works": np.ones(4)}
+    seed = Seed.model_validate({"file": "x.csv", "id": "home", "totals": {"workers": "works"}, "duplicates": "drop"})
+    assert by_household(Table(rows, "x.csv"), seed, []).numbers("workers").tolist() == [2, 1]

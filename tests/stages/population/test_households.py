@@ -13,6 +13,7 @@ CARS = {
 }
 
 
+@pytest.mark.slow
 def test_enumeration_equals_segments_so_fine_that_their_households_are_alike(study):
     study.replace("config/models/hbw_mode.yaml", "b_few_cars * (autos < workers)", "b_few_cars * (workers >= 2)")
     study.scenarios()
@@ -36,13 +37,14 @@ def test_enumeration_equals_segments_so_fine_that_their_households_are_alike(stu
         assert study.total("base", "trips", purpose="hbw", mode=mode) == pytest.approx(trips, rel=1e-5)
 
 
-def test_the_naive_method_has_one_segment_and_the_comparison_agrees_with_running_it(study, finished):
-    study.configure(aggregation="naive")
+def test_the_naive_method_has_one_segment_and_the_comparison_agrees_with_running_it(study, core):
+    study.scenarios()
+    study.configure(aggregation={"method": "naive", "compare": True})
     study.run()
     assert set(study.result("scenarios/base/segments")["segment"]) == {"all"}
-    assert study.coefficients("hbw_trips") == finished.coefficients("hbw_trips")
-    compared = finished.result("aggregation").query("measure == 'vehicle_miles' and purpose.isna() and mode.isna()")
-    found = [folder.total("base", "vehicle_miles") for folder in (finished, study)]
+    assert study.coefficients("hbw_trips") == core.coefficients("hbw_trips")
+    compared = study.result("aggregation").query("measure == 'vehicle_miles' and purpose.isna() and mode.isna()")
+    found = [folder.total("base", "vehicle_miles") for folder in (core, study)]
     assert list(compared.set_index("method").loc[["segments", "naive"], "value"]) == pytest.approx(found, rel=1e-5)
 
 
@@ -51,6 +53,7 @@ def seed_parts(study):
     return seed.assign(part=seed["weight"] / seed.groupby("cell")["weight"].transform("sum"))
 
 
+@pytest.mark.slow
 def test_cars_come_from_a_model_where_no_census_counts_them(study, finished):
     (study.path / "config/models/cars.yaml").write_text(yaml.safe_dump(CARS))
     with study.settings() as config:

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import shutil
 
 import geopandas as gpd
 import numpy as np
@@ -10,11 +11,15 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
-from fourstep.stages.report.parts.blocks import CENTS, GENERAL, PERCENT, WHOLE
+from fourstep.stages.report.parts.blocks import GENERAL, PERCENT, WHOLE, Style
 from fourstep.stages.report.parts.maps import Atlas
 from fourstep.stages.report.parts.ranges import fitted_response
+from fourstep.units import Units
+
+CENTS = Style(2, prefix="$")
 
 
 def sections(study):
@@ -23,7 +28,7 @@ def sections(study):
 
 def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(reported, browse):
     tab = browse(reported)
-    assert sections(reported) == ["answer", "maps", "equity", "validation", "models", "record"]
+    assert sections(reported) == ["answer", "appraisal", "maps", "transit", "equity", "validation", "models", "record"]
     card = tab.locator(".card").first
     assert card.bounding_box()["y"] + card.bounding_box()["height"] < tab.viewport_size["height"]
     said = card.inner_text().replace("\N{MINUS SIGN}", "-")
@@ -38,12 +43,36 @@ def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(reported
     assert 'imputed "income"' in tab.locator("#record").inner_text()
 
 
+@pytest.mark.slow
 def test_it_fits_a_phone_and_unfolds_its_tables_for_print(reported, browse):
     tab = browse(reported)
     tab.set_viewport_size({"width": 390, "height": 800})
     assert browse(reported).locator("details:not([open])").count() > 3
     assert 5 < len(re.findall(rb"/Type /Page\b", tab.pdf())) < 30
     assert tab.locator("details:not([open])").count() == 0
+
+
+@pytest.mark.slow
+def test_pictures_are_drawn_again_only_when_a_featured_scenario_changes(study, monkeypatch):
+    def pictures(**fares):
+        drawn.clear()
+        study.scenarios(**{label: {"set": {"transit_fare": fare}} for label, fare in fares.items()})
+        study.run(report=True)
+        return re.findall(r'<img src="(.*?)"', study.page())
+
+    drawn, start = [], Figure.__init__
+    monkeypatch.setattr(Figure, "__init__", lambda figure, **options: drawn.append(start(figure, **options)))
+    study.configure(report={"scenarios": ["shown"]}, jobs={"batch": 10})
+    first = pictures(shown=1)
+    assert pictures(other=0, shown=1) == first
+    assert not drawn
+    page = study.page()
+    shutil.rmtree(study.path / "results/.cache")
+    (study.path / "results/report.html").unlink()
+    pictures(other=0, shown=1)
+    assert drawn
+    assert study.page() == page
+    assert pictures(other=0, shown=3) != first
 
 
 def test_the_workbook_has_the_results_as_numbers(reported):
@@ -64,6 +93,7 @@ def test_the_gains_of_each_dimensions_classes_add_up_to_the_benefit(reported):
     )
 
 
+@pytest.mark.slow
 def test_a_plain_study_has_no_maps_and_its_names_stay_text(study, browse):
     script = "<script>console.log(1)</script>"
     with study.settings() as config:
@@ -115,7 +145,7 @@ def test_a_zone_has_the_colour_that_the_legend_gives_its_value():
     boxes = [shapely.box(x, 0, x + 1, 1) for x in range(5)]
     shapes = gpd.GeoSeries([boxes[0] | boxes[2], boxes[1], boxes[3], boxes[4]], index=["c", "a", "d", "b"])
     values = pd.Series({"a": -9.5, "b": 0, "c": 9.5, "d": np.nan})
-    figure = Atlas(shapes).zones("", "", values, True, "empty")
+    figure = Atlas(shapes, Units()).zones("", "", values, True, "empty")
     picture = Image.open(io.BytesIO(base64.b64decode(figure.source.split(",")[1])))
     legend = np.array([ImageColor.getrgb(colour) for colour, _ in figure.legend])
     seen = (picture.getpixel((picture.width * (x + 0.5) / 5, picture.height * 0.4)) for x in range(5))
@@ -128,7 +158,7 @@ def test_links_are_drawn_where_they_lie_and_not_joined_to_each_other():
     """Three upright links of one class, two of them parts of one line."""
     upright = [[(x, 0), (x, 1)] for x in (0, 1, 2)]
     lines = gpd.GeoSeries([shapely.MultiLineString(upright[:2]), shapely.LineString(upright[2])])
-    figure = Atlas(lines).links("", "", lines, np.array([10.0, 10.0]), False)
+    figure = Atlas(lines, Units()).links("", "", lines, np.array([10.0, 10.0]), False)
     picture = np.asarray(Image.open(io.BytesIO(base64.b64decode(figure.source.split(",")[1]))).convert("L"))
     inked = picture[len(picture) // 2] < 200
     starts = np.flatnonzero(inked[1:] & ~inked[:-1]) / len(inked)

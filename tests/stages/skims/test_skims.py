@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 
+@pytest.mark.slow
 def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, core):
     ids = np.random.default_rng(0).permutation([*study.input("zones")["taz"], 7001, 7002])
     transit = study.input("transit_skims").set_index(["from_taz", "to_taz"])
@@ -21,7 +22,12 @@ def test_skims_from_omx_with_external_stations_and_a_code_for_no_path(study, cor
     study.assert_runs_like(core)
 
 
-def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, core):
+@pytest.mark.slow
+def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, tmp_path):
+    with study.settings() as config:
+        config["network"]["shortest"] = ["auto_time", "distance", "toll"]  # as in a file, each skim is one matrix
+    study.run()
+    core = study.copy(tmp_path / "network")
     roads = study.result("inputs/base/network_skims").query("origin != destination")
     roads.pivot(index="origin", columns="destination", values="distance").fillna(0).to_csv(
         study.path / "resources/miles.csv"
@@ -35,6 +41,7 @@ def test_road_skims_from_square_and_long_tables_with_an_intrazonal_rule(study, c
     study.assert_runs_like(core)
 
 
+@pytest.mark.slow
 def test_a_zone_cut_off_from_the_roads_strands_its_trips_and_says_so(study):
     study.save("links", study.input("links").query("a != 101"))
     study.scenarios()

@@ -1,10 +1,12 @@
 """Notes and measures, as the summary gathers them."""
 
 import pandas as pd
+import pytest
 
 from fourstep.io.results import read_about
 
 
+@pytest.mark.slow
 def test_a_notes_severity_is_its_own_whatever_its_words(study):
     """The scenarios' names have the words that a failure and a dropped record would have."""
     slower = {"set": {"transit_time": "transit_time - 30"}}

@@ -58,6 +58,7 @@ def test_coefficients_are_held_to_the_guidelines_and_the_value_of_time_has_its_e
     assert not row["imposed"]
 
 
+@pytest.mark.slow
 def test_what_was_calibrated_or_imposed_is_said_to_prove_nothing(study):
     study.scenarios()
     study.configure(calibration={"purposes": {"hbw": {"mean_length": "survey"}}})
@@ -72,6 +73,7 @@ def test_what_was_calibrated_or_imposed_is_said_to_prove_nothing(study):
     assert study.sheet("Coefficients").query("Parameter == 'b_time'")["Constraint"].iloc[0] == "fixed"
 
 
+@pytest.mark.slow
 def test_trips_that_fall_with_accessibility_and_rates_that_miss_by_class_are_flagged(study):
     assert (
         study.result("guidelines").query("topic in ('Effect of accessibility', 'Trip rate by class')")["passed"].all()
@@ -109,3 +111,8 @@ def test_a_limit_is_a_setting_that_reruns_no_forecast(study):
 def test_a_mistaken_setting_is_refused(study, settings, message):
     study.configure(**settings)
     assert message in study.problems()
+
+
+def test_only_what_fhwas_manual_states_is_credited_to_it(finished):
+    sources = finished.result("guidelines").set_index("topic")["source"]
+    assert sources["Fare elasticity"] == "fourstep" and set(sources["Mean length"]) == {"FHWA"}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 
+@pytest.mark.slow
 def test_realism_tests_equal_the_scenarios_that_they_stand_for(whole):
     with whole.settings() as config:
         config["realism"]["fare"]["expect"].append({"mode": "walk", "purpose": "hbo", "between": [1, 2]})

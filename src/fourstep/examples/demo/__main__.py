@@ -8,6 +8,7 @@ import pandas as pd
 
 from fourstep.examples.demo import SEED
 from fourstep.examples.demo.behaviour import TRUTH
+from fourstep.examples.demo.feed import write_feed
 from fourstep.examples.demo.layers import degrees, write_boxes, write_layer
 from fourstep.examples.demo.people import census, make_households, tract_names
 from fourstep.examples.demo.region import TRACT_X_EDGES, TRACT_Y_EDGES, X_EDGES, Y_EDGES, boxes, make_region
@@ -18,21 +19,16 @@ def write_demo(folder: Path, seed: int = SEED) -> None:
     rng = np.random.default_rng(seed)
     region = make_region(rng)
     households = make_households(rng, region.zones)
-    taz, skims = region.zones["taz"].to_numpy(), region.skims
-    start, end = np.nonzero(np.isfinite(skims["transit_time"]))
-    transit = {"ride_minutes": "transit_time", "wait_walk_minutes": "transit_wait", "fare": "transit_fare"}
+    taz = region.zones["taz"].to_numpy()
     truth = [(model, label, value) for model, values in TRUTH.items() for label, value in values.items()]
     tables = {
         "zones": region.zones.drop(columns="miles_out"),
         "links": region.links,
-        "transit_skims": pd.DataFrame(
-            {"from_taz": taz[start], "to_taz": taz[end]} | {k: skims[v][start, end] for k, v in transit.items()}
-        ),
         "true_parameters": pd.DataFrame(truth, columns=["model", "parameter", "value"]),
         **census(households),
         **make_survey(rng, region, households),
     }
-    folder.mkdir(parents=True, exist_ok=True)
+    write_feed(region.feed, folder / "gtfs")
     for label, table in tables.items():
         table.to_csv(folder / f"{label}.csv", index=False, lineterminator="\n")
     cells = boxes(X_EDGES, Y_EDGES)

@@ -11,17 +11,17 @@ from fourstep.examples.demo.region import Region
 TRUTH: dict[str, dict[str, float]] = {
     "hbw_mode": {
         **{"b_time": -0.03, "b_wait": -0.06, "b_active": -0.05, "b_cost": -0.18, "theta_no_car": 0.65},
-        **{"asc_shared": -2.0, "asc_transit": 0.1, "asc_bike": -1.4, "asc_walk": 0.2},
+        **{"asc_shared": -2.0, "asc_transit": 1.0, "asc_bike": -1.4, "asc_walk": 0.2},
         **{"b_few_cars": -1.0, "b_no_car_shared": 0.4, "b_low_income_transit": 0.5},
     },
     "hbo_mode": {
         **{"b_time": -0.028, "b_wait": -0.05, "b_active": -0.055, "b_cost": -0.25, "theta_no_car": 0.7},
-        **{"asc_shared": -0.4, "asc_transit": -0.1, "asc_bike": -1.3, "asc_walk": 0.9},
+        **{"asc_shared": -0.4, "asc_transit": 0.6, "asc_bike": -1.3, "asc_walk": 0.9},
         **{"b_few_cars": -0.6, "b_no_car_shared": -1.0, "b_low_income_transit": 0.6},
     },
     "nhb_mode": {
         **{"b_time": -0.03, "b_cost": -0.2, "b_active": -0.07},
-        **{"asc_shared": -0.7, "asc_transit": -0.5, "asc_bike": -2.0, "asc_walk": 0.5},
+        **{"asc_shared": -0.7, "asc_transit": 0.3, "asc_bike": -2.0, "asc_walk": 0.5},
     },
     "hbw_destination": {"theta": 0.6, "b_distance": -0.08, "g_retail": -0.3},
     "hbo_destination": {"theta": 0.7, "b_distance": -0.3, "g_other_jobs": -2.0, "g_households": -1.6},
@@ -72,7 +72,13 @@ def choices(region: Region, purpose: str, kind: Kind) -> Choices:
 def _mode(region: Region, purpose: str, kind: Kind) -> tuple[FloatArray, FloatArray]:
     b, skim = TRUTH[f"{purpose}_mode"], region.skims
     miles, driving = skim["distance"], b["b_time"] * skim["auto_time"]
-    cost = 0.2 * miles + skim["toll"] + region.zones["parking_cost"].to_numpy() / (1 if purpose == "hbw" else 2)
+    cost = (
+        0.2 * skim["auto_miles"]
+        + skim["toll"]
+        + region.zones["parking_cost"].to_numpy() / (1 if purpose == "hbw" else 2)
+    )
+    if purpose != "nhb":  # a trip from home comes back
+        skim = skim | {label: (cells + cells.T) / 2 for label, cells in skim.items() if label.startswith("transit")}
     transit = (
         b["asc_transit"]
         + b["b_time"] * skim["transit_time"]

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fourstep.arrays import FloatArray
+from fourstep.examples.demo.feed import make_feed, transit_skims
 
 # Zone boundaries in miles from the centre, closer together in town.
 X_EDGES = np.array([-10, -7.5, -5.4, -3.6, -2.1, -0.9, 0, 0.9, 2.1, 3.6, 5.4, 7.5, 10])
@@ -23,6 +24,7 @@ FREEWAY_ROW, FREEWAY_COLUMN = 7, 3
 class Region:
     zones: pd.DataFrame
     links: pd.DataFrame
+    feed: dict[str, pd.DataFrame]
     skims: dict[str, FloatArray]
 
 
@@ -56,14 +58,9 @@ def make_region(rng: np.random.Generator) -> Region:
     zones.loc[108, ["retail_jobs", "other_jobs"]] = 0
     links = _roads(rng, zones["taz"].to_numpy(), x, y)
     skims = _road_skims(zones["taz"].to_numpy(), links)
-    served = (out < 4.5) | np.isin(row, (4, 5)) | np.isin(column, (5, 6))
-    runs = np.where(np.outer(served, served) & ~np.eye(len(box), dtype=bool), 1, np.nan)
-    rail = np.outer(row == 5, row == 5)
-    walk = rng.uniform(2, 7, len(box)) + 0.4 * out
-    skims["transit_time"] = runs * np.round(np.where(rail, 1.6, 3.6) * skims["distance"] + 2, 1)
-    skims["transit_wait"] = runs * np.round(np.add.outer(walk, walk) + 5 * np.not_equal.outer(row, row), 1)
-    skims["transit_fare"] = runs * (1.25 + 0.75 * (skims["distance"] > 5) + 0.75 * (skims["distance"] > 10))
-    return Region(zones.assign(miles_out=out), links, skims)
+    crossings = np.column_stack([x, y])
+    feed = make_feed(zones["taz"].to_numpy(), crossings, COLUMNS, links, rng.uniform(0.2, 0.8, len(box)))
+    return Region(zones.assign(miles_out=out), links, feed, skims | transit_skims(feed, box))
 
 
 def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArray) -> pd.DataFrame:
@@ -85,24 +82,27 @@ def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArr
 
 
 def _road_skims(taz: np.ndarray, links: pd.DataFrame) -> dict[str, FloatArray]:
+    """Drivers take the cheapest path, as the demo's class of cars does."""
+    time, miles, toll = links["miles"] / links["mph"] * 60, links["miles"], links["toll"]
+    driven = _along(taz, links, time + (toll + 0.2 * miles) * 60 / 10, [time, miles, toll])
+    np.fill_diagonal(driven[2], 0)
+    skims = dict(zip(("auto_time", "auto_miles", "toll"), driven, strict=True))
+    return skims | {"distance": _along(taz, links, miles, [miles])[0]}
+
+
+def _along(taz: np.ndarray, links: pd.DataFrame, cost: pd.Series, values: list[pd.Series]) -> list[FloatArray]:
+    """Sum some values along the paths of least cost. A trip within a zone is half the mean of its two cheapest."""
     nodes = pd.Index(np.concatenate([taz, 10_000 + taz]))
     a, b = nodes.get_indexer(pd.Index(links["a"])), nodes.get_indexer(pd.Index(links["b"]))
-    values = {
-        "auto_time": links["miles"] / links["mph"] * 60,
-        "distance": links["miles"],
-        "toll": links["toll"],
-    }
-    graph = csr_array((values["auto_time"].to_numpy(), (a, b)), shape=(len(nodes), len(nodes)))
-    times, parents = dijkstra(graph, directed=False, indices=np.arange(len(taz)), return_predecessors=True)
-    skims = {}
-    for label, value in values.items():
-        on_link, total = np.zeros((len(nodes), len(nodes))), np.zeros(times.shape)
+    graph = csr_array((cost.to_numpy(), (a, b)), shape=(len(nodes), len(nodes)))
+    least, parents = dijkstra(graph, directed=False, indices=np.arange(len(taz)), return_predecessors=True)
+    nearest, skims = np.argsort(least[:, : len(taz)])[:, 1:3], []
+    for value in values:
+        on_link, total = np.zeros((len(nodes), len(nodes))), np.zeros(least.shape)
         on_link[a, b] = on_link[b, a] = value
         for origin, parent in enumerate(parents):
-            for node in np.argsort(times[origin])[1:]:
+            for node in np.argsort(least[origin])[1:]:
                 total[origin, node] = total[origin, parent[node]] + on_link[parent[node], node]
-        skim = total[:, : len(taz)]
-        np.fill_diagonal(skim, np.inf)
-        np.fill_diagonal(skim, np.sort(skim)[:, :2].mean(axis=1) / 2)
-        skims[label] = skim
+        skims.append(total[:, : len(taz)])
+        np.fill_diagonal(skims[-1], np.take_along_axis(total, nearest, 1).mean(axis=1) / 2)
     return skims

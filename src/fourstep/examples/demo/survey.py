@@ -75,4 +75,5 @@ def _departures(rng: np.random.Generator, trips: pd.DataFrame) -> list[str]:
     mean = np.select([work & leaving, work, leaving, returning], [7.7, 17.0, 11.5, 16.0], 13.5)
     spread = np.where(work & (rng.random(len(trips)) < 0.8), 1.0, 3.5)
     minutes = 5 * np.round(12 * rng.normal(mean, spread)).astype(int) % 1440
+    minutes += trips.assign(minutes=minutes).groupby([*trips.columns, "minutes"]).cumcount().to_numpy()  # no twins
     return [f"{m // 60}:{m % 60:02}" for m in minutes]

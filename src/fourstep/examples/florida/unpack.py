@@ -52,7 +52,7 @@ def fetch_wheel() -> Path:
             scratch,
             PACKAGE,
         ]
-        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
         found = next(Path(scratch).glob("*.whl"), None)
         if found is None:
             cause = (result.stderr.strip().splitlines() or ["pip gave no reason"])[-1]
@@ -85,6 +85,6 @@ def _slim_links(folder: Path) -> None:
     import geopandas as gpd
 
     lines = gpd.read_file(folder / "links.shp", columns=["A", "B"])
-    lines.set_crs((folder / "zones.prj").read_text()).to_file(folder / "links.gpkg", spatial_index=False)
+    lines.set_crs((folder / "zones.prj").read_text("utf-8")).to_file(folder / "links.gpkg", spatial_index=False)
     for end in ("shp", "shx", "dbf"):
         (folder / f"links.{end}").unlink()

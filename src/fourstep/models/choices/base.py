@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -46,7 +47,7 @@ class ChoiceSpec(Model):
     has_logsum: ClassVar[bool] = True
 
     data: ChoiceData = ChoiceData()
-    alternatives: dict[str, Alternative] = Field(min_length=2)
+    alternatives: dict[str, Alternative] = Field(min_length=1)
     sensitivity: Sensitivity | None = None
     random: dict[str, Random] = {}
     errors: Errors = Errors()
@@ -71,8 +72,17 @@ class ChoiceSpec(Model):
     def sets(self, available: Sequence[Expr], bind: Bind) -> list[tuple[frozenset[int], Expr]]:
         """Return the latent choice sets: every combination of the alternatives that may be overlooked."""
         chances = {
-            j: ONE / (call("exp", -call("where", available[j], bind(self.expand(a.considered), j), 0)) + 1)
-            for j, a in enumerate(self.alternatives.values())
+            j: ONE
+            / (
+                call(
+                    "exp",
+                    -call(
+                        "where", available[j], bind(self.expand(a.considered, f"alternatives.{label}.considered"), j), 0
+                    ),
+                )
+                + 1
+            )
+            for j, (label, a) in enumerate(self.alternatives.items())
             if a.considered is not None
         }
         always = frozenset(range(len(self.alternatives))).difference(chances)
@@ -106,6 +116,8 @@ class ChoiceSpec(Model):
     def check_structure(self, problems: Problems) -> None:
         for code in (code for code, times in Counter(map(id_key, self.codes)).items() if times > 1):
             problems.add(f"{self.source}, alternatives: more than one has the code {code}")
+        if len(self.alternatives) == 1 and self.free:
+            problems.add(f"{self.source}, alternatives: with only one, nothing can be estimated. Fix its parameters.")
         for label, alternative in self.alternatives.items():
             if self.expand(alternative.available).names & self.parameters.keys():
                 problems.add(f"{self.source}, alternatives.{label}.available: it cannot use a parameter")
@@ -136,29 +148,50 @@ class ChoiceSpec(Model):
             with problems.catch():
                 self.choices()
 
+    @cached_property
     def _utilities(self) -> list[Expr]:
         errors = self.errors.exprs(list(self.alternatives))
-        return [self.expand(a.utility.expr + e) for a, e in zip(self.alternatives.values(), errors, strict=True)]
+        return [
+            self.expand(a.utility.expr + error, f"alternatives.{label}.utility")
+            for (label, a), error in zip(self.alternatives.items(), errors, strict=True)
+        ]
 
     def conditions(self) -> tuple[Expr, ...]:
         """Return each alternative's availability."""
-        stated = [self.expand(a.available) for a in self.alternatives.values()]
-        return tuple(map(self.availability, stated, self._utilities()))
+        return self._conditions
 
-    def choices(self, available: Sequence[Expr] = (), bind: Bind = lambda expr, _: expr) -> list[Choice]:
-        """Return each latent class's choice; most models have one. A table gives its own `available` and `bind`."""
-        return [
-            self._class(group, available or self.conditions(), bind)
-            for group in self.classes.values() or [LatentClass()]
-        ]
+    @cached_property
+    def _conditions(self) -> tuple[Expr, ...]:
+        stated = [self.expand(a.available, f"alternatives.{label}.available") for label, a in self.alternatives.items()]
+        return tuple(map(self.availability, stated, self._utilities))
+
+    def choices(self) -> list[Choice]:
+        """Return each latent class's choice; most models have one."""
+        return list(self._choices_as_written)
+
+    @cached_property
+    def _choices_as_written(self) -> list[Choice]:
+        return self.choices_in(self.conditions(), lambda expr, _: expr)
+
+    def choices_in(self, available: Sequence[Expr], bind: Bind) -> list[Choice]:
+        """Return the `choices` in terms of a table, which gives its own `available` and `bind`."""
+        return [self._class(group, available, bind) for group in self.classes.values() or [LatentClass()]]
 
     def is_mixture(self) -> bool:
         choice, *others = self.choices()
         return bool(others or choice.sets or draws_in(choice.names))
 
-    def _class(self, group: LatentClass, available: Sequence[Expr], bind: Bind) -> Choice:
+    def by_class(self, formula: Formula) -> list[Expr]:
+        """Return an expression of the parameters as each latent class has it."""
+        groups = self.classes.values() or [LatentClass()]
+        return [substitute(self.expand(formula), self._changes(group)) for group in groups]
+
+    def _changes(self, group: LatentClass) -> dict[str, Expr]:
         changes = {label: self.expand(formula) for label, formula in group.set.items()}
-        changes = self.tied_to(changes) | changes
+        return self.tied_to(changes) | changes
+
+    def _class(self, group: LatentClass, available: Sequence[Expr], bind: Bind) -> Choice:
+        changes = self._changes(group)
 
         def changed(expr: Expr, alternative: int | None) -> Expr:
             return bind(substitute(expr, changes), alternative)
@@ -170,7 +203,7 @@ class ChoiceSpec(Model):
             nesting=nesting,
             available=tuple(a if label in (group.alternatives or [label]) else ZERO for label, a in offered),
             inputs=(
-                *(changed(u, j) for j, u in enumerate(self._utilities())),
+                *(changed(u, j) for j, u in enumerate(self._utilities)),
                 *(changed(self.expand(e), None) for e in shape),
             ),
             sets=tuple(self.sets(available, changed)),

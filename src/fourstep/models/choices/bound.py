@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray, run_starts
 from fourstep.errors import Problems, located
-from fourstep.expressions import Expr, Scope, name
+from fourstep.expressions import ONE, Expr, Scope, name
 from fourstep.models.choices.base import ChoiceSpec
 from fourstep.models.choices.cases import Cases
 from fourstep.models.choices.mixing import draws_in
 from fourstep.models.choices.structure import Choice, components
+from fourstep.numerics.kernels.gev import PlainKernel
 from fourstep.numerics.kernels.sets import SetsKernel
 from fourstep.numerics.likelihood import KernelLikelihood, Likelihood
 from fourstep.numerics.mixture import Batch, MixtureLikelihood
+from fourstep.numerics.random_coefficients import Design, RandomCoefficients
 from fourstep.numerics.terms import Terms
 
 _BATCH_CELLS = 60_000
@@ -45,32 +48,36 @@ class Bound:
             opens[j] = (np.not_equal(Scope(data)(bound), 0) & cases.listed(j)).astype(float)
         data = {open_name(j): values for j, values in opens.items()}
         names = tuple(name(label) for label in data)
-        classes = model.choices(names, lambda expr, j: cases.bind(expr, j, skip, data))
+        classes = model.choices_in(names, lambda expr, j: cases.bind(expr, j, skip, data))
         return cls(model, cases, classes, data)
 
     def take(self, which: BoolArray | IntArray) -> "Bound":
         return replace(self, cases=self.cases.take(which), data={k: v[which] for k, v in self.data.items()})
 
-    @property
+    @cached_property
     def draws(self) -> list[str]:
         return draws_in(set[str]().union(*(choice.names for choice in self.classes)))
 
-    @property
+    @cached_property
     def available(self) -> BoolArray:
         """Return what is available to some class, as (alternatives, cases)."""
-        return np.asarray(np.any([self.masks(choice, self.data) for choice in self.classes], axis=0))
+        return np.asarray(np.any(self.class_masks, axis=0))
+
+    @cached_property
+    def class_masks(self) -> list[list[BoolArray]]:
+        return [self.masks(choice, self.data) for choice in self.classes]
 
     @staticmethod
     def masks(choice: Choice, data: Mapping[str, Array]) -> list[BoolArray]:
         scope, size = Scope(data), len(data[open_name(0)])
-        return [np.broadcast_to(np.not_equal(scope(condition), 0), size) for condition in choice.available]
+        masks = (np.not_equal(scope(condition), 0) for condition in choice.available)
+        return [mask if mask.ndim else np.full(size, mask) for mask in masks]
 
     def require_defined(self, values: Mapping[str, float]) -> None:
         """Name the terms and rows that are not numbers, at these parameter values."""
         model, table, problems = self.model, self.cases.table, Problems()
         known = {**self.data, **values, **dict.fromkeys(self.draws, 0.5)}
-        for choice in self.classes:
-            masks = self.masks(choice, self.data)
+        for choice, masks in zip(self.classes, self.class_masks, strict=True):
             checks: list[tuple[str, Expr, BoolArray | bool]] = [
                 *(
                     (f"alternatives.{a}.utility", u, m)
@@ -84,9 +91,11 @@ class Bound:
                     model.require_finite(place, expr, known, table, mask)
             if choice.nesting is not None:
                 _, scales, allocations = choice.nesting.split(choice.inputs)
-                for scale in (scale for scale in scales if not np.all(Scope(known)(scale) > 0)):
+                for scale in (s for s in scales if s is not ONE and not np.all(Scope(known)(s) > 0)):
                     problems.add(f'{model.source}, nests: the scale "{scale}" must be above 0. Start it at 1.')
-                for share in (s for nest in allocations for s in nest if not np.all(Scope(known)(s) >= 0)):
+                for share in (
+                    s for nest in allocations for s in nest if s is not ONE and not np.all(Scope(known)(s) >= 0)
+                ):
                     problems.add(f'{model.source}, nests: the allocation "{share}" must not be negative')
         problems.raise_any()
 
@@ -97,6 +106,8 @@ class Bound:
             return self._one_class(classes[0], self.data, picked, free)
         with located(self.model.source):
             rule = self.model.integration.rule(len(self.draws), int(unit[-1]) + 1)
+        if len(classes) == 1 and (design := self._design(classes[0], picked, free)):
+            return RandomCoefficients(design, picked, unit, self.draws, rule, free)
         batches = []
         for cases in _batches(unit, len(rule.weights)):
             data = {label: values[cases] for label, values in self.data.items()}
@@ -108,22 +119,32 @@ class Bound:
             batches.append(Batch(parts, membership, np.array(possible), unit[cases] - unit[cases][0]))
         return MixtureLikelihood(batches, rule.weights)
 
+    def _design(self, choice: Choice, picked: FloatArray, free: list[str]) -> Design | None:
+        """Return the utilities as variables times coefficients, if they are so and the choice is a plain logit."""
+        masks = self.class_masks[0]
+        if (
+            choice.sets
+            or choice.nesting is None
+            or not isinstance(self.model.kernel(choice, masks, picked), PlainKernel)
+        ):
+            return None
+        return Design.of(choice.inputs[: len(masks)], self.data, masks, free)
+
     def _one_class(
         self, choice: Choice, data: Mapping[str, Array], picked: FloatArray, free: list[str]
     ) -> KernelLikelihood:
         chances, parts = zip(*choice.by_set(), strict=True)
-        kernels = [self.model.kernel(part, self.masks(part, data), picked) for part in parts]
+        masks = self.masks(choice, data)
+        kernels = [self.model.kernel(part, self.masks(part, data) if choice.sets else masks, picked) for part in parts]
         inputs = [*choice.inputs, *(chances if choice.sets else ())]
-        return KernelLikelihood(
-            SetsKernel(kernels) if choice.sets else kernels[0], Terms(inputs, data, free, self.masks(choice, data))
-        )
+        return KernelLikelihood(SetsKernel(kernels) if choice.sets else kernels[0], Terms(inputs, data, free, masks))
 
     def probabilities(self, values: Mapping[str, float]) -> tuple[FloatArray, FloatArray]:
         """Return probabilities as (alternatives, cases), and logsums. A mixture's logsum is the mean of its parts'."""
         self.require_defined(values)
         unit, parts = np.arange(len(self.cases)), components(self.classes)
         with located(self.model.source):
-            rule = self.model.integration.rule(len(self.draws), len(unit))
+            rule = self.model.integration.rule(len(self.draws), len(unit)).shared()
         shares, logsums = np.zeros((len(self.model.alternatives), len(unit))), np.zeros(len(unit))
         for cases in _batches(unit, len(rule.weights)):
             data = {label: column[cases] for label, column in self.data.items()}
@@ -133,7 +154,8 @@ class Bound:
                 share, logsum = self.model.probabilities(
                     choice, self.masks(choice, data), [scope(e) for e in choice.inputs]
                 )
-                shares[:, cases] += (weight * share.reshape(len(share), -1, share.shape[-1])).sum(axis=1)
+                share = share.reshape(len(share), -1, share.shape[-1])
+                shares[:, cases] += np.einsum("dn,jdn->jn", weight, share)
                 logsums[cases] += (weight * np.where(weight > 0, logsum, 0)).sum(axis=0)
         return shares, np.where(shares.any(axis=0), logsums, -np.inf)
 

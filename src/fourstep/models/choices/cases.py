@@ -45,7 +45,7 @@ class Cases:
         if data.case is None or data.alternative is None:
             return cls(table)
         case = table.groups(model.expand(data.case))
-        alternative = _coded(model, table, data.alternative, codes)
+        alternative = coded(model, table, data.alternative, codes)
         row = np.full((len(codes), case.max() + 1), -1)
         row[alternative, case] = np.arange(len(table))
         table.refuse(row[alternative, case] != np.arange(len(table)), "a case lists one alternative twice")
@@ -65,7 +65,7 @@ class Cases:
 
     def chosen(self, model: Model, data: ChoiceData, codes: Sequence[str]) -> IntArray:
         if data.choice is not None:
-            return _coded(model, self.table, data.choice, codes)
+            return coded(model, self.table, data.choice, codes)
         if self.long is None or self.row is None or data.chosen is None:
             raise InputError(f"{model.source}: estimation needs data.choice, or data.chosen in long data")
         marked = self.long.holds(model.expand(data.chosen))[self.row] & (self.row >= 0)
@@ -86,7 +86,8 @@ class Cases:
         return substitute(expr, {label: name(key) for label, key in keys.items()})
 
 
-def _coded(model: Model, table: Table, formula: Formula, codes: Sequence[str]) -> IntArray:
+def coded(model: Model, table: Table, formula: Formula, codes: Sequence[str]) -> IntArray:
+    """Return the place among `codes` of the alternative that each row names."""
     expr = model.expand(formula)
     found = table.positions(expr, codes)
     if (found < 0).any():

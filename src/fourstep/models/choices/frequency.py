@@ -17,7 +17,7 @@ from fourstep.models.choices.model import Choices
 from fourstep.models.choices.structure import Choice
 from fourstep.numerics.kernels.log_ratio import LogRatioKernel, berkson, haldane
 from fourstep.numerics.kernels.sets import Kernel
-from fourstep.numerics.likelihood import Likelihood, Sample
+from fourstep.numerics.likelihood import Likelihood, Sample, Total
 from fourstep.schema import Formula, Section
 
 
@@ -35,10 +35,18 @@ class _WithConstant(Likelihood):
 
     def __init__(self, inner: Likelihood, constant: FloatArray) -> None:
         self.inner, self.constant = inner, constant
+        self.climbs_by_hessian = inner.climbs_by_hessian
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         loglik, scores = self.inner.contributions(x)
         return loglik + self.constant, scores
+
+    def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray | None:
+        return self.inner.hessian(x, weights)
+
+    def total(self, x: FloatArray, weights: FloatArray) -> Total:
+        total = self.inner.total(x, weights)
+        return replace(total, loglik=total.loglik + float(self.constant @ weights))
 
     def spread(self, x: FloatArray) -> FloatArray:
         return self.inner.spread(x)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from fourstep.expressions import ONE, Expr, call, inline, name, substitute
+from fourstep.expressions import ONE, Expr, call, inline, name, number, substitute
 from fourstep.models.choices.logit import Gev, Logit
 from fourstep.models.choices.nests import Nest
 from fourstep.schema import Formula
@@ -49,6 +49,11 @@ def with_imitation(
     return model.model_copy(update=changes).within(outer)
 
 
+def scales_over(nests: Mapping[str, Nest], member: str) -> list[Expr]:
+    """Return the scales of the nests that hold a member."""
+    return [nest.scale.expr for nest in nests.values() if member in nest.members]
+
+
 def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float | None) -> dict[str, Nest]:
     pair, changed = f"({like} and {label})", {}
     for key, nest in nests.items():
@@ -57,5 +62,7 @@ def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float | None
             members[label if scale is None else pair] = members[like] if scale is None else members.pop(like)
         changed[key] = nest.model_copy(update={"members": members})
     if scale is not None:
-        changed[pair] = Nest(scale=Formula(repr(scale)), members=dict.fromkeys([like, label], Formula.of(ONE)))
+        # Above its parent's scale, the pair would draw riders that no traveller's tastes explain.
+        capped = call("min", scale, *parents) if (parents := scales_over(nests, like)) else number(scale)
+        changed[pair] = Nest(scale=Formula.of(capped), members=dict.fromkeys([like, label], Formula.of(ONE)))
     return changed

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
 from fourstep.errors import InputError
-from fourstep.expressions import fix, name
 from fourstep.models.choices.base import ChoiceSpec
 from fourstep.models.choices.bound import Bound
 from fourstep.models.choices.cases import Cases
@@ -35,11 +35,20 @@ class Choices:
 
 
 class ChoiceModel(ChoiceSpec):
+    picking: ClassVar[str] = "chosen"  # for messages
+
     def bind(self, table: Table) -> Bound:
         return Bound.of(self, Cases.of(self, self.data, self.kept(table), self.codes))
 
     def picked(self, cases: Cases) -> FloatArray:
         return np.equal.outer(range(len(self.alternatives)), cases.chosen(self, self.data, self.codes)).astype(float)
+
+    def stages(self, picked: FloatArray, available: BoolArray) -> list[tuple[FloatArray, BoolArray]]:
+        """Return the choices that a case makes in turn, each with what it has to choose from."""
+        return [(picked, available)]
+
+    def _first_choices(self, bound: Bound, picked: FloatArray) -> FloatArray:
+        return self.stages(picked, bound.available)[0][0]
 
     def trials(self, cases: Cases) -> FloatArray:
         """Return how many choices each case stands for."""
@@ -59,19 +68,34 @@ class ChoiceModel(ChoiceSpec):
         is_mixture = len(bound.classes) > 1 or bound.draws
         order = np.flatnonzero(usable)
         unit = np.arange(len(order))
+        if self.is_simulated(bound):
+            order = order[self._by_content(bound.take(usable), picked[:, usable])]
         if self.data.panel is not None and is_mixture:
-            unit = bound.cases.table.take(usable).groups(self.expand(self.data.panel))
+            unit = bound.cases.table.take(order).ranks(self.expand(self.data.panel))
             order, unit = order[np.argsort(unit, kind="stable")], np.sort(unit)
         if not np.array_equal(order, np.arange(len(usable))):
             bound, picked = bound.take(order), picked[:, order]
         weights, clusters = self.weighting(bound.cases.table)
         if clusters is None and self.data.panel is not None:
             clusters = bound.cases.table.groups(self.expand(self.data.panel))
-        weights = self._to_population(weights, picked)
-        first = run_starts(unit)[unit]
-        for what, values in (("weight", weights), ("cluster", unit if clusters is None else clusters)):
-            bound.cases.table.refuse(values != values[first], f"the {what} differs between the cases of one `panel`")
+        if self.data.population_shares is not None:
+            weights = self._to_population(weights, self._first_choices(bound, picked), self.data.population_shares)
+        if self.data.panel is not None:
+            first = run_starts(unit)[unit]
+            for what, values in (("weight", weights), ("cluster", unit if clusters is None else clusters)):
+                bound.cases.table.refuse(
+                    values != values[first], f"the {what} differs between the cases of one `panel`"
+                )
         return Choices(bound, picked, weights, unit, clusters, notes)
+
+    def is_simulated(self, bound: Bound) -> bool:
+        """Say whether each case has draws of its own."""
+        return bool(bound.draws) and self.integration.points is None
+
+    def _by_content(self, bound: Bound, picked: FloatArray) -> IntArray:
+        """Return an order of the cases that owes nothing to that of the rows, so that their draws do not either."""
+        columns = [cells for _, cells in sorted(bound.data.items())]
+        return np.lexsort([self.raw_weights(bound.cases.table), *picked, *columns])
 
     def sample(self, table: Table) -> Sample:
         return self.sample_of(self.observed_choices(table), self.free)
@@ -81,21 +105,23 @@ class ChoiceModel(ChoiceSpec):
         starts = self.default_starts()
         known = free_parameters(self.declared(), starts)
         start = dict.fromkeys(free, 0.0) | dict(zip(known.names, known.start.tolist(), strict=True))
-        bound.require_defined(start | {p: fix(self.in_free_terms(name(p)), start).value for p in self.declared()})
+        bound.require_defined(start | self.all_values(start))
         self._require_chosen(bound, picked, available)
         likelihood = bound.likelihood(picked, seen.unit, free)
         if bound.draws:
             spread = dict(zip(free, likelihood.spread(np.array([start[p] for p in free])), strict=True))
             labels = (formula.expr.label for group in spreads(self.random, self.errors) for formula in group)
             starts |= {label: 0.5 / (spread[label] or 1) for label in labels if label in spread}
-        first = run_starts(seen.unit)
+        first, stages = run_starts(seen.unit), self.stages(picked, available)
         return Sample(
             likelihood,
             seen.weights[first],
             None if seen.clusters is None else seen.clusters[first],
             n=len(seen.unit),
-            loglik_zero=-float(seen.weights @ (picked.sum(axis=0) * np.log(available.sum(axis=0)))),
-            loglik_constants=_constants_only(picked * seen.weights, available),
+            loglik_zero=-sum(float(seen.weights @ (p.sum(axis=0) * np.log(left.sum(axis=0)))) for p, left in stages),
+            loglik_constants=_constants_only(
+                np.hstack([p * seen.weights for p, _ in stages]), np.hstack([left for _, left in stages])
+            ),
             starts=starts,
             notes=seen.notes,
             rough=partial(self._rough, seen, free)
@@ -117,7 +143,7 @@ class ChoiceModel(ChoiceSpec):
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
         if observed:
             seen = self.observed_choices(table)
-            bound, weights, picked = seen.bound, seen.weights, seen.picked
+            bound, weights, picked = seen.bound, seen.weights, self._first_choices(seen.bound, seen.picked)
             weights = weights * self.raw_weights(bound.cases.table).mean()
         else:
             bound = self.bind(table)
@@ -135,7 +161,7 @@ class ChoiceModel(ChoiceSpec):
     def _usable(self, cases: Cases, picked: FloatArray, available: BoolArray) -> tuple[BoolArray, list[Note]]:
         wrong = (picked > 0) & ~available
         found = [
-            f'"{label}" was chosen where it is unavailable ({cases.table.describe(bad)}).'
+            f'"{label}" was {self.picking} where it is unavailable ({cases.table.describe(bad)}).'
             for label, bad in zip(self.alternatives, wrong, strict=True)
             if bad.any()
         ]
@@ -146,11 +172,9 @@ class ChoiceModel(ChoiceSpec):
         cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
         return usable, [Note(cases.table.source, f"{f} Left out of {self.source}.", Severity.INFO) for f in found]
 
-    def _to_population(self, weights: FloatArray, picked: FloatArray) -> FloatArray:
+    def _to_population(self, weights: FloatArray, picked: FloatArray, shares: Mapping[str, float]) -> FloatArray:
         """Weight a choice-based sample by each alternative's share of the population over its share of the sample."""
-        if self.data.population_shares is None:
-            return weights
-        wanted = np.array([self.data.population_shares.get(label, 0) for label in self.alternatives])
+        wanted = np.array([shares.get(label, 0) for label in self.alternatives])
         sampled = picked @ weights / weights.sum()
         if abs(wanted.sum() - 1) > 0.01 or ((wanted > 0) != (sampled > 0)).any():
             raise InputError(
@@ -166,7 +190,7 @@ class ChoiceModel(ChoiceSpec):
             if own := [p for p in self.free if p in only_here and declared[p].model_fields_set <= {"start"}]:
                 raise InputError(
                     f'{self.source}: the alternative "{list(self.alternatives)[j]}" is never '
-                    f"{'chosen' if available[j].any() else 'available'}, so {', '.join(own)} cannot be estimated. "
+                    f"{self.picking if available[j].any() else 'available'}, so {', '.join(own)} cannot be estimated. "
                     "Remove the alternative, or fix its parameters."
                 )
 
@@ -174,7 +198,8 @@ class ChoiceModel(ChoiceSpec):
 def _constants_only(weighted: FloatArray, available: BoolArray) -> float:
     """Return the log-likelihood of a logit with only constants, fitted by iterative scaling."""
     packed = np.ascontiguousarray(np.packbits(available, axis=0).T)
-    _, first, pattern = np.unique(packed.view(f"S{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    keys = packed.view(f"{'u' if packed.shape[1] <= 2 else 'S'}{packed.shape[1]}").ravel()  # short integers sort faster
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
     offered, cases, chosen = available[:, first], np.bincount(pattern, weighted.sum(axis=0)), weighted.sum(axis=1)
     pull, loglik = chosen.copy(), -np.inf
     for _ in range(5000):

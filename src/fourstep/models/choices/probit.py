@@ -8,6 +8,7 @@ import numpy as np
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.errors import Problems, located
 from fourstep.expressions import Expr, fix, number
+from fourstep.models.choices.bound import Bound
 from fourstep.models.choices.model import ChoiceModel
 from fourstep.models.choices.structure import Choice
 from fourstep.models.parameters import Parameter
@@ -42,13 +43,16 @@ class Probit(ChoiceModel):
         with located(self.source):
             return self.integration.rule(dimensions, cases, points=25 if dimensions <= 2 else None, stream=1)
 
+    def is_simulated(self, bound: Bound) -> bool:
+        return super().is_simulated(bound) or self._rule(1).shifts is not None
+
     def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
         return probit.ProbitKernel(available, picked, self._rule(picked.shape[1]))
 
     def probabilities(
         self, choice: Choice, available: Sequence[BoolArray], inputs: Sequence[Any]
     ) -> tuple[FloatArray, FloatArray]:
-        return probit.probabilities(available, inputs, self._rule(len(available[0]))), np.array(np.nan)
+        return probit.probabilities(available, inputs, self._rule(len(available[0])).shared()), np.array(np.nan)
 
     def default_starts(self) -> dict[str, float]:
         elements = self.shape()[1]

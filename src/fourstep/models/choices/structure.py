@@ -15,6 +15,7 @@ class Choice:
     """One class's choice. `inputs` are the kernel's, with the utilities first; probit has no `nesting`.
 
     `sets` are the choice sets that a person may have, each with a weight in proportion to its chance.
+    `carried` are other trees of the class, which play no part in the choice but are changed along with it.
     """
 
     alternatives: tuple[str, ...]
@@ -23,6 +24,7 @@ class Choice:
     inputs: tuple[Expr, ...]
     sets: tuple[tuple[frozenset[int], Expr], ...] = ()
     membership: Expr = ZERO
+    carried: tuple[Expr, ...] = ()
 
     @property
     def trees(self) -> list[Expr]:
@@ -39,6 +41,7 @@ class Choice:
             inputs=tuple(change(expr, False) for expr in self.inputs),
             sets=tuple((members, change(weight, False)) for members, weight in self.sets),
             membership=change(self.membership, False),
+            carried=tuple(change(expr, False) for expr in self.carried),
         )
 
     def plus(self, constants: Iterable[float]) -> "Choice":

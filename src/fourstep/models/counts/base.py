@@ -1,7 +1,7 @@
 """What the count families share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +19,14 @@ Evaluator = Callable[[Expr], FloatArray]
 
 @dataclass(frozen=True)
 class Counts:
-    """Expected counts, and P(count = 0..K) as (K + 1, households), the last class being "K or more"."""
+    """Expected counts, and P(count = 0..K) as (K + 1, households), the last class being "K or more".
+
+    `extras` are other columns for a prediction.
+    """
 
     mean: FloatArray
     spread: Callable[[], FloatArray]
+    extras: dict[str, FloatArray] = field(default_factory=dict)
 
     @cached_property
     def distribution(self) -> FloatArray:
@@ -54,4 +58,6 @@ class CountModel(Model):
         shares = np.vstack([counts.distribution[:last], counts.distribution[last:].sum(axis=0)])
         picked = np.eye(last + 1)[:, np.minimum(seen, last).astype(int)] if observed else None
         means = {"expected": counts.mean}
-        return Outcomes(table, [*map(str, range(last)), f"{last}+"], shares, weights, picked, means, means)
+        return Outcomes(
+            table, [*map(str, range(last)), f"{last}+"], shares, weights, picked, means | counts.extras, means
+        )

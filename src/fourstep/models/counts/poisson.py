@@ -1,6 +1,7 @@
 """`family: poisson`, `negative_binomial` and `rates`: the baselines for trip generation."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,16 +11,16 @@ from fourstep.arrays import FloatArray
 from fourstep.errors import InputError
 from fourstep.expressions import ONE, ZERO, Expr, call, fix, name
 from fourstep.models.counts.base import CountModel, Counts, Evaluator
+from fourstep.models.counts.inflation import Inflatable
 from fourstep.models.parameters import Parameter
 from fourstep.numerics.kernels.negative_binomial import NegativeBinomialKernel, PoissonKernel, count_distribution
 from fourstep.numerics.kernels.sets import Kernel
-from fourstep.numerics.likelihood import KernelLikelihood, Sample
-from fourstep.numerics.terms import Terms
+from fourstep.numerics.likelihood import Sample
 from fourstep.schema import Formula
 from fourstep.table import Table
 
 
-class _ByMean(CountModel):
+class _ByMean(CountModel, Inflatable):
     """Counts around a mean, with variance mean + dispersion * mean**2."""
 
     def mean(self) -> Expr:
@@ -43,20 +44,22 @@ class _ByMean(CountModel):
         level = [max(float(np.average(counts, weights=weights)), 1e-300)]
         best = max(float(weights @ kernel(level + [m] * (len(inputs) - 1))[0]) for m in _shapes(dispersion))
         return Sample(
-            KernelLikelihood(kernel, Terms(inputs, data, self.free)),
+            self.likelihood(table, counts[None], kernel, inputs),
             weights,
             clusters,
             len(table),
             loglik_zero=float(weights @ kernel([1.0] * len(inputs))[0]),
             loglik_constants=best,
             starts=starts,
+            causes=partial(self.vanished, table),
         )
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> Counts:
         mean, dispersion = evaluate(self.mean()) * np.exp(self.shift), evaluate(self.overdispersion())
         if (mean < 0).any() or (dispersion < 0).any():
             raise InputError(f"{self.source}: a mean or a dispersion is negative")
-        return Counts(mean, lambda: count_distribution(mean, 1 / np.maximum(dispersion, 1e-12)))
+        counts = Counts(mean, lambda: count_distribution(mean, 1 / np.maximum(dispersion, 1e-12)))
+        return self.inflated(counts, evaluate)
 
 
 def _shapes(dispersion: Expr) -> list[float]:
@@ -78,7 +81,7 @@ class Poisson(_ByMean):
         return call("exp", self.expand(self.utility))
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
-        return self.split_linear([self.expand(self.utility)])
+        return self.split_linear([self.expand(self.utility), *self.log_odds()])
 
 
 class NegativeBinomial(Poisson):

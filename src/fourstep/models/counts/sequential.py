@@ -23,6 +23,15 @@ class Sequential(CountModel):
     top: int | None = Field(None, ge=1, le=MAX_COUNT)
     top_mean: float | None = None
 
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        if isinstance(value, Mapping) and "inflation" in value:
+            raise refuse(
+                "a sequential model takes no `inflation`: its first step sets the share of zeros already. "
+                "Give that step terms of its own, such as `b_none * (k == 0)`."
+            )
+        return value
+
     @model_validator(mode="after")
     def _top_mean_fits(self) -> Self:
         if self.top_mean is not None and (self.top is None or self.top_mean < self.top):

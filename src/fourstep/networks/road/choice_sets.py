@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.networks.road.compiled import compiled
+from fourstep.networks.compiled import compiled
 from fourstep.networks.road.network import Network
 
 Route = tuple[int, ...]
@@ -49,14 +49,21 @@ class Finder:
 
     @cached_property
     def _links(self) -> dict[tuple[int, int], int]:
-        order = np.argsort(-self.cost[: len(self.network)], kind="stable")
+        order = np.argsort(-self.cost[: len(self.network.tail)], kind="stable")
         ends = zip(self.network.tail[order].tolist(), self.network.head[order].tolist(), strict=True)
         return dict(zip(ends, order.tolist(), strict=True))
 
     def along(self, nodes: Sequence[int]) -> Route | None:
         """Return the route through these nodes, on the cheapest of parallel links, or None if a link is missing."""
         links = [self._links.get(pair, -1) for pair in pairwise(nodes)]
-        return tuple(links) if links and min(links) >= 0 else None
+        if not links or min(links) < 0:
+            return None
+        steps = ((self._turns.get(pair), pair[1]) for pair in pairwise(links))
+        return (links[0], *(arc for step in steps for arc in step if arc is not None))
+
+    @cached_property
+    def _turns(self) -> dict[tuple[int, int], int]:
+        return {(into, out): arc for arc, (into, out) in enumerate(self.network.turns.tolist(), len(self.network.tail))}
 
 
 @compiled

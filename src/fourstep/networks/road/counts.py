@@ -1,12 +1,12 @@
 """Modelled volumes against traffic counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray
+from fourstep.arrays import Array, FloatArray, natural
 
 COLUMNS = ["kind", "group", "links", "count", "volume", "ratio", "r", "rmse_percent", "geh_under_5"]
 
@@ -17,18 +17,17 @@ def geh(volume: FloatArray, count: FloatArray) -> FloatArray:
 
 
 def compare_counts(
-    volume: FloatArray, count: FloatArray, hours: float, edges: Sequence[float], screenline: Array
+    volume: FloatArray, count: FloatArray, hours: float, edges: Sequence[float], groupings: Mapping[str, Array]
 ) -> pd.DataFrame:
-    """Compare all counted links, those in each group of counts, and those of each screenline."""
+    """Compare all counted links, those in each group of counts, and those with each label of the `groupings`."""
     groups = {("all", "all"): np.ones(len(count), bool)}
     for low, high in pairwise([0, *sorted(edges), np.inf]):
         groups["volume", f"{low:,.0f} to {high:,.0f}" if high < np.inf else f"{low:,.0f} or more"] = (count >= low) & (
             count < high
         )
-    groups |= {
-        ("screenline", line): screenline == line
-        for line in sorted(set(screenline) - {"", "0"}, key=lambda s: (len(s), s))
-    }
+    for kind, labels in groupings.items():
+        named = set(labels.tolist()) - ({"", "0"} if kind == "screenline" else {""})
+        groups |= {(kind, label): labels == label for label in sorted(named, key=natural)}
     rows = [
         (*key, *_measures(volume[members], count[members], hours)) for key, members in groups.items() if members.any()
     ]

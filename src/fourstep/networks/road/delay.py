@@ -11,13 +11,17 @@ from fourstep.arrays import BoolArray, FloatArray
 
 @dataclass(frozen=True)
 class Delay:
-    """BPR is t0 (1 + alpha x**beta), with x = volume / capacity. The conical function has only alpha, above 1."""
+    """BPR is t0 (1 + alpha x**beta), with x = volume / capacity. The conical function has only alpha, above 1.
+
+    The time beyond t0 counts `weight` times.
+    """
 
     free_time: FloatArray
     capacity: FloatArray
     alpha: FloatArray
     beta: FloatArray
     conical: BoolArray
+    weight: FloatArray | float = 1.0
 
     def at(self, volume: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the time, and the delay that one more vehicle causes all the others: volume times the slope."""
@@ -29,7 +33,7 @@ class Delay:
             b = (2 * a - 1) / (2 * a - 2)
             root = np.hypot(a * slack, b)
             factor[conical], external[conical] = 2 + root - a * slack - b, x[conical] * a * (1 - a * slack / root)
-        return self.free_time * factor, self.free_time * external
+        return self.free_time * (self.weight * factor + (1 - self.weight)), self.free_time * self.weight * external
 
     def integral(self, volume: FloatArray) -> FloatArray:
         points, weights = np.polynomial.legendre.leggauss(32)

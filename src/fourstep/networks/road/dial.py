@@ -3,7 +3,7 @@
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.networks.road.compiled import compiled
+from fourstep.networks.compiled import compiled
 from fourstep.networks.road.paths import Paths, Router
 
 _BATCH = 64
@@ -22,7 +22,7 @@ class Dial:
         self.first = np.searchsorted(graph.head[self.entering], np.arange(graph.nodes + 1))
         # Every arc has some cost here, so that one of no time still leads away from the origin.
         self.reach = graph.on_arcs(free) + 1e-9 * max(1.0, np.max(free, where=np.isfinite(free), initial=0))
-        self.paths = Paths(router, self.reach)
+        self.paths = Paths(router, self.reach, every_node=True)
 
     def load(self, trips: FloatArray, cost: FloatArray) -> FloatArray:
         graph, origins = self.router.graph, np.flatnonzero(trips.any(axis=1))
@@ -30,7 +30,7 @@ class Dial:
 
         def work(start: int) -> FloatArray:
             flows, batch = np.zeros((1 + len(self.selections), len(graph.tail))), origins[start : start + _BATCH]
-            (distances,) = self.paths.skim(batch, [self.reach], every_node=True)
+            (distances,) = self.paths.skim(batch, [self.reach])
             for origin, distance in zip(batch, distances, strict=True):
                 ends = np.bincount(graph.sinks, trips[origin] * (np.arange(len(trips)) != origin), graph.nodes)
                 order = np.argsort(distance)[: np.isfinite(distance).sum()]

@@ -1,7 +1,7 @@
 """Link flows at which nobody wants to change route.
 
-A loading takes a class and its link costs, and returns (1 + selections, links): all its flows, and then those of the
-trips that use each selection of links. Both methods mix loadings, so the selections keep in step with the flows.
+A loading gives (1 + selections, links): all its flows, and then those of the trips that use each selection of links.
+Both methods mix loadings, so the selections keep in step with the flows.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.networks.road.columns import Columns
 from fourstep.networks.road.delay import Costs
 
-Loading = Callable[[int, FloatArray], FloatArray]
+Loading = Callable[[int, FloatArray], FloatArray]  # of one class, at its link costs
+GroupLoading = Callable[[FloatArray], FloatArray]  # at all classes' costs, with two axes first: class, group of origins
 Progress = Callable[[int, float], None]
 
 
@@ -29,47 +31,33 @@ def load_all(load: Loading, costs: FloatArray) -> FloatArray:
     return np.stack([load(c, cost) for c, cost in enumerate(costs)], axis=1)
 
 
-def user_equilibrium(
-    costs: Costs, load: Loading, flows: FloatArray, gap: float, max_iterations: int, progress: Progress
-) -> Equilibrium:
-    """Bi-conjugate Frank-Wolfe (Mitradjieva and Lindberg), from feasible `flows`.
+def over_groups(loading: FloatArray) -> FloatArray:
+    """Return a loading by groups as flows."""
+    return np.asarray(loading.sum(axis=1, dtype=float).swapaxes(0, 1))
 
-    The relative gap is the share of the total cost that all could save by moving to their cheapest routes.
+
+def user_equilibrium(
+    costs: Costs, load: GroupLoading, start: FloatArray, gap: float, max_iterations: int, progress: Progress
+) -> Equilibrium:
+    """Simplicial decomposition by groups of origins, from a `start` that is a loading or else feasible flows.
+
+    Each iteration keeps the cheapest loading, and weights all that are kept by one Newton step. The relative gap is the
+    share of the total cost that all could save by moving to their cheapest routes.
     """
-    gaps: list[float] = []
-    earlier: list[FloatArray] = []
-    step = 1.0
+    flows, gaps, columns = start if start.ndim == 3 else over_groups(start), list[float](), None
     while True:
         now = costs.at(flows[0])
-        cheapest, spent = load_all(load, now), costs.total(now, flows[0])
-        gaps.append(max(0.0, 1 - costs.total(now, cheapest[0]) / spent) if spent else 0.0)
+        cheapest, spent = load(now), costs.total(now, flows[0])
+        gaps.append(max(0.0, 1 - costs.total(now, over_groups(cheapest)[0]) / spent) if spent else 0.0)
         progress(len(gaps), gaps[-1])
         if gaps[-1] <= gap or len(gaps) >= max_iterations:
             return Equilibrium(flows, gaps, gaps[-1] <= gap)
-        target = _conjugate(costs, flows, cheapest, earlier, step)
-        if costs.total(now, target[0] - flows[0]) > -0.01 * gaps[-1] * spent:  # it barely leads downhill
-            target, earlier = cheapest, []
+        columns = columns or Columns(start, cheapest, costs.pce)
+        columns.add(cheapest)
+        target = columns.flows(weights := columns.newton(now, costs.curvature(flows[0])))
         step = _line_search(costs.slope_along(flows[0], target[0] - flows[0]))
-        flows = flows + step * (target - flows)
-        earlier = [target, *earlier[:1]] if step < 1 - 1e-9 else []
-
-
-def _conjugate(
-    costs: Costs, flows: FloatArray, cheapest: FloatArray, earlier: list[FloatArray], step: float
-) -> FloatArray:
-    """Mix the cheapest loading with the last two targets, so that the way to it undoes neither of their steps."""
-    if not earlier:
-        return cheapest
-    curvature = costs.curvature(flows[0])
-    plain, last, *older = (costs.pce @ (target[0] - flows[0]) for target in (cheapest, *earlier))
-
-    def ratio(direction: FloatArray, other: FloatArray) -> float:
-        below = float(direction * curvature @ other)
-        return -float(direction * curvature @ plain) / below if below else 0.0
-
-    mu = max(0.0, ratio(step * last + (1 - step) * older[0], older[0] - last)) if older else 0.0
-    nu = max(0.0, ratio(last, last) + mu * step / (1 - step))
-    return np.asarray((cheapest + nu * earlier[0] + mu * earlier[-1]) / (1 + nu + mu))
+        columns.move(weights, step)
+        flows = (1 - step) * flows + step * target
 
 
 def _line_search(slope: Callable[[float], float]) -> float:
@@ -86,7 +74,7 @@ def _line_search(slope: Callable[[float], float]) -> float:
                 low, below = at, value
             elif value > 0 and at < high:
                 high, above = at, value
-        if abs(at_step) < 1e-4 * -start or high - low < 1e-14:
+        if abs(at_step) < 1e-2 * -start or high - low < 1e-14:
             break
     return float(step)
 

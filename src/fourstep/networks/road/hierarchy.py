@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.networks.road.compiled import compiled
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.networks.compiled import compiled
 from fourstep.networks.road.network import Graph
+from fourstep.networks.road.ordering import contraction_order
 
 
 class Arcs(NamedTuple):
@@ -28,7 +29,8 @@ class Hierarchy:
         tail, head = graph.tail[real], graph.head[real]
         # No path passes through a node that lacks a way in or a way out, so those rank lowest and need no shortcuts.
         passable = (np.bincount(tail, minlength=graph.nodes) > 0) & (np.bincount(head, minlength=graph.nodes) > 0)
-        self.ends, self.rank = int((~passable).sum()), np.argsort(_order(passable, tail, head)).astype(np.int32)
+        self.ends = int((~passable).sum())
+        self.rank = np.argsort(contraction_order(passable, tail, head)).astype(np.int32)
         low, high = np.sort(self.rank[np.stack([graph.tail, graph.head])], axis=0).astype(np.int64)
 
         above: list[set[int]] = [set() for _ in range(graph.nodes)]
@@ -43,6 +45,11 @@ class Hierarchy:
         keys = np.repeat(np.arange(graph.nodes), np.diff(self.first)) * graph.nodes + self.upper
         edge = np.searchsorted(keys, low * graph.nodes + high)
         self.arc_of = np.where(real, 2 * edge + (self.rank[graph.tail] > self.rank[graph.head]), -1)
+        # Each node before all those above it, as by rank, but with the ends next to the nodes that they hang from.
+        beside = np.arange(graph.nodes)
+        for end in range(self.ends - 1, -1, -1):
+            beside[end] = min((beside[node] for node in above[end]), default=graph.nodes)
+        self.local_order = np.argsort(beside, kind="stable")
 
     def customise(self, cost: FloatArray, dtype: type) -> tuple[Arcs, Arcs, IntArray]:
         """Return the useful arcs up and down, and each arc's two halves, or -1 and the graph's arc that it is."""
@@ -61,19 +68,6 @@ class Hierarchy:
             )
 
         return kept(0), kept(1), halves
-
-
-def _order(passable: BoolArray, tail: IntArray, head: IntArray) -> IntArray:
-    """Return the nodes from lowest to highest, by nested dissection."""
-    import pymetis
-
-    core, place, inside = np.flatnonzero(passable), np.cumsum(passable) - 1, passable[tail] & passable[head]
-    if inside.any():
-        a, b = place[tail[inside]], place[head[inside]]
-        node, neighbour = np.divmod(np.unique([a * len(core) + b, b * len(core) + a]), len(core))
-        starts = np.searchsorted(node, np.arange(len(core) + 1))
-        core = core[np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbour))[0])]
-    return np.concatenate([np.flatnonzero(~passable), core])
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""Shortest-path trees for many origins at once. Each origin has a lane, and the loops over lanes vectorise.
+"""Shortest-path trees for many origins at once. Each origin has a lane.
 
 A tree has an upward part and a downward part, with separate parents. With one set of parents, rounding among ties
 could send a flow up again after it had begun to come down, and lose it.
@@ -8,125 +8,171 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.networks.road.compiled import compiled
+from fourstep.arrays import FloatArray, IntArray, aligned
+from fourstep.networks.compiled import compiled_in_place
+from fourstep.networks.road.descent import Descent
 from fourstep.networks.road.hierarchy import Arcs
-
-LANES = 64
+from fourstep.networks.road.lanes import LANES, every, if_equal, if_less, plus, put, row, total
 
 
 class Trees(NamedTuple):
-    """Arrays of (nodes, lanes). A parent is a place in its `Arcs`, or -1. `climbed` nodes are in some upward part."""
+    """The trees' parents, and room to work in. A parent of -1 is none.
 
-    value: FloatArray
+    The nodes of the upward parts are `climbed`, from the lowest, and each has a `place` in `upward` and `from_below`.
+    `from_above` has a row for each step of a descent, `slots` its values, and `ends` those of its targets.
+    """
+
+    climbed: IntArray
+    place: IntArray
+    upward: FloatArray
     from_below: IntArray
     from_above: IntArray
-    climbed: BoolArray
+    slots: FloatArray
+    ends: FloatArray
 
     @classmethod
     def empty(cls, nodes: int, dtype: type) -> "Trees":
-        parents = np.empty((2, nodes, LANES), np.int32)
-        return cls(np.empty((nodes, LANES), dtype), parents[0], parents[1], np.empty(nodes, bool))
+        kinds = dtype, np.int32, np.int16, dtype, dtype  # few of their rows are ever touched, or take memory
+        return cls(
+            np.empty(nodes + 1, np.int32), np.empty(nodes, np.int32), *(aligned((nodes, LANES), k) for k in kinds)
+        )
 
 
-@compiled
-def grow(up: Arcs, down: Arcs, sources: IntArray, trees: Trees) -> None:
-    """Leave the distances in `value`."""
-    distance, from_below, from_above, climbed = trees
-    for node in range(len(climbed)):
-        climbed[node] = False
+@compiled_in_place
+def grow(up: Arcs, down: Descent, sources: IntArray, trees: Trees) -> None:
+    """Find the parents, and leave the distances in `ends`."""
+    climbed, place, upward, from_below, from_above, slots, ends = trees
+    far, count = every(upward, np.inf), 0
+    place[:] = -1
     for source in sources:
-        climbed[source] = True
-    for node in range(len(climbed)):
-        if climbed[node]:
+        place[source] = 0
+    for node in range(len(place)):
+        if place[node] >= 0:
+            place[node], climbed[count] = count, node
+            put(upward, count, far)
+            put(from_below, count, every(from_below, -1))
+            count += 1
             for e in range(up.first[node], up.first[node + 1]):
-                climbed[up.upper[e]] = True
-            for lane in range(LANES):
-                distance[node, lane], from_below[node, lane] = np.inf, -1
+                place[up.upper[e]] = 0
+    climbed[-1] = count
     for lane in range(len(sources)):
-        distance[sources[lane], lane] = 0
-    best, parent = np.empty(LANES, distance.dtype), np.empty(LANES, np.int32)
-    for node in range(len(climbed)):
-        if climbed[node]:
-            for lane in range(LANES):
-                best[lane] = distance[node, lane]
-            for e in range(up.first[node], up.first[node + 1]):
-                to, by, cost, arc = distance[up.upper[e]], from_below[up.upper[e]], up.cost[e], np.int32(e)
-                for lane in range(LANES):
-                    way, old = best[lane] + cost, to[lane]
-                    by[lane] = arc if way < old else by[lane]
-                    to[lane] = way if way < old else old
-    for node in range(len(climbed) - 1, -1, -1):
+        upward[place[sources[lane]], lane] = 0
+    for i in range(count):
+        here = row(upward, i)
+        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
+            to, way = place[up.upper[e]], plus(here, every(upward, up.cost[e]))
+            old = row(upward, to)
+            put(from_below, to, if_less(way, old, every(from_below, e), row(from_below, to)))
+            put(upward, to, if_less(way, old, way, old))
+    for step in range(len(down.node) - 1, -1, -1):
+        at, first = place[down.node[step]], down.first[step]
+        best, parent = row(upward, at) if at >= 0 else far, every(from_above, -1)
+        for e in range(first, down.first[step + 1]):
+            way = plus(row(slots, down.above[e]), every(slots, down.cost[e]))
+            parent = if_less(way, best, every(from_above, e - first), parent)
+            best = if_less(way, best, way, best)
+        put(slots, down.slot[step], best)
+        put(from_above, step, parent)
+        if down.target[step] >= 0:
+            put(ends, down.target[step], best)
+
+
+@compiled_in_place
+def push(up: Arcs, down: Descent, trees: Trees, trips: FloatArray, flows: FloatArray) -> None:
+    """Send `trips` (targets, lanes) back along the trees, adding to the `flows` of the arcs down and then up."""
+    climbed, place, upward, from_below, from_above, slots, _ = trees
+    zero, count = every(slots, 0), climbed[-1]
+    for slot in range(down.slots):
+        put(slots, slot, zero)
+    for i in range(count):
+        put(upward, i, zero)
+    for step in range(len(down.node)):
+        flow, parent, first = row(slots, down.slot[step]), row(from_above, step), down.first[step]
+        put(slots, down.slot[step], zero)
+        if down.target[step] >= 0:
+            flow = plus(flow, row(trips, down.target[step]))
+        for e in range(first, down.first[step + 1]):
+            moved = if_equal(parent, every(from_above, e - first), flow, zero)
+            put(slots, down.above[e], plus(row(slots, down.above[e]), moved))
+            flows[np.uint64(e)] += total(moved)
+        if place[down.node[step]] >= 0:
+            put(upward, place[down.node[step]], if_equal(parent, every(from_above, -1), flow, zero))
+    for i in range(count - 1, -1, -1):
+        flow = row(upward, i)
+        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
+            to = place[up.upper[e]]
+            moved = if_equal(row(from_below, to), every(from_below, e), row(upward, to), zero)
+            flow = plus(flow, moved)
+            flows[len(down.above) + e] += total(moved)
+        put(upward, i, flow)
+
+
+@compiled_in_place
+def accumulate(up: Arcs, down: Descent, sources: IntArray, trees: Trees, on_arcs: FloatArray) -> None:
+    """Leave in `ends` the sums of `on_arcs`, down and then up, along the trees: NaN where a lane does not reach."""
+    climbed, place, upward, from_below, from_above, slots, ends = trees
+    blank, count = every(upward, np.nan), climbed[-1]
+    for i in range(count):
+        put(upward, i, blank)
+    for lane in range(len(sources)):
+        upward[place[sources[lane]], lane] = 0
+    for i in range(count):
+        here = row(upward, i)
+        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
+            to, way = place[up.upper[e]], plus(here, every(upward, on_arcs[len(down.above) + e]))
+            put(upward, to, if_equal(row(from_below, to), every(from_below, e), way, row(upward, to)))
+    for step in range(len(down.node) - 1, -1, -1):
+        at, first = place[down.node[step]], down.first[step]
+        sums, parent = row(upward, at) if at >= 0 else blank, row(from_above, step)
+        for e in range(first, down.first[step + 1]):
+            way = plus(row(slots, down.above[e]), every(slots, on_arcs[np.uint64(e)]))
+            sums = if_equal(parent, every(from_above, e - first), way, sums)
+        put(slots, down.slot[step], sums)
+        if down.target[step] >= 0:
+            put(ends, down.target[step], sums)
+
+
+_TILE = 32  # rows that are turned round together, so that both sides stay in the cache
+
+
+@compiled_in_place
+def to_lanes(matrix: FloatArray, origins: IntArray, position: IntArray, lanes: FloatArray) -> None:
+    """Copy some `origins` of a matrix to `lanes` (targets, lanes), in which each column has its `position`."""
+    for start in range(0, len(position), _TILE):
+        rows = position[start : start + _TILE]
         for lane in range(LANES):
-            best[lane], parent[lane] = np.inf, -1
-        if climbed[node]:
-            for lane in range(LANES):
-                best[lane] = distance[node, lane]
-        for e in range(down.first[node], down.first[node + 1]):
-            above, cost, arc = distance[down.upper[e]], down.cost[e], np.int32(e)
-            for lane in range(LANES):
-                way, old = above[lane] + cost, best[lane]
-                parent[lane] = arc if way < old else parent[lane]
-                best[lane] = way if way < old else old
-        for lane in range(LANES):
-            distance[node, lane], from_above[node, lane] = best[lane], parent[lane]
+            cells = matrix[origins[min(lane, len(origins) - 1)], start : start + _TILE]
+            for j in range(len(rows)):
+                lanes[rows[j], lane] = cells[j] if lane < len(origins) else 0
 
 
-@compiled
-def _pull(flow: FloatArray, parents: IntArray, arc: np.int32, into: FloatArray) -> float:
-    """Move to `into` the lanes whose parent is this arc, and return their sum."""
-    zero = flow.dtype.type(0)
-    total = zero
-    for lane in range(LANES):
-        amount = flow[lane]
-        moved = amount if parents[lane] == arc else zero
-        into[lane] += moved
-        total += moved
-    return float(total)
+@compiled_in_place
+def add_lanes(lanes: FloatArray, position: IntArray, weight: float, origins: IntArray, matrix: FloatArray) -> None:
+    """The reverse: add `lanes` times a `weight` to some `origins` of a matrix."""
+    factor = lanes.dtype.type(weight)
+    for start in range(0, len(position), _TILE):
+        rows = position[start : start + _TILE]
+        for lane in range(len(origins)):
+            cells = matrix[origins[lane], start : start + _TILE]
+            for j in range(len(rows)):
+                cells[j] += factor * lanes[rows[j], lane]
 
 
-@compiled
-def push(up: Arcs, down: Arcs, trees: Trees, sinks: IntArray, demand: FloatArray, flows: FloatArray) -> None:
-    """Send `demand` (zones, lanes) back along the trees, adding to the arcs' `flows`. The distances are lost."""
-    flow, from_below, from_above, climbed = trees
-    for node in range(len(climbed)):
-        for lane in range(LANES):
-            flow[node, lane] = 0
-    for zone in range(len(sinks)):
-        for lane in range(LANES):
-            flow[sinks[zone], lane] = demand[zone, lane]
-    for node in range(len(climbed)):
-        for e in range(down.first[node], down.first[node + 1]):
-            flows[down.arc[e]] += _pull(flow[node], from_above[node], np.int32(e), flow[down.upper[e]])
-        if climbed[node]:
-            for lane in range(LANES):
-                if from_above[node, lane] >= 0:
-                    flow[node, lane] = 0
-    for node in range(len(climbed) - 1, -1, -1):
-        if climbed[node]:
-            for e in range(up.first[node], up.first[node + 1]):
-                flows[up.arc[e]] += _pull(flow[up.upper[e]], from_below[up.upper[e]], np.int32(e), flow[node])
+@compiled_in_place
+def find_nearest(distances: FloatArray, rows: IntArray, own: IntArray, least: FloatArray, nearest: IntArray) -> None:
+    """Fill `nearest` (count, lanes) with those of some `rows` that have the `least` distances, but for a lane's `own`.
 
-
-@compiled
-def _extend(start: FloatArray, amount: float, parents: IntArray, arc: np.int32, into: FloatArray) -> None:
-    for lane in range(LANES):
-        way, old = start[lane] + amount, into[lane]
-        into[lane] = way if parents[lane] == arc else old
-
-
-@compiled
-def accumulate(up: Arcs, down: Arcs, trees: Trees, on_arcs: FloatArray) -> None:
-    """Replace `value` with the sum of `on_arcs` along the trees. It means nothing where a lane did not reach."""
-    total, from_below, from_above, climbed = trees
-    for node in range(len(climbed)):
-        if climbed[node]:
-            for lane in range(LANES):
-                total[node, lane] = 0
-    for node in range(len(climbed)):
-        if climbed[node]:
-            for e in range(up.first[node], up.first[node + 1]):
-                _extend(total[node], on_arcs[up.arc[e]], from_below[up.upper[e]], np.int32(e), total[up.upper[e]])
-    for node in range(len(climbed) - 1, -1, -1):
-        for e in range(down.first[node], down.first[node + 1]):
-            _extend(total[down.upper[e]], on_arcs[down.arc[e]], from_above[node], np.int32(e), total[node])
+    Where fewer are reached, `least` is infinite. Of equals, the first is taken.
+    """
+    last = len(least) - 1
+    least[:], nearest[:] = np.inf, 0
+    for at in rows:
+        if total(if_less(row(distances, at), row(least, last), every(least, 1), every(least, 0))) > 0:
+            for lane in range(len(own)):
+                distance, k = distances[at, lane], last
+                if distance < least[k, lane] and at != own[lane]:
+                    while k and distance < least[k - 1, lane]:
+                        least[k, lane], nearest[k, lane] = least[k - 1, lane], nearest[k - 1, lane]
+                        k -= 1
+                    least[k, lane], nearest[k, lane] = distance, at
+            least[last, len(own) :] = 0

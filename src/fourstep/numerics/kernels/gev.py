@@ -13,6 +13,7 @@ import numpy as np
 from fourstep.arrays import BoolArray, FloatArray, Numbers
 
 NEVER = -1e300  # the log of probability 0, in a form that can be multiplied by 0
+LEAST_EXPONENT = -200.0  # below it, products underflow, which is slow
 _LEAST_ALLOCATION = 1e-300
 
 
@@ -51,6 +52,21 @@ class _Level:
     log_share: FloatArray
 
 
+@dataclass(frozen=True)
+class Branching:
+    """What a Hessian needs of one nest. `share`, `log_share` and `picked` are (members, cases).
+
+    `by_logsum` is the log-likelihood's derivative by the nest's value. The root has no use for a `log_share`.
+    """
+
+    members: Sequence[int]
+    scale: Numbers
+    share: FloatArray
+    log_share: Sequence[FloatArray]
+    picked: Sequence[FloatArray]
+    by_logsum: FloatArray
+
+
 def _climb(
     nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
 ) -> tuple[list[_Level], FloatArray]:
@@ -69,7 +85,7 @@ def _climb(
         total = share.sum(axis=0) + empty
         log_total = np.log(total)
         share /= total
-        np.maximum(inner, max(NEVER, float(np.finfo(inner.dtype).min)), out=inner)  # skims alone give float32
+        inner.clip(max(NEVER, float(np.finfo(inner.dtype).min)), 0, out=inner)  # skims alone give float32
         inner -= log_total
         levels.append(_Level(share, inner))
         value.append(scale * (top + log_total))
@@ -91,6 +107,8 @@ def probabilities(
 ) -> tuple[FloatArray, FloatArray]:
     """Return probabilities (alternatives, cases) and logsums. An empty choice set has 0 and -inf."""
     levels, logsum = _climb(nesting, available, inputs)
+    if nesting == Nesting.flat(nesting.alternatives):
+        return np.asarray(levels[0].share, float), logsum
     reach = np.zeros((nesting.alternatives + len(levels), *logsum.shape))
     reach[-1] = 1
     for nest in reversed(range(len(levels))):
@@ -132,31 +150,36 @@ def logsum_slopes(
 
 
 class PlainKernel:
-    """`GevKernel` for a logit with no nests, in fewer passes. It also gives the `shares` that a Hessian needs."""
+    """`GevKernel` for a logit with no nests, in fewer passes."""
 
     def __init__(self, available: Sequence[BoolArray], picked: FloatArray) -> None:
+        self.nesting = Nesting.flat(len(picked))
         self.closed = [None if open_.all() else np.flatnonzero(~open_) for open_ in available]
         self.picked, self.times = picked, picked.sum(axis=0)
-        self.impossible = NEVER * (picked * ~np.asarray(available)).any(axis=0)
-
-    def shares(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, FloatArray]:
-        """Return the probabilities, and the log-probability of the choices."""
-        values = np.stack(np.broadcast_arrays(*inputs[: len(self.picked)], self.times)[:-1])
-        for value, closed in zip(values, self.closed, strict=True):
-            if closed is not None:
-                value[..., closed] = NEVER
-        values -= values.max(axis=0)
-        loglik = np.einsum("j...n,jn->...n", values, self.picked)
-        np.exp(np.maximum(values, -200, out=values), out=values)  # products that underflow are slow
-        total = values.sum(axis=0)
-        values *= 1 / total
-        return values, np.minimum(loglik - self.times * np.log(total), self.impossible)
+        self.impossible = NEVER * ((picked != 0) & ~np.asarray(available)).any(axis=0)
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        slopes, loglik = self.shares(inputs)
-        for slope, picked in zip(slopes, self.picked, strict=True):
-            np.subtract(picked, slope * self.times, out=slope)
+        utilities = inputs[: len(self.picked)]
+        values = np.empty((len(utilities), *np.broadcast_shapes(self.times.shape, *set(map(np.shape, utilities)))))
+        for value, utility, closed in zip(values, utilities, self.closed, strict=True):
+            value[...] = utility
+            if closed is not None:
+                value.T[closed] = NEVER
+        values -= values.max(axis=0)
+        loglik = np.einsum("j...n,jn->...n", values, self.picked)
+        np.exp(values.clip(LEAST_EXPONENT, 0, out=values), out=values)
+        total = values.sum(axis=0)
+        values *= self.times / total
+        slopes = [np.subtract(picked, value, out=value) for picked, value in zip(self.picked, values, strict=True)]
+        loglik = np.minimum(loglik - self.times * np.log(total), self.impossible)
         return loglik, [*slopes, *[0.0] * (len(inputs) - len(slopes))]
+
+    def branchings(self, inputs: Sequence[Numbers], by_input: Sequence[Numbers]) -> list[Branching]:
+        """The derivatives are the choices less those expected, so they give the shares back."""
+        share = np.array(by_input[: len(self.picked)])
+        np.subtract(self.picked, share, out=share)
+        share *= 1 / np.maximum(self.times, 1e-300)
+        return [Branching(self.nesting.members[0], 1.0, share, (), list(self.picked), -self.times)]
 
 
 class GevKernel:
@@ -175,6 +198,22 @@ class GevKernel:
         levels, _ = _climb(self.nesting, self.available, inputs)
         loglik, flows = self._on_tree(levels) if self.nesting.is_tree else self._on_network(levels)
         return loglik, _descend(self.nesting, inputs, levels, flows, 0.0)
+
+    def branchings(self, inputs: Sequence[Numbers], by_input: Sequence[Numbers]) -> list[Branching]:
+        """Return each nest of a tree, with the root last."""
+        levels, _ = _climb(self.nesting, self.available, inputs)
+        first, scales = self.nesting.alternatives, self.nesting.split(inputs)[1]
+        by_value: dict[int, Numbers] = {first + len(levels) - 1: 0.0}
+        nests = []
+        for nest in reversed(range(len(levels))):
+            members, level, scale = self.nesting.members[nest], levels[nest], scales[nest]
+            by_logsum = by_value[first + nest] - self.picked[first + nest] / scale
+            for member, share in zip(members, level.share, strict=True):
+                if member >= first:
+                    by_value[member] = self.picked[member] / scale + by_logsum * share
+            picked = [self.picked[member] for member in members]
+            nests.append(Branching(members, scale, level.share, list(level.log_share), picked, by_logsum))
+        return nests[::-1]
 
     def _on_tree(self, levels: list[_Level]) -> tuple[FloatArray, list[list[FloatArray]]]:
         """Return the log-probability, and the chance that the choice passed along each edge."""

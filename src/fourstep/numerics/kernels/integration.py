@@ -15,15 +15,23 @@ class Rule:
     weights: FloatArray
     shifts: FloatArray | None = None
 
+    def shared(self) -> "Rule":
+        """Return the rule with the same points for every unit, so that no result depends on a unit's place."""
+        return self if self.shifts is None else Rule(_normal(self.points), self.weights)
+
     def normals(self, units: IntArray) -> FloatArray:
         """Return (dimensions, draws, units), or with a last axis of 1 where all units have the same."""
         if self.shifts is None:
             return self.points[:, :, None]
-        from scipy.special import ndtri
-
         distinct, place = np.unique(units, return_inverse=True)  # a panel has each many times
-        uniform = (self.points[:, :, None] + self.shifts[:, None, distinct]) % 1
-        return np.take(ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)), place, axis=2)
+        uniform = self.points[:, :, None] + self.shifts[:, None, distinct]
+        return np.take(_normal(uniform - np.floor(uniform)), place, axis=2)
+
+
+def _normal(uniform: FloatArray) -> FloatArray:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)))
 
 
 def quasi_random(dimensions: int, draws: int, units: int, seed: int) -> Rule:

@@ -1,4 +1,4 @@
-"""What a scenario is worth to households: its change in consumer surplus, in dollars a day."""
+"""What a scenario is worth: its change in consumer surplus from its reference, in dollars a day."""
 
 from collections.abc import Mapping
 
@@ -6,176 +6,192 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.homes import QUANTILES, Homes
-from fourstep.demand.welfare import compare, logsum_gain
-from fourstep.engine import Record, Result, Step, Work, planned
+from fourstep.demand.homes import QUANTILES
+from fourstep.engine import Step, Work, planned
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note
-from fourstep.stages.appraisal import quartiles
-from fourstep.stages.appraisal.measures import BENEFIT, BENEFITS
-from fourstep.stages.destination.accessibility import plan_accessibility
-from fourstep.stages.forecast.demand import Demand
+from fourstep.stages.appraisal import accounts, fixed, quartiles
+from fourstep.stages.appraisal.accounts import Totals
+from fourstep.stages.appraisal.fixed import FixedTraffic
+from fourstep.stages.appraisal.gains import BY_HALF, BY_LOGSUM, CHOSEN, FIRST_MODE, Side, gains_per_trip, modes_of
+from fourstep.stages.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR
+from fourstep.stages.assignment.riders import plan_riders
+from fourstep.stages.equilibrium.conditions import settled
 from fourstep.stages.forecast.measures import revenue
+from fourstep.stages.forecast.pivot import plan_pivot
 from fourstep.stages.forecast.trips import plan_forecast
+from fourstep.stages.forecast.vehicles import plan_vehicles
 from fourstep.stages.generation.access import stored_access
 from fourstep.stages.generation.rates import TripRates
 from fourstep.stages.mode.choice import UnpricedError
+from fourstep.stages.mode.pairs import ESTIMATORS
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.stages.rows import ByPurpose, by_zone, from_rows
+from fourstep.stages.population.homes import WeightedResidents
+from fourstep.stages.rows import by_zone, from_rows
+from fourstep.stages.service.planners import road_model
+from fourstep.stages.service.roads import looped_traffic
 from fourstep.study.study import model_name
 
-
-class Side(Record):
-    """The base or the scenario: its models, and the results of its forecast."""
-
-    demand: Demand
-    logsums: Mapping[str, Result]
-    accessibility: Result
-    productions: Result
-    totals: Result
-    attractions: Result
-
-    def rates(self, work: Work, homes: Homes | None = None) -> TripRates:
-        """Return the trip rates of its own households, or of others in their place."""
-        return TripRates(work, self.demand.generation, stored_access(work, self.accessibility), homes)
+Columns = dict[str, FloatArray]  # by measure, as (zones, segments)
 
 
 class MeasureBenefits(Step):
-    """The rise in the `credited` kinds of revenue goes back to households. `edited` models have other parameters."""
+    """Each pair is the reference's and then the scenario's. `edited` models have other parameters in the two.
 
-    before: Side
-    after: Side
+    The rise in the `credited` kinds of revenue goes back to households. `classes` has those of the tables of vehicles.
+    """
+
+    sides: tuple[Side, Side]
+    totals: tuple[Totals, Totals]
+    roads: tuple[FixedTraffic, FixedTraffic] | None
+    classes: Mapping[str, str]
     credited: list[str]
     edited: list[str]
+    outside_costs: Mapping[str, Mapping[str, float]]
+    like: Mapping[str, str]
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder("benefits", "benefit_quartiles")
+        return self.in_folder("benefits", "benefits_by_mode", "benefit_quartiles", "account")
 
     def run(self, work: Work) -> None:
-        travel = self.before.demand.travel
+        generated = [from_rows(work.frame(side.productions))["generated"] for side in self.sides]
         try:
-            worth = {purpose: travel.utility_per_dollar(work, purpose) for purpose in travel.modes}
+            gains = gains_per_trip(work, self.sides, generated)
         except UnpricedError as error:
             work.notes.append(Note("", f"No benefits are measured. {error}"))
-            table, spread = self._rows(work, {None: {}})[:0], pd.DataFrame(columns=quartiles.COLUMNS)
+            table, by_mode = self._rows(work, {None: {}})[:0], self._mode_rows(work, {("", ""): {}})[:0]
+            spread, account = pd.DataFrame(columns=quartiles.COLUMNS), pd.DataFrame(columns=accounts.COLUMNS)
         else:
-            generated = [from_rows(work.frame(side.productions))["generated"] for side in (self.before, self.after)]
-            gains = {purpose: gain / worth[purpose] for purpose, gain in self._gains(work, generated).items()}
-            table, spread = self._measured(work, generated, gains)
+            amounts = {p: (generated[0][p] * gain[0] + generated[1][p] * gain[1]) / 2 for p, gain in gains.items()}
+            table, by_mode, spread, account = self._measured(work, gains, amounts)
         work.write("benefits", table, units=units_of(BENEFITS))
-        work.write(
-            "benefit_quartiles", spread, units=dict.fromkeys(["mean", *QUANTILES], f"{BENEFIT.unit} a household")
+        work.write("benefits_by_mode", by_mode, units=units_of(BY_MODE))
+        each = dict.fromkeys(["mean", *QUANTILES], f"{BENEFIT.unit} a household")
+        work.write("benefit_quartiles", spread, units=each)
+        work.write("account", account, units={"value": BENEFIT.unit})
+
+    def _measured(self, work: Work, gains: Columns, amounts: Columns) -> tuple[pd.DataFrame, ...]:
+        columns, by_mode = dict[str | None, Columns](), dict[tuple[str, str], Columns]()
+        for purpose, rows in amounts.items():
+            of_modes = rows[FIRST_MODE:].reshape(-1, 3, *rows.shape[1:])
+            by_mode |= {
+                (purpose, m): _parts(*each) for m, each in zip(modes_of(self.sides, purpose), of_modes, strict=True)
+            }
+            columns[purpose] = _parts(rows[CHOSEN], *of_modes.sum(axis=0)[1:])
+            columns[purpose] |= {"benefit_logsum": rows[BY_LOGSUM], "benefit_rule_of_half": rows[BY_HALF]}
+        rise, error = accounts.rises(work, *self.totals), accounts.convergence_error(work, *self.totals)
+        credit = float(rise[[revenue(kind).name for kind in self.credited]].to_numpy().sum())
+        columns[None], spread = self._of_households(work, gains, credit)
+        others = (
+            fixed.value_fixed(work, self.roads, self.classes) if self.roads else pd.DataFrame(columns=fixed.COLUMNS)
         )
-
-    def _gains(self, work: Work, generated: list[ByPurpose]) -> dict[str, FloatArray]:
-        """Return the utility that a trip gains, as (side, method, zones, segments), by the traveller's home.
-
-        The sides are the base's trips and the scenario's. The methods are the logsum and the rule of half.
-        """
-        sides, purposes, shape = (self.before, self.after), list(generated[0]), next(iter(generated[0].values())).shape
-        if self.after.equals(self.before):
-            return dict.fromkeys(purposes, np.zeros((2, 2, *shape)))
-        regions = [side.demand.travel.region(work, side.logsums) for side in sides]
-        prices = [side.demand.shadow_prices(work.frame(side.attractions)) for side in sides]
-        logsums, gains = (
-            [from_rows(work.frame(side.accessibility))["logsum"] for side in sides],
-            dict[str, FloatArray](),
-        )
-
-        def measure(purpose: str, fields: FloatArray) -> FloatArray:
-            models = [
-                side.demand.travel.upper_model(work, purpose).priced(prices[i].get(purpose))
-                for i, side in enumerate(sides)
-            ]
-            half, carried = compare(list(zip(regions, models, strict=True)), fields)
-            before, after = (logsum[purpose] for logsum in logsums)
-            gains[purpose] = np.stack([np.broadcast_to(logsum_gain(before, after), half.shape), half], axis=1)
-            if (cut := (np.isfinite(before) != np.isfinite(after)).any(axis=1)).any():
-                text = (
-                    f"benefits leave out the {purpose} trips of zone {listing(regions[0].ids[cut])}, "
-                    "which are stranded in only one of the base and the scenario."
-                )
-                work.notes.append(Note(self.scenario, text))
-            return carried
-
-        away = [purpose for purpose in purposes if purpose not in self.before.demand.travel.home_based]
-        for purpose in away:
-            measure(purpose, np.zeros((2, 0, *shape)))
-        # These gains arise where home-based trips end, and are brought home along them.
-        fields = np.concatenate([np.zeros((2, 0, *shape)), *(gains[purpose] for purpose in away)], axis=1)
-        total, weight = np.zeros_like(fields), np.zeros((2, 1, *shape))
-        for purpose in (label for label in purposes if label not in away):
-            trips = np.array([side[purpose] for side in generated])[:, None]
-            total, weight = total + trips * measure(purpose, fields), weight + trips
-        brought = np.divide(total, weight, out=fields, where=weight > 0)
-        gains |= {purpose: brought[:, 2 * i : 2 * i + 2] for i, purpose in enumerate(away)}
-        # Where one side has no households, the other's ends stand in.
-        for purpose in away:
-            gains[purpose] = np.where((weight == 0) & (weight[::-1] > 0), gains[purpose][::-1], gains[purpose])
-        return {purpose: gains[purpose] for purpose in purposes}
-
-    def _measured(
-        self, work: Work, generated: list[ByPurpose], gains: dict[str, FloatArray]
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        demand, columns = self.after.demand, dict[str | None, dict[str, FloatArray]]()
-        chosen = {purpose: int(purpose in demand.attractions) for purpose in gains}  # shadow prices are no welfare
-        for p, gain in gains.items():
-            both = (generated[0][p] * gain[0] + generated[1][p] * gain[1]) / 2
-            columns[p] = {"benefit": both[chosen[p]], "benefit_logsum": both[0], "benefit_rule_of_half": both[1]}
-
-        after = self.after.rates(work)
-        homes, before = after.homes, self.before.rates(work, after.homes)
-        paid = [
-            work.frame(side.totals)[[revenue(k).name for k in self.credited]].to_numpy().sum() if self.credited else 0
-            for side in (self.before, self.after)
-        ]
-        credit = float(paid[1] - paid[0]) / homes.households.sum()
-        each = {"benefit": np.full(len(homes.zone), credit)}
-        for p, gain in () if self.after.equals(self.before) else gains.items():
-            for side, rates in enumerate((before, after)):
-                each["benefit"] += rates.rates(p) * gain[side, chosen[p]][homes.zone, homes.segment] / 2
-        columns[None] = dict.fromkeys(["benefit", "credit"], homes.total(credit))
-        if demand.generation.free_logsums is not None:
-            falls, residents = (
-                {p: gain[:, chosen[p]].mean(axis=0) for p, gain in gains.items()},
-                self.before.rates(work),
+        table, mode_table = self._rows(work, columns), self._mode_rows(work, by_mode)
+        if len(others):
+            if table["zone"].dtype != others["zone"].dtype:  # the zones' ids are numbers, and a station's is not
+                table, mode_table = (frame.astype({"zone": "str"}) for frame in (table, mode_table))
+            parts = _parts(
+                (others["time"] + others["money"]).to_numpy(), others["time"].to_numpy(), others["money"].to_numpy()
             )
-            each["equivalent_variation"] = before.equivalent_variation(falls)
-            totals = (
-                homes.total(each["equivalent_variation"]),
-                residents.homes.total(residents.equivalent_variation(falls)),
+            more = pd.DataFrame({"zone": others["zone"], "purpose": others["table"], **parts})
+            table = pd.concat([table, more.assign(benefit_rule_of_half=more["benefit"])], ignore_index=True)
+            mode_table = pd.concat([mode_table, more.assign(mode=more["purpose"])], ignore_index=True)
+        if table[["benefit_time", "benefit_money"]].fillna(0).eq(0).all(axis=None):
+            error = 0.0  # the two loops have ended at the very same traffic
+        if abs(benefit := table["benefit"].sum()) < error:
+            text = (
+                f"its benefit is UNRESOLVED: convergence leaves an error of {error:,.0f} "
+                f"{work.units.worded('dollars')} a day, and it is "
+                f"{benefit:,.0f}. Lower roads.gap and roads.feedback.gap."
             )
-            columns[None]["benefit_equivalent_variation"] = (totals[0] + totals[1]) / 2
+            work.notes.append(Note(self.scenario, text))
         if self.edited:
-            text = "Benefits count what that does to utility, at the base's worth of a dollar."
+            text = "Benefits count what that does to utility, at the reference's worth of money."
             work.notes.append(Note(self.scenario, f"it changes parameters of {listing(self.edited)}. {text}"))
-        return self._rows(work, columns), quartiles.quartiles_by_class(work, demand.travel.segments, homes, each)
+        rest = accounts.operating_rise(work, *self.totals) | {ERROR.name: error}
+        return table, mode_table, spread, accounts.account(table, rise, others, self.outside_costs, self.like, rest)
 
-    def _rows(self, work: Work, parts: Mapping[str | None, Mapping[str, FloatArray]]) -> pd.DataFrame:
-        demand = self.after.demand
+    def _of_households(self, work: Work, gains: Columns, credit: float) -> tuple[Columns, pd.DataFrame]:
+        """Return the measures that belong to no purpose, and how the benefit spreads over the households."""
+
+        def rates(side: Side, households: WeightedResidents | None = None) -> TripRates:
+            return TripRates(work, side.demand.generation, stored_access(work, side.accessibility), households)
+
+        after, demand = rates(self.sides[1]), self.sides[1].demand
+        homes, mix, before = after.homes, after.mix, rates(self.sides[0], demand.generation.households)
+        each = {"benefit": np.full(len(homes.zone), credit / homes.households.sum())}
+        columns = dict.fromkeys(["benefit", "credit"], mix.spread(homes.total(each["benefit"])))
+        for purpose, gain in ((purpose, gain) for purpose, gain in gains.items() if gain.any()):
+            for k, side in enumerate((before, after)):
+                each["benefit"] += (
+                    side.rates(purpose) * mix.mean(gain[k, CHOSEN], purpose)[homes.zone, homes.segment] / 2
+                )
+        if demand.generation.free_logsums is not None:
+            falls, residents = {p: gain[:, CHOSEN].mean(axis=0) for p, gain in gains.items()}, rates(self.sides[0])
+            each["equivalent_variation"] = before.equivalent_variation(falls)
+            theirs = residents.mix.spread(residents.homes.total(residents.equivalent_variation(falls)))
+            columns["benefit_equivalent_variation"] = (
+                mix.spread(homes.total(each["equivalent_variation"])) + theirs
+            ) / 2
+        return columns, quartiles.quartiles_by_class(work, demand.travel.segments, homes, each)
+
+    def _rows(self, work: Work, parts: Mapping[str | None, Columns]) -> pd.DataFrame:
         columns = {m.name: [part.get(m.name, np.array(np.nan)) for part in parts.values()] for m in BENEFITS}
-        return by_zone(demand.targets.ids(work), demand.travel.segments.names(work), {"purpose": list(parts)}, columns)
+        return self._by_zone(work, {"purpose": list(parts)}, columns)
+
+    def _mode_rows(self, work: Work, parts: Mapping[tuple[str, str], Columns]) -> pd.DataFrame:
+        columns = {m.name: [part.get(m.name, np.array(np.nan)) for part in parts.values()] for m in BY_MODE}
+        return self._by_zone(work, {"purpose": [key[0] for key in parts], "mode": [key[1] for key in parts]}, columns)
+
+    def _by_zone(
+        self, work: Work, keys: Mapping[str, list[str | None]], columns: Mapping[str, list[FloatArray]]
+    ) -> pd.DataFrame:
+        demand = self.sides[1].demand
+        return by_zone(demand.targets.ids(work), demand.travel.segments.names(work), keys, columns)
+
+
+def _parts(whole: FloatArray, time: FloatArray, money: FloatArray) -> Columns:
+    return dict(zip((measure.name for measure in BY_MODE), (whole, time, money, whole - time - money), strict=True))
 
 
 @planned
-def _side(plan: StudyPlan, conditions: Conditions) -> Side:
-    access, forecast = plan_accessibility(plan, conditions), plan_forecast(plan, conditions)
-    results = (forecast[key] for key in ("productions", "totals", "attractions"))
-    return Side(forecast.demand, access.logsums, access["accessibility"], *results)
+def _side(plan: StudyPlan, conditions: Conditions) -> tuple[Side, Totals]:
+    forecast, pivot = plan_forecast(plan, conditions), plan_pivot(plan, conditions)
+    pivots = {p: (forecast[f"trips_{p}"], pivot[f"pivoted_{p}"]) for p in pivot.settings} if pivot else {}
+    side = Side(forecast.demand, forecast.accessibility, forecast["productions"], forecast["attractions"], pivots)
+    riders, pivoted = plan_riders(plan, conditions), pivot["pivot_totals"] if pivot else None
+    transit = riders["transit_totals"] if riders and riders.operating_cost else None
+    return side, Totals(forecast["totals"], pivoted, conditions.feedback.get("feedback"), transit)
+
+
+def _fixed_traffic(plan: StudyPlan, conditions: Conditions) -> FixedTraffic:
+    roads = road_model(plan, conditions.scenario, ESTIMATORS, True, conditions.fit)
+    return FixedTraffic(roads, looped_traffic(conditions), plan_vehicles(plan, conditions))
 
 
 @in_phase(Phase.SCENARIO)
 def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
-    if not plan.study.unpriced:
-        scenario, before, after = (
-            conditions.scenario,
-            _side(plan, conditions.base or conditions),
-            _side(plan, conditions),
-        )
-        edited = [
-            file
-            for file in plan.study.models
-            if scenario.parameter_edits(model_name(file)) and not after.equals(before)
-        ]
-        plan.add(MeasureBenefits(before, after, scenario.credit, edited, scenario=scenario.name))
+    study, scenario = plan.study, conditions.scenario
+    if study.unpriced:
+        return
+    reference = settled(plan, study.reference(scenario))
+    (before, old_totals), (after, totals), other = _side(plan, reference), _side(plan, conditions), reference.scenario
+    classes = {table: group for table in study.config.vehicle_tables if (group := study.paths.class_of(table))}
+    roads = (_fixed_traffic(plan, reference), _fixed_traffic(plan, conditions)) if classes else None
+    edited = [
+        file
+        for file in study.models
+        if scenario.parameter_edits(model_name(file)) != other.parameter_edits(model_name(file))
+    ]
+    step = MeasureBenefits(
+        (before, after),
+        (old_totals, totals),
+        None if roads is None or roads[0].equals(roads[1]) else roads,
+        classes,
+        list(dict.fromkeys([*scenario.credit, *other.credit])),
+        [] if after.equals(before) else edited,
+        study.config.appraisal.outside_costs,
+        other.like | scenario.like,
+        scenario=scenario.name,
+    )
+    plan.add(step)

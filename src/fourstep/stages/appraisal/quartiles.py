@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.demand.homes import QUANTILES, Homes, spread_over
 from fourstep.engine import Work
-from fourstep.stages.population.seed import Segments
+from fourstep.stages.population.segments import Segments
 
 COLUMNS = ["measure", "dimension", "class", "households", "mean", *QUANTILES]
 
@@ -19,7 +19,7 @@ def quartiles_by_class(
     """Describe amounts over all households, and over each class of each dimension. NaN leaves a household out."""
     groups: dict[tuple[str | None, str | None], BoolArray] = {(None, None): np.ones(len(homes.zone), bool)}
     for dimension, classes in segments.dimensions.items() if segments.method != "naive" else ():
-        of_segment = segments.groups(work, [dimension])[segments.seed(work).examples]
+        of_segment = segments.groups_in(work.table(segments.table), [dimension])[segments.households(work).examples]
         groups |= {(dimension, label): (of_segment == label)[homes.segment] for label in classes}
     rows = [
         (measure, *key, *spread_over(values[inside], homes.households[inside]).values())

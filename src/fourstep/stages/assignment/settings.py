@@ -6,22 +6,42 @@ from typing import Annotated, Literal, Self
 import pydantic
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from fourstep.fields import Codes, Field, Name, Source
+from fourstep.fields import Codes, Field, FileName, Name, Source
+from fourstep.notes import Note
 from fourstep.schema import Formula, Section, refuse
+from fourstep.stages.periods.settings import DAY
+from fourstep.units import METRES, Units
 
+ALL = "all"  # the one class of a study that names none
 ROUTE_ATTRIBUTES = ("time", "length", "toll", "cost", "detour", "links", "ln_path_size", "commonality")
 
 
 class VehicleClass(Section):
-    """`vehicles` are trip tables. Tolls and `cost_per_mile` are in dollars, and `value_of_time` in dollars an hour."""
+    """`vehicles` are trip tables. `value_of_time` is money an hour. The cost of running is by the mile or by the km."""
 
     vehicles: Codes = []
     value_of_time: PositiveFloat | None = None
     cost_per_mile: NonNegativeFloat = 0
+    cost_per_km: NonNegativeFloat = 0
     toll_factor: NonNegativeFloat = 1
     pce: PositiveFloat = 1
     barred: Field | None = None
     penalty: Field | None = None
+
+    @model_validator(mode="after")
+    def _one_cost(self) -> Self:
+        if self.cost_per_mile and self.cost_per_km:
+            raise refuse("give `cost_per_mile` or `cost_per_km`, not both")
+        return self
+
+    @property
+    def running_cost(self) -> float:
+        """The cost of one unit of length, once the settings are `in_units`."""
+        return self.cost_per_mile + self.cost_per_km
+
+    def costing(self, cost: float, units: Units) -> Self:
+        """Return the class with some cost for one unit of length."""
+        return self.model_copy(update={"cost_per_mile": 0, "cost_per_km": 0, f"cost_per_{units.length}": cost})
 
 
 class ObservedRoutes(Source):
@@ -82,7 +102,25 @@ class Assignment(Section):
     select: dict[Name, Field] = {}
     skims: bool = False
     screenline: Field | None = None
+    count_groups: dict[Name, Field] = {}
     volume_groups: list[PositiveFloat] = [500, 1000, 2500, 5000, 10_000]
+
+    @property
+    def every_class(self) -> dict[str, VehicleClass]:
+        """The classes that are named, or else the one that has all vehicles."""
+        return self.classes or {ALL: VehicleClass()}
+
+    def in_units(self, units: Units, place: str, notes: list[Note]) -> Self:
+        """Return the settings with each class's cost of running turned into one for the study's unit of length."""
+        classes, other = dict(self.classes), "km" if units.length == "mile" else "mile"
+        for label, each in self.classes.items():
+            if stated := getattr(each, f"cost_per_{other}"):
+                classes[label] = each.costing(cost := stated * units.metres / METRES[other], units)
+                text = f"`cost_per_{other}` is turned into {cost:.4g} a {units.length}."
+                notes.append(
+                    Note(f"{place}, classes.{label}", f"{text} The study's own key is `cost_per_{units.length}`.")
+                )
+        return self.model_copy(update={"classes": classes})
 
 
 class Period(Section):
@@ -102,7 +140,7 @@ Ways = Annotated[
 
 
 class FedSkim(Section):
-    """A period's weight is for the way out, or is [outward, returning]."""
+    """What a skim is `of`, and the class that it follows outside a mode's utility. `periods` only gets a note."""
 
     of: Literal["time", "length", "toll"]
     vehicle_class: str | None = pydantic.Field(None, alias="class")
@@ -120,13 +158,51 @@ class FedSkim(Section):
 
 
 class Feedback(Section):
-    skims: dict[str, FedSkim] = pydantic.Field(min_length=1)
+    """`skims` need name only those that come from files, or whose link expression does not say what they are."""
+
+    skims: dict[str, FedSkim] = {}
+    start: Literal["stated", "free_flow"] = "stated"
     incremental: bool = False
     by_default: bool = True
     gap: float = pydantic.Field(0.01, gt=0, lt=1)
     max_iterations: PositiveInt = 15
 
 
+class Counted(Section):
+    """A column of counts, of one `period` or of the day, and of some `classes` of vehicle or of all."""
+
+    source: Field = pydantic.Field(alias="from")
+    period: str = DAY
+    classes: Codes = []
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"from": value} if isinstance(value, str) else value
+
+
 class Roads(Assignment):
     periods: dict[str, Period] = pydantic.Field(min_length=1)
+    counts: dict[FileName, Counted] = {}
     feedback: Feedback | None = None
+
+    @pydantic.field_validator("classes", mode="before")
+    @classmethod
+    def _without_blanks(cls, classes: object) -> object:
+        """Settings that are laid over a study's can take a class away, by leaving it empty."""
+        if isinstance(classes, Mapping) and any(classes.values()):
+            return {label: each for label, each in classes.items() if each is not None}
+        return classes
+
+    @property
+    def every_count(self) -> dict[str, Counted]:
+        """The periods' own counts, and then the others. One that is named for a period is of that period."""
+        own = {k: Counted.model_validate(period.counts) for k, period in self.periods.items() if period.counts}
+        return {
+            label: each.model_copy(update={"period": label} if label in self.periods else {})
+            for label, each in (own | self.counts).items()
+        }
+
+    @property
+    def link_tables(self) -> list[str]:
+        """The assigned periods, and the day."""
+        return list(dict.fromkeys([*self.periods, DAY]))

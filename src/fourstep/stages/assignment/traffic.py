@@ -1,148 +1,157 @@
 """A scenario's vehicles on the roads, period by period."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import field, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray
-from fourstep.demand.pairs import Region
-from fourstep.engine import Cost, Record, Result, Size, Step, Work, planned
+from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.engine.progress import Ticker
 from fourstep.errors import InputError, located
 from fourstep.measures import units_of
+from fourstep.stages.assignment.counts import Counts
 from fourstep.stages.assignment.measures import OF_ROADS
-from fourstep.stages.assignment.settings import Roads
-from fourstep.stages.periods.vehicles import plan_vehicles
+from fourstep.stages.assignment.split import counts_of
+from fourstep.stages.factors import Factors
+from fourstep.stages.forecast.vehicles import plan_vehicles
+from fourstep.stages.mode.pairs import ESTIMATORS
+from fourstep.stages.parts import stored_arrays, write_arrays
+from fourstep.stages.periods.settings import DAY
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.stages.skims.network import RoadNetwork, road_network
-from fourstep.study.config import CONFIG_FILE
+from fourstep.stages.service.planners import road_model
+from fourstep.stages.service.roads import PLACE, Assigners, RoadModel, Traffic, looped_traffic
+from fourstep.stages.skims.links import Links
 from fourstep.study.scenarios import Scenario
 
 if TYPE_CHECKING:
-    from fourstep.stages.assignment.loading.assigner import Assigner
+    from fourstep.stages.assignment.loading.methods import Loaded, Start
+    from fourstep.stages.service.skimming.assigner import Assigner
+
+
+def start_from(work: Work, traffic: Traffic, assigners: Assigners, period: str) -> "Start | None":
+    """Return an earlier assignment as the start of another."""
     from fourstep.stages.assignment.loading.methods import Start
 
-PLACE = f"{CONFIG_FILE}, roads"
+    return Start(*flows) if (flows := traffic.flows(work, assigners, period)) else None
 
 
-class RoadModel(Record):
-    """A scenario's network, and how traffic is assigned to it."""
+def require_value_of_time(assigner: "Assigner") -> None:
+    if np.isnan(assigner.dollars_a_minute) and (assigner.toll.any() or assigner.links.priced.any()):
+        raise InputError("some links have a toll, so `classes` need a `value_of_time`")
 
-    network: RoadNetwork
-    settings: Roads
 
-    def assigner(self, work: Work) -> "Assigner":
-        """Return the network with its classes and their costs."""
-        from fourstep.stages.assignment.loading.assigner import Assigner
+class AssignPeriod(Step):
+    """Load one period's `vehicles` to equilibrium, starting from `earlier` traffic."""
 
-        links, graph = self.network.load(work)
-        with located(PLACE):
-            assigner = Assigner(links, graph, self.network.zones.ids(work), self.settings, work.threads)
-            if np.isnan(assigner.dollars_a_minute) and (assigner.toll.any() or links.priced.any()):
-                raise InputError("some links have a toll, so `classes` need a `value_of_time`")
-        return assigner
+    period: str
+    roads: RoadModel
+    vehicles: Result
+    earlier: Traffic
 
-    def matrices(self, work: Work, result: Result, columns: Iterable[str] = ()) -> dict[str, FloatArray]:
-        """Return some matrices of a result, or all, in memory."""
-        region, stored = Region(self.network.zones.ids(work), {}, {}, work.threads), work.matrices(result)
-        return {column: region.whole(stored[column]) for column in columns or stored}
+    wildcard_fields = ("period",)
+
+    def outputs(self) -> dict[str, str]:
+        return self.in_folder(**{kind: f"period_parts/{self.period}/{kind}" for kind in ("flows", "routes")})
 
     def cost(self, size: Size) -> Cost:
-        """Return that of assigning every period once."""
-        classes = len(self.settings.classes) or 1
-        return Cost(len(self.settings.periods) * classes * size.zones**2 / 1e6, 4 * classes + size.modes + 1)
+        whole = self.roads.cost(size)
+        return Cost(whole.minutes / len(self.roads.hours), whole.held)
 
+    def run(self, work: Work) -> None:
+        loaded = self.load(work, Assigners(self.roads, work))
+        write_arrays(work, "flows", vars(loaded.result))
+        work.write("routes", pd.DataFrame() if loaded.routes is None else loaded.routes)
 
-@planned
-def road_model(plan: StudyPlan, scenario: Scenario) -> RoadModel:
-    """Return a scenario's roads. A new mode is in the class of the one that it is like."""
-    roads = plan.study.config.roads
-    assert roads is not None
-    classes = {
-        k: c.model_copy(update={"vehicles": scenario.with_imitators(c.vehicles)}) for k, c in roads.classes.items()
-    }
-    return RoadModel(
-        road_network(plan, scenario, False), roads.model_copy(update={"classes": classes, "feedback": None})
-    )
+    def load(self, work: Work, assigners: Assigners, stored: Mapping[str, Result] | None = None) -> "Loaded":
+        """Return the equilibrium, from this step's results if they are `stored`."""
+        from fourstep.networks.road.equilibrium import Equilibrium
+        from fourstep.stages.assignment.loading.methods import Loaded, assign
 
-
-class Traffic(Record):
-    """An earlier assignment, by period: its `links`, and the `vehicles` that were loaded on them, if they will do."""
-
-    links: Mapping[str, Result]
-    vehicles: Mapping[str, Result]
-
-    def start(self, work: Work, roads: RoadModel, assigner: "Assigner", period: str) -> "Start | None":
-        """Return what to start from, unless the links have changed."""
-        from fourstep.stages.assignment.loading import methods, tables
-
-        flows = tables.earlier_flows(assigner, work.frame(self.links[period])) if self.links else None
-        if flows is None:
-            return None
-        return methods.Start(
-            flows, assigner.by_class(roads.matrices(work, self.vehicles[period])) if self.vehicles else None
-        )
+        assigner, hours = assigners[self.period], self.roads.hours[self.period]
+        trips = list(assigner.by_class(work.matrices(self.vehicles)))
+        if stored:
+            flows, gaps, converged = stored_arrays(work, stored["flows"]).values()
+            routes = work.frame(stored["routes"]) if self.roads.settings.route_choice.lists_routes else None
+            result = Equilibrium(flows, gaps.tolist(), bool(converged))
+            return Loaded(assigner, assigner.costs(hours), result, trips, routes)
+        with located(PLACE):
+            require_value_of_time(assigner)
+            start = start_from(work, self.earlier, assigners, self.period)
+            return assign(assigner, trips, hours, start, Ticker(f"assign {self.scenario}, {self.period}"))
 
 
 class AssignTraffic(Step):
-    """Load each period's `vehicles` to equilibrium, starting from `earlier` traffic. A period lasts so many `hours`."""
+    """Do that for each period, unless other jobs have made those `parts`, and write what the roads carry."""
 
     roads: RoadModel
     vehicles: Mapping[str, Result]
-    hours: Mapping[str, float]
+    counts: Counts
     earlier: Traffic
+    parts: Mapping[str, Mapping[str, Result]] = field(default_factory=dict)
+
+    def period(self, label: str) -> AssignPeriod:
+        """Return the work of one period."""
+        sides = (self.earlier.links, self.earlier.vehicles)
+        earlier = Traffic(*({label: side[label]} if label in side else {} for side in sides))
+        return AssignPeriod(label, self.roads, self.vehicles[label], earlier, scenario=self.scenario)
 
     def outputs(self) -> dict[str, str]:
-        settings = self.roads.settings
-        folders = ["links", *["routes"] * settings.route_choice.lists_routes, *["road_skims"] * settings.skims]
-        files = {f"{folder}_{period}": f"{folder}/{period}" for folder in folders for period in self.vehicles}
-        return self.in_folder("road_totals", "unassigned", "convergence", "counts", **files)
+        settings, has_turns = self.roads.settings, self.roads.network.settings.turn_penalties is not None
+        kinds = {
+            "links": True,
+            "routes": settings.route_choice.lists_routes,
+            "road_skims": settings.skims,
+            "turns": has_turns,
+        }
+        files = {f"{kind}_{period}": f"{kind}/{period}" for kind in kinds if kinds[kind] for period in self.vehicles}
+        return self.in_folder(
+            "road_totals", "unassigned", "convergence", "counts", **files | {f"links_{DAY}": f"links/{DAY}"}
+        )
 
     def cost(self, size: Size) -> Cost:
         return self.roads.cost(size)
 
     def rehearse(self, work: Work) -> None:
-        assigner, settings = self.roads.assigner(work), self.roads.settings
-        assigner.costs(1)
-        with located(PLACE):
-            for source in (settings.screenline, *(period.counts for period in settings.periods.values())):
-                assigner.links.named.coded(source or "0")
+        unfitted = replace(self.roads, fitted=Factors(None, {}))
+        assigners = Assigners(unfitted, work)
+        for period in self.vehicles:
+            (assigner := assigners[period]).costs(1)
+            with located(PLACE):
+                require_value_of_time(assigner)
+                assigner.links.named.coded(self.roads.settings.screenline or "0")
+        self.counts.gauges(work, unfitted)
 
     def run(self, work: Work) -> None:
-        from fourstep.stages.assignment.loading import methods, tables
+        from fourstep.stages.assignment.loading import tables
 
-        roads, assigner = self.roads, self.roads.assigner(work)
-        shapes = assigner.links.shapes()
-        parts: dict[str, dict[str, pd.DataFrame]] = {
-            k: {} for k in ("road_totals", "unassigned", "convergence", "counts")
-        }
-        for label, period in roads.settings.periods.items():
-            place, trips = f"{self.scenario}, {label}", assigner.by_class(roads.matrices(work, self.vehicles[label]))
-            with located(PLACE):
-                start = self.earlier.start(work, roads, assigner, label)
-                loaded = methods.assign(assigner, trips, period.capacity, start, Ticker(f"assign {place}"))
+        roads, assigners, shapes = self.roads, Assigners(self.roads, work), cache(Links.shapes)
+        parts: dict[str, dict[str, pd.DataFrame]] = {k: {} for k in ("road_totals", "unassigned", "convergence")}
+        links, converged = dict[str, pd.DataFrame](), dict[str, bool]()
+        for label in roads.hours:
+            assigner, place = assigners[label], f"{self.scenario}, {label}"
+            loaded = self.period(label).load(work, assigners, self.parts.get(label))
             parts["road_totals"][label], parts["unassigned"][label] = tables.account(loaded, place, work.notes)
-            links = tables.link_table(loaded, shapes)
-            parts["counts"][label] = tables.with_counts(loaded, links, period.counts, self.hours[label])
             parts["convergence"][label] = tables.convergence(loaded)
-            work.write(f"links_{label}", links, units=tables.UNITS, converged=loaded.result.converged)
+            links[label], converged[label] = tables.link_table(loaded, shapes(assigner.links)), loaded.result.converged
+            if work.wants(f"turns_{label}"):
+                work.write(f"turns_{label}", tables.turn_table(loaded), units=tables.UNITS)
             if loaded.routes is not None:
                 work.write(f"routes_{label}", loaded.routes, units=tables.UNITS)
             if roads.settings.skims:
                 skims = dict(tables.all_skims(loaded))
                 work.write_matrices(f"road_skims_{label}", assigner.zones, skims, "minutes, miles or dollars")
+        if DAY not in links:
+            links[DAY], converged[DAY] = tables.day_table(links.values()), all(converged.values())
+        work.write("counts", self.counts.mark(work, roads, links))
+        for label, table in links.items():
+            work.write(f"links_{label}", table, units=tables.UNITS, converged=converged[label])
         for key, frames in parts.items():
             filled = {period: frame for period, frame in frames.items() if len(frame)} or frames
             units = units_of(OF_ROADS if key == "road_totals" else [])
             work.write(key, pd.concat(filled, names=["period"]).reset_index("period"), units=units)
-
-
-def looped_traffic(conditions: Conditions) -> Traffic:
-    """Return what the feedback of these conditions ended with: nothing, if there was none."""
-    periods = conditions.scenario.base.roads.periods if conditions.feedback and conditions.scenario.base.roads else ()
-    return Traffic(*({p: conditions.feedback[f"looped_{kind}_{p}"] for p in periods} for kind in ("links", "vehicles")))
 
 
 def assigned_traffic(plan: StudyPlan, conditions: Conditions) -> Traffic:
@@ -152,22 +161,23 @@ def assigned_traffic(plan: StudyPlan, conditions: Conditions) -> Traffic:
     return Traffic({period: step[f"links_{period}"] for period in step.vehicles}, step.vehicles)
 
 
-def borrowed(traffic: Traffic, scenario: Scenario) -> Traffic:
-    """Return the base's traffic as a scenario's start. In another network file, the same trips may need other links."""
-    return traffic if scenario.config.network == scenario.base.network else Traffic(traffic.links, {})
+def borrowed(traffic: Traffic, scenario: Scenario, lender: Scenario) -> Traffic:
+    """Return another scenario's traffic as a start. In another network file, the same trips may need other links."""
+    return traffic if scenario.config.network == lender.config.network else Traffic(traffic.links, {})
 
 
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | None:
     """Return the step that assigns a scenario's traffic, if the study has roads."""
-    config, scenario, earlier = plan.study.config, conditions.scenario, looped_traffic(conditions)
+    config, scenario, parent = plan.study.config, conditions.scenario, conditions.parent
     if config.roads is None or config.time_of_day is None:
         return None
-    roads, hours = road_model(plan, scenario), {p: config.time_of_day.hours(p) for p in config.roads.periods}
-    vehicles = {period: plan_vehicles(plan, conditions)[period] for period in hours}
-    if conditions.base and not scenario.has_feedback:
-        base = assigned_traffic(plan, conditions.base)
-        if vehicles != base.vehicles or not roads.equals(road_model(plan, conditions.base.scenario)):
-            earlier = borrowed(base, scenario)
-    return plan.add(AssignTraffic(roads, vehicles, hours, earlier, scenario=scenario.name))
+    vehicles = {period: plan_vehicles(plan, conditions)[period] for period in config.roads.periods}
+    roads, earlier = road_model(plan, scenario, ESTIMATORS, True, conditions.fit), looped_traffic(conditions)
+    if parent and conditions.feedback == parent.feedback and (its := plan_assignment(plan, parent)):
+        is_same = vehicles == its.vehicles and roads.equals(its.roads)
+        earlier = its.earlier if is_same else borrowed(assigned_traffic(plan, parent), scenario, parent.scenario)
+    step = AssignTraffic(roads, vehicles, counts_of(plan), earlier, scenario=scenario.name)
+    periods = vehicles if config.jobs.split > 1 and len(vehicles) > 1 else ()
+    return plan.add(replace(step, parts={period: plan.add(step.period(period)).results for period in periods}))

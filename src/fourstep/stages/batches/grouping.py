@@ -1,6 +1,5 @@
 """Which scenarios and draws share a job, so that starting processes does not take longer than the work."""
 
-import math
 import zlib
 
 from fourstep.engine.cost import SMALL
@@ -14,15 +13,27 @@ def _batch_size(study: Study, zones: int) -> int:
     return study.config.jobs.batch or (50 if zones < SMALL else 1)
 
 
+def _batch_of(label: str, count: int) -> int:
+    """Linear hashing: one more batch takes half of one other's scenarios, and leaves the rest where they are."""
+    slots = 1 << (count - 1).bit_length()
+    slot = zlib.crc32(label.encode()) % slots
+    return 1 + (slot if slot < count else slot - slots // 2)
+
+
 def batches(study: Study, zones: int) -> dict[str, list[str]]:
-    """Return each batch's scenarios: all runs of sweeps, and the others if they are many. A name decides its batch."""
-    size, others = _batch_size(study, zones), [s for s in study.scenarios.values() if s.name != BASE]
+    """Return each batch's scenarios: those that keep only some results, and the others if they are many.
+
+    A name decides its batch. A scenario that others are measured from runs alone, since they wait for it.
+    """
+    size, others = (
+        _batch_size(study, zones),
+        [s for s in study.scenarios.values() if s.name != BASE and s not in study.references],
+    )
     are_many = size > 1 and (study.config.jobs.batch is not None or sum(s.sweep is None for s in others) > _MOST_ALONE)
-    members = [s.name for s in others if s.sweep is not None or are_many]
-    # The count is a power of two, so that one more scenario seldom moves the others.
-    count, groups = 2 ** max(1, math.ceil(math.log2(max(1, len(members)) / size))), dict[str, list[str]]()
+    members = [s.name for s in others if s.sweep is not None or not s.keeps_matrices or are_many]
+    count, groups = max(2, round(len(members) / size)), dict[str, list[str]]()
     for label in members:
-        groups.setdefault(label if size == 1 else str(zlib.crc32(label.encode()) % count + 1), []).append(label)
+        groups.setdefault(label if size == 1 else str(_batch_of(label, count)), []).append(label)
     return groups
 
 
@@ -30,7 +41,8 @@ def uncertain(study: Study) -> list[str]:
     """Return the scenarios, besides the base, that get intervals."""
     wanted = study.config.uncertainty.scenarios if study.config.uncertainty else []
     chosen = [s.name for s in study.scenarios.values() if s.sweep is None] if wanted is None else wanted
-    return [label for label in dict.fromkeys(chosen) if label != BASE]
+    references = [study.scenarios[label].against for label in chosen]
+    return [label for label in dict.fromkeys([*chosen, *references]) if label != BASE]
 
 
 def draw_batches(study: Study, zones: int) -> dict[str, range]:

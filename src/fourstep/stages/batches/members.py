@@ -8,10 +8,11 @@ from fourstep.engine import Cost, Record, Result, Size
 from fourstep.engine.cost import SMALL
 from fourstep.engine.records import UserFile
 from fourstep.engine.stores import RESULTS, Store, in_memory, scratch
+from fourstep.expressions import Expr
 from fourstep.fields import files_of
 from fourstep.models.base import Model
+from fourstep.stages.appraisal.settings import Appraisal
 from fourstep.stages.chain import base_results, plan_base
-from fourstep.stages.equilibrium.feedback import feedback_loop
 from fourstep.stages.inputs.zones import size_of
 from fourstep.stages.planning import StudyPlan
 from fourstep.stages.report.settings import Report
@@ -22,39 +23,47 @@ from fourstep.study.study import Study
 
 
 class Members(Record):
-    """Some scenarios, by their `layers` of changes and the `files` that they swap in, and the base's results.
+    """Some scenarios, by their `layers` of changes and the `files` that they swap in, and the `shared` results.
 
-    Planning a scenario takes time too, so it is left to the job. `each` is about what one costs.
+    Those are the base's, and those of the study's other `references`. Planning a scenario takes time too,
+    so it is left to the job. `each` is about what one costs.
     """
 
     config: Config
     models: dict[str, Model]
     layers: Mapping[str, list[Changes]]
+    references: Mapping[str, list[Changes]]
     files: list[UserFile]
     shared: list[Result]
+    traveller_trees: list[Expr]
     each: Cost = field(compare=False)
 
     def plan(self, sources: Mapping[str, str]) -> StudyPlan:
         """Return the base's plan, in a study of these scenarios alone. It may name no file but the `sources`."""
-        scenarios = {label: Scenario(label, self.config, layers) for label, layers in {BASE: [], **self.layers}.items()}
-        return plan_base(Study({}, self.config, self.models, {}, scenarios), sources.__getitem__)
+        known = {BASE: [], **self.references, **self.layers}
+        scenarios = {label: Scenario(label, self.config, layers) for label, layers in known.items()}
+        references = [scenarios[label] for label in self.references]
+        study = Study({}, self.config, self.models, {}, scenarios, references, [], self.traveller_trees)
+        return plan_base(study, sources.__getitem__)
 
 
 def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
     """Return some of the study's scenarios."""
     study, size, scenarios = plan.study, size_of(plan), [plan.study.scenarios[label] for label in labels]
-    swapping = {repr([layer.files for layer in s.layers if layer.files]): s for s in scenarios}
+    swapping = {repr([layer.files for layer in s.layers if layer.files]): s for s in (*scenarios, *study.references)}
     costs = [step.cost(size) for step in plan.steps if step.scenario == BASE]
     each = Cost(sum(c.minutes for c in costs), max(c.held for c in costs), sum(c.written for c in costs))
-    if any(s.has_feedback for s in scenarios) and not study.base.has_feedback:
-        loop = feedback_loop(plan.branch(), study.base).cost(size)
-        each = Cost(each.minutes + loop.minutes, max(each.held, loop.held), each.written)
+    rates = Appraisal(outside_costs=study.config.appraisal.outside_costs)
     return Members(
-        study.config.model_copy(update={"realism": {}, "guidelines": Guidelines(), "report": Report()}),
+        study.config.model_copy(
+            update={"realism": {}, "guidelines": Guidelines(), "report": Report(), "appraisal": rates}
+        ),
         study.models,
         {scenario.name: list(scenario.layers) for scenario in scenarios},
+        {scenario.name: list(scenario.layers) for scenario in study.references},
         [UserFile(file) for scenario in swapping.values() for file in files_of(scenario.config)],
         base_results(plan),
+        study.traveller_trees,
         each,
     )
 

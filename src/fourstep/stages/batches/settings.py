@@ -17,7 +17,7 @@ class Uncertainty(Section):
 
 
 class Jobs(Section):
-    """`batch` is about how many scenarios or draws share a job. `split` divides each logsum file among jobs."""
+    """`batch` is about how many scenarios or draws share a job. `split` divides large steps among jobs."""
 
     batch: PositiveInt | None = None
     split: int = pydantic.Field(1, ge=1, le=1000)

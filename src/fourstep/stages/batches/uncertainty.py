@@ -1,30 +1,38 @@
 """Intervals, from forecasts with parameters drawn from the estimates' covariance."""
 
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from fourstep.engine import Cost, Executor, Result, Size, Step, Work, rewired
 from fourstep.errors import located
-from fourstep.models.base import Model
+from fourstep.stages.appraisal.measures import BENEFITS
+from fourstep.stages.batches.draws import drawn_point
 from fourstep.stages.batches.grouping import draw_batches, uncertain
 from fourstep.stages.batches.members import Members, members, passing_store
+from fourstep.stages.calibration.constants import Calibrate
 from fourstep.stages.chain import plan_scenario
-from fourstep.stages.fitted import Coefficients, Estimate
+from fourstep.stages.equilibrium.feedback import CalibrateInFeedback
+from fourstep.stages.equilibrium.fitting import FitCounts
+from fourstep.stages.fitted import Estimate
 from fourstep.stages.forecast.measures import revenue
 from fourstep.stages.forecast.sums import KEYS
 from fourstep.stages.inputs.zones import districts, size_of
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.summary.briefs import OF_DEMAND, by_district, results_of, stacked
-from fourstep.stages.summary.sums import summarise
+from fourstep.stages.summary.sums import summarise, toll_revenue
 from fourstep.study.scenarios import BASE
 
 _KEYS = ["measure", *KEYS]
 
 
 class RunDraws(Step):
-    """Every scenario of a draw has the same parameters. The calibrated constants stay as they are."""
+    """Every scenario of a draw has the same parameters. The calibrated constants and factors stay as they are.
+
+    A model that was fitted to another's logsums is fitted again to the drawn ones, and then drawn itself.
+    """
 
     batch: str
     draws: range
@@ -42,49 +50,56 @@ class RunDraws(Step):
 
     def run(self, work: Work) -> None:
         plan, frames = self.members.plan(self.sources), {}
-        for scenario in plan.study.scenarios.values():
+        scenarios = [plan.study.scenarios[label] for label in (BASE, *self.members.layers)]
+        for scenario in scenarios:
             plan_scenario(plan, scenario)
-        tables = {label: results_of(plan, scenario, OF_DEMAND) for label, scenario in plan.study.scenarios.items()}
-        steps = [s for s in plan.upstream(*(r for each in tables.values() for r in each.values())) if s.scenario]
+        tables = {scenario.name: results_of(plan, scenario, OF_DEMAND) for scenario in scenarios}
+        steps = plan.upstream(*(result for each in tables.values() for result in each.values()))
         for draw in self.draws:
             with passing_store(size_of(plan)) as store, located(f"uncertainty, draw {draw + 1}"):
-                executor = work.executor(store)
-                swaps = {s["coefficients"]: self._drawn(work, executor, s, draw) for s in plan.steps_of(Estimate)}
+                executor, swaps = work.executor(store), dict[Result, Result]()
                 for step in steps:
-                    if (drawn := rewired(step, swaps)) is not step or step.scenario != BASE:
-                        executor.run(drawn)
-                        swaps |= zip(step.results.values(), drawn.results.values(), strict=True)
-                drawn_tables = rewired(tables, swaps).items()
-                results = {
-                    label: {k: executor.open(r).frame() for k, r in each.items()} for label, each in drawn_tables
-                }
+                    self._run_step(work, executor, step, swaps, draw)
+                drawn = rewired(tables, swaps).items()
+                results = {label: {k: executor.open(r).frame() for k, r in each.items()} for label, each in drawn}
             sums = by_district(work, districts(plan), stacked(results))
-            frames[draw + 1] = summarise(sums, ["scenario"], list(map(revenue, plan.study.config.revenue)))
+            frames[draw + 1] = summarise(
+                sums, ["scenario"], list(map(revenue, plan.study.config.revenue)), toll_revenue(plan.study)
+            )
         work.write("draws", pd.concat(frames, names=["draw"]).reset_index("draw"))
 
-    def _drawn(self, work: Work, executor: Executor, estimate: Estimate[Model], draw: int) -> Result:
-        """Return one model's parameters, normal with its robust covariance and held within its bounds."""
-        model, stored, free = estimate.spec, estimate["coefficients"], estimate.spec.free
-        table = work.frame(estimate["covariance"])
-        known = dict(zip(zip(table["parameter"], table["other"], strict=True), table["robust_covariance"], strict=True))
-        covariance = np.array([known[a, b] for a in free for b in free]).reshape(len(free), len(free))
-        rng = np.random.default_rng([self.seed, draw, zlib.crc32(estimate.model.encode())])
-        sizes, directions = np.linalg.eigh(covariance)
-        errors = (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T @ rng.normal(size=len(free))
-        values, declared = Coefficients(stored).values(work), model.declared()
-        point = {
-            p: float(np.clip(values[p] + error, *declared[p].bounds)) for p, error in zip(free, errors, strict=True)
-        }
-        drawn, (result, held) = model.complete(point, stored.path), executor.hold("coefficients")
-        about = {"observed": work.open(stored).about()["observed"]}
-        held.write(pd.DataFrame({"parameter": list(drawn), "value": list(drawn.values())}), about)
-        return result
+    def _run_step(self, work: Work, executor: Executor, step: Step, swaps: dict[Result, Result], draw: int) -> None:
+        """Run a step on what the draw has changed so far, unless its stored results hold, and add to the `swaps`."""
+        if isinstance(step, Calibrate | FitCounts):
+            return
+        drawn = rewired(
+            step.with_constants(step["calibration"]) if isinstance(step, CalibrateInFeedback) else step, swaps
+        )
+        if drawn is not step or step.first_result not in self.contents.results:
+            executor.run(drawn)
+            swaps |= {step[key]: result for key, result in drawn.results.items()}
+        if isinstance(drawn, Estimate):
+            rng = np.random.default_rng([self.seed, draw, zlib.crc32(drawn.model.encode())])
+            stored, covariance = (executor.open(drawn[key]) for key in ("coefficients", "covariance"))
+            point = drawn_point(drawn.spec, stored.frame(), covariance.frame(), rng)
+            values, (swaps[step["coefficients"]], held) = (
+                drawn.spec.complete(point, drawn.model),
+                executor.hold("coefficients"),
+            )
+            held.write(
+                pd.DataFrame({"parameter": list(values), "value": list(values.values())}),
+                {"observed": stored.about()["observed"]},
+            )
 
 
 class FindIntervals(Step):
-    """Turn the `draws` into intervals that hold this `level` of them, of each measure and of its change."""
+    """Turn the `draws` into intervals that hold this `level` of them, of each measure and of its change.
+
+    `against` has the scenario that each one's change is from.
+    """
 
     draws: list[Result]
+    against: Mapping[str, str]
     level: float
 
     def outputs(self) -> dict[str, str]:
@@ -92,9 +107,12 @@ class FindIntervals(Step):
 
     def run(self, work: Work) -> None:
         draws, tail, columns = pd.concat(map(work.frame, self.draws)), (1 - self.level) / 2, dict[str, object]()
-        base = draws[draws["scenario"] == BASE].drop(columns="scenario")
-        draws = draws.merge(base, how="left", on=["draw", *_KEYS], suffixes=("", "_base"))
-        draws["change"] = draws["value"] - draws["value_base"]
+        references, keys = draws.rename(columns={"scenario": "against"}), ["against", "draw", *_KEYS]
+        draws = draws.assign(against=draws["scenario"].map(self.against))
+        draws = draws.merge(references, how="left", on=keys, suffixes=("", "_before"))
+        # A benefit is a change already.
+        is_change = draws["measure"].isin([measure.name for measure in BENEFITS])
+        draws["change"] = draws["value"] - draws["value_before"].mask(is_change, 0)
         groups = draws.groupby(["scenario", *_KEYS], sort=False, dropna=False)
         for prefix, values in (("", groups["value"]), ("change_", groups["change"])):
             spread = {
@@ -114,4 +132,10 @@ def _plan_draws(plan: StudyPlan, conditions: Conditions) -> None:
         draws = [
             plan.add(RunDraws(batch, numbers, settings.seed, scenarios))["draws"] for batch, numbers in jobs.items()
         ]
-        plan.add(FindIntervals(draws, settings.level))
+        plan.add(
+            FindIntervals(
+                draws,
+                {label: plan.study.scenarios[label].against for label in (BASE, *scenarios.layers)},
+                settings.level,
+            )
+        )

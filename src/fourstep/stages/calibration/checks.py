@@ -1,10 +1,16 @@
 """Mistakes in the targets of calibration."""
 
+from collections.abc import Iterator
 from itertools import product
 
+from fourstep.errors import listing
+from fourstep.stages.assignment.settings import Roads
+from fourstep.stages.auxiliary.settings import EXTERNAL
+from fourstep.stages.calibration.settings import CountFit, Factor
 from fourstep.stages.population.settings import EVERYONE
-from fourstep.study.config import CONFIG_FILE
+from fourstep.study.config import CONFIG_FILE, Config
 from fourstep.study.names import Names
+from fourstep.study.paths import link_columns
 
 
 def check(names: Names) -> None:
@@ -24,3 +30,48 @@ def check(names: Names) -> None:
         names.problems.known(f"{place}.shares", "group", targets.shares or (), groups if targets.by else [EVERYONE])
         for shares in (targets.shares or {}).values():
             names.problems.known(f"{place}.shares", "mode", shares, names.modes_of(label))
+    if config.fit_to_counts:
+        _count_fit(names, config.fit_to_counts, f"{CONFIG_FILE}, fit_to_counts")
+
+
+def _count_fit(names: Names, fit: CountFit, place: str) -> None:
+    config, roads, problems = names.config, names.config.roads, names.problems
+    if not (roads and roads.every_count and config.time_of_day):
+        problems.add(f"{place}: this needs `roads`, with `counts`")
+        return
+    if roads.feedback is None or roads.feedback.incremental:
+        problems.add(
+            f"{place}: this needs roads.feedback that is not `incremental`, so that demand sees what is fitted"
+        )
+    problems.known(f"{place}.counts", "column of counts", fit.counts, roads.every_count)
+    counted = set().union(*(link_columns(each.source) for each in roads.every_count.values()))
+    tables = [label for label in config.auxiliary_tables if label != EXTERNAL]
+    known = {
+        "value_of_time": list(roads.classes),
+        "trips": [*config.purposes, *tables],
+        "period": list(config.time_of_day.periods),
+    }
+    for label, factor in fit.factors.items():
+        at = f"{place}.factors.{label}"
+        if factor.kind in known:
+            problems.known(f"{at}.{factor.kind}", "name", factor.subjects, known[factor.kind])
+        elif counted & link_columns(factor.subjects[0]):
+            problems.add(
+                f"{at}: its links are chosen by their counts, which would show the fit those that are held out"
+            )
+        for conflict in _conflicts(config, roads, factor):
+            problems.add(f"{at}: {conflict}")
+
+
+def _conflicts(config: Config, roads: Roads, factor: Factor) -> Iterator[str]:
+    targets = config.calibration.purposes if config.calibration else {}
+    for label in factor.value_of_time:
+        if label in roads.classes and roads.classes[label].value_of_time is None:
+            yield f"{label} takes its value of time from the models, so that its routes are theirs. State one to fit."
+    for label in factor.trips:
+        if label in targets and targets[label].trip_rate:
+            yield f"the trips of {label} are calibrated to a `trip_rate` already"
+        if label in config.pivot and config.pivot[label].trips:
+            yield f"the trips of {label} are pivoted on observed ones, which no factor moves"
+    if factor.period and config.time_of_day and config.time_of_day.models:
+        yield f"the periods of {listing(config.time_of_day.models)} come from a model of departure time"

@@ -1,5 +1,6 @@
 """Calibration: constants that make the base meet its targets. The estimates are left as they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,23 +8,25 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.calibration import constant_steps, distance_step, full_shares
-from fourstep.engine import Cost, Result, Size, Step, Work, planned, rewired
+from fourstep.engine import Cost, Executor, Record, Result, Size, Step, Work, planned, rewired
 from fourstep.engine.progress import Ticker
 from fourstep.errors import InputError, unknown
 from fourstep.notes import Note
 from fourstep.numerics.roots import Anderson, solve
 from fourstep.stages.calibration.settings import Calibration, Targets
 from fourstep.stages.fitted import Target
-from fourstep.stages.forecast.demand import Demand, Sent, demand_under
-from fourstep.stages.forecast.trips import Forecast, Outcome, held_by, try_accessibility
+from fourstep.stages.forecast.demand import Demand, Sent, held_by, uncharged
+from fourstep.stages.forecast.trials import Trials
+from fourstep.stages.forecast.trips import Outcome
 from fourstep.stages.generation.rates import TripRates
-from fourstep.stages.inputs.observations import Observations, observations
+from fourstep.stages.inputs.observations import Observations, observations, with_households
 from fourstep.stages.planning import Conditions, StudyPlan
 from fourstep.stages.population.settings import EVERYONE
+from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.scenarios import BASE
 
-_TRIED = Result.pending("calibration")
+TRIED_CONSTANTS = Result.pending("calibration")
 _COLUMNS = ["purpose", "measure", "mode", "group", "adjustment"]
 _WIDEST = 15.0  # units of utility: a constant that needs more is chasing what cannot be had
 
@@ -39,12 +42,87 @@ class Reading:
     unit: float = 1.0
 
 
+Readings = dict["_Purpose", dict[Target, Reading]]
+
+
+class Aims(Record):
+    """The targets, with the `survey` and the `distance` that some are measured from."""
+
+    settings: Calibration
+    survey: Observations | None
+    distance: ZonePairs
+
+
+class Calibrator:
+    """Moves the constants of a demand that has TRIED_CONSTANTS. It goes on from where it last stood."""
+
+    def __init__(self, work: Work, aims: Aims, demand: Demand) -> None:
+        self.work, self.settings, self.passes = work, aims.settings, 0
+        self.purposes = [_Purpose(aims, demand, work, *item) for item in aims.settings.purposes.items()]
+        self._owed: tuple[Readings, TripRates] | None = None
+        self.constants, self.first, self.readings = (
+            dict[Target, float](),
+            dict[Target, Reading](),
+            dict[Target, Reading](),
+        )
+
+    @property
+    def miss(self) -> float:
+        """How far the last forecast was from the target that it missed most."""
+        return max(abs(reading.miss) for reading in self.readings.values())
+
+    def settle(self, trial: Executor, forecast: Callable[[Result, bool], Outcome], slack: float = 0) -> None:
+        """Call `forecast` with constants, and with whether to renew accessibility, until the targets are met.
+
+        Accessibility is costly and matters little, so it is renewed only when all else has settled, and not even then
+        if some `slack` above the tolerance is allowed.
+        """
+        tolerance, tick, is_fresh = max(self.settings.tolerance, slack), Ticker("calibrate"), True
+        if self._owed:  # the last forecast's miss was let stand, and would come back
+            self._move(*self._owed)
+        self._owed = None
+        for purpose in self.purposes:
+            purpose.mixer = Anderson(longest=3)
+        for _ in range(self.settings.max_iterations):
+            tried, table = trial.hold("calibration")
+            table.write(pd.DataFrame([(*key, value) for key, value in self.constants.items()], columns=_COLUMNS), {})
+            outcome, self.passes = forecast(tried, is_fresh), self.passes + 1
+            by_purpose = {purpose: purpose.read(outcome, self.settings.tolerance) for purpose in self.purposes}
+            self.readings = {key: reading for some in by_purpose.values() for key, reading in some.items()}
+            self.first, is_loose = self.first or self.readings, tolerance > self.settings.tolerance
+            tick(self.passes, self.miss)
+            if self.miss > tolerance / (1 if is_fresh or is_loose else 2):
+                self._move(by_purpose, outcome.rates)
+                is_fresh = False
+            elif is_fresh or is_loose:
+                self._owed = (by_purpose, outcome.rates) if self.miss > self.settings.tolerance else None
+                return
+            else:
+                is_fresh = True
+        worst = max(self.readings, key=lambda key: abs(self.readings[key].miss))
+        raise _unmet(worst, self.readings[worst], f"in {self.settings.max_iterations} iterations")
+
+    def _move(self, readings: Readings, rates: TripRates) -> None:
+        for purpose, some in readings.items():
+            purpose.move(self.constants, some, rates)
+
+    def write(self) -> None:
+        rows = [
+            (*k, self.constants.get(k, 0.0), r.target, self.first[k].model, r.model) for k, r in self.readings.items()
+        ]
+        frame = pd.DataFrame(rows, columns=[*_COLUMNS, "target", "before", "after"])
+        frame, unit = (
+            frame.assign(mode=frame["mode"].where(frame["mode"] != "")),
+            "utility; for mean_length, utility a mile",
+        )
+        self.work.write("calibration", frame, units={"adjustment": unit}, iterations=self.passes)
+
+
 class Calibrate(Step):
     """Forecast the base's `demand` with trial constants until it meets the targets."""
 
-    settings: Calibration
+    aims: Aims
     demand: Demand
-    survey: Observations | None
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder(calibration="models/calibration")
@@ -53,45 +131,28 @@ class Calibrate(Step):
         return Cost(20 * size.sweep, held_by(self.demand, size))
 
     def run(self, work: Work) -> None:
-        settings, trial, tick = self.settings, work.executor(), Ticker("calibrate")
-        purposes = [_Purpose(self, work, label, targets) for label, targets in settings.purposes.items()]
-        constants, first, access, attractions = dict[Target, float](), None, None, None
-        for iteration in range(1, settings.max_iterations + 1):
-            tried, table = trial.hold("calibration")
-            table.write(pd.DataFrame([(*key, value) for key, value in constants.items()], columns=_COLUMNS), {})
-            demand, is_fresh = rewired(self.demand, {_TRIED: tried}), access is None
-            # Accessibility is costly and matters little, so it is renewed only when all else has settled.
-            access = access or try_accessibility(trial, demand, BASE)
-            forecast = Forecast(demand, access, attractions, scenario=BASE)
-            outcome, attractions = trial.run(forecast, {"attractions": None}), forecast["attractions"]
-            by_purpose = {purpose: purpose.read(outcome, settings.tolerance) for purpose in purposes}
-            readings = {key: reading for some in by_purpose.values() for key, reading in some.items()}
-            first, worst = first or readings, max(readings, key=lambda key: abs(readings[key].miss))
-            tick(iteration, abs(readings[worst].miss))
-            if abs(readings[worst].miss) > settings.tolerance / (1 if is_fresh else 2):
-                for purpose, some in by_purpose.items():
-                    purpose.move(constants, some, outcome.rates)
-            elif is_fresh:
-                rows = [(*k, constants.get(k, 0.0), r.target, first[k].model, r.model) for k, r in readings.items()]
-                frame = pd.DataFrame(rows, columns=[*_COLUMNS, "target", "before", "after"])
-                frame, unit = (
-                    frame.assign(mode=frame["mode"].where(frame["mode"] != "")),
-                    "utility; for mean_length, utility a mile",
-                )
-                work.write("calibration", frame, units={"adjustment": unit}, iterations=iteration)
-                return
-            else:
-                access = None
-        raise _unmet(worst, readings[worst], f"in {settings.max_iterations} iterations")
+        trials, calibrator = Trials(work.executor(), BASE), Calibrator(work, self.aims, self.demand)
+
+        def forecast(constants: Result, is_fresh: bool) -> Outcome:
+            return trials.forecast(rewired(self.demand, {TRIED_CONSTANTS: constants}), is_fresh)
+
+        calibrator.settle(trials.executor, forecast)
+        calibrator.write()
+
+
+def aims_of(plan: StudyPlan) -> Aims | None:
+    """Return what the study is calibrated to, if it is."""
+    settings, base = plan.study.config.calibration, plan.study.base
+    return Aims(settings, observations(plan), zone_pairs(plan, Conditions(base), [base.distance])) if settings else None
 
 
 @planned
 def plan_calibration(plan: StudyPlan) -> Result | None:
-    """Return the table of constants, if the study is calibrated."""
-    if (config := plan.study.config).calibration is None:
+    """Return the table of constants at the stated skims, if the study is calibrated."""
+    if (aims := aims_of(plan)) is None:
         return None
-    demand = demand_under(plan, Conditions(plan.study.base, config.aggregation.method, _TRIED))
-    return plan.add(Calibrate(config.calibration, demand, observations(plan)))["calibration"]
+    conditions = Conditions(plan.study.base, plan.study.config.aggregation.method, TRIED_CONSTANTS)
+    return plan.add(Calibrate(aims, uncharged(plan, conditions)))["calibration"]
 
 
 def _unmet(key: Target, reading: Reading, why: str) -> InputError:
@@ -104,21 +165,21 @@ def _unmet(key: Target, reading: Reading, why: str) -> InputError:
 
 
 class _Purpose:
-    def __init__(self, step: Calibrate, work: Work, label: str, targets: Targets) -> None:
+    def __init__(self, aims: Aims, demand: Demand, work: Work, label: str, targets: Targets) -> None:
         self.work, self.label, self.targets, self.mixer = work, label, targets, Anderson(longest=3)
-        self.choice = rewired(step.demand.travel.modes[label], {_TRIED: None})
+        self.choice = rewired(demand.travel.modes[label], {TRIED_CONSTANTS: None})
         self.group = self.choice.segments.groups(work, targets.by)[self.choice.segments.seed(work).examples]
         self.shares = dict(targets.shares or {})
         self.classes = self.choice.classes(work)
         self.length, self.rate = (t and t.value for t in (targets.mean_length, targets.trip_rate))
-        if targets.need_survey and step.survey:
-            self._ask_survey(step.survey, step.demand)
+        if targets.need_survey and aims.survey:
+            self._ask_survey(aims.survey, aims.distance)
         for group in sorted(self.shares.keys() - set(self.group)):
             raise InputError(f"{CONFIG_FILE}, calibration.purposes.{label}: {unknown('group', group, set(self.group))}")
 
-    def _ask_survey(self, survey: Observations, demand: Demand) -> None:
+    def _ask_survey(self, survey: Observations, distance: ZonePairs) -> None:
         work, targets, households = self.work, self.targets, self.work.table(survey.households)
-        trips = survey.measured_trips(work, [self.label], demand.pairs.region(work), demand.distance)
+        trips = survey.measured_trips(work, [self.label], distance.region(work), *distance.exprs)
         trips = trips[trips["purpose"] == self.label]
         placed = trips.dropna(subset="miles")
         if targets.trip_rate:
@@ -127,8 +188,9 @@ class _Purpose:
             self.length = self.length or float(np.average(placed["miles"], weights=placed["weight"]))
         if targets.shares == {}:
             modes = list(self.choice.fitted.model.alternatives)
-            group = pd.Series(self.choice.segments.groups_in(households, targets.by), households.columns["household"])
-            for key, rows in placed[placed["mode"].isin(modes)].groupby(placed["household"].map(group)):
+            made = with_households(work.table(survey.trips), households)
+            group = pd.Series(self.choice.segments.groups_in(made, targets.by), made.rows)
+            for key, rows in placed[placed["mode"].isin(modes)].groupby(placed["source_row"].map(group)):
                 seen = rows.groupby("mode")["weight"].sum().reindex(modes, fill_value=0)
                 self.shares[str(key)] = {str(mode): float(n / seen.sum()) for mode, n in seen.items()}
 

@@ -1,14 +1,21 @@
 """Accessibility by zone, and the zero from which Roy's identity measures prices."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 
 from fourstep.demand.destination import accessibility
 from fourstep.demand.mixed_mode import modes_of
+from fourstep.demand.pairs import zone_uses
 from fourstep.engine import Result, Step, Work, planned
+from fourstep.errors import located
+from fourstep.io.packing import Packing
 from fourstep.stages.destination.travel import Travel, travel_under
+from fourstep.stages.inputs.zones import ZoneColumns, size_of, zone_columns
 from fourstep.stages.mode.logsums import plan_logsums
 from fourstep.stages.planning import Conditions, StudyPlan
 from fourstep.stages.rows import by_purpose
+from fourstep.study.scenarios import BASE, Scenario
 
 
 class ZoneAccessibility(Step):
@@ -19,6 +26,10 @@ class ZoneAccessibility(Step):
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder(accessibility="accessibility" if self.scenario else "estimation/accessibility")
+
+    def rehearse(self, work: Work) -> None:
+        with nullcontext() if self.scenario in ("", BASE) else located(self.scenario):
+            self.travel.require_destinations(work)
 
     def run(self, work: Work) -> None:
         travel, region = self.travel, self.travel.region(work, self.logsums)
@@ -33,13 +44,17 @@ class ZoneAccessibility(Step):
 
 @planned
 def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibility:
-    """Return the step that finds accessibility from stored logsums."""
+    """Return the step that finds accessibility from stored logsums, unless those are rounded.
+
+    A small benefit is a difference of accessibilities, in which their rounding would show.
+    """
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
-    return plan.add(ZoneAccessibility(travel_under(plan, conditions), logsums, scenario=conditions.label))
+    exact = {} if Packing.LOGSUMS.precision(size_of(plan).zones) else logsums
+    return plan.add(ZoneAccessibility(travel_under(plan, conditions), exact, scenario=conditions.label))
 
 
 class FreeLogsums(Step):
-    """The accessibility of a base in which all `skims` are 0, and its worth in money."""
+    """The accessibility that there would be if all `skims` were 0, and its worth in money."""
 
     travel: Travel
     skims: frozenset[str]
@@ -64,7 +79,16 @@ class FreeLogsums(Step):
         work.write("free_logsums", by_purpose(region.ids, travel.segments.names(work), columns), units=units)
 
 
-def free_logsums(plan: StudyPlan, conditions: Conditions) -> FreeLogsums:
-    """Return the step, without adding it to the plan."""
-    skims = frozenset({"intrazonal"}.union(*plan.study.config.skim_sources.values()))
-    return FreeLogsums(travel_under(plan, conditions), skims, scenario=conditions.label)
+def free_logsums(plan: StudyPlan, conditions: Conditions, land_use: Scenario) -> FreeLogsums:
+    """Return the step, without adding it to the plan.
+
+    It has the modes and networks of the conditions, but what draws trips to a destination is as in `land_use`.
+    """
+    study, travel = plan.study, travel_under(plan, conditions)
+    drawing = zone_columns(
+        plan, land_use, zone_uses(study.trees(study.config.model_files()["destination"], study.base))
+    )
+    zones = ZoneColumns(drawing.table, {**travel.pairs.zones.variables, **drawing.variables})
+    skims = frozenset({"intrazonal"}.union(travel.pairs.routed, *study.config.skim_sources.values()))
+    label = conditions.label if zones.equals(travel.pairs.zones) else land_use.name
+    return FreeLogsums(replace(travel, pairs=replace(travel.pairs, zones=zones)), skims, scenario=label)

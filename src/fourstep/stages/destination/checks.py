@@ -5,9 +5,9 @@ from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.destination import Destination
 from fourstep.stages.model_checks import (
     check_model_names,
-    household_names,
     models_for,
     pair_names,
+    traveller_names,
     trip_names,
 )
 from fourstep.study.config import CONFIG_FILE
@@ -20,7 +20,7 @@ def check(names: Names) -> None:
     for model, _, used in models_for(names, "destination", Destination, "destination"):
         with names.problems.catch():
             check_model_names(
-                names, model, household_names(names) | pair_names(names, used), trip_names(names, of_persons=True)
+                names, model, traveller_names(names) | pair_names(names, used), trip_names(names, of_persons=True)
             )
             asked = model.diagnostics
             if asked.compare_by or asked.elasticities or (model.transfer and model.transfer.shares):

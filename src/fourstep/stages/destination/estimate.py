@@ -9,7 +9,7 @@ from fourstep.demand.destination import DestinationModel
 from fourstep.demand.destination_fit import DestinationLikelihood, Groups, group_trips
 from fourstep.demand.pairs import Region
 from fourstep.engine import Cost, Result, Size, Work, planned
-from fourstep.errors import InputError, located
+from fourstep.errors import InputError, listing, located
 from fourstep.estimation import fit_model
 from fourstep.expressions import Scope, name, substitute
 from fourstep.models.base import Model
@@ -18,31 +18,39 @@ from fourstep.models.parameters import free_parameters
 from fourstep.notes import Note, Severity
 from fourstep.numerics.likelihood import Sample
 from fourstep.stages.fitted import Estimate
-from fourstep.stages.inputs.observations import Observations, observations, trip_ends
+from fourstep.stages.inputs.observations import Observations, observations
 from fourstep.stages.inputs.zones import ZoneColumns
 from fourstep.stages.mode.joint import plan_joint
 from fourstep.stages.mode.logsums import plan_logsums, stored_logsums
-from fourstep.stages.mode.segmented import for_segments
+from fourstep.stages.mode.pairs import travel_pairs
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, for_estimation, in_phase
-from fourstep.stages.population.seed import Segments, segments_under
-from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
+from fourstep.stages.population.segmented import for_segments
+from fourstep.stages.population.segments import Segments, segments_under
+from fourstep.stages.skims.pairs import ZonePairs
 from fourstep.study.study import model_name
 from fourstep.table import Table
 
 
-def require_sizes(work: Work, model: Destination, zones: ZoneColumns) -> None:
-    """Refuse a size variable that is blank or negative."""
+def require_sizes(work: Work, model: Destination, purpose: str, zones: ZoneColumns) -> None:
+    """Refuse a size variable that is blank or negative, and sizes that are all 0 in every zone."""
+    empty = []
     for size in model.sizes():
         if size.names and all(label.startswith("d.") for label in size.names):
             with located(f"{model.source}, size"):
-                zones.numbers(work, substitute(size, {label: name(label[2:]) for label in size.names}), at_least=0)
+                values = zones.numbers(work, substitute(size, {k: name(k[2:]) for k in size.names}), at_least=0)
+            empty += [] if values.any() else [size]
+    if empty and len(empty) == len(model.sizes()):
+        raise InputError(
+            f"{model.source}, size: {purpose} trips can go nowhere, since their size terms are 0 in every zone "
+            f"of {work.table(zones.table).source}: {listing(empty, 12)}"
+        )
 
 
 def unestimated(
     work: Work, model: Destination, purpose: str, segments: Segments, zones: ZoneColumns
 ) -> DestinationModel:
     """Return the model for each segment, with its free parameters left as names."""
-    require_sizes(work, model, zones)
+    require_sizes(work, model, purpose, zones)
     (utility, available), changes = (
         model.attraction(),
         for_segments(segments.seed(work), model, purpose, model.in_free_terms),
@@ -76,7 +84,7 @@ class EstimateDestination(Estimate[Destination]):
         applied, trips = self._usable_trips(work, self.survey, region)
         free = free_parameters(model.declared(), model.default_starts())
         start = dict(zip(free.names, free.start.tolist(), strict=True))
-        ends, groups = trip_ends(trips, segments, region.ids), list[Groups]()
+        ends, groups = self.segments.trip_ends(work, trips, region.ids), list[Groups]()
         for purpose in self.logsums:
             here = np.flatnonzero(trips.columns["purpose"] == purpose)
             groups += group_trips(region, applied[purpose], start, here, *(x[here] for x in ends))
@@ -109,7 +117,7 @@ class EstimateDestination(Estimate[Destination]):
     def _is_available(
         self, work: Work, region: Region, applied: dict[str, DestinationModel], trips: Table
     ) -> BoolArray:
-        segment, origin, destination = trip_ends(trips, self.segments.names(work), region.ids)
+        segment, origin, destination = self.segments.trip_ends(work, trips, region.ids)
         names = {label for model in applied.values() for _, available in model.attractions for label in available.names}
         unmade = {label: 0.0 for label in names if label.startswith("logsum[") and label not in region.skims}
         scope = Scope(region.at(origin, destination, names - unmade.keys()) | unmade)
@@ -130,7 +138,7 @@ def plan_destination_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
     spec = study.destination(purposes[0], study.base).narrowed(applied=False)
     spec = spec.with_data(weight="weight", cluster="household") if survey else spec
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in purposes}
-    pairs = zone_pairs(plan, conditions, spec.trees())
+    pairs = travel_pairs(plan, conditions, spec.trees())
     return plan.add(
         EstimateDestination(model_name(file), spec, logsums, survey, segments_under(plan, conditions), pairs)
     )

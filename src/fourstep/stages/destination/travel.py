@@ -11,6 +11,7 @@ from fourstep.demand.mode import Modes
 from fourstep.demand.mode_first import Joined, ModeFirst
 from fourstep.demand.pairs import Region
 from fourstep.engine import Record, Result, Work, planned
+from fourstep.errors import Problems
 from fourstep.expressions import Expr
 from fourstep.models.destination import Destination
 from fourstep.stages.destination.estimate import plan_destination_estimate, require_sizes
@@ -18,11 +19,12 @@ from fourstep.stages.fitted import Constants, Fitted, fitted
 from fourstep.stages.inputs.observations import observations
 from fourstep.stages.mode.choice import ModeChoice, mode_choice
 from fourstep.stages.mode.logsums import stored_logsums
-from fourstep.stages.mode.segmented import with_values
+from fourstep.stages.mode.pairs import travel_pairs
 from fourstep.stages.planning import Conditions, StudyPlan
-from fourstep.stages.population.seed import Segments, segments_under
+from fourstep.stages.population.segmented import with_values
+from fourstep.stages.population.segments import Segments, segments_under
 from fourstep.stages.population.settings import EVERYONE
-from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
+from fourstep.stages.skims.pairs import ZonePairs
 
 
 class Travel(Record):
@@ -45,6 +47,14 @@ class Travel(Record):
         """Return the zone pairs, with some stored mode logsums."""
         return self.pairs.region(work, stored_logsums(work, logsums, self.segments.names(work)))
 
+    def require_destinations(self, work: Work) -> None:
+        """Refuse the purposes whose sizes are unsound."""
+        problems = Problems()
+        for purpose, each in self.destinations.items():
+            with problems.catch():
+                require_sizes(work, each.model, purpose, self.pairs.zones)
+        problems.raise_any()
+
     def home_mix(self, work: Work) -> dict[str, float]:
         """Return the survey's trips for each home-based purpose. It is fixed, as productions depend on the result."""
         if self.trips is None:
@@ -56,17 +66,22 @@ class Travel(Record):
         """Return the calibrated utility of a mile."""
         return self.constants.values(work).get((purpose, "mean_length", "", EVERYONE), 0.0)
 
+    def destination_utility(self, work: Work, purpose: str) -> Expr:
+        """Return a destination's whole utility, with any calibrated term of distance."""
+        utility, slope = self.destinations[purpose].model.attraction()[0], self.length_constant(work, purpose)
+        return utility + self.distance * slope if self.distance is not None and slope else utility
+
     def upper_model(
         self, work: Work, purpose: str, modes: Modes | None = None, free_of: AbstractSet[str] | None = None
     ) -> DestinationModel | ModeFirst:
         """Return the model that sends a purpose's trips to destinations. Without `modes` it reads stored logsums."""
         model, values = self.destinations[purpose].model, self.destinations[purpose].values(work)
         utility, available = model.attraction()
-        if free_of is not None:
+        if free_of is None:
+            utility = self.destination_utility(work, purpose)
+        else:
             utility, available = freed(free_of)(utility, False), freed(free_of)(available, True)
-        elif self.distance is not None and (slope := self.length_constant(work, purpose)):
-            utility += self.distance * slope
-        require_sizes(work, model, self.pairs.zones)
+        require_sizes(work, model, purpose, self.pairs.zones)
         changes = with_values(self.segments.seed(work), model, purpose, values)
         attractions = [(change(utility, False), change(available, True)) for change in changes]
         if purpose not in self.mode_first:
@@ -100,5 +115,5 @@ def travel_under(plan: StudyPlan, conditions: Conditions) -> Travel:
         segments_under(plan, conditions),
         Constants(conditions.calibration),
         distance,
-        zone_pairs(plan, conditions, [*study.travel_trees(scenario), *([] if distance is None else [distance])]),
+        travel_pairs(plan, conditions, [*study.travel_trees(scenario), *([] if distance is None else [distance])]),
     )

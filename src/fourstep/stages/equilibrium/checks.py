@@ -3,6 +3,7 @@
 from fourstep.stages.assignment.settings import Feedback, Roads
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.names import Names
+from fourstep.study.paths import road_skims
 from fourstep.study.scenarios import Scenario
 
 
@@ -19,19 +20,27 @@ def _feedback(names: Names, roads: Roads, feedback: Feedback, place: str) -> Non
     for label, skim in feedback.skims.items():
         names.problems.known(f"{place}.skims.{label}.class", "class", filter(None, [skim.vehicle_class]), roads.classes)
         names.problems.known(f"{place}.skims.{label}.periods", "assigned period", skim.periods, roads.periods)
-        if not any(map(sum, skim.periods.values())) and (skim.periods or len(roads.periods) > 1):
-            names.problems.add(f"{place}.skims.{label}: give each of its `periods` a weight")
-    if names.config.pivot:
-        names.problems.add(f"{place}: feedback runs on the model's own trips, so it cannot go with `pivot`")
+    if not feedback.skims and not any(skim.varies for skim in road_skims(names.config).values()):
+        names.problems.add(
+            f"{place}: no skim is the links' time or toll. Name one, as in `skims: {{auto_time: time}}`."
+        )
 
 
 def _scenario(names: Names, scenario: Scenario, place: str) -> None:
-    feedback = names.config.feedback
-    if feedback is None and any(layer.feedback for layer in scenario.layers):
-        names.problems.add(f"{place}.feedback: this needs roads.feedback in {CONFIG_FILE}")
-    if feedback and not scenario.has_feedback and (scenario.links or scenario.config.network != names.config.network):
+    if names.config.feedback is None:
+        if any(layer.feedback for layer in scenario.layers):
+            names.problems.add(f"{place}.feedback: this needs roads.feedback in {CONFIG_FILE}")
+        return
+    parent, reference = names.study.parent(scenario), names.study.reference(scenario)
+    if not scenario.has_feedback and (scenario.links, scenario.config.network) != (parent.links, parent.config.network):
         names.problems.add(
-            f"{place}: it changes the roads, so the base's congestion will not do. Set `feedback: true`."
+            f"{place}: it changes the roads, so the congestion of {parent.name} will not do. Set `feedback: true`."
         )
-    if feedback and any(c.price for c in scenario.links) and all(s.of != "toll" for s in feedback.skims.values()):
-        names.problems.add(f"{place}.links: no skim of roads.feedback is `of: toll`, so nobody would pay the price")
+    ours, theirs = map(names.study.congested_as, (scenario, reference))
+    if ours is not theirs and (ours is not scenario or theirs is not reference):
+        names.problems.add(
+            f"{place}.against: it has the congestion of {ours.name}, and {reference.name} has that of {theirs.name}. "
+            "The difference would count as its benefit. Give both `feedback: true`."
+        )
+    if any(c.price for c in scenario.links) and all(s.kind != "toll" for s in road_skims(names.config).values()):
+        names.problems.add(f"{place}.links: no skim is the links' `toll`, so nobody would pay the price")

@@ -17,8 +17,9 @@ from fourstep.models.base import Model
 from fourstep.models.choices.logit import Gev
 from fourstep.models.choices.mixing import draws_in
 from fourstep.stages.forecast.demand import Demand
-from fourstep.stages.mode.segmented import with_values
+from fourstep.stages.population.segmented import with_values
 from fourstep.stages.rows import from_rows
+from fourstep.study.paths import DEPARTURE, legs_in
 from fourstep.table import match
 
 Row = tuple[str, str, str, float]  # a level, an alternative, an item, and its value
@@ -66,7 +67,9 @@ class _Trip:
         self.modes, prices = self.choice.modes(work), step.demand.shadow_prices(work.frame(step.attractions))
         self.upper = self.travel.upper_model(work, purpose, self.modes).priced(prices.get(purpose))
         region, rows = step.demand.pairs.region(work), slice(origin, origin + 1)
-        self.block = Block(region.ids, rows, region.values(rows, region.known(names_in(step.demand.pairs.exprs))))
+        self.block = Block(
+            region.ids, rows, region.values(rows, {*region.skims, *region.known(names_in(step.demand.pairs.exprs))})
+        )
         self.block.values[logsum_name(purpose, segment)] = self.modes.shared(self.block).logsum(segment)
 
     def here(self, value: object) -> float:
@@ -83,7 +86,7 @@ class _Trip:
         shares, logsum = self.upper.shares(self.block, self.segment)
         split = (self.upper if isinstance(self.upper, ModeFirst) else self.modes).shared(self.block)
         chances, sent = np.zeros((2, len(self.modes.modes)))
-        for mode, part in split.split(self.segment, np.ones(self.block.shape, np.float32)):
+        for mode, part in split.shares(self.segment).items():
             chances[mode] += self.here(part)
             sent[mode] += np.sum(part * shares)
         made = from_rows(self.work.frame(self.step.productions))["trips"][self.purpose][self.origin, self.segment]
@@ -117,8 +120,10 @@ class _Trip:
             used = {
                 label for _, f in model.behaviour() for label in f.expr.names | substitute(f.expr, definitions).names
             }
-            for label in sorted(used - model.declared().keys() - {"purpose", "logsum", *attributes, *draws_in(used)}):
-                with suppress(ValueError):  # text
+            for label in sorted(
+                used - model.declared().keys() - {"purpose", "logsum", *attributes, *draws_in(used), DEPARTURE}
+            ):
+                with suppress(ValueError, KeyError):  # text, or a skim that is used only along a mode's own path
                     values[label] = self.value(model, model.expand(name(label)))
             for label in sorted(used & attributes):
                 if self.seed.table.columns[label].dtype.kind == "f":
@@ -130,8 +135,12 @@ class _Trip:
         classes = dict(zip(model.classes or [""], model.choices(), strict=True))
         for j, (label, alternative) in enumerate(model.alternatives.items()):
             yield "mode", label, "available", (is_open := self.value(model, model.conditions()[j], condition=True))
+            place = f"alternatives.{label}.utility"
+            for leg in legs_in([model.expand(alternative.utility, place)]) if is_open else ():
+                if leg.purpose == self.purpose and leg.skim != DEPARTURE:
+                    yield "path", label, leg.skim, self.here(self.block.values[leg.name])
             for term in terms(alternative.utility.expr) if is_open else ():
-                yield "mode", label, str(term).replace(f"{label}: ", ""), self.value(model, model.expand(term))
+                yield "mode", label, str(term).replace(f"{label}: ", ""), self.value(model, model.expand(term, place))
             if is_open and constants[j]:
                 yield "mode", label, "calibrated constant", constants[j]
             for group, choice in classes.items() if is_open else ():

@@ -1,6 +1,6 @@
 """Totals as tidy rows, in which a null means "all"."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -49,18 +49,26 @@ class Groups:
         """Return the wider groups, which have all of one key."""
         return np.asarray(groups.to_numpy() - self.digit(groups.to_numpy(), key) * self.places[key])
 
-    def rows(self, parts: Sequence[Values]) -> pd.DataFrame:
-        """Return a row for each value that is known, with its measure and its labels."""
+    def rows(self, parts: Sequence[Values], first_by: str | None = None) -> pd.DataFrame:
+        """Return a row for each value that is known, with its measure and its labels, in the order of any one key.
+
+        The labels are categorical, since many scenarios have millions of rows.
+        """
         values = np.concatenate([part.to_numpy() for _, part in parts])
-        known, sizes = ~np.isnan(values), [len(part) for _, part in parts]
-        groups = np.concatenate([part.index.to_numpy() for _, part in parts])[known]
-        measures = pd.array([measure.name for measure, _ in parts], "str").take(
-            np.repeat(range(len(parts)), sizes)[known]
-        )
-        keys = {
-            key: labels.array.take(self.digit(groups, key) - 1, allow_fill=True) for key, labels in self.labels.items()
+        known, sizes = np.flatnonzero(~np.isnan(values)), [len(part) for _, part in parts]
+
+        def by_row(codes: Iterable[IntArray], count: int) -> IntArray:
+            return np.concatenate([each.astype(np.min_scalar_type(-count - 1)) for each in codes])
+
+        codes = {
+            key: by_row((self.digit(part.index.to_numpy(), key) - 1 for _, part in parts), len(labels))
+            for key, labels in self.labels.items()
         }
-        return pd.DataFrame({"measure": measures, **keys, "value": values[known]})
+        if first_by:
+            known = known[np.argsort(codes[first_by][known], kind="stable")]
+        measures = pd.Categorical([measure.name for measure, _ in parts]).repeat(sizes)
+        keys = {key: pd.Categorical.from_codes(codes[key][known], labels) for key, labels in self.labels.items()}
+        return pd.DataFrame({"measure": measures[known], **keys, "value": values[known]}, copy=False)
 
 
 def subsets(keys: Sequence[str]) -> Iterator[tuple[str, ...]]:
@@ -73,4 +81,5 @@ def roll_up(totals: pd.DataFrame) -> pd.DataFrame:
     """Return the region's trips and miles, by purpose and mode."""
     groups = Groups({"totals": totals}, KEYS[:2])
     sums = (groups.sums("totals", keys, [measure.name for measure in AMOUNTS]) for keys in subsets(KEYS[:2]))
-    return groups.rows([(measure, each[measure.name]) for each in sums for measure in AMOUNTS])
+    rows = groups.rows([(measure, each[measure.name]) for each in sums for measure in AMOUNTS])
+    return rows.astype(dict.fromkeys(ROLLED_KEYS, "str"))

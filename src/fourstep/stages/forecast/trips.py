@@ -7,16 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import IN_MEMORY, Array, FloatArray
-from fourstep.engine import Cost, Executor, Result, Size, Step, Work, planned, rewired
+from fourstep.arrays import Array, FloatArray
+from fourstep.engine import Cost, Result, Size, Step, Work, planned, rewired
 from fourstep.errors import listing, located
-from fourstep.expressions import Expr, names_in
+from fourstep.expressions import Expr, names_in, substitute
 from fourstep.measures import units_of
 from fourstep.notes import Note
-from fourstep.stages.destination.accessibility import ZoneAccessibility, plan_accessibility
+from fourstep.stages.destination.accessibility import plan_accessibility
 from fourstep.stages.destination.estimate import unestimated
-from fourstep.stages.forecast.demand import Demand, Sent, demand_under
-from fourstep.stages.forecast.measures import AMOUNTS, TRIPS, revenue
+from fourstep.stages.forecast.demand import Demand, Parts, Sent, demand_under, held_by, kinds_of, measure_of
+from fourstep.stages.forecast.measures import AMOUNTS, TRIPS
+from fourstep.stages.forecast.parts import plan_parts
 from fourstep.stages.generation.access import stored_access
 from fourstep.stages.generation.rates import TripRates
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
@@ -37,7 +38,7 @@ class Forecast(Step):
     """Generate trips, and send them to destinations and modes.
 
     Shadow prices start from those of an `earlier` table of attractions. `edits` are the scenario's own skims and
-    variables, and `written_in` is where it stands in the scenario file.
+    variables, and `written_in` is where it stands in the scenario file. Any `parts` are only joined.
     """
 
     demand: Demand
@@ -45,6 +46,7 @@ class Forecast(Step):
     earlier: Result | None = None
     edits: Mapping[str, Expr] = field(default_factory=dict)
     written_in: str = field(default="", compare=False)
+    parts: Mapping[str, Parts] = field(default_factory=dict)
 
     def outputs(self) -> dict[str, str]:
         trips = {f"trips_{purpose}": f"trips/{purpose}" for purpose in self.demand.travel.modes}
@@ -55,14 +57,14 @@ class Forecast(Step):
 
     def rehearse(self, work: Work) -> None:
         """Try the scenario's land use on the models, and its mode choice on the first block of pairs."""
-        late = (self.demand.travel.constants.table, self.demand.pairs.congested)
+        late = (self.demand.travel.constants.table, *self.demand.pairs.routed.values())
         demand = rewired(self.demand, {result: None for result in late if result and not work.has(result)})
         with located(self.written_in) if self.written_in else nullcontext():
             travel, region = demand.travel, demand.pairs.region(work)
             demand.generation.households.residents.home_variables(work)
-            for purpose, limit in demand.attractions.items():
+            for purpose in demand.attractions:
                 with located(f"{CONFIG_FILE}, attractions.{purpose}"):
-                    demand.targets.numbers(work, limit.target.expr, at_least=0)
+                    demand.trip_ends(work, purpose)
             for purpose, choice in travel.modes.items():
                 unestimated(work, travel.destinations[purpose].model, purpose, travel.segments, travel.pairs.zones)
                 if work.has(choice.fitted.coefficients.table):
@@ -78,12 +80,17 @@ class Forecast(Step):
         self._note_negative_edits(work)
         tables = {purpose: rates.tabulate(purpose) for purpose in rates.models if work.wants("trip_counts")}
         generated = {purpose: trips for purpose, (trips, _) in tables.items()} or rates.generated()
-        sent = demand.send(work, generated, demand.shadow_prices(work.frame(self.earlier)) if self.earlier else {})
-        ids, segments = demand.targets.ids(work), demand.travel.segments.names(work)
+        prices = demand.shadow_prices(work.frame(self.earlier)) if self.earlier else {}
+        sent = demand.send(work, generated, prices, self.parts)
+        ids, segments = demand.targets.ids(work), demand.travel.segments.households(work).segments
         if work.wants("productions"):
             self._write_productions(work, generated, sent)
         if work.wants("totals"):
-            work.write("totals", demand.totals(work, sent), units=units_of([*AMOUNTS, *map(revenue, demand.charges)]))
+            work.write(
+                "totals",
+                demand.totals(work, sent),
+                units=units_of([*AMOUNTS, *map(measure_of, kinds_of(demand.charges))]),
+            )
         if work.wants("trip_counts"):
             counts = pd.concat(_trip_counts(purpose, table, list(segments)) for purpose, (_, table) in tables.items())
             work.write("trip_counts", counts, units={"households": "households"})
@@ -120,11 +127,6 @@ class Forecast(Step):
                 work.notes.append(Note(self.scenario, f"{label} is negative for {count:,} pairs of zones."))
 
 
-def held_by(demand: Demand, size: Size) -> float:
-    """Return how many matrices a forecast holds: the shares that shadow prices are found from."""
-    return min(size.segments, IN_MEMORY / size.matrix) if demand.attractions else 0
-
-
 def _attractions(ids: Array, purpose: str, sent: Sent) -> pd.DataFrame:
     trips = sent.result.attracted
     target, prices = (sent.balance.target, sent.balance.prices) if sent.balance else (np.nan * trips, np.nan * trips)
@@ -147,16 +149,19 @@ def _trip_counts(purpose: str, households: FloatArray, segments: list[str]) -> p
 def plan_forecast(plan: StudyPlan, conditions: Conditions) -> Forecast:
     """Return the step that forecasts under some conditions."""
     scenario, config = conditions.scenario, plan.study.config
-    accessibility, demand, edits = plan_accessibility(plan, conditions), demand_under(plan, conditions), {}
+    accessibility, demand, edits = (
+        plan_accessibility(plan, conditions),
+        demand_under(plan, conditions),
+        dict[str, Expr](),
+    )
     if conditions.base and not demand.equals(demand_under(plan, conditions.base)):
-        known = names_in(demand.pairs.exprs) - {"purpose", *config.attributes}
+        known = names_in(demand.pairs.exprs) - {"purpose", *config.attributes, *config.of_persons}
         labels = sorted({label for layer in scenario.layers for label in layer.set} & scenario.pair_names)
-        edits = {label: expr for label in labels if (expr := scenario.pair_variables[label]).names <= known}
+        ways = [plan.study.paths.legs(mode, [p]) for p in config.purposes for mode in config.modes]
+        for label in labels:  # as the first mode that uses it has it
+            seen = (substitute(scenario.pair_variables[label], legs) for legs in ways)
+            if (expr := next((expr for expr in seen if expr.names <= known), None)) is not None:
+                edits[label] = expr
     place = f"{config.scenarios}, {scenario.name}" if scenario.layers else ""
-    return plan.add(Forecast(demand, accessibility["accessibility"], None, edits, place, scenario=scenario.name))
-
-
-def try_accessibility(trial: Executor, demand: Demand, scenario: str) -> Result:
-    """Work out accessibility in a loop, where no logsum is stored."""
-    trial.run(step := ZoneAccessibility(demand.travel, {}, scenario=scenario))
-    return step["accessibility"]
+    parts = plan_parts(plan, demand, accessibility["accessibility"], scenario.name)
+    return plan.add(Forecast(demand, accessibility["accessibility"], None, edits, place, parts, scenario=scenario.name))

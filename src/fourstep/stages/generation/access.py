@@ -3,6 +3,7 @@
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.demand.travellers import Mix
 from fourstep.engine import Result, Work
 from fourstep.stages.rows import ByPurpose, from_rows
 
@@ -12,17 +13,21 @@ def stored_access(work: Work, accessibility: Result) -> ByPurpose:
     return from_rows(work.frame(accessibility))["accessibility"]
 
 
-def access_variables(work: Work, access: ByPurpose, free_logsums: Result | None) -> dict[str, FloatArray]:
-    """Return each purpose's accessibility, and for Roy's identity its price and value of time, as (zones, segments)."""
+def access_variables(work: Work, access: ByPurpose, free_logsums: Result | None, mix: Mix) -> dict[str, FloatArray]:
+    """Return each purpose's accessibility, and for Roy's identity its price and value of time, as (zones, segments).
+
+    A household has the mean over its travellers' trips.
+    """
     access = {purpose: _reachable(logsums) for purpose, logsums in access.items()}
-    variables = {f"accessibility_{purpose}": logsums for purpose, logsums in access.items()}
+    variables = {f"accessibility_{purpose}": mix.mean(logsums, purpose) for purpose, logsums in access.items()}
     if free_logsums is not None:
         free = from_rows(work.frame(free_logsums))
         variables |= {
-            f"price_{p}": (free["free_logsum"][p] - access[p]) / free["utility_per_dollar"][p] for p in access
+            f"price_{p}": mix.mean((free["free_logsum"][p] - access[p]) / free["utility_per_dollar"][p], p)
+            for p in access
         }
-        variables |= {f"value_of_time_{p}": dollars for p, dollars in free["value_of_time"].items()}
-        variables["value_of_time"] = next(iter(free["value_of_time"].values()))
+        variables |= {f"value_of_time_{p}": mix.mean(dollars, p) for p, dollars in free["value_of_time"].items()}
+        variables["value_of_time"] = variables[f"value_of_time_{next(iter(free['value_of_time']))}"]
     return variables
 
 

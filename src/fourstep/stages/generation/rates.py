@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.demand.homes import Homes
 from fourstep.demand.pairs import zone_uses
 from fourstep.engine import Record, Result, Work, planned
 from fourstep.errors import listing, located
@@ -16,13 +15,15 @@ from fourstep.models.counts.base import CountModel, Counts
 from fourstep.models.counts.roy import Roy
 from fourstep.notes import Note
 from fourstep.stages.destination.accessibility import free_logsums
+from fourstep.stages.factors import Factors, factors_in
 from fourstep.stages.fitted import Constants, Fitted, fitted
 from fourstep.stages.generation.access import access_variables
 from fourstep.stages.generation.estimate import plan_generation_estimate
+from fourstep.stages.inputs.observations import observations
 from fourstep.stages.inputs.zones import zone_columns
 from fourstep.stages.planning import Conditions, StudyPlan, for_estimation
 from fourstep.stages.population.homes import Residents, WeightedResidents
-from fourstep.stages.population.seed import segments_under
+from fourstep.stages.population.segments import segments_under
 from fourstep.stages.population.settings import EVERYONE
 from fourstep.stages.population.weighting import plan_weighting
 from fourstep.stages.rows import ByPurpose
@@ -35,6 +36,7 @@ class TripGeneration(Record):
     households: WeightedResidents
     constants: Constants
     free_logsums: Result | None
+    fitted: Factors
 
 
 @planned
@@ -52,19 +54,24 @@ def generation_under(plan: StudyPlan, conditions: Conditions) -> TripGeneration:
     weights = plan_weighting(plan, study.scenarios[scenario.name])["weights"]  # in a variant, nobody moves
     if method == "roy":
         zero = for_estimation(plan) if aggregation == "segments" else Conditions(study.base, aggregation)
-        free = plan.add(free_logsums(plan, zero))["free_logsums"]
-    return TripGeneration(models, WeightedResidents(residents, weights), Constants(conditions.calibration), free)
+        free = plan.add(free_logsums(plan, zero, study.scenarios[scenario.name]))["free_logsums"]
+    households = WeightedResidents(residents, weights, observations(plan) if study.has_travellers else None)
+    return TripGeneration(models, households, Constants(conditions.calibration), free, factors_in(plan, conditions.fit))
 
 
 class TripRates:
-    """The models applied to the households, at some accessibility. Another scenario's `homes` may stand in for them."""
+    """The models applied to the households, at some accessibility. Another scenario's may stand in for them."""
 
-    def __init__(self, work: Work, generation: TripGeneration, access: ByPurpose, homes: Homes | None = None) -> None:
-        self.work, self.homes = work, homes or generation.households.homes(work)
+    def __init__(
+        self, work: Work, generation: TripGeneration, access: ByPurpose, households: WeightedResidents | None = None
+    ) -> None:
+        households = households or generation.households
+        self.work, self.homes, self.mix = work, households.homes(work), households.mix(work)
         self._rates: dict[tuple[str, float | None], FloatArray] = {}
-        self.known = access_variables(work, access, generation.free_logsums)
+        self.known = access_variables(work, access, generation.free_logsums, self.mix)
         self.known |= generation.households.residents.home_variables(work)
         self.models = {purpose: (each.model, each.values(work)) for purpose, each in generation.models.items()}
+        self.factors = {purpose: generation.fitted.on(work, "trips", purpose) for purpose in self.models}
         self.shifts = {
             p: generation.constants.values(work).get((p, "trip_rate", "", EVERYONE), 0.0) for p in self.models
         }
@@ -86,12 +93,13 @@ class TripRates:
     def rates(self, purpose: str, shift: float | None = None) -> FloatArray:
         """Return the trips a household of each group of `homes`."""
         if (purpose, shift) not in self._rates:
-            self._rates[purpose, shift] = np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+            means = np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
+            self._rates[purpose, shift] = means * self.factors[purpose]
         return self._rates[purpose, shift]
 
     def generated(self) -> dict[str, FloatArray]:
-        """Return each purpose's trips, by the zone and segment of the households that make them."""
-        return {purpose: self.homes.total(self.rates(purpose)) for purpose in self.shifts}
+        """Return each purpose's trips, by the home zone and segment of those who make them."""
+        return {purpose: self.mix.spread(self.homes.total(self.rates(purpose)), purpose) for purpose in self.shifts}
 
     def tabulate(self, purpose: str) -> tuple[FloatArray, FloatArray]:
         """Return the trips as `generated` does, and the households that make each number, as (counts, segments)."""
@@ -101,20 +109,23 @@ class TripRates:
             parts.append(
                 counts.distribution @ (np.eye(homes.shape[1])[homes.segment[rows]] * homes.households[rows, None])
             )
-        most, rate = max(map(len, parts)), np.concatenate(rates)
+        most, rate = max(map(len, parts)), np.concatenate(rates) * self.factors[purpose]
         if isinstance(self.models[purpose][0], Roy) and (none := rate == 0).any():
             zones = listing(np.unique(homes.ids[homes.zone[none]]))
             who = f"{homes.households[none].sum():,.0f} households, in zone {zones}"
             said = f"Roy's identity gives no {purpose} trips, or fewer than none, to {who}. They make none."
             self.work.notes.append(Note(self.work.scenario, said))
-        return homes.total(rate), np.sum([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts], axis=0)
+        households = np.sum([np.pad(part, ((0, most - len(part)), (0, 0))) for part in parts], axis=0)
+        return self.mix.spread(homes.total(rate), purpose), households
 
     def equivalent_variation(self, gains: Mapping[str, FloatArray]) -> FloatArray:
         """Return what Roy's households would take instead of these falls in prices, which are (zones, segments)."""
         roy, values = next(iter(self.models.values()))
         model = cast(Roy, roy).shifted(self.shifts)
         lower = {f"price_{p}": name(f"price_{p}") - name(f"gain_{p}") for p in gains}
-        expr = model.equivalent_variation([substitute(p, lower) for p in model.prices()], model.expand(model.budget))
-        known = self.known | {f"gain_{p}": gain for p, gain in gains.items()}
+        expr = model.equivalent_variation(
+            [substitute(p, lower) for p in model.prices()], model.expand(model.budget), values
+        )
+        known = self.known | {f"gain_{p}": self.mix.mean(gain, p) * self.factors[p] for p, gain in gains.items()}
         with located(f"{model.source}, equivalent variation"):
             return self.homes.evaluator(known, values, slice(None))(expr)

@@ -9,7 +9,8 @@ def check(names: Names) -> None:
     if not any(purpose.home_based for purpose in config.purposes.values()):
         names.problems.add(f"{CONFIG_FILE}, purposes: at least one must be home-based")
     survey = config.survey
-    if survey and survey.persons and survey.persons.columns and survey.trips.person and not survey.persons.id:
+    persons = survey.persons if survey else None
+    if survey and persons and (persons.columns or persons.weight) and survey.trips.person and not persons.id:
         names.problems.add(f"{CONFIG_FILE}, survey.trips.person: this needs survey.persons.id too")
     for label, formula in config.zones.variables.items():
         names.over_zones(f"{CONFIG_FILE}, zones.variables.{label}", formula.expr.names, leaving_out=label)

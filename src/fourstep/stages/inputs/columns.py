@@ -1,6 +1,6 @@
 """From the user's own columns and codes to the study's names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ from fourstep.arrays import Array, BoolArray, FloatArray
 from fourstep.demand.imputation import impute
 from fourstep.demand.segments import classify
 from fourstep.errors import Problems, listing
-from fourstep.io.tables import read_table
 from fourstep.notes import Note, Severity
 from fourstep.stages.inputs.settings import Column, Households, Impute, SurveyHouseholds
 from fourstep.table import Table, match
+from fourstep.table.doubts import code_notes, codes_in, without_duplicates
 
 
 def leave_out(table: Table, dropped: BoolArray, why: str, notes: list[Note]) -> Table:
@@ -31,12 +31,18 @@ def apply_keep(table: Table, keep: str | None, notes: list[Note]) -> Table:
     return leave_out(table, ~kept, f"by `keep: {keep}`", notes)
 
 
-def read_households(settings: Households, notes: list[Note]) -> tuple[Table, Array]:
+def households_in(table: Table, settings: Households, notes: list[Note]) -> tuple[Table, Array]:
     """Return the households in use, with `household` and `weight`, and the ids of all that the file lists."""
-    table = read_table(settings.file, settings.sheet)
-    listed = table.ids(settings.id, unique=isinstance(settings, SurveyHouseholds))  # nothing refers to a seed's ids
+    rule = (
+        settings.duplicates or "keep"
+    )  # an id that is there twice is refused or noted, and a seed's rows may be alike
+    table = without_duplicates(table, rule, "its settings", notes)
+    is_survey = isinstance(settings, SurveyHouseholds)  # nothing refers to a seed's ids
+    listed = table.ids(settings.id, unique=is_survey) if settings.id else table.rows.astype(str)
     table = apply_keep(table.with_columns({"household": listed}), settings.keep, notes)
     table = table.with_columns({"weight": table.finite(settings.weight, at_least=0)})
+    remedy = "Leave those households out with `keep`."
+    notes += code_notes(table, settings.weight, table.numbers("weight"), remedy)
     unweighted = table.numbers("weight") == 0
     table.refuse(unweighted & unweighted.all(), "every weight is 0")
     table = leave_out(table, unweighted, "households of weight 0", notes)
@@ -53,6 +59,8 @@ def map_columns(table: Table, columns: Mapping[str, Column], notes: list[Note]) 
             source = table.expression(column.source or label)
             if source.names & (failed - {label}):
                 continue
+            if column.codes is None:
+                notes += _undeclared(table, label, column, source.names - (columns.keys() - {label}))
             table = table.with_columns({label: _mapped(table, column.source or label, column)})
             if column.impute is not None and len(failed) == 1:
                 table = table.with_columns({label: _imputed(table, label, column.impute, notes)})
@@ -61,17 +69,29 @@ def map_columns(table: Table, columns: Mapping[str, Column], notes: list[Note]) 
     return table
 
 
+def _undeclared(table: Table, label: str, column: Column, sources: Iterable[str]) -> Iterator[Note]:
+    """Yield a note on each of a column's sources that has likely codes, apart from those in its `missing`."""
+    remedy = f"Declare `missing: [{{codes}}]` for {label}, or `missing: []` if the values are real."
+    for source in filter(table.find, sources) if column.missing != [] else ():
+        declared = table.positions(source, column.missing) >= 0 if column.missing else np.zeros(len(table), bool)
+        yield from codes_in(table.take(~declared), [source], remedy)
+
+
 def _mapped(table: Table, source: str, column: Column) -> Array:
     expr = table.expression(source)
     if column.codes is None and not column.missing:
         return table.values(expr.label) if expr.op == "name" else table.evaluate(expr)
-    labels, place = table.coded(source)
-    missing = ((match(labels, column.missing) >= 0) | (labels == ""))[place]
-    if column.codes is None:  # the codes are those of the cells, not of what is computed from them
-        missing = np.any([missing, *(table.positions(label, column.missing) >= 0 for label in expr.names)], axis=0)
+    if column.codes is None:  # the cells' codes go first, as nothing need be computable from them
+        known = np.ones(len(table), bool)
+        for label in sorted(expr.names):
+            known &= table.positions(label, column.missing or ()) < 0
+        labels, place = table.take(known).coded(source)
+        known[known.copy()] = ((match(labels, column.missing or ()) < 0) & (labels != ""))[place]
         values = np.full(len(table), np.nan)
-        values[~missing] = table.take(~missing).evaluate(source)
+        values[known] = table.take(known).evaluate(source)
         return values
+    labels, place = table.coded(source)
+    missing = ((match(labels, column.missing or ()) >= 0) | (labels == ""))[place]
     code = match(labels, column.codes)[place]
     strays = (code < 0) & ~missing
     cause = f'"{source}" holds {listing(np.unique(labels[place[strays]]))}, which is in neither `codes` nor `missing`'

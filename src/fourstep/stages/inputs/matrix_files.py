@@ -8,13 +8,17 @@ import numpy as np
 from fourstep.arrays import Array, Matrix
 from fourstep.errors import InputError
 from fourstep.io.matrices import LongMatrices, is_omx, open_omx, square_matrix
-from fourstep.io.tables import read_table
+from fourstep.io.tables import read_source
+from fourstep.io.trip_files import blank_trips
 from fourstep.notes import Note
 from fourstep.stages.inputs.settings import MatrixFile, TripFile
+from fourstep.units import Units
 
 
 @contextmanager
-def open_matrices(settings: MatrixFile, zones: Array, notes: list[Note]) -> Iterator[Mapping[str, Matrix]]:
+def open_matrices(
+    settings: MatrixFile, zones: Array, units: Units, notes: list[Note]
+) -> Iterator[Mapping[str, Matrix]]:
     """Skims may have more zones than the study. Trips to or from those would be lost, so they are refused."""
     columns, are_trips = settings.matrices, isinstance(settings, TripFile)
 
@@ -28,11 +32,15 @@ def open_matrices(settings: MatrixFile, zones: Array, notes: list[Note]) -> Iter
     if is_omx(settings.file):
         with open_omx(settings.file, zones, settings.lookup, settings.first_zone) as file:
             matrices = {label: file.matrix(column) for label, column in columns.items()}
+            is_fixed = are_trips and "factors" in settings.settings()  # observed trips do run from production
+            notes += [
+                x for each in matrices.values() if is_fixed or not are_trips for x in each.notes(units, are_trips)
+            ]
             for label, matrix in matrices.items() if are_trips else ():
                 require_inside(columns[label], matrix.outside())
             yield matrices
         return
-    table = read_table(settings.file, settings.sheet)
+    table = read_source(settings, notes)
     if settings.layout == "square":
         cells = square_matrix(table, zones)
         if are_trips and (len(table), len(table.columns) - 1) != cells.shape:
@@ -44,5 +52,6 @@ def open_matrices(settings: MatrixFile, zones: Array, notes: list[Note]) -> Iter
     pairs = LongMatrices(table, settings.origin, settings.destination, zones)
     for column in columns.values() if are_trips else ():
         require_inside(column, float(np.nansum(pairs.outside.numbers(column))))
+        notes += blank_trips(pairs.table, column)
     notes += [] if are_trips else pairs.notes
     yield {label: pairs.matrix(column) for label, column in columns.items()}

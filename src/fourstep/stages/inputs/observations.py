@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, IntArray
+from fourstep.arrays import IntArray
 from fourstep.demand.pairs import Region
 from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
@@ -20,6 +20,7 @@ class Observations(Record):
     """The tables that `ReadSurvey` has prepared."""
 
     households: Result
+    persons: Result
     trips: Result
 
     def housed(self, work: Work, what: str) -> Table:
@@ -35,16 +36,15 @@ class Observations(Record):
 
         The pair runs from production to attraction, or `as_driven`.
         """
-        trips, households = work.table(self.trips), work.table(self.households)
+        trips = work.table(self.trips)
         placed = (trips.columns["origin"] != "") & (trips.columns["destination"] != "")
         trips = trips.take(placed & np.isin(trips.columns["purpose"], purposes))
-        home = trips.positions("household", households.columns["household"])
-        attributes = {label: cells[home] for label, cells in households.columns.items() if label not in trips.columns}
+        trips = with_households(trips, work.table(self.households))
         ends = trips.positions("origin", region.ids), trips.positions("destination", region.ids)
         if as_driven:
             back = trips.holds("to_home and not from_home")
             ends = np.where(back, ends[1], ends[0]), np.where(back, ends[0], ends[1])
-        return trips.with_columns(attributes | region.at(*ends, region.known(names_in(exprs))))
+        return trips.with_columns(region.at(*ends, region.known(names_in(exprs))))
 
     def measured_trips(self, work: Work, purposes: Sequence[str], region: Region, distance: Expr) -> pd.DataFrame:
         """Return all trips, with `miles` and `intrazonal` where both ends are known."""
@@ -62,8 +62,12 @@ def observations(plan: StudyPlan) -> Observations | None:
         return None
     modes = {label: str(mode.when) for label, mode in config.modes.items()}
     purposes = {label: (str(purpose.when), purpose.home_based) for label, purpose in config.purposes.items()}
-    step = plan.add(ReadSurvey(config.survey, modes, purposes, config.segments, zone_ids(plan)))
-    return Observations(step["households"], step["trips"])
+    timing, driven = config.time_of_day, [label for label, mode in config.modes.items() if mode.occupancy]
+    is_timed = timing is not None and bool(config.purposes.keys() - timing.factors.keys())
+    hours = [x for x in (timing.departure, timing.models and timing.preferred) if x] if timing and is_timed else []
+    dimensions = config.household_dimensions
+    step = plan.add(ReadSurvey(config.survey, modes, purposes, dimensions, zone_ids(plan), hours, driven))
+    return Observations(step["households"], step["persons"], step["trips"])
 
 
 @in_phase(Phase.INPUTS)
@@ -76,6 +80,7 @@ def segment_of(table: Table, segments: Sequence[str]) -> IntArray:
     return pd.Index(segments).get_indexer(pd.Index(table.columns["segment"]))
 
 
-def trip_ends(trips: Table, segments: Sequence[str], ids: Array) -> tuple[IntArray, IntArray, IntArray]:
-    """Return the positions of each trip's segment, origin and destination."""
-    return segment_of(trips, segments), trips.positions("origin", ids), trips.positions("destination", ids)
+def with_households(members: Table, households: Table) -> Table:
+    """Return persons or trips with the columns of their households."""
+    home = members.positions("household", households.columns["household"])
+    return members.with_columns({k: cells[home] for k, cells in households.columns.items() if k not in members.columns})

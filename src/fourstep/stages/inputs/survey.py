@@ -1,30 +1,41 @@
 """The travel survey: households, persons, and trips from production to attraction."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from fourstep.arrays import Array, IntArray
+from fourstep.arrays import Array, FloatArray
 from fourstep.demand.segments import classify
 from fourstep.engine import Step, Work
-from fourstep.errors import Problems, listing
-from fourstep.io.tables import read_table
+from fourstep.errors import Problems, listing, located
+from fourstep.io.tables import read_source
 from fourstep.notes import Note, Severity
 from fourstep.schema import Formula
-from fourstep.stages.inputs.columns import apply_keep, leave_out, map_columns, read_households, segment_names
-from fourstep.stages.inputs.settings import Persons, Records, Survey
+from fourstep.stages.inputs.columns import apply_keep, households_in, leave_out, map_columns, segment_names
+from fourstep.stages.inputs.diary import Calendar, after_keep, read_calendar, travel_days
+from fourstep.stages.inputs.doubts import hour_doubts, rate_doubts
+from fourstep.stages.inputs.members import home_of, read_members, read_persons, traveller_of
+from fourstep.stages.inputs.sequence import with_previous
+from fourstep.stages.inputs.settings import Survey
+from fourstep.stages.inputs.weights import own_weights, scale_notes
 from fourstep.stages.inputs.zones import ZoneColumns
 from fourstep.table import Table, match
+from fourstep.table.doubts import code_notes
 
 
 class ReadSurvey(Step):
-    """`modes` have the condition of each, and `purposes` that and whether they are home-based."""
+    """`modes` have the condition of each, and `purposes` that and whether they are home-based.
+
+    The `hours` are times of day, which trips by the `driven` modes must have in range.
+    """
 
     survey: Survey
     modes: Mapping[str, str]
     purposes: Mapping[str, tuple[str, bool]]
     dimensions: Mapping[str, Mapping[str, Formula]]
     zones: ZoneColumns
+    hours: list[Formula]
+    driven: list[str]
 
     is_early = True
 
@@ -33,52 +44,37 @@ class ReadSurvey(Step):
 
     def run(self, work: Work) -> None:
         survey = self.survey
-        households, listed = read_households(survey.households, work.notes)
+        households, listed = households_in(read_source(survey.households, work.notes), survey.households, work.notes)
         persons = Table({"household": np.zeros(0, str)}, "no persons")
         if survey.persons is not None:
-            persons, totals = self._persons(work, survey.persons, households, listed)
+            persons, totals = read_persons(survey.persons, households, listed, work.notes)
             households = households.with_columns(totals)
         days = households.finite(survey.households.days, at_least=1)
         households.refuse(days != np.round(days), f'"{survey.households.days}" is not a whole number of days')
+        work.notes += code_notes(households, survey.households.days, days, "Leave those households out with `keep`.")
         home = self._zone_labels(work, households, survey.households.zone)
         households = map_columns(households, survey.households.columns, work.notes)
         households = households.with_columns(
             {"days": days, "home_zone": home, "segment": segment_names(households, self.dimensions)[0]}
         )
-        households = _only(households, ["household", "home_zone", "weight", "days", "segment", *survey.attributes])
-        trips = self._trips(work, households, listed, persons)
+        calendar = read_calendar(survey.days, households, listed, work.notes) if survey.days else None
+        households = households.with_columns({"days": calendar.days if calendar else days})
+        households = households.only(["household", "home_zone", "weight", "days", "segment", *survey.attributes])
+        trips, households, calendar = self._kept_trips(work, households, listed, persons, calendar)
+        trips = self._trips(work, trips, households, persons, calendar)
+        households = leave_out(households, households.numbers("days") == 0, "households with no day", work.notes)
+        persons = persons.take(home_of(persons, "household", households) >= 0)
+        work.notes += [*rate_doubts(trips, households), *self._of_hours(trips)]
         for key, table in {"households": households, "persons": persons, "trips": trips}.items():
             work.write_table(key, table)
 
-    def _members(
-        self, work: Work, settings: Records, key: str, households: Table, listed: Array
-    ) -> tuple[Table, IntArray]:
-        """Read persons or trips, which see their household's attributes, and return each one's household."""
-        table = read_table(settings.file, settings.sheet)
-        table.refuse(table.positions(key, listed) < 0, f'"{key}" is not a household of {households.source}')
-        ids = households.labels("household")
-        table = leave_out(
-            table, table.positions(key, ids) < 0, "the records of households that are not used", work.notes
-        )
-        home = table.positions(key, ids)
-        shared = {"days", "home_zone", *self.survey.attributes} if "days" in households.columns else set()
-        table = table.with_columns({k: households.columns[k][home] for k in shared if table.find(k) is None})
-        table = apply_keep(table, settings.keep, work.notes)
-        return map_columns(table, settings.columns, work.notes), table.positions(key, ids)
-
-    def _persons(
-        self, work: Work, settings: Persons, households: Table, listed: Array
-    ) -> tuple[Table, dict[str, Array]]:
-        table, home = self._members(work, settings, settings.household, households, listed)
-        if (empty := np.bincount(home, minlength=len(households)) == 0).any():
-            text = f"no person is listed for {households.describe(empty)}; their totals are 0."
-            work.notes.append(Note(households.source, text))
-        totals = {k: np.bincount(home, table.finite(source), len(households)) for k, source in settings.totals.items()}
-        keys = {"household": households.labels("household")[home]}
-        if settings.id is not None:
-            keys["person"] = table.ids(settings.id)
-            Table({"person": _joined(keys)}, table.source, table.rows).ids("person", unique=True)
-        return _only(table.with_columns(keys), [*keys, *settings.columns]), totals
+    def _of_hours(self, trips: Table) -> Iterator[Note]:
+        trips, columns = trips.take(np.isin(trips.columns["mode"], self.driven)), self.survey.trips.columns
+        for formula in (formula for formula in self.hours if formula.expr.names <= columns.keys()):
+            source = columns[formula.expr.label].source if formula.expr.op == "name" else None
+            with located(f'survey.trips.columns, "{source or formula}"'):
+                trips.evaluate(formula)
+            yield from hour_doubts(trips, formula, source or formula)
 
     def _zone_labels(self, work: Work, table: Table, source: str) -> Array:
         """Return each record's zone, or "" where it is blank or declared to be outside the region."""
@@ -93,25 +89,70 @@ class ReadSurvey(Step):
         )
         return np.where(known, ids[zone], "")[place]
 
-    def _trips(self, work: Work, households: Table, listed: Array, persons: Table) -> Table:
-        settings = self.survey.trips
-        table, home = self._members(work, settings, settings.household, households, listed)
+    def _kept_trips(
+        self, work: Work, households: Table, listed: Array, persons: Table, calendar: Calendar | None
+    ) -> tuple[Table, Table, Calendar | None]:
+        """Return the trips that count, which see their household's attributes, and the days that are left."""
+        settings, notes = self.survey.trips, work.notes
+        table = read_members(settings, households, listed, notes)
+        home = home_of(table, settings.household, households)
+        shared = [label for label in ("days", "home_zone", *self.survey.attributes) if not table.has(label)]
+        table = table.with_columns({label: households.columns[label][home] for label in shared})
+        table = with_previous(table, settings, home, persons, notes)
+        kept = apply_keep(table, settings.keep, notes)
+        if (calendar := after_keep(calendar, table, settings, home, households.numbers("days"), notes)) is None:
+            return kept, households, None
+        home = home_of(kept, settings.household, households)
+        table = kept.with_columns({"days": calendar.days[home]} if "days" in shared else {})
+        is_dropped = ~calendar.kept[calendar.days_of(table, settings.day, home)]
+        table = leave_out(table, is_dropped, "the trips of days that are not kept", notes)
+        return table, households.with_columns({"days": calendar.days}), calendar
+
+    def _weights(self, work: Work, table: Table, households: Table, persons: Table) -> FloatArray:
+        """Return each trip's own weight, or else its traveller's or its household's, over the days of its diary."""
+        settings, whose, stated = self.survey.trips, "household", None
+        home = home_of(table, settings.household, households)
+        days, weights = households.numbers("days")[home], households.numbers("weight")[home]
+        plain, everyone = np.sum(weights / days), households.numbers("weight")[households.numbers("days") > 0].sum()
+        if "weight" in persons.columns and settings.person is not None:
+            weights = persons.numbers("weight")[traveller_of(table, settings, persons)]
+            whose, stated = "traveller", "survey.persons.weight"
+        elif "weight" in persons.columns and settings.weight is None:
+            text = "with no `survey.trips.person`, trips have their household's weight and not their traveller's."
+            work.notes.append(Note(table.source, text))
+        if settings.weight is not None:
+            weights, stated = own_weights(table, settings.weight, weights, whose, work.notes), "survey.trips.weight"
+        if stated and len(table):
+            work.notes += scale_notes(table.source, stated, np.sum(weights / days) / everyone, plain / everyone)
+        return weights / days
+
+    def _trips(self, work: Work, table: Table, households: Table, persons: Table, calendar: Calendar | None) -> Table:
+        settings, weights = self.survey.trips, self._weights(work, table, households, persons)
+        table = leave_out(table, weights == 0, "trips of weight 0", work.notes)
+        home = home_of(table, settings.household, households)
+        table = map_columns(table, settings.columns, work.notes)
         problems = Problems()
         derived: dict[str, Array] = {}
         for label in ("from_home", "to_home"):
             with problems.catch():
-                derived[label] = table.holds(getattr(settings, label))
+                derived[label] = table.holds(getattr(settings, label), strictly=True)
         for label in ("origin", "destination"):
             with problems.catch():
                 derived[label] = self._zone_labels(work, table, getattr(settings, label))
         with problems.catch():
-            derived["day"] = _diary_days(table, settings.day, home, households.numbers("days"))
+            derived["day"] = (
+                calendar.numbers[calendar.days_of(table, settings.day, home)]
+                if calendar
+                else travel_days(table, settings.day, home, households.numbers("days"))
+            )
         problems.raise_any()
         keys = {"household": households.labels("household")[home]}
         if settings.person is not None:
             keys["person"] = table.ids(settings.person)
-            keys |= _traveller(table, keys, persons)
-        table = table.with_columns({k: v for k, v in keys.items() if table.find(k) is None})
+            if "person" in persons.columns:
+                who = traveller_of(table, settings, persons)
+                keys |= {label: cells[who] for label, cells in persons.columns.items() if label != "weight"}
+        table = table.with_columns({k: v for k, v in keys.items() if not table.has(k)})
         table = table.with_columns({end: derived[end] for end in ("from_home", "to_home")})
         with problems.catch():
             derived["purpose"] = self._purposes(table, derived["from_home"] | derived["to_home"])
@@ -121,7 +162,7 @@ class ReadSurvey(Step):
         if derived["from_home"].all() and not derived["to_home"].any():
             text = (
                 "every trip leaves home and none returns. If these are tours, so is each trip in the "
-                "results, and miles, revenue and benefits count one way, unless the skims are of the round trip."
+                "results, and lengths, revenue and benefits count one way, unless the skims are of the round trip."
             )
             work.notes.append(Note(table.source, text))
         returning = derived["to_home"] & ~derived["from_home"]
@@ -130,8 +171,8 @@ class ReadSurvey(Step):
         if (unplaced := (start == "") | (end == "")).any():
             text = "trips with an end that is unknown or outside the region count in trip rates only"
             work.notes.append(Note(table.source, f"{text} ({table.describe(unplaced)}).", Severity.INFO))
-        derived["weight"] = (households.numbers("weight") / households.numbers("days"))[home]
-        return _only(table.with_columns(keys | derived), [*keys, *derived, *settings.columns])
+        derived["weight"] = weights[weights > 0]
+        return table.with_columns(keys | derived).only([*keys, *derived, *settings.columns])
 
     def _purposes(self, table: Table, touches_home: Array) -> Array:
         purpose = classify(table, {label: when for label, (when, _) in self.purposes.items()}, "purposes")
@@ -142,40 +183,6 @@ class ReadSurvey(Step):
                 (purpose == i) & (touches_home != home_based), f'the purpose "{label}" {cause} of the trip is at home'
             )
         return np.array(list(self.purposes))[purpose]
-
-
-def _only(table: Table, labels: Iterable[str]) -> Table:
-    return Table(
-        {label: table.columns[label] for label in labels}, table.source, table.rows, table.decimal, table.listed
-    )
-
-
-def _joined(keys: Mapping[str, Array]) -> Array:
-    return np.array([f"{h} / {p.lstrip('0')}" for h, p in zip(keys["household"], keys["person"], strict=True)], str)
-
-
-def _traveller(table: Table, keys: Mapping[str, Array], persons: Table) -> dict[str, Array]:
-    if "person" not in persons.columns:
-        return {}
-    who = match(_joined(keys), _joined(persons.columns))
-    table.refuse(who < 0, f"the traveller is not in {persons.source}")
-    return {label: cells[who] for label, cells in persons.columns.items()}
-
-
-def _diary_days(table: Table, source: str | None, home: IntArray, days: Array) -> IntArray:
-    """Number each household's days of travel from 1. Its other diary days had no trips."""
-    if source is None:
-        table.refuse(days[home] > 1, "a diary covers several days", "Name each trip's day with survey.trips.day.")
-        return np.ones(len(table), int)
-    day = np.unique(table.ids(source), return_inverse=True)[1]
-    distinct, place = np.unique(np.stack([home, day], axis=1), axis=0, return_inverse=True)
-    number = (np.arange(len(distinct)) - np.searchsorted(distinct[:, 0], distinct[:, 0]) + 1)[place]
-    table.refuse(
-        number > days[home],
-        "a household has trips on more days than its diary covers",
-        "Correct survey.households.days, or leave these trips out with `keep`.",
-    )
-    return np.asarray(number)
 
 
 def _modes(table: Table, modes: Mapping[str, str], notes: list[Note]) -> Array:

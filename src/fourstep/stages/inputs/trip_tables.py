@@ -5,6 +5,7 @@ import numpy as np
 from fourstep.arrays import bands_over
 from fourstep.demand.pairs import Block
 from fourstep.engine import Step, Work, planned
+from fourstep.io.packing import Packing
 from fourstep.stages.inputs.matrix_files import open_matrices
 from fourstep.stages.inputs.settings import TripFile
 from fourstep.stages.inputs.zones import ZoneColumns, zone_ids
@@ -27,8 +28,8 @@ class ReadTripTable(Step):
     def run(self, work: Work) -> None:
         settings, ids = self.settings, self.zones.ids(work)
         with (
-            open_matrices(settings, ids, work.notes) as matrices,
-            work.write_pairs("table", ids, list(matrices), "as in the source") as write,
+            open_matrices(settings, ids, work.units, work.notes) as matrices,
+            work.write_pairs("table", ids, list(matrices), "as in the source", Packing.INPUT) as write,
         ):
             for band in bands_over(range(len(ids)), len(ids)):
                 cells = [np.asarray(matrix[band], np.float32) for matrix in matrices.values()]

@@ -1,22 +1,26 @@
-"""The zone table, with the columns that are joined to it."""
+"""The zone table, with the columns that are joined to it or measured on its map."""
 
 import numpy as np
 
 from fourstep.arrays import Array
 from fourstep.errors import InputError, Problems, listing
-from fourstep.io.tables import read_table
+from fourstep.io.tables import read_source
+from fourstep.io.trip_files import MAX_ZONES
 from fourstep.notes import Note
+from fourstep.stages.inputs.columns import apply_keep
 from fourstep.stages.inputs.settings import ZoneJoin, Zones
+from fourstep.stages.inputs.zone_shapes import zone_measures
 from fourstep.table import Table
 from fourstep.table.cells import as_ids
+from fourstep.table.doubts import codes_in, without_duplicates
+from fourstep.units import Units
 
-MAX_ZONES = 30_000
 ID = "zone"
 
 
-def read_zone_table(settings: Zones, notes: list[Note]) -> Table:
+def read_zone_table(settings: Zones, units: Units, notes: list[Note]) -> Table:
     """Return the zones in order of id, so that nothing depends on the order of the file's rows."""
-    raw = read_table(settings.file, settings.sheet)
+    raw = read_source(settings, notes)
     if len(raw) > MAX_ZONES:
         raise InputError(f"{raw.source}: {len(raw):,} zones are more than the limit of {MAX_ZONES:,}")
     ids = as_ids(raw.ids(settings.id, unique=True))
@@ -31,11 +35,19 @@ def read_zone_table(settings: Zones, notes: list[Note]) -> Table:
     problems = Problems()
     for join in settings.join:
         with problems.catch():
-            for label in (label for label in (*join.sum, *join.labels) if raw.find(label)):
+            for label in (label for label in (*join.sum, *join.labels) if raw.has(label)):
                 raise InputError(f'{raw.source} already has a column "{label}". Rename the one from {join.file}.')
             columns |= _joined(join, ids, notes)
+    if (layer := settings.geometry) and layer.measures:
+        with problems.catch():
+            for label in filter(raw.of_columns({ID: ids} | columns).has, layer.measures):
+                raise InputError(
+                    f'{raw.source}: the zones already have a column "{label}". Choose another name in '
+                    f"zones.geometry.measures, as in `map_{label}: {layer.measures[label]}`."
+                )
+            columns |= zone_measures(layer, ids, units, notes)
     problems.raise_any()
-    return Table({ID: ids} | columns, raw.source, raw.rows, raw.decimal).take(np.argsort(ids))
+    return Table({ID: ids} | columns, raw.source, raw.rows, raw.decimal, dates=raw.dates).take(np.argsort(ids))
 
 
 def _typed(table: Table, column: str) -> Array:
@@ -44,7 +56,8 @@ def _typed(table: Table, column: str) -> Array:
 
 
 def _joined(join: ZoneJoin, ids: Array, notes: list[Note]) -> dict[str, Array]:
-    table = read_table(join.file, join.sheet)
+    table = without_duplicates(read_source(join, notes), join.duplicates, "zones.join", notes, unless_alike=True)
+    table = apply_keep(table, join.keep, notes)
     zone = table.positions(join.zone, ids)
     table.refuse(zone < 0, f'"{join.zone}" is not a zone of the study')
     absent = np.bincount(zone, minlength=len(ids)) == 0
@@ -54,6 +67,7 @@ def _joined(join: ZoneJoin, ids: Array, notes: list[Note]) -> dict[str, Array]:
         )
     if absent.any():
         notes.append(Note(table.source, f"{absent.sum():,} zone(s) have no row, and get 0: {listing(ids[absent])}."))
+    notes += codes_in(table, join.sum.values(), "Replace it in `zones.join.sum`, with `where`.")
     columns: dict[str, Array] = {k: np.bincount(zone, table.finite(source), len(ids)) for k, source in join.sum.items()}
     first = np.unique(zone, return_index=True)[1]
     for label, source in join.labels.items():

@@ -12,13 +12,15 @@ from fourstep.demand.pairs import zone_uses
 from fourstep.engine import Record, Result, Size, Step, Work, planned
 from fourstep.errors import InputError, listing, unknown
 from fourstep.expressions import Expr, compared_texts, name, names_in, substitute
-from fourstep.fields import Layer
-from fourstep.io.geometry import read_polygons
+from fourstep.fields import Layer, Source
 from fourstep.stages.inputs.settings import Zones
+from fourstep.stages.inputs.zone_shapes import zone_polygons
 from fourstep.stages.inputs.zone_table import ID, read_zone_table
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario, folded
-from fourstep.table import Table, match
+from fourstep.table import Table
+
+_MOST_GUESSED = 500  # segments
 
 
 class ReadZones(Step):
@@ -32,21 +34,22 @@ class ReadZones(Step):
         return {"zones": f"results/inputs/{self.scenario}/zones.parquet"}
 
     def run(self, work: Work) -> None:
-        work.write_table("zones", read_zone_table(self.settings, work.notes))
+        work.write_table("zones", read_zone_table(self.settings, work.units, work.notes))
 
 
 @planned
 def plan_zones(plan: StudyPlan, scenario: Scenario) -> ReadZones:
     """Return the step that reads a scenario's zone file."""
     zones = scenario.config.zones
-    settings = Zones(file=zones.file, sheet=zones.sheet, id=zones.id, join=zones.join)
+    measured = ["geometry"] if zones.geometry and zones.geometry.measures else []
+    settings = Zones(**{key: getattr(zones, key) for key in (*Source.settings(), "id", "join", *measured)})
     return plan.add(ReadZones(settings, scenario=scenario.name))
 
 
 @planned
 def zone_table(plan: StudyPlan, step: ReadZones) -> Table:
     """Return the table that a step will read, for the plan to look at."""
-    table, base = read_zone_table(step.settings, []), plan_zones(plan, plan.study.base)
+    table, base = read_zone_table(step.settings, plan.study.config.units, []), plan_zones(plan, plan.study.base)
     if step is not base and not np.array_equal(ids := table.labels(ID), zone_table(plan, base).labels(ID)):
         raise InputError(
             f"{table.source}: a scenario must have the same zones as {zone_table(plan, base).source}. These are in "
@@ -56,9 +59,11 @@ def zone_table(plan: StudyPlan, step: ReadZones) -> Table:
 
 
 def size_of(plan: StudyPlan) -> Size:
-    """Return how large the study is."""
+    """Return how large the study is. Each attribute of travellers is taken to double its segments, up to a point."""
     config, zones = plan.study.config, len(zone_table(plan, plan_zones(plan, plan.study.base)))
-    return Size(zones, prod(map(len, config.segments.values())), len(config.purposes), len(config.modes))
+    stated, used = prod(map(len, config.segments.values())), names_in(plan.study.traveller_trees)
+    segments = max(stated, min(stated * 2 ** len(used.intersection(config.of_travellers)), _MOST_GUESSED))
+    return Size(zones, segments, len(config.purposes), len(config.modes))
 
 
 class ZoneColumns(Record):
@@ -163,15 +168,8 @@ class ReadGeometry(Step):
         return self.in_folder(geometry="inputs/geometry")
 
     def run(self, work: Work) -> None:
-        import shapely
-
-        layer, ids = self.layer, self.zones.ids(work)
-        shapes = read_polygons(layer.file, layer.sheet, layer.id, layer.crs)
-        row = match(ids, shapes.index)
-        absent = (row < 0) | ~np.asarray(shapely.area(shapes.to_numpy())[row] > 0)
-        if absent.any():
-            raise InputError(f"{layer.file}: {absent.sum():,} zone(s) have no polygon: {listing(ids[absent])}")
-        work.write("geometry", shapes.iloc[row].set_axis(ids).rename_axis("zone").rename("geometry").reset_index())
+        shapes = zone_polygons(self.layer, self.zones.ids(work))
+        work.write("geometry", shapes.rename_axis("zone").rename("geometry").reset_index())
 
 
 @in_phase(Phase.INPUTS)

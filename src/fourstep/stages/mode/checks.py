@@ -11,6 +11,7 @@ from fourstep.stages.model_checks import (
     household_names,
     models_for,
     pair_names,
+    traveller_names,
     trip_names,
 )
 from fourstep.study.config import CONFIG_FILE
@@ -39,13 +40,15 @@ def _model(names: Names, model: Gev, purposes: list[str], used: set[str]) -> Non
             problems.add(f"{source}: a household's mode split cannot use `o.` for trips that start away from home")
         check_model_names(names, model, applied, (f"trips_{mode}" for mode in config.modes))
     else:
-        check_model_names(names, model, applied | pair_names(names, used), trip_names(names, of_persons=True))
+        applied |= traveller_names(names) | pair_names(names, used)
+        check_model_names(names, model, applied, trip_names(names, of_persons=True))
     check_alternatives(names, model, "mode", config.modes)
     if config.generation.roy and isinstance(model, Multinomial):
         problems.add(f"{source}: a household mode split has no time or cost, so it gives Roy's identity no price")
     elif config.generation.roy and model.sensitivity is None:
         problems.add(
-            f"{source}: Roy's identity needs `sensitivity: {{cost: ..., time: ...}}`, the utility of one more dollar "
+            f"{source}: Roy's identity needs `sensitivity: {{cost: ..., time: ...}}`, "
+            "the utility of one more unit of money "
             "and of one more minute"
         )
 
@@ -57,7 +60,7 @@ def _new_modes(names: Names, place: str, changes: Changes) -> None:
         at = f"{place}.modes.{label}"
         if label in {
             *config.modes,
-            *(config.time_of_day.fixed if config.time_of_day else ()),
+            *config.vehicle_tables,
             "origin",
             "destination",
         }:

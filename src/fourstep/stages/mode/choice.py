@@ -1,6 +1,6 @@
 """One purpose's mode model as a scenario applies it, and what it makes of a dollar and of a minute."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from collections.abc import Set as AbstractSet
 
 import numpy as np
@@ -11,17 +11,17 @@ from fourstep.demand.mixed_mode import modes_of
 from fourstep.demand.mode import Modes
 from fourstep.engine import Record, Work, planned, remembered
 from fourstep.errors import InputError
-from fourstep.expressions import Expr, fix
+from fourstep.expressions import ONE, Expr, call, fix, names_in
 from fourstep.models.base import Model
 from fourstep.models.choices.logit import Gev
 from fourstep.models.choices.mixing import draws_in
 from fourstep.models.choices.structure import Choice
-from fourstep.stages.fitted import Constants, Estimate, Fitted, fitted
-from fourstep.stages.mode.estimate import plan_mode_estimate
-from fourstep.stages.mode.joint import plan_joint
-from fourstep.stages.mode.segmented import with_values
+from fourstep.notes import Note
+from fourstep.stages.fitted import Constants, Fitted, fitted
+from fourstep.stages.mode.pairs import plan_estimate
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.stages.population.seed import Segments, segments_under
+from fourstep.stages.population.segmented import with_values
+from fourstep.stages.population.segments import Segments, segments_under
 
 
 class UnpricedError(InputError):
@@ -29,7 +29,10 @@ class UnpricedError(InputError):
 
 
 class ModeChoice(Record):
-    """Calibrated `constants` are by the classes of the dimensions `by`. A new mode has those of its `like`."""
+    """Calibrated `constants` are by the classes of the dimensions `by`. A new mode has those of its `like`.
+
+    `scales` are those that new modes ask for.
+    """
 
     purpose: str
     fitted: Fitted[Gev]
@@ -37,6 +40,7 @@ class ModeChoice(Record):
     constants: Constants
     by: list[str]
     like: Mapping[str, str]
+    scales: Mapping[str, float]
 
     def classes(self, work: Work, free_of: AbstractSet[str] | None = None) -> list[list[Choice]]:
         """Return each segment's classes. Travel that is `free_of` the skims takes no time, money or distance."""
@@ -44,13 +48,25 @@ class ModeChoice(Record):
         if free_of is not None and model.sensitivity is not None:
             rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
             classes = [choice.map(freed(free_of, rates & model.declared().keys())) for choice in classes]
-        changes = with_values(self.segments.seed(work), model, self.purpose, self.fitted.values(work))
-        constants = self.calibrated(work) if free_of is None else np.zeros((len(changes), 0))
+        return self.filled(work, classes, is_calibrated=free_of is None)
+
+    def filled(self, work: Work, classes: Sequence[Choice], is_calibrated: bool = True) -> list[list[Choice]]:
+        """Return some classes for each segment, with its attributes and the estimates."""
+        changes = with_values(self.segments.seed(work), self.fitted.model, self.purpose, self.fitted.values(work))
+        constants = self.calibrated(work) if is_calibrated else np.zeros((len(changes), 0))
         return [[c.map(change).plus(added) for c in classes] for change, added in zip(changes, constants, strict=True)]
 
     def modes(self, work: Work) -> Modes:
         """Return the model, ready for blocks of zone pairs."""
-        self.fitted.values(work)  # for its notes
+        values, model = self.fitted.values(work), self.fitted.model
+        for label, asked in self.scales.items():
+            (nest,) = (nest for nest in model.all_nests().values() if label in nest.members)
+            if (held := fix(model.expand(nest.scale), values)).is_number and held.value < asked:
+                text = (
+                    f"the scale of {label}, {asked:g}, is above that of the nest around it in {model.source}, which is "
+                    f"inconsistent with utility maximisation. It is held at that nest's, {held.value:.3g}."
+                )
+                work.notes.append(Note(work.scenario, text))
         return self._modes(work)
 
     @remembered(12)
@@ -67,11 +83,17 @@ class ModeChoice(Record):
         return np.stack([seed.means(each[group]) for each in np.array(values, float)], axis=1)
 
     def sensitivity(self, of: str) -> Expr:
-        """Return the utility of a dollar or a minute. A random coefficient counts at its mean."""
+        """Return the utility of a dollar or a minute. One that is random, or differs by latent class, is the mean."""
         model = self.fitted.model
-        expr = model.expand(getattr(model.sensitivity, of))
+        by_class = model.by_class(getattr(model.sensitivity, of))
+        expr = by_class[0]
+        if len(set(by_class)) > 1:  # membership that depends on the trip cannot weigh a segment's classes
+            pulls = [call("exp", choice.membership) for choice in model.choices()]
+            known = {*model.declared(), *self.segments.all_attributes}
+            pulls = pulls if names_in(pulls) <= known else [ONE] * len(pulls)
+            expr = call("+", *(pull / call("+", *pulls) * each for pull, each in zip(pulls, by_class, strict=True)))
         points = model.integration.for_pairs(draws_in(set(expr.names)))
-        return sum((fix(expr, point) * weight for weight, point in points[1:]), fix(expr, points[0][1]) * points[0][0])
+        return call("+", *(fix(expr, point) * weight for weight, point in points))
 
     def by_segment(self, work: Work, expr: Expr, of: Fitted[Model] | None = None) -> list[Expr]:
         """Return an expression of this model, or `of` another, with the estimates and each segment's attributes."""
@@ -102,14 +124,10 @@ class ModeChoice(Record):
         return np.asarray(60 * self.burden(work, "time") / self.burden(work, "cost"))
 
 
-def _estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
-    return plan_joint(plan) if file in plan.study.config.joint_files else plan_mode_estimate(plan, file)
-
-
 @in_phase(Phase.MODELS)
 def _plan_estimates(plan: StudyPlan, conditions: Conditions) -> None:
     for file in plan.study.config.model_files()["mode"]:
-        _estimate(plan, file)
+        plan_estimate(plan, file)
 
 
 @planned
@@ -120,9 +138,10 @@ def mode_choice(plan: StudyPlan, conditions: Conditions, purpose: str) -> ModeCh
     targets = calibration.purposes.get(purpose) if calibration and conditions.calibration else None
     return ModeChoice(
         purpose,
-        fitted(scenario, model, _estimate(plan, model.source)),
+        fitted(scenario, model, plan_estimate(plan, model.source)),
         segments_under(plan, conditions),
         Constants(conditions.calibration),
         targets.by if targets else [],
         {label: new.like for label, new in scenario.new_modes.items() if label in model.alternatives},
+        {label: new.scale for label, new in scenario.new_modes.items() if new.scale and label in model.alternatives},
     )

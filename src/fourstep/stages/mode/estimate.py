@@ -1,7 +1,5 @@
 """The estimation of mode choice."""
 
-from typing import cast
-
 import numpy as np
 
 from fourstep.demand.mixed_mode import modes_of
@@ -14,10 +12,12 @@ from fourstep.notes import Note, Severity
 from fourstep.schema import Formula
 from fourstep.stages.fitted import Estimate
 from fourstep.stages.inputs.observations import Observations, observations
-from fourstep.stages.mode.segmented import with_values
-from fourstep.stages.planning import Conditions, StudyPlan, for_estimation
-from fourstep.stages.population.seed import Segments, segments_under
-from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
+from fourstep.stages.inputs.weights import counts_as
+from fourstep.stages.planning import StudyPlan, for_estimation
+from fourstep.stages.population.segmented import with_values
+from fourstep.stages.population.segments import Segments, segments_under
+from fourstep.stages.skims.pairs import ZonePairs
+from fourstep.stages.transit.planners import surveyed_pairs
 from fourstep.study.study import model_name
 from fourstep.table import Table
 
@@ -57,9 +57,10 @@ class ModeSample(Record):
             "purpose": np.repeat(purposes, len(households)),
             "weight": table.numbers("weight") / table.numbers("days"),
         }
+        row, stands_for = purpose * len(households) + home, counts_as(trips, work.table(survey.households))
         for mode in self.modes:
-            row = (purpose * len(households) + home)[counted & (trips.columns["mode"] == mode)]
-            columns[f"trips_{mode}"] = np.bincount(row, minlength=len(table))
+            made = counted & (trips.columns["mode"] == mode)
+            columns[f"trips_{mode}"] = np.bincount(row[made], stands_for[made], len(table))
         alternatives = {
             k: a.model_copy(update={"count": a.count or Formula(f"`trips_{k}`")}) for k, a in model.alternatives.items()
         }
@@ -70,8 +71,8 @@ class ModeSample(Record):
 def mode_sample(plan: StudyPlan, file: str) -> ModeSample:
     """Return what the model in a file is estimated on."""
     study, config = plan.study, plan.study.config
-    spec = cast(Gev, study.model(file, study.base)).narrowed(applied=False)
-    pairs = zone_pairs(plan, Conditions(study.base), spec.trees())
+    spec = study.as_estimated(file).narrowed(applied=False)
+    pairs = surveyed_pairs(plan, spec.trees())
     return ModeSample(spec, config.model_files()["mode"][file], list(config.modes), observations(plan), pairs)
 
 

@@ -24,13 +24,14 @@ from fourstep.models.parameters import free_parameters
 from fourstep.notes import Note, Severity
 from fourstep.numerics.likelihood import Sample
 from fourstep.stages.fitted import Estimate
-from fourstep.stages.inputs.observations import Observations, observations, trip_ends
+from fourstep.stages.inputs.observations import Observations, observations
 from fourstep.stages.mode.estimate import ModeSample, mode_sample
-from fourstep.stages.mode.segmented import for_segments
 from fourstep.stages.mode.settings import Joint
-from fourstep.stages.planning import Conditions, StudyPlan, for_estimation
-from fourstep.stages.population.seed import Segments, segments_under
-from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
+from fourstep.stages.planning import StudyPlan, for_estimation
+from fourstep.stages.population.segmented import for_segments
+from fourstep.stages.population.segments import Segments, segments_under
+from fourstep.stages.skims.pairs import ZonePairs
+from fourstep.stages.transit.planners import surveyed_pairs
 from fourstep.study.study import model_name
 from fourstep.table import Table
 
@@ -63,7 +64,7 @@ class EstimateJoint(Estimate[Model]):
         for purpose in self.models:
             rows, segments = np.flatnonzero(trips.columns["purpose"] == purpose), self._joined(seed, purpose)
             rows = rows[self._usable(work, purpose, region, segments, trips.take(rows))]
-            segment, origin, destination = trip_ends(trips.take(rows), seed.segments, region.ids)
+            segment, origin, destination = self.segments.trip_ends(work, trips.take(rows), region.ids)
             mode = trips.take(rows).positions("mode", segments[0].choice.alternatives)
             numbers = sum(map(len, used)) + np.arange(len(rows))
             for s in np.unique(segment).tolist():
@@ -115,7 +116,7 @@ class EstimateJoint(Estimate[Model]):
     def _usable(self, work: Work, purpose: str, region: Region, segments: list[Joined], trips: Table) -> BoolArray:
         models = self.models[purpose]
         kept = np.all([np.isin(trips.rows, model.kept(trips).rows) for model in models], axis=0)
-        segment, origin, destination = trip_ends(trips, self.segments.names(work), region.ids)
+        segment, origin, destination = self.segments.trip_ends(work, trips, region.ids)
         mode = trips.positions("mode", segments[0].choice.alternatives)
         trips.refuse(kept & (mode < 0), f"a trip's mode is not an alternative of {models[0].source}")
         scope = Scope(region.at(origin, destination, {n for s in segments for c in s.conditions() for n in c.names}))
@@ -145,7 +146,7 @@ def plan_joint(plan: StudyPlan) -> EstimateJoint:
         )
         for purpose in config.joint_purposes
     }
-    pairs = zone_pairs(plan, Conditions(study.base), [t for pair in models.values() for m in pair for t in m.trees()])
+    pairs = surveyed_pairs(plan, [t for pair in models.values() for m in pair for t in m.trees()])
     whole, segments = (
         study.joint_model().with_data(weight="weight", cluster="household"),
         segments_under(plan, for_estimation(plan)),

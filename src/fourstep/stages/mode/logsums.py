@@ -6,10 +6,13 @@ from dataclasses import replace
 from fourstep.arrays import Matrix
 from fourstep.demand.destination import logsum_name
 from fourstep.engine import Cost, Result, Size, Step, Work, planned
+from fourstep.io.packing import Packing
 from fourstep.stages.inputs.zones import size_of
 from fourstep.stages.mode.choice import ModeChoice, mode_choice
+from fourstep.stages.mode.pairs import travel_pairs
+from fourstep.stages.parts import joined_bands, part_numbers, part_of
 from fourstep.stages.planning import Conditions, StudyPlan
-from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
+from fourstep.stages.skims.pairs import ZonePairs
 
 
 class ModeLogsums(Step):
@@ -21,7 +24,7 @@ class ModeLogsums(Step):
     purpose: str
     choice: ModeChoice
     pairs: ZonePairs
-    split: int = 1
+    split: int = 0
     part: int | None = None
     parts: tuple[Result, ...] = ()
 
@@ -35,26 +38,23 @@ class ModeLogsums(Step):
         return Cost(2 * size.sweep, written=size.segments / (self.split if self.part else 1))
 
     def run(self, work: Work) -> None:
-        region, start = self.pairs.region(work), 0
-        zones, unit = len(region), "utility; -inf where no mode is available"
-        if self.part:
-            region = replace(
-                region, origins=range((self.part - 1) * zones // self.split, self.part * zones // self.split)
-            )
-        with work.write_pairs("logsums", region.ids, self.choice.segments.names(work), unit) as write:
-            for logsums in (band for part in self.parts for band in work.bands(part, zones)):
-                write(slice(start, start := start + len(logsums[0])), logsums)
-            for band, logsums in () if self.parts else self.choice.modes(work).logsums(region):
+        region, segments = part_of(self.pairs.region(work), self.part, self.split), self.choice.segments.names(work)
+        joined, unit = joined_bands(work, self.parts, len(region)), "utility; -inf where no mode is available"
+        with work.write_pairs("logsums", region.ids, segments, unit, Packing.LOGSUMS) as write:
+            for band, logsums in joined if self.parts else self.choice.modes(work).logsums(region):
                 write(band, logsums)
 
 
 @planned
 def plan_logsums(plan: StudyPlan, conditions: Conditions, purpose: str) -> Result:
     """Return a purpose's logsum skims."""
-    choice, split = mode_choice(plan, conditions, purpose), min(plan.study.config.jobs.split, size_of(plan).zones)
-    pairs = zone_pairs(plan, conditions, choice.fitted.model.behavioural_trees)
-    step = ModeLogsums(purpose, choice, pairs, split, scenario=conditions.label)
-    parts = tuple(plan.add(replace(step, part=part + 1))["logsums"] for part in range(split) if split > 1)
+    choice, numbers = (
+        mode_choice(plan, conditions, purpose),
+        part_numbers(plan.study.config.jobs.split, size_of(plan).zones),
+    )
+    pairs = travel_pairs(plan, conditions, choice.fitted.model.behavioural_trees)
+    step = ModeLogsums(purpose, choice, pairs, len(numbers), scenario=conditions.label)
+    parts = tuple(plan.add(replace(step, part=part))["logsums"] for part in numbers)
     return plan.add(replace(step, parts=parts))["logsums"]
 
 

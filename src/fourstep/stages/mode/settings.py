@@ -17,10 +17,19 @@ ByPurpose = Annotated[
 
 
 class Mode(Section):
-    """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles."""
+    """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles.
+
+    A mode that is not assigned may be `barred` from some links, and may state the link cost that its `path` minimises.
+    Where it is a purpose's only mode, a trip takes `time` minutes, and its vehicle `cost` dollars.
+    """
 
     when: Field | None = None
     occupancy: ByPurpose | None = None
+    barred: Field | None = None
+    path: Field | None = None
+    time: Formula | None = None
+    cost: Formula | None = None
+    value_of_time: ByPurpose | None = None
 
     def vehicles_per_trip(self, purpose: str) -> float:
         """Return the vehicles of one person trip: 0 for a mode that has none."""

@@ -1,5 +1,6 @@
 """Mistakes in the settings and models of the time of day."""
 
+from fourstep.expressions import names_in
 from fourstep.models.choices.frequency import Multinomial
 from fourstep.models.choices.logit import Gev
 from fourstep.stages.model_checks import (
@@ -27,7 +28,19 @@ def check(names: Names) -> None:
             check_alternatives(names, model, "period", timing.periods)
             if isinstance(model, Multinomial):
                 names.problems.add(f"{model.source}: a period model needs a row for each trip, not counts")
+            _same_for_all(names, model)
     _timing(names, timing, f"{CONFIG_FILE}, time_of_day")
+
+
+def _same_for_all(names: Names, model: Gev) -> None:
+    config = names.config
+    for scenario in (scenario for scenario in names.study.written if any(layer.set for layer in scenario.layers)):
+        used = names_in(model.within(scenario.pair_variables).behavioural_trees)
+        for label in sorted(used & {*config.attributes, *config.of_persons}):
+            names.problems.add(
+                f"{config.scenarios}, {scenario.name}: the model of departure time, {model.source}, is the same for "
+                f'everyone, so a variable in it cannot depend on "{label}". Give the mode model a variable of its own.'
+            )
 
 
 def _timing(names: Names, timing: TimeOfDay, place: str) -> None:

@@ -6,6 +6,7 @@ from fourstep.stages.model_checks import (
     check_model_names,
     household_names,
     models_for,
+    traveller_names,
 )
 from fourstep.study.config import CONFIG_FILE
 from fourstep.study.names import Names
@@ -13,16 +14,17 @@ from fourstep.study.names import Names
 
 def check(names: Names) -> None:
     config = names.config
+    kind = "household or person attribute" if config.of_persons else "household attribute"
     for label, control in config.weighting.controls.items():
         if control.geometry and not config.zones.geometry:
             names.problems.add(f"{CONFIG_FILE}, weighting.controls.{label}.geometry: this needs zones.geometry too")
         names.over_zones(f"{CONFIG_FILE}, weighting.controls.{label}.zones", [control.zones] if control.zones else [])
     for place, formula in formulas(config.segments, "segments"):
-        names.problems.known(
-            f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, household_names(names)
-        )
-    for place, formula in formulas(config.weighting, "weighting"):
-        names.problems.known(f"{CONFIG_FILE}, {place}", "household attribute", formula.expr.names, config.attributes)
+        names.problems.known(f"{CONFIG_FILE}, {place}", kind, formula.expr.names, traveller_names(names))
+    for label, control in config.weighting.controls.items():
+        known = [*config.attributes, *(() if control.table or control.model else config.of_persons)]
+        for place, formula in formulas(control, f"weighting.controls.{label}"):
+            names.problems.known(f"{CONFIG_FILE}, {place}", kind, formula.expr.names, known)
     for model, controls, used in models_for(names, "ownership", Sequential, "sequential"):
         counted = {
             label for control in controls if (of := config.weighting.controls[control].of) for label in of.expr.names

@@ -12,7 +12,7 @@ from fourstep.engine import Result, Step, Work
 from fourstep.errors import InputError, Problems, listing, located
 from fourstep.expressions import Expr
 from fourstep.fields import Layer
-from fourstep.io.census import AREA, read_census
+from fourstep.io.census import AREA, census_table, widened
 from fourstep.io.geometry import overlap, read_polygons
 from fourstep.io.tables import read_table
 from fourstep.notes import Note
@@ -24,10 +24,12 @@ from fourstep.stages.population import census
 from fourstep.stages.population.settings import Control
 from fourstep.study.scenarios import Scenario
 from fourstep.table import Table, match
+from fourstep.table.doubts import code_notes
 
 
 class ReadControls(Step):
-    """`zonal` has the counts that come from the zone table. `unedited` defines its variables as the base does.
+    """`zonal` has the counts that come from the zone table. `unedited` defines its variables as the base does,
+    and `of_base` has the base's own table too.
 
     `groups` are the conditions of the segments, to which a Census table's classes are merged.
     """
@@ -38,6 +40,7 @@ class ReadControls(Step):
     households: str
     zones: ZoneColumns
     unedited: ZoneColumns
+    of_base: ZoneColumns
     geometry: Result | None
     groups: list[Formula]
 
@@ -77,6 +80,9 @@ class ReadControls(Step):
             is_kept = counts["total"] == unedited["total"]
             if control.total.per and control.file is None:  # it is still of the households it was counted over
                 per = np.where(is_kept, unedited["per"], per)
+            if control.total.per:  # a changed total is of the scenario's households, unless `per` has changed with it
+                is_stale = ~is_kept & (per == unedited.get("per", per))
+                per = np.where(is_stale, per * self._growth(work, areas, crosswalk), per)
             is_moved = self.zones.expr(self.households) != self.unedited.expr(self.households)
             if is_moved and not control.total.per and is_kept.all():
                 text = (
@@ -87,6 +93,15 @@ class ReadControls(Step):
         return pd.concat(
             pd.DataFrame({"area": areas, "category": k, "count": n, "per": per}) for k, n in counts.items()
         )
+
+    def _growth(self, work: Work, areas: Array, crosswalk: pd.DataFrame) -> FloatArray:
+        """Return each area's households over the base's: 1 where it had none."""
+        area, zone = match(crosswalk["area"].to_numpy(str), areas), crosswalk["zone"].to_numpy()
+        now, before = (
+            np.bincount(area, crosswalk["share"] * zones.numbers(work, self.households)[zone], len(areas))
+            for zones in (self.zones, self.of_base)
+        )
+        return np.divide(now, before, out=np.ones(len(areas)), where=before > 0)
 
     def _crosswalk(self, work: Work, control: Control, overlaps: Callable[[Layer], pd.DataFrame]) -> pd.DataFrame:
         """Return the areas of the zones that have households, which are given by position."""
@@ -111,11 +126,12 @@ class ReadControls(Step):
         return pieces.assign(area=areas.index.to_numpy(str)[pieces["area"]])
 
     def _table(self, work: Work, control: Control, file: str) -> Table:
+        raw = widened(read_table(file, control.sheet, control, work.notes, control.table or ""))
         if control.table is None:
-            return read_table(file, control.sheet)
+            return raw
         known = census.TABLES[control.table]
         lines = [cell.line for cell in (known.by_size if control.size else known.cells)]
-        table = read_census(file, control.sheet, control.table, known.lines, lines)
+        table = census_table(raw, control.table, known.lines, lines)
         work.notes += [Note(file, text) for text in control.from_census(self.groups)[1]]
         # An area whose counts are not available has none, and is then reported as following the seed.
         counts = {name: table.numbers(name) for name in (census.column(control.table, line) for line in lines)}
@@ -145,6 +161,7 @@ class ReadControls(Step):
                 for column, cells in table.fetch(expr).items():  # a negative code must not hide in a sum
                     if control.file is not None and cells.dtype.kind == "f":
                         table.refuse(cells < 0, f'"{column}" is negative, which the Census uses for "not available"')
+                        work.notes += code_notes(table, column, cells, "Correct the file.")
                 counts[key] = table.finite(expr, at_least=0)
         problems.raise_any()
         return counts
@@ -170,6 +187,7 @@ def plan_controls(plan: StudyPlan, scenario: Scenario) -> ReadControls:
         config.zones.households,
         zones,
         replace(zone_columns(plan, base, variables), table=zones.table),
+        zone_columns(plan, base, [config.zones.households]),
         plan_geometry(plan) if any(control.geometry for control in controls.values()) else None,
         config.groups if any(control.table for control in controls.values()) else [],
         scenario=scenario.name,

@@ -1,14 +1,18 @@
 """The households of each zone, in the groups that a model of households treats alike."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.homes import Homes
 from fourstep.demand.segments import Population
+from fourstep.demand.travellers import Mix, Travellers
 from fourstep.engine import Record, Result, Work, remembered
 from fourstep.expressions import Expr
+from fourstep.stages.inputs.observations import Observations, with_households
 from fourstep.stages.inputs.zones import ZoneColumns
-from fourstep.stages.population.seed import Segments
+from fourstep.stages.population.segments import Segments
 
 _MOST_KINDS = 1_000
 
@@ -29,20 +33,50 @@ class Residents(Record):
 
     def home_variables(self, work: Work) -> dict[str, Array]:
         """Return each `o.x` of the trees, as (zones, segments)."""
-        shape = len(self.zones.ids(work)), len(self.segments.names(work))
+        shape = len(self.zones.ids(work)), len(self.segments.households(work).segments)
         return {f"o.{x}": np.broadcast_to(v[:, None], shape) for x, v in self.zones.columns(work, self.trees).items()}
 
 
 class WeightedResidents(Record):
-    """Residents, with the `weights` that IPF has given them."""
+    """Residents, with the `weights` that IPF has given them. The `survey` tells which persons make the trips."""
 
     residents: Residents
     weights: Result
+    survey: Observations | None
+
+    def _by_cell(self, work: Work) -> FloatArray:
+        rows, ids, segments = work.frame(self.weights), self.residents.zones.ids(work), self.residents.segments
+        weights = np.zeros((len(ids), segments.households(work).cell.max() + 1))
+        weights[np.searchsorted(ids, rows["zone"]), rows["cell"]] = rows["households"]
+        return weights
 
     @remembered(2)
     def homes(self, work: Work) -> Homes:
         """Return the groups of households in each zone."""
-        rows, ids, segments = work.frame(self.weights), self.residents.zones.ids(work), self.residents.segments
-        weights = np.zeros((len(ids), segments.seed(work).cell.max() + 1))
-        weights[np.searchsorted(ids, rows["zone"]), rows["cell"]] = rows["households"]
-        return self.residents.homes(work, weights, enumerated=segments.method == "enumeration")
+        enumerated = self.residents.segments.method == "enumeration"
+        return self.residents.homes(work, self._by_cell(work), enumerated)
+
+    @remembered(2)
+    def mix(self, work: Work) -> Mix:
+        """Return how each zone's households share their trips among the kinds of traveller."""
+        if (travellers := self.residents.segments.travellers(work)) is None:
+            return Mix()
+        return Mix(travellers, travellers.counts(self._by_cell(work)), self._rates(work, travellers))
+
+    def _rates(self, work: Work, travellers: Travellers) -> dict[str, FloatArray]:
+        """Return each purpose's relative trips a person. They rest on the study's segments, however it aggregates."""
+        surveyed = replace(self.residents.segments, method="segments", trees=[], factors={})
+        if self.survey is None or len(travellers.keys) == 1 or (plain := surveyed.travellers(work)) is None:
+            return {}
+        households = work.table(self.survey.households)
+        persons, trips = (
+            with_households(work.table(each), households) for each in (self.survey.persons, self.survey.trips)
+        )
+        living = np.bincount(surveyed.of_members(work, persons), persons.numbers("weight"), len(plain.parent))
+        segment, purposes = surveyed.of_members(work, trips), trips.columns["purpose"]
+        return {
+            str(p): plain.rates(living, np.bincount(segment, trips.numbers("weight") * (purposes == p), len(living)))[
+                travellers.kind
+            ]
+            for p in np.unique(purposes)
+        }

@@ -17,7 +17,8 @@ from fourstep.stages.inputs.observations import Observations, observations
 from fourstep.stages.inputs.zones import ZoneColumns, zone_columns
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.population.homes import Residents
-from fourstep.stages.population.seed import Counted, plan_seed, segments_under
+from fourstep.stages.population.seed import Counted, plan_seed
+from fourstep.stages.population.segments import segments_under
 from fourstep.study.study import model_name
 
 
@@ -68,7 +69,7 @@ class ModelledControl(Record):
                 chances = model.forecast(homes.evaluator(known, values, rows), values).distribution
             np.add.at(counts, homes.zone[rows], (chances * homes.households[rows]).T)
         crosswalk = pd.DataFrame({"zone": np.arange(len(ids)), "area": np.arange(len(ids)), "share": 1.0})
-        incidence = self.counted.cell_incidence(self.residents.segments.seed(work))
+        incidence = self.counted.cell_incidence(self.residents.segments.households(work))
         return Margin(self.counted.control, ids.astype(str), categories, incidence, counts, crosswalk)
 
 

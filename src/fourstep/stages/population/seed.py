@@ -1,65 +1,88 @@
-"""The seed: the survey's households, or others such as PUMS; and the segments that models are applied to."""
+"""The seed: the survey's households, or others such as PUMS, and their persons."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from fourstep.arrays import Array, FloatArray
+from fourstep.arrays import FloatArray
 from fourstep.demand.segments import Seed, classify
-from fourstep.engine import Record, Result, Step, Work, planned, remembered
+from fourstep.engine import Record, Result, Step, Work, planned
 from fourstep.errors import Problems
-from fourstep.expressions import Expr
+from fourstep.io.tables import read_source
 from fourstep.schema import Formula
-from fourstep.stages.inputs.columns import map_columns, read_households, segment_names
+from fourstep.stages.inputs.columns import households_in, map_columns, segment_names
 from fourstep.stages.inputs.observations import observations
-from fourstep.stages.inputs.settings import Households
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.stages.population.settings import Method
+from fourstep.stages.population.persons import HOME, STANDS_FOR, by_household, in_households, read_persons
+from fourstep.stages.population.settings import Seed as SeedSettings
 from fourstep.table import Table
 
-MOST_ENUMERATED = 100  # kinds of household over zone pairs: each costs as much as a segment
 Dimensions = Mapping[str, Mapping[str, Formula]]  # the condition of each class of each dimension
 
 
 class Counted(Record):
-    """What a control counts: the `total` of an expression, or the households in each of its `categories`."""
+    """What a control counts: the `total` of an expression, or the members of each of its `categories`.
+
+    It counts households, or the seed's `persons` if it is `of_persons`.
+    """
 
     control: str
     total: Formula | None
     categories: Mapping[str, str]
+    of_persons: bool
 
-    def incidence(self, seed: Table) -> FloatArray:
+    def incidence(self, seed: Table, persons: Table | None) -> FloatArray:
         """Return what each household adds to each count, as (households, counts)."""
+        if persons is None or not self.of_persons:
+            return self._of_rows(seed)
+        home, amounts = persons.columns[HOME], self._of_rows(persons).T * persons.numbers(STANDS_FOR)
+        return np.stack([np.bincount(home, each, len(seed)) for each in amounts], axis=1)
+
+    def _of_rows(self, table: Table) -> FloatArray:
         if self.total is not None:
-            return seed.finite(self.total)[:, None]
-        category = classify(seed, self.categories, f"weighting.controls.{self.control}", exclusive=True)
+            return table.finite(self.total)[:, None]
+        category = classify(table, self.categories, f"weighting.controls.{self.control}", exclusive=True)
         return np.eye(len(self.categories))[category]
 
-    def cell_incidence(self, seed: Seed) -> FloatArray:
+    def cell_incidence(self, seed: Seed, persons: Table | None = None) -> FloatArray:
         """Return the same for one household of each cell."""
-        return self.incidence(seed.table)[np.unique(seed.cell, return_index=True)[1]]
+        return self.incidence(seed.table, persons)[np.unique(seed.cell, return_index=True)[1]]
 
 
 class BuildSeed(Step):
-    """Put the seed in segments and cells. Without `settings` it is the `surveyed` households."""
+    """Put the seed in segments and cells. Without `settings` it is the `surveyed` households.
 
-    settings: Households | None
+    `of_persons` has the attributes of its persons, if the study uses any.
+    """
+
+    settings: SeedSettings | None
     surveyed: Result | None
+    surveyed_persons: Result | None
     attributes: list[str]
+    of_persons: list[str]
     dimensions: Dimensions
     controls: Mapping[str, Counted]
 
     is_early = True
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder(seed="inputs/seed")
+        return self.in_folder(seed="inputs/seed", persons="inputs/seed_persons")
 
     def run(self, work: Work) -> None:
         table = survey = None if self.surveyed is None else work.table(self.surveyed)
+        persons = None if self.surveyed_persons is None else work.table(self.surveyed_persons)
         if self.settings is not None:
-            table = map_columns(read_households(self.settings, work.notes)[0], self.settings.columns, work.notes)
+            table = by_household(read_source(self.settings, work.notes), self.settings, work.notes)
+            table, listed = households_in(table, self.settings, work.notes)
+            table = map_columns(table, self.settings.columns, work.notes)
+            if self.settings.persons is not None:
+                persons = read_persons(self.settings.persons, table, listed, work.notes)
         assert table is not None
+        if persons is None or not self.of_persons:
+            persons = Table({"household": np.zeros(0, str)}, "no persons")
+        else:
+            is_weighted = self.settings is None and "weight" in persons.columns
+            persons = in_households(persons, self.of_persons, table, self.attributes, is_weighted)
         segment, segments = segment_names(table, self.dimensions)
         if survey is not None:
             absent = ~np.isin(survey.columns["segment"], segments)
@@ -69,7 +92,7 @@ class BuildSeed(Step):
         problems, traits = Problems(), [np.unique(segment, return_inverse=True)[1][:, None].astype(float)]
         for counted in self.controls.values():
             with problems.catch():
-                traits.append(counted.incidence(table))
+                traits.append(counted.incidence(table, persons))
         problems.raise_any()
         cell = np.unique(np.hstack(traits), axis=0, return_inverse=True)[1]
         columns = {label: table.columns[label] for label in ("household", "weight", *self.attributes)}
@@ -77,6 +100,7 @@ class BuildSeed(Step):
             columns | {"segment": segment, "cell": cell}, table.source, table.rows, table.decimal, table.listed
         )
         work.write_table("seed", seed, segments=segments)
+        work.write_table("persons", persons)
 
 
 @planned
@@ -86,58 +110,21 @@ def plan_seed(plan: StudyPlan) -> BuildSeed:
     for label, control in config.weighting.controls.items():
         categories = {k: str(category.when) for k, category in (control.categories or {}).items()}
         total = control.total.of if control.total else None
-        controls[label] = Counted(label, total, categories or plan.study.counted(label))
-    surveyed = survey.households if survey else None
-    return plan.add(BuildSeed(config.weighting.seed, surveyed, config.attributes, config.segments, controls))
+        of_persons = not control.attributes.isdisjoint(config.of_persons)
+        controls[label] = Counted(label, total, categories or plan.study.counted(label), of_persons)
+    has_persons = plan.study.has_travellers or any(counted.of_persons for counted in controls.values())
+    step = BuildSeed(
+        config.weighting.seed,
+        survey.households if survey else None,
+        survey.persons if survey and has_persons and config.weighting.seed is None else None,
+        config.attributes,
+        config.of_persons if has_persons else [],
+        config.household_dimensions,
+        controls,
+    )
+    return plan.add(step)
 
 
 @in_phase(Phase.INPUTS)
 def _plan_seed(plan: StudyPlan, conditions: Conditions) -> None:
     plan_seed(plan)
-
-
-class Segments(Record):
-    """The seed as models are applied to it. Enumeration divides the segments by the household variables of `trees`."""
-
-    table: Result
-    attributes: list[str]
-    dimensions: Dimensions
-    method: Method
-    trees: list[Expr]
-    factors: Mapping[str, float]
-
-    @remembered(4)
-    def unscaled(self, work: Work) -> Seed:
-        """Return the seed before any attribute is multiplied by its factor."""
-        table, names = work.table(self.table), work.open(self.table).about()["segments"]
-        segment = pd.Index(names).get_indexer(table.columns["segment"])
-        seed = Seed(table, frozenset(self.attributes), table.numbers("weight"), segment, table.columns["cell"], names)
-        if self.method == "enumeration":
-            return seed.refined(self.trees, MOST_ENUMERATED)
-        return seed.pooled() if self.method == "naive" else seed
-
-    @remembered(4)
-    def seed(self, work: Work) -> Seed:
-        """Return the seed in the segments that models are applied to."""
-        return self.unscaled(work).scaled(self.factors)
-
-    def names(self, work: Work) -> Sequence[str]:
-        """Return the segments' names, in order."""
-        return self.seed(work).segments
-
-    def groups(self, work: Work, dimensions: Sequence[str]) -> Array:
-        """Return the name of each seed household's classes in some dimensions."""
-        return self.groups_in(work.table(self.table), dimensions)
-
-    def groups_in(self, households: Table, dimensions: Sequence[str]) -> Array:
-        """Return the same for other households."""
-        return segment_names(households, {label: self.dimensions[label] for label in dimensions})[0]
-
-
-@planned
-def segments_under(plan: StudyPlan, conditions: Conditions) -> Segments:
-    """Return the segments, which are the same in every scenario."""
-    study, method = plan.study, conditions.aggregation
-    trees = study.travel_trees(study.base) if method == "enumeration" else []
-    seed = plan_seed(plan)
-    return Segments(seed["seed"], seed.attributes, seed.dimensions, method, trees, conditions.factors)

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import pydantic
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
-from fourstep.fields import Field, FilePath, Layer, Name
+from fourstep.fields import Field, FilePath, Layer, Name, Notation
 from fourstep.schema import Formula, Section, refuse
-from fourstep.stages.inputs.settings import Households
+from fourstep.stages.inputs.settings import Households, Records
 from fourstep.stages.population import census
 
 EVERYONE = "all"  # the group of all households
@@ -28,7 +28,7 @@ class Total(Section):
     per: Field | None = None
 
 
-class Control(Section):
+class Control(Notation):
     """Counts come from `file`, a row an `area`, or with no file from the zone table.
 
     A zone's area is in its column `zones`, or is found by overlap with `geometry`.
@@ -84,15 +84,38 @@ class Control(Section):
         return {label: category.count for label, category in (self.categories or {}).items()}
 
     @property
+    def attributes(self) -> set[str]:
+        """The attributes of households or persons that it counts by."""
+        counted = [self.total.of] if self.total else [category.when for category in (self.categories or {}).values()]
+        return {label for formula in counted for label in formula.expr.names}
+
+    @property
     def fields(self) -> dict[str, str]:
         """All that is read of each area: the counts, and the households that a total was counted over."""
         return self.counts | ({"per": self.total.per} if self.total and self.total.per else {})
 
 
+class SeedPersons(Records):
+    """The persons of a seed that is not the survey. The file may be the seed's own, if a row of that is a person."""
+
+    household: Field
+
+
 class Seed(Households):
-    """With `pums`, it is a household file of the Public Use Microdata Sample, and needs only its `file`."""
+    """With `pums`, it is a file of the Public Use Microdata Sample, and needs only its `file`.
+
+    Where a row is a person, `totals` are summed over the rows of each `id`.
+    """
 
     pums: bool = False
+    totals: dict[Name, Field] = {}
+    persons: SeedPersons | None = None
+
+    @model_validator(mode="after")
+    def _has_households(self) -> Self:
+        if (self.totals or self.persons) and self.id is None:
+            raise refuse(f"`{'totals' if self.totals else 'persons'}` need the `id` of each person's household")
+        return self
 
     @classmethod
     def shorthand(cls, value: object) -> object:

@@ -6,6 +6,7 @@ from pathlib import Path
 from fourstep.engine import Result, Step, Work
 from fourstep.engine.hashes import code_hash
 from fourstep.io.results import replacing
+from fourstep.stages.assignment.riders import TRANSIT_TABLES
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.summary.briefs import results_of
 from fourstep.study.study import rebuild_study
@@ -14,6 +15,7 @@ PAGE = "results/report.html"
 _OF_STUDY = ("results/*.parquet", "results/models/*.parquet", "results/inputs/geometry.parquet")
 _OF_MODELS = tuple(f"results/models/*/{table}.parquet" for table in ("coefficients", "fit", "derived", "tests"))
 _OF_SCENARIOS = ("accessibility", "productions", "segments", "benefits", "convergence", "feedback")
+_OF_TRANSIT = tuple(f"transit/{table}" for table in TRANSIT_TABLES)
 
 
 class WriteReport(Step):
@@ -49,8 +51,8 @@ def _plan_report(plan: StudyPlan, conditions: Conditions) -> None:
     tables = {
         path: result for path, result in plan.results.items() if any(map(Path(path).match, _OF_STUDY + _OF_MODELS))
     }
-    names = [*_OF_SCENARIOS, *(f"links/{period}" for period in (roads.periods if roads else ()))]
-    for scenario in (study.base, *map(study.scenarios.__getitem__, study.featured)):
+    names = [*_OF_SCENARIOS, *_OF_TRANSIT, *(f"links/{period}" for period in (roads.link_tables if roads else ()))]
+    for scenario in (study.base, *study.references, *map(study.scenarios.__getitem__, study.featured)):
         shown = results_of(plan, scenario, names)
         tables |= {f"results/scenarios/{scenario.name}/{name}.parquet": result for name, result in shown.items()}
     files = dict(sorted(item for step in plan.steps for item in step.sources.items()))

@@ -15,5 +15,5 @@ def check(names: Names) -> None:
     for label, scenario in ((s.name, s) for s in names.study.written):
         with names.problems.catch(), located(f"{config.scenarios}, {label}" if scenario.layers else CONFIG_FILE):
             scenario.zone_expr(config.zones.households)
-            for used in {*config.attributes, "purpose"} & scenario.distance.names:
+            for used in {*config.attributes, *config.of_persons, "purpose"} & scenario.distance.names:
                 raise InputError(f'`distance` can depend only on the two zones, not on "{used}"')

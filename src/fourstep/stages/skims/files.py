@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from fourstep.arrays import Array, FloatArray, bands_over
+from fourstep.arrays import Array, FloatArray, Matrix, bands_over
 from fourstep.demand.pairs import Block
 from fourstep.engine import Step, Work
 from fourstep.errors import Problems, located
+from fourstep.io.matrices import OmxMatrix
+from fourstep.io.packing import Packing
 from fourstep.notes import Note
 from fourstep.stages.inputs.matrix_files import open_matrices
 from fourstep.stages.inputs.zones import ZoneColumns
@@ -31,14 +33,15 @@ class ReadSkims(Step):
         settings, ids = self.settings, self.zones.ids(work)
         zeros = {label: np.zeros(2, int) for label in settings.columns}
         with (
-            open_matrices(settings, ids, work.notes) as matrices,
-            work.write_pairs("skims", ids, list(matrices), UNIT) as write,
+            open_matrices(settings, ids, work.units, work.notes) as matrices,
+            work.write_pairs("skims", ids, list(matrices), UNIT, Packing.INPUT) as write,
         ):
+            marked = {label: _as_stored(matrix) for label, matrix in matrices.items()}
             for band in bands_over(range(len(ids)), len(ids)):
                 problems, cells = Problems(), []
                 for label, skim in settings.columns.items():
                     with problems.catch(), located(f'{settings.file}, "{skim.source or label}"'):
-                        cells.append(_cleaned(matrices[label][band], skim, Block(ids, band, {})))
+                        cells.append(_cleaned(matrices[label][band], skim, marked[label], Block(ids, band, {})))
                         within = np.sum(np.diagonal(cells[-1], band.start) == 0)
                         zeros[label] += [np.sum(cells[-1] == 0) - within, within]
                 problems.raise_any()
@@ -52,10 +55,19 @@ class ReadSkims(Step):
                     work.notes.append(Note(settings.file, text))
 
 
-def _cleaned(raw: FloatArray, skim: Skim, block: Block) -> FloatArray:
+def _as_stored(matrix: Matrix) -> float:
+    """Have an OMX matrix keep the value that its file marks as missing, for `no_path` to name. Return that value."""
+    if not isinstance(matrix, OmxMatrix):
+        return np.nan
+    matrix.is_blanked = False
+    return matrix.missing
+
+
+def _cleaned(raw: FloatArray, skim: Skim, marked: float, block: Block) -> FloatArray:
     with np.errstate(over="ignore"):
         cells, codes = raw.astype(np.float32), np.array(skim.codes).astype(np.float32)
-    no_path = np.isin(cells, codes) | (np.isnan(cells) & np.isnan(codes).any())
+        is_marked = cells == np.float32(marked or "nan")  # some writers mark 0, which has its own note
+    no_path = np.isin(cells, codes) | ((np.isnan(cells) | is_marked) & np.isnan(codes).any())
     kept = ~no_path
     if skim.intrazonal is not None:
         np.fill_diagonal(kept[:, block.origins], False)
@@ -65,7 +77,7 @@ def _cleaned(raw: FloatArray, skim: Skim, block: Block) -> FloatArray:
     )
     odd = kept & np.isinf(cells)
     if skim.no_path != []:
-        odd |= kept & (np.isin(np.abs(cells), _LIKELY_CODES) | (cells < 0) | (cells > 1e15))
+        odd |= kept & (np.isin(np.abs(cells), _LIKELY_CODES) | (cells < 0) | (cells > 1e15) | is_marked)
     if odd.any():
         code = f"{cells[odd][0]:.8g}"
         block.refuse(

@@ -1,37 +1,68 @@
 """The road network as a scenario leaves it, and its skims at the links' stated times."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
+from dataclasses import field
 
 import numpy as np
 
+from fourstep.arrays import Array, FloatArray
 from fourstep.demand.pairs import Region
-from fourstep.engine import Record, Step, Work, planned
+from fourstep.engine import Record, Result, Step, Work, planned, remembered
 from fourstep.errors import listing, located
+from fourstep.io.packing import Packing
 from fourstep.networks.road.network import Network as Graph
 from fourstep.notes import Note
 from fourstep.stages.inputs.zones import ZoneColumns, zone_columns
+from fourstep.stages.parts import joined_bands, part_of
 from fourstep.stages.planning import StudyPlan
+from fourstep.stages.skims.doubts import link_doubts
 from fourstep.stages.skims.files import UNIT, fill_intrazonal
 from fourstep.stages.skims.links import Links
 from fourstep.stages.skims.settings import LinkChange, Network
+from fourstep.stages.skims.stations import plan_stations
 from fourstep.study.scenarios import Scenario
+from fourstep.table.cells import as_ids
 
 
 class RoadNetwork(Record):
-    """`changes` are by their number in a scenario of the file `changed_in`."""
+    """`changes` are by their number in a scenario of the file `changed_in`. Any `stations` follow its zones."""
 
     settings: Network
     changes: Mapping[int, LinkChange]
     changed_in: str | None
     zones: ZoneColumns
+    stations: Result | None
 
-    def load(self, work: Work) -> tuple[Links, Graph]:
-        """Return the links, and the graph that they form."""
-        centroid, ids = self.settings.centroid, self.zones.ids(work)
-        with located(f"{self.changed_in}, {work.scenario}") if self.changes else nullcontext():
-            links = Links(self.settings, self.changes, work.notes)
-            return links, links.network(ids, self.zones.labels(work, centroid) if centroid else None)
+    def ids(self, work: Work) -> Array:
+        """Return the ids of the zones and then the stations, which are the ends of vehicles' trips."""
+        ids = self.zones.ids(work)
+        return as_ids(np.append(ids.astype(str), work.table(self.stations).labels("node"))) if self.stations else ids
+
+    def state_in(self, period: str) -> tuple[object, ...]:
+        """Return what periods have in common whose links are the same."""
+        return self.settings.state_in(period, self.changes.values())
+
+    def load(self, work: Work, period: str = "") -> tuple[Links, Graph]:
+        """Return the links, and the graph that they form. With no period, only changes for the whole day hold."""
+        links, graph = _InState(self, self.state_in(period), period).read(work)
+        work.notes += links.notes
+        return links, graph
+
+
+class _InState(Record):
+    network: RoadNetwork
+    state: tuple[object, ...]
+    period: str = field(compare=False)
+
+    @remembered(4)
+    def read(self, work: Work) -> tuple[Links, Graph]:
+        network, centroid = self.network, self.network.settings.centroid
+        ids, named = network.zones.ids(work), network.zones.labels(work, centroid) if centroid else None
+        with located(f"{network.changed_in}, {work.scenario}") if network.changes else nullcontext():
+            links = Links(network.settings, network.changes, [], self.period, work.units)
+            links.notes += link_doubts(links)
+            return links, links.network(ids, named, network.ids(work)[len(ids) :])
 
 
 @planned
@@ -42,31 +73,62 @@ def road_network(plan: StudyPlan, scenario: Scenario, for_skims: bool) -> RoadNe
     if for_skims:
         settings, changes = settings.for_skims(), {n: c for n, c in changes.items() if c.add or c.set or c.close}
     zones = zone_columns(plan, scenario, [settings.centroid] if settings.centroid else [])
-    return RoadNetwork(settings, changes, plan.study.config.scenarios if changes else None, zones)
+    stations = None if for_skims else plan_stations(plan)
+    return RoadNetwork(settings, changes, plan.study.config.scenarios if changes else None, zones, stations)
 
 
 class SkimNetwork(Step):
-    """Sum the links' attributes along the quickest paths."""
+    """Sum the links' attributes for no mode in particular.
+
+    Each of the `lengths` is geography, and takes the path that makes it least. The others take the quickest.
+    Where the work is `split`, a step makes one `part` of the origins, or else joins the `parts`.
+    """
 
     network: RoadNetwork
+    lengths: list[str]
+    split: int = 0
+    part: int | None = None
+    parts: tuple[Result, ...] = ()
 
-    is_early = True
+    wildcard_fields, is_early = ("part",), True
 
     def outputs(self) -> dict[str, str]:
-        return {"skims": f"results/inputs/{self.scenario}/network_skims.parquet"}
+        name = f"network_skim_parts/{self.part}" if self.part else "network_skims"
+        return {"skims": f"results/inputs/{self.scenario}/{name}.parquet"}
 
     def run(self, work: Work) -> None:
-        from fourstep.networks.road.paths import Paths, Router
-
-        (links, graph), region = self.network.load(work), Region(self.network.zones.ids(work), {}, {}, work.threads)
-        settings, paths = links.settings, Paths(Router(graph), links.mapped("time"))
-        attributes = [links.values(source, least=-np.inf) for source in settings.skims.values()]
-        leaves, arrives = np.zeros((2, len(region)), bool)
-        with work.write_pairs("skims", region.ids, list(settings.skims), UNIT) as write:
-            for band, skims in region.over_bands(lambda band: paths.skim(band, attributes)):
+        region = part_of(Region(self.network.zones.ids(work), {}, {}, work.threads), self.part, self.split)
+        settings = self.network.load(work)[0].settings
+        bands = joined_bands(work, self.parts, len(region)) if self.parts else self._search(work, region)
+        is_zero, (leaves, arrives) = dict.fromkeys(settings.skims, not self.part), np.zeros((2, len(region)), bool)
+        with work.write_pairs("skims", region.ids, list(settings.skims), UNIT, Packing.SKIMS) as write:
+            for band, skims in bands:
+                is_zero = {k: is_zero[k] and not np.nan_to_num(x).any() for k, x in zip(is_zero, skims, strict=True)}
                 joined = np.isfinite(skims[0])
                 np.fill_diagonal(joined[:, band], False)
                 leaves[band], arrives = joined.any(axis=1), arrives | joined.any(axis=0)
-                write(band, [fill_intrazonal(skim, band, settings.intrazonal) for skim in skims])
-            if (cut_off := ~(leaves & arrives)).any():
+                write(band, skims)
+            for label in (label for label in is_zero if is_zero[label]):
+                if "toll" not in f"{label} {settings.skims[label]}".lower() and settings.skims[label] != settings.toll:
+                    text = f'the skim "{label}" is 0 for every pair of zones. Check "{settings.skims[label]}"'
+                    work.notes.append(Note(settings.file, f"{text}, which `network.skims` sums for it."))
+            if not self.part and (cut_off := ~(leaves & arrives)).any():
                 work.notes.append(Note(settings.file, f"no road leads to or from zone {listing(region.ids[cut_off])}."))
+
+    def _search(self, work: Work, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
+        from fourstep.networks.road.paths import Paths, Router
+
+        links, graph = self.network.load(work)
+        settings, router = links.settings, Router(graph)
+        values = {label: links.values(source, least=-np.inf) for label, source in settings.skims.items()}
+        searches = [(Paths(router, np.maximum(values[label], 0)), [label]) for label in self.lengths]
+        if others := [label for label in values if label not in self.lengths]:
+            searches.append((Paths(router, links.mapped("time")), others))
+
+        def skim(band: slice) -> list[FloatArray]:
+            sums = dict[str, FloatArray]()
+            for paths, labels in searches:
+                sums |= dict(zip(labels, paths.skim(band, [values[label] for label in labels]), strict=True))
+            return [fill_intrazonal(sums[label], band, settings.intrazonal) for label in values]
+
+        return region.over_bands(skim)

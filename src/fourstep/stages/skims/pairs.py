@@ -1,43 +1,68 @@
 """The zone pairs as a step sees them: the skims and zone variables that its expressions name, and no others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from fourstep.arrays import Matrix
 from fourstep.demand.pairs import Region, zone_uses
 from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
-from fourstep.stages.inputs.zones import ZoneColumns, zone_columns, zone_ids
+from fourstep.stages.inputs.zones import ZoneColumns, size_of, zone_columns, zone_ids
+from fourstep.stages.parts import part_numbers
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.skims.files import ReadSkims
 from fourstep.stages.skims.network import SkimNetwork, road_network
 from fourstep.stages.skims.settings import NETWORK
+from fourstep.stages.transit.settings import TRANSIT
+from fourstep.study.paths import Leg, leg_named, legs_in, road_skims
 from fourstep.study.scenarios import Scenario
 
 
 class ZonePairs(Record):
-    """`skims` has the file of each stored skim. Those of `congested` take their place."""
+    """`skims` has the file of each stored skim, and `routed` the table of each leg and of each congested skim.
+
+    Where a table is None, or an earlier release's has no such leg, the plain skim stands in. Transit then has no path.
+    """
 
     exprs: list[Expr]
     zones: ZoneColumns
     skims: Mapping[str, Result]
-    congested: Result | None
+    routed: Mapping[str, Result | None]
 
     def region(self, work: Work, more: Mapping[str, Matrix] | None = None) -> Region:
         """Return the pairs, ready for the expressions to be evaluated over them."""
-        files = {result: work.matrices(result) for result in set(self.skims.values())}
+        ids, files = self.zones.ids(work), {result: work.matrices(result) for result in set(self.skims.values())}
         skims = {label: files[result][label] for label, result in self.skims.items()}
-        skims |= {**(work.matrices(self.congested) if self.congested else {}), **(more or {})}
-        return Region(self.zones.ids(work), self.zones.columns(work, self.exprs), skims, work.threads)
+        tables = {result: named_columns(work, result) if result else {} for result in set(self.routed.values())}
+        routed = {}
+        for label, result in self.routed.items():
+            leg, table = leg_named(label), tables[result]
+            options = [label, leg._replace(version="").name, leg.skim] if leg else [label]
+            nothing = np.broadcast_to(np.float32("nan" if leg and leg.mode == TRANSIT else 0), (len(ids), len(ids)))
+            routed[label] = next((table[key] for key in options if key in table), skims.get(options[-1], nothing))
+        return Region(ids, self.zones.columns(work, self.exprs), {**skims, **routed, **(more or {})}, work.threads)
 
 
-def zone_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr]) -> ZonePairs:
+def named_columns(work: Work, table: Result) -> dict[str, Matrix]:
+    """Return a table's matrices by every name. Those that are equal are stored once, and listed in `same_as`."""
+    matrices = work.matrices(table)
+    return {**matrices, **{label: matrices[key] for label, key in work.open(table).about().get("same_as", {}).items()}}
+
+
+def zone_pairs(
+    plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr], table_of: Callable[[Leg], Result] | None = None
+) -> ZonePairs:
     """Return what some expressions, already written out for the scenario, need of the pairs."""
-    config, scenario, exprs = plan.study.config, conditions.scenario, list(exprs)
-    used, sources = names_in(exprs), config.skim_sources.items()
+    study, scenario, exprs = plan.study, conditions.scenario, list(exprs)
+    named, legs = names_in(exprs), legs_in(exprs)
+    used, sources = named | {leg.skim for leg in legs if leg.mode != TRANSIT}, study.config.skim_sources.items()
     skims = {skim: plan_skims(plan, scenario, source) for source, labels in sources for skim in labels if skim in used}
-    is_fed = config.feedback is not None and not used.isdisjoint(config.feedback.skims)
-    congested = conditions.feedback.get("congested_skims") if is_fed else None
-    return ZonePairs(exprs, zone_columns(plan, scenario, zone_uses(exprs)), skims, congested)
+    routed: dict[str, Result | None] = {leg.name: table_of(leg) for leg in legs if table_of}
+    if conditions.congested:
+        routed |= {label: conditions.congested for label in study.paths.congested if label in named}
+    return ZonePairs(exprs, zone_columns(plan, scenario, zone_uses(exprs)), skims, routed)
 
 
 @planned
@@ -46,11 +71,17 @@ def plan_skims(plan: StudyPlan, scenario: Scenario, source: str) -> Result:
     if not scenario.layers and scenario is not plan.study.base:
         return plan_skims(plan, plan.study.base, source)
     if source == NETWORK:
-        return plan.add(SkimNetwork(road_network(plan, scenario, True), scenario=scenario.name))["skims"]
+        lengths = [label for label, skim in road_skims(plan.study.config).items() if skim.is_length and skim.source]
+        split = plan.study.config.jobs.split
+        numbers = part_numbers(split, size_of(plan).zones if split > 1 else 1)
+        step = SkimNetwork(road_network(plan, scenario, True), lengths, len(numbers), scenario=scenario.name)
+        parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
+        return plan.add(replace(step, parts=parts))["skims"]
     return plan.add(ReadSkims(source, scenario.config.skims[source], zone_ids(plan), scenario=scenario.name))["skims"]
 
 
 @in_phase(Phase.INPUTS)
 def _plan_skims(plan: StudyPlan, conditions: Conditions) -> None:
-    for source in plan.study.config.skim_sources:  # even one that no model uses is read, and so checked
+    # Even one that no model uses is read, and so checked.
+    for source in (source for source in plan.study.config.skim_sources if source != TRANSIT):
         plan_skims(plan, conditions.scenario, source)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
+from fourstep.expressions import names_in
 from fourstep.measures import Measure
-from fourstep.stages.appraisal.measures import BENEFITS
+from fourstep.stages.appraisal.measures import BENEFITS, BY_MODE, ERROR
 from fourstep.stages.forecast.measures import (
     AMOUNTS,
     HOUSEHOLDS,
@@ -17,25 +17,47 @@ from fourstep.stages.forecast.measures import (
     TRAVEL,
     TRIP_RATE,
     TRIPS,
+    VMT,
     pivoted,
+    revenue,
 )
 from fourstep.stages.forecast.sums import KEYS, Groups, Values, subsets
 from fourstep.stages.summary.briefs import OF_DEMAND
+from fourstep.study.study import Study
 
 
 def measures_of(revenues: Sequence[Measure]) -> dict[str, Measure]:
     """Return every measure that a summary can have, by its name."""
-    return {measure.name: measure for measure in (*TRAVEL, *BENEFITS, *revenues, *map(pivoted, TRAVEL))}
+    return {
+        measure.name: measure for measure in (*TRAVEL, *BENEFITS, ERROR, *revenues, *map(pivoted, (*TRAVEL, *revenues)))
+    }
 
 
-def summarise(tables: Mapping[str, pd.DataFrame], by: Sequence[str], revenues: Sequence[Measure]) -> pd.DataFrame:
+def toll_revenue(study: Study) -> Measure | None:
+    """Return the first kind of revenue that is paid through a skim of the links' tolls."""
+    tolls = {label for label, skim in study.paths.skims.items() if skim.kind == "toll"}
+    return next((revenue(kind) for kind, paid in study.base.charges.items() if tolls & names_in(paid.values())), None)
+
+
+def summarise(
+    tables: Mapping[str, pd.DataFrame], by: Sequence[str], revenues: Sequence[Measure], tolls: Measure | None
+) -> pd.DataFrame:
     """Return every measure for every combination of purpose, mode and segment, within each of `by`.
 
-    `tables` has `totals`, `segments` and `productions`, and may have `benefits` and `pivot_totals`.
+    `tables` has `totals`, `segments` and `productions`, and may have benefits, their `errors`, and `pivot_totals`.
+    Any `auxiliary_totals` count in the vehicle-miles, and in the revenue from `tolls`.
     """
-    groups, parts = Groups({kind: tables[kind] for kind in OF_DEMAND if kind in tables}, [*by, *KEYS]), list[Values]()
+    groups, parts = (
+        Groups({kind: tables[kind] for kind in (*OF_DEMAND, "errors") if kind in tables}, [*by, *KEYS]),
+        list[Values](),
+    )
     for keys in ([*by, *some] for some in subsets(KEYS)):
-        parts += (travel := _travel(groups, "totals", keys, revenues)).items()
+        travel = _travel(groups, "totals", keys, revenues)
+        if "auxiliary_totals" in tables and "segment" not in keys:
+            others = groups.sums("auxiliary_totals", keys, [VMT.name, "tolls"])
+            for measure, column in ((VMT, VMT.name), *([(tolls, "tolls")] if tolls else [])):
+                travel[measure] = pd.concat([travel[measure], others[column]]).groupby(level=0, sort=False).sum()
+        parts += travel.items()
         if "mode" not in keys:
             trips, homes = (
                 travel[TRIPS],
@@ -48,17 +70,19 @@ def summarise(tables: Mapping[str, pd.DataFrame], by: Sequence[str], revenues: S
             if "benefits" in tables:
                 benefits = groups.sums("benefits", keys, [measure.name for measure in BENEFITS])
                 parts += [(measure, benefits[measure.name]) for measure in BENEFITS]
+        elif "benefits_by_mode" in tables:
+            benefits = groups.sums("benefits_by_mode", keys, [measure.name for measure in BY_MODE])
+            parts += [(measure, benefits[measure.name]) for measure in BY_MODE]
         if "pivot_totals" in tables and "purpose" in keys and "segment" not in keys:
             parts += [
-                (pivoted(measure), values) for measure, values in _travel(groups, "pivot_totals", keys, []).items()
+                (pivoted(measure), values)
+                for measure, values in _travel(groups, "pivot_totals", keys, revenues).items()
             ]
+    if "errors" in tables and list(by) == ["scenario"]:
+        parts.append((ERROR, groups.sums("errors", by, [ERROR.name])[ERROR.name]))
     order = list(dict.fromkeys([*TRAVEL, *BENEFITS, *(measure for measure, _ in parts)]))
-    tidy = groups.rows(sorted(parts, key=lambda part: order.index(part[0])))[
-        [*by[:1], "measure", *by[1:], *KEYS, "value"]
-    ]
-    return tidy.iloc[np.argsort(groups.labels[by[0]].get_indexer(pd.Index(tidy[by[0]])), kind="stable")].reset_index(
-        drop=True
-    )
+    tidy = groups.rows(sorted(parts, key=lambda part: order.index(part[0])), first_by=by[0])
+    return tidy[[*by[:1], "measure", *by[1:], *KEYS, "value"]]
 
 
 def _travel(

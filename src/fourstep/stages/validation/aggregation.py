@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fourstep.engine import Cost, Size, Step, Work
+from fourstep.stages.forecast.demand import held_by
 from fourstep.stages.forecast.sums import ROLLED_KEYS
-from fourstep.stages.forecast.trips import held_by
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.population.settings import Method
 from fourstep.stages.validation.variants import Variant, variant

@@ -11,6 +11,7 @@ import pandas as pd
 from fourstep.demand.validation import coincidence
 from fourstep.demand.weighting import misses
 from fourstep.engine import Result, Step, Work
+from fourstep.stages.assignment.settings import ALL
 from fourstep.stages.assignment.traffic import plan_assignment
 from fourstep.stages.forecast.demand import Demand
 from fourstep.stages.forecast.trips import plan_forecast
@@ -19,12 +20,15 @@ from fourstep.stages.generation.rates import TripRates
 from fourstep.stages.mode.choice import UnpricedError
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.population.weighting import plan_weighting
+from fourstep.stages.validation.counts import plan_count_scores
+from fourstep.stages.validation.paths import PathReview, path_review
 from fourstep.stages.validation.realism import plan_realism
 from fourstep.stages.validation.settings import Guidelines, RealismTest
 from fourstep.stages.validation.survey import plan_validation
 from fourstep.stages.validation.tastes import is_imposed, numbers, values_of_time
 
-_OF_FHWA = ("mean_length", "intrazonal", "in_vehicle_time", "wait_ratio", "fare_elasticity", "screenline")
+_SOURCES = dict.fromkeys(("mean_length", "intrazonal", "in_vehicle_time", "wait_ratio"), "FHWA")
+_SOURCES |= {"screenline": "Michigan DOT"}
 TRIP_RATES, CLASS_TRIP_RATES, _LENGTHS = "Trip rate", "Trip rate by class", "Length distribution"
 _PARTLY = "partly calibrated"
 _BETTER = 0.01
@@ -65,12 +69,14 @@ class CheckGuidelines(Step):
     gaps: Mapping[str, float]
     demand: Demand
     tables: Mapping[str, Result]
+    paths: PathReview
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("guidelines", "values_of_time")
 
     def run(self, work: Work) -> None:
         judge = _Judge(self, work)
+        work.notes += self.paths.notes(work)
         parts = (
             judge.survey,
             judge.controls,
@@ -99,14 +105,25 @@ def _plan_guidelines(plan: StudyPlan, conditions: Conditions) -> None:
     tables = {
         "accessibility": forecast.accessibility,
         "control_fit": plan_weighting(plan, conditions.scenario)["control_fit"],
+        "count_scores": plan_count_scores(plan, conditions),
         "realism": plan_realism(plan, conditions),
-        "feedback": conditions.feedback.get("feedback"),
+        "feedback": conditions.feedback.get("feedback") if conditions.scenario.has_feedback else None,
         **plan_validation(plan, conditions),
         **{key: traffic[key] for key in ("counts", "road_totals") if traffic},
     }
     gaps = {key: loop.gap for key, loop in (("roads", config.roads), ("feedback", config.feedback)) if loop}
     limits, made = config.guidelines, {key: result for key, result in tables.items() if result}
-    plan.add(CheckGuidelines(limits, frozenset(limits.model_fields_set), config.realism, gaps, forecast.demand, made))
+    plan.add(
+        CheckGuidelines(
+            limits,
+            frozenset(limits.model_fields_set),
+            config.realism,
+            gaps,
+            forecast.demand,
+            made,
+            path_review(plan, conditions.fit),
+        )
+    )
 
 
 class _Judge:
@@ -124,7 +141,7 @@ class _Judge:
         if not isinstance(limit, tuple):
             is_floor, is_size = statistic in ("coincidence", "correlation"), statistic in ("miss", "rmse")
             limit = (limit, np.nan) if is_floor else (np.nan if is_size else -limit, limit)
-        source = "study" if key in self.step.stated else "FHWA" if key in _OF_FHWA or topic == _LENGTHS else "fourstep"
+        source = "study" if key in self.step.stated else "FHWA" if topic == _LENGTHS else _SOURCES.get(key, "fourstep")
         return Check(topic, subject, statistic, float(value), limit[0], limit[1], source, fitted)
 
     def _against(self, key: str, topic: str, subject: str, observed: float, model: float, fitted: str | None) -> Check:
@@ -196,6 +213,8 @@ class _Judge:
         if purpose not in self.purposes:
             purpose = next((label for label in self.purposes if label.casefold() in ("hbw", "work")), purpose)
         choice, work = self.purposes.get(purpose), self.work
+        if choice is not None and len(choice.fitted.model.alternatives) == 1:
+            return  # with no choice of mode, the size of a coefficient means nothing
         for key, topic, of in (
             ("in_vehicle_time", "In-vehicle time", "time"),
             ("wait_ratio", "Wait over ride", "wait"),
@@ -231,7 +250,8 @@ class _Judge:
         for label, realism in self.step.tests.items():
             for wanted in realism.expect:
                 key = (label, wanted.purpose or "", wanted.mode or "", wanted.measure)
-                subject = f"{label}: {' '.join(filter(None, key[1:]))}"
+                measure = wanted.measure.replace("_miles", "_km") if self.work.units.length == "km" else wanted.measure
+                subject = f"{label}: {' '.join(filter(None, (*key[1:3], measure)))}"
                 yield Check("Realism", subject, "elasticity", elasticities.get(key, np.nan), *wanted.between, "study")
 
     def counts(self) -> Iterator[Check]:
@@ -239,17 +259,24 @@ class _Judge:
             return
         if (table := self._frame("counts")).empty:
             yield Check("Traffic counts", "no period of the roads has counts")
-        for period, rows in table.groupby("period", sort=False):
+        if is_fitted := "count_scores" in self.step.tables:
+            unseen = self._frame("count_scores").query("stage == 'after' and sample == 'held_out' and kind == 'all'")
+            yield from self._of_counts(unseen, "held-out links", None)
+        yield from self._of_counts(table, "links", _PARTLY if is_fitted else None)
+
+    def _of_counts(self, table: pd.DataFrame, what: str, fitted: str | None) -> Iterator[Check]:
+        for (period, vehicles), rows in table.groupby(["period", "vehicles"], sort=False):
             whole, lines = rows[rows["kind"] == "all"].iloc[0], rows[rows["kind"] == "screenline"]
-            subject = f"{period}, {whole['links']:,} links"
-            yield self._against("count_total", "Traffic counts", subject, whole["count"], whole["volume"], None)
-            yield self._check("count_correlation", "Traffic counts", subject, "correlation", whole["r"])
-            yield self._check("count_rmse", "Traffic counts", subject, "rmse", whole["rmse_percent"] / 100)
+            counted = str(period) if vehicles == ALL else f"{period}, {vehicles}"
+            subject = f"{counted}, {whole['links']:,} {what}"
+            yield self._against("count_total", "Traffic counts", subject, whole["count"], whole["volume"], fitted)
+            yield self._check("count_correlation", "Traffic counts", subject, "correlation", whole["r"], fitted)
+            yield self._check("count_rmse", "Traffic counts", subject, "rmse", whole["rmse_percent"] / 100, fitted)
             if len(lines):
                 off = (lines["ratio"] - 1).abs()
                 worst, within = lines.iloc[int(np.argmax(off))], (off <= self.limits.screenline).sum()
-                subject = f"{period}, {within} of {len(lines)} within the limit, furthest off: {worst['group']}"
-                yield self._against("screenline", "Screenlines", subject, worst["count"], worst["volume"], None)
+                subject = f"{counted}, {within} of {len(lines)} within the limit, furthest off: {worst['group']}"
+                yield self._against("screenline", "Screenlines", subject, worst["count"], worst["volume"], fitted)
 
     def convergence(self) -> Iterator[Check]:
         if "road_totals" in self.step.tables:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fourstep.engine import Cost, Result, Size, Step, Work, planned
-from fourstep.expressions import names_in
 from fourstep.notes import Note
 from fourstep.stages.appraisal.quartiles import quartiles_by_class
+from fourstep.stages.forecast.demand import held_by
 from fourstep.stages.forecast.sums import ROLLED_KEYS, roll_up
-from fourstep.stages.forecast.trips import held_by, plan_forecast
+from fourstep.stages.forecast.trips import plan_forecast
 from fourstep.stages.generation.access import stored_access
 from fourstep.stages.generation.rates import TripGeneration, TripRates
 from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
@@ -65,8 +65,8 @@ def plan_realism(plan: StudyPlan, conditions: Conditions) -> Result | None:
     for label, test in study.config.realism.items():
         factors = {variable: 1 + test.change for variable in test.scale if variable in study.config.attributes}
         changed = replace(conditions, scenario=study.base.scaled(test.scale, 1 + test.change), factors=factors)
-        # Other households have another zero for Roy's prices, and perhaps another worth of a dollar.
-        tests[label] = test, variant(plan, changed, not names_in(study.travel_trees(study.base)).isdisjoint(factors))
+        # Other households or land use have another zero for Roy's prices, and perhaps another worth of a dollar.
+        tests[label] = test, variant(plan, changed, not study.base.pair_names.issuperset(test.scale))
     step = TestRealism(tests, base.demand.generation, base.accessibility, base["totals"], base["attractions"])
     return plan.add(step)["realism"] if tests else None
 

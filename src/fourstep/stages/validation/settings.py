@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from fourstep.fields import Codes, Range
 from fourstep.schema import Section, refuse
@@ -32,8 +32,14 @@ class Guidelines(Section):
     transit: str = "transit"
 
 
+def _as_stored(measure: str) -> str:
+    return measure.replace("_km", "_miles")
+
+
 class Expectation(Section):
-    measure: Literal["trips", "person_miles", "vehicle_miles"] = "trips"
+    measure: Annotated[
+        Literal["trips", "person_miles", "vehicle_miles", "person_km", "vehicle_km"], AfterValidator(_as_stored)
+    ] = "trips"
     purpose: str | None = None
     mode: str | None = None
     between: Range

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fourstep.arrays import FloatArray, IntArray
 from fourstep.demand.validation import compare, count_shares, length_shares
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.measures import units_of
@@ -12,9 +13,10 @@ from fourstep.stages.calibration.settings import Targets
 from fourstep.stages.forecast.measures import MEAN_LENGTH, SHARE, TRIP_RATE
 from fourstep.stages.forecast.trips import plan_forecast
 from fourstep.stages.inputs.observations import Observations, observations
+from fourstep.stages.inputs.weights import whole_counts
 from fourstep.stages.inputs.zones import Districts, districts
 from fourstep.stages.planning import Conditions, StudyPlan
-from fourstep.stages.population.seed import Segments, segments_under
+from fourstep.stages.population.segments import Segments, segments_under
 from fourstep.stages.population.weighting import plan_weighting
 from fourstep.stages.skims.pairs import ZonePairs, zone_pairs
 from fourstep.stages.validation.measures import COINCIDENCE, INTRAZONAL
@@ -56,7 +58,7 @@ class Validate(Step):
             measures[purpose] = frame.assign(
                 calibrated=[aimed.get(measure) is not None for measure in frame["measure"]]
             )
-            by_count[purpose] = count_shares(seen, surveyed, counts[counts["purpose"] == purpose])
+            by_count[purpose] = count_shares(*self._daily_counts(work, seen), counts[counts["purpose"] == purpose])
             by_length[purpose] = length_shares(seen, miles)
             flows[purpose] = self._district_flows(work, purpose, seen)
         units = units_of([TRIP_RATE, MEAN_LENGTH, SHARE, INTRAZONAL, COINCIDENCE])
@@ -65,6 +67,14 @@ class Validate(Step):
         work.write("count_shares", _stack(by_count), units=dict.fromkeys(_SIDES, "share of household-days"))
         work.write("length_shares", _stack(by_length), units=dict.fromkeys(_SIDES, "share of the purpose's trips"))
         work.write("district_flows", _stack(flows), units=dict.fromkeys(_SIDES, "share of the purpose's trips"))
+
+    def _daily_counts(self, work: Work, survey: pd.DataFrame) -> tuple[IntArray, FloatArray]:
+        """Return the trips of each day of travel as trip generation counts them, and its share of all days."""
+        homes, days = work.table(self.survey.households), survey.groupby(["household", "day"])["weight"].sum()
+        home = match(days.index.get_level_values("household"), homes.columns["household"])
+        weights = (homes.numbers("weight") / homes.numbers("days"))[home]
+        row, trips, shares = whole_counts((days.to_numpy() / weights)[:, None])
+        return trips[:, 0], weights[row] * shares / homes.numbers("weight").sum()
 
     def _district_flows(self, work: Work, purpose: str, survey: pd.DataFrame) -> pd.DataFrame:
         """Return the share of the trips between each two districts that have any, from production to attraction."""

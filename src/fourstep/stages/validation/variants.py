@@ -1,12 +1,14 @@
 """The base with something changed, forecast in memory."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from fourstep.engine import Record, Result, Work, rewired
 from fourstep.stages.destination.accessibility import FreeLogsums, free_logsums
 from fourstep.stages.forecast.demand import Demand, demand_under
 from fourstep.stages.forecast.sums import roll_up
-from fourstep.stages.forecast.trips import Forecast, try_accessibility
+from fourstep.stages.forecast.trials import Trials
 from fourstep.stages.generation.rates import TripRates
 from fourstep.stages.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE
@@ -24,11 +26,12 @@ class Variant(Record):
         if self.zero and demand.generation.free_logsums:
             trial.run(self.zero)
             demand = rewired(demand, {demand.generation.free_logsums: self.zero["free_logsums"]})
-        step = Forecast(demand, try_accessibility(trial, demand, BASE), attractions, scenario=BASE)
-        rates = trial.run(step, {"totals": None}).rates
-        return roll_up(trial.open(step["totals"]).frame()), rates
+        rates = (trials := Trials(trial, BASE, attractions)).forecast(demand, keep={"totals": None}).rates
+        return roll_up(trial.open(trials.results["totals"]).frame()), rates
 
 
 def variant(plan: StudyPlan, conditions: Conditions, moves_zero: bool) -> Variant:
     """Return the base under other conditions."""
-    return Variant(demand_under(plan, conditions), free_logsums(plan, conditions) if moves_zero else None)
+    of_base = replace(conditions, scenario=plan.study.base)
+    zero = free_logsums(plan, of_base, conditions.scenario) if moves_zero else None
+    return Variant(demand_under(plan, conditions), zero)

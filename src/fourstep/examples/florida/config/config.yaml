@@ -18,15 +18,21 @@ zones:
         retail_jobs: emp_retail + emp_restaurant_bar
         service_jobs: emp_health + emp_personal_svcs_office + emp_amusement
         students: EnrollGradeKto8 + EnrollGrade9to12 + PrivateEnrollGradeKto8 + collegeEnroll
+        # The groups of jobs that truck rates are given for. All others count as offices and services.
+        primary_jobs: emp_ag + emp_const_non_bldg_prod + emp_const_non_bldg_office + emp_const_bldg_prod + emp_const_bldg_office
+        industry_jobs: emp_utilities_prod + emp_utilities_office + emp_mfg_prod + emp_mfg_office + emp_whsle_whs + emp_trans
         acres: ACRES
         parking_weight: emp_total + 1
         parking_total: dparkcost * (emp_total + 1)
+#if fitted
     - file: resources/transit_zones.csv
       zone: taz
       sum: {bus_served: served}
+#end
   variables:
     county_fips: where(COUNTY == 1, 12099, where(COUNTY == 2, 12011, 12086))
     parking_cost: parking_total / parking_weight # dollars a day
+    office_jobs: max(jobs - primary_jobs - industry_jobs - retail_jobs, 0)
     density: log(1 + (households + jobs) / max(acres, 1))
 
 network:
@@ -34,7 +40,7 @@ network:
   from_node: A
   to_node: B
   keep: CAPACITY > 0
-  time: TIME_1 # the agency's congested morning times
+  time: TIME_1 # the agency's congested morning times, for estimation and as the start of feedback
   length: DISTANCE
   free_time: TIME
   capacity: CAPACITY
@@ -42,17 +48,32 @@ network:
   beta: BPREXPONENTCONFACAMP
   toll: CARTOLL
   geometry: {file: resources/links.gpkg, from_node: A, to_node: B}
-  skims: {auto_time: time, distance: length, toll: CARTOLL}
+  skims: {auto_time: time, distance: length, direct_miles: length, toll: CARTOLL}
+  shortest: [direct_miles] # drivers here choose routes by time and tolls alone, so a detour's miles are no cost to them
 
 variables:
-  auto_cost: 0.18 * distance + toll
+  auto_cost: 0.18 * direct_miles + toll
+#if fitted
   # An APPROXIMATION, fitted to the agency's local bus paths. There are no transit skims by zone pair.
   transit_time: where(o.bus_served and d.bus_served, $ride, None)
   transit_wait: $wait
   transit_fare: $fare
+#end
   bike_time: distance / 12 * 60
   walk_time: distance / 3 * 60
 
+#if lines
+transit:
+  feeds: $feeds
+  counts: $counts
+  modes: transit
+  skims: {transit_minutes: minutes, transit_fare: fare, transit_reach: reach}
+  fare: {transfer: "min(fare, 0.5)"} # assumed
+  walk: {speed: 2.4} # 3 miles an hour, on streets a quarter longer than the straight line
+  value_of_time: 6
+  hours: {night: [19, 24]}
+
+#end
 survey:
   households:
     file: resources/survey.xlsx
@@ -117,8 +138,8 @@ modes:
     occupancy: 2.3
   drive_alone: {when: "TRPMODE in (1, 2)", occupancy: 1}
   transit: {when: "TRPMODE in (3, 5, 6, 7, 8)"}
-  bike: {when: TRPMODE == 11}
-  walk: {when: TRPMODE == 12}
+  bike: {when: TRPMODE == 11, barred: "FTC1 in (10, 70, 80, 90)"} # freeways, ramps, HOV lanes and toll roads
+  walk: {when: TRPMODE == 12, barred: "FTC1 in (10, 70, 80, 90)"}
 
 generation:
   method: sheffi # or roy; both are estimated
@@ -150,9 +171,17 @@ aggregation: enumeration
 
 calibration:
   purposes:
+#if uncounted
     hbw: {shares: survey, mean_length: survey}
     hbo: {shares: survey, mean_length: survey}
     nhb: {shares: survey, mean_length: survey}
+#end
+#if counted
+    # The survey's shares, with transit's divided by 1.58, so that the region's boardings are those counted.
+    hbw: {mean_length: survey, shares: {drive_alone: 0.8188, shared_ride: 0.0873, transit: 0.0405, bike: 0.0263, walk: 0.0271}}
+    hbo: {mean_length: survey, shares: {drive_alone: 0.4126, shared_ride: 0.4836, transit: 0.0154, bike: 0.0258, walk: 0.0626}}
+    nhb: {mean_length: survey, shares: {drive_alone: 0.5769, shared_ride: 0.3504, transit: 0.0298, bike: 0.0106, walk: 0.0323}}
+#end
 # Trip rates are left alone: the survey's households are smaller than the region's.
 
 attractions:
@@ -163,25 +192,77 @@ revenue:
   toll: {drive_alone: toll, shared_ride: toll / 2.3}
 
 time_of_day:
-  periods: {am: [6, 9], rest: [9, 6]}
+  periods: {am: [6, 9], midday: [9, 15], pm: [15, 19], night: [19, 6]}
   departure: hour
+
+trucks: # the rates and the friction are assumed
+  vans:
+    trip_ends: 1.11 * primary_jobs + 0.938 * industry_jobs + 0.888 * retail_jobs + 0.437 * office_jobs + 0.251 * households
+    friction: {c: -0.15}
+    factors: {am: 0.12, midday: 0.42, pm: 0.23, night: 0.23}
+  heavy:
+    trip_ends: 0.463 * primary_jobs + 0.346 * industry_jobs + 0.318 * retail_jobs + 0.077 * office_jobs + 0.137 * households
+    friction: {c: -0.1}
+    factors: {am: 0.17, midday: 0.42, pm: 0.18, night: 0.23}
+
+externals:
+  stations: # their links have no counts, so these are the agency's morning volumes, over the morning's share
+    links: FTC2 == 52
+    count: V_1 / 0.18
+    through: 0.05 * count * (count < 60000)
+    trucks: {heavy: 0.08}
+  attractions: households + 2 * jobs
+  friction: {c: -0.05}
+  factors: {am: [0.105, 0.075], midday: 0.34, pm: [0.12, 0.15], night: 0.21}
 
 roads:
   periods:
-    am: {capacity: 2.5, counts: CNT15_AM} # the counts are only compared; nothing is fitted to them
+    am: {capacity: 2.5, counts: CNT15_AM}
+    midday: {capacity: 5.5, counts: CNT15_MD} # the survey's vehicles in the period, over those of its busiest hour
+    pm: {capacity: 3.2, counts: CNT15_PM}
+    night: {capacity: 3, counts: CNT15_EV + CNT15_EA}
+  counts:
+    day: COUNT15
+    trucks: {from: CNT15_TRK, classes: freight}
   classes: # the agency's own cost of a link, as its file gives it: time, and 2.94 minutes for a dollar of toll
-    solo: {vehicles: drive_alone, value_of_time: 20.4, barred: HOV > 0}
+    solo: {vehicles: [drive_alone, vans, external, through], value_of_time: 20.4, barred: HOV > 0}
     pool: {vehicles: shared_ride, value_of_time: 20.4}
+    freight: {vehicles: heavy, value_of_time: 45, toll_factor: 2, pce: 1.5, barred: HOV > 0}
   screenline: SCREENLINE
+  count_groups: {facility: FTC1}
   feedback:
     by_default: false # the base always has it
-    skims: # 56% of the survey's car trips are in the two peaks. The evening is taken to mirror the morning.
-      auto_time: {of: time, periods: {am: 0.56}}
-      toll: {of: toll, periods: {am: 0.56}}
+
+fit_to_counts: # on half of the counted roads. The survey's trip rates are left alone
+  counts: [am, midday, pm, night, trucks]
+  road: STATION
+  rounds: 1
+  factors:
+    freeways: {link_cost: FTC1 == 10}
+    highways: {link_cost: FTC1 == 20}
+    collectors: {link_cost: FTC1 == 60}
+    ramps: {link_cost: FTC1 == 70, between: [0.5, 3]}
+    hov_lanes: {link_cost: FTC1 == 80}
+    toll_roads: {link_cost: FTC1 == 90}
+    connectors: {link_cost: FTC1 == 50, between: [0.5, 3]}
+    freeway_capacity: {capacity: "FTC1 in (10, 80, 90)", between: [0.7, 1.3]}
+    street_capacity: {capacity: "FTC1 in (20, 40, 60)", between: [0.7, 1.3]}
+    tolls: {value_of_time: [solo, pool, freight], between: [0.4, 2.5]}
+    van_trips: {trips: vans, between: [0.3, 3]}
+    heavy_trips: {trips: heavy, between: [0.3, 3]}
+    morning: {period: am}
+    afternoon: {period: pm}
+    night: {period: night}
 
 realism:
   fare:
     scale: transit_fare
     expect: [{mode: transit, between: [-0.9, -0.2]}]
+  auto_cost:
+    scale: auto_cost
+    expect: [{measure: vehicle_miles, between: [-0.5, -0.1]}]
+  auto_time:
+    scale: auto_time
+    expect: [{measure: vehicle_miles, between: [-2, -0.1]}]
 
 scenarios: config/scenarios.yaml

@@ -21,5 +21,5 @@ all_times:
 pricing:
   feedback: true
   links:
-    - {where: FTC1 == 10, price: marginal}
+    - {where: FTC1 == 10, price: marginal, periods: [am, pm]}
   credit: toll

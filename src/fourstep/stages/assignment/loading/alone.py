@@ -1,36 +1,43 @@
 """`fourstep assign`: one assignment, with no study around it."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import PositiveFloat
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import Array, FloatArray
 from fourstep.engine.hashes import digest, hash_file
 from fourstep.engine.progress import Ticker
-from fourstep.engine.stores import File
 from fourstep.errors import InputError, listing, unknown
-from fourstep.fields import Field
-from fourstep.io.documents import read_document
+from fourstep.fields import Field, files_of
 from fourstep.io.geometry import companions
-from fourstep.io.results import about_notes, read_about, read_frame, write_frame
+from fourstep.io.results import about_notes, read_about, read_frame
+from fourstep.io.trip_files import TripFormat, read_trips
+from fourstep.measures import units_of
 from fourstep.notes import Note
 from fourstep.schema import validate
+from fourstep.stages.assignment.counts import Gauge
 from fourstep.stages.assignment.loading import methods, tables
-from fourstep.stages.assignment.loading.assigner import ALL, Assigner
 from fourstep.stages.assignment.loading.methods import Start
-from fourstep.stages.assignment.loading.trip_files import read_trips
-from fourstep.stages.assignment.settings import Assignment, VehicleClass
+from fourstep.stages.assignment.measures import OF_ROADS
+from fourstep.stages.assignment.settings import ALL, Assignment, VehicleClass
+from fourstep.stages.service.skimming.assigner import Assigner
+from fourstep.stages.skims.doubts import length_doubts, link_doubts
 from fourstep.stages.skims.links import Links
 from fourstep.stages.skims.settings import LinkChange, Network
+from fourstep.stages.standalone import Given, Outputs, as_table, as_trips
 from fourstep.study.study import merged
+from fourstep.units import Units
 
-_OPTIONAL = ("counts", "routes", "route_choices", "skims")
+_OPTIONAL = ("counts", "routes", "route_choices", "skims", "turns")
+_NO_FILE = "(DataFrame)/links"  # in a folder that there is not, so that no file is taken to lie beside it
 
 
-class Settings(Assignment):
+class Settings(Assignment, TripFormat):
     """The links carry `capacity` times their own, and GEH takes the period to be of `hours`."""
 
     network: Network
@@ -38,27 +45,44 @@ class Settings(Assignment):
     capacity: PositiveFloat = 1
     hours: PositiveFloat = 1
     counts: Field | None = None
-    lookup: str | None = None
-    first_zone: int | None = None
+    units: Units = Units()
 
 
-def assign(
-    network: Path,
-    trips: Path,
-    out: Path,
-    file: Path | None,
-    flags: Mapping[str, object],
-    start: Path | None,
-    threads: int,
-) -> tuple[pd.DataFrame, list[Note]]:
-    """Write the results. Return the totals, and the notes."""
-    document = merged(read_document(file) if file else {}, {**flags, "network": {"file": str(network)}})
-    settings, notes = validate(Settings, document, str(file or "assign")), list[Note]()
-    links = Links(settings.network, dict(enumerate(settings.links, 1)), notes)
+class Earlier(NamedTuple):
+    """An assignment to start from. `about` is what its `links` say of themselves, and `source` names them."""
+
+    source: str
+    about: Mapping[str, Any]
+    links: pd.DataFrame
+    turns: pd.DataFrame
+
+    @classmethod
+    def stored(cls, folder: Path) -> Self:
+        """Read it from the folder that it was written to."""
+        files = folder / "links.parquet", folder / "turns.parquet"
+        links, turns = (read_frame(file) if read_about(file) else pd.DataFrame() for file in files)
+        return cls(str(files[0]), read_about(files[0]), links, turns)
+
+
+def assign(network: Given, trips: Given, document: object, source: str, start: Earlier | None, threads: int) -> Outputs:
+    """Return the results. `document` has the settings, which messages call `source`."""
+    given = as_table(network, "the links") if isinstance(network, pd.DataFrame) else None
+    document = merged(document, {"network": {"file": str(network) if given is None else _NO_FILE}})
+    settings, notes = validate(Settings, document, source), list[Note]()
+    if any(
+        each and each.periods for each in (*settings.network.changes, *settings.links, settings.network.turn_penalties)
+    ):
+        raise InputError(f"{source}: one assignment has one period, so links and turns cannot have `periods`")
+    links = Links(settings.network, dict(enumerate(settings.links, 1)), notes, units=settings.units, given=given)
+    notes += [*link_doubts(links), *length_doubts(links)]
+    settings = settings.in_units(settings.units, source, notes)
     wanted = {label for name, vehicle in settings.classes.items() for label in vehicle.vehicles or [name]} - {ALL}
     declared = int(links.about.get("NUMBER OF ZONES", 0))
-    zones, matrices = read_trips(trips, wanted, settings.lookup, settings.first_zone, declared)
-    settings = settings.model_copy(update={"classes": _classes(settings, links, list(matrices), trips)})
+    zones, matrices = read_trips(as_trips(trips), wanted, settings, declared, notes)
+    named, trips_hash = (
+        (str(trips), hash_file(trips)) if isinstance(trips, Path) else ("the trips", _hash(zones, matrices))
+    )
+    settings = settings.model_copy(update={"classes": _classes(settings, links, list(matrices), named)})
     assigner = Assigner(links, links.network(zones), zones, settings, threads)
     if (
         np.isnan(assigner.dollars_a_minute)
@@ -66,10 +90,10 @@ def assign(
         and not any(c.penalty for c in assigner.classes.values())
     ):
         notes.append(Note("", "Some links have a toll, but routes ignore it: no value of time was given."))
-    demand = assigner.by_class(matrices)
+    demand = list(assigner.by_class(matrices))
     shape = digest(
         [
-            hash_file(trips),
+            trips_hash,
             [c.vehicles for c in assigner.classes.values()],
             assigner.network.bans.tolist(),
             assigner.network.blocked.tolist(),
@@ -84,44 +108,46 @@ def assign(
     results = {"links": tables.link_table(loaded, links.shapes()), "summary": totals, "unassigned": unassigned}
     results["convergence"] = tables.convergence(loaded)
     if settings.counts:
-        results["counts"] = tables.with_counts(loaded, results["links"], settings.counts, settings.hours)
+        results["counts"] = Gauge(links, settings.counts, settings.hours, settings).mark(results["links"])
+    if settings.network.turn_penalties:
+        results["turns"] = tables.turn_table(loaded)
     if loaded.routes is not None:
         results["routes"] = loaded.routes
     if settings.route_choice.observed:
         from fourstep.stages.assignment.loading.route_choice import observed_choices
 
         results["route_choices"] = observed_choices(assigner, loaded.costs, loaded.flows)
-    inputs = {Path(part).name: hash_file(part) for part in (*companions(settings.network.file), str(trips))}
+    files = (part for file in files_of(settings) if file != _NO_FILE for part in companions(file))
+    inputs = {Path(part).name: hash_file(part) for part in files} | {Path(named).name: trips_hash}
     about: dict[str, object] = {
         "step": "assign",
         "settings": digest(settings.model_dump()),
         "inputs": inputs,
         **about_notes(notes),
-        "units": tables.UNITS,
+        "units": settings.units.of_columns(tables.UNITS | units_of(OF_ROADS)),
     }
     about |= {"converged": loaded.result.converged, "demand": shape}
-    for label, table in results.items():
-        write_frame(out / f"{label}.parquet", table, about)
-    if settings.skims:
-        File(out / "skims.parquet").write_matrices(zones, dict(tables.all_skims(loaded)), about)
-    for label in set(_OPTIONAL) - {*results, "skims" * settings.skims}:  # an earlier run's would now be stale
-        if read_about(out / f"{label}.parquet").get("step") == "assign":
-            (out / f"{label}.parquet").rename(out / f"{label}.earlier.parquet")
-    return totals, notes
+    skims = dict(tables.all_skims(loaded)) if settings.skims else {}
+    return Outputs(results, zones, skims, about, about, notes, _OPTIONAL)
 
 
-def _start(folder: Path | None, assigner: Assigner, demand: list[FloatArray], shape: str) -> Start | None:
-    if folder is None:
+def _hash(zones: Array, matrices: Mapping[str, FloatArray]) -> str:
+    hashes = {label: hashlib.sha256(np.ascontiguousarray(cells).data).hexdigest() for label, cells in matrices.items()}
+    return digest([zones.tolist(), hashes])
+
+
+def _start(earlier: Earlier | None, assigner: Assigner, demand: Sequence[FloatArray], shape: str) -> Start | None:
+    if earlier is None:
         return None
-    about = read_about(file := folder / "links.parquet")
-    flows = tables.earlier_flows(assigner, read_frame(file)) if about else None
-    if flows is None:
-        raise InputError(f"{file}: to start from, it must be an assignment with the same links and classes")
+    source, about, links, turns = earlier
+    flows, is_whole = assigner.flows_in(tables.with_turns(links, turns)) if about else (None, False)
+    if flows is None or not is_whole:
+        raise InputError(f"{source}: to start from, it must be an assignment with the same links and classes")
     return Start(flows, demand if about.get("demand") == shape else None)
 
 
-def _classes(settings: Settings, links: Links, matrices: list[str], trips: Path) -> dict[str, VehicleClass]:
-    classes = settings.classes or {ALL: VehicleClass()}
+def _classes(settings: Settings, links: Links, matrices: list[str], trips: str) -> dict[str, VehicleClass]:
+    classes = settings.every_class
     if list(classes) == [ALL] and not classes[ALL].vehicles:
         if len(matrices) > 1:
             raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,18 @@ from fourstep.arrays import FloatArray
 from fourstep.networks.road.delay import Costs
 from fourstep.networks.road.equilibrium import (
     Equilibrium,
-    Loading,
+    GroupLoading,
     Progress,
     load_all,
+    over_groups,
     stochastic_equilibrium,
     user_equilibrium,
 )
-from fourstep.networks.road.paths import Demand, Paths
-from fourstep.stages.assignment.loading.assigner import Assigner
+from fourstep.networks.road.paths import AllOrNothing
+from fourstep.stages.service.skimming.assigner import Assigner
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     """An earlier assignment on the same links: its flows (classes, links), and if they are known its `trips`."""
 
     flows: FloatArray
@@ -46,17 +47,37 @@ class Loaded:
         """This result, for the next assignment to start from."""
         return Start(self.flows, self.trips)
 
+    def unsettled(self, demand_gap: float) -> float:
+        """Return the dollars by which all vehicles' cost together may differ from that at the true equilibrium.
+
+        One part is what they could still save by changing route. The other is the delay that the trips which have yet
+        to settle cause the rest.
+        """
+        costs, flows = self.costs, self.flows
+        dollars = np.array([(each.value_of_time or 0) / 60 for each in self.assigner.classes.values()])
+        spent = np.vecdot(np.nan_to_num(costs.at(flows), posinf=0), flows)
+        caused = flows @ costs.delay.at(costs.pce @ flows)[1]
+        return float(dollars @ (self.result.gaps[-1] * spent + demand_gap * caused))
+
 
 def assign(
-    assigner: Assigner, trips: Sequence[FloatArray], hours: float, start: Start | None, progress: Progress
+    assigner: Assigner,
+    trips: Sequence[FloatArray],
+    hours: float,
+    start: Start | None,
+    progress: Progress,
+    gap: float = 0,
 ) -> Loaded:
-    """Return the equilibrium of each class's trips, on links that carry `hours` times their hourly capacity."""
+    """Return the equilibrium of each class's trips, on links that carry `hours` times their hourly capacity.
+
+    A `gap` above that of the settings ends it sooner.
+    """
     costs, choice = assigner.costs(hours), assigner.settings.route_choice
-    limits = assigner.settings.gap, assigner.settings.max_iterations, progress
+    limits = max(gap, assigner.settings.gap), assigner.settings.max_iterations, progress
     free, routes = costs.at(np.zeros(assigner.fixed.shape)), None
     if choice.method == "shortest":
-        load = _all_or_nothing(assigner, trips)
-        equilibrium = user_equilibrium(costs, load, _first(assigner, costs, load, trips, start), *limits)
+        cheapest = AllOrNothing(assigner.router, trips, assigner.selections)
+        equilibrium = user_equilibrium(costs, cheapest, _first(assigner, costs, cheapest, start), *limits)
     elif choice.method == "probit":
         equilibrium = _probit(assigner, costs, trips, limits)
     else:
@@ -69,33 +90,25 @@ def assign(
     return Loaded(assigner, costs, equilibrium, trips, routes.table(equilibrium.flows[0]) if routes else None)
 
 
-def _all_or_nothing(assigner: Assigner, trips: Sequence[FloatArray], repeats: int = 1) -> Loading:
-    demands = [Demand(assigner.router, table) for table in trips]
+def _first(assigner: Assigner, costs: Costs, load: GroupLoading, start: Start | None) -> FloatArray:
+    """Keep the earlier flows' spread over routes, and put the change in trips on the cheapest ones.
 
-    def load(c: int, cost: FloatArray) -> FloatArray:
-        paths, demand = Paths(assigner.router, cost), demands[c // repeats]
-        crossings = paths.skim_all(list(1.0 * assigner.selections)) if len(assigner.selections) else []
-        parts = [demand, *(Demand(assigner.router, demand.trips * (times > 0)) for times in crossings)]
-        return np.array([paths.load(part) for part in parts])
-
-    return load
-
-
-def _first(
-    assigner: Assigner, costs: Costs, load: Loading, trips: Sequence[FloatArray], start: Start | None
-) -> FloatArray:
-    """Keep as much of the earlier flows as the new trips contain in every cell, and load the rest on top."""
+    Where that would take a link below 0, only a part of the spread is kept.
+    """
     if start is None:
-        return load_all(load, costs.at(np.zeros(assigner.fixed.shape)))
-    now = costs.at(start.flows)
+        return load(costs.at(np.zeros(assigner.fixed.shape)))
+    loading = load(now := costs.at(start.flows))
     if start.trips is None or len(assigner.selections) or start.flows[np.isinf(assigner.fixed)].any():
-        return load_all(load, now)
+        return loading
+    (cheapest,), (before,) = map(
+        over_groups, (loading, AllOrNothing(assigner.router, start.trips, assigner.selections)(now))
+    )
+    if np.array_equal(before, cheapest):
+        return start.flows[None]
+    spread = start.flows - before
     with np.errstate(divide="ignore", invalid="ignore"):
-        kept = [
-            float(np.min(new / old, where=old > 1e-20, initial=1)) for new, old in zip(trips, start.trips, strict=True)
-        ]
-    rest = [np.maximum(new - share * old, 0) for new, old, share in zip(trips, start.trips, kept, strict=True)]
-    return np.asarray(load_all(_all_or_nothing(assigner, rest), now) + np.array(kept)[:, None] * start.flows)
+        kept = np.min(cheapest / -spread, axis=1, where=spread < -1e-5 * before - 1e-9, initial=1)
+    return np.asarray(np.maximum(cheapest + kept[:, None] * spread, 0))[None]
 
 
 def _probit(
@@ -108,6 +121,6 @@ def _probit(
     strata = np.broadcast_to(ndtri((np.arange(choice.draws) + 0.5) / choice.draws)[:, None], (choice.draws, len(time)))
     normal = np.random.default_rng(choice.seed).permuted(strata, axis=0)
     many = costs.repeated(list(np.maximum(normal * np.sqrt(choice.variance * time), -time)))
-    load = _all_or_nothing(assigner, trips, choice.draws)
-    equilibrium = user_equilibrium(many, load, load_all(load, many.at(np.zeros(many.fixed.shape))), *limits)
+    load = AllOrNothing(assigner.router, trips, assigner.selections, choice.draws)
+    equilibrium = user_equilibrium(many, load, load(many.at(np.zeros(many.fixed.shape))), *limits)
     return replace(equilibrium, flows=equilibrium.flows.reshape(-1, len(trips), choice.draws, len(time)).mean(axis=2))

@@ -14,7 +14,7 @@ from fourstep.networks.road.delay import Costs
 from fourstep.networks.road.dial import Dial
 from fourstep.networks.road.equilibrium import Loading
 from fourstep.networks.road.routes import Routes
-from fourstep.stages.assignment.loading.assigner import Assigner
+from fourstep.stages.service.skimming.assigner import Assigner
 from fourstep.table import Table
 from fourstep.table.cells import id_key
 
@@ -41,16 +41,17 @@ def _described(assigner: Assigner, routes: Routes, sets: Sets, costs: Costs, flo
     choice, network, cost = assigner.settings.route_choice, assigner.network, costs.at(flows)[c]
     columns = {kind: routes.uses @ values for kind, values in assigner.attributes(costs, flows, c).items()}
     columns["cost"] = routes.uses @ np.where(np.isinf(cost), 0, cost)
+    driven = [[link for link in route if link < len(network.tail)] for route in routes.routes]  # without the turns
     return pd.DataFrame(
         {
             "route": [i + 1 for listed in sets for i in range(len(listed))],
             **columns,
             "detour": columns["cost"] / np.maximum(routes.least(columns["cost"]), 1e-12) - 1,
-            "links": [len(links) for links in routes.routes],
+            "links": list(map(len, driven)),
             "ln_path_size": np.log(routes.path_size()),
             "commonality": routes.commonality(choice.gamma),
             **{label: [int(label in best) for listed in sets for best in listed.values()] for label in choice.labels},
-            "nodes": [" ".join(network.nodes[[network.tail[r[0]], *network.head[list(r)]]]) for r in routes.routes],
+            "nodes": [" ".join(network.nodes[[network.tail[r[0]], *network.head[r]]]) for r in driven],
         }
     )
 
@@ -110,7 +111,7 @@ def observed_choices(assigner: Assigner, costs: Costs, flows: FloatArray) -> pd.
     """Return long data: each observed trip's routes, as the first class sees them, with its own among them."""
     choice, network = assigner.settings.route_choice, assigner.network
     assert choice.observed is not None
-    table = read_table(choice.observed.file, choice.observed.sheet)
+    table = read_table(choice.observed.file, choice.observed.sheet, choice.observed)
     cases, finder = table.ids(choice.observed.id, unique=True), _finder(assigner, costs.at(flows)[0])
     known, zone = (
         {str(node): i for i, node in enumerate(network.nodes)},

@@ -1,40 +1,60 @@
 """What an assignment reports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray
-from fourstep.errors import InputError, listing
+from fourstep.arrays import Array, FloatArray
+from fourstep.errors import listing
 from fourstep.measures import units_of
-from fourstep.networks.road.counts import COLUMNS, compare_counts, geh
 from fourstep.networks.road.paths import Paths
 from fourstep.notes import Note, Severity
-from fourstep.stages.assignment.loading.assigner import Assigner
 from fourstep.stages.assignment.loading.methods import Loaded
 from fourstep.stages.assignment.measures import OF_LINKS
+from fourstep.stages.skims.links import LinkKey, Links, keys_of
 from fourstep.table.cells import as_ids
 
 UNITS = units_of(OF_LINKS)
 SKIMS = ("time", "length", "toll")
 
 
+def _on_arcs(loaded: Loaded) -> pd.DataFrame:
+    """Return the volumes, times and tolls of the links and then of the turns."""
+    assigner, costs, flows = loaded.assigner, loaded.costs, loaded.flows
+    columns = {"volume": flows.sum(axis=0), **assigner.attributes(costs, flows)}
+    columns |= {"free_time": costs.delay.free_time, "volume_to_capacity": costs.pce @ flows / costs.delay.capacity}
+    if assigner.links.priced.any():
+        columns["marginal_toll_minutes"] = costs.delay.at(costs.pce @ flows)[1] * assigner.links.priced
+    columns |= {f"volume_{label}": flow for label, flow in zip(assigner.classes, flows, strict=True)}
+    selected = zip(assigner.settings.select, loaded.result.flows[1:], strict=True)
+    return pd.DataFrame(columns | {f"select_{label}": flow.sum(axis=0) for label, flow in selected})
+
+
+def _ends(links: Links) -> list[Array]:
+    return np.split(as_ids(np.concatenate([links.from_node, links.to_node])), 2)
+
+
+def turn_table(loaded: Loaded) -> pd.DataFrame:
+    """Return a row for each penalised turn."""
+    links = loaded.assigner.links
+    (tail, head), (into, out) = _ends(links), links.turns.penalised.T
+    rows = _on_arcs(loaded)[len(links.row) :].filter(regex="^(time$|volume(?!_to_capacity)|select_)")
+    nodes = pd.DataFrame({"from_node": tail[into], "via_node": head[into], "to_node": head[out]})
+    return nodes.join(rows.reset_index(drop=True))
+
+
+def with_turns(links: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
+    """Return both as one table, from which another assignment can start."""
+    return pd.concat([links, turns.astype({"via_node": "str"})], ignore_index=True) if len(turns) else links
+
+
 def link_table(loaded: Loaded, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     """Return a row for each directed link, with its line if there are `shapes`."""
-    assigner, costs, flows = loaded.assigner, loaded.costs, loaded.flows
-    links, attributes = assigner.links, assigner.attributes(costs, flows)
-    ends = np.split(as_ids(np.concatenate([links.from_node, links.to_node])), 2)
-    columns = {"from_node": ends[0], "to_node": ends[1], "volume": flows.sum(axis=0), **attributes}
-    columns |= {"free_time": costs.delay.free_time, "volume_to_capacity": costs.pce @ flows / costs.delay.capacity}
-    if links.priced.any():
-        columns["marginal_toll_minutes"] = costs.delay.at(costs.pce @ flows)[1] * links.priced
-    columns |= {f"volume_{label}": flow for label, flow in zip(assigner.classes, flows, strict=True)}
-    columns |= {
-        f"select_{k}": flow.sum(axis=0)
-        for k, flow in zip(assigner.settings.select, loaded.result.flows[1:], strict=True)
-    }
+    links = loaded.assigner.links
+    columns = dict(zip(("from_node", "to_node"), _ends(links), strict=True))
+    columns |= {str(label): column.to_numpy() for label, column in _on_arcs(loaded)[: len(links.row)].items()}
     if links.table.find("link_id"):
         columns["link_id"] = links.table.labels("link_id")[links.row]
     frame = pd.DataFrame(columns).assign(source_row=links.table.rows[links.row].astype(str))
@@ -46,19 +66,21 @@ def link_table(loaded: Loaded, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     return drawn
 
 
-def with_counts(loaded: Loaded, table: pd.DataFrame, source: str | None, hours: float) -> pd.DataFrame:
-    """Add the counts to the links, and return their comparison. A two-way row's count is of both directions."""
-    if source is None:
-        return pd.DataFrame(columns=COLUMNS)
-    links, settings = loaded.assigner.links, loaded.assigner.settings
-    count, volume = links.named.evaluate(source), np.bincount(links.row, table["volume"])
-    links.refuse((count < 0)[links.row], f'the count "{source}" is negative')
-    if not (counted := count > 0).any():
-        raise InputError(f'{links.table.source}: no link has a count in "{source}"')
-    count, back = np.where(counted, count, np.nan), np.full(len(table) - len(count), np.nan)
-    table["count"], table["geh"] = np.append(count, back), np.append(geh(volume / hours, count / hours), back)
-    labels, place = links.named.coded(settings.screenline or "0")
-    return compare_counts(volume[counted], count[counted], hours, settings.volume_groups, labels[place][counted])
+def day_table(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Return the periods' links as one, with summed volumes, a vehicle's mean time and toll, and the highest v/c."""
+    periods, places = list(periods), dict[LinkKey, int]()
+    link = np.array([places.setdefault(key, len(places)) for table in periods for key in keys_of(table)])
+    rows = pd.concat(periods, ignore_index=True)
+    day, volume = rows.iloc[np.unique(link, return_index=True)[1]].reset_index(drop=True), rows["volume"].to_numpy()
+    weight = np.where(np.bincount(link, volume)[link] > 0, volume, 1)
+    for column in map(str, rows):
+        if column == "volume_to_capacity":
+            day[column] = rows[column].groupby(link).max()
+        elif column.startswith(("volume", "select_")):
+            day[column] = np.bincount(link, rows[column])
+        elif column in ("time", "toll", "marginal_toll_minutes"):
+            day[column] = np.bincount(link, weight * rows[column].fillna(0)) / np.bincount(link, weight)
+    return day
 
 
 def account(loaded: Loaded, place: str, notes: list[Note]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -74,9 +96,8 @@ def account(loaded: Loaded, place: str, notes: list[Note]) -> tuple[pd.DataFrame
             assigner.attributes(loaded.costs, loaded.flows, c),
         )
         leaving, unsent, arriving, unmet = (t.sum(axis=a, dtype=float) for a in (1, 0) for t in (trips, stuck))
-        balance = np.bincount(network.head, flow, len(network.nodes)) - np.bincount(
-            network.tail, flow, len(network.nodes)
-        )
+        into, out = (np.bincount(end, flow[: len(end)], len(network.nodes)) for end in (network.head, network.tail))
+        balance = into - out
         balance[network.centroids] -= arriving - unmet - leaving + unsent
         if np.abs(balance).max() > 1e-4 * max(1.0, flow.max()):
             raise ArithmeticError("flow is not conserved")
@@ -121,13 +142,7 @@ def convergence(loaded: Loaded) -> pd.DataFrame:
 def all_skims(loaded: Loaded) -> Iterator[tuple[str, FloatArray]]:
     """Yield each class's time, length and toll between zones."""
     for c, label in enumerate(loaded.assigner.classes):
-        skims = loaded.assigner.skims(loaded.costs, loaded.flows, c, SKIMS)
+        on = loaded.assigner.attributes(loaded.costs, loaded.flows, c)
+        paths = loaded.assigner.used_paths(loaded.costs, loaded.flows, c, loaded.trips[c])
+        skims = loaded.assigner.sums(paths, [on[kind] for kind in SKIMS], [kind == "toll" for kind in SKIMS])
         yield from zip((f"{label}_{kind}" for kind in SKIMS), skims, strict=True)
-
-
-def earlier_flows(assigner: Assigner, links: pd.DataFrame) -> FloatArray | None:
-    """Return an earlier result's flows, if it has the same links and classes."""
-    ends = [links[end].astype(str).to_numpy(str) for end in ("from_node", "to_node")]
-    columns = [f"volume_{label}" for label in assigner.classes]
-    same = np.array_equal(ends, [assigner.links.from_node, assigner.links.to_node]) and set(columns) <= set(links)
-    return links[columns].to_numpy().T if same else None

@@ -4,13 +4,25 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fourstep.stages.report.parts import answer, equity, geography, models, ranges, record, validation
+from fourstep.stages.report.parts import (
+    answer,
+    appraisal,
+    equity,
+    geography,
+    models,
+    ranges,
+    record,
+    transit,
+    validation,
+)
 from fourstep.stages.report.parts.blocks import Section
 from fourstep.stages.report.parts.results import Results
 
 _PARTS = {
     "answer": ("What the scenarios do", answer.blocks),
+    "appraisal": ("Appraisal", appraisal.blocks),
     "maps": ("Maps", geography.blocks),
+    "transit": ("Transit", transit.blocks),
     "equity": ("Who gains and who loses", equity.blocks),
     "validation": ("Validation", validation.blocks),
     "models": ("Models", models.blocks),

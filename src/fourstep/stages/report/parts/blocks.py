@@ -1,8 +1,9 @@
 """The pieces that a report is made of, and how their numbers are written."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from fourstep.arrays import Array
 
 MINUS = "\N{MINUS SIGN}"
+_HEADLINE, _POWERS = 11, ("thousand", "million", "billion", "trillion")
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,26 @@ class Style:
         sign = "" if not digits.strip("0.") else MINUS if value < 0 else "+" * self.signed
         return f"{sign}{self.prefix}{digits.replace('-', MINUS)}{'%' * self.percent}"
 
+    def briefly(self, value: float) -> str:
+        """Return an amount as a headline has room for it: one that is long goes by millions, or the like."""
+        power = min(len(f"{abs(value):.0f}") - 1, 14) // 3
+        if len(self(value)) <= _HEADLINE or not power:
+            return self(value)
+        size = value / 1000**power
+        return f"{replace(self, decimals=max(0, 3 - len(f'{abs(size):.0f}')))(size)} {_POWERS[power - 1]}"
+
     @property
     def for_sheet(self) -> str:
         """The style as a workbook's number format."""
         if self.decimals is None:
             return "General"
-        digits = f"{self.prefix}#,##0{'.' * bool(self.decimals)}{'0' * self.decimals}{'%' * self.percent}"
+        prefix = self.prefix if self.prefix in ("", "$") else f'"{self.prefix}"'
+        digits = f"{prefix}#,##0{'.' * bool(self.decimals)}{'0' * self.decimals}{'%' * self.percent}"
         return f"+{digits};-{digits};{digits}" if self.signed else digits
 
 
 GENERAL, WHOLE, TENTHS, HUNDREDTHS = Style(), Style(0), Style(1), Style(2)
 SHARE, PERCENT = Style(1, percent=True), Style(2, percent=True)
-DOLLARS, CENTS = Style(0, prefix="$"), Style(2, prefix="$")
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,7 @@ class Flag:
 
 
 MET, MISSED = Flag("good", "met"), Flag("bad", "missed")
+UNRESOLVED = Flag("neutral", "unresolved")
 
 
 def convergence(reached: bool) -> Flag:
@@ -101,16 +112,17 @@ class Table:
     folded: bool = False
     hidden: bool = False
 
-    def rows(self) -> Iterator[list[Number | Flag | str]]:
-        """Yield the cells of each row, with their styles."""
+    @cached_property
+    def rows(self) -> list[list[Number | Flag | str]]:
+        """The cells of each row, with their styles."""
         styles = [self.styles.get(str(column), GENERAL) for column in self.frame.columns]
-        for row in self.frame.itertuples(index=False, name=None):
-            yield [_cell(value, style) for value, style in zip(row, styles, strict=True)]
+        rows = self.frame.itertuples(index=False, name=None)
+        return [[_cell(value, style) for value, style in zip(row, styles, strict=True)] for row in rows]
 
-    @property
+    @cached_property
     def numeric(self) -> list[bool]:
         """Whether each column has numbers."""
-        columns = zip(*self.rows(), strict=True) if len(self.frame) else [()] * self.frame.shape[1]
+        columns = zip(*self.rows, strict=True) if len(self.frame) else [()] * self.frame.shape[1]
         return [any(isinstance(cell, Number) for cell in column) for column in columns]
 
 

@@ -1,4 +1,6 @@
-"""The look that all charts share."""
+"""The look that all charts share. Matplotlib is loaded only to draw, since the pictures may all be cached."""
+
+from __future__ import annotations
 
 import base64
 import io
@@ -6,17 +8,16 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+import numpy as np
+import pandas as pd
 
 from fourstep.stages.report.parts.blocks import MINUS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#6b7280"
@@ -49,6 +50,9 @@ class Chart:
     """A row of panels, or several. `source` is set when the drawing ends."""
 
     def __init__(self, titles: Sequence[str], height: float, columns: int, **options: Any) -> None:
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
+        from matplotlib.figure import Figure
+
         columns = min(columns, len(titles))
         rows = math.ceil(len(titles) / columns)
         self.figure = Figure(figsize=(_WIDTH, height * rows + 0.3), dpi=72)
@@ -71,6 +75,9 @@ class Chart:
 @contextmanager
 def chart(titles: Sequence[str], height: float = 2.5, columns: int = 3, **options: Any) -> Iterator[Chart]:
     """Give a panel for each title, to draw on in the block."""
+    import matplotlib.style
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the text
         yield (drawn := Chart(titles, height, columns, **options))
@@ -92,9 +99,11 @@ def plain_number(value: float) -> str:
 
 def measured(axis: Axis, label: str, whole: bool = False) -> None:
     """Label an axis of numbers, and write them in full."""
+    from matplotlib.ticker import MaxNLocator
+
     axis.set_label_text(label)
     axis.set_major_locator(MaxNLocator(4, integer=whole, min_n_ticks=1 if whole else 3, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(round(value, 12))))
+    axis.set_major_formatter(lambda value, _: plain_number(round(value, 12)))
 
 
 def listed(panel: Axes, labels: Sequence[str]) -> None:
@@ -102,3 +111,13 @@ def listed(panel: Axes, labels: Sequence[str]) -> None:
     panel.set_yticks(range(len(labels)), labels)
     panel.set_ylim(len(labels) - 0.5, -0.5)
     panel.grid(False, axis="y")
+
+
+def scatter(panel: Axes, observed: pd.Series[float], modelled: pd.Series[float], units: tuple[str, str]) -> None:
+    """Draw the model against what was observed, with the line on which they agree."""
+    many, most = len(observed) > 300, 1.05 * max(np.max(observed), np.max(modelled)) or 1
+    panel.plot([0, most], [0, most], color=GREY, linewidth=0.8)
+    panel.scatter(observed, modelled, 5 if many else 16, BLUE, alpha=0.3 if many else 0.8, lw=0, rasterized=many)
+    panel.set(xlim=(0, most), ylim=(0, most))
+    measured(panel.xaxis, units[0])
+    measured(panel.yaxis, units[1])

@@ -1,4 +1,4 @@
-"""What is mapped: the base, and then each scenario's change from it."""
+"""What is mapped: the base, and then each scenario's change from its reference."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from fourstep.stages.report.parts.blocks import Block, Figure, Gallery, Text, plural
+from fourstep.stages.report.parts.blocks import Figure, Gallery, Text, plural
+from fourstep.stages.report.parts.pictures import drawn_once
 from fourstep.stages.report.parts.results import Results
 from fourstep.study.scenarios import BASE
 
@@ -22,15 +23,16 @@ if TYPE_CHECKING:
 _MOST_PERIODS = 2
 
 
-def blocks(results: Results) -> Iterator[Block]:
+@drawn_once
+def blocks(results: Results) -> Iterator[Gallery | Text]:
     """Yield a gallery of maps for the base and for each featured scenario."""
     maps = _Maps(results)
     if not (atlas := maps.of_zones or maps.of_links):
         return
     for label in (BASE, *results.featured):
-        remarks: list[str] = []
+        remarks, reference = list[str](), "the base" if results.against[label] == BASE else results.against[label]
         figures = [*maps.zone_maps(label, remarks), *maps.link_maps(label, remarks)]
-        yield Text("The base" if label == BASE else f"{label}, against the base", "heading")
+        yield Text("The base" if label == BASE else f"{label}, against {reference}", "heading")
         yield from [Gallery(figures, atlas.columns)] if figures else []
         yield from [Text(" ".join(remarks))] if remarks else []
 
@@ -53,7 +55,7 @@ class _Maps:
 
     @cached_property
     def of_zones(self) -> Atlas | None:
-        return None if self.zones is None else _atlas(self.zones.set_index("zone").geometry)
+        return None if self.zones is None else _atlas(self.results, self.zones.set_index("zone").geometry)
 
     @cached_property
     def of_links(self) -> Atlas | None:
@@ -67,7 +69,7 @@ class _Maps:
             sample = lines if lines.crs is None else lines.iloc[:: 1 + len(lines) // 100].to_crs(self.zones.crs)
             if sample.intersects(shapely.box(*self.zones.total_bounds)).any():
                 return self.of_zones
-        return _atlas(lines)
+        return _atlas(self.results, lines)
 
     def _two_way(self, scenario: str, period: str) -> gpd.GeoDataFrame | None:
         """Return the volume between each two nodes, whose directions would hide each other."""
@@ -78,7 +80,8 @@ class _Maps:
         return links[~links.index.duplicated()].assign(volume=links["volume"].groupby(level=[0, 1]).sum())
 
     def _by_zone(self, scenario: str, table: str, column: str) -> pd.Series[float]:
-        return self.results[f"scenarios/{scenario}/{table}"].groupby("zone")[column].sum()
+        rows = self.results[f"scenarios/{scenario}/{table}"].dropna(subset="segment")  # only households have one
+        return rows.groupby("zone")[column].sum()
 
     def _accessibility(self, scenario: str) -> pd.DataFrame:
         """Return a column a purpose. Every zone has the base's regional mix of segments, so that only place shows."""
@@ -92,15 +95,16 @@ class _Maps:
     def zone_maps(self, label: str, remarks: list[str]) -> Iterator[Figure]:
         if (atlas := self.of_zones) is None:
             return
-        results, access, cut_off = self.results, self._accessibility(BASE), "reaches nothing"
+        results, before, cut_off = self.results, self.results.against[label], "reaches nothing"
+        access = self._accessibility(before)
         if label == BASE:
             for purpose, values in access.dropna(axis=1, how="all").items():
                 yield atlas.zones(f"Accessibility, {purpose}", "logsum, in units of utility", values, False, cut_off)
             remarks.append("Accessibility is the destination logsum, for the region's mix of households.")
             return
-        mix = results.by("purpose", "trips").loc[BASE]
+        mix = results.by("purpose", "trips").loc[before]
         trips, homes = (
-            [self._by_zone(side, *column) for side in (BASE, label)]
+            [self._by_zone(side, *column) for side in (before, label)]
             for column in (("productions", "trips"), ("segments", "households"))
         )
         gain = ((self._accessibility(label) - access) * mix).sum(axis=1, skipna=False) / (mix.sum() or 1)
@@ -108,9 +112,9 @@ class _Maps:
             ("Change in accessibility", "utility a trip", gain, 1e-5, cut_off),
             ("Change in trips", "trips a day, by where they start", trips[1] - trips[0], 1e-5 * trips[0].mean(), ""),
         ]
-        if not results[f"scenarios/{label}/benefits"].empty:
+        if not results[f"scenarios/{label}/benefits"].empty and label not in results.unresolved:
             each = self._by_zone(label, "benefits", "benefit") / ((homes[0] + homes[1]) / 2).where(lambda n: n > 0)
-            changes.append(("Benefit per household", "dollars a day", each, 1e-5, "no households"))
+            changes.append(("Benefit per household", results.worded("dollars a day"), each, 1e-5, "no households"))
         for title, unit, values, rounding, absent in changes:
             if values.abs().max() > rounding:
                 yield atlas.zones(title, unit, values, True, absent)
@@ -120,6 +124,8 @@ class _Maps:
     def link_maps(self, label: str, remarks: list[str]) -> Iterator[Figure]:
         """A scenario is mapped for the first period alone."""
         for period, base in list(self.links.items())[: None if label == BASE else 1]:
+            if (before := self.results.against[label]) != BASE and (other := self._two_way(before, period)) is not None:
+                base = other
             lines, values, title = base.geometry, base["volume"], f"Traffic, {period}"
             if label != BASE and (changed := self._two_way(label, period)) is not None:
                 values, title = changed["volume"].sub(values, fill_value=0), f"Change in traffic, {period}"
@@ -136,7 +142,7 @@ class _Maps:
                 remarks.append(f"{title} leaves out {plural(unseen, 'link')} with no geometry.")
 
 
-def _atlas(shapes: gpd.GeoSeries) -> Atlas:
+def _atlas(results: Results, shapes: gpd.GeoSeries) -> Atlas:
     from fourstep.stages.report.parts.maps import Atlas
 
-    return Atlas(shapes)
+    return Atlas(shapes, results.config.units)

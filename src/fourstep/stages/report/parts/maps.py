@@ -21,6 +21,7 @@ from fourstep.arrays import FloatArray, IntArray
 from fourstep.io.geometry import flat_crs
 from fourstep.stages.report.parts.blocks import Figure
 from fourstep.stages.report.parts.charts import embedded, plain_number
+from fourstep.units import Units
 
 _PAGE = 1900  # pixels across a row of maps
 _NO_VALUE, _LAND, _FAINT = "#c4c7cc", "#f4f4f1", "#d4d4d0"
@@ -78,9 +79,9 @@ def _strokes(lines: gpd.GeoSeries, most: int = 5000) -> Iterator[FloatArray]:
 class Atlas:
     """The zones are drawn once. Each map only colours them, or lays links over them."""
 
-    def __init__(self, shapes: gpd.GeoSeries) -> None:
+    def __init__(self, shapes: gpd.GeoSeries, units: Units) -> None:
         """`shapes` are the zones, or where there are none, the links."""
-        self.crs = flat_crs(shapes)
+        self.crs, self.units = flat_crs(shapes), units
         shapes = self._projected(shapes)
         west, south, east, north = shapes.total_bounds
         margin = 0.02 * max(east - west, north - south) or 1
@@ -108,11 +109,13 @@ class Atlas:
     def _scale_bar(self) -> None:
         if self.crs is not None and self.crs.is_projected and self.crs.to_epsg() != 3857:  # which stretches distance
             west, east, south, north = self.extent
-            mile = 1609.344 / self.crs.axis_info[0].unit_conversion_factor
+            mile = self.units.metres / self.crs.axis_info[0].unit_conversion_factor
             miles = float(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, (east - west) / mile)[1])
             x, y = west + 0.03 * (east - west), south + 0.02 * (north - south)
             self.axes.plot([x, x + miles * mile], [y, y], color="#374151", linewidth=1, solid_capstyle="butt")
-            self.axes.text(x + miles * mile, y, f"  {miles:g} mile{'s' * (miles != 1)}", va="center", size=7)
+            self.axes.text(
+                x + miles * mile, y, self.units.worded(f"  {miles:g} mile{'s' * (miles != 1)}"), va="center", size=7
+            )
 
     def _picture(self) -> str:
         self.axes.axis(self.extent)

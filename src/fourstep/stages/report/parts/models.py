@@ -1,6 +1,7 @@
 """Each model's coefficients, errors and fit, and the values of time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ import pandas as pd
 from fourstep.models.joint import JOINT
 from fourstep.stages.generation.settings import METHODS
 from fourstep.stages.report.parts.blocks import (
-    CENTS,
     TENTHS,
     WHOLE,
     Block,
@@ -38,6 +38,9 @@ def blocks(results: Results) -> Iterator[Block]:
     """Yield the table of fits, and then each model's own."""
     roles = _roles(results)
     labels = [label for label in (JOINT, *roles) if results.path(f"models/{label}/fit")]
+    if results.config.survey is None:
+        yield from _given(results, labels)
+        return
     yield Text(
         "Errors are robust, and clustered by household. Those of destination choice and generation leave out the "
         "uncertainty of the logsums under them, unless estimated jointly. A marked parameter was not left to the "
@@ -45,7 +48,7 @@ def blocks(results: Results) -> Iterator[Block]:
     )
     yield _fits(results, labels)
     if len(times := results["values_of_time"]):
-        yield _values_of_time(times)
+        yield _values_of_time(results, times)
     tables = {label: _coefficients(results[f"models/{label}/coefficients"], "parameter") for label in labels}
     styles = {"t": TENTHS}
     for label, table in tables.items():
@@ -58,6 +61,16 @@ def blocks(results: Results) -> Iterator[Block]:
             yield Table(f"{label}: tests", shown, {"Degrees of freedom": WHOLE, "p": Style(3)}, folded=True)
     everything = pd.concat(tables, names=["Model"]).reset_index("Model")
     yield Table("Coefficients", everything, styles, sheet="Coefficients", hidden=True)
+
+
+def _given(results: Results, labels: list[str]) -> Iterator[Block]:
+    yield Text("The study has no survey, so nothing was estimated. These values were given or borrowed.")
+    if len(times := results["values_of_time"]):
+        table = _values_of_time(results, times)
+        yield replace(table, frame=table.frame.drop(columns=["Error", "Constraint"]))
+    values = {label: results[f"models/{label}/coefficients"][["parameter", "value"]] for label in labels}
+    rows = pd.concat(values, names=["model"]).reset_index("model").rename(columns=str.capitalize)
+    yield Table("Coefficients", rows, sheet="Coefficients", folded=len(rows) > 30)
 
 
 def _roles(results: Results) -> dict[str, str]:
@@ -77,20 +90,25 @@ def _fits(results: Results, labels: list[str]) -> Table:
     held = [int(results[f"models/{label}/coefficients"]["constraint"].notna().sum()) for label in labels]
     table = rows[["Model", *names]].rename(columns=names).assign(Constrained=held)
     table["Verdict"] = cells(
-        Flag("neutral", "not estimated") if not (n and free) else convergence(done)
+        Flag("bad", "failed") if not done else convergence(done) if n and free else Flag("neutral", "not estimated")
         for n, free, done in zip(rows["n"], rows["parameters"], rows["converged"], strict=True)
     )
     styles = dict.fromkeys(["Cases", "Parameters", "Constrained"], WHOLE) | {"Rho-squared": Style(3)}
     return Table("Fit", table, styles | dict.fromkeys(["Log-likelihood", "At zero"], TENTHS), sheet="Fit")
 
 
-def _values_of_time(rows: pd.DataFrame) -> Table:
+def _values_of_time(results: Results, rows: pd.DataFrame) -> Table:
     is_one = rows.groupby("purpose")["value"].transform(lambda values: np.allclose(values, values.iloc[0])).astype(bool)
     rows = rows.assign(segment=rows["segment"].mask(is_one, "all")).drop_duplicates(["purpose", "segment"])
-    names = {"purpose": "Purpose", "segment": "Segment", "value": "Dollars an hour", "robust_std_err": "Error"}
+    names = {
+        "purpose": "Purpose",
+        "segment": "Segment",
+        "value": results.worded("Dollars an hour"),
+        "robust_std_err": "Error",
+    }
     table = rows[list(names)].rename(columns=names)
     table["Constraint"] = cells(Flag("neutral", "imposed") if imposed else "" for imposed in rows["imposed"])
-    styles = dict.fromkeys(["Dollars an hour", "Error"], CENTS)
+    styles = dict.fromkeys([results.worded("Dollars an hour"), "Error"], results.small_money)
     return Table("Value of time in the vehicle", table, styles, sheet="Values of time", folded=len(table) > 30)
 
 

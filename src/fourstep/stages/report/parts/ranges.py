@@ -1,19 +1,18 @@
 """Answers that are ranges: sweeps as response curves, and uncertainty as intervals."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from fourstep.arrays import FloatArray
 from fourstep.stages.appraisal.measures import BENEFIT
 from fourstep.stages.forecast.measures import TRIPS, VMT
-from fourstep.stages.report.parts.answer import relative
 from fourstep.stages.report.parts.blocks import (
-    DOLLARS,
     HUNDREDTHS,
     PERCENT,
     WHOLE,
@@ -29,6 +28,9 @@ from fourstep.stages.report.parts.charts import BLUE, COLOURS, DASHES, GREY, cha
 from fourstep.stages.report.parts.results import Results, wide
 from fourstep.study.scenarios import BASE
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_CURVES = 6
 _MOST_FACTORS = 8
 _MOST_RUNS = 100
@@ -39,34 +41,37 @@ _UNITS = {BENEFIT.name: BENEFIT.unit} | {m.name: f"change in {m.label.lower()} a
 def sweeps(results: Results) -> Iterator[Block]:
     """Yield the curves of each sweep, and a table of all runs."""
     points, totals, shares, tables = results["sweeps"], results.totals, results.by("mode", "share"), {}
+    totals = totals.assign(benefit=results.benefits) if "benefit" in totals else totals
     for label, rows in points[points["scenario"].isin(results.finished)].groupby("sweep", sort=False):
         factors = wide(rows, "scenario", "factor")
-        moved = 100 * (shares.loc[factors.index] - shares.loc[[BASE]].iloc[0])
+        moved = 100 * (shares - results.before(shares)).loc[factors.index]
         mode = moved.abs().max().idxmax()
         responses = {
-            ("Trips", "% change from the base"): 100 * relative(totals["trips"]),
+            ("Trips", "% change"): 100 * results.relative(totals["trips"]),
             (f"Share of {mode}", "change, points"): moved[mode],
-            ("Vehicle-miles", "% change from the base"): 100 * relative(totals["vehicle_miles"]),
+            (results.worded(VMT.label), "% change"): 100 * results.relative(totals["vehicle_miles"]),
         }
-        responses |= {(BENEFIT.label, BENEFIT.unit): totals["benefit"]} if "benefit" in totals else {}
+        responses |= {(BENEFIT.label, results.worded(BENEFIT.unit)): results.benefits} if "benefit" in totals else {}
         yield Text(f"{label}: {plural(len(factors), 'run')}", "heading")
         yield from [Text(said)] if (said := results.study.scenarios[factors.index[0]].layers[-1].description) else []
         for factor in factors.columns[:_MOST_FACTORS]:
             yield _responses(factors, factor, responses)
         measures = (
-            totals[[m for m in _TOTALS if m in totals]].rename(columns=_TOTALS).join(shares.add_prefix("Share of "))
+            totals[[m for m in _TOTALS if m in totals]]
+            .rename(columns=_labels(results))
+            .join(shares.add_prefix("Share of "))
         )
         tables[label] = factors.add_prefix("Factor ").join(measures)
     if tables:
         table = pd.concat(tables, names=["Sweep", "Run"]).reset_index()
         styles = {str(column): PERCENT for column in table if str(column).startswith("Share of ")}
-        styles |= {"Trips": WHOLE, "Vehicle-miles": WHOLE, "Benefit": DOLLARS}
+        styles |= {"Trips": WHOLE, results.worded(VMT.label): WHOLE, "Benefit": results.money}
         yield Table(
             "Every run of the sweeps", table, styles, sheet="Sweeps", folded=True, hidden=len(table) > _MOST_RUNS
         )
 
 
-def _responses(factors: pd.DataFrame, factor: str, responses: dict[tuple[str, str], "pd.Series[float]"]) -> Figure:
+def _responses(factors: pd.DataFrame, factor: str, responses: dict[tuple[str, str], pd.Series[float]]) -> Figure:
     """Draw a curve for each setting of the other factors if there are few, and else the runs and their trend."""
     others = factors.drop(columns=factor)
     settings = [", ".join(f"{k} = {plain_number(v)}" for k, v in row.items()) for row in others.to_dict("records")]
@@ -96,14 +101,14 @@ def _curves(panel: Axes, runs: pd.DataFrame) -> None:
         panel.plot(*part.sort_values("x")[["x", "y"]].to_numpy().T, label=setting, **look)
 
 
-def _cloud(panel: Axes, factors: pd.DataFrame, factor: str, values: "pd.Series[float]") -> None:
+def _cloud(panel: Axes, factors: pd.DataFrame, factor: str, values: pd.Series[float]) -> None:
     panel.scatter(factors[factor], values, 9, GREY, alpha=0.6, lw=0, label="a run", rasterized=len(values) > 500)
     if (curve := fitted_response(factors, factor, values)) is not None:
         panel.plot(*curve, color=BLUE, label="fitted, with the other factors at their means")
 
 
 def fitted_response(
-    factors: pd.DataFrame, factor: str, values: "pd.Series[float]"
+    factors: pd.DataFrame, factor: str, values: pd.Series[float]
 ) -> tuple[FloatArray, FloatArray] | None:
     """Regress on all the factors at once, since a mean of the runs near a value would carry the others' effects.
 
@@ -133,21 +138,24 @@ def intervals(results: Results) -> Iterator[Block]:
     settings, shares = results.config.uncertainty, results.by("mode", "share")
     rows = rows[rows["purpose"].isna() & rows["segment"].isna() & rows["scenario"].isin(results.finished)]
     rows = rows[(rows["measure"].isin(_TOTALS) & rows["mode"].isna()) | (rows["measure"] == "share")]
-    rows = rows[(rows["scenario"] != BASE) | (rows["measure"] != "benefit")]
-    what = rows["measure"].map(_TOTALS).fillna("Share of " + rows["mode"])
-    points = results.totals.rename(columns=_TOTALS).join(shares.add_prefix("Share of "))
+    rows = rows[~rows["scenario"].isin([BASE, *results.unresolved]) | (rows["measure"] != "benefit")]
+    what = rows["measure"].map(_labels(results)).fillna("Share of " + rows["mode"])
+    points = results.totals.rename(columns=_labels(results)).join(shares.add_prefix("Share of "))
     value = np.array([points[column][label] for column, label in zip(what, rows["scenario"], strict=True)])
-    rows = rows.assign(what=what, value=value, change=value - [points[column][BASE] for column in what])
+    before = results.before(points).assign(**{BENEFIT.label: 0})  # a benefit is a change already
+    rows = rows.assign(
+        what=what, value=value, change=value - [before[c][s] for c, s in zip(what, rows["scenario"], strict=True)]
+    )
     yield Text(
         f"Each interval holds {settings.level:.0%} of {settings.draws} forecasts, made with parameters drawn from the "
-        "estimates' covariance. A scenario and the base share their draws, so a change is known better than a level. "
-        "This is sampling error alone: errors in the inputs, and in the models' form, come on top of it."
+        "estimates' covariance. A scenario and its reference share their draws, so a change is known better than a "
+        "level. This is sampling error alone: errors in the inputs, and in the models' form, come on top of it."
     )
     changes = rows[rows["scenario"].isin(results.featured) & rows["measure"].isin(_TOTALS)]
     if len(changes):
-        yield _changes(changes, settings.level)
+        yield _changes(results, changes, settings.level)
     table = pd.DataFrame({"Scenario": rows["scenario"], "Measure": rows["what"]})
-    styles = [{"share": PERCENT, "benefit": DOLLARS}.get(measure, WHOLE) for measure in rows["measure"]]
+    styles = [{"share": PERCENT, "benefit": results.money}.get(measure, WHOLE) for measure in rows["measure"]]
     for column, title in {"value": "Forecast", "low": "Low", "high": "High"}.items():
         table[title] = cells(map(Number, rows[column], styles))
     styles = [(HUNDREDTHS if style is PERCENT else style).change for style in styles]
@@ -158,7 +166,11 @@ def intervals(results: Results) -> Iterator[Block]:
     yield Table("Intervals", table, note=note, sheet="Intervals", folded=len(table) > 20)
 
 
-def _changes(rows: pd.DataFrame, level: float) -> Figure:
+def _labels(results: Results) -> dict[str, str]:
+    return {measure: results.worded(label) for measure, label in _TOTALS.items()}
+
+
+def _changes(results: Results, rows: pd.DataFrame, level: float) -> Figure:
     scenarios, parts = list(rows["scenario"].unique()), dict(list(rows.groupby("what", sort=False)))
     with chart([str(title) for title in parts], 0.9 + 0.28 * len(scenarios), sharey=True) as drawn:
         for panel, part in zip(drawn.panels, parts.values(), strict=True):
@@ -167,6 +179,6 @@ def _changes(rows: pd.DataFrame, level: float) -> Figure:
             panel.hlines(at, part["change_low"], part["change_high"], color=BLUE, lw=4, label=f"{level:.0%} interval")
             panel.plot(part["change"], at, "|", color="black", markersize=11, label="forecast")
             listed(panel, scenarios)
-            measured(panel.xaxis, _UNITS[part["measure"].iloc[0]])
+            measured(panel.xaxis, results.worded(_UNITS[part["measure"].iloc[0]]))
         drawn.legend()
-    return Figure("Change from the base", drawn.source)
+    return Figure("Change from the reference", drawn.source)

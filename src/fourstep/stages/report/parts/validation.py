@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
 from fourstep.stages.report.parts import blocks as style
+from fourstep.stages.report.parts import counts
 from fourstep.stages.report.parts.blocks import MET, MISSED, Block, Figure, Flag, Number, Style, Table, Text
-from fourstep.stages.report.parts.charts import BLUE, COLOURS, DASHES, GREY, ORANGE, chart, listed, measured
+from fourstep.stages.report.parts.charts import BLUE, COLOURS, DASHES, ORANGE, chart, listed, measured, scatter
+from fourstep.stages.report.parts.pictures import drawn_once
 from fourstep.stages.report.parts.results import Results
 from fourstep.stages.validation.guidelines import CLASS_TRIP_RATES, TRIP_RATES
 from fourstep.study.scenarios import BASE
@@ -37,14 +37,20 @@ def blocks(results: Results) -> Iterator[Block]:
     checks = results["guidelines"]
     made, fitted = checks[checks["passed"].notna()], checks["fitted"].notna()
     missed, idle = int((~made["passed"].astype(bool)).sum()), int((checks["passed"].fillna(False) & fitted).sum())
+    yield from counts.fit(results)
     yield Text(
         f"Of {len(made)} checks on the base, {len(made) - missed - idle} are met and {missed} missed. The other {idle} "
         "are of figures that were fitted, calibrated or imposed, in whole or in part, so meeting them proves nothing. "
-        "The models were estimated on the survey that they are compared with; only traffic counts are independent "
-        "evidence."
+        + (
+            "The models were estimated on the survey that they are compared with. "
+            if results.config.survey
+            else "With no survey, every rate and coefficient is assumed. "
+        )
+        + f"Only {'the held-out' if results.config.fit_to_counts else 'traffic'} counts are independent evidence."
     )
     note = (
-        "FHWA is the Model Validation and Reasonableness Checking Manual (2010). Its fare elasticity is about "
+        "FHWA is the Model Validation and Reasonableness Checking Manual (2010). It quotes the limit for screenlines "
+        "from Michigan DOT. It gives a fare elasticity of about "
         f"{style.MINUS}0.3, and the range is ours. A study can set every limit under `guidelines`. Coincidence is the "
         "overlap of two distributions, from 0 to 1. An error is the model less the observed."
     )
@@ -61,7 +67,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from _calibration(results["models/calibration"])
     if not results["counts"].empty:
         yield Text("Against traffic counts", "heading")
-        yield from _counts(results)
+        yield from counts.comparison(results)
     if not results["roads"].empty:
         yield Text("Convergence", "heading")
         yield from _convergence(results)
@@ -138,16 +144,8 @@ def _distributions(title: str, rows: pd.DataFrame, key: str, units: tuple[str, s
     return Figure(title, drawn.source, f"The last 1% is not drawn. {note}".strip())
 
 
-def _scatter(panel: Axes, observed: "pd.Series[float]", modelled: "pd.Series[float]", units: tuple[str, str]) -> None:
-    many, most = len(observed) > 300, 1.05 * max(np.max(observed), np.max(modelled)) or 1
-    panel.plot([0, most], [0, most], color=GREY, linewidth=0.8)
-    panel.scatter(observed, modelled, 5 if many else 16, BLUE, alpha=0.3 if many else 0.8, lw=0, rasterized=many)
-    panel.set(xlim=(0, most), ylim=(0, most))
-    measured(panel.xaxis, units[0])
-    measured(panel.yaxis, units[1])
-
-
-def _survey(results: Results) -> Iterator[Block]:
+@drawn_once
+def _survey(results: Results) -> Iterator[Figure]:
     measures = results["validation"]
 
     def aimed(measure: str, what: str) -> str:
@@ -162,13 +160,13 @@ def _survey(results: Results) -> Iterator[Block]:
     yield _distributions("Trip count distributions", results["count_shares"], "trips", units, "")
     if len(lengths := results["length_shares"].dropna()):
         note = aimed("mean_length", "the mean length")
-        yield _distributions("Length distributions", lengths, "miles", ("miles", "% of trips"), note)
+        yield _distributions("Length distributions", lengths, "miles", (results.worded("miles"), "% of trips"), note)
     if len(shares := measures[measures["measure"] == "share"]):
         yield _paired_bars("Mode shares", shares, "mode", "% of trips", 100, aimed("share", "the shares"))
     if results.config.zones.district and len(flows := results["district_flows"].dropna()):
         with chart(list(parts := _purposes(flows)), 2.6) as drawn:
             for panel, of_purpose in zip(drawn.panels, parts.values(), strict=True):
-                _scatter(
+                scatter(
                     panel,
                     100 * of_purpose["survey"],
                     100 * of_purpose["model"],
@@ -186,29 +184,8 @@ def _calibration(rows: pd.DataFrame) -> Iterator[Table]:
         yield Table("What calibration changed", shown, note=note, sheet="Calibration", folded=True)
 
 
-def _counts(results: Results) -> Iterator[Block]:
-    rows = results["counts"][results["counts"]["scenario"] == BASE]
-    periods = list(rows["period"].unique())
-    with chart(periods, 3.6, 2) as drawn:
-        for panel, period in zip(drawn.panels, periods, strict=True):
-            links = results[f"scenarios/{BASE}/links/{period}"]
-            # The count of a two-way row is of both directions, and stands on the first.
-            counted = links.groupby("source_row").agg({"count": "first", "volume": "sum"}).dropna()
-            _scatter(panel, counted["count"], counted["volume"], ("counted, vehicles", "model, vehicles"))
-    yield Figure("Volumes against counts", drawn.source, "A point is a counted link. On the line, the two agree.")
-    names = {"period": "Period", "group": "Group", "links": "Links", "count": "Count", "volume": "Model"}
-    names |= {"ratio": "Ratio", "r": "Correlation", "rmse_percent": "RMSE, %", "geh_under_5": "GEH under 5"}
-    styles = dict.fromkeys(["Links", "Count", "Model", "RMSE, %"], style.WHOLE) | {"GEH under 5": Style(0, True)}
-    styles |= dict.fromkeys(["Ratio", "Correlation"], style.HUNDREDTHS)
-    shown, is_line = rows[list(names)].rename(columns=names), rows["kind"] == "screenline"
-    yield Table("By size of count", shown[~is_line], styles, sheet="Counts")
-    if is_line.any():
-        within = (shown["Ratio"] - 1).abs() <= results.config.guidelines.screenline
-        lines = shown.assign(Verdict=style.cells(MET if met else MISSED for met in within))[is_line]
-        yield Table("Screenlines", lines, styles, sheet="Screenlines", folded=True)
-
-
-def _convergence(results: Results) -> Iterator[Block]:
+@drawn_once
+def _gaps(results: Results) -> Iterator[Figure]:
     scenarios, lines = [BASE, *results.featured], dict[str, dict[str, "pd.Series[float]"]]()
     for label in scenarios:
         if len(gaps := results[f"scenarios/{label}/convergence"]):
@@ -227,9 +204,13 @@ def _convergence(results: Results) -> Iterator[Block]:
             panel.set_ylim(math.floor(low), math.ceil(high))
             measured(panel.xaxis, "iteration", whole=True)
             measured(panel.yaxis, "relative gap", whole=True)
-            panel.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"{10.0**power:g}"))
+            panel.yaxis.set_major_formatter(lambda power, _: f"{10.0**power:g}")
         drawn.legend()
     yield Figure("Gaps by iteration", drawn.source, "An assignment starts from earlier flows where there are any.")
+
+
+def _convergence(results: Results) -> Iterator[Block]:
+    yield from _gaps(results)
     roads = results["roads"].drop_duplicates(["scenario", "period"])
     roads = roads[roads["scenario"].isin(results.plain) | ~roads["converged"]]
     names = {"scenario": "Scenario", "period": "Period", "iterations": "Iterations", "gap": "Road gap"}

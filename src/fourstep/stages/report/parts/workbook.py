@@ -15,7 +15,7 @@ def write_tables(path: Path, name: str, sections: Iterable[Section], fingerprint
     with open_workbook(path, fingerprint) as book:
         title, remark = book.add_format({"bold": True, "font_size": 13}), book.add_format({"font_color": "#555555"})
         for table in tables:
-            sheet, rows = book.add_worksheet(table.sheet), list(table.rows())
+            sheet, rows = book.add_worksheet(table.sheet), table.rows
             sheet.write_string(0, 0, f"{table.title} ({name})", title)
             sheet.write_string(1, 0, table.note.replace("`", ""), remark)
             sheet.freeze_panes(_HEADER_ROW + 1, 1)

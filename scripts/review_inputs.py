@@ -1,0 +1,3 @@
+from fourstep.runner.job import run_step
+
+run_step("review_inputs", globals()["snakemake"])

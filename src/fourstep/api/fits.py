@@ -1,0 +1,169 @@
+"""Estimate one model on one table, show the fit, and keep it."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from fourstep import estimation
+from fourstep.api.arguments import Data, Location, Spec, blanked, codes_of, model_of, path_of, table_of
+from fourstep.api.display import Part, as_cells, as_html, as_text
+from fourstep.engine.hashes import digest, hash_file
+from fourstep.errors import ConvergenceWarning, InputError, explained_by
+from fourstep.estimation import TABLES, blank_fit, fit_model
+from fourstep.estimation.doubts import code_doubts
+from fourstep.expressions import names_in
+from fourstep.io.results import about_notes, read_about, read_frame, write_frame
+from fourstep.models.base import Model
+from fourstep.models.checks import check_model
+from fourstep.notes import Note, Severity
+from fourstep.table import Table
+from fourstep.table.doubts import without_duplicates
+
+ESSENTIAL = ("coefficients", "fit", "covariance")  # a fit's folder may lack the other tables, where they are empty
+
+
+class Basis(NamedTuple):
+    """A model, and the columns that it was estimated on."""
+
+    model: Model
+    table: Table
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(estimation.Fit):
+    """A fitted model. Each frame is the table of that name in the manual's page on results."""
+
+    _about: Mapping[str, Any] = field(default_factory=dict, compare=False, kw_only=True)
+    _basis: Basis | None = field(default=None, compare=False, kw_only=True)
+
+    def summary(self) -> pd.DataFrame:
+        """Return, by parameter, `value, std_err, t, p`, the last three again as `robust_`, and `constraint`.
+
+        `p` is two-sided, against 0, from the normal distribution. With weights or clusters only the robust ones hold.
+        """
+        from scipy.special import ndtr
+
+        table = self.coefficients.set_index("parameter")
+        columns: dict[str, Any] = {"value": table["value"]}
+        for kind in ("", "robust_"):
+            t = table["value"] / table[f"{kind}std_err"]
+            columns |= {f"{kind}std_err": table[f"{kind}std_err"], f"{kind}t": t, f"{kind}p": 2 * ndtr(-t.abs())}
+        return pd.DataFrame(columns | {"constraint": table["constraint"]})
+
+    def save(self, folder: Location) -> None:
+        """Write the tables to a folder, as `fourstep fit` does. No row of the data is among them."""
+        out = path_of(folder, "folder", "a path")
+        for label in TABLES:
+            write_frame(out / f"{label}.parquet", getattr(self, label), about_fit(self))
+
+    @classmethod
+    def load(cls, folder: Location) -> Self:
+        """Read a folder from `save` or `fourstep fit`, or a study's `results/models/<name>`."""
+        source = path_of(folder, "folder", "a path")
+        files = {label: source / f"{label}.parquet" for label in TABLES}
+        if not (about := read_about(files["coefficients"])):
+            raise InputError(f"{source}: this is not the folder of a fit: coefficients.parquet is absent or damaged")
+        blank, tables, notes = blank_fit(), dict[str, Any](), list(about.get("notes", ()))
+        for label, file in files.items():
+            if (theirs := read_about(file)) == about:
+                tables[label] = read_frame(file)
+            elif label in ESSENTIAL or (file.exists() and theirs.get("step") != "predict"):
+                raise InputError(f"{file}: it is absent, damaged, or of another fit than the coefficients. Fit again.")
+            else:
+                tables[label] = getattr(blank, label)
+                notes += [f"{file}: `fourstep predict` wrote this, so it is left out."] * bool(theirs)
+        rows = tables["coefficients"]
+        values = dict(zip(rows["parameter"], rows["value"].tolist(), strict=True)) | about.get("observed", {})
+        kept = {key: value for key, value in about.items() if key not in ("format_version", "fingerprint")}
+        loaded = cls(**tables, values=values, notes=notes, _about=kept)
+        _warn_unless_converged(loaded)
+        return loaded
+
+    def _parts(self) -> Iterator[Part]:
+        row, summary = self.fit.iloc[0], self.summary()
+        if not self.converged:
+            yield "NOT CONVERGED: these are not estimates."
+        if row["n"]:
+            yield f"Fit of {row['parameters']} free parameters to {row['n']:,} cases"
+            figures = {"log-likelihood": f"{row['loglik']:.3f}", "rho-squared": f"{row['rho_squared']:.4f}"}
+            figures |= {"AIC": f"{row['aic']:.1f}", "BIC": f"{row['bic']:.1f}"}
+            yield ", ".join(f"{label} {text}" for label, text in figures.items() if text != "nan")
+        elif self.converged:
+            yield "Values that were given or borrowed, and not estimated"
+        yield as_cells(summary.rename_axis(None))
+        if summary["t"].notna().any():
+            yield "t and p are against 0. With weights or clusters, read the robust ones."
+        yield as_cells(self.derived.drop(columns="unclustered_std_err").set_index("quantity").rename_axis(None))
+        yield as_cells(self.tests.set_index("test").rename_axis(None))
+        yield from (f"note: {note}" for note in self.notes)
+
+    def __repr__(self) -> str:
+        return as_text(self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._parts())
+
+
+def about_fit(fitted: Fit) -> dict[str, Any]:
+    """Return what each of a fit's files says of itself. `estimates` tells them from those of any other fit."""
+    about = {"step": "fit", "units": {}, **about_notes(Note("", text) for text in fitted.notes), **fitted._about}
+    estimates = digest([fitted.coefficients.to_json(double_precision=15), fitted.fit.to_json(double_precision=15)])
+    return about | {"observed": fitted.observed, "converged": fitted.converged, "estimates": estimates}
+
+
+def fit(
+    spec: Spec,
+    data: Data,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    missing: Mapping[str, object] | None = None,
+) -> Fit:
+    """Estimate a model. `spec` is a model file or its content as a mapping; `data` is a table file or a DataFrame.
+
+    `decimal` is the file's decimal mark, where its cells leave that open. `missing` has each column's codes for "not
+    known", and an empty list says that no value is one.
+    A mistake raises `InputError`. A fit that did not converge is returned, with a `ConvergenceWarning`.
+    """
+    fitted = fit_with_notes(spec, data, sheet, decimal, missing)[0]
+    _warn_unless_converged(fitted)
+    return fitted
+
+
+def fit_with_notes(
+    spec: Spec, data: Data, sheet: str | None, decimal: str | None, missing: Mapping[str, object] | None
+) -> tuple[Fit, list[Note]]:
+    """Return what `fit` does, and its notes as records."""
+    model, codes, doubts = model_of(spec), codes_of(missing), list[Note]()
+    table = table_of(data, sheet, decimal, doubts, deferred=True)
+    table = without_duplicates(table, model.data.duplicates, "the model's `data`", doubts, unless_alike=True)
+    table = blanked(table, codes, doubts)
+    needs_outcomes = bool(model.free) and not (model.transfer and model.transfer.method == "shares")
+    check_model(model, table.columns, with_outcomes=needs_outcomes)
+    doubts += code_doubts(model, table, codes)
+    with explained_by(doubts):
+        answer, notes = fit_model(model, table)
+    inputs = {Path(file).name: hash_file(Path(file)) for file in (spec, data) if isinstance(file, str | Path)}
+    settings = hash_file(Path(spec)) if isinstance(spec, str | Path) else digest(repr(spec))
+    about = {"settings": settings, "inputs": inputs, "missing": codes, **about_notes(doubts + notes)}
+    fields: dict[str, Any] = vars(answer) | {"notes": [*map(str, doubts), *answer.notes]}
+    return Fit(**fields, _about=about, _basis=Basis(model, _used(model, table))), doubts + notes
+
+
+def _used(model: Model, table: Table) -> Table:
+    """Return the columns that a model reads, apart from the caller's arrays, which may change."""
+    keys = filter(None, map(table.find, sorted(names_in(model.trees()))))
+    columns = {key: cells.copy() if isinstance(cells := table.columns[key], np.ndarray) else cells for key in keys}
+    return Table(columns, table.source, table.rows, table.decimal)
+
+
+def _warn_unless_converged(fitted: Fit) -> None:
+    if not fitted.converged:
+        records = fitted._about.get("note_records", ())
+        causes = [str(Note(r["subject"], r["text"])) for r in records if r["severity"] == Severity.FAILURE]
+        warnings.warn("\n".join(causes) or "the fit did not converge", ConvergenceWarning, stacklevel=3)

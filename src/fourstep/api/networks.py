@@ -1,0 +1,123 @@
+"""Road and transit assignment with no study around them: `fourstep assign` and `fourstep transit`, on DataFrames."""
+
+import datetime
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from fourstep.api.arguments import Data, Location, Spec, path_of, plain
+from fourstep.api.results import Results, results_of
+from fourstep.errors import InputError
+from fourstep.io.documents import read_document
+from fourstep.machine import thread_limit
+from fourstep.stages.standalone import Given, Outputs
+from fourstep.study.study import merged
+
+Feed = Location | Mapping[str, pd.DataFrame]
+
+
+def assign(
+    network: Data,
+    trips: Data,
+    settings: Spec | None = None,
+    *,
+    start: Results | Location | None = None,
+    out: Location | None = None,
+    threads: int | None = None,
+) -> Results:
+    """Load vehicle trips on a road network, by default to user equilibrium, as `fourstep assign` does.
+
+    `network` has a row a link. `trips` has `origin`, `destination` and a column of vehicles, or is square, with
+    origins as its index. `settings` is the command's file of settings, or its content. `start` is an earlier
+    assignment to go on from. With `out`, the results are also written to that folder.
+    """
+    from fourstep.stages.assignment.loading import alone
+
+    earlier = None
+    if start is not None:
+        stored = start if isinstance(start, Results) else Results(path_of(start, "start", "results, or their folder"))
+        tables = (stored[label] if label in stored else pd.DataFrame() for label in ("links", "turns"))
+        earlier = alone.Earlier("start", stored._about("links") if "links" in stored else {}, *tables)
+    given = _given(network, "network"), _given(trips, "trips")
+    return _finished(alone.assign(*given, *_settings(settings), earlier, _threads(threads)), out)
+
+
+def transit(
+    feeds: Feed | Sequence[Feed],
+    zones: Data,
+    trips: Data | None = None,
+    settings: Spec | None = None,
+    *,
+    period: str,
+    date: str | datetime.date | None = None,
+    out: Location | None = None,
+    threads: int | None = None,
+) -> Results:
+    """Find one period's transit skims, and load any `trips` on the lines, as `fourstep transit` does.
+
+    A feed is a path, or its tables by name: those of GTFS, or `lines`, `line_nodes` and `nodes`. `zones` has `zone`,
+    and `lon` and `lat` or polygons. `period` is two hours, as in "6-9". The other arguments are as in `assign`.
+    """
+    from fourstep.stages.transit.supply import alone
+
+    if not isinstance(period, str):
+        raise InputError(f'`period` should be two hours as text, such as "6-9", not {type(period).__name__}')
+    day = f"{date:%Y-%m-%d}" if isinstance(date, datetime.date) else date
+    places, riders = _given(zones, "zones"), None if trips is None else _given(trips, "trips")
+    with _as_files(list(feeds) if isinstance(feeds, list | tuple) else [feeds]) as (files, hidden):
+        made = alone.transit(files, places, day, period, riders, *_settings(settings), _threads(threads), hidden)
+    return _finished(made, out)
+
+
+@contextmanager
+def _as_files(feeds: list[Any]) -> Iterator[tuple[list[Path], str]]:
+    """Give a path for each feed, and the temporary folder of those that were DataFrames, which no message names."""
+    with TemporaryDirectory() as scratch:
+        files, hidden = [], Path(scratch).as_posix() + "/"
+        for number, feed in enumerate(feeds, 1):
+            if isinstance(feed, Mapping):
+                feed = _write_feed(feed, Path(scratch, "feed" if len(feeds) == 1 else f"feed_{number}"))
+            files.append(path_of(feed, "feeds", "a path or a mapping of DataFrames, or a list of those"))
+        try:
+            yield files, hidden
+        except InputError as error:
+            problems = (text.replace(hidden, "").replace(scratch + os.sep, "") for text in error.problems)
+            raise InputError(*problems) from None
+
+
+def _write_feed(tables: Mapping[str, object], folder: Path) -> Path:
+    named = {Path(str(label)).stem: table for label, table in tables.items() if table is not None}
+    folder.mkdir()
+    for label, table in named.items():
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(f"`feeds`: {label} should be a DataFrame, not {type(table).__name__}")
+        file = folder / f"{label}.{'csv' if 'lines' in named else 'txt'}"
+        has_ids = any(key and key not in table for key in table.index.names)
+        table.to_csv(file, index=has_ids, date_format="%Y%m%d")
+    return folder
+
+
+def _given(value: Data, argument: str) -> Given:
+    return value if isinstance(value, pd.DataFrame) else path_of(value, argument, "a DataFrame or a path")
+
+
+def _settings(settings: Spec | None) -> tuple[object, str]:
+    """Return their content, and their name in messages."""
+    if settings is None or isinstance(settings, Mapping):
+        return merged({}, plain(settings or {})), "the settings"
+    return read_document(path_of(settings, "settings", "a mapping or a file")), str(settings)
+
+
+def _threads(threads: int | None) -> int:
+    return max(1, int(threads or thread_limit()))
+
+
+def _finished(made: Outputs, out: Location | None) -> Results:
+    if out is not None:
+        made.write(path_of(out, "out", "a path"))
+    return results_of(made)

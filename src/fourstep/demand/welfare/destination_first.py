@@ -1,0 +1,94 @@
+"""Gains where the mode is chosen under the destination: a pair's is the rise of its mode logsum, class by class."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, Numbers
+from fourstep.demand.welfare.comparison import SHARE, WHOLE, Comparison, Part, logsum_gain
+
+_NEVER = np.zeros((1, 1), np.float32)  # the chance of a mode that a side lacks
+
+
+def value(
+    pair: Comparison, segment: int, shares: Sequence[FloatArray], by_mode: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Fill in `by_mode`, from each side's P(destination). Return each side's mean gain on the pairs that both have.
+
+    Also return the utility of the destinations that open less that of those that close, each -ln(1 - their share).
+    """
+    both = (shares[0] > 0) & (shares[1] > 0)
+    common, parts = [share * both for share in shares], [pair.parts(side, segment) for side in (0, 1)]
+    kept, whole = (np.maximum([share @ pair.ones for share in some], 1e-30) for some in (common, shares))
+    measure = _matched if len(parts[0]) == len(parts[1]) else _unmatched
+    gains = np.array([measure(pair, side, parts, common[side], by_mode[side]) for side in (0, 1)])
+    lost = np.log(whole / kept)
+    return gains / kept, np.where(both.any(axis=1), lost[1] - lost[0], 0)
+
+
+def _matched(
+    pair: Comparison, side: int, parts: Sequence[list[Part]], trips: FloatArray, by_mode: FloatArray
+) -> FloatArray:
+    total = np.zeros(pair.shape[0])
+    for twins in zip(*parts, strict=True):
+        gain, theirs = (
+            logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].dollar),
+            trips * twins[side].weight,
+        )
+        total += np.vecdot(theirs, gain)
+        _divide(pair, side, twins, theirs, gain, by_mode)
+    return total
+
+
+def _divide(
+    pair: Comparison, side: int, twins: Sequence[Part], trips: FloatArray, gain: FloatArray, by_mode: FloatArray
+) -> None:
+    """Divide one part's gain among the modes, by the rule of half on each one's utility.
+
+    What that leaves unexplained goes to the modes that open or close. Under a pivot, which weights the modes anew, it
+    otherwise goes to those that change most.
+    """
+    chances = {mode: [part.chances.get(mode, _NEVER) for part in twins] for mode in pair.modes}
+    one_sided = {mode: cells for mode, (old, new) in chances.items() if (cells := (old > 0) != (new > 0)).any()}
+    rises = {mode: rise for mode in pair.modes if (rise := pair.utility_rise(twins, mode)) is not None}
+    is_pivoted = pair.sides[side].pivot is not None
+    for mode, chance in twins[side].chances.items():
+        by_mode[pair.modes.index(mode), SHARE] += pair.pivoted(side, mode, trips * chance) @ pair.ones
+        staying = chance * ~one_sided[mode] if mode in one_sided else chance
+        if mode in rises:
+            pair.add_gains(twins, mode, pair.pivoted(side, mode, trips * staying), by_mode)
+            gain = gain - staying * rises[mode] / twins[0].dollar if one_sided or is_pivoted else gain
+    claims: dict[str, Numbers] = dict(one_sided)
+    if is_pivoted:
+        claims = {mode: 1e6 * one_sided.get(mode, 0) + np.square(rises.get(mode, 0)) + 1e-12 for mode in pair.modes}
+    if claims:
+        each = trips * gain / np.maximum(sum(sum(chances[mode]) * claim for mode, claim in claims.items()), 1e-30)
+        for mode, claim in claims.items():
+            users = sum(pair.pivoted(k, mode, x * claim) for k, x in enumerate(chances[mode]) if x is not _NEVER)
+            by_mode[pair.modes.index(mode), WHOLE] += np.vecdot(np.broadcast_to(users, pair.shape), each)
+
+
+def _unmatched(
+    pair: Comparison, side: int, parts: Sequence[list[Part]], trips: FloatArray, by_mode: FloatArray
+) -> FloatArray:
+    """A new mode that may be overlooked brings more choice sets, so only the sides' mean logsums can be compared."""
+    levels = [sum(p.weight / p.dollar * np.where(np.isfinite(p.logsum), p.logsum, 0) for p in some) for some in parts]
+    explained = np.zeros(pair.shape[0])
+    for i, part in enumerate(parts[side]):
+        twins = [some[i * len(some) // len(parts[side])] for some in parts]  # of the same class and draw
+        for mode, chance in part.chances.items():
+            flow = pair.pivoted(side, mode, trips * part.weight * chance)
+            by_mode[pair.modes.index(mode), SHARE] += flow @ pair.ones
+            pair.add_gains(twins, mode, flow, by_mode)
+            if (rise := pair.utility_rise(twins, mode)) is not None:
+                explained += np.vecdot(trips * part.weight * chance, rise) / twins[0].dollar
+    total = np.vecdot(trips, levels[1] - levels[0])
+    users = {}  # of each new mode: modelled, and as pivoted
+    for k, some in enumerate(parts):
+        for mode in set(pair.sides[k].modes.modes) - set(pair.sides[1 - k].modes.modes):
+            flow = trips * sum(part.weight * part.chances.get(mode, _NEVER) for part in some)
+            users[mode] = flow @ pair.ones, pair.pivoted(k, mode, flow) @ pair.ones
+    each = (total - explained) / np.maximum(sum(modelled for modelled, _ in users.values()), 1e-30)
+    for mode, (_, pivoted) in users.items():
+        by_mode[pair.modes.index(mode), WHOLE] += each * pivoted
+    return np.asarray(total)

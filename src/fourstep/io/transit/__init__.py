@@ -1,0 +1,1 @@
+"""Timetables: GTFS feeds, and plain tables of lines."""

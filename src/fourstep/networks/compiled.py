@@ -1,0 +1,28 @@
+"""How the inner loops are compiled: once, to a cache on disk, and without the interpreter's lock."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F, **more: bool) -> F:
+    # A helper that is not inlined is compiled twice, and its two copies may order a sum differently. A first run
+    # would then call one, and runs from the cache the other.
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "nsz", "contract"},
+        "inline": "always",
+    } | more
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to keep the cache
+        return cast(F, numba.njit(**options)(function))
+
+
+def compiled_in_place(function: F) -> F:
+    """For a loop that makes no array. It counts no references, which threads that share arrays would fight over."""
+    return compiled(function, _nrt=False)

@@ -1,0 +1,1 @@
+"""Frequency-based transit by optimal strategies (Spiess and Florian, 1989), on arrays."""

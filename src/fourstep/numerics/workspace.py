@@ -1,0 +1,25 @@
+"""How a fit uses the machine. It makes thousands of short-lived arrays, and multiplies small matrices."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def small_matrices() -> Iterator[None]:
+    """Keep BLAS to one thread within the block: more would mostly wait for each other, and change the last digits."""
+    # glibc keeps twice as much free memory as the largest block that it has unmapped, and gives the rest back. Until
+    # some large array has come and gone, each iteration would wait for fresh pages. This one is never touched.
+    np.empty(16 << 20, np.uint8)
+    # Where another thread's fit has set the limit, that fit is the one to lift it.
+    is_limited = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    with nullcontext() if is_limited else _blas().limit(limits=1):
+        yield

@@ -1,0 +1,45 @@
+"""What `fourstep run` does while Snakemake loads: check and plan the study, and start a warm process."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from fourstep.engine import Plan, Size
+from fourstep.engine.cost import SMALL
+from fourstep.engine.progress import heartbeat
+from fourstep.machine import release_memory
+from fourstep.runner.check import check_study
+from fourstep.runner.warm import warm_process
+from fourstep.stages.inputs.zones import size_of
+from fourstep.stages.planning import StudyPlan
+from fourstep.study.config import Config
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """All that the Snakefile needs of the study in a `folder`. The jobs find any warm process by the `environment`."""
+
+    folder: Path
+    plan: Plan[Config]
+    size: Size
+    environment: Mapping[str, str]
+
+    @classmethod
+    def of(cls, plan: StudyPlan, environment: Mapping[str, str]) -> Self:
+        """Return that of the study in the working folder."""
+        return cls(Path.cwd(), plan.finished(plan.study.config), size_of(plan), environment)
+
+
+@contextmanager
+def prepared(watched: int, held: int, is_local: bool) -> Iterator[Prepared]:
+    """Give the checked study. Any warm process lasts as long as the block, or as the lifeline with these ends."""
+    with heartbeat("check", first=3):
+        checked = check_study(thorough=False)
+    if not (is_small := size_of(checked.plan).zones < SMALL):
+        release_memory()
+    with ExitStack() as stack:
+        is_warm = is_small and is_local and checked.stale
+        environment = stack.enter_context(warm_process(watched, held, checked.stale)) if is_warm else {}
+        yield Prepared.of(checked.plan, environment)

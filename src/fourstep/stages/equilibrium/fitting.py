@@ -1,0 +1,129 @@
+"""Calibration to counts: a few regional factors, fitted to the counts that are not held out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray
+from fourstep.engine import Cost, Executor, Result, Size, Step, Work, rewired
+from fourstep.engine.progress import Ticker
+from fourstep.notes import Note, Severity
+from fourstep.stages.assignment.counts import Counts
+from fourstep.stages.assignment.split import PLACE
+from fourstep.stages.calibration.settings import CountFit
+from fourstep.stages.equilibrium.feedback import FeedBack
+from fourstep.stages.equilibrium.probes import Probe
+from fourstep.stages.service.roads import NO_TRAFFIC, Assigners, Traffic
+
+TRIED_FACTORS = Result.pending("count_fit")
+_SIDES = ("unfitted", "fitted")
+
+
+class FitCounts(Step):
+    """Each round runs the base's `loop`, which has TRIED_FACTORS, and then moves the factors with its trips held.
+
+    It keeps the links of the first loop, which are those before fitting, and a start for the base's own.
+    """
+
+    settings: CountFit
+    loop: FeedBack
+    counts: Counts
+
+    def outputs(self) -> dict[str, str]:
+        links = {f"{side}_{p}": f"estimation/{side}_links/{p}" for side in _SIDES for p in self.loop.roads.hours}
+        return self.in_folder(count_fit="models/count_fit", **links)
+
+    def traffic(self, side: str) -> Traffic:
+        """Return the `unfitted` or the `fitted` links."""
+        return Traffic({period: self[f"{side}_{period}"] for period in self.loop.roads.hours}, {})
+
+    def cost(self, size: Size) -> Cost:
+        once = self.loop.cost(size)
+        return Cost(2 * self.settings.rounds * once.minutes, once.held)
+
+    def _tried(self, trial: Executor, logs: FloatArray, earlier: Traffic) -> FeedBack:
+        result, table = trial.hold("count_fit")
+        table.write(pd.DataFrame({"factor": list(self.settings.factors), "value": np.exp(logs)}), {})
+        return replace(rewired(self.loop, {TRIED_FACTORS: result}), earlier=earlier)
+
+    def run(self, work: Work) -> None:
+        trial, periods, misfit = work.executor(), self.loop.roads.hours, _Misfit(self, work)
+        logs, start, best = np.zeros(len(self.settings.factors)), NO_TRAFFIC, (np.inf, np.zeros(0))
+        for _ in range(self.settings.rounds):
+            totals = trial.run(loop := self._tried(trial, logs, start))
+            traffic = Traffic(*({p: loop[f"looped_{kind}_{p}"] for p in periods} for kind in ("links", "vehicles")))
+            for period in periods if start is NO_TRAFFIC else ():
+                work.write(f"unfitted_{period}", trial.open(traffic.links[period]).frame())
+            probe = Probe(trial.view(loop := replace(loop, earlier=traffic)), loop, totals)
+            if (deviance := misfit.reweigh(logs, probe.assigners, probe.flows)) < best[0]:
+                best, logs = (deviance, logs), self._improved(trial, probe, misfit, traffic, logs)
+            else:  # demand has answered the last step, and undone its gain
+                logs = (logs + best[1]) / 2
+            trial.forget(*traffic.vehicles.values())
+            start = Traffic(traffic.links, {})
+            del probe
+        for period in periods:
+            work.write(f"fitted_{period}", trial.open(start.links[period]).frame())
+        failures = (note for note in trial.notes if note.severity is Severity.FAILURE)
+        work.notes += [Note(PLACE, f"in a trial, {note.text}") for note in failures]
+        self._write(work, logs, misfit)
+
+    def _improved(
+        self, trial: Executor, probe: Probe, misfit: "_Misfit", traffic: Traffic, logs: FloatArray
+    ) -> FloatArray:
+        """A probe is rough, so only its change from the present factors counts."""
+        from fourstep.numerics.least_squares import improve
+
+        def rough(tried: FloatArray) -> FloatArray:
+            loop = self._tried(trial, tried, traffic)
+            return misfit.misses(tried, probe.assigners, probe.flows_under(trial.view(loop), loop))
+
+        left = misfit.misses(logs, probe.assigners, probe.flows)
+        offset = left - rough(logs)
+        return improve(lambda tried: rough(tried) + offset, logs, left, *misfit.bounds)
+
+    def _write(self, work: Work, logs: FloatArray, misfit: "_Misfit") -> None:
+        factors = zip(self.settings.factors.items(), np.exp(logs).tolist(), strict=True)
+        rows = [(label, x.kind, ", ".join(x.subjects), value, *x.between) for (label, x), value in factors]
+        for label, _, _, value, *bounds in rows:
+            if np.isclose(value, bounds).any() and value != 1:
+                text = f"it ends at its limit, {value:.3g}, and may be standing in for a fault elsewhere."
+                work.notes.append(Note(f"{PLACE}.factors.{label}", text))
+        table = pd.DataFrame(rows, columns=["factor", "kind", "of", "value", "low", "high"])
+        work.write("count_fit", table, counts={label: int(seen.sum()) for label, seen in misfit.seen.items()})
+
+
+class _Misfit:
+    """What the fit makes small. It knows no count that is held out."""
+
+    def __init__(self, step: FitCounts, work: Work) -> None:
+        gauges, self.counts = step.counts.gauges(work, step.loop.roads), step.counts
+        self.seen = {k: ~step.counts.are_held_out(work, gauges[k].roads) for k in step.settings.counts or gauges}
+        self.gauges = {label: gauges[label] for label, seen in self.seen.items() if seen.any()}
+        self.bounds = np.log([factor.between for factor in step.settings.factors.values()]).T
+        self._spreads, self._tick, self._tries = dict[str, float](), Ticker("fit to counts"), 0
+
+    def _errors(self, assigners: Assigners, flows: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        volumes = {label: self.counts.volumes(label, gauge, assigners, flows) for label, gauge in self.gauges.items()}
+        return {label: (volume - self.gauges[label].count)[self.seen[label]] for label, volume in volumes.items()}
+
+    def _priors(self, logs: FloatArray) -> FloatArray:
+        """A factor at the far end of its range counts like one miss of four times the RMSE."""
+        return np.asarray(4 * logs / np.abs(self.bounds).max(axis=0))
+
+    def reweigh(self, logs: FloatArray, assigners: Assigners, flows: Mapping[str, FloatArray]) -> float:
+        """Weigh each column of counts by its RMSE at these flows. Return the deviance, by which rounds are compared."""
+        errors = self._errors(assigners, flows)
+        self._spreads = {label: float(np.sqrt(np.mean(each**2) + 1)) for label, each in errors.items()}
+        return float(
+            sum(2 * len(errors[k]) * np.log(x) for k, x in self._spreads.items()) + np.sum(self._priors(logs) ** 2)
+        )
+
+    def misses(self, logs: FloatArray, assigners: Assigners, flows: Mapping[str, FloatArray]) -> FloatArray:
+        """Return each count's miss over its column's RMSE, and then each factor's distance from 1."""
+        misses = np.concatenate([each / self._spreads[label] for label, each in self._errors(assigners, flows).items()])
+        self._tries += 1
+        self._tick(self._tries, float(np.sqrt(np.mean(misses**2))))
+        return np.append(misses, self._priors(logs))

@@ -1,0 +1,132 @@
+"""Demand's response to some skims: the vehicles that travellers would then put on the roads."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import Matrix, bands_over, parked
+from fourstep.demand.pivot import pivot_trips
+from fourstep.engine import Record, Result, Work, rewired
+from fourstep.machine import on_threads
+from fourstep.stages.auxiliary.model import Auxiliary
+from fourstep.stages.calibration.constants import TRIED_CONSTANTS, Calibrator
+from fourstep.stages.equilibrium.riding import TRIED_TRANSIT, Riding
+from fourstep.stages.forecast.demand import Demand
+from fourstep.stages.forecast.pivot import Pivot
+from fourstep.stages.forecast.trials import Trials
+from fourstep.stages.forecast.trips import Outcome
+from fourstep.stages.forecast.vehicles import TimeVehicles
+from fourstep.stages.service.roads import Traffic
+from fourstep.stages.transit.skims import SkimTransit
+
+if TYPE_CHECKING:
+    from fourstep.stages.service.skimming.search import Flows
+
+TRIED_SKIMS = Result.pending("congested_skims")
+Vehicles = dict[str, dict[str, Matrix]]  # by period, and by mode or table
+
+
+class Chain(Record):
+    """The steps from skims to vehicles. They have TRIED_SKIMS, and lack the trips that each hands to the next.
+
+    Any `transit` gives them TRIED_TRANSIT, and carries the trips of the `riding` modes.
+    """
+
+    demand: Demand
+    pivot: Pivot | None
+    vehicles: TimeVehicles
+    auxiliary: Auxiliary | None
+    transit: SkimTransit | None
+    riding: list[str]
+
+
+class Parent(Record):
+    """What a scenario's loop starts from: the traffic that another's `looped` to, and the vehicles then `wanted`."""
+
+    looped: Traffic
+    wanted: Mapping[str, Result]
+    attractions: Result
+
+
+class Response:
+    """Runs a chain in memory, for the assigned `periods`. `totals` has the households' last vehicles by period."""
+
+    def __init__(
+        self, work: Work, chain: Chain, periods: list[str], parent: Parent | None, calibrator: Calibrator | None
+    ) -> None:
+        self.work, self.chain, self.periods, self.parent, self.calibrator = work, chain, periods, parent, calibrator
+        self.trials = Trials(work.executor(), work.scenario, parent.attractions if parent else None)
+        self.totals, self.riding = pd.DataFrame(), Riding(work, chain.transit, chain.riding) if chain.transit else None
+
+    def of_households(
+        self, skims: Mapping[str, Matrix], same_as: Mapping[str, str], flows: "Flows", slack: float = 0
+    ) -> Vehicles:
+        """Return their vehicles, and the fixed tables. Any constants are calibrated on the way, with some `slack`."""
+        trial, tried = self.trials.executor, {TRIED_SKIMS: self._held(skims, same_as)}
+        chain, riding = rewired(self.chain, tried), self.riding
+        if riding and chain.transit:
+            tried[TRIED_TRANSIT] = self._held(riding.table(trial.view(chain.transit), chain.transit, flows), {})
+            chain = rewired(chain, tried)
+        pivoted, driven = chain.pivot.settings if chain.pivot else {}, list(chain.vehicles.modes)
+        driven += [chain.vehicles.parking[0].mode] if chain.vehicles.parking else []
+        driven += chain.riding if riding and riding.is_crowded else []
+        keep = {f"trips_{p}": None if p in pivoted else driven for p in chain.demand.travel.modes}
+
+        def forecast(constants: Result, is_fresh: bool) -> Outcome:
+            return self.trials.forecast(rewired(chain.demand, {TRIED_CONSTANTS: constants}), is_fresh, keep)
+
+        self.calibrator.settle(trial, forecast, slack) if self.calibrator else self.trials.forecast(
+            chain.demand, True, keep
+        )
+        trips = {purpose: self.trials.results[f"trips_{purpose}"] for purpose in chain.demand.travel.modes}
+        if chain.pivot:
+            own = {purpose: trips[purpose] for purpose in pivoted}
+            pivot = replace(chain.pivot, trips=own, base_trips=chain.pivot.base_trips or own)
+            trial.run(pivot, {f"pivoted_{purpose}": driven for purpose in pivoted})
+            trips |= {purpose: pivot[f"pivoted_{purpose}"] for purpose in pivoted}
+        if riding and riding.is_crowded:
+            by_purpose = {purpose: trial.open(result).matrices() for purpose, result in trips.items()}
+            riding.board(by_purpose, trial.open(tried[TRIED_TRANSIT]).matrices())
+        trial.run(
+            timed := replace(chain.vehicles, trips=trips),
+            dict.fromkeys(["vehicle_totals", *(f"vehicles_{p}" for p in self.periods)]),
+        )
+        self.totals = trial.open(timed["vehicle_totals"]).frame()
+        vehicles = {period: trial.open(timed[f"vehicles_{period}"]).matrices() for period in self.periods}
+        self.trials.forget()
+        trial.forget(*tried.values(), *trips.values(), *timed.results.values())
+        return {period: self._anchored(period, vehicles.pop(period)) for period in self.periods}
+
+    def _held(self, skims: Mapping[str, Matrix], same_as: Mapping[str, str]) -> Result:
+        tried, table = self.trials.executor.hold("skims")
+        table.write_matrices(self.chain.demand.targets.ids(self.work), skims, {"same_as": same_as})
+        return tried
+
+    def of_others(self, flows: "Flows") -> Vehicles:
+        """Return the trucks and external trips at some traffic."""
+        if (model := self.chain.auxiliary) is None:
+            return {period: {} for period in self.periods}
+        vehicles = model.vehicles(self.work, model.daily(self.work, model.impedances(self.work, flows)))
+        return {period: self._anchored(period, vehicles[period]) for period in self.periods}
+
+    def _anchored(self, period: str, tables: Mapping[str, Matrix]) -> dict[str, Matrix]:
+        """Give a scenario the small gap that its parent's loop ended with, so that closing it counts as no benefit."""
+        sides = (self.parent.looped.vehicles[period], self.parent.wanted[period]) if self.parent else ()
+        assigned, wanted = map(self.work.matrices, sides) if sides else ({}, {})
+
+        def anchored(mode: str, cells: Matrix) -> Matrix:
+            if mode not in assigned:
+                return parked(cells) if isinstance(cells, np.ndarray) else cells
+            size = cells[:1].shape[1]
+            moved = np.empty((size, size), np.float32)
+
+            def move(band: slice) -> None:
+                moved[band] = pivot_trips(assigned[mode][band], wanted[mode][band], cells[band], extreme=5)
+
+            on_threads(move, bands_over(range(size), size), self.work.threads)
+            return parked(moved)
+
+        return {mode: anchored(mode, cells) for mode, cells in tables.items()}

@@ -1,0 +1,1 @@
+"""The level of service: road skims along each mode's path, over each purpose's periods."""

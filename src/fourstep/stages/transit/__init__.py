@@ -1,0 +1,1 @@
+"""Transit: its lines as a scenario leaves them, and their skims by optimal strategies."""
