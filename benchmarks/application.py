@@ -19,6 +19,7 @@ from harness import CORES, WORK, answer, peer_command
 
 from fourstep.engine import Executor, Step
 from fourstep.engine.stores import Held, in_memory
+from fourstep.machine import tune_memory
 from fourstep.runner.folder import plan_study, sound_study
 from fourstep.stages.forecast.demand import Demand
 from fourstep.stages.forecast.trips import Forecast
@@ -129,6 +130,7 @@ def best(run, times):
 
 if __name__ == "__main__":
     threadpoolctl.threadpool_limits(1)
+    tune_memory()  # as in a job
     ours(50, skims_for(50), 1)
     for zones in map(int, sys.argv[1:] or [1000, 2000, 3000, 10_000]):
         skims = skims_for(zones)

@@ -1,25 +1,23 @@
-"""Florida's morning peak beside AequilibraE: python benchmarks/assignment.py FOLDER, a study that has been run.
+"""Road equilibrium beside others: python benchmarks/assignment.py FLORIDA [release] [aequilibrae].
 
-Both load one class on time alone, by bi-conjugate Frank-Wolfe, and are timed from arrays in memory to link volumes.
+FLORIDA is a study that has been run. Each program loads one class, and is timed from arrays in memory to link volumes.
 """
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import CORES, WORK, answer, peer_command
+from harness import CORES, DATA, RELEASE, ROOT, WORK, answer, peer_command, released
+from peers.run_equilibrium import solve
 
-from fourstep.networks.road.delay import Costs, Delay
-from fourstep.networks.road.equilibrium import load_all, user_equilibrium
-from fourstep.networks.road.network import Network
-from fourstep.networks.road.paths import Demand, Paths, Router
+from fourstep.io.tntp import read_tntp_links, read_tntp_trips
 
-GAP = 1e-2
+GAP = 1e-2  # beside AequilibraE
 
 
-def inputs(folder):
+def florida(folder):
+    """Return the morning's cars, which choose by time alone."""
     links = pd.read_csv(folder / "resources/links.csv.gz").query("CAPACITY > 0")
     vehicles = pd.read_parquet(folder / "results/scenarios/base/vehicles/am.parquet")
     zones = vehicles["origin"].unique()
@@ -27,39 +25,63 @@ def inputs(folder):
     joined = np.isin(zones, links["A"]) & np.isin(zones, links["B"])
     columns = {"a_node": "A", "b_node": "B", "alpha": "BPRCOEFFICIBPREXPONENTCONFACAMP", "beta": "BPREXPONENTCONFACAMP"}
     return {key: links[column].to_numpy() for key, column in columns.items()} | {
-        "time": np.maximum(links["TIME"].to_numpy(), 1e-4),  # the peer refuses a link that takes no time
+        "time": np.maximum(links["TIME"].to_numpy(), 1e-4),  # AequilibraE refuses a link that takes no time
         "capacity": 2.5 * links["CAPACITY"].to_numpy(),
+        "fixed": np.zeros(len(links)),
         "zones": zones[joined],
+        "blocked": True,
         "trips": trips[np.ix_(joined, joined)] * (1 - np.eye(joined.sum(), dtype=np.float32)),
     }
 
 
-def ours(data, gap):
-    start, size = time.perf_counter(), len(data["time"])
-    nodes, node = np.unique(np.concatenate([data["a_node"], data["b_node"], data["zones"]]), return_inverse=True)
-    tail, head, centroids = np.split(node, [size, 2 * size])
-    router = Router(Network(nodes, tail, head, centroids, np.ones(len(centroids), bool)), CORES)
-    none, demand = np.zeros(size, bool), Demand(router, data["trips"])
-    delay = Delay(data["time"], data["capacity"], data["alpha"], data["beta"], none)
-    costs = Costs(delay, np.zeros((1, size)), np.ones(1), none, np.ones(1))
-
-    def load(_, cost):
-        return Paths(router, cost).load(demand)[None]
-
-    found = user_equilibrium(costs, load, load_all(load, data["time"][None]), gap, 500, lambda *_: None)
-    return found, costs, time.perf_counter() - start
+def chicago():
+    """Return Chicago Sketch, with the published cost of its tolls and miles."""
+    links = read_tntp_links(DATA / "tntp/ChicagoSketch_net.tntp", [])[0]
+    a, b, capacity, miles, time, alpha, beta, _, toll, _ = map(links.numbers, links.columns)
+    pairs = read_tntp_trips(DATA / "tntp/ChicagoSketch_trips.tntp", [])
+    (origin, destination, trips), zones = map(pairs.numbers, pairs.columns), 1 + np.arange(387)
+    table = np.zeros((len(zones), len(zones)))
+    table[origin.astype(int) - 1, destination.astype(int) - 1] = trips
+    on_links = {"a_node": a, "b_node": b, "capacity": capacity, "time": time, "alpha": alpha, "beta": beta}
+    return on_links | {"fixed": 0.02 * toll + 0.04 * miles, "zones": zones, "blocked": False, "trips": table}
 
 
-if __name__ == "__main__":
-    data = inputs(Path(sys.argv[1]))
-    WORK.mkdir(exist_ok=True)
-    np.savez(WORK / "florida.npz", **data)
-    ours(data, 0.99)  # loads the compiled code
-    found, costs, seconds = ours(data, GAP)
-    print(f"fourstep: {seconds:.1f} s, {len(found.gaps) + 1} loadings", flush=True)
-    peer = answer(peer_command("aequilibrae", WORK / "florida.npz", GAP, CORES, WORK / "volumes.npy"))
+def beside_release(title, data, gaps):
+    np.savez(WORK / "roads.npz", **data)
+    *start, program = released()
+    work = ROOT / "benchmarks/peers/run_equilibrium.py", WORK / "roads.npz", CORES, *gaps
+    ours, theirs = answer([sys.executable, *work]), answer([*start, program.with_name("python"), *work])
+    for gap, (seconds, loadings) in ours["reached"].items():
+        slower, more = theirs["reached"][gap]
+        print(
+            f"{title} to {gap}: {seconds:.2f} s and {loadings} loadings; {RELEASE} {slower:.2f} s and {more}; "
+            f"{slower / seconds:.1f} times faster"
+        )
+    print(f"  objectives differ by {(difference := ours['objective'] / theirs['objective'] - 1):+.1e}", flush=True)
+    if abs(difference) > min(gaps):
+        sys.exit("the answers differ")
+
+
+def beside_aequilibrae(data):
+    np.savez(WORK / "roads.npz", **data)
+    solve(data, CORES, [0.2])  # loads the compiled code
+    found, costs, reached = solve(data, CORES, [GAP])
+    seconds, loadings = reached[str(GAP)]
+    print(f"fourstep: {seconds:.1f} s, {loadings} loadings", flush=True)
+    peer = answer(peer_command("aequilibrae", WORK / "roads.npz", GAP, CORES, WORK / "volumes.npy"))
     theirs, volumes = np.load(WORK / "volumes.npy"), found.flows[0]
     difference, r = costs.objective(volumes) / costs.objective(theirs[None]) - 1, np.corrcoef(volumes[0], theirs)[0, 1]
     print(f"AequilibraE {peer['version']}: {peer['seconds']:.1f} s, {peer['iterations']} loadings")
     print(f"{peer['seconds'] / seconds:.1f} times faster; objectives differ by {difference:+.2%}; r of volumes {r:.4f}")
-    sys.exit(abs(difference) > GAP and "the answers differ")
+    if abs(difference) > GAP:
+        sys.exit("the answers differ")
+
+
+if __name__ == "__main__":
+    morning, others = florida(Path(sys.argv[1])), sys.argv[2:] or ["release", "aequilibrae"]
+    WORK.mkdir(exist_ok=True)
+    if "release" in others:
+        beside_release("Chicago Sketch", chicago(), [1e-6])
+        beside_release("Florida's morning", morning, [1e-3, 1e-4, 1e-5])
+    if "aequilibrae" in others:
+        beside_aequilibrae(morning)

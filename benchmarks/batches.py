@@ -1,23 +1,24 @@
 """Many scenarios, end to end: python benchmarks/batches.py [FLORIDA], where FLORIDA is a study that has been run.
 
 Each run is made in three rounds, with new scenarios each time, since a shared machine is slower for minutes at a time.
+`--one-more [ROUNDS]` only adds one scenario to 200, beside the first release. Those two studies are kept for next time.
 """
 
+import argparse
 import shutil
-import sys
 from pathlib import Path
 from statistics import median
 
 import yaml
-from harness import FOURSTEP, WORK, measure
+from harness import FOURSTEP, RELEASE, WORK, measure, released
 
 ROUNDS = range(3)
 
 
-def run(folder, scenarios=None):
+def run(folder, scenarios=None, program=FOURSTEP):
     if scenarios is not None:
         (folder / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios))
-    return measure([*FOURSTEP, "run", folder])[1]
+    return measure([*program, "run", folder])[1]
 
 
 def fares(count):
@@ -31,9 +32,28 @@ def demo_round():
     return {
         "the demo": run(demo),
         "200 scenarios more, with all their files": run(demo, fares(200)),
-        "one more": run(demo, fares(201)),
         "a sweep of 200": run(demo, {"costs": sweep}),
     }
+
+
+def one_more_round():
+    """Return the seconds that each program takes to add a scenario to 200, in its own demo."""
+    studies = {WORK / "many" / RELEASE: released(), WORK / "many/now": FOURSTEP}
+    for folder, program in studies.items():
+        for part in ("config", "resources"):
+            shutil.rmtree(folder / part, ignore_errors=True)
+        measure([*program, "init", "demo", folder])
+        run(folder, fares(200), program)
+        shutil.rmtree(folder / "results/.retired", ignore_errors=True)  # or the last round's scenario would come back
+    return [run(folder, fares(201), program) for folder, program in studies.items()]
+
+
+def compare_one_more(rounds):
+    theirs, ours = zip(*(one_more_round() for _ in range(rounds)), strict=True)
+    show(f"one more than 200, {RELEASE}", theirs)
+    show("one more than 200, now", ours)
+    ratios = [before / now for before, now in zip(theirs, ours, strict=True)]
+    print(f"{median(ratios):.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f})", flush=True)
 
 
 def florida_rounds(folder):
@@ -43,12 +63,23 @@ def florida_rounds(folder):
 
 
 def show(title, seconds):
-    print(f"{title}: median {median(seconds):.0f} s, from {min(seconds):.0f} to {max(seconds):.0f}", flush=True)
+    print(f"{title}: median {median(seconds):.1f} s, from {min(seconds):.1f} to {max(seconds):.1f}", flush=True)
 
 
-if __name__ == "__main__":
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("florida", nargs="*", type=Path)
+    parser.add_argument("--one-more", nargs="?", type=int, const=1, metavar="ROUNDS")
+    args = parser.parse_args()
+    compare_one_more(args.one_more or len(ROUNDS))
+    if args.one_more:
+        return
     rounds = [demo_round() for _ in ROUNDS]
     for title in rounds[0]:
         show(title, [found[title] for found in rounds])
-    for folder in sys.argv[1:]:
-        show("one more Florida scenario", florida_rounds(Path(folder).resolve()))
+    for folder in args.florida:
+        show("one more Florida scenario", florida_rounds(folder.resolve()))
+
+
+if __name__ == "__main__":
+    main()

@@ -28,18 +28,26 @@ def carless_by_tract(folder, data):
     return pd.DataFrame(shares).dropna()
 
 
+def print_counts(folder):
+    scores = pd.read_parquet(folder / "results/count_scores.parquet")
+    print(scores.query("kind == 'all'").round(3).to_string(index=False))
+    lines = scores.query("kind == 'screenline' and sample == 'all' and vehicles == 'all'")
+    lines = lines.assign(within=lines["ratio"].between(0.95, 1.05), miss=(lines["ratio"] - 1).abs())
+    print(lines.groupby(["period", "stage"]).agg({"group": "size", "within": "sum", "miss": "median"}).to_string())
+    agency = pd.read_csv(folder / "resources/links.csv.gz", usecols=["A", "B", "V_1"])
+    held = pd.read_parquet(folder / "results/scenarios/base/links/am.parquet").query("held_out")
+    held = held.merge(agency, left_on=["from_node", "to_node"], right_on=["A", "B"])
+    rmse = held.eval("(V_1 - count) ** 2").mean() ** 0.5 / held["count"].mean()
+    print(f"the agency, on the held-out morning counts: r {held['V_1'].corr(held['count']):.4f}, RMSE {rmse:.1%}")
+
+
 def main(folder):
     subprocess.run([*FOURSTEP, "init", "florida", folder], check=True)
     (folder / "config/scenarios.yaml").write_text("")
     _, seconds, peak = measure([*FOURSTEP, "run", folder])
-    for name in ("validation", "models/calibration", "roads", "scenarios/base/feedback"):
+    for name in ("validation", "models/calibration", "models/count_fit", "roads", "scenarios/base/feedback"):
         print(pd.read_parquet(folder / f"results/{name}.parquet").round(4).to_string(index=False), end="\n\n")
-    counts = pd.read_parquet(folder / "results/counts.parquet")
-    print(counts.query("kind != 'screenline'").round(3).to_string(index=False))
-    print(
-        "screenlines within 5%:",
-        counts.query("kind == 'screenline'")["ratio"].between(0.95, 1.05).agg(["sum", "size"]).tolist(),
-    )
+    print_counts(folder)
     print(
         "worst gap of work attractions:",
         pd.read_parquet(folder / "results/scenarios/base/attractions.parquet")["gap"].abs().max(),

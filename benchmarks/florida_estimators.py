@@ -27,7 +27,7 @@ def estimate(folder, models):
     table = table.set_index(table["parameter"].str.split(".").str[-1])
     cells = {
         label: f"{table.value[label]:.4f} ({table.robust_std_err[label]:.4f})"
-        for label in ("theta", "b_time", "b_distance", "b_log_distance", "asc_transit")
+        for label in ("theta", "b_time", "b_root", "b_log", "asc_transit")
     }
     return cells | {
         "n": "/".join(map(str, fits["n"])),

@@ -15,10 +15,12 @@ ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / ".bench"
 DATA = ROOT / os.environ.get("FOURSTEP_TEST_DATA", "../shared/data")
 FOURSTEP = [sys.executable, "-m", "fourstep"]
+RELEASE = "e767bb7"
 CORES = os.cpu_count()
 # Each peer's packages, and the Python that it needs, if not ours.
 PEERS = {
-    "aequilibrae": (["aequilibrae"], None),
+    "aequilibrae": (["aequilibrae==1.7.2"], None),
+    "aequilibrae_transit": (["aequilibrae==2.0.0"], None),
     "xlogit": (["xlogit==0.2.7", "pandas"], None),
     "larch": (["larch==6.0.46"], None),
     "biogeme": (["biogeme==3.3.5"], "3.12"),
@@ -40,6 +42,17 @@ def peer_command(peer, *arguments):
         subprocess.run([home / "bin/pip", "install", "--quiet", *packages], check=True, stderr=subprocess.DEVNULL)
         (home / "ready").touch()
     return [home / "bin/python", ROOT / f"benchmarks/peers/run_{peer}.py", *arguments]
+
+
+def released():
+    """Install the release from the repository's history, and return its command."""
+    home = WORK / RELEASE
+    if not (home / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", "--clear", home], check=True)
+        package = f"git+{ROOT.as_uri()}@{RELEASE}"
+        subprocess.run([home / "bin/pip", "install", "-q", "-c", ROOT / "constraints.txt", package], check=True)
+        (home / "ready").touch()
+    return ["env", "-u", "PYTHONPATH", home / "bin/fourstep"]  # which could lead it to today's code
 
 
 def measure(command, **options):
@@ -66,3 +79,8 @@ def answer(command):
     """Run a command whose last line is JSON, and add its whole time and its memory."""
     line, seconds, peak = measure(command)
     return json.loads(line) | {"process_seconds": seconds, "gigabytes": peak}
+
+
+def gigabytes_in(folder):
+    """Return the size of a folder's files. A link takes no room."""
+    return sum(path.lstat().st_size for path in folder.rglob("*")) / 1e9
