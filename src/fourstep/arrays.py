@@ -1,8 +1,10 @@
 """Names for the array types in signatures, and helpers that NumPy lacks."""
 
 import math
+import os
 import re
 import weakref
+from io import BufferedRandom
 from tempfile import TemporaryFile
 from threading import Lock
 from typing import Any, Protocol
@@ -40,12 +42,33 @@ def bands_over(origins: range, zones: int, cells: int = BAND_CELLS) -> list[slic
 
 
 class Parked:
-    """A matrix in a temporary file. Unlike a mapped one, it does not stay in the process's memory once read."""
+    """A matrix in a temporary file. Unlike a mapped one, it does not stay in the process's memory once read.
+
+    A file is used again when its matrix is gone, since the system overwrites pages far faster than it finds new ones.
+    """
+
+    _spare: list[BufferedRandom] = []
 
     def __init__(self, cells: FloatArray) -> None:
-        self._file, self._lock, self._size = TemporaryFile(), Lock(), len(cells)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        try:
+            self._file = self._spare.pop()
+        except IndexError:
+            self._file = TemporaryFile()  # noqa: SIM115
+        self._lock, self._size = Lock(), len(cells)
+        weakref.finalize(self, self._spare.append, self._file)
+        self._file.seek(0)
         self._file.write(np.ascontiguousarray(cells, np.float32).data)
+
+    @classmethod
+    def disown(cls) -> None:
+        """Leave all files so far to the process that made them."""
+        cls._spare = []
+
+    @classmethod
+    def release(cls) -> None:
+        """Give the spare files' room back."""
+        while cls._spare:
+            cls._spare.pop().close()
 
     def __getitem__(self, rows: slice, /) -> FloatArray:
         start, stop, _ = rows.indices(self._size)
@@ -54,6 +77,10 @@ class Parked:
             self._file.seek(4 * start * self._size)
             self._file.readinto(cells.data)
         return cells
+
+
+if hasattr(os, "register_at_fork"):  # two processes must not write to one file
+    os.register_at_fork(after_in_child=Parked.disown)
 
 
 def parked(cells: FloatArray) -> Matrix:

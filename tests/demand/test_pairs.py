@@ -5,10 +5,13 @@ import pytest
 from fitting import model_of
 
 from fourstep import InputError
-from fourstep.demand.destination import DestinationModel, logsum_name
+from fourstep.demand.destination import DestinationModel, accessibility, logsum_name
 from fourstep.demand.forecast import distribute
+from fourstep.demand.fused import Fused
+from fourstep.demand.logsums import logsum_bands
 from fourstep.demand.mode import ModeModel
 from fourstep.demand.pairs import Region
+from fourstep.demand.shadow import balance
 from fourstep.expressions import Scope, fix, name
 from fourstep.numerics.kernels.gev import probabilities
 
@@ -49,7 +52,7 @@ def choices(level=0):
 
 def forecast(region, productions, level=0):
     modes, tables = ModeModel(choices(level), "mode.yaml"), []
-    logsums = np.concatenate([band for _, band in modes.logsums(region)], axis=1)
+    logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
     region.skims.update({logsum_name("all", s): x for s, x in enumerate(logsums)})
     destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * len(SEGMENTS), "destination.yaml")
     result = distribute(
@@ -125,3 +128,37 @@ def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(se
     for segment, logsum in enumerate(logsums):
         total = sum(block.shares(segment).values())
         np.testing.assert_allclose(total, np.isfinite(logsum), atol=1e-6)
+
+
+def both_ways(region, productions, monkeypatch, charges=()):
+    """Return all that the fused loop gives, and the same from the general way."""
+    modes, results = ModeModel(choices(), "mode.yaml"), []
+    destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * 4, "destination.yaml", modes)
+    assert destinations.fused()
+    for _ in range(2):
+        tables, target = [], region.zones["jobs"]
+        prices = balance(region, destinations, productions, target, 1e-5, 500).prices
+        arguments = name("miles"), productions, productions[None] / 3, lambda _, t, into=tables: into.append(t), charges
+        sent = distribute(region, destinations.priced(prices), modes, *arguments)
+        access = accessibility(region, {"home": destinations, "away": destinations}, {"home": 1})["away"]
+        logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
+        results.append([prices, np.concatenate(tables, axis=1), *vars(sent).values(), *vars(access).values(), logsums])
+        monkeypatch.setattr(Fused, "run", lambda *_, **__: None)
+    return results
+
+
+@pytest.mark.parametrize("options", [{}, {"band_cells": 120, "block_cells": 50, "threads": 3}])
+def test_the_fused_loop_agrees_with_the_general_way(options, monkeypatch):
+    region, productions = region_of(**options), np.random.default_rng(4).uniform(0, 100, (23, 4))
+    region.skims["bus"][4], region.skims["miles"][4], productions[6], productions[::2, 1] = np.nan, 10, 0, 0
+    charges = [{(s, 1): name("bus") / 20 for s in range(3)}, {(1, 0): name("o.jobs") * 2}]  # blank where no bus runs
+    ran, run = [], Fused.run
+    monkeypatch.setattr(Fused, "run", lambda *args, **more: ran.append(run(*args, **more)) or ran[-1])
+    for fused, general in zip(*both_ways(region, productions, monkeypatch, charges), strict=True):
+        np.testing.assert_allclose(fused, general, rtol=1e-4, atol=2e-5)
+    assert ran and not any(levels is None for levels in ran)
+
+
+def test_the_fused_loop_leaves_a_missing_price_to_be_named(monkeypatch):
+    with pytest.raises(InputError, match='the price or length "bus" is missing, but there are trips from zone'):
+        both_ways(region_of(), np.ones((23, 4)), monkeypatch, [{(1, 0): name("bus")}])

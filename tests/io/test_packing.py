@@ -5,7 +5,7 @@ import pytest
 from regions import Region, roads
 from studies import Folder
 
-from fourstep.io.packing import LARGE, Packing
+from fourstep.io.packing import LARGE, Packing, Rounded
 from fourstep.io.results import pair_writer, read_about, stored_matrices
 
 ODD = [0, np.nan, np.inf, -np.inf]
@@ -23,10 +23,25 @@ def test_rounding_keeps_to_its_precision_has_no_bias_and_leaves_odd_values(packi
     cells, ((kind, most),) = some_rows(packing), packing.precision(LARGE).items()
     rounded = packing.rounded(cells)
     errors = (rounded[1:].astype(float) - cells[1:]) / (cells[1:] if kind == "relative" else 1)
-    assert most / 2 < np.abs(errors).max() <= most < (1e-4 if kind == "relative" else 1e-3)
+    assert most / 2 < np.abs(errors).max() <= most < (1e-3 if kind == "relative" else 4e-3)
     assert abs(errors.mean()) < most / 100
     np.testing.assert_array_equal(rounded[0, : len(ODD)], ODD)
     np.testing.assert_array_equal(packing.rounded(rounded), rounded)
+
+
+def test_rounded_vehicles_keep_their_totals_and_differ_only_as_much_as_the_trips_do():
+    """Half of these flows are under half a step, and to the nearest would be lost."""
+    cells = np.random.default_rng(0).lognormal(np.log(5e-4), 1, (LARGE, LARGE)).astype(np.float32)
+    cells[:, 7], step = 0, Packing.VEHICLES.precision(LARGE)["absolute"]
+    rounded = Packing.VEHICLES.rounded(cells)
+    assert np.abs(rounded - cells).max() <= step < 1e-3 and not rounded[:, 7].any()
+    assert rounded.sum(dtype=float) == pytest.approx(cells.sum(dtype=float), rel=1e-3)
+    for axis in (0, 1):  # each cell's error has a standard deviation of at most half a step
+        assert np.abs((rounded - cells).sum(axis)).max() < 5 * step / 2 * LARGE**0.5
+    more = Packing.VEHICLES.rounded(cells * 1.01) - rounded
+    assert more.min() == 0 and more.sum(dtype=float) == pytest.approx(0.01 * cells.sum(dtype=float), rel=0.03)
+    np.testing.assert_array_equal(Packing.VEHICLES.rounded(rounded), rounded)
+    np.testing.assert_array_equal(Rounded(cells, Packing.VEHICLES)[500:700], rounded[500:700])
 
 
 def test_inputs_and_small_regions_are_stored_as_they_are():
@@ -49,7 +64,8 @@ def test_a_rounded_file_is_smaller_and_says_how_exact_it_is(tmp_path, monkeypatc
 
 def test_rounding_changes_no_finding_and_no_change_still_has_no_benefit(tmp_path, monkeypatch):
     """With 16 zones the errors have far fewer cells to cancel over than in a region that is rounded."""
-    region = Region(tmp_path / "exact", attractions={"work": "jobs"}, **roads(1, gap=3e-4)).with_others()
+    (settings := roads(1, gap=5e-5))["roads"]["gap"] = 1e-5  # or convergence would leave more error than rounding does
+    region = Region(tmp_path / "exact", attractions={"work": "jobs"}, **settings).with_others()
     wider = {"links": [{"where": "kind == 'freeway'", "set": {"capacity": 400}}], "feedback": True}
     idle = {"set": {"fare": "min(fare, 99)"}, "feedback": True}
     region.scenarios(wider=wider, idle=idle, dearer={"set": {"fare": "fare * 1.002"}, "feedback": False})

@@ -15,7 +15,7 @@ rule measure_benefits:
         update("results/scenarios/{scenario}/account.parquet"),
     log:
         "results/logs/scenarios/{scenario}/benefits.log",
-    threads: threads_beside_others
+    threads: threads_for_benefits
     resources:
         **needs("measure_benefits"),
     params:

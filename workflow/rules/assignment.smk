@@ -20,7 +20,7 @@ rule assign_traffic:
         each("road_skims", ASSIGNED_PERIODS if ROADS and ROADS.skims else []),
     log:
         "results/logs/scenarios/{scenario}/assignment.log",
-    threads: threads_for_traffic
+    threads: threads_for_pairs
     resources:
         **needs("assign_traffic"),
     params:

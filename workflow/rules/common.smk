@@ -57,9 +57,9 @@ def threads_beside_others(wildcards):
     return min(most, max(1, cores // 2)) if cores else most
 
 
-def threads_for_traffic(wildcards):
-    """A scenario starts from the base's flows, and takes about as long as its benefits. The base takes far longer."""
-    return (threads_for_pairs if wildcards.scenario == BASE else threads_beside_others)(wildcards)
+def threads_for_benefits(wildcards):
+    """The base has none to measure."""
+    return 1 if wildcards.scenario == BASE else threads_for_pairs(wildcards)
 
 
 def estimates(model="{model}"):

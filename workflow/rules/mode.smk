@@ -39,6 +39,7 @@ rule mode_logsums:
         **reads(
             "mode_logsums",
             zones="read_zones",
+            survey="read_survey",
             seed="build_seed",
             skims=SKIMS,
             estimates=ESTIMATES,

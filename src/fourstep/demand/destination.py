@@ -11,11 +11,13 @@ from typing import Self
 import numpy as np
 
 from fourstep.arrays import FloatArray, aligned
+from fourstep.demand.fused import Fused, Upper
+from fourstep.demand.fused_arrays import Wanted
 from fourstep.demand.linear import split_constant
-from fourstep.demand.mode import Modes
+from fourstep.demand.mode import ModeModel, Modes
 from fourstep.demand.pairs import Block, Region, as_cells
 from fourstep.errors import InputError
-from fourstep.expressions import Expr, call, derivative, fix, name, names_in, substitute
+from fourstep.expressions import ZERO, Expr, call, derivative, fix, name, names_in, substitute
 
 
 def logsum_name(purpose: str, segment: int) -> str:
@@ -36,6 +38,10 @@ class Destinations(ABC):
     @abstractmethod
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
         """Return P(destination | origin), and each origin's logsum."""
+
+    def fused(self, distance: Expr = ZERO, charges: Sequence[Mapping[tuple[int, int], Expr]] = ()) -> Fused | None:
+        """Return the faster form of the model and its modes, if they have one."""
+        return None
 
     def priced(self, prices: FloatArray | None) -> Self:
         other = copy(self)
@@ -61,6 +67,15 @@ class DestinationModel(Destinations):
         self.names = names_in(expr for pair in self.attractions for expr in pair)
         if modes is not None:
             self.names = self.names.difference(self.logsums) | modes.names
+
+    def fused(self, distance: Expr = ZERO, charges: Sequence[Mapping[tuple[int, int], Expr]] = ()) -> Fused | None:
+        uppers = []
+        for label, (utility, available) in zip(self.logsums, self.attractions, strict=True):
+            varying, constant = split_constant(utility)
+            if not (parted := _beside_logsum(varying, available, label)):
+                return None
+            uppers.append(Upper(*parted, constant))
+        return Fused(self.modes, uppers, distance, charges) if isinstance(self.modes, ModeModel) else None
 
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
         label, (utility, available) = self.logsums[segment], self.attractions[segment]
@@ -147,14 +162,18 @@ def _sweep(region: Region, model: Destinations, fields: Sequence[FloatArray]) ->
     """Return logsums (zones, segments), and each field's mean over the destinations of every origin."""
     logsum = np.empty((len(region), model.segments))
     means = np.empty((len(fields), *logsum.shape))
-    stacked = np.reshape(fields, means.shape).T.astype(np.float32, order="C")
+    stacked, fused = np.reshape(fields, means.shape).transpose(2, 0, 1).astype(np.float32, order="C"), model.fused()
 
     def work(band: slice) -> None:
         for block in region.blocks(band, model.names):
+            wanted = Wanted(fields=stacked, means=np.empty((len(fields), block.shape[0], model.segments)))
+            if fused and (levels := fused.run(block, wanted, model.prices)) is not None:
+                logsum[block.origins], means[:, block.origins] = levels, wanted.means
+                continue
             for segment in range(logsum.shape[1]):
                 shares, logsum[block.origins, segment] = model.shares(block, segment)
                 if fields:
-                    means[:, block.origins, segment] = (shares @ stacked[segment]).T
+                    means[:, block.origins, segment] = stacked[segment] @ shares.T
 
     for _ in region.over_bands(work):
         pass

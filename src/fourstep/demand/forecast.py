@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray, aligned
-from fourstep.demand.destination import Destinations
+from fourstep.demand.destination import DestinationModel, Destinations
+from fourstep.demand.fused import Fused
+from fourstep.demand.fused_arrays import Sending
 from fourstep.demand.mode import Modes
 from fourstep.demand.mode_first import ModeFirst
 from fourstep.demand.pairs import Block, Region, as_cells
@@ -61,27 +63,50 @@ def distribute(
     revenue = np.zeros((len(charges), *trips.shape))
     names = destinations.names.union(modes.names, distance.names, *(e.names for c in charges for e in c.values()))
 
+    is_own = isinstance(destinations, DestinationModel) and destinations.modes is modes
+    fused = destinations.fused(distance, charges) if is_own else None
+
+    def at_once(fused: Fused, block: Block, tables: FloatArray, onward: FloatArray) -> bool:
+        rows, ends = block.origins, np.zeros((len(followers), segments, zones), np.float32)
+        sums = np.zeros((block.shape[0], *trips.shape[1:], 2 + len(charges)))
+        sending = Sending(tables, block.within.start, sums, np.array(followers[:, rows], float, order="C"), ends)
+        if (
+            levels := fused.run(block, prices=destinations.prices, produced=productions[rows], sending=sending)
+        ) is None:
+            tables[:, block.within] = 0
+            return False
+        trips[rows], miles[rows], revenue[:, rows] = sums[..., 0], sums[..., 1], np.moveaxis(sums[..., 2:], -1, 0)
+        stranded[rows] = productions[rows] * np.isinf(levels)
+        onward += ends.transpose(0, 2, 1)
+        onward[:, rows] += followers[:, rows] * np.isinf(levels)
+        return True
+
+    def by_segment(block: Block, tables: FloatArray, onward: FloatArray) -> None:
+        rows, split = block.origins, modes.shared(block)
+        length, sums = block.cells(distance), np.empty((2, block.shape[0]))
+        known = as_cells(np.where((length > 0) & (length < np.inf), length, np.float32(0)), block.shape)
+        for s in np.flatnonzero(productions[rows].any(axis=0)).tolist():
+            chances, produced = split.shares(s), productions[rows, s].copy()
+            shares, logsum = destinations.shares(block, s)
+            stuck = np.isinf(logsum)
+            stranded[rows, s] = produced * stuck
+            if len(followers):
+                onward[:, :, s] += followers[:, rows, s].astype(np.float32) @ shares
+                onward[:, rows, s] += followers[:, rows, s] * stuck
+            for mode, chance in chances.items():
+                send(shares, produced, chance, known, tables[mode, block.within], sums)
+                trips[rows, s, mode], miles[rows, s, mode] = sums
+                for taken, prices in zip(revenue, charges, strict=True):
+                    if (s, mode) in prices:
+                        taken[rows, s, mode] = _takings(block, shares, produced, chance, prices[s, mode])
+
     def work(band: slice) -> tuple[FloatArray, ...]:
         (tables := aligned((len(modes.modes), band.stop - band.start, zones))).fill(0)
         onward, lengths = np.zeros_like(followers), np.zeros(LENGTH_BINS)
         for block in region.blocks(band, names):
-            rows, split = block.origins, modes.shared(block)
-            length, sums = block.cells(distance), np.empty((2, block.shape[0]))
-            known = as_cells(np.where((length > 0) & (length < np.inf), length, np.float32(0)), block.shape)
-            for s in np.flatnonzero(productions[rows].any(axis=0)).tolist():
-                chances, produced = split.shares(s), productions[rows, s].copy()
-                shares, logsum = destinations.shares(block, s)
-                stuck = np.isinf(logsum)
-                stranded[rows, s] = produced * stuck
-                if len(followers):
-                    onward[:, :, s] += followers[:, rows, s].astype(np.float32) @ shares
-                    onward[:, rows, s] += followers[:, rows, s] * stuck
-                for mode, chance in chances.items():
-                    send(shares, produced, chance, known, tables[mode, block.within], sums)
-                    trips[rows, s, mode], miles[rows, s, mode] = sums
-                    for taken, prices in zip(revenue, charges, strict=True):
-                        if (s, mode) in prices:
-                            taken[rows, s, mode] = _takings(block, shares, produced, chance, prices[s, mode])
+            if not (fused and at_once(fused, block, tables, onward)):
+                by_segment(block, tables, onward)
+            length = block.cells(distance)
             if count_lengths(tables, block.within.start, length, np.empty(zones, np.float32), lengths):
                 bad = ~((length >= 0) & (length < np.inf)) & tables[:, block.within].any(axis=0)
                 block.refuse(bad, f'the distance "{distance}" is missing or negative, but there are trips')

@@ -32,7 +32,8 @@ def exp(x: np.float32, factor: np.float32) -> np.float32:
     twos = max(x * (factor * _F(1.4426950408889634)), _F(-127))
     whole = np.rint(twos)
     f, (a, b, c, d, e, g) = twos - whole, _POWER
-    power = _F(1) + f * (a + f * (b + f * (c + f * (d + f * (e + f * g)))))
+    square = f * f  # Estrin's order, in which fewer steps wait for each other than in Horner's
+    power = _F(1) + f * ((a + f * b) + square * (c + f * d) + (square * square) * (e + f * g))
     return _F(power * _I(_I(_I(whole) + _I(127)) << _I(23)).view(_F))
 
 
@@ -88,8 +89,12 @@ def _combine(
 
 def choose(tree: Tree, utilities: FloatArray, logsum: FloatArray, chances: FloatArray) -> None:
     """Fill in a nested logit's `logsum`, and its `chances` (modes, origins, zones) unless that has no modes."""
-    (room := aligned((len(tree.member) + 3 * len(tree.scale) + 1, _RUN))).fill(0)  # the flow of a nest that none has
-    _choose(tree, utilities, room, logsum, chances)
+    choose_in(tree, utilities, nest_room(len(tree.member), len(tree.scale)), logsum, chances)
+
+
+def nest_room(members: int, nests: int) -> FloatArray:
+    """Return the room that `choose_in` works in."""
+    return aligned((members + 3 * nests + 1, _RUN))
 
 
 @compiled
@@ -100,11 +105,15 @@ def _member(tree: Tree, e: int, utilities: FloatArray, values: FloatArray, o: in
 
 
 @compiled_in_place
-def _choose(tree: Tree, utilities: FloatArray, room: FloatArray, logsum: FloatArray, chances: FloatArray) -> None:
+def choose_in(tree: Tree, utilities: FloatArray, room: FloatArray, logsum: FloatArray, chances: FloatArray) -> None:
     """On the way up, a member's weight is its `exp` below the nest's highest. On the way down, flows are divided."""
     nests, root = len(tree.scale), len(tree.scale) - 1
     values, totals, flows = room[:nests], room[nests : 2 * nests], room[2 * nests : 3 * nests]
     top, weights = room[3 * nests], room[3 * nests + 1 :]
+    for nest in range(root if len(chances) else 0):  # one that no other has among its members gets no flow
+        flow = flows[nest]
+        for j in range(_RUN):
+            flow[j] = 0
     for o in range(len(logsum)):
         for start in range(0, logsum.shape[1], _RUN):
             n = min(_RUN, logsum.shape[1] - start)
@@ -139,11 +148,16 @@ def _choose(tree: Tree, utilities: FloatArray, room: FloatArray, logsum: FloatAr
                 for j in range(n):
                     top[j], total[j] = _LOWEST, 0
                 for e in range(first, last):
-                    own, shift = _member(tree, e, utilities, values, o, start, n), tree.shift[e]
+                    own, shift, opened = _member(tree, e, utilities, values, o, start, n), tree.shift[e], _I(0)
                     for j in range(n):
-                        top[j] = max(top[j], own[j] + shift)
+                        top[j], opened = max(top[j], own[j] + shift), _I(opened | _I(own[j] > _LOWEST))
+                    weights[e, 0] = opened
                 for e in range(first, last):
                     own, shift, weight = _member(tree, e, utilities, values, o, start, n), tree.shift[e], weights[e]
+                    if weight[0] == 0:  # as walking is, to most runs of a large region's zones
+                        for j in range(n):
+                            weight[j] = 0
+                        continue
                     for j in range(n):
                         weight[j] = power = exp(min(own[j] + shift, top[j]) - top[j], sharp)
                         total[j] += power
@@ -243,3 +257,24 @@ def mean_price(shares: FloatArray, chance: FloatArray, price: FloatArray, means:
         for j in range(len(each)):
             paid += to[j] * by[j] * each[j]
         means[o] = paid
+
+
+@compiled_in_place
+def weigh_mode(
+    trips: FloatArray, chance: FloatArray, other: FloatArray, rises: tuple[FloatArray, ...], sums: FloatArray
+) -> int:
+    """Fill in `sums` (4, origins): three `rises` summed over a mode's trips, and then those trips.
+
+    A rise counts only where the mode has a chance on the `other` side too. Return 1 if some cell has it on one alone.
+    """
+    alone = _I(0)
+    for o in range(len(trips)):
+        made, own, theirs, first, second, third = trips[o], chance[o], other[o], rises[0][o], rises[1][o], rises[2][o]
+        a, b, c, total = _F(0), _F(0), _F(0), _F(0)
+        for j in range(len(made)):
+            flow = made[j] * own[j]
+            staying = flow if theirs[j] > 0 else _F(0)
+            a, b, c, total = a + staying * first[j], b + staying * second[j], c + staying * third[j], total + flow
+            alone |= _I((own[j] > 0) != (theirs[j] > 0))
+        sums[0, o], sums[1, o], sums[2, o], sums[3, o] = a, b, c, total
+    return int(alone)

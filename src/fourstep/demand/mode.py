@@ -13,7 +13,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, Numbers, aligned
 from fourstep.demand.linear import split_constant
 from fourstep.demand.nests import tree_of
-from fourstep.demand.pairs import Block, Region
+from fourstep.demand.pairs import Block
 from fourstep.expressions import ZERO, Expr
 from fourstep.models.choices.structure import Choice
 
@@ -54,19 +54,6 @@ class Modes(ABC):
             block.shared[self] = self.on(block)
         found: SplitBlock = block.shared[self]
         return found
-
-    def logsums(self, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
-        """Yield each band's logsums, one (origins, zones) array a segment."""
-
-        def work(band: slice) -> list[FloatArray]:
-            result = np.empty((self.segments, band.stop - band.start, len(region)), np.float32)
-            for block in region.blocks(band, self.names):
-                modes = self.on(block)
-                for segment, out in enumerate(result):
-                    out[block.within] = modes.logsum(segment)
-            return list(result)
-
-        return region.over_bands(work)
 
 
 class ModeModel(Modes):

@@ -51,7 +51,8 @@ class Block:
             origin, destination = np.argwhere(np.broadcast_to(bad, self.shape))[0]
             raise InputError(f"{cause} from zone {self.ids[self.origins][origin]} to zone {self.ids[destination]}")
 
-    def _number(self, expr: Expr) -> Numbers:
+    def number(self, expr: Expr) -> Numbers:
+        """Return an expression's value at its own shape, unless it is text."""
         if is_text(value := self.scope(expr)):
             raise InputError(f'"{expr}" is text, and not a number')
         return value
@@ -62,6 +63,12 @@ class Block:
             self._cells[expr] = as_cells(self.scope(expr), self.shape)
         return self._cells[expr]
 
+    def by_destination(self, expr: Expr) -> FloatArray:
+        """Return the (zones,) values of an expression that depends on the destination alone."""
+        if expr not in self._by_destination:
+            self._by_destination[expr] = as_cells(self.number(expr), self.shape[1:])
+        return self._by_destination[expr]
+
     def utility(self, expr: Expr, available: Expr, label: str, out: FloatArray | None = None) -> FloatArray:
         """Evaluate a utility in float32: -inf where it is unavailable, and an error if otherwise not finite."""
         from fourstep.demand.loops import combine
@@ -69,15 +76,13 @@ class Block:
         out = np.empty(self.shape, np.float32) if out is None else out
         with located(label), np.errstate(over="ignore", invalid="ignore"):
             (of_destination, others), by_origin, parts = split_destination(expr), np.zeros((self.shape[0], 1)), []
-            if of_destination not in self._by_destination:
-                self._by_destination[of_destination] = as_cells(self._number(of_destination), self.shape[1:])
             for term, factor in others:
-                if np.shape(value := self._number(term)) in ((), by_origin.shape):
+                if np.shape(value := self.number(term)) in ((), by_origin.shape):
                     by_origin += factor * value
                 else:
                     parts.append((self.cells(term), factor))
             ends, open_ = (
-                (by_origin[:, 0].astype(np.float32), self._by_destination[of_destination]),
+                (by_origin[:, 0].astype(np.float32), self.by_destination(of_destination)),
                 self.cells(available),
             )
             if combine(parts or [(self.cells(ZERO), 0.0)], ends, open_, out):

@@ -6,6 +6,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray, large_array
 from fourstep.demand.destination import Destinations
+from fourstep.demand.fused_arrays import Wanted
 from fourstep.demand.pairs import Region
 from fourstep.errors import InputError, listing
 from fourstep.numerics.roots import Anderson
@@ -61,10 +62,14 @@ def _all_shares(region: Region, model: Destinations, productions: FloatArray) ->
     """Return the shares, origin and trips of every origin and segment that produces any. Stranded trips count as 0."""
     live = productions > 0
     row, trips = np.cumsum(live).reshape(live.shape) - 1, productions[live]
-    table = large_array(len(trips), len(region))
+    table, fused = large_array(len(trips), len(region)), model.fused()
 
     def work(band: slice) -> None:
         for block in region.blocks(band, model.names):
+            wanted, made = Wanted(row=row[block.origins], shares=table), live[block.origins]
+            if fused and (levels := fused.run(block, wanted, model.prices, made)) is not None:
+                trips[wanted.row[made]] *= np.isfinite(levels[made])
+                continue
             for s in np.flatnonzero(live[block.origins].any(axis=0)).tolist():
                 shares, logsum = model.shares(block, s)
                 here = live[block.origins, s]

@@ -1,11 +1,13 @@
 """Where results are kept: in Parquet files, or in memory. A step cannot tell which."""
 
 import json
+import shutil
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,7 +82,8 @@ class _MatricesElsewhere(File):
 class Held:
     """A result in memory, with the methods of a `File` and the types that one would give back.
 
-    Of a table of zone pairs, only the columns in `only` are kept, if that is given. Nothing is rounded.
+    Of a table of zone pairs, only the columns in `only` are kept, if that is given. What is written band by band is
+    rounded as in a file.
     """
 
     def __init__(self, only: Collection[str] | None = None) -> None:
@@ -116,7 +119,7 @@ class Held:
         def write(band: slice, matrices: Sequence[FloatArray]) -> None:
             self._bands.append(band)
             for column, matrix in arrays.items():
-                matrix[band] = matrices[columns.index(column)]
+                matrix[band] = packing.rounded(matrices[columns.index(column)], band.start)
 
         yield write
         self._about = json.dumps(about())
@@ -142,15 +145,34 @@ def in_memory(result: Result) -> Held:
     return Held()
 
 
+@dataclass(frozen=True)
+class Scratch:
+    """A store of files in a `folder` of their own."""
+
+    folder: Path
+
+    def __call__(self, result: Result) -> File:
+        return File(self.folder / result.fingerprint[:16] / result.path)
+
+    def hand_over(self, made: Collection[Result]) -> bool:
+        """Move some results among the study's own files, if it has them all. Say whether it had."""
+        if not all(Path(self(result).path).exists() for result in made):
+            return False
+        for result in made:
+            with results.replacing(result.path) as partial:
+                shutil.move(self(result).path, partial)
+        return True
+
+
 @contextmanager
-def scratch(parent: Path | None = None) -> Iterator[Store]:
+def scratch(parent: Path | None = None) -> Iterator[Scratch]:
     """Give a store of files that last as long as the block."""
     with TemporaryDirectory(dir=parent, prefix=".scratch-", ignore_cleanup_errors=True) as folder:
-        yield lambda result: File(Path(folder, result.fingerprint[:16], result.path))
+        yield Scratch(Path(folder))
 
 
 @contextmanager
 def without_matrices() -> Iterator[Store]:
     """Give the store of the study's own files, but with tables of zone pairs that last only as long as the block."""
     with scratch(RESULTS) as passing:
-        yield lambda result: _MatricesElsewhere(result.path, cast(File, passing(result)).path)
+        yield lambda result: _MatricesElsewhere(result.path, passing(result).path)

@@ -164,7 +164,7 @@ def pair_writer(
         def write(band: slice, matrices: Sequence[FloatArray]) -> None:
             origins = np.arange(len(zones))[band]
             ends = [ids.take(np.repeat(origins, len(zones))), pa.concat_arrays([ids] * len(origins))]
-            cells = [pa.array(packing.rounded(m).ravel()) for m in matrices]
+            cells = [pa.array(packing.rounded(m, int(origins[0])).ravel()) for m in matrices]
             writer.write_table(pa.Table.from_arrays(ends + cells, schema=schema), row_group_size=len(ends[0]))
 
         yield write

@@ -5,11 +5,12 @@ others rehearsed, so the check and the run cannot disagree about what the data m
 """
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
-from fourstep.engine.stores import on_disk, scratch
+from fourstep.engine.stores import Scratch, on_disk, scratch
 from fourstep.errors import InputError, Problems
 from fourstep.io.results import notes_in
 from fourstep.machine import thread_limit
@@ -34,17 +35,19 @@ class Checked:
     profile: list[str]
 
 
-def check_study(overrides: Mapping[str, object] | None = None, thorough: bool = True) -> Checked:
+def check_study(
+    overrides: Mapping[str, object] | None = None, thorough: bool = True, kept: Scratch | None = None
+) -> Checked:
     """Check the study in the working folder, and raise one error with every problem found.
 
     Unless it is `thorough`, there is no profile, and the scenarios that run in batches are checked by name only: one
-    that then fails stops no other.
+    that then fails stops no other. The early steps' results are `kept` there, if that is given.
     """
     study, problems, columns, profile = load_study(overrides), Problems(), None, list[str]()
     with problems.catch():
         columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
     problems.found += check_settings(study, columns)
-    with problems.catch(), scratch() as store:
+    with problems.catch(), nullcontext(kept) if kept else scratch() as store:
         # With unsound settings the files are still tried, but no model: it would only repeat what was found.
         plan, executor = (plan_inputs if problems.found else plan_study)(study), Executor(store, None, thread_limit())
         if too_large := refusals(plan):

@@ -11,20 +11,25 @@ import threadpoolctl
 
 from fourstep.engine import Executor, Step
 from fourstep.engine.progress import heartbeat
-from fourstep.engine.stores import on_disk
+from fourstep.engine.stores import Scratch, on_disk
 from fourstep.errors import causes_of
 from fourstep.io.links import link
+from fourstep.io.results import notes_in
 from fourstep.machine import escape_output
 from fourstep.runner.failures import ERROR
 
 
 @dataclass(frozen=True)
 class Order:
-    """A step, the study's folder, and the links that other scenarios have to the step's results."""
+    """A step, the study's folder, and the links that other scenarios have to the step's results.
+
+    If the check has run the step a moment ago, its results are in `checked`.
+    """
 
     step: Step
     folder: Path
     links: Mapping[str, str]
+    checked: Scratch | None = None
 
 
 def execute(rule: str, sealed: bytes, threads: int, log: str) -> int:
@@ -40,7 +45,10 @@ def execute(rule: str, sealed: bytes, threads: int, log: str) -> int:
         if step.rule != rule:
             raise ValueError(f"the script of {rule} was given a step of {step.rule}")
         with chdir(order.folder), heartbeat(step.title):
-            executor.run(step)
+            if step.is_early and order.checked and order.checked.hand_over(step.results.values()):
+                executor.notes += notes_in(on_disk(step.first_result).about())
+            else:
+                executor.run(step)
             for path, target in order.links.items():
                 link(path, target)
         lines = [step.title, *(f"  note: {note}" for note in executor.notes)]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from fourstep.arrays import Parked
 from fourstep.engine import Plan, Size
 from fourstep.engine.cost import SMALL
 from fourstep.engine.progress import heartbeat
+from fourstep.engine.stores import Scratch, scratch
 from fourstep.machine import release_memory
 from fourstep.runner.check import check_study
 from fourstep.runner.warm import warm_process
@@ -19,27 +21,33 @@ from fourstep.study.config import Config
 
 @dataclass(frozen=True)
 class Prepared:
-    """All that the Snakefile needs of the study in a `folder`. The jobs find any warm process by the `environment`."""
+    """All that the Snakefile needs of the study in a `folder`.
+
+    The jobs find any warm process by the `environment`, and what the check has made already in `checked`.
+    """
 
     folder: Path
     plan: Plan[Config]
     size: Size
     environment: Mapping[str, str]
+    checked: Scratch | None
 
     @classmethod
-    def of(cls, plan: StudyPlan, environment: Mapping[str, str]) -> Self:
+    def of(cls, plan: StudyPlan, environment: Mapping[str, str], checked: Scratch | None = None) -> Self:
         """Return that of the study in the working folder."""
-        return cls(Path.cwd(), plan.finished(plan.study.config), size_of(plan), environment)
+        return cls(Path.cwd(), plan.finished(plan.study.config), size_of(plan), environment, checked)
 
 
 @contextmanager
 def prepared(watched: int, held: int, is_local: bool) -> Iterator[Prepared]:
     """Give the checked study. Any warm process lasts as long as the block, or as the lifeline with these ends."""
-    with heartbeat("check", first=3):
-        checked = check_study(thorough=False)
-    if not (is_small := size_of(checked.plan).zones < SMALL):
-        release_memory()
     with ExitStack() as stack:
-        is_warm = is_small and is_local and checked.stale
+        kept = stack.enter_context(scratch()) if is_local else None
+        with heartbeat("check", first=3):
+            checked = check_study(thorough=False, kept=kept)
+        if size_of(checked.plan).zones >= SMALL:
+            release_memory()
+            Parked.release()
+        is_warm = is_local and checked.stale
         environment = stack.enter_context(warm_process(watched, held, checked.stale)) if is_warm else {}
-        yield Prepared.of(checked.plan, environment)
+        yield Prepared.of(checked.plan, environment, kept)

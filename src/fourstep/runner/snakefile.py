@@ -61,6 +61,7 @@ class Jobs:
             self.plan: Plan[Config] = study.plan
             self.stale = renew_stamps(self.plan) if is_main_process else set()
         self.config, self.size, self.links = self.plan.study, study.size, self.plan.links
+        self._checked = study.checked
         self._steps = {(step.rule, *sorted(step.wildcards.items())): step for step in self.plan.steps}
 
     def _step(self, rule: str, wildcards: Wildcards) -> Step | None:
@@ -106,7 +107,7 @@ class Jobs:
             if (step := self._step(rule, wildcards)) is None:
                 return None
             links = {link: target.path for link, target in self.links.items() if target.fingerprint == step.fingerprint}
-            return _Sealed(Order(step, self.folder, links))
+            return _Sealed(Order(step, self.folder, links, self._checked))
 
         return sealed
 

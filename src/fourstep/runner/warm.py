@@ -1,7 +1,8 @@
 """A process that has the libraries loaded, and forks a worker for each of Snakemake's jobs.
 
-In a small region a job's imports take longer than its work. Snakemake still starts each job's script, which hands
-its step to this process and ends as the worker does. Each worker is a process of its own, so jobs share no state.
+A job's imports take over a second, which in a small region is more than its work. Snakemake still starts each job's
+script, which hands its step to this process and ends as the worker does. Each worker is a process of its own, so jobs
+share no state.
 """
 
 import gc
@@ -27,7 +28,7 @@ SWITCH = "FOURSTEP_WARM"
 _FEW = 5  # jobs: no more than this would not repay loading what the check has not needed
 _LATE_IMPORTS = (
     "fourstep.stages.assignment.loading.tables",
-    "fourstep.demand.loops",
+    "fourstep.demand.fused_loop",
     "fourstep.stages.report.parts",
     "scipy.special",
     "geopandas",

@@ -8,10 +8,11 @@ import numpy as np
 
 from fourstep.arrays import FloatArray, Matrix, Numbers
 from fourstep.demand.destination import DestinationModel
+from fourstep.demand.linear import split_constant
 from fourstep.demand.mode import ModeBlock, Modes
 from fourstep.demand.mode_first import ModeFirst
-from fourstep.demand.pairs import Block, Region
-from fourstep.expressions import Expr
+from fourstep.demand.pairs import Block, Region, as_cells
+from fourstep.expressions import ZERO, Expr
 
 WHOLE, TIME, MONEY, SHARE = range(4)  # the rows of a mode's gains; the last is its share of the trips
 
@@ -73,8 +74,22 @@ class Part:
 
 def logsum_gain(before: FloatArray, after: FloatArray) -> FloatArray:
     """A trip that is stranded on either side has no finite gain, and counts as 0."""
-    both = np.isfinite(before) & np.isfinite(after)
-    return np.asarray(np.where(both, after, 0) - np.where(both, before, 0))
+    with np.errstate(invalid="ignore"):
+        return _finite(after - before)
+
+
+def _finite(values: FloatArray) -> FloatArray:
+    """Put 0 in place of those that are not finite, and return them."""
+    gaps = ~np.isfinite(values := np.asarray(values))
+    np.copyto(values, 0, where=gaps)
+    return values
+
+
+def _is_close(before: FloatArray, after: FloatArray) -> bool:
+    """Most skims have the same bits, or else differ in their first row."""
+    if before.dtype == after.dtype and before.tobytes() == after.tobytes():
+        return True
+    return all(np.allclose(before[rows], after[rows], 1e-6, 0, True) for rows in (slice(1), slice(None)))
 
 
 class Comparison:
@@ -88,7 +103,7 @@ class Comparison:
         ratios: Sequence[Mapping[str, FloatArray]],
     ) -> None:
         self.sides, self.blocks, self.modes, self.shape = sides, blocks, modes, blocks[0].shape
-        self.ones = np.ones(self.shape[1], np.float32)
+        self.ones, self.nothing = np.ones(self.shape[1], np.float32), blocks[0].cells(ZERO)
         self._ratios = [{mode: cells[blocks[0].within] for mode, cells in each.items()} for each in ratios]
         self._kept, self._rises = dict[str, bool](), dict[tuple[Expr, Expr], FloatArray | None]()
 
@@ -108,22 +123,20 @@ class Comparison:
     def _is_kept(self, label: str) -> bool:
         if label not in self._kept:
             before, after = (block.values[label] for block in self.blocks)
-            is_number = before.dtype.kind == "f"
-            self._kept[label] = (
-                np.allclose(before, after, 1e-6, 0, True) if is_number else np.array_equal(before, after)
-            )
+            self._kept[label] = _is_close(before, after) if before.dtype.kind == "f" else np.array_equal(before, after)
         return self._kept[label]
 
     def rise(self, before: Expr, after: Expr) -> FloatArray | None:
         """Return the rise of an expression, which is 0 where either side has no value, or None if it is the same."""
+        (old, old_constant), (new, new_constant) = split_constant(before), split_constant(after)
+        if old_constant == new_constant:  # segments that differ only in a constant then share the work
+            before, after = old, new
         if (before, after) not in self._rises:
             self._rises[before, after] = None
             if not self.is_same((before,), (after,)):
                 with np.errstate(invalid="ignore"):
                     rise = np.asarray(self.blocks[1].scope(after) - self.blocks[0].scope(before), np.float32)
-                self._rises[before, after] = np.broadcast_to(
-                    np.where(np.isfinite(rise), rise, np.float32(0)), self.shape
-                )
+                self._rises[before, after] = as_cells(_finite(rise), self.shape)
         return self._rises[before, after]
 
     def utility_rise(self, parts: Sequence[Part], mode: str) -> FloatArray | None:

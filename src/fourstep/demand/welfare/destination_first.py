@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, Numbers
+from fourstep.arrays import BoolArray, FloatArray, Numbers
+from fourstep.demand.pairs import as_cells
 from fourstep.demand.welfare.comparison import SHARE, WHOLE, Comparison, Part, logsum_gain
-
-_NEVER = np.zeros((1, 1), np.float32)  # the chance of a mode that a side lacks
 
 
 def value(
@@ -31,10 +30,9 @@ def _matched(
 ) -> FloatArray:
     total = np.zeros(pair.shape[0])
     for twins in zip(*parts, strict=True):
-        gain, theirs = (
-            logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].dollar),
-            trips * twins[side].weight,
-        )
+        weight = twins[side].weight
+        theirs = trips if np.ndim(weight) == 0 and weight == 1 else trips * weight
+        gain = logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].dollar)
         total += np.vecdot(theirs, gain)
         _divide(pair, side, twins, theirs, gain, by_mode)
     return total
@@ -48,23 +46,32 @@ def _divide(
     What that leaves unexplained goes to the modes that open or close. Under a pivot, which weights the modes anew, it
     otherwise goes to those that change most.
     """
-    chances = {mode: [part.chances.get(mode, _NEVER) for part in twins] for mode in pair.modes}
-    one_sided = {mode: cells for mode, (old, new) in chances.items() if (cells := (old > 0) != (new > 0)).any()}
-    rises = {mode: rise for mode in pair.modes if (rise := pair.utility_rise(twins, mode)) is not None}
+    from fourstep.demand.loops import weigh_mode
+
+    chances = {mode: [part.chances.get(mode, pair.nothing) for part in twins] for mode in pair.modes}
+    rises, one_sided, sums = dict[str, FloatArray](), dict[str, BoolArray](), np.empty((4, pair.shape[0]))
+    for m, (mode, (old, new)) in enumerate(chances.items()):
+        terms = [pair.rise(*both) for both in zip(*(part.terms(mode) for part in twins), strict=False)] or [None] * 3
+        rises |= {} if (rise := terms[WHOLE]) is None else {mode: rise}
+        own, other = (new, old) if side else (old, new)
+        theirs = trips if own is pair.nothing else pair.pivoted(side, mode, trips)
+        changes = tuple(pair.nothing if term is None else term for term in terms)
+        if weigh_mode(
+            as_cells(theirs, pair.shape), as_cells(own, pair.shape), as_cells(other, pair.shape), changes, sums
+        ):
+            one_sided[mode] = (old > 0) != (new > 0)
+        by_mode[m, :SHARE] += sums[:SHARE] / twins[0].dollar
+        by_mode[m, SHARE] += sums[SHARE]
     is_pivoted = pair.sides[side].pivot is not None
-    for mode, chance in twins[side].chances.items():
-        by_mode[pair.modes.index(mode), SHARE] += pair.pivoted(side, mode, trips * chance) @ pair.ones
-        staying = chance * ~one_sided[mode] if mode in one_sided else chance
-        if mode in rises:
-            pair.add_gains(twins, mode, pair.pivoted(side, mode, trips * staying), by_mode)
-            gain = gain - staying * rises[mode] / twins[0].dollar if one_sided or is_pivoted else gain
+    for mode, rise in rises.items() if one_sided or is_pivoted else ():
+        gain = gain - chances[mode][side] * (chances[mode][1 - side] > 0) * rise / twins[0].dollar
     claims: dict[str, Numbers] = dict(one_sided)
     if is_pivoted:
         claims = {mode: 1e6 * one_sided.get(mode, 0) + np.square(rises.get(mode, 0)) + 1e-12 for mode in pair.modes}
     if claims:
         each = trips * gain / np.maximum(sum(sum(chances[mode]) * claim for mode, claim in claims.items()), 1e-30)
         for mode, claim in claims.items():
-            users = sum(pair.pivoted(k, mode, x * claim) for k, x in enumerate(chances[mode]) if x is not _NEVER)
+            users = sum(pair.pivoted(k, mode, x * claim) for k, x in enumerate(chances[mode]) if x is not pair.nothing)
             by_mode[pair.modes.index(mode), WHOLE] += np.vecdot(np.broadcast_to(users, pair.shape), each)
 
 
@@ -86,7 +93,7 @@ def _unmatched(
     users = {}  # of each new mode: modelled, and as pivoted
     for k, some in enumerate(parts):
         for mode in set(pair.sides[k].modes.modes) - set(pair.sides[1 - k].modes.modes):
-            flow = trips * sum(part.weight * part.chances.get(mode, _NEVER) for part in some)
+            flow = trips * sum(part.weight * part.chances.get(mode, pair.nothing) for part in some)
             users[mode] = flow @ pair.ones, pair.pivoted(k, mode, flow) @ pair.ones
     each = (total - explained) / np.maximum(sum(modelled for modelled, _ in users.values()), 1e-30)
     for mode, (_, pivoted) in users.items():

@@ -1,12 +1,15 @@
 """What the vehicles of no household, such as trucks, gain on the roads: the rule of half on their class's cost."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from fourstep.arrays import FloatArray, Matrix, bands_over
 from fourstep.engine import Record, Result, Work
 from fourstep.errors import listing
+from fourstep.machine import on_threads
 from fourstep.notes import Note
 from fourstep.stages.service.roads import RoadModel, Traffic
 
@@ -36,20 +39,32 @@ def value_fixed(work: Work, sides: tuple[FixedTraffic, FixedTraffic], classes: M
             search.by_period(Way(label), KINDS, [period], loaded)[period]
             for search, loaded in zip(searches, flows, strict=True)
         ]
-        saved = {kind: np.nan_to_num(skims[0][kind] - skims[1][kind]) for kind in KINDS}
         for table in (table for table in classes if classes[table] == label):
-            before, after = (work.matrices(side.vehicles[period])[table][:] for side in sides)
-            time, miles, toll = (np.sum((before + after) / 2 * saved[k], axis=1, dtype=float) for k in KINDS)
-            rises = (
-                np.nansum(after * skims[1][k], 1, float) - np.nansum(before * skims[0][k], 1, float)
-                for k in ("toll", "length")
-            )
+            trips = [work.matrices(side.vehicles[period])[table] for side in sides]
+            bands = on_threads(partial(_by_origin, skims, trips), bands_over(range(len(ids)), len(ids)), work.threads)
+            time, miles, toll, *rises, cut = np.concatenate(bands, axis=1)
             hour, mile = valued[label].value_of_time or 0, valued[label].running_cost
             sums[table] += [time * hour / 60, toll + miles * mile, *rises]
-            if (cut := (np.isnan(skims[0]["time"]) != np.isnan(skims[1]["time"])) & (before + after > 0)).any():
-                text = f"benefits leave out {table} with a path on one side only, from zone {listing(ids[cut.any(1)])}."
+            if cut.any():
+                text = f"benefits leave out {table} with a path on one side only, from zone {listing(ids[cut > 0])}."
                 work.notes.append(Note(work.scenario, text))
     for table in (table for table, label in classes.items() if valued[label].value_of_time is None):
         work.notes.append(Note(work.scenario, f"the time of {table} is not valued. Give its class a `value_of_time`."))
     frames = [pd.DataFrame(dict(zip(COLUMNS, [ids, table, *each], strict=True))) for table, each in sums.items()]
     return pd.concat(frames, ignore_index=True)
+
+
+def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix], band: slice) -> FloatArray:
+    """Return the time, length and toll saved, the rise in tolls and in length, and the pairs with one side's path."""
+    before, after = (table[band] for table in trips)
+    if not (both := before + after).any():  # as through trips are from nearly every zone
+        return np.zeros((6, len(both)))
+    old, new = ({kind: cells[band] for kind, cells in side.items()} for side in skims)
+    saved = [_weighted(both, old[kind] - new[kind]) / 2 for kind in ("time", "length", "toll")]
+    rises = [_weighted(after, new[kind]) - _weighted(before, old[kind]) for kind in ("toll", "length")]
+    return np.array([*saved, *rises, ((np.isnan(old["time"]) != np.isnan(new["time"])) & (both > 0)).sum(axis=1)])
+
+
+def _weighted(trips: FloatArray, skim: FloatArray) -> FloatArray:
+    np.copyto(cells := trips * skim, 0, where=np.isnan(skim))
+    return np.asarray(cells.sum(axis=1, dtype=float))

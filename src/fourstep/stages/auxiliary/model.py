@@ -10,6 +10,7 @@ from fourstep.arrays import FloatArray, Matrix, parked
 from fourstep.demand.gravity import IMPEDANCE, gravity
 from fourstep.engine import Record, Work, planned
 from fourstep.errors import listing, located
+from fourstep.io.packing import Packing
 from fourstep.notes import Note
 from fourstep.stages.auxiliary.externals import ExternalTrips
 from fourstep.stages.auxiliary.generators import Generators, generators_of
@@ -95,9 +96,13 @@ class Auxiliary(Record):
         return means
 
     def daily(self, work: Work, impedances: Tables) -> Tables:
-        """Return the day's vehicles. External trips stand in their station's row, whichever way they run."""
+        """Return the day's vehicles. External trips stand in their station's row, whichever way they run.
+
+        They are rounded as in their file, so that a loop and the final forecast agree.
+        """
+        rounded = Packing.TRIPS.rounded
         ids, inside = self.roads.network.ids(work), len(self.zones.ids(work))
-        tables = {table: parked(self._trucks(work, table, impedances[table][:])) for table in self.trucks}
+        tables = {table: parked(rounded(self._trucks(work, table, impedances[table][:]))) for table in self.trucks}
         if self.externals:
             for table in (EXTERNAL, THROUGH):
                 cells = np.zeros((len(ids), len(ids)), np.float32)
@@ -105,7 +110,7 @@ class Auxiliary(Record):
                     cells[inside:] = self.externals.inbound(work, ids, impedances[table][:])
                 else:
                     cells[inside:, inside:] = self.externals.through(work, impedances[table][inside:][:, inside:])
-                tables[table] = parked(cells)
+                tables[table] = parked(rounded(cells))
         return tables
 
     def _trucks(self, work: Work, table: str, impedance: FloatArray) -> FloatArray:

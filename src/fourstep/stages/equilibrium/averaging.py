@@ -2,36 +2,47 @@
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, Matrix, parked
+from fourstep.arrays import FloatArray, Matrix, bands_over, parked
+from fourstep.machine import on_threads
 from fourstep.stages.equilibrium.response import Vehicles
 
 _SAMPLED_ORIGINS = 200
 
 
-def demand_gap(trips: Vehicles, wanted: Vehicles) -> float:
+def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
     """Return the sum of the cells' differences, as a share of the trips."""
-    sums = np.zeros(2)
-    for period, tables in trips.items():
-        for mode, table in tables.items():
-            sums += np.abs(wanted[period][mode][:] - (old := table[:])).sum(dtype=float), old.sum(dtype=float)
-    return float(sums[0] / (sums[1] or 1))
+
+    def sums(pair: tuple[Matrix, Matrix]) -> FloatArray:
+        size = pair[0][:1].shape[1]
+        bands = ((pair[0][band], pair[1][band]) for band in bands_over(range(size), size))
+        parts = [[x.sum(axis=1).sum(dtype=float) for x in (np.abs(new - old), old)] for old, new in bands]
+        return np.asarray(np.sum(parts, axis=0))
+
+    pairs = [(table, wanted[period][mode]) for period, tables in trips.items() for mode, table in tables.items()]
+    apart, total = np.sum(on_threads(sums, pairs, threads), axis=0)
+    return float(apart / (total or 1))
 
 
 class Averager:
     """Each step is as long as the last one shows that demand allows (Barzilai and Borwein)."""
 
-    def __init__(self) -> None:
-        self.step, self._last = 0.7, np.zeros(0)  # demand overshoots, so the first falls short
+    def __init__(self, threads: int) -> None:
+        self.threads, self.step, self._last = threads, 0.7, np.zeros(0)  # demand overshoots, so the first falls short
 
     def moved(self, trips: Vehicles, wanted: Vehicles) -> Vehicles:
         """Return the trips moved toward those wanted."""
         cells = [(trips[period][mode], table) for period, tables in wanted.items() for mode, table in tables.items()]
-        self._learn(np.concatenate([_sample(new[:]) - _sample(old[:]) for old, new in cells]))
+        self._learn(np.concatenate([_sample(new) - _sample(old) for old, new in cells]))
 
-        def between(old: FloatArray, new: FloatArray) -> Matrix:
-            return parked(old + np.float32(self.step) * (new - old))
+        def between(pair: tuple[Matrix, Matrix]) -> Matrix:
+            size = pair[0][:1].shape[1]
+            mixed = np.empty((size, size), np.float32)
+            for band in bands_over(range(size), size):
+                mixed[band] = (old := pair[0][band]) + np.float32(self.step) * (pair[1][band] - old)
+            return parked(mixed)
 
-        return {p: {k: between(trips[p][k][:], new[:]) for k, new in tables.items()} for p, tables in wanted.items()}
+        tables = iter(on_threads(between, cells, self.threads))
+        return {period: {mode: next(tables) for mode in modes} for period, modes in wanted.items()}
 
     def _learn(self, residual: FloatArray) -> None:
         last, self._last = self._last, residual
@@ -41,5 +52,8 @@ class Averager:
             self.step = float(np.clip(best, self.step / 4, longest))
 
 
-def _sample(cells: FloatArray) -> FloatArray:
-    return cells[:: 1 + len(cells) // _SAMPLED_ORIGINS].ravel().astype(float)
+def _sample(matrix: Matrix) -> FloatArray:
+    size = matrix[:1].shape[1]
+    step = 1 + size // _SAMPLED_ORIGINS
+    rows = [matrix[:]] if step == 1 else [matrix[origin : origin + 1] for origin in range(0, size, step)]
+    return np.concatenate(rows, dtype=float).ravel()

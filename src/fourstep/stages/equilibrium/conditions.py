@@ -135,5 +135,6 @@ def _scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) 
         return parent.feedback
     lender = parent if is_settled else conditions.base or parent  # the one whose demand that traffic came from
     vehicles = {period: plan_vehicles(plan, lender)[period] for period in step.roads.hours}
-    start = Parent(looped := looped_traffic(lender), vehicles, plan_forecast(plan, lender)["attractions"])
+    is_other = not step.roads.equals(road_model(plan, lender.scenario, ESTIMATORS, True, conditions.fit))
+    start = Parent(looped := looped_traffic(lender), vehicles, plan_forecast(plan, lender)["attractions"], is_other)
     return plan.add(replace(step, earlier=borrowed(looped, scenario, lender.scenario), parent=start)).results

@@ -13,8 +13,8 @@ from fourstep.engine import Cost, Result, Size, Step, Work, rewired
 from fourstep.engine.cost import SMALL
 from fourstep.engine.progress import Ticker
 from fourstep.errors import located
-from fourstep.io.packing import Packing
-from fourstep.machine import release_memory
+from fourstep.io.packing import Packing, Rounded
+from fourstep.machine import on_threads, release_memory
 from fourstep.notes import Note, Severity
 from fourstep.stages.assignment.settings import Feedback
 from fourstep.stages.assignment.traffic import require_value_of_time, start_from
@@ -78,6 +78,7 @@ class FeedBack(Step):
         skimmer = Skimmer(work, self.service, self.origin) if self.service and self.service.roads else None
         assigners = skimmer.search.assigners if skimmer else Assigners(self.roads, work)
         response, history = Response(work, self.chain, periods, self.parent, calibrator), []
+        ids, threads = assigners[periods[0]].zones, response.threads
         starts = {period: start_from(work, self.earlier, assigners, period) for period in periods}
         if not self.earlier.links and settings.start == "free_flow":
             starts = {period: Start(np.zeros(assigners[period].fixed.shape)) for period in periods}
@@ -90,21 +91,27 @@ class FeedBack(Step):
             own = held or response.of_households(*skims, starts.get, _TARGET_SLACK * gap)
             del skims
             others = response.of_others(starts.get)
-            if len(assigners[periods[0]].zones) >= SMALL:
+            if len(ids) >= SMALL:
                 release_memory()
             return {period: own[period] | others[period] for period in periods}
 
         # A scenario starts near its end, and a base whose demand is held is there already.
-        gap, averager = _COLD_GAP if self.parent is None and skimmer else 0, Averager()
-        trips = self._first(work, respond(gap), len(assigners[periods[0]].zones))
+        gap, averager = _COLD_GAP if self.parent is None and skimmer else 0, Averager(threads)
+        before = self._of_parent(work)
+        if self.parent and self.parent.has_other_roads and all(map(_has_trips, starts.values())):
+            # The parent's routes would overstate what new roads do, and demand would then have to come back.
+            starts |= {period: self._assign(assigners, period, before, starts[period], 0).start for period in periods}
+        assigned = _as_stored(trips := respond(gap))
+        if _has_same_tables(before, trips) and demand_gap(before, assigned, threads) < self._rounding:
+            assigned = before  # so that no change has no effect
         for iteration in range(1, settings.max_iterations + 1):
             if crowds:
                 crowds.move(1 if iteration == 1 else averager.step)
             far = gap if gap > 2 * settings.gap and iteration < settings.max_iterations else 0  # what slack allows for
-            loaded = {p: self._assign(assigners, p, trips, starts.pop(p), _ROAD_SLACK * far) for p in periods}
+            loaded = {p: self._assign(assigners, p, assigned, starts.pop(p), _ROAD_SLACK * far) for p in periods}
             starts |= {period: each.start for period, each in loaded.items()}
             wanted = respond(far)
-            gap, road_gap = demand_gap(trips, wanted), max(each.result.gaps[-1] for each in loaded.values())
+            gap, road_gap = demand_gap(trips, wanted, threads), max(each.result.gaps[-1] for each in loaded.values())
             gap = max(gap, crowds.gap) if crowds else gap
             is_met = calibrator is None or calibrator.miss <= calibrator.settings.tolerance
             converged = gap <= settings.gap and road_gap <= self.roads.settings.gap
@@ -112,7 +119,7 @@ class FeedBack(Step):
             tick(iteration, gap)
             if (gap <= settings.gap and (not far or (converged and is_met))) or iteration == settings.max_iterations:
                 break
-            trips, loaded = averager.moved(trips, wanted), {}
+            assigned, loaded = _as_stored(trips := averager.moved(trips, wanted)), {}
         if not converged:
             gaps = f"the demand gap is {gap:.2%} and the road gap {road_gap:.2g}"
             text = f"feedback did NOT converge: after {iteration} iterations {gaps}."
@@ -123,22 +130,24 @@ class FeedBack(Step):
                 tables.with_turns(tables.link_table(each, None), tables.turn_table(each)),
                 units=tables.UNITS,
             )
-            work.write_matrices(f"looped_vehicles_{label}", each.assigner.zones, trips[label], VEHICLES)
+        on_threads(
+            lambda p: work.write_matrices(f"looped_vehicles_{p}", ids, assigned[p], VEHICLES, Packing.VEHICLES),
+            periods,
+            threads,
+        )
         if crowds:
             work.write("looped_crowds", crowds.crowds(), units=dict.fromkeys(["assigned", "wanted"], "riders on board"))
         work.write("feedback", pd.DataFrame(history, columns=_COLUMNS), units={"error": "dollars a day"})
         return response.totals
 
-    def _first(self, work: Work, trips: Vehicles, zones: int) -> Vehicles:
-        """Return the parent's own trips if these differ only by rounding, so that no change has no effect."""
-        if self.parent is None:
-            return trips
-        before = {period: dict(work.matrices(result)) for period, result in self.parent.looped.vehicles.items()}
-        if any(list(before[period]) != list(tables) for period, tables in trips.items()):
-            return trips
-        balancing = max((limit.tolerance for limit in self.chain.demand.attractions.values()), default=0)
-        stored = 3 * Packing.TRIPS.precision(zones).get("relative", 0)  # of the parent's skims, trips and vehicles
-        return before if demand_gap(before, trips) < _ROUNDING + stored + balancing else trips
+    def _of_parent(self, work: Work) -> Vehicles:
+        looped = self.parent.looped.vehicles if self.parent else {}
+        return {period: dict(work.matrices(result)) for period, result in looped.items()}
+
+    @property
+    def _rounding(self) -> float:
+        """The demand gap that two forecasts of the same thing may have."""
+        return _ROUNDING + max((limit.tolerance for limit in self.chain.demand.attractions.values()), default=0)
 
     def _assign(
         self, assigners: Assigners, period: str, trips: Vehicles, start: "Start | None", gap: float
@@ -146,11 +155,23 @@ class FeedBack(Step):
         from fourstep.stages.assignment.loading import methods
 
         assigner, progress = assigners[period], Ticker(f"assign {self.scenario}, {period}", 30)
+        by_class = assigner.by_class(trips[period]).summed(len(assigner.zones), assigner.threads)
         with located(PLACE):
             require_value_of_time(assigner)
-            return methods.assign(
-                assigner, assigner.by_class(trips[period]), self.roads.hours[period], start, progress, gap
-            )
+            return methods.assign(assigner, by_class, self.roads.hours[period], start, progress, gap)
+
+
+def _as_stored(trips: Vehicles) -> Vehicles:
+    """The links must carry the trips as their file will have them, since later steps start from both."""
+    return {p: {mode: Rounded(table, Packing.VEHICLES) for mode, table in each.items()} for p, each in trips.items()}
+
+
+def _has_trips(start: "Start | None") -> bool:
+    return start is not None and start.trips is not None
+
+
+def _has_same_tables(before: Vehicles, trips: Vehicles) -> bool:
+    return all(list(before.get(period, ())) == list(tables) for period, tables in trips.items())
 
 
 class CalibrateInFeedback(FeedBack):

@@ -10,6 +10,8 @@ import pandas as pd
 from fourstep.arrays import Matrix, bands_over, parked
 from fourstep.demand.pivot import pivot_trips
 from fourstep.engine import Record, Result, Work, rewired
+from fourstep.engine.cost import SMALL
+from fourstep.io.packing import Packing
 from fourstep.machine import on_threads
 from fourstep.stages.auxiliary.model import Auxiliary
 from fourstep.stages.calibration.constants import TRIED_CONSTANTS, Calibrator
@@ -44,11 +46,15 @@ class Chain(Record):
 
 
 class Parent(Record):
-    """What a scenario's loop starts from: the traffic that another's `looped` to, and the vehicles then `wanted`."""
+    """What a scenario's loop starts from: the traffic that another's `looped` to, and the vehicles then `wanted`.
+
+    It `has_other_roads` if the scenario changes them.
+    """
 
     looped: Traffic
     wanted: Mapping[str, Result]
     attractions: Result
+    has_other_roads: bool
 
 
 class Response:
@@ -58,6 +64,8 @@ class Response:
         self, work: Work, chain: Chain, periods: list[str], parent: Parent | None, calibrator: Calibrator | None
     ) -> None:
         self.work, self.chain, self.periods, self.parent, self.calibrator = work, chain, periods, parent, calibrator
+        self.threads = work.threads if len(chain.demand.targets.ids(work)) >= SMALL else 1
+        self._anchors: dict[str, dict[str, tuple[Matrix, Matrix]]] = {}
         self.trials = Trials(work.executor(), work.scenario, parent.attractions if parent else None)
         self.totals, self.riding = pd.DataFrame(), Riding(work, chain.transit, chain.riding) if chain.transit else None
 
@@ -114,19 +122,25 @@ class Response:
 
     def _anchored(self, period: str, tables: Mapping[str, Matrix]) -> dict[str, Matrix]:
         """Give a scenario the small gap that its parent's loop ended with, so that closing it counts as no benefit."""
-        sides = (self.parent.looped.vehicles[period], self.parent.wanted[period]) if self.parent else ()
-        assigned, wanted = map(self.work.matrices, sides) if sides else ({}, {})
+        anchors = self._anchors.setdefault(period, {})
+        if self.parent:
+            sides = self.parent.looped.vehicles[period], self.parent.wanted[period]
+            assigned, wanted = map(self.work.matrices, sides)
+            unread = [mode for mode in tables if mode in assigned and mode not in anchors]
+            pairs = on_threads(lambda k: (parked(assigned[k][:]), parked(wanted[k][:])), unread, self.threads)
+            anchors |= zip(unread, pairs, strict=True)
 
-        def anchored(mode: str, cells: Matrix) -> Matrix:
-            if mode not in assigned:
+        def anchored(mode: str) -> Matrix:
+            cells, anchor = tables[mode], anchors.get(mode)
+            if anchor is None:
                 return parked(cells) if isinstance(cells, np.ndarray) else cells
             size = cells[:1].shape[1]
             moved = np.empty((size, size), np.float32)
-
-            def move(band: slice) -> None:
-                moved[band] = pivot_trips(assigned[mode][band], wanted[mode][band], cells[band], extreme=5)
-
-            on_threads(move, bands_over(range(size), size), self.work.threads)
+            for band in bands_over(range(size), size):
+                # The parent's vehicles are rounded, so they are compared with rounded ones. The remainder is kept.
+                rounded = Packing.VEHICLES.rounded(exact := cells[band], band.start)
+                pivoted = pivot_trips(anchor[0][band], anchor[1][band], rounded, extreme=5)
+                np.maximum(pivoted + (exact - rounded), 0, out=moved[band])
             return parked(moved)
 
-        return {mode: anchored(mode, cells) for mode, cells in tables.items()}
+        return dict(zip(tables, on_threads(anchored, list(tables), self.threads), strict=True))

@@ -12,6 +12,7 @@ from fourstep.demand.periods import add_vehicles
 from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.engine.cost import SMALL
 from fourstep.errors import located
+from fourstep.io.packing import Packing
 from fourstep.machine import on_threads
 from fourstep.stages.auxiliary.model import Auxiliary, Tables
 from fourstep.stages.auxiliary.trips import plan_auxiliary
@@ -100,7 +101,8 @@ class TimeVehicles(Step):
             rows += [(p, None, k, cells[:].sum(dtype=float)) for p in others for k, cells in others[p].items()]
 
         def write(period: str) -> None:
-            work.write_matrices(f"vehicles_{period}", ids, {**whole[period], **others.get(period, {})}, VEHICLES)
+            vehicles = {**whole[period], **others.get(period, {})}
+            work.write_matrices(f"vehicles_{period}", ids, vehicles, VEHICLES, Packing.VEHICLES)
 
         on_threads(write, list(whole), work.threads if len(ids) >= SMALL else 1)
         totals = pd.DataFrame(rows, columns=["period", "purpose", "mode", "vehicle_trips"])

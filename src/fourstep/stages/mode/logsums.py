@@ -3,10 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from fourstep.arrays import Matrix
+import numpy as np
+
+from fourstep.arrays import BoolArray, Matrix
 from fourstep.demand.destination import logsum_name
+from fourstep.demand.logsums import logsum_bands
+from fourstep.demand.pairs import Region
 from fourstep.engine import Cost, Result, Size, Step, Work, planned
 from fourstep.io.packing import Packing
+from fourstep.stages.inputs.observations import Observations, observations
 from fourstep.stages.inputs.zones import size_of
 from fourstep.stages.mode.choice import ModeChoice, mode_choice
 from fourstep.stages.mode.pairs import travel_pairs
@@ -18,7 +23,8 @@ from fourstep.stages.skims.pairs import ZonePairs
 class ModeLogsums(Step):
     """One purpose's mode logsums, by zone pair and segment.
 
-    Where the work is `split`, a step makes one `part` of the origins, or else joins the `parts`.
+    Where the work is `split`, a step makes one `part` of the origins, or else joins the `parts`. With a `survey`,
+    only the origins and segments of its trips have values.
     """
 
     purpose: str
@@ -27,6 +33,7 @@ class ModeLogsums(Step):
     split: int = 0
     part: int | None = None
     parts: tuple[Result, ...] = ()
+    survey: Observations | None = None
 
     wildcard_fields = ("purpose", "part")
 
@@ -40,20 +47,29 @@ class ModeLogsums(Step):
     def run(self, work: Work) -> None:
         region, segments = part_of(self.pairs.region(work), self.part, self.split), self.choice.segments.names(work)
         joined, unit = joined_bands(work, self.parts, len(region)), "utility; -inf where no mode is available"
+        only = self._surveyed(work, self.survey, region) if self.survey else None
         with work.write_pairs("logsums", region.ids, segments, unit, Packing.LOGSUMS) as write:
-            for band, logsums in joined if self.parts else self.choice.modes(work).logsums(region):
+            for band, logsums in joined if self.parts else logsum_bands(self.choice.modes(work), region, only):
                 write(band, logsums)
+
+    def _surveyed(self, work: Work, survey: Observations, region: Region) -> BoolArray:
+        trips, segments = survey.placed_trips(work, [self.purpose], region, []), self.choice.segments
+        segment, origin, _ = segments.trip_ends(work, trips, region.ids)
+        marked = np.zeros((len(region), len(segments.names(work))), bool)
+        marked[origin, segment] = True
+        return marked
 
 
 @planned
 def plan_logsums(plan: StudyPlan, conditions: Conditions, purpose: str) -> Result:
-    """Return a purpose's logsum skims."""
+    """Return a purpose's logsum skims. In a large region, those for estimation alone have only what that reads."""
     choice, numbers = (
         mode_choice(plan, conditions, purpose),
         part_numbers(plan.study.config.jobs.split, size_of(plan).zones),
     )
     pairs = travel_pairs(plan, conditions, choice.fitted.model.behavioural_trees)
-    step = ModeLogsums(purpose, choice, pairs, len(numbers), scenario=conditions.label)
+    survey = observations(plan) if not conditions.label and Packing.LOGSUMS.precision(size_of(plan).zones) else None
+    step = ModeLogsums(purpose, choice, pairs, len(numbers), survey=survey, scenario=conditions.label)
     parts = tuple(plan.add(replace(step, part=part))["logsums"] for part in numbers)
     return plan.add(replace(step, parts=parts))["logsums"]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
+from fourstep.io.packing import Packing
 from fourstep.networks.road.delay import Costs
 from fourstep.networks.road.equilibrium import (
     Equilibrium,
@@ -106,8 +107,11 @@ def _first(assigner: Assigner, costs: Costs, load: GroupLoading, start: Start | 
     if np.array_equal(before, cheapest):
         return start.flows[None]
     spread = start.flows - before
+    # A large region's trips are rounded. One step of that, on a link with next to no traffic, must not spoil the start.
+    step = Packing.VEHICLES.precision(len(assigner.zones)).get("absolute", 0)
+    slack = np.minimum(5 * step, 1e-5 * start.flows.max(axis=1, keepdims=True))
     with np.errstate(divide="ignore", invalid="ignore"):
-        kept = np.min(cheapest / -spread, axis=1, where=spread < -1e-5 * before - 1e-9, initial=1)
+        kept = np.min((cheapest + slack) / -spread, axis=1, where=spread < -1e-5 * before - 1e-9, initial=1)
     return np.asarray(np.maximum(cheapest + kept[:, None] * spread, 0))[None]
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray, Matrix
+from fourstep.arrays import Array, FloatArray, Matrix, bands_over, parked
 from fourstep.errors import InputError, located
+from fourstep.machine import on_threads
 from fourstep.networks.road.blend import blend
 from fourstep.networks.road.delay import Costs
 from fourstep.networks.road.network import Network
@@ -31,6 +32,20 @@ class ByClass(Sequence[FloatArray]):
 
     def __getitem__(self, c: int) -> FloatArray:  # type: ignore[override]
         return reduce(np.add, (table[:] for table in self._tables[c]))
+
+    def summed(self, size: int, threads: int) -> "ByClass":
+        """Return the same with each sum made once, for trips that are read often. The tables have `size` rows."""
+
+        def total(tables: Sequence[Matrix]) -> Matrix:
+            cells = np.empty((size, size), np.float32)
+
+            def add(band: slice) -> None:
+                cells[band] = reduce(np.add, (table[band] for table in tables))
+
+            on_threads(add, bands_over(range(size), size), threads)
+            return parked(cells)
+
+        return ByClass([[total(tables)] for tables in self._tables])
 
 
 class Assigner:

@@ -9,6 +9,7 @@ from fourstep.arrays import FloatArray, Matrix, parked, transposed
 from fourstep.demand.periods import Departures, weighted_skim
 from fourstep.engine import Work
 from fourstep.errors import InputError, located
+from fourstep.io.packing import Packing
 from fourstep.stages.service.level import Origin, Route, Service
 from fourstep.stages.service.roads import Traffic
 from fourstep.stages.service.skimming.search import KINDS, Flows, Search, Way, no_flows, varies
@@ -79,14 +80,14 @@ class Skimmer:
             self._require_paths(mode, purpose, loaded, shares)
             for leg in (leg for leg in legs if (leg.mode, leg.purpose) == (mode, purpose)):
                 if leg.skim == DEPARTURE:
-                    yield leg, parked(surplus)
+                    yield leg, _as_stored(surplus)
                     continue
                 source = loaded if leg.version == LOADED and skims[leg.skim].source else seen
                 each = [source[period][leg.skim] for period in ([leg.period] if leg.period else self.periods)]
                 is_one = len(set(map(id, each))) == 1 and (bool(leg.period) or _is_symmetric(each[0]))
                 timing = purpose, mode if np.ndim(shares[0][0]) else ""  # only modelled shares differ by mode
                 if (key := id(each[0]) if is_one else (timing, *map(id, each))) not in known:
-                    known[key] = parked(each[0] if is_one else weighted_skim(each, shares, self.work.threads))
+                    known[key] = _as_stored(each[0] if is_one else weighted_skim(each, shares, self.work.threads))
                 yield leg, known[key]
 
     def _require_paths(self, mode: str, purpose: str, loaded: ByPeriod, shares: Shares) -> None:
@@ -171,3 +172,8 @@ class Skimmer:
 def _is_symmetric(skim: FloatArray) -> bool:
     some = slice(0, 64)  # most that are not show it at once
     return all(np.allclose(skim[rows], skim.T[rows], 1e-6, 0, equal_nan=True) for rows in (some, slice(None)))
+
+
+def _as_stored(skim: FloatArray) -> Matrix:
+    """A loop must see the numbers that its final forecast will."""
+    return parked(Packing.SKIMS.rounded(skim))
