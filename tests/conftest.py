@@ -48,7 +48,7 @@ def data():
 
 @pytest.fixture
 def browse():
-    """Open a study's report in Chromium, which is offline. Anything that it fetches or complains of fails the test."""
+    """Open a study's report, or another of its pages, in Chromium, offline. Any fetch or complaint fails the test."""
     from playwright.sync_api import sync_playwright
 
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -61,8 +61,8 @@ def browse():
         for event in ("console", "pageerror"):
             tab.on(event, lambda said: faults.append(said))
 
-        def opened(study):
-            tab.goto((study.path / "results/report.html").as_uri())
+        def opened(study, page="report.html", address=""):
+            tab.goto((study.path / "results" / page).as_uri() + address)
             assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
             assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
             return tab
@@ -99,7 +99,7 @@ def reported(finished, tmp_path_factory):
     """Likewise, with its report."""
 
     def make(path):
-        assert finished.copy(path).run(report=True) == ["write report"]
+        assert finished.copy(path).run(report=True) == ["write explorer", "write report"]
 
     return shared("reported", tmp_path_factory, make)
 

@@ -57,7 +57,7 @@ class Folder:
             executor = Executor(on_disk, on_disk, threads)
             for step in plan.steps:
                 assert names_what_it_reads(step), step.title
-                if not is_current(step) and (report or step.rule != "write_report"):
+                if not is_current(step) and (report or step.rule not in ("write_report", "write_explorer")):
                     executor.run(step)
                     ran.append(step.title)
             for path, target in plan.links.items():

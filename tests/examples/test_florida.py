@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from exploring import Explorer
 from florida import carless_by_tract
 from studies import Folder, fourstep
 
@@ -119,3 +120,11 @@ def test_the_report_is_small_enough_to_send_and_flags_the_counts(florida, browse
     assert tab.locator("#maps img").count() == 9
     assert "missed" in tab.locator("#validation tr", has_text="am, 5,571 links").filter(has_text="RMSE").inner_text()
     assert "calibrated" in tab.locator("#validation tr", has_text="Mean length").first.inner_text()
+
+
+def test_the_explorer_is_small_enough_to_send_and_finds_a_counted_road(florida, browse):
+    assert (florida.path / "results/explorer.html").stat().st_size < 25e6
+    explorer = Explorer(browse(florida, "explorer.html")).choose(show="roads.error", period="am")
+    link = florida.result("scenarios/base/links/am").nlargest(1, "count").iloc[0]
+    assert explorer.search(f"{link.from_node}-{link.to_node}") == f"Link {link.from_node}-{link.to_node}"
+    assert explorer.numbers("Volume less count") == pytest.approx([link["volume"] - link["count"]], abs=1)

@@ -1,4 +1,4 @@
-# Each job is one step of the study's plan, whose record says which files it reads: see docs/architecture.md.
+# Each job is one step of the study's plan, whose record says what it reads: see docs/methods/architecture.md.
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 from fourstep.engine.cost import SMALL
 from fourstep.engine.freshness import stamp_of

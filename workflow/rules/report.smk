@@ -13,3 +13,25 @@ rule write_report:
         job=job("write_report"),
     script:
         "../../scripts/write_report.py"
+
+
+rule write_explorer:
+    """Write the map to explore."""
+    input:
+        **reads(
+            "write_explorer",
+            zones=[*ZONES, "read_geometry"],
+            forecast=["weight_segments", "zone_accessibility", "forecast", "measure_benefits"],
+            traffic=["assign_traffic", "assign_transit"],
+            batches="run_batch",
+        ),
+    output:
+        report(update("results/explorer.html"), caption="../report/explorer.rst", category="Forecast"),
+    log:
+        "results/logs/explorer.log",
+    resources:
+        **needs("write_explorer"),
+    params:
+        job=job("write_explorer"),
+    script:
+        "../../scripts/write_explorer.py"

@@ -28,8 +28,8 @@ def hash_file(path: str | Path) -> str:
 def code_hash(folder: Path | None = None) -> str:
     """Return the hash of the program, or of a folder of it. Snakemake does not notice a change in imported code.
 
-    The report's parts change no other result, so they count only when they are asked for.
+    The report's parts and the explorer change no other result, so they count only when they are asked for.
     """
     files = folder.glob("*.*") if folder else PACKAGE.rglob("*.py")
-    left_out = set() if folder else {"parts", "bundled"}
+    left_out = set() if folder else {"parts", "explorer", "bundled"}
     return digest([hash_file(path) for path in sorted(files) if left_out.isdisjoint(path.relative_to(PACKAGE).parts)])

@@ -14,7 +14,7 @@ import shapely
 from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
-from fourstep.stages.report.parts.blocks import GENERAL, PERCENT, WHOLE, Style
+from fourstep.stages.report.parts.blocks import GENERAL, MINUS, PERCENT, WHOLE, Style
 from fourstep.stages.report.parts.maps import Atlas
 from fourstep.stages.report.parts.ranges import fitted_response
 from fourstep.units import Units
@@ -26,21 +26,45 @@ def sections(study):
     return re.findall(r'<section id="(\w+)"', study.page())
 
 
-def test_the_page_opens_with_each_scenarios_answer_and_needs_no_network(reported, browse):
+def test_the_page_opens_with_the_decision_and_needs_no_network(reported, browse):
     tab = browse(reported)
-    assert sections(reported) == ["answer", "appraisal", "maps", "transit", "equity", "validation", "models", "record"]
-    card = tab.locator(".card").first
-    assert card.bounding_box()["y"] + card.bounding_box()["height"] < tab.viewport_size["height"]
-    said = card.inner_text().replace("\N{MINUS SIGN}", "-")
+    assert " ".join(sections(reported)) == "decision answer appraisal maps transit equity validation models record"
+    row = tab.locator("#decision tr", has_text="road_pricing")
+    assert row.bounding_box()["y"] + row.bounding_box()["height"] < tab.viewport_size["height"]
+    shown = [float(re.sub("[+$,]", "", cell).replace(MINUS, "-")) for cell in row.locator("td.n").all_inner_texts()]
+    measures = ("benefit", "benefit_error", "benefit_time", "benefit_money", "benefit_other", "credit")
+    assert shown == pytest.approx([reported.total("road_pricing", measure) for measure in measures], abs=0.5)
+    assert min(tab.locator("#maps img").evaluate_all("maps => maps.map(map => map.clientWidth)")) >= 500
+    said = tab.locator(".card").first.inner_text().replace("\N{MINUS SIGN}", "-")
     for measure in ("trips", "vehicle_miles"):
         assert f"{reported.total('fare_cut', measure) / reported.total('base', measure) - 1:+.2%}" in said
     assert f"to {reported.total('fare_cut', 'share', mode='transit'):.1%}" in said
     assert f"+${reported.total('fare_cut', 'benefit'):,.0f}" in said
     maps = {"Accessibility, hbw", "Traffic, am", "Change in trips", "Benefit per household", "Change in traffic, am"}
+    maps |= {"Congestion"}
     assert maps <= set(tab.locator("#maps figcaption").all_inner_texts())
     overflowing = "labels => labels.filter(label => label.scrollWidth > label.clientWidth).length"
     assert tab.locator(".legend li").evaluate_all(overflowing) == 0
     assert 'imputed "income"' in tab.locator("#record").inner_text()
+
+
+@pytest.mark.slow
+def test_a_project_leads_with_its_ratio_error_and_parts_unless_it_is_unresolved(whole, browse):
+    with whole.settings("config/scenarios.yaml") as scenarios:
+        wider = {"where": "kind == 'freeway'", "set": {"capacity": "capacity * 1.001"}}
+        scenarios["tiny"] = {"feedback": True, "links": [wider]}
+    projects = {label: {"years": {2030: label}, "costs": {2029: 2e7}} for label in ("road_pricing", "tiny")}
+    whole.configure(appraisal={"days_a_year": 300, "discount_rate": 0.04, "projects": projects})
+    whole.run(report=True)
+    tab, items = browse(whole), whole.result("appraisal").set_index(["project", "item"])["value"]["road_pricing"]
+    pricing, tiny = tab.locator("#decision .card").all_inner_texts()
+    assert tab.locator(".card").first.bounding_box()["y"] < tab.viewport_size["height"] / 1.5
+    assert f"{items['benefit_cost_ratio']:.2f}\nbenefit-cost ratio" in pricing
+    assert f"error ${items['benefit_error']:,.0f}" in pricing
+    assert all(f"{part} " in pricing for part in ("time", "money", "other", "revenue"))
+    assert "unresolved" in tiny and "ratio" not in tiny
+    remarks = browse(whole, "explorer.html").locator("#remarks p").first
+    assert remarks.inner_text() == "The benefit of tiny is unresolved, so it is not mapped."
 
 
 @pytest.mark.slow
@@ -107,6 +131,8 @@ def test_a_plain_study_has_no_maps_and_its_names_stay_text(study, browse):
     assert "maps" not in sections(study)
     assert "On the roads" not in study.page()
     assert script in browse(study).locator(".card").inner_text()
+    assert "explorer.html" not in study.page()
+    assert "nothing to draw" in browse(study, "explorer.html").locator("#controls").inner_text()
     cells = [cell for sheet in openpyxl.load_workbook(study.path / "results/report.xlsx") for r in sheet for cell in r]
     assert "=SUM(A1)" in [cell.value for cell in cells]
     assert "f" not in {cell.data_type for cell in cells}
@@ -126,6 +152,8 @@ def test_sweeps_intervals_and_batched_scenarios_are_shown_and_a_failure_is_named
     assert "Benefit per household" in tab.locator("#maps").inner_text()
     assert tab.locator("#sweeps figcaption").all_inner_texts() == ["Response to f"]
     assert tab.locator("#uncertainty img").count() == 1
+    browse(study, "explorer.html").wait_for_selector("body[data-ready]", state="attached")
+    assert tab.locator("#scenario option").all_inner_texts() == ["base", "free"]
     runs = study.sheet("Sweeps").set_index("Factor f")
     assert runs.loc[0, "Benefit"] == pytest.approx(study.total("free", "benefit"))
     row = study.sheet("Intervals").query("Scenario == 'free' and Measure == 'Benefit'").iloc[0]

@@ -1,5 +1,6 @@
 """The report: one page that needs no other file, and a workbook of its main tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -7,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from fourstep.stages.report.parts import (
     answer,
     appraisal,
+    decision,
     equity,
     geography,
     models,
@@ -15,10 +17,11 @@ from fourstep.stages.report.parts import (
     transit,
     validation,
 )
-from fourstep.stages.report.parts.blocks import Section
+from fourstep.stages.report.parts.blocks import Gallery, Section
 from fourstep.stages.report.parts.results import Results
 
 _PARTS = {
+    "decision": ("The decision", decision.blocks),
     "answer": ("What the scenarios do", answer.blocks),
     "appraisal": ("Appraisal", appraisal.blocks),
     "maps": ("Maps", geography.blocks),
@@ -33,9 +36,10 @@ _PARTS = {
 
 
 def sections_of(results: Results) -> list[Section]:
-    """A part with nothing to show is left out."""
+    """A part with nothing to show is left out. The first of the others begins with the cautions."""
     sections = (Section(key, title, list(blocks(results))) for key, (title, blocks) in _PARTS.items())
-    return [section for section in sections if section.blocks]
+    first, *others = (section for section in sections if section.blocks)
+    return [replace(first, blocks=[*answer.cautions(results), *first.blocks]), *others]
 
 
 def page_of(results: Results, sections: list[Section], fingerprint: str) -> str:
@@ -48,5 +52,9 @@ def page_of(results: Results, sections: list[Section], fingerprint: str) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template("page.html").render(
-        name=results.config.name, scope=answer.scope(results), sections=sections, fingerprint=fingerprint
+        name=results.config.name,
+        scope=answer.scope(results),
+        sections=sections,
+        fingerprint=fingerprint,
+        has_map=any(isinstance(block, Gallery) for section in sections for block in section.blocks),
     )

@@ -1,4 +1,4 @@
-"""The opening: what each scenario does to trips, mode shares, vehicle-miles and benefits."""
+"""What each scenario does to trips, mode shares, vehicle-miles and benefits."""
 
 from collections.abc import Iterator
 
@@ -47,11 +47,15 @@ def benefit_per_household(results: Results) -> "pd.Series[float]":
     return (results.benefits - others) / ((households + results.before(households)) / 2)
 
 
-def blocks(results: Results) -> Iterator[Block]:
-    """Yield the cautions, a card for each scenario, and the tables of totals."""
-    if cautions := list(_cautions(results)):
-        yield Text("Before you rely on these figures", "alert", cautions)
+def cautions(results: Results) -> Iterator[Block]:
+    """Yield what a reader must know before any figure."""
+    if items := list(_cautions(results)):
+        yield Text("Before you rely on these figures", "alert", items)
     yield from counts.headline(results)
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    """Yield a card for each scenario, and the tables of totals."""
     yield from (_card(results, label) for label in results.featured)
     if len(results.finished) == 1:
         yield Text(

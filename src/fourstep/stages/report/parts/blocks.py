@@ -141,13 +141,17 @@ def _cell(value: Any, style: Style) -> Number | Flag | str:
 
 @dataclass(frozen=True)
 class Figure:
-    """`source` is a data address. A map's `legend` has colours with their labels, in its `unit`."""
+    """`source` is a data address. A map's `legend` has colours with their labels, in its `unit`.
+
+    Its `view` has the settings with which the explorer shows the same.
+    """
 
     title: str
     source: str
     note: str = ""
     unit: str = ""
     legend: Sequence[tuple[str, str]] = ()
+    view: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -158,11 +162,12 @@ class Gallery:
 
 @dataclass(frozen=True)
 class Card:
-    """One scenario at a glance. Each of `figures` is a number, what it counts, and a remark."""
+    """One scenario or project at a glance. Each of `figures` is a number, what it counts, and a remark."""
 
     title: str
     text: str
     figures: Sequence[tuple[str, str, str]]
+    is_project: bool = False
 
 
 Block = Text | Table | Figure | Gallery | Card

@@ -1,4 +1,4 @@
-"""Maps of zones and of links, as small pictures."""
+"""Maps of zones and of links, as pictures."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -10,20 +10,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.io.geometry import flat_crs
+from fourstep.stages.report import colours
 from fourstep.stages.report.parts.blocks import Figure
 from fourstep.stages.report.parts.charts import embedded, plain_number
 from fourstep.units import Units
 
-_PAGE = 1900  # pixels across a row of maps
+_PAGE = 1800  # pixels across a row of maps
 _NO_VALUE, _LAND, _FAINT = "#c4c7cc", "#f4f4f1", "#d4d4d0"
 
 
@@ -41,7 +40,7 @@ class Classes:
         ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
         breaks = ticks[(ticks > low) & (ticks < high)] if high - low > 1e-6 * abs(high) else ticks[:0]
         breaks = breaks if len(breaks) else np.array([float(f"{low:.2g}")])
-        return cls(breaks, _shades("YlGnBu", np.linspace(lightest, 0.95, len(breaks) + 1)))
+        return cls(breaks, colours.shades(colours.LEVELS, np.linspace(lightest, 0.95, len(breaks) + 1)))
 
     @classmethod
     def of_change(cls, values: FloatArray) -> "Classes":
@@ -50,8 +49,12 @@ class Classes:
         third = np.quantile(sizes[sizes > sizes.max() / 1000], 0.95) / 3
         ladder = 10.0 ** np.floor(np.log10(third)) * np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
         steps = ladder[ladder <= third][-1] * np.array([0.2, 1, 2, 3])
-        colours = _shades("PuOr", np.array([0.05, 0.16, 0.27, 0.38, 0.5, 0.63, 0.73, 0.83, 0.94]))
-        return cls(np.concatenate([-steps[::-1], steps]), colours)
+        return cls(np.concatenate([-steps[::-1], steps]), colours.shades(colours.CHANGES, colours.CHANGE_PLACES))
+
+    @classmethod
+    def of_congestion(cls) -> "Classes":
+        """Return those of volume over capacity, which are the same in every study."""
+        return cls(np.array(colours.CONGESTION_BREAKS), colours.shades(colours.CONGESTION, colours.CONGESTION_PLACES))
 
     def place(self, values: FloatArray) -> IntArray:
         """Return each value's class."""
@@ -62,10 +65,6 @@ class Classes:
         ends = [plain_number(value) for value in self.breaks]
         labels = [f"under {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"{ends[-1]} or more"]
         return [(self.colours[i], labels[i]) for i in range(used.max(), used.min() - 1, -1)]
-
-
-def _shades(scheme: str, places: FloatArray) -> list[str]:
-    return [to_hex(colour) for colour in colormaps[scheme](places)]
 
 
 def _strokes(lines: gpd.GeoSeries, most: int = 5000) -> Iterator[FloatArray]:
@@ -87,8 +86,7 @@ class Atlas:
         margin = 0.02 * max(east - west, north - south) or 1
         self.extent = west - margin, east + margin, south - 2.5 * margin, north + margin
         self.aspect = float(np.clip((self.extent[1] - self.extent[0]) / (self.extent[3] - self.extent[2]), 0.25, 4))
-        is_coarse = len(shapes) < 400
-        self.columns = 4 if self.aspect < (1.5 if is_coarse else 0.7) else 2
+        self.columns = 2 if self.aspect < (1.5 if len(shapes) < 400 else 0.8) else 1
         height = _PAGE / self.columns / self.aspect
         pixel = (self.extent[3] - self.extent[2]) / height
         self.canvas = FigureCanvasAgg(Canvas(figsize=(height * self.aspect / 200, height / 200), dpi=200))
@@ -137,15 +135,23 @@ class Atlas:
         legend = classes.legend(place[known]) + [(_NO_VALUE, absent)] * (not known.all())
         return Figure(title, self._picture(), unit=unit, legend=legend)
 
-    def links(self, title: str, unit: str, lines: gpd.GeoSeries, values: FloatArray, is_change: bool) -> Figure:
+    def links(
+        self,
+        title: str,
+        unit: str,
+        lines: gpd.GeoSeries,
+        values: FloatArray,
+        is_change: bool,
+        classes: Classes | None = None,
+    ) -> Figure:
         """A link is wider, and drawn later, the larger its value."""
-        classes = Classes.of_change(values) if is_change else Classes.of_level(values[values > 0], 0.3)
+        classes = classes or (Classes.of_change(values) if is_change else Classes.of_level(values[values > 0], 0.3))
         order, middle = np.argsort(np.abs(values)), len(classes.colours) // 2
         if is_change:
             classes = Classes(classes.breaks, [*classes.colours[:middle], _FAINT, *classes.colours[middle + 1 :]])
         place = classes.place(values)[order]
         rank = np.abs(place - middle) / middle if is_change else place / (len(classes.colours) - 1)
-        widths = (0.15 + 0.85 * rank) * (2.2 if len(values) < 2000 else 1.2)
+        widths = (0.15 + 0.85 * rank) * (3.2 if len(values) < 2000 else 1.5)
         if self.patches is not None:
             self.patches.set(facecolor=_LAND, edgecolor="#00000010")
         before, shapes = len(self.axes.lines), self._projected(lines.iloc[order])

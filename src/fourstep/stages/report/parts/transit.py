@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -111,11 +112,13 @@ def _maps(results: Results) -> Iterator[Gallery]:
         Atlas(base.geometry if ground.crs is None else ground, results.config.units),
         "riders a day, both ways",
     )
-    figures.append(atlas.links("Transit riders", unit, base.geometry, base["riders"].to_numpy(), False))
+    figure = atlas.links("Transit riders", unit, base.geometry, base["riders"].to_numpy(), False)
+    figures.append(replace(figure, view={"show": "transit.riders"}))
     for label in (label for label in results.featured if _is_changed(results, label)):
         before, after = _loads(results, results.against[label]), _loads(results, label)
         rise = after["riders"].sub(before["riders"], fill_value=0)
         if np.abs(rise).max() >= 0.5:
             lines = after.geometry.combine_first(before.geometry)[rise.index]
-            figures.append(atlas.links(f"Change in riders, {label}", unit, lines, rise.to_numpy(), True))
-    yield Gallery(figures, 2)
+            figure = atlas.links(f"Change in riders, {label}", unit, lines, rise.to_numpy(), True)
+            figures.append(replace(figure, view={"show": "transit.riders", "scenario": label, "difference": "1"}))
+    yield Gallery(figures, atlas.columns)

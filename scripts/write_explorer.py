@@ -1,0 +1,3 @@
+from fourstep.runner.job import run_step
+
+run_step("write_explorer", globals()["snakemake"])
