@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+BIOME := npx --yes @biomejs/biome@2.6.11 # lints the explorer's JavaScript; it needs Node.js
 
-.PHONY: run test test-slow test-cluster bench lint format schemas demo-data
+.PHONY: run test test-slow test-cluster bench lint format docs schemas demo-data
 
 run: .venv/installed
 	$(BIN)/fourstep run .
@@ -38,14 +39,21 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/lint-imports
+	$(BIOME) ci --error-on-warnings
 
 format: .venv/installed-dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt Snakefile workflow
+	$(BIOME) check --write
+
+# The manual as a site with search, in build/manual. A broken link fails it.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 schemas: .venv/installed
 	for kind in config scenarios model; do $(BIN)/fourstep schema $$kind > config/schemas/$$kind.json; done
+	$(BIN)/python tools/reference.py
 
 demo-data: .venv/installed
 	$(BIN)/python -m fourstep.examples.demo resources

@@ -1,7 +1,7 @@
 """`fourstep run` beside the first release's: python benchmarks/release.py [demo] [florida] [project].
 
 The two take turns on fresh studies, since a shared machine is slower for minutes at a time. Each runs its own example.
-`project` adds a widening to Florida, at gaps that resolve its benefit.
+`project` runs our Florida at gaps that resolve a project's benefit, and then adds a widening.
 """
 
 import os
@@ -67,16 +67,21 @@ def add_widening(folder, base):
     print(pd.read_parquet(folder / "results/accounts.parquet").query("scenario == 'widen'").round(), flush=True)
 
 
+def released_florida():
+    return run_florida(f"{RELEASE}'s base", released(), fresh(released(), "florida"), {})
+
+
 def florida():
-    old = run_florida(f"{RELEASE}'s base", released(), fresh(released(), "florida"), {})
-    add_widening(folder := florida_with(lambda config: {}), run_florida("the base", FOURSTEP, folder, {}, old))
+    old = released_florida()
+    run_florida("the base", FOURSTEP, florida_with(lambda config: {}), {}, old)
 
 
 def project():
     def tighter(config):
         return {"roads": config["roads"] | {"gap": 2e-4, "feedback": {"gap": 1e-3}}}
 
-    add_widening(folder := florida_with(tighter), run_florida("the base at tight gaps", FOURSTEP, folder, {}))
+    old, folder = released_florida(), florida_with(tighter)
+    add_widening(folder, run_florida("the base at tight gaps", FOURSTEP, folder, {}, old))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The shape that docs/architecture.md describes, and its worked example."""
+"""The shape that the manual describes, and its worked examples."""
 
 import re
 import shutil
@@ -10,7 +10,9 @@ from pathlib import Path
 
 import grimp
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 from studies import ROOT, Folder, fourstep
 
 from fourstep.engine.stores import on_disk
@@ -56,7 +58,7 @@ def test_a_step_needs_no_file_of_the_study_but_those_in_its_record(finished, tmp
     """A step of each rule runs alone, in a folder that has only what its record names."""
     with chdir(finished.path):
         steps = plan_study(sound_study()).steps
-    alone = {step.rule: step for step in steps if step.rule != "write_report"}
+    alone = {step.rule: step for step in steps if step.rule not in ("write_report", "write_explorer")}
     for rule, step in alone.items():
         for file in (*step.sources, *(result.path for result in step.inputs)):
             (tmp_path / rule / file).parent.mkdir(parents=True, exist_ok=True)
@@ -67,17 +69,34 @@ def test_a_step_needs_no_file_of_the_study_but_those_in_its_record(finished, tmp
             assert (tmp_path / rule / path).read_bytes() == (finished.path / path).read_bytes(), path
 
 
+def extended_clone(tmp_path, monkeypatch, heading):
+    """Add the blocks of one of the guide's sections to a copy of the program, and use that. Return their files."""
+    for part in ("src", "workflow", "scripts", "config", "resources"):
+        shutil.copytree(ROOT / part, tmp_path / "clone" / part)
+    section = (ROOT / "docs/how-to/extend.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    blocks = re.findall(r"```\w+\n# (\S+)\n(.*?)```", section, re.S)
+    for file, text in blocks:
+        with (tmp_path / "clone" / file).open("a") as added:
+            added.write(f"\n\n{text}")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "clone/src"))
+    return [file for file, _ in blocks]
+
+
+@pytest.mark.slow
+def test_the_worked_example_adds_a_family_whose_likelihood_is_scipys(tmp_path, monkeypatch):
+    model = tmp_path / "clone" / extended_clone(tmp_path, monkeypatch, "Add a model family")[-1]
+    assert fourstep("init", "commuters", tmp_path).returncode == 0
+    result = fourstep("fit", model, "--data", tmp_path / "households.csv", "--out", tmp_path / "fit")
+    assert result.returncode == 0, result.stdout
+    trips = pd.read_csv(tmp_path / "households.csv")["trips"]
+    expected = stats.geom.logpmf(trips + 1, 1 / (1 + trips.mean())).sum()
+    assert pd.read_parquet(tmp_path / "fit/fit.parquet")["loglik"].item() == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.slow
 def test_the_worked_example_adds_a_step_with_one_source_file_one_rule_and_one_script(tmp_path, monkeypatch):
-    clone, study = tmp_path / "clone", Folder(tmp_path / "study")
-    for part in ("src", "workflow", "scripts", "config", "resources"):
-        shutil.copytree(ROOT / part, clone / part)
-    blocks = re.findall(r"```\w+\n# (\S+)\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
-    assert [Path(file).parts[0] for file, _ in blocks] == ["src", "workflow", "scripts"]
-    for file, text in blocks:
-        with (clone / file).open("a") as added:
-            added.write(f"\n\n{text}")
-    monkeypatch.setenv("PYTHONPATH", str(clone / "src"))
+    added, study = extended_clone(tmp_path, monkeypatch, "Add a step"), Folder(tmp_path / "study")
+    assert [Path(file).parts[0] for file in added] == ["src", "workflow", "scripts"]
     assert fourstep("init", "demo", study.path).returncode == 0
     with study.settings("config/scenarios.yaml") as scenarios:
         scenarios["slower"] = {"sweep": {"grid": {"f": [2]}, "keep": "all"}, "set": {"auto_time": "auto_time * f"}}

@@ -12,7 +12,7 @@ from fourstep.cli import main
 MANUAL = Path(__file__).resolve().parents[1] / "docs"
 EXAMPLES = {
     match[2]: match
-    for page in ("families.md", "estimation.md")
+    for page in ("reference/families.md", "reference/models.md", "how-to/one-model.md")
     for match in re.finditer(r"```yaml\n# fourstep (fit (\w+)\.yaml .*)\n((?:.*\n)+?)```", (MANUAL / page).read_text())
 }
 
@@ -40,7 +40,7 @@ def test_an_example_of_the_manual_fits_and_predicts(folder, name):
 
 def test_the_manuals_python_example_runs(folder):
     scope = {}
-    exec(re.search(r"```python\n(.*?)```", (MANUAL / "estimation.md").read_text(), re.S)[1], scope)
+    exec(re.search(r"```python\n(.*?)```", (MANUAL / "how-to/one-model.md").read_text(), re.S)[1], scope)
     assert scope["before"].shares["share"][1] < scope["after"].shares["share"][1]
 
 

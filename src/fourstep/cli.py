@@ -10,6 +10,7 @@ from fourstep.machine import escape_output, tune_memory
 from fourstep.version import __version__
 
 _SHEET = "the sheet of a workbook, or the member of a zip file"
+_STUDY, _OUT = "the study's folder, which holds config/", "the folder to write the results in"
 
 
 def _init(args: argparse.Namespace) -> int:
@@ -39,7 +40,8 @@ def _check(args: argparse.Namespace) -> int:
     print(*checked.profile, sep="\n")
     for note in checked.notes:
         print(f"note: {note}")
-    print(f"No problems found in {len(study.models)} models and {len(study.scenarios)} scenarios.")
+    others = len(study.scenarios) - 1
+    print(f"No problems found in {len(study.models)} models, the base and {others} scenario{'s' * (others != 1)}.")
     return 0
 
 
@@ -141,32 +143,35 @@ def _missing(args: argparse.Namespace) -> dict[str, list[str]]:
     return codes
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
-    parser.add_argument("--version", action="version", version=f"fourstep {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    whole = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
+    whole.add_argument("--version", action="version", version=f"fourstep {__version__}")
+    commands = whole.add_subparsers(required=True, metavar="COMMAND")
 
     init = commands.add_parser(
         "init", help="write an example: a study, the tutorial's files, or tables for `fit` and `predict`"
     )
-    init.add_argument("example", choices=["demo", "florida", "roanoke", "tutorial", "commuters", "baltimore"])
-    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument(
+        "example", choices=["demo", "florida", "roanoke", "tutorial", "commuters", "baltimore"], help="the example"
+    )
+    init.add_argument("folder", type=Path, metavar="DIR", help="the folder to write it in")
     init.add_argument("--data", type=Path, metavar="FOLDER", help="for roanoke: where its public files are")
     init.add_argument("--transit", type=Path, metavar="FOLDER", help="for florida: GTFS feeds, or line tables")
     init.set_defaults(command=_init)
 
     describe = commands.add_parser("describe", help="list the columns or matrices of files, and what they hold")
-    describe.add_argument("files", nargs="+", metavar="FILE")
+    describe.add_argument("files", nargs="+", metavar="FILE", help="a table, an OMX file or a map layer")
     describe.add_argument("--sheet", help=_SHEET)
     _add_marks(describe, "a table")
     describe.set_defaults(command=_describe)
 
     check = commands.add_parser("check", help="list every problem in a study")
-    check.add_argument("folder", type=Path, metavar="DIR")
+    check.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
     check.set_defaults(command=_check)
 
     run = commands.add_parser("run", help="check a study, then estimate its models and forecast its scenarios")
-    run.add_argument("folder", type=Path, metavar="DIR")
+    run.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
     run.add_argument("flags", nargs=argparse.REMAINDER, help="passed to Snakemake; --verbose shows all that it says")
     run.set_defaults(command=_run)
 
@@ -174,9 +179,9 @@ def _parser() -> argparse.ArgumentParser:
     predict = commands.add_parser("predict", help="apply one model to a table of people or segments")
     for single, command in ((fit, _fit), (predict, _predict)):
         single.add_argument("spec", type=Path, metavar="SPEC", help="a model file")
-        single.add_argument("--data", type=Path, required=True, metavar="TABLE")
+        single.add_argument("--data", type=Path, required=True, metavar="TABLE", help="the table of cases")
         single.add_argument("--sheet", help=_SHEET)
-        single.add_argument("--out", type=Path, required=True, metavar="DIR")
+        single.add_argument("--out", type=Path, required=True, metavar="DIR", help=_OUT)
         single.add_argument(
             "--missing",
             nargs="+",
@@ -203,9 +208,9 @@ def _parser() -> argparse.ArgumentParser:
     assign = commands.add_parser("assign", help="load one table of trips on a road network")
     assign.add_argument("network", type=Path, metavar="NETWORK", help="TNTP, a GMNS folder, or a table of links")
     assign.add_argument("trips", type=Path, metavar="TRIPS", help="TNTP, OMX, or a table")
-    assign.add_argument("--out", type=Path, required=True, metavar="DIR")
+    assign.add_argument("--out", type=Path, required=True, metavar="DIR", help=_OUT)
     assign.add_argument("--gap", type=float, metavar="G", help="the relative gap to reach (default 0.001)")
-    assign.add_argument("--max-iterations", type=int, metavar="N")
+    assign.add_argument("--max-iterations", type=int, metavar="N", help="stop after so many (default 2000)")
     assign.add_argument("--settings", type=Path, metavar="FILE", help="the network's columns, classes, route choice")
     assign.add_argument("--vehicles", nargs="+", metavar="NAME", help="the columns or matrices to load")
     assign.add_argument("--value-of-time", type=float, metavar="MONEY", help="an hour; it makes routes heed tolls")
@@ -213,7 +218,11 @@ def _parser() -> argparse.ArgumentParser:
     assign.add_argument(
         "--price", nargs="?", const="1", metavar="CONDITION", help="charge these links, or all, their marginal cost"
     )
-    assign.add_argument("--method", choices=["shortest", "dial", "probit", "logit", "c_logit", "path_size"])
+    assign.add_argument(
+        "--method",
+        choices=["shortest", "dial", "probit", "logit", "c_logit", "path_size"],
+        help="how drivers choose routes",
+    )
     assign.add_argument("--select", nargs="+", type=_pair, metavar="NAME=CONDITION", help="follow these links' users")
     assign.add_argument("--counts", metavar="COLUMN", help="compare the volumes with these counts")
     assign.add_argument("--skims", action="store_true", help="also write time, length and toll between zones")
@@ -229,17 +238,17 @@ def _parser() -> argparse.ArgumentParser:
     transit.add_argument("--period", required=True, metavar="HOURS", help="such as 6-9, or with its name am=6-9")
     transit.add_argument("--trips", type=Path, help="TNTP, OMX, or a table")
     transit.add_argument("--settings", type=Path, metavar="FILE", help="walks, weights, fares, crowding")
-    transit.add_argument("--out", type=Path, required=True, metavar="DIR")
+    transit.add_argument("--out", type=Path, required=True, metavar="DIR", help=_OUT)
     transit.add_argument("--threads", type=int, metavar="N", help="by default, all cores")
     transit.set_defaults(command=_transit)
 
     explain = commands.add_parser("explain", help="show every term of one trip's choice, base beside scenario")
-    explain.add_argument("folder", type=Path, metavar="DIR")
+    explain.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
     for flag in ("--origin", "--destination"):
-        explain.add_argument(flag, required=True, metavar="ZONE")
+        explain.add_argument(flag, required=True, metavar="ZONE", help="a zone's id")
     explain.add_argument("--segment", help="needed unless the study has only one")
     explain.add_argument("--purpose", help="by default, all")
-    explain.add_argument("--scenario", default="base")
+    explain.add_argument("--scenario", default="base", help="by default, the base")
     explain.add_argument("--out", type=Path, metavar="FILE", help="also write the table, as Parquet")
     explain.set_defaults(command=_explain)
 
@@ -250,13 +259,13 @@ def _parser() -> argparse.ArgumentParser:
     export.set_defaults(command=_export)
 
     schema = commands.add_parser("schema", help="print the JSON schema of a kind of settings file")
-    schema.add_argument("kind", choices=["config", "scenarios", "model"])
+    schema.add_argument("kind", choices=["config", "scenarios", "model"], help="the kind of file")
     schema.set_defaults(command=_schema)
-    return parser
+    return whole
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    args = parser().parse_args(argv)
     if argv is None:  # not called from another program
         tune_memory()
     escape_output()

@@ -113,14 +113,15 @@ def _explain(kind: type[Section], detail: ErrorDetails, source: str, place: tupl
 def _keys_at(kind: type[Section], path: list[str]) -> list[str]:
     for part in path:
         if part in kind.settings():  # other parts are the user's own names
-            kind = next(_sections_in(kind.settings()[part]), kind)
+            kind = next(sections_in(kind.settings()[part]), kind)
     return list(kind.settings())
 
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    """Yield the blocks of settings that a key of this type can hold."""
     if get_args(annotation):
         for inner in get_args(annotation):
-            yield from _sections_in(inner)
+            yield from sections_in(inner)
     elif isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
 

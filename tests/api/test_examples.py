@@ -24,7 +24,7 @@ def test_the_notebook_is_kept_without_outputs():
 
 
 def test_every_public_name_is_in_the_manuals_list():
-    listed = (ROOT / "docs/architecture.md").read_text("utf-8").partition("## The public interface")[2]
+    listed = (ROOT / "docs/reference/python.md").read_text("utf-8").partition("## The public names")[2]
     assert set(re.findall(r"`(\w+)", listed)) >= set(public)
 
 
@@ -53,6 +53,6 @@ def test_the_manuals_python_runs(finished, tmp_path, monkeypatch):
     assert main(["init", "commuters", "."]) == 0
     (tmp_path / "my-study").symlink_to(finished.path)
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S):
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text("utf-8"), re.S):
         exec(code, names)
     assert names["loaded"]["links"]["volume"].sum() > 0 and names["ridden"]["routes"]["boardings"].sum() > 0

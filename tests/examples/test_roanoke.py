@@ -12,7 +12,7 @@ from studies import ROOT, Folder, fourstep
 from fourstep import InputError
 from fourstep.examples import write_example
 
-TUTORIAL = (ROOT / "docs/roanoke.md").read_text()
+TUTORIAL = (ROOT / "docs/tutorials/no-survey.md").read_text()
 
 
 def test_the_files_are_found_in_a_clone_and_copied_as_they_are_beside_a_short_configuration(data, tmp_path):
@@ -92,7 +92,7 @@ def test_its_buses_run_by_the_feed_and_more_of_them_are_a_benefit(roanoke):
 @pytest.mark.slow
 def test_the_report_leads_with_the_held_out_counts(roanoke, browse):
     tab = browse(roanoke)
-    assert "held out from fitting" in tab.locator("#answer").inner_text()
+    assert "held out from fitting" in tab.locator("#decision").inner_text()
     assert "RMSE, % before" in tab.locator("#validation table").first.inner_text()
     assert roanoke.sheet("Districts")["District"].tolist() == list(range(1, 13))
 

@@ -71,6 +71,7 @@ def test_an_older_file_and_a_changed_setting_are_noticed_without_snakemakes_reco
         *expected,
         "summarise",
         "time vehicles auto_cost_up",
+        "write explorer",
         "write report",
         "zone accessibility auto_cost_up",
     ]
@@ -241,7 +242,7 @@ def test_the_linter_asks_only_for_conda(ran):
 
 @pytest.mark.slow
 def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
-    outer, manual = Folder(tmp_path), (ROOT / "docs/snakemake.md").read_text()
+    outer, manual = Folder(tmp_path), (ROOT / "docs/how-to/cluster.md").read_text()
     (tmp_path / "Snakefile").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
     ran.path.rename(tmp_path / "north")
     assert jobs(outer.snakemake("-c1")) == ["write report"]

@@ -17,7 +17,9 @@ _FIGURES = {"n": ",.0f", "parameters": ".0f", "loglik": ".3f", "rho_squared": ".
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`coefficients` has each fit's `summary` under its name, `fit` a row a fit, and `tests` a row a pair of fits.
+    """Fits side by side, as `compare` returns them.
+
+    `coefficients` has each fit's `summary` under its name, `fit` a row a fit, and `tests` a row a pair of fits.
 
     Where the likelihood-ratio test does not hold, its figures are missing, and `remark` says why.
     """

@@ -37,7 +37,7 @@ _POSITION = "(position)"  # of a row in the caller's DataFrame, whose index may 
 
 @dataclass(frozen=True)
 class Prediction:
-    """`shares` has a row an outcome, and `cases` a row a case."""
+    """What `predict` returns. `shares` has a row for each outcome, and `cases` a row for each case."""
 
     shares: pd.DataFrame
     cases: pd.DataFrame

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import Array, FloatArray
 from fourstep.errors import listing
 from fourstep.fields import Notation
 from fourstep.io.matrices import is_omx, omx_lookups, open_omx
@@ -30,9 +30,15 @@ def _matrices(path: str) -> Iterator[str]:
     with open_omx(path, np.zeros(0), first_zone=1) as omx:
         zones, names = np.array(omx.listed), omx.names
         yield f"{path}: {omx.size:,} zones"
-    yield from (f"  lookup {label}: {listing(cells)}" for label, cells in omx_lookups(path).items())
+    yield from (f"  lookup {label}: {_lookup(cells)}" for label, cells in omx_lookups(path).items())
     with open_omx(path, zones, first_zone=1) as omx:
         yield from (f"  {label}: {_spread(omx.matrix(label)[:])}" for label in names)
+
+
+def _lookup(cells: Array) -> str:
+    """One that has few values, such as a district, shows them all."""
+    codes = list(dict.fromkeys(cells.tolist()))
+    return listing(codes, _MOST_CODES) if len(codes) <= min(_MOST_CODES, len(cells) - 1) else listing(cells)
 
 
 def _column(table: Table, column: str) -> str:

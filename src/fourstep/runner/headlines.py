@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fourstep.errors import listing
 from fourstep.io.results import read_about, read_frame
 from fourstep.stages.appraisal.measures import BENEFIT, ERROR
 from fourstep.stages.forecast.measures import HOUSEHOLDS, SHARE, TRIPS, VMT
@@ -41,6 +42,7 @@ def headlines() -> str:
 
 def verdict() -> str:
     """Return a line on the validation checks that the base misses, if any."""
-    passed = read_frame(GUIDELINES)["passed"]
+    passed = (checks := read_frame(GUIDELINES))["passed"]
+    topics = listing(checks.loc[passed.eq(False).fillna(False), "topic"].str.lower().unique(), 8)
     missed = passed.count() - passed.sum()
-    return f"The base misses {missed} of {passed.count()} validation checks.\n" if missed else ""
+    return f"The base misses {missed} of {passed.count()} validation checks. They are on {topics}.\n" if missed else ""

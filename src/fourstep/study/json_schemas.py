@@ -10,6 +10,7 @@ from pydantic_core import core_schema
 from fourstep.models.families import FAMILIES
 from fourstep.schema import Section
 from fourstep.study.config import Config
+from fourstep.study.meanings import meaning_of
 from fourstep.study.scenarios import Changes
 
 _SCALAR = {"type": ["string", "number", "boolean"]}
@@ -31,6 +32,9 @@ class _Lenient(GenerateJsonSchema):
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
         written, kind = super().model_schema(schema), schema["cls"]
         assert issubclass(kind, Section)
+        written.pop("description", None)  # a docstring is for programmers
+        for key, setting in written["properties"].items():
+            setting["description"] = meaning_of(kind, key)
         if "shorthand" not in vars(kind):
             return {**written, "type": ["object", "null"]}
         written.pop("required", None)

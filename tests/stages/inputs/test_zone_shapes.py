@@ -74,7 +74,7 @@ def test_a_join_sums_only_the_rows_that_it_keeps(tmp_path):
 @pytest.mark.slow
 def test_the_manuals_region_with_no_network_runs_on_straight_lines(tmp_path):
     example = yaml.safe_load(
-        re.search(r"no network\n\n```yaml\n(.*?)```", (ROOT / "docs/inputs.md").read_text(), re.S)[1]
+        re.search(r"no network\n\n```yaml\n(.*?)```", (ROOT / "docs/reference/zones.md").read_text(), re.S)[1]
     )
     region, (shapes, areas, lengths) = Region(tmp_path).with_one_mode(), squares(10, 60, 0.1)
     region.save("zones", region.input("zones")[:4])

@@ -123,8 +123,8 @@ class WeightSegments(Step):
 
 def _described(travellers: Travellers) -> str:
     text = (
-        f"the {len(travellers.households.segments):,} of households are divided into {len(travellers.parent):,}, by "
-        f"{len(travellers.keys):,} kinds of traveller."
+        f"the models see {len(travellers.keys):,} kinds of traveller, so {len(travellers.households.segments):,} "
+        f"groups of households become {len(travellers.parent):,} segments."
     )
     if cut := travellers.kinds.cut:
         text += (
