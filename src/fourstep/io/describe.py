@@ -30,7 +30,7 @@ def _matrices(path: str) -> Iterator[str]:
     with open_omx(path, np.zeros(0), first_zone=1) as omx:
         zones, names = np.array(omx.listed), omx.names
         yield f"{path}: {omx.size:,} zones"
-    yield from (f"  lookup {label}: {_lookup(cells)}" for label, cells in omx_lookups(path).items())
+    yield from (f"  lookup {label}: {_lookup(np.asarray(cells))}" for label, cells in omx_lookups(path).items())
     with open_omx(path, zones, first_zone=1) as omx:
         yield from (f"  {label}: {_spread(omx.matrix(label)[:])}" for label in names)
 

@@ -73,7 +73,7 @@ Network:
   uses: For GMNS, keeps the links that are open to these uses. By default those are the links for cars.
   duplicates: "`drop` leaves out rows that repeat another, and `keep` says that they are different roads."
   centroid: The zone variable that has each zone's node. By default the node is the zone's id.
-  through_zones: Whether a path may pass through a centroid. By default it may not.
+  through_zones: Whether a path may pass through a centroid. By default it may not, unless a TNTP file's `FIRST THRU NODE` allows it.
   join: A list of other files that add columns to the links.
   lookup: New columns of the links, from tables that you write out.
   turn_bans: The turns that are not allowed.
@@ -85,7 +85,7 @@ Network:
   free_time: The minutes with no traffic, if `time` is a congested one.
   capacity: Vehicles an hour, each way. By default this is the column `capacity`.
   alpha: α in the BPR function t₀(1 + α(v/c)^β). By default this is the column `alpha`, or else 0.15.
-  beta: β in that function. By default this is the column `beta`, or else 4.
+  beta: β in the BPR function. By default this is the column `beta`, or else 4.
   conical: A condition for the links that use the conical delay function. It takes `alpha`, which must be above 1.
   toll: The link's toll. By default this is the column `toll`, or else 0.
   geometry: The links' lines, for maps. With lines, the loaded links are GeoParquet.
@@ -109,7 +109,7 @@ TurnPenalties:
   periods: The column for each period that has other minutes.
 LinkChange:
   add: A new link, as a row of the network's own columns.
-  where: A condition for the links that the next three keys apply to.
+  where: A condition for the links that `set`, `close` and `price` apply to.
   set: New values for some of the network's columns.
   close: Closes the links.
   price: Charges each vehicle the delay that it causes the others.
@@ -195,8 +195,8 @@ Mode:
   barred: A condition for the links that a mode which is not assigned cannot use.
   path: The cost of a link that such a mode makes least, as in `time + 5 * toll`. By default its utility says.
   time: The minutes of a trip, if this is a purpose's only mode.
-  cost: The dollars that a vehicle's occupants share, in that case.
-  value_of_time: A person's dollars an hour in that case, as one number or by purpose. Benefits need it.
+  cost: The dollars that a vehicle's occupants share, if this is a purpose's only mode.
+  value_of_time: A person's dollars an hour, if this is a purpose's only mode. Give it as one number or by purpose. Benefits need it.
 Purpose:
   when: A condition for the survey's trips with this purpose. A trip has the first purpose whose condition holds.
   share: The purpose's relative number of trips, for a home-based purpose in a study with no survey.
@@ -216,7 +216,7 @@ Joint:
   purposes: The purposes to estimate so. By default those are all.
   shared: The parameters that all of their files have in common.
 Generation:
-  method: Which of the next three makes the forecast. All that are listed are estimated.
+  method: Which kind of model makes the forecast. All that are listed are estimated.
   counts: Each purpose's model file, of the family `poisson`, `negative_binomial` or `rates`.
   sheffi: Each purpose's model file, of the family `sequential`.
   roy: One model file for all purposes, of the family `roy`.
@@ -252,7 +252,7 @@ Total:
   count: The column that has its sum.
   per: The number of households that it was counted over. With it, a scenario that adds households keeps the mean.
 Aggregation:
-  method: Applies the models to each segment's means, to every kind of household, or to one mean household.
+  method: The models are applied to each segment's means by `segments`, to every kind of household by `enumeration`, and to one mean household by `naive`.
   compare: Also runs the base in all three ways, and reports each one's bias.
 Calibration:
   purposes: Each purpose's targets.
@@ -329,7 +329,7 @@ VehicleClass:
   vehicles: The modes and tables whose vehicles it has. A lone class that names none has them all.
   value_of_time: Dollars an hour, by which it weighs tolls. By default it is taken from its modes' models.
   cost_per_mile: Its running cost.
-  cost_per_km: The same, by the kilometre.
+  cost_per_km: Its running cost, by the kilometre.
   toll_factor: It pays this multiple of each toll.
   pce: Passenger-car equivalents. One of its vehicles takes the room of so many cars.
   barred: A condition for the links that it cannot use.
@@ -338,7 +338,7 @@ RouteChoice:
   method: "`shortest` gives a user equilibrium, and the others a stochastic one."
   theta: The utility that a minute costs, in `dial` and the logit methods.
   beta: The weight of the overlap term, in `c_logit` and `path_size`.
-  gamma: The power in that term.
+  gamma: The power in the overlap term.
   variance: In `probit`, a link's error has this multiple of its free time as its variance.
   draws: How many errors `probit` draws.
   seed: The seed of those draws.
@@ -423,10 +423,10 @@ Fare:
   transfer: >-
     The fare of a later boarding, as an expression such as `max(fare - 2, 0)`. If the feed has no rule either, the whole
     fare is paid again.
-  other_operator: The same after a ride with another operator.
+  other_operator: The fare of a later boarding after a ride with another operator.
 Crowding:
   alpha: A minute on board feels like 1 + alpha × (riders / places)^beta.
-  beta: The power in that formula.
+  beta: The power of the load in the formula of crowding.
   gap: The relative gap to reach.
   max_iterations: The search stops after so many iterations.
 Boardings:
@@ -437,7 +437,7 @@ Boardings:
 ZonePoints:
   lon: The zone variable of longitude.
   lat: The zone variable of latitude.
-  area: The zone's area in square miles. With it a zone is a disc, and without it a point.
+  area: The zone's area, in the study's unit of length squared. With it a zone is a disc, and without it a point.
 ParkAndRide:
   mode: The mode.
   car: The mode whose paths its cars take.
@@ -451,7 +451,7 @@ Lot:
   stop: The stop that riders walk from.
   at: In place of `stop`, a point as `[lon, lat]`. With neither, riders walk from the zone's middle.
 CountFit:
-  factors: The factors to fit, by name. Each has one of its first five keys.
+  factors: The factors to fit, by name. Each has one of `link_cost`, `capacity`, `value_of_time`, `trips` and `period`.
   counts: The entries of `roads.counts` to fit to. By default those are all. All are scored.
   held_out: The share of the counted roads that is kept out of the fit, to score it.
   seed: The seed of that split.
@@ -471,7 +471,7 @@ Appraisal:
   discount_rate: The real rate a year, such as 0.04. Projects need it.
   base_year: The year that amounts are discounted to. By default it is the first in which any project has a cost or a benefit.
   revenue: The kinds of `revenue` that count as a benefit. By default all do.
-  outside_costs: Costs that others bear, such as crashes, in dollars a vehicle-mile. Give one rate, or one for each mode and table.
+  outside_costs: Costs that others bear, such as crashes, in dollars a vehicle-mile, or a vehicle-km in a study in km. Give one rate, or one for each mode and table.
   projects: The projects, by name.
 Project:
   years: >-
@@ -508,7 +508,7 @@ Guidelines:
   wait_ratio: The range for a minute of waiting over one of riding (FHWA). It needs `sensitivity.wait`.
   fare_elasticity: The range for the elasticity of transit trips to fares. It needs a realism test.
   screenline: The largest relative miss of the count on a screenline (Michigan DOT).
-  count_total: The same over all counted links.
+  count_total: The largest relative miss of the total of all counts.
   count_correlation: The least correlation of volumes and counts.
   count_rmse: Their largest root mean square error, over the mean count.
   work: The purpose that counts as work. One called `work` is found too.
@@ -517,7 +517,7 @@ Guidelines:
 Report:
   scenarios: The scenarios that get maps and charts, in the report and in the explorer. By default those are the first 8 that are not sweeps.
 Jobs:
-  batch: About how many scenarios or draws share a job. By default that is 50 under 700 zones, and otherwise 1.
+  batch: About how many scenarios or draws share a job. By default a region under 700 zones has batches of 50, once it has more than 12 scenarios.
   split: Divides a large study's steps among so many jobs.
 Changes:
   description: A sentence for the report.
@@ -549,7 +549,7 @@ TransitChange:
   add: A new line.
   lots: New lots for park-and-ride, by name.
   date: Reads all feeds for this day.
-  where: A condition for the lines that the next two keys apply to.
+  where: A condition for the lines that `set` and `remove` apply to.
   set: New values of `headway`, `speed`, `fare`, `transfer_fare`, `capacity` or `on_roads`.
   remove: Takes the lines out.
   periods: The periods in which the change holds. By default it holds in all.
@@ -559,7 +559,7 @@ NewLine:
   nodes: In place of `stops`, the road nodes where it stops.
   headway: Minutes between vehicles. Give one number for all periods, or one for each period in which it runs.
   minutes: The time to each next stop.
-  speed: In place of `minutes`, its miles an hour along straight lines. With neither, a bus takes the roads' times.
+  speed: In place of `minutes`, its speed along straight lines. With neither, a bus takes the roads' times.
   time_factor: This multiplies the roads' times.
   dwell: Minutes at each stop.
   two_way: Whether it also runs back.
@@ -574,5 +574,5 @@ Sweep:
   runs: How many runs the hypercube has.
   seed: The seed of the hypercube.
   table: A file with a column for each factor, and a row for each run.
-  experiments: The same table, written out as a list for each factor.
+  experiments: In place of `table`, the runs written out as a list for each factor.
   keep: By default a run keeps only its totals by district. With `all`, it keeps every file.

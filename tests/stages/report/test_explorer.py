@@ -4,12 +4,14 @@ import re
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from exploring import Explorer
 from matplotlib.colors import to_rgb
 
 from fourstep.stages.report import colours
+from fourstep.stages.report.explorer.packing import step_for
 from fourstep.stages.report.explorer.plane import on_one_plane
 
 SHOWN = 0.006  # three digits
@@ -139,6 +141,38 @@ def test_layers_in_other_coordinates_lie_on_each_other_or_are_set_apart():
         assert set(zip(plane.parts[label]["x"], plane.parts[label]["y"], strict=True)) < corners
     assert np.ptp(plane.parts["feet"]["y"]) * plane.metres == pytest.approx(11_079, rel=0.002)  # a tenth of a degree
     assert plane.apart == ["lost"] and plane.parts["lost"]["x"].min() > plane.parts["zones"]["x"].max()
+
+
+def test_feet_that_are_labelled_as_degrees_are_still_drawn():
+    feet = gpd.GeoSeries([shapely.LineString([(880_000, 500_000), (890_000, 500_000)])], crs=4326)
+    plane = on_one_plane({"roads": feet})
+    assert plane.metres is None and np.ptp(plane.parts["roads"]["x"]) > 0 == np.ptp(plane.parts["roads"]["y"])
+
+
+def test_an_outlier_does_not_coarsen_the_other_loads():
+    assert step_for(np.array([0.96, 40, np.nan]), 3, 0.01) == 0.01
+
+
+@pytest.mark.slow
+def test_parallel_links_and_new_lines_of_one_name_keep_their_own_numbers(whole, browse):
+    links = whole.input("links")
+    road = links[links["kind"] == "freeway"].iloc[[0]]
+    (a, b), line = road[["a", "b"]].iloc[0], {"line": "T", "kind": "tram", "headway": 8, "speed": 18}
+    whole.save("links", pd.concat([links, road.assign(kind="express", capacity=1000)]))
+    stops = whole.result("scenarios/base/transit/stops").drop_duplicates("stop")[["lon", "lat"]].to_numpy().tolist()
+    whole.scenarios(
+        closed={"links": [{"where": f"a == {a} and b == {b} and kind == 'freeway'", "close": True}], "feedback": True},
+        one={"transit": [{"add": line | {"stops": [stops[0], stops[5]]}}]},
+        other={"transit": [{"add": line | {"stops": [stops[9], stops[20]]}}]},
+    )
+    whole.run(report=True)
+    explorer = Explorer(browse(whole, "explorer.html")).choose(scenario="closed", period="am")
+    (open_,) = whole.result("scenarios/closed/links/am").query("from_node == @a and to_node == @b")["volume"]
+    explorer.search(f"{a}-{b} (2)")
+    assert explorer.numbers("Volume vehicles")[0] == pytest.approx(open_, abs=0.6)
+    explorer.choose(scenario="other", reference="one").search("T:1-T:2 (2)")
+    theirs, others, _ = explorer.numbers("Places")
+    assert theirs > 0 and np.isnan(others)
 
 
 def test_a_zone_inside_another_is_drawn_over_it():

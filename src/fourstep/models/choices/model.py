@@ -167,7 +167,7 @@ class ChoiceModel(ChoiceSpec):
         ]
         usable = np.asarray(~wrong.any(axis=0) & picked.any(axis=0))
         if found and (self.data.on_unavailable == "stop" or not usable.any()):
-            remedy = f"Correct them, or set `data: {{on_unavailable: drop}}` in {self.source}."
+            remedy = f"Correct them, loosen its `available`, or set `data: {{on_unavailable: drop}}` in {self.source}."
             raise InputError(*(f"{cases.table.source}: {f} {remedy}" for f in found))
         cases.table.refuse(~usable & ~usable.any(), "there is no choice to estimate on")
         return usable, [Note(cases.table.source, f"{f} Left out of {self.source}.", Severity.INFO) for f in found]

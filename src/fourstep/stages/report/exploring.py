@@ -31,6 +31,7 @@ class WriteExplorer(Step):
     road_periods: list[str]
     geometry: Result | None
     network: RoadNetwork | None
+    network_crs: str | None
     land_use: ZoneColumns
     districts: Districts
     drawing_code: str
@@ -45,7 +46,7 @@ class WriteExplorer(Step):
         paths = {path: path for batch in self.batches for path in work.parts(batch)}
         paths |= {path: work.path(result) for path, result in self.tables.items()}
         shown = self.scenarios, paths, self.purposes, self.road_periods
-        sources = Sources(work, *shown, self.geometry, self.network, self.land_use, self.districts)
+        sources = Sources(work, *shown, self.geometry, self.network, self.network_crs, self.land_use, self.districts)
         with replacing(work.path_for("page")) as page:
             page.write_text(page_of(self.name, sources, self.fingerprint), encoding="utf-8")
 
@@ -69,6 +70,7 @@ def _plan_explorer(plan: StudyPlan, conditions: Conditions) -> None:
         periods,
         plan_geometry(plan),
         road_network(plan, study.base, False) if config.network else None,
+        config.transit.network_crs if config.transit else None,
         zone_columns(plan, study.base, config.zones.variables),
         districts(plan),
         code_hash(Path(__file__).with_name("explorer")),

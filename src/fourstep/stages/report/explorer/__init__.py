@@ -115,7 +115,11 @@ def _written(layer: Layer, store: Store) -> dict[str, object]:
         columns.setdefault((period, key), {})[scenario] = cells
     for (period, key), sides in columns.items():
         digits, like = layer.digits - 2 * (layer.measures[key].kind == "load"), None
-        step = step_for(np.concatenate(list(sides.values())), digits)
+        step = step_for(
+            np.concatenate(list(sides.values())),
+            digits,
+            1 if layer.measures[key].kind in ("amount", "signed") else 0.01,
+        )
         for scenario, cells in sides.items():
             values.append([scenario, period, key, place := store.add(packed_numbers(cells, step, like))])
             like = like or (cells, place)

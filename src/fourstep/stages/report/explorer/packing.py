@@ -18,11 +18,11 @@ def _text(content: bytes) -> str:
     return base64.b64encode(zlib.compress(content, 4)).decode()
 
 
-def step_for(values: Array, digits: int) -> float:
-    """Return the power of ten that leaves the largest value so many digits. Whole units are kept up to eight."""
+def step_for(values: Array, digits: int, coarsest: float = 1) -> float:
+    """Return the power of ten that leaves the largest value so many digits, or is the `coarsest` up to eight."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     places = math.floor(math.log10(largest)) + 1 if largest > 1e-30 else 0
-    return 10.0 ** max(min(places - digits, 0), places - 8)
+    return max(min(10.0 ** (places - digits), coarsest), 10.0 ** (places - 8))
 
 
 def packed_numbers(values: Array, step: float, like: tuple[Array, int] | None = None) -> Packed:

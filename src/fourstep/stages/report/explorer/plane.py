@@ -29,6 +29,9 @@ class Plane:
 
 def on_one_plane(layers: Mapping[str, gpd.GeoSeries]) -> Plane:
     """Project the layers. Points become discs."""
+    layers = {
+        k: gpd.GeoSeries(shapes.to_numpy()) if _is_mislabelled(shapes) else shapes for k, shapes in layers.items()
+    }
     known = [shapes for shapes in layers.values() if shapes.crs is not None]
     crs, placed, apart = flat_crs(known[0]) if known else None, dict[str, gpd.GeoSeries](), list[str]()
     for label, shapes in sorted(layers.items(), key=lambda item: item[1].crs is None):
@@ -45,15 +48,21 @@ def on_one_plane(layers: Mapping[str, gpd.GeoSeries]) -> Plane:
     return Plane(parts, cell * crs.axis_info[0].unit_conversion_factor if is_true and crs else None, apart)
 
 
+def _is_mislabelled(shapes: gpd.GeoSeries) -> bool:
+    """GeoJSON that states no system is read as degrees, whatever its numbers."""
+    return shapes.crs is not None and shapes.crs.is_geographic and bool(np.abs(shapes.total_bounds[1::2]).max() > 90)
+
+
 def _bounds(layers: Mapping[str, gpd.GeoSeries]) -> Array:
     each = np.array([shapes.total_bounds for shapes in layers.values()])
     return np.concatenate([each[:, :2].min(axis=0), each[:, 2:].max(axis=0)])
 
 
 def _overlap(shapes: gpd.GeoSeries, others: gpd.GeoSeries) -> bool:
-    """Say whether the middle of one layer is among the other's coordinates."""
-    middle = shapely.box(*shapes.total_bounds).centroid
-    return bool(shapely.intersects_xy(shapely.box(*others.total_bounds), middle.x, middle.y))
+    """Say whether two layers' coordinates are of one place and of about one size."""
+    own, theirs = shapes.total_bounds, others.total_bounds
+    sizes = sorted(float((box[2:] - box[:2]).max()) for box in (own, theirs))
+    return bool((own[:2] <= theirs[2:]).all() and (theirs[:2] <= own[2:]).all()) and sizes[1] <= 1000 * sizes[0]
 
 
 def _beside(shapes: gpd.GeoSeries, bounds: Array) -> gpd.GeoSeries:

@@ -1,6 +1,6 @@
 """The links, with their traffic and counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import geopandas as gpd
 import numpy as np
@@ -19,8 +19,12 @@ _BY_PREFIX = {"volume_": "Volume of", "select_": "Volume that uses", "count_": "
 def road_layer(sources: Sources) -> tuple[Layer, dict[str, shapely.Point]] | None:
     """Return the links of all scenarios together, and the place of each node. Without lines there is no layer."""
     lines, link_ids, crs = dict[LinkKey, object](), dict[LinkKey, str](), None
-    for scenario in sources.scenarios if sources.road_periods else ():
-        keys = keys_of(links := sources.frame(scenario, f"links/{DAY}"))
+    if not sources.road_periods:
+        return None
+    base = sources.frame(sources.scenarios[0], f"links/{DAY}")
+    twins = {(*key[:2], row): key for key, row in zip(keys_of(base), base["source_row"], strict=True) if key[3]}
+    for scenario in sources.scenarios:
+        keys = _keys(links := sources.frame(scenario, f"links/{DAY}"), twins)
         if not lines.keys() >= set(keys):
             shapes = sources.shapes(scenario, f"links/{DAY}")
             if shapes is not None:
@@ -36,16 +40,27 @@ def road_layer(sources: Sources) -> tuple[Layer, dict[str, shapely.Point]] | Non
     layer = Layer(
         [f"{tail}-{head}" + f" ({twin + 1})" * bool(twin) for tail, head, _, twin in lines],
         [", ".join(filter(None, [named.get(key), link_ids.get(key) and f"id {link_ids[key]}"])) for key in lines],
-        gpd.GeoSeries(shapes, crs=crs),
+        gpd.GeoSeries(shapes, crs=crs or sources.network_crs),
         sources.road_periods,
     )
     for scenario, period in ((scenario, period) for scenario in sources.scenarios for period in layer.periods):
         links = sources.frame(scenario, f"links/{period}")
-        rows = [places[key] for key in keys_of(links)]
+        rows = [places[key] for key in _keys(links, twins)]
         for measure, values in _measures(links, sources.work.units):
             (cells := np.full(len(places), np.nan))[rows] = values
             layer.add(scenario, period, measure, cells)
     return layer, nodes
+
+
+def _keys(links: pd.DataFrame, twins: Mapping[tuple[str, str, str], LinkKey]) -> list[LinkKey]:
+    """The later of two parallel links keeps its number from the base, even if the first is closed."""
+    keys = keys_of(links)
+    kept = (
+        [twins.get((*key[:2], row), key) for key, row in zip(keys, links["source_row"].tolist(), strict=True)]
+        if twins
+        else keys
+    )
+    return kept if len(set(kept)) == len(keys) else keys
 
 
 def _joined_up(keys: list[LinkKey], lines: np.ndarray) -> tuple[np.ndarray, dict[str, shapely.Point]]:
@@ -77,6 +92,7 @@ def _measures(links: pd.DataFrame, units: Units) -> Iterator[tuple[Shown, "pd.Se
         both = links["volume"].groupby(links["source_row"]).transform("sum")
         yield Shown("error", "Volume less count", "vehicles", "signed"), both - links["count"]
         yield Shown("count", "Count", "vehicles", "level"), links["count"]
+        yield Shown("counted", "Volume in the counted directions", "vehicles", "level"), both.where(links["count"] > 0)
         yield Shown("geh", "GEH", kind="level"), links["geh"]
         yield Shown("held_out", "Held out from fitting", kind="fact"), links["held_out"].where(links["count"] > 0)
     speed = 60 * links["length"] / links["time"].where(links["time"] > 0)

@@ -28,6 +28,7 @@ class Sources:
     road_periods: list[str]
     geometry: Result | None
     network: RoadNetwork | None
+    network_crs: str | None
     land_use: ZoneColumns
     districts: Districts
 

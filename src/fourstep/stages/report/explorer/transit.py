@@ -8,7 +8,8 @@ from fourstep.stages.periods.settings import DAY
 from fourstep.stages.report.explorer.layers import Layer, Shown
 from fourstep.stages.report.explorer.sources import Sources
 
-_STRETCH, _ROUTE = ["feed", "from_stop", "to_stop"], ["feed", "route"]
+# Two feeds, or two scenarios' new lines, may give one id to stops in different places.
+_STRETCH, _ROUTE = ["from_stop", "to_stop", "course"], ["feed", "route"]
 _OF_STRETCHES = [
     Shown("riders", "Transit riders", "on board"),
     Shown("load", "Riders over places", kind="load"),
@@ -29,7 +30,9 @@ _OF_ROUTES = [
 def transit_layers(sources: Sources) -> tuple[Layer, Layer, list[list[int]]] | None:
     """Return the stretches, the routes, and each route's stretches."""
     tables = {
-        label: sources.frame(label, "transit/segments").assign(geometry=shapes)
+        label: sources.frame(label, "transit/segments").assign(
+            geometry=shapes, course=shapes.to_wkt(rounding_precision=5)
+        )
         for label in sources.scenarios
         if (shapes := sources.shapes(label, "transit/segments")) is not None and len(shapes)
     }
@@ -38,15 +41,20 @@ def transit_layers(sources: Sources) -> tuple[Layer, Layer, list[list[int]]] | N
     every = pd.concat(tables.values())
     periods = list(dict.fromkeys([*every["period"], DAY]))
     stretches = every.drop_duplicates(_STRETCH).set_index(_STRETCH)
-    stops = _gathered(sources, "stops", ["feed", "stop"])["name"].fillna("").to_dict()
-    names = [" to ".join(stops.get((feed, stop)) or str(stop) for stop in ends) for feed, *ends in stretches.index]
-    layer = Layer(_ids(stretches.index), names, gpd.GeoSeries(stretches["geometry"].array), periods)
-    for label, rows in tables.items():
-        sums = rows.groupby(["period", *_STRETCH])[["riders", "places"]].sum()
+    named = _gathered(sources, "stops", ["feed", "stop"])["name"].dropna()
+    stops = {key: name for key, name in zip(named.index, named, strict=True) if name and name != key[1]}
+    anywhere = {key[1]: name for key, name in stops.items()}  # a new line may call at any feed's stops
+    ends = zip(stretches["feed"], stretches.index, strict=True)
+    names = [" to ".join(str(stops.get((feed, s), anywhere.get(s, s))) for s in key[:2]) for feed, key in ends]
+    ids = _numbered([f"{start}-{end}" for start, end, _ in stretches.index])
+    layer = Layer(ids, names, gpd.GeoSeries(stretches["geometry"].array), periods)
+    for label in sources.scenarios:
+        rows = tables.get(label, every[:0])
+        sums = rows.groupby(["period", *_STRETCH])[["riders", "places"]].sum().reset_index("period")
         sums["load"] = sums["riders"] / sums["places"]
         day = sums.groupby(_STRETCH).agg({"riders": "sum", "places": "sum", "load": "max"})
-        for period in (period for period in periods if period == DAY or period in sums.index):
-            cells = (day if period == DAY else sums.loc[period]).reindex(stretches.index)
+        for period in periods:
+            cells = (day if period == DAY else sums[sums["period"] == period]).reindex(stretches.index)
             for measure in _OF_STRETCHES:
                 layer.add(label, period, measure, cells[measure.key].to_numpy(float))
     routes = _gathered(sources, "routes", _ROUTE)
@@ -58,7 +66,12 @@ def transit_layers(sources: Sources) -> tuple[Layer, Layer, list[list[int]]] | N
 def _route_layer(sources: Sources, routes: pd.DataFrame, periods: list[str]) -> Layer:
     words = routes[["name", "operator", "kind"]].fillna("").itertuples(index=False)
     layer, worded = (
-        Layer(_ids(routes.index), [", ".join(filter(None, w)) for w in words], None, periods),
+        Layer(
+            _numbered([str(route) for _, route in routes.index]),
+            [", ".join(filter(None, w)) for w in words],
+            None,
+            periods,
+        ),
         sources.work.units.worded,
     )
     for label in sources.scenarios:
@@ -77,8 +90,7 @@ def _gathered(sources: Sources, table: str, keys: list[str]) -> pd.DataFrame:
     return pd.concat(frames).drop_duplicates(keys).set_index(keys)
 
 
-def _ids(index: pd.Index) -> list[str]:
-    """The feed is named only where an id would not do alone."""
-    plain = ["-".join(map(str, key[1:])) for key in index]
-    is_shared = pd.Index(plain).duplicated(keep=False)
-    return [f"{key[0]}:{text}" if shared else text for key, text, shared in zip(index, plain, is_shared, strict=True)]
+def _numbered(ids: list[str]) -> list[str]:
+    """Tell apart the ids that repeat."""
+    earlier = pd.Series(ids, dtype="str").groupby(pd.Series(ids, dtype="str")).cumcount()
+    return [text + f" ({count + 1})" * bool(count) for text, count in zip(ids, earlier, strict=True)]

@@ -30,7 +30,8 @@ def blocks(results: Results) -> Iterator[Block]:
     table.insert(0, "Scenario", table.index, allow_duplicates=True)
     note = (
         "Changes from the scenario's reference. A toll or fare is a loss under money and a gain under revenue, "
-        "and a rise in an outside cost is a loss. Other is land use, new modes and the time of departure."
+        "and a rise in an outside cost is a loss. Other is land use, new modes, the time of departure, and what the "
+        "split into time and money leaves over."
     )
     yield Table("Account of a day", table, note=note, sheet="Accounts", folded=len(table) > 25)
     for key in ("purpose", "mode"):
