@@ -120,9 +120,9 @@ if script.endswith("read_survey.py"):
 if script.endswith("read_skims.py"):
     os._exit(3)
 if script.endswith("skim_network.py"):
-    from fourstep.stages.skims.network import SkimNetwork
+    from fourstep.engine.stores import Scratch
 
-    SkimNetwork.run = lambda step, work: 1 / 0
+    Scratch.hand_over = lambda store, results: 1 / 0  # the check has run this step, and the job takes its results
 """
 
 
