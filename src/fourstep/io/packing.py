@@ -48,7 +48,7 @@ class Packing(Enum):
         return np.asarray(np.multiply(steps, np.float32(1 / _STEPS_A_UNIT[self]), out=steps))
 
 
-_CLEARED_BITS = {Packing.SKIMS: 14, Packing.TRIPS: 13}
+_CLEARED_BITS = {Packing.SKIMS: 14, Packing.TRIPS: 10}
 _STEPS_A_UNIT = {Packing.VEHICLES: 1024, Packing.LOGSUMS: 128}
 
 
