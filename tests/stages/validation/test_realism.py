@@ -35,3 +35,15 @@ def test_the_income_elasticity_of_roys_households_is_incomes_share_of_the_budget
     share = 1 / (1 + b["b_time"] / b["b_cost"] * 1440 * homes["persons"] / (homes["income"] / 365))
     found = study.result("realism_quartiles").query("purpose == 'hbo' and dimension.isna()")
     assert found["mean"].item() == pytest.approx(np.average(share, weights=homes["households"]), rel=0.01)
+
+
+def test_rounding_is_no_response_and_fails_no_range_that_ends_at_zero(study):
+    """Rates that ignore accessibility cannot answer a fare, though their sum over modes is rounded anew."""
+    study.replace("config/models/hbo_trips.yaml", "b_accessibility: 0", "b_accessibility: {fixed: 0}")
+    study.configure(realism={"fare": {"scale": "transit_fare", "expect": [{"purpose": "hbo", "between": [0, 0]}]}})
+    study.scenarios()
+    study.run()
+    table = study.result("realism")
+    assert table.dropna(subset="low")[["elasticity", "passed"]].to_numpy().tolist() == [[0, True]]
+    assert (table.query("mode == 'transit' and measure == 'trips'")["elasticity"] < -0.01).all()
+    assert "Realism test" not in study.notes()

@@ -18,6 +18,9 @@ from fourstep.stages.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.stages.validation.settings import RealismTest
 from fourstep.stages.validation.variants import Variant, variant
 
+# Totals are sums of float32. A smaller change is no response, and its sign must not fail a range that ends at 0.
+_ROUNDING = 4 * float(np.finfo(np.float32).eps)
+
 
 class TestRealism(Step):
     """An elasticity is ln(after / before) / ln(1 + change). Households stay in their zones and segments."""
@@ -44,7 +47,8 @@ class TestRealism(Step):
             table = totals.merge(new_totals, on=ROLLED_KEYS, suffixes=("_before", "_after"))
             table = table.rename(columns=lambda column: column.removeprefix("value_"))
             table = table[(table["before"] > 0) & (table["after"] > 0)]
-            table = table.assign(elasticity=np.log(table["after"] / table["before"]) / scale)
+            growth = np.log(table["after"] / table["before"])
+            table = table.assign(elasticity=(growth / scale).mask(abs(growth) < _ROUNDING, 0.0))
             tables.append(_judged(label, test, table, work.notes))
             new = {purpose: after.rates(purpose) for purpose in old}
             with np.errstate(divide="ignore", invalid="ignore"):
