@@ -19,6 +19,8 @@ from fourstep.stages.service.roads import NO_TRAFFIC, Assigners, Traffic
 
 TRIED_FACTORS = Result.pending("count_fit")
 _SIDES = ("unfitted", "fitted")
+_NOISY_STEP = 0.02  # in the factors' logarithms: a shorter one says little about slopes
+Round = tuple[FloatArray, dict[str, FloatArray]]  # the factors' logarithms, and the errors at each column's counts
 
 
 class FitCounts(Step):
@@ -51,18 +53,20 @@ class FitCounts(Step):
     def run(self, work: Work) -> None:
         trial, periods, misfit = work.executor(), self.loop.roads.hours, _Misfit(self, work)
         logs, start, best = np.zeros(len(self.settings.factors)), NO_TRAFFIC, (np.inf, np.zeros(0))
+        last: Round | None = None
         for _ in range(self.settings.rounds):
             totals = trial.run(loop := self._tried(trial, logs, start))
             traffic = Traffic(*({p: loop[f"looped_{kind}_{p}"] for p in periods} for kind in ("links", "vehicles")))
             for period in periods if start is NO_TRAFFIC else ():
                 work.write(f"unfitted_{period}", trial.open(traffic.links[period]).frame())
             probe = Probe(trial.view(loop := replace(loop, earlier=traffic)), loop, totals)
-            if (deviance := misfit.reweigh(logs, probe.assigners, probe.flows)) < best[0]:
-                best, logs = (deviance, logs), self._improved(trial, probe, misfit, traffic, logs)
+            now = logs, misfit.errors(probe.assigners, probe.flows)
+            if (deviance := misfit.reweigh(*now)) < best[0]:
+                best, logs = (deviance, logs), self._improved(trial, probe, misfit, traffic, now, last)
             else:  # demand has answered the last step, and undone its gain
                 logs = (logs + best[1]) / 2
             trial.forget(*traffic.vehicles.values())
-            start = Traffic(traffic.links, {})
+            start, last = Traffic(traffic.links, {}), now
             del probe
         for period in periods:
             work.write(f"fitted_{period}", trial.open(start.links[period]).frame())
@@ -71,18 +75,24 @@ class FitCounts(Step):
         self._write(work, logs, misfit)
 
     def _improved(
-        self, trial: Executor, probe: Probe, misfit: "_Misfit", traffic: Traffic, logs: FloatArray
+        self, trial: Executor, probe: Probe, misfit: "_Misfit", traffic: Traffic, now: Round, last: Round | None
     ) -> FloatArray:
-        """A probe is rough, so only its change from the present factors counts."""
+        """A probe is rough, so only its change from the present factors counts.
+
+        From a sample of origins its slopes are biased too. They are bent to pass through the `last` round (Broyden).
+        """
         from fourstep.numerics.least_squares import improve
 
         def rough(tried: FloatArray) -> FloatArray:
             loop = self._tried(trial, tried, traffic)
-            return misfit.misses(tried, probe.assigners, probe.flows_under(trial.view(loop), loop))
+            return misfit.misses(tried, misfit.errors(probe.assigners, probe.flows_under(trial.view(loop), loop)))
 
-        left = misfit.misses(logs, probe.assigners, probe.flows)
-        offset = left - rough(logs)
-        return improve(lambda tried: rough(tried) + offset, logs, left, *misfit.bounds)
+        logs, left = now[0], misfit.misses(*now)
+        offset, bend = left - rough(logs), np.zeros((len(left), len(logs)))
+        if last and probe.is_sampled:
+            back = last[0] - logs
+            bend += np.outer(misfit.misses(*last) - rough(last[0]) - offset, back) / (back @ back + _NOISY_STEP**2)
+        return improve(lambda tried: rough(tried) + offset + bend @ (tried - logs), logs, left, *misfit.bounds)
 
     def _write(self, work: Work, logs: FloatArray, misfit: "_Misfit") -> None:
         factors = zip(self.settings.factors.items(), np.exp(logs).tolist(), strict=True)
@@ -105,7 +115,8 @@ class _Misfit:
         self.bounds = np.log([factor.between for factor in step.settings.factors.values()]).T
         self._spreads, self._tick, self._tries = dict[str, float](), Ticker("fit to counts"), 0
 
-    def _errors(self, assigners: Assigners, flows: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+    def errors(self, assigners: Assigners, flows: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        """Return volume less count, for each column of counts."""
         volumes = {label: self.counts.volumes(label, gauge, assigners, flows) for label, gauge in self.gauges.items()}
         return {label: (volume - self.gauges[label].count)[self.seen[label]] for label, volume in volumes.items()}
 
@@ -113,17 +124,16 @@ class _Misfit:
         """A factor at the far end of its range counts like one miss of four times the RMSE."""
         return np.asarray(4 * logs / np.abs(self.bounds).max(axis=0))
 
-    def reweigh(self, logs: FloatArray, assigners: Assigners, flows: Mapping[str, FloatArray]) -> float:
-        """Weigh each column of counts by its RMSE at these flows. Return the deviance, by which rounds are compared."""
-        errors = self._errors(assigners, flows)
+    def reweigh(self, logs: FloatArray, errors: Mapping[str, FloatArray]) -> float:
+        """Weigh each column of counts by the RMSE of its errors. Return the deviance, by which rounds are compared."""
         self._spreads = {label: float(np.sqrt(np.mean(each**2) + 1)) for label, each in errors.items()}
         return float(
             sum(2 * len(errors[k]) * np.log(x) for k, x in self._spreads.items()) + np.sum(self._priors(logs) ** 2)
         )
 
-    def misses(self, logs: FloatArray, assigners: Assigners, flows: Mapping[str, FloatArray]) -> FloatArray:
+    def misses(self, logs: FloatArray, errors: Mapping[str, FloatArray]) -> FloatArray:
         """Return each count's miss over its column's RMSE, and then each factor's distance from 1."""
-        misses = np.concatenate([each / self._spreads[label] for label, each in self._errors(assigners, flows).items()])
+        misses = np.concatenate([each / self._spreads[label] for label, each in errors.items()])
         self._tries += 1
         self._tick(self._tries, float(np.sqrt(np.mean(misses**2))))
         return np.append(misses, self._priors(logs))

@@ -36,6 +36,11 @@ class Probe:
         self.before = self._demand_factors(work, loop)
         self._trips = self._trips_under(work, loop)
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether some origins stand for others."""
+        return len(self.origins) < len(self.nearest)
+
     def _origins(self, period: str) -> tuple[IntArray, IntArray]:
         """Return the origins, and the one that stands for each zone."""
         from fourstep.networks.road.paths import Paths
