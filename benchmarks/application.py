@@ -17,12 +17,12 @@ import threadpoolctl
 import yaml
 from harness import CORES, WORK, answer, peer_command
 
+from fourstep.demand.forecast.steps.demand import Demand
+from fourstep.demand.forecast.steps.trips import Forecast
 from fourstep.engine import Executor, Step
 from fourstep.engine.stores import Held, in_memory
 from fourstep.machine import tune_memory
-from fourstep.runner.folder import plan_study, sound_study
-from fourstep.stages.forecast.demand import Demand
-from fourstep.stages.forecast.trips import Forecast
+from fourstep.pipeline.folder import plan_study, sound_study
 
 # A mode's constant, its coefficient of time, the skim of that time, and its taste for income and cars.
 MODES = [(0, -0.03, "road", 0.2, 0.8), (-1, -0.032, "road", -0.1, 0.2), (-1, -0.02, "ride", -0.3, -0.5)]

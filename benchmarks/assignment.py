@@ -11,7 +11,7 @@ import pandas as pd
 from harness import CORES, DATA, RELEASE, ROOT, WORK, answer, peer_command, released
 from peers.run_equilibrium import solve
 
-from fourstep.io.tntp import read_tntp_links, read_tntp_trips
+from fourstep.sources.tntp import read_tntp_links, read_tntp_trips
 
 GAP = 1e-2  # beside AequilibraE
 

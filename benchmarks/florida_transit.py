@@ -13,9 +13,9 @@ import pandas as pd
 import yaml
 from harness import CORES, DATA, FOURSTEP, measure
 
-from fourstep.io.tables import read_table
-from fourstep.stages.transit.supply.alone import Settings, system_of
-from fourstep.stages.transit.supply.running import LinkTimes
+from fourstep.sources.tables import read_table
+from fourstep.supply.transit.run_times import LinkTimes
+from fourstep.supply.transit.standalone import TransitCommandSettings, system_of
 
 ROADS = ["file", "from_node", "to_node", "keep", "time", "length"]
 PERIODS = {1: "am", 2: "pm", 3: "midday"}  # by the code that the agency's paths have
@@ -28,7 +28,7 @@ def lines_of(folder):
     given |= {"network": {key: config["network"][key] for key in ROADS}, "zone": "TAZ_REG"}
     periods = {period: config["time_of_day"]["periods"][period] for period in PERIODS.values()}
     with chdir(folder):
-        return system_of(Settings.model_validate(given), Path("resources/zones.shp"), periods, [])
+        return system_of(TransitCommandSettings.model_validate(given), Path("resources/zones.shp"), periods, [])
 
 
 def agreement(folder):

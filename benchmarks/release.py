@@ -13,7 +13,7 @@ import pandas as pd
 import yaml
 from harness import FOURSTEP, RELEASE, WORK, gigabytes_in, measure, released
 
-from fourstep.io.results import is_of_pairs
+from fourstep.sources.results import is_of_pairs
 
 ROUNDS = 3  # of the demo
 

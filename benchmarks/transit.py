@@ -15,9 +15,9 @@ import pandas as pd
 from florida_transit import lines_of
 from harness import CORES, DATA, FOURSTEP, WORK, answer, peer_command
 
-from fourstep.networks.transit.network import Network
-from fourstep.networks.transit.strategies import Strategies
-from fourstep.stages.transit.supply.running import LinkTimes
+from fourstep.supply.transit.paths.network import TransitNetwork
+from fourstep.supply.transit.paths.strategies import Strategies
+from fourstep.supply.transit.run_times import LinkTimes
 
 
 def edges_of(network, cost, wait_factor):
@@ -55,7 +55,9 @@ def edges_of(network, cost, wait_factor):
 
 def ours(service, trips):
     start, cost = time.perf_counter(), service.tallies()["cost"]
-    network = Network(*(getattr(service.network, key) for key in ("lines", "calls", "transfers", "access", "zones")))
+    network = TransitNetwork(
+        *(getattr(service.network, key) for key in ("lines", "calls", "transfers", "access", "zones"))
+    )
     skims, loads = Strategies(network, cost, service.settings.wait_factor, CORES).follow({"cost": cost}, trips)
     return skims["cost"], loads, time.perf_counter() - start
 

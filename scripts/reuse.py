@@ -1,4 +1,4 @@
-from fourstep.io.links import link
+from fourstep.sources.links import link
 
 snakemake = globals()["snakemake"]
 link(snakemake.output[0], snakemake.input[0])

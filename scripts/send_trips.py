@@ -1,3 +1,3 @@
-from fourstep.runner.job import run_step
+from fourstep.pipeline.job import run_step
 
 run_step("send_trips", globals()["snakemake"])

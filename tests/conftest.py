@@ -11,8 +11,8 @@ from studies import ROOT, Folder, take_transit_from_a_file
 from fourstep.engine.freshness import RETIRED, retire_leftovers
 from fourstep.examples import write_example
 from fourstep.machine import tune_memory
-from fourstep.runner.folder import plan_study, sound_study
-from fourstep.stages import RESULT_FOLDERS
+from fourstep.pipeline.folder import plan_study, sound_study
+from fourstep.pipeline.subjects import RESULT_FOLDERS
 
 
 def pytest_collection_finish():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import yaml
 
-from fourstep.models.checks import check_model
-from fourstep.models.estimate import estimate
-from fourstep.models.families import model_from
+from fourstep.choice.models.checks import check_model
+from fourstep.choice.models.estimate import estimate
+from fourstep.choice.models.families import model_from
 from fourstep.table import Table
 
 

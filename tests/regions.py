@@ -13,7 +13,7 @@ from studies import Folder, names_what_it_reads
 
 from fourstep.engine.stores import in_memory
 from fourstep.engine.work import Executor
-from fourstep.runner.folder import plan_study, sound_study
+from fourstep.pipeline.folder import plan_study, sound_study
 
 HOUR = 12
 PURPOSES = ["work", "away"]

@@ -18,10 +18,10 @@ from fourstep import InputError
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import File, on_disk
 from fourstep.engine.work import Executor
-from fourstep.io.links import link
-from fourstep.runner.check import check_study
-from fourstep.runner.folder import plan_study, sound_study
-from fourstep.runner.snakefile import OTHERS
+from fourstep.pipeline.check import check_study
+from fourstep.pipeline.folder import plan_study, sound_study
+from fourstep.pipeline.snakefile import OTHERS
+from fourstep.sources.links import link
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -17,8 +17,8 @@ from studies import ROOT, Folder, fourstep
 
 from fourstep.engine.stores import on_disk
 from fourstep.engine.work import Executor
-from fourstep.runner.folder import plan_study, sound_study
-from fourstep.stages import STAGES
+from fourstep.pipeline.folder import plan_study, sound_study
+from fourstep.pipeline.subjects import SUBJECTS
 
 
 def test_no_modules_import_each_other():
@@ -27,23 +27,19 @@ def test_no_modules_import_each_other():
     assert set(TopologicalSorter(imports).static_order()) >= imports.keys()
 
 
-def test_each_stage_has_a_folder_and_a_file_of_rules_and_each_rule_a_script():
-    assert {path.parent.name for path in ROOT.glob("src/fourstep/stages/*/__init__.py")} == set(STAGES)
-    rules = {path.stem: path.read_text() for path in ROOT.glob("workflow/rules/*.smk")}
-    assert rules.keys() == {*STAGES, "common", "reuse"}
-    for stage in STAGES:
-        source = "".join(path.read_text() for path in ROOT.glob(f"src/fourstep/stages/{stage}/*.py"))
-        for rule in re.findall(r"^rule (\w+):", rules[stage], re.M):
-            assert f"class {rule.title().replace('_', '')}(" in source
-            assert f'run_step("{rule}"' in (ROOT / f"scripts/{rule}.py").read_text()
+def test_each_folder_with_steps_or_checks_is_a_subject_that_gets_planned():
+    package = ROOT / "src/fourstep"
+    found = {path.parent for pattern in ("*/**/steps", "*/**/checks.py") for path in package.glob(pattern)}
+    subjects = {".".join(folder.relative_to(package).parts) for folder in found}
+    assert subjects - {"study", "choice.models"} == set(SUBJECTS)
 
 
 @pytest.mark.parametrize(
     ("program", "heavy"),
     [
-        ("import fourstep.runner.job", {"numpy", "pandas", "pydantic"}),
+        ("import fourstep.pipeline.job", {"numpy", "pandas", "pydantic"}),
         (
-            "import fourstep.runner.snakefile, fourstep.stages.chain as chain; chain.stage_modules()",
+            "import fourstep.pipeline.snakefile, fourstep.pipeline.planning as chain; chain.subject_modules()",
             {"numba", "scipy", "matplotlib", "geopandas", "shapely", "h5py"},
         ),
     ],

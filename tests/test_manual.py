@@ -13,8 +13,8 @@ import pytest
 import yaml
 from studies import Folder
 
+from fourstep.choice.models.families import FAMILIES
 from fourstep.cli import main
-from fourstep.models.families import FAMILIES
 from fourstep.schema import Section, sections_in, validate
 from fourstep.study.config import Config
 from fourstep.study.meanings import folder_of, meaning_of, meanings
@@ -178,7 +178,7 @@ def test_the_references_tables_are_current_and_have_every_key_with_its_meaning()
 def test_no_meaning_is_left_over_from_a_key_that_has_gone():
     kinds = list(reference.classes_under(Section))
     keys = {(folder_of(kind), kind.__name__, key) for kind in kinds for key in kind.settings()}
-    said = {(f, kind, key) for f in ("models", "study") for kind, some in meanings(f).items() for key in some}
+    said = {(f, kind, key) for f in ("choice/models", "study") for kind, some in meanings(f).items() for key in some}
     assert not said - keys
 
 

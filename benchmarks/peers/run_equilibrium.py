@@ -8,9 +8,14 @@ import numpy as np
 import threadpoolctl
 
 try:
-    from fourstep.networks.road import delay, equilibrium, network, paths
+    from fourstep.supply.road import delay_function as delay
+    from fourstep.supply.road.assignment import user_equilibrium as equilibrium
+    from fourstep.supply.road.network import graph as network
+    from fourstep.supply.road.paths import shortest as paths
 except ImportError:
-    from fourstep.roads import delay, equilibrium, network, paths
+    from fourstep.roads import delay, network, paths
+
+    from fourstep.supply.transit.crowding import equilibrium
 
 
 def solve(data, cores, gaps):
@@ -18,19 +23,19 @@ def solve(data, cores, gaps):
     start, size, reached = time.perf_counter(), len(data["time"]), {}
     nodes, node = np.unique(np.concatenate([data["a_node"], data["b_node"], data["zones"]]), return_inverse=True)
     tail, head, centroids = np.split(node, [size, 2 * size])
-    graph = network.Network(nodes, tail, head, centroids, np.full(len(centroids), data["blocked"]))
+    graph = network.RoadNetwork(nodes, tail, head, centroids, np.full(len(centroids), data["blocked"]))
     router, none = paths.Router(graph, cores), np.zeros(size, bool)
     times = delay.Delay(data["time"], data["capacity"], data["alpha"], data["beta"], none)
-    costs = delay.Costs(times, data["fixed"][None], np.ones(1), none, np.ones(1))
+    costs = delay.LinkCosts(times, data["fixed"][None], np.ones(1), none, np.ones(1))
     free = costs.at(np.zeros((1, size)))
     if hasattr(paths, "AllOrNothing"):
         load = paths.AllOrNothing(router, [data["trips"]], np.zeros((0, size), bool))
         first = load(free)
     else:
-        demand = paths.Demand(router, data["trips"])
+        demand = paths.LoadableTrips(router, data["trips"])
 
         def load(_, cost):
-            return paths.Paths(router, cost).load(demand)[None]
+            return paths.ShortestPaths(router, cost).load(demand)[None]
 
         first = equilibrium.load_all(load, free)
 

@@ -41,7 +41,7 @@ def bands_over(origins: range, zones: int, cells: int = BAND_CELLS) -> list[slic
     return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
 
 
-class Parked:
+class SpilledMatrix:
     """A matrix in a temporary file. Unlike a mapped one, it does not stay in the process's memory once read.
 
     A file is used again when its matrix is gone, since the system overwrites pages far faster than it finds new ones.
@@ -80,12 +80,12 @@ class Parked:
 
 
 if hasattr(os, "register_at_fork"):  # two processes must not write to one file
-    os.register_at_fork(after_in_child=Parked.disown)
+    os.register_at_fork(after_in_child=SpilledMatrix.disown)
 
 
-def parked(cells: FloatArray) -> Matrix:
+def spilled(cells: FloatArray) -> Matrix:
     """Return a square matrix as float32, out of memory if it is large."""
-    return Parked(cells) if cells.size > 4 * BAND_CELLS else np.asarray(cells, np.float32)
+    return SpilledMatrix(cells) if cells.size > 4 * BAND_CELLS else np.asarray(cells, np.float32)
 
 
 def transposed(cells: FloatArray) -> FloatArray:

@@ -23,7 +23,7 @@ def _init(args: argparse.Namespace) -> int:
 
 
 def _describe(args: argparse.Namespace) -> int:
-    from fourstep.io.describe import describe
+    from fourstep.sources.describe import describe
 
     for file in args.files:
         print(*describe(file, args.sheet, _decimal(args)), sep="\n")
@@ -31,8 +31,8 @@ def _describe(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> int:
-    from fourstep.runner.check import check_study
-    from fourstep.runner.entry import inside
+    from fourstep.pipeline.check import check_study
+    from fourstep.pipeline.entry import inside
 
     with inside(args.folder):
         checked = check_study()
@@ -46,7 +46,7 @@ def _check(args: argparse.Namespace) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from fourstep.runner.run import run
+    from fourstep.pipeline.run import run
 
     return run(args.folder, args.flags, "--verbose" in args.flags)
 
@@ -97,14 +97,14 @@ def _transit(args: argparse.Namespace) -> int:
 
 
 def _explain(args: argparse.Namespace) -> int:
-    from fourstep.runner.explain import explain
+    from fourstep.pipeline.explain import explain
 
     explain(args.folder, args.scenario, args.purpose, (args.origin, args.destination), args.segment, args.out)
     return 0
 
 
 def _export(args: argparse.Namespace) -> int:
-    from fourstep.io.export import export
+    from fourstep.sources.export import export
 
     print(f"Wrote {export(args.files, args.out, args.float64)} to {args.out}")
     return 0

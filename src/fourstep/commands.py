@@ -7,14 +7,14 @@ import pandas as pd
 
 from fourstep.api.fits import ESSENTIAL, about_fit, fit_with_notes
 from fourstep.api.prediction import predict as apply_model
-from fourstep.engine.hashes import hash_file
+from fourstep.choice.estimation import TABLES
 from fourstep.errors import InputError
-from fourstep.estimation import TABLES
-from fourstep.io.coefficients import coefficients_file
-from fourstep.io.documents import read_document
-from fourstep.io.results import About, about_notes, write_frame
 from fourstep.machine import thread_limit
 from fourstep.notes import Note, Severity
+from fourstep.sources.coefficients import coefficients_file
+from fourstep.sources.documents import read_document
+from fourstep.sources.hashes import hash_file
+from fourstep.sources.results import About, about_notes, write_frame
 
 _ALWAYS = (*ESSENTIAL, "shares", "cases")
 
@@ -56,8 +56,8 @@ def assign(
     start: Path | None,
     threads: int | None,
 ) -> None:
-    from fourstep.stages.assignment.loading import alone
     from fourstep.study.study import merged
+    from fourstep.supply.road import standalone as alone
 
     document = merged(read_document(settings) if settings else {}, flags)
     earlier = None if start is None else alone.Earlier.stored(start)
@@ -78,7 +78,7 @@ def transit(
     out: Path,
     threads: int | None,
 ) -> None:
-    from fourstep.stages.transit.supply import alone
+    from fourstep.supply.transit import standalone as alone
 
     document, source = read_document(settings) if settings else {}, str(settings or "transit")
     made = alone.transit(feeds, zones, date, period, trips, document, source, max(1, threads or thread_limit()))

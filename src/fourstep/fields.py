@@ -69,7 +69,7 @@ class Source(Notation):
     sheet: str | None = None
 
 
-class Layer(Source):
+class LayerFile(Source):
     """Polygons, and the column that identifies them. `crs` is for a file that does not state its own."""
 
     id: Field

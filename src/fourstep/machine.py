@@ -13,6 +13,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+SMALL_REGION = 700  # zones: below this, a step takes less time than its process needs to start
 WINDOWS = sys.platform == "win32"
 
 

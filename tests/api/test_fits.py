@@ -12,9 +12,10 @@ import yaml
 from scipy import stats
 
 import fourstep
-from fourstep import InputError, estimation
+from fourstep import InputError
+from fourstep.choice import estimation
+from fourstep.choice.models.estimate import estimate
 from fourstep.cli import main
-from fourstep.models.estimate import estimate
 
 RNG = np.random.default_rng(3)
 TRIPS = pd.DataFrame(RNG.uniform(1, 4, (300, 4)), columns=["t1", "t2", "t3", "w"])

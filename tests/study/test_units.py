@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 from regions import HOUR, MODE, MODES, Region, roads
 
-from fourstep.io.results import read_about
-from fourstep.stages.report.parts.blocks import Style
+from fourstep.report.page.blocks import Style
+from fourstep.sources.results import read_about
 
 KM, PESOS = 1.609344, 950
 UNITS = {"length": "km", "currency": "CLP"}

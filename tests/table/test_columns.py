@@ -8,7 +8,7 @@ import pytest
 
 from fourstep.expressions import name
 from fourstep.table import Table
-from fourstep.table.doubts import repeats
+from fourstep.table.warnings import repeats
 
 RNG = np.random.default_rng(5)
 FRAME = pd.DataFrame(

@@ -6,10 +6,10 @@ import pytest
 import yaml
 
 from fourstep import InputError
+from fourstep.demand.time_of_day.settings import TimeOfDay
 from fourstep.fields import Notation
-from fourstep.io.tables import read_table
 from fourstep.schema import validate
-from fourstep.stages.periods.settings import TimeOfDay
+from fourstep.sources.tables import read_table
 from fourstep.table import Table
 
 MOMENTS = pd.date_range("2023-12-25 07:20", periods=40, freq="53h")

@@ -1,9 +1,9 @@
 # Each job is one step of the study's plan, whose record says what it reads: see docs/methods/architecture.md.
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
-from fourstep.engine.cost import SMALL
+from fourstep.machine import SMALL_REGION
 from fourstep.engine.freshness import stamp_of
-from fourstep.estimation import TABLES
-from fourstep.runner.snakefile import OTHERS, Jobs, pattern_of
+from fourstep.choice.estimation import TABLES
+from fourstep.pipeline.snakefile import OTHERS, Jobs, pattern_of
 from fourstep.study.scenarios import BASE
 
 # Values from --config, --configfile or a `module` go over config/config.yaml, which fourstep reads itself.
@@ -47,7 +47,7 @@ def reads(rule, **named):
 
 def threads_for_pairs(wildcards):
     """A small region gains more from running jobs side by side than from threads."""
-    return 1 if study_jobs.size.zones < SMALL else 8
+    return 1 if study_jobs.size.zones < SMALL_REGION else 8
 
 
 def threads_beside_others(wildcards):

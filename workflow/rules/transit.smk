@@ -1,4 +1,4 @@
-from fourstep.stages.transit.feeds import TABLES as TIMETABLE
+from fourstep.supply.transit.steps.feeds import TABLES as TIMETABLE
 
 
 rule read_transit:

@@ -10,19 +10,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.families import model_from
 from fourstep.errors import InputError
 from fourstep.fields import Codes, Notation
-from fourstep.io.coefficients import read_model_document, with_borrowed
-from fourstep.io.tables import read_table
-from fourstep.models.base import Model
-from fourstep.models.families import model_from
 from fourstep.notes import Note, Severity
 from fourstep.schema import Section, validate
+from fourstep.sources.coefficients import read_model_document, with_borrowed
+from fourstep.sources.tables import read_table
 from fourstep.table import Table
 
 Location = str | os.PathLike[str]
 Spec = Location | Mapping[str, Any]
-Data = Location | pd.DataFrame
+DataArgument = Location | pd.DataFrame
 MissingCodes = Mapping[str, list[str]]
 
 
@@ -57,7 +57,9 @@ def model_of(spec: Spec) -> Model:
     return model_from(read_model_document(path_of(spec, "spec", "a model file or a mapping")), str(spec))
 
 
-def table_of(data: Data, sheet: str | None, decimal: str | None, notes: list[Note], deferred: bool = False) -> Table:
+def table_of(
+    data: DataArgument, sheet: str | None, decimal: str | None, notes: list[Note], deferred: bool = False
+) -> Table:
     """Return the table in a file or a DataFrame. Messages name a DataFrame's rows by its index."""
     if not isinstance(data, pd.DataFrame):
         file = path_of(data, "data", "a table's file or a DataFrame")

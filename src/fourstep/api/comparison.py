@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fourstep.api.display import Part, as_cells, as_html, as_text, number
+from fourstep.api.display import DisplayPart, as_cells, as_html, as_text, number
 from fourstep.api.fits import Fit
+from fourstep.choice.estimation.nesting import Candidate, NoTestError, likelihood_ratio, require_same_data
 from fourstep.errors import InputError
-from fourstep.estimation.nesting import Candidate, NoTestError, likelihood_ratio, require_same_data
 
 _FIGURES = {"n": ",.0f", "parameters": ".0f", "loglik": ".3f", "rho_squared": ".4f", "aic": ".1f", "bic": ".1f"}
 
@@ -28,7 +28,7 @@ class Comparison:
     fit: pd.DataFrame
     tests: pd.DataFrame
 
-    def _parts(self) -> Iterator[Part]:
+    def _parts(self) -> Iterator[DisplayPart]:
         columns = {}
         for label, row in self.fit.iterrows():
             own = self.coefficients.xs(label, axis=1)

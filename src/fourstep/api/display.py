@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-Part = str | pd.DataFrame  # a sentence, or a table whose cells are text
+DisplayPart = str | pd.DataFrame  # a sentence, or a table whose cells are text
 
 
 def number(value: float, style: str = ".5g") -> str:
@@ -28,13 +28,13 @@ def as_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({k: [cell(value, str(k)) for value in cells] for k, cells in shown.items()}, shown.index)
 
 
-def as_text(parts: Iterable[Part]) -> str:
+def as_text(parts: Iterable[DisplayPart]) -> str:
     """Return the parts as plain text. Empty tables are left out."""
     blocks = [part if isinstance(part, str) else f"\n{part.to_string()}\n" for part in parts if len(part)]
     return "\n".join(line.rstrip() for line in "\n".join(blocks).replace("\n\n\n", "\n\n").splitlines()).strip("\n")
 
 
-def as_html(parts: Iterable[Part]) -> str:
+def as_html(parts: Iterable[DisplayPart]) -> str:
     """Return the parts as HTML, with all of their text escaped. Jupyter would read what is between two $ as TeX."""
     with pd.option_context("display.max_colwidth", None):
         blocks = [f"<p>{escape(p)}</p>" if isinstance(p, str) else p.to_html(border=0) for p in parts if len(p)]

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from fourstep import estimation
-from fourstep.api.arguments import Data, Location, Spec, blanked, codes_of, model_of, path_of, table_of
-from fourstep.api.display import Part, as_cells, as_html, as_text
-from fourstep.engine.hashes import digest, hash_file
+from fourstep.api.arguments import DataArgument, Location, Spec, blanked, codes_of, model_of, path_of, table_of
+from fourstep.api.display import DisplayPart, as_cells, as_html, as_text
+from fourstep.choice import estimation
+from fourstep.choice.estimation import TABLES, blank_fit, fit_model
+from fourstep.choice.estimation.warnings import code_doubts
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.checks import check_model
 from fourstep.errors import ConvergenceWarning, InputError, explained_by
-from fourstep.estimation import TABLES, blank_fit, fit_model
-from fourstep.estimation.doubts import code_doubts
 from fourstep.expressions import names_in
-from fourstep.io.results import about_notes, read_about, read_frame, write_frame
-from fourstep.models.base import Model
-from fourstep.models.checks import check_model
 from fourstep.notes import Note, Severity
+from fourstep.sources.hashes import digest, hash_file
+from fourstep.sources.results import about_notes, read_about, read_frame, write_frame
 from fourstep.table import Table
-from fourstep.table.doubts import without_duplicates
+from fourstep.table.warnings import without_duplicates
 
 ESSENTIAL = ("coefficients", "fit", "covariance")  # a fit's folder may lack the other tables, where they are empty
 
@@ -35,7 +35,7 @@ class Basis(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Fit(estimation.Fit):
+class Fit(estimation.FitTables):
     """A fitted model. Each frame is the table of that name in the manual's page on results."""
 
     _about: Mapping[str, Any] = field(default_factory=dict, compare=False, kw_only=True)
@@ -84,7 +84,7 @@ class Fit(estimation.Fit):
         _warn_unless_converged(loaded)
         return loaded
 
-    def _parts(self) -> Iterator[Part]:
+    def _parts(self) -> Iterator[DisplayPart]:
         row, summary = self.fit.iloc[0], self.summary()
         if not self.converged:
             yield "NOT CONVERGED: these are not estimates."
@@ -118,7 +118,7 @@ def about_fit(fitted: Fit) -> dict[str, Any]:
 
 def fit(
     spec: Spec,
-    data: Data,
+    data: DataArgument,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -136,7 +136,7 @@ def fit(
 
 
 def fit_with_notes(
-    spec: Spec, data: Data, sheet: str | None, decimal: str | None, missing: Mapping[str, object] | None
+    spec: Spec, data: DataArgument, sheet: str | None, decimal: str | None, missing: Mapping[str, object] | None
 ) -> tuple[Fit, list[Note]]:
     """Return what `fit` does, and its notes as records."""
     model, codes, doubts = model_of(spec), codes_of(missing), list[Note]()

@@ -10,20 +10,20 @@ from typing import Any
 
 import pandas as pd
 
-from fourstep.api.arguments import Data, Location, Spec, path_of, plain
+from fourstep.api.arguments import DataArgument, Location, Spec, path_of, plain
 from fourstep.api.results import Results, results_of
 from fourstep.errors import InputError
-from fourstep.io.documents import read_document
 from fourstep.machine import thread_limit
-from fourstep.stages.standalone import Given, Outputs
+from fourstep.sources.documents import read_document
 from fourstep.study.study import merged
+from fourstep.supply.standalone import Given, Outputs
 
-Feed = Location | Mapping[str, pd.DataFrame]
+FeedArgument = Location | Mapping[str, pd.DataFrame]
 
 
 def assign(
-    network: Data,
-    trips: Data,
+    network: DataArgument,
+    trips: DataArgument,
     settings: Spec | None = None,
     *,
     start: Results | Location | None = None,
@@ -36,7 +36,7 @@ def assign(
     origins as its index. `settings` is the command's file of settings, or its content. `start` is an earlier
     assignment to go on from. With `out`, the results are also written to that folder.
     """
-    from fourstep.stages.assignment.loading import alone
+    from fourstep.supply.road import standalone as alone
 
     earlier = None
     if start is not None:
@@ -48,9 +48,9 @@ def assign(
 
 
 def transit(
-    feeds: Feed | Sequence[Feed],
-    zones: Data,
-    trips: Data | None = None,
+    feeds: FeedArgument | Sequence[FeedArgument],
+    zones: DataArgument,
+    trips: DataArgument | None = None,
     settings: Spec | None = None,
     *,
     period: str,
@@ -63,7 +63,7 @@ def transit(
     A feed is a path, or its tables by name: those of GTFS, or `lines`, `line_nodes` and `nodes`. `zones` has `zone`,
     and `lon` and `lat` or polygons. `period` is two hours, as in "6-9". The other arguments are as in `assign`.
     """
-    from fourstep.stages.transit.supply import alone
+    from fourstep.supply.transit import standalone as alone
 
     if not isinstance(period, str):
         raise InputError(f'`period` should be two hours as text, such as "6-9", not {type(period).__name__}')
@@ -102,7 +102,7 @@ def _write_feed(tables: Mapping[str, object], folder: Path) -> Path:
     return folder
 
 
-def _given(value: Data, argument: str) -> Given:
+def _given(value: DataArgument, argument: str) -> Given:
     return value if isinstance(value, pd.DataFrame) else path_of(value, argument, "a DataFrame or a path")
 
 

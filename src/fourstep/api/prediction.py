@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.api.arguments import (
-    Data,
+    DataArgument,
     Location,
     MissingCodes,
     Spec,
@@ -20,18 +20,18 @@ from fourstep.api.arguments import (
     table_of,
 )
 from fourstep.api.fits import Fit
-from fourstep.demand import changes
+from fourstep.choice import changes
+from fourstep.choice.estimation.predictions import elasticities
+from fourstep.choice.estimation.warnings import code_doubts
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.checks import check_model
 from fourstep.errors import ConvergenceWarning, InputError
-from fourstep.estimation.doubts import code_doubts
-from fourstep.estimation.predictions import elasticities
-from fourstep.io.coefficients import coefficients_file, read_values, values_of
-from fourstep.io.results import read_about
-from fourstep.models.base import Model
-from fourstep.models.checks import check_model
 from fourstep.notes import Note
+from fourstep.sources.coefficients import coefficients_file, read_values, values_of
+from fourstep.sources.results import read_about
 from fourstep.table import Table
 
-Coefficients = Fit | Location | pd.DataFrame | Mapping[str, float] | None
+CoefficientSource = Fit | Location | pd.DataFrame | Mapping[str, float] | None
 _POSITION = "(position)"  # of a row in the caller's DataFrame, whose index may repeat a label
 
 
@@ -48,13 +48,13 @@ class Prediction:
 
 def predict(
     spec: Spec,
-    data: Data,
-    coefficients: Coefficients = None,
+    data: DataArgument,
+    coefficients: CoefficientSource = None,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
     segments: str | None = None,
-    base: Data | None = None,
+    base: DataArgument | None = None,
     pivot: Mapping[str, str | float] | None = None,
     missing: Mapping[str, object] | None = None,
 ) -> Prediction:
@@ -109,7 +109,7 @@ def predict(
     return Prediction(shares, cases, aggregation, elasticities(model, table, values), notes)
 
 
-def _values(model: Model, coefficients: Coefficients) -> tuple[dict[str, float], MissingCodes, list[str]]:
+def _values(model: Model, coefficients: CoefficientSource) -> tuple[dict[str, float], MissingCodes, list[str]]:
     """Return every parameter's value, the codes for "missing" that they were fitted with, and any notes."""
     if coefficients is None:
         given = {label: p.start for label, p in model.declared().items() if p.start is not None}

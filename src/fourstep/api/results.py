@@ -13,10 +13,10 @@ from fourstep.api.arguments import Location, path_of
 from fourstep.arrays import Array, Matrix
 from fourstep.engine.stores import RESULTS
 from fourstep.errors import ConvergenceWarning, InputError, listing, unknown
-from fourstep.io.export import matrix_zones
-from fourstep.io.results import read_about, read_frame, stored_matrices
 from fourstep.notes import Severity
-from fourstep.stages.standalone import SKIMS, Outputs
+from fourstep.sources.export import matrix_zones
+from fourstep.sources.results import read_about, read_frame, stored_matrices
+from fourstep.supply.standalone import SKIMS, Outputs
 
 
 class Results:
@@ -130,7 +130,7 @@ def open_results(folder: Location, *, check: bool = True) -> Results:
 
     It warns of work that failed. With `check`, it also warns if a study's results are not those of its present files.
     """
-    from fourstep.study.config import CONFIG_FILE
+    from fourstep.locations import CONFIG_FILE
 
     path = path_of(folder, "folder", "a path").absolute()
     study = path.parent if path.name == RESULTS.name and not (path / CONFIG_FILE).is_file() else path
@@ -154,8 +154,8 @@ def results_of(made: Outputs) -> Results:
 def _doubt(study: Path) -> str | None:
     """Say why a study's results may not be those of its files. A job that fails leaves its earlier result in place."""
     from fourstep.engine.freshness import is_current, link_is_current
-    from fourstep.runner.entry import inside
-    from fourstep.runner.folder import plan_study, sound_study
+    from fourstep.pipeline.entry import inside
+    from fourstep.pipeline.folder import plan_study, sound_study
 
     try:
         with inside(study):

@@ -1,1 +1,1 @@
-"""Travel demand over a region's zones and household segments."""
+"""Travel demand: who lives where, how many trips they make, where to, by which mode, and when."""

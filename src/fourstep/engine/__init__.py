@@ -1,9 +1,21 @@
 """Steps, their fingerprints, and the executor that runs them over files or memory. It knows no stage."""
 
-from fourstep.engine.cost import Cost, Size
+from fourstep.engine.cost import Cost, StudySize
 from fourstep.engine.plan import Plan, planned
 from fourstep.engine.records import Record, Result, rewired
 from fourstep.engine.step import Step
 from fourstep.engine.work import Executor, Work, remembered
 
-__all__ = ["Cost", "Executor", "Plan", "Record", "Result", "Size", "Step", "Work", "planned", "remembered", "rewired"]
+__all__ = [
+    "Cost",
+    "Executor",
+    "Plan",
+    "Record",
+    "Result",
+    "Step",
+    "StudySize",
+    "Work",
+    "planned",
+    "remembered",
+    "rewired",
+]

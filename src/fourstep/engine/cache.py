@@ -4,10 +4,11 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from fourstep.engine.hashes import code_hash, digest
+from fourstep.engine.hashes import code_hash
 from fourstep.engine.stores import RESULTS
 from fourstep.errors import InputError
-from fourstep.io.results import replacing
+from fourstep.sources.hashes import digest
+from fourstep.sources.results import replacing
 
 CACHE = RESULTS / ".cache"
 

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-SMALL = 700  # zones: below this, a step takes less time than its process needs to start
-
 
 @dataclass(frozen=True)
-class Size:
+class StudySize:
     """How large a study is."""
 
     zones: int
@@ -33,6 +31,6 @@ class Cost:
     held: float = 0
     written: float = 0
 
-    def memory(self, size: Size) -> float:
+    def memory(self, size: StudySize) -> float:
         """Return bytes: the interpreter with its libraries, the matrices, and the bands that threads work on."""
         return 0.9e9 + self.held * size.matrix + min(size.matrix, 1 << 21) * 4 * (size.segments + size.modes + 10)

@@ -16,11 +16,11 @@ from itertools import starmap
 from pathlib import Path
 from typing import Any
 
-from fourstep.engine.hashes import digest
 from fourstep.engine.plan import Plan
 from fourstep.engine.step import Step
 from fourstep.engine.stores import RESULTS
-from fourstep.io.results import read_about
+from fourstep.sources.hashes import digest
+from fourstep.sources.results import read_about
 
 RETIRED = RESULTS / ".retired"
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import cache, wraps
 from typing import Any, Generic, TypeVar, cast
 
-from fourstep.engine.hashes import hash_file
 from fourstep.engine.records import Result
 from fourstep.engine.step import Step
-from fourstep.io.geometry import companions
+from fourstep.sources.geometry import companions
+from fourstep.sources.hashes import hash_file
 from fourstep.units import Units
 
 T = TypeVar("T")

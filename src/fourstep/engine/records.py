@@ -5,10 +5,10 @@ from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast, dataclass_transform
 
-from fourstep.engine.hashes import digest
 from fourstep.expressions import Expr
 from fourstep.notes import Note
 from fourstep.schema import Section
+from fourstep.sources.hashes import digest
 
 T = TypeVar("T")
 

@@ -6,10 +6,11 @@ from dataclasses import field
 from functools import cached_property
 from typing import ClassVar
 
-from fourstep.engine.cost import Cost, Size
-from fourstep.engine.hashes import code_hash, digest
+from fourstep.engine.cost import Cost, StudySize
+from fourstep.engine.hashes import code_hash
 from fourstep.engine.records import Record, Result
 from fourstep.engine.work import Work
+from fourstep.sources.hashes import digest
 from fourstep.units import Units
 
 
@@ -44,7 +45,7 @@ class Step(Record):
     def rehearse(self, work: Work) -> None:
         """Find what mistakes can be found from the early steps' results alone."""
 
-    def cost(self, size: Size) -> Cost:
+    def cost(self, size: StudySize) -> Cost:
         """Return what it needs of a machine."""
         return Cost(2 * size.sweep)
 

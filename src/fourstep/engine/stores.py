@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from fourstep.arrays import Array, FloatArray, Matrix, bands_over, large_array
 from fourstep.engine.records import Result
-from fourstep.io import results
-from fourstep.io.packing import Packing
-from fourstep.io.results import About, BandWriter
+from fourstep.sources import results
+from fourstep.sources.results import About, BandWriter
+from fourstep.sources.rounding import Rounding
 
 RESULTS = Path("results")
 
@@ -52,13 +52,13 @@ class File:
         results.write_frame(self.path, frame, about)
 
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
     ) -> AbstractContextManager[BandWriter]:
         """Return a function to call with each band of origins in turn. `about` is asked at the end."""
         return results.pair_writer(self.path, zones, columns, about, packing)
 
     def write_matrices(
-        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Packing = Packing.INPUT
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Rounding = Rounding.INPUT
     ) -> None:
         with self.pair_writer(zones, list(matrices), lambda: about, packing) as write:
             for band in bands_over(range(len(zones)), len(zones)):
@@ -73,7 +73,7 @@ class _MatricesElsewhere(File):
         self._other = other
 
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
     ) -> AbstractContextManager[BandWriter]:
         self.path = self._other
         return super().pair_writer(zones, columns, about, packing)
@@ -111,7 +111,7 @@ class Held:
 
     @contextmanager
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Packing
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
     ) -> Iterator[BandWriter]:
         kept = [column for column in columns if self._only is None or column in self._only]
         self._matrices = arrays = {column: large_array(len(zones), len(zones)) for column in kept}
@@ -125,7 +125,7 @@ class Held:
         self._about = json.dumps(about())
 
     def write_matrices(
-        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Packing = Packing.INPUT
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Rounding = Rounding.INPUT
     ) -> None:
         self._matrices = {k: np.asarray(m, np.float32) if isinstance(m, np.ndarray) else m for k, m in matrices.items()}
         self._about, self._bands = json.dumps(about), [slice(0, len(zones))]

@@ -11,9 +11,9 @@ import pandas as pd
 from fourstep.arrays import Array, FloatArray, Matrix
 from fourstep.engine.records import Contents, Record, Result
 from fourstep.engine.stores import File, Held, Slot, Store, in_memory
-from fourstep.io.packing import Packing
-from fourstep.io.results import About, BandWriter, about_notes, notes_in
 from fourstep.notes import Note
+from fourstep.sources.results import About, BandWriter, about_notes, notes_in
+from fourstep.sources.rounding import Rounding
 from fourstep.table import Table
 from fourstep.units import Units
 
@@ -188,7 +188,7 @@ class Work:
         self.write(key, frame, source=table.source, decimal=table.decimal, listed=table.listed, **about)
 
     def write_pairs(
-        self, key: str, zones: Array, columns: Sequence[str], unit: str, packing: Packing = Packing.TRIPS
+        self, key: str, zones: Array, columns: Sequence[str], unit: str, packing: Rounding = Rounding.TRIPS
     ) -> AbstractContextManager[BandWriter]:
         """Give a function to call with each band of origins and its matrices."""
         if not self.wants(key):
@@ -203,7 +203,7 @@ class Work:
         zones: Array,
         matrices: Mapping[str, Matrix],
         unit: str,
-        packing: Packing = Packing.TRIPS,
+        packing: Rounding = Rounding.TRIPS,
         **about: object,
     ) -> None:
         if self.wants(key):

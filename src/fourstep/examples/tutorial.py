@@ -9,13 +9,13 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from fourstep.demand.population.census import TABLES, column
 from fourstep.examples.demo import SEED
 from fourstep.examples.demo.layers import write_boxes
 from fourstep.examples.demo.people import make_households
-from fourstep.examples.demo.region import COLUMNS, X_EDGES, Y_EDGES, Region, boxes, make_region
+from fourstep.examples.demo.region import COLUMNS, X_EDGES, Y_EDGES, DemoRegion, boxes, make_region
 from fourstep.examples.demo.survey import make_survey
-from fourstep.io.matrices import start_omx
-from fourstep.stages.population.census import TABLES, column
+from fourstep.sources.matrices import start_omx
 
 _COUNTY = "99001"  # no state has this code
 _SKIMS = {
@@ -49,7 +49,7 @@ def write_tutorial(folder: Path) -> None:
         _write_census(folder, code, households.assign(tract=tracts[households["zone"]]))
 
 
-def _write_skims(path: Path, region: Region) -> None:
+def _write_skims(path: Path, region: DemoRegion) -> None:
     with h5py.File(path, "w") as omx:
         data = start_omx(omx, region.zones["taz"].to_numpy())
         for label, skim in _SKIMS.items():

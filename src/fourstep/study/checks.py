@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 
 from pydantic_core import PydanticCustomError
 
+from fourstep.choice.models.joint import JOINT
 from fourstep.fields import file_safe, files_of
-from fourstep.models.joint import JOINT
+from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula
-from fourstep.stages.skims.settings import NETWORK
-from fourstep.study.config import CONFIG_FILE
 from fourstep.study.names import SURVEY_NAMES, TRIP_NAMES, Names
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import model_name
+from fourstep.supply.road.network.settings import NETWORK
 
 RESERVED = SURVEY_NAMES | TRIP_NAMES | {
     *("zone", "segment", "cell", "households", "source_row", "intrazonal"),

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from fourstep.demand.destination.settings import Attractions
+from fourstep.demand.generation.settings import Generation
+from fourstep.demand.mode.settings import EVERY_PURPOSE, Mode
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import name, substitute
-from fourstep.stages.destination.settings import Attractions
-from fourstep.stages.generation.settings import Generation
-from fourstep.stages.inputs.settings import ProductionRates, Purpose
-from fourstep.stages.mode.settings import EVERY_PURPOSE, Mode
-from fourstep.study.config import CONFIG_FILE, Config
+from fourstep.locations import CONFIG_FILE
+from fourstep.study.config import Config
+from fourstep.survey.settings import ProductionRates, Purpose
 
 Document = dict[str, Any]
 _MINUTE = -0.025  # utility. With one mode, no trip or benefit depends on it

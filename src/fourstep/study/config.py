@@ -5,35 +5,35 @@ from typing import Self
 import pydantic
 from pydantic import model_validator
 
+from fourstep.appraisal.settings import Appraisal
+from fourstep.calibration.settings import CalibrationSettings, CountFit
+from fourstep.demand.destination.settings import Attractions
+from fourstep.demand.forecast.settings import PivotSettings
+from fourstep.demand.generation.settings import Generation
+from fourstep.demand.mode.settings import Joint, Mode
+from fourstep.demand.population.settings import Aggregation, WeightingSettings
+from fourstep.demand.time_of_day.settings import TimeOfDay
+from fourstep.demand.trucks.settings import EXTERNAL, THROUGH, ExternalSettings, SpecialGenerator, TruckSettings
 from fourstep.errors import located
 from fourstep.fields import FileName, FilePath, Name
 from fourstep.locations import CONFIG_FILE as CONFIG_FILE
 from fourstep.notes import Note
+from fourstep.pipeline.batches.settings import JobSettings, Uncertainty
+from fourstep.report.settings import Report
 from fourstep.schema import Formula, Section, refuse
-from fourstep.stages.appraisal.settings import Appraisal
-from fourstep.stages.assignment.settings import Feedback, Roads
-from fourstep.stages.auxiliary.settings import EXTERNAL, THROUGH, Externals, SpecialGenerator, Trucks
-from fourstep.stages.batches.settings import Jobs, Uncertainty
-from fourstep.stages.calibration.settings import Calibration, CountFit
-from fourstep.stages.destination.settings import Attractions
-from fourstep.stages.forecast.settings import Pivot
-from fourstep.stages.generation.settings import Generation
-from fourstep.stages.inputs.settings import Purpose, Survey, TripFile, Zones
-from fourstep.stages.mode.settings import Joint, Mode
-from fourstep.stages.periods.settings import TimeOfDay
-from fourstep.stages.population.settings import Aggregation, Weighting
-from fourstep.stages.report.settings import Report
-from fourstep.stages.skims.settings import NETWORK, Network, SkimFile
-from fourstep.stages.transit.settings import TRANSIT, ParkAndRide, Transit
-from fourstep.stages.validation.settings import Guidelines, RealismTest
+from fourstep.supply.road.assignment.settings import FeedbackSettings, RoadSettings
+from fourstep.supply.road.network.settings import NETWORK, NetworkSettings, SkimFile
+from fourstep.supply.transit.settings import TRANSIT, ParkAndRide, Transit
+from fourstep.survey.settings import Purpose, Survey, TripFile, ZoneSettings
 from fourstep.units import Units
+from fourstep.validation.settings import Guidelines, RealismTest
 
 
 class Config(Section):
     name: str = "study"
     units: Units = Units()
-    zones: Zones
-    network: Network | None = None
+    zones: ZoneSettings
+    network: NetworkSettings | None = None
     skims: dict[FileName, SkimFile] = {}
     variables: dict[Name, Formula] = {}
     distance: Formula = Formula("distance")
@@ -43,17 +43,17 @@ class Config(Section):
     joint: Joint | None = None
     generation: Generation = Generation.model_construct(set(), method="counts", counts={})
     segments: dict[Name, dict[FileName, Formula]] = {}
-    weighting: Weighting = Weighting()
+    weighting: WeightingSettings = WeightingSettings()
     aggregation: Aggregation = Aggregation()
-    calibration: Calibration | None = None
+    calibration: CalibrationSettings | None = None
     attractions: dict[str, Attractions] = {}
     revenue: dict[Name, dict[str, Formula]] = {}
-    pivot: dict[str, Pivot] = {}
+    pivot: dict[str, PivotSettings] = {}
     time_of_day: TimeOfDay | None = None
-    trucks: dict[Name, Trucks] = {}
-    externals: Externals | None = None
+    trucks: dict[Name, TruckSettings] = {}
+    externals: ExternalSettings | None = None
     special_generators: dict[Name, SpecialGenerator] = {}
-    roads: Roads | None = None
+    roads: RoadSettings | None = None
     transit: Transit | None = None
     fit_to_counts: CountFit | None = None
     appraisal: Appraisal = Appraisal()
@@ -61,7 +61,7 @@ class Config(Section):
     uncertainty: Uncertainty | None = None
     guidelines: Guidelines = Guidelines()
     report: Report = Report()
-    jobs: Jobs = Jobs()
+    jobs: JobSettings = JobSettings()
     scenarios: FilePath | None = None
 
     @model_validator(mode="after")
@@ -74,7 +74,7 @@ class Config(Section):
         return self
 
     @property
-    def feedback(self) -> Feedback | None:
+    def feedback(self) -> FeedbackSettings | None:
         """The settings of feedback, if there is any."""
         return self.roads.feedback if self.roads else None
 

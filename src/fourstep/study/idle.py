@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fourstep.demand.pairs import zone_uses
 from fourstep.expressions import names_in
 from fourstep.schema import Formula, formulas
-from fourstep.stages.skims.settings import LinkChange, Network, other_way
-from fourstep.stages.transit.settings import TRANSIT
-from fourstep.study.paths import legs_in, link_columns
+from fourstep.study.paths import link_columns
 from fourstep.study.scenarios import Changes, Scenario
 from fourstep.study.study import Study
+from fourstep.supply.road.network.settings import LinkChange, NetworkSettings, other_way
+from fourstep.supply.skim_names import path_skims_in
+from fourstep.supply.transit.settings import TRANSIT
+from fourstep.zones.pairs import zone_uses
 
 _PROBE = "(probe)"
 
@@ -37,15 +38,15 @@ def idle_edits(study: Study, scenario: Scenario, changes: Changes) -> Iterator[s
         elif config.transit and variable in config.transit.skim_names:
             yield f"riders answer the {variable} that it sets, but keep their paths. Change `transit` to move those."
     is_moved = changes.transit or scenario.config.transit != study.parent(scenario).config.transit
-    if is_moved and all(leg.mode != TRANSIT for leg in legs_in(study.travel_trees(scenario))):
+    if is_moved and all(leg.mode != TRANSIT for leg in path_skims_in(study.travel_trees(scenario))):
         yield "no model uses transit's skims, so its change moves riders among the lines, and no trip or benefit."
 
 
-def _columns(network: Network, *keys: str) -> set[str]:
+def _columns(network: NetworkSettings, *keys: str) -> set[str]:
     return {column for key in keys for column in link_columns(getattr(network, key) or key)}
 
 
-def _idle_columns(study: Study, network: Network, scenario: Scenario, link: LinkChange) -> Iterator[str]:
+def _idle_columns(study: Study, network: NetworkSettings, scenario: Scenario, link: LinkChange) -> Iterator[str]:
     config, edited = study.config, {column.casefold() for column in link.set}
     for column in (column for column in link.set if column.casefold() not in _used_columns(study, network, scenario)):
         yield f"no path or assignment uses the links' {column}, so setting it changes nothing."
@@ -59,7 +60,7 @@ def _idle_columns(study: Study, network: Network, scenario: Scenario, link: Link
             yield "it sets only one of the links' `time` and `free_time`. Assigned periods use just the second."
 
 
-def _used_columns(study: Study, network: Network, scenario: Scenario) -> set[str]:
+def _used_columns(study: Study, network: NetworkSettings, scenario: Scenario) -> set[str]:
     roads, modes = study.config.roads, study.config.modes.values()
     keys = ["from_node", "to_node", "two_way", "time", "length", "toll"]
     fitted = study.config.fit_to_counts.factors.values() if study.config.fit_to_counts else ()

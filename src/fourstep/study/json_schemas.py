@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from fourstep.models.families import FAMILIES
+from fourstep.choice.models.families import FAMILIES
 from fourstep.schema import Section
 from fourstep.study.config import Config
 from fourstep.study.meanings import meaning_of

@@ -45,10 +45,10 @@ Notation:
 Source:
   file: The file's path, from the study's folder.
   sheet: The sheet of a workbook, the member of a zip file, or the layer of a GeoPackage.
-Layer:
+LayerFile:
   id: The column that identifies each polygon.
   crs: The coordinate system, such as `EPSG:4326`, if the file does not state it.
-Zones:
+ZoneSettings:
   id: The column of zone ids.
   households: The column or variable that has each zone's households. Models know it by its own name.
   district: The column or variable that groups zones in the summaries.
@@ -63,7 +63,7 @@ ZoneJoin:
   duplicates: &duplicates What to do with rows that repeat another. By default they stay, and get a note.
   sum: "New zone variables, each the sum of a column or expression over the zone's rows: `{jobs: TOTAL_EMP}`."
   labels: "New zone variables, each a label that every zone has: `{district: AREA_TYPE}`."
-Network:
+NetworkSettings:
   from_node: The column of the node where a link starts.
   to_node: The column of the node where it ends.
   time: The link's minutes. By default this is the column `time`.
@@ -114,7 +114,7 @@ LinkChange:
   close: Closes the links.
   price: Charges each vehicle the delay that it causes the others.
   periods: The periods in which the change holds. By default it holds all day.
-Intrazonal:
+IntrazonalSettings:
   neighbours: How many of the nearest zones to take the mean of.
   factor: A trip within the zone takes this share of that mean.
 LinkShapes:
@@ -160,7 +160,7 @@ Impute:
   by: The columns that a similar row must match on, the most important first.
   at_least: An expression that the value is known to reach.
   below: An expression that it is known to be below.
-Persons:
+SurveyPersons:
   household: The column of household ids.
   id: The column that tells a household's persons apart.
   weight: The column of the persons' own weights.
@@ -172,7 +172,7 @@ Days:
   day: Its column of days, as numbers or dates.
   first: With no `file`, the first day of the diary. By default that is 1.
   keep: A condition for the days that count. It can use `day`.
-Trips:
+SurveyTrips:
   household: The column of household ids.
   origin: The zone where the trip starts. For tours from home, write `home_zone`.
   destination: The zone where it ends.
@@ -220,12 +220,12 @@ Generation:
   counts: Each purpose's model file, of the family `poisson`, `negative_binomial` or `rates`.
   sheffi: Each purpose's model file, of the family `sequential`.
   roy: One model file for all purposes, of the family `roy`.
-Weighting:
+WeightingSettings:
   seed: The sample of households to weight. By default it is the survey's.
   controls: The totals to meet, by name. With none, every zone has the seed's mix of households.
   tolerance: Fitting stops when every control is this close, as a share.
   max_sweeps: It also stops after so many rounds.
-Seed:
+SeedSettings:
   pums: Reads a Census PUMS file, and gives `persons`, `autos` and `income`.
   totals: Attributes of the household, each summed over its rows, where a row is a person.
   persons: The seed's persons.
@@ -247,18 +247,18 @@ Control:
 Category:
   when: A condition on the seed's households.
   count: The column or expression that has their number.
-Total:
+ControlTotal:
   of: The attribute or expression that is summed.
   count: The column that has its sum.
   per: The number of households that it was counted over. With it, a scenario that adds households keeps the mean.
 Aggregation:
   method: The models are applied to each segment's means by `segments`, to every kind of household by `enumeration`, and to one mean household by `naive`.
   compare: Also runs the base in all three ways, and reports each one's bias.
-Calibration:
+CalibrationSettings:
   purposes: Each purpose's targets.
   tolerance: How closely they must be met. It is absolute for a share, and relative for a length or a rate.
   max_iterations: A target that is not met after so many forecasts is an error.
-Targets:
+PurposeTargets:
   shares: The share of each mode, or the word `survey`. With `by`, give the shares for each group.
   by: Dimensions of the `segments`. A group has one class of each, joined with `_`.
   mean_length: The mean length of a trip, or the word `survey`.
@@ -269,7 +269,7 @@ Attractions:
   target: Trips end in proportion to this expression of zone variables. The short form is the expression alone.
   tolerance: How closely each zone must be met, as a share.
   max_iterations: Targets that are not met after so many rounds are an error.
-Pivot:
+PivotSettings:
   trips: A table of observed trips, with a column for each mode, or one called `total`.
   pair_shares: A table of observed shares by pair of zones, with a column for every mode.
   shares: The region's observed share of each mode.
@@ -283,11 +283,11 @@ TimeOfDay:
   fixed: Tables of vehicles that no scenario moves, by name.
 FixedTable:
   factors: Each period's share, if the table has one column called `day`.
-Trucks:
+TruckSettings:
   trip_ends: An expression for the vehicles that leave a zone in a day. As many arrive.
   friction: How their trips fall off with time.
   factors: Each period's share of the day.
-Externals:
+ExternalSettings:
   stations: The nodes at which roads leave the region.
   attractions: An expression of zone variables, which draws the stations' trips.
   friction: How those trips fall off with time.
@@ -311,7 +311,7 @@ SpecialGenerator:
   zone: The zone that it is in.
   trips: The trips that end there each day, by purpose or table. Each is a number, or an expression of the zone's variables.
   replace: Takes the place of the zone's own trip ends. By default it adds to them.
-Assignment:
+AssignmentSettings:
   classes: The classes of vehicle, by name. By default all vehicles are one class.
   gap: The relative gap to reach. It is the share of the total cost that all could still save by changing route.
   max_iterations: Assignment stops after so many iterations, and says that it has not converged.
@@ -321,7 +321,7 @@ Assignment:
   screenline: The links' column of screenlines, to compare counts by.
   count_groups: Other columns to compare counts by, by name.
   volume_groups: The counts at which a new group of volume starts.
-Roads:
+RoadSettings:
   periods: The periods of `time_of_day` that are assigned. The short form of each is its `capacity`.
   counts: The links' columns of traffic counts, by name. One that is named for a period is of that period.
   feedback: Feeds the congested times back into demand, until the two agree.
@@ -353,11 +353,11 @@ ObservedRoutes:
 Period:
   capacity: A link carries this multiple of its hourly capacity in the period.
   counts: The links' column of this period's counts.
-Counted:
+CountColumn:
   from: The column. The short form is its name alone. A blank or 0 is no count.
   period: The period that it counts.
   classes: The classes of vehicle that it counts. By default those are all.
-Feedback:
+FeedbackSettings:
   skims: Says what a skim is of. Name only one from a file, or one whose link expression is not that of the network's key.
   start: The times that the base starts from. It ends at the same place from either.
   incremental: >-
@@ -372,7 +372,7 @@ FedSkim:
   of: What it sums. The short form is this word alone.
   class: The class of vehicle that it follows outside a mode's utility.
   periods: This is accepted with a note, and not used. Each purpose has its own shares of the periods.
-Riding:
+TransitPathSettings:
   feeds: One feed or a list. The short form of a feed is its path.
   date: The day whose service is read.
   wait_factor: The wait, as a share of the combined headway.
@@ -424,7 +424,7 @@ Fare:
     The fare of a later boarding, as an expression such as `max(fare - 2, 0)`. If the feed has no rule either, the whole
     fare is paid again.
   other_operator: The fare of a later boarding after a ride with another operator.
-Crowding:
+CrowdingSettings:
   alpha: A minute on board feels like 1 + alpha × (riders / places)^beta.
   beta: The power of the load in the formula of crowding.
   gap: The relative gap to reach.
@@ -516,7 +516,7 @@ Guidelines:
   transit: The mode that counts as transit.
 Report:
   scenarios: The scenarios that get maps and charts, in the report and in the explorer. By default those are the first 8 that are not sweeps.
-Jobs:
+JobSettings:
   batch: About how many scenarios or draws share a job. By default a region under 700 zones has batches of 50, once it has more than 12 scenarios.
   split: Divides a large study's steps among so many jobs.
 Changes:

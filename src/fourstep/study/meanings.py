@@ -10,13 +10,13 @@ from fourstep.schema import Section
 
 @cache
 def meanings(folder: str) -> dict[str, dict[str, str]]:
-    """Return those in the `keys.yaml` of `models` or of `study`, by class and key."""
+    """Return those in the `keys.yaml` of `choice.models` or of `study`, by class and key."""
     return dict(yaml.safe_load((PACKAGE / folder / "keys.yaml").read_text("utf-8")))
 
 
 def folder_of(kind: type) -> str:
     """Return the folder whose file describes a class."""
-    return "models" if kind.__module__.startswith("fourstep.models.") else "study"
+    return "choice/models" if kind.__module__.startswith("fourstep.choice.models.") else "study"
 
 
 def meaning_of(kind: type[Section], key: str) -> str:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from fourstep.choice.models.choices.logit import Gev
 from fourstep.errors import Problems
 from fourstep.expressions import Expr, compared_texts
-from fourstep.models.choices.logit import Gev
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import Study
 from fourstep.table.cells import plain_name

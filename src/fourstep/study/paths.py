@@ -5,68 +5,21 @@ path, over a purpose's periods and directions. Elsewhere a length is geography, 
 Transit's skims become legs too, which are the same for every mode.
 """
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.choices.logit import Gev
 from fourstep.errors import InputError
-from fourstep.expressions import ONE, ZERO, Expr, call, name, names_in, parse, substitute, text
-from fourstep.models.base import Model
-from fourstep.models.choices.logit import Gev
+from fourstep.expressions import ONE, ZERO, Expr, call, name, parse, substitute, text
 from fourstep.schema import Formula
-from fourstep.stages.transit.settings import TRANSIT
 from fourstep.study.config import Config
+from fourstep.supply.skim_names import DEPARTURE, LOADED, OF_BASE, PathSkim, RoadSkim
+from fourstep.supply.transit.settings import TRANSIT
 
 M = TypeVar("M", bound=Model)
-
-DEPARTURE = "(departure)"  # stands as a skim for what the choice of period is worth, beyond the periods' mean skims
-LOT, TO_LOT = "(lot)", "(drive)"  # likewise, for the lot that park-and-ride takes, and for the miles to it
-LOADED, OF_BASE = "loaded", "base"
-_LEG = re.compile(rf"(?:({LOADED}|{OF_BASE}) )?(\S+) by (.+) for (\w+)(?: in (\S+))?")
-
-
-class RoadSkim(NamedTuple):
-    """`source` is the expression of the links that it sums, or None for a skim from a file that feedback moves.
-
-    `kind` is time, length, toll, or empty. It `varies` with traffic, or `is_length` if it rests on length alone.
-    """
-
-    source: str | None
-    kind: str
-    varies: bool
-    is_length: bool
-
-
-class Leg(NamedTuple):
-    """A skim along a mode's path: from production to attraction over a purpose's day, or as driven in one `period`.
-
-    The `version` LOADED is as the traffic goes, where travellers choose by an increment. OF_BASE is the base's.
-    """
-
-    skim: str
-    mode: str
-    purpose: str
-    period: str = ""
-    version: str = ""
-
-    @property
-    def name(self) -> str:
-        """Its name in expressions, and as a column."""
-        words = [self.version, self.skim, "by", self.mode, "for", self.purpose, self.period and f"in {self.period}"]
-        return " ".join(filter(None, words))
-
-
-def leg_named(label: str) -> Leg | None:
-    """Return the leg that a name stands for, if any."""
-    match = _LEG.fullmatch(label)
-    return Leg(match[2], match[3], match[4], match[5] or "", match[1] or "") if match else None
-
-
-def legs_in(exprs: Iterable[Expr]) -> list[Leg]:
-    """Return the legs that some expressions use."""
-    return sorted(filter(None, map(leg_named, names_in(exprs))))
 
 
 def link_columns(source: str | None) -> set[str]:
@@ -98,7 +51,7 @@ def road_skims(config: Config) -> dict[str, RoadSkim]:
     return skims
 
 
-class Paths:
+class ModePaths:
     """A study's road skims, and whose path each mode takes.
 
     `models` are each purpose's mode model, with the base's variables. In the purposes of `priced_periods`, it and the
@@ -155,8 +108,8 @@ class Paths:
         leaders = {
             label: own or (None if skim.is_length else self.car_for(label)) for label, skim in self.routed.items()
         }
-        legs = {label: Leg(label, leader, "", period, version) for label, leader in leaders.items() if leader}
-        legs |= {label: Leg(label, TRANSIT, "") for label in self.config.skim_sources.get(TRANSIT, ())}
+        legs = {label: PathSkim(label, leader, "", period, version) for label, leader in leaders.items() if leader}
+        legs |= {label: PathSkim(label, TRANSIT, "") for label in self.config.skim_sources.get(TRANSIT, ())}
         return {k: _by_purpose({p: name(leg._replace(purpose=p).name) for p in purposes}) for k, leg in legs.items()}
 
     def as_loaded(self, expr: Expr, mode: str, purpose: str) -> Expr:
@@ -181,7 +134,7 @@ class Paths:
         """The base's own is in the mode's constant already, so only a change counts."""
         if self.config.time_of_day is None or purpose not in self.config.time_of_day.models:
             return ZERO
-        leg = Leg(DEPARTURE, self.leaders.get(mode, mode), purpose)
+        leg = PathSkim(DEPARTURE, self.leaders.get(mode, mode), purpose)
         return name(leg.name) - name(leg._replace(version=OF_BASE).name)
 
     def _scale(self, model: Gev, purposes: Sequence[str]) -> Expr:

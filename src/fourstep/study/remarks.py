@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from fourstep.demand.pairs import zone_uses
 from fourstep.errors import listing
+from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note, Severity
-from fourstep.study.config import CONFIG_FILE
 from fourstep.study.idle import idle_edits
 from fourstep.study.study import Study
+from fourstep.zones.pairs import zone_uses
 
 
 def study_notes(study: Study) -> list[Note]:

@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from fourstep.choice.models.base import Model
+from fourstep.demand.mode.settings import Mode, NewMode
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, names_in, substitute
 from fourstep.fields import Codes, FileName, FilePath, Name
-from fourstep.models.base import Model
 from fourstep.schema import Formula, Section, formulas, validate
-from fourstep.stages.mode.settings import Mode, NewMode
-from fourstep.stages.skims.settings import LinkChange
-from fourstep.stages.transit.settings import TransitChange
 from fourstep.study.config import Config
 from fourstep.study.sweeps import Sweep, at_point
+from fourstep.supply.road.network.settings import LinkChange
+from fourstep.supply.transit.settings import TransitChange
 
 BASE = "base"
 MAX_SCENARIOS = 2_000

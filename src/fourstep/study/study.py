@@ -7,25 +7,27 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any, cast
 
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.choices.imitation import with_imitation
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.destination import Destination
+from fourstep.choice.models.families import model_from
+from fourstep.choice.models.joint import merge
 from fourstep.errors import Problems
 from fourstep.expressions import Expr, name, names_in, substitute
-from fourstep.io.coefficients import read_model_document
-from fourstep.io.documents import read_document
-from fourstep.io.friction import with_friction_tables
-from fourstep.models.base import Model
-from fourstep.models.choices.imitation import with_imitation
-from fourstep.models.choices.logit import Gev
-from fourstep.models.destination import Destination
-from fourstep.models.families import model_from
-from fourstep.models.joint import merge
+from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.schema import Formula, formulas, validate
-from fourstep.stages.transit.settings import TRANSIT
+from fourstep.sources.coefficients import read_model_document
+from fourstep.sources.documents import read_document
+from fourstep.sources.friction import with_friction_tables
 from fourstep.study.classic import written_out
-from fourstep.study.config import CONFIG_FILE, Config
-from fourstep.study.paths import LOT, TO_LOT, Leg, Paths
+from fourstep.study.config import Config
+from fourstep.study.paths import ModePaths
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
 from fourstep.study.sweeps import with_experiments
+from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
+from fourstep.supply.transit.settings import TRANSIT
 
 _MOST_FEATURED = 8
 DRIVEN = "(length driven)"
@@ -98,13 +100,13 @@ class Study:
         return [f for f in self.config.model_files()["mode"] if cast(Gev, self.models[f]).sensitivity is None]
 
     @cached_property
-    def paths(self) -> Paths:
+    def paths(self) -> ModePaths:
         """The road skims, and the paths that they are summed along."""
         config = self.config
         models = {p: cast(Gev, self._within(purpose.mode, self.base)) for p, purpose in config.purposes.items()}
         timed = config.time_of_day.models.items() if config.time_of_day else ()
         priced = (p for p, file in timed if models[p].sensitivity and cast(Gev, self.models[file]).sensitivity)
-        return Paths(config, models, frozenset(priced))
+        return ModePaths(config, models, frozenset(priced))
 
     def model(self, file: str, scenario: Scenario) -> Model:
         """Return a file's model, with a scenario's variables and new modes, and each skim on its path."""
@@ -194,7 +196,7 @@ class Study:
         parking = self.config.park_and_ride
 
         def to_lot(purpose: str) -> dict[str, Expr]:
-            return {parking.mode: name(Leg(TO_LOT, TRANSIT, purpose).name) / parking.occupancy} if parking else {}
+            return {parking.mode: name(PathSkim(TO_LOT, TRANSIT, purpose).name) / parking.occupancy} if parking else {}
 
         return {
             purpose: {

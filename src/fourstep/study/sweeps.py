@@ -10,8 +10,8 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from fourstep.expressions import number, substitute
 from fourstep.fields import FilePath, Name
-from fourstep.io.tables import read_table
 from fourstep.schema import Formula, Section, refuse
+from fourstep.sources.tables import read_table
 
 MAX_RUNS = 20_000
 T = TypeVar("T")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from fourstep.arrays import FloatArray
-from fourstep.examples.demo.region import Region
+from fourstep.examples.demo.region import DemoRegion
 
 TRUTH: dict[str, dict[str, float]] = {
     "hbw_mode": {
@@ -39,7 +39,7 @@ TRUTH: dict[str, dict[str, float]] = {
 
 
 @dataclass(frozen=True)
-class Kind:
+class HouseholdKind:
     """All that mode and destination choice know of a household."""
 
     no_car: bool
@@ -48,7 +48,7 @@ class Kind:
 
 
 @dataclass(frozen=True)
-class Choices:
+class TrueChoices:
     """P(mode) as (modes, origins, destinations), P(destination) as (origins, destinations), and the logsum."""
 
     mode: FloatArray
@@ -56,7 +56,7 @@ class Choices:
     logsum: FloatArray
 
 
-def choices(region: Region, purpose: str, kind: Kind) -> Choices:
+def choices(region: DemoRegion, purpose: str, kind: HouseholdKind) -> TrueChoices:
     mode, mode_logsum = _mode(region, purpose, kind)
     b, zones = TRUTH[f"{purpose}_destination"], region.zones
     weights = {
@@ -66,10 +66,10 @@ def choices(region: Region, purpose: str, kind: Kind) -> Choices:
     }
     size = np.sum([weight * zones[column].to_numpy() for column, weight in weights.items()], axis=0)
     pull = size ** b.get("eta", 1) * np.exp(b["theta"] * mode_logsum + b["b_distance"] * region.skims["distance"])
-    return Choices(mode, pull / pull.sum(axis=1, keepdims=True), np.log(pull.sum(axis=1)))
+    return TrueChoices(mode, pull / pull.sum(axis=1, keepdims=True), np.log(pull.sum(axis=1)))
 
 
-def _mode(region: Region, purpose: str, kind: Kind) -> tuple[FloatArray, FloatArray]:
+def _mode(region: DemoRegion, purpose: str, kind: HouseholdKind) -> tuple[FloatArray, FloatArray]:
     b, skim = TRUTH[f"{purpose}_mode"], region.skims
     miles, driving = skim["distance"], b["b_time"] * skim["auto_time"]
     cost = (

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.examples.demo.layers import degrees
-from fourstep.io.transit.gtfs import read_gtfs
-from fourstep.stages.transit.settings import Riding
+from fourstep.sources.transit.gtfs import read_gtfs
+from fourstep.supply.transit.settings import TransitPathSettings
 from fourstep.units import Units
 
 # Each route's crossings, as rows and columns of the grid, and its headway. All run day and night.
@@ -82,12 +82,12 @@ def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str,
     import geopandas as gpd
     import shapely
 
-    from fourstep.stages.transit.supply.places import DEGREES, node_places, points_in
-    from fourstep.stages.transit.supply.running import LinkTimes
-    from fourstep.stages.transit.supply.system import System
+    from fourstep.supply.transit.run_times import LinkTimes
+    from fourstep.supply.transit.system import System
+    from fourstep.supply.transit.walk_access import DEGREES, node_places, points_in
 
     fare, day = {"flat": 1.5, "by_route": {_RAIL: 2.25}, "transfer": 0.5}, {"day": (0, 24)}
-    settings = Riding.model_validate({"fare": fare, "value_of_time": 9, "boarding_penalty": 2})
+    settings = TransitPathSettings.model_validate({"fare": fare, "value_of_time": 9, "boarding_penalty": 2})
     with TemporaryDirectory() as folder:
         write_feed(feed, Path(folder))
         timetable = read_gtfs(folder, "2024-03-05", day, None, [])

@@ -21,7 +21,7 @@ FREEWAY_ROW, FREEWAY_COLUMN = 7, 3
 
 
 @dataclass(frozen=True)
-class Region:
+class DemoRegion:
     zones: pd.DataFrame
     links: pd.DataFrame
     feed: dict[str, pd.DataFrame]
@@ -33,7 +33,7 @@ def boxes(xs: FloatArray, ys: FloatArray) -> FloatArray:
     return np.array([(x0, y0, x1, y1) for y0, y1 in pairwise(ys) for x0, x1 in pairwise(xs)])
 
 
-def make_region(rng: np.random.Generator) -> Region:
+def make_region(rng: np.random.Generator) -> DemoRegion:
     box = boxes(X_EDGES, Y_EDGES)
     x, y = (box[:, 0] + box[:, 2]) / 2, (box[:, 1] + box[:, 3]) / 2
     row, column = np.divmod(np.arange(len(box)), COLUMNS)
@@ -60,7 +60,7 @@ def make_region(rng: np.random.Generator) -> Region:
     skims = _road_skims(zones["taz"].to_numpy(), links)
     crossings = np.column_stack([x, y])
     feed = make_feed(zones["taz"].to_numpy(), crossings, COLUMNS, links, rng.uniform(0.2, 0.8, len(box)))
-    return Region(zones.assign(miles_out=out), links, feed, skims | transit_skims(feed, box))
+    return DemoRegion(zones.assign(miles_out=out), links, feed, skims | transit_skims(feed, box))
 
 
 def _roads(rng: np.random.Generator, taz: np.ndarray, x: FloatArray, y: FloatArray) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from fourstep.examples.demo.behaviour import Kind, choices, trip_count
+from fourstep.examples.demo.behaviour import HouseholdKind, choices, trip_count
 from fourstep.examples.demo.people import INCOME_EDGES
-from fourstep.examples.demo.region import Region
+from fourstep.examples.demo.region import DemoRegion
 
 SAMPLE = 2_000
 WORK_SHARE = 0.33  # of home-based trips, about
@@ -15,7 +15,7 @@ OUTSIDE, REFUSED = 9999, 99
 OTHER_ACTIVITIES = ["shop", "school", "visit", "errand"]
 
 
-def make_survey(rng: np.random.Generator, region: Region, households: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def make_survey(rng: np.random.Generator, region: DemoRegion, households: pd.DataFrame) -> dict[str, pd.DataFrame]:
     chance = np.where(households["autos"] == 0, 1.5, 1.0)  # carless households are sought out
     chance *= SAMPLE / chance.sum()
     taken = rng.random(len(households)) < chance
@@ -40,11 +40,11 @@ def make_survey(rng: np.random.Generator, region: Region, households: pd.DataFra
     }
 
 
-def _trips(rng: np.random.Generator, region: Region, sample: pd.DataFrame) -> pd.DataFrame:
+def _trips(rng: np.random.Generator, region: DemoRegion, sample: pd.DataFrame) -> pd.DataFrame:
     """Each trip is drawn on its own, so a diary does not form a chain."""
     taz, model, trips = region.zones["taz"].to_numpy(), cache(partial(choices, region)), []
     for h in sample.to_dict("records"):
-        kind = Kind(h["autos"] == 0, h["autos"] < h["workers"], h["income"] < 35_000)
+        kind = HouseholdKind(h["autos"] == 0, h["autos"] < h["workers"], h["income"] < 35_000)
         home = h["zone"]
         ends = (
             WORK_SHARE * model("hbw", kind).destination[home] + (1 - WORK_SHARE) * model("hbo", kind).destination[home]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fourstep.errors import InputError
-from fourstep.io.transit.files import MARK, FeedFiles
-from fourstep.io.transit.gtfs import calendar_of
-from fourstep.io.transit.timetable import in_space
-from fourstep.stages.skims.links import Links
-from fourstep.stages.skims.settings import Network
-from fourstep.stages.transit.supply.places import node_places
+from fourstep.sources.transit.files import MARK, FeedFiles
+from fourstep.sources.transit.gtfs import calendar_of
+from fourstep.sources.transit.timetable import in_space
+from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.network.settings import NetworkSettings
+from fourstep.supply.transit.walk_access import node_places
 
 COUNTS = "route_boardings.csv"
 _KINDS = {"111": "rail", "121": "metro", "281": "tram"}  # by the agency's mode. A people mover counts as a tram
@@ -57,7 +57,9 @@ def _from_agency(source: Path, resources: Path) -> dict[str, object]:
 
     ends = {"from_node": "A", "to_node": "B"}
     drawn = {"file": str(resources / "links.csv.gz"), "time": "TIME", "length": "DISTANCE"}
-    network = Network.model_validate(drawn | ends | {"geometry": {"file": str(resources / "links.gpkg")} | ends})
+    network = NetworkSettings.model_validate(
+        drawn | ends | {"geometry": {"file": str(resources / "links.gpkg")} | ends}
+    )
     nodes = node_places(Links(network, {}, []), None).astype({"node": int})
     calls["access"] = calls.groupby("line")["access_onward"].ffill()
     calls = calls.merge(nodes).sort_values(["line", "sequence"])  # a few of its nodes are in no link of this network

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from fourstep.io.geometry import read_polygons
-from fourstep.io.tables import read_table
+from fourstep.sources.geometry import read_polygons
+from fourstep.sources.tables import read_table
 
 _PARTS = {
     "ride": "wtw_lb_LB_ivt",

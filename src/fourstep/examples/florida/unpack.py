@@ -10,8 +10,8 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from fourstep.engine.hashes import hash_file
 from fourstep.errors import InputError
+from fourstep.sources.hashes import hash_file
 
 PACKAGE = "transportation-tutorials==1.1.1"
 WHEEL = "transportation_tutorials-1.1.1-py3-none-any.whl"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from fourstep.errors import InputError, listing
 from fourstep.examples.templates import choose_kinds
-from fourstep.io.transit.files import MARK
 from fourstep.locations import BUNDLE
+from fourstep.sources.transit.files import MARK
 
 ORIGIN = "github.com/byu-transpolab/roanoke_benchmark"
 _FILES = ("links_vol.csv", "link.csv", "node.csv", "zones.csv", "use_group.csv")

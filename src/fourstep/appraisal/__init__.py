@@ -1,0 +1,1 @@
+"""What a scenario is worth: consumer surplus, accounts and discounting."""

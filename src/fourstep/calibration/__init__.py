@@ -1,0 +1,1 @@
+"""Calibration of constants to targets, and of regional factors to counts."""

@@ -1,0 +1,1 @@
+"""Choice and count models: their files, families, estimation and numerics."""

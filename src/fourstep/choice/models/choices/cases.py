@@ -1,0 +1,101 @@
+"""Wide and long choice data, brought to one form: a row a case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from fourstep.arrays import Array, BoolArray, IntArray, run_starts
+from fourstep.choice.models.base import DataSettings, Model
+from fourstep.errors import InputError, listing
+from fourstep.expressions import Expr, name, substitute
+from fourstep.schema import Formula, refuse
+from fourstep.table import Table
+
+
+class ChoiceData(DataSettings):
+    choice: Formula | None = None
+    case: Formula | None = None
+    alternative: Formula | None = None
+    chosen: Formula | None = None
+    panel: Formula | None = None
+    population_shares: dict[str, PositiveFloat] | None = None
+    on_unavailable: Literal["stop", "drop"] = "stop"
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        long = (self.case, self.alternative, self.chosen)
+        if any(key is not None for key in long) and (self.choice is not None or None in long[:2]):
+            raise refuse("give `choice` for wide data, or `case`, `alternative` and `chosen` for long data")
+        return self
+
+
+@dataclass(frozen=True)
+class Cases:
+    """`table` has each case's first row. In long data, `row` (alternatives, cases) points into `long`."""
+
+    table: Table
+    long: Table | None = None
+    row: IntArray | None = None
+
+    @classmethod
+    def of(cls, model: Model, data: ChoiceData, table: Table, codes: Sequence[str]) -> "Cases":
+        if data.case is None or data.alternative is None:
+            return cls(table)
+        case = table.groups(model.expand(data.case))
+        alternative = coded(model, table, data.alternative, codes)
+        row = np.full((len(codes), case.max() + 1), -1)
+        row[alternative, case] = np.arange(len(table))
+        table.refuse(row[alternative, case] != np.arange(len(table)), "a case lists one alternative twice")
+        first = run_starts(np.maximum.accumulate(case))  # cases are numbered as they appear
+        weights = model.raw_weights(table)
+        table.refuse(weights != weights[first][case], "the weight differs between the rows of a case")
+        return cls(table.take(first), table, row)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def take(self, which: BoolArray | IntArray) -> "Cases":
+        return Cases(self.table.take(which), self.long, None if self.row is None else self.row[:, which])
+
+    def listed(self, alternative: int) -> BoolArray:
+        return np.ones(len(self), bool) if self.row is None else self.row[alternative] >= 0
+
+    def chosen(self, model: Model, data: ChoiceData, codes: Sequence[str]) -> IntArray:
+        if data.choice is not None:
+            return coded(model, self.table, data.choice, codes)
+        if self.long is None or self.row is None or data.chosen is None:
+            raise InputError(f"{model.source}: estimation needs data.choice, or data.chosen in long data")
+        marked = self.long.holds(model.expand(data.chosen))[self.row] & (self.row >= 0)
+        self.table.refuse(marked.sum(axis=0) != 1, "a case should have exactly one chosen row")
+        return np.asarray(marked.argmax(axis=0))
+
+    def bind(self, expr: Expr, alternative: int | None, skip: Sequence[str], data: dict[str, Array]) -> Expr:
+        """Put the columns that `expr` needs in `data`, and return it in terms of them.
+
+        In long data an alternative sees its own row; anything else sees the case's first row.
+        """
+        if self.long is None or self.row is None or alternative is None:
+            data.update(self.table.fetch(expr, skip=skip))
+            return expr
+        columns = self.long.fetch(expr, skip=skip)
+        keys = {label: f"{label}[{alternative + 1}]" for label in columns}
+        data.update({keys[label]: values[self.row[alternative]] for label, values in columns.items()})
+        return substitute(expr, {label: name(key) for label, key in keys.items()})
+
+
+def coded(model: Model, table: Table, formula: Formula, codes: Sequence[str]) -> IntArray:
+    """Return the place among `codes` of the alternative that each row names."""
+    expr = model.expand(formula)
+    found = table.positions(expr, codes)
+    if (found < 0).any():
+        labels, places = table.coded(expr)
+        strays = listing(repr(str(label)) for label in np.unique(labels[places[found < 0]]))
+        table.refuse(
+            found < 0,
+            f'"{formula}" holds {strays}, the code of no alternative in {model.source}',
+            "Add the alternative, or leave the rows out with data.keep.",
+        )
+    return found

@@ -1,0 +1,1 @@
+"""Destination choice, the gravity model, shadow prices and accessibility."""

@@ -1,0 +1,1 @@
+"""Trips that cross the region's edge."""

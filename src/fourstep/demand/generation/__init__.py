@@ -1,0 +1,1 @@
+"""Trip generation: how many trips a household makes."""

@@ -1,0 +1,42 @@
+"""Mistakes in the settings and models of trip generation."""
+
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.counts.base import CountModel
+from fourstep.choice.models.counts.roy import Roy
+from fourstep.choice.models.counts.sequential import Sequential
+from fourstep.locations import CONFIG_FILE
+from fourstep.study.model_checks import (
+    check_model_names,
+    household_names,
+    models_for,
+)
+from fourstep.study.names import Names
+
+_FAMILIES: dict[str, tuple[type[Model], str]] = {
+    "sheffi": (Sequential, "sequential; other count models go under generation.counts"),
+    "counts": (CountModel, "poisson, negative_binomial, rates or sequential"),
+    "roy": (Roy, "roy"),
+}
+
+
+def check(names: Names) -> None:
+    config = names.config
+    for key, files in (("sheffi", config.generation.sheffi), ("counts", config.generation.counts)):
+        if files is not None:
+            names.every(f"{CONFIG_FILE}, generation.{key}", "purpose", files, config.purposes)
+    for method, (kind, families) in _FAMILIES.items():
+        for model, _, used in models_for(names, method, kind, families):
+            with names.problems.catch():
+                _model(names, model, used)
+
+
+def _model(names: Names, model: Model, used: set[str]) -> None:
+    config, is_roy = names.config, isinstance(model, Roy)
+    kinds = ("accessibility", "price", "value_of_time") if is_roy else ("accessibility",)
+    applied = {kinds[-1], *(f"{kind}_{p}" for kind in kinds for p in config.purposes), *names.zone_ends(used, "o")}
+    surveyed = [f"trips_{p}" for p in config.purposes] + ["trips"] * (not is_roy)
+    check_model_names(names, model, applied | household_names(names) | (set() if is_roy else {"purpose"}), surveyed)
+    if config.survey is None and isinstance(model, Sequential) and model.top and not model.top_mean:
+        names.problems.add(f"{model.source}: with no survey, `top` needs `top_mean`")
+    if isinstance(model, Roy) and model.goods.keys() != config.purposes.keys():
+        names.problems.add(f"{model.source}, goods: they must be the purposes, {', '.join(config.purposes)}")

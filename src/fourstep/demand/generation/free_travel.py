@@ -1,0 +1,23 @@
+"""Travel with no time, cost or distance: the zero of Roy's prices."""
+
+from collections.abc import Set as AbstractSet
+
+from fourstep.choice.models.choices.structure import Change
+from fourstep.expressions import ONE, Expr, call, without
+
+
+def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
+    """Drop the parts of an availability that rest on skims.
+
+    Were they kept, a zone that reaches little would have little to lose, and so a low price.
+    """
+    if not condition.names & skims:
+        return condition
+    if condition.op in ("and", "or", "*"):
+        return call(condition.op, *(unimpeded(part, skims) for part in condition.args))
+    return ONE
+
+
+def freed(skims: AbstractSet[str], rates: AbstractSet[str] = frozenset()) -> Change:
+    """Return the function that drops from a tree the terms of some skims, and of the parameters in `rates`."""
+    return lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, skims | rates)

@@ -1,0 +1,1 @@
+"""The compiled inner loops of mode and destination choice."""

@@ -1,0 +1,1 @@
+"""Mode choice over zone pairs, and its logsums."""

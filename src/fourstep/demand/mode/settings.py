@@ -1,0 +1,56 @@
+"""Settings of the modes, of joint estimation, and of a scenario's new modes."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import pydantic
+from pydantic import BeforeValidator, PositiveFloat
+
+from fourstep.fields import Codes, Field
+from fourstep.schema import Formula, Section
+
+EVERY_PURPOSE = "*"
+
+OccupancyByPurpose = Annotated[
+    dict[str, PositiveFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_PURPOSE: v})
+]
+
+
+class Mode(Section):
+    """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles.
+
+    A mode that is not assigned may be `barred` from some links, and may state the link cost that its `path` minimises.
+    Where it is a purpose's only mode, a trip takes `time` minutes, and its vehicle `cost` dollars.
+    """
+
+    when: Field | None = None
+    occupancy: OccupancyByPurpose | None = None
+    barred: Field | None = None
+    path: Field | None = None
+    time: Formula | None = None
+    cost: Formula | None = None
+    value_of_time: OccupancyByPurpose | None = None
+
+    def vehicles_per_trip(self, purpose: str) -> float:
+        """Return the vehicles of one person trip: 0 for a mode that has none."""
+        return 1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
+
+
+class Joint(Section):
+    order: Literal["destination_first", "mode_first"]
+    purposes: Codes = []
+    shared: Codes = []
+
+
+class NewMode(Section):
+    """It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
+
+    `scale` puts the two in a nest of their own.
+    """
+
+    like: str
+    variables: dict[str, Formula] = pydantic.Field({}, alias="with")
+    available: Formula = Formula("1")
+    constant: Formula = Formula("0")
+    scale: float | None = pydantic.Field(None, gt=0, le=1)
+    occupancy: OccupancyByPurpose | None = None

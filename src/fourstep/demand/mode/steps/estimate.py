@@ -1,0 +1,99 @@
+"""The estimation of mode choice."""
+
+import numpy as np
+
+from fourstep.choice.estimation import fit_model
+from fourstep.choice.models.base import Model
+from fourstep.choice.models.choices.frequency import Multinomial
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.demand.mode.mixed import modes_of
+from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.engine import Record, Work, planned
+from fourstep.notes import Note, Severity
+from fourstep.schema import Formula
+from fourstep.steps.estimates import Estimate
+from fourstep.steps.planning import StudyPlan, for_estimation
+from fourstep.study.study import model_name
+from fourstep.supply.steps.pairs import ZonePairs
+from fourstep.supply.transit.steps.planners import surveyed_pairs
+from fourstep.survey.steps.observations import Observations, observations
+from fourstep.survey.weights import counts_as
+from fourstep.table import Table
+
+
+class ModeSample(Record):
+    """The survey's choices among `modes`, for the `purposes` that one model serves."""
+
+    spec: Gev
+    purposes: list[str]
+    modes: list[str]
+    survey: Observations | None
+    pairs: ZonePairs
+
+    def data(self, work: Work) -> tuple[Model, Table | None]:
+        """Return the model with its `data` filled in, and the table to fit it to."""
+        if self.survey is None:
+            return self.spec, None
+        model = self.spec.with_data(weight="weight", cluster="household")
+        if isinstance(model, Multinomial):
+            return self._household_counts(work, model, self.survey)
+        trips = self.survey.placed_trips(work, self.purposes, self.pairs.region(work), model.trees())
+        return model.with_data(choice="mode"), trips.take(trips.columns["mode"] != "")
+
+    def _household_counts(self, work: Work, model: Multinomial, survey: Observations) -> tuple[Model, Table]:
+        """Return a row for each household and purpose, with its trips by each mode over the whole diary."""
+        households, trips, purposes = survey.housed(work, "the mode split"), work.table(survey.trips), self.purposes
+        home, purpose = (
+            trips.positions("household", households.columns["household"]),
+            trips.positions("purpose", purposes),
+        )
+        counted = (home >= 0) & (purpose >= 0) & (trips.columns["mode"] != "")
+        if (others := counted & ~np.isin(trips.columns["mode"], list(model.alternatives))).any():
+            text = f"{model.source} leaves out trips by other modes ({trips.describe(others)})."
+            work.notes.append(Note(trips.source, text, Severity.INFO))
+        table = households.take(np.tile(np.arange(len(households)), len(purposes)))
+        columns = {
+            "purpose": np.repeat(purposes, len(households)),
+            "weight": table.numbers("weight") / table.numbers("days"),
+        }
+        row, stands_for = purpose * len(households) + home, counts_as(trips, work.table(survey.households))
+        for mode in self.modes:
+            made = counted & (trips.columns["mode"] == mode)
+            columns[f"trips_{mode}"] = np.bincount(row[made], stands_for[made], len(table))
+        alternatives = {
+            k: a.model_copy(update={"count": a.count or Formula(f"`trips_{k}`")}) for k, a in model.alternatives.items()
+        }
+        table = self.pairs.zones.at_home(work, table, model.trees()).with_columns(columns)
+        return model.model_copy(update={"alternatives": alternatives}), table
+
+
+def mode_sample(plan: StudyPlan, file: str) -> ModeSample:
+    """Return what the model in a file is estimated on."""
+    study, config = plan.study, plan.study.config
+    spec = study.as_estimated(file).narrowed(applied=False)
+    pairs = surveyed_pairs(plan, spec.trees())
+    return ModeSample(spec, config.model_files()["mode"][file], list(config.modes), observations(plan), pairs)
+
+
+class EstimateMode(Estimate[Gev]):
+    """Estimate one mode choice model on the survey's trips."""
+
+    sample: ModeSample
+    segments: Segments
+
+    is_early = True
+
+    def run(self, work: Work) -> None:
+        (fit, notes), model = fit_model(*self.sample.data(work)), self.spec
+        for purpose in self.sample.purposes:  # one that cannot be applied to the segments fails now, not in a scenario
+            changes = with_values(self.segments.seed(work), model, purpose, fit.values)
+            modes_of([[c.map(change) for c in model.choices()] for change in changes], model.integration, model.source)
+        self.write_fit(work, fit, notes)
+
+
+@planned
+def plan_mode_estimate(plan: StudyPlan, file: str) -> EstimateMode:
+    """Return the step that estimates the model in a file."""
+    sample = mode_sample(plan, file)
+    return plan.add(EstimateMode(model_name(file), sample.spec, sample, segments_under(plan, for_estimation(plan))))

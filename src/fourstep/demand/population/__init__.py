@@ -1,0 +1,1 @@
+"""Households and travellers by zone and segment, weighted to Census margins."""

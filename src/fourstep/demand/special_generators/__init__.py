@@ -1,0 +1,1 @@
+"""Trip ends that are stated for a zone, such as an airport's."""

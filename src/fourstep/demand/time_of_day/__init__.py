@@ -1,0 +1,1 @@
+"""Time of day: from daily trips to trips in each period."""

@@ -1,0 +1,51 @@
+"""The estimation of departure time."""
+
+from fourstep.choice.estimation import fit_model
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.demand.time_of_day.settings import TimeOfDay
+from fourstep.demand.time_of_day.steps.timing import timed_trips
+from fourstep.engine import Work, planned
+from fourstep.steps.estimates import Estimate
+from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.study.study import model_name
+from fourstep.supply.steps.pairs import ZonePairs
+from fourstep.supply.transit.steps.planners import surveyed_pairs
+from fourstep.survey.steps.observations import Observations, observations
+
+
+class EstimatePeriod(Estimate[Gev]):
+    """Estimate a model of departure time on the survey's trips by the `driven` modes."""
+
+    purposes: list[str]
+    timing: TimeOfDay
+    driven: list[str]
+    survey: Observations
+    pairs: ZonePairs
+
+    is_early = True
+
+    def run(self, work: Work) -> None:
+        trips = self.survey.placed_trips(
+            work, self.purposes, self.pairs.region(work), self.spec.trees(), as_driven=True
+        )
+        self.write_fit(work, *fit_model(self.spec, timed_trips(work, self.timing, self.driven, trips, modelled=True)))
+
+
+@planned
+def plan_period_estimate(plan: StudyPlan, file: str) -> EstimatePeriod:
+    """Return the step that estimates the model in a file."""
+    study, config, survey = plan.study, plan.study.config, observations(plan)
+    assert config.time_of_day is not None and survey is not None
+    purposes, paths = config.model_files()["period"][file], study.paths
+    mode = next((mode for mode in paths.driven if mode in paths.models[purposes[0]].alternatives), paths.driven[0])
+    spec = study.departure(purposes[0], mode, study.base).narrowed(applied=False)
+    spec = spec.with_data(weight="weight", cluster="household", choice="period")
+    timing = config.time_of_day.model_copy(update={"fixed": {}, "factors": {}})
+    pairs = surveyed_pairs(plan, spec.trees())
+    return plan.add(EstimatePeriod(model_name(file), spec, purposes, timing, paths.driven, survey, pairs))
+
+
+@in_phase(Phase.MODELS)
+def _plan_estimates(plan: StudyPlan, conditions: Conditions) -> None:
+    for file in plan.study.config.model_files()["period"]:
+        plan_period_estimate(plan, file)

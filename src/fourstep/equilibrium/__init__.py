@@ -1,0 +1,1 @@
+"""The loop in which demand and supply come to agree."""

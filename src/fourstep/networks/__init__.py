@@ -1,1 +1,0 @@
-"""Networks as arrays: paths, loads and equilibrium."""

@@ -1,1 +1,0 @@
-"""Road networks: shortest paths, equilibrium and route choice, on arrays."""

@@ -1,1 +1,0 @@
-"""Frequency-based transit by optimal strategies (Spiess and Florian, 1989), on arrays."""

@@ -1,0 +1,80 @@
+"""Find a study's mistakes before any result is touched.
+
+The settings are checked by name. Then the early steps that are out of date are run in a scratch folder, and the
+others rehearsed, so the check and the run cannot disagree about what the data means.
+"""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+from fourstep.engine import Executor, Step
+from fourstep.engine.freshness import is_current
+from fourstep.engine.stores import Scratch, on_disk, scratch
+from fourstep.errors import InputError, Problems
+from fourstep.machine import thread_limit
+from fourstep.notes import Note
+from fourstep.pipeline.folder import plan_study
+from fourstep.pipeline.limits import refusals
+from fourstep.pipeline.planning import check_settings, plan_inputs, plan_scenario
+from fourstep.pipeline.profile import data_profile
+from fourstep.sources.results import notes_in
+from fourstep.steps.planning import StudyPlan
+from fourstep.study.remarks import study_notes
+from fourstep.study.study import load_study
+from fourstep.zones.table import read_zone_table
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`stale` are the steps whose results are out of date."""
+
+    plan: StudyPlan
+    stale: list[Step]
+    notes: list[Note]
+    profile: list[str]
+
+
+def check_study(
+    overrides: Mapping[str, object] | None = None, thorough: bool = True, kept: Scratch | None = None
+) -> Checked:
+    """Check the study in the working folder, and raise one error with every problem found.
+
+    Unless it is `thorough`, there is no profile, and the scenarios that run in batches are checked by name only: one
+    that then fails stops no other. The early steps' results are `kept` there, if that is given.
+    """
+    study, problems, columns, profile = load_study(overrides), Problems(), None, list[str]()
+    with problems.catch():
+        columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
+    problems.found += check_settings(study, columns)
+    with problems.catch(), nullcontext(kept) if kept else scratch() as store:
+        # With unsound settings the files are still tried, but no model: it would only repeat what was found.
+        plan, executor = (plan_inputs if problems.found else plan_study)(study), Executor(store, None, thread_limit())
+        if too_large := refusals(plan):
+            raise InputError(*too_large)
+        for label in study.changes if thorough and not problems.found else ():
+            plan_scenario(plan, study.scenarios[label])
+        stale = _rehearse(plan, executor, problems)
+        profile = list(data_profile(plan, executor)) if thorough and not problems.found else []
+    # A fault of the base comes up again in each scenario, under its name.
+    found = problems.found
+    problems.found = [each for i, each in enumerate(found) if not each.endswith(tuple(f" {x}" for x in found[:i]))]
+    problems.raise_any()
+    return Checked(plan, stale, list(dict.fromkeys(executor.notes + study_notes(study))), profile)
+
+
+def _rehearse(plan: StudyPlan, executor: Executor, problems: Problems) -> list[Step]:
+    """Return the steps that are out of date."""
+    stale = []
+    for step in plan.steps:
+        with problems.catch():
+            if is_current(step):
+                executor.adopt(step, on_disk)
+                executor.notes += notes_in(executor.open(step.first_result).about()) if step.is_early else []
+                continue
+            stale.append(step)
+            if step.is_early and all(map(executor.has, step.inputs)):
+                executor.run(step)
+            else:
+                executor.rehearse(step)
+    return stale

@@ -1,0 +1,48 @@
+"""The few results with which a run ends."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fourstep.appraisal.measures import BENEFIT, ERROR
+from fourstep.demand.forecast.measures import HOUSEHOLDS, SHARE, TRIPS, VMT
+from fourstep.errors import listing
+from fourstep.sources.results import read_about, read_frame
+from fourstep.summary.reading import read_totals
+from fourstep.units import Units
+
+SUMMARY, GUIDELINES = Path("results/summary.parquet"), Path("results/guidelines.parquet")
+
+
+def headlines() -> str:
+    """Return a table of each scenario's totals and mode shares."""
+    summary = read_totals(SUMMARY, ["segment", "purpose"])
+    is_swept = summary["scenario"].isin(read_frame(SUMMARY.with_name("sweeps.parquet"))["scenario"])
+    runs, overall = summary.loc[is_swept, "scenario"].nunique(), summary[~is_swept]
+    totals = overall[
+        overall["mode"].isna() & overall["measure"].isin([m.name for m in (HOUSEHOLDS, TRIPS, VMT, BENEFIT)])
+    ]
+    shares = overall[overall["measure"] == SHARE.name]
+    errors = overall[overall["measure"] == ERROR.name].set_index("scenario")["value"]
+    is_unresolved = (totals["measure"] == BENEFIT.name) & (totals["value"].abs() < totals["scenario"].map(errors))
+    texts = totals["value"].map("{:,.0f}".format).mask(is_unresolved, "unresolved")
+    cells = [
+        *zip(totals["scenario"], totals["measure"], texts, strict=True),
+        *((row.scenario, row.mode, f"{row.value:.1%}") for row in shares.itertuples()),
+    ]
+    frame = pd.DataFrame(cells, columns=["scenario", "column", "text"])
+    table = frame.pivot_table("text", "scenario", "column", aggfunc="first", sort=False)
+    units = Units.model_validate(read_about(SUMMARY).get("study_units"))
+    table = table.rename(
+        columns={VMT.name: units.worded(VMT.label.lower()), BENEFIT.name: f"benefit, {units.sign.strip()}"}
+    )
+    text = table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
+    return text + f"\nRuns of sweeps, which the report draws: {runs:,}" * bool(runs)
+
+
+def verdict() -> str:
+    """Return a line on the validation checks that the base misses, if any."""
+    passed = (checks := read_frame(GUIDELINES))["passed"]
+    topics = listing(checks.loc[passed.eq(False).fillna(False), "topic"].str.lower().unique(), 8)
+    missed = passed.count() - passed.sum()
+    return f"The base misses {missed} of {passed.count()} validation checks. They are on {topics}.\n" if missed else ""

@@ -1,0 +1,1 @@
+"""The report, its workbook and the explorer."""

@@ -1,0 +1,68 @@
+"""YAML files, read so that every value stays the text that was typed.
+
+The schema then decides what is a number, so a mode called `no` or a zone called `1e3` survives.
+"""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fourstep.errors import InputError
+from fourstep.sources.text import decode, read_bytes
+
+MAX_DEPTH = 30
+MAX_VALUES = 1_000_000
+
+
+def read_document(path: str | Path) -> dict[str, Any]:
+    try:
+        node = _composed(decode(read_bytes(path), str(path)))
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
+        raise InputError(f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}.{hint}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested more than {MAX_DEPTH} deep") from None
+    document = None if node is None else _Builder(str(path)).build(node, 0)
+    if not isinstance(document, dict | None):
+        raise InputError(f"{path}: expected `key: value` settings")
+    return document or {}
+
+
+@lru_cache(maxsize=32)
+def _composed(text: str) -> yaml.Node | None:
+    node: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+    return node
+
+
+class _Builder:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.values = 0
+
+    def build(self, node: yaml.Node, depth: int) -> Any:
+        self.values += 1
+        if depth > MAX_DEPTH or self.values > MAX_VALUES:
+            raise InputError(f"{self.source}: nested more than {MAX_DEPTH} deep, or over {MAX_VALUES:,} values")
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.style is None and node.value in ("", "~", "null") else node.value.strip()
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        block: dict[str, Any] = {}
+        for key, value in node.value:
+            place = f"{self.source}, line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{place}: a key must be plain text")
+            if key.value in block:
+                raise InputError(f'{place}: the key "{key.value}" is given twice')
+            block[key.value] = self.build(value, depth + 1)
+        merged = block.pop("<<", [])
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                raise InputError(f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings")
+            block = other | block
+        return block

@@ -1,0 +1,128 @@
+"""The files of a feed, in a folder or a zip file. Ids in them are exact text, so 01 is not 1."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fourstep.arrays import Array, FloatArray, IntArray
+from fourstep.errors import InputError, listing
+from fourstep.fields import Notation
+from fourstep.sources.delimited import parse_delimited, read_body
+from fourstep.sources.layout import tidy
+from fourstep.sources.text import decode, members_of, opened_zip, read_bytes
+from fourstep.table import Table
+
+MARK = "stop_times.txt"
+
+
+class FeedFiles:
+    """The files may lie in a folder inside the zip file."""
+
+    def __init__(self, path: str) -> None:
+        self.path, self._raw = path, None if Path(path).is_dir() else read_bytes(path)
+        if self._raw is None:
+            names = [file.name for file in Path(path).iterdir()]
+        else:
+            with opened_zip(self._raw, path) as archive:
+                names = [name for name in members_of(archive, path) if "__MACOSX" not in name]
+        homes = [PurePosixPath(name).parent for name in names if PurePosixPath(name).name.lower() == MARK]
+        if len(homes) != 1:
+            cause = f"it has feeds in {listing(homes)}. Give each by itself" if homes else f"it has no {MARK}"
+            raise InputError(f"{path}: this is not one GTFS feed, nor a folder with lines.csv: {cause}.")
+        self._names = {file.name.lower(): name for name in names if (file := PurePosixPath(name)).parent == homes[0]}
+
+    def read(self, name: str, columns: Collection[str] = ()) -> Table | None:
+        """Return a file's rows, if it has any. Those that repeat another in every cell are left out."""
+        if name not in self._names:
+            return None
+        source = f"{self.path} [{name}]"
+        if self._raw is None:
+            raw = read_bytes(Path(self.path, self._names[name]))
+        else:
+            with opened_zip(self._raw, self.path) as archive:
+                raw = archive.read(self._names[name])
+        if not (text := decode(raw, source).lstrip("\n")).strip() or not len(table := _parsed(text, source, columns)):
+            return None
+        table.require(columns)
+        if name == MARK:  # too large to compare whole
+            return table
+        return table.take(~pa.table(table.columns).to_pandas().duplicated().to_numpy())
+
+    def require(self, name: str, columns: Collection[str]) -> Table:
+        """Return a file that every feed has."""
+        if (table := self.read(name, columns)) is None:
+            raise InputError(f"{self.path}: {name} is missing or has no rows")
+        return table
+
+
+def _parsed(text: str, source: str, columns: Collection[str]) -> Table:
+    if not all(column in text[: 1 << 16].partition("\n")[0].lower() for column in columns) or re.match(
+        r"[^,\n]*[;\t]", text
+    ):
+        table = parse_delimited(text, source, Notation(), None)  # a spreadsheet has saved it, perhaps under a title
+        table.columns = {label: pc.utf8_trim_whitespace(cells) for label, cells in table.columns.items()}
+        return table
+    return _plain(text, source)
+
+
+def _plain(text: str, source: str) -> Table:
+    try:
+        header = next(csv.reader([text[: 1 << 16].partition("\n")[0]], skipinitialspace=True))
+        try:
+            columns, rows = read_body(text, source, ",", 1, len(header))
+        except InputError:  # many feeds leave out a row's last cells when they are empty, or have some more
+            lines, even = csv.reader(io.StringIO(text), skipinitialspace=True), io.StringIO()
+            csv.writer(even, lineterminator="\n").writerows(
+                row if any(row[len(header) :]) else (row + [""] * len(header))[: len(header)] for row in lines
+            )
+            columns, rows = read_body(even.getvalue(), source, ",", 1, len(header))
+    except csv.Error as error:
+        raise InputError(f"{source}: cannot be read as a table ({error})") from None
+    return tidy(header, [pc.utf8_trim_whitespace(cells) for cells in columns], rows, source, ".")
+
+
+def _cells(table: Table, column: str) -> pa.Array:
+    return table.columns[key] if (key := table.find(column)) else pa.repeat("", len(table))
+
+
+def texts(table: Table, column: str) -> Array:
+    """Return a column as it is written, or blanks if it is absent."""
+    return np.asarray(_cells(table, column).to_numpy(zero_copy_only=False))
+
+
+def numbers(table: Table, column: str) -> FloatArray:
+    """Return a column of numbers, or blanks if it is absent."""
+    return table.numbers(column) if table.find(column) else np.full(len(table), np.nan)
+
+
+def unique_ids(table: Table, column: str) -> Array:
+    """Return a file's own ids."""
+    ids = texts(table, column)
+    table.refuse(ids == "", f"{column} is blank")
+    table.refuse(pd.Index(ids).duplicated(keep=False), f"rows that differ have the same {column}")
+    return ids
+
+
+def rows_named(table: Table, column: str, ids: Array, file: str | None = None) -> IntArray:
+    """Return the row of another file that each cell names, or -1. With the `file`'s name, that is an error."""
+    rows = pc.index_in(_cells(table, column), pa.array(ids, pa.string())).fill_null(-1).to_numpy()
+    if file and (rows < 0).any():
+        table.refuse(rows < 0, f'{column} "{texts(table, column)[rows < 0][0]}" is not in {file}')
+    return np.asarray(rows, np.intp)
+
+
+def seconds(table: Table, column: str) -> FloatArray:
+    """Return times of the service day, which may pass 24:00, with NaN for blanks."""
+    encoded = pc.dictionary_encode(_cells(table, column))
+    cells, place = pd.Series(encoded.dictionary.to_pylist(), dtype="str"), encoded.indices.to_numpy()
+    parts = cells.str.extract(r"^([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9]))?$").astype(float).fillna({2: 0})
+    times = (parts.to_numpy() @ np.array([3600, 60, 1]))[place]
+    table.refuse(np.isnan(times) & (cells != "").to_numpy()[place], f"{column} is not a time such as 07:30:00")
+    return np.asarray(times)

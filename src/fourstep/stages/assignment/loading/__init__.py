@@ -1,1 +1,0 @@
-"""One period's assignment. It needs the compiler, so it is imported only when traffic is loaded."""

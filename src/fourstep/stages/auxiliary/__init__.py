@@ -1,1 +1,0 @@
-"""Trips that no household makes: trucks, trips across the region's edge, and special generators."""

@@ -1,1 +1,0 @@
-"""Constants that make the base meet its targets."""

@@ -1,1 +1,0 @@
-"""Destination choice: its estimation, and the accessibility that it gives."""

@@ -1,1 +1,0 @@
-"""Feedback of congestion into demand."""

@@ -1,1 +1,0 @@
-"""A scenario's trips by zone pair and mode, and their pivots."""

@@ -1,1 +1,0 @@
-"""Trip generation: its estimation, and trips a household."""

@@ -1,1 +1,0 @@
-"""From the user's zones, survey and trip tables to checked tables."""

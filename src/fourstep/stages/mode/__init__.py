@@ -1,1 +1,0 @@
-"""Mode choice: its estimation, and its logsums."""

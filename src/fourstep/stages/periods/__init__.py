@@ -1,1 +1,0 @@
-"""The time of day: from daily person trips to vehicles by period."""

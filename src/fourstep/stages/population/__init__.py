@@ -1,1 +1,0 @@
-"""Households by zone and segment, by IPF of a seed to Census controls."""

@@ -1,1 +1,0 @@
-"""The level of service: road skims along each mode's path, over each purpose's periods."""

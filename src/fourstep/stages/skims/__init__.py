@@ -1,1 +1,0 @@
-"""Level of service between zones, from files or from the road network."""

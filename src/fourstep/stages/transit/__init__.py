@@ -1,1 +1,0 @@
-"""Transit: its lines as a scenario leaves them, and their skims by optimal strategies."""

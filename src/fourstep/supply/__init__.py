@@ -1,0 +1,1 @@
+"""Supply: the road and transit networks, their skims, and the assignment of trips to them."""

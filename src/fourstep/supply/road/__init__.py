@@ -1,0 +1,1 @@
+"""Roads: the network, shortest paths, the delay function, assignment and skims."""

@@ -1,0 +1,1 @@
+"""Traffic assignment: link volumes at equilibrium."""

@@ -1,0 +1,208 @@
+"""Settings for road assignment, route choice and feedback."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from fourstep.demand.time_of_day.settings import DAY
+from fourstep.fields import Codes, Field, FileName, Name, Source
+from fourstep.notes import Note
+from fourstep.schema import Formula, Section, refuse
+from fourstep.units import METRES, Units
+
+ALL = "all"  # the one class of a study that names none
+ROUTE_ATTRIBUTES = ("time", "length", "toll", "cost", "detour", "links", "ln_path_size", "commonality")
+
+
+class VehicleClass(Section):
+    """`vehicles` are trip tables. `value_of_time` is money an hour. The cost of running is by the mile or by the km."""
+
+    vehicles: Codes = []
+    value_of_time: PositiveFloat | None = None
+    cost_per_mile: NonNegativeFloat = 0
+    cost_per_km: NonNegativeFloat = 0
+    toll_factor: NonNegativeFloat = 1
+    pce: PositiveFloat = 1
+    barred: Field | None = None
+    penalty: Field | None = None
+
+    @model_validator(mode="after")
+    def _one_cost(self) -> Self:
+        if self.cost_per_mile and self.cost_per_km:
+            raise refuse("give `cost_per_mile` or `cost_per_km`, not both")
+        return self
+
+    @property
+    def running_cost(self) -> float:
+        """The cost of one unit of length, once the settings are `in_units`."""
+        return self.cost_per_mile + self.cost_per_km
+
+    def costing(self, cost: float, units: Units) -> Self:
+        """Return the class with some cost for one unit of length."""
+        return self.model_copy(update={"cost_per_mile": 0, "cost_per_km": 0, f"cost_per_{units.length}": cost})
+
+
+class ObservedRoutes(Source):
+    """A row a trip, with the `nodes` that it passed, in order and divided by spaces."""
+
+    id: Field = "id"
+    nodes: Field = "nodes"
+
+
+class RouteChoice(Section):
+    method: Literal["shortest", "dial", "probit", "logit", "c_logit", "path_size"] = "shortest"
+    theta: PositiveFloat = 0.2
+    beta: NonNegativeFloat = 1
+    gamma: PositiveFloat = 1
+    variance: PositiveFloat = 0.5
+    draws: int = pydantic.Field(32, ge=2, le=10_000)
+    seed: NonNegativeInt = 0
+    labels: dict[Name, Field] = {}
+    penalty: NonNegativeFloat = 0.3
+    routes: int = pydantic.Field(5, ge=1, le=100)
+    considered: Formula | None = None
+    observed: ObservedRoutes | None = None
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"method": value} if isinstance(value, str) else value
+
+    @property
+    def lists_routes(self) -> bool:
+        """Whether the method chooses among listed routes."""
+        return self.method in ("logit", "c_logit", "path_size")
+
+    @model_validator(mode="after")
+    def _suits_method(self) -> Self:
+        if self.considered is not None and not self.lists_routes:
+            raise refuse("`considered` is for the methods that list routes: logit, c_logit and path_size")
+        for label in (self.considered.expr.names if self.considered else set()) - {*ROUTE_ATTRIBUTES, *self.labels}:
+            raise refuse(f'`considered` cannot use "{label}". A route has its labels, {", ".join(ROUTE_ATTRIBUTES)}')
+        for label in self.labels.keys() & {
+            *ROUTE_ATTRIBUTES,
+            "case",
+            "route",
+            "chosen",
+            "nodes",
+            "flow",
+            "origin",
+            "destination",
+        }:
+            raise refuse(f'the label "{label}" has the name of a column of the routes. Choose another')
+        return self
+
+
+class AssignmentSettings(Section):
+    classes: dict[Name, VehicleClass] = {}
+    gap: float = pydantic.Field(1e-3, gt=0, lt=1)
+    max_iterations: PositiveInt = 2000
+    route_choice: RouteChoice = RouteChoice()
+    select: dict[Name, Field] = {}
+    skims: bool = False
+    screenline: Field | None = None
+    count_groups: dict[Name, Field] = {}
+    volume_groups: list[PositiveFloat] = [500, 1000, 2500, 5000, 10_000]
+
+    @property
+    def every_class(self) -> dict[str, VehicleClass]:
+        """The classes that are named, or else the one that has all vehicles."""
+        return self.classes or {ALL: VehicleClass()}
+
+    def in_units(self, units: Units, place: str, notes: list[Note]) -> Self:
+        """Return the settings with each class's cost of running turned into one for the study's unit of length."""
+        classes, other = dict(self.classes), "km" if units.length == "mile" else "mile"
+        for label, each in self.classes.items():
+            if stated := getattr(each, f"cost_per_{other}"):
+                classes[label] = each.costing(cost := stated * units.metres / METRES[other], units)
+                text = f"`cost_per_{other}` is turned into {cost:.4g} a {units.length}."
+                notes.append(
+                    Note(f"{place}, classes.{label}", f"{text} The study's own key is `cost_per_{units.length}`.")
+                )
+        return self.model_copy(update={"classes": classes})
+
+
+class Period(Section):
+    """A link carries `capacity` times its hourly capacity in the period. `counts` is 0 or blank where there is none."""
+
+    capacity: PositiveFloat = 1
+    counts: Field | None = None
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return value if isinstance(value, Mapping | Period) else {"capacity": value}
+
+
+Ways = Annotated[
+    tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v, 0))
+]
+
+
+class FedSkim(Section):
+    """What a skim is `of`, and the class that it follows outside a mode's utility. `periods` only gets a note."""
+
+    of: Literal["time", "length", "toll"]
+    vehicle_class: str | None = pydantic.Field(None, alias="class")
+    periods: dict[str, Ways] = {}
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"of": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _are_shares(self) -> Self:
+        if (total := sum(map(sum, self.periods.values()))) > 1.005:
+            raise refuse(f"the periods' weights sum to {total:g}. They are shares of the trips")
+        return self
+
+
+class FeedbackSettings(Section):
+    """`skims` need name only those that come from files, or whose link expression does not say what they are."""
+
+    skims: dict[str, FedSkim] = {}
+    start: Literal["stated", "free_flow"] = "stated"
+    incremental: bool = False
+    by_default: bool = True
+    gap: float = pydantic.Field(0.01, gt=0, lt=1)
+    max_iterations: PositiveInt = 15
+
+
+class CountColumn(Section):
+    """A column of counts, of one `period` or of the day, and of some `classes` of vehicle or of all."""
+
+    source: Field = pydantic.Field(alias="from")
+    period: str = DAY
+    classes: Codes = []
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"from": value} if isinstance(value, str) else value
+
+
+class RoadSettings(AssignmentSettings):
+    periods: dict[str, Period] = pydantic.Field(min_length=1)
+    counts: dict[FileName, CountColumn] = {}
+    feedback: FeedbackSettings | None = None
+
+    @pydantic.field_validator("classes", mode="before")
+    @classmethod
+    def _without_blanks(cls, classes: object) -> object:
+        """Settings that are laid over a study's can take a class away, by leaving it empty."""
+        if isinstance(classes, Mapping) and any(classes.values()):
+            return {label: each for label, each in classes.items() if each is not None}
+        return classes
+
+    @property
+    def every_count(self) -> dict[str, CountColumn]:
+        """The periods' own counts, and then the others. One that is named for a period is of that period."""
+        own = {k: CountColumn.model_validate(period.counts) for k, period in self.periods.items() if period.counts}
+        return {
+            label: each.model_copy(update={"period": label} if label in self.periods else {})
+            for label, each in (own | self.counts).items()
+        }
+
+    @property
+    def link_tables(self) -> list[str]:
+        """The assigned periods, and the day."""
+        return list(dict.fromkeys([*self.periods, DAY]))

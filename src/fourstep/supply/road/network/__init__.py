@@ -1,0 +1,1 @@
+"""From the user's table of links to a graph."""

@@ -1,0 +1,1 @@
+"""Stochastic route choice: choice sets, overlap and logit loadings."""

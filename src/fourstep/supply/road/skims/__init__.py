@@ -1,0 +1,1 @@
+"""Times, distances and tolls between zones, along each mode's path."""

@@ -1,0 +1,1 @@
+"""Transit: lines, walk access, optimal strategies, skims and assignment."""

@@ -1,0 +1,1 @@
+"""Transit paths, by optimal strategies."""

@@ -1,0 +1,271 @@
+"""Settings of transit, and of a scenario's changes to it."""
+
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from fourstep.demand.time_of_day.settings import Hour
+from fourstep.fields import Codes, Field, FilePath, Name, Source
+from fourstep.schema import Formula, Section, refuse
+from fourstep.units import Units
+
+TRANSIT = "(transit)"  # the source of its skims, and the mode of their legs
+EVERY_PERIOD = "*"
+VehicleKind = Literal["bus", "tram", "metro", "rail", "ferry", "other"]
+PLACES: dict[str, float] = {"bus": 70, "tram": 200, "metro": 900, "rail": 700, "ferry": 300, "other": 100}
+# What a skim can be made of. The first are always in the skims of `fourstep transit`.
+MAIN_PARTS = ("cost", "in_vehicle", "wait", "walk", "boardings", "fare")
+PARTS = (*MAIN_PARTS, "minutes", "crowding", "length", *(f"in_{kind}" for kind in PLACES), "reach")
+EDITED = ("headway", "speed", "fare", "transfer_fare", "capacity", "on_roads")
+
+
+def _date(text: str) -> str:
+    try:
+        return datetime.date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise refuse(f'"{text}" is not a date such as 2024-03-05') from None
+
+
+Date = Annotated[str, BeforeValidator(str), AfterValidator(_date)]
+LonLat = tuple[Annotated[float, pydantic.Field(ge=-180, le=180)], Annotated[float, pydantic.Field(ge=-90, le=90)]]
+
+
+class Feed(Section):
+    """GTFS, zipped or not, or a folder of line tables. Its `name` is by default the file's."""
+
+    file: FilePath
+    name: str | None = None
+    date: Date | None = None
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        value = {"file": value} if isinstance(value, str) else value
+        is_unnamed = isinstance(value, Mapping) and isinstance(value.get("file"), str) and not value.get("name")
+        return {**value, "name": Path(value["file"]).stem} if isinstance(value, Mapping) and is_unnamed else value
+
+    def named_files(self) -> list[str]:
+        folder = Path(self.file)
+        tables = sorted(file for file in folder.glob("*") if file.suffix.lower() in (".txt", ".csv") and file.is_file())
+        return [file.as_posix() for file in tables] or [self.file]
+
+
+class Weights(Section):
+    """What a minute counts, where one in a vehicle counts 1 unless its kind says otherwise."""
+
+    wait: NonNegativeFloat = 2
+    walk: NonNegativeFloat = 2
+    bus: PositiveFloat = 1
+    tram: PositiveFloat = 1
+    metro: PositiveFloat = 1
+    rail: PositiveFloat = 1
+    ferry: PositiveFloat = 1
+    other: PositiveFloat = 1
+
+
+class Walk(Section):
+    """The longest walks, as the crow flies, and their `speed`. The defaults are the same walks in any unit."""
+
+    access: PositiveFloat | None = None
+    transfer: NonNegativeFloat | None = None
+    speed: PositiveFloat | None = None
+
+    def in_miles(self, units: Units) -> "WalkLimits":
+        """Return the walks as they are measured on the globe."""
+        return WalkLimits(**{key: value / units.mile for key, value in self if value is not None})
+
+
+class WalkLimits(NamedTuple):
+    """In miles, and miles an hour."""
+
+    access: float = 0.75
+    transfer: float = 0.2
+    speed: float = 3
+
+
+class Fare(Section):
+    """A first boarding pays its route's fare, or else its operator's, or else the `flat` one, or else the feed's.
+
+    A later one pays `transfer`, or `other_operator` after a ride with another. Both are expressions of the line.
+    """
+
+    flat: NonNegativeFloat | None = None
+    by_operator: dict[str, NonNegativeFloat] = {}
+    by_route: dict[str, NonNegativeFloat] = {}
+    transfer: Field | None = None
+    other_operator: Field | None = None
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return value if isinstance(value, Mapping | Fare) else {"flat": value}
+
+    @property
+    def named(self) -> dict[str, list[str]]:
+        """The routes and the operators that have a fare of their own."""
+        return {"route": list(self.by_route), "operator": list(self.by_operator)}
+
+
+class CrowdingSettings(Section):
+    """A minute on board feels like 1 + alpha (riders / places) ** beta."""
+
+    alpha: PositiveFloat = 0.5
+    beta: float = pydantic.Field(3, ge=1)
+    gap: float = pydantic.Field(1e-3, gt=0, lt=1)
+    max_iterations: PositiveInt = 200
+
+
+class Boardings(Source):
+    """Observed boardings, by `route` or else by `stop`."""
+
+    route: Field | None = None
+    stop: Field | None = None
+    boardings: Field = "boardings"
+    keep: Field | None = None
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if self.route and self.stop:
+            raise refuse("give `route` or `stop`, not both")
+        return self
+
+
+class TransitPathSettings(Section):
+    """How riders find their way, in a study or not. With a `value_of_time` (an hour), they heed fares."""
+
+    feeds: Annotated[list[Feed], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []
+    date: Date | None = None
+    wait_factor: NonNegativeFloat = 0.5
+    weights: Weights = Weights()
+    boarding_penalty: NonNegativeFloat = 5
+    walk: Walk = Walk()
+    fare: Fare = Fare()
+    value_of_time: PositiveFloat | None = None
+    capacity: dict[VehicleKind, PositiveFloat] = {}
+    crowding: CrowdingSettings | None = None
+    on_roads: Field = "kind == 'bus'"
+    network_crs: str | None = None
+    counts: Boardings | None = None
+    operating_cost: dict[VehicleKind, NonNegativeFloat] = {}
+
+    @model_validator(mode="after")
+    def _named_apart(self) -> Self:
+        if len({feed.name for feed in self.feeds}) < len(self.feeds):
+            raise refuse("two feeds have the same name. Give one a `name`")
+        return self
+
+
+class Lot(Section):
+    """Cars drive to its `zone`. Riders walk from its `stop`, a point `at` [lon, lat], or the zone's middle."""
+
+    zone: str
+    stop: str | None = None
+    at: LonLat | None = None
+
+
+class ParkAndRide(Section):
+    """A `mode`'s trips drive to the lot with the least `car_cost` plus transit's cost, in minutes.
+
+    The drive is that of the mode `car`, which `car_skims` describe. `skims` describe the rest, as transit's own do.
+    """
+
+    mode: str
+    car: str
+    car_cost: Formula
+    lots: dict[str, Lot] = {}
+    occupancy: PositiveFloat = 1
+    skims: dict[Name, Formula] = {}
+    car_skims: dict[Name, Formula] = {}
+
+
+class ZonePoints(Section):
+    """Zone variables, for a study with no polygons. One with an `area`, in the unit of length squared, is a disc."""
+
+    lon: Formula | None = None
+    lat: Formula | None = None
+    area: Formula | None = None
+
+    @model_validator(mode="after")
+    def _both(self) -> Self:
+        if (self.lon is None) != (self.lat is None):
+            raise refuse("give both `lon` and `lat`, or neither")
+        return self
+
+
+class Transit(TransitPathSettings):
+    """The trips of the `modes` are loaded. `hours` replace a period's own, where service runs in only a part of it.
+
+    A rider who takes a period that is not the wanted one counts `other_period` minutes of waiting.
+    """
+
+    modes: Codes = []
+    skims: dict[Name, Formula] = {}
+    hours: dict[str, tuple[Hour, Hour]] = {}
+    other_period: NonNegativeFloat = 60
+    zones: ZonePoints = ZonePoints()
+    park_and_ride: ParkAndRide | None = None
+    period_skims: bool = False
+
+    @property
+    def skim_names(self) -> list[str]:
+        """All that it gives to the models."""
+        parking = self.park_and_ride
+        return [*self.skims, *((*parking.skims, *parking.car_skims) if parking else ())]
+
+
+class NewLine(Section):
+    """It calls at `stops`, each an id or [lon, lat], or at road `nodes`.
+
+    Its times are the `minutes` between them, or come from its `speed`, or else from the roads.
+    """
+
+    line: str
+    stops: list[str | LonLat] = []
+    nodes: list[str] = []
+    headway: Annotated[
+        dict[str, PositiveFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_PERIOD: v})
+    ]
+    minutes: list[NonNegativeFloat] = []
+    speed: PositiveFloat | None = None
+    time_factor: PositiveFloat = 1
+    dwell: NonNegativeFloat = 0
+    two_way: bool = True
+    kind: VehicleKind | None = None
+    route: str | None = None
+    operator: str | None = None
+    fare: NonNegativeFloat | None = None
+    capacity: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if bool(self.stops) == bool(self.nodes) or (calls := len(self.stops or self.nodes)) < 2:
+            raise refuse("give two or more `stops`, or else two or more `nodes`")
+        if self.minutes and (self.speed or len(self.minutes) != calls - 1):
+            raise refuse(f"give a `speed`, or else {calls - 1} `minutes`: one for each stop after the first")
+        return self
+
+
+class TransitChange(Section):
+    """`add` is a new line, `lots` are new, and `date` is that of all feeds.
+
+    `set` and `remove` apply to the lines `where` a condition holds, in some `periods` or in all.
+    """
+
+    add: NewLine | None = None
+    lots: dict[str, Lot] = {}
+    date: Date | None = None
+    where: Field | None = None
+    set: dict[str, Formula] = {}
+    remove: bool = False
+    periods: Codes = []
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = sum(map(bool, (self.add, self.lots, self.date, self.where)))
+        if kinds != 1 or bool(self.where) != (bool(self.set) != self.remove) or (self.periods and not self.where):
+            raise refuse("give one of `add`, `lots` and `date`, or else `where` with `set` or `remove`")
+        for key in (key for key in self.set if key not in EDITED):
+            raise refuse(f'"{key}" cannot be set. These can: {", ".join(EDITED)}')
+        return self

@@ -1,0 +1,158 @@
+"""Reading the feeds, and finding where the zones and the roads' nodes are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import Array, FloatArray
+from fourstep.demand.time_of_day.settings import DAY
+from fourstep.engine import Result, Step, Work, planned
+from fourstep.errors import InputError, Problems, listing, located
+from fourstep.locations import CONFIG_FILE
+from fourstep.notes import Note
+from fourstep.sources.tables import read_source
+from fourstep.sources.transit.gtfs import read_gtfs
+from fourstep.sources.transit.line_tables import is_line_tables, read_line_tables
+from fourstep.sources.transit.timetable import Periods, Timetable, joined
+from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.study.scenarios import Scenario
+from fourstep.supply.road.steps.network import NetworkInputs, road_network
+from fourstep.supply.transit.settings import Boardings, Feed, ZonePoints
+from fourstep.table import Table
+from fourstep.units import Units
+from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, zone_columns
+
+PLACE = f"{CONFIG_FILE}, transit"
+TABLES = (*Timetable._fields, "nodes", "points")
+
+
+def read_feeds(
+    feeds: Sequence[Feed], date: str | None, periods: Periods, has_own_fares: bool, units: Units, notes: list[Note]
+) -> Timetable:
+    """Return all feeds as one timetable."""
+    problems, parts = Problems(), []
+    for feed in feeds:
+        with problems.catch():
+            if is_line_tables(feed.file):
+                part = read_line_tables(feed.file, periods, notes)
+            else:
+                part = read_gtfs(
+                    feed.file, feed.date or date, periods, None if has_own_fares else units.currency, notes
+                )
+            parts.append(
+                part._replace(stops=part.stops.assign(feed=feed.name), lines=part.lines.assign(feed=feed.name))
+            )
+    problems.raise_any()
+    return joined(parts)
+
+
+def observed_boardings(settings: Boardings, notes: list[Note]) -> tuple[Table, Array, FloatArray]:
+    """Return the table of counts, with each row's route or stop and its boardings."""
+    table = read_source(settings, notes)
+    table = table.take(table.holds(settings.keep)) if settings.keep else table
+    table.refuse((count := table.evaluate(settings.boardings)) < 0, "the boardings are negative")
+    return table, table.ids(settings.stop or settings.route or "route", unique=True), count
+
+
+def require_priced(timetable: Timetable, priced: Mapping[str, list[str]]) -> None:
+    """Refuse a fare for a route or an operator that there is not."""
+    problems = Problems()
+    for kind, labels in priced.items():
+        problems.known(f"fare.by_{kind}", kind, labels, timetable.lines[kind])
+    problems.raise_any()
+
+
+class ReadTransit(Step):
+    """The zones are placed by their stated `points`, or else by their `geometry`, or else by their nodes."""
+
+    feeds: list[Feed]
+    date: str | None
+    periods: Periods
+    has_own_fares: bool
+    priced: Mapping[str, list[str]]
+    zones: ZoneColumns
+    points: ZonePoints
+    geometry: Result | None
+    network: NetworkInputs | None
+    network_crs: str | None
+
+    is_early = True
+
+    def outputs(self) -> dict[str, str]:
+        return {key: f"results/inputs/{self.scenario}/transit/{key}.parquet" for key in TABLES}
+
+    def run(self, work: Work) -> None:
+        from fourstep.supply.transit.walk_access import node_places
+
+        timetable = read_feeds(self.feeds, self.date, self.periods, self.has_own_fares, work.units, work.notes)
+        with located(PLACE):
+            require_priced(timetable, self.priced)
+        nodes = node_places(self.network.load(work)[0] if self.network else None, self.network_crs)
+        for key, table in zip(TABLES, (*timetable, nodes, self._points(work, nodes)), strict=True):
+            work.write(key, table)
+
+    def _points(self, work: Work, nodes: pd.DataFrame) -> pd.DataFrame:
+        import geopandas as gpd
+
+        from fourstep.supply.transit.walk_access import points_around, points_in
+
+        stated, ids = self.points, self.zones.ids(work)
+        if stated.lon and stated.lat:
+            lon, lat = (self.zones.numbers(work, axis.expr) for axis in (stated.lon, stated.lat))
+        elif self.geometry:
+            return points_in(gpd.read_parquet(work.path(self.geometry)).geometry, f"{CONFIG_FILE}, zones.geometry")
+        else:
+            graph = self.network.load(work)[1] if self.network else None
+            lon, lat = nodes.set_index("node").reindex(graph.nodes[graph.centroids] if graph else ids).to_numpy(float).T
+        if (lost := ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90))).any():
+            raise InputError(
+                f"{PLACE}: zone {listing(ids[lost])} has no longitude and latitude. Give zones.geometry, or "
+                "`transit.zones: {lon: ..., lat: ...}`, or a road network with coordinates and their `network_crs`."
+            )
+        return points_around(
+            lon, lat, self.zones.numbers(work, stated.area.expr, 0) / work.units.mile**2 if stated.area else None
+        )
+
+
+def periods_of(scenario: Scenario) -> Periods:
+    """Return the hours in which each period's service is counted. With no time of day, there is one."""
+    timing, transit = scenario.base.time_of_day, scenario.base.transit
+    assert transit is not None
+    periods = timing.periods if timing else {DAY: (0, 24)}
+    return {label: transit.hours.get(label, hours) for label, hours in periods.items()}
+
+
+@planned
+def plan_feeds(plan: StudyPlan, scenario: Scenario) -> ReadTransit:
+    """Return the step that reads a scenario's feeds."""
+    settings, dates = scenario.config.transit, [change.date for change in scenario.transit if change.date]
+    assert settings is not None
+    feeds = [feed.model_copy(update={"date": dates[-1]}) for feed in settings.feeds] if dates else settings.feeds
+    points = settings.zones
+    zones = zone_columns(plan, plan.study.base, [x.expr for x in (points.lon, points.lat, points.area) if x])
+    network = road_network(plan, scenario, True) if scenario.config.network else None
+    if network and scenario.config.network:
+        drawn = network.settings.model_copy(update={"geometry": scenario.config.network.geometry})
+        network = replace(network, settings=drawn, changes={}, changed_in=None)
+    priced = (
+        settings.fare.named if scenario.base.transit and feeds == scenario.base.transit.feeds else {}
+    )  # another feed may lack a route
+    where = zones, points, plan_geometry(plan), network, settings.network_crs
+    step = ReadTransit(
+        feeds,
+        settings.date,
+        periods_of(scenario),
+        settings.fare.flat is not None,
+        priced,
+        *where,
+        scenario=scenario.name,
+    )
+    return plan.add(step)
+
+
+@in_phase(Phase.INPUTS)
+def _plan_feeds(plan: StudyPlan, conditions: Conditions) -> None:
+    if plan.study.config.transit and plan.study.config.transit.feeds:
+        plan_feeds(plan, conditions.scenario)

@@ -1,0 +1,1 @@
+"""The zones, their variables, and tables of zone pairs."""

@@ -1,0 +1,164 @@
+"""The block kernels against the float64 one, and against laws."""
+
+import numpy as np
+import pytest
+from fitting import model_of
+
+from fourstep import InputError
+from fourstep.choice.numerics.kernels.gev import probabilities
+from fourstep.demand.destination.choice import DestinationModel, accessibility, logsum_name
+from fourstep.demand.destination.distribution import distribute
+from fourstep.demand.destination.shadow_prices import balance
+from fourstep.demand.kernels.fused import Fused
+from fourstep.demand.mode.logit import ModeModel
+from fourstep.demand.mode.logsums import logsum_bands
+from fourstep.expressions import Scope, fix, name
+from fourstep.zones.pairs import Region
+
+MODE = """
+family: logit
+alternatives:
+  car: {available: autos > 0 and miles < 18, utility: level - 0.1 * miles - rich * d.jobs / 500}
+  bus: {utility: level + taste - 0.05 * bus}
+  rail: {available: o.jobs > 30, utility: level - 0.5 - 0.04 * bus + rich}
+  walk: {available: miles < 3, utility: level + 1 - miles}
+nests:
+  rails: {scale: 0.3, members: {rail: 0.6, bus: 1}}
+  public: {scale: 0.7, members: [rails, walk]}
+  fast: {scale: 0.8, members: {car: 1, rail: 0.4}}
+"""
+DESTINATION = """
+family: destination
+utility: 0.7 * logsum - 0.1 * miles
+size: {terms: {d.jobs: "0"}}
+"""
+SEGMENTS = [
+    {"autos": autos, "rich": rich, "taste": taste}
+    for autos, rich, taste in [(0, 0, 0), (1, 0, 0), (1, 0, 1), (1, 1, -60)]
+]
+
+
+def region_of(n=23, **options):
+    rng = np.random.default_rng(3)
+    bus = np.where(rng.random((n, n)) < 0.3, np.nan, rng.uniform(5, 60, (n, n)))
+    skims = {"miles": rng.uniform(0.2, 20, (n, n)).astype(np.float32), "bus": bus.astype(np.float32)}
+    return Region(np.arange(n) * 7, {"jobs": rng.integers(0, 4, n) * 25.0}, skims, **options)
+
+
+def choices(level=0):
+    choice = model_of(MODE).within({}, {"bus"}).choices()[0]
+    return [choice.map(lambda e, _, s=s: fix(e, s | {"level": level})) for s in SEGMENTS]
+
+
+def forecast(region, productions, level=0):
+    modes, tables = ModeModel(choices(level), "mode.yaml"), []
+    logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
+    region.skims.update({logsum_name("all", s): x for s, x in enumerate(logsums)})
+    destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * len(SEGMENTS), "destination.yaml")
+    result = distribute(
+        region, destinations, modes, name("miles"), productions, productions[None], lambda _, t: tables.append(t)
+    )
+    return logsums, np.concatenate(tables, axis=1), result
+
+
+@pytest.mark.parametrize("level", [0, 1000, -1000])
+@pytest.mark.parametrize("options", [{}, {"band_cells": 120, "block_cells": 50, "threads": 3}])
+def test_blocks_agree_with_float64_at_any_level_of_utility(level, options):
+    region, productions = region_of(**options), np.random.default_rng(4).uniform(0, 100, (23, 4))
+    scope = Scope({k: v.astype(float) for k, v in region.values(slice(0, 23), choices()[-1].names).items()})
+    logsums, tables, result = forecast(region, productions, level)
+    expected = np.zeros(tables.shape)
+    for s, choice in enumerate(choices()):
+        available = [np.broadcast_to(scope(a) != 0, (23, 23)) for a in choice.available]
+        shares, logsum = probabilities(choice.nesting, available, [scope(e) for e in choice.inputs])
+        np.testing.assert_allclose(logsums[s], logsum + level, rtol=1e-6, atol=1e-5)
+        pull = region.zones["jobs"] * np.exp(0.7 * logsum - 0.1 * region.skims["miles"])
+        expected += productions[:, s, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-300) * shares
+    np.testing.assert_allclose(tables, expected, rtol=5e-4 if level else 2e-5, atol=1e-5)
+    np.testing.assert_allclose(result.onward.sum(axis=1)[0], productions.sum(axis=0), rtol=1e-6)
+
+
+def test_trips_with_nowhere_to_go_are_stranded_and_the_totals_still_add_up():
+    region = region_of()
+    region.skims["bus"][4], region.skims["miles"][4] = np.nan, 10
+    _, tables, result = forecast(region, np.ones((23, 4)))
+    assert np.argwhere(result.stranded).tolist() == [[4, 0]]
+    np.testing.assert_allclose(tables.sum(axis=(0, 2)) + result.stranded.sum(axis=1), 4, rtol=1e-6)
+
+
+def test_splitting_a_zone_in_two_changes_no_total():
+    whole, again = region_of(), np.r_[np.arange(23), 5]
+    whole.zones["jobs"][5] = 20
+    part = np.where(again == 5, 0.5, 1)
+    skims = {k: v[np.ix_(again, again)] for k, v in whole.skims.items()}
+    split = Region(np.arange(24), {"jobs": whole.zones["jobs"][again] * part}, skims)
+    productions = np.tile([1.0, 1, 1, 0], (23, 1))  # the last segment's utility depends on a zone's jobs
+    before, after = forecast(whole, productions)[2], forecast(split, productions[again] * part[:, None])[2]
+    np.testing.assert_allclose(after.miles.sum(axis=0), before.miles.sum(axis=0), rtol=1e-5)
+
+
+def test_a_utility_that_is_not_finite_names_the_term_and_the_pair():
+    region = region_of()
+    region.skims["bus"][2, 3] = np.inf
+    with pytest.raises(
+        InputError, match=r'mode.yaml, alternatives.\w+: the term ".*bus" is not finite from zone 14 to zone 21'
+    ):
+        forecast(region, np.ones((23, 4)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 40))
+    region, productions, order = region_of(size), rng.uniform(0, 100, (size, 4)), rng.permutation(size)
+    skims = {label: cells[np.ix_(order, order)] for label, cells in region.skims.items()}
+    blocks = {
+        "threads": int(rng.integers(1, 5)),
+        "band_cells": int(rng.integers(1, 900)),
+        "block_cells": int(rng.integers(1, 300)),
+    }
+    shuffled = Region(np.array([f"z{i}" for i in order]), {"jobs": region.zones["jobs"][order]}, skims, **blocks)
+    (logsums, tables, result), (_, moved, _) = forecast(region, productions), forecast(shuffled, productions[order])
+    np.testing.assert_allclose(moved, tables[:, order][:, :, order], rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(
+        tables.sum(axis=(0, 2)) + result.stranded.sum(axis=1), productions.sum(axis=1), rtol=1e-5
+    )
+    modes = ModeModel(choices(), "mode.yaml")
+    block = modes.on(next(region.blocks(slice(0, size), modes.names)))
+    for segment, logsum in enumerate(logsums):
+        total = sum(block.shares(segment).values())
+        np.testing.assert_allclose(total, np.isfinite(logsum), atol=1e-6)
+
+
+def both_ways(region, productions, monkeypatch, charges=()):
+    """Return all that the fused loop gives, and the same from the general way."""
+    modes, results = ModeModel(choices(), "mode.yaml"), []
+    destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * 4, "destination.yaml", modes)
+    assert destinations.fused()
+    for _ in range(2):
+        tables, target = [], region.zones["jobs"]
+        prices = balance(region, destinations, productions, target, 1e-5, 500).prices
+        arguments = name("miles"), productions, productions[None] / 3, lambda _, t, into=tables: into.append(t), charges
+        sent = distribute(region, destinations.priced(prices), modes, *arguments)
+        access = accessibility(region, {"home": destinations, "away": destinations}, {"home": 1})["away"]
+        logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
+        results.append([prices, np.concatenate(tables, axis=1), *vars(sent).values(), *vars(access).values(), logsums])
+        monkeypatch.setattr(Fused, "run", lambda *_, **__: None)
+    return results
+
+
+@pytest.mark.parametrize("options", [{}, {"band_cells": 120, "block_cells": 50, "threads": 3}])
+def test_the_fused_loop_agrees_with_the_general_way(options, monkeypatch):
+    region, productions = region_of(**options), np.random.default_rng(4).uniform(0, 100, (23, 4))
+    region.skims["bus"][4], region.skims["miles"][4], productions[6], productions[::2, 1] = np.nan, 10, 0, 0
+    charges = [{(s, 1): name("bus") / 20 for s in range(3)}, {(1, 0): name("o.jobs") * 2}]  # blank where no bus runs
+    ran, run = [], Fused.run
+    monkeypatch.setattr(Fused, "run", lambda *args, **more: ran.append(run(*args, **more)) or ran[-1])
+    for fused, general in zip(*both_ways(region, productions, monkeypatch, charges), strict=True):
+        np.testing.assert_allclose(fused, general, rtol=1e-4, atol=2e-5)
+    assert ran and not any(levels is None for levels in ran)
+
+
+def test_the_fused_loop_leaves_a_missing_price_to_be_named(monkeypatch):
+    with pytest.raises(InputError, match='the price or length "bus" is missing, but there are trips from zone'):
+        both_ways(region_of(), np.ones((23, 4)), monkeypatch, [{(1, 0): name("bus")}])
