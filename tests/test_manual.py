@@ -17,7 +17,7 @@ from fourstep.choice.models.families import FAMILIES
 from fourstep.cli import main
 from fourstep.schema import Section, sections_in, validate
 from fourstep.study.config import Config
-from fourstep.study.meanings import folder_of, meaning_of, meanings
+from fourstep.study.key_descriptions import folder_of, meaning_of, meanings
 from fourstep.study.scenarios import Changes
 from fourstep.study.study import load_study, merged
 from tools import reference

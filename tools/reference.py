@@ -18,7 +18,7 @@ from pydantic.fields import FieldInfo
 import fourstep.study.json_schemas  # it loads every class of settings
 from fourstep.cli import parser
 from fourstep.schema import Section, sections_in
-from fourstep.study.meanings import meaning_of
+from fourstep.study.key_descriptions import meaning_of
 
 PAGES = Path(__file__).resolve().parents[1] / "docs/reference"
 _ASKED = re.compile(r"(<!-- (?:keys: (\w+) as (.+?)|commands|python) -->\n).*?(<!-- end -->)", re.S)

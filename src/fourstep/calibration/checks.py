@@ -9,8 +9,8 @@ from fourstep.demand.trucks.settings import EXTERNAL
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.config import Config
+from fourstep.study.mode_paths import link_columns
 from fourstep.study.names import Names
-from fourstep.study.paths import link_columns
 from fourstep.supply.road.assignment.settings import RoadSettings
 
 

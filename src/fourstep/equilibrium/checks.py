@@ -1,8 +1,8 @@
 """Mistakes in the settings of feedback, and in scenarios that need it."""
 
 from fourstep.locations import CONFIG_FILE
+from fourstep.study.mode_paths import road_skims
 from fourstep.study.names import Names
-from fourstep.study.paths import road_skims
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.assignment.settings import FeedbackSettings, RoadSettings
 

@@ -20,8 +20,8 @@ from fourstep.pipeline.planning import check_settings, plan_inputs, plan_scenari
 from fourstep.pipeline.profile import data_profile
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import StudyPlan
-from fourstep.study.remarks import study_notes
 from fourstep.study.study import load_study
+from fourstep.study.warnings import study_notes
 from fourstep.zones.table import read_zone_table
 
 

@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 from fourstep.choice.models.families import FAMILIES
 from fourstep.schema import Section
 from fourstep.study.config import Config
-from fourstep.study.meanings import meaning_of
+from fourstep.study.key_descriptions import meaning_of
 from fourstep.study.scenarios import Changes
 
 _SCALAR = {"type": ["string", "number", "boolean"]}

@@ -21,10 +21,10 @@ from fourstep.schema import Formula, formulas, validate
 from fourstep.sources.coefficients import read_model_document
 from fourstep.sources.documents import read_document
 from fourstep.sources.friction import with_friction_tables
-from fourstep.study.classic import written_out
 from fourstep.study.config import Config
-from fourstep.study.paths import ModePaths
+from fourstep.study.mode_paths import ModePaths
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
+from fourstep.study.short_forms import written_out
 from fourstep.study.sweeps import with_experiments
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
 from fourstep.supply.transit.settings import TRANSIT

@@ -2,7 +2,7 @@
 
 from fourstep.errors import located
 from fourstep.locations import CONFIG_FILE
-from fourstep.study.idle import is_used
+from fourstep.study.ineffective_edits import is_used
 from fourstep.study.names import Names
 
 

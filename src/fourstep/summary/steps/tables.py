@@ -15,7 +15,7 @@ from fourstep.measures import units_of
 from fourstep.notes import Note, Severity
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.remarks import study_notes
+from fourstep.study.warnings import study_notes
 from fourstep.summary import sums
 from fourstep.summary.steps.briefs import GATHERED, brief_of, by_district, results_of, stacked, unpacked
 from fourstep.zones.steps.zones import Districts, districts

@@ -10,7 +10,7 @@ from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
 from fourstep.steps.parts import part_numbers
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.paths import road_skims
+from fourstep.study.mode_paths import road_skims
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
 from fourstep.supply.road.steps.network import SkimNetwork, road_network

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fourstep.expressions import names_in
 from fourstep.schema import Formula, formulas
-from fourstep.study.paths import link_columns
+from fourstep.study.mode_paths import link_columns
 from fourstep.study.scenarios import Changes, Scenario
 from fourstep.study.study import Study
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings, other_way

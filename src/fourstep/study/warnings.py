@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note, Severity
-from fourstep.study.idle import idle_edits
+from fourstep.study.ineffective_edits import idle_edits
 from fourstep.study.study import Study
 from fourstep.zones.pairs import zone_uses
 
