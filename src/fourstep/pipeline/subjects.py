@@ -7,7 +7,6 @@ SUBJECTS = (
     "demand.population",
     "supply",
     "supply.road",
-    "supply.road.network",
     "supply.road.skims",
     "supply.transit",
     "demand.time_of_day",

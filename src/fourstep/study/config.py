@@ -22,11 +22,12 @@ from fourstep.pipeline.batches.settings import JobSettings, Uncertainty
 from fourstep.report.settings import Report
 from fourstep.schema import Formula, Section, refuse
 from fourstep.supply.road.assignment.settings import FeedbackSettings, RoadSettings
-from fourstep.supply.road.network.settings import NETWORK, NetworkSettings, SkimFile
+from fourstep.supply.road.network.settings import NETWORK, NetworkSettings
 from fourstep.supply.transit.settings import TRANSIT, ParkAndRide, Transit
 from fourstep.survey.settings import Purpose, Survey, TripFile, ZoneSettings
 from fourstep.units import Units
 from fourstep.validation.settings import Guidelines, RealismTest
+from fourstep.zones.skim_settings import SkimFile
 
 
 class Config(Section):

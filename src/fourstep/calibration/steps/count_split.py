@@ -14,8 +14,9 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.steps.factors import factors_in
 from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.assignment.settings import AssignmentSettings
+from fourstep.supply.road.count_sites import Road, road_of
 from fourstep.supply.road.network.links import Links
-from fourstep.supply.road.steps.counts import Road, TrafficCounts, road_of
+from fourstep.supply.road.steps.counts import TrafficCounts
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.roads import RoadModel
 from fourstep.table.cells import as_ids

@@ -4,11 +4,13 @@ Vehicle trips are averaged: assign them, run the demand models on the skims that
 the way to that demand. The demand gap is how far apart the two were, so short steps cannot fake convergence.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from fourstep.arrays import FloatArray
 from fourstep.calibration.steps.constants import TRIED_CONSTANTS, Aims, Calibrator
 from fourstep.demand.forecast.steps.demand import held_by
 from fourstep.demand.forecast.steps.vehicles import VEHICLES
@@ -82,14 +84,18 @@ class FeedBack(Step):
         if not self.earlier.links and settings.start == "free_flow":
             starts = {period: WarmStart(np.zeros(assigners[period].fixed.shape)) for period in periods}
 
+        def latest_flows(period: str) -> tuple[FloatArray, Sequence[FloatArray] | None] | None:
+            start = starts.get(period)
+            return (start.flows, start.trips) if start else None
+
         crowds = response.riding if response.riding and response.riding.is_crowded else None
-        held = None if skimmer or response.riding else response.of_households({}, {}, starts.get)
+        held = None if skimmer or response.riding else response.of_households({}, {}, latest_flows)
 
         def respond(gap: float) -> Vehicles:
-            skims = skimmer.table(starts.get, {}) if skimmer else ({}, {})
-            own = held or response.of_households(*skims, starts.get, _TARGET_SLACK * gap)
+            skims = skimmer.table(latest_flows, {}) if skimmer else ({}, {})
+            own = held or response.of_households(*skims, latest_flows, _TARGET_SLACK * gap)
             del skims
-            others = response.of_others(starts.get)
+            others = response.of_others(latest_flows)
             if len(ids) >= SMALL_REGION:
                 release_memory()
             return {period: own[period] | others[period] for period in periods}

@@ -25,11 +25,11 @@ from fourstep.supply.road.assignment import methods, tables
 from fourstep.supply.road.assignment.measures import OF_ROADS
 from fourstep.supply.road.assignment.methods import WarmStart
 from fourstep.supply.road.assignment.settings import ALL, AssignmentSettings, VehicleClass
+from fourstep.supply.road.count_sites import CountSites
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
 from fourstep.supply.road.network.warnings import length_doubts, link_doubts
 from fourstep.supply.road.period_network import PeriodNetwork
-from fourstep.supply.road.steps.counts import CountSites
 from fourstep.supply.standalone import Given, Outputs, as_table, as_trips
 from fourstep.units import Units
 

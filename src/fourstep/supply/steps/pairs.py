@@ -13,7 +13,8 @@ from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.mode_paths import road_skims
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
-from fourstep.supply.road.steps.network import SkimNetwork, road_network
+from fourstep.supply.road.steps.network import road_network
+from fourstep.supply.road.steps.network_skims import SkimNetwork
 from fourstep.supply.skim_names import PathSkim, path_skim_named, path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import Region, zone_uses

@@ -8,9 +8,9 @@ from fourstep.errors import Problems, located
 from fourstep.notes import Note
 from fourstep.sources.matrices import OmxMatrix
 from fourstep.sources.rounding import Rounding
-from fourstep.supply.road.network.settings import IntrazonalSettings, Skim, SkimFile
 from fourstep.zones.matrix_files import open_matrices
 from fourstep.zones.pairs import Block
+from fourstep.zones.skim_settings import IntrazonalSettings, Skim, SkimFile
 from fourstep.zones.steps.zones import ZoneColumns
 
 _LIKELY_CODES = np.array([10**n - d for n in range(3, 9) for d in (1, 0.01)], np.float32)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.sources.rounding import Rounding
 from fourstep.supply.road.assignment.user_equilibrium import (
     Equilibrium,
     GroupLoading,
@@ -24,10 +23,16 @@ from fourstep.supply.road.period_network import PeriodNetwork
 
 
 class WarmStart(NamedTuple):
-    """An earlier assignment on the same links: its flows (classes, links), and if they are known its `trips`."""
+    """An earlier assignment on the same links, from which another can start.
+
+    `flows` is (classes, links). `trips` has each class's trip table, if the trips that made the flows are known.
+    `resolution` is the vehicles in one rounding step of those trips, or of the trips to be assigned.
+    It is 0 if both are exact.
+    """
 
     flows: FloatArray
     trips: Sequence[FloatArray] | None = None
+    resolution: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -107,9 +112,8 @@ def _first(assigner: PeriodNetwork, costs: LinkCosts, load: GroupLoading, start:
     if np.array_equal(before, cheapest):
         return start.flows[None]
     spread = start.flows - before
-    # A large region's trips are rounded. One step of that, on a link with next to no traffic, must not spoil the start.
-    step = Rounding.VEHICLES.precision(len(assigner.zones)).get("absolute", 0)
-    slack = np.minimum(5 * step, 1e-5 * start.flows.max(axis=1, keepdims=True))
+    # One rounding step of the trips, on a link with next to no traffic, must not spoil the start.
+    slack = np.minimum(5 * start.resolution, 1e-5 * start.flows.max(axis=1, keepdims=True))
     with np.errstate(divide="ignore", invalid="ignore"):
         kept = np.min((cheapest + slack) / -spread, axis=1, where=spread < -1e-5 * before - 1e-9, initial=1)
     return np.asarray(np.maximum(cheapest + kept[:, None] * spread, 0))[None]

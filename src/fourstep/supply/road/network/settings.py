@@ -1,4 +1,4 @@
-"""Settings of skim files, of the road network, and of a scenario's changes to its links."""
+"""Settings of the road network, and of a scenario's changes to its links."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import BeforeValidator, PositiveFloat, PositiveInt, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from fourstep.fields import Codes, Field, Name, Source
 from fourstep.schema import Formula, Section, refuse
 from fourstep.sources.gmns.folder import beside
-from fourstep.survey.settings import MatrixFile
 from fourstep.table.warnings import Duplicates
+from fourstep.zones.skim_settings import IntrazonalSettings
 
 NETWORK = "network"
 
@@ -25,46 +25,6 @@ def other_way(column: str) -> list[str]:
         for end in ("^(ab|ba)(?=.)", "(?<=.)(ab|ba)$", "(?<=[_ .])(ab|ba)(?=[_ .])")
         if re.search(end, name)
     ]
-
-
-class IntrazonalSettings(Section):
-    """Within a zone, a skim is `factor` times the mean of the zone's `neighbours` smallest values."""
-
-    neighbours: PositiveInt = 2
-    factor: PositiveFloat = 0.5
-
-
-class Skim(Section):
-    """`no_path` lists the values that mean the trip cannot be made; `blank` is an empty cell or no row."""
-
-    source: str | None = pydantic.Field(None, alias="from")
-    no_path: Codes | None = None
-    intrazonal: IntrazonalSettings | None = None
-
-    @classmethod
-    def shorthand(cls, value: object) -> object:
-        return {"from": value} if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _codes_are_numbers(self) -> Self:
-        try:
-            _ = self.codes
-        except ValueError:
-            raise refuse("`no_path` takes numbers and the word blank") from None
-        return self
-
-    @property
-    def codes(self) -> list[float]:
-        """The values of `no_path`, with NaN for blank."""
-        return [float("nan" if code == "blank" else code) for code in self.no_path or ()]
-
-
-class SkimFile(MatrixFile):
-    columns: dict[Name, Skim] = pydantic.Field(min_length=1)
-
-    @property
-    def matrices(self) -> dict[str, str]:
-        return {label: skim.source or label for label, skim in self.columns.items()}
 
 
 class TurnBans(Source):
