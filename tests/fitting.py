@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
+from fourstep.choice.estimation.maximum_likelihood import estimate
 from fourstep.choice.models.checks import check_model
-from fourstep.choice.models.estimate import estimate
 from fourstep.choice.models.families import model_from
 from fourstep.table import Table
 

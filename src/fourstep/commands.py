@@ -7,7 +7,7 @@ import pandas as pd
 
 from fourstep.api.fits import ESSENTIAL, about_fit, fit_with_notes
 from fourstep.api.prediction import predict as apply_model
-from fourstep.choice.estimation import TABLES
+from fourstep.choice.estimation.fit import TABLES
 from fourstep.errors import InputError
 from fourstep.machine import thread_limit
 from fourstep.notes import Note, Severity

@@ -13,8 +13,8 @@ from scipy import stats
 
 import fourstep
 from fourstep import InputError
-from fourstep.choice import estimation
-from fourstep.choice.models.estimate import estimate
+from fourstep.choice.estimation import fit as estimation
+from fourstep.choice.estimation.maximum_likelihood import estimate
 from fourstep.cli import main
 
 RNG = np.random.default_rng(3)

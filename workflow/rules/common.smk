@@ -2,7 +2,7 @@
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 from fourstep.machine import SMALL_REGION
 from fourstep.engine.freshness import stamp_of
-from fourstep.choice.estimation import TABLES
+from fourstep.choice.estimation.fit import TABLES
 from fourstep.pipeline.snakefile import OTHERS, Jobs, pattern_of
 from fourstep.study.scenarios import BASE
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fourstep.api.display import DisplayPart, as_cells, as_html, as_text, number
 from fourstep.api.fits import Fit
-from fourstep.choice.estimation.nesting import Candidate, NoTestError, likelihood_ratio, require_same_data
+from fourstep.choice.estimation.likelihood_ratio import Candidate, NoTestError, likelihood_ratio, require_same_data
 from fourstep.errors import InputError
 
 _FIGURES = {"n": ",.0f", "parameters": ".0f", "loglik": ".3f", "rho_squared": ".4f", "aic": ".1f", "bic": ".1f"}

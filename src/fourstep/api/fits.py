@@ -11,8 +11,7 @@ import pandas as pd
 
 from fourstep.api.arguments import DataArgument, Location, Spec, blanked, codes_of, model_of, path_of, table_of
 from fourstep.api.display import DisplayPart, as_cells, as_html, as_text
-from fourstep.choice import estimation
-from fourstep.choice.estimation import TABLES, blank_fit, fit_model
+from fourstep.choice.estimation.fit import TABLES, FitTables, blank_fit, fit_model
 from fourstep.choice.estimation.warnings import code_doubts
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.checks import check_model
@@ -35,7 +34,7 @@ class Basis(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Fit(estimation.FitTables):
+class Fit(FitTables):
     """A fitted model. Each frame is the table of that name in the manual's page on results."""
 
     _about: Mapping[str, Any] = field(default_factory=dict, compare=False, kw_only=True)

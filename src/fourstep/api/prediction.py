@@ -21,7 +21,7 @@ from fourstep.api.arguments import (
 )
 from fourstep.api.fits import Fit
 from fourstep.choice import changes
-from fourstep.choice.estimation.predictions import elasticities
+from fourstep.choice.elasticities import elasticities
 from fourstep.choice.estimation.warnings import code_doubts
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.checks import check_model

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
+from fourstep.choice import aggregation as shortcuts
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices import shortcuts
 from fourstep.choice.models.choices.model import ChoiceModel
-from fourstep.choice.models.counts.roy import Roy
-from fourstep.choice.models.prediction import Outcomes
+from fourstep.choice.models.counts.roys_identity import Roy
+from fourstep.choice.models.outcomes import Outcomes
 from fourstep.demand.forecast.pivot_point import pivot_shares
 from fourstep.errors import InputError
 from fourstep.expressions import fix, name

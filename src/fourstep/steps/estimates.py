@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
 
-from fourstep.choice.estimation import TABLES, FitTables, blank_fit
+from fourstep.choice.estimation.fit import TABLES, FitTables, blank_fit
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.joint import joint_names
 from fourstep.engine import Record, Result, Step, Work, remembered

@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 from typing import Any, cast
 
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices.imitation import with_imitation
 from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.choices.new_alternative import with_imitation
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.families import model_from
 from fourstep.choice.models.joint import merge

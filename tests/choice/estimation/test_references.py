@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from fitting import assert_matches, assert_scores_match_differences, fit, model_of, reference, sample_of
 
-from fourstep.choice.models.estimate import estimate
+from fourstep.choice.estimation.maximum_likelihood import estimate
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.demand.destination.choice import DestinationModel
 from fourstep.demand.destination.likelihood import DestinationLikelihood, group_trips

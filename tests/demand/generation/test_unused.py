@@ -7,8 +7,8 @@ import pytest
 
 import fourstep
 from fourstep import InputError
-from fourstep.choice import estimation
-from fourstep.choice.models.estimate import estimate
+from fourstep.choice.estimation import fit as estimation
+from fourstep.choice.estimation.maximum_likelihood import estimate
 
 
 def add_counts(study, method, **model):

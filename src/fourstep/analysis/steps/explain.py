@@ -9,7 +9,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.mixing import draws_in
+from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.destination.choice import logsum_name
 from fourstep.demand.destination.mode_first import ModeFirst
 from fourstep.demand.forecast.steps.demand import Demand

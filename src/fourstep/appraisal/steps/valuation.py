@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.mixing import draws_in
+from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice, components
 from fourstep.demand.mode.logit import Modes
 from fourstep.demand.mode.mixed import modes_of

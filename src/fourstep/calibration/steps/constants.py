@@ -9,7 +9,8 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.calibration.adjustments import constant_steps, distance_step, full_shares
 from fourstep.calibration.settings import CalibrationSettings, PurposeTargets
-from fourstep.choice.numerics.roots import Anderson, solve
+from fourstep.choice.numerics.anderson import Anderson
+from fourstep.choice.numerics.roots import solve
 from fourstep.demand.forecast.steps.demand import Demand, Sent, held_by, uncharged
 from fourstep.demand.forecast.steps.trials import Trials
 from fourstep.demand.forecast.steps.trips import Outcome

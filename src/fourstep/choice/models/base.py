@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
+from fourstep.choice.models.diagnostics import Diagnostics
+from fourstep.choice.models.outcomes import Outcomes
 from fourstep.choice.models.parameters import Parameter
-from fourstep.choice.models.prediction import Outcomes
-from fourstep.choice.models.requests import Diagnostics
 from fourstep.choice.models.transfer import Transfer
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.errors import InputError, Problems, located

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from fourstep.choice.models.base import Model, is_outcome
-from fourstep.choice.models.choices.frequency import Multinomial
 from fourstep.choice.models.choices.model import ChoiceModel
+from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.errors import Problems, located
 from fourstep.expressions import names_in
 from fourstep.table.cells import plain_name

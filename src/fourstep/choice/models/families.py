@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices.frequency import Binomial, Multinomial
 from fourstep.choice.models.choices.logit import Dogit, Logit, OrderedGev
+from fourstep.choice.models.choices.multinomial import Binomial, Multinomial
 from fourstep.choice.models.choices.probit import Probit
-from fourstep.choice.models.choices.ranked import RankedLogit
+from fourstep.choice.models.choices.ranked_logit import RankedLogit
 from fourstep.choice.models.counts.poisson import NegativeBinomial, Poisson, Rates
-from fourstep.choice.models.counts.roy import Roy
-from fourstep.choice.models.counts.sequential import Sequential
+from fourstep.choice.models.counts.roys_identity import Roy
+from fourstep.choice.models.counts.sheffi_sequential import Sequential
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.gravity import Gravity
 from fourstep.errors import InputError, unknown

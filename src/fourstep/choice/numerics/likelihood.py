@@ -8,8 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray, Numbers
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.kernels.gev import GevKernel, PlainKernel
-from fourstep.choice.numerics.kernels.sets import Kernel
 from fourstep.choice.numerics.logit_hessian import Gradient, logit_hessian
 from fourstep.choice.numerics.terms import Slopes, Terms
 from fourstep.notes import Note

@@ -1,6 +1,6 @@
 """Mistakes in destination models, targets of attractions, and joint estimation."""
 
-from fourstep.choice.models.choices.frequency import Multinomial
+from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.choice.models.destination import Destination
 from fourstep.errors import Problems
 from fourstep.locations import CONFIG_FILE

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray, large_array
-from fourstep.choice.numerics.roots import Anderson
+from fourstep.choice.numerics.anderson import Anderson
 from fourstep.demand.destination.choice import Destinations
 from fourstep.demand.kernels.fused_arrays import Wanted
 from fourstep.errors import InputError, listing

@@ -2,8 +2,8 @@
 
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountModel
-from fourstep.choice.models.counts.roy import Roy
-from fourstep.choice.models.counts.sequential import Sequential
+from fourstep.choice.models.counts.roys_identity import Roy
+from fourstep.choice.models.counts.sheffi_sequential import Sequential
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.model_checks import (
     check_model_names,

@@ -1,7 +1,7 @@
 """Mistakes in the modes, their models, and scenarios' new modes."""
 
-from fourstep.choice.models.choices.frequency import Multinomial
 from fourstep.choice.models.choices.logit import Gev, Logit
+from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.mode.settings import EVERY_PURPOSE
 from fourstep.expressions import substitute
 from fourstep.locations import CONFIG_FILE

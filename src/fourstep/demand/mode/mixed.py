@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fourstep.arrays import FloatArray, Numbers
-from fourstep.choice.models.choices.mixing import Integration, draws_in
+from fourstep.choice.models.choices.mixed_logit import Integration, draws_in
 from fourstep.choice.models.choices.structure import Choice, components
 from fourstep.demand.mode.logit import ModeBlock, ModeModel, Modes
 from fourstep.errors import InputError

@@ -1,6 +1,6 @@
 """Mistakes in the settings of segments and controls, and in the models that stand in for a Census."""
 
-from fourstep.choice.models.counts.sequential import Sequential
+from fourstep.choice.models.counts.sheffi_sequential import Sequential
 from fourstep.locations import CONFIG_FILE
 from fourstep.schema import formulas
 from fourstep.study.model_checks import (

@@ -1,7 +1,7 @@
 """Mistakes in the settings and models of the time of day."""
 
-from fourstep.choice.models.choices.frequency import Multinomial
 from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.time_of_day.settings import DAY, TimeOfDay
 from fourstep.expressions import names_in
 from fourstep.locations import CONFIG_FILE

@@ -11,11 +11,11 @@ from pydantic import Field
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.cases import ChoiceData
-from fourstep.choice.models.choices.mixing import Errors, Integration, LatentClass, Random, draws_in, spreads
+from fourstep.choice.models.choices.mixed_logit import Errors, Integration, LatentClass, Random, draws_in, spreads
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.choice.models.parameters import Parameter
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.kernels.gev import Nesting
-from fourstep.choice.numerics.kernels.sets import Kernel
 from fourstep.errors import Problems
 from fourstep.expressions import ONE, ZERO, Expr, call, substitute
 from fourstep.schema import Formula, Section

@@ -9,10 +9,10 @@ import numpy as np
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray, run_starts
 from fourstep.choice.models.choices.base import ChoiceSpec
 from fourstep.choice.models.choices.cases import Cases
-from fourstep.choice.models.choices.mixing import draws_in
+from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice, components
+from fourstep.choice.numerics.kernels.choice_sets import SetsKernel
 from fourstep.choice.numerics.kernels.gev import PlainKernel
-from fourstep.choice.numerics.kernels.sets import SetsKernel
 from fourstep.choice.numerics.likelihood import KernelLikelihood, Likelihood
 from fourstep.choice.numerics.mixture import MixtureLikelihood, UnitBatch
 from fourstep.choice.numerics.random_coefficients import Design, RandomCoefficients

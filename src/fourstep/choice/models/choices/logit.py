@@ -12,7 +12,7 @@ from fourstep.choice.models.choices.nests import Nest, arrange
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.choice.models.parameters import Parameter
 from fourstep.choice.numerics.kernels import gev
-from fourstep.choice.numerics.kernels.sets import Kernel
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.errors import Problems, located
 from fourstep.expressions import ONE, Expr, fix
 from fourstep.schema import Formula

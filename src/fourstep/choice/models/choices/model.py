@@ -11,9 +11,9 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray, run_starts
 from fourstep.choice.models.choices.base import ChoiceSpec
 from fourstep.choice.models.choices.bound import Bound
 from fourstep.choice.models.choices.cases import Cases
-from fourstep.choice.models.choices.mixing import Integration, spreads
+from fourstep.choice.models.choices.mixed_logit import Integration, spreads
+from fourstep.choice.models.outcomes import Outcomes
 from fourstep.choice.models.parameters import free_parameters
-from fourstep.choice.models.prediction import Outcomes
 from fourstep.choice.numerics.likelihood import Likelihood, Sample
 from fourstep.errors import InputError
 from fourstep.notes import Note, Severity

@@ -11,8 +11,8 @@ from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.choice.models.parameters import Parameter
 from fourstep.choice.numerics.kernels import probit
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.kernels.integration import Rule
-from fourstep.choice.numerics.kernels.sets import Kernel
 from fourstep.errors import Problems, located
 from fourstep.expressions import Expr, fix, number
 from fourstep.schema import Formula

@@ -8,7 +8,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import DataSettings, Model
-from fourstep.choice.models.prediction import Outcomes
+from fourstep.choice.models.outcomes import Outcomes
 from fourstep.expressions import Expr, fix
 from fourstep.schema import Formula
 from fourstep.table import Table

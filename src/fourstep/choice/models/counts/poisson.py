@@ -9,10 +9,10 @@ from pydantic import Field
 
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.counts.base import CountForecast, CountModel, Evaluator
-from fourstep.choice.models.counts.inflation import Inflatable
+from fourstep.choice.models.counts.zero_inflation import Inflatable
 from fourstep.choice.models.parameters import Parameter
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.kernels.negative_binomial import NegativeBinomialKernel, PoissonKernel, count_distribution
-from fourstep.choice.numerics.kernels.sets import Kernel
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.errors import InputError
 from fourstep.expressions import ONE, ZERO, Expr, call, fix, name

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fourstep.arrays import FloatArray, Numbers
-from fourstep.choice.numerics.kernels.sequential import MAX_COUNT, NEGLIGIBLE_TAIL
+from fourstep.choice.numerics.kernels.sheffi_sequential import MAX_COUNT, NEGLIGIBLE_TAIL
 
 
 class NegativeBinomialKernel:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fourstep.arrays import BoolArray
-from fourstep.choice.estimation import fit_model
+from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.parameters import free_parameters

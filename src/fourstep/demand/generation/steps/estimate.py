@@ -5,7 +5,7 @@ from dataclasses import field
 
 import numpy as np
 
-from fourstep.choice.estimation import fit_model
+from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountModel
 from fourstep.demand.destination.steps.accessibility import free_logsums, plan_accessibility

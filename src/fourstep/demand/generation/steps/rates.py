@@ -8,7 +8,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountForecast, CountModel
-from fourstep.choice.models.counts.roy import Roy
+from fourstep.choice.models.counts.roys_identity import Roy
 from fourstep.demand.destination.steps.accessibility import free_logsums
 from fourstep.demand.generation.accessibility import access_variables
 from fourstep.demand.generation.steps.estimate import plan_generation_estimate

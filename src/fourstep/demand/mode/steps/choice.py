@@ -8,7 +8,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.mixing import draws_in
+from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.demand.generation.free_travel import freed
 from fourstep.demand.mode.logit import Modes

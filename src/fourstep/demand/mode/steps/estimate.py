@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fourstep.choice.estimation import fit_model
+from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices.frequency import Multinomial
 from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.population.segmented import with_values
 from fourstep.demand.population.steps.segments import Segments, segments_under

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from fourstep.arrays import BoolArray, IntArray
-from fourstep.choice.estimation import fit_model
+from fourstep.choice.estimation.fit import fit_model
+from fourstep.choice.estimation.maximum_likelihood import estimate
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.structure import Change
 from fourstep.choice.models.destination import Destination
-from fourstep.choice.models.estimate import estimate
 from fourstep.choice.models.joint import JOINT, joint_names, renamed
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample

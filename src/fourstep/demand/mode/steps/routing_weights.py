@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.mixing import draws_in
+from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.population.segmented import with_values
 from fourstep.demand.population.steps.segments import Segments
 from fourstep.engine import Record, Work, remembered

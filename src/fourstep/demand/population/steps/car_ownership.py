@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.estimation import fit_model
-from fourstep.choice.models.counts.sequential import Sequential
+from fourstep.choice.estimation.fit import fit_model
+from fourstep.choice.models.counts.sheffi_sequential import Sequential
 from fourstep.demand.population.ipf import Margin
 from fourstep.demand.population.steps.residents import Residents
 from fourstep.demand.population.steps.seed import ControlledQuantity, plan_seed

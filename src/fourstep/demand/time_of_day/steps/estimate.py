@@ -1,6 +1,6 @@
 """The estimation of departure time."""
 
-from fourstep.choice.estimation import fit_model
+from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.demand.time_of_day.settings import TimeOfDay
 from fourstep.demand.time_of_day.steps.timing import timed_trips

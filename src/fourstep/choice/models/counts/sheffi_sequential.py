@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from fourstep.choice.models.counts.base import CountForecast, CountModel, Evaluator
 from fourstep.choice.models.parameters import free_parameters
-from fourstep.choice.numerics.kernels.sequential import MAX_COUNT, SequentialKernel, count_distribution, logistic
+from fourstep.choice.numerics.kernels.sheffi_sequential import MAX_COUNT, SequentialKernel, count_distribution, logistic
 from fourstep.choice.numerics.likelihood import KernelLikelihood, Sample
 from fourstep.choice.numerics.terms import Terms
 from fourstep.errors import InputError, located

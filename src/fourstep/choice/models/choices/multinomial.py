@@ -14,8 +14,8 @@ from fourstep.choice.models.choices.cases import Cases, ChoiceData
 from fourstep.choice.models.choices.logit import Logit
 from fourstep.choice.models.choices.model import ObservedChoices
 from fourstep.choice.models.choices.structure import Choice
-from fourstep.choice.numerics.kernels.log_ratio import LogRatioKernel, berkson, haldane
-from fourstep.choice.numerics.kernels.sets import Kernel
+from fourstep.choice.numerics.kernels.berkson_haldane import LogRatioKernel, berkson, haldane
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.likelihood import Likelihood, LogLikelihood, Sample
 from fourstep.errors import InputError, Problems
 from fourstep.schema import Formula, Section

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
+from fourstep.choice.estimation.frames import frame_of_columns
 from fourstep.choice.models.base import MONEY_UNIT, Model
-from fourstep.choice.models.frames import frame_of_columns
 from fourstep.choice.models.parameters import Parameter, free_parameters
 from fourstep.choice.numerics.covariance import Covariance, covariance
 from fourstep.choice.numerics.identification import require_identified

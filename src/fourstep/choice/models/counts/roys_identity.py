@@ -10,9 +10,9 @@ from pydantic import Field
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import MONEY_UNIT
 from fourstep.choice.models.counts.base import CountForecast, Evaluator
-from fourstep.choice.models.counts.inflation import Inflatable
+from fourstep.choice.models.counts.zero_inflation import Inflatable
+from fourstep.choice.models.outcomes import Outcomes
 from fourstep.choice.models.parameters import Parameter
-from fourstep.choice.models.prediction import Outcomes
 from fourstep.choice.numerics.kernels.negative_binomial import NegativeBinomialKernel, count_distribution
 from fourstep.choice.numerics.kernels.translog import Translog
 from fourstep.choice.numerics.likelihood import Sample

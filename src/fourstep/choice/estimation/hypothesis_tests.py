@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
+from fourstep.choice.estimation.frames import frame_of
+from fourstep.choice.estimation.maximum_likelihood import Estimates
 from fourstep.choice.models.choices.bound import open_name
 from fourstep.choice.models.choices.model import ChoiceModel, ObservedChoices
-from fourstep.choice.models.estimate import Estimates
-from fourstep.choice.models.frames import frame_of
 from fourstep.choice.numerics.covariance import covariance, influence
 from fourstep.choice.numerics.identification import require_identified
 from fourstep.choice.numerics.objective import Free, Objective

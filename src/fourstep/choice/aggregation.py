@@ -8,7 +8,7 @@ import numpy as np
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.choice.models.choices.bound import Bound, open_name
 from fourstep.choice.numerics.kernels.integration import grid
-from fourstep.choice.numerics.kernels.sequential import logistic
+from fourstep.choice.numerics.kernels.sheffi_sequential import logistic
 from fourstep.expressions import Expr, Scope, hoist, name
 
 _NUDGE = 1e-4

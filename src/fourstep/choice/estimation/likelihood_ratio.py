@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.estimation import FitTables
+from fourstep.choice.estimation.fit import FitTables
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample

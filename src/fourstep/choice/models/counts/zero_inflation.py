@@ -9,8 +9,8 @@ from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountForecast, Evaluator
 from fourstep.choice.models.parameters import free_parameters
-from fourstep.choice.numerics.kernels.inflation import InflatedKernel, inflated_distribution
-from fourstep.choice.numerics.kernels.sets import Kernel
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.numerics.kernels.zero_inflation import InflatedKernel, inflated_distribution
 from fourstep.choice.numerics.likelihood import KernelLikelihood
 from fourstep.choice.numerics.terms import Terms
 from fourstep.errors import InputError

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.choice.estimation.maximum_likelihood import Estimates, given
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.estimate import Estimates, given
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.covariance import Covariance
 from fourstep.choice.numerics.roots import solve

@@ -11,11 +11,11 @@ from fourstep.choice.models.choices.bound import Bound
 from fourstep.choice.models.choices.cases import Cases
 from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.choice.models.choices.nests import arrange
-from fourstep.choice.models.choices.ranks import RankData, checked, from_codes, from_rows
+from fourstep.choice.models.choices.rank_data import RankData, checked, from_codes, from_rows
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.choice.numerics.kernels import gev
-from fourstep.choice.numerics.kernels.ranking import RankingKernel, exploded
-from fourstep.choice.numerics.kernels.sets import Kernel
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.numerics.kernels.ranked_logit import RankingKernel, exploded
 from fourstep.errors import InputError, Problems
 from fourstep.expressions import Expr
 from fourstep.schema import Formula, refuse

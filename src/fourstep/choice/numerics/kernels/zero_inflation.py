@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, Numbers
-from fourstep.choice.numerics.kernels.sequential import logistic
-from fourstep.choice.numerics.kernels.sets import Kernel
+from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.numerics.kernels.sheffi_sequential import logistic
 
 
 class InflatedKernel:

@@ -1,0 +1,91 @@
+"""A whole fit: estimation or transfer, and then the diagnostics that the model file asks for."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from fourstep.choice.elasticities import elasticities
+from fourstep.choice.estimation.hypothesis_tests import holdout, tests
+from fourstep.choice.estimation.maximum_likelihood import Estimates, estimate, given
+from fourstep.choice.estimation.observed_and_predicted import comparison, delta_comparison
+from fourstep.choice.estimation.transfer import combined, to_shares
+from fourstep.choice.models.base import MONEY_UNIT, Model
+from fourstep.choice.numerics.blas_threads import small_matrices
+from fourstep.choice.numerics.likelihood import Sample
+from fourstep.errors import InputError
+from fourstep.notes import Note
+from fourstep.table import Table
+
+TABLES = ("coefficients", "fit", "covariance", "derived", "tests", "comparison", "elasticities", "estimators")
+
+
+@dataclass(frozen=True)
+class FitTables:
+    """A fitted model. Each frame is the table of that name in the manual's page on results."""
+
+    coefficients: pd.DataFrame
+    fit: pd.DataFrame
+    covariance: pd.DataFrame
+    derived: pd.DataFrame
+    tests: pd.DataFrame
+    comparison: pd.DataFrame
+    elasticities: pd.DataFrame
+    estimators: pd.DataFrame
+    values: dict[str, float]
+    notes: list[str]
+
+    @property
+    def observed(self) -> dict[str, float]:
+        """The `values` that are not parameters, such as the mean of a top class."""
+        parameters = set(self.coefficients["parameter"]) - {MONEY_UNIT}
+        return {label: value for label, value in self.values.items() if label not in parameters}
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.fit["converged"].item())
+
+
+@small_matrices()
+def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> tuple[FitTables, list[Note]]:
+    """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is.
+
+    Return the fit, and its notes as records.
+    """
+    method = model.transfer.method if model.transfer else None
+    if table is not None and method == "shares":
+        return _diagnosed(to_shares(model, table), table)
+    if sample is None and table is not None and (model.free or model.has_outcomes(table)):
+        sample = model.sample(table)
+    estimates = given(model, {}) if sample is None else estimate(model, sample)
+    if method == "combine" and estimates.converged:
+        estimates = combined(estimates)
+    return _diagnosed(estimates, table if estimates.converged else None)
+
+
+def blank_fit() -> FitTables:
+    """Return a fit of nothing, which has not converged: each table with its columns, and no estimates."""
+    return _diagnosed(replace(given(Model(family=""), {}), converged=False), None)[0]
+
+
+def _diagnosed(estimates: Estimates, table: Table | None) -> tuple[FitTables, list[Note]]:
+    model, notes = estimates.model, list(estimates.notes)
+    observed = table if table is not None and model.has_outcomes(table) else None
+    derived = {label: formula.expr for label, formula in model.diagnostics.derived.items()}
+    try:
+        compared = comparison(model, observed, estimates.values)
+    except InputError as error:  # a model may be estimated, and yet not forecast
+        compared = comparison(model, None, {})
+        notes.append(Note("", str(error)))
+    fit = FitTables(
+        coefficients=estimates.coefficients,
+        fit=estimates.fit.assign(**held_out) if (held_out := holdout(estimates)) else estimates.fit,
+        covariance=estimates.covariance,
+        derived=estimates.quantities("quantity", derived),
+        tests=tests(estimates, observed, notes),
+        comparison=compared,
+        elasticities=elasticities(model, table, estimates.values),
+        estimators=delta_comparison(model, observed),
+        values=estimates.values,
+        notes=list(map(str, notes)),
+    )
+    return fit, notes
