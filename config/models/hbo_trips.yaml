@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../schemas/model.json
 # Other home-based trips a household-day. `step` is the utility of making one more, having made k.
 family: sequential
-parameters:
+parameters: # a number alone is a starting value
   constant: 0
   b_k: 0
   b_persons: 0

@@ -1,11 +1,19 @@
 # yaml-language-server: $schema=../schemas/model.json
 # Mode choice for home-based work trips: a nested logit.
 family: logit
-parameters:
-  b_time: {start: -0.02, max: 0}
-  b_wait: {start: -0.04, max: 0}
-  b_active: {start: -0.04, max: 0}
-  b_cost: {start: -0.1, max: 0}
+parameters: # a number alone is a starting value
+  b_time:
+    start: -0.02
+    max: 0
+  b_wait:
+    start: -0.04
+    max: 0
+  b_active:
+    start: -0.04
+    max: 0
+  b_cost:
+    start: -0.1
+    max: 0
   asc_shared: 0
   asc_transit: 0
   asc_bike: 0
@@ -13,10 +21,13 @@ parameters:
   b_few_cars: 0
   b_no_car_shared: 0
   b_low_income_transit: 0
-  theta_no_car: {start: 1, min: 0.05, max: 1}
+  theta_no_car:
+    start: 1
+    min: 0.05
+    max: 1
 variables:
   trip_cost: auto_cost + d.parking_cost
-alternatives:
+alternatives: # each has a utility, and may have a condition for being available
   drive_alone:
     available: autos > 0
     utility: b_time * auto_time + b_cost * trip_cost + b_few_cars * (autos < workers)
@@ -32,6 +43,11 @@ alternatives:
   walk:
     available: distance < 4
     utility: asc_walk + b_active * walk_time
-nests:
-  no_car: {scale: theta_no_car, members: [transit, bike, walk]}
-sensitivity: {cost: b_cost, time: b_time, wait: b_wait}
+nests: # alternatives that are closer substitutes for each other
+  no_car:
+    scale: theta_no_car
+    members: [transit, bike, walk]
+sensitivity: # the utility of a dollar and of a minute, from which benefits follow
+  cost: b_cost
+  time: b_time
+  wait: b_wait

@@ -7,12 +7,22 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from studies import ROOT, Folder, fourstep
 
 from fourstep import InputError
 from fourstep.examples import write_example
 
 TUTORIAL = (ROOT / "docs/tutorials/no-survey.md").read_text()
+
+
+def count_settings(node):
+    """Count the keys that hold a value. A list of numbers or names is one setting."""
+    if isinstance(node, dict) and node:
+        return sum(map(count_settings, node.values()))
+    if isinstance(node, list) and isinstance(node[0], dict):
+        return sum(map(count_settings, node))
+    return 1
 
 
 def test_the_files_are_found_in_a_clone_and_copied_as_they_are_beside_a_short_configuration(data, tmp_path):
@@ -28,7 +38,8 @@ def test_the_files_are_found_in_a_clone_and_copied_as_they_are_beside_a_short_co
     assert "stop_times.txt" in zipfile.ZipFile(tmp_path / "study/resources/gtfs.zip").namelist()
     for name in ("link", "node", "zones", "links_vol", "use_group"):
         assert (tmp_path / f"study/resources/{name}.csv").read_bytes() == (data / f"roanoke/{name}.csv").read_bytes()
-    assert sum(len(file.read_text().splitlines()) for file in (tmp_path / "study/config").rglob("*.yaml")) < 120
+    documents = [yaml.safe_load(file.read_text()) for file in (tmp_path / "study/config").rglob("*.yaml")]
+    assert sum(map(count_settings, documents)) < 220
 
 
 def test_without_the_files_nothing_is_written(tmp_path):

@@ -8,6 +8,12 @@ from fourstep.cli import main
 
 CONFIG, SCENARIOS, MODE = "config/config.yaml", "config/scenarios.yaml", "config/models/hbw_mode.yaml"
 DESTINATION = "config/models/hbw_destination.yaml"
+SENSITIVITY = """\
+sensitivity: # the utility of a dollar and of a minute, from which benefits follow
+  cost: b_cost
+  time: b_time
+  wait: b_wait
+"""
 
 EDITS = [
     (
@@ -29,8 +35,8 @@ EDITS = [
     ),
     (
         CONFIG,
-        "toll: toll}",
-        "transit_fare: toll, toll: toll}",
+        "    distance: length\n",
+        "    distance: length\n    transit_fare: toll\n",
         '"transit_fare" is defined twice, in network and skims.transit',
     ),
     (CONFIG, "persons: hh_size", "weight: hh_size\n      persons: hh_size", 'the name "weight" is reserved'),
@@ -59,7 +65,7 @@ EDITS = [
         '"b_wait * log(toll by transit for hbw)" is blank or not finite',
     ),
     (MODE, "b_wait * transit_wait", "b_wait", "asc_transit are not identified"),
-    (MODE, "sensitivity: {cost: b_cost, time: b_time, wait: b_wait}", "", "Roy's identity needs `sensitivity"),
+    (MODE, SENSITIVITY, "", "Roy's identity needs `sensitivity"),
     (DESTINATION, "d.other_jobs: 0", "d.other_jobz: 0", 'unknown name "d.other_jobz"'),
     (DESTINATION, "family: destination", "family: destination\navailable: distance < 5", "a zone that is unavailable"),
     (SCENARIOS, "transit_fare: transit_fare", "transit_far: transit_fare", 'Did you mean "transit_fare"?'),

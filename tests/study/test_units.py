@@ -84,7 +84,9 @@ def test_the_demo_in_kilometres_and_pesos(whole, tmp_path, browse):
     demo.replace("config/scenarios.yaml", "speed: 18", f"speed: {18 * KM}")
     for file in (demo.path / "config/models").glob("*.yaml"):
         text = re.sub(r"distance < (\d+)", lambda found: f"distance < {int(found[1]) * KM}", file.read_text())
-        text = re.sub(r"(value_of_time_nhb: \{fixed: )(\d+)", lambda found: f"{found[1]}{int(found[2]) * PESOS}", text)
+        text = re.sub(
+            r"(value_of_time_nhb:.*\n +fixed: )(\d+)", lambda found: f"{found[1]}{int(found[2]) * PESOS}", text
+        )
         file.write_text(text.replace("income / 365", f"income * {PESOS} / 365"))
     run = demo.command("run")
     assert run.returncode == 0 and "benefit, CLP" in run.stdout, run.stdout

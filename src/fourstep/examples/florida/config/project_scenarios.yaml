@@ -4,10 +4,14 @@ widen:
   feedback: true
   links:
     - where: FTC2 == 11 and LOCATION == 2 and TDSECID in (52, 54, 152, 154)
-      set: {CAPACITY: CAPACITY * (NUM_LANES + 1) / NUM_LANES}
+      set: # new values for the network's columns
+        CAPACITY: CAPACITY * (NUM_LANES + 1) / NUM_LANES
 
 peak_toll:
   description: The free freeways charge 5 cents a mile in both peaks.
   feedback: true
   links:
-    - {where: "FTC2 in (11, 13)", periods: [am, pm], set: {CARTOLL: CARTOLL + 0.05 * DISTANCE}}
+    - where: FTC2 in (11, 13)
+      periods: [am, pm]
+      set:
+        CARTOLL: CARTOLL + 0.05 * DISTANCE

@@ -8,12 +8,30 @@ fit_to_counts:
 roads: # a project's benefit is a small part of all travel, so it needs tighter gaps than the base does
   gap: 0.0002
   counts:
-  classes: {solo: {vehicles: drive_alone}, freight: null}
-  feedback: {gap: 0.001, start: free_flow}
-appraisal:
+  classes:
+    solo:
+      vehicles: drive_alone
+    freight: null
+  feedback:
+    gap: 0.001
+    start: free_flow
+appraisal: # sets each project's benefits against its costs
   days_a_year: 300
   discount_rate: 0.04
-  outside_costs: {crashes: 0.10, emissions: 0.03}
+  outside_costs: # dollars a vehicle-mile
+    crashes: 0.10
+    emissions: 0.03
   projects:
-    widening: {years: {2030: widen}, costs: {2028: 400e6, 2029: 400e6}, yearly_cost: 2e6}
-    pricing: {years: {2030: peak_toll}, costs: {2029: 100e6}, yearly_cost: 20e6}
+    widening:
+      years: # the scenario that stands for each year
+        2030: widen
+      costs: # dollars spent in each year
+        2028: 400e6
+        2029: 400e6
+      yearly_cost: 2e6
+    pricing:
+      years:
+        2030: peak_toll
+      costs:
+        2029: 100e6
+      yearly_cost: 20e6

@@ -2,7 +2,7 @@
 # Cars a household, by Sheffi's nested alternatives. `step` is the utility of having one more, having k.
 family: sequential
 top: 3
-parameters:
+parameters: # a number alone is a starting value
   c_first: 0
   c_second: 0
   c_third: 0

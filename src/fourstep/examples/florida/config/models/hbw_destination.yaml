@@ -5,10 +5,19 @@
 family: destination
 data:
   on_unavailable: drop # a few trips end in zones that have no size
-parameters:
-  theta: {min: 0.1, max: 1, prior: {mean: 0.6, sd: 0.05}}
-  b_root: {start: -0.1, max: 0}
-  b_log: {start: -0.5, max: 0}
+parameters: # a number alone is a starting value
+  theta:
+    min: 0.1
+    max: 1
+    prior:
+      mean: 0.6
+      sd: 0.05
+  b_root:
+    start: -0.1
+    max: 0
+  b_log:
+    start: -0.5
+    max: 0
   b_intrazonal: 0
   b_county: 0
   b_density: 0
@@ -18,5 +27,7 @@ variables:
 utility: >
   theta * logsum + b_root * sqrt(minutes) + b_log * log(1 + distance) + b_intrazonal * intrazonal
   + b_county * (o.county_fips != d.county_fips) + b_density * d.density
-size:
-  terms: {d.jobs: 0, d.households: g_households}
+size: # how much a zone has to go to
+  terms: # each variable of the destination, with the log of its weight
+    d.jobs: 0
+    d.households: g_households

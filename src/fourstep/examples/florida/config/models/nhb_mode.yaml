@@ -6,12 +6,20 @@
 family: logit
 data:
   on_unavailable: drop # a few carless households drive, and a few walks are very long
-parameters:
-  b_time: {min: -0.03, max: -0.015}
-  dollars_an_hour: {fixed: 9}
-  b_cost: {tied: b_time * 60 / dollars_an_hour}
-  b_walk: {start: -0.03, max: 0}
-  b_bike: {start: -0.03, max: 0}
+parameters: # a number alone is a starting value
+  b_time:
+    min: -0.03
+    max: -0.015
+  dollars_an_hour:
+    fixed: 9
+  b_cost:
+    tied: b_time * 60 / dollars_an_hour
+  b_walk:
+    start: -0.03
+    max: 0
+  b_bike:
+    start: -0.03
+    max: 0
   asc_shared: 0
   asc_transit: 0
   asc_bike: 0
@@ -28,7 +36,7 @@ parameters:
 variables:
   thrift: where(income < 35000, 1.8, where(income < 100000, 1, 0.6)) * where(autos == 0, 2, 1)
   trip_cost: auto_cost + d.parking_cost / 4
-alternatives:
+alternatives: # each has a utility, and may have a condition for being available
   drive_alone:
     available: autos > 0
     utility: b_time * auto_time + b_cost * thrift * trip_cost + b_few_cars * (autos < adults)
@@ -54,4 +62,6 @@ alternatives:
   walk:
     available: distance < 5
     utility: asc_walk + b_walk * walk_time + b_density_walk * (o.density + d.density) + b_no_car_active * (autos == 0)
-sensitivity: {cost: b_cost * thrift, time: b_time}
+sensitivity: # the utility of a dollar and of a minute, from which benefits follow
+  cost: b_cost * thrift
+  time: b_time
