@@ -3,6 +3,7 @@
 from pathlib import Path
 
 CONFIG_FILE = "config/config.yaml"
+RESULTS = Path("results")
 PACKAGE = Path(__file__).resolve().parent
 BUNDLE = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 

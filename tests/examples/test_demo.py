@@ -164,7 +164,7 @@ def test_validation_counts_diary_days_and_households_with_no_trips(finished):
 def test_every_result_carries_its_version_and_provenance(finished):
     for path in (finished.path / "results").rglob("*.parquet"):
         about = json.loads(pq.read_metadata(path).metadata[b"fourstep"])
-        assert about["format_version"] == 2
+        assert about["format_version"] == 3
         assert {"program_version", "settings", "inputs", "units"} <= about.keys()
 
 

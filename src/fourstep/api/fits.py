@@ -19,7 +19,7 @@ from fourstep.errors import ConvergenceWarning, InputError, explained_by
 from fourstep.expressions import names_in
 from fourstep.notes import Note, Severity
 from fourstep.sources.hashes import digest, hash_file
-from fourstep.sources.results import about_notes, read_about, read_frame, write_frame
+from fourstep.sources.results import about_notes, notes_in, read_about, read_frame, write_frame
 from fourstep.table import Table
 from fourstep.table.warnings import without_duplicates
 
@@ -67,7 +67,7 @@ class Fit(FitTables):
         files = {label: source / f"{label}.parquet" for label in TABLES}
         if not (about := read_about(files["coefficients"])):
             raise InputError(f"{source}: this is not the folder of a fit: coefficients.parquet is absent or damaged")
-        blank, tables, notes = blank_fit(), dict[str, Any](), list(about.get("notes", ()))
+        blank, tables, notes = blank_fit(), dict[str, Any](), list(map(str, notes_in(about)))
         for label, file in files.items():
             if (theirs := read_about(file)) == about:
                 tables[label] = read_frame(file)
@@ -163,6 +163,5 @@ def _used(model: Model, table: Table) -> Table:
 
 def _warn_unless_converged(fitted: Fit) -> None:
     if not fitted.converged:
-        records = fitted._about.get("note_records", ())
-        causes = [str(Note(r["subject"], r["text"])) for r in records if r["severity"] == Severity.FAILURE]
+        causes = [str(note) for note in notes_in(fitted._about) if note.severity is Severity.FAILURE]
         warnings.warn("\n".join(causes) or "the fit did not converge", ConvergenceWarning, stacklevel=3)

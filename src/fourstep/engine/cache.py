@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from fourstep.engine.hashes import code_hash
-from fourstep.engine.stores import RESULTS
 from fourstep.errors import InputError
+from fourstep.locations import RESULTS
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import replacing
 

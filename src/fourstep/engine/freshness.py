@@ -18,7 +18,7 @@ from typing import Any
 
 from fourstep.engine.plan import Plan
 from fourstep.engine.step import Step
-from fourstep.engine.stores import RESULTS
+from fourstep.locations import RESULTS
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about
 

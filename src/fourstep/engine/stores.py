@@ -15,11 +15,10 @@ import pyarrow as pa
 
 from fourstep.arrays import Array, FloatArray, Matrix, bands_over, large_array
 from fourstep.engine.records import Result
+from fourstep.locations import RESULTS
 from fourstep.sources import results
 from fourstep.sources.results import About, BandWriter
 from fourstep.sources.rounding import Rounding
-
-RESULTS = Path("results")
 
 
 class File:

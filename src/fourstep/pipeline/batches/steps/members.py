@@ -8,9 +8,10 @@ from fourstep.appraisal.settings import Appraisal
 from fourstep.choice.models.base import Model
 from fourstep.engine import Cost, Record, Result, StudySize
 from fourstep.engine.records import UserFile
-from fourstep.engine.stores import RESULTS, Store, in_memory, scratch
+from fourstep.engine.stores import Store, in_memory, scratch
 from fourstep.expressions import Expr
 from fourstep.fields import files_of
+from fourstep.locations import RESULTS
 from fourstep.machine import SMALL_REGION
 from fourstep.pipeline.planning import base_results, plan_base
 from fourstep.report.settings import Report
