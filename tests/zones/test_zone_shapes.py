@@ -13,8 +13,8 @@ from regions import Region
 from studies import ROOT, Folder
 
 from fourstep import InputError
-from fourstep.survey.settings import ZoneSettings
 from fourstep.units import Units
+from fourstep.zones.settings import ZoneSettings
 from fourstep.zones.table import read_zone_table
 
 EARTH = Geod(ellps="WGS84")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import product
 
 from fourstep.calibration.settings import CountFit, Factor
+from fourstep.demand.externals.settings import EXTERNAL
 from fourstep.demand.population.settings import EVERYONE
-from fourstep.demand.trucks.settings import EXTERNAL
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.config import Config

@@ -4,6 +4,7 @@
 SUBJECTS = (
     "survey",
     "zones",
+    "demand",
     "demand.population",
     "supply",
     "supply.road",

@@ -8,12 +8,15 @@ from pydantic import model_validator
 from fourstep.appraisal.settings import Appraisal
 from fourstep.calibration.settings import CalibrationSettings, CountFit
 from fourstep.demand.destination.settings import Attractions
+from fourstep.demand.externals.settings import EXTERNAL, THROUGH, ExternalSettings
 from fourstep.demand.forecast.settings import PivotSettings
 from fourstep.demand.generation.settings import Generation
 from fourstep.demand.mode.settings import Joint, Mode
 from fourstep.demand.population.settings import Aggregation, WeightingSettings
+from fourstep.demand.settings import Purpose
+from fourstep.demand.special_generators.settings import SpecialGenerator
 from fourstep.demand.time_of_day.settings import TimeOfDay
-from fourstep.demand.trucks.settings import EXTERNAL, THROUGH, ExternalSettings, SpecialGenerator, TruckSettings
+from fourstep.demand.trucks.settings import TruckSettings
 from fourstep.errors import located
 from fourstep.fields import FileName, FilePath, Name
 from fourstep.locations import CONFIG_FILE as CONFIG_FILE
@@ -24,9 +27,10 @@ from fourstep.schema import Formula, Section, refuse
 from fourstep.supply.road.assignment.settings import FeedbackSettings, RoadSettings
 from fourstep.supply.road.network.settings import NETWORK, NetworkSettings
 from fourstep.supply.transit.settings import TRANSIT, ParkAndRide, Transit
-from fourstep.survey.settings import Purpose, Survey, TripFile, ZoneSettings
+from fourstep.survey.settings import Survey
 from fourstep.units import Units
 from fourstep.validation.settings import Guidelines, RealismTest
+from fourstep.zones.settings import TripFile, ZoneSettings
 from fourstep.zones.skim_settings import SkimFile
 
 

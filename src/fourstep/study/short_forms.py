@@ -12,11 +12,11 @@ import numpy as np
 from fourstep.demand.destination.settings import Attractions
 from fourstep.demand.generation.settings import Generation
 from fourstep.demand.mode.settings import EVERY_PURPOSE, Mode
+from fourstep.demand.settings import ProductionRates, Purpose
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import name, substitute
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.config import Config
-from fourstep.survey.settings import ProductionRates, Purpose
 
 Document = dict[str, Any]
 _MINUTE = -0.025  # utility. With one mode, no trip or benefit depends on it

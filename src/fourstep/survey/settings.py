@@ -1,75 +1,13 @@
-"""Settings of the zones, the survey and its purposes, and files of zone pairs."""
+"""Settings of the household travel survey."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Self
 
 import pydantic
-from pydantic import PositiveFloat, model_validator
+from pydantic import model_validator
 
-from fourstep.choice.models.gravity import Friction
-from fourstep.fields import Codes, Field, FilePath, LayerFile, Name, Notation, Source
-from fourstep.schema import Formula, Section, refuse
+from fourstep.fields import Codes, Field, FilePath, Name, Notation, Source
+from fourstep.schema import Section, refuse
 from fourstep.table.warnings import Duplicates
-
-
-class ZoneJoin(Source):
-    """More columns, from a table with any number of rows a zone, such as parcels or microzones."""
-
-    zone: Field
-    keep: Field | None = None
-    duplicates: Duplicates = None
-    sum: dict[Name, Field] = {}
-    labels: dict[Name, Field] = {}
-
-    @model_validator(mode="after")
-    def _adds_columns(self) -> Self:
-        if not (self.sum or self.labels) or self.sum.keys() & self.labels.keys():
-            raise refuse("give `sum` or `labels`, with a name of its own for each column")
-        return self
-
-
-class ZoneLayer(LayerFile):
-    """The zones' polygons. `measures` has the names of new zone variables, each with what it measures."""
-
-    measures: dict[Name, Literal["area", "x", "y", "lon", "lat"]] = {}
-
-
-class ZoneSettings(Source):
-    id: Field
-    households: str = "households"
-    district: str | None = None
-    geometry: ZoneLayer | None = None
-    join: list[ZoneJoin] = []
-    variables: dict[Name, Formula] = {}
-
-
-class MatrixFile(Source):
-    layout: Literal["long", "square"] = "long"
-    origin: Field = "origin"
-    destination: Field = "destination"
-    lookup: str | None = None
-    first_zone: int | None = None
-
-    @property
-    def matrices(self) -> dict[str, str]:
-        """Return, for each of our names, the file's column or matrix."""
-        raise NotImplementedError
-
-    @model_validator(mode="after")
-    def _one_square(self) -> Self:
-        if self.layout == "square" and len(self.matrices) > 1:
-            raise refuse("a square table holds one matrix")
-        return self
-
-
-class TripFile(MatrixFile):
-    """A pair with no row has no trips."""
-
-    columns: dict[str, str] = pydantic.Field(min_length=1)
-
-    @property
-    def matrices(self) -> dict[str, str]:
-        return self.columns
 
 
 class Impute(Section):
@@ -192,33 +130,3 @@ class Survey(Section):
     def attributes(self) -> list[str]:
         """The names that models can use of a household."""
         return [*(self.persons.totals if self.persons else ()), *self.households.columns]
-
-
-class ProductionRates(Section):
-    """Trips a household: one number, or lists nested in the order of the classes of the segments' dimensions `by`."""
-
-    by: Codes = []
-    table: Any
-
-    @classmethod
-    def shorthand(cls, value: object) -> object:
-        return value if isinstance(value, Mapping | ProductionRates) else {"table": value}
-
-
-class Purpose(Section):
-    """`share` is the purpose's relative number of trips, for a study with no survey to tell it.
-
-    `mode` is a model file, or the purpose's only mode. `rates` stand for a model of generation, and `attractions` with
-    `friction` for one of destinations.
-    """
-
-    when: Field | None = None
-    share: PositiveFloat | None = None
-    home_based: bool
-    mode: FilePath
-    destination: FilePath = ""
-    rates: ProductionRates | None = None
-    attractions: Formula | None = None
-    friction: Friction | None = None
-    impedance: Formula | None = None
-    balance: bool = True

@@ -11,8 +11,8 @@ from fourstep.notes import Note
 from fourstep.sources.matrices import LongMatrices, is_omx, open_omx, square_matrix
 from fourstep.sources.tables import read_source
 from fourstep.sources.trip_files import blank_trips
-from fourstep.survey.settings import MatrixFile, TripFile
 from fourstep.units import Units
+from fourstep.zones.settings import MatrixFile, TripFile
 
 
 @contextmanager

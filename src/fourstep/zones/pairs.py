@@ -14,11 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fourstep.arrays import BAND_CELLS, Array, FloatArray, IntArray, Matrix, Numbers, bands_over, large_array
-from fourstep.demand.kernels.linear_utility import split_destination
 from fourstep.errors import InputError, located
 from fourstep.expressions import ZERO, Expr, Scope, terms
 from fourstep.expressions.operators import is_text
 from fourstep.table import uses
+from fourstep.zones.linear_utility import split_destination
 
 T = TypeVar("T")
 
@@ -71,7 +71,7 @@ class Block:
 
     def utility(self, expr: Expr, available: Expr, label: str, out: FloatArray | None = None) -> FloatArray:
         """Evaluate a utility in float32: -inf where it is unavailable, and an error if otherwise not finite."""
-        from fourstep.demand.kernels.loops import combine
+        from fourstep.zones.utility_loop import combine
 
         out = np.empty(self.shape, np.float32) if out is None else out
         with located(label), np.errstate(over="ignore", invalid="ignore"):

@@ -11,9 +11,9 @@ from fourstep.errors import InputError, listing
 from fourstep.fields import LayerFile
 from fourstep.notes import Note
 from fourstep.sources.geometry import read_polygons
-from fourstep.survey.settings import ZoneLayer
 from fourstep.table import match
 from fourstep.units import Units
+from fourstep.zones.settings import ZoneLayer
 
 if TYPE_CHECKING:
     import geopandas as gpd

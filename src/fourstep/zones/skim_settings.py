@@ -7,7 +7,7 @@ from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from fourstep.fields import Codes, Name
 from fourstep.schema import Section, refuse
-from fourstep.survey.settings import MatrixFile
+from fourstep.zones.settings import MatrixFile
 
 
 class IntrazonalSettings(Section):

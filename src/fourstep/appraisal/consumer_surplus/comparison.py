@@ -9,9 +9,9 @@ import numpy as np
 from fourstep.arrays import FloatArray, Matrix, Numbers
 from fourstep.demand.destination.choice import DestinationModel
 from fourstep.demand.destination.mode_first import ModeFirst
-from fourstep.demand.kernels.linear_utility import split_constant
 from fourstep.demand.mode.logit import ModeBlock, Modes
 from fourstep.expressions import ZERO, Expr
+from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block, Region, as_cells
 
 WHOLE, TIME, MONEY, SHARE = range(4)  # the rows of a mode's gains; the last is its share of the trips

@@ -13,10 +13,10 @@ import numpy as np
 from fourstep.arrays import FloatArray, aligned
 from fourstep.demand.kernels.fused import Fused, Upper
 from fourstep.demand.kernels.fused_arrays import Wanted
-from fourstep.demand.kernels.linear_utility import split_constant
 from fourstep.demand.mode.logit import ModeModel, Modes
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr, call, derivative, fix, name, names_in, substitute
+from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block, Region, as_cells
 
 

@@ -7,7 +7,7 @@ import pydantic
 from pydantic import NonNegativeFloat, model_validator
 
 from fourstep.schema import Section, refuse
-from fourstep.survey.settings import TripFile
+from fourstep.zones.settings import TripFile
 
 TOTAL = "total"
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from fourstep.arrays import Array, FloatArray, aligned
 from fourstep.demand.kernels.fused_arrays import Cells, ChoiceArrays, Sending, Utilities, Wanted
-from fourstep.demand.kernels.linear_utility import split_destination
 from fourstep.demand.kernels.nests import Tree
 from fourstep.demand.mode.logit import ModeModel, Varying
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr
+from fourstep.zones.linear_utility import split_destination
 from fourstep.zones.pairs import Block
 
 

@@ -4,16 +4,12 @@ Each loop runs along one origin's row, so no result depends on how the origins a
 numba, which planning must not do.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fourstep.arrays import FloatArray, aligned
 from fourstep.compiled import compiled, compiled_in_place
 from fourstep.demand.kernels.nests import Tree
 
-Ends = tuple[FloatArray, FloatArray]  # a value for each origin, and a read-only one for each destination
-_TERMS = 4  # that are summed in one pass
 _RUN = 512  # cells of a row whose working values fit the nearest cache
 _F, _I = np.float32, np.int32
 _LOWEST = np.finfo(_F).min
@@ -48,43 +44,6 @@ def log(x: np.float32) -> np.float32:
     return _F(k) * _F(0.6931471805599453) + s * (
         _F(2) + z * (_F(2 / 3) + z * (_F(2 / 5) + z * (_F(2 / 7) + z * _F(2 / 9))))
     )
-
-
-def combine(terms: Sequence[tuple[FloatArray, float]], ends: Ends, open_: FloatArray, out: FloatArray) -> int:
-    """Sum some weighted, read-only `terms` and the `ends` into `out`, with -inf where it is not `open_`.
-
-    Return how many cells are open but not finite, or neither open nor shut.
-    """
-    arrays, factors = zip(*[*terms, *[(terms[0][0], 0.0)] * _TERMS][:_TERMS], strict=True)
-    sums = np.empty_like(out) if len(terms) > _TERMS else out
-    faults = _combine(arrays, np.array(factors, _F), *ends, open_, sums)
-    if sums is out:
-        return faults
-    nothing = np.zeros(len(out), _F), np.zeros(out.shape[1], _F)
-    sums.flags.writeable = nothing[1].flags.writeable = False
-    return combine([(sums, 1.0), *terms[_TERMS:]], nothing, open_, out)
-
-
-@compiled_in_place
-def _combine(
-    terms: tuple[FloatArray, ...],
-    factors: FloatArray,
-    by_origin: FloatArray,
-    by_destination: FloatArray,
-    open_: FloatArray,
-    out: FloatArray,
-) -> int:
-    p, q, r, s = factors[0], factors[1], factors[2], factors[3]
-    faults = _I(0)
-    for o in range(len(out)):
-        a, b, c, d = terms[0][o], terms[1][o], terms[2][o], terms[3][o]
-        own, is_open, sums = by_origin[o], open_[o], out[o]
-        for j in range(len(sums)):
-            value = own + by_destination[j] + p * a[j] + q * b[j] + r * c[j] + s * d[j]
-            is_sound = (is_open[j] == 0) | ((abs(value) < _F(np.inf)) & (is_open[j] == is_open[j]))
-            faults = _I(faults + _I(not is_sound))
-            sums[j] = _F(-np.inf) if is_open[j] == 0 else value
-    return int(faults)
 
 
 def choose(tree: Tree, utilities: FloatArray, logsum: FloatArray, chances: FloatArray) -> None:

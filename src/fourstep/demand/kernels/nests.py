@@ -8,8 +8,8 @@ import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.choice.models.choices.structure import Choice
-from fourstep.demand.kernels.linear_utility import split_constant
 from fourstep.errors import InputError
+from fourstep.zones.linear_utility import split_constant
 
 
 class Tree(NamedTuple):

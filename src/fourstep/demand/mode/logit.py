@@ -12,9 +12,9 @@ import numpy as np
 
 from fourstep.arrays import FloatArray, Numbers, aligned
 from fourstep.choice.models.choices.structure import Choice
-from fourstep.demand.kernels.linear_utility import split_constant
 from fourstep.demand.kernels.nests import tree_of
 from fourstep.expressions import ZERO, Expr
+from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block
 
 Varying = tuple[Expr, Expr]  # a utility less its constant, and its availability

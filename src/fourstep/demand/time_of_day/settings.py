@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, WithJson
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.fields import FileName, FilePath, Name
 from fourstep.schema import Formula, Section, refuse
-from fourstep.survey.settings import TripFile
 from fourstep.table.cells import hour_of
+from fourstep.zones.settings import TripFile
 
 DAY = "day"
 _TICKS = 36_000  # an hour. Times are compared to a tenth of a second, so that 440 / 60 is 7:20 whatever its rounding

@@ -7,9 +7,9 @@ from fourstep.engine import Step, Work, planned
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario
-from fourstep.survey.settings import TripFile
 from fourstep.zones.matrix_files import open_matrices
 from fourstep.zones.pairs import Block
+from fourstep.zones.settings import TripFile
 from fourstep.zones.steps.zones import ZoneColumns, zone_ids
 
 

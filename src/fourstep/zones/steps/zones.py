@@ -14,9 +14,9 @@ from fourstep.expressions import Expr, compared_texts, name, names_in, substitut
 from fourstep.fields import LayerFile, Source
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario, folded
-from fourstep.survey.settings import ZoneSettings
 from fourstep.table import Table
 from fourstep.zones.pairs import zone_uses
+from fourstep.zones.settings import ZoneSettings
 from fourstep.zones.shapes import zone_polygons
 from fourstep.zones.table import ID, read_zone_table
 

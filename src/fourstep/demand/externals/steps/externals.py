@@ -6,8 +6,8 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.destination.gravity import IMPEDANCE, gravity
+from fourstep.demand.externals.settings import EXTERNAL, THROUGH, ExternalSettings
 from fourstep.demand.special_generators.steps.generators import Generators
-from fourstep.demand.trucks.settings import EXTERNAL, THROUGH, ExternalSettings
 from fourstep.engine import Record, Result, Work
 from fourstep.errors import InputError, listing, located
 from fourstep.expressions import Expr, call

@@ -8,11 +8,12 @@ import numpy as np
 
 from fourstep.arrays import FloatArray, Matrix, spilled
 from fourstep.demand.destination.gravity import IMPEDANCE, gravity
+from fourstep.demand.externals.settings import EXTERNAL, THROUGH
 from fourstep.demand.externals.steps.externals import ExternalTrips
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.special_generators.steps.generators import Generators, generators_of
 from fourstep.demand.time_of_day.steps.timing import by_period
-from fourstep.demand.trucks.settings import EXTERNAL, THROUGH, TruckSettings
+from fourstep.demand.trucks.settings import TruckSettings
 from fourstep.engine import Record, Work, planned
 from fourstep.errors import listing, located
 from fourstep.locations import CONFIG_FILE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fourstep.arrays import Array
-from fourstep.demand.trucks.settings import Stations
+from fourstep.demand.externals.settings import Stations
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import InputError, listing, located
 from fourstep.locations import CONFIG_FILE

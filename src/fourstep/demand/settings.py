@@ -1,0 +1,53 @@
+"""Settings of trip purposes, and what the settings of trucks and external trips have in common."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from fourstep.choice.models.gravity import Friction
+from fourstep.fields import Codes, Field, FilePath
+from fourstep.schema import Formula, Section, refuse
+
+
+class ProductionRates(Section):
+    """Cross-classified trip rates: trips per household.
+
+    `table` is one number, or nested lists with one level for each of the segment dimensions in `by`.
+    """
+
+    by: Codes = []
+    table: Any
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return value if isinstance(value, Mapping | ProductionRates) else {"table": value}
+
+
+class Purpose(Section):
+    """A trip purpose, and the models that forecast it.
+
+    `when` picks out its trips in the survey. With no survey, `share` gives its relative number of trips.
+    `mode` is a model file, or the name of the purpose's only mode.
+    `rates` take the place of a generation model. `attractions` and `friction` take the place of a destination model.
+    """
+
+    when: Field | None = None
+    share: PositiveFloat | None = None
+    home_based: bool
+    mode: FilePath
+    destination: FilePath = ""
+    rates: ProductionRates | None = None
+    attractions: Formula | None = None
+    friction: Friction | None = None
+    impedance: Formula | None = None
+    balance: bool = True
+
+
+def require_whole_day(factors: dict[str, Any]) -> dict[str, Any]:
+    """Return the period factors of trucks or external trips, unless they do not sum to 1."""
+    total = np.sum(list(factors.values()))
+    if abs(total - 1) > 0.005:
+        raise refuse(f"the factors sum to {total:g}, not to 1")
+    return factors
