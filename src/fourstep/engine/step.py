@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import ClassVar
 
 from fourstep.engine.cost import Cost, StudySize
-from fourstep.engine.hashes import code_hash
 from fourstep.engine.records import Record, Result
 from fourstep.engine.work import Work
+from fourstep.provenance import code_hash
 from fourstep.sources.hashes import digest
 from fourstep.units import Units
 

@@ -9,13 +9,13 @@ from fourstep.analysis.steps.explain import Explain
 from fourstep.demand.forecast.steps.trips import plan_forecast
 from fourstep.engine import Executor, Step, rewired
 from fourstep.engine.freshness import is_current
-from fourstep.engine.hashes import code_hash
 from fourstep.engine.stores import in_memory, on_disk
 from fourstep.equilibrium.steps.conditions import settled
 from fourstep.errors import InputError, unknown
 from fourstep.pipeline.entry import inside
 from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.pipeline.planning import plan_base
+from fourstep.provenance import code_hash
 from fourstep.sources.results import read_about, write_frame
 from fourstep.study.scenarios import BASE
 from fourstep.summary.steps.briefs import results_of

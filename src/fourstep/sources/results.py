@@ -19,6 +19,7 @@ from fourstep import machine
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError
 from fourstep.notes import Note, Severity
+from fourstep.provenance import versions
 from fourstep.sources.migrations import FORMAT_VERSION, migrate_about, migrate_frame
 from fourstep.sources.rounding import Rounding
 from fourstep.version import __version__
@@ -71,8 +72,8 @@ def _replace(partial: Path, target: Path) -> None:
 
 
 def _footer(about: About) -> dict[str, str]:
-    versions = {"format_version": FORMAT_VERSION, "program_version": __version__}
-    return {_METADATA_KEY: json.dumps({**versions, **about})}
+    made_by = {"format_version": FORMAT_VERSION, "program_version": __version__, "versions": versions()}
+    return {_METADATA_KEY: json.dumps({**made_by, **about})}
 
 
 def _metadata(path: str | Path) -> pq.FileMetaData:

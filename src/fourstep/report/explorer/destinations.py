@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray, bands_over
-from fourstep.engine.cache import cache, cached
+from fourstep.cache import cache, cached
 from fourstep.machine import on_threads
+from fourstep.provenance import report_code_hash
 from fourstep.report.explorer.packing import Packed, packed_numbers, packed_run, step_for
 from fourstep.report.explorer.sources import Sources
 from fourstep.sources.hashes import digest
@@ -30,7 +31,9 @@ def destinations(sources: Sources, scenario: str) -> Mapping[str, Packed] | None
     if not paths:
         return None
     members, name = districts_of(sources)[1], f"destinations/{scenario}"
-    key = digest([[read_about(path)["fingerprint"] for path in paths], members.nonzero()[1].tolist()])
+    key = digest(
+        [report_code_hash(), [read_about(path)["fingerprint"] for path in paths], members.nonzero()[1].tolist()]
+    )
     if stored := cached(name, key):
         return dict(stored)
     tables, zones = [table for path in paths for table in stored_matrices(path).values()], len(members)

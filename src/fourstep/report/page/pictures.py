@@ -3,15 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import lru_cache, wraps
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from fourstep.cache import cache, cached
 from fourstep.engine import Record
-from fourstep.engine.cache import cache, cached
-from fourstep.engine.hashes import code_hash
+from fourstep.provenance import report_code_hash
 from fourstep.report.page.blocks import Figure, Gallery, Text
 from fourstep.report.page.results import ReportResults
 from fourstep.sources.hashes import digest
@@ -20,7 +18,6 @@ from fourstep.study.scenarios import BASE, Changes
 
 Picture = Figure | Gallery | Text
 Drawing = Callable[[ReportResults], Iterable[Picture]]
-_LIBRARIES = ("matplotlib", "geopandas", "shapely", "pyproj", "pillow")
 _BY_SCENARIO = ("summary", "benefit_quartiles")  # of the tables that span scenarios, those that a drawing may read
 _SPANNING_RULES = ("summarise", "find_intervals")
 
@@ -75,7 +72,7 @@ def _featured(results: ReportResults) -> tuple[ReportResults, str]:
         documents,
         {label: list(scenario.layers) for label, scenario in scenarios.items()},
         dict(sorted(tables.items())) | {key: _hash_of(frame) for key, frame in frames.items()},
-        [code_hash(Path(__file__).parent), *map(version, _LIBRARIES)],
+        [report_code_hash()],
     )
     narrowed = replace(study, documents=documents, changes=changes, scenarios=scenarios)
     paths = {path: results.paths[path] for path in tables}

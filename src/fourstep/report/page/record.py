@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 import yaml
 
-from fourstep.engine.hashes import code_hash
 from fourstep.notes import Severity
+from fourstep.provenance import code_hash
 from fourstep.report.page.blocks import ReportBlock, ReportTable, Text
 from fourstep.report.page.results import ReportResults
 from fourstep.sources.hashes import digest

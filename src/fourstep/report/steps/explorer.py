@@ -1,11 +1,10 @@
 """The map to explore, which is written beside the report."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 from fourstep.engine import Result, Step, Work
-from fourstep.engine.hashes import code_hash
 from fourstep.pipeline.batches.steps.scenarios import RunBatch
+from fourstep.provenance import report_code_hash
 from fourstep.sources.results import replacing
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.summary.steps.briefs import results_of
@@ -73,6 +72,6 @@ def _plan_explorer(plan: StudyPlan, conditions: Conditions) -> None:
         config.transit.network_crs if config.transit else None,
         zone_columns(plan, study.base, config.zones.variables),
         districts(plan),
-        code_hash(Path(__file__).parents[1] / "explorer"),
+        report_code_hash(),
     )
     plan.add(step)

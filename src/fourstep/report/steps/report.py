@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fourstep.engine import Result, Step, Work
-from fourstep.engine.hashes import code_hash
 from fourstep.equilibrium.steps.assign_transit import TRANSIT_TABLES
+from fourstep.provenance import report_code_hash
 from fourstep.sources.results import replacing
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.study import rebuild_study
@@ -57,4 +57,4 @@ def _plan_report(plan: StudyPlan, conditions: Conditions) -> None:
         tables |= {f"results/scenarios/{scenario.name}/{name}.parquet": result for name, result in shown.items()}
     files = dict(sorted(item for step in plan.steps for item in step.sources.items()))
     batches = [step.first_result for step in plan.steps if step.has_parts]
-    plan.add(WriteReport(study.documents, files, tables, batches, code_hash(Path(__file__).parents[1] / "page")))
+    plan.add(WriteReport(study.documents, files, tables, batches, report_code_hash()))

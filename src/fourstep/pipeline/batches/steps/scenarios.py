@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from fourstep.cache import cache, cached
 from fourstep.engine import Cost, Executor, Record, Step, StudySize, Work
-from fourstep.engine.cache import cache, cached
 from fourstep.engine.freshness import is_current, link_is_current, part_is_current
 from fourstep.engine.stores import on_disk, without_matrices
 from fourstep.errors import causes_of

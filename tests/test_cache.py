@@ -2,8 +2,8 @@
 
 import pytest
 
-from fourstep.engine import cache as module
-from fourstep.engine.cache import CACHE, cache, cached
+from fourstep import cache as module
+from fourstep.cache import CACHE, cache, cached
 
 
 @pytest.fixture(autouse=True)
