@@ -21,7 +21,8 @@ CLEAN = "zone,name,jobs\n01001,Café,1200.5\nNA,no,3\n1e3,Elm,0.25\n"
 
 
 def zipped(text):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr("folder/t.csv", text)
     return buffer.getvalue()
 
@@ -54,8 +55,17 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, way):
     assert table.numbers("jobs").tolist() == [1200.5, 3, 0.25]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("cells", [["£2.50", "£4.00"], ["±5", "±17"], ["Été", "Maipú", "Ñuñoa"]])
+def test_a_table_dense_with_signs_or_accents_is_still_text(tmp_path, encoding, cells):
+    labels = cells * 20
+    text = "zone,label\n" + "".join(f"{zone},{label}\n" for zone, label in enumerate(labels))
+    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    assert read_table(tmp_path / "t.csv").labels("label").tolist() == labels
+
+
 @pytest.mark.parametrize(
-    ("content", "said"),
+    ("content", "message"),
     [
         (b"", "empty"),
         (b"a,b\n", "no rows"),
@@ -69,9 +79,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, way):
         (CLEAN.encode() + b"7,\xff,1\n", "not text"),
     ],
 )
-def test_an_unreadable_table_says_why(tmp_path, content, said):
+def test_an_unreadable_table_says_why(tmp_path, content, message):
     (tmp_path / "t.csv").write_bytes(content)
-    with pytest.raises(InputError, match=f"t.csv: .*{said}"):
+    with pytest.raises(InputError, match=f"t.csv: .*{message}"):
         read_table(tmp_path / "t.csv")
 
 
@@ -101,20 +111,20 @@ def test_yaml_keeps_what_was_typed(tmp_path):
     ],
 )
 def test_other_tools_omx_files_are_read_by_zone_id(data, file, options, matrix, zones):
-    with h5py.File(data / file) as raw, open_omx(str(data / file), np.array(zones), **options) as ours:
-        np.testing.assert_array_equal(ours.matrix(matrix)[0:2], raw["data"][matrix][()][np.ix_([2, 0], [2, 0])])
+    with h5py.File(data / file) as raw, open_omx(str(data / file), np.array(zones), **options) as omx:
+        np.testing.assert_array_equal(omx.matrix(matrix)[0:2], raw["data"][matrix][()][np.ix_([2, 0], [2, 0])])
 
 
 @pytest.mark.parametrize(
-    ("file", "said"),
+    ("file", "message"),
     [
         ("omx/mtc_25_zones_no_lookup.omx", "first_zone"),
         ("exampville/exampville_skims.omx", "TAZ_AREA_TYPE, TAZ_ID"),
         ("omx/psrc_27_zones.omx", "1 of the study's zones are not in the file: 1"),
     ],
 )
-def test_the_numbering_of_an_omx_file_is_never_guessed(data, file, said):
-    with pytest.raises(InputError, match=said), open_omx(str(data / file), np.array([1, 331])):
+def test_the_numbering_of_an_omx_file_is_never_guessed(data, file, message):
+    with pytest.raises(InputError, match=message), open_omx(str(data / file), np.array([1, 331])):
         pass
 
 
@@ -137,8 +147,10 @@ def test_a_result_from_a_later_format_is_refused(tmp_path):
 
 def test_describe_gives_codes_ranges_zeros_and_blanks(tmp_path, capsys):
     rows = [f"{10 - i % 2 * 8},{i / 2 if i != 3 else ''},0{900 + i}" for i in range(20)]
-    (table := tmp_path / "t.csv").write_text("\n".join(["mode,miles,tract", *rows]))
-    with openmatrix.open_file(skims := tmp_path / "s.omx", "w") as omx:
+    table = tmp_path / "t.csv"
+    table.write_text("\n".join(["mode,miles,tract", *rows]))
+    skims = tmp_path / "s.omx"
+    with openmatrix.open_file(skims, "w") as omx:
         omx["TIME"] = np.array([[0, 2.1], [np.nan, 7]], np.float32)
         omx.create_mapping("taz", [12, 5])
     assert main(["describe", str(table), str(skims)]) == 0

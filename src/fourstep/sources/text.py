@@ -1,6 +1,5 @@
 """From a file on disk to text, however it was saved."""
 
-import codecs
 import io
 import re
 import zipfile
@@ -9,34 +8,32 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import charset_normalizer
 import pyarrow as pa
 
 from fourstep.errors import InputError, unknown
 
 MAX_BYTES = 4_000_000_000
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-# Damaged UTF-8 and other code pages would decode as Windows-1252 too, into nonsense.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
+GZIP = b"\x1f\x8b"  # the bytes with which a gzipped file starts
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# What damaged UTF-8, or text in another alphabet, looks like in Windows-1252.
+_NONSENSE = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
 
 
 def require_file(path: str | Path) -> Path:
+    """Return the path of a file that exists. The error for any other suggests a similar name beside it."""
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{path}: this is a folder, not a file")
     if not file.is_file():
-        beside = [p.name for p in file.parent.iterdir()] if file.parent.is_dir() else []
-        hint = unknown("file", file.name, beside).partition('". ')[2]
+        neighbours = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
+        hint = unknown("file", file.name, neighbours).partition('". ')[2]
         raise InputError(f"{path}: no such file." + (f" {hint}" if hint.startswith("Did") else ""))
     return file
 
 
 def require_size(size: int, source: str) -> None:
+    """Refuse content of more than `MAX_BYTES`."""
     if size > MAX_BYTES:
         raise InputError(
             f"{source}: it holds {size / 1e9:,.1f} GB or more, over the limit of {MAX_BYTES / 1e9:g} GB for a file "
@@ -45,15 +42,19 @@ def require_size(size: int, source: str) -> None:
 
 
 def unzipped(stream: io.BufferedIOBase, source: str) -> bytes:
-    parts, size = [], 0
+    """Read a decompressing stream to its end, unless it grows past the limit."""
+    parts = []
+    size = 0
     while part := stream.read(1 << 24):
-        require_size(size := size + len(part), source)
+        size += len(part)
+        require_size(size, source)
         parts.append(part)
     return b"".join(parts)
 
 
 @contextmanager
 def opened_zip(raw: bytes, source: str) -> Iterator[zipfile.ZipFile]:
+    """Open the bytes of a zip file. Damage that is met in the block becomes an `InputError`."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             yield archive
@@ -62,15 +63,17 @@ def opened_zip(raw: bytes, source: str) -> Iterator[zipfile.ZipFile]:
 
 
 def members_of(archive: zipfile.ZipFile, source: str) -> list[str]:
-    """Return the files of an archive that is within the limits."""
-    members = [m for m in archive.namelist() if not m.endswith("/") and not Path(m).name.startswith(".")]
+    """Return the names of an archive's files, except hidden ones. Refuse one that is too large or unsafe."""
+    members = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
     require_size(sum(info.file_size for info in archive.infolist()), source)
-    for name in (m for m in members if m.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", m)):
-        raise InputError(f'{source}: the path "{name}" leaves the archive')
+    for name in members:
+        if name.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", name):
+            raise InputError(f'{source}: the path "{name}" leaves the archive')
     return members
 
 
 def read_bytes(path: str | Path, count: int = -1) -> bytes:
+    """Return the first `count` bytes of a file, or by default all of them."""
     try:
         with require_file(path).open("rb") as file:
             require_size(Path(path).stat().st_size if count < 0 else count, str(path))
@@ -91,17 +94,10 @@ def arrow_file(raw: bytes) -> pa.Buffer:
 
 
 def decode(raw: bytes, source: str) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and raw[:200].count(0) > len(raw[:200]) / 3:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        if encoding == "cp1252" and _NOT_WESTERN.search(raw):
-            break
-        try:
-            text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    """Return a file's text, with Unix line ends. Refuse what is not readable text in one of the `_ENCODINGS`."""
+    # A table has far more signs than prose has, so the default threshold of "mess" would refuse sound ones.
+    match = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False).best()
+    text = "" if match is None else str(match).lstrip("\ufeff").rstrip("\x1a\0")
+    if match is None or "\0" in text or (match.encoding == "cp1252" and _NONSENSE.search(raw)):
+        raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
