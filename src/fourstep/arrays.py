@@ -19,24 +19,25 @@ IntArray = NDArray[Any]
 BoolArray = NDArray[Any]
 Numbers = Any  # one number, or an array of them: whatever broadcasts against the cases
 
-BAND_CELLS = 1 << 19
-IN_MEMORY = 1 << 30  # bytes
-_CACHE_LINE = 64  # likewise
+BAND_CELLS = 1 << 19  # zone pairs in a band: the run of origins that is worked on at one time
+IN_MEMORY = 1 << 30  # bytes, from which an array is kept in a temporary file
+_CACHE_LINE = 64  # bytes
+_FLOAT32_BYTES = 4
 
 
 class Matrix(Protocol):
-    """Gives (origins, zones) for a slice of origins. An array will do."""
+    """A zone-to-zone matrix, which gives an array of (origins, zones) when it is sliced. A NumPy array is one."""
 
     def __getitem__(self, rows: slice, /) -> FloatArray: ...
 
 
 def run_starts(numbers: IntArray) -> IntArray:
-    """Return where each run of equal numbers begins. None is negative."""
+    """Return where each run of equal numbers begins. The numbers must not be negative."""
     return np.flatnonzero(np.diff(numbers, prepend=-1))
 
 
 def bands_over(origins: range, zones: int, cells: int = BAND_CELLS) -> list[slice]:
-    """Return the origins in runs of about so many zone pairs."""
+    """Divide the origins into bands of about `cells` zone pairs each."""
     step = max(1, cells // zones)
     return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
 
@@ -54,19 +55,20 @@ class SpilledMatrix:
             self._file = self._spare.pop()
         except IndexError:
             self._file = TemporaryFile()  # noqa: SIM115
-        self._lock, self._size = Lock(), len(cells)
+        self._lock = Lock()
+        self._size = len(cells)
         weakref.finalize(self, self._spare.append, self._file)
         self._file.seek(0)
         self._file.write(np.ascontiguousarray(cells, np.float32).data)
 
     @classmethod
     def disown(cls) -> None:
-        """Leave all files so far to the process that made them."""
+        """Forget the spare files, in a forked process. They belong to its parent."""
         cls._spare = []
 
     @classmethod
     def release(cls) -> None:
-        """Give the spare files' room back."""
+        """Close the spare files, which frees their room on disk."""
         while cls._spare:
             cls._spare.pop().close()
 
@@ -74,7 +76,7 @@ class SpilledMatrix:
         start, stop, _ = rows.indices(self._size)
         cells = np.empty((stop - start, self._size), np.float32)
         with self._lock:
-            self._file.seek(4 * start * self._size)
+            self._file.seek(_FLOAT32_BYTES * start * self._size)
             self._file.readinto(cells.data)
         return cells
 
@@ -108,7 +110,7 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
 
 def large_array(*shape: int) -> FloatArray:
     """Return float32 zeros, in a temporary file if they would crowd memory."""
-    if 4 * np.prod(shape) < IN_MEMORY:
+    if _FLOAT32_BYTES * np.prod(shape) < IN_MEMORY:
         return np.zeros(shape, np.float32)
     with TemporaryFile() as file:
         return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
@@ -116,5 +118,11 @@ def large_array(*shape: int) -> FloatArray:
 
 def natural(label: object) -> list[tuple[int, str]]:
     """Return a key that sorts labels as people do, with 2 before 10."""
-    parts = re.split("([0-9]+)", str(label))
-    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else (0, part) for i, part in enumerate(parts)]
+    key = []
+    for i, part in enumerate(re.split("([0-9]+)", str(label))):
+        if i % 2:  # every second part is a number
+            digits = part.lstrip("0")
+            key.append((len(digits), digits))
+        else:
+            key.append((0, part))
+    return key

@@ -9,6 +9,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F, **more: bool) -> F:
+    """Compile a function with numba. `more` has further options of `numba.njit`."""
     # A helper that is not inlined is compiled twice, and its two copies may order a sum differently. A first run
     # would then call one, and runs from the cache the other.
     options = {
@@ -24,5 +25,8 @@ def compiled(function: F, **more: bool) -> F:
 
 
 def compiled_in_place(function: F) -> F:
-    """For a loop that makes no array. It counts no references, which threads that share arrays would fight over."""
+    """Compile a function that allocates no array.
+
+    It then counts no references, which threads that share arrays would contend for.
+    """
     return compiled(function, _nrt=False)

@@ -23,12 +23,13 @@ class ConvergenceWarning(UserWarning):
 
 
 class Problems:
-    """Gathers mistakes so that they can be reported all at once."""
+    """A collection of the user's mistakes, so that they can be reported all at once."""
 
     def __init__(self) -> None:
         self.found: list[str] = []
 
     def add(self, problem: str) -> None:
+        """Record a mistake."""
         self.found.append(problem)
 
     def known(self, place: str, kind: str, labels: Iterable[str], options: Iterable[str]) -> None:
@@ -46,6 +47,7 @@ class Problems:
             self.found.extend(error.problems)
 
     def raise_any(self) -> None:
+        """Raise one `InputError` with all of the mistakes, if there are any."""
         if self.found:
             raise InputError(*self.found)
 
@@ -56,16 +58,17 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(*(p if p.startswith(place) else f"{place}: {p}" for p in error.problems)) from None
+        problems = [text if text.startswith(place) else f"{place}: {text}" for text in error.problems]
+        raise InputError(*problems) from None
 
 
 @contextmanager
-def explained_by(doubts: Iterable[object]) -> Iterator[None]:
-    """Add some doubts to an error raised in the block, since one of them may be its cause."""
+def explained_by(warnings: Iterable[object]) -> Iterator[None]:
+    """Add some warnings to an error raised in the block, since one of them may be its cause."""
     try:
         yield
     except InputError as error:
-        raise InputError(*error.problems, *map(str, doubts)) from None
+        raise InputError(*error.problems, *map(str, warnings)) from None
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
@@ -80,11 +83,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(name.lower(), options, n=1)
     if close:
         return f'unknown {kind} "{name}". Did you mean "{options[close[0]]}"?'
-    return f'unknown {kind} "{name}".' + (f" Known: {listing(options.values(), 12)}" if options else "")
+    if options:
+        return f'unknown {kind} "{name}". Known: {listing(options.values(), 12)}'
+    return f'unknown {kind} "{name}".'
 
 
 def causes_of(error: Exception, title: str) -> list[str]:
-    """Return an exception in words. One that is not the user's doing also leaves its traceback in the account."""
+    """Return an exception in words. One that is not the user's doing also has its traceback printed, for the log."""
     if isinstance(error, InputError):
         return error.problems
     if isinstance(error, MemoryError):

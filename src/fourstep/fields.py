@@ -12,6 +12,8 @@ from fourstep import machine
 from fourstep.expressions.dates import DateOrder
 from fourstep.schema import Section, refuse
 
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[1-9¹²³]", re.IGNORECASE)
+
 
 def _identifier(label: str) -> str:
     if not label.isidentifier() or keyword.iskeyword(label):
@@ -20,25 +22,31 @@ def _identifier(label: str) -> str:
 
 
 def file_safe(label: str) -> str:
+    """Return a label that can be part of a file's name, and refuse any other."""
     if not re.fullmatch(r"\w[\w.+-]{0,99}", label) or label.endswith("."):
         raise refuse(f'"{label}" names a file, so it takes only letters, digits and _ . + -')
-    if machine.WINDOWS and re.fullmatch(r"con|prn|aux|nul|(com|lpt)[1-9¹²³]", label.partition(".")[0], re.I):
+    stem = label.partition(".")[0]
+    if machine.WINDOWS and _WINDOWS_DEVICE.fullmatch(stem):
         raise refuse(f'"{label}" names a file, and Windows keeps that name for a device. Choose another')
     return label
 
 
-def _spaced(mark: object) -> object:
+def _blank_as_space(mark: object) -> object:
     return "space" if isinstance(mark, str) and not mark.strip() else mark
 
 
-def _listed(value: object) -> object:
+def _with_forward_slashes(path: str) -> str:
+    return str(PurePosixPath(path.replace("\\", "/")))
+
+
+def _as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
 Name = Annotated[str, AfterValidator(_identifier)]
 FileName = Annotated[str, AfterValidator(file_safe)]
-FilePath = Annotated[str, AfterValidator(lambda path: str(PurePosixPath(path.replace("\\", "/"))))]
-Codes = Annotated[list[str], BeforeValidator(_listed)]
+FilePath = Annotated[str, AfterValidator(_with_forward_slashes)]
+Codes = Annotated[list[str], BeforeValidator(_as_list)]
 # A column's whole name, or an expression of columns. Which of them is known only with the file.
 Field = str
 
@@ -47,7 +55,7 @@ class Notation(Section):
     """How a file of text writes its numbers and dates. Either mark tells the other, and with neither the cells do."""
 
     decimal: Literal[".", ","] | None = None
-    thousands: Annotated[Literal[".", ",", "'", "space", "none"], BeforeValidator(_spaced)] | None = None
+    thousands: Annotated[Literal[".", ",", "'", "space", "none"], BeforeValidator(_blank_as_space)] | None = None
     dates: DateOrder | None = None
 
     @property
@@ -81,8 +89,10 @@ def files_of(value: object) -> Iterator[str]:
     if isinstance(value, Section):
         yield from value.named_files()
         value = vars(value)
-    if isinstance(value, Mapping | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
             yield from files_of(item)
 
 

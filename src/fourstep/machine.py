@@ -15,10 +15,14 @@ T = TypeVar("T")
 R = TypeVar("R")
 SMALL_REGION = 700  # zones: below this, a step takes less time than its process needs to start
 WINDOWS = sys.platform == "win32"
+# The parameters of glibc's mallopt.
+_M_TRIM_THRESHOLD = -1
+_M_TOP_PAD = -2
+_M_MMAP_MAX = -4
 
 
 def thread_limit() -> int:
-    """Snakemake and most schedulers give a job's threads in OMP_NUM_THREADS."""
+    """Return how many threads to use. Snakemake and most schedulers give a job's threads in OMP_NUM_THREADS."""
     with suppress(ValueError):
         return max(1, int(os.environ.get("OMP_NUM_THREADS", "")))
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -52,11 +56,12 @@ def tune_memory() -> None:
     gc.set_threshold(50_000)  # imports and plans make many objects, and few cycles
     atexit.register(gc.freeze)  # or Python would search every library's objects for cycles as it ends
     # Otherwise glibc gives large arrays back to the system, and the next ones wait for fresh pages.
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, top_pad, most_mapped = -1, -2, -4
-        mallopt(trim_threshold, 1 << 30)
-        mallopt(top_pad, 64 << 20)  # which also lets a thread keep its heaps
-        mallopt(most_mapped, 0)
+    if sys.platform != "linux":
+        return
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_TRIM_THRESHOLD, 1 << 30)
+        mallopt(_M_TOP_PAD, 64 << 20)  # which also lets a thread keep its heaps
+        mallopt(_M_MMAP_MAX, 0)
 
 
 def release_memory() -> None:
@@ -65,5 +70,7 @@ def release_memory() -> None:
 
     gc.collect()
     pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+    if sys.platform != "linux":
+        return
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         malloc_trim(0)

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class Severity(StrEnum):
-    """From the gravest to the mildest."""
+    """How serious a note is, from the gravest to the mildest."""
 
     FAILURE = "failure"  # work failed or did not converge, so figures are missing or unsettled
     WARNING = "warning"  # the figures may not mean what the user expects
@@ -14,7 +14,7 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Note:
-    """`subject` is the file, scenario or control that the `text` is about."""
+    """A message for the user. `subject` is the file, scenario or control that the `text` is about."""
 
     subject: str
     text: str

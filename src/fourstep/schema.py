@@ -17,6 +17,7 @@ class Formula(str):
 
     @property
     def expr(self) -> Expr:
+        """The expression's tree."""
         return self._built or parse(str(self))
 
     @classmethod
@@ -39,9 +40,8 @@ class Formula(str):
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
-        return core_schema.no_info_before_validator_function(
-            cls._validate, core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
-        )
+        as_formula = core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+        return core_schema.no_info_before_validator_function(cls._validate, as_formula)
 
 
 class Section(BaseModel):
@@ -65,12 +65,13 @@ class Section(BaseModel):
         return {key: item for key, item in value.items() if item is not None or key not in cls.settings()}
 
     def state(self) -> dict[str, object]:
-        """Return all that tells it from another of its kind."""
+        """Return the values that distinguish this section from another of its class, for fingerprints."""
         return {key: vars(self)[key] for key in self.__pydantic_fields__}
 
     def named_files(self) -> list[str]:
         """Return the user's file that a step reads by this section's key `file`, if it has one."""
-        return [file] if isinstance(file := vars(self).get("file"), str) else []
+        file = vars(self).get("file")
+        return [file] if isinstance(file, str) else []
 
     @classmethod
     def settings(cls) -> dict[str, Any]:
@@ -95,10 +96,12 @@ def refuse(message: str) -> PydanticCustomError:
 
 
 def _explain(kind: type[Section], detail: ErrorDetails, source: str, place: tuple[str, ...]) -> str:
+    """Return one of pydantic's errors in a modeller's words, with its file and key."""
     path = [str(part) for part in detail["loc"] if part != "[key]"]
     message = detail["msg"].removeprefix("Value error, ").replace("Input should be", "should be")
     if detail["type"] == "extra_forbidden":
-        message = unknown("key", path.pop(), _keys_at(kind, path))
+        key = path.pop()
+        message = unknown("key", key, _keys_at(kind, path))
         if detail["input"] is None:
             message += " (Inside {...}, put quotes around an expression that holds a comma.)"
     elif detail["type"] == "missing":
@@ -107,10 +110,13 @@ def _explain(kind: type[Section], detail: ErrorDetails, source: str, place: tupl
         message = "should be a block of `key: value` settings"
     elif detail["type"] not in ("refused", "value_error") and isinstance(detail["input"], str):
         message = f'{message.split(", unable to")[0]}, not "{detail["input"]}"'
-    return ", ".join(filter(None, [source, ".".join([*place, *path])])) + f": {message}"
+    dotted_key = ".".join([*place, *path])
+    location = ", ".join(part for part in (source, dotted_key) if part)
+    return f"{location}: {message}"
 
 
 def _keys_at(kind: type[Section], path: list[str]) -> list[str]:
+    """Return the keys that are allowed at a path within a section."""
     for part in path:
         if part in kind.settings():  # other parts are the user's own names
             kind = next(sections_in(kind.settings()[part]), kind)
@@ -131,7 +137,8 @@ def formulas(value: object, place: str = "") -> Iterator[tuple[str, Formula]]:
     if isinstance(value, Formula):
         yield place, value
     elif isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        entries = value.items() if isinstance(value, dict) else enumerate(value)
+        for key, item in entries:
             if isinstance(key, Formula):
                 yield place, key
             if item is not None:

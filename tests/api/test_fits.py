@@ -20,7 +20,8 @@ from fourstep.cli import main
 RNG = np.random.default_rng(3)
 TRIPS = pd.DataFrame(RNG.uniform(1, 4, (300, 4)), columns=["t1", "t2", "t3", "w"])
 TRIPS["mode"] = 1 + (RNG.gumbel(size=(300, 3)) - TRIPS[["t1", "t2", "t3"]].to_numpy()).argmax(axis=1)
-TRIPS["person"], TRIPS["count"] = np.arange(300) // 3, RNG.negative_binomial(3, 0.5, 300)
+TRIPS["person"] = np.arange(300) // 3
+TRIPS["count"] = RNG.negative_binomial(3, 0.5, 300)
 CELLS = np.array([[30, 20], [15, 35]])  # by group, and then by choice
 GROUPS = pd.DataFrame([(g, c) for (g, c), n in np.ndenumerate(CELLS) for _ in range(n)], columns=["g", "mode"])
 
@@ -58,7 +59,8 @@ def unsettled(monkeypatch):
 def test_the_summary_of_a_two_by_two_table_has_its_log_odds_ratio_and_woolfs_error():
     spec = logit("0", "a + b * g + b_held", start=0, parameters={"b_held": {"fixed": 0}})
     summary = fourstep.fit(spec, GROUPS).summary()
-    value, error = np.log(30 * 35 / (20 * 15)), np.sqrt(np.sum(1 / CELLS))
+    value = np.log(30 * 35 / (20 * 15))
+    error = np.sqrt(np.sum(1 / CELLS))
     expected = [value, error, value / error, 2 * stats.norm.sf(value / error)]
     np.testing.assert_allclose(summary.loc["b", ["value", "std_err", "t", "p"]].astype(float), expected, rtol=1e-4)
     assert summary.index.name == "parameter" and summary.loc["b_held", ["t", "p"]].isna().all()
@@ -73,7 +75,8 @@ def test_the_robust_t_rests_on_the_clustered_error():
 
 def test_the_likelihood_ratio_of_a_two_by_two_table_is_its_g_test():
     fits = [fourstep.fit(logit("0", utility, start=0), GROUPS) for utility in ("a + b * g", "a")]
-    test, peer = fourstep.compare(fits).tests.iloc[0], stats.chi2_contingency(CELLS, False, "log-likelihood")
+    test = fourstep.compare(fits).tests.iloc[0]
+    peer = stats.chi2_contingency(CELLS, False, "log-likelihood")
     assert (test["restricted"], test["general"], test["df"]) == ("fit 2", "fit 1", 1) and pd.isna(test["remark"])
     assert (test["statistic"], test["p_value"]) == pytest.approx((peer.statistic, peer.pvalue))
 
@@ -135,12 +138,14 @@ def test_a_restriction_on_a_bound_is_said_to_overstate_p():
 
 
 def test_a_poisson_model_is_the_limit_of_a_negative_binomial():
-    spec, counts = {"data": {"count": "count"}, "utility": "a"}, TRIPS["count"]
+    spec = {"data": {"count": "count"}, "utility": "a"}
+    counts = TRIPS["count"]
     poisson = fourstep.fit(spec | {"family": "poisson", "parameters": {"a": 0}}, TRIPS)
     wide = fourstep.fit(
         spec | {"family": "negative_binomial", "parameters": {"a": 0, "d": 1}, "dispersion": "d"}, TRIPS
     )
-    shape, mean = 1 / wide.values["d"], counts.mean()
+    shape = 1 / wide.values["d"]
+    mean = counts.mean()
     gain = stats.nbinom.logpmf(counts, shape, shape / (shape + mean)) - stats.poisson.logpmf(counts, mean)
     test = fourstep.compare([poisson, wide]).tests.iloc[0]
     assert test["statistic"] == pytest.approx(2 * gain.sum()) and "d at a bound" in test["remark"]
@@ -191,7 +196,8 @@ def test_a_saved_fit_is_the_commands_and_predicts_the_same(spec, tmp_path, monke
     (tmp_path / "model.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
     TRIPS.to_parquet("trips.parquet")
     assert main(["fit", "model.yaml", "--data", "trips.parquet", "--out", "command"]) == 0
-    (fit := fourstep.fit(spec, TRIPS)).save("saved")
+    fit = fourstep.fit(spec, TRIPS)
+    fit.save("saved")
     for loaded in map(fourstep.Fit.load, ("saved", "command")):
         assert (loaded.values, loaded.notes, repr(loaded)) == (fit.values, fit.notes, repr(fit))
         for table in estimation.TABLES:
@@ -222,7 +228,8 @@ def test_a_folder_that_is_not_one_whole_fit_is_refused(small, tmp_path):
 )
 def test_predictions_keep_the_index_of_the_rows_that_are_kept(small, index):
     data = TRIPS.set_axis(index)
-    cases, kept = fourstep.predict(plain(data={"keep": "w > 2"}), data, small.summary()).cases, data[data["w"] > 2]
+    cases = fourstep.predict(plain(data={"keep": "w > 2"}), data, small.summary()).cases
+    kept = data[data["w"] > 2]
     odds = np.exp(small.values["b"] * kept[["t1", "t2", "t3"]])
     pd.testing.assert_series_equal(cases["p_m1"], odds["t1"] / odds.sum(axis=1), check_names=False)
 
@@ -238,9 +245,11 @@ def test_numpys_numbers_serve_as_codes_names_and_values(small):
 @pytest.mark.slow
 def test_codes_for_missing_are_blanks_in_the_fit_and_in_what_it_predicts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    spec, is_lost = logit("b * t1", "b * t2 + a * where(missing(w),0,w)", "b * t3"), TRIPS["w"] > 3.5
+    spec = logit("b * t1", "b * t2 + a * where(missing(w),0,w)", "b * t3")
+    is_lost = TRIPS["w"] > 3.5
     coded, blank = (TRIPS.assign(w=TRIPS["w"].mask(is_lost, code)) for code in (-9, np.nan))
-    expected, fit = fourstep.fit(spec, blank), fourstep.fit(spec, coded, missing={"W": np.array([-9, -8])})
+    expected = fourstep.fit(spec, blank)
+    fit = fourstep.fit(spec, coded, missing={"W": np.array([-9, -8])})
     assert fit.values == expected.values == fourstep.fit(spec, blank.convert_dtypes()).values
     (tmp_path / "model.yaml").write_text(yaml.safe_dump(spec))
     coded.to_csv("trips.csv", index=False)

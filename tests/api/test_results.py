@@ -20,7 +20,8 @@ LINKS = pd.DataFrame(
 TRIPS = pd.DataFrame({"origin": [1], "destination": [2], "trips": [2500.0]})
 SQUARE = pd.DataFrame([[0, 0], [0, 2500]], index=[2, 1], columns=[1, 2])
 SETTINGS = {"gap": 1e-7, "skims": True}
-GTFS, ZONES = ROOT / "resources/gtfs", ROOT / "resources/zones.geojson"
+GTFS = ROOT / "resources/gtfs"
+ZONES = ROOT / "resources/zones.geojson"
 
 
 def bpr(minutes, volume):
@@ -44,12 +45,12 @@ def test_an_assignment_gives_and_writes_what_the_command_does(tmp_path, monkeypa
     LINKS.to_csv("links.csv", index=False)
     TRIPS.to_csv("trips.csv", index=False)
     assert main(["assign", "links.csv", "trips.csv", "--gap", "1e-7", "--skims", "--out", "command"]) == 0
-    ours = fourstep.assign(LINKS.set_axis([2, 3, 4]), TRIPS, SETTINGS, out="python")
-    for results in (ours, fourstep.open_results("python")):
+    from_python = fourstep.assign(LINKS.set_axis([2, 3, 4]), TRIPS, SETTINGS, out="python")
+    for results in (from_python, fourstep.open_results("python")):
         assert list(results) == ["convergence", "links", "skims", "summary", "unassigned"]
         for name in results:
             pd.testing.assert_frame_equal(results[name], pd.read_parquet(f"command/{name}.parquet"))
-        pd.testing.assert_frame_equal(results.matrix("skims", "all_time"), ours.matrix("skims", "all_time"))
+        pd.testing.assert_frame_equal(results.matrix("skims", "all_time"), from_python.matrix("skims", "all_time"))
         assert results.units("links")["time"] == "minutes"
 
 
@@ -90,19 +91,23 @@ def test_a_mistake_is_named(call, cause):
 def test_transit_on_dataframes_gives_what_the_command_does_on_files(tmp_path):
     import geopandas as gpd
 
-    zones, feed = gpd.read_file(ZONES), {file.stem: pd.read_csv(file) for file in GTFS.glob("*.txt")}
+    zones = gpd.read_file(ZONES)
+    feed = {file.stem: pd.read_csv(file) for file in GTFS.glob("*.txt")}
     ids = zones["taz"].tolist()
     trips = pd.DataFrame(np.random.default_rng(0).integers(0, 9, (len(ids), len(ids))), ids, ids)
     trips.to_csv(tmp_path / "trips.csv", index_label="origin")
     flags = ["--zones", ZONES, "--trips", tmp_path / "trips.csv", "--date", "2024-03-05", "--period", "6-9"]
     assert main(list(map(str, ["transit", GTFS, *flags, "--out", tmp_path / "am"]))) == 0
-    theirs, when = fourstep.open_results(tmp_path / "am"), {"period": "6-9", "date": datetime.date(2024, 3, 5)}
-    ours = fourstep.transit(feed, zones, trips, **when)
-    assert list(ours) == list(theirs) and ours["routes"]["boardings"].sum() > 0
-    for name in ours:
-        pd.testing.assert_frame_equal(*(each[name].drop(columns="feed", errors="ignore") for each in (ours, theirs)))
+    from_command = fourstep.open_results(tmp_path / "am")
+    when = {"period": "6-9", "date": datetime.date(2024, 3, 5)}
+    from_python = fourstep.transit(feed, zones, trips, **when)
+    assert list(from_python) == list(from_command) and from_python["routes"]["boardings"].sum() > 0
+    for name in from_python:
+        pd.testing.assert_frame_equal(
+            *(results[name].drop(columns="feed", errors="ignore") for results in (from_python, from_command))
+        )
     stored = pd.read_parquet(tmp_path / "am/skims.parquet").pivot(index="origin", columns="destination", values="cost")
-    pd.testing.assert_frame_equal(ours.matrix("skims", "cost"), stored)
+    pd.testing.assert_frame_equal(from_python.matrix("skims", "cost"), stored)
 
     stops = feed["stops"].rename(columns={"stop_lon": "lon", "stop_lat": "lat"}).rename_axis("zone")
     assert fourstep.transit(GTFS, stops, **when).matrix("skims", "cost").shape == (len(stops), len(stops))

@@ -58,10 +58,10 @@ def expression(path):
 
 
 def table(path):
-    found = read_table(path, notes=[])
-    for column in found.columns:
-        found.values(column)
-        found.labels(column)
+    table = read_table(path, notes=[])
+    for column in table.columns:
+        table.values(column)
+        table.labels(column)
 
 
 def model(path):
@@ -72,7 +72,8 @@ def numbers(path):
     """A cell is a number or is not, and a label never fails."""
     for cell in path.read_bytes().decode(errors="replace").split("|"):
         assert all(isinstance(number_of(cell, mark), float | None) for mark in ".,")
-        assert (hour := hour_of(cell)) is None or 0 <= hour < 100
+        hour = hour_of(cell)
+        assert hour is None or 0 <= hour < 100
         assert isinstance(label_of(cell), str)
 
 
@@ -80,7 +81,8 @@ def in_folder(files, read):
     """The files of a folder follow each other in one text, each after a line with its name."""
 
     def unpack(path):
-        shutil.rmtree(folder := path.with_name("folder"), ignore_errors=True)
+        folder = path.with_name("folder")
+        shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
         for name, content in re.findall(rb"@(\w{1,20}\.\w{3})\n([^@]*)", path.read_bytes()):
             (folder / name.decode()).write_bytes(content)
@@ -169,9 +171,12 @@ def fuzz(kind, path):
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (3 << 30),) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (60 + ROUNDS // 50,) * 2)
     warnings.simplefilter("error", RuntimeWarning)
-    (read, samples), rng, faults = PARSERS[kind], random.Random(0), {}
+    read, samples = PARSERS[kind]
+    rng = random.Random(0)
+    faults = {}
     for _ in range(ROUNDS // (5 if kind in ("gtfs", "gmns") else 1)):
-        path.write_bytes(text := damaged(rng, rng.choice(samples).encode()))
+        text = damaged(rng, rng.choice(samples).encode())
+        path.write_bytes(text)
         try:
             with suppress(InputError):
                 read(path)

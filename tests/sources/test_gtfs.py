@@ -12,7 +12,8 @@ from fourstep.sources import text
 from fourstep.sources.transit.gtfs import read_gtfs
 from fourstep.sources.transit.line_tables import read_line_tables
 
-DAY, TUESDAY = {"day": (0, 24)}, "2024-03-05"
+DAY = {"day": (0, 24)}
+TUESDAY = "2024-03-05"
 TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence"
 PUBLISHED = {  # the departures of each feed on a date, as the notes beside the feeds count them
     "spec-sample 2007-06-05": 140,
@@ -91,7 +92,8 @@ def test_exceptions_add_and_remove_dates(tmp_path):
     ],
 )
 def test_blank_and_backward_times(tmp_path, rows, rides, note):
-    calls = read(tmp_path, notes=(notes := []), stop_times=f"{TIMES},shape_dist_traveled\n{rows}").calls
+    notes = []
+    calls = read(tmp_path, notes=notes, stop_times=f"{TIMES},shape_dist_traveled\n{rows}").calls
     assert calls["ride_day"][:2].tolist() == pytest.approx(rides, rel=1e-4)
     assert note in str(notes)
 
@@ -145,7 +147,8 @@ def test_a_faulty_feed_is_refused(tmp_path, files, message):
 
 
 def test_an_archive_is_held_to_the_limit_on_size(tmp_path, monkeypatch):
-    with zipfile.ZipFile(path := write_feed(tmp_path / "feed.zip"), "a", zipfile.ZIP_DEFLATED) as archive:
+    path = write_feed(tmp_path / "feed.zip")
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("shapes.txt", "0" * 20_000)
     monkeypatch.setattr(text, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="over the limit"):
@@ -166,7 +169,9 @@ def test_a_two_way_line_comes_back_by_the_same_stops_and_times(tmp_path):
 
 def test_a_file_that_a_spreadsheet_has_saved_is_read(tmp_path):
     with zipfile.ZipFile(write_feed(tmp_path / "feed.zip")) as archive:
-        archive.extractall(folder := tmp_path / "feed")
-    before, stops = read_gtfs(str(folder), TUESDAY, DAY, None, []), next(folder.rglob("stops.txt"))
+        folder = tmp_path / "feed"
+        archive.extractall(folder)
+    before = read_gtfs(str(folder), TUESDAY, DAY, None, [])
+    stops = next(folder.rglob("stops.txt"))
     stops.write_text("Our stops\n\n" + stops.read_text().replace(",", ";").replace(".", ","))
     pd.testing.assert_frame_equal(read_gtfs(str(folder), TUESDAY, DAY, None, []).stops, before.stops)

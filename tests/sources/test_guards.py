@@ -19,12 +19,14 @@ from fourstep.sources.tables import read_table
 
 @pytest.mark.slow
 def test_odd_names_stay_text_in_results_and_spreadsheets(study, tmp_path):
-    zones, odd = study.input("zones"), {"west": "=SUM(A1)", "east": "<script>", "south": "../x;a,b"}
+    zones = study.input("zones")
+    odd = {"west": "=SUM(A1)", "east": "<script>", "south": "../x;a,b"}
     study.save("zones", zones.assign(district=zones["district"].replace(odd)))
     study.scenarios()
     study.run()
     rows = study.result("summary_by_district").query("measure == 'households'")
-    write_frame(table := str(tmp_path / "districts.parquet"), rows, {})
+    table = str(tmp_path / "districts.parquet")
+    write_frame(table, rows, {})
     for name in ("t.csv", "t.xlsx"):
         assert main(["export", table, "--out", str(tmp_path / name)]) == 0
     assert set(pd.read_csv(tmp_path / "t.csv")["district"]) == {"'=SUM(A1)", "<script>", "../x;a,b", "north", "centre"}
@@ -81,7 +83,8 @@ def test_an_archive_that_leaves_its_folder_or_is_too_large_is_refused(tmp_path, 
 
 def test_omx_with_text_zones_is_read_and_an_unknown_filter_is_named(tmp_path):
     with h5py.File(tmp_path / "m.omx", "w") as file:
-        file["data/plain"], file["lookup/name"] = np.array([[1, 2], [3, 4]]), ["b", "a"]
+        file["data/plain"] = np.array([[1, 2], [3, 4]])
+        file["lookup/name"] = ["b", "a"]
         packed = file.create_dataset(
             "data/packed", (2, 2), "f4", chunks=(2, 2), compression=32001, allow_unknown_filter=True
         )

@@ -44,14 +44,16 @@ def test_a_dot_that_may_divide_thousands_is_refused_with_the_setting(read, text)
 
 
 def test_a_column_with_three_decimals_throughout_gets_only_a_note(read):
-    assert read("a\tb\n1\t1.250\n2\t3.000\n", notes := []).numbers("b").tolist() == [1.25, 3]
+    notes = []
+    assert read("a\tb\n1\t1.250\n2\t3.000\n", notes).numbers("b").tolist() == [1.25, 3]
     assert "is read as a decimal" in str(notes[0])
 
 
 def test_any_number_comes_back_from_any_countrys_notation():
     rng = random.Random(0)
     for _ in range(3000):
-        value, places = rng.uniform(-1, 1) * 10 ** rng.randint(0, 12), rng.randint(0, 4)
+        value = rng.uniform(-1, 1) * 10 ** rng.randint(0, 12)
+        places = rng.randint(0, 4)
         decimal, thousands = rng.choice([".,", ",.", ", ", ".'", ",\u202f", ". "])
         cell = f"{value:,.{places}f}".translate({ord(","): thousands, ord("."): decimal})
         assert number_of(cell, decimal) == float(f"{value:.{places}f}"), cell
@@ -92,7 +94,8 @@ def test_a_heading_is_found_whatever_divides_its_words(read):
 @pytest.mark.parametrize("units", [",km,min", "id,(km),[minutes]", "-,km,"])
 def test_a_row_of_units_is_named(read, units):
     text = f"node,length,time\n{units}\n1,2.5,3\n2,1,4\n"
-    assert read(text, notes := []).numbers("length").tolist() == [2.5, 1]
+    notes = []
+    assert read(text, notes).numbers("length").tolist() == [2.5, 1]
     assert "row 2 is a row of units" in str(notes[0]) and "km" in str(notes[0])
     with pytest.raises(InputError, match="row of units"):
         read(text)
@@ -113,7 +116,8 @@ def test_a_blank_is_no_name_in_a_condition_but_an_unknown_answer_elsewhere(read)
 def test_a_mark_that_only_another_column_proves_is_doubted(read):
     with pytest.raises(InputError, match=r'"1,250" could be a decimal or thousands, in the column "trips"'):
         read('trips,via\n"1,250","3,4"\n900,north\n')
-    read("capacity;lat\n1.800;-33.4489\n900;-33.5\n", notes := [])
+    notes = []
+    read("capacity;lat\n1.800;-33.4489\n900;-33.5\n", notes)
     assert '"1.800" could be a decimal or thousands' in str(notes[0])
 
 

@@ -26,7 +26,7 @@ DataArgument = Location | pd.DataFrame
 MissingCodes = Mapping[str, list[str]]
 
 
-class _Declared(Section):
+class _MissingSetting(Section):
     missing: dict[str, Codes] = {}
 
 
@@ -54,7 +54,8 @@ def model_of(spec: Spec) -> Model:
     """Return the model in a file or a mapping."""
     if isinstance(spec, Mapping):
         return model_from(with_borrowed(plain(spec), Path()), "the model")
-    return model_from(read_model_document(path_of(spec, "spec", "a model file or a mapping")), str(spec))
+    file = path_of(spec, "spec", "a model file or a mapping")
+    return model_from(read_model_document(file), str(spec))
 
 
 def table_of(
@@ -63,23 +64,27 @@ def table_of(
     """Return the table in a file or a DataFrame. Messages name a DataFrame's rows by its index."""
     if not isinstance(data, pd.DataFrame):
         file = path_of(data, "data", "a table's file or a DataFrame")
-        return read_table(file, sheet, validate(Notation, {"decimal": decimal}, str(data)), notes)
+        notation = validate(Notation, {"decimal": decimal}, str(data))
+        return read_table(file, sheet=sheet, notation=notation, notes=notes)
     if data.empty:
         raise InputError("the data has no rows")
-    return Table.from_frame(data, "the data", np.asarray(data.index), deferred)
+    return Table.from_frame(data, "the data", rows=np.asarray(data.index), deferred=deferred)
 
 
 def codes_of(missing: Mapping[str, object] | None) -> MissingCodes:
     """Return each column's codes for "missing", read as those of a study's survey are."""
-    return validate(_Declared, {"missing": plain(missing)}, "").missing
+    return validate(_MissingSetting, {"missing": plain(missing)}, "").missing
 
 
 def blanked(table: Table, missing: MissingCodes, notes: list[Note]) -> Table:
     """Return the table with a blank in each cell that holds one of its column's codes."""
     table.require(missing)
     for column, codes in missing.items():
+        if not codes:
+            continue
         key = str(table.find(column))
-        if codes and (is_code := table.positions(key, codes) >= 0).any():
+        is_code = table.positions(key, codes) >= 0
+        if is_code.any():
             cells = pa.array(table.columns[key])
             table = table.with_columns({key: pc.if_else(is_code, pa.scalar(None, cells.type), cells)})
             notes.append(Note(table.source, f'"{key}" is taken as missing ({table.describe(is_code)}).', Severity.INFO))

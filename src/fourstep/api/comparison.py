@@ -12,7 +12,14 @@ from fourstep.api.fits import Fit
 from fourstep.choice.estimation.likelihood_ratio import Candidate, NoTestError, likelihood_ratio, require_same_data
 from fourstep.errors import InputError
 
-_FIGURES = {"n": ",.0f", "parameters": ".0f", "loglik": ".3f", "rho_squared": ".4f", "aic": ".1f", "bic": ".1f"}
+_STATISTIC_FORMATS = {
+    "n": ",.0f",
+    "parameters": ".0f",
+    "loglik": ".3f",
+    "rho_squared": ".4f",
+    "aic": ".1f",
+    "bic": ".1f",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,20 +37,17 @@ class Comparison:
 
     def _parts(self) -> Iterator[DisplayPart]:
         columns = {}
-        for label, row in self.fit.iterrows():
-            own = self.coefficients.xs(label, axis=1)
-            brackets = own["robust_t"].map(lambda t: number(t, ".2f")).replace("", None).fillna(own["constraint"])
-            cells = [
-                number(x) + (f" ({b})" if isinstance(b, str) else "")
-                for x, b in zip(own["value"], brackets, strict=True)
-            ]
-            figures = [number(row[key], style) for key, style in _FIGURES.items()]
-            columns[label] = [*cells, "", *figures, "yes" if row["converged"] else "NO"]
+        for label, statistics in self.fit.iterrows():
+            estimates = _estimate_cells(pd.DataFrame(self.coefficients.xs(label, axis=1)))
+            figures = [number(statistics[key], style) for key, style in _STATISTIC_FORMATS.items()]
+            columns[label] = [*estimates, "", *figures, "yes" if statistics["converged"] else "NO"]
         yield "Estimates, with robust t against 0 in brackets"
-        yield pd.DataFrame(columns, [*self.coefficients.index, "", *_FIGURES, "converged"])
-        if len(made := self.tests.dropna(subset="p_value")):
+        yield pd.DataFrame(columns, index=[*self.coefficients.index, "", *_STATISTIC_FORMATS, "converged"])
+        valid_tests = self.tests.dropna(subset="p_value")
+        if len(valid_tests):
+            titles = valid_tests["restricted"] + " in " + valid_tests["general"]
             yield "Likelihood-ratio tests"
-            yield as_cells(made[["statistic", "df", "p_value"]]).set_axis(made["restricted"] + " in " + made["general"])
+            yield as_cells(valid_tests[["statistic", "df", "p_value"]]).set_axis(titles)
         for _, test in self.tests.dropna(subset="remark").iterrows():
             opening = "No test of" if pd.isna(test["p_value"]) else "In the test of"
             yield f"{opening} {test['restricted']} against {test['general']}: {test['remark']}."
@@ -55,51 +59,68 @@ class Comparison:
         return as_html(self._parts())
 
 
+def _estimate_cells(summary: pd.DataFrame) -> list[str]:
+    """Return each of a fit's estimates as text, with its robust t, or else its constraint, in brackets."""
+    cells = []
+    for value, t, constraint in zip(summary["value"], summary["robust_t"], summary["constraint"], strict=True):
+        remark = number(t, ".2f") or constraint
+        cells.append(f"{number(value)} ({remark})" if isinstance(remark, str) else number(value))
+    return cells
+
+
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> Comparison:
     """Lay two or more fits side by side, and test each pair in which one is nested in the other.
 
     `fits` maps names to fits. Those in a list are called `fit 1`, `fit 2` and so on.
     """
+    named = _named(fits)
+    summaries = pd.concat({label: fitted.summary() for label, fitted in named.items()}, axis=1, sort=False)
+    statistics = pd.concat([fitted.fit for fitted in named.values()]).set_axis(pd.Index(list(named), name="fit"))
+    return Comparison(coefficients=summaries, fit=statistics, tests=_likelihood_ratio_tests(named))
+
+
+def _likelihood_ratio_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Return a row for each pair of fits: its test, or the reason that there is none."""
     from scipy.special import chdtrc
 
-    named = _named(fits)
-    candidates = {label: Candidate(label, each, *each._basis) for label, each in named.items() if each._basis}
+    candidates = {label: Candidate(label, fitted, *fitted._basis) for label, fitted in fits.items() if fitted._basis}
     rows: list[tuple[str, str, float, float, float, str | None]] = []
-    for pair in combinations(named, 2):
-        small, large = sorted(pair, key=lambda label: named[label].fit["parameters"].item())
+    for pair in combinations(fits, 2):
+        restricted, general = sorted(pair, key=lambda label: fits[label].fit["parameters"].item())
         try:
-            _require_estimates({label: named[label] for label in pair}, candidates)
-            require_same_data(candidates[small], candidates[large])
-            statistic, df, remark = likelihood_ratio(candidates[small], candidates[large])
-            rows.append((small, large, statistic, df, float(chdtrc(df, statistic)), remark or None))
+            for label in pair:
+                _require_estimates(label, fits[label])
+            require_same_data(candidates[restricted], candidates[general])
+            statistic, df, remark = likelihood_ratio(candidates[restricted], candidates[general])
+            p_value = float(chdtrc(df, statistic))
+            rows.append((restricted, general, statistic, df, p_value, remark or None))
         except NoTestError as reason:
-            rows.append((small, large, np.nan, np.nan, np.nan, str(reason)))
+            rows.append((restricted, general, np.nan, np.nan, np.nan, str(reason)))
     tests = pd.DataFrame(rows, columns=["restricted", "general", "statistic", "df", "p_value", "remark"])
-    return Comparison(
-        pd.concat({label: each.summary() for label, each in named.items()}, axis=1, sort=False),
-        pd.concat([each.fit for each in named.values()]).set_axis(pd.Index(list(named), name="fit")),
-        tests.astype({"df": "Int64", "remark": "str"}),
-    )
+    return tests.astype({"df": "Int64", "remark": "str"})
 
 
 def _named(fits: Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
+    """Check the argument of `compare`, and return its fits by name."""
     if not isinstance(fits, Mapping | list | tuple) or len(fits) < 2:
         raise InputError('`compare` takes two or more fits, as in compare({"plain": first, "nested": second})')
-    pairs = fits.items() if isinstance(fits, Mapping) else ((f"fit {i}", each) for i, each in enumerate(fits, 1))
-    named = {str(label): each for label, each in pairs}
+    if isinstance(fits, Mapping):
+        named = {str(label): fitted for label, fitted in fits.items()}
+    else:
+        named = {f"fit {i}": fitted for i, fitted in enumerate(fits, 1)}
     if len(named) < len(fits):
         raise InputError("`compare`: two of the fits have the same name")
-    for label, each in named.items():
-        if not isinstance(each, Fit):
-            raise InputError(f"`compare`: {label} should be a Fit, not {type(each).__name__}")
+    for label, fitted in named.items():
+        if not isinstance(fitted, Fit):
+            raise InputError(f"`compare`: {label} should be a Fit, not {type(fitted).__name__}")
     return named
 
 
-def _require_estimates(pair: Mapping[str, Fit], candidates: Mapping[str, Candidate]) -> None:
-    for label, each in pair.items():
-        if not each.converged:
-            raise NoTestError(f"{label} did not converge")
-        if not each.fit["n"].item():
-            raise NoTestError(f"{label} was not estimated on data")
-        if label not in candidates:
-            raise NoTestError(f"{label} was loaded, and has not the data that would show it to be nested. Fit it again")
+def _require_estimates(label: str, fitted: Fit) -> None:
+    """Raise `NoTestError` unless a fit has converged on data that is still at hand."""
+    if not fitted.converged:
+        raise NoTestError(f"{label} did not converge")
+    if not fitted.fit["n"].item():
+        raise NoTestError(f"{label} was not estimated on data")
+    if fitted._basis is None:
+        raise NoTestError(f"{label} was loaded, and has not the data that would show it to be nested. Fit it again")

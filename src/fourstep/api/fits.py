@@ -26,7 +26,7 @@ from fourstep.table.warnings import without_duplicates
 ESSENTIAL = ("coefficients", "fit", "covariance")  # a fit's folder may lack the other tables, where they are empty
 
 
-class Basis(NamedTuple):
+class EstimationData(NamedTuple):
     """A model, and the columns that it was estimated on."""
 
     model: Model
@@ -38,7 +38,7 @@ class Fit(FitTables):
     """A fitted model. Each frame is the table of that name in the manual's page on results."""
 
     _about: Mapping[str, Any] = field(default_factory=dict, compare=False, kw_only=True)
-    _basis: Basis | None = field(default=None, compare=False, kw_only=True)
+    _basis: EstimationData | None = field(default=None, compare=False, kw_only=True)
 
     def summary(self) -> pd.DataFrame:
         """Return, by parameter, `value, std_err, t, p`, the last three again as `robust_`, and `constraint`.
@@ -49,9 +49,12 @@ class Fit(FitTables):
 
         table = self.coefficients.set_index("parameter")
         columns: dict[str, Any] = {"value": table["value"]}
-        for kind in ("", "robust_"):
-            t = table["value"] / table[f"{kind}std_err"]
-            columns |= {f"{kind}std_err": table[f"{kind}std_err"], f"{kind}t": t, f"{kind}p": 2 * ndtr(-t.abs())}
+        for prefix in ("", "robust_"):
+            std_err = table[f"{prefix}std_err"]
+            t = table["value"] / std_err
+            columns[f"{prefix}std_err"] = std_err
+            columns[f"{prefix}t"] = t
+            columns[f"{prefix}p"] = 2 * ndtr(-t.abs())
         return pd.DataFrame(columns | {"constraint": table["constraint"]})
 
     def save(self, folder: Location) -> None:
@@ -65,32 +68,43 @@ class Fit(FitTables):
         """Read a folder from `save` or `fourstep fit`, or a study's `results/models/<name>`."""
         source = path_of(folder, "folder", "a path")
         files = {label: source / f"{label}.parquet" for label in TABLES}
-        if not (about := read_about(files["coefficients"])):
+        about = read_about(files["coefficients"])
+        if not about:
             raise InputError(f"{source}: this is not the folder of a fit: coefficients.parquet is absent or damaged")
-        blank, tables, notes = blank_fit(), dict[str, Any](), list(map(str, notes_in(about)))
+        blank = blank_fit()
+        tables: dict[str, Any] = {}
+        notes = [str(note) for note in notes_in(about)]
         for label, file in files.items():
-            if (theirs := read_about(file)) == about:
+            file_about = read_about(file)
+            if file_about == about:
                 tables[label] = read_frame(file)
-            elif label in ESSENTIAL or (file.exists() and theirs.get("step") != "predict"):
+            elif label in ESSENTIAL or (file.exists() and file_about.get("step") != "predict"):
                 raise InputError(f"{file}: it is absent, damaged, or of another fit than the coefficients. Fit again.")
             else:
                 tables[label] = getattr(blank, label)
-                notes += [f"{file}: `fourstep predict` wrote this, so it is left out."] * bool(theirs)
-        rows = tables["coefficients"]
-        values = dict(zip(rows["parameter"], rows["value"].tolist(), strict=True)) | about.get("observed", {})
-        kept = {key: value for key, value in about.items() if key not in ("format_version", "fingerprint")}
-        loaded = cls(**tables, values=values, notes=notes, _about=kept)
+                if file_about:
+                    notes.append(f"{file}: `fourstep predict` wrote this, so it is left out.")
+        coefficients = tables["coefficients"]
+        values = dict(zip(coefficients["parameter"], coefficients["value"].tolist(), strict=True))
+        values |= about.get("observed", {})
+        provenance = {key: value for key, value in about.items() if key not in ("format_version", "fingerprint")}
+        loaded = cls(**tables, values=values, notes=notes, _about=provenance)
         _warn_unless_converged(loaded)
         return loaded
 
     def _parts(self) -> Iterator[DisplayPart]:
-        row, summary = self.fit.iloc[0], self.summary()
+        row = self.fit.iloc[0]
+        summary = self.summary()
         if not self.converged:
             yield "NOT CONVERGED: these are not estimates."
         if row["n"]:
             yield f"Fit of {row['parameters']} free parameters to {row['n']:,} cases"
-            figures = {"log-likelihood": f"{row['loglik']:.3f}", "rho-squared": f"{row['rho_squared']:.4f}"}
-            figures |= {"AIC": f"{row['aic']:.1f}", "BIC": f"{row['bic']:.1f}"}
+            figures = {
+                "log-likelihood": f"{row['loglik']:.3f}",
+                "rho-squared": f"{row['rho_squared']:.4f}",
+                "AIC": f"{row['aic']:.1f}",
+                "BIC": f"{row['bic']:.1f}",
+            }
             yield ", ".join(f"{label} {text}" for label, text in figures.items() if text != "nan")
         elif self.converged:
             yield "Values that were given or borrowed, and not estimated"
@@ -109,8 +123,9 @@ class Fit(FitTables):
 
 
 def about_fit(fitted: Fit) -> dict[str, Any]:
-    """Return what each of a fit's files says of itself. `estimates` tells them from those of any other fit."""
-    about = {"step": "fit", "units": {}, **about_notes(Note("", text) for text in fitted.notes), **fitted._about}
+    """Return the metadata of each of a fit's files. Its hash `estimates` tells them from those of any other fit."""
+    notes = about_notes(Note("", text) for text in fitted.notes)
+    about = {"step": "fit", "units": {}, **notes, **fitted._about}
     estimates = digest([fitted.coefficients.to_json(double_precision=15), fitted.fit.to_json(double_precision=15)])
     return about | {"observed": fitted.observed, "converged": fitted.converged, "estimates": estimates}
 
@@ -129,7 +144,7 @@ def fit(
     known", and an empty list says that no value is one.
     A mistake raises `InputError`. A fit that did not converge is returned, with a `ConvergenceWarning`.
     """
-    fitted = fit_with_notes(spec, data, sheet, decimal, missing)[0]
+    fitted, _ = fit_with_notes(spec, data, sheet=sheet, decimal=decimal, missing=missing)
     _warn_unless_converged(fitted)
     return fitted
 
@@ -138,26 +153,33 @@ def fit_with_notes(
     spec: Spec, data: DataArgument, sheet: str | None, decimal: str | None, missing: Mapping[str, object] | None
 ) -> tuple[Fit, list[Note]]:
     """Return what `fit` does, and its notes as records."""
-    model, codes, doubts = model_of(spec), codes_of(missing), list[Note]()
-    table = table_of(data, sheet, decimal, doubts, deferred=True)
-    table = without_duplicates(table, model.data.duplicates, "the model's `data`", doubts, unless_alike=True)
-    table = blanked(table, codes, doubts)
-    needs_outcomes = bool(model.free) and not (model.transfer and model.transfer.method == "shares")
-    check_model(model, table.columns, with_outcomes=needs_outcomes)
-    doubts += code_doubts(model, table, codes)
-    with explained_by(doubts):
-        answer, notes = fit_model(model, table)
+    model = model_of(spec)
+    codes = codes_of(missing)
+    data_notes: list[Note] = []
+    table = table_of(data, sheet=sheet, decimal=decimal, notes=data_notes, deferred=True)
+    table = without_duplicates(table, model.data.duplicates, "the model's `data`", data_notes, unless_alike=True)
+    table = blanked(table, codes, data_notes)
+    transfers_to_shares = model.transfer is not None and model.transfer.method == "shares"
+    check_model(model, table.columns, with_outcomes=bool(model.free) and not transfers_to_shares)
+    data_notes += code_doubts(model, table, codes)
+    with explained_by(data_notes):
+        estimated, fit_notes = fit_model(model, table)
+    notes = data_notes + fit_notes
+
     inputs = {Path(file).name: hash_file(Path(file)) for file in (spec, data) if isinstance(file, str | Path)}
     settings = hash_file(Path(spec)) if isinstance(spec, str | Path) else digest(repr(spec))
-    about = {"settings": settings, "inputs": inputs, "missing": codes, **about_notes(doubts + notes)}
-    fields: dict[str, Any] = vars(answer) | {"notes": [*map(str, doubts), *answer.notes]}
-    return Fit(**fields, _about=about, _basis=Basis(model, _used(model, table))), doubts + notes
+    about = {"settings": settings, "inputs": inputs, "missing": codes, **about_notes(notes)}
+    fields: dict[str, Any] = vars(estimated) | {"notes": [*map(str, data_notes), *estimated.notes]}
+    return Fit(**fields, _about=about, _basis=EstimationData(model, _used_columns(model, table))), notes
 
 
-def _used(model: Model, table: Table) -> Table:
-    """Return the columns that a model reads, apart from the caller's arrays, which may change."""
-    keys = filter(None, map(table.find, sorted(names_in(model.trees()))))
-    columns = {key: cells.copy() if isinstance(cells := table.columns[key], np.ndarray) else cells for key in keys}
+def _used_columns(model: Model, table: Table) -> Table:
+    """Return the columns that a model reads. NumPy arrays are copied, since the caller may change them."""
+    columns = {}
+    for name in sorted(names_in(model.trees())):
+        if key := table.find(name):
+            cells = table.columns[key]
+            columns[key] = cells.copy() if isinstance(cells, np.ndarray) else cells
     return Table(columns, table.source, table.rows, table.decimal)
 
 

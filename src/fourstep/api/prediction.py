@@ -64,68 +64,88 @@ def predict(
     each alternative's observed share there, as a number or a column. `missing` is as in `fit`, and adds to the codes
     that the coefficients were fitted with. `cases` keeps the index of a DataFrame that has a row a case.
     """
-    model, doubts, codes = model_of(spec), list[Note](), codes_of(missing)
-    table = table_of(data, sheet, decimal, doubts)
+    model = model_of(spec)
+    codes = codes_of(missing)
+    data_notes: list[Note] = []
+    table = table_of(data, sheet=sheet, decimal=decimal, notes=data_notes)
     check_model(model, table.columns, with_outcomes=False)
-    values, fitted_with, remarks = _values(model, coefficients)
+    values, fitted_codes, coefficient_notes = _values(model, coefficients)
+    table_codes = _codes_for(table, codes, fitted_codes)
+    table = blanked(table, table_codes, data_notes)
+    data_notes += code_doubts(model, table, table_codes)
+    notes = [*map(str, data_notes), *coefficient_notes]
 
-    def declared_for(table: Table) -> MissingCodes:
-        own = set(map(table.find, codes))
-        return {k: known for k, known in fitted_with.items() if table.find(k) not in (None, *own)} | dict(codes)
-
-    table = blanked(table, declared_for(table), doubts)
-    notes = [*map(str, (*doubts, *code_doubts(model, table, declared_for(table)))), *remarks]
     outcomes = model.outcomes(table.with_columns({_POSITION: np.arange(len(table))}), values)
     totals = outcomes.shares @ outcomes.weights
     shares = pd.DataFrame({"alternative": outcomes.labels, "share": totals / totals.sum(), "total": totals})
-    keys = (
-        {"row": outcomes.table.rows}
-        if outcomes.key is None
-        else {"case": outcomes.table.ids(model.expand(outcomes.key))}
-    )
-    columns = {**keys, "weight": outcomes.weights, **outcomes.extras}
-    methods, earlier = changes.aggregated(model, values, table, outcomes, segments), {}
+    if outcomes.key is None:
+        case_columns = {"row": outcomes.table.rows}
+    else:
+        case_columns = {"case": outcomes.table.ids(model.expand(outcomes.key))}
+    case_columns |= {"weight": outcomes.weights, **outcomes.extras}
+    shares_by_method = changes.aggregated(model, values, table, outcomes, segments)
+
+    base_shares_by_method = {}
     if base is not None:
-        start = table_of(base, sheet, decimal, doubts := [])
-        start = blanked(start, declared_for(start), doubts)
-        notes += map(str, doubts)
-        check_model(model, start.columns, with_outcomes=False)
-        before = model.outcomes(start, values)
-        changes.require_same_cases(model, before, outcomes)
-        earlier = changes.aggregated(model, values, start, before, segments)
-        for method, pair in changes.incremental(
-            model, values, (start, table), (before, outcomes), plain(pivot)
-        ).items():
-            earlier[method], methods[method] = pair
-        columns |= changes.worth(model, values, before, outcomes)
+        base_notes: list[Note] = []
+        base_table = table_of(base, sheet=sheet, decimal=decimal, notes=base_notes)
+        base_table = blanked(base_table, _codes_for(base_table, codes, fitted_codes), base_notes)
+        notes += map(str, base_notes)
+        check_model(model, base_table.columns, with_outcomes=False)
+        base_outcomes = model.outcomes(base_table, values)
+        changes.require_same_cases(model, base_outcomes, outcomes)
+        base_shares_by_method = changes.aggregated(model, values, base_table, base_outcomes, segments)
+        incremental = changes.incremental(model, values, (base_table, table), (base_outcomes, outcomes), plain(pivot))
+        for method, (before, after) in incremental.items():
+            base_shares_by_method[method] = before
+            shares_by_method[method] = after
+        case_columns |= changes.worth(model, values, base_outcomes, outcomes)
     elif pivot is not None:
         raise InputError("a pivot needs the `base` table, in which the shares were observed")
-    columns |= {f"p_{label}": share for label, share in zip(outcomes.labels, outcomes.shares, strict=True)}
-    notes += [f"{model.source}: {note}" for note in model.review(values)]
-    aggregation = changes.share_table(outcomes.labels, methods, earlier)
-    cases = pd.DataFrame(columns)
+
+    case_columns |= {f"p_{label}": share for label, share in zip(outcomes.labels, outcomes.shares, strict=True)}
+    cases = pd.DataFrame(case_columns)
     if isinstance(data, pd.DataFrame) and outcomes.key is None:
         cases.index = data.index.take(outcomes.table.columns[_POSITION])
-    return Prediction(shares, cases, aggregation, elasticities(model, table, values), notes)
+    notes += [f"{model.source}: {note}" for note in model.review(values)]
+    return Prediction(
+        shares=shares,
+        cases=cases,
+        aggregation=changes.share_table(outcomes.labels, shares_by_method, base_shares_by_method),
+        elasticities=elasticities(model, table, values),
+        notes=notes,
+    )
+
+
+def _codes_for(table: Table, given: MissingCodes, fitted: MissingCodes) -> MissingCodes:
+    """Return a table's codes for "missing": those `given`, and for its other columns those of the fit."""
+    given_columns = {table.find(column) for column in given}
+    inherited = {column: codes for column, codes in fitted.items() if table.find(column) not in (None, *given_columns)}
+    return inherited | dict(given)
 
 
 def _values(model: Model, coefficients: CoefficientSource) -> tuple[dict[str, float], MissingCodes, list[str]]:
     """Return every parameter's value, the codes for "missing" that they were fitted with, and any notes."""
+    notes = []
     if coefficients is None:
-        given = {label: p.start for label, p in model.declared().items() if p.start is not None}
-        note = f"{model.source}: no coefficients were given, so the start values of {', '.join(given)} are used."
-        return model.complete(given, "the model file"), {}, [note] * bool(given)
+        declared = model.declared()
+        starts = {label: parameter.start for label, parameter in declared.items() if parameter.start is not None}
+        if starts:
+            names = ", ".join(starts)
+            notes.append(f"{model.source}: no coefficients were given, so the start values of {names} are used.")
+        return model.complete(starts, "the model file"), {}, notes
     if isinstance(coefficients, Fit):
-        doubts = [] if coefficients.converged else ["the fit did not converge, so these are not predictions to use."]
-        for doubt in doubts:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
-        return model.complete(coefficients.values, "coefficients"), coefficients._about.get("missing", {}), doubts
+        if not coefficients.converged:
+            warning = "the fit did not converge, so these are not predictions to use."
+            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+            notes.append(warning)
+        return model.complete(coefficients.values, "coefficients"), coefficients._about.get("missing", {}), notes
     if isinstance(coefficients, Mapping):
-        return model.complete(plain(coefficients), "coefficients"), {}, []
+        return model.complete(plain(coefficients), "coefficients"), {}, notes
     if isinstance(coefficients, pd.DataFrame):
         is_summary = coefficients.index.name == "parameter" and "parameter" not in coefficients
         rows = Table.from_frame(coefficients.reset_index() if is_summary else coefficients, "coefficients")
-        return model.complete(values_of(rows), "coefficients"), {}, []
+        return model.complete(values_of(rows), "coefficients"), {}, notes
     path = path_of(coefficients, "coefficients", "a Fit, a path, a DataFrame or a mapping")
     values = model.complete(read_values(path), str(coefficients))
-    return values, read_about(coefficients_file(path)).get("missing", {}), []
+    return values, read_about(coefficients_file(path)).get("missing", {}), notes

@@ -7,45 +7,53 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
+from fourstep.arrays import IntArray
 from fourstep.errors import InputError
 from fourstep.fields import Notation
 from fourstep.notes import Note
+from fourstep.sources.decimal_marks import decimal_mark
 from fourstep.sources.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.sources.text import arrow_file
 from fourstep.table import Table
-from fourstep.table.cells import SPACERS
 
-_SAMPLE = 1 << 20
-
-_UNUSUAL = {(",", ","), (".", ";"), (".", "\t")}  # a decimal mark, and a delimiter with which it may divide thousands
+_SAMPLE_CHARACTERS = 1 << 20
+_COMMENT_ROWS = 5  # at the top of a file
 
 
 def parse_delimited(text: str, source: str, notation: Notation, notes: list[Note] | None) -> Table:
-    """Return the table in a text. With nowhere to put `notes`, a doubt is an error."""
-    lines = text[:_SAMPLE].split("\n")[:LOOK_AHEAD]
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
+    """Return the table in a text. With nowhere to put `notes`, a row of units is an error."""
+    lines = text[:_SAMPLE_CHARACTERS].split("\n")[:LOOK_AHEAD]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))  # as Excel reads it
     delimiter = declared[1] if declared else _delimiter(lines, source)
-    head = [
-        [] if row and row[0].startswith(("# ", "sep=")) and i < 5 and not any(row[1:]) else row
-        for i, row in enumerate(_split(lines, delimiter, source))
-    ]
-    at = find_header(head, source)
-    width = len(head[at])
-    if all(len(row) == width + 1 and not row[-1].strip() for row in head[at + 1 : -1] if row) and any(
-        head[at + 1 : -1]
-    ):
-        width += 1  # every data row ends with a delimiter
-    elif not head[at][-1].strip() and all(len(row) == width - 1 for row in head[at + 1 : -1] if row):
-        width -= 1
-    columns, rows = read_body(text, source, delimiter, at + 1, width)
-    header = [*head[at], ""][:width]
-    if (decimal := notation.mark) is None:
-        is_plain = delimiter == "," and '"' not in text and not notation.thousands
-        decimal = "." if is_plain else _decimal_mark(header, columns, delimiter, notation, source, notes)
+    head = _split(lines, delimiter, source)
+    head[:_COMMENT_ROWS] = [[] if _is_comment(row) else row for row in head[:_COMMENT_ROWS]]
+    header_at = find_header(head, source)
+    width = _width(head[header_at], head[header_at + 1 : -1])  # the sample's last line may be cut short
+    columns, rows = read_body(text, source, delimiter, skip=header_at + 1, width=width)
+    header = [*head[header_at], ""][:width]
+    if notation.mark is not None:
+        decimal = notation.mark
+    elif delimiter == "," and '"' not in text and not notation.thousands:  # no cell can hold a comma
+        decimal = "."
+    else:
+        decimal = decimal_mark(header, columns, delimiter, notation, source, notes)
     return tidy(header, columns, rows, source, decimal, notes)
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(row) and row[0].startswith(("# ", "sep=")) and not any(row[1:])
+
+
+def _width(header: list[str], sample: list[list[str]]) -> int:
+    """Return how many cells a data row has. A delimiter may end every data row, or only the header."""
+    rows = [row for row in sample if row]
+    if rows and all(len(row) == len(header) + 1 and not row[-1].strip() for row in rows):
+        return len(header) + 1
+    if not header[-1].strip() and all(len(row) == len(header) - 1 for row in rows):
+        return len(header) - 1
+    return len(header)
 
 
 def _split(lines: list[str], delimiter: str, source: str) -> list[list[str]]:
@@ -63,10 +71,11 @@ def _delimiter(lines: list[str], source: str) -> str:
         return max(widths.values(), default=0)
 
     best = max("\t;,|", key=agreement)
-    return best if 2 * agreement(best) > sum(bool(line.strip()) for line in lines) else ","
+    filled_lines = sum(bool(line.strip()) for line in lines)
+    return best if 2 * agreement(best) > filled_lines else ","
 
 
-def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], Any]:
+def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], IntArray]:
     """Return the columns of text after `skip` rows, and each row's number in the file."""
     names = [str(i) for i in range(width)]
     blank: list[int] = []
@@ -79,6 +88,7 @@ def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> 
         blank.append(row.number)
         return "skip"
 
+    has_quotes = '"' in text
     try:
         table = pyarrow.csv.read_csv(
             arrow_file((text if text.endswith("\n") else f"{text}\n").encode()),
@@ -88,7 +98,7 @@ def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> 
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
                 ignore_empty_lines=False,
-                newlines_in_values='"' in text,
+                newlines_in_values=has_quotes,
                 invalid_row_handler=on_ragged,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
@@ -101,80 +111,9 @@ def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> 
             f'{source}: row {row.number} has {row.actual_columns} cells, but the header has {width}: "{row.text[:60]}"'
         ) from None
     columns = [column.combine_chunks() for column in table.columns]
-    if '"' in text and len(table) and columns[-1][-1].as_py().count("\n") > 1:
+    if has_quotes and len(table) and columns[-1][-1].as_py().count("\n") > 1:
         raise InputError(f"{source}: a quotation mark in row {skip + len(table)} is never closed")
     rows = np.arange(skip + 1, skip + 1 + len(table) + len(blank))
-    return columns, rows[~np.isin(rows, blank)] if blank else rows
-
-
-def _evidence(column: pa.Array) -> tuple[set[str], dict[str, str], bool]:
-    """Return the marks that some cell proves decimal, a cell such as 1.250 for each mark, and if any has no mark."""
-    cells, sure, unsure = pc.utf8_trim_whitespace(pc.unique(column)), set(), {}
-
-    def matching(pattern: str) -> Any:
-        return pc.match_substring_regex(cells, f"^[+\N{MINUS SIGN}-]?({pattern})$")
-
-    for mark, other in (".,", ",."):
-        either = matching(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}")
-        whole = rf"\d*|[1-9]\d{{0,2}}([{other}{SPACERS}]\d{{3}})+"
-        proof = matching(rf"({whole})[{mark}]\d+([eE][+-]?\d+)?|[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}")
-        if pc.any(pc.and_not(proof, either)).as_py():
-            sure.add(mark)
-        if pc.any(either).as_py():
-            unsure[mark] = cells.filter(either)[0].as_py()
-    return sure, unsure, bool(pc.any(matching(r"[1-9]\d{0,2}")).as_py())
-
-
-def _either_way(cell: str, label: str, mark: str) -> tuple[str, str]:
-    """Return the doubt about a cell such as 1.250, and its remedy."""
-    cause = f'"{cell}" could be a decimal or thousands, in the column "{label.strip()}"'
-    return cause, f'Say which, with `decimal: "{mark}"` or `thousands: "{mark}"`.'
-
-
-def _from_other_columns(
-    mark: str, header: list[str], columns: list[pa.Array], delimiter: str, source: str, notes: list[Note] | None
-) -> str:
-    """Return a mark that some column proves. Where it is unusual for the delimiter, a column with no proof is in doubt.
-
-    The proof may be a latitude pasted from elsewhere, or a list such as 4,7.
-    """
-    for label, column in zip(header, columns, strict=True) if (mark, delimiter) in _UNUSUAL else ():
-        if mark in _evidence(column[:2000])[0]:
-            continue
-        sure, unsure, has_small = _evidence(column)
-        if mark in unsure and mark not in sure and (has_small or delimiter != "\t"):
-            cause, remedy = _either_way(unsure[mark], label, mark)
-            if mark == ",":
-                raise InputError(f"{source}: {cause}. {remedy}")
-            if notes is not None:
-                notes.append(Note(source, f"{cause}, and is read as a decimal. {remedy}"))
-    return mark
-
-
-def _decimal_mark(
-    header: list[str],
-    columns: list[pa.Array],
-    delimiter: str,
-    notation: Notation,
-    source: str,
-    notes: list[Note] | None,
-) -> str:
-    """Take the mark from cells such as 0,5 or 12.75 that can be read one way only."""
-    if len(proved := set[str]().union(*(_evidence(column[:2000])[0] for column in columns))) == 1:
-        mark = proved.pop()
-        return mark if notation.thousands else _from_other_columns(mark, header, columns, delimiter, source, notes)
-    evidence = list(map(_evidence, columns))
-    if notation.thousands:  # nothing else divides them, so any mark is a decimal one
-        evidence = [(sure | unsure.keys(), {}, False) for sure, unsure, _ in evidence]
-    marks = set[str]().union(*(sure for sure, _, _ in evidence))
-    if len(marks) == 1 or delimiter == ",":
-        mark = marks.pop() if len(marks) == 1 else "."
-        return mark if notation.thousands else _from_other_columns(mark, header, columns, delimiter, source, notes)
-    for label, (sure, unsure, has_small) in zip(header, evidence, strict=True):
-        for mark, cell in (item for item in unsure.items() if sure != {"."}):
-            cause, remedy = _either_way(cell, label, mark)
-            if mark == "," or delimiter == ";" or has_small:
-                raise InputError(f"{source}: {cause}. {remedy}")
-            if notes is not None:
-                notes.append(Note(source, f"{cause}, and is read as a decimal. {remedy}"))
-    return "."
+    if blank:
+        rows = rows[~np.isin(rows, blank)]
+    return columns, rows

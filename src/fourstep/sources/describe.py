@@ -20,7 +20,8 @@ def describe(path: str, sheet: str | None, decimal: str | None) -> Iterator[str]
     if is_omx(path):
         yield from _matrices(path)
         return
-    table = read_table(path, sheet, Notation.model_validate({"decimal": decimal}), notes := list[Note]())
+    notes: list[Note] = []
+    table = read_table(path, sheet=sheet, notation=Notation.model_validate({"decimal": decimal}), notes=notes)
     yield f"{table.source}: {len(table):,} rows"
     yield from (f"  {column}: {_column(table, column)}" for column in table.columns)
     yield from (f"note: {note}" for note in notes)
@@ -28,7 +29,8 @@ def describe(path: str, sheet: str | None, decimal: str | None) -> Iterator[str]
 
 def _matrices(path: str) -> Iterator[str]:
     with open_omx(path, np.zeros(0), first_zone=1) as omx:
-        zones, names = np.array(omx.listed), omx.names
+        zones = np.array(omx.listed)
+        names = omx.names
         yield f"{path}: {omx.size:,} zones"
     yield from (f"  lookup {label}: {_lookup(np.asarray(cells))}" for label, cells in omx_lookups(path).items())
     with open_omx(path, zones, first_zone=1) as omx:
@@ -36,12 +38,13 @@ def _matrices(path: str) -> Iterator[str]:
 
 
 def _lookup(cells: Array) -> str:
-    """One that has few values, such as a district, shows them all."""
+    """Describe a lookup of an OMX file. One that has few values, such as a district, shows them all."""
     codes = list(dict.fromkeys(cells.tolist()))
     return listing(codes, _MOST_CODES) if len(codes) <= min(_MOST_CODES, len(cells) - 1) else listing(cells)
 
 
 def _column(table: Table, column: str) -> str:
+    """Describe a column: by the count of each code if it has few, and else by its range or its first labels."""
     labels = table.labels(column)
     codes, first, counts = np.unique(labels, return_index=True, return_counts=True)
     values = table.values(column)
@@ -53,8 +56,11 @@ def _column(table: Table, column: str) -> str:
 
 
 def _spread(values: FloatArray) -> str:
+    """Describe numbers by their range, and by how many are zero or blank."""
     known = ~np.isnan(values)
     digits = 12 if values.itemsize > 4 else 7
-    parts = [f"{np.nanmin(values):.{digits}g} to {np.nanmax(values):.{digits}g}"] if known.any() else []
+    parts = []
+    if known.any():
+        parts.append(f"{np.nanmin(values):.{digits}g} to {np.nanmax(values):.{digits}g}")
     counts = {"zero": np.count_nonzero(values == 0), "blank": np.count_nonzero(~known)}
     return ", ".join(parts + [f"{count:,} {kind}" for kind, count in counts.items() if count])

@@ -17,6 +17,7 @@ MAX_VALUES = 1_000_000
 
 
 def read_document(path: str | Path) -> dict[str, Any]:
+    """Return the settings in a YAML file, as dictionaries, lists, text and None."""
     try:
         node = _composed(decode(read_bytes(path), str(path)))
     except yaml.MarkedYAMLError as error:
@@ -40,6 +41,8 @@ def _composed(text: str) -> yaml.Node | None:
 
 
 class _Builder:
+    """A builder of plain data from YAML's nodes. It counts them, since aliases can make a small file enormous."""
+
     def __init__(self, source: str) -> None:
         self.source = source
         self.values = 0
@@ -49,9 +52,14 @@ class _Builder:
         if depth > MAX_DEPTH or self.values > MAX_VALUES:
             raise InputError(f"{self.source}: nested more than {MAX_DEPTH} deep, or over {MAX_VALUES:,} values")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in ("", "~", "null") else node.value.strip()
+            is_null = node.style is None and node.value in ("", "~", "null")
+            return None if is_null else node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
+        return self._block(node, depth)
+
+    def _block(self, node: yaml.Node, depth: int) -> dict[str, Any]:
+        """Return a block of `key: value`. Its own keys override those that it merges in with `<<`."""
         block: dict[str, Any] = {}
         for key, value in node.value:
             place = f"{self.source}, line {key.start_mark.line + 1}"
@@ -61,7 +69,9 @@ class _Builder:
                 raise InputError(f'{place}: the key "{key.value}" is given twice')
             block[key.value] = self.build(value, depth + 1)
         merged = block.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
+        if not isinstance(merged, list):
+            merged = [merged]
+        for other in merged:
             if not isinstance(other, dict):
                 raise InputError(f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings")
             block = other | block

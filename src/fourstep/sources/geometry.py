@@ -19,18 +19,25 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GEOMETRY_SUFFIXES = (".shp", ".dbf", ".gpkg", ".geojson", ".fgb")
-SLIVER = 1e-3
+SLIVER = 1e-3  # of the smaller of two shapes: a smaller overlap comes from a boundary that was drawn twice
+_SHAPEFILE_SUFFIXES = (".dbf", ".shx", ".prj", ".cpg")
+_UTM_NORTH = 32601  # the EPSG codes of the first zones
+_UTM_SOUTH = 32701
 
 
 def companions(path: str) -> list[str]:
     """Return a file with the others that belong to it, as a shapefile's do."""
     file = Path(path)
-    others = [file.with_suffix(s) for s in (".dbf", ".shx", ".prj", ".cpg")] if file.suffix.lower() == ".shp" else []
-    cased = (name for other in others for name in (other, other.with_suffix(other.suffix.upper())))
-    return [path, *(other.as_posix() for other in cased if other.is_file())]
+    files = [path]
+    if file.suffix.lower() == ".shp":
+        for suffix in _SHAPEFILE_SUFFIXES:
+            spellings = (file.with_suffix(suffix), file.with_suffix(suffix.upper()))
+            files += [other.as_posix() for other in spellings if other.is_file()]
+    return files
 
 
 def _read(path: str | Path, layer: str | None, **options: Any) -> Any:
+    """Return a map layer as geopandas reads it, with these `options`."""
     import geopandas as gpd
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -40,11 +47,14 @@ def _read(path: str | Path, layer: str | None, **options: Any) -> Any:
             return gpd.read_parquet(location)
         if zipfile.is_zipfile(location):
             with zipfile.ZipFile(location) as archive:
-                found = [m for m in archive.namelist() if m.lower().endswith(".shp") and "__MACOSX" not in m]
-            if len(found) == 1:
-                location = f"/vsizip/{location}/{found[0]}"
-        if layer is None and len(layers := gpd.list_layers(location)) > 1:
-            raise InputError(f"{path}: name the layer to read with `sheet`: {listing(layers['name'], 12)}")
+                members = [name for name in archive.namelist() if "__MACOSX" not in name]
+            shapefiles = [name for name in members if name.lower().endswith(".shp")]
+            if len(shapefiles) == 1:
+                location = f"/vsizip/{location}/{shapefiles[0]}"
+        if layer is None:
+            layers = gpd.list_layers(location)
+            if len(layers) > 1:
+                raise InputError(f"{path}: name the layer to read with `sheet`: {listing(layers['name'], 12)}")
         with warnings.catch_warnings(action="ignore"):
             return gpd.read_file(location, layer=layer, **options)
     except (DataSourceError, DataLayerError, ValueError) as error:
@@ -52,6 +62,7 @@ def _read(path: str | Path, layer: str | None, **options: Any) -> Any:
 
 
 def read_attributes(path: str | Path, layer: str | None) -> pd.DataFrame:
+    """Return a layer's attributes, with its rows numbered from 1."""
     frame: pd.DataFrame = _read(path, layer, ignore_geometry=True)
     return frame.set_axis(np.arange(1, len(frame) + 1))
 
@@ -94,7 +105,8 @@ def flat_crs(shapes: gpd.GeoSeries) -> Any:
     if shapes.crs is None or not shapes.crs.is_geographic:
         return shapes.crs
     longitude, latitude = shapes.total_bounds.reshape(2, 2).mean(axis=0)
-    return CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6 % 60))
+    first_zone = _UTM_NORTH if latitude >= 0 else _UTM_SOUTH
+    return CRS.from_epsg(first_zone + int((longitude + 180) // 6 % 60))
 
 
 def overlap(zones: gpd.GeoSeries, areas: gpd.GeoSeries) -> pd.DataFrame:
@@ -109,12 +121,16 @@ def overlap(zones: gpd.GeoSeries, areas: gpd.GeoSeries) -> pd.DataFrame:
         raise InputError("only one of the two layers has a coordinate system. Give the other's with `crs`.")
     if zones.crs is not None:
         flat = flat_crs(zones)
-        zones, areas = zones.to_crs(flat).make_valid(), areas.to_crs(flat).make_valid()
+        zones = zones.to_crs(flat).make_valid()
+        areas = areas.to_crs(flat).make_valid()
+    zone_sizes = zones.area.to_numpy()
+    area_sizes = areas.area.to_numpy()
     zone, area = areas.sindex.query(zones, predicate="intersects")
     common = zones.values[zone].intersection(areas.values[area]).area
-    real = common > SLIVER * np.minimum(zones.area.to_numpy()[zone], areas.area.to_numpy()[area])
-    zone, area, common = zone[real], area[real], common[real]
-    inside = np.bincount(area, common)[area] / areas.area.to_numpy()[area]
-    return pd.DataFrame(
-        {"zone": zone, "area": area, "share": common / np.bincount(zone, common)[zone], "inside": inside}
-    )
+    is_kept = common > SLIVER * np.minimum(zone_sizes[zone], area_sizes[area])
+    zone = zone[is_kept]
+    area = area[is_kept]
+    common = common[is_kept]
+    share = common / np.bincount(zone, common)[zone]
+    inside = np.bincount(area, common)[area] / area_sizes[area]
+    return pd.DataFrame({"zone": zone, "area": area, "share": share, "inside": inside})

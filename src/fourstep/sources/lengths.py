@@ -6,6 +6,9 @@ from fourstep.arrays import FloatArray
 from fourstep.errors import InputError
 from fourstep.units import METRES
 
+_WEB_MERCATOR = 3857  # EPSG codes
+_DEGREES = 4326
+
 
 def straight_metres(ends: FloatArray, crs: object) -> FloatArray:
     """Return the distances between points that are (links, 2 ends, x and y) in a coordinate system."""
@@ -15,17 +18,21 @@ def straight_metres(ends: FloatArray, crs: object) -> FloatArray:
         system = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f'"{crs}" is not a coordinate system') from None
-    if system.to_epsg() == 3857:  # which stretches distance
-        ends = np.stack(pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform(*ends.T), axis=-1)
-        return straight_metres(ends.transpose(1, 0, 2), 4326)
+    if system.to_epsg() == _WEB_MERCATOR:  # which stretches distance
+        to_degrees = pyproj.Transformer.from_crs(system, _DEGREES, always_xy=True)
+        lon, lat = to_degrees.transform(ends[..., 0], ends[..., 1])
+        return straight_metres(np.stack([lon, lat], axis=-1), _DEGREES)
     if system.is_geographic:
-        (x, y), (to_x, to_y) = ends[:, 0].T, ends[:, 1].T
-        return np.asarray(pyproj.Geod(ellps="WGS84").inv(x.tolist(), y.tolist(), to_x.tolist(), to_y.tolist())[2])
-    return np.asarray(np.hypot(*(ends[:, 1] - ends[:, 0]).T) * system.axis_info[0].unit_conversion_factor)
+        lon, lat = ends[:, 0].T.tolist()
+        to_lon, to_lat = ends[:, 1].T.tolist()
+        _, _, metres = pyproj.Geod(ellps="WGS84").inv(lon, lat, to_lon, to_lat)
+        return np.asarray(metres)
+    east, north = (ends[:, 1] - ends[:, 0]).T
+    return np.asarray(np.hypot(east, north) * system.axis_info[0].unit_conversion_factor)
 
 
 def metres_a_unit(length: FloatArray, straight: FloatArray) -> float:
-    """Return the straight metres in one unit of length, on the middle link. It is NaN if no link tells."""
+    """Return the straight metres in one unit of length, on the median link. It is NaN if no link tells."""
     usable = (straight > 0) & (length > 0)
     return float(np.median(straight[usable] / length[usable])) if usable.any() else np.nan
 

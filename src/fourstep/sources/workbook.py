@@ -9,7 +9,7 @@ from typing import Any
 
 @contextmanager
 def open_workbook(path: Path, fingerprint: str | None = None) -> Iterator[Any]:
-    """Rows must be written in order. The `fingerprint` becomes a property of the document."""
+    """Give a new workbook, whose rows must be written in order. The `fingerprint` becomes one of its properties."""
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
@@ -23,6 +23,7 @@ def open_workbook(path: Path, fingerprint: str | None = None) -> Iterator[Any]:
 
 
 def sheet_value(value: object) -> object:
+    """Return a value as a cell can hold it: NaN as a blank, and an infinity as text."""
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value

@@ -24,5 +24,11 @@ UNREAD = {
 def beside(links: str | Path) -> dict[str, Path]:
     """Return the files of the specification that are in the links' folder, by their table's name."""
     folder = Path(links).parent
-    files = sorted(file for file in folder.iterdir() if file.suffix.lower() == ".csv") if folder.is_dir() else []
-    return {file.stem.lower(): file for file in files if file.stem.lower() in (*READ, *UNREAD) and file != Path(links)}
+    if not folder.is_dir():
+        return {}
+    files = {}
+    for file in sorted(folder.iterdir()):
+        table = file.stem.lower()
+        if file.suffix.lower() == ".csv" and table in (*READ, *UNREAD) and file != Path(links):
+            files[table] = file
+    return files

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, IntArray
+from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.notes import Note, Severity
 from fourstep.sources.transit.calendar import ServiceCalendar
@@ -23,11 +23,25 @@ from fourstep.sources.transit.timetable import (
 from fourstep.sources.transit.trip_times import DAY, read_calls, read_departures
 from fourstep.table import Table
 
-# By route_type, and for the extended types by their hundreds.
-_KINDS = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 11: "bus", 12: "metro"}
-_KINDS |= {100: "rail", 200: "bus", 300: "rail", 400: "metro", 500: "metro", 600: "metro", 700: "bus", 800: "bus"}
-_KINDS |= {900: "tram", 1000: "ferry", 1200: "ferry"}
-_BANNED, _TIMED = 3, 2  # of transfer_type
+# The kind of vehicle by route_type, and for the extended types by their hundreds.
+_BASIC_KINDS = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 11: "bus", 12: "metro"}
+_EXTENDED_KINDS = {
+    100: "rail",
+    200: "bus",
+    300: "rail",
+    400: "metro",
+    500: "metro",
+    600: "metro",
+    700: "bus",
+    800: "bus",
+    900: "tram",
+    1000: "ferry",
+    1200: "ferry",
+}
+# Values of transfer_type.
+_TIMED = 2
+_BANNED = 3
+_GIVE_A_FARE = "Give `fare` to set them."
 
 
 def calendar_of(files: FeedFiles) -> tuple[Table, ServiceCalendar]:
@@ -37,59 +51,90 @@ def calendar_of(files: FeedFiles) -> tuple[Table, ServiceCalendar]:
 
 
 def read_gtfs(path: str, date: str | None, periods: Periods, currency: str | None, notes: list[Note]) -> Timetable:
-    """A trip is in the period in which it leaves its first stop, by the clock: 25:30 is half past one.
+    """Return the service that a GTFS feed runs on a date, by period.
 
-    A user who has no `currency` to read the feed's fares in, having others, gets no note on them.
+    A trip is in the period in which it leaves its first stop, by the clock: 25:30 is half past one. `currency` is None
+    for a user who has other fares than the feed's, and who then gets no note on them.
     """
     files = FeedFiles(path)
-    (trips, calendar), stops, routes = (
-        calendar_of(files),
-        _stops(files),
-        _routes(files, currency or "", notes if currency else []),
-    )
-    ids, points = unique_ids(trips, "trip_id"), in_space(stops["lon"], stops["lat"])
-    route = rows_named(
-        trips.take(running := calendar.require(date)), "route_id", routes["route"].to_numpy(), "routes.txt"
-    )
-    of_trip = pd.DataFrame(
-        {"route": route, "direction": texts(trips, "direction_id")[running]}, np.flatnonzero(running)
-    )
-    calls = read_calls(files, ids, running, stops["stop"].to_numpy(), points, notes)
-    if calls.empty:
+    trips, calendar = calendar_of(files)
+    stops = _stops(files)
+    routes = _routes(files, currency or "", notes if currency else [])
+    trip_ids = unique_ids(trips, "trip_id")
+    running = calendar.require(date)
+    route = rows_named(trips.take(running), "route_id", routes["route"].to_numpy(), "routes.txt")
+    direction = texts(trips, "direction_id")[running]
+    running_trips = pd.DataFrame({"route": route, "direction": direction}, index=np.flatnonzero(running))
+    points = in_space(stops["lon"], stops["lat"])
+    trip_calls = read_calls(files, trip_ids, running, stops["stop"].to_numpy(), points, notes)
+    if trip_calls.empty:
         raise InputError(f"{path}: none of the trips on {date} has two timed stops")
-    trip, time = read_departures(files, ids, calls)
+    departing_trip, departure_time = read_departures(files, trip_ids, trip_calls)
 
-    line, first = _patterns(calls, of_trip["route"])
-    lines = routes.iloc[of_trip["route"][calls["trip"][first]]].reset_index(drop=True)
-    lines["line"] = lines["route"] + ":" + (lines.groupby("route").cumcount() + 1).astype(str)
-    lines["direction"] = of_trip["direction"][calls["trip"][first]].to_numpy()
-    place = first[line] + calls.groupby("trip").cumcount().to_numpy()  # each call's twin in its line's first trip
-    rows, place = np.unique(place, return_inverse=True)
-    table = calls.loc[rows, ["stop", "can_board", "can_alight"]].assign(line=line[rows]).reset_index(drop=True)
-    is_last = calls["trip"].diff(-1) != 0
-    ride = (calls["arrive"].shift(-1) - calls["depart"]).mask(is_last, 0) / 60
-    dwell = (calls["depart"] - calls["arrive"]).mask(is_last | (calls["trip"].diff() != 0), 0) / 60
-    for label, hours in periods.items():
-        is_in = (time - 3600 * hours[0]) % DAY < 60 * minutes_of(hours)
-        weight = np.bincount(trip[is_in], minlength=len(ids))[calls["trip"]]
-        departures = np.bincount(place, weight)
-        lines[f"headway_{label}"] = minutes_of(hours) / pd.Series(departures[place[first]]).replace(0, np.nan)
-        weight = np.where(departures[place] > 0, weight, 1)  # for a scenario that would run it then
-        for key, minutes in (("dwell", dwell), ("ride", ride)):
-            table[f"{key}_{label}"] = np.bincount(place, weight * minutes) / np.bincount(place, weight)
-    return Timetable(stops, filled(lines, LINES | NUMBERS), table, _transfers(files, stops, notes))
+    line_of_call, first_call_of_line = _patterns(trip_calls, running_trips["route"])
+    lines = _lines(routes, running_trips.loc[trip_calls["trip"][first_call_of_line]])
+    # A line's calls are those of its first trip. Each call of a trip counts towards the one at the same place in that.
+    place_in_trip = trip_calls.groupby("trip").cumcount().to_numpy()
+    rows, line_call = np.unique(first_call_of_line[line_of_call] + place_in_trip, return_inverse=True)
+    calls = trip_calls.loc[rows, ["stop", "can_board", "can_alight"]]
+    calls = calls.assign(line=line_of_call[rows]).reset_index(drop=True)
+
+    dwell, ride = _dwell_and_ride_minutes(trip_calls)
+    for period, hours in periods.items():
+        is_in_period = _is_within(departure_time, hours)
+        # By call of a trip, how often the trip departs in the period. With frequencies that is more than once.
+        weight = np.bincount(departing_trip[is_in_period], minlength=len(trip_ids))[trip_calls["trip"]]
+        departures = np.bincount(line_call, weight)
+        line_departures = pd.Series(departures[line_call[first_call_of_line]])
+        lines[f"headway_{period}"] = minutes_of(hours) / line_departures.replace(0, np.nan)
+        # A line that does not run in the period has the mean times of all its trips, for a scenario that runs it then.
+        weight = np.where(departures[line_call] > 0, weight, 1)
+        total_weight = np.bincount(line_call, weight)
+        calls[f"dwell_{period}"] = np.bincount(line_call, weight * dwell) / total_weight
+        calls[f"ride_{period}"] = np.bincount(line_call, weight * ride) / total_weight
+    return Timetable(stops, filled(lines, LINES | NUMBERS), calls, _transfers(files, stops, notes))
+
+
+def _is_within(seconds: FloatArray, hours: tuple[float, float]) -> BoolArray:
+    """Return whether each time of the service day is in a period, by the clock."""
+    return np.asarray((seconds - 3600 * hours[0]) % DAY < 60 * minutes_of(hours))
 
 
 def _patterns(calls: pd.DataFrame, route: "pd.Series[int]") -> tuple[IntArray, IntArray]:
-    """Return each call's line, and the first call of each line's first trip."""
-    trips, starts, counts = np.unique(calls["trip"], return_index=True, return_counts=True)
+    """Return each call's line, and the first call of each line's first trip.
+
+    Trips of one `route` are one line if they have the same stops, and the same rules for boarding and alighting.
+    """
+    trips, first_calls, call_counts = np.unique(calls["trip"], return_index=True, return_counts=True)
     codes = (4 * calls["stop"] + 2 * calls["can_board"] + calls["can_alight"]).to_numpy().copy()
-    codes[starts] |= 1  # nobody alights at the first stop or boards at the last, whatever is said
-    codes[starts + counts - 1] |= 2
-    known = dict[tuple[int, bytes], int]()
-    keys = zip(route[trips].tolist(), (each.tobytes() for each in np.split(codes, starts[1:])), strict=True)
-    line = np.array([known.setdefault(key, len(known)) for key in keys])
-    return np.repeat(line, counts), starts[np.unique(line, return_index=True)[1]]
+    # Nobody alights at the first stop or boards at the last, so what the feed says of that must not part two trips.
+    codes[first_calls] |= 1
+    codes[first_calls + call_counts - 1] |= 2
+    line_numbers: dict[tuple[int, bytes], int] = {}
+    line_of_trip = []
+    for trip_route, trip_codes in zip(route[trips].tolist(), np.split(codes, first_calls[1:]), strict=True):
+        pattern = (trip_route, trip_codes.tobytes())
+        line_of_trip.append(line_numbers.setdefault(pattern, len(line_numbers)))
+    _, first_trips = np.unique(line_of_trip, return_index=True)
+    return np.repeat(line_of_trip, call_counts), first_calls[first_trips]
+
+
+def _lines(routes: pd.DataFrame, first_trips: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each line, from the `route` and `direction` of its first trip."""
+    lines = routes.iloc[first_trips["route"]].reset_index(drop=True)
+    number_in_route = lines.groupby("route").cumcount() + 1
+    lines["line"] = lines["route"] + ":" + number_in_route.astype(str)
+    lines["direction"] = first_trips["direction"].to_numpy()
+    return lines
+
+
+def _dwell_and_ride_minutes(calls: pd.DataFrame) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """Return the minutes at each call, which are 0 at a trip's ends, and those from it to the trip's next call."""
+    is_first = calls["trip"].diff() != 0
+    is_last = calls["trip"].diff(-1) != 0
+    dwell = (calls["depart"] - calls["arrive"]).mask(is_first | is_last, 0) / 60
+    ride = (calls["arrive"].shift(-1) - calls["depart"]).mask(is_last, 0) / 60
+    return dwell, ride
 
 
 def _stops(files: FeedFiles) -> pd.DataFrame:
@@ -99,72 +144,113 @@ def _stops(files: FeedFiles) -> pd.DataFrame:
         "name": texts(table, "stop_name"),
         "station": texts(table, "parent_station"),
     }
-    lon, lat = table.numbers("stop_lon"), table.numbers("stop_lat")
-    degrees_in(table.take(is_placed := np.isfinite(lon + lat)), "stop_lon", "stop_lat")
+    lon = table.numbers("stop_lon")
+    lat = table.numbers("stop_lat")
+    is_placed = np.isfinite(lon + lat)
+    degrees_in(table.take(is_placed), "stop_lon", "stop_lat")  # refuses any that are not degrees
     return filled(pd.DataFrame(columns).assign(lon=np.where(is_placed, lon, np.nan), lat=lat), STOPS)
 
 
+def _kind_of(route_type: int) -> str:
+    if route_type < 100:
+        return _BASIC_KINDS.get(route_type, "other")
+    return _EXTENDED_KINDS.get(route_type // 100 * 100, "other")
+
+
 def _routes(files: FeedFiles, currency: str, notes: list[Note]) -> pd.DataFrame:
-    table, agencies = files.require("routes.txt", ["route_id", "route_type"]), files.read("agency.txt")
-    codes, short = table.finite("route_type").astype(int).tolist(), texts(table, "route_short_name")
+    """Return each route's `route`, `operator`, `name` and `kind`, and its fares if the feed has any."""
+    table = files.require("routes.txt", ["route_id", "route_type"])
+    agencies = files.read("agency.txt")
+    route_types = table.finite("route_type").astype(int).tolist()
+    short_name = texts(table, "route_short_name")
     routes = pd.DataFrame({"route": unique_ids(table, "route_id"), "operator": texts(table, "agency_id")})
-    routes["name"] = np.where(short != "", short, texts(table, "route_long_name"))
-    routes["kind"] = [_KINDS.get(code if code < 100 else code // 100 * 100, "other") for code in codes]
+    routes["name"] = np.where(short_name != "", short_name, texts(table, "route_long_name"))
+    routes["kind"] = [_kind_of(route_type) for route_type in route_types]
     routes = routes.assign(**_fares(files, routes, currency, notes))
     if agencies is not None:
         names = dict(zip(texts(agencies, "agency_id"), texts(agencies, "agency_name"), strict=True))
-        routes["operator"] = [names.get(key) or key or next(iter(names.values())) for key in routes["operator"]]
+        first_name = next(iter(names.values()))
+        routes["operator"] = [names.get(agency) or agency or first_name for agency in routes["operator"]]
     return routes
 
 
 def _fares(files: FeedFiles, routes: pd.DataFrame, currency: str, notes: list[Note]) -> dict[str, Array]:
-    """A route takes the lowest fare that can apply to it. Transfers are free if that fare allows any."""
-    remedy = "Give `fare` to set them."
-    if (table := files.read("fare_attributes.txt", ["fare_id", "price"])) is None:
+    """Return each route's `fare` and `transfer_fare`, or nothing if the feed has no fares.
+
+    A route takes the lowest fare that can apply to it. Transfers are free if that fare allows any.
+    """
+    fares = files.read("fare_attributes.txt", ["fare_id", "price"])
+    if fares is None:
         cause = "its fare products are not read" if files.read("fare_products.txt") else "it states no fares"
-        notes.append(Note(files.path, f"{cause}, so rides are free. {remedy}", Severity.INFO))
+        notes.append(Note(files.path, f"{cause}, so rides are free. {_GIVE_A_FARE}", Severity.INFO))
         return {}
-    price, rules = table.finite("price", at_least=0), files.read("fare_rules.txt", ["fare_id"])
-    if others := sorted({code.upper() for code in texts(table, "currency_type")} - {"", currency.upper()}):
+    price = fares.finite("price", at_least=0)
+    rules = files.read("fare_rules.txt", ["fare_id"])
+    currencies = {code.upper() for code in texts(fares, "currency_type")}
+    if others := sorted(currencies - {"", currency.upper()}):
         text = f"its fares are in {listing(others)}, and are taken as {currency}. Set `units.currency`, or give `fare`."
         notes.append(Note(files.path, text))
-    agency, operator = texts(table, "agency_id")[:, None], routes["operator"].to_numpy()
-    applies = (agency == "") | (operator == "") | (agency == operator)
-    if rules is not None:
-        named, ruled = texts(rules, "route_id"), texts(rules, "fare_id")
-        for row, fare in enumerate(texts(table, "fare_id")):
-            if len(some := named[ruled == fare]) and "" not in some:
-                applies[row] &= routes["route"].isin(some).to_numpy()
-        if any((texts(rules, key) != "").any() for key in ("origin_id", "destination_id", "contains_id")):
-            notes.append(Note(files.path, f"its fares go by zones, and each route takes its lowest. {remedy}"))
-    if not (is_priced := applies.any(axis=0)).all():
-        notes.append(Note(files.path, f"{(~is_priced).sum():,} route(s) have no fare, and are free. {remedy}"))
+    zone_columns = ("origin_id", "destination_id", "contains_id")
+    if rules is not None and any((texts(rules, column) != "").any() for column in zone_columns):
+        notes.append(Note(files.path, f"its fares go by zones, and each route takes its lowest. {_GIVE_A_FARE}"))
+    applies = _applicable_fares(fares, rules, routes)
+    has_fare = applies.any(axis=0)
+    if not has_fare.all():
+        notes.append(Note(files.path, f"{(~has_fare).sum():,} route(s) have no fare, and are free. {_GIVE_A_FARE}"))
     lowest = np.where(applies, price[:, None], np.inf).argmin(axis=0)
-    fare, pays_again = np.where(is_priced, price[lowest], 0), numbers(table, "transfers")[lowest] == 0
-    return {"fare": fare, "transfer_fare": np.where(pays_again, np.nan, 0)}
+    pays_again = numbers(fares, "transfers")[lowest] == 0
+    return {"fare": np.where(has_fare, price[lowest], 0), "transfer_fare": np.where(pays_again, np.nan, 0)}
+
+
+def _applicable_fares(fares: Table, rules: Table | None, routes: pd.DataFrame) -> BoolArray:
+    """Return whether each fare can apply to each route, as (fares, routes), by their agencies and by the rules."""
+    fare_agency = texts(fares, "agency_id")[:, None]
+    route_agency = routes["operator"].to_numpy()
+    applies: BoolArray = (fare_agency == "") | (route_agency == "") | (fare_agency == route_agency)
+    if rules is None:
+        return applies
+    rule_route = texts(rules, "route_id")
+    rule_fare = texts(rules, "fare_id")
+    for row, fare in enumerate(texts(fares, "fare_id")):
+        fare_routes = rule_route[rule_fare == fare]
+        if len(fare_routes) and "" not in fare_routes:
+            applies[row] &= routes["route"].isin(fare_routes).to_numpy()
+    return applies
 
 
 def _transfers(files: FeedFiles, stops: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    """A row that names a station holds for all of its stops, unless they have a row of their own."""
-    if (table := files.read("transfers.txt", ["transfer_type"])) is None:
+    """Return the feed's transfers between stops, as a `Timetable` has them."""
+    table = files.read("transfers.txt", ["transfer_type"])
+    if table is None:
         return no_transfers()
-    kind, keys = (
-        np.nan_to_num(table.numbers("transfer_type")),
-        ("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
-    )
-    if (is_narrow := np.any([texts(table, key) != "" for key in keys], axis=0) | (kind > _BANNED)).any():
-        text = f"transfers between certain routes or trips are not used ({table.describe(is_narrow)})."
+    transfer_type = np.nan_to_num(table.numbers("transfer_type"))
+    is_specific = transfer_type > _BANNED
+    for column in ("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"):
+        is_specific |= texts(table, column) != ""
+    if is_specific.any():
+        text = f"transfers between certain routes or trips are not used ({table.describe(is_specific)})."
         notes.append(Note(table.source, text, Severity.INFO))
-    table.refuse((least := numbers(table, "min_transfer_time")) < 0, "min_transfer_time is below 0")
-    minutes = np.select([kind == _BANNED, kind == _TIMED], [np.inf, least / 60], np.nan)
+    least_seconds = numbers(table, "min_transfer_time")
+    table.refuse(least_seconds < 0, "min_transfer_time is below 0")
+    minutes = np.select([transfer_type == _BANNED, transfer_type == _TIMED], [np.inf, least_seconds / 60], np.nan)
     rows = pd.DataFrame({"start": texts(table, "from_stop_id"), "end": texts(table, "to_stop_id"), "minutes": minutes})
-    rows = rows[~is_narrow].assign(stations=0)
-    members = pd.concat(pd.DataFrame({"id": stops[key], "is_station": key == "station"}) for key in ("stop", "station"))
+    return _between_stops(rows[~is_specific], stops)
+
+
+def _between_stops(transfers: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
+    """Return transfers with rows of `stops` in place of the ids at their `start` and `end`.
+
+    One that names a station holds for all of its stops, unless they have a transfer of their own.
+    """
+    by_own_id = pd.DataFrame({"id": stops["stop"], "is_station": False})
+    by_station = pd.DataFrame({"id": stops["station"], "is_station": True})
+    members = pd.concat([by_own_id, by_station])
     members = members[members["id"] != ""].reset_index(names="row")
+    transfers = transfers.assign(stations=0)  # how many of its ends are named by their station
     for end in ("start", "end"):
-        rows = rows.merge(members, left_on=end, right_on="id")
-        rows = rows.assign(**{end: rows["row"]}, stations=rows["stations"] + rows["is_station"]).drop(
-            columns=members.columns
-        )
-    rows = rows.sort_values("stations", kind="stable").drop_duplicates(["start", "end"])
-    return pd.DataFrame(rows[["start", "end", "minutes"]].reset_index(drop=True))
+        transfers = transfers.merge(members, left_on=end, right_on="id")
+        transfers[end] = transfers["row"]
+        transfers["stations"] = transfers["stations"] + transfers["is_station"]
+        transfers = transfers.drop(columns=members.columns)
+    transfers = transfers.sort_values("stations", kind="stable").drop_duplicates(["start", "end"])
+    return pd.DataFrame(transfers[["start", "end", "minutes"]].reset_index(drop=True))

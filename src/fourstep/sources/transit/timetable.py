@@ -12,19 +12,22 @@ from fourstep.table import Table
 Periods = Mapping[str, tuple[float, float]]  # the hour at which each starts, and that at which it ends
 KINDS = ("bus", "tram", "metro", "rail", "ferry", "other")
 EARTH = 3958.8  # miles of radius
+# The columns of the tables of stops and lines, each with its default. NUMBERS are columns of lines too.
 STOPS = {"feed": "", "stop": "", "name": "", "station": "", "node": "", "lon": np.nan, "lat": np.nan}
 LINES = dict.fromkeys(("feed", "line", "route", "direction", "name", "operator"), "") | {"kind": "bus"}
 NUMBERS = dict.fromkeys(("fare", "transfer_fare", "capacity", "speed"), np.nan) | {"time_factor": 1.0}
 
 
 class Timetable(NamedTuple):
-    """`stops` has the columns of STOPS. `lines` has LINES, NUMBERS, any others, and `headway_<period>`.
+    """A transit service, as four tables.
 
-    The lines of a route that share a `direction` are variants of one service. It may be blank.
-    `calls` has rows of both tables, as
-    `line` and `stop`, in the order of travel. It also has `can_board`, `can_alight`, and by period the minutes of
-    `dwell_` there and of `ride_` to the next, which are blank where they come from a speed or from the roads.
-    `transfers` has a `start`, an `end`, and `minutes`: blank to go by the distance, and infinite for a ban.
+    stops: the columns of STOPS.
+    lines: the columns of LINES and NUMBERS, any others, and `headway_<period>` in minutes. The lines of a route that
+        share a `direction`, which may be blank, are variants of one service.
+    calls: each line's calls at stops, in the order of travel. `line` and `stop` are rows of those tables. It also has
+        `can_board`, `can_alight`, and the minutes of `dwell_<period>` there and of `ride_<period>` to the next call,
+        which are blank where they come from a speed or from the roads.
+    transfers: a `start` and an `end` stop, and `minutes`: blank to go by the distance, and infinite for a ban.
     """
 
     stops: pd.DataFrame
@@ -35,8 +38,10 @@ class Timetable(NamedTuple):
 
 def filled(frame: pd.DataFrame, defaults: Mapping[str, object]) -> pd.DataFrame:
     """Return a table with these columns first. One that it lacks has its default."""
-    frame = frame.assign(**{k: value for k, value in defaults.items() if k not in frame})  # type: ignore[arg-type]
-    return frame[[*defaults, *(k for k in frame if k not in defaults)]].reset_index(drop=True)
+    absent = {column: default for column, default in defaults.items() if column not in frame}
+    others = [column for column in frame if column not in defaults]
+    frame = frame.assign(**absent)  # type: ignore[arg-type]
+    return frame[[*defaults, *others]].reset_index(drop=True)
 
 
 def no_transfers() -> pd.DataFrame:
@@ -46,13 +51,21 @@ def no_transfers() -> pd.DataFrame:
 
 def joined(parts: Sequence[Timetable]) -> Timetable:
     """Return several timetables as one."""
-    stops, lines = (np.cumsum([0, *(len(part[i]) for part in parts)]) for i in (0, 1))
-    calls = [
-        x.calls.assign(line=x.calls["line"] + lines[i], stop=x.calls["stop"] + stops[i]) for i, x in enumerate(parts)
-    ]
-    transfers = [x.transfers + np.array([stops[i], stops[i], 0]) for i, x in enumerate(parts)]
-    tables = ([x.stops for x in parts], [x.lines for x in parts], calls, transfers)
-    return Timetable(*(pd.concat(each, ignore_index=True) for each in tables))
+    calls = []
+    transfers = []
+    first_stop = 0
+    first_line = 0
+    for part in parts:
+        calls.append(part.calls.assign(line=part.calls["line"] + first_line, stop=part.calls["stop"] + first_stop))
+        transfers.append(part.transfers + np.array([first_stop, first_stop, 0]))  # to start, end and minutes
+        first_stop += len(part.stops)
+        first_line += len(part.lines)
+    return Timetable(
+        stops=pd.concat([part.stops for part in parts], ignore_index=True),
+        lines=pd.concat([part.lines for part in parts], ignore_index=True),
+        calls=pd.concat(calls, ignore_index=True),
+        transfers=pd.concat(transfers, ignore_index=True),
+    )
 
 
 def minutes_of(hours: tuple[float, float]) -> float:
@@ -62,13 +75,17 @@ def minutes_of(hours: tuple[float, float]) -> float:
 
 def in_space(lon: "FloatArray | pd.Series[float]", lat: "FloatArray | pd.Series[float]") -> FloatArray:
     """Return points as (places, 3) in miles from the Earth's centre. Over a region, a straight line is the distance."""
-    east, north = np.radians(np.asarray(lon, float)), np.radians(np.asarray(lat, float))
-    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-    return np.column_stack([EARTH * axis for axis in axes])
+    east = np.radians(np.asarray(lon, float))
+    north = np.radians(np.asarray(lat, float))
+    x = np.cos(north) * np.cos(east)
+    y = np.cos(north) * np.sin(east)
+    z = np.sin(north)
+    return np.asarray(EARTH * np.column_stack([x, y, z]))
 
 
 def degrees_in(table: Table, lon: str, lat: str) -> tuple[FloatArray, FloatArray]:
     """Return two columns of longitude and latitude."""
-    east, north = table.finite(lon), table.finite(lat)
+    east = table.finite(lon)
+    north = table.finite(lat)
     table.refuse((np.abs(east) > 180) | (np.abs(north) > 90), f'"{lon}" and "{lat}" are not degrees')
     return east, north
