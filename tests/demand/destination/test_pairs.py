@@ -6,13 +6,17 @@ from fitting import model_of
 
 from fourstep import InputError
 from fourstep.choice.numerics.kernels.gev import probabilities
-from fourstep.demand.destination.choice import DestinationModel, accessibility, logsum_name
+from fourstep.demand.destination.choice import DestinationModel, logsum_name
 from fourstep.demand.destination.distribution import distribute
+from fourstep.demand.destination.logsums import accessibility
 from fourstep.demand.destination.shadow_prices import balance
-from fourstep.demand.kernels.fused import Fused
+from fourstep.demand.kernels.demand_loop import demand_loop
+from fourstep.demand.kernels.fused import FusedLoop
+from fourstep.demand.kernels.general import GeneralLoop
 from fourstep.demand.mode.logit import ModeModel
 from fourstep.demand.mode.logsums import logsum_bands
-from fourstep.expressions import Scope, fix, name
+from fourstep.demand.mode.mixed import MixedModes
+from fourstep.expressions import ONE, Scope, fix, name
 from fourstep.zones.pairs import Region
 
 MODE = """
@@ -130,35 +134,94 @@ def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(se
         np.testing.assert_allclose(total, np.isfinite(logsum), atol=1e-6)
 
 
-def both_ways(region, productions, monkeypatch, charges=()):
-    """Return all that the fused loop gives, and the same from the general way."""
-    modes, results = ModeModel(choices(), "mode.yaml"), []
-    destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * 4, "destination.yaml", modes)
-    assert destinations.fused()
-    for _ in range(2):
-        tables, target = [], region.zones["jobs"]
-        prices = balance(region, destinations, productions, target, 1e-5, 500).prices
-        arguments = name("miles"), productions, productions[None] / 3, lambda _, t, into=tables: into.append(t), charges
-        sent = distribute(region, destinations.priced(prices), modes, *arguments)
-        access = accessibility(region, {"home": destinations, "away": destinations}, {"home": 1})["away"]
-        logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
-        results.append([prices, np.concatenate(tables, axis=1), *vars(sent).values(), *vars(access).values(), logsums])
-        monkeypatch.setattr(Fused, "run", lambda *_, **__: None)
-    return results
+def as_mixture(modes):
+    """Return the same model as a mixture of one part, which only the general loop can take."""
+    return MixedModes([([ONE] * modes.segments, modes)], modes.source)
+
+
+def destinations_over(modes, text=DESTINATION):
+    return DestinationModel("all", [model_of(text).attraction()] * 4, "destination.yaml", modes)
+
+
+def all_results(region, modes, productions, charges=(), destination=DESTINATION):
+    """Return shadow prices, trips and their totals, accessibility, and mode logsums."""
+    destinations = destinations_over(modes, destination)
+    prices = balance(region, destinations, productions, region.zones["jobs"], 1e-5, 500).prices
+    tables = []
+    totals = distribute(
+        region,
+        destinations.priced(prices),
+        modes,
+        name("miles"),
+        productions,
+        followers=productions[None] / 3,
+        write=lambda _, band_tables: tables.append(band_tables),
+        charges=charges,
+    )
+    access = accessibility(region, {"home": destinations, "away": destinations}, {"home": 1})["away"]
+    logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
+    return [prices, np.concatenate(tables, axis=1), *vars(totals).values(), *vars(access).values(), logsums]
+
+
+def assert_loops_agree(region, productions, monkeypatch, **options):
+    modes = ModeModel(choices(), "mode.yaml")
+    general = all_results(region, as_mixture(modes), productions, **options)
+    monkeypatch.delattr(GeneralLoop, "run")
+    monkeypatch.setattr(GeneralLoop, "check_inputs", lambda *_: pytest.fail("the fused loop found a fault"))
+    fused = all_results(region, modes, productions, **options)
+    for fused_result, general_result in zip(fused, general, strict=True):
+        np.testing.assert_allclose(fused_result, general_result, rtol=1e-4, atol=2e-5)
+
+
+def test_the_model_alone_decides_which_loop_serves_it():
+    modes = ModeModel(choices(), "mode.yaml")
+    not_linear = DESTINATION.replace("0.7 * logsum", "0.1 * logsum ** 2")
+    assert isinstance(demand_loop(modes=modes), FusedLoop)
+    assert isinstance(demand_loop(destinations=destinations_over(modes)), FusedLoop)
+    assert isinstance(demand_loop(modes=as_mixture(modes)), GeneralLoop)
+    assert isinstance(demand_loop(destinations=destinations_over(as_mixture(modes))), GeneralLoop)
+    assert isinstance(demand_loop(destinations=destinations_over(modes, not_linear)), GeneralLoop)
+    assert isinstance(demand_loop(destinations=destinations_over(None)), GeneralLoop)
 
 
 @pytest.mark.parametrize("options", [{}, {"band_cells": 120, "block_cells": 50, "threads": 3}])
-def test_the_fused_loop_agrees_with_the_general_way(options, monkeypatch):
-    region, productions = region_of(**options), np.random.default_rng(4).uniform(0, 100, (23, 4))
-    region.skims["bus"][4], region.skims["miles"][4], productions[6], productions[::2, 1] = np.nan, 10, 0, 0
+def test_the_fused_loop_agrees_with_the_general_one(options, monkeypatch):
+    region = region_of(**options)
+    region.skims["bus"][4] = np.nan
+    region.skims["miles"][4] = 10
+    productions = np.random.default_rng(4).uniform(0, 100, (23, 4))
+    productions[6] = 0
+    productions[::2, 1] = 0
     charges = [{(s, 1): name("bus") / 20 for s in range(3)}, {(1, 0): name("o.jobs") * 2}]  # blank where no bus runs
-    ran, run = [], Fused.run
-    monkeypatch.setattr(Fused, "run", lambda *args, **more: ran.append(run(*args, **more)) or ran[-1])
-    for fused, general in zip(*both_ways(region, productions, monkeypatch, charges), strict=True):
-        np.testing.assert_allclose(fused, general, rtol=1e-4, atol=2e-5)
-    assert ran and not any(levels is None for levels in ran)
+    assert_loops_agree(region, productions, monkeypatch, charges=charges)
 
 
-def test_the_fused_loop_leaves_a_missing_price_to_be_named(monkeypatch):
+def with_blank_detour(region, blank):
+    """Add the skim `detour`, and return a destination model that uses it."""
+    region.skims["detour"] = np.where(blank, np.nan, region.skims["miles"])
+    return DESTINATION.replace("miles", "detour")
+
+
+def test_a_destination_term_may_be_blank_where_no_mode_goes(monkeypatch):
+    region = region_of()
+    has_no_mode = np.isnan(region.skims["bus"]) & (region.skims["miles"] >= 18)
+    assert has_no_mode[:, region.zones["jobs"] > 0].any()
+    assert_loops_agree(region, np.ones((23, 4)), monkeypatch, destination=with_blank_detour(region, has_no_mode))
+
+
+@pytest.mark.parametrize("form", [lambda modes: modes, as_mixture], ids=["fused", "general"])
+def test_both_loops_name_the_term_or_price_that_is_missing(form):
+    modes = form(ModeModel(choices(), "mode.yaml"))
+    productions = np.ones((23, 4))
     with pytest.raises(InputError, match='the price or length "bus" is missing, but there are trips from zone'):
-        both_ways(region_of(), np.ones((23, 4)), monkeypatch, [{(1, 0): name("bus")}])
+        all_results(region_of(), modes, productions, charges=[{(1, 0): name("bus")}])
+
+    region = region_of()
+    destination = with_blank_detour(region, region.skims["miles"] < 3)
+    with pytest.raises(InputError, match=r'destination.yaml: the term ".*detour" is not finite from zone'):
+        all_results(region, modes, productions, destination=destination)
+
+    region = region_of()
+    region.skims["bus"][2, 3] = np.inf
+    with pytest.raises(InputError, match=r'mode.yaml, alternatives.\w+: the term ".*bus" .* zone 14 to zone 21'):
+        all_results(region, modes, productions)

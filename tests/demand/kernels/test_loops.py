@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-from fourstep.demand.kernels import loops
+from fourstep.demand.kernels import vector_math
 from fourstep.expressions import Scope, parse
 from fourstep.zones.pairs import Block
 
 
 def test_exp_and_log_are_as_good_as_float32_allows():
     below, above = -np.geomspace(1e-6, 85, 2000, dtype=np.float32), np.geomspace(1, 1e4, 2000, dtype=np.float32)
-    powers = np.array([loops.exp(x, np.float32(1)) for x in below])
+    powers = np.array([vector_math.exp(x, np.float32(1)) for x in below])
     assert np.abs(powers / np.exp(below.astype(float)) - 1).max(where=below > -1, initial=0) < 2e-7
     assert (np.abs(powers / np.exp(below.astype(float)) - 1) < 2e-7 * (1 - below)).all()  # the argument's own rounding
-    np.testing.assert_allclose([loops.log(x) for x in above], np.log(above.astype(float)), rtol=3e-7)
-    assert [loops.exp(np.float32(x), np.float32(1)) for x in (0, -90, -1e30, -np.inf)] == [1, 0, 0, 0]
+    np.testing.assert_allclose([vector_math.log(x) for x in above], np.log(above.astype(float)), rtol=3e-7)
+    assert [vector_math.exp(np.float32(x), np.float32(1)) for x in (0, -90, -1e30, -np.inf)] == [1, 0, 0, 0]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,7 @@
-"""One block of zone pairs on two sides, 0 for the reference and 1 for the scenario, and how they differ."""
+"""One block of zone pairs in the reference and in the scenario, and how its utilities differ between the two.
+
+The two are called sides: side 0 is the reference, and side 1 the scenario.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,16 +17,20 @@ from fourstep.expressions import ZERO, Expr
 from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block, Region, as_cells
 
-WHOLE, TIME, MONEY, SHARE = range(4)  # the rows of a mode's gains; the last is its share of the trips
+# The rows of a mode's gains: from its whole utility, from its terms of time and of money, and its share of the trips.
+WHOLE, TIME, MONEY, SHARE = range(4)
+SIDES = (0, 1)
+TINY = 1e-30  # the least divisor, so that an origin with no trips gets 0
 
 
 @dataclass(frozen=True)
 class PurposeSide:
-    """One purpose in the reference or the scenario.
+    """One purpose's models and data, in the reference or in the scenario.
 
-    Each class of `modes` carries the utility of a dollar, and each mode's terms of time and then of money. By
-    segment, `land` is the destination's utility without travel, and `deterrence` its terms of skims. `pivot` has the
-    modelled and the pivoted trips by mode.
+    `upper` chooses the destinations. Each class of `modes` carries the utility of a dollar, then each mode's terms of
+    time, and then each mode's terms of money.
+    By segment, `land` is the destination's utility without travel, and `deterrence` has that utility's terms of skims.
+    `pivot` has the modelled trips by mode, and then the pivoted ones.
     """
 
     region: Region
@@ -34,118 +41,157 @@ class PurposeSide:
     pivot: tuple[Mapping[str, Matrix], Mapping[str, Matrix]] | None
 
     def pivot_ratios(self, band: slice) -> dict[str, FloatArray]:
-        """Return each mode's pivoted trips over its modelled ones, if there is a pivot."""
+        """Return each mode's pivoted trips over its modelled ones, or nothing if there is no pivot."""
         modelled, pivoted = self.pivot or ({}, {})
-        cells = {mode: (trips[band], pivoted[mode][band]) for mode, trips in modelled.items()}
-        return {k: np.divide(new, old, out=np.zeros_like(old), where=old > 1e-30) for k, (old, new) in cells.items()}
+        ratios = {}
+        for mode in modelled:
+            trips = modelled[mode][band]
+            ratios[mode] = np.divide(pivoted[mode][band], trips, out=np.zeros_like(trips), where=trips > TINY)
+        return ratios
 
 
 @dataclass(frozen=True)
 class MixtureComponent:
-    """One class, draw and choice set of a segment's mode choice on one side, which has this `weight`."""
+    """One plain logit in a segment's mode choice on one side: a class, draw and choice set, with its `weight`."""
 
     block: ModeBlock
     segment: int
     weight: Numbers
 
     @property
-    def dollar(self) -> float:
-        """The utility of a dollar."""
+    def utility_per_dollar(self) -> float:
+        """The marginal utility of money."""
         return self.block.model.choices[self.segment].carried[0].value
 
     @cached_property
     def logsum(self) -> FloatArray:
-        """Over its modes."""
+        """The logsum over modes."""
         return self.block.logsum(self.segment)
 
     @cached_property
-    def chances(self) -> dict[str, FloatArray]:
+    def probabilities(self) -> dict[str, FloatArray]:
         """The probability of each mode that it can ever use."""
-        return {self.block.model.modes[m]: chance for m, chance in self.block.shares(self.segment).items()}
+        names = self.block.model.modes
+        return {names[mode]: probability for mode, probability in self.block.shares(self.segment).items()}
 
     def terms(self, mode: str) -> tuple[Expr, ...]:
         """Return a mode's WHOLE utility and its terms of TIME and MONEY, or nothing if this side lacks the mode."""
         choice = self.block.model.choices[self.segment]
         if mode not in choice.alternatives:
             return ()
-        j = choice.alternatives.index(mode)
-        return choice.inputs[j], *choice.carried[1 + j :: len(choice.alternatives)]
+        position = choice.alternatives.index(mode)
+        return choice.inputs[position], *choice.carried[1 + position :: len(choice.alternatives)]
 
 
 def logsum_gain(before: FloatArray, after: FloatArray) -> FloatArray:
-    """A trip that is stranded on either side has no finite gain, and counts as 0."""
+    """Return the change in a logsum. A trip that is stranded on either side has no finite gain, and gets 0."""
     with np.errstate(invalid="ignore"):
-        return _finite(after - before)
+        return _zero_gaps(after - before)
 
 
-def _finite(values: FloatArray) -> FloatArray:
-    """Put 0 in place of those that are not finite, and return them."""
-    gaps = ~np.isfinite(values := np.asarray(values))
-    np.copyto(values, 0, where=gaps)
+def _zero_gaps(values: FloatArray) -> FloatArray:
+    """Overwrite the values that are not finite with 0, and return the array."""
+    values = np.asarray(values)
+    np.copyto(values, 0, where=~np.isfinite(values))
     return values
 
 
-def _is_close(before: FloatArray, after: FloatArray) -> bool:
-    """Most skims have the same bits, or else differ in their first row."""
+def _are_equal(before: FloatArray, after: FloatArray) -> bool:
+    """Say whether two arrays of a variable are the same, to within rounding."""
+    if before.dtype.kind != "f":
+        return np.array_equal(before, after)
+    # Most skims have the same bits, or else differ in their first row.
     if before.dtype == after.dtype and before.tobytes() == after.tobytes():
         return True
-    return all(np.allclose(before[rows], after[rows], 1e-6, 0, True) for rows in (slice(1), slice(None)))
+    return all(
+        np.allclose(before[rows], after[rows], rtol=1e-6, atol=0, equal_nan=True) for rows in (slice(1), slice(None))
+    )
 
 
 class BlockComparison:
-    """`modes` are those of either side, and `ratios` each side's pivots for the band that the blocks are in."""
+    """The same block of zone pairs on both sides.
+
+    `modes` are those that either side has. `pivot_ratios` are each side's, for the band that the blocks are in.
+    """
 
     def __init__(
         self,
         sides: Sequence[PurposeSide],
         blocks: Sequence[Block],
         modes: list[str],
-        ratios: Sequence[Mapping[str, FloatArray]],
+        pivot_ratios: Sequence[Mapping[str, FloatArray]],
     ) -> None:
-        self.sides, self.blocks, self.modes, self.shape = sides, blocks, modes, blocks[0].shape
-        self.ones, self.nothing = np.ones(self.shape[1], np.float32), blocks[0].cells(ZERO)
-        self._ratios = [{mode: cells[blocks[0].within] for mode, cells in each.items()} for each in ratios]
-        self._kept, self._rises = dict[str, bool](), dict[tuple[Expr, Expr], FloatArray | None]()
+        self.sides = sides
+        self.blocks = blocks
+        self.modes = modes
+        self.shape = blocks[0].shape
+        self.zeros = blocks[0].cells(ZERO)
+        self._ones = np.ones(self.shape[1], np.float32)
+        rows = blocks[0].within
+        self._pivot_ratios = [{mode: ratio[rows] for mode, ratio in by_mode.items()} for by_mode in pivot_ratios]
+        self._is_unchanged: dict[str, bool] = {}
+        self._changes: dict[tuple[Expr, Expr], FloatArray | None] = {}
 
-    def parts(self, side: int, segment: int) -> list[MixtureComponent]:
-        """Return the plain models that a segment's mode choice is a mixture of."""
-        modes = self.sides[side].modes.shared(self.blocks[side])
-        return [MixtureComponent(block, segment, weight) for weight, block in modes.parts(segment)]
+    def by_origin(self, values: FloatArray) -> FloatArray:
+        """Sum an array of pairs over the destinations. A product with ones is faster than `sum`."""
+        return np.asarray(values @ self._ones)
+
+    def components(self, side: int, segment: int) -> list[MixtureComponent]:
+        """Return the plain logits that a segment's mode choice is a mixture of."""
+        split = self.sides[side].modes.shared(self.blocks[side])
+        return [MixtureComponent(block, segment, weight) for weight, block in split.parts(segment)]
 
     def pivoted(self, side: int, mode: str, trips: FloatArray) -> FloatArray:
         """Return some modelled trips as the pivot leaves them."""
-        return trips * self._ratios[side][mode] if self._ratios[side] else trips
+        ratios = self._pivot_ratios[side]
+        return trips * ratios[mode] if ratios else trips
 
     def is_same(self, before: tuple[Expr, ...], after: tuple[Expr, ...]) -> bool:
         """Say whether some terms are the same on both sides, in their form and in their data."""
-        return before == after and all(self._is_kept(label) for term in before for label in term.names)
+        return before == after and all(self._has_same_data(label) for term in before for label in term.names)
 
-    def _is_kept(self, label: str) -> bool:
-        if label not in self._kept:
-            before, after = (block.values[label] for block in self.blocks)
-            self._kept[label] = _is_close(before, after) if before.dtype.kind == "f" else np.array_equal(before, after)
-        return self._kept[label]
+    def _has_same_data(self, label: str) -> bool:
+        if label not in self._is_unchanged:
+            self._is_unchanged[label] = _are_equal(self.blocks[0].values[label], self.blocks[1].values[label])
+        return self._is_unchanged[label]
 
-    def rise(self, before: Expr, after: Expr) -> FloatArray | None:
-        """Return the rise of an expression, which is 0 where either side has no value, or None if it is the same."""
-        (old, old_constant), (new, new_constant) = split_constant(before), split_constant(after)
-        if old_constant == new_constant:  # segments that differ only in a constant then share the work
-            before, after = old, new
-        if (before, after) not in self._rises:
-            self._rises[before, after] = None
-            if not self.is_same((before,), (after,)):
-                with np.errstate(invalid="ignore"):
-                    rise = np.asarray(self.blocks[1].scope(after) - self.blocks[0].scope(before), np.float32)
-                self._rises[before, after] = as_cells(_finite(rise), self.shape)
-        return self._rises[before, after]
+    def change(self, before: Expr, after: Expr) -> FloatArray | None:
+        """Return `after` in the scenario less `before` in the reference, or None if they are the same.
 
-    def utility_rise(self, parts: Sequence[MixtureComponent], mode: str) -> FloatArray | None:
-        """Return the rise of a mode's utility from one part to its twin, if both have the mode and it differs."""
-        before, after = (part.terms(mode) for part in parts)
-        return self.rise(before[WHOLE], after[WHOLE]) if before and after else None
+        The change is 0 where either side has no value.
+        """
+        varying_before, constant_before = split_constant(before)
+        varying_after, constant_after = split_constant(after)
+        if constant_before == constant_after:  # segments that differ only in a constant then share the work
+            before, after = varying_before, varying_after
+        if (before, after) not in self._changes:
+            self._changes[before, after] = self._subtract(before, after)
+        return self._changes[before, after]
 
-    def add_gains(self, parts: Sequence[MixtureComponent], mode: str, trips: FloatArray, into: FloatArray) -> None:
-        """Add the dollars that some trips gain by each kind of a mode's terms, `into` (modes, 4, origins)."""
-        for row, before, after in zip((WHOLE, TIME, MONEY), *(part.terms(mode) for part in parts), strict=False):
-            if (rise := self.rise(before, after)) is not None:
-                into[self.modes.index(mode), row] += np.vecdot(trips, rise) / parts[0].dollar
+    def _subtract(self, before: Expr, after: Expr) -> FloatArray | None:
+        if self.is_same((before,), (after,)):
+            return None
+        with np.errstate(invalid="ignore"):
+            change = np.asarray(self.blocks[1].scope(after) - self.blocks[0].scope(before), np.float32)
+        return as_cells(_zero_gaps(change), self.shape)
+
+    def term_changes(self, twins: Sequence[MixtureComponent], mode: str) -> list[FloatArray | None]:
+        """Return the changes in a mode's WHOLE utility and its terms of TIME and MONEY.
+
+        `twins` are the same component on each side. A change is None if there is none, or if a side lacks the mode.
+        """
+        before, after = (component.terms(mode) for component in twins)
+        if not (before and after):
+            return [None, None, None]
+        return [self.change(old, new) for old, new in zip(before, after, strict=True)]
+
+    def utility_change(self, twins: Sequence[MixtureComponent], mode: str) -> FloatArray | None:
+        """Return the change in a mode's whole utility, or None if there is none, or if a side lacks the mode."""
+        before, after = (component.terms(mode) for component in twins)
+        return self.change(before[WHOLE], after[WHOLE]) if before and after else None
+
+    def add_gains(self, twins: Sequence[MixtureComponent], mode: str, trips: FloatArray, by_mode: FloatArray) -> None:
+        """Add the dollars that some trips gain from each kind of a mode's terms to `by_mode` (modes, 4, origins)."""
+        for row, change in enumerate(self.term_changes(twins, mode)):
+            if change is not None:
+                by_mode[self.modes.index(mode), row] += np.vecdot(trips, change) / twins[0].utility_per_dollar

@@ -1,106 +1,195 @@
-"""Gains where the mode is chosen under the destination: a pair's is the rise of its mode logsum, class by class."""
+"""Gains where the mode is chosen under the destination. A pair's gain is the change in its mode logsum, in dollars.
 
-from collections.abc import Sequence
+Where tastes vary, each component of the mixture is turned into dollars before they are averaged.
+Throughout, `trips` (origins, zones) are shares of each origin's trips, and `by_mode` is (modes, 4, origins) for a side.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fourstep.appraisal.consumer_surplus.comparison import SHARE, WHOLE, BlockComparison, MixtureComponent, logsum_gain
+from fourstep.appraisal.consumer_surplus.comparison import (
+    SHARE,
+    SIDES,
+    TINY,
+    WHOLE,
+    BlockComparison,
+    MixtureComponent,
+    logsum_gain,
+)
 from fourstep.arrays import BoolArray, FloatArray, Numbers
 from fourstep.zones.pairs import as_cells
 
+ComponentsBySide = Sequence[list[MixtureComponent]]
+_ONE_SIDED_CLAIM = 1e6  # far above any squared change of utility, so that a mode that opens or closes takes it all
+_LEAST_CLAIM = 1e-12  # so that the modes share by their probabilities where none changes
 
-def value(
-    pair: BlockComparison, segment: int, shares: Sequence[FloatArray], by_mode: FloatArray
+
+def mean_gains(
+    comparison: BlockComparison, segment: int, shares: Sequence[FloatArray], by_mode: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Fill in `by_mode`, from each side's P(destination). Return each side's mean gain on the pairs that both have.
+    """Return each side's mean gain on the pairs that both sides have, and fill in each side's `by_mode`.
 
-    Also return the utility of the destinations that open less that of those that close, each -ln(1 - their share).
+    `shares` has each side's P(destination | origin). Also return the utility of the destinations that open less that
+    of those that close. Each is -ln(1 - their share).
     """
-    both = (shares[0] > 0) & (shares[1] > 0)
-    common, parts = [share * both for share in shares], [pair.parts(side, segment) for side in (0, 1)]
-    kept, whole = (np.maximum([share @ pair.ones for share in some], 1e-30) for some in (common, shares))
-    measure = _matched if len(parts[0]) == len(parts[1]) else _unmatched
-    gains = np.array([measure(pair, side, parts, common[side], by_mode[side]) for side in (0, 1)])
-    lost = np.log(whole / kept)
-    return gains / kept, np.where(both.any(axis=1), lost[1] - lost[0], 0)
+    on_both_sides = (shares[0] > 0) & (shares[1] > 0)
+    common_trips = [share * on_both_sides for share in shares]
+    common_total = np.maximum([comparison.by_origin(trips) for trips in common_trips], TINY)
+    whole_total = np.maximum([comparison.by_origin(trips) for trips in shares], TINY)
+
+    components = [comparison.components(side, segment) for side in SIDES]
+    total_gain = _gain_by_component if len(components[0]) == len(components[1]) else _gain_by_mean_logsum
+    gains = np.array([total_gain(comparison, side, components, common_trips[side], by_mode[side]) for side in SIDES])
+
+    closed, opened = np.log(whole_total / common_total)
+    return gains / common_total, np.where(on_both_sides.any(axis=1), opened - closed, 0)
 
 
-def _matched(
-    pair: BlockComparison, side: int, parts: Sequence[list[MixtureComponent]], trips: FloatArray, by_mode: FloatArray
+def _gain_by_component(
+    comparison: BlockComparison, side: int, components: ComponentsBySide, trips: FloatArray, by_mode: FloatArray
 ) -> FloatArray:
-    total = np.zeros(pair.shape[0])
-    for twins in zip(*parts, strict=True):
+    """Return the gain of one side's trips, where each component has a twin on the other side."""
+    total = np.zeros(comparison.shape[0])
+    for twins in zip(*components, strict=True):
         weight = twins[side].weight
-        theirs = trips if np.ndim(weight) == 0 and weight == 1 else trips * weight
-        gain = logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].dollar)
-        total += np.vecdot(theirs, gain)
-        _divide(pair, side, twins, theirs, gain, by_mode)
+        is_only_component = np.ndim(weight) == 0 and weight == 1
+        component_trips = trips if is_only_component else trips * weight
+        gain = logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].utility_per_dollar)
+        total += np.vecdot(component_trips, gain)
+        changes, one_sided = _add_rule_of_half(comparison, side, twins, component_trips, by_mode)
+        if one_sided or comparison.sides[side].pivot is not None:
+            _add_unexplained(comparison, side, twins, component_trips, gain, changes, one_sided, by_mode)
     return total
 
 
-def _divide(
-    pair: BlockComparison,
+def _probabilities(comparison: BlockComparison, twins: Sequence[MixtureComponent], mode: str) -> list[FloatArray]:
+    """Return a mode's probability on each side. It is `comparison.zeros` itself for a side that cannot use the mode."""
+    return [component.probabilities.get(mode, comparison.zeros) for component in twins]
+
+
+def _add_rule_of_half(
+    comparison: BlockComparison, side: int, twins: Sequence[MixtureComponent], trips: FloatArray, by_mode: FloatArray
+) -> tuple[dict[str, FloatArray], dict[str, BoolArray]]:
+    """Add each mode's trips times the change in its utility, in dollars, to `by_mode`.
+
+    Return the changes of the modes that have any, and the pairs where a mode is available on one side alone.
+    """
+    from fourstep.appraisal.consumer_surplus.mode_sums import sum_over_mode
+
+    shape = comparison.shape
+    utility_changes = {}
+    one_sided = {}
+    sums = np.empty((4, shape[0]))
+    for position, mode in enumerate(comparison.modes):
+        changes = comparison.term_changes(twins, mode)
+        whole_change = changes[WHOLE]
+        if whole_change is not None:
+            utility_changes[mode] = whole_change
+        probability = _probabilities(comparison, twins, mode)
+        has_mode = probability[side] is not comparison.zeros
+        mode_trips = comparison.pivoted(side, mode, trips) if has_mode else trips
+        is_one_sided = sum_over_mode(
+            as_cells(mode_trips, shape),
+            as_cells(probability[side], shape),
+            as_cells(probability[1 - side], shape),
+            tuple(comparison.zeros if change is None else change for change in changes),
+            sums,
+        )
+        if is_one_sided:
+            one_sided[mode] = (probability[0] > 0) != (probability[1] > 0)
+        by_mode[position, :SHARE] += sums[:SHARE] / twins[0].utility_per_dollar
+        by_mode[position, SHARE] += sums[SHARE]
+    return utility_changes, one_sided
+
+
+def _add_unexplained(
+    comparison: BlockComparison,
     side: int,
     twins: Sequence[MixtureComponent],
     trips: FloatArray,
     gain: FloatArray,
+    utility_changes: Mapping[str, FloatArray],
+    one_sided: Mapping[str, BoolArray],
     by_mode: FloatArray,
 ) -> None:
-    """Divide one part's gain among the modes, by the rule of half on each one's utility.
+    """Divide among the modes the part of each pair's `gain` that the rule of half leaves unexplained.
 
-    What that leaves unexplained goes to the modes that open or close. Under a pivot, which weights the modes anew, it
-    otherwise goes to those that change most.
+    It goes to the modes that open or close. Under a pivot, which weights the modes anew, it otherwise goes to those
+    that change most.
     """
-    from fourstep.demand.kernels.loops import weigh_mode
+    probabilities = {mode: _probabilities(comparison, twins, mode) for mode in comparison.modes}
+    unexplained = gain
+    for mode, change in utility_changes.items():
+        on_both_sides = probabilities[mode][side] * (probabilities[mode][1 - side] > 0)
+        unexplained = unexplained - on_both_sides * change / twins[0].utility_per_dollar
 
-    chances = {mode: [part.chances.get(mode, pair.nothing) for part in twins] for mode in pair.modes}
-    rises, one_sided, sums = dict[str, FloatArray](), dict[str, BoolArray](), np.empty((4, pair.shape[0]))
-    for m, (mode, (old, new)) in enumerate(chances.items()):
-        terms = [pair.rise(*both) for both in zip(*(part.terms(mode) for part in twins), strict=False)] or [None] * 3
-        rises |= {} if (rise := terms[WHOLE]) is None else {mode: rise}
-        own, other = (new, old) if side else (old, new)
-        theirs = trips if own is pair.nothing else pair.pivoted(side, mode, trips)
-        changes = tuple(pair.nothing if term is None else term for term in terms)
-        if weigh_mode(
-            as_cells(theirs, pair.shape), as_cells(own, pair.shape), as_cells(other, pair.shape), changes, sums
-        ):
-            one_sided[mode] = (old > 0) != (new > 0)
-        by_mode[m, :SHARE] += sums[:SHARE] / twins[0].dollar
-        by_mode[m, SHARE] += sums[SHARE]
-    is_pivoted = pair.sides[side].pivot is not None
-    for mode, rise in rises.items() if one_sided or is_pivoted else ():
-        gain = gain - chances[mode][side] * (chances[mode][1 - side] > 0) * rise / twins[0].dollar
     claims: dict[str, Numbers] = dict(one_sided)
-    if is_pivoted:
-        claims = {mode: 1e6 * one_sided.get(mode, 0) + np.square(rises.get(mode, 0)) + 1e-12 for mode in pair.modes}
-    if claims:
-        each = trips * gain / np.maximum(sum(sum(chances[mode]) * claim for mode, claim in claims.items()), 1e-30)
-        for mode, claim in claims.items():
-            users = sum(pair.pivoted(k, mode, x * claim) for k, x in enumerate(chances[mode]) if x is not pair.nothing)
-            by_mode[pair.modes.index(mode), WHOLE] += np.vecdot(np.broadcast_to(users, pair.shape), each)
+    if comparison.sides[side].pivot is not None:
+        claims = {
+            mode: _ONE_SIDED_CLAIM * one_sided.get(mode, 0) + np.square(utility_changes.get(mode, 0)) + _LEAST_CLAIM
+            for mode in comparison.modes
+        }
+    total_claim = sum(sum(probabilities[mode]) * claim for mode, claim in claims.items())
+    per_claim = trips * unexplained / np.maximum(total_claim, TINY)
+    for mode, claim in claims.items():
+        pivoted_claim = sum(
+            comparison.pivoted(claiming_side, mode, probability * claim)
+            for claiming_side, probability in enumerate(probabilities[mode])
+            if probability is not comparison.zeros
+        )
+        mode_gain = np.vecdot(np.broadcast_to(pivoted_claim, comparison.shape), per_claim)
+        by_mode[comparison.modes.index(mode), WHOLE] += mode_gain
 
 
-def _unmatched(
-    pair: BlockComparison, side: int, parts: Sequence[list[MixtureComponent]], trips: FloatArray, by_mode: FloatArray
+def _gain_by_mean_logsum(
+    comparison: BlockComparison, side: int, components: ComponentsBySide, trips: FloatArray, by_mode: FloatArray
 ) -> FloatArray:
-    """A new mode that may be overlooked brings more choice sets, so only the sides' mean logsums can be compared."""
-    levels = [sum(p.weight / p.dollar * np.where(np.isfinite(p.logsum), p.logsum, 0) for p in some) for some in parts]
-    explained = np.zeros(pair.shape[0])
-    for i, part in enumerate(parts[side]):
-        twins = [some[i * len(some) // len(parts[side])] for some in parts]  # of the same class and draw
-        for mode, chance in part.chances.items():
-            flow = pair.pivoted(side, mode, trips * part.weight * chance)
-            by_mode[pair.modes.index(mode), SHARE] += flow @ pair.ones
-            pair.add_gains(twins, mode, flow, by_mode)
-            if (rise := pair.utility_rise(twins, mode)) is not None:
-                explained += np.vecdot(trips * part.weight * chance, rise) / twins[0].dollar
-    total = np.vecdot(trips, levels[1] - levels[0])
-    users = {}  # of each new mode: modelled, and as pivoted
-    for k, some in enumerate(parts):
-        for mode in set(pair.sides[k].modes.modes) - set(pair.sides[1 - k].modes.modes):
-            flow = trips * sum(part.weight * part.chances.get(mode, pair.nothing) for part in some)
-            users[mode] = flow @ pair.ones, pair.pivoted(k, mode, flow) @ pair.ones
-    each = (total - explained) / np.maximum(sum(modelled for modelled, _ in users.values()), 1e-30)
-    for mode, (_, pivoted) in users.items():
-        by_mode[pair.modes.index(mode), WHOLE] += each * pivoted
-    return np.asarray(total)
+    """Return the gain of one side's trips, where the sides have different numbers of components.
+
+    A new mode that may be overlooked brings more choice sets, so only the sides' mean logsums can be compared.
+    """
+    before, after = map(_mean_logsum_in_dollars, components)
+    explained = np.zeros(comparison.shape[0])
+    for position, component in enumerate(components[side]):
+        # On each side, the component of the same class and draw.
+        twins = [of_side[position * len(of_side) // len(components[side])] for of_side in components]
+        for mode, probability in component.probabilities.items():
+            modelled_trips = trips * component.weight * probability
+            mode_trips = comparison.pivoted(side, mode, modelled_trips)
+            by_mode[comparison.modes.index(mode), SHARE] += comparison.by_origin(mode_trips)
+            comparison.add_gains(twins, mode, mode_trips, by_mode)
+            change = comparison.utility_change(twins, mode)
+            if change is not None:
+                explained += np.vecdot(modelled_trips, change) / twins[0].utility_per_dollar
+    total = np.asarray(np.vecdot(trips, after - before))
+    _add_to_new_modes(comparison, components, trips, total - explained, by_mode)
+    return total
+
+
+def _mean_logsum_in_dollars(components: Sequence[MixtureComponent]) -> Numbers:
+    return sum(
+        component.weight / component.utility_per_dollar * np.where(np.isfinite(component.logsum), component.logsum, 0)
+        for component in components
+    )
+
+
+def _add_to_new_modes(
+    comparison: BlockComparison, components: ComponentsBySide, trips: FloatArray, gain: FloatArray, by_mode: FloatArray
+) -> None:
+    """Divide each origin's `gain` among the modes that only one side has, by their trips."""
+    modelled = {}
+    pivoted = {}
+    for side in SIDES:
+        for mode in comparison.sides[side].modes.modes:
+            if mode in comparison.sides[1 - side].modes.modes:
+                continue
+            probability = sum(
+                component.weight * component.probabilities.get(mode, comparison.zeros) for component in components[side]
+            )
+            mode_trips = trips * probability
+            modelled[mode] = comparison.by_origin(mode_trips)
+            pivoted[mode] = comparison.by_origin(comparison.pivoted(side, mode, mode_trips))
+    per_trip = gain / np.maximum(sum(modelled.values()), TINY)
+    for mode, mode_trips in pivoted.items():
+        by_mode[comparison.modes.index(mode), WHOLE] += per_trip * mode_trips

@@ -5,54 +5,100 @@ as shadow prices, held. For a small change their mean is the rule of half. For a
 of the whole mode, as a straight line would.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import numpy as np
 
-from fourstep.appraisal.consumer_surplus.comparison import SHARE, WHOLE, BlockComparison
+from fourstep.appraisal.consumer_surplus.comparison import SHARE, SIDES, TINY, WHOLE, BlockComparison
 from fourstep.arrays import FloatArray
-from fourstep.demand.destination.mode_first import ModeFirst
+from fourstep.demand.destination.mode_first import ModeFirst, RestrictedChoice
+
+_LEAST_CLAIM = 1e-12  # so that the modes share by their trips where none changes
 
 
-def value(pair: BlockComparison, segment: int, by_mode: FloatArray) -> FloatArray:
-    """Fill in `by_mode`, and return each side's mean gain. An option of one side alone is worth what it adds there."""
-    models, twins = [cast(ModeFirst, side.upper) for side in pair.sides], [pair.parts(k, segment)[0] for k in (0, 1)]
-    flows = [dict(zip(m.modes, m.flows(b, segment)[0], strict=True)) for m, b in zip(models, pair.blocks, strict=True)]
-    rises = {mode: rise for mode in pair.modes if (rise := pair.utility_rise(twins, mode)) is not None}
-    dollar, claims = twins[0].dollar, _claims(pair, flows, rises)
-    for side, (model, block) in enumerate(zip(models, pair.blocks, strict=True)):
-        kept = {mode: flow * (flows[1 - side].get(mode, 0) > 0) for mode, flow in flows[side].items()}
-        view, sign, theta = model.restricted(block, segment, kept), 1 if side else -1, model.joined[segment].theta.value
-        moved = {
-            k: x + _log_mean_exp(kept[k], -sign * theta * rises[k]) if k in rises else x for k, x in view.levels.items()
-        }
-        with np.errstate(invalid="ignore"):
-            rest = sign * (view.logsum - models[1 - side].over_modes(segment, moved)[1])
-        rest, alone = np.where(np.isfinite(rest), rest, 0), {mode: flows[side][mode] - kept[mode] for mode in kept}
-        each = sign * view.lost / dollar / np.maximum(sum(x @ pair.ones for x in alone.values()), 1e-30)
-        for mode, flow in view.flows.items():
-            by_mode[side, pair.modes.index(mode), SHARE] = pair.pivoted(side, mode, flows[side][mode]) @ pair.ones
-            by_mode[:, pair.modes.index(mode), WHOLE] += each * (pair.pivoted(side, mode, alone[mode]) @ pair.ones)
-            if mode in rises:
-                pair.add_gains(twins, mode, pair.pivoted(side, mode, flow), by_mode[side])
-                rest -= np.vecdot(flow, rises[mode])
-        by_mode[side, :, WHOLE] += claims * rest / dollar
+def mean_gains(comparison: BlockComparison, segment: int, by_mode: FloatArray) -> FloatArray:
+    """Return each side's mean gain by origin, and fill in `by_mode` (sides, modes, 4, origins).
+
+    A pair of mode and destination that only one side has is worth what it adds to that side's logsum.
+    """
+    models = [cast(ModeFirst, side.upper) for side in comparison.sides]
+    twins = [comparison.components(side, segment)[0] for side in SIDES]
+    utility_per_dollar = twins[0].utility_per_dollar
+    flows = []  # by side and mode: P(mode and destination | origin)
+    for model, block in zip(models, comparison.blocks, strict=True):
+        mode_flows, _ = model.flows(block, segment)
+        flows.append(dict(zip(model.modes, mode_flows, strict=True)))
+    changes = {}
+    for mode in comparison.modes:
+        change = comparison.utility_change(twins, mode)
+        if change is not None:
+            changes[mode] = change
+    claims = _claims(comparison, flows, changes)
+
+    for side in SIDES:
+        common = {mode: flow * (flows[1 - side].get(mode, 0) > 0) for mode, flow in flows[side].items()}
+        one_sided = {mode: flows[side][mode] - common[mode] for mode in common}
+        restricted = models[side].restricted(comparison.blocks[side], segment, common)
+        unexplained = _common_logsum_gain(models, side, segment, restricted, common, changes)
+
+        sign = 1 if side else -1
+        one_sided_total = sum(comparison.by_origin(flow) for flow in one_sided.values())
+        per_one_sided_trip = sign * restricted.lost / utility_per_dollar / np.maximum(one_sided_total, TINY)
+        for mode, flow in restricted.flows.items():
+            position = comparison.modes.index(mode)
+            by_mode[side, position, SHARE] = comparison.by_origin(comparison.pivoted(side, mode, flows[side][mode]))
+            one_sided_trips = comparison.by_origin(comparison.pivoted(side, mode, one_sided[mode]))
+            by_mode[:, position, WHOLE] += per_one_sided_trip * one_sided_trips
+            if mode in changes:
+                comparison.add_gains(twins, mode, comparison.pivoted(side, mode, flow), by_mode[side])
+                unexplained -= np.vecdot(flow, changes[mode])
+        by_mode[side, :, WHOLE] += claims * unexplained / utility_per_dollar
     return np.asarray(by_mode[:, :, WHOLE].sum(axis=1))
 
 
-def _claims(pair: BlockComparison, flows: list[dict[str, FloatArray]], rises: dict[str, FloatArray]) -> FloatArray:
-    """Return each mode's pivoted part of what the rule of half leaves over: most for those that change most."""
-    modelled, pivoted = np.zeros((2, len(pair.modes), pair.shape[0]))
-    for side, mode in ((k, mode) for k in (0, 1) for mode in flows[k]):
-        claim = flows[side][mode] * (np.square(rises.get(mode, 0)) + 1e-12)
-        modelled[pair.modes.index(mode)] += claim @ pair.ones
-        pivoted[pair.modes.index(mode)] += pair.pivoted(side, mode, claim) @ pair.ones
-    return np.asarray(pivoted / np.maximum(modelled.sum(axis=0), 1e-30))
+def _common_logsum_gain(
+    models: Sequence[ModeFirst],
+    side: int,
+    segment: int,
+    restricted: RestrictedChoice,
+    common: Mapping[str, FloatArray],
+    changes: Mapping[str, FloatArray],
+) -> FloatArray:
+    """Return the gain in one side's logsum over the `common` flows, as the modes' utilities become the other side's."""
+    sign = 1 if side else -1
+    theta = models[side].joined[segment].theta.value
+    moved_logsums = dict(restricted.destination_logsums)
+    for mode, change in changes.items():
+        moved_logsums[mode] = moved_logsums[mode] + _log_mean_exp(common[mode], -sign * theta * change)
+    with np.errstate(invalid="ignore"):
+        _, other_logsum = models[1 - side].over_modes(segment, moved_logsums)
+        gain = sign * (restricted.logsum - other_logsum)
+    return np.where(np.isfinite(gain), gain, 0)
+
+
+def _claims(
+    comparison: BlockComparison, flows: Sequence[Mapping[str, FloatArray]], changes: Mapping[str, FloatArray]
+) -> FloatArray:
+    """Return each mode's pivoted share of what the rule of half leaves unexplained, as (modes, origins).
+
+    The modes that change most get most.
+    """
+    modelled, pivoted = np.zeros((2, len(comparison.modes), comparison.shape[0]))
+    for side in SIDES:
+        for mode, flow in flows[side].items():
+            claim = flow * (np.square(changes.get(mode, 0)) + _LEAST_CLAIM)
+            position = comparison.modes.index(mode)
+            modelled[position] += comparison.by_origin(claim)
+            pivoted[position] += comparison.by_origin(comparison.pivoted(side, mode, claim))
+    return np.asarray(pivoted / np.maximum(modelled.sum(axis=0), TINY))
 
 
 def _log_mean_exp(weights: FloatArray, values: FloatArray) -> FloatArray:
-    """Return it for each origin, or 0 where that has no weight."""
+    """Return the log of the weighted mean of exp(values) for each origin, or 0 for one that has no weight."""
     values = np.where(weights > 0, values.astype(float), -np.inf)
-    top, total = np.nan_to_num(values.max(axis=1), neginf=0), weights.sum(axis=1, dtype=float)
-    mean = np.divide(np.vecdot(weights, np.exp(values - top[:, None])), total, out=np.ones(len(top)), where=total > 0)
-    return np.asarray(top + np.log(mean))
+    highest = np.nan_to_num(values.max(axis=1), neginf=0)
+    total_weight = weights.sum(axis=1, dtype=float)
+    total = np.vecdot(weights, np.exp(values - highest[:, None]))
+    mean = np.divide(total, total_weight, out=np.ones(len(highest)), where=total_weight > 0)
+    return np.asarray(highest + np.log(mean))

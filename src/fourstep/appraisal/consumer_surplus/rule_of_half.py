@@ -9,20 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.appraisal.consumer_surplus import destination_first, mode_first
-from fourstep.appraisal.consumer_surplus.comparison import SHARE, WHOLE, BlockComparison, PurposeSide
-from fourstep.arrays import FloatArray
+from fourstep.appraisal.consumer_surplus.comparison import SHARE, SIDES, TINY, WHOLE, BlockComparison, PurposeSide
+from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.demand.destination.mode_first import ModeFirst
 
-HALF, ELSEWHERE, DOLLARS = range(3)  # the rows of `totals`
+HALF, ELSEWHERE, DOLLARS = range(3)  # the rows of `Gains.totals`
 
 
 @dataclass(frozen=True)
 class Gains:
-    """Dollars a trip. `totals` is (sides, 3, zones, segments), and `by_mode` (sides, modes, 4, zones, segments).
+    """One purpose's gains, in dollars a trip.
 
-    HALF is the whole gain. ELSEWHERE is its part from land use and from destinations that open or close, and DOLLARS
-    the mean worth of a unit of mode utility. The change `bypasses` the mode logsum if it also moves a destination's
-    utility directly.
+    `totals` is (sides, 3, zones, segments). Its row HALF is the whole gain. ELSEWHERE is the part of that from land use
+    and from destinations that open or close. DOLLARS is the mean worth of one unit of mode utility.
+    `by_mode` is (sides, modes, 4, zones, segments), with the rows WHOLE, TIME, MONEY and SHARE.
+    `carried` has the means of the given fields over each origin's trip ends.
+    The change `bypasses` the mode logsum if it also moves a destination's utility directly.
     """
 
     totals: FloatArray
@@ -32,52 +34,73 @@ class Gains:
 
 
 def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray) -> Gains:
-    """`theta` is each segment's coefficient of the mode logsum, or NaN if it has none.
+    """Return the gains from the reference, `sides[0]`, to the scenario, `sides[1]`.
 
-    `fields` (sides, any, zones, segments) are carried back from the ends of each side's trips, which for stranded ones
-    is their start.
+    `theta` is each segment's coefficient of the mode logsum, or NaN if it has none.
+    `fields` (sides, any, zones, segments) are values by zone, to be averaged over the ends of each side's trips.
+    Stranded trips end where they start.
     """
-    region, segments = sides[0].region, sides[0].upper.segments
+    region = sides[0].region
+    segments = sides[0].upper.segments
     modes = list(dict.fromkeys(mode for side in sides for mode in side.modes.modes))
-    totals, by_mode = np.zeros((2, 3, len(region), segments)), np.zeros((2, len(modes), 4, len(region), segments))
-    carried, by_segment = fields.copy(), fields.transpose(0, 3, 2, 1).astype(np.float32, order="C")
+    totals = np.zeros((2, 3, len(region), segments))
+    by_mode = np.zeros((2, len(modes), 4, len(region), segments))
+    carried = fields.copy()
+    fields_by_segment = fields.transpose(0, 3, 2, 1).astype(np.float32, order="C")
 
-    def work(band: slice) -> bool:
-        bypasses, ratios = False, [side.pivot_ratios(band) for side in sides]
-        for blocks in zip(*(s.region.blocks(band, s.upper.names | s.modes.names) for s in sides), strict=True):
-            pair, rows = BlockComparison(sides, blocks, modes, ratios), blocks[0].origins
-            for s in range(segments):
-                shares = [side.upper.shares(block, s)[0] for side, block in zip(sides, blocks, strict=True)]
-                totals[:, :, rows, s] = _totals(pair, s, theta[s], shares, by_mode[..., rows, s])
-                bypasses |= not pair.is_same(*(side.deterrence[s] for side in sides))
-                for k, share in enumerate(shares if fields.size else ()):
-                    means = (share @ by_segment[k, s]).T
-                    carried[k][:, rows, s] = np.where(share.any(axis=1), means, fields[k][:, rows, s])
+    def carry_fields(side: int, rows: slice | IntArray, segment: int, shares: FloatArray) -> None:
+        means = (shares @ fields_by_segment[side, segment]).T
+        carried[side][:, rows, segment] = np.where(shares.any(axis=1), means, fields[side][:, rows, segment])
+
+    def compare_band(band: slice) -> bool:
+        """Fill in the band's rows, and say whether the change bypasses the mode logsum there."""
+        bypasses = False
+        pivot_ratios = [side.pivot_ratios(band) for side in sides]
+        blocks_by_side = [side.region.blocks(band, side.upper.names | side.modes.names) for side in sides]
+        for blocks in zip(*blocks_by_side, strict=True):
+            comparison = BlockComparison(sides, blocks, modes, pivot_ratios)
+            rows = blocks[0].origins
+            for segment in range(segments):
+                shares = [sides[side].upper.shares(blocks[side], segment)[0] for side in SIDES]
+                mode_gains = by_mode[..., rows, segment]
+                totals[:, :, rows, segment] = _segment_totals(comparison, segment, theta[segment], shares, mode_gains)
+                bypasses |= not comparison.is_same(sides[0].deterrence[segment], sides[1].deterrence[segment])
+                if fields.size:
+                    for side in SIDES:
+                        carry_fields(side, rows, segment, shares[side])
         return bypasses
 
-    bypassed = [bypasses for _, bypasses in region.over_bands(work)]
-    return Gains(totals, by_mode, carried, any(bypassed))
+    bypasses_by_band = [bypasses for _, bypasses in region.over_bands(compare_band)]
+    return Gains(totals, by_mode, carried, bypasses=any(bypasses_by_band))
 
 
-def _totals(
-    pair: BlockComparison, segment: int, theta: float, shares: Sequence[FloatArray], by_mode: FloatArray
+def _segment_totals(
+    comparison: BlockComparison, segment: int, theta: float, shares: Sequence[FloatArray], by_mode: FloatArray
 ) -> FloatArray:
-    """Return one block's and segment's totals, and fill in its `by_mode`."""
-    totals = np.zeros((2, 3, pair.shape[0]))
-    if isinstance(pair.sides[0].upper, ModeFirst):
-        totals[:, HALF], opened = mode_first.value(pair, segment, by_mode), 0.0 * totals[0, 0]
+    """Return one block's and segment's totals, as (sides, 3, origins), and fill in its `by_mode`."""
+    origins = comparison.shape[0]
+    totals = np.zeros((2, 3, origins))
+    if isinstance(comparison.sides[0].upper, ModeFirst):
+        totals[:, HALF] = mode_first.mean_gains(comparison, segment, by_mode)
+        from_opening = np.zeros(origins)
     else:
-        totals[:, HALF], opened = destination_first.value(pair, segment, shares, by_mode)
+        totals[:, HALF], from_opening = destination_first.mean_gains(comparison, segment, shares, by_mode)
     totals[:, DOLLARS] = sum(
-        np.mean(np.broadcast_to(part.weight, pair.shape), axis=1) / part.dollar for part in pair.parts(0, segment)
+        np.mean(np.broadcast_to(component.weight, comparison.shape), axis=1) / component.utility_per_dollar
+        for component in comparison.components(0, segment)
     )
-    land = pair.rise(*(side.land[segment] for side in pair.sides)) if theta > 0 else None
-    for k, side in enumerate(pair.sides):
-        both = shares[k] if land is None else shares[k] * (shares[1 - k] > 0)
-        moved = 0 if land is None else np.vecdot(both, land) / np.maximum(both @ pair.ones, 1e-30)
-        totals[k, ELSEWHERE] = (opened + moved) * totals[k, DOLLARS] / (theta if theta > 0 else 1)
-        if side.pivot:  # only the modes' own gains have their pivoted trips
-            totals[k, ELSEWHERE] *= by_mode[k, :, SHARE].sum(axis=0)
-            totals[k, HALF] = by_mode[k, :, WHOLE].sum(axis=0)
+
+    has_theta = theta > 0
+    reference, scenario = comparison.sides
+    land_use_change = comparison.change(reference.land[segment], scenario.land[segment]) if has_theta else None
+    for side in SIDES:
+        from_land_use: Numbers = 0
+        if land_use_change is not None:
+            common = shares[side] * (shares[1 - side] > 0)
+            from_land_use = np.vecdot(common, land_use_change) / np.maximum(comparison.by_origin(common), TINY)
+        totals[side, ELSEWHERE] = (from_opening + from_land_use) * totals[side, DOLLARS] / (theta if has_theta else 1)
+        if comparison.sides[side].pivot:  # only the modes' own gains have their pivoted trips
+            totals[side, ELSEWHERE] *= by_mode[side, :, SHARE].sum(axis=0)
+            totals[side, HALF] = by_mode[side, :, WHOLE].sum(axis=0)
     totals[:, HALF] += totals[:, ELSEWHERE]
     return totals

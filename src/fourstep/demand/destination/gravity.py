@@ -1,4 +1,7 @@
-"""A whole table of trips from their ends and a friction, by destination choice and its shadow prices."""
+"""The gravity model: a trip table from trip ends and a friction function.
+
+It is a destination logit with the utility ln(friction * attractions). Shadow prices make it doubly constrained.
+"""
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from fourstep.expressions import Expr, call, name
 from fourstep.zones.pairs import Region
 
 IMPEDANCE = name("impedance")
-TOLERANCE, _MOST_ITERATIONS = 2e-5, 2000
+_TOLERANCE = 2e-5
+_MAX_ITERATIONS = 2000
 
 
 def gravity(
@@ -20,30 +24,38 @@ def gravity(
     is_balanced: bool,
     threads: int,
 ) -> FloatArray:
-    """Return trips as (zones, zones). `ends` are the productions, and the attractions: met if it `is_balanced`.
+    """Return the trips, as (zones, zones).
 
-    `friction` is a utility of IMPEDANCE, and where that is available. Productions that can reach nothing are left out.
+    `friction` has the log of the friction function of IMPEDANCE, and the condition under which it is above 0.
+    `ends` has the productions and the attractions. The attractions are met only if the model `is_balanced`.
+    Productions that can reach nothing are left out.
     """
-    (productions, attractions), size = ends, name("d.attractions")
-    has_ends = call("and", call(">", name("o.productions"), 0), call(">", size, 0))
-    available = call("and", has_ends, call("not", call("missing", IMPEDANCE)), friction[1])
-    region = Region(
-        ids, {"productions": productions, "attractions": attractions}, {IMPEDANCE.label: impedance}, threads
-    )
-    model = DestinationModel("", [(friction[0] + call("log", size), available)], "friction")
+    productions, attractions = ends
     trips = np.zeros((len(ids), len(ids)), np.float32)
     if not productions.any():
         return trips
-    if is_balanced:
-        model = model.priced(
-            balance(region, model, productions[:, None], attractions, TOLERANCE, _MOST_ITERATIONS).prices
-        )
 
-    def send(band: slice) -> None:
+    zones = {"productions": productions, "attractions": attractions}
+    region = Region(ids, zones, skims={IMPEDANCE.label: impedance}, threads=threads)
+    model = _as_destination_logit(*friction)
+    if is_balanced:
+        balanced = balance(region, model, productions[:, None], attractions, _TOLERANCE, _MAX_ITERATIONS)
+        model = model.priced(balanced.prices)
+
+    def fill_band(band: slice) -> None:
         for block in region.blocks(band, model.names):
             if productions[block.origins].any():
-                trips[block.origins] = model.shares(block, 0)[0] * productions[block.origins, None]
+                shares, _ = model.shares(block, segment=0)
+                trips[block.origins] = shares * productions[block.origins, None]
 
-    for _ in region.over_bands(send):
-        pass
+    region.for_each_band(fill_band)
     return trips
+
+
+def _as_destination_logit(log_friction: Expr, has_friction: Expr) -> DestinationModel:
+    attractions = name("d.attractions")
+    has_ends = call("and", call(">", name("o.productions"), 0), call(">", attractions, 0))
+    is_connected = call("not", call("missing", IMPEDANCE))
+    available = call("and", has_ends, is_connected, has_friction)
+    utility = log_friction + call("log", attractions)
+    return DestinationModel(purpose="", attractions=[(utility, available)], source="friction")

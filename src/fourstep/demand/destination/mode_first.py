@@ -7,6 +7,7 @@ Theory asks for theta >= 1 here, and at theta = 1 a plain logit gives the same i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from fourstep.zones.pairs import Block
 
 @dataclass(frozen=True)
 class Joined:
-    """One segment's mode choice, with its destination utility and availability."""
+    """One segment's mode choice, together with its destination utility and availability."""
 
     choice: Choice
     utility: Expr
@@ -29,106 +30,146 @@ class Joined:
 
     @property
     def theta(self) -> Expr:
+        """The coefficient of `logsum` in the destination utility."""
         return derivative(self.utility, "logsum")
 
     @property
+    def mode_utilities(self) -> tuple[Expr, ...]:
+        """Each mode's utility in the mode model."""
+        return self.choice.inputs[: len(self.choice.alternatives)]
+
+    @property
     def shape(self) -> tuple[Expr, ...]:
+        """The scales and allocations of the mode model's nests."""
         return self.choice.inputs[len(self.choice.alternatives) :]
 
     @property
     def names(self) -> set[str]:
+        """The variables and parameters of both models."""
         return (self.choice.names | self.utility.names | self.available.names) - {"logsum"}
 
     def conditions(self) -> list[Expr]:
-        """Return the availability of each mode and destination together."""
-        return [call("and", substitute(self.available, {"logsum": ZERO}), mode) for mode in self.choice.available]
+        """Return, for each mode, the availability of that mode and the destination together."""
+        destination_available = substitute(self.available, {"logsum": ZERO})
+        return [call("and", destination_available, mode_available) for mode_available in self.choice.available]
 
     def by_mode(self) -> list[Expr]:
-        return [substitute(self.utility, {"logsum": v}) for v in self.choice.inputs[: len(self.choice.alternatives)]]
+        """Return, for each mode, the utility of a destination by that mode."""
+        return [substitute(self.utility, {"logsum": mode_utility}) for mode_utility in self.mode_utilities]
+
+
+@dataclass(frozen=True)
+class RestrictedChoice:
+    """The joint choice, as it would be with some pairs of mode and destination closed.
+
+    By mode, `flows` has P(mode and destination | origin), and `destination_logsums` the logsum over its destinations.
+    `logsum` is over the modes, and `lost` is the unrestricted choice's logsum less this one.
+    """
+
+    flows: dict[str, FloatArray]
+    destination_logsums: dict[str, FloatArray]
+    logsum: FloatArray
+    lost: FloatArray
+
+
+class _JointShares(NamedTuple):
+    """One segment's choice on one block. `logsum` is in the destination model's units. The lists are by mode."""
+
+    segment: int
+    flows: list[FloatArray]
+    destination_logsums: list[FloatArray]
+    logsum: FloatArray
 
 
 class ModeFirst(Destinations):
-    """It stands in for both the destination model and the mode model of a forecast."""
+    """The joint choice with mode above destination. A forecast takes it as both its models."""
 
     is_separable = False
 
     def __init__(self, segments: Sequence[Joined], source: str) -> None:
-        if (
-            not all(e.is_number for s in segments for e in (s.theta, *s.shape))
-            or min(s.theta.value for s in segments) <= 0
-        ):
+        are_numbers = all(expr.is_number for joined in segments for expr in (joined.theta, *joined.shape))
+        if not are_numbers or min(joined.theta.value for joined in segments) <= 0:
             raise InputError(
                 f"{source}: with mode first, the coefficient of `logsum` must be above 0, and not vary by zone"
             )
-        self.joined, self.source, self.segments = segments, source, len(segments)
-        self.attractions = [list(zip(s.by_mode(), s.conditions(), strict=True)) for s in segments]
+        self.joined = segments
+        self.source = source
+        self.segments = len(segments)
+        self.attractions = [list(zip(joined.by_mode(), joined.conditions(), strict=True)) for joined in segments]
         self.modes = segments[0].choice.alternatives
-        self.names = set[str]().union(*(s.names for s in segments))
+        self.names = {label for joined in segments for label in joined.names}
 
     def flows(self, block: Block, segment: int) -> tuple[list[FloatArray], FloatArray]:
         """Return P(mode and destination | origin) for each mode, and the logsum in the destination model's units."""
-        if (self, segment) not in block.kept:
-            joined = self.joined[segment]
-            shares, logsums = zip(
-                *(destination_shares(block, *pair, self.source, self.prices) for pair in self.attractions[segment]),
-                strict=True,
-            )
-            modes, logsum = self.over_modes(segment, dict(zip(self.modes, logsums, strict=True)))
-            flows = [share * mode.astype(np.float32)[:, None] for share, mode in zip(shares, modes, strict=True)]
-            block.kept = {(self, segment): (flows, joined.theta.value * logsum), "logsums": logsums}
-        found: tuple[list[FloatArray], FloatArray] = block.kept[self, segment]
-        return found
+        joint = self._choose(block, segment)
+        return joint.flows, joint.logsum
 
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
         flows, logsum = self.flows(block, segment)
         return np.sum(flows, axis=0), logsum
 
+    def shared(self, block: Block) -> "_ModeFirstSplit":
+        """Return the mode split of each pair in a block."""
+        return _ModeFirstSplit(self, block)
+
     def over_modes(self, segment: int, levels: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """Return P(mode | origin) and its logsum, from each mode's destination logsum. A mode with none is closed."""
-        joined, closed = self.joined[segment], np.full_like(next(iter(levels.values())), -np.inf)
+        """Return P(mode | origin) and its logsum.
+
+        `levels` has each mode's logsum over destinations, by origin. A mode that it lacks is unavailable.
+        """
+        joined = self.joined[segment]
         assert joined.choice.nesting is not None
-        logsums = [levels.get(mode, closed) for mode in self.modes]
-        inputs = [*(logsum / joined.theta.value for logsum in logsums), *(e.value for e in joined.shape)]
-        return probabilities(joined.choice.nesting, [np.isfinite(logsum) for logsum in logsums], inputs)
+        unavailable = np.full_like(next(iter(levels.values())), -np.inf)
+        logsums = [levels.get(mode, unavailable) for mode in self.modes]
+        utilities = [logsum / joined.theta.value for logsum in logsums]
+        available = [np.isfinite(logsum) for logsum in logsums]
+        return probabilities(joined.choice.nesting, available, [*utilities, *(expr.value for expr in joined.shape)])
 
-    def restricted(self, block: Block, segment: int, kept: Mapping[str, FloatArray]) -> "Restricted":
-        """Return the choice as it would be if only the `kept` part of each mode's flows were open."""
-        flows, logsum = self.flows(block, segment)
-        sums = {mode: some.sum(axis=1, dtype=float) for mode, some in kept.items()}
+    def restricted(self, block: Block, segment: int, kept: Mapping[str, FloatArray]) -> RestrictedChoice:
+        """Return the choice as it would be if only the `kept` part of each mode's flows were available."""
+        joint = self._choose(block, segment)
+        kept_totals = {mode: flow.sum(axis=1, dtype=float) for mode, flow in kept.items()}
         with np.errstate(divide="ignore", invalid="ignore"):
-            levels = {
-                mode: np.where(sums[mode] > 0, level + np.log(sums[mode] / flow.sum(axis=1, dtype=float)), -np.inf)
-                for mode, flow, level in zip(self.modes, flows, block.kept["logsums"], strict=True)
-            }
-            chances, rest = self.over_modes(segment, levels)
-            scales = {
-                mode: np.where(sums[mode] > 0, x / sums[mode], 0) for mode, x in zip(self.modes, chances, strict=True)
-            }
-            lost = np.where(np.isfinite(rest), logsum / self.joined[segment].theta.value - rest, 0)
-        return Restricted(
-            {k: (kept[k] * scales[k][:, None]).astype(np.float32) for k in self.modes}, levels, rest, lost
-        )
+            destination_logsums = {}
+            for mode, flow, whole_logsum in zip(self.modes, joint.flows, joint.destination_logsums, strict=True):
+                kept_share = kept_totals[mode] / flow.sum(axis=1, dtype=float)
+                destination_logsums[mode] = np.where(kept_totals[mode] > 0, whole_logsum + np.log(kept_share), -np.inf)
+            mode_shares, logsum = self.over_modes(segment, destination_logsums)
+            flows = {}
+            for mode, mode_share in zip(self.modes, mode_shares, strict=True):
+                scale = np.where(kept_totals[mode] > 0, mode_share / kept_totals[mode], 0)
+                flows[mode] = (kept[mode] * scale[:, None]).astype(np.float32)
+            lost = np.where(np.isfinite(logsum), joint.logsum / self.joined[segment].theta.value - logsum, 0)
+        return RestrictedChoice(flows, destination_logsums, logsum, lost)
 
-    def shared(self, block: Block) -> "_Split":
-        return _Split(self, block)
+    def _choose(self, block: Block, segment: int) -> _JointShares:
+        """Return a segment's choice. The block remembers the last segment's."""
+        last: _JointShares | None = block.cache.get(self)
+        if last is not None and last.segment == segment:
+            return last
+        destinations_by_mode = []
+        logsums = []
+        for utility, available in self.attractions[segment]:
+            shares, logsum = destination_shares(block, utility, available, self.source, self.prices)
+            destinations_by_mode.append(shares)
+            logsums.append(logsum)
+        mode_shares, logsum = self.over_modes(segment, dict(zip(self.modes, logsums, strict=True)))
+        flows = [
+            shares * mode_share.astype(np.float32)[:, None]
+            for shares, mode_share in zip(destinations_by_mode, mode_shares, strict=True)
+        ]
+        joint = _JointShares(segment, flows, logsums, self.joined[segment].theta.value * logsum)
+        block.cache[self] = joint
+        return joint
 
 
 @dataclass(frozen=True)
-class Restricted:
-    """By mode, the `flows` and the `levels` of their logsums. `lost` is the whole choice's `logsum` less this one."""
-
-    flows: dict[str, FloatArray]
-    levels: dict[str, FloatArray]
-    logsum: FloatArray
-    lost: FloatArray
-
-
-@dataclass(frozen=True)
-class _Split:
+class _ModeFirstSplit:
     model: ModeFirst
     block: Block
 
     def shares(self, segment: int) -> dict[int, FloatArray]:
-        flows = self.model.flows(self.block, segment)[0]
+        """Return P(mode | origin and destination) for each mode."""
+        flows, _ = self.model.flows(self.block, segment)
         total = np.maximum(np.sum(flows, axis=0), np.finfo(np.float32).tiny)
         return {mode: flow / total for mode, flow in enumerate(flows)}

@@ -1,1 +1,1 @@
-"""The compiled inner loops of mode and destination choice."""
+"""The loops that apply mode and destination choice to blocks of zone pairs. `demand_loop.py` is the way in."""

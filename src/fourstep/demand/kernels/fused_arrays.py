@@ -1,72 +1,59 @@
-"""What `fused.py` and its callers hand to the compiled loop. This module does not load numba."""
+"""A model and a block, laid out in arrays for the fused loop. This module does not load numba."""
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.demand.kernels.nests import Tree
+from fourstep.demand.kernels.nests import NestTree
+
+# Utilities are evaluated in groups. Each segment's own mode utilities follow these two.
+DESTINATION_GROUP = 0
+SHARED_MODE_GROUP = 1
+FIRST_SEGMENT_GROUP = 2
 
 
-class Utilities(NamedTuple):
-    """Weighted sums of a block's terms, each with the `slot` that it fills and the term that says where it is `open_`.
+class UtilityLayout(NamedTuple):
+    """Each utility, as a weighted sum of a block's terms.
 
-    Those that segments share come first, and then each segment's own, from `group[1 + segment]`. A utility's `term`s
-    and their `factor`s run from `first[utility]`, in pairs.
+    A group's utilities run from `group_start[group]`. Each is written to its `slot`, and the term numbered
+    `availability` says where it is available. Its `term`s and their `coefficient`s run from `term_start[utility]`.
+    There is an even number of them, since the loop adds two at a time.
     """
 
-    group: IntArray
+    group_start: IntArray
     slot: IntArray
-    open_: IntArray
-    first: IntArray
+    availability: IntArray
+    term_start: IntArray
     term: IntArray
-    factor: FloatArray
+    coefficient: FloatArray
 
 
-class ChoiceArrays(NamedTuple):
-    """Each array has a row for each segment, as has each of the `trees`'. With no `theta` there are only modes."""
+class ChoiceLayout(NamedTuple):
+    """The choices of every segment. Each array has a row for each segment, as has each array of `trees`.
 
-    trees: Tree
-    nests: IntArray
-    usable: IntArray  # how many modes
+    `mode` lists a segment's usable modes. `destination_slot` holds its destination utility without the mode logsum,
+    and `theta` is that logsum's coefficient. Those two are empty where only modes are chosen.
+    `price_term` (segments, modes, kinds) numbers the term of each price, or is -1.
+    """
+
+    trees: NestTree
+    nest_count: IntArray
+    mode_count: IntArray
     mode: IntArray
-    rest: IntArray  # its slot
+    destination_slot: IntArray
     theta: FloatArray
+    price_term: IntArray
+    distance_term: int
 
 
-class Wanted(NamedTuple):
-    """What to keep of a block. An array with no rows is not wanted.
+class BlockInputs(NamedTuple):
+    """One block's data.
 
-    `logsums` is (segments, origins, zones). `means` (fields, origins, segments) are those of `fields` (segments,
-    fields, zones) over the destinations. An origin's and segment's shares go to its `row` of `shares`.
+    `terms` is (terms, origins, zones). `by_origin` (utilities, origins) and `by_destination` (utilities, zones) are the
+    parts of each utility that depend on one end alone. `productions` is (origins, segments).
     """
-
-    logsums: FloatArray = np.empty((0, 0, 0), np.float32)
-    fields: FloatArray = np.empty((0, 0, 0), np.float32)
-    means: FloatArray = np.empty((0, 0, 0))
-    row: IntArray = np.empty((0, 0), np.intp)
-    shares: FloatArray = np.empty((0, 0), np.float32)
-
-
-class Sending(NamedTuple):
-    """Trips are added to the band's `tables` (modes, origins, zones), from its origin `first`.
-
-    `sums` (origins, segments, modes, 2 + kinds) gets the trips, their miles and each kind of charge. `followers` is
-    (purposes, origins, segments), and `onward` (purposes, segments, zones) gets where they start.
-    """
-
-    tables: FloatArray = np.empty((0, 0, 0), np.float32)
-    first: int = 0
-    sums: FloatArray = np.empty((0, 0, 0, 0))
-    followers: FloatArray = np.empty((0, 0, 0))
-    onward: FloatArray = np.empty((0, 0, 0), np.float32)
-
-
-class Cells(NamedTuple):
-    """A block's `terms` (terms, origins, zones), each utility's parts by origin and by destination, and its trips."""
 
     terms: FloatArray
     by_origin: FloatArray
     by_destination: FloatArray
-    prices: FloatArray
-    produced: FloatArray
+    shadow_prices: FloatArray
+    productions: FloatArray

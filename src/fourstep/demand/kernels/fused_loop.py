@@ -1,141 +1,226 @@
-"""The compiled loop of `fused.py`. It hands the loops of `loops.py` one origin at a time."""
+"""The compiled loop of `fused.py`. It takes one origin at a time through utilities, modes, destinations and trips."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray, aligned
+from fourstep.arrays import FloatArray, aligned
 from fourstep.compiled import compiled, compiled_in_place
-from fourstep.demand.kernels.fused_arrays import Cells, ChoiceArrays, Sending, Utilities, Wanted
-from fourstep.demand.kernels.loops import choose_in, nest_room, send, softmax
-from fourstep.demand.kernels.nests import Tree
+from fourstep.demand.kernels.fused_arrays import (
+    DESTINATION_GROUP,
+    FIRST_SEGMENT_GROUP,
+    BlockInputs,
+    ChoiceLayout,
+    UtilityLayout,
+)
+from fourstep.demand.kernels.nested_logit import nest_scratch, nested_logit
+from fourstep.demand.kernels.nests import NestTree
+from fourstep.demand.kernels.outputs import ChoiceOutputs, TripOutputs
+from fourstep.demand.kernels.trip_loops import add_mode_trips, destination_logit
 
-_F, _I = np.float32, np.int32
+_ZERO = np.float32(0)
+_INFINITY = np.float32(np.inf)
 
 
-class Room(NamedTuple):
-    """Working values, as blocks of one origin."""
+class OriginScratch(NamedTuple):
+    """Working memory. Arrays of pairs are shaped as blocks of one origin."""
 
     utilities: FloatArray
-    chances: FloatArray
-    logsum: FloatArray
+    mode_probabilities: FloatArray
+    mode_logsum: FloatArray
+    served_utility: FloatArray
     shares: FloatArray
     length: FloatArray
     nests: FloatArray
     sums: FloatArray
 
 
-def room_for(choices: ChoiceArrays, slots: int, zones: int) -> Room:
-    return Room(
-        aligned((slots, 1, zones)),
-        aligned((choices.mode.shape[1], 1, zones)),
-        aligned((1, zones)),
-        aligned((1, zones)),
-        aligned((1, zones)),
-        nest_room(choices.trees.member.shape[1], choices.trees.scale.shape[1]),
-        np.empty((2, 1)),
+def origin_scratch(choices: ChoiceLayout, slots: int, zones: int) -> OriginScratch:
+    """Return the working memory that `over_origins` needs."""
+    return OriginScratch(
+        utilities=aligned((slots, 1, zones)),
+        mode_probabilities=aligned((choices.mode.shape[1], 1, zones)),
+        mode_logsum=aligned((1, zones)),
+        served_utility=aligned((1, zones)),
+        shares=aligned((1, zones)),
+        length=aligned((1, zones)),
+        nests=nest_scratch(choices.trees.member.shape[1], choices.trees.scale.shape[1]),
+        sums=np.empty((2, 1)),
     )
-
-
-@compiled
-def _fill(utilities: Utilities, group: int, cells: Cells, o: int, slots: FloatArray) -> bool:
-    """Work out a group's utilities. Say whether all that are open are finite."""
-    faults = _I(0)
-    for u in range(utilities.group[group], utilities.group[group + 1]):
-        out, own, ends = slots[utilities.slot[u], 0], cells.by_origin[u, o], cells.by_destination[u]
-        for j in range(len(out)):
-            out[j] = own + ends[j]
-        for e in range(utilities.first[u], utilities.first[u + 1], 2):
-            a, b = cells.terms[utilities.term[e], o], cells.terms[utilities.term[e + 1], o]
-            p, q = utilities.factor[e], utilities.factor[e + 1]
-            for j in range(len(out)):
-                out[j] += p * a[j] + q * b[j]
-        is_open = cells.terms[utilities.open_[u], o]
-        for j in range(len(out)):
-            is_sound = (is_open[j] == 0) | ((abs(out[j]) < _F(np.inf)) & (is_open[j] == is_open[j]))
-            faults = _I(faults + _I(not is_sound))
-            out[j] = _F(-np.inf) if is_open[j] == 0 else out[j]
-    return bool(faults == 0)
-
-
-@compiled
-def _keep(wanted: Wanted, shares: FloatArray, o: int, s: int) -> None:
-    for f in range(len(wanted.means)):
-        field, mean = wanted.fields[s, f], _F(0)
-        for j in range(len(shares)):
-            mean += shares[j] * field[j]
-        wanted.means[f, o, s] = mean
-    if len(wanted.shares):
-        kept = wanted.shares[wanted.row[o, s]]
-        for j in range(len(shares)):
-            kept[j] = shares[j]
-
-
-@compiled
-def _send(choices: ChoiceArrays, cells: Cells, priced: IntArray, room: Room, sending: Sending, o: int, s: int) -> bool:
-    """Say whether every trip has its prices."""
-    shares, is_priced, at = room.shares[0], True, sending.first + o
-    for f in range(len(sending.followers)):
-        following, starts = _F(sending.followers[f, o, s]), sending.onward[f, s]
-        for j in range(len(shares)):
-            starts[j] += following * shares[j]
-    for m in range(choices.usable[s]):
-        mode, chance = choices.mode[s, m], room.chances[m, 0]
-        table, sums = sending.tables[mode, at : at + 1], sending.sums[o, s, mode]
-        send(room.shares, cells.produced[o, s : s + 1], room.chances[m], room.length, table, room.sums)
-        sums[0], sums[1] = room.sums[0, 0], room.sums[1, 0]
-        for kind in range(priced.shape[2]):
-            if priced[s, mode, kind] >= 0:
-                price, paid = cells.terms[priced[s, mode, kind], o], _F(0)
-                for j in range(len(shares)):
-                    part = shares[j] * chance[j]
-                    each = part * price[j]
-                    paid += each if part > 0 else _F(0)
-                sums[2 + kind], is_priced = cells.produced[o, s] * paid, is_priced and bool(abs(paid) < _F(np.inf))
-    return is_priced
 
 
 @compiled_in_place
 def over_origins(
-    utilities: Utilities,
-    choices: ChoiceArrays,
-    cells: Cells,
-    distance: int,
-    priced: IntArray,
-    room: Room,
-    levels: FloatArray,
-    wanted: Wanted,
-    sending: Sending,
+    utilities: UtilityLayout,
+    choices: ChoiceLayout,
+    inputs: BlockInputs,
+    scratch: OriginScratch,
+    destination_logsums: FloatArray,
+    outputs: ChoiceOutputs,
+    trips: TripOutputs,
 ) -> bool:
-    """Fill in the `levels` and what else is asked for. Return False at the first value that is not finite."""
-    trees, sends = choices.trees, len(sending.tables) > 0
-    for o in range(len(levels)):
-        miles, length = cells.terms[distance, o], room.length[0]
-        for j in range(len(length) * sends):
-            length[j] = miles[j] if (miles[j] > 0) & (miles[j] < _F(np.inf)) else _F(0)
-        for s in range(-1, levels.shape[1]):
-            if s >= 0 and cells.produced[o, s] == 0:
+    """Fill in `destination_logsums` (origins, segments), and the `outputs` and `trips` that are wanted.
+
+    Return whether every utility and price was finite where it was needed.
+    """
+    wants_trips = len(trips.tables) > 0
+    is_valid = True
+    for o in range(len(destination_logsums)):
+        if wants_trips:
+            _copy_lengths(inputs.terms[choices.distance_term, o], scratch.length[0])
+        destinations_have_gaps = False
+        # One loop serves the shared groups and the segments, so that `_evaluate_group` is compiled once.
+        for group in range(len(utilities.group_start) - 1):
+            segment = group - FIRST_SEGMENT_GROUP
+            if segment >= 0 and inputs.productions[o, segment] == 0:
                 continue
-            if not _fill(utilities, 1 + s, cells, o, room.utilities):
-                return False
-            if s < 0:  # those were the shared ones
+            has_gaps = _evaluate_group(utilities, group, inputs, o, scratch.utilities)
+            if group == DESTINATION_GROUP:
+                destinations_have_gaps = has_gaps
+            elif has_gaps:
+                is_valid = False
+            if segment < 0:
                 continue
-            tree = Tree(
-                trees.first[s],
-                trees.member[s],
-                trees.shift[s],
-                trees.is_again[s],
-                trees.scale[s, : choices.nests[s]],
-                trees.sharpness[s],
-                trees.slot[s],
-                trees.constant[s],  # type: ignore[index]
+
+            tree = _segment_tree(choices, segment)
+            mode_logsum = outputs.mode_logsums[segment, o : o + 1] if len(outputs.mode_logsums) else scratch.mode_logsum
+            modes_wanted = choices.mode_count[segment] if wants_trips else 0
+            nested_logit(tree, scratch.utilities, scratch.nests, mode_logsum, scratch.mode_probabilities[:modes_wanted])
+            if len(choices.theta) == 0:
+                continue
+
+            utility = scratch.utilities[choices.destination_slot[segment]]
+            if destinations_have_gaps:
+                if _close_unserved(utility[0], mode_logsum[0], scratch.served_utility[0]):
+                    is_valid = False
+                utility = scratch.served_utility
+            logsum = destination_logsums[o, segment : segment + 1]
+            destination_logit(
+                utility, choices.theta[segment], mode_logsum, inputs.shadow_prices, scratch.shares, logsum
             )
-            logsum = wanted.logsums[s, o : o + 1] if len(wanted.logsums) else room.logsum
-            choose_in(tree, room.utilities, room.nests, logsum, room.chances[: choices.usable[s] * sends])
-            if len(choices.theta):
-                rest = room.utilities[choices.rest[s]]
-                softmax(rest, choices.theta[s], logsum, cells.prices, room.shares, levels[o, s : s + 1])
-                _keep(wanted, room.shares[0], o, s)
-            if sends and not _send(choices, cells, priced, room, sending, o, s):
-                return False
-    return True
+            _keep_shares(outputs, scratch.shares[0], o, segment)
+            if wants_trips and not _add_trips(choices, inputs, scratch, trips, o, segment):
+                is_valid = False
+    return is_valid
+
+
+@compiled
+def _copy_lengths(distance: FloatArray, length: FloatArray) -> None:
+    """Copy a row of distances, with 0 for any that is missing or negative."""
+    for j in range(len(length)):
+        length[j] = distance[j] if (distance[j] > 0) & (distance[j] < _INFINITY) else _ZERO
+
+
+@compiled
+def _segment_tree(choices: ChoiceLayout, segment: int) -> NestTree:
+    trees = choices.trees
+    return NestTree(
+        trees.first[segment],
+        trees.member[segment],
+        trees.shift[segment],
+        trees.is_in_higher_nest[segment],
+        trees.scale[segment, : choices.nest_count[segment]],
+        trees.inverse_scale[segment],
+        trees.slot[segment],
+        trees.constant[segment],  # type: ignore[index]
+    )
+
+
+@compiled
+def _evaluate_group(utilities: UtilityLayout, group: int, inputs: BlockInputs, o: int, slots: FloatArray) -> bool:
+    """Write a group's utilities to their slots, with -inf where they are unavailable.
+
+    A gap is a cell that is available but not finite, or whose availability is blank. It gets NaN.
+    Return whether there are any.
+    """
+    gaps = np.int32(0)
+    for u in range(utilities.group_start[group], utilities.group_start[group + 1]):
+        utility = slots[utilities.slot[u], 0]
+        origin_part = inputs.by_origin[u, o]
+        destination_part = inputs.by_destination[u]
+        for j in range(len(utility)):
+            utility[j] = origin_part + destination_part[j]
+        for k in range(utilities.term_start[u], utilities.term_start[u + 1], 2):
+            x0, x1 = inputs.terms[utilities.term[k], o], inputs.terms[utilities.term[k + 1], o]
+            b0, b1 = utilities.coefficient[k], utilities.coefficient[k + 1]
+            for j in range(len(utility)):
+                utility[j] += b0 * x0[j] + b1 * x1[j]
+        available = inputs.terms[utilities.availability[u], o]
+        for j in range(len(utility)):
+            is_known = (abs(utility[j]) < _INFINITY) & (available[j] == available[j])
+            value = utility[j] if is_known else np.float32(np.nan)
+            gaps = np.int32(gaps + np.int32((available[j] != 0) & (not is_known)))
+            utility[j] = -_INFINITY if available[j] == 0 else value
+    return bool(gaps > 0)
+
+
+@compiled
+def _close_unserved(utility: FloatArray, mode_logsum: FloatArray, served_utility: FloatArray) -> bool:
+    """Copy a destination utility, with -inf where no mode goes. Return whether any gap is left.
+
+    A term such as distance may have no value between zones that are not connected, and that is no mistake.
+    """
+    gaps = np.int32(0)
+    for j in range(len(utility)):
+        value = utility[j] if mode_logsum[j] > -_INFINITY else -_INFINITY
+        served_utility[j] = value
+        gaps = np.int32(gaps + np.int32(value != value))
+    return bool(gaps > 0)
+
+
+@compiled
+def _keep_shares(outputs: ChoiceOutputs, shares: FloatArray, o: int, segment: int) -> None:
+    """Fill in the outputs that come from one origin's and segment's destination shares."""
+    for variable in range(len(outputs.means)):
+        values = outputs.zone_values[segment, variable]
+        mean = _ZERO
+        for j in range(len(shares)):
+            mean += shares[j] * values[j]
+        outputs.means[variable, o, segment] = mean
+    if len(outputs.shares):
+        row = outputs.shares[outputs.share_row[o, segment]]
+        for j in range(len(shares)):
+            row[j] = shares[j]
+
+
+@compiled
+def _add_trips(
+    choices: ChoiceLayout, inputs: BlockInputs, scratch: OriginScratch, trips: TripOutputs, o: int, segment: int
+) -> bool:
+    """Add one origin's and segment's trips to the outputs. Return whether every trip has its prices."""
+    shares = scratch.shares[0]
+    for purpose in range(len(trips.followers)):
+        followers = np.float32(trips.followers[purpose, o, segment])
+        starts = trips.follower_starts[purpose, segment]
+        for j in range(len(shares)):
+            starts[j] += followers * shares[j]
+
+    is_priced = True
+    row = trips.first_origin + o
+    productions = inputs.productions[o, segment : segment + 1]
+    for m in range(choices.mode_count[segment]):
+        mode = choices.mode[segment, m]
+        probability = scratch.mode_probabilities[m]
+        table = trips.tables[mode, row : row + 1]
+        add_mode_trips(scratch.shares, productions, probability, scratch.length, table, scratch.sums)
+        sums = trips.sums[o, segment, mode]
+        sums[0] = scratch.sums[0, 0]
+        sums[1] = scratch.sums[1, 0]
+        for kind in range(choices.price_term.shape[2]):
+            term = choices.price_term[segment, mode, kind]
+            if term >= 0:
+                paid = _mean_price(shares, probability[0], inputs.terms[term, o])
+                sums[2 + kind] = productions[0] * paid
+                is_priced = is_priced and bool(abs(paid) < _INFINITY)
+    return is_priced
+
+
+@compiled
+def _mean_price(shares: FloatArray, mode_probability: FloatArray, price: FloatArray) -> np.float32:
+    """Return what is paid for one mode, as a mean over an origin's trips. A price may be blank where none goes."""
+    paid = _ZERO
+    for j in range(len(shares)):
+        part = shares[j] * mode_probability[j]
+        amount = part * price[j]
+        paid += amount if part > 0 else _ZERO
+    return paid

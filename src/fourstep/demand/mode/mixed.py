@@ -16,71 +16,92 @@ MAX_PARTS = 1_000
 
 
 def modes_of(classes: Sequence[Sequence[Choice]], integration: Integration, source: str) -> Modes:
-    """Return the model for each segment's classes, in which only random terms are left to fill in."""
-    points = integration.for_pairs(draws_in(set[str]().union(*(c.names for each in classes for c in each))))
-    plain = list(zip(*map(components, classes), strict=True))
-    if len(points) * len(plain) > MAX_PARTS:
+    """Return the mode model of every segment: a plain logit if it has one part, and otherwise a mixture.
+
+    `classes` has each segment's latent classes, in which only the random terms are left to fill in.
+    """
+    names = {label for segment_classes in classes for choice in segment_classes for label in choice.names}
+    draws = integration.for_pairs(draws_in(names))
+    # For each class and choice set, every segment's probability of it and choice within it.
+    plain_components = list(zip(*map(components, classes), strict=True))
+    count = len(draws) * len(plain_components)
+    if count > MAX_PARTS:
         raise InputError(
-            f"{source}: a forecast would need {len(points) * len(plain):,} combinations of classes, choice sets and "
+            f"{source}: a forecast would need {count:,} combinations of classes, choice sets and "
             f"draws, over the limit of {MAX_PARTS:,}. Lower integration.forecast."
         )
-    parts = [
-        (
-            [fix(chance, point) * weight for chance, _ in by_segment],
-            ModeModel([_at(choice, point) for _, choice in by_segment], source),
-        )
-        for weight, point in points
-        for by_segment in plain
-    ]
+    parts = []
+    for draw_weight, draw in draws:
+        for by_segment in plain_components:
+            weights = [fix(probability, draw) * draw_weight for probability, _ in by_segment]
+            model = ModeModel([_at_draw(choice, draw) for _, choice in by_segment], source)
+            parts.append((weights, model))
     return parts[0][1] if len(parts) == 1 else MixedModes(parts, source)
 
 
-def _at(choice: Choice, point: dict[str, float]) -> Choice:
-    return choice.map(lambda expr, _: fix(expr, point))
+def _at_draw(choice: Choice, draw: dict[str, float]) -> Choice:
+    return choice.map(lambda expr, _: fix(expr, draw))
 
 
 class MixedModes(Modes):
-    """Its probabilities and its logsum are the weighted means of its parts'."""
+    """A mixture of logits, whose probabilities and logsum are the weighted means of its parts'.
+
+    Each of `parts` has a weight for each segment, and a logit.
+    """
 
     def __init__(self, parts: Sequence[tuple[list[Expr], ModeModel]], source: str) -> None:
-        self.parts, self.source = parts, source
-        self.modes, self.segments = parts[0][1].modes, parts[0][1].segments
-        self.names = set[str]().union(*(m.names for _, m in parts), *(w.names for weights, _ in parts for w in weights))
+        self.parts = parts
+        self.source = source
+        _, first_model = parts[0]
+        self.modes = first_model.modes
+        self.segments = first_model.segments
+        self.names = set()
+        for weights, model in parts:
+            self.names.update(model.names, *(weight.names for weight in weights))
 
     def on(self, block: Block) -> "MixedBlock":
         return MixedBlock(self, block)
 
 
 class MixedBlock:
-    """There may be hundreds of parts, so none is kept. Asking for a segment's shares first gives its logsum too."""
+    """A mixture's mode split on one block.
+
+    There may be hundreds of parts, so none is kept. Ask for a segment's shares first, and its logsum is free.
+    """
 
     def __init__(self, model: MixedModes, block: Block) -> None:
-        self.model, self.block, self._logsums = model, block, dict[int, FloatArray]()
+        self.model = model
+        self.block = block
+        self._last_logsum: dict[int, FloatArray] = {}  # by segment, for the last one alone
 
-    def _weight(self, expr: Expr) -> Numbers:
-        is_plain = expr.is_number and np.isfinite(expr.value)
-        weight = np.float32(expr.value) if is_plain else self.block.utility(expr, ONE, self.model.source)
+    def logsum(self, segment: int) -> FloatArray:
+        if segment not in self._last_logsum:
+            self._mix(segment, with_shares=False)
+        return self._last_logsum[segment]
+
+    def shares(self, segment: int) -> dict[int, FloatArray]:
+        return self._mix(segment, with_shares=True)
+
+    def parts(self, segment: int) -> Iterator[tuple[Numbers, ModeBlock]]:
+        for weights, part in self.model.parts:
+            yield self._evaluate_weight(weights[segment]), part.on(self.block)
+
+    def _evaluate_weight(self, expr: Expr) -> Numbers:
+        is_constant = expr.is_number and np.isfinite(expr.value)
+        weight = np.float32(expr.value) if is_constant else self.block.utility(expr, ONE, self.model.source)
         self.block.refuse(weight < 0, f"{self.model.source}: the chance of a choice set is negative")
         return weight
 
-    def logsum(self, segment: int) -> FloatArray:
-        if segment not in self._logsums:
-            self._mix(segment, False)
-        return self._logsums[segment]
-
-    def shares(self, segment: int) -> dict[int, FloatArray]:
-        return self._mix(segment, True)
-
     def _mix(self, segment: int, with_shares: bool) -> dict[int, FloatArray]:
-        total, anything = np.zeros(self.block.shape, np.float32), np.zeros(self.block.shape, bool)
-        shares = dict[int, FloatArray]()
+        """Remember the segment's logsum, and return its shares if they are wanted."""
+        logsum = np.zeros(self.block.shape, np.float32)
+        has_any_part = np.zeros(self.block.shape, bool)
+        shares: dict[int, FloatArray] = {}
         for weight, part in self.parts(segment):
             if with_shares:
-                shares |= {mode: shares.get(mode, 0) + weight * chance for mode, chance in part.shares(segment).items()}
-            total += weight * np.where(weight > 0, part.logsum(segment), 0)
-            anything |= weight > 0
-        self._logsums = {segment: np.where(anything, total, np.float32("-inf"))}
+                for mode, probability in part.shares(segment).items():
+                    shares[mode] = shares.get(mode, 0) + weight * probability
+            logsum += weight * np.where(weight > 0, part.logsum(segment), 0)
+            has_any_part |= weight > 0
+        self._last_logsum = {segment: np.where(has_any_part, logsum, np.float32("-inf"))}
         return shares
-
-    def parts(self, segment: int) -> Iterator[tuple[Numbers, ModeBlock]]:
-        return ((self._weight(weights[segment]), part.on(self.block)) for weights, part in self.model.parts)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 
-from fourstep.demand.destination.choice import accessibility
+from fourstep.demand.destination.logsums import accessibility
 from fourstep.demand.destination.steps.travel import Travel, travel_under
 from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.mode.steps.logsums import plan_logsums
