@@ -6,28 +6,34 @@ from typing import NamedTuple
 
 from fourstep.expressions import Expr, names_in
 
-DEPARTURE = "(departure)"  # stands as a skim for what the choice of period is worth, beyond the periods' mean skims
-LOT, TO_LOT = "(lot)", "(drive)"  # likewise, for the lot that park-and-ride takes, and for the miles to it
-LOADED, OF_BASE = "loaded", "base"
-_NAME = re.compile(rf"(?:({LOADED}|{OF_BASE}) )?(\S+) by (.+) for (\w+)(?: in (\S+))?")
+# Names that stand in the place of a skim.
+DEPARTURE = "(departure)"  # what the choice of period is worth, beyond the periods' mean skims
+LOT = "(lot)"  # the lot that park-and-ride takes
+TO_LOT = "(drive)"  # the distance to that lot
+
+# The versions of a path skim, where travellers choose by an increment on the base.
+LOADED = "loaded"  # as the assigned traffic goes
+OF_BASE = "base"  # as in the base scenario
+
+_NAME = re.compile(
+    rf"(?:(?P<version>{LOADED}|{OF_BASE}) )?(?P<skim>\S+) by (?P<mode>.+) for (?P<purpose>\w+)(?: in (?P<period>\S+))?"
+)
 
 
 class RoadSkim(NamedTuple):
-    """`source` is the expression of the links that it sums, or None for a skim from a file that feedback moves.
+    """What a skim of the roads measures."""
 
-    `kind` is time, length, toll, or empty. It `varies` with traffic, or `is_length` if it rests on length alone.
-    """
-
-    source: str | None
-    kind: str
-    varies: bool
-    is_length: bool
+    source: str | None  # the expression of the links that it sums, or None for a skim from a file that feedback moves
+    kind: str  # time, length, toll, or empty for anything else
+    varies: bool  # whether it changes with traffic
+    is_length: bool  # whether it rests on length alone
 
 
 class PathSkim(NamedTuple):
-    """A skim along a mode's path: from production to attraction over a purpose's day, or as driven in one `period`.
+    """A skim along one mode's path.
 
-    The `version` LOADED is as the traffic goes, where travellers choose by an increment. OF_BASE is the base's.
+    It runs from production to attraction over a purpose's day, or with a `period` from origin to destination in that
+    period. `version` is empty, LOADED or OF_BASE.
     """
 
     skim: str
@@ -39,16 +45,19 @@ class PathSkim(NamedTuple):
     @property
     def name(self) -> str:
         """Its name in expressions, and as a column."""
-        words = [self.version, self.skim, "by", self.mode, "for", self.purpose, self.period and f"in {self.period}"]
-        return " ".join(filter(None, words))
+        words = [self.version, self.skim, "by", self.mode, "for", self.purpose]
+        if self.period:
+            words += ["in", self.period]
+        return " ".join(word for word in words if word)
 
 
 def path_skim_named(label: str) -> PathSkim | None:
     """Return the path skim that a name stands for, if any."""
     match = _NAME.fullmatch(label)
-    return PathSkim(match[2], match[3], match[4], match[5] or "", match[1] or "") if match else None
+    return PathSkim(**match.groupdict(default="")) if match else None
 
 
 def path_skims_in(exprs: Iterable[Expr]) -> list[PathSkim]:
     """Return the path skims that some expressions use."""
-    return sorted(filter(None, map(path_skim_named, names_in(exprs))))
+    skims = [path_skim_named(label) for label in names_in(exprs)]
+    return sorted(skim for skim in skims if skim is not None)

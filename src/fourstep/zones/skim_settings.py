@@ -11,14 +11,17 @@ from fourstep.zones.settings import MatrixFile
 
 
 class IntrazonalSettings(Section):
-    """Within a zone, a skim is `factor` times the mean of the zone's `neighbours` smallest values."""
+    """The rule for trips within a zone: a skim is `factor` times its mean to the zone's nearest `neighbours`."""
 
     neighbours: PositiveInt = 2
     factor: PositiveFloat = 0.5
 
 
 class Skim(Section):
-    """`no_path` lists the values that mean the trip cannot be made; `blank` is an empty cell or no row."""
+    """One skim in a file.
+
+    `no_path` lists the values which mean that the trip cannot be made. Among them, `blank` is an empty cell or no row.
+    """
 
     source: str | None = pydantic.Field(None, alias="from")
     no_path: Codes | None = None
@@ -43,8 +46,11 @@ class Skim(Section):
 
 
 class SkimFile(MatrixFile):
+    """A file of skims. `columns` has each skim that is read from it, by its name in the study."""
+
     columns: dict[Name, Skim] = pydantic.Field(min_length=1)
 
     @property
     def matrices(self) -> dict[str, str]:
+        """Each skim's column or matrix in the file."""
         return {label: skim.source or label for label, skim in self.columns.items()}

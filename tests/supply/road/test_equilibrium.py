@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fourstep.supply.road.assignment.simplex import least_weights
+from fourstep.supply.road.assignment.simplex import minimise_over_simplices
 from fourstep.supply.road.assignment.user_equilibrium import user_equilibrium
 from fourstep.supply.road.delay_function import Delay, LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
@@ -68,8 +68,8 @@ def test_flows_whose_origins_are_not_known_are_a_start_that_saves_iterations():
 
 
 def test_a_group_with_room_for_few_loadings_still_converges(monkeypatch):
-    monkeypatch.setattr("fourstep.supply.road.assignment.loadings._MOST_EACH", 4)
-    monkeypatch.setattr("fourstep.supply.road.assignment.loadings._BUCKETS", (200, 200))
+    monkeypatch.setattr("fourstep.supply.road.assignment.loadings._MOST_PER_GROUP", 4)
+    monkeypatch.setattr("fourstep.supply.road.assignment.loadings._BUCKET_RANGE", (200, 200))
     assert_is_equilibrium(solve(3e-4).flows[0], 3e-4)
 
 
@@ -86,7 +86,7 @@ def test_the_weights_are_those_of_a_general_solver(seed):
 
     for _ in range(5):  # each call stops when it gains little
         slope = gradient + root @ root.T @ (found - start)
-        found = least_weights(root @ root.T, slope, found, np.array([0, 3, 6, 9]), np.array([9, 9, -1]))
+        found = minimise_over_simplices(root @ root.T, slope, found, np.array([0, 3, 6, 9]), np.array([9, 9, -1]))
     rule = {"type": "eq", "fun": lambda weights: sums @ weights - 1}
     expected = minimize(rise, start, method="SLSQP", bounds=[(0, 1)] * 10, constraints=rule, tol=1e-12)
     np.testing.assert_allclose(found, expected.x, atol=1e-4)

@@ -11,7 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.paths.shortest import IntrazonalRule, LoadableTrips, Router, ShortestPaths
+from fourstep.supply.road.paths.intrazonal import IntrazonalRule
+from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
 
 
 def random_network(seed, ties):
@@ -52,7 +53,7 @@ def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype, monkey
         np.where(np.isinf(cost), 0, cost),
         ~np.eye(len(trips), dtype=bool),
     )
-    distance, hops = paths.skim_all([finite, np.ones(len(cost))])
+    distance, hops = paths.skim(ALL_ZONES, [finite, np.ones(len(cost))])
     np.testing.assert_allclose(np.nan_to_num(distance, nan=np.inf)[between], expected[between], close, close)
 
     volume, sent = paths.load(LoadableTrips(router, trips)), trips * np.isfinite(expected) * between
@@ -75,9 +76,9 @@ def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype, monkey
 def test_a_zones_own_sum_is_a_part_of_the_mean_to_its_nearest_neighbours(seed):
     network, cost, trips = random_network(seed, ties=False)
     paths, other, inside = ShortestPaths(Router(network), cost), np.arange(len(cost)) % 7.0, len(trips) - 1
-    (plain,), distance = paths.skim_all([other]), oracle(network, cost)
+    (plain,), distance = paths.skim(ALL_ZONES, [other]), oracle(network, cost)
     np.fill_diagonal(distance, np.inf)
-    paths.add_skims([other], 2.0, IntrazonalRule(3, inside, [0.4]), [found := np.zeros(plain.shape)])
+    (found,) = paths.skim(ALL_ZONES, [other], IntrazonalRule(3, inside, [0.4]), weight=2.0)
     for zone, row in enumerate(distance[:, :inside]):
         nearest = [each for each in np.argsort(row)[:3] if np.isfinite(row[each])]
         plain[zone, zone] = 0.4 * plain[zone, nearest].mean() if nearest else np.nan
@@ -85,10 +86,27 @@ def test_a_zones_own_sum_is_a_part_of_the_mean_to_its_nearest_neighbours(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+def test_each_skim_can_take_its_own_smallest_values_as_a_skim_from_a_file_does(seed):
+    network, cost, _ = random_network(seed, ties=False)
+    paths = ShortestPaths(Router(network), cost)
+    attributes = [np.arange(len(cost)) % 7.0 - 2, np.ones(len(cost))]
+    zones = len(network.centroids)
+    origins = np.arange(zones)[1::2]
+    rule = IntrazonalRule(neighbours=3, zones=zones, factors=[0.4, 0.4], by_each_skim=True)
+    skims = paths.skim(origins, attributes, rule)
+    for skim, plain in zip(skims, paths.skim(ALL_ZONES, attributes), strict=True):
+        for zone in origins:
+            to_others = np.delete(plain[zone], zone)
+            smallest = np.sort(to_others[np.isfinite(to_others)])[:3]
+            plain[zone, zone] = 0.4 * smallest.mean() if len(smallest) else np.nan
+        np.testing.assert_allclose(skim, plain[origins])
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_without_pymetis_distances_still_equal_dijkstras(seed, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymetis", None)
     network, cost, trips = random_network(seed, ties=seed % 2)
-    (distance,) = ShortestPaths(Router(network), cost).skim_all([np.where(np.isinf(cost), 0, cost)])
+    (distance,) = ShortestPaths(Router(network), cost).skim(ALL_ZONES, [np.where(np.isinf(cost), 0, cost)])
     between = ~np.eye(len(trips), dtype=bool)
     np.testing.assert_allclose(np.nan_to_num(distance, nan=np.inf)[between], oracle(network, cost)[between], atol=1e-12)
 
@@ -120,7 +138,7 @@ def test_turn_bans_equal_a_search_over_links(seed):
         ]
     )
     limited = RoadNetwork(network.nodes, network.tail, network.head, network.centroids, network.blocked, bans)
-    (found,) = ShortestPaths(Router(limited), cost).skim_all([np.where(np.isinf(cost), 0, cost)])
+    (found,) = ShortestPaths(Router(limited), cost).skim(ALL_ZONES, [np.where(np.isinf(cost), 0, cost)])
     between = ~np.eye(len(expected), dtype=bool)
     np.testing.assert_allclose(np.nan_to_num(found, nan=np.inf)[between], expected[between])
 
@@ -131,9 +149,10 @@ def test_freshly_compiled_loops_load_the_same_volumes_as_cached_ones(tmp_path):
 from test_paths import *
 network, cost, trips = random_network(3, ties=False)
 router = Router(network, dtype=np.float32)
-print(*Paths(router, cost).load(Demand(router, trips)))
+print(*ShortestPaths(router, cost).load(LoadableTrips(router, trips)))
 """
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(__file__).parent)}
+    path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": path}
     fresh = subprocess.check_output([sys.executable, "-c", program], env=settings)
     assert list(tmp_path.rglob("*.nbc"))
     assert subprocess.check_output([sys.executable, "-c", program], env=settings).split() == fresh.split()

@@ -10,7 +10,7 @@ import shapely
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.report.explorer.layers import MapLayer, Shown
 from fourstep.report.explorer.sources import Sources, names_in
-from fourstep.supply.road.network.links import LinkKey, keys_of
+from fourstep.supply.road.network.link_keys import LinkKey, keys_of
 from fourstep.units import Units
 
 _BY_PREFIX = {"volume_": "Volume of", "select_": "Volume that uses", "count_": "Count of"}

@@ -1,4 +1,4 @@
-"""Modelled volumes against traffic counts."""
+"""Statistics of modelled volumes against traffic counts: GEH, correlation and RMSE."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -12,29 +12,43 @@ COLUMNS = ["kind", "group", "links", "count", "volume", "ratio", "r", "rmse_perc
 
 
 def geh(volume: FloatArray, count: FloatArray) -> FloatArray:
-    """Both are vehicles an hour."""
+    """Return the GEH statistic. Volumes and counts are in vehicles an hour."""
     return np.asarray(np.sqrt(2 * (volume - count) ** 2 / (volume + count)))
 
 
 def compare_counts(
     volume: FloatArray, count: FloatArray, hours: float, edges: Sequence[float], groupings: Mapping[str, Array]
 ) -> pd.DataFrame:
-    """Compare all counted links, those in each group of counts, and those with each label of the `groupings`."""
+    """Return a row of statistics for all counted links, and one for each group of them.
+
+    Volumes and counts are over so many `hours`. Links are grouped by the size of their count, between the `edges`, and
+    by their label in each of the `groupings`.
+    """
     groups = {("all", "all"): np.ones(len(count), bool)}
     for low, high in pairwise([0, *sorted(edges), np.inf]):
-        groups["volume", f"{low:,.0f} to {high:,.0f}" if high < np.inf else f"{low:,.0f} or more"] = (count >= low) & (
-            count < high
-        )
+        label = f"{low:,.0f} to {high:,.0f}" if high < np.inf else f"{low:,.0f} or more"
+        groups["volume", label] = (count >= low) & (count < high)
     for kind, labels in groupings.items():
-        named = set(labels.tolist()) - ({"", "0"} if kind == "screenline" else {""})
-        groups |= {(kind, label): labels == label for label in sorted(named, key=natural)}
+        in_no_group = {"", "0"} if kind == "screenline" else {""}
+        for label in sorted(set(labels.tolist()) - in_no_group, key=natural):
+            groups[kind, label] = labels == label
     rows = [
-        (*key, *_measures(volume[members], count[members], hours)) for key, members in groups.items() if members.any()
+        {"kind": kind, "group": label, **_statistics(volume[members], count[members], hours)}
+        for (kind, label), members in groups.items()
+        if members.any()
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _measures(volume: FloatArray, count: FloatArray, hours: float) -> tuple[object, ...]:
-    r = np.corrcoef(volume, count)[0, 1] if np.ptp(volume) and np.ptp(count) else np.nan
-    error, close = np.sqrt(np.mean((volume - count) ** 2)), np.mean(geh(volume / hours, count / hours) < 5)
-    return len(count), count.sum(), volume.sum(), volume.sum() / count.sum(), r, 100 * error / count.mean(), close
+def _statistics(volume: FloatArray, count: FloatArray, hours: float) -> dict[str, object]:
+    both_vary = np.ptp(volume) and np.ptp(count)
+    rmse = np.sqrt(np.mean((volume - count) ** 2))
+    return {
+        "links": len(count),
+        "count": count.sum(),
+        "volume": volume.sum(),
+        "ratio": volume.sum() / count.sum(),
+        "r": np.corrcoef(volume, count)[0, 1] if both_vary else np.nan,
+        "rmse_percent": 100 * rmse / count.mean(),
+        "geh_under_5": np.mean(geh(volume / hours, count / hours) < 5),
+    }

@@ -1,8 +1,9 @@
-"""How a link's time grows with its volume, and what each class of vehicle pays to use it."""
+"""The volume-delay function, BPR or conical, and the generalised cost of a link to each class of vehicle."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from fourstep.arrays import BoolArray, FloatArray
 
 @dataclass(frozen=True)
 class Delay:
-    """BPR is t0 (1 + alpha x**beta), with x = volume / capacity. The conical function has only alpha, above 1.
+    """Each link's volume-delay function. Times are in minutes, and volumes in passenger-car equivalents.
 
-    The time beyond t0 counts `weight` times.
+    With x = volume / capacity, BPR is `free_time` * (1 + alpha * x**beta). A link that is `conical` has the conical
+    function, which has only an alpha, above 1. The time beyond `free_time` counts `weight` times.
     """
 
     free_time: FloatArray
@@ -24,76 +26,102 @@ class Delay:
     weight: FloatArray | float = 1.0
 
     def at(self, volume: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the time, and the delay that one more vehicle causes all the others: volume times the slope."""
+        """Return each link's time and its external delay.
+
+        The external delay is what one more vehicle costs all the others: the volume times the slope of the time.
+        """
         x = np.maximum(volume, 0) / self.capacity
-        rise = self.alpha * x**self.beta
-        factor, external = 1 + rise, self.beta * rise
-        if (conical := self.conical).any():
-            a, slack = self.alpha[conical], 1 - x[conical]
-            b = (2 * a - 1) / (2 * a - 2)
-            root = np.hypot(a * slack, b)
-            factor[conical], external[conical] = 2 + root - a * slack - b, x[conical] * a * (1 - a * slack / root)
-        return self.free_time * (self.weight * factor + (1 - self.weight)), self.free_time * self.weight * external
+        factor, external = _bpr(x, self.alpha, self.beta)
+        if self.conical.any():
+            factor[self.conical], external[self.conical] = _conical(x[self.conical], self.alpha[self.conical])
+        time = self.free_time * (self.weight * factor + (1 - self.weight))
+        return time, self.free_time * self.weight * external
 
     def integral(self, volume: FloatArray) -> FloatArray:
+        """Return the integral of each link's time from 0 to its volume, by Gauss-Legendre quadrature."""
         points, weights = np.polynomial.legendre.leggauss(32)
-        return np.asarray(
-            volume * sum(w / 2 * self.at(volume * (p + 1) / 2)[0] for p, w in zip(points, weights, strict=True))
-        )
+        mean_time = np.zeros(len(volume))
+        for point, weight in zip(points, weights, strict=True):
+            time, _ = self.at(volume * (point + 1) / 2)
+            mean_time += weight / 2 * time
+        return volume * mean_time
+
+
+def _bpr(x: FloatArray, alpha: FloatArray, beta: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the BPR function's factor on the free time, and x times its slope."""
+    rise = alpha * x**beta
+    return 1 + rise, beta * rise
+
+
+def _conical(x: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the conical function's factor on the free time, and x times its slope."""
+    beta = (2 * alpha - 1) / (2 * alpha - 2)
+    spare = alpha * (1 - x)
+    root = np.hypot(spare, beta)
+    return 2 + root - spare - beta, x * alpha * (1 - spare / root)
 
 
 @dataclass(frozen=True)
 class LinkCosts:
-    """Generalised costs in minutes, as (classes, links).
-
-    `fixed` is what does not change with volume, and is infinite where a class is barred. `priced` links charge the
-    external delay, and a class feels that toll `toll_weight` times.
-    """
+    """The generalised cost of each link to each class, in minutes. Costs and flows are (classes, links)."""
 
     delay: Delay
-    fixed: FloatArray
-    pce: FloatArray
-    priced: BoolArray
-    toll_weight: FloatArray
+    fixed: FloatArray  # (classes, links): the cost that does not change with volume. Infinite where a class is barred
+    pce: FloatArray  # by class: passenger-car equivalents
+    priced: BoolArray  # by link: whether it charges its external delay as a toll
+    toll_weight: FloatArray  # by class: how many minutes it feels for each minute of that toll
 
     @cached_property
-    def _finite(self) -> FloatArray:
+    def _finite_fixed(self) -> FloatArray:
         return np.where(np.isinf(self.fixed), 0, self.fixed)
 
     def at(self, flows: FloatArray) -> FloatArray:
+        """Return the costs at some flows."""
         time, external = self.delay.at(self.pce @ flows)
         return np.asarray(self.fixed + time + np.outer(self.toll_weight, external * self.priced))
 
+    def at_free_flow(self) -> FloatArray:
+        """Return the costs on empty roads."""
+        return self.at(np.zeros(self.fixed.shape))
+
     def total(self, costs: FloatArray, flows: FloatArray) -> float:
+        """Return the total cost of some flows, with each class weighted by its passenger-car equivalent."""
         return float(self.pce @ np.vecdot(np.where(np.isinf(costs), 0, costs), flows))
 
     def slope_along(self, flows: FloatArray, direction: FloatArray) -> Callable[[float], float]:
         """Return the objective's slope, as a function of the step from `flows` in a direction."""
-        volume, change = self.pce @ flows, self.pce @ direction
-        constant, tolled = (
-            self.pce @ np.vecdot(self._finite, direction),
-            (self.pce * self.toll_weight) @ direction * self.priced,
-        )
+        volume = self.pce @ flows
+        volume_change = self.pce @ direction
+        fixed_slope = self.pce @ np.vecdot(self._finite_fixed, direction)
+        tolled_change = (self.pce * self.toll_weight) @ direction * self.priced
 
         def slope(step: float) -> float:
-            time, external = self.delay.at(volume + step * change)
-            return float(constant + time @ change + external @ tolled)
+            time, external = self.delay.at(volume + step * volume_change)
+            return float(fixed_slope + time @ volume_change + external @ tolled_change)
 
         return slope
 
     def curvature(self, flows: FloatArray) -> FloatArray:
-        volume, nudge = self.pce @ flows, 1e-6 * np.minimum(self.delay.capacity, 1e9)
-        (time, external), (more, more_external) = self.delay.at(volume), self.delay.at(volume + nudge)
-        return np.asarray((more - time + (more_external - external) * self.priced) / nudge)
+        """Return the objective's second derivative on each link, which is the slope of its cost, by a difference."""
+        volume = self.pce @ flows
+        nudge = 1e-6 * np.minimum(self.delay.capacity, 1e9)
+        time, external = self.delay.at(volume)
+        nudged_time, nudged_external = self.delay.at(volume + nudge)
+        return np.asarray((nudged_time - time + (nudged_external - external) * self.priced) / nudge)
 
     def objective(self, flows: FloatArray) -> float:
-        """Return Beckmann's. A priced link counts its total time, which is the integral of its marginal cost."""
+        """Return Beckmann's objective. A priced link counts its total time, the integral of its marginal cost."""
         volume = self.pce @ flows
-        each = np.where(self.priced, volume * self.delay.at(volume)[0], self.delay.integral(volume))
-        return float(each.sum() + self.pce @ np.vecdot(self._finite, flows))
+        time, _ = self.delay.at(volume)
+        by_link = np.where(self.priced, volume * time, self.delay.integral(volume))
+        return float(by_link.sum() + self.pce @ np.vecdot(self._finite_fixed, flows))
 
-    def repeated(self, errors: Sequence[FloatArray]) -> "LinkCosts":
-        """Return a class for each class and draw of `errors`, which has its share of the vehicles."""
-        fixed = (self.fixed[:, None] + np.array(errors)).reshape(-1, self.fixed.shape[1])
-        pce, weight = np.repeat(self.pce / len(errors), len(errors)), np.repeat(self.toll_weight, len(errors))
-        return LinkCosts(self.delay, fixed, pce, self.priced, weight)
+    def with_draws(self, errors: Sequence[FloatArray]) -> Self:
+        """Split each class into equal parts, one for each draw of the links' `errors`, which are added to its costs."""
+        draws = len(errors)
+        return replace(
+            self,
+            fixed=(self.fixed[:, None] + np.array(errors)).reshape(-1, self.fixed.shape[1]),
+            pce=np.repeat(self.pce / draws, draws),
+            toll_weight=np.repeat(self.toll_weight, draws),
+        )

@@ -1,4 +1,4 @@
-"""A network and its classes of vehicle, with their costs and skims."""
+"""One period's road network with its classes of vehicle: their costs, their paths and their skims."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray, Matrix, bands_over, spilled
+from fourstep.arrays import Array, BoolArray, FloatArray, Matrix, bands_over, spilled
 from fourstep.errors import InputError, located
 from fourstep.machine import on_threads
 from fourstep.supply.road.assignment.settings import AssignmentSettings, VehicleClass
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.network.links import Links, keys_of
-from fourstep.supply.road.paths.shortest import IntrazonalRule, LoadableTrips, Router, ShortestPaths
-from fourstep.supply.road.skims.used_paths import blend
+from fourstep.supply.road.network.link_keys import keys_of
+from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.paths.intrazonal import IntrazonalRule
+from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
+from fourstep.supply.road.skims.used_paths import blend_paths
 
 _ROUTERS_KEPT = 2
 
 
 class ByClass(Sequence[FloatArray]):
-    """Each class's trips, summed from its tables whenever they are asked for, so that few are in memory."""
+    """Each class's trip table. It is summed from its parts whenever it is asked for, so that few are in memory."""
 
     def __init__(self, tables: Sequence[Sequence[Matrix]]) -> None:
         self._tables = tables
@@ -30,28 +32,34 @@ class ByClass(Sequence[FloatArray]):
     def __len__(self) -> int:
         return len(self._tables)
 
-    def __getitem__(self, c: int) -> FloatArray:  # type: ignore[override]
-        return reduce(np.add, (table[:] for table in self._tables[c]))
+    def __getitem__(self, class_index: int) -> FloatArray:  # type: ignore[override]
+        return reduce(np.add, (table[:] for table in self._tables[class_index]))
 
     def summed(self, size: int, threads: int) -> "ByClass":
-        """Return the same with each sum made once, for trips that are read often. The tables have `size` rows."""
+        """Return the same trips with each sum made once, for trips that are read often. A table has `size` rows."""
 
         def total(tables: Sequence[Matrix]) -> Matrix:
             cells = np.empty((size, size), np.float32)
 
-            def add(band: slice) -> None:
+            def add_band(band: slice) -> None:
                 cells[band] = reduce(np.add, (table[band] for table in tables))
 
-            on_threads(add, bands_over(range(size), size), threads)
+            on_threads(add_band, bands_over(range(size), size), threads)
             return spilled(cells)
 
         return ByClass([[total(tables)] for tables in self._tables])
 
 
 class PeriodNetwork:
-    """A period's network, with the classes and their fixed costs. The `zones` past those `inside` are stations.
+    """The road network of one period, with the classes of vehicle that use it.
 
-    Networks of one shape share a router through `routers`.
+    - `zones`: the ids of the ends of trips. The first `inside` are the region's zones, and the rest external stations.
+    - `length` and `toll`: by link.
+    - `selections`: (selections, links), for select-link analysis.
+    - `fixed`: (classes, links), the minutes of cost that do not change with traffic. Infinite where a class is barred.
+    - `dollars_a_minute`: the first class's value of time, by which a marginal-cost toll becomes money, or NaN.
+
+    Networks with the same graph share one router, if they are given the same dictionary of `routers`.
     """
 
     def __init__(
@@ -63,106 +71,139 @@ class PeriodNetwork:
         threads: int,
         routers: dict[str, Any] | None = None,
     ) -> None:
-        self.links, self.network, self.zones, self.settings, self.threads = links, network, zones, settings, threads
-        self.classes, self.inside, self._routers = settings.every_class, len(zones), {} if routers is None else routers
-        self.length, self.toll = links.mapped("length"), links.mapped("toll")
-        self.selections = np.array([self._selection(*item) for item in settings.select.items()], bool).reshape(
-            -1, len(network)
-        )
-        self.fixed = np.array([self._fixed(*item) for item in self.classes.items()])
-        known = [c.value_of_time for c in self.classes.values() if c.value_of_time]
-        if 0 < len(known) < len(self.classes):
+        self.links = links
+        self.network = network
+        self.zones = zones
+        self.inside = len(zones)
+        self.settings = settings
+        self.classes = settings.every_class
+        self.threads = threads
+        self._routers = {} if routers is None else routers
+        self.length = links.mapped("length")
+        self.toll = links.mapped("toll")
+        selections = [self._selected_links(label, condition) for label, condition in settings.select.items()]
+        self.selections = np.array(selections, bool).reshape(-1, len(network))
+        self.fixed = np.array([self._fixed_cost(label, vehicle) for label, vehicle in self.classes.items()])
+
+        values_of_time = [vehicle.value_of_time for vehicle in self.classes.values() if vehicle.value_of_time]
+        if 0 < len(values_of_time) < len(self.classes):
             raise InputError("classes: give a `value_of_time` for all or for none")
-        # A marginal-cost toll turns minutes into money at the first class's value of time.
-        self.dollars_a_minute = known[0] / 60 if known else np.nan
+        self.dollars_a_minute = values_of_time[0] / 60 if values_of_time else np.nan
 
-    def _selection(self, label: str, condition: str) -> FloatArray:
-        """A two-way row is selected in both directions."""
+    def _selected_links(self, label: str, condition: str) -> BoolArray:
+        """Return the links for which a condition holds. A two-way row is selected in both directions."""
         with located(f"select.{label}"):
-            if not (chosen := self.links.holds(condition)).any():
+            is_selected = self.links.holds(condition)
+            if not is_selected.any():
                 raise InputError(f'"{condition}" holds for no link')
-            return chosen
+            return is_selected
 
-    def _fixed(self, label: str, vehicle: VehicleClass) -> FloatArray:
+    def _fixed_cost(self, label: str, vehicle: VehicleClass) -> FloatArray:
         with located(f"classes.{label}"):
-            money = vehicle.toll_factor * self.toll + vehicle.running_cost * self.length
             if vehicle.value_of_time is None and vehicle.running_cost:
                 raise InputError(f"`cost_per_{self.links.units.length}` needs a `value_of_time`")
-            minutes = money * 60 / vehicle.value_of_time if vehicle.value_of_time else 0 * money
-            minutes += self.links.values(vehicle.penalty, "the penalty") if vehicle.penalty else 0
+            money = vehicle.toll_factor * self.toll + vehicle.running_cost * self.length
+            minutes = money * 60 / vehicle.value_of_time if vehicle.value_of_time else np.zeros_like(money)
+            if vehicle.penalty:
+                minutes += self.links.values(vehicle.penalty, "the penalty")
             return np.where(self.links.holds(vehicle.barred), np.inf, minutes)
 
     @cached_property
     def router(self) -> Router:
-        """The shortest-path search, built once for the network."""
-        graph, dtype = self.network.graph, np.float64 if self.settings.route_choice.method == "dial" else None
-        shape = sha256(np.concatenate([graph.tail, graph.head, graph.sources, graph.sinks]).data).hexdigest()
-        if (key := f"{shape} {len(self.network)} {dtype}") not in self._routers:
+        """The shortest-path search, which is built once for the network."""
+        graph = self.network.graph
+        dtype = np.float64 if self.settings.route_choice.method == "dial" else None
+        graph_hash = sha256(np.concatenate([graph.tail, graph.head, graph.sources, graph.sinks]).data).hexdigest()
+        key = f"{graph_hash} {len(self.network)} {dtype}"
+        if key not in self._routers:
             self._routers[key] = Router(self.network, self.threads, dtype)
         router: Router = self._routers[key]
-        for old in list(self._routers)[:-_ROUTERS_KEPT]:
-            del self._routers[old]
+        for old_key in list(self._routers)[:-_ROUTERS_KEPT]:
+            del self._routers[old_key]
         return router
 
     def costs(self, hours: float) -> LinkCosts:
         """Return what the classes pay on links that carry `hours` times their hourly capacity."""
         classes = list(self.classes.values())
-        weight = [c.toll_factor * (classes[0].value_of_time or 1) / (c.value_of_time or 1) for c in classes]
+        first_value_of_time = classes[0].value_of_time or 1
+        toll_weight = [vehicle.toll_factor * first_value_of_time / (vehicle.value_of_time or 1) for vehicle in classes]
         return LinkCosts(
-            self.links.delay(hours), self.fixed, np.array([c.pce for c in classes]), self.links.priced, np.array(weight)
+            delay=self.links.delay(hours),
+            fixed=self.fixed,
+            pce=np.array([vehicle.pce for vehicle in classes]),
+            priced=self.links.priced,
+            toll_weight=np.array(toll_weight),
         )
 
     def by_class(self, tables: Mapping[str, Matrix]) -> ByClass:
-        """Sum each class's tables. A lone class that names none has them all."""
-        names = [c.vehicles or list(tables) for c in self.classes.values()]
-        return ByClass([[tables[label] for label in some if label in tables] for some in names])
+        """Group named tables of vehicle trips by class. A lone class that names no `vehicles` has them all."""
+        grouped = []
+        for vehicle in self.classes.values():
+            labels = vehicle.vehicles or list(tables)
+            grouped.append([tables[label] for label in labels if label in tables])
+        return ByClass(grouped)
 
     def flows_in(self, links: pd.DataFrame) -> tuple[FloatArray | None, bool]:
-        """Return an earlier result's flows on these links, and whether all of them found their link here."""
+        """Return an earlier result's flows on this network, and whether they are complete.
+
+        The flows are (classes, links), or None if the result lacks a class. They are complete if the result has every
+        turn of this network, and had no traffic on a link that this network lacks.
+        """
         columns = [f"volume_{label}" for label in self.classes]
         if not set(columns) <= set(links):
             return None, False
-        theirs = {key: place for place, key in enumerate(keys_of(links))}
-        row = np.array([theirs.get(key, -1) for key in self.links.keys])
-        flows = np.array([links[column].to_numpy() for column in columns])
-        has_turns = bool((row[len(self.links.row) :] >= 0).all())
-        return np.where(row >= 0, flows[:, row], 0), has_turns and not np.delete(flows, row[row >= 0], axis=1).any()
+        row_of_key = {key: row for row, key in enumerate(keys_of(links))}
+        rows = np.array([row_of_key.get(key, -1) for key in self.links.keys])
+        is_matched = rows >= 0
+        earlier_flows = np.array([links[column].to_numpy() for column in columns])
+        has_every_turn = bool(is_matched[len(self.links.row) :].all())
+        loses_traffic = np.delete(earlier_flows, rows[is_matched], axis=1).any()
+        return np.where(is_matched, earlier_flows[:, rows], 0), has_every_turn and not loses_traffic
 
     def used_paths(
-        self, costs: LinkCosts, flows: FloatArray, c: int, trips: FloatArray
+        self, costs: LinkCosts, flows: FloatArray, class_index: int, trips: FloatArray
     ) -> list[tuple[float, FloatArray]]:
         """Return weights and link costs, whose cheapest paths together stand for those of a class at equilibrium."""
-        cost, on, demand = costs.at(flows)[c], self.attributes(costs, flows, c), LoadableTrips(self.router, trips)
+        cost = costs.at(flows)[class_index]
         if self.settings.route_choice.method != "shortest":
             return [(1.0, cost)]
-        tolerance = min(max(2 * self.settings.gap, 1e-4), 0.005)
-        return blend(
-            lambda x: ShortestPaths(self.router, x).load(demand), cost, flows[c], [on["toll"], on["length"]], tolerance
+        on_links = self.attributes(costs, flows, class_index)
+        demand = LoadableTrips(self.router, trips)
+        return blend_paths(
+            load=lambda link_cost: ShortestPaths(self.router, link_cost).load(demand),
+            cost=cost,
+            flows=flows[class_index],
+            attributes=[on_links["toll"], on_links["length"]],
+            tolerance=min(max(2 * self.settings.gap, 1e-4), 0.005),
         )
 
     def sums(
         self, paths: Sequence[tuple[float, FloatArray]], attributes: Sequence[FloatArray], tolls: Sequence[bool]
     ) -> list[FloatArray]:
-        """Return the attributes' sums, averaged over the cheapest `paths` at some weighted link costs.
+        """Return a skim (zones, zones) of each link attribute, as a weighted mean over several sets of paths.
 
-        Within a zone, all follow the network's rule for the same neighbours, the cheapest, and no `tolls` are paid.
+        `paths` has each set's weight, and the link costs at which its paths are the cheapest. `tolls` says which
+        attributes are tolls: a trip within a zone pays none.
         """
-        settings, size = self.links.settings.intrazonal, len(self.zones)
-        factors = [settings.factor * (not is_toll) for is_toll in tolls]
-        rule = IntrazonalRule(min(settings.neighbours, self.inside), self.inside, factors)
-        means = [np.zeros((size, size), self.router.dtype) for _ in attributes]
+        intrazonal = self.links.settings.intrazonal
+        factors = [0.0 if is_toll else intrazonal.factor for is_toll in tolls]
+        rule = IntrazonalRule(neighbours=intrazonal.neighbours, zones=self.inside, factors=factors)
+        means: list[FloatArray] = []
         for weight, cost in paths:
-            ShortestPaths(self.router, cost).add_skims(attributes, weight, rule, means)
+            means = ShortestPaths(self.router, cost).skim(ALL_ZONES, attributes, rule, weight=weight, add_to=means)
         return [mean.astype(np.float32, copy=False) for mean in means]
 
-    def as_stated(self, c: int | None = None) -> dict[str, FloatArray]:
-        """Return the links' time, length and toll where no traffic is assigned."""
-        factor = 1 if c is None else list(self.classes.values())[c].toll_factor
-        return {"time": self.links.mapped("time"), "length": self.length, "toll": self.toll * factor}
+    def as_stated(self, class_index: int | None = None) -> dict[str, FloatArray]:
+        """Return the links' time, length and toll as the network states them, before any traffic is assigned."""
+        toll = self.toll * self._toll_factor(class_index)
+        return {"time": self.links.mapped("time"), "length": self.length, "toll": toll}
 
-    def attributes(self, costs: LinkCosts, flows: FloatArray, c: int | None = None) -> dict[str, FloatArray]:
-        """Return the links' time, length and toll: what a class pays, or else the full toll."""
+    def attributes(self, costs: LinkCosts, flows: FloatArray, class_index: int | None = None) -> dict[str, FloatArray]:
+        """Return the links' time, length and toll at some flows. The toll includes any marginal-cost price."""
         time, external = costs.delay.at(costs.pce @ flows)
         toll = self.toll + np.where(costs.priced, external * np.nan_to_num(self.dollars_a_minute), 0)
-        factor = 1 if c is None else list(self.classes.values())[c].toll_factor
-        return {"time": time, "length": self.length, "toll": toll * factor}
+        return {"time": time, "length": self.length, "toll": toll * self._toll_factor(class_index)}
+
+    def _toll_factor(self, class_index: int | None) -> float:
+        """Return the share of a toll that a class pays. With no class, it is the full toll."""
+        return 1 if class_index is None else list(self.classes.values())[class_index].toll_factor

@@ -1,114 +1,162 @@
-"""Flows as a weighted mix of all-or-nothing loadings, with weights of its own for each class and group of origins."""
+"""Link flows as a weighted mix of all-or-nothing loadings. Each class and group of origins has its own weights."""
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_in_place
-from fourstep.supply.road.assignment.simplex import least_weights
+from fourstep.supply.road.assignment.simplex import minimise_over_simplices
 
-_MOST_EACH, _FEWEST_EACH, _MOST_IN_ALL = 32, 4, 768  # loadings kept for a group, and for all
-# The Hessian only shapes the step, so links are summed with random signs into this many buckets a loading (a sketch).
-_BUCKETS_EACH, _BUCKETS = 32, (1024, 8192)
+# How many loadings are kept.
+_MOST_PER_GROUP = 32
+_FEWEST_PER_GROUP = 4
+_MOST_IN_ALL = 768
+
+# The Hessian only shapes the step, so it is made from a sketch: the links are summed into buckets, with random signs.
+_BUCKETS_PER_LOADING = 32
+_BUCKET_RANGE = (1024, 8192)
 
 
 class Loadings:
-    """The loadings that are kept. Each is a row of `_store`, which is (rows, 1 + selections, links).
+    """The loadings that simplicial decomposition keeps, with their weights.
 
-    `start` is a loading, as (classes, groups, 1 + selections, links). Or it is flows, as (1 + selections, classes,
-    links), whose origins are not known. Those have one weight for the whole class, and its groups share the rest.
+    `like` is any loading, as (classes, groups, 1 + selections, links), and `pce` has each class's passenger-car
+    equivalent. `start` is either such a loading, or flows as (1 + selections, classes, links). The origins of flows are
+    not known, so they have one weight for the whole class, and its groups share the rest.
+
+    Each loading of one group is a row of `_store`, which is (rows, 1 + selections, links). Every group has a fixed
+    block of rows. After those come each class's starting flows, and then each class's newest loading of all its groups.
     """
 
     def __init__(self, start: FloatArray, like: FloatArray, pce: FloatArray) -> None:
-        classes, groups, *shape = like.shape
-        self._most = int(np.clip(_MOST_IN_ALL // (classes * groups), _FEWEST_EACH, _MOST_EACH))
-        size, is_whole = classes * groups * self._most, start.ndim == 3
-        self._store = np.empty((size + 2 * classes, *shape), like.dtype)
-        self._weights, self._pce = np.zeros(len(self._store)), pce
-        self._class = np.concatenate([np.arange(size) // (groups * self._most), *[np.arange(classes)] * 2])
-        self._kept: list[list[int]] = [[] for _ in range(classes * groups)]  # the last of each is its newest
-        self._whole = size + np.arange(classes * is_whole)  # each is followed, `classes` later, by its newest loading
-        self._signs = np.random.default_rng(0).choice([-1.0, 1.0], shape[-1])
-        if is_whole:
-            self._store[self._whole], self._weights[self._whole] = start.swapaxes(0, 1), 1
+        classes, groups, layers, links = like.shape
+        self._pce = pce
+        self._block = int(np.clip(_MOST_IN_ALL // (classes * groups), _FEWEST_PER_GROUP, _MOST_PER_GROUP))
+        group_rows = classes * groups * self._block
+        self._store = np.empty((group_rows + 2 * classes, layers, links), like.dtype)
+        self._weights = np.zeros(len(self._store))
+        class_of_group_row = np.arange(group_rows) // (groups * self._block)
+        self._class_of_row = np.concatenate([class_of_group_row, np.arange(classes), np.arange(classes)])
+        self._kept: list[list[int]] = [[] for _ in range(classes * groups)]  # each group's rows, with the newest last
+        self._signs = np.random.default_rng(0).choice([-1.0, 1.0], links)
+
+        starts_from_flows = start.ndim == 3
+        self._start_rows = group_rows + np.arange(classes if starts_from_flows else 0)
+        if starts_from_flows:
+            self._store[self._start_rows] = start.swapaxes(0, 1)
+            self._weights[self._start_rows] = 1
         else:
             self.add(start)
             self._weights[[rows[0] for rows in self._kept]] = 1
 
     def add(self, loading: FloatArray) -> None:
-        """Keep a loading, with no weight yet. A group that is full makes one of its two lightest."""
-        store, weights = self._store, self._weights
-        for g, volumes in enumerate(loading.reshape(-1, *store.shape[1:])):
-            self._kept[g] = rows = [row for row in self._kept[g] if weights[row] > 0]
-            if len(rows) == self._most:
-                gone, other = sorted(rows, key=weights.__getitem__)[:2]
-                both = weights[gone] + weights[other]
-                store[other] += float(weights[gone] / both) * (store[gone] - store[other])
-                weights[other], weights[gone] = both, 0
-                rows.remove(gone)
-            rows.append(min(set(range(g * self._most, (g + 1) * self._most)).difference(rows)))
-            store[rows[-1]] = volumes
-        if len(self._whole):
-            store[self._whole + len(loading)] = loading.sum(axis=1, dtype=float)
+        """Keep a loading, with no weight yet, and drop those whose weight has gone to 0."""
+        for group, volumes in enumerate(loading.reshape(-1, *self._store.shape[1:])):
+            rows = [row for row in self._kept[group] if self._weights[row] > 0]
+            if len(rows) == self._block:
+                rows.remove(self._merge_lightest(rows))
+            block = range(group * self._block, (group + 1) * self._block)
+            free_row = min(set(block).difference(rows))
+            self._store[free_row] = volumes
+            self._kept[group] = [*rows, free_row]
+        if len(self._start_rows):
+            self._store[self._start_rows + len(loading)] = loading.sum(axis=1, dtype=float)
 
-    def newton(self, cost: FloatArray, curvature: FloatArray) -> FloatArray:
-        """Return the weights that would be best if the links' `cost` (classes, links) kept its present slope."""
-        sizes, classes = list(map(len, self._kept)), len(self._pce)
-        rows = np.concatenate([*self._kept, self._whole]).astype(np.intp)
+    def _merge_lightest(self, rows: list[int]) -> int:
+        """Replace the two lightest of some rows by their weighted mean. Return the row that this frees."""
+        store = self._store
+        weights = self._weights
+        freed, merged = sorted(rows, key=weights.__getitem__)[:2]
+        joint_weight = weights[freed] + weights[merged]
+        store[merged] += float(weights[freed] / joint_weight) * (store[freed] - store[merged])
+        weights[merged] = joint_weight
+        weights[freed] = 0
+        return freed
+
+    def newton_weights(self, cost: FloatArray, curvature: FloatArray) -> FloatArray:
+        """Return the weights that would be best if link costs kept their present slope.
+
+        `cost` is (classes, links), and `curvature` is that slope on each link.
+        """
+        classes = len(self._pce)
+        sizes = [len(rows) for rows in self._kept]
+        rows = np.concatenate([*self._kept, self._start_rows]).astype(np.intp)
         # Each is measured from its group's newest, or rounding would swamp their small differences.
-        bases = np.concatenate([np.repeat([kept[-1] for kept in self._kept], sizes), self._whole + classes])
-        buckets = min(int(np.clip(_BUCKETS_EACH * len(rows), *_BUCKETS)), len(curvature))
-        dtype, of_class, gradient = self._store.dtype, self._class[rows], np.zeros(len(rows))
-        on_links = np.where(np.isinf(cost), 0, cost), self._signs * np.sqrt(np.maximum(curvature, 0))
-        sketch, (known, scale) = np.zeros((len(rows), buckets), dtype), (each.astype(dtype) for each in on_links)
-        _measure(self._store, rows, bases, of_class, known, scale, gradient, sketch)
-        pce, first = self._pce[of_class], np.cumsum([0, *sizes])
-        shared = first[-1] + np.arange(classes) if len(self._whole) else np.full(classes, -1)
-        whole = np.repeat(shared, len(sizes) // classes)
-        hessian, weights = sketch @ sketch.T * np.outer(pce, pce), np.zeros(len(self._weights))
-        weights[rows] = least_weights(hessian, gradient * pce, self._weights[rows], first, whole)
+        newest = np.repeat([kept[-1] for kept in self._kept], sizes)
+        bases = np.concatenate([newest, self._start_rows + classes])
+        gradient, hessian = self._derivatives(rows, bases, cost, curvature)
+
+        first = np.cumsum([0, *sizes])
+        shared_by_class = first[-1] + np.arange(classes) if len(self._start_rows) else np.full(classes, -1)
+        shared = np.repeat(shared_by_class, len(sizes) // classes)
+        weights = np.zeros(len(self._weights))
+        weights[rows] = minimise_over_simplices(hessian, gradient, self._weights[rows], first, shared)
         return weights
+
+    def _derivatives(
+        self, rows: IntArray, bases: IntArray, cost: FloatArray, curvature: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the objective's gradient and Hessian, for moving weight to each of some rows from its base."""
+        dtype = self._store.dtype
+        class_of_row = self._class_of_row[rows]
+        finite_cost = np.where(np.isinf(cost), 0, cost).astype(dtype)
+        scale = (self._signs * np.sqrt(np.maximum(curvature, 0))).astype(dtype)
+        buckets = min(int(np.clip(_BUCKETS_PER_LOADING * len(rows), *_BUCKET_RANGE)), len(curvature))
+        gradient = np.zeros(len(rows))
+        sketch = np.zeros((len(rows), buckets), dtype)
+        _sum_differences(self._store, rows, bases, class_of_row, finite_cost, scale, gradient, sketch)
+        pce = self._pce[class_of_row]
+        return gradient * pce, sketch @ sketch.T * np.outer(pce, pce)
 
     def flows(self, weights: FloatArray) -> FloatArray:
         """Return the mix with some weights, as (1 + selections, classes, links)."""
-        flows = np.zeros((self._store.shape[1], len(self._pce), self._store.shape[2]))
-        _mix(self._store, weights, self._class, flows)
+        _, layers, links = self._store.shape
+        flows = np.zeros((layers, len(self._pce), links))
+        _add_weighted(self._store, weights, self._class_of_row, flows)
         return flows
 
     def move(self, weights: FloatArray, step: float) -> None:
-        """Take a step toward some weights."""
+        """Take a step from the present weights toward some others. A step of 1 goes all the way."""
         self._weights = (1 - step) * self._weights + step * weights
 
 
 @compiled_in_place
-def _measure(
+def _sum_differences(
     store: FloatArray,
     rows: IntArray,
     bases: IntArray,
-    of_class: IntArray,
+    class_of_row: IntArray,
     cost: FloatArray,
     scale: FloatArray,
     gradient: FloatArray,
     sketch: FloatArray,
 ) -> None:
-    """Add up the cost of each row less its base, and that difference times `scale`, bucket by bucket."""
-    size = sketch.shape[1]
+    """Take each row's volumes less its base's. Add their cost to `gradient`, and them times `scale` to `sketch`."""
+    buckets = sketch.shape[1]
     for j in range(len(rows)):
-        for start in range(0, store.shape[2] if rows[j] != bases[j] else 0, size):
-            own, base = store[rows[j], 0, start : start + size], store[bases[j], 0, start : start + size]
-            paid, scaled, sums = cost[of_class[j], start : start + size], scale[start : start + size], sketch[j]
-            part = store.dtype.type(0)
-            for link in range(len(own)):
-                more = own[link] - base[link]
-                part += more * paid[link]
-                sums[link] += more * scaled[link]
-            gradient[j] += part
+        if rows[j] == bases[j]:
+            continue
+        sums = sketch[j]
+        for start in range(0, store.shape[2], buckets):
+            stop = start + buckets
+            volumes = store[rows[j], 0, start:stop]
+            base_volumes = store[bases[j], 0, start:stop]
+            costs = cost[class_of_row[j], start:stop]
+            scales = scale[start:stop]
+            extra_cost = store.dtype.type(0)
+            for link in range(len(volumes)):
+                difference = volumes[link] - base_volumes[link]
+                extra_cost += difference * costs[link]
+                sums[link] += difference * scales[link]
+            gradient[j] += extra_cost
 
 
 @compiled_in_place
-def _mix(store: FloatArray, weights: FloatArray, of_class: IntArray, flows: FloatArray) -> None:
-    for j in range(len(weights)):
-        weight = weights[j]
-        for k in range(len(flows) if weight > 0 else 0):
-            volumes, sums = store[j, k], flows[k, of_class[j]]
-            for link in range(len(sums)):
-                sums[link] += weight * volumes[link]
+def _add_weighted(store: FloatArray, weights: FloatArray, class_of_row: IntArray, flows: FloatArray) -> None:
+    for row in range(len(weights)):
+        weight = weights[row]
+        if weight > 0:
+            for layer in range(len(flows)):
+                volumes = store[row, layer]
+                sums = flows[layer, class_of_row[row]]
+                for link in range(len(sums)):
+                    sums[link] += weight * volumes[link]

@@ -1,4 +1,4 @@
-"""One period's equilibrium, by the method of route choice that the settings name."""
+"""Assign one period's trips to the roads, by the method of route choice that the settings name."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from fourstep.supply.road.assignment.user_equilibrium import (
     Equilibrium,
     GroupLoading,
     Progress,
-    load_all,
-    over_groups,
+    load_classes,
     stochastic_equilibrium,
+    sum_groups,
     user_equilibrium,
 )
 from fourstep.supply.road.delay_function import LinkCosts
@@ -37,6 +37,11 @@ class WarmStart(NamedTuple):
 
 @dataclass(frozen=True)
 class RoadAssignment:
+    """One period's traffic at equilibrium, with the network, the costs and each class's trips that led to it.
+
+    `routes` has a row for each route, if the method lists them.
+    """
+
     assigner: PeriodNetwork
     costs: LinkCosts
     result: Equilibrium
@@ -54,20 +59,22 @@ class RoadAssignment:
         return WarmStart(self.flows, self.trips)
 
     def unsettled(self, demand_gap: float) -> float:
-        """Return the dollars by which all vehicles' cost together may differ from that at the true equilibrium.
+        """Return the dollars by which the total cost of all vehicles may differ from that at the true equilibrium.
 
-        One part is what they could still save by changing route. The other is the delay that the trips which have yet
-        to settle cause the rest.
+        One part is what they could still save by changing route. The other is the external delay of the trips that have
+        yet to settle, which are the share `demand_gap` of all.
         """
-        costs, flows = self.costs, self.flows
-        dollars = np.array([(each.value_of_time or 0) / 60 for each in self.assigner.classes.values()])
-        spent = np.vecdot(np.nan_to_num(costs.at(flows), posinf=0), flows)
-        caused = flows @ costs.delay.at(costs.pce @ flows)[1]
-        return float(dollars @ (self.result.gaps[-1] * spent + demand_gap * caused))
+        costs = self.costs
+        flows = self.flows
+        dollars_a_minute = np.array([(vehicle.value_of_time or 0) / 60 for vehicle in self.assigner.classes.values()])
+        minutes_spent = np.vecdot(np.nan_to_num(costs.at(flows), posinf=0), flows)
+        _, external_delay = costs.delay.at(costs.pce @ flows)
+        minutes_caused = flows @ external_delay
+        return float(dollars_a_minute @ (self.result.gaps[-1] * minutes_spent + demand_gap * minutes_caused))
 
 
 def assign(
-    assigner: PeriodNetwork,
+    period_network: PeriodNetwork,
     trips: Sequence[FloatArray],
     hours: float,
     start: WarmStart | None,
@@ -78,57 +85,79 @@ def assign(
 
     A `gap` above that of the settings ends it sooner.
     """
-    costs, choice = assigner.costs(hours), assigner.settings.route_choice
-    limits = max(gap, assigner.settings.gap), assigner.settings.max_iterations, progress
-    free, routes = costs.at(np.zeros(assigner.fixed.shape)), None
-    if choice.method == "shortest":
-        cheapest = AllOrNothing(assigner.router, trips, assigner.selections)
-        equilibrium = user_equilibrium(costs, cheapest, _first(assigner, costs, cheapest, start), *limits)
-    elif choice.method == "probit":
-        equilibrium = _probit(assigner, costs, trips, limits)
+    settings = period_network.settings
+    gap = max(gap, settings.gap)
+    costs = period_network.costs(hours)
+    routes = None
+    if settings.route_choice.method == "shortest":
+        all_or_nothing = AllOrNothing(period_network.router, trips, period_network.selections)
+        first_flows = _starting_flows(period_network, costs, all_or_nothing, start)
+        equilibrium = user_equilibrium(costs, all_or_nothing, first_flows, gap, settings.max_iterations, progress)
+    elif settings.route_choice.method == "probit":
+        equilibrium = _probit_equilibrium(period_network, costs, trips, gap, progress)
     else:
         from fourstep.supply.road.route_choice.logit_loading import ListedRoutes, dial_loading
 
-        routes = ListedRoutes(assigner, costs, trips) if choice.lists_routes else None
-        load = routes.load if routes else dial_loading(assigner, free, trips)
-        begin = load_all(load, free if start is None else costs.at(start.flows))
-        equilibrium = stochastic_equilibrium(costs, load, begin, *limits)
-    return RoadAssignment(assigner, costs, equilibrium, trips, routes.table(equilibrium.flows[0]) if routes else None)
+        listed = ListedRoutes(period_network, costs, trips) if settings.route_choice.lists_routes else None
+        load = listed.load if listed else dial_loading(period_network, costs.at_free_flow(), trips)
+        first_flows = load_classes(load, costs.at_free_flow() if start is None else costs.at(start.flows))
+        equilibrium = stochastic_equilibrium(costs, load, first_flows, gap, settings.max_iterations, progress)
+        routes = listed.table(equilibrium.flows[0]) if listed else None
+    return RoadAssignment(period_network, costs, equilibrium, trips, routes)
 
 
-def _first(assigner: PeriodNetwork, costs: LinkCosts, load: GroupLoading, start: WarmStart | None) -> FloatArray:
-    """Keep the earlier flows' spread over routes, and put the change in trips on the cheapest ones.
+def _starting_flows(
+    period_network: PeriodNetwork, costs: LinkCosts, load: GroupLoading, start: WarmStart | None
+) -> FloatArray:
+    """Return the loading or the flows from which a user equilibrium starts.
 
-    Where that would take a link below 0, only a part of the spread is kept.
+    If the earlier flows can be reused, this keeps their spread over routes, and puts the change in trips on the
+    cheapest ones. Where that would take a link below 0, only a part of the spread is kept.
     """
     if start is None:
-        return load(costs.at(np.zeros(assigner.fixed.shape)))
-    loading = load(now := costs.at(start.flows))
-    if start.trips is None or len(assigner.selections) or start.flows[np.isinf(assigner.fixed)].any():
+        return load(costs.at_free_flow())
+    link_costs = costs.at(start.flows)
+    loading = load(link_costs)
+    uses_barred_links = start.flows[np.isinf(period_network.fixed)].any()
+    if start.trips is None or len(period_network.selections) or uses_barred_links:
         return loading
-    (cheapest,), (before,) = map(
-        over_groups, (loading, AllOrNothing(assigner.router, start.trips, assigner.selections)(now))
-    )
-    if np.array_equal(before, cheapest):
+
+    (cheapest,) = sum_groups(loading)
+    earlier_loading = AllOrNothing(period_network.router, start.trips, period_network.selections)(link_costs)
+    (earlier_cheapest,) = sum_groups(earlier_loading)
+    if np.array_equal(earlier_cheapest, cheapest):
         return start.flows[None]
-    spread = start.flows - before
+
+    spread = start.flows - earlier_cheapest
+    takes_traffic_off = spread < -1e-5 * earlier_cheapest - 1e-9
     # One rounding step of the trips, on a link with next to no traffic, must not spoil the start.
     slack = np.minimum(5 * start.resolution, 1e-5 * start.flows.max(axis=1, keepdims=True))
     with np.errstate(divide="ignore", invalid="ignore"):
-        kept = np.min((cheapest + slack) / -spread, axis=1, where=spread < -1e-5 * before - 1e-9, initial=1)
-    return np.asarray(np.maximum(cheapest + kept[:, None] * spread, 0))[None]
+        share_kept = np.min((cheapest + slack) / -spread, axis=1, where=takes_traffic_off, initial=1)
+    return np.asarray(np.maximum(cheapest + share_kept[:, None] * spread, 0))[None]
 
 
-def _probit(
-    assigner: PeriodNetwork, costs: LinkCosts, trips: Sequence[FloatArray], limits: tuple[float, int, Progress]
+def _probit_equilibrium(
+    period_network: PeriodNetwork, costs: LinkCosts, trips: Sequence[FloatArray], gap: float, progress: Progress
 ) -> Equilibrium:
-    """Each draw of the links' errors is a class of its own, so their user equilibrium is the stochastic one."""
+    """Return the probit equilibrium, as the user equilibrium in which each draw of the links' errors is a class."""
     from scipy.special import ndtri
 
-    choice, time = assigner.settings.route_choice, costs.delay.free_time
-    strata = np.broadcast_to(ndtri((np.arange(choice.draws) + 0.5) / choice.draws)[:, None], (choice.draws, len(time)))
-    normal = np.random.default_rng(choice.seed).permuted(strata, axis=0)
-    many = costs.repeated(list(np.maximum(normal * np.sqrt(choice.variance * time), -time)))
-    load = AllOrNothing(assigner.router, trips, assigner.selections, choice.draws)
-    equilibrium = user_equilibrium(many, load, load(many.at(np.zeros(many.fixed.shape))), *limits)
-    return replace(equilibrium, flows=equilibrium.flows.reshape(-1, len(trips), choice.draws, len(time)).mean(axis=2))
+    settings = period_network.settings
+    choice = settings.route_choice
+    free_time = costs.delay.free_time
+    links = len(free_time)
+
+    # Every link has the same stratified normal draws, in an order of its own. No error takes a time below 0.
+    strata = ndtri((np.arange(choice.draws) + 0.5) / choice.draws)
+    normal = np.random.default_rng(choice.seed).permuted(
+        np.broadcast_to(strata[:, None], (choice.draws, links)), axis=0
+    )
+    errors = np.maximum(normal * np.sqrt(choice.variance * free_time), -free_time)
+
+    drawn_costs = costs.with_draws(list(errors))
+    load = AllOrNothing(period_network.router, trips, period_network.selections, repeats=choice.draws)
+    first_flows = load(drawn_costs.at_free_flow())
+    equilibrium = user_equilibrium(drawn_costs, load, first_flows, gap, settings.max_iterations, progress)
+    by_draw = equilibrium.flows.reshape(-1, len(trips), choice.draws, links)
+    return replace(equilibrium, flows=by_draw.mean(axis=2))

@@ -14,10 +14,15 @@ from fourstep.units import METRES, Units
 
 ALL = "all"  # the one class of a study that names none
 ROUTE_ATTRIBUTES = ("time", "length", "toll", "cost", "detour", "links", "ln_path_size", "commonality")
+_ROUTE_COLUMNS = ("case", "route", "chosen", "nodes", "flow", "origin", "destination")  # others, in tables of routes
 
 
 class VehicleClass(Section):
-    """`vehicles` are trip tables. `value_of_time` is money an hour. The cost of running is by the mile or by the km."""
+    """A class of vehicles that choose their routes alike.
+
+    `vehicles` names its trip tables, and `value_of_time` is in money an hour. It pays `toll_factor` times each toll.
+    `barred` is a condition on the links that it may not use, and `penalty` an expression of extra minutes on each link.
+    """
 
     vehicles: Codes = []
     value_of_time: PositiveFloat | None = None
@@ -36,22 +41,24 @@ class VehicleClass(Section):
 
     @property
     def running_cost(self) -> float:
-        """The cost of one unit of length, once the settings are `in_units`."""
+        """The cost of one unit of length. It is the study's own unit after `AssignmentSettings.in_units`."""
         return self.cost_per_mile + self.cost_per_km
 
     def costing(self, cost: float, units: Units) -> Self:
-        """Return the class with some cost for one unit of length."""
+        """Return the class with a running cost for one of the study's units of length."""
         return self.model_copy(update={"cost_per_mile": 0, "cost_per_km": 0, f"cost_per_{units.length}": cost})
 
 
 class ObservedRoutes(Source):
-    """A row a trip, with the `nodes` that it passed, in order and divided by spaces."""
+    """A table of observed routes. A row is a trip, with the `nodes` that it passed, in order, divided by spaces."""
 
     id: Field = "id"
     nodes: Field = "nodes"
 
 
 class RouteChoice(Section):
+    """How drivers choose routes: the shortest, or by one of the stochastic models."""
+
     method: Literal["shortest", "dial", "probit", "logit", "c_logit", "path_size"] = "shortest"
     theta: PositiveFloat = 0.2
     beta: NonNegativeFloat = 1
@@ -78,23 +85,18 @@ class RouteChoice(Section):
     def _suits_method(self) -> Self:
         if self.considered is not None and not self.lists_routes:
             raise refuse("`considered` is for the methods that list routes: logit, c_logit and path_size")
-        for label in (self.considered.expr.names if self.considered else set()) - {*ROUTE_ATTRIBUTES, *self.labels}:
-            raise refuse(f'`considered` cannot use "{label}". A route has its labels, {", ".join(ROUTE_ATTRIBUTES)}')
-        for label in self.labels.keys() & {
-            *ROUTE_ATTRIBUTES,
-            "case",
-            "route",
-            "chosen",
-            "nodes",
-            "flow",
-            "origin",
-            "destination",
-        }:
-            raise refuse(f'the label "{label}" has the name of a column of the routes. Choose another')
+        used = self.considered.expr.names if self.considered else set()
+        if unknown := used - {*ROUTE_ATTRIBUTES, *self.labels}:
+            attributes = ", ".join(ROUTE_ATTRIBUTES)
+            raise refuse(f'`considered` cannot use "{min(unknown)}". A route has its labels, {attributes}')
+        if taken := self.labels.keys() & {*ROUTE_ATTRIBUTES, *_ROUTE_COLUMNS}:
+            raise refuse(f'the label "{min(taken)}" has the name of a column of the routes. Choose another')
         return self
 
 
 class AssignmentSettings(Section):
+    """The settings of road assignment that a study and `fourstep assign` share."""
+
     classes: dict[Name, VehicleClass] = {}
     gap: float = pydantic.Field(1e-3, gt=0, lt=1)
     max_iterations: PositiveInt = 2000
@@ -112,19 +114,25 @@ class AssignmentSettings(Section):
 
     def in_units(self, units: Units, place: str, notes: list[Note]) -> Self:
         """Return the settings with each class's cost of running turned into one for the study's unit of length."""
-        classes, other = dict(self.classes), "km" if units.length == "mile" else "mile"
-        for label, each in self.classes.items():
-            if stated := getattr(each, f"cost_per_{other}"):
-                classes[label] = each.costing(cost := stated * units.metres / METRES[other], units)
-                text = f"`cost_per_{other}` is turned into {cost:.4g} a {units.length}."
-                notes.append(
-                    Note(f"{place}, classes.{label}", f"{text} The study's own key is `cost_per_{units.length}`.")
+        classes = dict(self.classes)
+        other_unit = "km" if units.length == "mile" else "mile"
+        for label, vehicle in self.classes.items():
+            if stated := getattr(vehicle, f"cost_per_{other_unit}"):
+                cost = stated * units.metres / METRES[other_unit]
+                classes[label] = vehicle.costing(cost, units)
+                text = (
+                    f"`cost_per_{other_unit}` is turned into {cost:.4g} a {units.length}. "
+                    f"The study's own key is `cost_per_{units.length}`."
                 )
+                notes.append(Note(f"{place}, classes.{label}", text))
         return self.model_copy(update={"classes": classes})
 
 
 class Period(Section):
-    """A link carries `capacity` times its hourly capacity in the period. `counts` is 0 or blank where there is none."""
+    """A period that is assigned. In it, a link carries `capacity` times its hourly capacity.
+
+    `counts` is a column of the links, which is 0 or blank where there is no count.
+    """
 
     capacity: PositiveFloat = 1
     counts: Field | None = None
@@ -134,17 +142,24 @@ class Period(Section):
         return value if isinstance(value, Mapping | Period) else {"capacity": value}
 
 
-Ways = Annotated[
-    tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else (v, 0))
-]
+def _as_both_directions(value: object) -> object:
+    """Read a lone share as outbound."""
+    return value if isinstance(value, list | tuple) else (value, 0)
+
+
+DirectionShares = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_as_both_directions)]
 
 
 class FedSkim(Section):
-    """What a skim is `of`, and the class that it follows outside a mode's utility. `periods` only gets a note."""
+    """A skim that feedback updates.
+
+    `of` says what it measures. Outside a mode's utility, it follows the paths of `vehicle_class`. `periods` is
+    accepted, but only gets a note.
+    """
 
     of: Literal["time", "length", "toll"]
     vehicle_class: str | None = pydantic.Field(None, alias="class")
-    periods: dict[str, Ways] = {}
+    periods: dict[str, DirectionShares] = {}
 
     @classmethod
     def shorthand(cls, value: object) -> object:
@@ -152,13 +167,17 @@ class FedSkim(Section):
 
     @model_validator(mode="after")
     def _are_shares(self) -> Self:
-        if (total := sum(map(sum, self.periods.values()))) > 1.005:
+        total = sum(sum(shares) for shares in self.periods.values())
+        if total > 1.005:
             raise refuse(f"the periods' weights sum to {total:g}. They are shares of the trips")
         return self
 
 
 class FeedbackSettings(Section):
-    """`skims` need name only those that come from files, or whose link expression does not say what they are."""
+    """The settings of the loop between demand and assignment.
+
+    `skims` need name only those that come from files, or whose link expression does not say what they measure.
+    """
 
     skims: dict[str, FedSkim] = {}
     start: Literal["stated", "free_flow"] = "stated"
@@ -181,6 +200,8 @@ class CountColumn(Section):
 
 
 class RoadSettings(AssignmentSettings):
+    """A study's `roads`: the assignment, with its periods, its counts and any feedback."""
+
     periods: dict[str, Period] = pydantic.Field(min_length=1)
     counts: dict[FileName, CountColumn] = {}
     feedback: FeedbackSettings | None = None
@@ -190,19 +211,22 @@ class RoadSettings(AssignmentSettings):
     def _without_blanks(cls, classes: object) -> object:
         """Settings that are laid over a study's can take a class away, by leaving it empty."""
         if isinstance(classes, Mapping) and any(classes.values()):
-            return {label: each for label, each in classes.items() if each is not None}
+            return {label: vehicle for label, vehicle in classes.items() if vehicle is not None}
         return classes
 
     @property
     def every_count(self) -> dict[str, CountColumn]:
         """The periods' own counts, and then the others. One that is named for a period is of that period."""
-        own = {k: CountColumn.model_validate(period.counts) for k, period in self.periods.items() if period.counts}
-        return {
-            label: each.model_copy(update={"period": label} if label in self.periods else {})
-            for label, each in (own | self.counts).items()
-        }
+        columns = {}
+        for label, period in self.periods.items():
+            if period.counts:
+                columns[label] = CountColumn.model_validate(period.counts)
+        columns |= self.counts
+        for label in columns.keys() & self.periods.keys():
+            columns[label] = columns[label].model_copy(update={"period": label})
+        return columns
 
     @property
     def link_tables(self) -> list[str]:
-        """The assigned periods, and the day."""
+        """The names of the tables of link volumes: the assigned periods, and the day."""
         return list(dict.fromkeys([*self.periods, DAY]))

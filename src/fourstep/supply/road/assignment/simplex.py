@@ -1,91 +1,112 @@
-"""The least of a quadratic, over weights that sum to 1 in each group."""
+"""Minimise a quadratic over simplices: weights that are 0 or more, and sum to 1 in each group."""
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled, compiled_in_place
 
-_MOST_SWEEPS, _SETTLED = 300, 1e-3
+_MOST_SWEEPS = 300
+_SETTLED = 1e-3  # a sweep that gains no more than this share of the gain so far is the last
 
 
-def least_weights(
-    hessian: FloatArray, gradient: FloatArray, weights: FloatArray, first: IntArray, whole: IntArray
+def minimise_over_simplices(
+    hessian: FloatArray, gradient: FloatArray, weights: FloatArray, first: IntArray, shared: IntArray
 ) -> FloatArray:
     """Return the weights that minimise a quadratic, from its `gradient` at the present `weights`.
 
-    Group g has those from `first[g]` up to `first[g + 1]`, and also the one at `whole[g]`, which other groups share,
-    unless that is -1. Each move takes weight from one of a group's members to its cheapest (Gauss-Seidel).
+    Group g has the weights from `first[g]` up to `first[g + 1]`. Unless `shared[g]` is -1, it also has the weight at
+    that index, as other groups may. Shared weights come last.
+
+    Each move takes weight from one member of a group to its cheapest (Gauss-Seidel).
     """
-    _descend(hessian, gradient.copy(), least := weights.copy(), first, whole, np.empty((2, len(weights))))
-    return least
+    best = weights.copy()
+    scratch = np.empty((2, len(weights)))
+    _descend(hessian, gradient.copy(), best, first, shared, scratch)
+    return best
 
 
 @compiled_in_place
 def _descend(
-    hessian: FloatArray, slope: FloatArray, weights: FloatArray, first: IntArray, whole: IntArray, room: FloatArray
+    hessian: FloatArray,
+    gradient: FloatArray,
+    weights: FloatArray,
+    first: IntArray,
+    shared: IntArray,
+    scratch: FloatArray,
 ) -> None:
-    way, change, gained = room[0], room[1], 0.0
+    """Sweep over the groups until little is gained, updating `weights` and `gradient` in place."""
+    direction = scratch[0]
+    gradient_change = scratch[1]
+    total_gain = 0.0
     for _ in range(_MOST_SWEEPS):
         gain = 0.0
-        for g in range(len(whole)):
-            best = _cheapest(slope, first[g], first[g + 1])
-            for j in range(first[g], first[g + 1]):
-                fall = slope[j] - slope[best]
-                if weights[j] > 0 and fall > 0:
-                    bend = hessian[j, j] + hessian[best, best] - 2 * hessian[j, best]
-                    moved = fall / bend if fall < bend * weights[j] else weights[j]
-                    weights[j], weights[best] = weights[j] - moved, weights[best] + moved
-                    gain += moved * fall
-                    for k in range(len(slope)):
-                        slope[k] += moved * (hessian[best, k] - hessian[j, k])
+        for group in range(len(shared)):
+            best = _cheapest(gradient, first[group], first[group + 1])
+            for j in range(first[group], first[group + 1]):
+                saving = gradient[j] - gradient[best]
+                if weights[j] > 0 and saving > 0:
+                    curvature = hessian[j, j] + hessian[best, best] - 2 * hessian[j, best]
+                    moved = saving / curvature if saving < curvature * weights[j] else weights[j]
+                    weights[j] -= moved
+                    weights[best] += moved
+                    gain += moved * saving
+                    for k in range(len(gradient)):
+                        gradient[k] += moved * (hessian[best, k] - hessian[j, k])
         for j in range(first[-1], len(weights)):
-            gain += _move_shared(hessian, slope, weights, first, whole, j, way, change)
-        gained += gain
-        if gain <= _SETTLED * gained:
+            gain += _move_shared(hessian, gradient, weights, first, shared, j, direction, gradient_change)
+        total_gain += gain
+        if gain <= _SETTLED * total_gain:
             break
 
 
 @compiled
-def _cheapest(slope: FloatArray, start: int, stop: int) -> int:
+def _cheapest(gradient: FloatArray, start: int, stop: int) -> int:
     best = start
     for j in range(start, stop):
-        best = j if slope[j] < slope[best] else best
+        best = j if gradient[j] < gradient[best] else best
     return best
 
 
 @compiled
 def _move_shared(
     hessian: FloatArray,
-    slope: FloatArray,
+    gradient: FloatArray,
     weights: FloatArray,
     first: IntArray,
-    whole: IntArray,
-    j: int,
-    way: FloatArray,
-    change: FloatArray,
+    shared: IntArray,
+    index: int,
+    direction: FloatArray,
+    gradient_change: FloatArray,
 ) -> float:
-    """Trade a shared weight for all of its groups' own, in their present proportions. Return what that gains."""
-    for k in range(len(way)):
-        way[k] = change[k] = 0
-    way[j] = -1
-    for g in range(len(whole)):
-        if whole[g] == j:
-            own = 0.0
-            for k in range(first[g], first[g + 1]):
-                own += weights[k]
-            if own > 0:
-                for k in range(first[g], first[g + 1]):
-                    way[k] = weights[k] / own
+    """Trade the shared weight at `index` for its groups' own weights, in their present proportions. Return the gain."""
+    for k in range(len(direction)):
+        direction[k] = 0
+        gradient_change[k] = 0
+    direction[index] = -1
+    for group in range(len(shared)):
+        if shared[group] == index:
+            group_total = 0.0
+            for k in range(first[group], first[group + 1]):
+                group_total += weights[k]
+            if group_total > 0:
+                for k in range(first[group], first[group + 1]):
+                    direction[k] = weights[k] / group_total
             else:
-                way[_cheapest(slope, first[g], first[g + 1])] = 1
-    fall, bend = 0.0, 0.0
-    for i in range(len(way)):
-        if way[i] != 0:
-            for k in range(len(way)):
-                change[k] += way[i] * hessian[i, k]
-    for k in range(len(way)):
-        fall, bend = fall - way[k] * slope[k], bend + way[k] * change[k]
-    moved = min(max(fall / max(bend, 1e-300), weights[j] - 1), weights[j])
-    for k in range(len(way)):
-        weights[k], slope[k] = max(weights[k] + moved * way[k], 0.0), slope[k] + moved * change[k]
-    return float(moved * fall)
+                direction[_cheapest(gradient, first[group], first[group + 1])] = 1
+
+    for i in range(len(direction)):
+        if direction[i] != 0:
+            for k in range(len(direction)):
+                gradient_change[k] += direction[i] * hessian[i, k]
+    saving = 0.0
+    curvature = 0.0
+    for k in range(len(direction)):
+        saving -= direction[k] * gradient[k]
+        curvature += direction[k] * gradient_change[k]
+
+    newton_step = saving / max(curvature, 1e-300)
+    moved = min(max(newton_step, weights[index] - 1), weights[index])
+    for k in range(len(direction)):
+        weights[k] = max(weights[k] + moved * direction[k], 0.0)
+        gradient[k] += moved * gradient_change[k]
+    return float(moved * saving)

@@ -1,7 +1,7 @@
-"""What an assignment reports."""
+"""The tables that report an assignment: links, turns, totals, convergence and skims."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,49 +12,68 @@ from fourstep.measures import units_of
 from fourstep.notes import Note, Severity
 from fourstep.supply.road.assignment.measures import OF_LINKS
 from fourstep.supply.road.assignment.methods import RoadAssignment
-from fourstep.supply.road.network.links import LinkKey, Links, keys_of
-from fourstep.supply.road.paths.shortest import ShortestPaths
+from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.network.link_keys import keys_of
+from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths
+from fourstep.supply.road.period_network import PeriodNetwork
 from fourstep.table.cells import as_ids
 
 UNITS = units_of(OF_LINKS)
 SKIMS = ("time", "length", "toll")
 
 
-def _on_arcs(loaded: RoadAssignment) -> pd.DataFrame:
+def _links_and_turns(assignment: RoadAssignment) -> pd.DataFrame:
     """Return the volumes, times and tolls of the links and then of the turns."""
-    assigner, costs, flows = loaded.assigner, loaded.costs, loaded.flows
-    columns = {"volume": flows.sum(axis=0), **assigner.attributes(costs, flows)}
-    columns |= {"free_time": costs.delay.free_time, "volume_to_capacity": costs.pce @ flows / costs.delay.capacity}
-    if assigner.links.priced.any():
-        columns["marginal_toll_minutes"] = costs.delay.at(costs.pce @ flows)[1] * assigner.links.priced
-    columns |= {f"volume_{label}": flow for label, flow in zip(assigner.classes, flows, strict=True)}
-    selected = zip(assigner.settings.select, loaded.result.flows[1:], strict=True)
-    return pd.DataFrame(columns | {f"select_{label}": flow.sum(axis=0) for label, flow in selected})
+    period_network = assignment.assigner
+    costs = assignment.costs
+    flows = assignment.flows
+    equivalent_cars = costs.pce @ flows
+    columns = {
+        "volume": flows.sum(axis=0),
+        **period_network.attributes(costs, flows),
+        "free_time": costs.delay.free_time,
+        "volume_to_capacity": equivalent_cars / costs.delay.capacity,
+    }
+    is_priced = period_network.links.priced
+    if is_priced.any():
+        _, external_delay = costs.delay.at(equivalent_cars)
+        columns["marginal_toll_minutes"] = external_delay * is_priced
+    for label, class_flows in zip(period_network.classes, flows, strict=True):
+        columns[f"volume_{label}"] = class_flows
+    for label, selected_flows in zip(period_network.settings.select, assignment.result.flows[1:], strict=True):
+        columns[f"select_{label}"] = selected_flows.sum(axis=0)
+    return pd.DataFrame(columns)
 
 
-def _ends(links: Links) -> list[Array]:
+def _node_ids(links: Links) -> list[Array]:
+    """Return the links' from nodes and to nodes. They are converted together, so that both have one type."""
     return np.split(as_ids(np.concatenate([links.from_node, links.to_node])), 2)
 
 
-def turn_table(loaded: RoadAssignment) -> pd.DataFrame:
+def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
     """Return a row for each penalised turn."""
-    links = loaded.assigner.links
-    (tail, head), (into, out) = _ends(links), links.turns.penalised.T
-    rows = _on_arcs(loaded)[len(links.row) :].filter(regex="^(time$|volume(?!_to_capacity)|select_)")
-    nodes = pd.DataFrame({"from_node": tail[into], "via_node": head[into], "to_node": head[out]})
-    return nodes.join(rows.reset_index(drop=True))
+    links = assignment.assigner.links
+    from_node, to_node = _node_ids(links)
+    into, out = links.turns.penalised.T
+    nodes = pd.DataFrame({"from_node": from_node[into], "via_node": to_node[into], "to_node": to_node[out]})
+    turns = _links_and_turns(assignment)[len(links.row) :]
+    times_and_volumes = turns.filter(regex="^(time$|volume(?!_to_capacity)|select_)")
+    return nodes.join(times_and_volumes.reset_index(drop=True))
 
 
 def with_turns(links: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
-    """Return both as one table, from which another assignment can start."""
+    """Return the links and the turns as one table, from which another assignment can start."""
     return pd.concat([links, turns.astype({"via_node": "str"})], ignore_index=True) if len(turns) else links
 
 
-def link_table(loaded: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
+def link_table(assignment: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     """Return a row for each directed link, with its line if there are `shapes`."""
-    links = loaded.assigner.links
-    columns = dict(zip(("from_node", "to_node"), _ends(links), strict=True))
-    columns |= {str(label): column.to_numpy() for label, column in _on_arcs(loaded)[: len(links.row)].items()}
+    links = assignment.assigner.links
+    from_node, to_node = _node_ids(links)
+    columns = {"from_node": from_node, "to_node": to_node}
+    for label, column in _links_and_turns(assignment)[: len(links.row)].items():
+        columns[str(label)] = column.to_numpy()
     if links.table.find("link_id"):
         columns["link_id"] = links.table.labels("link_id")[links.row]
     frame = pd.DataFrame(columns).assign(source_row=links.table.rows[links.row].astype(str))
@@ -62,16 +81,22 @@ def link_table(loaded: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.Da
         return frame
     import geopandas as gpd
 
-    drawn: pd.DataFrame = gpd.GeoDataFrame(frame, geometry=shapes)
-    return drawn
+    with_lines: pd.DataFrame = gpd.GeoDataFrame(frame, geometry=shapes)
+    return with_lines
 
 
 def day_table(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Return the periods' links as one, with summed volumes, a vehicle's mean time and toll, and the highest v/c."""
-    periods, places = list(periods), dict[LinkKey, int]()
-    link = np.array([places.setdefault(key, len(places)) for table in periods for key in keys_of(table)])
+    """Return the day's links from the periods': summed volumes, a vehicle's mean time and toll, and the peak v/c."""
+    periods = list(periods)
+    keys = [key for table in periods for key in keys_of(table)]
+    number_of_key = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    link = np.array([number_of_key[key] for key in keys])
     rows = pd.concat(periods, ignore_index=True)
-    day, volume = rows.iloc[np.unique(link, return_index=True)[1]].reset_index(drop=True), rows["volume"].to_numpy()
+    _, first_rows = np.unique(link, return_index=True)
+    day = rows.iloc[first_rows].reset_index(drop=True)
+
+    # A link with no traffic all day takes the plain mean of its periods.
+    volume = rows["volume"].to_numpy()
     weight = np.where(np.bincount(link, volume)[link] > 0, volume, 1)
     for column in map(str, rows):
         if column == "volume_to_capacity":
@@ -83,66 +108,113 @@ def day_table(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return day
 
 
-def account(loaded: RoadAssignment, place: str, notes: list[Note]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the totals by class, and by zone the trips that have no path. Check that all others were loaded."""
-    assigner, result, rows, lost = loaded.assigner, loaded.result, [], []
-    costs, network = loaded.costs.at(loaded.flows), assigner.network
-    for c, (label, trips) in enumerate(zip(assigner.classes, loaded.trips, strict=True)):
-        (reach,) = ShortestPaths(assigner.router, costs[c]).skim_all([assigner.length])
-        np.fill_diagonal(reach, 0)
-        stuck, flow, on = (
-            np.where(np.isnan(reach), trips, 0),
-            loaded.flows[c],
-            assigner.attributes(loaded.costs, loaded.flows, c),
-        )
-        leaving, unsent, arriving, unmet = (t.sum(axis=a, dtype=float) for a in (1, 0) for t in (trips, stuck))
-        into, out = (np.bincount(end, flow[: len(end)], len(network.nodes)) for end in (network.head, network.tail))
-        balance = into - out
-        balance[network.centroids] -= arriving - unmet - leaving + unsent
-        if np.abs(balance).max() > 1e-4 * max(1.0, flow.max()):
-            raise ArithmeticError("flow is not conserved")
-        lost.append(
-            pd.DataFrame({"class": label, "zone": assigner.zones, "trips_from": unsent, "trips_to": unmet})[
-                unsent + unmet > 0
-            ]
-        )
-        within = float(np.trace(trips, dtype=float))
-        rows.append(
+class _TripEnds(NamedTuple):
+    """The sums of a trip table by zone."""
+
+    leaving: FloatArray
+    arriving: FloatArray
+
+    @classmethod
+    def of(cls, trips: FloatArray) -> "_TripEnds":
+        return cls(leaving=trips.sum(axis=1, dtype=float), arriving=trips.sum(axis=0, dtype=float))
+
+
+def account(assignment: RoadAssignment, place: str, notes: list[Note]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the totals by class, and by zone the trips that have no path. Check that all other trips were loaded.
+
+    Trips with no path, and a failure to converge, are added to `notes` about some `place`.
+    """
+    period_network = assignment.assigner
+    link_costs = assignment.costs.at(assignment.flows)
+    totals = []
+    unassigned_by_zone = []
+    for class_index, (label, trips) in enumerate(zip(period_network.classes, assignment.trips, strict=True)):
+        ends = _TripEnds.of(trips)
+        unassigned = _TripEnds.of(_without_path(period_network, link_costs[class_index], trips))
+        _check_conservation(period_network.network, assignment.flows[class_index], ends, unassigned)
+        intrazonal = float(np.trace(trips, dtype=float))
+        totals.append(
             {
                 "class": label,
-                "trips": leaving.sum(),
-                "loaded": leaving.sum() - within - unsent.sum(),
-                "intrazonal": within,
-                "unassigned": unsent.sum(),
-                "vehicle_miles": flow @ on["length"],
-                "vehicle_hours": flow @ on["time"] / 60,
-                "delay_hours": flow @ (on["time"] - loaded.costs.delay.free_time) / 60,
-                "toll_revenue": flow @ on["toll"],
+                "trips": ends.leaving.sum(),
+                "loaded": ends.leaving.sum() - intrazonal - unassigned.leaving.sum(),
+                "intrazonal": intrazonal,
+                "unassigned": unassigned.leaving.sum(),
+                **_network_totals(assignment, class_index),
             }
         )
-        if unsent.any():
-            worst = assigner.zones[np.argsort(-(unsent + unmet), kind="stable")[: np.count_nonzero(unsent + unmet)]]
-            text = (
-                f"{unsent.sum():,.6g} trips of the class {label} have no path and are on no link, "
-                f"from or to zone {listing(worst)}. See unassigned.parquet."
-            )
-            notes.append(Note(place, text))
+        zones = period_network.zones
+        by_zone = {"class": label, "zone": zones, "trips_from": unassigned.leaving, "trips_to": unassigned.arriving}
+        unassigned_by_zone.append(pd.DataFrame(by_zone)[unassigned.leaving + unassigned.arriving > 0])
+        if unassigned.leaving.any():
+            notes.append(Note(place, _no_path_text(label, zones, unassigned)))
+
+    result = assignment.result
     if not result.converged:
         text = f"the assignment did NOT converge: its gap is {result.gaps[-1]:.2g} after {len(result.gaps)} iterations."
         notes.append(Note(place, text, Severity.FAILURE))
-    state = {"objective": loaded.costs.objective(loaded.flows), "gap": result.gaps[-1], "iterations": len(result.gaps)}
-    return pd.DataFrame(rows).assign(**state, converged=result.converged), pd.concat(lost, ignore_index=True)
+    summary = pd.DataFrame(totals).assign(
+        objective=assignment.costs.objective(assignment.flows),
+        gap=result.gaps[-1],
+        iterations=len(result.gaps),
+        converged=result.converged,
+    )
+    return summary, pd.concat(unassigned_by_zone, ignore_index=True)
 
 
-def convergence(loaded: RoadAssignment) -> pd.DataFrame:
+def _without_path(period_network: PeriodNetwork, cost: FloatArray, trips: FloatArray) -> FloatArray:
+    """Return the part of a trip table that has no path at some link costs. A trip within a zone needs none."""
+    (length,) = ShortestPaths(period_network.router, cost).skim(ALL_ZONES, [period_network.length])
+    np.fill_diagonal(length, 0)
+    return np.where(np.isnan(length), trips, 0)
+
+
+def _check_conservation(network: RoadNetwork, flows: FloatArray, ends: _TripEnds, unassigned: _TripEnds) -> None:
+    """Raise an error unless one class's flow into each node, less that out of it, is the net trips that end there."""
+    on_links = flows[: len(network.head)]
+    inflow = np.bincount(network.head, on_links, len(network.nodes))
+    outflow = np.bincount(network.tail, on_links, len(network.nodes))
+    imbalance = inflow - outflow
+    imbalance[network.centroids] -= ends.arriving - unassigned.arriving - ends.leaving + unassigned.leaving
+    if np.abs(imbalance).max() > 1e-4 * max(1.0, flows.max()):
+        raise ArithmeticError("flow is not conserved")
+
+
+def _network_totals(assignment: RoadAssignment, class_index: int) -> dict[str, float]:
+    """Return one class's distance, hours and tolls over all links."""
+    flows = assignment.flows[class_index]
+    on_links = assignment.assigner.attributes(assignment.costs, assignment.flows, class_index)
+    delay = on_links["time"] - assignment.costs.delay.free_time
+    return {
+        "vehicle_miles": float(flows @ on_links["length"]),
+        "vehicle_hours": float(flows @ on_links["time"] / 60),
+        "delay_hours": float(flows @ delay / 60),
+        "toll_revenue": float(flows @ on_links["toll"]),
+    }
+
+
+def _no_path_text(label: str, zones: Array, unassigned: _TripEnds) -> str:
+    by_zone = unassigned.leaving + unassigned.arriving
+    worst_first = np.argsort(-by_zone, kind="stable")[: np.count_nonzero(by_zone)]
+    return (
+        f"{unassigned.leaving.sum():,.6g} trips of the class {label} have no path and are on no link, "
+        f"from or to zone {listing(zones[worst_first])}. See unassigned.parquet."
+    )
+
+
+def convergence(assignment: RoadAssignment) -> pd.DataFrame:
     """Return the gap of each iteration."""
-    return pd.DataFrame({"iteration": range(1, len(loaded.result.gaps) + 1), "gap": loaded.result.gaps})
+    gaps = assignment.result.gaps
+    return pd.DataFrame({"iteration": range(1, len(gaps) + 1), "gap": gaps})
 
 
-def all_skims(loaded: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
-    """Yield each class's time, length and toll between zones."""
-    for c, label in enumerate(loaded.assigner.classes):
-        on = loaded.assigner.attributes(loaded.costs, loaded.flows, c)
-        paths = loaded.assigner.used_paths(loaded.costs, loaded.flows, c, loaded.trips[c])
-        skims = loaded.assigner.sums(paths, [on[kind] for kind in SKIMS], [kind == "toll" for kind in SKIMS])
-        yield from zip((f"{label}_{kind}" for kind in SKIMS), skims, strict=True)
+def all_skims(assignment: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
+    """Yield the name and the matrix of each class's time, length and toll between zones."""
+    period_network = assignment.assigner
+    for class_index, label in enumerate(period_network.classes):
+        on_links = period_network.attributes(assignment.costs, assignment.flows, class_index)
+        trips = assignment.trips[class_index]
+        paths = period_network.used_paths(assignment.costs, assignment.flows, class_index, trips)
+        skims = period_network.sums(paths, [on_links[kind] for kind in SKIMS], tolls=[kind == "toll" for kind in SKIMS])
+        for kind, skim in zip(SKIMS, skims, strict=True):
+            yield f"{label}_{kind}", skim

@@ -1,6 +1,6 @@
-"""Link flows at which nobody wants to change route.
+"""User equilibrium and stochastic user equilibrium: link flows at which nobody wants to change route.
 
-A loading gives (1 + selections, links): all its flows, and then those of the trips that use each selection of links.
+Flows have a first axis of 1 + selections: all the flows, and then those of the trips that use each selection of links.
 Both methods mix loadings, so the selections keep in step with the flows.
 """
 
@@ -13,68 +13,92 @@ from fourstep.arrays import FloatArray
 from fourstep.supply.road.assignment.loadings import Loadings
 from fourstep.supply.road.delay_function import LinkCosts
 
-Loading = Callable[[int, FloatArray], FloatArray]  # of one class, at its link costs
-GroupLoading = Callable[[FloatArray], FloatArray]  # at all classes' costs, with two axes first: class, group of origins
+# From a class's index and its link costs, to its flows as (1 + selections, links).
+Loading = Callable[[int, FloatArray], FloatArray]
+# From all classes' link costs, to flows as (classes, groups of origins, 1 + selections, links).
+GroupLoading = Callable[[FloatArray], FloatArray]
+# Is told each iteration's number and gap.
 Progress = Callable[[int, float], None]
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """`flows` is (1 + selections, classes, links). `gaps` has one for each iteration; the last is that of `flows`."""
+    """The result of a search for equilibrium."""
 
-    flows: FloatArray
-    gaps: list[float]
+    flows: FloatArray  # (1 + selections, classes, links)
+    gaps: list[float]  # by iteration. The last is that of `flows`
     converged: bool
 
 
-def load_all(load: Loading, costs: FloatArray) -> FloatArray:
-    return np.stack([load(c, cost) for c, cost in enumerate(costs)], axis=1)
+def load_classes(load: Loading, costs: FloatArray) -> FloatArray:
+    """Return the flows of every class at its link costs, as (1 + selections, classes, links)."""
+    return np.stack([load(class_index, cost) for class_index, cost in enumerate(costs)], axis=1)
 
 
-def over_groups(loading: FloatArray) -> FloatArray:
-    """Return a loading by groups as flows."""
+def sum_groups(loading: FloatArray) -> FloatArray:
+    """Return the flows of a loading by groups of origins, as (1 + selections, classes, links)."""
     return np.asarray(loading.sum(axis=1, dtype=float).swapaxes(0, 1))
 
 
 def user_equilibrium(
     costs: LinkCosts, load: GroupLoading, start: FloatArray, gap: float, max_iterations: int, progress: Progress
 ) -> Equilibrium:
-    """Simplicial decomposition by groups of origins, from a `start` that is a loading or else feasible flows.
+    """Find the user equilibrium by simplicial decomposition, by groups of origins.
 
-    Each iteration keeps the cheapest loading, and weights all that are kept by one Newton step. The relative gap is the
-    share of the total cost that all could save by moving to their cheapest routes.
+    `start` is a loading by groups, or else feasible flows. Each iteration keeps the all-or-nothing loading at the
+    present costs, and weights all that are kept by one Newton step. The relative gap is the share of the total cost
+    that all could save by moving to their cheapest routes.
     """
-    flows, gaps, columns = start if start.ndim == 3 else over_groups(start), list[float](), None
+    flows = start if start.ndim == 3 else sum_groups(start)
+    gaps: list[float] = []
+    loadings = None
     while True:
-        now = costs.at(flows[0])
-        cheapest, spent = load(now), costs.total(now, flows[0])
-        gaps.append(max(0.0, 1 - costs.total(now, over_groups(cheapest)[0]) / spent) if spent else 0.0)
-        progress(len(gaps), gaps[-1])
-        if gaps[-1] <= gap or len(gaps) >= max_iterations:
-            return Equilibrium(flows, gaps, gaps[-1] <= gap)
-        columns = columns or Loadings(start, cheapest, costs.pce)
-        columns.add(cheapest)
-        target = columns.flows(weights := columns.newton(now, costs.curvature(flows[0])))
-        step = _line_search(costs.slope_along(flows[0], target[0] - flows[0]))
-        columns.move(weights, step)
+        link_costs = costs.at(flows[0])
+        cheapest = load(link_costs)
+        total_cost = costs.total(link_costs, flows[0])
+        least_cost = costs.total(link_costs, sum_groups(cheapest)[0])
+        relative_gap = max(0.0, 1 - least_cost / total_cost) if total_cost else 0.0
+        gaps.append(relative_gap)
+        progress(len(gaps), relative_gap)
+        if relative_gap <= gap or len(gaps) >= max_iterations:
+            return Equilibrium(flows, gaps, converged=relative_gap <= gap)
+
+        if loadings is None:
+            loadings = Loadings(start, like=cheapest, pce=costs.pce)
+        loadings.add(cheapest)
+        weights = loadings.newton_weights(link_costs, costs.curvature(flows[0]))
+        target = loadings.flows(weights)
+        step = _line_search(costs.slope_along(flows[0], direction=target[0] - flows[0]))
+        loadings.move(weights, step)
         flows = (1 - step) * flows + step * target
 
 
 def _line_search(slope: Callable[[float], float]) -> float:
-    """Return the step in [0, 1] at which a rising slope is 0, by Ridders's method."""
-    (low, below), (high, above) = (0.0, start := slope(0.0)), (1.0, slope(1.0))
-    if above <= 0 or below >= 0:
-        return float(above <= 0)
+    """Return the step in [0, 1] at which a rising slope is 0, by Ridders's method.
+
+    A rough step will do, so it stops once the slope is 1% of what it was at 0. SciPy's root finders cannot stop by that
+    rule, and importing them takes longer than all of an assignment's line searches.
+    """
+    first_slope = slope(0.0)
+    last_slope = slope(1.0)
+    if last_slope <= 0:
+        return 1.0
+    if first_slope >= 0:
+        return 0.0
+
+    low, low_slope = 0.0, first_slope
+    high, high_slope = 1.0, last_slope
     for _ in range(60):
         middle = (low + high) / 2
-        there = slope(middle)
-        step = middle - (middle - low) * there / np.sqrt(there**2 - below * above)
-        for at, value in ((middle, there), (step, at_step := slope(step))):
-            if value < 0 and at > low:
-                low, below = at, value
-            elif value > 0 and at < high:
-                high, above = at, value
-        if abs(at_step) < 1e-2 * -start or high - low < 1e-14:
+        middle_slope = slope(middle)
+        step = middle - (middle - low) * middle_slope / np.sqrt(middle_slope**2 - low_slope * high_slope)
+        step_slope = slope(step)
+        for point, point_slope in ((middle, middle_slope), (step, step_slope)):
+            if point_slope < 0 and point > low:
+                low, low_slope = point, point_slope
+            elif point_slope > 0 and point < high:
+                high, high_slope = point, point_slope
+        if abs(step_slope) < 1e-2 * -first_slope or high - low < 1e-14:
             break
     return float(step)
 
@@ -82,17 +106,19 @@ def _line_search(slope: Callable[[float], float]) -> float:
 def stochastic_equilibrium(
     costs: LinkCosts, load: Loading, flows: FloatArray, gap: float, max_iterations: int, progress: Progress
 ) -> Equilibrium:
-    """Average the loadings, with steps that shorten quickly when the gap grows and slowly when it falls.
+    """Find the stochastic user equilibrium by successive averages, starting from some `flows`.
 
-    The gap is how far the flows are from the loading at their own costs, as a share of the flows.
+    The steps shorten quickly when the gap grows, and slowly when it falls. The gap is how far the flows are from the
+    loading at their own costs, as a share of the flows.
     """
     gaps: list[float] = []
     divisor = 1.0
     while True:
-        wanted = load_all(load, costs.at(flows[0]))
-        gaps.append(float(np.abs(wanted[0] - flows[0]).sum() / (flows[0].sum() or 1)))
-        progress(len(gaps), gaps[-1])
-        if gaps[-1] <= gap or len(gaps) >= max_iterations:
-            return Equilibrium(flows, gaps, gaps[-1] <= gap)
-        divisor += 1.5 if len(gaps) == 1 or gaps[-1] >= gaps[-2] else 0.05
-        flows = flows + (wanted - flows) / divisor
+        target = load_classes(load, costs.at(flows[0]))
+        flow_gap = float(np.abs(target[0] - flows[0]).sum() / (flows[0].sum() or 1))
+        gaps.append(flow_gap)
+        progress(len(gaps), flow_gap)
+        if flow_gap <= gap or len(gaps) >= max_iterations:
+            return Equilibrium(flows, gaps, converged=flow_gap <= gap)
+        divisor += 1.5 if len(gaps) == 1 or flow_gap >= gaps[-2] else 0.05
+        flows = flows + (target - flows) / divisor

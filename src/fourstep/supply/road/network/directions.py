@@ -1,4 +1,7 @@
-"""Link tables with a column for each direction, such as `AB_TIME` and `BA_TIME`, as TransCAD and AequilibraE write."""
+"""Link tables with a column for each direction, such as `AB_TIME` and `BA_TIME`, as TransCAD and AequilibraE write.
+
+Two such columns are called twins.
+"""
 
 from collections.abc import Iterable
 
@@ -11,29 +14,42 @@ from fourstep.table import Table
 
 def twins_in(table: Table) -> dict[str, str]:
     """Return the twin of each column that has one."""
-    return {column: twin for column in table.columns for twin in filter(None, map(table.find, other_way(column)))}
+    twins = {}
+    for column in table.columns:
+        for name in other_way(column):
+            if twin := table.find(name):
+                twins[column] = twin
+    return twins
 
 
 def are_twinned(table: Table, columns: Iterable[str]) -> bool:
-    """Say whether any of some columns has a twin."""
-    return not twins_in(table).keys().isdisjoint(map(table.find, columns))
+    """Return whether any of some columns has a twin."""
+    twins = twins_in(table)
+    return any(table.find(column) in twins for column in columns)
 
 
 def stated_directions(table: Table) -> tuple[str, FloatArray] | None:
     """Return the column that is 1 for a link from A to B, -1 for one from B to A and 0 for both, with its values."""
-    for column in filter(None, map(table.find, ("direction", "dir"))):
+    for name in ("direction", "dir"):
+        column = table.find(name)
+        if not column:
+            continue
         values = table.values(column)
-        if values.dtype.kind == "f" and set() < set(values[~np.isnan(values)]) <= {-1, 0, 1}:
-            return column, values
+        if values.dtype.kind == "f":
+            codes = set(values[~np.isnan(values)])
+            if codes and codes <= {-1, 0, 1}:
+                return column, values
     return None
 
 
-def turned(directed: Table, is_back: BoolArray) -> Table:
-    """Return a row for each directed link, in which those that run from B to A have their twin columns swapped."""
+def with_twins_swapped(table: Table, is_backward: BoolArray) -> Table:
+    """Return the table with every pair of twin columns swapped in some rows: those that run from B to A."""
     columns = {}
-    for column, twin in twins_in(directed).items():
-        own, other = directed.values(column), directed.values(twin)
-        if own.dtype.kind != other.dtype.kind:
-            own, other = directed.labels(column), directed.labels(twin)
-        columns[column] = np.where(is_back, other, own)
-    return directed.with_columns(columns)
+    for column, twin in twins_in(table).items():
+        values = table.values(column)
+        twin_values = table.values(twin)
+        if values.dtype.kind != twin_values.dtype.kind:
+            values = table.labels(column)
+            twin_values = table.labels(twin)
+        columns[column] = np.where(is_backward, twin_values, values)
+    return table.with_columns(columns)

@@ -16,18 +16,21 @@ from fourstep.zones.skim_settings import IntrazonalSettings
 
 NETWORK = "network"
 
+# Where a column's name may have its direction: at the start, at the end, or as a word of its own.
+_DIRECTION_PATTERNS = ("^(ab|ba)(?=.)", "(?<=.)(ab|ba)$", "(?<=[_ .])(ab|ba)(?=[_ .])")
+
 
 def other_way(column: str) -> list[str]:
     """Return the names that a link column's twin for the other direction may have: ba_time for AB_TIME."""
-    name, swap = column.casefold(), {"ab": "ba", "ba": "ab"}
-    return [
-        re.sub(end, lambda found: swap[found[0]], name)
-        for end in ("^(ab|ba)(?=.)", "(?<=.)(ab|ba)$", "(?<=[_ .])(ab|ba)(?=[_ .])")
-        if re.search(end, name)
-    ]
+    name = column.casefold()
+    opposite = {"ab": "ba", "ba": "ab"}
+    patterns = [pattern for pattern in _DIRECTION_PATTERNS if re.search(pattern, name)]
+    return [re.sub(pattern, lambda match: opposite[match[0]], name) for pattern in patterns]
 
 
 class TurnBans(Source):
+    """A table of banned turns, each given by three nodes. `keep` chooses its rows."""
+
     from_node: Field = "from_node"
     via_node: Field = "via_node"
     to_node: Field = "to_node"
@@ -35,31 +38,40 @@ class TurnBans(Source):
 
 
 class TurnPenalties(TurnBans):
-    """`minutes` hold all day, apart from the `periods` that have their own."""
+    """A table of turns that take time. `minutes` hold all day, apart from the `periods` that have their own."""
 
     minutes: Field | None = None
     periods: dict[str, Field] = {}
 
     def in_period(self, period: str) -> str:
         """Return the column or expression of the minutes in a period."""
-        return self.periods.get(period, self.minutes or ("0" if self.periods else "minutes"))
+        if period in self.periods:
+            return self.periods[period]
+        if self.minutes:
+            return self.minutes
+        return "0" if self.periods else "minutes"
 
 
-Keys = Annotated[
-    dict[Field, Field],
-    BeforeValidator(lambda v: v if isinstance(v, Mapping) else {k: k for k in (v if isinstance(v, list) else [v])}),
-]
+def _as_column_pairs(value: object) -> object:
+    """Read one name, or a list of names, as columns that are called the same in both tables."""
+    if isinstance(value, Mapping):
+        return value
+    names = value if isinstance(value, list) else [value]
+    return {name: name for name in names}
+
+
+ColumnPairs = Annotated[dict[Field, Field], BeforeValidator(_as_column_pairs)]
 
 
 class LinkJoin(Source):
-    """More `columns` for the links, from the row that has the same keys. `by` gives each key's column in the file.
+    """A file from which each link takes more `columns`, out of the row that has the same keys.
 
-    A link with no row is an error, or with `missing` gets that number, or the word blank. `keep` chooses rows of
-    the file, and `where` the links that it is for.
+    `by` gives each key's column in the file. A link with no row is an error, unless `missing` is a number or the word
+    blank. `keep` chooses rows of the file, and `where` the links that it is for.
     """
 
-    by: Keys = pydantic.Field(min_length=1)
-    columns: Keys = pydantic.Field(min_length=1)
+    by: ColumnPairs = pydantic.Field(min_length=1)
+    columns: ColumnPairs = pydantic.Field(min_length=1)
     keep: Field | None = None
     where: Field = "1"
     missing: float | Literal["blank"] | None = None
@@ -90,15 +102,17 @@ class Lookup(Section):
 
 
 class LinkShapes(Source):
+    """A map layer that has the links' lines, by their two nodes."""
+
     from_node: Field = "from_node"
     to_node: Field = "to_node"
     crs: str | None = None
 
 
 class LinkChange(Section):
-    """`add` is a new row of the link table. The other keys apply to the links `where` a condition holds.
+    """A change to the links: either `add` a row to their table, or edit those `where` a condition holds.
 
-    With `periods`, the change holds in those alone.
+    An edit may `set` columns, `close` the links, or `price` them. With `periods`, the change holds in those alone.
     """
 
     add: dict[str, str] | None = None
@@ -110,20 +124,22 @@ class LinkChange(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.add is None) == (self.where is None) or (self.where is None) == bool(
-            self.set or self.close or self.price
-        ):
+        has_edit = bool(self.set or self.close or self.price)
+        only_adds = self.add is not None and self.where is None and not has_edit
+        only_edits = self.add is None and self.where is not None and has_edit
+        if not (only_adds or only_edits):
             raise refuse("give `add`, or else `where` with `set`, `close` or `price`")
         return self
 
 
 class NetworkSettings(Source):
-    """`skims` sum `time`, `length`, or any expression of the link table along paths.
+    """The road network: its table of links, and what the columns mean.
 
-    Those named in `shortest` follow no mode's path, but their own least sum. `changes` are the base's own.
+    A setting that is left empty is the column of its own name, if there is one. A GMNS network keeps the links that are
+    open to some `uses`. `changes` are the base's own.
 
-    A GMNS network keeps the links that are open to some `uses`.
-    A setting left empty is the column of its own name, if there is one.
+    `skims` sum `time`, `length`, or any expression of the link table along paths. Those named in `shortest` follow no
+    mode's path, but their own least sum.
     """
 
     from_node: Field = "from_node"
@@ -161,16 +177,16 @@ class NetworkSettings(Source):
         return value
 
     def named_files(self) -> list[str]:
-        """A GMNS network has more files than its links'."""
+        """Return the file of links, and any files of a GMNS network that lie beside it."""
         return [self.file, *(file.as_posix() for file in beside(self.file).values())]
 
     def state_in(self, period: str, changes: Iterable[LinkChange]) -> tuple[object, ...]:
-        """Return what periods have in common whose links and turns are the same, after some more `changes`."""
-        turns = self.turn_penalties and self.turn_penalties.in_period(period)
-        return turns, *(period in change.periods for change in (*self.changes, *changes))
+        """Return a key that is equal for periods whose links and turns are the same, after some more `changes`."""
+        turn_minutes = self.turn_penalties.in_period(period) if self.turn_penalties else None
+        return turn_minutes, *(period in change.periods for change in (*self.changes, *changes))
 
     def for_skims(self) -> Self:
-        """Leave out what only assignment uses, unless a skim sums it."""
+        """Return the settings without those that only assignment uses, unless a skim sums them."""
         unused = {"free_time", "capacity", "alpha", "beta", "conical", "geometry"}
         summed = " ".join(self.skims.values()).casefold()
         return self.model_copy(update={key: None for key in unused if key not in summed})

@@ -1,4 +1,4 @@
-"""What is doubtful in a road network: roads that are there twice, and times or lengths in some other unit."""
+"""Warnings about a road network: roads that are listed twice, and times or lengths in some other unit."""
 
 from collections.abc import Iterator
 
@@ -9,103 +9,142 @@ from fourstep.arrays import BoolArray, FloatArray
 from fourstep.errors import listing
 from fourstep.notes import Note
 from fourstep.sources.lengths import fitting_unit, metres_a_unit, straight_metres
-from fourstep.supply.road.network.links import ADDED, Links
+from fourstep.supply.road.network.changes import ADDED
+from fourstep.supply.road.network.links import Links
 from fourstep.table.warnings import code_notes, repeats
 
-_USUAL_SPEEDS, _FASTEST, _SLOWEST = (4, 85), 150, 0.5  # miles an hour
+# In miles an hour.
+_USUAL_SPEEDS = (4, 85)  # the range in which a network's median should lie
+_FASTEST = 150
+_SLOWEST = 0.5
+
 _IF_REAL = "`duplicates: keep` in `network` if they are different roads"
+_IF_COPIES = f"Set `duplicates: drop` in `network` to leave out exact copies, or {_IF_REAL}."
 
 
 def link_doubts(links: Links) -> Iterator[Note]:
-    """Yield the notes that the table alone gives cause for."""
+    """Yield the warnings that need only the table of links."""
     if links.settings.duplicates != "keep":
-        yield from _twice(links)
-    size, units = len(links.row), links.units
-    values = {key: links.mapped(key)[:size] for key in ("time", "length", "toll")}
-    for key, cells in values.items():
+        yield from _duplicate_warnings(links)
+    values = {key: links.mapped(key)[: len(links.row)] for key in ("time", "length", "toll")}
+    for key, on_links in values.items():
         remedy = f"Correct it in `network.{key}`, or leave the links out with `network.keep`."
-        yield from code_notes(links.table, links.source_of(key), cells[: len(links.table)], remedy)
-    time, length = values["time"], values["length"] / units.mile
-    named = {key: f'`network.{key}`, "{links.source_of(key)}"' for key in values}
+        yield from code_notes(links.table, links.source_of(key), on_links[: len(links.table)], remedy)
+    time = values["time"]
     if np.mean(time == 0) > 0.5:
-        yield _note(
-            links,
-            f"the time is 0 on {'most links' if time.any() else 'every link'}",
-            time == 0,
-            f"Check {named['time']}.",
-        )
-    if not (timed := (time > 0) & (length > 0)).any():
+        cause = f"the time is 0 on {'most links' if time.any() else 'every link'}"
+        yield _warning(links, cause, time == 0, f"Check {_setting(links, 'time')}.")
+    yield from _speed_warnings(links, time, miles=values["length"] / links.units.mile)
+
+
+def _warning(links: Links, cause: str, is_meant: BoolArray, remedy: str) -> Note:
+    """Return a warning that names the rows of some links."""
+    return Note(links.table.source, f"{cause} ({links.table.describe(np.unique(links.row[is_meant]))}). {remedy}")
+
+
+def _setting(links: Links, key: str) -> str:
+    return f'`network.{key}`, "{links.source_of(key)}"'
+
+
+def _speed_warnings(links: Links, time: FloatArray, miles: FloatArray) -> Iterator[Note]:
+    has_speed = (time > 0) & (miles > 0)
+    if not has_speed.any():
         return
-    speed = np.divide(60 * length, time, out=np.full(size, np.nan), where=timed)
-    remedy = f"Check {named['time']}, which is in minutes, and {named['length']}, which is in {units.worded('miles')}."
+    units = links.units
+    speed = np.divide(60 * miles, time, out=np.full(len(time), np.nan), where=has_speed)
+    remedy = (
+        f"Check {_setting(links, 'time')}, which is in minutes, "
+        f"and {_setting(links, 'length')}, which is in {units.worded('miles')}."
+    )
 
-    def an_hour(miles: float) -> str:
-        return units.worded(f"{miles * units.mile:,.4g} miles an hour")
+    def in_words(miles_an_hour: float) -> str:
+        return units.worded(f"{miles_an_hour * units.mile:,.4g} miles an hour")
 
-    if not _USUAL_SPEEDS[0] <= (middle := float(np.nanmedian(speed))) <= _USUAL_SPEEDS[1]:
-        yield _note(links, f"the usual speed is {an_hour(middle)}", timed, f"{remedy} See `units.length`.")
+    median = float(np.nanmedian(speed))
+    if not _USUAL_SPEEDS[0] <= median <= _USUAL_SPEEDS[1]:
+        yield _warning(links, f"the usual speed is {in_words(median)}", has_speed, f"{remedy} See `units.length`.")
         return
-    for odd, limit in (
-        ((speed > _FASTEST) & (length > 0.3), f"over {an_hour(_FASTEST)}"),
-        ((speed < _SLOWEST) & (time > 10), f"under {an_hour(_SLOWEST)}"),
-    ):
-        if odd.any():
-            yield _note(links, f"some links have a speed of {limit}", odd, remedy)
+    is_too_fast = (speed > _FASTEST) & (miles > 0.3)
+    if is_too_fast.any():
+        yield _warning(links, f"some links have a speed of over {in_words(_FASTEST)}", is_too_fast, remedy)
+    is_too_slow = (speed < _SLOWEST) & (time > 10)
+    if is_too_slow.any():
+        yield _warning(links, f"some links have a speed of under {in_words(_SLOWEST)}", is_too_slow, remedy)
 
 
-def _note(links: Links, cause: str, which: BoolArray, remedy: str) -> Note:
-    return Note(links.table.source, f"{cause} ({links.table.describe(np.unique(links.row[which]))}). {remedy}")
+def _duplicate_warnings(links: Links) -> Iterator[Note]:
+    """Yield warnings of roads that are there twice. A road that a scenario adds beside another is meant to be."""
+    table = links.table
+    rows = len(table)
+    node_numbers, _ = pd.factorize(np.append(links.from_node, links.to_node))
+    tail, head = np.split(node_numbers, 2)
+    node_pair = tail * (2 * len(tail)) + head  # one number for each link's two nodes, in order
+    is_original = (table.rows.astype(str) != ADDED)[links.row]
 
+    # Rows with the same id. A road's two directions may share one.
+    id_column = table.find("link_id") or table.find("id")
+    has_repeated_id = np.zeros(rows, bool)
+    if id_column is not None:
+        ids = table.labels(id_column)
+        roads = table.with_columns({"(one end)": np.minimum(tail, head)[:rows], "(way)": node_pair[:rows]})
+        repeats_way = repeats(roads, [id_column, "(way)"])[0]
+        repeats_id = repeats(roads, [id_column])[0]
+        repeats_road = repeats(roads, [id_column, "(one end)"])[0]
+        is_repeat = (repeats_way | (repeats_id & ~repeats_road)) & is_original[:rows] & (ids != "")
+        has_repeated_id = np.isin(ids, ids[is_repeat])
+        if has_repeated_id.any():
+            repeated = listing(np.unique(ids[is_repeat]))
+            cause = f'"{id_column}" {repeated} is listed more than once, and each row is a road'
+            yield _warning(links, cause, has_repeated_id[links.row], _IF_COPIES)
 
-def _twice(links: Links) -> Iterator[Note]:
-    """A road that a scenario adds beside another is meant."""
-    table, (tail, head) = links.table, np.split(pd.factorize(np.append(links.from_node, links.to_node))[0], 2)
-    is_given, is_copy = (table.rows.astype(str) != ADDED)[links.row], np.arange(len(tail)) >= len(table)
-    ends, key = tail * (2 * len(tail)) + head, table.find("link_id") or table.find("id")
-    remedy = f"Set `duplicates: drop` in `network` to leave out exact copies, or {_IF_REAL}."
-    named = np.zeros(len(table), bool)
-    if key is not None:  # a road's two directions may share an id
-        roads = table.with_columns({"(one end)": np.minimum(tail, head)[: len(table)], "(way)": ends[: len(table)]})
-        same_way, same_id, same_road = (repeats(roads, [key, *more])[0] for more in (["(way)"], [], ["(one end)"]))
-        again = (same_way | (same_id & ~same_road)) & is_given[: len(table)] & ((ids := table.labels(key)) != "")
-        if (named := np.isin(ids, ids[again])).any():
-            cause = f'"{key}" {listing(np.unique(ids[again]))} is listed more than once, and each row is a road'
-            yield _note(links, cause, named[links.row], remedy)
-    shared = np.isin(ends[: len(table)], ends[: len(table)][pd.Index(ends[: len(table)]).duplicated()])
-    if (suspects := shared & is_given[: len(table)] & ~named).any():
-        rows = np.flatnonzero(suspects)[np.any(repeats(table.take(suspects), table.columns.keys() - {key}), axis=0)]
-        if len(rows):
-            yield _note(
-                links, "some links are listed twice, which doubles their capacity", np.isin(links.row, rows), remedy
-            )
-    doubled = np.intersect1d(ends[is_copy & is_given & (tail != head)], ends[~is_copy & is_given])
+    # Rows that differ in nothing but their id.
+    is_parallel = pd.Index(node_pair[:rows]).duplicated(keep=False)
+    is_suspect = is_parallel & is_original[:rows] & ~has_repeated_id
+    if is_suspect.any():
+        is_copy = np.any(repeats(table.take(is_suspect), table.columns.keys() - {id_column}), axis=0)
+        copies = np.flatnonzero(is_suspect)[is_copy]
+        if len(copies):
+            cause = "some links are listed twice, which doubles their capacity"
+            yield _warning(links, cause, np.isin(links.row, copies), _IF_COPIES)
+
+    # Two-way rows whose way back has a row of its own.
+    is_way_back = np.arange(len(tail)) >= rows
+    implied = node_pair[is_way_back & is_original & (tail != head)]
+    doubled = np.intersect1d(implied, node_pair[~is_way_back & is_original])
     if len(doubled):
-        said = (
-            "`directed` is 0" if links.gmns and not links.settings.two_way else f'"{links.source_of("two_way")}" holds'
-        )
-        cause = f"{said}, so these rows run both ways, but the way back has its own row too. That doubles the road"
-        yield _note(
-            links, cause, np.isin(ends, doubled), f"Set `network.two_way: 0` if a row is one way, or {_IF_REAL}."
-        )
+        is_by_gmns = links.gmns and not links.settings.two_way
+        reason = "`directed` is 0" if is_by_gmns else f'"{links.source_of("two_way")}" holds'
+        cause = f"{reason}, so these rows run both ways, but the way back has its own row too. That doubles the road"
+        remedy = f"Set `network.two_way: 0` if a row is one way, or {_IF_REAL}."
+        yield _warning(links, cause, np.isin(node_pair, doubled), remedy)
 
 
 def length_doubts(links: Links) -> Iterator[Note]:
-    """Yield a note if the lengths do not fit the links' lines. The reader of GMNS has made its own comparison."""
+    """Yield a warning if the lengths do not fit the links' lines. The reader of GMNS has made its own comparison."""
     shapes = links.shapes()
     if shapes is None or shapes.crs is None or (links.gmns and not links.settings.geometry):
         return
     import shapely
 
-    points, line = shapely.get_coordinates(shapes.to_numpy(), return_index=True)
-    drawn, first, count = np.unique(line, return_index=True, return_counts=True)
+    points, link_of_point = shapely.get_coordinates(shapes.to_numpy(), return_index=True)
+    drawn_links, first_point, point_count = np.unique(link_of_point, return_index=True, return_counts=True)
+    ends = np.stack([points[first_point], points[first_point + point_count - 1]], axis=1)
     straight: FloatArray = np.zeros(len(links.row))
-    straight[drawn] = straight_metres(np.stack([points[first], points[first + count - 1]], axis=1), shapes.crs)
-    length, units = links.mapped("length")[: len(links.row)], links.units
-    if np.isnan(metres := metres_a_unit(length, straight)):
+    straight[drawn_links] = straight_metres(ends, shapes.crs)
+
+    units = links.units
+    length = links.mapped("length")[: len(links.row)]
+    metres = metres_a_unit(length, straight)
+    if np.isnan(metres):
         return
-    remedy = f'Check `network.length`, "{links.source_of("length")}", and `units.length`, which is {units.length}.'
-    if (best := fitting_unit(metres)) != units.length:
+    remedy = f"Check {_setting(links, 'length')}, and `units.length`, which is {units.length}."
+    best_unit = fitting_unit(metres)
+    is_too_short = straight > 2 * length * units.metres + 1000
+    if best_unit != units.length:
         cause = f"the lengths are {units.metres / metres:,.3g} times the straight lines between the links' ends"
-        yield _note(links, cause + f", and would fit {best}" * bool(best), straight > 0, remedy)
-    elif (short := straight > 2 * length * units.metres + 1000).any():
-        yield _note(links, "some links are under half as long as the straight line between their ends", short, remedy)
+        if best_unit:
+            cause += f", and would fit {best_unit}"
+        yield _warning(links, cause, straight > 0, remedy)
+    elif is_too_short.any():
+        cause = "some links are under half as long as the straight line between their ends"
+        yield _warning(links, cause, is_too_short, remedy)

@@ -2,6 +2,9 @@
 
 Nodes are numbered by rank. Every edge joins a lower node to a higher, and is two arcs: 2e runs up, and 2e + 1 down.
 A shortest path can always be made of arcs that run up and then arcs that run down.
+
+An arc is either one of the graph's own, or a shortcut that stands for two others. `halves` is (arcs, 2), and holds a
+shortcut's two arcs, or else -1 and the graph's arc. Halves always come before their whole.
 """
 
 from typing import NamedTuple
@@ -13,122 +16,156 @@ from fourstep.compiled import compiled
 from fourstep.supply.road.network.graph import RoadGraph
 from fourstep.supply.road.paths.ordering import contraction_order
 
+_UP = 0
+_DOWN = 1
+
 
 class HierarchyArcs(NamedTuple):
-    """The arcs of one direction that lie on shortest paths. A node's run from `first[node]`, to or from `upper`."""
+    """The arcs of one direction that lie on shortest paths, sorted by their lower node."""
 
-    first: IntArray
-    upper: IntArray
+    first: IntArray  # a node's arcs are those from first[node] up to first[node + 1]
+    upper: IntArray  # each arc's higher node
     cost: FloatArray
-    arc: IntArray
+    arc: IntArray  # each arc's number in the whole hierarchy
 
 
 class Hierarchy:
-    def __init__(self, graph: RoadGraph) -> None:
-        self.graph, real = graph, graph.tail != graph.head
-        tail, head = graph.tail[real], graph.head[real]
-        # No path passes through a node that lacks a way in or a way out, so those rank lowest and need no shortcuts.
-        passable = (np.bincount(tail, minlength=graph.nodes) > 0) & (np.bincount(head, minlength=graph.nodes) > 0)
-        self.ends = int((~passable).sum())
-        self.rank = np.argsort(contraction_order(passable, tail, head)).astype(np.int32)
-        low, high = np.sort(self.rank[np.stack([graph.tail, graph.head])], axis=0).astype(np.int64)
+    """The edges of a graph's contraction hierarchy, which do not depend on costs.
 
-        above: list[set[int]] = [set() for _ in range(graph.nodes)]
-        for a, b in zip(low[real].tolist(), high[real].tolist(), strict=True):
-            above[a].add(b)
-        for uppers in above[self.ends :]:
+    - `rank`: each node of the graph's number in the hierarchy.
+    - `dead_ends`: how many nodes lack a way in or a way out. No path passes through those, so they rank lowest and need
+      no shortcuts.
+    - `first` and `upper`: the edges, as in `HierarchyArcs`.
+    - `arc_of`: the hierarchy's arc for each of the graph's, or -1 for a loop.
+    - `local_order`: each node before all those above it, as by rank, but each dead end beside the node it hangs from.
+    """
+
+    def __init__(self, graph: RoadGraph) -> None:
+        self.graph = graph
+        joins_two = graph.tail != graph.head
+        tail = graph.tail[joins_two]
+        head = graph.head[joins_two]
+        passable = (np.bincount(tail, minlength=graph.nodes) > 0) & (np.bincount(head, minlength=graph.nodes) > 0)
+        self.dead_ends = int((~passable).sum())
+        self.rank = np.argsort(contraction_order(passable, tail, head)).astype(np.int32)
+
+        low, high = np.sort(self.rank[np.stack([graph.tail, graph.head])], axis=0).astype(np.int64)
+        above = self._contract(low[joins_two], high[joins_two])
+        self.first = np.cumsum([0, *map(len, above)]).astype(np.int32)
+        self.upper = np.array([node for uppers in above for node in sorted(uppers)], np.int32)
+
+        edge_keys = np.repeat(np.arange(graph.nodes), np.diff(self.first)) * graph.nodes + self.upper
+        edge = np.searchsorted(edge_keys, low * graph.nodes + high)
+        runs_down = self.rank[graph.tail] > self.rank[graph.head]
+        self.arc_of = np.where(joins_two, 2 * edge + runs_down, -1)
+
+        beside = np.arange(graph.nodes)
+        for dead_end in reversed(range(self.dead_ends)):
+            beside[dead_end] = min((beside[node] for node in above[dead_end]), default=graph.nodes)
+        self.local_order = np.argsort(beside, kind="stable")
+
+    def _contract(self, low: IntArray, high: IntArray) -> list[set[int]]:
+        """Return each node's higher neighbours: those of the given edges, and those that shortcuts add."""
+        above: list[set[int]] = [set() for _ in range(self.graph.nodes)]
+        for lower, higher in zip(low.tolist(), high.tolist(), strict=True):
+            above[lower].add(higher)
+        for uppers in above[self.dead_ends :]:
             if uppers:
                 parent = min(uppers)
                 above[parent] |= uppers - {parent}
-        self.first = np.cumsum([0, *map(len, above)]).astype(np.int32)
-        self.upper = np.array([node for uppers in above for node in sorted(uppers)], np.int32)
-        keys = np.repeat(np.arange(graph.nodes), np.diff(self.first)) * graph.nodes + self.upper
-        edge = np.searchsorted(keys, low * graph.nodes + high)
-        self.arc_of = np.where(real, 2 * edge + (self.rank[graph.tail] > self.rank[graph.head]), -1)
-        # Each node before all those above it, as by rank, but with the ends next to the nodes that they hang from.
-        beside = np.arange(graph.nodes)
-        for end in range(self.ends - 1, -1, -1):
-            beside[end] = min((beside[node] for node in above[end]), default=graph.nodes)
-        self.local_order = np.argsort(beside, kind="stable")
+        return above
 
     def customise(self, cost: FloatArray, dtype: type) -> tuple[HierarchyArcs, HierarchyArcs, IntArray]:
-        """Return the useful arcs up and down, and each arc's two halves, or -1 and the graph's arc that it is."""
-        weight, halves = np.full(2 * len(self.upper), np.inf), np.full((2 * len(self.upper), 2), -1, np.int32)
-        _shortcuts(self.first, self.upper, self.ends, self.arc_of, cost, weight, halves)
-        best = weight.copy()
-        _perfect(self.first, self.upper, self.ends, best)
-        useful = (weight < np.inf) & (weight <= best * (1 + 1e-12))
+        """Return the useful arcs up, those down, and all arcs' `halves`, at some costs of the graph's arcs."""
+        arc_cost = np.full(2 * len(self.upper), np.inf)
+        halves = np.full((len(arc_cost), 2), -1, np.int32)
+        _cost_shortcuts(self.first, self.upper, self.dead_ends, self.arc_of, cost, arc_cost, halves)
+        distance = arc_cost.copy()
+        _lower_to_distances(self.first, self.upper, self.dead_ends, distance)
+        is_useful = (arc_cost < np.inf) & (arc_cost <= distance * (1 + 1e-12))
 
-        def kept(direction: int) -> HierarchyArcs:
-            one_way = useful[direction::2]
-            edges = np.flatnonzero(one_way)
+        def useful_arcs(direction: int) -> HierarchyArcs:
+            is_kept = is_useful[direction::2]
+            edges = np.flatnonzero(is_kept)
             arcs = 2 * edges + direction
-            return HierarchyArcs(
-                np.append(0, np.cumsum(one_way))[self.first], self.upper[edges], weight[arcs].astype(dtype), arcs
-            )
+            first = np.append(0, np.cumsum(is_kept))[self.first]
+            return HierarchyArcs(first=first, upper=self.upper[edges], cost=arc_cost[arcs].astype(dtype), arc=arcs)
 
-        return kept(0), kept(1), halves
+        return useful_arcs(_UP), useful_arcs(_DOWN), halves
+
+
+# Both kernels visit every triangle: edges i and j leave one node, and edge k joins their upper ends.
 
 
 @compiled
-def _shortcuts(
+def _cost_shortcuts(
     first: IntArray,
     upper: IntArray,
-    ends: int,
+    dead_ends: int,
     arc_of: IntArray,
+    graph_cost: FloatArray,
     cost: FloatArray,
-    weight: FloatArray,
     halves: IntArray,
 ) -> None:
-    """From the bottom, give each arc the cost of the best way through lower nodes."""
-    for original in range(len(cost)):
-        arc = arc_of[original]
-        if arc >= 0 and cost[original] < weight[arc]:
-            weight[arc], halves[arc, 1] = cost[original], original
-    for node in range(ends, len(first) - 1):
+    """From the bottom, give each arc the `cost` and the `halves` of the best way through lower nodes."""
+    for graph_arc in range(len(graph_cost)):
+        arc = arc_of[graph_arc]
+        if arc >= 0 and graph_cost[graph_arc] < cost[arc]:
+            cost[arc] = graph_cost[graph_arc]
+            halves[arc, 1] = graph_arc
+    for node in range(dead_ends, len(first) - 1):
         for i in range(first[node], first[node + 1]):
             k = first[upper[i]]
             for j in range(i + 1, first[node + 1]):
                 while upper[k] != upper[j]:
                     k += 1
-                if weight[2 * i + 1] + weight[2 * j] < weight[2 * k]:
-                    weight[2 * k] = weight[2 * i + 1] + weight[2 * j]
-                    halves[2 * k, 0], halves[2 * k, 1] = 2 * i + 1, 2 * j
-                if weight[2 * j + 1] + weight[2 * i] < weight[2 * k + 1]:
-                    weight[2 * k + 1] = weight[2 * j + 1] + weight[2 * i]
-                    halves[2 * k + 1, 0], halves[2 * k + 1, 1] = 2 * j + 1, 2 * i
+                if cost[2 * i + 1] + cost[2 * j] < cost[2 * k]:
+                    cost[2 * k] = cost[2 * i + 1] + cost[2 * j]
+                    halves[2 * k, 0] = 2 * i + 1
+                    halves[2 * k, 1] = 2 * j
+                if cost[2 * j + 1] + cost[2 * i] < cost[2 * k + 1]:
+                    cost[2 * k + 1] = cost[2 * j + 1] + cost[2 * i]
+                    halves[2 * k + 1, 0] = 2 * j + 1
+                    halves[2 * k + 1, 1] = 2 * i
 
 
 @compiled
-def _perfect(first: IntArray, upper: IntArray, ends: int, best: FloatArray) -> None:
-    """From the top, lower each arc to the true distance between its ends."""
-    for node in range(len(first) - 2, ends - 1, -1):
+def _lower_to_distances(first: IntArray, upper: IntArray, dead_ends: int, cost: FloatArray) -> None:
+    """From the top, lower each arc's cost to the true distance between its ends ("perfect customisation")."""
+    for node in range(len(first) - 2, dead_ends - 1, -1):
         for i in range(first[node], first[node + 1]):
             k = first[upper[i]]
             for j in range(i + 1, first[node + 1]):
                 while upper[k] != upper[j]:
                     k += 1
-                best[2 * j] = min(best[2 * j], best[2 * i] + best[2 * k])
-                best[2 * i] = min(best[2 * i], best[2 * j] + best[2 * k + 1])
-                best[2 * j + 1] = min(best[2 * j + 1], best[2 * k + 1] + best[2 * i + 1])
-                best[2 * i + 1] = min(best[2 * i + 1], best[2 * k] + best[2 * j + 1])
+                cost[2 * j] = min(cost[2 * j], cost[2 * i] + cost[2 * k])
+                cost[2 * i] = min(cost[2 * i], cost[2 * j] + cost[2 * k + 1])
+                cost[2 * j + 1] = min(cost[2 * j + 1], cost[2 * k + 1] + cost[2 * i + 1])
+                cost[2 * i + 1] = min(cost[2 * i + 1], cost[2 * k] + cost[2 * j + 1])
 
 
 @compiled
-def sum_along(halves: IntArray, values: FloatArray, sums: FloatArray) -> None:
-    """Give each arc the sum of `values` over the graph's arcs that it stands for. Halves come before their whole."""
+def sum_over_shortcuts(halves: IntArray, values: FloatArray, sums: FloatArray) -> None:
+    """Fill in each arc's sum of `values` over the graph's arcs that it stands for."""
     for arc in range(len(halves)):
-        a, b = halves[arc, 0], halves[arc, 1]
-        sums[arc] = sums[a] + sums[b] if a >= 0 else values[b] if b >= 0 else 0.0
+        first_half = halves[arc, 0]
+        second_half = halves[arc, 1]
+        if first_half >= 0:
+            sums[arc] = sums[first_half] + sums[second_half]
+        elif second_half >= 0:
+            sums[arc] = values[second_half]
+        else:
+            sums[arc] = 0.0
 
 
 @compiled
-def unpack(halves: IntArray, flows: FloatArray, volumes: FloatArray) -> None:
-    """Pass the arcs' flows down to the graph's."""
+def unpack_shortcuts(halves: IntArray, flows: FloatArray, volumes: FloatArray) -> None:
+    """Add the `flows` on the hierarchy's arcs to the `volumes` on the graph's. This overwrites `flows`."""
     for arc in range(len(halves) - 1, -1, -1):
-        a, b = halves[arc, 0], halves[arc, 1]
-        if a >= 0:
-            flows[a] += flows[arc]
-            flows[b] += flows[arc]
-        elif b >= 0:
-            volumes[b] += flows[arc]
+        first_half = halves[arc, 0]
+        second_half = halves[arc, 1]
+        if first_half >= 0:
+            flows[first_half] += flows[arc]
+            flows[second_half] += flows[arc]
+        elif second_half >= 0:
+            volumes[second_half] += flows[arc]

@@ -6,11 +6,15 @@ from fourstep.arrays import BoolArray, IntArray
 
 
 def contraction_order(passable: BoolArray, tail: IntArray, head: IntArray) -> IntArray:
-    """Return the nodes from lowest to highest. Those that no path passes through come first."""
-    core, place, inside = np.flatnonzero(passable), np.cumsum(passable) - 1, passable[tail] & passable[head]
-    if inside.any():
-        a, b = place[tail[inside]], place[head[inside]]
-        node, neighbour = np.divmod(np.unique([a * len(core) + b, b * len(core) + a]), len(core))
+    """Return the nodes from lowest to highest. Those that are not `passable` by any path come first."""
+    core = np.flatnonzero(passable)
+    is_in_core = passable[tail] & passable[head]
+    if is_in_core.any():
+        place_in_core = np.cumsum(passable) - 1
+        core_tail = place_in_core[tail[is_in_core]]
+        core_head = place_in_core[head[is_in_core]]
+        both_ways = np.unique([core_tail * len(core) + core_head, core_head * len(core) + core_tail])
+        node, neighbour = np.divmod(both_ways, len(core))
         starts = np.searchsorted(node, np.arange(len(core) + 1))
         try:
             core = core[_nested_dissection(starts, neighbour)]
@@ -20,13 +24,17 @@ def contraction_order(passable: BoolArray, tail: IntArray, head: IntArray) -> In
 
 
 def _nested_dissection(starts: IntArray, neighbour: IntArray) -> IntArray:
+    """Return METIS's order for a graph in compressed sparse rows."""
     import pymetis
 
     return np.array(pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbour))[0])
 
 
 def _minimum_degree(starts: IntArray, neighbour: IntArray) -> IntArray:
-    """SciPy gives SuperLU's ordering only with a factorisation, so factorise a matrix that has the graph's pattern."""
+    """Return SuperLU's order for a graph in compressed sparse rows.
+
+    SciPy gives it only with a factorisation, so this factorises a matrix that has the graph's pattern.
+    """
     from scipy.sparse import csc_array, diags_array
     from scipy.sparse.linalg import splu
 

@@ -1,6 +1,7 @@
-"""Arithmetic on a whole row of an array of (rows, LANES), as one value in compiled code.
+"""SIMD arithmetic for compiled code: a whole row of an array of (rows, SIMD_WIDTH) is handled as one vector.
 
-A loop over lanes would be vectorised too, but through memory. These values stay in the processor's registers.
+A plain loop over a row would be vectorised too, but through memory. These vectors stay in the processor's registers.
+Each operation is a numba intrinsic, which returns its signature and a function that writes its LLVM code.
 """
 
 from collections.abc import Callable
@@ -10,110 +11,120 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, register_model
 
-LANES = 64
+SIMD_WIDTH = 64
 _INDEX = ir.IntType(32)
-Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and the function that writes its code
-intrinsic: Callable[[Callable[..., Typed]], Any] = extending.intrinsic
+IntrinsicParts = tuple[Any, Callable[..., Any]]
+intrinsic: Callable[[Callable[..., IntrinsicParts]], Any] = extending.intrinsic
 
 
-class Lanes(types.Type):  # type: ignore[misc]
-    """numba's type for LANES numbers."""
+class SimdVector(types.Type):  # type: ignore[misc]
+    """The numba type of a vector of SIMD_WIDTH numbers."""
 
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"SimdVector({dtype})")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
+@register_model(SimdVector)
+class _SimdVectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector_type: SimdVector) -> None:
+        element_type = manager.lookup(vector_type.dtype).get_value_type()
+        super().__init__(manager, vector_type, ir.VectorType(element_type, SIMD_WIDTH))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    rows, index = signature.args[:2]
-    offset = builder.mul(context.cast(builder, args[1], index, types.intp), context.get_constant(types.intp, LANES))
-    first = builder.gep(context.make_array(rows)(context, builder, args[0]).data, [offset])
-    return builder.bitcast(first, context.get_value_type(Lanes(rows.dtype)).as_pointer())
+def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Return a pointer to a row, from a call whose first two arguments are the array and the row's index."""
+    array_type, index_type = signature.args[:2]
+    index = context.cast(builder, args[1], index_type, types.intp)
+    offset = builder.mul(index, context.get_constant(types.intp, SIMD_WIDTH))
+    array = context.make_array(array_type)(context, builder, args[0])
+    first_element = builder.gep(array.data, [offset])
+    return builder.bitcast(first_element, context.get_value_type(SimdVector(array_type.dtype)).as_pointer())
 
 
-def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
-
-
-def _spread(context: Any, builder: Any, number: Any, kind: Any, lanes: Lanes) -> Any:
-    blank = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(blank, context.cast(builder, number, kind, lanes.dtype), _INDEX(0))
-    return _shuffled(builder, first, [0] * LANES)
+def _take_elements(builder: Any, vector: Any, indices: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(indices)), indices))
 
 
 @intrinsic
-def row(_: Any, rows: Any, index: Any) -> Typed:
+def load_vector(_: Any, array: Any, index: Any) -> IntrinsicParts:
     """Return a row of a contiguous array."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=rows.dtype.bitwidth // 8)
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_address(context, builder, signature, args), align=array.dtype.bitwidth // 8)
 
-    assert rows.layout == "C"
-    return Lanes(rows.dtype)(rows, index), write
+    assert array.layout == "C"
+    return SimdVector(array.dtype)(array, index), write_code
 
 
 @intrinsic
-def put(_: Any, rows: Any, index: Any, lanes: Any) -> Typed:
+def store_vector(_: Any, array: Any, index: Any, vector: Any) -> IntrinsicParts:
     """Replace a row of a contiguous array."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=rows.dtype.bitwidth // 8)
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_address(context, builder, signature, args), align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
-    assert rows.layout == "C" and rows.dtype == lanes.dtype
-    return types.none(rows, index, lanes), write
+    assert array.layout == "C"
+    assert array.dtype == vector.dtype
+    return types.none(array, index, vector), write_code
 
 
 @intrinsic
-def every(_: Any, like: Any, number: Any) -> Typed:
-    """Return a number in every lane, with the type of an array's elements."""
+def broadcast(_: Any, like: Any, number: Any) -> IntrinsicParts:
+    """Return a vector that has one number in every element, with the dtype of the array `like`."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _spread(context, builder, args[1], signature.args[1], signature.return_type)
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        blank = ir.Constant(context.get_value_type(signature.return_type), None)
+        element = context.cast(builder, args[1], signature.args[1], like.dtype)
+        with_first = builder.insert_element(blank, element, _INDEX(0))
+        return _take_elements(builder, with_first, [0] * SIMD_WIDTH)
 
-    return Lanes(like.dtype)(like, types.unliteral(number)), write
-
-
-@intrinsic
-def plus(_: Any, left: Any, right: Any) -> Typed:
-    """Return the sum, lane by lane."""
-    return left(left, left), lambda context, builder, signature, args: builder.fadd(*args)
+    return SimdVector(like.dtype)(like, types.unliteral(number)), write_code
 
 
 @intrinsic
-def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
-    """Choose in each lane by comparing two floats."""
+def add_vectors(_: Any, left: Any, right: Any) -> IntrinsicParts:
+    """Return the sum of two vectors of floats, element by element."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args)
+
+    return left(left, left), write_code
+
+
+@intrinsic
+def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> IntrinsicParts:
+    """Return `np.where(left < right, then, otherwise)`. `left` and `right` are floats."""
+
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
 
-    return then(left, left, then, then), write
+    return then(left, left, then, then), write_code
 
 
 @intrinsic
-def if_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
-    """Choose in each lane by comparing two integers."""
+def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> IntrinsicParts:
+    """Return `np.where(left == right, then, otherwise)`. `left` and `right` are integers."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.icmp_signed("==", *args[:2]), *args[2:])
 
-    return then(left, left, then, then), write
+    return then(left, left, then, then), write_code
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Typed:
-    """Return the sum of the lanes, always in the same order."""
+def sum_vector(_: Any, vector: Any) -> IntrinsicParts:
+    """Return the sum of a vector's elements. Halves are added until one is left, so the order is always the same."""
 
-    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (sums,), width = args, LANES
-        while (width := width // 2) >= 1:
-            sums = builder.fadd(*(_shuffled(builder, sums, list(range(at, at + width))) for at in (0, width)))
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = args[0]
+        half = SIMD_WIDTH // 2
+        while half >= 1:
+            first_half = _take_elements(builder, sums, list(range(half)))
+            second_half = _take_elements(builder, sums, list(range(half, 2 * half)))
+            sums = builder.fadd(first_half, second_half)
+            half //= 2
         return builder.extract_element(sums, _INDEX(0))
 
-    return lanes.dtype(lanes), write
+    return vector.dtype(vector), write_code

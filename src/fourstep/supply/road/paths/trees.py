@@ -1,10 +1,12 @@
-"""Shortest-path trees for many origins at once. Each origin has a lane.
+"""Shortest-path trees for a batch of origins at once. Each origin has one column of every SIMD vector.
 
 A tree has an upward part and a downward part, with separate parents. With one set of parents, rounding among ties
 could send a flow up again after it had begun to come down, and lose it.
+
+Arrays of values by arc have the arcs of the descent first, and then the upward arcs.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,167 +14,193 @@ from fourstep.arrays import FloatArray, IntArray, aligned
 from fourstep.compiled import compiled_in_place
 from fourstep.supply.road.paths.descent import Descent
 from fourstep.supply.road.paths.hierarchy import HierarchyArcs
-from fourstep.supply.road.paths.simd import LANES, every, if_equal, if_less, plus, put, row, total
+from fourstep.supply.road.paths.simd import (
+    SIMD_WIDTH,
+    add_vectors,
+    broadcast,
+    load_vector,
+    store_vector,
+    sum_vector,
+    where_equal,
+    where_less,
+)
+
+_TILE = 32  # rows that are transposed together, so that both sides stay in the cache
 
 
 class Trees(NamedTuple):
-    """The trees' parents, and room to work in. A parent of -1 is none.
+    """The trees of one batch of origins, and the arrays that the kernels work in.
 
-    The nodes of the upward parts are `climbed`, from the lowest, and each has a `place` in `upward` and `from_below`.
-    `from_above` has a row for each step of a descent, `slots` its values, and `ends` those of its targets.
+    All but the first two have SIMD_WIDTH columns. A parent of -1 is none.
     """
 
-    climbed: IntArray
-    place: IntArray
-    upward: FloatArray
-    from_below: IntArray
-    from_above: IntArray
-    slots: FloatArray
-    ends: FloatArray
+    climbed: IntArray  # the nodes that the upward search reaches, from the lowest. The last element is their count
+    row_of: IntArray  # each node's row in `upward` and `from_below`, or -1 if it is not climbed
+    upward: FloatArray  # working values of the climbed nodes
+    from_below: IntArray  # each climbed node's parent: an upward arc
+    from_above: IntArray  # the parent at each step of the descent, counted from the step's first arc
+    slots: FloatArray  # working values of the descent
+    at_targets: FloatArray  # the result at each target, by its position
 
     @classmethod
-    def empty(cls, nodes: int, dtype: type) -> "Trees":
-        kinds = dtype, np.int32, np.int16, dtype, dtype  # few of their rows are ever touched, or take memory
+    def empty(cls, nodes: int, dtype: type) -> Self:
+        """Return the arrays for a graph of so many nodes. Few of their rows are ever touched, or take memory."""
+        shape = (nodes, SIMD_WIDTH)
         return cls(
-            np.empty(nodes + 1, np.int32), np.empty(nodes, np.int32), *(aligned((nodes, LANES), k) for k in kinds)
+            climbed=np.empty(nodes + 1, np.int32),
+            row_of=np.empty(nodes, np.int32),
+            upward=aligned(shape, dtype),
+            from_below=aligned(shape, np.int32),
+            from_above=aligned(shape, np.int16),
+            slots=aligned(shape, dtype),
+            at_targets=aligned(shape, dtype),
         )
 
 
 @compiled_in_place
-def grow(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees) -> None:
-    """Find the parents, and leave the distances in `ends`."""
-    climbed, place, upward, from_below, from_above, slots, ends = trees
-    far, count = every(upward, np.inf), 0
-    place[:] = -1
+def grow_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees) -> None:
+    """Find the shortest paths from some source nodes. Their costs are left in `trees.at_targets`."""
+    climbed, row_of, upward, from_below, from_above, slots, at_targets = trees
+    infinite = broadcast(upward, np.inf)
+
+    # List the nodes above the sources. A row of 0 marks a node until its turn comes.
+    count = 0
+    row_of[:] = -1
     for source in sources:
-        place[source] = 0
-    for node in range(len(place)):
-        if place[node] >= 0:
-            place[node], climbed[count] = count, node
-            put(upward, count, far)
-            put(from_below, count, every(from_below, -1))
+        row_of[source] = 0
+    for node in range(len(row_of)):
+        if row_of[node] >= 0:
+            row_of[node] = count
+            climbed[count] = node
+            store_vector(upward, count, infinite)
+            store_vector(from_below, count, broadcast(from_below, -1))
             count += 1
-            for e in range(up.first[node], up.first[node + 1]):
-                place[up.upper[e]] = 0
+            for arc in range(up.first[node], up.first[node + 1]):
+                row_of[up.upper[arc]] = 0
     climbed[-1] = count
-    for lane in range(len(sources)):
-        upward[place[sources[lane]], lane] = 0
-    for i in range(count):
-        here = row(upward, i)
-        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
-            to, way = place[up.upper[e]], plus(here, every(upward, up.cost[e]))
-            old = row(upward, to)
-            put(from_below, to, if_less(way, old, every(from_below, e), row(from_below, to)))
-            put(upward, to, if_less(way, old, way, old))
+
+    # Search upward.
+    for column in range(len(sources)):
+        upward[row_of[sources[column]], column] = 0
+    for row in range(count):
+        cost = load_vector(upward, row)
+        for arc in range(up.first[climbed[row]], up.first[climbed[row] + 1]):
+            head = row_of[up.upper[arc]]
+            via_arc = add_vectors(cost, broadcast(upward, up.cost[arc]))
+            known = load_vector(upward, head)
+            up_parent = where_less(via_arc, known, broadcast(from_below, arc), load_vector(from_below, head))
+            store_vector(from_below, head, up_parent)
+            store_vector(upward, head, where_less(via_arc, known, via_arc, known))
+
+    # Sweep downward, from the top.
     for step in range(len(down.node) - 1, -1, -1):
-        at, first = place[down.node[step]], down.first[step]
-        best, parent = row(upward, at) if at >= 0 else far, every(from_above, -1)
-        for e in range(first, down.first[step + 1]):
-            way = plus(row(slots, down.above[e]), every(slots, down.cost[e]))
-            parent = if_less(way, best, every(from_above, e - first), parent)
-            best = if_less(way, best, way, best)
-        put(slots, down.slot[step], best)
-        put(from_above, step, parent)
+        up_row = row_of[down.node[step]]
+        first = down.first[step]
+        best = load_vector(upward, up_row) if up_row >= 0 else infinite
+        parent = broadcast(from_above, -1)
+        for arc in range(first, down.first[step + 1]):
+            via_arc = add_vectors(load_vector(slots, down.above[arc]), broadcast(slots, down.cost[arc]))
+            parent = where_less(via_arc, best, broadcast(from_above, arc - first), parent)
+            best = where_less(via_arc, best, via_arc, best)
+        store_vector(slots, down.slot[step], best)
+        store_vector(from_above, step, parent)
         if down.target[step] >= 0:
-            put(ends, down.target[step], best)
+            store_vector(at_targets, down.target[step], best)
 
 
 @compiled_in_place
-def push(up: HierarchyArcs, down: Descent, trees: Trees, trips: FloatArray, flows: FloatArray) -> None:
-    """Send `trips` (targets, lanes) back along the trees, adding to the `flows` of the arcs down and then up."""
-    climbed, place, upward, from_below, from_above, slots, _ = trees
-    zero, count = every(slots, 0), climbed[-1]
+def load_trees(up: HierarchyArcs, down: Descent, trees: Trees, trips: FloatArray, flows: FloatArray) -> None:
+    """Send `trips` (targets, SIMD_WIDTH) back along the trees to their origins, adding them to the arcs' `flows`."""
+    climbed, row_of, upward, from_below, from_above, slots, _ = trees
+    zero = broadcast(slots, 0)
+    count = climbed[-1]
     for slot in range(down.slots):
-        put(slots, slot, zero)
-    for i in range(count):
-        put(upward, i, zero)
+        store_vector(slots, slot, zero)
+    for row in range(count):
+        store_vector(upward, row, zero)
+
+    # Follow the downward parts backward. A flow that has no parent there goes on by the upward part.
     for step in range(len(down.node)):
-        flow, parent, first = row(slots, down.slot[step]), row(from_above, step), down.first[step]
-        put(slots, down.slot[step], zero)
+        flow = load_vector(slots, down.slot[step])
+        parent = load_vector(from_above, step)
+        first = down.first[step]
+        store_vector(slots, down.slot[step], zero)
         if down.target[step] >= 0:
-            flow = plus(flow, row(trips, down.target[step]))
-        for e in range(first, down.first[step + 1]):
-            moved = if_equal(parent, every(from_above, e - first), flow, zero)
-            put(slots, down.above[e], plus(row(slots, down.above[e]), moved))
-            flows[np.uint64(e)] += total(moved)
-        if place[down.node[step]] >= 0:
-            put(upward, place[down.node[step]], if_equal(parent, every(from_above, -1), flow, zero))
-    for i in range(count - 1, -1, -1):
-        flow = row(upward, i)
-        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
-            to = place[up.upper[e]]
-            moved = if_equal(row(from_below, to), every(from_below, e), row(upward, to), zero)
-            flow = plus(flow, moved)
-            flows[len(down.above) + e] += total(moved)
-        put(upward, i, flow)
+            flow = add_vectors(flow, load_vector(trips, down.target[step]))
+        for arc in range(first, down.first[step + 1]):
+            on_arc = where_equal(parent, broadcast(from_above, arc - first), flow, zero)
+            store_vector(slots, down.above[arc], add_vectors(load_vector(slots, down.above[arc]), on_arc))
+            flows[np.uint64(arc)] += sum_vector(on_arc)
+        up_row = row_of[down.node[step]]
+        if up_row >= 0:
+            store_vector(upward, up_row, where_equal(parent, broadcast(from_above, -1), flow, zero))
+
+    # Follow the upward parts backward.
+    for row in range(count - 1, -1, -1):
+        flow = load_vector(upward, row)
+        for arc in range(up.first[climbed[row]], up.first[climbed[row] + 1]):
+            head = row_of[up.upper[arc]]
+            up_parent = load_vector(from_below, head)
+            on_arc = where_equal(up_parent, broadcast(from_below, arc), load_vector(upward, head), zero)
+            flow = add_vectors(flow, on_arc)
+            flows[len(down.above) + arc] += sum_vector(on_arc)
+        store_vector(upward, row, flow)
 
 
 @compiled_in_place
-def accumulate(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees, on_arcs: FloatArray) -> None:
-    """Leave in `ends` the sums of `on_arcs`, down and then up, along the trees: NaN where a lane does not reach."""
-    climbed, place, upward, from_below, from_above, slots, ends = trees
-    blank, count = every(upward, np.nan), climbed[-1]
-    for i in range(count):
-        put(upward, i, blank)
-    for lane in range(len(sources)):
-        upward[place[sources[lane]], lane] = 0
-    for i in range(count):
-        here = row(upward, i)
-        for e in range(up.first[climbed[i]], up.first[climbed[i] + 1]):
-            to, way = place[up.upper[e]], plus(here, every(upward, on_arcs[len(down.above) + e]))
-            put(upward, to, if_equal(row(from_below, to), every(from_below, e), way, row(upward, to)))
+def sum_along_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees, on_arcs: FloatArray) -> None:
+    """Sum the arcs' values along the trees into `trees.at_targets`. It is NaN where an origin has no path."""
+    climbed, row_of, upward, from_below, from_above, slots, at_targets = trees
+    no_path = broadcast(upward, np.nan)
+    count = climbed[-1]
+    for row in range(count):
+        store_vector(upward, row, no_path)
+    for column in range(len(sources)):
+        upward[row_of[sources[column]], column] = 0
+
+    for row in range(count):
+        sums = load_vector(upward, row)
+        for arc in range(up.first[climbed[row]], up.first[climbed[row] + 1]):
+            head = row_of[up.upper[arc]]
+            via_arc = add_vectors(sums, broadcast(upward, on_arcs[len(down.above) + arc]))
+            up_parent = load_vector(from_below, head)
+            at_head = where_equal(up_parent, broadcast(from_below, arc), via_arc, load_vector(upward, head))
+            store_vector(upward, head, at_head)
+
     for step in range(len(down.node) - 1, -1, -1):
-        at, first = place[down.node[step]], down.first[step]
-        sums, parent = row(upward, at) if at >= 0 else blank, row(from_above, step)
-        for e in range(first, down.first[step + 1]):
-            way = plus(row(slots, down.above[e]), every(slots, on_arcs[np.uint64(e)]))
-            sums = if_equal(parent, every(from_above, e - first), way, sums)
-        put(slots, down.slot[step], sums)
+        up_row = row_of[down.node[step]]
+        first = down.first[step]
+        sums = load_vector(upward, up_row) if up_row >= 0 else no_path
+        parent = load_vector(from_above, step)
+        for arc in range(first, down.first[step + 1]):
+            via_arc = add_vectors(load_vector(slots, down.above[arc]), broadcast(slots, on_arcs[np.uint64(arc)]))
+            sums = where_equal(parent, broadcast(from_above, arc - first), via_arc, sums)
+        store_vector(slots, down.slot[step], sums)
         if down.target[step] >= 0:
-            put(ends, down.target[step], sums)
-
-
-_TILE = 32  # rows that are turned round together, so that both sides stay in the cache
+            store_vector(at_targets, down.target[step], sums)
 
 
 @compiled_in_place
-def to_lanes(matrix: FloatArray, origins: IntArray, position: IntArray, lanes: FloatArray) -> None:
-    """Copy some `origins` of a matrix to `lanes` (targets, lanes), in which each column has its `position`."""
-    for start in range(0, len(position), _TILE):
-        rows = position[start : start + _TILE]
-        for lane in range(LANES):
-            cells = matrix[origins[min(lane, len(origins) - 1)], start : start + _TILE]
-            for j in range(len(rows)):
-                lanes[rows[j], lane] = cells[j] if lane < len(origins) else 0
+def copy_to_batch(matrix: FloatArray, origins: IntArray, position: IntArray, batch: FloatArray) -> None:
+    """Transpose the rows `origins` of a matrix into `batch` (targets, SIMD_WIDTH). Its spare columns get 0.
 
-
-@compiled_in_place
-def add_lanes(lanes: FloatArray, position: IntArray, weight: float, origins: IntArray, matrix: FloatArray) -> None:
-    """The reverse: add `lanes` times a `weight` to some `origins` of a matrix."""
-    factor = lanes.dtype.type(weight)
-    for start in range(0, len(position), _TILE):
-        rows = position[start : start + _TILE]
-        for lane in range(len(origins)):
-            cells = matrix[origins[lane], start : start + _TILE]
-            for j in range(len(rows)):
-                cells[j] += factor * lanes[rows[j], lane]
-
-
-@compiled_in_place
-def find_nearest(distances: FloatArray, rows: IntArray, own: IntArray, least: FloatArray, nearest: IntArray) -> None:
-    """Fill `nearest` (count, lanes) with those of some `rows` that have the `least` distances, but for a lane's `own`.
-
-    Where fewer are reached, `least` is infinite. Of equals, the first is taken.
+    Column j of the matrix becomes row `position[j]` of the batch.
     """
-    last = len(least) - 1
-    least[:], nearest[:] = np.inf, 0
-    for at in rows:
-        if total(if_less(row(distances, at), row(least, last), every(least, 1), every(least, 0))) > 0:
-            for lane in range(len(own)):
-                distance, k = distances[at, lane], last
-                if distance < least[k, lane] and at != own[lane]:
-                    while k and distance < least[k - 1, lane]:
-                        least[k, lane], nearest[k, lane] = least[k - 1, lane], nearest[k - 1, lane]
-                        k -= 1
-                    least[k, lane], nearest[k, lane] = distance, at
-            least[last, len(own) :] = 0
+    for start in range(0, len(position), _TILE):
+        rows = position[start : start + _TILE]
+        for column in range(SIMD_WIDTH):
+            cells = matrix[origins[min(column, len(origins) - 1)], start : start + _TILE]
+            for j in range(len(rows)):
+                batch[rows[j], column] = cells[j] if column < len(origins) else 0
+
+
+@compiled_in_place
+def add_from_batch(batch: FloatArray, position: IntArray, weight: float, origins: IntArray, matrix: FloatArray) -> None:
+    """Add `batch` times `weight` to the rows `origins` of a matrix. This transposes as `copy_to_batch` does."""
+    factor = batch.dtype.type(weight)
+    for start in range(0, len(position), _TILE):
+        rows = position[start : start + _TILE]
+        for column in range(len(origins)):
+            cells = matrix[origins[column], start : start + _TILE]
+            for j in range(len(rows)):
+                cells[j] += factor * batch[rows[j], column]

@@ -11,7 +11,7 @@ from fourstep.errors import located
 from fourstep.supply.road.assignment.settings import ALL, CountColumn
 from fourstep.supply.road.count_sites import CountSites, Road, road_of
 from fourstep.supply.road.count_statistics import COLUMNS
-from fourstep.supply.road.network.links import keys_of
+from fourstep.supply.road.network.link_keys import keys_of
 from fourstep.supply.road.steps.roads import PLACE, Assigners, RoadModel
 
 

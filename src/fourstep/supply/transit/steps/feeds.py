@@ -1,6 +1,6 @@
 """Reading the feeds, and finding where the zones and the roads' nodes are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,43 +9,21 @@ import pandas as pd
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Result, Step, Work, planned
-from fourstep.errors import InputError, Problems, listing, located
+from fourstep.errors import InputError, listing, located
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.sources.tables import read_source
-from fourstep.sources.transit.gtfs import read_gtfs
-from fourstep.sources.transit.line_tables import is_line_tables, read_line_tables
-from fourstep.sources.transit.timetable import Periods, Timetable, joined
+from fourstep.sources.transit.timetable import Periods, Timetable
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
+from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.settings import Boardings, Feed, ZonePoints
 from fourstep.table import Table
-from fourstep.units import Units
 from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, zone_columns
 
 PLACE = f"{CONFIG_FILE}, transit"
 TABLES = (*Timetable._fields, "nodes", "points")
-
-
-def read_feeds(
-    feeds: Sequence[Feed], date: str | None, periods: Periods, has_own_fares: bool, units: Units, notes: list[Note]
-) -> Timetable:
-    """Return all feeds as one timetable."""
-    problems, parts = Problems(), []
-    for feed in feeds:
-        with problems.catch():
-            if is_line_tables(feed.file):
-                part = read_line_tables(feed.file, periods, notes)
-            else:
-                part = read_gtfs(
-                    feed.file, feed.date or date, periods, None if has_own_fares else units.currency, notes
-                )
-            parts.append(
-                part._replace(stops=part.stops.assign(feed=feed.name), lines=part.lines.assign(feed=feed.name))
-            )
-    problems.raise_any()
-    return joined(parts)
 
 
 def observed_boardings(settings: Boardings, notes: list[Note]) -> tuple[Table, Array, FloatArray]:
@@ -54,14 +32,6 @@ def observed_boardings(settings: Boardings, notes: list[Note]) -> tuple[Table, A
     table = table.take(table.holds(settings.keep)) if settings.keep else table
     table.refuse((count := table.evaluate(settings.boardings)) < 0, "the boardings are negative")
     return table, table.ids(settings.stop or settings.route or "route", unique=True), count
-
-
-def require_priced(timetable: Timetable, priced: Mapping[str, list[str]]) -> None:
-    """Refuse a fare for a route or an operator that there is not."""
-    problems = Problems()
-    for kind, labels in priced.items():
-        problems.known(f"fare.by_{kind}", kind, labels, timetable.lines[kind])
-    problems.raise_any()
 
 
 class ReadTransit(Step):
