@@ -3,19 +3,8 @@
 from fourstep.expressions.derivative import derivative
 from fourstep.expressions.evaluate import Scope
 from fourstep.expressions.parse import parse
-from fourstep.expressions.rewrite import (
-    blanks_differ,
-    compared_texts,
-    fix,
-    gaps,
-    hoist,
-    inline,
-    only,
-    separated,
-    substitute,
-    terms,
-    without,
-)
+from fourstep.expressions.rewrite import blanks_differ, compared_texts, fix, gaps, inline, substitute
+from fourstep.expressions.split import hoist, only, separated, terms, without
 from fourstep.expressions.tree import MISSING, ONE, ZERO, Expr, call, name, names_in, number, text
 
 __all__ = [

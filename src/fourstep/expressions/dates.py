@@ -7,7 +7,9 @@ from typing import Literal
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 _EPOCH = datetime.date(1899, 12, 30)
-_SERIALS = (30_000, 60_000)  # 1982 to 2064. R, SAS and Stata count from later years, and so give smaller numbers
+# The numbers that are taken for dates: 1982 to 2064. R, SAS and Stata count from later years, and so give smaller ones.
+_FIRST_SERIAL = 30_000
+_END_OF_SERIALS = 60_000
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = r"(?:(?:t|,? |:)(?P<clock>\d{1,2}:[\d:.]+(?: ?[ap]\.?m\.?)?) ?(?P<offset>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?"
 _FORMS = [
@@ -24,8 +26,12 @@ _FORMS = [
 
 
 def _parts(cell: str) -> dict[str, str] | None:
+    """Return the named groups of the first form that a cell has, or None if it has no form of a date."""
     cell = " ".join(cell.lower().split())
-    return next((match.groupdict("") for form in _FORMS if (match := form.fullmatch(cell))), None)
+    for form in _FORMS:
+        if match := form.fullmatch(cell):
+            return match.groupdict("")
+    return None
 
 
 def is_date(cell: str) -> bool:
@@ -38,35 +44,53 @@ def date_of(cell: str, order: DateOrder | None = None) -> tuple[float, str]:
 
     A ValueError says why the cell cannot be read, in words that can follow it in a message.
     """
-    if (
-        re.fullmatch(r"\d{5}([.,]\d+)?", cell)
-        and _SERIALS[0] <= (serial := float(cell.replace(",", "."))) < _SERIALS[1]
-    ):
-        return serial, ""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
+        serial = float(cell.replace(",", "."))
+        if _FIRST_SERIAL <= serial < _END_OF_SERIALS:
+            return serial, ""
     if (parts := _parts(cell)) is None:
         raise ValueError("is not a date such as 2024-03-05")
-    if parts["offset"] and not parts["offset"].strip("zutcgm+-:0"):
+    is_utc = parts["offset"] and not parts["offset"].strip("zutcgm+-:0")
+    if is_utc:
         raise ValueError("is in UTC, so its local day and hour are not known. Write local times, with no zone")
-    readings = [parts]
-    if "first" in parts:
-        fields, is_short = (parts["first"], parts["second"], parts["third"]), len(parts["third"]) == 2
-        orders = [order] if order else ["dmy", "mdy", *["ymd"] * is_short]
-        readings = [dict(zip(each, fields, strict=True)) for each in orders]
-    days = {day for reading in readings if (day := _number(reading["y"], reading["m"], reading["d"])) is not None}
+    depends_on_order = "first" in parts
+    readings = _readings(parts, order) if depends_on_order else [parts]
+    numbers = [_day_number(reading["y"], reading["m"], reading["d"]) for reading in readings]
+    days = {day for day in numbers if day is not None}
     if len(days) > 1:
         raise ValueError(
             "can be read in more than one way. Beside the `file`, give `dates: dmy` if the day comes first, "
             "`dates: mdy` if the month does, or `dates: ymd`"
         )
     if not days:
-        raise ValueError("is no day of the calendar" + f" under `dates: {order}`" * bool(order and "first" in parts))
+        setting = f" under `dates: {order}`" if order and depends_on_order else ""
+        raise ValueError(f"is no day of the calendar{setting}")
     return days.pop(), parts["clock"]
 
 
-def _number(year: str, month: str, day: str) -> int | None:
-    named = next((i for i, label in enumerate(_MONTHS.split(), 1) if label.startswith(month)), 0)
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+def _readings(parts: dict[str, str], order: DateOrder | None) -> list[dict[str, str]]:
+    """Return each way to take the three numbers of a date such as 03/04/24 as its `d`, `m` and `y`."""
+    fields = [parts["first"], parts["second"], parts["third"]]
+    if order:
+        orders = [order]
+    elif len(parts["third"]) == 2:
+        orders = ["dmy", "mdy", "ymd"]
+    else:
+        orders = ["dmy", "mdy"]
+    return [dict(zip(letters, fields, strict=True)) for letters in orders]
+
+
+def _day_number(year: str, month: str, day: str) -> int | None:
+    """Return a date's number, or None if there is no such day. The month is a number, or the start of its name."""
+    full_year = int(year)
+    if len(year) != 4:
+        full_year += 1900 if full_year >= 69 else 2000
+    if month.isdigit():
+        month_number = int(month)
+    else:
+        month_number = next((i for i, label in enumerate(_MONTHS.split(), 1) if label.startswith(month)), 0)
     try:
-        return (datetime.date(century + int(year), int(month) if month.isdigit() else named, int(day)) - _EPOCH).days
+        date = datetime.date(full_year, month_number, int(day))
     except ValueError:
         return None
+    return (date - _EPOCH).days

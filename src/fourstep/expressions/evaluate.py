@@ -10,7 +10,7 @@ from fourstep.expressions.tree import Expr
 
 
 class Scope:
-    """Values for names, and a memory of every term worked out from them.
+    """Evaluates expressions with the given values for their names, and remembers every term that it has computed.
 
     Operands broadcast, so each term is computed once and at its own shape. With `dtype` float32,
     a term that involves a float32 array stays float32; the others, such as a comparison of two
@@ -20,8 +20,8 @@ class Scope:
     def __init__(self, values: Mapping[str, Any], dtype: type = np.float64) -> None:
         self.values = values
         self.dtype = dtype
-        self._known: dict[Expr, Any] = {}
-        self._truths: dict[Expr, Any] = {}
+        self._terms: dict[Expr, Any] = {}
+        self._conditions: dict[Expr, Any] = {}
 
     def __call__(self, expr: Expr) -> Any:
         """Return a float, a text or an array. Callers must not change an array in place."""
@@ -31,28 +31,35 @@ class Scope:
             return expr.label
         if expr.op == "name":
             return self.values[expr.label]
-        if expr not in self._known:
-            value = self._condition(expr) if expr.op in CONDITIONS else self._apply(expr)
-            is_truth = expr.op in CONDITIONS and np.ndim(value)
-            self._known[expr] = value.astype(self.dtype, copy=False) if is_truth else value
-        return self._known[expr]
+        if expr not in self._terms:
+            if expr.op in CONDITIONS:
+                truth = self._condition(expr)
+                self._terms[expr] = truth.astype(self.dtype, copy=False) if np.ndim(truth) else truth
+            else:
+                self._terms[expr] = self._apply(expr)
+        return self._terms[expr]
 
     def _condition(self, expr: Expr) -> Any:
         """Return an operand of logic: as booleans, if it is a condition with no missing value."""
         if expr.op not in CONDITIONS:
             return self(expr)
-        if expr not in self._truths:
-            self._truths[expr] = self._apply(expr)
-        return self._truths[expr]
+        if expr not in self._conditions:
+            self._conditions[expr] = self._apply(expr)
+        return self._conditions[expr]
 
     def _apply(self, expr: Expr) -> Any:
-        op, logical = expr.op, len(expr.args) if expr.op in ("and", "or", "not") else int(expr.op == "where")
-        operands = [*map(self._condition, expr.args[:logical]), *map(self, expr.args[logical:])]
+        if expr.op in ("and", "or", "not"):
+            operands = list(map(self._condition, expr.args))
+        elif expr.op == "where":
+            operands = [self._condition(expr.args[0]), *map(self, expr.args[1:])]
+        else:
+            operands = list(map(self, expr.args))
+        may_be_single = self.dtype is np.float32 and expr.op not in COMPARISONS
         # A condition stands for a number of this scope's type.
-        if self.dtype is np.float32 and op not in COMPARISONS and any(_is_single(x) or is_boolean(x) for x in operands):
+        if may_be_single and any(_is_single(operand) or is_boolean(operand) for operand in operands):
             with np.errstate(over="ignore"):
-                operands = [x.astype(np.float32) if _is_double(x) else x for x in operands]
-        result = apply(op, operands)
+                operands = [operand.astype(np.float32) if _is_double(operand) else operand for operand in operands]
+        result = apply(expr.op, operands)
         return result if np.ndim(result) else float(result)
 
 

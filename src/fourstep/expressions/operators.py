@@ -15,10 +15,12 @@ import numpy as np
 from fourstep.errors import InputError
 
 Operator = Callable[..., Any]
-_LAST_DATE = 109_575
+_LAST_DATE = 109_575  # the number of 1 January 2200
+_SECONDS_A_DAY = 86_400
 
 
 def is_text(value: Any) -> bool:
+    """Say whether a value is a text, or an array of texts."""
     return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "OUT")
 
 
@@ -28,7 +30,10 @@ def is_boolean(value: Any) -> bool:
 
 
 def _unless_missing(result: Any, *operands: Any) -> Any:
-    for operand in (x for x in operands if not is_boolean(x)):
+    """Return the result with NaN wherever an operand is missing. If none is, return the very same object."""
+    for operand in operands:
+        if is_boolean(operand):
+            continue
         missing = np.isnan(operand)
         if missing.any():
             result = np.where(missing, np.float32("nan"), result)
@@ -36,26 +41,31 @@ def _unless_missing(result: Any, *operands: Any) -> Any:
 
 
 def _comparison(compare: Operator) -> Operator:
-    def apply(left: Any, right: Any) -> Any:
+    """Return a comparison that is unknown where a side is missing. A blank is missing, unless compared with ""."""
+
+    def compared(left: Any, right: Any) -> Any:
         if not (is_text(left) or is_text(right)):
             return _unless_missing(compare(left, right), left, right)
-        if is_text(left) and is_text(right) and compare in (operator.eq, operator.ne):
-            if any(isinstance(side, str) and not side for side in (left, right)):
-                return compare(left, right)
-            return np.where((left == "") | (right == ""), np.nan, compare(left, right))
-        raise InputError("text can only be compared with text, by ==, != or `in`")
+        if not (is_text(left) and is_text(right) and compare in (operator.eq, operator.ne)):
+            raise InputError("text can only be compared with text, by ==, != or `in`")
+        tests_for_blank = any(isinstance(side, str) and not side for side in (left, right))
+        if tests_for_blank:
+            return compare(left, right)
+        return np.where((left == "") | (right == ""), np.nan, compare(left, right))
 
-    return apply
+    return compared
 
 
 def _all(*conditions: Any) -> Any:
-    none_false = reduce(np.logical_and, [c if is_boolean(c) else np.not_equal(c, 0) for c in conditions])
+    not_false = [condition if is_boolean(condition) else np.not_equal(condition, 0) for condition in conditions]
+    none_false = reduce(np.logical_and, not_false)
     result = _unless_missing(none_false, *conditions)
     return result if result is none_false else np.where(none_false, result, np.float32(0))
 
 
 def _any(*conditions: Any) -> Any:
-    one_true = reduce(np.logical_or, [c if is_boolean(c) else np.abs(c) > 0 for c in conditions])
+    true = [condition if is_boolean(condition) else np.abs(condition) > 0 for condition in conditions]
+    one_true = reduce(np.logical_or, true)
     result = _unless_missing(one_true, *conditions)
     return result if result is one_true else np.where(one_true, np.float32(1), result)
 
@@ -82,15 +92,37 @@ def _exprel(z: Any, order: float) -> Any:
     return np.where(np.abs(z) < 0.2, near_zero, closed)
 
 
-def _dated(value: Any) -> Any:
-    if np.any((value < 1) | (value > _LAST_DATE)):
+def _power(base: Any, exponent: Any) -> Any:
+    return _unless_missing(np.power(base, exponent), base)  # NumPy takes NaN ** 0 as 1
+
+
+def _require_dates(moments: Any) -> None:
+    if np.any((moments < 1) | (moments > _LAST_DATE)):
         raise InputError("date, weekday and hour take a table's column of dates from 1900 to 2199")
-    return value
+
+
+def _date(moments: Any) -> Any:
+    _require_dates(moments)
+    return np.floor(moments)
+
+
+def _hour(moments: Any) -> Any:
+    _require_dates(moments)
+    return np.round(moments % 1 * _SECONDS_A_DAY) / 3600
+
+
+def _size(operand: Any) -> int:
+    return getattr(operand, "size", 0)
 
 
 def _fold(function: Operator) -> Operator:
-    # Small operands first, so that terms of one zone are combined before they meet a block of pairs.
-    return lambda *operands: reduce(function, sorted(operands, key=lambda x: getattr(x, "size", 0)))
+    """Extend a function of two operands to any number of them."""
+
+    def folded(*operands: Any) -> Any:
+        # Small operands first, so that terms of one zone are combined before they meet a block of pairs.
+        return reduce(function, sorted(operands, key=_size))
+
+    return folded
 
 
 COMPARISONS: dict[str, Operator] = {
@@ -110,22 +142,22 @@ CONDITIONS: dict[str, Operator] = {
     "missing": _missing,
 }
 
-STEPS = frozenset([*CONDITIONS, "floor", "%"])  # they jump, which their slope does not show
+STEPS = frozenset([*CONDITIONS, "floor", "%"])  # the step functions: they jump, which their slope does not show
 
 OPERATORS: dict[str, Operator] = {
     **CONDITIONS,
     "+": _fold(np.add),
     "*": _fold(np.multiply),
     "/": np.divide,
-    "**": lambda x, power: _unless_missing(np.power(x, power), x),
+    "**": _power,
     "%": np.mod,
     "log": np.log,
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
     "floor": np.floor,
-    "date": lambda moment: np.floor(_dated(moment)),
-    "hour": lambda moment: np.round(_dated(moment) % 1 * 86_400) / 3600,
+    "date": _date,
+    "hour": _hour,
     "min": _fold(np.minimum),
     "max": _fold(np.maximum),
     "where": _where,

@@ -9,15 +9,20 @@ from functools import cached_property, lru_cache
 from weakref import WeakValueDictionary
 
 from fourstep.errors import InputError
-from fourstep.expressions.operators import COMPARISONS, apply
+from fourstep.expressions.operators import COMPARISONS, CONDITIONS, apply
 
-_INFIX = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "%": 6, "**": 8}
-_FOLDS: dict[str, Callable[[list[float]], float]] = {"+": sum, "*": math.prod}
+_PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "*": 6, "/": 6, "%": 6, "**": 8}
+_OPERAND_PRECEDENCE = 9  # of a number, a name or a function's call, which never needs brackets
+_ARITHMETIC_FOLDS: dict[str, Callable[[list[float]], float]] = {"+": sum, "*": math.prod}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expr:
-    """A number, a text, a name, or an operator with arguments. Build one with the functions below."""
+    """A node of an expression tree. Build one with `number`, `text`, `name` or `call`.
+
+    `op` is "number", "text", "name", or an operator whose operands are `args`. `value` is a number's value, and `label`
+    is the text or the name. `names` holds every name that the tree uses.
+    """
 
     op: str
     args: tuple[Expr, ...]
@@ -27,6 +32,7 @@ class Expr:
 
     @property
     def is_number(self) -> bool:
+        """Whether the node is a constant number."""
         return self.op == "number"
 
     def __add__(self, other: Expr | float) -> Expr:
@@ -58,58 +64,73 @@ class Expr:
             return repr(self.label)
         if self.op == "name":
             return self.label
-        if self.op not in _INFIX:
+        if self.op not in _PRECEDENCE:
             return f"{self.op}({', '.join(map(repr, self.args))})"
-        rank = _INFIX[self.op]
-        parts = [f"({a})" if _INFIX.get(a.op, 9) <= rank else repr(a) for a in self.args]
-        return f" {self.op} ".join(parts) if len(parts) > 1 else f"({parts[0]} != 0)"
+        operands = []
+        for arg in self.args:
+            needs_brackets = _PRECEDENCE.get(arg.op, _OPERAND_PRECEDENCE) <= _PRECEDENCE[self.op]
+            operands.append(f"({arg})" if needs_brackets else repr(arg))
+        if len(operands) == 1:  # `and` or `or` of one operand, which turns a number into a condition
+            return f"({operands[0]} != 0)"
+        return f" {self.op} ".join(operands)
 
 
 _TREES: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), value: float = 0.0, label: str = "") -> Expr:
+    """Return the one node that has these parts, making it if none exists."""
     key = (op, args, repr(value), label)
-    found = _TREES.get(key)
-    if found is None:
-        names = frozenset([label]) if op == "name" else frozenset[str]().union(*(a.names for a in args))
-        found = _TREES.setdefault(key, Expr(op, args, value, label, names))
-    return found
+    node = _TREES.get(key)
+    if node is None:
+        names = frozenset([label] if op == "name" else ()).union(*(arg.names for arg in args))
+        node = _TREES.setdefault(key, Expr(op, args, value, label, names))
+    return node
 
 
 def number(value: float) -> Expr:
+    """Return the node of a constant number."""
     return _node("number", value=float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
 
 
 def text(label: str) -> Expr:
+    """Return the node of a constant text."""
     return _node("text", label=label)
 
 
 def name(label: str) -> Expr:
+    """Return the node of a variable or a parameter."""
     return _node("name", label=label)
 
 
-ZERO, ONE, MISSING = number(0), number(1), number(math.nan)
+ZERO = number(0)
+ONE = number(1)
+MISSING = number(math.nan)
 
 
 @lru_cache(maxsize=1 << 16)
 def call(op: str, *operands: Expr | float) -> Expr:
     """Build an operator's node, working out at once whatever is constant."""
-    args = [a if isinstance(a, Expr) else number(a) for a in operands]
-    if op not in COMPARISONS and any(a.op == "text" for a in args):
+    args = [operand if isinstance(operand, Expr) else number(operand) for operand in operands]
+    if op not in COMPARISONS and any(arg.op == "text" for arg in args):
         raise InputError(f"text cannot be used with `{op}`, only compared with ==, != or `in`")
     if op in ("+", "*", "and", "or"):
-        return _chain(op, [part for a in args for part in (a.args if a.op == op else (a,))])
-    if all(a.op in ("number", "text") for a in args):
-        return number(apply(op, [a.value if a.is_number else a.label for a in args]))
+        return _associative(op, args)
+    if all(arg.op in ("number", "text") for arg in args):
+        constants = [arg.value if arg.is_number else arg.label for arg in args]
+        return number(apply(op, constants))
     if op == "where" and args[0].is_number:
-        return MISSING if args[0] is MISSING else args[1 if args[0].value else 2]
+        condition, if_true, if_false = args
+        if condition is MISSING:
+            return MISSING
+        return if_true if condition.value else if_false
     if op in ("/", "**") and args[1] is ONE:
         return args[0]
     return _node(op, tuple(args))
 
 
 def names_in(exprs: Iterable[Expr]) -> set[str]:
+    """Return every name that any of the expressions uses."""
     return {label for expr in exprs for label in expr.names}
 
 
@@ -118,17 +139,30 @@ def product(*factors: Expr) -> Expr:
     return ZERO if ZERO in factors else call("*", *factors)
 
 
-def _chain(op: str, args: list[Expr]) -> Expr:
+def _associative(op: str, operands: list[Expr]) -> Expr:
+    """Build one flat node of `+`, `*`, `and` or `or`, with its constants combined into the first operand."""
+    args: list[Expr] = []
+    for operand in operands:
+        args += operand.args if operand.op == op else [operand]
+    constants = [arg.value for arg in args if arg.op == "number"]
+    variables = [arg for arg in args if arg.op != "number"]
+
     neutral = ONE if op in ("*", "and") else ZERO
-    known, rest = [a.value for a in args if a.op == "number"], [a for a in args if a.op != "number"]
-    constant = number(_FOLDS[op](known) if op in _FOLDS else apply(op, [neutral.value, *known])) if known else neutral
-    if op in ("and", "or"):
-        rest = list(dict.fromkeys(rest))
-        if constant not in (neutral, MISSING):
+    is_arithmetic = op in _ARITHMETIC_FOLDS
+    if not constants:
+        constant = neutral
+    elif is_arithmetic:
+        constant = number(_ARITHMETIC_FOLDS[op](constants))
+    else:
+        constant = number(apply(op, [neutral.value, *constants]))
+
+    if not is_arithmetic:
+        variables = list(dict.fromkeys(variables))
+        if constant not in (neutral, MISSING):  # it settles the condition
             return constant
-    if not rest:
+    if not variables:
         return constant
-    parts = rest if constant is neutral else [constant, *rest]
-    if len(parts) == 1 and (op in ("+", "*") or parts[0].op in (*COMPARISONS, "and", "or", "not", "missing")):
+    parts = variables if constant is neutral else [constant, *variables]
+    if len(parts) == 1 and (is_arithmetic or parts[0].op in CONDITIONS):
         return parts[0]
     return _node(op, tuple(parts))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -12,32 +13,47 @@ import pyarrow.compute as pc
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.expressions.dates import DateOrder, date_of
 
+# Words that stand for a number, or for a blank.
 _WORDS = {
     **dict.fromkeys(["", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "(x)"], math.nan),
     "true": 1.0,
     "false": 0.0,
 }
-_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?", re.ASCII)
-_WHOLE = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
+_WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
 _SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+))?([eE])\+(\d\d)", re.ASCII)
+_SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
 SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"  # between thousands
 EXACT = 2**53  # whole numbers from here on do not all fit in a float
 
 
 def grouped(cell: str, separator: str) -> bool:
     """Say whether `separator` can be read as dividing thousands in this cell. Indian lakhs count too."""
-    groups = rf"(\d{{0,2}}([{separator}]\d{{3}})+|\d?([{separator}]\d\d)+[{separator}]\d{{3}})"
-    return bool(re.fullmatch(rf"[+-]?[1-9]{groups}([^{separator}\d]\d+)?", cell, re.ASCII))
+    thousands = rf"\d{{0,2}}([{separator}]\d{{3}})+"
+    lakhs = rf"\d?([{separator}]\d\d)+[{separator}]\d{{3}}"
+    decimals = rf"([^{separator}\d]\d+)?"
+    return bool(re.fullmatch(rf"[+-]?[1-9]({thousands}|{lakhs}){decimals}", cell, re.ASCII))
+
+
+def _thousands_mark(decimal: str) -> str:
+    return "," if decimal == "." else "."
 
 
 def hour_of(cell: str) -> float | None:
     """Read a time such as 7:30, 07:30:00, 7h30 or 7:30 p.m. as hours. Return None for anything else."""
     clock = _CLOCK.fullmatch(" ".join(cell.lower().split()))
-    if not (clock and (clock[2] or clock[4])) or (clock[4] and int(clock[1]) > 12):
+    if clock is None:
         return None
-    hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
-    return hour + int(clock[2] or 0) / 60 + float((clock[3] or "0").replace(",", ".")) / 3600
+    hours, minutes, seconds, half_of_day = clock.groups()
+    if not (minutes or half_of_day):  # a bare number
+        return None
+    hour = int(hours)
+    if half_of_day:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half_of_day == "p" else 0)
+    return hour + int(minutes or 0) / 60 + float((seconds or "0").replace(",", ".")) / 3600
 
 
 def moment_of(cell: str, order: DateOrder | None) -> float:
@@ -45,7 +61,8 @@ def moment_of(cell: str, order: DateOrder | None) -> float:
     if math.isnan(_WORDS.get(cell.lower(), 0)) or cell == "NaT":
         return math.nan
     day, clock = date_of(cell, order)
-    if (hour := hour_of(clock) if clock else 0) is None:
+    hour = hour_of(clock) if clock else 0
+    if hour is None:
         raise ValueError("has a time that cannot be read")
     return day + hour / 24
 
@@ -55,15 +72,16 @@ def number_of(cell: str, decimal: str) -> float | None:
     cell = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
     if cell in _WORDS:
         return _WORDS[cell]
-    if (hour := hour_of(cell)) is not None:
+    hour = hour_of(cell)
+    if hour is not None:
         return hour
-    thousands = ("," if decimal == "." else ".") + SPACERS
+    thousands = _thousands_mark(decimal) + SPACERS
     if grouped(cell, thousands):
         cell = re.sub(f"[{thousands}]", "", cell)
     elif decimal == "," and "." in cell:
         return None
     cell = cell.replace(decimal, ".")
-    return float(cell) if _PLAIN.fullmatch(cell) else None
+    return float(cell) if _PLAIN_NUMBER.fullmatch(cell) else None
 
 
 def is_rounded(label: str) -> bool:
@@ -73,10 +91,16 @@ def is_rounded(label: str) -> bool:
 
 def _in_full(label: str) -> str:
     """Write out a number in scientific notation that has all of its digits, or that is round, as R's 1e+05 is."""
-    if found := _SCIENTIFIC.fullmatch(label):
-        digits, size = found[1] + (found[2] or ""), int(found[4]) + 1
-        if len(digits) == size <= 15 or (found[3] == "e" and len(digits) <= min(3, size) and size <= 15):
-            return digits.ljust(size, "0")
+    scientific = _SCIENTIFIC.fullmatch(label)
+    if scientific is None:
+        return label
+    first_digit, decimals, letter, exponent = scientific.groups("")
+    digits = first_digit + decimals
+    size = int(exponent) + 1
+    is_complete = len(digits) == size
+    is_round = letter == "e" and len(digits) <= min(3, size)
+    if size <= _SPREADSHEET_DIGITS and (is_complete or is_round):
+        return digits.ljust(size, "0")
     return label
 
 
@@ -90,40 +114,45 @@ def label_of(cell: object) -> str:
         return str(int(cell))
     if isinstance(cell, float) and EXACT <= abs(cell) < math.inf:
         return f"{cell:.14E}"
-    label = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
-    whole = _WHOLE.fullmatch(label)
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    label = text.strip()
+    whole = _WHOLE_WITH_DECIMALS.fullmatch(label)
     return whole[1] if whole else _in_full(label)
 
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
     """Return a column's numbers, and which cells are not numbers."""
-    kind = column.type
-    is_string = pa.types.is_string(kind) or pa.types.is_large_string(kind)
-    if decimal == "." or not is_string:
-        try:
-            if not pa.types.is_temporal(kind):
-                numbers = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-                return numbers, np.zeros(len(column), bool)
-        except pa.ArrowException:
-            pass
+    is_string = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    may_cast = (decimal == "." or not is_string) and not pa.types.is_temporal(column.type)
+    if may_cast:
+        with suppress(pa.ArrowException):  # then each distinct cell is read below
+            cast = pc.cast(column, pa.float64(), safe=False)
+            return cast.to_numpy(zero_copy_only=False), np.zeros(len(column), bool)
     cells, codes = _distinct(column)
-    read = [number_of("" if cell is None else str(cell), decimal) for cell in cells]
-    return np.array(read, float)[codes], np.array([x is None for x in read], bool)[codes]
+    numbers = [number_of("" if cell is None else str(cell), decimal) for cell in cells]
+    is_text = np.array([number is None for number in numbers], bool)
+    return np.array(numbers, float)[codes], is_text[codes]
 
 
 def to_labels(column: pa.Array, decimal: str) -> tuple[Array, IntArray]:
     """Return the labels of a column's distinct cells, and each row's place among them. 1,000 is 1000, and not 1."""
     cells, codes = _distinct(column)
-    mark = "," if decimal == "." else "."
-    cells = [c.replace(mark, "") if type(c) is str and mark in c and grouped(c.strip(), mark) else c for c in cells]
-    return np.array([label_of(cell) for cell in cells], str), codes
+    mark = _thousands_mark(decimal)
+    labels = []
+    for cell in cells:
+        if type(cell) is str and mark in cell and grouped(cell.strip(), mark):
+            cell = cell.replace(mark, "")
+        labels.append(label_of(cell))
+    return np.array(labels, str), codes
 
 
 def are_whole_numbers(column: pa.Array) -> bool:
-    is_text = pa.types.is_string(column.type)
-    return not column.null_count and bool(
-        pc.all(pc.ascii_is_decimal(column)).as_py() if is_text else pa.types.is_integer(column.type)
-    )
+    """Say whether every cell of a column is an integer, or a text of digits alone."""
+    if column.null_count:
+        return False
+    if pa.types.is_string(column.type):
+        return bool(pc.all(pc.ascii_is_decimal(column)).as_py())
+    return bool(pa.types.is_integer(column.type))
 
 
 def close_integers(cells: object) -> IntArray | None:
@@ -131,27 +160,32 @@ def close_integers(cells: object) -> IntArray | None:
     if not isinstance(cells, np.ndarray) or cells.dtype.kind != "i" or not len(cells):
         return None
     least = int(cells.min())
-    return np.subtract(cells, least, dtype=np.intp) if int(cells.max()) - least < 4 * len(cells) else None
+    if int(cells.max()) - least >= 4 * len(cells):
+        return None
+    offsets: IntArray = np.subtract(cells, least, dtype=np.intp)
+    return offsets
 
 
 def _distinct(column: pa.Array) -> tuple[list[object], IntArray]:
+    """Return a column's distinct cells, and each row's place among them."""
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     return encoded.dictionary.to_pylist(), encoded.indices.fill_null(0).to_numpy()
 
 
 def id_key(label: object) -> str:
-    """Ids match whatever their leading zeros, which spreadsheets drop."""
+    """Return the text by which an id is matched. It has no leading zeros, since spreadsheets drop them."""
     label = label_of(label)
     return (label.lstrip("0") or "0") if label.isdigit() else label
 
 
 def id_keys(labels: Iterable[object]) -> list[str]:
-    """Return the `id_key` of each."""
-    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iU":
-        labels = texts = list(map(str, labels.tolist()))
-        if "".join(texts).isalnum() and ",0" not in ",".join(["", *texts]):  # most are their own keys
-            return texts
-    return list(map(id_key, labels))
+    """Return the `id_key` of each label."""
+    if not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iU"):
+        return list(map(id_key, labels))
+    texts = list(map(str, labels.tolist()))
+    if "".join(texts).isalnum() and ",0" not in ",".join(["", *texts]):  # most are their own keys
+        return texts
+    return list(map(id_key, texts))
 
 
 def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
@@ -161,7 +195,7 @@ def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
 
 
 def as_ids(labels: Array) -> Array:
-    """Keep ids that are plain whole numbers as numbers."""
+    """Return the labels as integers if all are plain whole numbers, and else as they are."""
     is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in set(labels.tolist()))
     return labels.astype(np.int64) if is_plain else labels
 

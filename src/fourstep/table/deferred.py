@@ -5,6 +5,8 @@ from typing import Any
 
 
 class Deferred(Mapping[str, Any]):
+    """A table's columns by their `labels`. `make` builds a column from its label, once, when it is first read."""
+
     def __init__(self, labels: Iterable[str], make: Callable[[str], Any]) -> None:
         self._cells: dict[str, Any] = dict.fromkeys(labels)
         self._make = make
@@ -24,4 +26,4 @@ class Deferred(Mapping[str, Any]):
         return len(self._cells)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return dict, (dict(self),)
+        return dict, (dict(self),)  # `make` may be a closure, which cannot be pickled

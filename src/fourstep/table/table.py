@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from fourstep.table.cells import (
     to_labels,
     to_numbers,
 )
+from fourstep.table.column_uses import uses
 from fourstep.table.deferred import Deferred
 
 if TYPE_CHECKING:
@@ -34,9 +34,14 @@ if TYPE_CHECKING:
 
 
 class Table:
-    """Columns are Arrow arrays as read from a file, or NumPy arrays of numbers or text.
+    """A table of the user's data, whose cells are read as numbers, labels or dates when they are asked for.
 
-    A blank text is unknown, and so is any comparison with it, unless the table `has_unnamed` things, as of links.
+    `columns` are Arrow arrays as read from a file, or NumPy arrays of numbers or text. `source` names the file in
+    messages, and `rows` has each row's number there. `listed` is how many rows it had before any were left out.
+    `decimal` is the decimal mark, and `dates` the order of day, month and year.
+
+    A blank text is unknown, and so is any comparison with it. With `has_unnamed`, a blank differs from every text, as
+    the name of an unnamed link does.
     """
 
     def __init__(
@@ -51,9 +56,12 @@ class Table:
     ) -> None:
         self.columns: Mapping[str, Any] = columns if isinstance(columns, Deferred) else dict(columns)
         self.source = source
-        self.rows = np.arange(1, len(next(iter(columns.values()), ())) + 1) if rows is None else rows
+        if rows is None:
+            first_column = next(iter(columns.values()), ())
+            rows = np.arange(1, len(first_column) + 1)
+        self.rows: Array = rows
         self.decimal = decimal
-        self.listed = len(self.rows) if listed is None else listed  # before any were left out
+        self.listed = len(self.rows) if listed is None else listed
         self.has_unnamed = has_unnamed
         self.dates = dates
         self.kept: tuple[object, Any] | None = None  # for a model to remember its last result
@@ -61,16 +69,16 @@ class Table:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, source: str, rows: Array | None = None, deferred: bool = False) -> Table:
-        """With `deferred`, this table and those taken from it make each column only when it is read."""
+        """Return a data frame as a table. With `deferred`, it and its subsets convert a column only when it is read."""
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]
             raise InputError(f'{source}: the column "{twice}" appears twice')
-        keys = {str(key): key for key in frame.columns.tolist()}
-        columns = (
-            Deferred(keys, lambda label: _from_series(frame[keys[label]]))
-            if deferred
-            else {str(key): _from_series(series) for key, series in frame.items()}
-        )
+        columns: Mapping[str, Any]
+        if deferred:
+            keys = {str(key): key for key in frame.columns.tolist()}
+            columns = Deferred(keys, lambda label: _from_series(frame[keys[label]]))
+        else:
+            columns = {str(key): _from_series(series) for key, series in frame.items()}
         return cls(columns, source, frame.index.to_numpy() if rows is None else rows)
 
     def __len__(self) -> int:
@@ -82,17 +90,20 @@ class Table:
             return column
         wanted = column.strip().casefold()
         alike = [key for key in self.columns if key.strip().casefold() == wanted]
-        alike = alike or [key for key in self.columns if plain_name(key) == wanted]
+        if not alike:
+            alike = [key for key in self.columns if plain_name(key) == wanted]
         return alike[0] if len(alike) == 1 else None
 
     def has(self, column: str) -> bool:
         """Say whether a new column would clash with one that differs by no more than letter case."""
-        return (key := self.find(column)) is not None and key.strip().casefold() == column.strip().casefold()
+        key = self.find(column)
+        return key is not None and key.strip().casefold() == column.strip().casefold()
 
     def require(self, columns: Iterable[str]) -> None:
+        """Raise an error that names each of the columns that the table lacks."""
         absent = [column for column in sorted(columns) if self.find(column) is None]
         if absent:
-            raise InputError(*(f"{self.source}: {unknown('column', c, self.columns)}" for c in absent))
+            raise InputError(*(f"{self.source}: {unknown('column', column, self.columns)}" for column in absent))
 
     def _cells(self, column: str) -> Any:
         if column not in self.columns:
@@ -100,6 +111,7 @@ class Table:
         return self.columns[self.find(column) or column]
 
     def _as_numbers(self, column: str) -> tuple[FloatArray, BoolArray]:
+        """Return a column's numbers, and which cells are not numbers."""
         if column not in self._numbers:
             cells = self._cells(column)
             if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
@@ -126,30 +138,40 @@ class Table:
     def values(self, column: str) -> Array:
         """Return a column as numbers if it all reads so with every digit kept, and else as text."""
         numbers, bad = self._as_numbers(column)
-        as_text = bad.any() or ((np.abs(numbers) >= EXACT).any() and self.has_codes(column))
-        return self.labels(column) if as_text else numbers
+        if bad.any():
+            return self.labels(column)
+        loses_digits = (np.abs(numbers) >= EXACT).any() and self.has_codes(column)
+        return self.labels(column) if loses_digits else numbers
 
     def moments(self, column: str) -> FloatArray:
         """Return a column of dates as their numbers, with any times as fractions of a day, and NaN for blanks."""
         labels, codes = self.coded(name(column))
-        moments, faults = np.full(len(labels), np.nan), dict[str, list[int]]()
+        moments = np.full(len(labels), np.nan)
+        faults: dict[str, list[int]] = {}
         for i, label in enumerate(labels.tolist()):
             try:
                 moments[i] = moment_of(label, self.dates)
             except ValueError as error:
                 faults.setdefault(str(error), []).append(i)
-        for fault, cells in faults.items():
+        for fault, bad_codes in faults.items():
             cause, _, remedy = fault.partition(". ")
-            said = f'column "{column}" holds "{labels[cells[0]]}", which {cause}'
-            self.refuse(np.isin(codes, cells), said, remedy and f"{remedy}.")
+            self.refuse(
+                np.isin(codes, bad_codes),
+                cause=f'column "{column}" holds "{labels[bad_codes[0]]}", which {cause}',
+                remedy=f"{remedy}." if remedy else "",
+            )
         return moments[codes]
 
     def has_dates(self, source: str) -> bool:
         """Say whether a setting names a column whose cells, blanks aside, are all written as dates."""
-        labels = [label for label in self.coded(source)[0].tolist() if label] if self.find(source) else []
-        return bool(labels) and all(map(is_date, labels))
+        if not self.find(source):
+            return False
+        labels, _ = self.coded(source)
+        filled = [label for label in labels.tolist() if label]
+        return bool(filled) and all(map(is_date, filled))
 
-    def _dated(self, column: str, kinds: set[str]) -> FloatArray:
+    def _checked_moments(self, column: str, kinds: set[str]) -> FloatArray:
+        """Return a column of dates, if it can be used in all these ways. `uses` names the `kinds`."""
         if kinds - {"date", "hour", "either"}:
             raise InputError(f'"{column}" is used as a date, and also as it stands. Write date({column}) each time.')
         moments = self.moments(column)
@@ -158,14 +180,15 @@ class Table:
         return moments
 
     def distinct(self, column: str, rows: IntArray) -> IntArray:
-        """Return, for some rows, numbers that are equal where the cells are."""
+        """Return a number for each of the `rows`, which is the same where their cells in the column are."""
         cells = self._cells(column)
-        cells = cells if len(rows) == len(self) else cells.take(rows)
-        if (offsets := close_integers(cells)) is not None:
+        if len(rows) != len(self):
+            cells = cells.take(rows)
+        offsets = close_integers(cells)
+        if offsets is not None:
             return np.cumsum(np.bincount(offsets) > 0)[offsets] - 1
-        return np.asarray(
-            _arrow(cells).dictionary_encode(null_encoding="encode").indices.fill_null(0).to_numpy(), np.intp
-        )
+        encoded = _arrow(cells).dictionary_encode(null_encoding="encode")
+        return np.asarray(encoded.indices.fill_null(0).to_numpy(), np.intp)
 
     def has_codes(self, column: str) -> bool:
         """Say whether some cell has a leading zero, or more digits than a float holds."""
@@ -182,23 +205,28 @@ class Table:
         wanted = names_in(exprs).difference(skip)
         self.require(wanted)
         used = {use for expr in exprs for use in uses(expr)}
-        problems, found = Problems(), {}
+        problems = Problems()
+        columns = {}
         for column in sorted(wanted):
             with problems.catch():
                 if (column, "date") in used or (column, "hour") in used:
-                    found[column] = self._dated(column, {kind for label, kind in used if label == column})
+                    kinds = {kind for label, kind in used if label == column}
+                    columns[column] = self._checked_moments(column, kinds)
                 elif (column, "number") in used:
-                    found[column] = self.numbers(column)
+                    columns[column] = self.numbers(column)
+                elif (column, "text") in used:
+                    columns[column] = self.labels(column)
                 else:
-                    found[column] = self.labels(column) if (column, "text") in used else self.values(column)
+                    columns[column] = self.values(column)
         problems.raise_any()
-        return found
+        return columns
 
     def evaluate(self, source: str | Expr) -> FloatArray:
         """Return an expression's value in every row, NaN where it is missing."""
         with located(self.source):
             expr = self.expression(source)
-            result = Scope(self.fetch(expr))(blanks_differ(expr) if self.has_unnamed else expr)
+            scope = Scope(self.fetch(expr))
+            result = scope(blanks_differ(expr) if self.has_unnamed else expr)
             if is_text(result):
                 raise InputError(f"{source} is text, where a number is needed")
         return np.broadcast_to(np.asarray(result, float), len(self))
@@ -228,9 +256,12 @@ class Table:
         return _arrow(self._cells(expr.label) if expr.op == "name" else self.evaluate(expr))
 
     def whole_ids(self, source: str | Expr) -> tuple[Array, IntArray]:
-        """Return what `coded` does, unless an id has lost digits."""
+        """Evaluate an id as `coded` does, but refuse one that a spreadsheet has rounded."""
         labels, codes = self.coded(source)
-        if "+" in "".join(labels.tolist()) and (rounded := np.array(list(map(is_rounded, labels.tolist())))).any():
+        if "+" not in "".join(labels.tolist()):  # a quick test that none is in scientific notation
+            return labels, codes
+        rounded = np.array(list(map(is_rounded, labels.tolist())))
+        if rounded.any():
             self.refuse(
                 rounded[codes],
                 f'"{source}" has the id {labels[rounded][0]}, which a spreadsheet has rounded, so that several may '
@@ -239,12 +270,18 @@ class Table:
             )
         return labels, codes
 
-    def ids(self, source: str | Expr, unique: bool = False) -> Array:
-        """Evaluate an id that no row may lack."""
+    def _required_ids(self, source: str | Expr) -> tuple[Array, IntArray]:
+        """Evaluate an id as `whole_ids` does, but refuse a blank too."""
         labels, codes = self.whole_ids(source)
         self.refuse((labels == "")[codes], f'"{source}" is blank')
+        return labels, codes
+
+    def ids(self, source: str | Expr, unique: bool = False) -> Array:
+        """Evaluate an id that no row may lack."""
+        labels, codes = self._required_ids(source)
         if unique:
-            keys = np.unique(id_keys(labels), return_inverse=True)[1][codes]
+            _, key_of_label = np.unique(id_keys(labels), return_inverse=True)
+            keys = key_of_label[codes]
             twice = np.bincount(keys)[keys] > 1
             if twice.any():
                 self.refuse(twice, f'"{source}" should be unique, but {labels[codes][twice][0]} is repeated')
@@ -254,45 +291,47 @@ class Table:
         """Return each row's position among the `known` ids, or -1."""
         if isinstance(source, Expr) and source.op == "name" and self.find(source.label):
             cells = self._cells(source.label)
-            if (offsets := close_integers(cells)) is not None:
+            offsets = close_integers(cells)
+            if offsets is not None:
                 present = np.flatnonzero(np.bincount(offsets))
-                places = np.full(present[-1] + 1, -1)
-                places[present] = match(present + cells.min(), known)
-                return places[offsets]
+                position_of_offset = np.full(present[-1] + 1, -1)
+                position_of_offset[present] = match(present + cells.min(), known)
+                return position_of_offset[offsets]
         labels, codes = self.whole_ids(source)
         return match(labels, known)[codes]
 
     def groups(self, source: str | Expr) -> IntArray:
         """Number the distinct values of an id from 0, in order of first appearance."""
-        if are_whole_numbers(cells := self._evaluated(source)):  # no two are spellings of one id
-            if pa.types.is_integer(cells.type) and len(ids := cells.to_numpy()) and (ids[1:] >= ids[:-1]).all():
-                return np.cumulative_sum(ids[1:] != ids[:-1], dtype=np.intp, include_initial=True)
-            return np.asarray(cells.dictionary_encode().indices.to_numpy(), np.intp)
-        labels, codes = self.whole_ids(source)
-        self.refuse((labels == "")[codes], f'"{source}" is blank')
+        cells = self._evaluated(source)
+        if are_whole_numbers(cells):  # no two are spellings of one id
+            return _groups_of_whole_numbers(cells)
+        labels, codes = self._required_ids(source)
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-        return np.argsort(np.argsort(first))[inverse][codes]
+        order_of_appearance = np.argsort(np.argsort(first))
+        return order_of_appearance[inverse][codes]
 
     def ranks(self, source: str | Expr) -> IntArray:
         """Number the distinct values of an id from 0, in an order that owes nothing to that of the rows."""
         groups = self.groups(source)
         labels, codes = self.coded(source)
-        ids = labels[codes[np.unique(groups, return_index=True)[1]]]
-        return np.argsort(np.lexsort((ids, np.char.str_len(ids))))[groups]
+        _, first_rows = np.unique(groups, return_index=True)
+        ids = labels[codes[first_rows]]
+        shortest_first = np.lexsort((ids, np.char.str_len(ids)))
+        return np.argsort(shortest_first)[groups]
 
     def take(self, which: BoolArray | IntArray) -> Table:
-        index = np.flatnonzero(which) if which.dtype == bool else which
-        if which.dtype == bool and len(index) == len(self):
+        """Return the table with only the chosen rows, given by a mask or by their positions."""
+        is_mask = which.dtype == bool
+        index = np.flatnonzero(which) if is_mask else which
+        if is_mask and len(index) == len(self):
             return self
         whole = self.columns
-        columns = (
-            Deferred(whole, lambda label: whole[label].take(index))
-            if isinstance(whole, Deferred)
-            else {label: cells.take(index) for label, cells in whole.items()}
-        )
-        return Table(columns, self.source, self.rows[index], self.decimal, self.listed, self.has_unnamed, self.dates)
+        if isinstance(whole, Deferred):
+            return self._like(Deferred(whole, lambda label: whole[label].take(index)), self.rows[index])
+        return self._like({label: cells.take(index) for label, cells in whole.items()}, self.rows[index])
 
     def with_columns(self, columns: Mapping[str, Any]) -> Table:
+        """Return the table with some columns added or replaced."""
         return self.of_columns({**self.columns, **columns})
 
     def only(self, labels: Iterable[str]) -> Table:
@@ -301,9 +340,22 @@ class Table:
 
     def of_columns(self, columns: Mapping[str, Any]) -> Table:
         """Return the same rows with other columns."""
-        return Table(columns, self.source, self.rows, self.decimal, self.listed, self.has_unnamed, self.dates)
+        return self._like(columns, self.rows)
+
+    def _like(self, columns: Mapping[str, Any], rows: Array) -> Table:
+        """Return a table of the same source and notation."""
+        return Table(
+            columns,
+            self.source,
+            rows,
+            decimal=self.decimal,
+            listed=self.listed,
+            has_unnamed=self.has_unnamed,
+            dates=self.dates,
+        )
 
     def describe(self, which: BoolArray | IntArray) -> str:
+        """Name the chosen rows for a message, as in "3 rows: 5, 8, 13"."""
         rows = np.sort(self.rows[which]) if self.rows.dtype.kind == "i" else self.rows[which]
         return f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows: {listing(rows)}"
 
@@ -324,13 +376,10 @@ def _arrow(cells: Any) -> pa.Array:
     return pa.array(np.ascontiguousarray(cells)) if isinstance(cells, np.ndarray) else cells
 
 
-@lru_cache(maxsize=1 << 14)
-def uses(expr: Expr, kind: str = "number") -> frozenset[tuple[str, str]]:
-    """Return each name with what it is used as: a number, text, either, a date, or a date's hour."""
-    if expr.op == "name":
-        return frozenset([(expr.label, kind)])
-    inner = {"missing": "either", "date": "date", "hour": "hour"}.get(expr.op, "number")
-    if expr.op in ("==", "!="):
-        ops = {arg.op for arg in expr.args}
-        inner = "text" if "text" in ops else "either" if ops == {"name"} else "number"
-    return frozenset(use for arg in expr.args for use in uses(arg, inner))
+def _groups_of_whole_numbers(cells: pa.Array) -> IntArray:
+    """Number the distinct cells from 0, in order of first appearance. Sorted integers need no hashing."""
+    if pa.types.is_integer(cells.type) and len(cells):
+        ids = cells.to_numpy()
+        if (ids[1:] >= ids[:-1]).all():
+            return np.cumulative_sum(ids[1:] != ids[:-1], dtype=np.intp, include_initial=True)
+    return np.asarray(cells.dictionary_encode().indices.to_numpy(), np.intp)

@@ -12,8 +12,8 @@ from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.steps.pairs import named_columns
+from fourstep.supply.transit.observed_boardings import observed_boardings
 from fourstep.supply.transit.settings import MAIN_PARTS, PARTS, Boardings, VehicleKind
-from fourstep.supply.transit.steps.feeds import observed_boardings
 from fourstep.supply.transit.steps.inputs import TransitModel, TransitTraffic
 from fourstep.supply.transit.steps.skims import SkimTransit
 

@@ -82,9 +82,9 @@ def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str,
     import geopandas as gpd
     import shapely
 
+    from fourstep.supply.transit.coordinates import DEGREES, node_places, points_in
     from fourstep.supply.transit.run_times import LinkTimes
     from fourstep.supply.transit.system import System
-    from fourstep.supply.transit.walk_access import DEGREES, node_places, points_in
 
     fare, day = {"flat": 1.5, "by_route": {_RAIL: 2.25}, "transfer": 0.5}, {"day": (0, 24)}
     settings = TransitPathSettings.model_validate({"fare": fare, "value_of_time": 9, "boarding_penalty": 2})

@@ -12,7 +12,7 @@ from fourstep.sources.transit.gtfs import calendar_of
 from fourstep.sources.transit.timetable import in_space
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import NetworkSettings
-from fourstep.supply.transit.walk_access import node_places
+from fourstep.supply.transit.coordinates import node_places
 
 COUNTS = "route_boardings.csv"
 _KINDS = {"111": "rail", "121": "metro", "281": "tram"}  # by the agency's mode. A people mover counts as a tram

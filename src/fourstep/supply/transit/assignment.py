@@ -5,16 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fourstep.arrays import Array, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.notes import Note, Severity
 from fourstep.supply.road.count_statistics import COLUMNS, compare_counts
+from fourstep.supply.transit.observed_boardings import observed_boardings
+from fourstep.supply.transit.paths.network import has_next_call
 from fourstep.supply.transit.paths.strategies import Loads
+from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.settings import Boardings
-from fourstep.supply.transit.steps.feeds import observed_boardings
-from fourstep.supply.transit.system import PeriodService, System
+from fourstep.supply.transit.system import System
 from fourstep.table import match
 
-ROUTE, STOP = ["feed", "route"], ["feed", "stop"]
+ROUTE = ["feed", "route"]  # the columns that identify a route
+STOP = ["feed", "stop"]
 _SUMMED = [
     "boardings",
     "passenger_miles",
@@ -24,85 +28,152 @@ _SUMMED = [
     "revenue",
     "operating_cost",
 ]
-UNITS = dict.fromkeys(["riders", "boardings", "alightings", "unassigned", "places", "count"], "persons in the period")
-UNITS |= dict.fromkeys(["revenue", "operating_cost"], "dollars in the period")
-UNITS |= {"cost": "generalised minutes", "minutes": "minutes", "miles": "miles, as the crow flies"}
-_GROUPS = [500, 2000, 10_000]
+UNITS = {
+    **dict.fromkeys(["riders", "boardings", "alightings", "unassigned", "places", "count"], "persons in the period"),
+    **dict.fromkeys(["revenue", "operating_cost"], "dollars in the period"),
+    "cost": "generalised minutes",
+    "minutes": "minutes",
+    "miles": "miles, as the crow flies",
+}
+_COUNT_GROUPS = [500, 2000, 10_000]  # the boardings that divide the counts into groups by size
 
 
 def load_tables(
     system: System, service: PeriodService, loads: Loads, gap: float, trips: float
 ) -> dict[str, pd.DataFrame]:
-    """Return one period's `routes`, `stops`, `segments` and `totals`. So many `trips` were to be loaded."""
-    network, calls, stops = service.network, service.network.calls, system.timetable.stops
-    lines, riders = service.lines.assign(departures=service.minutes / service.lines["headway"]), loads.riders
-    of_call = lines.iloc[calls.line].reset_index(drop=True)
-    departures = of_call["departures"].to_numpy()
-    hours = departures * (calls.ride + calls.dwell) / 60
-    rates = of_call["kind"].map(service.settings.operating_cost).astype(float).fillna(0).to_numpy()
-    amounts = [loads.boardings, riders * calls.miles, loads.minutes_aboard(network) / 60]
-    amounts += [departures * calls.miles, hours, loads.fares, hours * rates]
-    by_call = of_call[ROUTE].assign(**dict(zip(_SUMMED, amounts, strict=True)), load=riders / service.places)
-    routes = next(iter(system.lines.values())).groupby(ROUTE, sort=False)[["name", "operator", "kind"]].first()
-    routes = routes.join(lines.groupby(ROUTE)["departures"].sum().round(9)).join(by_call.groupby(ROUTE)[_SUMMED].sum())
-    routes = routes.join(by_call.groupby(ROUTE)["load"].max().rename("peak_load")).fillna(0).reset_index()
-
-    moves = {k: np.bincount(calls.stop, getattr(loads, k), len(stops)) for k in ("boardings", "alightings")}
-    at_stops = stops[[*STOP, "name", "lon", "lat"]].assign(**moves).iloc[np.unique(calls.stop)]
-    rides = np.flatnonzero(np.diff(calls.line, append=-1) == 0)
-    segments = of_call.loc[rides, [*ROUTE, "line", "direction"]].reset_index(drop=True)
-    for end, call in (("from", rides), ("to", rides + 1)):
-        segments = segments.assign(
-            **{f"{end}_{k}": stops[k].to_numpy()[calls.stop[call]] for k in ("stop", "lon", "lat")}
-        )
-    segments = segments.assign(minutes=calls.ride[rides], miles=calls.miles[rides], riders=riders[rides])
-    segments = segments.assign(places=service.places[rides], load=(riders / service.places)[rides])
-
-    started = float(loads.starts.sum())
-    totals = {"riders": started, "unassigned": trips - started if trips - started > 1e-6 * trips else 0.0}
-    totals |= {key: float(routes[key].sum()) for key in _SUMMED}
-    totals |= {"cost": loads.total(network, service.tallies(riders)["cost"]), "gap": gap}
+    """Return one period's `routes`, `stops`, `segments` and `totals`. `trips` is the total that was to be loaded."""
+    routes = _routes(system, service, loads)
     return {
         "routes": routes,
-        "stops": at_stops.reset_index(drop=True),
-        "segments": segments,
-        "totals": pd.DataFrame([totals]),
+        "stops": _stops(system.timetable.stops, service, loads),
+        "segments": _segments(system.timetable.stops, service, loads),
+        "totals": _totals(routes, service, loads, gap=gap, trips=trips),
     }
 
 
+def _routes(system: System, service: PeriodService, loads: Loads) -> pd.DataFrame:
+    """Return a row for every route of the system, with zeros for one that does not run in the period."""
+    calls = service.network.calls
+    riders = loads.riders
+    lines = service.lines.assign(departures=service.minutes / service.lines["headway"])
+    line_of_call = lines.iloc[calls.line].reset_index(drop=True)
+    departures = line_of_call["departures"].to_numpy()
+    vehicle_hours = departures * (calls.ride + calls.dwell) / 60
+    hourly_cost = line_of_call["kind"].map(service.settings.operating_cost).astype(float).fillna(0).to_numpy()
+    by_call = line_of_call[ROUTE].assign(
+        boardings=loads.boardings,
+        passenger_miles=riders * calls.miles,
+        passenger_hours=loads.minutes_aboard(service.network) / 60,
+        vehicle_miles=departures * calls.miles,
+        vehicle_hours=vehicle_hours,
+        revenue=loads.fares,
+        operating_cost=vehicle_hours * hourly_cost,
+        load=riders / service.places,
+    )
+    all_lines = next(iter(system.lines.values()))
+    return (
+        all_lines.groupby(ROUTE, sort=False)[["name", "operator", "kind"]]
+        .first()
+        .join(lines.groupby(ROUTE)["departures"].sum().round(9))
+        .join(by_call.groupby(ROUTE)[_SUMMED].sum())
+        .join(by_call.groupby(ROUTE)["load"].max().rename("peak_load"))
+        .fillna(0)
+        .reset_index()
+    )
+
+
+def _stops(stops: pd.DataFrame, service: PeriodService, loads: Loads) -> pd.DataFrame:
+    """Return a row for each stop that is served in the period."""
+    stop_of_call = service.network.calls.stop
+    table = stops[[*STOP, "name", "lon", "lat"]].assign(
+        boardings=np.bincount(stop_of_call, loads.boardings, minlength=len(stops)),
+        alightings=np.bincount(stop_of_call, loads.alightings, minlength=len(stops)),
+    )
+    return table.iloc[np.unique(stop_of_call)].reset_index(drop=True)
+
+
+def _segments(stops: pd.DataFrame, service: PeriodService, loads: Loads) -> pd.DataFrame:
+    """Return a row for each ride from one stop to the next."""
+    calls = service.network.calls
+    rides = np.flatnonzero(has_next_call(calls.line))
+    segments = service.lines[[*ROUTE, "line", "direction"]].iloc[calls.line[rides]].reset_index(drop=True)
+    for end, call in (("from", rides), ("to", rides + 1)):
+        for column in ("stop", "lon", "lat"):
+            segments[f"{end}_{column}"] = stops[column].to_numpy()[calls.stop[call]]
+    riders = loads.riders[rides]
+    places = service.places[rides]
+    return segments.assign(
+        minutes=calls.ride[rides], miles=calls.miles[rides], riders=riders, places=places, load=riders / places
+    )
+
+
+def _totals(routes: pd.DataFrame, service: PeriodService, loads: Loads, *, gap: float, trips: float) -> pd.DataFrame:
+    riders = float(loads.starts.sum())
+    unassigned = trips - riders
+    totals = {
+        "riders": riders,
+        "unassigned": unassigned if unassigned > 1e-6 * trips else 0.0,  # less is rounding
+        **{column: float(routes[column].sum()) for column in _SUMMED},
+        "cost": loads.total(service.network, service.tallies(loads.riders)["cost"]),
+        "gap": gap,
+    }
+    return pd.DataFrame([totals])
+
+
 def load_notes(tables: Mapping[str, pd.DataFrame], service: PeriodService, place: str) -> list[Note]:
-    """Return what is amiss with one period's tables."""
-    totals, routes, crowding, notes = tables["totals"].iloc[0], tables["routes"], service.settings.crowding, []
+    """Return the warnings about one period's assignment, from its `load_tables`."""
+    totals = tables["totals"].iloc[0]
+    routes = tables["routes"]
+    crowding = service.settings.crowding
+    notes = []
     if totals["unassigned"]:
         notes.append(Note(place, f"{totals['unassigned']:,.1f} transit trips have no path, and are not loaded."))
     if crowding and totals["gap"] > crowding.gap:
         text = f"transit crowding did NOT converge: its gap is {totals['gap']:.2g}."
         notes.append(Note(place, text, Severity.FAILURE))
-    if len(full := routes["route"][routes["peak_load"] > 1]):
-        notes.append(Note(place, f"there are more riders than places on route {listing(full)}."))
+    overloaded = routes["route"][routes["peak_load"] > 1]
+    if len(overloaded):
+        notes.append(Note(place, f"there are more riders than places on route {listing(overloaded)}."))
     return notes
 
 
 def counted(
     settings: Boardings, tables: Mapping[str, pd.DataFrame], hours: float, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
-    """Return the table of routes or of stops with its `count`, and the comparison, as `counts`."""
-    key, (table, ids, count) = "stop" if settings.stop else "route", observed_boardings(settings, notes)
-    ours = tables[f"{key}s"]
-    row = np.where((row := match(ours["feed"] + ":" + ours[key], ids)) < 0, match(ours[key], ids), row)
+    """Compare the boardings with those observed over so many `hours`.
+
+    Return the table of `routes` or of `stops` with a column `count`, and the statistics of the fit as `counts`.
+    """
+    key = "stop" if settings.stop else "route"
+    table, ids, observed = observed_boardings(settings, notes)
+    modelled = tables[f"{key}s"]
+    row = _count_rows(modelled, key, ids, table.source, notes)
+    modelled = modelled.assign(count=np.append(observed, np.nan)[row])
+
+    compared = modelled[modelled["count"] > 0]
+    if len(compared):
+        groups = {column: compared[column].to_numpy(str) for column in ("operator", "kind") if column in compared}
+        fit = compare_counts(
+            compared["boardings"].to_numpy(), compared["count"].to_numpy(), hours, _COUNT_GROUPS, groups
+        )
+    else:
+        fit = pd.DataFrame(columns=COLUMNS)
+    return {f"{key}s": modelled, "counts": fit.rename(columns={"links": "number", "volume": "boardings"})}
+
+
+def _count_rows(modelled: pd.DataFrame, key: str, ids: Array, source: str, notes: list[Note]) -> IntArray:
+    """Return the position among the counts' `ids` of each route or stop, as `feed:id` or by its id alone, or -1."""
+    by_full_name = match(modelled["feed"] + ":" + modelled[key], ids)
+    row = np.where(by_full_name < 0, match(modelled[key], ids), by_full_name)
     if (row < 0).all():
-        raise InputError(f"{table.source}: it has none of the feeds' {key}s, such as {listing(ours[key], 3)}")
-    for twice in ids[np.bincount(row[row >= 0], minlength=len(ids)) > 1]:
-        raise InputError(f'{table.source}: several feeds have the {key} "{twice}". Write it as feed:{twice}.')
-    if len(absent := np.delete(ids, row[row >= 0])):
-        notes.append(Note(table.source, f"no line serves the {key} {listing(absent)}, so it is not compared."))
-    ours = ours.assign(count=np.append(count, np.nan)[row])
-    seen = ours[ours["count"] > 0]
-    groups = {kind: seen[kind].to_numpy(str) for kind in ("operator", "kind") if kind in seen}
-    compared = pd.DataFrame(columns=COLUMNS)
-    if len(seen):
-        compared = compare_counts(seen["boardings"].to_numpy(), seen["count"].to_numpy(), hours, _GROUPS, groups)
-    return {f"{key}s": ours, "counts": compared.rename(columns={"links": "number", "volume": "boardings"})}
+        raise InputError(f"{source}: it has none of the feeds' {key}s, such as {listing(modelled[key], 3)}")
+    matches = np.bincount(row[row >= 0], minlength=len(ids))
+    if (matches > 1).any():
+        ambiguous = ids[matches > 1][0]
+        raise InputError(f'{source}: several feeds have the {key} "{ambiguous}". Write it as feed:{ambiguous}.')
+    if (matches == 0).any():
+        notes.append(Note(source, f"no line serves the {key} {listing(ids[matches == 0])}, so it is not compared."))
+    return row
 
 
 def with_lines(segments: pd.DataFrame) -> pd.DataFrame:

@@ -13,13 +13,26 @@ from fourstep.sources.transit.timetable import in_space
 from fourstep.supply.road.network.links import Links
 from fourstep.table.cells import id_keys
 
-_SNAP = 0.5  # miles from a stop to the node that stands for it
-_DETOUR, _SLACK = 2.0, 0.5  # a ride between snapped stops is at most so many times, plus miles, the straight line
-_SOURCES = 128  # searched from at once
+_LONGEST_SNAP = 0.5  # miles from a stop to the node that stands for it
+# A ride between snapped stops is at most so many times the straight line, plus so many miles.
+_DETOUR_FACTOR = 2.0
+_DETOUR_MILES = 0.5
+_SOURCES_AT_ONCE = 128  # in one search for paths
 
 
-class Courses(NamedTuple):
-    """`links` is (rides, links). A ride that is not `matched` has none."""
+class RideEnds(NamedTuple):
+    """The road nodes at which each ride starts and ends, or blanks for a ride that is not to be put on the roads.
+
+    `is_guess` marks the rides with an end that was snapped to the nearest node, and was not stated.
+    """
+
+    start: Array
+    end: Array
+    is_guess: BoolArray
+
+
+class BusPaths(NamedTuple):
+    """Each ride's path over the roads. `links` is (rides, links), and a ride that is not `matched` has no path."""
 
     links: csr_array
     matched: BoolArray
@@ -28,77 +41,106 @@ class Courses(NamedTuple):
         """Return each ride's sum of the links' times, or NaN."""
         return np.where(self.matched, self.links @ times[: self.links.shape[1]], np.nan)
 
-    def replaced(self, rides: BoolArray, others: "Courses") -> "Courses":
-        """Return the same, with some rides taken from others."""
+    def replaced(self, rides: BoolArray, others: "BusPaths") -> "BusPaths":
+        """Return these paths, with those of the chosen `rides` taken from the `others`."""
         links = csr_array(self.links.multiply(~rides[:, None]) + others.links.multiply(rides[:, None]))
-        return Courses(links, np.where(rides, others.matched, self.matched))
+        return BusPaths(links, np.where(rides, others.matched, self.matched))
 
 
-class Streets:
-    """One period's links. No bus passes a `closed` node, such as a centroid. `places` has the nodes' coordinates."""
+class BusRouter:
+    """Finds buses' paths over one period's links, by their stated times.
 
-    def __init__(self, links: Links, closed: Array, places: pd.DataFrame) -> None:
-        self.links, self.size = links, len(links.row)
+    No bus passes a `closed` node, such as a centroid. `coordinates` has each `node` with its `lon` and `lat`.
+    """
+
+    def __init__(self, links: Links, closed: Array, coordinates: pd.DataFrame) -> None:
+        self.links = links
+        self.link_count = len(links.row)
         nodes, ends = np.unique(id_keys(np.append(links.from_node, links.to_node)), return_inverse=True)
-        self.nodes, (tail, head) = pd.Index(nodes), np.split(ends, 2)
-        self._is_open, times = ~np.isin(nodes, closed), links.mapped("time")[: self.size]
+        tail, head = np.split(ends, 2)
+        self.nodes = pd.Index(nodes)
+        self._is_open = ~np.isin(nodes, closed)
+
+        times = links.mapped("time")[: self.link_count]
+        node_pair = tail * len(nodes) + head
         usable = np.flatnonzero(self._is_open[tail] & self._is_open[head])
         usable = usable[np.argsort(times[usable], kind="stable")]
-        usable = usable[
-            np.unique(tail[usable] * len(nodes) + head[usable], return_index=True)[1]
-        ]  # of twins, the quicker
-        self._link = pd.Index(tail[usable] * len(nodes) + head[usable]), usable
-        self._graph = csr_array((times[usable] + 1e-9, (tail[usable], head[usable])), (len(nodes), len(nodes)))
-        placed = places.set_index("node").reindex(nodes)
+        _, quickest_of_parallel = np.unique(node_pair[usable], return_index=True)
+        usable = usable[quickest_of_parallel]
+        self._usable_links = usable
+        self._node_pairs = pd.Index(node_pair[usable])
+        self._graph = csr_array((times[usable] + 1e-9, (tail[usable], head[usable])), shape=(len(nodes), len(nodes)))
+
+        placed = coordinates.set_index("node").reindex(nodes)
         self._points = in_space(placed["lon"], placed["lat"])
         self._miles = np.nan_to_num(np.linalg.norm(self._points[tail] - self._points[head], axis=1))
 
-    def snapped(self, points: FloatArray) -> Array:
+    def nearest_nodes(self, points: FloatArray) -> Array:
         """Return the node nearest to each point, or a blank where none is near."""
-        usable, nodes = (
-            np.flatnonzero(self._is_open & np.isfinite(self._points[:, 0])),
-            np.full(len(points), "", object),
-        )
-        if len(usable):
-            miles, nearest = KDTree(self._points[usable]).query(np.nan_to_num(points))
-            nodes[miles <= _SNAP] = self.nodes[usable[np.asarray(nearest)[miles <= _SNAP]]]
+        candidates = np.flatnonzero(self._is_open & np.isfinite(self._points[:, 0]))
+        nodes = np.full(len(points), "", object)
+        if len(candidates):
+            miles, nearest = KDTree(self._points[candidates]).query(np.nan_to_num(points))
+            is_near = miles <= _LONGEST_SNAP
+            nodes[is_near] = self.nodes[candidates[np.asarray(nearest)[is_near]]]
         return nodes
 
-    def _between(self, tail: IntArray, head: IntArray) -> IntArray:
-        place = self._link[0].get_indexer(pd.Index(tail.astype(int) * len(self.nodes) + head))
-        return np.asarray(np.append(self._link[1], -1)[place])
+    def paths(self, ends: RideEnds) -> BusPaths:
+        """Return the link between each ride's nodes, or else the quickest path. A guess gets no long detour."""
+        start = self.nodes.get_indexer(pd.Index(ends.start))
+        end = self.nodes.get_indexer(pd.Index(ends.end))
+        matched = (start >= 0) & (end >= 0)
+        direct_link = np.where(matched, self._link_between(start, end), -1)
+        is_direct = direct_link >= 0
+        rides = [np.flatnonzero(is_direct)]
+        links = [direct_link[is_direct]]
 
-    def courses(self, start: Array, end: Array, is_guess: BoolArray) -> Courses:
-        """Return the link between each two nodes, or else the quickest path. A guess that is a long detour is none."""
-        a, b = (self.nodes.get_indexer(pd.Index(nodes)) for nodes in (start, end))
-        matched = (a >= 0) & (b >= 0)
-        direct = np.where(matched, self._between(a, b), -1)
-        rides, links = [np.flatnonzero(direct >= 0)], [direct[direct >= 0]]
-        far = np.flatnonzero(matched & (direct < 0) & (a != b))
-        sources = np.unique(a[far])
-        for some in (sources[i : i + _SOURCES] for i in range(0, len(sources), _SOURCES)):
-            before = dijkstra(self._graph, indices=some, return_predecessors=True)[1]
-            ride = far[np.isin(a[far], some)]
-            matched[ride] = before[np.searchsorted(some, a[ride]), b[ride]] >= 0
-            ride, at = ride[matched[ride]], b[ride[matched[ride]]]
+        indirect = np.flatnonzero(matched & ~is_direct & (start != end))
+        all_sources = np.unique(start[indirect])
+        for first in range(0, len(all_sources), _SOURCES_AT_ONCE):
+            sources = all_sources[first : first + _SOURCES_AT_ONCE]
+            _, predecessors = dijkstra(self._graph, indices=sources, return_predecessors=True)
+            ride = indirect[np.isin(start[indirect], sources)]
+            matched[ride] = predecessors[np.searchsorted(sources, start[ride]), end[ride]] >= 0
+            # Trace all these rides back from their ends together, a link at a time.
+            ride = ride[matched[ride]]
+            node = end[ride]
             while len(ride):
-                previous = before[np.searchsorted(some, a[ride]), at]
+                previous = predecessors[np.searchsorted(sources, start[ride]), node]
                 rides.append(ride)
-                links.append(self._between(previous, at))
-                ride, at = ride[previous != a[ride]], previous[previous != a[ride]]
-        ride, link = np.concatenate(rides), np.concatenate(links)
-        used = csr_array((np.ones(len(ride)), (ride, link)), (len(a), self.size))
-        straight = np.linalg.norm(self._points[a] - self._points[b], axis=1)
-        return Courses(used, matched & ~(is_guess & (used @ self._miles > _DETOUR * straight + _SLACK)))
+                links.append(self._link_between(previous, node))
+                goes_on = previous != start[ride]
+                ride = ride[goes_on]
+                node = previous[goes_on]
 
-    def following(self, other: "Streets", theirs: Courses, start: Array, end: Array, is_guess: BoolArray) -> Courses:
-        """Return another network's courses on these links. One that loses a link, or had none, finds a new way."""
-        ours = {key: place for place, key in enumerate(self.links.keys)}
-        twin = np.array([ours.get(key, -1) for key in other.links.keys[: other.size]])
-        is_kept, old = theirs.matched & (theirs.links @ (twin < 0).astype(float) == 0), theirs.links.tocoo()
-        again = np.flatnonzero(~is_kept & (theirs.matched | ~is_guess))
-        new, rows = self.courses(start[again], end[again], np.zeros(len(again), bool)), is_kept[old.row]
-        found, matched = new.links.tocoo(), is_kept.copy()
-        matched[again] = new.matched
-        ride, link = np.append(old.row[rows], again[found.row]), np.append(twin[old.col[rows]], found.col)
-        return Courses(csr_array((np.ones(len(ride)), (ride, link)), (len(start), self.size)), matched)
+        incidence = self._incidence(np.concatenate(rides), np.concatenate(links), ride_count=len(start))
+        straight_miles = np.linalg.norm(self._points[start] - self._points[end], axis=1)
+        is_detour = incidence @ self._miles > _DETOUR_FACTOR * straight_miles + _DETOUR_MILES
+        return BusPaths(incidence, matched & ~(ends.is_guess & is_detour))
+
+    def carried_over(self, base: "BusRouter", base_paths: BusPaths, ends: RideEnds) -> BusPaths:
+        """Return the base network's paths on these links. A ride that loses a link, or had none, finds a new path."""
+        position_of = {key: position for position, key in enumerate(self.links.keys)}
+        same_link = np.array([position_of.get(key, -1) for key in base.links.keys[: base.link_count]])
+        lost_links = base_paths.links @ (same_link < 0).astype(float)
+        is_kept = base_paths.matched & (lost_links == 0)
+
+        rerouted = np.flatnonzero(~is_kept & (base_paths.matched | ~ends.is_guess))
+        new_paths = self.paths(RideEnds(ends.start[rerouted], ends.end[rerouted], np.zeros(len(rerouted), bool)))
+        matched = is_kept.copy()
+        matched[rerouted] = new_paths.matched
+
+        old = base_paths.links.tocoo()
+        new = new_paths.links.tocoo()
+        kept = is_kept[old.row]
+        rides = np.append(old.row[kept], rerouted[new.row])
+        links = np.append(same_link[old.col[kept]], new.col)
+        return BusPaths(self._incidence(rides, links, ride_count=len(ends.start)), matched)
+
+    def _link_between(self, tail: IntArray, head: IntArray) -> IntArray:
+        """Return the quickest link from each tail to its head, or -1."""
+        position = self._node_pairs.get_indexer(pd.Index(tail.astype(int) * len(self.nodes) + head))
+        return np.asarray(np.append(self._usable_links, -1)[position])
+
+    def _incidence(self, rides: IntArray, links: IntArray, ride_count: int) -> csr_array:
+        return csr_array((np.ones(len(rides)), (rides, links)), shape=(ride_count, self.link_count))

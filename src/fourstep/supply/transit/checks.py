@@ -6,88 +6,118 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula, formulas
 from fourstep.sources.transit.timetable import minutes_of
 from fourstep.study.names import Names
-from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, ParkAndRide, Transit
-from fourstep.supply.transit.steps.feeds import PLACE, periods_of
+from fourstep.supply.transit.periods import periods_of
+from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, PLACE, ParkAndRide, Transit
 
 
 def check(names: Names) -> None:
-    config, problems = names.config, names.problems
-    if (transit := config.transit) is None:
-        for place in (place for place, changes in names.changes() if changes.transit):
-            problems.add(f"{place}.transit: this needs `transit` in {CONFIG_FILE}")
+    """Record the mistakes in the settings of transit."""
+    config = names.config
+    transit = config.transit
+    if transit is None:
+        for place, changes in names.changes():
+            if changes.transit:
+                names.problems.add(f"{place}.transit: this needs `transit` in {CONFIG_FILE}")
         return
     if not transit.feeds or not (transit.modes or transit.park_and_ride):
-        problems.add(f"{PLACE}: it needs `feeds`, and the `modes` whose trips ride")
+        names.problems.add(f"{PLACE}: it needs `feeds`, and the `modes` whose trips ride")
         return
-    problems.known(f"{PLACE}.hours", "period", transit.hours, periods_of(names.study.base))
-    for label, (start, end) in transit.hours.items():
-        whole = config.time_of_day.periods.get(label) if config.time_of_day else None
-        if whole and (start - whole[0]) % 24 + minutes_of((start, end)) / 60 > minutes_of(whole) / 60 + 1e-9:
-            problems.add(f"{PLACE}.hours.{label}: they must lie within the period's own, {whole[0]:g} to {whole[1]:g}")
-    _riders(names, f"{PLACE}.modes", transit.modes)
-    for label, formula in transit.skims.items():
-        problems.known(f"{PLACE}.skims.{label}", "part of a trip", formula.expr.names, PARTS)
+    _check_hours(names, transit)
+    _check_modes(names, f"{PLACE}.modes", transit.modes)
+    _check_skims(names, f"{PLACE}.skims", transit.skims)
     for place, formula in formulas(transit.zones, f"{PLACE}.zones"):
         names.over_zones(place, formula.expr.names)
-    _without_transit(names, transit, f"{CONFIG_FILE}, distance", [config.distance])
+    _refuse_transit_skims(names, transit, f"{CONFIG_FILE}, distance", [config.distance])
     for file in config.model_files()["period"]:
-        _without_transit(names, transit, file, [formula for _, formula in formulas(names.study.models[file])])
-    if config.feedback:
-        for label in config.feedback.skims.keys() & set(transit.skim_names):
-            problems.add(f"{CONFIG_FILE}, roads.feedback.skims: {label} is transit's, which follows traffic by itself")
-        if config.feedback.incremental and transit.crowding:
-            problems.add(f"{PLACE}.crowding: it cannot go with roads.feedback.incremental. Leave out one of them.")
+        _refuse_transit_skims(names, transit, file, [formula for _, formula in formulas(names.study.models[file])])
+    _check_feedback(names, transit)
     if transit.park_and_ride:
-        _park_and_ride(names, transit, transit.park_and_ride, f"{PLACE}.park_and_ride")
-    _scenarios(names, transit)
+        _check_park_and_ride(names, transit, transit.park_and_ride)
+    _check_changes(names, transit)
+    if transit.crowding and config.feedback:
+        _require_feedback_for_crowding(names)
 
 
-def _riders(names: Names, place: str, modes: list[str]) -> None:
-    names.problems.known(place, "mode", modes, names.config.modes)
-    for mode in (mode for mode in modes if mode in names.config.modes and names.config.modes[mode].occupancy):
-        names.problems.add(f"{place}: {mode} has an `occupancy`, so its whole trip would be driven too")
+def _check_hours(names: Names, transit: Transit) -> None:
+    time_of_day = names.config.time_of_day
+    names.problems.known(f"{PLACE}.hours", "period", transit.hours, periods_of(names.study.base))
+    for label, (start, end) in transit.hours.items():
+        if time_of_day is None or label not in time_of_day.periods:
+            continue
+        period_start, period_end = time_of_day.periods[label]
+        hours_to_end = (start - period_start) % 24 + minutes_of((start, end)) / 60
+        if hours_to_end > minutes_of((period_start, period_end)) / 60 + 1e-9:
+            names.problems.add(
+                f"{PLACE}.hours.{label}: they must lie within the period's own, {period_start:g} to {period_end:g}"
+            )
 
 
-def _without_transit(names: Names, transit: Transit, place: str, used: list[Formula]) -> None:
+def _check_modes(names: Names, place: str, labels: list[str]) -> None:
+    modes = names.config.modes
+    names.problems.known(place, "mode", labels, modes)
+    for label in labels:
+        if label in modes and modes[label].occupancy:
+            names.problems.add(f"{place}: {label} has an `occupancy`, so its whole trip would be driven too")
+
+
+def _check_skims(names: Names, place: str, skims: dict[str, Formula]) -> None:
+    for label, formula in skims.items():
+        names.problems.known(f"{place}.{label}", "part of a trip", formula.expr.names, PARTS)
+
+
+def _refuse_transit_skims(names: Names, transit: Transit, place: str, used: list[Formula]) -> None:
+    """Record a mistake if any of the formulas uses one of transit's skims, even through a variable."""
     with names.problems.catch():
         exprs = [substitute(formula.expr, names.study.base.pair_variables) for formula in used]
         if skims := sorted(names_in(exprs) & set(transit.skim_names)):
             names.problems.add(f"{place}: it cannot use transit's skims, as it does {listing(skims)}")
 
 
-def _park_and_ride(names: Names, transit: Transit, settings: ParkAndRide, place: str) -> None:
-    _riders(names, f"{place}.mode", [settings.mode])
+def _check_feedback(names: Names, transit: Transit) -> None:
+    feedback = names.config.feedback
+    problems = names.problems
+    if feedback is None:
+        return
+    for label in feedback.skims.keys() & set(transit.skim_names):
+        problems.add(f"{CONFIG_FILE}, roads.feedback.skims: {label} is transit's, which follows traffic by itself")
+    if feedback.incremental and transit.crowding:
+        problems.add(f"{PLACE}.crowding: it cannot go with roads.feedback.incremental. Leave out one of them.")
+
+
+def _check_park_and_ride(names: Names, transit: Transit, settings: ParkAndRide) -> None:
+    place = f"{PLACE}.park_and_ride"
+    _check_modes(names, f"{place}.mode", [settings.mode])
     if settings.mode in transit.modes:
         names.problems.add(f"{place}.mode: {settings.mode} is in transit.modes too, whose riders walk")
-    names.problems.known(
-        f"{place}.car",
-        "mode with an occupancy",
-        [settings.car],
-        [k for k, m in names.config.modes.items() if m.occupancy],
-    )
-    for label, formula in settings.skims.items():
-        names.problems.known(f"{place}.skims.{label}", "part of a trip", formula.expr.names, PARTS)
+    driven = [label for label, mode in names.config.modes.items() if mode.occupancy]
+    names.problems.known(f"{place}.car", "mode with an occupancy", [settings.car], driven)
+    _check_skims(names, f"{place}.skims", settings.skims)
     for key, formula in {"car_cost": settings.car_cost, **settings.car_skims}.items():
         names.over_pairs(f"{place}.{key}", formula.expr, households=False)
-        _without_transit(names, transit, f"{place}.{key}", [formula])
-    for at, changes in names.changes():
-        for label in (label for label, new in changes.modes.items() if new.like == settings.mode):
-            names.problems.add(f"{at}.modes.{label}: no mode can be like park-and-ride. Add lines or `lots` instead.")
+        _refuse_transit_skims(names, transit, f"{place}.{key}", [formula])
+    for scenario_place, changes in names.changes():
+        for label, new_mode in changes.modes.items():
+            if new_mode.like == settings.mode:
+                names.problems.add(
+                    f"{scenario_place}.modes.{label}: no mode can be like park-and-ride. Add lines or `lots` instead."
+                )
 
 
-def _scenarios(names: Names, transit: Transit) -> None:
+def _check_changes(names: Names, transit: Transit) -> None:
     for place, changes in names.changes():
         for change in changes.transit:
             periods = {*change.periods, *(change.add.headway if change.add else ())} - {EVERY_PERIOD}
             names.problems.known(f"{place}.transit", "period", periods, periods_of(names.study.base))
             if change.lots and transit.park_and_ride is None:
                 names.problems.add(f"{place}.transit: `lots` need transit.park_and_ride in {CONFIG_FILE}")
-    for scenario in names.study.written if transit.crowding and names.config.feedback else ():
+
+
+def _require_feedback_for_crowding(names: Names) -> None:
+    """A scenario without feedback keeps its parent's crowding, so it must keep its parent's transit too."""
+    for scenario in names.study.written:
         parent = names.study.parent(scenario)
-        if not scenario.has_feedback and (scenario.transit, scenario.config.transit) != (
-            parent.transit,
-            parent.config.transit,
-        ):
+        changes_transit = scenario.transit != parent.transit or scenario.config.transit != parent.config.transit
+        if changes_transit and not scenario.has_feedback:
             names.problems.add(
                 f"{names.config.scenarios}, {scenario.name}: it changes transit, so the crowding of {parent.name} will "
                 "not do. Set `feedback: true`."

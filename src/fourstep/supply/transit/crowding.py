@@ -11,40 +11,61 @@ from fourstep.supply.transit.paths.strategies import Loads, Strategies, Tally
 
 @dataclass(frozen=True)
 class Crowding:
-    """A minute on board feels like 1 + alpha (riders / places) ** beta. `places` are by call, over the period."""
+    """The crowding function: a minute on board feels like 1 + alpha (riders / places) ** beta.
+
+    `places` is the capacity at each call, over the period.
+    """
 
     places: FloatArray
     alpha: float
     beta: float
 
     def extra(self, riders: FloatArray) -> FloatArray:
-        """Return the minutes that are added to each one on board."""
+        """Return the minutes that are added to each minute on board, with so many riders at each call."""
         return np.asarray(self.alpha * (riders / self.places) ** self.beta)
 
+    def added_to(self, cost: Tally, loads: Loads) -> Tally:
+        """Return the generalised cost with the discomfort of these loads."""
+        return replace(cost, aboard=cost.aboard + self.extra(loads.riders))
 
-def equilibrium(
+
+def crowded_equilibrium(
     network: TransitNetwork,
-    cost: Tally,
-    wait_factor: float,
     trips: FloatArray,
+    *,
+    cost: Tally,
     crowding: Crowding,
-    limits: tuple[float, int],
+    wait_factor: float,
+    target_gap: float,
+    max_iterations: int,
     threads: int,
 ) -> tuple[Loads, float]:
-    """Return the loads and their relative gap, at the first of the `limits` on the gap and on iterations."""
+    """Return the equilibrium loads of `trips` (destinations, origins), and their relative gap.
 
-    def at(loads: Loads) -> Tally:
-        return replace(cost, aboard=cost.aboard + crowding.extra(loads.riders))
-
-    loads, gap = Strategies(network, cost, wait_factor, threads).load(trips), np.inf
-    for left in reversed(range(limits[1])):
-        best = Strategies(network, felt := at(loads), wait_factor, threads).load(trips)
-        now = loads.total(network, felt)
-        if (gap := 1 - best.total(network, felt) / now if now else 0.0) <= limits[0] or not left:
+    `cost` is the generalised cost in empty vehicles.
+    """
+    loads = Strategies(network, cost, wait_factor, threads).load(trips)
+    gap = np.inf
+    for iteration in range(1, max_iterations + 1):
+        crowded_cost = crowding.added_to(cost, loads)
+        best = Strategies(network, crowded_cost, wait_factor, threads).load(trips)
+        total_cost = loads.total(network, crowded_cost)
+        gap = 1 - best.total(network, crowded_cost) / total_cost if total_cost else 0.0
+        if gap <= target_gap or iteration == max_iterations:
             break
-        low, high = 0.0, 1.0
-        for _ in range(20):
-            felt = at(loads.toward(best, step := (low + high) / 2))
-            low, high = (step, high) if best.total(network, felt) < loads.total(network, felt) else (low, step)
-        loads = loads.toward(best, high)
+        loads = loads.toward(best, _line_search(network, cost, crowding, loads, best))
     return loads, max(gap, 0.0)
+
+
+def _line_search(network: TransitNetwork, cost: Tally, crowding: Crowding, loads: Loads, best: Loads) -> float:
+    """Return the step from `loads` toward `best` at which the two cost the same, or 1 if `best` stays the cheaper."""
+    from scipy.optimize import brentq  # slow to import, and most studies have no crowding
+
+    def slope(step: float) -> float:
+        crowded_cost = crowding.added_to(cost, loads.toward(best, step))
+        return best.total(network, crowded_cost) - loads.total(network, crowded_cost)
+
+    # The slope at 0 is negative, since the gap is positive.
+    if slope(1.0) <= 0:
+        return 1.0
+    return float(brentq(slope, 0.0, 1.0, disp=False))

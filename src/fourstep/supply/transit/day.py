@@ -13,9 +13,10 @@ from fourstep.sources.transit.timetable import Timetable
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.skims.periods import Flows, Search, no_flows
 from fourstep.supply.road.steps.roads import Assigners, RoadModel
+from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.steps.inputs import TransitModel, TransitTraffic, lot_column
-from fourstep.supply.transit.system import PeriodService, System
+from fourstep.supply.transit.system import System
 
 Crowds = Mapping[str, FloatArray]  # by period, the riders on board at each of the timetable's calls
 TransitSkimsByPeriod = dict[str, dict[str, Matrix]]  # then by part, as (destinations, origins)

@@ -5,31 +5,42 @@ import pandas as pd
 
 from fourstep.arrays import Array, FloatArray, IntArray
 
-_LOOP, _ROUND = 0.1, 0.01  # a loop's ends are within this share of its length, and it encloses that of its square
+_LOOP_GAP = 0.1  # a loop's ends are within this share of its length
+_LOOP_AREA = 0.01  # and it has a direction only if it encloses this share of the square of its length
 
 
-def _course(points: FloatArray) -> FloatArray:
-    """Return the way from its start to its end, or for a loop the axis that it turns about."""
+def _heading(points: FloatArray) -> FloatArray:
+    """Return the vector from a line's start to its end, or for a loop the axis that it turns about."""
     points = points - points[0]
-    length, turn = (
-        np.linalg.norm(np.diff(points, axis=0), axis=1).sum(),
-        np.cross(points[:-1], points[1:]).sum(axis=0) / 2,
-    )
-    if np.linalg.norm(points[-1]) > _LOOP * length:
+    length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    if np.linalg.norm(points[-1]) > _LOOP_GAP * length:
         return np.asarray(points[-1])
-    return np.asarray(turn * (np.linalg.norm(turn) > _ROUND * length**2))
+    area = np.cross(points[:-1], points[1:]).sum(axis=0) / 2
+    return np.asarray(area) if np.linalg.norm(area) > _LOOP_AREA * length**2 else np.zeros_like(area)
 
 
 def directions(lines: pd.DataFrame, line: IntArray, points: FloatArray) -> Array:
-    """Return each one's direction: as stated, or else that of the first line of its route that goes its way.
+    """Return each line's direction: as stated, or else that of the first line of its route that goes its way.
 
-    Each call has its `line` and its point.
+    `line` and `points` have each call's line, and its point in space.
     """
-    labels, each = lines["direction"].to_numpy(object).copy(), np.split(points, np.flatnonzero(np.diff(line)) + 1)
-    for rows in lines.groupby(["feed", "route"]).indices.values() if (labels == "").any() else ():
-        courses = {row: _course(each[row]) for row in np.asarray(rows).tolist()}
-        for row in (row for row in courses if labels[row] == ""):
-            known = {labels[other]: course for other, course in reversed(courses.items()) if labels[other] != ""}
-            unused = next(str(number) for number in range(len(known) + 1) if str(number) not in known)
-            labels[row] = next((label for label, course in known.items() if course @ courses[row] > 0), unused)
+    labels = lines["direction"].to_numpy(object).copy()
+    if not (labels == "").any():
+        return labels
+    points_by_line = np.split(points, np.flatnonzero(np.diff(line)) + 1)
+    for rows in lines.groupby(["feed", "route"]).indices.values():
+        headings = {row: _heading(points_by_line[row]) for row in np.asarray(rows).tolist()}
+        for row, heading in headings.items():
+            if labels[row] == "":
+                # In reverse, so that a direction keeps the heading of its first line.
+                labelled = {labels[other]: headings[other] for other in reversed(headings) if labels[other] != ""}
+                labels[row] = _direction_of(heading, labelled)
     return labels
+
+
+def _direction_of(heading: FloatArray, labelled: dict[str, FloatArray]) -> str:
+    """Return the label of a direction whose heading is within a right angle of this one, or else an unused number."""
+    for label, other in labelled.items():
+        if other @ heading > 0:
+            return label
+    return next(str(number) for number in range(len(labelled) + 1) if str(number) not in labelled)

@@ -1,4 +1,7 @@
-"""How long each ride takes: by its timetable or by the roads, and more or less as traffic changes."""
+"""How long each ride takes: by its timetable or by the roads, and more or less as traffic changes.
+
+A *ride* leads from one call to the next of its line. Arrays of rides have an element for every call.
+"""
 
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
@@ -10,29 +13,27 @@ from fourstep.arrays import Array, BoolArray, FloatArray
 from fourstep.errors import InputError, listing
 from fourstep.sources.transit.timetable import Timetable
 from fourstep.supply.road.network.links import Links
-from fourstep.supply.transit.bus_routing import Courses, Streets
-from fourstep.supply.transit.edits import ADDED
+from fourstep.supply.transit.bus_routing import BusPaths, BusRouter, RideEnds
+from fourstep.supply.transit.line_expressions import ADDED
+from fourstep.supply.transit.paths.network import has_next_call
 
 
 class BusRoads(NamedTuple):
-    """A period's links in the scenario and in the base, with the nodes that no bus passes. Equal `states` are alike.
+    """The roads that buses run on. Each function takes a period."""
 
-    `usual` gives the base's link times in its own traffic, if that is known.
-    """
-
-    own: Callable[[str], Links]
-    base: Callable[[str], Links]
-    state: Callable[[str], Hashable]
-    closed: Array
-    places: pd.DataFrame
-    is_incremental: bool = False
-    usual: Callable[[str], FloatArray | None] = lambda period: None
+    own: Callable[[str], Links]  # the scenario's links
+    base: Callable[[str], Links]  # the base's links: the very same object, if the scenario changes none
+    state: Callable[[str], Hashable]  # equal in periods that have the same links
+    closed: Array  # the nodes that no bus passes
+    places: pd.DataFrame  # each `node`, with its `lon` and `lat`
+    is_incremental: bool = False  # whether feedback adds only the change in congestion to the stated times
+    usual: Callable[[str], FloatArray | None] = lambda period: None  # the base's congested link times, if known
 
 
 class LinkTimes(NamedTuple):
-    """The links' times in the scenario, and in the base. None stands for their stated ones.
+    """The links' times in the scenario (`own`) and in the `base`. None stands for their stated times.
 
-    The timetable is taken to have the base's congestion already. Where this `is_base`, there is no change from that.
+    The timetable is taken to have the base's congestion already. If the scenario `is_base`, traffic changes no ride.
     """
 
     own: FloatArray | None = None
@@ -40,110 +41,163 @@ class LinkTimes(NamedTuple):
     is_base: bool = False
 
 
-class _Matched(NamedTuple):
-    own: Courses
-    base: Courses
-    own_stated: FloatArray
-    base_stated: FloatArray
+class _RoadPaths(NamedTuple):
+    """The rides' paths on the scenario's roads and on the base's, with their minutes at the links' stated times."""
+
+    scenario: BusPaths
+    base: BusPaths
+    scenario_minutes: FloatArray
+    base_minutes: FloatArray
 
 
-class Running:
-    """The rides of a timetable whose stops are at some `places`. Lines that `may_follow` traffic are put on roads.
+class RunTimes:
+    """The times and lengths of a timetable's rides.
 
-    `mile` is a mile in the study's unit of length, which speeds and the rides' lengths are in.
+    `stop_points` has each stop's point in space. The lines that `may_follow_traffic` are put on the `roads`, as are
+    the rides that have no time of their own. `mile` is a mile in the study's unit of length.
+
+    Of its attributes, `points` has each call's point in space, and `miles` each ride's length in the study's unit.
     """
 
     def __init__(
-        self, timetable: Timetable, places: FloatArray, may_follow: BoolArray, roads: BusRoads | None, mile: float
+        self,
+        timetable: Timetable,
+        stop_points: FloatArray,
+        may_follow_traffic: BoolArray,
+        roads: BusRoads | None,
+        mile: float,
     ) -> None:
-        self.timetable, self.roads, self._places, self._matched = timetable, roads, places, dict[Hashable, _Matched]()
-        calls = timetable.calls
-        self._line, self._stop = calls["line"].to_numpy(), calls["stop"].to_numpy()
-        self._is_ride = np.diff(self._line, append=-1) == 0
+        self.timetable = timetable
+        self.roads = roads
+        self._stop_points = stop_points
+        self._line = timetable.calls["line"].to_numpy()
+        self._stop = timetable.calls["stop"].to_numpy()
+        is_ride = has_next_call(self._line)
         # A node with no coordinates lies evenly between its neighbours.
-        self.points = points = pd.DataFrame(places[self._stop]).interpolate(limit_direction="both").to_numpy()
-        self.miles = np.linalg.norm(np.diff(points, axis=0, append=points[-1:]), axis=1) * self._is_ride * mile
-        self._is_new = timetable.lines[ADDED].to_numpy()[self._line] > 0
-        self._may_follow = may_follow[self._line] & self._is_ride
+        self.points = pd.DataFrame(stop_points[self._stop]).interpolate(limit_direction="both").to_numpy()
+        to_next_point = np.diff(self.points, axis=0, append=self.points[-1:])
+        self.miles = np.linalg.norm(to_next_point, axis=1) * is_ride * mile
+        self._is_new = self._by_call(ADDED) > 0
+        self._may_follow = may_follow_traffic[self._line] & is_ride
+        self._paths_by_state: dict[Hashable, _RoadPaths] = {}
 
-    def _timed(self, period: str) -> FloatArray:
-        by_speed = 60 * self.miles / self.timetable.lines["speed"].to_numpy()[self._line]
-        stated = self.timetable.calls[f"ride_{period}"].to_numpy()
-        return np.where(np.isnan(stated), by_speed, stated)
+    def minutes(self, period: str, on_roads: BoolArray, times: LinkTimes) -> FloatArray:
+        """Return each ride's minutes. Only the lines that are `on_roads` respond to the links' `times`."""
+        scheduled = self._scheduled(period)
+        is_unscheduled = np.isnan(scheduled)
+        if self.roads is None or not (is_unscheduled.any() or self._may_follow.any()):
+            self._refuse(is_unscheduled, "there is no time, and no road network to give one,")
+            return scheduled
 
-    def _match(self, period: str) -> _Matched:
-        assert self.roads is not None
-        roads, by_road = self.roads, np.isnan(self._timed(period))
-        if (state := roads.state(period)) not in self._matched:
-            links, stated = (roads.own(period), roads.base(period)), self.timetable.stops["node"].to_numpy(object)
-            base = Streets(links[1], roads.closed, roads.places)
-            node, wanted = (
-                np.where(stated == "", base.snapped(self._places), stated)[self._stop],
-                by_road | self._may_follow,
-            )
-            is_guess = ~by_road & ((stated == "")[self._stop] | np.roll((stated == "")[self._stop], -1))
-            ends = np.where(wanted, node, ""), np.where(wanted, np.roll(node, -1), ""), is_guess
-            own = theirs = base.courses(*ends)
-            if links[0] is not links[1]:
-                streets, stated_times = Streets(links[0], roads.closed, roads.places), links[0].mapped("time")
-                own, is_free = streets.following(base, theirs, *ends), by_road | self._is_new
-                fresh = streets.courses(np.where(is_free, ends[0], ""), *ends[1:])
-                is_quicker = fresh.matched & ~(fresh.minutes(stated_times) >= own.minutes(stated_times) - 1e-9)
-                # A timetable that was made for a new road has no time on the old ones to move from.
-                own, theirs = (
-                    own.replaced(is_quicker, fresh),
-                    theirs._replace(matched=theirs.matched & (by_road | ~is_quicker)),
-                )
-            self._refuse(~own.matched & (by_road | (theirs.matched & ~is_guess)), "no road leads")
-            times = (each.minutes(side.mapped("time")) for each, side in zip((own, theirs), links, strict=True))
-            self._matched[state] = _Matched(own, theirs, *times)
-        return self._matched[state]
+        paths = self._road_paths(period)
+        follows_traffic = on_roads[self._line]
+        in_scenario = paths.scenario_minutes if times.own is None else paths.scenario.minutes(times.own)
+        if times.is_base:
+            in_base = in_scenario
+        elif times.base is None:
+            in_base = paths.base_minutes
+        else:
+            in_base = paths.base.minutes(times.base)
+        change = np.nan_to_num(in_scenario - in_base) * follows_traffic
 
-    def _refuse(self, bad: BoolArray, cause: str) -> None:
-        if bad.any():
-            lines, stops, call = self.timetable.lines["line"], self.timetable.stops["stop"], np.flatnonzero(bad)[0]
-            raise InputError(
-                f"{cause} from {stops[self._stop[call]]} to {stops[self._stop[call + 1]]}, on the line "
-                f"{listing(lines[np.unique(self._line[bad])])}. Mend the `network`, or give the line "
-                "its own `minutes` or `speed`, and take it out of `on_roads`."
-            )
-
-    def minutes(self, period: str, follows: BoolArray, times: LinkTimes) -> FloatArray:
-        """Return the ride from each call to the next. Only a line that `follows` traffic answers the links' `times`."""
-        timed = self._timed(period)
-        if self.roads is None or not (np.isnan(timed).any() or self._may_follow.any()):
-            self._refuse(np.isnan(timed), "there is no time, and no road network to give one,")
-            return timed
-        matched, follows = self._match(period), follows[self._line]
-        now = matched.own_stated if times.own is None else matched.own.minutes(times.own)
-        then = now if times.is_base else matched.base_stated if times.base is None else matched.base.minutes(times.base)
-        change = np.nan_to_num(now - then) * follows
-        driven = np.where(follows, now, matched.own_stated)
         if self.roads.is_incremental:
-            driven = np.where(follows & matched.base.matched, matched.base_stated + change, matched.own_stated)
-        factor = self.timetable.lines["time_factor"].to_numpy()[self._line]
-        return np.maximum(np.where(np.isnan(timed), factor * driven, timed + change), 0)
+            driven = np.where(follows_traffic & paths.base.matched, paths.base_minutes + change, paths.scenario_minutes)
+        else:
+            driven = np.where(follows_traffic, in_scenario, paths.scenario_minutes)
+        minutes = np.where(is_unscheduled, self._by_call("time_factor") * driven, scheduled + change)
+        return np.maximum(minutes, 0)
 
-    def usual(self, period: str, follows: BoolArray) -> FloatArray:
-        """Return the rides as the base's results have them, or would have."""
-        stated, is_timed = self.minutes(period, follows, LinkTimes()), ~np.isnan(self._timed(period))
-        if (
-            self.roads is None
-            or self.roads.is_incremental
-            or is_timed.all()
-            or (times := self.roads.usual(period)) is None
-        ):
+    def in_base(self, period: str, on_roads: BoolArray) -> FloatArray:
+        """Return each ride's minutes as the base's results have them, or would have if the line ran there."""
+        stated = self.minutes(period, on_roads, LinkTimes())
+        is_scheduled = ~np.isnan(self._scheduled(period))
+        if self.roads is None or self.roads.is_incremental or is_scheduled.all():
             return stated
-        driven = self.timetable.lines["time_factor"].to_numpy()[self._line] * self._match(period).base.minutes(times)
-        return np.where(is_timed | ~follows[self._line] | np.isnan(driven), stated, driven)
+        base_times = self.roads.usual(period)
+        if base_times is None:
+            return stated
+        driven = self._by_call("time_factor") * self._road_paths(period).base.minutes(base_times)
+        return np.where(is_scheduled | ~on_roads[self._line] | np.isnan(driven), stated, driven)
 
-    def cut_off(self) -> Array:
-        """Return the lines whose stops were placed on the base's roads, and which have no way between them now."""
-        lost = [self._line[each.base.matched & ~each.own.matched] for each in self._matched.values()]
-        return np.asarray(self.timetable.lines["line"].iloc[np.concatenate([np.zeros(0, int), *lost])].unique())
+    def lines_cut_off(self) -> Array:
+        """Return the lines that have a path on the base's roads between two stops, and none on the scenario's."""
+        lost = [self._line[paths.base.matched & ~paths.scenario.matched] for paths in self._paths_by_state.values()]
+        rows = np.concatenate([np.zeros(0, int), *lost])
+        return np.asarray(self.timetable.lines["line"].iloc[rows].unique())
 
-    def unmatched(self, period: str) -> float:
+    def unmatched_share(self, period: str) -> float:
         """Return the share of the rides that should follow traffic, and that lie on no link."""
         if self.roads is None or not self._may_follow.any():
             return 0.0
-        return float(np.mean(~self._match(period).own.matched[self._may_follow]))
+        return float(np.mean(~self._road_paths(period).scenario.matched[self._may_follow]))
+
+    def _by_call(self, column: str) -> Array:
+        return np.asarray(self.timetable.lines[column].to_numpy()[self._line])
+
+    def _scheduled(self, period: str) -> FloatArray:
+        """Return each ride's minutes by the timetable, or else by its line's speed, or else NaN."""
+        by_speed = 60 * self.miles / self._by_call("speed")
+        stated = self.timetable.calls[f"ride_{period}"].to_numpy()
+        return np.where(np.isnan(stated), by_speed, stated)
+
+    def _road_paths(self, period: str) -> _RoadPaths:
+        assert self.roads is not None
+        state = self.roads.state(period)
+        if state not in self._paths_by_state:
+            self._paths_by_state[state] = self._find_road_paths(self.roads, period)
+        return self._paths_by_state[state]
+
+    def _find_road_paths(self, roads: BusRoads, period: str) -> _RoadPaths:
+        is_unscheduled = np.isnan(self._scheduled(period))
+        scenario_links = roads.own(period)
+        base_links = roads.base(period)
+        base_router = BusRouter(base_links, roads.closed, roads.places)
+        ends = self._ride_ends(base_router, is_unscheduled)
+        base = base_router.paths(ends)
+        scenario = base
+        stated_times = scenario_links.mapped("time")
+
+        if scenario_links is not base_links:
+            router = BusRouter(scenario_links, roads.closed, roads.places)
+            scenario = router.carried_over(base_router, base, ends)
+            may_reroute = is_unscheduled | self._is_new
+            rerouted = router.paths(ends._replace(start=np.where(may_reroute, ends.start, "")))
+            # Written with `>=`, so that any path beats none, whose minutes are NaN.
+            is_no_quicker = rerouted.minutes(stated_times) >= scenario.minutes(stated_times) - 1e-9
+            is_quicker = rerouted.matched & ~is_no_quicker
+            scenario = scenario.replaced(is_quicker, rerouted)
+            # A timetable that was made for a new road has no time on the old ones to move from.
+            base = base._replace(matched=base.matched & (is_unscheduled | ~is_quicker))
+
+        needs_path = is_unscheduled | (base.matched & ~ends.is_guess)
+        self._refuse(needs_path & ~scenario.matched, "no road leads")
+        return _RoadPaths(
+            scenario=scenario,
+            base=base,
+            scenario_minutes=scenario.minutes(stated_times),
+            base_minutes=base.minutes(base_links.mapped("time")),
+        )
+
+    def _ride_ends(self, router: BusRouter, is_unscheduled: BoolArray) -> RideEnds:
+        """Return the nodes of the rides that need a path. A stop that states no node takes the nearest."""
+        stated_node = self.timetable.stops["node"].to_numpy(object)
+        node = np.where(stated_node == "", router.nearest_nodes(self._stop_points), stated_node)[self._stop]
+        is_snapped = (stated_node == "")[self._stop]
+        is_wanted = is_unscheduled | self._may_follow
+        return RideEnds(
+            start=np.where(is_wanted, node, ""),
+            end=np.where(is_wanted, np.roll(node, -1), ""),
+            is_guess=~is_unscheduled & (is_snapped | np.roll(is_snapped, -1)),
+        )
+
+    def _refuse(self, bad: BoolArray, cause: str) -> None:
+        """Raise an error that names the first bad ride's stops, and the lines of all, if any ride is bad."""
+        if not bad.any():
+            return
+        call = np.flatnonzero(bad)[0]
+        stops = self.timetable.stops["stop"]
+        lines = self.timetable.lines["line"][np.unique(self._line[bad])]
+        raise InputError(
+            f"{cause} from {stops[self._stop[call]]} to {stops[self._stop[call + 1]]}, on the line {listing(lines)}. "
+            "Mend the `network`, or give the line its own `minutes` or `speed`, and take it out of `on_roads`."
+        )

@@ -10,17 +10,20 @@ from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, Positive
 
 from fourstep.demand.time_of_day.settings import Hour
 from fourstep.fields import Codes, Field, FilePath, Name, Source
+from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula, Section, refuse
 from fourstep.units import Units
 
-TRANSIT = "(transit)"  # the source of its skims, and the mode of their legs
+PLACE = f"{CONFIG_FILE}, transit"  # where messages say that these settings are
+TRANSIT = "(transit)"  # the source of its skims, and the mode of their path skims
 EVERY_PERIOD = "*"
 VehicleKind = Literal["bus", "tram", "metro", "rail", "ferry", "other"]
+# The default capacity of each kind of vehicle, in riders.
 PLACES: dict[str, float] = {"bus": 70, "tram": 200, "metro": 900, "rail": 700, "ferry": 300, "other": 100}
-# What a skim can be made of. The first are always in the skims of `fourstep transit`.
+# What a skim can be made of. The main parts are always in the skims of `fourstep transit`.
 MAIN_PARTS = ("cost", "in_vehicle", "wait", "walk", "boardings", "fare")
 PARTS = (*MAIN_PARTS, "minutes", "crowding", "length", *(f"in_{kind}" for kind in PLACES), "reach")
-EDITED = ("headway", "speed", "fare", "transfer_fare", "capacity", "on_roads")
+_EDITABLE = ("headway", "speed", "fare", "transfer_fare", "capacity", "on_roads")
 
 
 def _date(text: str) -> str:
@@ -30,12 +33,20 @@ def _date(text: str) -> str:
         raise refuse(f'"{text}" is not a date such as 2024-03-05') from None
 
 
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _by_period(value: object) -> object:
+    return value if isinstance(value, Mapping) else {EVERY_PERIOD: value}
+
+
 Date = Annotated[str, BeforeValidator(str), AfterValidator(_date)]
 LonLat = tuple[Annotated[float, pydantic.Field(ge=-180, le=180)], Annotated[float, pydantic.Field(ge=-90, le=90)]]
 
 
 class Feed(Section):
-    """GTFS, zipped or not, or a folder of line tables. Its `name` is by default the file's."""
+    """A source of lines: GTFS, zipped or not, or a folder of line tables. Its `name` is by default the file's."""
 
     file: FilePath
     name: str | None = None
@@ -43,18 +54,21 @@ class Feed(Section):
 
     @classmethod
     def shorthand(cls, value: object) -> object:
-        value = {"file": value} if isinstance(value, str) else value
-        is_unnamed = isinstance(value, Mapping) and isinstance(value.get("file"), str) and not value.get("name")
-        return {**value, "name": Path(value["file"]).stem} if isinstance(value, Mapping) and is_unnamed else value
+        if isinstance(value, str):
+            value = {"file": value}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), str) and not value.get("name"):
+            return {**value, "name": Path(value["file"]).stem}
+        return value
 
     def named_files(self) -> list[str]:
+        """Return the tables in the feed's folder, or else its one file."""
         folder = Path(self.file)
         tables = sorted(file for file in folder.glob("*") if file.suffix.lower() in (".txt", ".csv") and file.is_file())
         return [file.as_posix() for file in tables] or [self.file]
 
 
 class Weights(Section):
-    """What a minute counts, where one in a vehicle counts 1 unless its kind says otherwise."""
+    """The weights of the generalised cost: for a minute of waiting, of walking, and in each kind of vehicle."""
 
     wait: NonNegativeFloat = 2
     walk: NonNegativeFloat = 2
@@ -67,19 +81,19 @@ class Weights(Section):
 
 
 class Walk(Section):
-    """The longest walks, as the crow flies, and their `speed`. The defaults are the same walks in any unit."""
+    """The longest walks, as the crow flies, and their `speed`, in the study's unit. `WalkLimits` has the defaults."""
 
     access: PositiveFloat | None = None
     transfer: NonNegativeFloat | None = None
     speed: PositiveFloat | None = None
 
     def in_miles(self, units: Units) -> "WalkLimits":
-        """Return the walks as they are measured on the globe."""
+        """Return the limits in miles, in which distances on the globe are measured."""
         return WalkLimits(**{key: value / units.mile for key, value in self if value is not None})
 
 
 class WalkLimits(NamedTuple):
-    """In miles, and miles an hour."""
+    """The longest `access` and `transfer` walks in miles, and the `speed` of walking in miles an hour."""
 
     access: float = 0.75
     transfer: float = 0.2
@@ -87,8 +101,9 @@ class WalkLimits(NamedTuple):
 
 
 class Fare(Section):
-    """A first boarding pays its route's fare, or else its operator's, or else the `flat` one, or else the feed's.
+    """The fares that replace those of the feeds.
 
+    A first boarding pays its route's fare, or else its operator's, or else the `flat` one, or else the feed's.
     A later one pays `transfer`, or `other_operator` after a ride with another. Both are expressions of the line.
     """
 
@@ -109,7 +124,10 @@ class Fare(Section):
 
 
 class CrowdingSettings(Section):
-    """A minute on board feels like 1 + alpha (riders / places) ** beta."""
+    """The crowding function, and when its equilibrium stops.
+
+    A minute on board feels like 1 + alpha (riders / places) ** beta.
+    """
 
     alpha: PositiveFloat = 0.5
     beta: float = pydantic.Field(3, ge=1)
@@ -126,16 +144,19 @@ class Boardings(Source):
     keep: Field | None = None
 
     @model_validator(mode="after")
-    def _one_key(self) -> Self:
+    def _has_one_key(self) -> Self:
         if self.route and self.stop:
             raise refuse("give `route` or `stop`, not both")
         return self
 
 
 class TransitPathSettings(Section):
-    """How riders find their way, in a study or not. With a `value_of_time` (an hour), they heed fares."""
+    """The settings of transit that a study shares with `fourstep transit`.
 
-    feeds: Annotated[list[Feed], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []
+    With a `value_of_time`, in money an hour, fares count in the choice of path.
+    """
+
+    feeds: Annotated[list[Feed], BeforeValidator(_as_list)] = []
     date: Date | None = None
     wait_factor: NonNegativeFloat = 0.5
     weights: Weights = Weights()
@@ -151,14 +172,17 @@ class TransitPathSettings(Section):
     operating_cost: dict[VehicleKind, NonNegativeFloat] = {}
 
     @model_validator(mode="after")
-    def _named_apart(self) -> Self:
+    def _has_distinct_feed_names(self) -> Self:
         if len({feed.name for feed in self.feeds}) < len(self.feeds):
             raise refuse("two feeds have the same name. Give one a `name`")
         return self
 
 
 class Lot(Section):
-    """Cars drive to its `zone`. Riders walk from its `stop`, a point `at` [lon, lat], or the zone's middle."""
+    """A park-and-ride lot.
+
+    Cars drive to its `zone`. Riders walk from its `stop`, or from a point `at` [lon, lat], or from the zone's middle.
+    """
 
     zone: str
     stop: str | None = None
@@ -166,9 +190,10 @@ class Lot(Section):
 
 
 class ParkAndRide(Section):
-    """A `mode`'s trips drive to the lot with the least `car_cost` plus transit's cost, in minutes.
+    """The settings of park-and-ride.
 
-    The drive is that of the mode `car`, which `car_skims` describe. `skims` describe the rest, as transit's own do.
+    The trips of the `mode` drive to the lot with the least `car_cost` plus transit's cost, in minutes. The drive
+    follows the path of the mode `car`, and `car_skims` describe it. `skims` describe the ride on from the lot.
     """
 
     mode: str
@@ -181,22 +206,26 @@ class ParkAndRide(Section):
 
 
 class ZonePoints(Section):
-    """Zone variables, for a study with no polygons. One with an `area`, in the unit of length squared, is a disc."""
+    """The zone variables that place the zones, in a study with no polygons.
+
+    With an `area`, in the unit of length squared, a zone is a disc.
+    """
 
     lon: Formula | None = None
     lat: Formula | None = None
     area: Formula | None = None
 
     @model_validator(mode="after")
-    def _both(self) -> Self:
+    def _has_both_coordinates(self) -> Self:
         if (self.lon is None) != (self.lat is None):
             raise refuse("give both `lon` and `lat`, or neither")
         return self
 
 
 class Transit(TransitPathSettings):
-    """The trips of the `modes` are loaded. `hours` replace a period's own, where service runs in only a part of it.
+    """A study's settings of transit.
 
+    The trips of the `modes` are loaded. `hours` replace a period's own, where service runs in only a part of it.
     A rider who takes a period that is not the wanted one counts `other_period` minutes of waiting.
     """
 
@@ -210,13 +239,14 @@ class Transit(TransitPathSettings):
 
     @property
     def skim_names(self) -> list[str]:
-        """All that it gives to the models."""
-        parking = self.park_and_ride
-        return [*self.skims, *((*parking.skims, *parking.car_skims) if parking else ())]
+        """The names of all the skims that transit gives to the models."""
+        if self.park_and_ride is None:
+            return list(self.skims)
+        return [*self.skims, *self.park_and_ride.skims, *self.park_and_ride.car_skims]
 
 
 class NewLine(Section):
-    """It calls at `stops`, each an id or [lon, lat], or at road `nodes`.
+    """A line that a scenario adds. It calls at `stops`, each an id or [lon, lat], or at road `nodes`.
 
     Its times are the `minutes` between them, or come from its `speed`, or else from the roads.
     """
@@ -224,9 +254,7 @@ class NewLine(Section):
     line: str
     stops: list[str | LonLat] = []
     nodes: list[str] = []
-    headway: Annotated[
-        dict[str, PositiveFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_PERIOD: v})
-    ]
+    headway: Annotated[dict[str, PositiveFloat], BeforeValidator(_by_period)]
     minutes: list[NonNegativeFloat] = []
     speed: PositiveFloat | None = None
     time_factor: PositiveFloat = 1
@@ -239,8 +267,9 @@ class NewLine(Section):
     capacity: PositiveFloat | None = None
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        if bool(self.stops) == bool(self.nodes) or (calls := len(self.stops or self.nodes)) < 2:
+    def _has_stops_and_times(self) -> Self:
+        calls = len(self.stops or self.nodes)
+        if bool(self.stops) == bool(self.nodes) or calls < 2:
             raise refuse("give two or more `stops`, or else two or more `nodes`")
         if self.minutes and (self.speed or len(self.minutes) != calls - 1):
             raise refuse(f"give a `speed`, or else {calls - 1} `minutes`: one for each stop after the first")
@@ -248,8 +277,9 @@ class NewLine(Section):
 
 
 class TransitChange(Section):
-    """`add` is a new line, `lots` are new, and `date` is that of all feeds.
+    """One of a scenario's changes to transit.
 
+    `add` adds a line, `lots` adds park-and-ride lots, and `date` replaces that of all feeds.
     `set` and `remove` apply to the lines `where` a condition holds, in some `periods` or in all.
     """
 
@@ -262,10 +292,12 @@ class TransitChange(Section):
     periods: Codes = []
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _is_of_one_kind(self) -> Self:
         kinds = sum(map(bool, (self.add, self.lots, self.date, self.where)))
-        if kinds != 1 or bool(self.where) != (bool(self.set) != self.remove) or (self.periods and not self.where):
+        has_one_edit = bool(self.set) != self.remove
+        if kinds != 1 or bool(self.where) != has_one_edit or (self.periods and not self.where):
             raise refuse("give one of `add`, `lots` and `date`, or else `where` with `set` or `remove`")
-        for key in (key for key in self.set if key not in EDITED):
-            raise refuse(f'"{key}" cannot be set. These can: {", ".join(EDITED)}')
+        for key in self.set:
+            if key not in _EDITABLE:
+                raise refuse(f'"{key}" cannot be set. These can: {", ".join(_EDITABLE)}')
         return self

@@ -12,9 +12,9 @@ from fourstep.machine import on_threads
 from fourstep.supply.daily_skims import weighted_skim
 from fourstep.supply.skim_names import LOT, PathSkim
 from fourstep.supply.transit.day import Crowds, Day, TransitSkimsByPeriod, state_of
+from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.supply.transit.steps.inputs import Drives, lot_column
-from fourstep.supply.transit.system import PeriodService
 
 _COST = "(cost)"
 

@@ -29,12 +29,13 @@ from fourstep.supply.standalone import (
     shapes_column,
 )
 from fourstep.supply.transit import assignment as tables
+from fourstep.supply.transit.coordinates import node_places, points_around, points_in
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.paths.strategies import Loads
+from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.settings import MAIN_PARTS, TransitChange, TransitPathSettings
-from fourstep.supply.transit.system import PeriodService, System
-from fourstep.supply.transit.walk_access import node_places, points_around, points_in
+from fourstep.supply.transit.system import System
 from fourstep.table import Table, match
 from fourstep.table.cells import as_ids, id_keys
 from fourstep.units import Units

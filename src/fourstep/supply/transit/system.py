@@ -1,8 +1,6 @@
-"""A scenario's whole transit system, and each period's network."""
+"""A scenario's whole transit system, from which each period's network is built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,83 +8,33 @@ import pandas as pd
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.errors import InputError, listing, located
 from fourstep.notes import Note, Severity
-from fourstep.sources.transit.timetable import Periods, Timetable, in_space, minutes_of
-from fourstep.supply.transit import edits
-from fourstep.supply.transit.crowding import Crowding, equilibrium
+from fourstep.sources.transit.timetable import Periods, Timetable, filled, in_space, minutes_of
 from fourstep.supply.transit.directions import directions
-from fourstep.supply.transit.paths.network import Calls, Lines, TransitNetwork
-from fourstep.supply.transit.paths.strategies import Loads, Strategies, Tally
-from fourstep.supply.transit.run_times import BusRoads, LinkTimes, Running
+from fourstep.supply.transit.edits import edited
+from fourstep.supply.transit.fares import with_fares, with_transfer_fares
+from fourstep.supply.transit.line_expressions import ADDED, OWN_FARE, holds
+from fourstep.supply.transit.new_lines import stop_named, with_line
+from fourstep.supply.transit.paths.network import Calls, Lines, TransitNetwork, has_next_call, is_first_call
+from fourstep.supply.transit.period_service import PeriodService
+from fourstep.supply.transit.run_times import BusRoads, LinkTimes, RunTimes
 from fourstep.supply.transit.settings import PLACES, Lot, TransitChange, TransitPathSettings
 from fourstep.supply.transit.walk_access import StopAccess, miles_to, transfer_walks
 from fourstep.units import Units
 
-_MOST_UNMATCHED, _FAR = 0.1, 10
-
-
-@dataclass(frozen=True)
-class PeriodService:
-    """One period's `lines` that run, and their `network`. Its calls are these `rows` of the timetable's."""
-
-    lines: pd.DataFrame
-    network: TransitNetwork
-    rows: IntArray
-    minutes: float
-    settings: TransitPathSettings
-    threads: int
-
-    @cached_property
-    def places(self) -> FloatArray:
-        """The room on board at each call, over the period."""
-        return np.asarray(
-            (self.lines["capacity"] * self.minutes / self.lines["headway"]).to_numpy()[self.network.calls.line]
-        )
-
-    @property
-    def crowding(self) -> Crowding | None:
-        """How riders mind each other, if they do."""
-        settings = self.settings.crowding
-        return Crowding(self.places, settings.alpha, settings.beta) if settings else None
-
-    def tallies(self, riders: FloatArray | None = None) -> dict[str, Tally]:
-        """Return what each part of a skim counts, with so many riders on board at each call."""
-        settings, weights, kind = (
-            self.settings,
-            self.settings.weights,
-            self.lines["kind"].to_numpy()[self.network.calls.line],
-        )
-        by_kind = {label: (kind == label).astype(float) for label in PLACES}
-        crowded = self.crowding.extra(riders) if self.crowding and riders is not None else 0.0
-        aboard = sum(getattr(weights, label) * is_kind for label, is_kind in by_kind.items()) + crowded
-        minutes = Tally(aboard, wait=weights.wait, walk=weights.walk, boarding=settings.boarding_penalty)
-        return {
-            "cost": replace(minutes, dollar=60 / settings.value_of_time if settings.value_of_time else 0),
-            "minutes": minutes,
-            "in_vehicle": Tally(aboard=1.0),
-            "wait": Tally(wait=1),
-            "walk": Tally(walk=1),
-            "boardings": Tally(boarding=1),
-            "fare": Tally(dollar=1),
-            "crowding": Tally(aboard=crowded),
-            "length": Tally(mile=1),
-        } | {f"in_{label}": Tally(aboard=is_kind) for label, is_kind in by_kind.items()}
-
-    def strategies(self, riders: FloatArray | None = None) -> Strategies:
-        """Return the optimal strategies, with so many riders on board."""
-        return Strategies(self.network, self.tallies(riders)["cost"], self.settings.wait_factor, self.threads)
-
-    def load(self, trips: FloatArray) -> tuple[Loads, float]:
-        """Return the loads of trips that are (destinations, origins), and the relative gap that crowding leaves."""
-        if (crowding := self.crowding) is None or (settings := self.settings.crowding) is None:
-            return self.strategies().load(trips), 0.0
-        limits, cost = (settings.gap, settings.max_iterations), self.tallies()["cost"]
-        return equilibrium(self.network, cost, self.settings.wait_factor, trips, crowding, limits, self.threads)
+# Beyond these there is a warning.
+_MOST_UNMATCHED = 0.1  # the share of the buses' rides that lie on no road
+_FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
 
 
 class System:
-    """`points` stand for the zones. Any `lots` follow the zones as more places that trips start from.
+    """The timetable with a scenario's changes, its run times, and the walks to its stops.
 
-    `nodes` has the road nodes' coordinates, and `changes` are by their number.
+    `points` stand for the zones' ground, with their `zone`, `lon` and `lat`. `nodes` has the road nodes' coordinates.
+    `changes` are by their number in the scenario. `lots` has each park-and-ride lot with the position of its zone. The
+    lots are numbered after the zones, as more places that trips start from.
+
+    Of its attributes, `zones` is the number of zones without the lots, and `lines` has each period's table of lines.
+    `reach` is the share of each zone, and then each lot, that lies within a walk of a stop that is served.
     """
 
     def __init__(
@@ -101,101 +49,232 @@ class System:
         lots: Mapping[str, tuple[Lot, int]],
         units: Units,
     ) -> None:
-        walk = settings.walk.in_miles(units)
+        self.settings = settings
+        self.periods = periods
+        self.zones = int(points["zone"].max()) + 1
+        self.lots = list(lots)
+        self._units = units
+        self._walk = settings.walk.in_miles(units)
 
-        def length(miles: float) -> str:
-            return units.worded(f"{miles * units.mile:.3g} miles")
+        self.timetable = _with_node_coordinates(_with_new_lines(timetable, changes, periods), nodes)
+        stops = self.timetable.stops
+        calls = self.timetable.calls
+        lines = _with_settings(self.timetable.lines, settings)
+        self._is_halt = (calls["can_board"] | calls["can_alight"]).to_numpy()  # or else the node is only passed
+        stop_points = in_space(stops["lon"], stops["lat"])
+        used_stops = np.unique(calls["stop"][self._is_halt])
+        _require_coordinates(stops, stop_points, used_stops)
 
-        self.settings, self.periods, self.zones = settings, periods, int(points["zone"].max()) + 1
-        for number, change in changes.items():
-            with located(f"change {number}"):
-                timetable = edits.with_line(timetable, change.add, number, periods) if change.add else timetable
-        known = nodes.set_index("node").reindex(timetable.stops["node"]).reset_index(drop=True)
-        self.timetable = timetable = timetable._replace(stops=timetable.stops.fillna(known))
-        stops, calls, lines = timetable.stops, timetable.calls, edits.with_settings(timetable.lines, settings)
-        self._halts = (calls["can_board"] | calls["can_alight"]).to_numpy()
-        places, used = in_space(stops["lon"], stops["lat"]), np.unique(calls["stop"][self._halts])
-        if len(lost := stops["node"][used[np.isnan(places[used, 0])]]):
-            raise InputError(
-                f"the stops at node {listing(lost)} have no coordinates. List them in a feed's nodes.csv, or give the "
-                "road network its `geometry`, and `network_crs` if that states no coordinate system."
-            )
-        may_follow = lines["on_roads"].to_numpy() | any("on_roads" in change.set for change in changes.values())
-        self.running = Running(timetable._replace(lines=lines), places, may_follow, roads, units.mile)
+        is_on_roads_edited = any("on_roads" in change.set for change in changes.values())
+        self.running = RunTimes(
+            self.timetable._replace(lines=lines),
+            stop_points,
+            may_follow_traffic=lines["on_roads"].to_numpy() | is_on_roads_edited,
+            roads=roads,
+            mile=units.mile,
+        )
         lines["direction"] = directions(lines, calls["line"].to_numpy(), self.running.points)
-        self.lines = {period: self._in_period(lines, period) for period in periods}
+        self.lines = self._lines_by_period(lines, changes)
+
+        self.transfers = transfer_walks(stops, self.timetable.transfers, stop_points, used_stops, self._walk)
+        lot_points = [
+            self._lot_point(label, lot, zone, points).assign(zone=self.zones + i)
+            for i, (label, (lot, zone)) in enumerate(lots.items())
+        ]
+        self.access = StopAccess(pd.concat([points, *lot_points]), stop_points, used_stops, self._walk)
+        self._misplaced = [
+            *self._misplaced_lines(lines, stop_points, points),
+            *self._misplaced_lots(lots, lot_points, points),
+        ]
+        self.reach = self._reach()
+
+    def _length_in_words(self, miles: float) -> str:
+        return self._units.worded(f"{miles * self._units.mile:.3g} miles")
+
+    def _lines_by_period(self, lines: pd.DataFrame, changes: Mapping[int, TransitChange]) -> dict[str, pd.DataFrame]:
+        """Return each period's lines, after the changes that set or remove something."""
+        by_period = {period: self._lines_in(period, lines) for period in self.periods}
         for number, change in changes.items():
-            with located(f"change {number}"):
-                self.lines = edits.edited(self.lines, change, number, settings) if change.where else self.lines
-        self.lines = {period: edits.with_transfer_fares(each, settings) for period, each in self.lines.items()}
+            if change.where:
+                with located(f"change {number}"):
+                    by_period = edited(by_period, change, number, self.settings)
+        return {period: with_transfer_fares(table, self.settings.fare) for period, table in by_period.items()}
 
-        self.transfers = transfer_walks(stops, timetable.transfers, places, used, walk)
-        at_lots = [
-            self._lot(label, *lot, points).assign(zone=self.zones + i) for i, (label, lot) in enumerate(lots.items())
-        ]
-        self.access, self.lots = StopAccess(pd.concat([points, *at_lots]), places, used, walk), list(lots)
-        ground, is_new = in_space(points["lon"], points["lat"]), lines[edits.ADDED].to_numpy()[calls["line"]] > 0
-        strays = calls["line"][is_new][miles_to(places[calls["stop"][is_new]], ground) > _FAR]
-        self._doubts = [
-            f"the line {label} stops over {length(_FAR)} from any zone." for label in lines["line"][strays].unique()
-        ]
-        for (label, (_, zone)), at in zip(lots.items(), at_lots, strict=True):
-            if (miles := miles_to(in_space(at["lon"], at["lat"]), ground[points["zone"] == zone])[0]) > 2 * walk.access:
-                self._doubts.append(
-                    f"the lot {label} is {length(miles)} from its zone, and riders cover that for nothing."
-                )
-        runs = np.any([each["headway"].notna() for each in self.lines.values()], axis=0)
-        self.reach = self.access.reach(np.isin(stops.index, calls["stop"][self._halts & runs[calls["line"]]]))
-        if not self.access.reach(np.ones(len(stops), bool))[: self.zones].any():
-            raise InputError(f"no stop is within {length(walk.access)} of a zone. Check their coordinates.")
-
-    def _in_period(self, lines: pd.DataFrame, period: str) -> pd.DataFrame:
-        calls, headways = self.timetable.calls, [f"headway_{label}" for label in self.periods]
-        minutes = self.running.usual(period, lines["on_roads"].to_numpy()) + self._dwell(period)
+    def _lines_in(self, period: str, lines: pd.DataFrame) -> pd.DataFrame:
+        """Return the lines with one period's `headway` and `speed`, and the `scale` of their times that edits move."""
+        line = self.timetable.calls["line"]
+        minutes = self.running.in_base(period, lines["on_roads"].to_numpy()) + self._dwell(period)
         with np.errstate(divide="ignore", invalid="ignore"):
-            speed = 60 * np.bincount(calls["line"], self.running.miles) / np.bincount(calls["line"], minutes)
+            speed = 60 * np.bincount(line, self.running.miles) / np.bincount(line, minutes)
+        headways = [f"headway_{label}" for label in self.periods]
         return lines.drop(columns=headways).assign(headway=lines[f"headway_{period}"], speed=speed, scale=1.0)
 
     def _dwell(self, period: str) -> FloatArray:
-        is_new = np.diff(self.timetable.calls["line"], prepend=-1, append=-1) != 0
-        return np.where(is_new[1:] | is_new[:-1], 0, self.timetable.calls[f"dwell_{period}"])
+        """Return the minutes at each call. Nobody stays on at the ends of a line, so those count none."""
+        line = self.timetable.calls["line"].to_numpy()
+        is_end = is_first_call(line) | ~has_next_call(line)
+        return np.where(is_end, 0, self.timetable.calls[f"dwell_{period}"])
 
-    def _lot(self, label: str, lot: Lot, zone: int, points: pd.DataFrame) -> pd.DataFrame:
-        with located(f"park_and_ride.lots.{label}"):
-            if lot.stop is not None:
-                return self.timetable.stops.loc[[edits.stop_named(self.timetable.stops, lot.stop)], ["lon", "lat"]]
-        return pd.DataFrame(
-            [lot.at or tuple(points.loc[points["zone"] == zone, ["lon", "lat"]].mean())], columns=["lon", "lat"]
-        )
+    def _lot_point(self, label: str, lot: Lot, zone: int, points: pd.DataFrame) -> pd.DataFrame:
+        """Return the `lon` and `lat` from which a lot's riders walk, as one row."""
+        if lot.stop is not None:
+            with located(f"park_and_ride.lots.{label}"):
+                row = stop_named(self.timetable.stops, lot.stop)
+            return self.timetable.stops.loc[[row], ["lon", "lat"]]
+        middle = points.loc[points["zone"] == zone, ["lon", "lat"]].mean()
+        return pd.DataFrame([lot.at or tuple(middle)], columns=["lon", "lat"])
+
+    def _misplaced_lines(self, lines: pd.DataFrame, stop_points: FloatArray, points: pd.DataFrame) -> list[str]:
+        """Return a warning for each new line that stops far from every zone."""
+        calls = self.timetable.calls
+        new_calls = calls[lines[ADDED].to_numpy()[calls["line"]] > 0]
+        miles = miles_to(stop_points[new_calls["stop"]], in_space(points["lon"], points["lat"]))
+        labels = lines["line"][new_calls["line"][miles > _FARTHEST_STOP]].unique()
+        limit = self._length_in_words(_FARTHEST_STOP)
+        return [f"the line {label} stops over {limit} from any zone." for label in labels]
+
+    def _misplaced_lots(
+        self, lots: Mapping[str, tuple[Lot, int]], lot_points: list[pd.DataFrame], points: pd.DataFrame
+    ) -> list[str]:
+        """Return a warning for each lot that is far from the zone that its cars drive to."""
+        warnings = []
+        for (label, (_, zone)), lot_point in zip(lots.items(), lot_points, strict=True):
+            in_zone = points[points["zone"] == zone]
+            (miles,) = miles_to(in_space(lot_point["lon"], lot_point["lat"]), in_space(in_zone["lon"], in_zone["lat"]))
+            if miles > 2 * self._walk.access:
+                length = self._length_in_words(miles)
+                warnings.append(f"the lot {label} is {length} from its zone, and riders cover that for nothing.")
+        return warnings
+
+    def _reach(self) -> FloatArray:
+        stops = self.timetable.stops
+        calls = self.timetable.calls
+        reach_of_any_stop = self.access.reach(np.ones(len(stops), bool))
+        if not reach_of_any_stop[: self.zones].any():
+            length = self._length_in_words(self._walk.access)
+            raise InputError(f"no stop is within {length} of a zone. Check their coordinates.")
+        ever_runs = np.any([lines["headway"].notna() for lines in self.lines.values()], axis=0)
+        served_stops = calls["stop"][self._is_halt & ever_runs[calls["line"]]]
+        return self.access.reach(np.isin(stops.index, served_stops))
 
     def notes(self, place: str) -> list[Note]:
-        """Return what a user might not expect of it."""
-        notes = [Note(place, f"{doubt} Check its coordinates.") for doubt in self._doubts]
-        if idle := [period for period, lines in self.lines.items() if lines["headway"].isna().all()]:
-            notes.append(Note(place, f"no line runs in {listing(idle)}.", Severity.INFO))
-        if (share := self.running.unmatched(next(iter(self.periods)))) > _MOST_UNMATCHED:
-            text = "of the buses' rides match no road, and keep their times whatever the traffic. Check the network's"
-            notes.append(Note(place, f"{share:.0%} {text} `geometry` and `network_crs`, or set `on_roads`."))
-        if len(cut := self.running.cut_off()):
-            text = "between some stops, and it keeps its timetable there. If it would not run, remove it."
-            notes.append(Note(place, f"the line {listing(cut)} has lost every road {text}"))
-        if far := [label for label, reach in zip(self.lots, self.reach[self.zones :], strict=True) if not reach]:
-            notes.append(Note(place, f"no line stops within a walk of the lot {listing(far)}."))
+        """Return the warnings about the system, each with `place` as its subject."""
+        notes = [Note(place, f"{warning} Check its coordinates.") for warning in self._misplaced]
+
+        without_service = [period for period, lines in self.lines.items() if lines["headway"].isna().all()]
+        if without_service:
+            notes.append(Note(place, f"no line runs in {listing(without_service)}.", Severity.INFO))
+
+        unmatched = self.running.unmatched_share(next(iter(self.periods)))
+        if unmatched > _MOST_UNMATCHED:
+            text = (
+                f"{unmatched:.0%} of the buses' rides match no road, and keep their times whatever the traffic. "
+                "Check the network's `geometry` and `network_crs`, or set `on_roads`."
+            )
+            notes.append(Note(place, text))
+
+        cut_off = self.running.lines_cut_off()
+        if len(cut_off):
+            text = (
+                f"the line {listing(cut_off)} has lost every road between some stops, and it keeps its timetable "
+                "there. If it would not run, remove it."
+            )
+            notes.append(Note(place, text))
+
+        unserved = [label for label, reach in zip(self.lots, self.reach[self.zones :], strict=True) if not reach]
+        if unserved:
+            notes.append(Note(place, f"no line stops within a walk of the lot {listing(unserved)}."))
         return notes
 
     def service(self, period: str, times: LinkTimes, threads: int) -> PeriodService:
-        """Return a period's service, with the roads at some times. Nodes that are only passed are left out."""
-        lines, calls = self.lines[period], self.timetable.calls
-        line, runs = calls["line"].to_numpy(), lines["headway"].notna().to_numpy()
-        scale, rows = lines["scale"].to_numpy()[line], np.flatnonzero(self._halts & runs[line])
-        ride, dwell = self.running.minutes(period, lines["on_roads"].to_numpy(), times), self._dwell(period) * scale
-        ride = ride * scale + dwell * ~self._halts
-        goes_on = np.diff(line[rows], append=-1) == 0
-        ride, miles = ((np.add.reduceat(x, rows) if len(rows) else x[:0]) * goes_on for x in (ride, self.running.miles))
-        stops = (calls[key].to_numpy()[rows] for key in ("stop", "can_board", "can_alight"))
-        made = Calls((np.cumsum(runs) - 1)[line[rows]], *stops, dwell[rows], ride, miles)  # type: ignore[call-arg]
-        lines = lines[runs].reset_index(drop=True)
-        fares = (lines[key].to_numpy(float) for key in ("fare", "transfer_fare", "other_fare"))
-        running = Lines(1 / lines["headway"].to_numpy(float), *fares, pd.factorize(lines["operator"])[0])  # type: ignore[call-arg]
-        network = TransitNetwork(running, made, self.transfers, self.access.walks, len(self.reach))
-        return PeriodService(lines, network, rows, minutes_of(self.periods[period]), self.settings, threads)
+        """Return a period's service, with the roads at the given `times`."""
+        runs = self.lines[period]["headway"].notna().to_numpy()
+        rows = np.flatnonzero(self._is_halt & runs[self.timetable.calls["line"].to_numpy()])
+        lines = self.lines[period][runs].reset_index(drop=True)
+        operator, _ = pd.factorize(lines["operator"])
+        network = TransitNetwork(
+            lines=Lines(
+                frequency=1 / lines["headway"].to_numpy(float),
+                fare=lines["fare"].to_numpy(float),
+                transfer_fare=lines["transfer_fare"].to_numpy(float),
+                other_fare=lines["other_fare"].to_numpy(float),
+                operator=operator,
+            ),
+            calls=self._calls(period, times, rows, line_numbers=np.cumsum(runs) - 1),
+            transfers=self.transfers,
+            access=self.access.walks,
+            zones=len(self.reach),
+        )
+        return PeriodService(
+            lines=lines,
+            network=network,
+            rows=rows,
+            minutes=minutes_of(self.periods[period]),
+            settings=self.settings,
+            threads=threads,
+        )
+
+    def _calls(self, period: str, times: LinkTimes, rows: IntArray, line_numbers: IntArray) -> Calls:
+        """Return the calls in these `rows` of the timetable. A ride takes in the nodes that it only passes.
+
+        `line_numbers` has each line's number among those that run.
+        """
+        lines = self.lines[period]
+        calls = self.timetable.calls
+        line = calls["line"].to_numpy()
+        scale = lines["scale"].to_numpy()[line]
+        dwell = self._dwell(period) * scale
+        ride = self.running.minutes(period, lines["on_roads"].to_numpy(), times) * scale + dwell * ~self._is_halt
+
+        def up_to_next_halt(amounts: FloatArray) -> FloatArray:
+            if not len(rows):
+                return amounts[:0]
+            return np.asarray(np.add.reduceat(amounts, rows) * has_next_call(line[rows]))
+
+        return Calls(
+            line=line_numbers[line[rows]],
+            stop=calls["stop"].to_numpy()[rows],
+            can_board=calls["can_board"].to_numpy()[rows],
+            can_alight=calls["can_alight"].to_numpy()[rows],
+            dwell=dwell[rows],
+            ride=up_to_next_halt(ride),
+            miles=up_to_next_halt(self.running.miles),
+        )
+
+
+def _with_new_lines(timetable: Timetable, changes: Mapping[int, TransitChange], periods: Periods) -> Timetable:
+    for number, change in changes.items():
+        if change.add:
+            with located(f"change {number}"):
+                timetable = with_line(timetable, change.add, number, periods)
+    return timetable
+
+
+def _with_node_coordinates(timetable: Timetable, nodes: pd.DataFrame) -> Timetable:
+    """Give a stop with no coordinates those of its road node."""
+    of_nodes = nodes.set_index("node").reindex(timetable.stops["node"]).reset_index(drop=True)
+    return timetable._replace(stops=timetable.stops.fillna(of_nodes))
+
+
+def _require_coordinates(stops: pd.DataFrame, stop_points: FloatArray, used_stops: IntArray) -> None:
+    unplaced = used_stops[np.isnan(stop_points[used_stops, 0])]
+    if len(unplaced):
+        raise InputError(
+            f"the stops at node {listing(stops['node'][unplaced])} have no coordinates. List them in a feed's "
+            "nodes.csv, or give the road network its `geometry`, and `network_crs` if that states no coordinate system."
+        )
+
+
+def _with_settings(lines: pd.DataFrame, settings: TransitPathSettings) -> pd.DataFrame:
+    """Return the lines with their `fare`, their `capacity`, and whether they are `on_roads`."""
+    unpriced = sorted(set(lines["kind"]) - settings.operating_cost.keys())
+    if settings.operating_cost and unpriced:
+        raise InputError(f"operating_cost has no rate for {listing(unpriced)}. Give one, or 0 to leave that kind out.")
+    lines = filled(lines, {ADDED: 0, OWN_FARE: np.nan}).fillna({ADDED: 0})
+    capacity = lines["capacity"].fillna(lines["kind"].map(PLACES | settings.capacity))
+    lines = with_fares(lines, settings.fare).assign(capacity=capacity)
+    with located("on_roads"):
+        lines = lines.assign(on_roads=holds(lines, settings.on_roads))
+    if settings.fare.transfer:  # which replaces the feed's transfer fares
+        lines = lines.assign(transfer_fare=np.nan)
+    return lines

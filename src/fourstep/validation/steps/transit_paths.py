@@ -10,8 +10,7 @@ from fourstep.expressions import Expr, derivative, fix, name, substitute
 from fourstep.notes import Note
 from fourstep.steps.estimates import fitted
 from fourstep.steps.planning import StudyPlan, for_estimation
-from fourstep.supply.transit.settings import PARTS, PLACES, Transit
-from fourstep.supply.transit.steps.feeds import PLACE
+from fourstep.supply.transit.settings import PARTS, PLACE, PLACES, Transit
 
 _TYPICAL = 10.0  # for each part, where a skim's slope depends on them
 # Two weights are far apart if one, with this much added, is so many times the other with it.

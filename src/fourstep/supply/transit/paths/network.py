@@ -10,7 +10,7 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray
 
 
 class Walks(NamedTuple):
-    """Walks of so many `minutes`, each from a `start` to an `end`."""
+    """Walk links. Each leads from a `start` to an `end`, and takes so many `minutes`."""
 
     start: IntArray
     end: IntArray
@@ -18,9 +18,10 @@ class Walks(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """A `frequency` is vehicles a minute. A trip's first boarding pays the `fare`.
+    """The lines that run in a period, with an element of each array for each line.
 
-    A later one pays the `transfer_fare`, or the `other_fare` if the rider comes from another `operator`.
+    `frequency` is in vehicles a minute. A trip's first boarding pays the `fare`. A later one pays the `transfer_fare`,
+    or the `other_fare` if the rider comes from another `operator`.
     """
 
     frequency: FloatArray
@@ -31,7 +32,11 @@ class Lines(NamedTuple):
 
 
 class Calls(NamedTuple):
-    """Each `line` at each of its stops, in order. Riders `dwell` there if they stay on, and `ride` to the next."""
+    """The lines' calls. A call is one line at one of its stops, and they are in order along each line in turn.
+
+    `dwell` is the minutes at the stop, for riders who stay on. `ride` and `miles` are the minutes and the length to the
+    line's next call.
+    """
 
     line: IntArray
     stop: IntArray
@@ -42,29 +47,47 @@ class Calls(NamedTuple):
     miles: FloatArray
 
 
+def is_first_call(line: IntArray) -> BoolArray:
+    """Return which calls begin a line, from each call's line."""
+    return np.asarray(np.diff(line, prepend=-1) != 0)
+
+
+def has_next_call(line: IntArray) -> BoolArray:
+    """Return which calls are followed by another of their line, from each call's line."""
+    return np.asarray(np.diff(line, append=-1) == 0)
+
+
 class TransitArcs(NamedTuple):
-    """Those of place i are `start[i]` up to `start[i + 1]`. Each leads `to` somewhere."""
+    """Arcs as a forward star. Those that leave node i are `start[i]` up to `start[i + 1]`, and `to` has their heads."""
 
     start: IntArray
     to: IntArray
 
     @classmethod
-    def of(cls, origin: IntArray, to: IntArray, places: int) -> "TransitArcs":
-        """`origin` is in rising order."""
-        return cls(np.searchsorted(origin, np.arange(places + 1)).astype(np.int32), to.astype(np.int32))
+    def of(cls, tail: IntArray, head: IntArray, nodes: int) -> "TransitArcs":
+        """Build the forward star of arcs that are sorted by their `tail`."""
+        start = np.searchsorted(tail, np.arange(nodes + 1))
+        return cls(start.astype(np.int32), head.astype(np.int32))
 
 
-def _matches(keys: IntArray, among: IntArray) -> tuple[IntArray, IntArray]:
-    """Return the positions of every pair of a key and an equal one `among` others, in the order of the keys."""
-    order = np.argsort(among, kind="stable")
-    low, high = (np.searchsorted(among[order], keys, side) for side in ("left", "right"))
-    ours = np.repeat(np.arange(len(keys)), high - low)
-    return ours, order[np.arange(len(ours)) - np.repeat(np.cumsum(high - low) - high, high - low)]
+def _equal_pairs(left: IntArray, right: IntArray) -> tuple[IntArray, IntArray]:
+    """Return the positions in `left` and in `right` of every pair of equal values, in the order of `left`."""
+    order = np.argsort(right, kind="stable")
+    low = np.searchsorted(right[order], left, side="left")
+    high = np.searchsorted(right[order], left, side="right")
+    counts = high - low
+    in_left = np.repeat(np.arange(len(left)), counts)
+    in_sorted_right = np.arange(len(in_left)) - np.repeat(np.cumsum(counts) - high, counts)
+    return in_left, order[in_sorted_right]
 
 
 @dataclass(frozen=True)
 class TransitNetwork:
-    """`transfers` join stops, each with itself too. `access` joins zones to stops, and serves both ways."""
+    """One period's lines, and the walks to them.
+
+    `transfers` join stops, each with itself too. `access` joins zones to stops, and serves both ways. `zones` is the
+    number of zones.
+    """
 
     lines: Lines
     calls: Calls
@@ -74,47 +97,76 @@ class TransitNetwork:
 
     @cached_property
     def graph(self) -> "TransitGraph":
-        """What every search needs, whatever the costs."""
+        """The graph that every search uses, whatever the costs."""
         return TransitGraph(self)
 
 
 class TransitGraph:
-    """A rider leaves a vehicle by an exit, and waits for one in a queue.
+    """The nodes and arcs on which optimal strategies are found.
 
-    A stop has an exit and a queue for each operator that riders come from, where that changes the next fare. Its
-    riders who are yet to board have a queue of their own. Those queues are the last, from `later` on.
+    Besides zones and calls there are two kinds of node. A rider leaves a vehicle by an *exit*, and waits for one in a
+    *queue*. A stop has an exit and a transfer queue for each operator that riders come from, where that changes the
+    next fare. Riders who are yet to board have a queue of their own, and those queues are numbered after all the
+    `transfer_queues`. `exits` and `queues` are the numbers of each.
 
-    `options` lead from queues to calls, `transfers` from exits to queues, `access` from zones to queues, and `egress`
-    from zones back to exits. The calls of line i are `first[i]` up to `first[i + 1]`.
+    There are four kinds of arc:
+    - `options`, from a queue to a call that can be boarded, with their `frequency`, `fare` and `is_first_boarding`;
+    - `transfers`, from an exit to a queue, with their `transfer_minutes`;
+    - `access`, from a zone to a queue, with their `access_minutes`;
+    - `egress`, from a zone back to an exit, with their `egress_minutes`.
+
+    The calls of line i are `first_call[i]` up to `first_call[i + 1]`. `exit_of` has each call's exit. Where nobody may
+    alight, that is one more exit, which leads nowhere.
     """
 
     def __init__(self, network: TransitNetwork) -> None:
-        lines, calls, walks, access = network.lines, network.calls, network.transfers, network.access
-        self.first = np.searchsorted(calls.line, np.arange(len(lines.frequency) + 1)).astype(np.int32)
-        is_new = np.diff(calls.line, prepend=-1, append=-1) != 0
-        boarded, left = np.flatnonzero(calls.can_board & ~is_new[1:]), np.flatnonzero(calls.can_alight & ~is_new[:-1])
-        operator = lines.operator * (lines.transfer_fare != lines.other_fare).any()
-        kinds = operator.max(initial=0) + 1
-        exits, exit_of = np.unique(calls.stop[left] * kinds + operator[calls.line[left]], return_inverse=True)
-        self.exits, self.exit_of = len(exits), np.full(len(calls.line), len(exits), np.int32)  # one more leads nowhere
-        self.exit_of[left] = exit_of
+        lines = network.lines
+        calls = network.calls
+        self.first_call = np.searchsorted(calls.line, np.arange(len(lines.frequency) + 1)).astype(np.int32)
+        boarding_calls = np.flatnonzero(calls.can_board & has_next_call(calls.line))
+        alighting_calls = np.flatnonzero(calls.can_alight & ~is_first_call(calls.line))
+        boarding_stops = calls.stop[boarding_calls]
 
-        origin, walk = _matches(exits // kinds, np.where(np.isin(walks.end, calls.stop[boarded]), walks.start, -1))
-        later, queue = np.unique(walks.end[walk] * kinds + exits[origin] % kinds, return_inverse=True)
-        self.transfers, self.transfer_minutes = TransitArcs.of(origin, queue, len(exits)), walks.minutes[walk]
-        self.later, starts = len(later), np.intersect1d(calls.stop[boarded], access.end)
-        self.queues = len(later) + len(starts)
+        # Unless some fare depends on the last operator, all count as one, and the graph is smaller.
+        operators_matter = (lines.transfer_fare != lines.other_fare).any()
+        operator = lines.operator if operators_matter else np.zeros_like(lines.operator)
+        operators = operator.max(initial=0) + 1
 
-        queue, call = _matches(np.append(later // kinds, starts), calls.stop[boarded])
-        self.options, line = TransitArcs.of(queue, boarded[call], self.queues), calls.line[boarded[call]]
-        is_same = np.append(later % kinds, np.zeros_like(starts))[queue] == operator[line]
-        self.is_first, self.frequency = queue >= self.later, lines.frequency[line]
-        again = np.where(is_same, lines.transfer_fare[line], lines.other_fare[line])
-        self.fare = np.where(self.is_first, lines.fare[line], again)
+        exit_keys = calls.stop[alighting_calls] * operators + operator[calls.line[alighting_calls]]
+        exit_keys, exit_of = np.unique(exit_keys, return_inverse=True)
+        exit_stop, exit_operator = np.divmod(exit_keys, operators)
+        self.exits = len(exit_keys)
+        self.exit_of = np.full(len(calls.line), self.exits, np.int32)
+        self.exit_of[alighting_calls] = exit_of
 
-        order = np.argsort(access.start, kind="stable")
-        zone, stop, minutes = (column[order] for column in access)
-        walk, queue = _matches(stop, starts)
-        self.access, self.access_minutes = TransitArcs.of(zone[walk], self.later + queue, network.zones), minutes[walk]
-        walk, to = _matches(stop, exits // kinds)
-        self.egress, self.egress_minutes = TransitArcs.of(zone[walk], to, network.zones), minutes[walk]
+        transfers = network.transfers
+        useful_starts = np.where(np.isin(transfers.end, boarding_stops), transfers.start, -1)
+        from_exit, walk = _equal_pairs(exit_stop, useful_starts)
+        queue_keys = transfers.end[walk] * operators + exit_operator[from_exit]
+        queue_keys, to_queue = np.unique(queue_keys, return_inverse=True)
+        self.transfers = TransitArcs.of(from_exit, to_queue, self.exits)
+        self.transfer_minutes = transfers.minutes[walk]
+
+        first_stops = np.intersect1d(boarding_stops, network.access.end)
+        queue_stop = np.append(queue_keys // operators, first_stops)
+        queue_operator = np.append(queue_keys % operators, np.zeros_like(first_stops))
+        self.transfer_queues = len(queue_keys)
+        self.queues = len(queue_stop)
+
+        queue, boarding = _equal_pairs(queue_stop, boarding_stops)
+        line = calls.line[boarding_calls[boarding]]
+        self.options = TransitArcs.of(queue, boarding_calls[boarding], self.queues)
+        self.frequency = lines.frequency[line]
+        self.is_first_boarding = queue >= self.transfer_queues
+        is_same_operator = queue_operator[queue] == operator[line]
+        later_fare = np.where(is_same_operator, lines.transfer_fare[line], lines.other_fare[line])
+        self.fare = np.where(self.is_first_boarding, lines.fare[line], later_fare)
+
+        by_zone = np.argsort(network.access.start, kind="stable")
+        zone, stop, minutes = (column[by_zone] for column in network.access)
+        walk, first_queue = _equal_pairs(stop, first_stops)
+        self.access = TransitArcs.of(zone[walk], self.transfer_queues + first_queue, network.zones)
+        self.access_minutes = minutes[walk]
+        walk, to_exit = _equal_pairs(stop, exit_stop)
+        self.egress = TransitArcs.of(zone[walk], to_exit, network.zones)
+        self.egress_minutes = minutes[walk]

@@ -1,7 +1,8 @@
-"""The least expected cost from every call, exit and queue, to many destinations at once.
+"""The search for optimal strategies: the least expected cost from every call, exit and queue, to many destinations.
 
-Each destination has a lane of every array, so the inner loops are the processor's vector instructions. Costs only fall,
-round after round, and what has not moved in any lane is passed over.
+Every array of costs has a column for each of SIMD_WIDTH destinations, so the inner loops over `k` compile to the
+processor's SIMD instructions. Costs only fall, round after round, and a node is passed over if nothing that it leads to
+has improved for any destination. `TransitGraph` explains the nodes and arcs.
 """
 
 from typing import NamedTuple
@@ -12,17 +13,22 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.compiled import compiled_in_place
 from fourstep.supply.transit.paths.network import TransitArcs, TransitGraph
 
-LANES = 64
-_NOISE = np.float32(1e-4)  # minutes. A smaller gain is not passed on
-_NEVER, _NONE = np.float32(np.inf), np.int32(0)
+SIMD_WIDTH = 64  # destinations in one search
+_TOLERANCE = np.float32(1e-4)  # minutes. A smaller gain is not passed on
+_UNREACHED = np.float32(np.inf)
+_FALSE = np.int32(0)  # flags in the inner loops are as wide as the costs, so that they share their vectors
 
 
 class TransitCosts(NamedTuple):
-    """A graph in generalised minutes. A queue's wait costs `wait` over the combined frequency."""
+    """A `TransitGraph`'s arcs with their costs, in generalised minutes and single precision.
 
-    first: IntArray
+    `frequency` and `board` are by option, and `dwell` and `ride` by call. `transfer_walk`, `access_walk` and
+    `egress_walk` are by arc. Waiting in a queue costs `wait` over the combined frequency of its attractive options.
+    """
+
+    first_call: IntArray
     exit_of: IntArray
-    later: int
+    transfer_queues: int
     options: TransitArcs
     transfers: TransitArcs
     access: TransitArcs
@@ -31,165 +37,221 @@ class TransitCosts(NamedTuple):
     board: FloatArray
     dwell: FloatArray
     ride: FloatArray
-    transfer: FloatArray
-    walk_in: FloatArray
-    walk_out: FloatArray
+    transfer_walk: FloatArray
+    access_walk: FloatArray
+    egress_walk: FloatArray
     wait: np.float32
 
 
 class Labels(NamedTuple):
-    """As (places, lanes): the cost `aboard` as a call is left, from an exit (`off`), and `queued`.
+    """The results of one search, and its workspace."""
 
-    `last_walk` is an exit's cost straight to the destination. A rider who boards at a call leaves at the call `alight`.
-    As (lanes, places): that call for each option, or 0 if the option is not attractive, is in `ends`, and a zone's
-    trips begin with the walk `start`, or -1 if there is no path. The rest is room to work in.
-    """
+    # The least expected cost to each destination, as (nodes, SIMD_WIDTH).
+    call_cost: FloatArray  # on board, as the call is left
+    exit_cost: FloatArray
+    queue_cost: FloatArray
+    egress_cost: FloatArray  # from an exit, on foot all the way
 
-    aboard: FloatArray
-    off: FloatArray
-    queued: FloatArray
-    last_walk: FloatArray
-    alight: IntArray
-    ends: IntArray
-    start: IntArray
-    call_moved: BoolArray
-    exit_moved: BoolArray
-    queue_moved: BoolArray
-    sums: FloatArray
-    best: IntArray
+    # The choices that attain it.
+    alight_from_call: IntArray  # (calls, SIMD_WIDTH): the call at which a rider who boards here alights
+    alight_from_option: IntArray  # (SIMD_WIDTH, options): the same, or 0 if the option is not attractive
+    access_arc: IntArray  # (SIMD_WIDTH, zones): the walk that a zone's trips begin with, or -1 if there is no path
+
+    # Whether a node's cost fell in the last round, for any destination.
+    call_improved: BoolArray
+    exit_improved: BoolArray
+    queue_improved: BoolArray
+
+    float_workspace: FloatArray  # (2, SIMD_WIDTH)
+    int_workspace: IntArray  # (SIMD_WIDTH,)
 
     @classmethod
     def empty(cls, graph: TransitGraph) -> "Labels":
-        calls, exits, zones = len(graph.exit_of), graph.exits + 1, len(graph.access.start) - 1
-        aboard, off, queued = (np.empty((size, LANES), np.float32) for size in (calls, exits, graph.queues))
-        ends, start = (np.empty((LANES, size), np.int32) for size in (len(graph.fare), zones))
-        calls_moved, exits_moved, queues_moved = (np.empty(len(x), bool) for x in (aboard, off, queued))
-        room = calls_moved, exits_moved, queues_moved, np.empty((2, LANES), np.float32), np.empty(LANES, np.int32)
-        return cls(aboard, off, queued, np.empty_like(off), np.empty((calls, LANES), np.int32), ends, start, *room)
+        """Allocate the arrays for searches on a graph."""
+        calls = len(graph.exit_of)
+        exits = graph.exits + 1
+        zones = len(graph.access.start) - 1
+        return cls(
+            call_cost=np.empty((calls, SIMD_WIDTH), np.float32),
+            exit_cost=np.empty((exits, SIMD_WIDTH), np.float32),
+            queue_cost=np.empty((graph.queues, SIMD_WIDTH), np.float32),
+            egress_cost=np.empty((exits, SIMD_WIDTH), np.float32),
+            alight_from_call=np.empty((calls, SIMD_WIDTH), np.int32),
+            alight_from_option=np.empty((SIMD_WIDTH, len(graph.fare)), np.int32),
+            access_arc=np.empty((SIMD_WIDTH, zones), np.int32),
+            call_improved=np.empty(calls, bool),
+            exit_improved=np.empty(exits, bool),
+            queue_improved=np.empty(graph.queues, bool),
+            float_workspace=np.empty((2, SIMD_WIDTH), np.float32),
+            int_workspace=np.empty(SIMD_WIDTH, np.int32),
+        )
 
 
 @compiled_in_place
-def _ride_back(costs: TransitCosts, labels: Labels) -> None:
-    """Along each line from its end, a rider stays on or alights."""
-    aboard, off, exit_moved, moved = labels.aboard, labels.off, labels.exit_moved, labels.call_moved
-    first, exit_of, rides, dwells = costs.first, costs.exit_of, costs.ride, costs.dwell
-    for line in range(len(first) - 1):
-        gains = _NONE
-        for call in range(first[line + 1] - 2, first[line] - 1, -1):
-            way_out = exit_of[call + 1]
-            if gains or exit_moved[way_out]:
-                ride, dwell, gains = rides[call], dwells[call + 1], _NONE
-                for k in range(LANES):
-                    cost = ride + min(aboard[call + 1, k] + dwell, off[way_out, k])
-                    gains |= np.int32(cost + _NOISE < aboard[call, k])
-                    aboard[call, k] = cost
-            moved[call] = gains != 0
+def _update_calls(costs: TransitCosts, labels: Labels) -> None:
+    """Work back along each line from its end. At each call a rider stays on or alights, whichever costs less."""
+    call_cost = labels.call_cost
+    exit_cost = labels.exit_cost
+    first_call = costs.first_call
+    for line in range(len(first_call) - 1):
+        improved = _FALSE
+        for call in range(first_call[line + 1] - 2, first_call[line] - 1, -1):
+            next_exit = costs.exit_of[call + 1]
+            if improved or labels.exit_improved[next_exit]:
+                ride = costs.ride[call]
+                dwell = costs.dwell[call + 1]
+                improved = _FALSE
+                for k in range(SIMD_WIDTH):
+                    cost = ride + min(call_cost[call + 1, k] + dwell, exit_cost[next_exit, k])
+                    improved |= np.int32(cost + _TOLERANCE < call_cost[call, k])
+                    call_cost[call, k] = cost
+            labels.call_improved[call] = improved != 0
 
 
 @compiled_in_place
-def _queue_up(costs: TransitCosts, labels: Labels, low: int, high: int) -> bool:
-    """Newton's method: the cost is the wait plus the mean over the lines that beat it, until those stay the same."""
-    start, calls, frequencies, boards = costs.options.start, costs.options.to, costs.frequency, costs.board
-    aboard, queued, call_moved, moved = labels.aboard, labels.queued, labels.call_moved, labels.queue_moved
-    total, combined, any_moved = labels.sums[0], labels.sums[1], False
-    for queue in range(low, high):
-        gains, moved[queue] = _NONE, False
+def _update_queues(costs: TransitCosts, labels: Labels, first_queue: int, end_queue: int) -> bool:
+    """Solve the common lines problem at a range of queues, and say whether any has improved.
+
+    It is Newton's method. The cost is the wait plus the mean over the options that beat the present cost, weighted by
+    frequency, and that is repeated until the options stay the same.
+    """
+    start = costs.options.start
+    calls = costs.options.to
+    call_cost = labels.call_cost
+    queue_cost = labels.queue_cost
+    weighted_cost = labels.float_workspace[0]
+    combined_frequency = labels.float_workspace[1]
+    any_improved = False
+    for queue in range(first_queue, end_queue):
+        labels.queue_improved[queue] = False
+        improved = _FALSE
         for option in range(start[queue], start[queue + 1]):
-            gains |= np.int32(call_moved[calls[option]])
-        while gains:
-            for k in range(LANES):
-                total[k], combined[k] = costs.wait, 0
+            improved |= np.int32(labels.call_improved[calls[option]])
+        while improved:
+            for k in range(SIMD_WIDTH):
+                weighted_cost[k] = costs.wait
+                combined_frequency[k] = 0
             for option in range(start[queue], start[queue + 1]):
-                call, frequency, board = calls[option], frequencies[option], boards[option]
-                for k in range(LANES):
-                    cost = aboard[call, k] + board
-                    is_attractive = cost < queued[queue, k]
-                    total[k] += frequency * cost if is_attractive else np.float32(0)
-                    combined[k] += frequency if is_attractive else np.float32(0)
-            gains = _NONE
-            for k in range(LANES):
-                cost = total[k] / combined[k]
-                gains |= np.int32(cost + _NOISE < queued[queue, k])
-                queued[queue, k] = min(cost, queued[queue, k])
-            if gains:
-                moved[queue] = any_moved = True
-            if start[queue + 1] - start[queue] == 1:
+                call = calls[option]
+                frequency = costs.frequency[option]
+                board = costs.board[option]
+                for k in range(SIMD_WIDTH):
+                    cost = call_cost[call, k] + board
+                    is_attractive = cost < queue_cost[queue, k]
+                    weighted_cost[k] += frequency * cost if is_attractive else np.float32(0)
+                    combined_frequency[k] += frequency if is_attractive else np.float32(0)
+            improved = _FALSE
+            for k in range(SIMD_WIDTH):
+                cost = weighted_cost[k] / combined_frequency[k]
+                improved |= np.int32(cost + _TOLERANCE < queue_cost[queue, k])
+                queue_cost[queue, k] = min(cost, queue_cost[queue, k])
+            if improved:
+                labels.queue_improved[queue] = True
+                any_improved = True
+            if start[queue + 1] - start[queue] == 1:  # a single option is settled in one step
                 break
-    return any_moved
+    return any_improved
 
 
 @compiled_in_place
-def _walk_back(costs: TransitCosts, labels: Labels) -> None:
-    off, queued, queue_moved, moved = labels.off, labels.queued, labels.queue_moved, labels.exit_moved
-    start, queues, walks = costs.transfers.start, costs.transfers.to, costs.transfer
-    for way_out in range(len(start) - 1):
-        gains = _NONE
-        for arc in range(start[way_out], start[way_out + 1]):
-            queue, walk = queues[arc], walks[arc]
-            if queue_moved[queue]:
-                for k in range(LANES):
-                    cost = walk + queued[queue, k]
-                    gains |= np.int32(cost + _NOISE < off[way_out, k])
-                    off[way_out, k] = min(cost, off[way_out, k])
-        moved[way_out] = gains != 0
+def _update_exits(costs: TransitCosts, labels: Labels) -> None:
+    """Lower each exit's cost to that of its best transfer."""
+    exit_cost = labels.exit_cost
+    queue_cost = labels.queue_cost
+    start = costs.transfers.start
+    for exit_ in range(len(start) - 1):
+        improved = _FALSE
+        for arc in range(start[exit_], start[exit_ + 1]):
+            queue = costs.transfers.to[arc]
+            walk = costs.transfer_walk[arc]
+            if labels.queue_improved[queue]:
+                for k in range(SIMD_WIDTH):
+                    cost = walk + queue_cost[queue, k]
+                    improved |= np.int32(cost + _TOLERANCE < exit_cost[exit_, k])
+                    exit_cost[exit_, k] = min(cost, exit_cost[exit_, k])
+        labels.exit_improved[exit_] = improved != 0
+
+
+# The three functions below choose by arithmetic on a flag, since a branch is slow.
 
 
 @compiled_in_place
-def _alight(costs: TransitCosts, labels: Labels) -> None:
-    """A rider who gains nothing by alighting stays on. Here and below, arithmetic picks, since a branch is slow."""
-    aboard, off, alight = labels.aboard, labels.off, labels.alight
-    for line in range(len(costs.first) - 1):
-        for call in range(costs.first[line + 1] - 1, costs.first[line], -1):
-            way_out, dwell, here, onward = off[costs.exit_of[call]], costs.dwell[call], alight[call - 1], alight[call]
-            for k in range(LANES):
-                here[k] = onward[k] + np.int32(way_out[k] < aboard[call, k] + dwell) * np.int32(call - onward[k])
+def _choose_alightings(costs: TransitCosts, labels: Labels) -> None:
+    """Fill in `alight_from_call`. A rider who gains nothing by alighting stays on."""
+    call_cost = labels.call_cost
+    for line in range(len(costs.first_call) - 1):
+        for call in range(costs.first_call[line + 1] - 1, costs.first_call[line], -1):
+            exit_cost = labels.exit_cost[costs.exit_of[call]]
+            dwell = costs.dwell[call]
+            from_previous = labels.alight_from_call[call - 1]
+            from_here = labels.alight_from_call[call]
+            for k in range(SIMD_WIDTH):
+                alights = np.int32(exit_cost[k] < call_cost[call, k] + dwell)
+                from_previous[k] = from_here[k] + alights * np.int32(call - from_here[k])
 
 
 @compiled_in_place
-def _board(costs: TransitCosts, labels: Labels) -> None:
-    aboard, queued, alight, best, start = labels.aboard, labels.queued, labels.alight, labels.best, costs.options.start
-    for queue in range(len(queued)):
+def _choose_options(costs: TransitCosts, labels: Labels) -> None:
+    """Fill in `alight_from_option`. An option is attractive if it costs less than its queue."""
+    call_cost = labels.call_cost
+    queue_cost = labels.queue_cost
+    alight_from_call = labels.alight_from_call
+    alighting = labels.int_workspace
+    start = costs.options.start
+    for queue in range(len(queue_cost)):
         for option in range(start[queue], start[queue + 1]):
-            call, board = costs.options.to[option], costs.board[option]
-            for k in range(LANES):
-                best[k] = np.int32(aboard[call, k] + board < queued[queue, k]) * alight[call, k]
-            for k in range(LANES):
-                labels.ends[k, option] = best[k]
+            call = costs.options.to[option]
+            board = costs.board[option]
+            for k in range(SIMD_WIDTH):
+                is_attractive = np.int32(call_cost[call, k] + board < queue_cost[queue, k])
+                alighting[k] = is_attractive * alight_from_call[call, k]
+            for k in range(SIMD_WIDTH):
+                labels.alight_from_option[k, option] = alighting[k]
 
 
 @compiled_in_place
-def _set_out(costs: TransitCosts, labels: Labels) -> None:
-    least, best, start = labels.sums[0], labels.best, costs.access.start
+def _choose_access(costs: TransitCosts, labels: Labels) -> None:
+    """Fill in `access_arc`, with each zone's cheapest walk to a queue."""
+    least_cost = labels.float_workspace[0]
+    best_arc = labels.int_workspace
+    start = costs.access.start
     for zone in range(len(start) - 1):
-        for k in range(LANES):
-            least[k], best[k] = _NEVER, -1
+        for k in range(SIMD_WIDTH):
+            least_cost[k] = _UNREACHED
+            best_arc[k] = -1
         for arc in range(start[zone], start[zone + 1]):
-            queued, walk = labels.queued[costs.access.to[arc]], costs.walk_in[arc]
-            for k in range(LANES):
-                cost, so_far = walk + queued[k], least[k]
-                best[k] = max(best[k], np.int32(np.int32(cost < so_far) * np.int32(arc + 1) - 1))
-                least[k] = min(cost, so_far)
-        for k in range(LANES):
-            labels.start[k, zone] = best[k]
+            queue_cost = labels.queue_cost[costs.access.to[arc]]
+            walk = costs.access_walk[arc]
+            for k in range(SIMD_WIDTH):
+                cost = walk + queue_cost[k]
+                least_so_far = least_cost[k]
+                arc_if_better = np.int32(np.int32(cost < least_so_far) * np.int32(arc + 1) - 1)  # or else -1
+                best_arc[k] = max(best_arc[k], arc_if_better)
+                least_cost[k] = min(cost, least_so_far)
+        for k in range(SIMD_WIDTH):
+            labels.access_arc[k, zone] = best_arc[k]
 
 
 @compiled_in_place
 def search(costs: TransitCosts, destinations: IntArray, labels: Labels) -> None:
-    """Fill in the labels, for at most LANES destinations."""
-    for cost in (labels.aboard, labels.off, labels.queued, labels.last_walk):
-        cost.fill(_NEVER)
-    labels.exit_moved.fill(False)
+    """Fill in the labels, for at most SIMD_WIDTH destinations."""
+    for cost in (labels.call_cost, labels.exit_cost, labels.queue_cost, labels.egress_cost):
+        cost.fill(_UNREACHED)
+    labels.exit_improved.fill(False)
     for k in range(len(destinations)):
         for arc in range(costs.egress.start[destinations[k]], costs.egress.start[destinations[k] + 1]):
-            way_out = costs.egress.to[arc]
-            labels.off[way_out, k] = labels.last_walk[way_out, k] = costs.walk_out[arc]
-            labels.exit_moved[way_out] = True
-    _ride_back(costs, labels)
-    while _queue_up(costs, labels, 0, costs.later):
-        _walk_back(costs, labels)
-        _ride_back(costs, labels)
-    labels.call_moved.fill(True)  # nobody comes back to a first boarding, so its queues are solved once
-    _queue_up(costs, labels, costs.later, len(labels.queued))
-    _alight(costs, labels)
-    _board(costs, labels)
-    _set_out(costs, labels)
+            exit_ = costs.egress.to[arc]
+            labels.exit_cost[exit_, k] = costs.egress_walk[arc]
+            labels.egress_cost[exit_, k] = costs.egress_walk[arc]
+            labels.exit_improved[exit_] = True
+
+    _update_calls(costs, labels)
+    while _update_queues(costs, labels, 0, costs.transfer_queues):
+        _update_exits(costs, labels)
+        _update_calls(costs, labels)
+    labels.call_improved.fill(True)  # nobody comes back to a first boarding, so its queues are solved once
+    _update_queues(costs, labels, costs.transfer_queues, len(labels.queue_cost))
+
+    _choose_alightings(costs, labels)
+    _choose_options(costs, labels)
+    _choose_access(costs, labels)

@@ -1,23 +1,28 @@
-"""Optimal strategies between zones: what a trip can expect along them, and trips loaded on them."""
+"""Optimal strategies between zones (Spiess and Florian's model): their skims, and trips loaded on them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray, Numbers
-from fourstep.supply.transit.paths.follow import Amounts, Exact, Strategy, StrategyFlows, follow
 from fourstep.supply.transit.paths.network import TransitNetwork
-from fourstep.supply.transit.paths.search import LANES, Labels, TransitCosts, search
+from fourstep.supply.transit.paths.search import SIMD_WIDTH, Labels, TransitCosts, search
+from fourstep.supply.transit.paths.skim_and_load import ArcTimes, SkimAmounts, Strategy, StrategyFlows, skim_and_load
 
-_PARTS = 16  # of a loading. They are summed in order, so the number of threads changes nothing
+_MOST_TASKS = 16  # in a loading. They are summed in order, so the number of threads changes nothing
 _LEAST_WAIT = 0.01  # in the search alone: with none, a queue would cost just what its best line does
 
 
 @dataclass(frozen=True)
 class Tally:
-    """What a skim counts for a minute `aboard` and a `mile`, by call or for all, and for each of the rest."""
+    """The weights that define a skim, or the generalised cost: what it counts for each part of a trip.
+
+    `aboard` is for a minute in a vehicle, as one number or by call, and `mile` for a unit of length ridden. `wait` and
+    `walk` are for a minute, `boarding` for each boarding, and `dollar` for a unit of fare.
+    """
 
     aboard: Numbers = 0.0
     mile: float = 0.0
@@ -29,9 +34,10 @@ class Tally:
 
 @dataclass(frozen=True)
 class Loads:
-    """By call: riders who board, those of them whose trip starts there, their fares, and riders who alight.
+    """The result of a transit loading.
 
-    The `waited` and `walked` minutes are those of all riders.
+    By call: the riders who board, those of them whose trip `starts` there, their `fares`, and the riders who alight.
+    `waited` and `walked` are minutes, over all riders.
     """
 
     boardings: FloatArray
@@ -42,85 +48,153 @@ class Loads:
     walked: float
 
     def toward(self, other: "Loads", step: float) -> "Loads":
-        """Return the loads that are a share of the way to some others."""
-        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
-        return Loads(*(ours + step * (theirs - ours) for ours, theirs in pairs))
+        """Return the loads that are the share `step` of the way from these to the `other`."""
+        moved = {key: value + step * (getattr(other, key) - value) for key, value in vars(self).items()}
+        return Loads(**moved)
 
     @property
     def riders(self) -> FloatArray:
-        """Those on board as each call is left."""
+        """The riders on board as each call is left."""
         riders = np.cumsum(self.boardings - self.alightings)
-        return np.where(riders > 1e-12 * self.boardings.sum(), riders, 0)
+        rounding = 1e-12 * self.boardings.sum()
+        return np.where(riders > rounding, riders, 0)
 
     def minutes_aboard(self, network: TransitNetwork) -> FloatArray:
         """Return the riders' minutes at each call, and on the way to the next."""
-        staying = np.maximum((riders := self.riders) - self.boardings, 0)
+        riders = self.riders
+        staying = np.maximum(riders - self.boardings, 0)
         return np.asarray(riders * network.calls.ride + staying * network.calls.dwell)
 
     def total(self, network: TransitNetwork, tally: Tally) -> float:
         """Return the sum of a skim over all riders."""
         aboard = np.sum(tally.aboard * self.minutes_aboard(network) + tally.mile * self.riders * network.calls.miles)
-        paid = tally.boarding * self.boardings.sum() + tally.dollar * self.fares.sum()
-        return float(aboard + paid + tally.wait * self.waited + tally.walk * self.walked)
+        boarding = tally.boarding * self.boardings.sum() + tally.dollar * self.fares.sum()
+        return float(aboard + boarding + tally.wait * self.waited + tally.walk * self.walked)
 
 
 class Strategies:
-    """The strategies of the least expected `cost`. The wait is `wait_factor` times the combined headway."""
+    """The strategies with the least expected `cost` on a network. The wait is `wait_factor` times the combined headway.
+
+    All matrices are (destinations, origins).
+    """
 
     def __init__(self, network: TransitNetwork, cost: Tally, wait_factor: float, threads: int = 1) -> None:
-        self.network, self.graph, self.threads = network, (graph := network.graph), threads
-        walks = graph.transfer_minutes, graph.access_minutes, graph.egress_minutes
-        self._exact = Exact(graph.frequency, *walks, float(wait_factor))
-        board, dwell, ride = self._along(cost)
-        single = [x.astype(np.float32) for x in (graph.frequency, board, dwell, ride, *(cost.walk * x for x in walks))]
-        arcs = graph.options, graph.transfers, graph.access, graph.egress
-        wait = np.float32(max(cost.wait * wait_factor, _LEAST_WAIT))
-        self._costs = TransitCosts(graph.first, graph.exit_of, graph.later, *arcs, *single, wait)  # type: ignore[arg-type,call-arg]
-
-    def _along(self, tally: Tally) -> tuple[FloatArray, FloatArray, FloatArray]:
-        calls = self.network.calls
-        board = tally.boarding + tally.dollar * self.graph.fare
-        return board, tally.aboard * calls.dwell, tally.aboard * calls.ride + tally.mile * calls.miles
+        graph = network.graph
+        self.network = network
+        self.graph = graph
+        self.threads = threads
+        self._times = ArcTimes(
+            frequency=graph.frequency,
+            transfer_minutes=graph.transfer_minutes,
+            access_minutes=graph.access_minutes,
+            egress_minutes=graph.egress_minutes,
+            wait_factor=float(wait_factor),
+        )
+        board, dwell, ride = self._on_lines(cost)
+        self._costs = TransitCosts(
+            first_call=graph.first_call,
+            exit_of=graph.exit_of,
+            transfer_queues=graph.transfer_queues,
+            options=graph.options,
+            transfers=graph.transfers,
+            access=graph.access,
+            egress=graph.egress,
+            frequency=graph.frequency.astype(np.float32),
+            board=board.astype(np.float32),
+            dwell=dwell.astype(np.float32),
+            ride=ride.astype(np.float32),
+            transfer_walk=(cost.walk * graph.transfer_minutes).astype(np.float32),
+            access_walk=(cost.walk * graph.access_minutes).astype(np.float32),
+            egress_walk=(cost.walk * graph.egress_minutes).astype(np.float32),
+            wait=np.float32(max(cost.wait * wait_factor, _LEAST_WAIT)),
+        )
 
     def skim(self, tallies: Mapping[str, Tally]) -> dict[str, FloatArray]:
-        """Return each one's expected sum as (destinations, origins), with NaN where there is no path."""
-        return self.follow(tallies, None)[0]
+        """Return each tally's expected sum between every two zones, with NaN where there is no path."""
+        skims, _ = self.follow(tallies, None)
+        return skims
 
     def load(self, trips: FloatArray) -> Loads:
-        """Return the loads of some trips as (destinations, origins). Those with no path are left off."""
-        return self.follow({}, trips)[1]
+        """Return the loads of a matrix of trips. Those with no path are left off."""
+        _, loads = self.follow({}, trips)
+        return loads
 
     def follow(self, tallies: Mapping[str, Tally], trips: FloatArray | None) -> tuple[dict[str, FloatArray], Loads]:
-        """Do both, with one search."""
-        graph, zones, amounts = self.graph, self.network.zones, self._amounts(list(tallies.values()))
-        skims, calls = np.empty((zones, len(tallies), zones), np.float32), len(graph.exit_of)
-        skims[~(is_served := np.diff(graph.egress.start) > 0)] = np.nan
+        """Return both the skims and the loads, from one search."""
+        zones = self.network.zones
+        amounts = self._skim_amounts(list(tallies.values()))
+        is_served = np.diff(self.graph.egress.start) > 0
+        skims = np.empty((zones, len(tallies), zones), np.float32)
+        skims[~is_served] = np.nan
 
-        def load(destinations: IntArray) -> StrategyFlows:
-            labels, plan = Labels.empty(graph), Strategy.empty(graph, len(tallies))
-            flows = StrategyFlows(np.zeros(len(graph.fare)), np.zeros(calls), np.zeros(2))
-            for batch in (destinations[start : start + LANES] for start in range(0, len(destinations), LANES)):
+        def run_task(destinations: IntArray) -> StrategyFlows:
+            labels = Labels.empty(self.graph)
+            strategy = Strategy.empty(self.graph, len(tallies))
+            flows = self._no_flows()
+            for batch in _chunks(destinations, SIMD_WIDTH):
                 search(self._costs, batch, labels)
-                wanted = np.zeros((0, 0)) if trips is None else np.ascontiguousarray(trips[batch], float)
-                follow(self._costs, self._exact, labels, batch, plan, amounts, skims, wanted, flows)
+                batch_trips = np.zeros((0, 0)) if trips is None else np.ascontiguousarray(trips[batch], float)
+                skim_and_load(self._costs, self._times, labels, batch, strategy, amounts, skims, batch_trips, flows)
             return flows
 
-        ends = np.flatnonzero(is_served if tallies or trips is None else is_served & trips.any(axis=1))
-        size = LANES * -(-len(ends) // (LANES * _PARTS)) or 1
+        is_needed = is_served if tallies or trips is None else is_served & trips.any(axis=1)
+        destinations = np.flatnonzero(is_needed)
+        batches_a_task = max(math.ceil(len(destinations) / (SIMD_WIDTH * _MOST_TASKS)), 1)
         with ThreadPoolExecutor(self.threads) as pool:
-            parts = list(pool.map(load, (ends[start : start + size] for start in range(0, len(ends), size))))
-        boardings, alightings, (waited, walked) = (
-            sum((part[i] for part in parts), np.zeros(size)) for i, size in enumerate((len(graph.fare), calls, 2))
-        )
-        by_call = [np.bincount(graph.options.to, boardings * x, calls) for x in (1, graph.is_first, graph.fare)]
-        loads = Loads(by_call[0], by_call[1], by_call[2], alightings, waited, walked)
-        return {label: skims[:, s] for s, label in enumerate(tallies)}, loads
+            flows_by_task = list(pool.map(run_task, _chunks(destinations, SIMD_WIDTH * batches_a_task)))
+        return {label: skims[:, s] for s, label in enumerate(tallies)}, self._loads(flows_by_task)
 
-    def _amounts(self, tallies: Sequence[Tally]) -> Amounts:
-        sizes = len(self.graph.fare), *[len(self.graph.exit_of)] * 2
-        board, dwell, ride = (np.empty((size, len(tallies))) for size in sizes)
+    def _on_lines(self, tally: Tally) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return what a tally counts for boarding each option, for dwelling at each call, and for the ride from it."""
+        calls = self.network.calls
+        board = tally.boarding + tally.dollar * self.graph.fare
+        dwell = tally.aboard * calls.dwell
+        ride = tally.aboard * calls.ride + tally.mile * calls.miles
+        return board, dwell, ride
+
+    def _skim_amounts(self, tallies: Sequence[Tally]) -> SkimAmounts:
+        board = np.empty((len(self.graph.fare), len(tallies)))
+        dwell = np.empty((len(self.graph.exit_of), len(tallies)))
+        ride = np.empty_like(dwell)
         for s, tally in enumerate(tallies):
-            board[:, s], dwell[:, s], ride[:, s] = self._along(tally)
+            board[:, s], dwell[:, s], ride[:, s] = self._on_lines(tally)
         departed = np.cumsum(dwell + ride, axis=0) - ride
-        wait, walk = (np.array([getattr(tally, key) for tally in tallies], float) for key in ("wait", "walk"))
-        return Amounts(board, departed - dwell, departed, wait, walk)
+        return SkimAmounts(
+            board=board,
+            arrived=departed - dwell,
+            departed=departed,
+            wait=np.array([tally.wait for tally in tallies], float),
+            walk=np.array([tally.walk for tally in tallies], float),
+        )
+
+    def _no_flows(self) -> StrategyFlows:
+        return StrategyFlows(
+            boardings=np.zeros(len(self.graph.fare)),
+            alightings=np.zeros(len(self.graph.exit_of)),
+            minutes_off_board=np.zeros(2),
+        )
+
+    def _loads(self, flows_by_task: Sequence[StrategyFlows]) -> Loads:
+        """Sum the tasks' flows, and gather each call's boardings from its options."""
+        boardings, alightings, minutes_off_board = self._no_flows()
+        for flows in flows_by_task:
+            boardings += flows.boardings
+            alightings += flows.alightings
+            minutes_off_board += flows.minutes_off_board
+        waited, walked = minutes_off_board
+
+        def by_call(by_option: FloatArray) -> FloatArray:
+            return np.bincount(self.graph.options.to, by_option, minlength=len(alightings))
+
+        return Loads(
+            boardings=by_call(boardings),
+            starts=by_call(boardings * self.graph.is_first_boarding),
+            fares=by_call(boardings * self.graph.fare),
+            alightings=alightings,
+            waited=waited,
+            walked=walked,
+        )
+
+
+def _chunks(destinations: IntArray, size: int) -> list[IntArray]:
+    return [destinations[start : start + size] for start in range(0, len(destinations), size)]

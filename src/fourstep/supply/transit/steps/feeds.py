@@ -6,32 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray
-from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import InputError, listing, located
 from fourstep.locations import CONFIG_FILE
-from fourstep.notes import Note
-from fourstep.sources.tables import read_source
 from fourstep.sources.transit.timetable import Periods, Timetable
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.transit.feeds import read_feeds, require_priced
-from fourstep.supply.transit.settings import Boardings, Feed, ZonePoints
-from fourstep.table import Table
+from fourstep.supply.transit.periods import periods_of
+from fourstep.supply.transit.settings import PLACE, Feed, ZonePoints
 from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, zone_columns
 
-PLACE = f"{CONFIG_FILE}, transit"
 TABLES = (*Timetable._fields, "nodes", "points")
-
-
-def observed_boardings(settings: Boardings, notes: list[Note]) -> tuple[Table, Array, FloatArray]:
-    """Return the table of counts, with each row's route or stop and its boardings."""
-    table = read_source(settings, notes)
-    table = table.take(table.holds(settings.keep)) if settings.keep else table
-    table.refuse((count := table.evaluate(settings.boardings)) < 0, "the boardings are negative")
-    return table, table.ids(settings.stop or settings.route or "route", unique=True), count
 
 
 class ReadTransit(Step):
@@ -54,7 +41,7 @@ class ReadTransit(Step):
         return {key: f"results/inputs/{self.scenario}/transit/{key}.parquet" for key in TABLES}
 
     def run(self, work: Work) -> None:
-        from fourstep.supply.transit.walk_access import node_places
+        from fourstep.supply.transit.coordinates import node_places
 
         timetable = read_feeds(self.feeds, self.date, self.periods, self.has_own_fares, work.units, work.notes)
         with located(PLACE):
@@ -66,7 +53,7 @@ class ReadTransit(Step):
     def _points(self, work: Work, nodes: pd.DataFrame) -> pd.DataFrame:
         import geopandas as gpd
 
-        from fourstep.supply.transit.walk_access import points_around, points_in
+        from fourstep.supply.transit.coordinates import points_around, points_in
 
         stated, ids = self.points, self.zones.ids(work)
         if stated.lon and stated.lat:
@@ -84,14 +71,6 @@ class ReadTransit(Step):
         return points_around(
             lon, lat, self.zones.numbers(work, stated.area.expr, 0) / work.units.mile**2 if stated.area else None
         )
-
-
-def periods_of(scenario: Scenario) -> Periods:
-    """Return the hours in which each period's service is counted. With no time of day, there is one."""
-    timing, transit = scenario.base.time_of_day, scenario.base.transit
-    assert transit is not None
-    periods = timing.periods if timing else {DAY: (0, 24)}
-    return {label: transit.hours.get(label, hours) for label, hours in periods.items()}
 
 
 @planned

@@ -15,8 +15,7 @@ from fourstep.sources.transit.timetable import Periods
 from fourstep.supply.road.steps.roads import RoadModel, Traffic
 from fourstep.supply.skim_names import LOT, PathSkim
 from fourstep.supply.steps.pairs import ZonePairs
-from fourstep.supply.transit.settings import TRANSIT, Lot, TransitChange, TransitPathSettings
-from fourstep.supply.transit.steps.feeds import PLACE
+from fourstep.supply.transit.settings import PLACE, TRANSIT, Lot, TransitChange, TransitPathSettings
 from fourstep.table import match
 from fourstep.zones.steps.zones import ZoneColumns
 

@@ -10,8 +10,9 @@ from fourstep.study.scenarios import BASE, Scenario
 from fourstep.supply.skim_names import PathSkim
 from fourstep.supply.steps.pairs import ZonePairs, zone_pairs
 from fourstep.supply.steps.road_service import Estimators, has_shares, plan_first_paths, road_model, timing_in
+from fourstep.supply.transit.periods import periods_of
 from fourstep.supply.transit.settings import TRANSIT, TransitPathSettings
-from fourstep.supply.transit.steps.feeds import periods_of, plan_feeds
+from fourstep.supply.transit.steps.feeds import plan_feeds
 from fourstep.supply.transit.steps.inputs import Drives, Lots, TransitModel, TransitTraffic
 from fourstep.supply.transit.steps.skims import SkimTransit
 from fourstep.zones.steps.zones import zone_ids

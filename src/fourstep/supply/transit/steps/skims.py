@@ -7,7 +7,7 @@ from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.expressions import Expr
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.factors import Factors
-from fourstep.supply.transit.steps.feeds import PLACE
+from fourstep.supply.transit.settings import PLACE
 from fourstep.supply.transit.steps.inputs import Drives, TransitModel, TransitTraffic
 from fourstep.zones.steps.skim_files import UNIT
 

@@ -1,0 +1,82 @@
+"""One period's transit service: its generalised cost, the parts of its skims, and its assignment."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.supply.transit.crowding import Crowding, crowded_equilibrium
+from fourstep.supply.transit.paths.network import TransitNetwork
+from fourstep.supply.transit.paths.strategies import Loads, Strategies, Tally
+from fourstep.supply.transit.settings import PLACES, TransitPathSettings
+
+
+@dataclass(frozen=True)
+class PeriodService:
+    """The `lines` that run in one period, and their `network`.
+
+    `rows` has the row in the timetable's calls of each of the network's calls. `minutes` is the length of the period.
+    """
+
+    lines: pd.DataFrame
+    network: TransitNetwork
+    rows: IntArray
+    minutes: float
+    settings: TransitPathSettings
+    threads: int
+
+    @cached_property
+    def places(self) -> FloatArray:
+        """The capacity at each call, in riders over the period."""
+        by_line = self.lines["capacity"] * self.minutes / self.lines["headway"]
+        return np.asarray(by_line.to_numpy()[self.network.calls.line])
+
+    @property
+    def crowding(self) -> Crowding | None:
+        """The crowding function, if the settings have one."""
+        settings = self.settings.crowding
+        return Crowding(self.places, settings.alpha, settings.beta) if settings else None
+
+    def tallies(self, riders: FloatArray | None = None) -> dict[str, Tally]:
+        """Return the weights of each part that a skim can be made of. With `riders` by call, they include crowding."""
+        settings = self.settings
+        weights = settings.weights
+        kind_of_call = self.lines["kind"].to_numpy()[self.network.calls.line]
+        is_of_kind = {kind: (kind_of_call == kind).astype(float) for kind in PLACES}
+        discomfort = self.crowding.extra(riders) if self.crowding and riders is not None else 0.0
+        aboard = sum(getattr(weights, kind) * calls for kind, calls in is_of_kind.items()) + discomfort
+        minutes = Tally(aboard=aboard, wait=weights.wait, walk=weights.walk, boarding=settings.boarding_penalty)
+        minutes_a_dollar = 60 / settings.value_of_time if settings.value_of_time else 0
+        return {
+            "cost": replace(minutes, dollar=minutes_a_dollar),
+            "minutes": minutes,
+            "in_vehicle": Tally(aboard=1.0),
+            "wait": Tally(wait=1),
+            "walk": Tally(walk=1),
+            "boardings": Tally(boarding=1),
+            "fare": Tally(dollar=1),
+            "crowding": Tally(aboard=discomfort),
+            "length": Tally(mile=1),
+            **{f"in_{kind}": Tally(aboard=calls) for kind, calls in is_of_kind.items()},
+        }
+
+    def strategies(self, riders: FloatArray | None = None) -> Strategies:
+        """Return the optimal strategies, with so many riders on board at each call."""
+        return Strategies(self.network, self.tallies(riders)["cost"], self.settings.wait_factor, self.threads)
+
+    def load(self, trips: FloatArray) -> tuple[Loads, float]:
+        """Assign `trips` (destinations, origins). Return the loads, and the relative gap that crowding leaves."""
+        if self.crowding is None or self.settings.crowding is None:
+            return self.strategies().load(trips), 0.0
+        return crowded_equilibrium(
+            self.network,
+            trips,
+            cost=self.tallies()["cost"],
+            crowding=self.crowding,
+            wait_factor=self.settings.wait_factor,
+            target_gap=self.settings.crowding.gap,
+            max_iterations=self.settings.crowding.max_iterations,
+            threads=self.threads,
+        )
