@@ -1,5 +1,6 @@
-"""The schema of config/config.yaml, put together from the stages' settings."""
+"""The schema of config/config.yaml, put together from each subject's settings."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import pydantic
@@ -18,6 +19,7 @@ from fourstep.demand.special_generators.settings import SpecialGenerator
 from fourstep.demand.time_of_day.settings import TimeOfDay
 from fourstep.demand.trucks.settings import TruckSettings
 from fourstep.errors import located
+from fourstep.expressions import names_in
 from fourstep.fields import FileName, FilePath, Name
 from fourstep.locations import CONFIG_FILE as CONFIG_FILE
 from fourstep.notes import Note
@@ -35,6 +37,8 @@ from fourstep.zones.skim_settings import SkimFile
 
 
 class Config(Section):
+    """A study's configuration. `keys.yaml` says what each key means."""
+
     name: str = "study"
     units: Units = Units()
     zones: ZoneSettings
@@ -73,9 +77,10 @@ class Config(Section):
     def _has_people(self) -> Self:
         if self.survey is None and self.weighting.seed is None:
             raise refuse("give a `survey`, or with borrowed models at least `weighting.seed`")
-        for key, items in (("purposes", self.purposes), ("modes", self.modes)):
-            for label in (label for label, item in items.items() if self.survey and item.when is None):
-                raise refuse(f"{key}.{label} needs `when`, to find its trips in the survey")
+        for key, entries in (("purposes", self.purposes), ("modes", self.modes)):
+            for label, entry in entries.items():
+                if self.survey and entry.when is None:
+                    raise refuse(f"{key}.{label} needs `when`, to find its trips in the survey")
         return self
 
     @property
@@ -85,7 +90,7 @@ class Config(Section):
 
     @property
     def park_and_ride(self) -> ParkAndRide | None:
-        """Its settings, if there is any."""
+        """The settings of park-and-ride, if there is any."""
         return self.transit.park_and_ride if self.transit else None
 
     @property
@@ -95,7 +100,7 @@ class Config(Section):
 
     @property
     def vehicle_tables(self) -> list[str]:
-        """Those, after the fixed tables."""
+        """All tables of vehicles that no household makes: the fixed ones, and then the `auxiliary_tables`."""
         return [*(self.time_of_day.fixed if self.time_of_day else ()), *self.auxiliary_tables]
 
     @property
@@ -114,17 +119,20 @@ class Config(Section):
         for label, control in controls.items():
             if control.table and not control.categories:
                 with located(f"{CONFIG_FILE}, weighting.controls.{label}"):
-                    controls[label] = control.model_copy(update={"categories": control.from_census(self.groups)[0]})
+                    categories = control.from_census(self.groups)[0]
+                controls[label] = control.model_copy(update={"categories": categories})
         return self.model_copy(update={"weighting": self.weighting.model_copy(update={"controls": controls})})
 
     @property
     def joint_purposes(self) -> list[str]:
         """The purposes whose mode and destination are estimated together."""
-        return [p for p in self.purposes if self.joint and p in (self.joint.purposes or self.purposes)]
+        if self.joint is None:
+            return []
+        return [label for label in self.purposes if not self.joint.purposes or label in self.joint.purposes]
 
     @property
     def joint_files(self) -> list[str]:
-        """Their model files."""
+        """The mode and destination model files of the `joint_purposes`."""
         purposes = [self.purposes[label] for label in self.joint_purposes]
         return list(dict.fromkeys(file for purpose in purposes for file in (purpose.mode, purpose.destination)))
 
@@ -134,79 +142,94 @@ class Config(Section):
 
     @property
     def surveyed(self) -> list[str]:
-        """Return the household attributes that estimation knows."""
+        """The household attributes that estimation knows."""
         return self.survey.attributes if self.survey else self.attributes
 
     @property
     def skim_sources(self) -> dict[str, list[str]]:
-        """Return each source's skims. The network and transit are sources too."""
-        files = {label: list(source.columns) for label, source in self.skims.items()}
-        files |= {TRANSIT: self.transit.skim_names} if self.transit else {}
-        return ({NETWORK: list(self.network.skims)} if self.network and self.network.skims else {}) | files
+        """The skims of each source: the network, each file, and transit."""
+        sources = {}
+        if self.network and self.network.skims:
+            sources[NETWORK] = list(self.network.skims)
+        for label, file in self.skims.items():
+            sources[label] = list(file.columns)
+        if self.transit:
+            sources[TRANSIT] = self.transit.skim_names
+        return sources
 
     @property
     def trip_files(self) -> dict[str, TripFile]:
-        """Return the tables that are read as they are: observed trips, and fixed vehicles."""
+        """The tables that are read as they are: observed trips, and fixed vehicles."""
         fixed = self.time_of_day.fixed if self.time_of_day else {}
-        observed = {f"observed_{p}": pivot.table for p, pivot in self.pivot.items() if pivot.table}
+        observed = {f"observed_{purpose}": pivot.table for purpose, pivot in self.pivot.items() if pivot.table}
         return observed | {f"fixed_{label}": table for label, table in fixed.items()}
 
     @property
     def skims_with_gaps(self) -> frozenset[str]:
         """The skims that may have no path between some zones."""
-        declared = (label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path)
-        fed = self.feedback.skims if self.feedback else ()
-        return frozenset(
-            [*declared, *fed, *self.skim_sources.get(TRANSIT, ()), *(self.network.skims if self.network else ())]
-        )
+        labels = {label for file in self.skims.values() for label, skim in file.columns.items() if skim.no_path}
+        if self.feedback:
+            labels.update(self.feedback.skims)
+        if self.transit:
+            labels.update(self.transit.skim_names)
+        if self.network:
+            labels.update(self.network.skims)
+        return frozenset(labels)
 
     @property
     def attributes(self) -> list[str]:
-        """Return the household attributes that a forecast knows: those of the seed."""
+        """The household attributes that a forecast knows: those of the seed."""
         if self.weighting.seed is not None:
             return [*self.weighting.seed.totals, *self.weighting.seed.columns]
         return self.survey.attributes if self.survey else []
 
     @property
     def of_persons(self) -> list[str]:
-        """Return the attributes of the seed's persons."""
+        """The attributes of the seed's persons."""
         source = self.weighting.seed or self.survey
         return list(source.persons.columns) if source and source.persons else []
 
     @property
     def of_travellers(self) -> list[str]:
-        """Return those that mode and destination choice can use: the survey must know them of each trip too."""
-        if (survey := self.survey) is None:
+        """The persons' attributes that mode and destination choice can use. A survey must know them for each trip."""
+        survey = self.survey
+        if survey is None:
             return self.of_persons
         surveyed = survey.persons.columns if survey.persons and survey.trips.person else {}
         return [label for label in self.of_persons if label in surveyed]
 
     @property
     def person_dimensions(self) -> dict[str, dict[str, Formula]]:
-        """Return the dimensions of the segments that divide a household's members."""
-        return {
-            label: classes
-            for label, classes in self.segments.items()
-            if any(not condition.expr.names.isdisjoint(self.of_persons) for condition in classes.values())
-        }
+        """The dimensions of the segments that divide a household's members."""
+        dimensions = {}
+        for label, classes in self.segments.items():
+            used = names_in(condition.expr for condition in classes.values())
+            if not used.isdisjoint(self.of_persons):
+                dimensions[label] = classes
+        return dimensions
 
     @property
     def household_dimensions(self) -> dict[str, dict[str, Formula]]:
-        """Return the others."""
+        """The dimensions of the segments that keep a household together."""
         return {label: classes for label, classes in self.segments.items() if label not in self.person_dimensions}
 
     def model_files(self) -> dict[str, dict[str, list[str]]]:
         """Return, for each role, its model files with the purposes that each serves, or the controls."""
-        roles = {
-            "mode": {p: purpose.mode for p, purpose in self.purposes.items()},
-            "destination": {p: purpose.destination for p, purpose in self.purposes.items()},
+        controls = self.weighting.controls
+        file_of_user: dict[str, Mapping[str, str]] = {
+            "mode": {label: purpose.mode for label, purpose in self.purposes.items()},
+            "destination": {label: purpose.destination for label, purpose in self.purposes.items()},
             "sheffi": self.generation.sheffi or {},
             "counts": self.generation.counts or {},
             "roy": dict.fromkeys(self.purposes, self.generation.roy) if self.generation.roy else {},
             "period": self.time_of_day.models if self.time_of_day else {},
-            "ownership": {label: c.model for label, c in self.weighting.controls.items() if c.model},
+            "ownership": {label: control.model for label, control in controls.items() if control.model},
         }
-        return {
-            role: {file: [p for p in files if files[p] == file] for file in files.values()}
-            for role, files in roles.items()
-        }
+        return {role: _users_by_file(files) for role, files in file_of_user.items()}
+
+
+def _users_by_file(file_of_user: Mapping[str, str]) -> dict[str, list[str]]:
+    users: dict[str, list[str]] = {}
+    for user, file in file_of_user.items():
+        users.setdefault(file, []).append(user)
+    return users

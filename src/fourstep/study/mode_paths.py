@@ -1,8 +1,8 @@
 """Which path a road skim is summed along, wherever a model uses it.
 
-A model says `auto_time` or `distance`. In a mode's utility that name is replaced by a leg: the skim along that mode's
-path, over a purpose's periods and directions. Elsewhere a length is geography, and any other skim follows the car.
-Transit's skims become legs too, which are the same for every mode.
+A model says `auto_time` or `distance`. In a mode's utility that name is replaced by a path skim (`PathSkim`): the sum
+along that mode's path, over a purpose's periods and directions. Elsewhere a length stays the plain skim, and any other
+skim follows the car. Transit's skims become path skims too, which are the same for every mode.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,124 +31,173 @@ def link_columns(source: str | None) -> set[str]:
 
 def road_skims(config: Config) -> dict[str, RoadSkim]:
     """Return the skims that are summed along paths on the roads."""
-    if (network := config.network) is None:
+    network = config.network
+    if network is None:
         return {}
-    fed, skims = config.feedback.skims if config.feedback else {}, {}
-    kinds = {(getattr(network, kind) or kind).casefold(): kind for kind in ("time", "length", "toll")}
-    for label in dict.fromkeys([*network.skims, *fed]):
+    fed_back = config.feedback.skims if config.feedback else {}
+    # A skim is of a kind if it sums the column that the network maps to that kind, or names the kind itself.
+    kind_of_source = {(getattr(network, kind) or kind).casefold(): kind for kind in ("time", "length", "toll")}
+    kind_of_source |= {kind: kind for kind in kind_of_source.values()}
+    length_columns = {"length", *link_columns(network.length)}
+
+    skims = {}
+    for label in dict.fromkeys([*network.skims, *fed_back]):
         source = network.skims.get(label)
-        kind = (
-            fed[label].of if label in fed else (kinds | {k: k for k in kinds.values()}).get(str(source).casefold(), "")
+        kind = fed_back[label].of if label in fed_back else kind_of_source.get(str(source).casefold(), "")
+        columns = link_columns(source)
+        is_distance = name(label) is config.distance.expr
+        uses_only_length = not kind and bool(columns) and columns <= length_columns
+        skims[label] = RoadSkim(
+            source=source,
+            kind=kind,
+            varies=kind in ("time", "toll") or not columns.isdisjoint({"time", "toll"}),
+            is_length=kind == "length" or is_distance or uses_only_length or label in network.shortest,
         )
-        used = link_columns(source)
-        is_length = (
-            kind == "length"
-            or name(label) is config.distance.expr
-            or (not kind and bool(used) and used <= {"length", *link_columns(network.length)})
-        )
-        varies = kind in ("time", "toll") or not used.isdisjoint({"time", "toll"})
-        skims[label] = RoadSkim(source, kind, varies, is_length or label in network.shortest)
     return skims
 
 
 class ModePaths:
     """A study's road skims, and whose path each mode takes.
 
-    `models` are each purpose's mode model, with the base's variables. In the purposes of `priced_periods`, it and the
-    model of departure time both say what a dollar is worth.
+    `models` has each purpose's mode model, with the base's variables. `priced_periods` are the purposes in which both
+    that and the model of departure time have a `sensitivity`, so that one's utility converts to the other's.
+
+    Of its other attributes, `skims` has all road skims, and `routed` those that follow a mode's path and are not fixed
+    to the shortest. `driven` lists the modes that have an occupancy.
     """
 
     def __init__(self, config: Config, models: Mapping[str, Gev], priced_periods: frozenset[str]) -> None:
-        self.config, self.models, self.priced_periods, self.skims = config, models, priced_periods, road_skims(config)
-        fixed = config.network.shortest if config.network else ()
-        self.routed = {label: skim for label, skim in self.skims.items() if label not in fixed}
+        self.config = config
+        self.models = models
+        self.priced_periods = priced_periods
+        self.skims = road_skims(config)
+        on_shortest_path = config.network.shortest if config.network else ()
+        self.routed = {label: skim for label, skim in self.skims.items() if label not in on_shortest_path}
         self.driven = [label for label, mode in config.modes.items() if mode.occupancy]
 
     def class_of(self, vehicles: str) -> str | None:
         """Return the class in which a mode or a table of vehicles is assigned, if it is."""
         if self.config.roads is None or vehicles not in (*self.driven, *self.config.vehicle_tables):
             return None
-        classes = self.config.roads.every_class
-        return next((label for label, each in classes.items() if vehicles in (each.vehicles or [vehicles])), None)
+        for label, vehicle_class in self.config.roads.every_class.items():
+            if not vehicle_class.vehicles or vehicles in vehicle_class.vehicles:
+                return label
+        return None
 
     def used_by(self, mode: str, purpose: str) -> list[str]:
-        """Return the road skims in a mode's utility, which are what it minds of a path."""
+        """Return the routed skims that a mode's utility uses. They decide the mode's path."""
         model = self.models[purpose]
-        used = model.expand(model.alternatives[mode].utility).names if mode in model.alternatives else ()
+        if mode not in model.alternatives:
+            return []
+        used = model.expand(model.alternatives[mode].utility).names
         return [label for label in self.routed if label in used]
 
     @cached_property
     def leaders(self) -> dict[str, str]:
-        """For each mode with a path of its own, the first mode that shares it. The others go by geography."""
+        """For each mode that is routed, the mode whose path it takes: the first of its vehicle class, or itself.
+
+        A mode that is not listed, such as a walk that depends on distance alone, uses the plain skims.
+        """
         leaders = {}
         for label, mode in self.config.modes.items():
             used = {skim for purpose in self.models for skim in self.used_by(label, purpose)}
-            if (group := self.class_of(label)) is not None:
-                leaders[label] = next(other for other in self.driven if self.class_of(other) == group)
-            elif mode.barred or mode.path or len(used) > 1 or any(not self.skims[skim].is_length for skim in used):
+            uses_more_than_a_length = len(used) > 1 or any(not self.skims[skim].is_length for skim in used)
+            vehicle_class = self.class_of(label)
+            if vehicle_class is not None:
+                leaders[label] = self._driven_in(vehicle_class)[0]
+            elif mode.barred or mode.path or uses_more_than_a_length:
                 leaders[label] = label
         return leaders
+
+    def _driven_in(self, vehicle_class: str) -> list[str]:
+        return [mode for mode in self.driven if self.class_of(mode) == vehicle_class]
 
     @property
     def congested(self) -> list[str]:
         """The skims that traffic moves, wherever they are used."""
-        return [k for k, skim in self.routed.items() if skim.varies and not skim.is_length and self.car_for(k)]
+        varying = [label for label, skim in self.routed.items() if skim.varies and not skim.is_length]
+        return [label for label in varying if self.car_for(label)]
 
     def car_for(self, skim: str) -> str | None:
         """Return the mode whose path a skim follows outside any mode's utility."""
-        fed = self.config.feedback.skims.get(skim) if self.config.feedback else None
-        stated = [
-            mode for mode in self.driven if fed and fed.vehicle_class and self.class_of(mode) == fed.vehicle_class
-        ]
-        return next((self.leaders[mode] for mode in (*stated, *self.driven) if mode in self.leaders), None)
+        fed_back = self.config.feedback.skims.get(skim) if self.config.feedback else None
+        preferred = self._driven_in(fed_back.vehicle_class) if fed_back and fed_back.vehicle_class else []
+        for mode in (*preferred, *self.driven):
+            if mode in self.leaders:
+                return self.leaders[mode]
+        return None
 
     def legs(self, mode: str | None, purposes: Sequence[str], period: str = "", version: str = "") -> dict[str, Expr]:
-        """Return what takes the place of each skim for a mode, or with None for a trip by no mode in particular."""
-        own = self.leaders.get(mode) if mode else None
-        leaders = {
-            label: own or (None if skim.is_length else self.car_for(label)) for label, skim in self.routed.items()
+        """Return the path skim that replaces each plain skim for a mode, or with None for no mode in particular.
+
+        With several `purposes`, the expression chooses among their path skims by the name `purpose`.
+        """
+        mode_leader = self.leaders.get(mode) if mode else None
+        path_skims = {}
+        for label, skim in self.routed.items():
+            leader = mode_leader or (None if skim.is_length else self.car_for(label))
+            if leader:
+                path_skims[label] = PathSkim(label, mode=leader, purpose="", period=period, version=version)
+        for label in self.config.skim_sources.get(TRANSIT, ()):
+            path_skims[label] = PathSkim(label, mode=TRANSIT, purpose="")
+        return {
+            label: _by_purpose({purpose: name(path_skim._replace(purpose=purpose).name) for purpose in purposes})
+            for label, path_skim in path_skims.items()
         }
-        legs = {label: PathSkim(label, leader, "", period, version) for label, leader in leaders.items() if leader}
-        legs |= {label: PathSkim(label, TRANSIT, "") for label in self.config.skim_sources.get(TRANSIT, ())}
-        return {k: _by_purpose({p: name(leg._replace(purpose=p).name) for p in purposes}) for k, leg in legs.items()}
 
     def as_loaded(self, expr: Expr, mode: str, purpose: str) -> Expr:
         """Return a trip's price or length, on the path that its vehicle is loaded on."""
         is_incremental = self.config.feedback is not None and self.config.feedback.incremental
-        return substitute(expr, self.legs(mode, [purpose], version=LOADED * is_incremental))
+        return substitute(expr, self.legs(mode, [purpose], version=LOADED if is_incremental else ""))
 
     def of_modes(self, model: Gev, purposes: Sequence[str], like: Mapping[str, str], timed: bool) -> Gev:
-        """Return a mode model on its modes' paths. If `timed`, vehicles also gain by their choice of period."""
-        routes, alternatives = {"": self.legs(None, purposes)}, dict(model.alternatives)
+        """Return a mode model with each alternative's skims on its own path.
+
+        `like` has the old mode whose path each new one takes. If `timed`, the utility of a driven mode also gets the
+        change in its logsum of departure time.
+        """
+        replacements = {"": self.legs(None, purposes)}  # by place in the model, with "" for all other places
+        alternatives = dict(model.alternatives)
         for label, alternative in model.alternatives.items():
             mode = like.get(label, label)
-            routes[place := f"alternatives.{label}.utility"] = self.legs(mode, purposes)
-            worth = {p: self._departure(mode, p) if timed and mode in self.driven else ZERO for p in purposes}
-            if set(worth.values()) != {ZERO}:
-                routes[place][DEPARTURE] = _by_purpose(worth)
-                utility = Formula.of(alternative.utility.expr + name(DEPARTURE) * self._scale(model, purposes))
-                alternatives[label] = alternative.model_copy(update={"utility": utility})
-        return model.model_copy(update={"alternatives": alternatives}).routed(routes)
+            place = f"alternatives.{label}.utility"
+            replacements[place] = self.legs(mode, purposes)
+            if not (timed and mode in self.driven):
+                continue
+            logsum_changes = {purpose: self._departure_logsum_change(mode, purpose) for purpose in purposes}
+            if set(logsum_changes.values()) != {ZERO}:
+                replacements[place][DEPARTURE] = _by_purpose(logsum_changes)
+                utility = alternative.utility.expr + name(DEPARTURE) * self._departure_scale(model, purposes)
+                alternatives[label] = alternative.model_copy(update={"utility": Formula.of(utility)})
+        return model.model_copy(update={"alternatives": alternatives}).routed(replacements)
 
-    def _departure(self, mode: str, purpose: str) -> Expr:
-        """The base's own is in the mode's constant already, so only a change counts."""
+    def _departure_logsum_change(self, mode: str, purpose: str) -> Expr:
+        """Return the worth of the choice of period, less the base's, which is in the mode's constant already."""
         if self.config.time_of_day is None or purpose not in self.config.time_of_day.models:
             return ZERO
-        leg = PathSkim(DEPARTURE, self.leaders.get(mode, mode), purpose)
-        return name(leg.name) - name(leg._replace(version=OF_BASE).name)
+        logsum = PathSkim(DEPARTURE, self.leaders.get(mode, mode), purpose)
+        return name(logsum.name) - name(logsum._replace(version=OF_BASE).name)
 
-    def _scale(self, model: Gev, purposes: Sequence[str]) -> Expr:
+    def _departure_scale(self, model: Gev, purposes: Sequence[str]) -> Expr:
+        """Return the coefficient of that worth: the utility of a dollar where it is in dollars, and else 1."""
         dollar = -model.sensitivity.cost.expr * model.deflator if model.sensitivity else ZERO
-        return _by_purpose({p: dollar if p in self.priced_periods else ONE for p in purposes})
+        return _by_purpose({purpose: dollar if purpose in self.priced_periods else ONE for purpose in purposes})
 
     def of_periods(self, model: M, periods: Iterable[str], mode: str, purpose: str) -> M:
         """Return a model of departure time in which each period has its own skims."""
-        places = ((f"alternatives.{p}.{key}", p) for p in periods for key in ("utility", "available", "considered"))
-        return model.routed({place: self.legs(mode, [purpose], period) for place, period in places})
+        replacements = {}
+        for period in periods:
+            for key in ("utility", "available", "considered"):
+                replacements[f"alternatives.{period}.{key}"] = self.legs(mode, [purpose], period)
+        return model.routed(replacements)
 
 
 def _by_purpose(exprs: Mapping[str, Expr]) -> Expr:
-    *others, (_, result) = exprs.items()
-    for purpose, expr in others:
-        result = result if expr is result else call("where", call("==", name("purpose"), text(purpose)), expr, result)
+    """Return one expression that equals each purpose's own, by the value of the name `purpose`."""
+    *others, last = exprs
+    result = exprs[last]
+    for purpose in others:
+        if exprs[purpose] is not result:
+            is_purpose = call("==", name("purpose"), text(purpose))
+            result = call("where", is_purpose, exprs[purpose], result)
     return result

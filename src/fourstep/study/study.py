@@ -23,15 +23,16 @@ from fourstep.sources.documents import read_document
 from fourstep.sources.friction import with_friction_tables
 from fourstep.study.config import Config
 from fourstep.study.mode_paths import ModePaths
-from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario, build_scenarios, read_changes
-from fourstep.study.short_forms import written_out
+from fourstep.study.scenario_file import build_scenarios, read_changes
+from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
+from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.sweeps import with_experiments
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
 from fourstep.supply.transit.settings import TRANSIT
 
 _MOST_FEATURED = 8
-DRIVEN = "(length driven)"
-SHARED = "(shared)"
+DRIVEN = "(length driven)"  # stands among the kinds of revenue for the length that a trip's vehicle is driven
+SHARED = "(shared)"  # stands in a model of departure time for the variables that are left out of it
 
 
 def model_name(file: str) -> str:
@@ -41,16 +42,23 @@ def model_name(file: str) -> str:
 
 @dataclass(frozen=True)
 class Study:
-    """`documents` has each settings file's content, from which the very same study can be rebuilt."""
+    """A study's configuration, models and scenarios.
+
+    `documents` has each settings file's content, from which the very same study can be rebuilt. `models` are by file,
+    as written. `changes` has each entry of the scenario file, with a sweep as its first run. `scenarios` has the base,
+    every other scenario, and every run of a sweep.
+    """
 
     documents: dict[str, Any]
     config: Config
     models: dict[str, Model]
     changes: dict[str, Changes]
     scenarios: dict[str, Scenario]
-    references: list[Scenario]  # those, besides the base, that others are measured from
-    conversions: list[Note]  # of settings that were given in another unit
-    whole_trees: list[Expr] | None = None  # the `traveller_trees` of a study whose scenarios this has only some of
+    references: list[Scenario]  # the scenarios, besides the base, that others are measured from
+    conversions: list[Note]  # notes on settings that were given in another unit
+    whole_trees: list[Expr] | None = (
+        None  # if this has only some of a study's scenarios, that study's `traveller_trees`
+    )
 
     @property
     def base(self) -> Scenario:
@@ -66,8 +74,10 @@ class Study:
     def featured(self) -> list[str]:
         """The scenarios that the report maps, and describes one by one."""
         chosen = self.config.report.scenarios
-        plain = [label for label, s in self.scenarios.items() if s.layers and s.sweep is None]
-        return plain[:_MOST_FEATURED] if chosen is None else list(dict.fromkeys(chosen))
+        if chosen is not None:
+            return list(dict.fromkeys(chosen))
+        labels = [label for label, scenario in self.scenarios.items() if scenario.layers and scenario.sweep is None]
+        return labels[:_MOST_FEATURED]
 
     def reference(self, scenario: Scenario) -> Scenario:
         """Return the scenario that another's benefits and differences are measured from."""
@@ -80,60 +90,72 @@ class Study:
 
     def congested_as(self, scenario: Scenario) -> Scenario:
         """Return the scenario whose congestion another has: itself, if it has feedback or is the base."""
-        return scenario if scenario.has_feedback or not scenario.layers else self.congested_as(self.parent(scenario))
+        if scenario.has_feedback or not scenario.layers:
+            return scenario
+        return self.congested_as(self.parent(scenario))
 
     @cached_property
     def estimation(self) -> Scenario:
-        """The base, or where calibration, feedback or aggregation changes it, the base without those."""
-        is_base = self.config.calibration is None and self.config.aggregation.method == "segments"
-        is_base = is_base and not self.base.has_feedback
-        return self.base if is_base else Scenario(ESTIMATION, self.config)
+        """The scenario that models are estimated in: the base, without any calibration, feedback or aggregation."""
+        is_aggregated = self.config.aggregation.method != "segments"
+        if self.config.calibration is not None or is_aggregated or self.base.has_feedback:
+            return Scenario(ESTIMATION, self.config)
+        return self.base
 
     @cached_property
-    def probes(self) -> dict[object, bool]:
-        """Whether variables are used, filled in by `is_used` as it is asked."""
+    def variable_uses(self) -> dict[object, bool]:
+        """The answers that `is_used` has worked out so far."""
         return {}
 
     @property
     def unpriced(self) -> list[str]:
         """The mode models that do not say what a dollar is worth, and so rule out benefits."""
-        return [f for f in self.config.model_files()["mode"] if cast(Gev, self.models[f]).sensitivity is None]
+        return [file for file in self.config.model_files()["mode"] if cast(Gev, self.models[file]).sensitivity is None]
 
     @cached_property
     def paths(self) -> ModePaths:
         """The road skims, and the paths that they are summed along."""
         config = self.config
-        models = {p: cast(Gev, self._within(purpose.mode, self.base)) for p, purpose in config.purposes.items()}
-        timed = config.time_of_day.models.items() if config.time_of_day else ()
-        priced = (p for p, file in timed if models[p].sensitivity and cast(Gev, self.models[file]).sensitivity)
-        return ModePaths(config, models, frozenset(priced))
+        mode_models = {
+            label: cast(Gev, self._with_variables(purpose.mode, self.base))
+            for label, purpose in config.purposes.items()
+        }
+        departure_files = config.time_of_day.models if config.time_of_day else {}
+        priced_periods = frozenset(
+            purpose
+            for purpose, file in departure_files.items()
+            if mode_models[purpose].sensitivity and cast(Gev, self.models[file]).sensitivity
+        )
+        return ModePaths(config, mode_models, priced_periods)
 
     def model(self, file: str, scenario: Scenario) -> Model:
         """Return a file's model, with a scenario's variables and new modes, and each skim on its path."""
         if file not in scenario.models:
-            scenario.models[file] = self._under(file, scenario)
+            scenario.models[file] = self._build_model(file, scenario)
         return scenario.models[file]
 
     def as_estimated(self, file: str) -> Gev:
         """Return a mode model as the survey is fitted to it, which leaves out the choice of period."""
-        model = cast(Gev, self._within(file, self.base))
-        return self.paths.of_modes(model, self.config.model_files()["mode"][file], {}, timed=False)
+        model = cast(Gev, self._with_variables(file, self.base))
+        return self.paths.of_modes(model, self.config.model_files()["mode"][file], like={}, timed=False)
 
     def departure(self, purpose: str, mode: str, scenario: Scenario, without: Iterable[str] = ()) -> Gev:
         """Return a purpose's model of departure time, on a mode's paths. The variables in `without` become SHARED."""
-        assert self.config.time_of_day is not None
+        time_of_day = self.config.time_of_day
+        assert time_of_day is not None
         variables = scenario.pair_variables_with(dict.fromkeys(without, Formula.of(name(SHARED))))
-        model = self.models[self.config.time_of_day.models[purpose]].within(variables, self.config.skims_with_gaps)
-        return self.paths.of_periods(cast(Gev, model), self.config.time_of_day.periods, mode, purpose)
+        model = self.models[time_of_day.models[purpose]].within(variables, self.config.skims_with_gaps)
+        return self.paths.of_periods(cast(Gev, model), time_of_day.periods, mode, purpose)
 
-    def _within(self, file: str, scenario: Scenario) -> Model:
+    def _with_variables(self, file: str, scenario: Scenario) -> Model:
         return self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
 
-    def _under(self, file: str, scenario: Scenario) -> Model:
-        model, served = self._within(file, scenario), self.config.model_files()
-        if file in served["destination"]:
-            return model.routed({"": self.paths.legs(None, served["destination"][file])})
-        if file not in served["mode"] or not isinstance(model, Gev):
+    def _build_model(self, file: str, scenario: Scenario) -> Model:
+        model = self._with_variables(file, scenario)
+        files = self.config.model_files()
+        if file in files["destination"]:
+            return model.routed({"": self.paths.legs(None, files["destination"][file])})
+        if file not in files["mode"] or not isinstance(model, Gev):
             return model
         for label, new in scenario.new_modes.items():
             if new.like in model.alternatives:
@@ -141,17 +163,17 @@ class Study:
                 model = with_imitation(
                     model, label, new.like, variables, new.available.expr, new.constant.expr, new.scale
                 )
-        return self.paths.of_modes(model, served["mode"][file], scenario.like, timed=True)
+        return self.paths.of_modes(model, files["mode"][file], like=scenario.like, timed=True)
 
     def counted(self, label: str) -> dict[str, str]:
         """Return the condition of each category of a control that comes from a model."""
         control = self.config.weighting.controls[label]
         top = getattr(self.models[control.model], "top", None) if control.model else None
-        return (
-            {f"{k}": f"({control.of}) == {k}" for k in range(top)} | {f"{top}+": f"({control.of}) >= {top}"}
-            if top
-            else {}
-        )
+        if not top:
+            return {}
+        conditions = {f"{count}": f"({control.of}) == {count}" for count in range(top)}
+        conditions[f"{top}+"] = f"({control.of}) >= {top}"
+        return conditions
 
     def trees(self, files: Iterable[str], scenario: Scenario) -> list[Expr]:
         """Return the behavioural expressions of some models."""
@@ -165,18 +187,21 @@ class Study:
     @cached_property
     def traveller_trees(self) -> list[Expr]:
         """The expressions that use an attribute of the traveller, in the base or in any scenario's changes."""
-        if self.whole_trees is not None or not (labels := set(self.config.of_travellers)):
-            return self.whole_trees or []
-        is_in_variables = bool(labels & names_in(formula.expr for formula in self.config.variables.values()))
+        if self.whole_trees is not None:
+            return self.whole_trees
+        attributes = set(self.config.of_travellers)
+        if not attributes:
+            return []
+        is_in_variables = bool(attributes & names_in(formula.expr for formula in self.config.variables.values()))
 
-        def may_reach(layer: Changes) -> bool:
+        def may_use_traveller(layer: Changes) -> bool:
             if is_in_variables and (layer.set or layer.modes):
                 return True
-            return bool(labels & names_in(formula.expr for _, formula in formulas(layer)))
+            return bool(attributes & names_in(formula.expr for _, formula in formulas(layer)))
 
-        changed = [scenario for scenario in self.scenarios.values() if any(map(may_reach, scenario.layers))]
+        changed = [scenario for scenario in self.scenarios.values() if any(map(may_use_traveller, scenario.layers))]
         trees = (tree for scenario in (self.base, *changed) for tree in self.forecast_trees(scenario))
-        return list(dict.fromkeys(tree for tree in trees if labels & tree.names))
+        return list(dict.fromkeys(tree for tree in trees if attributes & tree.names))
 
     @property
     def has_travellers(self) -> bool:
@@ -185,39 +210,43 @@ class Study:
 
     def forecast_trees(self, scenario: Scenario) -> list[Expr]:
         """Return everything that a forecast evaluates over zone pairs."""
-        measured = [
-            e for by_kind in self.charges(scenario).values() for paid in by_kind.values() for e in paid.values()
-        ]
-        return [*self.travel_trees(scenario), scenario.distance, *measured]
+        trees = [*self.travel_trees(scenario), scenario.distance]
+        for by_kind in self.charges(scenario).values():
+            for by_mode in by_kind.values():
+                trees += by_mode.values()
+        return trees
 
     def charges(self, scenario: Scenario) -> dict[str, dict[str, dict[str, Expr]]]:
         """Return, by purpose, kind of revenue and mode, what a trip pays. The kind DRIVEN has its vehicle's miles."""
+        return {purpose: self._charges_of(purpose, scenario) for purpose in self.config.purposes}
+
+    def _charges_of(self, purpose: str, scenario: Scenario) -> dict[str, dict[str, Expr]]:
         driven = {label: scenario.distance for label, mode in scenario.modes.items() if mode.occupancy}
-        parking = self.config.park_and_ride
-
-        def to_lot(purpose: str) -> dict[str, Expr]:
-            return {parking.mode: name(PathSkim(TO_LOT, TRANSIT, purpose).name) / parking.occupancy} if parking else {}
-
-        return {
-            purpose: {
-                kind: {
-                    mode: self.paths.as_loaded(expr, scenario.like.get(mode, mode), purpose)
-                    for mode, expr in paid.items()
-                    if mode in self.mode(purpose, scenario).alternatives
-                }
-                for kind, paid in ({DRIVEN: driven | to_lot(purpose)} | scenario.charges).items()
+        if park_and_ride := self.config.park_and_ride:
+            to_lot = name(PathSkim(TO_LOT, TRANSIT, purpose).name)
+            driven[park_and_ride.mode] = to_lot / park_and_ride.occupancy
+        alternatives = self.mode(purpose, scenario).alternatives
+        charges = {}
+        for kind, by_mode in {DRIVEN: driven, **scenario.charges}.items():
+            charges[kind] = {
+                mode: self.paths.as_loaded(expr, scenario.like.get(mode, mode), purpose)
+                for mode, expr in by_mode.items()
+                if mode in alternatives
             }
-            for purpose in self.config.purposes
-        }
+        return charges
 
     def drives(self, scenario: Scenario) -> dict[str, dict[str, Expr]]:
         """Return, by purpose, the skims of park-and-ride's drive on its car's path. LOT has the drive's cost."""
-        if (parking := self.config.park_and_ride) is None:
+        park_and_ride = self.config.park_and_ride
+        if park_and_ride is None:
             return {}
-        formulas = {LOT: parking.car_cost, TO_LOT: self.config.distance, **parking.car_skims}
-        exprs = {label: substitute(formula.expr, scenario.pair_variables) for label, formula in formulas.items()}
-        legs = {purpose: self.paths.legs(parking.car, [purpose]) for purpose in self.config.purposes}
-        return {purpose: {k: substitute(expr, each) for k, expr in exprs.items()} for purpose, each in legs.items()}
+        skims = {LOT: park_and_ride.car_cost, TO_LOT: self.config.distance, **park_and_ride.car_skims}
+        exprs = {label: substitute(formula.expr, scenario.pair_variables) for label, formula in skims.items()}
+        drives = {}
+        for purpose in self.config.purposes:
+            path_skims = self.paths.legs(park_and_ride.car, [purpose])
+            drives[purpose] = {label: substitute(expr, path_skims) for label, expr in exprs.items()}
+        return drives
 
     def mode(self, purpose: str, scenario: Scenario) -> Gev:
         """Return a purpose's mode model in a scenario."""
@@ -236,14 +265,16 @@ class Study:
 
 def load_study(overrides: Mapping[str, object] | None = None) -> Study:
     """Read the study in the working folder. `overrides` are merged over config/config.yaml."""
-    return _build(
-        lambda file: (
-            with_friction_tables(merged(read_document(file), overrides or {}))
-            if file == CONFIG_FILE
-            else read_model_document(file)
-        ),
-        lambda file: with_experiments(read_document(file)),
-    )
+
+    def read(file: str) -> Any:
+        if file == CONFIG_FILE:
+            return with_friction_tables(merged(read_document(file), overrides or {}))
+        return read_model_document(file)
+
+    def read_scenarios(file: str) -> Any:
+        return with_experiments(read_document(file))
+
+    return _build(read, read_scenarios)
 
 
 def rebuild_study(documents: Mapping[str, object]) -> Study:
@@ -254,41 +285,55 @@ def rebuild_study(documents: Mapping[str, object]) -> Study:
 def merged(settings: object, overrides: object) -> object:
     """Return the settings with the overrides laid over them, key by key."""
     if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
-        return _as_typed(overrides)
-    return {
-        **settings,
-        **{str(key): merged(settings.get(str(key)), value) for key, value in overrides.items()},
-    }
+        return _with_dates_as_text(overrides)
+    overridden = {str(key): merged(settings.get(str(key)), value) for key, value in overrides.items()}
+    return {**settings, **overridden}
 
 
-def _as_typed(value: object) -> object:
+def _with_dates_as_text(value: object) -> object:
     """Snakemake reads a date in its settings as one, where ours stay text."""
     if isinstance(value, Mapping):
-        return {key: _as_typed(item) for key, item in value.items()}
-    return list(map(_as_typed, value)) if isinstance(value, list) else str(value) if isinstance(value, date) else value
+        return {key: _with_dates_as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_dates_as_text(item) for item in value]
+    return str(value) if isinstance(value, date) else value
 
 
 def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> Study:
+    """Build a study. `read` returns the content of the configuration or a model file, by its path."""
     documents = {CONFIG_FILE: read(CONFIG_FILE)}
-    conversions = list[Note]()
-    config, implied = written_out(
-        validate(Config, documents[CONFIG_FILE], CONFIG_FILE).in_units(conversions).with_census()
-    )
-    problems, models, changes, scenarios = Problems(), {}, {}, {}
+    conversions: list[Note] = []
+    config = validate(Config, documents[CONFIG_FILE], CONFIG_FILE).in_units(conversions).with_census()
+    config, implied_models = expand_short_forms(config)
+
+    problems = Problems()
+    models = {}
     for file in dict.fromkeys(file for files in config.model_files().values() for file in files):
         with problems.catch():
-            documents |= {} if file in implied else {file: read(file)}
-            models[file] = model_from((documents | implied)[file], file)
+            if file in implied_models:
+                models[file] = model_from(implied_models[file], file)
+            else:
+                documents[file] = read(file)
+                models[file] = model_from(documents[file], file)
+
+    entries: dict[str, Changes] = {}
+    scenarios: dict[str, Scenario] = {}
     with problems.catch():
         if config.scenarios:
             documents[config.scenarios] = read_scenarios(config.scenarios)
-            changes = read_changes(documents[config.scenarios], config.scenarios)
-        scenarios = build_scenarios(config, changes, config.scenarios or CONFIG_FILE)
+            entries = read_changes(documents[config.scenarios], config.scenarios)
+        scenarios = build_scenarios(config, entries, config.scenarios or CONFIG_FILE)
     problems.raise_any()
+
     # A sweep is checked by its first run.
-    firsts = {label: scenarios[label if entry.sweep is None else f"{label}.001"] for label, entry in changes.items()}
-    named = {scenario.against for scenario in scenarios.values()} - {BASE}
-    references = [scenario for label, scenario in scenarios.items() if label in named]
+    checked = [label if entry.sweep is None else f"{label}.001" for label, entry in entries.items()]
+    reference_names = {scenario.against for scenario in scenarios.values()} - {BASE}
     return Study(
-        documents, config, models, {s.name: s.layers[-1] for s in firsts.values()}, scenarios, references, conversions
+        documents=documents,
+        config=config,
+        models=models,
+        changes={label: scenarios[label].layers[-1] for label in checked},
+        scenarios=scenarios,
+        references=[scenario for label, scenario in scenarios.items() if label in reference_names],
+        conversions=conversions,
     )

@@ -1,6 +1,6 @@
 """A scenario with free factors, written out as one scenario for each of their values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Literal, Self, TypeVar, cast
@@ -18,7 +18,10 @@ T = TypeVar("T")
 
 
 class Sweep(Section):
-    """`experiments` has a list for each factor, and is filled from `table` when that is read."""
+    """The values that a scenario's factors take: a grid, a Latin hypercube of so many `runs`, or listed experiments.
+
+    `experiments` has a list for each factor, and is filled from `table` when that is read.
+    """
 
     grid: dict[Name, list[float]] = {}
     latin_hypercube: dict[Name, tuple[float, float]] = {}
@@ -29,16 +32,19 @@ class Sweep(Section):
     keep: Literal["summary", "all"] = "summary"
 
     @model_validator(mode="after")
-    def _one_design(self) -> Self:
+    def _has_one_design(self) -> Self:
         if sum(map(bool, (self.grid, self.latin_hypercube, self.experiments))) != 1:
             raise refuse("give one of `grid`, `latin_hypercube`, `table` and `experiments`")
         if bool(self.latin_hypercube) != (self.runs is not None):
             raise refuse("`latin_hypercube` and `runs` go together")
         if len({len(values) for values in self.experiments.values()}) > 1:
             raise refuse("every factor of `experiments` needs a value for each run")
-        size = self.runs or (
-            prod(map(len, self.grid.values())) if self.grid else len(next(iter(self.experiments.values())))
-        )
+        if self.runs:
+            size = self.runs
+        elif self.grid:
+            size = prod(map(len, self.grid.values()))
+        else:
+            size = len(next(iter(self.experiments.values())))
         if not 0 < size <= MAX_RUNS:
             raise refuse(f"it has {size:,} runs, and may have 1 to {MAX_RUNS:,}")
         return self
@@ -50,25 +56,35 @@ class Sweep(Section):
 
     def points(self) -> list[dict[str, float]]:
         """Return the factors' values in each run."""
-        rows = list(product(*self.grid.values()) if self.grid else zip(*self.experiments.values(), strict=True))
-        if self.runs is not None:  # one point in each of `runs` equal slices of every factor
-            rng, (low, high) = np.random.default_rng(self.seed), np.array(list(self.latin_hypercube.values())).T
-            slices = rng.permuted(np.tile(np.arange(self.runs), (len(low), 1)), axis=1).T
-            rows = (low + (high - low) * (slices + rng.random(slices.shape)) / self.runs).tolist()
+        rows: Iterable[Sequence[float]]
+        if self.runs is not None:
+            rows = self._latin_hypercube(self.runs)
+        elif self.grid:
+            rows = product(*self.grid.values())
+        else:
+            rows = zip(*self.experiments.values(), strict=True)
         return [dict(zip(self.factors, row, strict=True)) for row in rows]
+
+    def _latin_hypercube(self, runs: int) -> list[list[float]]:
+        """Return (runs, factors) values, with one in each of `runs` equal slices of every factor's range."""
+        rng = np.random.default_rng(self.seed)
+        low, high = np.array(list(self.latin_hypercube.values())).T
+        slices = rng.permuted(np.tile(np.arange(runs), (len(low), 1)), axis=1).T
+        values = low + (high - low) * (slices + rng.random(slices.shape)) / runs
+        return list(values.tolist())
 
 
 def with_experiments(document: Mapping[str, object]) -> dict[str, object]:
     """Write each sweep's table into the scenario file's content, where fingerprints will see it."""
     filled = dict(document)
     for label, changes in document.items():
-        sweep = changes.get("sweep") if isinstance(changes, Mapping) else None
-        if isinstance(changes, Mapping) and isinstance(sweep, Mapping) and isinstance(sweep.get("table"), str):
+        if not isinstance(changes, Mapping):
+            continue
+        sweep = changes.get("sweep")
+        if isinstance(sweep, Mapping) and isinstance(sweep.get("table"), str):
             table = read_table(sweep["table"].replace("\\", "/"))
-            filled[label] = {
-                **changes,
-                "sweep": {**sweep, "experiments": {c: table.finite(c).tolist() for c in table.columns}},
-            }
+            experiments = {column: table.finite(column).tolist() for column in table.columns}
+            filled[label] = {**changes, "sweep": {**sweep, "experiments": experiments}}
     return filled
 
 
@@ -76,7 +92,7 @@ def at_point(value: T, point: Mapping[str, float]) -> T:
     """Give the factors their values, in every formula of some settings."""
     filled: object = value
     if isinstance(value, Formula) and value.expr.names & point.keys():
-        filled = Formula.of(substitute(value.expr, {factor: number(x) for factor, x in point.items()}))
+        filled = Formula.of(substitute(value.expr, {factor: number(level) for factor, level in point.items()}))
     elif isinstance(value, Section):
         filled = value.model_copy(update={key: at_point(item, point) for key, item in value})
     elif isinstance(value, dict):
