@@ -4,6 +4,7 @@ import heapq
 import itertools
 import zipfile
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,25 @@ PARTS = ["in_vehicle", "wait", "walk", "boardings", "fare"]
 MILE = 180 / np.pi / 3958.8  # degrees, on the equator
 
 
-def arcs_of(lines, stops, zones, walk):
-    """Return (tail, head, frequency, amounts). A line has `stops`, `ride` and `dwell` minutes, and where nobody boards.
+class PlainArc(NamedTuple):
+    """An arc of the paper's graph. Its `frequency` is infinite if there is no wait, and `amounts` are by part."""
 
-    A stop is known by whom one has come from: "first" before any ride, or else an operator.
+    tail: tuple
+    head: tuple
+    frequency: float
+    amounts: dict
+
+
+def arcs_of(lines, stops, zones, walk):
+    """Return the arcs. A line has `stops`, `ride` and `dwell` minutes, and the calls where nobody boards or alights.
+
+    A stop has a node for each operator that a rider may have come from, and one for "first", before any ride.
     """
-    arcs, operators = [], {line["operator"] for line in lines}
+    arcs = []
+    operators = {line["operator"] for line in lines}
 
     def add(tail, head, frequency=np.inf, **amounts):
-        arcs.append((tail, head, frequency, amounts))
+        arcs.append(PlainArc(tail, head, frequency, amounts))
 
     for n, line in enumerate(lines):
         for i, stop in enumerate(line["stops"][:-1]):
@@ -28,52 +39,73 @@ def arcs_of(lines, stops, zones, walk):
             add(("comes", n, i), ("leaves", n, i), in_vehicle=line["dwell"])
             if i + 1 not in line["no_alight"]:
                 add(("comes", n, i + 1), ("off", line["stops"][i + 1], line["operator"]))
-            for came in ("first", *operators) if i not in line["no_board"] else ():
-                share = 1 if came == "first" else 0.25 if came == line["operator"] else 0.5
-                add(("at", stop, came), ("leaves", n, i), 1 / line["headway"], boardings=1, fare=share * line["fare"])
-    for a, operator in itertools.product(range(len(stops)), operators):
-        for b in np.flatnonzero((miles := np.linalg.norm(stops - stops[a], axis=1)) <= walk["transfer"]):
-            add(("off", a, operator), ("at", b, operator), walk=miles[b] * 60 / walk["speed"])
-        for z in np.flatnonzero((miles := np.linalg.norm(zones - stops[a], axis=1)) <= walk["access"]):
-            add(("off", a, operator), ("to", z), walk=miles[z] * 60 / walk["speed"])
-            add(("from", z), ("at", a, "first"), walk=miles[z] * 60 / walk["speed"])
+            if i in line["no_board"]:
+                continue
+            fare_shares = dict.fromkeys(operators, 0.5) | {"first": 1, line["operator"]: 0.25}
+            for came_from, share in fare_shares.items():
+                fare = share * line["fare"]
+                add(("at", stop, came_from), ("leaves", n, i), 1 / line["headway"], boardings=1, fare=fare)
+
+    for stop, operator in itertools.product(range(len(stops)), operators):
+        miles = np.linalg.norm(stops - stops[stop], axis=1)
+        for other in np.flatnonzero(miles <= walk["transfer"]):
+            add(("off", stop, operator), ("at", other, operator), walk=miles[other] * 60 / walk["speed"])
+        miles = np.linalg.norm(zones - stops[stop], axis=1)
+        for zone in np.flatnonzero(miles <= walk["access"]):
+            minutes = miles[zone] * 60 / walk["speed"]
+            add(("off", stop, operator), ("to", zone), walk=minutes)
+            add(("from", zone), ("at", stop, "first"), walk=minutes)
     return arcs
 
 
 def strategy(arcs, weights, wait_factor, end):
     """Return the attractive arcs in the order that they were found, and each node's cost and combined frequency."""
-    into, cost, frequency, taken = defaultdict(list), defaultdict(lambda: np.inf, {end: 0}), defaultdict(float), []
-    for a, arc in enumerate(arcs):
-        into[arc[1]].append((a, sum(weights[part] * amount for part, amount in arc[3].items())))
-    heap, seen = sorted((price, a) for a, price in into[end]), set()
+    arcs_into = defaultdict(list)
+    for number, arc in enumerate(arcs):
+        arc_cost = sum(weights[part] * amount for part, amount in arc.amounts.items())
+        arcs_into[arc.head].append((arc_cost, number))
+    cost = defaultdict(lambda: np.inf, {end: 0})
+    frequency = defaultdict(float)
+    attractive = []
+    seen = set()
+    heap = sorted(arcs_into[end])
     while heap:
-        through, a = heapq.heappop(heap)
-        tail, _, own, _ = arcs[a]
-        if a in seen or through >= cost[tail]:
-            seen.add(a)
+        cost_by_arc, number = heapq.heappop(heap)
+        arc = arcs[number]
+        is_attractive = number not in seen and cost_by_arc < cost[arc.tail]
+        seen.add(number)
+        if not is_attractive:
             continue
-        seen.add(a)
-        so_far = frequency[tail] * cost[tail] if frequency[tail] else wait_factor * weights["wait"]
-        cost[tail] = through if own == np.inf else (so_far + own * through) / (frequency[tail] + own)
-        frequency[tail] += own
-        taken.append(a)
-        for before, price in into[tail]:
-            heapq.heappush(heap, (cost[tail] + price, before))
-    return taken, cost, frequency
+        if arc.frequency == np.inf:
+            cost[arc.tail] = cost_by_arc
+        else:
+            so_far = frequency[arc.tail] * cost[arc.tail] if frequency[arc.tail] else wait_factor * weights["wait"]
+            cost[arc.tail] = (so_far + arc.frequency * cost_by_arc) / (frequency[arc.tail] + arc.frequency)
+        frequency[arc.tail] += arc.frequency
+        attractive.append(number)
+        for arc_cost, earlier in arcs_into[arc.tail]:
+            heapq.heappush(heap, (cost[arc.tail] + arc_cost, earlier))
+    return attractive, cost, frequency
 
 
 def assign(arcs, weights, wait_factor, trips):
     """Return the skims, and the riders on each arc."""
-    skims, flows = {part: np.full(trips.shape, np.nan) for part in ("cost", *PARTS)}, np.zeros(len(arcs))
+    skims = {part: np.full(trips.shape, np.nan) for part in ("cost", *PARTS)}
+    flows = np.zeros(len(arcs))
     for end in range(len(trips)):
-        taken, cost, frequency = strategy(arcs, weights, wait_factor, ("to", end))
-        for start in (z for z in range(len(trips)) if cost["from", z] < np.inf):
-            riders, sums = defaultdict(float, {("from", start): 1}), defaultdict(float, cost=cost["from", start])
-            for a in reversed(taken):
-                tail, head, own, amounts = arcs[a]
-                flow = riders[tail] * (1 if own == np.inf else own / frequency[tail])
-                riders[head], flows[a] = riders[head] + flow, flows[a] + flow * trips[start, end]
-                for part, amount in (amounts | {"wait": wait_factor / frequency[tail]}).items():
+        attractive, cost, frequency = strategy(arcs, weights, wait_factor, ("to", end))
+        for start in range(len(trips)):
+            if cost["from", start] == np.inf:
+                continue
+            riders = defaultdict(float, {("from", start): 1})
+            sums = defaultdict(float, cost=cost["from", start])
+            for number in reversed(attractive):
+                arc = arcs[number]
+                share = 1 if arc.frequency == np.inf else arc.frequency / frequency[arc.tail]
+                flow = riders[arc.tail] * share
+                riders[arc.head] += flow
+                flows[number] += flow * trips[start, end]
+                for part, amount in (arc.amounts | {"wait": wait_factor / frequency[arc.tail]}).items():
                     sums[part] += flow * amount
             for part, skim in skims.items():
                 skim[start, end] = sums[part]
@@ -81,24 +113,22 @@ def assign(arcs, weights, wait_factor, trips):
 
 
 def write_lines(folder, lines, stops):
-    """Write them as line tables. `stops` are in miles."""
+    """Write the lines as line tables. `stops` are in miles."""
     folder.mkdir()
     table = pd.DataFrame(lines).rename_axis("line")
     table.drop(columns=["stops", "ride", "no_board", "no_alight"], errors="ignore").to_csv(folder / "lines.csv")
     calls = [
-        (
-            n,
-            stop,
-            [None, *line["ride"]][i],
-            int(i not in line.get("no_board", ())),
-            int(i not in line.get("no_alight", ())),
-        )
+        {
+            "line": n,
+            "node": stop,
+            "minutes": line["ride"][i - 1] if i else None,
+            "board": int(i not in line.get("no_board", ())),
+            "alight": int(i not in line.get("no_alight", ())),
+        }
         for n, line in enumerate(lines)
         for i, stop in enumerate(line["stops"])
     ]
-    pd.DataFrame(calls, columns=["line", "node", "minutes", "board", "alight"]).to_csv(
-        folder / "line_nodes.csv", index=False
-    )
+    pd.DataFrame(calls).to_csv(folder / "line_nodes.csv", index=False)
     pd.DataFrame(np.array(stops) * MILE, columns=["lon", "lat"]).rename_axis("node").to_csv(folder / "nodes.csv")
     return folder
 

@@ -6,7 +6,8 @@ import pytest
 from fourstep import InputError
 from fourstep.expressions import Scope, derivative, fix, gaps, hoist, inline, name, parse, separated, without
 
-X, Y = np.array([0.5, 1.0, 2.0, 7.5]), np.array([3.0, 1.0, 0.25, 4.0])
+X = np.array([0.5, 1.0, 2.0, 7.5])
+Y = np.array([3.0, 1.0, 0.25, 4.0])
 
 
 def value(source, **names):
@@ -67,7 +68,7 @@ def test_first_and_second_derivatives_match_differences(source, b):
 
 
 @pytest.mark.parametrize(
-    ("source", "said"),
+    ("source", "message"),
     [
         ("__import__('os').system('ls')", "not allowed"),
         ("open('x')", 'unknown function "open"'),
@@ -83,8 +84,8 @@ def test_first_and_second_derivatives_match_differences(source, b):
         ("'a' + 1", "text cannot be used"),
     ],
 )
-def test_anything_else_is_refused(source, said):
-    with pytest.raises(InputError, match=said):
+def test_anything_else_is_refused(source, message):
+    with pytest.raises(InputError, match=message):
         parse(source)
 
 
@@ -122,7 +123,12 @@ def test_definitions_may_rescale_a_column_but_not_go_round():
 
 def test_the_household_factors_of_a_product_are_one_variable():
     seen = []
-    hoist(parse("b * autos * time / workers"), {"autos", "workers"}, lambda e, _: seen.append(repr(e)) or name("v"))
+
+    def replace(part, is_condition):
+        seen.append(repr(part))
+        return name("v")
+
+    hoist(parse("b * autos * time / workers"), {"autos", "workers"}, replace)
     assert seen == ["autos / workers"]
 
 
@@ -136,7 +142,8 @@ def test_terms_are_dropped_inside_a_scaled_sum():
     ["a * x + a * y - b + 2", "(a + b * x) * (y - exp(a)) / (b * x)", "where(x > 1, a * log(x), b * y + a) * b", "x"],
 )
 def test_coefficients_times_variables_add_up_to_the_expression(source):
-    products, scope = separated(parse(source), {"x", "y"}), Scope({"x": X, "y": Y, "a": 0.3, "b": -1.7})
+    products = separated(parse(source), {"x", "y"})
+    scope = Scope({"x": X, "y": Y, "a": 0.3, "b": -1.7})
     assert all(c.names <= {"a", "b"} and v.names <= {"x", "y"} for c, v in products.items())
     np.testing.assert_allclose(sum(scope(c) * scope(v) for c, v in products.items()), scope(parse(source)))
 

@@ -39,7 +39,8 @@ def test_a_swapped_zone_file_reruns_only_what_its_changed_columns_reach(study):
 
 @pytest.mark.slow
 def test_swapped_skims_and_networks_equal_the_same_change_by_expression(study):
-    skims, links = study.input("transit_skims"), study.input("links")
+    skims = study.input("transit_skims")
+    links = study.input("links")
     study.save("cheap", skims.assign(fare=skims["fare"] / 2))
     study.save("slow", links.assign(miles=links["miles"] * 2, toll=links["toll"] * 2))  # so that no path changes
     study.scenarios(
@@ -54,7 +55,7 @@ def test_swapped_skims_and_networks_equal_the_same_change_by_expression(study):
     same_trips(study, "by_file", "by_set")
 
 
-def test_a_variable_that_one_scenario_switches_off_is_idle_in_that_one_alone(study):
+def test_a_variable_that_one_scenario_switches_off_is_unused_in_that_one_alone(study):
     with study.settings() as config:
         config["variables"] |= {"is_on": "1", "extra": "distance", "auto_cost": "where(is_on, extra, 0) + toll"}
     edits = {"first": 1, "second": 0, "third": 1}

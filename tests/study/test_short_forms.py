@@ -19,7 +19,7 @@ def classic(tmp_path):
 
 
 def minutes(region):
-    """Between zones, and half each way as for a home-based trip."""
+    """Return the minutes between zones: one way, and the mean of both ways, as for a home-based trip."""
     links = region.input("links")
     one_way = with_intrazonal(least_costs(links, links.eval("length / speed * 60"), list(range(1, 17))))
     return one_way, (one_way + one_way.T) / 2
@@ -30,15 +30,15 @@ def productions(zones):
 
 
 def test_a_doubly_constrained_gravity_model_equals_a_plain_furness_calculation(classic):
-    zones, (one_way, both_ways) = classic.input("zones"), minutes(classic)
-    made, jobs = productions(zones), zones["jobs"].to_numpy()
+    zones = classic.input("zones")
+    one_way, both_ways = minutes(classic)
+    made = productions(zones)
+    jobs = zones["jobs"].to_numpy()
     work = furness(both_ways**-0.3 * np.exp(-0.08 * both_ways), made, jobs * made.sum() / jobs.sum())
     np.testing.assert_allclose(classic.run().matrices("scenarios/base/trips/work")["drive"], work, rtol=3e-4)
 
-    starts, ends = (
-        (work / made[:, None]).T @ (0.6 * zones["households"]),
-        (zones["jobs"] + zones["households"]).to_numpy(),
-    )
+    starts = (work / made[:, None]).T @ (0.6 * zones["households"])
+    ends = (zones["jobs"] + zones["households"]).to_numpy()
     friction = np.exp(np.interp(one_way, [2, 10, 30], np.log([100, 20, 1])))
     away = furness(friction, starts, ends * starts.sum() / ends.sum())
     np.testing.assert_allclose(classic.matrices("scenarios/base/trips/away")["drive"], away, rtol=3e-4)
@@ -49,7 +49,8 @@ def test_a_singly_constrained_model_with_factors_from_a_file_that_end_in_zeros(c
     with classic.settings() as config:
         friction = {"file": "resources/friction.csv", "columns": ["t", "work"]}
         config["purposes"]["work"] |= {"balance": False, "friction": friction}
-    zones, times = classic.input("zones"), minutes(classic)[1]
+    zones = classic.input("zones")
+    _, times = minutes(classic)
     pull = np.exp(np.interp(times, [1, 8, 16], np.log([50, 10, 2]))) * (times < 20) * zones["jobs"].to_numpy()
     expected = productions(zones)[:, None] * pull / pull.sum(axis=1, keepdims=True)
     assert (expected == 0).any()
@@ -69,9 +70,10 @@ def test_special_generators_get_their_trips_and_the_other_zones_share_the_rest(c
     classic.scenarios(more={"set": {"jobs": "jobs * 2"}, "special_generators": {"airport": {"work": "work * 1.5"}}})
     classic.run()
     for scenario, airport, growth in (("base", 500, 1), ("more", 750, 2)):
-        own, stated = zones["jobs"].to_numpy() * (zones["zone"] != 9).to_numpy(), np.zeros(16)
+        ordinary = zones["jobs"].to_numpy() * (zones["zone"] != 9).to_numpy()
+        stated = np.zeros(16)
         stated[[2, 4, 8]] = airport, 0.5 * zones["jobs"][4] * growth, 100
-        expected = stated + own * (productions(zones).sum() - stated.sum()) / own.sum()
+        expected = stated + ordinary * (productions(zones).sum() - stated.sum()) / ordinary.sum()
         np.testing.assert_allclose(
             classic.matrices(f"scenarios/{scenario}/trips/work")["drive"].sum(axis=0), expected, rtol=2e-4
         )
@@ -88,7 +90,8 @@ def test_a_scenario_changes_a_rate_and_a_friction(classic):
 
 
 def test_a_gravity_model_is_estimated_on_a_survey_as_the_logit_that_it_is(tmp_path):
-    fits, parameters = [], {"b": 0, "c": 0}
+    fits = []
+    parameters = {"b": 0, "c": 0}
     gravity = {"family": "gravity", "impedance": "auto_time", "attractions": "d.jobs", "friction": {"b": "b", "c": "c"}}
     logit = {"family": "destination", "utility": "b * log(auto_time) + c * auto_time", "size": {"terms": {"d.jobs": 0}}}
     for model in (gravity, logit):

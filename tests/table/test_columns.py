@@ -24,7 +24,8 @@ FRAME = pd.DataFrame(
 
 @pytest.mark.parametrize("column", FRAME)
 def test_ids_are_grouped_and_found_as_pandas_does_it(column):
-    table, known = Table.from_frame(FRAME, "data"), ["0", "-3", "127", "4", "b"]
+    table = Table.from_frame(FRAME, "data")
+    known = ["0", "-3", "127", "4", "b"]
     np.testing.assert_array_equal(table.groups(column), pd.factorize(FRAME[column])[0])
     np.testing.assert_array_equal(
         table.positions(name(column), known), pd.Index(known).get_indexer(FRAME[column].astype(str))

@@ -42,7 +42,7 @@ def test_parquets_dates_and_a_spreadsheets_numbers_are_dates(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cell", "order", "expression", "said"),
+    ("cell", "order", "expression", "message"),
     [
         ("03/04/2024", None, "weekday(x)", r"more than one way \(row 2\).*`dates: dmy`"),
         ("13/04/2024", "mdy", "date(x)", "no day of the calendar under `dates: mdy`"),
@@ -55,8 +55,8 @@ def test_parquets_dates_and_a_spreadsheets_numbers_are_dates(tmp_path):
         ("2024-03-05", None, "x > 3", "Read dates with"),
     ],
 )
-def test_what_is_no_certain_date_is_refused(cell, order, expression, said):
-    with pytest.raises(InputError, match=said):
+def test_what_is_no_certain_date_is_refused(cell, order, expression, message):
+    with pytest.raises(InputError, match=message):
         column("2024-04-13", cell, dates=order).evaluate(expression)
 
 
@@ -67,7 +67,7 @@ def test_periods_on_the_clock_hold_their_first_minute_however_it_was_computed():
     assert timing.hours("am") == pytest.approx(100 / 60)
 
 
-@pytest.mark.parametrize(("start", "said"), [("7:30", "450 is not an hour"), ('"7:75"', "not a time of day")])
-def test_a_period_that_yaml_has_turned_into_minutes_is_refused(start, said):
-    with pytest.raises(InputError, match=said):
+@pytest.mark.parametrize(("start", "message"), [("7:30", "450 is not an hour"), ('"7:75"', "not a time of day")])
+def test_a_period_that_yaml_has_turned_into_minutes_is_refused(start, message):
+    with pytest.raises(InputError, match=message):
         validate(TimeOfDay, yaml.safe_load(f"periods: {{am: [{start}, 9], rest: [9, {start}]}}"), "config")

@@ -21,29 +21,23 @@ ROW = [[0, 0], [3, 0], [6, 0], [9, 0]]
 
 
 class Run:
+    """One run of the command. `zones` are polygons, or points in miles. Index it by name for a table of results."""
+
     def __init__(self, folder, feed, zones, trips=None, flags=("--period", "6-9"), **settings):
-        self.out, self.size = folder / "out", len(zones)
+        self.out = folder / "out"
+        self.size = len(zones)
         if isinstance(zones, gpd.GeoDataFrame):
-            zones.to_file(file := folder / "zones.gpkg")
+            zone_file = folder / "zones.gpkg"
+            zones.to_file(zone_file)
         else:
-            pd.DataFrame(np.array(zones) * MILE, columns=["lon", "lat"]).rename_axis("zone").to_csv(
-                file := folder / "zones.csv"
-            )
-        (folder / "settings.yaml").write_text(yaml.safe_dump(settings))
-        arguments = [
-            *np.atleast_1d(feed),
-            "--zones",
-            file,
-            "--settings",
-            folder / "settings.yaml",
-            "--out",
-            self.out,
-            *flags,
-        ]
+            zone_file = folder / "zones.csv"
+            pd.DataFrame(np.array(zones) * MILE, columns=["lon", "lat"]).rename_axis("zone").to_csv(zone_file)
+        settings_file = folder / "settings.yaml"
+        settings_file.write_text(yaml.safe_dump(settings))
+        arguments = [*np.atleast_1d(feed), "--zones", zone_file, "--settings", settings_file, "--out", self.out, *flags]
         if trips is not None:
-            pd.DataFrame(trips).stack().rename_axis(["origin", "destination"]).rename("trips").to_csv(
-                folder / "trips.csv"
-            )
+            cells = pd.DataFrame(trips).stack().rename_axis(["origin", "destination"]).rename("trips")
+            cells.to_csv(folder / "trips.csv")
             arguments += ["--trips", folder / "trips.csv"]
         self.status = main(["transit", *map(str, arguments)])
 
@@ -73,15 +67,21 @@ def test_the_papers_example(tmp_path):
 
 def random_lines(rng, stops):
     def line():
-        calls = rng.choice(stops, size := int(rng.integers(2, 9)))  # some come back to a stop
-        times = {"stops": calls.tolist(), "ride": rng.uniform(1, 9, size - 1), "dwell": rng.uniform(0, 1)}
-        lot = rng.integers(0, 7, size)
-        bans = {key: np.flatnonzero(lot == k).tolist() for k, key in enumerate(("no_board", "no_alight"))}
-        return (
-            times
-            | bans
-            | {"headway": rng.uniform(4, 40), "fare": rng.uniform(1, 4), "operator": rng.choice(["a", "b"])}
-        )
+        size = int(rng.integers(2, 9))
+        calls = rng.choice(stops, size)  # some come back to a stop
+        ride = rng.uniform(1, 9, size - 1)
+        dwell = rng.uniform(0, 1)
+        ban = rng.integers(0, 7, size)
+        return {
+            "stops": calls.tolist(),
+            "ride": ride,
+            "dwell": dwell,
+            "no_board": np.flatnonzero(ban == 0).tolist(),
+            "no_alight": np.flatnonzero(ban == 1).tolist(),
+            "headway": rng.uniform(4, 40),
+            "fare": rng.uniform(1, 4),
+            "operator": rng.choice(["a", "b"]),
+        }
 
     return [line() for _ in range(25)]
 
@@ -89,22 +89,29 @@ def random_lines(rng, stops):
 @pytest.mark.parametrize(("seed", "zones"), [(0, 9), (1, 9), (2, 9), pytest.param(3, 70, marks=pytest.mark.slow)])
 def test_skims_and_loads_are_those_of_plain_label_setting(tmp_path, seed, zones):
     rng = np.random.default_rng(seed)
-    stops, zones, trips = rng.uniform(0, 4, (30, 2)), rng.uniform(0, 4.5, (zones, 2)), rng.uniform(0, 9, (zones, zones))
-    lines, walk, factor = random_lines(rng, 30), {"access": 0.7, "transfer": 0.4, "speed": 2.8}, rng.uniform(0.3, 1)
+    stops = rng.uniform(0, 4, (30, 2))
+    zones = rng.uniform(0, 4.5, (zones, 2))
+    trips = rng.uniform(0, 9, (len(zones), len(zones)))
+    lines = random_lines(rng, 30)
+    walk = {"access": 0.7, "transfer": 0.4, "speed": 2.8}
+    factor = rng.uniform(0.3, 1)
     weights = {"in_vehicle": 1, "wait": rng.uniform(1, 3), "walk": rng.uniform(1, 3), "boardings": 3, "fare": 60 / 15}
-    settings = {"weights": {key: float(weights[key]) for key in ("wait", "walk")}, "boarding_penalty": 3, "walk": walk}
-    settings |= {
+    settings = {
+        "weights": {key: float(weights[key]) for key in ("wait", "walk")},
+        "boarding_penalty": 3,
+        "walk": walk,
         "wait_factor": float(factor),
         "value_of_time": 15,
         "fare": {"transfer": "fare / 4", "other_operator": "fare / 2"},
     }
     run = Run(tmp_path, write_lines(tmp_path / "lines", lines, stops), zones, trips, **settings)
 
-    skims, flows = assign(arcs := arcs_of(lines, stops, zones, walk), weights, factor, trips)
+    arcs = arcs_of(lines, stops, zones, walk)
+    skims, flows = assign(arcs, weights, factor, trips)
     assert 0.3 < np.isfinite(skims["cost"]).mean() < 1 and np.nanmax(skims["boardings"]) > 2
     for part in ("cost", *PARTS):
         np.testing.assert_allclose(run.skim(part), skims[part], rtol=1e-5, err_msg=part)
-    ridden = [flow for arc, flow in zip(arcs, flows, strict=True) if arc[0][0] == "leaves"]
+    ridden = [flow for arc, flow in zip(arcs, flows, strict=True) if arc.tail[0] == "leaves"]
     np.testing.assert_allclose(run["segments"]["riders"], ridden, atol=1e-6)
     totals = run["summary"].iloc[0]
     assert totals["riders"] == pytest.approx(trips[np.isfinite(skims["cost"])].sum())
@@ -117,13 +124,16 @@ def test_skims_and_loads_are_those_of_plain_label_setting(tmp_path, seed, zones)
 @pytest.mark.parametrize("seed", [4, 5])
 def test_more_service_raises_no_cost(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    stops, boxes = rng.uniform(0, 4, (30, 2)), rng.uniform(0, 3.5, (12, 2))
+    stops = rng.uniform(0, 4, (30, 2))
+    boxes = rng.uniform(0, 3.5, (12, 2))
     zones = gpd.GeoDataFrame(
         {"zone": range(12)}, geometry=shapely.box(*(boxes * MILE).T, *((boxes + 1) * MILE).T), crs=4326
     )
-    lines, runs = random_lines(rng, 30), []
+    lines = random_lines(rng, 30)
+    runs = []
     for count in (6, 25):
-        (home := tmp_path / str(count)).mkdir()
+        home = tmp_path / str(count)
+        home.mkdir()
         runs.append(Run(home, write_lines(home / "lines", lines[:count], stops), zones, value_of_time=10))
     before, after = (np.nan_to_num(run.skim("cost"), nan=1e9) for run in runs)
     assert (after <= before + 1e-3).all() and (after < before - 1).any()
@@ -155,14 +165,27 @@ def test_crowding_evens_out_the_cost_of_two_lines_from_two_stops(tmp_path):
     assert run["summary"]["cost"][0] == pytest.approx(1500 * run.skim("cost")[0, 1], rel=1e-4)
 
 
+def test_crowding_moves_everybody_to_a_second_line_that_is_then_still_the_cheaper(tmp_path):
+    """Riders from the first zone have no choice, and fill the first line. For the second zone's, the step is whole."""
+    lines = [{"headway": 10, "stops": [0, 1, 3], "ride": [10, 20]}, {"headway": 10, "stops": [2, 3], "ride": [24]}]
+    feed = write_lines(tmp_path / "lines", lines, [[-5, 0], [0, 0.3], [0, -0.3], [9, 0]])
+    settings = PLAIN | {"crowding": {"alpha": 0.5, "beta": 1, "gap": 1e-5}, "capacity": {"bus": 50}}
+    trips = one_trip(0, 2, 3, 900) + one_trip(1, 2, 3, 90)
+    run = Run(tmp_path, feed, [[-5, 0], [0, 0], [9, 0]], trips, **settings)
+    assert run["routes"]["boardings"].tolist() == pytest.approx([900, 90])
+    assert run["summary"]["gap"][0] == pytest.approx(0, abs=1e-9)
+
+
 def test_two_feeds_with_the_same_ids_are_joined_by_walks_and_compared_with_counts(tmp_path, capsys):
     stops = "stop_id,stop_lat,stop_lon\nA,0,0.401\nB,0,0.5\nC,0,0.6"
     feeds = [
         write_feed(tmp_path / "west.zip"),
         write_feed(tmp_path / "east.zip", stops=stops, routes="route_id,route_type\nr,109"),
     ]
-    (counts := tmp_path / "counts.csv").write_text("route,boardings\nwest:r,8\neast:r,12\ngone,5")
-    flags, settings = ["--period", "7-8", "--date", "2024-03-05"], {"fare": 2, "counts": {"file": str(counts)}}
+    counts = tmp_path / "counts.csv"
+    counts.write_text("route,boardings\nwest:r,8\neast:r,12\ngone,5")
+    flags = ["--period", "7-8", "--date", "2024-03-05"]
+    settings = {"fare": 2, "counts": {"file": str(counts)}}
     run = Run(tmp_path, feeds, [[0, 0], [0.6 / MILE, 0]], one_trip(0, 1, 2, 10), flags, **settings)
     wanted = {"in_vehicle": 80, "in_bus": 40, "in_rail": 40, "wait": 60, "walk": 0.02 / MILE, "boardings": 2, "fare": 4}
     assert {part: run.skim(part)[0, 1] for part in wanted} == pytest.approx(wanted, rel=1e-5)

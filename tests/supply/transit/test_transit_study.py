@@ -6,10 +6,7 @@ import pytest
 from plain_transit import MILE, write_feed
 from regions import HOUR, PURPOSES, SHARES, TIME_OF_DAY, Region, roads
 
-FREEWAY, TRAM = (
-    "kind == 'freeway'",
-    {"line": "T", "kind": "tram", "nodes": [104, 107, 110, 113], "headway": 8, "speed": 25},
-)
+TRAM = {"line": "T", "kind": "tram", "nodes": [104, 107, 110, 113], "headway": 8, "speed": 25}
 
 
 def with_transit(path, seed=0, settings=None, **transit):
@@ -34,7 +31,7 @@ def test_a_purpose_weights_the_periods_and_a_trip_with_no_service_waits_for_anot
     region.scenarios(peak_only={"transit": [{"where": "kind == 'bus'", "remove": True, "periods": "rest"}]})
     region.run()
     skims = {p: region.matrices(f"scenarios/peak_only/transit/skims/{p}") for p in ("peak", "rest")}
-    cost, wait, fare = (np.array([each[part] for each in skims.values()]) for part in ("cost", "wait", "fare"))
+    cost, wait, fare = (np.array([parts[part] for parts in skims.values()]) for part in ("cost", "wait", "fare"))
     moves = ~(cost <= cost[::-1] + 2 * 2) & np.isfinite(cost[::-1])
     assert np.isnan(cost[1]).mean() > 0.5 and (moves & np.isfinite(cost)).sum() > 0
     seen = {"wait": np.where(moves, wait[::-1] + 2, wait), "fare": np.where(moves, fare[::-1], fare)}
@@ -68,7 +65,9 @@ def test_a_scenario_adds_and_removes_lines_and_sets_headways_speeds_and_fares(tm
         quick={"transit": [{"where": "kind == 'rail'", "set": {"speed": "speed * 1.25"}}]},
         cent={"transit": [{"where": 1, "set": {"fare": "fare + 0.01", "transfer_fare": "transfer_fare"}}]},
     )
-    base, tram = day(region.run(), "base"), day(region, "tram")
+    region.run()
+    base = day(region, "base")
+    tram = day(region, "tram")
     hours = 2 * 24 * 60 / 8 * (3 * 2 * 2**0.5) / 25
     assert tram["vehicle_hours"] - base["vehicle_hours"] == pytest.approx(hours, rel=1e-3)
     assert 0 < tram["new_riders"] == pytest.approx(region.total("tram", "trips", mode="bus") - base["riders"], rel=1e-3)
@@ -158,7 +157,8 @@ def test_a_bus_goes_round_a_closed_link_and_one_with_no_way_is_refused(tmp_path)
 
 
 def test_a_new_bus_takes_a_new_road_and_one_with_a_timetable_keeps_it(tmp_path):
-    region, link = with_transit(tmp_path), {"length": 8.5, "speed": 60, "capacity": 900, "toll": 0, "kind": "busway"}
+    region = with_transit(tmp_path)
+    link = {"length": 8.5, "speed": 60, "capacity": 900, "toll": 0, "kind": "busway"}
     busway = [{"add": link | {"from_node": a, "to_node": b}} for a, b in ((104, 113), (113, 104))]
     bus = {"nodes": [104, 113], "headway": 10}
     region.scenarios(
@@ -180,10 +180,8 @@ def test_a_speed_that_is_set_is_the_speed_in_the_bases_traffic(tmp_path):
 
 @pytest.mark.slow
 def test_a_line_that_joins_a_route_is_of_its_kind_and_a_variant_of_its_service(tmp_path):
-    region, short = (
-        with_transit(tmp_path),
-        {"line": "short", "route": "rail", "nodes": [111, 106], "headway": 20, "speed": 35},
-    )
+    region = with_transit(tmp_path)
+    short = {"line": "short", "route": "rail", "nodes": [111, 106], "headway": 20, "speed": 35}
     every_ten = {"set": {"headway": 10}, "periods": "peak"}
     region.scenarios(
         both={"transit": [{"add": short}, every_ten | {"where": "kind == 'rail'"}]},
@@ -209,7 +207,8 @@ def test_a_stop_or_a_lot_that_is_far_from_its_zones_gets_a_note(tmp_path):
 
 def test_park_and_ride_takes_the_best_lot_and_its_cars_are_on_the_roads(tmp_path):
     region = with_transit(tmp_path, 1, roads(), period_skims=True).with_lots().run()
-    skims, paths = region.matrices("inputs/base/transit_skims"), region.matrices("inputs/base/path_skims")
+    skims = region.matrices("inputs/base/transit_skims")
+    paths = region.matrices("inputs/base/path_skims")
     drive = (
         paths["auto_time by drive for work"]
         + (0.2 * paths["distance by drive for work"] + paths["toll by drive for work"]) * 60 / HOUR
@@ -230,7 +229,8 @@ def test_park_and_ride_takes_the_best_lot_and_its_cars_are_on_the_roads(tmp_path
 
 @pytest.mark.slow
 def test_crowding_deters_riders_and_larger_vehicles_are_a_benefit(tmp_path):
-    roomy, region = (with_transit(tmp_path / side, 3, roads(gap=1e-3)) for side in "ab")
+    roomy = with_transit(tmp_path / "roomy", 3, roads(gap=1e-3))
+    region = with_transit(tmp_path / "crowded", 3, roads(gap=1e-3))
     with region.settings() as config:
         config["transit"] |= {"crowding": {"beta": 2}, "capacity": {"bus": 4, "rail": 10}}
     region.scenarios(larger={"transit": [{"where": 1, "set": {"capacity": "capacity * 1000"}}]})
