@@ -13,9 +13,7 @@ try:
     from fourstep.supply.road.network import graph as network
     from fourstep.supply.road.paths import shortest as paths
 except ImportError:
-    from fourstep.roads import delay, network, paths
-
-    from fourstep.supply.transit.crowding import equilibrium
+    from fourstep.roads import delay, equilibrium, network, paths
 
 
 def solve(data, cores, gaps):
