@@ -23,7 +23,11 @@ rule study:
 
 
 def write_example(example: str, folder: Path, data: Path | None = None, transit: Path | None = None) -> list[str]:
-    """Write an example beside what the folder holds, and return its parts. Nothing is overwritten or left half made."""
+    """Write an example in a folder, and return the names of its files and folders.
+
+    `data` has Roanoke's published files, and `transit` has lines for Florida. The example is drafted in a temporary
+    folder and then moved, so nothing is overwritten or left half made.
+    """
     if (example == "roanoke") != (data is not None):
         raise InputError(f"`init roanoke`, and no other example, needs --data FOLDER: a clone of {ORIGIN}")
     if transit is not None and example != "florida":
@@ -31,20 +35,27 @@ def write_example(example: str, folder: Path, data: Path | None = None, transit:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder, prefix=".init-") as scratch:
-            _draft(example, Path(scratch), data, transit)
-            parts = sorted(made.name for made in Path(scratch).iterdir())
-            for part in (part for part in parts if (folder / part).exists()):
-                raise InputError(f"{folder / part} already exists. Choose another folder.")
-            for part in parts:
-                Path(scratch, part).rename(folder / part)
-        if "config" in parts and not (folder / "Snakefile").exists():
+            _write_draft(example, Path(scratch), data=data, transit=transit)
+            names = _move_contents(Path(scratch), folder)
+        if "config" in names and not (folder / "Snakefile").exists():
             (folder / "Snakefile").write_text(_SNAKEFILE)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror or error})") from None
-    return parts
+    return names
 
 
-def _draft(example: str, folder: Path, data: Path | None, transit: Path | None) -> None:
+def _move_contents(draft: Path, folder: Path) -> list[str]:
+    """Move all of a draft's files and folders, or none if a name is taken. Return their names."""
+    names = sorted(path.name for path in draft.iterdir())
+    taken = [name for name in names if (folder / name).exists()]
+    if taken:
+        raise InputError(f"{folder / taken[0]} already exists. Choose another folder.")
+    for name in names:
+        (draft / name).rename(folder / name)
+    return names
+
+
+def _write_draft(example: str, folder: Path, data: Path | None, transit: Path | None) -> None:
     if data is not None:
         write_roanoke(folder, data)
     elif example == "florida":

@@ -1,12 +1,16 @@
-"""Settings files that have some lines for one kind of study alone, between `#if KIND` and `#end`."""
+"""Settings files with lines that only one kind of study keeps. Those stand between `#if KIND` and `#end`."""
 
 import re
 from pathlib import Path
 
-_BLOCK = re.compile(r"^#if (\w+)\n(.*?)^#end\n", re.MULTILINE | re.DOTALL)
+_BLOCK = re.compile(r"^#if (?P<kind>\w+)\n(?P<lines>.*?)^#end\n", re.MULTILINE | re.DOTALL)
 
 
 def choose_kinds(config: Path, *kinds: str) -> None:
-    """Keep the lines of some kinds in all files of a folder, and leave out the others'."""
+    """Rewrite each YAML file in a folder, keeping the blocks of the given kinds and removing the others."""
+
+    def kept_lines(block: re.Match[str]) -> str:
+        return block["lines"] if block["kind"] in kinds else ""
+
     for file in config.rglob("*.yaml"):
-        file.write_text(_BLOCK.sub(lambda block: block[2] * (block[1] in kinds), file.read_text("utf-8")), "utf-8")
+        file.write_text(_BLOCK.sub(kept_lines, file.read_text("utf-8")), "utf-8")

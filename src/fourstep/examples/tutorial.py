@@ -28,25 +28,33 @@ _SKIMS = {
 
 
 def write_tutorial(folder: Path) -> None:
+    """Write the zones, skims, survey and Census tables in the folder's `resources`."""
     rng = np.random.default_rng(SEED)
     region = make_region(rng)
     households = make_households(rng, region.zones)
     survey = make_survey(rng, region, households)
-    row, across = np.divmod(np.arange(len(region.zones)), COLUMNS)
-    tracts = np.array([f"{_COUNTY}{100 * number:06}" for number in 1 + row // 2 * 10 + across // 3])
+    tracts = _tract_codes(len(region.zones))
     workers = survey["survey_persons"].groupby("hh_id")["employed"].sum()
     tables = {
         "zones": region.zones.drop(columns=["miles_out", "county"]).assign(tract=tracts),
         "households": survey["survey_households"].join(workers.rename("workers"), on="hh_id"),
         "trips": survey["survey_trips"].drop(columns="depart"),
     }
-    (folder := folder / "resources").mkdir()
-    for label, table in tables.items():
-        table.to_csv(folder / f"{label}.csv", index=False)
-    write_boxes(folder / "zones.geojson", "taz", region.zones["taz"].tolist(), boxes(X_EDGES, Y_EDGES))
-    _write_skims(folder / "skims.omx", region)
+    resources = folder / "resources"
+    resources.mkdir()
+    for name, table in tables.items():
+        table.to_csv(resources / f"{name}.csv", index=False)
+    write_boxes(resources / "zones.geojson", "taz", region.zones["taz"].tolist(), boxes(X_EDGES, Y_EDGES))
+    _write_skims(resources / "skims.omx", region)
     for code in ("B19001", "B08201"):
-        _write_census(folder, code, households.assign(tract=tracts[households["zone"]]))
+        _write_census(resources, code, households.assign(tract=tracts[households["zone"]]))
+
+
+def _tract_codes(zone_count: int) -> np.ndarray:
+    """Return each zone's Census tract. A tract is a block of 2 rows and 3 columns of zones."""
+    grid_row, grid_column = np.divmod(np.arange(zone_count), COLUMNS)
+    numbers = 1 + grid_row // 2 * 10 + grid_column // 3
+    return np.array([f"{_COUNTY}{100 * number:06}" for number in numbers])
 
 
 def _write_skims(path: Path, region: DemoRegion) -> None:
@@ -57,13 +65,16 @@ def _write_skims(path: Path, region: DemoRegion) -> None:
 
 
 def _write_census(folder: Path, code: str, households: pd.DataFrame) -> None:
-    """The layout is that of a download from data.census.gov: a zip file, and a row of labels under the header."""
-    table, lines = TABLES[code], {1: np.ones(len(households), bool)}
+    """Write one Census table by tract, as data.census.gov does: a zip file, with a row of labels under the header."""
+    table = TABLES[code]
+    lines = {1: np.ones(len(households), bool)}  # the households that each line counts. The first is the total
     for cell in (*table.cells, *table.by_size):
-        of_size = households["persons"].between(*cell.sizes, inclusive="left")
-        lines[cell.line] = (of_size & households[table.attribute].between(*cell.values, inclusive="left")).to_numpy()
+        has_size = households["persons"].between(*cell.sizes, inclusive="left")
+        has_value = households[table.attribute].between(*cell.values, inclusive="left")
+        lines[cell.line] = (has_size & has_value).to_numpy()
     counts = pd.DataFrame(lines).groupby(households["tract"].to_numpy()).sum()
-    writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL)
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
     writer.writerow(["GEO_ID", "NAME", *(column(code, line) for line in lines)])
     writer.writerow(["Geography", "Geographic Area Name", *(f"Estimate!!Line {line}" for line in lines)])
     for tract, *cells in counts.itertuples():

@@ -6,21 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fourstep.examples.demo import SEED
+from fourstep.arrays import FloatArray
+from fourstep.examples.demo import CROSSING_OFFSET, SEED
 from fourstep.examples.demo.behaviour import TRUTH
 from fourstep.examples.demo.feed import write_feed
-from fourstep.examples.demo.layers import degrees, write_boxes, write_layer
+from fourstep.examples.demo.layers import MapFeature, degrees, write_boxes, write_layer
 from fourstep.examples.demo.people import census, make_households, tract_names
-from fourstep.examples.demo.region import TRACT_X_EDGES, TRACT_Y_EDGES, X_EDGES, Y_EDGES, boxes, make_region
+from fourstep.examples.demo.region import TRACT_X_EDGES, TRACT_Y_EDGES, X_EDGES, Y_EDGES, DemoRegion, boxes, make_region
 from fourstep.examples.demo.survey import make_survey
 
 
 def write_demo(folder: Path, seed: int = SEED) -> None:
+    """Write the zones, roads, feed, survey, Census tables and map layers, and the true parameters."""
     rng = np.random.default_rng(seed)
     region = make_region(rng)
     households = make_households(rng, region.zones)
-    taz = region.zones["taz"].to_numpy()
-    truth = [(model, label, value) for model, values in TRUTH.items() for label, value in values.items()]
+    truth = [(model, name, value) for model, values in TRUTH.items() for name, value in values.items()]
     tables = {
         "zones": region.zones.drop(columns="miles_out"),
         "links": region.links,
@@ -29,16 +30,25 @@ def write_demo(folder: Path, seed: int = SEED) -> None:
         **make_survey(rng, region, households),
     }
     write_feed(region.feed, folder / "gtfs")
-    for label, table in tables.items():
-        table.to_csv(folder / f"{label}.csv", index=False, lineterminator="\n")
-    cells = boxes(X_EDGES, Y_EDGES)
-    write_boxes(folder / "zones.geojson", "taz", taz.tolist(), cells)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    zone_boxes = boxes(X_EDGES, Y_EDGES)
+    write_boxes(folder / "zones.geojson", "taz", region.zones["taz"].tolist(), zone_boxes)
     write_boxes(folder / "tracts.geojson", "tract", tract_names().tolist(), boxes(TRACT_X_EDGES, TRACT_Y_EDGES))
-    crossings = (cells[:, :2] + cells[:, 2:]) / 2
-    places = np.vstack([crossings + (cells[:, 2:] - cells[:, :2]) / 5, crossings])  # centroids first
-    nodes, ends = dict(zip([*taz, *(10_000 + taz)], degrees(places), strict=True)), region.links[["a", "b"]]
-    lines = [({"a": a, "b": b}, "LineString", [nodes[a], nodes[b]]) for a, b in ends.to_numpy().tolist()]
-    write_layer(folder / "links.geojson", lines)
+    write_layer(folder / "links.geojson", _link_features(region, zone_boxes))
+
+
+def _link_features(region: DemoRegion, zone_boxes: FloatArray) -> list[MapFeature]:
+    """Return a straight line for each link. A centroid is drawn a little north-east of its zone's crossing."""
+    south_west = zone_boxes[:, :2]
+    north_east = zone_boxes[:, 2:]
+    crossings = (south_west + north_east) / 2
+    centroids = crossings + (north_east - south_west) / 5
+    taz = region.zones["taz"].to_numpy()
+    nodes = [*taz, *(CROSSING_OFFSET + taz)]
+    place_of = dict(zip(nodes, degrees(np.vstack([centroids, crossings])), strict=True))
+    ends = region.links[["a", "b"]].to_numpy().tolist()
+    return [MapFeature({"a": a, "b": b}, "LineString", [place_of[a], place_of[b]]) for a, b in ends]
 
 
 if __name__ == "__main__":

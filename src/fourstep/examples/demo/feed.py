@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.examples.demo import CROSSING_OFFSET
 from fourstep.examples.demo.layers import degrees
 from fourstep.sources.transit.gtfs import read_gtfs
 from fourstep.supply.transit.settings import TransitPathSettings
@@ -24,46 +25,64 @@ _ROUTES = {
     "6": (range(2, 8), [3], 20),
     "7": (range(2, 8), [8], 15),
 }
-_RAIL, _RAIL_MPH, _SLOWER = "R", 35, 1.2  # a bus takes so many times as long as a car, and stops too
+_RAIL = "R"
+_RAIL_MPH = 35
+_BUS_TIME_FACTOR = 1.2  # a bus takes so many times as long as a car, and stops too
 _WEEK = dict.fromkeys(["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"], 1)
+_AGENCY = {"agency_name": "Alder Vale Transit", "agency_url": "https://example.org", "agency_timezone": "Etc/UTC"}
+# GTFS's codes of `route_type`.
+_RAIL_TYPE = 2
+_BUS_TYPE = 3
 
 
 def make_feed(
-    taz: IntArray, crossings: FloatArray, columns: int, links: pd.DataFrame, dwell: FloatArray
+    *, taz: IntArray, crossings: FloatArray, columns: int, links: pd.DataFrame, dwell: FloatArray
 ) -> dict[str, pd.DataFrame]:
-    """Return its files. Each zone's crossing, which is in miles, has a stop with the zone's id."""
-    roads = dict(zip(zip(links["a"], links["b"], strict=True), 60 * links["miles"] / links["mph"], strict=True))
-    calls, trips = [], []
-    for route, (rows, across, headway) in _ROUTES.items():
-        stops = [row * columns + column for row in rows for column in across]
-        rides = [
-            np.linalg.norm(crossings[a] - crossings[b]) * 60 / _RAIL_MPH
-            if route == _RAIL
-            else _SLOWER * roads[10_000 + taz[a], 10_000 + taz[b]]
-            for a, b in pairwise(stops)
-        ]
+    """Return the feed's files by name.
+
+    Each zone has a stop, with the zone's id, at its crossing. `crossings` is (zones, 2), in miles, and `dwell` has the
+    minutes that a vehicle waits at each. `columns` is the width of the grid of zones.
+    """
+    link_ends = zip(links["a"], links["b"], strict=True)
+    road_minutes = dict(zip(link_ends, 60 * links["miles"] / links["mph"], strict=True))
+
+    def ride_minutes(route: str, start: int, end: int) -> float:
+        if route == _RAIL:
+            return float(np.linalg.norm(crossings[start] - crossings[end]) * 60 / _RAIL_MPH)
+        return float(_BUS_TIME_FACTOR * road_minutes[CROSSING_OFFSET + taz[start], CROSSING_OFFSET + taz[end]])
+
+    trip_rows = []
+    call_rows = []
+    for route, (grid_rows, grid_columns, headway) in _ROUTES.items():
+        outward_stops = [row * columns + column for row in grid_rows for column in grid_columns]
+        outward_rides = [ride_minutes(route, start, end) for start, end in pairwise(outward_stops)]
         for direction, step in enumerate((1, -1)):
-            trips.append((trip := f"{route}-{direction}", route, "daily", direction, 60 * headway))
-            leaves = np.cumsum([0, *rides[::step]] + dwell[stops[::step]])
-            for number, (stop, minute) in enumerate(zip(stops[::step], leaves, strict=True), 1):
-                calls.append((trip, _clock(minute - dwell[stop]), _clock(minute), taz[stop], number))
-    table = pd.DataFrame(trips, columns=["trip_id", "route_id", "service_id", "direction_id", "headway_secs"])
-    agency = {"agency_name": "Alder Vale Transit", "agency_url": "https://example.org", "agency_timezone": "Etc/UTC"}
-    places = pd.DataFrame(degrees(crossings), columns=["stop_lon", "stop_lat"])
-    places = places.assign(stop_id=taz, stop_name=[f"Crossing {zone}" for zone in taz])
+            trip = f"{route}-{direction}"
+            trip_rows.append((trip, route, "daily", direction, 60 * headway))
+            stops = outward_stops[::step]
+            departures = np.cumsum([0, *outward_rides[::step]] + dwell[stops])
+            for sequence, (stop, departure) in enumerate(zip(stops, departures, strict=True), 1):
+                call_rows.append((trip, _clock(departure - dwell[stop]), _clock(departure), taz[stop], sequence))
+
+    trips = pd.DataFrame(trip_rows, columns=["trip_id", "route_id", "service_id", "direction_id", "headway_secs"])
+    calls = pd.DataFrame(call_rows, columns=["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"])
+    routes = [(route, route, _RAIL_TYPE if route == _RAIL else _BUS_TYPE) for route in _ROUTES]
+    all_stops = _stops(taz, crossings)
     return {
-        "agency": pd.DataFrame([agency]),
-        "stops": places[places["stop_id"].isin([call[3] for call in calls])].iloc[:, ::-1],
-        "routes": pd.DataFrame(
-            [(k, k, 2 if k == _RAIL else 3) for k in _ROUTES], columns=["route_id", "route_short_name", "route_type"]
-        ),
-        "trips": table.drop(columns="headway_secs"),
-        "stop_times": pd.DataFrame(
-            calls, columns=["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"]
-        ),
-        "frequencies": table[["trip_id", "headway_secs"]].assign(start_time="00:00:00", end_time="24:00:00"),
+        "agency": pd.DataFrame([_AGENCY]),
+        "stops": all_stops[all_stops["stop_id"].isin(calls["stop_id"])],
+        "routes": pd.DataFrame(routes, columns=["route_id", "route_short_name", "route_type"]),
+        "trips": trips.drop(columns="headway_secs"),
+        "stop_times": calls,
+        "frequencies": trips[["trip_id", "headway_secs"]].assign(start_time="00:00:00", end_time="24:00:00"),
         "calendar": pd.DataFrame([{"service_id": "daily", **_WEEK, "start_date": 20240101, "end_date": 20241231}]),
     }
+
+
+def _stops(taz: IntArray, crossings: FloatArray) -> pd.DataFrame:
+    longitude, latitude = np.transpose(degrees(crossings))
+    names = [f"Crossing {zone}" for zone in taz]
+    return pd.DataFrame({"stop_name": names, "stop_id": taz, "stop_lat": latitude, "stop_lon": longitude})
 
 
 def _clock(minutes: float) -> str:
@@ -72,13 +91,14 @@ def _clock(minutes: float) -> str:
 
 
 def write_feed(feed: dict[str, pd.DataFrame], folder: Path) -> None:
+    """Write a feed's files in a folder."""
     folder.mkdir(parents=True, exist_ok=True)
-    for label, table in feed.items():
-        table.to_csv(folder / f"{label}.txt", index=False, lineterminator="\n")
+    for name, table in feed.items():
+        table.to_csv(folder / f"{name}.txt", index=False, lineterminator="\n")
 
 
 def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str, FloatArray]:
-    """Return the skims between some boxes, with the settings that the demo's study has."""
+    """Return transit's skims between the zones, whose `boxes` are in miles, with the settings of the demo's study."""
     import geopandas as gpd
     import shapely
 
@@ -86,18 +106,20 @@ def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str,
     from fourstep.supply.transit.run_times import LinkTimes
     from fourstep.supply.transit.system import System
 
-    fare, day = {"flat": 1.5, "by_route": {_RAIL: 2.25}, "transfer": 0.5}, {"day": (0, 24)}
+    periods = {"day": (0, 24)}
+    fare = {"flat": 1.5, "by_route": {_RAIL: 2.25}, "transfer": 0.5}
     settings = TransitPathSettings.model_validate({"fare": fare, "value_of_time": 9, "boarding_penalty": 2})
     with TemporaryDirectory() as folder:
         write_feed(feed, Path(folder))
-        timetable = read_gtfs(folder, "2024-03-05", day, None, [])
+        timetable = read_gtfs(folder, "2024-03-05", periods, None, [])
     corners = np.reshape(degrees(boxes.reshape(-1, 2)), (-1, 4)).T
     points = points_in(gpd.GeoSeries(shapely.box(*corners), crs=DEGREES), "")
-    service = System(timetable, settings, day, points, node_places(None, None), None, {}, {}, Units()).service(
-        "day", LinkTimes(), 1
-    )
-    parts = {
-        part: np.round(skim.T.astype(float), 2) for part, skim in service.strategies().skim(service.tallies()).items()
+    system = System(timetable, settings, periods, points, node_places(None, None), None, {}, {}, Units())
+    service = system.service("day", LinkTimes(), 1)
+    by_destination = service.strategies().skim(service.tallies())
+    parts = {part: np.round(skim.T.astype(float), 2) for part, skim in by_destination.items()}
+    return {
+        "transit_time": parts["in_vehicle"] + settings.boarding_penalty * parts["boardings"],
+        "transit_wait": parts["wait"] + parts["walk"],
+        "transit_fare": parts["fare"],
     }
-    time, wait = parts["in_vehicle"] + settings.boarding_penalty * parts["boardings"], parts["wait"] + parts["walk"]
-    return {"transit_time": time, "transit_wait": wait, "transit_fare": parts["fare"]}

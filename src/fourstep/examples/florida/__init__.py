@@ -13,17 +13,21 @@ from fourstep.locations import BUNDLE
 
 
 def write_florida(folder: Path, transit: Path | None) -> None:
-    """With a folder of `transit`, its lines take the place of the approximate skims."""
-    resources, templates = folder / "resources", Path(__file__).parent
+    """Write the study. With a folder of `transit`, its lines take the place of the approximate skims."""
+    resources = folder / "resources"
+    templates = Path(__file__).parent
     unpack(fetch_wheel(), resources)
     shutil.copytree(templates / "config", folder / "config", copy_function=shutil.copyfile)
     shutil.copytree(BUNDLE / "config/schemas", folder / "config/schemas", copy_function=shutil.copyfile)
     shutil.copyfile(templates / "SOURCES.md", resources / "SOURCES.md")
     if transit is None:
-        values = approximate_transit(resources)
+        skims_kind = "fitted"
+        placeholders = approximate_transit(resources)
     else:
-        values = {key: json.dumps(value) for key, value in {"counts": None, **write_feeds(transit, resources)}.items()}
-    is_counted = (resources / COUNTS).exists()
-    choose_kinds(folder / "config", "lines" if transit else "fitted", "counted" if is_counted else "uncounted")
+        skims_kind = "lines"
+        settings = {"counts": None, **write_feeds(transit, resources)}
+        placeholders = {key: json.dumps(value) for key, value in settings.items()}
+    counts_kind = "counted" if (resources / COUNTS).exists() else "uncounted"
+    choose_kinds(folder / "config", skims_kind, counts_kind)
     config = folder / "config" / "config.yaml"
-    config.write_text(Template(config.read_text("utf-8")).substitute(values), "utf-8")
+    config.write_text(Template(config.read_text("utf-8")).substitute(placeholders), "utf-8")

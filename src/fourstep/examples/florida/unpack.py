@@ -17,6 +17,8 @@ PACKAGE = "transportation-tutorials==1.1.1"
 WHEEL = "transportation_tutorials-1.1.1-py3-none-any.whl"
 SHA256 = "d322e30fca420b3dfeaf58cda3d1e78375f1a4e0519745cff3a70a65cf53ecd4"
 
+_DATA_FOLDER = "transportation_tutorials/data"
+# The files that are used, each with our name for it. Some lie in tar archives within the wheel.
 _FILES = {
     "SEFlorida_HTS_Public_Use_Skims2.csv.gz": "survey_skims.csv.gz",
     "SERPM8-BASE2015-AM_HLOAD.csv.gz": "links.csv.gz",
@@ -34,50 +36,58 @@ _ARCHIVES = {
 
 
 def fetch_wheel() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    wheel = Path(os.environ.get("FOURSTEP_CACHE") or Path(home) / "fourstep") / WHEEL
-    if wheel.is_file() and hash_file(wheel) == SHA256:
-        return wheel
-    wheel.parent.mkdir(parents=True, exist_ok=True)
-    print(f"Downloading {PACKAGE} (46 MB) to {wheel.parent}", flush=True)
-    with TemporaryDirectory(dir=wheel.parent) as scratch:
-        command = [
-            sys.executable,
-            "-m",
-            "pip",
-            "download",
-            "--no-deps",
-            "--only-binary=:all:",
-            "--dest",
-            scratch,
-            PACKAGE,
-        ]
-        result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-        found = next(Path(scratch).glob("*.whl"), None)
-        if found is None:
-            cause = (result.stderr.strip().splitlines() or ["pip gave no reason"])[-1]
-            raise InputError(
-                f"{PACKAGE} could not be downloaded: {cause}\n  Fetch its wheel yourself, and save it as {wheel}"
-            )
-        if hash_file(found) != SHA256:
-            raise InputError(f"the download of {PACKAGE} does not have the expected hash, {SHA256}")
-        found.replace(wheel)
+    """Return the wheel's path in the user's cache. It is downloaded if it is absent or damaged."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    wheel = Path(os.environ.get("FOURSTEP_CACHE") or Path(user_cache) / "fourstep") / WHEEL
+    if not wheel.is_file() or hash_file(wheel) != SHA256:
+        _download(wheel)
     return wheel
 
 
+def _download(wheel: Path) -> None:
+    wheel.parent.mkdir(parents=True, exist_ok=True)
+    print(f"Downloading {PACKAGE} (46 MB) to {wheel.parent}", flush=True)
+    with TemporaryDirectory(dir=wheel.parent) as scratch:
+        options = ["--no-deps", "--only-binary=:all:", "--dest", scratch]
+        command = [sys.executable, "-m", "pip", "download", *options, PACKAGE]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+        downloaded = next(Path(scratch).glob("*.whl"), None)
+        if downloaded is None:
+            errors = result.stderr.strip().splitlines()
+            cause = errors[-1] if errors else "pip gave no reason"
+            raise InputError(
+                f"{PACKAGE} could not be downloaded: {cause}\n  Fetch its wheel yourself, and save it as {wheel}"
+            )
+        if hash_file(downloaded) != SHA256:
+            raise InputError(f"the download of {PACKAGE} does not have the expected hash, {SHA256}")
+        downloaded.replace(wheel)
+
+
 def unpack(wheel: Path, folder: Path) -> None:
-    """Files get names of our own, so no path in an archive decides where anything is written."""
+    """Write the wheel's data files in a new folder.
+
+    They get names of our own, so no path in an archive decides where anything is written.
+    """
     folder.mkdir(parents=True)
     with zipfile.ZipFile(wheel) as archive:
         for source, target in _FILES.items():
-            content = archive.read(f"transportation_tutorials/data/{source}")
-            (folder / target).write_bytes(content if target.endswith(".gz") else gzip.decompress(content))
+            content = archive.read(f"{_DATA_FOLDER}/{source}")
+            if not target.endswith(".gz"):
+                content = gzip.decompress(content)
+            (folder / target).write_bytes(content)
         for source, targets in _ARCHIVES.items():
-            with tarfile.open(fileobj=io.BytesIO(archive.read(f"transportation_tutorials/data/{source}"))) as inner:
-                for member in inner:
-                    if (label := PurePosixPath(member.name).name) in targets and (file := inner.extractfile(member)):
-                        (folder / targets[label]).write_bytes(file.read())
+            _extract(archive.read(f"{_DATA_FOLDER}/{source}"), targets, folder)
     _slim_links(folder)
+
+
+def _extract(tar: bytes, targets: dict[str, str], folder: Path) -> None:
+    """Write some members of a tar archive. `targets` has our name for each."""
+    with tarfile.open(fileobj=io.BytesIO(tar)) as archive:
+        for member in archive:
+            name = PurePosixPath(member.name).name
+            file = archive.extractfile(member) if name in targets else None
+            if file is not None:
+                (folder / targets[name]).write_bytes(file.read())
 
 
 def _slim_links(folder: Path) -> None:

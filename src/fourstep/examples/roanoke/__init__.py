@@ -9,38 +9,62 @@ from fourstep.locations import BUNDLE
 from fourstep.sources.transit.files import MARK
 
 ORIGIN = "github.com/byu-transpolab/roanoke_benchmark"
-_FILES = ("links_vol.csv", "link.csv", "node.csv", "zones.csv", "use_group.csv")
+_COUNTS = "links_vol.csv"
+_FEED = "gtfs.zip"
+_FILES = (_COUNTS, "link.csv", "node.csv", "zones.csv", "use_group.csv")
 
 
 def write_roanoke(folder: Path, data: Path) -> None:
-    """Write the configuration, and copy the files as they are."""
-    found, templates = _find(data), Path(__file__).parent
+    """Write the configuration, and copy the published files from `data` as they are."""
+    files = _find_files(data)
+    templates = Path(__file__).parent
     for part in ("config", "resources"):
         shutil.copytree(templates / part, folder / part, copy_function=shutil.copyfile)
     shutil.copytree(BUNDLE / "config/schemas", folder / "config/schemas", copy_function=shutil.copyfile)
-    for file in found:
+    for file in files:
         shutil.copyfile(file, folder / "resources" / file.name)
-    choose_kinds(folder / "config", "feed" if _copy_feed(data, folder / "resources/gtfs.zip") else "")
 
-
-def _copy_feed(data: Path, target: Path) -> bool:
-    """A clone has the feed unzipped, and may have other regions' too. Say whether there is one."""
-    found = [*data.rglob(target.name), *(file.parent for file in data.rglob(MARK))]
-    if not found:
+    feed = _find_feed(data)
+    if feed is None:
         print(f"note: {data} has no GTFS feed, so the study has no buses.")
-    elif (feed := min(found, key=lambda path: (path.parent != data and "roanoke" not in path.parts, path))).is_dir():
+        choose_kinds(folder / "config")
+    else:
+        _copy_as_zip(feed, folder / "resources" / _FEED)
+        choose_kinds(folder / "config", "feed")
+
+
+def _find_feed(data: Path) -> Path | None:
+    """Return Roanoke's GTFS feed, as a zip file or a folder. A clone has it unzipped, and may have other regions'."""
+
+    def preference(path: Path) -> tuple[bool, Path]:
+        is_other_region = path.parent != data and "roanoke" not in path.parts
+        return is_other_region, path
+
+    folders = [file.parent for file in data.rglob(MARK)]
+    return min([*data.rglob(_FEED), *folders], key=preference, default=None)
+
+
+def _copy_as_zip(feed: Path, target: Path) -> None:
+    if feed.is_dir():
         shutil.make_archive(str(target.with_suffix("")), "zip", feed)
     else:
         shutil.copyfile(feed, target)
-    return bool(found)
 
 
-def _find(data: Path) -> list[Path]:
-    """A clone has other networks too, so each file is the one of its name that lies nearest to the counts."""
-    named = {name: sorted(data.rglob(name), key=lambda path: (len(path.parts), path)) for name in _FILES}
-    if absent := [name for name, paths in named.items() if not paths]:
+def _find_files(data: Path) -> list[Path]:
+    """Return the path of each of _FILES. A clone has other networks too, so it is the one nearest to the counts."""
+    candidates = {name: sorted(data.rglob(name), key=lambda path: (len(path.parts), path)) for name in _FILES}
+    if absent := [name for name, paths in candidates.items() if not paths]:
         raise InputError(f"{data} has no {listing(absent)}. Give --data a clone of {ORIGIN}, or a folder of its files.")
-    counts = named[_FILES[0]]
-    home = next((path for path in counts if path.with_name("link.csv").is_file()), counts[0]).parent
-    beside = (home, *home.parents)
-    return [next((at / name for at in beside if at / name in paths), paths[0]) for name, paths in named.items()]
+    beside_links = [path for path in candidates[_COUNTS] if path.with_name("link.csv").is_file()]
+    counts = (beside_links or candidates[_COUNTS])[0]
+    return [_nearest(paths, counts) for paths in candidates.values()]
+
+
+def _nearest(paths: list[Path], counts: Path) -> Path:
+    """Return the path that lies beside the counts, or else in the nearest folder above them, or else the first."""
+    for folder in counts.parents:
+        for path in paths:
+            if path.parent == folder:
+                return path
+    return paths[0]
