@@ -10,12 +10,12 @@ import sys
 import time
 from contextlib import chdir
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import threadpoolctl
-import yaml
-from harness import CORES, WORK, answer, peer_command
+from harness import CORES, WORK, answer, peer_command, write_yaml
 
 from fourstep.demand.forecast.steps.demand import Demand
 from fourstep.demand.forecast.steps.trips import Forecast
@@ -24,51 +24,81 @@ from fourstep.engine.stores import Held, in_memory
 from fourstep.machine import tune_memory
 from fourstep.pipeline.folder import plan_study, sound_study
 
-# A mode's constant, its coefficient of time, the skim of that time, and its taste for income and cars.
-MODES = [(0, -0.03, "road", 0.2, 0.8), (-1, -0.032, "road", -0.1, 0.2), (-1, -0.02, "ride", -0.3, -0.5)]
-MODES += [(-1.5, -0.015, "ride", 0.1, -0.4), (-2, -0.15, "miles", 0, -0.3), (0.5, -0.9, "miles", -0.2, -0.6)]
+
+class ModeUtility(NamedTuple):
+    """A mode's constant, the skim of its time, and its coefficients of that skim, of income and of cars."""
+
+    constant: float
+    skim: str
+    b_skim: float
+    b_income: float
+    b_cars: float
+
+
+class TimedTrips(NamedTuple):
+    """The trips by each mode, and the seconds that they took. The plain version also gives a mean logsum."""
+
+    trips: np.ndarray
+    seconds: float
+    mean_logsum: float | None = None
+
+
+# Each two in a row share a nest.
+MODES = [
+    ModeUtility(0, "road", -0.03, 0.2, 0.8),
+    ModeUtility(-1, "road", -0.032, -0.1, 0.2),
+    ModeUtility(-1, "ride", -0.02, -0.3, -0.5),
+    ModeUtility(-1.5, "ride", -0.015, 0.1, -0.4),
+    ModeUtility(-2, "miles", -0.15, 0, -0.3),
+    ModeUtility(0.5, "miles", -0.9, -0.2, -0.6),
+]
+NESTS = 3
+NEST_SCALE = 0.6
 SEGMENTS = [(income, cars) for income in range(3) for cars in range(3)]
+PRODUCTIONS = 10.0  # trips of each segment, in each zone
+
+
+def jobs_in(zones):
+    return 1 + np.arange(zones) % 50
 
 
 def write_study(folder, zones):
+    """Write a study of so many zones. Its file of skims is a stand-in, which is never read."""
     (folder / "config").mkdir(parents=True, exist_ok=True)
-    pd.DataFrame({"id": range(zones), "households": 90, "jobs": 1 + np.arange(zones) % 50}).to_csv(folder / "z.csv")
+    pd.DataFrame({"id": range(zones), "households": 90, "jobs": jobs_in(zones)}).to_csv(folder / "z.csv")
     pd.DataFrame(SEGMENTS, columns=["income", "cars"]).rename_axis("id").to_csv(folder / "seed.csv")
     (folder / "skims.csv").write_text("origin,destination,x\n0,0,1\n")
-    utilities = {
-        f"m{j}": {"utility": f"{a} + {b} * {x} + {i} * income + {c} * cars"} for j, (a, b, x, i, c) in enumerate(MODES)
+
+    utility = "{constant} + {b_skim} * {skim} + {b_income} * income + {b_cars} * cars"
+    alternatives = {f"m{j}": {"utility": utility.format(**mode._asdict())} for j, mode in enumerate(MODES)}
+    nests = {f"n{n}": {"scale": NEST_SCALE, "members": [f"m{2 * n}", f"m{2 * n + 1}"]} for n in range(NESTS)}
+    write_yaml(folder / "mode.yaml", {"family": "logit", "alternatives": alternatives, "nests": nests})
+    destination = {"family": "destination", "utility": "0.7 * logsum - 0.05 * miles", "size": {"terms": {"d.jobs": 0}}}
+    write_yaml(folder / "destination.yaml", destination)
+    write_yaml(folder / "trips.yaml", {"family": "poisson", "utility": 0})
+    config = {
+        "zones": {"file": "z.csv", "id": "id"},
+        "skims": {"all": {"file": "skims.csv", "columns": dict.fromkeys(["road", "ride", "miles"], "x")}},
+        "distance": "miles",
+        "modes": dict.fromkeys(alternatives),
+        "purposes": {"work": {"home_based": True, "mode": "mode.yaml", "destination": "destination.yaml"}},
+        "generation": {"method": "counts", "counts": {"work": "trips.yaml"}},
+        "segments": {name: {f"{name}{n}": f"{name} == {n}" for n in range(3)} for name in ("income", "cars")},
+        "weighting": {"seed": {"file": "seed.csv", "id": "id", "columns": {"income": "income", "cars": "cars"}}},
     }
-    nests = {f"n{n}": {"scale": 0.6, "members": [f"m{2 * n}", f"m{2 * n + 1}"]} for n in range(3)}
-    documents = {
-        "mode": {"family": "logit", "alternatives": utilities, "nests": nests},
-        "destination": {
-            "family": "destination",
-            "utility": "0.7 * logsum - 0.05 * miles",
-            "size": {"terms": {"d.jobs": 0}},
-        },
-        "trips": {"family": "poisson", "utility": 0},
-        "config/config": {
-            "zones": {"file": "z.csv", "id": "id"},
-            "skims": {"all": {"file": "skims.csv", "columns": dict.fromkeys(["road", "ride", "miles"], "x")}},
-            "distance": "miles",
-            "modes": dict.fromkeys(utilities),
-            "purposes": {"work": {"home_based": True, "mode": "mode.yaml", "destination": "destination.yaml"}},
-            "generation": {"method": "counts", "counts": {"work": "trips.yaml"}},
-            "segments": {k: {f"{k}{n}": f"{k} == {n}" for n in range(3)} for k in ("income", "cars")},
-            "weighting": {"seed": {"file": "seed.csv", "id": "id", "columns": {"income": "income", "cars": "cars"}}},
-        },
-    }
-    for name, document in documents.items():
-        (folder / f"{name}.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
+    write_yaml(folder / "config/config.yaml", config)
 
 
 def skims_for(zones):
+    """Return the skims between so many random points."""
     x, y = np.random.default_rng(0).uniform(0, 30, (2, zones)).astype(np.float32)
     miles = np.hypot(x[:, None] - x, y[:, None] - y) + 0.3
     return {"miles": miles, "road": 3 + 1.7 * miles, "ride": 15 + 3 * miles}
 
 
-class Send(Step):
+class TimeDemand(Step):
+    """A step that times the choice of destination and mode, and writes nothing."""
+
     demand: Demand
 
     def outputs(self):
@@ -76,79 +106,100 @@ class Send(Step):
 
     def run(self, work):
         start = time.perf_counter()
-        sent = self.demand.send(work, {"work": np.full((len(self.demand.targets.ids(work)), 9), 10.0)}, {})
-        return sent["work"].result.trips.sum(axis=(0, 1)), time.perf_counter() - start
+        productions = np.full((len(self.demand.targets.ids(work)), len(SEGMENTS)), PRODUCTIONS)
+        sent = self.demand.send(work, {"work": productions}, {})
+        return TimedTrips(sent["work"].result.trips.sum(axis=(0, 1)), time.perf_counter() - start)
 
 
 def ours(zones, skims, threads):
-    write_study(folder := WORK / "application", zones)
+    """Apply the models by the code of a forecast."""
+    folder = WORK / "application"
+    write_study(folder, zones)
+    skims_in_memory = Held()
+    skims_in_memory.write_matrices(np.arange(zones), skims, {})
     with chdir(folder):
-        plan, executor = plan_study(sound_study()), Executor(in_memory, threads=threads)
+        plan = plan_study(sound_study())
+        executor = Executor(in_memory, threads=threads)
         for step in plan.steps:
             if step.rule == "read_skims":
-                executor.adopt(step, lambda _: held(skims))
+                executor.adopt(step, lambda _: skims_in_memory)
             elif step.rule in ("read_zones", "build_seed", "estimate_mode", "estimate_destination"):
                 executor.run(step)
-        return executor.run(Send(plan.steps_of(Forecast)[0].demand))
-
-
-def held(skims):
-    (slot := Held()).write_matrices(np.arange(len(skims["miles"])), skims, {})
-    return slot
+        return executor.run(TimeDemand(plan.steps_of(Forecast)[0].demand))
 
 
 def utilities_of(skims, income, cars):
-    return np.array([a + b * skims[x].astype(float) + i * income + c * cars for a, b, x, i, c in MODES])
+    """Return one segment's utilities, as (modes, origins, destinations)."""
+    utilities = []
+    for mode in MODES:
+        of_time = mode.b_skim * skims[mode.skim].astype(float)
+        utilities.append(mode.constant + of_time + mode.b_income * income + mode.b_cars * cars)
+    return np.array(utilities)
 
 
 def plain(zones, skims):
-    start, tables = time.perf_counter(), np.zeros((6, zones, zones))
+    """Apply the models in plain float64 NumPy. The mean logsum is that of the last segment."""
+    start = time.perf_counter()
+    tables = np.zeros((len(MODES), zones, zones))
     for segment in SEGMENTS:
-        inner = utilities_of(skims, *segment).reshape(3, 2, zones, zones) / 0.6
-        within = np.exp(inner - inner.max(axis=1, keepdims=True))
-        nests = 0.6 * (inner.max(axis=1) + np.log(within.sum(axis=1)))
-        between = np.exp(nests - nests.max(axis=0))
-        logsum = nests.max(axis=0) + np.log(between.sum(axis=0))
-        pull = (1 + np.arange(zones) % 50) * np.exp(0.7 * logsum - 0.05 * skims["miles"])
-        trips = 10 * pull / pull.sum(axis=1, keepdims=True)
-        shares = (between / between.sum(axis=0))[:, None] * within / within.sum(axis=1, keepdims=True)
+        scaled = utilities_of(skims, *segment).reshape(NESTS, 2, zones, zones) / NEST_SCALE
+        mode_weights = np.exp(scaled - scaled.max(axis=1, keepdims=True))
+        nest_logsums = NEST_SCALE * (scaled.max(axis=1) + np.log(mode_weights.sum(axis=1)))
+        nest_weights = np.exp(nest_logsums - nest_logsums.max(axis=0))
+        logsum = nest_logsums.max(axis=0) + np.log(nest_weights.sum(axis=0))
+        attraction = jobs_in(zones) * np.exp(0.7 * logsum - 0.05 * skims["miles"])
+        trips = PRODUCTIONS * attraction / attraction.sum(axis=1, keepdims=True)
+        nest_shares = nest_weights / nest_weights.sum(axis=0)
+        shares = nest_shares[:, None] * mode_weights / mode_weights.sum(axis=1, keepdims=True)
         tables += trips * shares.reshape(tables.shape)
-    return tables.sum(axis=(1, 2)), time.perf_counter() - start, logsum.mean()
+    return TimedTrips(tables.sum(axis=(1, 2)), time.perf_counter() - start, logsum.mean())
 
 
 def one_exp_each(zones):
-    cells, start = np.linspace(-9, 0, 50_000, dtype=np.float32), time.perf_counter()
-    for _ in range(zones**2 * 54 // len(cells)):
+    """Return the seconds of one float32 `exp` for each pair, mode and segment."""
+    cells = np.linspace(-9, 0, 50_000, dtype=np.float32)
+    start = time.perf_counter()
+    for _ in range(zones**2 * len(MODES) * len(SEGMENTS) // len(cells)):
         np.exp(cells)
     return time.perf_counter() - start
 
 
-def best(run, times):
-    """`run` returns its answer, its seconds, and anything else."""
-    return min((run() for _ in range(times)), key=lambda found: found[1])
+def quickest(apply, rounds):
+    return min((apply() for _ in range(rounds)), key=lambda timed: timed.seconds)
+
+
+def compare_with_others(zones, skims, our_run, rounds):
+    """Print the times of plain NumPy and of larch, whose answers must be ours."""
+    plain_run = quickest(partial(plain, zones, skims), rounds)
+    np.testing.assert_allclose(our_run.trips, plain_run.trips, rtol=1e-5)
+    exp_seconds = min(one_exp_each(zones) for _ in range(rounds))
+    print(
+        f"  {plain_run.seconds / our_run.seconds:.1f} times faster than plain NumPy; "
+        f"{our_run.seconds / exp_seconds:.1f} times one exp a cell"
+    )
+    np.save(WORK / "utilities.npy", utilities_of(skims, *SEGMENTS[-1]))
+    peer = answer(peer_command("larch", WORK / "utilities.npy", "logsums"))
+    np.testing.assert_allclose(peer["loglik"], plain_run.mean_logsum, rtol=1e-5)
+    print(f"  larch, on all cores: {9 * peer['seconds']:.1f} s for the logsums alone, as 9 times one segment's")
+
+
+def main(sizes):
+    threadpoolctl.threadpool_limits(1)
+    tune_memory()  # as in a job
+    ours(50, skims_for(50), threads=1)  # loads the compiled code
+    for zones in sizes:
+        skims = skims_for(zones)
+        rounds = 5 if zones < 5000 else 1
+        serial = quickest(partial(ours, zones, skims, threads=1), rounds)
+        threaded = quickest(partial(ours, zones, skims, threads=CORES), rounds)
+        gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(
+            f"{zones:,} zones: {serial.seconds:.2f} s, {1e9 * serial.seconds / zones**2:.0f} ns a pair; "
+            f"{threaded.seconds:.2f} s on {CORES} threads; {gigabytes:.1f} GB so far"
+        )
+        if zones == 2000:
+            compare_with_others(zones, skims, serial, rounds)
 
 
 if __name__ == "__main__":
-    threadpoolctl.threadpool_limits(1)
-    tune_memory()  # as in a job
-    ours(50, skims_for(50), 1)
-    for zones in map(int, sys.argv[1:] or [1000, 2000, 3000, 10_000]):
-        skims = skims_for(zones)
-        times = 5 if zones < 5000 else 1
-        (trips, seconds), (_, threaded) = (best(partial(ours, zones, skims, n), times) for n in (1, CORES))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(
-            f"{zones:,} zones: {seconds:.2f} s, {1e9 * seconds / zones**2:.0f} ns a pair; "
-            f"{threaded:.2f} s on {CORES} threads; {peak:.1f} GB so far"
-        )
-        if zones == 2000:
-            expected, slow, logsum = best(partial(plain, zones, skims), times)
-            np.testing.assert_allclose(trips, expected, rtol=1e-5)
-            print(
-                f"  {slow / seconds:.1f} times faster than plain NumPy; "
-                f"{seconds / min(one_exp_each(zones) for _ in range(times)):.1f} times one exp a cell"
-            )
-            np.save(WORK / "utilities.npy", utilities_of(skims, *SEGMENTS[-1]))
-            peer = answer(peer_command("larch", WORK / "utilities.npy", "logsums"))
-            np.testing.assert_allclose(peer["loglik"], logsum, rtol=1e-5)
-            print(f"  larch, on all cores: {9 * peer['seconds']:.1f} s for the logsums alone, as 9 times one segment's")
+    main([int(size) for size in sys.argv[1:]] or [1000, 2000, 3000, 10_000])

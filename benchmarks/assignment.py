@@ -1,87 +1,150 @@
-"""Road equilibrium beside others: python benchmarks/assignment.py FLORIDA [release] [aequilibrae].
+"""Road equilibrium, alone and beside AequilibraE: python benchmarks/assignment.py [FLORIDA].
 
-FLORIDA is a study that has been run. Each program loads one class, and is timed from arrays in memory to link volumes.
+FLORIDA is a study that has been run. Without it, only Chicago Sketch is timed. Each program loads one class, and is
+timed from arrays in memory to link volumes.
+
+A problem is a dict of arrays, which a peer reads from a file. By link it has `a_node`, `b_node`, `time`, `capacity`,
+`alpha`, `beta` and a `fixed` cost. It also has the `zones`' nodes, whether they are `blocked` to through paths, and
+the `trips`.
 """
 
 import sys
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from harness import CORES, DATA, RELEASE, ROOT, WORK, answer, peer_command, released
-from peers.run_equilibrium import solve
+import threadpoolctl
+from harness import CORES, DATA, WORK, answer, peer_command, read_result
 
 from fourstep.sources.tntp import read_tntp_links, read_tntp_trips
+from fourstep.supply.road.assignment.user_equilibrium import user_equilibrium
+from fourstep.supply.road.delay_function import Delay, LinkCosts
+from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.paths.shortest import AllOrNothing, Router
 
-GAP = 1e-2  # beside AequilibraE
+PEER_GAP = 1e-2  # AequilibraE takes minutes to reach this
+MAX_ITERATIONS = 5000
 
 
-def florida(folder):
-    """Return the morning's cars, which choose by time alone."""
-    links = pd.read_csv(folder / "resources/links.csv.gz").query("CAPACITY > 0")
-    vehicles = pd.read_parquet(folder / "results/scenarios/base/vehicles/am.parquet")
+class Solution(NamedTuple):
+    """An equilibrium's `volumes`, as (1, links), and the link `costs` that they are on.
+
+    `reached` has, for each gap, the seconds and the number of loadings that it took.
+    """
+
+    volumes: np.ndarray
+    costs: LinkCosts
+    reached: dict[float, tuple[float, int]]
+
+
+def florida(study):
+    """Return the problem of the morning's cars, which choose by time alone."""
+    links = pd.read_csv(study / "resources/links.csv.gz").query("CAPACITY > 0")
+    vehicles = read_result(study, "scenarios/base/vehicles/am")
     zones = vehicles["origin"].unique()
     trips = vehicles.eval("drive_alone + shared_ride").to_numpy().reshape(len(zones), -1)
-    joined = np.isin(zones, links["A"]) & np.isin(zones, links["B"])
-    columns = {"a_node": "A", "b_node": "B", "alpha": "BPRCOEFFICIBPREXPONENTCONFACAMP", "beta": "BPREXPONENTCONFACAMP"}
-    return {key: links[column].to_numpy() for key, column in columns.items()} | {
+    is_joined = np.isin(zones, links["A"]) & np.isin(zones, links["B"])
+    trips = trips[np.ix_(is_joined, is_joined)]
+    np.fill_diagonal(trips, 0)
+    return {
+        "a_node": links["A"].to_numpy(),
+        "b_node": links["B"].to_numpy(),
         "time": np.maximum(links["TIME"].to_numpy(), 1e-4),  # AequilibraE refuses a link that takes no time
         "capacity": 2.5 * links["CAPACITY"].to_numpy(),
+        "alpha": links["BPRCOEFFICIBPREXPONENTCONFACAMP"].to_numpy(),
+        "beta": links["BPREXPONENTCONFACAMP"].to_numpy(),
         "fixed": np.zeros(len(links)),
-        "zones": zones[joined],
+        "zones": zones[is_joined],
         "blocked": True,
-        "trips": trips[np.ix_(joined, joined)] * (1 - np.eye(joined.sum(), dtype=np.float32)),
+        "trips": trips,
     }
 
 
 def chicago():
-    """Return Chicago Sketch, with the published cost of its tolls and miles."""
+    """Return the problem of Chicago Sketch, with the published cost of its tolls and miles."""
     links = read_tntp_links(DATA / "tntp/ChicagoSketch_net.tntp", [])[0]
-    a, b, capacity, miles, time, alpha, beta, _, toll, _ = map(links.numbers, links.columns)
+    a_node, b_node, capacity, miles, free_time, alpha, beta, _, toll, _ = map(links.numbers, links.columns)
     pairs = read_tntp_trips(DATA / "tntp/ChicagoSketch_trips.tntp", [])
-    (origin, destination, trips), zones = map(pairs.numbers, pairs.columns), 1 + np.arange(387)
-    table = np.zeros((len(zones), len(zones)))
-    table[origin.astype(int) - 1, destination.astype(int) - 1] = trips
-    on_links = {"a_node": a, "b_node": b, "capacity": capacity, "time": time, "alpha": alpha, "beta": beta}
-    return on_links | {"fixed": 0.02 * toll + 0.04 * miles, "zones": zones, "blocked": False, "trips": table}
+    origin, destination, pair_trips = map(pairs.numbers, pairs.columns)
+    zones = 1 + np.arange(387)
+    trips = np.zeros((len(zones), len(zones)))
+    trips[origin.astype(int) - 1, destination.astype(int) - 1] = pair_trips
+    return {
+        "a_node": a_node,
+        "b_node": b_node,
+        "time": free_time,
+        "capacity": capacity,
+        "alpha": alpha,
+        "beta": beta,
+        "fixed": 0.02 * toll + 0.04 * miles,
+        "zones": zones,
+        "blocked": False,
+        "trips": trips,
+    }
 
 
-def beside_release(title, data, gaps):
-    np.savez(WORK / "roads.npz", **data)
-    *start, program = released()
-    work = ROOT / "benchmarks/peers/run_equilibrium.py", WORK / "roads.npz", CORES, *gaps
-    ours, theirs = answer([sys.executable, *work]), answer([*start, program.with_name("python"), *work])
-    for gap, (seconds, loadings) in ours["reached"].items():
-        slower, more = theirs["reached"][gap]
-        print(
-            f"{title} to {gap}: {seconds:.2f} s and {loadings} loadings; {RELEASE} {slower:.2f} s and {more}; "
-            f"{slower / seconds:.1f} times faster"
-        )
-    print(f"  objectives differ by {(difference := ours['objective'] / theirs['objective'] - 1):+.1e}", flush=True)
-    if abs(difference) > min(gaps):
-        sys.exit("the answers differ")
+def solve(problem, gaps):
+    """Find the user equilibrium to the least of some gaps, and return its Solution."""
+    start = time.perf_counter()
+    link_count = len(problem["time"])
+    node_ids = np.concatenate([problem["a_node"], problem["b_node"], problem["zones"]])
+    nodes, positions = np.unique(node_ids, return_inverse=True)
+    tail, head, centroids = np.split(positions, [link_count, 2 * link_count])
+    network = RoadNetwork(nodes, tail, head, centroids, np.full(len(centroids), problem["blocked"]))
+    no_links = np.zeros(link_count, bool)
+    delay = Delay(problem["time"], problem["capacity"], problem["alpha"], problem["beta"], no_links)
+    costs = LinkCosts(delay, problem["fixed"][None], np.ones(1), no_links, np.ones(1))
+    no_selections = np.zeros((0, link_count), bool)
+    load = AllOrNothing(Router(network, CORES), [problem["trips"]], no_selections)
+    reached = {}
+
+    def note_progress(iteration, gap):
+        for wanted in gaps:
+            if gap <= wanted:
+                reached.setdefault(wanted, (time.perf_counter() - start, iteration + 1))
+
+    free_flow_loading = load(costs.at(np.zeros((1, link_count))))
+    equilibrium = user_equilibrium(costs, load, free_flow_loading, min(gaps), MAX_ITERATIONS, note_progress)
+    return Solution(volumes=equilibrium.flows[0], costs=costs, reached=reached)
 
 
-def beside_aequilibrae(data):
-    np.savez(WORK / "roads.npz", **data)
-    solve(data, CORES, [0.2])  # loads the compiled code
-    found, costs, reached = solve(data, CORES, [GAP])
-    seconds, loadings = reached[str(GAP)]
+def time_to_gaps(title, problem, gaps, rounds):
+    """Print the time to each gap, in the quickest of some rounds."""
+    solve(problem, [0.2])  # loads the compiled code
+    runs = [solve(problem, gaps).reached for _ in range(rounds)]
+    quickest = min(runs, key=lambda reached: reached[min(gaps)])
+    for gap, (seconds, loadings) in quickest.items():
+        print(f"{title} to {gap}: {seconds:.2f} s and {loadings} loadings", flush=True)
+
+
+def beside_aequilibrae(problem):
+    ours = solve(problem, [PEER_GAP])
+    seconds, loadings = ours.reached[PEER_GAP]
     print(f"fourstep: {seconds:.1f} s, {loadings} loadings", flush=True)
-    peer = answer(peer_command("aequilibrae", WORK / "roads.npz", GAP, CORES, WORK / "volumes.npy"))
-    theirs, volumes = np.load(WORK / "volumes.npy"), found.flows[0]
-    difference, r = costs.objective(volumes) / costs.objective(theirs[None]) - 1, np.corrcoef(volumes[0], theirs)[0, 1]
+
+    WORK.mkdir(exist_ok=True)
+    np.savez(WORK / "roads.npz", **problem)
+    peer = answer(peer_command("aequilibrae", WORK / "roads.npz", PEER_GAP, CORES, WORK / "volumes.npy"))
     print(f"AequilibraE {peer['version']}: {peer['seconds']:.1f} s, {peer['iterations']} loadings")
+
+    peer_volumes = np.load(WORK / "volumes.npy")
+    difference = ours.costs.objective(ours.volumes) / ours.costs.objective(peer_volumes[None]) - 1
+    r = np.corrcoef(ours.volumes[0], peer_volumes)[0, 1]
     print(f"{peer['seconds'] / seconds:.1f} times faster; objectives differ by {difference:+.2%}; r of volumes {r:.4f}")
-    if abs(difference) > GAP:
+    if abs(difference) > PEER_GAP:
         sys.exit("the answers differ")
+
+
+def main(study=None):
+    threadpoolctl.threadpool_limits(1)  # as in a job
+    time_to_gaps("Chicago Sketch", chicago(), gaps=[1e-6], rounds=5)
+    if study is not None:
+        morning = florida(Path(study))
+        time_to_gaps("Florida's morning", morning, gaps=[1e-3, 1e-4, 1e-5], rounds=1)
+        beside_aequilibrae(morning)
 
 
 if __name__ == "__main__":
-    morning, others = florida(Path(sys.argv[1])), sys.argv[2:] or ["release", "aequilibrae"]
-    WORK.mkdir(exist_ok=True)
-    if "release" in others:
-        beside_release("Chicago Sketch", chicago(), [1e-6])
-        beside_release("Florida's morning", morning, [1e-3, 1e-4, 1e-5])
-    if "aequilibrae" in others:
-        beside_aequilibrae(morning)
+    main(*sys.argv[1:])

@@ -3,8 +3,7 @@
 import sys
 
 import pandas as pd
-import yaml
-from harness import DATA, FOURSTEP, ROOT, WORK, answer, measure, peer_command
+from harness import DATA, FOURSTEP, ROOT, WORK, answer, measure, peer_command, write_yaml
 
 # Each job's peers, and how far their log-likelihoods may be from ours. Simulated ones have different draws.
 JOBS = {
@@ -17,27 +16,30 @@ JOBS = {
 
 
 def whole_process():
+    """Return the best seconds of MTC model 1 as a whole process: ours, and xlogit's."""
     sys.path.insert(0, str(ROOT / "benchmarks/peers"))
     from run_fourstep import spec_of
 
-    (WORK / "mtc.yaml").write_text(yaml.safe_dump(spec_of("mtc_1"), sort_keys=False))
+    write_yaml(WORK / "mtc.yaml", spec_of("mtc_1"))
     ours = [*FOURSTEP, "fit", "mtc.yaml", "--data", DATA / "estimation/mtc_work.csv.gz", "--out", "fit"]
-    return [
-        min(measure(command)[1] for _ in range(5))
-        for command in (ours, peer_command("xlogit", DATA, "mtc_1", "--once"))
-    ]
+    xlogit = peer_command("xlogit", DATA, "mtc_1", "--once")
+    return [min(measure(command).seconds for _ in range(5)) for command in (ours, xlogit)]
 
 
-if __name__ == "__main__":
+def main(jobs):
     rows = []
-    for job in sys.argv[1:] or JOBS:
+    for job in jobs:
         peers, tolerance = JOBS[job]
         ours = answer([sys.executable, ROOT / "benchmarks/peers/run_fourstep.py", DATA, job])
-        for peer in peers:
-            theirs = answer(peer_command(peer, DATA, job))
-            if abs(ours["loglik"] - theirs["loglik"]) > tolerance:
-                sys.exit(f"{job}: our log-likelihood is {ours['loglik']}, and {peer}'s {theirs['loglik']}")
-            rows.append((job, peer, ours["seconds"], theirs["seconds"], ours["gigabytes"], theirs["gigabytes"]))
+        for name in peers:
+            peer = answer(peer_command(name, DATA, job))
+            if abs(ours["loglik"] - peer["loglik"]) > tolerance:
+                sys.exit(f"{job}: our log-likelihood is {ours['loglik']}, and {name}'s {peer['loglik']}")
+            rows.append((job, name, ours["seconds"], peer["seconds"], ours["gigabytes"], peer["gigabytes"]))
     rows.append(("whole process", "xlogit", *whole_process(), None, None))
     table = pd.DataFrame(rows, columns=["job", "peer", "ours_s", "peer_s", "ours_gb", "peer_gb"])
     print(table.assign(times_faster=table.eval("peer_s / ours_s")).round(3).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or JOBS)

@@ -6,58 +6,54 @@ import time
 from pathlib import Path
 
 import pandas as pd
-import yaml
-from harness import FOURSTEP
+from harness import edited, read_result, run_fourstep
 
 import fourstep
 
+SHOWN_PARAMETERS = ["theta", "b_time", "b_root", "b_log", "asc_transit"]
+HAS_AN_AVAILABLE_MODE = (
+    "mode != '' and not (mode == 'drive_alone' and autos == 0) and not (mode == 'walk' and distance >= 5) and "
+    "not (mode == 'bike' and distance >= 15) and not (mode == 'transit' and missing(transit_time))"
+)
 
-def edit(path, change):
-    document = yaml.safe_load(path.read_text())
-    change(document)
-    path.write_text(yaml.safe_dump(document, sort_keys=False))
 
-
-def estimate(folder, models):
+def estimate(study, models):
+    """Estimate some of a study's models, and return a column of the table that compares the estimators."""
     start = time.perf_counter()
     targets = [f"results/models/{model}/fit.parquet" for model in models]
-    subprocess.run([*FOURSTEP, "run", folder, *targets], check=True, stdout=subprocess.DEVNULL)
-    fits = pd.concat(pd.read_parquet(folder / target) for target in targets)
-    table = pd.concat(pd.read_parquet(folder / f"results/models/{model}/coefficients.parquet") for model in models)
-    table = table.set_index(table["parameter"].str.split(".").str[-1])
-    cells = {
-        label: f"{table.value[label]:.4f} ({table.robust_std_err[label]:.4f})"
-        for label in ("theta", "b_time", "b_root", "b_log", "asc_transit")
-    }
-    return cells | {
-        "n": "/".join(map(str, fits["n"])),
-        "loglik": f"{fits['loglik'].sum():.1f}",
-        "seconds": f"{time.perf_counter() - start:.0f}",
-    }
+    run_fourstep("run", study, *targets, stdout=subprocess.DEVNULL)
+    seconds = time.perf_counter() - start
+    fits = pd.concat(read_result(study, f"models/{model}/fit") for model in models)
+    table = pd.concat(read_result(study, f"models/{model}/coefficients") for model in models)
+    table = table.set_index(table["parameter"].str.split(".").str[-1])  # a joint model puts its file's name first
+    cells = {name: f"{table.value[name]:.4f} ({table.robust_std_err[name]:.4f})" for name in SHOWN_PARAMETERS}
+    cells["n"] = "/".join(map(str, fits["n"]))
+    cells["loglik"] = f"{fits['loglik'].sum():.1f}"
+    cells["seconds"] = f"{seconds:.0f}"
+    return cells
 
 
-def joint_against_two_stages(folder):
-    """Work trips, with no prior on theta. Only trips that have a mode are used, so that all fits have the same."""
+def joint_against_two_stages(study):
+    """Estimate work trips in three ways, with no prior on theta.
 
-    def loosen(model):
+    Only trips that have a mode are used, so that all fits have the same.
+    """
+    with edited(study / "config/models/hbw_destination.yaml") as model:
         model["parameters"]["theta"] = {"start": 1, "min": 0.02}
-        model["data"]["keep"] = (
-            "mode != '' and not (mode == 'drive_alone' and autos == 0) and not (mode == 'walk' and distance >= 5) and "
-            "not (mode == 'bike' and distance >= 15) and not (mode == 'transit' and missing(transit_time))"
-        )
-
-    edit(folder / "config/models/hbw_destination.yaml", loosen)
-    found = {"two stages": estimate(folder, ["hbw_mode", "hbw_destination"])}
+        model["data"]["keep"] = HAS_AN_AVAILABLE_MODE
+    columns = {"two stages": estimate(study, ["hbw_mode", "hbw_destination"])}
     for order in ("destination_first", "mode_first"):
-        edit(folder / "config/config.yaml", lambda c, order=order: c.update(joint={"order": order, "purposes": "hbw"}))
-        found[order] = estimate(folder, ["joint"])
-    print(pd.DataFrame(found).to_string(), end="\n\n")
+        with edited(study / "config/config.yaml") as config:
+            config["joint"] = {"order": order, "purposes": "hbw"}
+        columns[order] = estimate(study, ["joint"])
+    print(pd.DataFrame(columns).to_string(), end="\n\n")
 
 
-def frequency_estimators(folder):
-    trips = pd.read_parquet(folder / "results/inputs/trips.parquet").query("mode != ''")
+def frequency_estimators(study):
+    """Compare the estimators of a household's share of trips by transit."""
+    trips = read_result(study, "inputs/trips").query("mode != ''")
     counts = (trips["mode"] == "transit").groupby(trips["household"]).agg(transit="sum", trips="size")
-    homes = pd.read_parquet(folder / "results/inputs/households.parquet").join(counts, on="household", how="inner")
+    homes = read_result(study, "inputs/households").join(counts, on="household", how="inner")
     spec = {
         "family": "binomial",
         "data": {"successes": "transit", "trials": "trips"},
@@ -71,8 +67,11 @@ def frequency_estimators(folder):
     print(fourstep.fit(spec, homes).estimators.round(4).to_string(index=False))
 
 
-if __name__ == "__main__":
-    study = Path(sys.argv[1])
-    subprocess.run([*FOURSTEP, "init", "florida", study], check=True)
+def main(study):
+    run_fourstep("init", "florida", study)
     joint_against_two_stages(study)
     frequency_estimators(study)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -4,78 +4,88 @@ FOLDER starts from free flow. In OTHER, the same base is run from the agency's t
 two are compared.
 """
 
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import yaml
-from harness import FOURSTEP
+from harness import read_result, run_fourstep, write_yaml
 
 PERIODS = ["am", "midday", "pm", "night"]
-PERSONS = {"solo": 1, "pool": 2.3}
+OCCUPANCY = {"solo": 1, "pool": 2.3}  # by class of vehicle
 
 
-def read(folder, name):
-    return pd.read_parquet(folder / f"results/{name}.parquet")
-
-
-def value_of_time(folder):
+def value_of_time(study):
     """Return the mean dollars an hour of the base's travellers by car, weighted by their miles."""
-    miles = read(folder, "scenarios/base/totals").query("vehicle_miles > 0").groupby(["purpose", "segment"])
-    values = read(folder, "values_of_time").set_index(["purpose", "segment"])["value"]
-    return np.average(values, weights=miles["person_miles"].sum().reindex(values.index, fill_value=0))
+    by_car = read_result(study, "scenarios/base/totals").query("vehicle_miles > 0")
+    miles = by_car.groupby(["purpose", "segment"])["person_miles"].sum()
+    values = read_result(study, "values_of_time").set_index(["purpose", "segment"])["value"]
+    return np.average(values, weights=miles.reindex(values.index, fill_value=0))
 
 
-def on_links(folder, scenario):
+def savings_on_links(study, scenario):
     """Return the rule of half over the links, which uses no skim: vehicle-hours, person-hours and tolls saved."""
     saved = np.zeros(3)
     for period in PERIODS:
-        before, after = (read(folder, f"scenarios/{side}/links/{period}") for side in ("base", scenario))
-        for label, persons in PERSONS.items():
-            mean = (before[f"volume_{label}"] + after[f"volume_{label}"]) / 2
-            hours = mean @ (before["time"] - after["time"]) / 60
-            saved += [hours, hours * persons, mean @ (before["toll"] - after["toll"])]
+        before = read_result(study, f"scenarios/base/links/{period}")
+        after = read_result(study, f"scenarios/{scenario}/links/{period}")
+        for vehicle_class, occupancy in OCCUPANCY.items():
+            mean_volume = (before[f"volume_{vehicle_class}"] + after[f"volume_{vehicle_class}"]) / 2
+            hours = mean_volume @ (before["time"] - after["time"]) / 60
+            tolls = mean_volume @ (before["toll"] - after["toll"])
+            saved += [hours, hours * occupancy, tolls]
     return saved
 
 
-def compare_starts(folder, other):
-    for period in PERIODS:
-        trips, links = (
-            [read(side, f"scenarios/base/{kind}/{period}")[columns].to_numpy() for side in (folder, other)]
-            for kind, columns in (("vehicles", ["drive_alone", "shared_ride"]), ("links", ["volume"]))
-        )
-        apart = [np.abs(a - b).sum(dtype=float) / a.sum(dtype=float) for a, b in (trips, links)]
-        print(f"{period}: the two starts differ by {apart[0]:.2%} of the trips and {apart[1]:.2%} of the volumes")
-
-
-def main(folder, other=None):
-    if not (folder / "config").exists():
-        subprocess.run([*FOURSTEP, "init", "florida", folder], check=True)
-    subprocess.run([*FOURSTEP, "run", folder, "--configfile", "config/projects.yaml"], check=True)
-    roads = (
-        read(folder, "roads")
-        .groupby("scenario")[["vehicle_miles", "vehicle_hours", "delay_hours", "toll_revenue"]]
-        .sum()
-    )
-    print((roads - roads.loc["base"]).round().to_string(), roads.loc["base"].round().to_dict(), sep="\n")
-    print(read(folder, "accounts").pivot(index="item", columns="scenario", values="value").round().to_string())
-    print(read(folder, "appraisal").pivot(index="item", columns="project", values="value").round(2).to_string())
+def print_projects(study):
+    """Print the projects' results, and beside them each benefit as worked out from the links."""
+    measures = ["vehicle_miles", "vehicle_hours", "delay_hours", "toll_revenue"]
+    roads = read_result(study, "roads").groupby("scenario")[measures].sum()
+    print((roads - roads.loc["base"]).round().to_string())
+    print(roads.loc["base"].round().to_dict())
+    print(read_result(study, "accounts").pivot(index="item", columns="scenario", values="value").round().to_string())
+    print(read_result(study, "appraisal").pivot(index="item", columns="project", values="value").round(2).to_string())
+    dollars_an_hour = value_of_time(study)
     for scenario in roads.index.drop("base"):
-        vehicle_hours, person_hours, tolls = on_links(folder, scenario)
+        vehicle_hours, person_hours, tolls = savings_on_links(study, scenario)
         print(
             f"{scenario}, by hand: {vehicle_hours:,.0f} vehicle-hours and {person_hours:,.0f} person-hours saved, at "
-            f"{value_of_time(folder):.2f} dollars, and {tolls:,.0f} dollars of tolls: "
-            f"{person_hours * value_of_time(folder) + tolls:,.0f}"
+            f"{dollars_an_hour:.2f} dollars, and {tolls:,.0f} dollars of tolls: "
+            f"{person_hours * dollars_an_hour + tolls:,.0f}"
         )
+
+
+def run_from_stated_times(study):
+    """Run the projects' base from the agency's times, at the default gaps."""
+    run_fourstep("init", "florida", study)
+    settings = yaml.safe_load((study / "config/projects.yaml").read_text()) | {"scenarios": None, "appraisal": None}
+    del settings["roads"]["gap"], settings["roads"]["feedback"]
+    write_yaml(study / "config/stated.yaml", settings)
+    run_fourstep("run", study, "--configfile", "config/stated.yaml")
+
+
+def compare_starts(study, other):
+    """Print how far apart two studies' bases are."""
+
+    def share_that_differs(name, columns):
+        first = read_result(study, name)[columns].to_numpy()
+        second = read_result(other, name)[columns].to_numpy()
+        return np.abs(first - second).sum(dtype=float) / first.sum(dtype=float)
+
+    for period in PERIODS:
+        trips = share_that_differs(f"scenarios/base/vehicles/{period}", ["drive_alone", "shared_ride"])
+        volumes = share_that_differs(f"scenarios/base/links/{period}", ["volume"])
+        print(f"{period}: the two starts differ by {trips:.2%} of the trips and {volumes:.2%} of the volumes")
+
+
+def main(study, other=None):
+    if not (study / "config").exists():
+        run_fourstep("init", "florida", study)
+    run_fourstep("run", study, "--configfile", "config/projects.yaml")
+    print_projects(study)
     if other:
-        subprocess.run([*FOURSTEP, "init", "florida", other], check=True)
-        settings = yaml.safe_load((other / "config/projects.yaml").read_text()) | {"scenarios": None, "appraisal": None}
-        del settings["roads"]["gap"], settings["roads"]["feedback"]
-        (other / "config/stated.yaml").write_text(yaml.safe_dump(settings))
-        subprocess.run([*FOURSTEP, "run", other, "--configfile", "config/stated.yaml"], check=True)
-        compare_starts(folder, other)
+        run_from_stated_times(other)
+        compare_starts(study, other)
 
 
 if __name__ == "__main__":

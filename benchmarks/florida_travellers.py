@@ -4,17 +4,14 @@ First the mode models are scored on held-out households, without those attribute
 roads forecasts a scenario in which a fifth of those who travel to work stay at home.
 """
 
-import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
-import yaml
-from harness import FOURSTEP
+from harness import edited, read_result, run_fourstep, write_yaml
 
 PURPOSES = ["hbw", "hbo", "nhb"]
-OF_PERSONS = {
+PERSON_COLUMNS = {
     "licence": "DRIVE == 1",
     "has_pass": "TRANSIT_PASS == 1",
     "woman": "GENDER == 2",
@@ -23,84 +20,99 @@ OF_PERSONS = {
     "at_home": "WRK_STS == 1 and WRK_LOC == 1",
     "commutes": "WRK_STS == 1 and WRK_LOC != 1",
 }
+# The attributes that are added to each mode's utility.
 TERMS = {
     "drive_alone": ["licence", "commutes"],
     "shared_ride": ["woman", "senior", "student"],
     "transit": ["has_pass"],
 }
 UNUSED = ["aggregation", "calibration", "attractions", "trucks", "externals", "fit_to_counts", "realism"]
+WORKPLACES = {"home": "at_home == 1", "away": "commutes == 1", "none": "at_home + commutes == 0"}
 
 
-@contextmanager
-def edited(file):
-    document = yaml.safe_load(file.read_text())
-    yield document
-    file.write_text(yaml.safe_dump(document, sort_keys=False))
+def make(study, names):
+    """Run only the jobs that some results need, and return those tables."""
+    run_fourstep("run", study, *(f"results/{name}.parquet" for name in names))
+    return [read_result(study, name) for name in names]
 
 
-def read(folder, name):
-    return pd.read_parquet(folder / f"results/{name}.parquet")
-
-
-def prepare(folder):
-    subprocess.run([*FOURSTEP, "init", "florida", folder], check=True)
-    with edited(folder / "config/config.yaml") as config:
+def prepare(study):
+    """Write Florida with its persons' attributes, and without the parts that only take time."""
+    run_fourstep("init", "florida", study)
+    with edited(study / "config/config.yaml") as config:
         for key in UNUSED:
             del config[key]
-        del config["generation"]["roy"], config["roads"]["feedback"], config["roads"]["classes"]["freight"]
-        del config["roads"]["counts"]
-        config["roads"]["classes"]["solo"]["vehicles"] = "drive_alone"
+        del config["generation"]["roy"]
+        roads = config["roads"]
+        del roads["feedback"], roads["counts"], roads["classes"]["freight"]
+        roads["classes"]["solo"]["vehicles"] = "drive_alone"
         persons = config["survey"]["persons"]
-        persons |= {"id": "HHPERSONID", "columns": OF_PERSONS}
-        persons["totals"]["commuters"], config["survey"]["trips"]["person"] = "commutes", "HHPERSONID"
-    (folder / "config/scenarios.yaml").write_text("{}")
+        persons |= {"id": "HHPERSONID", "columns": PERSON_COLUMNS}
+        persons["totals"]["commuters"] = "commutes"
+        config["survey"]["trips"]["person"] = "HHPERSONID"
+    write_yaml(study / "config/scenarios.yaml", {})
 
 
-def held_out(folder, models, terms):
-    """Fit the mode `models` with some more terms, and return their scores."""
+def held_out_scores(study, models, terms):
+    """Fit the mode models with some more terms, and return their scores. `models` has each purpose's file, as text."""
     for purpose, text in models.items():
-        (file := folder / f"config/models/{purpose}_mode.yaml").write_text(text)
+        file = study / f"config/models/{purpose}_mode.yaml"
+        file.write_text(text)
         with edited(file) as model:
             model["diagnostics"] = {"holdout": 0.3}
-            for mode, labels in terms.items():
-                model["parameters"] |= {f"b_{label}": 0 for label in labels}
-                model["alternatives"][mode]["utility"] += "".join(f" + b_{label} * {label}" for label in labels)
-    fits = [f"models/{purpose}_mode/fit" for purpose in models]
-    subprocess.run([*FOURSTEP, "run", folder, *(f"results/{fit}.parquet" for fit in fits)], check=True)
-    return pd.concat(read(folder, fit) for fit in fits).set_axis(list(models)).filter(regex="^n$|^loglik$|holdout")
+            for mode, attributes in terms.items():
+                for attribute in attributes:
+                    model["parameters"][f"b_{attribute}"] = 0
+                    model["alternatives"][mode]["utility"] += f" + b_{attribute} * {attribute}"
+    fits = make(study, [f"models/{purpose}_mode/fit" for purpose in models])
+    return pd.concat(fits).set_axis(list(models)).filter(regex="^n$|^loglik$|holdout")
 
 
-def work_from_home(folder):
-    """The base keeps the survey's shares of the three places of work in every county."""
-    persons, homes = read(folder, "inputs/persons"), read(folder, "inputs/households").set_index("household")
-    places = {"home": "at_home == 1", "away": "commutes == 1", "none": "at_home + commutes == 0"}
-    counts = {k: persons.query(when)["household"].map(homes["weight"]).sum() for k, when in places.items()}
-    pd.DataFrame({"county": [12011, 12086, 12099], **counts}).to_csv(folder / "resources/workplaces.csv", index=False)
-    with edited(folder / "config/config.yaml") as config:
-        control = {"file": "resources/workplaces.csv", "area": "county", "zones": "county_fips"}
-        control["categories"] = {k: {"when": when, "count": k} for k, when in places.items()}
-        config["weighting"]["controls"]["workplace"] = control
+def control_workplaces(study):
+    """Make the base keep the survey's shares of the three places of work in every county."""
+    persons = read_result(study, "inputs/persons")
+    weights = read_result(study, "inputs/households").set_index("household")["weight"]
+    counts = {place: persons.query(when)["household"].map(weights).sum() for place, when in WORKPLACES.items()}
+    pd.DataFrame({"county": [12011, 12086, 12099], **counts}).to_csv(study / "resources/workplaces.csv", index=False)
+    with edited(study / "config/config.yaml") as config:
+        config["weighting"]["controls"]["workplace"] = {
+            "file": "resources/workplaces.csv",
+            "area": "county",
+            "zones": "county_fips",
+            "categories": {place: {"when": when, "count": place} for place, when in WORKPLACES.items()},
+        }
+
+
+def work_from_home(study):
+    """Return the relative change in trips and vehicle-miles when a fifth of the commuters stay at home."""
+    control_workplaces(study)
     for purpose in PURPOSES:
-        with edited(folder / f"config/models/{purpose}_trips.yaml") as model:
+        with edited(study / f"config/models/{purpose}_trips.yaml") as model:
             model["parameters"]["b_commuters"] = 0
             model["step"] += " + b_commuters * commuters"
     scenario = {"controls": {"workplace": {"home": "home + 0.2 * away", "away": "0.8 * away"}}}
-    (folder / "config/scenarios.yaml").write_text(yaml.safe_dump({"home": scenario}))
-    totals = [f"scenarios/{label}/totals" for label in ("base", "home")]
-    subprocess.run([*FOURSTEP, "run", folder, *(f"results/{name}.parquet" for name in totals)], check=True)
-    base, home = (read(folder, name).groupby("purpose")[["trips", "vehicle_miles"]].sum() for name in totals)
-    base.loc["all"], home.loc["all"] = base.sum(), home.sum()
-    print(read(folder, "scenarios/base/segments")["segment"].nunique(), "segments")
+    write_yaml(study / "config/scenarios.yaml", {"home": scenario})
+    base, home = map(by_purpose, make(study, ["scenarios/base/totals", "scenarios/home/totals"]))
+    print(read_result(study, "scenarios/base/segments")["segment"].nunique(), "segments")
     return home / base - 1
 
 
-def main(folder):
-    prepare(folder)
-    models = {purpose: (folder / f"config/models/{purpose}_mode.yaml").read_text() for purpose in PURPOSES}
-    scores = {"households only": held_out(folder, models, {}), "with persons": held_out(folder, models, TERMS)}
+def by_purpose(totals):
+    sums = totals.groupby("purpose")[["trips", "vehicle_miles"]].sum()
+    sums.loc["all"] = sums.sum()
+    return sums
+
+
+def main(study):
+    prepare(study)
+    models = {purpose: (study / f"config/models/{purpose}_mode.yaml").read_text() for purpose in PURPOSES}
+    scores = {
+        "households only": held_out_scores(study, models, {}),
+        "with persons": held_out_scores(study, models, TERMS),
+    }
     print(pd.concat(scores).to_string(), flush=True)
-    held_out(folder, models, {"drive_alone": TERMS["drive_alone"]})
-    print(work_from_home(folder).to_string())
+    held_out_scores(study, models, {"drive_alone": TERMS["drive_alone"]})  # the forecast uses these models
+    print(work_from_home(study).to_string())
 
 
 if __name__ == "__main__":

@@ -1,91 +1,78 @@
-"""`fourstep run` beside the first release's: python benchmarks/release.py [demo] [florida] [project].
+"""Whole runs beside an earlier commit: python benchmarks/release.py [demo] [roanoke] [florida] [--against COMMIT].
 
-The two take turns on fresh studies, since a shared machine is slower for minutes at a time. Each runs its own example.
-`project` runs our Florida at gaps that resolve a project's benefit, and then adds a widening.
+Both programs run the same study, which the earlier one writes. They take turns on fresh copies, since a shared machine
+is slower for minutes at a time. Each example's times are followed by the largest differences in its totals.
 """
 
-import os
+import argparse
 import shutil
-import sys
+import subprocess
 from statistics import median
 
-import pandas as pd
-import yaml
-from harness import FOURSTEP, RELEASE, WORK, gigabytes_in, measure, released
+from harness import DATA, FOURSTEP, ROOT, WORK, environment_with, gigabytes_in, measure, print_times, read_result
 
-from fourstep.sources.results import is_of_pairs
-
-ROUNDS = 3  # of the demo
+LAST_RELEASE = "f7027c8"
+ROUNDS = {"demo": 3, "roanoke": 3, "florida": 1}
+INIT_FLAGS = {"roanoke": ["--data", DATA / "roanoke"]}
 
 
-def fresh(program, example):
-    shutil.rmtree(folder := WORK / "beside", ignore_errors=True)
-    measure([*program, "init", example, folder])
-    return folder
+def installed(commit):
+    """Install a commit from the repository's history, with the versions that it pinned, and return its command."""
+    WORK.mkdir(exist_ok=True)
+    constraints = WORK / f"constraints-{commit}.txt"
+    constraints.write_bytes(subprocess.check_output(["git", "-C", ROOT, "show", f"{commit}:constraints.txt"]))
+    programs = environment_with(commit, ["--constraint", constraints, f"git+{ROOT.as_uri()}@{commit}"])
+    return ["env", "-u", "PYTHONPATH", programs / "fourstep"]  # the variable could lead it to today's code
 
 
-def run_demo(program, environment):
-    return measure([*program, "run", fresh(program, "demo")], env=os.environ | environment)[1:]
+def run_in_turns(example, earlier, rounds):
+    """Return each program's measurements. Its last run stays in a folder of its name, in .bench/beside/."""
+    shutil.rmtree(WORK / "beside", ignore_errors=True)
+    template = WORK / "beside/template"
+    measure([*earlier, "init", example, template, *INIT_FLAGS.get(example, [])])
+    programs = {"earlier": earlier, "now": FOURSTEP}
+    runs = {name: [] for name in programs}
+    for _ in range(rounds):
+        for name, program in programs.items():
+            study = WORK / "beside" / name
+            shutil.rmtree(study, ignore_errors=True)
+            shutil.copytree(template, study)
+            runs[name].append(measure([*program, "run", study]))
+    return runs
 
 
-def demo():
-    programs = {RELEASE: (released(), {}), "now": (FOURSTEP, {})}
-    programs["now, with no warm process"] = FOURSTEP, {"FOURSTEP_WARM": "0"}
-    rounds = [{title: run_demo(*how) for title, how in programs.items()} for _ in range(ROUNDS)]
-    for title in programs:
-        seconds, ratios = ([each[title][0] for each in rounds], [each[RELEASE][0] / each[title][0] for each in rounds])
-        print(
-            f"demo, {title}: median {median(seconds):.0f} s, {median(ratios):.2f} times as fast "
-            f"({min(ratios):.2f} to {max(ratios):.2f}); {rounds[0][title][1]:.1f} GB",
-            flush=True,
-        )
+def print_costs(example, runs):
+    for name, measurements in runs.items():
+        print_times(f"{example}, {name}", [run.seconds for run in measurements])
+        memory = max(run.gigabytes for run in measurements)
+        print(f"  {memory:.1f} GB of memory, {gigabytes_in(WORK / 'beside' / name / 'results'):.2f} GB of disk")
+    ratios = [now.seconds / earlier.seconds for earlier, now in zip(runs["earlier"], runs["now"], strict=True)]
+    print(f"{example} takes {median(ratios):.2f} of the earlier time ({min(ratios):.2f} to {max(ratios):.2f})")
 
 
-def run_florida(title, program, folder, scenarios, beside=None):
-    """Return the seconds that it takes to add some scenarios, or to run the base."""
-    (folder / "config/scenarios.yaml").write_text(yaml.safe_dump(scenarios))
-    before = gigabytes_in(folder / "results")
-    _, seconds, peak = measure([*program, "run", folder])
-    ratio = f", {seconds / beside:.2f} of the base before it" if beside else ""
-    disk = gigabytes_in(folder / "results") - before
-    print(f"Florida, {title}: {seconds:.0f} s{ratio}; {peak:.1f} GB of memory, {disk:.2f} GB of disk", flush=True)
-    return seconds
+def print_differences():
+    """Print the largest relative difference of each regional total, over the scenarios."""
+
+    def totals(name):
+        summary = read_result(WORK / "beside" / name, "summary")
+        regional = summary.query("purpose.isna() and mode.isna() and segment.isna()")
+        return regional.set_index(["measure", "scenario"])["value"]
+
+    differences = (totals("now") / totals("earlier") - 1).abs().groupby("measure").max()
+    print(differences.dropna().to_string(float_format="{:.1e}".format), end="\n\n", flush=True)
 
 
-def florida_with(settings):
-    config = yaml.safe_load((file := (folder := fresh(FOURSTEP, "florida")) / "config/config.yaml").read_text())
-    del config["fit_to_counts"]  # the release has none
-    file.write_text(yaml.safe_dump(config | settings(config), sort_keys=False))
-    return folder
-
-
-def add_widening(folder, base):
-    widen = yaml.safe_load((folder / "config/project_scenarios.yaml").read_text())["widen"]
-    run_florida("a widening", FOURSTEP, folder, {"widen": widen}, base)
-    files = [path for path in (folder / "results/scenarios/widen").rglob("*.parquet") if not path.is_symlink()]
-    print(f"  {sum(path.stat().st_size for path in files if not is_of_pairs(path)) / 1e9:.3f} GB are not matrices")
-    print(pd.read_parquet(folder / "results/accounts.parquet").query("scenario == 'widen'").round(), flush=True)
-
-
-def released_florida():
-    return run_florida(f"{RELEASE}'s base", released(), fresh(released(), "florida"), {})
-
-
-def florida():
-    old = released_florida()
-    run_florida("the base", FOURSTEP, florida_with(lambda config: {}), {}, old)
-
-
-def project():
-    def tighter(config):
-        return {"roads": config["roads"] | {"gap": 2e-4, "feedback": {"gap": 1e-3}}}
-
-    old, folder = released_florida(), florida_with(tighter)
-    add_widening(folder, run_florida("the base at tight gaps", FOURSTEP, folder, {}, old))
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("examples", nargs="*", default=list(ROUNDS))
+    parser.add_argument("--against", default=LAST_RELEASE, metavar="COMMIT")
+    args = parser.parse_args()
+    earlier = installed(args.against)
+    run_in_turns("demo", earlier, rounds=1)  # so that no timed run compiles its loops
+    for example in args.examples:
+        print_costs(example, run_in_turns(example, earlier, ROUNDS[example]))
+        print_differences()
 
 
 if __name__ == "__main__":
-    for program in (released(), FOURSTEP):  # so that no timed run compiles its loops
-        run_demo(program, {})
-    for example in sys.argv[1:] or ["demo", "florida", "project"]:
-        {"demo": demo, "florida": florida, "project": project}[example]()
+    main()

@@ -6,14 +6,13 @@ of the cost and the loads, on all cores.
 
 import resource
 import shutil
-import subprocess
 import sys
 import time
 
 import numpy as np
 import pandas as pd
 from florida_transit import lines_of
-from harness import CORES, DATA, FOURSTEP, WORK, answer, peer_command
+from harness import CORES, DATA, WORK, answer, peer_command, run_fourstep
 
 from fourstep.supply.transit.paths.network import TransitNetwork
 from fourstep.supply.transit.paths.strategies import Strategies
@@ -21,67 +20,90 @@ from fourstep.supply.transit.run_times import LinkTimes
 
 
 def edges_of(network, cost, wait_factor):
-    """Return the usual graph. Its vertices are zones as origins and as ends, stops to board and to leave, and calls."""
-    calls, zones, stops = network.calls, network.zones, network.calls.stop.max() + 1
-    board, leave, depart = 2 * zones, 2 * zones + stops, 2 * zones + 2 * stops + np.arange(len(calls.line))
-    arrive, goes_on = depart + len(depart), np.diff(calls.line, append=-1) == 0
-    came = np.roll(goes_on, 1)
-    frequency, (zone, stop, walk), moves = network.lines.frequency[calls.line], network.access, network.transfers
+    """Return the edges of the usual graph of optimal strategies, in AequilibraE's columns.
+
+    Its vertices are, in this order: zones as origins and as destinations, stops to board at and to leave, and calls as
+    they depart and arrive. `kind` says what an edge is, and `call` is its position among all of that kind.
+    """
+    calls = network.calls
+    transfers = network.transfers
+    zone, stop, walk_minutes = network.access
+    stop_count = calls.stop.max() + 1
+    first_to_board = 2 * network.zones
+    first_to_leave = first_to_board + stop_count
+    departure = first_to_leave + stop_count + np.arange(len(calls.line))
+    arrival = departure + len(departure)
+    has_next = np.diff(calls.line, append=-1) == 0
+    has_previous = np.roll(has_next, 1)
+    frequency = network.lines.frequency[calls.line] / (wait_factor * cost.wait)
+
+    def edges(tail, head, minutes, *, where, freq=np.inf):
+        return pd.DataFrame({"tail": tail, "head": head, "trav_time": minutes, "freq": freq})[where]
+
+    can_board = calls.can_board & has_next
+    can_alight = calls.can_alight & has_previous
+    is_between_stops = np.maximum(transfers.start, transfers.end) < stop_count
+    is_to_stop = stop < stop_count
+    transfer_cost = cost.walk * transfers.minutes
+    walk_cost = cost.walk * walk_minutes
     kinds = {
-        "ride": (depart, arrive + 1, calls.ride, np.inf, goes_on),
-        "dwell": (arrive, depart, calls.dwell, np.inf, came & goes_on),
-        "board": (
-            board + calls.stop,
-            depart,
-            cost.boarding,
-            frequency / (wait_factor * cost.wait),
-            calls.can_board & goes_on,
+        "ride": edges(departure, arrival + 1, calls.ride, where=has_next),
+        "dwell": edges(arrival, departure, calls.dwell, where=has_previous & has_next),
+        "board": edges(first_to_board + calls.stop, departure, cost.boarding, where=can_board, freq=frequency),
+        "alight": edges(arrival, first_to_leave + calls.stop, 0.0, where=can_alight),
+        "transfer": edges(
+            first_to_leave + transfers.start, first_to_board + transfers.end, transfer_cost, where=is_between_stops
         ),
-        "alight": (arrive, leave + calls.stop, 0.0, np.inf, calls.can_alight & came),
-        "transfer": (
-            leave + moves.start,
-            board + moves.end,
-            cost.walk * moves.minutes,
-            np.inf,
-            np.maximum(*moves[:2]) < stops,
-        ),
-        "access": (zone, board + stop, cost.walk * walk, np.inf, stop < stops),
-        "egress": (leave + stop, zones + zone, cost.walk * walk, np.inf, stop < stops),
+        "access": edges(zone, first_to_board + stop, walk_cost, where=is_to_stop),
+        "egress": edges(first_to_leave + stop, network.zones + zone, walk_cost, where=is_to_stop),
     }
-    columns = ["tail", "head", "trav_time", "freq"]
-    frames = {k: pd.DataFrame(dict(zip(columns, parts, strict=False)))[parts[-1]] for k, parts in kinds.items()}
-    return pd.concat(frames, names=["kind", "call"]).reset_index()
+    return pd.concat(kinds, names=["kind", "call"]).reset_index()
 
 
 def ours(service, trips):
-    start, cost = time.perf_counter(), service.tallies()["cost"]
-    network = TransitNetwork(
-        *(getattr(service.network, key) for key in ("lines", "calls", "transfers", "access", "zones"))
-    )
+    """Return the skim of the cost, the loads, and the seconds. The network is built anew, so that it is timed."""
+    start = time.perf_counter()
+    cost = service.tallies()["cost"]
+    given = service.network
+    network = TransitNetwork(given.lines, given.calls, given.transfers, given.access, given.zones)
     skims, loads = Strategies(network, cost, service.settings.wait_factor, CORES).follow({"cost": cost}, trips)
     return skims["cost"], loads, time.perf_counter() - start
 
 
-if __name__ == "__main__":
-    shutil.rmtree(folder := WORK / "florida_lines", ignore_errors=True)
-    subprocess.run([*FOURSTEP, "init", "florida", folder, "--transit", DATA / "florida-transit"], check=True)
-    ids, system = lines_of(folder)
-    service, trips = system.service("am", LinkTimes(), CORES), np.ones((len(ids), len(ids)), np.float32)
+def assert_same_answers(service, edges, cost, loads, peer):
+    """Print how far the `peer`'s costs and volumes are from ours, and end the benchmark if they differ."""
+    has_path = np.isfinite(cost.T)
+    has_same_pairs = np.array_equal(has_path, np.isfinite(peer["cost"]))
+    worst = np.abs(peer["cost"] - cost.T)[has_path].max()
+    line = service.network.calls.line
+    is_boarding = (edges["kind"] == "board").to_numpy()
+    peer_boardings = np.bincount(line[edges["call"][is_boarding]], peer["volume"][is_boarding])
+    our_boardings = np.bincount(line, loads.boardings)
+    moved = np.abs(peer_boardings - our_boardings).sum() / our_boardings.sum()
+    print(f"paths for the same pairs: {has_same_pairs}; costs differ by up to {worst:.1g}; boardings by {moved:.2%}")
+    if worst > 0.01 or moved > 0.02 or not has_same_pairs:
+        sys.exit("the answers differ")
+
+
+def main():
+    study = WORK / "florida_lines"
+    shutil.rmtree(study, ignore_errors=True)
+    run_fourstep("init", "florida", study, "--transit", DATA / "florida-transit")
+    zone_ids, system = lines_of(study)
+    zones = len(zone_ids)
+    service = system.service("am", LinkTimes(), CORES)
+    trips = np.ones((zones, zones), np.float32)
     cost, loads, _ = ours(service, trips)  # loads the compiled code
-    seconds, memory = min(ours(service, trips)[2] for _ in range(3)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        f"{len(service.lines)} lines, {len(service.rows):,} calls: {seconds:.2f} s, {memory / 1e6:.1f} GB", flush=True
-    )
+    seconds = min(ours(service, trips)[2] for _ in range(3))
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"{len(service.lines)} lines, {len(service.rows):,} calls: {seconds:.2f} s, {gigabytes:.1f} GB", flush=True)
 
     edges = edges_of(service.network, service.tallies()["cost"], service.settings.wait_factor)
     edges.to_parquet(WORK / "edges.parquet")
-    peer = answer(peer_command("aequilibrae_transit", WORK / "edges.parquet", len(ids), CORES, WORK / "strategies.npz"))
-    theirs, boarded = np.load(WORK / "strategies.npz"), (edges["kind"] == "board").to_numpy()
-    found = np.isfinite(cost.T)
-    worst, same_pairs = np.abs(theirs["cost"] - cost.T)[found].max(), np.array_equal(found, np.isfinite(theirs["cost"]))
-    line = service.network.calls.line
-    by_line = np.bincount(line[edges["call"][boarded]], theirs["volume"][boarded]), np.bincount(line, loads.boardings)
-    moved = np.abs(by_line[0] - by_line[1]).sum() / by_line[1].sum()
+    peer = answer(peer_command("aequilibrae_transit", WORK / "edges.parquet", zones, CORES, WORK / "strategies.npz"))
     print(f"AequilibraE {peer['version']}: {peer['seconds']:.0f} s, {peer['seconds'] / seconds:.0f} times as long")
-    print(f"paths for the same pairs: {same_pairs}; costs differ by up to {worst:.1g}; lines' boardings by {moved:.2%}")
-    sys.exit((worst > 0.01 or moved > 0.02 or not same_pairs) and "the answers differ")
+    assert_same_answers(service, edges, cost, loads, np.load(WORK / "strategies.npz"))
+
+
+if __name__ == "__main__":
+    main()

@@ -7,7 +7,7 @@ A page asks for them with `<!-- keys: CLASS as PATH -->`, `<!-- commands -->` or
 import argparse
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
@@ -21,80 +21,116 @@ from fourstep.schema import Section, sections_in
 from fourstep.study.key_descriptions import meaning_of
 
 PAGES = Path(__file__).resolve().parents[1] / "docs/reference"
-_ASKED = re.compile(r"(<!-- (?:keys: (\w+) as (.+?)|commands|python) -->\n).*?(<!-- end -->)", re.S)
+_PLACEHOLDER = re.compile(
+    r"(?P<start><!-- (?:keys: (?P<name>\w+) as (?P<path>.+?)|commands|python) -->\n).*?(?P<end><!-- end -->)", re.S
+)
 
 
 class Home(NamedTuple):
-    """Where a class's table stands."""
+    """Where a class's table stands: its page, and the path of keys that is its title."""
 
     page: str
     path: str
 
     def link(self, page: str) -> str:
-        """Return its address from a page."""
+        """Return the table's address, as a link on `page` gives it."""
         anchor = re.sub(r"[^\w -]", "", _title(self.path)).lower().replace(" ", "-")
-        return f"{self.page * (self.page != page)}#{anchor}"
+        file = "" if self.page == page else self.page
+        return f"{file}#{anchor}"
 
 
-def classes_under(kind: type[Section]) -> Iterator[type[Section]]:
-    """Yield every class of settings that there is."""
-    for each in kind.__subclasses__():
-        yield from (each, *classes_under(each))
+def classes_under(section: type[Section]) -> Iterator[type[Section]]:
+    """Yield a class's subclasses, at every depth."""
+    for subclass in section.__subclasses__():
+        yield subclass
+        yield from classes_under(subclass)
 
 
 class Reference:
-    """`asked` are the classes that pages name, and `homes` has those inside them too."""
+    """The tables of keys, and the page on which each stands.
+
+    `requested` has the classes that pages ask for, by name. `homes` has the place of those, and of the classes inside
+    them. `shown_with` lists, for each requested class, the classes whose tables are written in its place.
+    """
 
     def __init__(self, pages: dict[str, str]) -> None:
-        known = {kind.__name__: kind for kind in classes_under(Section)}
-        named = ((page, match) for page, text in pages.items() for match in _ASKED.finditer(text) if match[2])
-        self.asked = {match[2]: (known[match[2]], Home(page, match[3])) for page, match in named}
-        self.homes = dict(self.asked.values())
-        self.inside = {name: list(self._claim(kind)) for name, (kind, _) in self.asked.items()}
+        by_name = {section.__name__: section for section in classes_under(Section)}
+        self.requested: dict[str, type[Section]] = {}
+        self.homes: dict[type[Section], Home] = {}
+        for page, text in pages.items():
+            for match in _PLACEHOLDER.finditer(text):
+                if name := match["name"]:
+                    self.requested[name] = by_name[name]
+                    self.homes[by_name[name]] = Home(page, match["path"])
+        self.shown_with = {name: list(self._place(section)) for name, section in self.requested.items()}
 
-    def _bases(self, kind: type[Section]) -> list[type[Section]]:
-        return [base for base, _ in self.asked.values() if base is not kind and issubclass(kind, base)]
+    def _bases(self, section: type[Section]) -> list[type[Section]]:
+        """Return the class's bases that have tables of their own."""
+        return [base for base in self.requested.values() if base is not section and issubclass(section, base)]
 
-    def _fields(self, kind: type[Section]) -> dict[str, FieldInfo]:
-        """Leave out the keys that the table of one of its bases has, but for a file's path."""
-        shown = {item for base in self._bases(kind) for item in base.settings().items() if item[0] == "file"}
-        others = [item for base in self._bases(kind) for item in base.settings().items() if item not in shown]
-        fields = {field.alias or key: field for key, field in kind.model_fields.items()}
-        own = {key: field for key, field in fields.items() if (key, field.annotation) not in others}
-        return dict(sorted(own.items(), key=lambda item: not item[1].is_required()))
+    def _nearest_bases(self, section: type[Section]) -> list[type[Section]]:
+        """Return those of its bases that are not bases of the others."""
+        bases = self._bases(section)
+        farther = {farther for base in bases for farther in self._bases(base)}
+        return [base for base in bases if base not in farther]
 
-    def _claim(self, kind: type[Section]) -> Iterator[type[Section]]:
-        yield kind
-        home = self.homes[kind]
-        for key, field in self._fields(kind).items():
-            for inner in (inner for inner in sections_in(field.annotation) if inner not in self.homes):
-                path = f"{home.path}.{key}" + ".NAME" * (get_origin(field.annotation) is dict)
-                self.homes[inner] = Home(home.page, path)
-                yield from self._claim(inner)
+    def _fields(self, section: type[Section]) -> dict[str, FieldInfo]:
+        """Return the keys of a class's table, the required first. Of those in a base's table, only `file` is kept."""
+        inherited = [setting for base in self._bases(section) for setting in base.settings().items()]
+        fields = {}
+        for name, field in section.model_fields.items():
+            key = field.alias or name
+            if key == "file" or (key, field.annotation) not in inherited:
+                fields[key] = field
+        return dict(sorted(fields.items(), key=lambda item: not item[1].is_required()))
+
+    def _place(self, section: type[Section]) -> Iterator[type[Section]]:
+        """Yield a class, and each class inside it that has no home yet. Those get theirs on the same page."""
+        yield section
+        home = self.homes[section]
+        for key, field in self._fields(section).items():
+            is_by_name = get_origin(field.annotation) is dict
+            path = f"{home.path}.{key}.NAME" if is_by_name else f"{home.path}.{key}"
+            for inner in sections_in(field.annotation):
+                if inner not in self.homes:
+                    self.homes[inner] = Home(home.page, path)
+                    yield from self._place(inner)
 
     def tables(self, name: str) -> str:
         """Return the Markdown for a class that a page has asked for."""
-        return "\n".join(map(self._table, self.inside[name]))
+        return "\n".join(map(self._table, self.shown_with[name]))
 
-    def _table(self, kind: type[Section]) -> str:
-        home, rows = self.homes[kind], ["| Key | Default | Meaning |", "|---|---|---|"]
-        for key, field in self._fields(kind).items():
+    def _table(self, section: type[Section]) -> str:
+        home = self.homes[section]
+        title = _title(home.path)
+        lines = [f"### {title[0].upper()}{title[1:]}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        for key, field in self._fields(section).items():
             inner = next(sections_in(field.annotation), None)
             label = f"[`{key}`]({self.homes[inner].link(home.page)})" if inner else f"`{key}`"
-            words = [f"`{word}`" for word in _words(field.annotation)]
-            choice = f" Write {', '.join(words[:-1])}{' or ' * (len(words) > 1)}{words[-1]}." if words else ""
-            rows.append(f"| {label} | {_default(field)} | {meaning_of(kind, key)}{choice} |")
-        nearest = [base for base in self._bases(kind) if not any(base in self._bases(b) for b in self._bases(kind))]
-        also = [f"[{_title(self.homes[base].path)}]({self.homes[base].link(home.page)})" for base in nearest]
-        ending = f"\nIt also takes the keys of {' and of '.join(also)}.\n" if also else ""
-        title = _title(home.path)
-        return f"### {title[0].upper() + title[1:]}\n\n" + "\n".join(rows) + "\n" + ending
+            lines.append(f"| {label} | {_default(field)} | {meaning_of(section, key)}{_choices(field)} |")
+        base_homes = [self.homes[base] for base in self._nearest_bases(section)]
+        if base_homes:
+            links = [f"[{_title(base.path)}]({base.link(home.page)})" for base in base_homes]
+            lines += ["", f"It also takes the keys of {' and of '.join(links)}."]
+        return "\n".join(lines) + "\n"
 
 
 def _title(path: str) -> str:
-    """A title in words has spaces, and one that is a path of keys has none."""
-    words, dot, keys = path.partition(".")
-    return f"`{path}`" if " " not in words else words + f": `{keys}`" * bool(dot)
+    """Return a table's title. A path starts with a key, or else with words, which have spaces."""
+    words, _, keys = path.partition(".")
+    if " " not in words:
+        return f"`{path}`"
+    return f"{words}: `{keys}`" if keys else words
+
+
+def _choices(field: FieldInfo) -> str:
+    """Return a sentence on the words that a key must be one of, or nothing."""
+    words = [f"`{word}`" for word in _words(field.annotation)]
+    if not words:
+        return ""
+    if len(words) == 1:
+        return f" Write {words[0]}."
+    return f" Write {', '.join(words[:-1])} or {words[-1]}."
 
 
 def _words(annotation: Any) -> list[str]:
@@ -107,6 +143,7 @@ def _words(annotation: Any) -> list[str]:
 
 
 def _default(field: FieldInfo) -> str:
+    """Return a key's cell in the column of defaults."""
     value = field.default
     if field.is_required():
         return "required"
@@ -118,37 +155,47 @@ def _default(field: FieldInfo) -> str:
 
 
 def commands() -> str:
-    """Return the Markdown for every command."""
-    (choice,) = (action for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
-    parts = []
-    for listed in choice._choices_actions:
-        rows = [
-            f"### `fourstep {listed.dest}`\n\n{_sentence(listed.help)}\n",
-            "| Argument | Needed | Meaning |",
-            "|---|---|---|",
-        ]
-        for action in choice.choices[listed.dest]._actions[1:]:
-            value = "" if action.nargs == 0 else str(action.metavar or action.dest.upper())
-            words = f" It is one of `{'`, `'.join(action.choices)}`." if isinstance(action.choices, list) else ""
-            written = " ".join([*action.option_strings, value + " ..." * (action.nargs in ("+", "..."))]).strip()
-            is_needed = action.required and action.nargs != "..."
-            rows.append(f"| `{written}` | {'yes' * is_needed} | {_sentence(action.help)}{words} |")
-        parts.append("\n".join(rows) + "\n")
-    return "\n".join(parts)
+    """Return the Markdown for every command. argparse has no public way to list a parser's arguments."""
+    (subparsers,) = (action for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
+    tables = []
+    for command in subparsers._choices_actions:
+        lines = [f"### `fourstep {command.dest}`", "", _sentence(command.help), ""]
+        lines += ["| Argument | Needed | Meaning |", "|---|---|---|"]
+        _help, *arguments = subparsers.choices[command.dest]._actions
+        lines += map(_argument_row, arguments)
+        tables.append("\n".join(lines) + "\n")
+    return "\n".join(tables)
+
+
+def _argument_row(argument: argparse.Action) -> str:
+    usage = list(argument.option_strings)
+    if argument.nargs != 0:
+        usage.append(str(argument.metavar or argument.dest.upper()))
+    if argument.nargs in (argparse.ONE_OR_MORE, argparse.REMAINDER):
+        usage.append("...")
+    needed = "yes" if argument.required and argument.nargs != argparse.REMAINDER else ""
+    meaning = _sentence(argument.help)
+    if isinstance(argument.choices, list):
+        meaning += f" It is one of `{'`, `'.join(argument.choices)}`."
+    return f"| `{' '.join(usage)}` | {needed} | {meaning} |"
 
 
 def public_names() -> str:
     """Return a row for each public name, with a function's arguments and the first line of its docstring."""
     rows = ["| Name | What it does |", "|---|---|"]
     for name in fourstep.__all__:
-        thing, said = getattr(fourstep, name), "The version of fourstep."
-        if inspect.isfunction(thing):
-            bare = [each.replace(annotation=each.empty) for each in inspect.signature(thing).parameters.values()]
-            name += str(inspect.Signature(bare))
-        if callable(thing):
-            said = (inspect.getdoc(thing) or "").partition("\n")[0]
-        rows.append(f"| `{name}` | {said} |")
+        value = getattr(fourstep, name)
+        arguments = _bare_signature(value) if inspect.isfunction(value) else ""
+        docstring = inspect.getdoc(value) if callable(value) else "The version of fourstep."
+        summary = (docstring or "").partition("\n")[0]
+        rows.append(f"| `{name}{arguments}` | {summary} |")
     return "\n".join(rows) + "\n"
+
+
+def _bare_signature(function: Callable[..., object]) -> str:
+    """Return a function's arguments in brackets, without their types."""
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters]))
 
 
 def _sentence(text: str | None) -> str:
@@ -162,10 +209,15 @@ def written() -> dict[Path, str]:
     reference = Reference(pages)
 
     def filled(match: re.Match[str]) -> str:
-        text = reference.tables(match[2]) if match[2] else commands() if "commands" in match[1] else public_names()
-        return f"{match[1]}\n{text}\n{match[4]}"
+        if match["name"]:
+            text = reference.tables(match["name"])
+        elif "commands" in match["start"]:
+            text = commands()
+        else:
+            text = public_names()
+        return f"{match['start']}\n{text}\n{match['end']}"
 
-    return {PAGES / name: _ASKED.sub(filled, text) for name, text in pages.items()}
+    return {PAGES / name: _PLACEHOLDER.sub(filled, text) for name, text in pages.items()}
 
 
 if __name__ == "__main__":

@@ -6,31 +6,35 @@ import time
 
 import pandas as pd
 
-MODES = ["DA", "SR2", "SR3", "TRANSIT", "BIKE", "WALK"]
+MODES = dict(enumerate(["DA", "SR2", "SR3", "TRANSIT", "BIKE", "WALK"], 1))  # by their codes in MTC's table
 
 
 def mtc_terms(job):
-    """Return each parameter's expression, and the modes that have it."""
-    every = range(1, 7)
-    terms = {f"asc_{m}": ("1", [j]) for j, m in enumerate(MODES, 1) if j > 1}
+    """Return each parameter's expression, and the codes of the modes that have it."""
+    every_mode = list(MODES)
+    all_but_first = {code: mode for code, mode in MODES.items() if code > 1}
+    terms = {f"asc_{mode}": ("1", [code]) for code, mode in all_but_first.items()}
     if job != "mtc_22":
-        terms |= {"b_time": ("tottime", every), "b_cost": ("totcost", every)}
-        return terms | {f"hhinc_{m}": ("hhinc", [j]) for j, m in enumerate(MODES, 1) if j > 1}
+        terms |= {"b_time": ("tottime", every_mode), "b_cost": ("totcost", every_mode)}
+        return terms | {f"hhinc_{mode}": ("hhinc", [code]) for code, mode in all_but_first.items()}
     terms |= {
-        "cost_by_income": ("totcost / hhinc", every),
+        "cost_by_income": ("totcost / hhinc", every_mode),
         "motorized_time": ("tottime", [1, 2, 3, 4]),
         "ovtt_by_dist": ("ovtt / dist", [1, 2, 3, 4]),
         "nonmotorized_time": ("tottime", [5, 6]),
         "vehbywrk_SR": ("vehbywrk", [2, 3]),
     }
-    for j, m in enumerate(MODES, 1):
-        own = {"wkcbd": "wkccbd + wknccbd", "wkempden": "wkempden"} if j > 1 else {}
-        own |= {"vehbywrk": "vehbywrk", "hhinc": "hhinc"} if j > 3 else {}
-        terms |= {f"{label}_{m}": (expression, [j]) for label, expression in own.items()}
+    for code, mode in all_but_first.items():
+        terms[f"wkcbd_{mode}"] = ("wkccbd + wknccbd", [code])
+        terms[f"wkempden_{mode}"] = ("wkempden", [code])
+        if code > 3:
+            terms[f"vehbywrk_{mode}"] = ("vehbywrk", [code])
+            terms[f"hhinc_{mode}"] = ("hhinc", [code])
     return terms
 
 
 def mtc(data, job):
+    """Return MTC's work trips, with a row for each case and mode. The large job has 100 copies of each."""
     rows = pd.read_csv(f"{data}/estimation/mtc_work.csv.gz")
     if job == "mtc_large":
         rows = rows[["casenum", "altnum", "chose", "tottime", "totcost", "hhinc"]]
@@ -39,6 +43,7 @@ def mtc(data, job):
 
 
 def swissmetro(data):
+    """Return Swissmetro's usual sample, with a row for each case."""
     rows = pd.read_csv(f"{data}/estimation/swissmetro.csv").query("PURPOSE in (1, 3) and CHOICE != 0")
     columns = {"person": rows["ID"], "choice": rows["CHOICE"]}
     for j, mode in enumerate(["TRAIN", "SM", "CAR"], 1):

@@ -13,12 +13,15 @@ import pandas as pd
 from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
-saved, gap, cores = np.load(sys.argv[1]), float(sys.argv[2]), int(sys.argv[3])
+saved = np.load(sys.argv[1])
+gap = float(sys.argv[2])
+cores = int(sys.argv[3])
 links = pd.DataFrame({key: saved[key] for key in ("a_node", "b_node", "time", "capacity", "alpha", "beta")})
 links = links.assign(link_id=np.arange(len(links)) + 1, direction=1)
 matrix = AequilibraeMatrix()
 matrix.create_empty(zones=len(saved["zones"]), matrix_names=["trips"], memory_only=True)
-matrix.index[:], matrix.matrices[:, :, 0] = saved["zones"], saved["trips"]
+matrix.index[:] = saved["zones"]
+matrix.matrices[:, :, 0] = saved["trips"]
 matrix.computational_view(["trips"])
 
 start = time.perf_counter()
@@ -34,7 +37,8 @@ assignment.set_vdf_parameters({"alpha": "alpha", "beta": "beta"})
 assignment.set_capacity_field("capacity")
 assignment.set_time_field("time")
 assignment.set_algorithm("bfw")
-assignment.max_iter, assignment.rgap_target = 500, gap
+assignment.max_iter = 500
+assignment.rgap_target = gap
 assignment.set_cores(cores)
 assignment.execute()
 seconds = time.perf_counter() - start

@@ -17,23 +17,27 @@ def beta(label, start=0, low=None, high=None):
 
 
 def cross_nested():
-    time, cost, share = beta("time"), beta("cost"), beta("alpha", 0.5, 0, 1)
-    utilities = {j: time * Variable(f"time_{j}") + cost * Variable(f"cost_{j}") for j in (1, 2, 3)}
-    utilities[1], utilities[3] = utilities[1] + beta("asc_train"), utilities[3] + beta("asc_car")
+    b_time = beta("time")
+    b_cost = beta("cost")
+    share = beta("alpha", 0.5, 0, 1)
+    utilities = {j: b_time * Variable(f"time_{j}") + b_cost * Variable(f"cost_{j}") for j in (1, 2, 3)}
+    utilities[1] = utilities[1] + beta("asc_train")
+    utilities[3] = utilities[3] + beta("asc_car")
+    memberships = {"existing": {1: share, 2: 0.0, 3: 1.0}, "public": {1: 1 - share, 2: 1.0, 3: 0.0}}
     nests = tuple(
         OneNestForCrossNestedLogit(nest_param=beta(f"mu_{label}", 1, 1, 5), dict_of_alpha=shares, name=label)
-        for label, shares in (("existing", {1: share, 2: 0.0, 3: 1.0}), ("public", {1: 1 - share, 2: 1.0, 3: 0.0}))
+        for label, shares in memberships.items()
     )
     available = {j: Variable(f"open_{j}") for j in utilities}
     return logcnl(utilities, available, NestsForCrossNestedLogit([1, 2, 3], nests), Variable("choice"))
 
 
 def plain():
-    betas, terms = {label: beta(label) for label in mtc_terms(job)}, mtc_terms(job)
-    utilities = {
-        j: sum(betas[k] * (1 if e == "1" else Variable(f"{e}_{j}")) for k, (e, modes) in terms.items() if j in modes)
-        for j in range(1, 7)
-    }
+    utilities = dict.fromkeys(range(1, 7), 0)
+    for label, (expression, modes) in mtc_terms(job).items():
+        parameter = beta(label)
+        for j in modes:
+            utilities[j] += parameter * (1 if expression == "1" else Variable(f"{expression}_{j}"))
     return loglogit(utilities, {j: Variable(f"open_{j}") for j in utilities}, Variable("choice"))
 
 

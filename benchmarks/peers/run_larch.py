@@ -12,15 +12,20 @@ data, job = sys.argv[1:3]
 
 
 def nested():
-    rows, terms = mtc(data, job), mtc_terms(job)
-    columns = {f"x_{label}": rows.eval(e) * rows["altnum"].isin(modes) * 1.0 for label, (e, modes) in terms.items()}
+    """Return a function that fits MTC model 22."""
+    rows = mtc(data, job)
+    terms = mtc_terms(job)
+    columns = {}
+    for label, (expression, modes) in terms.items():
+        columns[f"x_{label}"] = rows.eval(expression) * rows["altnum"].isin(modes) * 1.0
     table = rows[["casenum", "altnum", "chose"]].assign(**columns).set_index(["casenum", "altnum"])
     cases = lx.Dataset.construct.from_idca(table, crack=False, fill_missing=0)
 
     def fit():
         model = lx.Model(cases, compute_engine="numba")
         model.utility_ca = sum(P(label) * X(f"x_{label}") for label in terms)
-        model.availability_ca_var, model.choice_ca_var = "_avail_", "chose"
+        model.availability_ca_var = "_avail_"
+        model.choice_ca_var = "chose"
         for label, modes in (("motorized", [1, 2, 3, 4]), ("nonmotorized", [5, 6])):
             model.graph.new_node(parameter=f"theta_{label}", children=modes, name=label)
         result = model.maximize_loglike(method="bhhh", quiet=True)
@@ -31,7 +36,7 @@ def nested():
 
 
 def logsums():
-    """One segment's, from utilities that are ready made."""
+    """Return a function that gives one segment's mean logsum, from utilities that are ready made."""
     utilities = np.load(data)
     table = pd.DataFrame(utilities.reshape(6, -1).T, columns=[f"v{j}" for j in range(6)]).rename_axis("pair")
     model = lx.Model(lx.Dataset.construct.from_idco(table, alts=[1, 2, 3, 4, 5, 6]), compute_engine="numba")
