@@ -1,6 +1,7 @@
 """A large region's tables of zone pairs are rounded, to the precision that each file states."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from regions import Region, roads
 from studies import Folder
@@ -9,24 +10,58 @@ from fourstep.sources.results import pair_writer, read_about, stored_matrices
 from fourstep.sources.rounding import LARGE, Rounded, Rounding
 
 ODD = [0, np.nan, np.inf, -np.inf]
+ORIGINS = 50
+# The manual's table of precision, in reference/results.md. Its 0.006% is this figure to one digit.
+PROMISED = {
+    Rounding.SKIMS: ("relative", 1e-3),
+    Rounding.TRIPS: ("relative", 6.2e-5),
+    Rounding.LOGSUMS: ("absolute", 4e-3),
+}
 
 
-def some_rows(packing):
+def some_rows(rounding):
+    """Return a large region's first rows of a table. The very first starts with the odd values."""
     rng = np.random.default_rng(0)
-    cells = rng.normal(-5, 3, (50, LARGE)) if packing is Rounding.LOGSUMS else rng.lognormal(0, 8, (50, LARGE))
+    shape = (ORIGINS, LARGE)
+    cells = rng.normal(-5, 3, shape) if rounding is Rounding.LOGSUMS else rng.lognormal(0, 8, shape)
     cells[0, : len(ODD)] = ODD
     return cells.astype(np.float32)
 
 
-@pytest.mark.parametrize("packing", [Rounding.SKIMS, Rounding.TRIPS, Rounding.LOGSUMS])
-def test_rounding_keeps_to_its_precision_has_no_bias_and_leaves_odd_values(packing):
-    cells, ((kind, most),) = some_rows(packing), packing.precision(LARGE).items()
-    rounded = packing.rounded(cells)
-    errors = (rounded[1:].astype(float) - cells[1:]) / (cells[1:] if kind == "relative" else 1)
-    assert most / 2 < np.abs(errors).max() <= most < (1e-3 if kind == "relative" else 4e-3)
-    assert abs(errors.mean()) < most / 100
+def stored(cells, rounding, path):
+    """Write a large region's first rows as a result, and return what another program reads from the file."""
+    with pair_writer(path, np.arange(LARGE), ["cells"], dict, rounding) as write:
+        write(slice(0, len(cells)), [cells])
+    return pd.read_parquet(path)["cells"].to_numpy().reshape(cells.shape)
+
+
+@pytest.mark.parametrize("rounding", PROMISED)
+def test_a_stored_number_is_as_exact_as_promised_and_has_no_bias(rounding, tmp_path):
+    cells = some_rows(rounding)
+    rounded = stored(cells, rounding, tmp_path / "table.parquet")
+    kind, promised = PROMISED[rounding]
+    errors = rounded[1:].astype(float) - cells[1:]
+    if kind == "relative":
+        errors /= cells[1:]
+    stated = read_about(tmp_path / "table.parquet")["precision"][kind]
+    assert stated / 2 < np.abs(errors).max() <= stated <= promised
+    assert abs(errors.mean()) < stated / 100
     np.testing.assert_array_equal(rounded[0, : len(ODD)], ODD)
-    np.testing.assert_array_equal(packing.rounded(rounded), rounded)
+    np.testing.assert_array_equal(stored(rounded, rounding, tmp_path / "again.parquet"), rounded)
+
+
+@pytest.mark.parametrize("decay", [0.1, 1, 10])
+def test_each_zones_stored_trips_add_up_to_its_total_within_one_in_ten_thousand(decay, tmp_path):
+    """With a steep decay most of a zone's trips go to a few neighbours, whose errors do not cancel."""
+    rng = np.random.default_rng(0)
+    east, north = rng.uniform(0, 50, (2, LARGE))
+    miles = np.hypot(east[:ORIGINS, None] - east, north[:ORIGINS, None] - north)
+    attraction = rng.lognormal(5, 1.5, LARGE) * np.exp(-decay * miles)
+    productions = rng.uniform(100, 5000, ORIGINS)
+    trips = productions[:, None] * attraction / attraction.sum(axis=1, keepdims=True)
+    rounded = stored(trips, Rounding.TRIPS, tmp_path / "trips.parquet")
+    assert not np.array_equal(rounded, trips.astype(np.float32))
+    np.testing.assert_allclose(rounded.sum(axis=1, dtype=float), productions, rtol=1e-4)
 
 
 def test_rounded_vehicles_keep_their_totals_and_differ_only_as_much_as_the_trips_do():
@@ -54,10 +89,10 @@ def test_inputs_and_small_regions_are_stored_as_they_are():
 def test_a_rounded_file_is_smaller_and_says_how_exact_it_is(tmp_path, monkeypatch, zones):
     monkeypatch.setattr("fourstep.sources.rounding.LARGE", 300)
     cells, sizes = np.random.default_rng(0).uniform(1, 60, (300, 300)), {}
-    for packing in (Rounding.INPUT, Rounding.SKIMS):
-        with pair_writer(path := tmp_path / "skims.parquet", zones, list("abcd"), dict, packing) as write:
+    for rounding in (Rounding.INPUT, Rounding.SKIMS):
+        with pair_writer(path := tmp_path / "skims.parquet", zones, list("abcd"), dict, rounding) as write:
             write(slice(0, 300), [cells] * 4)
-        most, sizes[packing] = read_about(path)["precision"].get("relative", 0), path.stat().st_size
+        most, sizes[rounding] = read_about(path)["precision"].get("relative", 0), path.stat().st_size
         np.testing.assert_allclose(stored_matrices(path)["d"][:], cells.astype(np.float32), rtol=most)
     assert sizes[Rounding.SKIMS] < 0.75 * sizes[Rounding.INPUT]  # one byte in four is always 0
 
