@@ -12,8 +12,9 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # Southeast Florida and Corvallis, the longest studies, runs through Snakemake, killed runs, installs, and earlier releases' folders.
+# tests/conftest.py groups and orders them.
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -m slow -n 2 --dist loadfile
+	$(BIN)/pytest -m slow -n 2 --dist loadgroup --no-loadscope-reorder
 
 # Needs root: it installs Slurm, and starts it for a few minutes.
 test-cluster: .venv/installed-dev
@@ -24,6 +25,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py
 	$(BIN)/python benchmarks/release.py
+	$(BIN)/python benchmarks/florida_widening.py
 	$(BIN)/python benchmarks/scale.py
 	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
 	$(BIN)/python benchmarks/assignment.py .bench/florida
@@ -67,7 +69,9 @@ $(BIN)/python:
 	$(BIN)/python -m compileall -q src
 	touch $@
 
+# uv unpacks and compiles on all cores, and its cache then serves the tests of installs.
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]'
+	$(PIP) uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraints constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q src
 	touch $@ .venv/installed

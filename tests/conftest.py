@@ -14,6 +14,17 @@ from fourstep.machine import tune_memory
 from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.pipeline.subjects import RESULT_FOLDERS
 
+# Under `make test-slow`, the tests that use one of these go to one worker. Another would repeat it, or wait for it.
+COSTLY_FIXTURES = ["florida", "roanoke", "first_run", "source_of"]
+# Where the longest of the slow tests are. Left to the end, one would keep a single core busy.
+LONGEST_FIRST = [
+    "tests/examples/test_florida",
+    "tests/releases/",
+    "tests/examples/test_roanoke.py",
+    "tests/pipeline/",
+    "tests/test_manual.py",
+]
+
 
 def pytest_collection_finish():
     """The workers fill the cores, so a library's own threads would only wait for each other."""
@@ -23,9 +34,23 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
-    """One worker makes the demo's results while the other has tests that do not wait for them."""
-    items.sort(key=lambda item: "finished" in item.fixturenames)
+    """Order and group the tests, so that the workers end together and none waits for another's fixture."""
+    for item in items:
+        for fixture in COSTLY_FIXTURES:
+            if fixture in item.fixturenames:
+                item.add_marker(pytest.mark.xdist_group(fixture))
+    items.sort(key=_turn)
+
+
+def _turn(item):
+    """Return a test's place in the run: the long ones first, and last those that wait for the demo's results."""
+    is_slow = item.get_closest_marker("slow") is not None
+    for place, path in enumerate(LONGEST_FIRST):
+        if is_slow and item.nodeid.startswith(path):
+            return place
+    return len(LONGEST_FIRST) + ("finished" in item.fixturenames)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -71,37 +96,44 @@ def browse():
     assert not faults
 
 
-def shared(name, tmp_path_factory, make):
-    """Make a study once for all of a run's workers, which have a parent folder in common."""
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """A function that makes a named folder once for all of a run's workers, with `make(path)`, and returns its path."""
     home = tmp_path_factory.getbasetemp()
-    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
-    with (home / f"{name}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (home / name).exists():
-            make(draft := tmp_path_factory.mktemp(name) / "study")
-            draft.rename(home / name)
-    return Folder(home / name)
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        home = home.parent  # which the workers have in common
+
+    def folder(name, make):
+        with (home / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (home / name).exists():
+                draft = tmp_path_factory.mktemp(name) / "study"
+                make(draft)
+                draft.rename(home / name)
+        return home / name
+
+    return folder
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory):
+def finished(made_once):
     """The demo with its results. Tests must not change it."""
 
     def make(path):
         write_example("demo", path)
         Folder(path).run()
 
-    return shared("finished", tmp_path_factory, make)
+    return Folder(made_once("finished", make))
 
 
 @pytest.fixture(scope="session")
-def reported(finished, tmp_path_factory):
+def reported(finished, made_once):
     """Likewise, with its report."""
 
     def make(path):
         assert finished.copy(path).run(report=True) == ["write explorer", "write report"]
 
-    return shared("reported", tmp_path_factory, make)
+    return Folder(made_once("reported", make))
 
 
 @pytest.fixture
@@ -111,7 +143,9 @@ def whole(finished, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def core(finished, tmp_path_factory):
+def core(finished, made_once):
+    """The finished demo, cut down as `study` says. Tests must not change it."""
+
     def make(path):
         folder = finished.copy(path)
         text = (path / "config/config.yaml").read_text()
@@ -125,7 +159,7 @@ def core(finished, tmp_path_factory):
             retire_leftovers(plan_study(sound_study()), RESULT_FOLDERS)
         shutil.rmtree(path / RETIRED)
 
-    return shared("core", tmp_path_factory, make)
+    return Folder(made_once("core", make))
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from releases.history import UV
 from studies import ROOT, Folder
 
 pytestmark = pytest.mark.slow
-UV = (sys.executable, "-m", "uv", "--quiet")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 
@@ -28,7 +28,7 @@ def run(*command, cwd, **environment):
 def oldest(dependency):
     """Return the requirement of exactly the lower bound. So a bound that cannot be installed fails, too."""
     requirement = Requirement(dependency)
-    (bound,) = (each.version for each in requirement.specifier if each.operator == ">=")
+    (bound,) = (clause.version for clause in requirement.specifier if clause.operator == ">=")
     return f"{requirement.name}=={bound}" + (f"; {requirement.marker}" if requirement.marker else "")
 
 
@@ -50,7 +50,13 @@ def clone(tmp_path):
 
 
 def test_make_run_works_in_a_clone(clone, finished):
-    run("make", "run", f"PYTHON={sys.executable}".replace(" ", r"\ "), cwd=clone)
+    """To save time, only the modules that the run imports are compiled, and it is given our compiled loops."""
+    for file in (ROOT / "src").rglob("__pycache__/*.nb[ic]"):
+        target = clone / file.relative_to(ROOT)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, target)
+    python = sys.executable.replace(" ", r"\ ")
+    run("make", "run", f"PYTHON={python}", cwd=clone, PIP_COMPILE="false", PYTHONDONTWRITEBYTECODE="")
     assert_same_answers(Folder(clone), finished)
 
 
@@ -63,16 +69,18 @@ def test_a_wheel_from_git_gives_the_same_answers_with_the_oldest_versions_allowe
     (tmp_path / "oldest.in").write_text("\n".join(map(oldest, PROJECT["dependencies"])), "utf-8")
     # uv keeps the pins that its output already has where it can, so other packages' new releases change nothing.
     shutil.copy(ROOT / "constraints.txt", tmp_path / "oldest.txt")
-    tools, (wheel,) = tmp_path / "my env/bin", tmp_path.glob("*.whl")
+    tools = tmp_path / "my env/bin"
+    (wheel,) = tmp_path.glob("*.whl")
     run(*UV, "venv", "--python", sys.executable, tools.parent, cwd=tmp_path)
     python = ("--python", tools / "python")
     run(*UV, "pip", "compile", *python, "oldest.in", "--output-file", "oldest.txt", cwd=tmp_path)
     run(*UV, "pip", "install", *python, "--requirements", "oldest.txt", wheel.name, cwd=tmp_path)
     run(tools / "fourstep", "init", "demo", "my study", cwd=tmp_path)
-    said = run(tools / "fourstep", "run", "my study", cwd=tmp_path, PYTHONDONTWRITEBYTECODE="")  # uv compiles nothing
+    # uv compiles no module, so the run must be free to.
+    printed = run(tools / "fourstep", "run", "my study", cwd=tmp_path, PYTHONDONTWRITEBYTECODE="")
     assert_same_answers(Folder(tmp_path / "my study"), finished)
     passed = finished.result("guidelines")["passed"].dropna().astype(bool)
-    assert f"The base misses {(~passed).sum()} of {len(passed)} validation checks." in said
+    assert f"The base misses {(~passed).sum()} of {len(passed)} validation checks." in printed
 
 
 def test_windows_needs_no_compiler(tmp_path):
