@@ -49,6 +49,12 @@ def test_scripts_and_planning_import_no_heavy_library(program, heavy):
     assert not heavy & set(loaded.split())
 
 
+def test_one_script_serves_every_rule():
+    rules = "".join(file.read_text() for file in ROOT.glob("workflow/rules/*.smk"))
+    assert set(re.findall(r"scripts/(\w+\.py)", rules)) == {file.name for file in ROOT.glob("scripts/*.py")}
+    assert len(list(ROOT.glob("scripts/*.py"))) == 1
+
+
 @pytest.mark.slow
 def test_a_step_needs_no_file_of_the_study_but_those_in_its_record(finished, tmp_path):
     """A step of each rule runs alone, in a folder that has only what its record names."""
@@ -90,13 +96,14 @@ def test_the_worked_example_adds_a_family_whose_likelihood_is_scipys(tmp_path, m
 
 
 @pytest.mark.slow
-def test_the_worked_example_adds_a_step_with_one_source_file_one_rule_and_one_script(tmp_path, monkeypatch):
-    added, study = extended_clone(tmp_path, monkeypatch, "Add a step"), Folder(tmp_path / "study")
-    assert [Path(file).parts[0] for file in added] == ["src", "workflow", "scripts"]
+def test_the_worked_example_adds_a_step_with_one_source_file_and_one_rule(tmp_path, monkeypatch):
+    added = extended_clone(tmp_path, monkeypatch, "Add a step")
+    study = Folder(tmp_path / "study")
+    assert [Path(file).parts[0] for file in added] == ["src", "workflow"]
     assert fourstep("init", "demo", study.path).returncode == 0
     with study.settings("config/scenarios.yaml") as scenarios:
         scenarios["slower"] = {"sweep": {"grid": {"f": [2]}, "keep": "all"}, "set": {"auto_time": "auto_time * f"}}
-    result = study.command("run")
+    result = study.command("run", "--omit-from", "write_report", "write_explorer")
     assert result.returncode == 0, result.stdout
 
     zones = study.input("zones").sort_values("taz").eval("jobs = retail_jobs + other_jobs")

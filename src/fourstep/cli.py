@@ -4,13 +4,16 @@ import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 from fourstep.errors import InputError
 from fourstep.machine import escape_output, tune_memory
 from fourstep.version import __version__
 
+_Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _SHEET = "the sheet of a workbook, or the member of a zip file"
-_STUDY, _OUT = "the study's folder, which holds config/", "the folder to write the results in"
+_STUDY = "the study's folder, which holds config/"
+_OUT = "the folder to write the results in"
 
 
 def _init(args: argparse.Namespace) -> int:
@@ -41,14 +44,15 @@ def _check(args: argparse.Namespace) -> int:
     for note in checked.notes:
         print(f"note: {note}")
     others = len(study.scenarios) - 1
-    print(f"No problems found in {len(study.models)} models, the base and {others} scenario{'s' * (others != 1)}.")
+    scenarios = "1 scenario" if others == 1 else f"{others} scenarios"
+    print(f"No problems found in {len(study.models)} models, the base and {scenarios}.")
     return 0
 
 
 def _run(args: argparse.Namespace) -> int:
     from fourstep.pipeline.run import run
 
-    return run(args.folder, args.flags, "--verbose" in args.flags)
+    return run(args.folder, args.flags)
 
 
 def _fit(args: argparse.Namespace) -> int:
@@ -61,9 +65,13 @@ def _fit(args: argparse.Namespace) -> int:
 def _predict(args: argparse.Namespace) -> int:
     from fourstep.commands import predict
 
-    options = {"sheet": args.sheet, "decimal": _decimal(args), "segments": args.segments}
-    options["missing"] = _missing(args)
-    options["pivot"] = args.pivot and dict(args.pivot)
+    options = {
+        "sheet": args.sheet,
+        "decimal": _decimal(args),
+        "segments": args.segments,
+        "missing": _missing(args),
+        "pivot": dict(args.pivot) if args.pivot else None,
+    }
     predict(args.spec, args.data, args.coefficients, args.base, args.out, **options)
     return 0
 
@@ -79,9 +87,9 @@ def _assign(args: argparse.Namespace) -> int:
         "skims": args.skims or None,
         "counts": args.counts,
         "decimal": _decimal(args),
-        "route_choice": args.method and {"method": args.method},
-        "select": args.select and dict(args.select),
-        "links": args.price and [{"where": args.price, "price": "marginal"}],
+        "route_choice": {"method": args.method} if args.method else None,
+        "select": dict(args.select) if args.select else None,
+        "links": [{"where": args.price, "price": "marginal"}] if args.price else None,
         "classes": {"all": vehicle} if vehicle else None,
     }
     given = {key: value for key, value in flags.items() if value is not None}
@@ -99,7 +107,8 @@ def _transit(args: argparse.Namespace) -> int:
 def _explain(args: argparse.Namespace) -> int:
     from fourstep.pipeline.explain import explain
 
-    explain(args.folder, args.scenario, args.purpose, (args.origin, args.destination), args.segment, args.out)
+    ends = (args.origin, args.destination)
+    explain(args.folder, scenario=args.scenario, purpose=args.purpose, ends=ends, segment=args.segment, out=args.out)
     return 0
 
 
@@ -137,18 +146,13 @@ def _decimal(args: argparse.Namespace) -> str | None:
 
 
 def _missing(args: argparse.Namespace) -> dict[str, list[str]]:
-    codes = dict[str, list[str]]()
+    codes: dict[str, list[str]] = {}
     for column, listed in args.missing or ():
         codes.setdefault(column, []).extend(filter(None, map(str.strip, listed.split(","))))
     return codes
 
 
-def parser() -> argparse.ArgumentParser:
-    """Return the parser of all commands."""
-    whole = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
-    whole.add_argument("--version", action="version", version=f"fourstep {__version__}")
-    commands = whole.add_subparsers(required=True, metavar="COMMAND")
-
+def _add_init(commands: _Commands) -> None:
     init = commands.add_parser(
         "init", help="write an example: a study, the tutorial's files, or tables for `fit` and `predict`"
     )
@@ -160,21 +164,33 @@ def parser() -> argparse.ArgumentParser:
     init.add_argument("--transit", type=Path, metavar="FOLDER", help="for florida: GTFS feeds, or line tables")
     init.set_defaults(command=_init)
 
+
+def _add_describe(commands: _Commands) -> None:
     describe = commands.add_parser("describe", help="list the columns or matrices of files, and what they hold")
     describe.add_argument("files", nargs="+", metavar="FILE", help="a table, an OMX file or a map layer")
     describe.add_argument("--sheet", help=_SHEET)
     _add_marks(describe, "a table")
     describe.set_defaults(command=_describe)
 
+
+def _add_check(commands: _Commands) -> None:
     check = commands.add_parser("check", help="list every problem in a study")
     check.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
     check.set_defaults(command=_check)
 
+
+def _add_run(commands: _Commands) -> None:
     run = commands.add_parser("run", help="check a study, then estimate its models and forecast its scenarios")
     run.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
-    run.add_argument("flags", nargs=argparse.REMAINDER, help="passed to Snakemake; --verbose shows all that it says")
+    run.add_argument(
+        "flags",
+        nargs=argparse.REMAINDER,
+        help="passed to Snakemake; --verbose shows all that it says, and --snakefile runs your own rules too",
+    )
     run.set_defaults(command=_run)
 
+
+def _add_fit_and_predict(commands: _Commands) -> None:
     fit = commands.add_parser("fit", help="estimate one model on a table")
     predict = commands.add_parser("predict", help="apply one model to a table of people or segments")
     for single, command in ((fit, _fit), (predict, _predict)):
@@ -205,6 +221,8 @@ def parser() -> argparse.ArgumentParser:
         help="the base's observed shares: numbers or columns",
     )
 
+
+def _add_assign(commands: _Commands) -> None:
     assign = commands.add_parser("assign", help="load one table of trips on a road network")
     assign.add_argument("network", type=Path, metavar="NETWORK", help="TNTP, a GMNS folder, or a table of links")
     assign.add_argument("trips", type=Path, metavar="TRIPS", help="TNTP, OMX, or a table")
@@ -231,6 +249,8 @@ def parser() -> argparse.ArgumentParser:
     _add_marks(assign, "TRIPS")
     assign.set_defaults(command=_assign)
 
+
+def _add_transit(commands: _Commands) -> None:
     transit = commands.add_parser("transit", help="find one period's transit skims, and load trips on the lines")
     transit.add_argument("feeds", nargs="+", type=Path, metavar="FEED", help="GTFS, or a folder of line tables")
     transit.add_argument("--zones", type=Path, required=True, help="a map layer, or a table of zone, lon and lat")
@@ -242,6 +262,8 @@ def parser() -> argparse.ArgumentParser:
     transit.add_argument("--threads", type=int, metavar="N", help="by default, all cores")
     transit.set_defaults(command=_transit)
 
+
+def _add_explain(commands: _Commands) -> None:
     explain = commands.add_parser("explain", help="show every term of one trip's choice, base beside scenario")
     explain.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
     for flag in ("--origin", "--destination"):
@@ -252,19 +274,41 @@ def parser() -> argparse.ArgumentParser:
     explain.add_argument("--out", type=Path, metavar="FILE", help="also write the table, as Parquet")
     explain.set_defaults(command=_explain)
 
+
+def _add_export(commands: _Commands) -> None:
     export = commands.add_parser("export", help="write results as OMX, CSV, xlsx or GeoPackage")
     export.add_argument("files", nargs="+", type=Path, metavar="FILE", help="Parquet results, or folders of them")
     export.add_argument("--out", type=Path, required=True, metavar="FILE", help="its ending chooses the format")
     export.add_argument("--float64", action="store_true", help="for OMX, where a tool takes no float32")
     export.set_defaults(command=_export)
 
+
+def _add_schema(commands: _Commands) -> None:
     schema = commands.add_parser("schema", help="print the JSON schema of a kind of settings file")
     schema.add_argument("kind", choices=["config", "scenarios", "model"], help="the kind of file")
     schema.set_defaults(command=_schema)
-    return whole
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    program = argparse.ArgumentParser(prog="fourstep", description="Regional travel forecasting.")
+    program.add_argument("--version", action="version", version=f"fourstep {__version__}")
+    commands = program.add_subparsers(required=True, metavar="COMMAND")
+    _add_init(commands)
+    _add_describe(commands)
+    _add_check(commands)
+    _add_run(commands)
+    _add_fit_and_predict(commands)
+    _add_assign(commands)
+    _add_transit(commands)
+    _add_explain(commands)
+    _add_export(commands)
+    _add_schema(commands)
+    return program
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     args = parser().parse_args(argv)
     if argv is None:  # not called from another program
         tune_memory()

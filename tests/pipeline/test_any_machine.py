@@ -19,8 +19,9 @@ from studies import ROOT
 from fourstep import InputError, machine
 from fourstep.engine.freshness import link_is_current
 from fourstep.fields import file_safe
-from fourstep.pipeline import entry, run
-from fourstep.pipeline.interpreter import name_for_shell
+from fourstep.pipeline import entry
+from fourstep.pipeline.flags import RunFlags
+from fourstep.pipeline.snakemake_internals import name_python_for_shell
 from fourstep.sources import results
 from fourstep.sources.links import link
 
@@ -45,19 +46,30 @@ def test_python_starts_by_its_name_with_a_shell_or_without(name, is_renamed, tmp
     python.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(python))
     monkeypatch.setenv("PATH", path := os.environ["PATH"])
-    name_for_shell()
+    name_python_for_shell()
     assert subprocess.check_output(sys.executable, shell=True) == b"ours\n"
     assert subprocess.check_output([sys.executable]) == b"ours\n"
     assert (os.environ["PATH"] != path) == is_renamed
 
 
+def passed_on(*flags):
+    return RunFlags(flags, started_in=Path("/elsewhere")).for_snakemake()
+
+
+def test_a_snakefile_is_looked_for_in_the_study_and_then_where_the_command_was_typed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("Snakefile").touch()
+    assert passed_on("--snakefile", "Snakefile")[-1] == "Snakefile"
+    assert passed_on("--snakefile=study/Snakefile")[-1] == "--snakefile=/elsewhere/study/Snakefile"
+
+
 def test_a_packaged_profile_is_found_in_either_spelling_unless_the_study_has_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ours = str(ROOT / "workflow/profiles/local")
-    assert run._command(["--profile", "local"], False)[-2:] == ["--profile", ours]
-    assert run._command(["--profile=local", "local"], False)[-2:] == [f"--profile={ours}", "local"]
+    assert passed_on("--profile", "local")[-2:] == ["--profile", ours]
+    assert passed_on("--profile=local", "local")[-2:] == [f"--profile={ours}", "local"]
     Path("local").mkdir()
-    assert run._command(["--profile=local"], False)[-1] == "--profile=local"
+    assert passed_on("--profile=local")[-1] == "--profile=local"
 
 
 def test_windows_lock_turns_a_second_run_away(windows, monkeypatch):
@@ -123,7 +135,7 @@ def test_only_windows_refuses_the_names_of_its_devices(monkeypatch):
 FAILS = """
 import sys
 
-if sys.orig_argv[-1].endswith("zone_accessibility.py"):
+if sys.orig_argv[-1] == "zone_accessibility":
     from fourstep.demand.destination.steps.accessibility import ZoneAccessibility
 
     ZoneAccessibility.run = lambda step, work: 1 / 0
@@ -131,11 +143,11 @@ if sys.orig_argv[-1].endswith("zone_accessibility.py"):
 
 
 @pytest.mark.slow
-def test_a_console_that_lacks_a_letter_stops_no_job_and_hides_no_cause(study, tmp_path, monkeypatch):
+def test_a_console_that_lacks_a_letter_stops_no_job_and_hides_no_cause(study, in_every_process, monkeypatch):
     study.scenarios(Łąka={"set": {"transit_fare": 1}})
-    (tmp_path / "sitecustomize.py").write_text(FAILS)
-    for variable, value in {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(tmp_path), "FOURSTEP_WARM": "0"}.items():
-        monkeypatch.setenv(variable, value)
+    in_every_process(FAILS)
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    monkeypatch.setenv("FOURSTEP_WARM", "0")
     said = study.command("run", "results/scenarios/Łąka/accessibility.parquet").stdout
     assert "mode logsums \\u0141\\u0105ka hbw\n" in said
     assert said.count("met an unexpected ZeroDivisionError") == 2, said  # by the job, and from its log at the end
@@ -149,7 +161,7 @@ from fourstep import machine
 
 machine.WINDOWS = True
 del signal.SIGUSR1
-if sys.orig_argv[-1].endswith("summarise.py"):
+if sys.orig_argv[-1] == "summarise":
     print("a long job", flush=True)
     time.sleep(600)
 """
@@ -157,13 +169,13 @@ if sys.orig_argv[-1].endswith("summarise.py"):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_on_windows_no_job_outlives_a_run_that_is_stopped_or_killed(ending, study, tmp_path):
+def test_on_windows_no_job_outlives_a_run_that_is_stopped_or_killed(ending, study, in_every_process):
     before = study.hashes()
     (study.path / "results/summary.parquet").unlink()
-    (tmp_path / "sitecustomize.py").write_text(AS_WINDOWS)
+    in_every_process(AS_WINDOWS)
     with subprocess.Popen(
-        [sys.executable, "-m", "fourstep", "run", study.path],
-        env=os.environ | {"PYTHONPATH": str(tmp_path), "FOURSTEP_WARM": "0"},
+        [sys.executable, "-m", "fourstep", "run", study.path, "results/summary.parquet"],
+        env=os.environ | {"FOURSTEP_WARM": "0"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -17,15 +17,27 @@ import psutil
 import pytest
 from studies import Folder, fourstep
 
+WITHOUT_REPORT = ("--omit-from", "write_report", "write_explorer")  # which take longer than all the rest
 
-def assert_equals_a_clean_run(study, place):
-    clean = Folder(place)
+
+def clean_run(study, place):
     for part in ("config", "resources"):
         shutil.copytree(study.path / part, place / part)
+    clean = Folder(place)
     clean.run()
-    for name in (file.removeprefix("results/").removesuffix(".parquet") for file in clean.hashes()):
-        pd.testing.assert_frame_equal(study.result(name), clean.result(name), obj=name)
     return clean
+
+
+def assert_same_results(study, clean):
+    for file in clean.hashes():
+        name = file.removeprefix("results/").removesuffix(".parquet")
+        pd.testing.assert_frame_equal(study.result(name), clean.result(name), obj=name)
+
+
+def assert_next_run_gives(study, clean):
+    result = study.command("run", *WITHOUT_REPORT)
+    assert result.returncode == 0, result.stdout
+    assert_same_results(study, clean)
 
 
 def edit(study, rng):
@@ -66,11 +78,31 @@ def edit(study, rng):
         action()
 
 
-@pytest.fixture
-def small(study):
+@pytest.fixture(scope="module")
+def small_with_results(core, tmp_path_factory):
+    study = core.copy(tmp_path_factory.mktemp("small") / "study")
     study.add_roy("sheffi")
     study.scenarios(a={"set": {"transit_fare": 1}})
+    study.run()
     return study
+
+
+@pytest.fixture
+def small(small_with_results, tmp_path):
+    return small_with_results.copy(tmp_path / "study")
+
+
+def raise_fuel_cost(study):
+    study.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+
+
+@pytest.fixture(scope="module")
+def clean_with_dearer_fuel(small_with_results, tmp_path_factory):
+    """What each interrupted run must come to in the end."""
+    home = tmp_path_factory.mktemp("dearer")
+    study = small_with_results.copy(home / "study")
+    raise_fuel_cost(study)
+    return clean_run(study, home / "clean")
 
 
 @pytest.mark.slow
@@ -80,17 +112,18 @@ def test_after_random_edits_a_rerun_equals_a_clean_run(small, tmp_path, seed):
     for _ in range(3):
         edit(small, rng)
         small.run()
-    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert_same_results(small, clean_run(small, tmp_path / "clean"))
 
 
 @pytest.mark.slow
 def test_so_does_a_rerun_through_snakemake_and_removed_scenarios_leave(small, tmp_path):
     rng = random.Random(10)
-    for _ in range(3):
+    for flags in (WITHOUT_REPORT, WITHOUT_REPORT, ()):
         edit(small, rng)
-        result = small.command("run")
+        result = small.command("run", *flags)
         assert result.returncode == 0, result.stdout
-    clean = assert_equals_a_clean_run(small, tmp_path / "clean")
+    clean = clean_run(small, tmp_path / "clean")
+    assert_same_results(small, clean)
     assert {name for name in small.hashes() if ".retired" not in name} == set(clean.hashes())
     assert "growth" not in set(small.result("summary")["scenario"])
 
@@ -103,9 +136,8 @@ def start(study):
 
 
 @pytest.mark.slow
-def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, tmp_path):
-    small.run()
-    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, clean_with_dearer_fuel):
+    raise_fuel_cost(small)
     for jobs in (1, 4, 3, 5):
         before = small.hashes()
         with start(small) as process:
@@ -118,16 +150,13 @@ def test_a_killed_run_loses_nothing_and_a_second_run_is_turned_away(small, tmp_p
         assert after.keys() >= before.keys()
         for name in after:
             pd.read_parquet(small.path / name)
-    result = small.command("run")
-    assert result.returncode == 0, result.stdout
-    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert_next_run_gives(small, clean_with_dearer_fuel)
     assert not list((small.path / "results").rglob("*.partial"))
 
 
 @pytest.mark.slow
-def test_a_run_that_is_asked_to_stop_leaves_no_process_and_can_go_on(small, tmp_path):
-    small.run()
-    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+def test_a_run_that_is_asked_to_stop_leaves_no_process_and_can_go_on(small, clean_with_dearer_fuel):
+    raise_fuel_cost(small)
     with start(small) as process:
         next(line for line in process.stdout if not line.startswith(" "))
         children = psutil.Process(process.pid).children()
@@ -136,9 +165,7 @@ def test_a_run_that_is_asked_to_stop_leaves_no_process_and_can_go_on(small, tmp_
         assert children
         assert not any(child.is_running() for child in children)
         assert process.stdout.read().endswith("The run was stopped. Run it again to go on from here.\n")
-    result = small.command("run")
-    assert result.returncode == 0, result.stdout
-    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert_next_run_gives(small, clean_with_dearer_fuel)
 
 
 def is_locked(study):
@@ -159,12 +186,15 @@ def is_working(process):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("warm", ["1", "0"])
-def test_when_fourstep_alone_is_killed_snakemake_has_the_lock_until_it_has_stopped(small, tmp_path, monkeypatch, warm):
+def test_when_fourstep_alone_is_killed_snakemake_has_the_lock_until_it_has_stopped(
+    small, clean_with_dearer_fuel, monkeypatch, warm
+):
     monkeypatch.setenv("FOURSTEP_WARM", warm)
-    small.replace("config/config.yaml", "0.20 * distance", "0.25 * distance")
+    raise_fuel_cost(small)
     with start(small) as process:
         next(line for line in process.stdout if not line.startswith(" "))
-        (snakemake,) = (child for child in psutil.Process(process.pid).children() if "snakemake" in child.cmdline())
+        children = psutil.Process(process.pid).children()
+        (snakemake,) = (child for child in children if "fourstep.pipeline.launcher" in child.cmdline())
         family = psutil.Process(process.pid).children(recursive=True)
         snakemake.suspend()  # so that it cannot stop before the lock is tried
         process.kill()
@@ -176,14 +206,11 @@ def test_when_fourstep_alone_is_killed_snakemake_has_the_lock_until_it_has_stopp
     assert not psutil.wait_procs(list(filter(is_working, family)), 10)[1]
     assert not is_locked(small)
     assert "summarise" not in said
-    result = small.command("run")
-    assert result.returncode == 0, result.stdout
-    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert_next_run_gives(small, clean_with_dearer_fuel)
 
 
 @pytest.mark.slow
 def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path):
-    small.run()
     before = {purpose: small.result(f"scenarios/a/logsums/{purpose}") for purpose in ("hbw", "hbo", "nhb")}
     small.scenarios(a={"set": {"transit_fare": 2}})
 
@@ -197,5 +224,4 @@ def test_a_write_that_fails_midway_is_reported_and_loses_nothing(small, tmp_path
     assert "met an unexpected" not in result.stdout
     for purpose, logsums in before.items():
         pd.testing.assert_frame_equal(small.result(f"scenarios/a/logsums/{purpose}"), logsums)
-    assert small.command("run").returncode == 0
-    assert_equals_a_clean_run(small, tmp_path / "clean")
+    assert_next_run_gives(small, clean_run(small, tmp_path / "clean"))

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from itertools import pairwise
 from zipfile import ZipFile
 
 import pandas as pd
@@ -51,7 +52,7 @@ def test_jobs_that_would_not_fit_in_memory_together_run_in_turn(ran, monkeypatch
     monkeypatch.setenv("FOURSTEP_MEMORY_GB", "1.5")
     for name in ("fare_cut", "growth"):
         (ran.path / f"results/scenarios/{name}/benefits.parquet").unlink()
-    result = ran.command("run", "--cores", "4", "--verbose")
+    result = ran.command("run", "results/summary.parquet", "results/explorer.html", "--cores", "4", "--verbose")
     events = re.findall(r"^(localrule|Finished jobid)", result.stdout, re.M)
     assert len(events) >= 8
     assert events == ["localrule", "Finished jobid"] * (len(events) // 2)
@@ -112,14 +113,14 @@ def test_a_job_that_fails_says_why_and_leaves_earlier_results_whole(ran):
 CRASHES = """
 import atexit, os, signal, sys
 
-script = sys.orig_argv[-1]
-if script.endswith("read_geometry.py"):
+rule = sys.orig_argv[-1]
+if rule == "read_geometry":
     os.kill(os.getpid(), signal.SIGKILL)
-if script.endswith("read_survey.py"):
+if rule == "read_survey":
     atexit.register(os.abort)
-if script.endswith("read_skims.py"):
+if rule == "read_skims":
     os._exit(3)
-if script.endswith("skim_network.py"):
+if rule == "skim_network":
     from fourstep.engine.stores import Scratch
 
     Scratch.hand_over = lambda store, results: 1 / 0  # the check has run this step, and the job takes its results
@@ -127,11 +128,10 @@ if script.endswith("skim_network.py"):
 
 
 @pytest.mark.slow
-def test_each_job_that_crashes_is_named_with_how_it_ended(core, tmp_path, monkeypatch):
+def test_each_job_that_crashes_is_named_with_how_it_ended(core, tmp_path, in_every_process, monkeypatch):
     folder = core.copy(tmp_path / "l'étude")
     shutil.rmtree(folder.path / "results")
-    (tmp_path / "sitecustomize.py").write_text(CRASHES)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    in_every_process(CRASHES)
     monkeypatch.setenv("FOURSTEP_WARM", "0")
     result = folder.command("run")
     assert result.returncode == 1
@@ -155,6 +155,26 @@ def test_a_target_that_is_missing_is_made_again_as_it_was(study):
     assert study.hashes() == before
 
 
+@pytest.mark.slow
+def test_a_missing_result_that_a_job_reads_but_does_not_list_is_made_first(study):
+    before = study.hashes()
+    target = "results/scenarios/base/logsums/hbw.parquet"
+    for name in (target, "results/inputs/seed.parquet", "results/inputs/seed_persons.parquet"):
+        (study.path / name).unlink()
+    assert jobs(study.command("run", target)) == ["build seed", "estimate mode hbw_mode", "mode logsums base hbw"]
+    assert study.hashes() == before
+
+
+@pytest.mark.slow
+def test_the_rule_graph_shows_the_models_chain_and_few_other_edges(ran):
+    graph = ran.snakemake("--rulegraph").stdout
+    rules = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(rules[start], rules[end]) for start, end in re.findall(r"(\d+) -> (\d+)", graph)}
+    chain = ["estimate_mode", "mode_logsums", "estimate_destination", "zone_accessibility", "estimate_generation"]
+    assert {*pairwise([*chain, "forecast"]), ("weight_segments", "forecast")} <= edges
+    assert len(edges) <= 2.5 * len(rules)
+
+
 WORKER_CRASHES = """
 import os, signal, sys
 
@@ -166,11 +186,10 @@ if "run" in sys.orig_argv:
 
 
 @pytest.mark.slow
-def test_a_warm_worker_that_is_killed_is_named_and_cold_jobs_give_the_same_files(ran, tmp_path, monkeypatch):
+def test_a_warm_worker_that_is_killed_is_named_and_cold_jobs_give_the_same_files(ran, in_every_process, monkeypatch):
     before = ran.hashes()
     (ran.path / "results/summary.parquet").unlink()
-    (tmp_path / "sitecustomize.py").write_text(WORKER_CRASHES)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    in_every_process(WORKER_CRASHES)
     assert re.search("error: the job of summarise .* was killed", ran.command("run").stdout)
     monkeypatch.setenv("FOURSTEP_WARM", "0")
     assert jobs(ran.command("run")) == ["summarise", "write report"]
@@ -178,12 +197,14 @@ def test_a_warm_worker_that_is_killed_is_named_and_cold_jobs_give_the_same_files
 
 
 @pytest.mark.slow
-def test_a_link_is_made_with_its_target_and_again_when_it_is_lost(first_run, tmp_path):
+def test_a_link_is_made_with_its_target_and_again_when_it_is_lost_or_asked_for(first_run, tmp_path):
     folder = first_run[0].copy(tmp_path / "copy")
-    (link := folder.path / "results/scenarios/growth/logsums/hbw.parquet").unlink()
+    link = "results/scenarios/growth/logsums/hbw.parquet"
     assert "rule reuse" not in (folder.path / "results/logs/snakemake.log").read_text()
-    assert folder.command("run").returncode == 0
-    assert link.resolve() == (folder.path / "results/scenarios/base/logsums/hbw.parquet").resolve()
+    for targets in ([], [link]):
+        (folder.path / link).unlink()
+        assert folder.command("run", *targets).returncode == 0
+        assert (folder.path / link).resolve() == (folder.path / "results/scenarios/base/logsums/hbw.parquet").resolve()
 
 
 @pytest.mark.slow
@@ -196,8 +217,10 @@ def test_snakemakes_flags_pass_through(ran):
     assert ran.hashes() == before
 
 
-def test_init_overwrites_nothing_and_run_needs_a_study(ran, tmp_path):
-    again, nowhere = fourstep("init", "demo", ran.path), fourstep("run", tmp_path / "nowhere")
+def test_init_overwrites_nothing_and_run_needs_a_study(tmp_path):
+    write_example("demo", tmp_path / "study")
+    again = fourstep("init", "demo", tmp_path / "study")
+    nowhere = fourstep("run", tmp_path / "nowhere")
     assert again.returncode == nowhere.returncode == 1
     assert "already exists" in again.stdout
     assert "is not a study" in nowhere.stdout
@@ -243,7 +266,7 @@ def test_the_linter_asks_only_for_conda(ran):
 @pytest.mark.slow
 def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
     outer, manual = Folder(tmp_path), (ROOT / "docs/how-to/cluster.md").read_text()
-    (tmp_path / "Snakefile").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
+    (tmp_path / "Snakefile").write_text(re.search(r"```python\n(import fourstep\n+module .*?)```", manual, re.S)[1])
     ran.path.rename(tmp_path / "north")
     assert jobs(outer.snakemake("-c1")) == ["write report"]
     assert "<h1>North county</h1>" in (tmp_path / "outbox/north.html").read_text()
@@ -254,7 +277,7 @@ def test_the_manuals_module_runs_a_study_in_another_folder(ran, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_study_with_every_kind_of_step_gives_the_same_files_through_plain_snakemake(tmp_path):
+def test_a_study_with_every_kind_of_step_gives_the_same_files_through_its_snakefile(tmp_path):
     study = Folder(tmp_path / "study")
     write_example("demo", study.path)
     cars = {"family": "sequential", "top": 2, "parameters": {"c": 0, "b": 0}, "step": "c + b * workers"}
@@ -282,7 +305,11 @@ def test_a_study_with_every_kind_of_step_gives_the_same_files_through_plain_snak
     study.scenarios(tolled=toll, same={}, more=more | {"feedback": True})
     inline = study.copy(tmp_path / "inline")
     inline.run()
-    result = study.snakemake("-c2")
+    result = study.command("run", "--snakefile", "Snakefile")
+    assert result.returncode == 0, result.stdout
+    # These jobs plan for themselves, so they must also work in a process that has imported nothing beforehand.
+    batches = [str(file.relative_to(study.path)) for file in study.path.glob("results/[bd]*/*.parquet")]
+    result = study.snakemake("-c2", "--force", *batches)
     assert result.returncode == 0, result.stdout + result.stderr
     assert study.hashes().keys() == inline.hashes().keys()
     for table in ("summary", "roads", "realism", "aggregation", "intervals", "notes"):

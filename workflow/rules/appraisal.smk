@@ -21,4 +21,4 @@ rule measure_benefits:
     params:
         job=job("measure_benefits"),
     script:
-        "../../scripts/measure_benefits.py"
+        "../../scripts/run_step.py"

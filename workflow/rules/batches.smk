@@ -12,7 +12,7 @@ rule run_batch:
     params:
         job=job("run_batch"),
     script:
-        "../../scripts/run_batch.py"
+        "../../scripts/run_step.py"
 
 
 rule run_draws:
@@ -29,7 +29,7 @@ rule run_draws:
     params:
         job=job("run_draws"),
     script:
-        "../../scripts/run_draws.py"
+        "../../scripts/run_step.py"
 
 
 rule find_intervals:
@@ -45,4 +45,4 @@ rule find_intervals:
     params:
         job=job("find_intervals"),
     script:
-        "../../scripts/find_intervals.py"
+        "../../scripts/run_step.py"

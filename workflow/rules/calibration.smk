@@ -12,4 +12,42 @@ rule calibrate:
     params:
         job=job("calibrate"),
     script:
-        "../../scripts/calibrate.py"
+        "../../scripts/run_step.py"
+
+
+rule split_counts:
+    """Choose the counted roads that are held out from the fit."""
+    input:
+        **reads("split_counts", zones=ZONES),
+    output:
+        update("results/inputs/count_split.parquet"),
+    log:
+        "results/logs/count_split.log",
+    resources:
+        **needs("split_counts"),
+    params:
+        job=job("split_counts"),
+    script:
+        "../../scripts/run_step.py"
+
+
+rule fit_counts:
+    """Fit the regional factors to the counts that are not held out."""
+    input:
+        **reads("fit_counts", tables=["read_trip_table", "read_transit"], split="split_counts", **DEMAND),
+    output:
+        update("results/models/count_fit.parquet"),
+        [
+            update(f"results/estimation/{side}_links/{p}.parquet")
+            for side in ("unfitted", "fitted")
+            for p in ASSIGNED_PERIODS
+        ],
+    log:
+        "results/logs/count_fit.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("fit_counts"),
+    params:
+        job=job("fit_counts"),
+    script:
+        "../../scripts/run_step.py"

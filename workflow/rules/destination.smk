@@ -14,13 +14,13 @@ rule estimate_destination:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=study_jobs.one_of("model", "estimate_destination"),
+        model=study_jobs.models("destination"),
     resources:
         **needs("estimate_destination"),
     params:
         job=job("estimate_destination"),
     script:
-        "../../scripts/estimate_destination.py"
+        "../../scripts/run_step.py"
 
 
 rule zone_accessibility:
@@ -37,7 +37,7 @@ rule zone_accessibility:
     params:
         job=job("zone_accessibility"),
     script:
-        "../../scripts/zone_accessibility.py"
+        "../../scripts/run_step.py"
 
 
 rule free_logsums:
@@ -54,7 +54,7 @@ rule free_logsums:
     params:
         job=job("free_logsums"),
     script:
-        "../../scripts/free_logsums.py"
+        "../../scripts/run_step.py"
 
 
 # In a study that is calibrated, congested or not aggregated by segments, models are estimated on logsums of their own.

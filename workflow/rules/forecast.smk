@@ -1,14 +1,20 @@
 rule forecast:
     """Generate trips, and send them to destinations and modes."""
     input:
-        **reads("forecast", accessibility="zone_accessibility", parts=TRIP_PARTS, **DEMAND),
+        **reads(
+            "forecast",
+            accessibility="zone_accessibility",
+            parts=TRIP_PARTS,
+            shown=["zone_accessibility", "estimate_generation", "weight_segments"],
+            **DEMAND,
+        ),
     output:
         update("results/scenarios/{scenario}/productions.parquet"),
         update("results/scenarios/{scenario}/totals.parquet"),
         update("results/scenarios/{scenario}/trip_counts.parquet"),
         update("results/scenarios/{scenario}/lengths.parquet"),
         update("results/scenarios/{scenario}/attractions.parquet"),
-        each("trips", study_jobs.config.purposes),
+        in_scenario("trips", CONFIG.purposes),
     log:
         "results/logs/scenarios/{scenario}/forecast.log",
     threads: threads_for_pairs
@@ -17,7 +23,7 @@ rule forecast:
     params:
         job=job("forecast"),
     script:
-        "../../scripts/forecast.py"
+        "../../scripts/run_step.py"
 
 
 rule balance_trips:
@@ -25,7 +31,7 @@ rule balance_trips:
     input:
         **reads("balance_trips", accessibility="zone_accessibility", from_home="send_trips", **DEMAND),
     output:
-        each("trip_parts/{purpose}", ["prices"]),
+        in_scenario("trip_parts/{purpose}", ["prices"]),
     log:
         "results/logs/scenarios/{scenario}/prices_{purpose}.log",
     threads: threads_beside_others
@@ -34,7 +40,7 @@ rule balance_trips:
     params:
         job=job("balance_trips"),
     script:
-        "../../scripts/balance_trips.py"
+        "../../scripts/run_step.py"
 
 
 rule send_trips:
@@ -42,7 +48,7 @@ rule send_trips:
     input:
         **reads("send_trips", accessibility="zone_accessibility", parts=TRIP_PARTS, **DEMAND),
     output:
-        each("trip_parts/{purpose}/{part}", ["sums", "trips"]),
+        in_scenario("trip_parts/{purpose}/{part}", ["sums", "trips"]),
     log:
         "results/logs/scenarios/{scenario}/trips_{purpose}_{part}.log",
     threads: threads_beside_others
@@ -51,7 +57,7 @@ rule send_trips:
     params:
         job=job("send_trips"),
     script:
-        "../../scripts/send_trips.py"
+        "../../scripts/run_step.py"
 
 
 rule pivot:
@@ -67,7 +73,7 @@ rule pivot:
         ),
     output:
         update("results/scenarios/{scenario}/pivot_totals.parquet"),
-        each("pivoted", study_jobs.config.pivot),
+        in_scenario("pivoted", CONFIG.pivot),
     log:
         "results/logs/scenarios/{scenario}/pivot.log",
     threads: threads_for_pairs
@@ -76,7 +82,7 @@ rule pivot:
     params:
         job=job("pivot"),
     script:
-        "../../scripts/pivot.py"
+        "../../scripts/run_step.py"
 
 
 rule time_vehicles:
@@ -85,7 +91,7 @@ rule time_vehicles:
         **reads("time_vehicles", trips=["forecast", "pivot", "auxiliary_trips"], fixed="read_trip_table", **ROUTES),
     output:
         update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        each("vehicles", ALL_PERIODS),
+        in_scenario("vehicles", ALL_PERIODS),
     log:
         "results/logs/scenarios/{scenario}/vehicles.log",
     threads: threads_beside_others
@@ -94,4 +100,4 @@ rule time_vehicles:
     params:
         job=job("time_vehicles"),
     script:
-        "../../scripts/time_vehicles.py"
+        "../../scripts/run_step.py"

@@ -15,10 +15,10 @@ rule estimate_generation:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=study_jobs.one_of("model", "estimate_generation"),
+        model=study_jobs.models("sheffi", "counts", "roy"),
     resources:
         **needs("estimate_generation"),
     params:
         job=job("estimate_generation"),
     script:
-        "../../scripts/estimate_generation.py"
+        "../../scripts/run_step.py"

@@ -7,13 +7,13 @@ rule estimate_mode:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=study_jobs.one_of("model", "estimate_mode"),
+        model=study_jobs.models("mode"),
     resources:
         **needs("estimate_mode"),
     params:
         job=job("estimate_mode"),
     script:
-        "../../scripts/estimate_mode.py"
+        "../../scripts/run_step.py"
 
 
 rule estimate_joint:
@@ -30,7 +30,7 @@ rule estimate_joint:
     params:
         job=job("estimate_joint"),
     script:
-        "../../scripts/estimate_joint.py"
+        "../../scripts/run_step.py"
 
 
 rule mode_logsums:
@@ -56,7 +56,7 @@ rule mode_logsums:
     params:
         job=job("mode_logsums"),
     script:
-        "../../scripts/mode_logsums.py"
+        "../../scripts/run_step.py"
 
 
 use rule mode_logsums as logsums_part with:

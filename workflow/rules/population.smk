@@ -12,7 +12,7 @@ rule build_seed:
     params:
         job=job("build_seed"),
     script:
-        "../../scripts/build_seed.py"
+        "../../scripts/run_step.py"
 
 
 rule read_controls:
@@ -29,7 +29,7 @@ rule read_controls:
     params:
         job=job("read_controls"),
     script:
-        "../../scripts/read_controls.py"
+        "../../scripts/run_step.py"
 
 
 rule estimate_ownership:
@@ -41,13 +41,13 @@ rule estimate_ownership:
     log:
         "results/logs/models/{model}.log",
     wildcard_constraints:
-        model=study_jobs.one_of("model", "estimate_ownership"),
+        model=study_jobs.models("ownership"),
     resources:
         **needs("estimate_ownership"),
     params:
         job=job("estimate_ownership"),
     script:
-        "../../scripts/estimate_ownership.py"
+        "../../scripts/run_step.py"
 
 
 rule weight_segments:
@@ -71,4 +71,4 @@ rule weight_segments:
     params:
         job=job("weight_segments"),
     script:
-        "../../scripts/weight_segments.py"
+        "../../scripts/run_step.py"

@@ -12,7 +12,7 @@ rule write_report:
     params:
         job=job("write_report"),
     script:
-        "../../scripts/write_report.py"
+        "../../scripts/run_step.py"
 
 
 rule write_explorer:
@@ -34,4 +34,4 @@ rule write_explorer:
     params:
         job=job("write_explorer"),
     script:
-        "../../scripts/write_explorer.py"
+        "../../scripts/run_step.py"

@@ -1,16 +1,13 @@
-localrules:
-    reuse,
-
-
 rule reuse:
-    """Link a scenario to another's result, where nothing that the result depends on differs."""
+    """Link scenarios to the results of others that are up to date, where nothing that these depend on differs."""
     input:
-        shared_result,
+        study_jobs.targets_of_lost_links,
     output:
-        "results/scenarios/{shared}",
+        touch(LINKS_MADE),
     log:
-        "results/logs/reuse/{shared}.log",
-    wildcard_constraints:
-        shared=pattern_of(link.removeprefix("results/scenarios/") for link in study_jobs.links),
+        "results/logs/reuse.log",
+    localrule: True
+    params:
+        job=study_jobs.order_for_lost_links,
     script:
-        "../../scripts/reuse.py"
+        "../../scripts/run_step.py"

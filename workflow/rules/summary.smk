@@ -29,4 +29,4 @@ rule summarise:
     params:
         job=job("summarise"),
     script:
-        "../../scripts/summarise.py"
+        "../../scripts/run_step.py"

@@ -14,7 +14,7 @@ rule read_transit:
     params:
         job=job("read_transit"),
     script:
-        "../../scripts/read_transit.py"
+        "../../scripts/run_step.py"
 
 
 rule skim_transit:
@@ -31,7 +31,7 @@ rule skim_transit:
     params:
         job=job("skim_transit"),
     script:
-        "../../scripts/skim_transit.py"
+        "../../scripts/run_step.py"
 
 
 # Where the drive to a lot depends on the estimates, those are estimated on the quickest one.
@@ -56,4 +56,4 @@ rule skim_loaded_transit:
     params:
         job=job("skim_loaded_transit"),
     script:
-        "../../scripts/skim_loaded_transit.py"
+        "../../scripts/run_step.py"

@@ -9,7 +9,7 @@ rule review_inputs:
     params:
         job=job("review_inputs"),
     script:
-        "../../scripts/review_inputs.py"
+        "../../scripts/run_step.py"
 
 
 rule validate:
@@ -37,7 +37,7 @@ rule validate:
     params:
         job=job("validate"),
     script:
-        "../../scripts/validate.py"
+        "../../scripts/run_step.py"
 
 
 rule test_realism:
@@ -55,7 +55,7 @@ rule test_realism:
     params:
         job=job("test_realism"),
     script:
-        "../../scripts/test_realism.py"
+        "../../scripts/run_step.py"
 
 
 rule compare_aggregation:
@@ -72,7 +72,7 @@ rule compare_aggregation:
     params:
         job=job("compare_aggregation"),
     script:
-        "../../scripts/compare_aggregation.py"
+        "../../scripts/run_step.py"
 
 
 rule check_guidelines:
@@ -96,7 +96,7 @@ rule check_guidelines:
     params:
         job=job("check_guidelines"),
     script:
-        "../../scripts/check_guidelines.py"
+        "../../scripts/run_step.py"
 
 
 rule score_counts:
@@ -112,4 +112,4 @@ rule score_counts:
     params:
         job=job("score_counts"),
     script:
-        "../../scripts/score_counts.py"
+        "../../scripts/run_step.py"

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+INTERPRETER_BYTES = 0.9e9  # Python with its libraries
+_LARGEST_BAND_BYTES = 1 << 21  # of one matrix
+
 
 @dataclass(frozen=True)
 class StudySize:
-    """How large a study is."""
+    """How many zones, segments, purposes and modes a study has."""
 
     zones: int
     segments: int
@@ -33,4 +36,6 @@ class Cost:
 
     def memory(self, size: StudySize) -> float:
         """Return bytes: the interpreter with its libraries, the matrices, and the bands that threads work on."""
-        return 0.9e9 + self.held * size.matrix + min(size.matrix, 1 << 21) * 4 * (size.segments + size.modes + 10)
+        band = min(size.matrix, _LARGEST_BAND_BYTES)
+        working_bands = 4 * (size.segments + size.modes + 10)
+        return INTERPRETER_BYTES + self.held * size.matrix + band * working_bands

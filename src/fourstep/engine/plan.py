@@ -1,6 +1,6 @@
 """The steps that a study needs. Two with the same fingerprint are one, which is all there is to reuse."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cache, wraps
@@ -16,15 +16,28 @@ T = TypeVar("T")
 U = TypeVar("U")
 S = TypeVar("S", bound=Step)
 F = TypeVar("F", bound=Callable[..., Any])
+JobKey = tuple[str, frozenset[tuple[str, str]]]  # a rule, and the values of its wildcards
+
+
+def job_key(rule: str, wildcards: Mapping[str, str]) -> JobKey:
+    """Return what tells one of Snakemake's jobs from all others."""
+    return rule, frozenset(wildcards.items())
 
 
 class Plan(Generic[T]):
-    """`steps` are in an order in which they can run. `results` has every path asked for, with what stands there."""
+    """The steps of a `study`, in an order in which they can run.
+
+    `results` has every path that was asked for, with the result that stands there. `shared_jobs` has the outputs of
+    each job whose results are all links to another's. `memo` has the values of the functions marked `planned`.
+    """
 
     def __init__(self, study: T, hash_of: Callable[[str], str] = hash_file, units: Units | None = None) -> None:
+        self.study = study
         self.units = None if units == Units() else units
-        self.study, self.results, self.memo = study, dict[str, Result](), dict[object, object]()
-        self._steps = dict[str, Step]()
+        self.results: dict[str, Result] = {}
+        self.shared_jobs: dict[JobKey, tuple[str, ...]] = {}
+        self.memo: dict[object, object] = {}
+        self._steps: dict[str, Step] = {}  # by fingerprint
         self._hash_of: Callable[[str], str] = cache(hash_of)
 
     def add(self, step: S) -> S:
@@ -33,9 +46,12 @@ class Plan(Generic[T]):
         if files or self.units:
             step = replace(step, sources={file: self._hash_of(file) for file in files}, units=self.units)
         first = self._steps.setdefault(step.fingerprint, step)
-        for key, path in step.outputs().items():
+        outputs = step.outputs()
+        for key, path in outputs.items():
             if self.results.setdefault(path, first[key]) != first[key]:
                 raise ValueError(f"two different steps would write {path}")
+        if all(_is_link(path, first[key]) for key, path in outputs.items()):
+            self.shared_jobs[job_key(step.rule, step.wildcards)] = tuple(outputs.values())
         return cast(S, first)
 
     @property
@@ -53,7 +69,8 @@ class Plan(Generic[T]):
 
     def upstream(self, *results: Result) -> list[Step]:
         """Return the steps that some results rest on, their own included, in order."""
-        wanted, steps = {result.fingerprint for result in results}, []
+        wanted = {result.fingerprint for result in results}
+        steps = []
         for step in reversed(self._steps.values()):
             if step.fingerprint in wanted:
                 wanted.update(result.fingerprint for result in step.inputs)
@@ -63,20 +80,28 @@ class Plan(Generic[T]):
     @property
     def links(self) -> dict[str, Result]:
         """The paths in scenarios' folders that are links to another's result."""
-        shared = ((path, result) for path, result in self.results.items() if path != result.path)
-        return {path: result for path, result in shared if path.startswith("results/scenarios/")}
+        return {path: result for path, result in self.results.items() if _is_link(path, result)}
 
     def branch(self) -> "Plan[T]":
         """Return a copy, to which steps can be added and then forgotten."""
         branch = copy(self)
-        branch.results, branch.memo, branch._steps = dict(self.results), dict(self.memo), dict(self._steps)
+        branch.results = dict(self.results)
+        branch.shared_jobs = dict(self.shared_jobs)
+        branch.memo = dict(self.memo)
+        branch._steps = dict(self._steps)
         return branch
 
     def finished(self, study: U) -> "Plan[U]":
         """Return its steps and results without what planning needed, which cannot be sent to another process."""
         plan = cast(Plan[U], self.branch())
-        plan.study, plan.memo, plan._hash_of = study, {}, hash_file
+        plan.study = study
+        plan.memo = {}
+        plan._hash_of = hash_file
         return plan
+
+
+def _is_link(path: str, result: Result) -> bool:
+    return path != result.path and path.startswith("results/scenarios/")
 
 
 def planned(function: F) -> F:
@@ -84,7 +109,8 @@ def planned(function: F) -> F:
 
     @wraps(function)
     def recall(plan: Plan[object], *arguments: object) -> object:
-        if (key := (function, *arguments)) not in plan.memo:
+        key = (function, *arguments)
+        if key not in plan.memo:
             plan.memo[key] = function(plan, *arguments)
         return plan.memo[key]
 

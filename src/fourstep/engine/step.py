@@ -15,7 +15,9 @@ from fourstep.units import Units
 
 
 class Step(Record):
-    """A subclass adds its fields, `outputs` and `run`. Its rule has its name: `ModeLogsums` is `mode_logsums`.
+    """One job of the model: all that its results depend on, and the method that makes them.
+
+    A subclass adds its fields, `outputs` and `run`. Its rule has its name: `ModeLogsums` is `mode_logsums`.
 
     `scenario` says only where the results go, and is empty for those of the whole study. `sources` has the hash of
     each user's file that the record names; the plan fills it in, and the study's `units`.
@@ -52,7 +54,8 @@ class Step(Record):
     def in_folder(self, *names: str, **by_key: str) -> dict[str, str]:
         """Return outputs in the scenario's folder, or with no scenario in `results/`. A name is its own key."""
         folder = f"results/scenarios/{self.scenario}" if self.scenario else "results"
-        return {key: f"{folder}/{name}.parquet" for key, name in ({name: name for name in names} | by_key).items()}
+        names_by_key = {name: name for name in names} | by_key
+        return {key: f"{folder}/{name}.parquet" for key, name in names_by_key.items()}
 
     def __getitem__(self, key: str) -> Result:
         return self.results[key]
@@ -74,15 +77,20 @@ class Step(Record):
 
     @cached_property
     def fingerprint(self) -> str:
-        """The hash of the code and the record, and so of every setting and file upstream."""
+        """The hash of the model's code, its libraries and the record, and so of every setting and file upstream."""
         return digest([code_hash(), self.contents.digest])
 
     @property
     def provenance(self) -> dict[str, object]:
         """What each of its results says of where it came from."""
         inputs = {**self.sources, **{result.path: result.fingerprint for result in self.inputs}}
-        hashes = {"code": code_hash(), "settings": self.contents.digest, "inputs": inputs}
-        return {"step": self.rule, "fingerprint": self.fingerprint, **hashes}
+        return {
+            "step": self.rule,
+            "fingerprint": self.fingerprint,
+            "code": code_hash(),
+            "settings": self.contents.digest,
+            "inputs": inputs,
+        }
 
     @property
     def wildcards(self) -> dict[str, str]:

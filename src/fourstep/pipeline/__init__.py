@@ -1,1 +1,1 @@
-"""Between the stages and the outside: the commands that work in a study's folder, and Snakemake."""
+"""Reading a study, planning its steps, and having Snakemake run them."""

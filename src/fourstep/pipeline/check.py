@@ -27,7 +27,10 @@ from fourstep.zones.table import read_zone_table
 
 @dataclass(frozen=True)
 class Checked:
-    """`stale` are the steps whose results are out of date."""
+    """A study that has passed its check.
+
+    `stale` are the steps whose results are out of date, and `profile` is a few lines on what the files hold.
+    """
 
     plan: StudyPlan
     stale: list[Step]
@@ -43,34 +46,49 @@ def check_study(
     Unless it is `thorough`, there is no profile, and the scenarios that run in batches are checked by name only: one
     that then fails stops no other. The early steps' results are `kept` there, if that is given.
     """
-    study, problems, columns, profile = load_study(overrides), Problems(), None, list[str]()
+    study = load_study(overrides)
+    problems = Problems()
+    zone_columns = None
     with problems.catch():
-        columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
-    problems.found += check_settings(study, columns)
+        zone_columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
+    problems.found += check_settings(study, zone_columns)
+    profile: list[str] = []
     with problems.catch(), nullcontext(kept) if kept else scratch() as store:
         # With unsound settings the files are still tried, but no model: it would only repeat what was found.
-        plan, executor = (plan_inputs if problems.found else plan_study)(study), Executor(store, None, thread_limit())
+        plan = plan_inputs(study) if problems.found else plan_study(study)
         if too_large := refusals(plan):
             raise InputError(*too_large)
-        for label in study.changes if thorough and not problems.found else ():
-            plan_scenario(plan, study.scenarios[label])
+        if thorough and not problems.found:
+            for label in study.changes:
+                plan_scenario(plan, study.scenarios[label])
+        executor = Executor(store, threads=thread_limit())
         stale = _rehearse(plan, executor, problems)
-        profile = list(data_profile(plan, executor)) if thorough and not problems.found else []
-    # A fault of the base comes up again in each scenario, under its name.
-    found = problems.found
-    problems.found = [each for i, each in enumerate(found) if not each.endswith(tuple(f" {x}" for x in found[:i]))]
-    problems.raise_any()
-    return Checked(plan, stale, list(dict.fromkeys(executor.notes + study_notes(study))), profile)
+        if thorough and not problems.found:
+            profile = list(data_profile(plan, executor))
+    if problems.found:
+        raise InputError(*_without_repeats(problems.found))
+    notes = list(dict.fromkeys(executor.notes + study_notes(study)))
+    return Checked(plan, stale, notes, profile)
+
+
+def _without_repeats(problems: list[str]) -> list[str]:
+    """Drop the base's faults where they come up again in a scenario, under its name."""
+    kept: list[str] = []
+    for problem in problems:
+        if not any(problem.endswith(f" {earlier}") for earlier in kept):
+            kept.append(problem)
+    return kept
 
 
 def _rehearse(plan: StudyPlan, executor: Executor, problems: Problems) -> list[Step]:
-    """Return the steps that are out of date."""
+    """Run the early steps that are out of date, and rehearse the others. Return all that are out of date."""
     stale = []
     for step in plan.steps:
         with problems.catch():
             if is_current(step):
                 executor.adopt(step, on_disk)
-                executor.notes += notes_in(executor.open(step.first_result).about()) if step.is_early else []
+                if step.is_early:
+                    executor.notes += notes_in(executor.open(step.first_result).about())
                 continue
             stale.append(step)
             if step.is_early and all(map(executor.has, step.inputs)):

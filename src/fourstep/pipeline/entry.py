@@ -8,9 +8,9 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 from fourstep.errors import InputError
-from fourstep.locations import CONFIG_FILE
+from fourstep.locations import CONFIG_FILE, RESULTS
 
-LOGS = Path("results/logs")
+LOGS = RESULTS / "logs"
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def inside(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def only_run() -> Iterator[int]:
-    """Hold a lock, and give its descriptor. The system drops it when all who have that are dead.
+    """Lock the study's folder, and give the lock's descriptor. The lock ends with the last process that has it.
 
     Snakemake's own lock would outlive a killed run.
     """
@@ -40,7 +40,7 @@ def only_run() -> Iterator[int]:
             raise InputError("another fourstep run is working in this folder. Wait for it to end.") from None
         except OSError as error:
             print(f"note: this disk has no locks ({error.strerror}), so start no other run in this folder meanwhile")
-        _clear_up(LOGS.parent)
+        _clear_up(RESULTS)
         yield lock.fileno()
 
 
@@ -49,8 +49,9 @@ def _clear_up(results: Path) -> None:
     for scratch in results.glob(".scratch-*"):
         shutil.rmtree(scratch, ignore_errors=True)
     for folder, _, names in os.walk(results):
-        for partial in (name for name in names if name.startswith(".") and name.endswith(".partial")):
-            Path(folder, partial).unlink(missing_ok=True)
+        for name in names:
+            if name.startswith(".") and name.endswith(".partial"):
+                Path(folder, name).unlink(missing_ok=True)
 
 
 def _take(descriptor: int) -> None:

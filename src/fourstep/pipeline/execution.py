@@ -1,4 +1,4 @@
-"""One of Snakemake's jobs: run a step over the study's files, and say how it went."""
+"""Doing one of Snakemake's jobs: run a step over the study's files, and say how it went."""
 
 import pickle
 from collections.abc import Mapping
@@ -13,49 +13,68 @@ from fourstep.engine import Executor, Step
 from fourstep.engine.stores import Scratch, on_disk
 from fourstep.errors import causes_of
 from fourstep.machine import escape_output
-from fourstep.pipeline.failures import ERROR
+from fourstep.notes import Note
+from fourstep.pipeline.job import ERROR, JobRequest
 from fourstep.progress import heartbeat
 from fourstep.sources.links import link
 from fourstep.sources.results import notes_in
 
 
 @dataclass(frozen=True)
-class Order:
-    """A step, the study's folder, and the links that other scenarios have to the step's results.
+class JobOrder:
+    """What a job is to do in a study's `folder`: run a `step`, if it has one, and then make some `links`.
 
-    If the check has run the step a moment ago, its results are in `checked`.
+    `links` has each link's target, by its path. If the check has just run the step, its results are in `checked`.
     """
 
-    step: Step
     folder: Path
+    step: Step | None
     links: Mapping[str, str]
     checked: Scratch | None = None
 
+    @property
+    def title(self) -> str:
+        """The job's name in messages."""
+        return self.step.title if self.step else "reuse"
 
-def execute(rule: str, sealed: bytes, threads: int, log: str) -> int:
-    """Return the job's exit status. What it says goes to the terminal and to its log."""
-    order: Order = pickle.loads(sealed)
-    step, executor, status = order.step, Executor(on_disk, on_disk, threads), 0
+
+def execute(request: JobRequest) -> int:
+    """Do a job, and return its exit status. Its messages go to the terminal and to its log."""
+    order: JobOrder = pickle.loads(request.order)
     escape_output()
-    # Our own threads fill the rule's. A library that started more would crowd a shared machine.
+    _limit_library_threads(request.threads)
+    try:
+        with chdir(request.folder / order.folder), heartbeat(order.title):
+            notes = _run_step(order.step, order.checked, request.threads) if order.step else []
+            for path, target in order.links.items():
+                link(path, target)
+    except Exception as error:
+        causes = [ERROR + cause for cause in causes_of(error, order.title)]
+        _report([f"{order.title} failed", *causes], request)
+        return 1
+    if order.step:
+        _report([order.title, *(f"  note: {note}" for note in notes)], request)
+    return 0
+
+
+def _limit_library_threads(threads: int) -> None:
+    """Our own threads fill the rule's. A library that started more would crowd a shared machine."""
     threadpoolctl.threadpool_limits(1)
     pa.set_cpu_count(threads)
     pa.set_io_thread_count(threads)
-    try:
-        if step.rule != rule:
-            raise ValueError(f"the script of {rule} was given a step of {step.rule}")
-        with chdir(order.folder), heartbeat(step.title):
-            if step.is_early and order.checked and order.checked.hand_over(step.results.values()):
-                executor.notes += notes_in(on_disk(step.first_result).about())
-            else:
-                executor.run(step)
-            for path, target in order.links.items():
-                link(path, target)
-        lines = [step.title, *(f"  note: {note}" for note in executor.notes)]
-    except Exception as error:
-        status, lines = 1, [f"{step.title} failed", *(ERROR + cause for cause in causes_of(error, step.title))]
+
+
+def _run_step(step: Step, checked: Scratch | None, threads: int) -> list[Note]:
+    """Write a step's results, or move into place those that the check has made. Return its notes."""
+    if step.is_early and checked and checked.hand_over(step.results.values()):
+        return notes_in(on_disk(step.first_result).about())
+    executor = Executor(on_disk, on_disk, threads)
+    executor.run(step)
+    return executor.notes
+
+
+def _report(lines: list[str], request: JobRequest) -> None:
     text = "".join(f"{line}\n" for line in lines)
-    print(text, end="", flush=True)
+    print(text, end="", flush=True)  # in one piece, since other jobs print too
     with suppress(OSError):  # on a full disk, the terminal has the cause
-        Path(log).write_text(text, encoding="utf-8")
-    return status
+        (request.folder / request.log).write_text(text, encoding="utf-8")

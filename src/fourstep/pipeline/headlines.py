@@ -11,17 +11,18 @@ from fourstep.sources.results import read_about, read_frame
 from fourstep.summary.reading import read_totals
 from fourstep.units import Units
 
-SUMMARY, GUIDELINES = Path("results/summary.parquet"), Path("results/guidelines.parquet")
+SUMMARY = Path("results/summary.parquet")
+GUIDELINES = Path("results/guidelines.parquet")
 
 
 def headlines() -> str:
     """Return a table of each scenario's totals and mode shares."""
     summary = read_totals(SUMMARY, ["segment", "purpose"])
     is_swept = summary["scenario"].isin(read_frame(SUMMARY.with_name("sweeps.parquet"))["scenario"])
-    runs, overall = summary.loc[is_swept, "scenario"].nunique(), summary[~is_swept]
-    totals = overall[
-        overall["mode"].isna() & overall["measure"].isin([m.name for m in (HOUSEHOLDS, TRIPS, VMT, BENEFIT)])
-    ]
+    sweep_runs = summary.loc[is_swept, "scenario"].nunique()
+    overall = summary[~is_swept]
+    shown_measures = [measure.name for measure in (HOUSEHOLDS, TRIPS, VMT, BENEFIT)]
+    totals = overall[overall["mode"].isna() & overall["measure"].isin(shown_measures)]
     shares = overall[overall["measure"] == SHARE.name]
     errors = overall[overall["measure"] == ERROR.name].set_index("scenario")["value"]
     is_unresolved = (totals["measure"] == BENEFIT.name) & (totals["value"].abs() < totals["scenario"].map(errors))
@@ -37,12 +38,13 @@ def headlines() -> str:
         columns={VMT.name: units.worded(VMT.label.lower()), BENEFIT.name: f"benefit, {units.sign.strip()}"}
     )
     text = table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
-    return text + f"\nRuns of sweeps, which the report draws: {runs:,}" * bool(runs)
+    return f"{text}\nRuns of sweeps, which the report draws: {sweep_runs:,}" if sweep_runs else text
 
 
 def verdict() -> str:
     """Return a line on the validation checks that the base misses, if any."""
-    passed = (checks := read_frame(GUIDELINES))["passed"]
+    checks = read_frame(GUIDELINES)
+    passed = checks["passed"]
     topics = listing(checks.loc[passed.eq(False).fillna(False), "topic"].str.lower().unique(), 8)
     missed = passed.count() - passed.sum()
     return f"The base misses {missed} of {passed.count()} validation checks. They are on {topics}.\n" if missed else ""

@@ -19,19 +19,21 @@ VARIABLE = "FOURSTEP_LIFELINE"
 
 
 @contextmanager
-def lifeline() -> Iterator[tuple[int, int]]:
-    """Give the end that others watch, and the end that only this process may keep open. Nothing is written to it."""
-    ends = os.pipe()
+def lifeline() -> Iterator[int]:
+    """Give the end of a pipe for Snakemake to watch. Nothing is written to it: it breaks when this process ends."""
+    watched_end, held_end = os.pipe()
     try:
-        yield ends
+        yield watched_end
     finally:
-        for end in ends:
-            os.close(end)
+        os.close(watched_end)
+        os.close(held_end)
 
 
-def bequest(lock: int, watched: int) -> tuple[dict[str, str], tuple[int, ...]]:
+def for_snakemake(lock: int, watched_end: int) -> tuple[dict[str, str], tuple[int, ...]]:
     """Return the environment and descriptors to give Snakemake. With the lock, it has the folder while it lives."""
-    return ({VARIABLE: str(os.getpid())}, ()) if machine.WINDOWS else ({VARIABLE: str(watched)}, (lock, watched))
+    if machine.WINDOWS:
+        return {VARIABLE: str(os.getpid())}, ()
+    return {VARIABLE: str(watched_end)}, (lock, watched_end)
 
 
 def stop(snakemake: subprocess.Popen[bytes], request: int) -> None:
@@ -46,22 +48,24 @@ def stop(snakemake: subprocess.Popen[bytes], request: int) -> None:
 def watch() -> None:
     """In Snakemake's process: stop when the lifeline breaks, if there is one."""
 
-    def wait_for_pipe(end: int, stop: signal.Signals) -> None:
+    def wait_for_pipe(end: int, stop_signal: signal.Signals) -> None:
         os.read(end, 1)
-        os.kill(os.getpid(), stop)
+        os.kill(os.getpid(), stop_signal)
 
     def wait_for_process(pid: int) -> None:
         with suppress(psutil.NoSuchProcess):
             psutil.Process(pid).wait()
         _kill_with_descendants(os.getpid())
 
-    if not (watched := os.environ.pop(VARIABLE, None)):
+    watched = os.environ.pop(VARIABLE, None)
+    if not watched:
         return
     if machine.WINDOWS:
         threading.Thread(target=wait_for_process, args=(int(watched),), daemon=True).start()
     else:
-        signal.signal(stop := _stop_signal(), signal.default_int_handler)
-        threading.Thread(target=wait_for_pipe, args=(int(watched), stop), daemon=True).start()
+        stop_signal = _stop_signal()
+        signal.signal(stop_signal, signal.default_int_handler)
+        threading.Thread(target=wait_for_pipe, args=(int(watched), stop_signal), daemon=True).start()
 
 
 def _stop_signal() -> signal.Signals:
@@ -76,6 +80,7 @@ def _kill_with_descendants(pid: int) -> None:
     """Parents go first, so that they start nothing in their children's place. This process has to go last."""
     with suppress(psutil.NoSuchProcess):
         root = psutil.Process(pid)
-        for process in sorted([root, *root.children(recursive=True)], key=lambda each: each.pid == os.getpid()):
+        family = [root, *root.children(recursive=True)]
+        for process in sorted(family, key=lambda member: member.pid == os.getpid()):
             with suppress(psutil.NoSuchProcess, psutil.AccessDenied):  # Windows denies one that is already ending
                 process.kill()

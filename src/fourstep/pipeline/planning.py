@@ -1,4 +1,4 @@
-"""The subjects together. Their planners and checks are found by looking in their folders, so nothing lists them."""
+"""Planning a study. Each subject's planners and checks are found in its folder, so nothing lists them."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -35,7 +35,8 @@ def subject_modules() -> dict[str, ModuleType]:
 
 def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> list[str]:
     """Return every mistake that needs no data to find. Without the zone table's columns, any zone variable passes."""
-    check_names(names := Names(study, zone_columns))
+    names = Names(study, zone_columns)
+    check_names(names)
     for label, module in subject_modules().items():
         if label.endswith(".checks"):
             module.check(names)
@@ -48,6 +49,7 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
 
 
 def plan_phase(plan: StudyPlan, phase: Phase, conditions: Conditions) -> None:
+    """Call the planners of a phase, in their subjects' order."""
     order = list(subject_modules())
     for planner in sorted(PLANNERS[phase], key=lambda planner: order.index(planner.__module__)):
         planner(plan, conditions)
@@ -55,19 +57,21 @@ def plan_phase(plan: StudyPlan, phase: Phase, conditions: Conditions) -> None:
 
 def plan_inputs(study: Study, hash_of: Callable[[str], str] = hash_file) -> StudyPlan:
     """Return a plan that only reads the user's files."""
-    plan_phase(plan := Plan(study, hash_of, study.config.units), Phase.INPUTS, Conditions(study.base))
+    plan = Plan(study, hash_of, study.config.units)
+    plan_phase(plan, Phase.INPUTS, Conditions(study.base))
     return plan
 
 
 def plan_base(study: Study, hash_of: Callable[[str], str] = hash_file) -> StudyPlan:
     """Return a plan that also estimates the models, and forecasts the base and the other references."""
-    base_results(plan := plan_inputs(study, hash_of))
+    plan = plan_inputs(study, hash_of)
+    base_results(plan)
     return plan
 
 
 @planned
 def base_results(plan: StudyPlan) -> list[Result]:
-    """Return the results that any scenario may share."""
+    """Plan the models and the references, and return their results, which any scenario may share."""
     plan_phase(plan, Phase.MODELS, for_estimation(plan))
     for scenario in (plan.study.base, *plan.study.references):
         plan_scenario(plan, scenario)
@@ -75,4 +79,5 @@ def base_results(plan: StudyPlan) -> list[Result]:
 
 
 def plan_scenario(plan: StudyPlan, scenario: Scenario) -> None:
+    """Add a scenario's steps to a plan."""
     plan_phase(plan, Phase.SCENARIO, settled(plan, scenario))

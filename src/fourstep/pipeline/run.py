@@ -4,130 +4,135 @@ Snakemake loads while the study is checked. So it is started first, and this mod
 """
 
 import os
-import re
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import pairwise
 from pathlib import Path
 
-from fourstep.locations import snakefile
-from fourstep.machine import installed_memory
-from fourstep.pipeline import handover, lifeline, tuned
+from fourstep.locations import RESULTS
+from fourstep.pipeline import handover, lifeline
 from fourstep.pipeline.entry import LOGS, inside, only_run
-from fourstep.pipeline.failures import errors_in
+from fourstep.pipeline.flags import RunFlags
+from fourstep.pipeline.job import ERROR
+from fourstep.pipeline.outcome import MARK, RunOutcome
+from fourstep.pipeline.warm import warm_process
 
-LOG, REPORT = LOGS / "snakemake.log", Path("results/report.html")
-_DONE = re.compile(r"(\d+ of \d+ steps) \(.*\) done")
-# With these the workflow checks: it has settings that we have not, or needs the terminal's input.
-_OWN_CHECK = ("--config", "-C", "--configfile", "--configfiles", "--debug")
-_ELSEWHERE = ("--profile", "--executor", "-e")  # with these, the jobs may run on other machines
+LOG = LOGS / "snakemake.log"
+REPORT = RESULTS / "report.html"
+_LAST_LINES = 40  # of Snakemake's account, which are shown when nothing else explains a failure
 
 
-def run(folder: Path, flags: Sequence[str], verbose: bool) -> int:
-    """Return Snakemake's exit status. Jobs speak to the terminal; Snakemake's own account goes to a log."""
-    given = {flag.split("=")[0] for flag in flags}
-    checks_here, is_local = given.isdisjoint(_OWN_CHECK), given.isdisjoint(_ELSEWHERE)
-    with inside(folder), only_run() as lock, lifeline.lifeline() as (watched, held), ExitStack() as running:
-        before, (watching, shared) = _date(REPORT), lifeline.bequest(lock, watched)
-        snakemake = subprocess.Popen(
-            _command(flags, is_local),
-            env={**os.environ, **watching, handover.LOCKED: "1"} | ({handover.AWAITED: "1"} if checks_here else {}),
-            stdin=subprocess.PIPE if checks_here else None,
-            stderr=subprocess.PIPE,
-            pass_fds=shared,
-        )
-        running.enter_context(snakemake)
+def run(folder: Path, snakemake_flags: Sequence[str]) -> int:
+    """Return Snakemake's exit status. Jobs print to the terminal, and Snakemake's own account goes to a log."""
+    flags = RunFlags(snakemake_flags, started_in=Path.cwd())
+    with inside(folder), ExitStack() as stack:
+        lock = stack.enter_context(only_run())
+        watched_end = stack.enter_context(lifeline.lifeline())
+        warm = stack.enter_context(warm_process(flags.is_local))
+        report_date = _date(REPORT)
+        snakemake = stack.enter_context(_start_snakemake(flags, lock, watched_end, warm.environment if warm else {}))
         try:
-            if checks_here:
-                from fourstep.pipeline.preparation import prepared
-
-                handover.send(snakemake, running.enter_context(prepared(watched, held, is_local)))
+            study, is_long = _check(flags, stack) if flags.checks_first else (None, True)
+            if warm:
+                stack.enter_context(warm.running(load_everything=is_long))
+            if study:
+                handover.send(snakemake, study)
         except BaseException:
             snakemake.kill()  # it has no plan, and so has begun nothing
             raise
-        status, account = _follow(snakemake, verbose)
-        is_new = _date(REPORT) not in (None, before)
-        if status:
-            print(*errors_in(account), sep="\n", file=sys.stderr)
-            print(f"The run failed. Snakemake's account is in {folder / LOG}", file=sys.stderr)
-            if REPORT.exists():
-                state = "has what did finish" if is_new else "is from an earlier run"
-                print(f"The report, {folder / REPORT}, {state}.", file=sys.stderr)
-        elif is_new:
+        outcome, account = _follow(snakemake, flags.is_verbose)
+        is_report_new = _date(REPORT) not in (None, report_date)
+        if snakemake.returncode:
+            _print_failure(folder, outcome, account, is_report_new)
+        elif is_report_new:
             from fourstep.pipeline.headlines import headlines, verdict
 
             print(f"\n{headlines()}\n\n{verdict()}The report is {folder / REPORT}")
-        elif "Nothing to be done" in account:
+        elif outcome.has_started and not outcome.has_jobs:
             print("Nothing to be done: every result is up to date.")
-            print(f"\nThe report is {folder / REPORT}\n" if REPORT.exists() and not flags else "", end="")
-        elif "Finished job" not in account and not verbose:
-            print(account, end="", file=sys.stderr)
-        return status
+            if REPORT.exists() and not snakemake_flags:
+                print(f"\nThe report is {folder / REPORT}")
+        elif not outcome.has_finished_jobs and not flags.is_verbose:
+            print(account, end="", file=sys.stderr)  # it is what was asked for, as with --dry-run
+        return snakemake.returncode
+
+
+def _start_snakemake(
+    flags: RunFlags, lock: int, watched_end: int, environment: Mapping[str, str]
+) -> subprocess.Popen[bytes]:
+    watching, descriptors = lifeline.for_snakemake(lock, watched_end)
+    environment = {**os.environ, **environment, **watching, handover.LOCKED_FOLDER: str(Path.cwd())}
+    if flags.checks_first:
+        environment[handover.PLAN_AWAITED] = "1"
+    if not flags.names_snakefile:
+        environment["PYTHONSAFEPATH"] = "1"  # or the jobs would look for modules in the study's folder
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "fourstep.pipeline.launcher", *flags.for_snakemake()],
+        env=environment,
+        stdin=subprocess.PIPE if flags.checks_first else None,
+        stderr=subprocess.PIPE,
+        pass_fds=descriptors,
+    )
+
+
+def _check(flags: RunFlags, stack: ExitStack) -> tuple[object, bool]:
+    """Return the checked study, and whether the run is long. What the check makes is kept until the `stack` closes."""
+    from fourstep.engine.stores import scratch
+    from fourstep.pipeline.preparation import check_for_run
+
+    return check_for_run(kept=stack.enter_context(scratch()) if flags.is_local else None)
 
 
 def _date(file: Path) -> int | None:
     return file.stat().st_mtime_ns if file.exists() else None
 
 
-def _command(flags: Sequence[str], is_local: bool) -> list[str]:
-    """The user's flags come last and so win. The flag before them takes no value, so a target can follow it."""
-    flags = [_with_profile(before, flag) for before, flag in pairwise(["", *flags])]
-    machine = ["--resources", f"mem_mb={int(installed_memory() / 1e6)}", "--cores", "all"]
-    limits = machine if is_local else []
-    defaults = ["--scheduler", "greedy", "--keep-going", "--rerun-incomplete", "--nolock"]
-    return [sys.executable, "-m", tuned.__name__, "snakemake", "--snakefile", snakefile(), *limits, *defaults, *flags]
-
-
-def _follow(process: subprocess.Popen[bytes], verbose: bool) -> tuple[int, str]:
-    """Tell how far Snakemake has got, until it ends. Return its status and its account."""
-    from fourstep.progress import Ticker
-
-    lines, ticker = [], Ticker("run")
-    with LOG.open("wb", buffering=0) as log, _stopping_with(process) as signals:
-        for raw in process.stderr or ():
-            lines.append(line := raw.decode(errors="replace").replace("\r\n", "\n"))
+def _follow(snakemake: subprocess.Popen[bytes], is_verbose: bool) -> tuple[RunOutcome, str]:
+    """Copy Snakemake's account to the log until it ends. Return the outcome that it sent, and the account."""
+    outcome = RunOutcome()
+    lines = []
+    with LOG.open("wb", buffering=0) as log, _passing_on_signals(snakemake) as signals:
+        for raw in snakemake.stderr or ():
+            text, is_outcome, sent = raw.partition(MARK.encode())
+            if is_outcome:
+                outcome = RunOutcome.from_json(sent)
             with suppress(OSError):  # on a full disk, the terminal has the cause
-                log.write(raw)
-            if verbose:
-                print(line, end="", file=sys.stderr, flush=True)
-            elif done := _DONE.search(line):
-                ticker.say(f"{done[1]} done")
-        process.wait()
+                log.write(text)
+            lines.append(text.decode(errors="replace").replace("\r\n", "\n"))
+            if is_verbose:
+                print(lines[-1], end="", file=sys.stderr, flush=True)
+        snakemake.wait()
     if signals:
         print("The run was stopped. Run it again to go on from here.", file=sys.stderr)
         sys.exit(128 + signals[0])
-    return process.returncode, "".join(lines)
+    return outcome, "".join(lines)
+
+
+def _print_failure(folder: Path, outcome: RunOutcome, account: str, is_report_new: bool) -> None:
+    errors = [ERROR + error for error in dict.fromkeys(outcome.errors)]
+    lines = errors or account.splitlines()[-_LAST_LINES:]
+    lines.append(f"The run failed. Snakemake's account is in {folder / LOG}")
+    if REPORT.exists():
+        state = "has what did finish" if is_report_new else "is from an earlier run"
+        lines.append(f"The report, {folder / REPORT}, {state}.")
+    print(*lines, sep="\n", file=sys.stderr)
 
 
 @contextmanager
-def _stopping_with(process: subprocess.Popen[bytes]) -> Iterator[list[int]]:
-    """Pass on a request to stop, and outlive Snakemake. Left alone it could hang."""
-    signals: list[int] = []
+def _passing_on_signals(snakemake: subprocess.Popen[bytes]) -> Iterator[list[int]]:
+    """Pass on any request to stop, and give the list of them. This process outlives Snakemake, which could hang."""
+    received: list[int] = []
 
-    def stop(number: int, _: object) -> None:
-        signals.append(number)
-        lifeline.stop(process, number)
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        lifeline.stop(snakemake, number)
 
-    heeded = (number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN)
-    before = {number: signal.signal(number, stop) for number in heeded}
+    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
+    earlier_handlers = {number: signal.signal(number, stop) for number in numbers}
     try:
-        yield signals
+        yield received
     finally:
-        for number, handler in before.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
-
-
-def _with_profile(before: str, flag: str) -> str:
-    """Return a flag, with the folder of a packaged profile in place of its name."""
-    option, equals, value = flag.partition("=")
-    if equals and option == "--profile":
-        return f"{option}={_bundled(value)}"
-    return _bundled(flag) if before == "--profile" else flag
-
-
-def _bundled(profile: str) -> str:
-    ours = Path(snakefile()).with_name("profiles") / profile
-    return str(ours) if ours.is_dir() and not Path(profile).exists() else profile

@@ -1,170 +1,301 @@
-"""What the Snakefile asks of the library."""
+"""What the rule files ask of the library.
 
-import io
+The rules are written from the configuration alone. The study is planned later, when Snakemake first asks for a job's
+inputs, since by then it knows the user's own rules too. If those make some of the study's files, every job waits for
+a checkpoint that needs these files, and the study is planned after it.
+"""
+
 import math
 import os
 import pickle
 import re
-import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from fourstep.engine import Plan, Step
-from fourstep.engine.freshness import renew_stamps, retire_leftovers, stamp_of
+from fourstep.engine import Step
+from fourstep.engine.cost import INTERPRETER_BYTES
+from fourstep.engine.freshness import STAMPS, retire_leftovers, stamp_of
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
-from fourstep.machine import escape_output, release_memory
-from fourstep.pipeline import handover, lifeline
+from fourstep.machine import SMALL_REGION, escape_output, release_memory
+from fourstep.pipeline import handover
 from fourstep.pipeline.check import check_study
 from fourstep.pipeline.entry import inside, only_run
-from fourstep.pipeline.execution import Order
-from fourstep.pipeline.folder import plan_study, sound_study
-from fourstep.pipeline.handover import LOCKED
-from fourstep.pipeline.interpreter import name_for_shell
-from fourstep.pipeline.job import SOCKET
+from fourstep.pipeline.execution import JobOrder
+from fourstep.pipeline.folder import config_document, outline_config, plan_study, sound_study
+from fourstep.pipeline.job import ERROR, SOCKET
+from fourstep.pipeline.job_graph import JobGraph, Wildcards
+from fourstep.pipeline.made_inputs import made_inputs, path_from
 from fourstep.pipeline.planning import subject_modules
-from fourstep.pipeline.preparation import Prepared
+from fourstep.pipeline.preparation import PreparedStudy, prepare, prepare_in
+from fourstep.pipeline.snakemake_internals import WorkflowView, name_python_for_shell
 from fourstep.pipeline.subjects import RESULT_FOLDERS
+from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about
-from fourstep.study.config import Config
+from fourstep.study.scenarios import BASE
+from fourstep.study.study import model_name
 from fourstep.summary.steps.briefs import discard_briefs
 
 OTHERS = "every rule that is not named"
-Wildcards = Mapping[str, str]
-_HELD = ExitStack()  # until the process ends
+LINKS_MADE = f"{STAMPS}/links"  # the output of the rule `reuse`
+INPUTS_MADE = "results/.made/{inputs}"  # the output of the checkpoint `make_inputs`
+_MOST_THREADS = 8
+_UNTIL_EXIT = ExitStack()
+_JOBS_BY_STUDY: dict[tuple[Path, str], "StudyJobs"] = {}
+InputFunction = Callable[[Wildcards], list[str]]
 
 
-class Jobs:
-    """The study's steps as Snakemake's jobs. `moved` gives a path as a `module` with a `prefix` has it."""
+@dataclass(frozen=True)
+class SnakefileNames:
+    """The globals of those names that Snakemake gives a Snakefile."""
 
-    def __init__(self, moved: Callable[[str], str], overrides: Mapping[str, object], is_main_process: bool) -> None:
-        self.folder, self.overrides = Path(moved(CONFIG_FILE).removesuffix(CONFIG_FILE)), dict(overrides)
-        lifeline.watch()
-        name_for_shell()
+    ancient: Callable[[str], str]
+    local: Callable[[str], str]
+    checkpoints: Any
+    logger: Any
+
+
+def study_jobs_of(workflow: WorkflowView, overrides: Mapping[str, object], names: SnakefileNames) -> "StudyJobs":
+    """Return a study's jobs. They are made once, although each `use rule` of a module reads its Snakefile again."""
+    folder = Path(workflow.prefixed(CONFIG_FILE).removesuffix(CONFIG_FILE))
+    key = (folder.resolve(), repr(overrides))
+    if key not in _JOBS_BY_STUDY:
+        _JOBS_BY_STUDY[key] = StudyJobs(folder, workflow, dict(overrides), names)
+    return _JOBS_BY_STUDY[key]
+
+
+class StudyJobs:
+    """The steps of the study in a `folder` as Snakemake's jobs. `overrides` go over its configuration."""
+
+    def __init__(
+        self, folder: Path, workflow: WorkflowView, overrides: Mapping[str, object], names: SnakefileNames
+    ) -> None:
+        self._folder = folder
+        self._workflow = workflow
+        self._overrides = overrides
+        self._names = names
+        self._graph: JobGraph | None = None
+        self._has_started = False
+        self._unlisted_inputs: Iterator[list[str]] | None = None
+        self._made_inputs: dict[str, list[str]] = {}  # the inputs of each of the checkpoint's jobs, by its wildcard
+        name_python_for_shell()
         escape_output()
-        # If `fourstep run` started this Snakemake, that is the account, which it reads and keeps as UTF-8.
-        if os.environ.get(LOCKED) and isinstance(sys.stderr, io.TextIOWrapper):
-            sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
-        with self._inside():
-            if any(
-                Path(moved(path)) != self.folder / path for path in ("results/summary.parquet", "resources/zones.csv")
-            ):
+        with self._reporting_mistakes(), inside(folder):
+            paths = ("results/summary.parquet", "resources/zones.csv")
+            if any(Path(workflow.prefixed(path)) != folder / path for path in paths):
                 raise InputError("a study's folders stay together. Use the module's `prefix`, not `replace_prefix`.")
             subject_modules()  # a plan needs them, and one that is to be handed over is still being checked
-            study = handover.receive()
-            self.is_checked = study is not None and study.folder == Path.cwd() and not overrides
-            if self.is_checked:
-                os.environ.update(study.environment)
-            else:
-                study = Prepared.of(plan_study(sound_study(overrides)), {})
-            self.plan: Plan[Config] = study.plan
-            self.stale = renew_stamps(self.plan) if is_main_process else set()
-        self.config, self.size, self.links = self.plan.study, study.size, self.plan.links
-        self._checked = study.checked
-        self._steps = {(step.rule, *sorted(step.wildcards.items())): step for step in self.plan.steps}
+            self._checked_study: PreparedStudy | None = handover.receive()
+            if self._checked_study and (self._checked_study.folder != Path.cwd() or overrides):
+                self._checked_study = None
+            self._document = config_document(overrides)
+            self.config = self._checked_study.plan.study if self._checked_study else outline_config(self._document)
 
-    def _step(self, rule: str, wildcards: Wildcards) -> Step | None:
-        return self._steps.get((rule, *sorted(wildcards.items())))
+    # What the rules' directives are given
 
-    def targets(self) -> list[str]:
-        """Return all that a run makes. A job makes the links to its results, so only the others need jobs."""
-        links = (link for link, target in self.links.items() if link in self.stale and target.path not in self.stale)
-        return [*(path for step in self.plan.steps for path in step.outputs().values()), *links]
+    def models(self, *roles: str) -> str:
+        """Return a pattern for the names of the models that have some roles, such as "mode"."""
+        files = self.config.model_files()
+        return pattern_of(model_name(file) for role in roles for file in files[role])
 
-    def one_of(self, wildcard: str, *rules: str) -> str:
-        """Return a pattern for the values that a wildcard has, in some rules or in all."""
-        steps = (step for step in self.plan.steps if not rules or step.rule in rules)
-        return pattern_of(step.wildcards[wildcard] for step in steps if wildcard in step.wildcards)
+    def reads(self, rule: str, shown: Sequence[str] = (), **named: str | Sequence[str]) -> dict[str, InputFunction]:
+        """Return a rule's inputs: under each name the results of some rules, and the user's files and its stamp.
 
-    def reads(
-        self, rule: str, ancient: Callable[[str], str], named: Mapping[str, str | Sequence[str]]
-    ) -> dict[str, Callable[[Wildcards], list[str]]]:
-        """Return a rule's inputs: the results of the rules that it has `named`, the user's files, and its stamp."""
-        makers = {key: [rules] if isinstance(rules, str) else rules for key, rules in named.items()}
-        known = {maker for rules in makers.values() for maker in rules}
+        The step's record says which scenario's results they are. A job is refused if it reads those of another rule.
+        It lists only the results that its others were not made from, and those of the rules that are to be `shown`.
+        """
+        makers = {name: [rules] if isinstance(rules, str) else rules for name, rules in named.items()}
+        declared = {maker for rules in makers.values() for maker in rules}
 
-        def results(rules: Sequence[str]) -> Callable[[Wildcards], list[str]]:
+        def results_of(rules: Sequence[str]) -> InputFunction:
             def paths(wildcards: Wildcards) -> list[str]:
-                inputs = step.inputs if (step := self._step(rule, wildcards)) else []
-                return [result.path for result in inputs if (result.rule if result.rule in known else OTHERS) in rules]
+                graph = self._planned()
+                step = graph.step(rule, wildcards)
+                inputs = graph.direct_inputs(step, also_of=shown) if step else []
+                return [
+                    result.path for result in inputs if (result.rule if result.rule in declared else OTHERS) in rules
+                ]
 
             return paths
 
         def files(wildcards: Wildcards) -> list[str]:
-            if (step := self._step(rule, wildcards)) is None:  # Snakemake then tries the next rule
+            graph = self._planned()
+            if links := graph.shared_outputs(rule, wildcards):
+                return [*links.values(), stamp_of(links)]
+            step = graph.step(rule, wildcards)
+            if step is None:  # no such file exists, so Snakemake tries the next rule
                 return [f"a {rule} job, which the study does not have"]
-            if OTHERS not in known and (unnamed := {result.rule for result in step.inputs} - known):
-                raise ValueError(f"the rule {rule} does not say that it reads the results of {sorted(unnamed)}")
-            return [*map(ancient, step.sources), stamp_of(step.outputs().values())]  # content tells a change, not dates
+            undeclared = {result.rule for result in step.inputs} - declared
+            if undeclared and OTHERS not in declared:
+                raise ValueError(f"the rule {rule} does not say that it reads the results of {sorted(undeclared)}")
+            # A file's content tells a change, and not its date.
+            sources = [self._names.ancient(self._names.local(path_from(self._folder, file))) for file in step.sources]
+            return [*sources, stamp_of(step.outputs().values())]
 
-        return {key: results(rules) for key, rules in makers.items()} | {"files": files}
+        return {name: results_of(rules) for name, rules in makers.items()} | {"files": files}
 
-    def order(self, rule: str) -> Callable[[Wildcards], "_Sealed | None"]:
-        """Return the parameter that hands a job its step."""
+    def order(self, rule: str) -> Callable[[Wildcards], "_PickledOrder | None"]:
+        """Return the parameter that tells a rule's script what to do."""
 
-        def sealed(wildcards: Wildcards) -> _Sealed | None:
-            if (step := self._step(rule, wildcards)) is None:
+        def order_of_job(wildcards: Wildcards) -> _PickledOrder | None:
+            if self._graph is None:
                 return None
-            links = {link: target.path for link, target in self.links.items() if target.fingerprint == step.fingerprint}
-            return _Sealed(Order(step, self.folder, links, self._checked))
+            step = self._graph.step(rule, wildcards)
+            links = self._graph.links_to(step) if step else self._graph.shared_outputs(rule, wildcards)
+            return _PickledOrder(JobOrder(self._folder, step, links, self._graph.study.checked))
 
-        return sealed
+        return order_of_job
 
     def needs(self, rule: str) -> dict[str, Callable[[Wildcards, int], int]]:
         """Return what to ask of a cluster, generously. Each retry asks for that much more."""
 
+        def estimate(wildcards: Wildcards) -> tuple[float, float]:
+            """Return the job's bytes and minutes."""
+            step = self._graph.step(rule, wildcards) if self._graph else None
+            if self._graph is None or step is None:
+                return INTERPRETER_BYTES, 0
+            cost = step.cost(self._graph.study.size)
+            return cost.memory(self._graph.study.size), cost.minutes
+
         def mem_mb(wildcards: Wildcards, attempt: int) -> int:
-            step = self._step(rule, wildcards)
-            return int(attempt * step.cost(self.size).memory(self.size) / 1e6) if step else 0
+            memory, _ = estimate(wildcards)
+            return int(attempt * memory / 1e6)
 
         def runtime(wildcards: Wildcards, attempt: int) -> int:
-            step = self._step(rule, wildcards)
-            return attempt * math.ceil(10 + step.cost(self.size).minutes) if step else 0
+            _, minutes = estimate(wildcards)
+            return attempt * math.ceil(10 + minutes)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
 
-    def start(self, is_local: bool) -> None:
-        """Lock the folder and check the data, unless `fourstep run` has just done so with the same settings."""
-        if not is_local:  # a cluster's job must do its work where the cluster has put it
+    def threads_for_pairs(self, wildcards: Wildcards) -> int:
+        """Return the threads of a step over zone pairs. A small region gains more from running jobs side by side."""
+        is_large = self._graph is not None and self._graph.study.size.zones >= SMALL_REGION
+        return _MOST_THREADS if is_large else 1
+
+    def threads_beside_others(self, wildcards: Wildcards) -> int:
+        """Return those of a step that has others ready beside it. On one machine it takes half of the cores."""
+        most = self.threads_for_pairs(wildcards)
+        cores = self._workflow.local_cores
+        return min(most, max(1, cores // 2)) if cores else most
+
+    def threads_for_benefits(self, wildcards: Wildcards) -> int:
+        """Return those for measuring benefits, of which the base has none."""
+        return 1 if wildcards["scenario"] == BASE else self.threads_for_pairs(wildcards)
+
+    def targets(self, wildcards: Wildcards) -> list[str]:
+        """Return the inputs of the rule `all`."""
+        graph = self._planned()
+        return [*graph.final_outputs(), LINKS_MADE] if graph.lost_links() else graph.final_outputs()
+
+    def targets_of_lost_links(self, wildcards: Wildcards) -> list[str]:
+        """Return the inputs of the rule `reuse`."""
+        return list(dict.fromkeys(self._planned().lost_links().values()))
+
+    def order_for_lost_links(self, wildcards: Wildcards) -> "_PickledOrder | None":
+        """Return the parameter of the rule `reuse`."""
+        return _PickledOrder(JobOrder(self._folder, None, self._graph.lost_links())) if self._graph else None
+
+    def inputs_to_make(self, wildcards: Wildcards) -> list[str]:
+        """Return the inputs of the checkpoint `make_inputs`."""
+        return [self._names.local(path) for path in self._made_inputs[wildcards["inputs"]]]
+
+    # The handlers
+
+    def start(self) -> None:
+        """Lock the folder and check the data, unless `fourstep run` has done so, or the data is still to be made."""
+        self._has_started = True
+        if not self._workflow.is_local:  # a cluster's job must do its work where the cluster has put it
             os.environ.pop(SOCKET, None)
-        with self._inside():
-            if not os.environ.get(LOCKED):
-                _HELD.enter_context(only_run())
-            if not self.is_checked:
-                check_study(self.overrides, thorough=False)
+        with self._reporting_mistakes(), inside(self._folder):
+            if os.environ.get(handover.LOCKED_FOLDER) != str(Path.cwd()):
+                _UNTIL_EXIT.enter_context(only_run())
+            if self._graph is None:
+                return
+            if self._checked_study is None:
+                check_study(self._overrides, thorough=False)
                 release_memory()
-            discard_briefs(self.plan.results)
+            discard_briefs(self._graph.study.plan.results)
 
     def finish(self) -> None:
-        """A batch goes on past a scenario that fails. The run must still end as a failure."""
-        if os.environ.get(LOCKED):
-            _cancel_timers()
-        with self._inside():
-            retire_leftovers(self.plan, RESULT_FOLDERS)
-            reports = (read_about(step.first_result.path) for step in self.plan.steps if step.has_parts)
-            if failed := {label: causes for about in reports for label, causes in about.get("failed", {}).items()}:
-                raise InputError(
-                    *(f"the scenario {label} failed: {cause}" for label in failed for cause in failed[label])
-                )
+        """Retire old results. Then fail if a scenario has failed in a batch, which goes on past one that does."""
+        if self._graph is None:  # only the user's own rules have run
+            return
+        plan = self._graph.study.plan
+        with self._reporting_mistakes(), inside(self._folder):
+            retire_leftovers(plan, RESULT_FOLDERS)
+            if failures := _failures_in_batches(plan.steps):
+                raise InputError(*failures)
+
+    # Planning
+
+    def _planned(self) -> JobGraph:
+        """Return the jobs. While some inputs are still to be made, this raises the checkpoint's exception."""
+        if self._graph is None:
+            if self._workflow.is_main_process:
+                self._wait_for_made_inputs()
+            with self._reporting_mistakes():
+                self._graph = JobGraph(self._prepare())
+            if self._workflow.is_main_process and self._graph.lost_links():
+                (self._folder / LINKS_MADE).unlink(missing_ok=True)
+        return self._graph
+
+    def _wait_for_made_inputs(self) -> None:
+        """Pass the checkpoint for the settings files, and then for the data files that those name."""
+        if self._unlisted_inputs is None:
+            self._unlisted_inputs = made_inputs(
+                self._folder, self.config, self._document, self._workflow.rule_outputs()
+            )
+        for wildcard in self._made_inputs:
+            self._names.checkpoints.make_inputs.get(inputs=wildcard)
+        for files in self._unlisted_inputs:
+            if not files:
+                continue
+            earlier_outputs = [self._checkpoint_output(wildcard) for wildcard in self._made_inputs]
+            wildcard = digest(files)[:16]
+            self._made_inputs[wildcard] = [*files, *earlier_outputs]
+            if not all(map(os.path.exists, files)):  # Snakemake makes a missing file only for a job that must run
+                Path(self._checkpoint_output(wildcard)).unlink(missing_ok=True)
+            self._names.checkpoints.make_inputs.get(inputs=wildcard)
+
+    def _checkpoint_output(self, wildcard: str) -> str:
+        return path_from(self._folder, INPUTS_MADE.format(inputs=wildcard))
+
+    def _prepare(self) -> PreparedStudy:
+        if self._made_inputs:
+            self._checked_study = None
+            if config_document(self._overrides, self._folder) != self._document:
+                raise InputError(f"{CONFIG_FILE} has changed since Snakemake read the rules. Run it again.")
+        jobs_may_be_running = self._has_started or bool(self._made_inputs)
+        if jobs_may_be_running and self._folder != Path():
+            return prepare_in(self._folder, self._overrides, self._has_started)
+        with inside(self._folder):
+            if self._checked_study:
+                return self._checked_study.with_renewed_stamps()
+            if self._workflow.is_main_process:
+                return prepare(self._overrides, self._has_started)
+            return PreparedStudy.of(plan_study(sound_study(self._overrides)))
 
     @contextmanager
-    def _inside(self) -> Iterator[None]:
-        """Work in the study's folder, and end the process at a user's mistake."""
+    def _reporting_mistakes(self) -> Iterator[None]:
+        """End the process at a user's mistake. Snakemake would show any other exception with its traceback."""
         try:
-            with inside(self.folder):
-                yield
+            yield
         except InputError as error:
-            print(*(f"error: {problem}" for problem in error.problems), sep="\n", file=sys.stderr, flush=True)
+            lines = "\n".join(ERROR + problem for problem in error.problems)
+            self._names.logger.error(lines, extra={"problems": error.problems})
             raise SystemExit(1) from None
 
 
-def _cancel_timers() -> None:
-    """Snakemake sets one each time that it starts a job, and its process would wait a second for the last."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
+def _failures_in_batches(steps: Iterable[Step]) -> list[str]:
+    failures = []
+    for step in steps:
+        if step.has_parts:
+            for scenario, causes in read_about(step.first_result.path).get("failed", {}).items():
+                failures += [f"the scenario {scenario} failed: {cause}" for cause in causes]
+    return failures
 
 
 def pattern_of(names: Iterable[str]) -> str:
@@ -172,17 +303,17 @@ def pattern_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, dict.fromkeys(names))) or "(?!)"
 
 
-class _Sealed:
-    """An order that reaches the script as bytes, so that it need import nothing to pass it on.
+class _PickledOrder:
+    """An order that reaches the script as bytes, so that the script need import nothing to pass it on.
 
     Snakemake does not compare parameters of this kind between runs. The fingerprint does that.
     """
 
-    def __init__(self, order: Order) -> None:
+    def __init__(self, order: JobOrder) -> None:
         self.order = order
 
     def __reduce__(self) -> tuple[object, ...]:
         return bytes, (pickle.dumps(self.order),)
 
     def __repr__(self) -> str:
-        return self.order.step.title
+        return self.order.title

@@ -8,3 +8,7 @@ class Report(Section):
     """`scenarios` are those that get maps and charts of their own. By default they are the first few."""
 
     scenarios: Codes | None = None
+
+    def state(self) -> dict[str, object]:
+        """Return nothing, so that these settings are in no model's fingerprint. The report's steps hold their own."""
+        return {}

@@ -1,3 +1,0 @@
-from fourstep.pipeline.job import run_step
-
-run_step("feed_back", globals()["snakemake"])
