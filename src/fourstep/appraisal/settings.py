@@ -11,14 +11,19 @@ from fourstep.schema import Section, refuse
 
 EVERY_VEHICLE = "*"
 Year = Annotated[int, pydantic.Field(ge=0, le=9999)]
-OutsideCostRates = Annotated[
-    dict[str, NonNegativeFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_VEHICLE: v})
-]
+
+
+def _for_every_vehicle(value: object) -> object:
+    return value if isinstance(value, Mapping) else {EVERY_VEHICLE: value}
+
+
+OutsideCostRates = Annotated[dict[str, NonNegativeFloat], BeforeValidator(_for_every_vehicle)]
 
 
 class Project(Section):
-    """`years` has the scenario of each modelled year. The project is in use for its `life`, from the year it `opens`.
+    """A project whose benefits and costs are discounted over its life.
 
+    `years` has the scenario of each modelled year. The project is in use for its `life`, from the year that it `opens`.
     `costs` are by year. `yearly_cost` is paid in each year of use, and the `residual_value` comes back in the last.
     """
 
@@ -37,9 +42,10 @@ class Project(Section):
 
 
 class Appraisal(Section):
-    """`outside_costs` are dollars a vehicle-mile, for all vehicles or by mode and fixed table.
+    """What counts in a scenario's account, and how projects are discounted.
 
-    Amounts are discounted to the `base_year`. `revenue` names the kinds that count, and by default all do.
+    `outside_costs` are dollars a vehicle-mile: one rate for all vehicles, or rates by mode and fixed table.
+    `revenue` names the kinds that count, and by default all do. Amounts are discounted to the `base_year`.
     """
 
     days_a_year: float | None = pydantic.Field(None, gt=0, le=366)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.numerics.kernels.gev import Nesting, probabilities
 from fourstep.choice.numerics.roots import solve
 
@@ -12,33 +12,45 @@ from fourstep.choice.numerics.roots import solve
 def constant_steps(nesting: Nesting, shape: Sequence[float], modelled: FloatArray, target: FloatArray) -> FloatArray:
     """Return the changes of utility that would take one typical traveller from the modelled shares to the target.
 
-    For a plain logit this is ln(target / modelled); inside a nest that would overshoot. Their mean is 0, so that
-    logsums move little.
+    For a plain logit this is ln(target / modelled), but inside a nest that would overshoot. `shape` has the nests'
+    scales and allocations. The changes have a mean of 0, so that logsums move little.
     """
-    used = modelled > 0
+    is_used = modelled > 0
+    step = _utilities_for(nesting, shape, target, is_used) - _utilities_for(nesting, shape, modelled, is_used)
+    return np.asarray((step - step @ target) * is_used)
 
-    def utilities(shares: FloatArray) -> FloatArray:
-        def misses(x: FloatArray) -> FloatArray:
-            found, logsum = probabilities(nesting, list(used[:, None]), [*x[:, None], *shape])
-            # Holding the logsum at 0 gives the utilities a level.
-            return np.append(np.log(np.maximum(found[:, 0], 1e-300)[used] / shares[used]), logsum)
 
-        return solve(misses, np.zeros(len(used)), tolerance=1e-7)[0]
+def _utilities_for(nesting: Nesting, shape: Sequence[float], shares: FloatArray, is_used: BoolArray) -> FloatArray:
+    """Return the utilities at which the modes in use have these shares."""
 
-    step = utilities(target) - utilities(modelled)
-    return np.asarray((step - step @ target) * used)
+    def misses(utilities: FloatArray) -> FloatArray:
+        modelled, logsum = probabilities(nesting, list(is_used[:, None]), [*utilities[:, None], *shape])
+        log_ratios = np.log(np.maximum(modelled[:, 0], 1e-300)[is_used] / shares[is_used])
+        return np.append(log_ratios, logsum)  # holding the logsum at 0 gives the utilities a level
+
+    return solve(misses, np.zeros(len(is_used)), tolerance=1e-7)[0]
 
 
 def distance_step(lengths: FloatArray, mean: float, target: float) -> float:
-    """In a logit, the mean length moves with its coefficient as the variance. `lengths` are trips in mile bins."""
-    miles = np.arange(len(lengths)) + 0.5
-    variance = float(np.average((miles - np.average(miles, weights=lengths)) ** 2, weights=lengths))
+    """Return the change in the coefficient of distance that would take the mean trip length to its target.
+
+    In a logit, the mean's derivative by that coefficient is the variance. `lengths` has the trips in bins of one unit.
+    """
+    middles = np.arange(len(lengths)) + 0.5
+    binned_mean = np.average(middles, weights=lengths)
+    variance = float(np.average((middles - binned_mean) ** 2, weights=lengths))
     return float(np.log(target / mean) * mean / max(variance, 0.05 * mean**2))
 
 
 def full_shares(given: FloatArray, modelled: FloatArray, least: float) -> FloatArray:
-    """Complete a target. Modes with none (NaN) divide what is left as the model does, and 0 becomes `least`."""
-    free = np.isnan(given)
-    rest = max(0.0, 1 - np.nansum(given)) / max(modelled[free].sum(), 1e-300)
-    target = np.maximum(np.where(free, modelled * rest, given), np.minimum(least, modelled))
+    """Return a target share for every mode.
+
+    Modes with none `given` (NaN) divide what is left as the model does. A share of 0 is raised to `least`, or to the
+    modelled share if that is lower.
+    """
+    has_no_target = np.isnan(given)
+    left_over = max(0.0, 1 - np.nansum(given))
+    scale = left_over / max(modelled[has_no_target].sum(), 1e-300)
+    target = np.where(has_no_target, modelled * scale, given)
+    target = np.maximum(target, np.minimum(least, modelled))
     return np.asarray(target / target.sum())

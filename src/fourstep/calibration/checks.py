@@ -1,9 +1,9 @@
-"""Mistakes in the targets of calibration."""
+"""Mistakes in the targets of calibration, and in the fit to traffic counts."""
 
 from collections.abc import Iterator
 from itertools import product
 
-from fourstep.calibration.settings import CountFit, Factor
+from fourstep.calibration.settings import CountFit, Factor, PurposeTargets
 from fourstep.demand.externals.settings import EXTERNAL
 from fourstep.demand.population.settings import EVERYONE
 from fourstep.errors import listing
@@ -16,27 +16,40 @@ from fourstep.supply.road.assignment.settings import RoadSettings
 
 def check(names: Names) -> None:
     config = names.config
-    purposes = config.calibration.purposes if config.calibration else {}
-    names.problems.known(f"{CONFIG_FILE}, calibration.purposes", "purpose", purposes, config.purposes)
-    for label, targets in purposes.items():
-        place = f"{CONFIG_FILE}, calibration.purposes.{label}"
-        names.problems.known(f"{place}.by", "segment dimension", targets.by, config.segments)
-        if targets.shares is None and not (targets.mean_length or targets.trip_rate):
-            names.problems.add(f"{place}: give `shares`, `mean_length` or `trip_rate`")
-        if targets.need_survey and config.survey is None:
-            names.problems.add(f"{place}: the study has no survey, so give the targets as numbers")
-        if targets.by and (targets.shares is None or config.aggregation.method == "naive"):
-            names.problems.add(f"{place}.by: this needs `shares`, and an aggregation that is not naive")
-        groups = ["_".join(group) for group in product(*(config.segments.get(d, ()) for d in targets.by))]
-        names.problems.known(f"{place}.shares", "group", targets.shares or (), groups if targets.by else [EVERYONE])
-        for shares in (targets.shares or {}).values():
-            names.problems.known(f"{place}.shares", "mode", shares, names.modes_of(label))
+    if config.calibration:
+        purposes = config.calibration.purposes
+        names.problems.known(f"{CONFIG_FILE}, calibration.purposes", "purpose", purposes, config.purposes)
+        for purpose, targets in purposes.items():
+            _check_targets(names, purpose, targets)
     if config.fit_to_counts:
-        _count_fit(names, config.fit_to_counts, f"{CONFIG_FILE}, fit_to_counts")
+        _check_count_fit(names, config.fit_to_counts)
 
 
-def _count_fit(names: Names, fit: CountFit, place: str) -> None:
-    config, roads, problems = names.config, names.config.roads, names.problems
+def _check_targets(names: Names, purpose: str, targets: PurposeTargets) -> None:
+    config = names.config
+    problems = names.problems
+    place = f"{CONFIG_FILE}, calibration.purposes.{purpose}"
+    problems.known(f"{place}.by", "segment dimension", targets.by, config.segments)
+    if targets.shares is None and not (targets.mean_length or targets.trip_rate):
+        problems.add(f"{place}: give `shares`, `mean_length` or `trip_rate`")
+    if targets.need_survey and config.survey is None:
+        problems.add(f"{place}: the study has no survey, so give the targets as numbers")
+    if targets.by and (targets.shares is None or config.aggregation.method == "naive"):
+        problems.add(f"{place}.by: this needs `shares`, and an aggregation that is not naive")
+
+    classes = [config.segments.get(dimension, ()) for dimension in targets.by]
+    groups = ["_".join(group) for group in product(*classes)] if targets.by else [EVERYONE]
+    shares_by_group = targets.shares or {}
+    problems.known(f"{place}.shares", "group", shares_by_group, groups)
+    for shares in shares_by_group.values():
+        problems.known(f"{place}.shares", "mode", shares, names.modes_of(purpose))
+
+
+def _check_count_fit(names: Names, fit: CountFit) -> None:
+    config = names.config
+    roads = config.roads
+    problems = names.problems
+    place = f"{CONFIG_FILE}, fit_to_counts"
     if not (roads and roads.every_count and config.time_of_day):
         problems.add(f"{place}: this needs `roads`, with `counts`")
         return
@@ -45,26 +58,29 @@ def _count_fit(names: Names, fit: CountFit, place: str) -> None:
             f"{place}: this needs roads.feedback that is not `incremental`, so that demand sees what is fitted"
         )
     problems.known(f"{place}.counts", "column of counts", fit.counts, roads.every_count)
-    counted = set().union(*(link_columns(each.source) for each in roads.every_count.values()))
-    tables = [label for label in config.auxiliary_tables if label != EXTERNAL]
-    known = {
+
+    count_columns = {column for count in roads.every_count.values() for column in link_columns(count.source)}
+    tables = [table for table in config.auxiliary_tables if table != EXTERNAL]
+    subjects_by_kind = {
         "value_of_time": list(roads.classes),
         "trips": [*config.purposes, *tables],
         "period": list(config.time_of_day.periods),
     }
     for label, factor in fit.factors.items():
-        at = f"{place}.factors.{label}"
-        if factor.kind in known:
-            problems.known(f"{at}.{factor.kind}", "name", factor.subjects, known[factor.kind])
-        elif counted & link_columns(factor.subjects[0]):
+        factor_place = f"{place}.factors.{label}"
+        if factor.kind in subjects_by_kind:
+            problems.known(f"{factor_place}.{factor.kind}", "name", factor.subjects, subjects_by_kind[factor.kind])
+        elif count_columns & link_columns(factor.subjects[0]):
             problems.add(
-                f"{at}: its links are chosen by their counts, which would show the fit those that are held out"
+                f"{factor_place}: its links are chosen by their counts, "
+                "which would show the fit those that are held out"
             )
         for conflict in _conflicts(config, roads, factor):
-            problems.add(f"{at}: {conflict}")
+            problems.add(f"{factor_place}: {conflict}")
 
 
 def _conflicts(config: Config, roads: RoadSettings, factor: Factor) -> Iterator[str]:
+    """Yield each reason why another setting would undo a factor, or keep it from acting."""
     targets = config.calibration.purposes if config.calibration else {}
     for label in factor.value_of_time:
         if label in roads.classes and roads.classes[label].value_of_time is None:

@@ -14,25 +14,34 @@ from fourstep.schema import Section, refuse
 SURVEY = "survey"
 
 
-def _by_group(value: object) -> object:
-    if value == SURVEY:
+def _by_group(shares: object) -> object:
+    """Return shares by group and mode. Shares by mode alone are everyone's, and the word `survey` gives none."""
+    if shares == SURVEY:
         return {}
-    is_flat = isinstance(value, Mapping) and not any(isinstance(item, Mapping) for item in value.values())
-    return {EVERYONE: value} if is_flat and value else value
+    if not isinstance(shares, Mapping) or not shares:
+        return shares
+    has_groups = any(isinstance(item, Mapping) for item in shares.values())
+    return shares if has_groups else {EVERYONE: shares}
 
 
 class Target(Section):
-    """A number, or the word `survey`, which leaves `value` empty."""
+    """A target of calibration: a number, or the word `survey`, which leaves `value` empty."""
 
     value: PositiveFloat | None = None
 
     @classmethod
     def shorthand(cls, value: object) -> object:
-        return value if isinstance(value, Mapping | Target) else {} if value == SURVEY else {"value": value}
+        if isinstance(value, Mapping | Target):
+            return value
+        return {} if value == SURVEY else {"value": value}
 
 
 class PurposeTargets(Section):
-    """`shares` are by group and mode, and empty for the survey's. A group has one class of each dimension in `by`."""
+    """What one purpose is calibrated to.
+
+    `shares` are by group and mode. If they are empty, the survey's are used.
+    A group has one class of each of the segment dimensions in `by`.
+    """
 
     shares: Annotated[dict[str, dict[str, NonNegativeFloat]] | None, BeforeValidator(_by_group)] = None
     by: Codes = []
@@ -48,10 +57,13 @@ class PurposeTargets(Section):
     @property
     def need_survey(self) -> bool:
         """Whether some target is to be taken from the survey."""
-        return self.shares == {} or any(t is not None and t.value is None for t in (self.mean_length, self.trip_rate))
+        targets = [target for target in (self.mean_length, self.trip_rate) if target is not None]
+        return self.shares == {} or any(target.value is None for target in targets)
 
 
 class CalibrationSettings(Section):
+    """The targets that constants are calibrated to, by purpose, and when to stop."""
+
     purposes: dict[str, PurposeTargets] = pydantic.Field(min_length=1)
     tolerance: float = pydantic.Field(5e-4, ge=1e-5, le=0.1)
     max_iterations: PositiveInt = 50
@@ -61,8 +73,12 @@ FACTOR_KINDS = ("link_cost", "capacity", "value_of_time", "trips", "period")
 
 
 class Factor(Section):
-    """It multiplies one of these: the free time or the capacity of the links for which a condition holds, the value of
-    time of some classes, the trips of some purposes or tables, or a period's share of the day.
+    """A factor that is fitted to traffic counts, within the range `between`. It multiplies one of these.
+
+    `link_cost` or `capacity`: the free-flow time or the capacity of the links for which a condition holds.
+    `value_of_time`: that of some vehicle classes.
+    `trips`: those of some purposes or tables.
+    `period`: some periods' share of the day.
     """
 
     link_cost: Field | None = None
@@ -76,26 +92,28 @@ class Factor(Section):
     def _one_kind(self) -> Self:
         if sum(bool(getattr(self, kind)) for kind in FACTOR_KINDS) != 1:
             raise refuse(f"give one of {', '.join(FACTOR_KINDS)}")
-        if not 0 < self.between[0] <= 1 <= self.between[1] or self.between[0] == self.between[1]:
+        lowest, highest = self.between
+        if not 0 < lowest <= 1 <= highest or lowest == highest:
             raise refuse("`between` takes two factors above 0 that have 1 between them")
         return self
 
     @property
     def kind(self) -> str:
-        """What it multiplies."""
+        """Which of FACTOR_KINDS it multiplies."""
         return next(kind for kind in FACTOR_KINDS if getattr(self, kind))
 
     @property
     def subjects(self) -> list[str]:
-        """Its condition of the links, or its classes, purposes, tables or periods."""
+        """What it applies to: its condition on links, or its classes, purposes, tables or periods."""
         subject = getattr(self, self.kind)
         return [subject] if isinstance(subject, str) else list(subject)
 
 
 class CountFit(Section):
-    """The `factors` are fitted to some `counts`, or to all, on the roads that are not among the share `held_out`.
+    """The fit of `factors` to traffic counts: to the columns in `counts`, or to all.
 
-    Links that have the same `road` stay together in the split, as the two directions between two nodes always do.
+    A share of the roads is `held_out`, to test the fit. Links that have the same `road` stay together in that split,
+    as the two directions between two nodes always do.
     """
 
     factors: dict[Name, Factor] = pydantic.Field(min_length=1, max_length=40)

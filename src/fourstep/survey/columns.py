@@ -1,6 +1,6 @@
 """From the user's own columns and codes to the study's names."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,110 +23,143 @@ def leave_out(table: Table, dropped: BoolArray, why: str, notes: list[Note]) -> 
 
 
 def apply_keep(table: Table, keep: str | None, notes: list[Note]) -> Table:
-    """Return the rows for which a condition holds."""
+    """Return the rows for which a condition holds. It is an error for there to be none."""
     if keep is None:
         return table
     kept = table.holds(keep)
-    table.refuse(~kept & ~kept.any(), f"`keep: {keep}` leaves nothing")
+    if not kept.any():
+        table.refuse(~kept, f"`keep: {keep}` leaves nothing")
     return leave_out(table, ~kept, f"by `keep: {keep}`", notes)
 
 
 def households_in(table: Table, settings: Households, notes: list[Note]) -> tuple[Table, Array]:
     """Return the households in use, with `household` and `weight`, and the ids of all that the file lists."""
-    rule = (
-        settings.duplicates or "keep"
-    )  # an id that is there twice is refused or noted, and a seed's rows may be alike
-    table = without_duplicates(table, rule, "its settings", notes)
+    # Duplicates stay by default: an id that is there twice is refused or noted, and a seed's rows may be alike.
+    table = without_duplicates(table, settings.duplicates or "keep", "its settings", notes)
     is_survey = isinstance(settings, SurveyHouseholds)  # nothing refers to a seed's ids
     listed = table.ids(settings.id, unique=is_survey) if settings.id else table.rows.astype(str)
     table = apply_keep(table.with_columns({"household": listed}), settings.keep, notes)
+
     table = table.with_columns({"weight": table.finite(settings.weight, at_least=0)})
-    remedy = "Leave those households out with `keep`."
-    notes += code_notes(table, settings.weight, table.numbers("weight"), remedy)
-    unweighted = table.numbers("weight") == 0
-    table.refuse(unweighted & unweighted.all(), "every weight is 0")
-    table = leave_out(table, unweighted, "households of weight 0", notes)
-    # In an order that owes nothing to the file's, or to where households live.
-    return table.take(np.argsort(pd.util.hash_array(table.labels("household").astype(object)), kind="stable")), listed
+    notes += code_notes(table, settings.weight, table.numbers("weight"), "Leave those households out with `keep`.")
+    has_no_weight = table.numbers("weight") == 0
+    if has_no_weight.all():
+        table.refuse(has_no_weight, "every weight is 0")
+    table = leave_out(table, has_no_weight, "households of weight 0", notes)
+
+    # Hashing gives an order that owes nothing to the file's, or to where households live.
+    hashes = pd.util.hash_array(table.labels("household").astype(object))
+    return table.take(np.argsort(hashes, kind="stable")), listed
 
 
 def map_columns(table: Table, columns: Mapping[str, Column], notes: list[Note]) -> Table:
-    """Add the mapped columns. Each can use the file's columns and the mapped ones above it."""
-    problems, failed = Problems(), set[str]()
+    """Add the study's columns. Each can use the file's columns, and the study's that are listed before it.
+
+    All their mistakes are reported together. A column that uses a failed one is passed over.
+    """
+    problems = Problems()
+    failed: set[str] = set()
     for label, column in columns.items():
-        failed.add(label)
+        is_mapped = False
         with problems.catch():
-            source = table.expression(column.source or label)
-            if source.names & (failed - {label}):
-                continue
-            if column.codes is None:
-                notes += _undeclared(table, label, column, source.names - (columns.keys() - {label}))
-            table = table.with_columns({label: _mapped(table, column.source or label, column)})
-            if column.impute is not None and len(failed) == 1:
-                table = table.with_columns({label: _imputed(table, label, column.impute, notes)})
-            failed.remove(label)
+            source = column.source or label
+            used = table.expression(source).names
+            if used.isdisjoint(failed):
+                if column.codes is None:
+                    file_columns = used - (columns.keys() - {label})
+                    notes += _undeclared_codes(table, label, column, file_columns)
+                table = table.with_columns({label: _mapped_values(table, source, column)})
+                if column.impute is not None and not failed:
+                    table = table.with_columns({label: _imputed_values(table, label, column.impute, notes)})
+                is_mapped = True
+        if not is_mapped:
+            failed.add(label)
     problems.raise_any()
     return table
 
 
-def _undeclared(table: Table, label: str, column: Column, sources: Iterable[str]) -> Iterator[Note]:
+def _undeclared_codes(table: Table, label: str, column: Column, sources: Iterable[str]) -> Iterator[Note]:
     """Yield a note on each of a column's sources that has likely codes, apart from those in its `missing`."""
+    if column.missing == []:
+        return
     remedy = f"Declare `missing: [{{codes}}]` for {label}, or `missing: []` if the values are real."
-    for source in filter(table.find, sources) if column.missing != [] else ():
-        declared = table.positions(source, column.missing) >= 0 if column.missing else np.zeros(len(table), bool)
-        yield from codes_in(table.take(~declared), [source], remedy)
+    for source in filter(table.find, sources):
+        is_declared = table.positions(source, column.missing) >= 0 if column.missing else np.zeros(len(table), bool)
+        yield from codes_in(table.take(~is_declared), [source], remedy)
 
 
-def _mapped(table: Table, source: str, column: Column) -> Array:
+def _mapped_values(table: Table, source: str, column: Column) -> Array:
+    if column.codes is not None:
+        return _decoded(table, source, column.codes, column.missing or ())
+    if column.missing:
+        return _without_missing(table, source, column.missing)
     expr = table.expression(source)
-    if column.codes is None and not column.missing:
-        return table.values(expr.label) if expr.op == "name" else table.evaluate(expr)
-    if column.codes is None:  # the cells' codes go first, as nothing need be computable from them
-        known = np.ones(len(table), bool)
-        for label in sorted(expr.names):
-            known &= table.positions(label, column.missing or ()) < 0
-        labels, place = table.take(known).coded(source)
-        known[known.copy()] = ((match(labels, column.missing or ()) < 0) & (labels != ""))[place]
-        values = np.full(len(table), np.nan)
-        values[known] = table.take(known).evaluate(source)
-        return values
-    labels, place = table.coded(source)
-    missing = ((match(labels, column.missing or ()) >= 0) | (labels == ""))[place]
-    code = match(labels, column.codes)[place]
-    strays = (code < 0) & ~missing
-    cause = f'"{source}" holds {listing(np.unique(labels[place[strays]]))}, which is in neither `codes` nor `missing`'
-    table.refuse(strays, cause)
-    meanings = Table({"code": np.array(list(column.codes.values()))}, table.source).values("code")
-    return np.where(missing, "" if meanings.dtype.kind == "U" else np.nan, meanings[code])
+    return table.values(expr.label) if expr.op == "name" else table.evaluate(expr)
 
 
-def _imputed(table: Table, label: str, rule: Impute, notes: list[Note]) -> FloatArray:
+def _is_missing(labels: Array, missing_codes: Sequence[str]) -> BoolArray:
+    return np.asarray((match(labels, missing_codes) >= 0) | (labels == ""))
+
+
+def _without_missing(table: Table, source: str, missing_codes: Sequence[str]) -> FloatArray:
+    """Evaluate `source`, with NaN where it or any column in it has a missing code."""
+    # The columns' own codes go first, as nothing need be computable from them.
+    has_inputs = np.ones(len(table), bool)
+    for label in sorted(table.expression(source).names):
+        has_inputs &= table.positions(label, missing_codes) < 0
+    labels, codes = table.take(has_inputs).coded(source)
+    is_known = has_inputs.copy()
+    is_known[has_inputs] = ~_is_missing(labels, missing_codes)[codes]
+    values = np.full(len(table), np.nan)
+    values[is_known] = table.take(is_known).evaluate(source)
+    return values
+
+
+def _decoded(table: Table, source: str, meanings: Mapping[str, str], missing_codes: Sequence[str]) -> Array:
+    """Return the meaning of each row's code, or a blank for a missing code. Refuse any other code."""
+    labels, codes = table.coded(source)
+    is_missing = _is_missing(labels, missing_codes)[codes]
+    position = match(labels, meanings)[codes]
+    is_undeclared = (position < 0) & ~is_missing
+    undeclared = np.unique(labels[codes[is_undeclared]])
+    table.refuse(is_undeclared, f'"{source}" holds {listing(undeclared)}, which is in neither `codes` nor `missing`')
+    # A table reads the meanings as numbers, if they all are.
+    values = Table({"code": np.array(list(meanings.values()))}, table.source).values("code")
+    blank = "" if values.dtype.kind == "U" else np.nan
+    return np.where(is_missing, blank, values[position])
+
+
+def _imputed_values(table: Table, label: str, rule: Impute, notes: list[Note]) -> FloatArray:
     values = table.numbers(label)
-    classes = np.array(
-        [np.unique(labels, return_inverse=True)[1][codes] for labels, codes in map(table.coded, rule.by)],
-        float,
-    )
-    low, high = (
-        np.full(len(table), edge)
-        if bound is None
-        else np.nan_to_num(table.evaluate(bound), nan=edge, posinf=np.inf, neginf=-np.inf)
-        for bound, edge in ((rule.at_least, -np.inf), (rule.below, np.inf))
-    )
+    classes = np.empty((len(rule.by), len(table)))
+    for variable, source in enumerate(rule.by):
+        labels, codes = table.coded(source)
+        classes[variable] = np.unique(labels, return_inverse=True)[1][codes]
+    low = _bound(table, rule.at_least, default=-np.inf)
+    high = _bound(table, rule.below, default=np.inf)
     weights = table.numbers("weight") if "weight" in table.columns else np.ones(len(table))
-    filled = impute(values, weights, classes.reshape(-1, len(table)), low, high)
+    filled = impute(values, weights, classes, low, high)
     table.refuse(np.isnan(filled), f'"{label}" cannot be imputed: no record has a known value in the range asked for')
     if count := int(np.isnan(values).sum()):
         notes.append(Note(table.source, f'imputed "{label}" for {count:,} of {len(table):,} records.', Severity.INFO))
     return filled
 
 
+def _bound(table: Table, source: str | None, default: float) -> FloatArray:
+    """Return each row's bound on its donors, or `default` where it has none."""
+    if source is None:
+        return np.full(len(table), default)
+    return np.nan_to_num(table.evaluate(source), nan=default, posinf=np.inf, neginf=-np.inf)
+
+
 def segment_names(table: Table, dimensions: Mapping[str, Mapping[str, str]]) -> tuple[Array, list[str]]:
-    """Return each household's segment, and the segments that occur, in the order of their classes."""
+    """Return the name of each household's segment, and the segments that occur, in the order of their classes."""
     if not dimensions:
         return np.full(len(table), "all"), ["all"]
-    classes = np.stack([classify(table, c, f"segments.{label}") for label, c in dimensions.items()], axis=1)
-    occurring, place = np.unique(classes, axis=0, return_inverse=True)
-    names = ["_".join(list(c)[i] for c, i in zip(dimensions.values(), row, strict=True)) for row in occurring]
-    clash = np.array([names.count(label) > 1 or label in ("origin", "destination") for label in names])
-    table.refuse(clash[place], "two segments have the same name, or one is called origin or destination")
-    return np.array(names)[place], names
+    classes = [classify(table, conditions, f"segments.{label}") for label, conditions in dimensions.items()]
+    combinations, segment = np.unique(np.stack(classes, axis=1), axis=0, return_inverse=True)
+    class_names = [list(conditions) for conditions in dimensions.values()]
+    names = ["_".join(labels[k] for labels, k in zip(class_names, row, strict=True)) for row in combinations]
+    clashes = np.array([names.count(label) > 1 or label in ("origin", "destination") for label in names])
+    table.refuse(clashes[segment], "two segments have the same name, or one is called origin or destination")
+    return np.array(names)[segment], names

@@ -2,35 +2,47 @@
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray
+from fourstep.arrays import BoolArray, FloatArray, IntArray
+
+_MIN_DONORS = 5
 
 
 def impute(
     values: FloatArray, weights: FloatArray, classes: FloatArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Give the missing households of each class evenly spaced quantiles of its known values.
+    """Return the values with the missing ones filled in, from the known values of the same class.
 
-    A mean would put them all in the middle group; this keeps the distribution. `classes` is
-    (variables, households), and the last variable is let go while a class has under 5 donors.
-    Donors lie in [low, high). A household with no donor stays NaN. Quantiles go by row order.
+    The missing households of a class get evenly spaced quantiles of its donors, in the order of their rows. A mean
+    would put them all in the middle group, and this keeps the distribution.
+    `classes` is (variables, households). A donor's value is at least `low`, and below `high`.
+    A household with no donor stays NaN.
     """
-    result, known = values.copy(), ~np.isnan(values)
-    missing = np.flatnonzero(~known)
-    _, first, group = np.unique(
-        np.vstack([classes, low, high]).T[missing], axis=0, return_index=True, return_inverse=True
-    )
-    for g, example in enumerate(missing[first]):
-        in_range = known & (values >= low[example]) & (values < high[example])
-        for kept in range(len(classes), -1, -1):
-            donors = np.flatnonzero(in_range & (classes[:kept] == classes[:kept, example, None]).all(axis=0))
-            if len(donors) >= 5:
-                break
+    filled = values.copy()
+    missing = np.flatnonzero(np.isnan(values))
+    needs = np.vstack([classes, low, high]).T[missing]
+    _, first, group_of = np.unique(needs, axis=0, return_index=True, return_inverse=True)
+    for group, example in enumerate(missing[first]):
+        is_in_range = (values >= low[example]) & (values < high[example])  # never so for a missing value
+        donors = _donors(is_in_range, classes, example)
         if len(donors):
-            takers, donors = missing[group == g], donors[np.argsort(values[donors], kind="stable")]
-            result[takers] = values[donors[_quantiles(weights[donors], weights[takers])]]
-    return result
+            donors = donors[np.argsort(values[donors], kind="stable")]
+            recipients = missing[group_of == group]
+            filled[recipients] = values[donors[_match_quantiles(weights[donors], weights[recipients])]]
+    return filled
 
 
-def _quantiles(donors: FloatArray, takers: FloatArray) -> IntArray:
-    middle = (np.cumsum(takers) - takers / 2) / takers.sum()
-    return np.asarray(np.searchsorted(np.cumsum(donors)[:-1] / donors.sum(), middle))
+def _donors(is_in_range: BoolArray, classes: FloatArray, recipient: int) -> IntArray:
+    """Return the households in range that are of a recipient's class. The last variables go until there are enough."""
+    for variables in range(len(classes), -1, -1):
+        is_alike = (classes[:variables] == classes[:variables, recipient, None]).all(axis=0)
+        donors = np.flatnonzero(is_in_range & is_alike)
+        if len(donors) >= _MIN_DONORS:
+            break
+    return donors
+
+
+def _match_quantiles(donor_weights: FloatArray, recipient_weights: FloatArray) -> IntArray:
+    """Return the donor that stands at the middle of each recipient's span of cumulative weight."""
+    middles = (np.cumsum(recipient_weights) - recipient_weights / 2) / recipient_weights.sum()
+    donor_edges = np.cumsum(donor_weights)[:-1] / donor_weights.sum()
+    return np.asarray(np.searchsorted(donor_edges, middles))

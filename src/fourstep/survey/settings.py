@@ -11,7 +11,10 @@ from fourstep.table.warnings import Duplicates
 
 
 class Impute(Section):
-    """Donors match on `by`, most important first, and have a value of `at_least` this and `below` that."""
+    """How to fill a column's missing values, from donors that are alike.
+
+    Donors match on `by`, most important first. Their value is `at_least` one bound and `below` the other.
+    """
 
     by: list[Field] = []
     at_least: Field | None = None
@@ -19,7 +22,10 @@ class Impute(Section):
 
 
 class Column(Section):
-    """`missing` has the codes for "not known". An empty list says that no value is one."""
+    """One of the study's columns, and how it comes `from` the file's.
+
+    `codes` gives the meaning of each code. `missing` has the codes for "not known": an empty list says there are none.
+    """
 
     source: Field | None = pydantic.Field(None, alias="from")
     codes: dict[str, str] | None = None
@@ -32,23 +38,31 @@ class Column(Section):
 
 
 class Records(Source):
+    """A file of records. The rows for which `keep` holds are used, with their `columns` under the study's names."""
+
     keep: Field | None = None
     duplicates: Duplicates = None
     columns: dict[Name, Column] = {}
 
 
 class Households(Records):
+    """A file of weighted households: those of a survey, or of a seed."""
+
     id: Field | None = None
     weight: Field = "1"
 
 
 class SurveyHouseholds(Households):
+    """The survey's households, each with its home `zone` and the number of `days` that its diary covers."""
+
     id: Field
     zone: Field
     days: Field = "1"
 
 
 class SurveyPersons(Records):
+    """The survey's persons. `totals` are summed over each household's persons, and become its attributes."""
+
     household: Field
     id: Field | None = None
     weight: Field | None = None
@@ -56,7 +70,10 @@ class SurveyPersons(Records):
 
 
 class Days(Notation):
-    """Each diary's days: the rows of a `file`, or else the household's number of `days` in a row from the `first`."""
+    """The days that each diary covers.
+
+    They are the rows of a `file`. With no file, they are the household's number of `days` in a row, from the `first`.
+    """
 
     file: FilePath | None = None
     sheet: str | None = None
@@ -67,7 +84,8 @@ class Days(Notation):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.file is None and any(getattr(self, key) for key in self.settings().keys() - {"first", "keep"}):
+        keys_of_a_file = self.settings().keys() - {"first", "keep"}
+        if self.file is None and any(getattr(self, key) for key in keys_of_a_file):
             raise refuse("with no `file`, it takes only `first` and `keep`, which read the households' file")
         if self.file is not None and not (self.household and self.day and self.first is None):
             raise refuse("a `file` takes `household` and `day`, and no `first`")
@@ -75,7 +93,10 @@ class Days(Notation):
 
 
 class Carried(Section):
-    """A column that is taken `from` the trip before. A day's first trip has the value `first`, or `first_from`'s."""
+    """A column that a trip takes `from` the trip before it.
+
+    A day's first trip gets the value `first`, or the value in the column `first_from`.
+    """
 
     source: Field = pydantic.Field(alias="from")
     first: str | None = None
@@ -89,13 +110,18 @@ class Carried(Section):
 
 
 class Previous(Section):
-    """`order` ranks the trips of a traveller's day, most important first. Without it, the file's rows do."""
+    """The columns that each trip takes from the trip before it.
+
+    `order` sorts the trips of a traveller's day, most important column first. Without it, the file's order is used.
+    """
 
     order: Codes = []
     columns: dict[Name, Carried] = pydantic.Field(min_length=1)
 
 
 class SurveyTrips(Records):
+    """The survey's trips. `from_home` and `to_home` are the conditions for each end to be at home."""
+
     household: Field
     origin: Field
     destination: Field
@@ -114,6 +140,8 @@ class SurveyTrips(Records):
 
 
 class Survey(Section):
+    """A household travel survey. `outside` has the codes of places that are not zones of the study."""
+
     households: SurveyHouseholds
     persons: SurveyPersons | None = None
     days: Days | None = None
@@ -128,5 +156,6 @@ class Survey(Section):
 
     @property
     def attributes(self) -> list[str]:
-        """The names that models can use of a household."""
-        return [*(self.persons.totals if self.persons else ()), *self.households.columns]
+        """The names of the household attributes that models can use."""
+        person_totals = self.persons.totals if self.persons else ()
+        return [*person_totals, *self.households.columns]

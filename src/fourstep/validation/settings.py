@@ -11,7 +11,10 @@ Ratio = Annotated[float, Field(ge=0, le=1)]
 
 
 class Guidelines(Section):
-    """The limits of each check. `work` is a purpose, `fare_test` a realism test, and `transit` a mode."""
+    """The limit of each check of the base.
+
+    `work` names the purpose of work trips, `fare_test` the realism test of fares, and `transit` the transit mode.
+    """
 
     trip_rate: PositiveFloat = 0.10
     class_trip_rate: PositiveFloat = 0.15
@@ -37,6 +40,8 @@ def _as_stored(measure: str) -> str:
 
 
 class Expectation(Section):
+    """The range that an elasticity should lie `between`: that of one `measure`, for a purpose and mode or for all."""
+
     measure: Annotated[
         Literal["trips", "person_miles", "vehicle_miles", "person_km", "vehicle_km"], AfterValidator(_as_stored)
     ] = "trips"
@@ -46,7 +51,7 @@ class Expectation(Section):
 
 
 class RealismTest(Section):
-    """Each of `scale` is multiplied by 1 + `change`."""
+    """A test of how the model responds, in which each variable in `scale` is multiplied by 1 + `change`."""
 
     scale: Codes = Field(min_length=1)
     change: float = Field(0.1, gt=-1)

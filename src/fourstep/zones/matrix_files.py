@@ -19,39 +19,56 @@ from fourstep.zones.settings import MatrixFile, TripFile
 def open_matrices(
     settings: MatrixFile, zones: Array, units: Units, notes: list[Note]
 ) -> Iterator[Mapping[str, Matrix]]:
-    """Skims may have more zones than the study. Trips to or from those would be lost, so they are refused."""
-    columns, are_trips = settings.matrices, isinstance(settings, TripFile)
+    """Open a file's matrices, by the study's names for them, in the order of the `zones`.
 
-    def require_inside(label: str, outside: float) -> None:
-        if outside:
-            raise InputError(
-                f'{settings.file}: "{label}" has {outside:,.6g} trips with an end that is not a zone of the study. '
-                "Add external stations to the zones, with no households or jobs."
-            )
-
+    Skims may have more zones than the study. Trips to or from those would be lost, so they are refused.
+    """
     if is_omx(settings.file):
         with open_omx(settings.file, zones, settings.lookup, settings.first_zone) as file:
-            matrices = {label: file.matrix(column) for label, column in columns.items()}
-            is_fixed = are_trips and "factors" in settings.settings()  # observed trips do run from production
-            notes += [
-                x for each in matrices.values() if is_fixed or not are_trips for x in each.notes(units, are_trips)
-            ]
-            for label, matrix in matrices.items() if are_trips else ():
-                require_inside(columns[label], matrix.outside())
+            matrices = {label: file.matrix(column) for label, column in settings.matrices.items()}
+            are_trips = isinstance(settings, TripFile)
+            # A fixed table runs from origin to destination. Observed trips do run from production to attraction, which
+            # a note would call a mistake.
+            if not are_trips or "factors" in settings.settings():
+                for matrix in matrices.values():
+                    notes += matrix.notes(units, are_trips)
+            if are_trips:
+                for label, matrix in matrices.items():
+                    _require_no_trips_outside(settings, settings.matrices[label], matrix.outside())
             yield matrices
-        return
+    elif settings.layout == "square":
+        yield _read_square(settings, zones, notes)
+    else:
+        yield _read_long(settings, zones, notes)
+
+
+def _read_square(settings: MatrixFile, zones: Array, notes: list[Note]) -> Mapping[str, Matrix]:
     table = read_source(settings, notes)
-    if settings.layout == "square":
-        cells = square_matrix(table, zones)
-        if are_trips and (len(table), len(table.columns) - 1) != cells.shape:
-            everything = sum(np.nansum(table.numbers(column)) for column in list(table.columns)[1:])
-            require_inside(next(iter(columns)), round(everything - np.nansum(cells, dtype=float), 2))
-        yield dict.fromkeys(columns, cells)
-        return
-    table.require(columns.values())
+    cells = square_matrix(table, zones)
+    destinations = list(table.columns)[1:]
+    if isinstance(settings, TripFile) and (len(table), len(destinations)) != cells.shape:
+        all_trips = sum(np.nansum(table.numbers(column)) for column in destinations)
+        outside = round(all_trips - np.nansum(cells, dtype=float), 2)
+        _require_no_trips_outside(settings, next(iter(settings.matrices)), outside)
+    return dict.fromkeys(settings.matrices, cells)
+
+
+def _read_long(settings: MatrixFile, zones: Array, notes: list[Note]) -> Mapping[str, Matrix]:
+    table = read_source(settings, notes)
+    table.require(settings.matrices.values())
     pairs = LongMatrices(table, settings.origin, settings.destination, zones)
-    for column in columns.values() if are_trips else ():
-        require_inside(column, float(np.nansum(pairs.outside.numbers(column))))
-        notes += blank_trips(pairs.table, column)
-    notes += [] if are_trips else pairs.notes
-    yield {label: pairs.matrix(column) for label, column in columns.items()}
+    if isinstance(settings, TripFile):
+        for column in settings.matrices.values():
+            _require_no_trips_outside(settings, column, float(np.nansum(pairs.outside.numbers(column))))
+            notes += blank_trips(pairs.table, column)
+    else:
+        notes += pairs.notes
+    return {label: pairs.matrix(column) for label, column in settings.matrices.items()}
+
+
+def _require_no_trips_outside(settings: MatrixFile, label: str, trips_outside: float) -> None:
+    if trips_outside:
+        raise InputError(
+            f'{settings.file}: "{label}" has {trips_outside:,.6g} trips with an end that is not a zone of the study. '
+            "Add external stations to the zones, with no households or jobs."
+        )

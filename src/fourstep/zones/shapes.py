@@ -18,8 +18,8 @@ from fourstep.zones.settings import ZoneLayer
 if TYPE_CHECKING:
     import geopandas as gpd
 
-_EARTH = 6_371_000  # its radius, in metres
-_MOST_STRETCH = 0.005
+_EARTH_RADIUS = 6_371_000  # metres
+_MAX_STRETCH = 0.005  # of lengths at the edge of the projection, beyond which there is a note
 
 
 def zone_polygons(layer: LayerFile, ids: Array) -> gpd.GeoSeries:
@@ -28,7 +28,8 @@ def zone_polygons(layer: LayerFile, ids: Array) -> gpd.GeoSeries:
 
     shapes = read_polygons(layer.file, layer.sheet, layer.id, layer.crs)
     row = match(ids, shapes.index)
-    absent = (row < 0) | ~np.asarray(shapely.area(shapes.to_numpy())[row] > 0)
+    has_area = np.asarray(shapely.area(shapes.to_numpy())[row] > 0)
+    absent = (row < 0) | ~has_area
     if absent.any():
         raise InputError(f"{layer.file}: {absent.sum():,} zone(s) have no polygon: {listing(ids[absent])}")
     return shapes.iloc[row].set_axis(ids)
@@ -41,19 +42,30 @@ def zone_measures(layer: ZoneLayer, ids: Array, units: Units, notes: list[Note])
     an equal-area projection about the region's middle, and `x` and `y` in an equidistant one.
     """
     shapes = _in_degrees(zone_polygons(layer, np.sort(ids)), layer).loc[ids]
-    middle = "+lon_0={:.4f} +lat_0={:.4f} +datum=WGS84".format(*_middle(shapes))
+    longitude, latitude = _middle(shapes)
+    middle = f"+lon_0={longitude:.4f} +lat_0={latitude:.4f} +datum=WGS84"
     equal_area = shapes.to_crs(f"+proj=laea {middle}")
-    flat, degrees = (equal_area.centroid.to_crs(crs) for crs in (f"+proj=aeqd {middle}", shapes.crs))
-    stretch = 1 / np.sinc(np.hypot(flat.x, flat.y).max() / _EARTH / np.pi) - 1
-    if stretch > _MOST_STRETCH and {"x", "y"} & set(layer.measures.values()):
+    centroids = equal_area.centroid
+    in_metres = centroids.to_crs(f"+proj=aeqd {middle}")
+    in_degrees = centroids.to_crs(shapes.crs)
+
+    widest_angle = np.hypot(in_metres.x, in_metres.y).max() / _EARTH_RADIUS
+    stretch = 1 / np.sinc(widest_angle / np.pi) - 1
+    if stretch > _MAX_STRETCH and {"x", "y"} & set(layer.measures.values()):
         cause = f"the zones lie so far apart that lengths from `x` and `y` are up to {stretch:.1%} too long at the edge"
         notes.append(Note(layer.file, f"{cause}. Check `crs`, or read the distances from a file of skims."))
-    measured = {"area": equal_area.area / units.metres**2, "x": flat.x / units.metres, "y": flat.y / units.metres}
-    measured |= {"lon": degrees.x, "lat": degrees.y}
+    measured = {
+        "area": equal_area.area / units.metres**2,
+        "x": in_metres.x / units.metres,
+        "y": in_metres.y / units.metres,
+        "lon": in_degrees.x,
+        "lat": in_degrees.y,
+    }
     return {label: measured[measure].to_numpy() for label, measure in layer.measures.items()}
 
 
 def _in_degrees(shapes: gpd.GeoSeries, layer: LayerFile) -> gpd.GeoSeries:
+    """Return the shapes in longitude and latitude. Refuse a coordinate system that cannot be theirs."""
     remedy = "Give its coordinate system in zones.geometry.crs, such as EPSG:4326 for longitude and latitude."
     if shapes.crs is None or shapes.crs.geodetic_crs is None:
         raise InputError(f"{layer.file}: nothing can be measured on a map with no place on the earth. {remedy}")
@@ -68,4 +80,5 @@ def _in_degrees(shapes: gpd.GeoSeries, layer: LayerFile) -> gpd.GeoSeries:
 def _middle(degrees: gpd.GeoSeries) -> tuple[float, float]:
     """Return a longitude and latitude amid the shapes, also where they lie on both sides of the 180th meridian."""
     points = degrees.representative_point()
-    return float(np.angle(np.exp(1j * np.radians(points.x.to_numpy())).mean(), deg=True)), float(points.y.mean())
+    mean_direction = np.exp(1j * np.radians(points.x.to_numpy())).mean()
+    return float(np.angle(mean_direction, deg=True)), float(points.y.mean())

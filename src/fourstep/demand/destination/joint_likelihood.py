@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +10,34 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray, Numbers
 from fourstep.choice.numerics.kernels.gev import GevKernel, Nesting, logsum_slopes
 from fourstep.choice.numerics.likelihood import Likelihood
 from fourstep.choice.numerics.terms import Terms
-from fourstep.demand.destination.likelihood import origin_groups
+from fourstep.demand.destination.likelihood import origin_batches
 from fourstep.demand.destination.mode_first import Joined
 from fourstep.expressions import ZERO, substitute
 from fourstep.machine import on_threads
 from fourstep.zones.pairs import Region
 
-# How an input moves each trip's log-likelihood: through its value at the chosen pair, and, times a
-# factor for each trip, through its mean over destinations under some weights.
-Effect = tuple[Numbers, FloatArray | None, Numbers]
+
+class _InputEffect(NamedTuple):
+    """How one input, such as a mode's utility, moves each trip's log-likelihood.
+
+    A change in the input counts `at_chosen` times at the trip's own pair. It also counts `of_mean` times through its
+    sum over the origin's destinations under `weights` (origins, zones), if there are any.
+    """
+
+    at_chosen: Numbers
+    weights: FloatArray | None = None
+    of_mean: Numbers = 0.0
 
 
 @dataclass(frozen=True)
 class JointGroups:
-    """Some origins of one purpose and segment. `available` is (modes, origins, zones), and `picked` (modes, trips)."""
+    """Some origins of one purpose and segment, and the survey trips that start there.
+
+    `available` is (modes, origins, zones). By trip, `trips` has its number in the whole sample, `group` its origin's
+    row, and `destination` the zone that it chose. `is_chosen_mode` is (modes, trips).
+    `terms` gives the inputs: each mode's utility, the nests' scales and allocations, the rest of the destination's
+    utility unless mode is first, and theta.
+    """
 
     mode_first: bool
     nesting: Nesting
@@ -31,93 +46,110 @@ class JointGroups:
     trips: IntArray
     group: IntArray
     destination: IntArray
-    picked: FloatArray
-
-    def chosen(self, value: Numbers) -> Numbers:
-        return (
-            value
-            if np.ndim(value) == 0
-            else np.broadcast_to(value, self.available.shape[1:])[self.group, self.destination]
-        )
+    is_chosen_mode: FloatArray
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        inputs, slopes = self.terms.at(x)
+        """Return each trip's log-likelihood, and its scores as (parameters, trips)."""
+        inputs, input_slopes = self.terms.at(x)
         with np.errstate(all="ignore"):
             loglik, effects = self._mode_first(inputs) if self.mode_first else self._destination_first(inputs)
             scores = np.zeros((len(x), len(self.trips)))
-            for (direct, weights, factor), inner in zip(effects, slopes, strict=True):
-                for k, slope in inner:
-                    scores[k] += direct * self.chosen(slope)
-                    if weights is not None:
-                        scores[k] += factor * np.vecdot(weights, np.broadcast_to(slope, weights.shape))[self.group]
+            for effect, slopes in zip(effects, input_slopes, strict=True):
+                for parameter, slope in slopes:
+                    scores[parameter] += effect.at_chosen * self._at_chosen(slope)
+                    if effect.weights is not None:
+                        mean_slope = np.vecdot(effect.weights, np.broadcast_to(slope, effect.weights.shape))
+                        scores[parameter] += effect.of_mean * mean_slope[self.group]
         return loglik, scores
 
-    def _destination_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[Effect]]:
-        *modal, rest, theta = inputs
-        logsum, by_modal = logsum_slopes(self.nesting, list(self.available), modal)
-        open_ = np.asarray(self.available.any(axis=0))
-        logsum = np.where(open_, logsum, 0)
-        share, log_share, _ = _softmax(rest + theta * logsum, open_)
-        kernel = GevKernel(self.nesting, [self.chosen(a) for a in self.available], self.picked)
-        loglik, by_own = kernel([self.chosen(value) for value in modal])
-        effects: list[Effect] = [
-            (own + self.chosen(theta) * self.chosen(slope), share * theta * slope, -1.0)
-            if np.ndim(slope)
-            else (0.0, None, 0.0)
-            for own, slope in zip(by_own, by_modal, strict=True)
-        ]
-        return loglik + self.chosen(log_share), [
-            *effects,
-            (1.0, share, -1.0),
-            (self.chosen(logsum), share * logsum, -1.0),
-        ]
+    def _at_chosen(self, value: Numbers) -> Numbers:
+        """Return a value of pairs at each trip's own pair."""
+        if np.ndim(value) == 0:
+            return value
+        return np.broadcast_to(value, self.available.shape[1:])[self.group, self.destination]
 
-    def _mode_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[Effect]]:
-        count, theta = len(self.picked), inputs[-1] if inputs[-1] > 0 else np.nan
-        shares, log_shares, logsums = zip(*map(_softmax, inputs[:count], self.available), strict=True)
-        upper = [logsum[self.group] / theta for logsum in logsums]
-        kernel = GevKernel(self.nesting, list(np.asarray(self.available.any(axis=2))[:, self.group]), self.picked)
-        loglik, by_upper = kernel([*upper, *inputs[count:-1]])
-        loglik = loglik + sum(
-            np.where(p > 0, self.chosen(log), 0) for p, log in zip(self.picked, log_shares, strict=True)
+    def _destination_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[_InputEffect]]:
+        """Return ln P(mode | destination) + ln P(destination), and the effect of each input."""
+        *mode_inputs, other_terms, theta = inputs
+        logsum, logsum_by_input = logsum_slopes(self.nesting, list(self.available), mode_inputs)
+        has_a_mode = np.asarray(self.available.any(axis=0))
+        logsum = np.where(has_a_mode, logsum, 0)
+        shares, log_shares, _ = _destination_logit(other_terms + theta * logsum, has_a_mode)
+
+        available_modes = [self._at_chosen(available) for available in self.available]
+        mode_choice = GevKernel(self.nesting, available_modes, self.is_chosen_mode)
+        mode_loglik, mode_loglik_by_input = mode_choice([self._at_chosen(value) for value in mode_inputs])
+
+        effects = []
+        for mode_slope, logsum_slope in zip(mode_loglik_by_input, logsum_by_input, strict=True):
+            if np.ndim(logsum_slope):
+                at_chosen = mode_slope + self._at_chosen(theta) * self._at_chosen(logsum_slope)
+                effects.append(_InputEffect(at_chosen, weights=shares * theta * logsum_slope, of_mean=-1.0))
+            else:
+                effects.append(_InputEffect(0.0))
+        of_other_terms = _InputEffect(1.0, weights=shares, of_mean=-1.0)
+        of_theta = _InputEffect(self._at_chosen(logsum), weights=shares * logsum, of_mean=-1.0)
+        return mode_loglik + self._at_chosen(log_shares), [*effects, of_other_terms, of_theta]
+
+    def _mode_first(self, inputs: list[Numbers]) -> tuple[FloatArray, list[_InputEffect]]:
+        """Return ln P(mode) + ln P(destination | mode), and the effect of each input."""
+        modes = len(self.is_chosen_mode)
+        nest_inputs = inputs[modes:-1]
+        theta = inputs[-1] if inputs[-1] > 0 else np.nan
+        shares, log_shares, logsums = zip(*map(_destination_logit, inputs[:modes], self.available), strict=True)
+
+        mode_utilities = [logsum[self.group] / theta for logsum in logsums]
+        available_modes = list(np.asarray(self.available.any(axis=2))[:, self.group])
+        mode_choice = GevKernel(self.nesting, available_modes, self.is_chosen_mode)
+        mode_loglik, slopes = mode_choice([*mode_utilities, *nest_inputs])
+        destination_loglik = sum(
+            np.where(is_chosen > 0, self._at_chosen(log_share), 0)
+            for is_chosen, log_share in zip(self.is_chosen_mode, log_shares, strict=True)
         )
-        effects: list[Effect] = [
-            (p, share, up / theta - p) for p, share, up in zip(self.picked, shares, by_upper, strict=False)
+
+        effects = [
+            _InputEffect(is_chosen, weights=share, of_mean=slope / theta - is_chosen)
+            for is_chosen, share, slope in zip(self.is_chosen_mode, shares, slopes[:modes], strict=True)
         ]
-        by_theta = -sum(slope * value for slope, value in zip(by_upper, upper, strict=False)) / theta
-        return loglik, [*effects, *((slope, None, 0.0) for slope in (*by_upper[count:], by_theta))]
+        effects += [_InputEffect(slope) for slope in slopes[modes:]]
+        by_theta = -sum(slope * utility for slope, utility in zip(slopes[:modes], mode_utilities, strict=True)) / theta
+        return mode_loglik + destination_loglik, [*effects, _InputEffect(by_theta)]
 
 
-def _softmax(utility: Numbers, available: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return shares over destinations, their logs, and the logsum, which is 0 for an empty row."""
+def _destination_logit(utility: Numbers, available: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the shares of destinations, their logs, and each origin's logsum, which is 0 if none is available."""
     utility = np.where(available, utility, -np.inf)
-    empty = ~available.any(axis=1, keepdims=True)
-    top = np.where(empty, 0, utility.max(axis=1, keepdims=True))
-    share = np.exp(utility - top)
-    total = share.sum(axis=1, keepdims=True) + empty
-    logsum = top + np.log(total)
-    return share / total, utility - logsum, logsum[:, 0]
+    has_none = ~available.any(axis=1, keepdims=True)
+    highest = np.where(has_none, 0, utility.max(axis=1, keepdims=True))
+    weights = np.exp(utility - highest)
+    total = weights.sum(axis=1, keepdims=True) + has_none
+    logsum = highest + np.log(total)
+    return weights / total, utility - logsum, logsum[:, 0]
 
 
 class JointLikelihood(Likelihood):
+    """The log-likelihood of the survey's modes and destinations together."""
+
     def __init__(self, groups: Sequence[JointGroups], threads: int = 1) -> None:
-        self.groups, self.threads = groups, threads
-        self.size = sum(len(g.trips) for g in groups)
+        self.groups = groups
+        self.threads = threads
+        self.size = sum(len(origins.trips) for origins in groups)
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        loglik, scores = np.empty(self.size), np.empty((len(x), self.size))
-        parts = on_threads(lambda group: group.contributions(x), self.groups, self.threads)
-        for group, part in zip(self.groups, parts, strict=True):
-            loglik[group.trips], scores[:, group.trips] = part
+        loglik = np.empty(self.size)
+        scores = np.empty((len(x), self.size))
+        results = on_threads(lambda origins: origins.contributions(x), self.groups, self.threads)
+        for origins, result in zip(self.groups, results, strict=True):
+            loglik[origins.trips], scores[:, origins.trips] = result
         return loglik, scores
 
     def spread(self, x: FloatArray) -> FloatArray:
-        return np.asarray(np.sqrt(np.mean([g.terms.spread(x) ** 2 for g in self.groups], axis=0)))
+        return np.asarray(np.sqrt(np.mean([origins.terms.spread(x) ** 2 for origins in self.groups], axis=0)))
 
     def choice_set_sizes(self) -> FloatArray:
         sizes = np.empty(self.size)
-        for g in self.groups:
-            sizes[g.trips] = g.available.sum(axis=(0, 2))[g.group]
+        for origins in self.groups:
+            sizes[origins.trips] = origins.available.sum(axis=(0, 2))[origins.group]
         return sizes
 
 
@@ -130,21 +162,38 @@ def group_jointly(
     ends: tuple[IntArray, IntArray, IntArray],
     source: str,
 ) -> Iterator[JointGroups]:
-    """Gather one purpose's and segment's trips. `ends` are their origins, destinations and modes."""
+    """Group one purpose's and segment's survey trips by origin.
+
+    `trips` has their numbers in the whole sample, and `ends` their origins, destinations and modes.
+    `start` has the starting value of each parameter.
+    """
     origin, destination, mode = ends
     assert joined.choice.nesting is not None
-    by_mode, conditions = joined.by_mode(), joined.conditions()
-    rest = [] if mode_first else [substitute(joined.utility, {"logsum": ZERO})]
-    exprs = [*(by_mode if mode_first else joined.choice.inputs[: len(by_mode)]), *joined.shape, *rest, joined.theta]
-    for block, data, here, group in origin_groups(region, origin, joined.names, start):
-        masks = np.array([block.utility(u, a, source) > -np.inf for u, a in zip(by_mode, conditions, strict=True)])
-        terms = Terms(
-            exprs,
-            data,
-            list(start),
-            [*masks, *[None] * len(joined.shape), *[np.asarray(masks.any(axis=0))] * len(rest)],
+    utilities = joined.by_mode()
+    conditions = joined.conditions()
+    if mode_first:
+        inputs = [*utilities, *joined.shape, joined.theta]
+    else:
+        other_terms = substitute(joined.utility, {"logsum": ZERO})
+        inputs = [*joined.mode_utilities, *joined.shape, other_terms, joined.theta]
+
+    for batch in origin_batches(region, origin, joined.names, start):
+        available = np.array(
+            [
+                batch.block.utility(utility, condition, source) > -np.inf
+                for utility, condition in zip(utilities, conditions, strict=True)
+            ]
         )
-        picked = np.eye(len(by_mode))[:, mode[here]]
+        masks: list[BoolArray | None] = [*available, *(None for _ in joined.shape)]  # where each input is needed
+        if not mode_first:
+            masks.append(np.asarray(available.any(axis=0)))
         yield JointGroups(
-            mode_first, joined.choice.nesting, terms, masks, trips[here], group, destination[here], picked
+            mode_first=mode_first,
+            nesting=joined.choice.nesting,
+            terms=Terms(inputs, batch.data, list(start), masks),
+            available=available,
+            trips=trips[batch.trips],
+            group=batch.row,
+            destination=destination[batch.trips],
+            is_chosen_mode=np.eye(len(utilities))[:, mode[batch.trips]],
         )

@@ -1,11 +1,12 @@
 """The likelihood of destination choice, with every zone as an alternative.
 
-Trips from one origin by one segment face the same utilities, so these are worked out once a group.
+Trips from one origin by one segment face the same utilities, so these are computed once for each such group.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,26 @@ from fourstep.expressions import names_in
 from fourstep.zones.pairs import Block, Region, rows_of
 
 
+class _DestinationShares(NamedTuple):
+    """The model at some parameters.
+
+    `shares` is (origins, zones), and `loglik` is by trip. `centred_slopes` (parameters, origins, zones) are the
+    utility's derivatives less their mean over destinations, for the `parameters` that it depends on.
+    """
+
+    shares: FloatArray
+    loglik: FloatArray
+    parameters: IntArray
+    centred_slopes: FloatArray
+
+
 @dataclass(frozen=True)
 class OriginGroups:
-    """Some origins of one segment, and the survey trips that start there."""
+    """Some origins of one segment, and the survey trips that start there.
+
+    `terms` gives the utility, and `available` is (origins, zones). By trip, `trips` has its number in the whole sample,
+    `group` its origin's row, and `destination` the zone that it chose.
+    """
 
     terms: Terms
     available: BoolArray
@@ -27,53 +45,64 @@ class OriginGroups:
     group: IntArray
     destination: IntArray
 
-    def at(self, x: FloatArray) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
-        """Return probabilities, the trips' log-probabilities, and parameters with their centred slopes."""
+    def at(self, x: FloatArray) -> _DestinationShares:
+        """Evaluate the model at the parameters `x`."""
         (utility,), (slopes,) = self.terms.at(x)
         utility = np.where(self.available, utility, -np.inf)
         utility -= utility.max(axis=1, keepdims=True)
-        share = np.exp(utility)
-        total = share.sum(axis=1, keepdims=True)
-        share /= total
-        centred = np.empty((len(slopes), *share.shape))
-        for out, (_, slope) in zip(centred, slopes, strict=True):
-            np.subtract(slope, np.vecdot(share, np.broadcast_to(slope, share.shape))[:, None], out=out)
+        shares = np.exp(utility)
+        total = shares.sum(axis=1, keepdims=True)
+        shares /= total
         loglik = utility[self.group, self.destination] - np.log(total[self.group, 0])
-        return share, loglik, np.array([k for k, _ in slopes], int), centred
+
+        centred_slopes = np.empty((len(slopes), *shares.shape))
+        for centred, (_, slope) in zip(centred_slopes, slopes, strict=True):
+            mean_slope = np.vecdot(shares, np.broadcast_to(slope, shares.shape))
+            np.subtract(slope, mean_slope[:, None], out=centred)
+        parameters = np.array([parameter for parameter, _ in slopes], int)
+        return _DestinationShares(shares, loglik, parameters, centred_slopes)
 
 
 class DestinationLikelihood(Likelihood):
+    """The log-likelihood of the survey's destinations, with exact first and second derivatives."""
+
     def __init__(self, groups: Sequence[OriginGroups]) -> None:
         self.groups = groups
-        self.size = sum(len(g.trips) for g in groups)
+        self.size = sum(len(origins.trips) for origins in groups)
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        loglik, scores = np.empty(self.size), np.zeros((len(x), self.size))
-        for g in self.groups:
-            _, loglik[g.trips], used, centred = g.at(x)
-            scores[np.ix_(used, g.trips)] = centred[:, g.group, g.destination]
+        loglik = np.empty(self.size)
+        scores = np.zeros((len(x), self.size))
+        for origins in self.groups:
+            model = origins.at(x)
+            loglik[origins.trips] = model.loglik
+            at_chosen = model.centred_slopes[:, origins.group, origins.destination]
+            scores[np.ix_(model.parameters, origins.trips)] = at_chosen
         return loglik, scores
 
     def hessian(self, x: FloatArray, weights: FloatArray) -> FloatArray:
         hessian = np.zeros((len(x), len(x)))
-        for g in self.groups:
-            share, _, used, centred = g.at(x)
-            expected = share * np.bincount(g.group, weights[g.trips], len(share))[:, None]
-            flat = centred.reshape(len(used), share.size)
-            hessian[np.ix_(used, used)] -= (flat * expected.ravel()) @ flat.T
-            residual = -expected
-            np.add.at(residual, (g.group, g.destination), weights[g.trips])
-            for k, j, second in g.terms.curvatures(x, 0):
-                hessian[k, j] += np.vdot(residual, np.broadcast_to(second, share.shape))
+        for origins in self.groups:
+            shares, _, parameters, centred_slopes = origins.at(x)
+            trip_weights = weights[origins.trips]
+            expected_trips = shares * np.bincount(origins.group, trip_weights, minlength=len(shares))[:, None]
+            slopes = centred_slopes.reshape(len(parameters), shares.size)
+            hessian[np.ix_(parameters, parameters)] -= (slopes * expected_trips.ravel()) @ slopes.T
+
+            # Terms that are not linear in the parameters, such as the size, add their own curvature.
+            residual = -expected_trips
+            np.add.at(residual, (origins.group, origins.destination), trip_weights)
+            for k, j, curvature in origins.terms.curvatures(x, 0):
+                hessian[k, j] += np.vdot(residual, np.broadcast_to(curvature, shares.shape))
         return hessian
 
     def spread(self, x: FloatArray) -> FloatArray:
-        return np.asarray(np.sqrt(np.mean([g.terms.spread(x) ** 2 for g in self.groups], axis=0)))
+        return np.asarray(np.sqrt(np.mean([origins.terms.spread(x) ** 2 for origins in self.groups], axis=0)))
 
     def choice_set_sizes(self) -> FloatArray:
         sizes = np.empty(self.size)
-        for g in self.groups:
-            sizes[g.trips] = g.available.sum(axis=1)[g.group]
+        for origins in self.groups:
+            sizes[origins.trips] = origins.available.sum(axis=1)[origins.group]
         return sizes
 
 
@@ -86,54 +115,76 @@ def group_trips(
     origin: IntArray,
     destination: IntArray,
 ) -> Iterator[OriginGroups]:
-    """Gather one purpose's trips, numbered `trips`. The model's only parameters are those in `start`."""
-    if not len(origins := np.unique(origin)):
+    """Group one purpose's survey trips by segment and origin.
+
+    `trips` has their numbers in the whole sample. `start` has the starting value of each of the model's parameters.
+    """
+    origins = np.unique(origin)
+    if not len(origins):
         return
-    shared = _rows(region, origins, set.intersection(*(names_in(pair) for pair in model.attractions)) - start.keys())
-    for s in np.unique(segment):
-        utility, available = model.attractions[s]
-        own = np.flatnonzero(segment == s)
-        known = rows_of(shared, np.searchsorted(origins, np.unique(origin[own])))
-        for block, data, here, group in origin_groups(
-            region, origin[own], utility.names | available.names, start, known
-        ):
-            open_ = block.utility(utility, available, model.source) > -np.inf
+    common_names = set.intersection(*(names_in(attraction) for attraction in model.attractions)) - start.keys()
+    common_values = _read_origins(region, origins, common_names)
+    for current_segment in np.unique(segment):
+        utility, available = model.attractions[current_segment]
+        in_segment = np.flatnonzero(segment == current_segment)
+        known = rows_of(common_values, np.searchsorted(origins, np.unique(origin[in_segment])))
+        for batch in origin_batches(region, origin[in_segment], utility.names | available.names, start, known):
+            is_available = batch.block.utility(utility, available, model.source) > -np.inf
+            in_batch = in_segment[batch.trips]
             yield OriginGroups(
-                Terms([utility], data, list(start), [open_]), open_, trips[own[here]], group, destination[own[here]]
+                terms=Terms([utility], batch.data, list(start), [is_available]),
+                available=is_available,
+                trips=trips[in_batch],
+                group=batch.row,
+                destination=destination[in_batch],
             )
 
 
-def origin_groups(
+class SurveyOrigins(NamedTuple):
+    """A few distinct origins, with the positions of the `trips` from them, and each such trip's `row` among them.
+
+    `data` has their skims and zone variables. `block` has those and the parameters' starting values.
+    """
+
+    block: Block
+    data: dict[str, Array]
+    trips: IntArray
+    row: IntArray
+
+
+def origin_batches(
     region: Region,
     origin: IntArray,
     names: AbstractSet[str],
     start: Mapping[str, float],
     known: Mapping[str, Array] | None = None,
-) -> Iterator[tuple[Block, dict[str, Array], IntArray, IntArray]]:
-    """Yield a few distinct origins at a time: their block and data, the trips from them, and each trip's row.
+) -> Iterator[SurveyOrigins]:
+    """Yield the distinct origins of some trips, a few at a time.
 
-    `known` has the rows of those origins for any names that have been read already.
+    `known` has the rows of those origins for any of `names` that have been read already.
     """
-    origins, known = np.unique(origin), known or {}
-    values, step = (
-        {**_rows(region, origins, set(names) - start.keys() - known.keys()), **known},
-        max(1, region.block_cells // 3 // len(region)),  # these are float64, with a slope for each parameter
-    )
-    for first in range(0, len(origins), step):
-        rows = slice(first, first + step)
-        data, here = rows_of(values, rows), np.flatnonzero(np.isin(origin, origins[rows]))
-        yield (
-            Block(region.ids, origins[rows], {**data, **start}),
-            data,
-            here,
-            np.searchsorted(origins[rows], origin[here]),
-        )
+    origins = np.unique(origin)
+    known = known or {}
+    values = {**_read_origins(region, origins, set(names) - start.keys() - known.keys()), **known}
+    # Smaller than a forecast's blocks, since these are float64, with a slope for each parameter.
+    batch_size = max(1, region.block_cells // 3 // len(region))
+    for first in range(0, len(origins), batch_size):
+        rows = slice(first, first + batch_size)
+        data = rows_of(values, rows)
+        trips = np.flatnonzero(np.isin(origin, origins[rows]))
+        block = Block(region.ids, origins[rows], {**data, **start})
+        yield SurveyOrigins(block, data, trips, row=np.searchsorted(origins[rows], origin[trips]))
 
 
-def _rows(region: Region, origins: IntArray, names: set[str]) -> dict[str, Array]:
-    parts = [
-        rows_of(region.values(band, names), inside - band.start)
-        for band in region.bands()
-        if len(inside := origins[(origins >= band.start) & (origins < band.stop)])
-    ]
-    return {k: np.concatenate([part[k] for part in parts]) if v.ndim == 2 else v for k, v in parts[0].items()}
+def _read_origins(region: Region, origins: IntArray, names: set[str]) -> dict[str, Array]:
+    """Return the values of `names`, with a row for each of some sorted origins."""
+    by_band = []
+    for band in region.bands():
+        in_band = origins[(origins >= band.start) & (origins < band.stop)]
+        if len(in_band):
+            by_band.append(rows_of(region.values(band, names), in_band - band.start))
+    values = {}
+    for label, first in by_band[0].items():
+        varies_by_origin = first.ndim == 2
+        values[label] = np.concatenate([band_values[label] for band_values in by_band]) if varies_by_origin else first
+    return values

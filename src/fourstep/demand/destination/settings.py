@@ -7,7 +7,10 @@ from fourstep.schema import Formula, Section
 
 
 class Attractions(Section):
-    """Trips end in each zone in proportion to `target`, an expression of zone variables."""
+    """A purpose's constraint on where its trips end.
+
+    They end in each zone in proportion to `target`, an expression of zone variables.
+    """
 
     target: Formula
     tolerance: float = pydantic.Field(1e-4, ge=1e-5, le=0.5)

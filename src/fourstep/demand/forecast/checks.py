@@ -6,18 +6,25 @@ from fourstep.study.names import Names
 
 
 def check(names: Names) -> None:
+    _check_revenue(names)
+    _check_pivots(names)
+
+
+def _check_revenue(names: Names) -> None:
+    for kind, prices in names.config.revenue.items():
+        place = f"{CONFIG_FILE}, revenue.{kind}"
+        names.problems.known(place, "mode", prices, names.config.modes)
+        for mode, price in prices.items():
+            names.over_pairs(f"{place}.{mode}", price.expr)
+
+
+def _check_pivots(names: Names) -> None:
     config = names.config
-    for kind, paid in config.revenue.items():
-        names.problems.known(f"{CONFIG_FILE}, revenue.{kind}", "mode", paid, config.modes)
-        for mode, formula in paid.items():
-            names.over_pairs(f"{CONFIG_FILE}, revenue.{kind}.{mode}", formula.expr)
     names.problems.known(f"{CONFIG_FILE}, pivot", "purpose", config.pivot, config.purposes)
-    for label, pivot in config.pivot.items():
-        place, given = (
-            f"{CONFIG_FILE}, pivot.{label}",
-            list(pivot.table.columns if pivot.table else pivot.shares or ()),
-        )
+    for purpose, pivot in config.pivot.items():
+        place = f"{CONFIG_FILE}, pivot.{purpose}"
+        observed_modes = list(pivot.table.columns if pivot.table else pivot.shares or ())
         if pivot.trips is None:
-            names.every(place, "mode", given, names.modes_of(label))
-        elif given != [TOTAL]:
-            names.problems.known(place, "mode", given, names.modes_of(label))
+            names.every(place, "mode", observed_modes, names.modes_of(purpose))
+        elif observed_modes != [TOTAL]:
+            names.problems.known(place, "mode", observed_modes, names.modes_of(purpose))

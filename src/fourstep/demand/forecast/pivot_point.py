@@ -15,14 +15,17 @@ def pivot_trips(observed: FloatArray, base: FloatArray, future: FloatArray, extr
 
 
 def pivot_shares(observed: FloatArray, base: FloatArray, future: FloatArray) -> FloatArray:
-    """Divide the future's total by P' in proportion to P * future / base. Alternatives run along the first axis.
+    """Divide the future's total among the alternatives, in proportion to observed * future / base.
 
-    An alternative that the base model lacks and nobody was seen to use is new, and keeps its modelled amount.
-    Where nothing was observed, all do.
+    Alternatives run along the first axis. One that the base model lacks and nobody was seen to use is new, and keeps
+    its modelled amount. Where nothing was observed, they all do.
     """
-    new = (base == 0) & (observed == 0)
-    growth = np.divide(future.sum(axis=0), base.sum(axis=0), out=np.ones_like(base[0]), where=base.any(axis=0))
-    weight = observed * np.divide(future, base, out=np.broadcast_to(growth, base.shape).copy(), where=base > 0)
-    total = weight.sum(axis=0)
-    share = np.divide(weight, total, out=np.zeros_like(weight), where=total > 0)
-    return np.where(new | (total == 0), future, share * (future * ~new).sum(axis=0))
+    is_new = (base == 0) & (observed == 0)
+    # An alternative that was observed but is not in the base model grows as the total does.
+    total_growth = np.divide(future.sum(axis=0), base.sum(axis=0), out=np.ones_like(base[0]), where=base.any(axis=0))
+    growth = np.divide(future, base, out=np.broadcast_to(total_growth, base.shape).copy(), where=base > 0)
+    weight = observed * growth
+    total_weight = weight.sum(axis=0)
+    share = np.divide(weight, total_weight, out=np.zeros_like(weight), where=total_weight > 0)
+    to_divide = (future * ~is_new).sum(axis=0)
+    return np.where(is_new | (total_weight == 0), future, share * to_divide)

@@ -13,12 +13,17 @@ TOTAL = "total"
 
 
 def require_shares(shares: Mapping[str, float]) -> None:
+    """Refuse shares that sum to more than 1, as percentages would."""
     if sum(shares.values()) > 1.005:
         raise refuse(f"the shares sum to {sum(shares.values()):g}. Give them as fractions of 1")
 
 
 class PivotSettings(Section):
-    """What was observed in the base: a table of `trips`, a table of `pair_shares`, or the region's `shares`."""
+    """What a purpose's forecast pivots on: what was observed in the base.
+
+    That is a table of `trips`, a table of `pair_shares` of modes, or the region's `shares` of modes.
+    A cell of trips grows by the model's ratio up to `extreme_growth`, and by the model's own trips beyond it.
+    """
 
     trips: TripFile | None = None
     pair_shares: TripFile | None = None

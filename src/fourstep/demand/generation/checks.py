@@ -12,6 +12,7 @@ from fourstep.study.model_checks import (
 )
 from fourstep.study.names import Names
 
+# Each method's class of model, and the families that an error suggests.
 _FAMILIES: dict[str, tuple[type[Model], str]] = {
     "sheffi": (Sequential, "sequential; other count models go under generation.counts"),
     "counts": (CountModel, "poisson, negative_binomial, rates or sequential"),
@@ -27,15 +28,24 @@ def check(names: Names) -> None:
     for method, (kind, families) in _FAMILIES.items():
         for model, _, used in models_for(names, method, kind, families):
             with names.problems.catch():
-                _model(names, model, used)
+                _check_model(names, model, used)
 
 
-def _model(names: Names, model: Model, used: set[str]) -> None:
-    config, is_roy = names.config, isinstance(model, Roy)
-    kinds = ("accessibility", "price", "value_of_time") if is_roy else ("accessibility",)
-    applied = {kinds[-1], *(f"{kind}_{p}" for kind in kinds for p in config.purposes), *names.zone_ends(used, "o")}
-    surveyed = [f"trips_{p}" for p in config.purposes] + ["trips"] * (not is_roy)
-    check_model_names(names, model, applied | household_names(names) | (set() if is_roy else {"purpose"}), surveyed)
+def _check_model(names: Names, model: Model, used: set[str]) -> None:
+    config = names.config
+    # Each of these is known for every purpose, as in `accessibility_hbw`.
+    by_purpose = ["accessibility"]
+    forecast_names = household_names(names) | names.zone_ends(used, "o")
+    survey_names = [f"trips_{purpose}" for purpose in config.purposes]
+    if isinstance(model, Roy):  # one model of all purposes
+        by_purpose += ["price", "value_of_time"]
+        forecast_names |= {"value_of_time"}
+    else:
+        forecast_names |= {"accessibility", "purpose"}
+        survey_names.append("trips")
+    forecast_names |= {f"{variable}_{purpose}" for variable in by_purpose for purpose in config.purposes}
+    check_model_names(names, model, forecast_names, survey_names)
+
     if config.survey is None and isinstance(model, Sequential) and model.top and not model.top_mean:
         names.problems.add(f"{model.source}: with no survey, `top` needs `top_mean`")
     if isinstance(model, Roy) and model.goods.keys() != config.purposes.keys():

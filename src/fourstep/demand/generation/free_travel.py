@@ -19,5 +19,11 @@ def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
 
 
 def freed(skims: AbstractSet[str], rates: AbstractSet[str] = frozenset()) -> Change:
-    """Return the function that drops from a tree the terms of some skims, and of the parameters in `rates`."""
-    return lambda expr, condition: unimpeded(expr, skims) if condition else without(expr, skims | rates)
+    """Return the function that drops from an expression the terms of some skims, and of the parameters in `rates`."""
+
+    def change(expr: Expr, is_condition: bool) -> Expr:
+        if is_condition:
+            return unimpeded(expr, skims)
+        return without(expr, skims | rates)
+
+    return change

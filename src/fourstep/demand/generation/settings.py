@@ -11,7 +11,7 @@ METHODS = ("sheffi", "counts", "roy")
 
 
 class Generation(Section):
-    """Every model listed is estimated. `method` says which one forecasts."""
+    """The models of trip generation. All that are listed are estimated, and `method` says which one forecasts."""
 
     method: Literal["sheffi", "counts", "roy"]
     counts: dict[str, FilePath] | None = None

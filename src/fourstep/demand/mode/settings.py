@@ -11,40 +11,53 @@ from fourstep.schema import Formula, Section
 
 EVERY_PURPOSE = "*"
 
-OccupancyByPurpose = Annotated[
-    dict[str, PositiveFloat], BeforeValidator(lambda v: v if isinstance(v, Mapping) else {EVERY_PURPOSE: v})
-]
+
+def _for_every_purpose(value: object) -> object:
+    return value if isinstance(value, Mapping) else {EVERY_PURPOSE: value}
+
+
+NumberByPurpose = Annotated[dict[str, PositiveFloat], BeforeValidator(_for_every_purpose)]
 
 
 class Mode(Section):
-    """`occupancy` is persons a vehicle, as a number or by purpose. A mode without it drives no vehicle-miles.
+    """A mode of travel. `when` picks out its trips in the survey.
 
+    `occupancy` is persons per vehicle, as one number or by purpose. A mode without it drives no vehicles.
     A mode that is not assigned may be `barred` from some links, and may state the link cost that its `path` minimises.
     Where it is a purpose's only mode, a trip takes `time` minutes, and its vehicle `cost` dollars.
     """
 
     when: Field | None = None
-    occupancy: OccupancyByPurpose | None = None
+    occupancy: NumberByPurpose | None = None
     barred: Field | None = None
     path: Field | None = None
     time: Formula | None = None
     cost: Formula | None = None
-    value_of_time: OccupancyByPurpose | None = None
+    value_of_time: NumberByPurpose | None = None
 
     def vehicles_per_trip(self, purpose: str) -> float:
         """Return the vehicles of one person trip: 0 for a mode that has none."""
-        return 1 / self.occupancy.get(purpose, self.occupancy.get(EVERY_PURPOSE, 1)) if self.occupancy else 0.0
+        if not self.occupancy:
+            return 0.0
+        default = self.occupancy.get(EVERY_PURPOSE, 1)
+        return 1 / self.occupancy.get(purpose, default)
 
 
 class Joint(Section):
+    """Joint estimation of mode and destination, for some `purposes` or for all.
+
+    `order` says which choice is above the other. The parameters in `shared` have one value in all the models.
+    """
+
     order: Literal["destination_first", "mode_first"]
     purposes: Codes = []
     shared: Codes = []
 
 
 class NewMode(Section):
-    """It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
+    """A mode that a scenario adds.
 
+    It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
     `scale` puts the two in a nest of their own.
     """
 
@@ -53,4 +66,4 @@ class NewMode(Section):
     available: Formula = Formula("1")
     constant: Formula = Formula("0")
     scale: float | None = pydantic.Field(None, gt=0, le=1)
-    occupancy: OccupancyByPurpose | None = None
+    occupancy: NumberByPurpose | None = None

@@ -10,22 +10,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray, IntArray
+from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError, Problems, listing
 from fourstep.notes import Note
 
 # A margin of zero leaves this trace, so that margins which contradict each other cannot empty a zone.
 _TRACE = 1e-12
+_FIT_COLUMNS = ["control", "area", "category", "given", "target", "fitted"]
 
 
 @dataclass(frozen=True)
 class Margin:
     """One control table.
 
-    `incidence` (cells, categories) marks each cell's category, or for a total gives its amount. In a table
-    `of_persons`, it counts each category's persons.
-    `counts` is (areas, categories), and `per` the households that a total was counted over, if known.
-    `crosswalk` has the positions of a `zone` and an `area`, and the zone's `share` there.
+    `incidence` (cells, categories) is 1 in each cell's category. If the margin `is_total`, it has each cell's amount.
+    If it is `of_persons`, it has each cell's persons in each category.
+    `counts` is (areas, categories). `per` has the households that a total was counted over, if they are known.
+    `crosswalk` has the positions of a `zone` and an `area`, and the `share` of the zone that is in the area.
     """
 
     name: str
@@ -41,9 +42,10 @@ class Margin:
 
 @dataclass(frozen=True)
 class FittedWeights:
-    """`adjustments` tell how counts became targets, and `misses` which targets were not met.
+    """The households as `weights` (zones, cells), with a table of each control's `fit`, and notes.
 
-    `rescalings` are the adjustments of counts whose sum is not their zones' households.
+    `adjustments` tell how counts became targets. `rescalings` are those of them about counts whose sum is not their
+    zones' households. `misses` tell which targets were not met.
     """
 
     weights: FloatArray
@@ -53,103 +55,132 @@ class FittedWeights:
     misses: list[Note]
 
 
-class _Control:
-    """A margin on the pieces of zones, with targets that agree with their households."""
+class _PieceMargin:
+    """A margin on the pieces of zones, with targets that agree with the pieces' households.
 
-    def __init__(self, margin: Margin, area: IntArray, households: FloatArray) -> None:
-        self.margin, self.area, self.piece_households = margin, area, households
-        self.households = self._by_area(households[:, None])[:, 0]
-        self.notes, self.rescalings = list[Note](), list[Note]()
+    `area` has each piece's area. Weights are (pieces, cells). A target is NaN in an area with no count.
+    """
+
+    def __init__(self, margin: Margin, area: IntArray, piece_households: FloatArray) -> None:
+        self.margin = margin
+        self.area = area
+        self.piece_households = piece_households
+        self.area_households = self._by_area(piece_households)
+        self.notes: list[Note] = []
+        self.rescalings: list[Note] = []
         self.target = self._total_target() if margin.is_total else self._category_target()
-        self.unit = np.maximum(self.households, 1e-9)[:, None] * (
-            np.abs(margin.incidence).mean() or 1 if margin.is_total else 1
-        )
-        self._note(
-            np.isnan(self.target[:, 0]) & (self.households > 0),
-            "have households but no count, and follow the seed",
-        )
+        # Misses are measured against an area's households, or for a total against their typical amount.
+        typical_amount = (np.abs(margin.incidence).mean() or 1) if margin.is_total else 1
+        self.gap_unit = np.maximum(self.area_households, 1e-9)[:, None] * typical_amount
+        has_no_count = np.isnan(self.target[:, 0]) & (self.area_households > 0)
+        self._note(has_no_count, "have households but no count, and follow the seed")
 
     def _by_area(self, values: FloatArray) -> FloatArray:
-        return np.stack([np.bincount(self.area, column, len(self.margin.areas)) for column in values.T], axis=1)
+        return np.bincount(self.area, values, minlength=len(self.margin.areas))
 
-    def _note(self, areas: Array, what: str) -> list[Note]:
+    def _note(self, areas: BoolArray, what: str) -> list[Note]:
+        """Add a note about some areas, if there are any, and return what was added."""
+        if not areas.any():
+            return []
         text = f"{areas.sum():,} area(s) {what}: {listing(self.margin.areas[areas])}."
-        notes = [Note(f"Control {self.margin.name}", text)] if areas.any() else []
-        self.notes += notes
-        return notes
+        self.notes.append(Note(f"Control {self.margin.name}", text))
+        return self.notes[-1:]
 
     def _category_target(self) -> FloatArray:
-        margin, total = self.margin, self.margin.counts.sum(axis=1)
-        problems, who = Problems(), "person" if margin.of_persons else "household"
-        for j in np.flatnonzero(margin.incidence.sum(axis=0) == 0).tolist():
-            if (wanted := (margin.counts[:, j] > 0) & (self.households > 0)).any():
+        """Return the counts, scaled to each area's households."""
+        self._require_categories_in_seed()
+        households = self.area_households
+        total = self.margin.counts.sum(axis=1)
+        if not self.margin.of_persons:
+            differs = (total > 0) & (households > 0) & (np.abs(total - households) > 0.05 * households + 1)
+            what = "differ from their zones' households by over 5%, and give only shares"
+            self.rescalings = self._note(differs, what)
+        scale = households / np.where(total > 0, total, np.nan)
+        return np.asarray(self.margin.counts * scale[:, None])
+
+    def _require_categories_in_seed(self) -> None:
+        margin = self.margin
+        unit = "person" if margin.of_persons else "household"
+        problems = Problems()
+        for category in np.flatnonzero(margin.incidence.sum(axis=0) == 0).tolist():
+            is_counted = (margin.counts[:, category] > 0) & (self.area_households > 0)
+            if is_counted.any():
                 problems.add(
-                    f'control {margin.name}: the seed has no {who} in the category "{margin.categories[j]}", '
-                    f"which is counted in area {listing(margin.areas[wanted])}. Merge it with another category."
+                    f'control {margin.name}: the seed has no {unit} in the category "{margin.categories[category]}", '
+                    f"which is counted in area {listing(margin.areas[is_counted])}. Merge it with another category."
                 )
         problems.raise_any()
-        differs = (total > 0) & (self.households > 0) & (np.abs(total - self.households) > 0.05 * self.households + 1)
-        if not margin.of_persons:
-            self.rescalings = self._note(
-                differs, "differ from their zones' households by over 5%, and give only shares"
-            )
-        return np.asarray(margin.counts * (self.households / np.where(total > 0, total, np.nan))[:, None])
 
     def _total_target(self) -> FloatArray:
+        """Return each area's households times the counted mean, held within the seed's range."""
         margin = self.margin
-        per = self.households if margin.per is None else margin.per
+        per = self.area_households if margin.per is None else margin.per
         mean = margin.counts[:, 0] / np.where(per > 0, per, np.nan)
-        reachable = np.clip(mean, margin.incidence.min(), margin.incidence.max())
+        lowest = margin.incidence.min()
+        highest = margin.incidence.max()
+        reachable = np.clip(mean, lowest, highest)
         self._note(
-            (np.abs(reachable - mean) > 1e-9) & (self.households > 0),
-            f"need a mean outside the seed's range, {margin.incidence.min():g} to {margin.incidence.max():g}, "
-            "and get the nearest end of it",
+            (np.abs(reachable - mean) > 1e-9) & (self.area_households > 0),
+            f"need a mean outside the seed's range, {lowest:g} to {highest:g}, and get the nearest end of it",
         )
-        return np.asarray(reachable * self.households)[:, None]
-
-    def fitted(self, weights: FloatArray) -> FloatArray:
-        return self._by_area(weights @ self.margin.incidence)
-
-    def wanted(self, fitted: FloatArray) -> FloatArray:
-        """Return the targets. Those of persons are shares of as many as the households have."""
-        if not self.margin.of_persons:
-            return self.target
-        return np.asarray(self._shares * fitted.sum(axis=1, keepdims=True))
+        return np.asarray(reachable * self.area_households)[:, None]
 
     @property
-    def _shares(self) -> FloatArray:
-        return np.asarray(self.target / np.maximum(self.households, 1e-300)[:, None])
+    def _target_shares(self) -> FloatArray:
+        return np.asarray(self.target / np.maximum(self.area_households, 1e-300)[:, None])
+
+    def fitted(self, weights: FloatArray) -> FloatArray:
+        """Return what the weights give, as (areas, categories)."""
+        by_piece = weights @ self.margin.incidence
+        return np.stack([self._by_area(category) for category in by_piece.T], axis=1)
+
+    def current_target(self, fitted: FloatArray) -> FloatArray:
+        """Return the targets. Those of persons are shares of as many persons as the households now have."""
+        if not self.margin.of_persons:
+            return self.target
+        return np.asarray(self._target_shares * fitted.sum(axis=1, keepdims=True))
 
     def gaps(self, weights: FloatArray) -> FloatArray:
         """Return each area's worst miss, as a share of its households."""
         fitted = self.fitted(weights)
-        return np.asarray(np.nan_to_num(np.abs(fitted - self.wanted(fitted)) / self.unit).max(axis=1))
+        miss = np.abs(fitted - self.current_target(fitted))
+        return np.asarray(np.nan_to_num(miss / self.gap_unit).max(axis=1))
 
     def adjust(self, weights: FloatArray, tolerance: float) -> None:
-        margin = self.margin
-        if margin.is_total:
+        """Move the weights, in place, toward this margin."""
+        incidence = self.margin.incidence
+        if self.margin.is_total:
             miss = self.target[:, 0] - self.fitted(weights)[:, 0]
-            self._tilt(weights, margin.incidence[:, 0], miss, tolerance)
-        elif margin.of_persons:
-            for persons, share in zip(margin.incidence.T, self._shares.T, strict=True):
-                surplus = persons - np.nan_to_num(share)[self.area, None] * margin.incidence.sum(axis=1)
-                miss = -self._by_area((weights * surplus).sum(axis=1, keepdims=True))[:, 0]
-                self._tilt(weights, surplus, np.where(np.isnan(share), 0, miss), tolerance)
+            self._tilt(weights, incidence[:, 0], miss, tolerance)
+        elif self.margin.of_persons:
+            for persons, share in zip(incidence.T, self._target_shares.T, strict=True):
+                # A category has its share when the households' persons in it, above that share, sum to 0.
+                excess = persons - np.nan_to_num(share)[self.area, None] * incidence.sum(axis=1)
+                miss = -self._by_area((weights * excess).sum(axis=1))
+                self._tilt(weights, excess, np.where(np.isnan(share), 0, miss), tolerance)
         else:
-            fitted, wanted = self.fitted(weights), np.maximum(self.target, _TRACE * self.unit)
-            factor = np.divide(wanted, fitted, out=np.ones_like(fitted), where=(fitted > 0) & (wanted > 0))
-            self._scale(weights, (factor @ margin.incidence.T)[self.area])
+            fitted = self.fitted(weights)
+            target = np.maximum(self.target, _TRACE * self.gap_unit)
+            factor = np.divide(target, fitted, out=np.ones_like(fitted), where=(fitted > 0) & (target > 0))
+            self._scale(weights, (factor @ incidence.T)[self.area])
 
     def _tilt(self, weights: FloatArray, amount: FloatArray, miss: FloatArray, tolerance: float) -> None:
-        """Take one Newton step on the tilt exp(t * amount), the least change that moves an area's mean."""
+        """Take one Newton step on the tilt exp(t * amount), the least change that moves an area's mean.
+
+        `amount` is by cell, or by piece and cell. `miss` is how far each area's total of it must move.
+        """
+        miss = np.nan_to_num(miss)
         total = weights @ amount if amount.ndim == 1 else (weights * amount).sum(axis=1)
-        centred, miss = amount - (total / self.piece_households)[:, None], np.nan_to_num(miss)
-        variance = self._by_area((weights * centred**2).sum(axis=1, keepdims=True))[:, 0]
-        moving = (variance > 0) & (np.abs(miss) > 0.01 * tolerance * self.unit[:, 0])
-        tilt, longest = np.divide(miss, variance, out=np.zeros_like(miss), where=moving), 3 / (np.ptp(amount) or 1)
-        self._scale(weights, np.exp(np.clip(tilt, -longest, longest)[self.area, None] * centred))
+        centred = amount - (total / self.piece_households)[:, None]
+        variance = self._by_area((weights * centred**2).sum(axis=1))
+        should_move = (variance > 0) & (np.abs(miss) > 0.01 * tolerance * self.gap_unit[:, 0])
+        tilt = np.divide(miss, variance, out=np.zeros_like(miss), where=should_move)
+        longest_step = 3 / (np.ptp(amount) or 1)
+        tilt = np.clip(tilt, -longest_step, longest_step)
+        self._scale(weights, np.exp(tilt[self.area, None] * centred))
 
     def _scale(self, weights: FloatArray, factors: FloatArray) -> None:
+        """Multiply the weights, and bring each piece back to its number of households."""
         weights *= factors
         weights *= (self.piece_households / weights.sum(axis=1))[:, None]
 
@@ -163,69 +194,81 @@ def fit_margins(
     """
     if not households.any():
         raise InputError("no zone has any households")
-    zone, count, areas = _pieces(households, margins)
-    controls = [_Control(margin, area, count) for margin, area in zip(margins, areas, strict=True)]
-    weights = np.outer(count, seed / seed.sum())
+    piece_zone, piece_households, piece_areas = _cut_into_pieces(households, margins)
+    controls = [_PieceMargin(margin, area, piece_households) for margin, area in zip(margins, piece_areas, strict=True)]
+    weights = np.outer(piece_households, seed / seed.sum())
     for _ in range(max_sweeps):
         if all(control.gaps(weights).max() < tolerance for control in controls):
             break
-        before = weights.copy()
+        previous = weights.copy()
         for control in controls:
             control.adjust(weights, tolerance)
-        if (np.abs(weights - before).sum(axis=1) < 1e-4 * tolerance * count).all():
+        has_stalled = np.abs(weights - previous).sum(axis=1) < 1e-4 * tolerance * piece_households
+        if has_stalled.all():
             break
-    misses = []
+
+    by_zone = np.zeros((len(households), len(seed)))
+    np.add.at(by_zone, piece_zone, weights)
+    return FittedWeights(
+        weights=by_zone,
+        fit=_fit_table(controls, weights),
+        adjustments=[note for control in controls for note in control.notes],
+        rescalings=[note for control in controls for note in control.rescalings],
+        misses=_unmet_notes(controls, weights, tolerance),
+    )
+
+
+def _cut_into_pieces(households: FloatArray, margins: Sequence[Margin]) -> tuple[IntArray, FloatArray, list[IntArray]]:
+    """Return each piece's zone, its households, and for every margin its area."""
+    pieces = pd.DataFrame({"zone": np.flatnonzero(households > 0), "households": households[households > 0]})
+    column_by_geography: dict[bytes, str] = {}
+    area_columns = []
+    for margin in margins:
+        crosswalk = margin.crosswalk[["zone", "area", "share"]]
+        # Tables on one geography must cut a zone the same way, not across each other.
+        geography = crosswalk.to_numpy(float).tobytes()
+        if geography not in column_by_geography:
+            column = f"area {len(column_by_geography)}"
+            column_by_geography[geography] = column
+            pieces = pieces.merge(crosswalk.rename(columns={"area": column}), on="zone")
+            pieces["households"] *= pieces.pop("share")
+        area_columns.append(column_by_geography[geography])
+    areas = [pieces[column].to_numpy() for column in area_columns]
+    return pieces["zone"].to_numpy(), pieces["households"].to_numpy(), areas
+
+
+def _unmet_notes(controls: Sequence[_PieceMargin], weights: FloatArray, tolerance: float) -> list[Note]:
+    notes = []
     for control in controls:
-        if (gaps := control.gaps(weights)).max() >= tolerance:
+        gaps = control.gaps(weights)
+        if gaps.max() >= tolerance:
             text = (
                 f"Control {control.margin.name} is not met in {(gaps >= tolerance).sum():,} area(s); the worst is "
                 f"{control.margin.areas[gaps.argmax()]}, off by {100 * gaps.max():.2g}%. The margins disagree with "
                 "each other or with the seed. See control_fit.parquet."
             )
-            misses.append(Note("", text))
-    by_zone = np.zeros((len(households), len(seed)))
-    np.add.at(by_zone, zone, weights)
-    adjustments = [note for control in controls for note in control.notes]
-    rescalings = [note for control in controls for note in control.rescalings]
-    return FittedWeights(by_zone, _report(controls, weights), adjustments, rescalings, misses)
+            notes.append(Note("", text))
+    return notes
 
 
-def _pieces(households: FloatArray, margins: Sequence[Margin]) -> tuple[IntArray, FloatArray, list[IntArray]]:
-    """Return each piece's zone and households, and its area in every margin."""
-    pieces = pd.DataFrame({"zone": np.flatnonzero(households > 0), "households": households[households > 0]})
-    columns: dict[bytes, str] = {}
-    keys = []
-    for margin in margins:
-        crosswalk = margin.crosswalk[["zone", "area", "share"]]
-        # Tables on one geography must cut a zone the same way, not across each other.
-        keys.append(key := crosswalk.to_numpy(float).tobytes())
-        if key not in columns:
-            columns[key] = f"area {len(columns)}"
-            pieces = pieces.merge(crosswalk.rename(columns={"area": columns[key]}), on="zone")
-            pieces["households"] *= pieces.pop("share")
-    return (
-        pieces["zone"].to_numpy(),
-        pieces["households"].to_numpy(),
-        [pieces[columns[k]].to_numpy() for k in keys],
-    )
-
-
-def _report(controls: Sequence[_Control], weights: FloatArray) -> pd.DataFrame:
-    frames = [
-        pd.DataFrame(
-            {
-                "control": c.margin.name,
-                "area": np.repeat(c.margin.areas.astype(str), len(c.margin.categories)),
-                "category": np.tile(c.margin.categories, len(c.margin.areas)),
-                "given": c.margin.counts.ravel(),
-                "target": c.wanted(c.fitted(weights)).ravel(),
-                "fitted": c.fitted(weights).ravel(),
-            }
-        )
-        for c in controls
-    ]
-    empty = pd.DataFrame(columns=["control", "area", "category", "given", "target", "fitted"])
-    return pd.concat(frames, ignore_index=True) if frames else empty
+def _fit_table(controls: Sequence[_PieceMargin], weights: FloatArray) -> pd.DataFrame:
+    """Return a row for each control, area and category."""
+    if not controls:
+        return pd.DataFrame(columns=_FIT_COLUMNS)
+    frames = []
+    for control in controls:
+        margin = control.margin
+        fitted = control.fitted(weights)
+        columns = {
+            "control": margin.name,
+            "area": np.repeat(margin.areas.astype(str), len(margin.categories)),
+            "category": np.tile(margin.categories, len(margin.areas)),
+            "given": margin.counts.ravel(),
+            "target": control.current_target(fitted).ravel(),
+            "fitted": fitted.ravel(),
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
 
 
 def misses(fit: pd.DataFrame) -> Iterator[tuple[str, int, float]]:

@@ -1,9 +1,10 @@
-"""Household segments, and the means of model variables over them."""
+"""The seed of households, its segments, and the means of model variables over them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +13,39 @@ from fourstep.errors import InputError
 from fourstep.expressions import Expr, hoist, name, number, substitute
 from fourstep.table import Table
 
+_CLASS_LIMITS = (50, 20, 10, 5, 3, 2)  # tried in turn, for variables with too many values to enumerate
+
 
 def classify(table: Table, classes: Mapping[str, str], what: str, exclusive: bool = False) -> IntArray:
-    """Return each row's class: the first whose condition holds. Every row must have one."""
-    found = np.full(len(table), -1)
-    for i, (label, condition) in enumerate(classes.items()):
-        open_ = np.ones(len(table), bool) if exclusive else found < 0
-        hit = np.zeros(len(table), bool)
-        hit[open_] = table.take(open_).holds(condition)
-        table.refuse(hit & (found >= 0), f'"{label}" overlaps an earlier class of {what}')
-        found[hit] = i
-    table.refuse(found < 0, f"no class of {what} fits", "Widen the classes, or leave the rows out with `keep`.")
-    return found
+    """Return each row's class, which is the first whose condition holds. Every row must have one.
+
+    If the classes are `exclusive`, it is an error for two conditions to hold. `what` names the classes in errors.
+    """
+    row_class = np.full(len(table), -1)
+    for position, (label, condition) in enumerate(classes.items()):
+        is_tested = np.ones(len(table), bool) if exclusive else row_class < 0
+        holds = np.zeros(len(table), bool)
+        holds[is_tested] = table.take(is_tested).holds(condition)
+        table.refuse(holds & (row_class >= 0), f'"{label}" overlaps an earlier class of {what}')
+        row_class[holds] = position
+    table.refuse(row_class < 0, f"no class of {what} fits", "Widen the classes, or leave the rows out with `keep`.")
+    return row_class
+
+
+class _SegmentTemplate(NamedTuple):
+    """An expression with a placeholder for each household variable, and each placeholder's mean by segment."""
+
+    expr: Expr
+    means: dict[str, list[Expr]]
 
 
 @dataclass(frozen=True)
 class Seed:
-    """The households that stand for the region's.
+    """The sample of households, or of their persons, that stands for the region's.
 
-    A cell is a set of them that no segment or control tells apart, so that they are weighted alike.
-    With `by_majority`, a condition that holds for only part of a segment goes the way of most, and is no error.
+    `weight`, `segment` and `cell` have an entry for each row of the `table`. `segments` has the segments' names.
+    A cell is a set of households that no segment or control tells apart, so that they are weighted alike.
+    It is an error for a condition to hold for only part of a segment. With `by_majority`, it goes the way of most.
     """
 
     table: Table
@@ -42,53 +56,74 @@ class Seed:
     segments: Sequence[str]
     by_majority: bool = False
 
+    @cached_property
+    def examples(self) -> IntArray:
+        """The first row of each segment."""
+        return np.unique(self.segment, return_index=True)[1]
+
     def means(self, values: FloatArray) -> FloatArray:
-        """Return weighted means by segment. They are exact where a segment is all alike."""
-        first, group = values[self.examples], self.segment
-        return np.asarray(
-            first + np.bincount(group, self.weight * (values - first[group])) / np.bincount(group, self.weight)
-        )
+        """Return weighted means by segment. They are exact where all of a segment's values are the same."""
+        first = values[self.examples]
+        deviations = np.bincount(self.segment, self.weight * (values - first[self.segment]))
+        return np.asarray(first + deviations / np.bincount(self.segment, self.weight))
 
     def by_zone(self, amounts: FloatArray | float, weights: FloatArray, households: "Seed") -> FloatArray:
-        """Sum the rows' amounts to (zones, segments). `weights` has the fitted `households` of (zones, cells)."""
-        size = weights.shape[1], len(self.segments)
-        part = np.bincount(self.cell * size[1] + self.segment, self.weight * amounts, size[0] * size[1]).reshape(size)
-        return np.asarray(weights @ (part / np.bincount(households.cell, households.weight)[:, None]))
+        """Expand the rows' amounts to the region, as (zones, segments).
+
+        `weights` (zones, cells) are the fitted weights of the seed of `households`.
+        """
+        cells = weights.shape[1]
+        segments = len(self.segments)
+        totals = np.bincount(self.cell * segments + self.segment, self.weight * amounts, minlength=cells * segments)
+        per_household = totals.reshape(cells, segments) / np.bincount(households.cell, households.weight)[:, None]
+        return np.asarray(weights @ per_household)
 
     def averaged(self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False) -> Expr:
-        """Replace each household variable in `expr`, such as `autos == 0`, using its values in the seed."""
+        """Replace each household variable in `expr`, such as `autos == 0`.
 
-        def stand_in(variable: Expr, as_condition: bool) -> Expr:
-            values = self._values(variable)
-            if not as_condition:
-                return mean_of(variable, values)
-            share = self.means((values != 0).astype(float))
-            if self.by_majority:
-                return mean_of(variable, (share >= 0.5).astype(float)[self.segment])
-            for segment in np.flatnonzero((share > 0) & (share < 1)).tolist():
-                raise InputError(
-                    f'the condition "{variable}" holds for only some households of the segment '
-                    f"{self.segments[segment]}. Divide the segments by it, or use it as a factor in a product."
-                )
-            return mean_of(variable, (values != 0).astype(float))
+        `mean_of` gives the replacement, from the variable and its values in the seed. `condition` says whether the
+        whole expression is one.
+        """
 
-        return hoist(expr, self.attributes, stand_in, condition)
+        def replacement(variable: Expr, is_condition: bool) -> Expr:
+            values = self._truth_by_segment(variable) if is_condition else self._values(variable)
+            return mean_of(variable, values)
+
+        return hoist(expr, self.attributes, replacement, condition)
+
+    def _truth_by_segment(self, condition: Expr) -> FloatArray:
+        """Return 1 or 0 for each row, and the same for all rows of a segment."""
+        holds = (self._values(condition) != 0).astype(float)
+        share = self.means(holds)
+        if self.by_majority:
+            return np.asarray((share >= 0.5).astype(float)[self.segment])
+        divided = np.flatnonzero((share > 0) & (share < 1))
+        if len(divided):
+            raise InputError(
+                f'the condition "{condition}" holds for only some households of the segment '
+                f"{self.segments[divided[0]]}. Divide the segments by it, or use it as a factor in a product."
+            )
+        return np.asarray(holds)
 
     def for_segment(self, expr: Expr, segment: int, condition: bool = False) -> Expr:
-        """Give each household variable its mean over one segment, for the whole region."""
+        """Give each household variable in `expr` its mean over one segment, for the whole region."""
         if (expr, condition) not in self._templates:
-            found: dict[str, list[Expr]] = {}
+            self._templates[expr, condition] = self._template(expr, condition)
+        template = self._templates[expr, condition]
+        return substitute(template.expr, {placeholder: means[segment] for placeholder, means in template.means.items()})
 
-            def mean_of(variable: Expr, values: FloatArray) -> Expr:
-                found[key := f"mean({variable}, {len(found)})"] = list(map(number, self.means(values)))
-                return name(key)
+    def _template(self, expr: Expr, condition: bool) -> _SegmentTemplate:
+        means: dict[str, list[Expr]] = {}
 
-            self._templates[expr, condition] = self.averaged(expr, mean_of, condition), found
-        template, means = self._templates[expr, condition]
-        return substitute(template, {key: each[segment] for key, each in means.items()})
+        def placeholder_for(variable: Expr, values: FloatArray) -> Expr:
+            placeholder = f"mean({variable}, {len(means)})"
+            means[placeholder] = [number(mean) for mean in self.means(values)]
+            return name(placeholder)
+
+        return _SegmentTemplate(self.averaged(expr, placeholder_for, condition), means)
 
     @cached_property
-    def _templates(self) -> dict[tuple[Expr, bool], tuple[Expr, dict[str, list[Expr]]]]:
+    def _templates(self) -> dict[tuple[Expr, bool], _SegmentTemplate]:
         return {}
 
     @cached_property
@@ -97,64 +132,75 @@ class Seed:
 
     def variables(self, exprs: Iterable[Expr]) -> list[Expr]:
         """Return the household variables of some expressions."""
-        found: dict[Expr, None] = {}
+        variables: set[Expr] = set()
+
+        def collect(variable: Expr, _is_condition: bool) -> Expr:
+            variables.add(variable)
+            return variable
+
         for expr in exprs:
-            hoist(expr, self.attributes, lambda variable, _: found.setdefault(variable) or variable)
-        return sorted(found, key=repr)
+            hoist(expr, self.attributes, collect)
+        return sorted(variables, key=repr)
 
     def refined(self, exprs: Iterable[Expr], most: int) -> "Seed":
-        """Divide the segments until all households of one are alike in `exprs`.
+        """Divide the segments until all households of a segment are alike in `exprs`.
 
-        Where that would give over `most`, variables with many values are cut into fewer classes, of equal weight.
+        Where that would give over `most` segments, variables with many values are cut into classes of equal weight.
         """
         columns = [self._values(variable) for variable in self.variables(exprs)]
-        for classes in (len(self.weight), 50, 20, 10, 5, 3, 2):
-            keys = np.stack([self.segment, *(binned(values, self.weight, classes) for values in columns)], axis=1)
-            kinds, kind = np.unique(keys, axis=0, return_inverse=True)
-            if len(kinds) <= most:
+        for class_limit in (len(self.weight), *_CLASS_LIMITS):
+            classes = [binned(values, self.weight, class_limit) for values in columns]
+            keys, new_segment = np.unique(np.stack([self.segment, *classes], axis=1), axis=0, return_inverse=True)
+            if len(keys) <= most:
                 break
-        parent = kinds[:, 0]
-        place, size = np.arange(len(parent)) - np.searchsorted(parent, parent), np.bincount(parent)[parent]
-        names = [self.segments[s] + f".{i + 1}" * int(n > 1) for s, i, n in zip(parent, place, size, strict=True)]
-        return replace(self, segment=kind, segments=names)
+        parents = keys[:, 0]
+        numbers = np.arange(len(parents)) - np.searchsorted(parents, parents) + 1
+        is_divided = np.bincount(parents) > 1
+        names = [
+            f"{self.segments[parent]}.{part}" if is_divided[parent] else self.segments[parent]
+            for parent, part in zip(parents, numbers, strict=True)
+        ]
+        return replace(self, segment=new_segment, segments=names)
 
     def pooled(self) -> "Seed":
+        """Return the seed with all its households in one segment."""
         return replace(self, segment=np.zeros_like(self.segment), segments=["all"], by_majority=True)
 
     def scaled(self, factors: Mapping[str, float]) -> "Seed":
         """Multiply some attributes. Households stay in their segments."""
+        if not factors:
+            return self
         columns = {label: self.table.numbers(label) * factor for label, factor in factors.items()}
-        return replace(self, table=self.table.with_columns(columns), by_majority=True) if factors else self
-
-    @cached_property
-    def examples(self) -> IntArray:
-        """Return one household of each segment."""
-        return np.unique(self.segment, return_index=True)[1]
+        return replace(self, table=self.table.with_columns(columns), by_majority=True)
 
 
 class Population:
-    """Households by zone and segment, from the fitted weights (zones, cells)."""
+    """The region's `households` as (zones, segments), from the seed and its fitted `weights` (zones, cells)."""
 
     def __init__(self, seed: Seed, weights: FloatArray) -> None:
-        self.seed, self.weights = seed, weights
+        self.seed = seed
+        self.weights = weights
         self.households = self._total(np.ones(len(seed.weight)))
 
     def _total(self, values: FloatArray) -> FloatArray:
-        return self.seed.by_zone(values, self.weights, self.seed)
+        return self.seed.by_zone(values, self.weights, households=self.seed)
 
     def mean(self, values: FloatArray) -> FloatArray:
-        """Return a seed variable's mean as (zones, segments): the seed's own where there are no households."""
+        """Return a seed variable's mean as (zones, segments). Where there are no households, it is the seed's mean."""
         regional = self.seed.means(values)
-        total = self._total(values - regional[self.seed.segment])
-        return np.asarray(
-            regional + np.divide(total, self.households, out=np.zeros_like(total), where=self.households > 0)
-        )
+        deviations = self._total(values - regional[self.seed.segment])
+        local = np.divide(deviations, self.households, out=np.zeros_like(deviations), where=self.households > 0)
+        return np.asarray(regional + local)
 
 
 def binned(values: FloatArray, weight: FloatArray, classes: int) -> IntArray:
-    """Number the distinct values, or if there are more than `classes`, that many runs of about equal weight."""
-    distinct, place = np.unique(values, return_inverse=True)
+    """Return each value's class, in rising order.
+
+    Each distinct value is a class. If there are over `classes`, they are merged to that many of about equal weight.
+    """
+    distinct, rank = np.unique(values, return_inverse=True)
     if len(distinct) <= classes:
-        return place
-    each = np.bincount(place, weight)
-    return np.asarray((np.cumsum(each) - each / 2) / each.sum() * classes).astype(int)[place]
+        return rank
+    weight_of_value = np.bincount(rank, weight)
+    quantile = (np.cumsum(weight_of_value) - weight_of_value / 2) / weight_of_value.sum()
+    return np.asarray(quantile * classes).astype(int)[rank]

@@ -1,4 +1,4 @@
-"""A model's trees, fitted to each segment."""
+"""A model's expressions, with each segment's household variables filled in."""
 
 from collections.abc import Callable, Mapping
 
@@ -10,12 +10,16 @@ from fourstep.expressions import Expr, fix, substitute, text
 
 
 def for_segments(seed: Seed, model: Model, purpose: str, finish: Callable[[Expr], Expr]) -> list[Change]:
-    """Return, for each segment, the function that gives one of the model's trees its households, and then `finish`."""
+    """Return a function for each segment that rewrites an expression of the model.
+
+    It fills in the purpose and the segment's household variables, and then applies `finish`.
+    """
 
     def change_for(segment: int) -> Change:
         def change(expr: Expr, condition: bool) -> Expr:
             with located(model.source):
-                return finish(seed.for_segment(substitute(expr, {"purpose": text(purpose)}), segment, condition))
+                for_purpose = substitute(expr, {"purpose": text(purpose)})
+                return finish(seed.for_segment(for_purpose, segment, condition))
 
         return change
 
@@ -23,5 +27,5 @@ def for_segments(seed: Seed, model: Model, purpose: str, finish: Callable[[Expr]
 
 
 def with_values(seed: Seed, model: Model, purpose: str, values: Mapping[str, float]) -> list[Change]:
-    """Return the functions that also fill in the parameters."""
-    return for_segments(seed, model, purpose, lambda expr: fix(expr, values))
+    """Return functions like those of `for_segments`, which also fill in the parameters' `values`."""
+    return for_segments(seed, model, purpose, finish=lambda expr: fix(expr, values))

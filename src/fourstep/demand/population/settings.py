@@ -13,15 +13,22 @@ from fourstep.survey.settings import Households, Records
 
 EVERYONE = "all"  # the group of all households
 Method = Literal["segments", "enumeration", "naive"]
+# The adjustment of incomes has six implied decimals in the files, and none from the API.
+_PUMS_COLUMNS = {"persons": "NP", "autos": "VEH", "income": "HINCP * where(ADJINC > 100, ADJINC / 1e6, ADJINC)"}
 
 
 class Category(Section):
+    """One category of a control: the condition for being in it, and the column or expression of its `count`."""
+
     when: Formula
     count: Field
 
 
 class ControlTotal(Section):
-    """The sum `of` a household variable should be `count`, which was counted over `per` households."""
+    """A control that is a total, such as of persons.
+
+    The sum `of` a household variable should be `count`. That was counted over `per` households.
+    """
 
     of: Formula
     count: Field
@@ -29,11 +36,12 @@ class ControlTotal(Section):
 
 
 class Control(Notation):
-    """Counts come from `file`, a row an `area`, or with no file from the zone table.
+    """One table of counts that the seed is weighted to.
 
+    The counts come from a `file` with a row for each `area`, or with no file from the zone table.
     A zone's area is in its column `zones`, or is found by overlap with `geometry`.
     Where nobody has counted, a `model` of the attribute `of` gives each zone's counts.
-    A Census `table` brings its own categories of that attribute, merged to start at `bins`.
+    A Census `table` brings its own categories of that attribute, which are merged to start at `bins`.
     """
 
     file: FilePath | None = None
@@ -69,11 +77,13 @@ class Control(Notation):
         return self
 
     def from_census(self, groups: Iterable[Formula]) -> tuple[dict[str, Category], list[str]]:
-        """Return a table's categories, and notes. By default, incomes are merged to the study's `groups`."""
+        """Return a Census table's categories, and notes. By default, incomes are merged to the study's `groups`."""
         assert self.table is not None
-        of = self.of or Formula(census.TABLES[self.table].attribute)
-        edges = [edge for group in groups for edge in census.boundaries(group.expr, of.expr) if self.table == "B19001"]
-        categories, notes = census.categories(self.table, of, self.size, self.bins or edges)
+        attribute = self.of or Formula(census.TABLES[self.table].attribute)
+        bins = self.bins
+        if not bins and self.table == census.INCOME_TABLE:
+            bins = [edge for group in groups for edge in census.boundaries(group.expr, attribute.expr)]
+        categories, notes = census.categories(self.table, attribute, self.size, bins)
         return {label: Category.model_validate(category) for label, category in categories.items()}, notes
 
     @property
@@ -91,19 +101,22 @@ class Control(Notation):
 
     @property
     def fields(self) -> dict[str, str]:
-        """All that is read of each area: the counts, and the households that a total was counted over."""
-        return self.counts | ({"per": self.total.per} if self.total and self.total.per else {})
+        """Everything that is read for each area: the counts, and the households that a total was counted over."""
+        if self.total and self.total.per:
+            return self.counts | {"per": self.total.per}
+        return self.counts
 
 
 class SeedPersons(Records):
-    """The persons of a seed that is not the survey. The file may be the seed's own, if a row of that is a person."""
+    """The persons of a seed that is not the survey. If the seed's file has a row for each person, it may be that."""
 
     household: Field
 
 
 class SeedSettings(Households):
-    """With `pums`, it is a file of the Public Use Microdata Sample, and needs only its `file`.
+    """The sample of households that is weighted to stand for the region's.
 
+    With `pums`, it is a file of the Public Use Microdata Sample, and needs only its `file`.
     Where a row is a person, `totals` are summed over the rows of each `id`.
     """
 
@@ -119,17 +132,21 @@ class SeedSettings(Households):
 
     @classmethod
     def shorthand(cls, value: object) -> object:
+        """Fill in the id, weight, `keep` and usual columns of a PUMS file."""
         if not (isinstance(value, Mapping) and str(value.get("pums")).lower() in ("true", "yes", "1", "on")):
             return value
-        # The adjustment has six implied decimals in the files, and none from the API.
-        usual = {"persons": "NP", "autos": "VEH", "income": "HINCP * where(ADJINC > 100, ADJINC / 1e6, ADJINC)"}
+        keep = "NP > 0 and WGTP > 0"
+        if value.get("keep"):
+            keep += f" and ({value['keep']})"
         columns = value.get("columns") or {}
-        keep = "NP > 0 and WGTP > 0" + (f" and ({value['keep']})" if value.get("keep") else "")
-        merged = {**usual, **columns} if isinstance(columns, Mapping) else columns
-        return {"id": "SERIALNO", "weight": "WGTP", **value, "keep": keep, "columns": merged}
+        if isinstance(columns, Mapping):
+            columns = {**_PUMS_COLUMNS, **columns}
+        return {"id": "SERIALNO", "weight": "WGTP", **value, "keep": keep, "columns": columns}
 
 
 class WeightingSettings(Section):
+    """Marginal weighting: the seed, the controls that it is scaled to, and when to stop."""
+
     seed: SeedSettings | None = None
     controls: dict[Name, Control] = {}
     tolerance: PositiveFloat = 1e-6
@@ -142,6 +159,8 @@ class WeightingSettings(Section):
 
 
 class Aggregation(Section):
+    """How a model of households is summed to a forecast. With `compare`, the other methods are reported too."""
+
     method: Method = "segments"
     compare: bool = False
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray
+from fourstep.arrays import FloatArray, IntArray, run_starts
 from fourstep.demand.population.seed import Seed, binned, classify
 from fourstep.expressions import Expr, names_in
 from fourstep.table import Table
@@ -15,13 +15,16 @@ MOST_CLASSES = 5  # of one variable of persons. One with more values, such as ag
 SEPARATOR = ":"  # between the household's segment and the traveller's kind, in a segment's name
 Dimensions = Mapping[str, Mapping[str, str]]  # the condition of each class of each dimension
 _TRACE = 1e-9  # of a rate, so that a household whose kinds made no trips in the survey can still share its own
+_MAX_SWEEPS = 1_000
 
 
 @dataclass(frozen=True)
 class Kinds:
-    """What tells travellers apart: the classes of some `dimensions`, and the `edges` between a variable's classes.
+    """The rules that sort persons into kinds of traveller.
 
-    Every person needs a value of the models' `terms`. The attributes in `cut` have more values than classes.
+    Persons differ in kind if they differ in a class of the `dimensions`, or lie on opposite sides of one of a
+    variable's `edges`. `terms` are the models' terms of persons, of which every person needs a value.
+    `cut` lists the attributes that have more values than classes.
     """
 
     dimensions: Dimensions
@@ -31,52 +34,67 @@ class Kinds:
 
     @classmethod
     def among(cls, persons: Seed, own: AbstractSet[str], dimensions: Dimensions, trees: Iterable[Expr]) -> "Kinds":
-        """Tell the persons apart by the terms of `trees` that use their `own` attributes.
+        """Find the kinds from the terms of the models' `trees` that use the persons' `own` attributes.
 
-        A term with many values gives way to its parts. An attribute with many is cut, unless a dimension divides it.
+        A term with many values is replaced by its parts. An attribute with many is cut into classes, unless a dimension
+        divides it already.
         """
-        table, edges, cut = persons.table, {}, set[str]()
-        divided = names_in(table.expression(when) for classes in dimensions.values() for when in classes.values())
+        conditions = [condition for classes in dimensions.values() for condition in classes.values()]
+        divided = names_in(map(persons.table.expression, conditions))
+        edges: dict[Expr, FloatArray] = {}
+        cut: set[str] = set()
 
-        def add(term: Expr) -> None:
+        def add_edges(term: Expr) -> None:
             if term.names.isdisjoint(own) or term in edges:
                 return
-            values = _levels(table, term)
-            if (has_many := len(np.unique(values)) > MOST_CLASSES) and term.args:
-                for part in term.args:
-                    add(part)
-            elif not (has_many and term.names <= divided):
-                classes = binned(values, persons.weight, MOST_CLASSES)
-                edges[term] = np.array([values[classes == k].min() for k in np.unique(classes)[1:]])
-                cut.update(term.names if has_many else ())
+            values = _ranked_values(persons.table, term)
+            if len(np.unique(values)) > MOST_CLASSES:
+                if term.args:
+                    for part in term.args:
+                        add_edges(part)
+                    return
+                if term.names <= divided:
+                    return
+                cut.update(term.names)
+            classes = binned(values, persons.weight, MOST_CLASSES)
+            edges[term] = np.array([values[classes == k].min() for k in np.unique(classes)[1:]])
 
         terms = [term for term in persons.variables(trees) if not term.names.isdisjoint(own)]
         for term in terms:
-            add(term)
+            add_edges(term)
         return cls(dimensions, terms, edges, sorted(cut))
 
     def keys(self, persons: Table) -> IntArray:
-        """Return each person's classes, as (persons, dimensions and variables)."""
+        """Return each person's classes: a row for each person, and a column for each dimension and variable."""
         for term in self.terms:
-            persons.finite(term)
-        classes = [classify(persons, each, f"segments.{label}") for label, each in self.dimensions.items()]
-        classes += [np.searchsorted(edges, _levels(persons, x), side="right") for x, edges in self.edges.items()]
-        return np.array(classes, int).reshape(len(classes), len(persons)).T
+            persons.finite(term)  # refuses a person who has no value
+        columns = [classify(persons, classes, f"segments.{label}") for label, classes in self.dimensions.items()]
+        for variable, edges in self.edges.items():
+            columns.append(np.searchsorted(edges, _ranked_values(persons, variable), side="right"))
+        return np.array(columns, int).reshape(len(columns), len(persons)).T
 
     def names(self, keys: IntArray) -> list[str]:
-        """Name some distinct, sorted keys by their classes, with a number where those do not tell them apart."""
-        stems = ["_".join(list(c)[i] for c, i in zip(self.dimensions.values(), key, strict=False)) for key in keys]
-        return [
-            ".".join(filter(None, [stem, str(stems[: i + 1].count(stem)) * (stems.count(stem) > 1 or not stem)]))
-            for i, stem in enumerate(stems)
-        ]
+        """Name some distinct, sorted keys by their dimensions' classes, with a number where those are the same."""
+        class_names = [list(classes) for classes in self.dimensions.values()]
+        stems = ["_".join(labels[k] for labels, k in zip(class_names, key, strict=False)) for key in keys]
+        names = []
+        for position, stem in enumerate(stems):
+            number = stems[: position + 1].count(stem)
+            if not stem:
+                names.append(str(number))
+            elif stems.count(stem) > 1:
+                names.append(f"{stem}.{number}")
+            else:
+                names.append(stem)
+        return names
 
 
 @dataclass(frozen=True)
 class Travellers:
-    """The seed's persons, in the segments that mode and destination choice know.
+    """The seed's persons, in the segments that mode and destination choice use.
 
-    Each segment has a `parent` among those of the `households`, and a `kind`, which is a row of `keys`.
+    Each such segment is one kind of traveller within one segment of the `households`. By segment, `parent` has that
+    segment of households, and `kind` has the row of `keys`.
     """
 
     seed: Seed
@@ -89,41 +107,56 @@ class Travellers:
     @classmethod
     def of(cls, households: Seed, persons: Seed, home: IntArray, kinds: Kinds) -> "Travellers":
         """Divide each segment of the households by the kinds that live in it. `home` has each person's household."""
-        keys, kind = np.unique(kinds.keys(persons.table), axis=0, return_inverse=True)
-        pairs, segment = np.unique(np.stack([households.segment[home], kind], axis=1), axis=0, return_inverse=True)
-        labels = kinds.names(keys)
-        names = [households.segments[h] + (SEPARATOR + labels[k]) * (len(keys) > 1) for h, k in pairs]
-        seed = replace(persons, segment=segment, segments=names, by_majority=households.by_majority)
-        return cls(seed, households, kinds, keys, pairs[:, 0], pairs[:, 1])
+        keys, person_kind = np.unique(kinds.keys(persons.table), axis=0, return_inverse=True)
+        parent_and_kind = np.stack([households.segment[home], person_kind], axis=1)
+        segments, person_segment = np.unique(parent_and_kind, axis=0, return_inverse=True)
+        kind_names = kinds.names(keys)
+        suffixes = [SEPARATOR + kind_name for kind_name in kind_names] if len(keys) > 1 else [""]
+        names = [households.segments[parent] + suffixes[kind] for parent, kind in segments]
+        seed = replace(persons, segment=person_segment, segments=names, by_majority=households.by_majority)
+        return cls(seed, households, kinds, keys, parent=segments[:, 0], kind=segments[:, 1])
 
     def counts(self, weights: FloatArray, amounts: FloatArray | float = 1.0) -> FloatArray:
-        """Return the persons of (zones, segments), or the sum of their `amounts`. `weights` is (zones, cells)."""
+        """Return the persons as (zones, segments), or the sum of their `amounts`. `weights` is (zones, cells)."""
         return self.seed.by_zone(amounts, weights, self.households)
 
     def segment_of(self, persons: Table, parent: IntArray) -> IntArray:
-        """Return the segments of other persons. One whose kind the seed lacks takes the nearest in its `parent`."""
-        distinct, place = np.unique(np.column_stack([parent, self.kinds.keys(persons)]), axis=0, return_inverse=True)
-        apart = np.abs(distinct[:, None, 1:] - self.keys[self.kind]).sum(axis=2)
-        return np.asarray(np.where(distinct[:, :1] == self.parent, apart, np.inf).argmin(axis=1)[place])
+        """Return the segments of persons outside the seed, from their households' segments in `parent`.
+
+        A person of a kind that the seed lacks there takes the nearest kind that it has.
+        """
+        parent_and_key = np.column_stack([parent, self.kinds.keys(persons)])
+        distinct, person_row = np.unique(parent_and_key, axis=0, return_inverse=True)
+        distance = np.abs(distinct[:, None, 1:] - self.keys[self.kind]).sum(axis=2)
+        has_same_parent = distinct[:, :1] == self.parent
+        nearest = np.where(has_same_parent, distance, np.inf).argmin(axis=1)
+        return np.asarray(nearest[person_row])
 
     def rates(self, persons: FloatArray, trips: FloatArray) -> FloatArray:
-        """Return each kind's relative trips a person, from a survey's weighted persons and trips by segment.
+        """Return each kind's relative trips per person, from a survey's weighted persons and trips by segment.
 
-        A rate is a factor of the household's segment times one of the kind, and both sets of totals are met.
+        A rate is a factor of the household's segment times a factor of the kind. They are fitted in turn, until the
+        trips of every segment of households and of every kind are met.
         """
-        factor, made = np.ones(len(self.keys)), (np.bincount(self.parent, trips), np.bincount(self.kind, trips))
-        for _ in range(1_000):
-            level = _ratio(made[0], np.bincount(self.parent, persons * factor[self.kind]), 0)
-            before, factor = factor, _ratio(made[1], np.bincount(self.kind, persons * level[self.parent]), 1)
-            if np.abs(factor - before).max() < 1e-12:
+        trips_by_parent = np.bincount(self.parent, trips)
+        trips_by_kind = np.bincount(self.kind, trips)
+        kind_factor = np.ones(len(self.keys))
+        for _ in range(_MAX_SWEEPS):
+            previous = kind_factor
+            exposure = np.bincount(self.parent, persons * kind_factor[self.kind])
+            parent_factor = _ratio(trips_by_parent, exposure, otherwise=0)
+            exposure = np.bincount(self.kind, persons * parent_factor[self.parent])
+            kind_factor = _ratio(trips_by_kind, exposure, otherwise=1)
+            if np.abs(kind_factor - previous).max() < 1e-12:
                 break
-        return np.asarray(factor + _TRACE)
+        return np.asarray(kind_factor + _TRACE)
 
 
 class Mix:
     """How each zone's segments of households divide among their travellers: by persons, or by a purpose's trips.
 
-    `persons` is (zones, segments), and `rates` has their relative trips. With no `travellers`, nothing is divided.
+    `persons` is (zones, segments of travellers). `rates` has each purpose's relative trips per person.
+    With no `travellers`, nothing is divided.
     """
 
     def __init__(
@@ -132,38 +165,44 @@ class Mix:
         persons: FloatArray | None = None,
         rates: Mapping[str, FloatArray] | None = None,
     ) -> None:
-        self.travellers, self._rates = travellers, rates or {}
-        if travellers is not None and persons is not None:  # where a zone has nobody in a segment, the seed stands in
+        self.travellers = travellers
+        self._rates = rates or {}
+        if travellers is not None and persons is not None:
+            # Where a zone has nobody in a segment of households, the seed's persons stand in.
+            has_persons = _sum_by_parent(persons, travellers.parent)[:, travellers.parent] > 0
             regional = np.bincount(travellers.seed.segment, travellers.seed.weight)
-            self._persons = np.where(_sums(persons, travellers.parent)[:, travellers.parent] > 0, persons, regional)
+            self._persons = np.where(has_persons, persons, regional)
 
     def _shares(self, parent: IntArray, purpose: str | None) -> FloatArray:
         trips = self._persons * self._rates.get(purpose or "", 1.0)
-        return np.asarray(trips / _sums(trips, parent)[:, parent])
+        return np.asarray(trips / _sum_by_parent(trips, parent)[:, parent])
 
     def spread(self, amounts: FloatArray, purpose: str | None = None) -> FloatArray:
-        """Share out amounts of (zones, segments of households)."""
+        """Divide amounts of (zones, segments of households) among travellers, by a purpose's trips or by persons."""
         if self.travellers is None:
             return amounts
-        return np.asarray(amounts[:, self.travellers.parent] * self._shares(self.travellers.parent, purpose))
+        parent = self.travellers.parent
+        return np.asarray(amounts[:, parent] * self._shares(parent, purpose))
 
     def mean(self, values: FloatArray, purpose: str) -> FloatArray:
-        """Return the means over a purpose's trips, as (zones, segments of households)."""
+        """Average the travellers' values over a purpose's trips, to (zones, segments of households)."""
         if self.travellers is None:
             return values
-        shares = self._shares(self.travellers.parent, purpose)
-        return _sums(np.where(shares > 0, values, 0) * shares, self.travellers.parent)
+        parent = self.travellers.parent
+        shares = self._shares(parent, purpose)
+        return _sum_by_parent(np.where(shares > 0, values, 0) * shares, parent)
 
 
-def _levels(persons: Table, part: Expr) -> FloatArray:
+def _ranked_values(persons: Table, part: Expr) -> FloatArray:
     """Evaluate a part of a term. It may have no value where the term guards it, and those persons rank lowest."""
     return np.nan_to_num(persons.evaluate(part), nan=np.finfo(float).min)
 
 
-def _sums(values: FloatArray, parent: IntArray) -> FloatArray:
-    """Add up the columns of each parent, which stand side by side."""
-    return np.add.reduceat(values, np.flatnonzero(np.diff(parent, prepend=-1)), axis=1)
+def _sum_by_parent(values: FloatArray, parent: IntArray) -> FloatArray:
+    """Add up the columns of each segment of households. They stand side by side."""
+    return np.add.reduceat(values, run_starts(parent), axis=1)
 
 
-def _ratio(above: FloatArray, below: FloatArray, otherwise: float) -> FloatArray:
-    return np.asarray(np.divide(above, below, out=np.full(len(above), float(otherwise)), where=below > 0))
+def _ratio(numerator: FloatArray, denominator: FloatArray, otherwise: float) -> FloatArray:
+    default = np.full(len(numerator), float(otherwise))
+    return np.asarray(np.divide(numerator, denominator, out=default, where=denominator > 0))

@@ -14,27 +14,41 @@ from fourstep.study.model_checks import (
 )
 from fourstep.study.names import Names
 
+_PLACE = f"{CONFIG_FILE}, time_of_day"
+
 
 def check(names: Names) -> None:
-    config = names.config
-    if (timing := config.time_of_day) is None:
+    time_of_day = names.config.time_of_day
+    if time_of_day is None:
         return
     for model, _, used in models_for(names, "period", Gev, "ordered_gev or logit"):
-        # Trips are summed over segments before they are given a period, so no household attribute is known.
-        applied = {"returning", *pair_names(names, used), *["preferred"] * bool(timing.preferred)}
         with names.problems.catch():
-            surveyed = {"period", *trip_names(names, of_persons=False)}
-            check_model_names(names, model.within(names.study.base.pair_variables), applied, surveyed)
-            check_alternatives(names, model, "period", timing.periods)
-            if isinstance(model, Multinomial):
-                names.problems.add(f"{model.source}: a period model needs a row for each trip, not counts")
-            _same_for_all(names, model)
-    _timing(names, timing, f"{CONFIG_FILE}, time_of_day")
+            _check_model(names, time_of_day, model, used)
+            _check_same_for_everyone(names, model)
+    _check_factors(names, time_of_day)
+    if not any(mode.occupancy for mode in names.config.modes.values()):
+        names.problems.add(f"{_PLACE}: no mode has an `occupancy`, so there are no vehicles")
+    _check_fixed_tables(names, time_of_day)
 
 
-def _same_for_all(names: Names, model: Gev) -> None:
+def _check_model(names: Names, time_of_day: TimeOfDay, model: Gev, used: set[str]) -> None:
+    # Trips are summed over segments before they are given a period, so no household attribute is known.
+    forecast_names = {"returning", *pair_names(names, used)}
+    if time_of_day.preferred:
+        forecast_names.add("preferred")
+    survey_names = {"period", *trip_names(names, of_persons=False)}
+    check_model_names(names, model.within(names.study.base.pair_variables), forecast_names, survey_names)
+    check_alternatives(names, model, "period", time_of_day.periods)
+    if isinstance(model, Multinomial):
+        names.problems.add(f"{model.source}: a period model needs a row for each trip, not counts")
+
+
+def _check_same_for_everyone(names: Names, model: Gev) -> None:
+    """Check that no scenario makes one of the model's variables depend on the traveller."""
     config = names.config
-    for scenario in (scenario for scenario in names.study.written if any(layer.set for layer in scenario.layers)):
+    for scenario in names.study.written:
+        if not any(layer.set for layer in scenario.layers):
+            continue
         used = names_in(model.within(scenario.pair_variables).behavioural_trees)
         for label in sorted(used & {*config.attributes, *config.of_persons}):
             names.problems.add(
@@ -43,23 +57,26 @@ def _same_for_all(names: Names, model: Gev) -> None:
             )
 
 
-def _timing(names: Names, timing: TimeOfDay, place: str) -> None:
-    config, survey = names.config, names.config.survey
-    names.problems.known(place, "purpose", [*timing.factors, *timing.models], config.purposes)
-    for label, factors in timing.factors.items():
-        names.problems.known(f"{place}.factors.{label}", "period", factors, timing.periods)
-    if (left := config.purposes.keys() - timing.factors.keys()) and not (survey and timing.departure):
-        names.problems.add(f"{place}: give `factors` for {', '.join(sorted(left))}, or a survey and its `departure`")
-    for key, formula in (("departure", timing.departure), ("preferred", timing.preferred)):
+def _check_factors(names: Names, time_of_day: TimeOfDay) -> None:
+    """Check that every purpose has factors, or a survey to take its times from."""
+    config = names.config
+    survey = config.survey
+    problems = names.problems
+    problems.known(_PLACE, "purpose", [*time_of_day.factors, *time_of_day.models], config.purposes)
+    for purpose, factors in time_of_day.factors.items():
+        problems.known(f"{_PLACE}.factors.{purpose}", "period", factors, time_of_day.periods)
+    without_factors = sorted(config.purposes.keys() - time_of_day.factors.keys())
+    if without_factors and not (survey and time_of_day.departure):
+        problems.add(f"{_PLACE}: give `factors` for {', '.join(without_factors)}, or a survey and its `departure`")
+    for key, formula in (("departure", time_of_day.departure), ("preferred", time_of_day.preferred)):
         if formula is not None and survey is not None:
-            names.problems.known(
-                f"{place}.{key}", "name in survey.trips.columns", formula.expr.names, survey.trips.columns
-            )
-    if not any(mode.occupancy for mode in config.modes.values()):
-        names.problems.add(f"{place}: no mode has an `occupancy`, so there are no vehicles")
-    for label, table in timing.fixed.items():
-        names.problems.known(f"{place}.fixed.{label}", "period", table.factors or table.columns, timing.periods)
-        if label in {*config.modes, "origin", "destination"}:
-            names.problems.add(f'{place}.fixed: the name "{label}" is taken. Choose another.')
-        if DAY in table.columns and DAY not in timing.periods and not table.factors:
-            names.problems.add(f"{place}.fixed.{label}: a daily table needs `factors`")
+            problems.known(f"{_PLACE}.{key}", "name in survey.trips.columns", formula.expr.names, survey.trips.columns)
+
+
+def _check_fixed_tables(names: Names, time_of_day: TimeOfDay) -> None:
+    for label, table in time_of_day.fixed.items():
+        names.problems.known(f"{_PLACE}.fixed.{label}", "period", table.factors or table.columns, time_of_day.periods)
+        if label in {*names.config.modes, "origin", "destination"}:
+            names.problems.add(f'{_PLACE}.fixed: the name "{label}" is taken. Choose another.')
+        if DAY in table.columns and DAY not in time_of_day.periods and not table.factors:
+            names.problems.add(f"{_PLACE}.fixed.{label}: a daily table needs `factors`")

@@ -13,10 +13,11 @@ from fourstep.zones.pairs import Block, Region
 
 @dataclass(frozen=True)
 class Departures:
-    """When one purpose's trips are made. Directions are outward, then returning.
+    """When one purpose's trips are made: by fixed factors, or by a model of departure time.
 
-    `factors` is (periods, 2). Or else `model` chooses the period, and has a segment for each of `travellers`:
-    a direction, and that kind of traveller's share of all the trips.
+    The directions are 0 for outward and 1 for returning. `factors` (periods, 2) are shares of the day's trips.
+    The `model` chooses the period. Its alternatives are held as its `modes`, and it has a segment for each of
+    `travellers`. Each of those is a direction, and that kind of traveller's share of all the trips.
     """
 
     factors: FloatArray | None = None
@@ -25,37 +26,43 @@ class Departures:
 
     @classmethod
     def even(cls, hours: Sequence[float], is_home_based: bool) -> "Departures":
-        """Spread the trips evenly over periods of so many hours. Those from home go half each way."""
-        return cls(np.outer(np.array(hours) / 24, [0.5, 0.5] if is_home_based else [1, 0]))
+        """Spread the trips evenly over periods of so many hours. Home-based trips go half each way."""
+        by_direction = [0.5, 0.5] if is_home_based else [1, 0]
+        return cls(factors=np.outer(np.array(hours) / 24, by_direction))
 
     def shares(self, block: Block, periods: Sequence[str]) -> FloatArray:
-        """Return (periods, 2, origins, zones), or a shape that broadcasts to it."""
+        """Return the shares of each pair's trips as (periods, 2, origins, zones), or a shape that broadcasts to it."""
         if self.model is None:
             assert self.factors is not None
             return self.factors.astype(np.float32)[:, :, None, None]
-        shares, choice = np.zeros((len(periods), 2, *block.shape), np.float32), self.model.on(block)
-        for kind, (direction, weight) in enumerate(self.travellers):
-            for period, chance in choice.shares(kind).items():
-                shares[periods.index(self.model.modes[period]), direction] += np.float32(weight) * chance
+        shares = np.zeros((len(periods), 2, *block.shape), np.float32)
+        split = self.model.on(block)
+        for segment, (direction, segment_share) in enumerate(self.travellers):
+            for alternative, probability in split.shares(segment).items():
+                period = periods.index(self.model.modes[alternative])
+                shares[period, direction] += np.float32(segment_share) * probability
         return shares
 
     def surplus(self, block: Block) -> FloatArray:
-        """Return, for each direction, the periods' logsum less the mean of the terms that mode choice has already.
+        """Return what the choice of period is worth, beyond the terms that mode choice counts already.
 
-        It is weighted by the direction's share, and in the units that the model carries.
+        The result is (2, origins, zones). Each direction is weighted by its share of the trips. The model carries the
+        utility of the result's unit, and then each period's terms that mode choice does not count.
         """
         assert self.model is not None
-        surplus, choice = np.zeros((2, *block.shape), np.float32), self.model.on(block)
-        for kind, (direction, share) in enumerate(self.travellers):
-            for weight, part in choice.parts(kind):
-                each = part.model.choices[kind]
-                (unit, *others), value = each.carried, part.logsum(kind)
-                for period, chance in part.shares(kind).items():
-                    counted = block.scope(each.inputs[period]) - block.scope(others[period])
-                    value = value - np.where(chance > 0, chance * counted, 0)
+        surplus = np.zeros((2, *block.shape), np.float32)
+        split = self.model.on(block)
+        for segment, (direction, segment_share) in enumerate(self.travellers):
+            for weight, part in split.parts(segment):
+                choice = part.model.choices[segment]
+                unit, *uncounted_terms = choice.carried
+                value = part.logsum(segment)
+                for period, probability in part.shares(segment).items():
+                    counted = block.scope(choice.inputs[period]) - block.scope(uncounted_terms[period])
+                    value = value - np.where(probability > 0, probability * counted, 0)
                 if not unit.value > 0:
                     raise InputError(f"{part.model.source}: sensitivity.cost must be below 0, and not vary by zone")
-                surplus[direction] += np.where(np.isfinite(value), value, 0) * (weight * share / unit.value)
+                surplus[direction] += np.where(np.isfinite(value), value, 0) * (weight * segment_share / unit.value)
         return surplus
 
 
@@ -65,28 +72,36 @@ def add_vehicles(
     daily: Mapping[str, tuple[FloatArray, float]],
     into: Mapping[str, Mapping[str, FloatArray]],
 ) -> dict[str, FloatArray]:
-    """Add one purpose's trips to the tables `into`, by period and mode. Return each mode's vehicles by period.
+    """Add one purpose's vehicles to the tables `into`, by period and mode. Return each mode's total by period.
 
-    `daily` has each mode's person trips, and its vehicles a person trip.
+    `daily` has each mode's person trips from production to attraction, and its vehicles per person trip.
     """
     periods = list(into)
     added = {mode: np.zeros((len(region), len(periods))) for mode in daily}
+    names = departures.model.names if departures.model else ()
 
-    def work(band: slice) -> None:
-        back = {mode: np.ascontiguousarray(trips[:, band]).T.copy() for mode, (trips, _) in daily.items()}
-        for block in region.blocks(band, departures.model.names if departures.model else ()):
+    def add_band(band: slice) -> None:
+        # A returning trip leaves its attraction, so it reads the table transposed.
+        transposed = {mode: np.ascontiguousarray(trips[:, band]).T.copy() for mode, (trips, _) in daily.items()}
+        for block in region.blocks(band, names):
             shares = departures.shares(block, periods)
-            for mode, (trips, vehicles) in daily.items():
-                ways = trips[block.origins], back[mode][block.within]
+            for mode, (trips, vehicles_per_trip) in daily.items():
+                outward = trips[block.origins]
+                returning = transposed[mode][block.within]
                 if departures.model is not None:
-                    for direction in {direction for direction, _ in departures.travellers}:
-                        shut = ~shares[:, direction].any(axis=0) & (ways[direction] > 0)
-                        block.refuse(shut, "no period is available, but there are trips")
-                for i, (outward, returning) in enumerate(shares * np.float32(vehicles)):
-                    flow = outward * ways[0] + returning * ways[1]
-                    into[periods[i]][mode][block.origins] += flow
-                    added[mode][block.origins, i] = flow.sum(axis=1)
+                    _require_a_period(block, departures, shares, trips_by_direction=(outward, returning))
+                for period, (outward_factor, returning_factor) in enumerate(shares * np.float32(vehicles_per_trip)):
+                    vehicles = outward_factor * outward + returning_factor * returning
+                    into[periods[period]][mode][block.origins] += vehicles
+                    added[mode][block.origins, period] = vehicles.sum(axis=1)
 
-    for _ in region.over_bands(work):
-        pass
+    region.for_each_band(add_band)
     return {mode: by_origin.sum(axis=0) for mode, by_origin in added.items()}
+
+
+def _require_a_period(
+    block: Block, departures: Departures, shares: FloatArray, trips_by_direction: Sequence[FloatArray]
+) -> None:
+    for direction in {direction for direction, _ in departures.travellers}:
+        has_no_period = ~shares[:, direction].any(axis=0)
+        block.refuse(has_no_period & (trips_by_direction[direction] > 0), "no period is available, but there are trips")

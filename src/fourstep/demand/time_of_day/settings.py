@@ -13,18 +13,21 @@ from fourstep.table.cells import hour_of
 from fourstep.zones.settings import TripFile
 
 DAY = "day"
-_TICKS = 36_000  # an hour. Times are compared to a tenth of a second, so that 440 / 60 is 7:20 whatever its rounding
+# Times are compared to a tenth of a second, so that 440 / 60 is 7:20 whatever its rounding.
+_TICKS_PER_HOUR = 36_000
 
 
 def _from_clock(value: object) -> object:
+    """Return a time such as "07:30" in hours, and any other value as it is."""
     if not isinstance(value, str):
         return value
-    if (hour := hour_of(value)) is None and ":" in value:
+    hour = hour_of(value)
+    if hour is None and ":" in value:
         raise refuse(f'"{value}" is not a time of day such as "07:30"')
     return value if hour is None else hour
 
 
-def _in_day(hour: float) -> float:
+def _require_hour(hour: float) -> float:
     if hour > 48:
         raise refuse(
             f'{hour:g} is not an hour of the day. Write 7.5 or "07:30", with the quotes: some readers of YAML turn a '
@@ -34,28 +37,37 @@ def _in_day(hour: float) -> float:
 
 
 Hour = Annotated[
-    float, BeforeValidator(_from_clock), AfterValidator(_in_day), WithJsonSchema({"type": ["number", "string"]})
+    float, BeforeValidator(_from_clock), AfterValidator(_require_hour), WithJsonSchema({"type": ["number", "string"]})
 ]
 
 
 def _ticks(hours: FloatArray) -> FloatArray:
-    return np.asarray(np.round(hours * _TICKS) % (24 * _TICKS))
+    """Return times of day as whole ticks since the last midnight."""
+    return np.asarray(np.round(hours * _TICKS_PER_HOUR) % (24 * _TICKS_PER_HOUR))
 
 
 class FixedTable(TripFile):
-    """Vehicles from origin to destination: a column a period, or the column `day` with each period's `factors`."""
+    """A table of vehicles from origin to destination that no model forecasts.
+
+    It has a column for each period, or else one column called `day` and each period's `factors`.
+    """
 
     factors: dict[str, NonNegativeFloat] = {}
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.factors and (list(self.columns) != [DAY] or abs(sum(self.factors.values()) - 1) > 0.005):
+        divides_one_day = list(self.columns) == [DAY] and abs(sum(self.factors.values()) - 1) <= 0.005
+        if self.factors and not divides_one_day:
             raise refuse(f"`factors` sum to 1, and divide one column called `{DAY}`")
         return self
 
 
 class TimeOfDay(Section):
-    """A period runs from one hour up to another. A factor is [outward, returning], as a share of the day's trips."""
+    """The periods of the day, and how each purpose's trips are divided among them.
+
+    A period runs from one hour up to another. A purpose has `factors`, or one of the `models`, or else takes its
+    factors from the survey's `departure` times. A factor is [outward, returning], as shares of the day's trips.
+    """
 
     periods: dict[FileName, tuple[Hour, Hour]] = pydantic.Field(min_length=1)
     departure: Formula | None = None
@@ -71,19 +83,24 @@ class TimeOfDay(Section):
             if count != 1:
                 raise refuse(f"`periods` must cover the day once, but the hour {hour:g} is in {count} of them")
         for purpose, factors in self.factors.items():
-            if abs((total := sum(map(sum, factors.values()))) - 1) > 0.005:
+            total = sum(outward + returning for outward, returning in factors.values())
+            if abs(total - 1) > 0.005:
                 raise refuse(f"the factors of {purpose} sum to {total:g}, not to 1")
             if purpose in self.models:
                 raise refuse(f"{purpose} has both `factors` and a model")
         return self
 
     def hours(self, period: str) -> float:
-        """Return how long a period is."""
+        """Return a period's length in hours."""
         start, end = self.periods[period]
-        return (end - start) % 24 if np.ptp(_ticks(np.array([start, end]))) else 24
+        start_tick, end_tick = _ticks(np.array([start, end]))
+        return 24 if start_tick == end_tick else (end - start) % 24
 
     def holding(self, hours: FloatArray) -> BoolArray:
-        """Return (periods, hours): whether each hour is in each period. An hour past 24 is in the next day."""
+        """Return whether each hour is in each period, as (periods, hours). An hour past 24 is in the next day."""
         start, end = _ticks(np.array(list(self.periods.values()))).T[:, :, None]
-        after, before = _ticks(hours) >= start, _ticks(hours) < end
-        return np.asarray(np.where(start < end, after & before, after | before))
+        ticks = _ticks(hours)
+        is_after_start = ticks >= start
+        is_before_end = ticks < end
+        spans_midnight = start >= end
+        return np.asarray(np.where(spans_midnight, is_after_start | is_before_end, is_after_start & is_before_end))
