@@ -1,4 +1,4 @@
-"""The quantities that results report. Each stage declares its own."""
+"""The quantities that results report. Each subject declares its own, in its `measures` module."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +6,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measure:
-    """`name` is that of a column, or of a row of the summary. `label` is how the report heads it."""
+    """A quantity that results report.
+
+    `name` is that of its column, or of its rows in the summary. `label` is its heading in the report. All three say
+    miles and dollars, which `Units` turns into a study's own.
+    """
 
     name: str
     unit: str

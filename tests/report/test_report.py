@@ -14,9 +14,9 @@ import shapely
 from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
-from fourstep.report.page.blocks import GENERAL, MINUS, PERCENT, WHOLE, Style
 from fourstep.report.page.maps import Atlas
-from fourstep.report.page.ranges import fitted_response
+from fourstep.report.page.styles import GENERAL, MINUS, PERCENT, WHOLE, Style
+from fourstep.report.page.sweeps import fitted_response
 from fourstep.units import Units
 
 CENTS = Style(2, prefix="$")

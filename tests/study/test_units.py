@@ -3,13 +3,19 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from regions import HOUR, MODE, MODES, Region, roads
+from studies import Folder
 
-from fourstep.report.page.blocks import Style
+import fourstep
+from fourstep.examples import write_example
+from fourstep.report.page.styles import Style
 from fourstep.sources.results import read_about
 
 KM, PESOS = 1.609344, 950
@@ -99,7 +105,7 @@ def test_the_demo_in_kilometres_and_pesos(whole, tmp_path, browse):
             ("benefit_equivalent_variation", PESOS),
         ):
             error = whole.total(scenario, "benefit_error") * measure.startswith("benefit")
-            assert demo.total(scenario, measure) / unit == pytest.approx(
+            assert demo.total(scenario, measure.replace("miles", "km")) / unit == pytest.approx(
                 whole.total(scenario, measure), rel=2e-3, abs=error
             )
     page, book = browse(demo), openpyxl.load_workbook(demo.path / "results/report.xlsx")
@@ -115,3 +121,129 @@ def test_the_demo_in_kilometres_and_pesos(whole, tmp_path, browse):
         assert not (found := FOREIGN.search(text)), text[max(0, found.start() - 80) : found.end() + 80]
     assert page.evaluate("[...document.querySelectorAll('.figure b')].every(b => b.offsetHeight < 70)")
     assert "CLP" in page.text_content(".card") and "million" in page.text_content("#answer")
+
+
+def names_in_result(file):
+    """Return a file's columns, the labels of its `measure`, and the columns that its metadata describes."""
+    about = read_about(file)
+    names = {*pq.read_schema(file).names, *about["units"]}
+    names.update(column for columns in about.get("columns", {}).values() for column in columns)
+    if "measure" in names:
+        names.update(pd.read_parquet(file, columns=["measure"])["measure"].dropna())
+    return names
+
+
+def in_km_with_every_table(path):
+    """Return the demo with its roads in km, and with all that makes a table with a length in it.
+
+    The user has named `miles` in the zones, `person_miles` in the skims and `vehicle_miles` in the households.
+    """
+    write_example("demo", path)
+    study = Folder(path)
+    study.save("zones", study.input("zones").assign(miles=1.5, vehicle_km=2.5))
+    study.save("links", study.input("links").eval("km = miles * @KM\nkph = mph * @KM"))
+    with study.settings() as config:
+        config["units"] = {"length": "km"}
+        config["network"] |= {"length": "km", "time": "km / kph * 60"}
+        config["network"]["skims"]["person_miles"] = "length"
+        config["variables"]["bike_time"] = "person_miles / 11 * 60"
+        config["survey"]["households"]["columns"]["vehicle_miles"] = "vehicles"
+        config["segments"]["cars"] = {"nocar": "vehicle_miles == 0", "cars": "vehicle_miles > 0"}
+        factors = {"am": 0.2, "midday": 0.45, "pm": 0.15, "night": 0.2}
+        config["trucks"] = {"heavy": {"trip_ends": "0.05 * other_jobs", "friction": {"c": -0.08}, "factors": factors}}
+        config["roads"]["classes"]["lorries"] = {"vehicles": "heavy", "value_of_time": 40}
+        config["roads"]["classes"]["cars"] = {"vehicles": ["drive_alone", "shared_ride"], "value_of_time": 10}
+        shares = {"drive_alone": 0.4, "shared_ride": 0.38, "transit": 0.1, "bike": 0.05, "walk": 0.07}
+        config["pivot"] = {"hbo": {"shares": shares}}
+        config["realism"] = {"cost": {"scale": "auto_cost", "expect": [{"measure": "vehicle_km", "between": [1, 2]}]}}
+        config["uncertainty"] = {"draws": 10, "scenarios": "free"}
+        config["jobs"] = {"batch": 10}
+        del config["generation"]["roy"]
+    study.scenarios(
+        free={"set": {"transit_fare": 0}},
+        tolled={"links": [{"where": "kind == 'freeway'", "set": {"toll": 0.2}}], "feedback": True},
+        fares={"sweep": {"grid": {"f": [0, 2]}}, "set": {"transit_fare": "transit_fare * f"}},
+    )
+    return study
+
+
+@pytest.mark.slow
+def test_in_km_no_name_of_ours_says_miles_and_the_users_names_stay(tmp_path, browse):
+    study = in_km_with_every_table(tmp_path / "study")
+    study.run(report=True)
+    results = study.path / "results"
+    names = {file.relative_to(results).as_posix(): names_in_result(file) for file in results.rglob("*.parquet")}
+    expected = {
+        "summary": {"vehicle_km", "person_km", "pivoted_vehicle_km", "pivoted_person_km"},
+        "aggregation": {"vehicle_km"},
+        "intervals": {"vehicle_km"},
+        "length_shares": {"km"},
+        "realism": {"vehicle_km"},
+        "roads": {"vehicle_km"},
+        "transit": {"passenger_km"},
+        "scenarios/base/auxiliary_totals": {"vehicle_km"},
+        "scenarios/base/transit/segments": {"km"},
+        "scenarios/free/brief": {"vehicle_km"},
+        "inputs/base/zones": {"miles", "vehicle_km"},
+        "inputs/base/network_skims": {"person_miles"},
+    }
+    for table, wanted in expected.items():
+        assert wanted <= names[f"{table}.parquet"], table
+
+    for path, of_file in names.items():
+        in_miles = {name for name in of_file if "mile" in name.lower()}
+        if Path(path).name == "zones.parquet":
+            in_miles.discard("miles")
+        if "skims" in path:
+            in_miles = {name for name in in_miles if not name.startswith("person_miles")}
+        if "income" in of_file:  # it is of households
+            in_miles.discard("vehicle_miles")
+        assert not in_miles, path
+
+    # A scenario that is read back from a brief has the same lengths as one that is not.
+    free_run = study.result("sweeps").query("value == 0")["scenario"].item()
+    assert study.total(free_run, "vehicle_km") == pytest.approx(study.total("free", "vehicle_km"))
+    households, trucks = (study.result(f"scenarios/base/{table}") for table in ("totals", "auxiliary_totals"))
+    assert study.total("base", "vehicle_km") == pytest.approx(
+        households["vehicle_km"].sum() + trucks["vehicle_km"].sum()
+    )
+    check = study.result("guidelines").query("topic == 'Realism'").iloc[0]
+    assert check["subject"] == "cost: vehicle_km" and check["value"] < 0
+    assert "the elasticity of vehicle_km is -" in study.notes()
+
+    book = openpyxl.load_workbook(results / "report.xlsx")
+    texts = [*book.sheetnames, *(str(cell.value) for sheet in book for row in sheet for cell in row)]
+    texts.append(browse(study).text_content("main"))
+    users_words = re.compile(r"if vehicle_miles|person_miles / 11")
+    for text in texts:
+        assert not re.findall(r".{0,40}mile.{0,40}", users_words.sub("", text), re.IGNORECASE)
+    content = json.loads(browse(study, "explorer.html").text_content("#content"))
+    measures = {measure["key"]: measure for layer in content["layers"].values() for measure in layer["measures"]}
+    assert {"person_km", "vehicle_km", "passenger_km"} <= measures.keys()
+    assert {key for key, measure in measures.items() if "mile" in str(measure)} <= {
+        "land_miles",
+        "mean_of_vehicle_miles",
+    }
+
+
+@pytest.mark.parametrize(
+    ("length", "written", "remedy"),
+    [
+        ("km", "vehicle_miles", "the study is in km, so write `measure: vehicle_km`"),
+        ("mile", "person_km", "the study is in miles, so write `measure: person_miles`"),
+    ],
+)
+def test_a_realism_measure_in_the_other_unit_is_refused(tmp_path, length, written, remedy):
+    write_example("demo", tmp_path / "study")
+    study = Folder(tmp_path / "study")
+    realism = {"cost": {"scale": "auto_cost", "expect": [{"measure": written, "between": [-1, 0]}]}}
+    study.configure(units={"length": length}, realism=realism)
+    assert f"realism.cost.expect: {remedy} in place of `{written}`" in study.problems()
+
+
+def test_the_commands_name_their_lengths_in_km(tmp_path):
+    links = pd.DataFrame({"from_node": [1, 2], "to_node": [2, 1], "time": 5, "capacity": 900, "length": 3})
+    trips = pd.DataFrame({"origin": [1], "destination": [2], "trips": [10]})
+    results = fourstep.assign(links, trips, {"units": {"length": "km"}})
+    assert results["summary"]["vehicle_km"].sum() == pytest.approx(30)
+    assert "mile" not in str([*results["summary"], results.units("summary")])

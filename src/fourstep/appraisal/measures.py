@@ -1,5 +1,7 @@
 """What a scenario is worth: the change in consumer surplus, measured in several ways and in its parts."""
 
+from typing import Any
+
 from fourstep.measures import Measure
 
 BENEFIT = Measure("benefit", "dollars a day", "Benefit")
@@ -8,7 +10,7 @@ PARTS = [
     Measure("benefit_money", BENEFIT.unit, "Money"),
     Measure("benefit_other", BENEFIT.unit, "Other"),
 ]
-BY_MODE = [BENEFIT, *PARTS]
+BY_MODE = [BENEFIT, *PARTS]  # the measures that can be split by mode
 BENEFITS = [
     BENEFIT,
     Measure("benefit_logsum", BENEFIT.unit, "Consumer surplus, by logsums"),
@@ -19,4 +21,15 @@ BENEFITS = [
 ]
 ERROR = Measure("benefit_error", BENEFIT.unit, "Error from convergence")
 OPERATING = Measure("operating_cost", BENEFIT.unit, "Transit's operating cost")
-REVENUE, OUTSIDE = "revenue_", "outside_"  # the items of an account that are not travellers' own
+
+# The prefixes of the items of an account that are not travellers' own
+REVENUE = "revenue_"
+OUTSIDE = "outside_"
+
+
+def is_unresolved(benefit: Any, error: Any) -> Any:
+    """Say whether a benefit is smaller than its error from convergence, and so is no finding.
+
+    It takes two numbers, or two columns of them.
+    """
+    return abs(benefit) < error

@@ -32,8 +32,8 @@ class File:
         return results.read_about(self.path)
 
     def arrow(self) -> pa.Table:
-        """Return the table."""
-        return results.read_arrow(self.path)
+        """Return the table, under the code's names."""
+        return results.read_for_code(self.path)
 
     def frame(self) -> pd.DataFrame:
         """Return the table as a DataFrame."""

@@ -12,6 +12,7 @@ from fourstep.arrays import Array, FloatArray, Matrix
 from fourstep.engine.records import Contents, Record, Result
 from fourstep.engine.stores import File, Held, Slot, Store, in_memory
 from fourstep.notes import Note
+from fourstep.sources.length_names import LENGTH_UNIT
 from fourstep.sources.results import About, BandWriter, about_notes, notes_in
 from fourstep.sources.rounding import Rounding
 from fourstep.table import Table
@@ -216,6 +217,7 @@ class Work:
             **self._step.provenance,
             **about_notes(self.notes),
             **more,
+            **({LENGTH_UNIT: "km"} if self.units.length == "km" else {}),
             "units": self.units.of_columns(cast(dict[str, str], more.get("units", {}))),
         }
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fourstep.appraisal.measures import BENEFIT, ERROR
+from fourstep.appraisal.measures import BENEFIT, ERROR, is_unresolved
 from fourstep.demand.forecast.measures import HOUSEHOLDS, SHARE, TRIPS, VMT
 from fourstep.errors import listing
 from fourstep.sources.results import read_about, read_frame
@@ -25,8 +25,8 @@ def headlines() -> str:
     totals = overall[overall["mode"].isna() & overall["measure"].isin(shown_measures)]
     shares = overall[overall["measure"] == SHARE.name]
     errors = overall[overall["measure"] == ERROR.name].set_index("scenario")["value"]
-    is_unresolved = (totals["measure"] == BENEFIT.name) & (totals["value"].abs() < totals["scenario"].map(errors))
-    texts = totals["value"].map("{:,.0f}".format).mask(is_unresolved, "unresolved")
+    unresolved = (totals["measure"] == BENEFIT.name) & is_unresolved(totals["value"], totals["scenario"].map(errors))
+    texts = totals["value"].map("{:,.0f}".format).mask(unresolved, "unresolved")
     cells = [
         *zip(totals["scenario"], totals["measure"], texts, strict=True),
         *((row.scenario, row.mode, f"{row.value:.1%}") for row in shares.itertuples()),

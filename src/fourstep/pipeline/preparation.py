@@ -20,7 +20,7 @@ from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.progress import heartbeat
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.config import Config
-from fourstep.summary.steps.briefs import discard_briefs
+from fourstep.summary.briefs import discard_briefs
 from fourstep.zones.steps.zones import size_of
 
 _FEW_JOBS = 5

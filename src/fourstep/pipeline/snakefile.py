@@ -37,7 +37,7 @@ from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about
 from fourstep.study.scenarios import BASE
 from fourstep.study.study import model_name
-from fourstep.summary.steps.briefs import discard_briefs
+from fourstep.summary.briefs import discard_briefs
 
 OTHERS = "every rule that is not named"
 LINKS_MADE = f"{STAMPS}/links"  # the output of the rule `reuse`

@@ -32,7 +32,7 @@ _LONGEST_ADDRESS = 100  # bytes: about what Linux allows a socket's path
 _LATE_IMPORTS = (
     "fourstep.supply.road.assignment.tables",
     "fourstep.demand.kernels.fused_loop",
-    "fourstep.report.page",
+    "fourstep.report.page.document",
     "scipy.special",
     "geopandas",
 )

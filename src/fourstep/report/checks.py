@@ -5,6 +5,8 @@ from fourstep.study.names import Names
 
 
 def check(names: Names) -> None:
-    config = names.config
-    whole = [label for label, s in names.study.scenarios.items() if s.layers and not s.is_brief]
-    names.problems.known(f"{CONFIG_FILE}, report.scenarios", "scenario", config.report.scenarios or (), whole)
+    """Find scenarios in `report.scenarios` that do not exist, or that keep too few results to be mapped."""
+    scenarios = names.study.scenarios
+    mappable = [label for label, scenario in scenarios.items() if scenario.layers and not scenario.is_brief]
+    chosen = names.config.report.scenarios or ()
+    names.problems.known(f"{CONFIG_FILE}, report.scenarios", "scenario", chosen, mappable)

@@ -5,7 +5,7 @@ from fourstep.schema import Section
 
 
 class Report(Section):
-    """`scenarios` are those that get maps and charts of their own. By default they are the first few."""
+    """The `report` section. `scenarios` get maps and charts of their own, and by default are the first few."""
 
     scenarios: Codes | None = None
 

@@ -18,7 +18,15 @@ import pyarrow.parquet as pq
 from fourstep.arrays import Array, bands_over
 from fourstep.errors import InputError
 from fourstep.sources.matrices import start_omx
-from fourstep.sources.results import StoredMatrix, read_about, read_frame, read_map_layer, replacing, stored_matrices
+from fourstep.sources.results import (
+    StoredMatrix,
+    open_parquet,
+    read_about,
+    read_frame,
+    read_map_layer,
+    replacing,
+    stored_matrices,
+)
 from fourstep.sources.text import require_file
 from fourstep.sources.workbook import open_workbook, sheet_value
 
@@ -152,7 +160,7 @@ def _write_csv(files: Files, out: Path) -> str:
     if len(files) > 1:
         raise InputError("a CSV file holds one table. Export them one at a time, or together to .xlsx.")
     (file,) = files.values()
-    stored = pq.ParquetFile(file)
+    stored = open_parquet(file)
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(re.sub(_FORMULA, _QUOTED, name) for name in _header(stored))
     with out.open("wb") as sink:
@@ -171,7 +179,7 @@ def _write_xlsx(files: Files, out: Path) -> str:
     with open_workbook(out) as book:
         bold = book.add_format({"bold": True})
         for sheet_number, (label, file) in enumerate(files.items(), 1):
-            stored = pq.ParquetFile(file)
+            stored = open_parquet(file)
             header = _header(stored)
             sheet = book.add_worksheet(_sheet_name(label, sheet_number))
             sheet.freeze_panes(1, 0)

@@ -20,8 +20,10 @@ from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError
 from fourstep.notes import Note, Severity
 from fourstep.provenance import versions
-from fourstep.sources.migrations import FORMAT_VERSION, migrate_about, migrate_frame
+from fourstep.sources.length_names import named_for_file, with_code_names, with_km_names
+from fourstep.sources.migrations import FORMAT_VERSION, lacks_km_names, migrate_about, migrate_frame
 from fourstep.sources.rounding import Rounding
+from fourstep.units import KM_NAMES
 from fourstep.version import __version__
 
 if TYPE_CHECKING:
@@ -83,6 +85,10 @@ def _metadata(path: str | Path) -> pq.FileMetaData:
 
 def read_about(path: str | Path) -> dict[str, Any]:
     """Return a result's metadata in the present format. It is empty if the file is absent, damaged or not ours."""
+    return migrate_about(_stored_about(path), Path(path), _stored_about)
+
+
+def _stored_about(path: str | Path) -> dict[str, Any]:
     try:
         footer = _metadata(path).metadata or {}
         about: dict[str, Any] = json.loads(footer.get(_METADATA_KEY.encode(), "{}"))
@@ -90,7 +96,7 @@ def read_about(path: str | Path) -> dict[str, Any]:
         return {}
     if about.get("format_version", 0) > FORMAT_VERSION:
         raise InputError(f"{path}: written by a later fourstep, {about.get('program_version')}. Upgrade to read it.")
-    return migrate_about(about)
+    return about
 
 
 def about_notes(notes: Iterable[Note]) -> About:
@@ -125,7 +131,7 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
 
 def write_frame(path: str | Path, frame: pd.DataFrame, about: About) -> None:
     """Write a table as a result. A categorical column is quick to write, and is read back as a plain one."""
-    table = as_arrow(frame)
+    table, about = named_for_file(path, as_arrow(frame), about)
     table = table.replace_schema_metadata({**(table.schema.metadata or {}), **_footer(about)})
     categorical = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
     options: dict[str, Any] = {}
@@ -144,9 +150,27 @@ def read_arrow(path: str | Path) -> pa.Table:
         return parquet.read(use_threads=parquet.metadata.num_rows > _ROWS_FOR_THREADS)
 
 
+def read_for_code(path: str | Path) -> pa.Table:
+    """Return a result as an Arrow table under the code's names, which say miles in a study in km too."""
+    table = read_arrow(path)
+    footer = table.schema.metadata or {}
+    return with_code_names(table, json.loads(footer.get(_METADATA_KEY.encode(), "{}")))
+
+
 def read_frame(path: str | Path) -> pd.DataFrame:
-    """Return a result as a DataFrame, in the present format."""
-    return migrate_frame(as_frame(read_arrow(path)), read_about(path))
+    """Return a result as a DataFrame, in the present format and under the names that a user sees."""
+    about = read_about(path)
+    table = read_arrow(path)
+    return migrate_frame(as_frame(with_km_names(table) if lacks_km_names(about) else table), about)
+
+
+def open_parquet(path: str | Path) -> pq.ParquetFile:
+    """Open a result to read it in batches, under the names that a user sees."""
+    if not lacks_km_names(read_about(path)):
+        return pq.ParquetFile(path)
+    renamed = pa.BufferOutputStream()
+    pq.write_table(with_km_names(read_arrow(path)), renamed)
+    return pq.ParquetFile(renamed.getvalue())
 
 
 def has_geometry(path: str | Path) -> bool:
@@ -158,7 +182,9 @@ def read_map_layer(path: str | Path) -> pd.DataFrame:
     """Return a result that has geometry as a GeoDataFrame, in the present format."""
     import geopandas as gpd
 
-    return migrate_frame(gpd.read_parquet(path), read_about(path))
+    about = read_about(path)
+    layer = gpd.read_parquet(path)
+    return migrate_frame(layer.rename(columns=KM_NAMES) if lacks_km_names(about) else layer, about)
 
 
 @contextmanager

@@ -487,7 +487,7 @@ RealismTest:
   change: They are raised by this share.
   expect: A list of the elasticities to check.
 Expectation:
-  measure: What the elasticity is of.
+  measure: What the elasticity is of, in the study's unit of length.
   purpose: Limits it to one purpose.
   mode: Limits it to one mode.
   between: Its lowest and its highest value. One outside them gets a note.

@@ -1,6 +1,6 @@
-"""Roll a forecast's totals up into tidy rows, in which a null means "all"."""
+"""Roll a forecast's totals up into the summary's tidy rows, in which a null means "all"."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -23,20 +23,22 @@ from fourstep.demand.forecast.sums import KEYS, GroupedSums, Values, subsets
 from fourstep.expressions import names_in
 from fourstep.measures import Measure
 from fourstep.study.study import Study
-from fourstep.summary.steps.briefs import OF_DEMAND
+from fourstep.summary.gathering import OF_DEMAND
 
 
 def measures_of(revenues: Sequence[Measure]) -> dict[str, Measure]:
     """Return every measure that a summary can have, by its name."""
-    return {
-        measure.name: measure for measure in (*TRAVEL, *BENEFITS, ERROR, *revenues, *map(pivoted, (*TRAVEL, *revenues)))
-    }
+    of_pivots = [pivoted(measure) for measure in (*TRAVEL, *revenues)]
+    return {measure.name: measure for measure in (*TRAVEL, *BENEFITS, ERROR, *revenues, *of_pivots)}
 
 
 def toll_revenue(study: Study) -> Measure | None:
     """Return the first kind of revenue that is paid through a skim of the links' tolls."""
-    tolls = {label for label, skim in study.paths.skims.items() if skim.kind == "toll"}
-    return next((revenue(kind) for kind, paid in study.base.charges.items() if tolls & names_in(paid.values())), None)
+    toll_skims = {label for label, skim in study.paths.skims.items() if skim.kind == "toll"}
+    for kind, charges in study.base.charges.items():
+        if toll_skims & names_in(charges.values()):
+            return revenue(kind)
+    return None
 
 
 def summarise(
@@ -47,50 +49,75 @@ def summarise(
     `tables` has `totals`, `segments` and `productions`, and may have benefits, their `errors`, and `pivot_totals`.
     Any `auxiliary_totals` count in the vehicle-miles, and in the revenue from `tolls`.
     """
-    groups, parts = (
-        GroupedSums({kind: tables[kind] for kind in (*OF_DEMAND, "errors") if kind in tables}, [*by, *KEYS]),
-        list[Values](),
-    )
-    for keys in ([*by, *some] for some in subsets(KEYS)):
-        travel = _travel(groups, "totals", keys, revenues)
-        if "auxiliary_totals" in tables and "segment" not in keys:
-            others = groups.sums("auxiliary_totals", keys, [VMT.name, "tolls"])
-            for measure, column in ((VMT, VMT.name), *([(tolls, "tolls")] if tolls else [])):
-                travel[measure] = pd.concat([travel[measure], others[column]]).groupby(level=0, sort=False).sum()
-        parts += travel.items()
-        if "mode" not in keys:
-            trips, homes = (
-                travel[TRIPS],
-                groups.sums("segments", [key for key in keys if key != "purpose"], ["households"]),
-            )
-            households = homes["households"].reindex(groups.without(trips.index, "purpose")).set_axis(trips.index)
-            parts += [(HOUSEHOLDS, households)] if "purpose" not in keys else []
-            parts.append((TRIP_RATE, trips / households.where(households > 0)))
-            parts.append((STRANDED, groups.sums("productions", keys, ["stranded"])["stranded"]))
-            if "benefits" in tables:
-                benefits = groups.sums("benefits", keys, [measure.name for measure in BENEFITS])
-                parts += [(measure, benefits[measure.name]) for measure in BENEFITS]
-        elif "benefits_by_mode" in tables:
-            benefits = groups.sums("benefits_by_mode", keys, [measure.name for measure in BY_MODE])
-            parts += [(measure, benefits[measure.name]) for measure in BY_MODE]
-        if "pivot_totals" in tables and "purpose" in keys and "segment" not in keys:
-            parts += [
-                (pivoted(measure), values)
-                for measure, values in _travel(groups, "pivot_totals", keys, revenues).items()
-            ]
+    summed = {kind: tables[kind] for kind in (*OF_DEMAND, "errors") if kind in tables}
+    groups = GroupedSums(summed, [*by, *KEYS])
+    parts: list[Values] = []
+    for subset in subsets(KEYS):
+        parts += _measures_by(groups, [*by, *subset], revenues, tolls)
     if "errors" in tables and list(by) == ["scenario"]:
-        parts.append((ERROR, groups.sums("errors", by, [ERROR.name])[ERROR.name]))
+        parts += _sums(groups, "errors", by, [ERROR]).items()
+
     order = list(dict.fromkeys([*TRAVEL, *BENEFITS, *(measure for measure, _ in parts)]))
-    tidy = groups.rows(sorted(parts, key=lambda part: order.index(part[0])), first_by=by[0])
-    return tidy[[*by[:1], "measure", *by[1:], *KEYS, "value"]]
+    parts.sort(key=lambda part: order.index(part[0]))
+    rows = groups.rows(parts, first_by=by[0])
+    return rows[[by[0], "measure", *by[1:], *KEYS, "value"]]
+
+
+def _measures_by(
+    groups: GroupedSums, keys: Sequence[str], revenues: Sequence[Measure], tolls: Measure | None
+) -> Iterator[Values]:
+    """Yield each measure that has a meaning for one choice of keys."""
+    travel = _travel(groups, "totals", keys, revenues)
+    if "auxiliary_totals" in groups.tables and "segment" not in keys:
+        auxiliary = groups.sums("auxiliary_totals", keys, [VMT.name, "tolls"])
+        travel[VMT] = _added(travel[VMT], auxiliary[VMT.name])
+        if tolls:
+            travel[tolls] = _added(travel[tolls], auxiliary["tolls"])
+    yield from travel.items()
+
+    if "mode" not in keys:
+        yield from _generation(groups, keys, travel[TRIPS])
+        if "benefits" in groups.tables:
+            yield from _sums(groups, "benefits", keys, BENEFITS).items()
+    elif "benefits_by_mode" in groups.tables:
+        yield from _sums(groups, "benefits_by_mode", keys, BY_MODE).items()
+
+    if "pivot_totals" in groups.tables and "purpose" in keys and "segment" not in keys:
+        for measure, values in _travel(groups, "pivot_totals", keys, revenues).items():
+            yield pivoted(measure), values
+
+
+def _sums(
+    groups: GroupedSums, table: str, keys: Sequence[str], measures: Sequence[Measure]
+) -> dict[Measure, "pd.Series[float]"]:
+    sums = groups.sums(table, keys, [measure.name for measure in measures])
+    return {measure: sums[measure.name] for measure in measures}
+
+
+def _added(first: "pd.Series[float]", second: "pd.Series[float]") -> "pd.Series[float]":
+    """Add two amounts by group, and keep the order in which the groups appear."""
+    return pd.concat([first, second]).groupby(level=0, sort=False).sum()
 
 
 def _travel(
     groups: GroupedSums, table: str, keys: Sequence[str], revenues: Sequence[Measure]
 ) -> dict[Measure, "pd.Series[float]"]:
-    sums = groups.sums(table, keys, [measure.name for measure in (*AMOUNTS, *revenues)])
-    travel = {measure: sums[measure.name] for measure in (*AMOUNTS, *revenues)}
-    travel[MEAN_LENGTH] = travel[PERSON_MILES] / travel[TRIPS]
+    """Return the trips, their miles and revenues, their mean length, and where they are by mode, the shares."""
+    travel = _sums(groups, table, keys, [*AMOUNTS, *revenues])
+    trips = travel[TRIPS]
+    travel[MEAN_LENGTH] = travel[PERSON_MILES] / trips
     if "mode" in keys:
-        travel[SHARE] = travel[TRIPS] / travel[TRIPS].groupby(groups.without(sums.index, "mode")).transform("sum")
+        by_all_modes = trips.groupby(groups.without(trips.index, "mode")).transform("sum")
+        travel[SHARE] = trips / by_all_modes
     return travel
+
+
+def _generation(groups: GroupedSums, keys: Sequence[str], trips: "pd.Series[float]") -> Iterator[Values]:
+    """Yield the households, their trip rate, and the stranded trips."""
+    household_keys = [key for key in keys if key != "purpose"]
+    households = groups.sums("segments", household_keys, ["households"])["households"]
+    households = households.reindex(groups.without(trips.index, "purpose")).set_axis(trips.index)
+    if "purpose" not in keys:
+        yield HOUSEHOLDS, households
+    yield TRIP_RATE, trips / households.where(households > 0)
+    yield STRANDED, groups.sums("productions", keys, ["stranded"])["stranded"]

@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,15 @@ from fourstep.notes import Note
 from fourstep.schema import Section
 from fourstep.sources.geometry import companions
 from fourstep.sources.hashes import digest, hash_file
+from fourstep.sources.length_names import about_with_km_names
 from fourstep.sources.results import About, about_notes, pair_writer, read_about, write_frame
 from fourstep.sources.trip_files import TripFormat, read_trips
 from fourstep.table import Table
+from fourstep.units import KM_NAMES, Units
 
 Given = Path | pd.DataFrame
 SKIMS = "skims"
+_WITH_LENGTHS = ("summary", "routes", "segments")  # the tables that name a length
 # Stands in the settings for links that are a DataFrame. Its folder does not exist, so no file seems to lie beside it.
 NO_FILE = "(DataFrame)/links"
 
@@ -116,6 +119,17 @@ class Outputs:
     about_skims: About
     notes: list[Note]
     optional: Iterable[str]  # the results that the command makes only on request
+
+    def in_units(self, units: Units) -> Self:
+        """Return the same results, with their lengths named in some units."""
+        if units.length != "km":
+            return self
+        tables = {
+            label: table.rename(columns=KM_NAMES) if label in _WITH_LENGTHS else table
+            for label, table in self.tables.items()
+        }
+        about_skims = about_with_km_names(self.about_skims, keep=self.skims)
+        return replace(self, tables=tables, about=about_with_km_names(self.about), about_skims=about_skims)
 
     def write(self, out: Path) -> None:
         """Write a file for each result, and put aside any optional ones of an earlier run, which would now be stale."""

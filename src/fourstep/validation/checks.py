@@ -6,6 +6,7 @@ from fourstep.errors import located
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.ineffective_edits import is_used
 from fourstep.study.names import Names
+from fourstep.units import code_name
 from fourstep.validation.settings import RealismTest
 
 
@@ -25,6 +26,13 @@ def _check_realism_test(names: Names, test: RealismTest, place: str) -> None:
     problems.known(f"{place}.expect", "purpose", purposes, config.purposes)
     modes = [expectation.mode for expectation in test.expect if expectation.mode]
     problems.known(f"{place}.expect", "mode", modes, config.modes)
+    for expectation in test.expect:
+        measure = config.units.name_of(code_name(expectation.measure))
+        if measure != expectation.measure:
+            problems.add(
+                f"{place}.expect: the study is in {config.units.worded('miles')}, "
+                f"so write `measure: {measure}` in place of `{expectation.measure}`"
+            )
     if problems.found:
         return
     for variable in test.scale:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from fourstep.fields import Codes, Range
 from fourstep.schema import Section, refuse
@@ -35,16 +35,13 @@ class Guidelines(Section):
     transit: str = "transit"
 
 
-def _as_stored(measure: str) -> str:
-    return measure.replace("_km", "_miles")
-
-
 class Expectation(Section):
-    """The range that an elasticity should lie `between`: that of one `measure`, for a purpose and mode or for all."""
+    """The range that an elasticity should lie `between`: that of one `measure`, for a purpose and mode or for all.
 
-    measure: Annotated[
-        Literal["trips", "person_miles", "vehicle_miles", "person_km", "vehicle_km"], AfterValidator(_as_stored)
-    ] = "trips"
+    `measure` is named in the study's unit of length. `code_name` gives its name in a step's tables.
+    """
+
+    measure: Literal["trips", "person_miles", "vehicle_miles", "person_km", "vehicle_km"] = "trips"
     purpose: str | None = None
     mode: str | None = None
     between: Range

@@ -16,10 +16,10 @@ AMOUNTS = [TRIPS, PERSON_MILES, VMT]  # those that add up over zones, purposes, 
 
 
 def revenue(kind: str) -> Measure:
-    """Return the measure of what travellers pay of one kind."""
+    """Return the measure of one kind of revenue, such as fares."""
     return Measure(f"revenue_{kind}", "dollars a day", kind)
 
 
 def pivoted(measure: Measure) -> Measure:
-    """Return a measure as it is of the trips that were pivoted on observed ones."""
+    """Return the same measure for the trips that were pivoted on observed ones."""
     return Measure(f"pivoted_{measure.name}", measure.unit, f"{measure.label}, pivoted")

@@ -2,18 +2,18 @@
 export const content = JSON.parse(document.getElementById("content").textContent);
 const unpacked = new Map();
 
-async function unpack([text, step, isRunning, like]) {
+async function unpack([text, step, isRunning, baselinePlace]) {
   const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const response = new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate")));
   if (step === undefined) return response.json();
   const bytes = new Uint8Array(await response.arrayBuffer());
-  const other = like === null ? [] : await column(like);
+  const baseline = baselinePlace === null ? [] : await column(baselinePlace);
   const n = bytes.length / 4;
   const values = new Float64Array(n);
   for (let i = 0; i < n; i++) {
     const code = bytes[i] + 256 * (bytes[n + i] + 256 * (bytes[2 * n + i] + 256 * bytes[3 * n + i]));
     const steps = code === 0 ? Number.NaN : code % 2 ? (code - 1) / 2 : -code / 2;
-    values[i] = steps * step + ((isRunning ? values[i - 1] : other[i]) || 0);
+    values[i] = steps * step + ((isRunning ? values[i - 1] : baseline[i]) || 0);
   }
   return values;
 }
@@ -51,7 +51,7 @@ async function layerOf(key, { ids, names, periods, measures, values, shape }) {
 }
 
 export const layers = new Map(
-  await Promise.all(Object.entries(content.layers).map(async ([key, each]) => [key, await layerOf(key, each)])),
+  await Promise.all(Object.entries(content.layers).map(async ([key, data]) => [key, await layerOf(key, data)])),
 );
 export const stretchesOfRoutes = content.members === undefined ? [] : await column(content.members);
 

@@ -9,43 +9,58 @@ from fourstep.arrays import FloatArray, bands_over
 from fourstep.cache import cache, cached
 from fourstep.machine import on_threads
 from fourstep.provenance import report_code_hash
-from fourstep.report.explorer.packing import Packed, packed_numbers, packed_run, step_for
-from fourstep.report.explorer.sources import Sources
+from fourstep.report.explorer.inputs import ExplorerInputs
+from fourstep.report.explorer.packing import PackedColumn, packed_numbers, packed_run, step_for
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about, stored_matrices
 
-_LARGEST, _MOST_DISTRICTS = 30, 50
+_DESTINATIONS_KEPT = 30
+_MOST_DISTRICTS = 50
 
 
-def districts_of(sources: Sources) -> tuple[list[str], FloatArray]:
+def district_membership(inputs: ExplorerInputs) -> tuple[list[str], FloatArray]:
     """Return the districts' names, and (zones, districts) with 1 for each zone's own. Too many count as none."""
-    codes, names = pd.factorize(sources.districts.of_zones(sources.work))
-    if not 1 < len(names) <= _MOST_DISTRICTS:
-        return [], np.zeros((len(codes), 0), np.float32)
-    return list(map(str, names)), np.eye(len(names), dtype=np.float32)[codes]
+    districts = inputs.land_use.districts
+    if districts is None or not 1 < districts.nunique() <= _MOST_DISTRICTS:
+        return [], np.zeros((len(inputs.land_use.ids), 0), np.float32)
+    codes, names = pd.factorize(districts)
+    return [str(name) for name in names], np.eye(len(names), dtype=np.float32)[codes]
 
 
-def destinations(sources: Sources, scenario: str) -> Mapping[str, Packed] | None:
-    """Return the `zone` and `trips` of each origin's largest, and its trips by `district`, if the trips are kept."""
-    paths = [path for purpose in sources.purposes if (path := sources.path(scenario, f"trips/{purpose}"))]
+def largest_destinations(inputs: ExplorerInputs, scenario: str) -> Mapping[str, PackedColumn] | None:
+    """Return the `zone` and `trips` of each origin's largest destinations, and its trips by `district`.
+
+    It is None for a scenario that keeps no trip tables.
+    """
+    names = [f"scenarios/{scenario}/trips/{purpose}" for purpose in inputs.scope.purposes]
+    paths = [path for path in map(inputs.files.path, names) if path]
     if not paths:
         return None
-    members, name = districts_of(sources)[1], f"destinations/{scenario}"
-    key = digest(
-        [report_code_hash(), [read_about(path)["fingerprint"] for path in paths], members.nonzero()[1].tolist()]
-    )
-    if stored := cached(name, key):
+    _, membership = district_membership(inputs)
+    cache_name = f"destinations/{scenario}"
+    fingerprints = [read_about(path)["fingerprint"] for path in paths]
+    key = digest([fingerprints, membership.nonzero()[1].tolist(), report_code_hash()])
+    if stored := cached(cache_name, key):
         return dict(stored)
-    tables, zones = [table for path in paths for table in stored_matrices(path).values()], len(members)
+    columns = _packed_destinations(paths, membership, inputs.threads)
+    cache(cache_name, key, columns)
+    return columns
 
-    def largest(band: slice) -> tuple[FloatArray, ...]:
+
+def _packed_destinations(paths: list[str], membership: FloatArray, threads: int) -> dict[str, PackedColumn]:
+    tables = [table for path in paths for table in stored_matrices(path).values()]
+    zones = len(membership)
+    kept = min(_DESTINATIONS_KEPT, zones)
+
+    def of_origins(band: slice) -> tuple[FloatArray, ...]:
         trips = np.sum([table[band] for table in tables], axis=0)
-        ends = np.sort(np.argpartition(-trips, min(_LARGEST, zones) - 1)[:, :_LARGEST])
-        return ends, np.take_along_axis(trips, ends, 1), trips @ members
+        largest = np.sort(np.argpartition(-trips, kept - 1)[:, :kept])
+        return largest, np.take_along_axis(trips, largest, axis=1), trips @ membership
 
-    parts = zip(*on_threads(largest, bands_over(range(zones), zones), sources.work.threads), strict=True)
-    ends, trips, by_district = (np.concatenate(part).ravel() for part in parts)
-    result = {"zone": packed_run(ends), "trips": packed_numbers(trips, step_for(trips, 5))}
-    result["district"] = packed_numbers(by_district, step_for(by_district, 6))
-    cache(name, key, result)
-    return result
+    by_band = on_threads(of_origins, bands_over(range(zones), zones), threads)
+    destinations, trips, by_district = (np.concatenate(parts).ravel() for parts in zip(*by_band, strict=True))
+    return {
+        "zone": packed_run(destinations),
+        "trips": packed_numbers(trips, step_for(trips, digits=5)),
+        "district": packed_numbers(by_district, step_for(by_district, digits=6)),
+    }

@@ -6,11 +6,14 @@ import { detailsOf, linkTo, note, search, tag } from "explorer/panels.js";
 import { drawLines, drawZones, featureAt, legendOf, partsOf, pictureOf, region } from "explorer/picture.js";
 import { round } from "explorer/scales.js";
 
-const part = (id) => document.getElementById(id);
+const byId = (id) => document.getElementById(id);
 const TITLES = { roads: "Roads", transit: "Transit", zones: "Zones" };
 const scenarios = new Map(content.scenarios.map(([name, description, against]) => [name, { description, against }]));
 const themes = new Map();
-let [state, picture, picked, turn] = [{}, null, null, 0];
+let state = {}; // the controls' values
+let picture = null; // what is drawn for them
+let picked = null; // the layer and the feature whose numbers are shown
+let latestUpdate = 0;
 
 const options = (names) => names.map((name) => new Option(name, name));
 for (const layer of Object.keys(TITLES).flatMap((key) => layers.get(key) ?? [])) {
@@ -19,10 +22,10 @@ for (const layer of Object.keys(TITLES).flatMap((key) => layers.get(key) ?? []))
     themes.set(`${layer.key}.${measure.key}`, { layer, measure });
     group.append(new Option(measure.label, `${layer.key}.${measure.key}`));
   }
-  part("show").append(group);
+  byId("show").append(group);
 }
-for (const id of ["scenario", "reference"]) part(id).append(...options([...scenarios.keys()]));
-part("remarks").append(...content.remarks.map(note));
+for (const id of ["scenario", "reference"]) byId(id).append(...options([...scenarios.keys()]));
+byId("remarks").append(...content.remarks.map(note));
 
 function readAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
@@ -47,32 +50,36 @@ function writeAddress() {
 
 async function redraw() {
   await drawLines(picture, picked, state.scenario);
-  part("legend").replaceChildren(...legendOf(picture, state));
+  byId("legend").replaceChildren(...legendOf(picture, state));
   if (content.length.cell) {
-    const each = content.length.cell * map.view().pixel;
-    part("scale").textContent = `${Number(round(140 * each).toPrecision(1))} ${content.length.unit}`;
-    part("scale").style.width = `${round(140 * each) / each}px`;
+    const lengthOfPixel = content.length.cell * map.view().pixel;
+    const lengthOfBar = round(140 * lengthOfPixel);
+    byId("scale").textContent = `${Number(lengthOfBar.toPrecision(1))} ${content.length.unit}`;
+    byId("scale").style.width = `${lengthOfBar / lengthOfPixel}px`;
   }
   writeAddress();
 }
 
 async function update() {
-  const [own, { layer, measure }] = [++turn, themes.get(state.show)];
+  latestUpdate += 1;
+  const thisUpdate = latestUpdate;
+  const { layer, measure } = themes.get(state.show);
   document.body.ariaBusy = "true";
+  // Zones have only the whole day, so on their map the periods are those of a link or route that is picked.
   const timed = layer.key === "zones" ? (picked?.layer ?? layer) : layer;
   if (timed.periods.length > 1 || !state.period) state.period = periodIn(timed, state.period);
-  part("period").replaceChildren(...options(timed.periods));
-  for (const key of ["show", "scenario", "reference"]) part(key).value = state[key];
-  Object.assign(part("period"), { value: periodIn(timed, state.period), disabled: timed.periods.length < 2 });
-  part("difference").checked = state.difference;
-  part("description").textContent = scenarios.get(state.scenario).description;
-  const made = await pictureOf(layer, measure, state);
+  byId("period").replaceChildren(...options(timed.periods));
+  for (const key of ["show", "scenario", "reference"]) byId(key).value = state[key];
+  Object.assign(byId("period"), { value: periodIn(timed, state.period), disabled: timed.periods.length < 2 });
+  byId("difference").checked = state.difference;
+  byId("description").textContent = scenarios.get(state.scenario).description;
+  const newPicture = await pictureOf(layer, measure, state);
   const details = picked ? await detailsOf(picked.layer, picked.feature, state, goTo) : [];
-  if (own !== turn) return; // a later choice has overtaken this one
-  picture = made;
+  if (thisUpdate !== latestUpdate) return; // a later choice has overtaken this one
+  picture = newPicture;
   const close = tag("button", { id: "close", type: "button", ariaLabel: "Close", onclick: () => pick(null) }, "\u00d7");
-  part("details").replaceChildren(close, ...details);
-  part("details").hidden = !picked;
+  byId("details").replaceChildren(close, ...details);
+  byId("details").hidden = !picked;
   drawZones(picture);
   await redraw();
   document.body.ariaBusy = "false";
@@ -86,8 +93,8 @@ function pick(feature) {
 async function goTo(layer, feature) {
   const key = layer.key === "routes" ? "transit" : layer.key;
   if (key !== "zones" && !state.show.startsWith(key))
-    state.show = [...themes.keys()].find((each) => each.startsWith(key));
-  part("found").replaceChildren();
+    state.show = [...themes.keys()].find((theme) => theme.startsWith(key));
+  byId("found").replaceChildren();
   await pick({ layer, feature });
   const parts = partsOf(layer, feature);
   const finest = map.viewOf(region).pixel / Math.max(1, Math.sqrt(layers.get(key).parts.length) / 6);
@@ -95,27 +102,27 @@ async function goTo(layer, feature) {
 }
 
 for (const key of ["show", "scenario", "reference", "period", "difference"]) {
-  part(key).addEventListener("change", ({ target }) => {
+  byId(key).addEventListener("change", ({ target }) => {
     state[key] = key === "difference" ? target.checked : target.value;
     const { against } = scenarios.get(state.scenario);
     if (key === "scenario" && scenarios.has(against)) state.reference = against;
     update();
   });
 }
-part("search").addEventListener("input", ({ target }) => {
-  const found = search(target.value);
-  const rest = found.length > 10 ? `and ${(found.length - 10).toLocaleString("en")} more` : "";
-  const remark = note(found.length || !target.value.trim() ? rest : "Nothing has that id or name.");
-  part("found").replaceChildren(
-    ...found.slice(0, 10).map(({ layer, feature }) => linkTo(layer, feature, goTo)),
+byId("search").addEventListener("input", ({ target }) => {
+  const matches = search(target.value);
+  const rest = matches.length > 10 ? `and ${(matches.length - 10).toLocaleString("en")} more` : "";
+  const remark = note(matches.length || !target.value.trim() ? rest : "Nothing has that id or name.");
+  byId("found").replaceChildren(
+    ...matches.slice(0, 10).map(({ layer, feature }) => linkTo(layer, feature, goTo)),
     remark,
   );
 });
-part("search").addEventListener(
+byId("search").addEventListener(
   "keydown",
-  ({ key }) => key === "Enter" && part("found").querySelector("button")?.click(),
+  ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click(),
 );
-part("all").addEventListener("click", () => map.setView(map.viewOf(region)));
+byId("all").addEventListener("click", () => map.setView(map.viewOf(region)));
 addEventListener("hashchange", () => {
   readAddress();
   update();

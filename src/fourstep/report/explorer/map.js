@@ -44,8 +44,8 @@ function strokes(lines) {
       groups.get(key).ys.push(y[i] ?? Number.NaN);
     }
   }
-  const each = (key) => Array.from(groups.values(), (group) => group[key]);
-  return { xs: each("xs"), ys: each("ys"), colour: each("colour"), width: each("width") };
+  const column = (key) => Array.from(groups.values(), (group) => group[key]);
+  return { xs: column("xs"), ys: column("ys"), colour: column("colour"), width: column("width") };
 }
 
 export function drawAreas(parts, colour) {

@@ -24,12 +24,13 @@ export function legendRow(colour, label, height = 12) {
 }
 
 function table(head, rows) {
-  const row = (cell, cells) => tag("tr", {}, ...cells.map((each) => tag(cell, {}, each)));
+  const row = (cell, cells) => tag("tr", {}, ...cells.map((text) => tag(cell, {}, text)));
   return tag("table", {}, row("th", head), ...rows.map((cells) => row("td", cells)));
 }
 
 async function numbers(layer, feature, { scenario, reference, period }) {
-  const [sides, when] = [[...new Set([scenario, reference])], periodIn(layer, period)];
+  const sides = [...new Set([scenario, reference])];
+  const when = periodIn(layer, period);
   const rows = await Promise.all(
     layer.measures.map(async (measure) => {
       const read = async (side) => (await layer.values(side, when, measure.key))?.[feature];
@@ -50,13 +51,13 @@ export async function destinationsOf(feature, scenario) {
   const places = new Map(content.destinations).get(scenario);
   if (!places) return null;
   const { zone, trips, district } = await columns(places);
-  const own = (values) => {
+  const ofZone = (values) => {
     const count = values.length / layers.get("zones").ids.length;
     return Array.from(values.subarray(feature * count, (feature + 1) * count));
   };
-  const amounts = own(trips);
-  const ends = own(zone).map((end, i) => [end, amounts[i]]);
-  return { ends: ends.filter((end) => end[1] > 0).sort((a, b) => b[1] - a[1]), districts: own(district) };
+  const amounts = ofZone(trips);
+  const ends = ofZone(zone).map((end, i) => [end, amounts[i]]);
+  return { ends: ends.filter((end) => end[1] > 0).sort((a, b) => b[1] - a[1]), districts: ofZone(district) };
 }
 
 async function whereTripsGo(zones, feature, { scenario }, pick) {

@@ -5,7 +5,9 @@ import * as map from "explorer/map.js";
 import { destinationsOf, legendRow, note, tag } from "explorer/panels.js";
 import { FAINT, quantile, round, scaleFor, written } from "explorer/scales.js";
 
-const [LAND, BLANK, MARK] = ["#fafaf7", "#b9bdc4", "#111827"];
+const LAND = "#fafaf7";
+const BLANK = "#b9bdc4";
+const MARK = "#111827";
 const zones = layers.get("zones");
 export const region = boundsOf([...layers.values()].flatMap((layer) => layer.parts));
 
@@ -18,8 +20,10 @@ export function partsOf(layer, feature) {
 // The values to draw, and their scale. A level has the base's scale in every scenario, so that they can be compared.
 export async function pictureOf(layer, measure, { scenario, reference, period, difference }) {
   const read = (side, key = measure.key) => layer.values(side, periodIn(layer, period), key);
-  const [base, isSigned] = [content.scenarios[0][0], measure.kind === "signed"];
-  const [after, before] = [await read(scenario), await read(reference)];
+  const [base] = content.scenarios[0];
+  const isSigned = measure.kind === "signed";
+  const after = await read(scenario);
+  const before = await read(reference);
   const isDifference = difference && (!isSigned || Boolean(before));
   if (!after || (isDifference && !before)) return { layer, measure, lacking: after ? reference : scenario };
   const values = isDifference ? after.map((value, i) => change(measure, value, before[i])) : after;
@@ -44,6 +48,7 @@ export async function pictureOf(layer, measure, { scenario, reference, period, d
 
 // The pixels of a band of a picture's `full` amount. They grow as the map is zoomed.
 const fullWidth = () => Math.round(Math.min(14, 5 * (map.viewOf(region).pixel / map.view().pixel) ** 0.35 * boldness));
+// A large network is drawn with thinner bands.
 const boldness = (layers.get("roads")?.parts.length ?? 0) > 10000 ? 0.5 : 1.8;
 
 function bandsOf({ layer, values, widths, full, colour }) {
@@ -80,8 +85,9 @@ export async function drawLines(picture, picked, scenario) {
   );
   const bands = picture.layer === zones ? [] : bandsOf(picture);
   map.drawBands([...ground.map((part) => ({ ...part, colour: "#6b728055", width: 0.5 })), ...bands]);
-  const own = picked?.layer === picture.layer ? bands.filter((band) => band.owner === picked.feature) : [];
-  const parts = own.length ? own : picked ? partsOf(picked.layer, picked.feature) : [];
+  // What is picked is marked along its band if it has one, and else along its own shape.
+  let parts = picked?.layer === picture.layer ? bands.filter((band) => band.owner === picked.feature) : [];
+  if (picked && !parts.length) parts = partsOf(picked.layer, picked.feature);
   const marks = parts.map((part) => ({ ...part, width: 2.5 }));
   if (zones && picked?.layer === zones) marks.push(...(await desireLines(picked.feature, scenario)));
   map.drawMarks([
@@ -107,12 +113,10 @@ export function legendOf(picture, { scenario, reference, period }) {
   const title = tag("h3", {}, [measure.label, measure.unit].filter(Boolean).join(", "));
   if (picture.lacking) return [title, note(`${picture.lacking} has no such values in this period.`)];
   const against = measure.key.startsWith("benefit") && content.scenarios.find(([name]) => name === scenario)[2];
-  const sides = picture.isDifference
-    ? `${scenario} less ${reference}`
-    : against
-      ? `${scenario} against ${against}`
-      : scenario;
-  const rows = picture.classes.map((each) => legendRow(...each));
+  let sides = scenario;
+  if (picture.isDifference) sides += ` less ${reference}`;
+  else if (against) sides += ` against ${against}`;
+  const rows = picture.classes.map(([colour, label]) => legendRow(colour, label));
   if (layer !== zones) {
     const amount = `${written(picture.full, picture.flow)} ${picture.flow.unit}`;
     rows.push(legendRow("#6b7280", `is the width of ${amount}`, fullWidth() + 2));

@@ -5,13 +5,17 @@ export const FAINT = "#c9ccd1";
 
 export function written(value, measure, isChange = false) {
   if (!Number.isFinite(value)) return "";
-  if (measure.kind === "fact") return isChange ? "" : value ? "yes" : "no";
+  if (measure.kind === "fact" && isChange) return "";
+  if (measure.kind === "fact") return value ? "yes" : "no";
   const isShare = measure.kind === "share";
   const size = Math.abs(value) * (isShare ? 100 : 1);
   const digits = size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3, maximumFractionDigits: 4 };
   const text = size.toLocaleString("en", { ...digits, roundingPriority: "lessPrecision" });
-  const sign = text === "0" ? "" : value < 0 ? "\u2212" : isChange ? "+" : "";
-  return `${sign}${text}${isShare ? (isChange ? " points" : "%") : ""}`;
+  let sign = "";
+  if (text !== "0" && value < 0) sign = "\u2212";
+  else if (text !== "0" && isChange) sign = "+";
+  const shareUnit = isChange ? " points" : "%";
+  return `${sign}${text}${isShare ? shareUnit : ""}`;
 }
 
 // The largest of 1, 2 and 5 times a power of ten that is no more than a number.
@@ -41,8 +45,8 @@ export function scaleFor(values, measure, isChange, ofAreas) {
   if (isChange) {
     const sizes = values.map(Math.abs);
     const largest = quantile(sizes, 1) || 1;
-    const felt = sizes.filter((size) => size > largest / 100);
-    const step = round((quantile(felt, 0.95) || 1) / 3);
+    const noticeable = sizes.filter((size) => size > largest / 100);
+    const step = round((quantile(noticeable, 0.95) || 1) / 3);
     breaks = [-3, -2, -1, -0.2, 0.2, 1, 2, 3].map((times) => times * step);
     colours = content.colours.changes.map((colour, i) => (i === 4 && !ofAreas ? FAINT : colour));
   } else if (measure.kind === "load") {
@@ -53,7 +57,10 @@ export function scaleFor(values, measure, isChange, ofAreas) {
     colours = [0, ...breaks].map((_, i) => colours[Math.round(i * spacing)]);
   }
   const ends = breaks.map((value) => written(value, measure, isChange));
-  const label = (i) => (!i ? `under ${ends[0]}` : ends[i] ? `${ends[i - 1]} to ${ends[i]}` : `${ends[i - 1]} or more`);
+  const label = (i) => {
+    if (i === 0) return `under ${ends[0]}`;
+    return ends[i] ? `${ends[i - 1]} to ${ends[i]}` : `${ends[i - 1]} or more`;
+  };
   return {
     colour: (value) => colours[breaks.findLastIndex((start) => value >= start) + 1],
     classes: breaks.length ? colours.map((colour, i) => [colour, label(i)]).reverse() : [],

@@ -1,96 +1,138 @@
-"""Transit's stretches between stops, with all of their lines together, and its routes."""
+"""The explorer's layers of transit: the stretches between stops, with all their lines together, and the routes."""
+
+from collections import Counter
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from fourstep.demand.time_of_day.settings import DAY
-from fourstep.report.explorer.layers import MapLayer, Shown
-from fourstep.report.explorer.sources import Sources
+from fourstep.report.explorer.inputs import ExplorerInputs, comma_joined
+from fourstep.report.explorer.layers import MapLayer, MapMeasure
 
-# Two feeds, or two scenarios' new lines, may give one id to stops in different places.
-_STRETCH, _ROUTE = ["from_stop", "to_stop", "course"], ["feed", "route"]
-_OF_STRETCHES = [
-    Shown("riders", "Transit riders", "on board"),
-    Shown("load", "Riders over places", kind="load"),
-    Shown("places", "Places", "on the vehicles"),
+# Two feeds, or two scenarios' new lines, may give one id to stops in different places. So a stretch has its course.
+_STRETCH = ["from_stop", "to_stop", "course"]
+_ROUTE = ["feed", "route"]
+_STRETCH_MEASURES = [
+    MapMeasure("riders", "Transit riders", "on board"),
+    MapMeasure("load", "Riders over places", kind="load"),
+    MapMeasure("places", "Places", "on the vehicles"),
 ]
-_OF_ROUTES = [
-    Shown("boardings", "Boardings"),
-    Shown("count", "Counted boardings", kind="level"),
-    Shown("departures", "Departures"),
-    Shown("peak_load", "Peak load", kind="load"),
-    Shown("passenger_miles", "Passenger-miles"),
-    Shown("vehicle_hours", "Vehicle-hours"),
-    Shown("revenue", "Revenue", "dollars", "level"),
-    Shown("operating_cost", "Operating cost", "dollars"),
+_ROUTE_MEASURES = [
+    MapMeasure("boardings", "Boardings"),
+    MapMeasure("count", "Counted boardings", kind="level"),
+    MapMeasure("departures", "Departures"),
+    MapMeasure("peak_load", "Peak load", kind="load"),
+    MapMeasure("passenger_miles", "Passenger-miles"),
+    MapMeasure("vehicle_hours", "Vehicle-hours"),
+    MapMeasure("revenue", "Revenue", "dollars", "level"),
+    MapMeasure("operating_cost", "Operating cost", "dollars"),
 ]
 
 
-def transit_layers(sources: Sources) -> tuple[MapLayer, MapLayer, list[list[int]]] | None:
-    """Return the stretches, the routes, and each route's stretches."""
-    tables = {
-        label: sources.frame(label, "transit/segments").assign(
-            geometry=shapes, course=shapes.to_wkt(rounding_precision=5)
-        )
-        for label in sources.scenarios
-        if (shapes := sources.shapes(label, "transit/segments")) is not None and len(shapes)
-    }
-    if not tables:
+class TransitLayers(NamedTuple):
+    """The stretches and the routes of all scenarios together, and the positions of each route's stretches."""
+
+    stretches: MapLayer
+    routes: MapLayer
+    stretches_of_routes: list[list[int]]
+
+
+def transit_layers(inputs: ExplorerInputs) -> TransitLayers | None:
+    """Return transit's layers, or None if no scenario has a line."""
+    segments = _segments_by_scenario(inputs)
+    if not segments:
         return None
-    every = pd.concat(tables.values())
-    periods = list(dict.fromkeys([*every["period"], DAY]))
-    stretches = every.drop_duplicates(_STRETCH).set_index(_STRETCH)
-    named = _gathered(sources, "stops", ["feed", "stop"])["name"].dropna()
-    stops = {key: name for key, name in zip(named.index, named, strict=True) if name and name != key[1]}
-    anywhere = {key[1]: name for key, name in stops.items()}  # a new line may call at any feed's stops
-    ends = zip(stretches["feed"], stretches.index, strict=True)
-    names = [" to ".join(str(stops.get((feed, s), anywhere.get(s, s))) for s in key[:2]) for feed, key in ends]
-    ids = _numbered([f"{start}-{end}" for start, end, _ in stretches.index])
-    layer = MapLayer(ids, names, gpd.GeoSeries(stretches["geometry"].array), periods)
-    for label in sources.scenarios:
-        rows = tables.get(label, every[:0])
-        sums = rows.groupby(["period", *_STRETCH])[["riders", "places"]].sum().reset_index("period")
-        sums["load"] = sums["riders"] / sums["places"]
-        day = sums.groupby(_STRETCH).agg({"riders": "sum", "places": "sum", "load": "max"})
-        for period in periods:
-            cells = (day if period == DAY else sums[sums["period"] == period]).reindex(stretches.index)
-            for measure in _OF_STRETCHES:
-                layer.add(label, period, measure, cells[measure.key].to_numpy(float))
-    routes = _gathered(sources, "routes", _ROUTE)
-    served = every.assign(place=stretches.index.get_indexer(pd.MultiIndex.from_frame(every[_STRETCH])))
-    members = served.groupby(_ROUTE)["place"].unique().to_dict()
-    return layer, _route_layer(sources, routes, periods), [list(map(int, members.get(k, ()))) for k in routes.index]
-
-
-def _route_layer(sources: Sources, routes: pd.DataFrame, periods: list[str]) -> MapLayer:
-    words = routes[["name", "operator", "kind"]].fillna("").itertuples(index=False)
-    layer, worded = (
-        MapLayer(
-            _numbered([str(route) for _, route in routes.index]),
-            [", ".join(filter(None, w)) for w in words],
-            None,
-            periods,
-        ),
-        sources.work.units.worded,
+    all_segments = pd.concat(segments.values())
+    periods = list(dict.fromkeys([*all_segments["period"], DAY]))
+    stretches = all_segments.drop_duplicates(_STRETCH).set_index(_STRETCH)
+    stretch_layer = MapLayer(
+        ids=_numbered([f"{start}-{end}" for start, end, _ in stretches.index]),
+        names=_stretch_names(inputs, stretches),
+        shapes=gpd.GeoSeries(stretches["geometry"].array),
+        periods=periods,
     )
-    for label in sources.scenarios:
-        for period, rows in sources.frame(label, "transit/routes").groupby("period"):
-            cells = rows.set_index(_ROUTE).reindex(routes.index)
-            for each in (each for each in _OF_ROUTES if each.key in cells):
-                if np.nan_to_num(values := cells[each.key].to_numpy(float)).any() or each.key == "boardings":
-                    layer.add(
-                        label, str(period), Shown(each.key, worded(each.label), worded(each.unit), each.kind), values
-                    )
+    for label in inputs.scenarios:
+        _add_loads(stretch_layer, label, segments.get(label, all_segments[:0]), stretches.index)
+
+    routes = _of_all_scenarios(inputs, "routes", _ROUTE)
+    positions = stretches.index.get_indexer(pd.MultiIndex.from_frame(all_segments[_STRETCH]))
+    served = all_segments.assign(position=positions).groupby(_ROUTE)["position"].unique().to_dict()
+    stretches_of_routes = [[int(position) for position in served.get(route, ())] for route in routes.index]
+    return TransitLayers(stretch_layer, _route_layer(inputs, routes, periods), stretches_of_routes)
+
+
+def _segments_by_scenario(inputs: ExplorerInputs) -> dict[str, pd.DataFrame]:
+    segments = {}
+    for label in inputs.scenarios:
+        shapes = inputs.shapes(label, "transit/segments")
+        if shapes is not None and len(shapes):
+            course = shapes.to_wkt(rounding_precision=5)
+            segments[label] = inputs.frame(label, "transit/segments").assign(geometry=shapes, course=course)
+    return segments
+
+
+def _stretch_names(inputs: ExplorerInputs, stretches: pd.DataFrame) -> list[str]:
+    """Name each stretch by its two stops. A stop with no name goes by its id."""
+    stated = _of_all_scenarios(inputs, "stops", ["feed", "stop"])["name"].dropna()
+    in_feed = {
+        (feed, stop): name for (feed, stop), name in zip(stated.index, stated, strict=True) if name and name != stop
+    }
+    in_any_feed = {stop: name for (_, stop), name in in_feed.items()}  # a new line may call at any feed's stops
+
+    def stop_name(feed: str, stop: str) -> str:
+        return str(in_feed.get((feed, stop), in_any_feed.get(stop, stop)))
+
+    return [
+        f"{stop_name(feed, start)} to {stop_name(feed, end)}"
+        for feed, (start, end, _) in zip(stretches["feed"], stretches.index, strict=True)
+    ]
+
+
+def _add_loads(layer: MapLayer, scenario: str, segments: pd.DataFrame, stretches: pd.Index) -> None:
+    """Add a scenario's riders, places and loads. The day's load is the highest of the periods'."""
+    by_period = segments.groupby(["period", *_STRETCH])[["riders", "places"]].sum().reset_index("period")
+    by_period["load"] = by_period["riders"] / by_period["places"]
+    whole_day = by_period.groupby(_STRETCH).agg({"riders": "sum", "places": "sum", "load": "max"})
+    for period in layer.periods:
+        loads = whole_day if period == DAY else by_period[by_period["period"] == period]
+        loads = loads.reindex(stretches)
+        for measure in _STRETCH_MEASURES:
+            layer.add(scenario, period, measure, loads[measure.key].to_numpy(float))
+
+
+def _route_layer(inputs: ExplorerInputs, routes: pd.DataFrame, periods: list[str]) -> MapLayer:
+    descriptions = routes[["name", "operator", "kind"]].fillna("").itertuples(index=False)
+    layer = MapLayer(
+        ids=_numbered([str(route) for _, route in routes.index]),
+        names=[comma_joined(*words) for words in descriptions],
+        shapes=None,
+        periods=periods,
+    )
+    for label in inputs.scenarios:
+        for period, rows in inputs.frame(label, "transit/routes").groupby("period"):
+            by_route = rows.set_index(_ROUTE).reindex(routes.index)
+            for measure in _ROUTE_MEASURES:
+                if measure.key not in by_route:
+                    continue
+                values = by_route[measure.key].to_numpy(float)
+                if np.nan_to_num(values).any() or measure.key == "boardings":
+                    layer.add(label, str(period), measure.in_units(inputs.units), values)
     return layer
 
 
-def _gathered(sources: Sources, table: str, keys: list[str]) -> pd.DataFrame:
-    frames = (sources.frame(label, f"transit/{table}") for label in sources.scenarios)
+def _of_all_scenarios(inputs: ExplorerInputs, table: str, keys: list[str]) -> pd.DataFrame:
+    """Return the stops or the routes that any scenario has, each once."""
+    frames = [inputs.frame(label, f"transit/{table}") for label in inputs.scenarios]
     return pd.concat(frames).drop_duplicates(keys).set_index(keys)
 
 
 def _numbered(ids: list[str]) -> list[str]:
-    """Tell apart the ids that repeat."""
-    earlier = pd.Series(ids, dtype="str").groupby(pd.Series(ids, dtype="str")).cumcount()
-    return [text + f" ({count + 1})" * bool(count) for text, count in zip(ids, earlier, strict=True)]
+    """Tell apart the ids that repeat: the second `T` becomes `T (2)`."""
+    counts: Counter[str] = Counter()
+    numbered = []
+    for text in ids:
+        counts[text] += 1
+        numbered.append(text if counts[text] == 1 else f"{text} ({counts[text]})")
+    return numbered

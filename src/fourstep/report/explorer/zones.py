@@ -1,127 +1,113 @@
-"""The zones, with every measure that a forecast has for them."""
+"""The explorer's layer of zones, with every indicator that a forecast has for them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
-from fourstep.appraisal.measures import BENEFIT, ERROR, PARTS, REVENUE
+from fourstep.appraisal.measures import BENEFIT, PARTS, REVENUE
 from fourstep.demand.forecast.measures import HOUSEHOLDS, MEAN_LENGTH, PERSON_MILES, TRIP_RATE, TRIPS, VMT
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.errors import InputError
 from fourstep.measures import Measure
-from fourstep.report.accessibility import accessibility_by_zone
-from fourstep.report.explorer.layers import MapLayer, Shown
-from fourstep.report.explorer.sources import Sources, names_in
+from fourstep.report.explorer.inputs import ExplorerInputs, LandUse, comma_joined, row_names
+from fourstep.report.explorer.layers import MapColumns, MapLayer, MapMeasure
+from fourstep.report.explorer.roads import RoadLayer
+from fourstep.report.indicators import ZoneIndicators
+from fourstep.study.scenarios import BASE
+from fourstep.units import Units
 from fourstep.zones.table import ID
 
-ShownColumns = Iterator[tuple[Shown, "pd.Series[float]"]]  # by zone
-_TRIPS = "a day"
+_A_DAY = "a day"
 
 
-def zone_shapes(
-    sources: Sources, nodes: Mapping[str, shapely.Point], links: gpd.GeoSeries | None
-) -> gpd.GeoSeries | None:
-    """Return the zones' polygons, or else the points of their centroids among the `nodes` of the `links`."""
-    if sources.geometry:
-        layer = gpd.read_parquet(sources.work.path(sources.geometry))
-        return layer.set_index("zone").geometry.reindex(sources.land_use.ids(sources.work)).reset_index(drop=True)
-    if links is None or sources.network is None:
+def zone_shapes(inputs: ExplorerInputs, roads: RoadLayer | None) -> gpd.GeoSeries | None:
+    """Return the zones' polygons, or else the points of their centroids on the roads."""
+    ids = inputs.land_use.ids
+    polygons = inputs.files.layer("inputs/geometry", ["zone"])
+    if polygons is not None:
+        return polygons.set_index("zone").geometry.reindex(ids).reset_index(drop=True)
+    if roads is None or roads.links.shapes is None or inputs.read_network is None:
         return None
-    graph, count = sources.network.load(sources.work)[1], len(sources.land_use.ids(sources.work))
-    return gpd.GeoSeries([nodes.get(str(node)) for node in graph.nodes[graph.centroids[:count]]], crs=links.crs)
+    _, graph = inputs.read_network()
+    centroids = graph.nodes[graph.centroids[: len(ids)]]
+    return gpd.GeoSeries([roads.nodes.get(str(node)) for node in centroids], crs=roads.links.shapes.crs)
 
 
-def zone_layer(sources: Sources, shapes: gpd.GeoSeries) -> tuple[MapLayer, list[str]]:
-    """Return the layer, and what it leaves out."""
-    work, remarks = sources.work, []
-    ids, names = sources.land_use.ids(work).astype(str), names_in(work.table(sources.land_use.table))
-    district = sources.districts.of_zones(work) if sources.districts.variable else [""] * len(ids)
-    district = [f"district {label}" if label.isdigit() else label for label in district]
-    names = [", ".join(filter(None, words)) for words in zip(names, district, strict=True)]
-    layer = MapLayer(ids.tolist(), names, shapes, [DAY], digits=7)
-    for label in sources.scenarios:
-        columns = [*_of_travel(sources, label), *(_of_land(sources) if label == sources.scenarios[0] else ())]
-        if label != sources.scenarios[0] and len(account := sources.frame(label, "account")):
-            error = account.loc[account["item"] == ERROR.name, "value"].sum()
-            if abs((benefits := sources.frame(label, "benefits"))[BENEFIT.name].sum()) < error:
-                remarks.append(f"The benefit of {label} is unresolved, so it is not mapped.")
-            else:
-                columns += _of_benefits(sources, label, benefits)
+def zone_layer(inputs: ExplorerInputs, shapes: gpd.GeoSeries) -> tuple[MapLayer, list[str]]:
+    """Return the layer, and remarks on what it leaves out."""
+    ids = inputs.land_use.ids.astype(str)
+    layer = MapLayer(ids.tolist(), _zone_names(inputs.land_use), shapes, periods=[DAY], digits=7)
+    remarks = []
+    for label in inputs.scenarios:
+        indicators = ZoneIndicators(inputs.files, label, inputs.scope.scenarios[label].reference)
+        columns = list(_travel_columns(indicators, inputs.scope.purposes, inputs.units))
+        if label == BASE:
+            columns += _land_use_columns(inputs.land_use)
+        elif indicators.has_benefits and indicators.is_unresolved:
+            remarks.append(f"The benefit of {label} is unresolved, so it is not mapped.")
+        elif indicators.has_benefits:
+            columns += _benefit_columns(indicators, inputs.units)
         for measure, values in columns:
-            cells = values.rename(str).reindex(ids, fill_value=0 if measure.kind == "amount" else np.nan)
-            layer.add(label, DAY, measure, cells.to_numpy(float))
+            if_absent = 0 if measure.kind == "amount" else np.nan
+            layer.add(label, DAY, measure, values.reindex(ids, fill_value=if_absent).to_numpy(float))
     return layer, remarks
 
 
-def _shown(sources: Sources, measure: Measure) -> Shown:
-    worded, is_amount = sources.work.units.worded, measure not in (TRIP_RATE, MEAN_LENGTH)
-    unit = worded(measure.unit) * (measure != HOUSEHOLDS)
-    return Shown(measure.name, worded(measure.label), unit, "amount" if is_amount else "level")
+def _zone_names(land_use: LandUse) -> list[str]:
+    """Return each zone's name and district."""
+    names = row_names(land_use.table)
+    if land_use.districts is None:
+        return names
+    districts = [f"district {label}" if label.isdigit() else label for label in land_use.districts]
+    return [comma_joined(name, district) for name, district in zip(names, districts, strict=True)]
 
 
-def _ratio(amount: "pd.Series[float]", over: "pd.Series[float]") -> "pd.Series[float]":
-    return amount / over.where(over > 0)
+def _travel_columns(zones: ZoneIndicators, purposes: list[str], units: Units) -> MapColumns:
+    def shown(measure: Measure, kind: Literal["amount", "level"]) -> MapMeasure:
+        return MapMeasure(measure.name, measure.label, measure.unit, kind).in_units(units)
+
+    yield MapMeasure(HOUSEHOLDS.name, HOUSEHOLDS.label), zones.households
+    yield MapMeasure(TRIPS.name, "Trips produced", _A_DAY), zones.trips_produced
+    yield MapMeasure("attracted", "Trips attracted", _A_DAY), zones.trips_attracted
+    yield shown(TRIP_RATE, "level"), zones.trip_rate
+    yield shown(MEAN_LENGTH, "level"), zones.mean_length
+    yield shown(PERSON_MILES, "amount"), zones.travel[PERSON_MILES.name]
+    yield shown(VMT, "amount"), zones.travel[VMT.name]
+    for purpose, trips in zones.trips_by("purpose").items():
+        yield MapMeasure(f"purpose_{purpose}", f"Trips for {purpose}", _A_DAY), trips
+    for mode, trips in zones.trips_by("mode").items():
+        yield MapMeasure(f"mode_{mode}", f"Trips by {mode}", _A_DAY), trips
+        yield MapMeasure(f"share_{mode}", f"Share of {mode}", kind="share"), zones.share_of(trips)
+    for column in zones.travel.columns:
+        if column.startswith(REVENUE):
+            label = f"Paid in {column.removeprefix(REVENUE)}"
+            yield MapMeasure(column, label, units.worded("dollars a day")), zones.travel[column]
+    for purpose in purposes:
+        measure = MapMeasure(f"accessibility_{purpose}", f"Accessibility, {purpose}", "utility", "level")
+        yield measure, zones.accessibility[purpose]
+    for attribute, means in zones.household_means().items():
+        yield MapMeasure(f"mean_of_{attribute}", f"Households' mean {attribute}", kind="level"), means
 
 
-def _of_travel(sources: Sources, label: str) -> ShownColumns:
-    totals, segments, worded = (
-        sources.frame(label, "totals"),
-        sources.frame(label, "segments"),
-        sources.work.units.worded,
-    )
-    sums, homes = totals.groupby("zone").sum(numeric_only=True), segments.groupby("zone")["households"].sum()
-    yield _shown(sources, HOUSEHOLDS), homes
-    yield Shown(TRIPS.name, "Trips produced", _TRIPS), sums[TRIPS.name]
-    yield (
-        Shown("attracted", "Trips attracted", _TRIPS),
-        sources.frame(label, "attractions").groupby("zone")["trips"].sum(),
-    )
-    yield (
-        _shown(sources, TRIP_RATE),
-        _ratio(sources.frame(label, "productions").groupby("zone")["generated"].sum(), homes),
-    )
-    yield _shown(sources, MEAN_LENGTH), _ratio(sums[PERSON_MILES.name], sums[TRIPS.name])
-    yield from ((_shown(sources, measure), sums[measure.name]) for measure in (PERSON_MILES, VMT))
-    for key, words in (("purpose", "Trips for"), ("mode", "Trips by")):
-        for name, trips in totals.groupby(["zone", key], sort=False)[TRIPS.name].sum().unstack(sort=False).items():
-            yield Shown(f"{key}_{name}", f"{words} {name}", _TRIPS), trips
-            if key == "mode":
-                yield Shown(f"share_{name}", f"Share of {name}", kind="share"), _ratio(trips, sums[TRIPS.name])
-    for column in (str(column) for column in sums if str(column).startswith(REVENUE)):
-        yield Shown(column, f"Paid in {column.removeprefix(REVENUE)}", worded("dollars a day")), sums[column]
-    access = accessibility_by_zone(
-        sources.frame(label, "accessibility"), sources.frame(sources.scenarios[0], "segments")
-    )
-    for purpose in sources.purposes:
-        yield Shown(f"accessibility_{purpose}", f"Accessibility, {purpose}", "utility", "level"), access[purpose]
-    for attribute, means in segments.drop(columns=["zone", "households"]).select_dtypes("number").items():
-        if attribute != "travellers":
-            mean = _ratio((means * segments["households"]).groupby(segments["zone"]).sum(), homes)
-            yield Shown(f"mean_of_{attribute}", f"Households' mean {attribute}", kind="level"), mean
-
-
-def _of_benefits(sources: Sources, label: str, benefits: pd.DataFrame) -> ShownColumns:
-    """Only households' own: trucks and external trips have no segment."""
-    sums, worded = benefits.dropna(subset="segment").groupby("zone").sum(numeric_only=True), sources.work.units.worded
-    sides = (sources.frame(side, "segments") for side in (label, sources.wanted[label][1]))
-    homes = pd.concat(sides).groupby("zone")["households"].sum().rename(str) / 2
-    yield Shown(BENEFIT.name, "Households' benefit", worded(BENEFIT.unit), "signed"), sums[BENEFIT.name]
-    each = _ratio(sums[BENEFIT.name].rename(str), homes)
-    yield Shown("benefit_per_household", "Benefit per household", worded(BENEFIT.unit), "signed"), each
+def _benefit_columns(zones: ZoneIndicators, units: Units) -> MapColumns:
+    unit = units.worded(BENEFIT.unit)
+    yield MapMeasure(BENEFIT.name, "Households' benefit", unit, "signed"), zones.benefits[BENEFIT.name]
+    yield MapMeasure("benefit_per_household", "Benefit per household", unit, "signed"), zones.benefit_per_household
     for part in PARTS:
-        yield Shown(part.name, f"Benefit: {part.label.lower()}", worded(part.unit), "signed"), sums[part.name]
+        yield MapMeasure(part.name, f"Benefit: {part.label.lower()}", unit, "signed"), zones.benefits[part.name]
 
 
-def _of_land(sources: Sources) -> ShownColumns:
+def _land_use_columns(land_use: LandUse) -> MapColumns:
     """Yield the base's derived variables, and each column of its zone file that has numbers."""
-    table, ids = sources.work.table(sources.land_use.table), sources.land_use.ids(sources.work)
-    for label in dict.fromkeys([*sources.land_use.variables, *table.columns]):
-        with suppress(InputError):  # it is text
-            expr = sources.land_use.variables.get(label)
-            values = table.numbers(label) if expr is None else table.evaluate(expr)
-            if label != ID and np.isfinite(values).any() and not np.array_equal(values, ids):
-                yield Shown(f"land_{label}", f"Land use: {label}", kind="level"), pd.Series(values, ids)
+    table = land_use.table
+    for label in dict.fromkeys([*land_use.variables, *table.columns]):
+        try:
+            values = table.evaluate(land_use.variables[label]) if label in land_use.variables else table.numbers(label)
+        except InputError:  # it is text
+            continue
+        is_id = label == ID or np.array_equal(values, land_use.ids)
+        if not is_id and np.isfinite(values).any():
+            measure = MapMeasure(f"land_{label}", f"Land use: {label}", kind="level")
+            yield measure, pd.Series(values, index=land_use.ids.astype(str))

@@ -1,70 +1,23 @@
-"""The pieces that a report is made of, and how their numbers are written."""
+"""The pieces that a report is made of: text, tables, figures and cards."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array
+from fourstep.report.page.styles import GENERAL, Style
 
-MINUS = "\N{MINUS SIGN}"
-_HEADLINE, _POWERS = 11, ("thousand", "million", "billion", "trillion")
-
-
-@dataclass(frozen=True)
-class Style:
-    """With no `decimals`, a number gets four significant digits."""
-
-    decimals: int | None = None
-    percent: bool = False
-    signed: bool = False
-    prefix: str = ""
-
-    @property
-    def change(self) -> Self:
-        """The same style, with a sign on a rise too."""
-        return replace(self, signed=True)
-
-    def __call__(self, value: float) -> str:
-        if math.isnan(value):
-            return ""
-        size = abs(value) * (100 if self.percent else 1)
-        decimals = self.decimals
-        if decimals is None and 1e-4 <= size < math.inf:
-            decimals = max(0, 3 - math.floor(math.log10(size)))
-        digits = f"{size:.2g}" if decimals is None else f"{size:,.{decimals}f}"
-        sign = "" if not digits.strip("0.") else MINUS if value < 0 else "+" * self.signed
-        return f"{sign}{self.prefix}{digits.replace('-', MINUS)}{'%' * self.percent}"
-
-    def briefly(self, value: float) -> str:
-        """Return an amount as a headline has room for it: one that is long goes by millions, or the like."""
-        power = min(len(f"{abs(value):.0f}") - 1, 14) // 3
-        if len(self(value)) <= _HEADLINE or not power:
-            return self(value)
-        size = value / 1000**power
-        return f"{replace(self, decimals=max(0, 3 - len(f'{abs(size):.0f}')))(size)} {_POWERS[power - 1]}"
-
-    @property
-    def for_sheet(self) -> str:
-        """The style as a workbook's number format."""
-        if self.decimals is None:
-            return "General"
-        prefix = self.prefix if self.prefix in ("", "$") else f'"{self.prefix}"'
-        digits = f"{prefix}#,##0{'.' * bool(self.decimals)}{'0' * self.decimals}{'%' * self.percent}"
-        return f"+{digits};-{digits};{digits}" if self.signed else digits
-
-
-GENERAL, WHOLE, TENTHS, HUNDREDTHS = Style(), Style(0), Style(1), Style(2)
-SHARE, PERCENT = Style(1, percent=True), Style(2, percent=True)
+MOST_UNFOLDED_SCENARIOS = 25  # a table with more rows of scenarios starts folded
 
 
 @dataclass(frozen=True)
 class Flag:
-    """A verdict. Its sign and its words say it without the colour."""
+    """A verdict in a table's cell. Its sign and its words say it without the colour."""
 
     tone: Literal["good", "bad", "neutral"]
     text: str
@@ -73,13 +26,14 @@ class Flag:
         return self.text
 
 
-MET, MISSED = Flag("good", "met"), Flag("bad", "missed")
+MET = Flag("good", "met")
+MISSED = Flag("bad", "missed")
 UNRESOLVED = Flag("neutral", "unresolved")
 
 
-def convergence(reached: bool) -> Flag:
-    """Return the verdict on a loop."""
-    return Flag("good", "converged") if reached else Flag("bad", "not converged")
+def convergence_flag(has_converged: bool) -> Flag:
+    """Return the verdict on an iterative method."""
+    return Flag("good", "converged") if has_converged else Flag("bad", "not converged")
 
 
 @dataclass(frozen=True)
@@ -90,19 +44,25 @@ class Number:
     style: Style
 
 
+ReportCell = Number | Flag | str
+
+
 @dataclass(frozen=True)
 class Text:
-    """A paragraph, a heading, or a list with its `items`."""
+    """A paragraph, a heading or an alert. Any `items` follow it as a list."""
 
     text: str
     kind: Literal["paragraph", "heading", "alert"] = "paragraph"
     items: Sequence[str] = ()
-    folded: bool = False
 
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`styles` are by column. A table with a `sheet` also goes to the workbook, and one that is `hidden` only there."""
+    """A table, whose `styles` are by column.
+
+    One with a `sheet` also goes to the workbook, under that name. One that is `hidden` goes only there. One that is
+    `folded` shows only its title until it is clicked.
+    """
 
     title: str
     frame: pd.DataFrame
@@ -113,7 +73,7 @@ class ReportTable:
     hidden: bool = False
 
     @cached_property
-    def rows(self) -> list[list[Number | Flag | str]]:
+    def rows(self) -> list[list[ReportCell]]:
         """The cells of each row, with their styles."""
         styles = [self.styles.get(str(column), GENERAL) for column in self.frame.columns]
         rows = self.frame.itertuples(index=False, name=None)
@@ -122,16 +82,10 @@ class ReportTable:
     @cached_property
     def numeric(self) -> list[bool]:
         """Whether each column has numbers."""
-        columns = zip(*self.rows, strict=True) if len(self.frame) else [()] * self.frame.shape[1]
-        return [any(isinstance(cell, Number) for cell in column) for column in columns]
+        return [any(isinstance(row[i], Number) for row in self.rows) for i in range(self.frame.shape[1])]
 
 
-def cells(values: Iterable[Number | Flag | str]) -> Array:
-    """Return them as a column of a table."""
-    return np.fromiter(values, object)
-
-
-def _cell(value: Any, style: Style) -> Number | Flag | str:
+def _cell(value: Any, style: Style) -> ReportCell:
     if isinstance(value, Number):
         return "" if math.isnan(value.value) else value
     if isinstance(value, Flag | str):
@@ -139,11 +93,29 @@ def _cell(value: Any, style: Style) -> Number | Flag | str:
     return "" if pd.isna(value) else Number(float(value), style)
 
 
+def cells(values: Iterable[ReportCell]) -> Array:
+    """Return cells as a column for a DataFrame."""
+    return np.fromiter(values, object)
+
+
+def with_headings(rows: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """Return the columns that have a heading, in the headings' order and under those names."""
+    return rows[list(headings)].rename(columns=headings)
+
+
+def with_index_as(heading: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its index as the first column, even if a scenario or a mode has that column's name."""
+    table = frame.copy()
+    table.insert(0, heading, table.index, allow_duplicates=True)
+    return table
+
+
 @dataclass(frozen=True)
 class Figure:
-    """`source` is a data address. A map's `legend` has colours with their labels, in its `unit`.
+    """A chart or a map, whose `source` is the picture as a data URL.
 
-    Its `view` has the settings with which the explorer shows the same.
+    A map's `legend` has colours with their labels, in its `unit`. Its `view` has the settings with which the explorer
+    shows the same.
     """
 
     title: str
@@ -156,17 +128,27 @@ class Figure:
 
 @dataclass(frozen=True)
 class Gallery:
+    """Maps that stand side by side, in so many `columns`."""
+
     figures: Sequence[Figure]
     columns: int = 2
 
 
+class KeyNumber(NamedTuple):
+    """A large number on a card, with what it counts and a remark in small print."""
+
+    number: str
+    label: str
+    remark: str = ""
+
+
 @dataclass(frozen=True)
 class Card:
-    """One scenario or project at a glance. Each of `figures` is a number, what it counts, and a remark."""
+    """One scenario or project at a glance."""
 
     title: str
     text: str
-    figures: Sequence[tuple[str, str, str]]
+    numbers: Sequence[KeyNumber]
     is_project: bool = False
 
 
@@ -175,11 +157,8 @@ ReportBlock = Text | ReportTable | Figure | Gallery | Card
 
 @dataclass(frozen=True)
 class ReportSection:
+    """A section of the page. `key` is its anchor."""
+
     key: str
     title: str
     blocks: Sequence[ReportBlock]
-
-
-def plural(count: int, thing: str) -> str:
-    """Return a count with its noun."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"

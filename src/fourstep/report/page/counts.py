@@ -1,125 +1,155 @@
 """The base beside the traffic counts, and the score of a fit to them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
-from fourstep.report.page.blocks import (
-    HUNDREDTHS,
-    MET,
-    MISSED,
-    TENTHS,
-    WHOLE,
-    Figure,
-    ReportBlock,
-    ReportTable,
-    Style,
-    Text,
-    cells,
-)
-from fourstep.report.page.charts import chart, scatter
-from fourstep.report.page.pictures import drawn_once
+from fourstep.report.page.blocks import MET, MISSED, Figure, ReportBlock, ReportTable, Text, cells, with_headings
+from fourstep.report.page.charts import new_chart, scatter_against_observed
+from fourstep.report.page.picture_cache import drawn_once
 from fourstep.report.page.results import ReportResults
+from fourstep.report.page.styles import HUNDREDTHS, TENTHS, THOUSANDTHS, WHOLE, Style
 from fourstep.study.scenarios import BASE
 from fourstep.supply.road.assignment.settings import ALL
-from fourstep.validation.steps.counts import EVERY_LINK, FITTED, HELD_OUT
+from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT
 
-_SCORES = {"r": ("Correlation", Style(3)), "rmse_percent": ("RMSE, %", TENTHS), "ratio": ("Ratio", HUNDREDTHS)}
+_SCORES = {"r": "Correlation", "rmse_percent": "RMSE, %", "ratio": "Ratio"}
+_SCORE_STYLES = {
+    "Links": WHOLE,
+    **dict.fromkeys(["Correlation before", "Correlation after"], THOUSANDTHS),
+    **dict.fromkeys(["RMSE, % before", "RMSE, % after"], TENTHS),
+    **dict.fromkeys(["Ratio before", "Ratio after"], HUNDREDTHS),
+}
+_GROUP_HEADINGS = {
+    "period": "Period",
+    "group": "Group",
+    "links": "Links",
+    "count": "Count",
+    "volume": "Model",
+    "ratio": "Ratio",
+    "r": "Correlation",
+    "rmse_percent": "RMSE, %",
+    "geh_under_5": "GEH under 5",
+}
+_GROUP_STYLES = {
+    **dict.fromkeys(["Links", "Count", "Model", "RMSE, %"], WHOLE),
+    **dict.fromkeys(["Ratio", "Correlation"], HUNDREDTHS),
+    "GEH under 5": Style(0, percent=True),
+}
 
 
-def _counted(rows: pd.DataFrame) -> "pd.Series[str]":
+def _what_was_counted(rows: pd.DataFrame) -> "pd.Series[str]":
+    """Return each row's period, with its vehicles unless all were counted."""
     return rows["period"] + (", " + rows["vehicles"]).where(rows["vehicles"] != ALL, "")
 
 
-def _before_and_after(results: ReportResults, chosen: str) -> pd.DataFrame:
-    rows = results["count_scores"].query(chosen)
-    before, after = (rows[rows["stage"] == stage].reset_index() for stage in ("before", "after"))
-    table = pd.DataFrame({"Counts": _counted(after), "Group": after["group"], "Links": after["links"]})
-    for column, (label, _) in _SCORES.items():
-        table[f"{label} before"], table[f"{label} after"] = before[column], after[column]
+def _before_and_after(results: ReportResults, query: str) -> pd.DataFrame:
+    """Return the scores that a query chooses, with those before fitting beside those after."""
+    rows = results["count_scores"].query(query)
+    before = rows[rows["stage"] == "before"].reset_index()
+    after = rows[rows["stage"] == "after"].reset_index()
+    table = pd.DataFrame({"Counts": _what_was_counted(after), "Group": after["group"], "Links": after["links"]})
+    for column, heading in _SCORES.items():
+        table[f"{heading} before"] = before[column]
+        table[f"{heading} after"] = after[column]
     return table
 
 
-def headline(results: ReportResults) -> Iterator[Text]:
+def _overall_scores(results: ReportResults, sample: str) -> pd.DataFrame:
+    return _before_and_after(results, f"sample == '{sample}' and kind == 'all'").drop(columns="Group")
+
+
+def held_out_score(results: ReportResults) -> Iterator[Text]:
     """Yield a sentence on the first column of counts, if the study is fitted to any."""
-    if len(results["count_scores"]):
-        first = _before_and_after(results, f"sample == '{HELD_OUT}' and kind == 'all'").iloc[0]
-        r, rmse = (
-            f"{style(first[f'{label} after'])}{unit} ({style(first[f'{label} before'])}{unit} before fitting)"
-            for (label, style), unit in zip(_SCORES.values(), ("", "%"), strict=False)
-        )
-        yield Text(
-            f"On {first['Links']:,} counts ({first['Counts']}) that were held out from fitting, the base has a "
-            f"correlation of {r} and an RMSE of {rmse}."
-        )
-
-
-def fit(results: ReportResults) -> Iterator[ReportBlock]:
-    """Yield the held-out scores, the factors, and the scores on the other counts."""
     if results["count_scores"].empty:
         return
-    styles = {f"{label} {stage}": style for label, style in _SCORES.values() for stage in ("before", "after")}
-    styles |= {"Links": WHOLE}
-    held, fitted = (
-        _before_and_after(results, f"sample == '{sample}' and kind == 'all'").drop(columns="Group")
-        for sample in (HELD_OUT, FITTED)
+    scores = _overall_scores(results, HELD_OUT).iloc[0]
+    yield Text(
+        f"On {scores['Links']:,} counts ({scores['Counts']}) that were held out from fitting, the base has a "
+        f"correlation of {THOUSANDTHS(scores['Correlation after'])} "
+        f"({THOUSANDTHS(scores['Correlation before'])} before fitting) "
+        f"and an RMSE of {TENTHS(scores['RMSE, % after'])}% ({TENTHS(scores['RMSE, % before'])}% before fitting)."
     )
-    note = "The fit has not seen these counts. RMSE is over the mean count, and the ratio is volume over count."
-    yield ReportTable("Held-out counts, before and after fitting", held, styles, note, "Held-out counts")
+
+
+def count_fit_tables(results: ReportResults) -> Iterator[ReportBlock]:
+    """Yield the held-out scores, the fitted factors, and the scores on the other counts."""
+    if results["count_scores"].empty:
+        return
+    yield ReportTable(
+        "Held-out counts, before and after fitting",
+        _overall_scores(results, HELD_OUT),
+        _SCORE_STYLES,
+        note="The fit has not seen these counts. RMSE is over the mean count, and the ratio is volume over count.",
+        sheet="Held-out counts",
+    )
     factors = results["models/count_fit"].rename(columns=str.capitalize)
     factors["Kind"] = factors["Kind"].str.replace("_", " ")
-    note = "They hold in every scenario."
     yield ReportTable(
         "Factors fitted to the other counts",
         factors,
         dict.fromkeys(["Value", "Low", "High"], HUNDREDTHS),
-        note,
-        "Fitted factors",
+        note="They hold in every scenario.",
+        sheet="Fitted factors",
     )
-    yield ReportTable("The counts that were fitted", fitted, styles, "A good score here proves little.", folded=True)
-    if len(groups := _before_and_after(results, f"sample == '{HELD_OUT}' and kind not in ('all', 'screenline')")):
-        yield ReportTable("Held-out counts, by group", groups, styles, sheet="Held-out groups", folded=True)
-    if len(lines := _before_and_after(results, f"sample == '{EVERY_LINK}' and kind == 'screenline'")):
-        title, note = "Screenlines, before and after fitting", "A screenline has both fitted and held-out counts."
-        yield ReportTable(title, lines.filter(regex="Counts|Group|Links|Ratio"), styles, note, folded=True)
+    yield ReportTable(
+        "The counts that were fitted",
+        _overall_scores(results, FITTED),
+        _SCORE_STYLES,
+        note="A good score here proves little.",
+        folded=True,
+    )
+    groups = _before_and_after(results, f"sample == '{HELD_OUT}' and kind not in ('all', 'screenline')")
+    if len(groups):
+        yield ReportTable("Held-out counts, by group", groups, _SCORE_STYLES, sheet="Held-out groups", folded=True)
+    screenlines = _before_and_after(results, f"sample == '{EVERY_LINK}' and kind == 'screenline'")
+    if len(screenlines):
+        yield ReportTable(
+            "Screenlines, before and after fitting",
+            screenlines.filter(regex="Counts|Group|Links|Ratio"),
+            _SCORE_STYLES,
+            note="A screenline has both fitted and held-out counts.",
+            folded=True,
+        )
+
+
+def count_comparison(results: ReportResults) -> Iterator[ReportBlock]:
+    """Yield a chart for each column of counts, and the tables of their groups."""
+    yield from _volumes_against_counts(results)
+    rows = results["counts"][results["counts"]["scenario"] == BASE]
+    kinds = rows["kind"]
+    groups = with_headings(rows.assign(period=_what_was_counted(rows)), _GROUP_HEADINGS)
+    note = "These include the fitted counts." if results.config.fit_to_counts else ""
+    table = partial(ReportTable, styles=_GROUP_STYLES, note=note)
+
+    yield table("By size of count", groups[kinds.isin(["all", "volume"])], sheet="Counts")
+    users_kinds = [kind for kind in kinds.unique() if kind not in ("all", "volume", "screenline")]
+    for number, kind in enumerate(users_kinds, 2):
+        yield table(f"By {kind}", groups[kinds == kind], sheet=f"Counts {number}, {kind[:18]}", folded=True)
+    screenlines = groups[kinds == "screenline"]
+    if len(screenlines):
+        is_within = (screenlines["Ratio"] - 1).abs() <= results.config.guidelines.screenline
+        screenlines = screenlines.assign(Verdict=cells(MET if is_met else MISSED for is_met in is_within))
+        yield table("Screenlines", screenlines, sheet="Screenlines", folded=True)
 
 
 @drawn_once
-def _volumes(results: ReportResults) -> Iterator[Figure]:
+def _volumes_against_counts(results: ReportResults) -> Iterator[Figure]:
     assert results.config.roads is not None
-    named, is_fitted = results.config.roads.every_count, bool(results.config.fit_to_counts)
-    with chart(list(named), 3.6, 2) as drawn:
-        for panel, (label, each) in zip(drawn.panels, named.items(), strict=True):
-            links = results[f"scenarios/{BASE}/links/{each.period}"]
-            volume = links[[f"volume_{name}" for name in each.classes] or ["volume"]].sum(axis=1)
-            count = links["count" + f"_{label}" * bool(each.classes)].where(links["held_out"])
+    count_columns = results.config.roads.every_count
+    with new_chart(list(count_columns), height=3.6, columns=2) as chart:
+        for panel, (label, counted) in zip(chart.panels, count_columns.items(), strict=True):
+            links = results[f"scenarios/{BASE}/links/{counted.period}"]
+            if counted.classes:
+                volumes = links[[f"volume_{name}" for name in counted.classes]].sum(axis=1)
+                counts = links[f"count_{label}"]
+            else:
+                volumes = links["volume"]
+                counts = links["count"]
             # The count of a two-way row is of both directions, and stands on the first.
-            counted = count.groupby(links["source_row"]).first().dropna()
-            volume = volume.groupby(links["source_row"]).sum()[counted.index]
-            scatter(panel, counted, volume, ("counted, vehicles", "model, vehicles"))
-    note = f"A point is a {'held-out' if is_fitted else 'counted'} link. On the line, the two agree."
-    yield Figure("Volumes against counts", drawn.source, note)
-
-
-def comparison(results: ReportResults) -> Iterator[ReportBlock]:
-    """Yield a chart for each column of counts, and the tables of their groups."""
-    yield from _volumes(results)
-    is_fitted = bool(results.config.fit_to_counts)
-    rows = results["counts"][results["counts"]["scenario"] == BASE]
-    names = {"period": "Period", "group": "Group", "links": "Links", "count": "Count", "volume": "Model"}
-    names |= {"ratio": "Ratio", "r": "Correlation", "rmse_percent": "RMSE, %", "geh_under_5": "GEH under 5"}
-    styles = dict.fromkeys(["Links", "Count", "Model", "RMSE, %"], WHOLE) | {"GEH under 5": Style(0, True)}
-    styles |= dict.fromkeys(["Ratio", "Correlation"], HUNDREDTHS)
-    shown, note = (
-        rows.assign(period=_counted(rows))[list(names)].rename(columns=names),
-        "These include the fitted counts." * is_fitted,
-    )
-    yield ReportTable("By size of count", shown[rows["kind"].isin(["all", "volume"])], styles, note, "Counts")
-    for i, kind in enumerate(kind for kind in rows["kind"].unique() if kind not in ("all", "volume", "screenline")):
-        yield ReportTable(
-            f"By {kind}", shown[rows["kind"] == kind], styles, note, f"Counts {i + 2}, {kind[:18]}", folded=True
-        )
-    if (is_line := rows["kind"] == "screenline").any():
-        within = (shown["Ratio"] - 1).abs() <= results.config.guidelines.screenline
-        lines = shown.assign(Verdict=cells(MET if met else MISSED for met in within))[is_line]
-        yield ReportTable("Screenlines", lines, styles, note, "Screenlines", folded=True)
+            counts = counts.where(links["held_out"]).groupby(links["source_row"]).first().dropna()
+            volumes = volumes.groupby(links["source_row"]).sum()[counts.index]
+            scatter_against_observed(panel, counts, volumes, source="counted", unit="vehicles")
+    kind = "held-out" if results.config.fit_to_counts else "counted"
+    yield Figure("Volumes against counts", chart.source, f"A point is a {kind} link. On the line, the two agree.")

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fourstep.appraisal.measures import BENEFIT
 from fourstep.arrays import natural
-from fourstep.report.page.blocks import WHOLE, Figure, ReportBlock, ReportTable, Text
-from fourstep.report.page.charts import BLUE, GREY, ORANGE, chart, listed, measured
-from fourstep.report.page.pictures import drawn_once
+from fourstep.report.indicators import benefit_per_household
+from fourstep.report.page.blocks import Figure, ReportBlock, ReportTable, Text, with_headings, with_index_as
+from fourstep.report.page.charts import BLUE, GREY, ORANGE, category_axis, new_chart, number_axis
+from fourstep.report.page.picture_cache import drawn_once
 from fourstep.report.page.results import ReportResults
+from fourstep.report.page.styles import WHOLE
 
 _UNIT = "dollars a household a day"
-_SPREAD = {
+_TITLE = "Benefit a household a day"
+_STATISTICS = {
     "mean": "Mean",
     "minimum": "Least",
     "lower_quartile": "Lower quartile",
@@ -20,67 +24,89 @@ _SPREAD = {
     "upper_quartile": "Upper quartile",
     "maximum": "Most",
 }
+_MOST_COLUMNS = 8  # a table of more scenarios by district goes only to the workbook
 
 
 def blocks(results: ReportResults) -> Iterator[ReportBlock]:
     """Yield the chart and the tables, if there are benefits."""
-    others = [s for s in results.plain[1:] if s not in results.unresolved]
-    if results["benefit_quartiles"].empty or not others:
+    scenarios = _resolved(results)
+    if results["benefit_quartiles"].empty or not scenarios:
         return
-    rows, unit = _by_group(results, others), results.worded(_UNIT)
-    yield Text(
-        f"Benefits are {unit}, where the household lives. Money is valued as each segment's mode "
+    introduction = (
+        f"Benefits are {results.worded(_UNIT)}, where the household lives. Money is valued as each segment's mode "
         "model values it, and no group's is weighted above another's. The households of a class are those "
-        "of the scenario." + " Trucks and other tables of vehicles are left out." * bool(results.config.vehicle_tables)
+        "of the scenario."
     )
-    yield from _spreads(results)
-    names = {"scenario": "Scenario", "group": "Group", "households": "Households", **_SPREAD}
-    styles = dict.fromkeys(_SPREAD.values(), results.small_money) | {"Households": WHOLE}
-    title = "Benefit a household a day"
-    yield ReportTable(
-        f"{title}, by class", rows[list(names)].rename(columns=names), styles, sheet="Who gains", folded=True
-    )
+    if results.config.vehicle_tables:
+        introduction += " Trucks and other tables of vehicles are left out."
+    yield Text(introduction)
+    yield from _chart_by_class(results)
+    yield _table_by_class(results, scenarios)
     if results.config.zones.district:
-        table = _by_district(results, others)
-        styles = dict.fromkeys(others, results.small_money)
-        yield ReportTable(
-            f"{title}, by district", table, styles, sheet="Districts", folded=True, hidden=len(others) > 8
-        )
+        yield _table_by_district(results, scenarios)
 
 
-def _by_group(results: ReportResults, scenarios: list[str]) -> pd.DataFrame:
+def _resolved(results: ReportResults) -> list[str]:
+    return [label for label in results.alternatives if label not in results.unresolved]
+
+
+def _quartiles(results: ReportResults, scenarios: list[str]) -> pd.DataFrame:
+    """Return the quartiles of some scenarios' benefits, with each class's name in `group`."""
     rows = results["benefit_quartiles"]
-    rows = rows[(rows["measure"] == "benefit") & rows["scenario"].isin(scenarios)]
+    rows = rows[(rows["measure"] == BENEFIT.name) & rows["scenario"].isin(scenarios)]
     return rows.assign(group=(rows["dimension"] + ": " + rows["class"]).fillna("all households"))
 
 
 @drawn_once
-def _spreads(results: ReportResults) -> Iterator[Figure]:
-    if not (scenarios := [s for s in results.featured if s in results.plain[1:] and s not in results.unresolved]):
+def _chart_by_class(results: ReportResults) -> Iterator[Figure]:
+    resolved = _resolved(results)
+    scenarios = [label for label in results.featured if label in resolved]
+    if not scenarios:
         return
-    rows, unit = _by_group(results, scenarios), results.worded(_UNIT)
+    rows = _quartiles(results, scenarios)
     groups = list(rows["group"].unique())
-    with chart(scenarios, 0.75 + 0.24 * len(groups), sharey=True) as drawn:
-        for panel, label in zip(drawn.panels, scenarios, strict=True):
+    positions = np.arange(len(groups))
+    with new_chart(scenarios, height=0.75 + 0.24 * len(groups), sharey=True) as chart:
+        for panel, label in zip(chart.panels, scenarios, strict=True):
             by_group = rows[rows["scenario"] == label].set_index("group").reindex(groups)
-            at, mean = np.arange(len(groups)), by_group["mean"].to_numpy(float)
+            mean = by_group["mean"].to_numpy(float)
             panel.axvline(0, color=GREY, linewidth=0.8)
-            panel.barh(at, mean, 0.62, color=np.where(mean < 0, ORANGE, BLUE).tolist(), alpha=0.85)
-            panel.hlines(at, by_group["lower_quartile"], by_group["upper_quartile"], color="black", linewidth=1.2)
-            listed(panel, groups)
-            measured(panel.xaxis, unit)
-    note = "A bar is the mean, a gain to the right of zero. The line spans the middle half of the households."
-    yield Figure("Benefit by class of household", drawn.source, note + " Each panel has its own scale.")
+            panel.barh(positions, mean, 0.62, color=np.where(mean < 0, ORANGE, BLUE).tolist(), alpha=0.85)
+            panel.hlines(
+                positions, by_group["lower_quartile"], by_group["upper_quartile"], color="black", linewidth=1.2
+            )
+            category_axis(panel, groups)
+            number_axis(panel.xaxis, results.worded(_UNIT))
+    note = (
+        "A bar is the mean, a gain to the right of zero. The line spans the middle half of the households."
+        " Each panel has its own scale."
+    )
+    yield Figure("Benefit by class of household", chart.source, note)
 
 
-def _by_district(results: ReportResults, scenarios: list[str]) -> pd.DataFrame:
+def _table_by_class(results: ReportResults, scenarios: list[str]) -> ReportTable:
+    headings = {"scenario": "Scenario", "group": "Group", "households": "Households", **_STATISTICS}
+    table = with_headings(_quartiles(results, scenarios), headings)
+    styles = dict.fromkeys(_STATISTICS.values(), results.small_money) | {"Households": WHOLE}
+    return ReportTable(f"{_TITLE}, by class", table, styles, sheet="Who gains", folded=True)
+
+
+def _table_by_district(results: ReportResults, scenarios: list[str]) -> ReportTable:
     rows = results["summary_by_district"]
     rows = rows[rows["segment"].notna()]  # only households have one
-    benefit, homes = (
-        rows[rows["measure"] == measure].groupby(["district", "scenario"])["value"].sum().unstack()
-        for measure in ("benefit", "households")
+
+    def by_scenario_and_district(measure: str) -> pd.DataFrame:
+        return rows[rows["measure"] == measure].groupby(["scenario", "district"])["value"].sum().unstack()
+
+    households = by_scenario_and_district("households")
+    benefit = by_scenario_and_district(BENEFIT.name)
+    per_household = benefit_per_household(benefit, households, results.in_reference(households))
+    districts = sorted(households.columns, key=natural)
+    return ReportTable(
+        f"{_TITLE}, by district",
+        with_index_as("District", per_household.loc[scenarios, districts].T),
+        dict.fromkeys(scenarios, results.small_money),
+        sheet="Districts",
+        folded=True,
+        hidden=len(scenarios) > _MOST_COLUMNS,
     )
-    table = (benefit / ((homes + results.before(homes.T).T) / 2).where(lambda n: n > 0))[scenarios]
-    table = table.loc[sorted(homes.index, key=natural)]
-    table.insert(0, "District", table.index, allow_duplicates=True)
-    return table

@@ -1,10 +1,10 @@
-"""Maps of zones and of links, as pictures."""
+"""Draw maps of zones and of links, as pictures."""
 
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Self
 
 import geopandas as gpd
 import numpy as np
@@ -18,121 +18,107 @@ from PIL import Image
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.report import colours
 from fourstep.report.page.blocks import Figure
-from fourstep.report.page.charts import embedded, plain_number
+from fourstep.report.page.charts import data_url
+from fourstep.report.page.styles import plain_number
 from fourstep.sources.geometry import flat_crs
 from fourstep.units import Units
 
-_PAGE = 1800  # pixels across a row of maps
-_NO_VALUE, _LAND, _FAINT = "#c4c7cc", "#f4f4f1", "#d4d4d0"
+_PAGE_WIDTH = 1800  # pixels across a row of maps
+_DPI = 200
+_NO_VALUE = "#c4c7cc"
+_LAND = "#f4f4f1"
+_NO_CHANGE = "#d4d4d0"
+_WEB_MERCATOR = 3857  # which stretches distance
+_LINES_A_STROKE = 5000
 
 
 @dataclass(frozen=True)
-class Classes:
-    """There is a class below the first of the `breaks`, and one from each of them up."""
+class ColourClasses:
+    """The classes of a map's legend. There is one below the first of the `breaks`, and one from each of them up."""
 
     breaks: FloatArray
     colours: Sequence[str]
 
     @classmethod
-    def of_level(cls, values: FloatArray, lightest: float = 0.03) -> "Classes":
-        """Return about seven classes with round breaks."""
+    def of_level(cls, values: FloatArray, lightest: float = 0.03) -> Self:
+        """Return about seven classes with round breaks. `lightest` is where they start along the colour map."""
         low, high = np.quantile(values, [0.02, 0.98])
         ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
-        breaks = ticks[(ticks > low) & (ticks < high)] if high - low > 1e-6 * abs(high) else ticks[:0]
-        breaks = breaks if len(breaks) else np.array([float(f"{low:.2g}")])
+        breaks = ticks[(ticks > low) & (ticks < high)]
+        has_spread = high - low > 1e-6 * abs(high)
+        if not has_spread or not len(breaks):
+            breaks = np.array([float(f"{low:.2g}")])
         return cls(breaks, colours.shades(colours.LEVELS, np.linspace(lightest, 0.95, len(breaks) + 1)))
 
     @classmethod
-    def of_change(cls, values: FloatArray) -> "Classes":
-        """The classes are the same each way, about one for next to no change. Purple is more, and orange less."""
+    def of_change(cls, values: FloatArray) -> Self:
+        """Return classes that are the same each way, about one for next to no change. Purple is more, orange less."""
         sizes = np.abs(values)
-        third = np.quantile(sizes[sizes > sizes.max() / 1000], 0.95) / 3
-        ladder = 10.0 ** np.floor(np.log10(third)) * np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
-        steps = ladder[ladder <= third][-1] * np.array([0.2, 1, 2, 3])
-        return cls(np.concatenate([-steps[::-1], steps]), colours.shades(colours.CHANGES, colours.CHANGE_PLACES))
+        noticeable = sizes[sizes > sizes.max() / 1000]
+        widest_step = np.quantile(noticeable, 0.95) / 3
+        round_steps = 10.0 ** np.floor(np.log10(widest_step)) * np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
+        step = round_steps[round_steps <= widest_step][-1]
+        rises = step * np.array([0.2, 1, 2, 3])
+        return cls(np.concatenate([-rises[::-1], rises]), colours.shades(colours.CHANGES, colours.CHANGE_PLACES))
 
     @classmethod
-    def of_congestion(cls) -> "Classes":
-        """Return those of volume over capacity, which are the same in every study."""
+    def of_congestion(cls) -> Self:
+        """Return the classes of volume over capacity, which are the same in every study."""
         return cls(np.array(colours.CONGESTION_BREAKS), colours.shades(colours.CONGESTION, colours.CONGESTION_PLACES))
 
-    def place(self, values: FloatArray) -> IntArray:
+    def classify(self, values: FloatArray) -> IntArray:
         """Return each value's class."""
         return np.searchsorted(self.breaks, values, side="right")
 
     def legend(self, used: IntArray) -> list[tuple[str, str]]:
-        """Return the classes from the highest that is used to the lowest."""
+        """Return each class's colour and label, from the highest that is `used` to the lowest."""
         ends = [plain_number(value) for value in self.breaks]
-        labels = [f"under {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"{ends[-1]} or more"]
+        labels = [f"under {ends[0]}", *(f"{low} to {high}" for low, high in pairwise(ends)), f"{ends[-1]} or more"]
         return [(self.colours[i], labels[i]) for i in range(used.max(), used.min() - 1, -1)]
 
 
-def _strokes(lines: gpd.GeoSeries, most: int = 5000) -> Iterator[FloatArray]:
-    """Yield the points of many lines at once, with NaN between lines. That draws far faster than a path for each."""
-    parts = shapely.get_parts(lines.to_numpy())
-    for start in range(0, len(parts), most):
-        points, line = shapely.get_coordinates(parts[start : start + most], return_index=True)
-        yield np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
-
-
 class Atlas:
-    """The zones are drawn once. Each map only colours them, or lays links over them."""
+    """A base map that is drawn once. Each map only colours its zones, or lays links over them.
+
+    `shapes` are the zones, or where there are none, the links. So many `columns` of its maps fit across the page.
+    """
 
     def __init__(self, shapes: gpd.GeoSeries, units: Units) -> None:
-        """`shapes` are the zones, or where there are none, the links."""
-        self.crs, self.units = flat_crs(shapes), units
+        self._crs = flat_crs(shapes)
         shapes = self._projected(shapes)
-        west, south, east, north = shapes.total_bounds
-        margin = 0.02 * max(east - west, north - south) or 1
-        self.extent = west - margin, east + margin, south - 2.5 * margin, north + margin
-        self.aspect = float(np.clip((self.extent[1] - self.extent[0]) / (self.extent[3] - self.extent[2]), 0.25, 4))
-        self.columns = 2 if self.aspect < (1.5 if len(shapes) < 400 else 0.8) else 1
-        height = _PAGE / self.columns / self.aspect
-        pixel = (self.extent[3] - self.extent[2]) / height
-        self.canvas = FigureCanvasAgg(Canvas(figsize=(height * self.aspect / 200, height / 200), dpi=200))
-        self.axes = self.canvas.figure.add_axes((0, 0, 1, 1))
-        self.axes.set_axis_off()
-        # A repaired shape may be a collection of multipolygons and stray lines.
-        parts = shapes.simplify(pixel / 2).explode(index_parts=False).explode(index_parts=False)
-        parts = parts[(parts.geom_type == "Polygon") & ~parts.is_empty]
-        self.parts, self.patches = parts.index, None
-        if len(parts):
-            parts.plot(ax=self.axes, aspect=None, linewidth=0.3 if len(parts) < 1000 else 0.12)
-            self.patches = self.axes.collections[0]
-        self._scale_bar()
+        self._extent = _extent_around(shapes)
+        west, east, south, north = self._extent
+        aspect = float(np.clip((east - west) / (north - south), 0.25, 4))
+        widest_in_pairs = 1.5 if len(shapes) < 400 else 0.8
+        self.columns = 2 if aspect < widest_in_pairs else 1
 
-    def _projected(self, shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-        return shapes if self.crs is None else shapes.to_crs(self.crs)
+        height = _PAGE_WIDTH / self.columns / aspect
+        self._canvas = FigureCanvasAgg(Canvas(figsize=(height * aspect / _DPI, height / _DPI), dpi=_DPI))
+        self._axes = self._canvas.figure.add_axes((0, 0, 1, 1))
+        self._axes.set_axis_off()
 
-    def _scale_bar(self) -> None:
-        if self.crs is not None and self.crs.is_projected and self.crs.to_epsg() != 3857:  # which stretches distance
-            west, east, south, north = self.extent
-            mile = self.units.metres / self.crs.axis_info[0].unit_conversion_factor
-            miles = float(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, (east - west) / mile)[1])
-            x, y = west + 0.03 * (east - west), south + 0.02 * (north - south)
-            self.axes.plot([x, x + miles * mile], [y, y], color="#374151", linewidth=1, solid_capstyle="butt")
-            self.axes.text(
-                x + miles * mile, y, self.units.worded(f"  {miles:g} mile{'s' * (miles != 1)}"), va="center", size=7
-            )
-
-    def _picture(self) -> str:
-        self.axes.axis(self.extent)
-        self.axes.set_aspect("equal", "box")
-        self.canvas.draw()  # type: ignore[no-untyped-call]
-        image = Image.fromarray(np.asarray(self.canvas.buffer_rgba())[..., :3])  # type: ignore[no-untyped-call]
-        image.save(content := io.BytesIO(), "webp", quality=88, method=1)
-        return embedded(content.getvalue(), "webp")
+        pixel = (north - south) / height
+        polygons = _polygons_in(shapes.simplify(pixel / 2))
+        self._zone_of_patch = polygons.index
+        self._patches = None
+        if len(polygons):
+            polygons.plot(ax=self._axes, aspect=None, linewidth=0.3 if len(polygons) < 1000 else 0.12)
+            self._patches = self._axes.collections[0]
+        self._draw_scale_bar(units)
 
     def zones(self, title: str, unit: str, values: "pd.Series[float]", is_change: bool, absent: str) -> Figure:
-        """`absent` says why a zone has no value."""
-        assert self.patches is not None
-        cells = values.reindex(self.parts).to_numpy(float)
-        known = np.isfinite(cells)
-        classes = (Classes.of_change if is_change else Classes.of_level)(values[np.isfinite(values)].to_numpy())
-        place = classes.place(cells)
-        self.patches.set_facecolor(np.where(known, np.array(classes.colours)[place], _NO_VALUE).tolist())
-        self.patches.set_edgecolor("#80808070")
-        legend = classes.legend(place[known]) + [(_NO_VALUE, absent)] * (not known.all())
+        """Return a map of the zones, coloured by their `values`. `absent` says why a zone has no value."""
+        assert self._patches is not None
+        finite = values[np.isfinite(values)].to_numpy()
+        classes = ColourClasses.of_change(finite) if is_change else ColourClasses.of_level(finite)
+        by_patch = values.reindex(self._zone_of_patch).to_numpy(float)
+        is_known = np.isfinite(by_patch)
+        class_of_patch = classes.classify(by_patch)
+        self._patches.set_facecolor(np.where(is_known, np.array(classes.colours)[class_of_patch], _NO_VALUE).tolist())
+        self._patches.set_edgecolor("#80808070")
+        legend = classes.legend(class_of_patch[is_known])
+        if not is_known.all():
+            legend.append((_NO_VALUE, absent))
         return Figure(title, self._picture(), unit=unit, legend=legend)
 
     def links(
@@ -142,24 +128,84 @@ class Atlas:
         lines: gpd.GeoSeries,
         values: FloatArray,
         is_change: bool,
-        classes: Classes | None = None,
+        classes: ColourClasses | None = None,
     ) -> Figure:
-        """A link is wider, and drawn later, the larger its value."""
-        classes = classes or (Classes.of_change(values) if is_change else Classes.of_level(values[values > 0], 0.3))
-        order, middle = np.argsort(np.abs(values)), len(classes.colours) // 2
-        if is_change:
-            classes = Classes(classes.breaks, [*classes.colours[:middle], _FAINT, *classes.colours[middle + 1 :]])
-        place = classes.place(values)[order]
-        rank = np.abs(place - middle) / middle if is_change else place / (len(classes.colours) - 1)
-        widths = (0.15 + 0.85 * rank) * (3.2 if len(values) < 2000 else 1.5)
-        if self.patches is not None:
-            self.patches.set(facecolor=_LAND, edgecolor="#00000010")
-        before, shapes = len(self.axes.lines), self._projected(lines.iloc[order])
-        for group in dict.fromkeys(place.tolist()):
-            look: dict[str, Any] = {"color": classes.colours[group], "linewidth": widths[place == group][0]}
-            for stroke in _strokes(shapes[place == group]):
-                self.axes.plot(*stroke.T, solid_capstyle="round", snap=False, **look)
+        """Return a map of some lines. One is wider, and drawn later, the larger its value."""
+        classes = classes or _classes_of_links(values, is_change)
+        order = np.argsort(np.abs(values))
+        shapes = self._projected(lines.iloc[order])
+        class_of_line = classes.classify(values)[order]
+        if self._patches is not None:
+            self._patches.set(facecolor=_LAND, edgecolor="#00000010")
+
+        middle = len(classes.colours) // 2
+        widest = 3.2 if len(values) < 2000 else 1.5
+        drawn = []
+        for i in dict.fromkeys(class_of_line.tolist()):
+            strength = abs(i - middle) / middle if is_change else i / (len(classes.colours) - 1)
+            width = (0.15 + 0.85 * strength) * widest
+            for points in _strokes(shapes[class_of_line == i]):
+                drawn += self._axes.plot(
+                    *points.T, color=classes.colours[i], linewidth=width, solid_capstyle="round", snap=False
+                )
         picture = self._picture()
-        for line in self.axes.lines[before:]:
+        for line in drawn:
             line.remove()
-        return Figure(title, picture, unit=unit, legend=classes.legend(place))
+        return Figure(title, picture, unit=unit, legend=classes.legend(class_of_line))
+
+    def _projected(self, shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+        return shapes if self._crs is None else shapes.to_crs(self._crs)
+
+    def _draw_scale_bar(self, units: Units) -> None:
+        if self._crs is None or not self._crs.is_projected or self._crs.to_epsg() == _WEB_MERCATOR:
+            return
+        west, east, south, north = self._extent
+        unit_on_map = units.metres / self._crs.axis_info[0].unit_conversion_factor
+        length = float(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, (east - west) / unit_on_map)[1])
+        start = west + 0.03 * (east - west)
+        end = start + length * unit_on_map
+        y = south + 0.02 * (north - south)
+        self._axes.plot([start, end], [y, y], color="#374151", linewidth=1, solid_capstyle="butt")
+        unit = units.worded("mile" if length == 1 else "miles")
+        self._axes.text(end, y, f"  {length:g} {unit}", va="center", size=7)
+
+    def _picture(self) -> str:
+        """Return what is now on the canvas, as a data URL."""
+        self._axes.axis(self._extent)
+        self._axes.set_aspect("equal", "box")
+        self._canvas.draw()  # type: ignore[no-untyped-call]
+        pixels = np.asarray(self._canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
+        content = io.BytesIO()
+        Image.fromarray(pixels).save(content, "webp", quality=88, method=1)
+        return data_url(content.getvalue(), "webp")
+
+
+def _extent_around(shapes: gpd.GeoSeries) -> tuple[float, float, float, float]:
+    """Return the west, east, south and north edges of a map, with room below for the scale bar."""
+    west, south, east, north = shapes.total_bounds
+    margin = 0.02 * max(east - west, north - south) or 1
+    return west - margin, east + margin, south - 2.5 * margin, north + margin
+
+
+def _polygons_in(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    # A repaired shape may be a collection of multipolygons and stray lines.
+    parts = shapes.explode(index_parts=False).explode(index_parts=False)
+    return parts[(parts.geom_type == "Polygon") & ~parts.is_empty]
+
+
+def _classes_of_links(values: FloatArray, is_change: bool) -> ColourClasses:
+    """Return classes with no colour so light that a line would vanish on the land."""
+    if not is_change:
+        return ColourClasses.of_level(values[values > 0], lightest=0.3)
+    classes = ColourClasses.of_change(values)
+    shades = list(classes.colours)
+    shades[len(shades) // 2] = _NO_CHANGE
+    return ColourClasses(classes.breaks, shades)
+
+
+def _strokes(lines: gpd.GeoSeries) -> Iterator[FloatArray]:
+    """Yield the points of many lines at once, with NaN between lines. That draws far faster than a path for each."""
+    parts = shapely.get_parts(lines.to_numpy())
+    for start in range(0, len(parts), _LINES_A_STROKE):
+        points, line = shapely.get_coordinates(parts[start : start + _LINES_A_STROKE], return_index=True)
+        yield np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)

@@ -8,18 +8,9 @@ import pandas as pd
 
 from fourstep.choice.models.joint import JOINT
 from fourstep.demand.generation.settings import METHODS
-from fourstep.report.page.blocks import (
-    TENTHS,
-    WHOLE,
-    Flag,
-    ReportBlock,
-    ReportTable,
-    Style,
-    Text,
-    cells,
-    convergence,
-)
+from fourstep.report.page.blocks import Flag, ReportBlock, ReportTable, Text, cells, convergence_flag, with_headings
 from fourstep.report.page.results import ReportResults
+from fourstep.report.page.styles import TENTHS, THOUSANDTHS, WHOLE
 from fourstep.study.study import model_name
 
 _ROLES = {
@@ -31,92 +22,114 @@ _ROLES = {
     "period": "time of day",
     "ownership": "a control",
 }
-_HELD = {"fixed": "fixed", "tied": "tied to others", "bound": "at its bound", "prior": "has a prior"}
+_CONSTRAINTS = {"fixed": "fixed", "tied": "tied to others", "bound": "at its bound", "prior": "has a prior"}
+_FIT_HEADINGS = {
+    "Model": "Model",
+    "n": "Cases",
+    "parameters": "Parameters",
+    "loglik": "Log-likelihood",
+    "loglik_zero": "At zero",
+    "rho_squared": "Rho-squared",
+}
+_FIT_STYLES = {
+    **dict.fromkeys(["Cases", "Parameters", "Constrained"], WHOLE),
+    **dict.fromkeys(["Log-likelihood", "At zero"], TENTHS),
+    "Rho-squared": THOUSANDTHS,
+}
+_ESTIMATE_STYLES = {"t": TENTHS}
+_MOST_UNFOLDED_ROWS = 30
 
 
 def blocks(results: ReportResults) -> Iterator[ReportBlock]:
-    """Yield the table of fits, and then each model's own."""
+    """Yield the table of fits, and then each model's own tables."""
     roles = _roles(results)
-    labels = [label for label in (JOINT, *roles) if results.path(f"models/{label}/fit")]
+    models = [model for model in (JOINT, *roles) if results.files.path(f"models/{model}/fit")]
     if results.config.survey is None:
-        yield from _given(results, labels)
+        yield from _given_values(results, models)
         return
     yield Text(
         "Errors are robust, and clustered by household. Those of destination choice and generation leave out the "
         "uncertainty of the logsums under them, unless estimated jointly. A marked parameter was not left to the "
         "data alone."
     )
-    yield _fits(results, labels)
-    if len(times := results["values_of_time"]):
-        yield _values_of_time(results, times)
-    tables = {label: _coefficients(results[f"models/{label}/coefficients"], "parameter") for label in labels}
-    styles = {"t": TENTHS}
-    for label, table in tables.items():
+    yield _fit_table(results, models)
+    if len(results["values_of_time"]):
+        yield _values_of_time_table(results)
+    coefficients = {model: _estimates(results[f"models/{model}/coefficients"], "parameter") for model in models}
+    for model, table in coefficients.items():
         if len(table):
-            yield ReportTable(f"{label}: {roles.get(label, 'mode and destination choice, jointly')}", table, styles)
-        if len(derived := results[f"models/{label}/derived"]):
-            yield ReportTable(f"{label}: derived quantities", _coefficients(derived, "quantity"), styles)
-        if len(tests := results[f"models/{label}/tests"]):
-            shown = tests.rename(columns=str.capitalize).rename(columns={"Df": "Degrees of freedom", "P_value": "p"})
-            yield ReportTable(f"{label}: tests", shown, {"Degrees of freedom": WHOLE, "p": Style(3)}, folded=True)
-    everything = pd.concat(tables, names=["Model"]).reset_index("Model")
-    yield ReportTable("Coefficients", everything, styles, sheet="Coefficients", hidden=True)
+            role = roles.get(model, "mode and destination choice, jointly")
+            yield ReportTable(f"{model}: {role}", table, _ESTIMATE_STYLES)
+        yield from _derived_and_tests(results, model)
+    of_all_models = pd.concat(coefficients, names=["Model"]).reset_index("Model")
+    yield ReportTable("Coefficients", of_all_models, _ESTIMATE_STYLES, sheet="Coefficients", hidden=True)
 
 
-def _given(results: ReportResults, labels: list[str]) -> Iterator[ReportBlock]:
+def _given_values(results: ReportResults, models: list[str]) -> Iterator[ReportBlock]:
     yield Text("The study has no survey, so nothing was estimated. These values were given or borrowed.")
-    if len(times := results["values_of_time"]):
-        table = _values_of_time(results, times)
+    if len(results["values_of_time"]):
+        table = _values_of_time_table(results)
         yield replace(table, frame=table.frame.drop(columns=["Error", "Constraint"]))
-    values = {label: results[f"models/{label}/coefficients"][["parameter", "value"]] for label in labels}
+    values = {model: results[f"models/{model}/coefficients"][["parameter", "value"]] for model in models}
     rows = pd.concat(values, names=["model"]).reset_index("model").rename(columns=str.capitalize)
-    yield ReportTable("Coefficients", rows, sheet="Coefficients", folded=len(rows) > 30)
+    yield ReportTable("Coefficients", rows, sheet="Coefficients", folded=len(rows) > _MOST_UNFOLDED_ROWS)
 
 
 def _roles(results: ReportResults) -> dict[str, str]:
+    """Return what each model is for, by its name."""
     roles = {}
     for role, files in results.config.model_files().items():
-        is_idle = role in METHODS and role != results.config.generation.method
-        for file, served in files.items():
-            remark = " (estimated, but not used in the forecasts)" * is_idle
-            roles[model_name(file)] = f"{_ROLES[role]}, for {', '.join(served)}{remark}"
+        is_unused = role in METHODS and role != results.config.generation.method
+        remark = " (estimated, but not used in the forecasts)" if is_unused else ""
+        for file, purposes in files.items():
+            roles[model_name(file)] = f"{_ROLES[role]}, for {', '.join(purposes)}{remark}"
     return roles
 
 
-def _fits(results: ReportResults, labels: list[str]) -> ReportTable:
-    rows = pd.concat({label: results[f"models/{label}/fit"] for label in labels}, names=["Model"]).reset_index("Model")
-    names = {"n": "Cases", "parameters": "Parameters", "loglik": "Log-likelihood", "loglik_zero": "At zero"}
-    names |= {"rho_squared": "Rho-squared"}
-    held = [int(results[f"models/{label}/coefficients"]["constraint"].notna().sum()) for label in labels]
-    table = rows[["Model", *names]].rename(columns=names).assign(Constrained=held)
-    table["Verdict"] = cells(
-        Flag("bad", "failed") if not done else convergence(done) if n and free else Flag("neutral", "not estimated")
-        for n, free, done in zip(rows["n"], rows["parameters"], rows["converged"], strict=True)
-    )
-    styles = dict.fromkeys(["Cases", "Parameters", "Constrained"], WHOLE) | {"Rho-squared": Style(3)}
-    return ReportTable("Fit", table, styles | dict.fromkeys(["Log-likelihood", "At zero"], TENTHS), sheet="Fit")
+def _fit_table(results: ReportResults, models: list[str]) -> ReportTable:
+    fits = pd.concat({model: results[f"models/{model}/fit"] for model in models}, names=["Model"]).reset_index("Model")
+    constrained = [int(results[f"models/{model}/coefficients"]["constraint"].notna().sum()) for model in models]
+    verdicts = cells(map(_fit_verdict, fits["n"], fits["parameters"], fits["converged"]))
+    table = with_headings(fits, _FIT_HEADINGS).assign(Constrained=constrained, Verdict=verdicts)
+    return ReportTable("Fit", table, _FIT_STYLES, sheet="Fit")
 
 
-def _values_of_time(results: ReportResults, rows: pd.DataFrame) -> ReportTable:
-    is_one = rows.groupby("purpose")["value"].transform(lambda values: np.allclose(values, values.iloc[0])).astype(bool)
-    rows = rows.assign(segment=rows["segment"].mask(is_one, "all")).drop_duplicates(["purpose", "segment"])
-    names = {
-        "purpose": "Purpose",
-        "segment": "Segment",
-        "value": results.worded("Dollars an hour"),
-        "robust_std_err": "Error",
-    }
-    table = rows[list(names)].rename(columns=names)
-    table["Constraint"] = cells(Flag("neutral", "imposed") if imposed else "" for imposed in rows["imposed"])
-    styles = dict.fromkeys([results.worded("Dollars an hour"), "Error"], results.small_money)
-    return ReportTable("Value of time in the vehicle", table, styles, sheet="Values of time", folded=len(table) > 30)
+def _fit_verdict(cases: int, parameters: int, has_converged: bool) -> Flag:
+    if not has_converged:
+        return Flag("bad", "failed")
+    return convergence_flag(True) if cases and parameters else Flag("neutral", "not estimated")
 
 
-def _coefficients(rows: pd.DataFrame, key: str) -> pd.DataFrame:
-    error = rows["robust_std_err"]
-    table = pd.DataFrame(
-        {key.capitalize(): rows[key], "Value": rows["value"], "Error": error, "t": rows["value"] / error}
-    )
+def _values_of_time_table(results: ReportResults) -> ReportTable:
+    """Return the values of time. A purpose whose segments all have the same gets one row."""
+    rows = results["values_of_time"]
+    is_uniform = rows.groupby("purpose")["value"].transform(lambda values: np.allclose(values, values.iloc[0]))
+    rows = rows.assign(segment=rows["segment"].mask(is_uniform.astype(bool), "all"))
+    rows = rows.drop_duplicates(["purpose", "segment"])
+    unit = results.worded("Dollars an hour")
+    table = with_headings(rows, {"purpose": "Purpose", "segment": "Segment", "value": unit, "robust_std_err": "Error"})
+    table["Constraint"] = cells(Flag("neutral", "imposed") if is_imposed else "" for is_imposed in rows["imposed"])
+    styles = dict.fromkeys([unit, "Error"], results.small_money)
+    is_long = len(table) > _MOST_UNFOLDED_ROWS
+    return ReportTable("Value of time in the vehicle", table, styles, sheet="Values of time", folded=is_long)
+
+
+def _derived_and_tests(results: ReportResults, model: str) -> Iterator[ReportTable]:
+    derived = results[f"models/{model}/derived"]
+    if len(derived):
+        yield ReportTable(f"{model}: derived quantities", _estimates(derived, "quantity"), _ESTIMATE_STYLES)
+    tests = results[f"models/{model}/tests"]
+    if len(tests):
+        table = tests.rename(columns=str.capitalize).rename(columns={"Df": "Degrees of freedom", "P_value": "p"})
+        yield ReportTable(f"{model}: tests", table, {"Degrees of freedom": WHOLE, "p": THOUSANDTHS}, folded=True)
+
+
+def _estimates(rows: pd.DataFrame, name_column: str) -> pd.DataFrame:
+    """Return estimates with their robust errors, their t statistics and any constraints."""
+    table = with_headings(rows, {name_column: name_column.capitalize(), "value": "Value", "robust_std_err": "Error"})
+    table["t"] = table["Value"] / table["Error"]
     if "constraint" in rows:
-        table["Constraint"] = cells(Flag("neutral", _HELD[key]) if key in _HELD else "" for key in rows["constraint"])
+        table["Constraint"] = cells(
+            Flag("neutral", _CONSTRAINTS[kind]) if kind in _CONSTRAINTS else "" for kind in rows["constraint"]
+        )
     return table

@@ -1,1 +1,1 @@
-"""The steps that plan this subject, read its inputs and write its results."""
+"""The steps that plan the report and the explorer, and hand them their inputs."""

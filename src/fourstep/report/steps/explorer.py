@@ -1,36 +1,35 @@
-"""The map to explore, which is written beside the report."""
+"""The step that writes the explorer, beside the report."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from fourstep.engine import Result, Step, Work
 from fourstep.pipeline.batches.steps.scenarios import RunBatch
 from fourstep.provenance import report_code_hash
+from fourstep.report.explorer.scope import ExploredScenario, ExplorerScope
+from fourstep.report.steps.result_files import result_files, scenario_tables
 from fourstep.sources.results import replacing
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.summary.steps.briefs import results_of
+from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.zones.steps.zones import Districts, ZoneColumns, districts, plan_geometry, zone_columns
 
 EXPLORER = "results/explorer.html"
-_OF_SCENARIOS = ("totals", "productions", "attractions", "segments", "accessibility", "benefits", "account")
-_OF_TRANSIT = ("transit/segments", "transit/routes", "transit/stops")
+_ZONE_TABLES = ("totals", "productions", "attractions", "segments", "accessibility", "benefits", "account")
+_TRANSIT_TABLES = ("transit/segments", "transit/routes", "transit/stops")
 
 
 class WriteExplorer(Step):
-    """`scenarios` have their descriptions and references. Their `tables` are by path, unless `batches` have them.
+    """Write the explorer.
 
-    The `network` gives the links' names, and the zones' places where there is no `geometry`.
+    `tables` are the results that it shows, by their usual paths. Those of batched scenarios come with the `batches`.
+    `drawing_code` is the hash of the code that draws it.
     """
 
-    name: str
-    scenarios: Mapping[str, tuple[str, str]]
+    scope: ExplorerScope
     tables: Mapping[str, Result]
     batches: list[Result]
-    purposes: list[str]
-    road_periods: list[str]
-    geometry: Result | None
     network: NetworkInputs | None
-    network_crs: str | None
     land_use: ZoneColumns
     districts: Districts
     drawing_code: str
@@ -39,39 +38,59 @@ class WriteExplorer(Step):
         return {"page": EXPLORER}
 
     def run(self, work: Work) -> None:
-        from fourstep.report.explorer import page_of
-        from fourstep.report.explorer.sources import Sources
+        from fourstep.report.explorer.document import explorer_html
+        from fourstep.report.explorer.inputs import ExplorerInputs, LandUse
 
-        paths = {path: path for batch in self.batches for path in work.parts(batch)}
-        paths |= {path: work.path(result) for path, result in self.tables.items()}
-        shown = self.scenarios, paths, self.purposes, self.road_periods
-        sources = Sources(work, *shown, self.geometry, self.network, self.network_crs, self.land_use, self.districts)
+        land_use = LandUse(
+            table=work.table(self.land_use.table),
+            ids=self.land_use.ids(work),
+            variables=self.land_use.variables,
+            districts=self.districts.of_zones(work) if self.districts.variable else None,
+        )
+        inputs = ExplorerInputs(
+            scope=self.scope,
+            files=result_files(work, self.tables, self.batches),
+            land_use=land_use,
+            read_network=partial(self.network.load, work) if self.network else None,
+            units=work.units,
+            threads=work.threads,
+        )
         with replacing(work.path_for("page")) as page:
-            page.write_text(page_of(self.name, sources, self.fingerprint), encoding="utf-8")
+            page.write_text(explorer_html(inputs, self.fingerprint), encoding="utf-8")
 
 
 @in_phase(Phase.SUMMARY)
 def _plan_explorer(plan: StudyPlan, conditions: Conditions) -> None:
-    study, config = plan.study, plan.study.config
-    shown = {s.name: s for s in (study.base, *map(study.scenarios.__getitem__, study.featured), *study.references)}
-    periods = config.roads.link_tables if config.roads else []
-    names = [*_OF_SCENARIOS, *_OF_TRANSIT, *(f"links/{p}" for p in periods), *(f"trips/{p}" for p in config.purposes)]
+    study = plan.study
+    config = study.config
+    featured = [study.scenarios[label] for label in study.featured]
+    scenarios = {scenario.name: scenario for scenario in (study.base, *featured, *study.references)}
+    scope = ExplorerScope(
+        name=config.name,
+        scenarios={label: _explored(scenario) for label, scenario in scenarios.items()},
+        purposes=list(config.purposes),
+        road_periods=config.roads.link_tables if config.roads else [],
+        network_crs=config.transit.network_crs if config.transit else None,
+    )
+    names = [*_ZONE_TABLES, *_TRANSIT_TABLES]
+    names += [f"links/{period}" for period in scope.road_periods]
+    names += [f"trips/{purpose}" for purpose in scope.purposes]
+    tables = scenario_tables(plan, scenarios.values(), names)
+    if geometry := plan_geometry(plan):
+        tables[geometry.path] = geometry
+    batches = [batch for batch in plan.steps_of(RunBatch) if not scenarios.keys().isdisjoint(batch.members.layers)]
     step = WriteExplorer(
-        config.name,
-        {label: (s.layers[-1].description if s.layers else "", s.against) for label, s in shown.items()},
-        {
-            f"results/scenarios/{label}/{name}.parquet": result
-            for label, scenario in shown.items()
-            for name, result in results_of(plan, scenario, names).items()
-        },
-        [batch.first_result for batch in plan.steps_of(RunBatch) if not shown.keys().isdisjoint(batch.members.layers)],
-        list(config.purposes),
-        periods,
-        plan_geometry(plan),
-        road_network(plan, study.base, False) if config.network else None,
-        config.transit.network_crs if config.transit else None,
-        zone_columns(plan, study.base, config.zones.variables),
-        districts(plan),
-        report_code_hash(),
+        scope=scope,
+        tables=tables,
+        batches=[batch.first_result for batch in batches],
+        network=road_network(plan, study.base, False) if config.network else None,
+        land_use=zone_columns(plan, study.base, config.zones.variables),
+        districts=districts(plan),
+        drawing_code=report_code_hash(),
     )
     plan.add(step)
+
+
+def _explored(scenario: Scenario) -> ExploredScenario:
+    description = scenario.layers[-1].description if scenario.layers else ""
+    return ExploredScenario(description, reference=scenario.against)

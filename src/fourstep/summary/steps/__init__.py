@@ -1,1 +1,1 @@
-"""The steps that plan this subject, read its inputs and write its results."""
+"""The steps that gather the scenarios' results, and write the tables that span scenarios."""

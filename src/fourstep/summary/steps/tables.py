@@ -1,10 +1,9 @@
-"""The tables that span scenarios."""
+"""The step that writes the tables that span scenarios."""
 
 from collections.abc import Mapping
 
 import pandas as pd
 
-from fourstep.appraisal.discounting import RESOLVED, appraise
 from fourstep.appraisal.measures import ERROR
 from fourstep.appraisal.settings import Appraisal
 from fourstep.appraisal.steps import accounts
@@ -12,14 +11,19 @@ from fourstep.demand.forecast.measures import revenue
 from fourstep.engine import Result, Step, Work
 from fourstep.engine.stores import File
 from fourstep.measures import units_of
-from fourstep.notes import Note, Severity
+from fourstep.notes import Note
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.warnings import study_notes
-from fourstep.summary import sums
-from fourstep.summary.steps.briefs import GATHERED, brief_of, by_district, results_of, stacked, unpacked
+from fourstep.summary.briefs import brief_of, unpack_briefs
+from fourstep.summary.gathering import GATHERED, merged_in_order, stacked
+from fourstep.summary.networks import with_demand_gaps, with_new_riders
+from fourstep.summary.projects import appraise_projects, project_notes
+from fourstep.summary.steps.briefs import by_district, results_of
+from fourstep.summary.sums import measures_of, summarise, toll_revenue
 from fourstep.zones.steps.zones import Districts, districts
 
+# The results that are the scenarios' own tables, one under another, with the name of each in a scenario's folder.
 _STACKED = {
     "benefit_quartiles": "benefit_quartiles",
     "periods": "vehicle_totals",
@@ -31,9 +35,13 @@ _STACKED = {
 
 
 class Summarise(Step):
-    """`points` has every scenario in order, with its sweep and its factors' values. `remarks` are on the settings.
+    """Write the summary, the appraisal, the notes and the other tables that span scenarios.
 
-    `tolls` is the measure of revenue that trucks and external trips pay into. `against` has each scenario's reference.
+    - `tables` has the results of each scenario, by kind. Those of batched scenarios come with the `batches`.
+    - `noted` has a result of every step, for its notes. `remarks` are the notes on the settings.
+    - `points` has every scenario in order, with its sweep and its factors' values.
+    - `tolls` is the measure of revenue that trucks and external trips pay into.
+    - `against` has each scenario's reference.
     """
 
     tables: Mapping[str, Mapping[str, Result]]
@@ -54,101 +62,95 @@ class Summarise(Step):
 
     def run(self, work: Work) -> None:
         work.notes += self.remarks
-        frames = {
-            label: {kind: work.frame(table) for kind, table in tables.items()} for label, tables in self.tables.items()
-        }
-        tables = by_district(work, self.districts, stacked(frames))
-        tables, revenues = self._with_batches(work, tables), list(map(revenue, self.revenue_kinds))
-        tolls = next((measure for measure in revenues if measure.name == self.tolls), None)
-        points = [(label, sweep, *item) for label, (sweep, point) in self.points.items() for item in point.items()]
-        work.write("sweeps", pd.DataFrame(points, columns=["scenario", "sweep", "factor", "value"]))
+        tables = merged_in_order(self._read_unbatched(work), self._read_briefs(work), list(self.points))
         account = tables.get("account", pd.DataFrame(columns=["scenario", *accounts.COLUMNS]))
-        self._appraise(work, account)
-        if len(errors := account[account["item"] == ERROR.name]):
-            tables["errors"] = errors.rename(columns={"value": ERROR.name})
-        for key, by in (("summary", []), ("summary_by_district", ["district"])):
-            table, measures = sums.summarise(tables, ["scenario", *by], revenues, tolls), sums.measures_of(revenues)
-            work.write(
-                key,
-                table,
-                units=units_of(measures[name] for name in table["measure"].unique()),
-                study_units=dict(work.units),
-            )
-        if "feedback" in tables:
-            last, scenario = tables["feedback"].groupby("scenario").last(), tables["road_totals"]["scenario"]
-            tables["road_totals"] = tables["road_totals"].assign(demand_gap=scenario.map(last["demand_gap"]))
-            tables["road_totals"]["converged"] &= ~scenario.isin(last.index[~last["converged"]])
-        if (transit := tables.get("transit_totals")) is not None:
-            references = pd.MultiIndex.from_arrays([transit["scenario"].map(self.against), transit["period"]])
-            before = transit.set_index(["scenario", "period"])["riders"].reindex(references).to_numpy()
-            transit.insert(3, "new_riders", transit["riders"] - before)
-        for key, source in _STACKED.items():
-            work.write(key, tables.get(source, pd.DataFrame({"scenario": pd.array([], "str")})))
+        self._write_sweeps(work)
+        self._write_appraisal(work, account)
+        self._write_summaries(work, tables, account)
+        self._write_stacked(work, tables)
+        self._write_notes(work)
 
+    def _read_unbatched(self, work: Work) -> dict[str, pd.DataFrame]:
+        frames = {}
+        for scenario, tables in self.tables.items():
+            frames[scenario] = {kind: work.frame(table) for kind, table in tables.items()}
+        return by_district(work, self.districts, stacked(frames))
+
+    def _read_briefs(self, work: Work) -> dict[str, pd.DataFrame]:
+        """Return the tables of the batched scenarios that finished, and take over their notes."""
+        files: dict[str, File] = {}
+        for batch in self.batches:
+            members = work.frame(batch)
+            parts = work.parts(batch)
+            files |= {label: parts[brief_of(label)] for label in members.loc[members["finished"], "scenario"]}
+        scenarios = [label for label in self.points if label in files]
+        columns = {}
+        for label in scenarios:
+            about = files[label].about()
+            work.notes += notes_in(about)
+            columns.update(about["columns"])
+        return unpack_briefs(((label, files[label].arrow()) for label in scenarios), columns)
+
+    def _write_sweeps(self, work: Work) -> None:
+        rows = [
+            (scenario, sweep, factor, value)
+            for scenario, (sweep, point) in self.points.items()
+            for factor, value in point.items()
+        ]
+        work.write("sweeps", pd.DataFrame(rows, columns=["scenario", "sweep", "factor", "value"]))
+
+    def _write_appraisal(self, work: Work, account: pd.DataFrame) -> None:
+        present_values, by_year = appraise_projects(self.appraisal, account, self.revenue_kinds)
+        work.notes += project_notes(self.appraisal, present_values)
+        units = {"value": "dollars of the base year, but for the ratio and `resolved`"}
+        work.write("appraisal", present_values, units=units)
+        units = {"value": "dollars in the year", "present_value": "dollars of the base year"}
+        work.write("appraisal_by_year", by_year, units=units)
+
+    def _write_summaries(self, work: Work, tables: dict[str, pd.DataFrame], account: pd.DataFrame) -> None:
+        errors = account[account["item"] == ERROR.name]
+        if len(errors):
+            tables = tables | {"errors": errors.rename(columns={"value": ERROR.name})}
+        revenues = [revenue(kind) for kind in self.revenue_kinds]
+        measures = measures_of(revenues)
+        tolls = measures.get(self.tolls or "")
+        for key, by in (("summary", ["scenario"]), ("summary_by_district", ["scenario", "district"])):
+            summary = summarise(tables, by, revenues, tolls)
+            units = units_of(measures[name] for name in summary["measure"].unique())
+            work.write(key, summary, units=units, study_units=dict(work.units))
+
+    def _write_stacked(self, work: Work, tables: Mapping[str, pd.DataFrame]) -> None:
+        tables = dict(tables)
+        if "feedback" in tables:
+            tables["road_totals"] = with_demand_gaps(tables["road_totals"], tables["feedback"])
+        if "transit_totals" in tables:
+            tables["transit_totals"] = with_new_riders(tables["transit_totals"], self.against)
+        no_rows = pd.DataFrame({"scenario": pd.array([], "str")})
+        for key, kind in _STACKED.items():
+            work.write(key, tables.get(kind, no_rows))
+
+    def _write_notes(self, work: Work) -> None:
         notes = [(result.rule, note) for result in self.noted for note in work.notes_of(result)]
         notes += [("scenarios", note) for note in work.notes]
-        rows = [(step, str(note), note.severity.value, note.subject or None) for step, note in dict.fromkeys(notes)]
+        rows = [(rule, str(note), note.severity.value, note.subject or None) for rule, note in dict.fromkeys(notes)]
         work.write("notes", pd.DataFrame(rows, columns=["step", "note", "severity", "subject"], dtype="str"))
-
-    def _appraise(self, work: Work, account: pd.DataFrame) -> None:
-        counted = self.revenue_kinds if self.appraisal.revenue is None else self.appraisal.revenue
-        appraised = [label for project in self.appraisal.projects.values() for label in project.years.values()]
-        account = account[
-            account["scenario"].isin(appraised)
-            & ~account["item"].isin([revenue(kind).name for kind in self.revenue_kinds if kind not in counted])
-        ]
-        days = {
-            str(label): dict(zip(rows["item"], rows["value"], strict=True))
-            for label, rows in account.groupby("scenario")
-        }
-        totals, yearly = appraise(self.appraisal, days)
-        for label in (label for label in self.appraisal.projects if label not in set(totals["project"])):
-            work.notes.append(
-                Note(
-                    f"Project {label}", "it is not appraised, since one of its years has no benefits.", Severity.FAILURE
-                )
-            )
-        for label in totals.loc[(totals["item"] == RESOLVED) & (totals["value"] == 0), "project"]:
-            text = "its benefits are UNRESOLVED: convergence leaves a larger error. Lower the gaps of `roads`."
-            work.notes.append(Note(f"Project {label}", text))
-        work.write("appraisal", totals, units={"value": "dollars of the base year, but for the ratio and `resolved`"})
-        work.write(
-            "appraisal_by_year",
-            yearly,
-            units={"value": "dollars in the year", "present_value": "dollars of the base year"},
-        )
-
-    def _with_batches(self, work: Work, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-        briefs: dict[str, File] = {}
-        for batch in self.batches:
-            members, parts = work.frame(batch), work.parts(batch)
-            briefs |= {label: parts[brief_of(label)] for label in members.loc[members["finished"], "scenario"]}
-        briefs, order = {label: briefs[label] for label in self.points if label in briefs}, pd.Index(list(self.points))
-        abouts = [brief.about() for brief in briefs.values()]
-        work.notes += [note for about in abouts for note in notes_in(about)]
-        columns = {kind: types for about in abouts for kind, types in about["columns"].items()}
-        for kind, part in unpacked(briefs, columns).items():
-            both = pd.concat([tables.get(kind), part], ignore_index=True)
-            codes, labels = both["scenario"].factorize()
-            if not (places := pd.Index(order.get_indexer(pd.Index(labels))[codes])).is_monotonic_increasing:
-                both = both.iloc[places.argsort(kind="stable")]
-            tables[kind] = both
-        return tables
 
 
 @in_phase(Phase.SUMMARY)
 def _plan_summary(plan: StudyPlan, conditions: Conditions) -> None:
     study = plan.study
+    results = {label: results_of(plan, scenario, GATHERED) for label, scenario in study.scenarios.items()}
+    tolls = toll_revenue(study)
     step = Summarise(
-        {label: tables for label, s in study.scenarios.items() if (tables := results_of(plan, s, GATHERED))},
-        [step.first_result for step in plan.steps if step.has_parts],
-        [step.first_result for step in plan.steps],
-        study_notes(study),
-        {label: (scenario.sweep, scenario.point) for label, scenario in study.scenarios.items()},
-        list(study.config.revenue),
-        tolls.name if (tolls := sums.toll_revenue(study)) else None,
-        districts(plan),
-        study.config.appraisal,
-        {label: scenario.against for label, scenario in study.scenarios.items()},
+        tables={label: tables for label, tables in results.items() if tables},
+        batches=[step.first_result for step in plan.steps if step.has_parts],
+        noted=[step.first_result for step in plan.steps],
+        remarks=study_notes(study),
+        points={label: (scenario.sweep, scenario.point) for label, scenario in study.scenarios.items()},
+        revenue_kinds=list(study.config.revenue),
+        tolls=tolls.name if tolls else None,
+        districts=districts(plan),
+        appraisal=study.config.appraisal,
+        against={label: scenario.against for label, scenario in study.scenarios.items()},
     )
     plan.add(step)

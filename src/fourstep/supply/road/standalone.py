@@ -97,7 +97,8 @@ def assign(network: Given, trips: Given, document: object, source: str, start: E
         "demand": demand_hash,
     }
     skims = dict(tables.all_skims(assignment)) if settings.skims else {}
-    return Outputs(results, zones, skims, about=about, about_skims=about, notes=notes, optional=_OPTIONAL)
+    outputs = Outputs(results, zones, skims, about=about, about_skims=about, notes=notes, optional=_OPTIONAL)
+    return outputs.in_units(settings.units)
 
 
 def _read_network(network: Given, document: object, source: str, notes: list[Note]) -> tuple[AssignSettings, Links]:

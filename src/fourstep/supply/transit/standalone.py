@@ -107,7 +107,7 @@ def transit(
     zone_files = [zones] if isinstance(zones, Path) else []
     about = about_command("transit", settings, given_trips, notes, other_files=zone_files, options=[period])
     skim_units = dict.fromkeys(skims, "minutes") | _NOT_MINUTES
-    return Outputs(
+    outputs = Outputs(
         tables=results,
         zones=zone_ids,
         skims=skims,
@@ -116,6 +116,7 @@ def transit(
         notes=notes,
         optional=["counts"],
     )
+    return outputs.in_units(settings.units)
 
 
 def _settings_with_flags(

@@ -10,8 +10,7 @@ from fourstep.equilibrium.steps.conditions import plan_count_fit
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.steps.counts import TrafficCounts
 from fourstep.supply.road.steps.roads import Assigners, RoadModel
-
-HELD_OUT, FITTED, EVERY_LINK = "held_out", "fitted", "all"
+from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT
 
 
 class ScoreCounts(Step):

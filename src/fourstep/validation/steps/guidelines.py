@@ -19,6 +19,8 @@ from fourstep.engine import Result, Step, Work
 from fourstep.equilibrium.steps.assign_traffic import plan_assignment
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.assignment.settings import ALL
+from fourstep.units import code_name
+from fourstep.validation.measures import CLASS_TRIP_RATES, TRIP_RATES
 from fourstep.validation.settings import Guidelines, RealismTest
 from fourstep.validation.steps.counts import plan_count_scores
 from fourstep.validation.steps.realism import plan_realism
@@ -29,7 +31,7 @@ from fourstep.validation.survey_comparison import coincidence
 
 _SOURCES = dict.fromkeys(("mean_length", "intrazonal", "in_vehicle_time", "wait_ratio"), "FHWA")
 _SOURCES |= {"screenline": "Michigan DOT"}
-TRIP_RATES, CLASS_TRIP_RATES, _LENGTHS = "Trip rate", "Trip rate by class", "Length distribution"
+_LENGTHS = "Length distribution"
 _PARTLY = "partly calibrated"
 _BETTER = 0.01
 _TIME_COLUMNS: dict[str, Any] = {
@@ -249,9 +251,8 @@ class _Judge:
             yield Check("Fare elasticity", f'it needs a realism test called "{test}"')
         for label, realism in self.step.tests.items():
             for wanted in realism.expect:
-                key = (label, wanted.purpose or "", wanted.mode or "", wanted.measure)
-                measure = wanted.measure.replace("_miles", "_km") if self.work.units.length == "km" else wanted.measure
-                subject = f"{label}: {' '.join(filter(None, (*key[1:3], measure)))}"
+                key = (label, wanted.purpose or "", wanted.mode or "", code_name(wanted.measure))
+                subject = f"{label}: {' '.join(filter(None, (*key[1:3], wanted.measure)))}"
                 yield Check("Realism", subject, "elasticity", elasticities.get(key, np.nan), *wanted.between, "study")
 
     def counts(self) -> Iterator[Check]:

@@ -15,6 +15,7 @@ from fourstep.demand.generation.steps.rates import TripGeneration, TripRates
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.notes import Note
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.units import code_name
 from fourstep.validation.settings import RealismTest
 from fourstep.validation.steps.variants import Variant, variant
 
@@ -78,8 +79,9 @@ def plan_realism(plan: StudyPlan, conditions: Conditions) -> Result | None:
 def _judged(label: str, test: RealismTest, table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     table = table.assign(low=np.nan, high=np.nan)
     for wanted in test.expect:
-        key = [wanted.measure, wanted.purpose or "", wanted.mode or ""]
-        row, what = (table[ROLLED_KEYS].fillna("") == key).all(axis=1), " ".join(filter(None, key[1:] + key[:1]))
+        key = [code_name(wanted.measure), wanted.purpose or "", wanted.mode or ""]
+        row = (table[ROLLED_KEYS].fillna("") == key).all(axis=1)
+        what = " ".join(filter(None, (wanted.purpose, wanted.mode, wanted.measure)))
         table.loc[row, ["low", "high"]] = wanted.between
         elasticity, (low, high) = table.loc[row, "elasticity"].mean(), wanted.between
         if not row.any():

@@ -22,7 +22,9 @@ from fourstep.sources.links import link
 from fourstep.sources.results import is_of_pairs
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Changes
-from fourstep.summary.steps.briefs import GATHERED, Brief, brief_of, results_of
+from fourstep.summary.briefs import brief_of
+from fourstep.summary.gathering import GATHERED
+from fourstep.summary.steps.briefs import Brief, results_of
 from fourstep.zones.steps.zones import districts, size_of
 
 

@@ -21,7 +21,8 @@ from fourstep.pipeline.planning import plan_scenario
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import BASE
-from fourstep.summary.steps.briefs import OF_DEMAND, by_district, results_of, stacked
+from fourstep.summary.gathering import OF_DEMAND, stacked
+from fourstep.summary.steps.briefs import by_district, results_of
 from fourstep.summary.sums import summarise, toll_revenue
 from fourstep.zones.steps.zones import districts, size_of
 

@@ -1,4 +1,4 @@
-"""What an assignment measures on each link, and on all of them."""
+"""What an assignment measures: `OF_LINKS` on each link, and `OF_ROADS` on the whole network."""
 
 from fourstep.measures import Measure
 
