@@ -142,6 +142,8 @@ def in_km_with_every_table(path):
     study = Folder(path)
     study.save("zones", study.input("zones").assign(miles=1.5, vehicle_km=2.5))
     study.save("links", study.input("links").eval("km = miles * @KM\nkph = mph * @KM"))
+    for file in (path / "config/models").glob("*.yaml"):
+        file.write_text(file.read_text().replace("distance <", f"distance / {KM} <"))
     with study.settings() as config:
         config["units"] = {"length": "km"}
         config["network"] |= {"length": "km", "time": "km / kph * 60"}
