@@ -62,8 +62,8 @@ def result_names(folder):
 
 def renamed_to_km(table: pd.DataFrame):
     """Make the changelog's upgrade of a table from a study in km: `vehicle_miles` becomes `vehicle_km`, and so on."""
-    in_miles = re.compile(r"(?<=_)miles(?=_|$)")
+    in_miles = re.compile(r"(?<![a-z])miles$")
     table = table.rename(columns=lambda column: in_miles.sub("km", column))
-    for column in {"measure", "item"} & set(table.columns):
-        table[column] = table[column].str.replace(in_miles, "km", regex=True)
+    if "measure" in table:
+        table["measure"] = table["measure"].str.replace(in_miles, "km", regex=True)
     return table

@@ -54,7 +54,7 @@ def store_calibrated():
 def store_congested():
     """A region in km, calibrated within feedback, with trucks, external trips, buses in traffic and a project."""
     calibration = {"purposes": {"work": {"shares": {"drive": 0.55, "share": 0.2, "bus": 0.2, "walk": 0.05}}}}
-    realism = {"cost": {"scale": "auto_cost", "expect": [{"measure": "vehicle_miles", "between": [-1, 0]}]}}
+    realism = {"cost": {"scale": "auto_cost", "expect": [{"measure": "vehicle_km", "between": [-1, 0]}]}}
     settings = {"units": {"length": "km"}, "calibration": calibration, "appraisal": APPRAISAL, "realism": realism}
     region = Region("congested", **settings, **roads(1, gap=1e-3)).with_others().with_transit()
     region.scenarios(wider=WIDER, more_buses={"transit": [{"where": 1, "set": {"headway": "headway / 2"}}]})

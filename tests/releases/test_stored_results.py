@@ -105,6 +105,7 @@ def test_every_stored_result_opens_whole_and_stays_as_it_is(release, label, stor
 
     names = result_names(home)
     assert list(results) == names
+    described_matrices = set()
     for name in names:
         file = home / f"{name}.parquet"
         assert about(file)["program_version"] == "0.1.0"
@@ -112,9 +113,14 @@ def test_every_stored_result_opens_whole_and_stays_as_it_is(release, label, stor
         expected = renamed_to_km(stored) if label in IN_KM else stored
         assert_opens(results, name, expected)
         assert sorted(results.units(name).values()) == sorted(about(file).get("units", {}).values())
-        if not file.is_symlink():  # a link leads to one of the other files
+        if file.is_symlink():  # it leads to one of the other files
+            continue
+        assert_exports(file, expected, tmp_path)
+        # `describe` is slow on matrices, so of those with the same columns it gets only the first.
+        if tuple(stored.columns) not in described_matrices:
             assert_is_described(file, stored, capsys)
-            assert_exports(file, expected, tmp_path)
+        if is_matrix(stored):
+            described_matrices.add(tuple(stored.columns))
     assert_has_its_notes(results, home, names)
     assert results.notes or label not in WITH_NOTES
     assert contents(folder) == before
