@@ -17,7 +17,8 @@ def model_of(spec):
 
 
 def sample_of(spec, frame):
-    model, table = model_of(spec), Table.from_frame(frame, "data.csv")
+    model = model_of(spec)
+    table = Table.from_frame(frame, "data.csv")
     check_model(model, table.columns)
     return model, model.sample(table)
 
@@ -32,16 +33,17 @@ def reference(data, name):
 
 def assert_matches(estimates, peer, prefix=""):
     """Log-likelihood to 1e-3, coefficients to 1% of a standard error, errors to 1%."""
-    row, ours = estimates.fit.iloc[0], estimates.coefficients.set_index("parameter")
+    row = estimates.fit.iloc[0]
+    actual = estimates.coefficients.set_index("parameter")
     assert row["converged"]
     assert row["n"] == peer["n"]
     assert row["loglik"] == pytest.approx(peer["loglik"], abs=1e-3)
     assert row["loglik_zero"] == pytest.approx(peer["loglik_zero"], abs=1e-3)
-    for name, theirs in peer["coefficients"].items():
-        found = ours.loc[name if name in ours.index else prefix + name]
-        assert found["value"] == pytest.approx(theirs["value"], abs=0.01 * theirs["se"]), name
-        assert found["std_err"] == pytest.approx(theirs["se"], rel=0.01), name
-        assert found["robust_std_err"] == pytest.approx(theirs["robust_se"], rel=0.01), name
+    for name, expected in peer["coefficients"].items():
+        result = actual.loc[name if name in actual.index else prefix + name]
+        assert result["value"] == pytest.approx(expected["value"], abs=0.01 * expected["se"]), name
+        assert result["std_err"] == pytest.approx(expected["se"], rel=0.01), name
+        assert result["robust_std_err"] == pytest.approx(expected["robust_se"], rel=0.01), name
 
 
 def assert_scores_match_differences(likelihood, x):
@@ -54,7 +56,8 @@ def assert_scores_match_differences(likelihood, x):
 
 def assert_is_the_maximum(estimates, logliks, weights, clusters):
     """`logliks` gives each case's log-likelihood from all the parameters. Its derivatives are taken by differences."""
-    weights, rows = np.asarray(weights / weights.mean()), estimates.coefficients.set_index("parameter")
+    weights = np.asarray(weights / weights.mean())
+    rows = estimates.coefficients.set_index("parameter")
     free = rows.loc[list(estimates.point)]
     steps = np.diag(2e-3 * free["std_err"])
 

@@ -1,4 +1,7 @@
-"""Shares for a whole population, by the short cuts that stand in for enumerating it (NCHRP 253, appendices A to C)."""
+"""Aggregation methods: a population's shares by short cuts that stand in for enumerating it.
+
+They are those of NCHRP Report 253, appendices A to C. `weights` has one entry a case.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,83 +9,107 @@ from dataclasses import replace
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray, IntArray
-from fourstep.choice.models.choices.bound import Bound, open_name
+from fourstep.choice.models.choices.bound import BoundModel, availability_column
 from fourstep.choice.numerics.kernels.integration import grid
 from fourstep.choice.numerics.kernels.sheffi_sequential import logistic
 from fourstep.expressions import Expr, Scope, hoist, name
 
-_NUDGE = 1e-4
+_DIFFERENCE = 1e-4
 
 
-def at_means(bound: Bound, values: Mapping[str, float], weights: FloatArray, group: IntArray) -> FloatArray:
-    """Apply the model to each group's mean variables. A group has the alternatives that half or more of it has."""
-    scope, available, size = Scope(bound.data), bound.available, np.bincount(group, weights)
-    have = np.array([np.bincount(group, weights * open_) / size for open_ in available])
-    data: dict[str, Array] = {open_name(j): 1.0 * (h >= np.minimum(0.5, have.max(axis=0))) for j, h in enumerate(have)}
-    columns = bound.data.keys() - data.keys()
+def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: FloatArray, group: IntArray) -> FloatArray:
+    """Apply the model to each group's mean variables, and average the groups. With one group, this is the naive method.
 
-    def averaged(expr: Expr, j: int) -> Expr:
-        counted = weights * available[j] if j < len(available) else weights
+    A group has the alternatives that half or more of it has, or else those that most of it has.
+    """
+    scope = Scope(bound.data)
+    available = bound.available
+    group_weights = np.bincount(group, weights)
+    share_available = np.array([np.bincount(group, weights * mask) / group_weights for mask in available])
+    threshold = np.minimum(0.5, share_available.max(axis=0))
+    means: dict[str, Array] = {
+        availability_column(j): 1.0 * (share >= threshold) for j, share in enumerate(share_available)
+    }
+    columns = bound.data.keys() - means.keys()
 
-        def mean(variable: Expr, as_condition: bool) -> Expr:
-            total = np.bincount(group, counted * np.where(counted > 0, scope(variable), 0))
-            found = total / np.maximum(np.bincount(group, counted), 1e-300)
-            data[key := f"mean({variable}, {j})"] = 1.0 * (found >= 0.5) if as_condition else found
+    def in_terms_of_means(expr: Expr, j: int) -> Expr:
+        """Input j, if it is a utility, takes its means over the cases that have the alternative."""
+        mean_weights = weights * available[j] if j < len(available) else weights
+
+        def store_mean(variable: Expr, as_condition: bool) -> Expr:
+            total = np.bincount(group, mean_weights * np.where(mean_weights > 0, scope(variable), 0))
+            mean = total / np.maximum(np.bincount(group, mean_weights), 1e-300)
+            key = f"mean({variable}, {j})"
+            means[key] = 1.0 * (mean >= 0.5) if as_condition else mean
             return name(key)
 
-        return hoist(expr, columns, mean)
+        return hoist(expr, columns, store_mean)
 
-    classes = [
-        replace(
-            choice.map(lambda expr, _: averaged(expr, len(available))),
-            inputs=tuple(averaged(expr, j) for j, expr in enumerate(choice.inputs)),
-        )
-        for choice in bound.classes
-    ]
-    cases = bound.cases.take(np.unique(group, return_index=True)[1])
-    return np.asarray(
-        replace(bound, cases=cases, classes=classes, data=data).probabilities(values)[0] @ size / size.sum()
-    )
+    classes = []
+    for choice in bound.classes:
+        over_all_cases = choice.map(lambda expr, _: in_terms_of_means(expr, len(available)))
+        inputs = tuple(in_terms_of_means(expr, j) for j, expr in enumerate(choice.inputs))
+        classes.append(replace(over_all_cases, inputs=inputs))
+    _, first_cases = np.unique(group, return_index=True)
+    groups = replace(bound, cases=bound.cases.take(first_cases), classes=classes, data=means)
+    return groups.mean_shares(values, group_weights)
 
 
-def _utilities(bound: Bound, values: Mapping[str, float]) -> FloatArray:
-    scope, choice = Scope({**bound.data, **values}), bound.classes[0]
-    return np.array([np.broadcast_to(scope(v), len(bound.cases)) for v in choice.inputs[: len(choice.alternatives)]])
+def binary_corrections(bound: BoundModel, values: Mapping[str, float], weights: FloatArray) -> dict[str, FloatArray]:
+    """Return a binary choice's shares from the mean and variance of the difference in utility, by method.
 
-
-def binary_corrections(bound: Bound, values: Mapping[str, float], weights: FloatArray) -> dict[str, FloatArray]:
-    """Return the two shares from the mean and variance of the difference in utility. Captives are counted apart."""
+    The methods are Talvitie's expansion, Westin's integral and the probit form. Captives are counted apart. The result
+    is empty unless the model is a binary probit, or a binary logit with no nest.
+    """
     from scipy.special import ndtr
 
-    choice, available, is_probit = bound.classes[0], bound.available, bound.classes[0].nesting is None
-    free = available.all(axis=0)
-    if len(available) != 2 or not free.any() or not (is_probit or len(choice.inputs) == 5):
+    choice = bound.classes[0]
+    is_probit = choice.nesting is None
+    has_nests = choice.nesting is not None and len(choice.nesting.members) > 1
+    has_both = bound.available.all(axis=0)
+    if len(choice.alternatives) != 2 or has_nests or not has_both.any():
         return {}
-    first, second = _utilities(bound, values)[:, free]
-    difference = (first - second) / (Scope(values)(choice.inputs[2]) if is_probit else 1)
-    mean = np.average(difference, weights=weights[free])
-    variance, normal = np.average((difference - mean) ** 2, weights=weights[free]), grid(1, 2001)
-    scale = 1 if is_probit else np.sqrt(np.pi / 8)  # gives the normal curve the logistic's slope at 0
-    found = {
-        "westin": (ndtr if is_probit else logistic)(mean + np.sqrt(variance) * normal.points[0]) @ normal.weights,
-        "probit": ndtr(scale * mean / np.sqrt(1 + scale**2 * variance)),
-    }
+    first, second = _utilities(bound, values)[:, has_both]
+    difference = first - second
+    if is_probit:
+        difference = difference / Scope(values)(choice.inputs[2])  # the standard deviation of the errors' difference
+    mean = np.average(difference, weights=weights[has_both])
+    variance = np.average((difference - mean) ** 2, weights=weights[has_both])
+
+    first_share = {}
     if not is_probit:
         naive = logistic(mean)
-        found = {"talvitie": naive + variance * naive * (1 - naive) * (0.5 - naive)} | found
-    captive = available[:, ~free] @ weights[~free]
-    return {k: (np.array([p, 1 - p]) * weights[free].sum() + captive) / weights.sum() for k, p in found.items()}
+        first_share["talvitie"] = naive + variance * naive * (1 - naive) * (0.5 - naive)
+    normal = grid(dimensions=1, points=2001)
+    probability = ndtr if is_probit else logistic
+    first_share["westin"] = probability(mean + np.sqrt(variance) * normal.points[0]) @ normal.weights
+    scale = 1 if is_probit else np.sqrt(np.pi / 8)  # gives the normal curve the logistic's slope at 0
+    first_share["probit"] = ndtr(scale * mean / np.sqrt(1 + scale**2 * variance))
+
+    choosers = weights[has_both].sum()
+    captives = bound.available[:, ~has_both] @ weights[~has_both]
+    return {
+        method: (np.array([share, 1 - share]) * choosers + captives) / weights.sum()
+        for method, share in first_share.items()
+    }
 
 
-def by_slope(before: Bound, after: Bound, values: Mapping[str, float], weights: FloatArray) -> FloatArray:
+def shares_by_slope(
+    before: BoundModel, after: BoundModel, values: Mapping[str, float], weights: FloatArray
+) -> FloatArray:
     """Return the base shares, plus the weighted mean slope times the mean change of each utility."""
-    both = before.available & after.available
-    change = np.where(both, _utilities(after, values) - _utilities(before, values), 0)
-    mean = change @ weights / np.maximum(both @ weights, 1e-300)
-    low, level, high = (
-        replace(before, classes=[before.classes[0].plus(step * mean)]).probabilities(values)[0]
-        @ weights
-        / weights.sum()
-        for step in (-_NUDGE, 0, _NUDGE)
-    )
-    return np.asarray(level + (high - low) / (2 * _NUDGE))
+    in_both = before.available & after.available
+    change = np.where(in_both, _utilities(after, values) - _utilities(before, values), 0)
+    mean_change = change @ weights / np.maximum(in_both @ weights, 1e-300)
+
+    def shares(fraction: float) -> FloatArray:
+        choice = before.classes[0].plus(fraction * mean_change)
+        return replace(before, classes=[choice]).mean_shares(values, weights)
+
+    slope = (shares(_DIFFERENCE) - shares(-_DIFFERENCE)) / (2 * _DIFFERENCE)
+    return np.asarray(shares(0) + slope)
+
+
+def _utilities(bound: BoundModel, values: Mapping[str, float]) -> FloatArray:
+    scope = Scope({**bound.data, **values})
+    return np.array([np.broadcast_to(scope(utility), len(bound.cases)) for utility in bound.classes[0].utilities])

@@ -1,12 +1,12 @@
-"""What `predict` adds to each case's outcome: shares by other methods, and the worth of a change."""
+"""What `predict` adds to each case's outcome: shares by each aggregation method, and the benefit of a change."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray
-from fourstep.choice import aggregation as shortcuts
+from fourstep.arrays import Array, FloatArray
+from fourstep.choice.aggregation import binary_corrections, shares_at_means, shares_by_slope
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.choice.models.counts.roys_identity import Roy
@@ -20,25 +20,35 @@ from fourstep.table import Table
 def aggregated(
     model: Model, values: Mapping[str, float], table: Table, found: Outcomes, segments: str | None
 ) -> dict[str, FloatArray]:
-    """Return the shares by each method that suits the model."""
-    methods = {"enumeration": found.shares @ found.weights / found.weights.sum()}
+    """Return the population's shares by each aggregation method that suits the model.
+
+    `found` has the predictions for `table`. `segments` is an expression that groups the cases.
+    """
+    methods = {"enumeration": found.weighted_mean(found.shares)}
     if not isinstance(model, ChoiceModel):
         if segments is not None:
             raise InputError(f"{model.source}: `segments` is for a choice among alternatives")
         return methods
-    bound = model.bind(table)
-    used = found.weights > 0
-    bound, weights = bound.take(used), found.weights[used]
+    has_weight = found.weights > 0
+    bound = model.bind(table).take(has_weight)
+    weights = found.weights[has_weight]
     if segments is not None:
-        group = bound.cases.table.groups(model.expand(bound.cases.table.expression(segments)))
-        methods["segments"] = shortcuts.at_means(bound, values, weights, group)
-    methods["naive"] = shortcuts.at_means(bound, values, weights, np.zeros(len(weights), int))
-    return methods | ({} if model.is_mixture() else shortcuts.binary_corrections(bound, values, weights))
+        cases = bound.cases.table
+        segment = cases.groups(model.expand(cases.expression(segments)))
+        methods["segments"] = shares_at_means(bound, values, weights, group=segment)
+    methods["naive"] = shares_at_means(bound, values, weights, group=np.zeros(len(weights), int))
+    if not model.is_mixture():
+        methods |= binary_corrections(bound, values, weights)
+    return methods
 
 
 def require_same_cases(model: Model, before: Outcomes, after: Outcomes) -> None:
-    ids = [o.table.ids(model.expand(o.key)) if o.key else np.arange(len(o.table)) for o in (before, after)]
-    if not np.array_equal(ids[0], ids[1]):
+    """Raise unless the two predictions are of the same cases, in the same order."""
+
+    def ids(outcomes: Outcomes) -> Array:
+        return outcomes.table.ids(model.expand(outcomes.key)) if outcomes.key else np.arange(len(outcomes.table))
+
+    if not np.array_equal(ids(before), ids(after)):
         raise InputError(
             f"{before.table.source}: the base must have the cases of {after.table.source}, in the same order"
         )
@@ -51,42 +61,59 @@ def incremental(
     outcomes: tuple[Outcomes, Outcomes],
     pivot: Mapping[str, str | float] | None,
 ) -> dict[str, tuple[FloatArray, FloatArray]]:
-    """Return the shares before and after, by the methods that start from the base."""
-    (before, after), methods = outcomes, {}
+    """Return the shares before and after a change, by the methods that start from the base: slope and pivot point.
+
+    `tables` and `outcomes` are each (before, after). `pivot` gives each alternative's observed share in the base.
+    """
+    before, after = outcomes
+    methods = {}
     if isinstance(model, ChoiceModel) and not model.is_mixture():
         old, new = map(model.bind, tables)
         if np.array_equal(old.available, new.available):  # a slope cannot follow an alternative that opens or closes
-            start = before.shares @ before.weights / before.weights.sum()
-            methods["slope"] = start, shortcuts.by_slope(old, new, values, before.weights)
+            methods["slope"] = (before.weighted_mean(before.shares), shares_by_slope(old, new, values, before.weights))
     if pivot is not None:
-        if set(pivot) != set(before.labels):
-            raise InputError(f"pivot: give an observed share for each of {', '.join(before.labels)}")
-        seen = np.array([before.table.finite(str(pivot[label]), at_least=0) for label in before.labels])
-        before.table.refuse(np.abs(seen.sum(axis=0) - 1) > 0.005, "the observed shares do not sum to 1")
-        seen = seen / seen.sum(axis=0)
-        moved = pivot_shares(seen, before.shares, after.shares)
-        methods["pivot"] = seen @ before.weights / before.weights.sum(), moved @ after.weights / after.weights.sum()
+        observed = _observed_shares(before, pivot)
+        pivoted = pivot_shares(observed, before.shares, after.shares)
+        methods["pivot"] = (before.weighted_mean(observed), after.weighted_mean(pivoted))
     return methods
 
 
+def _observed_shares(base: Outcomes, pivot: Mapping[str, str | float]) -> FloatArray:
+    if set(pivot) != set(base.labels):
+        raise InputError(f"pivot: give an observed share for each of {', '.join(base.labels)}")
+    shares = np.array([base.table.finite(str(pivot[label]), at_least=0) for label in base.labels])
+    base.table.refuse(np.abs(shares.sum(axis=0) - 1) > 0.005, "the observed shares do not sum to 1")
+    return np.asarray(shares / shares.sum(axis=0))
+
+
 def worth(model: Model, values: Mapping[str, float], before: Outcomes, after: Outcomes) -> dict[str, FloatArray]:
-    """Return what the change is worth to each case, where the model can tell."""
+    """Return each case's benefit from the change in money, where the model can tell.
+
+    Roy's identity gives the equivalent variation. A choice model gives the change in its logsum, over the marginal
+    utility of money.
+    """
     if isinstance(model, Roy):
         exprs = [model.expand(model.budget), *model.prices()]
-        new = {f"(new {i})": after.table.finite(fix(expr, values)) for i, expr in enumerate(exprs)}
-        budget, *prices = map(name, new)
-        variation = fix(model.equivalent_variation(prices, budget, values), values)
-        return {"equivalent_variation": before.table.with_columns(new).finite(variation)}
-    if isinstance(model, ChoiceModel) and model.has_logsum and model.sensitivity is not None:
-        cost = fix(model.expand(model.sensitivity.cost), values)
-        if all(map(before.table.find, cost.names)) and ((dollar := -before.table.evaluate(cost)) > 0).all():
-            return {"benefit": (after.extras["logsum"] - before.extras["logsum"]) / (dollar * model.deflator)}
-    return {}
+        new_columns = {f"(new {i})": after.table.finite(fix(expr, values)) for i, expr in enumerate(exprs)}
+        new_budget, *new_prices = map(name, new_columns)
+        variation = fix(model.equivalent_variation(new_prices, new_budget, values), values)
+        return {"equivalent_variation": before.table.with_columns(new_columns).finite(variation)}
+    if not isinstance(model, ChoiceModel) or not model.has_logsum or model.sensitivity is None:
+        return {}
+    cost_coefficient = fix(model.expand(model.sensitivity.cost), values)
+    if not all(map(before.table.find, cost_coefficient.names)):
+        return {}
+    utility_of_money = -before.table.evaluate(cost_coefficient)
+    if not (utility_of_money > 0).all():
+        return {}
+    logsum_change = after.extras["logsum"] - before.extras["logsum"]
+    return {"benefit": logsum_change / (utility_of_money * model.deflator)}
 
 
 def share_table(labels: list[str], methods: Mapping[str, FloatArray], base: Mapping[str, FloatArray]) -> pd.DataFrame:
+    """Return a row for each method and alternative, with its share, and its share in the `base` if there is one."""
     frames = [
-        pd.DataFrame({"method": key, "alternative": labels, "base_share": base.get(key, np.nan), "share": shares})
-        for key, shares in methods.items()
+        pd.DataFrame({"method": method, "alternative": labels, "base_share": base.get(method, np.nan), "share": shares})
+        for method, shares in methods.items()
     ]
     return pd.concat(frames, ignore_index=True)

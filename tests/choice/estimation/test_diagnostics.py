@@ -12,7 +12,9 @@ TRUTH = {"b_time": -0.05, "b_cost": -0.4, "asc_red": -0.3, "asc_blue": 0.2}
 
 
 def spec(**more):
-    alternatives = {m: {"utility": f"b_time * t_{m} + b_cost * c_{m}" + f" + asc_{m}" * (m != "car")} for m in MODES}
+    alternatives = {
+        m: {"utility": f"b_time * t_{m} + b_cost * c_{m}" + (f" + asc_{m}" if m != "car" else "")} for m in MODES
+    }
     base = {"family": "logit", "parameters": dict.fromkeys(TRUTH), "alternatives": alternatives}
     return base | more | {"data": {"choice": "choice", **more.get("data", {})}}
 
@@ -60,17 +62,19 @@ def test_the_tests_of_iia_keep_their_size_on_a_true_logit():
 def test_measures_of_fit_and_the_likelihood_ratio():
     frame = travellers()
     asked = {"likelihood_ratio": {"slopes": {"b_time": 0, "b_cost": 0}}, "wald": {"equal": ["asc_red - asc_blue"]}}
-    found = fourstep.fit(spec(diagnostics=asked), frame)
-    row, counts, tests = found.fit.iloc[0], frame["choice"].value_counts(), found.tests.set_index("name")
-    loglik = np.log(shares(frame, found.values)[np.arange(3000), frame["choice"].map(MODES.index)]).sum()
+    result = fourstep.fit(spec(diagnostics=asked), frame)
+    row = result.fit.iloc[0]
+    counts = frame["choice"].value_counts()
+    tests = result.tests.set_index("name")
+    loglik = np.log(shares(frame, result.values)[np.arange(3000), frame["choice"].map(MODES.index)]).sum()
     constants = (counts * np.log(counts / 3000)).sum()
     assert row["rho_squared"] == pytest.approx(1 + loglik / (3000 * np.log(3)))
     assert row["rho_squared_constants"] == pytest.approx(1 - loglik / constants)
     assert (row["aic"], row["bic"]) == pytest.approx((8 - 2 * loglik, 4 * np.log(3000) - 2 * loglik))
     assert tests.loc["slopes", ["statistic", "df"]].tolist() == pytest.approx([2 * (loglik - constants), 2])
-    v = found.covariance.set_index(["parameter", "other"])["robust_covariance"]
+    v = result.covariance.set_index(["parameter", "other"])["robust_covariance"]
     variance = v["asc_red", "asc_red"] + v["asc_blue", "asc_blue"] - 2 * v["asc_red", "asc_blue"]
-    wald = (found.values["asc_red"] - found.values["asc_blue"]) ** 2 / variance
+    wald = (result.values["asc_red"] - result.values["asc_blue"]) ** 2 / variance
     assert tests.loc["equal", ["statistic", "p_value"]].tolist() == pytest.approx([wald, stats.chi2.sf(wald, 1)])
 
 
@@ -85,7 +89,8 @@ def test_the_value_of_time_has_the_error_of_a_model_that_estimates_it_directly()
 
 def test_elasticities_are_the_textbook_ones_in_wide_and_long_data():
     frame = travellers()
-    p, pull = shares(frame, TRUTH), TRUTH["b_cost"] * frame["c_red"].to_numpy()
+    p = shares(frame, TRUTH)
+    pull = TRUTH["b_cost"] * frame["c_red"].to_numpy()
     expected = [np.average(pull * ((m == "red") - p[:, 1]), weights=p[:, j]) for j, m in enumerate(MODES)]
     wide = fourstep.predict(spec(diagnostics={"elasticities": ["c_red"]}), frame, TRUTH).elasticities
     np.testing.assert_allclose(wide["elasticity"], expected, rtol=1e-5)
@@ -93,19 +98,21 @@ def test_elasticities_are_the_textbook_ones_in_wide_and_long_data():
     long = {
         **spec(diagnostics={"elasticities": ["c"]}),
         "data": {"case": "index", "alternative": "mode"},
-        "alternatives": {m: {"utility": "b_time * t + b_cost * c" + f" + asc_{m}" * (m != "car")} for m in MODES},
+        "alternatives": {
+            m: {"utility": "b_time * t + b_cost * c" + (f" + asc_{m}" if m != "car" else "")} for m in MODES
+        },
     }
-    found = fourstep.predict(long, rows, TRUTH).elasticities.query("of == 'red'")
-    np.testing.assert_allclose(found["elasticity"], expected, rtol=1e-5)
+    result = fourstep.predict(long, rows, TRUTH).elasticities.query("of == 'red'")
+    np.testing.assert_allclose(result["elasticity"], expected, rtol=1e-5)
 
 
 def test_observed_against_predicted_by_a_grouping():
     frame = travellers()
-    found = fourstep.fit(spec(diagnostics={"compare_by": ["old"]}), frame)
-    row = found.comparison.query("by == 'old' and group == '1' and alternative == 'blue'").iloc[0]
+    result = fourstep.fit(spec(diagnostics={"compare_by": ["old"]}), frame)
+    row = result.comparison.query("by == 'old' and group == '1' and alternative == 'blue'").iloc[0]
     old = frame[frame["old"] == 1]
     assert row["observed"] == (old["choice"] == "blue").sum()
-    assert row["predicted"] == pytest.approx(shares(old, found.values)[:, 2].sum())
+    assert row["predicted"] == pytest.approx(shares(old, result.values)[:, 2].sum())
 
 
 def test_a_holdout_keeps_households_whole_and_shows_overfitting():
@@ -146,7 +153,8 @@ def test_the_comparison_over_delta():
     table = fourstep.fit(model, frame).estimators
     assert list(table["method"]) == ["likelihood", "berkson", "haldane", "haldane"]
     assert table["relative_total_error"][0] == pytest.approx(0, abs=1e-6)
-    k, m = frame["k"] + 0.1, frame["t"] - frame["k"] + 0.1
+    k = frame["k"] + 0.1
+    m = frame["t"] - frame["k"] + 0.1
     line = np.polyfit(frame["x"], np.log(k / m), 1, w=np.sqrt(k * m / (k + m)))
     share = 1 / (1 + np.exp(-np.polyval(line, frame["x"])))
     miss = share - frame["k"] / frame["t"]
@@ -164,13 +172,14 @@ def borrowed(method, **more):
 
 def test_a_model_used_as_it_is_keeps_its_values_and_is_judged_on_local_data():
     frame = travellers()
-    found = fourstep.fit(borrowed("as_is"), frame)
-    assert found.values == BORROWED
-    np.testing.assert_allclose(found.comparison["predicted"], shares(frame, BORROWED).sum(axis=0))
+    result = fourstep.fit(borrowed("as_is"), frame)
+    assert result.values == BORROWED
+    np.testing.assert_allclose(result.comparison["predicted"], shares(frame, BORROWED).sum(axis=0))
 
 
 def test_constants_are_fitted_to_aggregate_shares_with_no_choices():
-    frame, wanted = travellers().drop(columns="choice"), {"car": 0.7, "red": 0.2, "blue": 0.1}
+    frame = travellers().drop(columns="choice")
+    wanted = {"car": 0.7, "red": 0.2, "blue": 0.1}
     values = fourstep.fit(borrowed("shares", shares=wanted), frame).values
     assert (values["b_time"], values["b_cost"]) == (-0.025, -0.2)
     np.testing.assert_allclose(shares(frame, values).mean(axis=0), list(wanted.values()))
@@ -205,22 +214,23 @@ def test_estimating_again_ignores_the_borrowed_values():
 
 
 def test_a_combination_weights_by_inverse_covariance(tmp_path):
-    theirs, ours = (fourstep.fit(spec(), travellers(600, seed)) for seed in (1, 2))
-    means = [np.array(list(f.values.values())) for f in (theirs, ours)]
-    precisions = [np.linalg.inv(f.covariance["robust_covariance"].to_numpy().reshape(4, 4)) for f in (theirs, ours)]
-    table = theirs.covariance.pivot(index="parameter", columns="other", values="robust_covariance").to_dict()
-    transfer = {"method": "combine", "values": theirs.values, "covariance": table}
-    found = fourstep.fit(spec(transfer=transfer), travellers(600, 2)).coefficients
+    expected, actual = (fourstep.fit(spec(), travellers(600, seed)) for seed in (1, 2))
+    means = [np.array(list(f.values.values())) for f in (expected, actual)]
+    precisions = [np.linalg.inv(f.covariance["robust_covariance"].to_numpy().reshape(4, 4)) for f in (expected, actual)]
+    table = expected.covariance.pivot(index="parameter", columns="other", values="robust_covariance").to_dict()
+    transfer = {"method": "combine", "values": expected.values, "covariance": table}
+    result = fourstep.fit(spec(transfer=transfer), travellers(600, 2)).coefficients
     covariance = np.linalg.inv(sum(precisions))
-    np.testing.assert_allclose(found["value"], covariance @ sum(map(np.dot, precisions, means)), atol=1e-5)
-    np.testing.assert_allclose(found["robust_std_err"], np.sqrt(np.diag(covariance)), rtol=1e-4)
+    np.testing.assert_allclose(result["value"], covariance @ sum(map(np.dot, precisions, means)), atol=1e-5)
+    np.testing.assert_allclose(result["robust_std_err"], np.sqrt(np.diag(covariance)), rtol=1e-4)
 
 
 def test_costs_are_deflated_to_the_prices_of_the_borrowed_model():
-    frame, costs = travellers(), [f"c_{m}" for m in MODES]
+    frame = travellers()
+    costs = [f"c_{m}" for m in MODES]
     model = borrowed("as_is", price_index={"borrowed": 100, "local": 250, "costs": costs})
-    found = fourstep.predict(model, frame.assign(**{c: frame[c] * 2.5 for c in costs})).shares["share"]
-    np.testing.assert_allclose(found, shares(frame, BORROWED).mean(axis=0))
+    result = fourstep.predict(model, frame.assign(**{c: frame[c] * 2.5 for c in costs})).shares["share"]
+    np.testing.assert_allclose(result, shares(frame, BORROWED).mean(axis=0))
 
 
 def test_a_borrowed_file_must_hold_every_value(tmp_path):

@@ -29,7 +29,8 @@ def mtc(peer, utility, **more):
 def test_mtc_model_1(data):
     peer = reference(data, "mtc_model01_mnl")
     spec = mtc(
-        peer, lambda j, m: "b_tottime * tottime + b_totcost * totcost" + f" + asc_{m} + hhinc_{m} * hhinc" * (j > 1)
+        peer,
+        lambda j, m: "b_tottime * tottime + b_totcost * totcost" + (f" + asc_{m} + hhinc_{m} * hhinc" if j > 1 else ""),
     )
     assert_matches(fit(spec, pd.read_csv(data / "estimation/mtc_work.csv.gz")), peer, "b_")
 
@@ -38,11 +39,11 @@ def test_mtc_model_22(data):
     def utility(j, m):
         return (
             "cost_by_income * totcost / hhinc"
-            + " + motorized_time * tottime + motorized_ovtt_by_dist * ovtt / dist" * (j <= 4)
-            + " + nonmotorized_time * tottime" * (j >= 5)
-            + f" + asc_{m} + wkcbd_{m} * (wkccbd + wknccbd) + wkempden_{m} * wkempden" * (j >= 2)
-            + " + vehbywrk_SR * vehbywrk" * (j in (2, 3))
-            + f" + vehbywrk_{m} * vehbywrk + hhinc_{m} * hhinc" * (j >= 4)
+            + (" + motorized_time * tottime + motorized_ovtt_by_dist * ovtt / dist" if j <= 4 else "")
+            + (" + nonmotorized_time * tottime" if j >= 5 else "")
+            + (f" + asc_{m} + wkcbd_{m} * (wkccbd + wknccbd) + wkempden_{m} * wkempden" if j >= 2 else "")
+            + (" + vehbywrk_SR * vehbywrk" if j in (2, 3) else "")
+            + (f" + vehbywrk_{m} * vehbywrk + hhinc_{m} * hhinc" if j >= 4 else "")
         )
 
     peer = reference(data, "mtc_model22_nested")
@@ -63,8 +64,8 @@ def test_sequential_logit_on_boating_trips(data):
         "parameters": dict.fromkeys(terms, 0),
         "step": " + ".join(f"{b} * {x}" for b, x in terms.items()),
     }
-    found = fit(spec, pd.read_csv(data / "estimation/recreation_demand.csv"))
-    assert_matches(found, reference(data, "recreation_sequential_logit"), "b_")
+    result = fit(spec, pd.read_csv(data / "estimation/recreation_demand.csv"))
+    assert_matches(result, reference(data, "recreation_sequential_logit"), "b_")
 
 
 @pytest.fixture
@@ -101,7 +102,8 @@ def test_exampville_destinations(data, exampville):
 
 
 def test_destination_scores_and_hessian_match_differences(exampville):
-    likelihood, x = exampville[1], np.array([-0.2, 0.8, 0.5, -0.4])
+    likelihood = exampville[1]
+    x = np.array([-0.2, 0.8, 0.5, -0.4])
     weights = np.random.default_rng(0).uniform(0.5, 1.5, likelihood.size)
     assert_scores_match_differences(likelihood, x)
     slopes = [
@@ -186,25 +188,27 @@ def test_a_standard_deviation_is_not_trapped_at_zero(data, stated):
 def test_simulated_likelihoods_agree_with_quadrature(data, stated, name):
     """The simulation error is the spread over seeds. The estimates come no further off than the peers' do."""
     peer = reference(data, f"swissmetro_{name}")
-    exact, logliks = np.array([c["value"] for c in peer["coefficients"].values()]), []
+    exact = np.array([c["value"] for c in peer["coefficients"].values()])
+    logliks = []
     for seed in range(8):
         sample = sample_of(swissmetro(**SWISSMETRO[name] | {"integration": {"seed": seed}}), stated)[1]
         logliks.append(sample.likelihood.contributions(exact)[0].sum())
     assert abs(np.mean(logliks) - peer["loglik"]) < 3 * np.std(logliks, ddof=1)
-    found = fit(swissmetro(**SWISSMETRO[name] | {"integration": {}}), stated)
-    gaps = [abs(found.values[p] - c["value"]) / c["se"] for p, c in peer["coefficients"].items()]
+    result = fit(swissmetro(**SWISSMETRO[name] | {"integration": {}}), stated)
+    gaps = [abs(result.values[p] - c["value"]) / c["se"] for p, c in peer["coefficients"].items()]
     assert max(gaps) < peer["cross_checks"]["biogeme 3.3.5 (500 Halton draws)"]["max_coef_gap_in_se"] * 2
 
 
 @pytest.mark.slow
 def test_multinomial_probit(data):
-    peer, modes = reference(data, "travelmode_multinomial_probit"), ["air", "train", "bus", "car"]
+    peer = reference(data, "travelmode_multinomial_probit")
+    modes = ["air", "train", "bus", "car"]
     spec = {
         "family": "probit",
         "data": {"case": "individual", "alternative": "mode", "chosen": "choice"},
         "parameters": dict.fromkeys(peer["coefficients"]),
         "alternatives": {
-            m: {"code": j, "utility": "b_gc * gc + b_ttme * ttme" + f" + asc_{m} + hinc_{m} * hinc" * (j > 1)}
+            m: {"code": j, "utility": "b_gc * gc + b_ttme * ttme" + (f" + asc_{m} + hinc_{m} * hinc" if j > 1 else "")}
             for j, m in enumerate(modes, 1)
         },
         "cholesky": [["sqrt(2)"], ["L21", "L22"], ["L31", "L32", "L33"]],
@@ -224,8 +228,8 @@ def test_counts_of_boating_trips(data, family, name):
         "parameters": dict.fromkeys(["const", *(f"b_{c}" for c in columns), *["alpha"] * (name == "negbin")]),
         "utility": " + ".join(["const", *(f"b_{c} * {c}" for c in columns)]),
     } | ({"dispersion": "alpha"} if name == "negbin" else {})
-    found = fit(spec, pd.read_csv(data / "estimation/recreation_demand.csv"))
-    assert_matches(found, reference(data, f"recreation_{name}"), "b_")
+    result = fit(spec, pd.read_csv(data / "estimation/recreation_demand.csv"))
+    assert_matches(result, reference(data, f"recreation_{name}"), "b_")
 
 
 MENARCHE = {
@@ -237,8 +241,8 @@ MENARCHE = {
 
 
 def test_grouped_logit(data):
-    found = fit(MENARCHE, pd.read_csv(data / "estimation/menarche.csv"))
-    assert_matches(found, reference(data, "menarche_grouped_logit"), "b_")
+    result = fit(MENARCHE, pd.read_csv(data / "estimation/menarche.csv"))
+    assert_matches(result, reference(data, "menarche_grouped_logit"), "b_")
 
 
 @pytest.mark.parametrize(
@@ -250,5 +254,5 @@ def test_grouped_logit(data):
     ],
 )
 def test_least_squares_on_frequencies(data, settings, expected):
-    found = fit(MENARCHE | settings, pd.read_csv(data / "estimation/menarche.csv"))
-    assert list(found.values.values()) == pytest.approx(expected, rel=1e-6)
+    result = fit(MENARCHE | settings, pd.read_csv(data / "estimation/menarche.csv"))
+    assert list(result.values.values()) == pytest.approx(expected, rel=1e-6)

@@ -62,15 +62,17 @@ MIXED = {"parameters": {"mean": -0.1, "sd": {"fixed": 0.1}}, "random": {"beta": 
     "model", [MIXED, MIXED | {"data": {"choice": "mode", "panel": "person"}}, {"family": "probit"}], ids=str
 )
 def test_a_simulated_model_gives_the_same_for_rows_in_any_order(model):
-    model, shuffled = LOGIT | {"integration": {"draws": 10}} | model, DATA.sample(frac=1, random_state=0)
-    ours, theirs = (fourstep.fit(model, data) for data in (DATA, shuffled))
-    assert ours.values == pytest.approx(theirs.values, rel=1e-9)
-    cases = [fourstep.predict(model, data, ours).cases.set_index("row").sort_index() for data in (DATA, shuffled)]
+    model = LOGIT | {"integration": {"draws": 10}} | model
+    shuffled = DATA.sample(frac=1, random_state=0)
+    actual, expected = (fourstep.fit(model, data) for data in (DATA, shuffled))
+    assert actual.values == pytest.approx(expected.values, rel=1e-9)
+    cases = [fourstep.predict(model, data, actual).cases.set_index("row").sort_index() for data in (DATA, shuffled)]
     pd.testing.assert_frame_equal(*cases, rtol=1e-9)
 
 
 def test_roys_model_fits_the_same_demands_in_any_currency():
-    rng, fits = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    fits = []
     data = pd.DataFrame({"price": rng.uniform(8, 40, 600), "budget": rng.uniform(300, 1500, 600)})
     mean = data.eval("budget / price * (0.5 - 0.06 * log(budget)) / (1 + 0.06 * log(price))")
     data["trips"] = rng.poisson(mean * rng.gamma(5, 0.2, 600))

@@ -22,31 +22,32 @@ COMMUTER = pd.DataFrame(
 )
 
 
-def first_shares(found, column="share"):
-    return found.aggregation.groupby("method")[column].first()
+def first_shares(result, column="share"):
+    return result.aggregation.groupby("method")[column].first()
 
 
 def test_nchrp_table_1():
-    found = fourstep.predict(COMMUTE, COMMUTER.assign(auto_cost=1.25), base=COMMUTER)
-    assert first_shares(found, "base_share")["enumeration"] == pytest.approx(0.7995, abs=5e-5)
-    assert found.shares["share"][0] == pytest.approx(0.7171, abs=5e-5)
-    assert found.cases["benefit"].item() == pytest.approx(-0.25 * (0.7995 + 0.7171) / 2, rel=0.005)
-    assert first_shares(found)["slope"] == pytest.approx(0.7995 - 9.06 * 0.05 * 0.7995 * 0.2005, abs=1e-4)
+    result = fourstep.predict(COMMUTE, COMMUTER.assign(auto_cost=1.25), base=COMMUTER)
+    assert first_shares(result, "base_share")["enumeration"] == pytest.approx(0.7995, abs=5e-5)
+    assert result.shares["share"][0] == pytest.approx(0.7171, abs=5e-5)
+    assert result.cases["benefit"].item() == pytest.approx(-0.25 * (0.7995 + 0.7171) / 2, rel=0.005)
+    assert first_shares(result)["slope"] == pytest.approx(0.7995 - 9.06 * 0.05 * 0.7995 * 0.2005, abs=1e-4)
 
 
 @pytest.mark.parametrize(("seen", "expected"), [(0.799, 0.7023), (0.639, 1 / (1 + 0.361 / 0.639 * np.exp(0.522)))])
 def test_nchrp_pivot(seen, expected):
-    lane, base = COMMUTER.assign(auto_time=65, transit_time=100), COMMUTER.assign(seen=seen)
-    found = fourstep.predict(COMMUTE, lane, base=base, pivot={"auto": "seen", "transit": 1 - seen})
-    assert first_shares(found)["pivot"] == pytest.approx(expected, abs=5e-5)
+    lane = COMMUTER.assign(auto_time=65, transit_time=100)
+    base = COMMUTER.assign(seen=seen)
+    result = fourstep.predict(COMMUTE, lane, base=base, pivot={"auto": "seen", "transit": 1 - seen})
+    assert first_shares(result)["pivot"] == pytest.approx(expected, abs=5e-5)
 
 
 def test_nchrp_table_b3():
     spec = {"family": "logit", "alternatives": {"auto": {"utility": "1 - 0.12 * t - 6 * c"}, "bus": {"utility": 0}}}
     before = pd.DataFrame({"t": -10, "c": [-0.3, 0.2]})
-    found = fourstep.predict(spec, before.assign(c=before["c"] - 0.1), base=before, segments="c")
+    result = fourstep.predict(spec, before.assign(c=before["c"] - 0.1), base=before, segments="c")
     for column, naive, enumerated in (("base_share", 0.9241, 0.8565), ("share", 0.9569, 0.9110)):
-        shares = first_shares(found, column)[["naive", "enumeration", "segments"]]
+        shares = first_shares(result, column)[["naive", "enumeration", "segments"]]
         assert list(shares) == pytest.approx([naive, enumerated, enumerated], abs=5e-5)
 
 
@@ -67,19 +68,21 @@ def test_baltimore(tmp_path, monkeypatch, walk, segments, naive):
 
 @pytest.mark.parametrize("family", ["logit", "probit"])
 def test_corrections_on_a_normal_population_with_captives(family):
-    mean, sd, link = 0.8, 0.9, expit if family == "logit" else stats.norm.cdf
+    mean = 0.8
+    sd = 0.9
+    link = expit if family == "logit" else stats.norm.cdf
     people = pd.DataFrame({"v": stats.norm.ppf((np.arange(4000) + 0.5) / 4000, mean, sd), "car": 1})
     people = pd.concat([people, pd.DataFrame({"v": [np.nan] * 1000, "car": 0})])
     spec = {"family": family, "alternatives": {"car": {"available": "car", "utility": "v"}, "bus": {"utility": 0}}}
-    found = first_shares(fourstep.predict(spec, people)) / 0.8
+    result = first_shares(fourstep.predict(spec, people)) / 0.8
     exact = integrate.quad(lambda v: link(v) * stats.norm.pdf(v, mean, sd), -10, 10)[0]
-    assert [found["westin"], found["enumeration"]] == pytest.approx([exact, exact], abs=1e-4)
+    assert [result["westin"], result["enumeration"]] == pytest.approx([exact, exact], abs=1e-4)
     if family == "probit":
-        assert found["probit"] == pytest.approx(stats.norm.cdf(mean / np.sqrt(1 + sd**2)), abs=1e-4)
+        assert result["probit"] == pytest.approx(stats.norm.cdf(mean / np.sqrt(1 + sd**2)), abs=1e-4)
     else:
         p = expit(mean)
-        assert found["talvitie"] == pytest.approx(p + sd**2 * p * (1 - p) * (0.5 - p), abs=1e-4)
-        assert found["probit"] == pytest.approx(exact, abs=0.005)
+        assert result["talvitie"] == pytest.approx(p + sd**2 * p * (1 - p) * (0.5 - p), abs=1e-4)
+        assert result["probit"] == pytest.approx(exact, abs=0.005)
 
 
 def test_kockelman_and_krishnamurthys_table_2():

@@ -69,13 +69,15 @@ def test_austin_log_probability():
 
 
 def test_austin_equivalent_variation():
-    translog, budget = model_of(ROY).translog(), number(0.3011 * 45_000 / 365 + 0.017 * 1440 * 2.5)
+    translog = model_of(ROY).translog()
+    budget = number(0.3011 * 45_000 / 365 + 0.017 * 1440 * 2.5)
     needed = translog.expenditure([number(2.5)] * 3, translog.utility([number(2.75)] * 3, budget))
     assert fix((needed - budget) / 0.3011, AUSTIN).value == pytest.approx(-8.60599, abs=5e-6)
 
 
 def test_demand_is_roys_identity():
-    translog, prices = model_of(ROY).translog(), [name(good) for good in GOODS]
+    translog = model_of(ROY).translog()
+    prices = [name(good) for good in GOODS]
     point = AUSTIN | {"hbnw": 2.0, "hbw": 3.1, "nhb": 2.4, "Y": 120.0}
 
     def slope(by):
@@ -104,11 +106,11 @@ def simulated_households(values, n=6000):
 
 def test_roys_identity_recovers_its_parameters_with_exact_gradients():
     households = simulated_households(AUSTIN)
-    found = fit(ROY, households)
-    rows = found.coefficients.set_index("parameter")
-    assert found.converged
+    result = fit(ROY, households)
+    rows = result.coefficients.set_index("parameter")
+    assert result.converged
     assert ((rows["value"] - pd.Series(AUSTIN)) / rows["std_err"]).abs().max() < 3
-    assert found.notes == []
+    assert result.notes == []
     assert_scores_match_differences(sample_of(ROY, households)[1].likelihood, rows["value"])
 
 

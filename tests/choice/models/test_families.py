@@ -11,14 +11,14 @@ from scipy import stats
 
 import fourstep
 from fourstep.choice.numerics import logit_hessian
-from fourstep.choice.numerics.random_coefficients import Design
+from fourstep.choice.numerics.random_coefficients import DesignMatrix
 
 LABELS = "abcd"
 TRUTH = {"b_x": -1.0, "asc_b": 0.3, "asc_c": -0.2, "asc_d": 0.1}
 
 
 def spec(parameters=(), slope="b_x", extra=None, **more):
-    utilities = {k: f"{slope} * x_{k}" + f" + asc_{k}" * (k != "a") + (extra or "").format(k) for k in LABELS}
+    utilities = {k: f"{slope} * x_{k}" + (f" + asc_{k}" if k != "a" else "") + (extra or "").format(k) for k in LABELS}
     alternatives = {k: {"utility": u, **more.get("each", {}).get(k, {})} for k, u in utilities.items()}
     return {
         "family": "logit",
@@ -30,8 +30,12 @@ def spec(parameters=(), slope="b_x", extra=None, **more):
 
 
 class World:
+    """Simulated people, each with `repeats` choices among four alternatives. `v` has their systematic utilities."""
+
     def __init__(self, people, repeats=1):
-        self.rng, self.size, self.repeats = np.random.default_rng(7), people * repeats, repeats
+        self.rng = np.random.default_rng(7)
+        self.size = people * repeats
+        self.repeats = repeats
         self.x, self.z = self.rng.normal(size=(2, self.size, 4))
         self.person = np.repeat(np.arange(people), repeats)
         self.old = self.rng.integers(0, 2, people)[self.person]
@@ -56,124 +60,135 @@ class World:
 
 
 def ordered_gev():
-    w = World(6000)
-    y = np.pad(np.exp(w.v / 0.5) / 2, ((0, 0), (1, 1)))
+    world = World(6000)
+    y = np.pad(np.exp(world.v / 0.5) / 2, ((0, 0), (1, 1)))
     runs = y[:, :-1] + y[:, 1:]
     shares = y[:, 1:-1] * (runs[:, :-1] ** -0.5 + runs[:, 1:] ** -0.5) / (runs**0.5).sum(axis=1, keepdims=True)
-    return spec(["theta"], family="ordered_gev", scale="theta"), w.draw(shares), {"theta": 0.5}
+    return spec(["theta"], family="ordered_gev", scale="theta"), world.draw(shares), {"theta": 0.5}
 
 
 def three_levels():
-    w = World(8000)
-    y = np.exp(w.v)
+    world = World(8000)
+    y = np.exp(world.v)
     low = y[:, 2] ** (1 / 0.4) + y[:, 3] ** (1 / 0.4)
     middle = y[:, 1] ** (1 / 0.7) + low ** (0.4 / 0.7)
     upper = middle**0.7 / (y[:, 0] + middle**0.7)
     inner = upper * low ** (0.4 / 0.7) / middle
     shares = np.column_stack([1 - upper, upper - inner, *(inner * y[:, j] ** (1 / 0.4) / low for j in (2, 3))])
     nests = {"middle": {"scale": "t1", "members": ["b", "low"]}, "low": {"scale": "t2", "members": ["c", "d"]}}
-    return spec(["t1", "t2"], nests=nests), w.draw(shares), {"t1": 0.7, "t2": 0.4}
+    return spec(["t1", "t2"], nests=nests), world.draw(shares), {"t1": 0.7, "t2": 0.4}
 
 
 def dogit():
-    w, odds = World(12000), np.array([0.3, 0, 0.15, 0])
-    y = np.exp(w.v)
+    world = World(12000)
+    odds = np.array([0.3, 0, 0.15, 0])
+    y = np.exp(world.v)
     shares = (y + odds * y.sum(axis=1, keepdims=True)) / ((1 + odds.sum()) * y.sum(axis=1, keepdims=True))
     model = spec(["t_a", "t_c"], family="dogit", captivity={"a": "t_a", "c": "t_c"})
-    return model, w.draw(shares), {"t_a": 0.3, "t_c": 0.15}
+    return model, world.draw(shares), {"t_a": 0.3, "t_c": 0.15}
 
 
 PANEL = {"data": {"panel": "person"}, "integration": {"draws": 100}}
 
 
 def lognormal():
-    w = World(400, 6)
+    world = World(400, 6)
     model = spec(["sd"], "-beta", random={"beta": {"distribution": "lognormal", "mean": "b_x", "sd": "sd"}}, **PANEL)
-    return model, w.best(w.constants - np.exp(0.2 + 0.6 * w.normal()) * w.x), {"b_x": 0.2, "sd": 0.6}
+    return model, world.best(world.constants - np.exp(0.2 + 0.6 * world.normal()) * world.x), {"b_x": 0.2, "sd": 0.6}
 
 
 def correlated():
-    w = World(400, 6)
-    first, second = w.normal(), w.normal()
+    world = World(400, 6)
+    first = world.normal()
+    second = world.normal()
     random = {
         "beta": {"mean": "b_x", "sd": "s1"},
         "gamma": {"mean": "b_z", "sd": "s2", "loadings": {"beta": "s21"}},
     }
-    utility = w.v + 0.8 * first * w.x + (0.5 - 0.6 * first + 0.5 * second) * w.z
+    utility = world.v + 0.8 * first * world.x + (0.5 - 0.6 * first + 0.5 * second) * world.z
     truth = {"b_z": 0.5, "s1": 0.8, "s2": 0.5, "s21": -0.6}
-    return spec(truth, "beta", " + gamma * z_{}", random=random, **PANEL), w.best(utility), truth
+    return spec(truth, "beta", " + gamma * z_{}", random=random, **PANEL), world.best(utility), truth
 
 
 def error_component():
-    w = World(400, 6)
+    world = World(400, 6)
     model = spec(["s"], errors={"factors": {"shared": {"c": "s", "d": "s"}}}, **PANEL)
-    return model, w.best(w.v + 1.5 * w.normal() * [0, 0, 1, 1]), {"s": 1.5}
+    return model, world.best(world.v + 1.5 * world.normal() * [0, 0, 1, 1]), {"s": 1.5}
 
 
 def heteroscedastic():
-    w = World(400, 6)
+    world = World(400, 6)
     model = spec(["s_a", "s_c"], errors={"sd": {"a": "s_a", "c": "s_c"}}, **PANEL)
-    return model, w.best(w.v + w.normal(4) * [0.8, 0, 1.6, 0]), {"s_a": 0.8, "s_c": 1.6}
+    return model, world.best(world.v + world.normal(4) * [0.8, 0, 1.6, 0]), {"s_a": 0.8, "s_c": 1.6}
 
 
 def factor_analytic():
-    w = World(400, 6)
+    world = World(400, 6)
     model = spec(["f_b", "f_c", "f_d"], errors={"factors": {"f": {"b": "f_b", "c": "f_c", "d": "f_d"}}}, **PANEL)
-    return model, w.best(w.v + w.normal() * [0, 0.7, 1.2, 1.8]), {"f_b": 0.7, "f_c": 1.2, "f_d": 1.8}
+    return model, world.best(world.v + world.normal() * [0, 0.7, 1.2, 1.8]), {"f_b": 0.7, "f_c": 1.2, "f_d": 1.8}
 
 
 def autoregressive():
-    w = World(500, 6)
+    world = World(500, 6)
     near = np.array([[0, 1, 0, 0], [0.5, 0, 0.5, 0], [0, 0.5, 0, 0.5], [0, 0, 1, 0]])
     neighbours = {"a": ["b"], "b": ["a", "c"], "c": ["b", "d"], "d": ["c"]}
     errors = {"sd": dict.fromkeys(LABELS, "s"), "autoregressive": {"rho": "rho", "neighbours": neighbours}}
-    utility = w.v + w.normal(4) @ np.linalg.inv(np.eye(4) - 0.5 * near).T
-    return spec(["s", "rho"], errors=errors, **PANEL), w.best(utility), {"s": 1.0, "rho": 0.5}
+    utility = world.v + world.normal(4) @ np.linalg.inv(np.eye(4) - 0.5 * near).T
+    return spec(["s", "rho"], errors=errors, **PANEL), world.best(utility), {"s": 1.0, "rho": 0.5}
 
 
 def latent_classes():
-    w = World(600, 6)
-    keen = w.uniform() < 1 / (1 + np.exp(0.5 - 1.2 * w.old[:, None]))
+    world = World(600, 6)
+    keen = world.uniform() < 1 / (1 + np.exp(0.5 - 1.2 * world.old[:, None]))
     classes = {
         "mild": {"alternatives": ["a", "b", "c"]},
         "keen": {"membership": "m + m_old * old", "set": {"b_x": "b2"}},
     }
-    utility = np.where(keen, w.constants - 2.5 * w.x, np.where([1, 1, 1, 0], w.v, -np.inf))
+    utility = np.where(keen, world.constants - 2.5 * world.x, np.where([1, 1, 1, 0], world.v, -np.inf))
     truth = {"m": -0.5, "m_old": 1.2, "b2": -2.5}
-    return spec(truth, classes=classes, data={"panel": "person"}, starts=3), w.best(utility), truth
+    return spec(truth, classes=classes, data={"panel": "person"}, starts=3), world.best(utility), truth
 
 
 def latent_sets():
-    w = World(12000)
-    chance = 1 / (1 + np.exp(-0.5 - 1.5 * w.z))
-    thought = w.uniform(4) < chance
-    while (none := ~thought.any(axis=1)).any():
-        thought[none] = (w.uniform(4) < chance)[none]
+    world = World(12000)
+    chance = 1 / (1 + np.exp(-0.5 - 1.5 * world.z))
+    considered = world.uniform(4) < chance
+    while not considered.any(axis=1).all():
+        none = ~considered.any(axis=1)
+        considered[none] = (world.uniform(4) < chance)[none]
     model = spec(["q", "q_z"], each={k: {"considered": f"q + q_z * z_{k}"} for k in LABELS})
-    return model, w.best(np.where(thought, w.v, -np.inf)), {"q": 0.5, "q_z": 1.5}
+    return model, world.best(np.where(considered, world.v, -np.inf)), {"q": 0.5, "q_z": 1.5}
 
 
 def mixed_probit():
-    w = World(250, 5)
-    utility = w.v + 0.7 * w.normal() * w.x + w.rng.normal(size=w.x.shape) / np.sqrt(2)
-    random, few = {"beta": {"mean": "b_x", "sd": "sd"}}, {"integration": {"draws": 16}}
-    return spec(["sd"], "beta", family="probit", random=random, **PANEL | few), w.frame(utility.argmax(1)), {"sd": 0.7}
+    world = World(250, 5)
+    utility = world.v + 0.7 * world.normal() * world.x + world.rng.normal(size=world.x.shape) / np.sqrt(2)
+    random = {"beta": {"mean": "b_x", "sd": "sd"}}
+    few = {"integration": {"draws": 16}}
+    return (
+        spec(["sd"], "beta", family="probit", random=random, **PANEL | few),
+        world.frame(utility.argmax(1)),
+        {"sd": 0.7},
+    )
 
 
 def multinomial():
-    w = World(1500)
-    counts = w.rng.multinomial(w.rng.integers(1, 6, w.size), np.exp(w.v) / np.exp(w.v).sum(axis=1, keepdims=True))
+    world = World(1500)
+    counts = world.rng.multinomial(
+        world.rng.integers(1, 6, world.size), np.exp(world.v) / np.exp(world.v).sum(axis=1, keepdims=True)
+    )
     model = spec(family="multinomial", each={k: {"count": f"n_{k}"} for k in LABELS}) | {"data": {}}
-    return model, w.best(w.v).assign(**{f"n_{k}": counts[:, j] for j, k in enumerate(LABELS)}), {}
+    return model, world.best(world.v).assign(**{f"n_{k}": counts[:, j] for j, k in enumerate(LABELS)}), {}
 
 
 def mixed_ranking():
-    w = World(400, 3)
-    utility = w.v + 0.8 * w.normal() * w.x + w.rng.gumbel(size=w.x.shape)
+    world = World(400, 3)
+    utility = world.v + 0.8 * world.normal() * world.x + world.rng.gumbel(size=world.x.shape)
     ranks = {f"rank_{k}": rank for k, rank in zip(LABELS, stats.rankdata(-utility, axis=1).T, strict=True)}
-    random, each = {"beta": {"mean": "b_x", "sd": "sd"}}, {k: {"rank": f"rank_{k}"} for k in LABELS}
+    random = {"beta": {"mean": "b_x", "sd": "sd"}}
+    each = {k: {"rank": f"rank_{k}"} for k in LABELS}
     model = spec(["sd"], "beta", family="ranked_logit", random=random, each=each) | PANEL
-    return model, w.frame(utility.argmax(axis=1)).assign(**ranks), {"sd": 0.8}
+    return model, world.frame(utility.argmax(axis=1)).assign(**ranks), {"sd": 0.8}
 
 
 STORIES = [
@@ -186,14 +201,14 @@ STORIES = [
 @pytest.mark.parametrize("story", STORIES)
 def test_known_parameters_come_back_and_predict_the_observed_shares(story):
     model, frame, truth = story()
-    found = fourstep.fit(model, frame)
-    table = found.coefficients.set_index("parameter")
+    result = fourstep.fit(model, frame)
+    table = result.coefficients.set_index("parameter")
     misses = (table["value"] - pd.Series(TRUTH | truth)) / table["robust_std_err"]
-    assert found.converged
+    assert result.converged
     assert (misses.abs() < 3.3).all(), misses
     assert (table["robust_std_err"] < 0.4).all()
-    np.testing.assert_allclose(found.comparison["predicted"], found.comparison["observed"], rtol=0.06)
-    cases = fourstep.predict(model, frame[:50], found).cases
+    np.testing.assert_allclose(result.comparison["predicted"], result.comparison["observed"], rtol=0.06)
+    cases = fourstep.predict(model, frame[:50], result).cases
     np.testing.assert_allclose(cases.filter(like="p_").sum(axis=1), 1)
 
 
@@ -247,11 +262,11 @@ def test_a_mixed_logit_by_matrices_equals_the_general_mixture(story, is_panel, m
     model["data"]["panel"] = "person" if is_panel else None
     model["integration"] = {"draws": 40}
     bound, quick = sample_of(model, frame[:240])
-    monkeypatch.setattr(Design, "of", lambda *_: None)
+    monkeypatch.setattr(DesignMatrix, "of", lambda *_: None)
     general = sample_of(model, frame[:240])[1].likelihood
     x = np.array([(TRUTH | truth)[p] + 0.05 for p in bound.free])
-    for ours, theirs in zip(quick.likelihood.contributions(x), general.contributions(x), strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12)
+    for actual, expected in zip(quick.likelihood.contributions(x), general.contributions(x), strict=True):
+        np.testing.assert_allclose(actual, expected, rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(quick.likelihood.spread(x), general.spread(x))
     assert quick.likelihood.constants() == general.constants()
     assert general.hessian(x, quick.weights) is None
@@ -260,7 +275,8 @@ def test_a_mixed_logit_by_matrices_equals_the_general_mixture(story, is_panel, m
 def test_a_mixed_logit_is_the_same_on_any_number_of_threads(monkeypatch):
     model, frame, truth = willingness_to_pay()
     model, sample = sample_of(model, frame)
-    x, answers = np.array([(TRUTH | truth)[p] for p in model.free]), []
+    x = np.array([(TRUTH | truth)[p] for p in model.free])
+    answers = []
     for threads in "13":
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         answers.append([*sample.likelihood.contributions(x), sample.likelihood.hessian(x, sample.weights)])
@@ -318,10 +334,11 @@ def test_a_special_case_is_plain_logit(story, fixed):
     model, frame, _ = story()
     model["parameters"] |= {p: {"fixed": value} for p, value in fixed.items()}
     frame = frame[:600]
-    found, plain = fourstep.fit(model, frame), fourstep.fit(spec(), frame)
-    assert found.fit["loglik"].item() == pytest.approx(plain.fit["loglik"].item(), abs=1e-6)
-    ours, theirs = (fourstep.predict(m, frame, f).cases for m, f in ((model, found), (spec(), plain)))
-    pd.testing.assert_frame_equal(ours, theirs, atol=1e-5)
+    result = fourstep.fit(model, frame)
+    plain = fourstep.fit(spec(), frame)
+    assert result.fit["loglik"].item() == pytest.approx(plain.fit["loglik"].item(), abs=1e-6)
+    actual, expected = (fourstep.predict(m, frame, f).cases for m, f in ((model, result), (spec(), plain)))
+    pd.testing.assert_frame_equal(actual, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -367,12 +384,13 @@ def test_the_slope_of_the_logsum_is_the_probability(story):
 
 
 def test_probit_probabilities_are_those_of_a_simulation():
-    w, root = World(3), np.array([[1, 0, 0], [0.8, 0.6, 0], [-0.3, 0.4, 1.2]])
+    world = World(3)
+    root = np.array([[1, 0, 0], [0.8, 0.6, 0], [-0.3, 0.4, 1.2]])
     model = spec(family="probit", cholesky=[row[: i + 1].tolist() for i, row in enumerate(root)])
-    errors = np.pad(w.rng.normal(size=(400_000, 3)) @ root.T, ((0, 0), (1, 0)))
-    expected = [np.bincount((v + errors).argmax(axis=1), minlength=4) / len(errors) for v in w.v]
+    errors = np.pad(world.rng.normal(size=(400_000, 3)) @ root.T, ((0, 0), (1, 0)))
+    expected = [np.bincount((v + errors).argmax(axis=1), minlength=4) / len(errors) for v in world.v]
     np.testing.assert_allclose(
-        fourstep.predict(model, w.best(w.v), TRUTH).cases.filter(like="p_"), expected, atol=0.003
+        fourstep.predict(model, world.best(world.v), TRUTH).cases.filter(like="p_"), expected, atol=0.003
     )
 
 
@@ -393,9 +411,9 @@ RATES = {
 def test_rates_are_the_cells_weighted_means(households):
     cells = households.groupby([households["size"] > 2, households["cars"] > 0])
     expected = [np.average(cell["trips"], weights=cell["w"]) for _, cell in cells]
-    found = fourstep.fit(RATES, households)
-    assert list(found.values.values()) == pytest.approx(expected)
-    assert (abs(found.coefficients["value"] - [1.5, 3, 3.5, 7]) < 3 * found.coefficients["robust_std_err"]).all()
+    result = fourstep.fit(RATES, households)
+    assert list(result.values.values()) == pytest.approx(expected)
+    assert (abs(result.coefficients["value"] - [1.5, 3, 3.5, 7]) < 3 * result.coefficients["robust_std_err"]).all()
     assert_scores_match_differences(sample_of(RATES, households)[1].likelihood, [1, 2, 3, 4])
 
 
@@ -413,5 +431,5 @@ def test_a_negative_binomial_with_no_dispersion_is_poisson(households):
     }
     wider = poisson | {"family": "negative_binomial", "dispersion": 1e-7}
     assert fit(wider, households).values == pytest.approx(fit(poisson, households).values, abs=1e-5)
-    found = fourstep.predict(poisson, households[:1], {"c": 0, "b": 0}).shares["share"]
-    np.testing.assert_allclose(found[:-1], stats.poisson.pmf(range(len(found) - 1), households["size"][0]), rtol=1e-6)
+    result = fourstep.predict(poisson, households[:1], {"c": 0, "b": 0}).shares["share"]
+    np.testing.assert_allclose(result[:-1], stats.poisson.pmf(range(len(result) - 1), households["size"][0]), rtol=1e-6)

@@ -82,27 +82,30 @@ def with_data(family, **data):
 @pytest.mark.parametrize("family", families(quick=["negative_binomial"]))
 def test_the_fit_and_its_errors_are_those_of_a_plain_likelihood(family):
     frame = households()
-    found = fit(with_data(family, weight="w", cluster="street"), frame)
-    assert_is_the_maximum(found, lambda values: plain_logliks(family, frame, values), frame["w"], frame["street"])
-    assert_scores_match_differences(found.objective.sample.likelihood, 1.1 * found.optimum.point.x)
-    rows = found.coefficients.set_index("parameter").loc[list(ZEROS)]
+    result = fit(with_data(family, weight="w", cluster="street"), frame)
+    assert_is_the_maximum(result, lambda values: plain_logliks(family, frame, values), frame["w"], frame["street"])
+    assert_scores_match_differences(result.objective.sample.likelihood, 1.1 * result.optimum.point.x)
+    rows = result.coefficients.set_index("parameter").loc[list(ZEROS)]
     assert ((rows["value"] - pd.Series(ZEROS)).abs() < 3 * rows["robust_std_err"]).all()
 
 
 @pytest.mark.parametrize("family", families(quick=["poisson", "roy"]))
 def test_means_shares_and_elasticities_count_the_structural_zeros(family):
-    frame, model = households(300), MODELS[family] | {"diagnostics": {"elasticities": ["cars"], "holdout": 0.2}}
+    frame = households(300)
+    model = MODELS[family] | {"diagnostics": {"elasticities": ["cars"], "holdout": 0.2}}
     fitted = fourstep.fit(model, frame)
-    found, v = fourstep.predict(model, frame, fitted), fitted.values
-    p, counts = staying(frame, v), plain_counts(family, frame, v)
+    result = fourstep.predict(model, frame, fitted)
+    v = fitted.values
+    p = staying(frame, v)
+    counts = plain_counts(family, frame, v)
     means = (1 - p) * (demands(frame, v) if family == "roy" else counts.mean()[None])
-    np.testing.assert_allclose(found.cases.filter(like="expected").T, means)
-    np.testing.assert_allclose(found.cases["structural_zero"], p)
+    np.testing.assert_allclose(result.cases.filter(like="expected").T, means)
+    np.testing.assert_allclose(result.cases["structural_zero"], p)
     slopes = means @ (-p * v["z_cars"] * frame["cars"])
-    np.testing.assert_allclose(found.elasticities["elasticity"], slopes / means.sum(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(result.elasticities["elasticity"], slopes / means.sum(axis=1), rtol=1e-5)
     if family != "roy":
         expected = [p + (1 - p) * counts.pmf(0), (1 - p) * counts.pmf(3)]
-        np.testing.assert_allclose(found.cases[["p_0", "p_3"]].T, expected, rtol=1e-6)
+        np.testing.assert_allclose(result.cases[["p_0", "p_3"]].T, expected, rtol=1e-6)
     both = fitted.fit["holdout_mean_loglik"] * 0.2 + fitted.fit["training_mean_loglik"] * 0.8
     assert both.item() == pytest.approx(fitted.fit["loglik"].item() / 300, rel=0.01)
 
@@ -114,7 +117,8 @@ def test_the_equivalent_variation_is_the_area_under_the_inflated_demand():
         after = fourstep.predict(MODELS["roy"], before.assign(**changes), ROY_VALUES, base=before).cases
         return after["equivalent_variation"], after["expected_a"]
 
-    (same, trips), (dearer, fewer) = worth(), worth(cost_a=before["cost_a"] + 0.02)
+    same, trips = worth()
+    dearer, fewer = worth(cost_a=before["cost_a"] + 0.02)
     np.testing.assert_allclose(same, 0, atol=1e-9)
     np.testing.assert_allclose(dearer, -0.02 * (trips + fewer) / 2, rtol=1e-3)
     np.testing.assert_allclose(worth(budget=before["budget"] + 7)[0], 7)
@@ -123,16 +127,18 @@ def test_the_equivalent_variation_is_the_area_under_the_inflated_demand():
 @pytest.mark.slow
 def test_a_prior_on_the_inflation_leaves_roys_model_free_to_choose_its_unit_of_money():
     free = {"z": {"prior": {"mean": 0, "sd": 2}}, "z_cars": 0} | {p: {"fixed": 0} for p in BETAS}
-    frame, model = households(200), MODELS["roy"] | {"parameters": free}
+    frame = households(200)
+    model = MODELS["roy"] | {"parameters": free}
     small = frame.assign(**{k: frame[k] * 1000 for k in ("cost_a", "cost_b", "budget")})
     assert fit(model, small).values == pytest.approx(fit(model, frame).values | {"money_unit": 100}, abs=1e-4)
 
 
 def test_a_transfer_refits_both_constants_and_scales_both_slopes():
-    frame, values = households(), {"c": 0, "b_size": 0.6, "z": 1, "z_cars": -0.8}
-    found = fit(MODELS["poisson"] | {"transfer": {"method": "scale", "values": values}}, frame)
-    assert list(found.point) == ["c", "z", "transfer_scale"]
-    assert found.values["z_cars"] / found.values["b_size"] == pytest.approx(-0.8 / 0.6)
+    frame = households()
+    values = {"c": 0, "b_size": 0.6, "z": 1, "z_cars": -0.8}
+    result = fit(MODELS["poisson"] | {"transfer": {"method": "scale", "values": values}}, frame)
+    assert list(result.point) == ["c", "z", "transfer_scale"]
+    assert result.values["z_cars"] / result.values["b_size"] == pytest.approx(-0.8 / 0.6)
     borrowed = fourstep.predict(MODELS["poisson"] | {"transfer": {"method": "as_is", "values": values}}, frame)
     np.testing.assert_allclose(borrowed.cases["expected"], (1 - staying(frame, values)) * frame["size"] ** 0.6)
 

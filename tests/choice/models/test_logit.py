@@ -26,8 +26,11 @@ def spec():
 
 @pytest.fixture
 def trips():
-    rng, n = np.random.default_rng(1), 1500
-    time, cost, autos = rng.uniform(5, 60, (3, n)), rng.uniform(0, 6, (3, n)), rng.integers(0, 3, n)
+    rng = np.random.default_rng(1)
+    n = 1500
+    time = rng.uniform(5, 60, (3, n))
+    cost = rng.uniform(0, 6, (3, n))
+    autos = rng.integers(0, 3, n)
     utility = -0.05 * time - 0.3 * cost + np.array([[0], [-0.5], [0.3]]) + rng.gumbel(size=(3, n))
     utility[0, autos == 0] = -np.inf
     columns = {f"time{j}": time[j] for j in range(3)} | {f"cost{j}": cost[j] for j in range(3)}
@@ -87,7 +90,9 @@ def test_long_data_gives_what_wide_data_gives(spec, trips):
     wide = fit(spec, trips)
     spec["data"] = {"case": "person", "alternative": "mode", "chosen": "mode == choice"}
     for label, alternative in spec["alternatives"].items():
-        alternative.update(available=1, utility=f"asc_{label} + " * (label != "car") + "b_time * time + b_cost * cost")
+        alternative.update(
+            available=1, utility=(f"asc_{label} + " if label != "car" else "") + "b_time * time + b_cost * cost"
+        )
     assert fit(spec, long.sample(frac=1, random_state=0)).values == pytest.approx(wide.values, abs=1e-6)
 
 
@@ -114,14 +119,15 @@ def test_gradients_are_exact_in_deep_crossed_and_nonlinear_models(spec, trips):
 
 @pytest.mark.parametrize("level", [0.0, 1000.0, -1000.0])
 def test_two_routes_in_a_nest_leave_the_lone_one_its_published_share(level):
-    nesting, yes = Nesting(3, ((1, 2), (0, 3))), np.array([True, False])
+    nesting = Nesting(3, ((1, 2), (0, 3)))
+    yes = np.array([True, False])
     shares, logsum = probabilities(nesting, [yes] * 3, [level] * 3 + [0.5, 1.0] + [1.0] * 4)
     np.testing.assert_allclose(shares.T, [[0.4142, 0.2929, 0.2929], [0, 0, 0]], atol=1e-4)
     np.testing.assert_allclose(logsum, [level + np.log(1 + 2**0.5), -np.inf])
 
 
 @pytest.mark.parametrize(
-    ("term", "said"),
+    ("term", "message"),
     [
         ("b", "asc_bus, asc_rail, b are not identified: there is a constant on every alternative"),
         ("b * (time0 * 0)", "b is not identified: it has no effect"),
@@ -129,22 +135,22 @@ def test_two_routes_in_a_nest_leave_the_lone_one_its_published_share(level):
         ("b * (choice == 0)", "separation: .*b"),
     ],
 )
-def test_a_model_without_an_optimum_says_why(spec, trips, term, said):
+def test_a_model_without_an_optimum_says_why(spec, trips, term, message):
     spec["parameters"]["b"] = 0
     spec["alternatives"]["car"]["utility"] += f" + {term}"
-    with pytest.raises(InputError, match=said):
+    with pytest.raises(InputError, match=message):
         fit(spec, trips)
 
 
 @pytest.mark.parametrize(
-    ("term", "said"),
+    ("term", "message"),
     [("b * (2 * time{j} - cost{j})", "b_time, b_cost, b are not .* collinear"), ("b * person", "b is not identified")],
 )
-def test_terms_that_tell_nothing_new_are_named(spec, trips, term, said):
+def test_terms_that_tell_nothing_new_are_named(spec, trips, term, message):
     spec["parameters"]["b"] = 0
     for j, alternative in enumerate(spec["alternatives"].values()):
         alternative["utility"] += " + " + term.format(j=j)
-    with pytest.raises(InputError, match=said):
+    with pytest.raises(InputError, match=message):
         fit(spec, trips)
 
 
@@ -189,10 +195,10 @@ def test_every_wrong_name_is_reported_at_once(spec, trips):
     spec["parameters"] |= {"spare": 0, "autos": {"fixed": 1}}
     with pytest.raises(InputError) as caught:
         fit(spec, trips)
-    for said in (
+    for message in (
         '"tme1". Did you mean "time1"?',
         'Did you mean "b_cost"?',
         "spare: no expression",
         "also names a variable",
     ):
-        assert said in str(caught.value)
+        assert message in str(caught.value)

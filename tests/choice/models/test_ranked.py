@@ -16,7 +16,7 @@ RANKS = [f"rank_{k}" for k in LABELS]
 
 def spec(slope="b_x", column="{0}_{1}", ranks=True, **more):
     alternatives = {
-        k: {"utility": f"{slope} * {column.format('x', k)}" + f" + asc_{k}" * (k != "a")}
+        k: {"utility": f"{slope} * {column.format('x', k)}" + (f" + asc_{k}" if k != "a" else "")}
         | {"available": column.format("open", k)}
         | ({"rank": f"rank_{k}"} if ranks else {})
         for k in LABELS
@@ -26,8 +26,10 @@ def spec(slope="b_x", column="{0}_{1}", ranks=True, **more):
 
 def rankings(size=120, depth=None):
     """Each person ranks three sets, of two to four alternatives, to a random depth."""
-    rng, person = np.random.default_rng(4), np.arange(size) // 3
-    x, offered = rng.normal(size=(size, 4)), rng.random((size, 4)) < [1, 0.7, 1, 0.7]
+    rng = np.random.default_rng(4)
+    person = np.arange(size) // 3
+    x = rng.normal(size=(size, 4))
+    offered = rng.random((size, 4)) < [1, 0.7, 1, 0.7]
     utility = [0, 0.3, -0.2, 0.1] - x + rng.gumbel(size=x.shape)
     ranks = stats.rankdata(np.where(offered, -utility, np.inf), axis=1)
     ranks[~offered | (ranks > (depth or rng.integers(1, 5, (size, 1))))] = np.nan
@@ -41,7 +43,7 @@ def in_order(row):
 
 
 def plain_logliks(rows, values):
-    found = []
+    result = []
     for row in rows:
         left = {
             k: np.exp(values["b_x"] * row[f"x_{k}"] + values.get(f"asc_{k}", 0)) for k in LABELS if row[f"open_{k}"]
@@ -50,8 +52,8 @@ def plain_logliks(rows, values):
         for k in in_order(row):
             chance *= left[k] / sum(left.values())
             del left[k]
-        found.append(np.log(chance))
-    return np.array(found)
+        result.append(np.log(chance))
+    return np.array(result)
 
 
 def long_form(frame):
@@ -70,9 +72,11 @@ def coded_form(frame):
 
 def test_the_fit_and_its_errors_are_those_of_a_plain_likelihood():
     frame = rankings(60)
-    rows, found = frame.to_dict("records"), fit(spec(data={"weight": "w", "cluster": "person"}), frame)
-    assert_is_the_maximum(found, lambda values: plain_logliks(rows, values), frame["w"], frame["person"])
-    weights, row = frame["w"] / frame["w"].mean(), found.fit.iloc[0]
+    rows = frame.to_dict("records")
+    result = fit(spec(data={"weight": "w", "cluster": "person"}), frame)
+    assert_is_the_maximum(result, lambda values: plain_logliks(rows, values), frame["w"], frame["person"])
+    weights = frame["w"] / frame["w"].mean()
+    row = result.fit.iloc[0]
     assert row["n"] == 60
     assert row["loglik_zero"] == pytest.approx(weights @ plain_logliks(rows, {"b_x": 0}))
     constants = spec("0", parameters=dict.fromkeys(list(TRUTH)[1:]), data={"weight": "w"})
@@ -87,8 +91,8 @@ def test_it_is_a_logit_on_exploded_ranks_clustered_by_ranking():
         for i, k in enumerate(in_order(row))
     ]
     logit = spec(ranks=False, family="logit", data={"choice": "choice", "cluster": "id"})
-    ours, theirs = (f.coefficients for f in (fit(spec(), frame), fit(logit, pd.DataFrame(steps))))
-    pd.testing.assert_frame_equal(*(t.drop(columns="unclustered_std_err") for t in (ours, theirs)), atol=1e-5)
+    actual, expected = (f.coefficients for f in (fit(spec(), frame), fit(logit, pd.DataFrame(steps))))
+    pd.testing.assert_frame_equal(*(t.drop(columns="unclustered_std_err") for t in (actual, expected)), atol=1e-5)
 
 
 def test_every_layout_gives_the_same_fit_and_a_tie_for_last_place_is_a_partial_ranking():
@@ -100,36 +104,40 @@ def test_every_layout_gives_the_same_fit_and_a_tie_for_last_place_is_a_partial_r
     numbers = numbers.assign(**{n: numbers[n].map({k: ord(k) for k in LABELS}) for n in CODED["data"]["ranking"]})
     expected = fit(spec(), frame)
     for model, table in ((LONG, long_form(frame)), (CODED, coded_form(frame)), (numbered, numbers), (spec(), tied)):
-        found = fit(model, table)
-        pd.testing.assert_frame_equal(found.coefficients, expected.coefficients, atol=1e-6)
-        assert found.fit["loglik"].item() == pytest.approx(expected.fit["loglik"].item())
+        result = fit(model, table)
+        pd.testing.assert_frame_equal(result.coefficients, expected.coefficients, atol=1e-6)
+        assert result.fit["loglik"].item() == pytest.approx(expected.fit["loglik"].item())
 
 
 def test_predictions_are_of_first_choices_and_need_no_ranks():
     frame = rankings()
     first = frame.assign(choice=[in_order(row)[0] for row in frame.to_dict("records")])
-    found = fourstep.fit(spec(diagnostics={"holdout": 0.3, "universal_logit": {"a": ["x_c"]}}), frame)
-    assert list(found.comparison["observed"]) == list(first["choice"].value_counts()[LABELS])
-    assert found.fit["holdout_units"].item() == 36
-    assert found.tests["p_value"].item() > 0.01
-    expected = fourstep.predict(spec(ranks=False, family="logit"), frame, found).cases
+    result = fourstep.fit(spec(diagnostics={"holdout": 0.3, "universal_logit": {"a": ["x_c"]}}), frame)
+    assert list(result.comparison["observed"]) == list(first["choice"].value_counts()[LABELS])
+    assert result.fit["holdout_units"].item() == 36
+    assert result.tests["p_value"].item() > 0.01
+    expected = fourstep.predict(spec(ranks=False, family="logit"), frame, result).cases
     for model in (spec(), CODED):
-        pd.testing.assert_frame_equal(fourstep.predict(model, frame.drop(columns=RANKS), found).cases, expected)
+        pd.testing.assert_frame_equal(fourstep.predict(model, frame.drop(columns=RANKS), result).cases, expected)
 
 
 @pytest.mark.slow
 def test_first_choices_alone_are_a_logit_even_in_a_choice_based_sample():
-    frame, data = rankings(depth=1), {"population_shares": {"a": 0.4, "b": 0.3, "c": 0.2, "d": 0.1}}
+    frame = rankings(depth=1)
+    data = {"population_shares": {"a": 0.4, "b": 0.3, "c": 0.2, "d": 0.1}}
     logit = spec(ranks=False, family="logit", data=data | {"choice": "n1"})
-    ours, theirs = fit(spec(data=data), frame), fit(logit, coded_form(frame))
-    pd.testing.assert_frame_equal(ours.coefficients, theirs.coefficients, atol=1e-5)
+    actual = fit(spec(data=data), frame)
+    expected = fit(logit, coded_form(frame))
+    pd.testing.assert_frame_equal(actual.coefficients, expected.coefficients, atol=1e-5)
     deeper = fourstep.fit(spec(data=data), rankings()).comparison["observed"]
     np.testing.assert_allclose(deeper / deeper.sum(), [0.4, 0.3, 0.2, 0.1])
 
 
 def test_a_person_keeps_one_taste_through_every_rank_of_every_ranking():
-    frame, parameters = rankings(18), dict.fromkeys([*TRUTH, "other"])
-    rows, (points, weights) = frame.to_dict("records"), np.polynomial.hermite_e.hermegauss(40)
+    frame = rankings(18)
+    parameters = dict.fromkeys([*TRUTH, "other"])
+    rows = frame.to_dict("records")
+    points, weights = np.polynomial.hermite_e.hermegauss(40)
     random = spec("beta", random={"beta": {"mean": "b_x", "sd": "other"}}, integration={"points": 101})
     classes = spec(classes={"one": {}, "two": {"set": {"b_x": "other"}}})
     for model, slopes, chances in (

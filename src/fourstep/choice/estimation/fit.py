@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from fourstep.choice.elasticities import elasticities
-from fourstep.choice.estimation.hypothesis_tests import holdout, tests
-from fourstep.choice.estimation.maximum_likelihood import Estimates, estimate, given
-from fourstep.choice.estimation.observed_and_predicted import comparison, delta_comparison
-from fourstep.choice.estimation.transfer import combined, to_shares
+from fourstep.choice.estimation.holdout import holdout_fit
+from fourstep.choice.estimation.hypothesis_tests import hypothesis_tests
+from fourstep.choice.estimation.maximum_likelihood import Estimates, estimate, given_estimates
+from fourstep.choice.estimation.observed_and_predicted import compare_estimators, compare_totals
+from fourstep.choice.estimation.transfer import combine_with_borrowed, fit_constants_to_shares
 from fourstep.choice.models.base import MONEY_UNIT, Model
 from fourstep.choice.numerics.blas_threads import small_matrices
 from fourstep.choice.numerics.likelihood import Sample
@@ -53,38 +54,45 @@ def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -
     """
     method = model.transfer.method if model.transfer else None
     if table is not None and method == "shares":
-        return _diagnosed(to_shares(model, table), table)
+        return _with_diagnostics(fit_constants_to_shares(model, table), table)
     if sample is None and table is not None and (model.free or model.has_outcomes(table)):
         sample = model.sample(table)
-    estimates = given(model, {}) if sample is None else estimate(model, sample)
+    estimates = given_estimates(model, {}) if sample is None else estimate(model, sample)
     if method == "combine" and estimates.converged:
-        estimates = combined(estimates)
-    return _diagnosed(estimates, table if estimates.converged else None)
+        estimates = combine_with_borrowed(estimates)
+    return _with_diagnostics(estimates, table if estimates.converged else None)
 
 
 def blank_fit() -> FitTables:
     """Return a fit of nothing, which has not converged: each table with its columns, and no estimates."""
-    return _diagnosed(replace(given(Model(family=""), {}), converged=False), None)[0]
+    nothing = replace(given_estimates(Model(family=""), {}), converged=False)
+    fit, _ = _with_diagnostics(nothing, None)
+    return fit
 
 
-def _diagnosed(estimates: Estimates, table: Table | None) -> tuple[FitTables, list[Note]]:
-    model, notes = estimates.model, list(estimates.notes)
-    observed = table if table is not None and model.has_outcomes(table) else None
+def _with_diagnostics(estimates: Estimates, table: Table | None) -> tuple[FitTables, list[Note]]:
+    model = estimates.model
+    notes = list(estimates.notes)
+    with_outcomes = table if table is not None and model.has_outcomes(table) else None
     derived = {label: formula.expr for label, formula in model.diagnostics.derived.items()}
     try:
-        compared = comparison(model, observed, estimates.values)
+        comparison = compare_totals(model, with_outcomes, estimates.values)
     except InputError as error:  # a model may be estimated, and yet not forecast
-        compared = comparison(model, None, {})
+        comparison = compare_totals(model, None, {})
         notes.append(Note("", str(error)))
+    statistics = estimates.fit
+    if held_out := holdout_fit(estimates):
+        statistics = statistics.assign(**held_out)
+    tests = hypothesis_tests(estimates, with_outcomes, notes)
     fit = FitTables(
         coefficients=estimates.coefficients,
-        fit=estimates.fit.assign(**held_out) if (held_out := holdout(estimates)) else estimates.fit,
+        fit=statistics,
         covariance=estimates.covariance,
         derived=estimates.quantities("quantity", derived),
-        tests=tests(estimates, observed, notes),
-        comparison=compared,
+        tests=tests,
+        comparison=comparison,
         elasticities=elasticities(model, table, estimates.values),
-        estimators=delta_comparison(model, observed),
+        estimators=compare_estimators(model, with_outcomes),
         values=estimates.values,
         notes=list(map(str, notes)),
     )

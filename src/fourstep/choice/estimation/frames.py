@@ -1,4 +1,7 @@
-"""The small tables of a fit. Pandas takes longer to infer their types and headings than a simple model takes to fit."""
+"""Build the small tables of a fit quickly.
+
+Pandas takes longer to infer their types and headings than a simple model takes to fit.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -16,19 +19,23 @@ _NO_TEXTS = pd.array([], _TEXT)
 
 def frame_of_columns(columns: Mapping[str, Array | list[Any]]) -> pd.DataFrame:
     """Return a table of equally long columns. A list is of text, in which None is missing."""
-    blocks = [
-        (_texts(cells) if isinstance(cells, list) else np.array(cells, ndmin=2), np.array([place]))
-        for place, cells in enumerate(columns.values())
-    ]
-    rows = pd.RangeIndex.from_range(range(len(next(iter(columns.values())))))
+    blocks = []
+    for place, cells in enumerate(columns.values()):
+        block = _texts(cells) if isinstance(cells, list) else np.array(cells, ndmin=2)
+        blocks.append((block, np.array([place])))
+    first_column = next(iter(columns.values()))
+    rows = pd.RangeIndex.from_range(range(len(first_column)))
     frame: pd.DataFrame = create_dataframe_from_blocks(blocks, rows, _headings(*columns).view())
     return frame
 
 
 def frame_of(rows: Sequence[Sequence[object]], **kinds: type) -> pd.DataFrame:
-    """Return rows as a table. Each column is of `str`, `float` or `int`."""
-    cells = ((label, kind, [row[i] for row in rows]) for i, (label, kind) in enumerate(kinds.items()))
-    return frame_of_columns({label: own if kind is str else np.array(own, kind) for label, kind, own in cells})
+    """Return rows as a table. `kinds` gives each column's name and type: `str`, `float` or `int`."""
+    columns: dict[str, Array | list[Any]] = {}
+    for i, (label, kind) in enumerate(kinds.items()):
+        cells = [row[i] for row in rows]
+        columns[label] = cells if kind is str else np.array(cells, kind)
+    return frame_of_columns(columns)
 
 
 def _texts(cells: list[Any]) -> pd.api.extensions.ExtensionArray:

@@ -1,6 +1,10 @@
-"""Tests of a fitted model, and its fit to records that it has not seen."""
+"""The hypothesis tests that a model file asks for: Wald, likelihood ratio, and the two tests of IIA.
 
-from collections.abc import Iterator
+IIA is the logit's independence from irrelevant alternatives. Each test gives a chi-squared statistic and its degrees
+of freedom.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,25 +12,28 @@ import pandas as pd
 
 from fourstep.arrays import FloatArray
 from fourstep.choice.estimation.frames import frame_of
-from fourstep.choice.estimation.maximum_likelihood import Estimates
-from fourstep.choice.models.choices.bound import open_name
+from fourstep.choice.estimation.maximum_likelihood import Estimates, refit
+from fourstep.choice.models.choices.bound import BoundModel, availability_column
 from fourstep.choice.models.choices.model import ChoiceModel, ObservedChoices
 from fourstep.choice.numerics.covariance import covariance, influence
 from fourstep.choice.numerics.identification import require_identified
-from fourstep.choice.numerics.objective import Free, Objective
-from fourstep.choice.numerics.optimiser import Optimum, maximise
-from fourstep.errors import InputError, located
-from fourstep.expressions import call, fix, name
+from fourstep.choice.numerics.objective import FreeParameters, Objective
+from fourstep.errors import located
+from fourstep.expressions import Expr, call, fix, name
 from fourstep.notes import Note
 from fourstep.table import Table
 
+# The kind of test, its name, its statistic and its degrees of freedom.
 TestRow = tuple[str, str, float, int]
 
 
-def tests(estimates: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
-    rows = [] if estimates.optimum is None or not estimates.converged else list(_rows(estimates, table, notes))
-    judged = [(*row, _p_value(*row[2:])) for row in rows]
-    return frame_of(judged, test=str, name=str, statistic=float, df=int, p_value=float)
+def hypothesis_tests(estimates: Estimates, table: Table | None, notes: list[Note]) -> pd.DataFrame:
+    """Return a row for each test in the model's `diagnostics`, and add any caveat to `notes`."""
+    rows = []
+    if estimates.optimum is not None and estimates.converged:
+        for kind, label, statistic, df in _test_rows(estimates, table, notes):
+            rows.append((kind, label, statistic, df, _p_value(statistic, df)))
+    return frame_of(rows, test=str, name=str, statistic=float, df=int, p_value=float)
 
 
 def _p_value(statistic: float, df: int) -> float:
@@ -35,132 +42,141 @@ def _p_value(statistic: float, df: int) -> float:
     return float(chdtrc(df, statistic))
 
 
-def _rows(estimates: Estimates, table: Table | None, notes: list[Note]) -> Iterator[TestRow]:
-    model, asked = estimates.model, estimates.model.diagnostics
-    assert estimates.objective is not None and estimates.optimum is not None
-    for label, restrictions in asked.wald.items():
+def _test_rows(estimates: Estimates, table: Table | None, notes: list[Note]) -> Iterator[TestRow]:
+    assert estimates.objective is not None
+    model = estimates.model
+    diagnostics = model.diagnostics
+    for label, restrictions in diagnostics.wald.items():
         values, errors = estimates.delta_method([formula.expr for formula in restrictions])
-        yield "wald", label, *_quadratic(values, errors.robust)
-    for label, fixed in asked.likelihood_ratio.items():
-        free, at = estimates.objective.free, [model.free.index(p) for p in fixed]
-        start, lower, upper = estimates.optimum.point.x.copy(), free.lower.copy(), free.upper.copy()
-        start[at] = lower[at] = upper[at] = list(fixed.values())
-        objective = Objective(estimates.objective.sample, replace(free, start=start, lower=lower, upper=upper))
-        loss = (
-            estimates.optimum.point.loglik - _refit(objective, f"{model.source}, likelihood_ratio.{label}").point.loglik
-        )
-        yield "likelihood_ratio", label, max(0.0, 2 * loss), len(fixed)
+        yield "wald", label, *_wald(values, errors.robust)
+
+    for label, fixed in diagnostics.likelihood_ratio.items():
+        yield "likelihood_ratio", label, *_likelihood_ratio(estimates, label, fixed)
     sample = estimates.objective.sample
-    if asked.likelihood_ratio and (sample.clusters is not None or np.ptp(sample.weights) > 0):
+    if diagnostics.likelihood_ratio and (sample.clusters is not None or np.ptp(sample.weights) > 0):
         notes.append(Note(model.source, "likelihood ratios ignore weights and clusters. Wald tests allow for them."))
-    if isinstance(model, ChoiceModel) and table is not None and (asked.hausman_mcfadden or asked.universal_logit):
-        seen = model.observed_choices(table)
-        for dropped in asked.hausman_mcfadden:
-            yield "hausman_mcfadden", f"without {', '.join(dropped)}", *_hausman(estimates, model, seen, dropped)
-        if asked.universal_logit:
-            yield "universal_logit", ", ".join(asked.universal_logit), *_universal(estimates, model, seen)
+
+    tests_iia = diagnostics.hausman_mcfadden or diagnostics.universal_logit
+    if tests_iia and isinstance(model, ChoiceModel) and table is not None:
+        observed = model.observed_choices(table)
+        for dropped in diagnostics.hausman_mcfadden:
+            label = f"without {', '.join(dropped)}"
+            yield "hausman_mcfadden", label, *_hausman_mcfadden(estimates, observed, dropped)
+        if diagnostics.universal_logit:
+            yield "universal_logit", ", ".join(diagnostics.universal_logit), *_universal_logit(estimates, observed)
 
 
-def _refit(objective: Objective, place: str) -> Optimum:
-    with located(place):
-        start = objective(objective.free.start)
-        optimum = maximise(objective, start) if np.isfinite(start.value) else None
-        if optimum is None or not optimum.converged:
-            raise InputError("the model that this needs could not be fitted")
-    return optimum
-
-
-def _quadratic(values: FloatArray, errors: FloatArray) -> tuple[float, int]:
+def _wald(values: FloatArray, covariances: FloatArray) -> tuple[float, int]:
     """Return v'V^-1 v and its degrees of freedom, leaving out the directions in which nothing varies."""
-    unit = np.sqrt(np.where(np.diag(errors) > 0, np.diag(errors), np.inf))
-    sizes, directions = np.linalg.eigh(errors / np.outer(unit, unit))
-    live = sizes > 1e-8
-    return float(np.sum((directions[:, live].T @ (values / unit)) ** 2 / sizes[live])), int(live.sum())
+    variances = np.diag(covariances)
+    errors = np.sqrt(np.where(variances > 0, variances, np.inf))
+    eigenvalues, directions = np.linalg.eigh(covariances / np.outer(errors, errors))
+    varies = eigenvalues > 1e-8
+    projections = directions[:, varies].T @ (values / errors)
+    return float(np.sum(projections**2 / eigenvalues[varies])), int(varies.sum())
 
 
-def _hausman(estimates: Estimates, model: ChoiceModel, seen: ObservedChoices, dropped: list[str]) -> tuple[float, int]:
+def _likelihood_ratio(estimates: Estimates, label: str, fixed: Mapping[str, float]) -> tuple[float, int]:
+    """Compare the fit with one in which some parameters are `fixed`."""
+    assert estimates.objective is not None and estimates.optimum is not None
+    free = estimates.objective.free
+    places = [free.names.index(parameter) for parameter in fixed]
+
+    def with_fixed(values: FloatArray) -> FloatArray:
+        values = values.copy()
+        values[places] = list(fixed.values())
+        return values
+
+    held = replace(
+        free, start=with_fixed(estimates.optimum.point.x), lower=with_fixed(free.lower), upper=with_fixed(free.upper)
+    )
+    objective = Objective(estimates.objective.sample, held)
+    restricted = refit(objective, f"{estimates.model.source}, likelihood_ratio.{label}")
+    loss = estimates.optimum.point.loglik - restricted.point.loglik
+    return max(0.0, 2 * loss), len(fixed)
+
+
+def _hausman_mcfadden(estimates: Estimates, observed: ObservedChoices, dropped: list[str]) -> tuple[float, int]:
     """Compare the estimates with and without some alternatives, on what both can identify.
 
     The difference's covariance comes from the two fits' scores. Unlike the difference of their
     covariances it is never negative, and it holds under weights and clusters.
     """
     assert estimates.objective is not None and estimates.optimum is not None
-    out = np.isin(list(model.alternatives), dropped)
-    left = seen.picked[out].any(axis=0)  # these cases keep only what they chose, and so say nothing
-    data = dict(seen.bound.data)
-    for j, is_out in enumerate(out):
-        data[open_name(j)] = np.where(left, seen.picked[j] > 0, data[open_name(j)] * (not is_out))
-    likelihood = replace(seen.bound, data=data).likelihood(seen.picked, seen.unit, model.free)
+    model = observed.bound.model
+    is_dropped = np.isin(list(model.alternatives), dropped)
+    chose_dropped = observed.picked[is_dropped].any(axis=0)  # these keep only what they chose, and so say nothing
+    data = dict(observed.bound.data)
+    for j, picked in enumerate(observed.picked):
+        column = availability_column(j)
+        data[column] = np.where(chose_dropped, picked > 0, 0.0 if is_dropped[j] else data[column])
+    likelihood = replace(observed.bound, data=data).likelihood(observed.picked, observed.unit, model.free)
+
     full = estimates.optimum
     objective = Objective(
         replace(estimates.objective.sample, likelihood=likelihood),
         replace(estimates.objective.free, start=full.point.x),
     )
-    part = _refit(objective, f"{model.source}, hausman_mcfadden")
-    inside = ~(full.at_bound | part.at_bound)
-    sizes, directions = np.linalg.eigh((part.information / np.outer(full.spread, full.spread))[np.ix_(inside, inside)])
-    shared = directions[:, sizes > 1e-8 * len(seen.unit)].T * full.spread[inside]
-    moved = shared @ (influence(objective, part) - influence(estimates.objective, full))[inside]
-    return _quadratic(shared @ (part.point.x - full.point.x)[inside], moved @ moved.T)
+    restricted = refit(objective, f"{model.source}, hausman_mcfadden")
+
+    interior = ~(full.at_bound | restricted.at_bound)
+    information = (restricted.information / np.outer(full.spread, full.spread))[np.ix_(interior, interior)]
+    curvatures, directions = np.linalg.eigh(information)
+    identified = directions[:, curvatures > 1e-8 * len(observed.unit)].T * full.spread[interior]
+    difference = identified @ (restricted.point.x - full.point.x)[interior]
+    influences = identified @ (influence(objective, restricted) - influence(estimates.objective, full))[interior]
+    return _wald(difference, influences @ influences.T)
 
 
-def _universal(estimates: Estimates, model: ChoiceModel, seen: ObservedChoices) -> tuple[float, int]:
+def _universal_logit(estimates: Estimates, observed: ObservedChoices) -> tuple[float, int]:
     """Add other alternatives' fitted utilities, or any attribute, to a utility, and test that they add nothing."""
     assert estimates.objective is not None and estimates.optimum is not None
-    labels, data = list(model.alternatives), dict(seen.bound.data)
-    inputs, added = [list(choice.inputs) for choice in seen.bound.classes], []
+    bound, added = _with_cross_effects(observed.bound, estimates.values)
+    free = estimates.objective.free
+    zeros = np.zeros(len(added))
+    widened = FreeParameters(
+        names=free.names + added,
+        start=np.concatenate([estimates.optimum.point.x, zeros]),
+        lower=np.concatenate([free.lower, zeros - np.inf]),
+        upper=np.concatenate([free.upper, zeros + np.inf]),
+        prior_mean=np.concatenate([free.prior_mean, zeros]),
+        prior_precision=np.concatenate([free.prior_precision, zeros]),
+    )
+    likelihood = bound.likelihood(observed.picked, observed.unit, widened.names)
+    objective = Objective(replace(estimates.objective.sample, likelihood=likelihood), widened)
+    place = f"{estimates.model.source}, universal_logit"
+    optimum = refit(objective, place)
+    with located(place):
+        require_identified(objective, optimum)
+    new = slice(-len(added), None)
+    return _wald(optimum.point.x[new], covariance(objective, optimum).robust[new, new])
+
+
+def _with_cross_effects(bound: BoundModel, values: Mapping[str, float]) -> tuple[BoundModel, list[str]]:
+    """Return the model with the terms that `diagnostics.universal_logit` adds, and the names of their parameters."""
+    model = bound.model
+    labels = list(model.alternatives)
+    data = dict(bound.data)
+
+    def cross_effect(other: str, alternative: int) -> Expr:
+        if other in labels:
+            j = labels.index(other)
+            fitted_utility = fix(bound.classes[0].utilities[j], values)
+            return call("where", name(availability_column(j)), fitted_utility, 0)
+        attribute = model.expand(bound.cases.table.expression(other))
+        return bound.cases.bind(attribute, alternative, skip=(), data=data)
+
+    class_inputs = [list(choice.inputs) for choice in bound.classes]
+    added = []
     for label, others in model.diagnostics.universal_logit.items():
+        alternative = labels.index(label)
         for other in others:
-            if other in labels:
-                fitted = fix(seen.bound.classes[0].inputs[labels.index(other)], estimates.values)
-                term = call("where", name(open_name(labels.index(other))), fitted, 0)
-            else:
-                term = seen.bound.cases.bind(
-                    model.expand(seen.bound.cases.table.expression(other)), labels.index(label), (), data
-                )
-            added.append(f"({other} in {label})")
-            for utilities in inputs:
-                utilities[labels.index(label)] += name(added[-1]) * term
-    classes = [replace(choice, inputs=tuple(new)) for choice, new in zip(seen.bound.classes, inputs, strict=True)]
-    likelihood = replace(seen.bound, classes=classes, data=data).likelihood(seen.picked, seen.unit, model.free + added)
-    free, more = estimates.objective.free, np.zeros(len(added))
-    pairs = [
-        (estimates.optimum.point.x, more),
-        (free.lower, more - np.inf),
-        (free.upper, more + np.inf),
-        (free.prior_mean, more),
-        (free.prior_precision, more),
+            parameter = f"({other} in {label})"
+            added.append(parameter)
+            term = name(parameter) * cross_effect(other, alternative)
+            for inputs in class_inputs:
+                inputs[alternative] += term
+    classes = [
+        replace(choice, inputs=tuple(inputs)) for choice, inputs in zip(bound.classes, class_inputs, strict=True)
     ]
-    objective = Objective(
-        replace(estimates.objective.sample, likelihood=likelihood),
-        Free(free.names + added, *map(np.concatenate, pairs)),
-    )
-    wider = _refit(objective, f"{model.source}, universal_logit")
-    with located(f"{model.source}, universal_logit"):
-        require_identified(objective, wider)
-    return _quadratic(wider.point.x[-len(added) :], covariance(objective, wider).robust[-len(added) :, -len(added) :])
-
-
-def holdout(estimates: Estimates) -> dict[str, float]:
-    """Fit again without a share of the clusters, and return the mean log-likelihood inside and outside that fit."""
-    share = estimates.model.diagnostics.holdout
-    if share is None or estimates.objective is None or estimates.optimum is None or not estimates.converged:
-        return {}
-    sample = estimates.objective.sample
-    cluster = (
-        np.arange(len(sample.weights))
-        if sample.clusters is None
-        else np.unique(sample.clusters, return_inverse=True)[1]
-    )
-    count = int(cluster.max()) + 1
-    out = (np.random.default_rng(0).permutation(count) < min(max(1, round(share * count)), count - 1))[cluster]
-    start = replace(estimates.objective.free, start=estimates.optimum.point.x)
-    x = _refit(
-        Objective(replace(sample, weights=sample.weights * ~out), start), f"{estimates.model.source}, holdout"
-    ).point.x
-    each = (sample.reported or sample.likelihood).contributions(x)[0]
-    return {
-        "holdout_units": int(out.sum()),
-        "holdout_mean_loglik": float(np.average(each[out], weights=sample.weights[out])),
-        "training_mean_loglik": float(np.average(each[~out], weights=sample.weights[~out])),
-    }
+    return replace(bound, classes=classes, data=data), added

@@ -10,18 +10,20 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import Array, FloatArray
 from fourstep.choice.estimation.fit import FitTables
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.errors import listing
+from fourstep.expressions import names_in
 from fourstep.table import Table
 
-_SAME = 1e-5  # in one case's log-likelihood
-_NEAR = 0.01
-_EVALUATIONS = 60
-_LOST = 1e-3  # of the least information that the estimates have in any direction
+# Differences in one case's log-likelihood.
+_SAME_LOGLIK = 1e-5
+_NEAR_LOGLIK = 0.01
+_MAX_EVALUATIONS = 60
+_LOST_INFORMATION = 1e-3  # share of the least information that the estimates have in any direction
 
 
 class NoTestError(Exception):
@@ -43,10 +45,12 @@ class Candidate:
 
     @property
     def point(self) -> FloatArray:
-        return np.array([self.fit.values[p] for p in self.model.free], float)
+        """The free parameters' estimates."""
+        return np.array([self.fit.values[label] for label in self.model.free], float)
 
     @property
     def bounds(self) -> tuple[FloatArray, FloatArray]:
+        """The free parameters' lower and upper bounds."""
         free = free_parameters(self.model.declared(), {})
         return free.lower, free.upper
 
@@ -55,89 +59,130 @@ def require_same_data(first: Candidate, second: Candidate) -> None:
     """Raise unless the two have the same cases, in the same order, with the same weights."""
     if first.sample.n != second.sample.n:
         raise NoTestError(f"other data: {first.sample.n:,} cases and {second.sample.n:,}")
-    ours, theirs = (each.model.kept(each.table) for each in (first, second))
-    if len(ours) != len(theirs):
-        raise NoTestError(f"other data: {len(ours):,} rows and {len(theirs):,}")
-    weights = [each.model.weighting(table)[0] for each, table in ((first, ours), (second, theirs))]
-    shares = [getattr(each.model.data, "population_shares", None) for each in (first, second)]
-    if not np.allclose(weights[0], weights[1], rtol=1e-9, atol=0) or shares[0] != shares[1]:
+    first_rows = first.model.kept(first.table)
+    second_rows = second.model.kept(second.table)
+    if len(first_rows) != len(second_rows):
+        raise NoTestError(f"other data: {len(first_rows):,} rows and {len(second_rows):,}")
+
+    first_weights, _ = first.model.weighting(first_rows)
+    second_weights, _ = second.model.weighting(second_rows)
+    first_shares = getattr(first.model.data, "population_shares", None)
+    second_shares = getattr(second.model.data, "population_shares", None)
+    if not np.allclose(first_weights, second_weights, rtol=1e-9, atol=0) or first_shares != second_shares:
         raise NoTestError("other weights")
-    scaled = {label for each in (first, second) if (w := each.model.data.weight) for label in w.expr.names}
-    shared = (key for key in ours.columns if theirs.find(key) and key not in scaled)
-    if changed := [key for key in shared if not _are_equal(ours, theirs, key)]:
+
+    # The weights' own columns may differ by a factor.
+    weight_columns = names_in(weight.expr for weight in (first.model.data.weight, second.model.data.weight) if weight)
+    shared = [column for column in first_rows.columns if second_rows.find(column) and column not in weight_columns]
+    changed = [column for column in shared if not _are_equal(first_rows.values(column), second_rows.values(column))]
+    if changed:
         raise NoTestError(f"other data: the values or the order of {listing(changed)} differ")
 
 
-def _are_equal(ours: Table, theirs: Table, column: str) -> bool:
-    a, b = ours.values(column), theirs.values(column)
-    return a.dtype.kind == b.dtype.kind and np.array_equal(a, b, equal_nan=a.dtype.kind == "f")
+def _are_equal(first: Array, second: Array) -> bool:
+    kind = first.dtype.kind
+    return kind == second.dtype.kind and np.array_equal(first, second, equal_nan=kind == "f")
 
 
 def likelihood_ratio(small: Candidate, large: Candidate) -> tuple[float, int, str]:
     """Return the statistic, its degrees of freedom and any remark, for two fits to the same data."""
-    if not (df := len(large.model.free) - len(small.model.free)):
+    df = len(large.model.free) - len(small.model.free)
+    if not df:
         raise NoTestError("no difference in the number of free parameters. Compare their AIC or BIC")
-    for each in (small, large):
-        _require_plain_maximum(each)
+    _require_plain_maximum(small)
+    _require_plain_maximum(large)
     if len(small.sample.weights) != len(large.sample.weights):
         raise NoTestError("their likelihoods are not of the same units, as when only one is a mixture over a `panel`")
-    # One point might lie in both models by chance, so a second, a standard error or so away, must too.
-    errors = small.fit.coefficients.set_index("parameter").loc[small.model.free, "std_err"].fillna(0).to_numpy(float)
-    nearby = np.clip(small.point + errors * np.random.default_rng(0).uniform(0.2, 0.6, len(errors)), *small.bounds)
-    named = np.array([small.fit.values.get(p, large.fit.values[p]) for p in large.model.free])
-    at = _reproducing(large, small, small.point, [np.clip(named, *large.bounds), large.point])
-    _reproducing(large, small, nearby, [at, large.point])
+    restricted = _require_nested(small, large)
 
-    scores, best = (large.sample.likelihood.contributions(x)[1] for x in (at, large.point))
-    size = np.sqrt(np.mean(best**2, axis=1))
-    least = [np.linalg.svd(each / size[:, None], compute_uv=False).min() for each in (scores, best)]
-    if least[0] < _LOST * least[1]:
+    _, restricted_scores = large.sample.likelihood.contributions(restricted)
+    _, scores = large.sample.likelihood.contributions(large.point)
+    score_sizes = np.sqrt(np.mean(scores**2, axis=1))
+
+    def least_information(unit_scores: FloatArray) -> float:
+        return float(np.linalg.svd(unit_scores / score_sizes[:, None], compute_uv=False).min())
+
+    if least_information(restricted_scores) < _LOST_INFORMATION * least_information(scores):
         raise NoTestError(f"some parameters of {large.label} are not identified where it equals {small.label}")
     gain = float(large.fit.fit["loglik"].item() - small.fit.fit["loglik"].item())
     if gain < -1e-4:
         raise NoTestError(f"{large.label} fits worse, so it is at a local optimum. Give it other start values")
-    room = np.minimum(at - large.bounds[0], large.bounds[1] - at) * size
-    edge = [p for p, gap in zip(large.model.free, room, strict=True) if gap < 100 * _SAME]
-    remark = f"{small.label} has {listing(edge)} at a bound of {large.label}, so p is too large" if edge else ""
+
+    lower, upper = large.bounds
+    to_bound = np.minimum(restricted - lower, upper - restricted) * score_sizes
+    at_bound = [label for label, gap in zip(large.model.free, to_bound, strict=True) if gap < 100 * _SAME_LOGLIK]
+    remark = ""
+    if at_bound:
+        remark = f"{small.label} has {listing(at_bound)} at a bound of {large.label}, so p is too large"
     return max(0.0, 2 * gain), df, remark
 
 
-def _require_plain_maximum(each: Candidate) -> None:
-    sample, transfer, constraints = each.sample, each.model.transfer, set(each.fit.coefficients["constraint"])
+def _require_plain_maximum(candidate: Candidate) -> None:
+    """Raise unless the fit is an unweighted, interior maximum of the likelihood of independent cases."""
+    label = candidate.label
+    sample = candidate.sample
     is_clustered = sample.clusters is not None and len(np.unique(sample.clusters)) < len(sample.clusters)
     if np.ptp(sample.weights) > 1e-9 or is_clustered:
         kind = "clusters" if is_clustered else "weights"
-        raise NoTestError(f"{each.label} has {kind}, which the test cannot allow for. Use `diagnostics.wald`")
+        raise NoTestError(f"{label} has {kind}, which the test cannot allow for. Use `diagnostics.wald`")
+    constraints = set(candidate.fit.coefficients["constraint"])
+    transfer = candidate.model.transfer
     is_least_squares = sample.reported not in (None, sample.likelihood)
     if is_least_squares or "prior" in constraints or (transfer and transfer.method in ("combine", "shares")):
-        raise NoTestError(f"{each.label} was not estimated by maximum likelihood alone")
+        raise NoTestError(f"{label} was not estimated by maximum likelihood alone")
     if "bound" in constraints:
-        raise NoTestError(f"{each.label} has a parameter at its bound. Fix it there")
+        raise NoTestError(f"{label} has a parameter at its bound. Fix it there")
 
 
-def _reproducing(large: Candidate, small: Candidate, point: FloatArray, starts: list[FloatArray]) -> FloatArray:
+def _require_nested(small: Candidate, large: Candidate) -> FloatArray:
+    """Return the larger model's parameters at which it equals the smaller fit. Raise if it does not nest that model."""
+    by_name = np.array([small.fit.values.get(label, large.fit.values[label]) for label in large.model.free])
+    restricted = _reproduce(large, small, small.point, starts=[np.clip(by_name, *large.bounds), large.point])
+
+    # One point might lie in both models by chance, so a second, a standard error or so away, must too.
+    coefficients = small.fit.coefficients.set_index("parameter")
+    errors = coefficients.loc[small.model.free, "std_err"].fillna(0).to_numpy(float)
+    move = errors * np.random.default_rng(0).uniform(0.2, 0.6, len(errors))
+    _reproduce(large, small, np.clip(small.point + move, *small.bounds), starts=[restricted, large.point])
+    return restricted
+
+
+def _reproduce(large: Candidate, small: Candidate, point: FloatArray, starts: list[FloatArray]) -> FloatArray:
     """Return values at which the larger model gives each case the likelihood that the smaller gives it at `point`."""
     from scipy.optimize import least_squares
 
+    with np.errstate(all="ignore"):
+        target, _ = small.sample.likelihood.contributions(point)
+
     @lru_cache(maxsize=1)
-    def at(x: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
-        loglik, scores = large.sample.likelihood.contributions(np.array(x))
-        return np.where(np.isfinite(scores).all(axis=0), loglik - wanted, np.nan), scores.T
+    def contributions(x: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
+        return large.sample.likelihood.contributions(np.array(x))
 
-    def misses(x: FloatArray) -> FloatArray:
-        return at(tuple(x))[0]
+    def residuals(x: FloatArray) -> FloatArray:
+        logliks, scores = contributions(tuple(x))
+        return np.where(np.isfinite(scores).all(axis=0), logliks - target, np.nan)
 
-    def slopes(x: FloatArray) -> FloatArray:
-        return at(tuple(x))[1]
+    def jacobian(x: FloatArray) -> FloatArray:
+        _, scores = contributions(tuple(x))
+        return scores.T
 
     with np.errstate(all="ignore"):
-        wanted = small.sample.likelihood.contributions(point)[0]
-        for start in (start for start in starts if np.isfinite(misses(start)).all()):
-            found = least_squares(
-                misses, start, slopes, large.bounds, x_scale="jac", gtol=1e-15, xtol=1e-12, max_nfev=_EVALUATIONS
+        for start in starts:
+            if not np.isfinite(residuals(start)).all():
+                continue
+            solution = least_squares(
+                residuals,
+                start,
+                jacobian,
+                large.bounds,
+                x_scale="jac",
+                gtol=1e-15,
+                xtol=1e-12,
+                max_nfev=_MAX_EVALUATIONS,
             )
             # A bound may stop just short, as a negative binomial's does of the Poisson. What is left is then linear.
-            left = found.fun - slopes(found.x) @ np.linalg.lstsq(slopes(found.x), found.fun)[0]
-            if np.abs(found.fun).max() < _NEAR and np.abs(left).max() < _SAME:
-                return np.asarray(found.x)
+            slopes = jacobian(solution.x)
+            nonlinear_part = solution.fun - slopes @ np.linalg.lstsq(slopes, solution.fun)[0]
+            if np.abs(solution.fun).max() < _NEAR_LOGLIK and np.abs(nonlinear_part).max() < _SAME_LOGLIK:
+                return np.asarray(solution.x)
     raise NoTestError(f"not nested: no values of {large.label}'s parameters were found that give {small.label}")

@@ -1,6 +1,6 @@
-"""Estimate a model, and lay out the results."""
+"""Estimate a model by maximum likelihood, and tabulate its coefficients, covariance and fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from fourstep.choice.numerics.covariance import Covariance, covariance
 from fourstep.choice.numerics.identification import require_identified
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.choice.numerics.objective import Objective
-from fourstep.choice.numerics.optimiser import MAX_ITERATIONS, Optimum, best_of
+from fourstep.choice.numerics.optimiser import MAX_ITERATIONS, Optimum, maximise, multistart
 from fourstep.errors import InputError, located
 from fourstep.expressions import Expr, derivative, fix, name, number
 from fourstep.notes import Note, Severity
@@ -21,9 +21,9 @@ from fourstep.notes import Note, Severity
 
 @dataclass(frozen=True)
 class Estimates:
-    """The free parameters' values and covariance. A model that is only borrowed has no `objective` or `optimum`.
+    """A model's estimates: the free parameters' values, `point`, and their covariance, `errors`.
 
-    `observed` holds what forecasts take straight from the data, such as the mean of a top class.
+    A model that is only borrowed has no `objective` or `optimum`.
     """
 
     model: Model
@@ -36,25 +36,29 @@ class Estimates:
 
     @property
     def observed(self) -> dict[str, float]:
+        """What forecasts take straight from the data, such as the mean of a top class."""
         return self.objective.sample.observed if self.objective else {}
 
     @property
     def values(self) -> dict[str, float]:
+        """Every parameter's value, with the `observed` values."""
         return self.model.all_values(self.point) | self.observed
 
     def delta_method(self, exprs: list[Expr]) -> tuple[FloatArray, Covariance]:
         """Return functions of the parameters, and their covariance."""
         exprs = [self.model.in_free_terms(expr) for expr in exprs]
-        values, jacobian = np.zeros(len(exprs)), np.zeros((len(exprs), len(self.point)))
-        places = {p: k for k, p in enumerate(self.point)}
+        values = np.zeros(len(exprs))
+        jacobian = np.zeros((len(exprs), len(self.point)))
+        places = {label: k for k, label in enumerate(self.point)}
         for i, expr in enumerate(exprs):
             if expr.op == "name" and expr.label in places:
-                values[i], jacobian[i, places[expr.label]] = self.point[expr.label], 1
+                values[i] = self.point[expr.label]
+                jacobian[i, places[expr.label]] = 1
                 continue
             values[i] = fix(expr, self.point).value
-            for p in expr.names & places.keys():
-                jacobian[i, places[p]] = fix(derivative(expr, p), self.point).value
-        return values, self.errors.through(jacobian)
+            for label in expr.names & places.keys():
+                jacobian[i, places[label]] = fix(derivative(expr, label), self.point).value
+        return values, self.errors.transformed(jacobian)
 
     def quantities(self, key: str, exprs: dict[str, Expr], **remarks: list[str | None]) -> pd.DataFrame:
         """Return each expression's value and standard errors, and then any columns of text."""
@@ -63,26 +67,30 @@ class Estimates:
             {
                 key: list(exprs),
                 "value": values,
-                "std_err": _root(errors.classical),
-                "robust_std_err": _root(errors.robust),
-                "unclustered_std_err": _root(errors.unclustered),
+                "std_err": _standard_errors(errors.classical),
+                "robust_std_err": _standard_errors(errors.robust),
+                "unclustered_std_err": _standard_errors(errors.unclustered),
                 **remarks,
             }
         )
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """A unit of money that the fit has chosen is listed too, since the others mean nothing without it."""
-        declared = self.model.declared()
-        chosen = {k: Parameter(fixed=x) for k, x in self.observed.items() if k == MONEY_UNIT and k not in declared}
-        constraints = [_constraint(p, self.point.get(label)) for label, p in (declared | chosen).items()]
-        exprs = {p: name(p) for p in declared} | {label: number(self.observed[label]) for label in chosen}
+        """Each parameter's value, standard errors and constraint."""
+        parameters = dict(self.model.declared())
+        exprs = {label: name(label) for label in parameters}
+        if MONEY_UNIT in self.observed and MONEY_UNIT not in parameters:
+            # A unit of money that the fit has chosen is listed too, since the others mean nothing without it.
+            parameters[MONEY_UNIT] = Parameter(fixed=self.observed[MONEY_UNIT])
+            exprs[MONEY_UNIT] = number(self.observed[MONEY_UNIT])
+        constraints = [_constraint(parameter, self.point.get(label)) for label, parameter in parameters.items()]
         return self.quantities("parameter", exprs, constraint=constraints)
 
     @property
     def covariance(self) -> pd.DataFrame:
+        """A row for each pair of parameters."""
         labels = list(self.model.declared())
-        errors = self.delta_method([name(p) for p in labels])[1]
+        _, errors = self.delta_method([name(label) for label in labels])
         return frame_of_columns(
             {
                 "parameter": [label for label in labels for _ in labels],
@@ -94,72 +102,98 @@ class Estimates:
 
     @property
     def fit(self) -> pd.DataFrame:
-        n, loglik, zero, constants, size = 0, np.nan, np.nan, np.nan, len(self.point)
-        if self.objective is not None:
-            sample, x = self.objective.sample, np.array(list(self.point.values()))
-            n, zero, constants = sample.n, sample.loglik_zero, sample.loglik_constants
-            if self.optimum is not None and sample.reported is None and np.array_equal(x, self.optimum.point.x):
-                loglik = self.optimum.point.loglik
-            else:
-                loglik = float((sample.reported or sample.likelihood).contributions(x)[0] @ sample.weights)
+        """One row of statistics of the fit."""
+        sample = self.objective.sample if self.objective else None
+        n = sample.n if sample else 0
+        loglik_zero = sample.loglik_zero if sample else np.nan
+        loglik_constants = sample.loglik_constants if sample else np.nan
+        loglik = self._loglik(sample) if sample else np.nan
+        parameters = len(self.point)
         row = {
             "n": n,
-            "parameters": size,
+            "parameters": parameters,
             "loglik": loglik,
-            "loglik_zero": zero,
-            "loglik_constants": constants,
-            "rho_squared": 1 - loglik / (zero or np.nan),
-            "rho_squared_constants": 1 - loglik / (constants or np.nan),
-            "aic": 2 * size - 2 * loglik,
-            "bic": size * np.log(max(n, 1)) - 2 * loglik,
+            "loglik_zero": loglik_zero,
+            "loglik_constants": loglik_constants,
+            "rho_squared": 1 - loglik / (loglik_zero or np.nan),
+            "rho_squared_constants": 1 - loglik / (loglik_constants or np.nan),
+            "aic": 2 * parameters - 2 * loglik,
+            "bic": parameters * np.log(max(n, 1)) - 2 * loglik,
             "converged": self.converged,
             "iterations": self.optimum.iterations if self.optimum else 0,
         }
-        return frame_of_columns({label: np.array([x]) for label, x in (row | self.observed).items()})
+        return frame_of_columns({label: np.array([value]) for label, value in (row | self.observed).items()})
+
+    def _loglik(self, sample: Sample) -> float:
+        x = np.array(list(self.point.values()))
+        if self.optimum is not None and sample.reported is None and np.array_equal(x, self.optimum.point.x):
+            return self.optimum.point.loglik
+        return float(sample.reported_logliks(x) @ sample.weights)
 
 
-def given(model: Model, point: dict[str, float]) -> Estimates:
+def given_estimates(model: Model, point: dict[str, float]) -> Estimates:
     """Return values that were not estimated, and so have no errors."""
-    none = np.zeros((len(point), len(point)))
-    found = Estimates(model, point, Covariance(none, none, none), True, [])
-    return replace(found, notes=[Note(model.source, text) for text in model.review(found.values)])
+    zeros = np.zeros((len(point), len(point)))
+    notes = [Note(model.source, text) for text in model.review(model.all_values(point))]
+    return Estimates(model, point, errors=Covariance(zeros, zeros, zeros), converged=True, notes=notes)
 
 
 def estimate(model: Model, sample: Sample, max_iterations: int = MAX_ITERATIONS) -> Estimates:
+    """Maximise the sample's likelihood. Raise if a parameter is not identified; only note a failure to converge."""
     objective = Objective(sample, free_parameters(model.declared(), sample.starts))
-    tries = model.starts or model.default_tries()
+    starts = model.starts or model.default_start_count()
     with located(model.source):
         start = objective(objective.free.start)
         if not np.isfinite(start.value):
             raise InputError("the likelihood or its gradient is not defined at the start values. Give others.")
-        optimum, agreeing = best_of(objective, start, tries, max_iterations)
-        point = dict(zip(model.free, optimum.point.x.tolist(), strict=True))
+        optimum, agreeing = multistart(objective, start, starts, max_iterations)
+        point = objective.free.by_name(optimum.point.x)
         try:
             converged = require_identified(objective, optimum) and optimum.converged
         except InputError as error:
             raise InputError(*(sample.causes(point) or error.problems)) from None
-    found = Estimates(model, point, covariance(objective, optimum), converged, [], objective, optimum)
-    held = [p for p, at_bound in zip(model.free, optimum.at_bound, strict=True) if at_bound]
-    notes = [f"{p} is at its bound, {point[p]:g}; the other errors take it as fixed." for p in held]
-    if agreeing < tries:
-        notes.append(f"{agreeing} of {tries} starts reached the best fit." + " Try more `starts`." * (agreeing == 1))
-    notes += model.review(values := found.values) + sample.review(values)
-    failure = [] if converged else [Note(model.source, _no_convergence(objective, optimum), Severity.FAILURE)]
-    return replace(found, notes=[*sample.notes, *(Note(model.source, text) for text in notes), *failure])
+    errors = covariance(objective, optimum)
+
+    warnings = [
+        f"{label} is at its bound, {value:g}; the other errors take it as fixed."
+        for (label, value), at_bound in zip(point.items(), optimum.at_bound, strict=True)
+        if at_bound
+    ]
+    if agreeing < starts:
+        advice = " Try more `starts`." if agreeing == 1 else ""
+        warnings.append(f"{agreeing} of {starts} starts reached the best fit.{advice}")
+    values = model.all_values(point) | sample.observed
+    warnings += model.review(values) + sample.review(values)
+    notes = [*sample.notes, *(Note(model.source, text) for text in warnings)]
+    if not converged:
+        notes.append(Note(model.source, _no_convergence_message(objective, optimum), Severity.FAILURE))
+    return Estimates(model, point, errors, converged=converged, notes=notes, objective=objective, optimum=optimum)
 
 
-def _root(matrix: FloatArray) -> FloatArray:
-    variance = np.diag(matrix)
-    return np.sqrt(np.where(variance > 0, variance, np.nan))
+def refit(objective: Objective, place: str) -> Optimum:
+    """Maximise a variant of a fitted model's objective, for the diagnostic at `place`. Raise if that fails."""
+    with located(place):
+        start = objective(objective.free.start)
+        optimum = maximise(objective, start) if np.isfinite(start.value) else None
+        if optimum is None or not optimum.converged:
+            raise InputError("the model that this needs could not be fitted")
+    return optimum
+
+
+def _standard_errors(covariances: FloatArray) -> FloatArray:
+    variances = np.diag(covariances)
+    return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
 def _constraint(parameter: Parameter, value: float | None) -> str | None:
     if not parameter.is_free:
         return "fixed" if parameter.tied is None else "tied"
-    return "bound" if value in parameter.bounds else "prior" if parameter.prior else None
+    if value in parameter.bounds:
+        return "bound"
+    return "prior" if parameter.prior else None
 
 
-def _no_convergence(objective: Objective, optimum: Optimum) -> str:
+def _no_convergence_message(objective: Objective, optimum: Optimum) -> str:
     slope = np.abs(optimum.point.gradient) / optimum.spread * ~optimum.at_bound
     steepest = ", ".join(objective.free.names[k] for k in np.argsort(-slope)[:3])
     return (

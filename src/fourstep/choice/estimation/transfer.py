@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.choice.estimation.maximum_likelihood import Estimates, given
+from fourstep.choice.estimation.maximum_likelihood import Estimates, given_estimates
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.covariance import Covariance
@@ -14,45 +14,59 @@ from fourstep.errors import InputError
 from fourstep.table import Table
 
 
-def to_shares(model: Model, table: Table) -> Estimates:
-    """Move the constants until the table's predicted shares are the given ones. No choices are needed."""
+def fit_constants_to_shares(model: Model, table: Table) -> Estimates:
+    """Move the constants until the table's predicted shares are `transfer.shares`. No choices are needed."""
     assert model.transfer is not None and model.transfer.shares is not None
-    wanted = model.transfer.shares
+    targets = model.transfer.shares
     free = free_parameters(model.declared(), {})
 
-    def misses(x: FloatArray) -> FloatArray:
-        totals = model.outcomes(table, given(model, dict(zip(free.names, x.tolist(), strict=True))).values).totals()
-        if totals.keys() != wanted.keys():
+    def log_share_ratios(x: FloatArray) -> FloatArray:
+        totals = model.outcomes(table, model.all_values(free.by_name(x))).totals()
+        if totals.keys() != targets.keys():
             raise InputError(f"{model.source}, transfer.shares: give a share for each of {', '.join(totals)}")
-        shares = np.array([totals[label] / sum(totals.values()) / wanted[label] for label in wanted])
-        return np.asarray(np.log(np.maximum(shares * sum(wanted.values()), 1e-300)))
+        ratios = np.array([totals[label] / sum(totals.values()) / targets[label] for label in targets])
+        return np.asarray(np.log(np.maximum(ratios * sum(targets.values()), 1e-300)))
 
-    x, left = solve(misses, free.start)
-    if np.abs(left).max() > 1e-6:
+    x, residuals = solve(log_share_ratios, free.start)
+    if np.abs(residuals).max() > 1e-6:
+        worst = list(targets)[np.abs(residuals).argmax()]
         raise InputError(
-            f"{model.source}, transfer.shares: the constants cannot give {list(wanted)[np.abs(left).argmax()]} its "
+            f"{model.source}, transfer.shares: the constants cannot give {worst} its "
             "share. Each alternative but one needs a constant, and must be available to enough of the data."
         )
-    return given(model, dict(zip(free.names, x.tolist(), strict=True)))
+    return given_estimates(model, free.by_name(x))
 
 
-def combined(local: Estimates) -> Estimates:
-    """Weight the borrowed and the local estimates by their inverse covariances.
+def combine_with_borrowed(local: Estimates) -> Estimates:
+    """Weight the borrowed and the local estimates by their inverse covariances (Bayesian updating).
 
     A parameter with no borrowed error, as constants often are, rests on the local data alone.
     """
     model = local.model
     assert model.transfer is not None
-    values, table = model.transfer.borrowed(model.own_parameters()), model.transfer.covariance
-    known = [p for p in local.point if table.get(p, {}).get(p, 0) > 0]
-    theirs = np.array([[table[a].get(b, table[b].get(a, 0.0)) for b in known] for a in known])
-    if not known or np.linalg.eigvalsh(theirs).min() <= 0:
+    stated = model.transfer.covariance
+    labels = list(local.point)
+    borrowed = [label for label in labels if stated.get(label, {}).get(label, 0) > 0]
+
+    def stated_covariance(first: str, second: str) -> float:
+        """Either triangle of the matrix may be given."""
+        return stated[first].get(second, stated[second].get(first, 0.0))
+
+    borrowed_covariance = np.array([[stated_covariance(row, column) for column in borrowed] for row in borrowed])
+    if not borrowed or np.linalg.eigvalsh(borrowed_covariance).min() <= 0:
         raise InputError(f"{model.source}, transfer: the borrowed covariance is not positive definite")
-    pick, ours = np.eye(len(local.point))[[list(local.point).index(p) for p in known]], local.errors.robust
-    x = np.array(list(local.point.values()))
-    gain = ours @ pick.T @ np.linalg.inv(pick @ ours @ pick.T + theirs)
-    x = x + gain @ (np.array([values[p] for p in known]) - pick @ x)
-    errors = ours - gain @ pick @ ours
+    values = model.transfer.borrowed(model.own_parameters())
+    borrowed_x = np.array([values[label] for label in borrowed])
+
+    local_x = np.array(list(local.point.values()))
+    local_covariance = local.errors.robust
+    selection = np.eye(len(labels))[[labels.index(label) for label in borrowed]]
+    difference_covariance = selection @ local_covariance @ selection.T + borrowed_covariance
+    gain = local_covariance @ selection.T @ np.linalg.inv(difference_covariance)
+    x = local_x + gain @ (borrowed_x - selection @ local_x)
+    combined = local_covariance - gain @ selection @ local_covariance
     return replace(
-        local, point=dict(zip(local.point, x.tolist(), strict=True)), errors=Covariance(errors, errors, errors)
+        local,
+        point=dict(zip(labels, x.tolist(), strict=True)),
+        errors=Covariance(classical=combined, robust=combined, unclustered=combined),
     )

@@ -1,9 +1,10 @@
-"""What is doubtful in the table that a model is fitted to: codes for "missing", and durations read as hours."""
+"""Warnings about the table that a model is fitted to: codes for "missing", and durations read as hours."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from fourstep.arrays import BoolArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.expressions import Expr
@@ -12,54 +13,74 @@ from fourstep.table import Table
 from fourstep.table.warnings import clock_times, code_notes, likely_codes
 
 
-def _amounts(expr: Expr) -> set[str]:
-    """Return the names whose size counts. One that is only matched with values is a class."""
-    if expr.op == "name":
-        return {expr.label}
-    return set() if expr.op in ("==", "!=", "missing") else set[str]().union(*map(_amounts, expr.args))
-
-
-def _guarded(expr: Expr, code: float) -> set[str]:
-    """Return the names that an expression tests for a code, or for being below 0 as the code is."""
-    is_test = expr.op in ("==", "!=", "<", "<=", ">", ">=")
-    if is_test and any(
-        arg.is_number and arg.value in (code, *[0] * (code < 0 and expr.op[0] in "<>")) for arg in expr.args
-    ):
-        return set(expr.names)
-    return set[str]().union(*(_guarded(arg, code) for arg in expr.args))
-
-
-def _is_numeric(table: Table, column: str) -> bool:
-    """Say whether a column was stored as numbers, and so has no writing to look at."""
-    cells = table.columns[str(table.find(column))]
-    return isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf"
-
-
 def code_doubts(model: Model, table: Table, missing: Mapping[str, list[str]] | None = None) -> Iterator[Note]:
-    """Yield a note on each column that has likely codes in the rows where the model uses it.
+    """Yield a warning on each column that has likely codes for "missing" in the rows where the model uses it.
 
-    A column that is in `missing` with no codes has none.
+    `missing` has the codes that the user declared. A column that is in it with no codes has none.
     """
-    real = {table.find(column) for column, codes in (missing or {}).items() if not codes}
-    counted = (
-        model.expand(formula) for place, formula in model.keyed_formulas if place.endswith((".count", "data.weight"))
-    )
-    trees, kept = [*model.behavioural_trees, *counted], None
-    for column in sorted(filter(table.find, set[str]().union(*map(_amounts, trees)) - model.declared().keys())):
-        if table.find(column) in real:
+    without_codes = {table.find(column) for column, codes in (missing or {}).items() if not codes}
+    exprs = list(model.behavioural_trees)
+    for place, formula in model.keyed_formulas:
+        if place.endswith((".count", "data.weight")):
+            exprs.append(model.expand(formula))
+
+    kept = None
+    for column in sorted(_quantities(exprs) - model.declared().keys()):
+        heading = table.find(column)
+        if not heading or heading in without_codes:
             continue
-        if not _is_numeric(table, column) and (clocks := clock_times(table, column)).any():
-            text = f'"{column}" is written like a clock, and 0:45 is read as 0.75 hours ({table.describe(clocks)}).'
-            yield Note(table.source, f"{text} If it is a duration, give it in the unit of the other times.")
-        if (values := table.values(column)).dtype.kind != "f" or not likely_codes(values):
+        yield from _clock_warnings(table, column, heading)
+        values = table.values(column)
+        if values.dtype.kind != "f" or not likely_codes(values):
             continue
-        kept = kept or model.kept(table)
-        values = kept.numbers(column)
-        if isinstance(model, ChoiceModel) and model.data.case is None:
-            bound = model.bind(table)
-            uses = [column in utility.names for utility in bound.classes[0].inputs[: len(model.alternatives)]]
-            values = np.where(bound.available[uses].any(axis=0) | (not any(uses)), values, np.nan)
-        handled = [code for code in likely_codes(values) if any(column in _guarded(tree, code) for tree in trees)]
-        remedy = f"Leave those rows out with `data.keep: {column} not in [{{codes}}]`, or make the value unavailable."
-        remedy += " `missing` declares a column's codes, or that it has none."
-        yield from code_notes(kept, str(table.find(column)), np.where(np.isin(values, handled), np.nan, values), remedy)
+        if kept is None:
+            kept = model.kept(table)
+        values = np.where(_is_used(model, table, column), kept.numbers(column), np.nan)
+        handled = [code for code in likely_codes(values) if any(_tests_for(expr, column, code) for expr in exprs)]
+        remedy = (
+            f"Leave those rows out with `data.keep: {column} not in [{{codes}}]`, or make the value unavailable."
+            " `missing` declares a column's codes, or that it has none."
+        )
+        yield from code_notes(kept, heading, np.where(np.isin(values, handled), np.nan, values), remedy)
+
+
+def _clock_warnings(table: Table, column: str, heading: str) -> Iterator[Note]:
+    cells = table.columns[heading]
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+        return  # stored as numbers, it has no writing to look at
+    is_clock = clock_times(table, column)
+    if is_clock.any():
+        text = f'"{column}" is written like a clock, and 0:45 is read as 0.75 hours ({table.describe(is_clock)}).'
+        yield Note(table.source, f"{text} If it is a duration, give it in the unit of the other times.")
+
+
+def _is_used(model: Model, table: Table, column: str) -> BoolArray | bool:
+    """Return the kept rows in which a column matters. In a wide table, its alternative must be available."""
+    if not isinstance(model, ChoiceModel) or model.data.case is not None:
+        return True
+    bound = model.bind(table)
+    is_in_utility = [column in utility.names for utility in bound.classes[0].utilities]
+    if not any(is_in_utility):
+        return True
+    return np.asarray(bound.available[is_in_utility].any(axis=0))
+
+
+def _quantities(exprs: Iterable[Expr]) -> set[str]:
+    """Return the names whose size matters. One that is only matched with values is a category."""
+    names = set()
+    for expr in exprs:
+        if expr.op == "name":
+            names.add(expr.label)
+        elif expr.op not in ("==", "!=", "missing"):
+            names |= _quantities(expr.args)
+    return names
+
+
+def _tests_for(expr: Expr, column: str, code: float) -> bool:
+    """Say whether an expression tests a column for a code, or for being below 0 as the code is."""
+    is_inequality = expr.op in ("<", "<=", ">", ">=")
+    if is_inequality or expr.op in ("==", "!="):
+        numbers = [arg.value for arg in expr.args if arg.is_number]
+        if code in numbers or (is_inequality and code < 0 and 0 in numbers):
+            return column in expr.names
+    return any(_tests_for(arg, column, code) for arg in expr.args)

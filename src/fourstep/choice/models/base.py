@@ -1,4 +1,4 @@
-"""What every model file has: data settings, variables and parameters."""
+"""`Model`, the base class of every family: a model file's data settings, variables and parameters."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.choice.models.diagnostics import Diagnostics
 from fourstep.choice.models.outcomes import Outcomes
-from fourstep.choice.models.parameters import Parameter
+from fourstep.choice.models.parameters import Parameter, fixed_values, free_parameters, tie_expressions
 from fourstep.choice.models.transfer import Transfer
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.errors import InputError, Problems, located
@@ -39,6 +39,8 @@ MONEY_UNIT = "money_unit"  # observed with Roy's identity, as `top_mean` is with
 
 
 class DataSettings(Section):
+    """The `data` block of a model file: which rows to use, and their weights and clusters."""
+
     keep: Formula | None = None
     weight: Formula | None = None
     cluster: Formula | None = None
@@ -46,6 +48,12 @@ class DataSettings(Section):
 
 
 class Model(Section):
+    """A model file. Each family is a subclass, which adds its keys, its likelihood and its predictions.
+
+    A model never changes: the methods that adapt it to a study return copies. A formula's *place* is its dotted key
+    in the file, such as `alternatives.bus.utility`.
+    """
+
     family: str
     data: DataSettings = DataSettings()
     variables: dict[str, Formula] = {}
@@ -55,11 +63,11 @@ class Model(Section):
     diagnostics: Diagnostics = Diagnostics()
 
     _source: str = PrivateAttr("model")
-    _outer: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
-    _scaled: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
+    _study_variables: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
+    _variable_factors: Mapping[str, Expr] = PrivateAttr(default_factory=dict)
     _declared: dict[str, Parameter] | None = PrivateAttr(None)
     _skims: frozenset[str] = PrivateAttr(frozenset())
-    _routes: Mapping[str, Mapping[str, Expr]] = PrivateAttr(default_factory=dict)
+    _path_skims: Mapping[str, Mapping[str, Expr]] = PrivateAttr(default_factory=dict)
     _shifts: Mapping[str, float] = PrivateAttr(default_factory=dict)
 
     @cached_property
@@ -67,41 +75,60 @@ class Model(Section):
         """The model's file, for messages."""
         return self._source
 
+    def state(self) -> dict[str, object]:
+        private = self.__pydantic_private__ or {}
+        return super().state() | {key: value for key, value in private.items() if key != "_declared"}
+
+    # Adapted copies.
+
+    def __copy__(self) -> Self:
+        """Copy the model without its cached properties, which the copy's changes would outdate."""
+        copy = super().__copy__()
+        for cached in vars(copy).keys() - self.__pydantic_fields__.keys():
+            del vars(copy)[cached]
+        return copy
+
     def named(self, source: str) -> Self:
+        """Return the model with the name of its file."""
         copy = self.model_copy()
         copy._source = source
         return copy
 
     def within(self, outer: Mapping[str, Expr], skims: frozenset[str] = frozenset()) -> Self:
-        """Return the model as a study sees it: with its variables, and the skims that may have no path."""
+        """Return the model with a study's variables, `outer`, and the names of the `skims` that may have no path."""
         copy = self.model_copy()
-        copy._outer, copy._skims = {**self._outer, **outer}, self._skims | skims
+        copy._study_variables = {**self._study_variables, **outer}
+        copy._skims = self._skims | skims
         return copy
 
     def routed(self, routes: Mapping[str, Mapping[str, Expr]]) -> Self:
-        """Return the model with skims replaced by their legs: as under a formula's key, or else as under ""."""
-        used, copy = names_in(self.trees()), self.model_copy()
-        copy._routes = {place: {k: leg for k, leg in legs.items() if k in used} for place, legs in routes.items()}
-        copy._skims = self._skims | copy._legs()
+        """Return the model with skims replaced by path skims.
+
+        `routes` gives the replacements by a formula's place. Those under "" serve every other formula.
+        """
+        used = names_in(self.trees())
+        copy = self.model_copy()
+        copy._path_skims = {
+            place: {skim: expr for skim, expr in replacements.items() if skim in used}
+            for place, replacements in routes.items()
+        }
+        copy._skims = self._skims | copy._path_skim_names()
         return copy
 
-    def _legs(self) -> set[str]:
-        return names_in(leg for legs in self._routes.values() for leg in legs.values()) - {"purpose"}
+    def _path_skim_names(self) -> set[str]:
+        exprs = [expr for replacements in self._path_skims.values() for expr in replacements.values()]
+        return names_in(exprs) - {"purpose"}
 
     def narrowed(self, applied: bool) -> Self:
-        """Return the model with only those of a study's variables that it uses: all, or those it is `applied` with."""
-        definitions, copy = inline(self.definitions()), self.model_copy()
-        used = names_in(
-            substitute(f.expr, definitions) for _, f in (self.behaviour() if applied else self.keyed_formulas)
-        )
-        copy._outer = {label: expr for label, expr in self._outer.items() if label in used}
-        copy._skims = self._skims & (used | names_in(copy._outer.values()) | self._legs())
-        return copy
+        """Return the model with only those of a study's variables that it uses.
 
-    def state(self) -> dict[str, object]:
-        return super().state() | {
-            key: value for key, value in (self.__pydantic_private__ or {}).items() if key != "_declared"
-        }
+        With `applied`, those that only estimation uses are dropped too.
+        """
+        used = self._names_in_formulas(self.behaviour() if applied else self.keyed_formulas)
+        copy = self.model_copy()
+        copy._study_variables = {label: expr for label, expr in self._study_variables.items() if label in used}
+        copy._skims = self._skims & (used | names_in(copy._study_variables.values()) | self._path_skim_names())
+        return copy
 
     def shifted(self, shifts: Mapping[str, float]) -> Self:
         """Return a model of counts with calibrated constants, by good. A single count has only one."""
@@ -109,8 +136,14 @@ class Model(Section):
         copy._shifts = shifts
         return copy
 
+    def with_scaled_variable(self, variable: str, factor: Expr) -> Self:
+        """Return the model with one variable multiplied by `factor`."""
+        copy = self.model_copy()
+        copy._variable_factors = {variable: factor}
+        return copy
+
     def with_data(self, **defaults: str) -> Self:
-        """Fill in the `data` settings that the file leaves out."""
+        """Return the model with defaults for the `data` settings that the file leaves out."""
         unset = {key: Formula(value) for key, value in defaults.items() if getattr(self.data, key) is None}
         return self.model_copy(update={"data": self.data.model_copy(update=unset)})
 
@@ -126,36 +159,15 @@ class Model(Section):
 
     def definitions(self) -> dict[str, Expr]:
         """Return the model's variables, each deflated if it is a cost."""
-        own = {label: formula.expr for label, formula in self.variables.items()}
+        variables = {label: formula.expr for label, formula in self.variables.items()}
         if self.transfer is not None and self.transfer.price_index is not None:
-            own |= {label: substitute(e, own) for label, e in self.transfer.price_index.deflated().items()}
-        return own
-
-    @property
-    def deflator(self) -> float:
-        """The model's dollars in one of today's."""
-        index = self.transfer.price_index if self.transfer else None
-        return index.borrowed / index.local if index else 1.0
+            costs = self.transfer.price_index.deflated()
+            variables |= {label: substitute(expr, variables) for label, expr in costs.items()}
+        return variables
 
     def used_names(self) -> set[str]:
         """Return the names that the likelihood uses, once variables are written out."""
-        definitions = inline(self.definitions())
-        return names_in(substitute(f.expr, definitions) for _, f in self.behaviour())
-
-    @cached_property
-    def keyed_formulas(self) -> list[tuple[str, Formula]]:
-        """Every formula of the model, with its dotted key."""
-        return list(formulas(self))
-
-    def behaviour(self) -> Iterator[tuple[str, Formula]]:
-        """Yield the formulas that describe behaviour, each with its key."""
-        for place, formula in self.keyed_formulas:
-            if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
-                yield place, formula
-
-    @cached_property
-    def behavioural_trees(self) -> list[Expr]:
-        return [self.expand(formula, place) for place, formula in self.behaviour()]
+        return self._names_in_formulas(self.behaviour())
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
         """Return the constants of the utilities, and the parameters that multiply data in them."""
@@ -173,148 +185,180 @@ class Model(Section):
         raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
 
     def default_starts(self) -> dict[str, float]:
+        """Return start values for the parameters that should not start at 0."""
         return {}
 
-    def default_tries(self) -> int:
+    def default_start_count(self) -> int:
+        """Return how many starting points to try, if the file gives no `starts`."""
         return 1
 
     def review(self, values: Mapping[str, float]) -> list[str]:
         """Return warnings about estimates that theory does not allow."""
         return []
 
-    # Names and expressions.
-
-    def has_outcomes(self, table: Table) -> bool:
-        """Say whether the table tells what happened, and so can be estimated on."""
-        found = [self.expand(formula) for place, formula in self.keyed_formulas if is_outcome(place)]
-        return bool(found) and all(table.find(label) for expr in found for label in expr.names)
-
-    def scaling(self, variable: str, factor: Expr) -> Self:
-        """Return the model with one variable multiplied."""
-        copy = self.model_copy()
-        copy._scaled = {variable: factor}
-        return copy
-
-    def ties(self) -> dict[str, Expr]:
-        ties = {label: p.tied.expr for label, p in self.declared().items() if p.tied is not None}
-        for label, expr in ties.items():
-            if label in expr.names:
-                raise InputError(f"{label} is tied to itself")
-        return inline(ties)
-
-    def expand(self, formula: Formula | Expr, place: str = "") -> Expr:
-        """Write an expression, which has the key `place`, in terms of the data's columns and the parameters."""
-        expr = substitute(formula.expr if isinstance(formula, Formula) else formula, self._expansions)
-        return substitute(expr, routes.get(place, routes.get("", {}))) if (routes := self._routes) else expr
+    # Formulas and expressions.
 
     @cached_property
-    def _expansions(self) -> dict[str, Expr]:
-        with located(self.source):
-            own = self.definitions()
-            own |= {label: own.get(label, name(label)) * factor for label, factor in self._scaled.items()}
-            return {**self._outer, **{label: substitute(expr, self._outer) for label, expr in inline(own).items()}}
+    def keyed_formulas(self) -> list[tuple[str, Formula]]:
+        """Every formula of the model, after its place."""
+        return list(formulas(self))
 
-    def __copy__(self) -> Self:
-        copy = super().__copy__()
-        for derived in vars(copy).keys() - self.__pydantic_fields__.keys():
-            del vars(copy)[derived]
-        return copy
+    def behaviour(self) -> Iterator[tuple[str, Formula]]:
+        """Yield the formulas that a forecast needs, such as utilities and availability, each after its place."""
+        for place, formula in self.keyed_formulas:
+            if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
+                yield place, formula
 
-    def availability(self, condition: Expr, utility: Expr) -> Expr:
-        """An alternative also needs a path in every skim that it uses."""
-        return call("and", condition, call("not", call("or", *(gaps(e, self._skims) for e in (condition, utility)))))
+    @cached_property
+    def behavioural_trees(self) -> list[Expr]:
+        """The formulas of `behaviour`, written out in terms of columns and parameters."""
+        return [self.expand(formula, place) for place, formula in self.behaviour()]
 
     def trees(self) -> list[Expr]:
         """Return every expression of the model written out, for finding what it reads."""
-        return [self.expand(f, at) for at, f in self.keyed_formulas if not at.startswith(("variables.", "parameters."))]
+        return [
+            self.expand(formula, place)
+            for place, formula in self.keyed_formulas
+            if not place.startswith(("variables.", "parameters."))
+        ]
+
+    def _names_in_formulas(self, keyed_formulas: Iterable[tuple[str, Formula]]) -> set[str]:
+        definitions = inline(self.definitions())
+        return names_in(substitute(formula.expr, definitions) for _, formula in keyed_formulas)
+
+    def expand(self, formula: Formula | Expr, place: str = "") -> Expr:
+        """Write the expression at `place` in terms of the data's columns and the parameters."""
+        expr = formula.expr if isinstance(formula, Formula) else formula
+        expr = substitute(expr, self._expansions)
+        path_skims = self._path_skims
+        if not path_skims:
+            return expr
+        return substitute(expr, path_skims.get(place, path_skims.get("", {})))
+
+    @cached_property
+    def _expansions(self) -> dict[str, Expr]:
+        """The study's variables and the model's, each written out. The model's own take precedence."""
+        with located(self.source):
+            variables = self.definitions()
+            for label, factor in self._variable_factors.items():
+                variables[label] = variables.get(label, name(label)) * factor
+            expanded = {label: substitute(expr, self._study_variables) for label, expr in inline(variables).items()}
+            return {**self._study_variables, **expanded}
+
+    def availability(self, condition: Expr, utility: Expr) -> Expr:
+        """Return an alternative's availability: its `condition` holds, and it has a path in every skim that it uses."""
+        lacks_path = call("or", gaps(condition, self._skims), gaps(utility, self._skims))
+        return call("and", condition, call("not", lacks_path))
+
+    @property
+    def deflator(self) -> float:
+        """The model's dollars in one of today's."""
+        index = self.transfer.price_index if self.transfer else None
+        return index.borrowed / index.local if index else 1.0
 
     # Parameters.
 
     def declared(self) -> dict[str, Parameter]:
         """Return all parameters, as the family and any transfer leave them."""
-        if (declared := self._declared) is None:
-            declared = self._declared = self.own_parameters()
+        declared = self._declared
+        if declared is None:
+            declared = self.own_parameters()
+            self._declared = declared  # `linear_parameters` asks for them, as they are before the transfer
             if self.transfer is not None:
-                adapts = self.transfer.method in ("shares", "scale")
-                linear = self.linear_parameters() if adapts else (set(), set())
-                declared = self._declared = self.transfer.adapt(declared, *linear)
+                constants, slopes = self.linear_parameters() if self.transfer.fits_constants else (set(), set())
+                declared = self.transfer.adapt(declared, constants=constants, slopes=slopes)
+                self._declared = declared
         return declared
-
-    def split_linear(
-        self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
-    ) -> tuple[set[str], set[str]]:
-        """Return the parameters that multiply only `switches` or nothing, and the others that are linear."""
-        own = self.own_parameters().keys()
-        slopes = {p: [derivative(substitute(u, self.ties()), p) for u in utilities] for p in own}
-        names = {p: names_in(each) for p, each in slopes.items() if set(each) != {ZERO}}
-        fixed = {p for p, parameter in self.own_parameters().items() if parameter.fixed is not None}
-        constants = {p for p, used in names.items() if used <= switches}
-        return constants, {p for p, used in names.items() if not used & (own - fixed)} - constants
-
-    def at_least_zero(
-        self, parameters: Mapping[str, Parameter], uses: Iterable[Formula], least: float = 0.0
-    ) -> dict[str, Parameter]:
-        """Bound below the parameters that stand alone in `uses`, unless the file bounds them."""
-        return dict(parameters) | {
-            label: p.model_copy(update={"min": least, "start": p.start or None})
-            for label in (formula.expr.label for formula in uses)
-            if (p := parameters.get(label)) and p.is_free and p.min is None
-        }
-
-    def tied_to(self, changes: Mapping[str, Expr]) -> dict[str, Expr]:
-        """Return the tied parameters that follow some changed ones."""
-        ties = inline({label: p.tied.expr for label, p in self.parameters.items() if p.tied is not None})
-        return {label: substitute(expr, changes) for label, expr in ties.items() if expr.names & changes.keys()}
-
-    def complete(self, given: Mapping[str, float], source: str) -> dict[str, float]:
-        """Return every parameter's value from stored ones, which must be for this very specification."""
-        declared = self.declared()
-        absent, extra = (
-            [p for p in self.free if p not in given],
-            sorted(p for p in given.keys() - declared.keys() if not p.startswith(("top_mean", MONEY_UNIT))),
-        )
-        problems = [f"{source} has no value for {', '.join(absent)}, which {self.source} needs"] if absent else []
-        problems += [f"{source} has {', '.join(extra)}, which {self.source} does not"] if extra else []
-        values = self.all_values(given)
-        problems += [
-            f"{source} has {p} = {given[p]:g}, but in {self.source} it is fixed or tied at {value:g}"
-            for p, value in values.items()
-            if not absent and p in given and not abs(given[p] - value) <= 1e-3 * abs(value)
-        ]
-        if problems:
-            raise InputError(*(f"{problem}. Estimate it again, or correct the values." for problem in problems))
-        return {**given, **values}
 
     @property
     def free(self) -> list[str]:
+        """The names of the parameters to estimate."""
         return [label for label, parameter in self.declared().items() if parameter.is_free]
-
-    def in_free_terms(self, expr: Expr) -> Expr:
-        """Replace tied and fixed parameters."""
-        if expr.names.isdisjoint(self._not_free):
-            return expr
-        fixed = {label: p.fixed for label, p in self.declared().items() if p.fixed is not None}
-        return fix(substitute(expr, self.ties()), fixed)
 
     @cached_property
     def _not_free(self) -> set[str]:
         return self.declared().keys() - self.free
 
+    def start_values(self, defaults: Mapping[str, float]) -> dict[str, float]:
+        """Return the free parameters' start values. `defaults` serve those that the file gives none."""
+        free = free_parameters(self.declared(), defaults)
+        return free.by_name(free.start)
+
+    def ties(self) -> dict[str, Expr]:
+        """Return each tied parameter in terms of parameters that are not tied."""
+        ties = tie_expressions(self.declared())
+        for label, expr in ties.items():
+            if label in expr.names:
+                raise InputError(f"{label} is tied to itself")
+        return inline(ties)
+
+    def in_free_terms(self, expr: Expr) -> Expr:
+        """Replace an expression's tied parameters by their ties, and its fixed ones by their values."""
+        if expr.names.isdisjoint(self._not_free):
+            return expr
+        return fix(substitute(expr, self.ties()), fixed_values(self.declared()))
+
+    def split_linear(
+        self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
+    ) -> tuple[set[str], set[str]]:
+        """Return the parameters that multiply only `switches` or nothing, and the others that are linear."""
+        parameters = self.own_parameters()
+        not_fixed = parameters.keys() - fixed_values(parameters).keys()
+        utilities = [substitute(utility, self.ties()) for utility in utilities]
+        constants = set()
+        slopes = set()
+        for label in parameters:
+            derivatives = [derivative(utility, label) for utility in utilities]
+            if set(derivatives) == {ZERO}:
+                continue
+            multiplied = names_in(derivatives)
+            if multiplied <= switches:
+                constants.add(label)
+            elif multiplied.isdisjoint(not_fixed):
+                slopes.add(label)
+        return constants, slopes
+
     def all_values(self, point: Mapping[str, float]) -> dict[str, float]:
         """Return every parameter's value, from those of the free ones."""
-        return {
-            label: float(point[label]) + 0.0  # which turns -0.0 into 0.0
-            if p.is_free and label in point
-            else fix(self.in_free_terms(name(label)), point).value
-            for label, p in self.declared().items()
-        }
+        values = {}
+        for label, parameter in self.declared().items():
+            if parameter.is_free and label in point:
+                values[label] = float(point[label]) + 0.0  # which turns -0.0 into 0.0
+            else:
+                values[label] = fix(self.in_free_terms(name(label)), point).value
+        return values
+
+    def complete(self, given: Mapping[str, float], source: str) -> dict[str, float]:
+        """Return every parameter's value from those `given` in `source`, which must be for this very specification."""
+        problems = []
+        absent = [label for label in self.free if label not in given]
+        if absent:
+            problems.append(f"{source} has no value for {', '.join(absent)}, which {self.source} needs")
+        undeclared = given.keys() - self.declared().keys()
+        extra = sorted(label for label in undeclared if not label.startswith(("top_mean", MONEY_UNIT)))
+        if extra:
+            problems.append(f"{source} has {', '.join(extra)}, which {self.source} does not")
+        values = self.all_values(given)
+        if not absent:
+            problems += [
+                f"{source} has {label} = {given[label]:g}, but in {self.source} it is fixed or tied at {value:g}"
+                for label, value in values.items()
+                if label in given and not abs(given[label] - value) <= 1e-3 * abs(value)
+            ]
+        if problems:
+            raise InputError(*(f"{problem}. Estimate it again, or correct the values." for problem in problems))
+        return {**given, **values}
 
     def overridden(self, values: Mapping[str, float], layers: Iterable[Mapping[str, Expr]]) -> dict[str, float]:
-        """Change parameters, in turn, by expressions of their values. Tied ones follow, unless changed too."""
-        ties = {label: p.tied.expr for label, p in self.declared().items() if p.tied is not None}
+        """Return the values after each of the `layers` in turn has changed some, by expressions of the values.
+
+        Tied parameters follow, unless they are changed too.
+        """
+        ties = tie_expressions(self.declared())
         for changes in layers:
             ties |= {label: number(fix(expr, values).value) for label, expr in changes.items()}
-            values = {**values, **{label: fix(expr, values).value for label, expr in inline(ties).items()}}
+            changed = {label: fix(expr, values).value for label, expr in inline(ties).items()}
+            values = {**values, **changed}
         for label, value in values.items():
             if not np.isfinite(value):
                 raise InputError(f"{self.source}: the parameter {label} becomes {value}")
@@ -322,8 +366,13 @@ class Model(Section):
 
     # Data.
 
+    def has_outcomes(self, table: Table) -> bool:
+        """Say whether the table tells what happened, and so can be estimated on."""
+        outcomes = [self.expand(formula) for place, formula in self.keyed_formulas if is_outcome(place)]
+        return bool(outcomes) and all(table.find(label) for expr in outcomes for label in expr.names)
+
     def kept(self, table: Table) -> Table:
-        """Apply `keep`, and leave out rows of weight 0."""
+        """Return the rows that pass `data.keep` and have a weight above 0."""
         if self.data.keep is not None:
             table = table.take(table.holds(self.expand(self.data.keep)))
         if self.data.weight is not None:
@@ -333,6 +382,7 @@ class Model(Section):
         return table
 
     def raw_weights(self, table: Table) -> FloatArray:
+        """Return each row's `data.weight`, or 1."""
         if self.data.weight is None:
             return np.ones(len(table))
         return table.finite(self.expand(self.data.weight), at_least=0)
@@ -344,7 +394,7 @@ class Model(Section):
         return weights / weights.mean(), clusters
 
     def counts(self, table: Table, formula: Formula | None, key: str) -> FloatArray:
-        """Evaluate a setting that must give whole numbers."""
+        """Evaluate the setting `key`, which must give whole numbers."""
         if formula is None:
             raise InputError(f"{self.source}: {key} is needed for estimation")
         counts = table.finite(self.expand(formula), at_least=0)
@@ -354,7 +404,10 @@ class Model(Section):
     def require_finite(
         self, place: str, expr: Expr, data: Mapping[str, Any], table: Table, mask: BoolArray | bool = True
     ) -> None:
-        """Name the term and the rows where an expression, with its parameters in `data`, is not a number."""
+        """Raise if an expression is not finite within `mask`, naming the term and the rows.
+
+        `data` has its columns and the values of its parameters.
+        """
         scope = Scope(data)
         with located(f"{self.source}, {place}"):
             if not np.any(~np.isfinite(scope(expr)) & mask):  # a finite sum has finite terms
@@ -368,5 +421,5 @@ class Model(Section):
 
 
 def is_outcome(place: str) -> bool:
-    """Say whether the formula with this key tells what happened."""
+    """Say whether the formula at this place tells what happened."""
     return bool(re.fullmatch(r"data\.(choice|chosen|rank|ranking\.\d+)|alternatives\..*\.rank|.*\.count", place))

@@ -13,17 +13,21 @@ from fourstep.schema import Formula, Section
 
 
 class DestinationData(DataSettings):
+    """The `data` block of a destination model."""
+
     on_unavailable: Literal["stop", "drop"] = "stop"
 
 
 class SizeTerm(Section):
-    """scale * ln(sum of exp(g) * variable). `terms` maps each variable to its g."""
+    """The size term, scale * ln(sum of exp(g) * variable). `terms` maps each variable to its g."""
 
     terms: dict[Formula, Formula] = Field(min_length=1)
     scale: Formula = Formula("1")
 
 
 class Destination(Model):
+    """A destination choice logit. Its `utility` may use `logsum`, the mode choice logsum of the zone pair."""
+
     data: DestinationData = DestinationData()
     utility: Formula
     size: SizeTerm
@@ -35,25 +39,28 @@ class Destination(Model):
         return {"logsum"}
 
     def sizes(self) -> list[Expr]:
+        """Return the size variables."""
         return [self.expand(parse(str(variable))) for variable in self.size.terms]
 
     def check_structure(self, problems: Problems) -> None:
-        if any(expr.names & self.parameters.keys() for expr in (self.expand(self.available), *self.sizes())):
+        if names_in([self.expand(self.available), *self.sizes()]) & self.parameters.keys():
             problems.add(f"{self.source}: `available` and the size variables cannot use a parameter")
-        if "logsum" in self.logsum_coefficient().names or not _only_scales(self.expand(self.utility)):
+        if "logsum" in self.logsum_coefficient().names or _has_step_in_logsum(self.expand(self.utility)):
             problems.add(f"{self.source}, utility: `logsum` may only be multiplied by a coefficient")
 
     def attraction(self) -> tuple[Expr, Expr]:
         """Return the whole utility of a destination, and its availability."""
-        weighted = (
-            call("exp", self.expand(g)) * x for x, g in zip(self.sizes(), self.size.terms.values(), strict=True)
-        )
+        sizes = self.sizes()
+        log_weights = [self.expand(formula) for formula in self.size.terms.values()]
+        weighted = [call("exp", log_weight) * size for size, log_weight in zip(sizes, log_weights, strict=True)]
         utility = self.expand(self.utility) + self.expand(self.size.scale) * call("log", call("+", *weighted))
-        has_size = call("or", *(call("!=", x, 0) for x in self.sizes()))
+        has_size = call("or", *(call("!=", size, 0) for size in sizes))
         has_mode = call(">", name("logsum"), float("-inf"))
-        return utility, self.availability(call("and", self.expand(self.available), has_size, has_mode), utility)
+        condition = call("and", self.expand(self.available), has_size, has_mode)
+        return utility, self.availability(condition, utility)
 
     def logsum_coefficient(self) -> Expr:
+        """Return the coefficient of `logsum` in the utility."""
         return derivative(self.expand(self.utility), "logsum")
 
     def default_starts(self) -> dict[str, float]:
@@ -63,6 +70,7 @@ class Destination(Model):
         return self.split_linear([self.expand(self.utility)])
 
     def under_modes(self) -> Self:
+        """Return the model for use below mode choice, where the logsum's coefficient should be 1 or more."""
         copy = self.model_copy()
         copy._under_modes = True
         return copy
@@ -73,7 +81,8 @@ class Destination(Model):
             return []
         if theta.value <= 0:
             return [f"the coefficient of `logsum` is {theta.value:.3g}, so better modes will not draw trips."]
-        if theta.value < 1 if self._under_modes else theta.value > 1:
+        is_inconsistent = theta.value < 1 if self._under_modes else theta.value > 1
+        if is_inconsistent:
             return [
                 f"the coefficient of `logsum` is {theta.value:.3g}, which is inconsistent with utility maximisation "
                 "in this order. Below 1 supports destination first, and above 1 mode first."
@@ -81,7 +90,10 @@ class Destination(Model):
         return []
 
 
-def _only_scales(expr: Expr) -> bool:
-    """Say whether `logsum` stands in no condition or step. Those have no slope, so its coefficient would hide them."""
-    steps = expr.args if expr.op in STEPS else expr.args[:1] if expr.op == "where" else ()
-    return "logsum" not in expr.names or ("logsum" not in names_in(steps) and all(map(_only_scales, expr.args)))
+def _has_step_in_logsum(expr: Expr) -> bool:
+    """Say whether `logsum` stands in a condition or a step. Those have no slope, so its coefficient would hide them."""
+    if "logsum" not in expr.names:
+        return False
+    if expr.op in STEPS or (expr.op == "where" and "logsum" in expr.args[0].names):
+        return True
+    return any(_has_step_in_logsum(arg) for arg in expr.args)

@@ -6,6 +6,8 @@ from fourstep.schema import Formula, Section
 
 
 class Diagnostics(Section):
+    """The tests and tables to make after estimation. `keys.yaml` says what each key means."""
+
     derived: dict[str, Formula] = {}
     wald: dict[str, list[Formula]] = {}
     likelihood_ratio: dict[str, dict[str, float]] = {}

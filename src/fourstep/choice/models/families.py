@@ -1,13 +1,16 @@
-"""From a model file's content to its family's class."""
+"""The list of model families, and the reading of a model file as one of them."""
 
 from collections.abc import Mapping
 
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices.logit import Dogit, Logit, OrderedGev
+from fourstep.choice.models.choices.dogit import Dogit
+from fourstep.choice.models.choices.logit import Logit
 from fourstep.choice.models.choices.multinomial import Binomial, Multinomial
+from fourstep.choice.models.choices.ordered_gev import OrderedGev
 from fourstep.choice.models.choices.probit import Probit
 from fourstep.choice.models.choices.ranked_logit import RankedLogit
-from fourstep.choice.models.counts.poisson import NegativeBinomial, Poisson, Rates
+from fourstep.choice.models.counts.cross_classification import Rates
+from fourstep.choice.models.counts.poisson import NegativeBinomial, Poisson
 from fourstep.choice.models.counts.roys_identity import Roy
 from fourstep.choice.models.counts.sheffi_sequential import Sequential
 from fourstep.choice.models.destination import Destination
@@ -31,7 +34,8 @@ FAMILIES: dict[str, type[Model]] = {
     "destination": Destination,
     "gravity": Gravity,
 }
-_INSTEAD = {
+# What to write for a family that is a part of another, by a word in the name that a user might try.
+_SUGGESTIONS = {
     "nest": "`family: logit` with `nests`",
     "mixed": "`family: logit` with `random`",
     "latent": "`family: logit` with `classes`",
@@ -40,12 +44,14 @@ _INSTEAD = {
 
 
 def model_from(document: object, source: str) -> Model:
+    """Return the model that a file's content describes. `source` names the file in messages."""
     if not isinstance(document, Mapping) or "family" not in document:
         raise InputError(f'{source}: the key "family" is missing. It is one of {", ".join(FAMILIES)}.')
     family = str(document["family"])
     if family not in FAMILIES:
-        for instead in (instead for word, instead in _INSTEAD.items() if word in family):
-            raise InputError(f'{source}: "{family}" is not a family of its own. Use {instead}.')
+        for word, suggestion in _SUGGESTIONS.items():
+            if word in family:
+                raise InputError(f'{source}: "{family}" is not a family of its own. Use {suggestion}.')
         raise InputError(f"{source}: {unknown('family', family, FAMILIES)}")
     model = validate(FAMILIES[family], document, source).named(source)
     return model.working_form() if isinstance(model, Binomial | Gravity) else model

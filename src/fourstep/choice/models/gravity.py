@@ -14,7 +14,7 @@ from fourstep.schema import Formula, refuse
 
 
 class Friction(Notation):
-    """The gamma function t**b * exp(c * t) of the impedance t, or else a `table` of factors by impedance.
+    """A friction function: the gamma function t**b * exp(c * t) of the impedance t, or a `table` of factors.
 
     A `file` with two `columns` is turned into the table when the settings are read.
     """
@@ -27,7 +27,9 @@ class Friction(Notation):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.table is None) == (self.b is None and self.c is None) or self.file or self.columns:
+        has_formula = self.b is not None or self.c is not None
+        has_table = self.table is not None
+        if has_formula == has_table or self.file or self.columns:
             raise refuse("give `b` or `c` or both, or else a `table`, or else a `file` and its two `columns`")
         if self.c is not None and self.c.expr.is_number and self.c.expr.value > 0:
             raise refuse("`c` is above 0, so that far zones would draw the most. Friction is t**b * exp(c * t)")
@@ -44,19 +46,23 @@ class Friction(Notation):
             power = ZERO if self.b is None or self.b.expr is ZERO else self.b.expr * call("log", impedance)
             return power + (self.c.expr * impedance if self.c else ZERO)
         rows = [(t, log(factor)) for t, factor in sorted(self.table.items()) if factor]
-        parts = (
-            (call("min", call("max", impedance, t), until) - t) * ((then - now) / (until - t))
-            for (t, now), (until, then) in pairwise(rows)
-        )
-        return call("+", number(rows[0][1]), *parts)
+        _, first_log = rows[0]
+        pieces = []
+        for (start, start_log), (end, end_log) in pairwise(rows):
+            clipped = call("min", call("max", impedance, start), end)
+            slope = (end_log - start_log) / (end - start)
+            pieces.append((clipped - start) * slope)
+        return call("+", number(first_log), *pieces)
 
     def available(self, impedance: Expr) -> Expr:
         """Return whether the friction is above 0."""
-        beyond = [t for t, factor in (self.table or {}).items() if not factor]
-        return call("<", impedance, min(beyond)) if beyond else ONE
+        too_far = [t for t, factor in (self.table or {}).items() if not factor]
+        return call("<", impedance, min(too_far)) if too_far else ONE
 
 
 class Gravity(Model):
+    """A gravity model: trips go to zones in proportion to `attractions` times the `friction` of the `impedance`."""
+
     data: DestinationData = DestinationData()
     impedance: Formula
     attractions: Formula
@@ -65,8 +71,10 @@ class Gravity(Model):
     def working_form(self) -> Destination:
         """Return the same model as a destination logit."""
         shared = {key: getattr(self, key) for key in (*Model.model_fields, "data")}
-        utility, available = (
-            Formula.of(f(self.impedance.expr)) for f in (self.friction.utility, self.friction.available)
+        destination = Destination.model_construct(
+            **shared,
+            utility=Formula.of(self.friction.utility(self.impedance.expr)),
+            available=Formula.of(self.friction.available(self.impedance.expr)),
+            size=SizeTerm(terms={self.attractions: Formula("0")}),
         )
-        size = SizeTerm(terms={self.attractions: Formula("0")})
-        return Destination.model_construct(**shared, utility=utility, available=available, size=size).named(self.source)
+        return destination.named(self.source)

@@ -15,26 +15,30 @@ JOINT = "joint"
 
 
 def joint_names(model: Model, label: str, shared: Sequence[str]) -> dict[str, str]:
-    return {p: p if p in shared else f"{label}.{p}" for p in model.declared()}
+    """Return the name that each parameter of the model called `label` has in the joint model."""
+    return {parameter: parameter if parameter in shared else f"{label}.{parameter}" for parameter in model.declared()}
 
 
 def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
+    """Return the expression with each of the keys of `names` replaced by its value."""
     return substitute(expr, {old: name(new) for old, new in names.items()})
 
 
 def merge(models: Mapping[str, Model], shared: Sequence[str], source: str) -> Model:
-    problems, parameters = Problems(), dict[str, Parameter]()
+    """Return one model that has the parameters of all the `models`, with the `shared` ones once."""
+    problems = Problems()
+    parameters: dict[str, Parameter] = {}
     for label, model in models.items():
         names = joint_names(model, label, shared)
-        for own, parameter in model.declared().items():
+        for plain_name, parameter in model.declared().items():
             if parameter.tied is not None:
                 quoted = renamed(parameter.tied.expr, {old: f"`{new}`" for old, new in names.items()})
                 parameter = Parameter(tied=Formula(repr(quoted)))
-            first = parameters.setdefault(names[own], parameter)
+            first = parameters.setdefault(names[plain_name], parameter)
             if first.model_dump(exclude={"start"}) != parameter.model_dump(exclude={"start"}):
-                problems.add(f'{source}: the shared parameter "{own}" is declared differently in {model.source}')
-    everyone = {p for model in models.values() for p in model.declared()}
-    if absent := sorted(set(shared) - everyone):
-        raise InputError(*(f"{source}.shared: {unknown('parameter', p, everyone)}" for p in absent))
+                problems.add(f'{source}: the shared parameter "{plain_name}" is declared differently in {model.source}')
+    declared = {label for model in models.values() for label in model.declared()}
+    if absent := sorted(set(shared) - declared):
+        raise InputError(*(f"{source}.shared: {unknown('parameter', label, declared)}" for label in absent))
     problems.raise_any()
     return Model(family=JOINT, parameters=parameters).named(source)

@@ -67,12 +67,12 @@ Sensitivity:
   cost: The utility of one more dollar.
   time: The utility of one more minute in a vehicle.
   wait: The utility of one more minute of waiting. Only the report's guidelines use it.
-Random:
+RandomTerm:
   distribution: The coefficient is mean + sd × z for a standard normal z. A `lognormal` one is the `exp` of that.
   mean: The mean of the normal coefficient, or of the log of a lognormal one.
   sd: The standard deviation of the same.
   loadings: Adds a multiple of each named term's own z, which correlates the two.
-Errors:
+ErrorComponents:
   sd: A standard deviation for each alternative that is named (heteroscedastic errors).
   factors: Errors that alternatives share, by name, each with its loading on them. A factor's sign is arbitrary.
   autoregressive: Multiplies the `sd` errors by (I − ρW)⁻¹, where each row of W sums to 1.
@@ -103,7 +103,7 @@ Probit:
 RankData:
   ranking: The columns with the codes of the best, the second best and so on.
   rank: In a table with a row for each alternative, its rank.
-Ranked:
+RankedAlternative:
   rank: The column of its rank.
 Estimator:
   method: Maximum likelihood, or one of two forms of weighted least squares.

@@ -1,6 +1,8 @@
-"""What a model says about each row of a table."""
+"""The record of a model's predictions for the rows of a table."""
 
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.schema import Formula
@@ -9,9 +11,13 @@ from fourstep.table import Table
 
 @dataclass(frozen=True)
 class Outcomes:
-    """`shares` and `observed` are (labels, cases). `table` has a row a case, and `key` is the case's id.
+    """A model's predictions for each case.
 
-    `amounts` are what elasticities are taken of, where that is not the shares: the expected counts.
+    - `table`: a row a case. `key` gives the case's id.
+    - `labels`: the alternatives, or the classes of a count.
+    - `shares`, `observed`: the predicted and the observed shares, as (labels, cases).
+    - `extras`: other columns for a prediction, such as the logsum.
+    - `amounts`: what elasticities are taken of, where that is not the shares: the expected counts.
     """
 
     table: Table
@@ -24,5 +30,10 @@ class Outcomes:
     key: Formula | None = None
 
     def totals(self) -> dict[str, float]:
-        each = self.amounts or dict(zip(self.labels, self.shares, strict=True))
-        return {label: float(values @ self.weights) for label, values in each.items()}
+        """Return the weighted sum over cases of each amount, or else of each share."""
+        amounts = self.amounts or dict(zip(self.labels, self.shares, strict=True))
+        return {label: float(values @ self.weights) for label, values in amounts.items()}
+
+    def weighted_mean(self, values: FloatArray) -> FloatArray:
+        """Average `values`, which are (labels, cases), over the cases."""
+        return np.asarray(values @ self.weights / self.weights.sum())

@@ -1,12 +1,13 @@
 """The `parameters` block of a model file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from fourstep.choice.numerics.objective import Free
+from fourstep.choice.numerics.objective import FreeParameters
+from fourstep.expressions import Expr
 from fourstep.schema import Formula, Section, refuse
 
 
@@ -18,7 +19,7 @@ class Prior(Section):
 
 
 class Parameter(Section):
-    """A parameter is free, or `fixed` at a value, or `tied` to others by an expression."""
+    """One parameter: free, with its start, bounds and prior; or `fixed` at a value; or `tied` to others."""
 
     start: float | None = None
     min: float | None = None
@@ -48,22 +49,51 @@ class Parameter(Section):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        lower = -np.inf if self.min is None else self.min
+        upper = np.inf if self.max is None else self.max
+        return lower, upper
+
+    def start_or(self, default: float) -> float:
+        """Return the start value, or else the prior's mean, or else `default`."""
+        if self.start is not None:
+            return self.start
+        return self.prior.mean if self.prior else default
 
 
-def free_parameters(parameters: Mapping[str, Parameter], defaults: Mapping[str, float]) -> Free:
-    """Gather the free parameters. One with no start takes its prior's mean, the family's default, or 0."""
-    free = {label: p for label, p in parameters.items() if p.is_free}
-    lower, upper = np.array([p.bounds for p in free.values()]).reshape(-1, 2).T
-    start = [
-        p.start if p.start is not None else p.prior.mean if p.prior else defaults.get(label, 0.0)
-        for label, p in free.items()
-    ]
-    return Free(
+def free_parameters(parameters: Mapping[str, Parameter], defaults: Mapping[str, float]) -> FreeParameters:
+    """Gather the free parameters. One with no start takes its prior's mean, its value in `defaults`, or 0."""
+    free = {label: parameter for label, parameter in parameters.items() if parameter.is_free}
+    lower, upper = np.array([parameter.bounds for parameter in free.values()]).reshape(-1, 2).T
+    start = [parameter.start_or(defaults.get(label, 0.0)) for label, parameter in free.items()]
+    priors = [parameter.prior for parameter in free.values()]
+    return FreeParameters(
         names=list(free),
         start=np.clip(start, lower, upper),
         lower=lower,
         upper=upper,
-        prior_mean=np.array([p.prior.mean if p.prior else 0.0 for p in free.values()]),
-        prior_precision=np.array([p.prior.sd**-2 if p.prior else 0.0 for p in free.values()]),
+        prior_mean=np.array([prior.mean if prior else 0.0 for prior in priors]),
+        prior_precision=np.array([prior.sd**-2 if prior else 0.0 for prior in priors]),
     )
+
+
+def tie_expressions(parameters: Mapping[str, Parameter]) -> dict[str, Expr]:
+    """Return each tied parameter's expression, as it is written."""
+    return {label: parameter.tied.expr for label, parameter in parameters.items() if parameter.tied is not None}
+
+
+def fixed_values(parameters: Mapping[str, Parameter]) -> dict[str, float]:
+    """Return each fixed parameter's value."""
+    return {label: parameter.fixed for label, parameter in parameters.items() if parameter.fixed is not None}
+
+
+def with_lower_bound(
+    parameters: Mapping[str, Parameter], formulas: Iterable[Formula], least: float = 0.0
+) -> dict[str, Parameter]:
+    """Bound below each free parameter that is the whole of one of the `formulas`, unless it has a `min`."""
+    bounded = dict(parameters)
+    for formula in formulas:
+        label = formula.expr.label
+        parameter = parameters.get(label)
+        if parameter and parameter.is_free and parameter.min is None:
+            bounded[label] = parameter.model_copy(update={"min": least, "start": parameter.start or None})
+    return bounded

@@ -13,18 +13,25 @@ SCALE = "transfer_scale"
 
 
 class PriceIndex(Section):
-    """The `costs` are divided by local / borrowed wherever the model uses them."""
+    """A price index of the borrowed model's time and place, and the local one.
+
+    The `costs` are divided by local / borrowed wherever the model uses them.
+    """
 
     borrowed: PositiveFloat
     local: PositiveFloat
     costs: list[str] = Field(min_length=1)
 
     def deflated(self) -> dict[str, Expr]:
+        """Return each cost variable in the borrowed model's money."""
         return {label: name(label) * (self.borrowed / self.local) for label in self.costs}
 
 
 class Transfer(Section):
-    """Borrowed `values` default to the parameters' starts. `file` fills `values` and `covariance` when it is read."""
+    """How a borrowed model is adapted to the region.
+
+    Borrowed `values` default to the parameters' starts. `file` fills `values` and `covariance` when it is read.
+    """
 
     method: Literal["as_is", "shares", "scale", "estimate", "combine"]
     file: str | None = None
@@ -43,12 +50,22 @@ class Transfer(Section):
             raise refuse("`combine` needs the borrowed errors: a `file` with std_err, or `covariance`")
         return self
 
+    @property
+    def fits_constants(self) -> bool:
+        """Whether the method fits the constants anew, and keeps the ratios of the other coefficients."""
+        return self.method in ("shares", "scale")
+
     def named_files(self) -> list[str]:
-        """No step reads `file`: its content is in `values` and `covariance`."""
+        """Return no files: the content of `file` is already in `values` and `covariance`."""
         return []
 
     def borrowed(self, parameters: Mapping[str, Parameter]) -> dict[str, float | None]:
-        return {label: self.values.get(label, p.start) for label, p in parameters.items() if p.is_free}
+        """Return each free parameter's borrowed value, if it has one."""
+        return {
+            label: self.values.get(label, parameter.start)
+            for label, parameter in parameters.items()
+            if parameter.is_free
+        }
 
     def adapt(self, parameters: Mapping[str, Parameter], constants: set[str], slopes: set[str]) -> dict[str, Parameter]:
         """Return the parameters as this method treats them."""
@@ -56,10 +73,12 @@ class Transfer(Section):
         for label, value in self.borrowed(parameters).items():
             if value is None:
                 continue
-            if self.method in ("estimate", "combine") or (self.method != "as_is" and label in constants):
+            if self.method in ("estimate", "combine") or (self.fits_constants and label in constants):
                 adapted[label] = parameters[label].model_copy(update={"start": value})
             elif self.method == "scale" and label in slopes:
                 adapted[label] = Parameter(tied=Formula(f"{SCALE} * {value!r}"))
             else:
                 adapted[label] = Parameter(fixed=value)
-        return adapted | ({SCALE: Parameter(start=1)} if self.method == "scale" else {})
+        if self.method == "scale":
+            adapted[SCALE] = Parameter(start=1)
+        return adapted

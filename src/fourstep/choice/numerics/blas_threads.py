@@ -1,4 +1,4 @@
-"""How a fit uses the machine. It makes thousands of short-lived arrays, and multiplies small matrices."""
+"""Set BLAS and the allocator for a fit, which makes thousands of short-lived arrays and multiplies small matrices."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext

@@ -1,4 +1,4 @@
-"""Classical, robust and clustered covariance."""
+"""Classical, robust (sandwich) and clustered covariance of the estimates."""
 
 from dataclasses import dataclass
 
@@ -11,45 +11,59 @@ from fourstep.choice.numerics.optimiser import Optimum
 
 @dataclass(frozen=True)
 class Covariance:
-    """`robust` is clustered where the model names a cluster; `unclustered` never is."""
+    """Three estimates of a covariance matrix.
+
+    `classical` is the inverse of the information. `robust` is the sandwich estimate, clustered if the model names a
+    cluster. `unclustered` is the sandwich estimate with no clusters.
+    """
 
     classical: FloatArray
     robust: FloatArray
     unclustered: FloatArray
 
-    def through(self, jacobian: FloatArray) -> "Covariance":
+    def transformed(self, jacobian: FloatArray) -> "Covariance":
         """Return the covariance of functions of the parameters, by the delta method."""
-        return Covariance(*(jacobian @ m @ jacobian.T for m in (self.classical, self.robust, self.unclustered)))
+        return Covariance(
+            classical=jacobian @ self.classical @ jacobian.T,
+            robust=jacobian @ self.robust @ jacobian.T,
+            unclustered=jacobian @ self.unclustered @ jacobian.T,
+        )
 
 
 def covariance(objective: Objective, optimum: Optimum) -> Covariance:
-    """Return H^-1 and H^-1 B H^-1. A parameter at its bound counts as fixed there."""
-    inverse = _inverse(optimum, 1e-15)
+    """Return H^-1 and the sandwich H^-1 B H^-1. A parameter at its bound counts as fixed there."""
+    inverse = _inverse_information(optimum, rcond=1e-15)
     scores = optimum.point.scores * objective.sample.weights
+    clusters = objective.sample.clusters
 
-    def sandwich(summed: FloatArray) -> FloatArray:
+    def sandwich(independent_scores: FloatArray) -> FloatArray:
         # A prior is one more independent piece of evidence, with the variance that it claims.
-        return np.asarray(inverse @ (summed @ summed.T + np.diag(objective.free.prior_precision)) @ inverse)
+        middle = independent_scores @ independent_scores.T + np.diag(objective.free.prior_precision)
+        return np.asarray(inverse @ middle @ inverse)
 
-    clusters, unclustered = objective.sample.clusters, sandwich(scores)
-    if clusters is None or not len(scores):
-        return Covariance(inverse, unclustered, unclustered)
-    return Covariance(inverse, sandwich(_by_cluster(scores, clusters)), unclustered)
+    unclustered = sandwich(scores)
+    robust = unclustered
+    if clusters is not None and len(scores):
+        robust = sandwich(_sum_by_cluster(scores, clusters))
+    return Covariance(classical=inverse, robust=robust, unclustered=unclustered)
 
 
 def influence(objective: Objective, optimum: Optimum) -> FloatArray:
     """Return how far each cluster moves the estimates, as (parameters, clusters). Flat directions get 0."""
-    scores, clusters = optimum.point.scores * objective.sample.weights, objective.sample.clusters
-    return np.asarray(_inverse(optimum, 1e-9) @ (scores if clusters is None else _by_cluster(scores, clusters)))
+    scores = optimum.point.scores * objective.sample.weights
+    if objective.sample.clusters is not None:
+        scores = _sum_by_cluster(scores, objective.sample.clusters)
+    return np.asarray(_inverse_information(optimum, rcond=1e-9) @ scores)
 
 
-def _by_cluster(scores: FloatArray, clusters: IntArray) -> FloatArray:
+def _sum_by_cluster(scores: FloatArray, clusters: IntArray) -> FloatArray:
     return np.stack([np.bincount(clusters, row) for row in scores])
 
 
-def _inverse(optimum: Optimum, flat: float) -> FloatArray:
-    inside = np.ix_(~optimum.at_bound, ~optimum.at_bound)
-    units = np.outer(optimum.spread, optimum.spread)
-    inverse = np.zeros_like(units)
-    inverse[inside] = np.linalg.pinv((optimum.information / units)[inside], rcond=flat) / units[inside]
+def _inverse_information(optimum: Optimum, rcond: float) -> FloatArray:
+    """Invert the information of the parameters that are not at a bound, each scaled to its natural unit."""
+    interior = np.ix_(~optimum.at_bound, ~optimum.at_bound)
+    scaling = np.outer(optimum.spread, optimum.spread)
+    inverse = np.zeros_like(scaling)
+    inverse[interior] = np.linalg.pinv((optimum.information / scaling)[interior], rcond=rcond) / scaling[interior]
     return inverse

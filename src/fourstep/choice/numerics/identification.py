@@ -1,4 +1,4 @@
-"""Why an optimum is not a proper one, by parameter name."""
+"""Detect separation and collinearity at an optimum, and name the parameters at fault."""
 
 import numpy as np
 
@@ -8,48 +8,54 @@ from fourstep.choice.numerics.optimiser import Optimum
 from fourstep.errors import InputError
 
 # Curvature for one unit of the sample, with each parameter in its natural unit. Sound models have 1e-4 to 1.
-_WEAK = 1e-7
-_FLAT = 1e-10
+_WEAK_CURVATURE = 1e-7
+_FLAT_CURVATURE = 1e-10
+_NAMED_SHARE = 0.05  # a parameter is named if it drifts by this share of the largest drift
 
 
 def require_identified(objective: Objective, optimum: Optimum) -> bool:
     """Refuse separation and collinearity. Return whether the point is a maximum, and not a saddle."""
-    inside = ~optimum.at_bound
-    names = np.array(objective.free.names)[inside]
-    spread = optimum.spread[inside]
-    information = optimum.information[np.ix_(inside, inside)] / np.outer(spread, spread)
-    values, vectors = np.linalg.eigh(information / len(objective.sample.weights))
-    weak = vectors[:, np.abs(values) < _WEAK]
-    if weak.size:
-        travelled = (optimum.point.x - objective.free.start)[inside] * spread
-        drift = weak @ (weak.T @ travelled)
-        step = np.zeros(len(inside))
-        step[inside] = drift / spread
-        if _runs_away(objective, optimum, step):
+    interior = ~optimum.at_bound
+    names = np.array(objective.free.names)[interior]
+    spread = optimum.spread[interior]
+    information = optimum.information[np.ix_(interior, interior)] / np.outer(spread, spread)
+    curvatures, directions = np.linalg.eigh(information / len(objective.sample.weights))
+
+    weak_directions = directions[:, np.abs(curvatures) < _WEAK_CURVATURE]
+    if weak_directions.size:
+        travelled = (optimum.point.x - objective.free.start)[interior] * spread
+        drift = weak_directions @ (weak_directions.T @ travelled)
+        step = np.zeros(len(interior))
+        step[interior] = drift / spread
+        if _is_unbounded(objective, optimum, step):
+            drifting = ", ".join(names[np.abs(drift) > _NAMED_SHARE * np.abs(drift).max()])
             raise InputError(
-                f"separation: the fit improves without limit as {_involved(names, drift[:, None], 0.05)} "
+                f"separation: the fit improves without limit as {drifting} "
                 "grow in size, so there is no finite estimate. Some outcomes are predicted perfectly, or a "
                 "size term adds nothing. Remove the term, or fix it, or give it a bound or a prior."
             )
-    flat = vectors[:, np.abs(values) < _FLAT]
-    if flat.size:
-        raise InputError(*_explain(names, flat, objective.sample.likelihood.constants()))
-    return bool((values > 0).all())
+
+    flat_directions = directions[:, np.abs(curvatures) < _FLAT_CURVATURE]
+    if flat_directions.size:
+        raise InputError(*_collinearity_messages(names, flat_directions, objective.sample.likelihood.constants()))
+    return bool((curvatures > 0).all())
 
 
-def _runs_away(objective: Objective, optimum: Optimum, step: FloatArray) -> bool:
-    """Going as far again costs nothing, while going back does."""
+def _is_unbounded(objective: Objective, optimum: Optimum, step: FloatArray) -> bool:
+    """Say whether a further `step` costs no likelihood, while a step back does."""
     point = optimum.point
-    further, back = objective(point.x + step), objective(point.x - step)
+    further = objective(point.x + step)
+    back = objective(point.x - step)
     return further.value > point.value - 1e-4 and back.value < point.value - 1e-2
 
 
-def _explain(names: np.ndarray, flat: FloatArray, constants: set[str]) -> list[str]:
+def _collinearity_messages(names: np.ndarray, flat_directions: FloatArray, constants: set[str]) -> list[str]:
     """Give one message for each separate group of parameters that can move together at no cost."""
-    linked = np.abs(flat @ flat.T) > 1e-6
-    groups = np.linalg.matrix_power(linked, len(names))
+    is_linked = np.abs(flat_directions @ flat_directions.T) > 1e-6
+    is_connected = np.linalg.matrix_power(is_linked, len(names))
+    groups = dict.fromkeys(tuple(names[row]) for row in is_connected if row.any())
     problems = []
-    for group in dict.fromkeys(tuple(names[row]) for row in groups if row.any()):
+    for group in groups:
         listed = ", ".join(group)
         if len(group) == 1:
             problems.append(
@@ -63,8 +69,3 @@ def _explain(names: np.ndarray, flat: FloatArray, constants: set[str]) -> list[s
         else:
             problems.append(f"{listed} are not identified: their terms are collinear. Remove or fix one.")
     return problems
-
-
-def _involved(names: np.ndarray, directions: FloatArray, share: float) -> str:
-    size = np.linalg.norm(directions, axis=1)
-    return ", ".join(names[size > share * size.max()])

@@ -7,43 +7,53 @@ from scipy.optimize import lsq_linear
 
 from fourstep.arrays import FloatArray
 
-_NUDGE, _LONGEST, _TRIES = 0.2, 0.6, 5
-_WORTH_A_TRY = 1e-3  # share of the sum of squares that a step must promise to remove
+_FIRST_DIFFERENCE = 0.2
+_LONGEST_STEP = 0.6
+_MAX_STEPS = 5
+_LEAST_GAIN = 1e-3  # share of the sum of squares that a step must promise to remove
 
 
 def improve(
     misses: Callable[[FloatArray], FloatArray], x: FloatArray, left: FloatArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Return the point of least squares among those that it tries, from `x`, whose misses are `left`.
+    """Take a few Gauss-Newton steps from `x`, and return the point of least squares among all that were tried.
 
-    It takes Gauss-Newton steps. The slopes come from wide differences, which noise does not swamp, and each step then
-    corrects them (Broyden).
+    `misses` gives the residuals at a point, and `left` is its value at `x`. `low` and `high` bound the parameters.
+    The Jacobian comes from wide differences, which noise does not swamp, and each step then corrects it (Broyden).
     """
-    room, reach = np.where(high - x >= x - low, high - x, low - x), _LONGEST
+    residuals = left
+    trials = [(x, residuals)]
 
-    seen = [(x, left)]
+    def evaluate(point: FloatArray) -> FloatArray:
+        point_residuals = misses(point)
+        trials.append((point, point_residuals))
+        return point_residuals
 
-    def attempt(point: FloatArray) -> FloatArray:
-        seen.append((point, misses(point)))
-        return seen[-1][1]
-
-    def slope(whole: FloatArray) -> FloatArray:
-        """Where a nudge changes nothing, as when no route switches, double it, as far as there is room."""
-        for size in _NUDGE * 2.0 ** np.arange(4):
-            change = attempt(x + (nudge := np.clip(whole, -size, size))) - left
-            if np.count_nonzero(np.abs(change) > 1e-6) > 1 or size >= np.abs(whole).max():  # one miss is its prior's
+    def jacobian_column(to_bound: FloatArray) -> FloatArray:
+        """Where a difference changes nothing, as when no route switches, double it, as far as the bound."""
+        for size in _FIRST_DIFFERENCE * 2.0 ** np.arange(4):
+            difference = np.clip(to_bound, -size, size)
+            change = evaluate(x + difference) - left
+            has_effect = np.count_nonzero(np.abs(change) > 1e-6) > 1  # one residual is the parameter's own prior
+            if has_effect or size >= np.abs(to_bound).max():
                 break
-        return np.asarray(change / nudge.sum())
+        return np.asarray(change / difference.sum())
 
-    slopes = np.array([slope(whole) for whole in np.diag(room)]).T
-    for _ in range(_TRIES):
-        step = lsq_linear(slopes, -left, (np.maximum(low - x, -reach), np.minimum(high - x, reach)), "bvls").x
-        if (promised := left + slopes @ step) @ promised > (1 - _WORTH_A_TRY) * (left @ left):
+    to_further_bound = np.where(high - x >= x - low, high - x, low - x)
+    jacobian = np.array([jacobian_column(to_bound) for to_bound in np.diag(to_further_bound)]).T
+    trust_radius = _LONGEST_STEP
+    for _ in range(_MAX_STEPS):
+        bounds = (np.maximum(low - x, -trust_radius), np.minimum(high - x, trust_radius))
+        step = lsq_linear(jacobian, -residuals, bounds, method="bvls").x
+        predicted = residuals + jacobian @ step
+        if predicted @ predicted > (1 - _LEAST_GAIN) * (residuals @ residuals):
             break
-        tried = attempt(x + step)
-        slopes += np.outer(tried - promised, step) / (step @ step)
-        if tried @ tried < left @ left:
-            x, left = x + step, tried
+        actual = evaluate(x + step)
+        jacobian += np.outer(actual - predicted, step) / (step @ step)
+        if actual @ actual < residuals @ residuals:
+            x = x + step
+            residuals = actual
         else:
-            reach = np.abs(step).max() / 2
-    return min(seen, key=lambda tried: tried[1] @ tried[1])[0]
+            trust_radius = np.abs(step).max() / 2
+    best, _ = min(trials, key=lambda trial: trial[1] @ trial[1])
+    return best

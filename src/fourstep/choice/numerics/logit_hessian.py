@@ -11,63 +11,71 @@ from typing import NamedTuple
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray, Numbers
-from fourstep.choice.numerics.kernels.gev import Branching
+from fourstep.choice.numerics.kernels.gev import NestState
 
 _BLOCK = 8192  # cases, so that their gradients stay in the processor's cache
 
 
 class Gradient(NamedTuple):
-    """`slopes` is (parameters, cases). A parameter that is listed twice has the sum of its rows."""
+    """The derivatives of a utility or a scale by the `parameters` in it.
+
+    `slopes` is (parameters, cases). A parameter that is listed twice has the sum of its rows.
+    """
 
     parameters: IntArray
     slopes: FloatArray
 
-    def within(self, cases: slice) -> "Gradient":
+    def of_cases(self, cases: slice) -> "Gradient":
         return Gradient(self.parameters, self.slopes[:, cases])
 
 
 def logit_hessian(
-    nests: Sequence[Branching], inputs: Sequence[Gradient], weights: FloatArray, parameters: int
+    nests: Sequence[NestState], inputs: Sequence[Gradient], weights: FloatArray, parameters: int
 ) -> FloatArray:
     """Return the Hessian of the weighted log-likelihood. `inputs` are the utilities, and then each nest's scale."""
     hessian = np.zeros((parameters, parameters))
-    for cases in (slice(start, start + _BLOCK) for start in range(0, len(weights), _BLOCK)):
-        own = inputs if len(weights) <= _BLOCK else [gradient.within(cases) for gradient in inputs]
-        values = list(own[: -len(nests)])
-        for nest, scale in zip(nests, own[-len(nests) :], strict=True):
-            members = [values[m] for m in nest.members]
-            values.append(_add_nest(hessian, nest, members, scale, weights[cases], cases))
+    for start in range(0, len(weights), _BLOCK):
+        cases = slice(start, start + _BLOCK)
+        block = inputs if len(weights) <= _BLOCK else [gradient.of_cases(cases) for gradient in inputs]
+        nodes = list(block[: -len(nests)])
+        scales = block[-len(nests) :]
+        for nest, scale in zip(nests, scales, strict=True):
+            members = [nodes[member] for member in nest.members]
+            nodes.append(_add_nest(hessian, nest, members, scale, weights[cases], cases))
     return hessian
 
 
 def _add_nest(
-    hessian: FloatArray, nest: Branching, members: list[Gradient], scale: Gradient, weights: FloatArray, cases: slice
+    hessian: FloatArray, nest: NestState, members: list[Gradient], scale: Gradient, weights: FloatArray, cases: slice
 ) -> Gradient:
     """Add one nest's part to the Hessian, and return the gradient of its value."""
-    size = _within(nest.scale, cases)
-    bend = weights * nest.by_logsum[cases] / size
+    scale_value = _of_cases(nest.scale, cases)
+    is_scale_free = len(scale.parameters) > 0
+    covariance_weights = weights * nest.by_logsum[cases] / scale_value
     used = np.array(sorted({k for part in (*members, scale) for k in part.parameters.tolist()}), int)
-    mean = np.zeros((len(used), len(weights)))
-    by_scale = np.zeros((len(hessian), len(scale.parameters)))
+    mean = np.zeros((len(used), len(weights)))  # U
+    scale_term = np.zeros((len(hessian), len(scale.parameters)))
     for i, (parameters, slopes) in enumerate(members):
         share = nest.share[i, cases]
-        if len(scale.parameters):
+        if is_scale_free:
+            minus_log_share = np.where(share > 0, -nest.log_share[i][cases], 0)
             parameters = np.concatenate([parameters, scale.parameters])
-            slopes = np.concatenate([slopes, np.where(share > 0, -nest.log_share[i][cases], 0) * scale.slopes])
-            pull = scale.slopes * (nest.picked[i][cases] * weights / size**2)
-            np.add.at(by_scale, parameters, slopes @ pull.T)
+            slopes = np.concatenate([slopes, minus_log_share * scale.slopes])  # u
+            picked_slopes = scale.slopes * (nest.picked[i][cases] * weights / scale_value**2)
+            np.add.at(scale_term, parameters, slopes @ picked_slopes.T)
         expected = slopes * share
         for row, part in zip(used.searchsorted(parameters).tolist(), expected, strict=True):
             mean[row] += part
-        expected *= bend
+        expected *= covariance_weights
         np.add.at(hessian, (parameters[:, None], parameters), expected @ slopes.T)
-    hessian[used[:, None], used] -= (mean * bend) @ mean.T
-    if len(scale.parameters):
-        by_scale[used] -= mean @ (scale.slopes * (sum(p[cases] for p in nest.picked) * weights / size**2)).T
-        hessian[:, scale.parameters] -= by_scale
-        hessian[scale.parameters] -= by_scale.T
+    hessian[used[:, None], used] -= (mean * covariance_weights) @ mean.T
+    if is_scale_free:
+        picked_in_nest = sum(picked[cases] for picked in nest.picked)
+        scale_term[used] -= mean @ (scale.slopes * (picked_in_nest * weights / scale_value**2)).T
+        hessian[:, scale.parameters] -= scale_term
+        hessian[scale.parameters] -= scale_term.T
     return Gradient(used, mean)
 
 
-def _within(value: Numbers, cases: slice) -> Numbers:
+def _of_cases(value: Numbers, cases: slice) -> Numbers:
     return value[cases] if np.ndim(value) else value

@@ -1,4 +1,4 @@
-"""The function that is maximised: the weighted log-likelihood plus any priors."""
+"""The function that is maximised: the weighted log-likelihood plus the log of any priors."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,8 @@ from fourstep.choice.numerics.likelihood import LogLikelihood, Sample
 
 
 @dataclass(frozen=True)
-class Free:
-    """The parameters to estimate. A parameter with no prior has precision 0."""
+class FreeParameters:
+    """The parameters to estimate, with their start values, bounds and normal priors. No prior is precision 0."""
 
     names: list[str]
     start: FloatArray
@@ -20,9 +20,15 @@ class Free:
     prior_mean: FloatArray
     prior_precision: FloatArray
 
+    def by_name(self, x: FloatArray) -> dict[str, float]:
+        """Return the values `x` under the parameters' names."""
+        return dict(zip(self.names, x.tolist(), strict=True))
+
 
 @dataclass(frozen=True)
 class ObjectivePoint:
+    """The objective at the parameters `x`. `value` and `gradient` include the priors; `loglik` and `total` do not."""
+
     x: FloatArray
     value: float
     loglik: float
@@ -31,34 +37,41 @@ class ObjectivePoint:
 
     @cached_property
     def scores(self) -> FloatArray:
+        """Each unit's unweighted gradient, as (parameters, units)."""
         with np.errstate(all="ignore"):
             return self.total.scores()
 
 
 class Objective:
-    def __init__(self, sample: Sample, free: Free) -> None:
-        self.sample, self.free = sample, free
+    """The weighted log-likelihood of a sample plus the log of the priors, as a function of the free parameters."""
+
+    def __init__(self, sample: Sample, free: FreeParameters) -> None:
+        self.sample = sample
+        self.free = free
 
     def __call__(self, x: FloatArray) -> ObjectivePoint:
         """Evaluate at x. Where the model is undefined the value is -inf, and a line search backs off."""
         free = self.free
         with np.errstate(all="ignore"):
             total = self.sample.likelihood.total(x, self.sample.weights)
-            pull = free.prior_precision * (x - free.prior_mean)
-            gradient = total.gradient - pull
-        defined = total.loglik > -1e200 and np.isfinite(gradient).all()
-        value = total.loglik - 0.5 * float(pull @ (x - free.prior_mean)) if defined else -np.inf
-        return ObjectivePoint(x, value, total.loglik, gradient, total)
+            penalty_gradient = free.prior_precision * (x - free.prior_mean)
+            gradient = total.gradient - penalty_gradient
+        value = -np.inf
+        if total.loglik > -1e200 and np.isfinite(gradient).all():
+            value = total.loglik - 0.5 * float(penalty_gradient @ (x - free.prior_mean))
+        return ObjectivePoint(x=x, value=value, loglik=total.loglik, gradient=gradient, total=total)
 
     def spread(self, x: FloatArray) -> FloatArray:
+        """Return the likelihood's `spread`, with 1 for a parameter that has no effect."""
         spread = self.sample.likelihood.spread(x)
         return np.where(spread > 0, spread, 1.0)
 
-    def outer_product(self, point: ObjectivePoint) -> FloatArray:
-        """Return the BHHH approximation to the information."""
+    def bhhh_information(self, point: ObjectivePoint) -> FloatArray:
+        """Return the BHHH approximation to the information: the outer product of the scores."""
         return np.asarray((point.scores * self.sample.weights) @ point.scores.T + np.diag(self.free.prior_precision))
 
     def exact_information(self, point: ObjectivePoint) -> FloatArray | None:
+        """Return minus the Hessian, if the family has a formula for it."""
         with np.errstate(all="ignore"):
             hessian = point.total.hessian()
         return None if hessian is None else np.diag(self.free.prior_precision) - hessian
@@ -68,10 +81,17 @@ class Objective:
         exact = self.exact_information(point)
         if exact is not None:
             return exact
+
+        def neighbour(x: FloatArray) -> ObjectivePoint:
+            """Where the model is undefined on one side, the difference is one-sided."""
+            trial = self(x)
+            return trial if np.isfinite(trial.value) else point
+
         steps = 1e-5 / self.spread(point.x)
         rows = np.zeros((len(steps), len(steps)))
         for k, step in enumerate(np.diag(steps)):
-            low, high = (p if np.isfinite(p.value) else point for p in (self(point.x - step), self(point.x + step)))
+            low = neighbour(point.x - step)
+            high = neighbour(point.x + step)
             if low is not high:
                 rows[k] = (low.gradient - high.gradient) / (high.x[k] - low.x[k])
         return np.asarray(rows + rows.T) / 2

@@ -1,1 +1,1 @@
-"""Choices among alternatives: the kernels, and the mixtures that wrap any of them."""
+"""The families of choice among alternatives, and the mixtures that any of them can have."""

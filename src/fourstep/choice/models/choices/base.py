@@ -1,4 +1,4 @@
-"""What every family of choice among alternatives has in its model file."""
+"""The specification that every family of choice among alternatives shares, and its checks."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,23 +11,28 @@ from pydantic import Field
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.cases import ChoiceData
-from fourstep.choice.models.choices.mixed_logit import Errors, Integration, LatentClass, Random, draws_in, spreads
+from fourstep.choice.models.choices.latent_classes import LatentClass
+from fourstep.choice.models.choices.mixed_logit import ErrorComponents, Integration, RandomTerm, draws_in
 from fourstep.choice.models.choices.structure import Choice
-from fourstep.choice.models.parameters import Parameter
-from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.models.parameters import Parameter, tie_expressions, with_lower_bound
+from fourstep.choice.numerics.kernels import gev
+from fourstep.choice.numerics.kernels.base import Kernel
 from fourstep.choice.numerics.kernels.gev import Nesting
 from fourstep.errors import Problems
-from fourstep.expressions import ONE, ZERO, Expr, call, substitute
+from fourstep.expressions import ONE, ZERO, Expr, call, inline, substitute
 from fourstep.schema import Formula, Section
 from fourstep.table.cells import id_key
 
 MAX_CONSIDERED = 7
-# Puts a tree in terms of a table, as an alternative sees it, or as the whole case does.
+# Puts an expression in terms of a table's columns: those of one alternative, or with None those of the whole case.
 Bind = Callable[[Expr, int | None], Expr]
 
 
 class Alternative(Section):
-    """`considered` is the utility, in a binary logit, of having the alternative in mind at all."""
+    """One alternative: its `code` in the data, its availability and its utility.
+
+    `considered` is the utility, in a binary logit, of having it in the choice set at all.
+    """
 
     code: str | None = None
     available: Formula = Formula("1")
@@ -44,60 +49,67 @@ class Sensitivity(Section):
 
 
 class ChoiceSpec(Model):
+    """The specification of a choice among alternatives, with any random terms and latent classes.
+
+    `ChoiceModel` adds estimation and prediction.
+    """
+
     has_logsum: ClassVar[bool] = True
 
     data: ChoiceData = ChoiceData()
     alternatives: dict[str, Alternative] = Field(min_length=1)
     sensitivity: Sensitivity | None = None
-    random: dict[str, Random] = {}
-    errors: Errors = Errors()
+    random: dict[str, RandomTerm] = {}
+    errors: ErrorComponents = ErrorComponents()
     classes: dict[str, LatentClass] = {}
     integration: Integration = Integration()
 
     # What a family supplies.
 
     def shape(self) -> tuple[Nesting | None, list[Expr]]:
-        """Return the nests, and the kernel's inputs after the utilities."""
+        """Return the nesting structure, and the kernel's inputs after the utilities."""
         raise NotImplementedError
 
     def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
+        """Return the log-likelihood of the `picked` alternatives, as a function of the inputs."""
         raise NotImplementedError
 
     def probabilities(
         self, choice: Choice, available: Sequence[BoolArray], inputs: Sequence[Any]
     ) -> tuple[FloatArray, FloatArray]:
         """Return probabilities as (alternatives, cases), and logsums, which are NaN if the family has none."""
-        raise NotImplementedError
+        assert choice.nesting is not None  # a family with no nesting structure has its own method
+        return gev.probabilities(choice.nesting, available, inputs)
 
-    def sets(self, available: Sequence[Expr], bind: Bind) -> list[tuple[frozenset[int], Expr]]:
-        """Return the latent choice sets: every combination of the alternatives that may be overlooked."""
-        chances = {
-            j: ONE
-            / (
-                call(
-                    "exp",
-                    -call(
-                        "where", available[j], bind(self.expand(a.considered, f"alternatives.{label}.considered"), j), 0
-                    ),
-                )
-                + 1
-            )
-            for j, (label, a) in enumerate(self.alternatives.items())
-            if a.considered is not None
-        }
-        always = frozenset(range(len(self.alternatives))).difference(chances)
-        return [
-            (always.union(some), call("*", *(q if j in some else ONE - q for j, q in chances.items())))
-            for size in range(0 if always else 1, len(chances) + 1)
-            for some in combinations(chances, size)
-            if chances
-        ]
+    def choice_sets(self, available: Sequence[Expr], bind: Bind) -> list[tuple[frozenset[int], Expr]]:
+        """Return the latent choice sets, each with a weight in proportion to its probability.
+
+        There is one for every combination of the alternatives that may be overlooked.
+        """
+        chances = {}
+        for j, (label, alternative) in enumerate(self.alternatives.items()):
+            if alternative.considered is not None:
+                utility = bind(self.expand(alternative.considered, f"alternatives.{label}.considered"), j)
+                chances[j] = ONE / (call("exp", -call("where", available[j], utility, 0)) + 1)
+        if not chances:
+            return []
+        always_considered = frozenset(range(len(self.alternatives))).difference(chances)
+        fewest = 0 if always_considered else 1  # a choice set cannot be empty
+        sets = []
+        for size in range(fewest, len(chances) + 1):
+            for considered in combinations(chances, size):
+                factors = [chance if j in considered else ONE - chance for j, chance in chances.items()]
+                sets.append((always_considered.union(considered), call("*", *factors)))
+        return sets
 
     # The specification.
 
     @property
     def codes(self) -> list[str]:
-        return [label if a.code is None else a.code for label, a in self.alternatives.items()]
+        """What stands for each alternative in the data: its `code`, or else its name."""
+        return [
+            label if alternative.code is None else alternative.code for label, alternative in self.alternatives.items()
+        ]
 
     def definitions(self) -> dict[str, Expr]:
         return super().definitions() | {label: term.expr(label) for label, term in self.random.items()}
@@ -105,55 +117,57 @@ class ChoiceSpec(Model):
     def own_names(self) -> set[str]:
         return set(self.random)
 
+    def standard_deviations(self) -> list[Formula]:
+        """Return the standard deviations of the random terms and of the errors."""
+        return [*(term.sd for term in self.random.values()), *self.errors.sd.values()]
+
     def own_parameters(self) -> dict[str, Parameter]:
-        """The sign of a standard deviation is not identified, so one with no bounds is kept positive."""
-        return self.at_least_zero(self.parameters, spreads(self.random, self.errors)[0])
+        # The sign of a standard deviation is not identified, so one with no bounds is kept positive.
+        return with_lower_bound(self.parameters, self.standard_deviations())
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
-        utilities = [expr for choice in self.choices() for expr in choice.inputs[: len(self.alternatives)]]
-        return self.split_linear(utilities)
+        return self.split_linear([utility for choice in self.choices() for utility in choice.utilities])
 
     def check_structure(self, problems: Problems) -> None:
-        for code in (code for code, times in Counter(map(id_key, self.codes)).items() if times > 1):
-            problems.add(f"{self.source}, alternatives: more than one has the code {code}")
-        if len(self.alternatives) == 1 and self.free:
-            problems.add(f"{self.source}, alternatives: with only one, nothing can be estimated. Fix its parameters.")
-        for label, alternative in self.alternatives.items():
-            if self.expand(alternative.available).names & self.parameters.keys():
-                problems.add(f"{self.source}, alternatives.{label}.available: it cannot use a parameter")
-        if sum(a.considered is not None for a in self.alternatives.values()) > MAX_CONSIDERED:
-            problems.add(f"{self.source}: at most {MAX_CONSIDERED} alternatives can have `considered`")
-        problems.known(f"{self.source}, errors", "alternative", self.errors.named_alternatives(), self.alternatives)
-        problems.known(
-            f"{self.source}, data.population_shares",
-            "alternative",
-            self.data.population_shares or (),
-            self.alternatives,
-        )
-        for label, term in self.random.items():
-            problems.known(
-                f"{self.source}, random.{label}.loadings", "random term", term.loadings, self.random.keys() - {label}
-            )
-        for label, group in self.classes.items():
-            problems.known(f"{self.source}, classes.{label}.set", "parameter", group.set, self.parameters)
-            problems.known(
-                f"{self.source}, classes.{label}.alternatives",
-                "alternative",
-                group.alternatives or (),
-                self.alternatives,
-            )
-            if any(used.startswith("~") for used in self.expand(group.membership).names):
-                problems.add(f"{self.source}, classes.{label}.membership: it cannot use a random term")
+        self._check_alternatives(problems)
+        self._check_mixture(problems)
         if not problems.found:
             with problems.catch():
                 self.choices()
+
+    def _check_alternatives(self, problems: Problems) -> None:
+        source = self.source
+        for code, times in Counter(map(id_key, self.codes)).items():
+            if times > 1:
+                problems.add(f"{source}, alternatives: more than one has the code {code}")
+        if len(self.alternatives) == 1 and self.free:
+            problems.add(f"{source}, alternatives: with only one, nothing can be estimated. Fix its parameters.")
+        for label, alternative in self.alternatives.items():
+            if self.expand(alternative.available).names & self.parameters.keys():
+                problems.add(f"{source}, alternatives.{label}.available: it cannot use a parameter")
+        if sum(alternative.considered is not None for alternative in self.alternatives.values()) > MAX_CONSIDERED:
+            problems.add(f"{source}: at most {MAX_CONSIDERED} alternatives can have `considered`")
+        problems.known(f"{source}, errors", "alternative", self.errors.named_alternatives(), self.alternatives)
+        shares = self.data.population_shares or ()
+        problems.known(f"{source}, data.population_shares", "alternative", shares, self.alternatives)
+
+    def _check_mixture(self, problems: Problems) -> None:
+        for label, term in self.random.items():
+            other_terms = self.random.keys() - {label}
+            problems.known(f"{self.source}, random.{label}.loadings", "random term", term.loadings, other_terms)
+        for label, latent_class in self.classes.items():
+            place = f"{self.source}, classes.{label}"
+            problems.known(f"{place}.set", "parameter", latent_class.set, self.parameters)
+            problems.known(f"{place}.alternatives", "alternative", latent_class.alternatives or (), self.alternatives)
+            if draws_in(set(self.expand(latent_class.membership).names)):
+                problems.add(f"{place}.membership: it cannot use a random term")
 
     @cached_property
     def _utilities(self) -> list[Expr]:
         errors = self.errors.exprs(list(self.alternatives))
         return [
-            self.expand(a.utility.expr + error, f"alternatives.{label}.utility")
-            for (label, a), error in zip(self.alternatives.items(), errors, strict=True)
+            self.expand(alternative.utility.expr + error, f"alternatives.{label}.utility")
+            for (label, alternative), error in zip(self.alternatives.items(), errors, strict=True)
         ]
 
     def conditions(self) -> tuple[Expr, ...]:
@@ -162,7 +176,10 @@ class ChoiceSpec(Model):
 
     @cached_property
     def _conditions(self) -> tuple[Expr, ...]:
-        stated = [self.expand(a.available, f"alternatives.{label}.available") for label, a in self.alternatives.items()]
+        stated = [
+            self.expand(alternative.available, f"alternatives.{label}.available")
+            for label, alternative in self.alternatives.items()
+        ]
         return tuple(map(self.availability, stated, self._utilities))
 
     def choices(self) -> list[Choice]:
@@ -171,41 +188,48 @@ class ChoiceSpec(Model):
 
     @cached_property
     def _choices_as_written(self) -> list[Choice]:
-        return self.choices_in(self.conditions(), lambda expr, _: expr)
+        return self.choices_in(self.conditions(), bind=lambda expr, _: expr)
 
     def choices_in(self, available: Sequence[Expr], bind: Bind) -> list[Choice]:
         """Return the `choices` in terms of a table, which gives its own `available` and `bind`."""
-        return [self._class(group, available, bind) for group in self.classes.values() or [LatentClass()]]
+        return [self._class_choice(latent_class, available, bind) for latent_class in self._latent_classes()]
 
     def is_mixture(self) -> bool:
-        choice, *others = self.choices()
-        return bool(others or choice.sets or draws_in(choice.names))
+        """Say whether the model has latent classes, latent choice sets or random terms."""
+        choice, *other_classes = self.choices()
+        return bool(other_classes or choice.sets or draws_in(choice.names))
 
     def by_class(self, formula: Formula) -> list[Expr]:
         """Return an expression of the parameters as each latent class has it."""
-        groups = self.classes.values() or [LatentClass()]
-        return [substitute(self.expand(formula), self._changes(group)) for group in groups]
+        expr = self.expand(formula)
+        return [substitute(expr, self._class_parameters(latent_class)) for latent_class in self._latent_classes()]
 
-    def _changes(self, group: LatentClass) -> dict[str, Expr]:
-        changes = {label: self.expand(formula) for label, formula in group.set.items()}
-        return self.tied_to(changes) | changes
+    def _latent_classes(self) -> list[LatentClass]:
+        return list(self.classes.values()) or [LatentClass()]
 
-    def _class(self, group: LatentClass, available: Sequence[Expr], bind: Bind) -> Choice:
-        changes = self._changes(group)
+    def _class_parameters(self, latent_class: LatentClass) -> dict[str, Expr]:
+        """Return the parameters that a class sets, and the tied ones that follow them."""
+        changes = {label: self.expand(formula) for label, formula in latent_class.set.items()}
+        ties = inline(tie_expressions(self.parameters))
+        following = {label: substitute(expr, changes) for label, expr in ties.items() if expr.names & changes.keys()}
+        return following | changes
 
-        def changed(expr: Expr, alternative: int | None) -> Expr:
-            return bind(substitute(expr, changes), alternative)
+    def _class_choice(self, latent_class: LatentClass, available: Sequence[Expr], bind: Bind) -> Choice:
+        parameters = self._class_parameters(latent_class)
 
-        nesting, shape = self.shape()
-        offered = zip(self.alternatives, available, strict=True)
+        def bind_in_class(expr: Expr, alternative: int | None) -> Expr:
+            return bind(substitute(expr, parameters), alternative)
+
+        nesting, other_inputs = self.shape()
+        choice_set = latent_class.alternatives or self.alternatives
+        conditions = zip(self.alternatives, available, strict=True)
+        inputs = [bind_in_class(utility, j) for j, utility in enumerate(self._utilities)]
+        inputs += [bind_in_class(self.expand(expr), None) for expr in other_inputs]
         return Choice(
             alternatives=tuple(self.alternatives),
             nesting=nesting,
-            available=tuple(a if label in (group.alternatives or [label]) else ZERO for label, a in offered),
-            inputs=(
-                *(changed(u, j) for j, u in enumerate(self._utilities)),
-                *(changed(self.expand(e), None) for e in shape),
-            ),
-            sets=tuple(self.sets(available, changed)),
-            membership=bind(self.expand(group.membership), None),
+            available=tuple(condition if label in choice_set else ZERO for label, condition in conditions),
+            inputs=tuple(inputs),
+            sets=tuple(self.choice_sets(available, bind_in_class)),
+            membership=bind(self.expand(latent_class.membership), None),
         )

@@ -1,8 +1,9 @@
 """A choice model joined to a table: its likelihood, and its probabilities."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,25 +12,38 @@ from fourstep.choice.models.choices.base import ChoiceSpec
 from fourstep.choice.models.choices.cases import Cases
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice, components
-from fourstep.choice.numerics.kernels.choice_sets import SetsKernel
+from fourstep.choice.numerics.kernels.choice_sets import ChoiceSetsKernel
 from fourstep.choice.numerics.kernels.gev import PlainKernel
 from fourstep.choice.numerics.likelihood import KernelLikelihood, Likelihood
 from fourstep.choice.numerics.mixture import MixtureLikelihood, UnitBatch
-from fourstep.choice.numerics.random_coefficients import Design, RandomCoefficients
+from fourstep.choice.numerics.random_coefficients import DesignMatrix, RandomCoefficients
 from fourstep.choice.numerics.terms import Terms
 from fourstep.errors import Problems, located
-from fourstep.expressions import ONE, Expr, Scope, name
+from fourstep.expressions import ONE, Expr, Scope, name, names_in
 
-_BATCH_CELLS = 60_000
+_BATCH_CELLS = 60_000  # cases x draws
 
 
-def open_name(alternative: int) -> str:
+def availability_column(alternative: int) -> str:
+    """Return the key under which a bound model's data has an alternative's availability."""
     return f"(open {alternative})"
 
 
+def availability_masks(choice: Choice, data: Mapping[str, Array]) -> list[BoolArray]:
+    """Return each alternative's availability, with a value a case."""
+    scope = Scope(data)
+    cases = len(data[availability_column(0)])
+    masks = (np.not_equal(scope(condition), 0) for condition in choice.available)
+    return [mask if mask.ndim else np.full(cases, mask) for mask in masks]
+
+
 @dataclass(frozen=True)
-class Bound:
-    """`data` has what the classes' trees name, a value a case, with each alternative's availability."""
+class BoundModel:
+    """A choice model joined to the cases of a table.
+
+    `classes` has each latent class's choice, in terms of `data`. That has a value a case for every column that they
+    use, and for each alternative's availability.
+    """
 
     model: ChoiceSpec
     cases: Cases
@@ -37,127 +51,156 @@ class Bound:
     data: dict[str, Array]
 
     @classmethod
-    def of(cls, model: ChoiceSpec, cases: Cases) -> "Bound":
+    def of(cls, model: ChoiceSpec, cases: Cases) -> "BoundModel":
+        """Read the columns that the model needs."""
+        not_columns = [*model.declared(), *_draws_of(model.choices())]
+        condition_data: dict[str, Array] = {}
         data: dict[str, Array] = {}
-        classes = model.choices()
-        skip = [*model.declared(), *draws_in(set[str]().union(*(choice.names for choice in classes)))]
-        opens = {}
         for j, (label, condition) in enumerate(zip(model.alternatives, model.conditions(), strict=True)):
-            bound = cases.bind(condition, j, (), data)
-            model.require_finite(f"alternatives.{label}.available", bound, data, cases.table, cases.listed(j))
-            opens[j] = (np.not_equal(Scope(data)(bound), 0) & cases.listed(j)).astype(float)
-        data = {open_name(j): values for j, values in opens.items()}
-        names = tuple(name(label) for label in data)
-        classes = model.choices_in(names, lambda expr, j: cases.bind(expr, j, skip, data))
+            expr = cases.bind(condition, alternative=j, skip=(), data=condition_data)
+            is_listed = cases.listed(j)
+            model.require_finite(f"alternatives.{label}.available", expr, condition_data, cases.table, mask=is_listed)
+            is_available = np.not_equal(Scope(condition_data)(expr), 0) & is_listed
+            data[availability_column(j)] = is_available.astype(float)
+        available = [name(column) for column in data]
+        classes = model.choices_in(available, bind=lambda expr, j: cases.bind(expr, j, skip=not_columns, data=data))
         return cls(model, cases, classes, data)
 
-    def take(self, which: BoolArray | IntArray) -> "Bound":
-        return replace(self, cases=self.cases.take(which), data={k: v[which] for k, v in self.data.items()})
+    def take(self, which: BoolArray | IntArray) -> "BoundModel":
+        """Return the model joined to some of its cases."""
+        return replace(self, cases=self.cases.take(which), data=_rows(self.data, which))
 
     @cached_property
     def draws(self) -> list[str]:
-        return draws_in(set[str]().union(*(choice.names for choice in self.classes)))
+        """The names of the standard normal draws."""
+        return _draws_of(self.classes)
 
     @cached_property
     def available(self) -> BoolArray:
-        """Return what is available to some class, as (alternatives, cases)."""
-        return np.asarray(np.any(self.class_masks, axis=0))
+        """What is available to some class, as (alternatives, cases)."""
+        return np.asarray(np.any(self._class_masks, axis=0))
 
     @cached_property
-    def class_masks(self) -> list[list[BoolArray]]:
-        return [self.masks(choice, self.data) for choice in self.classes]
-
-    @staticmethod
-    def masks(choice: Choice, data: Mapping[str, Array]) -> list[BoolArray]:
-        scope, size = Scope(data), len(data[open_name(0)])
-        masks = (np.not_equal(scope(condition), 0) for condition in choice.available)
-        return [mask if mask.ndim else np.full(size, mask) for mask in masks]
+    def _class_masks(self) -> list[list[BoolArray]]:
+        return [availability_masks(choice, self.data) for choice in self.classes]
 
     def require_defined(self, values: Mapping[str, float]) -> None:
-        """Name the terms and rows that are not numbers, at these parameter values."""
-        model, table, problems = self.model, self.cases.table, Problems()
-        known = {**self.data, **values, **dict.fromkeys(self.draws, 0.5)}
-        for choice, masks in zip(self.classes, self.class_masks, strict=True):
-            checks: list[tuple[str, Expr, BoolArray | bool]] = [
-                *(
-                    (f"alternatives.{a}.utility", u, m)
-                    for a, u, m in zip(choice.alternatives, choice.inputs, masks, strict=False)
-                ),
-                ("classes", choice.membership, True),
-                *(("alternatives", weight, True) for _, weight in choice.sets[-1:]),
-            ]
-            for place, expr, mask in checks:
-                with problems.catch():
-                    model.require_finite(place, expr, known, table, mask)
-            if choice.nesting is not None:
-                _, scales, allocations = choice.nesting.split(choice.inputs)
-                for scale in (s for s in scales if s is not ONE and not np.all(Scope(known)(s) > 0)):
-                    problems.add(f'{model.source}, nests: the scale "{scale}" must be above 0. Start it at 1.')
-                for share in (
-                    s for nest in allocations for s in nest if s is not ONE and not np.all(Scope(known)(s) >= 0)
-                ):
-                    problems.add(f'{model.source}, nests: the allocation "{share}" must not be negative')
+        """Raise if the model is undefined at these parameter values, naming the terms and the rows."""
+        problems = Problems()
+        data: dict[str, Any] = {**self.data, **values, **dict.fromkeys(self.draws, 0.5)}
+
+        def check(place: str, expr: Expr, mask: BoolArray | bool = True) -> None:
+            with problems.catch():
+                self.model.require_finite(place, expr, data, self.cases.table, mask)
+
+        for choice, masks in zip(self.classes, self._class_masks, strict=True):
+            for label, utility, mask in zip(choice.alternatives, choice.utilities, masks, strict=True):
+                check(f"alternatives.{label}.utility", utility, mask)
+            check("classes", choice.membership)
+            if choice.sets:
+                _, last_weight = choice.sets[-1]
+                check("alternatives", last_weight)
+            self._check_nests(choice, data, problems)
         problems.raise_any()
 
+    def _check_nests(self, choice: Choice, data: Mapping[str, Any], problems: Problems) -> None:
+        if choice.nesting is None:
+            return
+        source = self.model.source
+        _, scales, allocations = choice.nesting.split(choice.inputs)
+        for scale in scales:
+            if scale is not ONE and not np.all(Scope(data)(scale) > 0):
+                problems.add(f'{source}, nests: the scale "{scale}" must be above 0. Start it at 1.')
+        for nest_allocations in allocations:
+            for allocation in nest_allocations:
+                if allocation is not ONE and not np.all(Scope(data)(allocation) >= 0):
+                    problems.add(f'{source}, nests: the allocation "{allocation}" must not be negative')
+
     def likelihood(self, picked: FloatArray, unit: IntArray, free: list[str]) -> Likelihood:
-        """`picked` is (alternatives, cases). Cases are in order of `unit`, who keeps one class and one draw."""
+        """Return the likelihood of the choices `picked` (alternatives, cases), by the fastest method that applies.
+
+        Cases are in order of `unit`. A unit keeps one latent class and one draw for all its cases.
+        """
         classes = [choice.map(lambda expr, _: self.model.in_free_terms(expr)) for choice in self.classes]
         if len(classes) == 1 and not self.draws:
-            return self._one_class(classes[0], self.data, picked, free)
+            return self._class_likelihood(classes[0], self.data, picked, free)
         with located(self.model.source):
-            rule = self.model.integration.rule(len(self.draws), int(unit[-1]) + 1)
-        if len(classes) == 1 and (design := self._design(classes[0], picked, free)):
-            return RandomCoefficients(design, picked, unit, self.draws, rule, free)
+            rule = self.model.integration.rule(dimensions=len(self.draws), units=int(unit[-1]) + 1)
+        if len(classes) == 1:
+            design = self._design_matrix(classes[0], picked, free)
+            if design is not None:
+                return RandomCoefficients(design, picked, unit, self.draws, rule, free)
+
         batches = []
-        for cases in _batches(unit, len(rule.weights)):
-            data = {label: values[cases] for label, values in self.data.items()}
-            first = run_starts(unit[cases])
-            possible = [np.logical_and.reduceat(np.any(self.masks(c, data), axis=0), first) for c in classes]
-            membership = Terms([c.membership for c in classes], {k: v[first] for k, v in data.items()}, free)
-            data |= dict(zip(self.draws, rule.normals(unit[cases]), strict=True))
-            parts = [self._one_class(choice, data, picked[:, cases], free) for choice in classes]
-            batches.append(UnitBatch(parts, membership, np.array(possible), unit[cases] - unit[cases][0]))
+        for cases in _batches(unit, draws=len(rule.weights)):
+            data = _rows(self.data, cases)
+            units = unit[cases]
+            first_cases = run_starts(units)
+            has_choice = [np.any(availability_masks(choice, data), axis=0) for choice in classes]
+            membership = Terms([choice.membership for choice in classes], _rows(data, first_cases), free)
+            data |= dict(zip(self.draws, rule.normals(units), strict=True))
+            batch = UnitBatch(
+                classes=[self._class_likelihood(choice, data, picked[:, cases], free) for choice in classes],
+                membership=membership,
+                possible=np.logical_and.reduceat(np.array(has_choice), first_cases, axis=1),
+                unit=units - units[0],
+            )
+            batches.append(batch)
         return MixtureLikelihood(batches, rule.weights)
 
-    def _design(self, choice: Choice, picked: FloatArray, free: list[str]) -> Design | None:
+    def _design_matrix(self, choice: Choice, picked: FloatArray, free: list[str]) -> DesignMatrix | None:
         """Return the utilities as variables times coefficients, if they are so and the choice is a plain logit."""
-        masks = self.class_masks[0]
-        if (
-            choice.sets
-            or choice.nesting is None
-            or not isinstance(self.model.kernel(choice, masks, picked), PlainKernel)
-        ):
+        if choice.sets or choice.nesting is None:
             return None
-        return Design.of(choice.inputs[: len(masks)], self.data, masks, free)
+        masks = self._class_masks[0]
+        if not isinstance(self.model.kernel(choice, masks, picked), PlainKernel):
+            return None
+        return DesignMatrix.of(choice.utilities, self.data, masks, free)
 
-    def _one_class(
+    def _class_likelihood(
         self, choice: Choice, data: Mapping[str, Array], picked: FloatArray, free: list[str]
     ) -> KernelLikelihood:
-        chances, parts = zip(*choice.by_set(), strict=True)
-        masks = self.masks(choice, data)
-        kernels = [self.model.kernel(part, self.masks(part, data) if choice.sets else masks, picked) for part in parts]
-        inputs = [*choice.inputs, *(chances if choice.sets else ())]
-        return KernelLikelihood(SetsKernel(kernels) if choice.sets else kernels[0], Terms(inputs, data, free, masks))
+        masks = availability_masks(choice, data)
+        if not choice.sets:
+            return KernelLikelihood(self.model.kernel(choice, masks, picked), Terms(choice.inputs, data, free, masks))
+        set_shares, set_choices = zip(*choice.by_set(), strict=True)
+        kernels = [self.model.kernel(in_set, availability_masks(in_set, data), picked) for in_set in set_choices]
+        return KernelLikelihood(ChoiceSetsKernel(kernels), Terms([*choice.inputs, *set_shares], data, free, masks))
 
     def probabilities(self, values: Mapping[str, float]) -> tuple[FloatArray, FloatArray]:
         """Return probabilities as (alternatives, cases), and logsums. A mixture's logsum is the mean of its parts'."""
         self.require_defined(values)
-        unit, parts = np.arange(len(self.cases)), components(self.classes)
+        unit = np.arange(len(self.cases))
+        mixture = components(self.classes)
         with located(self.model.source):
-            rule = self.model.integration.rule(len(self.draws), len(unit)).shared()
-        shares, logsums = np.zeros((len(self.model.alternatives), len(unit))), np.zeros(len(unit))
-        for cases in _batches(unit, len(rule.weights)):
-            data = {label: column[cases] for label, column in self.data.items()}
-            scope = Scope({**data, **values, **dict(zip(self.draws, rule.normals(unit[cases]), strict=True))})
-            for chance, choice in parts:
-                weight = rule.weights[:, None] * scope(chance)
-                share, logsum = self.model.probabilities(
-                    choice, self.masks(choice, data), [scope(e) for e in choice.inputs]
-                )
+            rule = self.model.integration.rule(dimensions=len(self.draws), units=len(unit)).shared()
+        shares = np.zeros((len(self.model.alternatives), len(unit)))
+        logsums = np.zeros(len(unit))
+        for cases in _batches(unit, draws=len(rule.weights)):
+            data = _rows(self.data, cases)
+            draws = dict(zip(self.draws, rule.normals(unit[cases]), strict=True))
+            scope = Scope({**data, **values, **draws})
+            for chance, choice in mixture:
+                weight = rule.weights[:, None] * scope(chance)  # (draws, cases)
+                inputs = [scope(expr) for expr in choice.inputs]
+                share, logsum = self.model.probabilities(choice, availability_masks(choice, data), inputs)
                 share = share.reshape(len(share), -1, share.shape[-1])
                 shares[:, cases] += np.einsum("dn,jdn->jn", weight, share)
                 logsums[cases] += (weight * np.where(weight > 0, logsum, 0)).sum(axis=0)
         return shares, np.where(shares.any(axis=0), logsums, -np.inf)
+
+    def mean_shares(self, values: Mapping[str, float], weights: FloatArray) -> FloatArray:
+        """Return each alternative's probability, averaged over the cases with `weights`."""
+        shares, _ = self.probabilities(values)
+        return np.asarray(shares @ weights / weights.sum())
+
+
+def _draws_of(classes: Sequence[Choice]) -> list[str]:
+    return draws_in(names_in(expr for choice in classes for expr in choice.trees))
+
+
+def _rows(data: Mapping[str, Array], which: BoolArray | IntArray | slice) -> dict[str, Array]:
+    return {label: column[which] for label, column in data.items()}
 
 
 def _batches(unit: IntArray, draws: int) -> Iterator[slice]:

@@ -1,24 +1,29 @@
-"""The blocks of a model file that mix a kernel: random terms, errors, and latent classes.
+"""The blocks of a model file that make a mixed logit or probit: `random`, `errors` and `integration`.
 
 Each random term becomes an ordinary expression of standard normal draws, which are named `~name`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from fourstep.choice.numerics.kernels.integration import Rule, few_points, grid, quasi_random
+from fourstep.arrays import FloatArray
+from fourstep.choice.numerics.kernels.integration import IntegrationRule, few_points, grid, quasi_random
 from fourstep.errors import InputError
 from fourstep.expressions import ZERO, Expr, call, name, number
 from fourstep.schema import Formula, Section
 
 MAX_DRAWS = 100_000
+_DEFAULT_DRAWS = 500
 
 
-class Random(Section):
-    """mean + sd * its own draw + each loading * the draw of the term that it names; lognormal takes the `exp`."""
+class RandomTerm(Section):
+    """A random coefficient: mean + sd * its own draw + each loading * the draw of the term that it names.
+
+    A lognormal term is the `exp` of that.
+    """
 
     distribution: Literal["normal", "lognormal"] = "normal"
     mean: Formula = Formula("0")
@@ -26,19 +31,54 @@ class Random(Section):
     loadings: dict[str, Formula] = {}
 
     def expr(self, label: str) -> Expr:
+        """Return the term called `label` as an expression of parameters and draws."""
         shared = (loading.expr * draw(other) for other, loading in self.loadings.items())
         normal = call("+", self.mean.expr, self.sd.expr * draw(label), *shared)
         return normal if self.distribution == "normal" else call("exp", normal)
 
 
 class Autoregressive(Section):
-    """An alternative's error is `rho` times the mean of its neighbours', plus its own."""
+    """Autoregressive errors: an alternative's error is `rho` times the mean of its neighbours', plus its own."""
 
     rho: Formula
     neighbours: dict[str, list[str]]
 
+    def applied_to(self, errors: Sequence[Expr], alternatives: Sequence[str]) -> list[Expr]:
+        """Return (I - rho W)^-1 times the independent `errors`, where W takes the mean over neighbours."""
+        is_neighbour = np.array(
+            [[other in self.neighbours.get(label, ()) for other in alternatives] for label in alternatives]
+        )
+        weights = is_neighbour / np.maximum(is_neighbour.sum(axis=1, keepdims=True), 1)
+        adjugate, determinant = _inverse_as_polynomials(weights)
+        rho = self.rho.expr
+        correlated = []
+        for i in range(len(alternatives)):
+            parts = [_polynomial(adjugate[:, i, j], rho) * error for j, error in enumerate(errors) if error is not ZERO]
+            correlated.append(call("+", 0, *parts) / _polynomial(determinant, rho))
+        return correlated
 
-class Errors(Section):
+
+def _inverse_as_polynomials(weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the adjugate and the determinant of I - rho W, each by powers of rho, by Faddeev and LeVerrier."""
+    size = len(weights)
+    adjugate = [np.eye(size)]
+    determinant = [1.0]
+    for k in range(1, size + 1):
+        determinant.append(-np.trace(weights @ adjugate[-1]) / k)
+        adjugate.append(weights @ adjugate[-1] + determinant[-1] * np.eye(size))
+    return np.array(adjugate[:size]), np.array(determinant)
+
+
+def _polynomial(coefficients: FloatArray, x: Expr) -> Expr:
+    parts = []
+    for k, coefficient in enumerate(coefficients):
+        if abs(coefficient) > 1e-14:
+            power = number(1) if k == 0 else call("**", x, k)
+            parts.append(power * coefficient)
+    return call("+", 0, *parts)
+
+
+class ErrorComponents(Section):
     """Normal errors added to the Gumbel ones: each alternative's own `sd`, and `factors` with their loadings."""
 
     sd: dict[str, Formula] = {}
@@ -46,85 +86,68 @@ class Errors(Section):
     autoregressive: Autoregressive | None = None
 
     def named_alternatives(self) -> set[str]:
+        """Return every alternative that the block names."""
         neighbours = self.autoregressive.neighbours if self.autoregressive else {}
         return set(self.sd).union(*self.factors.values(), neighbours, *neighbours.values())
 
     def exprs(self, alternatives: Sequence[str]) -> list[Expr]:
-        own = [self.sd[label].expr * draw(f"error {label}") if label in self.sd else ZERO for label in alternatives]
+        """Return each alternative's normal error, as an expression of parameters and draws."""
+        errors = [self.sd[label].expr * draw(f"error {label}") if label in self.sd else ZERO for label in alternatives]
         if self.autoregressive is not None:
-            near = np.array(
-                [[b in self.autoregressive.neighbours.get(a, ()) for b in alternatives] for a in alternatives]
-            )
-            own = _spread(near / np.maximum(near.sum(axis=1, keepdims=True), 1), self.autoregressive.rho.expr, own)
-        return [
-            call("+", error, *(f[label].expr * draw(f"factor {k}") for k, f in self.factors.items() if label in f))
-            for label, error in zip(alternatives, own, strict=True)
-        ]
-
-
-def _spread(weights: np.ndarray, rho: Expr, errors: Sequence[Expr]) -> list[Expr]:
-    """Return (I - rho W)^-1 errors. The inverse is a ratio of polynomials in rho, by Faddeev and LeVerrier."""
-    size = len(weights)
-    adjugate, determinant = [np.eye(size)], [1.0]
-    for k in range(1, size + 1):
-        determinant.append(-np.trace(weights @ adjugate[-1]) / k)
-        adjugate.append(weights @ adjugate[-1] + determinant[-1] * np.eye(size))
-
-    def polynomial(coefficients: Sequence[float]) -> Expr:
-        powers = (number(1) if k == 0 else call("**", rho, k) for k in range(len(coefficients)))
-        return call("+", 0, *(power * c for power, c in zip(powers, coefficients, strict=True) if abs(c) > 1e-14))
-
-    return [
-        call(
-            "+", 0, *(polynomial([a[i, j] for a in adjugate[:size]]) * e for j, e in enumerate(errors) if e is not ZERO)
-        )
-        / polynomial(determinant)
-        for i in range(size)
-    ]
-
-
-class LatentClass(Section):
-    """`set` gives parameters other expressions in this class, and `alternatives` is its choice set."""
-
-    membership: Formula = Formula("0")
-    set: dict[str, Formula] = {}
-    alternatives: list[str] | None = Field(None, min_length=1)
+            errors = self.autoregressive.applied_to(errors, alternatives)
+        totals = []
+        for label, error in zip(alternatives, errors, strict=True):
+            shared = [
+                loadings[label].expr * draw(f"factor {factor}")
+                for factor, loadings in self.factors.items()
+                if label in loadings
+            ]
+            totals.append(call("+", error, *shared))
+        return totals
 
 
 class Integration(Section):
-    """Quasi-random `draws`, or a grid with `points` on each dimension. A study's zone pairs use `forecast` points."""
+    """How to integrate over the draws: quasi-random `draws`, or a grid with `points` on each dimension.
+
+    A study's zone pairs use `forecast` points.
+    """
 
     draws: int | None = Field(None, ge=2, le=MAX_DRAWS)
     points: int | None = Field(None, ge=3)
     seed: NonNegativeInt = 0
     forecast: int = Field(25, ge=5, le=1000)
 
-    def rule(self, dimensions: int, units: int, points: int | None = None, stream: int = 0) -> Rule:
-        """`points` is the default grid, for when the file asks for nothing."""
-        points = self.points or (points if self.draws is None else None)
+    def rule(self, dimensions: int, units: int, points: int | None = None, stream: int = 0) -> IntegrationRule:
+        """Return the points and weights.
+
+        `points` is the grid to use if the file asks for nothing. `stream`, 0 or 1, selects independent draws.
+        """
+        if self.points is not None or self.draws is not None:
+            points = self.points
         if dimensions and points is None:
-            return quasi_random(dimensions, self.draws or 500, units, 2 * self.seed + stream)
-        if (points or 3) ** dimensions > MAX_DRAWS:
+            return quasi_random(dimensions, self.draws or _DEFAULT_DRAWS, units, seed=2 * self.seed + stream)
+        points = points or 3  # with no dimensions, any grid is a single point
+        if points**dimensions > MAX_DRAWS:
             raise InputError(f"integration.points: a grid in {dimensions} dimensions is too large. Use `draws`.")
-        return grid(dimensions, points or 3)
+        return grid(dimensions, points)
 
     def for_pairs(self, draws: Sequence[str]) -> list[tuple[float, dict[str, float]]]:
-        """Return each point's weight, and the value of every draw there."""
-        rule = few_points(len(draws), self.forecast) if draws else grid(0, 3)
+        """Return the points that a forecast over zone pairs uses: each one's weight, and every draw's value there."""
+        rule = few_points(len(draws), self.forecast) if draws else grid(dimensions=0, points=3)
         points = zip(rule.weights.tolist(), rule.points.T.tolist(), strict=True)
         return [(weight, dict(zip(draws, point, strict=True))) for weight, point in points if weight > 1e-7]
 
 
 def draw(label: str) -> Expr:
+    """Return the standard normal draw of the random term `label`."""
     return name(f"~{label}")
 
 
+def is_draw(label: str) -> bool:
+    """Say whether a name in an expression is that of a draw."""
+    return label.startswith("~")
+
+
 def draws_in(names: set[str]) -> list[str]:
-    return sorted(label for label in names if label.startswith("~"))
-
-
-def spreads(random: Mapping[str, Random], errors: Errors) -> tuple[list[Formula], list[Formula]]:
-    """Return the standard deviations, and the factor loadings. Neither can start at 0, which is a saddle."""
-    return [*(r.sd for r in random.values()), *errors.sd.values()], [
-        x for f in errors.factors.values() for x in f.values()
-    ]
+    """Return those of the names that are draws, sorted."""
+    return sorted(filter(is_draw, names))

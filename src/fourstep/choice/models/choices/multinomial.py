@@ -1,6 +1,6 @@
 """`family: multinomial` and `binomial`: how often each alternative was chosen, limit cases included."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,28 +14,33 @@ from fourstep.choice.models.choices.cases import Cases, ChoiceData
 from fourstep.choice.models.choices.logit import Logit
 from fourstep.choice.models.choices.model import ObservedChoices
 from fourstep.choice.models.choices.structure import Choice
+from fourstep.choice.numerics.kernels.base import Kernel
 from fourstep.choice.numerics.kernels.berkson_haldane import LogRatioKernel, berkson, haldane
-from fourstep.choice.numerics.kernels.choice_sets import Kernel
 from fourstep.choice.numerics.likelihood import Likelihood, LogLikelihood, Sample
 from fourstep.errors import InputError, Problems
 from fourstep.schema import Formula, Section
 
 
 class CountedAlternative(Alternative):
+    """An alternative, with the number of times that it was chosen."""
+
     count: Formula | None = None
 
 
 class Estimator(Section):
+    """How choice frequencies are fitted: by maximum likelihood, or by Berkson's or Haldane's least squares."""
+
     method: Literal["likelihood", "berkson", "haldane"] = "likelihood"
     delta: PositiveFloat = 0.5
 
 
 class _WithConstant(Likelihood):
-    """Adds the number of orders in which the counts could have come."""
+    """A likelihood plus a constant for each unit: the log of the multinomial coefficient."""
 
     def __init__(self, inner: Likelihood, constant: FloatArray) -> None:
-        self.inner, self.constant = inner, constant
-        self.climbs_by_hessian = inner.climbs_by_hessian
+        self.inner = inner
+        self.constant = constant
+        self.starts_with_newton = inner.starts_with_newton
 
     def contributions(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         loglik, scores = self.inner.contributions(x)
@@ -56,13 +61,16 @@ class _WithConstant(Likelihood):
 
 
 class Multinomial(Logit, Estimator):
+    """A logit of choice frequencies: each row says how many times each alternative was chosen."""
+
     alternatives: dict[str, CountedAlternative] = Field(min_length=2)  # type: ignore[assignment]
 
     def check_structure(self, problems: Problems) -> None:
         super().check_structure(problems)
         if problems.found:
             return
-        if self.is_mixture() or not self.shape()[0].is_tree or (self.nests and self.method != "likelihood"):
+        nesting, _ = self.shape()
+        if self.is_mixture() or not nesting.is_tree or (self.nests and self.method != "likelihood"):
             problems.add(
                 f"{self.source}: counts of choices take no mixture or cross-nesting, and least squares no nests. "
                 "Give a row to each choice, and use `family: logit` with `data.panel`."
@@ -79,35 +87,39 @@ class Multinomial(Logit, Estimator):
         return np.array(counts)
 
     def trials(self, cases: Cases) -> FloatArray:
-        counts = [a.count for a in self.alternatives.values()]
-        known = all(c is not None and all(map(cases.table.find, self.expand(c).names)) for c in counts)
-        return np.asarray(self.picked(cases).sum(axis=0)) if known else super().trials(cases)
+        for alternative in self.alternatives.values():
+            if alternative.count is None or not all(map(cases.table.find, self.expand(alternative.count).names)):
+                return super().trials(cases)
+        return np.asarray(self.picked(cases).sum(axis=0))
 
     def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
         if self.method == "likelihood":
             return super().kernel(choice, available, picked)
-        offered = np.array(available)
-        return LogRatioKernel(
-            berkson(picked, offered) if self.method == "berkson" else haldane(picked, offered, self.delta)
-        )
+        if self.method == "berkson":
+            return LogRatioKernel(berkson(picked, np.array(available)))
+        return LogRatioKernel(haldane(picked, np.array(available), self.delta))
 
-    def sample_of(self, seen: ObservedChoices, free: list[str]) -> Sample:
+    def sample_of(self, observed: ObservedChoices, free: list[str]) -> Sample:
         from scipy.special import gammaln
 
-        sample = super().sample_of(seen, free)
-        orders = gammaln(seen.picked.sum(axis=0) + 1) - gammaln(seen.picked + 1).sum(axis=0)
-        exact = replace(seen.bound, model=self.model_copy(update={"method": "likelihood"}))
-        likelihood = _WithConstant(exact.likelihood(seen.picked, seen.unit, free), orders)
+        sample = super().sample_of(observed, free)
+        counts = observed.picked
+        log_orderings = gammaln(counts.sum(axis=0) + 1) - gammaln(counts + 1).sum(axis=0)
+        constant = float(sample.weights @ log_orderings)
+        by_likelihood = replace(observed.bound, model=self.model_copy(update={"method": "likelihood"}))
+        likelihood = _WithConstant(by_likelihood.likelihood(counts, observed.unit, free), log_orderings)
         return replace(
             sample,
             likelihood=likelihood if self.method == "likelihood" else sample.likelihood,
             reported=likelihood,
-            loglik_zero=sample.loglik_zero + float(sample.weights @ orders),
-            loglik_constants=sample.loglik_constants + float(sample.weights @ orders),
+            loglik_zero=sample.loglik_zero + constant,
+            loglik_constants=sample.loglik_constants + constant,
         )
 
 
 class BinomialData(DataSettings):
+    """The `data` block of a binomial model: the first alternative was chosen `successes` times in `trials`."""
+
     successes: Formula | None = None
     trials: Formula | None = None
 
@@ -120,19 +132,18 @@ class Binomial(Model, Estimator):
     alternatives: tuple[str, str] = ("success", "failure")
 
     def working_form(self) -> Multinomial:
+        """Return the same model as a multinomial."""
         first, second = self.alternatives
         if first == second:
             raise InputError(f"{self.source}, alternatives: the two need different names")
         data = self.data
-        failures = data.successes and data.trials and Formula(f"({data.trials}) - ({data.successes})")
-        shared: Mapping[str, Any] = {k: v for k, v in self if k in Multinomial.model_fields}
-        return Multinomial.model_validate(
-            {
-                **shared,
-                "data": ChoiceData(keep=data.keep, weight=data.weight, cluster=data.cluster),
-                "alternatives": {
-                    first: CountedAlternative(utility=self.utility, count=data.successes),
-                    second: CountedAlternative(utility=Formula("0"), count=failures or None),
-                },
-            }
-        ).named(self.source)
+        failures = None
+        if data.successes and data.trials:
+            failures = Formula(f"({data.trials}) - ({data.successes})")
+        settings: dict[str, Any] = {key: value for key, value in self if key in Multinomial.model_fields}
+        settings["data"] = ChoiceData(keep=data.keep, weight=data.weight, cluster=data.cluster)
+        settings["alternatives"] = {
+            first: CountedAlternative(utility=self.utility, count=data.successes),
+            second: CountedAlternative(utility=Formula("0"), count=failures),
+        }
+        return Multinomial.model_validate(settings).named(self.source)

@@ -14,7 +14,7 @@ from fourstep.schema import Formula, Section
 
 
 class Nest(Section):
-    """`members` is a list, or for cross-nesting a mapping from member to allocation."""
+    """One nest, with its `scale`. `members` is a list, or for cross-nesting a mapping from member to allocation."""
 
     scale: Formula
     members: dict[str, Formula] = Field(min_length=1)
@@ -22,33 +22,56 @@ class Nest(Section):
     @classmethod
     def shorthand(cls, value: Any) -> Any:
         if isinstance(value, Mapping) and isinstance(value.get("members"), list):
-            items = [item if isinstance(item, Mapping) else {str(item): "1"} for item in value["members"]]
-            return {**value, "members": {key: share for item in items for key, share in item.items()}}
+            members: dict[str, Any] = {}
+            for item in value["members"]:
+                members.update(item if isinstance(item, Mapping) else {str(item): "1"})
+            return {**value, "members": members}
         return value
 
 
-def arrange(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nesting, list[Expr]]:
-    """Return the graph, and the kernel's inputs after the utilities."""
+def nesting_structure(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> tuple[Nesting, list[Expr]]:
+    """Return the structure of the nests, and the kernel's inputs after the utilities: scales, then allocations."""
+    _check_members(alternatives, nests)
+    order = _inner_nests_first(nests)
+    node = {label: i for i, label in enumerate([*alternatives, *order])}
+    members = []
+    scales = []
+    allocations = []
+    for label in order:
+        nest = nests[label]
+        members.append(tuple(node[member] for member in nest.members))
+        scales.append(nest.scale.expr)
+        allocations += [allocation.expr for allocation in nest.members.values()]
+
+    # The root holds whatever is in no nest.
+    nested = {member for nest in nests.values() for member in nest.members}
+    root = tuple(i for label, i in node.items() if label not in nested)
+    members.append(root)
+    scales.append(ONE)
+    allocations += [ONE] * len(root)
+    return Nesting(len(alternatives), tuple(members)), scales + allocations
+
+
+def _check_members(alternatives: Sequence[str], nests: Mapping[str, Nest]) -> None:
     problems = Problems()
+    whole_memberships: Counter[str] = Counter()
     for label, nest in nests.items():
         if label in alternatives:
             problems.add(f'nests.{label}: "{label}" also names an alternative')
         problems.known(f"nests.{label}.members", "member", nest.members, [*alternatives, *nests])
-    whole = Counter(m for nest in nests.values() for m, share in nest.members.items() if share.expr is ONE)
-    for member in (m for m, times in whole.items() if times > 1):
-        problems.add(
-            f'nests: "{member}" is wholly in more than one nest. For cross-nesting, give allocations: '
-            f"`members: {{{member}: alpha}}` in one and `1 - alpha` in the other."
-        )
+        whole_memberships.update(member for member, allocation in nest.members.items() if allocation.expr is ONE)
+    for member, times in whole_memberships.items():
+        if times > 1:
+            problems.add(
+                f'nests: "{member}" is wholly in more than one nest. For cross-nesting, give allocations: '
+                f"`members: {{{member}: alpha}}` in one and `1 - alpha` in the other."
+            )
     problems.raise_any()
+
+
+def _inner_nests_first(nests: Mapping[str, Nest]) -> list[str]:
+    inner_nests = {label: [member for member in nest.members if member in nests] for label, nest in nests.items()}
     try:
-        graph = {label: [m for m in nest.members if m in nests] for label, nest in nests.items()}
-        order = list(TopologicalSorter(graph).static_order())
+        return list(TopologicalSorter(inner_nests).static_order())
     except CycleError as error:
         raise InputError(f"nests: these contain each other: {' -> '.join(error.args[1])}") from None
-    node = {label: i for i, label in enumerate([*alternatives, *order])}
-    top = [label for label in node if not any(label in nest.members for nest in nests.values())]
-    members = [tuple(node[m] for m in group) for group in [*(nests[label].members for label in order), top]]
-    scales = [*(nests[label].scale.expr for label in order), ONE]
-    allocations = [share.expr for label in order for share in nests[label].members.values()] + [ONE] * len(top)
-    return Nesting(len(alternatives), tuple(members)), scales + allocations

@@ -1,9 +1,11 @@
-"""A new alternative that borrows an old one's utility, constant and place among the nests."""
+"""Add an alternative that borrows an existing one's utility, constant and place among the nests."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from fourstep.choice.models.choices.latent_classes import LatentClass
 from fourstep.choice.models.choices.logit import Gev, Logit
+from fourstep.choice.models.choices.mixed_logit import ErrorComponents, is_draw
 from fourstep.choice.models.choices.nests import Nest
 from fourstep.expressions import ONE, Expr, call, inline, name, number, substitute
 from fourstep.schema import Formula
@@ -14,55 +16,81 @@ T = TypeVar("T")
 def with_imitation(
     model: Gev, label: str, like: str, variables: Mapping[str, Expr], available: Expr, bonus: Expr, scale: float | None
 ) -> Gev:
-    """`variables` are the study's, as the new alternative sees them. With a `scale`, the two form a nest."""
-    definitions, outer = inline(model.definitions()), dict[str, Expr]()
+    """Return the model with a new alternative `label`, which is a copy of `like`.
 
-    def own(expr: Expr) -> Formula:
+    `variables` are the study's, as the new alternative has them. `available` is a further condition, and `bonus` is
+    added to its utility. With a `scale`, the two alternatives form a nest.
+    """
+    definitions = inline(model.definitions())
+    new_variables: dict[str, Expr] = {}
+
+    def with_new_variables(expr: Expr) -> Formula:
+        """Rename the expression's variables, so that they can differ from those of the other alternatives."""
         expr = substitute(expr, definitions)
-        data = {used: f"{label}: {used}" for used in expr.names - model.declared().keys() if not used.startswith("~")}
-        outer.update({new: variables.get(used, name(used)) for used, new in data.items()})
-        return Formula.of(substitute(expr, {used: name(new) for used, new in data.items()}))
+        renames = {}
+        for variable in expr.names - model.declared().keys():
+            if not is_draw(variable):
+                new_name = f"{label}: {variable}"
+                new_variables[new_name] = variables.get(variable, name(variable))
+                renames[variable] = name(new_name)
+        return Formula.of(substitute(expr, renames))
 
-    def beside(items: Mapping[str, T], value: T | None = None) -> dict[str, T]:
-        pairs = ([(k, v), (label, v if value is None else value)] if k == like else [(k, v)] for k, v in items.items())
-        return dict(pair for some in pairs for pair in some)
-
-    old, errors = model.alternatives[like], model.errors
-    new = {
+    original = model.alternatives[like]
+    settings = {
         "code": None,
-        "utility": own(old.utility.expr + bonus),
-        "available": own(call("and", old.available.expr, available)),
-        "considered": old.considered and own(old.considered.expr),
+        "utility": with_new_variables(original.utility.expr + bonus),
+        "available": with_new_variables(call("and", original.available.expr, available)),
+        "considered": original.considered and with_new_variables(original.considered.expr),
     }
+    alternatives = _with_copy(model.alternatives, label, like)
+    alternatives[label] = original.model_copy(update=settings)
     changes: dict[str, Any] = {
-        "alternatives": beside(model.alternatives, old.model_copy(update=new)),
-        "errors": errors.model_copy(
-            update={"sd": beside(errors.sd), "factors": {k: beside(f) for k, f in errors.factors.items()}}
-        ),
-        "classes": {
-            k: c.model_copy(update={"alternatives": c.alternatives and list(beside(dict.fromkeys(c.alternatives)))})
-            for k, c in model.classes.items()
-        },
+        "alternatives": alternatives,
+        "errors": _errors(model.errors, label, like),
+        "classes": {key: _latent_class(latent_class, label, like) for key, latent_class in model.classes.items()},
     }
     if isinstance(model, Logit):
         changes["nests"] = _nests(model.nests, label, like, scale)
-    return model.model_copy(update=changes).within(outer)
+    return model.model_copy(update=changes).within(new_variables)
 
 
-def scales_over(nests: Mapping[str, Nest], member: str) -> list[Expr]:
-    """Return the scales of the nests that hold a member."""
-    return [nest.scale.expr for nest in nests.values() if member in nest.members]
+def _with_copy(items: Mapping[str, T], label: str, like: str) -> dict[str, T]:
+    """Return the items with `label` just after `like`, and with the same value."""
+    extended = {}
+    for key, value in items.items():
+        extended[key] = value
+        if key == like:
+            extended[label] = value
+    return extended
+
+
+def _errors(errors: ErrorComponents, label: str, like: str) -> ErrorComponents:
+    factors = {key: _with_copy(loadings, label, like) for key, loadings in errors.factors.items()}
+    return errors.model_copy(update={"sd": _with_copy(errors.sd, label, like), "factors": factors})
+
+
+def _latent_class(latent_class: LatentClass, label: str, like: str) -> LatentClass:
+    choice_set = latent_class.alternatives
+    if choice_set:
+        choice_set = list(_with_copy(dict.fromkeys(choice_set), label, like))
+    return latent_class.model_copy(update={"alternatives": choice_set})
 
 
 def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float | None) -> dict[str, Nest]:
-    pair, changed = f"({like} and {label})", {}
+    pair = f"({like} and {label})"
+    changed = {}
+    parent_scales = []
     for key, nest in nests.items():
         members = dict(nest.members)
         if like in members:
-            members[label if scale is None else pair] = members[like] if scale is None else members.pop(like)
+            parent_scales.append(nest.scale.expr)
+            if scale is None:
+                members[label] = members[like]
+            else:
+                members[pair] = members.pop(like)
         changed[key] = nest.model_copy(update={"members": members})
     if scale is not None:
-        # Above its parent's scale, the pair would draw riders that no traveller's tastes explain.
-        capped = call("min", scale, *parents) if (parents := scales_over(nests, like)) else number(scale)
+        # Above its parent's scale, the pair would draw riders in a way that utility maximisation cannot explain.
+        capped = call("min", scale, *parent_scales) if parent_scales else number(scale)
         changed[pair] = Nest(scale=Formula.of(capped), members=dict.fromkeys([like, label], Formula.of(ONE)))
     return changed

@@ -1,4 +1,4 @@
-"""A choice among alternatives, as trees."""
+"""A choice among alternatives, written as expressions: the form that estimation and forecasts both use."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 from fourstep.choice.numerics.kernels.gev import Nesting
 from fourstep.expressions import ONE, ZERO, Expr, call, names_in
 
-# Changes a tree, and is told whether the tree is a condition.
+# Rewrites an expression. The second argument says whether the expression is a condition.
 Change = Callable[[Expr, bool], Expr]
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One class's choice. `inputs` are the kernel's, with the utilities first; probit has no `nesting`.
+    """The choice of one latent class, as expressions.
 
-    `sets` are the choice sets that a person may have, each with a weight in proportion to its chance.
-    `carried` are other trees of the class, which play no part in the choice but are changed along with it.
+    - `nesting`: the nests, or None for a probit.
+    - `available`: each alternative's condition.
+    - `inputs`: the kernel's inputs, with the utilities first.
+    - `sets`: the latent choice sets, each with a weight in proportion to its probability.
+    - `membership`: the class's utility in the logit of class membership.
+    - `carried`: other expressions of the class, which play no part in the choice but are rewritten along with it.
     """
 
     alternatives: tuple[str, ...]
@@ -27,14 +31,21 @@ class Choice:
     carried: tuple[Expr, ...] = ()
 
     @property
+    def utilities(self) -> tuple[Expr, ...]:
+        return self.inputs[: len(self.alternatives)]
+
+    @property
     def trees(self) -> list[Expr]:
+        """Every expression that plays a part in the choice."""
         return [*self.available, *self.inputs, *(weight for _, weight in self.sets), self.membership]
 
     @property
     def names(self) -> set[str]:
+        """The variables, parameters and draws that the choice uses."""
         return names_in(self.trees)
 
     def map(self, change: Change) -> "Choice":
+        """Return the choice with every expression rewritten by `change`."""
         return replace(
             self,
             available=tuple(change(expr, True) for expr in self.available),
@@ -53,24 +64,30 @@ class Choice:
         """Return each set's probability, and the choice within it."""
         if not self.sets:
             return [(ONE, self)]
-        within = [
-            replace(self, sets=(), available=tuple(a if j in members else ZERO for j, a in enumerate(self.available)))
-            for members, _ in self.sets
-        ]
-        return list(zip(_shares([weight for _, weight in self.sets], within), within, strict=True))
+        choices = []
+        for members, _ in self.sets:
+            available = tuple(condition if j in members else ZERO for j, condition in enumerate(self.available))
+            choices.append(replace(self, sets=(), available=available))
+        chances = _normalised([weight for _, weight in self.sets], choices)
+        return list(zip(chances, choices, strict=True))
 
 
 def components(classes: Sequence[Choice]) -> list[tuple[Expr, Choice]]:
-    """Return the plain choices that a mixture of classes and sets is made of, each with its probability."""
+    """Return the plain choices that a mixture of classes and sets is made of, each after its probability."""
     if len(classes) == 1:
         return classes[0].by_set()
-    top = call("max", *(choice.membership for choice in classes))
-    chances = _shares([call("exp", choice.membership - top) for choice in classes], classes)
-    return [(chance * inner, part) for chance, c in zip(chances, classes, strict=True) for inner, part in c.by_set()]
+    largest = call("max", *(choice.membership for choice in classes))
+    class_chances = _normalised([call("exp", choice.membership - largest) for choice in classes], classes)
+    parts = []
+    for class_chance, class_choice in zip(class_chances, classes, strict=True):
+        parts += [(class_chance * set_chance, choice) for set_chance, choice in class_choice.by_set()]
+    return parts
 
 
-def _shares(weights: Sequence[Expr], choices: Sequence[Choice]) -> list[Expr]:
+def _normalised(weights: Sequence[Expr], choices: Sequence[Choice]) -> list[Expr]:
     """Scale weights to sum to one over the choices that offer anything."""
-    counted = [call("where", call("or", *c.available), w, 0) for w, c in zip(weights, choices, strict=True)]
+    counted = [
+        call("where", call("or", *choice.available), weight, 0) for weight, choice in zip(weights, choices, strict=True)
+    ]
     total = call("max", call("+", *counted), 1e-30)
     return [weight / total for weight in counted]

@@ -16,48 +16,63 @@ from fourstep.table import Table
 # Gives an expression's value for every household, or for every group of households.
 Evaluator = Callable[[Expr], FloatArray]
 
+_RARE_SHARE = 1e-4  # counts that fewer households reach are put together in a prediction's last class
+
 
 @dataclass(frozen=True)
 class CountForecast:
-    """Expected counts, and P(count = 0..K) as (K + 1, households), the last class being "K or more".
+    """A forecast of one count for each household.
 
-    `extras` are other columns for a prediction.
+    `make_distribution` is called only if `distribution` is read. `extras` are other columns for a prediction.
     """
 
     mean: FloatArray
-    spread: Callable[[], FloatArray]
+    make_distribution: Callable[[], FloatArray]
     extras: dict[str, FloatArray] = field(default_factory=dict)
 
     @cached_property
     def distribution(self) -> FloatArray:
-        return self.spread()
+        """P(count = 0..K) as (K + 1, households). The last class is "K or more"."""
+        return self.make_distribution()
 
 
 class CountData(DataSettings):
+    """The `data` block of a model of one count."""
+
     count: Formula | None = None
 
 
 class CountModel(Model):
-    """A model of one count."""
+    """The base class of the families that model one count."""
 
     data: CountData = CountData()
 
     @property
     def shift(self) -> float:
+        """The calibrated constant."""
         return sum(self._shifts.values())
 
     def forecast(self, evaluate: Evaluator, values: Mapping[str, float]) -> CountForecast:
+        """Return the expected counts and their distribution, at the parameters' `values`."""
         raise NotImplementedError
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
         table = self.kept(table)
-        counts, weights = self.forecast(lambda expr: table.finite(fix(expr, values)), values), self.raw_weights(table)
-        seen = self.counts(table, self.data.count, "data.count") if observed else np.zeros(1)
-        tail = np.cumsum((counts.distribution @ weights)[::-1])[::-1] / weights.sum()
-        last = max(1, min(len(tail) - 1, max(int(seen.max()), int((tail > 1e-4).sum()))))
-        shares = np.vstack([counts.distribution[:last], counts.distribution[last:].sum(axis=0)])
-        picked = np.eye(last + 1)[:, np.minimum(seen, last).astype(int)] if observed else None
-        means = {"expected": counts.mean}
+        forecast = self.forecast(lambda expr: table.finite(fix(expr, values)), values)
+        distribution = forecast.distribution
+        weights = self.raw_weights(table)
+        counts = self.counts(table, self.data.count, "data.count") if observed else np.zeros(1)
+
+        share_at_least = np.cumsum((distribution @ weights)[::-1])[::-1] / weights.sum()
+        top = max(int(counts.max()), int((share_at_least > _RARE_SHARE).sum()))
+        top = max(1, min(len(distribution) - 1, top))
+        means = {"expected": forecast.mean}
         return Outcomes(
-            table, [*map(str, range(last)), f"{last}+"], shares, weights, picked, means | counts.extras, means
+            table=table,
+            labels=[*map(str, range(top)), f"{top}+"],
+            shares=np.vstack([distribution[:top], distribution[top:].sum(axis=0)]),
+            weights=weights,
+            observed=np.eye(top + 1)[:, np.minimum(counts, top).astype(int)] if observed else None,
+            extras=means | forecast.extras,
+            amounts=means,
         )

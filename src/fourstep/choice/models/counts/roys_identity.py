@@ -21,13 +21,17 @@ from fourstep.expressions import Expr, call, derivative, fix, name, names_in
 from fourstep.schema import Formula, Section
 from fourstep.table import Table
 
-_USUAL_PRICE, _PLAIN_PRICES = 20, (0.2, 200)
+_USUAL_PRICE = 20
+_USUAL_PRICE_RANGE = (0.2, 200)  # typical prices outside it are counted in another unit of money
 _LEVEL_OF_SERVICE = ("price_", "accessibility_")  # as a study names them
 _SHIFT_UNIT = 0.01  # alpha is minus a share of the budget, and a shift is in percentage points of that
 
 
 class Good(Section):
-    """`alpha` replaces the single parameter alpha_<good> with an expression, say of household size."""
+    """One good of the demand system, such as the trips of a purpose.
+
+    `alpha` replaces the single parameter alpha_<good> with an expression, say of household size.
+    """
 
     price: Formula
     count: Formula | None = None
@@ -35,7 +39,10 @@ class Good(Section):
 
 
 class Roy(Inflatable):
-    """A structural zero is a household that buys none of any good."""
+    """Trip generation by Roy's identity: a household spends its `budget` on `goods`, under a translog utility.
+
+    The parameters alpha, beta, gamma and m need not be declared. A structural zero buys none of any good.
+    """
 
     budget: Formula
     goods: dict[str, Good] = Field(min_length=1)
@@ -49,39 +56,47 @@ class Roy(Inflatable):
         ]
 
     def own_parameters(self) -> dict[str, Parameter]:
-        own = dict.fromkeys(self._translog_parameters(), Parameter())
+        parameters = dict.fromkeys(self._translog_parameters(), Parameter())
         # At this m the counts are Poisson to all intents, and the likelihood has no slope left.
-        own |= {"m": Parameter(max=1e4)}
+        parameters["m"] = Parameter(max=1e4)
         if self.transfer and MONEY_UNIT in self.transfer.values:
-            own[MONEY_UNIT] = Parameter.model_validate({"fixed": self.transfer.values[MONEY_UNIT]})
-        return own | self.parameters
+            parameters[MONEY_UNIT] = Parameter.model_validate({"fixed": self.transfer.values[MONEY_UNIT]})
+        return parameters | self.parameters
 
     def used_names(self) -> set[str]:
         return super().used_names() | set(self._translog_parameters())
 
     def check_structure(self, problems: Problems) -> None:
-        """If prices acted through the inflation too, demand would not be the slope of the expenditure function."""
-        used, priced = names_in(self.log_odds()) - self.declared().keys(), names_in(self.prices())
-        folded = {label.casefold() for label in priced}
-        for label in sorted(used):
-            if label.casefold() in folded or label.startswith(_LEVEL_OF_SERVICE):
+        """Refuse prices in the inflation: demand would no longer be the slope of the expenditure function."""
+        in_inflation = names_in(self.log_odds()) - self.declared().keys()
+        in_prices = {label.casefold() for label in names_in(self.prices())}
+        for label in sorted(in_inflation):
+            if label.casefold() in in_prices or label.startswith(_LEVEL_OF_SERVICE):
                 problems.add(
                     f'{self.source}, inflation: it cannot use "{label}", which moves with the prices. Trips would no '
                     "longer follow Roy's identity, and the equivalent variation would not be theirs."
                 )
 
     def translog(self) -> Translog:
+        """Return the indirect utility's coefficients, with any calibrated shifts."""
         labels = list(self.goods)
+        alpha = [
+            self.expand(good.alpha or name(f"alpha_{label}")) - _SHIFT_UNIT * self._shifts.get(label, 0)
+            for label, good in self.goods.items()
+        ]
+
+        def beta(i: int, j: int) -> Expr:
+            """B is symmetric, and an element is named after the earlier good first."""
+            return name(f"beta_{labels[min(i, j)]}_{labels[max(i, j)]}")
+
         return Translog(
-            alpha=[
-                self.expand(good.alpha or name(f"alpha_{label}")) - _SHIFT_UNIT * self._shifts.get(label, 0)
-                for label, good in self.goods.items()
-            ],
+            alpha=alpha,
             gamma=[name(f"gamma_{label}") for label in labels],
-            beta=[[name("beta_{}_{}".format(*sorted((a, b), key=labels.index))) for b in labels] for a in labels],
+            beta=[[beta(i, j) for j in range(len(labels))] for i in range(len(labels))],
         )
 
     def prices(self) -> list[Expr]:
+        """Return each good's price."""
         return [self.expand(good.price) for good in self.goods.values()]
 
     def demands(self, values: Mapping[str, float], prices: Sequence[Expr] | None = None) -> list[Expr]:
@@ -89,24 +104,32 @@ class Roy(Inflatable):
 
         `values` may have a unit of money.
         """
-        *prices, budget = _in_units([*(prices or self.prices()), self.expand(self.budget)], values)
-        return self.translog().demands(prices, budget)
+        unit = values.get(MONEY_UNIT, 1)
+        scaled_prices = [price / unit for price in prices or self.prices()]
+        return self.translog().demands(scaled_prices, budget=self.expand(self.budget) / unit)
 
     def equivalent_variation(self, new_prices: Sequence[Expr], new_budget: Expr, values: Mapping[str, float]) -> Expr:
         """Return the change of budget, at the model's own prices, that is worth as much as the new ones.
 
         It is the mean over structural zeros, to whom prices are nothing and only the budget counts, and the others.
         """
-        old, new = (
-            _in_units(x, values) for x in ([*self.prices(), self.expand(self.budget)], [*new_prices, new_budget])
-        )
+        unit = values.get(MONEY_UNIT, 1)
         translog = self.translog()
-        after, before = (translog.expenditure(old[:-1], translog.utility(x[:-1], x[-1])) for x in (new, old))
-        variation = (after - before) * values.get(MONEY_UNIT, 1)
+        base_prices = self.prices()
+        base_budget = self.expand(self.budget)
+
+        def money_metric_utility(prices: Sequence[Expr], budget: Expr) -> Expr:
+            """Return the budget that, at the base prices, is as good as these prices and budget."""
+            utility = translog.utility([price / unit for price in prices], budget / unit)
+            return translog.expenditure([price / unit for price in base_prices], utility)
+
+        after = money_metric_utility(new_prices, new_budget)
+        before = money_metric_utility(base_prices, base_budget)
+        variation = (after - before) * unit
         if self.inflation is None:
             return variation
-        richer = new_budget - self.expand(self.budget)
-        return richer + self.active() * (variation - richer)
+        budget_change = new_budget - base_budget
+        return budget_change + self.active() * (variation - budget_change)
 
     def _money_unit(self, prices: FloatArray) -> dict[str, float]:
         """Return the power of ten in which to count money, if prices are far from those of a trip in dollars.
@@ -114,88 +137,102 @@ class Roy(Inflatable):
         A translog fits the same demands in any unit, but in a small one its parameters lie beyond a pole. Values that
         the file imposes are for the data's own unit.
         """
-        usual, declared = float(np.exp(np.mean(np.log(prices)))), self.declared()
+        declared = self.declared()
         if MONEY_UNIT in declared:
             return {MONEY_UNIT: declared[MONEY_UNIT].fixed or 1}
         unitless = {"m"} | (names_in(self.log_odds()) - names_in(self.demands({})))
-        imposed = [p for k, p in declared.items() if k not in unitless and (p.fixed or p.prior or p.min or p.max)]
-        if imposed or self.transfer or _PLAIN_PRICES[0] < usual < _PLAIN_PRICES[1]:
+        has_imposed_values = any(
+            parameter.fixed or parameter.prior or parameter.min or parameter.max
+            for label, parameter in declared.items()
+            if label not in unitless
+        )
+        typical_price = float(np.exp(np.mean(np.log(prices))))
+        lowest, highest = _USUAL_PRICE_RANGE
+        if has_imposed_values or self.transfer or lowest < typical_price < highest:
             return {}
-        return {MONEY_UNIT: 10.0 ** round(np.log10(usual / _USUAL_PRICE))}
+        return {MONEY_UNIT: 10.0 ** round(np.log10(typical_price / _USUAL_PRICE))}
 
     def sample(self, table: Table) -> Sample:
         table = self.kept(table)
         counts = self._counts(table)
         weights, clusters = self.weighting(table)
         with located(self.source):
-            budget, *prices = (_positive(table, e) for e in (self.expand(self.budget), *self.prices()))
+            budget = _positive(table, self.expand(self.budget))
+            prices = [_positive(table, price) for price in self.prices()]
         starts = {"m": 1.0}
         for label, count, price in zip(self.goods, counts, prices, strict=True):
             starts[f"alpha_{label}"] = -float(np.average(count * price / budget, weights=weights))
-        observed = self._money_unit(np.array(prices))
-        inputs = [self.in_free_terms(expr) for expr in (*self.demands(observed), name("m"))]
+        money_unit = self._money_unit(np.array(prices))
+        inputs = [self.in_free_terms(expr) for expr in (*self.demands(money_unit), name("m"))]
         kernel = NegativeBinomialKernel(counts)
-        likelihood = self.likelihood(table, counts, kernel, inputs)
-        loglik_zero = float(weights @ kernel([1.0] * len(inputs))[0])
-        review = partial(self._upward_slopes, table, weights)
+        null_logliks, _ = kernel([1.0] * len(inputs))
         return Sample(
-            likelihood,
-            weights,
-            clusters,
-            len(table),
-            loglik_zero,
-            starts,
-            observed=observed,
-            review=review,
-            causes=partial(self.vanished, table),
+            likelihood=self.likelihood(table, counts, kernel, inputs),
+            weights=weights,
+            clusters=clusters,
+            n=len(table),
+            loglik_zero=float(weights @ null_logliks),
+            starts=starts,
+            observed=money_unit,
+            review=partial(self._own_price_warnings, table, weights),
+            causes=partial(self.inflation_problems, table),
         )
 
-    def _upward_slopes(self, table: Table, weights: FloatArray, values: Mapping[str, float]) -> list[str]:
-        """A translog is free to make trips rise with their own price, which would turn benefits upside down."""
-        warnings, factor = [], name("(price factor)")
+    def _own_price_warnings(self, table: Table, weights: FloatArray, values: Mapping[str, float]) -> list[str]:
+        """Warn of trips that rise with their own price. A translog allows it, and it turns benefits upside down."""
+        factor = name("(price factor)")
+
+        def total(expr: Expr) -> float:
+            return float(weights @ table.evaluate(fix(expr, {factor.label: 1})))
+
+        warnings = []
         for i, label in enumerate(self.goods):
-            prices = [price * factor if i == j else price for j, price in enumerate(self.prices())]
+            prices = self.prices()
+            prices[i] = prices[i] * factor
             demand = fix(self.demands(values, prices)[i] * self.active(), values)
-            level, slope = (
-                weights @ table.evaluate(fix(e, {factor.label: 1})) for e in (demand, derivative(demand, factor.label))
-            )
+            slope = total(derivative(demand, factor.label))
             if slope > 0:
+                elasticity = np.divide(slope, total(demand))
                 warnings.append(
-                    f"{label} trips rise with their own price (elasticity {slope / level:.2f}). Fix or bound the betas."
+                    f"{label} trips rise with their own price (elasticity {elasticity:.2f}). Fix or bound the betas."
                 )
         return warnings
 
     def forecast(
         self, evaluate: Evaluator, values: Mapping[str, float], only: Sequence[str] = ()
     ) -> dict[str, CountForecast]:
-        """Demand that the translog puts below zero is a corner solution, and counts as none."""
+        """Return the counts of each good, or `only` of some. Negative demand is a corner solution: it is 0."""
         with located(self.source):
             for expr in (self.expand(self.budget), *self.prices()):
-                evaluate(call("log", expr))
+                evaluate(call("log", expr))  # which refuses one that is not above 0
             demands = zip(self.goods, self.demands(values), strict=True)
-            means = {label: np.maximum(evaluate(x), 0) for label, x in demands if label in (only or self.goods)}
-            return {
-                label: self.inflated(CountForecast(mean, partial(count_distribution, mean, values["m"])), evaluate)
-                for label, mean in means.items()
-            }
+            wanted = only or self.goods
+            means = {label: np.maximum(evaluate(demand), 0) for label, demand in demands if label in wanted}
+            forecasts = {}
+            for label, mean in means.items():
+                counts = CountForecast(mean, make_distribution=partial(count_distribution, mean, values["m"]))
+                forecasts[label] = self.inflated(counts, evaluate)
+            return forecasts
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
-        """The outcomes are the goods, and a household counts in their shares by its expected trips."""
+        """Predict the goods' shares, in which a household counts by its expected trips."""
         table = self.kept(table)
-        counts = self.forecast(lambda expr: table.finite(fix(expr, values)), values)
-        means = {label: each.mean for label, each in counts.items()}
-        total = np.maximum(np.sum(list(means.values()), axis=0), 1e-300)
-        shares = np.array(list(means.values())) / total
-        seen = self._counts(table) / total if observed else None
-        extras = {f"expected_{label}": mean for label, mean in means.items()} | next(iter(counts.values())).extras
-        return Outcomes(table, list(means), shares, self.raw_weights(table) * total, seen, extras)
+        forecasts = self.forecast(lambda expr: table.finite(fix(expr, values)), values)
+        means = np.array([forecast.mean for forecast in forecasts.values()])
+        total = np.maximum(means.sum(axis=0), 1e-300)
+        expected = {f"expected_{label}": forecast.mean for label, forecast in forecasts.items()}
+        household_extras = next(iter(forecasts.values())).extras  # the same for every good
+        return Outcomes(
+            table=table,
+            labels=list(forecasts),
+            shares=means / total,
+            observed=self._counts(table) / total if observed else None,
+            weights=self.raw_weights(table) * total,
+            extras=expected | household_extras,
+        )
 
     def _counts(self, table: Table) -> FloatArray:
         return np.stack([self.counts(table, good.count, f"goods.{label}.count") for label, good in self.goods.items()])
-
-
-def _in_units(amounts: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
-    return [amount / values.get(MONEY_UNIT, 1) for amount in amounts]
 
 
 def _positive(table: Table, expr: Expr) -> FloatArray:

@@ -8,8 +8,7 @@ import numpy as np
 from fourstep.arrays import FloatArray
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountForecast, Evaluator
-from fourstep.choice.models.parameters import free_parameters
-from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.numerics.kernels.base import Kernel
 from fourstep.choice.numerics.kernels.zero_inflation import InflatedKernel, inflated_distribution
 from fourstep.choice.numerics.likelihood import KernelLikelihood
 from fourstep.choice.numerics.terms import Terms
@@ -18,16 +17,19 @@ from fourstep.expressions import ONE, Expr, call, fix
 from fourstep.schema import Formula
 from fourstep.table import Table
 
-_NO_INFLATION = 1e-4
+_NO_INFLATION = 1e-4  # a chance of being a structural zero that counts as none
 
 
 class Inflatable(Model):
-    """`inflation` is the utility, in a binary logit, of being a structural zero."""
+    """A model of counts that may have zero inflation.
+
+    `inflation` is the utility, in a binary logit, of being a structural zero.
+    """
 
     inflation: Formula | None = None
 
     def log_odds(self) -> list[Expr]:
-        """Return the inflation's utility, if there is one."""
+        """Return the inflation's utility in a list, which is empty if there is none."""
         return [] if self.inflation is None else [self.expand(self.inflation)]
 
     def active(self) -> Expr:
@@ -36,8 +38,9 @@ class Inflatable(Model):
 
     def likelihood(self, table: Table, counts: FloatArray, kernel: Kernel, inputs: Sequence[Expr]) -> KernelLikelihood:
         """Join a kernel of `counts`, which are (goods, households), and its `inputs` to the table."""
-        for log_odds in map(self.in_free_terms, self.log_odds()):
-            start = dict(zip(self.free, free_parameters(self.declared(), {}).start.tolist(), strict=True))
+        if self.inflation is not None:
+            log_odds = self.in_free_terms(self.expand(self.inflation))
+            start = self.start_values({})
             self.require_finite("inflation", log_odds, {**table.fetch(log_odds, skip=self.free), **start}, table)
             is_zero = np.asarray(~counts.any(axis=0))
             if not is_zero.any() and log_odds.names & start.keys():
@@ -45,10 +48,11 @@ class Inflatable(Model):
                     f"{self.source}, inflation: no row of {table.source} has only zeros, so it cannot be estimated. "
                     "Add the households that made no trips, or remove `inflation`."
                 )
-            kernel, inputs = InflatedKernel(kernel, is_zero), [*inputs, log_odds]
+            kernel = InflatedKernel(kernel, is_zero)
+            inputs = [*inputs, log_odds]
         return KernelLikelihood(kernel, Terms(inputs, table.fetch(*inputs, skip=self.free), self.free))
 
-    def vanished(self, table: Table, point: Mapping[str, float]) -> list[str]:
+    def inflation_problems(self, table: Table, point: Mapping[str, float]) -> list[str]:
         """Return the cause of a fit with no optimum, if that is an inflation which has run off to nothing."""
         if not any(self.in_free_terms(log_odds).names & point.keys() for log_odds in self.log_odds()):
             return []
@@ -65,6 +69,6 @@ class Inflatable(Model):
         return replace(
             counts,
             mean=counts.mean * active,
-            spread=lambda: inflated_distribution(counts.distribution, active),
+            make_distribution=lambda: inflated_distribution(counts.distribution, active),
             extras={"structural_zero": 1 - active},
         )

@@ -1,4 +1,7 @@
-"""Least squares on the logs of choice frequencies: the forms of Berkson and Haldane."""
+"""Least squares on the logs of choice frequencies: the forms of Berkson and Haldane.
+
+`counts` and `available` are (alternatives, cases).
+"""
 
 from collections.abc import Sequence
 
@@ -15,21 +18,25 @@ def berkson(counts: FloatArray, available: BoolArray) -> FloatArray:
 
 
 def haldane(counts: FloatArray, available: BoolArray, delta: float) -> FloatArray:
+    """Add `delta` to the count of every available alternative."""
     return np.asarray(counts + delta * available)
 
 
 class LogRatioKernel:
-    """Minus half the weighted squares of ln(count) - utility about their mean.
+    """The kernel of weighted least squares: minus half the squares of ln(count) - utility about their mean.
 
     For two alternatives this regresses ln(k / m) with weight km / (k + m).
     """
 
     def __init__(self, counts: FloatArray) -> None:
         self.counts = counts
-        self.logs = np.log(np.where(counts > 0, counts, 1))
+        self.log_counts = np.log(np.where(counts > 0, counts, 1))
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        utilities = np.stack([np.where(count > 0, v, 0) for count, v in zip(self.counts, inputs, strict=False)])
-        miss = self.logs - utilities
-        miss -= (self.counts * miss).sum(axis=0) / self.counts.sum(axis=0)
-        return -0.5 * (self.counts * miss**2).sum(axis=0), [*(self.counts * miss), *[0.0] * (len(inputs) - len(miss))]
+        counts = self.counts
+        utilities = [np.where(count > 0, utility, 0) for count, utility in zip(counts, inputs, strict=False)]
+        residuals = self.log_counts - np.stack(utilities)
+        residuals -= (counts * residuals).sum(axis=0) / counts.sum(axis=0)
+        by_utility = counts * residuals
+        by_other = [0.0] * (len(inputs) - len(counts))
+        return -0.5 * (counts * residuals**2).sum(axis=0), [*by_utility, *by_other]

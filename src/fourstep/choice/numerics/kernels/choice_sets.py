@@ -1,29 +1,34 @@
 """A mixture over choice sets, around any kernel. It gives dogit and latent choice sets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, Numbers
+from fourstep.choice.numerics.kernels.base import Kernel
 
-Kernel = Callable[[Sequence[Numbers]], tuple[FloatArray, list[Numbers]]]
 
-
-class SetsKernel:
-    """One kernel a set. The inputs are theirs, and then each set's probability."""
+class ChoiceSetsKernel:
+    """The kernel of a mixture of `kernels`, one a choice set. The inputs are theirs, then each set's probability."""
 
     def __init__(self, kernels: Sequence[Kernel]) -> None:
         self.kernels = kernels
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        shared, chances = inputs[: -len(self.kernels)], inputs[-len(self.kernels) :]
-        logs, slopes = zip(*(kernel(shared) for kernel in self.kernels), strict=True)
-        top = np.max(np.broadcast_arrays(*logs), axis=0)
-        given = [np.exp(log - top) for log in logs]
-        total = np.maximum(sum(np.where(c < 0, np.nan, c) * p for c, p in zip(chances, given, strict=True)), 1e-300)
-        by_chance = [p / total for p in given]
-        by_input = [
-            sum(c * p * slope[i] for c, p, slope in zip(chances, by_chance, slopes, strict=True))
-            for i in range(len(shared))
+        shared_inputs = inputs[: -len(self.kernels)]
+        set_shares = inputs[-len(self.kernels) :]
+        logliks, set_slopes = zip(*(kernel(shared_inputs) for kernel in self.kernels), strict=True)
+        largest = np.max(np.broadcast_arrays(*logliks), axis=0)
+        likelihoods = [np.exp(loglik - largest) for loglik in logliks]
+        joint = [
+            np.where(share < 0, np.nan, share) * likelihood
+            for share, likelihood in zip(set_shares, likelihoods, strict=True)
         ]
-        return top + np.log(total), [*by_input, *by_chance]
+        total = np.maximum(sum(joint), 1e-300)
+        by_set_share = [likelihood / total for likelihood in likelihoods]
+        posteriors = [share * slope for share, slope in zip(set_shares, by_set_share, strict=True)]
+        by_shared_input = [
+            sum(posterior * slopes[i] for posterior, slopes in zip(posteriors, set_slopes, strict=True))
+            for i in range(len(shared_inputs))
+        ]
+        return largest + np.log(total), [*by_shared_input, *by_set_share]

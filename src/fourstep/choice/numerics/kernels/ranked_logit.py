@@ -13,23 +13,26 @@ def exploded(ranks: FloatArray, available: BoolArray) -> list[tuple[FloatArray, 
 
     `ranks` run from 1, with 0 for the unranked. A case whose ranking has ended picks nothing, from its whole set.
     """
+    last_rank = max(1, min(int(ranks.max()), len(ranks) - 1))  # the last alternative left is no choice
     stages = []
-    for rank in range(1, max(1, min(int(ranks.max()), len(ranks) - 1)) + 1):
+    for rank in range(1, last_rank + 1):
         picked = ranks == rank
-        taken = (ranks > 0) & (ranks < rank) & picked.any(axis=0)
-        stages.append((picked.astype(float), available & ~taken))
+        is_taken = (ranks > 0) & (ranks < rank) & picked.any(axis=0)
+        stages.append((picked.astype(float), available & ~is_taken))
     return stages
 
 
 class RankingKernel:
-    """The log-probability of each case's whole ranking, and its derivative by every input."""
+    """The kernel of a ranked logit: the sum of a plain logit's over the stages of each ranking."""
 
     def __init__(self, available: Sequence[BoolArray], ranks: FloatArray) -> None:
-        self.stages = [PlainKernel(list(left), picked) for picked, left in exploded(ranks, np.array(available))]
+        stages = exploded(ranks, np.array(available))
+        self.stages = [PlainKernel(list(remaining), picked) for picked, remaining in stages]
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        loglik, slopes = self.stages[0](inputs)
+        loglik, by_input = self.stages[0](inputs)
         for stage in self.stages[1:]:
-            more, by_input = stage(inputs)
-            loglik, slopes = loglik + more, [a + b for a, b in zip(slopes, by_input, strict=True)]
-        return loglik, slopes
+            stage_loglik, stage_slopes = stage(inputs)
+            loglik = loglik + stage_loglik
+            by_input = [total + slope for total, slope in zip(by_input, stage_slopes, strict=True)]
+        return loglik, by_input

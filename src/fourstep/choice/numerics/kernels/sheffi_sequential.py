@@ -12,26 +12,31 @@ NEGLIGIBLE_TAIL = 1e-10
 
 
 def logistic(utility: Numbers) -> FloatArray:
+    """Return the probability of a binary logit."""
     with np.errstate(over="ignore"):
         return np.asarray(1 / (1 + np.exp(-utility)))
 
 
 class SequentialKernel:
-    """Input k is the utility of going on from k to k + 1. Counts past the last input add no stop."""
+    """The kernel of Sheffi's model. Input k is the utility of going on from k to k + 1.
+
+    A count past the last input adds no decision to stop.
+    """
 
     def __init__(self, counts: IntArray, steps: int) -> None:
-        self.facing = [np.flatnonzero(counts >= k) for k in range(steps)]
         self.counts = counts
+        self.cases_at_step = [np.flatnonzero(counts >= k) for k in range(steps)]
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        loglik, slopes = np.zeros(len(self.counts)), np.zeros((len(inputs), len(self.counts)))
-        for k, (utility, cases) in enumerate(zip(inputs, self.facing, strict=True)):
+        loglik = np.zeros(len(self.counts))
+        by_input = np.zeros((len(inputs), len(self.counts)))
+        for k, (utility, cases) in enumerate(zip(inputs, self.cases_at_step, strict=True)):
             sign = np.where(self.counts[cases] > k, 1.0, -1.0)
-            signed = sign * np.broadcast_to(utility, len(self.counts))[cases]
-            step = -np.logaddexp(0, -signed)
-            loglik[cases] += step
-            slopes[k, cases] = -sign * np.expm1(step)
-        return loglik, list(slopes)
+            chosen_utility = sign * np.broadcast_to(utility, len(self.counts))[cases]
+            step_loglik = -np.logaddexp(0, -chosen_utility)
+            loglik[cases] += step_loglik
+            by_input[k, cases] = -sign * np.expm1(step_loglik)
+        return loglik, list(by_input)
 
 
 def count_distribution(go_on: Callable[[int], FloatArray], top: int | None) -> FloatArray:
@@ -39,18 +44,17 @@ def count_distribution(go_on: Callable[[int], FloatArray], top: int | None) -> F
 
     With `top`, the last class is "top or more". Without it, K is where the tail becomes negligible.
     """
-    reached: Numbers = 1.0
+    tail: Numbers = 1.0  # P(count >= k)
     classes = []
     for k in range(top or MAX_COUNT):
-        further = reached * go_on(k)
-        classes.append(reached - further)
-        reached = further
-        if top is None and reached.max(initial=0) < NEGLIGIBLE_TAIL:
-            break
-    else:
-        if top is None:
-            raise InputError(
-                f"the count does not die out: the chance of more than {MAX_COUNT:,} is up to "
-                f"{reached.max():.2g}. Set `top`, or make `step` fall with k"
-            )
-    return np.stack([*classes, reached])
+        next_tail = tail * go_on(k)
+        classes.append(tail - next_tail)
+        tail = next_tail
+        if top is None and tail.max(initial=0) < NEGLIGIBLE_TAIL:
+            return np.stack([*classes, tail])
+    if top is None:
+        raise InputError(
+            f"the count does not die out: the chance of more than {MAX_COUNT:,} is up to "
+            f"{np.max(tail):.2g}. Set `top`, or make `step` fall with k"
+        )
+    return np.stack([*classes, tail])

@@ -5,26 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, Numbers
-from fourstep.choice.numerics.kernels.choice_sets import Kernel
+from fourstep.choice.numerics.kernels.base import Kernel
 from fourstep.choice.numerics.kernels.sheffi_sequential import logistic
 
 
 class InflatedKernel:
-    """The inputs are those of `counts`, and then the log-odds of a structural zero.
+    """The kernel of counts that are either a structural zero or drawn from the kernel `counts`.
 
-    `is_zero` marks the households whose every count is 0.
+    The inputs are those of `counts`, and then the log-odds of a structural zero. `is_zero` marks the households whose
+    every count is 0.
     """
 
     def __init__(self, counts: Kernel, is_zero: BoolArray) -> None:
-        self.counts, self.is_zero = counts, is_zero
+        self.counts = counts
+        self.is_zero = is_zero
 
     def __call__(self, inputs: Sequence[Numbers]) -> tuple[FloatArray, list[Numbers]]:
-        *shared, log_odds = inputs
-        counted, slopes = self.counts(shared)
-        either = np.where(self.is_zero, np.logaddexp(log_odds, counted), counted)
-        active = np.exp(counted - either)  # the chance, given what was seen, that it came from the counts
-        by_odds = -np.expm1(counted - either) - logistic(log_odds)
-        return either - np.logaddexp(0, log_odds), [*(active * slope for slope in slopes), by_odds]
+        *count_inputs, log_odds = inputs
+        count_loglik, count_slopes = self.counts(count_inputs)
+        log_numerator = np.where(self.is_zero, np.logaddexp(log_odds, count_loglik), count_loglik)
+        log_posterior = count_loglik - log_numerator  # given what was observed, that it came from the counts
+        posterior = np.exp(log_posterior)
+        by_count_input = [posterior * slope for slope in count_slopes]
+        by_log_odds = -np.expm1(log_posterior) - logistic(log_odds)
+        return log_numerator - np.logaddexp(0, log_odds), [*by_count_input, by_log_odds]
 
 
 def inflated_distribution(distribution: FloatArray, active: FloatArray) -> FloatArray:
