@@ -9,6 +9,7 @@ import yaml
 from plain_transit import MILE, PARTS, arcs_of, assign, write_feed, write_lines
 
 from fourstep.cli import main
+from fourstep.sources.results import read_about
 
 PLAIN = {"weights": {"wait": 1, "walk": 1}, "boarding_penalty": 0}
 PAPER = [
@@ -63,6 +64,14 @@ def test_the_papers_example(tmp_path):
         [15 * 25 / 60, 15 * 13 / 60, 6 * 8 / 60, 30 * 10 / 60]
     )
     assert np.isnan(run.skim("cost")[3]).all()
+
+
+def test_in_km_the_tables_name_their_lengths_in_km(tmp_path):
+    feed = write_lines(tmp_path / "lines", PAPER, ROW)
+    run = Run(tmp_path, feed, ROW, one_trip(0, 3, 4), units={"length": "km"}, **PLAIN)
+    assert "km" in run["segments"] and "passenger_km" in run["routes"] and "vehicle_km" in run["summary"]
+    for file in run.out.glob("*.parquet"):
+        assert "mile" not in str([*pd.read_parquet(file), read_about(file)["units"]]), file.name
 
 
 def random_lines(rng, stops):
