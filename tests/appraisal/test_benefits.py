@@ -29,7 +29,8 @@ def test_the_three_measures_agree_on_a_small_change_and_are_zero_on_none(study, 
 
 
 def test_the_logsum_benefit_agrees_with_a_plain_one_by_zone_and_segment(finished):
-    before, after = PlainDemo(finished, "base"), PlainDemo(finished, "fare_cut", fare=0.5)
+    before = PlainDemo(finished, "base")
+    after = PlainDemo(finished, "fare_cut", fare=0.5)
     found = finished.result("scenarios/fare_cut/benefits").set_index(["purpose", "segment"]).sort_index()
     made = [finished.result(f"scenarios/{s}/productions") for s in ("base", "fare_cut")]
     for purpose in ("hbw", "nhb"):

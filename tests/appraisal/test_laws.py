@@ -336,7 +336,8 @@ EDITS = {
 
 @pytest.mark.parametrize("settings", [{"time_of_day": TIME_OF_DAY}, roads(1, gap=0.01)], ids=["no roads", "fed back"])
 def test_every_edit_acts_or_is_refused_or_gets_a_note(tmp_path, settings):
-    region, accepted = Region(tmp_path, 3, **settings), {}
+    region = Region(tmp_path, 3, **settings)
+    accepted = {}
     links = region.input("links").assign(lanes=2)
     region.save("links", links)
     region.save("slow", links.assign(speed=links["speed"] * 0.9))

@@ -95,7 +95,8 @@ def test_a_do_minimum_gets_feedback_where_its_project_has_it(tmp_path):
 
 
 def test_a_future_value_of_time_reaches_the_routes(tmp_path):
-    toll, revenues = {"links": [{"where": FREEWAY, "set": {"toll": "toll + 1"}}]}, []
+    toll = {"links": [{"where": FREEWAY, "set": {"toll": "toll + 1"}}]}
+    revenues = []
     for b_cost, edit in ((-0.2, {"mode": {"b_cost": -0.1}}), (-0.1, {})):
         region = Region(
             tmp_path / str(b_cost), mode={"parameters": MODE["parameters"] | {"b_cost": {"fixed": b_cost}}}, **roads()
@@ -106,7 +107,8 @@ def test_a_future_value_of_time_reaches_the_routes(tmp_path):
 
 
 def test_a_credit_moves_revenue_to_households_and_adds_nothing_to_the_account(tmp_path):
-    region, dearer = Region(tmp_path), {"set": {"fare": 2}}
+    region = Region(tmp_path)
+    dearer = {"set": {"fare": 2}}
     region.scenarios(kept=dearer, returned=dearer | {"credit": "fare"}, undone={"against": "returned"})
     accounts = region.run().result("accounts").pivot(index="item", columns="scenario", values="value")
     assert list(accounts["returned"]) == list(accounts["kept"])
@@ -152,7 +154,8 @@ def test_the_error_covers_the_distance_to_a_tight_run_and_an_unresolved_benefit_
         region.scenarios(tiny=tiny, wider=WIDER)
         with region.settings() as config:
             config["roads"]["gap"] = gap
-    (loose := Folder(loose.path)).run(report=True)
+    loose = Folder(loose.path)
+    loose.run(report=True)
     tight.run()
     for scenario in ("tiny", "wider"):
         assert abs(loose.total(scenario, "benefit") - tight.total(scenario, "benefit")) < loose.total(

@@ -82,7 +82,8 @@ def test_painting_half_of_the_buses_is_worth_next_to_nothing_under_shadow_prices
     ).with_survey()
     region.scenarios(red=RED_BUS)
     region.run()
-    riders, dollar = region.total("base", "trips", purpose="work", mode="bus"), -MODE["parameters"]["b_cost"]["fixed"]
+    riders = region.total("base", "trips", purpose="work", mode="bus")
+    dollar = -MODE["parameters"]["b_cost"]["fixed"]
     assert region.total("red", "benefit", purpose="work") == pytest.approx(
         riders * 0.001 * np.log(2) / dollar, rel=0.02
     )

@@ -46,7 +46,8 @@ def test_constants_meet_given_shares_by_group_and_are_frozen_across_scenarios(st
     assert study.total("base", "mean_length", purpose="hbw") == pytest.approx(4.5, rel=6e-4)
 
     table = study.result("models/calibration").query("group == 'nocar'").set_index("mode")["adjustment"]
-    estimates, plain = study.coefficients("hbw_mode"), PlainDemo(study, "fare_cut", fare=0.5)
+    estimates = study.coefficients("hbw_mode")
+    plain = PlainDemo(study, "fare_cut", fare=0.5)
     for constant, mode in (("shared", "shared_ride"), ("transit", "transit"), ("bike", "bike"), ("walk", "walk")):
         estimates[f"asc_{constant}"] += table[mode]
     plain.folder = type("Calibrated", (), {"coefficients": lambda model: estimates})

@@ -7,7 +7,8 @@ from regions import Region, roads
 
 from fourstep.calibration.steps import probes
 
-ENDS, NORTH = ["from_node", "to_node"], "kind == 'street' and from_node < 109 and to_node < 109"
+ENDS = ["from_node", "to_node"]
+NORTH = "kind == 'street' and from_node < 109 and to_node < 109"
 FACTORS = {
     "north": {"link_cost": NORTH},
     "work": {"trips": "work"},
@@ -49,7 +50,8 @@ def true_volumes(path):
 def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatch, origins, rounds):
     """Slopes from a sample of the origins are rougher, and take more rounds to the same factors."""
     monkeypatch.setattr(probes, "_MOST_ORIGINS", origins)
-    (day, peak), region = true_volumes(tmp_path / "true"), build(tmp_path / "fitted", 1e-6, rounds=rounds)
+    (day, peak) = true_volumes(tmp_path / "true")
+    region = build(tmp_path / "fitted", 1e-6, rounds=rounds)
     links = region.input("links")
     counted = links["kind"] != "connector"
     region.save(
@@ -79,7 +81,8 @@ def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatc
 @pytest.mark.slow
 def test_the_held_out_counts_change_no_factor_or_volume_and_a_roads_directions_stay_together(tmp_path):
     region = build(tmp_path).run()
-    day, factors = region.result("scenarios/base/links/day"), region.result("models/count_fit")
+    day = region.result("scenarios/base/links/day")
+    factors = region.result("models/count_fit")
     counted = day[day["count"].notna()].set_index(ENDS)["held_out"]
     assert counted.mean() == 0.5 and not day["held_out"][day["count"].isna()].any()
     assert (counted.to_numpy() == counted[counted.index.swaplevel()].to_numpy()).all()

@@ -55,19 +55,22 @@ class Diaries(Region):
         with self.settings() as config:
             del config["weighting"]
             config["survey"] = survey
-            config["purposes"]["work"]["when"], config["purposes"]["away"]["when"] = "from_home or to_home", 1
+            config["purposes"]["work"]["when"] = "from_home or to_home"
+            config["purposes"]["away"]["when"] = 1
             for label, mode in config["modes"].items():
                 mode["when"] = int(label == "share")
 
     def read(self):
         with chdir(self.path):
-            plan, executor = plan_inputs(sound_study()), Executor(in_memory)
+            plan = plan_inputs(sound_study())
+            executor = Executor(in_memory)
             for step in (step for step in plan.steps if step.rule in ("read_zones", "read_survey")):
                 executor.run(step)
         self.homes, self.persons, trips = (
             executor.open(result).frame() for result in plan.results.values() if result.rule == "read_survey"
         )
-        self.trips, self.said = trips.sort_values("trip"), "\n".join(map(str, executor.notes))
+        self.trips = trips.sort_values("trip")
+        self.note_text = "\n".join(map(str, executor.notes))
         self.days = self.homes.set_index("household")["days"].to_dict()
         return self
 
@@ -78,7 +81,10 @@ def test_a_trips_weight_is_its_own_or_its_travellers_or_its_households(tmp_path)
     study.save("trips", TRIPS.assign(tw=[15, 15, 0, None, 12, 25, None, 30]))
     assert study.read().trips["weight"].tolist() == pytest.approx([5, 5, 16 / 3, 4, 25 / 3, 20 / 3, 15])
     assert study.persons["weight"].tolist() == [12, 16, 20, 30, 40]
-    assert "take their traveller's (2 rows: 5, 8)" in study.said and "take their household's (row 4)" in study.said
+    assert (
+        "take their traveller's (2 rows: 5, 8)" in study.note_text
+        and "take their household's (row 4)" in study.note_text
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +109,7 @@ def test_a_dropped_day_leaves_the_divisor_even_if_nobody_travelled(tmp_path, day
 
 def test_a_keep_of_trips_that_goes_by_the_days_number_drops_those_days(tmp_path):
     study = Diaries(tmp_path, keep="number != 2 and depart != 10").read()
-    assert study.days == {"1": 2, "2": 2, "3": 1, "4": 2} and "whole diary days" not in study.said
+    assert study.days == {"1": 2, "2": 2, "3": 1, "4": 2} and "whole diary days" not in study.note_text
 
 
 def test_the_origins_activity_is_that_of_the_trip_before_whatever_is_kept_and_however_rows_lie(tmp_path):
@@ -114,7 +120,7 @@ def test_the_origins_activity_is_that_of_the_trip_before_whatever_is_kept_and_ho
 
 
 @pytest.mark.parametrize(
-    ("settings", "said"),
+    ("settings", "expected_text"),
     [
         ({"weight": "tw * 365"}, "on the scale of the households'"),
         ({"weight": "-tw"}, "below 0"),
@@ -126,15 +132,16 @@ def test_the_origins_activity_is_that_of_the_trip_before_whatever_is_kept_and_ho
         ({"person": None}, "`previous` needs `person`"),
     ],
 )
-def test_a_diary_that_cannot_be_read_as_stated_is_refused(tmp_path, settings, said):
-    with pytest.raises(InputError, match=said):
+def test_a_diary_that_cannot_be_read_as_stated_is_refused(tmp_path, settings, expected_text):
+    with pytest.raises(InputError, match=expected_text):
         Diaries(tmp_path, **settings).read()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "sequential", "multinomial"])
 def test_a_forecast_has_the_surveys_weighted_rates_and_shares(tmp_path, family):
-    study, rng = Diaries(tmp_path, weight="tw"), np.random.default_rng(1)
+    study = Diaries(tmp_path, weight="tw")
+    rng = np.random.default_rng(1)
     homes = pd.DataFrame({"id": range(80), "zone": 1, "autos": 1, "w": rng.uniform(5, 40, 80), "n": 2})
     trips = pd.DataFrame({"id": rng.integers(0, 80, 500), "number": rng.integers(1, 3, 500), "who": 1, "origin": 1})
     trips = trips.assign(destination=2, trip=range(500), depart=rng.uniform(5, 22, 500), drives=rng.integers(0, 2, 500))

@@ -91,10 +91,12 @@ def test_a_trip_home_is_produced_at_home(core):
 
 @pytest.mark.slow
 def test_a_zones_label_can_come_from_another_file_such_as_an_omx_lookup(study):
-    zones, before = study.input("zones"), study.result("summary_by_district")
+    zones = study.input("zones")
+    before = study.result("summary_by_district")
     with h5py.File(study.path / "resources/areas.omx", "w") as omx:
         omx["data/time"] = np.ones((len(zones), len(zones)))
-        omx["lookup/id"], omx["lookup/area"] = zones["taz"][::-1], zones["district"][::-1].to_numpy("S")
+        omx["lookup/id"] = zones["taz"][::-1]
+        omx["lookup/area"] = zones["district"][::-1].to_numpy("S")
     study.save("zones", zones.drop(columns="district"))
     with study.settings() as config:
         config["zones"]["join"] = [{"file": "resources/areas.omx", "zone": "id", "labels": {"district": "area"}}]

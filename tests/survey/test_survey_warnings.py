@@ -1,4 +1,4 @@
-"""What `check` says of a study's doubtful files, and the settings that settle each doubt."""
+"""What `check` says of a study's suspect files, and the settings that settle each warning."""
 
 from contextlib import chdir
 
@@ -26,7 +26,8 @@ def demo(tmp_path):
 def read(folder, *rules):
     """Run only some of the steps that read files. Return their notes, and a function that gives their tables."""
     with chdir(folder.path):
-        plan, executor = plan_inputs(sound_study()), Executor(in_memory)
+        plan = plan_inputs(sound_study())
+        executor = Executor(in_memory)
         for step in (step for step in plan.steps if step.rule in ("read_zones", "read_survey", *rules)):
             executor.run(step)
     return "\n".join(map(str, executor.notes)), lambda x: executor.open(
@@ -39,7 +40,7 @@ def hours_of(demo):
 
 
 @pytest.mark.parametrize(
-    ("written", "said"),
+    ("written", "expected_text"),
     [
         (lambda h: h / 24, "fractions of a day"),
         (lambda h: (h // 1 * 100 + h % 1 * 60).round(), "7:30 written as 730"),
@@ -47,18 +48,18 @@ def hours_of(demo):
         (lambda h: (h // 1 + h % 1 * 0.6).round(2), "as if 7.30 meant 7:30"),
     ],
 )
-def test_times_in_another_form_are_named_with_the_expression_that_reads_them(demo, written, said):
+def test_times_in_another_form_are_named_with_the_expression_that_reads_them(demo, written, expected_text):
     hours = hours_of(demo)
     demo.save("survey_trips", demo.input("survey_trips").assign(depart=written(hours)))
     try:
         message = read(demo)[0]
     except InputError as error:
         message = str(error)
-    (line,) = (line for line in message.splitlines() if said in line)
+    (line,) = (line for line in message.splitlines() if expected_text in line)
     assert '"depart"' in line
     demo.replace("config/config.yaml", "hour: depart", f"hour: {line.split('`')[1]}")
     notes, table = read(demo)
-    assert said not in notes and table("trips")["hour"].to_numpy() == pytest.approx(hours.to_numpy(), abs=1e-6)
+    assert expected_text not in notes and table("trips")["hour"].to_numpy() == pytest.approx(hours.to_numpy(), abs=1e-6)
 
 
 def test_a_clock_with_no_afternoon_gets_a_note(demo):
@@ -67,7 +68,8 @@ def test_a_clock_with_no_afternoon_gets_a_note(demo):
 
 
 def test_repeated_trips_and_codes_are_named_until_a_setting_settles_them(demo):
-    trips, homes = demo.input("survey_trips"), demo.input("survey_households")
+    trips = demo.input("survey_trips")
+    homes = demo.input("survey_households")
     demo.save("survey_trips", pd.concat([trips, trips[100:1300]]))
     demo.save("survey_households", homes.assign(hh_size=homes["hh_size"].mask(homes.index == 3, -7)))
     notes = read(demo)[0]
@@ -96,8 +98,10 @@ def test_days_that_keep_has_emptied_are_named_but_not_the_trips_that_it_thins(de
         ("mode_code != 1", "diary_days", False),
     ):
         with demo.settings() as config:
-            config["survey"]["trips"]["keep"], config["survey"]["households"]["days"] = keep, days
-        assert ("whole diary days" in (notes := read(demo)[0]) and "survey.households.days" in notes) == is_noted
+            config["survey"]["trips"]["keep"] = keep
+            config["survey"]["households"]["days"] = days
+        notes = read(demo)[0]
+        assert ("whole diary days" in notes and "survey.households.days" in notes) == is_noted
 
 
 def test_an_unlikely_trip_rate_gets_a_note(demo):
@@ -137,22 +141,25 @@ def test_a_code_among_the_zones_and_a_skim_of_zeros_get_notes(tmp_path):
     region.save("zones", zones.assign(jobs=zones["jobs"].mask(zones["zone"] == 3, 999_999)))
     region.save("links", region.input("links").assign(minutes=0, toll=0))
     region.replace("config/config.yaml", "auto_time: time", "auto_time: minutes")
-    doubts = [note for note in region.check() if "holds" in note or "is 0 for" in note]
-    assert len(doubts) == 2 and '"auto_time" is 0 for every pair' in doubts[0] and '"jobs" holds 999999' in doubts[1]
+    warnings = [note for note in region.check() if "holds" in note or "is 0 for" in note]
+    assert (
+        len(warnings) == 2 and '"auto_time" is 0 for every pair' in warnings[0] and '"jobs" holds 999999' in warnings[1]
+    )
 
 
-@pytest.mark.parametrize(("cell", "said"), [("many", "should hold numbers"), (None, '"size" is blank')])
-def test_what_only_a_late_step_uses_is_read_by_the_check(tmp_path, cell, said):
+@pytest.mark.parametrize(("cell", "expected_text"), [("many", "should hold numbers"), (None, '"size" is blank')])
+def test_what_only_a_late_step_uses_is_read_by_the_check(tmp_path, cell, expected_text):
     region = Region(tmp_path).with_survey()
     region.save("homes", region.input("homes").assign(size=[*[2] * 9, cell]))
     region.model("trips", family="poisson", utility="0.05 * accessibility + size")
     with region.settings() as config:
         config["survey"]["households"]["columns"]["size"] = "size"
-    assert said in region.problems() and "row 11" in region.problems()
+    assert expected_text in region.problems() and "row 11" in region.problems()
 
 
 def test_a_skims_own_mark_for_missing_and_its_own_unit_are_heeded(tmp_path):
-    region, cells = Region(tmp_path), np.full((16, 16), 20.0)
+    region = Region(tmp_path)
+    cells = np.full((16, 16), 20.0)
     cells[0, 1] = 555
     with h5py.File(tmp_path / "bus.omx", "w") as omx:
         omx["data/bus_time"] = cells

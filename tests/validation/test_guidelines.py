@@ -20,7 +20,8 @@ def work_trips(finished):
 
 def test_the_trip_rate_and_the_count_distribution_are_the_surveys(finished, work_trips):
     homes = finished.input("survey_households")["expansion"].sum()
-    model, survey = finished.total("base", "trips_per_household", purpose="hbw"), work_trips["weight"].sum() / homes
+    model = finished.total("base", "trips_per_household", purpose="hbw")
+    survey = work_trips["weight"].sum() / homes
     assert check(finished, "Trip rate", "hbw")["value"] == pytest.approx(model / survey - 1, abs=1e-6)
     days = work_trips.groupby(["hh_id", "day_number"])["weight"].agg(["size", "first"])
     made = days.groupby("size")["first"].sum() / homes
@@ -45,7 +46,8 @@ def test_district_flows_run_from_home_to_work(finished, work_trips):
 
 def test_coefficients_are_held_to_the_guidelines_and_the_value_of_time_has_its_error(finished):
     b = finished.coefficients("hbw_mode")
-    time, wait = check(finished, "In-vehicle time"), check(finished, "Wait over ride")
+    time = check(finished, "In-vehicle time")
+    wait = check(finished, "Wait over ride")
     assert (time["value"], wait["value"]) == pytest.approx((b["b_time"], b["b_wait"] / b["b_time"]))
     assert time["passed"] == (-0.03 <= b["b_time"] <= -0.02)
     assert wait["passed"] == (2 <= b["b_wait"] / b["b_time"] <= 3)

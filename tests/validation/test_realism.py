@@ -31,7 +31,8 @@ def test_the_income_elasticity_of_roys_households_is_incomes_share_of_the_budget
     with study.settings("config/models/roy_trips.yaml") as model:
         model["parameters"] |= {f"gamma_{purpose}": {"fixed": 0} for purpose in ("hbw", "hbo", "nhb")}
     study.run()
-    b, homes = study.coefficients("hbw_mode"), study.result("scenarios/base/segments")
+    b = study.coefficients("hbw_mode")
+    homes = study.result("scenarios/base/segments")
     share = 1 / (1 + b["b_time"] / b["b_cost"] * 1440 * homes["persons"] / (homes["income"] / 365))
     found = study.result("realism_quartiles").query("purpose == 'hbo' and dimension.isna()")
     assert found["mean"].item() == pytest.approx(np.average(share, weights=homes["households"]), rel=0.01)

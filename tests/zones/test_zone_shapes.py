@@ -23,7 +23,8 @@ ALL = {measure: measure for measure in ("area", "x", "y", "lon", "lat")}
 
 def squares(west, south, step):
     """Return four small zones in degrees, and their areas and the lengths between their middles, in metres."""
-    lon, lat = (west + step * np.array([0, 1, 0, 1]) + 180) % 360 - 180, south + step * np.array([0, 0, 1, 1])
+    lon = (west + step * np.array([0, 1, 0, 1]) + 180) % 360 - 180
+    lat = south + step * np.array([0, 0, 1, 1])
     boxes = shapely.box(lon - 0.01, lat - 0.01, lon + 0.01, lat + 0.01)
     start, end = np.indices((4, 4))
     lengths = EARTH.inv(lon[start], lat[start], lon[end], lat[end])[2]
@@ -54,13 +55,13 @@ def test_areas_and_lengths_are_true_in_any_coordinate_system(tmp_path, west, sou
 @pytest.mark.slow
 def test_a_map_that_cannot_be_measured_is_refused(tmp_path):
     shapes = squares(-82, 26, 1)[0]
-    for layer, geometry, said in (
+    for layer, geometry, expected_text in (
         (shapes.set_crs(None, allow_override=True), {}, "zones.geometry.crs"),
         (shapes.to_crs(2236), {"crs": "EPSG:4326"}, "cannot be in WGS 84"),
         (shapes, {"crs": "EPSG:2236"}, "look like degrees"),
         (shapes, {"measures": {"Jobs": "area"}}, 'already have a column "Jobs"'),
     ):
-        with pytest.raises(InputError, match=said):
+        with pytest.raises(InputError, match=expected_text):
             zones_of(tmp_path, layer, geometry)
 
 
@@ -76,7 +77,8 @@ def test_the_manuals_region_with_no_network_runs_on_straight_lines(tmp_path):
     example = yaml.safe_load(
         re.search(r"no network\n\n```yaml\n(.*?)```", (ROOT / "docs/reference/zones.md").read_text(), re.S)[1]
     )
-    region, (shapes, areas, lengths) = Region(tmp_path).with_one_mode(), squares(10, 60, 0.1)
+    region = Region(tmp_path).with_one_mode()
+    (shapes, areas, lengths) = squares(10, 60, 0.1)
     region.save("zones", region.input("zones")[:4])
     shapes.to_file(tmp_path / "resources/zones.geojson")
     with region.settings() as config:
@@ -85,7 +87,8 @@ def test_the_manuals_region_with_no_network_runs_on_straight_lines(tmp_path):
         config["variables"] = example["variables"] | {"auto_cost": "0.2 * distance"}
     region.scenarios(slower={"set": {"auto_time": "auto_time * 2"}})
     assert not [note for note in region.check() if "straight" in note]
-    (region := Folder(tmp_path)).run()
+    region = Folder(tmp_path)
+    region.run()
     miles = (1.25 * lengths + np.diag(0.52 * np.sqrt(areas))) / 1609.344
     for scenario in ("base", "slower"):
         trips = region.matrices(f"scenarios/{scenario}/trips/work")["drive"][:]

@@ -55,7 +55,8 @@ def choices(level=0):
 
 
 def forecast(region, productions, level=0):
-    modes, tables = ModeModel(choices(level), "mode.yaml"), []
+    modes = ModeModel(choices(level), "mode.yaml")
+    tables = []
     logsums = np.concatenate([band for _, band in logsum_bands(modes, region)], axis=1)
     region.skims.update({logsum_name("all", s): x for s, x in enumerate(logsums)})
     destinations = DestinationModel("all", [model_of(DESTINATION).attraction()] * len(SEGMENTS), "destination.yaml")
@@ -68,7 +69,8 @@ def forecast(region, productions, level=0):
 @pytest.mark.parametrize("level", [0, 1000, -1000])
 @pytest.mark.parametrize("options", [{}, {"band_cells": 120, "block_cells": 50, "threads": 3}])
 def test_blocks_agree_with_float64_at_any_level_of_utility(level, options):
-    region, productions = region_of(**options), np.random.default_rng(4).uniform(0, 100, (23, 4))
+    region = region_of(**options)
+    productions = np.random.default_rng(4).uniform(0, 100, (23, 4))
     scope = Scope({k: v.astype(float) for k, v in region.values(slice(0, 23), choices()[-1].names).items()})
     logsums, tables, result = forecast(region, productions, level)
     expected = np.zeros(tables.shape)
@@ -84,20 +86,23 @@ def test_blocks_agree_with_float64_at_any_level_of_utility(level, options):
 
 def test_trips_with_nowhere_to_go_are_stranded_and_the_totals_still_add_up():
     region = region_of()
-    region.skims["bus"][4], region.skims["miles"][4] = np.nan, 10
+    region.skims["bus"][4] = np.nan
+    region.skims["miles"][4] = 10
     _, tables, result = forecast(region, np.ones((23, 4)))
     assert np.argwhere(result.stranded).tolist() == [[4, 0]]
     np.testing.assert_allclose(tables.sum(axis=(0, 2)) + result.stranded.sum(axis=1), 4, rtol=1e-6)
 
 
 def test_splitting_a_zone_in_two_changes_no_total():
-    whole, again = region_of(), np.r_[np.arange(23), 5]
+    whole = region_of()
+    again = np.r_[np.arange(23), 5]
     whole.zones["jobs"][5] = 20
     part = np.where(again == 5, 0.5, 1)
     skims = {k: v[np.ix_(again, again)] for k, v in whole.skims.items()}
     split = Region(np.arange(24), {"jobs": whole.zones["jobs"][again] * part}, skims)
     productions = np.tile([1.0, 1, 1, 0], (23, 1))  # the last segment's utility depends on a zone's jobs
-    before, after = forecast(whole, productions)[2], forecast(split, productions[again] * part[:, None])[2]
+    before = forecast(whole, productions)[2]
+    after = forecast(split, productions[again] * part[:, None])[2]
     np.testing.assert_allclose(after.miles.sum(axis=0), before.miles.sum(axis=0), rtol=1e-5)
 
 
@@ -114,7 +119,9 @@ def test_a_utility_that_is_not_finite_names_the_term_and_the_pair():
 def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(2, 40))
-    region, productions, order = region_of(size), rng.uniform(0, 100, (size, 4)), rng.permutation(size)
+    region = region_of(size)
+    productions = rng.uniform(0, 100, (size, 4))
+    order = rng.permutation(size)
     skims = {label: cells[np.ix_(order, order)] for label, cells in region.skims.items()}
     blocks = {
         "threads": int(rng.integers(1, 5)),
@@ -122,7 +129,8 @@ def test_the_laws_hold_whatever_the_order_of_zones_the_blocks_and_the_threads(se
         "block_cells": int(rng.integers(1, 300)),
     }
     shuffled = Region(np.array([f"z{i}" for i in order]), {"jobs": region.zones["jobs"][order]}, skims, **blocks)
-    (logsums, tables, result), (_, moved, _) = forecast(region, productions), forecast(shuffled, productions[order])
+    (logsums, tables, result) = forecast(region, productions)
+    (_, moved, _) = forecast(shuffled, productions[order])
     np.testing.assert_allclose(moved, tables[:, order][:, :, order], rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(
         tables.sum(axis=(0, 2)) + result.stranded.sum(axis=1), productions.sum(axis=1), rtol=1e-5

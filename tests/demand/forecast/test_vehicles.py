@@ -19,7 +19,8 @@ def test_survey_factors_turn_person_trips_into_vehicles_by_period(finished):
     expected = 0
     for purpose, own in trips.groupby("purpose"):
         table = square(finished.result(f"scenarios/base/trips/{purpose}"), "shared_ride") / 2.4
-        peak, back = own["hour"].between(15, 19, "left"), own["to_home"] == 1
+        peak = own["hour"].between(15, 19, "left")
+        back = own["to_home"] == 1
         expected += sum(
             np.average(peak & way, weights=own["weight"]) * t for way, t in ((~back, table), (back, table.T))
         )
@@ -53,7 +54,9 @@ def test_given_factors_and_fixed_tables(whole):
 
 @pytest.mark.slow
 def test_a_departure_model_recovers_schedule_delay_and_moves_trips_off_a_dearer_peak(whole):
-    rng, hours, trips = np.random.default_rng(0), np.array([6.5, 7.5, 8.5, 9.5]), whole.input("survey_trips")
+    rng = np.random.default_rng(0)
+    hours = np.array([6.5, 7.5, 8.5, 9.5])
+    trips = whole.input("survey_trips")
     trips["due"] = rng.choice([7, 7.5, 8, 8.5, 9], len(trips))
     centre = trips["d_taz"].map(whole.input("zones").set_index("taz")["district"]) == "centre"
     late = hours - trips[["due"]].to_numpy()

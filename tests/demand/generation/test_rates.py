@@ -21,7 +21,8 @@ def test_a_count_model_generates_trips(study, family):
             "counts": {p: study.model(f"{p}_counts", family=family, **model) for p in PURPOSES},
         }
     study.run()
-    homes, trips = study.result("inputs/households").query("autos == 0"), study.result("inputs/trips")
+    homes = study.result("inputs/households").query("autos == 0")
+    trips = study.result("inputs/trips")
     rate = trips[trips["household"].isin(homes["household"])]["weight"].sum() / homes["weight"].sum()
     assert study.total("base", "trips_per_household", segment="low_nocar") == pytest.approx(rate, rel=1e-4)
 
@@ -29,9 +30,11 @@ def test_a_count_model_generates_trips(study, family):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "roy"])
 def test_inflation_takes_its_share_of_each_segments_trips_and_benefits(tmp_path, family):
-    plain, inflated = Region(tmp_path / "plain"), Region(tmp_path / "inflated").with_inflation()
+    plain = Region(tmp_path / "plain")
+    inflated = Region(tmp_path / "inflated").with_inflation()
     if family == "roy":
-        plain, inflated = plain.with_roy(), inflated.with_roy(inflation=INFLATION)
+        plain = plain.with_roy()
+        inflated = inflated.with_roy(inflation=INFLATION)
     for region in (plain, inflated):
         region.scenarios(cheap={"set": {"fare": 0}})
         region.run()
@@ -57,7 +60,8 @@ def test_an_inflated_model_is_estimated_on_the_survey_and_meets_its_trips(study,
     if method == "roy":
         study.add_roy()
         with study.settings("config/models/roy_trips.yaml") as model:
-            model["parameters"]["z"], model["inflation"] = 0, "z"
+            model["parameters"]["z"] = 0
+            model["inflation"] = "z"
     else:
         model = {"parameters": {"c": 0, "z": 0}, "utility": "c", "inflation": "z"}
         files = {p: study.model(f"{p}_counts", family="poisson", **model) for p in PURPOSES}

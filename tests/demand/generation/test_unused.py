@@ -22,7 +22,8 @@ def add_counts(study, method, **model):
     ("utility", "cause"), [("a + b", "not identified"), ("a + b * persons", "no convergence after")]
 )
 def test_its_failure_is_reported_and_stops_nothing_until_it_is_used(study, monkeypatch, utility, cause):
-    before, model = study.result("summary"), {"parameters": {"a": 0, "b": 0}, "utility": utility}
+    before = study.result("summary")
+    model = {"parameters": {"a": 0, "b": 0}, "utility": utility}
     if cause.startswith("no convergence"):
         monkeypatch.setattr(estimation, "estimate", partial(estimate, max_iterations=1))
     add_counts(study, "sheffi", **model)

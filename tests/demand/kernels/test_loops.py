@@ -9,7 +9,8 @@ from fourstep.zones.pairs import Block
 
 
 def test_exp_and_log_are_as_good_as_float32_allows():
-    below, above = -np.geomspace(1e-6, 85, 2000, dtype=np.float32), np.geomspace(1, 1e4, 2000, dtype=np.float32)
+    below = -np.geomspace(1e-6, 85, 2000, dtype=np.float32)
+    above = np.geomspace(1, 1e4, 2000, dtype=np.float32)
     powers = np.array([vector_math.exp(x, np.float32(1)) for x in below])
     assert np.abs(powers / np.exp(below.astype(float)) - 1).max(where=below > -1, initial=0) < 2e-7
     assert (np.abs(powers / np.exp(below.astype(float)) - 1) < 2e-7 * (1 - below)).all()  # the argument's own rounding

@@ -45,7 +45,8 @@ def test_a_mode_model_of_any_family_forecasts_what_it_predicts(study, family):
             del model["nests"]
     study.check()
     study.run()
-    plain, segment = PlainDemo(study, "base"), "low_nocar"
+    plain = PlainDemo(study, "base")
+    segment = "low_nocar"
     time, miles, toll = plain.driven("hbo", persons=2.4)  # without a car, one can only share a ride
     skims = {"auto_time": time, "distance": plain.miles, "auto_cost": 0.2 * miles + toll}
     skims |= dict(zip(["transit_time", "transit_wait", "transit_fare"], plain.transit("hbw"), strict=True))
@@ -111,7 +112,8 @@ def joint(study, **settings):
 @pytest.mark.slow
 def test_joint_estimates_recover_the_truth_and_fit_better_than_two_stages(whole):
     """The demo's classes fix its paths, so both ways are fitted to the same skims."""
-    study, staged = whole, sum(whole.result(f"models/hbw_{m}/fit")["loglik"].item() for m in ("mode", "destination"))
+    study = whole
+    staged = sum(whole.result(f"models/hbw_{m}/fit")["loglik"].item() for m in ("mode", "destination"))
     study.configure(realism={}, aggregation="segments")
     study.scenarios()
     joint(study, order="destination_first", purposes=["hbw"])
@@ -147,12 +149,15 @@ def test_mode_first_with_shared_parameters_forecasts_by_the_nested_formula(study
         fix_theta(study, purpose, {"fixed": 1.4})
     joint(study, order="mode_first", purposes=["hbo", "nhb"], shared=["b_time", "b_distance"])
     study.run()
-    b, plain = study.coefficients("joint"), PlainDemo(study, "base")
+    b = study.coefficients("joint")
+    plain = PlainDemo(study, "base")
     assert "b_time" in b and "nhb_mode.b_time" not in b
     plain.folder = type(
         "Joint", (), {"coefficients": lambda model: {k.removeprefix(f"{model}."): v for k, v in b.items()}}
     )
-    own, zones, expected = plain.folder.coefficients("nhb_destination"), plain.zones, 0
+    own = plain.folder.coefficients("nhb_destination")
+    zones = plain.zones
+    expected = 0
     size = (zones["retail_jobs"] + np.exp(own["g_other_jobs"]) * zones["other_jobs"]).to_numpy() ** own["eta"]
     for segment, made in study.result("scenarios/base/productions").query("purpose == 'nhb'").groupby("segment"):
         shares, logsum = plain.modes("nhb", segment)

@@ -164,7 +164,8 @@ def corvallis(folder, data):
 def test_corvallis_is_weighted_to_its_zones_and_tracts(data, tmp_path):
     study = corvallis(tmp_path, data)
     study.run()
-    raw, seed = pd.read_csv(data / "corvallis/seed_households.csv").query("WGTP > 0"), study.result("inputs/seed")
+    raw = pd.read_csv(data / "corvallis/seed_households.csv").query("WGTP > 0")
+    seed = study.result("inputs/seed")
     assert seed["income"].sum() == pytest.approx((raw["HINCP"] * raw["ADJINC"]).sum() / 1e6)
     fit = study.result("scenarios/base/control_fit").dropna()
     miss = fit.eval("abs(fitted - given)").groupby(fit["control"]).sum() / fit.groupby("control")["given"].sum()

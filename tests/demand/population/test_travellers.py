@@ -43,11 +43,13 @@ class World(Region):
         persons["number"], draw = persons.groupby("id").cumcount() + 1, lambda p: rng.random(len(persons)) < p
         adult = (persons["number"] == 1) | draw(0.5)
         persons["age"] = np.where(adult, rng.integers(18, 90, len(persons)), rng.integers(5, 18, len(persons)))
-        works, at_home = adult & draw(0.7), draw(0.1)
+        works = adult & draw(0.7)
+        at_home = draw(0.1)
         persons = persons.assign(licence=adult & draw(0.8), has_pass=draw(0.25), woman=draw(0.5))
         self.persons = persons.assign(commutes=works & ~at_home, at_home=works & at_home).astype(int)
         zones = self.input("zones").assign(households=homes["zone"].value_counts().sort_index().to_numpy())
-        self.jobs, self.distance = zones["jobs"].to_numpy(), rng.uniform(1, 12, (16, 16))
+        self.jobs = zones["jobs"].to_numpy()
+        self.distance = rng.uniform(1, 12, (16, 16))
         self.times = self.distance * rng.uniform(1.5, 3, (16, 16)), self.distance * rng.uniform(2, 6, (16, 16))
         pairs = pd.MultiIndex.from_product([ZONES, ZONES], names=["origin", "destination"]).to_frame(index=False)
         skims = {"distance": self.distance, "drive_time": self.times[0], "bus_time": self.times[1]}
@@ -71,7 +73,8 @@ class World(Region):
         return {"work": 1.6 * self.persons["commutes"].to_numpy(), "away": np.full(len(self.persons), 0.9)}
 
     def _simulate(self):
-        chances, parts = self.chances()[0].reshape(len(self.persons), -1).cumsum(axis=1), []
+        chances = self.chances()[0].reshape(len(self.persons), -1).cumsum(axis=1)
+        parts = []
         for purpose, rate in self.rates().items():
             who = np.repeat(np.arange(len(rate)), self.rng.poisson(rate))
             place, mode = np.divmod((chances[who] > self.rng.random(len(who))[:, None]).argmax(axis=1), 3)
@@ -169,10 +172,8 @@ def test_when_a_fifth_of_the_commuters_work_from_home_a_fifth_of_the_work_trips_
 
 
 def test_a_free_fare_for_the_old_is_worth_the_sum_of_their_logsums(world):
-    old, values = (
-        world.persons[["age"]].to_numpy() >= 65,
-        world.coefficients("mode") | world.coefficients("destination"),
-    )
+    old = world.persons[["age"]].to_numpy() >= 65
+    values = world.coefficients("mode") | world.coefficients("destination")
     gain = (world.chances(values, np.where(old, 0, 1.5))[1] - world.chances(values)[1]) / (0.5 * 0.3)
     assert world.total("old", "benefit") == pytest.approx(sum(world.rates().values()) @ gain, rel=0.04)
     benefits = world.result("scenarios/old/benefits").merge(world.result("scenarios/old/segments"))
@@ -188,7 +189,8 @@ def region_of_persons(path, **settings):
 @pytest.mark.slow
 def test_persons_are_like_households_of_one(tmp_path):
     """With no survey, a household's members share its trips equally."""
-    ours, theirs = region_of_persons(tmp_path / "ours"), region_of_persons(tmp_path / "theirs")
+    ours = region_of_persons(tmp_path / "ours")
+    theirs = region_of_persons(tmp_path / "theirs")
     rows = theirs.input("persons").merge(theirs.input("homes"))
     for region in (ours, theirs):
         region.model("trips", family="poisson", utility="0.2 * (autos > 0)")
@@ -198,7 +200,8 @@ def test_persons_are_like_households_of_one(tmp_path):
         columns = {label: {} for label in ("autos", "licence", "age")}
         config["weighting"]["seed"] = {"file": "resources/homes.csv", "weight": "part", "columns": columns}
         config["segments"] |= {"drives": {"y": "licence", "n": 1}, "years": {"old": "age > 65", "young": 1}}
-    ours.run(), theirs.run()
+    ours.run()
+    theirs.run()
     for mode in ("drive", "share", "bus", "walk"):
         assert ours.total("cheap", "trips", mode=mode) == pytest.approx(theirs.total("cheap", "trips", mode=mode), 1e-5)
     assert ours.total("cheap", "benefit") == pytest.approx(theirs.total("cheap", "benefit"), rel=1e-5)
@@ -234,8 +237,10 @@ def test_a_total_of_persons_is_summed_over_each_household(tmp_path):
 
 
 def test_weights_for_shares_of_persons_are_the_nearest_to_the_seed():
-    persons, seed = np.array([[1, 0, 0], [2, 1, 0], [1, 2, 1], [0, 0, 2], [2, 0, 0.0]]), np.array([3, 2, 1, 2, 2.0])
-    shares, crosswalk = np.array([0.5, 0.3, 0.2]), pd.DataFrame({"zone": [0], "area": [0], "share": [1.0]})
+    persons = np.array([[1, 0, 0], [2, 1, 0], [1, 2, 1], [0, 0, 2], [2, 0, 0.0]])
+    seed = np.array([3, 2, 1, 2, 2.0])
+    shares = np.array([0.5, 0.3, 0.2])
+    crosswalk = pd.DataFrame({"zone": [0], "area": [0], "share": [1.0]})
     margin = Margin("age", np.array(["a"]), list("xyz"), persons, 777 * shares[None], crosswalk, of_persons=True)
     found = fit_margins(np.array([10.0]), seed, [margin], 1e-9, 2000)
 
@@ -257,7 +262,8 @@ def test_weights_for_shares_of_persons_are_the_nearest_to_the_seed():
     ],
 )
 def test_persons_that_cannot_be_forecast_are_refused(tmp_path, edit, message):
-    edit(region := Region(tmp_path).with_persons())
+    region = Region(tmp_path).with_persons()
+    edit(region)
     with pytest.raises(InputError, match=message):
         region.run()
 
@@ -267,7 +273,9 @@ def test_the_whole_demo_runs_with_travellers_and_roys_identity(whole):
     """A term with a coefficient of 0 divides the segments, and so must change next to nothing."""
     whole.add_roy()
     whole.run()
-    before, persons, trips = whole.result("summary"), whole.input("survey_persons"), whole.input("survey_trips")
+    before = whole.result("summary")
+    persons = whole.input("survey_persons")
+    trips = whole.input("survey_trips")
     sizes = trips["hh_id"].map(persons.groupby("hh_id").size())
     whole.save("survey_trips", trips.assign(who=1 + np.arange(len(trips)) % sizes))
     with whole.settings() as config:
@@ -294,7 +302,8 @@ def test_the_whole_demo_runs_with_travellers_and_roys_identity(whole):
 @pytest.mark.slow
 def test_a_scenario_may_reach_an_attribute_through_a_variable(tmp_path):
     variables = {"auto_cost": "0.2 * distance + toll", "discount": 0, "fare": "1.5 * (1 - discount * (age < 40))"}
-    ours, theirs = (Region(tmp_path / "a", variables=variables).with_persons(), Region(tmp_path / "b").with_persons())
+    ours = Region(tmp_path / "a", variables=variables).with_persons()
+    theirs = Region(tmp_path / "b").with_persons()
     ours.scenarios(young={"set": {"discount": 1}})
     theirs.scenarios(young={"set": {"fare": "fare * (age >= 40)"}})
     assert ours.run().total("young", "benefit") == pytest.approx(theirs.run().total("young", "benefit"), rel=1e-5)
@@ -326,7 +335,8 @@ def test_a_persons_own_weight_counts_once(tmp_path, has_seed):
             config["weighting"]["seed"]["persons"] = members
         survey["persons"]["weight"] = "w"
     made = region.run("forecast").result("scenarios/base/productions").merge(region.result("scenarios/base/segments"))
-    made, trips = made.query("purpose == 'work'"), region.input("trips").query("home == 1").merge(persons)
+    made = made.query("purpose == 'work'")
+    trips = region.input("trips").query("home == 1").merge(persons)
     expected = np.average(trips["age"] > 65, weights=None if has_seed else trips["w"])
     assert np.average(made["age"] > 65, weights=made["trips"]) == pytest.approx(expected)
 

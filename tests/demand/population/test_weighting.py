@@ -12,7 +12,8 @@ from fourstep.survey.imputation import impute
 
 # Six cells: two incomes by three sizes.
 SEED = np.array([10.0, 20, 5, 4, 30, 31])
-INCOME, SIZE = np.eye(2)[[0, 0, 0, 1, 1, 1]], np.eye(3)[[0, 1, 2, 0, 1, 2]]
+INCOME = np.eye(2)[[0, 0, 0, 1, 1, 1]]
+SIZE = np.eye(3)[[0, 1, 2, 0, 1, 2]]
 PERSONS = SIZE @ [[1.0], [2], [4]]
 
 
@@ -93,7 +94,8 @@ def test_real_tracts_fall_in_their_own_counties(data):
 
 def test_imputation_keeps_each_classs_distribution_and_obeys_bounds():
     values = np.array([10.0, 20, 30, 40, 50] + [np.nan] * 10 + [100] * 5 + [np.nan] * 2)
-    classes, low = np.array([[0.0] * 15 + [1] * 6 + [0]]), np.array([-np.inf] * 21 + [60])
+    classes = np.array([[0.0] * 15 + [1] * 6 + [0]])
+    low = np.array([-np.inf] * 21 + [60])
     filled = impute(values, np.ones(22), classes, low, np.full(22, np.inf))
     assert sorted(filled[5:15]) == [10, 10, 20, 20, 30, 30, 40, 40, 50, 50]
     assert filled[20:].tolist() == [100, 100]

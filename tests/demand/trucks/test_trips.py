@@ -52,14 +52,14 @@ def test_trucks_equal_a_furness_calculation_on_their_trip_ends(region):
 
 
 def test_external_and_through_trips_equal_plain_calculations(region):
-    daily, times, jobs = (
-        region.matrices("scenarios/base/auxiliary_trips"),
-        minutes(region.input("links")),
-        region.input("zones")["jobs"],
-    )
+    daily = region.matrices("scenarios/base/auxiliary_trips")
+    times = minutes(region.input("links"))
+    jobs = region.input("zones")["jobs"]
     through = furness(1 - np.eye(4), PASSING / 2, PASSING / 2)
     np.testing.assert_allclose(daily["through"][16:, 16:], through, rtol=2e-3)
-    mean, local, port = (times[16:, :16] + times[:16, 16:].T) / 2, COUNTS - PASSING, 0.1 * jobs[5]
+    mean = (times[16:, :16] + times[:16, 16:].T) / 2
+    local = COUNTS - PASSING
+    port = 0.1 * jobs[5]
     pull = mean**-0.5 * np.exp(-0.05 * mean) * jobs.to_numpy()
     expected = local[:, None] * (1 - port / local.sum()) * pull / pull.sum(axis=1, keepdims=True)
     expected[:, 5] += port * local / local.sum()
@@ -116,7 +116,8 @@ def test_in_feedback_trucks_go_by_the_congested_times(tmp_path):
 
 
 def test_stations_from_their_links_with_a_seed_and_names_for_ids(tmp_path):
-    region, names = build(tmp_path), {node: f"gate{node}" for node in STATIONS}
+    region = build(tmp_path)
+    names = {node: f"gate{node}" for node in STATIONS}
     links = region.input("links").replace({"from_node": names, "to_node": names})
     region.save("links", links.assign(seen=np.append(np.zeros(len(links) - 8), np.repeat(COUNTS / 2, 2))))
     region.save(
