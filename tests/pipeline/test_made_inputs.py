@@ -23,6 +23,10 @@ def copying_rules(*copies):
     )
 
 
+def zones_from(file):
+    return {"files": {"resources/zones.csv": file}}
+
+
 def succeeds(result):
     said = result.stdout + (result.stderr or "")
     assert result.returncode == 0, said
@@ -57,7 +61,7 @@ def test_the_manuals_rule_makes_a_scenarios_zones_and_a_change_to_its_source_rea
 
 def test_chains_of_rules_make_the_settings_and_all_data_of_a_study_that_has_none(core, tmp_path):
     study = core.copy(tmp_path / "study")
-    study.scenarios(same={"files": {"zones": "resources/zones_again.csv"}})
+    study.scenarios(same=zones_from("resources/zones_again.csv"))
     for folder in ("resources", "config/models"):
         (study.path / folder).rename(study.path / f"raw_{Path(folder).name}")
     (study.path / "config/scenarios.yaml").rename(study.path / "raw_scenarios.yaml")
@@ -92,10 +96,11 @@ def test_a_rule_makes_an_input_of_a_module_in_another_folder(study, tmp_path):
     )
     target = "study/results/inputs/base/zones.parquet"
     assert "read zones" not in succeeds(outer.snakemake("-c1", target))  # its content is what it was
+    assert (study.path / "resources/zones.csv").exists()
 
-    zones.assign(households=7).to_csv(tmp_path / "source.csv", index=False)
+    zones.assign(parking_cost=7).to_csv(tmp_path / "source.csv", index=False)
     succeeds(outer.snakemake("-c1", target))
-    assert set(study.result("inputs/base/zones")["households"].astype(float)) == {7}
+    assert set(study.result("inputs/base/zones")["parking_cost"].astype(float)) == {7}
 
     zones.assign(households="many").to_csv(tmp_path / "source.csv", index=False)
     result = outer.snakemake("-c1", target)
@@ -119,7 +124,7 @@ def test_a_rule_makes_the_folder_that_a_feed_is_in(tmp_path):
 
 
 def test_a_missing_file_that_no_rule_makes_and_a_rule_that_fails_are_named(study):
-    study.scenarios(a={"files": {"zones": "resources/made.csv"}}, b={"files": {"zones": "resources/zone.csv"}})
+    study.scenarios(a=zones_from("resources/made.csv"), b=zones_from("resources/zone.csv"))
     (study.path / "Snakefile").write_text(INCLUDE + copying_rules(("resources/zones.csv", "resources/made.csv")))
     result = study.command("run", "all", *OWN_RULES)
     assert result.returncode == 1

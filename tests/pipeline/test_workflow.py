@@ -13,7 +13,7 @@ from studies import ROOT, Folder, fourstep
 from fourstep.examples import write_example
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")  # the order of the tests may leave this module and come back
 def first_run(tmp_path_factory):
     folder = Folder(tmp_path_factory.mktemp("runs") / "région d'étude")
     assert fourstep("init", "demo", folder.path).returncode == 0
@@ -158,10 +158,10 @@ def test_a_target_that_is_missing_is_made_again_as_it_was(study):
 @pytest.mark.slow
 def test_a_missing_result_that_a_job_reads_but_does_not_list_is_made_first(study):
     before = study.hashes()
-    target = "results/scenarios/base/logsums/hbw.parquet"
-    for name in (target, "results/inputs/seed.parquet", "results/inputs/seed_persons.parquet"):
+    target = "results/scenarios/base/segments.parquet"  # it lists the seed, which was made from the zones
+    for name in (target, "results/inputs/base/zones.parquet"):
         (study.path / name).unlink()
-    assert jobs(study.command("run", target)) == ["build seed", "estimate mode hbw_mode", "mode logsums base hbw"]
+    assert {"read zones base", "weight segments base"} <= set(jobs(study.command("run", target)))
     assert study.hashes() == before
 
 

@@ -86,22 +86,22 @@ def stamp_of(outputs: Iterable[str]) -> str:
 def renew_stamps(plan: Plan[Any]) -> set[str]:
     """Renew the stamps of the jobs that must run, and return the paths that are out of date."""
     _restore_retired(plan)
-    Path(STAMPS).mkdir(parents=True, exist_ok=True)
     stale = {link for link, target in plan.links.items() if not link_is_current(link, target.path)}
     for links in plan.shared_jobs.values():
-        _set_stamp(links, must_run=not stale.isdisjoint(links))
+        set_stamp(Path(stamp_of(links)), must_run=not stale.isdisjoint(links))
     for step in plan.steps:
         outputs = step.outputs().values()
         must_run = not is_current(step)
-        _set_stamp(outputs, must_run)
+        set_stamp(Path(stamp_of(outputs)), must_run)
         if must_run:
             stale.update(outputs)
     return stale
 
 
-def _set_stamp(outputs: Iterable[str], must_run: bool) -> None:
-    stamp = Path(stamp_of(outputs))
+def set_stamp(stamp: Path, must_run: bool) -> None:
+    """Make a job's stamp newer than all results if the job must run, and older than them all if not."""
     if must_run or not stamp.exists():
+        stamp.parent.mkdir(parents=True, exist_ok=True)
         stamp.write_text(uuid.uuid4().hex)  # new content, since Snakemake checksums small inputs
     if not must_run:
         os.utime(stamp, (_LONG_AGO, _LONG_AGO))

@@ -17,7 +17,7 @@ from typing import Any
 
 from fourstep.engine import Step
 from fourstep.engine.cost import INTERPRETER_BYTES
-from fourstep.engine.freshness import STAMPS, retire_leftovers, stamp_of
+from fourstep.engine.freshness import STAMPS, retire_leftovers, set_stamp, stamp_of
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
 from fourstep.machine import SMALL_REGION, escape_output, release_memory
@@ -255,9 +255,11 @@ class StudyJobs:
                 continue
             earlier_outputs = [self._checkpoint_output(wildcard) for wildcard in self._made_inputs]
             wildcard = digest(files)[:16]
-            self._made_inputs[wildcard] = [*files, *earlier_outputs]
-            if not all(map(os.path.exists, files)):  # Snakemake makes a missing file only for a job that must run
-                Path(self._checkpoint_output(wildcard)).unlink(missing_ok=True)
+            output = self._checkpoint_output(wildcard)
+            # Snakemake leaves a missing file unmade if the targets are there, and the study would then go unplanned.
+            stamp = self._folder / stamp_of([output])
+            set_stamp(stamp, must_run=not all(map(os.path.exists, [*files, output])))
+            self._made_inputs[wildcard] = [*files, *earlier_outputs, stamp.as_posix()]
             self._names.checkpoints.make_inputs.get(inputs=wildcard)
 
     def _checkpoint_output(self, wildcard: str) -> str:
