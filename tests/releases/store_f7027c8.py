@@ -56,7 +56,11 @@ def store_congested():
     calibration = {"purposes": {"work": {"shares": {"drive": 0.55, "share": 0.2, "bus": 0.2, "walk": 0.05}}}}
     realism = {"cost": {"scale": "auto_cost", "expect": [{"measure": "vehicle_km", "between": [-1, 0]}]}}
     settings = {"units": {"length": "km"}, "calibration": calibration, "appraisal": APPRAISAL, "realism": realism}
-    region = Region("congested", **settings, **roads(1, gap=1e-3)).with_others().with_transit()
+    region = Region("congested", **settings, **roads(1.5, gap=1e-3)).with_others().with_transit()
+    with region.settings() as config:
+        # With a tighter gap or more congestion, a last digit can decide between two paths of equal cost. The release
+        # itself then stops elsewhere within the gap, if its inputs change by 1e-7.
+        config["roads"]["gap"] = 1e-3
     region.scenarios(wider=WIDER, more_buses={"transit": [{"where": 1, "set": {"headway": "headway / 2"}}]})
     Folder("congested").run()
 
