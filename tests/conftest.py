@@ -15,7 +15,7 @@ from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.pipeline.subjects import RESULT_FOLDERS
 
 # Under `make test-slow`, the tests that use one of these go to one worker. Another would repeat it, or wait for it.
-COSTLY_FIXTURES = ["florida", "roanoke", "first_run", "source_of"]
+COSTLY_FIXTURES = ["florida", "roanoke", "small_with_results", "source_of"]
 # Where the longest of the slow tests are. Left to the end, one would keep a single core busy.
 LONGEST_FIRST = [
     "tests/examples/test_florida",

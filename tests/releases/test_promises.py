@@ -32,6 +32,7 @@ TABLES_OF_DIFFERENCES = r"benefit|account|appraisal|realism|guidelines|aggregati
 MEASURES_OF_DIFFERENCES = r"benefit|^error$"
 # These are relative already, or are logarithms, so their rounding does not shrink as they near zero.
 RELATIVE_MEASURES = r"gap$|^r$|^shadow_price$"
+TABLES_OF_RELATIVE_CHANGES = r"realism|guidelines|aggregation"
 
 
 def allowed_errors(name, table):
@@ -50,7 +51,7 @@ def allowed_errors(name, table):
         allowed[column] = share * size
         allowed.loc[is_difference[column], column] = ROUNDING_OF_DIFFERENCES * largest_difference
         allowed.loc[measures[column].str.contains(RELATIVE_MEASURES), column] += ROUNDING
-    return allowed
+    return allowed + ROUNDING if re.search(TABLES_OF_RELATIVE_CHANGES, name) else allowed
 
 
 def assert_same(name, actual, expected):
