@@ -34,7 +34,6 @@ def pytest_collection_finish():
     gc.freeze()
 
 
-@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
     """Order and group the tests, so that the workers end together and none waits for another's fixture."""
     for item in items:

@@ -37,7 +37,7 @@ def python_for(source, environment):
         return sys.executable
     python = environment / "bin/python"
     call(*UV, "venv", "--python", sys.executable, environment)
-    wanted = ("--requirements", source / "pyproject.toml", "--extra", "dev", "--constraints", constraints)
+    wanted = ("--requirements", source / "pyproject.toml", "pytest", "--constraints", constraints)
     call(*UV, "pip", "install", "--python", python, *wanted)
     return python
 
