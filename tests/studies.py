@@ -29,8 +29,9 @@ ROOT = Path(__file__).resolve().parents[1]
 @cache
 def rule_inputs():
     """Return, for each rule, the rules whose results it says that it reads."""
-    text, named = "".join(file.read_text() for file in sorted(ROOT.glob("workflow/rules/*.smk"))), {}
-    scope = {"OTHERS": OTHERS, "reads": lambda rule, **inputs: named.setdefault(rule, inputs)}
+    text = "".join(file.read_text() for file in sorted(ROOT.glob("workflow/rules/*.smk")))
+    named = {}
+    scope = {"OTHERS": OTHERS, "reads": lambda rule, shown=(), **inputs: named.setdefault(rule, inputs)}
     exec(re.search(r"^SKIMS = .*?^DEMAND = .*?$", text, re.S | re.M)[0], scope)
     for call in re.findall(r"\*\*(reads\(.*?\)),\n", text, re.S):
         eval(call, scope)
