@@ -6,7 +6,6 @@ Both methods mix loadings, so the selections keep in step with the flows.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -75,15 +74,33 @@ def user_equilibrium(
 
 
 def _line_search(slope: Callable[[float], float]) -> float:
-    """Return the step in [0, 1] at which a rising slope is 0."""
-    slope = cache(slope)  # the root finder asks for both ends again
-    if slope(1.0) <= 0:
-        return 1.0
-    if slope(0.0) >= 0:
-        return 0.0
-    from scipy.optimize import brentq  # slow to import, and most Newton steps are taken in full
+    """Return the step in [0, 1] at which a rising slope is 0, by Ridders's method.
 
-    return float(brentq(slope, 0.0, 1.0, xtol=1e-14, rtol=1e-4, disp=False))
+    A rough step will do, so it stops once the slope is 1% of what it was at 0. SciPy's root finders cannot stop by that
+    rule, and importing them takes longer than all of an assignment's line searches.
+    """
+    first_slope = slope(0.0)
+    last_slope = slope(1.0)
+    if last_slope <= 0:
+        return 1.0
+    if first_slope >= 0:
+        return 0.0
+
+    low, low_slope = 0.0, first_slope
+    high, high_slope = 1.0, last_slope
+    for _ in range(60):
+        middle = (low + high) / 2
+        middle_slope = slope(middle)
+        step = middle - (middle - low) * middle_slope / np.sqrt(middle_slope**2 - low_slope * high_slope)
+        step_slope = slope(step)
+        for point, point_slope in ((middle, middle_slope), (step, step_slope)):
+            if point_slope < 0 and point > low:
+                low, low_slope = point, point_slope
+            elif point_slope > 0 and point < high:
+                high, high_slope = point, point_slope
+        if abs(step_slope) < 1e-2 * -first_slope or high - low < 1e-14:
+            break
+    return float(step)
 
 
 def stochastic_equilibrium(
