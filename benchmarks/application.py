@@ -17,7 +17,8 @@ import pandas as pd
 import threadpoolctl
 from harness import CORES, WORK, answer, peer_command, write_yaml
 
-from fourstep.demand.forecast.steps.demand import Demand
+from fourstep.demand.forecast.households import discard_trips
+from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.trips import Forecast
 from fourstep.engine import Executor, Step
 from fourstep.engine.stores import Held, in_memory
@@ -99,16 +100,18 @@ def skims_for(zones):
 class TimeDemand(Step):
     """A step that times the choice of destination and mode, and writes nothing."""
 
-    demand: Demand
+    demand: DemandInputs
 
     def outputs(self):
         return {}
 
     def run(self, work):
         start = time.perf_counter()
-        productions = np.full((len(self.demand.targets.ids(work)), len(SEGMENTS)), PRODUCTIONS)
-        sent = self.demand.send(work, {"work": productions}, {})
-        return TimedTrips(sent["work"].result.trips.sum(axis=(0, 1)), time.perf_counter() - start)
+        demand = self.demand.load(work)
+        trips = np.full((len(demand.region), len(SEGMENTS)), PRODUCTIONS)
+        productions = demand.productions("work", {"work": trips}, from_home=[])
+        distribution = demand.distribute("work", productions, balanced=None, sink=discard_trips)
+        return TimedTrips(distribution.trips.sum(axis=(0, 1)), time.perf_counter() - start)
 
 
 def ours(zones, skims, threads):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from regions import Region, roads
 
-from fourstep.calibration.steps import probes
+from fourstep.calibration.counts import probe
 
 ENDS = ["from_node", "to_node"]
 NORTH = "kind == 'street' and from_node < 109 and to_node < 109"
@@ -49,7 +49,7 @@ def true_volumes(path):
 @pytest.mark.parametrize(("origins", "rounds"), [(900, 3), (20, 5)])
 def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatch, origins, rounds):
     """Slopes from a sample of the origins are rougher, and take more rounds to the same factors."""
-    monkeypatch.setattr(probes, "_MOST_ORIGINS", origins)
+    monkeypatch.setattr(probe, "_MOST_ORIGINS", origins)
     (day, peak) = true_volumes(tmp_path / "true")
     region = build(tmp_path / "fitted", 1e-6, rounds=rounds)
     links = region.input("links")

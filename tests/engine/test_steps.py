@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fourstep.engine import remembered
 from fourstep.engine.freshness import is_current
 from fourstep.engine.plan import Plan
-from fourstep.engine.records import Record, Result, rewired
+from fourstep.engine.records import Record, Result
 from fourstep.engine.step import Step
 from fourstep.engine.stores import in_memory, on_disk, scratch
 from fourstep.engine.work import Executor
@@ -78,7 +79,7 @@ def test_a_fingerprint_follows_every_setting_and_file_upstream_and_no_label(fold
 
 def test_a_record_cannot_hold_what_has_no_digest():
     with pytest.raises(TypeError, match="cannot hold a function"):
-        _ = Factor(Result.pending("x"), lambda: 1).contents
+        _ = Factor(Result("rule", "fingerprint", "key", "path"), lambda: 1).contents
 
 
 def test_equal_steps_are_one_and_unequal_ones_cannot_share_a_file():
@@ -128,17 +129,34 @@ def test_files_scratch_and_memory_give_back_the_same(folder):
     assert not is_current(chain(4)[2])
 
 
-def test_a_trial_keeps_only_what_it_asks_for_and_reads_a_guess_in_place_of_a_result(folder):
+def test_an_altered_result_reaches_later_steps_of_its_own_executor_and_no_other(folder):
+    class Doubled(Record):
+        number: Result
+
+        @remembered(4)
+        def load(self, work):
+            return 2 * work.frame(self.number)["value"][0]
+
+    class Report(Step):
+        doubled: Doubled
+
+        def outputs(self):
+            return self.in_folder("reported")
+
+        def run(self, work):
+            return self.doubled.load(work)
+
     _, read, multiply = chain()
-    (trial := Executor(on_disk)).run(read, {"matrices": ["y"]})
-    assert list(trial.open(read["matrices"]).matrices()) == ["y"]
-    assert not trial.has(read["number"])
-    guess, held = trial.hold("number")
-    held.write(pd.DataFrame({"value": [10]}), {})
-    tried = rewired(multiply, {read["number"]: guess})
-    assert trial.run(tried, {}) == 30
-    assert tried.fingerprint != multiply.fingerprint
-    assert rewired(multiply, {read["matrices"]: guess}) is multiply
+    report = Report(Doubled(read["number"]))
+    plain = Executor(in_memory)
+    plain.run(read)
+    assert plain.run(report) == 4
+    draw = Executor(in_memory, plain.open, memo=plain.memo)
+    draw.alter(read["number"], pd.DataFrame({"value": [10]}), {})
+    assert draw.run(report) == 20
+    assert draw.run(multiply) == 30
+    assert multiply["product"] in draw.altered
+    assert plain.run(report) == 4
     assert not (folder / "results").exists()
 
 

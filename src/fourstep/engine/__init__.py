@@ -1,8 +1,8 @@
-"""Steps, their fingerprints, and the executor that runs them over files or memory. It knows no stage."""
+"""Steps, their fingerprints, and the executor that runs them over files or memory. It knows no subject."""
 
 from fourstep.engine.cost import Cost, StudySize
 from fourstep.engine.plan import Plan, planned
-from fourstep.engine.records import Record, Result, rewired
+from fourstep.engine.records import Record, Result
 from fourstep.engine.step import Step
 from fourstep.engine.work import Executor, Work, remembered
 
@@ -17,5 +17,4 @@ __all__ = [
     "Work",
     "planned",
     "remembered",
-    "rewired",
 ]

@@ -1,16 +1,12 @@
 """Frozen records of settings and of references to results, which can be hashed and searched for what they name."""
 
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
-from typing import Any, TypeVar, cast, dataclass_transform
+from typing import Any, dataclass_transform
 
 from fourstep.expressions import Expr
-from fourstep.notes import Note
 from fourstep.schema import Section
 from fourstep.sources.hashes import digest
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -21,11 +17,6 @@ class Result:
     fingerprint: str
     key: str
     path: str
-
-    @classmethod
-    def pending(cls, key: str) -> "Result":
-        """Return a stand-in for what a loop tries anew in each round. It is `rewired` before it is read."""
-        return cls("", "", key, "")
 
 
 class UserFile(str):
@@ -57,13 +48,18 @@ class Record:
     def contents(self) -> Contents:
         """The record's digest, and the results and user's files that it names."""
         contents = Contents()
-        values = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
-        contents.digest = digest([type(self).__name__, _plain(values, contents)])
+        contents.digest = digest(_fields(self, contents))
         return contents
 
     def equals(self, other: "Record") -> bool:
         """Say whether the two hold the same."""
         return self.contents.digest == other.contents.digest
+
+
+def _fields(instance: Any, contents: Contents) -> object:
+    """Return a dataclass's name and fields as data for JSON."""
+    values = {declared.name: getattr(instance, declared.name) for declared in fields(instance) if declared.compare}
+    return [type(instance).__name__, _plain(values, contents)]
 
 
 def _plain(value: object, contents: Contents) -> object:
@@ -87,23 +83,9 @@ def _plain(value: object, contents: Contents) -> object:
         contents.results |= value.contents.results
         contents.files |= value.contents.files
         return value.contents.digest
-    if isinstance(value, Note):
-        return astuple(value)
     if isinstance(value, Section):
         contents.files |= dict.fromkeys(value.named_files())
         return _plain(value.state(), contents)
+    if is_dataclass(value):
+        return _fields(value, contents)
     raise TypeError(f"a record cannot hold a {type(value).__name__}, which has no digest")
-
-
-def rewired(value: T, swaps: Mapping[Result, Result | None]) -> T:
-    """Return a record with some results replaced, at any depth. One that names none of them is returned itself."""
-    changed: Any = value
-    if isinstance(value, Result):
-        changed = swaps.get(value, value)
-    elif isinstance(value, Record) and not value.contents.results.keys().isdisjoint(swaps):
-        changed = replace(value, **{each.name: rewired(getattr(value, each.name), swaps) for each in fields(value)})
-    elif type(value) is dict:
-        changed = {key: rewired(item, swaps) for key, item in changed.items()}
-    elif type(value) in (list, tuple):
-        changed = type(changed)(rewired(item, swaps) for item in changed)
-    return cast(T, changed)

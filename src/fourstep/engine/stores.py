@@ -51,15 +51,15 @@ class File:
         results.write_frame(self.path, frame, about)
 
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], rounding: Rounding
     ) -> AbstractContextManager[BandWriter]:
         """Return a function to call with each band of origins in turn. `about` is asked at the end."""
-        return results.pair_writer(self.path, zones, columns, about, packing)
+        return results.pair_writer(self.path, zones, columns, about, rounding)
 
     def write_matrices(
-        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Rounding = Rounding.INPUT
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, rounding: Rounding = Rounding.INPUT
     ) -> None:
-        with self.pair_writer(zones, list(matrices), lambda: about, packing) as write:
+        with self.pair_writer(zones, list(matrices), lambda: about, rounding) as write:
             for band in bands_over(range(len(zones)), len(zones)):
                 write(band, [matrix[band] for matrix in matrices.values()])
 
@@ -72,21 +72,18 @@ class _MatricesElsewhere(File):
         self._other = other
 
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], rounding: Rounding
     ) -> AbstractContextManager[BandWriter]:
         self.path = self._other
-        return super().pair_writer(zones, columns, about, packing)
+        return super().pair_writer(zones, columns, about, rounding)
 
 
 class Held:
-    """A result in memory, with the methods of a `File` and the types that one would give back.
+    """A result in memory, with the methods of a `File` and the types that one would give back."""
 
-    Of a table of zone pairs, only the columns in `only` are kept, if that is given. What is written band by band is
-    rounded as in a file.
-    """
-
-    def __init__(self, only: Collection[str] | None = None) -> None:
-        self._only, self._about, self._bands = only, "{}", list[slice]()
+    def __init__(self) -> None:
+        self._about = "{}"
+        self._bands: list[slice] = []
         self._table: pa.Table | None = None
         self._matrices: Mapping[str, Matrix] = {}
 
@@ -106,28 +103,33 @@ class Held:
         return ([matrix[band] for matrix in self._matrices.values()] for band in self._bands)
 
     def write(self, frame: pd.DataFrame, about: About) -> None:
-        self._table, self._about = results.as_arrow(frame), json.dumps(about)
+        self._table = results.as_arrow(frame)
+        self._about = json.dumps(about)
 
     @contextmanager
     def pair_writer(
-        self, zones: Array, columns: Sequence[str], about: Callable[[], About], packing: Rounding
+        self, zones: Array, columns: Sequence[str], about: Callable[[], About], rounding: Rounding
     ) -> Iterator[BandWriter]:
-        kept = [column for column in columns if self._only is None or column in self._only]
-        self._matrices = arrays = {column: large_array(len(zones), len(zones)) for column in kept}
+        arrays = {column: large_array(len(zones), len(zones)) for column in columns}
+        self._matrices = arrays
 
         def write(band: slice, matrices: Sequence[FloatArray]) -> None:
             self._bands.append(band)
-            for column, matrix in arrays.items():
-                matrix[band] = packing.rounded(matrices[columns.index(column)], band.start)
+            for array, cells in zip(arrays.values(), matrices, strict=True):
+                array[band] = rounding.rounded(cells, band.start)
 
         yield write
         self._about = json.dumps(about())
 
     def write_matrices(
-        self, zones: Array, matrices: Mapping[str, Matrix], about: About, packing: Rounding = Rounding.INPUT
+        self, zones: Array, matrices: Mapping[str, Matrix], about: About, rounding: Rounding = Rounding.INPUT
     ) -> None:
-        self._matrices = {k: np.asarray(m, np.float32) if isinstance(m, np.ndarray) else m for k, m in matrices.items()}
-        self._about, self._bands = json.dumps(about), [slice(0, len(zones))]
+        self._matrices = {
+            column: np.asarray(matrix, np.float32) if isinstance(matrix, np.ndarray) else matrix
+            for column, matrix in matrices.items()
+        }
+        self._about = json.dumps(about)
+        self._bands = [slice(0, len(zones))]
 
 
 Slot = File | Held
@@ -140,7 +142,7 @@ def on_disk(result: Result) -> File:
 
 
 def in_memory(result: Result) -> Held:
-    """The store of a loop's trials."""
+    """The store of results that are not kept, such as a draw's."""
     return Held()
 
 

@@ -1,14 +1,14 @@
 """Running steps: the executor, and the narrow view of it that each step is given."""
 
-import uuid
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from functools import wraps
 from typing import Protocol, TypeVar, cast
 
 import pandas as pd
 
 from fourstep.arrays import Array, FloatArray, Matrix
+from fourstep.context import Context
 from fourstep.engine.records import Contents, Record, Result
 from fourstep.engine.stores import File, Held, Slot, Store, in_memory
 from fourstep.notes import Note
@@ -22,7 +22,6 @@ ROW = "source_row"
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 R = TypeVar("R", bound=Record)
-Kept = Mapping[str, Collection[str] | None]  # the outputs that a trial keeps, each with the matrices to keep, or all
 Memo = dict[object, dict[str, object]]
 
 
@@ -63,17 +62,25 @@ class Executor:
         memo: Memo | None = None,
         units: Units | None = None,
     ) -> None:
+        self.store = store
+        self.threads = threads
         self.units = units or Units()
-        self.store, self.threads, self.notes = store, threads, list[Note]()
+        self.notes: list[Note] = []
         self.memo: Memo = {} if memo is None else memo
-        self._find, self._slots = find, dict[Result, Slot]()
+        self.altered: set[Result] = set()  # the results that no longer hold what their fingerprints say
+        self._memo_of_altered: Memo = {}
+        self._find = find
+        self._slots: dict[Result, Slot] = {}
 
-    def run(self, step: Runnable[T], keep: Kept | None = None) -> T:
-        """Run a step, and return what it returns. With `keep`, only those outputs are kept, and in memory."""
-        slots = {key: self.store(result) for key, result in step.results.items()} if keep is None else {}
-        slots |= {key: Held(columns) for key, columns in (keep or {}).items()}
-        value = step.run(work := Work(step, self, slots))
-        self._slots |= {step.results[key]: slot for key, slot in slots.items()}
+    def run(self, step: Runnable[T], in_place_of: Runnable[object] | None = None) -> T:
+        """Run a step, and return what it returns. Later steps may find its results as those of another step."""
+        results = {key: (in_place_of or step).results[key] for key in step.results}
+        slots = {key: self.store(result) for key, result in results.items()}
+        work = Work(step, self, slots)
+        value = step.run(work)
+        self._slots |= {results[key]: slot for key, slot in slots.items()}
+        if not self.altered.isdisjoint(step.contents.results):
+            self.altered.update(results.values())
         self.notes += dict.fromkeys(work.notes)
         return value
 
@@ -90,15 +97,16 @@ class Executor:
         """Take a step's results from a store that has them already."""
         self._slots |= {result: store(result) for result in step.results.values()}
 
-    def hold(self, key: str) -> tuple[Result, Held]:
-        """Return a new result that no step makes, such as a loop's next guess, and the place to write it."""
-        self._slots[result := Result("", uuid.uuid4().hex, key, "")] = held = Held()
-        return result, held
+    def alter(self, result: Result, frame: pd.DataFrame, about: About) -> None:
+        """Have later steps read another table in place of a result, as a draw does with a model's estimates."""
+        held = Held()
+        held.write(frame, about)
+        self._slots[result] = held
+        self.altered.add(result)
 
-    def forget(self, *results: Result) -> None:
-        """Free the memory of some results."""
-        for result in results:
-            self._slots.pop(result, None)
+    def memo_for(self, record: Record) -> Memo:
+        """Return where values that were read from a record are kept. Other executors never see altered ones."""
+        return self.memo if self.altered.isdisjoint(record.contents.results) else self._memo_of_altered
 
     def has(self, result: Result) -> bool:
         """Say whether it has made or adopted a result."""
@@ -119,19 +127,37 @@ class Work:
     `notes` are stored with the results, so write those last.
     """
 
-    def __init__(self, step: Runnable[object], executor: Executor, outputs: Mapping[str, Slot]) -> None:
-        self._step, self._executor, self._outputs = step, executor, outputs
+    def __init__(
+        self, step: Runnable[object], executor: Executor, outputs: Mapping[str, Slot], scenario: str | None = None
+    ) -> None:
+        self.scenario = step.scenario if scenario is None else scenario
         self.units = step.units or executor.units
-        self.scenario, self.threads, self.memo, self.notes = (
-            step.scenario,
-            executor.threads,
-            executor.memo,
-            list[Note](),
-        )
+        self.threads = executor.threads
+        self.memo = executor.memo
+        self.notes: list[Note] = []
+        self.context = Context(self.scenario, self.units, self.threads, self.notes)
+        self._step = step
+        self._executor = executor
+        self._outputs = outputs
+        self._once: dict[Hashable, object] = {}
 
     def executor(self, store: Store = in_memory) -> Executor:
         """Return an executor for steps that this one runs itself. They can read what it can."""
         return Executor(store, self.open, self.threads, self.memo, self.units)
+
+    def without_notes(self, scenario: str | None = None) -> "Work":
+        """Return a way to the same inputs, whose notes are not stored. Its messages may name another scenario."""
+        return Work(self._step, self._executor, {}, self.scenario if scenario is None else scenario)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` returned when this step first gave that key."""
+        if key not in self._once:
+            self._once[key] = make()
+        return cast(T, self._once[key])
+
+    def memo_for(self, record: Record) -> Memo:
+        """Return where values that were read from a record are kept for later steps."""
+        return self._executor.memo_for(record)
 
     def open(self, result: Result) -> Slot:
         """Return the place of an input."""
@@ -175,28 +201,22 @@ class Work:
         """Return the file to write an output to, where that is not a table."""
         return cast(File, self._outputs[key]).path
 
-    def wants(self, key: str) -> bool:
-        """Say whether an output is kept. A loop keeps few, and the others need not be worked out."""
-        return key in self._outputs
-
     def write(self, key: str, frame: pd.DataFrame, **about: object) -> None:
-        if self.wants(key):
-            self._outputs[key].write(frame, self._about(about))
+        """Write a table to an output. `about` goes in its metadata."""
+        self._outputs[key].write(frame, self._about(about))
 
     def write_table(self, key: str, table: Table, **about: object) -> None:
+        """Write a user's table, with what it takes to name that file and its rows in later errors."""
         frame = pd.DataFrame({**table.columns, ROW: table.rows})
         about |= {"dates": table.dates} if table.dates else {}
         self.write(key, frame, source=table.source, decimal=table.decimal, listed=table.listed, **about)
 
     def write_pairs(
-        self, key: str, zones: Array, columns: Sequence[str], unit: str, packing: Rounding = Rounding.TRIPS
+        self, key: str, zones: Array, columns: Sequence[str], unit: str, rounding: Rounding = Rounding.TRIPS
     ) -> AbstractContextManager[BandWriter]:
         """Give a function to call with each band of origins and its matrices."""
-        if not self.wants(key):
-            return nullcontext(lambda band, matrices: None)
-        return self._outputs[key].pair_writer(
-            zones, columns, lambda: self._about({"units": dict.fromkeys(columns, unit)}), packing
-        )
+        units = dict.fromkeys(columns, unit)
+        return self._outputs[key].pair_writer(zones, columns, lambda: self._about({"units": units}), rounding)
 
     def write_matrices(
         self,
@@ -204,13 +224,12 @@ class Work:
         zones: Array,
         matrices: Mapping[str, Matrix],
         unit: str,
-        packing: Rounding = Rounding.TRIPS,
+        rounding: Rounding = Rounding.TRIPS,
         **about: object,
     ) -> None:
-        if self.wants(key):
-            self._outputs[key].write_matrices(
-                zones, matrices, self._about({"units": dict.fromkeys(matrices, unit), **about}), packing
-            )
+        """Write whole matrices, as a table of zone pairs."""
+        described = self._about({"units": dict.fromkeys(matrices, unit), **about})
+        self._outputs[key].write_matrices(zones, matrices, described, rounding)
 
     def _about(self, more: About) -> About:
         return {
@@ -228,8 +247,9 @@ def remembered(most: int) -> Callable[[Callable[[R, Work], T]], Callable[[R, Wor
     def decorate(method: Callable[[R, Work], T]) -> Callable[[R, Work], T]:
         @wraps(method)
         def recall(record: R, work: Work) -> T:
-            values, key = work.memo.setdefault(method, {}), record.contents.digest
-            values[key] = values.pop(key) if key in values else method(record, work)
+            values = work.memo_for(record).setdefault(method, {})
+            key = record.contents.digest
+            values[key] = values.pop(key) if key in values else method(record, work)  # the latest goes last
             if len(values) > most:
                 del values[next(iter(values))]
             return cast(T, values[key])
@@ -245,7 +265,8 @@ class _Prepared(Record):
     @remembered(8)
     def table(self, work: Work) -> Table:
         slot = work.open(self.result)
-        stored, about = slot.arrow(), slot.about()
+        stored = slot.arrow()
+        about = slot.about()
         columns: dict[str, Array] = {label: stored[label].to_numpy() for label in stored.column_names}
         columns = {label: cells.astype(str) if cells.dtype == object else cells for label, cells in columns.items()}
         rows = columns.pop(ROW)

@@ -1,59 +1,66 @@
-"""How far the assigned trips are from those wanted, and how far to move them."""
+"""Successive averages: how far the assigned trips move toward those that are wanted."""
 
 import numpy as np
 
 from fourstep.arrays import FloatArray, Matrix, bands_over, spilled
-from fourstep.equilibrium.steps.response import Vehicles
+from fourstep.equilibrium.state import Trips
 from fourstep.machine import on_threads
 
 _SAMPLED_ORIGINS = 200
+_FIRST_STEP = 0.7  # demand overshoots, so the first step falls short
 
 
-def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
-    """Return the sum of the cells' differences, as a share of the trips."""
-
-    def sums(pair: tuple[Matrix, Matrix]) -> FloatArray:
-        size = pair[0][:1].shape[1]
-        bands = ((pair[0][band], pair[1][band]) for band in bands_over(range(size), size))
-        parts = [[x.sum(axis=1).sum(dtype=float) for x in (np.abs(new - old), old)] for old, new in bands]
-        return np.asarray(np.sum(parts, axis=0))
-
-    pairs = [(table, wanted[period][mode]) for period, tables in trips.items() for mode, table in tables.items()]
-    apart, total = np.sum(on_threads(sums, pairs, threads), axis=0)
-    return float(apart / (total or 1))
+def size_of_matrix(matrix: Matrix) -> int:
+    """Return the number of zones in a square matrix."""
+    return int(matrix[:1].shape[1])
 
 
-class Averager:
+class SuccessiveAverages:
     """Each step is as long as the last one shows that demand allows (Barzilai and Borwein)."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads, self.step, self._last = threads, 0.7, np.zeros(0)  # demand overshoots, so the first falls short
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
+        self.step = _FIRST_STEP
+        self._residual = np.zeros(0)
 
-    def moved(self, trips: Vehicles, wanted: Vehicles) -> Vehicles:
-        """Return the trips moved toward those wanted."""
-        cells = [(trips[period][mode], table) for period, tables in wanted.items() for mode, table in tables.items()]
-        self._learn(np.concatenate([_sample(new) - _sample(old) for old, new in cells]))
+    def move(self, trips: Trips | None, wanted: Trips) -> Trips:
+        """Return the trips moved toward those wanted: all the way, if there are none yet."""
+        if trips is None:
+            return wanted
+        pairs = [
+            (trips.vehicles[period][mode], table)
+            for period, tables in wanted.vehicles.items()
+            for mode, table in tables.items()
+        ]
+        self._choose_step(np.concatenate([_sample(new) - _sample(old) for old, new in pairs]))
+        moved = iter(on_threads(self._between, pairs, self.threads))
+        vehicles = {period: {mode: next(moved) for mode in tables} for period, tables in wanted.vehicles.items()}
+        riders = {period: new + (1 - self.step) * (trips.riders[period] - new) for period, new in wanted.riders.items()}
+        return Trips(vehicles, riders)
 
-        def between(pair: tuple[Matrix, Matrix]) -> Matrix:
-            size = pair[0][:1].shape[1]
-            mixed = np.empty((size, size), np.float32)
-            for band in bands_over(range(size), size):
-                mixed[band] = (old := pair[0][band]) + np.float32(self.step) * (pair[1][band] - old)
-            return spilled(mixed)
+    def _between(self, pair: tuple[Matrix, Matrix]) -> Matrix:
+        size = size_of_matrix(pair[0])
+        moved = np.empty((size, size), np.float32)
+        for band in bands_over(range(size), size):
+            old, new = (table[band] for table in pair)
+            moved[band] = old + np.float32(self.step) * (new - old)
+        return spilled(moved)
 
-        tables = iter(on_threads(between, cells, self.threads))
-        return {period: {mode: next(tables) for mode in modes} for period, modes in wanted.items()}
-
-    def _learn(self, residual: FloatArray) -> None:
-        last, self._last = self._last, residual
-        if len(last) and (closed := last - residual).any():
+    def _choose_step(self, residual: FloatArray) -> None:
+        last = self._residual
+        self._residual = residual
+        if not len(last):
+            return
+        closed = last - residual
+        if closed.any():
             best = self.step * (last @ closed) / (closed @ closed)
             longest = 1 if residual @ residual < last @ last else self.step / 2
             self.step = float(np.clip(best, self.step / 4, longest))
 
 
 def _sample(matrix: Matrix) -> FloatArray:
-    size = matrix[:1].shape[1]
-    step = 1 + size // _SAMPLED_ORIGINS
-    rows = [matrix[:]] if step == 1 else [matrix[origin : origin + 1] for origin in range(0, size, step)]
+    """Return the cells of evenly spaced origins."""
+    size = size_of_matrix(matrix)
+    stride = 1 + size // _SAMPLED_ORIGINS
+    rows = [matrix[:]] if stride == 1 else [matrix[origin : origin + 1] for origin in range(0, size, stride)]
     return np.concatenate(rows, dtype=float).ravel()

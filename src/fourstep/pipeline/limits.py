@@ -3,7 +3,7 @@
 import os
 import shutil
 
-from fourstep.demand.population.steps.segments import MAX_SEGMENTS
+from fourstep.demand.population.segments import MAX_SEGMENTS
 from fourstep.engine import StudySize
 from fourstep.engine.freshness import is_current
 from fourstep.locations import CONFIG_FILE

@@ -1,4 +1,4 @@
-"""What all of a study's models share: the step that estimates one, and its estimates as a scenario applies them."""
+"""What all of a study's models share: the step that estimates one, and reading its estimates for a scenario."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
@@ -6,6 +6,7 @@ from typing import ClassVar, Generic, TypeVar
 from fourstep.choice.estimation.fit import TABLES, FitTables, blank_fit
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.joint import joint_names
+from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
 from fourstep.engine import Record, Result, Step, Work, remembered
 from fourstep.errors import InputError, causes_of
 from fourstep.expressions import Expr
@@ -15,7 +16,6 @@ from fourstep.study.study import model_name
 
 M = TypeVar("M", bound=Model, covariant=True)
 AnyModel = TypeVar("AnyModel", bound=Model)
-ConstantKey = tuple[str, str, str, str]  # of calibration: a purpose, a measure, a mode or "", and a group of households
 
 
 class Estimate(Step, Generic[M]):
@@ -30,6 +30,7 @@ class Estimate(Step, Generic[M]):
         return {table: f"results/models/{self.model}/{table}.parquet" for table in TABLES}
 
     def write_fit(self, work: Work, fit: FitTables, notes: list[Note]) -> None:
+        """Write the tables of a fit, unless it has not converged."""
         if not fit.converged:
             raise InputError(*(str(note) for note in notes if note.severity is Severity.FAILURE))
         work.notes += notes
@@ -48,35 +49,26 @@ class Estimate(Step, Generic[M]):
 
 
 class Coefficients(Record):
-    """The table of a model's estimates."""
+    """The stored table of a model's estimates."""
 
     table: Result
 
     @remembered(64)
     def values(self, work: Work) -> dict[str, float]:
         """Return the parameters, and what else was observed, such as the mean of a top class."""
-        rows, about = work.open(self.table).arrow().to_pydict(), work.open(self.table).about()
+        stored = work.open(self.table)
+        about = stored.about()
         if "causes" in about:  # it failed while nothing used it
             raise InputError(*about["causes"])
+        rows = stored.arrow().to_pydict()
         return dict(zip(rows["parameter"], rows["value"], strict=True)) | dict(about["observed"])
 
 
-class Constants(Record):
-    """The table of calibrated constants, if there is one."""
+class EstimateInputs(Record, Generic[M]):
+    """A model, its stored estimates, and a scenario's `edits` of them.
 
-    table: Result | None
-
-    @remembered(2)
-    def values(self, work: Work) -> dict[ConstantKey, float]:
-        """Return the constants, in utility."""
-        if self.table is None:
-            return {}
-        rows = work.open(self.table).arrow().to_pylist()
-        return {(r["purpose"], r["measure"], r["mode"] or "", r["group"]): r["adjustment"] for r in rows}
-
-
-class Fitted(Record, Generic[M]):
-    """A model with its estimates and a scenario's `edits` of them. `stored_as` has its names in a joint model."""
+    For a part of a joint model, `stored_as` has the name under which each parameter is stored.
+    """
 
     model: M
     coefficients: Coefficients
@@ -84,24 +76,47 @@ class Fitted(Record, Generic[M]):
     stored_as: Mapping[str, str] | None
     edits: list[dict[str, Expr]]
 
-    def values(self, work: Work) -> dict[str, float]:
-        """Return every parameter's value in the scenario."""
-        values = self._values(work)
+    def load(self, work: Work) -> FittedModel[M]:
+        """Return the model as the scenario has it. Edited values that make no sense get a note."""
+        fitted = self.load_unreviewed(work)
         if self.edits:
-            work.notes += [Note(f"{work.scenario}, {self.model.source}", text) for text in self.model.review(values)]
-        return values
+            subject = f"{work.scenario}, {self.model.source}"
+            work.notes += [Note(subject, text) for text in self.model.review(fitted.values)]
+        return fitted
 
     @remembered(64)
-    def _values(self, work: Work) -> dict[str, float]:
-        model, stored = self.model, self.coefficients.values(work)
+    def load_unreviewed(self, work: Work) -> FittedModel[M]:
+        """Return the same with no notes."""
+        stored = self.coefficients.values(work)
         if self.stored_as is not None:
             stored = {parameter: stored[joint] for parameter, joint in self.stored_as.items()}
-        return model.overridden(model.complete(stored, self.coefficients.table.path), self.edits)
+        values = self.model.complete(stored, self.coefficients.table.path)
+        return FittedModel(self.model, self.model.overridden(values, self.edits))
 
 
-def fitted(scenario: Scenario, model: AnyModel, estimate: Estimate[Model]) -> Fitted[AnyModel]:
+def estimate_inputs(scenario: Scenario, model: AnyModel, estimate: Estimate[Model]) -> EstimateInputs[AnyModel]:
     """Return a model, as the scenario leaves it, with the results of the step that estimates it."""
-    label, joint = model_name(model.source), scenario.base.joint
-    stored_as = joint_names(model, label, joint.shared) if joint and estimate.model != label else None
-    estimates = Coefficients(estimate["coefficients"]), estimate["covariance"]
-    return Fitted(model.narrowed(applied=True), *estimates, stored_as, scenario.parameter_edits(label))
+    label = model_name(model.source)
+    joint = scenario.base.joint
+    return EstimateInputs(
+        model=model.narrowed(applied=True),
+        coefficients=Coefficients(estimate["coefficients"]),
+        covariance=estimate["covariance"],
+        stored_as=joint_names(model, label, joint.shared) if joint and estimate.model != label else None,
+        edits=scenario.parameter_edits(label),
+    )
+
+
+class ConstantInputs(Record):
+    """The stored table of calibrated constants, if there is one."""
+
+    table: Result | None
+
+    @remembered(2)
+    def load(self, work: Work) -> Constants:
+        """Return the constants."""
+        rows = work.open(self.table).arrow().to_pylist() if self.table else []
+        return {
+            ConstantKey(row["purpose"], row["measure"], row["mode"] or "", row["group"]): row["adjustment"]
+            for row in rows
+        }

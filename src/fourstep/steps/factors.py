@@ -1,35 +1,31 @@
-"""The regional factors that were fitted to counts, as each step applies its own kind of them."""
+"""Reading the factors that were fitted to counts."""
 
 from collections.abc import Mapping
-from math import prod
 
+from fourstep.calibration.factors import applied_factors
 from fourstep.calibration.settings import Factor
+from fourstep.count_factors import CountFactors
 from fourstep.engine import Record, Result, Work, remembered
 from fourstep.steps.planning import StudyPlan
 
 
-class Factors(Record):
-    """The `table` has a value for each that is `named`. With no table there are none."""
+class FactorInputs(Record):
+    """The stored table of the factors' values, and their settings by name. With no table there are no factors."""
 
     table: Result | None
-    named: Mapping[str, Factor]
+    settings: Mapping[str, Factor]
+
+    def load(self, work: Work, trial: CountFactors | None = None) -> CountFactors:
+        """Return the stored factors, or those on `trial` while they are being fitted."""
+        return self._stored(work) if trial is None else trial
 
     @remembered(4)
-    def _values(self, work: Work) -> dict[str, float]:
+    def _stored(self, work: Work) -> CountFactors:
         rows = work.open(self.table).arrow().to_pylist() if self.table else []
-        return {row["factor"]: row["value"] for row in rows}
-
-    def of_kind(self, work: Work, kind: str) -> list[tuple[str, float]]:
-        """Return each subject that has a factor of one kind, with the factor."""
-        values, named = self._values(work), self.named.items()
-        return [(subject, values[label]) for label, each in named if each.kind == kind for subject in each.subjects]
-
-    def on(self, work: Work, kind: str, subject: str) -> float:
-        """Return what a class's value of time, some trips or a period's share is multiplied by."""
-        return prod((value for each, value in self.of_kind(work, kind) if each == subject), start=1.0)
+        return applied_factors(self.settings, {row["factor"]: row["value"] for row in rows})
 
 
-def factors_in(plan: StudyPlan, table: Result | None) -> Factors:
+def factors_in(plan: StudyPlan, table: Result | None) -> FactorInputs:
     """Return the factors whose values are in a table."""
     settings = plan.study.config.fit_to_counts
-    return Factors(table, settings.factors if settings and table else {})
+    return FactorInputs(table, settings.factors if settings and table else {})

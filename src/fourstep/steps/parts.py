@@ -13,32 +13,39 @@ from fourstep.zones.pairs import Region
 
 
 def part_numbers(split: int, most: int) -> range:
-    """Return the parts of some work that has at `most` so many: none, if there would be only one."""
+    """Return the numbers of the parts of some work that has at `most` so many: none, if there would be only one."""
     count = min(split, most)
     return range(1, count + 1 if count > 1 else 1)
 
 
 def part_of(region: Region, part: int | None, parts: int) -> Region:
     """Return the region with one part's origins, or with all."""
+    if not part:
+        return region
     zones = len(region)
-    return replace(region, origins=range((part - 1) * zones // parts, part * zones // parts)) if part else region
+    return replace(region, origins=range((part - 1) * zones // parts, part * zones // parts))
 
 
 def joined_bands(work: Work, parts: Sequence[Result], zones: int) -> Iterator[tuple[slice, list[FloatArray]]]:
     """Yield each band of origins with its matrices, from the parts of a table of zone pairs."""
     start = 0
-    for matrices in (band for part in parts for band in work.bands(part, zones)):
-        yield slice(start, start := start + len(matrices[0])), matrices
+    for part in parts:
+        for matrices in work.bands(part, zones):
+            stop = start + len(matrices[0])
+            yield slice(start, stop), matrices
+            start = stop
 
 
 def write_arrays(work: Work, key: str, arrays: Mapping[str, Numbers]) -> None:
     """Store some arrays of any shapes, end to end."""
     values = np.concatenate([np.ravel(array) for array in arrays.values()], dtype=float)
-    work.write(key, pd.DataFrame({"value": values}), shapes={label: np.shape(x) for label, x in arrays.items()})
+    shapes = {label: np.shape(array) for label, array in arrays.items()}
+    work.write(key, pd.DataFrame({"value": values}), shapes=shapes)
 
 
 def stored_arrays(work: Work, result: Result) -> dict[str, FloatArray]:
     """Return what `write_arrays` stored."""
-    values, shapes = work.frame(result)["value"].to_numpy(copy=True), work.open(result).about()["shapes"]
+    values = work.frame(result)["value"].to_numpy(copy=True)
+    shapes = work.open(result).about()["shapes"]
     pieces = np.split(values, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
     return {label: piece.reshape(shape) for (label, shape), piece in zip(shapes.items(), pieces, strict=True)}

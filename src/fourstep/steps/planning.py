@@ -1,4 +1,4 @@
-"""How a stage puts its steps in a study's plan."""
+"""How a subject puts its steps in a study's plan."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,30 +15,35 @@ StudyPlan = Plan[Study]
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A scenario, with what later stages have settled for it. A step is planned under some conditions.
+    """A scenario, with the results that later steps have settled for it. Every step is planned under some conditions.
 
-    `feedback` has the results of the loop whose traffic holds. `loaded` has the skims at that traffic, and `congested`
-    has them too if travellers choose by them, as `transit` has its own. `parent` is what it starts from: the base, or
-    a reference that it extends. That and `base` are None for the base itself. `factors` multiply household attributes.
-    `fit` has the factors that were fitted to counts.
+    Calibration and feedback come late in the chain, but change what its early steps read. Their results reach those
+    steps' planners here.
     """
 
     scenario: Scenario
     aggregation: Method = "segments"
-    calibration: Result | None = None
-    fit: Result | None = None
-    feedback: Mapping[str, Result] = field(default_factory=dict)
-    congested: Result | None = None
-    loaded: Result | None = None
-    transit: Result | None = None
-    base: "Conditions | None" = None
-    parent: "Conditions | None" = None
-    factors: Mapping[str, float] = field(default_factory=dict)
+    calibration: Result | None = None  # the calibrated constants
+    fit: Result | None = None  # the factors that were fitted to counts
+    feedback: Mapping[str, Result] = field(default_factory=dict)  # the results of the loop whose traffic holds
+    loaded: Result | None = None  # the road skims at that traffic
+    congested: Result | None = None  # the same, if travellers choose by them and not by stored skims
+    transit: Result | None = None  # transit's skims at that traffic
+    base: "Conditions | None" = None  # None for the base itself
+    parent: "Conditions | None" = None  # what the scenario starts from: the base, or a reference that it extends
+    factors: Mapping[str, float] = field(default_factory=dict)  # multipliers of household attributes
+    is_calibrating: bool = False  # the step works out the constants itself, and so reads none
+    is_skimming: bool = False  # the step works out the congested skims itself, and so reads none
 
     @property
     def label(self) -> str:
-        """A step's `scenario`: empty for the base as estimation alone sees it."""
+        """A step's `scenario`, which is empty for the base as estimation alone sees it."""
         return "" if self.scenario.name == ESTIMATION else self.scenario.name
+
+    @property
+    def has_constants(self) -> bool:
+        """Whether calibrated constants are added to the models."""
+        return self.is_calibrating or self.calibration is not None
 
 
 class Phase(Enum):

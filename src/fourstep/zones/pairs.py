@@ -7,7 +7,7 @@ fit the processor's last cache. Nothing holds all pairs at once.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -142,6 +142,10 @@ class Region:
     @cached_property
     def _by_destination(self) -> dict[Expr, FloatArray]:
         return {}
+
+    def with_skims(self, skims: Mapping[str, Matrix]) -> "Region":
+        """Return the pairs with some skims added or replaced."""
+        return replace(self, skims={**self.skims, **skims}) if skims else self
 
     def bands(self) -> list[slice]:
         """Return the runs of origins that threads take in turn."""

@@ -12,7 +12,7 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.destination.choice import logsum_name
 from fourstep.demand.destination.mode_first import ModeFirst
-from fourstep.demand.forecast.steps.demand import Demand
+from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.population.segmented import with_values
 from fourstep.demand.rows import from_rows
 from fourstep.engine import Result, Step, Work
@@ -28,7 +28,7 @@ TermRow = tuple[str, str, str, float]  # a level, an alternative, an item, and i
 class Explain(Step):
     """It writes nothing, and is in no plan. Its inputs are the results of one scenario's forecast."""
 
-    demand: Demand
+    demand: DemandInputs
     accessibility: Result
     productions: Result
     totals: Result
@@ -43,8 +43,8 @@ class Explain(Step):
     def run(self, work: Work) -> dict[tuple[str, str, str, str], float]:
         """Return each item's value, by its purpose, level, alternative and name."""
         ids, segments, segment = (
-            self.demand.targets.ids(work),
-            list(self.demand.travel.segments.names(work)),
+            self.demand.pairs.zones.load(work).ids,
+            list(self.demand.travel.segments.load(work).names),
             self.segment,
         )
         ends = match(self.ends, ids)
@@ -60,13 +60,13 @@ class Explain(Step):
 
 class _Trip:
     def __init__(self, step: Explain, work: Work, purpose: str, origin: int, destination: int, segment: int) -> None:
-        self.step, self.work, self.purpose, self.travel = step, work, purpose, step.demand.travel
+        self.step, self.work, self.purpose, self.travel = step, work, purpose, step.demand.travel.load(work)
         self.origin, self.destination, self.segment = origin, destination, segment
-        self.choice, self.seed = self.travel.modes[purpose], self.travel.segments.seed(work)
+        self.choice, self.seed = self.travel.modes[purpose], self.travel.segments.seed
         self.fitted = {each.model.source: each for each in (self.choice.fitted, self.travel.destinations[purpose])}
-        self.modes, prices = self.choice.modes(work), step.demand.shadow_prices(work.frame(step.attractions))
-        self.upper = self.travel.upper_model(work, purpose, self.modes).priced(prices.get(purpose))
-        region, rows = step.demand.pairs.region(work), slice(origin, origin + 1)
+        self.modes, prices = self.choice.modes, step.demand.shadow_prices(work, step.attractions)
+        self.upper = self.travel.upper_model(purpose, self.modes).priced(prices.get(purpose))
+        region, rows = step.demand.pairs.load(work), slice(origin, origin + 1)
         self.block = Block(
             region.ids, rows, region.values(rows, {*region.skims, *region.known(names_in(step.demand.pairs.exprs))})
         )
@@ -77,7 +77,7 @@ class _Trip:
 
     def value(self, model: Model, expr: Expr, condition: bool = False) -> float:
         """Evaluate a part of a model that is already written out. Random terms have their draws at 0."""
-        known = self.fitted[model.source].values(self.work) | dict.fromkeys(draws_in(set(expr.names)), 0.0)
+        known = dict(self.fitted[model.source].values) | dict.fromkeys(draws_in(set(expr.names)), 0.0)
         change = with_values(self.seed, model, self.purpose, known)[self.segment]
         logsum = {"logsum": name(logsum_name(self.purpose, self.segment))}
         return self.here(self.block.scope(substitute(change(expr, condition), logsum)))
@@ -131,7 +131,7 @@ class _Trip:
         return (("variable", "", label, value) for label, value in values.items())
 
     def _modes(self, chances: FloatArray) -> Iterator[TermRow]:
-        model, constants = self.choice.fitted.model, self.choice.calibrated(self.work)[self.segment]
+        model, constants = self.choice.fitted.model, self.choice.calibrated()[self.segment]
         classes = dict(zip(model.classes or [""], model.choices(), strict=True))
         for j, (label, alternative) in enumerate(model.alternatives.items()):
             yield "mode", label, "available", (is_open := self.value(model, model.conditions()[j], condition=True))
@@ -179,7 +179,7 @@ class _Trip:
             return
         parts = {str(term): self.value(model, model.expand(term)) for term in terms(model.utility.expr)}
         parts["size term"] = self.value(model, utility) - self.value(model, model.expand(model.utility))
-        if slope := self.travel.length_constant(self.work, self.purpose):
+        if slope := self.travel.length_constant(self.purpose):
             parts["calibrated distance term"] = slope * self.here(self.block.scope(self.step.demand.distance))
         if self.upper.prices is not None:
             parts["shadow price"] = self.here(self.upper.prices)

@@ -16,9 +16,9 @@ from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.assignment.settings import AssignmentSettings
 from fourstep.supply.road.count_sites import Road, road_of
 from fourstep.supply.road.network.links import Links
-from fourstep.supply.road.steps.counts import TrafficCounts
+from fourstep.supply.road.steps.counts import CountInputs
 from fourstep.supply.road.steps.network import road_network
-from fourstep.supply.road.steps.roads import RoadModel
+from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.table.cells import as_ids
 
 PLACE = f"{CONFIG_FILE}, fit_to_counts"
@@ -33,17 +33,24 @@ class SplitCounts(Step):
     """
 
     settings: CountFit
-    counts: TrafficCounts
-    roads: RoadModel
+    counts: CountInputs
+    roads: RoadInputs
     is_early = True
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder(split="inputs/count_split")
 
     def run(self, work: Work) -> None:
-        settings, network, gauges = self.settings, self.roads.network, self.counts.gauges(work, self.roads)
-        links, counted = network.load(work)[0], sorted({road for gauge in gauges.values() for road in gauge.roads})
-        stations = set(network.ids(work)[len(network.zones.ids(work)) :].astype(str).tolist())
+        settings, network, gauges = (
+            self.settings,
+            self.roads.network.load(work),
+            self.counts.load(work, self.roads).sites,
+        )
+        links, counted = (
+            network.read(work.context)[0],
+            sorted({road for gauge in gauges.values() for road in gauge.roads}),
+        )
+        stations = set(network.ids[len(network.zones) :].astype(str).tolist())
         with located(PLACE):
             self._require_regional(links)
             leaders = self._leaders(links, counted)
@@ -89,16 +96,16 @@ class SplitCounts(Step):
 
 
 @planned
-def counts_of(plan: StudyPlan) -> TrafficCounts:
+def counts_of(plan: StudyPlan) -> CountInputs:
     """Return the study's counts, with their split if there is a fit."""
     config = plan.study.config
     assert config.roads is not None and config.time_of_day is not None
     hours = {DAY: 24.0} | {period: config.time_of_day.hours(period) for period in config.roads.periods}
-    counts = TrafficCounts(config.roads.every_count, hours, None)
+    counts = CountInputs(config.roads.every_count, hours, None)
     if config.fit_to_counts is None:
         return counts
     network, periods = road_network(plan, plan.study.base, False), dict.fromkeys(config.roads.periods, 1.0)
     step = SplitCounts(
-        config.fit_to_counts, counts, RoadModel(network, AssignmentSettings(), periods, {}, factors_in(plan, None))
+        config.fit_to_counts, counts, RoadInputs(network, AssignmentSettings(), periods, {}, factors_in(plan, None))
     )
-    return TrafficCounts(counts.named, hours, plan.add(step)["split"])
+    return CountInputs(counts.named, hours, plan.add(step)["split"])

@@ -1,38 +1,62 @@
-"""What a generation model can know of how well a home zone is served."""
+"""What a generation model can know of how well a home zone is served: accessibility, and Roy's prices."""
+
+from collections.abc import Set as AbstractSet
+from typing import NamedTuple
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.demand.destination.travel import Travel
 from fourstep.demand.population.travellers import Mix
-from fourstep.demand.rows import ByPurpose, from_rows
-from fourstep.engine import Result, Work
+from fourstep.demand.rows import ByPurpose
 
 
-def stored_access(work: Work, accessibility: Result) -> ByPurpose:
-    """Return the accessibility of the households of each zone and segment."""
-    return from_rows(work.frame(accessibility))["accessibility"]
+class PriceBasis(NamedTuple):
+    """What turns accessibility into the prices of Roy's identity. Each is by purpose, as (zones, segments).
+
+    A price is how far accessibility falls short of the `free_logsum`, in dollars.
+    """
+
+    free_logsum: ByPurpose
+    utility_per_dollar: ByPurpose
+    value_of_time: ByPurpose
 
 
-def access_variables(work: Work, access: ByPurpose, free_logsums: Result | None, mix: Mix) -> dict[str, FloatArray]:
+def price_basis(travel: Travel, skims: AbstractSet[str]) -> PriceBasis:
+    """Return the basis at which travel with all `skims` at 0 has a price of 0."""
+    free = {purpose: result.accessibility for purpose, result in travel.free_accessibility(skims).items()}
+    shape = (len(travel.region), len(travel.segments.names))
+    return PriceBasis(
+        free_logsum={purpose: free[purpose] for purpose in travel.modes},
+        utility_per_dollar={
+            purpose: np.broadcast_to(travel.utility_per_dollar(purpose), shape) for purpose in travel.modes
+        },
+        value_of_time={
+            purpose: np.broadcast_to(choice.value_of_time(), shape) for purpose, choice in travel.modes.items()
+        },
+    )
+
+
+def access_variables(access: ByPurpose, basis: PriceBasis | None, mix: Mix) -> dict[str, FloatArray]:
     """Return each purpose's accessibility, and for Roy's identity its price and value of time, as (zones, segments).
 
     A household has the mean over its travellers' trips.
     """
     access = {purpose: _reachable(logsums) for purpose, logsums in access.items()}
     variables = {f"accessibility_{purpose}": mix.mean(logsums, purpose) for purpose, logsums in access.items()}
-    if free_logsums is not None:
-        free = from_rows(work.frame(free_logsums))
-        variables |= {
-            f"price_{p}": mix.mean((free["free_logsum"][p] - access[p]) / free["utility_per_dollar"][p], p)
-            for p in access
-        }
-        variables |= {f"value_of_time_{p}": mix.mean(dollars, p) for p, dollars in free["value_of_time"].items()}
-        variables["value_of_time"] = variables[f"value_of_time_{next(iter(free['value_of_time']))}"]
+    if basis is None:
+        return variables
+    for purpose, logsums in access.items():
+        price = (basis.free_logsum[purpose] - logsums) / basis.utility_per_dollar[purpose]
+        variables[f"price_{purpose}"] = mix.mean(price, purpose)
+    for purpose, dollars in basis.value_of_time.items():
+        variables[f"value_of_time_{purpose}"] = mix.mean(dollars, purpose)
+    variables["value_of_time"] = variables[f"value_of_time_{next(iter(basis.value_of_time))}"]
     return variables
 
 
 def _reachable(access: FloatArray) -> FloatArray:
     """Households that can reach nothing still want to travel: as much as those with the worst access that exists."""
-    finite = np.isfinite(access)
-    worst = np.min(access, axis=0, where=finite, initial=np.max(access, where=finite, initial=0))
-    return np.where(finite, access, worst)
+    is_finite = np.isfinite(access)
+    worst = np.min(access, axis=0, where=is_finite, initial=np.max(access, where=is_finite, initial=0))
+    return np.where(is_finite, access, worst)

@@ -1,140 +1,179 @@
 """The conditions of each scenario's forecast: its constants, and whose congestion it has."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
-from fourstep.calibration.steps.constants import TRIED_CONSTANTS, aims_of, plan_calibration
-from fourstep.calibration.steps.count_fit import TRIED_FACTORS, FitCounts
+from fourstep.calibration.steps.constants import plan_calibration, target_inputs
+from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
 from fourstep.demand.forecast.steps.demand import uncharged
-from fourstep.demand.forecast.steps.pivot import pivot_of
+from fourstep.demand.forecast.steps.non_household import non_household_inputs
+from fourstep.demand.forecast.steps.pivot import pivot_inputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.forecast.steps.vehicles import plan_vehicles, time_vehicles
-from fourstep.demand.mode.steps.pairs import ESTIMATORS, travel_pairs
-from fourstep.demand.trucks.steps.inputs import auxiliary_under
+from fourstep.demand.forecast.steps.vehicle_trips import plan_vehicles, vehicle_trip_inputs
+from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
 from fourstep.engine import Result, planned
-from fourstep.equilibrium.steps.assign_traffic import borrowed
 from fourstep.equilibrium.steps.feedback import CalibrateInFeedback, FeedBack
-from fourstep.equilibrium.steps.response import TRIED_SKIMS, Chain, Parent
-from fourstep.equilibrium.steps.transit import TRIED_TRANSIT
+from fourstep.equilibrium.steps.loop import LoopInputs
+from fourstep.equilibrium.steps.parent import ParentInputs
+from fourstep.expressions import names_in
 from fourstep.steps.planning import Conditions, StudyPlan
-from fourstep.study.scenarios import Scenario
-from fourstep.supply.road.steps.path_skim_inputs import Origin
-from fourstep.supply.road.steps.path_skims import SkimTraffic, plan_legs
-from fourstep.supply.road.steps.roads import NO_TRAFFIC, Traffic, looped_traffic
-from fourstep.supply.steps.pairs import plan_skims
-from fourstep.supply.steps.road_service import plain_legs, road_model, service_in
-from fourstep.supply.transit.steps.inputs import TransitTraffic
-from fourstep.supply.transit.steps.planners import skim_transit, transit_model
-from fourstep.supply.transit.steps.skims import SkimLoadedTransit, SkimTransit
+from fourstep.study.scenarios import BASE, Scenario
+from fourstep.supply.road.assignment.settings import FeedbackSettings
+from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs, looped_traffic
+from fourstep.supply.steps.path_skim_inputs import BaselineInputs
+from fourstep.supply.steps.path_skims import SkimTraffic, plan_path_skims
+from fourstep.supply.steps.road_service import path_skim_inputs, plain_skims, road_inputs, skim_files
+from fourstep.supply.transit.steps.inputs import TransitSkimInputs, TransitTraffic
+from fourstep.supply.transit.steps.planners import transit_inputs, transit_skim_inputs
+from fourstep.supply.transit.steps.skims import SkimLoadedTransit
 
 
 @planned
 def settled(plan: StudyPlan, scenario: Scenario) -> Conditions:
     """Return the conditions of a scenario's forecast: calibrated, and as congested as it or its parent turns out."""
-    study, settings, method = plan.study, plan.study.config.feedback, plan.study.config.aggregation.method
+    study = plan.study
     if scenario.layers:
-        base, parent = settled(plan, study.base), settled(plan, study.parent(scenario))
-        conditions = Conditions(scenario, method, base.calibration, base.fit, base=base, parent=parent)
-        feedback = _scenario_loop(plan, conditions, parent) if scenario.has_feedback else parent.feedback
+        base = settled(plan, study.base)
+        parent = settled(plan, study.parent(scenario))
+        conditions = Conditions(scenario, base.aggregation, base.calibration, base.fit, base=base, parent=parent)
+        feedback = _plan_scenario_loop(plan, conditions, parent) if scenario.has_feedback else parent.feedback
     else:
-        conditions, feedback = _base_loop(plan)
-    if settings is None:
+        conditions, feedback = _plan_base_loop(plan)
+    if study.config.feedback is None:
         return conditions
-    conditions = replace(conditions, feedback=feedback)
-    service, of_base = service_in(plan, scenario, ESTIMATORS, True, conditions.fit), conditions.base or conditions
-    traffic, keeps_stored = looped_traffic(conditions), settings.incremental and feedback == of_base.feedback
-    if service.roads is not None:
-        origin = _origin(plan, conditions, looped_traffic(of_base))
-        step = SkimTraffic(service, traffic, origin, plain_legs(study), scenario=scenario.name)
-        skims = plan_legs(plan, step)
-        conditions = replace(conditions, loaded=skims, congested=None if keeps_stored else skims)
-    if keeps_stored or (transit := _transit(plan, conditions, traffic, feedback.get("looped_crowds"))) is None:
+    return _with_congested_skims(plan, replace(conditions, feedback=feedback), study.config.feedback)
+
+
+def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: FeedbackSettings) -> Conditions:
+    """Plan the skims at the traffic that the conditions' feedback has ended with."""
+    scenario = conditions.scenario
+    base = conditions.base or conditions
+    traffic = looped_traffic(conditions)
+    keeps_stored_skims = settings.incremental and conditions.feedback == base.feedback
+    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, True, conditions.fit)
+    if path_skims.roads is not None:
+        baseline = _baseline(plan, conditions, looped_traffic(base))
+        step = SkimTraffic(path_skims, traffic, baseline, plain_skims(plan.study), scenario=scenario.name)
+        skims = plan_path_skims(plan, step)
+        conditions = replace(conditions, loaded=skims, congested=None if keeps_stored_skims else skims)
+    if keeps_stored_skims or plan.study.config.transit is None:
         return conditions
-    loaded = SkimLoadedTransit(transit.model, transit.skims, transit.drives, transit.loading, scenario=scenario.name)
-    return replace(conditions, transit=plan.add(loaded)["skims"])
+    transit = _transit(plan, conditions, traffic, conditions.feedback.get("looped_crowds"))
+    return replace(conditions, transit=plan.add(SkimLoadedTransit(transit, scenario=scenario.name))["skims"])
 
 
-def _transit(plan: StudyPlan, conditions: Conditions, traffic: Traffic, crowds: Result | None) -> SkimTransit | None:
-    """Return the skimming of any transit in some traffic, without adding it to the plan."""
-    if plan.study.config.transit is None:
+def _transit(
+    plan: StudyPlan, conditions: Conditions, traffic: TrafficInputs, crowds: Result | None
+) -> TransitSkimInputs:
+    """Return what transit's skims depend on, in some traffic and with some crowds on board."""
+    transit = transit_inputs(plan, conditions.scenario, ESTIMATORS, conditions.fit)
+    base_traffic = looped_traffic(conditions.base) if conditions.base else None
+    has_base_roads = transit.roads is not None and transit.roads[0].equals(transit.roads[1])
+    if base_traffic and traffic.equals(base_traffic) and has_base_roads:
+        base_traffic = None  # it runs as the base's does
+    running_in = TransitTraffic(traffic, base_traffic, crowds)
+    return transit_skim_inputs(plan, conditions.scenario, transit, running_in, partial(travel_pairs, plan, conditions))
+
+
+def _baseline(plan: StudyPlan, conditions: Conditions, base_traffic: TrafficInputs) -> BaselineInputs | None:
+    """Return the base as a scenario's skims are moved from it, if any are."""
+    settings = plan.study.config.feedback
+    from_files = path_skim_inputs(plan, conditions.scenario, ESTIMATORS, True, conditions.fit).files
+    if settings is None or not (settings.incremental or from_files):
         return None
-    model = transit_model(plan, conditions.scenario, ESTIMATORS, conditions.fit)
-    base = looped_traffic(conditions.base) if conditions.base else None
-    is_base = base is None or (traffic.equals(base) and model.roads and model.roads[0].equals(model.roads[1]))
-    loading = TransitTraffic(traffic, None if is_base else base, crowds)
-    return skim_transit(plan, conditions.scenario, model, loading, partial(travel_pairs, plan, conditions))
+    return BaselineInputs(
+        files=skim_files(plan, plan.study.base, from_files),
+        roads=road_inputs(plan, plan.study.base, ESTIMATORS, True, conditions.fit),
+        traffic=base_traffic if settings.incremental else NO_TRAFFIC,
+        is_incremental=settings.incremental,
+    )
 
 
-def _origin(plan: StudyPlan, conditions: Conditions, traffic: Traffic) -> Origin | None:
-    """Return the base as a scenario's skims are moved from it, if any are. `traffic` is the base's."""
-    study, settings = plan.study, plan.study.config.feedback
-    labels = service_in(plan, conditions.scenario, ESTIMATORS, True, conditions.fit).files
-    if settings is None or not (settings.incremental or labels):
-        return None
-    sources = {label: source for source, labels in study.config.skim_sources.items() for label in labels}
-    files = {label: plan_skims(plan, study.base, sources[label]) for label in labels}
-    roads = road_model(plan, study.base, ESTIMATORS, True, conditions.fit)
-    return Origin(roads, files, traffic if settings.incremental else NO_TRAFFIC, settings.incremental)
-
-
-def _loop(plan: StudyPlan, conditions: Conditions, is_held: bool = False) -> FeedBack:
-    """Return a loop that starts from no traffic. One whose demand `is_held` keeps the stored skims."""
-    scenario, config = conditions.scenario, plan.study.config
+def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = False) -> LoopInputs:
+    """Return what the loop of some conditions reads."""
+    config = plan.study.config
+    scenario = conditions.scenario
     assert config.feedback is not None
-    conditions = conditions if is_held else replace(conditions, congested=TRIED_SKIMS, transit=TRIED_TRANSIT)
+    conditions = replace(conditions, is_skimming=not keeps_stored_skims)
+    loop = LoopInputs(
+        settings=config.feedback,
+        households=uncharged(plan, conditions),
+        vehicle_trips=vehicle_trip_inputs(plan, conditions),
+        non_household=non_household_inputs(plan, conditions),
+        pivot=pivot_inputs(plan, conditions),
+        targets=target_inputs(plan) if conditions.is_calibrating else None,
+        roads=road_inputs(plan, scenario, ESTIMATORS, True, conditions.fit),
+        path_skims=None,
+        baseline=None,
+        transit=None,
+        transit_modes=config.transit.modes if config.transit else [],
+        stored_lots=None,
+    )
+    if keeps_stored_skims:
+        return replace(loop, stored_lots=plan_transit_skims(plan, conditions) if loop.vehicle_trips.lots else None)
     crowds = conditions.parent.feedback.get("looped_crowds") if conditions.parent else None
-    transit = None if is_held else _transit(plan, conditions, NO_TRAFFIC, crowds)
-    pivot = pivot_of(plan, conditions, None) if config.pivot else None
-    steps = uncharged(plan, conditions), pivot, time_vehicles(plan, conditions, {}), auxiliary_under(plan, conditions)
-    chain = Chain(*steps, transit, config.transit.modes if config.transit else [])
-    used = {*chain.demand.pairs.routed, *chain.vehicles.pairs.routed}
-    used |= set(transit.drives.pairs.routed if transit and transit.drives else ())
-    service = service_in(plan, scenario, ESTIMATORS, True, conditions.fit)
-    service = replace(service, legs=[leg for leg in service.legs if leg.name in used])
-    origin = _origin(plan, conditions, looped_traffic(conditions.base) if conditions.base else NO_TRAFFIC)
-    roads = road_model(plan, scenario, ESTIMATORS, True, conditions.fit)
-    step = FeedBack(config.feedback, chain, roads, service, origin, NO_TRAFFIC, None, scenario=scenario.name)
-    return replace(step, service=None, origin=None) if is_held else step
+    transit = _transit(plan, conditions, NO_TRAFFIC, crowds) if config.transit else None
+    readers = [loop.households.pairs, loop.vehicle_trips.pairs]
+    if transit and transit.drives:
+        readers.append(transit.drives.pairs)
+    used = names_in(expr for pairs in readers for expr in pairs.exprs)
+    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, True, conditions.fit)
+    return replace(
+        loop,
+        path_skims=replace(path_skims, wanted=[skim for skim in path_skims.wanted if skim.name in used]),
+        baseline=_baseline(plan, conditions, looped_traffic(conditions.base) if conditions.base else NO_TRAFFIC),
+        transit=transit,
+    )
 
 
-def _base_step(plan: StudyPlan, fit: Result | None) -> tuple[Conditions, FeedBack | None]:
-    """Return the base's loop, if it has one, without adding it to the plan."""
-    study, settings, aims = plan.study, plan.study.config.feedback, aims_of(plan)
-    conditions = Conditions(study.base, study.config.aggregation.method, fit=fit)
-    if settings and aims and not settings.incremental:
-        loop = _loop(plan, replace(conditions, calibration=TRIED_CONSTANTS))
-        return conditions, CalibrateInFeedback(
-            **{each.name: getattr(loop, each.name) for each in fields(loop)}, aims=aims
-        )
+def _base_loop(plan: StudyPlan, fit: Result | None) -> tuple[Conditions, LoopInputs | None]:
+    """Return the base's conditions before feedback, and its loop if it has one."""
+    config = plan.study.config
+    conditions = Conditions(plan.study.base, config.aggregation.method, fit=fit)
+    if config.feedback and config.calibration and not config.feedback.incremental:
+        return conditions, _loop(plan, replace(conditions, is_calibrating=True))
     conditions = replace(conditions, calibration=plan_calibration(plan))
-    return conditions, _loop(plan, conditions, settings.incremental) if settings else None
+    return conditions, _loop(plan, conditions, config.feedback.incremental) if config.feedback else None
 
 
 @planned
 def plan_count_fit(plan: StudyPlan) -> FitCounts | None:
     """Return the step that fits the factors to counts, if the study has any."""
     settings = plan.study.config.fit_to_counts
-    loop = _base_step(plan, TRIED_FACTORS)[1] if settings else None
-    return plan.add(FitCounts(settings, loop, counts_of(plan))) if settings and loop else None
+    if settings is None:
+        return None
+    _, loop = _base_loop(plan, None)
+    return plan.add(FitCounts(settings, loop, counts_of(plan))) if loop else None
 
 
-def _base_loop(plan: StudyPlan) -> tuple[Conditions, Mapping[str, Result]]:
+def _plan_base_loop(plan: StudyPlan) -> tuple[Conditions, Mapping[str, Result]]:
+    """Return the base's conditions before feedback, and the results of any loop."""
     fit = plan_count_fit(plan)
-    conditions, loop = _base_step(plan, fit["count_fit"] if fit else None)
-    results = plan.add(replace(loop, earlier=fit.traffic("fitted")) if fit else loop).results if loop else {}
-    return replace(conditions, calibration=results.get("calibration", conditions.calibration)), results
+    conditions, loop = _base_loop(plan, fit["count_fit"] if fit else None)
+    if loop is None:
+        return conditions, {}
+    earlier = fit.traffic("fitted") if fit else NO_TRAFFIC
+    if loop.targets is None:
+        return conditions, plan.add(FeedBack(loop, earlier, scenario=BASE)).results
+    step = plan.add(CalibrateInFeedback(loop, earlier, scenario=BASE))
+    return replace(conditions, calibration=step["calibration"]), step.results
 
 
-def _scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) -> Mapping[str, Result]:
+def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) -> Mapping[str, Result]:
     """Return the results of a scenario's own loop, or its parent's if nothing in the loop would differ."""
-    scenario, step = conditions.scenario, _loop(plan, conditions)
-    is_settled = parent.scenario.has_feedback or parent.base is None
-    if is_settled and step.equals(_loop(plan, replace(conditions, scenario=parent.scenario))):
+    loop = _loop(plan, conditions)
+    parent_has_loop = parent.scenario.has_feedback or parent.base is None
+    if parent_has_loop and loop.equals(_loop(plan, replace(conditions, scenario=parent.scenario))):
         return parent.feedback
-    lender = parent if is_settled else conditions.base or parent  # the one whose demand that traffic came from
-    vehicles = {period: plan_vehicles(plan, lender)[period] for period in step.roads.hours}
-    is_other = not step.roads.equals(road_model(plan, lender.scenario, ESTIMATORS, True, conditions.fit))
-    start = Parent(looped := looped_traffic(lender), vehicles, plan_forecast(plan, lender)["attractions"], is_other)
-    return plan.add(replace(step, earlier=borrowed(looped, scenario, lender.scenario), parent=start)).results
+    lender = parent if parent_has_loop else conditions.base or parent  # the one whose demand that traffic came from
+    traffic = looped_traffic(lender)
+    start = ParentInputs(
+        assigned=traffic.vehicles,
+        wanted={period: plan_vehicles(plan, lender)[period] for period in loop.roads.hours},
+        attractions=plan_forecast(plan, lender)["attractions"],
+        has_other_roads=not loop.roads.equals(road_inputs(plan, lender.scenario, ESTIMATORS, True, conditions.fit)),
+    )
+    earlier = traffic.lent(lender.scenario, conditions.scenario)
+    return plan.add(FeedBack(loop, earlier, start, scenario=conditions.scenario.name)).results

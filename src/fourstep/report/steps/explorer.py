@@ -12,7 +12,7 @@ from fourstep.sources.results import replacing
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
-from fourstep.zones.steps.zones import Districts, ZoneColumns, districts, plan_geometry, zone_columns
+from fourstep.zones.steps.zones import Districts, ZoneInputs, districts, plan_geometry, zone_inputs
 
 EXPLORER = "results/explorer.html"
 _ZONE_TABLES = ("totals", "productions", "attractions", "segments", "accessibility", "benefits", "account")
@@ -30,7 +30,7 @@ class WriteExplorer(Step):
     tables: Mapping[str, Result]
     batches: list[Result]
     network: NetworkInputs | None
-    land_use: ZoneColumns
+    land_use: ZoneInputs
     districts: Districts
     drawing_code: str
 
@@ -43,7 +43,7 @@ class WriteExplorer(Step):
 
         land_use = LandUse(
             table=work.table(self.land_use.table),
-            ids=self.land_use.ids(work),
+            ids=self.land_use.load(work).ids,
             variables=self.land_use.variables,
             districts=self.districts.of_zones(work) if self.districts.variable else None,
         )
@@ -51,7 +51,7 @@ class WriteExplorer(Step):
             scope=self.scope,
             files=result_files(work, self.tables, self.batches),
             land_use=land_use,
-            read_network=partial(self.network.load, work) if self.network else None,
+            read_network=partial(self.network.load(work).read, work.context) if self.network else None,
             units=work.units,
             threads=work.threads,
         )
@@ -84,7 +84,7 @@ def _plan_explorer(plan: StudyPlan, conditions: Conditions) -> None:
         tables=tables,
         batches=[batch.first_result for batch in batches],
         network=road_network(plan, study.base, False) if config.network else None,
-        land_use=zone_columns(plan, study.base, config.zones.variables),
+        land_use=zone_inputs(plan, study.base, config.zones.variables),
         districts=districts(plan),
         drawing_code=report_code_hash(),
     )

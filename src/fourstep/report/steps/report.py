@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fourstep.engine import Result, Step, Work
-from fourstep.equilibrium.steps.assign_transit import TRANSIT_TABLES
+from fourstep.equilibrium.steps.transit_assignment import TRANSIT_TABLES
 from fourstep.provenance import report_code_hash
 from fourstep.report.steps.result_files import result_files, scenario_tables
 from fourstep.sources.results import replacing

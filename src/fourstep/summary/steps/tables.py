@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from fourstep.appraisal.accounts import ACCOUNT_COLUMNS
 from fourstep.appraisal.measures import ERROR
 from fourstep.appraisal.settings import Appraisal
-from fourstep.appraisal.steps import accounts
 from fourstep.demand.forecast.measures import revenue
 from fourstep.engine import Result, Step, Work
 from fourstep.engine.stores import File
@@ -63,7 +63,7 @@ class Summarise(Step):
     def run(self, work: Work) -> None:
         work.notes += self.remarks
         tables = merged_in_order(self._read_unbatched(work), self._read_briefs(work), list(self.points))
-        account = tables.get("account", pd.DataFrame(columns=["scenario", *accounts.COLUMNS]))
+        account = tables.get("account", pd.DataFrame(columns=["scenario", *ACCOUNT_COLUMNS]))
         self._write_sweeps(work)
         self._write_appraisal(work, account)
         self._write_summaries(work, tables, account)

@@ -1,9 +1,7 @@
-"""The zone pairs as a step sees them: the skims and zone variables that its expressions name, and no others."""
+"""The zone pairs as a step reads them: the skims and zone variables that its expressions name, and no others."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-
-import numpy as np
 
 from fourstep.arrays import Matrix
 from fourstep.engine import Record, Result, Work, planned
@@ -15,56 +13,80 @@ from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.network_skims import SkimNetwork
-from fourstep.supply.skim_names import PathSkim, path_skim_named, path_skims_in
+from fourstep.supply.skim_names import PathSkim, path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import Region, zone_uses
 from fourstep.zones.steps.skim_files import ReadSkims
-from fourstep.zones.steps.zones import ZoneColumns, size_of, zone_columns, zone_ids
+from fourstep.zones.steps.zones import ZoneInputs, size_of, zone_ids, zone_inputs
 
 
-class ZonePairs(Record):
-    """`skims` has the file of each stored skim, and `routed` the table of each leg and of each congested skim.
+class StoredSkim(Record):
+    """One column of a stored table of skims."""
 
-    Where a table is None, or an earlier release's has no such leg, the plain skim stands in. Transit then has no path.
+    table: Result
+    column: str
+
+
+class PairInputs(Record):
+    """What some expressions need of the zone pairs.
+
+    `skims` has the table of each skim that is the same for every mode. `path_skims` has those along a mode's path,
+    and those that traffic has moved.
     """
 
     exprs: list[Expr]
-    zones: ZoneColumns
+    zones: ZoneInputs
     skims: Mapping[str, Result]
-    routed: Mapping[str, Result | None]
+    path_skims: Mapping[str, StoredSkim]
 
-    def region(self, work: Work, more: Mapping[str, Matrix] | None = None) -> Region:
+    def load(self, work: Work) -> Region:
         """Return the pairs, ready for the expressions to be evaluated over them."""
-        ids, files = self.zones.ids(work), {result: work.matrices(result) for result in set(self.skims.values())}
-        skims = {label: files[result][label] for label, result in self.skims.items()}
-        tables = {result: named_columns(work, result) if result else {} for result in set(self.routed.values())}
-        routed = {}
-        for label, result in self.routed.items():
-            leg, table = path_skim_named(label), tables[result]
-            options = [label, leg._replace(version="").name, leg.skim] if leg else [label]
-            nothing = np.broadcast_to(np.float32("nan" if leg and leg.mode == TRANSIT else 0), (len(ids), len(ids)))
-            routed[label] = next((table[key] for key in options if key in table), skims.get(options[-1], nothing))
-        return Region(ids, self.zones.columns(work, self.exprs), {**skims, **routed, **(more or {})}, work.threads)
+        files = {table: work.matrices(table) for table in set(self.skims.values())}
+        skims = {label: files[table][label] for label, table in self.skims.items()}
+        tables = {table: named_columns(work, table) for table in {skim.table for skim in self.path_skims.values()}}
+        skims |= {label: tables[skim.table][skim.column] for label, skim in self.path_skims.items()}
+        zones = self.zones.load(work)
+        return Region(zones.ids, zones.columns(self.exprs), skims, work.threads)
+
+    def load_made(self, work: Work) -> Region:
+        """Return the pairs for `check`, which comes before some paths are found. Those pairs have no such skims."""
+        made = {label: skim for label, skim in self.path_skims.items() if work.has(skim.table)}
+        return replace(self, path_skims=made).load(work)
 
 
 def named_columns(work: Work, table: Result) -> dict[str, Matrix]:
     """Return a table's matrices by every name. Those that are equal are stored once, and listed in `same_as`."""
     matrices = work.matrices(table)
-    return {**matrices, **{label: matrices[key] for label, key in work.open(table).about().get("same_as", {}).items()}}
+    same_as = work.open(table).about().get("same_as", {})
+    return {**matrices, **{label: matrices[stored] for label, stored in same_as.items()}}
 
 
 def zone_pairs(
-    plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr], table_of: Callable[[PathSkim], Result] | None = None
-) -> ZonePairs:
-    """Return what some expressions, already written out for the scenario, need of the pairs."""
-    study, scenario, exprs = plan.study, conditions.scenario, list(exprs)
-    named, legs = names_in(exprs), path_skims_in(exprs)
-    used, sources = named | {leg.skim for leg in legs if leg.mode != TRANSIT}, study.config.skim_sources.items()
-    skims = {skim: plan_skims(plan, scenario, source) for source, labels in sources for skim in labels if skim in used}
-    routed: dict[str, Result | None] = {leg.name: table_of(leg) for leg in legs if table_of}
+    plan: StudyPlan,
+    conditions: Conditions,
+    exprs: Iterable[Expr],
+    stored_as: Callable[[PathSkim], StoredSkim | None] | None = None,
+) -> PairInputs:
+    """Return what some expressions, already written out for the scenario, need of the pairs.
+
+    `stored_as` says where a path skim is stored. The step must work out any other itself.
+    """
+    exprs = list(exprs)
+    named = names_in(exprs)
+    on_paths = path_skims_in(exprs)
+    used = named | {skim.skim for skim in on_paths if skim.mode != TRANSIT}
+    skims = {
+        label: plan_skims(plan, conditions.scenario, source)
+        for source, labels in plan.study.config.skim_sources.items()
+        for label in labels
+        if label in used
+    }
+    places = {skim.name: stored_as(skim) for skim in on_paths if stored_as}
+    path_skims = {label: place for label, place in places.items() if place}
     if conditions.congested:
-        routed |= {label: conditions.congested for label in study.paths.congested if label in named}
-    return ZonePairs(exprs, zone_columns(plan, scenario, zone_uses(exprs)), skims, routed)
+        congested = [label for label in plan.study.paths.congested if label in named]
+        path_skims |= {label: StoredSkim(conditions.congested, label) for label in congested}
+    return PairInputs(exprs, zone_inputs(plan, conditions.scenario, zone_uses(exprs)), skims, path_skims)
 
 
 @planned
@@ -73,17 +95,22 @@ def plan_skims(plan: StudyPlan, scenario: Scenario, source: str) -> Result:
     if not scenario.layers and scenario is not plan.study.base:
         return plan_skims(plan, plan.study.base, source)
     if source == NETWORK:
-        lengths = [label for label, skim in road_skims(plan.study.config).items() if skim.is_length and skim.source]
-        split = plan.study.config.jobs.split
-        numbers = part_numbers(split, size_of(plan).zones if split > 1 else 1)
-        step = SkimNetwork(road_network(plan, scenario, True), lengths, len(numbers), scenario=scenario.name)
-        parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
-        return plan.add(replace(step, parts=parts))["skims"]
+        return _plan_network_skims(plan, scenario)
     return plan.add(ReadSkims(source, scenario.config.skims[source], zone_ids(plan), scenario=scenario.name))["skims"]
+
+
+def _plan_network_skims(plan: StudyPlan, scenario: Scenario) -> Result:
+    config = plan.study.config
+    lengths = [label for label, skim in road_skims(config).items() if skim.is_length and skim.source]
+    numbers = part_numbers(config.jobs.split, size_of(plan).zones if config.jobs.split > 1 else 1)
+    step = SkimNetwork(road_network(plan, scenario, True), lengths, len(numbers), scenario=scenario.name)
+    parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
+    return plan.add(replace(step, parts=parts))["skims"]
 
 
 @in_phase(Phase.INPUTS)
 def _plan_skims(plan: StudyPlan, conditions: Conditions) -> None:
-    # Even one that no model uses is read, and so checked.
-    for source in (source for source in plan.study.config.skim_sources if source != TRANSIT):
-        plan_skims(plan, conditions.scenario, source)
+    # Even a source that no model uses is read, and so checked.
+    for source in plan.study.config.skim_sources:
+        if source != TRANSIT:
+            plan_skims(plan, conditions.scenario, source)

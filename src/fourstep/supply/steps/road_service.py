@@ -1,48 +1,54 @@
-"""Putting a scenario's level of service together, at first without the estimates and then with them."""
+"""Planning a scenario's roads and their skims: at first without the estimates, and then with them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fourstep.choice.models.base import Model
-from fourstep.demand.mode.steps.routing_weights import Taste
+from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
 from fourstep.demand.population.steps.segments import segments_under
-from fourstep.demand.time_of_day.steps.timing import PeriodChoice, Timing
+from fourstep.demand.time_of_day.steps.timing import DepartureInputs, TimingInputs
 from fourstep.engine import Result, planned
 from fourstep.expressions import names_in
-from fourstep.steps.estimates import Estimate, fitted
+from fourstep.steps.estimates import Estimate, estimate_inputs
 from fourstep.steps.factors import factors_in
 from fourstep.steps.planning import Conditions, StudyPlan, for_estimation
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
 from fourstep.supply.road.assignment.settings import AssignmentSettings
+from fourstep.supply.road.skims.path_rules import Routing
 from fourstep.supply.road.steps.network import road_network
-from fourstep.supply.road.steps.path_skim_inputs import Routing, Service
-from fourstep.supply.road.steps.path_skims import SkimPaths, plan_legs
-from fourstep.supply.road.steps.roads import RoadModel
+from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.supply.skim_names import DEPARTURE, LOADED, PathSkim, path_skims_in
 from fourstep.supply.steps.pairs import plan_skims, zone_pairs
+from fourstep.supply.steps.path_skim_inputs import PathSkimInputs
+from fourstep.supply.steps.path_skims import SkimPaths, plan_path_skims
 from fourstep.supply.transit.settings import TRANSIT
-from fourstep.survey.steps.observations import observations
+from fourstep.survey.steps.observations import survey_inputs
 
 
 class Estimators(NamedTuple):
-    """The planners of a model file's estimation, which are in later stages."""
+    """The planners of a model file's estimation. They need the first skims, and so are passed in and not imported."""
 
     mode: Callable[[StudyPlan, str], Estimate[Model]]
     period: Callable[[StudyPlan, str], Estimate[Model]]
 
 
 @planned
-def taste(plan: StudyPlan, scenario: Scenario, estimators: Estimators, mode: str, purpose: str) -> Taste:
-    """Return what a mode minds of a path. It has the scenario's parameters, but not what that `set`s."""
-    study, paths = plan.study, plan.study.paths
-    model = fitted(scenario, paths.models[purpose], estimators.mode(plan, paths.models[purpose].source))
-    kinds = {
-        label: paths.skims[label].kind or "length" * paths.skims[label].is_length
-        for label in paths.used_by(mode, purpose)
-    }
-    vehicles = study.config.modes[mode].vehicles_per_trip(purpose)
-    return Taste(model, segments_under(plan, for_estimation(plan)), purpose, mode, kinds, vehicles)
+def routing_weights(
+    plan: StudyPlan, scenario: Scenario, estimators: Estimators, mode: str, purpose: str
+) -> RoutingWeightInputs:
+    """Return a mode's routing weights. They have the scenario's parameters, but not the variables that it sets."""
+    paths = plan.study.paths
+    model = paths.models[purpose]
+    skims = {label: paths.skims[label] for label in paths.used_by(mode, purpose)}
+    return RoutingWeightInputs(
+        fitted=estimate_inputs(scenario, model, estimators.mode(plan, model.source)),
+        segments=segments_under(plan, for_estimation(plan)),
+        purpose=purpose,
+        mode=mode,
+        kinds={label: skim.kind or ("length" if skim.is_length else "") for label, skim in skims.items()},
+        vehicles_per_trip=plan.study.config.modes[mode].vehicles_per_trip(purpose),
+    )
 
 
 def users_of(study: Study, vehicle_class: str) -> list[tuple[str, str]]:
@@ -52,132 +58,173 @@ def users_of(study: Study, vehicle_class: str) -> list[tuple[str, str]]:
     return [(mode, purpose) for purpose in paths.models for mode in modes if paths.used_by(mode, purpose)]
 
 
-def _unvalued(study: Study) -> dict[str, list[tuple[str, str]]]:
-    """Return the classes that take their value of time from models. One that no household drives takes that of all."""
+def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
+    """Return the users of each class that states no value of time. One that no household drives has everyone's."""
     classes = study.config.roads.every_class if study.config.roads else {}
-    users = {label: users_of(study, label) for label, each in classes.items() if each.value_of_time is None}
     everyone = [user for label in classes for user in users_of(study, label)]
-    return {label: some or everyone for label, some in users.items() if everyone}
+    if not everyone:
+        return {}
+    unvalued = [label for label, vehicle in classes.items() if vehicle.value_of_time is None]
+    return {label: users_of(study, label) or everyone for label in unvalued}
 
 
 @planned
-def road_model(
+def road_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, with_traffic: bool, fit: Result | None
-) -> RoadModel:
+) -> RoadInputs:
     """Return a scenario's roads. Without traffic they lack what only assignment uses, and are shared more often."""
-    roads, users = plan.study.config.roads, _unvalued(plan.study).items()
-    tastes = {label: [taste(plan, scenario, estimators, *user) for user in some if estimators] for label, some in users}
-    network, classes = road_network(plan, scenario, not with_traffic), roads.classes if roads else {}
+    roads = plan.study.config.roads
+    users = {
+        label: [routing_weights(plan, scenario, estimators, *user) for user in modes] if estimators else []
+        for label, modes in _valued_by_models(plan.study).items()
+    }
+    network = road_network(plan, scenario, not with_traffic)
     if roads is None or not with_traffic:
-        return RoadModel(network, AssignmentSettings(classes=classes), {}, tastes, factors_in(plan, fit))
-    classes = {k: c.model_copy(update={"vehicles": scenario.with_imitators(c.vehicles)}) for k, c in classes.items()}
-    settings = AssignmentSettings(
-        **{key: getattr(roads, key) for key in AssignmentSettings.model_fields} | {"classes": classes}
-    )
+        settings = AssignmentSettings(classes=roads.classes if roads else {})
+        return RoadInputs(network, settings, {}, users, factors_in(plan, fit))
+    classes = {
+        label: vehicle.model_copy(update={"vehicles": scenario.with_imitators(vehicle.vehicles)})
+        for label, vehicle in roads.classes.items()
+    }
+    stated = {key: getattr(roads, key) for key in AssignmentSettings.model_fields}
     hours = {label: period.capacity for label, period in roads.periods.items()}
-    return RoadModel(network, settings, hours, tastes, factors_in(plan, fit))
+    return RoadInputs(network, AssignmentSettings(**stated | {"classes": classes}), hours, users, factors_in(plan, fit))
 
 
-def _timed(study: Study) -> list[tuple[str, str]]:
+def _departure_models(study: Study) -> list[tuple[str, str]]:
     """Return the purposes that have a model of departure time, with each leading mode that it is applied to."""
-    paths, timing = study.paths, study.config.time_of_day
-    timed = (
-        (p, mode)
-        for p in (timing.models if timing else ())
+    paths = study.paths
+    purposes = study.config.time_of_day.models if study.config.time_of_day else ()
+    pairs = (
+        (purpose, paths.leaders.get(mode, mode))
+        for purpose in purposes
         for mode in paths.driven
-        if mode in paths.models[p].alternatives
+        if mode in paths.models[purpose].alternatives
     )
-    return list(dict.fromkeys((purpose, paths.leaders.get(mode, mode)) for purpose, mode in timed))
+    return list(dict.fromkeys(pairs))
 
 
 @planned
-def timing_in(plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, fit: Result | None) -> Timing | None:
+def timing_inputs(
+    plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, fit: Result | None
+) -> TimingInputs | None:
     """Return the time of day. Before estimation, a purpose with a model has the survey's shares."""
-    study, models = plan.study, {}
-    if (settings := study.config.time_of_day) is None:
+    study = plan.study
+    settings = study.config.time_of_day
+    if settings is None:
         return None
-    for purpose, mode in _timed(study) if estimators else ():
-        assert estimators is not None
-        estimate = estimators.period(plan, settings.models[purpose])
-        marked = study.departure(purpose, mode, scenario, _variables_of(study, purpose)).narrowed(applied=True)
-        model = fitted(scenario, study.departure(purpose, mode, scenario), estimate)
-        models[purpose, mode] = PeriodChoice(model, marked, purpose in study.paths.priced_periods)
-    modes = {label: study.config.modes[label] for label in study.paths.driven}
-    return Timing(settings.model_copy(update={"fixed": {}}), modes, models, observations(plan), factors_in(plan, fit))
+    models = {}
+    if estimators:
+        for purpose, mode in _departure_models(study):
+            estimate = estimators.period(plan, settings.models[purpose])
+            marked = study.departure(purpose, mode, scenario, _variables_of(study, purpose))
+            models[purpose, mode] = DepartureInputs(
+                fitted=estimate_inputs(scenario, study.departure(purpose, mode, scenario), estimate),
+                marked=marked.narrowed(applied=True),
+                is_priced=purpose in study.paths.priced_periods,
+            )
+    survey = survey_inputs(plan)
+    return TimingInputs(
+        settings=settings.model_copy(update={"fixed": {}}),
+        modes={label: study.config.modes[label] for label in study.paths.driven},
+        models=models,
+        trips=survey.trips if survey else None,
+        factors=factors_in(plan, fit),
+    )
 
 
 def _variables_of(study: Study, purpose: str) -> list[str]:
     """Return the skims and variables in the utilities of a purpose's vehicles, and those that they are made of."""
-    model, variables = study.models[study.config.purposes[purpose].mode], study.config.variables
+    model = study.models[study.config.purposes[purpose].mode]
+    variables = study.config.variables
     alternatives = study.paths.models[purpose].alternatives
     used = names_in(model.expand(alternatives[mode].utility) for mode in study.paths.driven if mode in alternatives)
-    for _ in variables:
+    for _ in variables:  # no chain of definitions is longer
         used |= names_in(variables[label].expr for label in used & variables.keys())
     return sorted(used & study.base.pair_names)
 
 
 def _wanted(study: Study, scenario: Scenario) -> set[PathSkim]:
-    """Return every leg on the roads that estimation or a forecast can ask for."""
+    """Return every path skim on the roads that estimation or a forecast can ask for."""
     files = study.config.model_files()
-    trees = [
-        tree for role in ("mode", "destination") for file in files[role] for tree in study.model(file, scenario).trees()
-    ]
-    trees += [tree for purpose, mode in _timed(study) for tree in study.departure(purpose, mode, scenario).trees()]
-    trees += [expr for each in study.drives(scenario).values() for expr in each.values()]
-    return {leg for leg in path_skims_in([*trees, *study.forecast_trees(scenario)]) if leg.mode != TRANSIT}
+    models = [study.model(file, scenario) for role in ("mode", "destination") for file in files[role]]
+    models += [study.departure(purpose, mode, scenario) for purpose, mode in _departure_models(study)]
+    trees = [tree for model in models for tree in model.trees()]
+    trees += [expr for skims in study.drives(scenario).values() for expr in skims.values()]
+    return {skim for skim in path_skims_in([*trees, *study.forecast_trees(scenario)]) if skim.mode != TRANSIT}
 
 
 @planned
-def service_in(
+def path_skim_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, with_traffic: bool, fit: Result | None
-) -> Service:
-    """Return what a scenario's legs depend on. It has the base's too, so that the two can share a table."""
-    study, config, paths = plan.study, plan.study.config, plan.study.paths
-    wanted = (
-        _wanted(study, scenario) | _wanted(study, study.base) | set(plain_legs(study).values() if with_traffic else ())
+) -> PathSkimInputs:
+    """Return what a scenario's path skims depend on. It has the base's too, so that the two can share a table."""
+    study = plan.study
+    config = study.config
+    paths = study.paths
+    asked = _wanted(study, scenario) | _wanted(study, study.base)
+    if with_traffic:
+        asked |= set(plain_skims(study).values())
+    # Only in traffic does the version as loaded differ from the plain one. The base's has a table of its own.
+    wanted = sorted({skim if with_traffic and skim.version == LOADED else skim._replace(version="") for skim in asked})
+    routings = {
+        (mode, purpose): Routing(
+            paths.class_of(mode), config.modes[mode].barred, config.modes[mode].path, paths.used_by(mode, purpose)
+        )
+        for mode, purpose in dict.fromkeys((skim.mode, skim.purpose) for skim in wanted)
+    }
+    weights = {
+        key: routing_weights(plan, scenario, estimators, *key)
+        for key, routing in routings.items()
+        if estimators and routing.needs_weights
+    }
+    skims = {label: paths.skims[label] for label in sorted({skim.skim for skim in wanted} - {DEPARTURE})}
+    timing = timing_inputs(plan, scenario, estimators, fit)
+    return PathSkimInputs(
+        wanted=wanted,
+        skims=skims,
+        routings=routings,
+        weights=weights,
+        roads=road_inputs(plan, scenario, estimators, with_traffic, fit) if skims else None,
+        files=skim_files(plan, scenario, [label for label, skim in skims.items() if skim.source is None]),
+        timing=timing,
+        timed=[purpose for purpose in config.purposes if has_shares(study, purpose)],
+        home_based=[label for label, purpose in config.purposes.items() if purpose.home_based],
+        pairs=zone_pairs(plan, Conditions(scenario), timing.trees if timing else []),
     )
-    legs = sorted({leg._replace(version=leg.version * (with_traffic and leg.version == LOADED)) for leg in wanted})
-    routes = {}
-    for mode, purpose in dict.fromkeys((leg.mode, leg.purpose) for leg in legs):
-        settings, used, group = config.modes[mode], paths.used_by(mode, purpose), paths.class_of(mode)
-        is_weighed = len(used) > 1 and not (group or settings.path)
-        weighed = taste(plan, scenario, estimators, mode, purpose) if estimators and is_weighed else None
-        routes[mode, purpose] = Routing(group, settings.barred, settings.path, used, weighed)
-    used = sorted({leg.skim for leg in legs} - {DEPARTURE})
-    sources = {label: source for source, labels in config.skim_sources.items() for label in labels}
-    timing = timing_in(plan, scenario, estimators, fit)
-    return Service(
-        legs,
-        {label: paths.skims[label] for label in used},
-        routes,
-        road_model(plan, scenario, estimators, with_traffic, fit) if used else None,
-        {label: plan_skims(plan, scenario, sources[label]) for label in used if paths.skims[label].source is None},
-        timing,
-        [purpose for purpose in config.purposes if has_shares(study, purpose)],
-        [label for label, purpose in config.purposes.items() if purpose.home_based],
-        zone_pairs(plan, Conditions(scenario), timing.trees if timing else []),
-    )
+
+
+def skim_files(plan: StudyPlan, scenario: Scenario, skims: Iterable[str]) -> dict[str, Result]:
+    """Return the table that holds each of some skims in a scenario."""
+    sources = {label: source for source, labels in plan.study.config.skim_sources.items() for label in labels}
+    return {label: plan_skims(plan, scenario, sources[label]) for label in skims}
 
 
 def has_shares(study: Study, purpose: str) -> bool:
     """Say whether a purpose has trips by vehicle, and the study says when they are made."""
-    timing, paths = study.config.time_of_day, study.paths
-    if timing is None or set(paths.driven).isdisjoint(paths.models[purpose].alternatives):
+    timing = study.config.time_of_day
+    if timing is None or set(study.paths.driven).isdisjoint(study.paths.models[purpose].alternatives):
         return False
     return purpose in timing.factors or bool(study.config.survey and timing.departure)
 
 
-def plain_legs(study: Study) -> dict[str, PathSkim]:
-    """Return the leg that stands for each congested skim where no mode or purpose is known: the first car's."""
+def plain_skims(study: Study) -> dict[str, PathSkim]:
+    """Return the path that stands for each congested skim where no mode or purpose is known: the first car's."""
     purpose = next(iter(study.config.purposes))
     return {label: PathSkim(label, str(study.paths.car_for(label)), purpose) for label in study.paths.congested}
 
 
 @planned
 def plan_first_paths(plan: StudyPlan) -> Result:
-    """Return the legs that mode and period choice are estimated on."""
-    study, paths = plan.study, plan.study.paths
-    service = service_in(plan, study.base, None, False, None)
-    weighed = (len(route.skims) > 1 and not (route.vehicle_class or route.cost) for route in service.routes.values())
-    will_change = any(weighed) or bool(_timed(study) or (_unvalued(study) and paths.routed))
-    return plan_legs(plan, SkimPaths(service, scenario="" if will_change else BASE))
+    """Return the path skims that mode and period choice are estimated on.
+
+    They are the base's own, unless the estimates will change them.
+    """
+    study = plan.study
+    inputs = path_skim_inputs(plan, study.base, None, False, None)
+    will_change = (
+        any(routing.needs_weights for routing in inputs.routings.values())
+        or _departure_models(study)
+        or (_valued_by_models(study) and study.paths.routed)
+    )
+    return plan_path_skims(plan, SkimPaths(inputs, scenario="" if will_change else BASE))

@@ -20,7 +20,7 @@ from fourstep.survey.warnings import hour_doubts, rate_doubts
 from fourstep.survey.weights import own_weights, scale_notes
 from fourstep.table import Table, match
 from fourstep.table.warnings import code_notes
-from fourstep.zones.steps.zones import ZoneColumns
+from fourstep.zones.steps.zones import ZoneInputs
 
 
 class ReadSurvey(Step):
@@ -33,7 +33,7 @@ class ReadSurvey(Step):
     modes: Mapping[str, str]
     purposes: Mapping[str, tuple[str, bool]]
     dimensions: Mapping[str, Mapping[str, Formula]]
-    zones: ZoneColumns
+    zones: ZoneInputs
     hours: list[Formula]
     driven: list[str]
 
@@ -78,7 +78,7 @@ class ReadSurvey(Step):
 
     def _zone_labels(self, work: Work, table: Table, source: str) -> Array:
         """Return each record's zone, or "" where it is blank or declared to be outside the region."""
-        ids, outside = self.zones.ids(work).astype(str), self.survey.outside
+        ids, outside = self.zones.load(work).ids.astype(str), self.survey.outside
         labels, place = table.coded(source)
         zone, known = match(labels, ids), (match(labels, outside) < 0) & (labels != "")
         strays = (known & (zone < 0))[place]

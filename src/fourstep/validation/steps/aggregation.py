@@ -7,7 +7,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from fourstep.demand.forecast.steps.demand import held_by
 from fourstep.demand.forecast.sums import ROLLED_KEYS
 from fourstep.demand.population.settings import Method
 from fourstep.engine import Cost, Step, StudySize, Work
@@ -24,7 +23,7 @@ class CompareAggregation(Step):
         return self.in_folder("aggregation")
 
     def cost(self, size: StudySize) -> Cost:
-        return Cost(15 * size.sweep, held_by(self.methods["enumeration"].demand, size))
+        return Cost(15 * size.sweep, self.methods["enumeration"].demand.matrices_held(size))
 
     def run(self, work: Work) -> None:
         tables = {method: each.forecast(work)[0] for method, each in self.methods.items()}

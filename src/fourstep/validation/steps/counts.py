@@ -5,36 +5,40 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fourstep.engine import Result, Step, Work, planned
-from fourstep.equilibrium.steps.assign_traffic import assigned_traffic, plan_assignment
 from fourstep.equilibrium.steps.conditions import plan_count_fit
+from fourstep.equilibrium.steps.traffic_assignment import assigned_traffic, plan_assignment
 from fourstep.steps.planning import Conditions, StudyPlan
-from fourstep.supply.road.steps.counts import TrafficCounts
-from fourstep.supply.road.steps.roads import Assigners, RoadModel
+from fourstep.supply.road.steps.counts import CountInputs
+from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT
 
 
 class ScoreCounts(Step):
     """`links` has each period's loaded links, `before` and `after`."""
 
-    counts: TrafficCounts
-    roads: RoadModel
+    counts: CountInputs
+    roads: RoadInputs
     links: Mapping[str, Mapping[str, Result]]
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("count_scores")
 
     def run(self, work: Work) -> None:
-        assigners, gauges, parts = Assigners(self.roads, work), self.counts.gauges(work, self.roads), []
+        roads = self.roads.load(work)
+        counts = self.counts.load(work, self.roads)
+        parts = []
         for stage, tables in self.links.items():
-            loaded = {period: assigners[period].flows_in(work.frame(table))[0] for period, table in tables.items()}
+            loaded = {
+                period: roads.in_period(period).flows_in(work.frame(table))[0] for period, table in tables.items()
+            }
             flows = {period: each for period, each in loaded.items() if each is not None}
-            for label, gauge in gauges.items():
+            for label, gauge in counts.sites.items():
                 volume, held = (
-                    self.counts.volumes(label, gauge, assigners, flows),
-                    self.counts.are_held_out(work, gauge.roads),
+                    counts.volumes(label, roads, flows),
+                    counts.are_held_out(gauge.roads),
                 )
                 for sample, chosen in ((HELD_OUT, held), (FITTED, ~held), (EVERY_LINK, held | ~held)):
-                    keys = {"stage": stage, "sample": sample, **self.counts.keys(label)}
+                    keys = {"stage": stage, "sample": sample, **counts.keys(label)}
                     rows = gauge.compare(volume, chosen)
                     parts += [rows.assign(**keys)[[*keys, *rows]]] if len(rows) else []
         work.write("count_scores", pd.concat(parts))

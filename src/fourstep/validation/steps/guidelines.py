@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fourstep.demand.forecast.steps.demand import Demand
+from fourstep.demand.destination.steps.accessibility import stored_access
+from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.generation.accessibility import stored_access
-from fourstep.demand.generation.steps.rates import TripRates
-from fourstep.demand.mode.steps.choice import UnpricedError
+from fourstep.demand.generation.trip_rates import TripRates
+from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.ipf import misses
 from fourstep.demand.population.steps.weighting import plan_weighting
 from fourstep.engine import Result, Step, Work
-from fourstep.equilibrium.steps.assign_traffic import plan_assignment
+from fourstep.equilibrium.steps.traffic_assignment import plan_assignment
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.assignment.settings import ALL
 from fourstep.units import code_name
@@ -69,7 +69,7 @@ class CheckGuidelines(Step):
     stated: frozenset[str]
     tests: Mapping[str, RealismTest]
     gaps: Mapping[str, float]
-    demand: Demand
+    demand: DemandInputs
     tables: Mapping[str, Result]
     paths: PathReview
 
@@ -158,7 +158,9 @@ class _Judge:
             return
         measures = self._frame("validation")
         aimed = set(measures[measures["calibrated"]][["measure", "purpose"]].itertuples(index=False, name=None))
-        lengthened = {p for p in self.purposes if ("mean_length", p) in aimed or p in self.step.demand.attractions}
+        lengthened = {
+            p for p in self.purposes if ("mean_length", p) in aimed or p in self.step.demand.attractions.settings
+        }
         for measure, key, topic in (
             ("trips_per_household", "trip_rate", TRIP_RATES),
             ("mean_length", "mean_length", "Mean length"),
@@ -197,9 +199,10 @@ class _Judge:
     def accessibility(self) -> Iterator[Check]:
         """With the wrong sign here, every improvement would be forecast to lose trips."""
         access, generation = stored_access(self.work, self.step.tables["accessibility"]), self.step.demand.generation
-        before = TripRates(self.work, generation, access)
+        models = generation.load(self.work)
+        before = TripRates(models, access, self.work.context)
         for purpose in access:
-            after = TripRates(self.work, generation, access | {purpose: access[purpose] + _BETTER})
+            after = TripRates(models, access | {purpose: access[purpose] + _BETTER}, self.work.context)
             old, new = (side.rates(purpose) @ before.homes.households for side in (before, after))
             if old > 0 and new != old:
                 subject = f"{purpose}, logsum +{_BETTER}"
@@ -226,10 +229,10 @@ class _Judge:
             elif getattr(choice.fitted.model.sensitivity, of, None) is None:
                 yield Check(topic, f"the mode model of {purpose} has no sensitivity.{of}")
             else:
-                expr = used = choice.sensitivity("time")
+                expr = used = choice.load(work).sensitivity("time")
                 if of == "wait":
-                    expr, used = choice.sensitivity(of) / expr, choice.sensitivity(of) + expr
-                seed = choice.segments.seed(work)
+                    expr, used = choice.load(work).sensitivity(of) / expr, choice.load(work).sensitivity(of) + expr
+                seed = choice.segments.load(work).seed
                 value = np.average(numbers(work, choice, expr), weights=np.bincount(seed.segment, seed.weight))
                 statistic = "ratio" if of == "wait" else "utility a minute"
                 # A ratio of one parameter to a multiple of itself is as good as a number.

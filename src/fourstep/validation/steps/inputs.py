@@ -13,10 +13,10 @@ from fourstep.sources.lengths import straight_metres
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.network.warnings import length_doubts
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
-from fourstep.supply.steps.pairs import ZonePairs, zone_pairs
+from fourstep.supply.steps.pairs import PairInputs, zone_pairs
 from fourstep.table.warnings import code_notes
 from fourstep.zones.pairs import zone_uses
-from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, zone_inputs
 
 _DETOURS = (0.85, 1.8)  # a trip's usual length, over the straight line
 _ORIGINS = 50
@@ -28,10 +28,10 @@ class ReviewInputs(Step):
     The variables that are `needed` are those that no expression tests for a blank.
     """
 
-    zones: ZoneColumns
+    zones: ZoneInputs
     needed: list[str]
     network: NetworkInputs | None
-    distance: ZonePairs
+    distance: PairInputs
     geometry: Result | None
 
     is_early = True
@@ -40,7 +40,7 @@ class ReviewInputs(Step):
         return self.in_folder(doubts="inputs/doubts")
 
     def run(self, work: Work) -> None:
-        doubts = list(length_doubts(self.network.load(work)[0])) if self.network else []
+        doubts = list(length_doubts(self.network.load(work).read(work.context)[0])) if self.network else []
         doubts = [*self._codes(work), *(doubts or self._distances(work))]
         work.notes += doubts
         rows = [(doubt.subject, doubt.text) for doubt in doubts]
@@ -65,7 +65,7 @@ class ReviewInputs(Step):
             return
         import geopandas as gpd
 
-        shapes, region = gpd.read_parquet(work.path(self.geometry)).geometry, self.distance.region(work)
+        shapes, region = gpd.read_parquet(work.path(self.geometry)).geometry, self.distance.load(work)
         if shapes.crs is None or len(region) < 5:
             return
         block = next(region.blocks(slice(0, min(_ORIGINS, len(region))), self.distance.exprs[0].names))
@@ -93,4 +93,4 @@ def _plan_review(plan: StudyPlan, conditions: Conditions) -> None:
     network = road_network(plan, study.base, False) if config.network else None
     distance = zone_pairs(plan, conditions, [study.base.distance])
     needed = [label.casefold() for label in variables if label not in tested]
-    plan.add(ReviewInputs(zone_columns(plan, study.base, variables), needed, network, distance, plan_geometry(plan)))
+    plan.add(ReviewInputs(zone_inputs(plan, study.base, variables), needed, network, distance, plan_geometry(plan)))

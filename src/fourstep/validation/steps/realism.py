@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fourstep.appraisal.steps.quartiles import quartiles_by_class
-from fourstep.demand.forecast.steps.demand import held_by
+from fourstep.appraisal.quartiles import quartiles_by_class
+from fourstep.demand.destination.steps.accessibility import stored_access
 from fourstep.demand.forecast.steps.trips import plan_forecast
 from fourstep.demand.forecast.sums import ROLLED_KEYS, roll_up
-from fourstep.demand.generation.accessibility import stored_access
-from fourstep.demand.generation.steps.rates import TripGeneration, TripRates
+from fourstep.demand.generation.steps.rates import GenerationInputs
+from fourstep.demand.generation.trip_rates import TripRates
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.notes import Note
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
@@ -27,7 +27,7 @@ class TestRealism(Step):
     """An elasticity is ln(after / before) / ln(1 + change). Households stay in their zones and segments."""
 
     tests: Mapping[str, tuple[RealismTest, Variant]]
-    generation: TripGeneration
+    generation: GenerationInputs
     accessibility: Result
     totals: Result
     attractions: Result
@@ -37,11 +37,15 @@ class TestRealism(Step):
 
     def cost(self, size: StudySize) -> Cost:
         return Cost(
-            2 * len(self.tests) * size.sweep, max(held_by(each.demand, size) for _, each in self.tests.values())
+            2 * len(self.tests) * size.sweep, max(each.demand.matrices_held(size) for _, each in self.tests.values())
         )
 
     def run(self, work: Work) -> None:
-        before, tables, quartiles = TripRates(work, self.generation, stored_access(work, self.accessibility)), [], []
+        before, tables, quartiles = (
+            TripRates(self.generation.load(work), stored_access(work, self.accessibility), work.context),
+            [],
+            [],
+        )
         totals, old = roll_up(work.frame(self.totals)), {purpose: before.rates(purpose) for purpose in before.models}
         for label, (test, changed) in self.tests.items():
             (new_totals, after), scale = changed.forecast(work, self.attractions), np.log1p(test.change)
@@ -54,7 +58,7 @@ class TestRealism(Step):
             new = {purpose: after.rates(purpose) for purpose in old}
             with np.errstate(divide="ignore", invalid="ignore"):
                 each = {p: np.where(new[p] * old[p] > 0, np.log(new[p] / old[p]) / scale, np.nan) for p in old}
-            spread = quartiles_by_class(work, self.generation.households.residents.segments, after.homes, each)
+            spread = quartiles_by_class(self.generation.households.residents.segments.load(work), after.homes, each)
             quartiles.append(spread.rename(columns={"measure": "purpose"}))
             for frame in (tables[-1], quartiles[-1]):
                 frame.insert(0, "test", label)

@@ -5,15 +5,21 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
-from fourstep.demand.mode.steps.routing_weights import Taste
+from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
 from fourstep.engine import Record, Result, Work
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.assignment.settings import VehicleClass
-from fourstep.supply.road.steps.roads import PLACE, RoadModel
-from fourstep.supply.steps.road_service import road_model, service_in, taste, users_of
+from fourstep.supply.road.roads import PLACE
+from fourstep.supply.road.steps.roads import RoadInputs
+from fourstep.supply.steps.road_service import (
+    path_skim_inputs,
+    road_inputs,
+    routing_weights,
+    users_of,
+)
 from fourstep.validation.steps.transit_paths import RidingReview, riding_review
 
 _WIDE = 2.5  # times, either way
@@ -23,16 +29,16 @@ _MILE = 0.25  # minutes a mile, below which a difference in the weight of distan
 class PathReview(Record):
     """The tastes of the modes that find their `own` way, and those of each class's `users`. `riding` is transit's."""
 
-    own: list[Taste]
-    users: Mapping[str, list[Taste]]
-    roads: RoadModel | None
+    own: list[RoutingWeightInputs]
+    users: Mapping[str, list[RoutingWeightInputs]]
+    roads: RoadInputs | None
     riding: RidingReview
 
     def notes(self, work: Work) -> Iterator[Note]:
         """Yield each mismatch, with the key that would mend it."""
         yield from self.riding.notes(work)
         for each in self.own:
-            burdens, is_steady = each.burdens(work)
+            burdens, is_steady = each.load(work).skim_weights
             if not is_steady or min(burdens.values()) < 0:
                 text = (
                     f"its utility is no fixed, falling sum of {listing(each.kinds)}, so its paths may not be its "
@@ -41,7 +47,7 @@ class PathReview(Record):
                 yield Note(f"{CONFIG_FILE}, modes.{each.mode}", text)
         for label, tastes in self.users.items() if self.roads else ():
             assert self.roads is not None
-            vehicle = self.roads.valued(work).every_class[label]
+            vehicle = self.roads.load(work).settings.every_class[label]
             if odd := [said for each in tastes if (said := _mismatch(work, vehicle, each))]:
                 own = _rates(work, vehicle.value_of_time or np.inf, vehicle.running_cost)
                 text = (
@@ -52,8 +58,8 @@ class PathReview(Record):
                 yield Note(f"{PLACE}.classes.{label}", text)
 
 
-def _mismatch(work: Work, vehicle: VehicleClass, each: Taste) -> str:
-    (dollar, mile), kinds = each.rates(work), set(each.kinds.values())
+def _mismatch(work: Work, vehicle: VehicleClass, each: RoutingWeightInputs) -> str:
+    (dollar, mile), kinds = each.load(work).exchange_rates, set(each.kinds.values())
     own = 60 / vehicle.value_of_time if vehicle.value_of_time else 0
     slack = _MILE / work.units.mile
     pairs = [(dollar, own)] * ("toll" in kinds) + [(mile + slack, own * vehicle.running_cost + slack)]
@@ -69,10 +75,12 @@ def _rates(work: Work, hour: float, mile: float) -> str:
 def path_review(plan: StudyPlan, fit: Result | None) -> PathReview:
     """Return the review of the base's paths, with any values of time from a `fit` to counts."""
     study, roads = plan.study, plan.study.config.roads
-    routes = service_in(plan, study.base, ESTIMATORS, False, None).routes.values()
+    weights = path_skim_inputs(plan, study.base, ESTIMATORS, False, None).weights.values()
     users = {label: users_of(study, label) for label in (roads.every_class if roads else ())}
     tastes = {
-        label: [taste(plan, study.base, ESTIMATORS, *user) for user in some] for label, some in users.items() if some
+        label: [routing_weights(plan, study.base, ESTIMATORS, *user) for user in some]
+        for label, some in users.items()
+        if some
     }
-    model = road_model(plan, study.base, ESTIMATORS, False, fit) if tastes else None
-    return PathReview([route.taste for route in routes if route.taste], tastes, model, riding_review(plan))
+    model = road_inputs(plan, study.base, ESTIMATORS, False, fit) if tastes else None
+    return PathReview(list(weights), tastes, model, riding_review(plan))

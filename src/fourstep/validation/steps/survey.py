@@ -9,13 +9,13 @@ from fourstep.arrays import FloatArray, IntArray
 from fourstep.calibration.settings import PurposeTargets
 from fourstep.demand.forecast.measures import MEAN_LENGTH, SHARE, TRIP_RATE
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.demand.population.steps.weighting import plan_weighting
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.measures import units_of
 from fourstep.steps.planning import Conditions, StudyPlan
-from fourstep.supply.steps.pairs import ZonePairs, zone_pairs
-from fourstep.survey.steps.observations import Observations, observations
+from fourstep.supply.steps.pairs import PairInputs, zone_pairs
+from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.survey.weights import whole_counts
 from fourstep.table import match
 from fourstep.validation.measures import COINCIDENCE, INTRAZONAL
@@ -28,19 +28,21 @@ _SIDES = ["survey", "model"]
 class Validate(Step):
     """`forecast` has the base's results, and `targets` what each purpose was calibrated to."""
 
-    survey: Observations
+    survey: SurveyInputs
     forecast: Mapping[str, Result]
     households: Result
-    segments: Segments
+    segments: SegmentInputs
     targets: Mapping[str, PurposeTargets]
-    distance: ZonePairs
+    distance: PairInputs
     districts: Districts
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("validation", "trip_rates", "count_shares", "length_shares", "district_flows")
 
     def run(self, work: Work) -> None:
-        survey = self.survey.measured_trips(work, list(self.targets), self.distance.region(work), *self.distance.exprs)
+        survey = self.survey.load(work).measured_trips(
+            list(self.targets), self.distance.load(work), *self.distance.exprs
+        )
         surveyed, living = (
             work.frame(self.survey.households)["weight"].sum(),
             work.frame(self.households)["households"].sum(),
@@ -82,7 +84,7 @@ class Validate(Step):
         seen, sent = np.zeros((2, len(labels), len(labels)))
         placed = survey.dropna(subset="miles")
         ends = (
-            district[match(placed[end].to_numpy(str), self.districts.zones.ids(work))]
+            district[match(placed[end].to_numpy(str), self.districts.zones.load(work).ids)]
             for end in ("origin", "destination")
         )
         np.add.at(seen, tuple(ends), placed["weight"].to_numpy())
@@ -105,7 +107,7 @@ class Validate(Step):
         made = work.frame(self.forecast["productions"]).groupby(["purpose", "segment"])["generated"].sum()
         home = match(survey["household"].to_numpy(str), homes.columns["household"])
         for dimension, classes in self.segments.dimensions.items() if self.segments.method != "naive" else ():
-            surveyed = self.segments.groups_in(homes, [dimension])
+            surveyed = self.segments.load(work).groups_in(homes, [dimension])
             for label in classes:
                 living, asked = (
                     segments[segments[f"{dimension}_class"] == label],
@@ -130,7 +132,7 @@ def _stack(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def plan_validation(plan: StudyPlan, conditions: Conditions) -> Mapping[str, Result]:
     """Return the comparisons with the survey: none, if there is no survey."""
     config, base = plan.study.config, plan.study.base
-    if (survey := observations(plan)) is None:
+    if (survey := survey_inputs(plan)) is None:
         return {}
     targets = config.calibration.purposes if config.calibration else {}
     step = Validate(

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 
 from fourstep.demand.mode.steps.pairs import plan_estimate
-from fourstep.demand.mode.steps.routing_weights import Taste
+from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
 from fourstep.demand.population.steps.segments import segments_under
 from fourstep.engine import Record, Work
 from fourstep.expressions import Expr, derivative, fix, name, substitute
 from fourstep.notes import Note
-from fourstep.steps.estimates import fitted
+from fourstep.steps.estimates import estimate_inputs
 from fourstep.steps.planning import StudyPlan, for_estimation
 from fourstep.supply.transit.settings import PARTS, PLACE, PLACES, Transit
 
@@ -23,14 +23,14 @@ class RidingReview(Record):
     `weights` are the minutes that the paths count for a unit of each part.
     """
 
-    tastes: list[Taste]
+    tastes: list[RoutingWeightInputs]
     skims: Mapping[str, Expr]
     weights: Mapping[str, float]
 
     def notes(self, work: Work) -> Iterator[Note]:
         """Yield each mismatch, with the keys that would mend it."""
         for taste in self.tastes:
-            burdens = taste.burdens(work)[0]
+            burdens = taste.load(work).skim_weights.by_skim
             minute, *others = (self._burden(burdens, part) for part in ("in_vehicle", *_WIDE))
             theirs = {part: burden / minute for part, burden in zip(_WIDE, others, strict=True)} if minute > 0 else {}
             pairs = {
@@ -78,9 +78,9 @@ def riding_review(plan: StudyPlan) -> RidingReview:
         for mode in (mode for mode in settings.modes if mode in model.alternatives):
             if used := sorted(model.expand(model.alternatives[mode].utility).names & settings.skims.keys()):
                 own, segments = (
-                    fitted(study.base, model, plan_estimate(plan, model.source)),
+                    estimate_inputs(study.base, model, plan_estimate(plan, model.source)),
                     segments_under(plan, for_estimation(plan)),
                 )
-                tastes.append(Taste(own, segments, purpose, mode, dict.fromkeys(used, ""), 0))
+                tastes.append(RoutingWeightInputs(own, segments, purpose, mode, dict.fromkeys(used, ""), 0))
     skims = {label: substitute(formula.expr, sums) for label, formula in settings.skims.items()}
     return RidingReview(tastes, skims, {part: weight / settings.weights.bus for part, weight in weights.items()})

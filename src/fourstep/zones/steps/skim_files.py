@@ -11,7 +11,7 @@ from fourstep.sources.rounding import Rounding
 from fourstep.zones.matrix_files import open_matrices
 from fourstep.zones.pairs import Block
 from fourstep.zones.skim_settings import IntrazonalSettings, Skim, SkimFile
-from fourstep.zones.steps.zones import ZoneColumns
+from fourstep.zones.steps.zones import ZoneInputs
 
 _LIKELY_CODES = np.array([10**n - d for n in range(3, 9) for d in (1, 0.01)], np.float32)
 UNIT = "as in the source"
@@ -22,7 +22,7 @@ class ReadSkims(Step):
 
     source: str
     settings: SkimFile
-    zones: ZoneColumns
+    zones: ZoneInputs
 
     wildcard_fields, is_early = ("source",), True
 
@@ -30,7 +30,7 @@ class ReadSkims(Step):
         return {"skims": f"results/inputs/{self.scenario}/skims/{self.source}.parquet"}
 
     def run(self, work: Work) -> None:
-        settings, ids = self.settings, self.zones.ids(work)
+        settings, ids = self.settings, self.zones.load(work).ids
         zeros = {label: np.zeros(2, int) for label in settings.columns}
         with (
             open_matrices(settings, ids, work.units, work.notes) as matrices,

@@ -10,7 +10,7 @@ from fourstep.study.scenarios import Scenario
 from fourstep.zones.matrix_files import open_matrices
 from fourstep.zones.pairs import Block
 from fourstep.zones.settings import TripFile
-from fourstep.zones.steps.zones import ZoneColumns, zone_ids
+from fourstep.zones.steps.zones import ZoneInputs, zone_ids
 
 
 class ReadTripTable(Step):
@@ -18,7 +18,7 @@ class ReadTripTable(Step):
 
     table: str
     settings: TripFile
-    zones: ZoneColumns
+    zones: ZoneInputs
 
     wildcard_fields, is_early = ("table",), True
 
@@ -26,7 +26,7 @@ class ReadTripTable(Step):
         return {"table": f"results/inputs/{self.scenario}/tables/{self.table}.parquet"}
 
     def run(self, work: Work) -> None:
-        settings, ids = self.settings, self.zones.ids(work)
+        settings, ids = self.settings, self.zones.load(work).ids
         with (
             open_matrices(settings, ids, work.units, work.notes) as matrices,
             work.write_pairs("table", ids, list(matrices), "as in the source", Rounding.INPUT) as write,

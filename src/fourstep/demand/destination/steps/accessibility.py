@@ -1,45 +1,54 @@
-"""Accessibility by zone, and the zero from which Roy's identity measures prices."""
+"""The steps that write accessibility by zone, and the zero from which Roy's identity measures prices."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 
-from fourstep.demand.destination.logsums import accessibility
-from fourstep.demand.destination.steps.travel import Travel, travel_under
-from fourstep.demand.mode.mixed import modes_of
-from fourstep.demand.mode.steps.logsums import plan_logsums
-from fourstep.demand.rows import by_purpose
+from fourstep.demand.destination.sizes import require_sizes
+from fourstep.demand.destination.steps.travel import TravelInputs, travel_under
+from fourstep.demand.generation.accessibility import PriceBasis, price_basis
+from fourstep.demand.mode.steps.logsums import plan_logsums, stored_logsums
+from fourstep.demand.rows import ByPurpose, by_purpose, from_rows
 from fourstep.engine import Result, Step, Work, planned
-from fourstep.errors import located
+from fourstep.errors import Problems, located
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.zones.pairs import zone_uses
-from fourstep.zones.steps.zones import ZoneColumns, size_of, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, size_of, zone_inputs
 
 
 class ZoneAccessibility(Step):
-    """Destination logsums by zone, purpose and segment. With no stored mode `logsums`, they are worked out."""
+    """Destination logsums by zone, purpose and segment. With no stored mode `logsums`, those are worked out."""
 
-    travel: Travel
+    travel: TravelInputs
     logsums: Mapping[str, Result]
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder(accessibility="accessibility" if self.scenario else "estimation/accessibility")
 
     def rehearse(self, work: Work) -> None:
+        problems = Problems()
         with nullcontext() if self.scenario in ("", BASE) else located(self.scenario):
-            self.travel.require_destinations(work)
+            for purpose, estimate in self.travel.destinations.items():
+                with problems.catch():
+                    require_sizes(estimate.model, purpose, self.travel.pairs.zones.load(work))
+            problems.raise_any()
 
     def run(self, work: Work) -> None:
-        travel, region = self.travel, self.travel.region(work, self.logsums)
-        models = {
-            p: travel.upper_model(work, p, None if self.logsums else c.modes(work)) for p, c in travel.modes.items()
+        travel = self.travel.load(work)
+        access = travel.accessibility(stored_logsums(work, self.logsums, travel.segments.names))
+        columns = {
+            "accessibility": {purpose: result.accessibility for purpose, result in access.items()},
+            "logsum": {purpose: result.logsum for purpose, result in access.items()},
         }
-        access = accessibility(region, models, travel.home_mix(work))
-        columns = {k: {p: getattr(each, k) for p, each in access.items()} for k in ("accessibility", "logsum")}
-        table = by_purpose(region.ids, travel.segments.names(work), columns)
+        table = by_purpose(travel.region.ids, travel.segments.names, columns)
         work.write("accessibility", table, units=dict.fromkeys(columns, "utility"))
+
+
+def stored_access(work: Work, accessibility: Result) -> ByPurpose:
+    """Return the accessibility of the households of each zone and segment."""
+    return from_rows(work.frame(accessibility))["accessibility"]
 
 
 @planned
@@ -56,27 +65,22 @@ def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibi
 class FreeLogsums(Step):
     """The accessibility that there would be if all `skims` were 0, and its worth in money."""
 
-    travel: Travel
+    travel: TravelInputs
     skims: frozenset[str]
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder(free_logsums="free_logsums" if self.scenario else "estimation/free_logsums")
 
     def run(self, work: Work) -> None:
-        travel, region, models = self.travel, self.travel.pairs.region(work), {}
-        for purpose, choice in travel.modes.items():
-            modes = modes_of(
-                choice.classes(work, self.skims), choice.fitted.model.integration, choice.fitted.model.source
-            )
-            models[purpose] = travel.upper_model(work, purpose, modes, self.skims)
-        access = accessibility(region, models, travel.home_mix(work))
-        columns = {
-            "free_logsum": {p: access[p].accessibility for p in models},
-            "utility_per_dollar": {p: travel.utility_per_dollar(work, p) for p in models},
-            "value_of_time": {p: travel.modes[p].value_of_time(work) for p in models},
-        }
+        travel = self.travel.load(work)
+        table = by_purpose(travel.region.ids, travel.segments.names, price_basis(travel, self.skims)._asdict())
         units = {"free_logsum": "utility", "utility_per_dollar": "utility a dollar", "value_of_time": "dollars an hour"}
-        work.write("free_logsums", by_purpose(region.ids, travel.segments.names(work), columns), units=units)
+        work.write("free_logsums", table, units=units)
+
+
+def stored_price_basis(work: Work, free_logsums: Result | None) -> PriceBasis | None:
+    """Return what `FreeLogsums` has written, if the study has that step."""
+    return PriceBasis(**from_rows(work.frame(free_logsums))) if free_logsums else None
 
 
 def free_logsums(plan: StudyPlan, conditions: Conditions, land_use: Scenario) -> FreeLogsums:
@@ -84,11 +88,11 @@ def free_logsums(plan: StudyPlan, conditions: Conditions, land_use: Scenario) ->
 
     It has the modes and networks of the conditions, but what draws trips to a destination is as in `land_use`.
     """
-    study, travel = plan.study, travel_under(plan, conditions)
-    drawing = zone_columns(
-        plan, land_use, zone_uses(study.trees(study.config.model_files()["destination"], study.base))
-    )
-    zones = ZoneColumns(drawing.table, {**travel.pairs.zones.variables, **drawing.variables})
-    skims = frozenset({"intrazonal"}.union(travel.pairs.routed, *study.config.skim_sources.values()))
+    study = plan.study
+    travel = travel_under(plan, conditions)
+    destination_trees = study.trees(study.config.model_files()["destination"], study.base)
+    attractions = zone_inputs(plan, land_use, zone_uses(destination_trees))
+    zones = ZoneInputs(attractions.table, {**travel.pairs.zones.variables, **attractions.variables})
+    skims = frozenset({"intrazonal"}.union(travel.pairs.path_skims, *study.config.skim_sources.values()))
     label = conditions.label if zones.equals(travel.pairs.zones) else land_use.name
     return FreeLogsums(replace(travel, pairs=replace(travel.pairs, zones=zones)), skims, scenario=label)

@@ -12,79 +12,49 @@ from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.demand.destination.choice import DestinationModel
 from fourstep.demand.destination.likelihood import DestinationLikelihood, OriginGroups, group_trips
+from fourstep.demand.destination.sizes import unestimated
 from fourstep.demand.mode.steps.joint import plan_joint
 from fourstep.demand.mode.steps.logsums import plan_logsums, stored_logsums
 from fourstep.demand.mode.steps.pairs import travel_pairs
-from fourstep.demand.population.segmented import for_segments
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.engine import Cost, Result, StudySize, Work, planned
-from fourstep.errors import InputError, listing, located
-from fourstep.expressions import Scope, name, substitute
+from fourstep.errors import InputError
+from fourstep.expressions import Scope
 from fourstep.notes import Note, Severity
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, for_estimation, in_phase
 from fourstep.study.study import model_name
-from fourstep.supply.steps.pairs import ZonePairs
-from fourstep.survey.steps.observations import Observations, observations
+from fourstep.supply.steps.pairs import PairInputs
+from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.table import Table
 from fourstep.zones.pairs import Region
-from fourstep.zones.steps.zones import ZoneColumns
-
-
-def require_sizes(work: Work, model: Destination, purpose: str, zones: ZoneColumns) -> None:
-    """Refuse a size variable that is blank or negative, and sizes that are all 0 in every zone."""
-    empty = []
-    for size in model.sizes():
-        if size.names and all(label.startswith("d.") for label in size.names):
-            with located(f"{model.source}, size"):
-                values = zones.numbers(work, substitute(size, {k: name(k[2:]) for k in size.names}), at_least=0)
-            empty += [] if values.any() else [size]
-    if empty and len(empty) == len(model.sizes()):
-        raise InputError(
-            f"{model.source}, size: {purpose} trips can go nowhere, since their size terms are 0 in every zone "
-            f"of {work.table(zones.table).source}: {listing(empty, 12)}"
-        )
-
-
-def unestimated(
-    work: Work, model: Destination, purpose: str, segments: Segments, zones: ZoneColumns
-) -> DestinationModel:
-    """Return the model for each segment, with its free parameters left as names."""
-    require_sizes(work, model, purpose, zones)
-    (utility, available), changes = (
-        model.attraction(),
-        for_segments(segments.seed(work), model, purpose, model.in_free_terms),
-    )
-    return DestinationModel(
-        purpose, [(change(utility, False), change(available, True)) for change in changes], model.source, None
-    )
 
 
 class EstimateDestination(Estimate[Destination]):
     """Estimate one model on the `logsums` of the purposes that it serves."""
 
     logsums: Mapping[str, Result]
-    survey: Observations | None
-    segments: Segments
-    pairs: ZonePairs
+    survey: SurveyInputs | None
+    segments: SegmentInputs
+    pairs: PairInputs
 
     def cost(self, size: StudySize) -> Cost:
         return Cost(2 * size.sweep, held=16 * min(size.segments, 5000 / size.zones))  # some thousands of origins
 
     def rehearse(self, work: Work) -> None:
         if self.survey is not None:
-            self._usable_trips(work, self.survey, self.pairs.region(work))
+            self._usable_trips(work, self.survey, self.pairs.load(work))
 
     def run(self, work: Work) -> None:
         if self.survey is None:
             self.write_fit(work, *fit_model(self.spec, None))
             return
-        model, segments = self.spec, self.segments.names(work)
-        region = self.pairs.region(work, stored_logsums(work, self.logsums, segments))
+        model, segments = self.spec, self.segments.load(work).names
+        region = self.pairs.load(work).with_skims(stored_logsums(work, self.logsums, segments))
         applied, trips = self._usable_trips(work, self.survey, region)
         free = free_parameters(model.declared(), model.default_starts())
         start = dict(zip(free.names, free.start.tolist(), strict=True))
-        ends, groups = self.segments.trip_ends(work, trips, region.ids), list[OriginGroups]()
+        ends, groups = self.segments.load(work).trip_ends(trips, region.ids), list[OriginGroups]()
         for purpose in self.logsums:
             here = np.flatnonzero(trips.columns["purpose"] == purpose)
             groups += group_trips(region, applied[purpose], start, here, *(x[here] for x in ends))
@@ -96,12 +66,14 @@ class EstimateDestination(Estimate[Destination]):
         )
 
     def _usable_trips(
-        self, work: Work, survey: Observations, region: Region
+        self, work: Work, survey: SurveyInputs, region: Region
     ) -> tuple[dict[str, DestinationModel], Table]:
         """Return the model's form for each purpose, and the trips whose choice is available."""
         model = self.spec
-        applied = {p: unestimated(work, model, p, self.segments, self.pairs.zones) for p in self.logsums}
-        trips = model.kept(survey.placed_trips(work, list(applied), region, model.trees()))
+        applied = {
+            p: unestimated(model, p, self.segments.load(work), self.pairs.zones.load(work)) for p in self.logsums
+        }
+        trips = model.kept(survey.load(work).placed_trips(list(applied), region, model.trees()))
         usable = self._is_available(work, region, applied, trips)
         if not usable.all():
             cause = (
@@ -117,7 +89,7 @@ class EstimateDestination(Estimate[Destination]):
     def _is_available(
         self, work: Work, region: Region, applied: dict[str, DestinationModel], trips: Table
     ) -> BoolArray:
-        segment, origin, destination = self.segments.trip_ends(work, trips, region.ids)
+        segment, origin, destination = self.segments.load(work).trip_ends(trips, region.ids)
         names = {label for model in applied.values() for _, available in model.attractions for label in available.names}
         unmade = {label: 0.0 for label in names if label.startswith("logsum[") and label not in region.skims}
         scope = Scope(region.at(origin, destination, names - unmade.keys()) | unmade)
@@ -131,7 +103,7 @@ class EstimateDestination(Estimate[Destination]):
 @planned
 def plan_destination_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
     """Return the step that estimates the model in a file, alone or jointly."""
-    study, conditions, survey = plan.study, for_estimation(plan), observations(plan)
+    study, conditions, survey = plan.study, for_estimation(plan), survey_inputs(plan)
     if file in study.config.joint_files:
         return plan_joint(plan)
     purposes = study.config.model_files()["destination"][file]

@@ -3,25 +3,55 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from fourstep.demand.forecast.steps.demand import Demand, Parts, Starts, held_by
-from fourstep.demand.generation.accessibility import stored_access
-from fourstep.demand.generation.steps.rates import TripRates
-from fourstep.engine import Cost, Result, Step, StudySize, Work
-from fourstep.steps.parts import part_numbers, part_of, write_arrays
+import numpy as np
+
+from fourstep.demand.destination.distribution import Distribution
+from fourstep.demand.destination.shadow_prices import Balance
+from fourstep.demand.destination.steps.accessibility import stored_access
+from fourstep.demand.forecast.households import HouseholdDemand, HouseholdForecast, Productions, PurposeForecast
+from fourstep.demand.forecast.steps.demand import DemandInputs, trip_files
+from fourstep.demand.generation.trip_rates import TripRates
+from fourstep.engine import Cost, Record, Result, Step, StudySize, Work
+from fourstep.steps.parts import joined_bands, part_numbers, part_of, stored_arrays, write_arrays
 from fourstep.steps.planning import StudyPlan
 from fourstep.zones.steps.zones import size_of
 
 
-class BalanceTrips(Step):
-    """Find the shadow prices of one purpose, which need all of its origins at once.
+class PurposeParts(Record):
+    """One purpose's forecast as other jobs have made it: any shadow prices, and each part's totals and trips."""
 
-    Trips that are not home-based start where the `earlier` purposes' trips end.
-    """
+    balance: Result | None
+    sums: tuple[Result, ...]
+    trips: tuple[Result, ...]
+
+    def distribution(self, work: Work) -> Distribution:
+        """Return the totals of all parts together."""
+        parts = [stored_arrays(work, result) for result in self.sums]
+        sums = {label: np.sum([part[label] for part in parts], axis=0) for label in parts[0]}
+        return Distribution(intrazonal=float(sums.pop("intrazonal")), **sums)
+
+
+def _stored_balance(work: Work, result: Result | None) -> Balance | None:
+    return Balance(**stored_arrays(work, result)) if result else None
+
+
+class _PurposeStep(Step):
+    """A step on one purpose. Trips that are not home-based start where the trips `from_home` end."""
 
     purpose: str
-    demand: Demand
+    demand: DemandInputs
     accessibility: Result
-    earlier: Mapping[str, Parts]
+    from_home: Mapping[str, PurposeParts]
+
+    def productions(self, work: Work, demand: HouseholdDemand) -> Productions:
+        """Return where the purpose's trips start."""
+        generated = demand.trip_rates(stored_access(work, self.accessibility)).generated()
+        from_home = [parts.distribution(work) for parts in self.from_home.values()]
+        return demand.productions(self.purpose, generated, from_home)
+
+
+class BalanceTrips(_PurposeStep):
+    """Find the shadow prices of one purpose, which need all of its origins at once."""
 
     wildcard_fields = ("purpose",)
 
@@ -29,19 +59,16 @@ class BalanceTrips(Step):
         return self.in_folder(balance=f"trip_parts/{self.purpose}/prices")
 
     def cost(self, size: StudySize) -> Cost:
-        return Cost(size.sweep, held_by(self.demand, size))
+        return Cost(size.sweep, self.demand.matrices_held(size))
 
     def run(self, work: Work) -> None:
-        write_arrays(work, "balance", vars(self.demand.balanced(work, self.purpose, _starts(self, work)[0], {})))
+        demand = self.demand.load(work)
+        write_arrays(work, "balance", vars(demand.balance(self.purpose, self.productions(work, demand).trips)))
 
 
-class SendTrips(Step):
+class SendTrips(_PurposeStep):
     """Send one `part` of a purpose's origins to destinations and modes, at the shadow prices of any `balance`."""
 
-    purpose: str
-    demand: Demand
-    accessibility: Result
-    earlier: Mapping[str, Parts]
     balance: Result | None
     split: int
     part: int
@@ -49,32 +76,62 @@ class SendTrips(Step):
     wildcard_fields = ("purpose", "part")
 
     def outputs(self) -> dict[str, str]:
-        name = f"trip_parts/{self.purpose}/{self.part}"
-        return self.in_folder(sums=f"{name}/sums", **{f"trips_{self.purpose}": f"{name}/trips"})
+        folder = f"trip_parts/{self.purpose}/{self.part}"
+        return self.in_folder(sums=f"{folder}/sums", **{f"trips_{self.purpose}": f"{folder}/trips"})
 
     def cost(self, size: StudySize) -> Cost:
         return Cost(size.sweep / self.split, written=size.modes / self.split)
 
     def run(self, work: Work) -> None:
-        demand, balance = self.demand, Parts(self.balance, (), ()).balanced(work)
-        region = part_of(demand.pairs.region(work), self.part, self.split)
-        write_arrays(work, "sums", vars(demand.distributed(work, region, self.purpose, _starts(self, work), balance)))
+        demand = self.demand.load(work)
+        demand = replace(demand, region=part_of(demand.region, self.part, self.split))
+        productions = self.productions(work, demand)
+        balanced = _stored_balance(work, self.balance)
+        distribution = demand.distribute(self.purpose, productions, balanced, trip_files(work, demand.region.ids))
+        write_arrays(work, "sums", vars(distribution))
 
 
-def _starts(step: BalanceTrips | SendTrips, work: Work) -> Starts:
-    generated = TripRates(work, step.demand.generation, stored_access(work, step.accessibility)).generated()
-    return step.demand.starts(step.purpose, generated, [parts.summed(work) for parts in step.earlier.values()])
+def join_parts(
+    work: Work, demand: HouseholdDemand, rates: TripRates, parts: Mapping[str, PurposeParts]
+) -> HouseholdForecast:
+    """Write each purpose's trips from its parts, and return the totals."""
+    generated = rates.generated()
+    distributions = {purpose: parts[purpose].distribution(work) for purpose in generated}
+    from_home = [distributions[purpose] for purpose in demand.travel.home_based]
+    sink = trip_files(work, demand.region.ids)
+    forecasts = {}
+    for purpose, distribution in distributions.items():
+        modes = demand.travel.modes[purpose].alternatives
+        with sink(purpose, modes) as write:
+            for band, trips in joined_bands(work, parts[purpose].trips, len(demand.region)):
+                write(band, trips)
+        produced = demand.productions(purpose, generated, from_home).trips
+        forecasts[purpose] = PurposeForecast(
+            modes, produced, distribution, _stored_balance(work, parts[purpose].balance)
+        )
+    return HouseholdForecast(rates, forecasts)
 
 
-def plan_parts(plan: StudyPlan, demand: Demand, accessibility: Result, scenario: str) -> dict[str, Parts]:
+def plan_parts(plan: StudyPlan, demand: DemandInputs, accessibility: Result, scenario: str) -> dict[str, PurposeParts]:
     """Return each purpose's parts, or nothing if the study's jobs are not split."""
-    numbers, home_based = part_numbers(plan.study.config.jobs.split, size_of(plan).zones), demand.travel.home_based
-    made = dict[str, Parts]()
-    for purpose in dict.fromkeys([*home_based, *demand.travel.modes] if numbers else []):
-        earlier = {} if purpose in home_based else {p: replace(made[p], balance=None, trips=()) for p in home_based}
-        common, balance = (purpose, demand, accessibility, earlier), None
-        if purpose in demand.attractions:
-            balance = plan.add(BalanceTrips(*common, scenario=scenario))["balance"]
-        steps = [plan.add(SendTrips(*common, balance, len(numbers), part, scenario=scenario)) for part in numbers]
-        made[purpose] = Parts(balance, *(tuple(step[key] for step in steps) for key in ("sums", f"trips_{purpose}")))
-    return made
+    numbers = part_numbers(plan.study.config.jobs.split, size_of(plan).zones)
+    if not numbers:
+        return {}
+    home_based = demand.travel.home_based
+    parts: dict[str, PurposeParts] = {}
+    for purpose in dict.fromkeys([*home_based, *demand.travel.modes]):
+        from_home = {}
+        if purpose not in home_based:
+            from_home = {label: replace(parts[label], balance=None, trips=()) for label in home_based}
+        prices = None
+        if purpose in demand.attractions.settings:
+            prices = plan.add(BalanceTrips(purpose, demand, accessibility, from_home, scenario=scenario))["balance"]
+        steps = [
+            plan.add(
+                SendTrips(purpose, demand, accessibility, from_home, prices, len(numbers), part, scenario=scenario)
+            )
+            for part in numbers
+        ]
+        sums = tuple(step["sums"] for step in steps)
+        parts[purpose] = PurposeParts(prices, sums, tuple(step[f"trips_{purpose}"] for step in steps))
+    return parts

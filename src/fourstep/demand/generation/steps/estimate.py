@@ -8,11 +8,16 @@ import numpy as np
 from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.counts.base import CountModel
-from fourstep.demand.destination.steps.accessibility import free_logsums, plan_accessibility
-from fourstep.demand.generation.accessibility import access_variables, stored_access
+from fourstep.demand.destination.steps.accessibility import (
+    free_logsums,
+    plan_accessibility,
+    stored_access,
+    stored_price_basis,
+)
+from fourstep.demand.generation.accessibility import access_variables
 from fourstep.demand.generation.settings import METHODS
-from fourstep.demand.population.steps.residents import Residents, WeightedResidents
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.residents import HouseholdInputs, ResidentInputs
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.demand.population.steps.weighting import plan_weighting
 from fourstep.demand.population.travellers import Mix
 from fourstep.demand.rows import ByPurpose
@@ -22,11 +27,12 @@ from fourstep.schema import Formula, formulas
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, for_estimation, in_phase
 from fourstep.study.study import model_name
-from fourstep.survey.steps.observations import Observations, observations, segment_of
+from fourstep.survey.observations import segment_of
+from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.survey.weights import counts_as, whole_counts
 from fourstep.table import Table
 from fourstep.zones.pairs import zone_uses
-from fourstep.zones.steps.zones import ZoneColumns, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 _SHARE = "(share of the day)"
 
@@ -38,17 +44,17 @@ class EstimateGeneration(Estimate[Model]):
     """
 
     purposes: list[str]
-    survey: Observations | None
-    segments: Segments
-    zones: ZoneColumns
+    survey: SurveyInputs | None
+    segments: SegmentInputs
+    zones: ZoneInputs
     accessibility: Result
     free_logsums: Result | None
-    travellers: WeightedResidents | None
+    travellers: HouseholdInputs | None
     is_used: bool = field(compare=False)  # no estimate depends on it, so a change of method fits nothing again
 
     def rehearse(self, work: Work) -> None:
-        self.zones.columns(work, self.spec.trees())
-        self.segments.require_known(work, self.spec, work.table(self.survey.households) if self.survey else None)
+        self.zones.load(work).columns(self.spec.trees())
+        self.segments.load(work).require_known(self.spec, work.table(self.survey.households) if self.survey else None)
 
     def run(self, work: Work) -> None:
         try:
@@ -91,12 +97,12 @@ class EstimateGeneration(Estimate[Model]):
         data = model.data.model_copy(update={"weight": Formula(f"({model.data.weight}) * `{_SHARE}`")})
         return model.model_copy(update={"data": data}), parts
 
-    def _household_days(self, work: Work, survey: Observations, access: ByPurpose) -> Table:
+    def _household_days(self, work: Work, survey: SurveyInputs, access: ByPurpose) -> Table:
         """Return a row for every diary day, with or without trips. A household's weight is spread over its days.
 
         A trip counts as its weight over that of its day, so the rows' mean is the survey's weighted trip rate.
         """
-        households, trips = survey.housed(work, "trip generation"), work.table(survey.trips)
+        households, trips = survey.load(work).housed("trip generation", work.notes), work.table(survey.trips)
         days = households.numbers("days").astype(int)
         first = np.cumsum(days) - days
         home = trips.positions("household", households.columns["household"])
@@ -110,10 +116,16 @@ class EstimateGeneration(Estimate[Model]):
         for purpose in access:
             made = (home >= 0) & (trips.columns["purpose"] == purpose)
             columns[f"trips_{purpose}"] = np.bincount(row[made], stands_for[made], len(table))
-        segments, mix = self.segments.households(work).segments, self.travellers.mix(work) if self.travellers else Mix()
-        cell = table.positions("home_zone", self.zones.ids(work)), segment_of(table, segments)
-        columns |= {k: values[cell] for k, values in access_variables(work, access, self.free_logsums, mix).items()}
-        return self.zones.at_home(work, table, self.spec.trees()).with_columns(columns)
+        segments, mix = (
+            self.segments.load(work).households.segments,
+            self.travellers.load(work).mix if self.travellers else Mix(),
+        )
+        cell = table.positions("home_zone", self.zones.load(work).ids), segment_of(table, segments)
+        columns |= {
+            k: values[cell]
+            for k, values in access_variables(access, stored_price_basis(work, self.free_logsums), mix).items()
+        }
+        return self.zones.load(work).at_home(table, self.spec.trees()).with_columns(columns)
 
 
 @planned
@@ -125,9 +137,9 @@ def plan_generation_estimate(plan: StudyPlan, method: str, file: str) -> Estimat
         model_name(file),
         spec,
         study.config.model_files()[method][file],
-        observations(plan),
+        survey_inputs(plan),
         segments_under(plan, conditions),
-        zone_columns(plan, study.base, zone_uses(spec.trees())),
+        zone_inputs(plan, study.base, zone_uses(spec.trees())),
         plan_accessibility(plan, conditions)["accessibility"],
         plan.add(free_logsums(plan, conditions, study.base))["free_logsums"] if method == "roy" else None,
         _travellers(plan) if study.has_travellers else None,
@@ -136,10 +148,10 @@ def plan_generation_estimate(plan: StudyPlan, method: str, file: str) -> Estimat
     return plan.add(step)
 
 
-def _travellers(plan: StudyPlan) -> WeightedResidents:
+def _travellers(plan: StudyPlan) -> HouseholdInputs:
     base = plan.study.base
-    residents = Residents(segments_under(plan, for_estimation(plan)), zone_columns(plan, base, []), [])
-    return WeightedResidents(residents, plan_weighting(plan, base)["weights"], observations(plan))
+    residents = ResidentInputs(segments_under(plan, for_estimation(plan)), zone_inputs(plan, base, []), [])
+    return HouseholdInputs(residents, plan_weighting(plan, base)["weights"], survey_inputs(plan))
 
 
 @in_phase(Phase.MODELS)

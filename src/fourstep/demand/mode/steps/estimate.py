@@ -8,16 +8,16 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.population.segmented import with_values
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.engine import Record, Work, planned
 from fourstep.notes import Note, Severity
 from fourstep.schema import Formula
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import StudyPlan, for_estimation
 from fourstep.study.study import model_name
-from fourstep.supply.steps.pairs import ZonePairs
+from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.steps.planners import surveyed_pairs
-from fourstep.survey.steps.observations import Observations, observations
+from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.survey.weights import counts_as
 from fourstep.table import Table
 
@@ -28,8 +28,8 @@ class ModeSample(Record):
     spec: Gev
     purposes: list[str]
     modes: list[str]
-    survey: Observations | None
-    pairs: ZonePairs
+    survey: SurveyInputs | None
+    pairs: PairInputs
 
     def data(self, work: Work) -> tuple[Model, Table | None]:
         """Return the model with its `data` filled in, and the table to fit it to."""
@@ -38,12 +38,16 @@ class ModeSample(Record):
         model = self.spec.with_data(weight="weight", cluster="household")
         if isinstance(model, Multinomial):
             return self._household_counts(work, model, self.survey)
-        trips = self.survey.placed_trips(work, self.purposes, self.pairs.region(work), model.trees())
+        trips = self.survey.load(work).placed_trips(self.purposes, self.pairs.load(work), model.trees())
         return model.with_data(choice="mode"), trips.take(trips.columns["mode"] != "")
 
-    def _household_counts(self, work: Work, model: Multinomial, survey: Observations) -> tuple[Model, Table]:
+    def _household_counts(self, work: Work, model: Multinomial, survey: SurveyInputs) -> tuple[Model, Table]:
         """Return a row for each household and purpose, with its trips by each mode over the whole diary."""
-        households, trips, purposes = survey.housed(work, "the mode split"), work.table(survey.trips), self.purposes
+        households, trips, purposes = (
+            survey.load(work).housed("the mode split", work.notes),
+            work.table(survey.trips),
+            self.purposes,
+        )
         home, purpose = (
             trips.positions("household", households.columns["household"]),
             trips.positions("purpose", purposes),
@@ -64,7 +68,7 @@ class ModeSample(Record):
         alternatives = {
             k: a.model_copy(update={"count": a.count or Formula(f"`trips_{k}`")}) for k, a in model.alternatives.items()
         }
-        table = self.pairs.zones.at_home(work, table, model.trees()).with_columns(columns)
+        table = self.pairs.zones.load(work).at_home(table, model.trees()).with_columns(columns)
         return model.model_copy(update={"alternatives": alternatives}), table
 
 
@@ -73,21 +77,21 @@ def mode_sample(plan: StudyPlan, file: str) -> ModeSample:
     study, config = plan.study, plan.study.config
     spec = study.as_estimated(file).narrowed(applied=False)
     pairs = surveyed_pairs(plan, spec.trees())
-    return ModeSample(spec, config.model_files()["mode"][file], list(config.modes), observations(plan), pairs)
+    return ModeSample(spec, config.model_files()["mode"][file], list(config.modes), survey_inputs(plan), pairs)
 
 
 class EstimateMode(Estimate[Gev]):
     """Estimate one mode choice model on the survey's trips."""
 
     sample: ModeSample
-    segments: Segments
+    segments: SegmentInputs
 
     is_early = True
 
     def run(self, work: Work) -> None:
         (fit, notes), model = fit_model(*self.sample.data(work)), self.spec
         for purpose in self.sample.purposes:  # one that cannot be applied to the segments fails now, not in a scenario
-            changes = with_values(self.segments.seed(work), model, purpose, fit.values)
+            changes = with_values(self.segments.load(work).seed, model, purpose, fit.values)
             modes_of([[c.map(change) for c in model.choices()] for change in changes], model.integration, model.source)
         self.write_fit(work, fit, notes)
 

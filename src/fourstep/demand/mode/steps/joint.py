@@ -21,7 +21,7 @@ from fourstep.demand.mode.settings import Joint
 from fourstep.demand.mode.steps.estimate import ModeSample, mode_sample
 from fourstep.demand.population.seed import Seed
 from fourstep.demand.population.segmented import for_segments
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.engine import Cost, StudySize, Work, planned
 from fourstep.errors import InputError
 from fourstep.expressions import Expr, Scope
@@ -29,9 +29,9 @@ from fourstep.notes import Note, Severity
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import StudyPlan, for_estimation
 from fourstep.study.study import model_name
-from fourstep.supply.steps.pairs import ZonePairs
+from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.steps.planners import surveyed_pairs
-from fourstep.survey.steps.observations import Observations, observations
+from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.table import Table
 from fourstep.zones.pairs import Region
 
@@ -42,9 +42,9 @@ class EstimateJoint(Estimate[Model]):
     settings: Joint
     models: Mapping[str, tuple[Gev, Destination]]
     samples: Mapping[str, ModeSample]
-    survey: Observations
-    segments: Segments
-    pairs: ZonePairs
+    survey: SurveyInputs
+    segments: SegmentInputs
+    pairs: PairInputs
 
     wildcard_fields = ()
 
@@ -52,9 +52,9 @@ class EstimateJoint(Estimate[Model]):
         return Cost(30 * size.sweep, held=60 * min(size.segments, 5000 / size.zones))  # some thousands of origins
 
     def run(self, work: Work) -> None:
-        whole, seed, region = self.spec, self.segments.seed(work), self.pairs.region(work)
+        whole, seed, region = self.spec, self.segments.load(work).seed, self.pairs.load(work)
         models, mode_first = [m for pair in self.models.values() for m in pair], self.settings.order == "mode_first"
-        trips = self.survey.placed_trips(work, list(self.models), region, self.pairs.exprs)
+        trips = self.survey.load(work).placed_trips(list(self.models), region, self.pairs.exprs)
         trips = trips.take(trips.columns["mode"] != "")
         starts = {self._names(m)[p]: v for m in models for p, v in self._starts(work, m).items() if p in self._names(m)}
         free = free_parameters(whole.declared(), starts)
@@ -64,7 +64,7 @@ class EstimateJoint(Estimate[Model]):
         for purpose in self.models:
             rows, segments = np.flatnonzero(trips.columns["purpose"] == purpose), self._joined(seed, purpose)
             rows = rows[self._usable(work, purpose, region, segments, trips.take(rows))]
-            segment, origin, destination = self.segments.trip_ends(work, trips.take(rows), region.ids)
+            segment, origin, destination = self.segments.load(work).trip_ends(trips.take(rows), region.ids)
             mode = trips.take(rows).positions("mode", segments[0].choice.alternatives)
             numbers = sum(map(len, used)) + np.arange(len(rows))
             for s in np.unique(segment).tolist():
@@ -116,7 +116,7 @@ class EstimateJoint(Estimate[Model]):
     def _usable(self, work: Work, purpose: str, region: Region, segments: list[Joined], trips: Table) -> BoolArray:
         models = self.models[purpose]
         kept = np.all([np.isin(trips.rows, model.kept(trips).rows) for model in models], axis=0)
-        segment, origin, destination = self.segments.trip_ends(work, trips, region.ids)
+        segment, origin, destination = self.segments.load(work).trip_ends(trips, region.ids)
         mode = trips.positions("mode", segments[0].choice.alternatives)
         trips.refuse(kept & (mode < 0), f"a trip's mode is not an alternative of {models[0].source}")
         scope = Scope(region.at(origin, destination, {n for s in segments for c in s.conditions() for n in c.names}))
@@ -136,7 +136,7 @@ class EstimateJoint(Estimate[Model]):
 @planned
 def plan_joint(plan: StudyPlan) -> EstimateJoint:
     """Return the one step that estimates all the joint purposes."""
-    study, config, survey = plan.study, plan.study.config, observations(plan)
+    study, config, survey = plan.study, plan.study.config, survey_inputs(plan)
     assert config.joint is not None and survey is not None
     samples = {file: mode_sample(plan, file) for file in config.joint_files if file in config.model_files()["mode"]}
     models = {

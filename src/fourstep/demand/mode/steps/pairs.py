@@ -1,4 +1,4 @@
-"""The zone pairs as the estimated models see them, with each leg from its table."""
+"""The zone pairs as the estimated models read them, with each path skim from the table that holds it."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -12,12 +12,13 @@ from fourstep.expressions import Expr
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import Scenario
-from fourstep.supply.road.steps.path_skims import SkimPaths, plan_legs
 from fourstep.supply.skim_names import LOADED, OF_BASE, PathSkim
-from fourstep.supply.steps.pairs import ZonePairs, zone_pairs
-from fourstep.supply.steps.road_service import Estimators, service_in
+from fourstep.supply.steps.pairs import PairInputs, StoredSkim, zone_pairs
+from fourstep.supply.steps.path_skims import SkimPaths, plan_path_skims
+from fourstep.supply.steps.road_service import Estimators, path_skim_inputs
 from fourstep.supply.transit.settings import TRANSIT
-from fourstep.supply.transit.steps.planners import skim_transit, transit_model
+from fourstep.supply.transit.steps.planners import transit_inputs, transit_skim_inputs
+from fourstep.supply.transit.steps.skims import SkimTransit
 
 
 def plan_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
@@ -29,36 +30,41 @@ ESTIMATORS = Estimators(plan_estimate, plan_period_estimate)
 
 
 @planned
-def _plan_paths(plan: StudyPlan, scenario: Scenario) -> Result:
-    return plan_legs(plan, SkimPaths(service_in(plan, scenario, ESTIMATORS, False, None), scenario=scenario.name))
+def _plan_stated_paths(plan: StudyPlan, scenario: Scenario) -> Result:
+    inputs = path_skim_inputs(plan, scenario, ESTIMATORS, False, None)
+    return plan_path_skims(plan, SkimPaths(inputs, scenario=scenario.name))
 
 
 @planned
 def _plan_stated_transit(plan: StudyPlan, scenario: Scenario) -> Result:
-    model, stated = transit_model(plan, scenario, None, None), Conditions(scenario)
-    return plan.add(skim_transit(plan, scenario, model, None, partial(travel_pairs, plan, stated)))["skims"]
+    transit = transit_inputs(plan, scenario, None, None)
+    inputs = transit_skim_inputs(plan, scenario, transit, None, partial(travel_pairs, plan, Conditions(scenario)))
+    return plan.add(SkimTransit(inputs, scenario=scenario.name))["skims"]
+
+
+def _networks_of(plan: StudyPlan, conditions: Conditions) -> Scenario:
+    """Return the scenario whose networks hold. Estimation, and a variant of the base, have the base's."""
+    return plan.study.scenarios.get(conditions.scenario.name, plan.study.base)
 
 
 def plan_transit_skims(plan: StudyPlan, conditions: Conditions) -> Result:
-    """Return the table of transit's legs under some conditions."""
-    scenario = plan.study.scenarios.get(conditions.scenario.name, plan.study.base)
-    return conditions.transit or _plan_stated_transit(plan, scenario)
+    """Return the table of transit's skims under some conditions."""
+    return conditions.transit or _plan_stated_transit(plan, _networks_of(plan, conditions))
 
 
-def travel_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr]) -> ZonePairs:
-    """Return what some expressions need of the pairs. Estimation, and a variant of the base, have the base's paths."""
-    base = plan.study.base
-    scenario = plan.study.scenarios.get(conditions.scenario.name, base)
+def travel_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr]) -> PairInputs:
+    """Return what some expressions need of the pairs under some conditions."""
 
-    def table_of(leg: PathSkim) -> Result:
-        if leg.mode == TRANSIT:
-            return plan_transit_skims(plan, conditions)
-        if leg.version == OF_BASE:
-            return _plan_paths(plan, base)
-        return (
-            (conditions.loaded if leg.version == LOADED else None)
-            or conditions.congested
-            or _plan_paths(plan, scenario)
-        )
+    def stored_as(skim: PathSkim) -> StoredSkim | None:
+        column = skim._replace(version="").name
+        if skim.version == OF_BASE:
+            return StoredSkim(_plan_stated_paths(plan, plan.study.base), column)
+        if conditions.is_skimming:
+            return None
+        if skim.mode == TRANSIT:
+            return StoredSkim(plan_transit_skims(plan, conditions), column)
+        if skim.version == LOADED and conditions.loaded:
+            return StoredSkim(conditions.loaded, skim.name)
+        return StoredSkim(conditions.congested or _plan_stated_paths(plan, _networks_of(plan, conditions)), column)
 
-    return zone_pairs(plan, conditions, exprs, table_of)
+    return zone_pairs(plan, conditions, exprs, stored_as)

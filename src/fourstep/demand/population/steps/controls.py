@@ -23,7 +23,7 @@ from fourstep.steps.planning import StudyPlan
 from fourstep.study.scenarios import Scenario
 from fourstep.table import Table, match
 from fourstep.table.warnings import code_notes
-from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, plan_zones, zone_columns, zone_table
+from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, plan_zones, zone_inputs, zone_table
 from fourstep.zones.table import ID
 
 
@@ -38,9 +38,9 @@ class ReadControls(Step):
     edits: Mapping[str, list[dict[str, Expr]]]
     zonal: Mapping[str, Mapping[str, Expr]]
     households: str
-    zones: ZoneColumns
-    unedited: ZoneColumns
-    of_base: ZoneColumns
+    zones: ZoneInputs
+    unedited: ZoneInputs
+    of_base: ZoneInputs
     geometry: Result | None
     groups: list[Formula]
 
@@ -53,12 +53,12 @@ class ReadControls(Step):
         problems, overlaps = Problems(), cache(partial(self._overlap, work))
         counts = [pd.DataFrame({"control": [], "area": [], "category": [], "count": [], "per": []})]
         crosswalks = [pd.DataFrame({"control": [], "zone": [], "area": [], "share": []})]
-        self.zones.numbers(work, self.households, at_least=0)
+        self.zones.load(work).numbers(self.households, at_least=0)
         for label, control in self.controls.items():
             with problems.catch():
                 crosswalk = self._crosswalk(work, control, overlaps)
                 counts.append(self._rows(work, label, crosswalk).assign(control=label)[counts[0].columns])
-                crosswalk = crosswalk.assign(control=label, zone=self.zones.ids(work)[crosswalk["zone"]])
+                crosswalk = crosswalk.assign(control=label, zone=self.zones.load(work).ids[crosswalk["zone"]])
                 crosswalks.append(crosswalk[crosswalks[0].columns])
         problems.raise_any()
         work.write("controls", pd.concat(counts[1:] or counts), units={"count": "households, or the total's own unit"})
@@ -83,7 +83,7 @@ class ReadControls(Step):
             if control.total.per:  # a changed total is of the scenario's households, unless `per` has changed with it
                 is_stale = ~is_kept & (per == unedited.get("per", per))
                 per = np.where(is_stale, per * self._growth(work, areas, crosswalk), per)
-            is_moved = self.zones.expr(self.households) != self.unedited.expr(self.households)
+            is_moved = self.zones.load(work).expr(self.households) != self.unedited.load(work).expr(self.households)
             if is_moved and not control.total.per and is_kept.all():
                 text = (
                     f"it changes the households but not the total of the control {label}, so the mean of "
@@ -98,18 +98,18 @@ class ReadControls(Step):
         """Return each area's households over the base's: 1 where it had none."""
         area, zone = match(crosswalk["area"].to_numpy(str), areas), crosswalk["zone"].to_numpy()
         now, before = (
-            np.bincount(area, crosswalk["share"] * zones.numbers(work, self.households)[zone], len(areas))
+            np.bincount(area, crosswalk["share"] * zones.load(work).numbers(self.households)[zone], len(areas))
             for zones in (self.zones, self.of_base)
         )
         return np.divide(now, before, out=np.ones(len(areas)), where=before > 0)
 
     def _crosswalk(self, work: Work, control: Control, overlaps: Callable[[LayerFile], pd.DataFrame]) -> pd.DataFrame:
         """Return the areas of the zones that have households, which are given by position."""
-        ids, lived_in = self.zones.ids(work), self.zones.numbers(work, self.households) > 0
+        ids, lived_in = self.zones.load(work).ids, self.zones.load(work).numbers(self.households) > 0
         if control.geometry is not None:
             crosswalk, source = overlaps(control.geometry), control.geometry.file
         else:
-            area = self.zones.labels(work, control.zones or ID)
+            area = self.zones.load(work).labels(control.zones or ID)
             crosswalk = pd.DataFrame({"zone": np.arange(len(area)), "area": area, "share": 1.0, "inside": 1.0})
             crosswalk, source = crosswalk[area != ""], f'{work.table(self.zones.table).source}, "{control.zones}"'
         if (absent := lived_in & ~np.isin(np.arange(len(ids)), crosswalk["zone"])).any():
@@ -138,10 +138,10 @@ class ReadControls(Step):
         absent = np.isnan(list(counts.values())).any(axis=0)
         return table.with_columns({name: np.where(absent, 0, values) for name, values in counts.items()})
 
-    def _counts(self, work: Work, label: str, areas: Array, zones: ZoneColumns) -> dict[str, FloatArray]:
+    def _counts(self, work: Work, label: str, areas: Array, zones: ZoneInputs) -> dict[str, FloatArray]:
         if (control := self.controls[label]).file is None:
-            table = work.table(zones.table).take(match(areas, zones.ids(work)))
-            exprs = {key: zones.expr(expr) for key, expr in self.zonal[label].items()}
+            table = work.table(zones.table).take(match(areas, zones.load(work).ids))
+            exprs = {key: zones.load(work).expr(expr) for key, expr in self.zonal[label].items()}
         else:
             table, key = self._table(work, control, control.file), control.area or AREA
             listed = table.coded(key)[0]
@@ -179,15 +179,15 @@ def plan_controls(plan: StudyPlan, scenario: Scenario) -> ReadControls:
         }
     variables: list[Expr | str] = [config.zones.households, *(control.zones or ID for control in controls.values())]
     variables += [expr for exprs in zonal.values() for expr in exprs.values()]
-    zones = zone_columns(plan, scenario, variables)
+    zones = zone_inputs(plan, scenario, variables)
     step = ReadControls(
         controls,
         {label: scenario.control_edits(label) for label in controls},
         zonal,
         config.zones.households,
         zones,
-        replace(zone_columns(plan, base, variables), table=zones.table),
-        zone_columns(plan, base, [config.zones.households]),
+        replace(zone_inputs(plan, base, variables), table=zones.table),
+        zone_inputs(plan, base, [config.zones.households]),
         plan_geometry(plan) if any(control.geometry for control in controls.values()) else None,
         config.groups if any(control.table for control in controls.values()) else [],
         scenario=scenario.name,

@@ -14,7 +14,7 @@ from fourstep.schema import Formula
 from fourstep.sources.tables import read_source
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.survey.columns import households_in, map_columns, segment_names
-from fourstep.survey.steps.observations import observations
+from fourstep.survey.steps.observations import survey_inputs
 from fourstep.table import Table
 
 DimensionFormulas = Mapping[str, Mapping[str, Formula]]  # the condition of each class of each dimension
@@ -106,7 +106,7 @@ class BuildSeed(Step):
 @planned
 def plan_seed(plan: StudyPlan) -> BuildSeed:
     """Return the step that builds the seed."""
-    config, survey, controls = plan.study.config, observations(plan), {}
+    config, survey, controls = plan.study.config, survey_inputs(plan), {}
     for label, control in config.weighting.controls.items():
         categories = {k: str(category.when) for k, category in (control.categories or {}).items()}
         total = control.total.of if control.total else None

@@ -9,7 +9,7 @@ from fourstep.demand.population.seed import Population
 from fourstep.demand.population.steps.car_ownership import ModelledControl, modelled_control
 from fourstep.demand.population.steps.controls import plan_controls
 from fourstep.demand.population.steps.seed import ControlledQuantity, plan_seed
-from fourstep.demand.population.steps.segments import Segments, segments_under
+from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.demand.population.travellers import MOST_CLASSES, Mix, Travellers
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import listing, located
@@ -17,7 +17,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note, Severity
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE, Scenario
-from fourstep.zones.steps.zones import ZoneColumns, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class WeightSegments(Step):
@@ -26,8 +26,8 @@ class WeightSegments(Step):
     `persons` are the seed's, for the controls that count them.
     """
 
-    segments: Segments
-    zones: ZoneColumns
+    segments: SegmentInputs
+    zones: ZoneInputs
     households: str
     controls: Result
     crosswalk: Result
@@ -44,7 +44,7 @@ class WeightSegments(Step):
         return self.in_folder("segments", "weights", "control_fit")
 
     def run(self, work: Work) -> None:
-        ids = self.zones.ids(work)
+        ids = self.zones.load(work).ids
         margins = [self._margin(work, counted) for counted in self.counted]
         ipf = self._fit(work, margins)
         if modelled := [control.margin(work, ipf.weights) for control in self.modelled]:
@@ -52,7 +52,7 @@ class WeightSegments(Step):
         # A scenario's households are meant to differ from the Census, so its rescaling is no news.
         news = [note for note in ipf.adjustments if self.scenario == BASE or note not in ipf.rescalings]
         work.notes += [Note(self.scenario, str(note), note.severity) for note in (*news, *ipf.misses)]
-        if self.scenario == BASE and (travellers := self.segments.travellers(work)):
+        if self.scenario == BASE and (travellers := self.segments.load(work).travellers):
             work.notes.append(Note("Segments", _described(travellers), Severity.INFO))
         units, (zone, cell) = {"households": "households"}, np.nonzero(ipf.weights)
         work.write("segments", self._by_segment(work, ipf.weights), units=units)
@@ -62,10 +62,10 @@ class WeightSegments(Step):
 
     def _by_segment(self, work: Work, weights: FloatArray) -> pd.DataFrame:
         """Where a segment is one kind of traveller, it has a share of the households, by its share of their persons."""
-        segments, ids = self.segments, self.zones.ids(work)
-        seed, travellers = segments.seed(work), segments.travellers(work)
+        segments, ids = self.segments, self.zones.load(work).ids
+        seed, travellers = segments.load(work).seed, segments.load(work).travellers
         population, parent = (
-            Population(segments.households(work), weights),
+            Population(segments.load(work).households, weights),
             travellers.parent if travellers else slice(None),
         )
         persons = travellers.counts(weights) if travellers else None
@@ -74,8 +74,8 @@ class WeightSegments(Step):
             "segment": np.tile(seed.segments, len(ids)),
             "households": Mix(travellers, persons).spread(population.households).ravel(),
         }
-        for label in segments.all_dimensions if segments.method != "naive" else ():
-            columns[f"{label}_class"] = np.tile(segments.groups(work, [label])[seed.examples], len(ids))
+        for label in segments.load(work).all_dimensions if segments.method != "naive" else ():
+            columns[f"{label}_class"] = np.tile(segments.load(work).groups([label])[seed.examples], len(ids))
         for label in segments.attributes:
             if seed.table.columns[label].dtype.kind == "f":
                 columns[label] = population.mean(population.seed.table.numbers(label))[:, parent].ravel()
@@ -90,7 +90,10 @@ class WeightSegments(Step):
         return pd.DataFrame(columns)
 
     def _fit(self, work: Work, margins: list[Margin]) -> FittedWeights:
-        seed, households = self.segments.households(work), self.zones.numbers(work, self.households, at_least=0)
+        seed, households = (
+            self.segments.load(work).households,
+            self.zones.load(work).numbers(self.households, at_least=0),
+        )
         with located(f"{CONFIG_FILE}, weighting"):
             return fit_margins(
                 households, np.bincount(seed.cell, seed.weight), margins, self.tolerance, self.max_sweeps
@@ -103,7 +106,7 @@ class WeightSegments(Step):
         )
         areas = pd.Index(counts["area"].unique())
         positions = {
-            "zone": np.searchsorted(self.zones.ids(work), crosswalk["zone"]),
+            "zone": np.searchsorted(self.zones.load(work).ids, crosswalk["zone"]),
             "area": areas.get_indexer(pd.Index(crosswalk["area"])),
         }
         return Margin(
@@ -111,7 +114,7 @@ class WeightSegments(Step):
             areas=areas.to_numpy(str),
             categories=categories,
             incidence=counted.cell_incidence(
-                self.segments.households(work), work.table(self.persons) if self.persons else None
+                self.segments.load(work).households, work.table(self.persons) if self.persons else None
             ),
             counts=counts["count"].to_numpy().reshape(len(categories), len(areas)).T,
             crosswalk=crosswalk.assign(**positions),
@@ -141,7 +144,7 @@ def plan_weighting(plan: StudyPlan, scenario: Scenario) -> WeightSegments:
     weighting, conditions = config.weighting, Conditions(scenario, config.aggregation.method)
     step = WeightSegments(
         segments_under(plan, conditions),
-        zone_columns(plan, scenario, [config.zones.households]),
+        zone_inputs(plan, scenario, [config.zones.households]),
         config.zones.households,
         controls["controls"],
         controls["crosswalk"],

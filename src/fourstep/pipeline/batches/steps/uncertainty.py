@@ -11,7 +11,7 @@ from fourstep.calibration.steps.constants import Calibrate
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.demand.forecast.measures import revenue
 from fourstep.demand.forecast.sums import KEYS
-from fourstep.engine import Cost, Executor, Result, Step, StudySize, Work, rewired
+from fourstep.engine import Cost, Executor, Result, Step, StudySize, Work
 from fourstep.equilibrium.steps.feedback import CalibrateInFeedback
 from fourstep.errors import located
 from fourstep.pipeline.batches.draws import drawn_point
@@ -50,47 +50,43 @@ class RunDraws(Step):
         return Cost(len(self.draws) * (1 + len(self.members.layers)) * each.minutes, each.held)
 
     def run(self, work: Work) -> None:
-        plan, frames = self.members.plan(self.sources), {}
+        plan = self.members.plan(self.sources)
         scenarios = [plan.study.scenarios[label] for label in (BASE, *self.members.layers)]
         for scenario in scenarios:
             plan_scenario(plan, scenario)
         tables = {scenario.name: results_of(plan, scenario, OF_DEMAND) for scenario in scenarios}
-        steps = plan.upstream(*(result for each in tables.values() for result in each.values()))
+        steps = plan.upstream(*(result for results in tables.values() for result in results.values()))
+        revenues = [revenue(kind) for kind in plan.study.config.revenue]
+        summaries = {}
         for draw in self.draws:
             with passing_store(size_of(plan)) as store, located(f"uncertainty, draw {draw + 1}"):
-                executor, swaps = work.executor(store), dict[Result, Result]()
+                executor = work.executor(store)
                 for step in steps:
-                    self._run_step(work, executor, step, swaps, draw)
-                drawn = rewired(tables, swaps).items()
-                results = {label: {k: executor.open(r).frame() for k, r in each.items()} for label, each in drawn}
-            sums = by_district(work, districts(plan), stacked(results))
-            frames[draw + 1] = summarise(
-                sums, ["scenario"], list(map(revenue, plan.study.config.revenue)), toll_revenue(plan.study)
-            )
-        work.write("draws", pd.concat(frames, names=["draw"]).reset_index("draw"))
+                    self._run_step(executor, step, draw)
+                frames = {
+                    label: {key: executor.open(result).frame() for key, result in results.items()}
+                    for label, results in tables.items()
+                }
+            sums = by_district(work, districts(plan), stacked(frames))
+            summaries[draw + 1] = summarise(sums, ["scenario"], revenues, toll_revenue(plan.study))
+        work.write("draws", pd.concat(summaries, names=["draw"]).reset_index("draw"))
 
-    def _run_step(self, work: Work, executor: Executor, step: Step, swaps: dict[Result, Result], draw: int) -> None:
-        """Run a step on what the draw has changed so far, unless its stored results hold, and add to the `swaps`."""
+    def _run_step(self, executor: Executor, step: Step, draw: int) -> None:
+        """Run a step on what the draw has altered so far, unless its stored results hold. Draw any estimates."""
         if isinstance(step, Calibrate | FitCounts):
             return
-        drawn = rewired(
-            step.with_constants(step["calibration"]) if isinstance(step, CalibrateInFeedback) else step, swaps
-        )
-        if drawn is not step or step.first_result not in self.contents.results:
-            executor.run(drawn)
-            swaps |= {step[key]: result for key, result in drawn.results.items()}
-        if isinstance(drawn, Estimate):
-            rng = np.random.default_rng([self.seed, draw, zlib.crc32(drawn.model.encode())])
-            stored, covariance = (executor.open(drawn[key]) for key in ("coefficients", "covariance"))
-            point = drawn_point(drawn.spec, stored.frame(), covariance.frame(), rng)
-            values, (swaps[step["coefficients"]], held) = (
-                drawn.spec.complete(point, drawn.model),
-                executor.hold("coefficients"),
-            )
-            held.write(
-                pd.DataFrame({"parameter": list(values), "value": list(values.values())}),
-                {"observed": stored.about()["observed"]},
-            )
+        is_stored = step.first_result in self.contents.results
+        if isinstance(step, CalibrateInFeedback):
+            executor.run(step.with_stored_constants(), in_place_of=step)
+        elif not is_stored or not executor.altered.isdisjoint(step.inputs):
+            executor.run(step)
+        if isinstance(step, Estimate):
+            rng = np.random.default_rng([self.seed, draw, zlib.crc32(step.model.encode())])
+            estimates = executor.open(step["coefficients"])
+            point = drawn_point(step.spec, estimates.frame(), executor.open(step["covariance"]).frame(), rng)
+            values = step.spec.complete(point, step.model)
+            table = pd.DataFrame({"parameter": list(values), "value": list(values.values())})
+            executor.alter(step["coefficients"], table, {"observed": estimates.about()["observed"]})
 
 
 class FindIntervals(Step):

@@ -62,11 +62,6 @@ def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
     return nodes.join(times_and_volumes.reset_index(drop=True))
 
 
-def with_turns(links: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
-    """Return the links and the turns as one table, from which another assignment can start."""
-    return pd.concat([links, turns.astype({"via_node": "str"})], ignore_index=True) if len(turns) else links
-
-
 def link_table(assignment: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     """Return a row for each directed link, with its line if there are `shapes`."""
     links = assignment.assigner.links
@@ -218,3 +213,13 @@ def all_skims(assignment: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
         skims = period_network.sums(paths, [on_links[kind] for kind in SKIMS], tolls=[kind == "toll" for kind in SKIMS])
         for kind, skim in zip(SKIMS, skims, strict=True):
             yield f"{label}_{kind}", skim
+
+
+def resumable_links(assignment: RoadAssignment) -> pd.DataFrame:
+    """Return an assignment's links and turns as one table, from which another can start."""
+    return with_turns(link_table(assignment, None), turn_table(assignment))
+
+
+def with_turns(links: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
+    """Return the same from the two tables."""
+    return pd.concat([links, turns.astype({"via_node": "str"})], ignore_index=True) if len(turns) else links

@@ -1,97 +1,92 @@
-"""One period's skims along one way of choosing paths."""
+"""Each period's road skims, along the paths of one rule."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
-from fourstep.engine import Work
 from fourstep.errors import located
 from fourstep.locations import CONFIG_FILE
-from fourstep.supply.road.steps.roads import Assigners, RoadModel, Traffic
+from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
 from fourstep.supply.skim_names import RoadSkim
 
 KINDS = {kind: RoadSkim(None, kind, kind != "length", False) for kind in ("time", "length", "toll")}
-# Gives a period's flows as (classes, links) with each class's trips, or None if the period is not assigned.
-Flows = Callable[[str], tuple[FloatArray, Sequence[FloatArray] | None] | None]
+SkimsByPeriod = dict[str, dict[str, FloatArray]]  # then by skim, from origin to destination
 
 
-def no_flows(period: str) -> None:
-    """The flows of roads that are at their stated times."""
-
-
-class Way(NamedTuple):
-    """Paths as a class is loaded on them, or else those of the least weighted sum of some skims, off `barred` links."""
+class PathRule(NamedTuple):
+    """How paths are chosen: as a class of vehicle is loaded, or else by the least weighted sum of some skims."""
 
     vehicle_class: str | None = None
-    barred: str | None = None
+    barred: str | None = None  # the links that the least sum may not take
     weights: tuple[tuple[RoadSkim, float], ...] = ((KINDS["time"], 1.0),)
 
-
-class Search:
-    """The skims of one scenario's roads: between its zones, or `with_stations` too."""
-
-    def __init__(self, work: Work, roads: RoadModel, with_stations: bool = False) -> None:
-        self.work, self.roads, self.assigners, self.with_stations = work, roads, Assigners(roads, work), with_stations
-
-    def stored(self, traffic: Traffic) -> Flows:
-        """Return the flows of an assignment's results."""
-        return cache(partial(traffic.flows, self.work, self.assigners))
-
-    def by_period(
-        self, way: Way, skims: Mapping[str, RoadSkim], periods: Sequence[str], flows: Flows
-    ) -> dict[str, dict[str, FloatArray]]:
-        """Return each period's skims, from origin to destination. Periods that are alike have the same arrays."""
-        made, result = dict[Hashable, dict[str, FloatArray]](), {}
-        for period in periods:
-            loaded = flows(period) if varies(way, skims) else None
-            if (key := period if loaded else self.roads.network.state_in(period)) not in made:
-                made[key] = dict(zip(skims, self._sums(way, list(skims.values()), period, loaded), strict=True))
-            result[period] = made[key]
-        return result
-
-    def _sums(
-        self,
-        way: Way,
-        skims: Sequence[RoadSkim],
-        period: str,
-        loaded: tuple[FloatArray, Sequence[FloatArray] | None] | None,
-    ) -> list[FloatArray]:
-        assigner = self.assigners[period]
-        c = list(assigner.classes).index(way.vehicle_class) if way.vehicle_class else None
-        costs = assigner.costs(self.roads.hours[period]) if loaded else None
-        on = assigner.attributes(costs, loaded[0], c) if costs and loaded else assigner.as_stated(c)
-
-        def values(skim: RoadSkim) -> FloatArray:
-            is_kind = skim.source is None or skim.kind in ("time", "toll")
-            return on[skim.kind] if is_kind else assigner.links.values_at(str(skim.source), on)
-
-        if c is None:
-            with located(f"{CONFIG_FILE}, modes"):
-                cost = np.sum([weight * values(skim) for skim, weight in way.weights], axis=0)
-                paths = [(1.0, np.where(assigner.links.holds(way.barred), np.inf, np.maximum(cost, 0)))]
-        elif costs and loaded:
-            flows, trips = loaded
-            paths = assigner.used_paths(costs, flows, c, trips[c]) if trips else [(1.0, costs.at(flows)[c])]
-        else:
-            paths = [(1.0, assigner.fixed[c] + on["time"])]
-        sums = assigner.sums(paths, list(map(values, skims)), [skim.kind == "toll" for skim in skims])
-        return sums if self.with_stations else [each[: assigner.inside, : assigner.inside] for each in sums]
-
-    def impedance(self, vehicle_class: str, period: str, flows: Flows) -> FloatArray:
-        """Return the minutes between zones and stations on a class's cheapest paths, with its tolls as minutes."""
-        assigner, loaded = self.assigners[period], flows(period)
-        c, hour = list(assigner.classes).index(vehicle_class), assigner.classes[vehicle_class].value_of_time
-        on, cost = assigner.as_stated(c), None
-        if loaded:
-            costs = assigner.costs(self.roads.hours[period])
-            on, cost = assigner.attributes(costs, loaded[0], c), costs.at(loaded[0])[c]
-        paths = [(1.0, assigner.fixed[c] + on["time"] if cost is None else cost)]
-        return assigner.sums(paths, [on["time"] + on["toll"] * (60 / hour if hour else 0)], [False])[0]
+    def varies(self, skims: Iterable[RoadSkim]) -> bool:
+        """Say whether traffic moves these paths, or some skims along them."""
+        return bool(self.vehicle_class) or any(skim.varies for skim in (*skims, *dict(self.weights)))
 
 
-def varies(way: Way, skims: Mapping[str, RoadSkim]) -> bool:
-    """Say whether traffic moves the paths, or the sums along them."""
-    return bool(way.vehicle_class) or any(skim.varies for skim in (*skims.values(), *dict(way.weights)))
+def skim_periods(
+    roads: Roads,
+    rule: PathRule,
+    skims: Mapping[str, RoadSkim],
+    periods: Sequence[str],
+    traffic: Traffic,
+    with_stations: bool = False,
+) -> SkimsByPeriod:
+    """Return each period's skims between the zones, and perhaps the stations. Like periods have the same arrays."""
+    if not rule.varies(skims.values()):
+        traffic = {}
+    size = len(roads.network.ids if with_stations else roads.network.zones)
+    distinct: dict[Hashable, dict[str, FloatArray]] = {}
+    by_period = {}
+    for period in periods:
+        key = period if period in traffic else roads.network.state_in(period)
+        if key not in distinct:
+            sums = _skim(roads, rule, list(skims.values()), period, traffic.get(period))
+            distinct[key] = {label: cells[:size, :size] for label, cells in zip(skims, sums, strict=True)}
+        by_period[period] = distinct[key]
+    return by_period
+
+
+def _skim(
+    roads: Roads, rule: PathRule, skims: Sequence[RoadSkim], period: str, traffic: PeriodTraffic | None
+) -> list[FloatArray]:
+    network = roads.in_period(period)
+    c = list(network.classes).index(rule.vehicle_class) if rule.vehicle_class else None
+    costs = network.costs(roads.hours[period]) if traffic else None
+    attributes = network.attributes(costs, traffic.flows, c) if costs and traffic else network.as_stated(c)
+
+    def on_links(skim: RoadSkim) -> FloatArray:
+        if skim.source is None or skim.kind in ("time", "toll"):
+            return attributes[skim.kind]
+        return network.links.values_at(skim.source, attributes)
+
+    if c is None:
+        with located(f"{CONFIG_FILE}, modes"):
+            cost = np.sum([weight * on_links(skim) for skim, weight in rule.weights], axis=0)
+            paths = [(1.0, np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0)))]
+    elif costs is None or traffic is None:
+        paths = [(1.0, network.fixed[c] + attributes["time"])]
+    elif traffic.trips is None:
+        paths = [(1.0, costs.at(traffic.flows)[c])]
+    else:
+        paths = network.used_paths(costs, traffic.flows, c, traffic.trips[c])
+    return network.sums(paths, list(map(on_links, skims)), [skim.kind == "toll" for skim in skims])
+
+
+def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
+    """Return the minutes between zones and stations on a class's cheapest paths, with its tolls as minutes."""
+    network = roads.in_period(period)
+    c = list(network.classes).index(vehicle_class)
+    if period in traffic:
+        costs = network.costs(roads.hours[period])
+        attributes = network.attributes(costs, traffic[period].flows, c)
+        cost = costs.at(traffic[period].flows)[c]
+    else:
+        attributes = network.as_stated(c)
+        cost = network.fixed[c] + attributes["time"]
+    value_of_time = network.classes[vehicle_class].value_of_time
+    minutes = attributes["time"] + attributes["toll"] * (60 / value_of_time if value_of_time else 0)
+    return network.sums([(1.0, cost)], [minutes], [False])[0]

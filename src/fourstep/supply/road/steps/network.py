@@ -1,72 +1,52 @@
-"""The road network as a scenario leaves it."""
+"""Reading the road network for a scenario."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import field
 
-import numpy as np
-
-from fourstep.arrays import Array
+from fourstep.demand.externals.steps.stations import plan_stations
 from fourstep.engine import Record, Result, Work, planned, remembered
-from fourstep.errors import located
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.scenarios import Scenario
-from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.network.by_period import NetworkByPeriod
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
-from fourstep.supply.road.network.warnings import link_doubts
-from fourstep.supply.road.steps.stations import plan_stations
-from fourstep.table.cells import as_ids
-from fourstep.zones.steps.zones import ZoneColumns, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class NetworkInputs(Record):
-    """`changes` are by their number in a scenario of the file `changed_in`. Any `stations` follow its zones."""
+    """What a `NetworkByPeriod` is read from."""
 
     settings: NetworkSettings
     changes: Mapping[int, LinkChange]
     changed_in: str | None
-    zones: ZoneColumns
+    zones: ZoneInputs
     stations: Result | None
 
-    def ids(self, work: Work) -> Array:
-        """Return the ids of the zones and then the stations, which are the ends of vehicles' trips."""
-        ids = self.zones.ids(work)
-        return as_ids(np.append(ids.astype(str), work.table(self.stations).labels("node"))) if self.stations else ids
-
-    def state_in(self, period: str) -> tuple[object, ...]:
-        """Return what periods have in common whose links are the same."""
-        return self.settings.state_in(period, self.changes.values())
-
-    def load(self, work: Work, period: str = "") -> tuple[Links, RoadNetwork]:
-        """Return the links, and the graph that they form. With no period, only changes for the whole day hold."""
-        links, graph = _InState(self, self.state_in(period), period).read(work)
-        work.notes += links.notes
-        return links, graph
-
-
-class _InState(Record):
-    network: NetworkInputs
-    state: tuple[object, ...]
-    period: str = field(compare=False)
-
-    @remembered(4)
-    def read(self, work: Work) -> tuple[Links, RoadNetwork]:
-        network, centroid = self.network, self.network.settings.centroid
-        ids, named = network.zones.ids(work), network.zones.labels(work, centroid) if centroid else None
-        with located(f"{network.changed_in}, {work.scenario}") if network.changes else nullcontext():
-            links = Links(network.settings, network.changes, [], self.period, work.units)
-            links.notes += link_doubts(links)
-            return links, links.network(ids, named, network.ids(work)[len(ids) :])
+    @remembered(3)
+    def load(self, work: Work) -> NetworkByPeriod:
+        """Return the network. Its links are read when they are first asked for."""
+        zones = self.zones.load(work)
+        return NetworkByPeriod(
+            settings=self.settings,
+            zones=zones.ids,
+            changes=self.changes,
+            changed_in=self.changed_in,
+            centroids=zones.labels(self.settings.centroid) if self.settings.centroid else None,
+            stations=work.table(self.stations).labels("node") if self.stations else None,
+        )
 
 
 @planned
 def road_network(plan: StudyPlan, scenario: Scenario, for_skims: bool) -> NetworkInputs:
     """Return a scenario's network. One `for_skims` lacks what only assignment uses, and so is shared more often."""
-    settings, changes = scenario.config.network, dict(enumerate(scenario.links, 1))
+    settings = scenario.config.network
     assert settings is not None
+    changes = dict(enumerate(scenario.links, 1))
     if for_skims:
-        settings, changes = settings.for_skims(), {n: c for n, c in changes.items() if c.add or c.set or c.close}
-    zones = zone_columns(plan, scenario, [settings.centroid] if settings.centroid else [])
-    stations = None if for_skims else plan_stations(plan)
-    return NetworkInputs(settings, changes, plan.study.config.scenarios if changes else None, zones, stations)
+        settings = settings.for_skims()
+        changes = {number: change for number, change in changes.items() if change.add or change.set or change.close}
+    return NetworkInputs(
+        settings=settings,
+        changes=changes,
+        changed_in=plan.study.config.scenarios if changes else None,
+        zones=zone_inputs(plan, scenario, [settings.centroid] if settings.centroid else []),
+        stations=None if for_skims else plan_stations(plan),
+    )

@@ -36,9 +36,10 @@ class SkimNetwork(Step):
         return {"skims": f"results/inputs/{self.scenario}/{name}.parquet"}
 
     def run(self, work: Work) -> None:
-        whole_region = Region(self.network.zones.ids(work), zones={}, skims={}, threads=work.threads)
+        network = self.network.load(work)
+        whole_region = Region(network.zones, zones={}, skims={}, threads=work.threads)
         region = part_of(whole_region, self.part, self.split)
-        links, _ = self.network.load(work)
+        links, _ = network.read(work.context)
         settings = links.settings
         bands = joined_bands(work, self.parts, len(region)) if self.parts else self._search(work, region)
 
@@ -53,7 +54,7 @@ class SkimNetwork(Step):
     def _search(self, work: Work, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
         from fourstep.supply.road.skims.stated import StatedSkims
 
-        links, graph = self.network.load(work)
+        links, graph = self.network.load(work).read(work.context)
         return region.over_bands(StatedSkims(links, graph, self.lengths).from_origins)
 
 

@@ -16,7 +16,7 @@ from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.periods import periods_of
 from fourstep.supply.transit.settings import PLACE, Feed, ZonePoints
-from fourstep.zones.steps.zones import ZoneColumns, plan_geometry, zone_columns
+from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, zone_inputs
 
 TABLES = (*Timetable._fields, "nodes", "points")
 
@@ -29,7 +29,7 @@ class ReadTransit(Step):
     periods: Periods
     has_own_fares: bool
     priced: Mapping[str, list[str]]
-    zones: ZoneColumns
+    zones: ZoneInputs
     points: ZonePoints
     geometry: Result | None
     network: NetworkInputs | None
@@ -46,7 +46,7 @@ class ReadTransit(Step):
         timetable = read_feeds(self.feeds, self.date, self.periods, self.has_own_fares, work.units, work.notes)
         with located(PLACE):
             require_priced(timetable, self.priced)
-        nodes = node_places(self.network.load(work)[0] if self.network else None, self.network_crs)
+        nodes = node_places(self.network.load(work).read(work.context)[0] if self.network else None, self.network_crs)
         for key, table in zip(TABLES, (*timetable, nodes, self._points(work, nodes)), strict=True):
             work.write(key, table)
 
@@ -55,13 +55,13 @@ class ReadTransit(Step):
 
         from fourstep.supply.transit.coordinates import points_around, points_in
 
-        stated, ids = self.points, self.zones.ids(work)
+        stated, ids = self.points, self.zones.load(work).ids
         if stated.lon and stated.lat:
-            lon, lat = (self.zones.numbers(work, axis.expr) for axis in (stated.lon, stated.lat))
+            lon, lat = (self.zones.load(work).numbers(axis.expr) for axis in (stated.lon, stated.lat))
         elif self.geometry:
             return points_in(gpd.read_parquet(work.path(self.geometry)).geometry, f"{CONFIG_FILE}, zones.geometry")
         else:
-            graph = self.network.load(work)[1] if self.network else None
+            graph = self.network.load(work).read(work.context)[1] if self.network else None
             lon, lat = nodes.set_index("node").reindex(graph.nodes[graph.centroids] if graph else ids).to_numpy(float).T
         if (lost := ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90))).any():
             raise InputError(
@@ -69,7 +69,7 @@ class ReadTransit(Step):
                 "`transit.zones: {lon: ..., lat: ...}`, or a road network with coordinates and their `network_crs`."
             )
         return points_around(
-            lon, lat, self.zones.numbers(work, stated.area.expr, 0) / work.units.mile**2 if stated.area else None
+            lon, lat, self.zones.load(work).numbers(stated.area.expr, 0) / work.units.mile**2 if stated.area else None
         )
 
 
@@ -80,7 +80,7 @@ def plan_feeds(plan: StudyPlan, scenario: Scenario) -> ReadTransit:
     assert settings is not None
     feeds = [feed.model_copy(update={"date": dates[-1]}) for feed in settings.feeds] if dates else settings.feeds
     points = settings.zones
-    zones = zone_columns(plan, plan.study.base, [x.expr for x in (points.lon, points.lat, points.area) if x])
+    zones = zone_inputs(plan, plan.study.base, [x.expr for x in (points.lon, points.lat, points.area) if x])
     network = road_network(plan, scenario, True) if scenario.config.network else None
     if network and scenario.config.network:
         drawn = network.settings.model_copy(update={"geometry": scenario.config.network.geometry})

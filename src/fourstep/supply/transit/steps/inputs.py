@@ -1,96 +1,131 @@
-"""All that a scenario's transit depends on."""
+"""Reading a scenario's transit."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray
-from fourstep.demand.time_of_day.departures import Departures
-from fourstep.demand.time_of_day.steps.timing import Timing
+from fourstep.arrays import FloatArray
+from fourstep.count_factors import CountFactors
+from fourstep.demand.time_of_day.steps.timing import TimingInputs
+from fourstep.demand.time_of_day.travel_day import TravelDay
 from fourstep.engine import Record, Result, Work
-from fourstep.errors import InputError, located
+from fourstep.errors import located
 from fourstep.expressions import Expr
-from fourstep.sources.transit.timetable import Periods
-from fourstep.supply.road.steps.roads import RoadModel, Traffic
-from fourstep.supply.skim_names import LOT, PathSkim
-from fourstep.supply.steps.pairs import ZonePairs
-from fourstep.supply.transit.settings import PLACE, TRANSIT, Lot, TransitChange, TransitPathSettings
-from fourstep.table import match
-from fourstep.zones.steps.zones import ZoneColumns
+from fourstep.sources.transit.timetable import Periods, Timetable
+from fourstep.supply.road.roads import Traffic
+from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs
+from fourstep.supply.steps.pairs import PairInputs
+from fourstep.supply.transit.park_and_ride import Drives, Lots
+from fourstep.supply.transit.settings import PLACE, TRANSIT, TransitChange, TransitPathSettings
+from fourstep.zones.steps.zones import ZoneInputs
+
+if TYPE_CHECKING:
+    from fourstep.supply.transit.day import Riders, TransitDay
+    from fourstep.supply.transit.skims import TransitSkimmer
 
 
-class Lots(Record):
-    """The `lots` of a `mode` of park-and-ride, whose riders come so many to a vehicle of the mode `car`."""
+class TransitTraffic(Record):
+    """What transit runs in: some `traffic`, the `base`'s, and any `crowds` on board. In the base, `base` is None."""
 
-    mode: str
-    car: str
-    occupancy: float
-    lots: Mapping[str, Lot]
+    traffic: TrafficInputs
+    base: TrafficInputs | None
+    crowds: Result | None
 
-    def zones(self, ids: FloatArray) -> IntArray:
-        """Return the position of each one's zone."""
-        zones = match([lot.zone for lot in self.lots.values()], ids)
-        for label in (label for label, zone in zip(self.lots, zones, strict=True) if zone < 0):
-            raise InputError(f'{PLACE}.park_and_ride.lots.{label}: there is no zone "{self.lots[label].zone}"')
-        return zones
+    def on_roads(self, work: Work, day: "TransitDay") -> Traffic:
+        """Return the traffic on the roads that the buses take."""
+        return self.traffic.load(work, day.roads) if day.roads else {}
 
-    def by_lot(self, chosen: FloatArray, trips: FloatArray, end: int) -> FloatArray:
-        """Return trips as (zones, lots), by their start if `end` is 0 or else by their end. Each has a `chosen` lot."""
-        cells = np.nonzero((trips > 0) & np.isfinite(chosen))
-        place = cells[end] * len(self.lots) + chosen[cells].astype(int)
-        return np.bincount(place, trips[cells], len(trips) * len(self.lots)).reshape(len(trips), -1)
+    def riders(self, work: Work, day: "TransitDay", column: str = "assigned") -> "Riders":
+        """Return the riders on board that a loop ended with: those that it had `assigned`, or those then `wanted`."""
+        return day.riders_in(work.frame(self.crowds), column) if self.crowds else {}
 
 
-def lot_column(purpose: str) -> str:
-    """Return the name of the skim that has each pair's lot, by its position."""
-    return PathSkim(LOT, TRANSIT, purpose).name
-
-
-class TransitModel(Record):
-    """The `tables` of the feeds, and the `changes` to them, by their number in a scenario of the file `changed_in`.
-
-    `roads` are the scenario's and the base's. The `timed` purposes travel when `timing` says, and the others evenly
-    over the day: both ways if they are `home_based`.
-    """
+class TransitInputs(Record):
+    """What a `TransitDay` is read from."""
 
     settings: TransitPathSettings
     periods: Periods
     other_period: float
-    tables: Mapping[str, Result]
-    changes: Mapping[int, TransitChange]
-    changed_in: str | None
-    zones: ZoneColumns
+    tables: Mapping[str, Result]  # of the feeds
+    changes: Mapping[int, TransitChange]  # by their number in the scenario
+    changed_in: str | None  # the file that has the scenario
+    zones: ZoneInputs
     lots: Lots | None
-    roads: tuple[RoadModel, RoadModel] | None
+    roads: tuple[RoadInputs, RoadInputs] | None  # the scenario's and the base's
     is_incremental: bool
-    timing: Timing | None
-    timed: list[str]
-    home_based: Mapping[str, bool]
+    timing: TimingInputs | None
+    timed: list[str]  # the purposes that travel when `timing` says
+    home_based: Mapping[str, bool]  # for every purpose
 
-    def place(self, work: Work) -> AbstractContextManager[None]:
-        """Put the place of its settings before any mistake in the block."""
-        return located(f"{self.changed_in}, {work.scenario}.transit" if self.changed_in else PLACE)
+    def place(self, scenario: str) -> str:
+        """Return where its settings stand, for messages."""
+        return f"{self.changed_in}, {scenario}.transit" if self.changed_in else PLACE
 
-    def shares(self, work: Work, purpose: str) -> FloatArray:
-        """Return a purpose's shares of the day, as (periods, directions)."""
-        if self.timing and purpose in self.timed:
-            return np.asarray(self.timing.departures(work, purpose, TRANSIT).factors)
-        hours = list(map(self.timing.settings.hours, self.periods)) if self.timing else [24.0]
-        return np.asarray(Departures.even(hours, self.home_based[purpose]).factors)
+    def load(self, work: Work, traffic: TransitTraffic | None, factors: CountFactors | None = None) -> "TransitDay":
+        """Return the transit, with the stored factors or those on trial. With no `traffic`, roads have stated times."""
+        from fourstep.supply.transit.day import TransitDay, bus_roads
+        from fourstep.supply.transit.system import System
+
+        tables = {key: work.frame(result) for key, result in self.tables.items()}
+        lots = {}
+        if self.lots:
+            zones = self.lots.zones(self.zones.load(work).ids)
+            lots = {label: (lot, zone) for (label, lot), zone in zip(self.lots.lots.items(), zones, strict=True)}
+        roads = for_buses = None
+        if self.roads:
+            roads, base = (side.load(work, factors) for side in self.roads)
+            base_traffic = (traffic.base or traffic.traffic).load(work, base) if traffic else {}
+            for_buses = bus_roads(roads, base, base_traffic, tables["nodes"], self.is_incremental)
+        timetable = Timetable(*(tables[key] for key in Timetable._fields))
+        with located(self.place(work.scenario)):
+            system = System(
+                timetable,
+                self.settings,
+                self.periods,
+                tables["points"],
+                tables["nodes"],
+                for_buses,
+                self.changes,
+                lots,
+                work.units,
+            )
+        return TransitDay(
+            system=system,
+            shares=self._shares(work),
+            other_period=self.other_period,
+            lots=self.lots,
+            roads=roads if traffic else None,
+            is_base=traffic is not None and traffic.base is None,
+            threads=work.threads,
+        )
+
+    def _shares(self, work: Work) -> dict[str, FloatArray]:
+        home_based = [purpose for purpose, is_home_based in self.home_based.items() if is_home_based]
+        day = TravelDay(self.timing.load(work) if self.timing else None, self.timed, home_based)
+        return {purpose: np.asarray(day.departures(purpose, TRANSIT).factors) for purpose in self.home_based}
 
 
-class TransitTraffic(Record):
-    """What transit runs in: some `traffic`, the `base`'s, which is None in its own loop, and any `crowds` on board."""
+class DriveInputs(Record):
+    """What `Drives` are read from."""
 
-    traffic: Traffic
-    base: Traffic | None
-    crowds: Result | None
-
-
-class Drives(Record):
-    """The `skims` of the drive to a lot, by purpose, of which LOT is its cost. The ride on has the skims `onward`."""
-
-    skims: Mapping[str, Mapping[str, Expr]]
+    to_lot: Mapping[str, Mapping[str, Expr]]
     onward: Mapping[str, Expr]
-    pairs: ZonePairs
+    pairs: PairInputs
+
+
+class TransitSkimInputs(Record):
+    """What a `TransitSkimmer` is read from. With no `traffic`, the roads have their stated times and nobody rides."""
+
+    transit: TransitInputs
+    skims: Mapping[str, Expr]
+    drives: DriveInputs | None
+    traffic: TransitTraffic | None
+
+    def load(self, work: Work, factors: CountFactors | None = None) -> "TransitSkimmer":
+        """Return the skimmer, with the stored factors or those on trial."""
+        from fourstep.supply.transit.skims import TransitSkimmer
+
+        day = self.transit.load(work, self.traffic, factors)
+        drives = Drives(self.drives.to_lot, self.drives.onward, self.drives.pairs.load(work)) if self.drives else None
+        return TransitSkimmer(day, self.skims, drives)

@@ -1,57 +1,47 @@
-"""The steps that write a table of transit's legs."""
+"""The steps that write transit's skims."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
+from fourstep.count_factors import NO_FACTORS
 from fourstep.engine import Cost, Step, StudySize, Work
-from fourstep.expressions import Expr
 from fourstep.sources.rounding import Rounding
-from fourstep.steps.factors import Factors
-from fourstep.supply.transit.settings import PLACE
-from fourstep.supply.transit.steps.inputs import Drives, TransitModel, TransitTraffic
+from fourstep.supply.transit.steps.inputs import TransitSkimInputs
 from fourstep.zones.steps.skim_files import UNIT
 
 
 class SkimTransit(Step):
-    """Find each purpose's `skims`, which are expressions of a trip's parts, over its periods and directions.
+    """Find each purpose's transit skims, over its periods and directions."""
 
-    With no `loading`, the roads are at their stated times, and nobody is on board.
-    """
-
-    model: TransitModel
-    skims: Mapping[str, Expr]
-    drives: Drives | None
-    loading: TransitTraffic | None
+    model: TransitSkimInputs
 
     is_early = True
 
     def outputs(self) -> dict[str, str]:
-        return {
-            "skims": f"results/{f'inputs/{self.scenario}' if self.scenario else 'estimation'}/transit_skims.parquet"
-        }
+        folder = f"inputs/{self.scenario}" if self.scenario else "estimation"
+        return {"skims": f"results/{folder}/transit_skims.parquet"}
 
     def cost(self, size: StudySize) -> Cost:
-        columns = len(self.skims) + (len(self.drives.onward) + len(self.drives.skims) + 2 if self.drives else 0)
-        return Cost(
-            len(self.model.periods) * size.zones**2 / 1e8 + size.sweep, 2 * columns + 8, columns * size.purposes
-        )
+        drives = self.model.drives
+        columns = len(self.model.skims) + (len(drives.onward) + len(drives.to_lot) + 2 if drives else 0)
+        minutes = len(self.model.transit.periods) * size.zones**2 / 1e8 + size.sweep
+        return Cost(minutes, 2 * columns + 8, columns * size.purposes)
 
     def rehearse(self, work: Work) -> None:
-        from fourstep.supply.transit.day import Day
-
-        unfitted = [replace(side, fitted=Factors(None, {})) for side in self.model.roads or ()]
-        Day(work, replace(self.model, roads=(unfitted[0], unfitted[1]) if unfitted else None), None)
+        """Put the lines on the links. That needs neither the fitted factors nor the estimated values of time."""
+        transit = self.model.transit
+        if transit.roads:
+            own, base = (replace(roads, users={}) for roads in transit.roads)
+            transit = replace(transit, roads=(own, base))
+        transit.load(work, None, NO_FACTORS)
 
     def run(self, work: Work) -> None:
-        from fourstep.supply.transit.day import Day
-        from fourstep.supply.transit.skims import TransitSkimmer
-
-        day = Day(work, self.model, self.loading)
-        work.notes += day.system.notes(
-            f"{changed}, {self.scenario}.transit" if (changed := self.model.changed_in) else PLACE
-        )
-        columns = TransitSkimmer(day, self.skims, self.drives).table(work, self.drives, *day.stored())
-        work.write_matrices("skims", self.model.zones.ids(work), columns, UNIT, Rounding.SKIMS)
+        skimmer = self.model.load(work)
+        work.notes += skimmer.day.system.notes(self.model.transit.place(self.scenario))
+        if running_in := self.model.traffic:
+            skims = skimmer.at(running_in.on_roads(work, skimmer.day), running_in.riders(work, skimmer.day))
+        else:
+            skims = skimmer.at({}, {})
+        work.write_matrices("skims", self.model.transit.zones.load(work).ids, skims.by_purpose, UNIT, Rounding.SKIMS)
 
 
 class SkimLoadedTransit(SkimTransit):

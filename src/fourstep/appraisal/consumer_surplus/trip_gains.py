@@ -1,0 +1,134 @@
+"""What each trip of a household gains, in dollars, from the reference to a scenario."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fourstep.appraisal.consumer_surplus.comparison import MONEY, SHARE, TIME, WHOLE, PurposeSide, logsum_gain
+from fourstep.appraisal.consumer_surplus.rule_of_half import DOLLARS, ELSEWHERE, HALF, Gains, compare
+from fourstep.appraisal.consumer_surplus.valuation import ValuedModes
+from fourstep.arrays import FloatArray, Matrix
+from fourstep.demand.destination.travel import Travel
+from fourstep.demand.forecast.households import HouseholdDemand, ShadowPrices
+from fourstep.demand.rows import ByPurpose
+from fourstep.errors import listing
+from fourstep.expressions import only, terms, without
+from fourstep.notes import Note
+
+# The rows of a purpose's gains. After them come each mode's whole gain, its time and its money.
+CHOSEN, BY_LOGSUM, BY_HALF, FIRST_MODE = range(4)
+
+
+class PivotedTrips(NamedTuple):
+    """One purpose's trips by mode, before and after a pivot."""
+
+    modelled: Mapping[str, Matrix]
+    pivoted: Mapping[str, Matrix]
+
+
+@dataclass(frozen=True)
+class HouseholdSide:
+    """The reference or the scenario: the households' models, and what their forecast came to."""
+
+    demand: HouseholdDemand
+    accessibility: ByPurpose  # of the households of each zone and segment
+    logsums: ByPurpose  # of the trips that start there
+    generated: ByPurpose
+    valued: Callable[[str], ValuedModes]  # gives a purpose's mode model, ready for appraisal
+    shadow_prices: ShadowPrices = field(default_factory=dict)
+    pivots: Mapping[str, PivotedTrips] = field(default_factory=dict)
+
+    def of_purpose(self, purpose: str) -> PurposeSide:
+        """Return one purpose, ready to be compared."""
+        travel = self.demand.travel
+        choice = travel.modes[purpose]
+        skims = frozenset(travel.region.skims)
+        modes, _, warnings = self.valued(purpose)
+        self.demand.context.notes.extend(Note(choice.fitted.model.source, text) for text in warnings)
+        utilities = choice.by_segment(travel.destination_utility(purpose), travel.destinations[purpose])
+        land_use = [without(utility, {"logsum", *skims}) for utility in utilities]
+        deterrence = [terms(only(without(utility, {"logsum"}), skims)) for utility in utilities]
+        upper = travel.upper_model(purpose, modes).priced(self.shadow_prices.get(purpose))
+        return PurposeSide(travel.region, upper, modes, land_use, deterrence, self.pivots.get(purpose))
+
+
+def modes_on_either(before: HouseholdSide, after: HouseholdSide, purpose: str) -> list[str]:
+    """Return a purpose's modes on either side."""
+    return list(
+        dict.fromkeys(mode for side in (before, after) for mode in side.demand.travel.modes[purpose].alternatives)
+    )
+
+
+def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, FloatArray]:
+    """Return each purpose's gains as (sides, rows, zones, segments), by the traveller's home.
+
+    A side's are those of the trips that are made on that side. If the two are one object, nothing has changed.
+    """
+    purposes = list(before.generated)
+    shape = before.generated[purposes[0]].shape
+    if before is after:
+        for purpose in purposes:
+            before.demand.travel.modes[purpose].disutility("cost")  # which refuses a model that cannot be valued
+        rows = {purpose: FIRST_MODE + 3 * len(modes_on_either(before, after, purpose)) for purpose in purposes}
+        return {purpose: np.zeros((2, rows[purpose], *shape)) for purpose in purposes}
+    home_based = [purpose for purpose in purposes if purpose in before.demand.travel.home_based]
+    away = [purpose for purpose in purposes if purpose not in home_based]
+    nothing = np.zeros((2, 0, *shape))
+    gains = {purpose: _by_origin(before, after, purpose, nothing)[0] for purpose in away}
+    # The gains of trips away from home arise where home-based trips end, and are brought home along those.
+    at_origins = np.concatenate([nothing, *gains.values()], axis=1)
+    total = np.zeros_like(at_origins)
+    weight = np.zeros((2, 1, *shape))
+    for purpose in home_based:
+        gains[purpose], carried = _by_origin(before, after, purpose, at_origins)
+        trips = np.array([before.generated[purpose], after.generated[purpose]])[:, None]
+        total = total + trips * carried
+        weight = weight + trips
+    at_home = np.divide(total, weight, out=at_origins, where=weight > 0)
+    at_home = np.where((weight == 0) & (weight[::-1] > 0), at_home[::-1], at_home)  # where one side has no households
+    ends = np.cumsum([gains[purpose].shape[1] for purpose in away], dtype=int)
+    gains |= zip(away, np.split(at_home, ends, axis=1), strict=False)
+    return {purpose: gains[purpose] for purpose in purposes}
+
+
+def _by_origin(
+    before: HouseholdSide, after: HouseholdSide, purpose: str, at_destinations: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the gains by the zone where trips start, and some amounts `at_destinations` as carried back to it."""
+    theta = _logsum_coefficients(before.demand.travel, purpose)
+    gains = compare([before.of_purpose(purpose), after.of_purpose(purpose)], theta, at_destinations)
+    logsums = before.logsums[purpose], after.logsums[purpose]
+    is_stranded_once = (np.isfinite(logsums[0]) != np.isfinite(logsums[1])).any(axis=1)
+    if is_stranded_once.any():
+        after.demand.context.warn(
+            f"benefits leave out the {purpose} trips of zone {listing(before.demand.region.ids[is_stranded_once])}, "
+            "which are stranded in only one of the scenario and its reference."
+        )
+    by_half = gains.totals[:, HALF]
+    logsum_is_valid = not (gains.bypasses or before.valued(purpose).is_mixed or np.isnan(theta).any())
+    by_logsum = logsum_gain(*logsums) * gains.totals[:, DOLLARS] / theta if logsum_is_valid else by_half
+    # Neither a shadow price nor a pivot is in the logsum.
+    chosen = by_half if purpose in before.demand.attractions.settings or purpose in before.pivots else by_logsum
+    measures = np.stack([chosen, by_logsum, by_half], axis=1)
+    return np.concatenate([measures, _among_modes(chosen, gains)], axis=1), gains.carried
+
+
+def _logsum_coefficients(travel: Travel, purpose: str) -> FloatArray:
+    """Return each segment's theta, or NaN where it is not one number above 0."""
+    upper = travel.destinations[purpose]
+    thetas = travel.modes[purpose].by_segment(upper.model.logsum_coefficient(), upper)
+    return np.array([theta.value if theta.is_number and theta.value > 0 else np.nan for theta in thetas])
+
+
+def _among_modes(whole: FloatArray, gains: Gains) -> FloatArray:
+    """Return each mode's part of the whole gain, its time and its money, as (sides, modes x 3, zones, segments).
+
+    What no mode explains goes with the modes' own gains, or where it comes from land use, with their trips.
+    """
+    by_mode = gains.by_mode
+    claims = np.abs(by_mode[:, :, WHOLE]) + by_mode[:, :, SHARE] * (np.abs(gains.totals[:, None, ELSEWHERE]) + 1e-12)
+    unexplained = (whole - by_mode[:, :, WHOLE].sum(axis=1)) / np.maximum(claims.sum(axis=1), 1e-300)
+    by_mode[:, :, WHOLE] += claims * unexplained[:, None]
+    return by_mode[:, :, [WHOLE, TIME, MONEY]].reshape(2, -1, *whole.shape[1:])

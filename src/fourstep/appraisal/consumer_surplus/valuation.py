@@ -1,0 +1,86 @@
+"""A mode model made ready for appraisal: what a dollar is worth in each class, and which terms are time and money."""
+
+from collections.abc import Sequence
+from collections.abc import Set as AbstractSet
+from dataclasses import replace
+from typing import NamedTuple
+
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.choices.mixed_logit import draws_in
+from fourstep.choice.models.choices.structure import Choice, components
+from fourstep.demand.mode.choice import ModeChoice
+from fourstep.demand.mode.logit import Modes
+from fourstep.expressions import ZERO, Expr, fix, names_in, only, substitute, without
+from fourstep.supply.skim_names import DEPARTURE, path_skims_in
+
+_TAIL = 5.0  # standard deviations. A worth that reaches 0 within them would give time almost any value
+
+
+class ValuedModes(NamedTuple):
+    """A mode model whose classes carry the utility of a dollar, and each mode's time terms and money terms.
+
+    It `is_mixed` if its mean logsum is no measure of welfare: a dollar's worth differs within a segment, or a change
+    can move people between latent classes or choice sets.
+    """
+
+    modes: Modes
+    is_mixed: bool
+    warnings: list[str]
+
+
+def valued_modes(choice: ModeChoice, skims: AbstractSet[str]) -> ValuedModes:
+    """Return a mode model ready for appraisal. `skims` has the names of all that it may use."""
+    model = choice.fitted.model
+    assert model.sensitivity is not None
+    choice.disutility("cost")  # which refuses a mean that is not above 0
+    warnings = []
+    dollars = [-cost * model.deflator for cost in model.by_class(model.sensitivity.cost)]
+    worths = _worths_by_segment(choice, dollars)
+    varies_within_segments = any(len(of_segment) > 1 for of_segment in worths)
+    if not all(worth.is_number and worth.value > 0 for of_segment in worths for worth in of_segment):
+        warnings.append(
+            "for some classes or draws a cost is no burden, so benefits value it at the mean for all. "
+            "A lognormal coefficient, or a bound on each class's, avoids this."
+        )
+        dollars = [-choice.sensitivity("cost") * model.deflator] * len(dollars)
+        varies_within_segments = False
+    splits = [_time_and_money(model, number, latent, skims) for number, latent in enumerate(model.choices())]
+    if None in splits:
+        warnings.append("no parameter is in sensitivity.cost alone, so all of its benefits count as other.")
+    classes = [
+        replace(latent, carried=(dollar, *(split or [ZERO] * 2 * len(latent.alternatives))))
+        for latent, dollar, split in zip(model.choices(), dollars, splits, strict=True)
+    ]
+    is_mixed = len(components(classes)) > 1 or varies_within_segments
+    return ValuedModes(choice.over_pairs(choice.filled(classes)), is_mixed, warnings)
+
+
+def _worths_by_segment(choice: ModeChoice, dollars: Sequence[Expr]) -> list[set[Expr]]:
+    """Return the distinct utilities of a dollar in each segment, over its latent classes, draws and their tails."""
+    draws = draws_in(names_in(dollars))
+    points = [point for _, point in choice.fitted.model.integration.for_pairs(draws)]
+    points += [dict.fromkeys(draws, 0.0) | {draw: tail} for draw in draws for tail in (-_TAIL, _TAIL)]
+    by_segment = zip(*(choice.by_segment(dollar) for dollar in dollars), strict=True)
+    return [{fix(dollar, point) for dollar in by_class for point in points} for by_class in by_segment]
+
+
+def _time_and_money(model: Gev, number: int, choice: Choice, skims: AbstractSet[str]) -> list[Expr] | None:
+    """Return each mode's time terms and then each mode's money terms, in one latent class, if they can be told apart.
+
+    Money is the terms with a parameter that only the cost's sensitivity has. Time is the other terms of skims.
+    """
+    assert model.sensitivity is not None
+    stated = (model.sensitivity.cost, model.sensitivity.time, model.sensitivity.wait or model.sensitivity.time)
+    departure = {skim.name for skim in path_skims_in(choice.inputs) if skim.skim == DEPARTURE}
+    parameters = model.declared().keys()
+    for ties in ({}, model.ties()):
+        cost, *times = (substitute(model.by_class(formula)[number], ties) for formula in stated)
+        utilities = [
+            substitute(without(utility, departure), ties) for utility in choice.inputs[: len(choice.alternatives)]
+        ]
+        of_time = names_in(times) & parameters
+        of_money = (cost.names & parameters) - of_time
+        if of_money & names_in(utilities):
+            time = [only(without(utility, of_money), {*skims, *of_time}) for utility in utilities]
+            return [*time, *(only(utility, of_money) for utility in utilities)]
+    return None

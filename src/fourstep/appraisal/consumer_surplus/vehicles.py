@@ -1,0 +1,81 @@
+"""What the vehicles of no household, such as trucks, gain on the roads: the rule of half on their class's cost."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray, Matrix, bands_over
+from fourstep.errors import listing
+from fourstep.machine import on_threads
+from fourstep.supply.road.roads import Roads, Traffic
+from fourstep.supply.road.skims.periods import KINDS, PathRule, skim_periods
+
+VEHICLE_GAINS = ["zone", "table", "time", "money", "tolls", "miles"]
+
+
+@dataclass(frozen=True)
+class RoadSide:
+    """The reference or the scenario: its roads, the traffic that is fed back on them, and its vehicles."""
+
+    roads: Roads
+    traffic: Traffic
+    vehicles: Mapping[str, Mapping[str, Matrix]]  # by period and table
+
+    def skims(self, vehicle_class: str, period: str) -> dict[str, FloatArray]:
+        """Return a class's time, length and toll between the zones and stations."""
+        rule = PathRule(vehicle_class)
+        return skim_periods(self.roads, rule, KINDS, [period], self.traffic, with_stations=True)[period]
+
+
+def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str]) -> pd.DataFrame:
+    """Return, by origin and table, the dollars gained in time and in money, and the rise in tolls paid and in miles.
+
+    `classes` has each table's class of vehicle, whose costs are taken as the reference has them.
+    """
+    context = after.roads.context
+    ids = before.roads.network.ids
+    bands = bands_over(range(len(ids)), len(ids))
+    settings = before.roads.settings.every_class
+    sums = {table: np.zeros((4, len(ids))) for table in classes}
+    for vehicle_class in dict.fromkeys(classes.values()):
+        value_of_time = settings[vehicle_class].value_of_time or 0
+        running_cost = settings[vehicle_class].running_cost
+        tables = [table for table in classes if classes[table] == vehicle_class]
+        for period in before.vehicles:
+            skims = [side.skims(vehicle_class, period) for side in (before, after)]
+            for table in tables:
+                trips = [side.vehicles[period][table] for side in (before, after)]
+                by_band = on_threads(partial(_by_origin, skims, trips), bands, context.threads)
+                minutes, miles, tolls, more_tolls, more_miles, cut_off = np.concatenate(by_band, axis=1)
+                sums[table] += [minutes * value_of_time / 60, tolls + miles * running_cost, more_tolls, more_miles]
+                if cut_off.any():
+                    zones = listing(ids[cut_off > 0])
+                    context.warn(f"benefits leave out {table} with a path on one side only, from zone {zones}.")
+    for table, vehicle_class in classes.items():
+        if settings[vehicle_class].value_of_time is None:
+            context.warn(f"the time of {table} is not valued. Give its class a `value_of_time`.")
+    frames = [pd.DataFrame(dict(zip(VEHICLE_GAINS, [ids, table, *rows], strict=True))) for table, rows in sums.items()]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix], band: slice) -> FloatArray:
+    """Return the time, length and toll saved, the rise in tolls and in length, and the pairs with one side's path."""
+    old_trips, new_trips = (table[band] for table in trips)
+    both = old_trips + new_trips
+    if not both.any():  # as with through trips, from nearly every zone
+        return np.zeros((6, len(both)))
+    old, new = ({kind: cells[band] for kind, cells in side.items()} for side in skims)
+    saved = [_weighted(both, old[kind] - new[kind]) / 2 for kind in ("time", "length", "toll")]
+    rises = [_weighted(new_trips, new[kind]) - _weighted(old_trips, old[kind]) for kind in ("toll", "length")]
+    has_one_path = (np.isnan(old["time"]) != np.isnan(new["time"])) & (both > 0)
+    return np.array([*saved, *rises, has_one_path.sum(axis=1)])
+
+
+def _weighted(trips: FloatArray, skim: FloatArray) -> FloatArray:
+    """Return each origin's trips times a skim, leaving out the pairs with no path."""
+    cells = trips * skim
+    np.copyto(cells, 0, where=np.isnan(skim))
+    return np.asarray(cells.sum(axis=1, dtype=float))

@@ -1,0 +1,28 @@
+"""How an amount spreads over the households."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import BoolArray, FloatArray
+from fourstep.demand.population.homes import QUANTILES, Homes, spread_over
+from fourstep.demand.population.segments import Segments
+
+QUARTILE_COLUMNS = ["measure", "dimension", "class", "households", "mean", *QUANTILES]
+
+
+def quartiles_by_class(segments: Segments, homes: Homes, measures: Mapping[str, FloatArray]) -> pd.DataFrame:
+    """Describe amounts over all households, and over each class of each dimension. NaN leaves a household out."""
+    groups: dict[tuple[str | None, str | None], BoolArray] = {(None, None): np.ones(len(homes.zone), bool)}
+    dimensions = {} if segments.method == "naive" else segments.dimensions
+    for dimension, classes in dimensions.items():
+        class_of_segment = segments.groups_in(segments.table, [dimension])[segments.households.examples]
+        groups |= {(dimension, label): (class_of_segment == label)[homes.segment] for label in classes}
+    rows = []
+    for measure, values in measures.items():
+        for key, is_member in groups.items():
+            is_counted = is_member & ~np.isnan(values)
+            if is_counted.any():
+                rows.append((measure, *key, *spread_over(values[is_counted], homes.households[is_counted]).values()))
+    return pd.DataFrame(rows, columns=QUARTILE_COLUMNS).astype({"dimension": "str", "class": "str"})

@@ -1,0 +1,1 @@
+"""Calibration to traffic counts: a few regional factors, fitted to the counts that are not held out."""

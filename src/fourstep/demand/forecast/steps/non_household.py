@@ -1,0 +1,88 @@
+"""The step that forecasts trucks and external trips."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from fourstep.count_factors import NO_FACTORS, CountFactors
+from fourstep.demand.externals.steps.externals import ExternalInputs, external_inputs
+from fourstep.demand.forecast.non_household import NonHouseholdDemand
+from fourstep.demand.mode.steps.pairs import ESTIMATORS
+from fourstep.demand.trucks.steps.trucks import TruckInputs, truck_inputs
+from fourstep.engine import Cost, Record, Step, StudySize, Work, planned
+from fourstep.steps.planning import Conditions, StudyPlan
+from fourstep.supply.road.skims.periods import impedance
+from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
+from fourstep.supply.steps.road_service import road_inputs
+
+_UNITS = {"vehicle_trips": "vehicles a day", "vehicle_miles": "miles a day", "tolls": "dollars a day"}
+
+
+class NonHouseholdInputs(Record):
+    """What `NonHouseholdDemand` is read from, with the `roads` that those trips run on."""
+
+    trucks: TruckInputs
+    externals: ExternalInputs | None
+    roads: RoadInputs
+    classes: Mapping[str, str]
+    periods: list[str]
+
+    def load(self, work: Work, factors: CountFactors | None = None) -> NonHouseholdDemand:
+        """Return the models, with the stored factors or those on trial."""
+        factors = self.roads.factors.load(work, factors)
+        return NonHouseholdDemand(
+            trucks=self.trucks.load(work, factors),
+            externals=self.externals.load(work, factors) if self.externals else None,
+            ids=self.roads.network.load(work).ids,
+            classes=self.classes,
+            periods=self.periods,
+        )
+
+
+class AuxiliaryTrips(Step):
+    """Send trucks and external trips to their destinations at some `traffic`, or with none at the stated times."""
+
+    model: NonHouseholdInputs
+    traffic: TrafficInputs
+
+    def outputs(self) -> dict[str, str]:
+        return self.in_folder("auxiliary_totals", "auxiliary_trips")
+
+    def cost(self, size: StudySize) -> Cost:
+        return Cost(self.model.roads.cost(size).minutes / 4, 8, len(self.model.trucks.settings))
+
+    def rehearse(self, work: Work) -> None:
+        model = self.model.load(work, NO_FACTORS)
+        for truck in model.trucks.settings:
+            model.trucks.trip_ends(truck)
+        if model.externals:
+            model.externals.check()
+
+    def run(self, work: Work) -> None:
+        model = self.model.load(work)
+        roads = self.model.roads.load(work)
+        traffic = self.traffic.load(work, roads)
+        daily = model.daily(model.impedances(partial(impedance, roads, traffic)))
+        work.write_matrices("auxiliary_trips", model.ids, daily, _UNITS["vehicle_trips"])
+        work.write("auxiliary_totals", model.totals(model.by_period(daily), roads, traffic), units=_UNITS)
+
+
+@planned
+def non_household_inputs(plan: StudyPlan, conditions: Conditions) -> NonHouseholdInputs | None:
+    """Return the models of trucks and external trips, if the study has any."""
+    config = plan.study.config
+    if not config.auxiliary_tables or config.time_of_day is None:
+        return None
+    return NonHouseholdInputs(
+        roads=road_inputs(plan, conditions.scenario, ESTIMATORS, True, conditions.fit),
+        externals=external_inputs(plan, conditions.scenario),
+        trucks=truck_inputs(plan, conditions.scenario),
+        classes={table: str(plan.study.paths.class_of(table)) for table in config.auxiliary_tables},
+        periods=list(config.time_of_day.periods),
+    )
+
+
+@planned
+def plan_non_household_trips(plan: StudyPlan, conditions: Conditions) -> AuxiliaryTrips | None:
+    """Return the step, if the study has trucks or external stations."""
+    model = non_household_inputs(plan, conditions)
+    return plan.add(AuxiliaryTrips(model, looped_traffic(conditions), scenario=conditions.label)) if model else None

@@ -1,0 +1,157 @@
+"""The step that writes the vehicle trips of each period."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from fourstep.arrays import spilled
+from fourstep.count_factors import CountFactors
+from fourstep.demand.forecast.non_household import VehicleTables
+from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs, plan_non_household_trips
+from fourstep.demand.forecast.steps.pivot import person_trips
+from fourstep.demand.mode.settings import Mode
+from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
+from fourstep.demand.time_of_day.settings import FixedTable
+from fourstep.demand.time_of_day.steps.timing import TimingInputs
+from fourstep.demand.time_of_day.timing import timed_trips
+from fourstep.demand.time_of_day.vehicle_trips import VEHICLE_TOTALS, FixedVehicles, VehicleTrips
+from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
+from fourstep.machine import on_threads
+from fourstep.sources.rounding import Rounding
+from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.supply.road.steps.network import NetworkInputs, road_network
+from fourstep.supply.steps.pairs import PairInputs, named_columns
+from fourstep.supply.steps.road_service import timing_inputs
+from fourstep.supply.transit.park_and_ride import Lots
+from fourstep.supply.transit.steps.planners import lots_in
+from fourstep.zones.steps.trip_tables import plan_trip_table
+
+VEHICLES = "vehicles in the period, origin to destination"
+
+
+class VehicleTripInputs(Record):
+    """What `VehicleTrips` are read from. The `network` is there for its stations."""
+
+    timing: TimingInputs
+    modes: Mapping[str, Mode]
+    leaders: Mapping[str, str]
+    pairs: PairInputs
+    fixed: Mapping[str, tuple[FixedTable, Result]]
+    network: NetworkInputs | None
+    lots: Lots | None
+
+    def load(self, work: Work, factors: CountFactors | None = None) -> VehicleTrips:
+        """Return the model, with the stored factors or those on trial."""
+        region = self.pairs.load(work)
+        fixed = {
+            label: FixedVehicles(settings, work.matrices(table)) for label, (settings, table) in self.fixed.items()
+        }
+        return VehicleTrips(
+            timing=self.timing.load(work, factors),
+            modes=self.modes,
+            leaders=self.leaders,
+            region=region,
+            ids=self.network.load(work).ids if self.network else region.ids,
+            fixed=fixed,
+            lots=self.lots,
+        )
+
+    def cost(self, size: StudySize) -> Cost:
+        """Return that of making and writing every period's tables."""
+        periods = len(self.timing.settings.periods)
+        return Cost(2 * size.sweep, (periods + 1) * len(self.modes), periods * len(self.modes))
+
+
+class TimeVehicles(Step):
+    """Turn each purpose's daily person `trips` into vehicles by period.
+
+    `transit_skims` say which lot each trip by park-and-ride takes. `others` are the trucks and external trips: their
+    model, and their table for the day.
+    """
+
+    model: VehicleTripInputs
+    trips: Mapping[str, Result]
+    transit_skims: Result | None
+    others: tuple[NonHouseholdInputs, Result] | None
+
+    def outputs(self) -> dict[str, str]:
+        tables = {f"vehicles_{period}": f"vehicles/{period}" for period in self.model.timing.settings.periods}
+        return self.in_folder("vehicle_totals", **tables)
+
+    def cost(self, size: StudySize) -> Cost:
+        return self.model.cost(size)
+
+    def rehearse(self, work: Work) -> None:
+        self.model.pairs.zones.load(work).columns(self.model.pairs.exprs)
+        timing = self.model.timing
+        for purpose in self.trips:
+            if timing.trips and purpose not in timing.settings.factors:
+                trips = work.table(timing.trips)
+                trips = trips.take(trips.columns["purpose"] == purpose)
+                timed_trips(timing.settings, list(timing.modes), trips, is_modelled=False, notes=work.notes)
+
+    def run(self, work: Work) -> None:
+        model = self.model.load(work)
+        if self.transit_skims:
+            model = model.with_skims(named_columns(work, self.transit_skims))
+        households, totals = model.by_period({purpose: work.matrices(table) for purpose, table in self.trips.items()})
+        others = self._others(work)
+        for period, tables in others.items():
+            totals += [(period, None, label, cells[:].sum(dtype=float)) for label, cells in tables.items()]
+
+        def write(period: str) -> None:
+            tables = {**households[period], **others.get(period, {})}
+            work.write_matrices(f"vehicles_{period}", model.ids, tables, VEHICLES, Rounding.VEHICLES)
+
+        on_threads(write, list(households), work.context.threads_for(len(model.ids)))
+        table = pd.DataFrame(totals, columns=VEHICLE_TOTALS)
+        work.write("vehicle_totals", table, units={"vehicle_trips": "vehicles in the period"})
+
+    def _others(self, work: Work) -> dict[str, VehicleTables]:
+        if self.others is None:
+            return {}
+        inputs, daily = self.others
+        return inputs.load(work).by_period({label: spilled(cells[:]) for label, cells in work.matrices(daily).items()})
+
+
+def vehicle_trip_inputs(plan: StudyPlan, conditions: Conditions) -> VehicleTripInputs:
+    """Return what turns person trips into vehicles under some conditions."""
+    study = plan.study
+    scenario = conditions.scenario
+    timing = timing_inputs(plan, study.scenarios[scenario.name], ESTIMATORS, conditions.fit)
+    assert timing is not None and study.config.time_of_day is not None
+    modes = {label: mode for label, mode in scenario.modes.items() if mode.occupancy}
+    originals = {label: scenario.like.get(label, label) for label in modes}
+    return VehicleTripInputs(
+        timing=timing,
+        modes=modes,
+        leaders={label: study.paths.leaders.get(original, original) for label, original in originals.items()},
+        pairs=travel_pairs(plan, conditions, timing.trees),
+        fixed={
+            label: (settings, plan_trip_table(plan, scenario, f"fixed_{label}")["table"])
+            for label, settings in study.config.time_of_day.fixed.items()
+        },
+        network=road_network(plan, study.base, False) if study.config.externals else None,
+        lots=lots_in(scenario),
+    )
+
+
+@in_phase(Phase.SCENARIO)
+@planned
+def plan_vehicles(plan: StudyPlan, conditions: Conditions) -> dict[str, Result]:
+    """Return each period's vehicles."""
+    settings = plan.study.config.time_of_day
+    if settings is None:
+        return {}
+    trips = person_trips(plan, conditions)
+    others = plan_non_household_trips(plan, conditions)
+    model = vehicle_trip_inputs(plan, conditions)
+    step = TimeVehicles(
+        model=model,
+        trips=trips,
+        transit_skims=plan_transit_skims(plan, conditions) if model.lots else None,
+        others=(others.model, others["auxiliary_trips"]) if others else None,
+        scenario=conditions.scenario.name,
+    )
+    step = plan.add(step)
+    return {period: step[f"vehicles_{period}"] for period in settings.periods}

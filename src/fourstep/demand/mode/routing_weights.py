@@ -1,0 +1,107 @@
+"""Routing weights from the mode model's coefficients, so that trips take the paths that their utilities prefer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.choices.mixed_logit import draws_in
+from fourstep.demand.fitted_model import FittedModel
+from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segments import Segments
+from fourstep.expressions import Expr, compared_texts, derivative, fix, substitute, text
+from fourstep.supply.road.assignment.settings import VehicleClass
+from fourstep.units import Units
+
+_TRIAL_VALUES = (3.0, 20.0)  # for the skims and zone variables, where a slope depends on them
+
+
+class SkimWeights(NamedTuple):
+    """The utility that a unit of each skim takes away, and whether all trips have the same ratios between them."""
+
+    by_skim: dict[str, float]
+    is_uniform: bool
+
+
+@dataclass(frozen=True)
+class RoutingWeights:
+    """The slopes of one mode's utility for one purpose."""
+
+    fitted: FittedModel[Gev]
+    segments: Segments
+    purpose: str
+    mode: str
+    kinds: Mapping[str, str]  # for each road skim in the utility: time, length, toll, or empty
+    vehicles_per_trip: float
+
+    @cached_property
+    def skim_weights(self) -> SkimWeights:
+        """The mean weight of each skim. There are none if the slopes are not finite, or all 0."""
+        model = self.fitted.model
+        position = list(model.alternatives).index(self.mode)
+        utilities = [choice.inputs[position] for choice in model.choices()]
+        slopes = np.array([self._means([-derivative(utility, skim) for utility in utilities]) for skim in self.kinds])
+        if not np.isfinite(slopes).all() or not slopes.any(axis=0).all():
+            return SkimWeights({}, False)
+        ratios = slopes / np.abs(slopes).sum(axis=0)
+        by_skim = dict(zip(self.kinds, slopes.mean(axis=1).tolist(), strict=True))
+        return SkimWeights(by_skim, bool(np.ptp(ratios, axis=1).max() < 1e-3))
+
+    @cached_property
+    def exchange_rates(self) -> tuple[float, float]:
+        """The minutes that a vehicle would give for a dollar, and for a mile. Each is NaN if the model is silent."""
+        model = self.fitted.model
+        minute = self._weight_of("time")
+        dollar = self._weight_of("toll")
+        if model.sensitivity is not None:
+            stated_minute = -self._means(model.by_class(model.sensitivity.time))[0]
+            stated_dollar = -self._means(model.by_class(model.sensitivity.cost))[0]
+            minute = minute or stated_minute
+            dollar = dollar or stated_dollar * model.deflator * self.vehicles_per_trip
+        if minute <= 0:
+            return np.nan, np.nan
+        return dollar / minute if dollar > 0 else np.nan, max(self._weight_of("length"), 0) / minute
+
+    def _weight_of(self, kind: str) -> float:
+        return sum(weight for skim, weight in self.skim_weights.by_skim.items() if self.kinds[skim] == kind)
+
+    def _means(self, by_class: Sequence[Expr]) -> list[float]:
+        """Return an expression's mean over the segments and latent classes, at each of the trial values."""
+        seed = self.segments.seed
+        fills = with_values(seed, self.fitted.model, self.purpose, self.fitted.values)
+        by_segment = [[fill(expr, False) for expr in by_class] for fill in fills]
+        households = np.bincount(seed.segment, seed.weight)
+        means = []
+        for value in _TRIAL_VALUES:
+            numbers = [np.mean([_at_trial_value(expr, value) for expr in exprs]) for exprs in by_segment]
+            means.append(float(np.average(numbers, weights=households)))
+        return means
+
+
+def _at_trial_value(expr: Expr, value: float) -> float:
+    """Evaluate with every variable at one value. A comparison of text holds at the first value only."""
+    texts = {label: text(compared if value == _TRIAL_VALUES[0] else "?") for label, compared in compared_texts(expr)}
+    expr = substitute(expr, texts)
+    return fix(expr, dict.fromkeys(expr.names, value) | dict.fromkeys(draws_in(set(expr.names)), 0.0)).value
+
+
+def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: Units) -> VehicleClass:
+    """Give a class of vehicle the mean value of time, and cost of a mile, of the modes that use it.
+
+    With no `users`, as before the models are estimated, it goes by time alone.
+    """
+    if not users:
+        return vehicle.model_copy(update={"value_of_time": np.inf})
+    rates = np.array([user.exchange_rates for user in users])
+    is_known = np.isfinite(rates).all(axis=1)
+    if not is_known.any():
+        return vehicle
+    weights = np.array([user.vehicles_per_trip for user in users])[is_known]
+    minutes_per_dollar, minutes_per_mile = rates[is_known].T
+    value_of_time = float(np.average(60 / minutes_per_dollar, weights=weights))
+    running_cost = float(np.average(minutes_per_mile / minutes_per_dollar, weights=weights))
+    priced = vehicle.costing(vehicle.running_cost or running_cost, units)
+    return priced.model_copy(update={"value_of_time": value_of_time})

@@ -1,0 +1,31 @@
+"""Reading the model of trucks for a scenario."""
+
+from collections.abc import Mapping
+
+from fourstep.count_factors import CountFactors
+from fourstep.demand.special_generators.steps.generators import GeneratorInputs, generators_of
+from fourstep.demand.trucks.settings import TruckSettings
+from fourstep.demand.trucks.truck_trips import TruckTrips
+from fourstep.engine import Record, Work
+from fourstep.steps.planning import StudyPlan
+from fourstep.study.scenarios import Scenario
+from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
+
+
+class TruckInputs(Record):
+    """What `TruckTrips` are read from."""
+
+    settings: Mapping[str, TruckSettings]
+    zones: ZoneInputs
+    generators: GeneratorInputs
+
+    def load(self, work: Work, factors: CountFactors) -> TruckTrips:
+        """Return the model."""
+        return TruckTrips(self.settings, self.zones.load(work), self.generators.load(work), factors, work.context)
+
+
+def truck_inputs(plan: StudyPlan, scenario: Scenario) -> TruckInputs:
+    """Return a scenario's trucks, of which there may be no class."""
+    trucks = plan.study.config.trucks
+    zones = zone_inputs(plan, scenario, [settings.trip_ends.expr for settings in trucks.values()])
+    return TruckInputs(trucks, zones, generators_of(plan, scenario, trucks))

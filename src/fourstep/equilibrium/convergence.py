@@ -1,0 +1,99 @@
+"""When feedback has converged, and how exactly each iteration must work until then."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, Matrix, bands_over
+from fourstep.context import Context
+from fourstep.equilibrium.averaging import size_of_matrix
+from fourstep.equilibrium.state import Response, State, Vehicles
+from fourstep.machine import on_threads
+from fourstep.notes import Note, Severity
+from fourstep.progress import Ticker
+from fourstep.supply.road.assignment.settings import FeedbackSettings
+
+# While demand is far from settled, routes and constants need be right only to these shares of its gap.
+_ROAD_SLACK = 0.03
+_TARGET_SLACK = 0.1
+COLD_GAP = 0.3  # what the demand gap is taken to be at a start from no earlier equilibrium
+
+
+class Iteration(NamedTuple):
+    """One row of a loop's history. `error` is the dollars a day that its gaps leave open."""
+
+    iteration: int
+    demand_gap: float
+    road_gap: float
+    converged: bool
+    error: float
+
+
+def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
+    """Return the sum of the cells' differences, as a share of the trips. Short steps cannot make this small."""
+
+    def sums(tables: tuple[Matrix, Matrix]) -> FloatArray:
+        size = size_of_matrix(tables[0])
+        by_band = []
+        for band in bands_over(range(size), size):
+            old, new = (table[band] for table in tables)
+            by_band.append([np.abs(new - old).sum(axis=1).sum(dtype=float), old.sum(axis=1).sum(dtype=float)])
+        return np.asarray(np.sum(by_band, axis=0))
+
+    pairs = [(table, wanted[period][mode]) for period, tables in trips.items() for mode, table in tables.items()]
+    difference, total = np.sum(on_threads(sums, pairs, threads), axis=0)
+    return float(difference / (total or 1))
+
+
+class Convergence:
+    """Call it with a state and the response to its skims. It says whether to stop, and keeps the `history`.
+
+    `road_gap` is the one that every period's assignment must reach. `first_gap` is the demand gap that is expected.
+    """
+
+    def __init__(
+        self, settings: FeedbackSettings, road_gap: float, context: Context, first_gap: float = 0, threads: int = 1
+    ) -> None:
+        self.settings = settings
+        self.road_gap = road_gap
+        self.history: list[Iteration] = []
+        self._context = context
+        self._threads = threads
+        self._rough_gap = first_gap  # the demand gap while it is far from converged, and otherwise 0
+        self._progress = Ticker(f"feedback {context.scenario}")
+
+    @property
+    def road_slack(self) -> float:
+        """The gap at which the next assignment may end, if that is above its own."""
+        return _ROAD_SLACK * self._rough_gap
+
+    @property
+    def target_slack(self) -> float:
+        """How far the next response may miss the targets of calibration, if that is above their tolerance."""
+        return _TARGET_SLACK * self._rough_gap
+
+    def __call__(self, state: State, wanted: Response) -> bool:
+        if state.trips is None:
+            self._expect(self._rough_gap)
+            return False
+        gap = max(demand_gap(state.trips.vehicles, wanted.trips.vehicles, self._threads), wanted.crowding_gap)
+        road_gap = max(assignment.result.gaps[-1] for assignment in state.assignments.values())
+        error = sum(assignment.unsettled(gap) for assignment in state.assignments.values())
+        converged = gap <= self.settings.gap and road_gap <= self.road_gap
+        self.history.append(Iteration(len(self.history) + 1, gap, road_gap, converged, error))
+        self._progress(len(self.history), gap)
+        # After an iteration with no slack, the roads and the constants have done all that they can.
+        is_settled = gap <= self.settings.gap and (not self._rough_gap or (converged and wanted.meets_targets))
+        if not is_settled and len(self.history) < self.settings.max_iterations:
+            self._expect(gap)
+            return False
+        if not converged:
+            gaps = f"the demand gap is {gap:.2%} and the road gap {road_gap:.2g}"
+            text = f"feedback did NOT converge: after {len(self.history)} iterations {gaps}."
+            self._context.notes.append(Note(self._context.scenario, text, Severity.FAILURE))
+        return True
+
+    def _expect(self, gap: float) -> None:
+        is_last = len(self.history) + 1 >= self.settings.max_iterations
+        is_far_from_converged = gap > 2 * self.settings.gap
+        self._rough_gap = gap if is_far_from_converged and not is_last else 0

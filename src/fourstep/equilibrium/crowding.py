@@ -1,0 +1,47 @@
+"""Transit's crowding inside the loop: the riders that the households' trips would put on board."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fourstep.arrays import Matrix
+from fourstep.equilibrium.state import Skims
+
+if TYPE_CHECKING:
+    from fourstep.supply.transit.day import Riders, TransitDay
+
+
+@dataclass(frozen=True)
+class Ridership:
+    """Loads the person trips of some `modes`, and those of park-and-ride, on a day's transit.
+
+    A scenario keeps the small `residual` that its parent's loop ended with, so that closing it counts as no benefit.
+    """
+
+    day: "TransitDay"
+    modes: Sequence[str]
+    residual: "Riders" = field(default_factory=dict)
+
+    def on_board(self, trips: Mapping[str, Mapping[str, Matrix]], skims: Skims) -> tuple["Riders", float]:
+        """Return the riders that some trips, by purpose and mode, would put on board, and the gap.
+
+        The gap is what those riders would change in the generalised minutes of all, as a share of them.
+        """
+        transit = skims.transit
+        assert transit is not None
+        riders = {}
+        change = total = 0.0
+        for period, rides in self.day.trips_by_period(trips, self.modes, transit.by_purpose, transit.by_period):
+            service = transit.services[period]
+            assert service.crowding is not None
+            loads, _ = service.load(rides)
+            wanted = np.zeros(len(self.day.system.timetable.calls))
+            wanted[service.rows] = loads.riders
+            riders[period] = np.maximum(wanted + self.residual.get(period, 0), 0)
+            discomfort = service.crowding.extra(riders[period][service.rows])
+            as_skimmed = service.crowding.extra(skims.riders.get(period, 0 * wanted)[service.rows])
+            change += loads.minutes_aboard(service.network) @ np.abs(discomfort - as_skimmed)
+            total += loads.total(service.network, service.tallies()["cost"])
+        return riders, float(change / (total or 1))

@@ -1,0 +1,59 @@
+"""What demand and supply hand each other: trips one way, and skims the other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fourstep.arrays import Matrix
+from fourstep.demand.forecast.non_household import Impedance
+from fourstep.supply.road.roads import Traffic
+
+if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.transit.day import Riders
+    from fourstep.supply.transit.skims import TransitSkims
+
+Vehicles = dict[str, dict[str, Matrix]]  # by period, and by mode or table, from origin to destination
+
+
+@dataclass(frozen=True)
+class Trips:
+    """What is on the networks. There are `riders` only where transit has crowding."""
+
+    vehicles: Vehicles
+    riders: "Riders" = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Skims:
+    """The level of service that travellers answer."""
+
+    of_households: Mapping[str, Matrix]  # of the roads and of transit, under the names by which the models read them
+    impedance: Impedance  # for trucks and external trips
+    transit: "TransitSkims | None" = None
+    riders: "Riders" = field(default_factory=dict)  # who were on board when transit was skimmed
+
+
+@dataclass(frozen=True)
+class State:
+    """Some trips, their loading on the roads, and the skims that result.
+
+    A state to start from has no `trips` of its own, and so no `assignments`.
+    """
+
+    traffic: Traffic
+    skims: Skims
+    trips: Trips | None = None
+    assignments: Mapping[str, "RoadAssignment"] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The trips that are wanted at some skims."""
+
+    trips: Trips
+    totals: pd.DataFrame  # the households' vehicles, by period, purpose and mode
+    crowding_gap: float = 0.0  # how far the riders wanted would move the riders' costs, as a share of those
+    meets_targets: bool = True  # those of any calibration

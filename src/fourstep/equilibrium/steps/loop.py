@@ -1,0 +1,125 @@
+"""Reading all that a loop of feedback needs, and solving it."""
+
+from dataclasses import replace
+
+from fourstep.calibration.steps.constants import TargetInputs
+from fourstep.count_factors import CountFactors
+from fourstep.demand.forecast.in_memory import RepeatedForecast
+from fourstep.demand.forecast.steps.demand import DemandInputs
+from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs
+from fourstep.demand.forecast.steps.pivot import PivotInputs
+from fourstep.demand.forecast.steps.vehicle_trips import VehicleTripInputs
+from fourstep.engine import Cost, Record, Result, StudySize, Work
+from fourstep.equilibrium.convergence import COLD_GAP, Convergence
+from fourstep.equilibrium.crowding import Ridership
+from fourstep.equilibrium.demand import Demand
+from fourstep.equilibrium.solve import Solution, solve
+from fourstep.equilibrium.state import State
+from fourstep.equilibrium.steps.parent import ParentInputs, with_stored_skims
+from fourstep.equilibrium.supply import Supply, traffic_of
+from fourstep.supply.road.assignment.settings import FeedbackSettings
+from fourstep.supply.road.roads import Traffic
+from fourstep.supply.road.steps.roads import RoadInputs
+from fourstep.supply.steps.pairs import named_columns
+from fourstep.supply.steps.path_skim_inputs import BaselineInputs, PathSkimInputs
+from fourstep.supply.transit.steps.inputs import TransitSkimInputs
+
+
+class LoopInputs(Record):
+    """What the `Demand` and the `Supply` of a scenario are read from.
+
+    With no `path_skims` and no `transit`, households keep their stored skims. With `targets`, the loop calibrates.
+    """
+
+    settings: FeedbackSettings
+    households: DemandInputs
+    vehicle_trips: VehicleTripInputs
+    non_household: NonHouseholdInputs | None
+    pivot: PivotInputs | None
+    targets: TargetInputs | None
+    roads: RoadInputs
+    path_skims: PathSkimInputs | None
+    baseline: BaselineInputs | None
+    transit: TransitSkimInputs | None
+    transit_modes: list[str]
+    stored_lots: Result | None  # the skims that say which lot park-and-ride takes, if the loop does not find them
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether transit's riders are fed back too."""
+        return self.transit is not None and self.transit.transit.settings.crowding is not None
+
+    def cost(self, size: StudySize) -> Cost:
+        """Return that of a whole loop. Its trips wait in temporary files, and so are not held."""
+        assignment = self.roads.cost(size)
+        demand = self.households.matrices_held(size) + self.vehicle_trips.cost(size).held
+        skims = self.path_skims.cost(size).held if self.path_skims else 0
+        tables = len(self.vehicle_trips.modes) + (len(self.non_household.trucks.settings) if self.non_household else 0)
+        minutes = self.settings.max_iterations * (4 * size.sweep + assignment.minutes)
+        return Cost(minutes, max(demand, skims, assignment.held), tables * len(self.roads.hours))
+
+    def supply(self, work: Work, factors: CountFactors | None = None) -> Supply:
+        """Return the networks, with the stored factors or those on trial."""
+        has_road_skims = self.path_skims is not None and self.path_skims.roads is not None
+        return Supply(
+            roads=self.roads.load(work, factors),
+            road_skimmer=self.path_skims.load(work, self.baseline, factors)
+            if self.path_skims and has_road_skims
+            else None,
+            transit_skimmer=self.transit.load(work, factors) if self.transit else None,
+        )
+
+    def demand(self, work: Work, supply: Supply, factors: CountFactors | None = None) -> Demand:
+        """Return the demand for those networks, likewise."""
+        quiet = work.without_notes()  # the forecast that follows the loop gives the households' notes
+        households = self.households.load(quiet, factors)
+        vehicle_trips = self.vehicle_trips.load(quiet, factors)
+        if self.stored_lots:
+            vehicle_trips = vehicle_trips.with_skims(named_columns(work, self.stored_lots))
+        return Demand(
+            households=households,
+            vehicle_trips=vehicle_trips,
+            periods=list(self.roads.hours),
+            non_household=self.non_household.load(work, factors) if self.non_household else None,
+            pivot=self.pivot.load(work) if self.pivot else None,
+            ridership=self._ridership(work, supply),
+            calibrator=self.targets.calibrator(work, households) if self.targets else None,
+        )
+
+    def _ridership(self, work: Work, supply: Supply) -> Ridership | None:
+        if not (self.is_crowded and self.transit and self.transit.traffic and supply.transit_skimmer):
+            return None
+        day = supply.transit_skimmer.day
+        assigned = self.transit.traffic.riders(work, day, "assigned")
+        wanted = self.transit.traffic.riders(work, day, "wanted")
+        return Ridership(day, self.transit_modes, {period: assigned[period] - wanted[period] for period in wanted})
+
+    def solve_base(self, demand: Demand, supply: Supply, traffic: Traffic) -> Solution:
+        """Solve from some earlier flows, or with none from the start that the settings name."""
+        if not traffic and self.settings.start == "free_flow":
+            traffic = supply.roads.empty_traffic()
+        # A base whose households keep their skims has its demand already.
+        return self._solve(demand, supply, supply.start(traffic), COLD_GAP if supply.road_skimmer else 0)
+
+    def solve_scenario(
+        self, work: Work, demand: Demand, supply: Supply, traffic: Traffic, parent: ParentInputs
+    ) -> Solution:
+        """Solve from the end of a parent's loop, which is near this one's end."""
+        zones = len(supply.roads.network.ids)
+        balancing_gap = max((limit.tolerance for limit in self.households.attractions.settings.values()), default=0)
+        anchor = parent.anchor(work, zones, balancing_gap)
+        forecast = RepeatedForecast(self.households.shadow_prices(work, parent.attractions))
+        carries_trips = all(period in traffic and traffic[period].trips is not None for period in self.roads.hours)
+        if parent.has_other_roads and carries_trips:
+            # The parent's routes would overstate what new roads do, and demand would then have to come back.
+            traffic = traffic_of(supply.assign_roads(anchor.vehicles, traffic))
+        riders = None
+        if self.transit and self.transit.traffic and supply.transit_skimmer:
+            riders = self.transit.traffic.riders(work, supply.transit_skimmer.day)
+        start = with_stored_skims(supply.start(traffic, riders), len(supply.roads.network.zones))
+        return self._solve(replace(demand, anchor=anchor, forecast=forecast), supply, start, first_gap=0)
+
+    def _solve(self, demand: Demand, supply: Supply, start: State, first_gap: float) -> Solution:
+        until = Convergence(self.settings, self.roads.settings.gap, supply.roads.context, first_gap, supply.threads)
+        state = solve(demand, supply, start, until)
+        return Solution(demand, supply, state, until.history)

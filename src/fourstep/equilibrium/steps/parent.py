@@ -1,0 +1,84 @@
+"""Reading the end of another scenario's loop, for a scenario to start from.
+
+A large region's tables were rounded when they were written. All that follows from that is dealt with here, so that
+the loop itself knows only exact numbers.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fourstep.arrays import Matrix, spilled
+from fourstep.engine import Record, Result, Work
+from fourstep.equilibrium.anchor import Anchor
+from fourstep.equilibrium.convergence import demand_gap
+from fourstep.equilibrium.state import State, Vehicles
+from fourstep.machine import on_threads
+from fourstep.sources.rounding import Rounded, Rounding
+
+_FLOAT32_GAP = 2e-6  # the demand gap that float32 leaves between two forecasts of the same thing
+
+
+class ParentInputs(Record):
+    """The vehicles that a parent's loop `assigned`, and those that its forecast then `wanted`, both by period.
+
+    `attractions` has its shadow prices. It `has_other_roads` if the scenario changes them.
+    """
+
+    assigned: Mapping[str, Result]
+    wanted: Mapping[str, Result]
+    attractions: Result
+    has_other_roads: bool
+
+    def anchor(self, work: Work, zones: int, balancing_gap: float) -> Anchor:
+        """Return the anchor. `balancing_gap` is how far shadow prices may leave two forecasts apart."""
+        threads = work.context.threads_for(zones)
+        assigned = {period: dict(work.matrices(result)) for period, result in self.assigned.items()}
+        wanted = {period: dict(work.matrices(result)) for period, result in self.wanted.items()}
+        step = Rounding.VEHICLES.precision(zones).get("absolute", 0)
+        tolerance = _FLOAT32_GAP + balancing_gap + Rounding.TRIPS.precision(zones).get("relative", 0)
+
+        def pivots(period: str) -> dict[str, tuple[Matrix, Matrix]]:
+            tables = list(assigned[period])
+            pairs = on_threads(
+                lambda table: _pivot(assigned[period][table], wanted[period][table], step), tables, threads
+            )
+            return dict(zip(tables, pairs, strict=True))
+
+        def is_unchanged(vehicles: Vehicles) -> bool:
+            if any(list(tables) != list(assigned[period]) for period, tables in vehicles.items()):
+                return False
+            return demand_gap(wanted, as_stored(vehicles), threads) < tolerance
+
+        return Anchor(assigned, {period: pivots(period) for period in assigned}, is_unchanged)
+
+
+def _pivot(assigned: Matrix, wanted: Matrix, step: float) -> tuple[Matrix, Matrix]:
+    """Return two tables whose ratio is that of the assigned to the wanted vehicles, which are known to one `step`.
+
+    The plain ratio of small rounded cells is too high on average. Their difference, over their mean, is not.
+    """
+    if not step:
+        return spilled(assigned[:]), spilled(wanted[:])
+    difference = assigned[:]
+    mean = wanted[:]
+    difference = difference - mean
+    mean = np.maximum(mean + difference / 2, np.float32(step))
+    return spilled(np.maximum(mean + difference, 0)), spilled(mean)
+
+
+def as_stored(vehicles: Vehicles) -> Vehicles:
+    """Return vehicles as their files have them."""
+    return {
+        period: {table: Rounded(cells, Rounding.VEHICLES) for table, cells in tables.items()}
+        for period, tables in vehicles.items()
+    }
+
+
+def with_stored_skims(state: State, zones: int) -> State:
+    """Return a start with its skims as the parent's files have them, which are those that its forecast answered."""
+    if not Rounding.SKIMS.precision(zones):
+        return state
+    rounded = {label: Rounded(skim, Rounding.SKIMS) for label, skim in state.skims.of_households.items()}
+    return replace(state, skims=replace(state.skims, of_households=rounded))

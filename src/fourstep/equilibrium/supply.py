@@ -1,0 +1,69 @@
+"""Supply's side of the loop: load trips on the roads and on transit, and skim what results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fourstep.equilibrium.state import Skims, State, Trips, Vehicles
+from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
+from fourstep.supply.road.skims.periods import impedance
+from fourstep.supply.road.skims.purposes import RoadSkimmer
+
+if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.transit.day import Riders
+    from fourstep.supply.transit.skims import TransitSkimmer
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A scenario's networks. With no skimmer, households keep stored skims, as in the base of incremental feedback."""
+
+    roads: Roads
+    road_skimmer: RoadSkimmer | None = None
+    transit_skimmer: "TransitSkimmer | None" = None
+
+    @property
+    def threads(self) -> int:
+        """The threads that a pass over the trip tables is worth."""
+        return self.roads.context.threads_for(len(self.roads.network.zones))
+
+    def start(self, traffic: Traffic | None = None, riders: "Riders | None" = None) -> State:
+        """Return a state to start from. With no traffic, the links have their stated times."""
+        return State(traffic or {}, self.skim(traffic or {}, riders or {}))
+
+    def assign(self, trips: Trips, resume: State, gap: float = 0) -> State:
+        """Return the state in which some trips are on the networks. A `gap` above the roads' own ends sooner."""
+        assignments = self.assign_roads(trips.vehicles, resume.traffic, gap)
+        traffic = traffic_of(assignments)
+        is_unchanged = (
+            not trips.riders
+            and traffic.keys() == resume.traffic.keys()
+            and all(np.array_equal(traffic[period].flows, resume.traffic[period].flows) for period in traffic)
+        )
+        skims = resume.skims if is_unchanged else self.skim(traffic, trips.riders)
+        return State(traffic, skims, trips, assignments)
+
+    def assign_roads(self, vehicles: Vehicles, resume: Traffic, gap: float = 0) -> dict[str, "RoadAssignment"]:
+        """Return each period's equilibrium."""
+        assignments = {}
+        for period in self.roads.hours:
+            network = self.roads.in_period(period)
+            trips = network.by_class(vehicles[period]).summed(len(network.zones), network.threads)
+            assignments[period] = self.roads.assign(period, trips, resume.get(period), gap)
+        return assignments
+
+    def skim(self, traffic: Traffic, riders: "Riders") -> Skims:
+        """Return the skims at some traffic, with some riders on board."""
+        of_roads = self.road_skimmer.at(traffic) if self.road_skimmer else {}
+        transit = self.transit_skimmer.at(traffic, riders, of_roads) if self.transit_skimmer else None
+        of_households = of_roads | (transit.by_purpose if transit else {})
+        return Skims(of_households, partial(impedance, self.roads, traffic), transit, riders)
+
+
+def traffic_of(assignments: Mapping[str, "RoadAssignment"]) -> Traffic:
+    """Return each period's flows, with the trips that they carry."""
+    return {period: PeriodTraffic(assignment.flows, assignment.trips) for period, assignment in assignments.items()}

@@ -1,0 +1,119 @@
+"""A scenario's roads with their classes of vehicle, period by period, and the traffic on them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.context import Context
+from fourstep.count_factors import NO_FACTORS, CountFactors
+from fourstep.errors import InputError, located
+from fourstep.locations import CONFIG_FILE
+from fourstep.progress import Ticker
+from fourstep.supply.road.assignment.settings import AssignmentSettings, VehicleClass
+from fourstep.supply.road.network.by_period import NetworkByPeriod
+from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.network.links import Links
+
+if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.period_network import PeriodNetwork
+
+PLACE = f"{CONFIG_FILE}, roads"
+
+
+class PeriodTraffic(NamedTuple):
+    """One period's vehicles on the links, as (classes, links), with each class's trips if these flows carry them."""
+
+    flows: FloatArray
+    trips: Sequence[FloatArray] | None = None
+
+
+Traffic = Mapping[str, PeriodTraffic]  # by period. One that is absent has the links' stated times.
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """A network, and how traffic is assigned to it."""
+
+    network: NetworkByPeriod
+    stated: AssignmentSettings
+    hours: Mapping[str, float]  # each assigned period's capacity, as a multiple of the hourly one
+    context: Context = field(default_factory=Context)
+    # The classes whose value of time comes from the mode models, and not from the settings.
+    valued_by_models: Mapping[str, VehicleClass] = field(default_factory=dict)
+    factors: CountFactors = NO_FACTORS
+    negligible_trips: float = 0.0  # the vehicles between two zones that a warm start may disregard
+    routers: dict[str, Any] = field(default_factory=dict)  # which networks of one shape share
+    _periods: dict[Hashable, "PeriodNetwork"] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def settings(self) -> AssignmentSettings:
+        """The settings, with the values of time that come from the models or were fitted to counts."""
+        classes = dict(self.stated.every_class)
+        for _, label, factor in self.factors.of_kind("value_of_time"):
+            if value_of_time := classes[label].value_of_time:
+                classes[label] = classes[label].model_copy(update={"value_of_time": value_of_time * factor})
+        classes |= self.valued_by_models
+        if not all(vehicle.value_of_time for vehicle in classes.values()):
+            return self.stated
+        return self.stated.model_copy(update={"classes": classes})
+
+    def links_in(self, period: str) -> tuple[Links, RoadNetwork]:
+        """Return a period's links, with any fitted factors on their times and capacities, and their graph."""
+        links, graph = self.network.read(self.context, period)
+        if not self.factors.factors:
+            return links, graph
+        return links.scaled(self._scale(links, "link_cost"), self._scale(links, "capacity")), graph
+
+    def _scale(self, links: Links, kind: str) -> FloatArray:
+        scale = np.ones(len(links.row))
+        for _, condition, factor in self.factors.of_kind(kind):
+            scale[links.holds(condition)[: len(scale)]] *= factor
+        return scale
+
+    def in_period(self, period: str) -> "PeriodNetwork":
+        """Return a period's network, ready for paths. Periods whose links are the same share one."""
+        from fourstep.supply.road.period_network import PeriodNetwork
+
+        state = self.network.state_in(period)
+        if state not in self._periods:
+            links, graph = self.links_in(period)
+            with located(PLACE):
+                made = PeriodNetwork(links, graph, self.network.ids, self.settings, self.context.threads, self.routers)
+            made.inside = len(self.network.zones)
+            self._periods[state] = made
+        return self._periods[state]
+
+    def link_times(self, period: str, traffic: Traffic) -> FloatArray | None:
+        """Return the links' congested times, if the period has any traffic."""
+        if period not in traffic:
+            return None
+        network = self.in_period(period)
+        return network.attributes(network.costs(self.hours[period]), traffic[period].flows)["time"]
+
+    def require_value_of_time(self, period: str) -> None:
+        """Refuse tolls that no class can weigh against time."""
+        network = self.in_period(period)
+        if np.isnan(network.dollars_a_minute) and (network.toll.any() or network.links.priced.any()):
+            raise InputError(f"{PLACE}: some links have a toll, so `classes` need a `value_of_time`")
+
+    def assign(
+        self, period: str, trips: Sequence[FloatArray], resume: PeriodTraffic | None = None, gap: float = 0
+    ) -> "RoadAssignment":
+        """Return the equilibrium of each class's trips. A `gap` above that of the settings ends it sooner."""
+        from fourstep.supply.road.assignment.methods import WarmStart, assign
+
+        self.require_value_of_time(period)
+        start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips)
+        progress = Ticker(f"assign {self.context.scenario}, {period}")
+        network = self.in_period(period)
+        with located(PLACE):
+            return assign(network, trips, self.hours[period], start, progress, gap)
+
+    def empty_traffic(self) -> Traffic:
+        """Return no vehicles on any link, so that every period runs at free flow."""
+        return {period: PeriodTraffic(np.zeros(self.in_period(period).fixed.shape)) for period in self.hours}
