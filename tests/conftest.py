@@ -22,6 +22,13 @@ LONGEST_FIRST = [
     "tests/releases/",
     "tests/examples/test_roanoke.py",
     "tests/pipeline/",
+    "tests/report/test_report.py",
+    "tests/calibration/test_count_fit.py",
+    "tests/study/test_units.py",
+    "tests/demand/population/test_travellers.py",
+    "tests/supply/transit/test_transit_study.py",
+    "tests/test_architecture.py",
+    "tests/examples/test_demo.py",
     "tests/test_manual.py",
 ]
 
@@ -83,7 +90,7 @@ def browse():
         tab = driver.chromium.launch(executable_path=program).new_page(offline=True)
         tab.on("request", lambda request: request.is_navigation_request() or faults.append(request.url))
         for event in ("console", "pageerror"):
-            tab.on(event, lambda said: faults.append(said))
+            tab.on(event, lambda message: faults.append(message))
 
         def opened(study, page="report.html", address=""):
             tab.goto((study.path / "results" / page).as_uri() + address)
