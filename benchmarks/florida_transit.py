@@ -58,7 +58,7 @@ def agreement(study):
     costs = pd.DataFrame({"agency": agency_cost(paths), "ours": np.nan})
     for code, period in PERIODS.items():
         service = system.service(period, LinkTimes(), CORES)
-        by_destination = service.strategies().skim({"cost": service.tallies()["cost"]})["cost"]
+        by_destination = service.strategies().skim({"cost": service.part_weights()["cost"]})["cost"]
         in_period = paths[paths["obPeriod"] == code]
         costs.loc[in_period.index, "ours"] = by_destination[in_period["DTAZ"], in_period["OTAZ"]]
     with_both = costs.dropna()

@@ -63,7 +63,7 @@ def edges_of(network, cost, wait_factor):
 def ours(service, trips):
     """Return the skim of the cost, the loads, and the seconds. The network is built anew, so that it is timed."""
     start = time.perf_counter()
-    cost = service.tallies()["cost"]
+    cost = service.part_weights()["cost"]
     given = service.network
     network = TransitNetwork(given.lines, given.calls, given.transfers, given.access, given.zones)
     skims, loads = Strategies(network, cost, service.settings.wait_factor, CORES).follow({"cost": cost}, trips)
@@ -98,7 +98,7 @@ def main():
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{len(service.lines)} lines, {len(service.rows):,} calls: {seconds:.2f} s, {gigabytes:.1f} GB", flush=True)
 
-    edges = edges_of(service.network, service.tallies()["cost"], service.settings.wait_factor)
+    edges = edges_of(service.network, service.part_weights()["cost"], service.settings.wait_factor)
     edges.to_parquet(WORK / "edges.parquet")
     peer = answer(peer_command("aequilibrae_transit", WORK / "edges.parquet", zones, CORES, WORK / "strategies.npz"))
     print(f"AequilibraE {peer['version']}: {peer['seconds']:.0f} s, {peer['seconds'] / seconds:.0f} times as long")

@@ -21,7 +21,7 @@ from fourstep.engine.work import Executor
 from fourstep.pipeline.check import check_study
 from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.pipeline.snakefile import OTHERS
-from fourstep.sources.links import link
+from fourstep.sources.symlinks import link
 
 ROOT = Path(__file__).resolve().parents[1]
 

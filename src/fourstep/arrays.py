@@ -116,7 +116,7 @@ def large_array(*shape: int) -> FloatArray:
         return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
 
 
-def natural(label: object) -> list[tuple[int, str]]:
+def natural_sort_key(label: object) -> list[tuple[int, str]]:
     """Return a key that sorts labels as people do, with 2 before 10."""
     key = []
     for i, part in enumerate(re.split("([0-9]+)", str(label))):

@@ -68,7 +68,7 @@ def assign(
     from fourstep.supply.road import standalone
 
     document = merged(read_document(settings) if settings else {}, flags)
-    earlier = None if start is None else standalone.Earlier.stored(start)
+    earlier = None if start is None else standalone.EarlierAssignment.stored(start)
     source = str(settings or "assign")
     outputs = standalone.assign(network, trips, document, source, earlier, max(1, threads or thread_limit()))
     outputs.write(out)

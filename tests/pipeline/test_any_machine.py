@@ -23,7 +23,7 @@ from fourstep.pipeline import entry
 from fourstep.pipeline.flags import RunFlags
 from fourstep.pipeline.snakemake_internals import name_python_for_shell
 from fourstep.sources import results
-from fourstep.sources.links import link
+from fourstep.sources.symlinks import link
 
 
 def refusing(number):

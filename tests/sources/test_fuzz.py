@@ -26,7 +26,7 @@ from fourstep.sources.tntp import read_tntp_links, read_tntp_trips
 from fourstep.sources.transit.gtfs import read_gtfs
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import NetworkSettings
-from fourstep.supply.road.network.warnings import link_doubts
+from fourstep.supply.road.network.warnings import link_warnings
 from fourstep.table.cells import hour_of, label_of, number_of
 
 ROUNDS = int(os.environ.get("FOURSTEP_FUZZ_ROUNDS", 1500))
@@ -94,7 +94,7 @@ def in_folder(files, read):
 def gmns(folder):
     links = Links(NetworkSettings.model_validate({"file": str(folder)}), {}, [])
     links.network(np.array([1, 2]))
-    list(link_doubts(links))
+    list(link_warnings(links))
 
 
 FEED = {

@@ -12,7 +12,7 @@ import pandas as pd
 from fourstep.api.arguments import DataArgument, Location, Spec, blanked, codes_of, model_of, path_of, table_of
 from fourstep.api.display import DisplayPart, as_cells, as_html, as_text
 from fourstep.choice.estimation.fit import TABLES, FitTables, blank_fit, fit_model
-from fourstep.choice.estimation.warnings import code_doubts
+from fourstep.choice.estimation.warnings import missing_code_warnings
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.checks import check_model
 from fourstep.errors import ConvergenceWarning, InputError, explained_by
@@ -161,7 +161,7 @@ def fit_with_notes(
     table = blanked(table, codes, data_notes)
     transfers_to_shares = model.transfer is not None and model.transfer.method == "shares"
     check_model(model, table.columns, with_outcomes=bool(model.free) and not transfers_to_shares)
-    data_notes += code_doubts(model, table, codes)
+    data_notes += missing_code_warnings(model, table, codes)
     with explained_by(data_notes):
         estimated, fit_notes = fit_model(model, table)
     notes = data_notes + fit_notes

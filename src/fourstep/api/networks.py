@@ -16,7 +16,7 @@ from fourstep.errors import InputError
 from fourstep.machine import thread_limit
 from fourstep.sources.documents import read_document
 from fourstep.study.study import merged
-from fourstep.supply.standalone import Given, Outputs
+from fourstep.supply.standalone import CommandResults, FileOrFrame
 
 FeedArgument = Location | Mapping[str, pd.DataFrame]
 
@@ -45,7 +45,7 @@ def assign(
         about = stored._about("links") if has_links else {}
         links = stored["links"] if has_links else pd.DataFrame()
         turns = stored["turns"] if "turns" in stored else pd.DataFrame()
-        earlier = standalone.Earlier("start", about, links, turns)
+        earlier = standalone.EarlierAssignment("start", about, links, turns)
     link_source = _frame_or_path(network, "network")
     trip_source = _frame_or_path(trips, "trips")
     document, source = _settings(settings)
@@ -118,7 +118,7 @@ def _write_feed(tables: Mapping[str, object], folder: Path) -> Path:
     return folder
 
 
-def _frame_or_path(value: DataArgument, argument: str) -> Given:
+def _frame_or_path(value: DataArgument, argument: str) -> FileOrFrame:
     return value if isinstance(value, pd.DataFrame) else path_of(value, argument, "a DataFrame or a path")
 
 
@@ -133,7 +133,7 @@ def _threads(threads: int | None) -> int:
     return max(1, int(threads or thread_limit()))
 
 
-def _finished(outputs: Outputs, out: Location | None) -> Results:
+def _finished(outputs: CommandResults, out: Location | None) -> Results:
     if out is not None:
         outputs.write(path_of(out, "out", "a path"))
     return results_of(outputs)

@@ -22,7 +22,7 @@ from fourstep.api.arguments import (
 from fourstep.api.fits import Fit
 from fourstep.choice import changes
 from fourstep.choice.elasticities import elasticities
-from fourstep.choice.estimation.warnings import code_doubts
+from fourstep.choice.estimation.warnings import missing_code_warnings
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.checks import check_model
 from fourstep.errors import ConvergenceWarning, InputError
@@ -72,7 +72,7 @@ def predict(
     values, fitted_codes, coefficient_notes = _values(model, coefficients)
     table_codes = _codes_for(table, codes, fitted_codes)
     table = blanked(table, table_codes, data_notes)
-    data_notes += code_doubts(model, table, table_codes)
+    data_notes += missing_code_warnings(model, table, table_codes)
     notes = [*map(str, data_notes), *coefficient_notes]
 
     outcomes = model.outcomes(table.with_columns({_POSITION: np.arange(len(table))}), values)

@@ -15,7 +15,7 @@ from fourstep.locations import CONFIG_FILE, RESULTS
 from fourstep.notes import Severity
 from fourstep.sources.export import matrix_zones
 from fourstep.sources.results import has_geometry, notes_in, read_about, read_frame, read_map_layer, stored_matrices
-from fourstep.supply.standalone import SKIMS, Outputs
+from fourstep.supply.standalone import SKIMS, CommandResults
 
 
 class Results:
@@ -24,9 +24,9 @@ class Results:
     `open_results`, `assign` and `transit` return one.
     """
 
-    def __init__(self, source: Path | Outputs) -> None:
+    def __init__(self, source: Path | CommandResults) -> None:
         self._source = source
-        self._names = _names_in_memory(source) if isinstance(source, Outputs) else _names_in_folder(source)
+        self._names = _names_in_memory(source) if isinstance(source, CommandResults) else _names_in_folder(source)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -94,7 +94,7 @@ class Results:
 
     def _about(self, name: str) -> Mapping[str, Any]:
         """Return a result's metadata, which is empty if the file is damaged or not ours."""
-        if isinstance(self._source, Outputs):
+        if isinstance(self._source, CommandResults):
             return self._source.about_skims if name == SKIMS else self._source.about
         return read_about(self._source / f"{name}.parquet")
 
@@ -122,7 +122,7 @@ class Results:
         raise InputError(f'{name} is not a table of zone pairs. Read it with results["{name}"].')
 
 
-def _names_in_memory(outputs: Outputs) -> list[str]:
+def _names_in_memory(outputs: CommandResults) -> list[str]:
     names = list(outputs.tables)
     if outputs.skims:
         names.append(SKIMS)
@@ -168,7 +168,7 @@ def open_results(folder: Location, *, check: bool = True) -> Results:
     return results
 
 
-def results_of(outputs: Outputs) -> Results:
+def results_of(outputs: CommandResults) -> Results:
     """Return an assignment's results, and warn the caller of `assign` or `transit` if it did not converge."""
     results = Results(outputs)
     if failures := results.failures:

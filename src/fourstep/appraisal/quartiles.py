@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.demand.population.homes import QUANTILES, Homes, spread_over
+from fourstep.demand.population.household_groups import QUANTILES, HouseholdGroups, household_quantiles
 from fourstep.demand.population.segments import Segments
 
 QUARTILE_COLUMNS = ["measure", "dimension", "class", "households", "mean", *QUANTILES]
 
 
-def quartiles_by_class(segments: Segments, homes: Homes, measures: Mapping[str, FloatArray]) -> pd.DataFrame:
+def quartiles_by_class(segments: Segments, homes: HouseholdGroups, measures: Mapping[str, FloatArray]) -> pd.DataFrame:
     """Describe amounts over all households, and over each class of each dimension. NaN leaves a household out."""
     groups: dict[tuple[str | None, str | None], BoolArray] = {(None, None): np.ones(len(homes.zone), bool)}
     dimensions = {} if segments.method == "naive" else segments.dimensions
@@ -24,5 +24,7 @@ def quartiles_by_class(segments: Segments, homes: Homes, measures: Mapping[str, 
         for key, is_member in groups.items():
             is_counted = is_member & ~np.isnan(values)
             if is_counted.any():
-                rows.append((measure, *key, *spread_over(values[is_counted], homes.households[is_counted]).values()))
+                rows.append(
+                    (measure, *key, *household_quantiles(values[is_counted], homes.households[is_counted]).values())
+                )
     return pd.DataFrame(rows, columns=QUARTILE_COLUMNS).astype({"dimension": "str", "class": "str"})

@@ -6,7 +6,7 @@ import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.numerics.kernels.gev import Nesting, probabilities
-from fourstep.choice.numerics.roots import solve
+from fourstep.choice.numerics.roots import find_root
 
 
 def constant_steps(nesting: Nesting, shape: Sequence[float], modelled: FloatArray, target: FloatArray) -> FloatArray:
@@ -28,7 +28,7 @@ def _utilities_for(nesting: Nesting, shape: Sequence[float], shares: FloatArray,
         log_ratios = np.log(np.maximum(modelled[:, 0], 1e-300)[is_used] / shares[is_used])
         return np.append(log_ratios, logsum)  # holding the logsum at 0 gives the utilities a level
 
-    return solve(misses, np.zeros(len(is_used)), tolerance=1e-7)[0]
+    return find_root(misses, np.zeros(len(is_used)), tolerance=1e-7)[0]
 
 
 def distance_step(lengths: FloatArray, mean: float, target: float) -> float:

@@ -10,7 +10,7 @@ from fourstep.arrays import FloatArray
 from fourstep.calibration.adjustments import constant_steps, distance_step, full_shares
 from fourstep.calibration.settings import PurposeTargets
 from fourstep.choice.numerics.anderson import Anderson
-from fourstep.choice.numerics.roots import solve
+from fourstep.choice.numerics.roots import find_root
 from fourstep.demand.fitted_model import ConstantKey, Constants
 from fourstep.demand.forecast.households import HouseholdForecast, PurposeForecast
 from fourstep.demand.generation.trip_rates import TripRates
@@ -183,7 +183,7 @@ class PurposeCalibration:
 
         if abs(reading.miss) < 1e-6:
             return rates.shifts[self.purpose]
-        shift, miss = solve(misses, np.array([rates.shifts[self.purpose]]), tolerance=1e-6, longest=0.5)
+        shift, miss = find_root(misses, np.array([rates.shifts[self.purpose]]), tolerance=1e-6, longest=0.5)
         if abs(miss[0]) > 1e-5:
             raise unmet(key, replace(reading, model=reading.target * (1 + miss[0])), "by any constant")
         return float(shift[0])

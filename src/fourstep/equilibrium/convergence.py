@@ -78,7 +78,7 @@ class Convergence:
             return False
         gap = max(demand_gap(state.trips.vehicles, wanted.trips.vehicles, self._threads), wanted.crowding_gap)
         road_gap = max(assignment.result.gaps[-1] for assignment in state.assignments.values())
-        error = sum(assignment.unsettled(gap) for assignment in state.assignments.values())
+        error = sum(assignment.cost_error(gap) for assignment in state.assignments.values())
         converged = gap <= self.settings.gap and road_gap <= self.road_gap
         self.history.append(Iteration(len(self.history) + 1, gap, road_gap, converged, error))
         self._progress(len(self.history), gap)

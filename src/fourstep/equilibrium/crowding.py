@@ -43,5 +43,5 @@ class Ridership:
             discomfort = service.crowding.extra(riders[period][service.rows])
             as_skimmed = service.crowding.extra(skims.riders.get(period, 0 * wanted)[service.rows])
             change += loads.minutes_aboard(service.network) @ np.abs(discomfort - as_skimmed)
-            total += loads.total(service.network, service.tallies()["cost"])
+            total += loads.total(service.network, service.part_weights()["cost"])
         return riders, float(change / (total or 1))

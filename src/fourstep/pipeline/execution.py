@@ -16,8 +16,8 @@ from fourstep.machine import escape_output
 from fourstep.notes import Note
 from fourstep.pipeline.job import ERROR, JobRequest
 from fourstep.progress import heartbeat
-from fourstep.sources.links import link
 from fourstep.sources.results import notes_in
+from fourstep.sources.symlinks import link
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from fourstep.pipeline.folder import plan_study, sound_study
 from fourstep.pipeline.planning import plan_base
 from fourstep.sources.results import write_frame
 from fourstep.study.scenarios import BASE, Scenario
-from fourstep.summary.steps.briefs import results_of
+from fourstep.summary.steps.briefs import scenario_results
 
 _KEYS = ["purpose", "level", "alternative", "item"]
 
@@ -47,7 +47,7 @@ def _explained(scenario: str, purpose: str | None, ends: tuple[str, str], segmen
         raise InputError(unknown("purpose", purpose, study.config.purposes))
     purposes = [purpose] if purpose else list(study.config.purposes)
     plan = plan_study(study)
-    runs_in_batch = not results_of(plan, study.scenarios[scenario], ["productions"])
+    runs_in_batch = not scenario_results(plan, study.scenarios[scenario], ["productions"])
     if runs_in_batch:
         plan = plan_base(study)
 

@@ -99,7 +99,7 @@ def estimate_inputs(scenario: Scenario, model: AnyModel, estimate: Estimate[Mode
     label = model_name(model.source)
     joint = scenario.base.joint
     return EstimateInputs(
-        model=model.narrowed(applied=True),
+        model=model.without_unused_variables(applied=True),
         coefficients=Coefficients(estimate["coefficients"]),
         covariance=estimate["covariance"],
         stored_as=joint_names(model, label, joint.shared) if joint and estimate.model != label else None,

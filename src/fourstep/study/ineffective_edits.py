@@ -9,7 +9,7 @@ from fourstep.study.config import Config
 from fourstep.study.mode_paths import link_columns
 from fourstep.study.scenarios import Changes, Scenario
 from fourstep.study.study import Study
-from fourstep.supply.road.network.settings import LinkChange, NetworkSettings, other_way
+from fourstep.supply.road.network.settings import LinkChange, NetworkSettings, twin_names
 from fourstep.supply.skim_names import path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import zone_uses
@@ -90,7 +90,7 @@ def _used_columns(config: Config, network: NetworkSettings, scenario: Scenario) 
         if used & set(map(str.casefold, columns)):
             used = used.union(*map(link_columns, keys))
 
-    used = used.union(*map(other_way, used))
+    used = used.union(*map(twin_names, used))
     if network.file.lower().endswith("link.csv"):  # GMNS works out time and capacity from these
         if "time" in used:
             used.add("free_speed")

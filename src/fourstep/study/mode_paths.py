@@ -127,7 +127,9 @@ class ModePaths:
                 return self.leaders[mode]
         return None
 
-    def legs(self, mode: str | None, purposes: Sequence[str], period: str = "", version: str = "") -> dict[str, Expr]:
+    def path_skims(
+        self, mode: str | None, purposes: Sequence[str], period: str = "", version: str = ""
+    ) -> dict[str, Expr]:
         """Return the path skim that replaces each plain skim for a mode, or with None for no mode in particular.
 
         With several `purposes`, the expression chooses among their path skims by the name `purpose`.
@@ -148,7 +150,7 @@ class ModePaths:
     def as_loaded(self, expr: Expr, mode: str, purpose: str) -> Expr:
         """Return a trip's price or length, on the path that its vehicle is loaded on."""
         is_incremental = self.config.feedback is not None and self.config.feedback.incremental
-        return substitute(expr, self.legs(mode, [purpose], version=LOADED if is_incremental else ""))
+        return substitute(expr, self.path_skims(mode, [purpose], version=LOADED if is_incremental else ""))
 
     def of_modes(self, model: Gev, purposes: Sequence[str], like: Mapping[str, str], timed: bool) -> Gev:
         """Return a mode model with each alternative's skims on its own path.
@@ -156,12 +158,12 @@ class ModePaths:
         `like` has the old mode whose path each new one takes. If `timed`, the utility of a driven mode also gets the
         change in its logsum of departure time.
         """
-        replacements = {"": self.legs(None, purposes)}  # by place in the model, with "" for all other places
+        replacements = {"": self.path_skims(None, purposes)}  # by place in the model, with "" for all other places
         alternatives = dict(model.alternatives)
         for label, alternative in model.alternatives.items():
             mode = like.get(label, label)
             place = f"alternatives.{label}.utility"
-            replacements[place] = self.legs(mode, purposes)
+            replacements[place] = self.path_skims(mode, purposes)
             if not (timed and mode in self.driven):
                 continue
             logsum_changes = {purpose: self._departure_logsum_change(mode, purpose) for purpose in purposes}
@@ -188,7 +190,7 @@ class ModePaths:
         replacements = {}
         for period in periods:
             for key in ("utility", "available", "considered"):
-                replacements[f"alternatives.{period}.{key}"] = self.legs(mode, [purpose], period)
+                replacements[f"alternatives.{period}.{key}"] = self.path_skims(mode, [purpose], period)
         return model.routed(replacements)
 
 

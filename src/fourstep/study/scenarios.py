@@ -193,13 +193,15 @@ class Scenario:
             of_zones = {
                 label.casefold(): formula for label, formula in layer.set.items() if label not in self.pair_names
             }
-            edits += [VariableEdit(label, folded(formula.expr)) for label, formula in of_zones.items()]
-        definitions = {label.casefold(): folded(formula.expr) for label, formula in self.base.zones.variables.items()}
+            edits += [VariableEdit(label, in_lower_case(formula.expr)) for label, formula in of_zones.items()]
+        definitions = {
+            label.casefold(): in_lower_case(formula.expr) for label, formula in self.base.zones.variables.items()
+        }
         return edited_variables(definitions, edits)
 
     def zone_expr(self, expr: Expr | str) -> Expr:
         """Write an expression of zone variables in terms of the stored columns. Letter case is ignored."""
-        return substitute(folded(expr), self.zone_variables)
+        return substitute(in_lower_case(expr), self.zone_variables)
 
     def scaled(self, variables: Sequence[str], factor: float) -> "Scenario":
         """Return it with some skims or zone variables multiplied. Household attributes are left to the seed."""
@@ -219,7 +221,7 @@ def _exprs(formulas: Mapping[str, Formula]) -> dict[str, Expr]:
     return {label: formula.expr for label, formula in formulas.items()}
 
 
-def folded(variable: Expr | str) -> Expr:
+def in_lower_case(variable: Expr | str) -> Expr:
     """Return a zone variable, or an expression of them, with its names in lower case."""
     expr = name(variable) if isinstance(variable, str) else variable
     return substitute(expr, {label: name(label.casefold()) for label in expr.names})

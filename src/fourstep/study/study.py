@@ -9,10 +9,10 @@ from typing import Any, cast
 
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.new_alternative import with_imitation
+from fourstep.choice.models.choices.new_alternative import with_new_alternative
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.families import model_from
-from fourstep.choice.models.joint import merge
+from fourstep.choice.models.joint import merge_models
 from fourstep.errors import Problems
 from fourstep.expressions import Expr, name, names_in, substitute
 from fourstep.locations import CONFIG_FILE
@@ -154,13 +154,13 @@ class Study:
         model = self._with_variables(file, scenario)
         files = self.config.model_files()
         if file in files["destination"]:
-            return model.routed({"": self.paths.legs(None, files["destination"][file])})
+            return model.routed({"": self.paths.path_skims(None, files["destination"][file])})
         if file not in files["mode"] or not isinstance(model, Gev):
             return model
         for label, new in scenario.new_modes.items():
             if new.like in model.alternatives:
                 variables = scenario.pair_variables_with(new.variables)
-                model = with_imitation(
+                model = with_new_alternative(
                     model, label, new.like, variables, new.available.expr, new.constant.expr, new.scale
                 )
         return self.paths.of_modes(model, files["mode"][file], like=scenario.like, timed=True)
@@ -244,7 +244,7 @@ class Study:
         exprs = {label: substitute(formula.expr, scenario.pair_variables) for label, formula in skims.items()}
         drives = {}
         for purpose in self.config.purposes:
-            path_skims = self.paths.legs(park_and_ride.car, [purpose])
+            path_skims = self.paths.path_skims(park_and_ride.car, [purpose])
             drives[purpose] = {label: substitute(expr, path_skims) for label, expr in exprs.items()}
         return drives
 
@@ -260,7 +260,7 @@ class Study:
     def joint_model(self) -> Model:
         """Return the parameters of all joint models as one model."""
         models = {model_name(file): self.models[file] for file in self.config.joint_files}
-        return merge(models, self.config.joint.shared if self.config.joint else [], f"{CONFIG_FILE}, joint")
+        return merge_models(models, self.config.joint.shared if self.config.joint else [], f"{CONFIG_FILE}, joint")
 
 
 def load_study(overrides: Mapping[str, object] | None = None) -> Study:

@@ -19,7 +19,7 @@ from fourstep.demand.forecast.measures import (
     pivoted,
     revenue,
 )
-from fourstep.demand.forecast.sums import KEYS, GroupedSums, Values, subsets
+from fourstep.demand.forecast.sums import KEYS, GroupedSums, MeasureValues, subsets
 from fourstep.expressions import names_in
 from fourstep.measures import Measure
 from fourstep.study.study import Study
@@ -51,7 +51,7 @@ def summarise(
     """
     summed = {kind: tables[kind] for kind in (*OF_DEMAND, "errors") if kind in tables}
     groups = GroupedSums(summed, [*by, *KEYS])
-    parts: list[Values] = []
+    parts: list[MeasureValues] = []
     for subset in subsets(KEYS):
         parts += _measures_by(groups, [*by, *subset], revenues, tolls)
     if "errors" in tables and list(by) == ["scenario"]:
@@ -65,7 +65,7 @@ def summarise(
 
 def _measures_by(
     groups: GroupedSums, keys: Sequence[str], revenues: Sequence[Measure], tolls: Measure | None
-) -> Iterator[Values]:
+) -> Iterator[MeasureValues]:
     """Yield each measure that has a meaning for one choice of keys."""
     travel = _travel(groups, "totals", keys, revenues)
     if "auxiliary_totals" in groups.tables and "segment" not in keys:
@@ -112,7 +112,7 @@ def _travel(
     return travel
 
 
-def _generation(groups: GroupedSums, keys: Sequence[str], trips: "pd.Series[float]") -> Iterator[Values]:
+def _generation(groups: GroupedSums, keys: Sequence[str], trips: "pd.Series[float]") -> Iterator[MeasureValues]:
     """Yield the households, their trip rate, and the stranded trips."""
     household_keys = [key for key in keys if key != "purpose"]
     households = groups.sums("segments", household_keys, ["households"])["households"]

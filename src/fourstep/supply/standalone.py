@@ -22,7 +22,7 @@ from fourstep.sources.trip_files import TripFormat, read_trips
 from fourstep.table import Table
 from fourstep.units import KM_NAMES, Units
 
-Given = Path | pd.DataFrame
+FileOrFrame = Path | pd.DataFrame
 SKIMS = "skims"
 _WITH_LENGTHS = ("summary", "routes", "segments")  # the tables that name a length
 # Stands in the settings for links that are a DataFrame. Its folder does not exist, so no file seems to lie beside it.
@@ -59,7 +59,7 @@ class GivenTrips(NamedTuple):
 
 
 def read_given_trips(
-    trips: Given, wanted: set[str], settings: TripFormat, notes: list[Note], declared_zones: int = 0
+    trips: FileOrFrame, wanted: set[str], settings: TripFormat, notes: list[Note], declared_zones: int = 0
 ) -> GivenTrips:
     """Read the `wanted` trip tables, or all if none is named.
 
@@ -109,7 +109,7 @@ def about_command(
 
 
 @dataclass(frozen=True)
-class Outputs:
+class CommandResults:
     """A command's results, before they are written."""
 
     tables: Mapping[str, pd.DataFrame]

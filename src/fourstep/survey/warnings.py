@@ -15,7 +15,7 @@ _USUAL_TRIP_RATES = (1, 25)  # per household per day
 _WRITE = "In survey.trips.columns, write"
 
 
-def hour_doubts(trips: Table, source: str, column: str) -> Iterator[Note]:
+def hour_warnings(trips: Table, source: str, column: str) -> Iterator[Note]:
     """Refuse times that are not hours of the day, and yield a warning on any that look miswritten.
 
     `source` is the study's name for the times, and `column` the file's own name for what they come from.
@@ -92,7 +92,7 @@ def emptied_days(
     yield Note(trips.source, text)
 
 
-def rate_doubts(trips: Table, households: Table) -> Iterator[Note]:
+def trip_rate_warnings(trips: Table, households: Table) -> Iterator[Note]:
     """Yield a warning if households make implausibly few trips, or many. A trip's `weight` is for one day."""
     rate = trips.numbers("weight").sum() / households.numbers("weight").sum()
     fewest, most = _USUAL_TRIP_RATES

@@ -54,7 +54,7 @@ def scale_notes(source: str, setting: str, own: float, by_household: float) -> I
         yield Note(source, f"{text} Trip generation follows the first. {remedy}")
 
 
-def counts_as(trips: Table, households: Table) -> FloatArray:
+def trips_represented(trips: Table, households: Table) -> FloatArray:
     """Return how many of its household's trips each trip stands for: 1, unless it has a weight of its own."""
     home = trips.positions("household", households.columns["household"])
     weight_per_day = households.numbers("weight") / households.numbers("days")

@@ -8,7 +8,7 @@ import numpy as np
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError, unknown
 from fourstep.expressions import Expr, compared_texts, substitute
-from fourstep.study.scenarios import folded
+from fourstep.study.scenarios import in_lower_case
 from fourstep.table import Table
 from fourstep.zones.pairs import zone_uses
 from fourstep.zones.table import ID
@@ -29,7 +29,7 @@ class ZoneVariables:
 
     def expr(self, variable: Expr | str) -> Expr:
         """Return a variable, or an expression of variables, in terms of the table's columns."""
-        expr = folded(variable)
+        expr = in_lower_case(variable)
         return substitute(expr, {label: self.variables[label] for label in expr.names})
 
     def numbers(self, variable: Expr | str, at_least: float = -np.inf) -> FloatArray:

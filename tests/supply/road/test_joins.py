@@ -46,7 +46,7 @@ def test_a_changed_key_and_a_new_link_are_looked_up_again_but_a_value_that_is_se
         {"add": new | {"capacity": 5}},
         lookup={"capacity": CAPACITY},
     )
-    np.testing.assert_array_equal(changed.mapped("capacity"), [800, 2001, 800, 1800, 5])
+    np.testing.assert_array_equal(changed.setting("capacity"), [800, 2001, 800, 1800, 5])
 
 
 def test_a_lookup_with_a_missing_row_is_found_by_the_check(tmp_path):

@@ -13,7 +13,7 @@ from fourstep.appraisal.consumer_surplus.comparison import SHARE, SIDES, TINY, W
 from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.demand.destination.mode_first import ModeFirst
 
-HALF, ELSEWHERE, DOLLARS = range(3)  # the rows of `Gains.totals`
+TOTAL_GAIN, LAND_USE_GAIN, DOLLARS_PER_UTILITY = range(3)  # the rows of `Gains.totals`
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,11 @@ def _segment_totals(
     origins = comparison.shape[0]
     totals = np.zeros((2, 3, origins))
     if isinstance(comparison.sides[0].upper, ModeFirst):
-        totals[:, HALF] = mode_first.mean_gains(comparison, segment, by_mode)
+        totals[:, TOTAL_GAIN] = mode_first.mean_gains(comparison, segment, by_mode)
         from_opening = np.zeros(origins)
     else:
-        totals[:, HALF], from_opening = destination_first.mean_gains(comparison, segment, shares, by_mode)
-    totals[:, DOLLARS] = sum(
+        totals[:, TOTAL_GAIN], from_opening = destination_first.mean_gains(comparison, segment, shares, by_mode)
+    totals[:, DOLLARS_PER_UTILITY] = sum(
         np.mean(np.broadcast_to(component.weight, comparison.shape), axis=1) / component.utility_per_dollar
         for component in comparison.components(0, segment)
     )
@@ -98,9 +98,11 @@ def _segment_totals(
         if land_use_change is not None:
             common = shares[side] * (shares[1 - side] > 0)
             from_land_use = np.vecdot(common, land_use_change) / np.maximum(comparison.by_origin(common), TINY)
-        totals[side, ELSEWHERE] = (from_opening + from_land_use) * totals[side, DOLLARS] / (theta if has_theta else 1)
+        totals[side, LAND_USE_GAIN] = (
+            (from_opening + from_land_use) * totals[side, DOLLARS_PER_UTILITY] / (theta if has_theta else 1)
+        )
         if comparison.sides[side].pivot:  # only the modes' own gains have their pivoted trips
-            totals[side, ELSEWHERE] *= by_mode[side, :, SHARE].sum(axis=0)
-            totals[side, HALF] = by_mode[side, :, WHOLE].sum(axis=0)
-    totals[:, HALF] += totals[:, ELSEWHERE]
+            totals[side, LAND_USE_GAIN] *= by_mode[side, :, SHARE].sum(axis=0)
+            totals[side, TOTAL_GAIN] = by_mode[side, :, WHOLE].sum(axis=0)
+    totals[:, TOTAL_GAIN] += totals[:, LAND_USE_GAIN]
     return totals

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fourstep.appraisal.consumer_surplus.comparison import MONEY, SHARE, TIME, WHOLE, PurposeSide, logsum_gain
-from fourstep.appraisal.consumer_surplus.rule_of_half import DOLLARS, ELSEWHERE, HALF, Gains, compare
+from fourstep.appraisal.consumer_surplus.rule_of_half import (
+    DOLLARS_PER_UTILITY,
+    LAND_USE_GAIN,
+    TOTAL_GAIN,
+    Gains,
+    compare,
+)
 from fourstep.appraisal.consumer_surplus.valuation import ValuedModes
 from fourstep.arrays import FloatArray, Matrix
 from fourstep.demand.destination.travel import Travel
@@ -106,9 +112,9 @@ def _by_origin(
             f"benefits leave out the {purpose} trips of zone {listing(before.demand.region.ids[is_stranded_once])}, "
             "which are stranded in only one of the scenario and its reference."
         )
-    by_half = gains.totals[:, HALF]
+    by_half = gains.totals[:, TOTAL_GAIN]
     logsum_is_valid = not (gains.bypasses or before.valued(purpose).is_mixed or np.isnan(theta).any())
-    by_logsum = logsum_gain(*logsums) * gains.totals[:, DOLLARS] / theta if logsum_is_valid else by_half
+    by_logsum = logsum_gain(*logsums) * gains.totals[:, DOLLARS_PER_UTILITY] / theta if logsum_is_valid else by_half
     # Neither a shadow price nor a pivot is in the logsum.
     chosen = by_half if purpose in before.demand.attractions.settings or purpose in before.pivots else by_logsum
     measures = np.stack([chosen, by_logsum, by_half], axis=1)
@@ -128,7 +134,9 @@ def _among_modes(whole: FloatArray, gains: Gains) -> FloatArray:
     What no mode explains goes with the modes' own gains, or where it comes from land use, with their trips.
     """
     by_mode = gains.by_mode
-    claims = np.abs(by_mode[:, :, WHOLE]) + by_mode[:, :, SHARE] * (np.abs(gains.totals[:, None, ELSEWHERE]) + 1e-12)
+    claims = np.abs(by_mode[:, :, WHOLE]) + by_mode[:, :, SHARE] * (
+        np.abs(gains.totals[:, None, LAND_USE_GAIN]) + 1e-12
+    )
     unexplained = (whole - by_mode[:, :, WHOLE].sum(axis=1)) / np.maximum(claims.sum(axis=1), 1e-300)
     by_mode[:, :, WHOLE] += claims * unexplained[:, None]
     return by_mode[:, :, [WHOLE, TIME, MONEY]].reshape(2, -1, *whole.shape[1:])

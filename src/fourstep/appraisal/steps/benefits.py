@@ -19,7 +19,7 @@ from fourstep.appraisal.steps.sides import (
 )
 from fourstep.demand.forecast.measures import revenue
 from fourstep.demand.mode.choice import UnpricedError
-from fourstep.demand.population.homes import QUANTILES
+from fourstep.demand.population.household_groups import QUANTILES
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Step, Work
 from fourstep.equilibrium.steps.conditions import settled

@@ -83,7 +83,7 @@ def _improved(settings: CountFit, probe: Probe, misfit: Misfit, current: _Round,
 
     From a sample of origins its slopes are biased too. They are bent to pass through the previous round (Broyden).
     """
-    from fourstep.choice.numerics.least_squares import improve
+    from fourstep.choice.numerics.least_squares import gauss_newton
 
     def rough(logs: FloatArray) -> FloatArray:
         return misfit.residuals(logs, misfit.errors(probe.roads, probe.flows_at(_factors(settings, logs))))
@@ -99,4 +99,4 @@ def _improved(settings: CountFit, probe: Probe, misfit: Misfit, current: _Round,
     def corrected(logs: FloatArray) -> FloatArray:
         return np.asarray(rough(logs) + offset + bend @ (logs - current.logs))
 
-    return improve(corrected, current.logs, residuals, misfit.lowest, misfit.highest)
+    return gauss_newton(corrected, current.logs, residuals, misfit.lowest, misfit.highest)

@@ -69,9 +69,9 @@ class Probe:
 
         network = self.roads.in_period(next(iter(self.flows)))
         zones = np.arange(len(network.zones))
-        stride = math.ceil(network.inside / _MOST_ORIGINS)
-        origins = zones[(zones % stride == 0) | (zones >= network.inside)]
-        time = network.links.mapped("time")
+        stride = math.ceil(network.internal_zones / _MOST_ORIGINS)
+        origins = zones[(zones % stride == 0) | (zones >= network.internal_zones)]
+        time = network.links.setting("time")
         (minutes,) = ShortestPaths(network.router, time).skim(origins, [time])
         nearest = np.nan_to_num(minutes, nan=np.inf).argmin(axis=0)
         nearest[origins] = np.arange(len(origins))

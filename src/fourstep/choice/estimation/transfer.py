@@ -9,7 +9,7 @@ from fourstep.choice.estimation.maximum_likelihood import Estimates, given_estim
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.covariance import Covariance
-from fourstep.choice.numerics.roots import solve
+from fourstep.choice.numerics.roots import find_root
 from fourstep.errors import InputError
 from fourstep.table import Table
 
@@ -27,7 +27,7 @@ def fit_constants_to_shares(model: Model, table: Table) -> Estimates:
         ratios = np.array([totals[label] / sum(totals.values()) / targets[label] for label in targets])
         return np.asarray(np.log(np.maximum(ratios * sum(targets.values()), 1e-300)))
 
-    x, residuals = solve(log_share_ratios, free.start)
+    x, residuals = find_root(log_share_ratios, free.start)
     if np.abs(residuals).max() > 1e-6:
         worst = list(targets)[np.abs(residuals).argmax()]
         raise InputError(

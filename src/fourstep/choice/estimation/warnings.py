@@ -13,7 +13,7 @@ from fourstep.table import Table
 from fourstep.table.warnings import clock_times, code_notes, likely_codes
 
 
-def code_doubts(model: Model, table: Table, missing: Mapping[str, list[str]] | None = None) -> Iterator[Note]:
+def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list[str]] | None = None) -> Iterator[Note]:
     """Yield a warning on each column that has likely codes for "missing" in the rows where the model uses it.
 
     `missing` has the codes that the user declared. A column that is in it with no codes has none.

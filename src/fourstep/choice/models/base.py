@@ -119,7 +119,7 @@ class Model(Section):
         exprs = [expr for replacements in self._path_skims.values() for expr in replacements.values()]
         return names_in(exprs) - {"purpose"}
 
-    def narrowed(self, applied: bool) -> Self:
+    def without_unused_variables(self, applied: bool) -> Self:
         """Return the model with only those of a study's variables that it uses.
 
         With `applied`, those that only estimation uses are dropped too.

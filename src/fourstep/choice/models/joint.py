@@ -24,7 +24,7 @@ def renamed(expr: Expr, names: Mapping[str, str]) -> Expr:
     return substitute(expr, {old: name(new) for old, new in names.items()})
 
 
-def merge(models: Mapping[str, Model], shared: Sequence[str], source: str) -> Model:
+def merge_models(models: Mapping[str, Model], shared: Sequence[str], source: str) -> Model:
     """Return one model that has the parameters of all the `models`, with the `shared` ones once."""
     problems = Problems()
     parameters: dict[str, Parameter] = {}

@@ -13,7 +13,7 @@ _MAX_STEPS = 5
 _LEAST_GAIN = 1e-3  # share of the sum of squares that a step must promise to remove
 
 
-def improve(
+def gauss_newton(
     misses: Callable[[FloatArray], FloatArray], x: FloatArray, left: FloatArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
     """Take a few Gauss-Newton steps from `x`, and return the point of least squares among all that were tried.

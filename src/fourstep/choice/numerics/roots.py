@@ -10,7 +10,7 @@ from fourstep.arrays import FloatArray
 _DIFFERENCE = 1e-6
 
 
-def solve(
+def find_root(
     misses: Callable[[FloatArray], FloatArray], x: FloatArray, tolerance: float = 1e-10, longest: float = 5
 ) -> tuple[FloatArray, FloatArray]:
     """Find where the residuals `misses` are 0, from `x`, by SciPy's Levenberg-Marquardt method.

@@ -11,7 +11,7 @@ from fourstep.choice.numerics.kernels.gev import GevKernel, Nesting, logsum_slop
 from fourstep.choice.numerics.likelihood import Likelihood
 from fourstep.choice.numerics.terms import Terms
 from fourstep.demand.destination.likelihood import origin_batches
-from fourstep.demand.destination.mode_first import Joined
+from fourstep.demand.destination.mode_first import JointChoice
 from fourstep.expressions import ZERO, substitute
 from fourstep.machine import on_threads
 from fourstep.zones.pairs import Region
@@ -155,7 +155,7 @@ class JointLikelihood(Likelihood):
 
 def group_jointly(
     region: Region,
-    joined: Joined,
+    joined: JointChoice,
     mode_first: bool,
     start: Mapping[str, float],
     trips: IntArray,

@@ -21,7 +21,7 @@ from fourstep.zones.pairs import Block
 
 
 @dataclass(frozen=True)
-class Joined:
+class JointChoice:
     """One segment's mode choice, together with its destination utility and availability."""
 
     choice: Choice
@@ -86,7 +86,7 @@ class ModeFirst(Destinations):
 
     is_separable = False
 
-    def __init__(self, segments: Sequence[Joined], source: str) -> None:
+    def __init__(self, segments: Sequence[JointChoice], source: str) -> None:
         are_numbers = all(expr.is_number for joined in segments for expr in (joined.theta, *joined.shape))
         if not are_numbers or min(joined.theta.value for joined in segments) <= 0:
             raise InputError(

@@ -9,10 +9,10 @@ from fourstep.arrays import FloatArray, Matrix
 from fourstep.choice.models.destination import Destination
 from fourstep.demand.destination.choice import DestinationModel
 from fourstep.demand.destination.logsums import Accessibility, accessibility
-from fourstep.demand.destination.mode_first import Joined, ModeFirst
+from fourstep.demand.destination.mode_first import JointChoice, ModeFirst
 from fourstep.demand.destination.sizes import require_sizes
 from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
-from fourstep.demand.generation.free_travel import freed
+from fourstep.demand.generation.free_travel import without_travel
 from fourstep.demand.mode.choice import ModeChoice
 from fourstep.demand.mode.logit import Modes
 from fourstep.demand.population.segmented import with_values
@@ -67,15 +67,17 @@ class Travel:
         if free_of is None:
             utility = self.destination_utility(purpose)
         else:
-            utility = freed(free_of)(utility, False)
-            available = freed(free_of)(available, True)
+            utility = without_travel(free_of)(utility, False)
+            available = without_travel(free_of)(available, True)
         require_sizes(fitted.model, purpose, self.zones)
         fills = with_values(self.segments.seed, fitted.model, purpose, fitted.values)
         attractions = [(fill(utility, False), fill(available, True)) for fill in fills]
         if purpose not in self.mode_first:
             return DestinationModel(purpose, attractions, fitted.model.source, modes)
         by_segment = zip(self.modes[purpose].classes(free_of), attractions, strict=True)
-        return ModeFirst([Joined(classes[0], *attraction) for classes, attraction in by_segment], fitted.model.source)
+        return ModeFirst(
+            [JointChoice(classes[0], *attraction) for classes, attraction in by_segment], fitted.model.source
+        )
 
     def accessibility(self, logsums: Mapping[str, Matrix] | None = None) -> dict[str, Accessibility]:
         """Return each purpose's destination logsums, from mode `logsums` if those are known already."""

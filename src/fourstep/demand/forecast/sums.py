@@ -12,7 +12,7 @@ from fourstep.measures import Measure
 
 KEYS = ["purpose", "mode", "segment"]
 ROLLED_KEYS = ["measure", *KEYS[:2]]
-Values = tuple[Measure, "pd.Series[float]"]  # a measure, and its values indexed by the number of each group
+MeasureValues = tuple[Measure, "pd.Series[float]"]  # a measure, and its values indexed by the number of each group
 
 
 class GroupedSums:
@@ -55,7 +55,7 @@ class GroupedSums:
         numbers = groups.to_numpy()
         return np.asarray(numbers - self.digit(numbers, key) * self.places[key])
 
-    def rows(self, parts: Sequence[Values], first_by: str | None = None) -> pd.DataFrame:
+    def rows(self, parts: Sequence[MeasureValues], first_by: str | None = None) -> pd.DataFrame:
         """Return a row for each value that is known, with its measure and its labels.
 
         The rows are sorted by the key `first_by`, if one is given. The labels are categorical, since many scenarios
@@ -70,7 +70,7 @@ class GroupedSums:
         keys = {key: pd.Categorical.from_codes(codes[key][rows], labels) for key, labels in self.labels.items()}
         return pd.DataFrame({"measure": measures[rows], **keys, "value": values[rows]}, copy=False)
 
-    def _category_codes(self, parts: Sequence[Values], key: str) -> IntArray:
+    def _category_codes(self, parts: Sequence[MeasureValues], key: str) -> IntArray:
         """Return each value's label in a key as pandas codes it: from 0, with -1 for "all", in the smallest type."""
         dtype = np.min_scalar_type(-len(self.labels[key]) - 1)
         return np.concatenate([(self.digit(series.index.to_numpy(), key) - 1).astype(dtype) for _, series in parts])
@@ -86,7 +86,7 @@ def roll_up(totals: pd.DataFrame) -> pd.DataFrame:
     """Return the region's trips and their lengths: in all, by purpose, by mode, and by both."""
     keys = ["purpose", "mode"]
     groups = GroupedSums({"totals": totals}, keys)
-    parts: list[Values] = []
+    parts: list[MeasureValues] = []
     for subset in subsets(keys):
         sums = groups.sums("totals", subset, columns=[measure.name for measure in AMOUNTS])
         parts += [(measure, sums[measure.name]) for measure in AMOUNTS]

@@ -7,7 +7,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.destination.travel import Travel
-from fourstep.demand.population.travellers import Mix
+from fourstep.demand.population.travellers import TravellerMix
 from fourstep.demand.rows import ByPurpose
 
 
@@ -37,7 +37,7 @@ def price_basis(travel: Travel, skims: AbstractSet[str]) -> PriceBasis:
     )
 
 
-def access_variables(access: ByPurpose, basis: PriceBasis | None, mix: Mix) -> dict[str, FloatArray]:
+def access_variables(access: ByPurpose, basis: PriceBasis | None, mix: TravellerMix) -> dict[str, FloatArray]:
     """Return each purpose's accessibility, and for Roy's identity its price and value of time, as (zones, segments).
 
     A household has the mean over its travellers' trips.

@@ -2,7 +2,7 @@
 
 from collections.abc import Set as AbstractSet
 
-from fourstep.choice.models.choices.structure import Change
+from fourstep.choice.models.choices.structure import ExprRewrite
 from fourstep.expressions import ONE, Expr, call, without
 
 
@@ -18,7 +18,7 @@ def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
     return ONE
 
 
-def freed(skims: AbstractSet[str], rates: AbstractSet[str] = frozenset()) -> Change:
+def without_travel(skims: AbstractSet[str], rates: AbstractSet[str] = frozenset()) -> ExprRewrite:
     """Return the function that drops from an expression the terms of some skims, and of the parameters in `rates`."""
 
     def change(expr: Expr, is_condition: bool) -> Expr:

@@ -13,7 +13,7 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
-from fourstep.demand.generation.free_travel import freed
+from fourstep.demand.generation.free_travel import without_travel
 from fourstep.demand.mode.logit import Modes
 from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.population.segmented import with_values
@@ -57,7 +57,7 @@ class ModeChoice:
         classes = model.choices()
         if free_of is not None and model.sensitivity is not None:
             rates = model.expand(model.sensitivity.cost).names | model.expand(model.sensitivity.time).names
-            classes = [choice.map(freed(free_of, rates & model.declared().keys())) for choice in classes]
+            classes = [choice.map(without_travel(free_of, rates & model.declared().keys())) for choice in classes]
         return self.filled(classes, is_calibrated=free_of is None)
 
     def filled(self, classes: Sequence[Choice], is_calibrated: bool = True) -> list[list[Choice]]:

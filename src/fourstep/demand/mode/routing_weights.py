@@ -103,5 +103,5 @@ def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: 
     minutes_per_dollar, minutes_per_mile = rates[is_known].T
     value_of_time = float(np.average(60 / minutes_per_dollar, weights=weights))
     running_cost = float(np.average(minutes_per_mile / minutes_per_dollar, weights=weights))
-    priced = vehicle.costing(vehicle.running_cost or running_cost, units)
+    priced = vehicle.with_running_cost(vehicle.running_cost or running_cost, units)
     return priced.model_copy(update={"value_of_time": value_of_time})

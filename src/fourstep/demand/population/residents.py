@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.demand.population.homes import Homes
+from fourstep.demand.population.household_groups import HouseholdGroups
 from fourstep.demand.population.seed import Population
 from fourstep.demand.population.segments import Segments
-from fourstep.demand.population.travellers import Mix, Travellers
+from fourstep.demand.population.travellers import TravellerMix, Travellers
 from fourstep.expressions import Expr
 from fourstep.survey.observations import Observations, with_households
 from fourstep.zones.variables import ZoneVariables
@@ -25,7 +25,7 @@ class Residents:
     zones: ZoneVariables
     trees: list[Expr]
 
-    def homes(self, weights: FloatArray, enumerated: bool) -> Homes:
+    def homes(self, weights: FloatArray, enumerated: bool) -> HouseholdGroups:
         """Group each zone's households, which `weights` counts as (zones, cells).
 
         The groups are the segments, or if `enumerated`, so fine that the models cannot tell their members apart.
@@ -33,7 +33,7 @@ class Residents:
         seed = self.segments.unscaled
         kinds = seed.refined(self.trees, _MOST_KINDS) if enumerated else seed
         population = Population(kinds.scaled(self.segments.factors), weights)
-        return Homes(population, seed.segment[kinds.examples], self.zones.ids)
+        return HouseholdGroups(population, seed.segment[kinds.examples], self.zones.ids)
 
     def home_variables(self) -> dict[str, Array]:
         """Return each `o.x` that the models use, as (zones, segments)."""
@@ -54,17 +54,17 @@ class WeightedResidents:
     survey: Observations | None = None
 
     @cached_property
-    def homes(self) -> Homes:
+    def homes(self) -> HouseholdGroups:
         """The groups of households in each zone."""
         return self.residents.homes(self.weights, enumerated=self.residents.segments.method == "enumeration")
 
     @cached_property
-    def mix(self) -> Mix:
+    def mix(self) -> TravellerMix:
         """How each zone's households share their trips among the kinds of traveller."""
         travellers = self.residents.segments.travellers
         if travellers is None:
-            return Mix()
-        return Mix(travellers, travellers.counts(self.weights), self._relative_rates(travellers))
+            return TravellerMix()
+        return TravellerMix(travellers, travellers.counts(self.weights), self._relative_rates(travellers))
 
     def _relative_rates(self, travellers: Travellers) -> dict[str, FloatArray]:
         """Return each purpose's relative trips a person, by kind of traveller."""

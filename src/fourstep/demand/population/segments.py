@@ -11,7 +11,7 @@ from fourstep.choice.models.base import Model
 from fourstep.demand.population.persons import HOME, STANDS_FOR
 from fourstep.demand.population.seed import Seed
 from fourstep.demand.population.settings import Method
-from fourstep.demand.population.travellers import Dimensions, Kinds, Travellers
+from fourstep.demand.population.travellers import Dimensions, TravellerKinds, Travellers
 from fourstep.errors import InputError, listing, located
 from fourstep.expressions import Expr
 from fourstep.locations import CONFIG_FILE
@@ -82,9 +82,11 @@ class Segments:
             raise InputError(f"{table.source}: no person lives in a household of the segment {empty[0]}")
         weight = households.weight[home] * table.numbers(STANDS_FOR)
         seed = Seed(table, self.all_attributes, weight, households.segment[home], households.cell[home], [])
-        kinds = Kinds({}, [], {}, [])
+        kinds = TravellerKinds({}, [], {}, [])
         if self.method != "naive":
-            kinds = Kinds.among(seed, set(self.persons.attributes), self.persons.dimensions, self.persons.trees)
+            kinds = TravellerKinds.among(
+                seed, set(self.persons.attributes), self.persons.dimensions, self.persons.trees
+            )
         travellers = Travellers.of(households, seed, home, kinds)
         if len(travellers.parent) > MAX_SEGMENTS:
             raise InputError(

@@ -19,7 +19,7 @@ _MAX_SWEEPS = 1_000
 
 
 @dataclass(frozen=True)
-class Kinds:
+class TravellerKinds:
     """The rules that sort persons into kinds of traveller.
 
     Persons differ in kind if they differ in a class of the `dimensions`, or lie on opposite sides of one of a
@@ -33,7 +33,9 @@ class Kinds:
     cut: list[str]
 
     @classmethod
-    def among(cls, persons: Seed, own: AbstractSet[str], dimensions: Dimensions, trees: Iterable[Expr]) -> "Kinds":
+    def among(
+        cls, persons: Seed, own: AbstractSet[str], dimensions: Dimensions, trees: Iterable[Expr]
+    ) -> "TravellerKinds":
         """Find the kinds from the terms of the models' `trees` that use the persons' `own` attributes.
 
         A term with many values is replaced by its parts. An attribute with many is cut into classes, unless a dimension
@@ -99,13 +101,13 @@ class Travellers:
 
     seed: Seed
     households: Seed
-    kinds: Kinds
+    kinds: TravellerKinds
     keys: IntArray
     parent: IntArray
     kind: IntArray
 
     @classmethod
-    def of(cls, households: Seed, persons: Seed, home: IntArray, kinds: Kinds) -> "Travellers":
+    def of(cls, households: Seed, persons: Seed, home: IntArray, kinds: TravellerKinds) -> "Travellers":
         """Divide each segment of the households by the kinds that live in it. `home` has each person's household."""
         keys, person_kind = np.unique(kinds.keys(persons.table), axis=0, return_inverse=True)
         parent_and_kind = np.stack([households.segment[home], person_kind], axis=1)
@@ -152,7 +154,7 @@ class Travellers:
         return np.asarray(kind_factor + _TRACE)
 
 
-class Mix:
+class TravellerMix:
     """How each zone's segments of households divide among their travellers: by persons, or by a purpose's trips.
 
     `persons` is (zones, segments of travellers). `rates` has each purpose's relative trips per person.

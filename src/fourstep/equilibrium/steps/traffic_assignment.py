@@ -20,7 +20,7 @@ from fourstep.steps.parts import stored_arrays, write_arrays
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.assignment.measures import OF_ROADS
 from fourstep.supply.road.network.links import Links
-from fourstep.supply.road.roads import PLACE, Roads
+from fourstep.supply.road.roads import ROADS_PLACE, Roads
 from fourstep.supply.road.steps.counts import CountInputs
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
 from fourstep.supply.steps.road_service import road_inputs
@@ -115,7 +115,7 @@ class AssignTraffic(Step):
             network = roads.in_period(period)
             network.costs(1)
             roads.require_value_of_time(period)
-            with located(PLACE):
+            with located(ROADS_PLACE):
                 network.links.named.coded(self.roads.settings.screenline or "0")
         replace(self.counts, split=None).load(work, self.roads)
 
@@ -131,9 +131,11 @@ class AssignTraffic(Step):
         for period in self.roads.hours:
             step = self.in_period(period)
             assignment = step.stored(work, self.parts[period]) if self.parts else step.assign(work)
-            totals[period], unassigned[period] = tables.account(assignment, f"{self.scenario}, {period}", work.notes)
+            totals[period], unassigned[period] = tables.totals_and_unassigned(
+                assignment, f"{self.scenario}, {period}", work.notes
+            )
             convergence[period] = tables.convergence(assignment)
-            links[period] = tables.link_table(assignment, shapes(assignment.assigner.links))
+            links[period] = tables.link_table(assignment, shapes(assignment.period_network.links))
             converged[period] = assignment.result.converged
             self._write_optional(work, period, assignment)
         if DAY not in links:
@@ -156,7 +158,9 @@ class AssignTraffic(Step):
             work.write(f"routes_{period}", assignment.routes, units=tables.UNITS)
         if self.roads.settings.skims:
             skims = dict(tables.all_skims(assignment))
-            work.write_matrices(f"road_skims_{period}", assignment.assigner.zones, skims, "minutes, miles or dollars")
+            work.write_matrices(
+                f"road_skims_{period}", assignment.period_network.zones, skims, "minutes, miles or dollars"
+            )
 
 
 def _all_periods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

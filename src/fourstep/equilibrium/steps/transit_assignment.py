@@ -56,7 +56,7 @@ class AssignTransit(Step):
         by_period = self._load_periods(work)
         day = whole_day(by_period)
         if self.counts:
-            day |= assignment.counted(self.counts, day, 24, work.notes)
+            day |= assignment.compare_boardings(self.counts, day, 24, work.notes)
         else:
             day["counts"] = pd.DataFrame({"kind": []})
         for kind in ("totals", *TRANSIT_TABLES):
@@ -64,7 +64,7 @@ class AssignTransit(Step):
             if self.sets_fares and "revenue" in table:
                 table["revenue"] = float("nan")
             if kind == "segments":
-                table = assignment.with_lines(table)
+                table = assignment.segments_layer(table)
             work.write("transit_totals" if kind == "totals" else kind, table, units=assignment.UNITS)
 
     def _load_periods(self, work: Work) -> dict[str, LoadTables]:

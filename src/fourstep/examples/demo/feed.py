@@ -102,9 +102,9 @@ def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str,
     import geopandas as gpd
     import shapely
 
-    from fourstep.supply.transit.coordinates import DEGREES, node_places, points_in
+    from fourstep.supply.transit.coordinates import DEGREES, node_coordinates, points_in
     from fourstep.supply.transit.run_times import LinkTimes
-    from fourstep.supply.transit.system import System
+    from fourstep.supply.transit.system import TransitSystem
 
     periods = {"day": (0, 24)}
     fare = {"flat": 1.5, "by_route": {_RAIL: 2.25}, "transfer": 0.5}
@@ -114,9 +114,9 @@ def transit_skims(feed: dict[str, pd.DataFrame], boxes: FloatArray) -> dict[str,
         timetable = read_gtfs(folder, "2024-03-05", periods, None, [])
     corners = np.reshape(degrees(boxes.reshape(-1, 2)), (-1, 4)).T
     points = points_in(gpd.GeoSeries(shapely.box(*corners), crs=DEGREES), "")
-    system = System(timetable, settings, periods, points, node_places(None, None), None, {}, {}, Units())
+    system = TransitSystem(timetable, settings, periods, points, node_coordinates(None, None), None, {}, {}, Units())
     service = system.service("day", LinkTimes(), 1)
-    by_destination = service.strategies().skim(service.tallies())
+    by_destination = service.strategies().skim(service.part_weights())
     parts = {part: np.round(skim.T.astype(float), 2) for part, skim in by_destination.items()}
     return {
         "transit_time": parts["in_vehicle"] + settings.boarding_penalty * parts["boardings"],

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fourstep.errors import InputError
-from fourstep.sources.transit.files import MARK, FeedFiles
+from fourstep.sources.transit.files import STOP_TIMES, FeedFiles
 from fourstep.sources.transit.gtfs import calendar_of
-from fourstep.sources.transit.timetable import in_space
+from fourstep.sources.transit.timetable import cartesian_miles
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import NetworkSettings
-from fourstep.supply.transit.coordinates import node_places
+from fourstep.supply.transit.coordinates import node_coordinates
 
 COUNTS = "route_boardings.csv"
 _KINDS = {"111": "rail", "121": "metro", "281": "tram"}  # by the agency's mode. A people mover counts as a tram
@@ -39,7 +39,7 @@ def write_feeds(source: Path, resources: Path) -> dict[str, object]:
 def _find_feeds(source: Path) -> list[Path]:
     """Return the feeds that `source` is or holds: folders of GTFS or of line tables, and then zip files."""
     candidates = [source, *sorted(source.iterdir())] if source.is_dir() else [source]
-    folders = [path for path in candidates if (path / MARK).is_file() or (path / "lines.csv").is_file()]
+    folders = [path for path in candidates if (path / STOP_TIMES).is_file() or (path / "lines.csv").is_file()]
     archives = [path for path in candidates if path.suffix.lower() == ".zip" and path.is_file()]
     if not folders and not archives:
         raise InputError(f"{source}: there is no GTFS feed here, and no lines.csv")
@@ -90,7 +90,7 @@ def _node_places(resources: Path) -> pd.DataFrame:
         **ends,
     }
     links = Links(NetworkSettings.model_validate(settings), {}, [])
-    return node_places(links, None).astype({"node": int})
+    return node_coordinates(links, None).astype({"node": int})
 
 
 def _lines(agency_lines: pd.DataFrame, agency_calls: pd.DataFrame) -> pd.DataFrame:
@@ -132,5 +132,5 @@ def _with_minutes(calls: pd.DataFrame, resources: Path) -> pd.DataFrame:
 
 
 def _straight_miles(start: pd.DataFrame, end: pd.DataFrame) -> "pd.Series[float]":
-    steps = in_space(end["lon"], end["lat"]) - in_space(start["lon"], start["lat"])
+    steps = cartesian_miles(end["lon"], end["lat"]) - cartesian_miles(start["lon"], start["lat"])
     return pd.Series(np.linalg.norm(steps, axis=1), end.index)

@@ -6,7 +6,7 @@ from pathlib import Path
 from fourstep.errors import InputError, listing
 from fourstep.examples.templates import choose_kinds
 from fourstep.locations import BUNDLE
-from fourstep.sources.transit.files import MARK
+from fourstep.sources.transit.files import STOP_TIMES
 
 ORIGIN = "github.com/byu-transpolab/roanoke_benchmark"
 _COUNTS = "links_vol.csv"
@@ -40,7 +40,7 @@ def _find_feed(data: Path) -> Path | None:
         is_other_region = path.parent != data and "roanoke" not in path.parts
         return is_other_region, path
 
-    folders = [file.parent for file in data.rglob(MARK)]
+    folders = [file.parent for file in data.rglob(STOP_TIMES)]
     return min([*data.rglob(_FEED), *folders], key=preference, default=None)
 
 

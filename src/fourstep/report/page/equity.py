@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.appraisal.measures import BENEFIT
-from fourstep.arrays import natural
+from fourstep.arrays import natural_sort_key
 from fourstep.report.indicators import benefit_per_household
 from fourstep.report.page.blocks import Figure, ReportBlock, ReportTable, Text, with_headings, with_index_as
 from fourstep.report.page.charts import BLUE, GREY, ORANGE, category_axis, new_chart, number_axis
@@ -101,7 +101,7 @@ def _table_by_district(results: ReportResults, scenarios: list[str]) -> ReportTa
     households = by_scenario_and_district("households")
     benefit = by_scenario_and_district(BENEFIT.name)
     per_household = benefit_per_household(benefit, households, results.in_reference(households))
-    districts = sorted(households.columns, key=natural)
+    districts = sorted(households.columns, key=natural_sort_key)
     return ReportTable(
         f"{_TITLE}, by district",
         with_index_as("District", per_household.loc[scenarios, districts].T),

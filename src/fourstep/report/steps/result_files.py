@@ -6,14 +6,14 @@ from fourstep.engine import Result, Work
 from fourstep.report.files import ResultFiles
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.scenarios import Scenario
-from fourstep.summary.steps.briefs import results_of
+from fourstep.summary.steps.briefs import scenario_results
 
 
 def scenario_tables(plan: StudyPlan, scenarios: Iterable[Scenario], names: Sequence[str]) -> dict[str, Result]:
     """Return those of some scenarios' named results that are in the plan, by their usual paths."""
     tables = {}
     for scenario in scenarios:
-        for name, result in results_of(plan, scenario, names).items():
+        for name, result in scenario_results(plan, scenario, names).items():
             tables[f"results/scenarios/{scenario.name}/{name}.parquet"] = result
     return tables
 

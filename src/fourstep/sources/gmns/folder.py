@@ -21,7 +21,7 @@ UNREAD = {
 }
 
 
-def beside(links: str | Path) -> dict[str, Path]:
+def gmns_files_beside(links: str | Path) -> dict[str, Path]:
     """Return the files of the specification that are in the links' folder, by their table's name."""
     folder = Path(links).parent
     if not folder.is_dir():

@@ -10,7 +10,7 @@ from fourstep.arrays import BoolArray, FloatArray
 from fourstep.errors import InputError, listing, located, unknown
 from fourstep.fields import Source
 from fourstep.notes import Note, Severity
-from fourstep.sources.gmns.folder import READ, UNREAD, beside
+from fourstep.sources.gmns.folder import READ, UNREAD, gmns_files_beside
 from fourstep.sources.gmns.nodes import Nodes
 from fourstep.sources.gmns.uses import CARS, Uses
 from fourstep.sources.lengths import fitting_unit, metres_a_unit, straight_metres
@@ -61,7 +61,7 @@ class Gmns:
         self.stated = stated
         self.units = units
         self.notes = notes
-        files = beside(settings.file)
+        files = gmns_files_beside(settings.file)
         tables = {name: read_table(files[name], notation=settings, notes=notes) for name in READ if name in files}
         self.nodes = Nodes(tables["node"], notes) if "node" in tables else None
         self.uses = Uses(links, tables.get("use_group"))

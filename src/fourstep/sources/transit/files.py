@@ -14,12 +14,13 @@ import pyarrow.compute as pc
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.fields import Notation
+from fourstep.pipeline.outcome import MARK
 from fourstep.sources.delimited import parse_delimited, read_body
 from fourstep.sources.layout import tidy
 from fourstep.sources.text import decode, members_of, opened_zip, read_bytes
 from fourstep.table import Table
 
-MARK = "stop_times.txt"  # the file by which a feed is recognised
+STOP_TIMES = "stop_times.txt"  # the file by which a feed is recognised
 
 
 class FeedFiles:
@@ -34,7 +35,7 @@ class FeedFiles:
             with opened_zip(self._zipped, path) as archive:
                 names = [name for name in members_of(archive, path) if "__MACOSX" not in name]
         files = {name: PurePosixPath(name) for name in names}
-        folders = [files[name].parent for name in names if files[name].name.lower() == MARK]
+        folders = [files[name].parent for name in names if files[name].name.lower() == STOP_TIMES]
         if len(folders) != 1:
             cause = f"it has feeds in {listing(folders)}. Give each by itself" if folders else f"it has no {MARK}"
             raise InputError(f"{path}: this is not one GTFS feed, nor a folder with lines.csv: {cause}.")
@@ -57,7 +58,7 @@ class FeedFiles:
         if not len(table):
             return None
         table.require(columns)
-        if name == MARK:  # too large to compare whole
+        if name == STOP_TIMES:  # too large to compare whole
             return table
         is_repeat = pa.table(table.columns).to_pandas().duplicated().to_numpy()
         return table.take(~is_repeat)

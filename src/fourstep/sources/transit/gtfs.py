@@ -14,11 +14,11 @@ from fourstep.sources.transit.timetable import (
     STOPS,
     Periods,
     Timetable,
+    cartesian_miles,
     degrees_in,
-    filled,
-    in_space,
     minutes_of,
     no_transfers,
+    with_default_columns,
 )
 from fourstep.sources.transit.trip_times import DAY, read_calls, read_departures
 from fourstep.table import Table
@@ -65,7 +65,7 @@ def read_gtfs(path: str, date: str | None, periods: Periods, currency: str | Non
     route = rows_named(trips.take(running), "route_id", routes["route"].to_numpy(), "routes.txt")
     direction = texts(trips, "direction_id")[running]
     running_trips = pd.DataFrame({"route": route, "direction": direction}, index=np.flatnonzero(running))
-    points = in_space(stops["lon"], stops["lat"])
+    points = cartesian_miles(stops["lon"], stops["lat"])
     trip_calls = read_calls(files, trip_ids, running, stops["stop"].to_numpy(), points, notes)
     if trip_calls.empty:
         raise InputError(f"{path}: none of the trips on {date} has two timed stops")
@@ -92,7 +92,7 @@ def read_gtfs(path: str, date: str | None, periods: Periods, currency: str | Non
         total_weight = np.bincount(line_call, weight)
         calls[f"dwell_{period}"] = np.bincount(line_call, weight * dwell) / total_weight
         calls[f"ride_{period}"] = np.bincount(line_call, weight * ride) / total_weight
-    return Timetable(stops, filled(lines, LINES | NUMBERS), calls, _transfers(files, stops, notes))
+    return Timetable(stops, with_default_columns(lines, LINES | NUMBERS), calls, _transfers(files, stops, notes))
 
 
 def _is_within(seconds: FloatArray, hours: tuple[float, float]) -> BoolArray:
@@ -148,7 +148,7 @@ def _stops(files: FeedFiles) -> pd.DataFrame:
     lat = table.numbers("stop_lat")
     is_placed = np.isfinite(lon + lat)
     degrees_in(table.take(is_placed), "stop_lon", "stop_lat")  # refuses any that are not degrees
-    return filled(pd.DataFrame(columns).assign(lon=np.where(is_placed, lon, np.nan), lat=lat), STOPS)
+    return with_default_columns(pd.DataFrame(columns).assign(lon=np.where(is_placed, lon, np.nan), lat=lat), STOPS)
 
 
 def _kind_of(route_type: int) -> str:

@@ -17,8 +17,8 @@ from fourstep.sources.transit.timetable import (
     Periods,
     Timetable,
     degrees_in,
-    filled,
     no_transfers,
+    with_default_columns,
 )
 from fourstep.table import Table
 from fourstep.table.cells import id_keys
@@ -118,7 +118,7 @@ def _lines(table: Table, periods: Periods, notes: list[Note]) -> pd.DataFrame:
     if others:
         text = f"only a change's `where` can use the columns {listing(others)}."
         notes.append(Note(table.source, text, Severity.INFO))
-    return filled(lines.assign(**others), LINES | NUMBERS)
+    return with_default_columns(lines.assign(**others), LINES | NUMBERS)
 
 
 def _headways(table: Table, columns: list[str], periods: Periods, notes: list[Note]) -> dict[str, FloatArray]:
@@ -148,7 +148,7 @@ def _stops(file: Path, nodes: Array) -> pd.DataFrame:
         places = places.set_axis(id_keys(table.ids("node", unique=True)))
         all_nodes = np.append(nodes, np.setdiff1d(places.index, nodes))  # a new line may call at the others
         stops = pd.DataFrame({"stop": all_nodes, "node": all_nodes}).join(places, on="node").fillna({"name": ""})
-    return filled(stops, STOPS)
+    return with_default_columns(stops, STOPS)
 
 
 def with_returns(timetable: Timetable, is_two_way: Array) -> Timetable:

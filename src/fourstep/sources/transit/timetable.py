@@ -11,7 +11,7 @@ from fourstep.table import Table
 
 Periods = Mapping[str, tuple[float, float]]  # the hour at which each starts, and that at which it ends
 KINDS = ("bus", "tram", "metro", "rail", "ferry", "other")
-EARTH = 3958.8  # miles of radius
+EARTH_RADIUS_MILES = 3958.8  # miles of radius
 # The columns of the tables of stops and lines, each with its default. NUMBERS are columns of lines too.
 STOPS = {"feed": "", "stop": "", "name": "", "station": "", "node": "", "lon": np.nan, "lat": np.nan}
 LINES = dict.fromkeys(("feed", "line", "route", "direction", "name", "operator"), "") | {"kind": "bus"}
@@ -36,7 +36,7 @@ class Timetable(NamedTuple):
     transfers: pd.DataFrame
 
 
-def filled(frame: pd.DataFrame, defaults: Mapping[str, object]) -> pd.DataFrame:
+def with_default_columns(frame: pd.DataFrame, defaults: Mapping[str, object]) -> pd.DataFrame:
     """Return a table with these columns first. One that it lacks has its default."""
     absent = {column: default for column, default in defaults.items() if column not in frame}
     others = [column for column in frame if column not in defaults]
@@ -73,14 +73,14 @@ def minutes_of(hours: tuple[float, float]) -> float:
     return 60 * ((hours[1] - hours[0]) % 24 or 24)
 
 
-def in_space(lon: "FloatArray | pd.Series[float]", lat: "FloatArray | pd.Series[float]") -> FloatArray:
+def cartesian_miles(lon: "FloatArray | pd.Series[float]", lat: "FloatArray | pd.Series[float]") -> FloatArray:
     """Return points as (places, 3) in miles from the Earth's centre. Over a region, a straight line is the distance."""
     east = np.radians(np.asarray(lon, float))
     north = np.radians(np.asarray(lat, float))
     x = np.cos(north) * np.cos(east)
     y = np.cos(north) * np.sin(east)
     z = np.sin(north)
-    return np.asarray(EARTH * np.column_stack([x, y, z]))
+    return np.asarray(EARTH_RADIUS_MILES * np.column_stack([x, y, z]))
 
 
 def degrees_in(table: Table, lon: str, lat: str) -> tuple[FloatArray, FloatArray]:

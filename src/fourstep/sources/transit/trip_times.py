@@ -6,7 +6,7 @@ import pandas as pd
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.errors import listing
 from fourstep.notes import Note, Severity
-from fourstep.sources.transit.files import MARK, FeedFiles, numbers, rows_named, seconds, texts
+from fourstep.sources.transit.files import STOP_TIMES, FeedFiles, numbers, rows_named, seconds, texts
 from fourstep.table import Table
 
 DAY = 86_400  # seconds
@@ -23,7 +23,7 @@ def read_calls(
     `trips` and `stops` are the feed's ids, and the calls have positions among them. Times are in seconds. `points` has
     the stops' places, from `in_space`.
     """
-    table = files.require(MARK, ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"])
+    table = files.require(STOP_TIMES, ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"])
     trip = rows_named(table, "trip_id", trips)
 
     def note_left_out(positions: IntArray, cause: str) -> None:

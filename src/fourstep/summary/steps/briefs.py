@@ -13,7 +13,7 @@ from fourstep.summary.gathering import summed_by_district
 from fourstep.zones.steps.zones import Districts
 
 
-def results_of(plan: StudyPlan, scenario: Scenario, names: Iterable[str]) -> dict[str, Result]:
+def scenario_results(plan: StudyPlan, scenario: Scenario, names: Iterable[str]) -> dict[str, Result]:
     """Return those of some files of a scenario's folder that are in the plan. Its feedback may be the base's."""
     results = {name: plan.results.get(f"results/scenarios/{scenario.name}/{name}.parquet") for name in names}
     if "feedback" in results and any(results.values()):

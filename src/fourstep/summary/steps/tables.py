@@ -19,7 +19,7 @@ from fourstep.summary.briefs import brief_of, unpack_briefs
 from fourstep.summary.gathering import GATHERED, merged_in_order, stacked
 from fourstep.summary.networks import with_demand_gaps, with_new_riders
 from fourstep.summary.projects import appraise_projects, project_notes
-from fourstep.summary.steps.briefs import by_district, results_of
+from fourstep.summary.steps.briefs import by_district, scenario_results
 from fourstep.summary.sums import measures_of, summarise, toll_revenue
 from fourstep.zones.steps.zones import Districts, districts
 
@@ -139,7 +139,7 @@ class Summarise(Step):
 @in_phase(Phase.SUMMARY)
 def _plan_summary(plan: StudyPlan, conditions: Conditions) -> None:
     study = plan.study
-    results = {label: results_of(plan, scenario, GATHERED) for label, scenario in study.scenarios.items()}
+    results = {label: scenario_results(plan, scenario, GATHERED) for label, scenario in study.scenarios.items()}
     tolls = toll_revenue(study)
     step = Summarise(
         tables={label: tables for label, tables in results.items() if tables},

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray, natural
+from fourstep.arrays import Array, FloatArray, natural_sort_key
 
 COLUMNS = ["kind", "group", "links", "count", "volume", "ratio", "r", "rmse_percent", "geh_under_5"]
 
@@ -30,7 +30,7 @@ def compare_counts(
         groups["volume", label] = (count >= low) & (count < high)
     for kind, labels in groupings.items():
         in_no_group = {"", "0"} if kind == "screenline" else {""}
-        for label in sorted(set(labels.tolist()) - in_no_group, key=natural):
+        for label in sorted(set(labels.tolist()) - in_no_group, key=natural_sort_key):
             groups[kind, label] = labels == label
     rows = [
         {"kind": kind, "group": label, **_statistics(volume[members], count[members], hours)}

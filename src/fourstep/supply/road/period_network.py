@@ -23,7 +23,7 @@ from fourstep.supply.road.skims.used_paths import blend_paths
 _ROUTERS_KEPT = 2
 
 
-class ByClass(Sequence[FloatArray]):
+class ClassTrips(Sequence[FloatArray]):
     """Each class's trip table. It is summed from its parts whenever it is asked for, so that few are in memory."""
 
     def __init__(self, tables: Sequence[Sequence[Matrix]]) -> None:
@@ -35,7 +35,7 @@ class ByClass(Sequence[FloatArray]):
     def __getitem__(self, class_index: int) -> FloatArray:  # type: ignore[override]
         return reduce(np.add, (table[:] for table in self._tables[class_index]))
 
-    def summed(self, size: int, threads: int) -> "ByClass":
+    def summed(self, size: int, threads: int) -> "ClassTrips":
         """Return the same trips with each sum made once, for trips that are read often. A table has `size` rows."""
 
         def total(tables: Sequence[Matrix]) -> Matrix:
@@ -47,13 +47,13 @@ class ByClass(Sequence[FloatArray]):
             on_threads(add_band, bands_over(range(size), size), threads)
             return spilled(cells)
 
-        return ByClass([[total(tables)] for tables in self._tables])
+        return ClassTrips([[total(tables)] for tables in self._tables])
 
 
 class PeriodNetwork:
     """The road network of one period, with the classes of vehicle that use it.
 
-    - `zones`: the ids of the ends of trips. The first `inside` are the region's zones, and the rest external stations.
+    - `zones`: the ids of the ends of trips. The first `internal_zones` are zones, and the rest external stations.
     - `length` and `toll`: by link.
     - `selections`: (selections, links), for select-link analysis.
     - `fixed`: (classes, links), the minutes of cost that do not change with traffic. Infinite where a class is barred.
@@ -74,13 +74,13 @@ class PeriodNetwork:
         self.links = links
         self.network = network
         self.zones = zones
-        self.inside = len(zones)
+        self.internal_zones = len(zones)
         self.settings = settings
         self.classes = settings.every_class
         self.threads = threads
         self._routers = {} if routers is None else routers
-        self.length = links.mapped("length")
-        self.toll = links.mapped("toll")
+        self.length = links.setting("length")
+        self.toll = links.setting("toll")
         selections = [self._selected_links(label, condition) for label, condition in settings.select.items()]
         self.selections = np.array(selections, bool).reshape(-1, len(network))
         self.fixed = np.array([self._fixed_cost(label, vehicle) for label, vehicle in self.classes.items()])
@@ -135,13 +135,13 @@ class PeriodNetwork:
             toll_weight=np.array(toll_weight),
         )
 
-    def by_class(self, tables: Mapping[str, Matrix]) -> ByClass:
+    def by_class(self, tables: Mapping[str, Matrix]) -> ClassTrips:
         """Group named tables of vehicle trips by class. A lone class that names no `vehicles` has them all."""
         grouped = []
         for vehicle in self.classes.values():
             labels = vehicle.vehicles or list(tables)
             grouped.append([tables[label] for label in labels if label in tables])
-        return ByClass(grouped)
+        return ClassTrips(grouped)
 
     def flows_in(self, links: pd.DataFrame) -> tuple[FloatArray | None, bool]:
         """Return an earlier result's flows on this network, and whether they are complete.
@@ -187,7 +187,7 @@ class PeriodNetwork:
         """
         intrazonal = self.links.settings.intrazonal
         factors = [0.0 if is_toll else intrazonal.factor for is_toll in tolls]
-        rule = IntrazonalRule(neighbours=intrazonal.neighbours, zones=self.inside, factors=factors)
+        rule = IntrazonalRule(neighbours=intrazonal.neighbours, zones=self.internal_zones, factors=factors)
         means: list[FloatArray] = []
         for weight, cost in paths:
             means = ShortestPaths(self.router, cost).skim(ALL_ZONES, attributes, rule, weight=weight, add_to=means)
@@ -196,7 +196,7 @@ class PeriodNetwork:
     def as_stated(self, class_index: int | None = None) -> dict[str, FloatArray]:
         """Return the links' time, length and toll as the network states them, before any traffic is assigned."""
         toll = self.toll * self._toll_factor(class_index)
-        return {"time": self.links.mapped("time"), "length": self.length, "toll": toll}
+        return {"time": self.links.setting("time"), "length": self.length, "toll": toll}
 
     def attributes(self, costs: LinkCosts, flows: FloatArray, class_index: int | None = None) -> dict[str, FloatArray]:
         """Return the links' time, length and toll at some flows. The toll includes any marginal-cost price."""

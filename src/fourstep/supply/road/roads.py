@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fourstep.supply.road.assignment.methods import RoadAssignment
     from fourstep.supply.road.period_network import PeriodNetwork
 
-PLACE = f"{CONFIG_FILE}, roads"
+ROADS_PLACE = f"{CONFIG_FILE}, roads"
 
 
 class PeriodTraffic(NamedTuple):
@@ -82,9 +82,9 @@ class Roads:
         state = self.network.state_in(period)
         if state not in self._periods:
             links, graph = self.links_in(period)
-            with located(PLACE):
+            with located(ROADS_PLACE):
                 made = PeriodNetwork(links, graph, self.network.ids, self.settings, self.context.threads, self.routers)
-            made.inside = len(self.network.zones)
+            made.internal_zones = len(self.network.zones)
             self._periods[state] = made
         return self._periods[state]
 
@@ -99,7 +99,7 @@ class Roads:
         """Refuse tolls that no class can weigh against time."""
         network = self.in_period(period)
         if np.isnan(network.dollars_a_minute) and (network.toll.any() or network.links.priced.any()):
-            raise InputError(f"{PLACE}: some links have a toll, so `classes` need a `value_of_time`")
+            raise InputError(f"{ROADS_PLACE}: some links have a toll, so `classes` need a `value_of_time`")
 
     def assign(
         self, period: str, trips: Sequence[FloatArray], resume: PeriodTraffic | None = None, gap: float = 0
@@ -111,7 +111,7 @@ class Roads:
         start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips)
         progress = Ticker(f"assign {self.context.scenario}, {period}")
         network = self.in_period(period)
-        with located(PLACE):
+        with located(ROADS_PLACE):
             return assign(network, trips, self.hours[period], start, progress, gap)
 
     def empty_traffic(self) -> Traffic:

@@ -26,9 +26,17 @@ from fourstep.supply.road.assignment.settings import ALL, AssignmentSettings, Ve
 from fourstep.supply.road.count_sites import CountSites
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
-from fourstep.supply.road.network.warnings import length_doubts, link_doubts
+from fourstep.supply.road.network.warnings import length_warnings, link_warnings
 from fourstep.supply.road.period_network import PeriodNetwork
-from fourstep.supply.standalone import NO_FILE, Given, GivenTrips, Outputs, about_command, as_table, read_given_trips
+from fourstep.supply.standalone import (
+    NO_FILE,
+    CommandResults,
+    FileOrFrame,
+    GivenTrips,
+    about_command,
+    as_table,
+    read_given_trips,
+)
 from fourstep.units import Units
 
 _OPTIONAL = ("counts", "routes", "route_choices", "skims", "turns")
@@ -48,7 +56,7 @@ class AssignSettings(AssignmentSettings, TripFormat):
     units: Units = Units()
 
 
-class Earlier(NamedTuple):
+class EarlierAssignment(NamedTuple):
     """The results of an earlier assignment, to start from."""
 
     source: str  # what messages call it
@@ -72,7 +80,14 @@ class Earlier(NamedTuple):
         )
 
 
-def assign(network: Given, trips: Given, document: object, source: str, start: Earlier | None, threads: int) -> Outputs:
+def assign(
+    network: FileOrFrame,
+    trips: FileOrFrame,
+    document: object,
+    source: str,
+    start: EarlierAssignment | None,
+    threads: int,
+) -> CommandResults:
     """Assign trips to a network, and return the results. `document` has the settings, which messages call `source`."""
     notes: list[Note] = []
     settings, links = _read_network(network, document, source, notes)
@@ -97,11 +112,13 @@ def assign(network: Given, trips: Given, document: object, source: str, start: E
         "demand": demand_hash,
     }
     skims = dict(tables.all_skims(assignment)) if settings.skims else {}
-    outputs = Outputs(results, zones, skims, about=about, about_skims=about, notes=notes, optional=_OPTIONAL)
+    outputs = CommandResults(results, zones, skims, about=about, about_skims=about, notes=notes, optional=_OPTIONAL)
     return outputs.in_units(settings.units)
 
 
-def _read_network(network: Given, document: object, source: str, notes: list[Note]) -> tuple[AssignSettings, Links]:
+def _read_network(
+    network: FileOrFrame, document: object, source: str, notes: list[Note]
+) -> tuple[AssignSettings, Links]:
     """Return the settings, in their own units, and the links that they describe."""
     table = as_table(network, "the links") if isinstance(network, pd.DataFrame) else None
     file = str(network) if table is None else NO_FILE
@@ -110,7 +127,7 @@ def _read_network(network: Given, document: object, source: str, notes: list[Not
     if any(section and section.periods for section in may_have_periods):
         raise InputError(f"{source}: one assignment has one period, so links and turns cannot have `periods`")
     links = Links(settings.network, dict(enumerate(settings.links, 1)), notes, units=settings.units, given=table)
-    notes += [*link_doubts(links), *length_doubts(links)]
+    notes += [*link_warnings(links), *length_warnings(links)]
     return settings.in_units(settings.units, source, notes), links
 
 
@@ -159,7 +176,7 @@ def _demand_hash(period_network: PeriodNetwork, trips: GivenTrips) -> str:
 
 
 def _warm_start(
-    earlier: Earlier, period_network: PeriodNetwork, demand: Sequence[FloatArray], demand_hash: str
+    earlier: EarlierAssignment, period_network: PeriodNetwork, demand: Sequence[FloatArray], demand_hash: str
 ) -> WarmStart:
     if earlier.about:
         flows, is_complete = period_network.flows_in(tables.with_turns(earlier.links, earlier.turns))
@@ -170,9 +187,9 @@ def _warm_start(
 
 
 def _result_tables(assignment: RoadAssignment, settings: AssignSettings, notes: list[Note]) -> dict[str, pd.DataFrame]:
-    period_network = assignment.assigner
+    period_network = assignment.period_network
     links = period_network.links
-    summary, unassigned = tables.account(assignment, place="", notes=notes)
+    summary, unassigned = tables.totals_and_unassigned(assignment, place="", notes=notes)
     results = {
         "links": tables.link_table(assignment, links.shapes()),
         "summary": summary,

@@ -120,7 +120,7 @@ def timing_inputs(
             marked = study.departure(purpose, mode, scenario, _variables_of(study, purpose))
             models[purpose, mode] = DepartureInputs(
                 fitted=estimate_inputs(scenario, study.departure(purpose, mode, scenario), estimate),
-                marked=marked.narrowed(applied=True),
+                marked=marked.without_unused_variables(applied=True),
                 is_priced=purpose in study.paths.priced_periods,
             )
     survey = survey_inputs(plan)

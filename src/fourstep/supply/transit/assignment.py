@@ -14,7 +14,7 @@ from fourstep.supply.transit.paths.network import has_next_call
 from fourstep.supply.transit.paths.strategies import Loads
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.settings import Boardings
-from fourstep.supply.transit.system import System
+from fourstep.supply.transit.system import TransitSystem
 from fourstep.table import match
 
 ROUTE = ["feed", "route"]  # the columns that identify a route
@@ -39,7 +39,7 @@ _COUNT_GROUPS = [500, 2000, 10_000]  # the boardings that divide the counts into
 
 
 def load_tables(
-    system: System, service: PeriodService, loads: Loads, gap: float, trips: float
+    system: TransitSystem, service: PeriodService, loads: Loads, gap: float, trips: float
 ) -> dict[str, pd.DataFrame]:
     """Return one period's `routes`, `stops`, `segments` and `totals`. `trips` is the total that was to be loaded."""
     routes = _routes(system, service, loads)
@@ -51,7 +51,7 @@ def load_tables(
     }
 
 
-def _routes(system: System, service: PeriodService, loads: Loads) -> pd.DataFrame:
+def _routes(system: TransitSystem, service: PeriodService, loads: Loads) -> pd.DataFrame:
     """Return a row for every route of the system, with zeros for one that does not run in the period."""
     calls = service.network.calls
     riders = loads.riders
@@ -114,7 +114,7 @@ def _totals(routes: pd.DataFrame, service: PeriodService, loads: Loads, *, gap: 
         "riders": riders,
         "unassigned": unassigned if unassigned > 1e-6 * trips else 0.0,  # less is rounding
         **{column: float(routes[column].sum()) for column in _SUMMED},
-        "cost": loads.total(service.network, service.tallies(loads.riders)["cost"]),
+        "cost": loads.total(service.network, service.part_weights(loads.riders)["cost"]),
         "gap": gap,
     }
     return pd.DataFrame([totals])
@@ -137,7 +137,7 @@ def load_notes(tables: Mapping[str, pd.DataFrame], service: PeriodService, place
     return notes
 
 
-def counted(
+def compare_boardings(
     settings: Boardings, tables: Mapping[str, pd.DataFrame], hours: float, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
     """Compare the boardings with those observed over so many `hours`.
@@ -176,7 +176,7 @@ def _count_rows(modelled: pd.DataFrame, key: str, ids: Array, source: str, notes
     return row
 
 
-def with_lines(segments: pd.DataFrame) -> pd.DataFrame:
+def segments_layer(segments: pd.DataFrame) -> pd.DataFrame:
     """Return the segments as a map layer."""
     import geopandas as gpd
     import shapely

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
-from fourstep.sources.transit.timetable import in_space
+from fourstep.sources.transit.timetable import cartesian_miles
 from fourstep.supply.road.network.links import Links
 from fourstep.table.cells import id_keys
 
@@ -61,7 +61,7 @@ class BusRouter:
         self.nodes = pd.Index(nodes)
         self._is_open = ~np.isin(nodes, closed)
 
-        times = links.mapped("time")[: self.link_count]
+        times = links.setting("time")[: self.link_count]
         node_pair = tail * len(nodes) + head
         usable = np.flatnonzero(self._is_open[tail] & self._is_open[head])
         usable = usable[np.argsort(times[usable], kind="stable")]
@@ -72,7 +72,7 @@ class BusRouter:
         self._graph = csr_array((times[usable] + 1e-9, (tail[usable], head[usable])), shape=(len(nodes), len(nodes)))
 
         placed = coordinates.set_index("node").reindex(nodes)
-        self._points = in_space(placed["lon"], placed["lat"])
+        self._points = cartesian_miles(placed["lon"], placed["lat"])
         self._miles = np.nan_to_num(np.linalg.norm(self._points[tail] - self._points[head], axis=1))
 
     def nearest_nodes(self, points: FloatArray) -> Array:

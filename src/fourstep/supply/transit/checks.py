@@ -7,7 +7,7 @@ from fourstep.schema import Formula, formulas
 from fourstep.sources.transit.timetable import minutes_of
 from fourstep.study.names import Names
 from fourstep.supply.transit.periods import periods_of
-from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, PLACE, ParkAndRide, Transit
+from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, TRANSIT_PLACE, ParkAndRide, Transit
 
 
 def check(names: Names) -> None:
@@ -20,12 +20,12 @@ def check(names: Names) -> None:
                 names.problems.add(f"{place}.transit: this needs `transit` in {CONFIG_FILE}")
         return
     if not transit.feeds or not (transit.modes or transit.park_and_ride):
-        names.problems.add(f"{PLACE}: it needs `feeds`, and the `modes` whose trips ride")
+        names.problems.add(f"{TRANSIT_PLACE}: it needs `feeds`, and the `modes` whose trips ride")
         return
     _check_hours(names, transit)
-    _check_modes(names, f"{PLACE}.modes", transit.modes)
-    _check_skims(names, f"{PLACE}.skims", transit.skims)
-    for place, formula in formulas(transit.zones, f"{PLACE}.zones"):
+    _check_modes(names, f"{TRANSIT_PLACE}.modes", transit.modes)
+    _check_skims(names, f"{TRANSIT_PLACE}.skims", transit.skims)
+    for place, formula in formulas(transit.zones, f"{TRANSIT_PLACE}.zones"):
         names.over_zones(place, formula.expr.names)
     _refuse_transit_skims(names, transit, f"{CONFIG_FILE}, distance", [config.distance])
     for file in config.model_files()["period"]:
@@ -40,7 +40,7 @@ def check(names: Names) -> None:
 
 def _check_hours(names: Names, transit: Transit) -> None:
     time_of_day = names.config.time_of_day
-    names.problems.known(f"{PLACE}.hours", "period", transit.hours, periods_of(names.study.base))
+    names.problems.known(f"{TRANSIT_PLACE}.hours", "period", transit.hours, periods_of(names.study.base))
     for label, (start, end) in transit.hours.items():
         if time_of_day is None or label not in time_of_day.periods:
             continue
@@ -48,7 +48,8 @@ def _check_hours(names: Names, transit: Transit) -> None:
         hours_to_end = (start - period_start) % 24 + minutes_of((start, end)) / 60
         if hours_to_end > minutes_of((period_start, period_end)) / 60 + 1e-9:
             names.problems.add(
-                f"{PLACE}.hours.{label}: they must lie within the period's own, {period_start:g} to {period_end:g}"
+                f"{TRANSIT_PLACE}.hours.{label}: they must lie within the period's own, "
+                f"{period_start:g} to {period_end:g}"
             )
 
 
@@ -81,11 +82,11 @@ def _check_feedback(names: Names, transit: Transit) -> None:
     for label in feedback.skims.keys() & set(transit.skim_names):
         problems.add(f"{CONFIG_FILE}, roads.feedback.skims: {label} is transit's, which follows traffic by itself")
     if feedback.incremental and transit.crowding:
-        problems.add(f"{PLACE}.crowding: it cannot go with roads.feedback.incremental. Leave out one of them.")
+        problems.add(f"{TRANSIT_PLACE}.crowding: it cannot go with roads.feedback.incremental. Leave out one of them.")
 
 
 def _check_park_and_ride(names: Names, transit: Transit, settings: ParkAndRide) -> None:
-    place = f"{PLACE}.park_and_ride"
+    place = f"{TRANSIT_PLACE}.park_and_ride"
     _check_modes(names, f"{place}.mode", [settings.mode])
     if settings.mode in transit.modes:
         names.problems.add(f"{place}.mode: {settings.mode} is in transit.modes too, whose riders walk")

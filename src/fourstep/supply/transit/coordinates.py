@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.errors import InputError
 from fourstep.sources.geometry import flat_crs, in_system
-from fourstep.sources.transit.timetable import EARTH
+from fourstep.sources.transit.timetable import EARTH_RADIUS_MILES
 from fourstep.supply.road.network.links import Links
 from fourstep.table.cells import id_keys
 
@@ -53,7 +53,7 @@ def points_around(lon: FloatArray, lat: FloatArray, area: FloatArray | None) -> 
     """Return points as `points_in` does, for discs of an `area` in square miles. With none, a zone is one point."""
     if area is None:
         return pd.DataFrame({"zone": np.arange(len(lon)), "lon": lon, "lat": lat})
-    radius = np.degrees(np.sqrt(area[:, None] * _LATTICE_X / np.pi) / EARTH)
+    radius = np.degrees(np.sqrt(area[:, None] * _LATTICE_X / np.pi) / EARTH_RADIUS_MILES)
     angle = 2 * np.pi * _LATTICE_Y
     east = radius * np.cos(angle) / np.cos(np.radians(lat))[:, None]
     north = radius * np.sin(angle)
@@ -61,7 +61,7 @@ def points_around(lon: FloatArray, lat: FloatArray, area: FloatArray | None) -> 
     return pd.DataFrame({"zone": zone, "lon": lon[zone] + east.ravel(), "lat": lat[zone] + north.ravel()})
 
 
-def node_places(links: Links | None, crs: str | None) -> pd.DataFrame:
+def node_coordinates(links: Links | None, crs: str | None) -> pd.DataFrame:
     """Return each road `node` with its `lon` and `lat`, if the links are drawn in a known coordinate system."""
     shapes = links.shapes() if links else None
     if links is None or shapes is None or (shapes.crs is None and crs is None):

@@ -6,7 +6,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.supply.transit.paths.network import TransitNetwork
-from fourstep.supply.transit.paths.strategies import Loads, Strategies, Tally
+from fourstep.supply.transit.paths.strategies import Loads, PartWeights, Strategies
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Crowding:
         """Return the minutes that are added to each minute on board, with so many riders at each call."""
         return np.asarray(self.alpha * (riders / self.places) ** self.beta)
 
-    def added_to(self, cost: Tally, loads: Loads) -> Tally:
+    def added_to(self, cost: PartWeights, loads: Loads) -> PartWeights:
         """Return the generalised cost with the discomfort of these loads."""
         return replace(cost, aboard=cost.aboard + self.extra(loads.riders))
 
@@ -33,7 +33,7 @@ def crowded_equilibrium(
     network: TransitNetwork,
     trips: FloatArray,
     *,
-    cost: Tally,
+    cost: PartWeights,
     crowding: Crowding,
     wait_factor: float,
     target_gap: float,
@@ -57,7 +57,7 @@ def crowded_equilibrium(
     return loads, max(gap, 0.0)
 
 
-def _line_search(network: TransitNetwork, cost: Tally, crowding: Crowding, loads: Loads, best: Loads) -> float:
+def _line_search(network: TransitNetwork, cost: PartWeights, crowding: Crowding, loads: Loads, best: Loads) -> float:
     """Return the step from `loads` toward `best` at which the two cost the same, or 1 if `best` stays the cheaper."""
     from scipy.optimize import brentq  # slow to import, and most studies have no crowding
 

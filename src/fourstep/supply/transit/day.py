@@ -14,7 +14,7 @@ from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.transit.park_and_ride import Lots, lot_column
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
-from fourstep.supply.transit.system import System
+from fourstep.supply.transit.system import TransitSystem
 
 Riders = Mapping[str, FloatArray]  # by period, those on board at each of the timetable's calls
 TransitSkimsByPeriod = dict[str, dict[str, Matrix]]  # then by part of a trip, as (destinations, origins)
@@ -32,7 +32,7 @@ class PeriodChoices(NamedTuple):
 class TransitDay:
     """A scenario's transit system, with the roads that its buses run on."""
 
-    system: System
+    system: TransitSystem
     shares: Mapping[str, FloatArray]  # each purpose's shares of the day, as (periods, directions)
     other_period: float  # the minutes of waiting that a trip in another period counts as
     lots: Lots | None = None
@@ -52,12 +52,12 @@ class TransitDay:
 
     def services(self, traffic: Traffic) -> dict[str, PeriodService]:
         """Return each period's service in some traffic."""
-        bus_roads = self.system.running.roads
+        bus_roads = self.system.run_times.roads
         services = {}
         for period in self.periods:
             times = LinkTimes()
             if self.roads and bus_roads:
-                usual = None if self.is_base else bus_roads.usual(period)
+                usual = None if self.is_base else bus_roads.base_times(period)
                 times = LinkTimes(self.roads.link_times(period, traffic), usual, self.is_base)
             services[period] = self.system.service(period, times, self.threads)
         return services
@@ -85,7 +85,7 @@ class TransitDay:
             state = service_state(service, riders.get(period))
             if state not in distinct:
                 on_board = riders[period][service.rows] if riders else None
-                tallies = service.tallies(on_board)
+                tallies = service.part_weights(on_board)
                 skims = service.strategies(on_board).skim({part: tallies[part] for part in parts})
                 distinct[state] = {part: spilled(np.ascontiguousarray(matrix)) for part, matrix in skims.items()}
             by_period[period] = distinct[state]

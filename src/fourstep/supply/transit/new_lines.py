@@ -5,7 +5,16 @@ import pandas as pd
 
 from fourstep.errors import InputError, listing, unknown
 from fourstep.sources.transit.line_tables import with_returns
-from fourstep.sources.transit.timetable import LINES, NUMBERS, STOPS, Periods, Timetable, filled, joined, no_transfers
+from fourstep.sources.transit.timetable import (
+    LINES,
+    NUMBERS,
+    STOPS,
+    Periods,
+    Timetable,
+    joined,
+    no_transfers,
+    with_default_columns,
+)
 from fourstep.supply.transit.line_expressions import ADDED, OWN_FARE
 from fourstep.supply.transit.settings import EVERY_PERIOD, NewLine
 from fourstep.table.cells import id_key
@@ -44,7 +53,7 @@ def with_line(timetable: Timetable, new: NewLine, number: int, periods: Periods)
         calls[f"dwell_{period}"] = float(new.dwell)
         calls[f"ride_{period}"] = [*minutes, 0.0]
 
-    added = Timetable(new_stops, filled(pd.DataFrame([line]), LINES | NUMBERS), calls, no_transfers())
+    added = Timetable(new_stops, with_default_columns(pd.DataFrame([line]), LINES | NUMBERS), calls, no_transfers())
     return joined([timetable, with_returns(added, np.array([new.two_way]))])
 
 

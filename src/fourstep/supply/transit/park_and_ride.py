@@ -9,7 +9,7 @@ from fourstep.arrays import Array, FloatArray, IntArray, Matrix, spilled
 from fourstep.errors import InputError
 from fourstep.expressions import Expr
 from fourstep.supply.skim_names import LOT, PathSkim
-from fourstep.supply.transit.settings import PLACE, TRANSIT, Lot
+from fourstep.supply.transit.settings import TRANSIT, TRANSIT_PLACE, Lot
 from fourstep.table import match
 from fourstep.zones.pairs import Region
 
@@ -35,7 +35,7 @@ class Lots:
         zones = match([lot.zone for lot in self.lots.values()], ids)
         for (label, lot), zone in zip(self.lots.items(), zones, strict=True):
             if zone < 0:
-                raise InputError(f'{PLACE}.park_and_ride.lots.{label}: there is no zone "{lot.zone}"')
+                raise InputError(f'{TRANSIT_PLACE}.park_and_ride.lots.{label}: there is no zone "{lot.zone}"')
         return zones
 
     def by_origin(self, chosen: FloatArray, trips: FloatArray) -> FloatArray:

@@ -9,8 +9,8 @@ import pandas as pd
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.supply.transit.crowding import Crowding, crowded_equilibrium
 from fourstep.supply.transit.paths.network import TransitNetwork
-from fourstep.supply.transit.paths.strategies import Loads, Strategies, Tally
-from fourstep.supply.transit.settings import PLACES, TransitPathSettings
+from fourstep.supply.transit.paths.strategies import Loads, PartWeights, Strategies
+from fourstep.supply.transit.settings import DEFAULT_CAPACITY, TransitPathSettings
 
 
 @dataclass(frozen=True)
@@ -39,32 +39,32 @@ class PeriodService:
         settings = self.settings.crowding
         return Crowding(self.places, settings.alpha, settings.beta) if settings else None
 
-    def tallies(self, riders: FloatArray | None = None) -> dict[str, Tally]:
+    def part_weights(self, riders: FloatArray | None = None) -> dict[str, PartWeights]:
         """Return the weights of each part that a skim can be made of. With `riders` by call, they include crowding."""
         settings = self.settings
         weights = settings.weights
         kind_of_call = self.lines["kind"].to_numpy()[self.network.calls.line]
-        is_of_kind = {kind: (kind_of_call == kind).astype(float) for kind in PLACES}
+        is_of_kind = {kind: (kind_of_call == kind).astype(float) for kind in DEFAULT_CAPACITY}
         discomfort = self.crowding.extra(riders) if self.crowding and riders is not None else 0.0
         aboard = sum(getattr(weights, kind) * calls for kind, calls in is_of_kind.items()) + discomfort
-        minutes = Tally(aboard=aboard, wait=weights.wait, walk=weights.walk, boarding=settings.boarding_penalty)
+        minutes = PartWeights(aboard=aboard, wait=weights.wait, walk=weights.walk, boarding=settings.boarding_penalty)
         minutes_a_dollar = 60 / settings.value_of_time if settings.value_of_time else 0
         return {
             "cost": replace(minutes, dollar=minutes_a_dollar),
             "minutes": minutes,
-            "in_vehicle": Tally(aboard=1.0),
-            "wait": Tally(wait=1),
-            "walk": Tally(walk=1),
-            "boardings": Tally(boarding=1),
-            "fare": Tally(dollar=1),
-            "crowding": Tally(aboard=discomfort),
-            "length": Tally(mile=1),
-            **{f"in_{kind}": Tally(aboard=calls) for kind, calls in is_of_kind.items()},
+            "in_vehicle": PartWeights(aboard=1.0),
+            "wait": PartWeights(wait=1),
+            "walk": PartWeights(walk=1),
+            "boardings": PartWeights(boarding=1),
+            "fare": PartWeights(dollar=1),
+            "crowding": PartWeights(aboard=discomfort),
+            "length": PartWeights(mile=1),
+            **{f"in_{kind}": PartWeights(aboard=calls) for kind, calls in is_of_kind.items()},
         }
 
     def strategies(self, riders: FloatArray | None = None) -> Strategies:
         """Return the optimal strategies, with so many riders on board at each call."""
-        return Strategies(self.network, self.tallies(riders)["cost"], self.settings.wait_factor, self.threads)
+        return Strategies(self.network, self.part_weights(riders)["cost"], self.settings.wait_factor, self.threads)
 
     def load(self, trips: FloatArray) -> tuple[Loads, float]:
         """Assign `trips` (destinations, origins). Return the loads, and the relative gap that crowding leaves."""
@@ -73,7 +73,7 @@ class PeriodService:
         return crowded_equilibrium(
             self.network,
             trips,
-            cost=self.tallies()["cost"],
+            cost=self.part_weights()["cost"],
             crowding=self.crowding,
             wait_factor=self.settings.wait_factor,
             target_gap=self.settings.crowding.gap,

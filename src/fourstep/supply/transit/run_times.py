@@ -27,7 +27,7 @@ class BusRoads(NamedTuple):
     closed: Array  # the nodes that no bus passes
     places: pd.DataFrame  # each `node`, with its `lon` and `lat`
     is_incremental: bool = False  # whether feedback adds only the change in congestion to the stated times
-    usual: Callable[[str], FloatArray | None] = lambda period: None  # the base's congested link times, if known
+    base_times: Callable[[str], FloatArray | None] = lambda period: None  # the base's congested link times, if known
 
 
 class LinkTimes(NamedTuple):
@@ -113,7 +113,7 @@ class RunTimes:
         is_scheduled = ~np.isnan(self._scheduled(period))
         if self.roads is None or self.roads.is_incremental or is_scheduled.all():
             return stated
-        base_times = self.roads.usual(period)
+        base_times = self.roads.base_times(period)
         if base_times is None:
             return stated
         driven = self._by_call("time_factor") * self._road_paths(period).base.minutes(base_times)
@@ -155,7 +155,7 @@ class RunTimes:
         ends = self._ride_ends(base_router, is_unscheduled)
         base = base_router.paths(ends)
         scenario = base
-        stated_times = scenario_links.mapped("time")
+        stated_times = scenario_links.setting("time")
 
         if scenario_links is not base_links:
             router = BusRouter(scenario_links, roads.closed, roads.places)
@@ -175,7 +175,7 @@ class RunTimes:
             scenario=scenario,
             base=base,
             scenario_minutes=scenario.minutes(stated_times),
-            base_minutes=base.minutes(base_links.mapped("time")),
+            base_minutes=base.minutes(base_links.setting("time")),
         )
 
     def _ride_ends(self, router: BusRouter, is_unscheduled: BoolArray) -> RideEnds:

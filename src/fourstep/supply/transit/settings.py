@@ -14,15 +14,15 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula, Section, refuse
 from fourstep.units import Units
 
-PLACE = f"{CONFIG_FILE}, transit"  # where messages say that these settings are
+TRANSIT_PLACE = f"{CONFIG_FILE}, transit"  # where messages say that these settings are
 TRANSIT = "(transit)"  # the source of its skims, and the mode of their path skims
 EVERY_PERIOD = "*"
 VehicleKind = Literal["bus", "tram", "metro", "rail", "ferry", "other"]
 # The default capacity of each kind of vehicle, in riders.
-PLACES: dict[str, float] = {"bus": 70, "tram": 200, "metro": 900, "rail": 700, "ferry": 300, "other": 100}
+DEFAULT_CAPACITY: dict[str, float] = {"bus": 70, "tram": 200, "metro": 900, "rail": 700, "ferry": 300, "other": 100}
 # What a skim can be made of. The main parts are always in the skims of `fourstep transit`.
 MAIN_PARTS = ("cost", "in_vehicle", "wait", "walk", "boardings", "fare")
-PARTS = (*MAIN_PARTS, "minutes", "crowding", "length", *(f"in_{kind}" for kind in PLACES), "reach")
+PARTS = (*MAIN_PARTS, "minutes", "crowding", "length", *(f"in_{kind}" for kind in DEFAULT_CAPACITY), "reach")
 _EDITABLE = ("headway", "speed", "fare", "transfer_fare", "capacity", "on_roads")
 
 

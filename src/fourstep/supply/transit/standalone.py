@@ -20,22 +20,22 @@ from fourstep.sources.trip_files import TripFormat
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import NetworkSettings
 from fourstep.supply.standalone import (
-    Given,
+    CommandResults,
+    FileOrFrame,
     GivenTrips,
-    Outputs,
     about_command,
     as_table,
     read_given_trips,
     shapes_column,
 )
 from fourstep.supply.transit import assignment as tables
-from fourstep.supply.transit.coordinates import node_places, points_around, points_in
+from fourstep.supply.transit.coordinates import node_coordinates, points_around, points_in
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.paths.strategies import Loads
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.settings import MAIN_PARTS, TransitChange, TransitPathSettings
-from fourstep.supply.transit.system import System
+from fourstep.supply.transit.system import TransitSystem
 from fourstep.table import Table, match
 from fourstep.table.cells import as_ids, id_keys
 from fourstep.units import Units
@@ -64,15 +64,15 @@ class TransitCommandSettings(TransitPathSettings, TripFormat):
 
 def transit(
     feeds: Sequence[Path],
-    zones: Given,
+    zones: FileOrFrame,
     date: str | None,
     period: str,
-    trips: Given | None,
+    trips: FileOrFrame | None,
     document: object,
     source: str,
     threads: int,
     hidden: str = "",
-) -> Outputs:
+) -> CommandResults:
     """Skim one period's transit, load any trips, and return the results.
 
     `document` has the settings, which messages call `source`. `hidden` is the start of any paths that are not the
@@ -98,8 +98,8 @@ def transit(
     results = tables.load_tables(system, service, loads, gap, 0 if demand is None else demand.sum(dtype=float))
     notes += tables.load_notes(results, service, "")
     if settings.counts:
-        results |= tables.counted(settings.counts, results, minutes_of(hours) / 60, notes)
-    results["segments"] = tables.with_lines(results["segments"])
+        results |= tables.compare_boardings(settings.counts, results, minutes_of(hours) / 60, notes)
+    results["segments"] = tables.segments_layer(results["segments"])
     results["summary"] = results.pop("totals")
     results["zones"] = pd.DataFrame({"zone": zone_ids, "reach": system.reach})
 
@@ -107,7 +107,7 @@ def transit(
     zone_files = [zones] if isinstance(zones, Path) else []
     about = about_command("transit", settings, given_trips, notes, other_files=zone_files, options=[period])
     skim_units = dict.fromkeys(skims, "minutes") | _NOT_MINUTES
-    outputs = Outputs(
+    outputs = CommandResults(
         tables=results,
         zones=zone_ids,
         skims=skims,
@@ -144,14 +144,14 @@ def period_named(text: str) -> Periods:
 
 
 def system_of(
-    settings: TransitCommandSettings, zones: Given, periods: Periods, notes: list[Note]
-) -> tuple[Array, System]:
+    settings: TransitCommandSettings, zones: FileOrFrame, periods: Periods, notes: list[Note]
+) -> tuple[Array, TransitSystem]:
     """Return the zones' ids, and the transit system between them."""
     if any(change.lots or change.date or change.periods for change in settings.changes):
         raise InputError("changes: `lots`, `date` and `periods` are for a study")
     zone_ids, points = _read_zones(zones, settings, notes)
     links = Links(settings.network, {}, notes, units=settings.units) if settings.network else None
-    nodes = node_places(links, settings.network_crs)
+    nodes = node_coordinates(links, settings.network_crs)
     roads = None
     if links is not None:
         closed = np.array([] if links.settings.through_zones else id_keys(zone_ids))
@@ -160,10 +160,12 @@ def system_of(
     timetable = read_feeds(settings.feeds, settings.date, periods, has_own_fares, settings.units, notes)
     require_priced(timetable, settings.fare.named)
     changes = dict(enumerate(settings.changes, 1))
-    return zone_ids, System(timetable, settings, periods, points, nodes, roads, changes, lots={}, units=settings.units)
+    return zone_ids, TransitSystem(
+        timetable, settings, periods, points, nodes, roads, changes, lots={}, units=settings.units
+    )
 
 
-def _read_zones(zones: Given, settings: TransitCommandSettings, notes: list[Note]) -> tuple[Array, pd.DataFrame]:
+def _read_zones(zones: FileOrFrame, settings: TransitCommandSettings, notes: list[Note]) -> tuple[Array, pd.DataFrame]:
     """Return the zones' ids in order, and the points that stand for them: in their polygons, or around lon and lat."""
     table = read_table(zones, None, settings, notes) if isinstance(zones, Path) else as_table(zones, "the zones")
     column = settings.zone or _id_column(table, notes)
@@ -224,11 +226,11 @@ def _skim_and_load(
     if is_crowded and demand is not None:
         # The skims depend on the loads, so those come first.
         loads, gap = service.load(demand)
-        tallies = service.tallies(loads.riders)
+        tallies = service.part_weights(loads.riders)
         wanted = {part: tallies[part] for part in [*MAIN_PARTS, "crowding", *by_kind]}
         skims, _ = service.strategies(loads.riders).follow(wanted, None)
     else:
-        tallies = service.tallies()
+        tallies = service.part_weights()
         wanted = {part: tallies[part] for part in [*MAIN_PARTS, *by_kind]}
         skims, loads = service.strategies().follow(wanted, demand)
         gap = 0.0

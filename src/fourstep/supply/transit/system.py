@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.errors import InputError, listing, located
 from fourstep.notes import Note, Severity
-from fourstep.sources.transit.timetable import Periods, Timetable, filled, in_space, minutes_of
+from fourstep.sources.transit.timetable import Periods, Timetable, cartesian_miles, minutes_of, with_default_columns
 from fourstep.supply.transit.directions import directions
 from fourstep.supply.transit.edits import edited
 from fourstep.supply.transit.fares import with_fares, with_transfer_fares
@@ -17,7 +17,7 @@ from fourstep.supply.transit.new_lines import stop_named, with_line
 from fourstep.supply.transit.paths.network import Calls, Lines, TransitNetwork, has_next_call, is_first_call
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes, RunTimes
-from fourstep.supply.transit.settings import PLACES, Lot, TransitChange, TransitPathSettings
+from fourstep.supply.transit.settings import DEFAULT_CAPACITY, Lot, TransitChange, TransitPathSettings
 from fourstep.supply.transit.walk_access import StopAccess, miles_to, transfer_walks
 from fourstep.units import Units
 
@@ -26,7 +26,7 @@ _MOST_UNMATCHED = 0.1  # the share of the buses' rides that lie on no road
 _FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
 
 
-class System:
+class TransitSystem:
     """The timetable with a scenario's changes, its run times, and the walks to its stops.
 
     `points` stand for the zones' ground, with their `zone`, `lon` and `lat`. `nodes` has the road nodes' coordinates.
@@ -61,19 +61,19 @@ class System:
         calls = self.timetable.calls
         lines = _with_settings(self.timetable.lines, settings)
         self._is_halt = (calls["can_board"] | calls["can_alight"]).to_numpy()  # or else the node is only passed
-        stop_points = in_space(stops["lon"], stops["lat"])
+        stop_points = cartesian_miles(stops["lon"], stops["lat"])
         used_stops = np.unique(calls["stop"][self._is_halt])
         _require_coordinates(stops, stop_points, used_stops)
 
         is_on_roads_edited = any("on_roads" in change.set for change in changes.values())
-        self.running = RunTimes(
+        self.run_times = RunTimes(
             self.timetable._replace(lines=lines),
             stop_points,
             may_follow_traffic=lines["on_roads"].to_numpy() | is_on_roads_edited,
             roads=roads,
             mile=units.mile,
         )
-        lines["direction"] = directions(lines, calls["line"].to_numpy(), self.running.points)
+        lines["direction"] = directions(lines, calls["line"].to_numpy(), self.run_times.points)
         self.lines = self._lines_by_period(lines, changes)
 
         self.transfers = transfer_walks(stops, self.timetable.transfers, stop_points, used_stops, self._walk)
@@ -103,9 +103,9 @@ class System:
     def _lines_in(self, period: str, lines: pd.DataFrame) -> pd.DataFrame:
         """Return the lines with one period's `headway` and `speed`, and the `scale` of their times that edits move."""
         line = self.timetable.calls["line"]
-        minutes = self.running.in_base(period, lines["on_roads"].to_numpy()) + self._dwell(period)
+        minutes = self.run_times.in_base(period, lines["on_roads"].to_numpy()) + self._dwell(period)
         with np.errstate(divide="ignore", invalid="ignore"):
-            speed = 60 * np.bincount(line, self.running.miles) / np.bincount(line, minutes)
+            speed = 60 * np.bincount(line, self.run_times.miles) / np.bincount(line, minutes)
         headways = [f"headway_{label}" for label in self.periods]
         return lines.drop(columns=headways).assign(headway=lines[f"headway_{period}"], speed=speed, scale=1.0)
 
@@ -128,7 +128,7 @@ class System:
         """Return a warning for each new line that stops far from every zone."""
         calls = self.timetable.calls
         new_calls = calls[lines[ADDED].to_numpy()[calls["line"]] > 0]
-        miles = miles_to(stop_points[new_calls["stop"]], in_space(points["lon"], points["lat"]))
+        miles = miles_to(stop_points[new_calls["stop"]], cartesian_miles(points["lon"], points["lat"]))
         labels = lines["line"][new_calls["line"][miles > _FARTHEST_STOP]].unique()
         limit = self._length_in_words(_FARTHEST_STOP)
         return [f"the line {label} stops over {limit} from any zone." for label in labels]
@@ -140,7 +140,9 @@ class System:
         warnings = []
         for (label, (_, zone)), lot_point in zip(lots.items(), lot_points, strict=True):
             in_zone = points[points["zone"] == zone]
-            (miles,) = miles_to(in_space(lot_point["lon"], lot_point["lat"]), in_space(in_zone["lon"], in_zone["lat"]))
+            (miles,) = miles_to(
+                cartesian_miles(lot_point["lon"], lot_point["lat"]), cartesian_miles(in_zone["lon"], in_zone["lat"])
+            )
             if miles > 2 * self._walk.access:
                 length = self._length_in_words(miles)
                 warnings.append(f"the lot {label} is {length} from its zone, and riders cover that for nothing.")
@@ -165,7 +167,7 @@ class System:
         if without_service:
             notes.append(Note(place, f"no line runs in {listing(without_service)}.", Severity.INFO))
 
-        unmatched = self.running.unmatched_share(next(iter(self.periods)))
+        unmatched = self.run_times.unmatched_share(next(iter(self.periods)))
         if unmatched > _MOST_UNMATCHED:
             text = (
                 f"{unmatched:.0%} of the buses' rides match no road, and keep their times whatever the traffic. "
@@ -173,7 +175,7 @@ class System:
             )
             notes.append(Note(place, text))
 
-        cut_off = self.running.lines_cut_off()
+        cut_off = self.run_times.lines_cut_off()
         if len(cut_off):
             text = (
                 f"the line {listing(cut_off)} has lost every road between some stops, and it keeps its timetable "
@@ -224,7 +226,7 @@ class System:
         line = calls["line"].to_numpy()
         scale = lines["scale"].to_numpy()[line]
         dwell = self._dwell(period) * scale
-        ride = self.running.minutes(period, lines["on_roads"].to_numpy(), times) * scale + dwell * ~self._is_halt
+        ride = self.run_times.minutes(period, lines["on_roads"].to_numpy(), times) * scale + dwell * ~self._is_halt
 
         def up_to_next_halt(amounts: FloatArray) -> FloatArray:
             if not len(rows):
@@ -238,7 +240,7 @@ class System:
             can_alight=calls["can_alight"].to_numpy()[rows],
             dwell=dwell[rows],
             ride=up_to_next_halt(ride),
-            miles=up_to_next_halt(self.running.miles),
+            miles=up_to_next_halt(self.run_times.miles),
         )
 
 
@@ -270,8 +272,8 @@ def _with_settings(lines: pd.DataFrame, settings: TransitPathSettings) -> pd.Dat
     unpriced = sorted(set(lines["kind"]) - settings.operating_cost.keys())
     if settings.operating_cost and unpriced:
         raise InputError(f"operating_cost has no rate for {listing(unpriced)}. Give one, or 0 to leave that kind out.")
-    lines = filled(lines, {ADDED: 0, OWN_FARE: np.nan}).fillna({ADDED: 0})
-    capacity = lines["capacity"].fillna(lines["kind"].map(PLACES | settings.capacity))
+    lines = with_default_columns(lines, {ADDED: 0, OWN_FARE: np.nan}).fillna({ADDED: 0})
+    capacity = lines["capacity"].fillna(lines["kind"].map(DEFAULT_CAPACITY | settings.capacity))
     lines = with_fares(lines, settings.fare).assign(capacity=capacity)
     with located("on_roads"):
         lines = lines.assign(on_roads=holds(lines, settings.on_roads))

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.sources.transit.timetable import in_space
+from fourstep.sources.transit.timetable import cartesian_miles
 from fourstep.supply.transit.paths.network import Walks
 from fourstep.supply.transit.settings import WalkLimits
 
@@ -35,7 +35,7 @@ class StopAccess:
     def __init__(self, points: pd.DataFrame, stop_points: FloatArray, used_stops: IntArray, walk: WalkLimits) -> None:
         self._zone_of_point = points["zone"].to_numpy()
         self._points_in_zone = np.bincount(points["zone"])
-        zone_points = in_space(points["lon"], points["lat"])
+        zone_points = cartesian_miles(points["lon"], points["lat"])
         stop_count = len(stop_points)
 
         near_point, near_used = _pairs_within(zone_points, stop_points[used_stops], walk.access)

@@ -16,7 +16,7 @@ from fourstep.survey.diary import DiaryDays, after_keep, read_calendar, travel_d
 from fourstep.survey.members import home_of, read_members, read_persons, traveller_of
 from fourstep.survey.sequence import with_previous
 from fourstep.survey.settings import Survey
-from fourstep.survey.warnings import hour_doubts, rate_doubts
+from fourstep.survey.warnings import hour_warnings, trip_rate_warnings
 from fourstep.survey.weights import own_weights, scale_notes
 from fourstep.table import Table, match
 from fourstep.table.warnings import code_notes
@@ -64,7 +64,7 @@ class ReadSurvey(Step):
         trips = self._trips(work, trips, households, persons, calendar)
         households = leave_out(households, households.numbers("days") == 0, "households with no day", work.notes)
         persons = persons.take(home_of(persons, "household", households) >= 0)
-        work.notes += [*rate_doubts(trips, households), *self._of_hours(trips)]
+        work.notes += [*trip_rate_warnings(trips, households), *self._of_hours(trips)]
         for key, table in {"households": households, "persons": persons, "trips": trips}.items():
             work.write_table(key, table)
 
@@ -74,7 +74,7 @@ class ReadSurvey(Step):
             source = columns[formula.expr.label].source if formula.expr.op == "name" else None
             with located(f'survey.trips.columns, "{source or formula}"'):
                 trips.evaluate(formula)
-            yield from hour_doubts(trips, formula, source or formula)
+            yield from hour_warnings(trips, formula, source or formula)
 
     def _zone_labels(self, work: Work, table: Table, source: str) -> Array:
         """Return each record's zone, or "" where it is blank or declared to be outside the region."""

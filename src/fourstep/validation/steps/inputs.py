@@ -11,7 +11,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.sources.lengths import straight_metres
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.supply.road.network.warnings import length_doubts
+from fourstep.supply.road.network.warnings import length_warnings
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.steps.pairs import PairInputs, zone_pairs
 from fourstep.table.warnings import code_notes
@@ -40,7 +40,7 @@ class ReviewInputs(Step):
         return self.in_folder(doubts="inputs/doubts")
 
     def run(self, work: Work) -> None:
-        doubts = list(length_doubts(self.network.load(work).read(work.context)[0])) if self.network else []
+        doubts = list(length_warnings(self.network.load(work).read(work.context)[0])) if self.network else []
         doubts = [*self._codes(work), *(doubts or self._distances(work))]
         work.notes += doubts
         rows = [(doubt.subject, doubt.text) for doubt in doubts]

@@ -12,7 +12,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.assignment.settings import VehicleClass
-from fourstep.supply.road.roads import PLACE
+from fourstep.supply.road.roads import ROADS_PLACE
 from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.supply.steps.road_service import (
     path_skim_inputs,
@@ -55,7 +55,7 @@ class PathReview(Record):
                     f"the models that use it: {'; '.join(odd)}. A route that it prefers can be a loss to them. "
                     f"Set its `value_of_time` and `cost_per_{work.units.length}` nearer to theirs, or leave both out."
                 )
-                yield Note(f"{PLACE}.classes.{label}", text)
+                yield Note(f"{ROADS_PLACE}.classes.{label}", text)
 
 
 def _mismatch(work: Work, vehicle: VehicleClass, each: RoutingWeightInputs) -> str:

@@ -10,7 +10,7 @@ from fourstep.expressions import Expr, derivative, fix, name, substitute
 from fourstep.notes import Note
 from fourstep.steps.estimates import estimate_inputs
 from fourstep.steps.planning import StudyPlan, for_estimation
-from fourstep.supply.transit.settings import PARTS, PLACE, PLACES, Transit
+from fourstep.supply.transit.settings import DEFAULT_CAPACITY, PARTS, TRANSIT_PLACE, Transit
 
 _TYPICAL = 10.0  # for each part, where a skim's slope depends on them
 # Two weights are far apart if one, with this much added, is so many times the other with it.
@@ -42,7 +42,7 @@ class RidingReview(Record):
                     f"{', '.join(keys)}. More service can then count as a loss. Bring the two nearer, or use the skim "
                     "`minutes`."
                 )
-                yield Note(PLACE, text)
+                yield Note(TRANSIT_PLACE, text)
 
     def _burden(self, burdens: Mapping[str, float], part: str) -> float:
         slopes = {skim: fix(derivative(self.skims[skim], part), dict.fromkeys(PARTS, _TYPICAL)) for skim in burdens}
@@ -72,7 +72,7 @@ def riding_review(plan: StudyPlan) -> RidingReview:
     sums = {
         "minutes": minutes,
         "cost": minutes + name("fare") * weights["fare"],
-        f"in_{next(iter(PLACES))}": name("in_vehicle"),
+        f"in_{next(iter(DEFAULT_CAPACITY))}": name("in_vehicle"),
     }
     for purpose, model in study.paths.models.items():
         for mode in (mode for mode in settings.modes if mode in model.alternatives):

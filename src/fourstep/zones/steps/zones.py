@@ -12,7 +12,7 @@ from fourstep.errors import InputError, listing
 from fourstep.expressions import Expr, name, names_in
 from fourstep.fields import LayerFile, Source
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.scenarios import Scenario, folded
+from fourstep.study.scenarios import Scenario, in_lower_case
 from fourstep.table import Table
 from fourstep.zones.settings import ZoneSettings
 from fourstep.zones.shapes import zone_polygons
@@ -84,7 +84,7 @@ class ZoneInputs(Record):
 
 def zone_inputs(plan: StudyPlan, scenario: Scenario, variables: Iterable[Expr | str]) -> ZoneInputs:
     """Return some variables in a scenario. Its own zone file is an input only if a column that they use differs."""
-    labels = sorted(names_in(map(folded, variables)))
+    labels = sorted(names_in(map(in_lower_case, variables)))
     exprs = {label: scenario.zone_variables.get(label, name(label)) for label in labels}
     step = plan_zones(plan, plan.study.base)
     if scenario.layers and plan_zones(plan, scenario) is not step:

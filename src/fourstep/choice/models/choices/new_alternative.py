@@ -13,7 +13,7 @@ from fourstep.schema import Formula
 T = TypeVar("T")
 
 
-def with_imitation(
+def with_new_alternative(
     model: Gev, label: str, like: str, variables: Mapping[str, Expr], available: Expr, bonus: Expr, scale: float | None
 ) -> Gev:
     """Return the model with a new alternative `label`, which is a copy of `like`.

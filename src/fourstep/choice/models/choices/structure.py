@@ -7,7 +7,7 @@ from fourstep.choice.numerics.kernels.gev import Nesting
 from fourstep.expressions import ONE, ZERO, Expr, call, names_in
 
 # Rewrites an expression. The second argument says whether the expression is a condition.
-Change = Callable[[Expr, bool], Expr]
+ExprRewrite = Callable[[Expr, bool], Expr]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Choice:
         """The variables, parameters and draws that the choice uses."""
         return names_in(self.trees)
 
-    def map(self, change: Change) -> "Choice":
+    def map(self, change: ExprRewrite) -> "Choice":
         """Return the choice with every expression rewritten by `change`."""
         return replace(
             self,

@@ -107,7 +107,7 @@ def plan_destination_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
     if file in study.config.joint_files:
         return plan_joint(plan)
     purposes = study.config.model_files()["destination"][file]
-    spec = study.destination(purposes[0], study.base).narrowed(applied=False)
+    spec = study.destination(purposes[0], study.base).without_unused_variables(applied=False)
     spec = spec.with_data(weight="weight", cluster="household") if survey else spec
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in purposes}
     pairs = travel_pairs(plan, conditions, spec.trees())

@@ -123,7 +123,7 @@ def _edited_skims(study: Study, scenario: Scenario, demand: DemandInputs) -> dic
     """Return the skims and variables of pairs that a scenario sets, each as the first mode that uses it has it."""
     config = study.config
     known = names_in(demand.pairs.exprs) - {"purpose", *config.attributes, *config.of_persons}
-    by_path = [study.paths.legs(mode, [purpose]) for purpose in config.purposes for mode in config.modes]
+    by_path = [study.paths.path_skims(mode, [purpose]) for purpose in config.purposes for mode in config.modes]
     edits = {}
     for label in sorted({label for layer in scenario.layers for label in layer.set} & scenario.pair_names):
         for path_skims in by_path:

@@ -19,7 +19,7 @@ from fourstep.demand.generation.settings import METHODS
 from fourstep.demand.population.steps.residents import HouseholdInputs, ResidentInputs
 from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.demand.population.steps.weighting import plan_weighting
-from fourstep.demand.population.travellers import Mix
+from fourstep.demand.population.travellers import TravellerMix
 from fourstep.demand.rows import ByPurpose
 from fourstep.engine import Result, Work, planned
 from fourstep.notes import Note, Severity
@@ -29,7 +29,7 @@ from fourstep.steps.planning import Conditions, Phase, StudyPlan, for_estimation
 from fourstep.study.study import model_name
 from fourstep.survey.observations import segment_of
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
-from fourstep.survey.weights import counts_as, whole_counts
+from fourstep.survey.weights import trips_represented, whole_counts
 from fourstep.table import Table
 from fourstep.zones.pairs import zone_uses
 from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
@@ -112,13 +112,13 @@ class EstimateGeneration(Estimate[Model]):
             "day": np.arange(len(table)) - np.repeat(first, days) + 1,
             "weight": table.numbers("weight") / table.numbers("days"),
         }
-        stands_for = counts_as(trips, work.table(survey.households))
+        stands_for = trips_represented(trips, work.table(survey.households))
         for purpose in access:
             made = (home >= 0) & (trips.columns["purpose"] == purpose)
             columns[f"trips_{purpose}"] = np.bincount(row[made], stands_for[made], len(table))
         segments, mix = (
             self.segments.load(work).households.segments,
-            self.travellers.load(work).mix if self.travellers else Mix(),
+            self.travellers.load(work).mix if self.travellers else TravellerMix(),
         )
         cell = table.positions("home_zone", self.zones.load(work).ids), segment_of(table, segments)
         columns |= {

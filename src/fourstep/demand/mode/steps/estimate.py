@@ -18,7 +18,7 @@ from fourstep.study.study import model_name
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.steps.planners import surveyed_pairs
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
-from fourstep.survey.weights import counts_as
+from fourstep.survey.weights import trips_represented
 from fourstep.table import Table
 
 
@@ -61,7 +61,7 @@ class ModeSample(Record):
             "purpose": np.repeat(purposes, len(households)),
             "weight": table.numbers("weight") / table.numbers("days"),
         }
-        row, stands_for = purpose * len(households) + home, counts_as(trips, work.table(survey.households))
+        row, stands_for = purpose * len(households) + home, trips_represented(trips, work.table(survey.households))
         for mode in self.modes:
             made = counted & (trips.columns["mode"] == mode)
             columns[f"trips_{mode}"] = np.bincount(row[made], stands_for[made], len(table))
@@ -75,7 +75,7 @@ class ModeSample(Record):
 def mode_sample(plan: StudyPlan, file: str) -> ModeSample:
     """Return what the model in a file is estimated on."""
     study, config = plan.study, plan.study.config
-    spec = study.as_estimated(file).narrowed(applied=False)
+    spec = study.as_estimated(file).without_unused_variables(applied=False)
     pairs = surveyed_pairs(plan, spec.trees())
     return ModeSample(spec, config.model_files()["mode"][file], list(config.modes), survey_inputs(plan), pairs)
 

@@ -10,13 +10,13 @@ from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.estimation.maximum_likelihood import estimate
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.choice.models.choices.structure import Change
+from fourstep.choice.models.choices.structure import ExprRewrite
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.joint import JOINT, joint_names, renamed
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.demand.destination.joint_likelihood import JointGroups, JointLikelihood, group_jointly
-from fourstep.demand.destination.mode_first import Joined
+from fourstep.demand.destination.mode_first import JointChoice
 from fourstep.demand.mode.settings import Joint
 from fourstep.demand.mode.steps.estimate import ModeSample, mode_sample
 from fourstep.demand.population.seed import Seed
@@ -95,10 +95,10 @@ class EstimateJoint(Estimate[Model]):
                 return estimate(model, model.sample(table)).point
         return model.default_starts()
 
-    def _joined(self, seed: Seed, purpose: str) -> list[Joined]:
+    def _joined(self, seed: Seed, purpose: str) -> list[JointChoice]:
         (mode, destination), whole = self.models[purpose], self.spec
 
-        def changes(model: Model) -> list[Change]:
+        def changes(model: Model) -> list[ExprRewrite]:
             def finish(expr: Expr) -> Expr:
                 return whole.in_free_terms(renamed(expr, self._names(model)))
 
@@ -106,14 +106,14 @@ class EstimateJoint(Estimate[Model]):
 
         (choice,), (utility, available) = mode.choices(), destination.attraction()
         segments = [
-            Joined(choice.map(modal), spatial(utility, False), spatial(available, True))
+            JointChoice(choice.map(modal), spatial(utility, False), spatial(available, True))
             for modal, spatial in zip(changes(mode), changes(destination), strict=True)
         ]
         if any(e.names - set(whole.free) for s in segments for e in (s.theta, *s.shape)):
             raise InputError(f"{whole.source}: nest scales and the coefficient of `logsum` cannot vary by zone")
         return segments
 
-    def _usable(self, work: Work, purpose: str, region: Region, segments: list[Joined], trips: Table) -> BoolArray:
+    def _usable(self, work: Work, purpose: str, region: Region, segments: list[JointChoice], trips: Table) -> BoolArray:
         models = self.models[purpose]
         kept = np.all([np.isin(trips.rows, model.kept(trips).rows) for model in models], axis=0)
         segment, origin, destination = self.segments.load(work).trip_ends(trips, region.ids)
@@ -142,7 +142,7 @@ def plan_joint(plan: StudyPlan) -> EstimateJoint:
     models = {
         purpose: (
             samples[config.purposes[purpose].mode].spec,
-            study.destination(purpose, study.base).narrowed(applied=False),
+            study.destination(purpose, study.base).without_unused_variables(applied=False),
         )
         for purpose in config.joint_purposes
     }

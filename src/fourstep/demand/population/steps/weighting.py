@@ -10,7 +10,7 @@ from fourstep.demand.population.steps.car_ownership import ModelledControl, mode
 from fourstep.demand.population.steps.controls import plan_controls
 from fourstep.demand.population.steps.seed import ControlledQuantity, plan_seed
 from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
-from fourstep.demand.population.travellers import MOST_CLASSES, Mix, Travellers
+from fourstep.demand.population.travellers import MOST_CLASSES, TravellerMix, Travellers
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.errors import listing, located
 from fourstep.locations import CONFIG_FILE
@@ -72,7 +72,7 @@ class WeightSegments(Step):
         columns = {
             "zone": np.repeat(ids, len(seed.segments)),
             "segment": np.tile(seed.segments, len(ids)),
-            "households": Mix(travellers, persons).spread(population.households).ravel(),
+            "households": TravellerMix(travellers, persons).spread(population.households).ravel(),
         }
         for label in segments.load(work).all_dimensions if segments.method != "naive" else ():
             columns[f"{label}_class"] = np.tile(segments.load(work).groups([label])[seed.examples], len(ids))

@@ -18,13 +18,13 @@ from fourstep.notes import Note, Severity
 from fourstep.pipeline.batches.steps.grouping import batches
 from fourstep.pipeline.batches.steps.members import Members, members, passing_store
 from fourstep.pipeline.planning import plan_scenario
-from fourstep.sources.links import link
 from fourstep.sources.results import is_of_pairs
+from fourstep.sources.symlinks import link
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Changes
 from fourstep.summary.briefs import brief_of
 from fourstep.summary.gathering import GATHERED
-from fourstep.summary.steps.briefs import Brief, results_of
+from fourstep.summary.steps.briefs import Brief, scenario_results
 from fourstep.zones.steps.zones import districts, size_of
 
 
@@ -104,7 +104,7 @@ class RunBatch(Step):
         plan_scenario(plan, scenario)
         steps = plan.steps[len(base.steps) :]
         brief = Brief(
-            results_of(plan, scenario, GATHERED), [s.first_result for s in steps], districts(plan), scenario=label
+            scenario_results(plan, scenario, GATHERED), [s.first_result for s in steps], districts(plan), scenario=label
         )
         kept = [brief] if is_brief else [brief, *steps]
         links = {} if is_brief else {p: target.path for p, target in plan.links.items() if p not in base.results}

@@ -22,7 +22,7 @@ from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import BASE
 from fourstep.summary.gathering import OF_DEMAND, stacked
-from fourstep.summary.steps.briefs import by_district, results_of
+from fourstep.summary.steps.briefs import by_district, scenario_results
 from fourstep.summary.sums import summarise, toll_revenue
 from fourstep.zones.steps.zones import districts, size_of
 
@@ -54,7 +54,7 @@ class RunDraws(Step):
         scenarios = [plan.study.scenarios[label] for label in (BASE, *self.members.layers)]
         for scenario in scenarios:
             plan_scenario(plan, scenario)
-        tables = {scenario.name: results_of(plan, scenario, OF_DEMAND) for scenario in scenarios}
+        tables = {scenario.name: scenario_results(plan, scenario, OF_DEMAND) for scenario in scenarios}
         steps = plan.upstream(*(result for results in tables.values() for result in results.values()))
         revenues = [revenue(kind) for kind in plan.study.config.revenue]
         summaries = {}

@@ -42,7 +42,7 @@ class RoadAssignment:
     `routes` has a row for each route, if the method lists them.
     """
 
-    assigner: PeriodNetwork
+    period_network: PeriodNetwork
     costs: LinkCosts
     result: Equilibrium
     trips: Sequence[FloatArray]
@@ -58,7 +58,7 @@ class RoadAssignment:
         """This result, for the next assignment to start from."""
         return WarmStart(self.flows, self.trips)
 
-    def unsettled(self, demand_gap: float) -> float:
+    def cost_error(self, demand_gap: float) -> float:
         """Return the dollars by which the total cost of all vehicles may differ from that at the true equilibrium.
 
         One part is what they could still save by changing route. The other is the external delay of the trips that have
@@ -66,7 +66,9 @@ class RoadAssignment:
         """
         costs = self.costs
         flows = self.flows
-        dollars_a_minute = np.array([(vehicle.value_of_time or 0) / 60 for vehicle in self.assigner.classes.values()])
+        dollars_a_minute = np.array(
+            [(vehicle.value_of_time or 0) / 60 for vehicle in self.period_network.classes.values()]
+        )
         minutes_spent = np.vecdot(np.nan_to_num(costs.at(flows), posinf=0), flows)
         _, external_delay = costs.delay.at(costs.pce @ flows)
         minutes_caused = flows @ external_delay

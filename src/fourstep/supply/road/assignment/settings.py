@@ -44,7 +44,7 @@ class VehicleClass(Section):
         """The cost of one unit of length. It is the study's own unit after `AssignmentSettings.in_units`."""
         return self.cost_per_mile + self.cost_per_km
 
-    def costing(self, cost: float, units: Units) -> Self:
+    def with_running_cost(self, cost: float, units: Units) -> Self:
         """Return the class with a running cost for one of the study's units of length."""
         return self.model_copy(update={"cost_per_mile": 0, "cost_per_km": 0, f"cost_per_{units.length}": cost})
 
@@ -119,7 +119,7 @@ class AssignmentSettings(Section):
         for label, vehicle in self.classes.items():
             if stated := getattr(vehicle, f"cost_per_{other_unit}"):
                 cost = stated * units.metres / METRES[other_unit]
-                classes[label] = vehicle.costing(cost, units)
+                classes[label] = vehicle.with_running_cost(cost, units)
                 text = (
                     f"`cost_per_{other_unit}` is turned into {cost:.4g} a {units.length}. "
                     f"The study's own key is `cost_per_{units.length}`."

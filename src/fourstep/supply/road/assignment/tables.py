@@ -25,7 +25,7 @@ SKIMS = ("time", "length", "toll")
 
 def _links_and_turns(assignment: RoadAssignment) -> pd.DataFrame:
     """Return the volumes, times and tolls of the links and then of the turns."""
-    period_network = assignment.assigner
+    period_network = assignment.period_network
     costs = assignment.costs
     flows = assignment.flows
     equivalent_cars = costs.pce @ flows
@@ -53,7 +53,7 @@ def _node_ids(links: Links) -> list[Array]:
 
 def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
     """Return a row for each penalised turn."""
-    links = assignment.assigner.links
+    links = assignment.period_network.links
     from_node, to_node = _node_ids(links)
     into, out = links.turns.penalised.T
     nodes = pd.DataFrame({"from_node": from_node[into], "via_node": to_node[into], "to_node": to_node[out]})
@@ -64,7 +64,7 @@ def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
 
 def link_table(assignment: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     """Return a row for each directed link, with its line if there are `shapes`."""
-    links = assignment.assigner.links
+    links = assignment.period_network.links
     from_node, to_node = _node_ids(links)
     columns = {"from_node": from_node, "to_node": to_node}
     for label, column in _links_and_turns(assignment)[: len(links.row)].items():
@@ -114,12 +114,14 @@ class _TripEnds(NamedTuple):
         return cls(leaving=trips.sum(axis=1, dtype=float), arriving=trips.sum(axis=0, dtype=float))
 
 
-def account(assignment: RoadAssignment, place: str, notes: list[Note]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def totals_and_unassigned(
+    assignment: RoadAssignment, place: str, notes: list[Note]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the totals by class, and by zone the trips that have no path. Check that all other trips were loaded.
 
     Trips with no path, and a failure to converge, are added to `notes` about some `place`.
     """
-    period_network = assignment.assigner
+    period_network = assignment.period_network
     link_costs = assignment.costs.at(assignment.flows)
     totals = []
     unassigned_by_zone = []
@@ -178,7 +180,7 @@ def _check_conservation(network: RoadNetwork, flows: FloatArray, ends: _TripEnds
 def _network_totals(assignment: RoadAssignment, class_index: int) -> dict[str, float]:
     """Return one class's distance, hours and tolls over all links."""
     flows = assignment.flows[class_index]
-    on_links = assignment.assigner.attributes(assignment.costs, assignment.flows, class_index)
+    on_links = assignment.period_network.attributes(assignment.costs, assignment.flows, class_index)
     delay = on_links["time"] - assignment.costs.delay.free_time
     return {
         "vehicle_miles": float(flows @ on_links["length"]),
@@ -205,7 +207,7 @@ def convergence(assignment: RoadAssignment) -> pd.DataFrame:
 
 def all_skims(assignment: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
     """Yield the name and the matrix of each class's time, length and toll between zones."""
-    period_network = assignment.assigner
+    period_network = assignment.period_network
     for class_index, label in enumerate(period_network.classes):
         on_links = period_network.attributes(assignment.costs, assignment.flows, class_index)
         trips = assignment.trips[class_index]

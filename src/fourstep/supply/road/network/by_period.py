@@ -13,7 +13,7 @@ from fourstep.errors import located
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
-from fourstep.supply.road.network.warnings import link_doubts
+from fourstep.supply.road.network.warnings import link_warnings
 from fourstep.table.cells import as_ids
 
 
@@ -44,7 +44,7 @@ class NetworkByPeriod:
         if state not in self._read:
             with located(f"{self.changed_in}, {context.scenario}") if self.changes else nullcontext():
                 links = Links(self.settings, self.changes, [], period, context.units)
-                links.notes += link_doubts(links)
+                links.notes += link_warnings(links)
                 self._read[state] = links, links.network(self.zones, self.centroids, self.ids[len(self.zones) :])
         links, graph = self._read[state]
         context.notes.extend(links.notes)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
-from fourstep.supply.road.network.settings import other_way
+from fourstep.supply.road.network.settings import twin_names
 from fourstep.table import Table
 
 
@@ -16,7 +16,7 @@ def twins_in(table: Table) -> dict[str, str]:
     """Return the twin of each column that has one."""
     twins = {}
     for column in table.columns:
-        for name in other_way(column):
+        for name in twin_names(column):
             if twin := table.find(name):
                 twins[column] = twin
     return twins

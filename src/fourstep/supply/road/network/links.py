@@ -173,7 +173,7 @@ class Links:
         self.refuse(~np.isfinite(values), f'"{source}" is blank or not finite')
         return self._with_turns(values, self._on_turns(source))
 
-    def mapped(self, key: str) -> FloatArray:
+    def setting(self, key: str) -> FloatArray:
         """Return a setting such as `time` or `capacity` on each link and turn."""
         source = self.source_of(key)
         if key == "length" and source == DEFAULTS["length"]:
@@ -224,7 +224,7 @@ class Links:
         columns = []
         for key in ("free_time" if self.settings.free_time else "time", "capacity", "alpha", "beta", "conical"):
             with problems.catch():
-                columns.append(self.mapped(key))
+                columns.append(self.setting(key))
         problems.raise_any()
         free_time, capacity, alpha, beta, conical = columns
         weight = self._with_turns(1 / self._factors["free_time"], 1) if self._factors else 1.0

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, model_validator
 
 from fourstep.fields import Codes, Field, Name, Source
 from fourstep.schema import Formula, Section, refuse
-from fourstep.sources.gmns.folder import beside
+from fourstep.sources.gmns.folder import gmns_files_beside
 from fourstep.table.warnings import Duplicates
 from fourstep.zones.skim_settings import IntrazonalSettings
 
@@ -20,7 +20,7 @@ NETWORK = "network"
 _DIRECTION_PATTERNS = ("^(ab|ba)(?=.)", "(?<=.)(ab|ba)$", "(?<=[_ .])(ab|ba)(?=[_ .])")
 
 
-def other_way(column: str) -> list[str]:
+def twin_names(column: str) -> list[str]:
     """Return the names that a link column's twin for the other direction may have: ba_time for AB_TIME."""
     name = column.casefold()
     opposite = {"ab": "ba", "ba": "ab"}
@@ -178,7 +178,7 @@ class NetworkSettings(Source):
 
     def named_files(self) -> list[str]:
         """Return the file of links, and any files of a GMNS network that lie beside it."""
-        return [self.file, *(file.as_posix() for file in beside(self.file).values())]
+        return [self.file, *(file.as_posix() for file in gmns_files_beside(self.file).values())]
 
     def state_in(self, period: str, changes: Iterable[LinkChange]) -> tuple[object, ...]:
         """Return a key that is equal for periods whose links and turns are the same, after some more `changes`."""

@@ -22,11 +22,11 @@ _IF_REAL = "`duplicates: keep` in `network` if they are different roads"
 _IF_COPIES = f"Set `duplicates: drop` in `network` to leave out exact copies, or {_IF_REAL}."
 
 
-def link_doubts(links: Links) -> Iterator[Note]:
+def link_warnings(links: Links) -> Iterator[Note]:
     """Yield the warnings that need only the table of links."""
     if links.settings.duplicates != "keep":
         yield from _duplicate_warnings(links)
-    values = {key: links.mapped(key)[: len(links.row)] for key in ("time", "length", "toll")}
+    values = {key: links.setting(key)[: len(links.row)] for key in ("time", "length", "toll")}
     for key, on_links in values.items():
         remedy = f"Correct it in `network.{key}`, or leave the links out with `network.keep`."
         yield from code_notes(links.table, links.source_of(key), on_links[: len(links.table)], remedy)
@@ -119,7 +119,7 @@ def _duplicate_warnings(links: Links) -> Iterator[Note]:
         yield _warning(links, cause, np.isin(node_pair, doubled), remedy)
 
 
-def length_doubts(links: Links) -> Iterator[Note]:
+def length_warnings(links: Links) -> Iterator[Note]:
     """Yield a warning if the lengths do not fit the links' lines. The reader of GMNS has made its own comparison."""
     shapes = links.shapes()
     if shapes is None or shapes.crs is None or (links.gmns and not links.settings.geometry):
@@ -133,7 +133,7 @@ def length_doubts(links: Links) -> Iterator[Note]:
     straight[drawn_links] = straight_metres(ends, shapes.crs)
 
     units = links.units
-    length = links.mapped("length")[: len(links.row)]
+    length = links.setting("length")[: len(links.row)]
     metres = metres_a_unit(length, straight)
     if np.isnan(metres):
         return

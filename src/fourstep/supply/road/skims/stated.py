@@ -25,7 +25,7 @@ class StatedSkims:
         router = Router(network)
         self._searches = [(ShortestPaths(router, np.maximum(self._on_links[label], 0)), [label]) for label in lengths]
         if others := [label for label in self._on_links if label not in lengths]:
-            self._searches.append((ShortestPaths(router, links.mapped("time")), others))
+            self._searches.append((ShortestPaths(router, links.setting("time")), others))
 
     def from_origins(self, origins: slice) -> list[FloatArray]:
         """Return each skim as (origins, zones), in the order of the settings."""

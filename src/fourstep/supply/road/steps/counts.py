@@ -8,7 +8,7 @@ from fourstep.supply.road.assignment.settings import CountColumn
 from fourstep.supply.road.count_sites import CountSites, road_of
 from fourstep.supply.road.counts import TrafficCounts
 from fourstep.supply.road.network.link_keys import keys_of
-from fourstep.supply.road.roads import PLACE
+from fourstep.supply.road.roads import ROADS_PLACE
 from fourstep.supply.road.steps.roads import RoadInputs
 
 
@@ -28,7 +28,7 @@ class CountInputs(Record):
         sites = {}
         for label, column in self.named.items():
             links, _ = network.read(work.context, column.period if column.period in roads.hours else "")
-            with located(PLACE):
+            with located(ROADS_PLACE):
                 sites[label] = CountSites(links, column.source, self.hours[column.period], roads.settings)
         fitted = keys_of(work.frame(self.split).query("not held_out")) if self.split else []
         return TrafficCounts(self.named, sites, frozenset(map(road_of, fitted)))

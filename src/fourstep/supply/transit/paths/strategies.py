@@ -17,7 +17,7 @@ _LEAST_WAIT = 0.01  # in the search alone: with none, a queue would cost just wh
 
 
 @dataclass(frozen=True)
-class Tally:
+class PartWeights:
     """The weights that define a skim, or the generalised cost: what it counts for each part of a trip.
 
     `aboard` is for a minute in a vehicle, as one number or by call, and `mile` for a unit of length ridden. `wait` and
@@ -65,7 +65,7 @@ class Loads:
         staying = np.maximum(riders - self.boardings, 0)
         return np.asarray(riders * network.calls.ride + staying * network.calls.dwell)
 
-    def total(self, network: TransitNetwork, tally: Tally) -> float:
+    def total(self, network: TransitNetwork, tally: PartWeights) -> float:
         """Return the sum of a skim over all riders."""
         aboard = np.sum(tally.aboard * self.minutes_aboard(network) + tally.mile * self.riders * network.calls.miles)
         boarding = tally.boarding * self.boardings.sum() + tally.dollar * self.fares.sum()
@@ -78,7 +78,7 @@ class Strategies:
     All matrices are (destinations, origins).
     """
 
-    def __init__(self, network: TransitNetwork, cost: Tally, wait_factor: float, threads: int = 1) -> None:
+    def __init__(self, network: TransitNetwork, cost: PartWeights, wait_factor: float, threads: int = 1) -> None:
         graph = network.graph
         self.network = network
         self.graph = graph
@@ -109,7 +109,7 @@ class Strategies:
             wait=np.float32(max(cost.wait * wait_factor, _LEAST_WAIT)),
         )
 
-    def skim(self, tallies: Mapping[str, Tally]) -> dict[str, FloatArray]:
+    def skim(self, tallies: Mapping[str, PartWeights]) -> dict[str, FloatArray]:
         """Return each tally's expected sum between every two zones, with NaN where there is no path."""
         skims, _ = self.follow(tallies, None)
         return skims
@@ -119,7 +119,9 @@ class Strategies:
         _, loads = self.follow({}, trips)
         return loads
 
-    def follow(self, tallies: Mapping[str, Tally], trips: FloatArray | None) -> tuple[dict[str, FloatArray], Loads]:
+    def follow(
+        self, tallies: Mapping[str, PartWeights], trips: FloatArray | None
+    ) -> tuple[dict[str, FloatArray], Loads]:
         """Return both the skims and the loads, from one search."""
         zones = self.network.zones
         amounts = self._skim_amounts(list(tallies.values()))
@@ -144,7 +146,7 @@ class Strategies:
             flows_by_task = list(pool.map(run_task, _chunks(destinations, SIMD_WIDTH * batches_a_task)))
         return {label: skims[:, s] for s, label in enumerate(tallies)}, self._loads(flows_by_task)
 
-    def _on_lines(self, tally: Tally) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _on_lines(self, tally: PartWeights) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return what a tally counts for boarding each option, for dwelling at each call, and for the ride from it."""
         calls = self.network.calls
         board = tally.boarding + tally.dollar * self.graph.fare
@@ -152,7 +154,7 @@ class Strategies:
         ride = tally.aboard * calls.ride + tally.mile * calls.miles
         return board, dwell, ride
 
-    def _skim_amounts(self, tallies: Sequence[Tally]) -> SkimAmounts:
+    def _skim_amounts(self, tallies: Sequence[PartWeights]) -> SkimAmounts:
         board = np.empty((len(self.graph.fare), len(tallies)))
         dwell = np.empty((len(self.graph.exit_of), len(tallies)))
         ride = np.empty_like(dwell)

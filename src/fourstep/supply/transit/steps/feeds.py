@@ -15,7 +15,7 @@ from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.periods import periods_of
-from fourstep.supply.transit.settings import PLACE, Feed, ZonePoints
+from fourstep.supply.transit.settings import TRANSIT_PLACE, Feed, ZonePoints
 from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, zone_inputs
 
 TABLES = (*Timetable._fields, "nodes", "points")
@@ -41,12 +41,14 @@ class ReadTransit(Step):
         return {key: f"results/inputs/{self.scenario}/transit/{key}.parquet" for key in TABLES}
 
     def run(self, work: Work) -> None:
-        from fourstep.supply.transit.coordinates import node_places
+        from fourstep.supply.transit.coordinates import node_coordinates
 
         timetable = read_feeds(self.feeds, self.date, self.periods, self.has_own_fares, work.units, work.notes)
-        with located(PLACE):
+        with located(TRANSIT_PLACE):
             require_priced(timetable, self.priced)
-        nodes = node_places(self.network.load(work).read(work.context)[0] if self.network else None, self.network_crs)
+        nodes = node_coordinates(
+            self.network.load(work).read(work.context)[0] if self.network else None, self.network_crs
+        )
         for key, table in zip(TABLES, (*timetable, nodes, self._points(work, nodes)), strict=True):
             work.write(key, table)
 
@@ -65,7 +67,7 @@ class ReadTransit(Step):
             lon, lat = nodes.set_index("node").reindex(graph.nodes[graph.centroids] if graph else ids).to_numpy(float).T
         if (lost := ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90))).any():
             raise InputError(
-                f"{PLACE}: zone {listing(ids[lost])} has no longitude and latitude. Give zones.geometry, or "
+                f"{TRANSIT_PLACE}: zone {listing(ids[lost])} has no longitude and latitude. Give zones.geometry, or "
                 "`transit.zones: {lon: ..., lat: ...}`, or a road network with coordinates and their `network_crs`."
             )
         return points_around(

@@ -17,7 +17,7 @@ from fourstep.supply.road.roads import Traffic
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.park_and_ride import Drives, Lots
-from fourstep.supply.transit.settings import PLACE, TRANSIT, TransitChange, TransitPathSettings
+from fourstep.supply.transit.settings import TRANSIT, TRANSIT_PLACE, TransitChange, TransitPathSettings
 from fourstep.zones.steps.zones import ZoneInputs
 
 if TYPE_CHECKING:
@@ -60,12 +60,12 @@ class TransitInputs(Record):
 
     def place(self, scenario: str) -> str:
         """Return where its settings stand, for messages."""
-        return f"{self.changed_in}, {scenario}.transit" if self.changed_in else PLACE
+        return f"{self.changed_in}, {scenario}.transit" if self.changed_in else TRANSIT_PLACE
 
     def load(self, work: Work, traffic: TransitTraffic | None, factors: CountFactors | None = None) -> "TransitDay":
         """Return the transit, with the stored factors or those on trial. With no `traffic`, roads have stated times."""
         from fourstep.supply.transit.day import TransitDay, bus_roads
-        from fourstep.supply.transit.system import System
+        from fourstep.supply.transit.system import TransitSystem
 
         tables = {key: work.frame(result) for key, result in self.tables.items()}
         lots = {}
@@ -79,7 +79,7 @@ class TransitInputs(Record):
             for_buses = bus_roads(roads, base, base_traffic, tables["nodes"], self.is_incremental)
         timetable = Timetable(*(tables[key] for key in Timetable._fields))
         with located(self.place(work.scenario)):
-            system = System(
+            system = TransitSystem(
                 timetable,
                 self.settings,
                 self.periods,

@@ -14,7 +14,7 @@ QUANTILES = {"minimum": 0.0, "lower_quartile": 0.25, "median": 0.5, "upper_quart
 _GROUPS_PER_BATCH = 20_000
 
 
-class Homes:
+class HouseholdGroups:
     """The groups of households that a count model is applied to: one for each zone and segment that has any.
 
     The population's segments may be finer than the study's. `segments` gives the study's segment for each of them.
@@ -77,7 +77,7 @@ class Homes:
         return evaluate
 
 
-def spread_over(values: FloatArray, households: FloatArray) -> dict[str, float]:
+def household_quantiles(values: FloatArray, households: FloatArray) -> dict[str, float]:
     """Return the number of households, and the mean and QUANTILES of their values.
 
     The quantiles leave out groups of under a hundredth of a household, which would otherwise set the extremes.
