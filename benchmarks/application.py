@@ -57,6 +57,15 @@ NESTS = 3
 NEST_SCALE = 0.6
 SEGMENTS = [(income, cars) for income in range(3) for cars in range(3)]
 PRODUCTIONS = 10.0  # trips of each segment, in each zone
+# The rules whose results the demand models are loaded from.
+NEEDED_RULES = [
+    "read_zones",
+    "build_seed",
+    "weight_segments",
+    "estimate_mode",
+    "estimate_destination",
+    "estimate_generation",
+]
 
 
 def jobs_in(zones):
@@ -106,8 +115,8 @@ class TimeDemand(Step):
         return {}
 
     def run(self, work):
-        start = time.perf_counter()
         demand = self.demand.load(work)
+        start = time.perf_counter()
         trips = np.full((len(demand.region), len(SEGMENTS)), PRODUCTIONS)
         productions = demand.productions("work", {"work": trips}, from_home=[])
         distribution = demand.distribute("work", productions, balanced=None, sink=discard_trips)
@@ -126,7 +135,7 @@ def ours(zones, skims, threads):
         for step in plan.steps:
             if step.rule == "read_skims":
                 executor.adopt(step, lambda _: skims_in_memory)
-            elif step.rule in ("read_zones", "build_seed", "estimate_mode", "estimate_destination"):
+            elif step.rule in NEEDED_RULES:
                 executor.run(step)
         return executor.run(TimeDemand(plan.steps_of(Forecast)[0].demand))
 

@@ -1,9 +1,7 @@
 """Today's code, run in the folders of release f7027c8, gives that release's results: every file, but for rounding."""
 
-import ast
 import json
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,6 @@ from releases.history import renamed_to_km, result_names
 from studies import Folder
 
 from fourstep import __version__
-from fourstep.supply.road.assignment import user_equilibrium
 
 pytestmark = pytest.mark.slow
 
@@ -73,25 +70,14 @@ def version_that_wrote(study, name):
     return json.loads(metadata[b"fourstep"])["program_version"]
 
 
-@pytest.fixture
-def releases_line_search(source_of, monkeypatch):
-    """Make today's road assignment take its steps by the release's line search.
-
-    Today's is more exact. Another length of step leads to another stopping point within the gap, and a tolerance
-    wide enough for that would hide a real change in all that rests on an assignment.
-    """
-    module = ast.parse((source_of("f7027c8") / "src/fourstep/networks/road/equilibrium.py").read_text("utf-8"))
-    (function,) = (node for node in module.body if getattr(node, "name", "") == "_line_search")
-    names = {"np": np, "Callable": Callable}
-    exec(ast.unparse(function), names)
-    monkeypatch.setattr(user_equilibrium, "_line_search", names["_line_search"])
-
-
 @pytest.mark.parametrize("study", STUDIES)
-def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, releases_line_search, tmp_path):
+def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, tmp_path, request):
     old = Folder(stored_by("f7027c8") / study)
-    new = old.copy(tmp_path / study)
-    new.run()
+    if study == "demo":
+        new = request.getfixturevalue("upgraded_demo")  # through Snakemake
+    else:
+        new = old.copy(tmp_path / study)
+        new.run()
     names = result_names(old.path / "results")
     assert set(STUDIES[study]) <= set(names)
 
@@ -104,15 +90,3 @@ def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, r
         except (AssertionError, FileNotFoundError, KeyError) as error:
             differences.append(f"{name}: {str(error).partition('assert ')[0].strip()[:300]}")
     assert not differences, f"{len(differences)} of {len(names)} results differ:\n" + "\n".join(differences)
-
-
-def test_fourstep_run_as_it_stands_gives_the_demos_totals_within_their_convergence(stored_by, upgraded_demo):
-    old = Folder(stored_by("f7027c8") / "demo")
-    assert set(result_names(upgraded_demo.path / "results")) >= set(result_names(old.path / "results"))
-    road_gap = 1e-4  # the demo's
-    for scenario in old.result("summary")["scenario"].unique():
-        for measure in ("trips", "vehicle_miles"):
-            assert upgraded_demo.total(scenario, measure) == pytest.approx(old.total(scenario, measure), rel=road_gap)
-        error = old.total(scenario, "benefit_error") if scenario == "road_pricing" else 0  # it alone has feedback
-        benefit = pytest.approx(old.total(scenario, "benefit"), rel=ROUNDING_OF_DIFFERENCES, abs=error)
-        assert upgraded_demo.total(scenario, "benefit") == benefit
