@@ -16,6 +16,7 @@ from fourstep.sources.documents import read_document
 from fourstep.sources.matrices import open_omx
 from fourstep.sources.results import pair_writer, read_about, replacing, write_frame
 from fourstep.sources.tables import read_table
+from fourstep.sources.text import decode
 
 CLEAN = "zone,name,jobs\n01001,Café,1200.5\nNA,no,3\n1e3,Elm,0.25\n"
 
@@ -53,6 +54,16 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, way):
     assert table.ids("zone").tolist() == ["01001", "NA", "1e3"]
     assert table.labels("name").tolist() == ["Café", "no", "Elm"]
     assert table.numbers("jobs").tolist() == [1200.5, 3, 0.25]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_few_lines_that_are_full_of_signs_are_read_as_they_were_written(encoding):
+    words = ["€", "£", "Zürich", "São Paulo", "°", "½", "µ", "ñ", "1", "2.5", "é", "Å", "²", "±", "zone"]
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        rows = rng.choice(words, (rng.integers(1, 5), rng.integers(1, 4)))
+        text = "".join(",".join(row) + "\n" for row in rows)
+        assert decode(text.encode(encoding), "signs.csv") == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])

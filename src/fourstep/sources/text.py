@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from pathlib import Path
 
 import charset_normalizer
@@ -95,9 +96,18 @@ def arrow_file(raw: bytes) -> pa.Buffer:
 
 def decode(raw: bytes, source: str) -> str:
     """Return a file's text, with Unix line ends. Refuse what is not readable text in one of the `_ENCODINGS`."""
-    # A table has far more signs than prose has, so the default threshold of "mess" would refuse sound ones.
-    match = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False).best()
+    # A table has far more signs than prose has. So no amount of "mess" rules an encoding out, and the library's ranking
+    # by mess gives way to ours: bytes that are valid UTF-8 are next to never anything else.
+    matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
+    candidates = [candidate for match in matches for candidate in (match, *match.submatch)]
+    match = min(candidates, key=_implausibility, default=None)
     text = "" if match is None else str(match).lstrip("\ufeff").rstrip("\x1a\0")
     if match is None or "\0" in text or (match.encoding == "cp1252" and _NONSENSE.search(raw)):
         raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _implausibility(match: charset_normalizer.CharsetMatch) -> tuple[bool, ...]:
+    """UTF-16 has NULs when it is read byte by byte, and no line ends when it is read in the wrong byte order."""
+    text = str(match).rstrip("\0")
+    return "\0" in text, "\n" not in text, match.encoding not in ("ascii", "utf_8"), match.encoding != "cp1252"
