@@ -13,8 +13,9 @@ import yaml
 
 from fourstep.cli import main
 from fourstep.schema import validate
+from fourstep.sources.documents import merged
 from fourstep.study.config import Config
-from fourstep.study.study import load_study, merged
+from fourstep.study.study import load_study
 
 _ON_THE_DEMO = "configuration zones network survey purposes households calibration time-of-day trucks roads transit"
 _HOW_TO = "survey census classic traffic calibrate counts scenarios appraise sweeps cluster"

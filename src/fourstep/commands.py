@@ -64,7 +64,7 @@ def assign(
     threads: int | None,
 ) -> None:
     """Run `fourstep assign`: load vehicle trips on a road network. `flags` override the file of `settings`."""
-    from fourstep.study.study import merged
+    from fourstep.sources.documents import merged
     from fourstep.supply.road import standalone
 
     document = merged(read_document(settings) if settings else {}, flags)

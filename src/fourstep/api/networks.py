@@ -14,8 +14,7 @@ from fourstep.api.arguments import DataArgument, Location, Spec, path_of, plain
 from fourstep.api.results import Results, results_of
 from fourstep.errors import InputError
 from fourstep.machine import thread_limit
-from fourstep.sources.documents import read_document
-from fourstep.study.study import merged
+from fourstep.sources.documents import merged, read_document
 from fourstep.supply.standalone import CommandResults, FileOrFrame
 
 FeedArgument = Location | Mapping[str, pd.DataFrame]

@@ -1,22 +1,15 @@
 """Calibration: constants that make the base meet its targets. The estimates are left as they are."""
 
-from typing import Protocol
-
 import pandas as pd
 
 from fourstep.calibration.settings import CalibrationSettings
 from fourstep.calibration.targets import PurposeCalibration, Readings, SurveyedTravel, unmet
 from fourstep.demand.fitted_model import ConstantKey
 from fourstep.demand.forecast.households import HouseholdDemand, HouseholdForecast
+from fourstep.demand.forecast.in_memory import Forecaster
 from fourstep.demand.generation.trip_rates import TripRates
 from fourstep.notes import Note
 from fourstep.progress import Ticker
-
-
-class Forecaster(Protocol):
-    """Forecasts some demand, with the last forecast's accessibility unless it is to be renewed."""
-
-    def __call__(self, demand: HouseholdDemand, *, renew_access: bool) -> HouseholdForecast: ...
 
 
 class Calibrator:

@@ -11,7 +11,7 @@ from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.choice.models.counts.roys_identity import Roy
 from fourstep.choice.models.outcomes import Outcomes
-from fourstep.demand.forecast.pivot_point import pivot_shares
+from fourstep.choice.pivot_point import pivot_shares
 from fourstep.errors import InputError
 from fourstep.expressions import fix, name
 from fourstep.table import Table

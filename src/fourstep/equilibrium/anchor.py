@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import Matrix, bands_over, spilled
-from fourstep.demand.forecast.pivot_point import pivot_trips
+from fourstep.choice.pivot_point import pivot_trips
 from fourstep.equilibrium.averaging import size_of_matrix
 from fourstep.equilibrium.state import Vehicles
 

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import pandas as pd
 
 from fourstep.arrays import FloatArray, Matrix, spilled
-from fourstep.calibration.constants import Calibrator
 from fourstep.demand.forecast.households import HouseholdDemand
-from fourstep.demand.forecast.in_memory import RepeatedForecast, TripTables
+from fourstep.demand.forecast.in_memory import Forecaster, RepeatedForecast, TripTables
 from fourstep.demand.forecast.non_household import NonHouseholdDemand
 from fourstep.demand.forecast.pivot import TripPivot
 from fourstep.demand.time_of_day.vehicle_trips import VEHICLE_TOTALS, VehicleTrips
@@ -20,6 +19,15 @@ from fourstep.equilibrium.state import Response, Skims, Trips, Vehicles
 from fourstep.machine import SMALL_REGION, on_threads, release_memory
 
 PersonTrips = Mapping[str, Mapping[str, Matrix]]  # by purpose and mode, from production to attraction
+
+
+class Calibrating(Protocol):
+    """What the loop needs of a `Calibrator`."""
+
+    @property
+    def meets_targets(self) -> bool: ...
+
+    def settle(self, demand: HouseholdDemand, forecast: Forecaster, slack: float = 0) -> None: ...
 
 
 class _HouseholdResponse(NamedTuple):
@@ -42,7 +50,7 @@ class Demand:
     non_household: NonHouseholdDemand | None = None
     pivot: TripPivot | None = None
     ridership: Ridership | None = None  # where transit has crowding
-    calibrator: Calibrator | None = None  # moves the constants in each response, until it meets the targets
+    calibrator: Calibrating | None = None  # moves the constants in each response, until it meets the targets
     anchor: Anchor | None = None  # for a scenario
     forecast: RepeatedForecast = field(default_factory=RepeatedForecast)
     latest: Response | None = field(default=None, init=False)

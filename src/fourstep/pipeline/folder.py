@@ -9,11 +9,11 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.pipeline.batches.steps.grouping import batches
 from fourstep.pipeline.planning import check_settings, plan_base, plan_phase, plan_scenario
 from fourstep.schema import validate
-from fourstep.sources.documents import read_document
+from fourstep.sources.documents import merged, read_document
 from fourstep.steps.planning import Phase, StudyPlan
 from fourstep.study.config import Config
 from fourstep.study.short_forms import expand_short_forms
-from fourstep.study.study import Study, load_study, merged
+from fourstep.study.study import Study, load_study
 from fourstep.zones.steps.zones import size_of
 
 

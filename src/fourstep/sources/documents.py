@@ -3,6 +3,8 @@
 The schema then decides what is a number, so a mode called `no` or a zone called `1e3` survives.
 """
 
+from collections.abc import Mapping
+from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -76,3 +78,20 @@ class _Builder:
                 raise InputError(f"{self.source}, line {node.start_mark.line + 1}: `<<` takes a block of settings")
             block = other | block
         return block
+
+
+def merged(settings: object, overrides: object) -> object:
+    """Return the settings with the overrides laid over them, key by key."""
+    if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
+        return _with_dates_as_text(overrides)
+    overridden = {str(key): merged(settings.get(str(key)), value) for key, value in overrides.items()}
+    return {**settings, **overridden}
+
+
+def _with_dates_as_text(value: object) -> object:
+    """Snakemake reads a date in its settings as one, where ours stay text."""
+    if isinstance(value, Mapping):
+        return {key: _with_dates_as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_dates_as_text(item) for item in value]
+    return str(value) if isinstance(value, date) else value

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fourstep.choice.models.base import Model
 from fourstep.demand.mode.settings import Mode, NewMode
-from fourstep.expressions import Expr, name, substitute
+from fourstep.expressions import Expr, substitute
 from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config
@@ -14,6 +14,7 @@ from fourstep.study.sweeps import Sweep
 from fourstep.study.variable_edits import VariableEdit, edited_variables
 from fourstep.supply.road.network.settings import LinkChange
 from fourstep.supply.transit.settings import TransitChange
+from fourstep.zones.variables import in_lower_case
 
 BASE = "base"
 ESTIMATION = "(estimation)"  # the base as estimation sees it: by segments, and before any calibration or feedback
@@ -219,12 +220,6 @@ class Scenario:
 
 def _exprs(formulas: Mapping[str, Formula]) -> dict[str, Expr]:
     return {label: formula.expr for label, formula in formulas.items()}
-
-
-def in_lower_case(variable: Expr | str) -> Expr:
-    """Return a zone variable, or an expression of them, with its names in lower case."""
-    expr = name(variable) if isinstance(variable, str) else variable
-    return substitute(expr, {label: name(label.casefold()) for label in expr.names})
 
 
 def _swap_files(settings: object, swaps: Mapping[str, str]) -> None:

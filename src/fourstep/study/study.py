@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any, cast
@@ -13,13 +12,15 @@ from fourstep.choice.models.choices.new_alternative import with_new_alternative
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.families import model_from
 from fourstep.choice.models.joint import merge_models
+from fourstep.demand.forecast.measures import DRIVEN
+from fourstep.demand.time_of_day.settings import SHARED
 from fourstep.errors import Problems
 from fourstep.expressions import Expr, name, names_in, substitute
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.schema import Formula, formulas, validate
 from fourstep.sources.coefficients import read_model_document
-from fourstep.sources.documents import read_document
+from fourstep.sources.documents import merged, read_document
 from fourstep.sources.friction import with_friction_tables
 from fourstep.study.config import Config
 from fourstep.study.mode_paths import ModePaths
@@ -31,8 +32,6 @@ from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
 from fourstep.supply.transit.settings import TRANSIT
 
 _MOST_FEATURED = 8
-DRIVEN = "(length driven)"  # stands among the kinds of revenue for the length that a trip's vehicle is driven
-SHARED = "(shared)"  # stands in a model of departure time for the variables that are left out of it
 
 
 def model_name(file: str) -> str:
@@ -280,23 +279,6 @@ def load_study(overrides: Mapping[str, object] | None = None) -> Study:
 def rebuild_study(documents: Mapping[str, object]) -> Study:
     """Return the study that has these `documents`, without reading a file."""
     return _build(documents.__getitem__, documents.__getitem__)
-
-
-def merged(settings: object, overrides: object) -> object:
-    """Return the settings with the overrides laid over them, key by key."""
-    if not (isinstance(settings, Mapping) and isinstance(overrides, Mapping)):
-        return _with_dates_as_text(overrides)
-    overridden = {str(key): merged(settings.get(str(key)), value) for key, value in overrides.items()}
-    return {**settings, **overridden}
-
-
-def _with_dates_as_text(value: object) -> object:
-    """Snakemake reads a date in its settings as one, where ours stay text."""
-    if isinstance(value, Mapping):
-        return {key: _with_dates_as_text(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_dates_as_text(item) for item in value]
-    return str(value) if isinstance(value, date) else value
 
 
 def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> Study:

@@ -6,30 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array, BoolArray, FloatArray
-from fourstep.demand.population.seed import classify
 from fourstep.errors import Problems, listing
 from fourstep.notes import Note, Severity
 from fourstep.survey.imputation import impute
 from fourstep.survey.settings import Column, Households, Impute, SurveyHouseholds
 from fourstep.table import Table, match
+from fourstep.table.selection import apply_keep, classify, leave_out
 from fourstep.table.warnings import code_notes, codes_in, without_duplicates
-
-
-def leave_out(table: Table, dropped: BoolArray, why: str, notes: list[Note]) -> Table:
-    """Return the table without some rows, and note why."""
-    if dropped.any():
-        notes.append(Note(table.source, f"left out {why} ({table.describe(dropped)}).", Severity.INFO))
-    return table.take(~dropped)
-
-
-def apply_keep(table: Table, keep: str | None, notes: list[Note]) -> Table:
-    """Return the rows for which a condition holds. It is an error for there to be none."""
-    if keep is None:
-        return table
-    kept = table.holds(keep)
-    if not kept.any():
-        table.refuse(~kept, f"`keep: {keep}` leaves nothing")
-    return leave_out(table, ~kept, f"by `keep: {keep}`", notes)
 
 
 def households_in(table: Table, settings: Households, notes: list[Note]) -> tuple[Table, Array]:

@@ -5,10 +5,11 @@ import numpy as np
 from fourstep.arrays import Array, IntArray
 from fourstep.notes import Note
 from fourstep.sources.tables import read_source
-from fourstep.survey.columns import apply_keep, leave_out, map_columns
+from fourstep.survey.columns import map_columns
 from fourstep.survey.settings import SurveyPersons, SurveyTrips
 from fourstep.survey.weights import own_weights
 from fourstep.table import Table, match
+from fourstep.table.selection import apply_keep, leave_out
 from fourstep.table.warnings import codes_in, without_duplicates
 
 

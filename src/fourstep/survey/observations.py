@@ -9,8 +9,8 @@ import pandas as pd
 from fourstep.arrays import IntArray
 from fourstep.expressions import Expr, names_in
 from fourstep.notes import Note
-from fourstep.survey.columns import leave_out
 from fourstep.table import Table
+from fourstep.table.selection import leave_out
 from fourstep.zones.pairs import Region
 
 

@@ -7,9 +7,9 @@ from fourstep.errors import InputError, Problems, listing
 from fourstep.notes import Note
 from fourstep.sources.tables import read_source
 from fourstep.sources.trip_files import MAX_ZONES
-from fourstep.survey.columns import apply_keep
 from fourstep.table import Table
 from fourstep.table.cells import as_ids
+from fourstep.table.selection import apply_keep
 from fourstep.table.warnings import codes_in, without_duplicates
 from fourstep.units import Units
 from fourstep.zones.settings import ZoneJoin, ZoneLayer, ZoneSettings

@@ -7,8 +7,7 @@ import numpy as np
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import InputError, unknown
-from fourstep.expressions import Expr, compared_texts, substitute
-from fourstep.study.scenarios import in_lower_case
+from fourstep.expressions import Expr, compared_texts, name, substitute
 from fourstep.table import Table
 from fourstep.zones.pairs import zone_uses
 from fourstep.zones.table import ID
@@ -72,3 +71,9 @@ class ZoneVariables:
         """Refuse a comparison with a text that no zone has, which is likely a typing mistake."""
         if value not in labels:
             raise InputError(f'{self.table.source}, "{column}": {unknown("value", value, np.unique(labels).tolist())}')
+
+
+def in_lower_case(variable: Expr | str) -> Expr:
+    """Return a zone variable, or an expression of them, with its names in lower case."""
+    expr = name(variable) if isinstance(variable, str) else variable
+    return substitute(expr, {label: name(label.casefold()) for label in expr.names})

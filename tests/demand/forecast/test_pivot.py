@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from plain import MODES
 
-from fourstep.demand.forecast.pivot_point import pivot_trips
+from fourstep.choice.pivot_point import pivot_trips
 
 ENDS = ["origin", "destination"]
 

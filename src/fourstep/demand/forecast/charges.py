@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-from fourstep.demand.forecast.measures import AMOUNTS, VMT, revenue
+from fourstep.demand.forecast.measures import AMOUNTS, DRIVEN, VMT, revenue
 from fourstep.demand.mode.settings import Mode
 from fourstep.expressions import Expr
 from fourstep.measures import Measure
-from fourstep.study.study import DRIVEN
 
 # By purpose, kind and mode: a person's price, or for the kind DRIVEN the miles of the vehicle's path.
 Charges = Mapping[str, Mapping[str, Mapping[str, Expr]]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol
 
 from fourstep.arrays import FloatArray, large_array
 from fourstep.demand.forecast.households import (
@@ -34,6 +35,12 @@ class TripTables:
                 table[band] = trips[modes.index(mode)]
 
         return nullcontext(write)
+
+
+class Forecaster(Protocol):
+    """Forecasts some demand, with the last forecast's accessibility unless it is to be renewed."""
+
+    def __call__(self, demand: HouseholdDemand, *, renew_access: bool) -> HouseholdForecast: ...
 
 
 class RepeatedForecast:

@@ -23,3 +23,6 @@ def revenue(kind: str) -> Measure:
 def pivoted(measure: Measure) -> Measure:
     """Return the same measure for the trips that were pivoted on observed ones."""
     return Measure(f"pivoted_{measure.name}", measure.unit, f"{measure.label}, pivoted")
+
+
+DRIVEN = "(length driven)"  # stands among the kinds of revenue for the length that a trip's vehicle is driven

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.arrays import FloatArray, Matrix, large_array
-from fourstep.demand.forecast.pivot_point import pivot_shares, pivot_trips
+from fourstep.choice.pivot_point import pivot_shares, pivot_trips
 from fourstep.demand.forecast.settings import TOTAL, PivotSettings
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE

@@ -8,8 +8,9 @@ from fourstep.errors import InputError, listing
 from fourstep.expressions import names_in
 from fourstep.notes import Note, Severity
 from fourstep.sources.tables import read_source
-from fourstep.survey.columns import apply_keep, leave_out, map_columns
+from fourstep.survey.columns import map_columns
 from fourstep.table import Table
+from fourstep.table.selection import apply_keep, leave_out
 from fourstep.table.warnings import without_duplicates
 
 # Columns of the table of persons. No attribute can have these names.

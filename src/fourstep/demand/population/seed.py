@@ -16,22 +16,6 @@ from fourstep.table import Table
 _CLASS_LIMITS = (50, 20, 10, 5, 3, 2)  # tried in turn, for variables with too many values to enumerate
 
 
-def classify(table: Table, classes: Mapping[str, str], what: str, exclusive: bool = False) -> IntArray:
-    """Return each row's class, which is the first whose condition holds. Every row must have one.
-
-    If the classes are `exclusive`, it is an error for two conditions to hold. `what` names the classes in errors.
-    """
-    row_class = np.full(len(table), -1)
-    for position, (label, condition) in enumerate(classes.items()):
-        is_tested = np.ones(len(table), bool) if exclusive else row_class < 0
-        holds = np.zeros(len(table), bool)
-        holds[is_tested] = table.take(is_tested).holds(condition)
-        table.refuse(holds & (row_class >= 0), f'"{label}" overlaps an earlier class of {what}')
-        row_class[holds] = position
-    table.refuse(row_class < 0, f"no class of {what} fits", "Widen the classes, or leave the rows out with `keep`.")
-    return row_class
-
-
 class _SegmentTemplate(NamedTuple):
     """An expression with a placeholder for each household variable, and each placeholder's mean by segment."""
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray, run_starts
-from fourstep.demand.population.seed import Seed, binned, classify
+from fourstep.demand.population.seed import Seed, binned
 from fourstep.expressions import Expr, names_in
 from fourstep.table import Table
+from fourstep.table.selection import classify
 
 MOST_CLASSES = 5  # of one variable of persons. One with more values, such as age, is cut into this many
 SEPARATOR = ":"  # between the household's segment and the traveller's kind, in a segment's name

@@ -13,6 +13,7 @@ from fourstep.table.cells import hour_of
 from fourstep.zones.settings import TripFile
 
 DAY = "day"
+SHARED = "(shared)"  # stands in a model of departure time for the variables that are left out of it
 # Times are compared to a tenth of a second, so that 440 / 60 is 7:20 whatever its rounding.
 _TICKS_PER_HOUR = 36_000
 

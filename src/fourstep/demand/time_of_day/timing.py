@@ -16,14 +16,13 @@ from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.mode.settings import Mode
 from fourstep.demand.population.seed import binned
 from fourstep.demand.time_of_day.departures import Departures
-from fourstep.demand.time_of_day.settings import TimeOfDay
+from fourstep.demand.time_of_day.settings import SHARED, TimeOfDay
 from fourstep.errors import InputError
 from fourstep.expressions import ONE, Expr, fix, substitute, text, without
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
-from fourstep.study.study import SHARED
-from fourstep.survey.columns import leave_out
 from fourstep.table import Table
+from fourstep.table.selection import leave_out
 
 _PREFERRED_HOURS = 12  # that stand in for all of the survey's
 

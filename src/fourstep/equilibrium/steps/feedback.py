@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.steps.constants import write_constants
 from fourstep.demand.forecast.steps.vehicle_trips import VEHICLES
 from fourstep.engine import Cost, Step, StudySize, Work
@@ -94,7 +95,7 @@ class CalibrateInFeedback(FeedBack):
     def run(self, work: Work) -> None:
         solution = self.solve(work)
         self.write(work, solution)
-        assert solution.demand.calibrator is not None
+        assert isinstance(solution.demand.calibrator, Calibrator)
         write_constants(work, solution.demand.calibrator)
 
     def with_stored_constants(self) -> FeedBack:

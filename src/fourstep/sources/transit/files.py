@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from fourstep.arrays import Array, FloatArray, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.fields import Notation
-from fourstep.pipeline.outcome import MARK
 from fourstep.sources.delimited import parse_delimited, read_body
 from fourstep.sources.layout import tidy
 from fourstep.sources.text import decode, members_of, opened_zip, read_bytes
@@ -37,7 +36,7 @@ class FeedFiles:
         files = {name: PurePosixPath(name) for name in names}
         folders = [files[name].parent for name in names if files[name].name.lower() == STOP_TIMES]
         if len(folders) != 1:
-            cause = f"it has feeds in {listing(folders)}. Give each by itself" if folders else f"it has no {MARK}"
+            cause = f"it has feeds in {listing(folders)}. Give each by itself" if folders else f"it has no {STOP_TIMES}"
             raise InputError(f"{path}: this is not one GTFS feed, nor a folder with lines.csv: {cause}.")
         self._names = {file.name.lower(): name for name, file in files.items() if file.parent == folders[0]}
 

@@ -15,10 +15,10 @@ from fourstep.measures import units_of
 from fourstep.notes import Note
 from fourstep.progress import Ticker
 from fourstep.schema import validate
+from fourstep.sources.documents import merged
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about, read_frame
 from fourstep.sources.trip_files import TripFormat
-from fourstep.study.study import merged
 from fourstep.supply.road.assignment import methods, tables
 from fourstep.supply.road.assignment.measures import OF_ROADS
 from fourstep.supply.road.assignment.methods import RoadAssignment, WarmStart

@@ -6,7 +6,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula, formulas
 from fourstep.sources.transit.timetable import minutes_of
 from fourstep.study.names import Names
-from fourstep.supply.transit.periods import periods_of
+from fourstep.study.transit_periods import periods_of
 from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, TRANSIT_PLACE, ParkAndRide, Transit
 
 

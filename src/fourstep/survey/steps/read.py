@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.demand.population.seed import classify
 from fourstep.engine import Step, Work
 from fourstep.errors import Problems, listing, located
 from fourstep.notes import Note, Severity
 from fourstep.schema import Formula
 from fourstep.sources.tables import read_source
-from fourstep.survey.columns import apply_keep, households_in, leave_out, map_columns, segment_names
+from fourstep.survey.columns import households_in, map_columns, segment_names
 from fourstep.survey.diary import DiaryDays, after_keep, read_calendar, travel_days
 from fourstep.survey.members import home_of, read_members, read_persons, traveller_of
 from fourstep.survey.sequence import with_previous
@@ -19,6 +18,7 @@ from fourstep.survey.settings import Survey
 from fourstep.survey.warnings import hour_warnings, trip_rate_warnings
 from fourstep.survey.weights import own_weights, scale_notes
 from fourstep.table import Table, match
+from fourstep.table.selection import apply_keep, classify, leave_out
 from fourstep.table.warnings import code_notes
 from fourstep.zones.steps.zones import ZoneInputs
 

@@ -12,12 +12,12 @@ from fourstep.errors import InputError, listing
 from fourstep.expressions import Expr, name, names_in
 from fourstep.fields import LayerFile, Source
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.scenarios import Scenario, in_lower_case
+from fourstep.study.scenarios import Scenario
 from fourstep.table import Table
 from fourstep.zones.settings import ZoneSettings
 from fourstep.zones.shapes import zone_polygons
 from fourstep.zones.table import ID, read_zone_table
-from fourstep.zones.variables import ZoneVariables
+from fourstep.zones.variables import ZoneVariables, in_lower_case
 
 _MOST_SEGMENTS_GUESSED = 500
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.demand.population.persons import HOME, STANDS_FOR, by_household, in_households, read_persons
-from fourstep.demand.population.seed import Seed, classify
+from fourstep.demand.population.seed import Seed
 from fourstep.demand.population.settings import SeedSettings
 from fourstep.engine import Record, Result, Step, Work, planned
 from fourstep.errors import Problems
@@ -16,6 +16,7 @@ from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.survey.columns import households_in, map_columns, segment_names
 from fourstep.survey.steps.observations import survey_inputs
 from fourstep.table import Table
+from fourstep.table.selection import classify
 
 DimensionFormulas = Mapping[str, Mapping[str, Formula]]  # the condition of each class of each dimension
 

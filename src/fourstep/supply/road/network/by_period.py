@@ -14,6 +14,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
 from fourstep.supply.road.network.warnings import link_warnings
+from fourstep.table import Table
 from fourstep.table.cells import as_ids
 
 
@@ -27,6 +28,7 @@ class NetworkByPeriod:
     changed_in: str | None = None  # the file that has those changes
     centroids: Array | None = None  # each zone's node, where that is not its id
     stations: Array | None = None  # the nodes of any external stations
+    links: Table | None = None  # in place of the file that the settings name
     _read: dict[Hashable, tuple[Links, RoadNetwork]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -43,7 +45,7 @@ class NetworkByPeriod:
         state = self.state_in(period)
         if state not in self._read:
             with located(f"{self.changed_in}, {context.scenario}") if self.changes else nullcontext():
-                links = Links(self.settings, self.changes, [], period, context.units)
+                links = Links(self.settings, self.changes, [], period, context.units, self.links)
                 links.notes += link_warnings(links)
                 self._read[state] = links, links.network(self.zones, self.centroids, self.ids[len(self.zones) :])
         links, graph = self._read[state]

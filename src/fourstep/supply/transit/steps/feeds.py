@@ -12,9 +12,9 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.sources.transit.timetable import Periods, Timetable
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.scenarios import Scenario
+from fourstep.study.transit_periods import periods_of
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.transit.feeds import read_feeds, require_priced
-from fourstep.supply.transit.periods import periods_of
 from fourstep.supply.transit.settings import TRANSIT_PLACE, Feed, ZonePoints
 from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, zone_inputs
 

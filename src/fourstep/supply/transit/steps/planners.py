@@ -7,11 +7,11 @@ from fourstep.engine import Result, planned
 from fourstep.expressions import Expr
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE, Scenario
+from fourstep.study.transit_periods import periods_of
 from fourstep.supply.skim_names import PathSkim
 from fourstep.supply.steps.pairs import PairInputs, StoredSkim, zone_pairs
 from fourstep.supply.steps.road_service import Estimators, has_shares, plan_first_paths, road_inputs, timing_inputs
 from fourstep.supply.transit.park_and_ride import Lots
-from fourstep.supply.transit.periods import periods_of
 from fourstep.supply.transit.settings import TRANSIT, Transit, TransitPathSettings
 from fourstep.supply.transit.steps.feeds import plan_feeds
 from fourstep.supply.transit.steps.inputs import DriveInputs, TransitInputs, TransitSkimInputs, TransitTraffic
