@@ -57,8 +57,16 @@ def _explained(scenario: str, purpose: str | None, ends: tuple[str, str], segmen
         forecast = plan_forecast(plan, settled(plan, study.scenarios[label]))
         if not is_current(forecast):
             raise InputError(_why_unavailable(study.scenarios[label]))
-        results = forecast["productions"], forecast["totals"], forecast["attractions"]
-        step = Explain(forecast.demand, forecast.accessibility, *results, purposes, ends, segment, scenario=label)
+        step = Explain(
+            demand=forecast.demand,
+            accessibility=forecast.accessibility,
+            productions=forecast["productions"],
+            attractions=forecast["attractions"],
+            purposes=purposes,
+            ends=ends,
+            segment=segment,
+            scenario=label,
+        )
         terms[label] = Executor(in_memory, on_disk).run(step)
 
     keys = list(dict.fromkeys([*terms[scenario], *terms[reference]]))

@@ -6,7 +6,7 @@ from pathlib import Path
 from fourstep.equilibrium.steps.conditions import settled
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
-from fourstep.pipeline.batches.steps.grouping import batches
+from fourstep.pipeline.batches.grouping import batches
 from fourstep.pipeline.planning import check_settings, plan_base, plan_phase, plan_scenario
 from fourstep.schema import validate
 from fourstep.sources.documents import merged, read_document

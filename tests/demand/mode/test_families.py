@@ -179,7 +179,7 @@ def test_joint_scores_match_differences(study, order, monkeypatch):
         raise StopIteration
 
     joint(study, order=order, purposes=["hbw"])
-    monkeypatch.setattr("fourstep.demand.mode.steps.joint.fit_model", check)
+    monkeypatch.setattr("fourstep.demand.mode.joint_estimation.fit_model", check)
     with pytest.raises(StopIteration):
         study.run()
 

@@ -9,8 +9,8 @@ from regions import Region, roads
 from studies import Folder
 
 from fourstep.demand.forecast.steps.trips import Forecast
+from fourstep.pipeline.batches.grouping import _batch_of
 from fourstep.pipeline.batches.steps import scenarios as batching
-from fourstep.pipeline.batches.steps.grouping import _batch_of
 from fourstep.sources.export import export
 
 FARE = {"set": {"transit_fare": "transit_fare * f", "other_jobs": "other_jobs * j"}}

@@ -5,6 +5,7 @@ from fourstep.study.names import Names
 
 
 def check(names: Names) -> None:
-    config = names.config
-    wanted = config.uncertainty.scenarios if config.uncertainty else None
+    """Report the scenarios that are to get intervals but do not exist."""
+    uncertainty = names.config.uncertainty
+    wanted = uncertainty.scenarios if uncertainty else None
     names.problems.known(f"{CONFIG_FILE}, uncertainty.scenarios", "scenario", wanted or (), names.study.scenarios)

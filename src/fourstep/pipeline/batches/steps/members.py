@@ -24,10 +24,12 @@ from fourstep.zones.steps.zones import size_of
 
 
 class Members(Record):
-    """Some scenarios, by their `layers` of changes and the `files` that they swap in, and the `shared` results.
+    """The scenarios of one job, with all that it needs to plan them. Planning takes time, so it is left to the job.
 
-    Those are the base's, and those of the study's other `references`. Planning a scenario takes time too,
-    so it is left to the job. `each` is about what one costs.
+    - `layers`, `references`: the changes that define each member, and each scenario that others are measured from.
+    - `files`: the user's files that they read, with those that they swap in.
+    - `shared`: the results of the base and of the `references`.
+    - `scenario_cost`: about what one member costs.
     """
 
     config: Config
@@ -37,38 +39,70 @@ class Members(Record):
     files: list[UserFile]
     shared: list[Result]
     traveller_trees: list[Expr]
-    each: Cost = field(compare=False)
+    scenario_cost: Cost = field(compare=False)
 
     def plan(self, sources: Mapping[str, str]) -> StudyPlan:
-        """Return the base's plan, in a study of these scenarios alone. It may name no file but the `sources`."""
-        known = {BASE: [], **self.references, **self.layers}
-        scenarios = {label: Scenario(label, self.config, layers) for label, layers in known.items()}
+        """Return the base's plan, in a study of only these scenarios. It may name no file but the `sources`."""
+        all_layers = {BASE: [], **self.references, **self.layers}
+        scenarios = {label: Scenario(label, self.config, layers) for label, layers in all_layers.items()}
         references = [scenarios[label] for label in self.references]
-        study = Study({}, self.config, self.models, {}, scenarios, references, [], self.traveller_trees)
+        study = Study(
+            documents={},
+            config=self.config,
+            models=self.models,
+            changes={},
+            scenarios=scenarios,
+            references=references,
+            conversions=[],
+            whole_trees=self.traveller_trees,
+        )
         return plan_base(study, sources.__getitem__)
 
 
 def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
-    """Return some of the study's scenarios."""
-    study, size, scenarios = plan.study, size_of(plan), [plan.study.scenarios[label] for label in labels]
-    swapping = {repr([layer.files for layer in s.layers if layer.files]): s for s in (*scenarios, *study.references)}
-    costs = [step.cost(size) for step in plan.steps if step.scenario == BASE]
-    each = Cost(sum(c.minutes for c in costs), max(c.held for c in costs), sum(c.written for c in costs))
-    rates = Appraisal(outside_costs=study.config.appraisal.outside_costs)
+    """Return some of the study's scenarios, as the members of a job."""
+    study = plan.study
+    scenarios = [study.scenarios[label] for label in labels]
+    scenario_cost = _scenario_cost(plan)
     return Members(
-        study.config.model_copy(
-            update={"realism": {}, "guidelines": Guidelines(), "report": Report(), "appraisal": rates}
-        ),
-        study.models,
-        {scenario.name: list(scenario.layers) for scenario in scenarios},
-        {scenario.name: list(scenario.layers) for scenario in study.references},
-        [UserFile(file) for scenario in swapping.values() for file in files_of(scenario.config)],
-        base_results(plan),
-        study.traveller_trees,
-        each,
+        config=_without_review_settings(study.config),
+        models=study.models,
+        layers={scenario.name: list(scenario.layers) for scenario in scenarios},
+        references={scenario.name: list(scenario.layers) for scenario in study.references},
+        files=_files_read([*scenarios, *study.references]),
+        shared=base_results(plan),
+        traveller_trees=study.traveller_trees,
+        scenario_cost=scenario_cost,
     )
 
 
-def passing_store(size: StudySize) -> AbstractContextManager[Store]:
+def _without_review_settings(config: Config) -> Config:
+    """Reset the settings that no member's steps read, so that an edit of them reruns no batch."""
+    appraisal = Appraisal(outside_costs=config.appraisal.outside_costs)
+    defaults = {"realism": {}, "guidelines": Guidelines(), "report": Report(), "appraisal": appraisal}
+    return config.model_copy(update=defaults)
+
+
+def _files_read(scenarios: Iterable[Scenario]) -> list[UserFile]:
+    """Return the user's files that some scenarios read. Of those that swap in the same files, one is looked at."""
+    by_swapped_files = {}
+    for scenario in scenarios:
+        swapped = [layer.files for layer in scenario.layers if layer.files]
+        by_swapped_files[repr(swapped)] = scenario
+    return [UserFile(file) for scenario in by_swapped_files.values() for file in files_of(scenario.config)]
+
+
+def _scenario_cost(plan: StudyPlan) -> Cost:
+    """Return the cost of the base's steps, run one after another."""
+    size = size_of(plan)
+    costs = [step.cost(size) for step in plan.steps if step.scenario == BASE]
+    return Cost(
+        minutes=sum(cost.minutes for cost in costs),
+        held=max(cost.held for cost in costs),
+        written=sum(cost.written for cost in costs),
+    )
+
+
+def temporary_store(size: StudySize) -> AbstractContextManager[Store]:
     """Give a store for results that are not kept: memory, unless the region is large."""
     return nullcontext(in_memory) if size.zones < SMALL_REGION else scratch(RESULTS)

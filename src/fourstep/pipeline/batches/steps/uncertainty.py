@@ -1,4 +1,4 @@
-"""Intervals, from forecasts with parameters drawn from the estimates' covariance."""
+"""The steps that forecast with parameters drawn from the estimates' covariance, and find intervals from them."""
 
 import zlib
 from collections.abc import Mapping
@@ -6,17 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fourstep.appraisal.measures import BENEFITS
 from fourstep.calibration.steps.constants import Calibrate
 from fourstep.calibration.steps.count_fit import FitCounts
+from fourstep.choice.models.base import Model
 from fourstep.demand.forecast.measures import revenue
-from fourstep.demand.forecast.sums import KEYS
 from fourstep.engine import Cost, Executor, Result, Step, StudySize, Work
 from fourstep.equilibrium.steps.feedback import CalibrateInFeedback
 from fourstep.errors import located
 from fourstep.pipeline.batches.draws import drawn_point
-from fourstep.pipeline.batches.steps.grouping import draw_batches, uncertain
-from fourstep.pipeline.batches.steps.members import Members, members, passing_store
+from fourstep.pipeline.batches.grouping import draw_batches, scenarios_with_intervals
+from fourstep.pipeline.batches.intervals import intervals_from_draws
+from fourstep.pipeline.batches.steps.members import Members, members, temporary_store
 from fourstep.pipeline.planning import plan_scenario
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
@@ -26,12 +26,11 @@ from fourstep.summary.steps.briefs import by_district, scenario_results
 from fourstep.summary.sums import summarise, toll_revenue
 from fourstep.zones.steps.zones import districts, size_of
 
-_KEYS = ["measure", *KEYS]
-
 
 class RunDraws(Step):
-    """Every scenario of a draw has the same parameters. The calibrated constants and factors stay as they are.
+    """Forecast the base and the `members` once for each of some draws of the parameters.
 
+    Every scenario of a draw has the same parameters. The calibrated constants and factors stay as they are.
     A model that was fitted to another's logsums is fitted again to the drawn ones, and then drawn itself.
     """
 
@@ -46,8 +45,9 @@ class RunDraws(Step):
         return self.in_folder(draws=f"draws/{self.batch}")
 
     def cost(self, size: StudySize) -> Cost:
-        each = self.members.each
-        return Cost(len(self.draws) * (1 + len(self.members.layers)) * each.minutes, each.held)
+        forecasts = len(self.draws) * (1 + len(self.members.layers))
+        cost = self.members.scenario_cost
+        return Cost(minutes=forecasts * cost.minutes, held=cost.held)
 
     def run(self, work: Work) -> None:
         plan = self.members.plan(self.sources)
@@ -59,7 +59,7 @@ class RunDraws(Step):
         revenues = [revenue(kind) for kind in plan.study.config.revenue]
         summaries = {}
         for draw in self.draws:
-            with passing_store(size_of(plan)) as store, located(f"uncertainty, draw {draw + 1}"):
+            with temporary_store(size_of(plan)) as store, located(f"uncertainty, draw {draw + 1}"):
                 executor = work.executor(store)
                 for step in steps:
                     self._run_step(executor, step, draw)
@@ -81,12 +81,17 @@ class RunDraws(Step):
         elif not is_stored or not executor.altered.isdisjoint(step.inputs):
             executor.run(step)
         if isinstance(step, Estimate):
-            rng = np.random.default_rng([self.seed, draw, zlib.crc32(step.model.encode())])
-            estimates = executor.open(step["coefficients"])
-            point = drawn_point(step.spec, estimates.frame(), executor.open(step["covariance"]).frame(), rng)
-            values = step.spec.complete(point, step.model)
-            table = pd.DataFrame({"parameter": list(values), "value": list(values.values())})
-            executor.alter(step["coefficients"], table, {"observed": estimates.about()["observed"]})
+            self._draw_estimates(executor, step, draw)
+
+    def _draw_estimates(self, executor: Executor, step: Estimate[Model], draw: int) -> None:
+        """Replace a model's coefficients by drawn ones, for the later steps of this draw."""
+        rng = np.random.default_rng([self.seed, draw, zlib.crc32(step.model.encode())])
+        coefficients = executor.open(step["coefficients"])
+        covariance = executor.open(step["covariance"])
+        point = drawn_point(step.spec, coefficients.frame(), covariance.frame(), rng)
+        values = step.spec.complete(point, step.model)
+        table = pd.DataFrame({"parameter": list(values), "value": list(values.values())})
+        executor.alter(step["coefficients"], table, {"observed": coefficients.about()["observed"]})
 
 
 class FindIntervals(Step):
@@ -103,36 +108,20 @@ class FindIntervals(Step):
         return self.in_folder("intervals")
 
     def run(self, work: Work) -> None:
-        draws, tail, columns = pd.concat(map(work.frame, self.draws)), (1 - self.level) / 2, dict[str, object]()
-        references, keys = draws.rename(columns={"scenario": "against"}), ["against", "draw", *_KEYS]
-        draws = draws.assign(against=draws["scenario"].map(self.against))
-        draws = draws.merge(references, how="left", on=keys, suffixes=("", "_before"))
-        # A benefit is a change already.
-        is_change = draws["measure"].isin([measure.name for measure in BENEFITS])
-        draws["change"] = draws["value"] - draws["value_before"].mask(is_change, 0)
-        groups = draws.groupby(["scenario", *_KEYS], sort=False, dropna=False)
-        for prefix, values in (("", groups["value"]), ("change_", groups["change"])):
-            spread = {
-                "mean": values.mean(),
-                "std_err": values.std(),
-                "low": values.quantile(tail),
-                "high": values.quantile(1 - tail),
-            }
-            columns |= {prefix + key: column for key, column in spread.items()}
-        work.write("intervals", pd.DataFrame(columns).reset_index(), level=self.level)
+        draws = pd.concat([work.frame(result) for result in self.draws])
+        work.write("intervals", intervals_from_draws(draws, self.against, self.level), level=self.level)
 
 
 @in_phase(Phase.REVIEW)
 def _plan_draws(plan: StudyPlan, conditions: Conditions) -> None:
-    if (settings := plan.study.config.uncertainty) is not None:
-        scenarios, jobs = members(plan, uncertain(plan.study)), draw_batches(plan.study, size_of(plan).zones)
-        draws = [
-            plan.add(RunDraws(batch, numbers, settings.seed, scenarios))["draws"] for batch, numbers in jobs.items()
-        ]
-        plan.add(
-            FindIntervals(
-                draws,
-                {label: plan.study.scenarios[label].against for label in (BASE, *scenarios.layers)},
-                settings.level,
-            )
-        )
+    study = plan.study
+    settings = study.config.uncertainty
+    if settings is None:
+        return
+    scenarios = members(plan, scenarios_with_intervals(study))
+    draws = []
+    for batch, numbers in draw_batches(study, size_of(plan).zones).items():
+        step = plan.add(RunDraws(batch=batch, draws=numbers, seed=settings.seed, members=scenarios))
+        draws.append(step["draws"])
+    against = {label: study.scenarios[label].against for label in (BASE, *scenarios.layers)}
+    plan.add(FindIntervals(draws=draws, against=against, level=settings.level))
