@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from contextlib import chdir
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -25,6 +26,13 @@ def test_no_modules_import_each_other():
     graph = grimp.build_graph("fourstep", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert set(TopologicalSorter(imports).static_order()) >= imports.keys()
+
+
+def test_no_class_name_means_two_things():
+    source = "".join(path.read_text() for path in ROOT.glob("src/fourstep/**/*.py"))
+    uses = Counter(re.findall(r"^class (\w+)", source, re.M))
+    assert len(uses) > 300
+    assert [name for name, count in uses.items() if count > 1] == []
 
 
 def test_each_folder_with_steps_or_checks_is_a_subject_that_gets_planned():

@@ -85,19 +85,19 @@ rule pivot:
         "../../scripts/run_step.py"
 
 
-rule time_vehicles:
-    """Turn daily person trips into vehicles by period, from origin to destination."""
+rule auxiliary_trips:
+    """Forecast trucks and external trips."""
     input:
-        **reads("time_vehicles", trips=["forecast", "pivot", "auxiliary_trips"], fixed="read_trip_table", **ROUTES),
+        **reads("auxiliary_trips", traffic=LOOPS, **ROUTES),
     output:
-        update("results/scenarios/{scenario}/vehicle_totals.parquet"),
-        in_scenario("vehicles", ALL_PERIODS),
+        update("results/scenarios/{scenario}/auxiliary_totals.parquet"),
+        update("results/scenarios/{scenario}/auxiliary_trips.parquet"),
     log:
-        "results/logs/scenarios/{scenario}/vehicles.log",
-    threads: threads_beside_others
+        "results/logs/scenarios/{scenario}/auxiliary_trips.log",
+    threads: threads_for_pairs
     resources:
-        **needs("time_vehicles"),
+        **needs("auxiliary_trips"),
     params:
-        job=job("time_vehicles"),
+        job=job("auxiliary_trips"),
     script:
         "../../scripts/run_step.py"

@@ -1,19 +1,3 @@
-rule read_stations:
-    """Find the external stations, and the vehicles that pass each."""
-    input:
-        **reads("read_stations", zones="read_zones"),
-    output:
-        update("results/inputs/stations.parquet"),
-    log:
-        "results/logs/stations.log",
-    resources:
-        **needs("read_stations"),
-    params:
-        job=job("read_stations"),
-    script:
-        "../../scripts/run_step.py"
-
-
 rule skim_network:
     """Build skims from the road network."""
     input:
@@ -100,3 +84,51 @@ use rule skim_traffic as traffic_part with:
         update("results/scenarios/{scenario}/congested_skim_parts/{part}.parquet"),
     log:
         "results/logs/scenarios/{scenario}/congested_skims_{part}.log",
+
+
+rule assign_traffic:
+    """Load each period's vehicles on the roads, to equilibrium."""
+    input:
+        **reads(
+            "assign_traffic",
+            vehicles="time_vehicles",
+            split="split_counts",
+            periods="assign_period",
+            start=[*LOOPS, "assign_traffic"],
+            **ROUTES,
+        ),
+    output:
+        update("results/scenarios/{scenario}/road_totals.parquet"),
+        update("results/scenarios/{scenario}/unassigned.parquet"),
+        update("results/scenarios/{scenario}/convergence.parquet"),
+        update("results/scenarios/{scenario}/counts.parquet"),
+        in_scenario("links", ROADS.link_tables if ROADS else []),
+        in_scenario("turns", ASSIGNED_PERIODS if ROADS and NETWORK.turn_penalties else []),
+        in_scenario("routes", ASSIGNED_PERIODS if ROADS and ROADS.route_choice.lists_routes else []),
+        in_scenario("road_skims", ASSIGNED_PERIODS if ROADS and ROADS.skims else []),
+    log:
+        "results/logs/scenarios/{scenario}/assignment.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("assign_traffic"),
+    params:
+        job=job("assign_traffic"),
+    script:
+        "../../scripts/run_step.py"
+
+
+rule assign_period:
+    """Load one period, where `jobs.split` gives each a job of its own."""
+    input:
+        **reads("assign_period", vehicles="time_vehicles", start=[*LOOPS, "assign_traffic"], **ROUTES),
+    output:
+        in_scenario("period_parts/{period}", ["flows", "routes"]),
+    log:
+        "results/logs/scenarios/{scenario}/assignment_{period}.log",
+    threads: threads_beside_others
+    resources:
+        **needs("assign_period"),
+    params:
+        job=job("assign_period"),
+    script:
+        "../../scripts/run_step.py"

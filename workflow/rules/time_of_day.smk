@@ -14,3 +14,21 @@ rule estimate_period:
         job=job("estimate_period"),
     script:
         "../../scripts/run_step.py"
+
+
+rule time_vehicles:
+    """Turn daily person trips into vehicles by period, from origin to destination."""
+    input:
+        **reads("time_vehicles", trips=["forecast", "pivot", "auxiliary_trips"], fixed="read_trip_table", **ROUTES),
+    output:
+        update("results/scenarios/{scenario}/vehicle_totals.parquet"),
+        in_scenario("vehicles", ALL_PERIODS),
+    log:
+        "results/logs/scenarios/{scenario}/vehicles.log",
+    threads: threads_beside_others
+    resources:
+        **needs("time_vehicles"),
+    params:
+        job=job("time_vehicles"),
+    script:
+        "../../scripts/run_step.py"

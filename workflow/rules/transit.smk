@@ -57,3 +57,22 @@ rule skim_loaded_transit:
         job=job("skim_loaded_transit"),
     script:
         "../../scripts/run_step.py"
+
+
+rule assign_transit:
+    """Load each period's riders on the transit lines."""
+    input:
+        **reads("assign_transit", trips=["forecast", "pivot"], lines="read_transit", traffic=LOOPS, **ROUTES),
+    output:
+        update("results/scenarios/{scenario}/transit_totals.parquet"),
+        in_scenario("transit", ["routes", "stops", "segments", "counts"]),
+        in_scenario("transit/skims", ALL_PERIODS if TRANSIT and TRANSIT.period_skims else []),
+    log:
+        "results/logs/scenarios/{scenario}/riders.log",
+    threads: threads_beside_others
+    resources:
+        **needs("assign_transit"),
+    params:
+        job=job("assign_transit"),
+    script:
+        "../../scripts/run_step.py"

@@ -18,6 +18,7 @@ SUBJECTS = (
     "demand.externals",
     "demand.trucks",
     "demand.forecast",
+    "supply.transit.assignment",
     "supply.road.assignment",
     "calibration",
     "equilibrium",

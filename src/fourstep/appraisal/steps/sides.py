@@ -11,15 +11,15 @@ from fourstep.appraisal.consumer_surplus.vehicles import RoadSide
 from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.pivot import plan_pivot
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.forecast.steps.vehicle_trips import plan_vehicles
 from fourstep.demand.mode.steps.choice import ModeChoiceInputs
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.rows import from_rows
+from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
 from fourstep.engine import Record, Result, Work, planned, remembered
-from fourstep.equilibrium.steps.transit_assignment import plan_riders
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
 from fourstep.supply.steps.road_service import road_inputs
+from fourstep.supply.transit.assignment.steps.riders import plan_riders
 
 
 class _Valuation(Record):

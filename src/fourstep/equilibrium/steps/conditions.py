@@ -11,8 +11,8 @@ from fourstep.demand.forecast.steps.demand import uncharged
 from fourstep.demand.forecast.steps.non_household import non_household_inputs
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.forecast.steps.vehicle_trips import plan_vehicles, vehicle_trip_inputs
 from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
+from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles, vehicle_trip_inputs
 from fourstep.engine import Result, planned
 from fourstep.equilibrium.steps.feedback import CalibrateInFeedback, FeedBack
 from fourstep.equilibrium.steps.loop import LoopInputs

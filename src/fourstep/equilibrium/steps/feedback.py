@@ -7,7 +7,7 @@ import pandas as pd
 
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.steps.constants import write_constants
-from fourstep.demand.forecast.steps.vehicle_trips import VEHICLES
+from fourstep.demand.time_of_day.steps.vehicle_trips import VEHICLES
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.equilibrium.solve import Solution
 from fourstep.equilibrium.steps.loop import LoopInputs

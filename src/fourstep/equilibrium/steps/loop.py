@@ -8,7 +8,7 @@ from fourstep.demand.forecast.in_memory import RepeatedForecast
 from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs
 from fourstep.demand.forecast.steps.pivot import PivotInputs
-from fourstep.demand.forecast.steps.vehicle_trips import VehicleTripInputs
+from fourstep.demand.time_of_day.steps.vehicle_trips import VehicleTripInputs
 from fourstep.engine import Cost, Record, Result, StudySize, Work
 from fourstep.equilibrium.convergence import COLD_GAP, Convergence
 from fourstep.equilibrium.crowding import Ridership

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fourstep.engine import Result, Step, Work
-from fourstep.equilibrium.steps.transit_assignment import TRANSIT_TABLES
 from fourstep.provenance import report_code_hash
 from fourstep.report.steps.result_files import result_files, scenario_tables
 from fourstep.sources.results import replacing
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.study import rebuild_study
+from fourstep.supply.transit.assignment.steps.riders import TRANSIT_TABLES
 
 PAGE = "results/report.html"
 _STUDY_PATTERNS = (

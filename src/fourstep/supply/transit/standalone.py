@@ -28,7 +28,7 @@ from fourstep.supply.standalone import (
     read_given_trips,
     shapes_column,
 )
-from fourstep.supply.transit import assignment as tables
+from fourstep.supply.transit.assignment import tables as tables
 from fourstep.supply.transit.coordinates import node_coordinates, points_around, points_in
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.paths.strategies import Loads

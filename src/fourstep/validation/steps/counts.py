@@ -6,8 +6,8 @@ import pandas as pd
 
 from fourstep.engine import Result, Step, Work, planned
 from fourstep.equilibrium.steps.conditions import plan_count_fit
-from fourstep.equilibrium.steps.traffic_assignment import assigned_traffic, plan_assignment
 from fourstep.steps.planning import Conditions, StudyPlan
+from fourstep.supply.road.assignment.steps.traffic import assigned_traffic, plan_assignment
 from fourstep.supply.road.steps.counts import CountInputs
 from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT

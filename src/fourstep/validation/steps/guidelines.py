@@ -16,9 +16,9 @@ from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.ipf import misses
 from fourstep.demand.population.steps.weighting import plan_weighting
 from fourstep.engine import Result, Step, Work
-from fourstep.equilibrium.steps.traffic_assignment import plan_assignment
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.assignment.settings import ALL
+from fourstep.supply.road.assignment.steps.traffic import plan_assignment
 from fourstep.units import code_name
 from fourstep.validation.measures import CLASS_TRIP_RATES, TRIP_RATES
 from fourstep.validation.settings import Guidelines, RealismTest

@@ -10,9 +10,9 @@ import pandas as pd
 from fourstep.arrays import FloatArray
 from fourstep.calibration.steps.count_split import counts_of
 from fourstep.count_factors import NO_FACTORS
-from fourstep.demand.forecast.steps.vehicle_trips import plan_vehicles
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.time_of_day.settings import DAY
+from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.errors import located
 from fourstep.measures import units_of

@@ -9,7 +9,7 @@ from fourstep.arrays import Array, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.notes import Note, Severity
 from fourstep.supply.road.count_statistics import COLUMNS, compare_counts
-from fourstep.supply.transit.observed_boardings import observed_boardings
+from fourstep.supply.transit.assignment.observed_boardings import observed_boardings
 from fourstep.supply.transit.paths.network import has_next_call
 from fourstep.supply.transit.paths.strategies import Loads
 from fourstep.supply.transit.period_service import PeriodService

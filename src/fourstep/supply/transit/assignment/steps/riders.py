@@ -11,8 +11,8 @@ from fourstep.demand.mode.steps.pairs import plan_transit_skims
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.steps.pairs import named_columns
-from fourstep.supply.transit.day_totals import LoadTables, all_periods, whole_day
-from fourstep.supply.transit.observed_boardings import observed_boardings
+from fourstep.supply.transit.assignment.day_totals import LoadTables, all_periods, whole_day
+from fourstep.supply.transit.assignment.observed_boardings import observed_boardings
 from fourstep.supply.transit.settings import MAIN_PARTS, PARTS, Boardings, VehicleKind
 from fourstep.supply.transit.steps.inputs import TransitInputs, TransitTraffic
 from fourstep.supply.transit.steps.skims import SkimTransit
@@ -51,12 +51,12 @@ class AssignTransit(Step):
             observed_boardings(self.counts, work.notes)
 
     def run(self, work: Work) -> None:
-        from fourstep.supply.transit import assignment
+        from fourstep.supply.transit.assignment import tables
 
         by_period = self._load_periods(work)
         day = whole_day(by_period)
         if self.counts:
-            day |= assignment.compare_boardings(self.counts, day, 24, work.notes)
+            day |= tables.compare_boardings(self.counts, day, 24, work.notes)
         else:
             day["counts"] = pd.DataFrame({"kind": []})
         for kind in ("totals", *TRANSIT_TABLES):
@@ -64,12 +64,12 @@ class AssignTransit(Step):
             if self.sets_fares and "revenue" in table:
                 table["revenue"] = float("nan")
             if kind == "segments":
-                table = assignment.segments_layer(table)
-            work.write("transit_totals" if kind == "totals" else kind, table, units=assignment.UNITS)
+                table = tables.segments_layer(table)
+            work.write("transit_totals" if kind == "totals" else kind, table, units=tables.UNITS)
 
     def _load_periods(self, work: Work) -> dict[str, LoadTables]:
         """Return each period's tables, having written its skims if those are wanted."""
-        from fourstep.supply.transit import assignment
+        from fourstep.supply.transit.assignment import tables
 
         settings = self.transit.settings.model_copy(update={"operating_cost": self.operating_cost})
         day = replace(self.transit, settings=settings).load(work, self.traffic)
@@ -83,10 +83,8 @@ class AssignTransit(Step):
         by_period: dict[str, LoadTables] = {}
         for period, rides in day.trips_by_period(trips, self.modes, chosen_lots, skims):
             service = services[period]
-            by_period[period] = assignment.load_tables(
-                day.system, service, *service.load(rides), rides.sum(dtype=float)
-            )
-            work.notes += assignment.load_notes(by_period[period], service, f"{self.scenario}, {period}")
+            by_period[period] = tables.load_tables(day.system, service, *service.load(rides), rides.sum(dtype=float))
+            work.notes += tables.load_notes(by_period[period], service, f"{self.scenario}, {period}")
             if parts:
                 matrices = {part: transposed(skims[period][part][:][: len(ids), : len(ids)]) for part in parts}
                 work.write_matrices(f"skims_{period}", ids, matrices, "minutes, boardings or dollars")

@@ -1,0 +1,1 @@
+"""The steps that plan this subject, read its inputs and write its results."""

@@ -1,0 +1,1 @@
+"""Transit assignment: riders on the lines, and their boardings beside those observed."""
