@@ -13,10 +13,10 @@ from fourstep.demand.population.seed import Seed
 from fourstep.expressions import ONE, Expr, names_in, substitute, text
 from fourstep.zones.pairs import Block
 
-Amounts = dict[tuple[str, int], list[Expr]]  # what a trip adds to a measure, by measure and mode, for each segment
+TripAmounts = dict[tuple[str, int], list[Expr]]  # what a trip adds to a measure, by measure and mode, for each segment
 
 
-def amounts_per_trip(purpose: str, modes: Mapping[str, Mode], distance: Expr, charges: Charges, seed: Seed) -> Amounts:
+def amounts_per_trip(purpose: str, modes: Mapping[str, Mode], distance: Expr, charges: Charges, seed: Seed) -> TripAmounts:
     """Return what one trip by each of a purpose's `modes` adds to each measure."""
     amounts: dict[tuple[str, int], Expr] = {}
     for m, (label, mode) in enumerate(modes.items()):
@@ -33,7 +33,7 @@ def amounts_per_trip(purpose: str, modes: Mapping[str, Mode], distance: Expr, ch
 class PivotTotals:
     """Sums a purpose's pivoted trips, band by band. `modelled` has that purpose's rows of the forecast's totals."""
 
-    def __init__(self, purpose: str, modes: list[str], amounts: Amounts, modelled: pd.DataFrame, ids: Array) -> None:
+    def __init__(self, purpose: str, modes: list[str], amounts: TripAmounts, modelled: pd.DataFrame, ids: Array) -> None:
         self.purpose = purpose
         self.modes = modes
         self.amounts = amounts
