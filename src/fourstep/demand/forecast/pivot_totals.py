@@ -16,7 +16,9 @@ from fourstep.zones.pairs import Block
 TripAmounts = dict[tuple[str, int], list[Expr]]  # what a trip adds to a measure, by measure and mode, for each segment
 
 
-def amounts_per_trip(purpose: str, modes: Mapping[str, Mode], distance: Expr, charges: Charges, seed: Seed) -> TripAmounts:
+def amounts_per_trip(
+    purpose: str, modes: Mapping[str, Mode], distance: Expr, charges: Charges, seed: Seed
+) -> TripAmounts:
     """Return what one trip by each of a purpose's `modes` adds to each measure."""
     amounts: dict[tuple[str, int], Expr] = {}
     for m, (label, mode) in enumerate(modes.items()):
@@ -33,7 +35,9 @@ def amounts_per_trip(purpose: str, modes: Mapping[str, Mode], distance: Expr, ch
 class PivotTotals:
     """Sums a purpose's pivoted trips, band by band. `modelled` has that purpose's rows of the forecast's totals."""
 
-    def __init__(self, purpose: str, modes: list[str], amounts: TripAmounts, modelled: pd.DataFrame, ids: Array) -> None:
+    def __init__(
+        self, purpose: str, modes: list[str], amounts: TripAmounts, modelled: pd.DataFrame, ids: Array
+    ) -> None:
         self.purpose = purpose
         self.modes = modes
         self.amounts = amounts
