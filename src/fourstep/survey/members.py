@@ -94,3 +94,8 @@ def _full_ids(households: Array, persons: Array) -> Array:
     return np.array(
         [f"{household} / {person.lstrip('0')}" for household, person in zip(households, persons, strict=True)], str
     )
+
+
+def no_persons() -> Table:
+    """Return the table that stands for the persons where there are none."""
+    return Table({"household": np.zeros(0, str)}, "no persons")

@@ -82,3 +82,10 @@ def _middle(degrees: gpd.GeoSeries) -> tuple[float, float]:
     points = degrees.representative_point()
     mean_direction = np.exp(1j * np.radians(points.x.to_numpy())).mean()
     return float(np.angle(mean_direction, deg=True)), float(points.y.mean())
+
+
+def read_zone_shapes(path: str) -> gpd.GeoSeries:
+    """Return the zones' polygons from the GeoParquet file that a run has stored them in."""
+    import geopandas as gpd
+
+    return gpd.read_parquet(path).geometry

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fourstep.calibration.counts.fit import fit_factors
+from fourstep.calibration.counts.held_out import FIT_PLACE
 from fourstep.calibration.settings import CountFit
-from fourstep.calibration.steps.count_split import PLACE
 from fourstep.count_factors import CountFactors
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.equilibrium.solve import Solution
@@ -48,7 +48,7 @@ class FitCounts(Step):
             supply = self.loop.supply(trial, factors)
             solution = self.loop.solve_base(self.loop.demand(trial, supply, factors), supply, start)
             failures = [note for note in trial.notes if note.severity is Severity.FAILURE]
-            work.notes += [Note(PLACE, f"in a trial, {note.text}") for note in failures]
+            work.notes += [Note(FIT_PLACE, f"in a trial, {note.text}") for note in failures]
             return solution
 
         fit = fit_factors(self.settings, self.counts.load(work, self.loop.roads), solve_base)
@@ -61,6 +61,6 @@ class FitCounts(Step):
             rows.append((label, factor.kind, ", ".join(factor.subjects), value, *factor.between))
             if np.isclose(value, factor.between).any() and value != 1:
                 text = f"it ends at its limit, {value:.3g}, and may be standing in for a fault elsewhere."
-                work.notes.append(Note(f"{PLACE}.factors.{label}", text))
+                work.notes.append(Note(f"{FIT_PLACE}.factors.{label}", text))
         table = pd.DataFrame(rows, columns=["factor", "kind", "of", "value", "low", "high"])
         work.write("count_fit", table, counts=fit.counts_used)

@@ -1,19 +1,15 @@
-"""A household attribute that no Census counts, such as cars, from a model of it."""
+"""Estimating a model of a household attribute, such as cars, and reading it for marginal weighting."""
 
 from typing import cast
 
-import numpy as np
-import pandas as pd
-
-from fourstep.arrays import FloatArray
 from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.counts.sheffi_sequential import Sequential
-from fourstep.demand.population.ipf import Margin
+from fourstep.demand.population.car_ownership import OwnershipModel
+from fourstep.demand.population.incidence import ControlledQuantity
 from fourstep.demand.population.steps.residents import ResidentInputs
-from fourstep.demand.population.steps.seed import ControlledQuantity, plan_seed
+from fourstep.demand.population.steps.seed import plan_seed
 from fourstep.demand.population.steps.segments import segments_under
 from fourstep.engine import Record, Work, planned
-from fourstep.errors import located
 from fourstep.steps.estimates import Estimate, EstimateInputs, estimate_inputs
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.study import model_name
@@ -31,19 +27,23 @@ class EstimateOwnership(Estimate[Sequential]):
     is_early = True
 
     def run(self, work: Work) -> None:
-        households = self.survey.load(work).housed(self.spec.source, work.notes) if self.survey else None
-        table = None if households is None else self.zones.load(work).at_home(households, self.spec.trees())
-        self.write_fit(work, *fit_model(self.spec, table))
+        households = None
+        if self.survey:
+            households = self.survey.load(work).housed(self.spec.source, work.notes)
+            households = self.zones.load(work).at_home(households, self.spec.trees())
+        fit, notes = fit_model(self.spec, households)
+        self.write_fit(work, fit, notes)
 
 
 @planned
 def plan_ownership(plan: StudyPlan, file: str) -> EstimateOwnership:
     """Return the step that estimates the model in a file."""
-    study, config = plan.study, plan.study.config
-    counted = str(config.weighting.controls[config.model_files()["ownership"][file][0]].of)
-    spec = cast(Sequential, study.models[file]).with_data(weight="weight", cluster="household", count=counted)
+    study = plan.study
+    first_control = study.config.model_files()["ownership"][file][0]
+    attribute = str(study.config.weighting.controls[first_control].of)
+    spec = cast(Sequential, study.models[file]).with_data(weight="weight", cluster="household", count=attribute)
     zones = zone_inputs(plan, study.base, zone_uses(spec.trees()))
-    return plan.add(EstimateOwnership(model_name(file), spec, survey_inputs(plan), zones))
+    return plan.add(EstimateOwnership(model=model_name(file), spec=spec, survey=survey_inputs(plan), zones=zones))
 
 
 @in_phase(Phase.MODELS)
@@ -52,38 +52,25 @@ def _plan_ownership(plan: StudyPlan, conditions: Conditions) -> None:
         plan_ownership(plan, file)
 
 
-class ModelledControl(Record):
-    """A control whose counts come from a model."""
+class OwnershipInputs(Record):
+    """What an `OwnershipModel` is read from."""
 
-    counted: ControlledQuantity
+    quantity: ControlledQuantity
     fitted: EstimateInputs[Sequential]
     residents: ResidentInputs
 
-    def margin(self, work: Work, weights: FloatArray) -> Margin:
-        """Apply the model to every household of each zone, as the Census controls alone weight them."""
-        model, ids, categories = self.fitted.model, self.residents.zones.load(work).ids, list(self.counted.categories)
-        homes, known = (
-            self.residents.load(work).homes(weights, enumerated=True),
-            self.residents.load(work).home_variables(),
-        )
-        values, counts = (
-            {"top_mean": model.top or 0} | dict(self.fitted.load(work).values),
-            np.zeros((len(ids), len(categories))),
-        )
-        for rows in homes.batches():
-            with located(model.source):
-                chances = model.forecast(homes.evaluator(known, values, rows), values).distribution
-            np.add.at(counts, homes.zone[rows], (chances * homes.households[rows]).T)
-        crosswalk = pd.DataFrame({"zone": np.arange(len(ids)), "area": np.arange(len(ids)), "share": 1.0})
-        incidence = self.counted.cell_incidence(self.residents.segments.load(work).households)
-        return Margin(self.counted.control, ids.astype(str), categories, incidence, counts, crosswalk)
+    def load(self, work: Work) -> OwnershipModel:
+        """Return the model."""
+        return OwnershipModel(self.quantity, self.fitted.load(work), self.residents.load(work))
 
 
-def modelled_control(plan: StudyPlan, conditions: Conditions, control: str, file: str) -> ModelledControl:
-    """Return a control that the model in `file` stands in for."""
-    model, scenario = cast(Sequential, plan.study.models[file]), conditions.scenario
-    zones = zone_inputs(plan, scenario, zone_uses(model.behavioural_trees))
+def ownership_inputs(plan: StudyPlan, conditions: Conditions, control: str, file: str) -> OwnershipInputs:
+    """Return the model in `file`, which stands in for a control."""
+    model = cast(Sequential, plan.study.models[file])
+    zones = zone_inputs(plan, conditions.scenario, zone_uses(model.behavioural_trees))
     residents = ResidentInputs(segments_under(plan, conditions), zones, model.behavioural_trees)
-    return ModelledControl(
-        plan_seed(plan).controls[control], estimate_inputs(scenario, model, plan_ownership(plan, file)), residents
+    return OwnershipInputs(
+        quantity=plan_seed(plan).controls[control],
+        fitted=estimate_inputs(conditions.scenario, model, plan_ownership(plan, file)),
+        residents=residents,
     )
