@@ -46,6 +46,11 @@ class Expectation(Section):
     mode: str | None = None
     between: Range
 
+    @property
+    def description(self) -> str:
+        """What the elasticity is of, in words: "hbw transit trips"."""
+        return " ".join(filter(None, (self.purpose, self.mode, self.measure)))
+
 
 class RealismTest(Section):
     """A test of how the model responds, in which each variable in `scale` is multiplied by 1 + `change`."""

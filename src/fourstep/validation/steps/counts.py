@@ -1,4 +1,4 @@
-"""The score of a fit to counts: the base beside the counts that it has not seen, before the fit and after."""
+"""The step that scores a fit to counts."""
 
 from collections.abc import Mapping
 
@@ -10,11 +10,11 @@ from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.assignment.steps.traffic import assigned_traffic, plan_assignment
 from fourstep.supply.road.steps.counts import CountInputs
 from fourstep.supply.road.steps.roads import RoadInputs
-from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT
+from fourstep.validation.count_scores import count_scores
 
 
 class ScoreCounts(Step):
-    """`links` has each period's loaded links, `before` and `after`."""
+    """Compare the base with the counts, before the fit and after it. `links` are by that stage, and by period."""
 
     counts: CountInputs
     roads: RoadInputs
@@ -26,29 +26,19 @@ class ScoreCounts(Step):
     def run(self, work: Work) -> None:
         roads = self.roads.load(work)
         counts = self.counts.load(work, self.roads)
-        parts = []
-        for stage, tables in self.links.items():
-            loaded = {
-                period: roads.in_period(period).flows_in(work.frame(table))[0] for period, table in tables.items()
-            }
-            flows = {period: each for period, each in loaded.items() if each is not None}
-            for label, gauge in counts.sites.items():
-                volume, held = (
-                    counts.volumes(label, roads, flows),
-                    counts.are_held_out(gauge.roads),
-                )
-                for sample, chosen in ((HELD_OUT, held), (FITTED, ~held), (EVERY_LINK, held | ~held)):
-                    keys = {"stage": stage, "sample": sample, **counts.keys(label)}
-                    rows = gauge.compare(volume, chosen)
-                    parts += [rows.assign(**keys)[[*keys, *rows]]] if len(rows) else []
-        work.write("count_scores", pd.concat(parts))
+        scores: list[pd.DataFrame] = []
+        for stage, by_period in self.links.items():
+            links = {period: work.frame(table) for period, table in by_period.items()}
+            scores += count_scores(counts, roads, stage, links)
+        work.write("count_scores", pd.concat(scores))
 
 
 @planned
 def plan_count_scores(plan: StudyPlan, conditions: Conditions) -> Result | None:
     """Return the scores, if the study is fitted to counts."""
-    fit, traffic = plan_count_fit(plan), plan_assignment(plan, conditions)
+    fit = plan_count_fit(plan)
+    traffic = plan_assignment(plan, conditions)
     if fit is None or traffic is None:
         return None
     links = {"before": fit.traffic("unfitted").links, "after": assigned_traffic(plan, conditions).links}
-    return plan.add(ScoreCounts(traffic.counts, traffic.roads, links))["count_scores"]
+    return plan.add(ScoreCounts(counts=traffic.counts, roads=traffic.roads, links=links))["count_scores"]

@@ -1,32 +1,26 @@
-"""Realism tests: variants of the base, run in memory, and their elasticities."""
+"""The step that runs the realism tests."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from fourstep.appraisal.quartiles import quartiles_by_class
 from fourstep.demand.destination.steps.accessibility import stored_access
 from fourstep.demand.forecast.steps.trips import plan_forecast
-from fourstep.demand.forecast.sums import ROLLED_KEYS, roll_up
+from fourstep.demand.forecast.sums import roll_up
 from fourstep.demand.generation.steps.rates import GenerationInputs
 from fourstep.demand.generation.trip_rates import TripRates
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
-from fourstep.notes import Note
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.units import code_name
+from fourstep.validation.realism import RegionalForecast, household_elasticities, total_elasticities
 from fourstep.validation.settings import RealismTest
-from fourstep.validation.steps.variants import Variant, variant
-
-# Totals are sums of float32. A smaller change is no response, and its sign must not fail a range that ends at 0.
-_ROUNDING = 4 * float(np.finfo(np.float32).eps)
+from fourstep.validation.steps.variants import VariantInputs, variant_inputs
 
 
 class TestRealism(Step):
-    """An elasticity is ln(after / before) / ln(1 + change). Households stay in their zones and segments."""
+    """Forecast each test's variant in memory, and write its elasticities. The other fields are the base's."""
 
-    tests: Mapping[str, tuple[RealismTest, Variant]]
+    tests: Mapping[str, tuple[RealismTest, VariantInputs]]
     generation: GenerationInputs
     accessibility: Result
     totals: Result
@@ -36,33 +30,20 @@ class TestRealism(Step):
         return self.in_folder("realism", "realism_quartiles")
 
     def cost(self, size: StudySize) -> Cost:
-        return Cost(
-            2 * len(self.tests) * size.sweep, max(each.demand.matrices_held(size) for _, each in self.tests.values())
-        )
+        matrices = max(variant.demand.matrices_held(size) for _, variant in self.tests.values())
+        return Cost(2 * len(self.tests) * size.sweep, matrices)
 
     def run(self, work: Work) -> None:
-        before, tables, quartiles = (
-            TripRates(self.generation.load(work), stored_access(work, self.accessibility), work.context),
-            [],
-            [],
-        )
-        totals, old = roll_up(work.frame(self.totals)), {purpose: before.rates(purpose) for purpose in before.models}
-        for label, (test, changed) in self.tests.items():
-            (new_totals, after), scale = changed.forecast(work, self.attractions), np.log1p(test.change)
-            table = totals.merge(new_totals, on=ROLLED_KEYS, suffixes=("_before", "_after"))
-            table = table.rename(columns=lambda column: column.removeprefix("value_"))
-            table = table[(table["before"] > 0) & (table["after"] > 0)]
-            growth = np.log(table["after"] / table["before"])
-            table = table.assign(elasticity=(growth / scale).mask(abs(growth) < _ROUNDING, 0.0))
-            tables.append(_judged(label, test, table, work.notes))
-            new = {purpose: after.rates(purpose) for purpose in old}
-            with np.errstate(divide="ignore", invalid="ignore"):
-                each = {p: np.where(new[p] * old[p] > 0, np.log(new[p] / old[p]) / scale, np.nan) for p in old}
-            spread = quartiles_by_class(self.generation.households.residents.segments.load(work), after.homes, each)
-            quartiles.append(spread.rename(columns={"measure": "purpose"}))
-            for frame in (tables[-1], quartiles[-1]):
-                frame.insert(0, "test", label)
-        work.write("realism", pd.concat(tables))
+        rates = TripRates(self.generation.load(work), stored_access(work, self.accessibility), work.context)
+        before = RegionalForecast(roll_up(work.frame(self.totals)), rates)
+        segments = self.generation.households.residents.segments.load(work)
+        elasticities = []
+        quartiles = []
+        for label, (test, variant) in self.tests.items():
+            after = variant.forecast(work, self.attractions)
+            elasticities.append(total_elasticities(label, test, before, after, work.context))
+            quartiles.append(household_elasticities(label, test, before, after, segments))
+        work.write("realism", pd.concat(elasticities))
         work.write("realism_quartiles", pd.concat(quartiles))
 
 
@@ -70,28 +51,26 @@ class TestRealism(Step):
 @planned
 def plan_realism(plan: StudyPlan, conditions: Conditions) -> Result | None:
     """Return the table of elasticities, if the study has realism tests."""
-    study, base, tests = plan.study, plan_forecast(plan, conditions), {}
-    for label, test in study.config.realism.items():
-        factors = {variable: 1 + test.change for variable in test.scale if variable in study.config.attributes}
-        changed = replace(conditions, scenario=study.base.scaled(test.scale, 1 + test.change), factors=factors)
-        # Other households or land use have another zero for Roy's prices, and perhaps another worth of a dollar.
-        tests[label] = test, variant(plan, changed, not study.base.pair_names.issuperset(test.scale))
-    step = TestRealism(tests, base.demand.generation, base.accessibility, base["totals"], base["attractions"])
-    return plan.add(step)["realism"] if tests else None
+    base = plan_forecast(plan, conditions)
+    tests = plan.study.config.realism
+    if not tests:
+        return None
+    step = TestRealism(
+        tests={label: (test, _variant_of(plan, conditions, test)) for label, test in tests.items()},
+        generation=base.demand.generation,
+        accessibility=base.accessibility,
+        totals=base["totals"],
+        attractions=base["attractions"],
+    )
+    return plan.add(step)["realism"]
 
 
-def _judged(label: str, test: RealismTest, table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    table = table.assign(low=np.nan, high=np.nan)
-    for wanted in test.expect:
-        key = [code_name(wanted.measure), wanted.purpose or "", wanted.mode or ""]
-        row = (table[ROLLED_KEYS].fillna("") == key).all(axis=1)
-        what = " ".join(filter(None, (wanted.purpose, wanted.mode, wanted.measure)))
-        table.loc[row, ["low", "high"]] = wanted.between
-        elasticity, (low, high) = table.loc[row, "elasticity"].mean(), wanted.between
-        if not row.any():
-            notes.append(Note(f"Realism test {label}", f"there are no {what}, so they have no elasticity."))
-        elif not low <= elasticity <= high:
-            text = f"the elasticity of {what} is {elasticity:.3f}, outside {low:g} to {high:g}."
-            notes.append(Note(f"Realism test {label}", text))
-    passed = table["elasticity"].between(table["low"], table["high"]).astype("boolean")
-    return table.assign(passed=passed.mask(table["low"].isna()))
+def _variant_of(plan: StudyPlan, conditions: Conditions, test: RealismTest) -> VariantInputs:
+    """Return the base with a test's variables scaled."""
+    study = plan.study
+    factor = 1 + test.change
+    attribute_factors = {variable: factor for variable in test.scale if variable in study.config.attributes}
+    changed = replace(conditions, scenario=study.base.scaled(test.scale, factor), factors=attribute_factors)
+    # Other households or land use have another zero for Roy's prices, and perhaps another worth of a dollar.
+    scales_only_pairs = study.base.pair_names.issuperset(test.scale)
+    return variant_inputs(plan, changed, moves_price_basis=not scales_only_pairs)

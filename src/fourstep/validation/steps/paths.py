@@ -1,0 +1,87 @@
+"""The inputs of the review of whether trips take the paths that their utilities would choose."""
+
+from collections.abc import Iterator, Mapping
+
+from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_estimate
+from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
+from fourstep.demand.population.steps.segments import segments_under
+from fourstep.engine import Record, Result, Work
+from fourstep.expressions import Expr
+from fourstep.notes import Note
+from fourstep.steps.estimates import estimate_inputs
+from fourstep.steps.planning import StudyPlan, for_estimation
+from fourstep.supply.road.steps.roads import RoadInputs
+from fourstep.supply.steps.road_service import path_skim_inputs, road_inputs, routing_weights, users_of
+from fourstep.supply.transit.settings import Transit
+from fourstep.validation.road_paths import link_cost_warnings, vehicle_class_warnings
+from fourstep.validation.transit_paths import path_weights, skims_by_part, transit_path_warnings
+
+
+class PathReview(Record):
+    """The routing weights of the mode models, and the weights by which paths are found."""
+
+    self_routed: list[RoutingWeightInputs]  # of the modes that find their own paths on the roads
+    class_users: Mapping[str, list[RoutingWeightInputs]]  # of the modes that use each vehicle class
+    roads: RoadInputs | None  # if any class has users
+    transit_users: list[RoutingWeightInputs]
+    transit_skims: Mapping[str, Expr]
+    transit_weights: Mapping[str, float]
+
+    def warnings(self, work: Work) -> Iterator[Note]:
+        """Yield a warning for each mismatch, with the keys that would mend it."""
+        for user in self.transit_users:
+            yield from transit_path_warnings(user.load(work), self.transit_skims, self.transit_weights)
+        for user in self.self_routed:
+            yield from link_cost_warnings(user.load(work))
+        if self.roads is None:
+            return
+        classes = self.roads.load(work).settings.every_class
+        for label, users in self.class_users.items():
+            yield from vehicle_class_warnings(label, classes[label], [user.load(work) for user in users], work.units)
+
+
+def path_review(plan: StudyPlan, fit: Result | None) -> PathReview:
+    """Return the review of the base's paths, with any values of time from a `fit` to counts."""
+    base = plan.study.base
+    transit = plan.study.config.transit
+    self_routed = path_skim_inputs(plan, base, ESTIMATORS, False, None).weights.values()
+    class_users = _class_users(plan)
+    return PathReview(
+        self_routed=list(self_routed),
+        class_users=class_users,
+        roads=road_inputs(plan, base, ESTIMATORS, False, fit) if class_users else None,
+        transit_users=list(_transit_users(plan, transit)) if transit else [],
+        transit_skims=skims_by_part(transit) if transit else {},
+        transit_weights=path_weights(transit) if transit else {},
+    )
+
+
+def _class_users(plan: StudyPlan) -> dict[str, list[RoutingWeightInputs]]:
+    """Return the routing weights of the modes that use each vehicle class, for the classes that have any."""
+    study = plan.study
+    if study.config.roads is None:
+        return {}
+    by_class = {}
+    for label in study.config.roads.every_class:
+        if users := users_of(study, label):
+            by_class[label] = [routing_weights(plan, study.base, ESTIMATORS, *user) for user in users]
+    return by_class
+
+
+def _transit_users(plan: StudyPlan, transit: Transit) -> Iterator[RoutingWeightInputs]:
+    """Yield the routing weights of each mode whose riders walk to transit, for each purpose that it serves."""
+    study = plan.study
+    for purpose, model in study.paths.models.items():
+        for mode in transit.modes:
+            if mode not in model.alternatives:
+                continue
+            skims = sorted(model.expand(model.alternatives[mode].utility).names & transit.skims.keys())
+            if skims:
+                yield RoutingWeightInputs(
+                    fitted=estimate_inputs(study.base, model, plan_estimate(plan, model.source)),
+                    segments=segments_under(plan, for_estimation(plan)),
+                    purpose=purpose,
+                    mode=mode,
+                    kinds=dict.fromkeys(skims, ""),
+                    vehicles_per_trip=0,
+                )
