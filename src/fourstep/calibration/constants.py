@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fourstep.calibration.settings import CalibrationSettings
-from fourstep.calibration.targets import PurposeCalibration, Readings, SurveyedTravel, unmet
+from fourstep.calibration.targets import PurposeCalibration, Readings, TargetSurvey, unmet
 from fourstep.demand.fitted_model import ConstantKey
 from fourstep.demand.forecast.households import HouseholdDemand, HouseholdForecast
 from fourstep.demand.forecast.in_memory import Forecaster
@@ -19,7 +19,7 @@ class Calibrator:
         self,
         settings: CalibrationSettings,
         demand: HouseholdDemand,
-        surveyed: SurveyedTravel | None,
+        surveyed: TargetSurvey | None,
         notes: list[Note],
     ) -> None:
         self.settings = settings

@@ -42,7 +42,7 @@ Readings = dict[ConstantKey, Reading]
 
 
 @dataclass(frozen=True)
-class SurveyedTravel:
+class TargetSurvey:
     """The survey that targets are measured from, with the distance that its trips' lengths are measured by."""
 
     survey: Observations
@@ -64,7 +64,7 @@ class PurposeCalibration:
     """The targets of the purpose of a mode `choice`: its mode shares by group, its mean length, and its trip rate."""
 
     def __init__(
-        self, settings: PurposeTargets, choice: ModeChoice, surveyed: SurveyedTravel | None, notes: list[Note]
+        self, settings: PurposeTargets, choice: ModeChoice, surveyed: TargetSurvey | None, notes: list[Note]
     ) -> None:
         self.settings = settings
         self.choice = choice
@@ -87,7 +87,7 @@ class PurposeCalibration:
         """Learn nothing from the steps so far, which were taken at other skims."""
         self._accelerator = Anderson(longest=_LONGEST_STEP)
 
-    def _measure(self, surveyed: SurveyedTravel) -> None:
+    def _measure(self, surveyed: TargetSurvey) -> None:
         """Take the targets that have no stated value from the survey."""
         survey = surveyed.survey
         trips = survey.measured_trips([self.purpose], surveyed.region, surveyed.distance)

@@ -105,13 +105,13 @@ def _is_link(path: str, result: Result) -> bool:
 
 
 def planned(function: F) -> F:
-    """Call a function of a plan once for each set of arguments, which are given by position."""
+    """Call a function of a plan once for each set of arguments."""
 
     @wraps(function)
-    def recall(plan: Plan[object], *arguments: object) -> object:
-        key = (function, *arguments)
+    def recall(plan: Plan[object], *arguments: object, **named: object) -> object:
+        key = (function, *arguments, *sorted(named.items()))
         if key not in plan.memo:
-            plan.memo[key] = function(plan, *arguments)
+            plan.memo[key] = function(plan, *arguments, **named)
         return plan.memo[key]
 
     return cast(F, recall)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fourstep.choice.models.names import model_name
 from fourstep.engine import Step
 from fourstep.engine.cost import INTERPRETER_BYTES
 from fourstep.engine.freshness import STAMPS, retire_leftovers, set_stamp, stamp_of
@@ -36,7 +37,6 @@ from fourstep.pipeline.subjects import RESULT_FOLDERS
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about
 from fourstep.study.scenarios import BASE
-from fourstep.study.study import model_name
 from fourstep.summary.briefs import discard_briefs
 
 OTHERS = "every rule that is not named"

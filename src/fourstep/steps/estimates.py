@@ -6,13 +6,13 @@ from typing import ClassVar, Generic, TypeVar
 from fourstep.choice.estimation.fit import TABLES, FitTables, blank_fit
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.joint import joint_names
+from fourstep.choice.models.names import model_name
 from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
 from fourstep.engine import Record, Result, Step, Work, remembered
 from fourstep.errors import InputError, causes_of
 from fourstep.expressions import Expr
 from fourstep.notes import Note, Severity
 from fourstep.study.scenarios import Scenario
-from fourstep.study.study import model_name
 
 M = TypeVar("M", bound=Model, covariant=True)
 AnyModel = TypeVar("AnyModel", bound=Model)

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from pydantic_core import PydanticCustomError
 
 from fourstep.choice.models.joint import JOINT
+from fourstep.choice.models.names import model_name
 from fourstep.expressions import names_in
 from fourstep.fields import file_safe, files_of
 from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula
 from fourstep.study.config import Config
 from fourstep.study.names import SURVEY_NAMES, TRIP_NAMES, Names
-from fourstep.study.study import model_name
 from fourstep.supply.road.network.settings import NETWORK
 
 RESERVED = SURVEY_NAMES | TRIP_NAMES | {

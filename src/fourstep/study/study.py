@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import PurePosixPath
 from typing import Any, cast
 
 from fourstep.choice.models.base import Model
@@ -12,6 +11,7 @@ from fourstep.choice.models.choices.new_alternative import with_new_alternative
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.families import model_from
 from fourstep.choice.models.joint import merge_models
+from fourstep.choice.models.names import model_name
 from fourstep.demand.forecast.measures import DRIVEN
 from fourstep.demand.time_of_day.settings import SHARED
 from fourstep.errors import Problems
@@ -32,11 +32,6 @@ from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
 from fourstep.supply.transit.settings import TRANSIT
 
 _MOST_FEATURED = 8
-
-
-def model_name(file: str) -> str:
-    """Return the name under which a model's results are stored."""
-    return PurePosixPath(file).stem
 
 
 @dataclass(frozen=True)

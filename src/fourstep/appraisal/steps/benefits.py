@@ -17,6 +17,7 @@ from fourstep.appraisal.steps.sides import (
     road_side,
     total_inputs,
 )
+from fourstep.choice.models.names import model_name
 from fourstep.demand.forecast.measures import revenue
 from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.household_groups import QUANTILES
@@ -27,7 +28,6 @@ from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.study import model_name
 
 
 class MeasureBenefits(Step):

@@ -102,7 +102,7 @@ def household_side(plan: StudyPlan, conditions: Conditions) -> HouseholdSideInpu
 
 def road_side(plan: StudyPlan, conditions: Conditions) -> RoadSideInputs:
     """Return the roads under some conditions."""
-    roads = road_inputs(plan, conditions.scenario, ESTIMATORS, True, conditions.fit)
+    roads = road_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     return RoadSideInputs(roads, looped_traffic(conditions), plan_vehicles(plan, conditions))
 
 

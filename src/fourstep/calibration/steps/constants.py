@@ -2,7 +2,7 @@
 
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.settings import CalibrationSettings
-from fourstep.calibration.targets import SurveyedTravel
+from fourstep.calibration.targets import TargetSurvey
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import RepeatedForecast
 from fourstep.demand.forecast.steps.demand import DemandInputs, uncharged
@@ -25,7 +25,7 @@ class TargetInputs(Record):
         surveyed = None
         if self.survey:
             (distance,) = self.pairs.exprs
-            surveyed = SurveyedTravel(self.survey.load(work), self.pairs.load(work), distance)
+            surveyed = TargetSurvey(self.survey.load(work), self.pairs.load(work), distance)
         return Calibrator(self.settings, demand, surveyed, work.notes)
 
 

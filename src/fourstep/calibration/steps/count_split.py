@@ -42,7 +42,7 @@ def counts_of(plan: StudyPlan) -> CountInputs:
     if config.fit_to_counts is None:
         return counts
     # The split needs only the links, so the assignment's settings and the periods' hours are stand-ins.
-    network = road_network(plan, plan.study.base, False)
+    network = road_network(plan, plan.study.base, for_skims=False)
     periods = dict.fromkeys(config.roads.periods, 1.0)
     roads = RoadInputs(network, AssignmentSettings(), periods, {}, factors_in(plan, None))
     step = plan.add(SplitCounts(settings=config.fit_to_counts, counts=counts, roads=roads))

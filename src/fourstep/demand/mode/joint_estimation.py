@@ -12,6 +12,7 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.structure import ExprRewrite
 from fourstep.choice.models.destination import Destination
 from fourstep.choice.models.joint import joint_names, renamed
+from fourstep.choice.models.names import model_name
 from fourstep.choice.models.parameters import free_parameters
 from fourstep.choice.numerics.likelihood import Sample
 from fourstep.context import Context
@@ -23,7 +24,6 @@ from fourstep.demand.population.segments import Segments
 from fourstep.errors import InputError
 from fourstep.expressions import Expr, Scope, names_in
 from fourstep.notes import Note, Severity
-from fourstep.study.study import model_name
 from fourstep.table import Table
 from fourstep.zones.pairs import Region
 

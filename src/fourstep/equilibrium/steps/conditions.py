@@ -52,7 +52,7 @@ def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: Fee
     base = conditions.base or conditions
     traffic = looped_traffic(conditions)
     keeps_stored_skims = settings.incremental and conditions.feedback == base.feedback
-    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, True, conditions.fit)
+    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     if path_skims.roads is not None:
         baseline = _baseline(plan, conditions, looped_traffic(base))
         step = SkimTraffic(path_skims, traffic, baseline, plain_skims(plan.study), scenario=scenario.name)
@@ -80,12 +80,12 @@ def _transit(
 def _baseline(plan: StudyPlan, conditions: Conditions, base_traffic: TrafficInputs) -> BaselineInputs | None:
     """Return the base as a scenario's skims are moved from it, if any are."""
     settings = plan.study.config.feedback
-    from_files = path_skim_inputs(plan, conditions.scenario, ESTIMATORS, True, conditions.fit).files
+    from_files = path_skim_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit).files
     if settings is None or not (settings.incremental or from_files):
         return None
     return BaselineInputs(
         files=skim_files(plan, plan.study.base, from_files),
-        roads=road_inputs(plan, plan.study.base, ESTIMATORS, True, conditions.fit),
+        roads=road_inputs(plan, plan.study.base, ESTIMATORS, with_traffic=True, fit=conditions.fit),
         traffic=base_traffic if settings.incremental else NO_TRAFFIC,
         is_incremental=settings.incremental,
     )
@@ -104,7 +104,7 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
         non_household=non_household_inputs(plan, conditions),
         pivot=pivot_inputs(plan, conditions),
         targets=target_inputs(plan) if conditions.is_calibrating else None,
-        roads=road_inputs(plan, scenario, ESTIMATORS, True, conditions.fit),
+        roads=road_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit),
         path_skims=None,
         baseline=None,
         transit=None,
@@ -119,7 +119,7 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
     if transit and transit.drives:
         readers.append(transit.drives.pairs)
     used = names_in(expr for pairs in readers for expr in pairs.exprs)
-    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, True, conditions.fit)
+    path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     return replace(
         loop,
         path_skims=replace(path_skims, wanted=[skim for skim in path_skims.wanted if skim.name in used]),
@@ -173,7 +173,9 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
         assigned=traffic.vehicles,
         wanted={period: plan_vehicles(plan, lender)[period] for period in loop.roads.hours},
         attractions=plan_forecast(plan, lender)["attractions"],
-        has_other_roads=not loop.roads.equals(road_inputs(plan, lender.scenario, ESTIMATORS, True, conditions.fit)),
+        has_other_roads=not loop.roads.equals(
+            road_inputs(plan, lender.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
+        ),
     )
     earlier = traffic.lent(lender.scenario, conditions.scenario)
     return plan.add(FeedBack(loop, earlier, start, scenario=conditions.scenario.name)).results

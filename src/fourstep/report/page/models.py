@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fourstep.choice.models.joint import JOINT
+from fourstep.choice.models.names import model_name
 from fourstep.demand.generation.settings import METHODS
 from fourstep.report.page.blocks import Flag, ReportBlock, ReportTable, Text, cells, convergence_flag, with_headings
 from fourstep.report.page.results import ReportResults
 from fourstep.report.page.styles import TENTHS, THOUSANDTHS, WHOLE
-from fourstep.study.study import model_name
 
 _ROLES = {
     "mode": "mode choice",

@@ -83,7 +83,7 @@ def _plan_explorer(plan: StudyPlan, conditions: Conditions) -> None:
         scope=scope,
         tables=tables,
         batches=[batch.first_result for batch in batches],
-        network=road_network(plan, study.base, False) if config.network else None,
+        network=road_network(plan, study.base, for_skims=False) if config.network else None,
         land_use=zone_inputs(plan, study.base, config.zones.variables),
         districts=districts(plan),
         drawing_code=report_code_hash(),

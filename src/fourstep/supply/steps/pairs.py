@@ -103,7 +103,7 @@ def _plan_network_skims(plan: StudyPlan, scenario: Scenario) -> Result:
     config = plan.study.config
     lengths = [label for label, skim in road_skims(config).items() if skim.is_length and skim.source]
     numbers = part_numbers(config.jobs.split, size_of(plan).zones if config.jobs.split > 1 else 1)
-    step = SkimNetwork(road_network(plan, scenario, True), lengths, len(numbers), scenario=scenario.name)
+    step = SkimNetwork(road_network(plan, scenario, for_skims=True), lengths, len(numbers), scenario=scenario.name)
     parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
     return plan.add(replace(step, parts=parts))["skims"]
 

@@ -70,7 +70,7 @@ def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
 
 @planned
 def road_inputs(
-    plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, with_traffic: bool, fit: Result | None
+    plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, *, with_traffic: bool, fit: Result | None
 ) -> RoadInputs:
     """Return a scenario's roads. Without traffic they lack what only assignment uses, and are shared more often."""
     roads = plan.study.config.roads
@@ -78,7 +78,7 @@ def road_inputs(
         label: [routing_weights(plan, scenario, estimators, *user) for user in modes] if estimators else []
         for label, modes in _valued_by_models(plan.study).items()
     }
-    network = road_network(plan, scenario, not with_traffic)
+    network = road_network(plan, scenario, for_skims=not with_traffic)
     if roads is None or not with_traffic:
         settings = AssignmentSettings(classes=roads.classes if roads else {})
         return RoadInputs(network, settings, {}, users, factors_in(plan, fit))
@@ -156,7 +156,7 @@ def _wanted(study: Study, scenario: Scenario) -> set[PathSkim]:
 
 @planned
 def path_skim_inputs(
-    plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, with_traffic: bool, fit: Result | None
+    plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, *, with_traffic: bool, fit: Result | None
 ) -> PathSkimInputs:
     """Return what a scenario's path skims depend on. It has the base's too, so that the two can share a table."""
     study = plan.study
@@ -185,7 +185,7 @@ def path_skim_inputs(
         skims=skims,
         routings=routings,
         weights=weights,
-        roads=road_inputs(plan, scenario, estimators, with_traffic, fit) if skims else None,
+        roads=road_inputs(plan, scenario, estimators, with_traffic=with_traffic, fit=fit) if skims else None,
         files=skim_files(plan, scenario, [label for label, skim in skims.items() if skim.source is None]),
         timing=timing,
         timed=[purpose for purpose in config.purposes if has_shares(study, purpose)],
@@ -221,7 +221,7 @@ def plan_first_paths(plan: StudyPlan) -> Result:
     They are the base's own, unless the estimates will change them.
     """
     study = plan.study
-    inputs = path_skim_inputs(plan, study.base, None, False, None)
+    inputs = path_skim_inputs(plan, study.base, None, with_traffic=False, fit=None)
     will_change = (
         any(routing.needs_weights for routing in inputs.routings.values())
         or _departure_models(study)

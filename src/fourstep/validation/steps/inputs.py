@@ -61,7 +61,7 @@ def _plan_review(plan: StudyPlan, conditions: Conditions) -> None:
     variables = [study.config.zones.households, *used_as_numbers]
     may_be_blank = zone_uses(test for tree in trees for test in blank_tests(tree))
     step = ReviewInputs(
-        network=road_network(plan, study.base, False) if study.config.network else None,
+        network=road_network(plan, study.base, for_skims=False) if study.config.network else None,
         distance=zone_pairs(plan, conditions, [study.base.distance]),
         zones=zone_inputs(plan, study.base, variables),
         required=[label.casefold() for label in variables if label not in may_be_blank],

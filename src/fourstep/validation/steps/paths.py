@@ -44,12 +44,12 @@ def path_review(plan: StudyPlan, fit: Result | None) -> PathReview:
     """Return the review of the base's paths, with any values of time from a `fit` to counts."""
     base = plan.study.base
     transit = plan.study.config.transit
-    self_routed = path_skim_inputs(plan, base, ESTIMATORS, False, None).weights.values()
+    self_routed = path_skim_inputs(plan, base, ESTIMATORS, with_traffic=False, fit=None).weights.values()
     class_users = _class_users(plan)
     return PathReview(
         self_routed=list(self_routed),
         class_users=class_users,
-        roads=road_inputs(plan, base, ESTIMATORS, False, fit) if class_users else None,
+        roads=road_inputs(plan, base, ESTIMATORS, with_traffic=False, fit=fit) if class_users else None,
         transit_users=list(_transit_users(plan, transit)) if transit else [],
         transit_skims=skims_by_part(transit) if transit else {},
         transit_weights=path_weights(transit) if transit else {},

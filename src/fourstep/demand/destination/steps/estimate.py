@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.destination import Destination
+from fourstep.choice.models.names import model_name
 from fourstep.demand.destination.estimation import DestinationEstimation
 from fourstep.demand.mode.steps.joint import plan_joint
 from fourstep.demand.mode.steps.logsums import plan_logsums, stored_logsums
@@ -13,7 +14,6 @@ from fourstep.demand.population.steps.segments import SegmentInputs, segments_un
 from fourstep.engine import Cost, Result, StudySize, Work, planned
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, for_estimation, in_phase
-from fourstep.study.study import model_name
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 

@@ -73,7 +73,7 @@ def non_household_inputs(plan: StudyPlan, conditions: Conditions) -> NonHousehol
     if not config.auxiliary_tables or config.time_of_day is None:
         return None
     return NonHouseholdInputs(
-        roads=road_inputs(plan, conditions.scenario, ESTIMATORS, True, conditions.fit),
+        roads=road_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit),
         externals=external_inputs(plan, conditions.scenario),
         trucks=truck_inputs(plan, conditions.scenario),
         classes={table: str(plan.study.paths.class_of(table)) for table in config.auxiliary_tables},

@@ -4,6 +4,7 @@ from dataclasses import field
 
 from fourstep.choice.estimation.fit import FitTables, fit_model
 from fourstep.choice.models.base import Model
+from fourstep.choice.models.names import model_name
 from fourstep.demand.destination.steps.accessibility import (
     free_logsums,
     plan_accessibility,
@@ -21,7 +22,6 @@ from fourstep.engine import Result, Work, planned
 from fourstep.notes import Note
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, for_estimation, in_phase
-from fourstep.study.study import model_name
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.zones.pairs import zone_uses
 from fourstep.zones.steps.zones import ZoneInputs, zone_inputs

@@ -4,12 +4,12 @@ from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.multinomial import Multinomial
+from fourstep.choice.models.names import model_name
 from fourstep.demand.mode.estimation import household_counts, require_applicable, trip_choices
 from fourstep.demand.population.steps.segments import SegmentInputs, segments_under
 from fourstep.engine import Record, Work, planned
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import StudyPlan, for_estimation
-from fourstep.study.study import model_name
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.steps.planners import surveyed_pairs
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs

@@ -31,7 +31,7 @@ ESTIMATORS = Estimators(plan_estimate, plan_period_estimate)
 
 @planned
 def _plan_stated_paths(plan: StudyPlan, scenario: Scenario) -> Result:
-    inputs = path_skim_inputs(plan, scenario, ESTIMATORS, False, None)
+    inputs = path_skim_inputs(plan, scenario, ESTIMATORS, with_traffic=False, fit=None)
     return plan_path_skims(plan, SkimPaths(inputs, scenario=scenario.name))
 
 

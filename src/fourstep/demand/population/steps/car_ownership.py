@@ -4,6 +4,7 @@ from typing import cast
 
 from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.counts.sheffi_sequential import Sequential
+from fourstep.choice.models.names import model_name
 from fourstep.demand.population.car_ownership import OwnershipModel
 from fourstep.demand.population.incidence import ControlledQuantity
 from fourstep.demand.population.steps.residents import ResidentInputs
@@ -12,7 +13,6 @@ from fourstep.demand.population.steps.segments import segments_under
 from fourstep.engine import Record, Work, planned
 from fourstep.steps.estimates import Estimate, EstimateInputs, estimate_inputs
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.study import model_name
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 from fourstep.zones.pairs import zone_uses
 from fourstep.zones.steps.zones import ZoneInputs, zone_inputs

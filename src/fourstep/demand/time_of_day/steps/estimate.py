@@ -2,12 +2,12 @@
 
 from fourstep.choice.estimation.fit import fit_model
 from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.names import model_name
 from fourstep.demand.time_of_day.settings import TimeOfDay
 from fourstep.demand.time_of_day.timing import timed_trips
 from fourstep.engine import Work, planned
 from fourstep.steps.estimates import Estimate
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
-from fourstep.study.study import model_name
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.steps.planners import surveyed_pairs
 from fourstep.survey.steps.observations import SurveyInputs, survey_inputs

@@ -131,7 +131,7 @@ def vehicle_trip_inputs(plan: StudyPlan, conditions: Conditions) -> VehicleTripI
             label: (settings, plan_trip_table(plan, scenario, f"fixed_{label}")["table"])
             for label, settings in study.config.time_of_day.fixed.items()
         },
-        network=road_network(plan, study.base, False) if study.config.externals else None,
+        network=road_network(plan, study.base, for_skims=False) if study.config.externals else None,
         lots=lots_in(scenario),
     )
 

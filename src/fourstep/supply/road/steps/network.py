@@ -35,7 +35,7 @@ class NetworkInputs(Record):
 
 
 @planned
-def road_network(plan: StudyPlan, scenario: Scenario, for_skims: bool) -> NetworkInputs:
+def road_network(plan: StudyPlan, scenario: Scenario, *, for_skims: bool) -> NetworkInputs:
     """Return a scenario's network. One `for_skims` lacks what only assignment uses, and so is shared more often."""
     settings = scenario.config.network
     assert settings is not None

@@ -85,7 +85,7 @@ def _drawn_network(plan: StudyPlan, scenario: Scenario) -> NetworkInputs | None:
     """Return the road network with its geometry, and without the scenario's changes to links."""
     if not scenario.config.network:
         return None
-    network = road_network(plan, scenario, True)
+    network = road_network(plan, scenario, for_skims=True)
     settings = network.settings.model_copy(update={"geometry": scenario.config.network.geometry})
     return replace(network, settings=settings, changes={}, changed_in=None)
 

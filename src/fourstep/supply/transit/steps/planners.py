@@ -51,7 +51,9 @@ def transit_inputs(
     with_traffic = estimators is not None
     roads = None
     if config.network:
-        own, base = (road_inputs(plan, side, estimators, with_traffic, fit) for side in (scenario, study.base))
+        own, base = (
+            road_inputs(plan, side, estimators, with_traffic=with_traffic, fit=fit) for side in (scenario, study.base)
+        )
         roads = (own, base)
     return TransitInputs(
         settings=_path_settings(config.transit),

@@ -186,7 +186,7 @@ def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | 
     scenario = conditions.scenario
     parent = conditions.parent
     vehicles = {period: plan_vehicles(plan, conditions)[period] for period in config.roads.periods}
-    roads = road_inputs(plan, scenario, ESTIMATORS, True, conditions.fit)
+    roads = road_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     earlier = looped_traffic(conditions)
     if parent and conditions.feedback == parent.feedback:  # it has no loop of its own to start from
         of_parent = plan_assignment(plan, parent)
