@@ -18,7 +18,7 @@ from fourstep.zones.steps.zones import size_of
 
 
 def sound_study(overrides: Mapping[str, object] | None = None) -> Study:
-    """Return the study in the working folder, unless its settings have mistakes."""
+    """Load the study in the working folder. Raise `InputError` if its settings have mistakes."""
     study = load_study(overrides)
     if problems := check_settings(study):
         raise InputError(*problems)
@@ -26,7 +26,7 @@ def sound_study(overrides: Mapping[str, object] | None = None) -> Study:
 
 
 def config_document(overrides: Mapping[str, object], folder: Path = Path()) -> object:
-    """Return a study's configuration as it is written, with the `overrides` over it."""
+    """Return a study's configuration as it is written, with the `overrides` merged in."""
     return merged(read_document((folder / CONFIG_FILE).as_posix()), overrides)
 
 

@@ -1,4 +1,4 @@
-"""From a file on disk to text, however it was saved."""
+"""Read files safely: size limits, zip archives, and the detection of a text's encoding."""
 
 import io
 import re
@@ -96,8 +96,8 @@ def arrow_file(raw: bytes) -> pa.Buffer:
 
 def decode(raw: bytes, source: str) -> str:
     """Return a file's text, with Unix line ends. Refuse what is not readable text in one of the `_ENCODINGS`."""
-    # A table has far more signs than prose has. So no amount of "mess" rules an encoding out, and the library's ranking
-    # by mess gives way to ours: bytes that are valid UTF-8 are next to never anything else.
+    # charset-normalizer rejects and ranks encodings by how unlike prose the text is, and a table is mostly digits and
+    # punctuation. So its threshold is off, and the ranking is ours: valid UTF-8 is almost never anything else.
     matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
     candidates = [candidate for match in matches for candidate in (match, *match.submatch)]
     match = min(candidates, key=_implausibility, default=None)
@@ -108,6 +108,9 @@ def decode(raw: bytes, source: str) -> str:
 
 
 def _implausibility(match: charset_normalizer.CharsetMatch) -> tuple[bool, ...]:
-    """UTF-16 has NULs when it is read byte by byte, and no line ends when it is read in the wrong byte order."""
+    """Return a sort key that puts the likeliest encoding first.
+
+    UTF-16 has NULs when it is read byte by byte, and no line ends when it is read in the wrong byte order.
+    """
     text = str(match).rstrip("\0")
     return "\0" in text, "\n" not in text, match.encoding not in ("ascii", "utf_8"), match.encoding != "cp1252"

@@ -30,7 +30,7 @@ class Observations:
     def placed_trips(
         self, purposes: Sequence[str], region: Region, exprs: Iterable[Expr], as_driven: bool = False
     ) -> Table:
-        """Return the trips between known zones, with their households' attributes and what `exprs` need of the pair.
+        """Return the trips between known zones, with household attributes and the skims and variables in `exprs`.
 
         The pair runs from production to attraction, or in the direction of travel if `as_driven`.
         """

@@ -1,6 +1,7 @@
-"""What a change is worth to a trip, in money, by the rule of half: in all, and by mode as time, money and the rest.
+"""The rule of half: a scenario's benefit for each trip, in total and split by mode into time, money and the rest.
 
-Each side's trips give a mean gain. Weighted by those trips and halved, the two add up to the rule of half.
+The two sides are the reference and the scenario. The mean gain of a trip is found over each side's trips, and the
+benefit is (reference trips * their mean gain + scenario trips * their mean gain) / 2.
 """
 
 from collections.abc import Sequence
@@ -20,11 +21,12 @@ TOTAL_GAIN, LAND_USE_GAIN, DOLLARS_PER_UTILITY = range(3)  # the rows of `Gains.
 class Gains:
     """One purpose's gains, in dollars a trip.
 
-    `totals` is (sides, 3, zones, segments). Its row HALF is the whole gain. ELSEWHERE is the part of that from land use
-    and from destinations that open or close. DOLLARS is the mean worth of one unit of mode utility.
+    `totals` is (sides, 3, zones, segments). Its row TOTAL_GAIN is the whole gain. LAND_USE_GAIN is the part of that
+    from land use and from destinations that open or close. DOLLARS_PER_UTILITY is the mean worth of one unit of mode
+    utility.
     `by_mode` is (sides, modes, 4, zones, segments), with the rows WHOLE, TIME, MONEY and SHARE.
-    `carried` has the means of the given fields over each origin's trip ends.
-    The change `bypasses` the mode logsum if it also moves a destination's utility directly.
+    `carried` has the `fields` that were given to `compare`, averaged over the destinations of each origin's trips.
+    `bypasses` is true if the change also moves a destination's utility directly, and not only through the mode logsum.
     """
 
     totals: FloatArray

@@ -34,7 +34,7 @@ class _Valuation(Record):
 
 
 class HouseholdSideInputs(Record):
-    """What a `HouseholdSide` is read from. `pivots` has the modelled and the pivoted trips."""
+    """The stored results that make a `HouseholdSide`. `pivots` has (modelled, pivoted) trips by purpose."""
 
     demand: DemandInputs
     accessibility: Result
@@ -43,7 +43,7 @@ class HouseholdSideInputs(Record):
     pivots: Mapping[str, tuple[Result, Result]]
 
     def load(self, work: Work) -> HouseholdSide:
-        """Return the side."""
+        """Read the household demand of one scenario, with its accessibility, productions and shadow prices."""
         demand = self.demand.load(work)
         skims = frozenset(demand.travel.region.skims)
         access = from_rows(work.frame(self.accessibility))
@@ -59,14 +59,14 @@ class HouseholdSideInputs(Record):
 
 
 class RoadSideInputs(Record):
-    """What a `RoadSide` is read from."""
+    """The stored results that make a `RoadSide`."""
 
     roads: RoadInputs
     traffic: TrafficInputs
     vehicles: Mapping[str, Result]
 
     def load(self, work: Work) -> RoadSide:
-        """Return the side."""
+        """Read the roads of one scenario, with their traffic and each period's vehicle trips."""
         roads = self.roads.load(work)
         vehicles = {period: work.matrices(result) for period, result in self.vehicles.items()}
         return RoadSide(roads, self.traffic.load(work, roads), vehicles)
@@ -75,7 +75,7 @@ class RoadSideInputs(Record):
 class TotalInputs(Record):
     """One side's totals: those of its forecast, of any pivoted purposes, and of transit if that has a cost.
 
-    `feedback` is the history of the loop whose traffic it has.
+    `feedback` is the table of iterations of the feedback loop that gave this side its congestion.
     """
 
     modelled: Result
@@ -84,13 +84,13 @@ class TotalInputs(Record):
     feedback: Result | None
 
     def by_mode(self, work: Work) -> pd.DataFrame:
-        """Return the amounts of the trips that are on the networks."""
+        """Return the totals by mode, with the pivoted ones in place of the modelled where there is a pivot."""
         return totals_by_mode(work.frame(self.modelled), work.frame(self.pivoted) if self.pivoted else None)
 
 
 @planned
 def household_side(plan: StudyPlan, conditions: Conditions) -> HouseholdSideInputs:
-    """Return the households under some conditions."""
+    """Plan the forecast and any pivot, and return the inputs of the household side."""
     forecast = plan_forecast(plan, conditions)
     pivots = {}
     if pivot := plan_pivot(plan, conditions):
@@ -101,13 +101,13 @@ def household_side(plan: StudyPlan, conditions: Conditions) -> HouseholdSideInpu
 
 
 def road_side(plan: StudyPlan, conditions: Conditions) -> RoadSideInputs:
-    """Return the roads under some conditions."""
+    """Plan the vehicle trips, and return the inputs of the road side."""
     roads = road_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     return RoadSideInputs(roads, looped_traffic(conditions), plan_vehicles(plan, conditions))
 
 
 def total_inputs(plan: StudyPlan, conditions: Conditions) -> TotalInputs:
-    """Return the totals under some conditions."""
+    """Plan the steps that write one side's totals, and return references to those tables."""
     pivot = plan_pivot(plan, conditions)
     riders = plan_riders(plan, conditions)
     return TotalInputs(

@@ -1,4 +1,4 @@
-"""The step that calibrates the constants at the stated skims."""
+"""The step that calibrates the models' constants on the input skims, with no feedback of congestion."""
 
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.settings import CalibrationSettings
@@ -14,14 +14,14 @@ from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 
 
 class TargetInputs(Record):
-    """The targets, with the `survey` that some are measured from, and the `pairs` that have its trips' distance."""
+    """The calibration targets. Those set to the word survey are measured from `survey`, with distances from `pairs`."""
 
     settings: CalibrationSettings
     survey: SurveyInputs | None
     pairs: PairInputs
 
     def calibrator(self, work: Work, demand: HouseholdDemand) -> Calibrator:
-        """Return a calibrator of some demand, with no constants yet."""
+        """Return a calibrator for `demand`, with no constants yet."""
         surveyed = None
         if self.survey:
             (distance,) = self.pairs.exprs
@@ -48,14 +48,14 @@ class Calibrate(Step):
         return Cost(20 * size.sweep, self.demand.matrices_held(size))
 
     def run(self, work: Work) -> None:
-        demand = self.demand.load(work.without_notes(BASE))  # the base's forecast gives those
+        demand = self.demand.load(work.without_notes(BASE))  # the base's own forecast gives these notes
         calibrator = self.targets.calibrator(work, demand)
         calibrator.settle(demand, RepeatedForecast())
         write_constants(work, calibrator)
 
 
 def target_inputs(plan: StudyPlan) -> TargetInputs | None:
-    """Return what the study is calibrated to, if it is."""
+    """Return the study's calibration targets, or None if it has none."""
     settings = plan.study.config.calibration
     if settings is None:
         return None

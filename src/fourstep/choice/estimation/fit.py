@@ -37,7 +37,7 @@ class FitTables:
 
     @property
     def observed(self) -> dict[str, float]:
-        """The `values` that are not parameters, such as the mean of a top class."""
+        """The `values` taken straight from the data, such as the mean count in the class "top or more"."""
         parameters = set(self.coefficients["parameter"]) - {MONEY_UNIT}
         return {label: value for label, value in self.values.items() if label not in parameters}
 
@@ -64,7 +64,7 @@ def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -
 
 
 def blank_fit() -> FitTables:
-    """Return a fit of nothing, which has not converged: each table with its columns, and no estimates."""
+    """Return an empty fit, marked as not converged. Each table has its columns, but no estimates."""
     nothing = replace(given_estimates(Model(family=""), {}), converged=False)
     fit, _ = _with_diagnostics(nothing, None)
     return fit

@@ -36,7 +36,7 @@ class Estimates:
 
     @property
     def observed(self) -> dict[str, float]:
-        """What forecasts take straight from the data, such as the mean of a top class."""
+        """Values that forecasts take straight from the data, such as the mean count in the class "top or more"."""
         return self.objective.sample.observed if self.objective else {}
 
     @property
@@ -61,7 +61,7 @@ class Estimates:
         return values, self.errors.transformed(jacobian)
 
     def quantities(self, key: str, exprs: dict[str, Expr], **remarks: list[str | None]) -> pd.DataFrame:
-        """Return each expression's value and standard errors, and then any columns of text."""
+        """Tabulate each expression's value and standard errors. `key` heads the names; `remarks` add text columns."""
         values, errors = self.delta_method(list(exprs.values()))
         return frame_of_columns(
             {

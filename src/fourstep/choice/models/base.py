@@ -35,7 +35,7 @@ from fourstep.schema import Formula, Section, formulas
 from fourstep.table import Table
 from fourstep.table.warnings import Duplicates
 
-MONEY_UNIT = "money_unit"  # observed with Roy's identity, as `top_mean` is with counts
+MONEY_UNIT = "money_unit"  # the scale of money in Roy's identity; like `top_mean`, it is stored but not estimated
 
 
 class DataSettings(Section):
@@ -95,7 +95,7 @@ class Model(Section):
         return copy
 
     def within(self, outer: Mapping[str, Expr], skims: frozenset[str] = frozenset()) -> Self:
-        """Return the model with a study's variables, `outer`, and the names of the `skims` that may have no path."""
+        """Return a copy that can use the study's variables, `outer`. `skims` names those that may have no path."""
         copy = self.model_copy()
         copy._study_variables = {**self._study_variables, **outer}
         copy._skims = self._skims | skims
@@ -131,7 +131,7 @@ class Model(Section):
         return copy
 
     def shifted(self, shifts: Mapping[str, float]) -> Self:
-        """Return a model of counts with calibrated constants, by good. A single count has only one."""
+        """Return a count model with calibration constants added: one, or for Roy's identity one for each good."""
         copy = self.model_copy()
         copy._shifts = shifts
         return copy
@@ -181,7 +181,7 @@ class Model(Section):
         raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
-        """Predict each row. With `observed`, these are the rows used in estimation, and what happened is added."""
+        """Predict each row. With `observed`, use the estimation rows, and add their observed outcomes."""
         raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
 
     def default_starts(self) -> dict[str, float]:
@@ -200,11 +200,11 @@ class Model(Section):
 
     @cached_property
     def keyed_formulas(self) -> list[tuple[str, Formula]]:
-        """Every formula of the model, after its place."""
+        """Every formula of the model, as (place, formula)."""
         return list(formulas(self))
 
     def behaviour(self) -> Iterator[tuple[str, Formula]]:
-        """Yield the formulas that a forecast needs, such as utilities and availability, each after its place."""
+        """Yield (place, formula) for the formulas that a forecast needs, such as utilities and availability."""
         for place, formula in self.keyed_formulas:
             if not place.startswith(("data.", "variables.", "parameters.", "diagnostics.")) and not is_outcome(place):
                 yield place, formula
@@ -252,7 +252,7 @@ class Model(Section):
 
     @property
     def deflator(self) -> float:
-        """The model's dollars in one of today's."""
+        """The factor that turns local prices into those of a borrowed model. It is 1 without a price index."""
         index = self.transfer.price_index if self.transfer else None
         return index.borrowed / index.local if index else 1.0
 
@@ -301,7 +301,7 @@ class Model(Section):
     def split_linear(
         self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
     ) -> tuple[set[str], set[str]]:
-        """Return the parameters that multiply only `switches` or nothing, and the others that are linear."""
+        """Return the constants and the linear coefficients. A constant multiplies nothing, or only `switches`."""
         parameters = self.own_parameters()
         not_fixed = parameters.keys() - fixed_values(parameters).keys()
         utilities = [substitute(utility, self.ties()) for utility in utilities]
@@ -367,7 +367,7 @@ class Model(Section):
     # Data.
 
     def has_outcomes(self, table: Table) -> bool:
-        """Say whether the table tells what happened, and so can be estimated on."""
+        """Say whether the table has the observed choices, ranks or counts that estimation needs."""
         outcomes = [self.expand(formula) for place, formula in self.keyed_formulas if is_outcome(place)]
         return bool(outcomes) and all(table.find(label) for expr in outcomes for label in expr.names)
 
@@ -421,5 +421,5 @@ class Model(Section):
 
 
 def is_outcome(place: str) -> bool:
-    """Say whether the formula at this place tells what happened."""
+    """Say whether the formula at this place is an observed outcome: a choice, a rank or a count."""
     return bool(re.fullmatch(r"data\.(choice|chosen|rank|ranking\.\d+)|alternatives\..*\.rank|.*\.count", place))

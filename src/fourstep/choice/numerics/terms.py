@@ -10,7 +10,7 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray, Numbers
 from fourstep.expressions import ZERO, Expr, Scope, derivative, fix, hoist, name
 from fourstep.expressions.operators import STEPS
 
-# An expression's derivatives that are not zero, each with its parameter's place among the free ones.
+# An expression's non-zero derivatives, as (index of the free parameter, derivative).
 Slopes = list[tuple[int, Numbers]]
 
 
@@ -149,7 +149,7 @@ class Terms:
         return values, slopes
 
     def constant_gradients(self, cases: int) -> list[tuple[IntArray, FloatArray]] | None:
-        """Return each expression's parameters and its slopes (parameters, cases), unless a slope ever changes."""
+        """Return each expression's parameters and slopes (parameters, cases), or None if any is not linear."""
         gradients = []
         for i, (linear, derivatives) in enumerate(zip(self.linear, self._derivatives, strict=True)):
             if linear:
@@ -163,7 +163,7 @@ class Terms:
         return gradients
 
     def curvatures(self, x: FloatArray, i: int) -> list[tuple[int, int, Numbers]]:
-        """Return the second derivatives of expression i that are not zero, each after its two parameters' places."""
+        """Return the non-zero second derivatives of expression i, as (parameter index, parameter index, value)."""
         scope = self._scope(x)
         curvatures = []
         for k, slope in self._derivatives[i]:

@@ -1,4 +1,4 @@
-"""The size terms of destination choice, and the model before its parameters are known."""
+"""Check the size terms of destination choice, and build the model that estimation starts from."""
 
 from fourstep.choice.models.destination import Destination
 from fourstep.demand.destination.choice import DestinationModel

@@ -10,8 +10,8 @@ import shapely
 from fourstep.arrays import Array
 from fourstep.sources.geometry import flat_crs
 
-_CELLS = 200_000  # across the map: under a metre in most regions
-_DETAIL = 4  # cells, by which a simplified shape may be off
+_CELLS = 200_000  # grid cells across the map; a cell is under a metre in most regions
+_DETAIL = 4  # the tolerance for simplifying shapes, in cells
 _WEB_MERCATOR = 3857  # which stretches distance
 
 
@@ -19,9 +19,10 @@ _WEB_MERCATOR = 3857  # which stretches distance
 class Plane:
     """The layers' shapes on the grid.
 
-    `parts` has, for each layer, the points' `x` and `y`, the point at which each ring or line `starts`, and the
-    feature that is each one's `owner`. A cell is so many `metres`, if that is known. Layers that lie `apart` could
-    not be placed on the others.
+    parts: four arrays for each layer. `x` and `y` are the points, `starts` is the index of each ring's or line's first
+        point, and `owner` is the feature that each ring or line belongs to.
+    metres: the side of a grid cell, or None if it is not known.
+    apart: the layers that could not be aligned with the others, and so are drawn beside them.
     """
 
     parts: dict[str, dict[str, Array]]
@@ -57,7 +58,7 @@ def on_one_plane(layers: Mapping[str, gpd.GeoSeries]) -> Plane:
 
 
 def _without_false_crs(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-    """Drop a system of degrees that the numbers belie. GeoJSON that states no system is read as degrees."""
+    """Drop a geographic CRS if the latitudes are impossible. GeoJSON with no CRS is wrongly read as degrees."""
     if shapes.crs is not None and shapes.crs.is_geographic:
         _, south, _, north = shapes.total_bounds
         if max(abs(south), abs(north)) > 90:
@@ -66,7 +67,7 @@ def _without_false_crs(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 
 
 def _with_guessed_crs(shapes: gpd.GeoSeries, others: list[gpd.GeoSeries]) -> gpd.GeoSeries:
-    """Give shapes with no coordinate system that of the first other layer whose numbers they overlap."""
+    """If the shapes have no CRS, give them that of the first layer whose coordinates overlap theirs."""
     if shapes.crs is None:
         for other in others:
             if _overlap(shapes, other):

@@ -15,7 +15,10 @@ from fourstep.zones.steps.skim_files import UNIT
 
 
 class _PathSkimStep(Step):
-    """Where the work is split, a step makes the skims of one `part` of the paths, or else joins the `parts`."""
+    """Base class of the steps that write path skims.
+
+    When `jobs.split` divides the work, a step either skims one `part` of the paths, or joins the finished `parts`.
+    """
 
     skims: PathSkimInputs
     part: int | None = field(default=None, kw_only=True)
@@ -36,7 +39,7 @@ class _PathSkimStep(Step):
         work.write_matrices("skims", ids, columns, UNIT, Rounding.SKIMS, same_as=same_as)
 
     def columns(self, work: Work) -> tuple[dict[str, Matrix], dict[str, str]]:
-        """Return the matrices to store, and for each other name the stored one that it equals."""
+        """Return the matrices to store, and a mapping from each duplicate's name to that of its stored matrix."""
         raise NotImplementedError
 
 
@@ -55,7 +58,10 @@ class SkimPaths(_PathSkimStep):
 
 
 class SkimTraffic(_PathSkimStep):
-    """The same at some `traffic`. Each of the `plain` skims is stored under its own name, as that of one path."""
+    """Sum the road skims along each mode's path, at the congested times of `traffic`.
+
+    `plain` maps a skim's bare name, such as `auto_time`, to the path skim that is stored under that name.
+    """
 
     traffic: TrafficInputs
     baseline: BaselineInputs | None
@@ -72,7 +78,10 @@ class SkimTraffic(_PathSkimStep):
 
 
 def _distinct(matrices: Mapping[str, Matrix], always: Mapping[str, Matrix]) -> tuple[dict[str, Matrix], dict[str, str]]:
-    """Return each matrix once besides those that are `always` stored, and the stored name for each other name."""
+    """Drop duplicate matrices, so that each is stored once. Those in `always` are kept even if they are duplicates.
+
+    Return the matrices to store, and a mapping from each dropped name to the name of its stored matrix.
+    """
     stored = dict(always)
     names = {id(matrix): label for label, matrix in reversed(stored.items())}
     same_as = {}

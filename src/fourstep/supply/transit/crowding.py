@@ -1,4 +1,4 @@
-"""Crowding as discomfort, and the loads at which no rider can do better (Frank and Wolfe's method)."""
+"""Transit crowding: the discomfort function, and the equilibrium assignment by the Frank-Wolfe method."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from fourstep.supply.transit.paths.strategies import Loads, PartWeights, Strateg
 class Crowding:
     """The crowding function: a minute on board feels like 1 + alpha (riders / places) ** beta.
 
-    `places` is the capacity at each call, over the period.
+    `places` is the period's capacity at each call, which is one line's visit to one stop.
     """
 
     places: FloatArray

@@ -1,4 +1,4 @@
-"""A study's transit through the day: each period's service in some traffic, and the period that each trip takes."""
+"""Transit over the whole day: each period's service and skims, and the division of trips among the periods."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _CALL = ["period", "feed", "line", "call"]
 
 
 class PeriodChoices(NamedTuple):
-    """Where service is so rare that trips take another period. The arrays are (destinations, origins)."""
+    """The zone pairs whose trips move to a period with better service. The arrays are (destinations, origins)."""
 
     best: IntArray  # the position of each pair's best period
     moves: dict[str, BoolArray]  # for each period, whether its trips would rather take the best one
@@ -34,10 +34,10 @@ class TransitDay:
 
     system: TransitSystem
     shares: Mapping[str, FloatArray]  # each purpose's shares of the day, as (periods, directions)
-    other_period: float  # the minutes of waiting that a trip in another period counts as
+    other_period: float  # the penalty for moving to another period, in minutes of waiting
     lots: Lots | None = None
     roads: Roads | None = None  # None if they carry no traffic
-    is_base: bool = False  # whether the traffic is the base's own, which the timetable has already
+    is_base: bool = False  # whether this is the base, whose congestion the timetable already includes
     threads: int = 1
 
     @property
@@ -51,7 +51,7 @@ class TransitDay:
         return self.other_period * self.system.settings.weights.wait
 
     def services(self, traffic: Traffic) -> dict[str, PeriodService]:
-        """Return each period's service in some traffic."""
+        """Return each period's service, with the buses' run times at the given road traffic."""
         bus_roads = self.system.run_times.roads
         services = {}
         for period in self.periods:
@@ -63,21 +63,24 @@ class TransitDay:
         return services
 
     def calls(self) -> pd.DataFrame:
-        """Return the keys that tell each call of each period from all others, in any scenario."""
+        """Return a row (period, feed, line, call) for each call. These keys match calls across scenarios."""
         timetable = self.system.timetable
         keys = timetable.lines.loc[timetable.calls["line"], ["feed", "line"]]
         keys = keys.assign(call=keys.groupby(["feed", "line"]).cumcount().to_numpy())
         return pd.concat([keys.assign(period=period) for period in self.periods], ignore_index=True)[_CALL]
 
     def riders_in(self, table: pd.DataFrame, column: str) -> Riders:
-        """Return the riders in a table that has those keys. A line that it lacks has none."""
+        """Read the riders from `column` of a table keyed like `calls()`. A call with no row has no riders."""
         riders = self.calls().merge(table, how="left", on=_CALL)[column].fillna(0)
         return dict(zip(self.periods, riders.to_numpy().reshape(len(self.periods), -1), strict=True))
 
     def skims(
         self, services: Mapping[str, PeriodService], riders: Riders, parts: Iterable[str]
     ) -> TransitSkimsByPeriod:
-        """Return the skims of some parts of a trip, and always its cost. Like periods have the same matrices."""
+        """Return each period's skims of `parts`, such as wait or fare, and of the generalised cost.
+
+        Periods with identical service share their matrices.
+        """
         parts = sorted({"cost", *parts} - {"reach"})
         distinct: dict[Hashable, dict[str, Matrix]] = {}
         by_period = {}
@@ -135,7 +138,7 @@ class TransitDay:
     def _daily(
         self, purpose: str, trips: Mapping[str, Matrix], modes: Iterable[str], chosen_lots: Mapping[str, Matrix]
     ) -> FloatArray:
-        """Return a purpose's rides, from the zones and then the lots."""
+        """Return a purpose's daily transit trips. The rows are the zones, followed by the park-and-ride lots."""
         zones = self.system.zones
         size = len(self.system.reach)
         cells = np.zeros((size, size), np.float32)
@@ -157,7 +160,7 @@ def service_state(service: PeriodService, riders: FloatArray | None) -> Hashable
 
 
 def bus_roads(roads: Roads, base: Roads, base_traffic: Traffic, nodes: pd.DataFrame, is_incremental: bool) -> BusRoads:
-    """Return a scenario's roads and the base's, as buses are put on them. `nodes` has the nodes' coordinates."""
+    """Return the scenario's and the base's road networks, for routing buses. `nodes` has the nodes' coordinates."""
     _, graph = base.network.read(base.context)
 
     @cache

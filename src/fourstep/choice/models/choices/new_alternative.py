@@ -18,8 +18,8 @@ def with_new_alternative(
 ) -> Gev:
     """Return the model with a new alternative `label`, which is a copy of `like`.
 
-    `variables` are the study's, as the new alternative has them. `available` is a further condition, and `bonus` is
-    added to its utility. With a `scale`, the two alternatives form a nest.
+    `variables` defines the study's variables for the new alternative, such as its own travel time. `available` is a
+    further condition for choosing it, and `bonus` is added to its utility. With a `scale`, the two form a nest.
     """
     definitions = inline(model.definitions())
     new_variables: dict[str, Expr] = {}

@@ -1,4 +1,4 @@
-"""Rankings as tables hold them, brought to one form: each alternative's rank in each case."""
+"""Read rankings from wide or long tables into one array: each alternative's rank in each case."""
 
 from collections.abc import Sequence
 from typing import Self

@@ -20,7 +20,7 @@ def logistic(utility: Numbers) -> FloatArray:
 class SequentialKernel:
     """The kernel of Sheffi's model. Input k is the utility of going on from k to k + 1.
 
-    A count past the last input adds no decision to stop.
+    A count of `steps` or more is in the top class: its likelihood has only decisions to go on, and none to stop.
     """
 
     def __init__(self, counts: IntArray, steps: int) -> None:

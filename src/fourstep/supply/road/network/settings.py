@@ -21,7 +21,7 @@ _DIRECTION_PATTERNS = ("^(ab|ba)(?=.)", "(?<=.)(ab|ba)$", "(?<=[_ .])(ab|ba)(?=[
 
 
 def twin_names(column: str) -> list[str]:
-    """Return the names that a link column's twin for the other direction may have: ba_time for AB_TIME."""
+    """Return the possible names of a link column for the opposite direction, such as ba_time for AB_TIME."""
     name = column.casefold()
     opposite = {"ab": "ba", "ba": "ab"}
     patterns = [pattern for pattern in _DIRECTION_PATTERNS if re.search(pattern, name)]
@@ -38,7 +38,7 @@ class TurnBans(Source):
 
 
 class TurnPenalties(TurnBans):
-    """A table of turns that take time. `minutes` hold all day, apart from the `periods` that have their own."""
+    """A table of turn penalties. `minutes` is the column for the whole day, and `periods` overrides it by period."""
 
     minutes: Field | None = None
     periods: dict[str, Field] = {}
@@ -78,7 +78,7 @@ class LinkJoin(Source):
 
 
 class Lookup(Section):
-    """A column of the links, from `values` that are nested as deep as there are keys in `by`."""
+    """A lookup table that adds a column to the links. `values` has one level of nesting for each column in `by`."""
 
     by: Codes = pydantic.Field(min_length=1)
     values: dict[str, Any] = pydantic.Field(min_length=1)
@@ -91,7 +91,7 @@ class Lookup(Section):
 
     @property
     def rows(self) -> list[tuple[tuple[str, ...], float]]:
-        """Each value, with its keys."""
+        """The nested `values` as a flat list of (keys, value)."""
         rows: list[tuple[tuple[str, ...], Any]] = [((), self.values)]
         try:
             for _ in self.by:
@@ -181,7 +181,7 @@ class NetworkSettings(Source):
         return [self.file, *(file.as_posix() for file in gmns_files_beside(self.file).values())]
 
     def state_in(self, period: str, changes: Iterable[LinkChange]) -> tuple[object, ...]:
-        """Return a key that is equal for periods whose links and turns are the same, after some more `changes`."""
+        """Return a key that is equal for periods with the same links and turns. `changes` are the scenario's."""
         turn_minutes = self.turn_penalties.in_period(period) if self.turn_penalties else None
         return turn_minutes, *(period in change.periods for change in (*self.changes, *changes))
 

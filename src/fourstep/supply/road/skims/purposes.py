@@ -17,9 +17,9 @@ from fourstep.supply.skim_names import DEPARTURE, LOADED, PathSkim, RoadSkim
 
 
 class DayShares(NamedTuple):
-    """When a purpose's trips by one mode are made."""
+    """The time-of-day shares of one purpose's trips by one mode."""
 
-    shares: Sequence[Sequence[FloatArray]]  # by period and direction: a number, or a matrix as driven
+    shares: Sequence[Sequence[FloatArray]]  # by period and direction: a number, or an origin-destination matrix
     surplus: FloatArray  # (zones, zones): what the choice of period adds to their utility
 
     @property
@@ -35,7 +35,7 @@ class RoadSkimmer:
     wanted: Sequence[PathSkim]
     skims: Mapping[str, RoadSkim]
     rules: Mapping[tuple[str, str], PathRule]  # by mode and purpose
-    roads: Roads | None  # None if only the worth of the choice of period is wanted
+    roads: Roads | None  # None if only the utility of the choice of period (DEPARTURE) is wanted
     periods: Sequence[str]
     day_shares: Callable[[str, str, SkimsByPeriod], DayShares]  # of a mode and a purpose, at each period's skims
     files: Mapping[str, Matrix] = field(default_factory=dict)  # the skims that come from a file
@@ -83,7 +83,7 @@ class RoadSkimmer:
     def _over_the_day(
         self, wanted: PathSkim, source: SkimsByPeriod, day: DayShares, distinct: dict[Hashable, Matrix]
     ) -> Matrix:
-        """Return the mean over the periods and directions, from the `distinct` ones so far if it is among them."""
+        """Return the skim's mean over the periods and directions. `distinct` caches the means already made."""
         by_period = [source[period][wanted.skim] for period in ([wanted.period] if wanted.period else self.periods)]
         first = by_period[0]
         is_one_matrix = all(skim is first for skim in by_period) and (bool(wanted.period) or _is_symmetric(first))
@@ -96,7 +96,7 @@ class RoadSkimmer:
         return distinct[key]
 
     def _as_seen(self, rule: PathRule, skims: Mapping[str, RoadSkim], loaded: SkimsByPeriod) -> SkimsByPeriod:
-        """Return the skims that travellers choose by: the modelled ones, or stored ones moved by their change."""
+        """Return the skims that travellers choose by: modelled ones, or stored ones plus the modelled change."""
         if rule not in self._anchors:
             self._anchors[rule] = self.baseline.anchors(rule, skims, self.periods, self.files) if self.baseline else {}
         files = {label: self.files[label][:] for label, skim in skims.items() if skim.source is None}

@@ -15,7 +15,7 @@ from fourstep.zones.steps.skim_files import UNIT
 class SkimNetwork(Step):
     """Skim the network for no mode in particular. `lengths` names the skims that follow their own shortest paths.
 
-    Where the work is `split`, a step makes one `part` of the origins, or else joins the `parts`.
+    When `split` divides the work, a step either skims one `part` of the origins, or joins the finished `parts`.
     """
 
     network: NetworkInputs
