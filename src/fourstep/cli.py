@@ -35,9 +35,9 @@ def _describe(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> int:
     from fourstep.pipeline.check import check_study
-    from fourstep.pipeline.entry import inside
+    from fourstep.pipeline.entry import inside, without_own_rules
 
-    with inside(args.folder):
+    with inside(args.folder), without_own_rules():
         checked = check_study()
     study = checked.plan.study
     print(*checked.profile, sep="\n")

@@ -148,3 +148,15 @@ def test_without_the_flag_a_run_executes_nothing_from_the_studys_folder(study):
     succeeds(study.command("run", "results/summary.parquet"))
     assert (study.path / "results/summary.parquet").exists()
     assert not (study.path / "ran").exists()
+
+
+def test_a_check_says_that_it_does_not_run_the_studys_own_rules(study):
+    (study.path / "Snakefile").write_text("")
+    assert "--snakefile" not in study.command("check").stdout
+    (study.path / "results/.made").mkdir()
+    (study.path / "results/.made/zones").touch()
+    (study.path / "resources/zones.csv").unlink()
+    result = study.command("check")
+    assert result.returncode == 1
+    assert "taken as they are: `fourstep run --snakefile Snakefile`" in result.stdout
+    assert "makes a missing file, use `fourstep run --snakefile Snakefile`" in result.stdout

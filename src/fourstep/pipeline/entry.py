@@ -11,6 +11,7 @@ from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE, RESULTS
 
 LOGS = RESULTS / "logs"
+MADE_INPUTS = RESULTS / ".made"  # has a file for each set of inputs that a user's rules have made
 
 
 @contextmanager
@@ -64,3 +65,20 @@ def _take(descriptor: int) -> None:
         import fcntl
 
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextmanager
+def without_own_rules() -> Iterator[None]:
+    """Check a study whose own Snakefile, if it has one, is not run. Say where that could explain what the user sees."""
+    snakefile = next((file for file in ("Snakefile", "workflow/Snakefile") if Path(file).is_file()), None)
+    command = f"`fourstep run --snakefile {snakefile or 'FILE'}`"
+    if MADE_INPUTS.is_dir() and any(MADE_INPUTS.iterdir()):
+        print(
+            f"note: rules of your own have made inputs here. Those files are taken as they are: {command} remakes them."
+        )
+    try:
+        yield
+    except InputError as error:
+        if snakefile and any("no such file" in problem for problem in error.problems):
+            raise InputError(*error.problems, f"if a rule of your own makes a missing file, use {command}") from None
+        raise

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from fourstep.locations import RESULTS
 from fourstep.pipeline import handover, lifeline
-from fourstep.pipeline.entry import LOGS, inside, only_run
+from fourstep.pipeline.entry import LOGS, inside, only_run, without_own_rules
 from fourstep.pipeline.flags import RunFlags
 from fourstep.pipeline.job import ERROR
 from fourstep.pipeline.outcome import MARK, RunOutcome
@@ -82,7 +82,8 @@ def _check(flags: RunFlags, stack: ExitStack) -> tuple[object, bool]:
     from fourstep.engine.stores import scratch
     from fourstep.pipeline.preparation import check_for_run
 
-    return check_for_run(kept=stack.enter_context(scratch()) if flags.is_local else None)
+    with without_own_rules():
+        return check_for_run(kept=stack.enter_context(scratch()) if flags.is_local else None)
 
 
 def _date(file: Path) -> int | None:

@@ -24,7 +24,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.machine import SMALL_REGION, escape_output, release_memory
 from fourstep.pipeline import handover
 from fourstep.pipeline.check import check_study
-from fourstep.pipeline.entry import inside, only_run
+from fourstep.pipeline.entry import MADE_INPUTS, inside, only_run
 from fourstep.pipeline.execution import JobOrder
 from fourstep.pipeline.folder import config_document, outline_config, plan_study, sound_study
 from fourstep.pipeline.job import ERROR, SOCKET
@@ -41,7 +41,7 @@ from fourstep.summary.briefs import discard_briefs
 
 OTHERS = "every rule that is not named"
 LINKS_MADE = f"{STAMPS}/links"  # the output of the rule `reuse`
-INPUTS_MADE = "results/.made/{inputs}"  # the output of the checkpoint `make_inputs`
+INPUTS_MADE = MADE_INPUTS.as_posix() + "/{inputs}"  # the output of the checkpoint `make_inputs`
 _MOST_THREADS = 8
 _UNTIL_EXIT = ExitStack()
 _JOBS_BY_STUDY: dict[tuple[Path, str], "StudyJobs"] = {}
