@@ -9,7 +9,10 @@ from fourstep.units import Units
 
 @dataclass(frozen=True)
 class Context:
-    """The scenario that messages name, the study's units, the threads to use, and a list that collects notes."""
+    """The settings of the current run that every model may need, and the list that collects its notes.
+
+    `scenario` is the name used in messages, `units` are the study's, and `threads` is the most that may be started.
+    """
 
     scenario: str = "base"
     units: Units = field(default_factory=Units)
@@ -21,5 +24,5 @@ class Context:
         self.notes.append(Note(self.scenario, text))
 
     def threads_for(self, zones: int) -> int:
-        """Return the threads that are worth starting for a pass over so many zones' pairs."""
+        """Return how many threads to use on the zone pairs of this many zones: just one in a small region."""
         return self.threads if zones >= SMALL_REGION else 1

@@ -11,7 +11,7 @@ from fourstep.arrays import FloatArray
 
 
 class AppliedFactor(NamedTuple):
-    """One multiplier.
+    """One fitted multiplier, and what it multiplies.
 
     The `kind` is `link_cost`, `capacity`, `value_of_time`, `trips` or `period`. The `subject` is what it multiplies:
     a condition on the links, a class of vehicle, a purpose or table of trips, or a period.
@@ -33,11 +33,11 @@ class CountFactors:
         return [factor for factor in self.factors if factor.kind == kind]
 
     def on(self, kind: str, subject: str) -> float:
-        """Return what one subject is multiplied by in all."""
+        """Return the product of all the factors of one kind on a subject, or 1 if there are none."""
         return prod((factor.value for factor in self.of_kind(kind) if factor.subject == subject), start=1.0)
 
     def period_shares(self, periods: Iterable[str], shares: FloatArray) -> FloatArray:
-        """Return shares of the day, as (periods, directions), after the periods' factors and summing to 1."""
+        """Multiply shares of the day (periods, directions) by the periods' factors, and rescale them to sum to 1."""
         scaled = shares * np.array([[self.on("period", period)] for period in periods])
         return np.asarray(scaled / scaled.sum())
 

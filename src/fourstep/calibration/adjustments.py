@@ -1,4 +1,4 @@
-"""The steps by which constants move toward their targets."""
+"""Formulas for how far to move a calibrated constant toward its target."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,10 @@ from fourstep.choice.numerics.roots import find_root
 
 
 def constant_steps(nesting: Nesting, shape: Sequence[float], modelled: FloatArray, target: FloatArray) -> FloatArray:
-    """Return the changes of utility that would take one typical traveller from the modelled shares to the target.
+    """Return the changes in mode constants that take one typical traveller from the modelled to the target shares.
 
     For a plain logit this is ln(target / modelled), but inside a nest that would overshoot. `shape` has the nests'
-    scales and allocations. The changes have a mean of 0, so that logsums move little.
+    scales and allocations. The changes have a mean of 0, weighted by the target shares, so that logsums move little.
     """
     is_used = modelled > 0
     step = _utilities_for(nesting, shape, target, is_used) - _utilities_for(nesting, shape, modelled, is_used)
@@ -43,10 +43,10 @@ def distance_step(lengths: FloatArray, mean: float, target: float) -> float:
 
 
 def full_shares(given: FloatArray, modelled: FloatArray, least: float) -> FloatArray:
-    """Return a target share for every mode.
+    """Return a target share for every mode, from shares that may be `given` for only some.
 
-    Modes with none `given` (NaN) divide what is left as the model does. A share of 0 is raised to `least`, or to the
-    modelled share if that is lower.
+    Modes whose given share is NaN divide the remainder in proportion to their `modelled` shares. No finite constant
+    gives a share of 0, so a target is at least `least`, or the modelled share if that is lower.
     """
     has_no_target = np.isnan(given)
     left_over = max(0.0, 1 - np.nansum(given))

@@ -13,7 +13,12 @@ from fourstep.progress import Ticker
 
 
 class Calibrator:
-    """Moves the `constants` until the targets are met. Asked again, as at other skims, it goes on from there."""
+    """Adjusts the base's constants until its forecast meets the calibration targets.
+
+    It keeps its state, so a later `settle`, such as at the next feedback iteration's skims, continues from these
+    `constants`. `readings` compare the latest forecast with each target, and `first_readings` the first forecast.
+    `forecasts` counts the forecasts that have been run.
+    """
 
     def __init__(
         self,
@@ -31,11 +36,11 @@ class Calibrator:
         self.forecasts = 0
         self.first_readings: Readings = {}
         self.readings: Readings = {}
-        self._postponed: TripRates | None = None  # of a forecast whose miss was let stand
+        self._postponed: TripRates | None = None  # the trip rates of a forecast that was accepted within the slack
 
     @property
     def miss(self) -> float:
-        """How far the last forecast was from the target that it missed most."""
+        """The last forecast's largest miss of any target."""
         return max(abs(reading.miss) for reading in self.readings.values())
 
     @property
@@ -44,15 +49,15 @@ class Calibrator:
         return self.miss <= self.settings.tolerance
 
     def settle(self, demand: HouseholdDemand, forecast: Forecaster, slack: float = 0) -> None:
-        """Forecast with new constants until the targets are met, or missed by no more than some `slack`.
+        """Repeat the forecast, adjusting the constants, until every target is met within the tolerance.
 
-        Accessibility is costly and matters little. So it is renewed only when all else has settled, and with slack
-        not even then.
+        A `slack` above the tolerance takes its place. Accessibility is costly and matters little, so after the first
+        forecast it is recomputed only once the targets are met, and with slack not even then.
         """
         tolerance = max(self.settings.tolerance, slack)
         has_slack = tolerance > self.settings.tolerance
         progress = Ticker("calibrate")
-        if self._postponed:  # or the same miss would come back
+        if self._postponed:  # take the step that was put off, or the same miss would come back
             self._move(self._postponed)
             self._postponed = None
         for purpose in self.purposes:
@@ -63,7 +68,7 @@ class Calibrator:
             self._read(result)
             progress(self.forecasts, self.miss)
             may_end = renew_access or has_slack
-            if self.miss > (tolerance if may_end else tolerance / 2):  # which leaves room for the renewal
+            if self.miss > (tolerance if may_end else tolerance / 2):  # half, as renewing accessibility moves it
                 self._move(result.rates)
                 renew_access = False
             elif may_end:

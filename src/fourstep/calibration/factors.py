@@ -1,4 +1,4 @@
-"""From the named factors of the settings to what each one multiplies."""
+"""Expand the named factors of `fit_to_counts` into the multipliers that the models apply."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ from fourstep.count_factors import AppliedFactor, CountFactors
 
 
 def applied_factors(settings: Mapping[str, Factor], values: Mapping[str, float]) -> CountFactors:
-    """Return the factors at some values, which are by the factors' names."""
+    """Return a multiplier for each subject of each factor. `settings` and `values` are keyed by the factor's name."""
     return CountFactors(
         tuple(
             AppliedFactor(factor.kind, subject, values[label])

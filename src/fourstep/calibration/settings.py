@@ -15,7 +15,7 @@ SURVEY = "survey"
 
 
 def _by_group(shares: object) -> object:
-    """Return shares by group and mode. Shares by mode alone are everyone's, and the word `survey` gives none."""
+    """Normalise `shares` to a mapping by group and mode. Shares by mode alone are everyone's; `survey` becomes {}."""
     if shares == SURVEY:
         return {}
     if not isinstance(shares, Mapping) or not shares:
@@ -73,12 +73,13 @@ FACTOR_KINDS = ("link_cost", "capacity", "value_of_time", "trips", "period")
 
 
 class Factor(Section):
-    """A factor that is fitted to traffic counts, within the range `between`. It multiplies one of these.
+    """A multiplier that is fitted to traffic counts, within the range `between`.
 
+    Exactly one of these keys says what it multiplies.
     `link_cost` or `capacity`: the free-flow time or the capacity of the links for which a condition holds.
-    `value_of_time`: that of some vehicle classes.
-    `trips`: those of some purposes or tables.
-    `period`: some periods' share of the day.
+    `value_of_time`: the value of time of the listed vehicle classes.
+    `trips`: the trips of the listed purposes or tables.
+    `period`: the listed periods' shares of the day.
     """
 
     link_cost: Field | None = None
@@ -110,10 +111,11 @@ class Factor(Section):
 
 
 class CountFit(Section):
-    """The fit of `factors` to traffic counts: to the columns in `counts`, or to all.
+    """Settings for fitting regional `factors` to traffic counts.
 
-    A share of the roads is `held_out`, to test the fit. Links that have the same `road` stay together in that split,
-    as the two directions between two nodes always do.
+    `counts` lists the columns of counts to fit, by default all. A share of the counted roads is `held_out` to test the
+    fit, drawn with the random `seed`. Links that have the same `road` stay together in that split, as the two
+    directions between two nodes always do. Each of the `rounds` solves the base once.
     """
 
     factors: dict[Name, Factor] = pydantic.Field(min_length=1, max_length=40)

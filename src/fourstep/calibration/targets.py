@@ -23,13 +23,13 @@ from fourstep.notes import Note
 from fourstep.survey.observations import Observations, with_households
 from fourstep.zones.pairs import Region
 
-_LARGEST_CONSTANT = 15.0  # in utility: a constant that needs more is chasing what cannot be had
+_LARGEST_CONSTANT = 15.0  # in utility: a target that needs a larger constant is taken to be unreachable
 _LONGEST_STEP = 3
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Where one target stands."""
+    """One calibration target, the model's value for it, and the step that should close the gap."""
 
     target: float
     model: float
@@ -61,7 +61,7 @@ def unmet(key: ConstantKey, reading: Reading, why: str) -> InputError:
 
 
 class PurposeCalibration:
-    """The targets of the purpose of a mode `choice`: its mode shares by group, its mean length, and its trip rate."""
+    """Calibrates one purpose, that of the mode `choice`: its mode shares by group, mean length and trip rate."""
 
     def __init__(
         self, settings: PurposeTargets, choice: ModeChoice, surveyed: TargetSurvey | None, notes: list[Note]
@@ -84,7 +84,7 @@ class PurposeCalibration:
             raise InputError(f"{self.place}: {unknown('group', unknown_groups[0], groups)}")
 
     def forget_steps(self) -> None:
-        """Learn nothing from the steps so far, which were taken at other skims."""
+        """Restart Anderson acceleration, whose earlier steps were taken at other skims."""
         self._accelerator = Anderson(longest=_LONGEST_STEP)
 
     def _measure(self, surveyed: TargetSurvey) -> None:
@@ -106,7 +106,7 @@ class PurposeCalibration:
                 self.shares[str(group)] = {str(mode): float(weight / by_mode.sum()) for mode, weight in by_mode.items()}
 
     def read(self, forecast: HouseholdForecast, tolerance: float) -> Readings:
-        """Return where a forecast stands against each target."""
+        """Compare a forecast with each of the purpose's targets."""
         sent = forecast.purposes[self.purpose]
         distribution = sent.distribution
         if not distribution.trips.any():

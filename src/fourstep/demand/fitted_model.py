@@ -19,7 +19,7 @@ class FittedModel(Generic[M]):
 
 
 class ConstantKey(NamedTuple):
-    """Which calibration target a constant meets.
+    """Identifies a calibrated constant, by the target that it is adjusted to meet.
 
     The `measure` is `share`, `mean_length` or `trip_rate`. Only a share has a `mode`, or a `group` of households.
     """

@@ -1,4 +1,4 @@
-"""Arrays of (zones, segments) as the rows of a result, and back."""
+"""Convert arrays of (zones, segments) to the rows of a result table, and back."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -31,6 +31,7 @@ class Purpose(Section):
     `when` picks out its trips in the survey. With no survey, `share` gives its relative number of trips.
     `mode` is a model file, or the name of the purpose's only mode.
     `rates` take the place of a generation model. `attractions` and `friction` take the place of a destination model.
+    The friction is a function of `impedance`. With `balance`, every zone's attractions are met.
     """
 
     when: Field | None = None
@@ -46,7 +47,7 @@ class Purpose(Section):
 
 
 def require_whole_day(factors: dict[str, Any]) -> dict[str, Any]:
-    """Return the period factors of trucks or external trips, unless they do not sum to 1."""
+    """Return the period factors of trucks or external trips. Refuse them if they do not sum to 1."""
     total = np.sum(list(factors.values()))
     if abs(total - 1) > 0.005:
         raise refuse(f"the factors sum to {total:g}, not to 1")

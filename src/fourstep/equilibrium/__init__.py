@@ -1,1 +1,1 @@
-"""The loop in which demand and supply come to agree."""
+"""The feedback loop that brings travel demand and network supply to equilibrium."""

@@ -1,4 +1,8 @@
-"""A scenario keeps the small gap that its parent's loop ended with, so that closing that gap counts as no benefit."""
+"""Pivot a scenario's vehicle trips on the end of its parent's feedback loop.
+
+The parent's loop ends with a small gap between assigned and demanded trips. The scenario keeps that gap, because
+closing it would count as a benefit.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -15,18 +19,18 @@ _EXTREME_GROWTH = 5
 
 @dataclass(frozen=True)
 class Anchor:
-    """The end of a parent's loop.
+    """The final vehicle tables of a parent's loop, on which a scenario's are pivoted.
 
-    `is_unchanged` says whether a scenario wants the very vehicles that the parent did, as far as those are known.
+    `is_unchanged` tests whether a scenario's demand equals the parent's, to the precision with which that is known.
     """
 
     vehicles: Vehicles  # those that are on the parent's roads
-    # By period and table: the vehicles that were assigned, and those that were then wanted.
+    # By period and table: the vehicles that the parent assigned, and its demand at the resulting skims.
     pivots: Mapping[str, Mapping[str, tuple[Matrix, Matrix]]]
     is_unchanged: Callable[[Vehicles], bool]
 
     def moved(self, period: str, table: str, wanted: Matrix) -> Matrix:
-        """Return the parent's assigned vehicles, moved as those that are `wanted` have moved from the parent's."""
+        """Return the parent's assigned table, changed as demand has changed from the parent's to `wanted`."""
         if table not in self.pivots[period]:
             return wanted
         assigned, wanted_before = self.pivots[period][table]

@@ -1,4 +1,4 @@
-"""Successive averages: how far the assigned trips move toward those that are wanted."""
+"""Successive averages: the step by which the assigned trips move toward the latest demand."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def size_of_matrix(matrix: Matrix) -> int:
 
 
 class SuccessiveAverages:
-    """Each step is as long as the last one shows that demand allows (Barzilai and Borwein)."""
+    """Averages the trip tables between iterations, with step lengths by the method of Barzilai and Borwein."""
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
@@ -24,7 +24,7 @@ class SuccessiveAverages:
         self._residual = np.zeros(0)
 
     def move(self, trips: Trips | None, wanted: Trips) -> Trips:
-        """Return the trips moved toward those wanted: all the way, if there are none yet."""
+        """Return trips + step * (wanted - trips), or `wanted` itself if no trips are assigned yet."""
         if trips is None:
             return wanted
         pairs = [

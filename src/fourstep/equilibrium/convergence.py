@@ -1,4 +1,4 @@
-"""When feedback has converged, and how exactly each iteration must work until then."""
+"""The stopping rule of feedback, and the looser tolerances that its early iterations may use."""
 
 from typing import NamedTuple
 
@@ -16,11 +16,11 @@ from fourstep.supply.road.assignment.settings import FeedbackSettings
 # While demand is far from settled, routes and constants need be right only to these shares of its gap.
 _ROAD_SLACK = 0.03
 _TARGET_SLACK = 0.1
-COLD_GAP = 0.3  # what the demand gap is taken to be at a start from no earlier equilibrium
+COLD_GAP = 0.3  # the demand gap that is assumed at the start of the base's loop
 
 
 class Iteration(NamedTuple):
-    """One row of a loop's history. `error` is the dollars a day that its gaps leave open."""
+    """One row of a loop's history. `error` is the uncertainty in travel cost that its gaps leave, in dollars a day."""
 
     iteration: int
     demand_gap: float
@@ -30,7 +30,10 @@ class Iteration(NamedTuple):
 
 
 def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
-    """Return the sum of the cells' differences, as a share of the trips. Short steps cannot make this small."""
+    """Return the sum of |wanted - trips| over all cells, as a share of the trips.
+
+    Unlike the change from one iteration to the next, it is not made small by taking short steps.
+    """
 
     def sums(tables: tuple[Matrix, Matrix]) -> FloatArray:
         size = size_of_matrix(tables[0])
@@ -46,9 +49,11 @@ def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
 
 
 class Convergence:
-    """Call it with a state and the response to its skims. It says whether to stop, and keeps the `history`.
+    """The stopping rule of the feedback loop, which also records its `history`.
 
-    `road_gap` is the one that every period's assignment must reach. `first_gap` is the demand gap that is expected.
+    Call it with a state and demand's response to that state's skims. It returns True when the loop should stop.
+    `road_gap` is the gap that every period's assignment must reach. `first_gap` is the demand gap that is expected at
+    the start, which sets the first iteration's slack.
     """
 
     def __init__(
@@ -64,7 +69,7 @@ class Convergence:
 
     @property
     def road_slack(self) -> float:
-        """The gap at which the next assignment may end, if that is above its own."""
+        """A looser gap for the next assignment, used if it is above the assignment's own setting."""
         return _ROAD_SLACK * self._rough_gap
 
     @property

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Ridership:
-    """Loads the person trips of some `modes`, and those of park-and-ride, on a day's transit.
+    """Assigns the person trips of the transit `modes`, and of park-and-ride, to find the riders on board.
 
-    A scenario keeps the small `residual` that its parent's loop ended with, so that closing it counts as no benefit.
+    `residual` is the assigned less the demanded riders at the end of the parent's loop. A scenario adds it to its own
+    riders, because closing that small gap would count as a benefit.
     """
 
     day: "TransitDay"
@@ -25,9 +26,10 @@ class Ridership:
     residual: "Riders" = field(default_factory=dict)
 
     def on_board(self, trips: Mapping[str, Mapping[str, Matrix]], skims: Skims) -> tuple["Riders", float]:
-        """Return the riders that some trips, by purpose and mode, would put on board, and the gap.
+        """Return the riders that `trips`, by purpose and mode, would put on board, and the crowding gap.
 
-        The gap is what those riders would change in the generalised minutes of all, as a share of them.
+        The gap is the absolute change in crowding penalties from those in the `skims`, as a share of all riders'
+        generalised minutes.
         """
         transit = skims.transit
         assert transit is not None

@@ -39,9 +39,9 @@ class _HouseholdResponse(NamedTuple):
 
 @dataclass
 class Demand:
-    """All that is on a scenario's networks in the assigned `periods`: households, trucks and external trips.
+    """The demand side of the feedback loop: household, truck and external trips in the assigned `periods`.
 
-    It remembers its `latest` response, whose shadow prices and calibrated constants the next one starts from.
+    It keeps its `latest` response. Each response starts from the last one's shadow prices and calibrated constants.
     """
 
     households: HouseholdDemand
@@ -51,14 +51,14 @@ class Demand:
     pivot: TripPivot | None = None
     ridership: Ridership | None = None  # where transit has crowding
     calibrator: Calibrating | None = None  # moves the constants in each response, until it meets the targets
-    anchor: Anchor | None = None  # for a scenario
+    anchor: Anchor | None = None  # the parent's trips that a scenario's are pivoted on
     forecast: RepeatedForecast = field(default_factory=RepeatedForecast)
     latest: Response | None = field(default=None, init=False)
     _held: _HouseholdResponse | None = field(default=None, init=False)
     _parents_skims: Skims | None = field(default=None, init=False)
 
     def respond(self, skims: Skims, target_slack: float = 0) -> Response:
-        """Return the trips that are wanted. Any calibration may miss its targets by the `target_slack`."""
+        """Return the demand at these skims. Any calibration may miss its targets by `target_slack`."""
         if self.latest and skims is self._parents_skims:
             return self.latest
         households = self._held or self._of_households(skims, target_slack)
@@ -67,7 +67,7 @@ class Demand:
         others = self._of_others(skims)
         vehicles = {period: households.vehicles[period] | others.get(period, {}) for period in self.periods}
         if self.anchor and self.latest is None and self.anchor.is_unchanged(vehicles):
-            vehicles = self.anchor.vehicles  # so that no change has no effect
+            vehicles = self.anchor.vehicles  # so that a scenario which changes nothing gets exactly its parent's trips
             self._parents_skims = skims
         elif self.anchor:
             vehicles = self._each_table(self.anchor.moved, vehicles)
@@ -114,7 +114,7 @@ class Demand:
     def _each_table(
         self, change: Callable[[str, str, Matrix], Matrix], vehicles: Mapping[str, Mapping[str, Matrix]]
     ) -> Vehicles:
-        """Return the assigned periods' tables, each as `change` leaves it. That is given its period and name."""
+        """Apply `change(period, table name, cells)` to every table of the assigned periods."""
         threads = self.households.context.threads_for(len(self.households.region))
         tables = [(period, table, cells) for period in self.periods for table, cells in vehicles[period].items()]
         changed = iter(on_threads(lambda arguments: change(*arguments), tables, threads))

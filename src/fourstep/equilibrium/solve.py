@@ -1,4 +1,4 @@
-"""The loop in which demand and supply come to agree, by the method of successive averages (MSA)."""
+"""The feedback loop between demand and supply, solved by the method of successive averages (MSA)."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from fourstep.equilibrium.supply import Supply
 
 
 def solve(demand: Demand, supply: Supply, start: State, until: Convergence) -> State:
-    """Return the state at whose skims the trips that are wanted are those that are on the networks."""
+    """Iterate from `start` to equilibrium, where the demand at the skims equals the trips that were assigned."""
     averages = SuccessiveAverages(supply.threads)
     state = start
     wanted = demand.respond(state.skims, until.target_slack)
@@ -22,7 +22,7 @@ def solve(demand: Demand, supply: Supply, start: State, until: Convergence) -> S
 
 
 class Solution(NamedTuple):
-    """A loop that has ended: its two sides, its last state, and its iterations."""
+    """A finished feedback loop: its demand and supply models, its last state, and the history of its gaps."""
 
     demand: Demand
     supply: Supply

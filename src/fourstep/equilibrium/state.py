@@ -20,7 +20,7 @@ Vehicles = dict[str, dict[str, Matrix]]  # by period, and by mode or table, from
 
 @dataclass(frozen=True)
 class Trips:
-    """What is on the networks. There are `riders` only where transit has crowding."""
+    """The trips to assign: `vehicles` on the roads and, only where transit has crowding, its `riders`."""
 
     vehicles: Vehicles
     riders: "Riders" = field(default_factory=dict)
@@ -28,7 +28,7 @@ class Trips:
 
 @dataclass(frozen=True)
 class Skims:
-    """The level of service that travellers answer."""
+    """The level of service that demand responds to."""
 
     of_households: Mapping[str, Matrix]  # of the roads and of transit, under the names by which the models read them
     impedance: Impedance  # for trucks and external trips
@@ -51,9 +51,9 @@ class State:
 
 @dataclass(frozen=True)
 class Response:
-    """The trips that are wanted at some skims."""
+    """The demand at given skims, before it is averaged with the trips already assigned."""
 
     trips: Trips
     totals: pd.DataFrame  # the households' vehicles, by period, purpose and mode
-    crowding_gap: float = 0.0  # how far the riders wanted would move the riders' costs, as a share of those
-    meets_targets: bool = True  # those of any calibration
+    crowding_gap: float = 0.0  # the change in crowding that these riders would cause, as a share of riders' costs
+    meets_targets: bool = True  # whether calibration, if there is any, is within its tolerance

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Supply:
-    """A scenario's networks. With no skimmer, households keep stored skims, as in the base of incremental feedback."""
+    """The supply side of the feedback loop: it assigns trips to a scenario's networks, and skims them.
+
+    With neither skimmer, households keep their stored skims, as in the base of incremental feedback.
+    """
 
     roads: Roads
     road_skimmer: RoadSkimmer | None = None
@@ -28,7 +31,7 @@ class Supply:
 
     @property
     def threads(self) -> int:
-        """The threads that a pass over the trip tables is worth."""
+        """The number of threads to use on a pass over the trip tables."""
         return self.roads.context.threads_for(len(self.roads.network.zones))
 
     def start(self, traffic: Traffic | None = None, riders: "Riders | None" = None) -> State:
@@ -36,7 +39,10 @@ class Supply:
         return State(traffic or {}, self.skim(traffic or {}, riders or {}))
 
     def assign(self, trips: Trips, resume: State, gap: float = 0) -> State:
-        """Return the state in which some trips are on the networks. A `gap` above the roads' own ends sooner."""
+        """Assign the trips, starting from the flows of `resume`, and return the new state with its skims.
+
+        A `gap` above the assignment's own setting lets it stop sooner.
+        """
         assignments = self.assign_roads(trips.vehicles, resume.traffic, gap)
         traffic = traffic_of(assignments)
         is_unchanged = (
@@ -48,7 +54,7 @@ class Supply:
         return State(traffic, skims, trips, assignments)
 
     def assign_roads(self, vehicles: Vehicles, resume: Traffic, gap: float = 0) -> dict[str, "RoadAssignment"]:
-        """Return each period's equilibrium."""
+        """Assign each period's vehicles to the roads, starting from the flows in `resume`."""
         assignments = {}
         for period in self.roads.hours:
             network = self.roads.in_period(period)

@@ -1,4 +1,4 @@
-"""What all of a study's models share: the step that estimates one, and reading its estimates for a scenario."""
+"""The base class of the estimation steps, and the inputs that read estimates and calibrated constants."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Generic, TypeVar
@@ -55,7 +55,7 @@ class Coefficients(Record):
 
     @remembered(64)
     def values(self, work: Work) -> dict[str, float]:
-        """Return the parameters, and what else was observed, such as the mean of a top class."""
+        """Return the estimates by parameter, with statistics of the sample such as the mean of a top class."""
         stored = work.open(self.table)
         about = stored.about()
         if "causes" in about:  # it failed while nothing used it
@@ -86,7 +86,7 @@ class EstimateInputs(Record, Generic[M]):
 
     @remembered(64)
     def load_unreviewed(self, work: Work) -> FittedModel[M]:
-        """Return the same with no notes."""
+        """Return the model as the scenario has it, without checking its edited values."""
         stored = self.coefficients.values(work)
         if self.stored_as is not None:
             stored = {parameter: stored[joint] for parameter, joint in self.stored_as.items()}
@@ -95,7 +95,7 @@ class EstimateInputs(Record, Generic[M]):
 
 
 def estimate_inputs(scenario: Scenario, model: AnyModel, estimate: Estimate[Model]) -> EstimateInputs[AnyModel]:
-    """Return a model, as the scenario leaves it, with the results of the step that estimates it."""
+    """Return the inputs of a fitted model: the results of its `estimate` step, and the scenario's edits."""
     label = model_name(model.source)
     joint = scenario.base.joint
     return EstimateInputs(

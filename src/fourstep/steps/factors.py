@@ -16,7 +16,7 @@ class FactorInputs(Record):
     settings: Mapping[str, Factor]
 
     def load(self, work: Work, trial: CountFactors | None = None) -> CountFactors:
-        """Return the stored factors, or those on `trial` while they are being fitted."""
+        """Return the stored factors, or the `trial` values if the fit to counts gives some."""
         return self._stored(work) if trial is None else trial
 
     @remembered(4)

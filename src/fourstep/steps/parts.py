@@ -1,4 +1,4 @@
-"""For work that `jobs.split` divides among jobs. Each job writes a part, and a last one joins them."""
+"""Helpers for work that `jobs.split` divides among jobs. Each job writes a part, and a last one joins them."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,13 +13,13 @@ from fourstep.zones.pairs import Region
 
 
 def part_numbers(split: int, most: int) -> range:
-    """Return the numbers of the parts of some work that has at `most` so many: none, if there would be only one."""
+    """Return the part numbers from 1 to min(split, most), or none if there would be only one part."""
     count = min(split, most)
     return range(1, count + 1 if count > 1 else 1)
 
 
 def part_of(region: Region, part: int | None, parts: int) -> Region:
-    """Return the region with one part's origins, or with all."""
+    """Return the region with only the origins of one `part` out of `parts`, or the whole region if `part` is None."""
     if not part:
         return region
     zones = len(region)
@@ -37,7 +37,7 @@ def joined_bands(work: Work, parts: Sequence[Result], zones: int) -> Iterator[tu
 
 
 def write_arrays(work: Work, key: str, arrays: Mapping[str, Numbers]) -> None:
-    """Store some arrays of any shapes, end to end."""
+    """Write arrays of any shapes to the output `key`, flattened into one column. `stored_arrays` reads them."""
     values = np.concatenate([np.ravel(array) for array in arrays.values()], dtype=float)
     shapes = {label: np.shape(array) for label, array in arrays.items()}
     work.write(key, pd.DataFrame({"value": values}), shapes=shapes)

@@ -15,17 +15,17 @@ StudyPlan = Plan[Study]
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A scenario, with the results that later steps have settled for it. Every step is planned under some conditions.
+    """A scenario, with the calibration and feedback results that apply to it. Every planner takes one.
 
-    Calibration and feedback come late in the chain, but change what its early steps read. Their results reach those
-    steps' planners here.
+    Calibration and feedback come late in the chain, but change what its early steps read. This record carries their
+    results to those steps' planners.
     """
 
     scenario: Scenario
     aggregation: Method = "segments"
     calibration: Result | None = None  # the calibrated constants
     fit: Result | None = None  # the factors that were fitted to counts
-    feedback: Mapping[str, Result] = field(default_factory=dict)  # the results of the loop whose traffic holds
+    feedback: Mapping[str, Result] = field(default_factory=dict)  # the results of its own or its parent's loop
     loaded: Result | None = None  # the road skims at that traffic
     congested: Result | None = None  # the same, if travellers choose by them and not by stored skims
     transit: Result | None = None  # transit's skims at that traffic
@@ -37,7 +37,7 @@ class Conditions:
 
     @property
     def label(self) -> str:
-        """A step's `scenario`, which is empty for the base as estimation alone sees it."""
+        """The value for a step's `scenario` field: the scenario's name, or empty for a step of estimation."""
         return "" if self.scenario.name == ESTIMATION else self.scenario.name
 
     @property
@@ -62,7 +62,10 @@ PLANNERS: dict[Phase, list[Planner]] = {phase: [] for phase in Phase}
 
 
 def in_phase(phase: Phase) -> Callable[[F], F]:
-    """Have a function called for every plan. It adds the steps that the study wants, and they add those they need."""
+    """Return a decorator that registers a planner, to be called in this phase of every plan.
+
+    A planner adds the steps that the study asks for, and the planners that it calls add the steps that those need.
+    """
 
     def register(planner: F) -> F:
         PLANNERS[phase].append(planner)

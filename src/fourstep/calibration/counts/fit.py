@@ -1,4 +1,4 @@
-"""Fitting the factors. Each round finds the base's equilibrium, and then moves the factors with its trips held."""
+"""Fit regional factors to counts. Each round solves the base, and then adjusts the factors on quick assignments."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -30,12 +30,12 @@ class _Round(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedFactors:
-    """The outcome of a fit."""
+    """The factors that were fitted to counts, with the road assignments of the first and the last round."""
 
     values: dict[str, float]  # by the factors' names
     unfitted: Mapping[str, "RoadAssignment"]  # each period's traffic with every factor at 1
     last: Mapping[str, "RoadAssignment"]  # that of the last round, which is a good start for the base
-    counts_used: dict[str, int]  # for each column of counts
+    counts_used: dict[str, int]  # how many counts were fitted to, by column of counts
 
 
 def fit_factors(settings: CountFit, counts: TrafficCounts, solve_base: BaseSolver) -> FittedFactors:
@@ -62,7 +62,7 @@ def fit_factors(settings: CountFit, counts: TrafficCounts, solve_base: BaseSolve
             least_deviance = deviance
             best_logs = logs
             logs = _improved(settings, probe, misfit, current, previous)
-        else:  # demand has answered the last step, and undone its gain
+        else:  # demand's response undid the last step's gain, so go halfway back
             logs = (logs + best_logs) / 2
         previous = current
         del probe
@@ -79,9 +79,10 @@ def _factors(settings: CountFit, logs: FloatArray) -> CountFactors:
 
 
 def _improved(settings: CountFit, probe: Probe, misfit: Misfit, current: _Round, previous: _Round | None) -> FloatArray:
-    """Return better factors. A probe is rough, so only its change from the current ones counts.
+    """Return the logarithms of better factors, by Gauss-Newton on the probe's flows.
 
-    From a sample of origins its slopes are biased too. They are bent to pass through the previous round (Broyden).
+    The probe's assignments are rough, so only their change from the current factors is used. A probe that samples
+    origins also has biased slopes. Broyden's update corrects them to reproduce the previous round.
     """
     from fourstep.choice.numerics.least_squares import gauss_newton
 

@@ -1,4 +1,4 @@
-"""What the fit to counts makes small. It knows no count that is held out."""
+"""The objective function of the fit to counts. It never sees a count that is held out."""
 
 from collections.abc import Mapping
 
@@ -15,9 +15,10 @@ CountErrors = dict[str, FloatArray]  # volume less count, for each column of cou
 
 
 class Misfit:
-    """The counts' errors, each over its column's RMSE, and the factors' distances from 1.
+    """The least-squares objective of the fit: the errors at the counts, and a penalty on factors far from 1.
 
-    Factors are given as their logarithms, in the order of the settings.
+    Each error is divided by the RMSE of its column of counts. `logs` are the logarithms of the factors, in the order of
+    the settings, and `lowest` and `highest` are their bounds.
     """
 
     def __init__(self, settings: CountFit, counts: TrafficCounts) -> None:
@@ -31,7 +32,7 @@ class Misfit:
         self._evaluations = 0
 
     def errors(self, roads: Roads, flows: Mapping[str, FloatArray]) -> CountErrors:
-        """Return the errors of each period's flows."""
+        """Return volume less count at each fitted site, by column of counts. `flows` are the links', by period."""
         return {
             label: (self.counts.volumes(label, roads, flows) - self.counts.sites[label].count)[is_fitted]
             for label, is_fitted in self.is_fitted.items()
@@ -39,7 +40,10 @@ class Misfit:
         }
 
     def reweigh(self, logs: FloatArray, errors: CountErrors) -> float:
-        """Weigh each column of counts by the RMSE of some errors. Return the deviance, by which rounds are compared."""
+        """Set each column's weight from the RMSE of these errors, and return their deviance.
+
+        The deviance is 2 n ln(RMSE) summed over the columns, plus the factors' penalty. The fit compares rounds by it.
+        """
         self._rmse = {label: float(np.sqrt(np.mean(column**2) + 1)) for label, column in errors.items()}
         of_counts = sum(2 * len(errors[label]) * np.log(rmse) for label, rmse in self._rmse.items())
         return float(of_counts + np.sum(self._priors(logs) ** 2))

@@ -1,4 +1,4 @@
-"""Quick, rough assignments near an equilibrium, which show how its flows answer other values of the factors."""
+"""Quick, rough assignments near an equilibrium, which estimate how link flows respond to the count factors."""
 
 import math
 from dataclasses import replace
@@ -19,9 +19,11 @@ TripsByClass = dict[str, list[FloatArray]]  # by period and class, as (origins, 
 
 
 class Probe:
-    """Households keep the pattern of trips that they have in an equilibrium, and trucks keep its impedances.
+    """Estimates the link flows at other count factors, without solving the feedback loop again.
 
-    A large region's trips start from fewer origins, each of which stands for the zones nearest to it.
+    Households keep the pattern of trips that they have in the `solution`, scaled by the factors. Trucks and external
+    trips are distributed again, on the solution's impedances. In a large region only a sample of origins is assigned,
+    and each carries the trips of the zones nearest to it.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -64,7 +66,7 @@ class Probe:
         return flows
 
     def _sample_origins(self) -> tuple[IntArray, IntArray]:
-        """Return the origins, and the position of the one that stands for each zone. Every station is one."""
+        """Return the sampled origins, and for each zone the position of the nearest. Every station is sampled."""
         from fourstep.supply.road.paths.shortest import ShortestPaths
 
         network = self.roads.in_period(next(iter(self.flows)))
@@ -78,7 +80,7 @@ class Probe:
         return origins, nearest
 
     def _merged(self, table: Matrix) -> FloatArray:
-        """Return a table's trips from the origins that stand for its zones. Those within a zone are on no link."""
+        """Sum a table's rows into the sampled origins. Intrazonal trips use no link, so they are left out."""
         cells = table[:]
         rows = np.zeros((len(self._origins), len(self._nearest)), np.float32)
         for zone, origin in enumerate(self._nearest.tolist()):
@@ -87,7 +89,7 @@ class Probe:
         return np.maximum(rows, 0, out=rows)
 
     def _household_growth(self, factors: CountFactors) -> "pd.Series[float]":
-        """Return how the households' vehicles of each period and mode grow with other factors."""
+        """Return the ratio of household vehicle trips at these factors to the solution's, by period and mode."""
         before = _demand_factors(self.roads.factors)
         ratios = {key: value / before[key] for key, value in _demand_factors(factors).items()}
         rows = self._totals.dropna(subset="purpose")

@@ -18,7 +18,10 @@ from fourstep.supply.road.steps.roads import TrafficInputs
 
 
 class FitCounts(Step):
-    """Solve the base's `loop` with trial factors. It keeps the links before fitting, and a start for the base's own."""
+    """Fit the regional factors to counts, by solving the base's feedback `loop` with trial values.
+
+    It also writes the link flows with no factors, and those of the last round, from which the base's own loop starts.
+    """
 
     settings: CountFit
     loop: LoopInputs
@@ -33,7 +36,7 @@ class FitCounts(Step):
         return self.in_folder(count_fit="models/count_fit", **links)
 
     def traffic(self, side: str) -> TrafficInputs:
-        """Return the `unfitted` or the `fitted` links."""
+        """Return the stored link flows of each period. `side` is "unfitted" or "fitted"."""
         return TrafficInputs({period: self[f"{side}_{period}"] for period in self.loop.roads.hours}, {})
 
     def cost(self, size: StudySize) -> Cost:

@@ -11,7 +11,7 @@ from fourstep.zones.variables import ZoneVariables
 
 @dataclass(frozen=True)
 class AttractionTargets:
-    """The settings of each doubly constrained purpose, the zones' variables, and any special generators."""
+    """The attraction targets of the doubly constrained purposes, from zone variables and special generators."""
 
     settings: Mapping[str, Attractions]
     zones: ZoneVariables

@@ -22,11 +22,14 @@ def logsum_name(purpose: str, segment: int) -> str:
 
 
 class Destinations(ABC):
-    """A model that sends one purpose's trips to zones.
+    """Base class of the models that distribute one purpose's trips among destinations.
 
-    `names` are the skims and zone variables that it needs. `prices` are shadow prices, added to each zone's utility.
-    It `is_separable` if a price multiplies every origin's share of that zone by the same factor, before the shares are
-    scaled to sum to 1.
+    - `segments`: the number of segments.
+    - `names`: the skims and zone variables that it needs.
+    - `source`: the model file, for messages.
+    - `prices`: shadow prices (zones,), added to each destination's utility.
+    - `is_separable`: whether a zone's price multiplies every origin's share of it by the same factor, before the shares
+      are scaled to sum to 1. If so, one Furness balancing finds the prices.
     """
 
     segments: int
@@ -37,7 +40,7 @@ class Destinations(ABC):
 
     @abstractmethod
     def shares(self, block: Block, segment: int) -> tuple[FloatArray, FloatArray]:
-        """Return P(destination | origin), and each origin's logsum."""
+        """Return P(destination | origin) as (origins, zones), and each origin's logsum."""
 
     def priced(self, prices: FloatArray | None) -> Self:
         """Return a copy of the model with these shadow prices."""
@@ -55,9 +58,10 @@ class LinearInLogsum(NamedTuple):
 
 
 class DestinationModel(Destinations):
-    """One purpose's logit of destinations. `attractions` has each segment's utility and availability.
+    """A multinomial logit of destinations, for one purpose.
 
-    With `modes` it computes the mode logsums as it goes. Without, the region must offer them.
+    `attractions` has a pair of expressions for each segment: a destination's utility, and its availability.
+    Given `modes`, it computes the mode logsums as it goes. Otherwise they must be among the region's skims.
     """
 
     def __init__(
@@ -113,10 +117,10 @@ class DestinationModel(Destinations):
 
 @lru_cache(maxsize=4096)
 def _as_linear(utility: Expr, available: Expr, logsum: str) -> LinearInLogsum | None:
-    """Take a utility apart into the term of the named `logsum`, and the rest.
+    """Split a utility into the term of the named `logsum`, and the rest.
 
-    Return None unless the logsum's coefficient is a number above 0, and availability asks of the logsum only that some
-    mode exists.
+    Return None unless the logsum's coefficient is a number above 0, and availability uses the logsum only to test that
+    some mode is available.
     """
     varying, constant = split_constant(utility)
     theta = derivative(varying, logsum)

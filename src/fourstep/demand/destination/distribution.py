@@ -15,17 +15,20 @@ from fourstep.demand.mode.logit import Modes
 from fourstep.expressions import Expr, names_in
 from fourstep.zones.pairs import Block, Region
 
-LENGTH_BINS = 200  # of one unit of length. The last has all longer trips
+LENGTH_BINS = 200  # each is one unit of length wide, and the last has all longer trips too
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """The totals of one purpose's trips.
+    """The totals of one purpose's trips, after destination and mode choice.
 
-    `trips` and their `miles` are (origins, segments, modes), and `revenue` is (kinds, origins, segments, modes).
-    `stranded` (origins, segments) are the productions that have no destination to go to.
-    `onward` (purposes, zones, segments) says where the trips that follow these ones start.
-    `lengths` has the trips in each of LENGTH_BINS, and `attracted` the trips that end in each zone.
+    - `trips`, `miles`: person trips and their total length, as (origins, segments, modes).
+    - `stranded`: (origins, segments), the productions that have no available destination.
+    - `onward`: (purposes, zones, segments), the non-home-based trips that follow these, by the zone where they start.
+    - `lengths`: the trips in each of LENGTH_BINS.
+    - `intrazonal`: the number of trips that stay within their zone.
+    - `revenue`: (kinds, origins, segments, modes).
+    - `attracted`: the trips that end in each zone.
     """
 
     trips: FloatArray

@@ -26,7 +26,7 @@ from fourstep.zones.variables import ZoneVariables
 
 @dataclass(frozen=True)
 class DestinationEstimation:
-    """A destination model, the purposes that it serves, and the segments and zones that it is estimated over.
+    """Estimates one destination model on the survey's trips of the `purposes` that share it.
 
     For `fit`, the `region` must have the purposes' mode logsums among its skims.
     """

@@ -18,10 +18,11 @@ from fourstep.zones.pairs import Region
 
 
 class _InputEffect(NamedTuple):
-    """How one input, such as a mode's utility, moves each trip's log-likelihood.
+    """The derivative of each trip's log-likelihood by one input, such as a mode's utility.
 
-    A change in the input counts `at_chosen` times at the trip's own pair. It also counts `of_mean` times through its
-    sum over the origin's destinations under `weights` (origins, zones), if there are any.
+    A change d in the input, as (origins, zones), changes a trip's log-likelihood by `at_chosen` * d at the trip's own
+    pair, plus `of_mean` * the sum of `weights` * d over its origin's destinations. With no `weights`, the second term
+    is absent.
     """
 
     at_chosen: Numbers
@@ -31,12 +32,14 @@ class _InputEffect(NamedTuple):
 
 @dataclass(frozen=True)
 class JointGroups:
-    """Some origins of one purpose and segment, and the survey trips that start there.
+    """A batch of origins of one purpose and segment, and the survey trips that start there.
 
-    `available` is (modes, origins, zones). By trip, `trips` has its number in the whole sample, `group` its origin's
-    row, and `destination` the zone that it chose. `is_chosen_mode` is (modes, trips).
-    `terms` gives the inputs: each mode's utility, the nests' scales and allocations, the rest of the destination's
-    utility unless mode is first, and theta.
+    - `terms`: evaluates the inputs, which are each mode's utility, the nests' scales and allocations, the rest of the
+      destination's utility (unless `mode_first`), and theta.
+    - `available`: (modes, origins, zones).
+    - `trips`, `group`, `destination`: for each trip, its number in the whole sample, its origin's row in the batch, and
+      the zone that it chose.
+    - `is_chosen_mode`: (modes, trips).
     """
 
     mode_first: bool
@@ -63,7 +66,7 @@ class JointGroups:
         return loglik, scores
 
     def _at_chosen(self, value: Numbers) -> Numbers:
-        """Return a value of pairs at each trip's own pair."""
+        """Pick each trip's own cell from an array of (origins, zones). A scalar is returned as it is."""
         if np.ndim(value) == 0:
             return value
         return np.broadcast_to(value, self.available.shape[1:])[self.group, self.destination]

@@ -19,7 +19,7 @@ from fourstep.zones.pairs import Block, Region, rows_of
 
 
 class _DestinationShares(NamedTuple):
-    """The model at some parameters.
+    """The destination model, evaluated on one batch of origins at given parameters.
 
     `shares` is (origins, zones), and `loglik` is by trip. `centred_slopes` (parameters, origins, zones) are the
     utility's derivatives less their mean over destinations, for the `parameters` that it depends on.
@@ -33,10 +33,12 @@ class _DestinationShares(NamedTuple):
 
 @dataclass(frozen=True)
 class OriginGroups:
-    """Some origins of one segment, and the survey trips that start there.
+    """A batch of origins of one segment, and the survey trips that start there.
 
-    `terms` gives the utility, and `available` is (origins, zones). By trip, `trips` has its number in the whole sample,
-    `group` its origin's row, and `destination` the zone that it chose.
+    - `terms`: evaluates the utility and its derivatives.
+    - `available`: (origins, zones).
+    - `trips`, `group`, `destination`: for each trip, its number in the whole sample, its origin's row in the batch, and
+      the zone that it chose.
     """
 
     terms: Terms
@@ -141,9 +143,10 @@ def group_trips(
 
 
 class SurveyOrigins(NamedTuple):
-    """A few distinct origins, with the positions of the `trips` from them, and each such trip's `row` among them.
+    """A batch of the distinct origins of some survey trips.
 
-    `data` has their skims and zone variables. `block` has those and the parameters' starting values.
+    `data` has the origins' skims and zone variables, and `block` has those and the parameters' starting values.
+    `trips` has the positions of the trips that start in the batch, and `row` the row of each one's origin.
     """
 
     block: Block

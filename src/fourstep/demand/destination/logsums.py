@@ -36,7 +36,7 @@ def accessibility(
         if purpose not in home_mix:
             non_home_based[purpose], _ = _logsums_and_means(region, model, zone_values=[])
 
-    # Each such purpose needs a sum and its weight. Ends from which nothing can be reached count in neither.
+    # A mean needs a numerator and a denominator. Zones from which nothing can be reached count in neither.
     zone_values = []
     for logsum in non_home_based.values():
         can_travel = np.isfinite(logsum)

@@ -82,7 +82,10 @@ class _JointShares(NamedTuple):
 
 
 class ModeFirst(Destinations):
-    """The joint choice with mode above destination. A forecast takes it as both its models."""
+    """A nested model with mode choice above destination choice.
+
+    A forecast uses the one object as both its destination model and its mode model.
+    """
 
     is_separable = False
 
@@ -113,7 +116,7 @@ class ModeFirst(Destinations):
         return _ModeFirstSplit(self, block)
 
     def over_modes(self, segment: int, levels: Mapping[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """Return P(mode | origin) and its logsum.
+        """Return P(mode | origin) as (modes, origins), and each origin's logsum over modes.
 
         `levels` has each mode's logsum over destinations, by origin. A mode that it lacks is unavailable.
         """

@@ -20,9 +20,10 @@ _ROWS_PER_SUM = 512
 
 @dataclass(frozen=True)
 class Balance:
-    """Each zone's shadow price, and its target as scaled to the trips that there are.
+    """The result of balancing one purpose to its attractions.
 
-    A zone with no target has the price -inf.
+    `prices` has each zone's shadow price in utility, which is -inf for a zone with no target. `target` has each zone's
+    attractions, scaled to the total of the trips.
     """
 
     prices: FloatArray
@@ -30,9 +31,9 @@ class Balance:
 
 
 class _ShareTable(NamedTuple):
-    """A row for each origin and segment that produces trips: its `shares` of each zone, its `origin` and its `trips`.
+    """Destination shares, with a row for each origin and segment that produces trips.
 
-    Stranded trips count as 0.
+    `shares` is (rows, zones). `origin` has each row's zone, and `trips` its productions, or 0 if they are stranded.
     """
 
     shares: FloatArray

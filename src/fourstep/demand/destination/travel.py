@@ -58,9 +58,10 @@ class Travel:
     def upper_model(
         self, purpose: str, modes: Modes | None, free_of: AbstractSet[str] | None = None
     ) -> DestinationModel | ModeFirst:
-        """Return the model that sends a purpose's trips to destinations.
+        """Return the model that distributes a purpose's trips: destination choice, or `ModeFirst`.
 
-        Without `modes`, it reads the mode logsums as skims. Travel that is `free_of` some skims has them all at 0.
+        Without `modes`, it reads the mode logsums as skims. `free_of` names skims whose terms are dropped, as if travel
+        took no time, money or distance.
         """
         fitted = self.destinations[purpose]
         utility, available = fitted.model.attraction()
@@ -88,7 +89,7 @@ class Travel:
         return accessibility(self.region.with_skims(logsums or {}), models, self.home_based)
 
     def free_accessibility(self, skims: AbstractSet[str]) -> dict[str, Accessibility]:
-        """Return the accessibility that there would be if all of some skims were 0."""
+        """Return each purpose's accessibility as it would be if the named skims were 0 everywhere."""
         models = {
             purpose: self.upper_model(purpose, choice.over_pairs(choice.classes(skims)), skims)
             for purpose, choice in self.modes.items()
@@ -96,7 +97,7 @@ class Travel:
         return accessibility(self.region, models, self.home_based)
 
     def utility_per_dollar(self, purpose: str) -> FloatArray:
-        """Return each segment's marginal utility of money, at the level of destinations."""
+        """Return each segment's marginal utility of money, in the destination model's units of utility."""
         choice = self.modes[purpose]
         upper = self.destinations[purpose]
         theta = choice.positive(upper, upper.model.logsum_coefficient(), 1, "the coefficient of `logsum`")

@@ -32,7 +32,11 @@ class StationTrips(NamedTuple):
 
 @dataclass(frozen=True)
 class ExternalTrips:
-    """The external stations in a scenario."""
+    """The model of external and through trips in one scenario.
+
+    `stations` is the table from `read_stations`. Trips between stations and zones grow as the total attractions do,
+    from `base_zones` to the scenario's `zones`.
+    """
 
     settings: ExternalSettings
     stations: Table
@@ -69,7 +73,7 @@ class ExternalTrips:
         return attractions
 
     def check(self) -> None:
-        """Find what mistakes can be found with no paths."""
+        """Raise the errors that can be found before any path is skimmed."""
         self.through_trips(np.zeros((len(self.stations), len(self.stations))))
         self._zone_ends(self.station_trips().local.sum())
 
@@ -102,7 +106,7 @@ class ExternalTrips:
         return np.asarray(np.nan_to_num(np.where(np.isnan(seed), seed.T, seed)))
 
     def _zone_ends(self, total: float) -> tuple[FloatArray, FloatArray]:
-        """Return the zones' relative attractions, and the part of a `total` that special generators state."""
+        """Return the zones' relative attractions, and special generators' trips, which must not exceed `total`."""
         attractions, stated = self.generators.beside(EXTERNAL, self._attractions(self.zones))
         if stated.sum() > total:
             raise InputError(f"{PLACE}: special generators take {stated.sum():,.0f} trips, of only {total:,.0f}")

@@ -41,7 +41,11 @@ def _from_file(settings: Stations, notes: list[Note]) -> Table:
 
 
 def _from_links(settings: Stations, links: Links) -> Table:
-    """A station is the end of a chosen link that is on no other kind of link. It has the columns of its first link."""
+    """Return the stations at the outer ends of the links that `settings.links` selects.
+
+    The outer end is the one that no unselected link touches. A station has the sum of its links' counts, and the other
+    columns of its first link.
+    """
     is_chosen = links.holds(settings.links)[: len(links.row)]
     if not is_chosen.any():
         raise InputError(f'"{settings.links}" holds for no link')

@@ -12,17 +12,21 @@ Charges = Mapping[str, Mapping[str, Mapping[str, Expr]]]
 
 
 def kinds_of(charges: Charges) -> list[str]:
-    """Return DRIVEN and the kinds of revenue, if there are any charges."""
+    """Return the kinds of charge, which are DRIVEN and each kind of revenue, or [] if there are no charges."""
     return list(next(iter(charges.values()), ()))
 
 
 def per_trip(kind: str, mode: Mode, purpose: str) -> float:
-    """Return a traveller's part of a charge. Those in a vehicle share its miles, as park-and-ride's have already."""
+    """Return the factor that turns a charge into an amount per person trip.
+
+    It is 1 for revenue. A vehicle's miles are shared among its occupants, except that park-and-ride's are per person
+    already.
+    """
     return (mode.vehicles_per_trip(purpose) or 1) if kind == DRIVEN else 1
 
 
 def measure_of(kind: str) -> Measure:
-    """Return what a kind of charge adds up to."""
+    """Return the measure that a kind of charge is reported as: vehicle-miles, or that kind of revenue."""
     return VMT if kind == DRIVEN else revenue(kind)
 
 

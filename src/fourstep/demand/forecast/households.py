@@ -30,7 +30,7 @@ TripSink = Callable[[str, Sequence[str]], AbstractContextManager[TripWriter]]  #
 
 
 def discard_trips(purpose: str, modes: Sequence[str]) -> AbstractContextManager[TripWriter]:
-    """The sink of a forecast that is wanted only for its totals."""
+    """A `TripSink` that keeps no trip tables, for a forecast of which only the totals are needed."""
     return nullcontext(lambda band, trips: None)
 
 
@@ -60,7 +60,7 @@ class HouseholdForecast:
 
     @property
     def shadow_prices(self) -> ShadowPrices:
-        """Those of the doubly constrained purposes."""
+        """Each zone's shadow price, for each doubly constrained purpose."""
         return {label: purpose.balance.prices for label, purpose in self.purposes.items() if purpose.balance}
 
 
@@ -71,7 +71,7 @@ class HouseholdDemand:
     generation: TripGeneration
     travel: Travel
     attractions: AttractionTargets
-    region: Region  # the pairs of `travel`, with what `distance` and `charges` need besides
+    region: Region  # the skims and zone variables of `travel`, plus those that `distance` and `charges` need
     distance: Expr
     modes: Mapping[str, Mode]
     charges: Charges = field(default_factory=dict)
@@ -88,7 +88,7 @@ class HouseholdDemand:
 
     @property
     def purposes(self) -> list[str]:
-        """The purposes in the order of their forecast: trips away from home start where home-based trips end."""
+        """The purposes in forecast order: home-based first, since the other trips start where those end."""
         return list(dict.fromkeys([*self.travel.home_based, *self.travel.modes]))
 
     def accessibility(self) -> ByPurpose:
@@ -142,7 +142,7 @@ class HouseholdDemand:
     def distribute(
         self, purpose: str, productions: Productions, balanced: Balance | None, sink: TripSink
     ) -> Distribution:
-        """Give a purpose's trips from the region's origins to the sink, and return their totals."""
+        """Distribute one purpose's trips, pass their tables by mode to the `sink`, and return their totals."""
         modes = self.travel.modes[purpose].modes
         upper = self.travel.upper_model(purpose, modes).priced(balanced.prices if balanced else None)
         mode_split = upper if isinstance(upper, ModeFirst) else modes
@@ -151,7 +151,7 @@ class HouseholdDemand:
             return distribute(self.region, upper, mode_split, self.distance, *productions, write, charges)
 
     def _charges(self, purpose: str, modes: tuple[str, ...]) -> list[dict[tuple[int, int], Expr]]:
-        """Return each kind of charge, by the positions of a segment and a mode."""
+        """Return, for each kind of charge, the price of a trip keyed by (segment, mode) position."""
         seed = self.travel.segments.seed
         by_kind = []
         with located(f"{CONFIG_FILE}, revenue"):

@@ -38,13 +38,13 @@ class TripTables:
 
 
 class Forecaster(Protocol):
-    """Forecasts some demand, with the last forecast's accessibility unless it is to be renewed."""
+    """A function that forecasts household demand. Unless `renew_access`, it reuses its last accessibility."""
 
     def __call__(self, demand: HouseholdDemand, *, renew_access: bool) -> HouseholdForecast: ...
 
 
 class RepeatedForecast:
-    """Forecasts of nearly the same demand, each of which starts from the last one's shadow prices."""
+    """Runs a series of similar forecasts, starting each from the last one's shadow prices."""
 
     def __init__(self, shadow_prices: ShadowPrices | None = None) -> None:
         self._shadow_prices = shadow_prices
@@ -53,7 +53,7 @@ class RepeatedForecast:
     def __call__(
         self, demand: HouseholdDemand, *, sink: TripSink = discard_trips, renew_access: bool = True
     ) -> HouseholdForecast:
-        """Run one. Accessibility takes a pass over all pairs, so a caller may keep the last one's."""
+        """Run a forecast. Accessibility takes a pass over all pairs, so `renew_access=False` reuses the last."""
         if renew_access or self._access is None:
             self._access = demand.accessibility()
         forecast = demand.forecast(demand.trip_rates(self._access), self._shadow_prices, sink)

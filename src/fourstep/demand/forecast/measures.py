@@ -1,4 +1,4 @@
-"""What a forecast measures."""
+"""The measures that a forecast reports, with their names and units."""
 
 from fourstep.measures import Measure
 
@@ -25,4 +25,4 @@ def pivoted(measure: Measure) -> Measure:
     return Measure(f"pivoted_{measure.name}", measure.unit, f"{measure.label}, pivoted")
 
 
-DRIVEN = "(length driven)"  # stands among the kinds of revenue for the length that a trip's vehicle is driven
+DRIVEN = "(length driven)"  # vehicle-miles, which are summed as if they were one more kind of revenue

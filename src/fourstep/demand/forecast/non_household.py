@@ -1,4 +1,4 @@
-"""The trips that no household makes, which are trucks' and external ones: for the day, and in each period."""
+"""Truck and external trips, for the day and in each period."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ Impedance = Callable[[str, str], FloatArray]  # gives the minutes of a class of 
 
 @dataclass(frozen=True)
 class _PeriodTable:
-    """A `share` of a `daily` table, plus trips from the stations and to them. Rows are made when they are asked for."""
+    """One period's vehicles, computed by rows on demand: a `share` of a `daily` table, plus the stations' trips."""
 
     daily: Matrix | None
     share: float
@@ -86,7 +86,7 @@ class NonHouseholdDemand:
         return means
 
     def daily(self, impedances: VehicleTables) -> VehicleTables:
-        """Return the day's vehicles. External trips stand in their station's row, whichever way they run."""
+        """Return each table's vehicles a day. External trips are in their station's row, in either direction."""
         tables = {
             truck: spilled(self.trucks.daily(truck, self.ids, impedances[truck][:])) for truck in self.trucks.settings
         }

@@ -18,7 +18,7 @@ Stacked = Callable[[slice], FloatArray]  # gives the trips of a band of origins,
 
 @dataclass(frozen=True)
 class TripPivot:
-    """The observations of each pivoted purpose, and the model's trips in the base. All are by purpose."""
+    """Pivots a scenario's trip tables on the base's observed and modelled trips."""
 
     settings: Mapping[str, PivotSettings]
     observed: Mapping[str, TripsByMode]  # for the purposes that have a table, and not regional shares
@@ -26,9 +26,11 @@ class TripPivot:
     like: Mapping[str, str]  # for each new mode, the old one whose correction it takes
 
     def apply(self, purpose: str, trips: TripsByMode, region: Region) -> Stacked:
-        """Return the observed trips, moved as the model's have moved from the base to these `trips`.
+        """Return a function that gives the pivoted trips of a band of origins, as (modes, origins, zones).
 
-        A mode is pivoted together with those like it, and the result is divided among them as the model divides it.
+        They are the observed trips, changed as the model's have changed from the base to these `trips`. A new mode is
+        pivoted together with the mode that it is `like`, and the result is split between them in the model's
+        proportions.
         """
         modes = list(trips)
         old_modes = [mode for mode in modes if mode not in self.like]
@@ -83,7 +85,7 @@ class TripPivot:
 
 
 def stacked(tables: TripsByMode, modes: Sequence[str]) -> Stacked:
-    """Return some modes' tables as one. A mode with no table has no trips."""
+    """Return a function that reads a band of the `modes`' tables as one array. A mode with no table has no trips."""
 
     def read(band: slice) -> FloatArray:
         cells = {mode: table[band] for mode, table in tables.items()}

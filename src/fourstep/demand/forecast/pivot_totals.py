@@ -58,7 +58,7 @@ class PivotTotals:
             self._modelled[measure, m][band] = (modelled[m] * amount).sum(axis=1, dtype=float)
 
     def table(self) -> pd.DataFrame:
-        """Return the sums."""
+        """Return the pivoted trips, miles and revenue, with a row for each mode and origin."""
         zones = len(self.ids)
         columns = {measure: np.zeros((len(self.modes), zones)) for measure in self._measures}
         for (measure, m), by_segment in self.amounts.items():

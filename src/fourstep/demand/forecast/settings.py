@@ -19,10 +19,10 @@ def require_shares(shares: Mapping[str, float]) -> None:
 
 
 class PivotSettings(Section):
-    """What a purpose's forecast pivots on: what was observed in the base.
+    """The base-year observations that one purpose's forecast pivots on.
 
-    That is a table of `trips`, a table of `pair_shares` of modes, or the region's `shares` of modes.
-    A cell of trips grows by the model's ratio up to `extreme_growth`, and by the model's own trips beyond it.
+    Give one of: a table of `trips`, a table of `pair_shares` of modes by zone pair, or the region's `shares` of modes.
+    A cell of observed trips grows by the model's ratio up to `extreme_growth`, and by the model's own trips beyond it.
     """
 
     trips: TripFile | None = None

@@ -1,4 +1,4 @@
-"""Totals as tidy rows, in which a null means "all"."""
+"""Sum tables by any of their key columns into long-format rows, in which a null key means "all"."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
@@ -51,7 +51,7 @@ class GroupedSums:
         return np.asarray(groups // self.places[key] % (len(self.labels[key]) + 1))
 
     def without(self, groups: pd.Index, key: str) -> IntArray:
-        """Return the wider groups that have "all" for one key."""
+        """Return the groups' numbers with one key's digit set to "all"."""
         numbers = groups.to_numpy()
         return np.asarray(numbers - self.digit(numbers, key) * self.places[key])
 

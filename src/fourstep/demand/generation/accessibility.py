@@ -1,4 +1,4 @@
-"""What a generation model can know of how well a home zone is served: accessibility, and Roy's prices."""
+"""The variables of accessibility that generation models may use: logsums, and the prices of Roy's identity."""
 
 from collections.abc import Set as AbstractSet
 from typing import NamedTuple
@@ -12,9 +12,11 @@ from fourstep.demand.rows import ByPurpose
 
 
 class PriceBasis(NamedTuple):
-    """What turns accessibility into the prices of Roy's identity. Each is by purpose, as (zones, segments).
+    """The values that turn accessibility into the trip prices of Roy's identity.
 
-    A price is how far accessibility falls short of the `free_logsum`, in dollars.
+    Each field is by purpose, as (zones, segments). The price in dollars is (`free_logsum` - accessibility) /
+    `utility_per_dollar`, where `free_logsum` is the accessibility of free travel. `value_of_time` is in dollars an
+    hour.
     """
 
     free_logsum: ByPurpose
@@ -56,7 +58,10 @@ def access_variables(access: ByPurpose, basis: PriceBasis | None, mix: Traveller
 
 
 def _reachable(access: FloatArray) -> FloatArray:
-    """Households that can reach nothing still want to travel: as much as those with the worst access that exists."""
+    """Replace an accessibility of -inf with the segment's worst finite one.
+
+    Households that can reach nothing still want to travel.
+    """
     is_finite = np.isfinite(access)
     worst = np.min(access, axis=0, where=is_finite, initial=np.max(access, where=is_finite, initial=0))
     return np.where(is_finite, access, worst)

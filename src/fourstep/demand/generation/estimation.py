@@ -58,7 +58,7 @@ def with_home_variables(
 def with_whole_counts(
     model: Model, days: Table, purposes: Sequence[str], all_purposes: Iterable[str], notes: list[Note]
 ) -> tuple[Model, Table]:
-    """Split each day whose weighted trips are not whole, and have the model weigh the parts by their shares.
+    """Split each day with fractional trip counts into rows of whole counts, and weight the model by their shares.
 
     The trips that count are those of the model's own `purposes`, and of any other that its formulas name.
     """

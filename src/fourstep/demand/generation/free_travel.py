@@ -1,4 +1,4 @@
-"""Travel with no time, cost or distance: the zero of Roy's prices."""
+"""Rewrite models as if travel took no time, cost or distance. Roy's identity measures prices from that state."""
 
 from collections.abc import Set as AbstractSet
 
@@ -7,7 +7,7 @@ from fourstep.expressions import ONE, Expr, call, without
 
 
 def unimpeded(condition: Expr, skims: AbstractSet[str]) -> Expr:
-    """Drop the parts of an availability that rest on skims.
+    """Return an availability condition with the parts that depend on the `skims` taken as true.
 
     Were they kept, a zone that reaches little would have little to lose, and so a low price.
     """

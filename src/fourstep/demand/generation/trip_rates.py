@@ -32,9 +32,11 @@ class TripGeneration:
 
 
 class TripRates:
-    """The generation models, applied to the households at some accessibility.
+    """Trip rates from the generation models, applied to each zone's households at a given accessibility.
 
-    Another scenario's `households` may stand in for the models' own. Their home zones stay as the models' have them.
+    `access` is by purpose, as (zones, segments). Another scenario's `households` may replace those of `generation`,
+    which still supplies the home zones' variables. By purpose, `shifts` has the calibrated constants and `factors` the
+    multipliers that were fitted to counts.
     """
 
     def __init__(
@@ -58,7 +60,10 @@ class TripRates:
         self._rates: dict[tuple[str, float | None], FloatArray] = {}
 
     def counts(self, purpose: str, shift: float | None = None) -> Iterator[tuple[slice, CountForecast]]:
-        """Yield the trips a household, for a few groups of `homes` at a time. `shift` replaces the calibrated one."""
+        """Yield batches of the groups of `homes`, each with its forecast of trips per household.
+
+        A `shift` replaces the purpose's calibrated constant.
+        """
         model = self.models[purpose].model
         values = self.models[purpose].values
         shifts = {purpose: self.shifts[purpose] if shift is None else shift}
@@ -75,7 +80,7 @@ class TripRates:
             yield rows, counts
 
     def rates(self, purpose: str, shift: float | None = None) -> FloatArray:
-        """Return the trips a household of each group of `homes`."""
+        """Return the mean trips per household in each group of `homes`, times any factor fitted to counts."""
         if (purpose, shift) not in self._rates:
             means = np.concatenate([counts.mean for _, counts in self.counts(purpose, shift)])
             self._rates[purpose, shift] = means * self.factors[purpose]
@@ -107,7 +112,10 @@ class TripRates:
             self.context.warn(f"Roy's identity gives no {purpose} trips, or fewer than none, to {who}. They make none.")
 
     def equivalent_variation(self, falls: ByPurpose) -> FloatArray:
-        """Return the dollars that Roy's households would take in place of some falls in prices, by group of `homes`."""
+        """Return the equivalent variation under Roy's identity, in dollars per household, by group of `homes`.
+
+        `falls` has the fall in each purpose's price of a trip, in dollars, as (zones, segments).
+        """
         fitted = next(iter(self.models.values()))
         model = cast(Roy, fitted.model).shifted(self.shifts)
         lowered = {f"price_{purpose}": name(f"price_{purpose}") - name(f"gain_{purpose}") for purpose in falls}

@@ -21,7 +21,7 @@ from fourstep.zones.pairs import Block
 
 
 class FusedLoop:
-    """A mode model laid out for the compiled loop, with each segment's destination utility if there are any.
+    """The fast `DemandLoop`: a mode model, and any destination utilities, laid out as arrays for compiled code.
 
     The compiled loop can tell only that some value is not finite. It then calls `check_inputs` with the block and its
     productions, to raise the error that names the term and the pair.

@@ -12,11 +12,13 @@ FIRST_SEGMENT_GROUP = 2
 
 
 class UtilityLayout(NamedTuple):
-    """Each utility, as a weighted sum of a block's terms.
+    """The utilities as flat arrays, each utility being a weighted sum of a block's terms.
 
-    A group's utilities run from `group_start[group]`. Each is written to its `slot`, and the term numbered
-    `availability` says where it is available. Its `term`s and their `coefficient`s run from `term_start[utility]`.
-    There is an even number of them, since the loop adds two at a time.
+    - `group_start`: group g has the utilities from group_start[g] up to group_start[g + 1].
+    - `slot`: for each utility, the working array that it is written to.
+    - `availability`: for each utility, the number of the term that says where it is available.
+    - `term_start`: utility u has the entries of `term` and `coefficient` from term_start[u] up to term_start[u + 1].
+      There is an even number of them, since the loop adds two at a time.
     """
 
     group_start: IntArray
@@ -28,11 +30,14 @@ class UtilityLayout(NamedTuple):
 
 
 class ChoiceLayout(NamedTuple):
-    """The choices of every segment. Each array has a row for each segment, as has each array of `trees`.
+    """Every segment's mode and destination choice as arrays, with a row for each segment.
 
-    `mode` lists a segment's usable modes. `destination_slot` holds its destination utility without the mode logsum,
-    and `theta` is that logsum's coefficient. Those two are empty where only modes are chosen.
-    `price_term` (segments, modes, kinds) numbers the term of each price, or is -1.
+    - `trees`: the segments' `NestTree`s, stacked and padded. `nest_count` has the number of nests in each.
+    - `mode`: the segment's usable modes, padded. `mode_count` has their number.
+    - `destination_slot`, `theta`: the slot of the destination utility without the mode logsum, and that logsum's
+      coefficient. Both are empty where only modes are chosen.
+    - `price_term`: (segments, modes, kinds), the number of each price's term, or -1 for none.
+    - `distance_term`: the number of the term that is the trip's length.
     """
 
     trees: NestTree

@@ -23,7 +23,7 @@ _INFINITY = np.float32(np.inf)
 
 
 class OriginScratch(NamedTuple):
-    """Working memory. Arrays of pairs are shaped as blocks of one origin."""
+    """Working arrays for one origin. Those over zone pairs are (1, zones), like a block with a single origin."""
 
     utilities: FloatArray
     mode_probabilities: FloatArray
@@ -217,7 +217,7 @@ def _add_trips(
 
 @compiled
 def _mean_price(shares: FloatArray, mode_probability: FloatArray, price: FloatArray) -> np.float32:
-    """Return what is paid for one mode, as a mean over an origin's trips. A price may be blank where none goes."""
+    """Return one mode's revenue per trip from an origin by any mode. A price may be NaN where no trip goes."""
     paid = _ZERO
     for j in range(len(shares)):
         part = shares[j] * mode_probability[j]

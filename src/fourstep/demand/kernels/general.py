@@ -15,7 +15,7 @@ from fourstep.zones.pairs import Block, as_cells
 
 @dataclass(frozen=True)
 class GeneralLoop:
-    """Any model of modes, of destinations, or of both. It asks the models themselves for their shares."""
+    """The `DemandLoop` for any model of modes, destinations or both. It calls the models' own `shares`."""
 
     modes: Modes | ModeFirst | None
     destinations: Destinations | None

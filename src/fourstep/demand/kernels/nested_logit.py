@@ -12,7 +12,7 @@ from fourstep.demand.kernels.nests import NestTree
 from fourstep.demand.kernels.vector_math import exp, log
 
 RowRun = tuple[int, int, int]  # part of a row: its origin, its first destination and its length
-_RUN_LENGTH = 512  # cells of a row whose working values fit the nearest cache
+_RUN_LENGTH = 512  # cells of a row to take at a time, so that the working arrays fit the CPU's fastest cache
 _LOWEST = np.finfo(np.float32).min
 _ZERO = np.float32(0)
 _ONE = np.float32(1)

@@ -12,7 +12,7 @@ TripPrices = Sequence[Mapping[tuple[int, int], Expr]]  # for each kind of revenu
 
 
 class ChoiceOutputs(NamedTuple):
-    """What to keep of the choices.
+    """The arrays that receive a block's mode logsums, destination shares and means over destinations.
 
     `mode_logsums` is (segments, origins, zones).
     `means` (variables, origins, segments) gets the means of `zone_values` (segments, variables, zones) over trip ends.
@@ -27,12 +27,12 @@ class ChoiceOutputs(NamedTuple):
 
 
 class TripOutputs(NamedTuple):
-    """Where to add the trips.
+    """The arrays that receive a block's trips and their totals.
 
-    `tables` (modes, origins, zones) are those of a whole band, in which the block starts at `first_origin`.
+    `tables` (modes, origins, zones) are the trip tables of a whole band, in which the block starts at `first_origin`.
     `sums` (origins, segments, modes, 2 + kinds) gets the trips, their total length and each kind of revenue.
-    `followers` (purposes, origins, segments) are trips of other purposes that start where these end.
-    `follower_starts` (purposes, segments, zones) gets them, by that zone.
+    `followers` (purposes, origins, segments) is an input: the trips of other purposes that start where these end.
+    `follower_starts` (purposes, segments, zones) gets those trips, by the zone where they start.
     """
 
     tables: FloatArray = np.empty((0, 0, 0), np.float32)

@@ -15,7 +15,10 @@ _LOWEST = np.finfo(np.float32).min
 
 @compiled
 def _sortable(bits: np.int32) -> np.int32:
-    """Turn a float's bits into an integer that sorts as it does, or back. A maximum of integers runs in vectors."""
+    """Map a float's bits to an integer that sorts in the same order, or back again.
+
+    The compiler can vectorise a maximum of integers.
+    """
     sign = np.int32(bits >> np.int32(31))
     return np.int32(bits ^ np.int32(sign & np.int32(0x7FFFFFFF)))
 
@@ -112,7 +115,7 @@ def count_lengths(
 
 @compiled_in_place
 def mean_price(shares: FloatArray, mode_probability: FloatArray, price: FloatArray, means: FloatArray) -> None:
-    """Fill in what is paid for one mode, as a mean over all of each origin's trips by any mode."""
+    """Fill in `means` (origins,) with one mode's revenue per trip from each origin by any mode."""
     for o in range(len(means)):
         share_row = shares[o]
         probability_row = mode_probability[o]

@@ -1,4 +1,4 @@
-"""One purpose's mode choice as it is applied to every segment, and what it makes of a dollar and of a minute."""
+"""One purpose's mode choice as applied to every segment, and its marginal utilities of money and time."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
@@ -23,7 +23,7 @@ from fourstep.expressions import ONE, Expr, call, fix, names_in
 
 
 class UnpricedError(InputError):
-    """The estimates give money no sensible worth, so logsums cannot be turned into dollars."""
+    """Raised when the estimates give no usable marginal utility, so logsums cannot be turned into dollars."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,15 @@ class ModeChoice:
         return self.over_pairs(self.classes())
 
     def over_pairs(self, classes: Sequence[Sequence[Choice]]) -> Modes:
-        """Return each segment's latent classes, ready for blocks of zone pairs."""
+        """Build the model that is applied to blocks of zone pairs, from each segment's latent classes."""
         return modes_of(classes, self.fitted.model.integration, self.fitted.model.source)
 
     def classes(self, free_of: AbstractSet[str] | None = None) -> list[list[Choice]]:
-        """Return each segment's latent classes. Travel that is `free_of` the skims takes no time, money or distance."""
+        """Return each segment's latent classes, with its attributes and the estimates filled in.
+
+        `free_of` names skims whose terms are dropped, as if travel took no time, money or distance. The calibrated
+        constants are then left out too.
+        """
         model = self.fitted.model
         classes = model.choices()
         if free_of is not None and model.sensitivity is not None:
@@ -61,7 +65,7 @@ class ModeChoice:
         return self.filled(classes, is_calibrated=free_of is None)
 
     def filled(self, classes: Sequence[Choice], is_calibrated: bool = True) -> list[list[Choice]]:
-        """Return some latent classes for each segment, with its attributes and the estimates filled in."""
+        """Return a copy of the latent `classes` for each segment, with its attributes and the estimates filled in."""
         fills = with_values(self.segments.seed, self.fitted.model, self.purpose, self.fitted.values)
         constants = self.calibrated() if is_calibrated else np.zeros((len(fills), 0))
         return [
@@ -94,7 +98,10 @@ class ModeChoice:
                 )
 
     def sensitivity(self, of: str) -> Expr:
-        """Return the utility of a dollar's `cost` or a minute's `time`: the mean over any draws and latent classes."""
+        """Return the marginal utility of a dollar (`of` is "cost") or of a minute ("time"), as an expression.
+
+        It is the mean over any draws and latent classes.
+        """
         model = self.fitted.model
         by_class = model.by_class(getattr(model.sensitivity, of))
         expr = by_class[0]
@@ -108,13 +115,19 @@ class ModeChoice:
         return call("+", *(fix(expr, point) * weight for weight, point in points))
 
     def by_segment(self, expr: Expr, of: FittedModel[Model] | None = None) -> list[Expr]:
-        """Return an expression of this model, or `of` another, with the estimates and each segment's attributes."""
+        """Return a copy of an expression for each segment, with its attributes and the estimates filled in.
+
+        The estimates are the mode model's, unless `of` gives another model.
+        """
         fitted = of or self.fitted
         fills = with_values(self.segments.seed, fitted.model, self.purpose, fitted.values)
         return [fill(expr, False) for fill in fills]
 
     def positive(self, of: FittedModel[Model], expr: Expr, sign: int, what: str) -> FloatArray:
-        """Return `sign` times an expression for each segment, where turning logsums into money needs it above 0."""
+        """Return `sign` times an expression of the model `of`, as a positive number for each segment.
+
+        Raise `UnpricedError` if it is not above 0, or varies by zone. `what` names the expression in that error.
+        """
         values = self.by_segment(expr, of)
         for segment, value in zip(self.segments.names, values, strict=True):
             if not (value.is_number and sign * value.value > 0):
@@ -125,10 +138,10 @@ class ModeChoice:
         return np.array([sign * value.value for value in values])
 
     def disutility(self, of: str) -> FloatArray:
-        """Return the utility that each segment loses by a dollar's `cost`, or by a minute's `time`."""
+        """Return the utility that each segment loses per dollar (`of` is "cost") or per minute ("time")."""
         lost = self.positive(self.fitted, self.sensitivity(of), -1, f"sensitivity.{of}")
         return lost * (self.fitted.model.deflator if of == "cost" else 1)
 
     def value_of_time(self) -> FloatArray:
-        """Return each segment's dollars an hour."""
+        """Return each segment's value of time, in dollars an hour."""
         return np.asarray(60 * self.disutility("time") / self.disutility("cost"))

@@ -41,7 +41,7 @@ class SplitBlock(Protocol):
 
 
 class Modes(ABC):
-    """One purpose's mode choice, for every segment. `names` are the skims and zone variables that it needs."""
+    """Base class of one purpose's mode choice for every segment. `names` are the skims and zone variables it needs."""
 
     modes: tuple[str, ...]
     segments: int
@@ -62,11 +62,11 @@ class Modes(ABC):
 class ModeModel(Modes):
     """A plain, nested or cross-nested logit of modes.
 
-    `choices` has one for each segment, with every parameter and household attribute filled in. By segment, `utilities`
-    has those of the usable modes, and `trees` has the nests with the modes in them.
-
-    A utility is evaluated into one of `slots` arrays. One that segments share has a slot of its own, and so is
-    evaluated once. The others take turns in their mode's slot.
+    - `choices`: each segment's model, with every parameter and household attribute filled in.
+    - `utilities`: for each segment, the utilities of the modes that it can use.
+    - `trees`: for each segment, its `NestTree` and the modes in it.
+    - `slots`: the number of working arrays that utilities are evaluated into. A utility that several segments share has
+      a slot of its own, and so is evaluated once. The others take turns in their mode's slot.
     """
 
     def __init__(self, choices: Sequence[Choice], source: str) -> None:

@@ -20,7 +20,11 @@ _TRIAL_VALUES = (3.0, 20.0)  # for the skims and zone variables, where a slope d
 
 
 class SkimWeights(NamedTuple):
-    """The utility that a unit of each skim takes away, and whether all trips have the same ratios between them."""
+    """The weights of the road skims in a mode's utility.
+
+    `by_skim` has the disutility of one unit of each skim, averaged over the segments. `is_uniform` says whether the
+    ratios between those averages are the same at both trial values of the skims and zone variables.
+    """
 
     by_skim: dict[str, float]
     is_uniform: bool
@@ -28,7 +32,7 @@ class SkimWeights(NamedTuple):
 
 @dataclass(frozen=True)
 class RoutingWeights:
-    """The slopes of one mode's utility for one purpose."""
+    """Routing weights for one mode and purpose, from the derivatives of the mode's utility by its road skims."""
 
     fitted: FittedModel[Gev]
     segments: Segments
@@ -52,7 +56,7 @@ class RoutingWeights:
 
     @cached_property
     def exchange_rates(self) -> tuple[float, float]:
-        """The minutes that a vehicle would give for a dollar, and for a mile. Each is NaN if the model is silent."""
+        """The minutes that a dollar and a mile are each worth to a vehicle. NaN means that the model does not say."""
         model = self.fitted.model
         minute = self._weight_of("time")
         dollar = self._weight_of("toll")
@@ -82,16 +86,16 @@ class RoutingWeights:
 
 
 def _at_trial_value(expr: Expr, value: float) -> float:
-    """Evaluate with every variable at one value. A comparison of text holds at the first value only."""
+    """Evaluate with every variable at `value` and draws at 0. Texts compare equal at the first trial value only."""
     texts = {label: text(compared if value == _TRIAL_VALUES[0] else "?") for label, compared in compared_texts(expr)}
     expr = substitute(expr, texts)
     return fix(expr, dict.fromkeys(expr.names, value) | dict.fromkeys(draws_in(set(expr.names)), 0.0)).value
 
 
 def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: Units) -> VehicleClass:
-    """Give a class of vehicle the mean value of time, and cost of a mile, of the modes that use it.
+    """Return a vehicle class with the mean value of time, and cost of a mile, of the modes that use it.
 
-    With no `users`, as before the models are estimated, it goes by time alone.
+    With no `users`, as before the models are estimated, its value of time is infinite, so it is routed by time alone.
     """
     if not users:
         return vehicle.model_copy(update={"value_of_time": np.inf})

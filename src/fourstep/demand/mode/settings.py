@@ -25,6 +25,7 @@ class Mode(Section):
     `occupancy` is persons per vehicle, as one number or by purpose. A mode without it drives no vehicles.
     A mode that is not assigned may be `barred` from some links, and may state the link cost that its `path` minimises.
     Where it is a purpose's only mode, a trip takes `time` minutes, and its vehicle `cost` dollars.
+    `value_of_time` is then a person's dollars an hour.
     """
 
     when: Field | None = None

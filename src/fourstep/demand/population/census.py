@@ -23,7 +23,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class CensusTable:
-    """The layout of one Census table, which has so many `lines`.
+    """The layout of one Census table. `lines` is its number of lines.
 
     `attribute` is the usual name of what it counts. Its `cells` add up to line 1. So do those `by_size`, if it also
     counts by household size.

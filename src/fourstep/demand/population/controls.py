@@ -36,13 +36,13 @@ class ControlTables:
 
 @dataclass(frozen=True)
 class ScenarioControls:
-    """The controls that were counted, with a scenario's zones and its edits. The mappings are by control."""
+    """Reads a scenario's counted controls, and applies its edits to them. The mappings are keyed by control."""
 
     controls: Mapping[str, Control]
     edits: Mapping[str, list[dict[str, Expr]]]  # new expressions for counts, applied in turn
     zonal: Mapping[str, Mapping[str, Expr]]  # the fields of the controls that come from the zone table
     groups: list[Formula]  # the conditions of the segments, to which a Census table's classes are merged
-    households: str  # the zone variable
+    households: str  # the zone variable that counts households
     zones: ZoneVariables
     unedited_zones: ZoneVariables  # the scenario's table, with variables defined as in the base
     base_zones: ZoneVariables
@@ -120,10 +120,10 @@ class ScenarioControls:
 def _households_counted_over(
     per: FloatArray, unedited_per: FloatArray, is_total_unchanged: BoolArray, growth: FloatArray
 ) -> FloatArray:
-    """Return the households that each area's total is of, in a scenario.
+    """Return the number of households that each area's total covers in a scenario.
 
-    An unchanged total is still of the households that it was counted over. A changed total is of the scenario's
-    households, unless `per` has changed with it.
+    An unchanged total keeps its unedited `per`. A changed total covers the scenario's households, so `per` is
+    multiplied by their `growth`, unless the scenario has changed `per` too.
     """
     per = np.where(is_total_unchanged, unedited_per, per)
     is_stale = ~is_total_unchanged & (per == unedited_per)

@@ -17,9 +17,12 @@ _GROUPS_PER_BATCH = 20_000
 class HouseholdGroups:
     """The groups of households that a count model is applied to: one for each zone and segment that has any.
 
-    The population's segments may be finer than the study's. `segments` gives the study's segment for each of them.
-    By group, `zone` has its zone, `kind` its segment of the population, `segment` its segment of the study, and
-    `households` its number of households.
+    The `population`'s segments may be finer than the study's, and `segments` maps each of them to the study's segment.
+    These arrays have an entry for each group:
+    - `zone`: the position of its zone in `ids`.
+    - `kind`: its segment of the population.
+    - `segment`: its segment of the study.
+    - `households`: its number of households.
     """
 
     def __init__(self, population: Population, segments: IntArray, ids: Array) -> None:

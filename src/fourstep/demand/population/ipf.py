@@ -1,7 +1,7 @@
 """Iterative proportional fitting (IPF): scale the seed to every area's margins in turn, until all hold.
 
 A zone that straddles Census areas is cut into pieces that each lie in one area of every geography.
-The zones' household counts rule, and every other margin gives shares.
+Each zone's number of households is met exactly, and every other margin gives only shares or a mean.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,12 +21,13 @@ _FIT_COLUMNS = ["control", "area", "category", "given", "target", "fitted"]
 
 @dataclass(frozen=True)
 class Margin:
-    """One control table.
+    """One control table, as a margin of the IPF.
 
-    `incidence` (cells, categories) is 1 in each cell's category. If the margin `is_total`, it has each cell's amount.
-    If it is `of_persons`, it has each cell's persons in each category.
-    `counts` is (areas, categories). `per` has the households that a total was counted over, if they are known.
-    `crosswalk` has the positions of a `zone` and an `area`, and the `share` of the zone that is in the area.
+    - `incidence`: (cells, categories), 1 in each cell's category. If `is_total`, it has a household's amount instead,
+      and if `of_persons` its number of persons in each category.
+    - `counts`: (areas, categories).
+    - `crosswalk`: rows with the positions of a `zone` and an `area`, and the `share` of the zone that is in the area.
+    - `per`: for a total, the households that it was counted over in each area, if they are known.
     """
 
     name: str
@@ -42,10 +43,13 @@ class Margin:
 
 @dataclass(frozen=True)
 class FittedWeights:
-    """The households as `weights` (zones, cells), with a table of each control's `fit`, and notes.
+    """The result of the IPF.
 
-    `adjustments` tell how counts became targets. `rescalings` are those of them about counts whose sum is not their
-    zones' households. `misses` tell which targets were not met.
+    - `weights`: the households, as (zones, cells).
+    - `fit`: the given, target and fitted value of each control, area and category.
+    - `adjustments`: notes on how counts were turned into targets.
+    - `rescalings`: those of the adjustments in which an area's counts do not sum to its zones' households.
+    - `misses`: notes on the targets that were not met.
     """
 
     weights: FloatArray

@@ -27,7 +27,7 @@ def counted_margin(
     persons: Table | None,
     has_per: bool,
 ) -> Margin:
-    """Return one control of the `tables` as a margin.
+    """Build the IPF margin of one control, from its rows of the `tables`.
 
     `persons` are the seed's. `has_per` says that the control is a total that was counted over a number of households.
     """
@@ -77,7 +77,7 @@ def weight_households(
 
 
 def weighting_notes(fitted: FittedWeights, segments: Segments, scenario: str, is_base: bool) -> list[Note]:
-    """Return the notes on a scenario's fit. The base's also tell how travellers divide the segments."""
+    """Return the notes on a scenario's weighting. The base also gets one on the number of kinds of traveller."""
     # A scenario's households are meant to differ from the Census, so its rescaling is no news.
     adjustments = [note for note in fitted.adjustments if is_base or note not in fitted.rescalings]
     notes = [Note(scenario, str(note), note.severity) for note in (*adjustments, *fitted.misses)]

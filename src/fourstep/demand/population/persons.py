@@ -1,4 +1,4 @@
-"""The seed's persons, and a seed whose file has a row for each, as extracts of PUMS often do."""
+"""Read the seed's persons, and reduce a seed with a row per person, as PUMS extracts often have, to households."""
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def _lists_persons(pums: Table, home: IntArray) -> bool:
 
 
 def _require_same_within_households(table: Table, settings: SeedSettings, first_row: IntArray) -> None:
-    """Refuse a household's column that differs between its persons. `first_row` has each row's household's first."""
+    """Refuse a household column that differs between its persons. `first_row` maps a row to its household's first."""
     sources = [settings.weight, settings.keep or "1"]
     sources += [column.source or label for label, column in settings.columns.items()]
     used = names_in(map(table.expression, sources))

@@ -19,7 +19,7 @@ _MOST_KINDS = 1_000
 
 @dataclass(frozen=True)
 class Residents:
-    """The seed and the zones' variables, for models of households whose expressions are the `trees`."""
+    """The seed and the zones' variables, for applying models of households. `trees` are the models' expressions."""
 
     segments: Segments
     zones: ZoneVariables
@@ -28,7 +28,7 @@ class Residents:
     def homes(self, weights: FloatArray, enumerated: bool) -> HouseholdGroups:
         """Group each zone's households, which `weights` counts as (zones, cells).
 
-        The groups are the segments, or if `enumerated`, so fine that the models cannot tell their members apart.
+        The groups are the segments. If `enumerated`, those are split until the models see all of a group as alike.
         """
         seed = self.segments.unscaled
         kinds = seed.refined(self.trees, _MOST_KINDS) if enumerated else seed
@@ -44,7 +44,7 @@ class Residents:
 
 @dataclass(frozen=True)
 class WeightedResidents:
-    """Residents, with the households that marginal weighting has put in each of (zones, cells).
+    """A scenario's households: the `residents`, with their `weights` (zones, cells) from marginal weighting.
 
     A `survey` tells which of a household's persons make its trips.
     """

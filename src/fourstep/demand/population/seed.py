@@ -27,9 +27,12 @@ class _SegmentTemplate(NamedTuple):
 class Seed:
     """The sample of households, or of their persons, that stands for the region's.
 
-    `weight`, `segment` and `cell` have an entry for each row of the `table`. `segments` has the segments' names.
-    A cell is a set of households that no segment or control tells apart, so that they are weighted alike.
-    It is an error for a condition to hold for only part of a segment. With `by_majority`, it goes the way of most.
+    - `attributes`: the columns of the `table` that models may use.
+    - `weight`, `segment`, `cell`: an entry for each row. A cell is a set of households that no segment or control tells
+      apart, so that they are weighted alike.
+    - `segments`: the segments' names.
+    - `by_majority`: whether a condition that holds for only part of a segment follows the weighted majority. Otherwise
+      such a condition is an error.
     """
 
     table: Table
@@ -63,10 +66,10 @@ class Seed:
         return np.asarray(weights @ per_household)
 
     def averaged(self, expr: Expr, mean_of: Callable[[Expr, FloatArray], Expr], condition: bool = False) -> Expr:
-        """Replace each household variable in `expr`, such as `autos == 0`.
+        """Replace each part of `expr` that uses only household attributes, such as `autos == 0`, with its mean.
 
-        `mean_of` gives the replacement, from the variable and its values in the seed. `condition` says whether the
-        whole expression is one.
+        `mean_of` returns the replacement, given that part and its value in each row of the seed. `condition` says
+        whether the whole expression is a condition, such as an availability.
         """
 
         def replacement(variable: Expr, is_condition: bool) -> Expr:
@@ -151,7 +154,7 @@ class Seed:
         return replace(self, segment=np.zeros_like(self.segment), segments=["all"], by_majority=True)
 
     def scaled(self, factors: Mapping[str, float]) -> "Seed":
-        """Multiply some attributes. Households stay in their segments."""
+        """Return the seed with some attributes multiplied by `factors`. Households stay in their segments."""
         if not factors:
             return self
         columns = {label: self.table.numbers(label) * factor for label, factor in factors.items()}

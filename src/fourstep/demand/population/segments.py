@@ -19,13 +19,13 @@ from fourstep.survey.columns import segment_names
 from fourstep.survey.observations import segment_of
 from fourstep.table import Table
 
-MOST_ENUMERATED = 100  # kinds of household over zone pairs: each costs as much as a segment
+MOST_ENUMERATED = 100  # kinds of household to enumerate. Each needs its own pass over the zone pairs
 MAX_SEGMENTS = 1_000
 
 
 @dataclass(frozen=True)
 class PersonSample:
-    """The seed's persons. They are told apart by the `dimensions`, and by what `trees` use of their `attributes`."""
+    """The seed's persons, with what sorts them into kinds: `dimensions`, and the `attributes` that `trees` use."""
 
     table: Table
     attributes: list[str]
@@ -107,12 +107,12 @@ class Segments:
 
     @property
     def all_attributes(self) -> frozenset[str]:
-        """Those of households and of persons."""
+        """The attributes of households and of persons."""
         return frozenset([*self.attributes, *(self.persons.attributes if self.persons else ())])
 
     @property
     def all_dimensions(self) -> Dimensions:
-        """Those of households, and then those of persons."""
+        """The segment dimensions of households, and then those of persons."""
         return {**self.dimensions, **(self.persons.dimensions if self.persons else {})}
 
     def of_members(self, members: Table) -> IntArray:
@@ -129,7 +129,7 @@ class Segments:
         return self.groups_in((self.persons or self).table, dimensions)
 
     def groups_in(self, table: Table, dimensions: Sequence[str]) -> Array:
-        """Return the same for other households or persons."""
+        """Return, for each household or person in a `table`, the name of its classes in some dimensions."""
         return segment_names(table, {label: self.all_dimensions[label] for label in dimensions})[0]
 
     def require_known(self, model: Model, survey: Table | None = None) -> None:

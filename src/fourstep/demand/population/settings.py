@@ -25,9 +25,10 @@ class Category(Section):
 
 
 class ControlTotal(Section):
-    """A control that is a total, such as of persons.
+    """A control on a total, such as of persons.
 
-    The sum `of` a household variable should be `count`. That was counted over `per` households.
+    In each area, `count` is the sum of the household variable `of`, and `per` is the number of households that it was
+    counted over.
     """
 
     of: Formula
@@ -77,7 +78,7 @@ class Control(Notation):
         return self
 
     def from_census(self, groups: Iterable[Formula]) -> tuple[dict[str, Category], list[str]]:
-        """Return a Census table's categories, and notes. By default, incomes are merged to the study's `groups`."""
+        """Return a Census table's categories, and notes. With no `bins`, incomes split where the `groups` do."""
         assert self.table is not None
         attribute = self.of or Formula(census.TABLES[self.table].attribute)
         bins = self.bins
@@ -108,7 +109,7 @@ class Control(Notation):
 
 
 class SeedPersons(Records):
-    """The persons of a seed that is not the survey. If the seed's file has a row for each person, it may be that."""
+    """The persons of a seed that is not the survey. They may be in the seed's own file, if its rows are persons."""
 
     household: Field
 
@@ -159,7 +160,7 @@ class WeightingSettings(Section):
 
 
 class Aggregation(Section):
-    """How a model of households is summed to a forecast. With `compare`, the other methods are reported too."""
+    """How household models are aggregated to a forecast. With `compare`, the other methods are reported too."""
 
     method: Method = "segments"
     compare: bool = False

@@ -12,10 +12,10 @@ from fourstep.expressions import Expr, names_in
 from fourstep.table import Table
 from fourstep.table.selection import classify
 
-MOST_CLASSES = 5  # of one variable of persons. One with more values, such as age, is cut into this many
+MOST_CLASSES = 5  # a variable of persons with more values than this, such as age, is cut into this many classes
 SEPARATOR = ":"  # between the household's segment and the traveller's kind, in a segment's name
 Dimensions = Mapping[str, Mapping[str, str]]  # the condition of each class of each dimension
-_TRACE = 1e-9  # of a rate, so that a household whose kinds made no trips in the survey can still share its own
+_TRACE = 1e-9  # added to each rate, so that trips can be divided even among kinds that made none in the survey
 _MAX_SWEEPS = 1_000
 
 
@@ -156,7 +156,7 @@ class Travellers:
 
 
 class TravellerMix:
-    """How each zone's segments of households divide among their travellers: by persons, or by a purpose's trips.
+    """Each kind of traveller's share of its segment of households, in each zone: of persons, or of trips.
 
     `persons` is (zones, segments of travellers). `rates` has each purpose's relative trips per person.
     With no `travellers`, nothing is divided.
@@ -197,12 +197,12 @@ class TravellerMix:
 
 
 def _ranked_values(persons: Table, part: Expr) -> FloatArray:
-    """Evaluate a part of a term. It may have no value where the term guards it, and those persons rank lowest."""
+    """Evaluate part of a term. Persons with no value, which the whole term may allow for, rank lowest."""
     return np.nan_to_num(persons.evaluate(part), nan=np.finfo(float).min)
 
 
 def _sum_by_parent(values: FloatArray, parent: IntArray) -> FloatArray:
-    """Add up the columns of each segment of households. They stand side by side."""
+    """Sum the travellers' columns by segment of households. The columns of one segment must be adjacent."""
     return np.add.reduceat(values, run_starts(parent), axis=1)
 
 

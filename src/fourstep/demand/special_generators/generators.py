@@ -26,13 +26,13 @@ class StatedTripEnds:
 
 @dataclass(frozen=True)
 class SpecialGenerators:
-    """Some special generators, as a scenario leaves them."""
+    """The special generators' trip ends after a scenario's edits, with the zone variables that they use."""
 
     ends: Sequence[StatedTripEnds]
     zones: ZoneVariables
 
     def beside(self, subject: str, modelled: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the zones' `modelled` trip ends without those that are replaced, and the stated ones."""
+        """Return two arrays by zone: `modelled` with 0 where a generator replaces it, and the generators' trips."""
         modelled = modelled.copy()
         stated = np.zeros(len(modelled))
         for ends in self.ends:

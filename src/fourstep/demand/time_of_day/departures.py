@@ -15,9 +15,10 @@ from fourstep.zones.pairs import Block, Region
 class Departures:
     """When one purpose's trips are made: by fixed factors, or by a model of departure time.
 
-    The directions are 0 for outward and 1 for returning. `factors` (periods, 2) are shares of the day's trips.
-    The `model` chooses the period. Its alternatives are held as its `modes`, and it has a segment for each of
-    `travellers`. Each of those is a direction, and that kind of traveller's share of all the trips.
+    The directions are 0 for outward and 1 for returning.
+    - `factors`: shares of the day's trips, as (periods, 2).
+    - `model`: a choice of period. It reuses the classes of mode choice, so its `modes` are the periods.
+    - `travellers`: for each of the model's segments, its direction and its share of all the trips.
     """
 
     factors: FloatArray | None = None
@@ -26,7 +27,7 @@ class Departures:
 
     @classmethod
     def even(cls, hours: Sequence[float], is_home_based: bool) -> "Departures":
-        """Spread the trips evenly over periods of so many hours. Home-based trips go half each way."""
+        """Spread trips over periods in proportion to their `hours`. Home-based trips go half each way."""
         by_direction = [0.5, 0.5] if is_home_based else [1, 0]
         return cls(factors=np.outer(np.array(hours) / 24, by_direction))
 
@@ -44,10 +45,11 @@ class Departures:
         return shares
 
     def surplus(self, block: Block) -> FloatArray:
-        """Return what the choice of period is worth, beyond the terms that mode choice counts already.
+        """Return the logsum over periods, less the expected value of the terms that mode choice counts already.
 
-        The result is (2, origins, zones). Each direction is weighted by its share of the trips. The model carries the
-        utility of the result's unit, and then each period's terms that mode choice does not count.
+        The result is (2, origins, zones), with each direction weighted by its share of the trips. Each choice's
+        `carried` has the utility of one unit of the result, such as a dollar, and then each period's terms that mode
+        choice does not count.
         """
         assert self.model is not None
         surplus = np.zeros((2, *block.shape), np.float32)

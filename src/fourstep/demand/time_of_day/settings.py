@@ -68,6 +68,7 @@ class TimeOfDay(Section):
 
     A period runs from one hour up to another. A purpose has `factors`, or one of the `models`, or else takes its
     factors from the survey's `departure` times. A factor is [outward, returning], as shares of the day's trips.
+    `preferred` is a surveyed trip's preferred hour, for the models. `fixed` has vehicle tables that no model forecasts.
     """
 
     periods: dict[FileName, tuple[Hour, Hour]] = pydantic.Field(min_length=1)

@@ -24,7 +24,7 @@ from fourstep.notes import Note
 from fourstep.table import Table
 from fourstep.table.selection import leave_out
 
-_PREFERRED_HOURS = 12  # that stand in for all of the survey's
+_PREFERRED_HOURS = 12  # the survey's preferred hours are grouped into at most this many
 
 
 def timed_trips(settings: TimeOfDay, driven: list[str], trips: Table, is_modelled: bool, notes: list[Note]) -> Table:
@@ -52,10 +52,14 @@ class DepartureChoice:
 
     fitted: FittedModel[Gev]
     marked: Gev  # the same model, with SHARED in place of the variables that the mode's utility has too
-    is_priced: bool  # whether the choice's worth goes to mode choice in dollars, and not in its own utility
+    is_priced: bool  # whether its surplus goes to mode choice in dollars, and not in this model's utility
 
     def departures(self, purpose: str, direction: IntArray, preferred: FloatArray, weight: FloatArray) -> Departures:
-        """Return the model for the kinds of traveller among some surveyed trips, by direction and preferred hour."""
+        """Return the model with a segment for each direction and representative preferred hour.
+
+        The arrays have an entry for each surveyed trip: its direction, its preferred hour, and its share of the
+        vehicles.
+        """
         choices = self._choices()
         travellers = []
         classes = []
@@ -89,7 +93,7 @@ def _filled(purpose: str, values: Mapping[str, float], expr: Expr, is_condition:
 
 
 def _representative_hours(hours: FloatArray, weight: FloatArray) -> list[tuple[float, float]]:
-    """Return a few hours, each with its weight, that stand in for many."""
+    """Group the hours into a few classes of about equal weight. Return each one's mean hour and its weight."""
     group = binned(hours, weight, _PREFERRED_HOURS)
     total = np.bincount(group, weight)
     moment = np.bincount(group, weight * hours)
@@ -99,7 +103,7 @@ def _representative_hours(hours: FloatArray, weight: FloatArray) -> list[tuple[f
 
 @dataclass(frozen=True)
 class Timing:
-    """The time of day in a scenario."""
+    """A scenario's time-of-day model, which divides each purpose's vehicle trips among periods and directions."""
 
     settings: TimeOfDay
     modes: Mapping[str, Mode]  # those with vehicles

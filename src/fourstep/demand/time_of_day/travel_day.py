@@ -17,7 +17,10 @@ from fourstep.zones.pairs import Region
 
 @dataclass(frozen=True)
 class TravelDay:
-    """The `timed` purposes travel when `timing` says. The others are spread evenly, both ways if `home_based`."""
+    """Divides each purpose's trips among the periods and directions, to weight the periods' skims.
+
+    The `timed` purposes follow `timing`. The others are spread evenly over the hours, half each way if `home_based`.
+    """
 
     timing: Timing | None
     timed: Collection[str]
@@ -36,7 +39,7 @@ class TravelDay:
         return Departures.even(hours, purpose in self.home_based)
 
     def shares_by_pair(self, region: Region, mode: str, purpose: str, skims: SkimsByPeriod) -> DayShares:
-        """Return the shares at each period's skims along the mode's path."""
+        """Return each pair's shares by period and direction, and the surplus of that choice, at the mode's `skims`."""
         departures = self.departures(purpose, mode)
         zones = len(region)
         if departures.model is None:

@@ -17,7 +17,7 @@ from fourstep.supply.transit.park_and_ride import Lots, lot_column
 from fourstep.zones.pairs import Region
 
 VEHICLE_TOTALS = ["period", "purpose", "mode", "vehicle_trips"]
-VehicleTotal = tuple[str, str | None, str, float]  # a row of those
+VehicleTotal = tuple[str, str | None, str, float]  # one row, with those columns
 
 
 class FixedVehicles(NamedTuple):
@@ -40,7 +40,7 @@ class VehicleTrips:
     lots: Lots | None = None  # of park-and-ride
 
     def with_skims(self, skims: Mapping[str, Matrix]) -> Self:
-        """Return the same with some skims added or replaced."""
+        """Return a copy with some skims added or replaced."""
         return replace(self, region=self.region.with_skims(skims))
 
     @property
@@ -94,7 +94,7 @@ class VehicleTrips:
     def _cars_with_drives(
         self, lots: Lots, purpose: str, trips: Mapping[str, Matrix], by_car: tuple[FloatArray, float] | None
     ) -> FloatArray:
-        """Return the day's vehicles of the car that park-and-ride drives in, with its drives to the lots' zones."""
+        """Return the day's vehicles of the mode `lots.car`, plus park-and-ride's drives to the lots' zones."""
         zones = len(self.region)
         vehicles = np.zeros((zones, zones), np.float32)
         if by_car is not None:

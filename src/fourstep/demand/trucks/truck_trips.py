@@ -18,7 +18,7 @@ from fourstep.zones.variables import ZoneVariables
 
 @dataclass(frozen=True)
 class TruckTrips:
-    """The settings of each class of truck, and the zones of a scenario."""
+    """The model of truck trips in one scenario. `settings` are keyed by class of truck."""
 
     settings: Mapping[str, TruckSettings]
     zones: ZoneVariables

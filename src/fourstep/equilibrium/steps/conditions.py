@@ -1,4 +1,4 @@
-"""The conditions of each scenario's forecast: its constants, and whose congestion it has."""
+"""Plan calibration, feedback and congested skims, which give each scenario's forecast its `Conditions`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,7 +32,7 @@ from fourstep.supply.transit.steps.skims import SkimLoadedTransit
 
 @planned
 def settled(plan: StudyPlan, scenario: Scenario) -> Conditions:
-    """Return the conditions of a scenario's forecast: calibrated, and as congested as it or its parent turns out."""
+    """Return a scenario's final conditions: the calibrated constants, and its own congestion or its parent's."""
     study = plan.study
     if scenario.layers:
         base = settled(plan, study.base)
@@ -67,18 +67,18 @@ def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: Fee
 def _transit(
     plan: StudyPlan, conditions: Conditions, traffic: TrafficInputs, crowds: Result | None
 ) -> TransitSkimInputs:
-    """Return what transit's skims depend on, in some traffic and with some crowds on board."""
+    """Plan the inputs of transit's skims, at some road `traffic` and with the riders on board in `crowds`."""
     transit = transit_inputs(plan, conditions.scenario, ESTIMATORS, conditions.fit)
     base_traffic = looped_traffic(conditions.base) if conditions.base else None
     has_base_roads = transit.roads is not None and transit.roads[0].equals(transit.roads[1])
     if base_traffic and traffic.equals(base_traffic) and has_base_roads:
-        base_traffic = None  # it runs as the base's does
+        base_traffic = None  # transit then runs at the base's speeds
     running_in = TransitTraffic(traffic, base_traffic, crowds)
     return transit_skim_inputs(plan, conditions.scenario, transit, running_in, partial(travel_pairs, plan, conditions))
 
 
 def _baseline(plan: StudyPlan, conditions: Conditions, base_traffic: TrafficInputs) -> BaselineInputs | None:
-    """Return the base as a scenario's skims are moved from it, if any are."""
+    """Plan the base's skims and roads that a scenario's skims are pivoted on, or return None if none are pivoted."""
     settings = plan.study.config.feedback
     from_files = path_skim_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit).files
     if settings is None or not (settings.incremental or from_files):
@@ -92,7 +92,7 @@ def _baseline(plan: StudyPlan, conditions: Conditions, base_traffic: TrafficInpu
 
 
 def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = False) -> LoopInputs:
-    """Return what the loop of some conditions reads."""
+    """Plan the inputs of a feedback loop. With `keeps_stored_skims`, the households' skims are not fed back."""
     config = plan.study.config
     scenario = conditions.scenario
     assert config.feedback is not None

@@ -1,4 +1,4 @@
-"""The steps that write the traffic at which demand and the networks agree."""
+"""The steps that solve a feedback loop, and write its equilibrium traffic."""
 
 from dataclasses import replace
 
@@ -19,9 +19,10 @@ from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs
 
 
 class FeedBack(Step):
-    """Solve a `loop`, starting from `earlier` traffic: the base's, or with a `parent` a scenario's.
+    """Solve a feedback `loop` from any `earlier` traffic, and write its link flows, vehicle trips and history.
 
-    Any `constants` take the place of the households' own.
+    A scenario's step has a `parent`, and the base's has none. `constants`, if given, replace the households' calibrated
+    constants.
     """
 
     loop: LoopInputs
@@ -83,7 +84,7 @@ class FeedBack(Step):
 
 
 class CalibrateInFeedback(FeedBack):
-    """The base's loop, which moves its constants as it goes, so that it ends congested and on its targets."""
+    """Solve the base's loop while calibrating its constants, so that it meets its targets at congested skims."""
 
     def outputs(self) -> dict[str, str]:
         return super().outputs() | {"calibration": "results/models/calibration.parquet"}

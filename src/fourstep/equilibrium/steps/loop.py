@@ -1,4 +1,4 @@
-"""Reading all that a loop of feedback needs, and solving it."""
+"""Load a feedback loop's demand and supply from stored results, and solve it."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ from fourstep.supply.transit.steps.inputs import TransitSkimInputs
 
 
 class LoopInputs(Record):
-    """What the `Demand` and the `Supply` of a scenario are read from.
+    """The stored results and settings from which a scenario's `Demand` and `Supply` are loaded.
 
     With no `path_skims` and no `transit`, households keep their stored skims. With `targets`, the loop calibrates.
     """
@@ -50,7 +50,7 @@ class LoopInputs(Record):
         return self.transit is not None and self.transit.transit.settings.crowding is not None
 
     def cost(self, size: StudySize) -> Cost:
-        """Return that of a whole loop. Its trips wait in temporary files, and so are not held."""
+        """Estimate a whole loop's time, memory and disk. Its trip tables are in temporary files, not in memory."""
         assignment = self.roads.cost(size)
         demand = self.households.matrices_held(size) + self.vehicle_trips.cost(size).held
         skims = self.path_skims.cost(size).held if self.path_skims else 0
@@ -59,7 +59,7 @@ class LoopInputs(Record):
         return Cost(minutes, max(demand, skims, assignment.held), tables * len(self.roads.hours))
 
     def supply(self, work: Work, factors: CountFactors | None = None) -> Supply:
-        """Return the networks, with the stored factors or those on trial."""
+        """Load the supply side. Trial count `factors`, if given, replace the stored ones."""
         has_road_skims = self.path_skims is not None and self.path_skims.roads is not None
         return Supply(
             roads=self.roads.load(work, factors),
@@ -70,7 +70,7 @@ class LoopInputs(Record):
         )
 
     def demand(self, work: Work, supply: Supply, factors: CountFactors | None = None) -> Demand:
-        """Return the demand for those networks, likewise."""
+        """Load the demand side. Trial count `factors`, if given, replace the stored ones."""
         quiet = work.without_notes()  # the forecast that follows the loop gives the households' notes
         households = self.households.load(quiet, factors)
         vehicle_trips = self.vehicle_trips.load(quiet, factors)
@@ -95,7 +95,7 @@ class LoopInputs(Record):
         return Ridership(day, self.transit_modes, {period: assigned[period] - wanted[period] for period in wanted})
 
     def solve_base(self, demand: Demand, supply: Supply, traffic: Traffic) -> Solution:
-        """Solve from some earlier flows, or with none from the start that the settings name."""
+        """Solve the base's loop, starting from `traffic`, or if that is empty as `feedback.start` says."""
         if not traffic and self.settings.start == "free_flow":
             traffic = supply.roads.empty_traffic()
         # A base whose households keep their skims has its demand already.
@@ -104,7 +104,7 @@ class LoopInputs(Record):
     def solve_scenario(
         self, work: Work, demand: Demand, supply: Supply, traffic: Traffic, parent: ParentInputs
     ) -> Solution:
-        """Solve from the end of a parent's loop, which is near this one's end."""
+        """Solve a scenario's loop, starting from its parent's equilibrium, which is close to its own."""
         zones = len(supply.roads.network.ids)
         balancing_gap = max((limit.tolerance for limit in self.households.attractions.settings.values()), default=0)
         anchor = parent.anchor(work, zones, balancing_gap)

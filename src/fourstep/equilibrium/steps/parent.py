@@ -21,9 +21,12 @@ _FLOAT32_GAP = 2e-6  # the demand gap that float32 leaves between two forecasts 
 
 
 class ParentInputs(Record):
-    """The vehicles that a parent's loop `assigned`, and those that its forecast then `wanted`, both by period.
+    """The stored end of a parent scenario's loop.
 
-    `attractions` has its shadow prices. It `has_other_roads` if the scenario changes them.
+    - `assigned`: by period, the vehicles that its loop assigned.
+    - `wanted`: by period, the vehicles that its forecast gave at the resulting skims.
+    - `attractions`: the table that has its shadow prices.
+    - `has_other_roads`: whether its roads differ from the scenario's.
     """
 
     assigned: Mapping[str, Result]
@@ -55,7 +58,7 @@ class ParentInputs(Record):
 
 
 def _pivot(assigned: Matrix, wanted: Matrix, step: float) -> tuple[Matrix, Matrix]:
-    """Return two tables whose ratio is that of the assigned to the wanted vehicles, which are known to one `step`.
+    """Return two tables whose ratio estimates assigned / wanted, where both were rounded to multiples of `step`.
 
     The plain ratio of small rounded cells is too high on average. Their difference, over their mean, is not.
     """
@@ -69,7 +72,7 @@ def _pivot(assigned: Matrix, wanted: Matrix, step: float) -> tuple[Matrix, Matri
 
 
 def as_stored(vehicles: Vehicles) -> Vehicles:
-    """Return vehicles as their files have them."""
+    """Return the vehicle tables, rounded as they would be when written."""
     return {
         period: {table: Rounded(cells, Rounding.VEHICLES) for table, cells in tables.items()}
         for period, tables in vehicles.items()
@@ -77,7 +80,7 @@ def as_stored(vehicles: Vehicles) -> Vehicles:
 
 
 def with_stored_skims(state: State, zones: int) -> State:
-    """Return a start with its skims as the parent's files have them, which are those that its forecast answered."""
+    """Return a starting state with its skims rounded as in the parent's files, which the parent's forecast read."""
     if not Rounding.SKIMS.precision(zones):
         return state
     rounded = {label: Rounded(skim, Rounding.SKIMS) for label, skim in state.skims.of_households.items()}

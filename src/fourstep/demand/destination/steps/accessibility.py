@@ -1,4 +1,4 @@
-"""The steps that write accessibility by zone, and the zero from which Roy's identity measures prices."""
+"""The steps that write accessibility by zone, and the accessibility of free travel that Roy's identity needs."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -19,7 +19,10 @@ from fourstep.zones.steps.zones import ZoneInputs, size_of, zone_inputs
 
 
 class ZoneAccessibility(Step):
-    """Destination logsums by zone, purpose and segment. With no stored mode `logsums`, those are worked out."""
+    """Write the destination logsums by zone, purpose and segment.
+
+    It reads the stored mode `logsums`, or computes them if none are given.
+    """
 
     travel: TravelInputs
     logsums: Mapping[str, Result]
@@ -47,15 +50,16 @@ class ZoneAccessibility(Step):
 
 
 def stored_access(work: Work, accessibility: Result) -> ByPurpose:
-    """Return the accessibility of the households of each zone and segment."""
+    """Read what `ZoneAccessibility` wrote: the households' accessibility by purpose, as (zones, segments)."""
     return from_rows(work.frame(accessibility))["accessibility"]
 
 
 @planned
 def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibility:
-    """Return the step that finds accessibility from stored logsums, unless those are rounded.
+    """Return the step that computes accessibility.
 
-    A small benefit is a difference of accessibilities, in which their rounding would show.
+    It reads the stored mode logsums only if they are not rounded. A small benefit is a difference of accessibilities,
+    in which that rounding would show.
     """
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
     exact = {} if Rounding.LOGSUMS.precision(size_of(plan).zones) else logsums
@@ -63,7 +67,7 @@ def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibi
 
 
 class FreeLogsums(Step):
-    """The accessibility that there would be if all `skims` were 0, and its worth in money."""
+    """Write the `PriceBasis`: accessibility with all `skims` at 0, the utility of a dollar, and the value of time."""
 
     travel: TravelInputs
     skims: frozenset[str]
@@ -84,9 +88,9 @@ def stored_price_basis(work: Work, free_logsums: Result | None) -> PriceBasis | 
 
 
 def free_logsums(plan: StudyPlan, conditions: Conditions, land_use: Scenario) -> FreeLogsums:
-    """Return the step, without adding it to the plan.
+    """Return a `FreeLogsums` step, without adding it to the plan.
 
-    It has the modes and networks of the conditions, but what draws trips to a destination is as in `land_use`.
+    It has the modes and networks of the `conditions`, but the destination models' zone variables of `land_use`.
     """
     study = plan.study
     travel = travel_under(plan, conditions)

@@ -19,7 +19,7 @@ from fourstep.survey.steps.observations import SurveyInputs, survey_inputs
 
 
 class EstimateDestination(Estimate[Destination]):
-    """Estimate one model on the `logsums` of the purposes that it serves."""
+    """Estimate one destination choice model, on the stored mode `logsums` of the purposes that share it."""
 
     logsums: Mapping[str, Result]
     survey: SurveyInputs | None

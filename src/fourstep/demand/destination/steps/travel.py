@@ -18,7 +18,10 @@ from fourstep.survey.steps.observations import survey_inputs
 
 
 class TravelInputs(Record):
-    """What `Travel` is read from. `home_based` has the stated shares, for a study with no survey `trips`."""
+    """The stored results and settings from which `Travel` is loaded.
+
+    `home_based` has the home-based purposes' stated shares, which are used only if there are no survey `trips`.
+    """
 
     modes: Mapping[str, ModeChoiceInputs]
     destinations: Mapping[str, EstimateInputs[Destination]]
@@ -45,7 +48,10 @@ class TravelInputs(Record):
         )
 
     def _home_mix(self, work: Work) -> Mapping[str, float]:
-        """Return the survey's trips for each home-based purpose. The forecast's would depend on accessibility."""
+        """Return the relative number of trips of each home-based purpose.
+
+        They come from the survey or the settings, because the forecast's own would depend on accessibility.
+        """
         if self.trips is None:
             return self.home_based
         trips = work.table(self.trips)
@@ -55,7 +61,7 @@ class TravelInputs(Record):
 
 @planned
 def travel_under(plan: StudyPlan, conditions: Conditions) -> TravelInputs:
-    """Return mode and destination choice under some conditions."""
+    """Plan the inputs of every purpose's mode and destination choice, under the given conditions."""
     study = plan.study
     purposes = study.config.purposes
     scenario = conditions.scenario

@@ -15,7 +15,7 @@ from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class ExternalInputs(Record):
-    """What `ExternalTrips` are read from."""
+    """The stored results and settings from which `ExternalTrips` is loaded."""
 
     settings: ExternalSettings
     stations: Result

@@ -25,7 +25,7 @@ TRIP_TABLE_UNIT = f"{TRIPS.unit}, production to attraction"
 
 
 class AttractionInputs(Record):
-    """What `AttractionTargets` are read from."""
+    """The stored results and settings from which `AttractionTargets` is loaded."""
 
     settings: Mapping[str, Attractions]
     zones: ZoneInputs
@@ -37,7 +37,7 @@ class AttractionInputs(Record):
 
 
 class DemandInputs(Record):
-    """What `HouseholdDemand` is read from."""
+    """The stored results and settings from which `HouseholdDemand` is loaded."""
 
     travel: TravelInputs
     generation: GenerationInputs
@@ -48,7 +48,7 @@ class DemandInputs(Record):
     pairs: PairInputs
 
     def load(self, work: Work, factors: CountFactors | None = None) -> HouseholdDemand:
-        """Return the models, with the stored factors or those on trial."""
+        """Return the models. Trial count `factors`, if given, replace the stored ones."""
         return HouseholdDemand(
             generation=self.generation.load(work, factors),
             travel=self.travel.load(work),
@@ -61,7 +61,7 @@ class DemandInputs(Record):
         )
 
     def shadow_prices(self, work: Work, attractions: Result) -> ShadowPrices:
-        """Return those in a forecast's table of attractions."""
+        """Read each doubly constrained purpose's shadow prices from a forecast's stored `attractions`."""
         table = work.frame(attractions)
         return {
             purpose: table.loc[table["purpose"] == purpose, "shadow_price"].to_numpy()
@@ -69,7 +69,7 @@ class DemandInputs(Record):
         }
 
     def matrices_held(self, size: StudySize) -> float:
-        """Return how many matrices a forecast holds: the shares that shadow prices are found from."""
+        """Return how many zone-pair matrices a forecast keeps in memory: the shares that balancing works on."""
         return min(size.segments, IN_MEMORY / size.matrix) if self.attractions.settings else 0
 
 
@@ -80,7 +80,7 @@ def trip_files(work: Work, ids: Array) -> TripSink:
 
 @planned
 def demand_under(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
-    """Return all that a forecast applies, under some conditions."""
+    """Plan the inputs of all the household models, under the given conditions."""
     scenario = conditions.scenario
     attractions = plan.study.config.attractions
     return DemandInputs(
@@ -99,6 +99,6 @@ def demand_under(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
 
 
 def uncharged(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
-    """Return the same for a loop, which needs no revenue or vehicle-miles."""
+    """Return `demand_under` without its charges, for a loop that needs no revenue or vehicle-miles."""
     exprs = [*plan.study.travel_trees(conditions.scenario), conditions.scenario.distance]
     return replace(demand_under(plan, conditions), charges={}, pairs=travel_pairs(plan, conditions, exprs))

@@ -18,7 +18,7 @@ _UNITS = {"vehicle_trips": "vehicles a day", "vehicle_miles": "miles a day", "to
 
 
 class NonHouseholdInputs(Record):
-    """What `NonHouseholdDemand` is read from, with the `roads` that those trips run on."""
+    """The stored results and settings from which `NonHouseholdDemand` is loaded, and the `roads` that it uses."""
 
     trucks: TruckInputs
     externals: ExternalInputs | None
@@ -27,7 +27,7 @@ class NonHouseholdInputs(Record):
     periods: list[str]
 
     def load(self, work: Work, factors: CountFactors | None = None) -> NonHouseholdDemand:
-        """Return the models, with the stored factors or those on trial."""
+        """Return the models. Trial count `factors`, if given, replace the stored ones."""
         factors = self.roads.factors.load(work, factors)
         return NonHouseholdDemand(
             trucks=self.trucks.load(work, factors),
@@ -39,7 +39,7 @@ class NonHouseholdInputs(Record):
 
 
 class AuxiliaryTrips(Step):
-    """Send trucks and external trips to their destinations at some `traffic`, or with none at the stated times."""
+    """Distribute truck and external trips, at the travel times of any `traffic`, or else the links' stated times."""
 
     model: NonHouseholdInputs
     traffic: TrafficInputs
@@ -83,6 +83,6 @@ def non_household_inputs(plan: StudyPlan, conditions: Conditions) -> NonHousehol
 
 @planned
 def plan_non_household_trips(plan: StudyPlan, conditions: Conditions) -> AuxiliaryTrips | None:
-    """Return the step, if the study has trucks or external stations."""
+    """Return the step that forecasts trucks and external trips, or None if the study has neither."""
     model = non_household_inputs(plan, conditions)
     return plan.add(AuxiliaryTrips(model, looped_traffic(conditions), scenario=conditions.label)) if model else None

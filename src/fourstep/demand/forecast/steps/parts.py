@@ -18,7 +18,10 @@ from fourstep.zones.steps.zones import size_of
 
 
 class PurposeParts(Record):
-    """One purpose's forecast as other jobs have made it: any shadow prices, and each part's totals and trips."""
+    """The stored results of one purpose's forecast, where `jobs.split` divides it among jobs.
+
+    `balance` has any shadow prices. `sums` and `trips` have each part's totals and trip tables.
+    """
 
     balance: Result | None
     sums: tuple[Result, ...]
@@ -36,7 +39,7 @@ def _stored_balance(work: Work, result: Result | None) -> Balance | None:
 
 
 class _PurposeStep(Step):
-    """A step on one purpose. Trips that are not home-based start where the trips `from_home` end."""
+    """Base class of the steps on one purpose. A non-home-based one needs the home-based results, `from_home`."""
 
     purpose: str
     demand: DemandInputs

@@ -25,7 +25,7 @@ from fourstep.zones.steps.trip_tables import plan_trip_table
 
 
 class PivotInputs(Record):
-    """What a pivot is read from. The base itself has no `base_trips`."""
+    """The stored results and settings from which `TripPivot` is loaded. The base itself has no `base_trips`."""
 
     settings: Mapping[str, PivotSettings]
     observed: Mapping[str, Result]
@@ -42,7 +42,7 @@ class PivotInputs(Record):
 
 
 class Pivot(Step):
-    """Pivot a forecast's `trips`, and sum the same measures over the result as its `totals` have."""
+    """Write a forecast's pivoted `trips`, and their totals in the same measures as the forecast's `totals`."""
 
     pivot: PivotInputs
     trips: Mapping[str, Result]

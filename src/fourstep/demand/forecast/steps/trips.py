@@ -39,9 +39,10 @@ _ATTRACTION_UNITS = {"trips": TRIPS.unit, "target": TRIPS.unit, "gap": "share of
 
 
 class Forecast(Step):
-    """Generate trips, and send them to destinations and modes. Any `parts` have done that, and are only joined.
+    """Generate a scenario's trips, distribute them to destinations and modes, and write the tables.
 
-    `edits` are the scenario's own skims and variables, and `written_in` is where it stands in the scenario file.
+    If the work was split among jobs, this step only joins their `parts`. `edits` are the skims and variables that the
+    scenario sets, which get a warning if negative. `written_in` is its place in the scenario file, for errors.
     """
 
     demand: DemandInputs
@@ -96,9 +97,9 @@ class Forecast(Step):
 
 
 def _rehearsal_pairs(work: Work, pairs: PairInputs) -> Region:
-    """Return pairs on which `check` can try the utilities. No result is ever made from them.
+    """Return zone pairs with stand-in skims, on which `fourstep check` tries the utilities. No result uses them.
 
-    Where a path is yet to be found, the network's own skim stands in, and transit has no path.
+    A road skim that is not made yet is replaced by the plain skim of that name, or 0. Transit has no path.
     """
     region = pairs.load_made(work)
     shape = (len(region), len(region))
@@ -111,7 +112,7 @@ def _rehearsal_pairs(work: Work, pairs: PairInputs) -> Region:
 
 
 def _warn_of_negative_skims(region: Region, edits: Mapping[str, Expr], context: Context) -> None:
-    """An edit such as `time - 15` can take a skim below zero."""
+    """Warn of each edited skim that is negative somewhere, as an edit such as `time - 15` can make it."""
     for label, expr in edits.items():
         blocks = (block for band in region.bands() for block in region.blocks(band, expr.names))
         negative = sum(int(np.broadcast_to(np.less(block.scope(expr), 0), block.shape).sum()) for block in blocks)

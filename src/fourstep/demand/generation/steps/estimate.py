@@ -28,9 +28,10 @@ from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class EstimateGeneration(Estimate[Model]):
-    """Estimate one model, for the `purposes` that it serves. Unless it `is_used`, its failure stops nothing.
+    """Estimate one trip generation model, for the `purposes` that share it.
 
-    With `travellers`, a household's accessibility is the mean of its travellers'.
+    If no forecast uses the model (`is_used` is false), a failure is noted and the run goes on. With `travellers`, a
+    household's accessibility is the mean of its travellers'.
     """
 
     purposes: list[str]

@@ -21,7 +21,7 @@ from fourstep.zones.steps.zones import zone_inputs
 
 
 class GenerationInputs(Record):
-    """What `TripGeneration` is read from. Only Roy's identity has `free_logsums`."""
+    """The stored results from which `TripGeneration` is loaded. Only Roy's identity has `free_logsums`."""
 
     models: Mapping[str, EstimateInputs[Model]]
     households: HouseholdInputs
@@ -30,7 +30,7 @@ class GenerationInputs(Record):
     factors: FactorInputs
 
     def load(self, work: Work, factors: CountFactors | None = None) -> TripGeneration:
-        """Return the models, with the stored factors or those on trial."""
+        """Return the models. Trial count `factors`, if given, replace the stored ones."""
         return TripGeneration(
             models={purpose: estimate.load(work) for purpose, estimate in self.models.items()},
             households=self.households.load(work),
@@ -42,7 +42,7 @@ class GenerationInputs(Record):
 
 @planned
 def generation_under(plan: StudyPlan, conditions: Conditions) -> GenerationInputs:
-    """Return the models that forecast, under some conditions."""
+    """Plan the inputs of the generation models that `generation.method` selects, under the given conditions."""
     study = plan.study
     method = study.config.generation.method
     purposes_by_file = study.config.model_files()[method]

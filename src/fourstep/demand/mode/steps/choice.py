@@ -12,7 +12,7 @@ from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 
 
 class ModeChoiceInputs(Record):
-    """What a `ModeChoice` is read from. `scales` are those that new modes ask for."""
+    """The stored results and settings from which `ModeChoice` is loaded. `scales` are new modes' nest scales."""
 
     purpose: str
     fitted: EstimateInputs[Gev]
@@ -23,8 +23,8 @@ class ModeChoiceInputs(Record):
     scales: Mapping[str, float]
 
     def load(self, work: Work) -> ModeChoice:
-        """Return the model, with notes on what the scenario has done to it."""
-        self.fitted.load(work)
+        """Return the model, and add warnings about the scenario's parameter edits and new modes' scales."""
+        self.fitted.load(work)  # only for its warnings
         choice = self.load_unreviewed(work)
         for text in choice.scale_warnings(self.scales):
             work.context.warn(text)
@@ -32,7 +32,7 @@ class ModeChoiceInputs(Record):
 
     @remembered(12)
     def load_unreviewed(self, work: Work) -> ModeChoice:
-        """Return the same with no notes. A batch's scenarios mostly share it, and so prepare it once."""
+        """Return the model with no warnings. It is cached, since most of a batch's scenarios share it."""
         return ModeChoice(
             purpose=self.purpose,
             fitted=self.fitted.load_unreviewed(work),

@@ -23,10 +23,10 @@ from fourstep.zones.steps.zones import size_of
 
 
 class ModeLogsums(Step):
-    """One purpose's mode logsums, by zone pair and segment.
+    """Write one purpose's mode logsums, by zone pair and segment.
 
-    Where the work is `split`, a step makes one `part` of the origins, or else joins the `parts`. With a `survey`,
-    only the origins and segments of its trips have values.
+    Where the work is `split` among that many jobs, a step either computes one `part` of the origins, or joins the
+    `parts`. With a `survey`, only the origins and segments of its trips have values.
     """
 
     purpose: str
@@ -69,7 +69,10 @@ class ModeLogsums(Step):
 
 @planned
 def plan_logsums(plan: StudyPlan, conditions: Conditions, purpose: str) -> Result:
-    """Return a purpose's logsum skims. In a large region, those for estimation alone have only what that reads."""
+    """Plan a purpose's logsum skims, and return their table.
+
+    In a large region, those that only estimation uses cover just the origins and segments of the survey's trips.
+    """
     zones = size_of(plan).zones
     choice = mode_choice(plan, conditions, purpose)
     pairs = travel_pairs(plan, conditions, choice.fitted.model.behavioural_trees)

@@ -1,4 +1,4 @@
-"""The zone pairs as the estimated models read them, with each path skim from the table that holds it."""
+"""Plan the skims that the demand models read, and find which stored table holds each path skim."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -43,7 +43,7 @@ def _plan_stated_transit(plan: StudyPlan, scenario: Scenario) -> Result:
 
 
 def _networks_of(plan: StudyPlan, conditions: Conditions) -> Scenario:
-    """Return the scenario whose networks hold. Estimation, and a variant of the base, have the base's."""
+    """Return the scenario whose networks apply. Estimation, and a variant of the base, use the base's."""
     return plan.study.scenarios.get(conditions.scenario.name, plan.study.base)
 
 
@@ -53,7 +53,7 @@ def plan_transit_skims(plan: StudyPlan, conditions: Conditions) -> Result:
 
 
 def travel_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr]) -> PairInputs:
-    """Return what some expressions need of the pairs under some conditions."""
+    """Plan the skims and zone variables that some expressions read, under the given conditions."""
 
     def stored_as(skim: PathSkim) -> StoredSkim | None:
         column = skim._replace(version="").name

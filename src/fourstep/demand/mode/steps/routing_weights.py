@@ -10,7 +10,7 @@ from fourstep.steps.estimates import EstimateInputs
 
 
 class RoutingWeightInputs(Record):
-    """What `RoutingWeights` are read from."""
+    """The stored results and settings from which `RoutingWeights` is loaded."""
 
     fitted: EstimateInputs[Gev]
     segments: SegmentInputs

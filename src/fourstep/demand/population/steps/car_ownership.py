@@ -53,7 +53,7 @@ def _plan_ownership(plan: StudyPlan, conditions: Conditions) -> None:
 
 
 class OwnershipInputs(Record):
-    """What an `OwnershipModel` is read from."""
+    """The stored results from which `OwnershipModel` is loaded."""
 
     quantity: ControlledQuantity
     fitted: EstimateInputs[Sequential]

@@ -11,7 +11,7 @@ from fourstep.zones.steps.zones import ZoneInputs
 
 
 class ResidentInputs(Record):
-    """What `Residents` are read from."""
+    """The stored results from which `Residents` is loaded."""
 
     segments: SegmentInputs
     zones: ZoneInputs
@@ -23,7 +23,7 @@ class ResidentInputs(Record):
 
 
 class HouseholdInputs(Record):
-    """What `WeightedResidents` are read from. The `weights` have a row for each zone and cell with households."""
+    """The stored results from which `WeightedResidents` is loaded. `weights` has a row per zone and cell in use."""
 
     residents: ResidentInputs
     weights: Result

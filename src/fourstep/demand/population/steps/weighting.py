@@ -24,7 +24,7 @@ class WeightSegments(Step):
 
     segments: SegmentInputs
     zones: ZoneInputs
-    households: str  # the zone variable
+    households: str  # the zone variable that counts households
     controls: Result
     crosswalk: Result
     counted: list[ControlledQuantity]

@@ -11,7 +11,7 @@ from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class GeneratorInputs(Record):
-    """What `SpecialGenerators` are read from."""
+    """The stored results and settings from which `SpecialGenerators` is loaded."""
 
     ends: list[StatedTripEnds]
     zones: ZoneInputs
@@ -22,7 +22,10 @@ class GeneratorInputs(Record):
 
 
 def generators_of(plan: StudyPlan, scenario: Scenario, subjects: Iterable[str]) -> GeneratorInputs:
-    """Return the generators of some purposes or tables. In a scenario's edit, a subject's name is its trips so far."""
+    """Plan the special generators of the `subjects`, which are purposes or vehicle tables.
+
+    In a scenario's edit, the subject's name stands for the generator's trips before that edit.
+    """
     ends = []
     for label, generator in plan.study.config.special_generators.items():
         for subject in subjects:

@@ -14,7 +14,7 @@ from fourstep.steps.factors import FactorInputs
 
 
 class DepartureInputs(Record):
-    """What a `DepartureChoice` is read from."""
+    """The stored results and settings from which `DepartureChoice` is loaded."""
 
     fitted: EstimateInputs[Gev]
     marked: Gev
@@ -26,7 +26,7 @@ class DepartureInputs(Record):
 
 
 class TimingInputs(Record):
-    """What `Timing` is read from. `trips` are the survey's."""
+    """The stored results and settings from which `Timing` is loaded. `trips` are the survey's."""
 
     settings: TimeOfDay
     modes: Mapping[str, Mode]
@@ -36,11 +36,11 @@ class TimingInputs(Record):
 
     @property
     def trees(self) -> list[Expr]:
-        """The expressions of its models."""
+        """The expressions of the models of departure time."""
         return [tree for choice in self.models.values() for tree in choice.fitted.model.behavioural_trees]
 
     def load(self, work: Work, factors: CountFactors | None = None) -> Timing:
-        """Return the time of day, with the stored factors or those on trial."""
+        """Return the time of day. Trial count `factors`, if given, replace the stored ones."""
         return Timing(
             settings=self.settings,
             modes=self.modes,

@@ -30,7 +30,7 @@ VEHICLES = "vehicles in the period, origin to destination"
 
 
 class VehicleTripInputs(Record):
-    """What `VehicleTrips` are read from. The `network` is there for its stations."""
+    """The stored results and settings from which `VehicleTrips` is loaded. `network` gives the stations' ids."""
 
     timing: TimingInputs
     modes: Mapping[str, Mode]
@@ -41,7 +41,7 @@ class VehicleTripInputs(Record):
     lots: Lots | None
 
     def load(self, work: Work, factors: CountFactors | None = None) -> VehicleTrips:
-        """Return the model, with the stored factors or those on trial."""
+        """Return the model. Trial count `factors`, if given, replace the stored ones."""
         region = self.pairs.load(work)
         fixed = {
             label: FixedVehicles(settings, work.matrices(table)) for label, (settings, table) in self.fixed.items()
@@ -57,7 +57,7 @@ class VehicleTripInputs(Record):
         )
 
     def cost(self, size: StudySize) -> Cost:
-        """Return that of making and writing every period's tables."""
+        """Estimate the time, memory and disk needed to make and write every period's tables."""
         periods = len(self.timing.settings.periods)
         return Cost(2 * size.sweep, (periods + 1) * len(self.modes), periods * len(self.modes))
 
@@ -139,7 +139,7 @@ def vehicle_trip_inputs(plan: StudyPlan, conditions: Conditions) -> VehicleTripI
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_vehicles(plan: StudyPlan, conditions: Conditions) -> dict[str, Result]:
-    """Return each period's vehicles."""
+    """Plan the step that writes the vehicle trips, and return each period's table. With no time of day, return {}."""
     settings = plan.study.config.time_of_day
     if settings is None:
         return {}

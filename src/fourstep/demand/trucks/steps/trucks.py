@@ -13,7 +13,7 @@ from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class TruckInputs(Record):
-    """What `TruckTrips` are read from."""
+    """The stored results and settings from which `TruckTrips` is loaded."""
 
     settings: Mapping[str, TruckSettings]
     zones: ZoneInputs
@@ -25,7 +25,7 @@ class TruckInputs(Record):
 
 
 def truck_inputs(plan: StudyPlan, scenario: Scenario) -> TruckInputs:
-    """Return a scenario's trucks, of which there may be no class."""
+    """Plan the inputs of a scenario's truck model. In a study with no trucks, its settings are empty."""
     trucks = plan.study.config.trucks
     zones = zone_inputs(plan, scenario, [settings.trip_ends.expr for settings in trucks.values()])
     return TruckInputs(trucks, zones, generators_of(plan, scenario, trucks))
