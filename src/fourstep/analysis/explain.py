@@ -40,8 +40,10 @@ class ExplainedTerm(NamedTuple):
 class ExplainedForecast:
     """The models of one scenario's forecast, and those of its results that an explanation shows.
 
-    - `region`: the zone pairs, with all that the forecast read of them.
+    - `travel`: the mode and destination models of every purpose, with the segments.
+    - `region`: the zones, with the skims and zone variables that the forecast read.
     - `names`: the names that the forecast's expressions use.
+    - `distance`: the expression of a trip's length.
     - `shadow_prices`: each zone's, for the purposes that have them.
     - `productions`, `logsums`: trips a day, and destination logsums without shadow prices, as (zones, segments).
     """
@@ -58,7 +60,10 @@ class ExplainedForecast:
 def explain_trip(
     forecast: ExplainedForecast, purposes: Sequence[str], ends: tuple[str, str], segment: str | None
 ) -> dict[TermKey, float]:
-    """Return the terms of a trip between the two zones in `ends`. A study with one segment need not name it."""
+    """Return each term of a trip's choice, by purpose, level, alternative and item.
+
+    `ends` has the ids of the origin and destination zones. `segment` may be None in a study with only one.
+    """
     ids = forecast.region.ids
     origin, destination = match(ends, ids).tolist()
     for zone, position in zip(ends, (origin, destination), strict=True):
@@ -131,7 +136,7 @@ class _Trip:
         return float(np.broadcast_to(np.asarray(values), self.block.shape)[0, self.destination])
 
     def _evaluate(self, model: Model, expr: Expr, is_condition: bool = False) -> float:
-        """Evaluate a part of a model that is already written out. Random terms have their draws at 0."""
+        """Evaluate an expression from `model.expand` for this trip. Random terms have their draws at 0."""
         known = dict(self.fitted[model.source].values) | dict.fromkeys(draws_in(set(expr.names)), 0.0)
         fill = with_values(self.seed, model, self.purpose, known)[self.segment]
         filled = substitute(fill(expr, is_condition), {"logsum": name(self.logsum_name)})

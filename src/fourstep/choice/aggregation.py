@@ -18,9 +18,10 @@ _DIFFERENCE = 1e-4
 
 
 def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: FloatArray, group: IntArray) -> FloatArray:
-    """Apply the model to each group's mean variables, and average the groups. With one group, this is the naive method.
+    """Return the population's shares from the model applied to each group's mean variables.
 
-    A group has the alternatives that half or more of it has, or else those that most of it has.
+    `group` has each case's group number. With one group, this is the naive method. An alternative is available to a
+    group if it is to at least half of the group's weight. If none is, the most widely available ones are.
     """
     scope = Scope(bound.data)
     available = bound.available
@@ -33,7 +34,7 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
     columns = bound.data.keys() - means.keys()
 
     def in_terms_of_means(expr: Expr, j: int) -> Expr:
-        """Input j, if it is a utility, takes its means over the cases that have the alternative."""
+        """Replace the variables of input j by group means. A utility averages only where it is available."""
         mean_weights = weights * available[j] if j < len(available) else weights
 
         def store_mean(variable: Expr, as_condition: bool) -> Expr:
@@ -58,8 +59,9 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
 def binary_corrections(bound: BoundModel, values: Mapping[str, float], weights: FloatArray) -> dict[str, FloatArray]:
     """Return a binary choice's shares from the mean and variance of the difference in utility, by method.
 
-    The methods are Talvitie's expansion, Westin's integral and the probit form. Captives are counted apart. The result
-    is empty unless the model is a binary probit, or a binary logit with no nest.
+    The methods are Talvitie's expansion, Westin's integral and the probit form. Cases with only one alternative
+    available are added to that one. The result is empty unless the model is a binary probit, or a binary logit with no
+    nest.
     """
     from scipy.special import ndtr
 
@@ -97,7 +99,7 @@ def binary_corrections(bound: BoundModel, values: Mapping[str, float], weights: 
 def shares_by_slope(
     before: BoundModel, after: BoundModel, values: Mapping[str, float], weights: FloatArray
 ) -> FloatArray:
-    """Return the base shares, plus the weighted mean slope times the mean change of each utility."""
+    """Return the shares after a change, to first order: the base shares plus slopes times mean changes in utility."""
     in_both = before.available & after.available
     change = np.where(in_both, _utilities(after, values) - _utilities(before, values), 0)
     mean_change = change @ weights / np.maximum(in_both @ weights, 1e-300)

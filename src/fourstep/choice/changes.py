@@ -63,7 +63,8 @@ def incremental(
 ) -> dict[str, tuple[FloatArray, FloatArray]]:
     """Return the shares before and after a change, by the methods that start from the base: slope and pivot point.
 
-    `tables` and `outcomes` are each (before, after). `pivot` gives each alternative's observed share in the base.
+    `tables` and `outcomes` are each (before, after). `values` are the parameters'. `pivot` gives each alternative's
+    observed share in the base, as a number or an expression of the base table.
     """
     before, after = outcomes
     methods = {}
@@ -87,7 +88,7 @@ def _observed_shares(base: Outcomes, pivot: Mapping[str, str | float]) -> FloatA
 
 
 def worth(model: Model, values: Mapping[str, float], before: Outcomes, after: Outcomes) -> dict[str, FloatArray]:
-    """Return each case's benefit from the change in money, where the model can tell.
+    """Return each case's benefit from the change, in money. The result is empty if the model cannot measure it.
 
     Roy's identity gives the equivalent variation. A choice model gives the change in its logsum, over the marginal
     utility of money.

@@ -17,7 +17,7 @@ _FACTOR = "(nudge)"  # the column that multiplies the variable
 
 
 def elasticities(model: Model, table: Table | None, values: Mapping[str, float]) -> pd.DataFrame:
-    """Return the proportional change in each total when a variable changes in proportion for everyone.
+    """Return the elasticity of each predicted total to a variable that changes in the same proportion for everyone.
 
     The variables are those of `diagnostics.elasticities`. In long data a variable changes in one alternative's rows at
     a time, which the column `of` names.

@@ -1,4 +1,4 @@
-"""Pivot-point forecasts: what was observed, moved as the model moves."""
+"""Pivot-point forecasts: observed trips or shares, changed in proportion to the model's change from its base."""
 
 import numpy as np
 
@@ -6,9 +6,10 @@ from fourstep.arrays import FloatArray
 
 
 def pivot_trips(observed: FloatArray, base: FloatArray, future: FloatArray, extreme: float) -> FloatArray:
-    """Grow each cell by the model's ratio, up to `extreme`, and add the model's trips beyond that.
+    """Return the observed trips grown by the model's ratio of `future` to `base`, cell by cell.
 
-    So a cell that the base model leaves empty, as for a new zone or mode, gets the observed plus the modelled trips.
+    The ratio is capped at `extreme`, and the model's trips beyond the cap are added. So a cell that the base model
+    leaves empty, as for a new zone or mode, gets the observed plus the modelled trips.
     """
     ratio = np.divide(future, base, out=np.ones_like(future), where=base > 0)
     return np.asarray(observed * np.minimum(ratio, extreme) + np.maximum(future - extreme * base, 0))
@@ -17,8 +18,8 @@ def pivot_trips(observed: FloatArray, base: FloatArray, future: FloatArray, extr
 def pivot_shares(observed: FloatArray, base: FloatArray, future: FloatArray) -> FloatArray:
     """Divide the future's total among the alternatives, in proportion to observed * future / base.
 
-    Alternatives run along the first axis. One that the base model lacks and nobody was seen to use is new, and keeps
-    its modelled amount. Where nothing was observed, they all do.
+    Alternatives run along the first axis. One that is 0 in both `base` and `observed` is new, and keeps its `future`
+    amount. Where nothing was observed, every alternative keeps its `future` amount.
     """
     is_new = (base == 0) & (observed == 0)
     # An alternative that was observed but is not in the base model grows as the total does.

@@ -1,4 +1,4 @@
-"""Steps, their fingerprints, and the executor that runs them over files or memory. It knows no subject."""
+"""Steps, their fingerprints, and the executor that runs them over files or memory. Nothing here is about transport."""
 
 from fourstep.engine.cost import Cost, StudySize
 from fourstep.engine.plan import Plan, planned

@@ -1,4 +1,4 @@
-"""Rough upper estimates of what a step needs of a machine."""
+"""Rough upper estimates of a step's run time, memory and disk space."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ class Cost:
     written: float = 0
 
     def memory(self, size: StudySize) -> float:
-        """Return bytes: the interpreter with its libraries, the matrices, and the bands that threads work on."""
+        """Return the bytes of memory: for Python, the matrices, and the bands of origins that threads work on."""
         band = min(size.matrix, _LARGEST_BAND_BYTES)
         working_bands = 4 * (size.segments + size.modes + 10)
         return INTERPRETER_BYTES + self.held * size.matrix + band * working_bands

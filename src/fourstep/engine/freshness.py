@@ -2,7 +2,10 @@
 
 Snakemake goes by dates and by its own records, so it misses an input swapped for an older file, a change of code, and
 any change made after `.snakemake/` was deleted. Here the fingerprint stored in each result decides. Every job has a
-small stamp file among its inputs, which is renewed when the stored fingerprint is not the plan's.
+small *stamp* file among its inputs, which is renewed when the stored fingerprint is not the plan's.
+
+A *part* is a file that a step writes besides its declared outputs, such as a result of one scenario in a batch. A
+*retired* result is one that the study no longer asks for, which is kept in `results/.retired`.
 """
 
 import os
@@ -32,7 +35,7 @@ def is_current(step: Step) -> bool:
 
 
 def _has_fingerprint(path: str, fingerprint: str) -> bool:
-    """Say whether a file has a fingerprint, and the parts that it lists are there."""
+    """Say whether a file has this fingerprint, and the parts that it lists are there."""
     if not path.endswith(".parquet"):
         return _report_has_fingerprint(path, fingerprint)
     about = read_about(path)
@@ -42,12 +45,12 @@ def _has_fingerprint(path: str, fingerprint: str) -> bool:
         return False
     if not all(map(os.path.exists, about.get("files", ()))):
         return False
-    # Another job may have made the parts anew since. Those that are the last of their groups would show it.
+    # Another job may have rewritten the parts since. The last part of each scenario is enough to show that.
     return all(part_is_current(part, expected) for part, expected in about.get("last_parts", {}).items())
 
 
 def part_is_current(path: str, fingerprint: str) -> bool:
-    """Say whether a part has a fingerprint. A study may have thousands, so its footer is searched and not parsed."""
+    """Say whether a part has this fingerprint. A study may have thousands, so the footer is searched, not parsed."""
     file = Path(path)
     mark = f'"fingerprint": "{fingerprint}"'.encode()
     try:
@@ -61,7 +64,7 @@ def part_is_current(path: str, fingerprint: str) -> bool:
 
 
 def _report_has_fingerprint(path: str, fingerprint: str) -> bool:
-    """A page has its fingerprint in its last lines, and a workbook among its properties."""
+    """Say whether a report has this fingerprint: a page in its last lines, or a workbook among its properties."""
     try:
         if not path.endswith(".xlsx"):
             return fingerprint.encode() in Path(path).read_bytes()[-500:]
@@ -108,7 +111,7 @@ def set_stamp(stamp: Path, must_run: bool) -> None:
 
 
 def _restore_retired(plan: Plan[Any]) -> None:
-    """Bring back the retired results that the study has again."""
+    """Move back the retired results that the plan asks for again."""
     for step in plan.steps:
         for result in step.results.values():
             retired = RETIRED / Path(result.path).relative_to(RESULTS)
@@ -117,9 +120,10 @@ def _restore_retired(plan: Plan[Any]) -> None:
 
 
 def retire_leftovers(plan: Plan[Any], folders: Iterable[str]) -> None:
-    """Move aside the results that the study no longer has, such as a removed scenario's. They return if it does.
+    """Move aside the results that the plan no longer asks for, such as a removed scenario's.
 
-    Other `folders` than these, in `results/`, are the user's, and are left alone.
+    They are restored if it asks for them again. Only `results/` itself and its subfolders in `folders` are searched:
+    any others are the user's.
     """
     steps_with_parts = [step for step in plan.steps if step.has_parts]
     if not all(map(is_current, steps_with_parts)):
@@ -139,7 +143,7 @@ def retire_leftovers(plan: Plan[Any], folders: Iterable[str]) -> None:
 
 
 def _parquet_files(folders: Iterable[str]) -> Iterator[str]:
-    """Yield those in `results/` and in some of its folders. A study may have too many to make a `Path` of each."""
+    """Yield the Parquet files in `results/` and its `folders`, as strings: a `Path` for each would be slow."""
     yield from (path.as_posix() for path in RESULTS.glob("*.parquet"))
     for folder in folders:
         for place, _, names in os.walk(RESULTS / folder):

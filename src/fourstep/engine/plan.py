@@ -1,4 +1,4 @@
-"""The steps that a study needs. Two with the same fingerprint are one, which is all there is to reuse."""
+"""The plan: the steps that a study needs. Steps with the same fingerprint are merged, so results are reused."""
 
 from collections.abc import Callable, Mapping
 from copy import copy
@@ -20,15 +20,19 @@ JobKey = tuple[str, frozenset[tuple[str, str]]]  # a rule, and the values of its
 
 
 def job_key(rule: str, wildcards: Mapping[str, str]) -> JobKey:
-    """Return what tells one of Snakemake's jobs from all others."""
+    """Return the key that identifies one Snakemake job."""
     return rule, frozenset(wildcards.items())
 
 
 class Plan(Generic[T]):
     """The steps of a `study`, in an order in which they can run.
 
-    `results` has every path that was asked for, with the result that stands there. `shared_jobs` has the outputs of
-    each job whose results are all links to another's. `memo` has the values of the functions marked `planned`.
+    - `results`: the result for each output path. Where two steps were merged, both paths have the first's result.
+    - `shared_jobs`: the output paths of each job that computes nothing, and only links to another's results.
+    - `memo`: the cached values of the functions marked `planned`.
+    - `units`: the study's units, or None for the defaults.
+
+    `hash_of` returns the hash of a user's file, from its path.
     """
 
     def __init__(self, study: T, hash_of: Callable[[str], str] = hash_file, units: Units | None = None) -> None:
@@ -68,7 +72,7 @@ class Plan(Generic[T]):
         return self._steps[result.fingerprint]
 
     def upstream(self, *results: Result) -> list[Step]:
-        """Return the steps that some results rest on, their own included, in order."""
+        """Return the steps that make some results, and all that those depend on, in running order."""
         wanted = {result.fingerprint for result in results}
         steps = []
         for step in reversed(self._steps.values()):
@@ -92,7 +96,7 @@ class Plan(Generic[T]):
         return branch
 
     def finished(self, study: U) -> "Plan[U]":
-        """Return its steps and results without what planning needed, which cannot be sent to another process."""
+        """Return a copy that can be sent to another process: it has another `study`, and none of planning's caches."""
         plan = cast(Plan[U], self.branch())
         plan.study = study
         plan.memo = {}
@@ -105,7 +109,7 @@ def _is_link(path: str, result: Result) -> bool:
 
 
 def planned(function: F) -> F:
-    """Call a function of a plan once for each set of arguments."""
+    """Decorate a function whose first argument is a plan, so that the plan caches its values by their arguments."""
 
     @wraps(function)
     def recall(plan: Plan[object], *arguments: object, **named: object) -> object:

@@ -20,12 +20,18 @@ class Result:
 
 
 class UserFile(str):
-    """The path of a user's file, in a record. A section of settings names its own file without this."""
+    """A string that marks a record's field as the path of a user's file, so that the file's content is fingerprinted.
+
+    The key `file` of a section of settings needs no such mark.
+    """
 
 
 @dataclass
 class Contents:
-    """What a record holds at any depth. The dictionaries are sets that keep their order."""
+    """A record's `digest` (its hash), and the results and user's files that it names at any depth.
+
+    The dictionaries serve as ordered sets.
+    """
 
     digest: str = ""
     results: dict[Result, None] = field(default_factory=dict)
@@ -35,9 +41,10 @@ class Contents:
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """A subclass is a frozen dataclass. Its fields hold settings, expressions, results, and other records.
+    """The base class of frozen, hashable descriptions of a step or of its inputs.
 
-    A field with `compare=False` is a label: it is left out of the digest, so no number may depend on it.
+    Each subclass becomes a frozen dataclass, whose fields hold settings, expressions, results and other records. A
+    field with `compare=False` is only a label: it is left out of the digest, so no result may depend on it.
     """
 
     def __init_subclass__(cls) -> None:
@@ -52,7 +59,7 @@ class Record:
         return contents
 
     def equals(self, other: "Record") -> bool:
-        """Say whether the two hold the same."""
+        """Say whether two records have the same digest."""
         return self.contents.digest == other.contents.digest
 
 

@@ -17,10 +17,12 @@ from fourstep.units import Units
 class Step(Record):
     """One job of the model: all that its results depend on, and the method that makes them.
 
-    A subclass adds its fields, `outputs` and `run`. Its rule has its name: `ModeLogsums` is `mode_logsums`.
+    A subclass adds its fields, `outputs` and `run`. Its Snakemake rule is named after it: `ModeLogsums` is
+    `mode_logsums`.
 
-    `scenario` says only where the results go, and is empty for those of the whole study. `sources` has the hash of
-    each user's file that the record names; the plan fills it in, and the study's `units`.
+    - `scenario`: whose folder the results go in, or "" for results of the whole study. It is not in the fingerprint.
+    - `sources`: the hash of each user's file that the fields name. The plan fills it in.
+    - `units`: the study's units, or None for the defaults. The plan fills it in.
     """
 
     scenario: str = field(default="", compare=False, kw_only=True)
@@ -29,7 +31,7 @@ class Step(Record):
 
     rule: ClassVar[str]
     wildcard_fields: ClassVar[tuple[str, ...]] = ()  # the fields that its rule has as wildcards, besides `scenario`
-    is_early: ClassVar[bool] = False  # it is quick and meets the user's mistakes, so `check` runs it whole
+    is_early: ClassVar[bool] = False  # it is quick and finds mistakes in the inputs, so `check` runs it in full
     has_parts: ClassVar[bool] = False  # it writes files besides its outputs, and lists them in those
 
     def __init_subclass__(cls) -> None:
@@ -41,18 +43,21 @@ class Step(Record):
         raise NotImplementedError
 
     def run(self, work: Work) -> object:
-        """Write the results. A step that a loop runs may also return what the loop needs."""
+        """Compute and write the results. A step may also return a value, for a caller that runs it directly."""
         raise NotImplementedError
 
     def rehearse(self, work: Work) -> None:
-        """Find what mistakes can be found from the early steps' results alone."""
+        """Look for mistakes before the run, for `fourstep check`, using only the early steps' results."""
 
     def cost(self, size: StudySize) -> Cost:
-        """Return what it needs of a machine."""
+        """Return an estimate of its run time, memory and disk space."""
         return Cost(2 * size.sweep)
 
     def in_folder(self, *names: str, **by_key: str) -> dict[str, str]:
-        """Return outputs in the scenario's folder, or with no scenario in `results/`. A name is its own key."""
+        """Return the paths of Parquet outputs by key, in the scenario's folder, or with no scenario in `results/`.
+
+        Each of `names` is both a key and a file's name. `by_key` gives the file's name where the two differ.
+        """
         folder = f"results/scenarios/{self.scenario}" if self.scenario else "results"
         names_by_key = {name: name for name in names} | by_key
         return {key: f"{folder}/{name}.parquet" for key, name in names_by_key.items()}
@@ -82,7 +87,7 @@ class Step(Record):
 
     @property
     def provenance(self) -> dict[str, object]:
-        """What each of its results says of where it came from."""
+        """The metadata stored with each result: the step, its hashes, and those of its inputs."""
         inputs = {**self.sources, **{result.path: result.fingerprint for result in self.inputs}}
         return {
             "step": self.rule,
@@ -94,7 +99,7 @@ class Step(Record):
 
     @property
     def wildcards(self) -> dict[str, str]:
-        """What tells its job from the others of its rule."""
+        """The values of its rule's wildcards, which identify its Snakemake job."""
         values = {key: getattr(self, key) for key in ("scenario", *self.wildcard_fields)}
         return {key: str(value) for key, value in values.items() if value}
 

@@ -22,7 +22,7 @@ from fourstep.sources.rounding import Rounding
 
 
 class File:
-    """A result on disk."""
+    """A result in a file on disk. Its `about` is the metadata that is stored with the table."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = str(path)
@@ -32,7 +32,7 @@ class File:
         return results.read_about(self.path)
 
     def arrow(self) -> pa.Table:
-        """Return the table, under the code's names."""
+        """Return the table under the column names that the code uses, which say miles even in a study in km."""
         return results.read_for_code(self.path)
 
     def frame(self) -> pd.DataFrame:
@@ -53,7 +53,10 @@ class File:
     def pair_writer(
         self, zones: Array, columns: Sequence[str], about: Callable[[], About], rounding: Rounding
     ) -> AbstractContextManager[BandWriter]:
-        """Return a function to call with each band of origins in turn. `about` is asked at the end."""
+        """Open a table of zone pairs, and give a function to call with each band of origins in turn.
+
+        `about` is called for the metadata after the last band.
+        """
         return results.pair_writer(self.path, zones, columns, about, rounding)
 
     def write_matrices(
@@ -79,7 +82,7 @@ class _MatricesElsewhere(File):
 
 
 class Held:
-    """A result in memory, with the methods of a `File` and the types that one would give back."""
+    """A result held in memory. It has the methods of a `File`, and returns the same types."""
 
     def __init__(self) -> None:
         self._about = "{}"
@@ -133,7 +136,7 @@ class Held:
 
 
 Slot = File | Held
-Store = Callable[[Result], Slot]  # gives the place of a result
+Store = Callable[[Result], Slot]  # gives the file or the memory that holds a result
 
 
 def on_disk(result: Result) -> File:
@@ -142,13 +145,13 @@ def on_disk(result: Result) -> File:
 
 
 def in_memory(result: Result) -> Held:
-    """The store of results that are not kept, such as a draw's."""
+    """The store of results that are not kept, such as those of one draw of the uncertainty analysis."""
     return Held()
 
 
 @dataclass(frozen=True)
 class Scratch:
-    """A store of files in a `folder` of their own."""
+    """A store that keeps results in a temporary `folder`, apart from the study's own files."""
 
     folder: Path
 
@@ -156,7 +159,7 @@ class Scratch:
         return File(self.folder / result.fingerprint[:16] / result.path)
 
     def hand_over(self, made: Collection[Result]) -> bool:
-        """Move some results among the study's own files, if it has them all. Say whether it had."""
+        """Move some results to their paths in the study, and return True. If any is absent, move none."""
         if not all(Path(self(result).path).exists() for result in made):
             return False
         for result in made:
@@ -174,6 +177,6 @@ def scratch(parent: Path | None = None) -> Iterator[Scratch]:
 
 @contextmanager
 def without_matrices() -> Iterator[Store]:
-    """Give the store of the study's own files, but with tables of zone pairs that last only as long as the block."""
+    """Give a store that writes to the study's own files, but keeps tables of zone pairs only during the block."""
     with scratch(RESULTS) as passing:
         yield lambda result: _MatricesElsewhere(result.path, passing(result).path)

@@ -1,4 +1,4 @@
-"""Running steps: the executor, and the narrow view of it that each step is given."""
+"""Running steps: the `Executor`, and `Work`, through which a step reads its inputs and writes its outputs."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -49,9 +49,12 @@ class Runnable(Protocol[T_co]):
 
 
 class Executor:
-    """Runs steps, and puts their results in its `store`. A result that it did not make is looked for with `find`.
+    """Runs steps, and keeps track of their results.
 
-    A step that no plan has given its units takes those of the executor.
+    - `store`: where it writes results.
+    - `find`: where it looks for a result that it did not make. Without it, that raises `NotMadeError`.
+    - `memo`: the cache of the methods marked `remembered`, which executors may share.
+    - `units`: the units for a step that has none of its own.
     """
 
     def __init__(
@@ -73,7 +76,7 @@ class Executor:
         self._slots: dict[Result, Slot] = {}
 
     def run(self, step: Runnable[T], in_place_of: Runnable[object] | None = None) -> T:
-        """Run a step, and return what it returns. Later steps may find its results as those of another step."""
+        """Run a step, and return what it returns. With `in_place_of`, its results are stored as that step's."""
         results = {key: (in_place_of or step).results[key] for key in step.results}
         slots = {key: self.store(result) for key, result in results.items()}
         work = Work(step, self, slots)
@@ -90,22 +93,22 @@ class Executor:
             step.rehearse(self.view(step))
 
     def view(self, step: Runnable[object]) -> "Work":
-        """Return a step's way to its inputs, with no outputs."""
+        """Return a `Work` that can read a step's inputs, and has no outputs."""
         return Work(step, self, {})
 
     def adopt(self, step: Runnable[object], store: Store) -> None:
-        """Take a step's results from a store that has them already."""
+        """Use a step's existing results in `store`, without running it."""
         self._slots |= {result: store(result) for result in step.results.values()}
 
     def alter(self, result: Result, frame: pd.DataFrame, about: About) -> None:
-        """Have later steps read another table in place of a result, as a draw does with a model's estimates."""
+        """Have later steps read another table in place of a result, such as a random draw of a model's estimates."""
         held = Held()
         held.write(frame, about)
         self._slots[result] = held
         self.altered.add(result)
 
     def memo_for(self, record: Record) -> Memo:
-        """Return where values that were read from a record are kept. Other executors never see altered ones."""
+        """Return the cache for values loaded from a record. One that reads an altered result gets a private cache."""
         return self.memo if self.altered.isdisjoint(record.contents.results) else self._memo_of_altered
 
     def has(self, result: Result) -> bool:
@@ -113,7 +116,7 @@ class Executor:
         return result in self._slots
 
     def open(self, result: Result) -> Slot:
-        """Return the place of a result."""
+        """Return the file or the memory that holds a result."""
         if result in self._slots:
             return self._slots[result]
         if self._find is None:
@@ -122,9 +125,10 @@ class Executor:
 
 
 class Work:
-    """A step's way to its inputs and outputs. It opens no result that the step's record does not name.
+    """A running step's access to its inputs and outputs. It opens only the results that the step's fields name.
 
-    `notes` are stored with the results, so write those last.
+    Each result is stored with the `notes` made so far, so make all notes before writing. `context` has the scenario,
+    units, threads and notes, for the functions that do not know the engine.
     """
 
     def __init__(
@@ -142,31 +146,31 @@ class Work:
         self._once: dict[Hashable, object] = {}
 
     def executor(self, store: Store = in_memory) -> Executor:
-        """Return an executor for steps that this one runs itself. They can read what it can."""
+        """Return an executor for steps that this step runs itself. They can read this step's inputs."""
         return Executor(store, self.open, self.threads, self.memo, self.units)
 
     def without_notes(self, scenario: str | None = None) -> "Work":
-        """Return a way to the same inputs, whose notes are not stored. Its messages may name another scenario."""
+        """Return a `Work` with the same inputs, whose notes are discarded. Its messages may name another `scenario`."""
         return Work(self._step, self._executor, {}, self.scenario if scenario is None else scenario)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Return what `make` returned when this step first gave that key."""
+        """Return the value of `make()`, which is called only the first time that this `Work` is given the `key`."""
         if key not in self._once:
             self._once[key] = make()
         return cast(T, self._once[key])
 
     def memo_for(self, record: Record) -> Memo:
-        """Return where values that were read from a record are kept for later steps."""
+        """Return the cache in which values loaded from a record are kept for later steps."""
         return self._executor.memo_for(record)
 
     def open(self, result: Result) -> Slot:
-        """Return the place of an input."""
+        """Return the file or the memory that holds an input. Raise if the step has not declared it."""
         if result not in self._step.contents.results:
             raise PermissionError(f"{self._step.title} has not declared that it reads {result.path or result.key}")
         return self._executor.open(result)
 
     def has(self, result: Result) -> bool:
-        """Say whether an input has been made yet, for a rehearsal."""
+        """Say whether an input has been made yet. During `Step.rehearse`, some have not."""
         return self._executor.has(result)
 
     def frame(self, result: Result) -> pd.DataFrame:
@@ -214,7 +218,10 @@ class Work:
     def write_pairs(
         self, key: str, zones: Array, columns: Sequence[str], unit: str, rounding: Rounding = Rounding.TRIPS
     ) -> AbstractContextManager[BandWriter]:
-        """Give a function to call with each band of origins and its matrices."""
+        """Open an output of zone pairs, and give a function to call with each band of origins and its matrices.
+
+        `zones` has the zones' ids, `columns` the matrices' names, and `unit` what they measure.
+        """
         units = dict.fromkeys(columns, unit)
         return self._outputs[key].pair_writer(zones, columns, lambda: self._about({"units": units}), rounding)
 
@@ -242,7 +249,10 @@ class Work:
 
 
 def remembered(most: int) -> Callable[[Callable[[R, Work], T]], Callable[[R, Work], T]]:
-    """Keep a method's values for the last few records, across an executor's steps. The method must add no notes."""
+    """Decorate a record's method so that its values for the last `most` records are cached across steps.
+
+    The method must add no notes, since a cached call would not repeat them.
+    """
 
     def decorate(method: Callable[[R, Work], T]) -> Callable[[R, Work], T]:
         @wraps(method)
@@ -260,6 +270,8 @@ def remembered(most: int) -> Callable[[Callable[[R, Work], T]], Callable[[R, Wor
 
 
 class _Prepared(Record):
+    """A result that `Work.write_table` wrote, as a record, so that reading it can be cached."""
+
     result: Result
 
     @remembered(8)

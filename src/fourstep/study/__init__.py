@@ -1,1 +1,1 @@
-"""A study: its configuration, scenarios, checks, and the plan of work. Paths start at the study's folder."""
+"""A study: its configuration, scenarios and checks. File paths are relative to the study's folder."""

@@ -60,7 +60,7 @@ def _check_variable_names(names: Names) -> None:
 
 
 def _check_model_file_names(names: Names) -> None:
-    """A model's results are stored under its file's name, on systems that may ignore letter case."""
+    """Check that model files have distinct, safe names: results are stored by them, and a system may ignore case."""
     files = [file for of_role in names.config.model_files().values() for file in of_role]
     for label, times in Counter(model_name(file).casefold() for file in files).items():
         if times > 1 or label == JOINT:

@@ -95,7 +95,7 @@ class Config(Section):
 
     @property
     def auxiliary_tables(self) -> list[str]:
-        """The tables of vehicles that are modelled, but that no household makes."""
+        """The names of the modelled tables of vehicles that are not households': trucks, external and through."""
         return [*self.trucks, *([EXTERNAL, THROUGH] if self.externals else [])]
 
     @property
@@ -114,7 +114,7 @@ class Config(Section):
         return self.model_copy(update={"roads": roads})
 
     def with_census(self) -> Self:
-        """Write out the categories of each Census table."""
+        """Return the configuration with the categories filled in for each control that names a Census table."""
         controls = dict(self.weighting.controls)
         for label, control in controls.items():
             if control.table and not control.categories:
@@ -142,7 +142,7 @@ class Config(Section):
 
     @property
     def surveyed(self) -> list[str]:
-        """The household attributes that estimation knows."""
+        """The household attributes that estimation can use: the survey's, or with no survey the seed's."""
         return self.survey.attributes if self.survey else self.attributes
 
     @property
@@ -178,7 +178,7 @@ class Config(Section):
 
     @property
     def attributes(self) -> list[str]:
-        """The household attributes that a forecast knows: those of the seed."""
+        """The household attributes that a forecast can use: those of the seed, the sample that is weighted to zones."""
         if self.weighting.seed is not None:
             return [*self.weighting.seed.totals, *self.weighting.seed.columns]
         return self.survey.attributes if self.survey else []
@@ -200,7 +200,7 @@ class Config(Section):
 
     @property
     def person_dimensions(self) -> dict[str, dict[str, Formula]]:
-        """The dimensions of the segments that divide a household's members."""
+        """The dimensions of the segments whose classes depend on a person's attributes."""
         dimensions = {}
         for label, classes in self.segments.items():
             used = names_in(condition.expr for condition in classes.values())
@@ -210,11 +210,14 @@ class Config(Section):
 
     @property
     def household_dimensions(self) -> dict[str, dict[str, Formula]]:
-        """The dimensions of the segments that keep a household together."""
+        """The dimensions of the segments whose classes depend only on the household."""
         return {label: classes for label, classes in self.segments.items() if label not in self.person_dimensions}
 
     def model_files(self) -> dict[str, dict[str, list[str]]]:
-        """Return, for each role, its model files with the purposes that each serves, or the controls."""
+        """Return the model files by role, such as "mode" or "destination", each with the purposes that use it.
+
+        For the role "ownership", each file has the controls that use it.
+        """
         controls = self.weighting.controls
         file_of_user: dict[str, Mapping[str, str]] = {
             "mode": {label: purpose.mode for label, purpose in self.purposes.items()},

@@ -135,9 +135,9 @@ def is_used(study: Study, scenario: Scenario, variable: str) -> bool:
 
 
 def _dependencies(definitions: Mapping[str, Expr]) -> tuple[object, ...]:
-    """Return the names that each variable uses, or its value if it is a constant.
+    """Return the names that each variable uses, or its value if it is a constant, as a key for caching `is_used`.
 
-    Only a constant can fold a name away, so scenarios that differ in other numbers share one answer of `is_used`.
+    Only a constant can make a name drop out, as in `0 * x`. So scenarios that differ in other numbers share an answer.
     """
     return tuple((label, expr.names or expr) for label, expr in definitions.items())
 

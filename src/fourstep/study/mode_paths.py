@@ -57,13 +57,14 @@ def road_skims(config: Config) -> dict[str, RoadSkim]:
 
 
 class ModePaths:
-    """A study's road skims, and whose path each mode takes.
+    """A study's road skims, and which mode's path each is summed along.
 
-    `models` has each purpose's mode model, with the base's variables. `priced_periods` are the purposes in which both
-    that and the model of departure time have a `sensitivity`, so that one's utility converts to the other's.
-
-    Of its other attributes, `skims` has all road skims, and `routed` those that follow a mode's path and are not fixed
-    to the shortest. `driven` lists the modes that have an occupancy.
+    - `models`: each purpose's mode model, with the base's variables.
+    - `priced_periods`: the purposes whose mode and departure time models both have a `sensitivity`, so that utility
+      converts from one to the other through dollars.
+    - `skims`: all road skims.
+    - `routed`: the road skims that follow a mode's path, which are all but those in `network.shortest`.
+    - `driven`: the modes that have an occupancy, and so put vehicles on the roads.
     """
 
     def __init__(self, config: Config, models: Mapping[str, Gev], priced_periods: frozenset[str]) -> None:
@@ -76,7 +77,7 @@ class ModePaths:
         self.driven = [label for label, mode in config.modes.items() if mode.occupancy]
 
     def class_of(self, vehicles: str) -> str | None:
-        """Return the class in which a mode or a table of vehicles is assigned, if it is."""
+        """Return the vehicle class in which a mode or a table of vehicles is assigned, or None if it is not."""
         if self.config.roads is None or vehicles not in (*self.driven, *self.config.vehicle_tables):
             return None
         for label, vehicle_class in self.config.roads.every_class.items():
@@ -114,7 +115,7 @@ class ModePaths:
 
     @property
     def congested(self) -> list[str]:
-        """The skims that traffic moves, wherever they are used."""
+        """The skims that change with congestion, wherever they are used."""
         varying = [label for label, skim in self.routed.items() if skim.varies and not skim.is_length]
         return [label for label in varying if self.car_for(label)]
 
@@ -132,7 +133,8 @@ class ModePaths:
     ) -> dict[str, Expr]:
         """Return the path skim that replaces each plain skim for a mode, or with None for no mode in particular.
 
-        With several `purposes`, the expression chooses among their path skims by the name `purpose`.
+        With several `purposes`, the expression chooses among their path skims by the name `purpose`. `period` and
+        `version` are those of the road skims' `PathSkim`.
         """
         mode_leader = self.leaders.get(mode) if mode else None
         path_skims = {}
@@ -155,8 +157,8 @@ class ModePaths:
     def of_modes(self, model: Gev, purposes: Sequence[str], like: Mapping[str, str], timed: bool) -> Gev:
         """Return a mode model with each alternative's skims on its own path.
 
-        `like` has the old mode whose path each new one takes. If `timed`, the utility of a driven mode also gets the
-        change in its logsum of departure time.
+        `like` maps each new mode to the existing one whose path it takes. If `timed`, the utility of a driven mode also
+        gets the change in its logsum of departure time.
         """
         replacements = {"": self.path_skims(None, purposes)}  # by place in the model, with "" for all other places
         alternatives = dict(model.alternatives)
@@ -174,14 +176,14 @@ class ModePaths:
         return model.model_copy(update={"alternatives": alternatives}).routed(replacements)
 
     def _departure_logsum_change(self, mode: str, purpose: str) -> Expr:
-        """Return the worth of the choice of period, less the base's, which is in the mode's constant already."""
+        """Return the logsum of departure time less the base's, which is in the mode's constant already."""
         if self.config.time_of_day is None or purpose not in self.config.time_of_day.models:
             return ZERO
         logsum = PathSkim(DEPARTURE, self.leaders.get(mode, mode), purpose)
         return name(logsum.name) - name(logsum._replace(version=OF_BASE).name)
 
     def _departure_scale(self, model: Gev, purposes: Sequence[str]) -> Expr:
-        """Return the coefficient of that worth: the utility of a dollar where it is in dollars, and else 1."""
+        """Return that logsum's coefficient: the utility of a dollar if the logsum is in dollars, and otherwise 1."""
         dollar = -model.sensitivity.cost.expr * model.deflator if model.sensitivity else ZERO
         return _by_purpose({purpose: dollar if purpose in self.priced_periods else ONE for purpose in purposes})
 

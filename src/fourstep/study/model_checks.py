@@ -1,4 +1,4 @@
-"""Whether a model file can do the job that the study gives it. Each subject says which names it may use."""
+"""Checks that a model file suits its role in the study. Each subject says which names its models may use."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -59,7 +59,11 @@ def trip_names(names: Names, of_persons: bool) -> set[str]:
 
 
 def check_model_names(names: Names, model: Model, applied: set[str], surveyed: Iterable[str] = ()) -> None:
-    """Check a model's names. Its behaviour may use those that it is `applied` with, and its `data` `surveyed` too."""
+    """Check a model, and the names that it uses.
+
+    `applied` are the names that a forecast provides, which any formula may use. `surveyed` are those that only the
+    survey has, which utilities and other behavioural formulas may not use.
+    """
     config = names.config
     problems = names.problems
     surveyed = {*surveyed, *config.surveyed, *SURVEY_NAMES}

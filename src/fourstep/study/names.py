@@ -17,8 +17,8 @@ TRIP_NAMES = {"mode", "origin", "destination", "person", "from_home", "to_home"}
 class Names:
     """The names that a study's settings may use, and the `problems` that its checks have found.
 
-    `zone_columns` are the columns of the zone table, and are kept as `stored`. Without them, any zone variable passes.
-    `pair_names` are the skims, and the other variables of a pair of zones.
+    `zone_columns` are the columns of the zone table, and are kept as `stored`. If they are None, any name is accepted
+    as a zone variable. `pair_names` are the skims, and the other variables of a pair of zones.
     """
 
     def __init__(self, study: Study, zone_columns: Iterable[str] | None) -> None:
@@ -29,7 +29,7 @@ class Names:
         self.pair_names = {*study.base.pair_names, "intrazonal"}
 
     def changes(self) -> list[tuple[str, Changes]]:
-        """Return each entry of the scenario file, with its place."""
+        """Return each entry of the scenario file, after the text that locates it in messages."""
         return [(f"{self.config.scenarios}, {label}", changes) for label, changes in self.study.changes.items()]
 
     def modes_of(self, purpose: str) -> list[str]:
@@ -38,7 +38,10 @@ class Names:
         return list(model.alternatives if isinstance(model, Gev) else self.config.modes)
 
     def zone_names(self, used: Iterable[str], leaving_out: str = "") -> set[str]:
-        """Return the zone variables, with those of `used` that name one in another spelling."""
+        """Return the names of the zone variables, and any in `used` that spell one otherwise, as in letter case.
+
+        `leaving_out` names a derived variable to omit.
+        """
         if self.stored is None:
             return set(used)
         known = self.stored | (self.config.zones.variables.keys() - {leaving_out})

@@ -80,7 +80,10 @@ def _as_written(config: Config, changes: Mapping[str, Changes], source: str) -> 
 def _lineage(
     label: str, descendants: tuple[str, ...], changes: Mapping[str, Changes], known: dict[str, list[str]]
 ) -> list[str]:
-    """Return the entries that one extends, at any remove and in order, and then itself. `known` remembers them."""
+    """Return the entries that `label` extends, directly or not, in order, and then itself.
+
+    `descendants` are the entries that led here, for finding cycles. `known` caches the answers.
+    """
     if label in descendants:
         raise InputError(f"these extend each other: {' -> '.join((*descendants, label))}")
     if len(descendants) > MAX_LAYERS:

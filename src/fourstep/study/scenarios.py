@@ -77,7 +77,7 @@ class Scenario:
 
     @cached_property
     def models(self) -> dict[str, Model]:
-        """The models as this scenario leaves them, filled in by the study as they are asked for."""
+        """The cache of this scenario's models by file, which `Study.model` fills."""
         return {}
 
     @cached_property
@@ -91,9 +91,10 @@ class Scenario:
         return self.pair_variables_with({})
 
     def pair_variables_with(self, last: Mapping[str, Formula]) -> dict[str, Expr]:
-        """Return the `pair_variables` after one more layer of edits, which is a new mode's.
+        """Return the `pair_variables` after one more layer of edits, `last`, such as a new mode's variables.
 
-        A scenario's own edits leave a pair with no path as it is, unless they test for that. The `last` edits do not.
+        Under a scenario's own edits, a pair with no path still has none, unless the edit uses `missing`. The `last`
+        edits can give such a pair a value.
         """
         edits = [
             VariableEdit(label, formula.expr, keeps_gaps="missing(" not in repr(formula.expr))
@@ -119,7 +120,7 @@ class Scenario:
 
     @property
     def like(self) -> dict[str, str]:
-        """The old mode that each new one is like."""
+        """The existing mode that each new mode is modelled on."""
         return {label: new.like for label, new in self.new_modes.items()}
 
     @property
@@ -135,7 +136,7 @@ class Scenario:
         return len(other.layers) < len(self.layers) and all(layer in self.layers for layer in other.layers)
 
     def with_imitators(self, modes: Sequence[str]) -> list[str]:
-        """Return some modes, and the new ones that are like them."""
+        """Return some modes, followed by the new modes that are modelled on them."""
         return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
 
     @property
@@ -150,7 +151,7 @@ class Scenario:
 
     @property
     def has_feedback(self) -> bool:
-        """Whether its own congestion changes its demand. If not, it has the base's."""
+        """Whether its own congestion is fed back to its demand. If not, see `Study.congested_as`."""
         feedback = self.base.feedback
         if feedback is None:
             return False
@@ -161,7 +162,7 @@ class Scenario:
 
     @property
     def keeps_matrices(self) -> bool:
-        """Whether its tables of zone pairs are kept. It does not take that from a scenario that it extends."""
+        """Whether its tables of zone pairs are kept. This is not inherited from a scenario that it extends."""
         return not self.layers or self.layers[-1].matrices
 
     @property
@@ -205,7 +206,10 @@ class Scenario:
         return substitute(in_lower_case(expr), self.zone_variables)
 
     def scaled(self, variables: Sequence[str], factor: float) -> "Scenario":
-        """Return it with some skims or zone variables multiplied. Household attributes are left to the seed."""
+        """Return the scenario with some skims or zone variables multiplied by `factor`.
+
+        Any household attributes among the `variables` are skipped: they are scaled in the seed.
+        """
         edits = {label: Formula(f"`{label}` * {factor!r}") for label in variables if label not in self.base.attributes}
         return replace(self, layers=[*self.layers, Changes(set=edits)])
 

@@ -38,9 +38,10 @@ _MOST_FEATURED = 8
 class Study:
     """A study's configuration, models and scenarios.
 
-    `documents` has each settings file's content, from which the very same study can be rebuilt. `models` are by file,
-    as written. `changes` has each entry of the scenario file, with a sweep as its first run. `scenarios` has the base,
-    every other scenario, and every run of a sweep.
+    - `documents`: each settings file's content, from which the same study can be rebuilt.
+    - `models`: each model as written, by file.
+    - `changes`: each entry of the scenario file. A sweep is represented by its first run.
+    - `scenarios`: the base, every other scenario, and every run of a sweep, by name.
     """
 
     documents: dict[str, Any]
@@ -50,9 +51,8 @@ class Study:
     scenarios: dict[str, Scenario]
     references: list[Scenario]  # the scenarios, besides the base, that others are measured from
     conversions: list[Note]  # notes on settings that were given in another unit
-    whole_trees: list[Expr] | None = (
-        None  # if this has only some of a study's scenarios, that study's `traveller_trees`
-    )
+    # In a copy that has only some of the scenarios, the whole study's `traveller_trees`.
+    whole_trees: list[Expr] | None = None
 
     @property
     def base(self) -> Scenario:
@@ -103,7 +103,7 @@ class Study:
 
     @property
     def unpriced(self) -> list[str]:
-        """The mode models that do not say what a dollar is worth, and so rule out benefits."""
+        """The files of the mode models that have no `sensitivity`, without which benefits cannot be measured."""
         return [file for file in self.config.model_files()["mode"] if cast(Gev, self.models[file]).sensitivity is None]
 
     @cached_property
@@ -134,7 +134,10 @@ class Study:
         return self.paths.of_modes(model, self.config.model_files()["mode"][file], like={}, timed=False)
 
     def departure(self, purpose: str, mode: str, scenario: Scenario, without: Iterable[str] = ()) -> Gev:
-        """Return a purpose's model of departure time, on a mode's paths. The variables in `without` become SHARED."""
+        """Return a purpose's model of departure time, on a mode's paths.
+
+        Each variable in `without` is replaced by the placeholder `SHARED`, which marks the terms that use it.
+        """
         time_of_day = self.config.time_of_day
         assert time_of_day is not None
         variables = scenario.pair_variables_with(dict.fromkeys(without, Formula.of(name(SHARED))))
@@ -160,7 +163,10 @@ class Study:
         return self.paths.of_modes(model, files["mode"][file], like=scenario.like, timed=True)
 
     def counted(self, label: str) -> dict[str, str]:
-        """Return the condition of each category of a control that comes from a model."""
+        """Return the condition of each category, such as "0", "1" and "2+", of a control that comes from a model.
+
+        The result is empty unless the control `label` has a model with a `top` class.
+        """
         control = self.config.weighting.controls[label]
         top = getattr(self.models[control.model], "top", None) if control.model else None
         if not top:
@@ -170,7 +176,7 @@ class Study:
         return conditions
 
     def trees(self, files: Iterable[str], scenario: Scenario) -> list[Expr]:
-        """Return the behavioural expressions of some models."""
+        """Return the expressions that a forecast evaluates for some model files, such as utilities and availability."""
         return [tree for file in files for tree in self.model(file, scenario).behavioural_trees]
 
     def travel_trees(self, scenario: Scenario) -> list[Expr]:
@@ -211,7 +217,10 @@ class Study:
         return trees
 
     def charges(self, scenario: Scenario) -> dict[str, dict[str, dict[str, Expr]]]:
-        """Return, by purpose, kind of revenue and mode, what a trip pays. The kind DRIVEN has its vehicle's miles."""
+        """Return the expression of what a trip pays, by purpose, kind of revenue and mode.
+
+        The extra kind `DRIVEN` has the length that the trip's vehicle is driven, in place of a payment.
+        """
         return {purpose: self._charges_of(purpose, scenario) for purpose in self.config.purposes}
 
     def _charges_of(self, purpose: str, scenario: Scenario) -> dict[str, dict[str, Expr]]:
@@ -230,7 +239,10 @@ class Study:
         return charges
 
     def drives(self, scenario: Scenario) -> dict[str, dict[str, Expr]]:
-        """Return, by purpose, the skims of park-and-ride's drive on its car's path. LOT has the drive's cost."""
+        """Return, by purpose, the skims of the drive to a park-and-ride lot, along the car mode's path.
+
+        The key `LOT` has the drive's cost, and `TO_LOT` its length.
+        """
         park_and_ride = self.config.park_and_ride
         if park_and_ride is None:
             return {}

@@ -1,4 +1,4 @@
-"""A scenario with free factors, written out as one scenario for each of their values."""
+"""Sweeps: a scenario whose formulas use named factors, run once for each combination of their values."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
@@ -89,7 +89,7 @@ def with_experiments(document: Mapping[str, object]) -> dict[str, object]:
 
 
 def at_point(value: T, point: Mapping[str, float]) -> T:
-    """Give the factors their values, in every formula of some settings."""
+    """Return some settings with each factor replaced by its value in `point`, in every formula at any depth."""
     filled: object = value
     if isinstance(value, Formula) and value.expr.names & point.keys():
         filled = Formula.of(substitute(value.expr, {factor: number(level) for factor, level in point.items()}))

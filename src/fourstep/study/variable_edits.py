@@ -20,10 +20,10 @@ def edited_variables(
 ) -> dict[str, Expr]:
     """Return every defined or edited variable after all the edits, in terms of the stored ones.
 
-    In an edit, the variable's own name is its value without that edit. Any other name, there as in a
-    definition, has its final value, so every variable follows its changed ingredients.
+    In an edit, the variable's own name means its value before that edit. Any other name, in an edit or a definition,
+    means its final value. So a derived variable follows every edit of the variables that it uses.
     """
-    inline(definitions)  # refuses circles
+    inline(definitions)  # raises if definitions are circular
     edits_of: dict[str, list[VariableEdit]] = {}
     for edit in edits:
         edits_of.setdefault(edit.variable, []).append(edit)

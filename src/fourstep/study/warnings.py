@@ -1,4 +1,4 @@
-"""Warnings of what a user might expect of the settings, and will not get. Each names the key that would mend it."""
+"""Warnings about settings that will not do what a user might expect. Each names the key that would mend it."""
 
 from collections.abc import Iterator
 

@@ -1,1 +1,1 @@
-"""The base beside the survey, the counts and the guidelines."""
+"""Validation: comparing the base forecast with the survey, the traffic counts and the guidelines."""

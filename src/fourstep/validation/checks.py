@@ -11,6 +11,7 @@ from fourstep.validation.settings import RealismTest
 
 
 def check(names: Names) -> None:
+    """Record the mistakes in the study's realism tests and guidelines."""
     for label, test in names.config.realism.items():
         _check_realism_test(names, test, f"{CONFIG_FILE}, realism.{label}")
     _check_guidelines(names)

@@ -1,4 +1,4 @@
-"""The scores of a fit to counts: volumes against the counts that it saw, and against those that were held out."""
+"""The scores of a fit to counts: volumes against the counts that were fitted, and against those that were held out."""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,4 @@
-"""What validation measures, besides what a forecast does."""
+"""The measures and labels that validation's tables add to those of a forecast."""
 
 from fourstep.measures import Measure
 

@@ -17,7 +17,7 @@ _NEGLIGIBLE_MINUTES_A_MILE = 0.25  # a smaller difference in the weight of dista
 
 
 def link_cost_warnings(weights: RoutingWeights) -> Iterator[Note]:
-    """Yield a warning if a mode that finds its own paths has a utility that no link cost can stand for."""
+    """Yield a warning if a mode that finds its own paths has a utility that cannot be turned into a link cost."""
     by_skim, is_uniform = weights.skim_weights
     if not is_uniform or min(by_skim.values()) < 0:
         text = (
@@ -30,7 +30,10 @@ def link_cost_warnings(weights: RoutingWeights) -> Iterator[Note]:
 def vehicle_class_warnings(
     label: str, vehicle: VehicleClass, users: Iterable[RoutingWeights], units: Units
 ) -> Iterator[Note]:
-    """Yield a warning if a class weighs time, tolls and distance far otherwise than the modes that use it."""
+    """Yield a warning if a vehicle class's routing weights are far from those of the modes that use it.
+
+    `label` names the class. `users` has the weights of time, tolls and distance for each of those modes and purposes.
+    """
     mismatches = [_describe_user(user, units) for user in users if _is_mismatched(vehicle, user, units)]
     if not mismatches:
         return

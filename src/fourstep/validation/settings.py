@@ -36,7 +36,7 @@ class Guidelines(Section):
 
 
 class Expectation(Section):
-    """The range that an elasticity should lie `between`: that of one `measure`, for a purpose and mode or for all.
+    """The range, `between`, that is expected of the elasticity of one `measure`, for a purpose and mode or for all.
 
     `measure` is named in the study's unit of length. `code_name` gives its name in a step's tables.
     """

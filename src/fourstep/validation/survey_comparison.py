@@ -1,4 +1,4 @@
-"""The base forecast beside the survey."""
+"""Compare the base forecast with the survey: trip rates, trip lengths, mode shares and flows between districts."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -113,7 +113,10 @@ def length_shares(survey: pd.DataFrame, lengths: FloatArray) -> pd.DataFrame:
 
 
 def daily_counts(survey: pd.DataFrame, households: Table) -> tuple[IntArray, FloatArray]:
-    """Return the trips of each day of travel, as trip generation counts them, and its share of all household-days."""
+    """Return the number of trips on each surveyed day of travel, and that day's share of all household-days.
+
+    Trips are counted as in trip generation: a day whose weighted count is fractional is split between whole numbers.
+    """
     weighted_trips = survey.groupby(["household", "day"])["weight"].sum()
     home = match(weighted_trips.index.get_level_values("household"), households.columns["household"])
     day_weight = (households.numbers("weight") / households.numbers("days"))[home]

@@ -16,7 +16,7 @@ _TOLERANCES = {"wait": (0, 1.5), "walk": (0, 1.5), "boardings": (3, 1.5), "fare"
 
 
 def path_weights(settings: Transit) -> dict[str, float]:
-    """Return the minutes in a bus that path finding counts for a unit of each other part."""
+    """Return path finding's weights of waiting, walking, a boarding and a dollar of fare, in minutes on a bus."""
     return {part: weight / settings.weights.bus for part, weight in _stated_weights(settings).items()}
 
 
@@ -34,9 +34,10 @@ def skims_by_part(settings: Transit) -> dict[str, Expr]:
 def transit_path_warnings(
     user: RoutingWeights, skims: Mapping[str, Expr], weights: Mapping[str, float]
 ) -> Iterator[Note]:
-    """Yield a warning, with the keys that would mend it, if a mode weighs the parts far otherwise than its paths do.
+    """Yield a warning if a mode's utility weighs the parts of a trip very differently from transit path finding.
 
-    `skims` are from `skims_by_part`, and `weights` from `path_weights`.
+    The warning names the keys that would mend it. `user` has the mode's weights. `skims` are from `skims_by_part`, and
+    `weights` from `path_weights`.
     """
     by_skim = user.skim_weights.by_skim
     of_a_minute = _disutility("in_vehicle", by_skim, skims)
@@ -67,7 +68,7 @@ def _stated_weights(settings: Transit) -> dict[str, float]:
 
 
 def _disutility(part: str, by_skim: Mapping[str, float], skims: Mapping[str, Expr]) -> float:
-    """Return the utility that a unit of one part takes away, from what a unit of each skim does."""
+    """Return the disutility of a unit of one part of a trip, from the disutility of a unit of each skim."""
     typical_trip = dict.fromkeys(PARTS, _TYPICAL_AMOUNT)
     slopes = {skim: fix(derivative(skims[skim], part), typical_trip) for skim in by_skim}
     return sum(by_skim[skim] * slope.value for skim, slope in slopes.items())

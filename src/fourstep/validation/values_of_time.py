@@ -1,4 +1,4 @@
-"""The mode models' values of time, and whether the data or the modeller chose them."""
+"""The mode models' values of time, with their standard errors, and whether each was estimated or imposed."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -41,7 +41,7 @@ class ModeEstimates:
         return {parameter: stored for parameter, stored in names.items() if parameter in expr.names}
 
     def is_imposed(self, expr: Expr) -> bool:
-        """Say whether the modeller had a hand in a value: it has no parameter, or one that a constraint held."""
+        """Say whether an expression's value was imposed: it uses no parameter, or one that has a constraint."""
         constrained = set(self.coefficients.dropna(subset="constraint")["parameter"])
         used = set(self.parameters_in(expr).values())
         return not used or bool(used & constrained)

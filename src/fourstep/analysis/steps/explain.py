@@ -10,7 +10,7 @@ from fourstep.expressions import names_in
 class Explain(Step):
     """Explain a trip between the zones in `ends`, from the results of one scenario's forecast.
 
-    It writes nothing, and is in no plan, so whoever runs it must first see that those results are up to date.
+    The step writes nothing and is in no plan, so its caller must first check that those results are up to date.
     """
 
     demand: DemandInputs

@@ -48,9 +48,10 @@ class FitTables:
 
 @small_matrices()
 def fit_model(model: Model, table: Table | None, sample: Sample | None = None) -> tuple[FitTables, list[Note]]:
-    """Fit to `table`, or to a `sample` that a study has built. With neither, the model is taken as it is.
+    """Fit a model, and return its tables and its notes.
 
-    Return the fit, and its notes as records.
+    The data is `table`, or a `sample` that a study has built. With neither, nothing is estimated: the model keeps its
+    fixed or borrowed values.
     """
     method = model.transfer.method if model.transfer else None
     if table is not None and method == "shares":

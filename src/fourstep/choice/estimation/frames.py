@@ -18,7 +18,7 @@ _NO_TEXTS = pd.array([], _TEXT)
 
 
 def frame_of_columns(columns: Mapping[str, Array | list[Any]]) -> pd.DataFrame:
-    """Return a table of equally long columns. A list is of text, in which None is missing."""
+    """Return a DataFrame of equally long columns. A column given as a list is text, with None for a blank."""
     blocks = []
     for place, cells in enumerate(columns.values()):
         block = _texts(cells) if isinstance(cells, list) else np.array(cells, ndmin=2)

@@ -11,7 +11,7 @@ from fourstep.choice.numerics.objective import Objective
 
 
 def holdout_fit(estimates: Estimates) -> dict[str, float]:
-    """Fit again without a share of the clusters, and return the mean log-likelihood inside and outside that fit."""
+    """Refit with a share of the clusters held out, and return the mean log-likelihood of those and of the rest."""
     share = estimates.model.diagnostics.holdout
     if share is None or estimates.objective is None or estimates.optimum is None or not estimates.converged:
         return {}
@@ -31,7 +31,7 @@ def holdout_fit(estimates: Estimates) -> dict[str, float]:
 
 
 def _held_out_units(sample: Sample, share: float) -> BoolArray:
-    """Draw whole clusters at random, with at least one on each side."""
+    """Return which units are held out: whole clusters, drawn at random, leaving at least one on each side."""
     if sample.clusters is None:
         cluster = np.arange(len(sample.weights))
     else:

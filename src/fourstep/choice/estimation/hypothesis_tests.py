@@ -67,7 +67,7 @@ def _test_rows(estimates: Estimates, table: Table | None, notes: list[Note]) -> 
 
 
 def _wald(values: FloatArray, covariances: FloatArray) -> tuple[float, int]:
-    """Return v'V^-1 v and its degrees of freedom, leaving out the directions in which nothing varies."""
+    """Return the Wald statistic v'V^-1 v and its degrees of freedom. Directions with no variance are left out."""
     variances = np.diag(covariances)
     errors = np.sqrt(np.where(variances > 0, variances, np.inf))
     eigenvalues, directions = np.linalg.eigh(covariances / np.outer(errors, errors))
@@ -97,15 +97,15 @@ def _likelihood_ratio(estimates: Estimates, label: str, fixed: Mapping[str, floa
 
 
 def _hausman_mcfadden(estimates: Estimates, observed: ObservedChoices, dropped: list[str]) -> tuple[float, int]:
-    """Compare the estimates with and without some alternatives, on what both can identify.
+    """Compare the estimates with and without the `dropped` alternatives, as far as both fits identify them.
 
-    The difference's covariance comes from the two fits' scores. Unlike the difference of their
-    covariances it is never negative, and it holds under weights and clusters.
+    The covariance of the difference comes from the two fits' scores. Unlike the difference of their covariances it is
+    never negative, and it holds under weights and clusters.
     """
     assert estimates.objective is not None and estimates.optimum is not None
     model = observed.bound.model
     is_dropped = np.isin(list(model.alternatives), dropped)
-    chose_dropped = observed.picked[is_dropped].any(axis=0)  # these keep only what they chose, and so say nothing
+    chose_dropped = observed.picked[is_dropped].any(axis=0)  # left with one alternative, these add no information
     data = dict(observed.bound.data)
     for j, picked in enumerate(observed.picked):
         column = availability_column(j)
@@ -129,7 +129,7 @@ def _hausman_mcfadden(estimates: Estimates, observed: ObservedChoices, dropped: 
 
 
 def _universal_logit(estimates: Estimates, observed: ObservedChoices) -> tuple[float, int]:
-    """Add other alternatives' fitted utilities, or any attribute, to a utility, and test that they add nothing."""
+    """Test IIA by adding other alternatives' fitted utilities or attributes to a utility: they should add nothing."""
     assert estimates.objective is not None and estimates.optimum is not None
     bound, added = _with_cross_effects(observed.bound, estimates.values)
     free = estimates.objective.free

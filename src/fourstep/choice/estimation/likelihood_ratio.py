@@ -1,8 +1,8 @@
-"""The likelihood-ratio test of two fits, and whether it holds.
+"""The likelihood-ratio test of two fitted models, with checks that the test is valid for them.
 
-Names cannot tell whether one model is nested in another: a parameter may multiply something else under the same name,
-and a generic one may be split under new names. So the larger model is made to reproduce the smaller one's
-log-likelihood of every case.
+Parameter names cannot tell whether one model is nested in another: the same name may multiply another variable, and a
+generic coefficient may be split under new names. So the models count as nested only if some values of the larger one's
+parameters reproduce the smaller one's log-likelihood of every case.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from fourstep.errors import listing
 from fourstep.expressions import names_in
 from fourstep.table import Table
 
-# Differences in one case's log-likelihood.
+# Tolerances on the difference between the two models' log-likelihoods of one case.
 _SAME_LOGLIK = 1e-5
 _NEAR_LOGLIK = 0.01
 _MAX_EVALUATIONS = 60
@@ -27,12 +27,12 @@ _LOST_INFORMATION = 1e-3  # share of the least information that the estimates ha
 
 
 class NoTestError(Exception):
-    """The statistic would not be chi-squared, for the reason given."""
+    """The test is not valid for these fits: its statistic would not be chi-squared. The message says why."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A fit, with its name in messages, its model, and the columns that it was estimated on."""
+    """One of the two fits to compare: its `label` in messages, its tables, its model and its estimation data."""
 
     label: str
     fit: FitTables
@@ -180,7 +180,8 @@ def _reproduce(large: Candidate, small: Candidate, point: FloatArray, starts: li
                 xtol=1e-12,
                 max_nfev=_MAX_EVALUATIONS,
             )
-            # A bound may stop just short, as a negative binomial's does of the Poisson. What is left is then linear.
+            # A bound may keep the larger model just short of the smaller, as it keeps a negative binomial from being
+            # Poisson. The remaining residuals are then linear in the parameters, and are accepted.
             slopes = jacobian(solution.x)
             nonlinear_part = solution.fun - slopes @ np.linalg.lstsq(slopes, solution.fun)[0]
             if np.abs(solution.fun).max() < _NEAR_LOGLIK and np.abs(nonlinear_part).max() < _SAME_LOGLIK:

@@ -21,9 +21,10 @@ from fourstep.notes import Note, Severity
 
 @dataclass(frozen=True)
 class Estimates:
-    """A model's estimates: the free parameters' values, `point`, and their covariance, `errors`.
+    """The result of estimating a model.
 
-    A model that is only borrowed has no `objective` or `optimum`.
+    `point` has the free parameters' values, and `errors` their covariance. `objective` is the function that was
+    maximised, and `optimum` is where the optimiser stopped. Both are None if the values were not estimated.
     """
 
     model: Model
@@ -45,7 +46,7 @@ class Estimates:
         return self.model.all_values(self.point) | self.observed
 
     def delta_method(self, exprs: list[Expr]) -> tuple[FloatArray, Covariance]:
-        """Return functions of the parameters, and their covariance."""
+        """Return the values of some expressions of the parameters, and their covariance by the delta method."""
         exprs = [self.model.in_free_terms(expr) for expr in exprs]
         values = np.zeros(len(exprs))
         jacobian = np.zeros((len(exprs), len(self.point)))
@@ -61,7 +62,10 @@ class Estimates:
         return values, self.errors.transformed(jacobian)
 
     def quantities(self, key: str, exprs: dict[str, Expr], **remarks: list[str | None]) -> pd.DataFrame:
-        """Tabulate each expression's value and standard errors. `key` heads the names; `remarks` add text columns."""
+        """Return a table of each expression's value and standard errors.
+
+        `key` is the heading of the column of names. Each of `remarks` is a further column of text.
+        """
         values, errors = self.delta_method(list(exprs.values()))
         return frame_of_columns(
             {
@@ -132,7 +136,7 @@ class Estimates:
 
 
 def given_estimates(model: Model, point: dict[str, float]) -> Estimates:
-    """Return values that were not estimated, and so have no errors."""
+    """Return `Estimates` for values that were not estimated by likelihood, and so have no standard errors."""
     zeros = np.zeros((len(point), len(point)))
     notes = [Note(model.source, text) for text in model.review(model.all_values(point))]
     return Estimates(model, point, errors=Covariance(zeros, zeros, zeros), converged=True, notes=notes)

@@ -16,7 +16,7 @@ from fourstep.table.warnings import clock_times, code_notes, likely_codes
 def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list[str]] | None = None) -> Iterator[Note]:
     """Yield a warning on each column that has likely codes for "missing" in the rows where the model uses it.
 
-    `missing` has the codes that the user declared. A column that is in it with no codes has none.
+    `missing` has the codes that the user declared, by column. An empty list turns off that column's warnings.
     """
     without_codes = {table.find(column) for column, codes in (missing or {}).items() if not codes}
     exprs = list(model.behavioural_trees)
@@ -47,7 +47,7 @@ def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list
 def _clock_warnings(table: Table, column: str, heading: str) -> Iterator[Note]:
     cells = table.columns[heading]
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
-        return  # stored as numbers, it has no writing to look at
+        return  # a column stored as numbers cannot be written like 0:45
     is_clock = clock_times(table, column)
     if is_clock.any():
         text = f'"{column}" is written like a clock, and 0:45 is read as 0.75 hours ({table.describe(is_clock)}).'
@@ -66,7 +66,7 @@ def _is_used(model: Model, table: Table, column: str) -> BoolArray | bool:
 
 
 def _quantities(exprs: Iterable[Expr]) -> set[str]:
-    """Return the names whose size matters. One that is only matched with values is a category."""
+    """Return the names that are used as numbers. One that is only tested for equality or blanks is a category."""
     names = set()
     for expr in exprs:
         if expr.op == "name":
@@ -77,7 +77,7 @@ def _quantities(exprs: Iterable[Expr]) -> set[str]:
 
 
 def _tests_for(expr: Expr, column: str, code: float) -> bool:
-    """Say whether an expression tests a column for a code, or for being below 0 as the code is."""
+    """Say whether an expression compares a column with a code, or with 0 if the code is negative."""
     is_inequality = expr.op in ("<", "<=", ">", ">=")
     if is_inequality or expr.op in ("==", "!="):
         numbers = [arg.value for arg in expr.args if arg.is_number]

@@ -76,6 +76,7 @@ class Model(Section):
         return self._source
 
     def state(self) -> dict[str, object]:
+        """Return what a fingerprint covers: the file's settings, and what the study has added to them."""
         private = self.__pydantic_private__ or {}
         return super().state() | {key: value for key, value in private.items() if key != "_declared"}
 
@@ -89,22 +90,25 @@ class Model(Section):
         return copy
 
     def named(self, source: str) -> Self:
-        """Return the model with the name of its file."""
+        """Return a copy that messages call `source`, the name of its file."""
         copy = self.model_copy()
         copy._source = source
         return copy
 
     def within(self, outer: Mapping[str, Expr], skims: frozenset[str] = frozenset()) -> Self:
-        """Return a copy that can use the study's variables, `outer`. `skims` names those that may have no path."""
+        """Return a copy that can use a study's variables.
+
+        `outer` has their definitions. `skims` names the skims that may have no path between some zones.
+        """
         copy = self.model_copy()
         copy._study_variables = {**self._study_variables, **outer}
         copy._skims = self._skims | skims
         return copy
 
     def routed(self, routes: Mapping[str, Mapping[str, Expr]]) -> Self:
-        """Return the model with skims replaced by path skims.
+        """Return a copy in which plain skims are replaced by path skims, which are summed along one mode's path.
 
-        `routes` gives the replacements by a formula's place. Those under "" serve every other formula.
+        `routes` maps a formula's place to its replacements, by skim. Those under "" serve every other formula.
         """
         used = names_in(self.trees())
         copy = self.model_copy()
@@ -120,9 +124,9 @@ class Model(Section):
         return names_in(exprs) - {"purpose"}
 
     def without_unused_variables(self, applied: bool) -> Self:
-        """Return the model with only those of a study's variables that it uses.
+        """Return a copy that keeps only those of the study's variables that it uses.
 
-        With `applied`, those that only estimation uses are dropped too.
+        With `applied`, the copy is for forecasting, so the variables that only estimation uses are dropped too.
         """
         used = self._names_in_formulas(self.behaviour() if applied else self.keyed_formulas)
         copy = self.model_copy()
@@ -143,7 +147,7 @@ class Model(Section):
         return copy
 
     def with_data(self, **defaults: str) -> Self:
-        """Return the model with defaults for the `data` settings that the file leaves out."""
+        """Return a copy with defaults for the `data` settings that the file leaves out."""
         unset = {key: Formula(value) for key, value in defaults.items() if getattr(self.data, key) is None}
         return self.model_copy(update={"data": self.data.model_copy(update=unset)})
 
@@ -166,22 +170,25 @@ class Model(Section):
         return variables
 
     def used_names(self) -> set[str]:
-        """Return the names that the likelihood uses, once variables are written out."""
+        """Return the names that the likelihood uses, with each of the model's variables replaced by its definition."""
         return self._names_in_formulas(self.behaviour())
 
     def linear_parameters(self) -> tuple[set[str], set[str]]:
-        """Return the constants of the utilities, and the parameters that multiply data in them."""
+        """Return the names of the utilities' constants, and of their linear coefficients, for a transfer."""
         raise InputError(f"{self.source}: a {self.family} model has no constants or scale to transfer")
 
     def check_structure(self, problems: Problems) -> None:
-        """Add the mistakes that can be found with no data."""
+        """Add to `problems` the family's own mistakes that can be found without data."""
 
     def sample(self, table: Table) -> Sample:
         """Join the model to its estimation data."""
         raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
-        """Predict each row. With `observed`, use the estimation rows, and add their observed outcomes."""
+        """Predict each case at the parameters' `values`.
+
+        With `observed`, use the cases that estimation uses, and add their observed outcomes.
+        """
         raise InputError(f"{self.source}: a {self.family} model needs zones and skims, so it is used inside a study")
 
     def default_starts(self) -> dict[str, float]:
@@ -215,7 +222,7 @@ class Model(Section):
         return [self.expand(formula, place) for place, formula in self.behaviour()]
 
     def trees(self) -> list[Expr]:
-        """Return every expression of the model written out, for finding what it reads."""
+        """Return the model's formulas in terms of columns and parameters, to find which columns it reads."""
         return [
             self.expand(formula, place)
             for place, formula in self.keyed_formulas
@@ -227,7 +234,10 @@ class Model(Section):
         return names_in(substitute(formula.expr, definitions) for _, formula in keyed_formulas)
 
     def expand(self, formula: Formula | Expr, place: str = "") -> Expr:
-        """Write the expression at `place` in terms of the data's columns and the parameters."""
+        """Return a formula in terms of the data's columns and the parameters.
+
+        Each variable is replaced by its definition, and each skim by its path skim for the formula at `place`.
+        """
         expr = formula.expr if isinstance(formula, Formula) else formula
         expr = substitute(expr, self._expansions)
         path_skims = self._path_skims
@@ -259,7 +269,7 @@ class Model(Section):
     # Parameters.
 
     def declared(self) -> dict[str, Parameter]:
-        """Return all parameters, as the family and any transfer leave them."""
+        """Return all parameters: the file's and the family's, with any that a transfer fixes, ties or adds."""
         declared = self._declared
         if declared is None:
             declared = self.own_parameters()
@@ -301,7 +311,10 @@ class Model(Section):
     def split_linear(
         self, utilities: list[Expr], switches: AbstractSet[str] = frozenset()
     ) -> tuple[set[str], set[str]]:
-        """Return the constants and the linear coefficients. A constant multiplies nothing, or only `switches`."""
+        """Return the names of the constants in some utilities, and the names of the linear coefficients.
+
+        A constant multiplies nothing, or only the variables in `switches`, such as a sequential model's step number.
+        """
         parameters = self.own_parameters()
         not_fixed = parameters.keys() - fixed_values(parameters).keys()
         utilities = [substitute(utility, self.ties()) for utility in utilities]
@@ -329,7 +342,10 @@ class Model(Section):
         return values
 
     def complete(self, given: Mapping[str, float], source: str) -> dict[str, float]:
-        """Return every parameter's value from those `given` in `source`, which must be for this very specification."""
+        """Return every parameter's value, from those `given` in the file `source`.
+
+        Raise if they do not match this specification: one is absent, unknown, or at odds with a fixed or tied value.
+        """
         problems = []
         absent = [label for label in self.free if label not in given]
         if absent:
@@ -350,9 +366,10 @@ class Model(Section):
         return {**given, **values}
 
     def overridden(self, values: Mapping[str, float], layers: Iterable[Mapping[str, Expr]]) -> dict[str, float]:
-        """Return the values after each of the `layers` in turn has changed some, by expressions of the values.
+        """Return the parameters' values after a scenario's edits.
 
-        Tied parameters follow, unless they are changed too.
+        Each of `layers` maps parameters to expressions of the values so far, and they are applied in order. A tied
+        parameter follows its tie, unless it is edited too.
         """
         ties = tie_expressions(self.declared())
         for changes in layers:
@@ -394,7 +411,7 @@ class Model(Section):
         return weights / weights.mean(), clusters
 
     def counts(self, table: Table, formula: Formula | None, key: str) -> FloatArray:
-        """Evaluate the setting `key`, which must give whole numbers."""
+        """Return each row's observed count, which must be a whole number. `key` names the formula in messages."""
         if formula is None:
             raise InputError(f"{self.source}: {key} is needed for estimation")
         counts = table.finite(self.expand(formula), at_least=0)

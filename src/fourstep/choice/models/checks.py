@@ -50,7 +50,7 @@ def _check_names(model: Model, columns: set[str], with_outcomes: bool, problems:
     for label in sorted(parameters & (variables | columns)):
         problems.add(f'{model.source}, parameters.{label}: "{label}" also names a variable. Rename one.')
 
-    # A column's letter case may differ, unless the name is a near miss for a parameter.
+    # A column may be named in any letter case, unless that spelling could also be a mistyped parameter.
     spellings = {column.strip().casefold() for column in columns} | {plain_name(column) for column in columns}
     spellings -= {label.casefold() for label in parameters}
     for place, formula in model.keyed_formulas:

@@ -49,7 +49,7 @@ class Destination(Model):
             problems.add(f"{self.source}, utility: `logsum` may only be multiplied by a coefficient")
 
     def attraction(self) -> tuple[Expr, Expr]:
-        """Return the whole utility of a destination, and its availability."""
+        """Return a destination's utility, including the size term, and its availability."""
         sizes = self.sizes()
         log_weights = [self.expand(formula) for formula in self.size.terms.values()]
         weighted = [call("exp", log_weight) * size for size, log_weight in zip(sizes, log_weights, strict=True)]
@@ -91,7 +91,7 @@ class Destination(Model):
 
 
 def _has_step_in_logsum(expr: Expr) -> bool:
-    """Say whether `logsum` stands in a condition or a step. Those have no slope, so its coefficient would hide them."""
+    """Say whether `logsum` is used in a condition or a step function, which its derivative would not show."""
     if "logsum" not in expr.names:
         return False
     if expr.op in STEPS or (expr.op == "where" and "logsum" in expr.args[0].names):

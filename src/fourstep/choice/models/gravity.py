@@ -1,4 +1,4 @@
-"""`family: gravity`: trips in proportion to attractions times friction, which is a logit with the friction's log."""
+"""`family: gravity`: trips in proportion to attractions times friction, run as a logit with ln(friction) as utility."""
 
 from itertools import pairwise
 from math import log
@@ -41,7 +41,7 @@ class Friction(Notation):
         return self
 
     def utility(self, impedance: Expr) -> Expr:
-        """Return the log of the friction. A table's is straight between its rows, and level beyond its ends."""
+        """Return the log of the friction. A table's log is interpolated linearly, and is constant beyond its ends."""
         if self.table is None:
             power = ZERO if self.b is None or self.b.expr is ZERO else self.b.expr * call("log", impedance)
             return power + (self.c.expr * impedance if self.c else ZERO)

@@ -16,8 +16,9 @@ class Outcomes:
     - `table`: a row a case. `key` gives the case's id.
     - `labels`: the alternatives, or the classes of a count.
     - `shares`, `observed`: the predicted and the observed shares, as (labels, cases).
+    - `weights`: each case's weight in totals.
     - `extras`: other columns for a prediction, such as the logsum.
-    - `amounts`: what elasticities are taken of, where that is not the shares: the expected counts.
+    - `amounts`: a count model's expected counts. Its totals and elasticities are of these, and not of the shares.
     """
 
     table: Table

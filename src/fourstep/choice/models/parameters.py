@@ -89,7 +89,10 @@ def fixed_values(parameters: Mapping[str, Parameter]) -> dict[str, float]:
 def with_lower_bound(
     parameters: Mapping[str, Parameter], formulas: Iterable[Formula], least: float = 0.0
 ) -> dict[str, Parameter]:
-    """Bound below each free parameter that is the whole of one of the `formulas`, unless it has a `min`."""
+    """Return the parameters with `least` as the lower bound of each that is, by itself, one of the `formulas`.
+
+    A parameter that is not free, or that has a `min`, is left as it is.
+    """
     bounded = dict(parameters)
     for formula in formulas:
         label = formula.expr.label

@@ -68,7 +68,12 @@ class Transfer(Section):
         }
 
     def adapt(self, parameters: Mapping[str, Parameter], constants: set[str], slopes: set[str]) -> dict[str, Parameter]:
-        """Return the parameters as this method treats them."""
+        """Return the parameters as the transfer method treats them.
+
+        A borrowed value becomes a start if the parameter is estimated again, a tie to the common scale for the `slopes`
+        under the method `scale`, and otherwise a fixed value. `constants` and `slopes` name the utilities' constants
+        and linear coefficients.
+        """
         adapted = dict(parameters)
         for label, value in self.borrowed(parameters).items():
             if value is None:

@@ -1,1 +1,1 @@
-"""Weighted maximum likelihood for any family: one optimiser, one covariance routine, one diagnosis."""
+"""Weighted maximum likelihood for any family: the optimiser, the covariance, and the checks of identification."""

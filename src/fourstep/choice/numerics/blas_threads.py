@@ -16,8 +16,8 @@ def _blas() -> ThreadpoolController:
 @contextmanager
 def small_matrices() -> Iterator[None]:
     """Keep BLAS to one thread within the block: more would mostly wait for each other, and change the last digits."""
-    # glibc keeps twice as much free memory as the largest block that it has unmapped, and gives the rest back. Until
-    # some large array has come and gone, each iteration would wait for fresh pages. This one is never touched.
+    # Allocating and freeing one large array makes glibc keep freed memory: it keeps twice the largest block that it
+    # has unmapped. Otherwise each iteration would wait for fresh pages. The array is never touched, so it is cheap.
     np.empty(16 << 20, np.uint8)
     # Where another thread's fit has set the limit, that fit is the one to lift it.
     is_limited = all(library.num_threads == 1 for library in _blas().lib_controllers)

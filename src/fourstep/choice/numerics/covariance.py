@@ -61,7 +61,7 @@ def _sum_by_cluster(scores: FloatArray, clusters: IntArray) -> FloatArray:
 
 
 def _inverse_information(optimum: Optimum, rcond: float) -> FloatArray:
-    """Invert the information of the parameters that are not at a bound, each scaled to its natural unit."""
+    """Invert the information of the parameters that are not at a bound, scaled by their spreads for accuracy."""
     interior = np.ix_(~optimum.at_bound, ~optimum.at_bound)
     scaling = np.outer(optimum.spread, optimum.spread)
     inverse = np.zeros_like(scaling)

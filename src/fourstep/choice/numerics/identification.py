@@ -7,7 +7,8 @@ from fourstep.choice.numerics.objective import Objective
 from fourstep.choice.numerics.optimiser import Optimum
 from fourstep.errors import InputError
 
-# Curvature for one unit of the sample, with each parameter in its natural unit. Sound models have 1e-4 to 1.
+# Limits on the log-likelihood's curvature per observation, with each parameter in its natural unit (see
+# `Likelihood.spread`). Well-identified models have 1e-4 to 1.
 _WEAK_CURVATURE = 1e-7
 _FLAT_CURVATURE = 1e-10
 _NAMED_SHARE = 0.05  # a parameter is named if it drifts by this share of the largest drift
@@ -50,7 +51,7 @@ def _is_unbounded(objective: Objective, optimum: Optimum, step: FloatArray) -> b
 
 
 def _collinearity_messages(names: np.ndarray, flat_directions: FloatArray, constants: set[str]) -> list[str]:
-    """Give one message for each separate group of parameters that can move together at no cost."""
+    """Return a message for each group of parameters that can move together without changing the likelihood."""
     is_linked = np.abs(flat_directions @ flat_directions.T) > 1e-6
     is_connected = np.linalg.matrix_power(is_linked, len(names))
     groups = dict.fromkeys(tuple(names[row]) for row in is_connected if row.any())

@@ -30,7 +30,7 @@ def gauss_newton(
         return point_residuals
 
     def jacobian_column(to_bound: FloatArray) -> FloatArray:
-        """Where a difference changes nothing, as when no route switches, double it, as far as the bound."""
+        """Return one parameter's column. A difference with no effect, as when no route switches, is doubled."""
         for size in _FIRST_DIFFERENCE * 2.0 ** np.arange(4):
             difference = np.clip(to_bound, -size, size)
             change = evaluate(x + difference) - left

@@ -20,7 +20,7 @@ from fourstep.notes import Note
 
 @dataclass(frozen=True)
 class LogLikelihood:
-    """A weighted log-likelihood and its gradient. The units' scores and the Hessian are worked out if asked for."""
+    """A weighted log-likelihood and its gradient. `scores` and `hessian` are functions, so they cost only if used."""
 
     loglik: float
     gradient: FloatArray
@@ -138,15 +138,16 @@ def _scores(shape: tuple[int, int], by_input: list[Numbers], slopes: list[Slopes
 class Sample:
     """A model joined to its estimation data.
 
+    - `likelihood`: the function that estimation maximises.
     - `weights`, `clusters`: one entry a unit.
     - `n`: the number of cases, as reported.
     - `loglik_zero`, `loglik_constants`: the log-likelihoods with no parameters, and with constants only.
-    - `starts`: start values for the parameters that the model file gives none.
+    - `starts`: default start values, for the parameters that have none in the model file.
     - `observed`: values that forecasts take straight from the data, such as the mean of a top class.
-    - `review`: gives the warnings about estimates that only the data can show.
+    - `review`: a function of the estimates, which returns the warnings that need the data.
     - `reported`: the true likelihood, where `likelihood` is really a sum of squares.
-    - `rough`: makes a quick approximation of the likelihood, on which to get near the optimum.
-    - `causes`: gives the family's own reasons why the free parameters have no proper optimum at a point.
+    - `rough`: a function that builds a quick approximation of the likelihood, on which to get near the optimum.
+    - `causes`: a function of the free parameters, which returns the family's own reasons why they are not identified.
     """
 
     likelihood: Likelihood

@@ -1,7 +1,7 @@
 """The log-likelihoods that rho-squared is measured against: equal shares, and a logit with only constants.
 
-`stages` are the choices that each case makes in turn: one, unless it ranks. Each is what was picked and what was
-available, both (alternatives, cases). `weights` has one entry a case.
+`stages` are the choices that each case makes in turn: one, or several for a ranking. Each stage is a pair (picked,
+available), both (alternatives, cases). `weights` has one entry a case.
 """
 
 from collections.abc import Sequence

@@ -11,7 +11,10 @@ from fourstep.choice.numerics.likelihood import LogLikelihood, Sample
 
 @dataclass(frozen=True)
 class FreeParameters:
-    """The parameters to estimate, with their start values, bounds and normal priors. No prior is precision 0."""
+    """The parameters to estimate, with their start values, bounds and normal priors.
+
+    `prior_precision` is 1 / variance, and is 0 for a parameter with no prior.
+    """
 
     names: list[str]
     start: FloatArray
@@ -83,7 +86,7 @@ class Objective:
             return exact
 
         def neighbour(x: FloatArray) -> ObjectivePoint:
-            """Where the model is undefined on one side, the difference is one-sided."""
+            """Evaluate at x, or return `point` where the model is undefined, for a one-sided difference."""
             trial = self(x)
             return trial if np.isfinite(trial.value) else point
 

@@ -17,7 +17,7 @@ _CONVERGED_GAIN = 1e-9
 _ROUNDING_GAIN = 1e-6  # a gain below this may be lost in rounding, so that no step improves the value
 _FAR_GAIN = 10.0
 _EARLY_ITERATIONS = 10
-_LONGEST_STEP = 10.0  # in natural units
+_LONGEST_STEP = 10.0  # in natural units: see `Likelihood.spread`
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _newton_step(
 
 
 def _maximise_in_box(curvature: FloatArray, slope: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
-    """Maximise slope's - s'(curvature)s / 2 over steps s between `low` and `high`, by an active set."""
+    """Return the step s within `low` and `high` that maximises slope @ s - s @ curvature @ s / 2, by an active set."""
     step = np.zeros(len(slope))
     is_held = ((low >= 0) & (slope < 0)) | ((high <= 0) & (slope > 0))
     for _ in range(4 * len(step) + 4):
@@ -201,7 +201,7 @@ def _line_search(
 def _step_off_saddle(
     objective: Objective, point: ObjectivePoint, information: FloatArray, spread: FloatArray
 ) -> ObjectivePoint | None:
-    """Step off a level place that curves upward: between two equal classes, or at a standard deviation of 0."""
+    """Return a better point near a saddle, or None. Two equal classes, or a standard deviation of 0, make one."""
     free = objective.free
     interior = (point.x > free.lower) & (point.x < free.upper)
     rises_from_bound = ~interior & (free.lower < free.upper) & (np.diag(information) < 0)
@@ -223,7 +223,10 @@ def _step_off_saddle(
 
 
 def _bfgs_update(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
-    """Update the curvature from a step and the gradient's fall, damped as Powell proposed so that it stays positive."""
+    """Return the BFGS update of the curvature, with Powell's damping so that it stays positive definite.
+
+    `change` is the fall in the gradient over the `step`.
+    """
     predicted_change = curvature @ step
     predicted = float(step @ predicted_change)
     actual = float(step @ change)

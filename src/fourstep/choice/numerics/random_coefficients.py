@@ -40,7 +40,7 @@ class DesignMatrix:
     def of(
         cls, utilities: Sequence[Expr], data: Mapping[str, Array], available: Sequence[BoolArray], free: Sequence[str]
     ) -> "DesignMatrix | None":
-        """Return None if some term does not come apart into data and a coefficient."""
+        """Return the design matrix of some utilities, or None if a term is not data times a coefficient."""
         data_scope = Scope(data)
         columns: dict[str, FloatArray] = {}
 
@@ -71,7 +71,7 @@ class DesignMatrix:
 
 @dataclass(frozen=True)
 class _Link:
-    """The places of a coefficient and of a parameter, and the derivative of the one by the other."""
+    """A coefficient and one of its parameters, by their indices, with the derivative of the one by the other."""
 
     coefficient: int
     parameter: int
@@ -80,8 +80,9 @@ class _Link:
 
 @dataclass(frozen=True)
 class _PanelBatch:
-    """Some units with equally many cases.
+    """A batch of units that have the same number of cases.
 
+    - `units`: their numbers.
     - `picked`: (units, alternatives, cases).
     - `variables`: (units, alternatives, cases, coefficients).
     - `link_variables`: (units, alternatives, cases, links), the variable of each link's coefficient.
@@ -96,7 +97,11 @@ class _PanelBatch:
 
 
 class RandomCoefficients(Likelihood):
-    """The simulated likelihood of a mixed logit, with its exact scores and Hessian."""
+    """The simulated likelihood of a mixed logit, with its exact scores and Hessian.
+
+    `picked` is (alternatives, cases), with 1 for the chosen alternative. `unit` numbers each case's decision maker, in
+    rising order. `draws` names the normal draws, whose values `rule` gives. `free` names the parameters to estimate.
+    """
 
     starts_with_newton = False  # it is not concave
 
@@ -109,7 +114,7 @@ class RandomCoefficients(Likelihood):
         rule: IntegrationRule,
         free: Sequence[str],
     ) -> None:
-        """`picked` is (alternatives, cases), with one 1 a case. Cases are in order of `unit`."""
+        """Find the links, and arrange the cases in batches."""
         self.free = list(free)
         self.coefficients = design.coefficients
         self._constants = design.constants
@@ -158,7 +163,10 @@ class RandomCoefficients(Likelihood):
         return on_threads(of_batch, self.batches, thread_limit())
 
     def _without_draws(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the coefficients, with 0 for the random ones, and the matrix (parameters, links) that sums links."""
+        """Return the coefficients, with 0 for the random ones, and a matrix (parameters, links).
+
+        The matrix turns derivatives by the links into derivatives by the parameters.
+        """
         scope = Scope(dict(zip(self.free, x.tolist(), strict=True)))
         fixed = np.array([0 if c in self.random else scope(expr) for c, expr in enumerate(self.coefficients)])
         link_count = len(self.link_factor)

@@ -25,12 +25,12 @@ def find_root(
         return misses(x + move)
 
     def padded(move: FloatArray) -> FloatArray:
-        """MINPACK needs at least as many equations as unknowns."""
+        """Return the residuals padded with zeros: MINPACK needs at least as many equations as unknowns."""
         values = residuals(*move)
         return np.concatenate([values, np.zeros(max(0, len(x) - len(values)))])
 
     def jacobian(move: FloatArray) -> FloatArray:
-        """MINPACK's own differences shrink with the move, until rounding swamps them."""
+        """Return differences of a fixed size. MINPACK's own shrink with the move, until rounding swamps them."""
         return np.reshape(approx_fprime(move, padded, _DIFFERENCE), (-1, len(x)))
 
     # The unknown is the move from `x`: only from a start of 0 is `factor` the first step's greatest length.

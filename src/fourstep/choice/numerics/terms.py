@@ -18,7 +18,8 @@ Slopes = list[tuple[int, Numbers]]
 class LinearTerm:
     """An expression that is linear in the parameters: constant + x[parameters] @ slopes + the random part.
 
-    `slopes` is (parameters, cases). `random_slopes` are those that have an axis of draws too.
+    `parameters` has indices into x, and `slopes` is (parameters, cases). The random part is the sum of x[k] * slope
+    over `random_slopes`, whose slopes differ between draws.
     """
 
     constant: Numbers
@@ -38,8 +39,9 @@ class LinearTerm:
 class Terms:
     """Evaluates expressions and their derivatives on fixed data, at many values of the `free` parameters.
 
-    Whatever uses no parameter is worked out once. `masks` say in which cases each of the first expressions matters:
-    elsewhere its derivatives are 0. `linear` has each expression's `LinearTerm`, or None.
+    Whatever uses no parameter is worked out once. `masks[i]`, if given, marks the cases in which expression i matters,
+    such as those where its alternative is available. Elsewhere its derivatives are 0. The attribute `linear` has each
+    expression's `LinearTerm`, or None.
     """
 
     def __init__(
@@ -104,7 +106,7 @@ class Terms:
         return not has_step and all((i, k) in self._constant_slopes for k, _ in self._derivatives[i])
 
     def _as_linear(self, i: int, cases: int) -> LinearTerm | None:
-        """Most utilities are linear in the parameters, and then one product of matrices evaluates them."""
+        """Return expression i as a `LinearTerm`, or None. Most utilities are linear, and so take one matrix product."""
         if not self._derivatives[i] or not self._is_linear(i):
             return None
         parameters = []

@@ -1,1 +1,1 @@
-"""The checks of the base against guidelines. Each says whether its figure was fitted, and so proves nothing."""
+"""The checks of the base against guidelines. Each says if its figure was calibrated, when passing proves nothing."""

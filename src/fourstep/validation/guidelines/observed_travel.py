@@ -30,7 +30,8 @@ def survey_checks(
 ) -> Iterator[GuidelineCheck]:
     """Yield the checks of trip rates, lengths, mode shares and district flows.
 
-    `constrained_purposes` are those whose destinations are held to attractions, which shapes their lengths.
+    `constrained_purposes` are those whose destinations are balanced to attractions. That shapes their trip lengths,
+    which then count as partly calibrated.
     """
     if comparison is None:
         yield GuidelineCheck("Trips", "the study has no survey")

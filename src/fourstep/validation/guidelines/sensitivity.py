@@ -71,7 +71,8 @@ def _mean_over_seed(choice: ModeChoice, expr: Expr) -> float:
 def accessibility_checks(generation: TripGeneration, access: ByPurpose, context: Context) -> Iterator[GuidelineCheck]:
     """Yield a check that trips rise with accessibility, for each purpose whose trips depend on it.
 
-    With the wrong sign here, every improvement would be forecast to lose trips.
+    `access` has each purpose's destination logsums, as (zones, segments). With the wrong sign here, every improvement
+    would be forecast to lose trips.
     """
     before = TripRates(generation, access, context)
     households = before.homes.households

@@ -14,7 +14,10 @@ from fourstep.validation.count_scores import count_scores
 
 
 class ScoreCounts(Step):
-    """Compare the base with the counts, before the fit and after it. `links` are by that stage, and by period."""
+    """Compare the base's volumes with the counts, before the fit to counts and after it.
+
+    `links` has the tables of loaded links by stage, "before" or "after", and then by period.
+    """
 
     counts: CountInputs
     roads: RoadInputs

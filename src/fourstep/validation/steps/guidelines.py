@@ -1,4 +1,4 @@
-"""The step that holds the base to the guidelines, and writes the values of time."""
+"""The step that checks the base against the guidelines, and writes the values of time."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
@@ -30,7 +30,7 @@ class CheckGuidelines(Step):
     limits: Guidelines
     stated: frozenset[str]  # the keys of the limits that the study sets itself
     tests: Mapping[str, RealismTest]
-    gaps: Mapping[str, float]  # what the `roads` and the `feedback` were asked to reach
+    gaps: Mapping[str, float]  # the target gaps of assignment ("roads") and of "feedback"
     demand: DemandInputs
     tables: Mapping[str, Result]  # those of the base's results that this study has
     paths: PathReview

@@ -14,9 +14,10 @@ from fourstep.zones.steps.zones import ZoneInputs, plan_geometry, zone_inputs
 
 
 class ReviewInputs(Step):
-    """Look for codes among the zones' variables, and compare the `network` and the `distance` with the map.
+    """Warn of likely codes for "missing" in the zone variables, and of lengths that do not fit the map.
 
-    The `required` variables are those that no expression tests for a blank.
+    `required` names the zone variables that must not be blank, since no expression tests them for that. The lengths are
+    those of the `network`'s links, and the trips' `distance` against the zones' `geometry`.
     """
 
     zones: ZoneInputs

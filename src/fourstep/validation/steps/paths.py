@@ -1,4 +1,4 @@
-"""The inputs of the review of whether trips take the paths that their utilities would choose."""
+"""The inputs of the warnings that path finding weighs time and money differently from the mode models."""
 
 from collections.abc import Iterator, Mapping
 

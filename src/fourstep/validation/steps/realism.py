@@ -71,6 +71,6 @@ def _variant_of(plan: StudyPlan, conditions: Conditions, test: RealismTest) -> V
     factor = 1 + test.change
     attribute_factors = {variable: factor for variable in test.scale if variable in study.config.attributes}
     changed = replace(conditions, scenario=study.base.scaled(test.scale, factor), factors=attribute_factors)
-    # Other households or land use have another zero for Roy's prices, and perhaps another worth of a dollar.
+    # A change of households or land use moves the zero of Roy's prices, and perhaps the utility of a dollar.
     scales_only_pairs = study.base.pair_names.issuperset(test.scale)
     return variant_inputs(plan, changed, moves_price_basis=not scales_only_pairs)

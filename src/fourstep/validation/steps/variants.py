@@ -15,9 +15,10 @@ from fourstep.validation.realism import RegionalForecast
 
 
 class VariantInputs(Record):
-    """What the households' models are read from after some change.
+    """The inputs of a variant of the base forecast, such as a realism test or another method of aggregation.
 
-    `price_basis` is given if the change moves the zero of Roy's prices, which is then found anew.
+    `price_basis` is given if the variant moves the zero of the trip prices in Roy's identity: the logsums of free
+    travel. Those are then computed again.
     """
 
     demand: DemandInputs
@@ -36,7 +37,7 @@ class VariantInputs(Record):
 
 
 def variant_inputs(plan: StudyPlan, conditions: Conditions, *, moves_price_basis: bool) -> VariantInputs:
-    """Return the base under other conditions."""
+    """Return the inputs of the base's forecast under other `conditions`."""
     of_base = replace(conditions, scenario=plan.study.base)
     basis = free_logsums(plan, of_base, conditions.scenario) if moves_price_basis else None
     return VariantInputs(demand_under(plan, conditions), basis)

@@ -41,7 +41,7 @@ class Alternative(Section):
 
 
 class Sensitivity(Section):
-    """The utility of one more dollar of cost, and of one more minute of travel. `wait` is time out of the vehicle."""
+    """The marginal utilities: of a dollar of `cost`, a minute of in-vehicle `time`, and a minute of `wait`."""
 
     cost: Formula
     time: Formula
@@ -67,7 +67,7 @@ class ChoiceSpec(Model):
     # What a family supplies.
 
     def shape(self) -> tuple[Nesting | None, list[Expr]]:
-        """Return the nesting structure, and the kernel's inputs after the utilities."""
+        """Return the nesting structure, and the kernel's inputs that follow the utilities, such as nest scales."""
         raise NotImplementedError
 
     def kernel(self, choice: Choice, available: Sequence[BoolArray], picked: FloatArray) -> Kernel:
@@ -84,7 +84,8 @@ class ChoiceSpec(Model):
     def choice_sets(self, available: Sequence[Expr], bind: Bind) -> list[tuple[frozenset[int], Expr]]:
         """Return the latent choice sets, each with a weight in proportion to its probability.
 
-        There is one for every combination of the alternatives that may be overlooked.
+        There is one for every combination of the alternatives that have `considered`. A set holds the positions of its
+        alternatives. The list is empty if the model has no latent choice sets.
         """
         chances = {}
         for j, (label, alternative) in enumerate(self.alternatives.items()):
@@ -191,7 +192,10 @@ class ChoiceSpec(Model):
         return self.choices_in(self.conditions(), bind=lambda expr, _: expr)
 
     def choices_in(self, available: Sequence[Expr], bind: Bind) -> list[Choice]:
-        """Return the `choices` in terms of a table, which gives its own `available` and `bind`."""
+        """Return each latent class's choice in terms of a table's columns.
+
+        `available` has each alternative's availability in the table. `bind` rewrites an expression for the table.
+        """
         return [self._class_choice(latent_class, available, bind) for latent_class in self._latent_classes()]
 
     def is_mixture(self) -> bool:
@@ -200,7 +204,7 @@ class ChoiceSpec(Model):
         return bool(other_classes or choice.sets or draws_in(choice.names))
 
     def by_class(self, formula: Formula) -> list[Expr]:
-        """Return an expression of the parameters as each latent class has it."""
+        """Return a formula once for each latent class, with the parameters that the class sets."""
         expr = self.expand(formula)
         return [substitute(expr, self._class_parameters(latent_class)) for latent_class in self._latent_classes()]
 

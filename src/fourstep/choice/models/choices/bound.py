@@ -41,8 +41,8 @@ def availability_masks(choice: Choice, data: Mapping[str, Array]) -> list[BoolAr
 class BoundModel:
     """A choice model joined to the cases of a table.
 
-    `classes` has each latent class's choice, in terms of `data`. That has a value a case for every column that they
-    use, and for each alternative's availability.
+    `data` has one array over the cases for each column that the model uses, and for each alternative's availability.
+    `classes` has each latent class's choice, as expressions of `data`.
     """
 
     model: ChoiceSpec
@@ -52,7 +52,7 @@ class BoundModel:
 
     @classmethod
     def of(cls, model: ChoiceSpec, cases: Cases) -> "BoundModel":
-        """Read the columns that the model needs."""
+        """Join a model to some cases, by reading the columns that it needs."""
         not_columns = [*model.declared(), *_draws_of(model.choices())]
         condition_data: dict[str, Array] = {}
         data: dict[str, Array] = {}
@@ -77,7 +77,7 @@ class BoundModel:
 
     @cached_property
     def available(self) -> BoolArray:
-        """What is available to some class, as (alternatives, cases)."""
+        """Whether each alternative is available in any latent class, as (alternatives, cases)."""
         return np.asarray(np.any(self._class_masks, axis=0))
 
     @cached_property
@@ -119,7 +119,8 @@ class BoundModel:
     def likelihood(self, picked: FloatArray, unit: IntArray, free: list[str]) -> Likelihood:
         """Return the likelihood of the choices `picked` (alternatives, cases), by the fastest method that applies.
 
-        Cases are in order of `unit`. A unit keeps one latent class and one draw for all its cases.
+        `unit` numbers each case's decision maker, in rising order. A decision maker keeps one latent class and one draw
+        for all its cases. `free` names the parameters to estimate.
         """
         classes = [choice.map(lambda expr, _: self.model.in_free_terms(expr)) for choice in self.classes]
         if len(classes) == 1 and not self.draws:
@@ -149,7 +150,7 @@ class BoundModel:
         return MixtureLikelihood(batches, rule.weights)
 
     def _design_matrix(self, choice: Choice, picked: FloatArray, free: list[str]) -> DesignMatrix | None:
-        """Return the utilities as variables times coefficients, if they are so and the choice is a plain logit."""
+        """Return the design matrix, or None unless this is a plain logit of variables times coefficients."""
         if choice.sets or choice.nesting is None:
             return None
         masks = self._class_masks[0]
@@ -204,7 +205,7 @@ def _rows(data: Mapping[str, Array], which: BoolArray | IntArray | slice) -> dic
 
 
 def _batches(unit: IntArray, draws: int) -> Iterator[slice]:
-    """Cut the cases into runs of whole units."""
+    """Return slices of the cases that are small enough to work on at once, and that split no unit."""
     size = max(1, _BATCH_CELLS // draws)
     edges = np.unique([*np.searchsorted(unit, unit[::size]), len(unit)]).tolist()
     return map(slice, edges, edges[1:])

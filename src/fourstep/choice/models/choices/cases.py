@@ -73,7 +73,7 @@ class Cases:
         return np.ones(len(self), bool) if self.row is None else self.row[alternative] >= 0
 
     def chosen(self, model: Model, data: ChoiceData, codes: Sequence[str]) -> IntArray:
-        """Return the place of each case's chosen alternative."""
+        """Return the index of each case's chosen alternative."""
         if data.choice is not None:
             return alternative_places(model, self.table, data.choice, codes)
         if self.long is None or self.row is None or data.chosen is None:
@@ -83,9 +83,10 @@ class Cases:
         return np.asarray(is_chosen.argmax(axis=0))
 
     def bind(self, expr: Expr, alternative: int | None, skip: Sequence[str], data: dict[str, Array]) -> Expr:
-        """Put the columns that `expr` needs in `data`, and return it in terms of them.
+        """Add the columns that `expr` needs to `data`, and return the expression in terms of them.
 
-        In long data an alternative sees its own row; anything else sees the case's first row.
+        The names in `skip` are not columns. In long data, an `alternative`'s expression reads that alternative's row.
+        With None, it reads the case's first row.
         """
         if self.long is None or self.row is None or alternative is None:
             data.update(self.table.fetch(expr, skip=skip))
@@ -97,7 +98,7 @@ class Cases:
 
 
 def alternative_places(model: Model, table: Table, formula: Formula, codes: Sequence[str]) -> IntArray:
-    """Return the place among `codes` of the alternative that each row names."""
+    """Return the index in `codes` of the alternative that each row names. Raise if a code is unknown."""
     expr = model.expand(formula)
     places = table.positions(expr, codes)
     is_unknown = places < 0

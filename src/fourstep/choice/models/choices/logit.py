@@ -16,7 +16,7 @@ class Gev(ChoiceModel):
     """The base class of the generalised extreme value (GEV) families: those that amount to a set of nests."""
 
     def all_nests(self) -> Mapping[str, Nest]:
-        """Return the nests that the model amounts to."""
+        """Return the model's nests by name, whether the file states them or the family implies them."""
         raise NotImplementedError
 
     def shape(self) -> tuple[gev.Nesting, list[Expr]]:

@@ -79,7 +79,11 @@ def _polynomial(coefficients: FloatArray, x: Expr) -> Expr:
 
 
 class ErrorComponents(Section):
-    """Normal errors added to the Gumbel ones: each alternative's own `sd`, and `factors` with their loadings."""
+    """The `errors` block: normal errors that are added to the utilities.
+
+    `sd` has the standard deviation of each alternative's own error. Each of `factors` is an error that alternatives
+    share, with each one's loading on it. `autoregressive` correlates the own errors of neighbours.
+    """
 
     sd: dict[str, Formula] = {}
     factors: dict[str, dict[str, Formula]] = {}
@@ -107,9 +111,10 @@ class ErrorComponents(Section):
 
 
 class Integration(Section):
-    """How to integrate over the draws: quasi-random `draws`, or a grid with `points` on each dimension.
+    """The `integration` block: how to integrate over the random terms.
 
-    A study's zone pairs use `forecast` points.
+    Give the number of quasi-random `draws`, or the `points` of a grid on each dimension. `forecast` is the number of
+    points that a study's forecast uses for each zone pair.
     """
 
     draws: int | None = Field(None, ge=2, le=MAX_DRAWS)
@@ -118,9 +123,10 @@ class Integration(Section):
     forecast: int = Field(25, ge=5, le=1000)
 
     def rule(self, dimensions: int, units: int, points: int | None = None, stream: int = 0) -> IntegrationRule:
-        """Return the points and weights.
+        """Return the points and weights of an integral over `dimensions` normals, for `units` decision makers.
 
-        `points` is the grid to use if the file asks for nothing. `stream`, 0 or 1, selects independent draws.
+        `points` is the size of grid to use if the file gives neither `draws` nor `points`. `stream`, 0 or 1, selects
+        one of two independent sets of draws.
         """
         if self.points is not None or self.draws is not None:
             points = self.points

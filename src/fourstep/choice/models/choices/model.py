@@ -20,7 +20,7 @@ from fourstep.expressions import names_in
 from fourstep.notes import Note, Severity
 from fourstep.table import Table
 
-# A mixed model is first fitted with a few draws, if it has many, and more than so many cases x draws.
+# A mixed model with over _MANY_DRAWS draws, and over _MANY_CELLS cases x draws, is first fitted with _ROUGH_DRAWS.
 _ROUGH_DRAWS = 50
 _MANY_DRAWS = 3 * _ROUGH_DRAWS
 _MANY_CELLS = 500_000
@@ -28,9 +28,10 @@ _MANY_CELLS = 500_000
 
 @dataclass(frozen=True)
 class ObservedChoices:
-    """The cases to estimate on, in order of `unit`.
+    """The cases to estimate on, sorted by `unit`.
 
-    `picked` is (alternatives, cases). `weights`, `unit` and `clusters` have one entry a case.
+    `picked` has the observed choices, as (alternatives, cases). `weights`, `unit` and `clusters` have one entry a case.
+    A unit is an independent observation: a panel member in a mixture, and otherwise a single case.
     """
 
     bound: BoundModel
@@ -56,7 +57,7 @@ class ChoiceModel(ChoiceSpec):
         return np.equal.outer(range(len(self.alternatives)), chosen).astype(float)
 
     def stages(self, picked: FloatArray, available: BoolArray) -> list[tuple[FloatArray, BoolArray]]:
-        """Return the choices that a case makes in turn, each with what it has to choose from."""
+        """Return (picked, available) for each choice that a case makes in turn. Only a ranking has several."""
         return [(picked, available)]
 
     def _first_choices(self, bound: BoundModel, picked: FloatArray) -> FloatArray:
@@ -77,7 +78,7 @@ class ChoiceModel(ChoiceSpec):
     # The observed choices.
 
     def observed_choices(self, table: Table) -> ObservedChoices:
-        """Return the cases to estimate on. A fit and its diagnostics all ask, so the table keeps the last answer."""
+        """Return the cases to estimate on. They are cached on the table, since each diagnostic needs them too."""
         if table.kept is None or table.kept[0] is not self:
             copy = Table(table.columns, table.source, table.rows, table.decimal)
             table.kept = (self, self._read_choices(copy))

@@ -1,4 +1,4 @@
-"""`family: multinomial` and `binomial`: how often each alternative was chosen, limit cases included."""
+"""`family: multinomial` and `binomial`: logits of how often each alternative was chosen, which may be never."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -79,6 +79,7 @@ class Multinomial(Logit, Estimator):
             problems.add(f"{self.source}, data: counts of choices take only `keep`, `weight` and `cluster`")
 
     def picked(self, cases: Cases) -> FloatArray:
+        """Return how many times each alternative was chosen, as (alternatives, cases)."""
         counts = []
         for label, alternative in self.alternatives.items():
             if alternative.count is None:

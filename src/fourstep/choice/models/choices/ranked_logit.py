@@ -28,7 +28,7 @@ class RankedAlternative(Alternative):
 
 
 class RankedLogit(ChoiceModel):
-    """A rank-ordered logit. It is no `Gev`, since a study's trips have no ranks."""
+    """A rank-ordered logit. It is not a `Gev`, so a study cannot use it: a survey's trips have no ranks."""
 
     picked_word: ClassVar[str] = "ranked"
 

@@ -61,7 +61,7 @@ class Choice:
         return replace(self, inputs=(*shifted, *self.inputs[len(shifted) :]))
 
     def by_set(self) -> list[tuple[Expr, "Choice"]]:
-        """Return each set's probability, and the choice within it."""
+        """Return each latent choice set's probability, and the choice within that set."""
         if not self.sets:
             return [(ONE, self)]
         choices = []
@@ -73,7 +73,7 @@ class Choice:
 
 
 def components(classes: Sequence[Choice]) -> list[tuple[Expr, Choice]]:
-    """Return the plain choices that a mixture of classes and sets is made of, each after its probability."""
+    """Return (probability, choice) for each combination of a latent class and a latent choice set."""
     if len(classes) == 1:
         return classes[0].by_set()
     largest = call("max", *(choice.membership for choice in classes))
@@ -85,7 +85,7 @@ def components(classes: Sequence[Choice]) -> list[tuple[Expr, Choice]]:
 
 
 def _normalised(weights: Sequence[Expr], choices: Sequence[Choice]) -> list[Expr]:
-    """Scale weights to sum to one over the choices that offer anything."""
+    """Scale weights to sum to one over the choices that have an available alternative. The others get 0."""
     counted = [
         call("where", call("or", *choice.available), weight, 0) for weight, choice in zip(weights, choices, strict=True)
     ]

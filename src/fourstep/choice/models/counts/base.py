@@ -16,12 +16,12 @@ from fourstep.table import Table
 # Gives an expression's value for every household, or for every group of households.
 Evaluator = Callable[[Expr], FloatArray]
 
-_RARE_SHARE = 1e-4  # counts that fewer households reach are put together in a prediction's last class
+_RARE_SHARE = 1e-4  # a prediction's last class pools the counts that less than this share of households reach
 
 
 @dataclass(frozen=True)
 class CountForecast:
-    """A forecast of one count for each household.
+    """A forecast of one count for each household: its `mean` and its `distribution`.
 
     `make_distribution` is called only if `distribution` is read. `extras` are other columns for a prediction.
     """

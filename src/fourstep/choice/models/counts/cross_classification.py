@@ -31,7 +31,7 @@ class Rates(MeanCountModel):
         return dict(zip(self._rate_names(), indicators, strict=True))
 
     def _class_indicators(self, formulas: Iterable[Formula]) -> list[Expr]:
-        """A household is in the first class whose condition holds."""
+        """Return the indicator of each class of a dimension. A household is in the first whose condition holds."""
         indicators = []
         in_no_earlier_class: list[Expr] = []
         for formula in formulas:

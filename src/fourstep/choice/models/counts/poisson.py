@@ -19,7 +19,7 @@ from fourstep.table import Table
 
 
 class MeanCountModel(CountModel, Inflatable):
-    """The base class of counts around a mean, with variance mean + dispersion * mean**2."""
+    """The base class of Poisson and negative binomial counts, whose variance is mean + dispersion * mean**2."""
 
     def mean(self) -> Expr:
         """Return the expected count, before any zero inflation."""

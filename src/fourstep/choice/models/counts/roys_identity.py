@@ -23,7 +23,7 @@ from fourstep.table import Table
 
 _USUAL_PRICE = 20
 _USUAL_PRICE_RANGE = (0.2, 200)  # typical prices outside it are counted in another unit of money
-_LEVEL_OF_SERVICE = ("price_", "accessibility_")  # as a study names them
+_LEVEL_OF_SERVICE = ("price_", "accessibility_")  # prefixes of a study's level-of-service variables
 _SHIFT_UNIT = 0.01  # alpha is minus a share of the budget, and a shift is in percentage points of that
 
 
@@ -100,18 +100,19 @@ class Roy(Inflatable):
         return [self.expand(good.price) for good in self.goods.values()]
 
     def demands(self, values: Mapping[str, float], prices: Sequence[Expr] | None = None) -> list[Expr]:
-        """Return the trips of each good, before any inflation, at the model's own prices or at others.
+        """Return the expression of each good's trips, before any zero inflation.
 
-        `values` may have a unit of money.
+        `prices` replace the model's own. Of `values`, only the unit of money is used, if it is there.
         """
         unit = values.get(MONEY_UNIT, 1)
         scaled_prices = [price / unit for price in prices or self.prices()]
         return self.translog().demands(scaled_prices, budget=self.expand(self.budget) / unit)
 
     def equivalent_variation(self, new_prices: Sequence[Expr], new_budget: Expr, values: Mapping[str, float]) -> Expr:
-        """Return the change of budget, at the model's own prices, that is worth as much as the new ones.
+        """Return the change of budget that, at the model's own prices, is worth as much as the new prices and budget.
 
-        It is the mean over structural zeros, to whom prices are nothing and only the budget counts, and the others.
+        With zero inflation it is the expected value: a structural zero buys no trips, so it gains only the change in
+        its budget.
         """
         unit = values.get(MONEY_UNIT, 1)
         translog = self.translog()
@@ -134,8 +135,9 @@ class Roy(Inflatable):
     def _money_unit(self, prices: FloatArray) -> dict[str, float]:
         """Return the power of ten in which to count money, if prices are far from those of a trip in dollars.
 
-        A translog fits the same demands in any unit, but in a small one its parameters lie beyond a pole. Values that
-        the file imposes are for the data's own unit.
+        A translog fits the same demands in any unit. But in a small unit, such as cents, the best parameters lie beyond
+        a pole of the demand function. Money is not rescaled if the file imposes values, since those are for the data's
+        own unit.
         """
         declared = self.declared()
         if MONEY_UNIT in declared:
@@ -179,7 +181,7 @@ class Roy(Inflatable):
         )
 
     def _own_price_warnings(self, table: Table, weights: FloatArray, values: Mapping[str, float]) -> list[str]:
-        """Warn of trips that rise with their own price. A translog allows it, and it turns benefits upside down."""
+        """Warn of trips that rise with their own price. A translog allows it, and it reverses benefits' signs."""
         factor = name("(price factor)")
 
         def total(expr: Expr) -> float:
@@ -204,7 +206,7 @@ class Roy(Inflatable):
         """Return the counts of each good, or `only` of some. Negative demand is a corner solution: it is 0."""
         with located(self.source):
             for expr in (self.expand(self.budget), *self.prices()):
-                evaluate(call("log", expr))  # which refuses one that is not above 0
+                evaluate(call("log", expr))  # raises if a price or the budget is not above 0
             demands = zip(self.goods, self.demands(values), strict=True)
             wanted = only or self.goods
             means = {label: np.maximum(evaluate(demand), 0) for label, demand in demands if label in wanted}
@@ -215,7 +217,7 @@ class Roy(Inflatable):
             return forecasts
 
     def outcomes(self, table: Table, values: Mapping[str, float], observed: bool = False) -> Outcomes:
-        """Predict the goods' shares, in which a household counts by its expected trips."""
+        """Predict each good's share of a household's trips. Households are weighted by their expected trips."""
         table = self.kept(table)
         forecasts = self.forecast(lambda expr: table.finite(fix(expr, values)), values)
         means = np.array([forecast.mean for forecast in forecasts.values()])

@@ -1,4 +1,4 @@
-"""`inflation`: households whose counts are zero whatever their mean, as if they had stayed at home."""
+"""Zero inflation: some households are *structural zeros*, who make no trips whatever their mean count would be."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,7 +37,7 @@ class Inflatable(Model):
         return ONE if self.inflation is None else ONE / (call("exp", self.expand(self.inflation)) + 1)
 
     def likelihood(self, table: Table, counts: FloatArray, kernel: Kernel, inputs: Sequence[Expr]) -> KernelLikelihood:
-        """Join a kernel of `counts`, which are (goods, households), and its `inputs` to the table."""
+        """Return the likelihood of `counts` (goods, households) from a kernel and its `inputs`, with any inflation."""
         if self.inflation is not None:
             log_odds = self.in_free_terms(self.expand(self.inflation))
             start = self.start_values({})
@@ -53,7 +53,7 @@ class Inflatable(Model):
         return KernelLikelihood(kernel, Terms(inputs, table.fetch(*inputs, skip=self.free), self.free))
 
     def inflation_problems(self, table: Table, point: Mapping[str, float]) -> list[str]:
-        """Return the cause of a fit with no optimum, if that is an inflation which has run off to nothing."""
+        """Return a message if a fit has no optimum because the chance of a structural zero has fallen to 0."""
         if not any(self.in_free_terms(log_odds).names & point.keys() for log_odds in self.log_odds()):
             return []
         if table.evaluate(fix(self.in_free_terms(self.active()), point)).min() < 1 - _NO_INFLATION:
@@ -61,7 +61,7 @@ class Inflatable(Model):
         return ["the counts have no more zeros than the model explains without `inflation`. Remove it."]
 
     def inflated(self, counts: CountForecast, evaluate: Evaluator) -> CountForecast:
-        """Return the counts of all households, from those of the ones that are not structural zeros."""
+        """Return the forecast for all households, from the `counts` of those that are not structural zeros."""
         if self.inflation is None:
             return counts
         evaluate(self.expand(self.inflation))  # an infinite utility would pass for a chance of 0 or 1

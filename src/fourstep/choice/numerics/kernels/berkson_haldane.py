@@ -11,7 +11,7 @@ from fourstep.arrays import BoolArray, FloatArray, Numbers
 
 
 def berkson(counts: FloatArray, available: BoolArray) -> FloatArray:
-    """Move only the limit cases: an alternative never chosen gets one half, at the others' expense."""
+    """Return the counts with Berkson's correction: each available 0 becomes one half, taken from the other counts."""
     added = 0.5 * (available & (counts == 0))
     total = counts.sum(axis=0)
     return np.asarray(added + counts * np.maximum(total - added.sum(axis=0), 0.5) / total)
@@ -23,9 +23,10 @@ def haldane(counts: FloatArray, available: BoolArray, delta: float) -> FloatArra
 
 
 class LogRatioKernel:
-    """The kernel of weighted least squares: minus half the squares of ln(count) - utility about their mean.
+    """The kernel of weighted least squares, which regresses ln(count) on utility.
 
-    For two alternatives this regresses ln(k / m) with weight km / (k + m).
+    In place of a log-likelihood it returns minus half the sum of squared residuals, which are weighted by the counts
+    and centred within each case. For two alternatives this regresses ln(k / m) with weight km / (k + m).
     """
 
     def __init__(self, counts: FloatArray) -> None:

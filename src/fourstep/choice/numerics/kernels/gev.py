@@ -63,9 +63,13 @@ class _NestShares:
 
 @dataclass(frozen=True)
 class NestState:
-    """What the Hessian needs of one nest. `share`, `log_share` and `picked` are (members, cases).
+    """The values of one nest that the Hessian needs.
 
-    `by_logsum` is the log-likelihood's derivative by the nest's value. The root has no use for a `log_share`.
+    - `members`, `scale`: the node numbers of its members, and its scale.
+    - `share`, `log_share`: each member's probability given the nest, and its log, as (members, cases). The root's
+      `log_share` is not used, and may be empty.
+    - `picked`: how often each member was chosen, as (members, cases).
+    - `by_logsum`: the log-likelihood's derivative by the nest's logsum.
     """
 
     members: Sequence[int]
@@ -203,7 +207,10 @@ class PlainKernel:
         return loglik, [*by_utility, *by_other]
 
     def nest_states(self, inputs: Sequence[Numbers], by_input: Sequence[Numbers]) -> list[NestState]:
-        """Return the root. The derivatives are the choices less those expected, so they give the shares back."""
+        """Return the state of the only nest, the root.
+
+        The derivatives `by_input` are observed less expected choices, so the shares are recovered from them.
+        """
         share = np.array(by_input[: len(self.picked)])
         np.subtract(self.picked, share, out=share)
         share *= 1 / np.maximum(self.trials, 1e-300)
@@ -237,7 +244,7 @@ class GevKernel:
         return loglik, _derivatives(self.nesting, inputs, nests, flows, by_logsum=0.0)
 
     def nest_states(self, inputs: Sequence[Numbers], by_input: Sequence[Numbers]) -> list[NestState]:
-        """Return each nest of a tree, with the root last."""
+        """Return the state of each nest, with the root last. The model must have no cross-nesting."""
         nests, _ = _conditional_shares(self.nesting, self.available, inputs)
         _, scales, _ = self.nesting.split(inputs)
         first_nest = self.nesting.alternatives

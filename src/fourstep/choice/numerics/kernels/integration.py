@@ -24,10 +24,10 @@ class IntegrationRule:
         return self if self.shifts is None else IntegrationRule(_to_normal(self.points), self.weights)
 
     def normals(self, units: IntArray) -> FloatArray:
-        """Return (dimensions, draws, units), or with a last axis of 1 where all units have the same."""
+        """Return the normal draws of some units, as (dimensions, draws, units). Shared draws have a last axis of 1."""
         if self.shifts is None:
             return self.points[:, :, None]
-        distinct, place = np.unique(units, return_inverse=True)  # a panel has each many times
+        distinct, place = np.unique(units, return_inverse=True)  # a panel repeats a unit for each case
         uniform = self.points[:, :, None] + self.shifts[:, None, distinct]
         return np.take(_to_normal(uniform - np.floor(uniform)), place, axis=2)
 
@@ -65,14 +65,18 @@ def _scrambled_halton(draws: int, base: int, rng: np.random.Generator) -> FloatA
 
 
 def grid(dimensions: int, points: int) -> IntegrationRule:
-    """Return the trapezoid rule, whose error falls faster than any power of the spacing."""
-    half_width = min(8.0, np.sqrt(np.pi * points) / 1.6)  # so that the tails lose about what the spacing does
+    """Return the trapezoid rule, `points` on each dimension. Its error falls faster than any power of the spacing."""
+    half_width = min(8.0, np.sqrt(np.pi * points) / 1.6)  # balances the errors of cut tails and of spacing
     nodes = np.linspace(-half_width, half_width, points)
     return _product_rule(dimensions, nodes, weights=np.exp(-(nodes**2) / 2))
 
 
 def few_points(dimensions: int, most: int) -> IntegrationRule:
-    """Return a few points that all units share: Gauss-Hermite, or else draws with exact means and covariances."""
+    """Return a rule of about `most` points that all units share.
+
+    It is Gauss-Hermite if that allows 5 points a dimension. Otherwise it is antithetic draws, scaled to have exactly
+    the mean and covariance of standard normals.
+    """
     points_a_dimension = int(most ** (1 / dimensions) + 1e-9)
     if points_a_dimension >= 5:
         nodes, weights = np.polynomial.hermite_e.hermegauss(points_a_dimension)

@@ -1,6 +1,7 @@
-"""Poisson counts, and Poisson counts that share one gamma(m, m) factor a household.
+"""The kernels of Poisson and negative binomial counts.
 
-With that factor the total is negative binomial, and its split among the goods is multinomial.
+In the negative binomial, a household's Poisson means for all goods are multiplied by one gamma(m, m) factor, of mean 1
+and variance 1 / m. Its total is then negative binomial, and the split among the goods is multinomial.
 """
 
 from collections.abc import Sequence

@@ -74,7 +74,12 @@ def _factor_slopes(factor: FloatArray, difference_loadings: FloatArray, contrast
 def _ghk(
     margins: FloatArray, factor: FloatArray, log_uniform: FloatArray, weights: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return ln P(factor @ normals < margins), and its derivatives by the margins and by the factor."""
+    """Return ln P(factor @ normals < margins) by the GHK simulator, and its derivatives by the margins and the factor.
+
+    `margins` (rivals, ..., cases) is the chosen utility less each rival's. `factor` is the Cholesky factor of the
+    covariance of their errors' differences. `log_uniform` has the logs of the uniform draws, and `weights` one entry a
+    draw.
+    """
     from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
     # Forwards: draw each normal below its limit, given the earlier ones. The draws run along the last axis but one.
