@@ -13,7 +13,7 @@ ACCOUNT_COLUMNS = ["item", "value"]
 
 
 def totals_by_mode(modelled: pd.DataFrame, pivoted: pd.DataFrame | None) -> pd.DataFrame:
-    """Return the amounts of the trips that are on the networks: the pivoted ones, for the purposes that have any."""
+    """Sum the trips' totals by mode. A purpose that has `pivoted` totals uses those, as its assigned trips do."""
     if pivoted is not None:
         modelled = pd.concat([modelled[~modelled["purpose"].isin(pivoted["purpose"])], pivoted])
     return modelled.drop(columns="zone").groupby("mode").sum(numeric_only=True)
@@ -21,7 +21,7 @@ def totals_by_mode(modelled: pd.DataFrame, pivoted: pd.DataFrame | None) -> pd.D
 
 @dataclass(frozen=True)
 class OutsideCosts:
-    """Costs that others bear, such as crashes: dollars a vehicle-mile, by kind and by mode or table."""
+    """External costs, such as crashes, in dollars a vehicle-mile. `rates` are by kind, then by mode or table."""
 
     rates: Mapping[str, Mapping[str, float]]
     like: Mapping[str, str]  # for each new mode, the old one whose rates it has
@@ -44,9 +44,14 @@ def account(
     outside_costs: OutsideCosts,
     others: Mapping[str, float],
 ) -> pd.DataFrame:
-    """Return each item's change from the reference. A credit is in none: it only moves revenue to households.
+    """Return a scenario's daily account: the change from its reference in each item, in dollars.
 
-    `rise` is that of the households' totals, by mode. `vehicles` has the gains of the vehicles of no household.
+    - `benefits`: the travellers' benefits, with their parts of time, money and other.
+    - `rise`: the scenario's totals less the reference's, by mode, for the households' trips.
+    - `vehicles`: the gains of trucks and other non-household vehicles, from `vehicle_gains`.
+    - `others`: more items, which are appended as they are.
+
+    A credit is in no item: it only transfers revenue to households.
     """
     items = {part.name: benefits[part.name].sum() for part in PARTS}
     items |= {str(column): rise[column].sum() for column in rise if str(column).startswith(REVENUE)}

@@ -32,8 +32,8 @@ class Benefits:
     """The tables of a scenario's benefits."""
 
     by_purpose: pd.DataFrame  # by zone, purpose and segment
-    by_mode: pd.DataFrame  # by mode too
-    quartiles: pd.DataFrame  # over the households
+    by_mode: pd.DataFrame  # by zone, purpose, mode and segment
+    quartiles: pd.DataFrame  # the distribution of benefit among households
 
     @property
     def total(self) -> float:
@@ -46,7 +46,7 @@ class Benefits:
         return not self.by_purpose[["benefit_time", "benefit_money"]].fillna(0).eq(0).all(axis=None)
 
     def with_vehicles(self, gains: pd.DataFrame) -> Self:
-        """Return them with the gains of the vehicles of no household. Each table counts as a purpose and a mode."""
+        """Return the benefits with non-household vehicles' `gains` added. Each table counts as a purpose and a mode."""
         if not len(gains):
             return self
         by_purpose = self.by_purpose
@@ -91,7 +91,7 @@ def no_benefits(demand: HouseholdDemand) -> Benefits:
 def _by_household(
     before: HouseholdSide, after: HouseholdSide, gains: Mapping[str, FloatArray], credit: float
 ) -> tuple[ByMeasure, pd.DataFrame]:
-    """Return the measures that belong to no purpose, and how the benefit spreads over the scenario's households."""
+    """Return the measures that belong to no purpose, such as the credit, and the quartiles of benefit by household."""
     generation = after.demand.generation
     new_rates = after.demand.trip_rates(after.accessibility)
     old_rates = TripRates(before.demand.generation, before.accessibility, after.demand.context, generation.households)

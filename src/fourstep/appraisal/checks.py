@@ -1,4 +1,4 @@
-"""Mistakes in what scenarios and projects ask of their appraisal."""
+"""Checks of the settings of appraisal, projects and scenarios' credits."""
 
 from fourstep.appraisal.settings import EVERY_VEHICLE
 from fourstep.locations import CONFIG_FILE

@@ -13,7 +13,7 @@ TOTALS = ["project", "item", "value"]  # the columns of the two tables
 YEARLY = ["project", "year", "item", "value", "present_value"]
 COST = "costs"
 RATIO = "benefit_cost_ratio"
-RESOLVED = "resolved"  # 1 if the benefits are at least their error from convergence
+RESOLVED = "resolved"  # 1 if the size of the benefits is at least their error from convergence
 
 
 def by_year(settings: Appraisal, project: Project, accounts: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What a scenario is worth: the change in consumer surplus, measured in several ways and in its parts."""
+"""The measures of a scenario's benefit: the change in consumer surplus, by several methods and in its parts."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ OUTSIDE = "outside_"
 
 
 def is_unresolved(benefit: Any, error: Any) -> Any:
-    """Say whether a benefit is smaller than its error from convergence, and so is no finding.
+    """Say whether a benefit is smaller than its error from convergence, and so may be noise.
 
     It takes two numbers, or two columns of them.
     """

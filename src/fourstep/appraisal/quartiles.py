@@ -1,4 +1,4 @@
-"""How an amount spreads over the households."""
+"""The distribution of benefits among households."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,10 @@ QUARTILE_COLUMNS = ["measure", "dimension", "class", "households", "mean", *QUAN
 
 
 def quartiles_by_class(segments: Segments, homes: HouseholdGroups, measures: Mapping[str, FloatArray]) -> pd.DataFrame:
-    """Describe amounts over all households, and over each class of each dimension. NaN leaves a household out."""
+    """Return each measure's mean and quartiles, over all households and in each class of each segment dimension.
+
+    A measure has a value for each group of `homes`. NaN leaves a group out.
+    """
     groups: dict[tuple[str | None, str | None], BoolArray] = {(None, None): np.ones(len(homes.zone), bool)}
     dimensions = {} if segments.method == "naive" else segments.dimensions
     for dimension, classes in dimensions.items():

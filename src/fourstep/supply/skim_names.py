@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from fourstep.expressions import Expr, names_in
 
-# Names that stand in the place of a skim.
-DEPARTURE = "(departure)"  # what the choice of period is worth, beyond the periods' mean skims
-LOT = "(lot)"  # the lot that park-and-ride takes
+# Reserved names, for matrices that are stored and read like path skims.
+DEPARTURE = "(departure)"  # the utility that the choice of period adds to that of the periods' mean skims
+LOT = "(lot)"  # the index of the lot that park-and-ride trips choose
 TO_LOT = "(drive)"  # the distance to that lot
 
-# The versions of a path skim, where travellers choose by an increment on the base.
-LOADED = "loaded"  # as the assigned traffic goes
+# The versions of a path skim. They are needed where travellers choose by a stored skim plus the change from the base.
+LOADED = "loaded"  # as modelled at the assigned traffic, with no stored skim added
 OF_BASE = "base"  # as in the base scenario
 
 _NAME = re.compile(
@@ -26,7 +26,7 @@ class RoadSkim(NamedTuple):
     source: str | None  # the expression of the links that it sums, or None for a skim from a file that feedback moves
     kind: str  # time, length, toll, or empty for anything else
     varies: bool  # whether it changes with traffic
-    is_length: bool  # whether it rests on length alone
+    is_length: bool  # whether it is a plain distance, or is named in `network.shortest`
 
 
 class PathSkim(NamedTuple):

@@ -16,8 +16,8 @@ from fourstep.table.warnings import code_notes, codes_in, without_duplicates
 
 
 def households_in(table: Table, settings: Households, notes: list[Note]) -> tuple[Table, Array]:
-    """Return the households in use, with `household` and `weight`, and the ids of all that the file lists."""
-    # Duplicates stay by default: an id that is there twice is refused or noted, and a seed's rows may be alike.
+    """Return the households that are kept, with columns `household` and `weight`, and the ids of all in the file."""
+    # Duplicate rows are kept by default: a repeated id is refused or noted anyway, and a seed's rows may be alike.
     table = without_duplicates(table, settings.duplicates or "keep", "its settings", notes)
     is_survey = isinstance(settings, SurveyHouseholds)  # nothing refers to a seed's ids
     listed = table.ids(settings.id, unique=is_survey) if settings.id else table.rows.astype(str)
@@ -30,7 +30,7 @@ def households_in(table: Table, settings: Households, notes: list[Note]) -> tupl
         table.refuse(has_no_weight, "every weight is 0")
     table = leave_out(table, has_no_weight, "households of weight 0", notes)
 
-    # Hashing gives an order that owes nothing to the file's, or to where households live.
+    # Sorting by a hash of the id makes the order independent of the file's, and of where households live.
     hashes = pd.util.hash_array(table.labels("household").astype(object))
     return table.take(np.argsort(hashes, kind="stable")), listed
 
@@ -86,7 +86,7 @@ def _is_missing(labels: Array, missing_codes: Sequence[str]) -> BoolArray:
 
 def _without_missing(table: Table, source: str, missing_codes: Sequence[str]) -> FloatArray:
     """Evaluate `source`, with NaN where it or any column in it has a missing code."""
-    # The columns' own codes go first, as nothing need be computable from them.
+    # Rows with a missing code in any column are set aside first, since the expression may fail on such a code.
     has_inputs = np.ones(len(table), bool)
     for label in sorted(table.expression(source).names):
         has_inputs &= table.positions(label, missing_codes) < 0

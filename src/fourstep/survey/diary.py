@@ -1,4 +1,4 @@
-"""The days that each household's diary covers, with or without travel. Trip rates are divided by those that count."""
+"""The days that each household's diary covers, with or without travel. Trip rates are per day that is kept."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -35,7 +35,7 @@ class DiaryDays:
 
     @classmethod
     def running(cls, first: FloatArray, days: FloatArray) -> Self:
-        """Return the calendar in which each household has its number of `days` in a row, from its `first`."""
+        """Return the calendar in which each household has so many consecutive `days`, starting on its day `first`."""
         counts = days.astype(int)
         home = np.repeat(np.arange(len(days)), counts)
         first_entry = np.cumsum(counts) - counts
@@ -157,11 +157,14 @@ def _listed_days(settings: Days, table: Table, households: Table) -> DiaryDays:
 def after_keep(
     calendar: DiaryDays | None, trips: Table, settings: SurveyTrips, home: IntArray, days: FloatArray, notes: list[Note]
 ) -> DiaryDays | None:
-    """Return the calendar without the days that the trips' `keep` takes out, as far as those can be known.
+    """Return the calendar without the diary days that `survey.trips.keep` removes, where those can be identified.
 
-    They can be known where a part of the condition goes by the day's label alone, since it then holds for the
-    households that made no trip too. With no calendar, that needs days that are numbered from 1.
-    Days that are emptied in any other way get a warning.
+    They can be identified when a part of the condition depends on the day's label alone, since it then applies to
+    households that made no trip too. With no calendar, that needs days that are numbered from 1. Days that lose all
+    their trips in any other way get a warning.
+
+    `trips` are those before `keep` is applied, and `home` has the position of each one's household. `days` has each
+    household's number of diary days.
     """
     if settings.keep is None or not len(trips):
         return calendar

@@ -32,7 +32,7 @@ def impute(
 
 
 def _donors(is_in_range: BoolArray, classes: FloatArray, recipient: int) -> IntArray:
-    """Return the households in range that are of a recipient's class. The last variables go until there are enough."""
+    """Return the households in range that match a recipient. Variables are dropped from the end until enough match."""
     for variables in range(len(classes), -1, -1):
         is_alike = (classes[:variables] == classes[:variables, recipient, None]).all(axis=0)
         donors = np.flatnonzero(is_in_range & is_alike)

@@ -1,4 +1,4 @@
-"""The persons and trips of a survey's households, and how each finds its household and its traveller."""
+"""Read a survey's persons and trips, and match each to its household, and each trip to its traveller."""
 
 import numpy as np
 
@@ -97,5 +97,5 @@ def _full_ids(households: Array, persons: Array) -> Array:
 
 
 def no_persons() -> Table:
-    """Return the table that stands for the persons where there are none."""
+    """Return an empty table of persons, for a survey that has no persons file."""
     return Table({"household": np.zeros(0, str)}, "no persons")

@@ -64,9 +64,9 @@ def _read_respondents(
 def time_of_day_warnings(
     trips: Table, columns: Mapping[str, Column], hours: Sequence[Formula], modes: Sequence[str]
 ) -> Iterator[Note]:
-    """Yield warnings on the `hours` that are out of range, for trips by some `modes`.
+    """Check the times of day of the trips by some `modes`: refuse impossible ones, and warn of doubtful ones.
 
-    Only those are checked that rest on nothing but the trips' own `columns`.
+    `hours` are the formulas that give those times. One is checked only if it uses nothing but the trips' own `columns`.
     """
     trips = trips.take(np.isin(trips.columns["mode"], modes))
     for formula in hours:

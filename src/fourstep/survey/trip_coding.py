@@ -35,7 +35,7 @@ class TripCoding:
         return np.array(list(self.purposes))[purpose]
 
     def mode_of(self, trips: Table, notes: list[Note]) -> Array:
-        """Return each trip's mode, which is the first that fits it. It is "" if none does, or a blank cell hides it."""
+        """Return each trip's mode: the first whose condition holds, or "" if none does or an earlier one is blank."""
         fits = [trips.evaluate(condition) for condition in self.modes.values()]
         conditions = np.stack([*fits, np.full(len(trips), np.nan)])  # the last row catches the trips that fit no mode
         first = (conditions != 0).argmax(axis=0)

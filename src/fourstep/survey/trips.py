@@ -82,7 +82,7 @@ def coded_trips(
 
 
 def _daily_weights(trips: Table, settings: SurveyTrips, respondents: Respondents, notes: list[Note]) -> FloatArray:
-    """Return each trip's own weight, or else its traveller's or its household's, over the days of its diary."""
+    """Return each trip's own weight, or else its traveller's or its household's, divided by its diary's days."""
     households = respondents.households
     persons = respondents.persons
     home = home_of(trips, settings.household, households)
@@ -91,7 +91,7 @@ def _daily_weights(trips: Table, settings: SurveyTrips, respondents: Respondents
 
     weights = household_weights
     inherited_from = "household"
-    setting = None  # that gives weights other than the households'
+    setting = None  # the setting, if any, that replaces the households' weights
     if "weight" in persons.columns and settings.person is not None:
         weights = persons.numbers("weight")[traveller_of(trips, settings, persons)]
         inherited_from = "traveller"

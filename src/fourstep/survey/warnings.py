@@ -68,9 +68,10 @@ def _fractions_are_minutes(hours: FloatArray) -> bool:
 def emptied_days(
     trips: Table, keep: Expr, kept: BoolArray, day: IntArray, home: IntArray, days: FloatArray
 ) -> Iterator[Note]:
-    """Yield a warning if `keep` takes out whole days that their households still count among their `days`.
+    """Yield a warning if `keep` removes every trip of some diary days that still count in the trip rates.
 
-    If it does so by their dates, that is an error. `kept`, `day` and `home` have an entry for each trip.
+    If `keep` uses dates, that is an error instead. `kept`, `day` and `home` have an entry for each trip, and `days` has
+    each household's number of diary days.
     """
     _, first_trip, diary_day = np.unique(home * (day.max() + 1) + day, return_index=True, return_inverse=True)
     day_home = home[first_trip]

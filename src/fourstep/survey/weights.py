@@ -10,7 +10,7 @@ from fourstep.notes import Note, Severity
 from fourstep.table import Table
 from fourstep.table.warnings import code_notes
 
-# Ranges of the ratio of the trips by their own weights to the same trips by their households' weights.
+# Limits on the ratio of two trip rates: by the trips' or persons' own weights, and by the households' weights.
 _USUAL_RATIO = (0.9, 1.5)
 _POSSIBLE_RATIO = (0.25, 4)
 

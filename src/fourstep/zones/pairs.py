@@ -57,7 +57,7 @@ class Block:
             raise InputError(f"{cause} from zone {self.ids[self.origins][origin]} to zone {self.ids[destination]}")
 
     def number(self, expr: Expr) -> Numbers:
-        """Return an expression's value, at its own shape. It is an error for it to be text."""
+        """Return an expression's value, not broadcast to the block's shape. Text is an error."""
         value = self.scope(expr)
         if is_text(value):
             raise InputError(f'"{expr}" is text, and not a number')
@@ -148,7 +148,7 @@ class Region:
         return replace(self, skims={**self.skims, **skims}) if skims else self
 
     def bands(self) -> list[slice]:
-        """Return the runs of origins that threads take in turn."""
+        """Return the bands: the ranges of origins that threads take in turn."""
         return bands_over(self.origins or range(len(self)), len(self), self.band_cells)
 
     def known(self, names: Iterable[str]) -> set[str]:

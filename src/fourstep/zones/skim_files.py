@@ -21,7 +21,7 @@ def cleaned_skims(
 ) -> Iterator[tuple[slice, list[FloatArray]]]:
     """Yield each band of origins with its skims, from a file's open `matrices`.
 
-    After the last band, a note is added for each skim that has zeros and does not say what they mean.
+    After the last band, a note is added for each skim that has zeros but no `no_path` setting.
     """
     missing_marks = {label: _keep_missing_mark(matrix) for label, matrix in matrices.items()}
     zeros_between = dict.fromkeys(settings.columns, 0)
@@ -49,7 +49,7 @@ def cleaned_skims(
 
 
 def _keep_missing_mark(matrix: Matrix) -> float:
-    """Have an OMX matrix keep the value that its file marks as missing, for `no_path` to name. Return that value."""
+    """Stop an OMX matrix from blanking its missing-value code, so that `no_path` can name it. Return the code."""
     if not isinstance(matrix, OmxMatrix):
         return np.nan
     matrix.is_blanked = False
@@ -88,7 +88,7 @@ def _cleaned(raw: FloatArray, skim: Skim, missing_mark: float, block: Block) -> 
 
 
 def fill_intrazonal(cells: FloatArray, band: slice | Array, rule: IntrazonalSettings) -> FloatArray:
-    """Set each origin's value to itself to a factor of the mean to its nearest neighbours, in place.
+    """Set each origin's intrazonal cell, in place, to a factor times the mean to its nearest neighbours.
 
     `cells` is (origins of the `band`, zones). A zone that reaches no other has no path to itself.
     """

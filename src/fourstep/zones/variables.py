@@ -15,7 +15,7 @@ from fourstep.zones.table import ID
 
 @dataclass(frozen=True)
 class ZoneVariables:
-    """The zone table, and each variable, in lower case, as an expression of that table's columns."""
+    """The zone table, and the `variables` defined on it: expressions of its columns, by their names in lower case."""
 
     table: Table
     variables: Mapping[str, Expr]

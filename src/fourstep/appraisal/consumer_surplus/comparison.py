@@ -27,10 +27,12 @@ TINY = 1e-30  # the least divisor, so that an origin with no trips gets 0
 class PurposeSide:
     """One purpose's models and data, in the reference or in the scenario.
 
-    `upper` chooses the destinations. Each class of `modes` carries the utility of a dollar, then each mode's terms of
-    time, and then each mode's terms of money.
-    By segment, `land` is the destination's utility without travel, and `deterrence` has that utility's terms of skims.
-    `pivot` has the modelled trips by mode, and then the pivoted ones.
+    - `upper`: the model that chooses destinations.
+    - `modes`: the mode model, as `valued_modes` prepares it. Each latent class's `carried` has the utility of a dollar,
+      then each mode's time terms, and then each mode's money terms.
+    - `land`: by segment, the destination's utility without the mode logsum and the skims.
+    - `deterrence`: by segment, the terms of the destination's utility that use skims directly.
+    - `pivot`: the modelled trips and the pivoted trips, each by mode, or None if the purpose is not pivoted.
     """
 
     region: Region
@@ -52,7 +54,10 @@ class PurposeSide:
 
 @dataclass(frozen=True)
 class MixtureComponent:
-    """One plain logit in a segment's mode choice on one side: a class, draw and choice set, with its `weight`."""
+    """One component of a segment's mixed mode choice: the logit of one latent class, draw and choice set.
+
+    `weight` is its share of the mixture, as one number or by zone pair.
+    """
 
     block: ModeBlock
     segment: int
@@ -70,7 +75,7 @@ class MixtureComponent:
 
     @cached_property
     def probabilities(self) -> dict[str, FloatArray]:
-        """The probability of each mode that it can ever use."""
+        """Each mode's probability, by name. Modes that are never available are left out."""
         names = self.block.model.modes
         return {names[mode]: probability for mode, probability in self.block.shares(self.segment).items()}
 
@@ -142,7 +147,7 @@ class BlockComparison:
         return [MixtureComponent(block, segment, weight) for weight, block in split.parts(segment)]
 
     def pivoted(self, side: int, mode: str, trips: FloatArray) -> FloatArray:
-        """Return some modelled trips as the pivot leaves them."""
+        """Scale a mode's modelled trips by one side's pivot ratios, if it has any."""
         ratios = self._pivot_ratios[side]
         return trips * ratios[mode] if ratios else trips
 
@@ -191,7 +196,7 @@ class BlockComparison:
         return self.change(before[WHOLE], after[WHOLE]) if before and after else None
 
     def add_gains(self, twins: Sequence[MixtureComponent], mode: str, trips: FloatArray, by_mode: FloatArray) -> None:
-        """Add the dollars that some trips gain from each kind of a mode's terms to `by_mode` (modes, 4, origins)."""
+        """Add a mode's `trips` times each of its `term_changes`, in dollars, to `by_mode` (modes, 4, origins)."""
         for row, change in enumerate(self.term_changes(twins, mode)):
             if change is not None:
                 by_mode[self.modes.index(mode), row] += np.vecdot(trips, change) / twins[0].utility_per_dollar

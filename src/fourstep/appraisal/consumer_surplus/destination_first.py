@@ -1,6 +1,6 @@
 """Gains where the mode is chosen under the destination. A pair's gain is the change in its mode logsum, in dollars.
 
-Where tastes vary, each component of the mixture is turned into dollars before they are averaged.
+In a mixed logit, each component of the mixture is turned into dollars before they are averaged.
 Throughout, `trips` (origins, zones) are shares of each origin's trips, and `by_mode` is (modes, 4, origins) for a side.
 """
 
@@ -28,10 +28,11 @@ _LEAST_CLAIM = 1e-12  # so that the modes share by their probabilities where non
 def mean_gains(
     comparison: BlockComparison, segment: int, shares: Sequence[FloatArray], by_mode: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return each side's mean gain on the pairs that both sides have, and fill in each side's `by_mode`.
+    """Return the mean gain of a trip in dollars, as (sides, origins), and the utility of a change in destinations.
 
-    `shares` has each side's P(destination | origin). Also return the utility of the destinations that open less that
-    of those that close. Each is -ln(1 - their share).
+    `shares` has each side's P(destination | origin). The mean is over the pairs that have trips on both sides. The
+    second result is by origin: the utility of the destinations that open less that of those that close. Each is -ln(1 -
+    their share). This also fills in `by_mode`, which is (sides, modes, 4, origins).
     """
     on_both_sides = (shares[0] > 0) & (shares[1] > 0)
     common_trips = [share * on_both_sides for share in shares]
@@ -115,8 +116,9 @@ def _add_unexplained(
 ) -> None:
     """Divide among the modes the part of each pair's `gain` that the rule of half leaves unexplained.
 
-    It goes to the modes that open or close. Under a pivot, which weights the modes anew, it otherwise goes to those
-    that change most.
+    Each mode's part is in proportion to its probability times a weight, its "claim". The modes that open or close take
+    it all. A pivot reweights the modes, so under one it is divided where none opens or closes too, by the square of
+    each mode's change in utility.
     """
     probabilities = {mode: _probabilities(comparison, twins, mode) for mode in comparison.modes}
     unexplained = gain

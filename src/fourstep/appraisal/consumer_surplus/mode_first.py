@@ -2,7 +2,7 @@
 
 Each side's gain is the change in its own logsum as the modes' utilities become the other side's, with all else, such
 as shadow prices, held. For a small change their mean is the rule of half. For a large one it cannot exceed the worth
-of the whole mode, as a straight line would.
+of the whole mode, which the rule of half's straight line could.
 """
 
 from collections.abc import Mapping, Sequence

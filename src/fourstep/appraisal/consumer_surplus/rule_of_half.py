@@ -25,7 +25,7 @@ class Gains:
     from land use and from destinations that open or close. DOLLARS_PER_UTILITY is the mean worth of one unit of mode
     utility.
     `by_mode` is (sides, modes, 4, zones, segments), with the rows WHOLE, TIME, MONEY and SHARE.
-    `carried` has the `fields` that were given to `compare`, averaged over the destinations of each origin's trips.
+    `carried` has the zone values (`fields`) given to `compare`, averaged over the destinations of each origin's trips.
     `bypasses` is true if the change also moves a destination's utility directly, and not only through the mode logsum.
     """
 

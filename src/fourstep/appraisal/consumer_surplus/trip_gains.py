@@ -23,7 +23,8 @@ from fourstep.errors import listing
 from fourstep.expressions import only, terms, without
 from fourstep.notes import Note
 
-# The rows of a purpose's gains. After them come each mode's whole gain, its time and its money.
+# The rows of a purpose's gains: the measure that is reported as the benefit, the gain by logsums, and the gain by the
+# rule of half. From FIRST_MODE on, each mode has three rows: its whole gain, its time and its money.
 CHOSEN, BY_LOGSUM, BY_HALF, FIRST_MODE = range(4)
 
 
@@ -36,11 +37,14 @@ class PivotedTrips(NamedTuple):
 
 @dataclass(frozen=True)
 class HouseholdSide:
-    """The reference or the scenario: the households' models, and what their forecast came to."""
+    """The household models and forecast of one side: the reference or the scenario.
+
+    `accessibility`, `logsums` and `generated` trips are by purpose, each as (zones, segments).
+    """
 
     demand: HouseholdDemand
     accessibility: ByPurpose  # of the households of each zone and segment
-    logsums: ByPurpose  # of the trips that start there
+    logsums: ByPurpose  # of the trips that start in each zone
     generated: ByPurpose
     valued: Callable[[str], ValuedModes]  # gives a purpose's mode model, ready for appraisal
     shadow_prices: ShadowPrices = field(default_factory=dict)
@@ -68,9 +72,9 @@ def modes_on_either(before: HouseholdSide, after: HouseholdSide, purpose: str) -
 
 
 def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, FloatArray]:
-    """Return each purpose's gains as (sides, rows, zones, segments), by the traveller's home.
+    """Return each purpose's gains in dollars a trip, as (sides, rows, zones, segments), by the traveller's home.
 
-    A side's are those of the trips that are made on that side. If the two are one object, nothing has changed.
+    Each side's gain is the mean over the trips made on that side. If `before` is `after`, all gains are 0.
     """
     purposes = list(before.generated)
     shape = before.generated[purposes[0]].shape
@@ -83,7 +87,7 @@ def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, Flo
     away = [purpose for purpose in purposes if purpose not in home_based]
     nothing = np.zeros((2, 0, *shape))
     gains = {purpose: _by_origin(before, after, purpose, nothing)[0] for purpose in away}
-    # The gains of trips away from home arise where home-based trips end, and are brought home along those.
+    # Non-home-based trips start where home-based trips end. So a home zone gets their mean gain over its trips' ends.
     at_origins = np.concatenate([nothing, *gains.values()], axis=1)
     total = np.zeros_like(at_origins)
     weight = np.zeros((2, 1, *shape))
@@ -102,7 +106,10 @@ def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, Flo
 def _by_origin(
     before: HouseholdSide, after: HouseholdSide, purpose: str, at_destinations: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the gains by the zone where trips start, and some amounts `at_destinations` as carried back to it."""
+    """Return one purpose's gains by the zone where trips start, and each origin's mean of `at_destinations`.
+
+    `at_destinations` is (sides, any, zones, segments). It is averaged over the destinations of the origin's trips.
+    """
     theta = _logsum_coefficients(before.demand.travel, purpose)
     gains = compare([before.of_purpose(purpose), after.of_purpose(purpose)], theta, at_destinations)
     logsums = before.logsums[purpose], after.logsums[purpose]
@@ -122,7 +129,7 @@ def _by_origin(
 
 
 def _logsum_coefficients(travel: Travel, purpose: str) -> FloatArray:
-    """Return each segment's theta, or NaN where it is not one number above 0."""
+    """Return each segment's coefficient of the mode logsum, or NaN where it is not one number above 0."""
     upper = travel.destinations[purpose]
     thetas = travel.modes[purpose].by_segment(upper.model.logsum_coefficient(), upper)
     return np.array([theta.value if theta.is_number and theta.value > 0 else np.nan for theta in thetas])
@@ -131,7 +138,8 @@ def _logsum_coefficients(travel: Travel, purpose: str) -> FloatArray:
 def _among_modes(whole: FloatArray, gains: Gains) -> FloatArray:
     """Return each mode's part of the whole gain, its time and its money, as (sides, modes x 3, zones, segments).
 
-    What no mode explains goes with the modes' own gains, or where it comes from land use, with their trips.
+    What no mode explains is divided in proportion to the size of each mode's own gain plus its trips' share of the
+    gain from land use.
     """
     by_mode = gains.by_mode
     claims = np.abs(by_mode[:, :, WHOLE]) + by_mode[:, :, SHARE] * (

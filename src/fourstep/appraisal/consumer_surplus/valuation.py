@@ -1,4 +1,4 @@
-"""A mode model made ready for appraisal: what a dollar is worth in each class, and which terms are time and money."""
+"""A mode model prepared for appraisal: its marginal utility of money, and which terms are time and which money."""
 
 from collections.abc import Sequence
 from collections.abc import Set as AbstractSet
@@ -13,14 +13,14 @@ from fourstep.demand.mode.logit import Modes
 from fourstep.expressions import ZERO, Expr, fix, names_in, only, substitute, without
 from fourstep.supply.skim_names import DEPARTURE, path_skims_in
 
-_TAIL = 5.0  # standard deviations. A worth that reaches 0 within them would give time almost any value
+_TAIL = 5.0  # standard deviations. A utility of money that reaches 0 within them would give time almost any value
 
 
 class ValuedModes(NamedTuple):
     """A mode model whose classes carry the utility of a dollar, and each mode's time terms and money terms.
 
-    It `is_mixed` if its mean logsum is no measure of welfare: a dollar's worth differs within a segment, or a change
-    can move people between latent classes or choice sets.
+    It `is_mixed` if its mean logsum is no measure of welfare: a dollar's utility differs within a segment, or a
+    change can move people between latent classes or choice sets.
     """
 
     modes: Modes
@@ -29,7 +29,7 @@ class ValuedModes(NamedTuple):
 
 
 def valued_modes(choice: ModeChoice, skims: AbstractSet[str]) -> ValuedModes:
-    """Return a mode model ready for appraisal. `skims` has the names of all that it may use."""
+    """Prepare a mode model for appraisal. `skims` has the names of all skims that it may use."""
     model = choice.fitted.model
     assert model.sensitivity is not None
     choice.disutility("cost")  # which refuses a mean that is not above 0

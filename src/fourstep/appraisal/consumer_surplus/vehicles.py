@@ -1,4 +1,4 @@
-"""What the vehicles of no household, such as trucks, gain on the roads: the rule of half on their class's cost."""
+"""The benefits to trucks and other non-household vehicles, by the rule of half on their class's road costs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,7 +62,11 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
 
 
 def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix], band: slice) -> FloatArray:
-    """Return the time, length and toll saved, the rise in tolls and in length, and the pairs with one side's path."""
+    """Return six sums for a band of origins, as (6, origins). `skims` and `trips` have the reference's first.
+
+    They are the minutes, length and tolls saved by the rule of half, the rise in total tolls and in total length, and
+    the number of pairs with trips that have a path on only one side.
+    """
     old_trips, new_trips = (table[band] for table in trips)
     both = old_trips + new_trips
     if not both.any():  # as with through trips, from nearly every zone

@@ -31,12 +31,12 @@ from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 
 
 class MeasureBenefits(Step):
-    """Compare a scenario with its reference. Each pair is the reference's and then the scenario's."""
+    """Measure a scenario's benefits and its account. Each tuple has the reference's inputs, then the scenario's."""
 
     households: tuple[HouseholdSideInputs, HouseholdSideInputs]
     totals: tuple[TotalInputs, TotalInputs]
-    roads: tuple[RoadSideInputs, RoadSideInputs] | None  # if they differ, and carry vehicles of no household
-    classes: Mapping[str, str]  # of each table of those vehicles
+    roads: tuple[RoadSideInputs, RoadSideInputs] | None  # if they differ, and carry non-household vehicles
+    classes: Mapping[str, str]  # the vehicle class of each table of those vehicles
     credited: list[str]  # the kinds of revenue whose rise goes back to households
     edited: list[str]  # the models that have other parameters on the two sides
     outside_costs: OutsideCosts
@@ -68,7 +68,7 @@ class MeasureBenefits(Step):
         if self.roads:
             vehicles = vehicle_gains(self.roads[0].load(work), self.roads[1].load(work), self.classes)
         benefits = benefits.with_vehicles(vehicles)
-        # Two loops that have ended at the very same traffic leave nothing open.
+        # If the two feedback loops have ended at the very same traffic, there is no error from convergence.
         error = self._convergence_error(work) if benefits.changes_any_trip else 0.0
         if abs(benefits.total) < error:
             work.context.warn(
@@ -85,7 +85,7 @@ class MeasureBenefits(Step):
         return benefits, account(benefits.by_purpose, rise, vehicles, self.outside_costs, others)
 
     def _convergence_error(self, work: Work) -> float:
-        """Return the dollars that the two loops' gaps leave open. Sides that share a loop have none."""
+        """Return the sum of both sides' errors from convergence, in dollars, or 0 if they share a feedback loop."""
         before, after = (totals.feedback for totals in self.totals)
         if before is None or after is None or before == after:
             return 0.0

@@ -16,13 +16,13 @@ Road = tuple[str, str]  # two nodes in sorted order, which stand for every link 
 
 
 def road_of(key: LinkKey) -> Road:
-    """Return the road that a link is a direction of."""
+    """Return a link's two nodes in sorted order, which are the same for both of its directions."""
     from_node, to_node = key[:2]
     return min(from_node, to_node), max(from_node, to_node)
 
 
 class CountSites:
-    """One column of counts, `source`, each taken over so many `hours`.
+    """The sites of the counts in one column of the links, `source`. Each count covers so many `hours`.
 
     A site is a row of the link table that has a count. The count of a two-way row is of both directions together.
     `rows`, `count`, `roads` and the labels in `groupings` are by site.
@@ -52,11 +52,11 @@ class CountSites:
             self.groupings[kind] = labels[label_of_row][is_counted]
 
     def sites(self, keys: Iterable[LinkKey]) -> IntArray:
-        """Return the site of each of some links, or -1."""
+        """Return the index of each link's count site, or -1 for a link with no count."""
         return np.array([self._site_of_key.get(key, -1) for key in keys], np.intp)
 
     def volumes(self, keys: Iterable[LinkKey], volume: FloatArray) -> FloatArray:
-        """Return the volume at each site, from that of some links."""
+        """Return the modelled volume at each site, by summing the `volume` of the links with these `keys`."""
         return np.bincount(self.sites(keys) + 1, volume, len(self.count) + 1)[1:]
 
     def compare(self, volume: FloatArray, chosen: BoolArray | slice = slice(None)) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A study's traffic counts, what the model has at their sites, and which of them no calibration has seen."""
+"""A study's traffic counts, the modelled volumes at their sites, and which counts are held out of calibration."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ class TrafficCounts:
 
     columns: Mapping[str, CountColumn]
     sites: Mapping[str, CountSites]
-    fitted_roads: frozenset[Road] = frozenset()  # those whose counts the fit may see
+    fitted_roads: frozenset[Road] = frozenset()  # the roads whose counts are used in calibration
 
     def are_held_out(self, roads: Iterable[Road]) -> BoolArray:
-        """Return whether each of some roads is one whose counts no fit has seen."""
+        """Return whether each road's counts are held out of calibration."""
         return np.array([road not in self.fitted_roads for road in roads], bool)
 
     def volumes(self, label: str, roads: Roads, flows: Mapping[str, FloatArray]) -> FloatArray:
@@ -37,7 +37,7 @@ class TrafficCounts:
         return volume
 
     def keys(self, label: str) -> dict[str, str]:
-        """Return what a column's rows in a comparison are labelled with."""
+        """Return the `period` and `vehicles` that label one column of counts in the table of comparisons."""
         return {"period": self.columns[label].period, "vehicles": label if self.columns[label].classes else ALL}
 
     def mark(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -69,7 +69,7 @@ class LinkCosts:
     fixed: FloatArray  # (classes, links): the cost that does not change with volume. Infinite where a class is barred
     pce: FloatArray  # by class: passenger-car equivalents
     priced: BoolArray  # by link: whether it charges its external delay as a toll
-    toll_weight: FloatArray  # by class: how many minutes it feels for each minute of that toll
+    toll_weight: FloatArray  # by class: generalised minutes for each minute of that toll
 
     @cached_property
     def _finite_fixed(self) -> FloatArray:
@@ -102,7 +102,7 @@ class LinkCosts:
         return slope
 
     def curvature(self, flows: FloatArray) -> FloatArray:
-        """Return the objective's second derivative on each link, which is the slope of its cost, by a difference."""
+        """Return the slope of each link's cost (the objective's second derivative), by a finite difference."""
         volume = self.pce @ flows
         nudge = 1e-6 * np.minimum(self.delay.capacity, 1e9)
         time, external = self.delay.at(volume)

@@ -36,7 +36,7 @@ class ClassTrips(Sequence[FloatArray]):
         return reduce(np.add, (table[:] for table in self._tables[class_index]))
 
     def summed(self, size: int, threads: int) -> "ClassTrips":
-        """Return the same trips with each sum made once, for trips that are read often. A table has `size` rows."""
+        """Return the trips with each class's (`size`, `size`) table summed once and kept, for repeated reading."""
 
         def total(tables: Sequence[Matrix]) -> Matrix:
             cells = np.empty((size, size), np.float32)
@@ -123,7 +123,7 @@ class PeriodNetwork:
         return router
 
     def costs(self, hours: float) -> LinkCosts:
-        """Return what the classes pay on links that carry `hours` times their hourly capacity."""
+        """Return each class's link cost functions, with capacities of `hours` times the hourly ones."""
         classes = list(self.classes.values())
         first_value_of_time = classes[0].value_of_time or 1
         toll_weight = [vehicle.toll_factor * first_value_of_time / (vehicle.value_of_time or 1) for vehicle in classes]
@@ -163,7 +163,10 @@ class PeriodNetwork:
     def used_paths(
         self, costs: LinkCosts, flows: FloatArray, class_index: int, trips: FloatArray
     ) -> list[tuple[float, FloatArray]]:
-        """Return weights and link costs, whose cheapest paths together stand for those of a class at equilibrium."""
+        """Return sets of shortest paths whose weighted mix stands for one class's routes at equilibrium.
+
+        Each set is given as its weight, and the link costs at which its paths are the cheapest. See `blend_paths`.
+        """
         cost = costs.at(flows)[class_index]
         if self.settings.route_choice.method != "shortest":
             return [(1.0, cost)]

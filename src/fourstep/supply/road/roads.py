@@ -37,7 +37,10 @@ Traffic = Mapping[str, PeriodTraffic]  # by period. One that is absent has the l
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """A network, and how traffic is assigned to it."""
+    """A scenario's road network with its assignment settings. It builds each period's network, and assigns trips.
+
+    `stated` has the settings as the user wrote them. `factors` are those fitted to traffic counts.
+    """
 
     network: NetworkByPeriod
     stated: AssignmentSettings
@@ -46,8 +49,8 @@ class Roads:
     # The classes whose value of time comes from the mode models, and not from the settings.
     valued_by_models: Mapping[str, VehicleClass] = field(default_factory=dict)
     factors: CountFactors = NO_FACTORS
-    negligible_trips: float = 0.0  # the vehicles between two zones that a warm start may disregard
-    routers: dict[str, Any] = field(default_factory=dict)  # which networks of one shape share
+    negligible_trips: float = 0.0  # the rounding of stored trips, in vehicles a pair. See `WarmStart.resolution`
+    routers: dict[str, Any] = field(default_factory=dict)  # a cache, so that networks with one graph share a router
     _periods: dict[Hashable, "PeriodNetwork"] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -96,7 +99,7 @@ class Roads:
         return network.attributes(network.costs(self.hours[period]), traffic[period].flows)["time"]
 
     def require_value_of_time(self, period: str) -> None:
-        """Refuse tolls that no class can weigh against time."""
+        """Raise an error if a period has tolls, but the classes have no value of time to turn them into minutes."""
         network = self.in_period(period)
         if np.isnan(network.dollars_a_minute) and (network.toll.any() or network.links.priced.any()):
             raise InputError(f"{ROADS_PLACE}: some links have a toll, so `classes` need a `value_of_time`")
@@ -104,7 +107,10 @@ class Roads:
     def assign(
         self, period: str, trips: Sequence[FloatArray], resume: PeriodTraffic | None = None, gap: float = 0
     ) -> "RoadAssignment":
-        """Return the equilibrium of each class's trips. A `gap` above that of the settings ends it sooner."""
+        """Assign each class's trips to equilibrium, starting from any earlier traffic in `resume`.
+
+        It stops at the relative `gap` or at that of the settings, whichever is larger.
+        """
         from fourstep.supply.road.assignment.methods import WarmStart, assign
 
         self.require_value_of_time(period)

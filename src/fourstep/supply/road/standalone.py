@@ -88,7 +88,11 @@ def assign(
     start: EarlierAssignment | None,
     threads: int,
 ) -> CommandResults:
-    """Assign trips to a network, and return the results. `document` has the settings, which messages call `source`."""
+    """Assign trips to a network, and return the results.
+
+    `document` has the settings as parsed from YAML, and `source` is their name in messages. `start` is an earlier
+    assignment to go on from.
+    """
     notes: list[Note] = []
     settings, links = _read_network(network, document, source, notes)
     wanted = {label for name, vehicle in settings.classes.items() for label in vehicle.vehicles or [name]} - {ALL}
@@ -167,7 +171,7 @@ def _ignores_tolls(period_network: PeriodNetwork) -> bool:
 
 
 def _demand_hash(period_network: PeriodNetwork, trips: GivenTrips) -> str:
-    """Return a hash of the trips and of where they may go. Flows carry the same trips as long as it is the same."""
+    """Return a hash of the trips, classes, turn bans and centroids. A warm start can keep its routes if it matches."""
     network = period_network.network
     vehicles = [vehicle.vehicles for vehicle in period_network.classes.values()]
     return digest(

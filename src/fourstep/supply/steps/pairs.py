@@ -28,10 +28,10 @@ class StoredSkim(Record):
 
 
 class PairInputs(Record):
-    """What some expressions need of the zone pairs.
+    """The stored zone variables and skims that some expressions over zone pairs use.
 
-    `skims` has the table of each skim that is the same for every mode. `path_skims` has those along a mode's path,
-    and those that traffic has moved.
+    `skims` has the table of each skim that is the same for every mode. `path_skims` has the skims along a mode's path,
+    and the congested ones.
     """
 
     exprs: list[Expr]
@@ -49,7 +49,7 @@ class PairInputs(Record):
         return Region(zones.ids, zones.columns(self.exprs), skims, work.threads)
 
     def load_made(self, work: Work) -> Region:
-        """Return the pairs for `check`, which comes before some paths are found. Those pairs have no such skims."""
+        """Return the pairs without the path skims that are not yet stored, for `check`, which runs before those."""
         made = {label: skim for label, skim in self.path_skims.items() if work.has(skim.table)}
         return replace(self, path_skims=made).load(work)
 
@@ -67,9 +67,9 @@ def zone_pairs(
     exprs: Iterable[Expr],
     stored_as: Callable[[PathSkim], StoredSkim | None] | None = None,
 ) -> PairInputs:
-    """Return what some expressions, already written out for the scenario, need of the pairs.
+    """Return the inputs that some expressions over zone pairs need. The scenario's variables are already substituted.
 
-    `stored_as` says where a path skim is stored. The step must work out any other itself.
+    `stored_as` says where a path skim is stored. If it gives None, or is not passed, the step must compute that skim.
     """
     exprs = list(exprs)
     named = names_in(exprs)

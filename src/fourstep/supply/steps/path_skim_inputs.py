@@ -1,4 +1,4 @@
-"""Reading all that the road skims along the modes' paths depend on."""
+"""The stored inputs of the road skims along each mode's path."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -18,7 +18,7 @@ from fourstep.supply.steps.pairs import PairInputs
 
 
 class BaselineInputs(Record):
-    """What a `SkimBaseline` is read from."""
+    """The stored results from which a `SkimBaseline` is loaded."""
 
     roads: RoadInputs
     files: Mapping[str, Result]
@@ -26,15 +26,16 @@ class BaselineInputs(Record):
     is_incremental: bool
 
     def load(self, work: Work, factors: CountFactors | None = None) -> SkimBaseline:
-        """Return the base, with the stored factors or those on trial."""
+        """Load the baseline. Trial `factors` replace the stored ones during a fit to counts."""
         roads = self.roads.load(work, factors)
         return SkimBaseline(roads, _filed(work, self.files), self.traffic.load(work, roads), self.is_incremental)
 
 
 class PathSkimInputs(Record):
-    """What a `RoadSkimmer` is read from. `routings` and `weights` are by mode and purpose.
+    """The settings and stored results from which a `RoadSkimmer` is loaded.
 
-    `timing` says when the `timed` purposes travel, and its models read the `pairs`.
+    `routings` and `weights` are by mode and purpose. `timing` gives the time of day of the `timed` purposes, and
+    `pairs` has the variables that its models use.
     """
 
     wanted: list[PathSkim]
@@ -51,7 +52,7 @@ class PathSkimInputs(Record):
     def load(
         self, work: Work, baseline: BaselineInputs | None = None, factors: CountFactors | None = None
     ) -> RoadSkimmer:
-        """Return the skimmer, with the stored factors or those on trial."""
+        """Load the skimmer. Trial `factors` replace the stored ones during a fit to counts."""
         timing = self.timing.load(work, factors) if self.timing else None
         day = TravelDay(timing, self.timed, self.home_based)
         rules = {}
@@ -71,7 +72,7 @@ class PathSkimInputs(Record):
         )
 
     def cost(self, size: StudySize) -> Cost:
-        """Return that of making the skims once."""
+        """Estimate the run time, memory and storage of making the skims once."""
         periods = len(self.timing.settings.periods) if self.timing else 1
         return Cost(size.sweep, (periods + 2) * len(self.skims), len(self.wanted))
 

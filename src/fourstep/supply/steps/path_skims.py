@@ -95,7 +95,10 @@ def _distinct(matrices: Mapping[str, Matrix], always: Mapping[str, Matrix]) -> t
 
 
 def plan_path_skims(plan: StudyPlan, step: SkimPaths | SkimTraffic) -> Result:
-    """Add a step with its parts, and return the table. Parts go by path, since a skim needs both directions."""
+    """Add a skim step and any parts of it to the plan, and return its table.
+
+    The work is split by routing and not by origin, since a skim needs both directions of each pair.
+    """
     by_path: dict[tuple[str | None, ...], list[PathSkim]] = {}
     for skim in step.skims.wanted:
         routing = step.skims.routings[skim.mode, skim.purpose]

@@ -27,7 +27,10 @@ from fourstep.survey.steps.observations import survey_inputs
 
 
 class Estimators(NamedTuple):
-    """The planners of a model file's estimation. They need the first skims, and so are passed in and not imported."""
+    """The functions that plan the estimation of a mode model and of a period model, given its file.
+
+    They are passed in because they need this module's first skims, so importing them would be circular.
+    """
 
     mode: Callable[[StudyPlan, str], Estimate[Model]]
     period: Callable[[StudyPlan, str], Estimate[Model]]
@@ -52,14 +55,17 @@ def routing_weights(
 
 
 def users_of(study: Study, vehicle_class: str) -> list[tuple[str, str]]:
-    """Return the modes and purposes whose utilities a class's paths reach."""
+    """Return the (mode, purpose) pairs whose utilities use skims along a vehicle class's paths."""
     paths = study.paths
     modes = [mode for mode in paths.driven if paths.class_of(mode) == vehicle_class]
     return [(mode, purpose) for purpose in paths.models for mode in modes if paths.used_by(mode, purpose)]
 
 
 def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
-    """Return the users of each class that states no value of time. One that no household drives has everyone's."""
+    """Return, for each class with no stated value of time, the (mode, purpose) pairs whose models give it one.
+
+    A class with no such users of its own, such as trucks, takes those of all classes.
+    """
     classes = study.config.roads.every_class if study.config.roads else {}
     everyone = [user for label in classes for user in users_of(study, label)]
     if not everyone:
@@ -72,7 +78,10 @@ def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
 def road_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, *, with_traffic: bool, fit: Result | None
 ) -> RoadInputs:
-    """Return a scenario's roads. Without traffic they lack what only assignment uses, and are shared more often."""
+    """Return the inputs of a scenario's roads. `fit` has any factors that were fitted to counts.
+
+    Unless `with_traffic`, they leave out what only assignment uses, so that more scenarios can share the same skims.
+    """
     roads = plan.study.config.roads
     users = {
         label: [routing_weights(plan, scenario, estimators, *user) for user in modes] if estimators else []
@@ -108,7 +117,7 @@ def _departure_models(study: Study) -> list[tuple[str, str]]:
 def timing_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, fit: Result | None
 ) -> TimingInputs | None:
-    """Return the time of day. Before estimation, a purpose with a model has the survey's shares."""
+    """Return the inputs of time of day. Without `estimators`, a purpose with a model has the survey's shares."""
     study = plan.study
     settings = study.config.time_of_day
     if settings is None:
@@ -158,14 +167,14 @@ def _wanted(study: Study, scenario: Scenario) -> set[PathSkim]:
 def path_skim_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, *, with_traffic: bool, fit: Result | None
 ) -> PathSkimInputs:
-    """Return what a scenario's path skims depend on. It has the base's too, so that the two can share a table."""
+    """Return the inputs of a scenario's path skims. The base's skims are wanted too, so that both can share a table."""
     study = plan.study
     config = study.config
     paths = study.paths
     asked = _wanted(study, scenario) | _wanted(study, study.base)
     if with_traffic:
         asked |= set(plain_skims(study).values())
-    # Only in traffic does the version as loaded differ from the plain one. The base's has a table of its own.
+    # The LOADED version differs from the plain one only with traffic. The OF_BASE version is in the base's table.
     wanted = sorted({skim if with_traffic and skim.version == LOADED else skim._replace(version="") for skim in asked})
     routings = {
         (mode, purpose): Routing(
@@ -209,7 +218,7 @@ def has_shares(study: Study, purpose: str) -> bool:
 
 
 def plain_skims(study: Study) -> dict[str, PathSkim]:
-    """Return the path that stands for each congested skim where no mode or purpose is known: the first car's."""
+    """Return the path skim that each congested skim means outside a mode's utility: a car's, for the first purpose."""
     purpose = next(iter(study.config.purposes))
     return {label: PathSkim(label, str(study.paths.car_for(label)), purpose) for label in study.paths.congested}
 

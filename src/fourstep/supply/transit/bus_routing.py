@@ -86,7 +86,10 @@ class BusRouter:
         return nodes
 
     def paths(self, ends: RideEnds) -> BusPaths:
-        """Return the link between each ride's nodes, or else the quickest path. A guess gets no long detour."""
+        """Return each ride's path: the link that joins its two nodes, or else the quickest path between them.
+
+        A ride with a snapped end is left unmatched if its path would be a long detour.
+        """
         start = self.nodes.get_indexer(pd.Index(ends.start))
         end = self.nodes.get_indexer(pd.Index(ends.end))
         matched = (start >= 0) & (end >= 0)

@@ -16,7 +16,7 @@ from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.system import TransitSystem
 
-Riders = Mapping[str, FloatArray]  # by period, those on board at each of the timetable's calls
+Riders = Mapping[str, FloatArray]  # by period, the riders on board at each of the timetable's calls
 TransitSkimsByPeriod = dict[str, dict[str, Matrix]]  # then by part of a trip, as (destinations, origins)
 _CALL = ["period", "feed", "line", "call"]
 
@@ -95,7 +95,7 @@ class TransitDay:
         return by_period
 
     def period_choices(self, skims: TransitSkimsByPeriod) -> PeriodChoices:
-        """Return which trips take another period than their own."""
+        """Return each pair's cheapest period, and whether trips of each other period move to it despite the penalty."""
         size = len(self.system.reach)
         least = np.full((size, size), np.inf, np.float32)
         best = np.zeros((size, size), np.uint8)
@@ -115,7 +115,11 @@ class TransitDay:
         chosen_lots: Mapping[str, Matrix],
         skims: TransitSkimsByPeriod,
     ) -> Iterator[tuple[str, FloatArray]]:
-        """Yield each period's trips as (destinations, origins), from the day's by purpose and mode."""
+        """Yield each period with its transit trips, as (destinations, origins).
+
+        `trips` has the day's production-attraction tables, by purpose and mode. They are split by the time-of-day
+        shares, and then moved as `period_choices` says. `chosen_lots` has each pair's park-and-ride lot.
+        """
         size = len(self.system.reach)
         by_direction = {}
         for purpose, by_mode in trips.items():

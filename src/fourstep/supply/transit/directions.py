@@ -22,7 +22,7 @@ def _heading(points: FloatArray) -> FloatArray:
 def directions(lines: pd.DataFrame, line: IntArray, points: FloatArray) -> Array:
     """Return each line's direction: as stated, or else that of the first line of its route that goes its way.
 
-    `line` and `points` have each call's line, and its point in space.
+    `line` has each call's line, and `points` its position from `cartesian_miles`, as (calls, 3).
     """
     labels = lines["direction"].to_numpy(object).copy()
     if not (labels == "").any():

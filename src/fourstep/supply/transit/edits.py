@@ -20,10 +20,11 @@ _POSITIVE = ("headway", "speed", "capacity")
 def edited(
     by_period: Mapping[str, pd.DataFrame], change: TransitChange, number: int, settings: TransitPathSettings
 ) -> dict[str, pd.DataFrame]:
-    """Return each period's lines after the change of this `number`.
+    """Return each period's lines after one `change`, which has this `number` in the scenario.
 
-    The lines have a `headway`, a `speed`, and a `scale` of their times. `where` sees the combined headway of all the
-    variants of a service. `set` sees and sets that of the chosen variants, which keep their mix.
+    The lines have a `headway`, a `speed`, and a `scale` on their run times. In `where`, `headway` is the combined
+    headway of all the variants of a service. In `set`, it is that of the chosen variants, which keep their shares of
+    the departures.
     """
     daily_frequency = pd.concat([1 / lines["headway"] for lines in by_period.values()], axis=1).sum(axis=1)
     result = dict(by_period)

@@ -32,7 +32,7 @@ def read_feeds(
 
 
 def require_priced(timetable: Timetable, priced: Mapping[str, list[str]]) -> None:
-    """Refuse a fare for a route or an operator that there is not."""
+    """Refuse a fare that names an unknown route or operator. `priced` has the names under "route" and "operator"."""
     problems = Problems()
     for kind, labels in priced.items():
         problems.known(f"fare.by_{kind}", kind, labels, timetable.lines[kind])

@@ -22,5 +22,5 @@ def lines_table(lines: pd.DataFrame) -> Table:
 
 
 def holds(lines: pd.DataFrame, condition: str) -> BoolArray:
-    """Return the lines for which a condition holds. On a blank, as of a line that does not run, it does not."""
+    """Return whether a condition holds for each line. A blank, such as the headway of an idle line, counts as false."""
     return np.nan_to_num(lines_table(lines).evaluate(condition)).astype(bool)

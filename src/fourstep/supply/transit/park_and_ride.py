@@ -17,13 +17,13 @@ ONWARD_COST = "(cost)"  # the generalised minutes of the ride from a lot
 
 
 def lot_column(purpose: str) -> str:
-    """Return the name of the skim that has each pair's lot, by its position."""
+    """Return the name of the skim that holds the index of each zone pair's chosen lot."""
     return PathSkim(LOT, TRANSIT, purpose).name
 
 
 @dataclass(frozen=True)
 class Lots:
-    """The `lots` of a `mode` of park-and-ride. Its riders come in vehicles of the mode `car`, `occupancy` to each."""
+    """The park-and-ride `lots`, and the `mode` that uses them. Its riders drive as `car`, `occupancy` to a vehicle."""
 
     mode: str
     car: str
@@ -39,13 +39,13 @@ class Lots:
         return zones
 
     def by_origin(self, chosen: FloatArray, trips: FloatArray) -> FloatArray:
-        """Return trips as (origins, lots), given each pair's `chosen` lot."""
+        """Sum the trips to (origins, lots). `trips` and each pair's `chosen` lot are (origins, destinations)."""
         origin, destination = np.nonzero((trips > 0) & np.isfinite(chosen))
         cell = origin * len(self.lots) + chosen[origin, destination].astype(int)
         return np.bincount(cell, trips[origin, destination], len(trips) * len(self.lots)).reshape(len(trips), -1)
 
     def by_destination(self, chosen: FloatArray, trips: FloatArray) -> FloatArray:
-        """Return the same as (destinations, lots)."""
+        """Sum the trips to (destinations, lots), from the same arguments as `by_origin`."""
         return self.by_origin(chosen.T, trips.T)
 
 
@@ -53,16 +53,17 @@ class Lots:
 class Drives:
     """The skims of park-and-ride, as expressions."""
 
-    to_lot: Mapping[str, Mapping[str, Expr]]  # of the drive, by purpose. That named LOT is its cost.
-    onward: Mapping[str, Expr]  # of the ride
+    to_lot: Mapping[str, Mapping[str, Expr]]  # the drive's skims, by purpose and name. LOT names its cost
+    onward: Mapping[str, Expr]  # the skims of the transit ride from the lot
     region: Region  # with the road skims that the drives name
 
     def skims(
         self, lots: Lots, from_lots: Mapping[str, Mapping[str, FloatArray]], road_skims: Mapping[str, Matrix]
     ) -> Iterator[tuple[str, Matrix]]:
-        """Yield each skim through each pair's best lot. `from_lots` has the rides' by purpose, as (lots, zones).
+        """Yield the name and matrix of each park-and-ride skim, by way of each zone pair's best lot.
 
-        A trip keeps to one lot all day, so it takes that which is best over both of its directions.
+        `from_lots` has the skims of the transit ride, by purpose and name, as (lots, zones). A trip keeps to one lot
+        all day, so it takes the lot that is best over both of its directions.
         """
         region = self.region.with_skims(road_skims)
         lot_zones = lots.zones(region.ids)

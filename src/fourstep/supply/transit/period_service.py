@@ -40,7 +40,10 @@ class PeriodService:
         return Crowding(self.places, settings.alpha, settings.beta) if settings else None
 
     def part_weights(self, riders: FloatArray | None = None) -> dict[str, PartWeights]:
-        """Return the weights of each part that a skim can be made of. With `riders` by call, they include crowding."""
+        """Return the weights that define each basic skim, such as `cost`, `wait` or `fare`.
+
+        Given the `riders` on board at each call, they include crowding.
+        """
         settings = self.settings
         weights = settings.weights
         kind_of_call = self.lines["kind"].to_numpy()[self.network.calls.line]

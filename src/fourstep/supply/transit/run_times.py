@@ -53,10 +53,10 @@ class _RoadPaths(NamedTuple):
 class RunTimes:
     """The times and lengths of a timetable's rides.
 
-    `stop_points` has each stop's point in space. The lines that `may_follow_traffic` are put on the `roads`, as are
-    the rides that have no time of their own. `mile` is a mile in the study's unit of length.
+    `stop_points` is (stops, 3), from `cartesian_miles`. The lines that `may_follow_traffic` are routed on the `roads`,
+    as are the rides that have no time of their own. `mile` is a mile in the study's unit of length.
 
-    Of its attributes, `points` has each call's point in space, and `miles` each ride's length in the study's unit.
+    Of its attributes, `points` has each call's position, and `miles` each ride's length in the study's unit.
     """
 
     def __init__(
@@ -108,7 +108,7 @@ class RunTimes:
         return np.maximum(minutes, 0)
 
     def in_base(self, period: str, on_roads: BoolArray) -> FloatArray:
-        """Return each ride's minutes as the base's results have them, or would have if the line ran there."""
+        """Return each ride's minutes in the base's traffic. That includes new lines, as if they ran in the base."""
         stated = self.minutes(period, on_roads, LinkTimes())
         is_scheduled = ~np.isnan(self._scheduled(period))
         if self.roads is None or self.roads.is_incremental or is_scheduled.all():
@@ -126,7 +126,7 @@ class RunTimes:
         return np.asarray(self.timetable.lines["line"].iloc[rows].unique())
 
     def unmatched_share(self, period: str) -> float:
-        """Return the share of the rides that should follow traffic, and that lie on no link."""
+        """Return the share of the rides that should follow traffic for which no path on the roads was found."""
         if self.roads is None or not self._may_follow.any():
             return 0.0
         return float(np.mean(~self._road_paths(period).scenario.matched[self._may_follow]))
@@ -166,7 +166,7 @@ class RunTimes:
             is_no_quicker = rerouted.minutes(stated_times) >= scenario.minutes(stated_times) - 1e-9
             is_quicker = rerouted.matched & ~is_no_quicker
             scenario = scenario.replaced(is_quicker, rerouted)
-            # A timetable that was made for a new road has no time on the old ones to move from.
+            # A new line's timetable already allows for a new, quicker road, so no change from the old roads is added.
             base = base._replace(matched=base.matched & (is_unscheduled | ~is_quicker))
 
         needs_path = is_unscheduled | (base.matched & ~ends.is_guess)

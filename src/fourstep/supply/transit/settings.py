@@ -20,7 +20,7 @@ EVERY_PERIOD = "*"
 VehicleKind = Literal["bus", "tram", "metro", "rail", "ferry", "other"]
 # The default capacity of each kind of vehicle, in riders.
 DEFAULT_CAPACITY: dict[str, float] = {"bus": 70, "tram": 200, "metro": 900, "rail": 700, "ferry": 300, "other": 100}
-# What a skim can be made of. The main parts are always in the skims of `fourstep transit`.
+# The parts of a trip that a skim's expression can name. `fourstep transit` always writes the main parts.
 MAIN_PARTS = ("cost", "in_vehicle", "wait", "walk", "boardings", "fare")
 PARTS = (*MAIN_PARTS, "minutes", "crowding", "length", *(f"in_{kind}" for kind in DEFAULT_CAPACITY), "reach")
 _EDITABLE = ("headway", "speed", "fare", "transfer_fare", "capacity", "on_roads")
@@ -153,7 +153,9 @@ class Boardings(Source):
 class TransitPathSettings(Section):
     """The settings of transit that a study shares with `fourstep transit`.
 
-    With a `value_of_time`, in money an hour, fares count in the choice of path.
+    The wait is `wait_factor` times the combined headway, and each boarding adds `boarding_penalty` minutes. With a
+    `value_of_time`, in money an hour, fares count in the choice of path. `on_roads` is a condition on the lines whose
+    times follow road traffic. `operating_cost` is in money a vehicle-hour.
     """
 
     feeds: Annotated[list[Feed], BeforeValidator(_as_list)] = []
@@ -226,7 +228,7 @@ class Transit(TransitPathSettings):
     """A study's settings of transit.
 
     The trips of the `modes` are loaded. `hours` replace a period's own, where service runs in only a part of it.
-    A rider who takes a period that is not the wanted one counts `other_period` minutes of waiting.
+    A rider may move to a period with better service, at a penalty of `other_period` minutes of waiting.
     """
 
     modes: Codes = []

@@ -20,7 +20,7 @@ from fourstep.supply.transit.settings import TRANSIT
 
 @dataclass(frozen=True)
 class TransitSkims:
-    """Transit's level of service at some traffic, with some riders on board."""
+    """Transit's services and skims, at one state of road traffic and crowding."""
 
     services: Mapping[str, PeriodService]
     by_period: TransitSkimsByPeriod
@@ -28,6 +28,8 @@ class TransitSkims:
 
 
 class _Searched(NamedTuple):
+    """The cached result of the last path search, with the `state` of each period's service that it was made for."""
+
     state: list[Hashable]
     by_period: TransitSkimsByPeriod
     on_foot: dict[str, Matrix]
@@ -35,7 +37,10 @@ class _Searched(NamedTuple):
 
 
 class TransitSkimmer:
-    """Makes `skims`, which are expressions of a trip's parts. It searches again only if a service has changed."""
+    """Computes each purpose's transit skims. It repeats the path search only if a period's service has changed.
+
+    `skims` are expressions of a trip's parts, such as `wait` and `fare`. `drives` adds those of park-and-ride.
+    """
 
     def __init__(self, day: TransitDay, skims: Mapping[str, Expr], drives: Drives | None = None) -> None:
         self.day = day
@@ -73,7 +78,7 @@ class TransitSkimmer:
                     mean = weighted_skim(between_zones, list(shares[:, ::-1]), self.day.threads)
                     searched.on_foot[PathSkim(label, TRANSIT, purpose).name] = spilled(mean)
                     del between_zones
-            del values  # before the next are made
+            del values  # frees the memory before the next skim is made
         return searched
 
     def _in_each_period(self, expr: Expr, by_period: TransitSkimsByPeriod, choices: PeriodChoices) -> list[FloatArray]:

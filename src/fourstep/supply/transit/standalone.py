@@ -75,8 +75,8 @@ def transit(
 ) -> CommandResults:
     """Skim one period's transit, load any trips, and return the results.
 
-    `document` has the settings, which messages call `source`. `hidden` is the start of any paths that are not the
-    user's own, which notes leave out.
+    `document` has the settings as parsed from YAML, and `source` is their name in messages. `hidden` is a prefix to
+    strip from file paths in notes, for a folder that is not the user's own.
     """
     notes: list[Note] = []
     settings = _settings_with_flags(document, source, feeds, date)

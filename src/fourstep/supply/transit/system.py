@@ -21,7 +21,7 @@ from fourstep.supply.transit.settings import DEFAULT_CAPACITY, Lot, TransitChang
 from fourstep.supply.transit.walk_access import StopAccess, miles_to, transfer_walks
 from fourstep.units import Units
 
-# Beyond these there is a warning.
+# Thresholds for warnings.
 _MOST_UNMATCHED = 0.1  # the share of the buses' rides that lie on no road
 _FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
 
@@ -29,7 +29,7 @@ _FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
 class TransitSystem:
     """The timetable with a scenario's changes, its run times, and the walks to its stops.
 
-    `points` stand for the zones' ground, with their `zone`, `lon` and `lat`. `nodes` has the road nodes' coordinates.
+    `points` are spread over the zones, each with its `zone`, `lon` and `lat`. `nodes` has the road nodes' coordinates.
     `changes` are by their number in the scenario. `lots` has each park-and-ride lot with the position of its zone. The
     lots are numbered after the zones, as more places that trips start from.
 
@@ -101,7 +101,7 @@ class TransitSystem:
         return {period: with_transfer_fares(table, self.settings.fare) for period, table in by_period.items()}
 
     def _lines_in(self, period: str, lines: pd.DataFrame) -> pd.DataFrame:
-        """Return the lines with one period's `headway` and `speed`, and the `scale` of their times that edits move."""
+        """Return the lines with one period's `headway` and `speed`, and a `scale` on run times for edits to change."""
         line = self.timetable.calls["line"]
         minutes = self.run_times.in_base(period, lines["on_roads"].to_numpy()) + self._dwell(period)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -217,7 +217,7 @@ class TransitSystem:
         )
 
     def _calls(self, period: str, times: LinkTimes, rows: IntArray, line_numbers: IntArray) -> Calls:
-        """Return the calls in these `rows` of the timetable. A ride takes in the nodes that it only passes.
+        """Return the calls in these `rows` of the timetable. A ride includes the nodes that it passes nonstop.
 
         `line_numbers` has each line's number among those that run.
         """

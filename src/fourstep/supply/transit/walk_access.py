@@ -1,4 +1,4 @@
-"""The walks between zones and stops, and between stops. Points are in space, as `in_space` gives them, in miles."""
+"""The walks between zones and stops, and between stops. Points are (places, 3) in miles, from `cartesian_miles`."""
 
 import numpy as np
 import pandas as pd

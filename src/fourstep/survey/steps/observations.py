@@ -37,7 +37,7 @@ def survey_inputs(plan: StudyPlan) -> SurveyInputs | None:
 
 
 def _hours(config: Config) -> list[Formula]:
-    """Return the survey's times of day that are used. None is, if every purpose has stated factors."""
+    """Return the formulas of the survey's times of day that are used: none if all purposes have stated factors."""
     timing = config.time_of_day
     if timing is None or config.purposes.keys() <= timing.factors.keys():
         return []

@@ -18,8 +18,8 @@ class ReadSurvey(Step):
     purposes: Mapping[str, tuple[str, bool]]
     dimensions: Mapping[str, Mapping[str, str]]
     zones: ZoneInputs
-    hours: list[Formula]  # the times of day that are used
-    driven: list[str]  # the modes whose trips must have those in range
+    hours: list[Formula]  # the formulas of the trips' times of day that the study uses
+    driven: list[str]  # the modes whose trips' times of day are checked
 
     is_early = True
 

@@ -47,7 +47,7 @@ def plan_zones(plan: StudyPlan, scenario: Scenario) -> ReadZones:
 
 @planned
 def zone_table(plan: StudyPlan, step: ReadZones) -> Table:
-    """Return the table that a step will read, for the plan to look at."""
+    """Read the table of a `ReadZones` step while planning. A scenario's must have the same zones as the base's."""
     table = read_zone_table(step.settings, plan.study.config.units, [])
     base_step = plan_zones(plan, plan.study.base)
     if step is base_step:
@@ -62,7 +62,7 @@ def zone_table(plan: StudyPlan, step: ReadZones) -> Table:
 
 
 def size_of(plan: StudyPlan) -> StudySize:
-    """Return how large the study is. Each attribute of travellers is taken to double its segments, up to a point."""
+    """Estimate the study's size. Each traveller attribute that is used is taken to double the segments, up to a cap."""
     config = plan.study.config
     zones = len(zone_table(plan, plan_zones(plan, plan.study.base)))
     stated = prod(map(len, config.segments.values()))
@@ -72,7 +72,7 @@ def size_of(plan: StudyPlan) -> StudySize:
 
 
 class ZoneInputs(Record):
-    """What `ZoneVariables` are read from."""
+    """The stored zone table and the variables' expressions, from which `ZoneVariables` are loaded."""
 
     table: Result
     variables: Mapping[str, Expr]
@@ -83,7 +83,10 @@ class ZoneInputs(Record):
 
 
 def zone_inputs(plan: StudyPlan, scenario: Scenario, variables: Iterable[Expr | str]) -> ZoneInputs:
-    """Return some variables in a scenario. Its own zone file is an input only if a column that they use differs."""
+    """Return the inputs of some zone variables in a scenario.
+
+    They use the base's zone table, unless a column that the variables need differs in the scenario's own.
+    """
     labels = sorted(names_in(map(in_lower_case, variables)))
     exprs = {label: scenario.zone_variables.get(label, name(label)) for label in labels}
     step = plan_zones(plan, plan.study.base)
@@ -100,7 +103,7 @@ def _is_same_column(first: Table, second: Table, column: str) -> bool:
 
 
 def zone_ids(plan: StudyPlan) -> ZoneInputs:
-    """Return the zones with no variable."""
+    """Return the inputs for a step that needs only the zones' ids."""
     return zone_inputs(plan, plan.study.base, [])
 
 

@@ -6,7 +6,7 @@ from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_in_place
 from fourstep.supply.road.assignment.simplex import minimise_over_simplices
 
-# How many loadings are kept.
+# Limits on the number of loadings that are kept: for each group of origins, and over all classes and groups.
 _MOST_PER_GROUP = 32
 _FEWEST_PER_GROUP = 4
 _MOST_IN_ALL = 768
@@ -17,11 +17,12 @@ _BUCKET_RANGE = (1024, 8192)
 
 
 class Loadings:
-    """The loadings that simplicial decomposition keeps, with their weights.
+    """The all-or-nothing loadings that simplicial decomposition keeps, with the weight of each in the link flows.
 
-    `like` is any loading, as (classes, groups, 1 + selections, links), and `pce` has each class's passenger-car
-    equivalent. `start` is either such a loading, or flows as (1 + selections, classes, links). The origins of flows are
-    not known, so they have one weight for the whole class, and its groups share the rest.
+    - `like`: any loading, as (classes, groups of origins, 1 + selections, links). Only its shape and dtype are used.
+    - `pce`: each class's passenger-car equivalent.
+    - `start`: the first solution. It is such a loading, or else flows as (1 + selections, classes, links). Flows are
+      not split by origin, so a class's flows have one weight, and each of its groups divides the remaining weight.
 
     Each loading of one group is a row of `_store`, which is (rows, 1 + selections, links). Every group has a fixed
     block of rows. After those come each class's starting flows, and then each class's newest loading of all its groups.
@@ -73,14 +74,14 @@ class Loadings:
         return freed
 
     def newton_weights(self, cost: FloatArray, curvature: FloatArray) -> FloatArray:
-        """Return the weights that would be best if link costs kept their present slope.
+        """Return the loadings' weights after a Newton step: the best if link costs were linear in volume.
 
-        `cost` is (classes, links), and `curvature` is that slope on each link.
+        `cost` is (classes, links). `curvature` is (links,), the slope of each link's cost with its volume.
         """
         classes = len(self._pce)
         sizes = [len(rows) for rows in self._kept]
         rows = np.concatenate([*self._kept, self._start_rows]).astype(np.intp)
-        # Each is measured from its group's newest, or rounding would swamp their small differences.
+        # Each loading is measured from its group's newest, or rounding would swamp their small differences.
         newest = np.repeat([kept[-1] for kept in self._kept], sizes)
         bases = np.concatenate([newest, self._start_rows + classes])
         gradient, hessian = self._derivatives(rows, bases, cost, curvature)
@@ -95,7 +96,7 @@ class Loadings:
     def _derivatives(
         self, rows: IntArray, bases: IntArray, cost: FloatArray, curvature: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Return the objective's gradient and Hessian, for moving weight to each of some rows from its base."""
+        """Return the objective's gradient and Hessian, for moving weight to each of the `rows` from its base."""
         dtype = self._store.dtype
         class_of_row = self._class_of_row[rows]
         finite_cost = np.where(np.isinf(cost), 0, cost).astype(dtype)
@@ -108,7 +109,7 @@ class Loadings:
         return gradient * pce, sketch @ sketch.T * np.outer(pce, pce)
 
     def flows(self, weights: FloatArray) -> FloatArray:
-        """Return the mix with some weights, as (1 + selections, classes, links)."""
+        """Return the weighted sum of the loadings, as (1 + selections, classes, links)."""
         _, layers, links = self._store.shape
         flows = np.zeros((layers, len(self._pce), links))
         _add_weighted(self._store, weights, self._class_of_row, flows)
@@ -130,7 +131,7 @@ def _sum_differences(
     gradient: FloatArray,
     sketch: FloatArray,
 ) -> None:
-    """Take each row's volumes less its base's. Add their cost to `gradient`, and them times `scale` to `sketch`."""
+    """Sum each row's difference in volume from its base: times `cost` into `gradient`, times `scale` into `sketch`."""
     buckets = sketch.shape[1]
     for j in range(len(rows)):
         if rows[j] == bases[j]:

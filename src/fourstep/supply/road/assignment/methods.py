@@ -26,8 +26,8 @@ class WarmStart(NamedTuple):
     """An earlier assignment on the same links, from which another can start.
 
     `flows` is (classes, links). `trips` has each class's trip table, if the trips that made the flows are known.
-    `resolution` is the vehicles in one rounding step of those trips, or of the trips to be assigned.
-    It is 0 if both are exact.
+    `resolution` is the precision, in vehicles, to which those trips or the new ones were rounded in storage. It is 0 if
+    neither was rounded.
     """
 
     flows: FloatArray
@@ -61,8 +61,8 @@ class RoadAssignment:
     def cost_error(self, demand_gap: float) -> float:
         """Return the dollars by which the total cost of all vehicles may differ from that at the true equilibrium.
 
-        One part is what they could still save by changing route. The other is the external delay of the trips that have
-        yet to settle, which are the share `demand_gap` of all.
+        It has two parts. One is what drivers could still save by changing route. The other is the delay imposed on
+        others by the trips that feedback has not yet converged on, which are the share `demand_gap` of all trips.
         """
         costs = self.costs
         flows = self.flows
@@ -83,9 +83,10 @@ def assign(
     progress: Progress,
     gap: float = 0,
 ) -> RoadAssignment:
-    """Return the equilibrium of each class's trips, on links that carry `hours` times their hourly capacity.
+    """Assign one period's trips to equilibrium.
 
-    A `gap` above that of the settings ends it sooner.
+    `trips` has each class's vehicles as (origins, destinations). Links carry `hours` times their hourly capacity. It
+    stops at the relative `gap` or at that of the settings, whichever is larger.
     """
     settings = period_network.settings
     gap = max(gap, settings.gap)
@@ -113,8 +114,9 @@ def _starting_flows(
 ) -> FloatArray:
     """Return the loading or the flows from which a user equilibrium starts.
 
-    If the earlier flows can be reused, this keeps their spread over routes, and puts the change in trips on the
-    cheapest ones. Where that would take a link below 0, only a part of the spread is kept.
+    If the earlier flows can be reused, the trips keep their routes, and the change in trips goes on the cheapest
+    routes. Where that would take a link below 0, the flows are moved toward the all-or-nothing loading until it does
+    not.
     """
     if start is None:
         return load(costs.at_free_flow())

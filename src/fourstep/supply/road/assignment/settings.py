@@ -57,7 +57,16 @@ class ObservedRoutes(Source):
 
 
 class RouteChoice(Section):
-    """How drivers choose routes: the shortest, or by one of the stochastic models."""
+    """How drivers choose routes: the shortest, or by one of the stochastic models.
+
+    - `theta`: the disutility of a minute, in `dial` and the logit methods.
+    - `beta` and `gamma`: the weight of the overlap term, and the power in C-logit's commonality factor.
+    - `variance`, `draws` and `seed`: probit's link errors. Their variance is `variance` times the link's free time.
+    - `routes`, `labels` and `penalty`: how choice sets are listed. A set has the best route by each label, and is
+      filled up to `routes` by raising the cost of the last route's links by the share `penalty`.
+    - `considered`: the utility, in a binary logit, of knowing a route at all.
+    - `observed`: observed routes, for which `fourstep assign` writes choice sets to estimate on.
+    """
 
     method: Literal["shortest", "dial", "probit", "logit", "c_logit", "path_size"] = "shortest"
     theta: PositiveFloat = 0.2
@@ -95,7 +104,11 @@ class RouteChoice(Section):
 
 
 class AssignmentSettings(Section):
-    """The settings of road assignment that a study and `fourstep assign` share."""
+    """The settings of road assignment that a study and `fourstep assign` share.
+
+    `gap` is the relative gap to reach. `select` names conditions on links, for select-link analysis. Counts are
+    compared by `screenline`, by each column in `count_groups`, and by size, with the breaks in `volume_groups`.
+    """
 
     classes: dict[Name, VehicleClass] = {}
     gap: float = pydantic.Field(1e-3, gt=0, lt=1)
@@ -113,7 +126,7 @@ class AssignmentSettings(Section):
         return self.classes or {ALL: VehicleClass()}
 
     def in_units(self, units: Units, place: str, notes: list[Note]) -> Self:
-        """Return the settings with each class's cost of running turned into one for the study's unit of length."""
+        """Return the settings with each class's running cost converted to the study's unit of length."""
         classes = dict(self.classes)
         other_unit = "km" if units.length == "mile" else "mile"
         for label, vehicle in self.classes.items():
@@ -153,8 +166,8 @@ DirectionShares = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeVal
 class FedSkim(Section):
     """A skim that feedback updates.
 
-    `of` says what it measures. Outside a mode's utility, it follows the paths of `vehicle_class`. `periods` is
-    accepted, but only gets a note.
+    `of` says what it measures. Outside a mode's utility, it follows the paths of the vehicle `class`. `periods` has no
+    effect: it is accepted with a note.
     """
 
     of: Literal["time", "length", "toll"]
@@ -176,7 +189,10 @@ class FedSkim(Section):
 class FeedbackSettings(Section):
     """The settings of the loop between demand and assignment.
 
-    `skims` need name only those that come from files, or whose link expression does not say what they measure.
+    `skims` need name only those that come from files, or whose link expression does not say what they measure. `start`
+    chooses the base's first link times. With `incremental`, travellers see the stored skims plus the modelled change
+    from the base. `by_default` says whether a scenario loops unless it states otherwise. The loop ends when the
+    assigned and the demanded vehicles differ by less than the share `gap`.
     """
 
     skims: dict[str, FedSkim] = {}
@@ -209,14 +225,14 @@ class RoadSettings(AssignmentSettings):
     @pydantic.field_validator("classes", mode="before")
     @classmethod
     def _without_blanks(cls, classes: object) -> object:
-        """Settings that are laid over a study's can take a class away, by leaving it empty."""
+        """Drop the classes that are left empty, which is how settings laid over a study's remove a class."""
         if isinstance(classes, Mapping) and any(classes.values()):
             return {label: vehicle for label, vehicle in classes.items() if vehicle is not None}
         return classes
 
     @property
     def every_count(self) -> dict[str, CountColumn]:
-        """The periods' own counts, and then the others. One that is named for a period is of that period."""
+        """All columns of counts: those under `periods`, then `counts`. One with a period's name counts that period."""
         columns = {}
         for label, period in self.periods.items():
             if period.counts:

@@ -12,12 +12,11 @@ _SETTLED = 1e-3  # a sweep that gains no more than this share of the gain so far
 def minimise_over_simplices(
     hessian: FloatArray, gradient: FloatArray, weights: FloatArray, first: IntArray, shared: IntArray
 ) -> FloatArray:
-    """Return the weights that minimise a quadratic, from its `gradient` at the present `weights`.
+    """Return the weights that minimise a quadratic, given its `hessian`, and its `gradient` at the present `weights`.
 
     Group g has the weights from `first[g]` up to `first[g + 1]`. Unless `shared[g]` is -1, it also has the weight at
-    that index, as other groups may. Shared weights come last.
-
-    Each move takes weight from one member of a group to its cheapest (Gauss-Seidel).
+    that index, which several groups may have in common. Shared weights come last. Each move shifts weight from one
+    member of a group to the member with the least gradient (Gauss-Seidel).
     """
     best = weights.copy()
     scratch = np.empty((2, len(weights)))

@@ -117,9 +117,10 @@ class _TripEnds(NamedTuple):
 def totals_and_unassigned(
     assignment: RoadAssignment, place: str, notes: list[Note]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the totals by class, and by zone the trips that have no path. Check that all other trips were loaded.
+    """Return two tables: the totals by class, and the trips that have no path, by class and zone.
 
-    Trips with no path, and a failure to converge, are added to `notes` about some `place`.
+    It checks that all other trips were loaded. Trips with no path, and a failure to converge, are added to `notes`,
+    with `place` as their subject.
     """
     period_network = assignment.period_network
     link_costs = assignment.costs.at(assignment.flows)
@@ -167,7 +168,7 @@ def _without_path(period_network: PeriodNetwork, cost: FloatArray, trips: FloatA
 
 
 def _check_conservation(network: RoadNetwork, flows: FloatArray, ends: _TripEnds, unassigned: _TripEnds) -> None:
-    """Raise an error unless one class's flow into each node, less that out of it, is the net trips that end there."""
+    """Raise an error unless, at each node, one class's inflow less its outflow equals arrivals less departures."""
     on_links = flows[: len(network.head)]
     inflow = np.bincount(network.head, on_links, len(network.nodes))
     outflow = np.bincount(network.tail, on_links, len(network.nodes))
@@ -223,5 +224,5 @@ def resumable_links(assignment: RoadAssignment) -> pd.DataFrame:
 
 
 def with_turns(links: pd.DataFrame, turns: pd.DataFrame) -> pd.DataFrame:
-    """Return the same from the two tables."""
+    """Join the tables of links and of turns into one, from which another assignment can start."""
     return pd.concat([links, turns.astype({"via_node": "str"})], ignore_index=True) if len(turns) else links

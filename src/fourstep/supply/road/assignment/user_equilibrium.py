@@ -17,7 +17,7 @@ from fourstep.supply.road.delay_function import LinkCosts
 Loading = Callable[[int, FloatArray], FloatArray]
 # From all classes' link costs, to flows as (classes, groups of origins, 1 + selections, links).
 GroupLoading = Callable[[FloatArray], FloatArray]
-# Is told each iteration's number and gap.
+# A callback that gets each iteration's number and gap.
 Progress = Callable[[int, float], None]
 
 
@@ -36,7 +36,7 @@ def load_classes(load: Loading, costs: FloatArray) -> FloatArray:
 
 
 def sum_groups(loading: FloatArray) -> FloatArray:
-    """Return the flows of a loading by groups of origins, as (1 + selections, classes, links)."""
+    """Sum a loading over its groups of origins, giving flows as (1 + selections, classes, links)."""
     return np.asarray(loading.sum(axis=1, dtype=float).swapaxes(0, 1))
 
 

@@ -1,4 +1,4 @@
-"""The road network as a scenario leaves it, in each period of the day."""
+"""A scenario's road network, with its changes applied, in each period of the day."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import nullcontext

@@ -12,9 +12,10 @@ from fourstep.table.cells import id_keys
 
 
 def centroid_ids(zones: Array, named: Array | None, stations: Iterable[object], gmns: Gmns | None) -> list[str]:
-    """Return the id of each zone's node, and then those of the external `stations`.
+    """Return the id of each zone's centroid node, followed by the nodes of the external `stations`.
 
-    A zone's node is in `named`. Or else it is the one that GMNS gives the zone, or has the zone's own id.
+    `named` has the zones' nodes, if the study states them. Otherwise a zone's node is the one that GMNS gives it, or
+    else the node with the zone's own id.
     """
     ids = id_keys(zones if named is None else named)
     if named is None and gmns and gmns.nodes:

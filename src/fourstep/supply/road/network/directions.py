@@ -29,7 +29,7 @@ def are_twinned(table: Table, columns: Iterable[str]) -> bool:
 
 
 def stated_directions(table: Table) -> tuple[str, FloatArray] | None:
-    """Return the column that is 1 for a link from A to B, -1 for one from B to A and 0 for both, with its values."""
+    """Return the name and values of the direction column, if any: 1 is A to B, -1 is B to A, and 0 is both ways."""
     for name in ("direction", "dir"):
         column = table.find(name)
         if not column:

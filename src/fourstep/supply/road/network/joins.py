@@ -25,7 +25,7 @@ class Join:
     rows: Mapping[tuple[str, ...], int]  # the row for each combination of the keys' values
     columns: Mapping[str, Array]
     missing: float | str | None  # what a link with no row gets. With None, such a link is an error
-    where: str = "1"  # the condition on the links that it is for
+    where: str = "1"  # a condition that chooses the links to which the join applies
     ambiguous: Collection[int] = ()  # the rows whose keys are repeated with other values
 
     def matching_rows(self, links: Table) -> IntArray:
@@ -44,7 +44,7 @@ class Join:
         return values
 
     def require_rows(self, links: Table) -> None:
-        """Refuse the links that have rows which disagree, or that have none and no `missing` to take its place."""
+        """Refuse links that match several rows with different values, or that match none when `missing` is not set."""
         rows = self.matching_rows(links)
         lacks_row = (rows < 0) & links.holds(self.where)
         if (rows < 0).all():
@@ -58,7 +58,7 @@ class Join:
         links.refuse(bad, f"{self.source} has {cause} for {' and '.join(self.keys)} = {listing(keys)}", remedy)
 
     def check_directions(self, links: Table, runs_backward: BoolArray, ends: tuple[str, str]) -> Iterator[Note]:
-        """Refuse, or warn of, the links whose way back should have another value.
+        """Refuse, or warn of, two-way links whose reverse direction would look up a different value.
 
         A row of the links gets one value for both of its directions. `ends` names the columns of its two nodes.
         """
@@ -107,7 +107,7 @@ def _join_from_file(settings: LinkJoin, notes: list[Note]) -> Join:
     rows: dict[tuple[str, ...], int] = {}
     for row, key in enumerate(keys):
         rows.setdefault(key, row)
-    first_row = np.array([rows[key] for key in keys], np.intp)  # of those that have each row's key
+    first_row = np.array([rows[key] for key in keys], np.intp)  # for each row, the first that has the same key
 
     exprs = {label: table.expression(source) for label, source in settings.columns.items()}
     used_columns = {table.find(name) for name in names_in(exprs.values())}

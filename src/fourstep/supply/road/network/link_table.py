@@ -76,7 +76,7 @@ def read_link_file(settings: NetworkSettings, given: Table | None, units: Units,
 
 
 def _stated_over_gmns(settings: NetworkSettings) -> list[str]:
-    """Return what the settings state for themselves, which GMNS would otherwise supply."""
+    """Return the expressions, keys and files in the settings that override what GMNS would supply."""
     stated = [str(source) for source in (settings.time, settings.length) if source]
     if settings.two_way:
         stated.append("two_way")

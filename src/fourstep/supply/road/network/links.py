@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class Links:
-    """The directed links of one period, after the base's changes and then a scenario's `changes`, which are by number.
+    """One period's directed links, after the base's changes and then a scenario's numbered `changes`.
 
     - `table`: the user's rows that are used. A `given` table takes the place of the settings' file.
     - `named`: the same rows, with the columns `time`, `length` and `toll` added.
@@ -130,7 +130,7 @@ class Links:
         )
 
     def scaled(self, time: FloatArray, capacity: FloatArray) -> Self:
-        """Return the same links with factors on their free times and capacities. Delay keeps its minutes."""
+        """Return the links with factors on their free times and capacities. The `time` factor does not scale delay."""
         scaled = copy(self)
         scaled._factors = {"free_time": time, "capacity": capacity}
         vars(scaled).pop("_hourly_delay", None)  # it was cached without the factors
@@ -150,7 +150,7 @@ class Links:
             raise InputError(f"{self.table.source}: {cause}, on the link from {names} ({rows})")
 
     def of_rows(self, source: str) -> FloatArray:
-        """Return an amount for each row, such as its count. One with AB and BA columns needs both, and is their sum."""
+        """Evaluate an amount, such as a count, by row. AB and BA columns are summed, and 0 in either gives NaN."""
         if not are_twinned(self.table, self.named.expression(source).names):
             return self.named.evaluate(source)
         values = self._directed_named.evaluate(source)
@@ -206,7 +206,7 @@ class Links:
         return np.append(on_links, np.broadcast_to(np.asarray(on_turns, on_links.dtype), len(self.turns.minutes)))
 
     def _on_turns(self, source: str) -> Numbers:
-        """Return an expression's value on each turn: what the turn's minutes would add on the link into it."""
+        """Return an expression's value on each turn: how much the turn's minutes would add on the entering link."""
         minutes = self.turns.minutes
         if not len(minutes) or source.casefold() == self.source_of("time").casefold():
             return minutes

@@ -138,8 +138,8 @@ class NetworkSettings(Source):
     A setting that is left empty is the column of its own name, if there is one. A GMNS network keeps the links that are
     open to some `uses`. `changes` are the base's own.
 
-    `skims` sum `time`, `length`, or any expression of the link table along paths. Those named in `shortest` follow no
-    mode's path, but their own least sum.
+    `skims` sum `time`, `length`, or any expression of the link table along paths. Each that is named in `shortest`
+    follows the path that minimises it, and not a mode's path.
     """
 
     from_node: Field = "from_node"

@@ -29,7 +29,7 @@ class Turns(NamedTuple):
 
 
 class _LinkIds(NamedTuple):
-    """What a table of turns can call the directed links by."""
+    """The ids by which a table of turns can refer to each directed link."""
 
     from_node: Array
     to_node: Array
@@ -39,7 +39,10 @@ class _LinkIds(NamedTuple):
 def read_turns(
     settings: NetworkSettings, from_node: Array, to_node: Array, link_id: Array | None, period: str, notes: list[Note]
 ) -> Turns:
-    """Return the turns between some directed links. Every period has the same, though some may take no time in it."""
+    """Read the banned and penalised turns between the directed links with these nodes and ids.
+
+    Every period has the same turns. Only their minutes differ, and may be 0.
+    """
     links = _LinkIds(from_node, to_node, link_id)
     banned = _read_bans(settings.turn_bans, links, notes) if settings.turn_bans else set()
     minutes = _read_penalties(settings.turn_penalties, links, period, notes) if settings.turn_penalties else {}

@@ -120,7 +120,7 @@ def _duplicate_warnings(links: Links) -> Iterator[Note]:
 
 
 def length_warnings(links: Links) -> Iterator[Note]:
-    """Yield a warning if the lengths do not fit the links' lines. The reader of GMNS has made its own comparison."""
+    """Yield a warning if the stated lengths disagree with the links' geometry. The GMNS reader checks its own."""
     shapes = links.shapes()
     if shapes is None or shapes.crs is None or (links.gmns and not links.settings.geometry):
         return

@@ -32,12 +32,12 @@ class HierarchyArcs(NamedTuple):
 class Hierarchy:
     """The edges of a graph's contraction hierarchy, which do not depend on costs.
 
-    - `rank`: each node of the graph's number in the hierarchy.
+    - `rank`: for each node of the graph, its number in the hierarchy.
     - `dead_ends`: how many nodes lack a way in or a way out. No path passes through those, so they rank lowest and need
       no shortcuts.
     - `first` and `upper`: the edges, as in `HierarchyArcs`.
     - `arc_of`: the hierarchy's arc for each of the graph's, or -1 for a loop.
-    - `local_order`: each node before all those above it, as by rank, but each dead end beside the node it hangs from.
+    - `local_order`: the nodes by rank, except that each dead end is moved to just before its lowest higher neighbour.
     """
 
     def __init__(self, graph: RoadGraph) -> None:
@@ -76,7 +76,10 @@ class Hierarchy:
         return above
 
     def customise(self, cost: FloatArray, dtype: type) -> tuple[HierarchyArcs, HierarchyArcs, IntArray]:
-        """Return the useful arcs up, those down, and all arcs' `halves`, at some costs of the graph's arcs."""
+        """Give the hierarchy the `cost` of each of the graph's arcs.
+
+        Return the upward arcs and the downward arcs that can lie on a shortest path, and the `halves` of all arcs.
+        """
         arc_cost = np.full(2 * len(self.upper), np.inf)
         halves = np.full((len(arc_cost), 2), -1, np.int32)
         _cost_shortcuts(self.first, self.upper, self.dead_ends, self.arc_of, cost, arc_cost, halves)

@@ -28,7 +28,7 @@ class NearestZones(NamedTuple):
 
 
 class IntrazonalRule(NamedTuple):
-    """Within a zone, skim k is `factors[k]` times its mean to the zone's nearest `neighbours`.
+    """The rule for intrazonal skims: skim k is `factors[k]` times its mean to the zone's nearest `neighbours`.
 
     Neighbours are chosen among the first `zones`, which leaves out external stations. The nearest are those with the
     cheapest paths, so that all skims describe the same trips. With `by_each_skim`, each skim takes its own smallest

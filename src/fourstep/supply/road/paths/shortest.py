@@ -29,11 +29,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 ALL_ZONES = slice(None)
-_GROUPS = 8  # of origins in a loading. They are summed in order, so the number of threads changes nothing
-_MOST_GROUPS = 32  # of all classes together
-_CLASSES_AT_ONCE = 8  # whose paths are held in memory together
-_WORTH_THREADS = 2e6  # nodes times zones
-_WORTH_FLOAT32 = 5e6  # nodes times zones
+_GROUPS = 8  # groups of origins in a loading. They are summed in order, so the number of threads changes nothing
+_MOST_GROUPS = 32  # groups of origins, over all classes
+_CLASSES_AT_ONCE = 8  # classes whose paths are held in memory together
+_WORTH_THREADS = 2e6  # the size, in nodes times zones, above which threads are used
+_WORTH_FLOAT32 = 5e6  # the size above which searches are in float32
 
 
 class Router:
@@ -68,7 +68,7 @@ class Router:
 
     @contextmanager
     def trees(self) -> Iterator[Trees]:
-        """Lend a thread the arrays for one batch of trees."""
+        """Provide the working arrays for one batch of trees, and keep them afterwards for reuse."""
         try:
             trees = self._spare_trees.get_nowait()
         except Empty:
@@ -143,7 +143,7 @@ class ShortestPaths:
         weight: float = 1.0,
         add_to: list[FloatArray] | None = None,
     ) -> list[FloatArray]:
-        """Return the sum of each link attribute along the paths, as (origins, targets). It is NaN where there is none.
+        """Return the sum of each link attribute along the paths, as (origins, targets), with NaN for no path.
 
         `intrazonal` replaces the sums from each zone to itself. The skims are multiplied by `weight`, and added in
         place to any that are given as `add_to`, so that a mean over several sets of paths takes no more memory.

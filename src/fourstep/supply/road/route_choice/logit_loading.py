@@ -83,7 +83,7 @@ class _ClassRoutes(NamedTuple):
     routes: Routes
     sets: list[RouteSet]
     pairs: IntArray  # the origin and the destination
-    trips: FloatArray  # of the whole pair
+    trips: FloatArray  # the trips between those two zones, by all routes
     constant: FloatArray  # the part of utility that does not change with traffic
 
 
@@ -159,9 +159,9 @@ class ListedRoutes:
 
 
 def observed_choices(period_network: PeriodNetwork, costs: LinkCosts, flows: FloatArray) -> pd.DataFrame:
-    """Return long data for estimation: each observed trip's choice set, as the first class sees it.
+    """Return a row for each route in each observed trip's choice set, for estimating route choice.
 
-    The route that was taken is always in the set.
+    The routes have the costs of the first class of vehicle. The route that was taken is always in the set.
     """
     choice = period_network.settings.route_choice
     network = period_network.network

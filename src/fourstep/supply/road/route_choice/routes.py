@@ -11,7 +11,7 @@ from fourstep.supply.road.route_choice.choice_sets import Route
 
 
 class Routes:
-    """The routes of many choice sets, end to end. There is a set for each traveller or pair of zones.
+    """The routes of many choice sets, in one flat list. There is a set for each traveller or pair of zones.
 
     `set_of` has each route's set, and `uses` is the incidence matrix (routes, links). Overlap is by link `length`.
     """

@@ -19,10 +19,11 @@ class SkimAnchor(NamedTuple):
     modelled: Matrix
 
     def moved(self, now: FloatArray, skim: RoadSkim) -> FloatArray:
-        """Return the stored skim, moved as far as the modelled one has."""
+        """Return the stored skim plus the modelled change, which is `now` less `modelled`. All are (zones, zones)."""
         stored = self.stored[:]
         before = self.modelled[:]
-        # A pair that has a path only now has nothing else to go by. One that never had keeps its file's value.
+        # A pair with no modelled path in the base takes its new modelled value, as there is no change to add.
+        # If it still has no modelled path, a skim from a file keeps the file's value.
         unmodelled = np.where(np.isnan(now) & (skim.source is None), stored, now)
         moved = np.where(np.isnan(before), unmodelled, stored + (now - before))
         if skim.kind == "toll":  # below 0, it is a saving on a toll that the stored path does not pay
@@ -32,9 +33,10 @@ class SkimAnchor(NamedTuple):
 
 @dataclass(frozen=True)
 class SkimBaseline:
-    """The base, from which a skim's change is measured.
+    """The base's roads and traffic, from which a skim's change is measured.
 
-    Where the feedback `is_incremental`, every skim is the stored one plus that change. Otherwise only a file's is.
+    If the feedback `is_incremental`, every skim is the stored one plus that change. Otherwise only the skims from files
+    are.
     """
 
     roads: Roads
@@ -45,7 +47,7 @@ class SkimBaseline:
     def anchors(
         self, rule: PathRule, skims: Mapping[str, RoadSkim], periods: Sequence[str], files: Mapping[str, Matrix]
     ) -> dict[tuple[str, str], SkimAnchor]:
-        """Return the anchors by period and skim, for a scenario that has these `files`."""
+        """Return the anchors of the incremental skims, by period and skim. `files` has the scenario's file skims."""
         skims = {label: skim for label, skim in skims.items() if self.is_incremental or skim.source is None}
         if not skims:
             return {}
@@ -63,7 +65,11 @@ class SkimBaseline:
         return anchors
 
     def _as_filed(self, skims: Mapping[str, RoadSkim], stated: SkimsByPeriod) -> SkimsByPeriod:
-        """Return the files' skims for the assigned periods, so that congestion which they have does not count twice."""
+        """Return the skims that change is measured from, when feedback is not incremental.
+
+        In assigned periods they are the base's files, so that any congestion in those does not count twice. A time also
+        gets the detour of the mode's path from the quickest path. Other periods keep the `stated` skims.
+        """
         quickest = skim_periods(self.roads, PathRule(), KINDS, list(stated), {})
         filed = {period: dict(by_skim) for period, by_skim in stated.items()}
         for period in self.roads.hours:

@@ -9,20 +9,24 @@ from fourstep.supply.skim_names import RoadSkim
 
 @dataclass(frozen=True)
 class Routing:
-    """What the settings say of one mode's paths, for one purpose."""
+    """The settings that choose one mode's paths, for one purpose."""
 
-    vehicle_class: str | None  # if its vehicles are assigned
-    barred: str | None  # the links that it may not take
-    cost: str | None  # a stated expression of the links, whose sum it makes least
+    vehicle_class: str | None  # the mode's class, if its vehicles are assigned
+    barred: str | None  # a condition on the links that the mode may not use
+    cost: str | None  # the mode's `path` setting: a link expression whose sum its paths minimise
     skims: list[str]  # the road skims in its utility
 
     @property
     def needs_weights(self) -> bool:
-        """Whether it takes the mode model's coefficients to weigh its skims against each other."""
+        """Whether the paths need routing weights from the mode model's coefficients."""
         return len(self.skims) > 1 and not (self.vehicle_class or self.cost)
 
     def rule(self, skims: Mapping[str, RoadSkim], weights: Mapping[str, float]) -> PathRule:
-        """Return its rule, given the utility that a unit of each skim takes away. With no weights it goes by time."""
+        """Return the rule that chooses the mode's paths.
+
+        `weights` has the disutility of one unit of each skim. If none is above 0, the paths minimise the mode's time
+        skims, or else its first skim.
+        """
         if self.vehicle_class:
             return PathRule(self.vehicle_class)
         if self.cost:

@@ -16,14 +16,14 @@ SkimsByPeriod = dict[str, dict[str, FloatArray]]  # then by skim, from origin to
 
 
 class PathRule(NamedTuple):
-    """How paths are chosen: as a class of vehicle is loaded, or else by the least weighted sum of some skims."""
+    """How paths are chosen: those on which a `vehicle_class` is assigned, or else the least weighted sum of skims."""
 
     vehicle_class: str | None = None
-    barred: str | None = None  # the links that the least sum may not take
+    barred: str | None = None  # a condition on the links that may not be used, if there is no class
     weights: tuple[tuple[RoadSkim, float], ...] = ((KINDS["time"], 1.0),)
 
     def varies(self, skims: Iterable[RoadSkim]) -> bool:
-        """Say whether traffic moves these paths, or some skims along them."""
+        """Say whether traffic can change these paths, or any of the `skims` along them."""
         return bool(self.vehicle_class) or any(skim.varies for skim in (*skims, *dict(self.weights)))
 
 
@@ -35,7 +35,11 @@ def skim_periods(
     traffic: Traffic,
     with_stations: bool = False,
 ) -> SkimsByPeriod:
-    """Return each period's skims between the zones, and perhaps the stations. Like periods have the same arrays."""
+    """Return each period's `skims` along the paths of a `rule`, as (origins, destinations).
+
+    They cover the zones, and the external stations too if `with_stations`. A period that is not in `traffic` has the
+    links' stated times, and such periods share their arrays if their links are the same.
+    """
     if not rule.varies(skims.values()):
         traffic = {}
     size = len(roads.network.ids if with_stations else roads.network.zones)

@@ -20,17 +20,20 @@ class DayShares(NamedTuple):
     """The time-of-day shares of one purpose's trips by one mode."""
 
     shares: Sequence[Sequence[FloatArray]]  # by period and direction: a number, or an origin-destination matrix
-    surplus: FloatArray  # (zones, zones): what the choice of period adds to their utility
+    surplus: FloatArray  # (zones, zones): the utility that the choice of period adds to a trip
 
     @property
     def is_modelled(self) -> bool:
-        """Whether a model of departure time gives them, pair by pair."""
+        """Whether the shares come from a model of departure time, and so differ by zone pair."""
         return bool(np.ndim(self.shares[0][0]))
 
 
 @dataclass
 class RoadSkimmer:
-    """Makes the `wanted` path skims at any traffic. It keeps what traffic does not change, so a loop can ask again."""
+    """Computes the `wanted` path skims at any traffic. Those that traffic does not change are cached for feedback.
+
+    `skims` says what each road skim measures. With a `baseline`, some skims are incremental: see `SkimBaseline`.
+    """
 
     wanted: Sequence[PathSkim]
     skims: Mapping[str, RoadSkim]
@@ -109,7 +112,10 @@ class RoadSkimmer:
 def _require_paths(
     roads: Roads, mode: str, purpose: str, loaded: SkimsByPeriod, day: DayShares, context: Context
 ) -> None:
-    """Refuse trips that keep to a period in which they have no path. They could be neither made nor valued."""
+    """Raise an error if a pair has trips in a period with no path, though it has a path in another period.
+
+    Such trips could be neither assigned nor valued.
+    """
     if len(set(map(roads.network.state_in, loaded))) == 1:
         return
     has_no_path = {period: np.isnan(next(iter(skims.values()))) for period, skims in loaded.items()}

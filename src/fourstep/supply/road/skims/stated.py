@@ -14,7 +14,7 @@ from fourstep.supply.road.paths.shortest import Router, ShortestPaths
 class StatedSkims:
     """The skims that `network.skims` names.
 
-    Each of the `lengths` is geography, and takes the path that makes it least. The others take the quickest path.
+    Each skim in `lengths` is a plain distance, and follows the path that minimises it. The others follow the quickest.
     """
 
     def __init__(self, links: Links, network: RoadNetwork, lengths: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""A few sets of shortest paths whose weighted mix has an equilibrium's totals.
+"""Sets of shortest paths that are blended so that their skims agree with an equilibrium's link totals.
 
 At equilibrium a pair's trips spread over routes of equal cost, some tolled or long and some not. One cheapest path a
 pair would charge all of them or none. So ties are broken in several ways, and the results weighted until the tolls and

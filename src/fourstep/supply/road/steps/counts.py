@@ -13,9 +13,10 @@ from fourstep.supply.road.steps.roads import RoadInputs
 
 
 class CountInputs(Record):
-    """The study's columns of counts. `hours` has the length of each period and of the day.
+    """The inputs of `TrafficCounts`.
 
-    `split` says which roads are held out of a fit, if there is one.
+    `named` has the study's columns of counts, and `hours` the length of each period and of the day. `split` is the
+    table of which roads are held out of calibration, if the study is fitted to counts.
     """
 
     named: Mapping[str, CountColumn]
@@ -23,7 +24,7 @@ class CountInputs(Record):
     split: Result | None
 
     def load(self, work: Work, roads: RoadInputs) -> TrafficCounts:
-        """Return the counts on some roads."""
+        """Read the counts from the links of these roads."""
         network = roads.network.load(work)
         sites = {}
         for label, column in self.named.items():

@@ -12,7 +12,7 @@ from fourstep.zones.steps.zones import ZoneInputs, zone_inputs
 
 
 class NetworkInputs(Record):
-    """What a `NetworkByPeriod` is read from."""
+    """The settings and stored results from which a `NetworkByPeriod` is loaded."""
 
     settings: NetworkSettings
     changes: Mapping[int, LinkChange]
@@ -36,7 +36,10 @@ class NetworkInputs(Record):
 
 @planned
 def road_network(plan: StudyPlan, scenario: Scenario, *, for_skims: bool) -> NetworkInputs:
-    """Return a scenario's network. One `for_skims` lacks what only assignment uses, and so is shared more often."""
+    """Return the inputs of a scenario's network.
+
+    With `for_skims` they leave out what only assignment uses, so that more scenarios can share the same skims.
+    """
     settings = scenario.config.network
     assert settings is not None
     changes = dict(enumerate(scenario.links, 1))

@@ -16,10 +16,10 @@ from fourstep.supply.road.steps.network import NetworkInputs
 
 
 class RoadInputs(Record):
-    """What `Roads` are read from.
+    """The settings and stored results from which `Roads` are loaded.
 
-    A class that is in `users` takes its value of time from those modes' models. Before they are estimated its list is
-    empty, and it goes by time alone.
+    `users` has the classes that take their value of time from the mode models, each with the routing weights of its
+    modes and purposes. Before those models are estimated the lists are empty, and the classes route by time alone.
     """
 
     network: NetworkInputs
@@ -29,7 +29,7 @@ class RoadInputs(Record):
     factors: FactorInputs
 
     def load(self, work: Work, factors: CountFactors | None = None) -> Roads:
-        """Return the roads, with the stored factors or those on trial. All parts of one step get the same object."""
+        """Load the roads, once for each step. Trial `factors` replace the stored ones during a fit to counts."""
         return work.once((self.contents.digest, factors), lambda: self._load(work, factors))
 
     def _load(self, work: Work, factors: CountFactors | None) -> Roads:
@@ -50,19 +50,22 @@ class RoadInputs(Record):
         )
 
     def cost(self, size: StudySize) -> Cost:
-        """Return that of assigning every period once."""
+        """Estimate the run time and memory of assigning every period once."""
         classes = len(self.settings.every_class)
         return Cost(len(self.hours) * classes * size.zones**2 / 1e6, 4 * classes + size.modes + 1)
 
 
 class TrafficInputs(Record):
-    """A stored assignment, by period: its `links`, and the `vehicles` that were loaded on them, if those will do."""
+    """A stored assignment: each period's table of `links`, and the `vehicles` that were loaded on them.
+
+    `vehicles` is empty if the flows cannot be taken to carry those trips, as on another network.
+    """
 
     links: Mapping[str, Result]
     vehicles: Mapping[str, Result]
 
     def load(self, work: Work, roads: Roads) -> Traffic:
-        """Return the flows on some roads, which may have other links than those that were assigned."""
+        """Load the flows onto `roads`, whose links may differ from those that were assigned."""
         traffic = {}
         for period, links in self.links.items():
             network = roads.in_period(period)
@@ -75,12 +78,15 @@ class TrafficInputs(Record):
         return traffic
 
     def only(self, period: str) -> "TrafficInputs":
-        """Return one period's."""
+        """Return the same inputs for one period only."""
         links = {label: result for label, result in self.links.items() if label == period}
         return TrafficInputs(links, {label: result for label, result in self.vehicles.items() if label == period})
 
     def lent(self, lender: Scenario, borrower: Scenario) -> "TrafficInputs":
-        """Return it as a start for another scenario. In another network file, the same trips may need other links."""
+        """Return the traffic of the scenario `lender` as a warm start for the `borrower`.
+
+        If their network settings differ, the vehicles are left out, since the same trips may need other links.
+        """
         return self if lender.config.network == borrower.config.network else TrafficInputs(self.links, {})
 
 
@@ -88,7 +94,7 @@ NO_TRAFFIC = TrafficInputs({}, {})
 
 
 def looped_traffic(conditions: Conditions) -> TrafficInputs:
-    """Return what the feedback of these conditions ended with: nothing, if there was none."""
+    """Return the traffic that a scenario's feedback loop ended with, or NO_TRAFFIC if there was no loop."""
     roads = conditions.scenario.base.roads
     if not conditions.feedback or roads is None:
         return NO_TRAFFIC

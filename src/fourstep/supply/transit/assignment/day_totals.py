@@ -16,7 +16,7 @@ LoadTables = Mapping[str, pd.DataFrame]  # by kind
 
 
 def whole_day(by_period: Mapping[str, LoadTables]) -> dict[str, pd.DataFrame]:
-    """Return the totals, routes and stops, summed over the periods."""
+    """Return the totals, routes and stops, summed over the periods. `peak_load` and `gap` take their maximum."""
     if list(by_period) == [DAY]:
         return dict(by_period[DAY])
     tables = {}

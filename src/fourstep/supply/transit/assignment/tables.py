@@ -112,7 +112,7 @@ def _totals(routes: pd.DataFrame, service: PeriodService, loads: Loads, *, gap: 
     unassigned = trips - riders
     totals = {
         "riders": riders,
-        "unassigned": unassigned if unassigned > 1e-6 * trips else 0.0,  # less is rounding
+        "unassigned": unassigned if unassigned > 1e-6 * trips else 0.0,  # anything smaller is rounding error
         **{column: float(routes[column].sum()) for column in _SUMMED},
         "cost": loads.total(service.network, service.part_weights(loads.riders)["cost"]),
         "gap": gap,

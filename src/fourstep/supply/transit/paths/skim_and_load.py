@@ -1,4 +1,4 @@
-"""One destination's strategy, followed in double precision: backward to sum skims, and forward to load trips.
+"""Follow one destination's strategy in double precision: backward to sum skims, and forward to load trips.
 
 Both follow the same branches, so the loads' total cost is that of the trips by the skims.
 """
@@ -190,7 +190,7 @@ def _skim(
     sums: FloatArray,
     skims: FloatArray,
 ) -> None:
-    """Fill in `skims` (skims, origins), working back from the destination. `sums` is room for each queue's."""
+    """Fill in `skims` (skims, origins), working back from the destination. `sums` is workspace, by queue."""
     count = len(skims)
     for place in range(queues - 1, -1, -1):
         queue = strategy.order[place]
@@ -233,7 +233,7 @@ def _load(
     riders: FloatArray,
     flows: StrategyFlows,
 ) -> None:
-    """Add each origin's `trips` to the flows, working forward. `riders` is room for each queue's."""
+    """Add each origin's `trips` to the flows, working forward. `riders` is workspace, by queue."""
     riders.fill(0)
     waited = 0.0
     walked = 0.0

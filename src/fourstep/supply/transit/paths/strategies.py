@@ -12,8 +12,8 @@ from fourstep.supply.transit.paths.network import TransitNetwork
 from fourstep.supply.transit.paths.search import SIMD_WIDTH, Labels, TransitCosts, search
 from fourstep.supply.transit.paths.skim_and_load import ArcTimes, SkimAmounts, Strategy, StrategyFlows, skim_and_load
 
-_MOST_TASKS = 16  # in a loading. They are summed in order, so the number of threads changes nothing
-_LEAST_WAIT = 0.01  # in the search alone: with none, a queue would cost just what its best line does
+_MOST_TASKS = 16  # tasks in a loading. They are summed in order, so the number of threads changes nothing
+_LEAST_WAIT = 0.01  # a floor on the search's weight of waiting. At 0, a queue would tie with its best line
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Loads:
         return np.asarray(riders * network.calls.ride + staying * network.calls.dwell)
 
     def total(self, network: TransitNetwork, tally: PartWeights) -> float:
-        """Return the sum of a skim over all riders."""
+        """Return the sum over all riders of the skim that the weights `tally` define."""
         aboard = np.sum(tally.aboard * self.minutes_aboard(network) + tally.mile * self.riders * network.calls.miles)
         boarding = tally.boarding * self.boardings.sum() + tally.dollar * self.fares.sum()
         return float(aboard + boarding + tally.wait * self.waited + tally.walk * self.walked)
@@ -110,7 +110,7 @@ class Strategies:
         )
 
     def skim(self, tallies: Mapping[str, PartWeights]) -> dict[str, FloatArray]:
-        """Return each tally's expected sum between every two zones, with NaN where there is no path."""
+        """Return a skim for each set of weights in `tallies`: its expected value between zones, or NaN for no path."""
         skims, _ = self.follow(tallies, None)
         return skims
 
@@ -147,7 +147,7 @@ class Strategies:
         return {label: skims[:, s] for s, label in enumerate(tallies)}, self._loads(flows_by_task)
 
     def _on_lines(self, tally: PartWeights) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return what a tally counts for boarding each option, for dwelling at each call, and for the ride from it."""
+        """Return a skim's amounts for boarding each option, for dwelling at each call, and for the ride from it."""
         calls = self.network.calls
         board = tally.boarding + tally.dollar * self.graph.fare
         dwell = tally.aboard * calls.dwell

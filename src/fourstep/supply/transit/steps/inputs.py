@@ -26,7 +26,11 @@ if TYPE_CHECKING:
 
 
 class TransitTraffic(Record):
-    """What transit runs in: some `traffic`, the `base`'s, and any `crowds` on board. In the base, `base` is None."""
+    """The stored road traffic and crowding that transit runs in.
+
+    `traffic` is the scenario's. `base` is the base's, or None in the base itself. `crowds` is the table of riders on
+    board that feedback ended with, if any.
+    """
 
     traffic: TrafficInputs
     base: TrafficInputs | None
@@ -37,12 +41,12 @@ class TransitTraffic(Record):
         return self.traffic.load(work, day.roads) if day.roads else {}
 
     def riders(self, work: Work, day: "TransitDay", column: str = "assigned") -> "Riders":
-        """Return the riders on board that a loop ended with: those that it had `assigned`, or those then `wanted`."""
+        """Return the riders on board when feedback ended: as last "assigned", or as demand then "wanted"."""
         return day.riders_in(work.frame(self.crowds), column) if self.crowds else {}
 
 
 class TransitInputs(Record):
-    """What a `TransitDay` is read from."""
+    """The settings and stored results from which a `TransitDay` is loaded."""
 
     settings: TransitPathSettings
     periods: Periods
@@ -59,11 +63,14 @@ class TransitInputs(Record):
     home_based: Mapping[str, bool]  # for every purpose
 
     def place(self, scenario: str) -> str:
-        """Return where its settings stand, for messages."""
+        """Return the file and key that messages about this scenario's transit should point to."""
         return f"{self.changed_in}, {scenario}.transit" if self.changed_in else TRANSIT_PLACE
 
     def load(self, work: Work, traffic: TransitTraffic | None, factors: CountFactors | None = None) -> "TransitDay":
-        """Return the transit, with the stored factors or those on trial. With no `traffic`, roads have stated times."""
+        """Load the day's transit. With no `traffic`, the roads have their stated times.
+
+        Trial `factors` replace the stored ones during a fit to counts.
+        """
         from fourstep.supply.transit.day import TransitDay, bus_roads
         from fourstep.supply.transit.system import TransitSystem
 
@@ -107,7 +114,7 @@ class TransitInputs(Record):
 
 
 class DriveInputs(Record):
-    """What `Drives` are read from."""
+    """The expressions and zone pairs from which park-and-ride's `Drives` are loaded."""
 
     to_lot: Mapping[str, Mapping[str, Expr]]
     onward: Mapping[str, Expr]
@@ -115,7 +122,7 @@ class DriveInputs(Record):
 
 
 class TransitSkimInputs(Record):
-    """What a `TransitSkimmer` is read from. With no `traffic`, the roads have their stated times and nobody rides."""
+    """The inputs of a `TransitSkimmer`. With no `traffic`, roads have their stated times and there is no crowding."""
 
     transit: TransitInputs
     skims: Mapping[str, Expr]
@@ -123,7 +130,7 @@ class TransitSkimInputs(Record):
     traffic: TransitTraffic | None
 
     def load(self, work: Work, factors: CountFactors | None = None) -> "TransitSkimmer":
-        """Return the skimmer, with the stored factors or those on trial."""
+        """Load the skimmer. Trial `factors` replace the stored ones during a fit to counts."""
         from fourstep.supply.transit.skims import TransitSkimmer
 
         day = self.transit.load(work, self.traffic, factors)

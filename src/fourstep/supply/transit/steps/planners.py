@@ -41,7 +41,7 @@ def _path_settings(transit: Transit) -> TransitPathSettings:
 def transit_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, fit: Result | None
 ) -> TransitInputs:
-    """Return a scenario's transit. Only with the `estimators` can its roads carry traffic."""
+    """Return the inputs of a scenario's transit. Without `estimators`, its roads can carry no traffic."""
     study = plan.study
     config = study.config
     assert config.transit is not None
@@ -100,7 +100,10 @@ def _plan_first_transit(plan: StudyPlan) -> Result:
 
 
 def surveyed_pairs(plan: StudyPlan, exprs: Iterable[Expr]) -> PairInputs:
-    """Return the pairs that mode and period choice are estimated on. A path that needs estimates is the quickest."""
+    """Return the zone pairs' skims and variables that mode and period choice are estimated on.
+
+    A mode whose routing needs the estimates takes the quickest path in these skims.
+    """
 
     def stored_as(skim: PathSkim) -> StoredSkim:
         table = _plan_first_transit(plan) if skim.mode == TRANSIT else plan_first_paths(plan)

@@ -27,7 +27,7 @@ class SkimTransit(Step):
         return Cost(minutes, 2 * columns + 8, columns * size.purposes)
 
     def rehearse(self, work: Work) -> None:
-        """Put the lines on the links. That needs neither the fitted factors nor the estimated values of time."""
+        """Check that the lines can be routed on the roads. That needs no fitted factors or estimated values of time."""
         transit = self.model.transit
         if transit.roads:
             own, base = (replace(roads, users={}) for roads in transit.roads)
@@ -45,7 +45,7 @@ class SkimTransit(Step):
 
 
 class SkimLoadedTransit(SkimTransit):
-    """The same, in the traffic and the crowds that feedback has ended with."""
+    """Find each purpose's transit skims, at the road traffic and the crowding that feedback ended with."""
 
     is_early = False
 

@@ -52,12 +52,12 @@ class AssignPeriod(Step):
         work.write("routes", pd.DataFrame() if assignment.routes is None else assignment.routes)
 
     def assign(self, work: Work) -> "RoadAssignment":
-        """Return the equilibrium."""
+        """Read the inputs, and assign the period to equilibrium."""
         roads = self.roads.load(work)
         return roads.assign(self.period, self._trips(work, roads), self.earlier.load(work, roads).get(self.period))
 
     def stored(self, work: Work, results: Mapping[str, Result]) -> "RoadAssignment":
-        """Return the equilibrium from this step's `results`."""
+        """Rebuild the assignment from the `results` that this step wrote as a job of its own."""
         from fourstep.supply.road.assignment.methods import RoadAssignment
         from fourstep.supply.road.assignment.user_equilibrium import Equilibrium
 
@@ -75,7 +75,11 @@ class AssignPeriod(Step):
 
 
 class AssignTraffic(Step):
-    """Do that for each period, unless other jobs have made those `parts`, and write what the roads carry."""
+    """Assign every period, and write the link volumes, totals, convergence and comparison with counts.
+
+    `vehicles` has each period's trip tables, and `earlier` the traffic to start from. If the periods were assigned by
+    separate `AssignPeriod` jobs, `parts` has their results, and this step only makes the tables.
+    """
 
     roads: RoadInputs
     vehicles: Mapping[str, Result]
@@ -84,7 +88,7 @@ class AssignTraffic(Step):
     parts: Mapping[str, Mapping[str, Result]] = field(default_factory=dict)
 
     def in_period(self, period: str) -> AssignPeriod:
-        """Return the work of one period."""
+        """Return the step that assigns one period."""
         return AssignPeriod(
             period, self.roads, self.vehicles[period], self.earlier.only(period), scenario=self.scenario
         )
@@ -170,7 +174,7 @@ def _all_periods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def assigned_traffic(plan: StudyPlan, conditions: Conditions) -> TrafficInputs:
-    """Return the result of the assignment under these conditions."""
+    """Plan a scenario's assignment, and return references to its link volumes and vehicle trips."""
     step = plan_assignment(plan, conditions)
     assert step is not None
     return TrafficInputs({period: step[f"links_{period}"] for period in step.vehicles}, step.vehicles)
@@ -188,11 +192,11 @@ def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | 
     vehicles = {period: plan_vehicles(plan, conditions)[period] for period in config.roads.periods}
     roads = road_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     earlier = looped_traffic(conditions)
-    if parent and conditions.feedback == parent.feedback:  # it has no loop of its own to start from
+    if parent and conditions.feedback == parent.feedback:  # it has no feedback loop of its own to start from
         of_parent = plan_assignment(plan, parent)
         assert of_parent is not None
         if vehicles == of_parent.vehicles and roads.equals(of_parent.roads):
-            earlier = of_parent.earlier  # which makes it the parent's step
+            earlier = of_parent.earlier  # with the same start too, the two share one step
         else:
             earlier = assigned_traffic(plan, parent).lent(parent.scenario, scenario)
     step = AssignTraffic(roads, vehicles, counts_of(plan), earlier, scenario=scenario.name)

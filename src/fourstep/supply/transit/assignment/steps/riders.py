@@ -21,9 +21,11 @@ TRANSIT_TABLES = ("routes", "stops", "segments", "counts")
 
 
 class AssignTransit(Step):
-    """Load each purpose's `trips` by some `modes`, and by park-and-ride from the lots that its `skims` have chosen.
+    """Assign a scenario's transit trips in each period, and write the riders by route, stop and segment.
 
-    Revenue is blank if the scenario `sets_fares` on the skims, and not on the lines.
+    `trips` has each purpose's person trips. Those by the `modes` are loaded from their zones. Park-and-ride trips are
+    loaded from the lots that are recorded in `skims`. Revenue is left blank if the scenario `sets_fares` by editing the
+    skims, and not on the lines.
     """
 
     transit: TransitInputs
