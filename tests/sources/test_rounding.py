@@ -114,3 +114,22 @@ def test_rounding_changes_no_finding_and_no_change_still_has_no_benefit(tmp_path
     assert rounded.total("wider", "benefit") == pytest.approx(region.total("wider", "benefit"), rel=0.005)
     assert rounded.total("dearer", "benefit") == pytest.approx(region.total("dearer", "benefit"), rel=0.005)
     assert rounded.total("idle", "benefit") == 0
+
+
+def test_a_local_project_that_moves_fewer_trips_than_rounding_does_still_reaches_the_roads(tmp_path, monkeypatch):
+    """A fare that is 2 cents lower from one zone takes about 1 in 40,000 of the region's vehicles off the roads."""
+    monkeypatch.setattr("fourstep.sources.rounding.LARGE", 10)
+    region = Region(tmp_path, 1, **roads(1, gap=1e-3))
+    region.save("zones", region.input("zones").eval("pilot = 1 * (zone == 6)"))
+    idle = {"set": {"auto_cost": "min(auto_cost, 999)"}}
+    region.scenarios(local={"set": {"fare": "fare - 0.02 * o.pilot"}}, idle=idle)
+    study = Folder(tmp_path)
+    study.run()
+
+    def change(scenario, table):
+        sides = [study.result(f"scenarios/{label}/{table}/peak")["drive"].astype(float) for label in (scenario, "base")]
+        return (sides[0] - sides[1]).sum()
+
+    assert change("local", "vehicles") < 0
+    assert change("local", "feedback/vehicles") == pytest.approx(change("local", "vehicles"), rel=0.2)
+    assert change("idle", "feedback/vehicles") == 0

@@ -5,11 +5,11 @@ the loop itself knows only exact numbers.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fourstep.arrays import Matrix, spilled
+from fourstep.arrays import FloatArray, Matrix, spilled
 from fourstep.engine import Record, Result, Work
 from fourstep.equilibrium.anchor import Anchor
 from fourstep.equilibrium.convergence import demand_gap
@@ -40,7 +40,8 @@ class ParentInputs(Record):
         assigned = {period: dict(work.matrices(result)) for period, result in self.assigned.items()}
         wanted = {period: dict(work.matrices(result)) for period, result in self.wanted.items()}
         step = Rounding.VEHICLES.precision(zones).get("absolute", 0)
-        tolerance = _FLOAT32_GAP + balancing_gap + Rounding.TRIPS.precision(zones).get("relative", 0)
+        tolerance = _FLOAT32_GAP + balancing_gap
+        trip_precision = Rounding.TRIPS.precision(zones).get("relative", 0)
 
         def pivots(period: str) -> dict[str, tuple[Matrix, Matrix]]:
             tables = list(assigned[period])
@@ -52,7 +53,13 @@ class ParentInputs(Record):
         def is_unchanged(vehicles: Vehicles) -> bool:
             if any(list(tables) != list(assigned[period]) for period, tables in vehicles.items()):
                 return False
-            return demand_gap(wanted, as_stored(vehicles), threads) < tolerance
+            if demand_gap(wanted, as_stored(vehicles), threads) >= tolerance + trip_precision:
+                return False
+            if not trip_precision:
+                return True
+            # A local project moves a smaller share of a region's trips than rounding does, but in few cells.
+            margin = 2 * trip_precision  # pivoted trips are rounded twice
+            return demand_gap(wanted, _nearest_by_rounding(vehicles, wanted, margin), threads) < tolerance
 
         return Anchor(assigned, {period: pivots(period) for period in assigned}, is_unchanged)
 
@@ -69,6 +76,33 @@ def _pivot(assigned: Matrix, wanted: Matrix, step: float) -> tuple[Matrix, Matri
     difference = difference - mean
     mean = np.maximum(mean + difference / 2, np.float32(step))
     return spilled(np.maximum(mean + difference, 0)), spilled(mean)
+
+
+@dataclass(frozen=True)
+class _NearestByRounding:
+    """The table nearest to a `stored` one that could have been written from `exact` vehicles.
+
+    The person trips behind a stored cell were rounded too, which moved it by up to the relative `margin`.
+    """
+
+    exact: Matrix
+    stored: Matrix
+    margin: float
+
+    def __getitem__(self, rows: slice, /) -> FloatArray:
+        cells = self.exact[rows]
+        first = rows.start or 0
+        lowest = Rounding.VEHICLES.rounded(cells * np.float32(1 - self.margin), first)
+        highest = Rounding.VEHICLES.rounded(cells * np.float32(1 + self.margin), first)
+        return np.asarray(np.clip(self.stored[rows], lowest, highest))
+
+
+def _nearest_by_rounding(exact: Vehicles, stored: Vehicles, margin: float) -> Vehicles:
+    """Return vehicles that differ from the `stored` ones only by what rounding cannot explain."""
+    return {
+        period: {table: _NearestByRounding(cells, stored[period][table], margin) for table, cells in tables.items()}
+        for period, tables in exact.items()
+    }
 
 
 def as_stored(vehicles: Vehicles) -> Vehicles:
