@@ -32,13 +32,13 @@ class CountFactors:
         """Return the factors of one kind."""
         return [factor for factor in self.factors if factor.kind == kind]
 
-    def on(self, kind: str, subject: str) -> float:
+    def multiplier(self, kind: str, subject: str) -> float:
         """Return the product of all the factors of one kind on a subject, or 1 if there are none."""
         return prod((factor.value for factor in self.of_kind(kind) if factor.subject == subject), start=1.0)
 
     def period_shares(self, periods: Iterable[str], shares: FloatArray) -> FloatArray:
         """Multiply shares of the day (periods, directions) by the periods' factors, and rescale them to sum to 1."""
-        scaled = shares * np.array([[self.on("period", period)] for period in periods])
+        scaled = shares * np.array([[self.multiplier("period", period)] for period in periods])
         return np.asarray(scaled / scaled.sum())
 
 

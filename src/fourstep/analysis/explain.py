@@ -16,7 +16,7 @@ from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.destination.choice import logsum_name
 from fourstep.demand.destination.mode_first import ModeFirst
 from fourstep.demand.destination.travel import Travel
-from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.demand.rows import ByPurpose
 from fourstep.errors import InputError, listing, unknown
 from fourstep.expressions import Expr, inline, name, substitute, terms
@@ -105,7 +105,9 @@ class _Trip:
             fitted.model.source: fitted for fitted in (self.mode_choice.fitted, travel.destinations[purpose])
         }
         self.modes = self.mode_choice.modes
-        self.upper_model = travel.upper_model(purpose, self.modes).priced(forecast.shadow_prices.get(purpose))
+        self.destination_model = travel.destination_model(purpose, self.modes).priced(
+            forecast.shadow_prices.get(purpose)
+        )
 
         region = forecast.region
         rows = slice(origin, origin + 1)
@@ -115,7 +117,7 @@ class _Trip:
 
     def terms(self) -> Iterator[ExplainedTerm]:
         """Yield every term, from the variables up to the trips by each mode."""
-        destination_shares, priced_logsum = self.upper_model.shares(self.block, self.segment)
+        destination_shares, priced_logsum = self.destination_model.shares(self.block, self.segment)
         destination_probability = self._at_destination(destination_shares)
         mode_probabilities = self._mode_probabilities()
         yield from self._variables()
@@ -124,7 +126,7 @@ class _Trip:
         yield ExplainedTerm("destination", "", "probability", destination_probability)
 
         yield ExplainedTerm("origin", "", "logsum", self.forecast.logsums[self.purpose][self.origin, self.segment])
-        if self.upper_model.prices is not None:
+        if self.destination_model.prices is not None:
             yield ExplainedTerm("origin", "", "logsum with shadow prices", float(priced_logsum[0]))
         produced = self.forecast.productions[self.purpose][self.origin, self.segment]
         yield ExplainedTerm("origin", "", "trips produced", produced)
@@ -138,13 +140,13 @@ class _Trip:
     def _evaluate(self, model: Model, expr: Expr, is_condition: bool = False) -> float:
         """Evaluate an expression from `model.expand` for this trip. Random terms have their draws at 0."""
         known = dict(self.fitted[model.source].values) | dict.fromkeys(draws_in(set(expr.names)), 0.0)
-        fill = with_values(self.seed, model, self.purpose, known)[self.segment]
+        fill = fills_by_segment(self.seed, model, self.purpose, known)[self.segment]
         filled = substitute(fill(expr, is_condition), {"logsum": name(self.logsum_name)})
         return self._at_destination(self.block.scope(filled))
 
     def _mode_probabilities(self) -> FloatArray:
         """Return each mode's probability, given the destination."""
-        model = self.upper_model if isinstance(self.upper_model, ModeFirst) else self.modes
+        model = self.destination_model if isinstance(self.destination_model, ModeFirst) else self.modes
         probabilities = np.zeros(len(self.modes.modes))
         for mode, shares in model.shared(self.block).shares(self.segment).items():
             probabilities[mode] += self._at_destination(shares)
@@ -235,8 +237,8 @@ class _Trip:
         )
         if slope := travel.length_constant(self.purpose):
             parts["calibrated distance term"] = slope * self._at_destination(self.block.scope(self.forecast.distance))
-        if self.upper_model.prices is not None:
-            parts["shadow price"] = self._at_destination(self.upper_model.prices)
+        if self.destination_model.prices is not None:
+            parts["shadow price"] = self._at_destination(self.destination_model.prices)
         for item, value in parts.items():
             yield ExplainedTerm("destination", "", item, value)
         yield ExplainedTerm("destination", "", "utility", sum(parts.values()))

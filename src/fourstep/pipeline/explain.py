@@ -10,7 +10,7 @@ from fourstep.demand.forecast.steps.trips import plan_forecast
 from fourstep.engine import Executor
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import in_memory, on_disk
-from fourstep.equilibrium.steps.conditions import settled
+from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import InputError, unknown
 from fourstep.pipeline.entry import inside
 from fourstep.pipeline.folder import plan_study, sound_study
@@ -54,7 +54,7 @@ def _explained(scenario: str, purpose: str | None, ends: tuple[str, str], segmen
     reference = study.scenarios[scenario].against
     terms = {}
     for label in dict.fromkeys([reference, scenario]):
-        forecast = plan_forecast(plan, settled(plan, study.scenarios[label]))
+        forecast = plan_forecast(plan, scenario_conditions(plan, study.scenarios[label]))
         if not is_current(forecast):
             raise InputError(_why_unavailable(study.scenarios[label]))
         step = Explain(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from fourstep.equilibrium.steps.conditions import settled
+from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
 from fourstep.pipeline.batches.grouping import batches
@@ -56,5 +56,5 @@ def plan_study(study: Study) -> StudyPlan:
         if label not in batched:
             plan_scenario(plan, scenario)
     for phase in (Phase.REVIEW, Phase.SUMMARY):
-        plan_phase(plan, phase, settled(plan, study.base))
+        plan_phase(plan, phase, scenario_conditions(plan, study.base))
     return plan

@@ -8,7 +8,7 @@ from pkgutil import iter_modules
 from types import ModuleType
 
 from fourstep.engine import Plan, Result, planned
-from fourstep.equilibrium.steps.conditions import settled
+from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.fields import files_of
 from fourstep.pipeline.subjects import SUBJECTS
 from fourstep.sources.hashes import hash_file
@@ -80,4 +80,4 @@ def base_results(plan: StudyPlan) -> list[Result]:
 
 def plan_scenario(plan: StudyPlan, scenario: Scenario) -> None:
     """Add a scenario's steps to a plan."""
-    plan_phase(plan, Phase.SCENARIO, settled(plan, scenario))
+    plan_phase(plan, Phase.SCENARIO, scenario_conditions(plan, scenario))

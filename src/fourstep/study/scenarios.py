@@ -135,7 +135,7 @@ class Scenario:
         """Say whether it has all of another's changes, and more."""
         return len(other.layers) < len(self.layers) and all(layer in self.layers for layer in other.layers)
 
-    def with_imitators(self, modes: Sequence[str]) -> list[str]:
+    def with_new_modes_like(self, modes: Sequence[str]) -> list[str]:
         """Return some modes, followed by the new modes that are modelled on them."""
         return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
 

@@ -60,7 +60,7 @@ class HouseholdSide:
         utilities = choice.by_segment(travel.destination_utility(purpose), travel.destinations[purpose])
         land_use = [without(utility, {"logsum", *skims}) for utility in utilities]
         deterrence = [terms(only(without(utility, {"logsum"}), skims)) for utility in utilities]
-        upper = travel.upper_model(purpose, modes).priced(self.shadow_prices.get(purpose))
+        upper = travel.destination_model(purpose, modes).priced(self.shadow_prices.get(purpose))
         return PurposeSide(travel.region, upper, modes, land_use, deterrence, self.pivots.get(purpose))
 
 

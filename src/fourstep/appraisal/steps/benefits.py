@@ -23,7 +23,7 @@ from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.household_groups import QUANTILES
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Step, Work
-from fourstep.equilibrium.steps.conditions import settled
+from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note
@@ -104,7 +104,7 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
     if study.unpriced:
         return
     scenario = conditions.scenario
-    of_reference = settled(plan, study.reference(scenario))
+    of_reference = scenario_conditions(plan, study.reference(scenario))
     reference = of_reference.scenario
     households = (household_side(plan, of_reference), household_side(plan, conditions))
     totals = (total_inputs(plan, of_reference), total_inputs(plan, conditions))

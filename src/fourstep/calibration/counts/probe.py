@@ -118,7 +118,7 @@ class Probe:
 def _demand_factors(factors: CountFactors) -> dict[tuple[str, str], float]:
     """Return the factors that change trips, and not only routes."""
     return {
-        (kind, factor.subject): factors.on(kind, factor.subject)
+        (kind, factor.subject): factors.multiplier(kind, factor.subject)
         for kind in ("trips", "period")
         for factor in factors.of_kind(kind)
     }

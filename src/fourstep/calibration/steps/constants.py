@@ -5,7 +5,7 @@ from fourstep.calibration.settings import CalibrationSettings
 from fourstep.calibration.targets import TargetSurvey
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import RepeatedForecast
-from fourstep.demand.forecast.steps.demand import DemandInputs, uncharged
+from fourstep.demand.forecast.steps.demand import DemandInputs, demand_without_charges
 from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE
@@ -70,4 +70,4 @@ def plan_calibration(plan: StudyPlan) -> Result | None:
     if targets is None:
         return None
     conditions = Conditions(plan.study.base, plan.study.config.aggregation.method, is_calibrating=True)
-    return plan.add(Calibrate(targets, uncharged(plan, conditions)))["calibration"]
+    return plan.add(Calibrate(targets, demand_without_charges(plan, conditions)))["calibration"]

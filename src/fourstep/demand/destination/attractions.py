@@ -20,4 +20,4 @@ class AttractionTargets:
     def trip_ends(self, purpose: str) -> tuple[FloatArray, FloatArray]:
         """Return the zones' relative attractions, and the trips that special generators state."""
         modelled = self.zones.numbers(self.settings[purpose].target.expr, at_least=0)
-        return self.generators.beside(purpose, modelled)
+        return self.generators.modelled_and_stated(purpose, modelled)

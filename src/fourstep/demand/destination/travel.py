@@ -15,7 +15,7 @@ from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
 from fourstep.demand.generation.free_travel import without_travel
 from fourstep.demand.mode.choice import ModeChoice
 from fourstep.demand.mode.logit import Modes
-from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.demand.population.segments import Segments
 from fourstep.expressions import Expr
 from fourstep.zones.pairs import Region
@@ -55,7 +55,7 @@ class Travel:
         slope = self.length_constant(purpose)
         return utility + self.distance * slope if self.distance is not None and slope else utility
 
-    def upper_model(
+    def destination_model(
         self, purpose: str, modes: Modes | None, free_of: AbstractSet[str] | None = None
     ) -> DestinationModel | ModeFirst:
         """Return the model that distributes a purpose's trips: destination choice, or `ModeFirst`.
@@ -71,7 +71,7 @@ class Travel:
             utility = without_travel(free_of)(utility, False)
             available = without_travel(free_of)(available, True)
         require_sizes(fitted.model, purpose, self.zones)
-        fills = with_values(self.segments.seed, fitted.model, purpose, fitted.values)
+        fills = fills_by_segment(self.segments.seed, fitted.model, purpose, fitted.values)
         attractions = [(fill(utility, False), fill(available, True)) for fill in fills]
         if purpose not in self.mode_first:
             return DestinationModel(purpose, attractions, fitted.model.source, modes)
@@ -83,7 +83,7 @@ class Travel:
     def accessibility(self, logsums: Mapping[str, Matrix] | None = None) -> dict[str, Accessibility]:
         """Return each purpose's destination logsums, from mode `logsums` if those are known already."""
         models = {
-            purpose: self.upper_model(purpose, None if logsums else choice.modes)
+            purpose: self.destination_model(purpose, None if logsums else choice.modes)
             for purpose, choice in self.modes.items()
         }
         return accessibility(self.region.with_skims(logsums or {}), models, self.home_based)
@@ -91,7 +91,7 @@ class Travel:
     def free_accessibility(self, skims: AbstractSet[str]) -> dict[str, Accessibility]:
         """Return each purpose's accessibility as it would be if the named skims were 0 everywhere."""
         models = {
-            purpose: self.upper_model(purpose, choice.over_pairs(choice.classes(skims)), skims)
+            purpose: self.destination_model(purpose, choice.over_pairs(choice.classes(skims)), skims)
             for purpose, choice in self.modes.items()
         }
         return accessibility(self.region, models, self.home_based)

@@ -51,7 +51,7 @@ class ExternalTrips:
         """Return the stations' trips. Local ones grow with the zones' attractions, unless the scenario gives counts."""
         growth = float(self._attractions(self.zones).sum() / self._attractions(self.base_zones).sum())
         count = self.stations.numbers("count")
-        through = np.minimum(self.stations.numbers(THROUGH) * self.factors.on("trips", THROUGH), count)
+        through = np.minimum(self.stations.numbers(THROUGH) * self.factors.multiplier("trips", THROUGH), count)
         with located(f"{PLACE}, in the scenario {self.context.scenario}"):
             for edits in self.edits:
                 before = self.stations.with_columns({"count": count, THROUGH: through})
@@ -87,7 +87,7 @@ class ExternalTrips:
             is_alone = (each_way > 0) & (seed @ each_way == 0)
             if is_alone.any():
                 raise InputError(f"no path, or no pair of the seed, joins station {listing(ids[is_alone])} to another")
-            return gravity(ids, seed, friction, (each_way, each_way), True, 1)
+            return gravity(ids, seed, friction, (each_way, each_way), is_balanced=True, threads=1)
 
     def _seed(self) -> FloatArray:
         """Return the weight of each pair of stations. A pair that is listed one way only has the same both ways."""
@@ -107,7 +107,7 @@ class ExternalTrips:
 
     def _zone_ends(self, total: float) -> tuple[FloatArray, FloatArray]:
         """Return the zones' relative attractions, and special generators' trips, which must not exceed `total`."""
-        attractions, stated = self.generators.beside(EXTERNAL, self._attractions(self.zones))
+        attractions, stated = self.generators.modelled_and_stated(EXTERNAL, self._attractions(self.zones))
         if stated.sum() > total:
             raise InputError(f"{PLACE}: special generators take {stated.sum():,.0f} trips, of only {total:,.0f}")
         return attractions, stated
@@ -122,7 +122,9 @@ class ExternalTrips:
         ends = (np.append(0 * attractions, unstated), np.append(attractions, 0 * local))
         with located(PLACE):
             friction = (self.settings.friction.utility(IMPEDANCE), self.settings.friction.available(IMPEDANCE))
-            trips = gravity(ids, impedance, friction, ends, False, self.context.threads)[zones:].copy()
+            trips = gravity(ids, impedance, friction, ends, is_balanced=False, threads=self.context.threads)[
+                zones:
+            ].copy()
             is_cut_off = (unstated > 0) & ~trips.any(axis=1)
             if is_cut_off.any():
                 stations = listing(ids[zones:][is_cut_off])

@@ -133,7 +133,7 @@ class HouseholdDemand:
     def balance(self, purpose: str, produced: FloatArray, first_prices: FloatArray | None = None) -> Balance:
         """Return the shadow prices at which a purpose meets its attractions."""
         settings = self.attractions.settings[purpose]
-        upper = self.travel.upper_model(purpose, self.travel.modes[purpose].modes)
+        upper = self.travel.destination_model(purpose, self.travel.modes[purpose].modes)
         with located(f"{CONFIG_FILE}, attractions.{purpose}, in the scenario {self.context.scenario}"):
             target, stated = self.attractions.trip_ends(purpose)
             upper = upper.priced(None if first_prices is None else np.nan_to_num(first_prices, neginf=0))
@@ -144,7 +144,7 @@ class HouseholdDemand:
     ) -> Distribution:
         """Distribute one purpose's trips, pass their tables by mode to the `sink`, and return their totals."""
         modes = self.travel.modes[purpose].modes
-        upper = self.travel.upper_model(purpose, modes).priced(balanced.prices if balanced else None)
+        upper = self.travel.destination_model(purpose, modes).priced(balanced.prices if balanced else None)
         mode_split = upper if isinstance(upper, ModeFirst) else modes
         charges = self._charges(purpose, modes.modes)
         with sink(purpose, modes.modes) as write:

@@ -53,7 +53,7 @@ class TripRates:
         self.mix = households.mix
         self.variables = access_variables(access, generation.price_basis, self.mix)
         self.variables |= generation.households.residents.home_variables()
-        self.factors = {purpose: generation.factors.on("trips", purpose) for purpose in self.models}
+        self.factors = {purpose: generation.factors.multiplier("trips", purpose) for purpose in self.models}
         self.shifts = {
             purpose: generation.constants.get(ConstantKey(purpose, "trip_rate"), 0.0) for purpose in self.models
         }

@@ -16,7 +16,7 @@ from fourstep.demand.fitted_model import ConstantKey, Constants, FittedModel
 from fourstep.demand.generation.free_travel import without_travel
 from fourstep.demand.mode.logit import Modes
 from fourstep.demand.mode.mixed import modes_of
-from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.demand.population.segments import Segments
 from fourstep.errors import InputError
 from fourstep.expressions import ONE, Expr, call, fix, names_in
@@ -66,7 +66,7 @@ class ModeChoice:
 
     def filled(self, classes: Sequence[Choice], is_calibrated: bool = True) -> list[list[Choice]]:
         """Return a copy of the latent `classes` for each segment, with its attributes and the estimates filled in."""
-        fills = with_values(self.segments.seed, self.fitted.model, self.purpose, self.fitted.values)
+        fills = fills_by_segment(self.segments.seed, self.fitted.model, self.purpose, self.fitted.values)
         constants = self.calibrated() if is_calibrated else np.zeros((len(fills), 0))
         return [
             [choice.map(fill).plus(added) for choice in classes] for fill, added in zip(fills, constants, strict=True)
@@ -120,7 +120,7 @@ class ModeChoice:
         The estimates are the mode model's, unless `of` gives another model.
         """
         fitted = of or self.fitted
-        fills = with_values(self.segments.seed, fitted.model, self.purpose, fitted.values)
+        fills = fills_by_segment(self.segments.seed, fitted.model, self.purpose, fitted.values)
         return [fill(expr, False) for fill in fills]
 
     def positive(self, of: FittedModel[Model], expr: Expr, sign: int, what: str) -> FloatArray:

@@ -9,7 +9,7 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.mode.mixed import modes_of
 from fourstep.demand.population.seed import Seed
-from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.notes import Note, Severity
 from fourstep.schema import Formula
 from fourstep.survey.observations import Observations
@@ -74,6 +74,6 @@ def _with_count_columns(model: Multinomial) -> Multinomial:
 def require_applicable(model: Gev, estimates: Mapping[str, float], purposes: Sequence[str], seed: Seed) -> None:
     """Refuse a fitted model that cannot be applied to the segments, so that it fails now and not in a scenario."""
     for purpose in purposes:
-        fills = with_values(seed, model, purpose, estimates)
+        fills = fills_by_segment(seed, model, purpose, estimates)
         classes_by_segment = [[choice.map(fill) for choice in model.choices()] for fill in fills]
         modes_of(classes_by_segment, model.integration, model.source)

@@ -10,7 +10,7 @@ import numpy as np
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.fitted_model import FittedModel
-from fourstep.demand.population.segmented import with_values
+from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.demand.population.segments import Segments
 from fourstep.expressions import Expr, compared_texts, derivative, fix, substitute, text
 from fourstep.supply.road.assignment.settings import VehicleClass
@@ -75,7 +75,7 @@ class RoutingWeights:
     def _means(self, by_class: Sequence[Expr]) -> list[float]:
         """Return an expression's mean over the segments and latent classes, at each of the trial values."""
         seed = self.segments.seed
-        fills = with_values(seed, self.fitted.model, self.purpose, self.fitted.values)
+        fills = fills_by_segment(seed, self.fitted.model, self.purpose, self.fitted.values)
         by_segment = [[fill(expr, False) for expr in by_class] for fill in fills]
         households = np.bincount(seed.segment, seed.weight)
         means = []

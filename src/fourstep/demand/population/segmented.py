@@ -26,6 +26,6 @@ def for_segments(seed: Seed, model: Model, purpose: str, finish: Callable[[Expr]
     return [change_for(segment) for segment in range(len(seed.segments))]
 
 
-def with_values(seed: Seed, model: Model, purpose: str, values: Mapping[str, float]) -> list[ExprRewrite]:
+def fills_by_segment(seed: Seed, model: Model, purpose: str, values: Mapping[str, float]) -> list[ExprRewrite]:
     """Return functions like those of `for_segments`, which also fill in the parameters' `values`."""
     return for_segments(seed, model, purpose, finish=lambda expr: fix(expr, values))

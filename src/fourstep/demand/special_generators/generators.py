@@ -31,7 +31,7 @@ class SpecialGenerators:
     ends: Sequence[StatedTripEnds]
     zones: ZoneVariables
 
-    def beside(self, subject: str, modelled: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def modelled_and_stated(self, subject: str, modelled: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return two arrays by zone: `modelled` with 0 where a generator replaces it, and the generators' trips."""
         modelled = modelled.copy()
         stated = np.zeros(len(modelled))

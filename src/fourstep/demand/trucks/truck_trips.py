@@ -30,7 +30,9 @@ class TruckTrips:
         """Return the trucks of one class that leave each zone in a day."""
         with located(f"{CONFIG_FILE}, trucks.{truck}.trip_ends"):
             by_rates = self.zones.numbers(self.settings[truck].trip_ends.expr, at_least=0)
-        modelled, stated = self.generators.beside(truck, by_rates * self.factors.on("trips", truck))
+        modelled, stated = self.generators.modelled_and_stated(
+            truck, by_rates * self.factors.multiplier("trips", truck)
+        )
         return np.asarray(modelled + stated)
 
     def daily(self, truck: str, ids: Array, impedance: FloatArray) -> FloatArray:
@@ -46,4 +48,4 @@ class TruckTrips:
         friction = self.settings[truck].friction
         with located(f"{CONFIG_FILE}, trucks.{truck}, in the scenario {self.context.scenario}"):
             choice = (friction.utility(IMPEDANCE), friction.available(IMPEDANCE))
-            return gravity(ids, impedance, choice, (ends, ends), True, self.context.threads)
+            return gravity(ids, impedance, choice, (ends, ends), is_balanced=True, threads=self.context.threads)

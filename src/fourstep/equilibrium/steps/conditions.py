@@ -7,7 +7,7 @@ from functools import partial
 from fourstep.calibration.steps.constants import plan_calibration, target_inputs
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
-from fourstep.demand.forecast.steps.demand import uncharged
+from fourstep.demand.forecast.steps.demand import demand_without_charges
 from fourstep.demand.forecast.steps.non_household import non_household_inputs
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
@@ -31,12 +31,12 @@ from fourstep.supply.transit.steps.skims import SkimLoadedTransit
 
 
 @planned
-def settled(plan: StudyPlan, scenario: Scenario) -> Conditions:
+def scenario_conditions(plan: StudyPlan, scenario: Scenario) -> Conditions:
     """Return a scenario's final conditions: the calibrated constants, and its own congestion or its parent's."""
     study = plan.study
     if scenario.layers:
-        base = settled(plan, study.base)
-        parent = settled(plan, study.parent(scenario))
+        base = scenario_conditions(plan, study.base)
+        parent = scenario_conditions(plan, study.parent(scenario))
         conditions = Conditions(scenario, base.aggregation, base.calibration, base.fit, base=base, parent=parent)
         feedback = _plan_scenario_loop(plan, conditions, parent) if scenario.has_feedback else parent.feedback
     else:
@@ -99,7 +99,7 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
     conditions = replace(conditions, is_skimming=not keeps_stored_skims)
     loop = LoopInputs(
         settings=config.feedback,
-        households=uncharged(plan, conditions),
+        households=demand_without_charges(plan, conditions),
         vehicle_trips=vehicle_trip_inputs(plan, conditions),
         non_household=non_household_inputs(plan, conditions),
         pivot=pivot_inputs(plan, conditions),

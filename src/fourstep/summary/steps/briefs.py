@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from fourstep.engine import Result, Step, Work
-from fourstep.equilibrium.steps.conditions import settled
+from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.scenarios import Scenario
 from fourstep.summary.briefs import brief_of, pack_brief
@@ -17,7 +17,9 @@ def scenario_results(plan: StudyPlan, scenario: Scenario, names: Iterable[str]) 
     """Return those of some files of a scenario's folder that are in the plan. Its feedback may be the base's."""
     results = {name: plan.results.get(f"results/scenarios/{scenario.name}/{name}.parquet") for name in names}
     if "feedback" in results and any(results.values()):
-        results["feedback"] = settled(plan, scenario).feedback.get("feedback") if scenario.has_feedback else None
+        results["feedback"] = (
+            scenario_conditions(plan, scenario).feedback.get("feedback") if scenario.has_feedback else None
+        )
     return {name: result for name, result in results.items() if result}
 
 

@@ -92,7 +92,7 @@ def road_inputs(
         settings = AssignmentSettings(classes=roads.classes if roads else {})
         return RoadInputs(network, settings, {}, users, factors_in(plan, fit))
     classes = {
-        label: vehicle.model_copy(update={"vehicles": scenario.with_imitators(vehicle.vehicles)})
+        label: vehicle.model_copy(update={"vehicles": scenario.with_new_modes_like(vehicle.vehicles)})
         for label, vehicle in roads.classes.items()
     }
     stated = {key: getattr(roads, key) for key in AssignmentSettings.model_fields}

@@ -98,7 +98,7 @@ def demand_under(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
     )
 
 
-def uncharged(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
+def demand_without_charges(plan: StudyPlan, conditions: Conditions) -> DemandInputs:
     """Return `demand_under` without its charges, for a loop that needs no revenue or vehicle-miles."""
     exprs = [*plan.study.travel_trees(conditions.scenario), conditions.scenario.distance]
     return replace(demand_under(plan, conditions), charges={}, pairs=travel_pairs(plan, conditions, exprs))
