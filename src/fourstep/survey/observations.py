@@ -22,7 +22,7 @@ class Observations:
     persons: Table
     trips: Table
 
-    def housed(self, what: str, notes: list[Note]) -> Table:
+    def households_with_zone(self, what: str, notes: list[Note]) -> Table:
         """Return the households whose home zone is known. A note says that the others are left out of `what`."""
         has_no_zone = self.households.columns["home_zone"] == ""
         return leave_out(self.households, has_no_zone, f"of {what} the households with no known zone", notes)

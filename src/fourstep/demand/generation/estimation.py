@@ -24,7 +24,7 @@ def household_days(survey: Observations, purposes: Iterable[str], notes: list[No
     A household's weight is spread over its days. A trip counts as its weight over that of its day, so the rows' mean
     is the survey's weighted trip rate.
     """
-    households = survey.housed("trip generation", notes)
+    households = survey.households_with_zone("trip generation", notes)
     day_counts = households.numbers("days").astype(int)
     first_row = np.cumsum(day_counts) - day_counts
     days = households.take(np.repeat(np.arange(len(households)), day_counts))

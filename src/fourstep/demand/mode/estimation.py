@@ -38,7 +38,7 @@ def household_counts(
 
     A row's column `trips_<mode>` has the household's trips by that mode over its whole diary.
     """
-    households = survey.housed("the mode split", notes)
+    households = survey.households_with_zone("the mode split", notes)
     trips = survey.trips
     household = trips.positions("household", households.columns["household"])
     purpose = trips.positions("purpose", purposes)

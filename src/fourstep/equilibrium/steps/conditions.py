@@ -177,5 +177,5 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
             road_inputs(plan, lender.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
         ),
     )
-    earlier = traffic.lent(lender.scenario, conditions.scenario)
+    earlier = traffic.as_start_for(conditions.scenario, made_for=lender.scenario)
     return plan.add(FeedBack(loop, earlier, start, scenario=conditions.scenario.name)).results

@@ -21,7 +21,7 @@ def read_calls(
     """Return the `running` trips' calls in order: `trip`, `stop`, `can_board`, `can_alight`, `arrive` and `depart`.
 
     `trips` and `stops` are the feed's ids, and the calls have positions among them. Times are in seconds. `points` has
-    the stops' places, from `in_space`.
+    the stops' places, from `cartesian_miles`.
     """
     table = files.require(STOP_TIMES, ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"])
     trip = rows_named(table, "trip_id", trips)

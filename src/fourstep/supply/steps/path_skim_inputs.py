@@ -28,7 +28,7 @@ class BaselineInputs(Record):
     def load(self, work: Work, factors: CountFactors | None = None) -> SkimBaseline:
         """Load the baseline. Trial `factors` replace the stored ones during a fit to counts."""
         roads = self.roads.load(work, factors)
-        return SkimBaseline(roads, _filed(work, self.files), self.traffic.load(work, roads), self.is_incremental)
+        return SkimBaseline(roads, _read_files(work, self.files), self.traffic.load(work, roads), self.is_incremental)
 
 
 class PathSkimInputs(Record):
@@ -66,7 +66,7 @@ class PathSkimInputs(Record):
             roads=self.roads.load(work, factors) if self.roads else None,
             periods=day.periods,
             day_shares=partial(day.shares_by_pair, self.pairs.load(work)),
-            files=_filed(work, self.files),
+            files=_read_files(work, self.files),
             baseline=baseline.load(work, factors) if baseline else None,
             context=work.context,
         )
@@ -77,5 +77,5 @@ class PathSkimInputs(Record):
         return Cost(size.sweep, (periods + 2) * len(self.skims), len(self.wanted))
 
 
-def _filed(work: Work, files: Mapping[str, Result]) -> dict[str, Matrix]:
+def _read_files(work: Work, files: Mapping[str, Result]) -> dict[str, Matrix]:
     return {label: work.matrices(file)[label] for label, file in files.items()}

@@ -29,7 +29,7 @@ class EstimateOwnership(Estimate[Sequential]):
     def run(self, work: Work) -> None:
         households = None
         if self.survey:
-            households = self.survey.load(work).housed(self.spec.source, work.notes)
+            households = self.survey.load(work).households_with_zone(self.spec.source, work.notes)
             households = self.zones.load(work).at_home(households, self.spec.trees())
         fit, notes = fit_model(self.spec, households)
         self.write_fit(work, fit, notes)

@@ -55,7 +55,7 @@ class SkimBaseline:
         if self.is_incremental:
             modelled = skim_periods(self.roads, rule, skims, periods, self.traffic)
         else:
-            modelled = self._as_filed(skims, stated)
+            modelled = self._as_in_files(skims, stated)
         anchors = {}
         for label, skim in skims.items():
             file = None if skim.source else spilled(files[label][:])
@@ -64,7 +64,7 @@ class SkimBaseline:
                 anchors[period, label] = SkimAnchor(stored, spilled(modelled[period][label]))
         return anchors
 
-    def _as_filed(self, skims: Mapping[str, RoadSkim], stated: SkimsByPeriod) -> SkimsByPeriod:
+    def _as_in_files(self, skims: Mapping[str, RoadSkim], stated: SkimsByPeriod) -> SkimsByPeriod:
         """Return the skims that change is measured from, when feedback is not incremental.
 
         In assigned periods they are the base's files, so that any congestion in those does not count twice. A time also

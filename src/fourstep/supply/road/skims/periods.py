@@ -58,39 +58,41 @@ def _skim(
     roads: Roads, rule: PathRule, skims: Sequence[RoadSkim], period: str, traffic: PeriodTraffic | None
 ) -> list[FloatArray]:
     network = roads.in_period(period)
-    c = list(network.classes).index(rule.vehicle_class) if rule.vehicle_class else None
+    class_index = list(network.classes).index(rule.vehicle_class) if rule.vehicle_class else None
     costs = network.costs(roads.hours[period]) if traffic else None
-    attributes = network.attributes(costs, traffic.flows, c) if costs and traffic else network.as_stated(c)
+    attributes = (
+        network.attributes(costs, traffic.flows, class_index) if costs and traffic else network.as_stated(class_index)
+    )
 
     def on_links(skim: RoadSkim) -> FloatArray:
         if skim.source is None or skim.kind in ("time", "toll"):
             return attributes[skim.kind]
         return network.links.values_at(skim.source, attributes)
 
-    if c is None:
+    if class_index is None:
         with located(f"{CONFIG_FILE}, modes"):
             cost = np.sum([weight * on_links(skim) for skim, weight in rule.weights], axis=0)
             paths = [(1.0, np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0)))]
     elif costs is None or traffic is None:
-        paths = [(1.0, network.fixed[c] + attributes["time"])]
+        paths = [(1.0, network.fixed[class_index] + attributes["time"])]
     elif traffic.trips is None:
-        paths = [(1.0, costs.at(traffic.flows)[c])]
+        paths = [(1.0, costs.at(traffic.flows)[class_index])]
     else:
-        paths = network.used_paths(costs, traffic.flows, c, traffic.trips[c])
+        paths = network.used_paths(costs, traffic.flows, class_index, traffic.trips[class_index])
     return network.sums(paths, list(map(on_links, skims)), [skim.kind == "toll" for skim in skims])
 
 
 def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
     """Return the minutes between zones and stations on a class's cheapest paths, with its tolls as minutes."""
     network = roads.in_period(period)
-    c = list(network.classes).index(vehicle_class)
+    class_index = list(network.classes).index(vehicle_class)
     if period in traffic:
         costs = network.costs(roads.hours[period])
-        attributes = network.attributes(costs, traffic[period].flows, c)
-        cost = costs.at(traffic[period].flows)[c]
+        attributes = network.attributes(costs, traffic[period].flows, class_index)
+        cost = costs.at(traffic[period].flows)[class_index]
     else:
-        attributes = network.as_stated(c)
-        cost = network.fixed[c] + attributes["time"]
+        attributes = network.as_stated(class_index)
+        cost = network.fixed[class_index] + attributes["time"]
     value_of_time = network.classes[vehicle_class].value_of_time
     minutes = attributes["time"] + attributes["toll"] * (60 / value_of_time if value_of_time else 0)
     return network.sums([(1.0, cost)], [minutes], [False])[0]

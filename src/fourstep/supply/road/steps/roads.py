@@ -82,12 +82,12 @@ class TrafficInputs(Record):
         links = {label: result for label, result in self.links.items() if label == period}
         return TrafficInputs(links, {label: result for label, result in self.vehicles.items() if label == period})
 
-    def lent(self, lender: Scenario, borrower: Scenario) -> "TrafficInputs":
-        """Return the traffic of the scenario `lender` as a warm start for the `borrower`.
+    def as_start_for(self, scenario: Scenario, made_for: Scenario) -> "TrafficInputs":
+        """Return the traffic, which was `made_for` another scenario, as a warm start for this `scenario`.
 
         If their network settings differ, the vehicles are left out, since the same trips may need other links.
         """
-        return self if lender.config.network == borrower.config.network else TrafficInputs(self.links, {})
+        return self if made_for.config.network == scenario.config.network else TrafficInputs(self.links, {})
 
 
 NO_TRAFFIC = TrafficInputs({}, {})

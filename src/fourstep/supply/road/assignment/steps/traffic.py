@@ -63,8 +63,8 @@ class AssignPeriod(Step):
 
         roads = self.roads.load(work)
         network = roads.in_period(self.period)
-        flows, gaps, converged = stored_arrays(work, results["flows"]).values()
-        result = Equilibrium(flows, gaps.tolist(), bool(converged))
+        arrays = stored_arrays(work, results["flows"])
+        result = Equilibrium(arrays["flows"], arrays["gaps"].tolist(), bool(arrays["converged"]))
         routes = work.frame(results["routes"]) if roads.settings.route_choice.lists_routes else None
         return RoadAssignment(
             network, network.costs(roads.hours[self.period]), result, self._trips(work, roads), routes
@@ -198,7 +198,7 @@ def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | 
         if vehicles == of_parent.vehicles and roads.equals(of_parent.roads):
             earlier = of_parent.earlier  # with the same start too, the two share one step
         else:
-            earlier = assigned_traffic(plan, parent).lent(parent.scenario, scenario)
+            earlier = assigned_traffic(plan, parent).as_start_for(scenario, made_for=parent.scenario)
     step = AssignTraffic(roads, vehicles, counts_of(plan), earlier, scenario=scenario.name)
     if config.jobs.split > 1 and len(vehicles) > 1:
         step = replace(step, parts={period: plan.add(step.in_period(period)).results for period in vehicles})
