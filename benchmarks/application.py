@@ -61,6 +61,7 @@ PRODUCTIONS = 10.0  # trips of each segment, in each zone
 NEEDED_RULES = [
     "read_zones",
     "build_seed",
+    "read_controls",
     "weight_segments",
     "estimate_mode",
     "estimate_destination",

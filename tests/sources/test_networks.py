@@ -24,7 +24,8 @@ class Assigned:
         self.output = output
         if not status:
             self.links, self.totals = (pd.read_parquet(f"out/{name}.parquet") for name in ("links", "summary"))
-            self.miles = self.totals["vehicle_miles"].tolist()
+            (distance,) = self.totals.filter(regex="^vehicle_(miles|km)$")
+            self.miles = self.totals[distance].tolist()
 
 
 @pytest.fixture
