@@ -8,7 +8,7 @@ import pandas as pd
 
 from fourstep.arrays import Matrix
 from fourstep.demand.forecast.non_household import Impedance
-from fourstep.supply.road.roads import Traffic
+from fourstep.supply.road.roads import PeriodTraffic, Traffic
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.methods import RoadAssignment
@@ -36,7 +36,7 @@ class Skims:
     riders: "Riders" = field(default_factory=dict)  # who were on board when transit was skimmed
 
 
-@dataclass(frozen=True)
+@dataclass
 class State:
     """Some trips, their loading on the roads, and the skims that result.
 
@@ -47,6 +47,19 @@ class State:
     skims: Skims
     trips: Trips | None = None
     assignments: Mapping[str, "RoadAssignment"] = field(default_factory=dict)
+
+    def hand_over(self) -> tuple[dict[str, PeriodTraffic], Skims]:
+        """Return the traffic and the skims, and keep no table.
+
+        A large region's state takes gigabytes of temporary files, which the next state can then use again.
+        """
+        traffic = dict(self.traffic)
+        skims = self.skims
+        self.traffic = {}
+        self.skims = Skims({}, skims.impedance)
+        self.trips = None
+        self.assignments = {}
+        return traffic, skims
 
 
 @dataclass(frozen=True)

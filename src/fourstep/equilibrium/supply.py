@@ -41,25 +41,29 @@ class Supply:
     def assign(self, trips: Trips, resume: State, gap: float = 0) -> State:
         """Assign the trips, starting from the flows of `resume`, and return the new state with its skims.
 
-        A `gap` above the assignment's own setting lets it stop sooner.
+        That uses `resume` up. A `gap` above the assignment's own setting lets it stop sooner.
         """
-        assignments = self.assign_roads(trips.vehicles, resume.traffic, gap)
+        earlier, skims = resume.hand_over()
+        flows_before = {period: traffic.flows for period, traffic in earlier.items()}
+        assignments = self.assign_roads(trips.vehicles, earlier, gap)
         traffic = traffic_of(assignments)
-        is_unchanged = (
-            not trips.riders
-            and traffic.keys() == resume.traffic.keys()
-            and all(np.array_equal(traffic[period].flows, resume.traffic[period].flows) for period in traffic)
+        has_same_flows = traffic.keys() == flows_before.keys() and all(
+            np.array_equal(traffic[period].flows, flows) for period, flows in flows_before.items()
         )
-        skims = resume.skims if is_unchanged else self.skim(traffic, trips.riders)
+        if trips.riders or not has_same_flows:
+            del skims  # before the next are made
+            skims = self.skim(traffic, trips.riders)
         return State(traffic, skims, trips, assignments)
 
-    def assign_roads(self, vehicles: Vehicles, resume: Traffic, gap: float = 0) -> dict[str, "RoadAssignment"]:
-        """Assign each period's vehicles to the roads, starting from the flows in `resume`."""
+    def assign_roads(
+        self, vehicles: Vehicles, resume: dict[str, PeriodTraffic], gap: float = 0
+    ) -> dict[str, "RoadAssignment"]:
+        """Assign each period's vehicles to the roads, starting from the traffic that it takes out of `resume`."""
         assignments = {}
         for period in self.roads.hours:
             network = self.roads.in_period(period)
             trips = network.by_class(vehicles[period]).summed(len(network.zones), network.threads)
-            assignments[period] = self.roads.assign(period, trips, resume.get(period), gap)
+            assignments[period] = self.roads.assign(period, trips, resume.pop(period, None), gap)
         return assignments
 
     def skim(self, traffic: Traffic, riders: "Riders") -> Skims:
@@ -67,7 +71,8 @@ class Supply:
         of_roads = self.road_skimmer.at(traffic) if self.road_skimmer else {}
         transit = self.transit_skimmer.at(traffic, riders, of_roads) if self.transit_skimmer else None
         of_households = of_roads | (transit.by_purpose if transit else {})
-        return Skims(of_households, partial(impedance, self.roads, traffic), transit, riders)
+        flows = {period: PeriodTraffic(loaded.flows) for period, loaded in traffic.items()}  # with no trips to keep
+        return Skims(of_households, partial(impedance, self.roads, flows), transit, riders)
 
 
 def traffic_of(assignments: Mapping[str, "RoadAssignment"]) -> Traffic:

@@ -64,10 +64,13 @@ class FeedBack(Step):
         assert state.trips is not None and solution.demand.latest is not None
         ids = supply.roads.network.ids
         vehicles = state.trips.vehicles
-        assignments = state.assignments
+        riders_on_board = state.trips.riders
         if Rounding.VEHICLES.precision(len(ids)):
             # Later steps resume from both files, so the links must carry the vehicles as those are stored.
-            assignments = supply.assign_roads(as_stored(vehicles), state.traffic)
+            traffic = state.hand_over()[0]
+            assignments = supply.assign_roads(as_stored(vehicles), traffic)
+        else:
+            assignments = dict(state.assignments)
         for period, assignment in assignments.items():
             work.write(f"looped_links_{period}", tables.resumable_links(assignment), units=tables.UNITS)
 
@@ -76,7 +79,7 @@ class FeedBack(Step):
 
         on_threads(write_vehicles, list(vehicles), supply.threads)
         if ridership := solution.demand.ridership:
-            sides = {"assigned": state.trips.riders, "wanted": solution.demand.latest.trips.riders}
+            sides = {"assigned": riders_on_board, "wanted": solution.demand.latest.trips.riders}
             columns = {label: np.concatenate(list(riders.values())) for label, riders in sides.items()}
             table = ridership.day.calls().assign(**columns)
             work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))

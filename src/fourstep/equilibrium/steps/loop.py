@@ -112,11 +112,12 @@ class LoopInputs(Record):
         carries_trips = all(period in traffic and traffic[period].trips is not None for period in self.roads.hours)
         if parent.has_other_roads and carries_trips:
             # The parent's routes would overstate what new roads do, and demand would then have to come back.
-            traffic = traffic_of(supply.assign_roads(anchor.vehicles, traffic))
+            traffic = traffic_of(supply.assign_roads(anchor.vehicles, dict(traffic)))
         riders = None
         if self.transit and self.transit.traffic and supply.transit_skimmer:
             riders = self.transit.traffic.riders(work, supply.transit_skimmer.day)
         start = with_stored_skims(supply.start(traffic, riders), len(supply.roads.network.zones))
+        del traffic  # so that the loop can free its trips
         return self._solve(replace(demand, anchor=anchor, forecast=forecast), supply, start, first_gap=0)
 
     def _solve(self, demand: Demand, supply: Supply, start: State, first_gap: float) -> Solution:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, Matrix, spilled
+from fourstep.arrays import FloatArray, Matrix, bands_over, spilled
 from fourstep.engine import Record, Result, Work
 from fourstep.equilibrium.anchor import Anchor
+from fourstep.equilibrium.averaging import size_of_matrix
 from fourstep.equilibrium.convergence import demand_gap
 from fourstep.equilibrium.state import State, Vehicles
 from fourstep.machine import on_threads
@@ -71,11 +72,15 @@ def _pivot(assigned: Matrix, wanted: Matrix, step: float) -> tuple[Matrix, Matri
     """
     if not step:
         return spilled(assigned[:]), spilled(wanted[:])
-    difference = assigned[:]
-    mean = wanted[:]
-    difference = difference - mean
-    mean = np.maximum(mean + difference / 2, np.float32(step))
-    return spilled(np.maximum(mean + difference, 0)), spilled(mean)
+    size = size_of_matrix(wanted)
+    numerator = np.empty((size, size), np.float32)
+    mean = np.empty((size, size), np.float32)
+    for band in bands_over(range(size), size):
+        before = wanted[band]
+        difference = assigned[band] - before
+        mean[band] = np.maximum(before + difference / 2, np.float32(step))
+        numerator[band] = np.maximum(mean[band] + difference, 0)
+    return spilled(numerator), spilled(mean)
 
 
 @dataclass(frozen=True)
