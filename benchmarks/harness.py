@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ WORK = ROOT / ".bench"
 DATA = ROOT / os.environ.get("FOURSTEP_TEST_DATA", "../shared/data")
 FOURSTEP = [sys.executable, "-m", "fourstep"]
 CORES = os.cpu_count()
+LAST_RELEASE = "f7027c8"
 # Each peer's packages, and the Python that it needs, if not ours.
 PEERS = {
     "aequilibrae": (["aequilibrae==1.7.2"], None),
@@ -59,6 +61,15 @@ def environment_with(name, pip_arguments, python_version=None):
     return home / "bin"
 
 
+def release_python(commit=LAST_RELEASE):
+    """Install a commit from the repository's history, with the versions that it pinned, and return its Python."""
+    WORK.mkdir(exist_ok=True)
+    constraints = WORK / f"constraints-{commit}.txt"
+    constraints.write_bytes(subprocess.check_output(["git", "-C", ROOT, "show", f"{commit}:constraints.txt"]))
+    programs = environment_with(commit, ["--constraint", constraints, f"git+{ROOT.as_uri()}@{commit}"])
+    return ["env", "-u", "PYTHONPATH", programs / "python"]  # the variable could lead it to today's code
+
+
 def peer_command(peer, *arguments):
     """Return the command that runs a peer's script in benchmarks/peers."""
     packages, python_version = PEERS[peer]
@@ -90,6 +101,14 @@ def _watch(process):
         with suppress(psutil.Error):  # a process has ended meanwhile
             family = [process, *process.children(recursive=True)]
             peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
+
+
+def cpu_seconds(command):
+    """Run a command, and return the CPU time of all its processes. It varies less than the time on the clock."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    measure(command)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def answer(command):

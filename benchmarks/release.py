@@ -6,23 +6,12 @@ is slower for minutes at a time. Each example's times are followed by the larges
 
 import argparse
 import shutil
-import subprocess
 from statistics import median
 
-from harness import DATA, FOURSTEP, ROOT, WORK, environment_with, gigabytes_in, measure, print_times, read_result
+from harness import DATA, FOURSTEP, LAST_RELEASE, WORK, gigabytes_in, measure, print_times, read_result, release_python
 
-LAST_RELEASE = "f7027c8"
 ROUNDS = {"demo": 3, "roanoke": 3, "florida": 1}
 INIT_FLAGS = {"roanoke": ["--data", DATA / "roanoke"]}
-
-
-def installed(commit):
-    """Install a commit from the repository's history, with the versions that it pinned, and return its command."""
-    WORK.mkdir(exist_ok=True)
-    constraints = WORK / f"constraints-{commit}.txt"
-    constraints.write_bytes(subprocess.check_output(["git", "-C", ROOT, "show", f"{commit}:constraints.txt"]))
-    programs = environment_with(commit, ["--constraint", constraints, f"git+{ROOT.as_uri()}@{commit}"])
-    return ["env", "-u", "PYTHONPATH", programs / "fourstep"]  # the variable could lead it to today's code
 
 
 def run_in_turns(example, earlier, rounds):
@@ -67,7 +56,7 @@ def main():
     parser.add_argument("examples", nargs="*", default=list(ROUNDS))
     parser.add_argument("--against", default=LAST_RELEASE, metavar="COMMIT")
     args = parser.parse_args()
-    earlier = installed(args.against)
+    earlier = [*release_python(args.against), "-m", "fourstep"]
     run_in_turns("demo", earlier, rounds=1)  # so that no timed run compiles its loops
     for example in args.examples:
         print_costs(example, run_in_turns(example, earlier, ROUNDS[example]))

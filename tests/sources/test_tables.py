@@ -156,6 +156,32 @@ def test_a_result_from_a_later_format_is_refused(tmp_path):
         read_about(tmp_path / "later.parquet")
 
 
+def test_describe_looks_past_a_columns_first_rows(tmp_path, capsys):
+    rows = np.arange(3000)
+    columns = {
+        "late_text": [*rows[:-1], "none yet"],
+        "late_code": [*rows[:-1], "007"],
+        "late_amounts": np.maximum(rows - 2000, 0),
+        "spellings": np.where(rows % 3, "7", "7.0"),
+    }
+    pd.DataFrame(columns).to_csv(tmp_path / "t.csv", index=False)
+    assert main(["describe", str(tmp_path / "t.csv")]) == 0
+    assert capsys.readouterr().out.splitlines()[1:] == [
+        "  late_text: 3,000 labels: 0, 1, 10, 100, 1000, ...",
+        "  late_code: 3,000 labels: 0, 007, 1, 10, 100, ...",
+        "  late_amounts: 0 to 999, 2,001 zero",
+        "  spellings: 7 (3,000)",
+    ]
+
+
+def test_describe_lists_the_columns_of_a_table_with_no_rows(tmp_path, capsys):
+    write_frame(tmp_path / "notes.parquet", pd.DataFrame({"subject": pd.Series(dtype=str), "value": []}), {})
+    (tmp_path / "notes.csv").write_text("subject,value\n")
+    for file in (tmp_path / "notes.parquet", tmp_path / "notes.csv"):
+        assert main(["describe", str(file)]) == 0
+        assert capsys.readouterr().out.splitlines() == [f"{file}: 0 rows", "  subject: empty", "  value: empty"]
+
+
 def test_describe_gives_codes_ranges_zeros_and_blanks(tmp_path, capsys):
     rows = [f"{10 - i % 2 * 8},{i / 2 if i != 3 else ''},0{900 + i}" for i in range(20)]
     table = tmp_path / "t.csv"

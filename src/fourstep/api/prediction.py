@@ -67,7 +67,7 @@ def predict(
     model = model_of(spec)
     codes = codes_of(missing)
     data_notes: list[Note] = []
-    table = table_of(data, sheet=sheet, decimal=decimal, notes=data_notes)
+    table = table_of(data, sheet=sheet, decimal=decimal, notes=data_notes, deferred=True)
     check_model(model, table.columns, with_outcomes=False)
     values, fitted_codes, coefficient_notes = _values(model, coefficients)
     table_codes = _codes_for(table, codes, fitted_codes)
@@ -76,26 +76,26 @@ def predict(
     notes = [*map(str, data_notes), *coefficient_notes]
 
     outcomes = model.outcomes(table.with_columns({_POSITION: np.arange(len(table))}), values)
-    totals = outcomes.shares @ outcomes.weights
+    totals = outcomes.weighted_sum(outcomes.shares)
     shares = pd.DataFrame({"alternative": outcomes.labels, "share": totals / totals.sum(), "total": totals})
     if outcomes.key is None:
         case_columns = {"row": outcomes.table.rows}
     else:
         case_columns = {"case": outcomes.table.ids(model.expand(outcomes.key))}
     case_columns |= {"weight": outcomes.weights, **outcomes.extras}
-    shares_by_method = changes.aggregated(model, values, table, outcomes, segments)
+    shares_by_method = changes.aggregated(model, values, outcomes, segments)
 
     base_shares_by_method = {}
     if base is not None:
         base_notes: list[Note] = []
-        base_table = table_of(base, sheet=sheet, decimal=decimal, notes=base_notes)
+        base_table = table_of(base, sheet=sheet, decimal=decimal, notes=base_notes, deferred=True)
         base_table = blanked(base_table, _codes_for(base_table, codes, fitted_codes), base_notes)
         notes += map(str, base_notes)
         check_model(model, base_table.columns, with_outcomes=False)
         base_outcomes = model.outcomes(base_table, values)
         changes.require_same_cases(model, base_outcomes, outcomes)
-        base_shares_by_method = changes.aggregated(model, values, base_table, base_outcomes, segments)
-        incremental = changes.incremental(model, values, (base_table, table), (base_outcomes, outcomes), plain(pivot))
+        base_shares_by_method = changes.aggregated(model, values, base_outcomes, segments)
+        incremental = changes.incremental(values, (base_outcomes, outcomes), plain(pivot))
         for method, (before, after) in incremental.items():
             base_shares_by_method[method] = before
             shares_by_method[method] = after
@@ -103,10 +103,13 @@ def predict(
     elif pivot is not None:
         raise InputError("a pivot needs the `base` table, in which the shares were observed")
 
+    # The shares are the caller's to keep. The other columns may be views of the caller's own data.
+    case_columns = {label: np.array(column) for label, column in case_columns.items()}
     case_columns |= {f"p_{label}": share for label, share in zip(outcomes.labels, outcomes.shares, strict=True)}
-    cases = pd.DataFrame(case_columns)
+    cases = pd.DataFrame(case_columns, copy=False)
     if isinstance(data, pd.DataFrame) and outcomes.key is None:
-        cases.index = data.index.take(outcomes.table.columns[_POSITION])
+        has_all_rows = len(cases) == len(data)
+        cases.index = data.index if has_all_rows else data.index.take(outcomes.table.columns[_POSITION])
     notes += [f"{model.source}: {note}" for note in model.review(values)]
     return Prediction(
         shares=shares,

@@ -25,8 +25,18 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
     """
     scope = Scope(bound.data)
     available = bound.available
-    group_weights = np.bincount(group, weights)
-    share_available = np.array([np.bincount(group, weights * mask) / group_weights for mask in available])
+    is_one_group = not group.any()
+
+    def group_sums(amounts: FloatArray, case_weights: FloatArray) -> FloatArray:
+        if is_one_group:
+            return np.array([np.einsum("n,n", amounts, case_weights)])
+        return np.bincount(group, amounts * case_weights)
+
+    # The weights of the cases to which each alternative is available, and last those of all cases.
+    case_weights = [*(weights if mask.all() else weights * mask for mask in available), weights]
+    totals = [each.sum(keepdims=True) if is_one_group else np.bincount(group, each) for each in case_weights]
+    group_weights = totals[-1]
+    share_available = np.array(totals[:-1]) / group_weights
     threshold = np.minimum(0.5, share_available.max(axis=0))
     means: dict[str, Array] = {
         availability_column(j): 1.0 * (share >= threshold) for j, share in enumerate(share_available)
@@ -35,11 +45,15 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
 
     def in_terms_of_means(expr: Expr, j: int) -> Expr:
         """Replace the variables of input j by group means. A utility averages only where it is available."""
-        mean_weights = weights * available[j] if j < len(available) else weights
+        mean_of = min(j, len(available))
 
         def store_mean(variable: Expr, as_condition: bool) -> Expr:
-            total = np.bincount(group, mean_weights * np.where(mean_weights > 0, scope(variable), 0))
-            mean = total / np.maximum(np.bincount(group, mean_weights), 1e-300)
+            amounts = scope(variable)
+            with np.errstate(invalid="ignore"):
+                sums = group_sums(amounts, case_weights[mean_of])
+            if not np.isfinite(sums).all():  # it may be blank where the alternative is unavailable
+                sums = group_sums(np.where(case_weights[mean_of] > 0, amounts, 0), case_weights[mean_of])
+            mean = sums / np.maximum(totals[mean_of], 1e-300)
             key = f"mean({variable}, {j})"
             means[key] = 1.0 * (mean >= 0.5) if as_condition else mean
             return name(key)
@@ -51,7 +65,7 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
         over_all_cases = choice.map(lambda expr, _: in_terms_of_means(expr, len(available)))
         inputs = tuple(in_terms_of_means(expr, j) for j, expr in enumerate(choice.inputs))
         classes.append(replace(over_all_cases, inputs=inputs))
-    _, first_cases = np.unique(group, return_index=True)
+    first_cases = np.zeros(1, np.intp) if is_one_group else np.unique(group, return_index=True)[1]
     groups = replace(bound, cases=bound.cases.take(first_cases), classes=classes, data=means)
     return groups.mean_shares(values, group_weights)
 
@@ -63,14 +77,16 @@ def binary_corrections(bound: BoundModel, values: Mapping[str, float], weights: 
     available are added to that one. The result is empty unless the model is a binary probit, or a binary logit with no
     nest.
     """
-    from scipy.special import ndtr
-
     choice = bound.classes[0]
     is_probit = choice.nesting is None
     has_nests = choice.nesting is not None and len(choice.nesting.members) > 1
-    has_both = bound.available.all(axis=0)
-    if len(choice.alternatives) != 2 or has_nests or not has_both.any():
+    if len(choice.alternatives) != 2 or has_nests:
         return {}
+    has_both = bound.available.all(axis=0)
+    if not has_both.any():
+        return {}
+    from scipy.special import ndtr
+
     first, second = _utilities(bound, values)[:, has_both]
     difference = first - second
     if is_probit:

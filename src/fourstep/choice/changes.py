@@ -14,24 +14,23 @@ from fourstep.choice.models.outcomes import Outcomes
 from fourstep.choice.pivot_point import pivot_shares
 from fourstep.errors import InputError
 from fourstep.expressions import fix, name
-from fourstep.table import Table
 
 
 def aggregated(
-    model: Model, values: Mapping[str, float], table: Table, found: Outcomes, segments: str | None
+    model: Model, values: Mapping[str, float], found: Outcomes, segments: str | None
 ) -> dict[str, FloatArray]:
     """Return the population's shares by each aggregation method that suits the model.
 
-    `found` has the predictions for `table`. `segments` is an expression that groups the cases.
+    `found` has its predictions. `segments` is an expression that groups the cases.
     """
     methods = {"enumeration": found.weighted_mean(found.shares)}
-    if not isinstance(model, ChoiceModel):
+    if not isinstance(model, ChoiceModel) or found.bound is None:
         if segments is not None:
             raise InputError(f"{model.source}: `segments` is for a choice among alternatives")
         return methods
     has_weight = found.weights > 0
-    bound = model.bind(table).take(has_weight)
-    weights = found.weights[has_weight]
+    bound = found.bound.take(has_weight)
+    weights = found.weights if has_weight.all() else found.weights[has_weight]
     if segments is not None:
         cases = bound.cases.table
         segment = cases.groups(model.expand(cases.expression(segments)))
@@ -55,22 +54,22 @@ def require_same_cases(model: Model, before: Outcomes, after: Outcomes) -> None:
 
 
 def incremental(
-    model: Model,
     values: Mapping[str, float],
-    tables: tuple[Table, Table],
     outcomes: tuple[Outcomes, Outcomes],
     pivot: Mapping[str, str | float] | None,
 ) -> dict[str, tuple[FloatArray, FloatArray]]:
     """Return the shares before and after a change, by the methods that start from the base: slope and pivot point.
 
-    `tables` and `outcomes` are each (before, after). `values` are the parameters'. `pivot` gives each alternative's
+    `outcomes` are (before, after). `values` are the parameters'. `pivot` gives each alternative's
     observed share in the base, as a number or an expression of the base table.
     """
     before, after = outcomes
     methods = {}
-    if isinstance(model, ChoiceModel) and not model.is_mixture():
-        old, new = map(model.bind, tables)
-        if np.array_equal(old.available, new.available):  # a slope cannot follow an alternative that opens or closes
+    old = before.bound
+    new = after.bound
+    if old is not None and new is not None and not old.model.is_mixture():
+        is_smooth = np.array_equal(old.available, new.available)  # or an alternative opens or closes
+        if is_smooth:
             methods["slope"] = (before.weighted_mean(before.shares), shares_by_slope(old, new, values, before.weights))
     if pivot is not None:
         observed = _observed_shares(before, pivot)

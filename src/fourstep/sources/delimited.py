@@ -17,14 +17,15 @@ from fourstep.sources.decimal_marks import decimal_mark
 from fourstep.sources.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.sources.text import arrow_file
 from fourstep.table import Table
+from fourstep.table.cells import one_array
 
-_SAMPLE_CHARACTERS = 1 << 20
+_SAMPLE_BYTES = 1 << 20
 _COMMENT_ROWS = 5  # at the top of a file
 
 
-def parse_delimited(text: str, source: str, notation: Notation, notes: list[Note] | None) -> Table:
-    """Return the table in a text. With nowhere to put `notes`, a row of units is an error."""
-    lines = text[:_SAMPLE_CHARACTERS].split("\n")[:LOOK_AHEAD]
+def parse_delimited(text: bytes, source: str, notation: Notation, notes: list[Note] | None) -> Table:
+    """Return the table in a text, given in UTF-8. With nowhere to put `notes`, a row of units is an error."""
+    lines = text[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", LOOK_AHEAD)[:LOOK_AHEAD]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))  # as Excel reads it
     delimiter = declared[1] if declared else _delimiter(lines, source)
     head = _split(lines, delimiter, source)
@@ -35,7 +36,7 @@ def parse_delimited(text: str, source: str, notation: Notation, notes: list[Note
     header = [*head[header_at], ""][:width]
     if notation.mark is not None:
         decimal = notation.mark
-    elif delimiter == "," and '"' not in text and not notation.thousands:  # no cell can hold a comma
+    elif delimiter == "," and b'"' not in text and not notation.thousands:  # no cell can hold a comma
         decimal = "."
     else:
         decimal = decimal_mark(header, columns, delimiter, notation, source, notes)
@@ -75,7 +76,7 @@ def _delimiter(lines: list[str], source: str) -> str:
     return best if 2 * agreement(best) > filled_lines else ","
 
 
-def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], IntArray]:
+def read_body(text: bytes, source: str, delimiter: str, skip: int, width: int) -> tuple[list[pa.Array], IntArray]:
     """Return the columns of text after `skip` rows, and each row's number in the file."""
     names = [str(i) for i in range(width)]
     blank: list[int] = []
@@ -88,10 +89,10 @@ def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> 
         blank.append(row.number)
         return "skip"
 
-    has_quotes = '"' in text
+    has_quotes = b'"' in text
     try:
         table = pyarrow.csv.read_csv(
-            arrow_file((text if text.endswith("\n") else f"{text}\n").encode()),
+            arrow_file(text if text.endswith(b"\n") else text + b"\n"),
             pyarrow.csv.ReadOptions(
                 use_threads=False, column_names=names, skip_rows_after_names=skip, block_size=1 << 24
             ),
@@ -110,10 +111,14 @@ def read_body(text: str, source: str, delimiter: str, skip: int, width: int) -> 
         raise InputError(
             f'{source}: row {row.number} has {row.actual_columns} cells, but the header has {width}: "{row.text[:60]}"'
         ) from None
-    columns = [column.combine_chunks() for column in table.columns]
-    if has_quotes and len(table) and columns[-1][-1].as_py().count("\n") > 1:
-        raise InputError(f"{source}: a quotation mark in row {skip + len(table)} is never closed")
-    rows = np.arange(skip + 1, skip + 1 + len(table) + len(blank))
+    count = len(table)
+    columns = table.columns
+    del table  # so that each column's chunks are freed as it is joined, and their memory serves the next
+    for i in range(width):
+        columns[i] = one_array(columns[i])
+    if has_quotes and count and columns[-1][-1].as_py().count("\n") > 1:
+        raise InputError(f"{source}: a quotation mark in row {skip + count} is never closed")
+    rows = np.arange(skip + 1, skip + 1 + count + len(blank))
     if blank:
         rows = rows[~np.isin(rows, blank)]
     return columns, rows

@@ -6,6 +6,7 @@ import numpy as np
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.errors import listing
+from fourstep.expressions import name
 from fourstep.fields import Notation
 from fourstep.notes import Note
 from fourstep.sources.matrices import is_omx, omx_lookups, open_omx
@@ -13,6 +14,7 @@ from fourstep.sources.tables import read_table
 from fourstep.table import Table
 
 _MOST_CODES = 12
+_FIRST_ROWS = 1000  # which show whether most columns have more codes than that
 
 
 def describe(path: str, sheet: str | None, decimal: str | None) -> Iterator[str]:
@@ -21,9 +23,11 @@ def describe(path: str, sheet: str | None, decimal: str | None) -> Iterator[str]
         yield from _matrices(path)
         return
     notes: list[Note] = []
-    table = read_table(path, sheet=sheet, notation=Notation.model_validate({"decimal": decimal}), notes=notes)
+    notation = Notation.model_validate({"decimal": decimal})
+    table = read_table(path, sheet=sheet, notation=notation, notes=notes, may_be_empty=True)
     yield f"{table.source}: {len(table):,} rows"
-    yield from (f"  {column}: {_column(table, column)}" for column in table.columns)
+    # A table remembers the numbers that it has read, so each column has one of its own, which is then freed.
+    yield from (f"  {column}: {_column(table.only([column]), column)}" for column in table.columns)
     yield from (f"note: {note}" for note in notes)
 
 
@@ -45,14 +49,28 @@ def _lookup(cells: Array) -> str:
 
 def _column(table: Table, column: str) -> str:
     """Describe a column: by the count of each code if it has few, and else by its range or its first labels."""
-    labels = table.labels(column)
-    codes, first, counts = np.unique(labels, return_index=True, return_counts=True)
-    values = table.values(column)
-    if len(codes) <= _MOST_CODES:
-        return ", ".join(f"{codes[i] or 'blank'} ({counts[i]:,})" for i in np.argsort(values[first]))
-    if values.dtype.kind == "f" and not table.has_codes(column):
-        return _spread(values)
-    return f"{len(codes):,} labels: {listing(code or 'blank' for code in codes)}"
+    if not len(table):
+        return "empty"
+    first_rows = table.take(np.arange(min(len(table), _FIRST_ROWS)))
+    may_be_amounts = not first_rows.has_text(column) and len(np.unique(first_rows.labels(column))) > _MOST_CODES
+    if may_be_amounts and _has_amounts(table, column):  # which spares making a label of each distinct number
+        return _spread(table.numbers(column))
+
+    labels, codes = table.coded(name(column))
+    distinct, label_of_code = np.unique(labels, return_inverse=True)  # 7 and 7.0 are one label
+    if len(distinct) <= _MOST_CODES:
+        label_of_row = label_of_code[codes]
+        counts = np.bincount(label_of_row)
+        examples = np.array([np.argmax(label_of_row == i) for i in range(len(distinct))])
+        order = np.argsort(table.take(examples).values(column))
+        return ", ".join(f"{distinct[i] or 'blank'} ({counts[i]:,})" for i in order)
+    if not first_rows.has_text(column) and _has_amounts(table, column):
+        return _spread(table.numbers(column))
+    return f"{len(distinct):,} labels: {listing(label or 'blank' for label in distinct[:_MOST_CODES])}"
+
+
+def _has_amounts(table: Table, column: str) -> bool:
+    return not table.has_text(column) and not table.has_codes(column)
 
 
 def _spread(values: FloatArray) -> str:

@@ -94,8 +94,11 @@ def _empty_rows(columns: Sequence[pa.Array], count: int) -> BoolArray:
     for column in columns:
         if not is_empty.any():
             break
-        trimmed = pc.utf8_trim_whitespace(pc.utf8_trim(column, _CTRL_Z))
-        is_empty &= pc.equal(trimmed, "").to_numpy(zero_copy_only=False)
+        is_empty &= ~pc.ascii_is_alnum(column).fill_null(False).to_numpy(zero_copy_only=False)  # a quick first test
+        rows = np.flatnonzero(is_empty)
+        cells = column if len(rows) == count else column.take(rows)
+        trimmed = pc.utf8_trim_whitespace(pc.utf8_trim(cells, _CTRL_Z))
+        is_empty[rows] = pc.equal(trimmed, "").to_numpy(zero_copy_only=False)
     return is_empty
 
 

@@ -20,8 +20,9 @@ from fourstep.sources.delimited import parse_delimited
 from fourstep.sources.geometry import GEOMETRY_SUFFIXES, read_attributes
 from fourstep.sources.layout import LOOK_AHEAD, find_header, tidy
 from fourstep.sources.matrices import is_omx, omx_lookups
-from fourstep.sources.text import GZIP, arrow_file, decode, members_of, opened_zip, read_bytes, unzipped
+from fourstep.sources.text import GZIP, arrow_file, as_utf8, members_of, opened_zip, read_bytes, unzipped
 from fourstep.table import Table, label_of
+from fourstep.table.cells import one_array
 
 _DOCUMENTATION = re.compile(r"(metadata\.csv|notes\.txt|readme[^/]*|\.pdf|ACS_[^/]*\.txt)$", re.IGNORECASE)
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}  # of xlsx, xlsb and ods, which are zip files
@@ -43,6 +44,7 @@ def read_table(
     notation: Notation | None = None,
     notes: list[Note] | None = None,
     member: str = "",
+    may_be_empty: bool = False,
 ) -> Table:
     """Read CSV, TSV, xlsx, Parquet, dbf, the Census API's JSON or a map layer's attributes, also from gzip or zip.
 
@@ -59,7 +61,7 @@ def read_table(
             table = _parse(read_bytes(path), path, sheet, source, member, notation or Notation(), notes)
     except _DAMAGE as error:
         raise InputError(f"{source}: the file is damaged or cut short ({error})") from None
-    if not len(table):
+    if not len(table) and not may_be_empty:
         raise InputError(f"{source}: the table has no rows")
     if notation and notation.mark:  # Parquet and dbf can hold numbers as text too
         table.decimal = notation.mark
@@ -93,8 +95,8 @@ def _parse(
         return _workbook(raw, sheet, source, notation, notes)
     if raw.startswith(_PARQUET):
         return from_arrow(pq.ParquetFile(arrow_file(raw)).read(), source)
-    text = decode(raw, source)
-    if re.match(r"\s*\[\s*\[", text):
+    text = as_utf8(raw, source)
+    if re.match(rb"\s*\[\s*\[", text):
         return _census_json(text, source)
     return parse_delimited(text, source, notation, notes)
 
@@ -105,7 +107,7 @@ def _likely_tables(members: list[str], part_of_name: str) -> list[str]:
     return [name for name in tables if part_of_name in name] or tables
 
 
-def _census_json(text: str, source: str) -> Table:
+def _census_json(text: bytes, source: str) -> Table:
     """Read what the Census API returns: a list of rows, of which the first is the header."""
     try:
         header, *rows = json.loads(text)
@@ -127,7 +129,7 @@ def from_arrow(table: pa.Table, source: str) -> Table:
     """Return an Arrow table without its nested and binary columns, such as a geometry."""
     columns = {}
     for label, column in zip(table.column_names, table.columns, strict=True):
-        cells = column.combine_chunks()
+        cells = one_array(column)
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary_decode()
         if not (pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type)):

@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import charset_normalizer
 import pyarrow as pa
 
 from fourstep.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
 MAX_BYTES = 4_000_000_000
 GZIP = b"\x1f\x8b"  # the bytes with which a gzipped file starts
@@ -96,6 +99,20 @@ def arrow_file(raw: bytes) -> pa.Buffer:
 
 def decode(raw: bytes, source: str) -> str:
     """Return a file's text, with Unix line ends. Refuse what is not readable text in one of the `_ENCODINGS`."""
+    return as_utf8(raw, source).decode()
+
+
+def as_utf8(raw: bytes, source: str) -> bytes:
+    """Return the text that `decode` would, as UTF-8. Most large files are so already, and are not copied."""
+    is_plain = raw.isascii() and b"\0" not in raw
+    text = raw.rstrip(b"\x1a") if is_plain else _detected(raw, source).encode()
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _detected(raw: bytes, source: str) -> str:
+    """Return a file's text in the likeliest of the `_ENCODINGS`."""
+    import charset_normalizer
+
     # charset-normalizer rejects and ranks encodings by how unlike prose the text is, and a table is mostly digits and
     # punctuation. So its threshold is off, and the ranking is ours: valid UTF-8 is almost never anything else.
     matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False)
@@ -104,10 +121,10 @@ def decode(raw: bytes, source: str) -> str:
     text = "" if match is None else str(match).lstrip("\ufeff").rstrip("\x1a\0")
     if match is None or "\0" in text or (match.encoding == "cp1252" and _NONSENSE.search(raw)):
         raise InputError(f"{source}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text
 
 
-def _implausibility(match: charset_normalizer.CharsetMatch) -> tuple[bool, ...]:
+def _implausibility(match: "CharsetMatch") -> tuple[bool, ...]:
     """Return a sort key that puts the likeliest encoding first.
 
     UTF-16 has NULs when it is read byte by byte, and no line ends when it is read in the wrong byte order.

@@ -24,6 +24,7 @@ _CLOCK = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
 _SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+))?([eE])\+(\d\d)", re.ASCII)
 _SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
+_TRIAL_ROWS = 1000
 SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"  # between thousands
 EXACT = 2**53  # whole numbers from here on do not all fit in a float
 
@@ -122,27 +123,92 @@ def label_of(cell: object) -> str:
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[FloatArray, BoolArray]:
     """Return a column's numbers, and which cells are not numbers."""
-    is_string = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-    may_cast = (decimal == "." or not is_string) and not pa.types.is_temporal(column.type)
+    may_cast = (decimal == "." or not is_text_column(column)) and not pa.types.is_temporal(column.type)
     if may_cast:
         with suppress(pa.ArrowException):  # then each distinct cell is read below
-            cast = pc.cast(column, pa.float64(), safe=False)
-            return cast.to_numpy(zero_copy_only=False), np.zeros(len(column), bool)
+            _cast(column[:_TRIAL_ROWS])  # a cast that fails is slow, and most fail early
+            return _cast(column), np.zeros(len(column), bool)
     cells, codes = _distinct(column)
-    numbers = [number_of("" if cell is None else str(cell), decimal) for cell in cells]
-    is_text = np.array([number is None for number in numbers], bool)
-    return np.array(numbers, float)[codes], is_text[codes]
+    numbers = np.full(len(cells), np.nan)
+    is_plain = np.zeros(len(cells), bool)
+    if is_text_column(cells):
+        is_plain = _mask(pc.match_substring_regex(cells, rf"^-?\d+([{decimal}]\d+)?$"))
+        numbers[is_plain] = _cast(pc.replace_substring(cells.filter(is_plain), decimal, "."))
+    others = [number_of("" if cell is None else str(cell), decimal) for cell in cells.filter(~is_plain).to_pylist()]
+    numbers[~is_plain] = np.array(others, float)
+    is_text = np.zeros(len(cells), bool)
+    is_text[~is_plain] = [number is None for number in others]
+    return numbers[codes], is_text[codes]
+
+
+def _cast(column: pa.Array) -> FloatArray:
+    numbers: FloatArray = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return numbers
+
+
+def _mask(condition: pa.Array) -> BoolArray:
+    """Return a condition as booleans, false where it is null."""
+    mask: BoolArray = condition.fill_null(False).to_numpy(zero_copy_only=False)
+    return mask
+
+
+def is_text_column(column: pa.Array) -> bool:
+    """Say whether a column's cells are stored as text."""
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def one_array(column: pa.ChunkedArray) -> pa.Array:
+    """Return a column's chunks as one array. A single chunk is not copied."""
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _characters(column: pa.Array) -> Array:
+    """Return the bytes that hold a column of text, and perhaps others."""
+    return np.frombuffer(column.buffers()[2] or b"", np.uint8)
+
+
+def _first_characters(column: pa.Array) -> Array:
+    """Return the first byte of each cell of a column that has some text. That of an empty cell is arbitrary."""
+    offset_type = np.int32 if pa.types.is_string(column.type) else np.int64
+    starts = np.frombuffer(column.buffers()[1], offset_type, count=column.offset + len(column))[column.offset :]
+    return _characters(column).take(np.asarray(starts, np.intp), mode="clip")
+
+
+def may_be_clocks(column: pa.Array) -> bool:
+    """Say quickly whether any cell could be written like a time of day."""
+    if not is_text_column(column):
+        return not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
+    if _characters(column).max(initial=0) < ord(":"):  # digits, signs and marks come before the colon and the letters
+        return False
+    return bool(_mask(pc.match_substring_regex(column, "[:hHmM]")).any())
+
+
+def may_be_codes(column: pa.Array, numbers: FloatArray, is_text: BoolArray) -> BoolArray:
+    """Return quickly the cells that could have a leading zero or 16 digits, from what `to_numbers` made of them."""
+    is_long = numbers >= 10.0**_SPREADSHEET_DIGITS
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return is_long
+    is_whole = (numbers >= 0) & (numbers == np.floor(numbers))
+    if is_text_column(column) and is_whole.any():
+        first = _first_characters(column)
+        is_whole &= (first < ord("1")) | (first > ord("9"))
+    return np.asarray(is_long | is_whole | is_text)
 
 
 def to_labels(column: pa.Array, decimal: str) -> tuple[Array, IntArray]:
     """Return the labels of a column's distinct cells, and each row's place among them. 1,000 is 1000, and not 1."""
     cells, codes = _distinct(column)
     mark = _thousands_mark(decimal)
-    labels = []
-    for cell in cells:
+    if pa.types.is_integer(cells.type):
+        cells = cells.cast(pa.string())
+    labels = cells.to_pylist()
+    # Most ids are letters and digits alone, and are their own labels.
+    is_plain = _mask(pc.ascii_is_alnum(cells)) if is_text_column(cells) else np.zeros(len(cells), bool)
+    for i in np.flatnonzero(~is_plain).tolist():
+        cell = labels[i]
         if type(cell) is str and mark in cell and grouped(cell.strip(), mark):
             cell = cell.replace(mark, "")
-        labels.append(label_of(cell))
+        labels[i] = label_of(cell)
     return np.array(labels, str), codes
 
 
@@ -166,10 +232,10 @@ def close_integers(cells: object) -> IntArray | None:
     return offsets
 
 
-def _distinct(column: pa.Array) -> tuple[list[object], IntArray]:
+def _distinct(column: pa.Array) -> tuple[pa.Array, IntArray]:
     """Return a column's distinct cells, and each row's place among them."""
     encoded = pc.dictionary_encode(column, null_encoding="encode")
-    return encoded.dictionary.to_pylist(), encoded.indices.fill_null(0).to_numpy()
+    return encoded.dictionary, encoded.indices.fill_null(0).to_numpy()
 
 
 def id_key(label: object) -> str:

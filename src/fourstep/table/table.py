@@ -18,9 +18,12 @@ from fourstep.table.cells import (
     EXACT,
     are_whole_numbers,
     close_integers,
+    hour_of,
     id_keys,
     is_rounded,
     match,
+    may_be_clocks,
+    may_be_codes,
     moment_of,
     plain_name,
     to_labels,
@@ -140,7 +143,8 @@ class Table:
         numbers, bad = self._as_numbers(column)
         if bad.any():
             return self.labels(column)
-        loses_digits = (np.abs(numbers) >= EXACT).any() and self.has_codes(column)
+        largest = max(np.fmax.reduce(numbers, initial=0), -np.fmin.reduce(numbers, initial=0))
+        loses_digits = largest >= EXACT and self.has_codes(column)
         return self.labels(column) if loses_digits else numbers
 
     def moments(self, column: str) -> FloatArray:
@@ -192,7 +196,22 @@ class Table:
 
     def has_codes(self, column: str) -> bool:
         """Say whether some cell has a leading zero, or more digits than a float holds."""
-        return any(re.fullmatch("0[0-9]+|[0-9]{16,}", label) for label in self.coded(column)[0])
+        cells = _arrow(self._cells(column))
+        labels, _ = to_labels(cells.filter(may_be_codes(cells, *self._as_numbers(column))), self.decimal)
+        return any(re.fullmatch("0[0-9]+|[0-9]{16,}", label) for label in labels)
+
+    def has_text(self, column: str) -> bool:
+        """Say whether some cell is neither a number nor blank."""
+        _, is_text = self._as_numbers(column)
+        return bool(is_text.any())
+
+    def clock_times(self, column: str) -> BoolArray:
+        """Return the rows in which a column is written like a time of day, and so is read as hours."""
+        cells = _arrow(self._cells(column))
+        if not may_be_clocks(cells):
+            return np.zeros(len(self), bool)
+        labels, codes = to_labels(cells, self.decimal)
+        return np.array([hour_of(label) is not None for label in labels.tolist()], bool)[codes]
 
     def expression(self, source: str | Expr) -> Expr:
         """Read a setting that is either a column's whole name, however odd, or an expression."""
@@ -332,7 +351,14 @@ class Table:
 
     def with_columns(self, columns: Mapping[str, Any]) -> Table:
         """Return the table with some columns added or replaced."""
-        return self.of_columns({**self.columns, **columns})
+        present = self.columns
+        added = dict(columns)
+        if isinstance(present, Deferred):
+            table = self.of_columns(Deferred([*present, *added], lambda key: (added if key in added else present)[key]))
+        else:
+            table = self.of_columns({**present, **added})
+        table._numbers = {key: read for key, read in self._numbers.items() if key in present and key not in added}
+        return table
 
     def only(self, labels: Iterable[str]) -> Table:
         """Return the same rows with some of the columns."""
@@ -368,6 +394,10 @@ class Table:
 def _from_series(series: pd.Series) -> Any:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         return series.to_numpy()
+    if series.dtype != object:  # then equal cells are written alike, so each distinct one is written once
+        codes, distinct = series.factorize()
+        texts = [*map(str, distinct.astype(object)), ""]
+        return pa.array(texts, pa.string()).take(codes % len(texts))  # a blank's code is -1
     cells = series.astype(object).where(series.notna(), "")
     return pa.array([str(cell) for cell in cells], pa.string())
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.errors import listing
-from fourstep.expressions import name
 from fourstep.notes import Note, Severity
-from fourstep.table.cells import hour_of
 from fourstep.table.table import Table
 
 Duplicates = Literal["keep", "drop"] | None
@@ -74,13 +72,6 @@ def codes_in(table: Table, columns: Iterable[str], remedy: str) -> Iterator[Note
         values = table.values(column)
         if values.dtype.kind == "f":
             yield from code_notes(table, str(table.find(column)), values, remedy)
-
-
-def clock_times(table: Table, column: str) -> BoolArray:
-    """Return the rows in which a column is written like a time of day, and so is read as hours."""
-    labels, codes = table.coded(name(column))
-    is_time = np.array([hour_of(label) is not None for label in labels.tolist()], bool)
-    return is_time[codes]
 
 
 def repeats(table: Table, columns: Iterable[str] | None = None) -> tuple[BoolArray, BoolArray]:

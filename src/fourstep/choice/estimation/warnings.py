@@ -10,7 +10,7 @@ from fourstep.choice.models.choices.model import ChoiceModel
 from fourstep.expressions import Expr
 from fourstep.notes import Note
 from fourstep.table import Table
-from fourstep.table.warnings import clock_times, code_notes, likely_codes
+from fourstep.table.warnings import code_notes, likely_codes
 
 
 def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list[str]] | None = None) -> Iterator[Note]:
@@ -29,9 +29,8 @@ def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list
         heading = table.find(column)
         if not heading or heading in without_codes:
             continue
-        yield from _clock_warnings(table, column, heading)
-        values = table.values(column)
-        if values.dtype.kind != "f" or not likely_codes(values):
+        yield from _clock_warnings(table, column)
+        if table.has_text(column) or not likely_codes(table.numbers(column)) or table.values(column).dtype.kind != "f":
             continue
         if kept is None:
             kept = model.kept(table)
@@ -44,11 +43,8 @@ def missing_code_warnings(model: Model, table: Table, missing: Mapping[str, list
         yield from code_notes(kept, heading, np.where(np.isin(values, handled), np.nan, values), remedy)
 
 
-def _clock_warnings(table: Table, column: str, heading: str) -> Iterator[Note]:
-    cells = table.columns[heading]
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
-        return  # a column stored as numbers cannot be written like 0:45
-    is_clock = clock_times(table, column)
+def _clock_warnings(table: Table, column: str) -> Iterator[Note]:
+    is_clock = table.clock_times(column)
     if is_clock.any():
         text = f'"{column}" is written like a clock, and 0:45 is read as 0.75 hours ({table.describe(is_clock)}).'
         yield Note(table.source, f"{text} If it is a duration, give it in the unit of the other times.")

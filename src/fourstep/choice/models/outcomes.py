@@ -1,12 +1,16 @@
 """The record of a model's predictions for the rows of a table."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.schema import Formula
 from fourstep.table import Table
+
+if TYPE_CHECKING:
+    from fourstep.choice.models.choices.bound import BoundModel
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Outcomes:
     - `weights`: each case's weight in totals.
     - `extras`: other columns for a prediction, such as the logsum.
     - `amounts`: a count model's expected counts. Its totals and elasticities are of these, and not of the shares.
+    - `bound`: a choice model, joined to these cases.
     """
 
     table: Table
@@ -29,12 +34,17 @@ class Outcomes:
     extras: dict[str, FloatArray] = field(default_factory=dict)
     amounts: dict[str, FloatArray] = field(default_factory=dict)
     key: Formula | None = None
+    bound: "BoundModel | None" = None
 
     def totals(self) -> dict[str, float]:
         """Return the weighted sum over cases of each amount, or else of each share."""
         amounts = self.amounts or dict(zip(self.labels, self.shares, strict=True))
         return {label: float(values @ self.weights) for label, values in amounts.items()}
 
+    def weighted_sum(self, values: FloatArray) -> FloatArray:
+        """Sum `values`, which are (labels, cases), over the cases."""
+        return np.asarray(np.einsum("jn,n->j", values, self.weights))  # BLAS's threads would cost more than they save
+
     def weighted_mean(self, values: FloatArray) -> FloatArray:
         """Average `values`, which are (labels, cases), over the cases."""
-        return np.asarray(values @ self.weights / self.weights.sum())
+        return np.asarray(self.weighted_sum(values) / self.weights.sum())

@@ -76,7 +76,7 @@ def _parsed(text: str, source: str, columns: Collection[str]) -> Table:
     has_other_delimiter = re.match(r"[^,\n]*[;\t]", text)
     if is_header and not has_other_delimiter:
         return _parsed_as_specified(text, first_line, source)
-    table = parse_delimited(text, source, Notation(), notes=None)  # a spreadsheet has saved it, perhaps under a title
+    table = parse_delimited(text.encode(), source, Notation(), notes=None)  # a spreadsheet saved it, under a title
     table.columns = {label: pc.utf8_trim_whitespace(cells) for label, cells in table.columns.items()}
     return table
 
@@ -86,9 +86,9 @@ def _parsed_as_specified(text: str, first_line: str, source: str) -> Table:
     try:
         header = next(csv.reader([first_line], skipinitialspace=True))
         try:
-            columns, rows = read_body(text, source, ",", skip=1, width=len(header))
+            columns, rows = read_body(text.encode(), source, ",", skip=1, width=len(header))
         except InputError:  # many feeds leave out a row's last cells when they are empty, or have some more
-            columns, rows = read_body(_evened(text, len(header)), source, ",", skip=1, width=len(header))
+            columns, rows = read_body(_evened(text, len(header)).encode(), source, ",", skip=1, width=len(header))
     except csv.Error as error:
         raise InputError(f"{source}: cannot be read as a table ({error})") from None
     return tidy(header, [pc.utf8_trim_whitespace(cells) for cells in columns], rows, source, decimal=".")

@@ -22,7 +22,6 @@ from fourstep.sources.transit.timetable import (
 )
 from fourstep.table import Table
 from fourstep.table.cells import id_keys
-from fourstep.table.warnings import clock_times
 
 _CALL_COLUMNS = ("line", "sequence", "node", "stop", "board", "alight", "minutes")
 
@@ -44,7 +43,7 @@ def _numbers(table: Table, column: str, default: float) -> FloatArray:
     if not table.find(column):
         return np.full(len(table), float(default))
     values = table.numbers(column)
-    table.refuse(clock_times(table, column), f'"{column}" is written like a time of day', "Give a plain number.")
+    table.refuse(table.clock_times(column), f'"{column}" is written like a time of day', "Give a plain number.")
     table.refuse((values < 0) | np.isinf(values), f'"{column}" is negative or infinite')
     return np.where(np.isnan(values), default, values)
 

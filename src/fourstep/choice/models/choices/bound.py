@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from fourstep.choice.numerics.likelihood import KernelLikelihood, Likelihood
 from fourstep.choice.numerics.mixture import MixtureLikelihood, UnitBatch
 from fourstep.choice.numerics.random_coefficients import DesignMatrix, RandomCoefficients
 from fourstep.choice.numerics.terms import Terms
-from fourstep.errors import Problems, located
+from fourstep.errors import InputError, Problems, located
 from fourstep.expressions import ONE, Expr, Scope, name, names_in
 
 _BATCH_CELLS = 60_000  # cases x draws
+_BATCH_CASES = 16_000  # with no draws: few enough for their arrays to stay in the cache
 
 
 def availability_column(alternative: int) -> str:
@@ -60,7 +61,8 @@ class BoundModel:
             expr = cases.bind(condition, alternative=j, skip=(), data=condition_data)
             is_listed = cases.listed(j)
             model.require_finite(f"alternatives.{label}.available", expr, condition_data, cases.table, mask=is_listed)
-            is_available = np.not_equal(Scope(condition_data)(expr), 0) & is_listed
+            is_true = np.not_equal(Scope(condition_data)(expr), 0)
+            is_available = is_listed if is_true.all() else is_true & is_listed
             data[availability_column(j)] = is_available.astype(float)
         available = [name(column) for column in data]
         classes = model.choices_in(available, bind=lambda expr, j: cases.bind(expr, j, skip=not_columns, data=data))
@@ -68,6 +70,8 @@ class BoundModel:
 
     def take(self, which: BoolArray | IntArray) -> "BoundModel":
         """Return the model joined to some of its cases."""
+        if which.dtype == bool and which.all():
+            return self
         return replace(self, cases=self.cases.take(which), data=_rows(self.data, which))
 
     @cached_property
@@ -78,7 +82,7 @@ class BoundModel:
     @cached_property
     def available(self) -> BoolArray:
         """Whether each alternative is available in any latent class, as (alternatives, cases)."""
-        return np.asarray(np.any(self._class_masks, axis=0))
+        return np.asarray(reduce(np.logical_or, map(np.array, self._class_masks)))
 
     @cached_property
     def _class_masks(self) -> list[list[BoolArray]]:
@@ -170,6 +174,8 @@ class BoundModel:
 
     def probabilities(self, values: Mapping[str, float]) -> tuple[FloatArray, FloatArray]:
         """Return probabilities as (alternatives, cases), and logsums. A mixture's logsum is the mean of its parts'."""
+        if len(self.classes) == 1 and not self.classes[0].sets and not self.draws:
+            return self._unmixed_probabilities(values)
         self.require_defined(values)
         unit = np.arange(len(self.cases))
         mixture = components(self.classes)
@@ -190,10 +196,40 @@ class BoundModel:
                 logsums[cases] += (weight * np.where(weight > 0, logsum, 0)).sum(axis=0)
         return shares, np.where(shares.any(axis=0), logsums, -np.inf)
 
+    def _unmixed_probabilities(self, values: Mapping[str, float]) -> tuple[FloatArray, FloatArray]:
+        """Return what `probabilities` does, for a model that is no mixture. Each utility is evaluated only once."""
+        choice = self.classes[0]
+        problems = Problems()
+        self._check_nests(choice, {**self.data, **values}, problems)
+        if problems.found:
+            self.require_defined(values)
+        shares = np.empty((len(choice.alternatives), len(self.cases)))
+        logsums = np.empty(len(self.cases))
+        for start in range(0, len(self.cases), _BATCH_CASES):
+            cases = slice(start, start + _BATCH_CASES)
+            masks = [mask[cases] for mask in self._class_masks[0]]
+            scope = Scope({**_rows(self.data, cases), **values})
+            try:
+                inputs = [scope(expr) for expr in choice.inputs]
+                is_defined = all(map(_is_finite_within, inputs, masks))
+            except InputError:
+                self.require_defined(values)  # which names the place
+                raise
+            if not is_defined:
+                self.require_defined(values)  # which names the terms, and the rows of all batches
+            shares[:, cases], logsums[cases] = self.model.probabilities(choice, masks, inputs)
+        logsums[~self.available.any(axis=0)] = -np.inf
+        return shares, logsums
+
     def mean_shares(self, values: Mapping[str, float], weights: FloatArray) -> FloatArray:
         """Return each alternative's probability, averaged over the cases with `weights`."""
         shares, _ = self.probabilities(values)
         return np.asarray(shares @ weights / weights.sum())
+
+
+def _is_finite_within(utility: Any, mask: BoolArray) -> bool:
+    is_finite = np.isfinite(utility)
+    return bool(is_finite.all() or (is_finite | ~mask).all())
 
 
 def _draws_of(classes: Sequence[Choice]) -> list[str]:

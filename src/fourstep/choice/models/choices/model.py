@@ -226,7 +226,8 @@ class ChoiceModel(ChoiceSpec):
         else:
             bound = self.bind(table)
             weights = self.raw_weights(bound.cases.table)
-            bound.cases.table.refuse(bound.available.sum(axis=0) == 0, f"no alternative of {self.source} is available")
+            has_none = np.asarray(~bound.available.any(axis=0))
+            bound.cases.table.refuse(has_none, f"no alternative of {self.source} is available")
         shares, logsums = bound.probabilities(values)
         trials = self.trials(bound.cases)
         return Outcomes(
@@ -237,4 +238,5 @@ class ChoiceModel(ChoiceSpec):
             observed=None if picked is None else picked / trials,
             extras={"logsum": logsums} if self.has_logsum else {},
             key=self.data.case,
+            bound=bound,
         )

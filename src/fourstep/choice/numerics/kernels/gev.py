@@ -81,9 +81,12 @@ class NestState:
 
 
 def _conditional_shares(
-    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
+    nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers], with_logs: bool = True
 ) -> tuple[list[_NestShares], FloatArray]:
-    """Work up from the alternatives to the root. Return the shares within each nest, and the root's logsum."""
+    """Work up from the alternatives to the root. Return the shares within each nest, and the root's logsum.
+
+    Without `with_logs`, each `log_share` is empty.
+    """
     utilities, scales, allocations = nesting.split(inputs)
     node_values = [np.where(mask, utility, -np.inf) for mask, utility in zip(available, utilities, strict=True)]
     nests = []
@@ -102,9 +105,11 @@ def _conditional_shares(
         total = share.sum(axis=0) + is_empty
         log_total = np.log(total)
         share /= total
-        lowest = max(NEVER, float(np.finfo(exponents.dtype).min))  # skims alone give float32
-        log_share = exponents.clip(lowest, 0, out=exponents)
-        log_share -= log_total
+        log_share = exponents[:0]
+        if with_logs:
+            lowest = max(NEVER, float(np.finfo(exponents.dtype).min))  # skims alone give float32
+            log_share = exponents.clip(lowest, 0, out=exponents)
+            log_share -= log_total
         nests.append(_NestShares(share, log_share))
         node_values.append(scale * (largest + log_total))
     return nests, node_values[-1]
@@ -124,7 +129,7 @@ def probabilities(
     nesting: Nesting, available: Sequence[BoolArray], inputs: Sequence[Numbers]
 ) -> tuple[FloatArray, FloatArray]:
     """Return probabilities (alternatives, cases) and logsums. An empty choice set has 0 and -inf."""
-    nests, logsum = _conditional_shares(nesting, available, inputs)
+    nests, logsum = _conditional_shares(nesting, available, inputs, with_logs=False)
     if nesting == Nesting.flat(nesting.alternatives):
         return np.asarray(nests[0].share, float), logsum
     node_probabilities = np.zeros((nesting.alternatives + len(nests), *logsum.shape))
