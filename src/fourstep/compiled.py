@@ -8,7 +8,7 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(function: F, **more: bool) -> F:
+def compiled(function: F, **more: bool | str) -> F:
     """Compile a function with numba. `more` has further options of `numba.njit`."""
     # A helper that is not inlined is compiled twice, and its two copies may order a sum differently. A first run
     # would then call one, and runs from the cache the other.
@@ -30,3 +30,11 @@ def compiled_in_place(function: F) -> F:
     It then counts no references, which threads that share arrays would contend for.
     """
     return compiled(function, _nrt=False)
+
+
+def compiled_apart(function: F) -> F:
+    """Compile a long function that allocates no array, once for all its callers.
+
+    That is far quicker to compile than a copy in each. Its arithmetic is done as written, so every copy agrees.
+    """
+    return compiled(function, _nrt=False, inline="never", fastmath=False, no_cfunc_wrapper=True)

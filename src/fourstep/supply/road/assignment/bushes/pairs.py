@@ -1,0 +1,246 @@
+"""Pairs of alternative segments: two ways between the same two nodes, between which flow can be shifted.
+
+Wherever a bush has flow on an arc that is not on a cheapest path, the way that the flow came is paired with the
+cheapest way. Many bushes have the same pair, and are its members. So there are few pairs, and they are cheap to
+balance.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fourstep.arrays import FloatArray, IntArray
+from fourstep.compiled import compiled_apart
+from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGraph
+from fourstep.supply.road.assignment.bushes.cheapest import Search, cheapest_tree
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, load_bush
+
+# What `Pairs.counts` counts.
+PAIRS, MEMBERS, MEMBER_SLOTS, SLOTS = range(4)
+NONE = -1
+
+
+class Pairs(NamedTuple):
+    """The pairs of a run of bushes. A slot holds one bush's flow on one arc, for all the pairs that have the arc."""
+
+    counts: IntArray
+    table: IntArray  # a hash table of the pairs
+    # By pair. Its segments are the `arcs` from bounds[2 * pair] to the next bound, and from there to the one after.
+    bounds: IntArray
+    arcs: IntArray
+    pair_class: IntArray  # the first class that has the same costs as its members
+    last_member: IntArray
+    # By member.
+    member_before: IntArray  # in the same pair, or NONE
+    member_class: IntArray
+    member_start: IntArray  # where it starts in `member_slots`, which has a slot for each of the pair's arcs
+    member_slots: IntArray
+    # By slot.
+    slot_arc: IntArray
+    slot_flow: IntArray
+    slot_members: IntArray  # how many members have it
+    # By bush.
+    first_slot: IntArray  # and one more
+    trees: IntArray  # (bushes, nodes): the last arc of each node's cheapest path
+
+    @classmethod
+    def empty(cls, bushes: int, nodes: int, room: int) -> Self:
+        """Return no pairs, with `room` for so many arcs of all members together."""
+        room = max(room, 4 * nodes)
+        members = room // 4
+        return cls(
+            counts=np.zeros(4, np.int64),
+            table=np.empty(1 << (2 * members).bit_length(), np.int32),
+            bounds=np.zeros(2 * members + 1, INDEX),
+            arcs=np.empty(room, INDEX),
+            pair_class=np.empty(members, np.int32),
+            last_member=np.empty(members, np.int32),
+            member_before=np.empty(members, np.int32),
+            member_class=np.empty(members, INDEX),
+            member_start=np.empty(members, INDEX),
+            member_slots=np.empty(room, INDEX),
+            slot_arc=np.empty(room, INDEX),
+            slot_flow=np.empty(room, np.int64),
+            slot_members=np.empty(room, np.int32),
+            first_slot=np.zeros(bushes + 1, np.int64),
+            trees=np.empty((bushes, nodes), INDEX),
+        )
+
+    def clear(self) -> None:
+        self.counts.fill(0)
+        self.table.fill(NONE)
+
+
+class Tracing(NamedTuple):
+    """The arrays in which one bush's pairs are traced."""
+
+    ways: IntArray  # (2, nodes): the arcs of the two segments, from their end
+    main_arc: IntArray  # by node
+    visit: IntArray  # by node: the number of the last trace that passed it. One more element counts the traces
+    steps: IntArray  # by node: how many arcs that trace had taken
+    slot_of_arc: IntArray
+
+    @classmethod
+    def empty(cls, graph: ChainGraph) -> Self:
+        return cls(
+            ways=np.empty((2, graph.nodes), INDEX),
+            main_arc=np.empty(graph.nodes, INDEX),
+            visit=np.zeros(graph.nodes + 1, np.int64),
+            steps=np.empty(graph.nodes, np.int64),
+            slot_of_arc=np.full(len(graph.tail), NONE, np.int64),
+        )
+
+
+@compiled_apart
+def find_pairs(
+    graph: ChainGraph,
+    routes: Routes,
+    trips: IntArray,
+    costs: FloatArray,
+    like_class: IntArray,
+    first_bush: int,
+    least_costs: FloatArray,
+    search: Search,
+    flows: BushFlows,
+    tracing: Tracing,
+    pairs: Pairs,
+) -> int:
+    """Find the pairs of the bushes from `first_bush` on, until there is no more room. Return the bush after the last.
+
+    `costs` is (classes, arcs), and `like_class` has for each class the first with the same costs. From the first bush
+    of all, it also sets every bush's `least_costs`: the cost of its trips on their cheapest paths.
+    """
+    zones = len(graph.sources)
+    end_bush = first_bush
+    has_room = True
+    pairs.first_slot[first_bush] = 0
+    for bush in range(first_bush, len(trips)):
+        if not has_room and first_bush > 0:
+            break
+        vehicle_class = bush // zones
+        arcs = routes.arcs[bush, : routes.sizes[bush]]
+        tree = pairs.trees[bush]
+        cheapest_tree(graph, costs[vehicle_class], bush % zones, arcs, search, tree)
+        least_cost = 0.0
+        for zone in range(zones):
+            to_zone = search.least_cost[graph.sinks[zone]]
+            if to_zone < np.inf:
+                least_cost += trips[bush, zone] * to_zone
+        least_costs[bush] = least_cost
+        if not has_room:
+            continue
+
+        load_bush(graph, routes, trips, bush, flows)
+        source = graph.sources[bush % zones]
+        for place in range(len(arcs)):
+            arc = arcs[place]
+            head = graph.head[arc]
+            if routes.shares[bush, place] == 1:
+                tracing.main_arc[head] = arc
+            if arc != tree[head] and flows.on_arcs[arc] > 0 and has_room:
+                used_steps, cheapest_steps = _trace(graph, source, arc, tree, tracing)
+                used = tracing.ways[0, :used_steps]
+                cheapest = tracing.ways[1, :cheapest_steps]
+                pair = _pair_of(pairs, used, cheapest, like_class[vehicle_class])
+                _join(pairs, pair, vehicle_class, flows.on_arcs, tracing.slot_of_arc)
+                has_room = pairs.counts[MEMBER_SLOTS] + len(tree) <= len(pairs.member_slots)
+                has_room &= pairs.counts[MEMBERS] < len(pairs.member_start)
+
+        end_bush = bush + 1
+        pairs.first_slot[end_bush] = pairs.counts[SLOTS]
+        for slot in range(pairs.first_slot[bush], pairs.first_slot[end_bush]):
+            tracing.slot_of_arc[pairs.slot_arc[slot]] = NONE
+    return end_bush
+
+
+@compiled_apart
+def _trace(graph: ChainGraph, source: int, arc: np.uint32, tree: IntArray, tracing: Tracing) -> tuple[int, int]:
+    """Go back from an arc along the main arcs, and from its head along the tree, by turns, until the two ways meet.
+
+    Sets `tracing.ways`, and returns how many arcs each has.
+    """
+    tracing.visit[-1] += 1
+    trace = tracing.visit[-1]
+    used_steps = cheapest_steps = 0
+    used_arc = arc
+    cheapest_arc = tree[graph.head[arc]]
+    while True:
+        if used_arc != NO_ARC:
+            tracing.ways[0, used_steps] = used_arc
+            used_steps += 1
+            node = graph.tail[used_arc]
+            if tracing.visit[node] == trace:
+                return used_steps, tracing.steps[node]
+            tracing.visit[node] = trace
+            tracing.steps[node] = used_steps
+            used_arc = np.uint32(NO_ARC) if node == source else tracing.main_arc[node]
+        if cheapest_arc != NO_ARC:
+            tracing.ways[1, cheapest_steps] = cheapest_arc
+            cheapest_steps += 1
+            node = graph.tail[cheapest_arc]
+            if tracing.visit[node] == trace:
+                return tracing.steps[node], cheapest_steps
+            tracing.visit[node] = trace
+            tracing.steps[node] = cheapest_steps
+            cheapest_arc = tree[node]
+
+
+@compiled_apart
+def _pair_of(pairs: Pairs, one: IntArray, other: IntArray, pair_class: int) -> int:
+    """Return the number of the pair with two segments, in either order. It is added if it is new."""
+    first, second = (one, other) if one[0] < other[0] else (other, one)
+    # It is written after the last pair, where it stays if it is new.
+    new = pairs.counts[PAIRS]
+    start = end = np.int64(pairs.bounds[2 * new])
+    code = np.int64(pair_class)
+    for segment in (first, second):
+        for arc in segment:
+            pairs.arcs[end] = arc
+            end += 1
+            code = (code * 1_000_003 + arc) & 0xFFFFFFFFFF
+
+    while True:
+        code &= len(pairs.table) - 1
+        pair = np.int64(pairs.table[code])
+        if pair == NONE:
+            break
+        known = pairs.arcs[pairs.bounds[2 * pair] : pairs.bounds[2 * pair + 2]]
+        is_same = pairs.pair_class[pair] == pair_class and len(known) == end - start
+        if is_same:
+            for step in range(len(known)):
+                is_same &= known[step] == pairs.arcs[start + step]
+        if is_same:
+            return int(pair)
+        code += 1
+
+    pairs.table[code] = new
+    pairs.bounds[2 * new + 1] = start + len(first)
+    pairs.bounds[2 * new + 2] = end
+    pairs.pair_class[new] = pair_class
+    pairs.last_member[new] = NONE
+    pairs.counts[PAIRS] += 1
+    return int(new)
+
+
+@compiled_apart
+def _join(pairs: Pairs, pair: int, vehicle_class: int, flows: IntArray, slot_of_arc: IntArray) -> None:
+    """Make the bush with these `flows` a member of a pair."""
+    counts = pairs.counts
+    member = counts[MEMBERS]
+    counts[MEMBERS] += 1
+    pairs.member_before[member] = pairs.last_member[pair]
+    pairs.last_member[pair] = member
+    pairs.member_class[member] = vehicle_class
+    pairs.member_start[member] = counts[MEMBER_SLOTS]
+    for arc in pairs.arcs[pairs.bounds[2 * pair] : pairs.bounds[2 * pair + 2]]:
+        slot = slot_of_arc[arc]
+        if slot == NONE:
+            slot = counts[SLOTS]
+            counts[SLOTS] += 1
+            slot_of_arc[arc] = slot
+            pairs.slot_arc[slot] = arc
+            pairs.slot_flow[slot] = flows[arc]
+            pairs.slot_members[slot] = 0
+        pairs.slot_members[slot] += 1
+        pairs.member_slots[counts[MEMBER_SLOTS]] = slot
+        counts[MEMBER_SLOTS] += 1
