@@ -1,4 +1,4 @@
-CROWDS = ["crowds"] if TRANSIT and TRANSIT.crowding else []
+LOOP_STATE = ["balancing", "crowds"] if TRANSIT and TRANSIT.crowding else ["balancing"]
 
 
 rule feed_back:
@@ -7,14 +7,14 @@ rule feed_back:
         **reads(
             "feed_back",
             tables=["read_trip_table", "read_transit"],
-            start=["forecast", "time_vehicles", "feed_back"],
+            start=["zone_accessibility", "forecast", "auxiliary_trips", "time_vehicles", "feed_back"],
             **DEMAND,
         ),
     output:
         update("results/scenarios/{scenario}/feedback.parquet"),
         in_scenario("feedback/links", ASSIGNED_PERIODS),
         in_scenario("feedback/vehicles", ASSIGNED_PERIODS),
-        in_scenario("feedback", CROWDS),
+        in_scenario("feedback", LOOP_STATE),
     log:
         "results/logs/scenarios/{scenario}/feedback.log",
     threads: threads_for_pairs
@@ -35,7 +35,7 @@ rule calibrate_in_feedback:
         update("results/models/calibration.parquet"),
         in_scenario("feedback/links", ASSIGNED_PERIODS, BASE),
         in_scenario("feedback/vehicles", ASSIGNED_PERIODS, BASE),
-        in_scenario("feedback", CROWDS, BASE),
+        in_scenario("feedback", LOOP_STATE, BASE),
     log:
         "results/logs/scenarios/base/feedback.log",
     threads: threads_for_pairs

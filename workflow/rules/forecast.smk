@@ -5,6 +5,7 @@ rule forecast:
             "forecast",
             accessibility="zone_accessibility",
             parts=TRIP_PARTS,
+            start=["forecast", "feed_back"],
             shown=["zone_accessibility", "estimate_generation", "weight_segments"],
             **DEMAND,
         ),
@@ -14,6 +15,7 @@ rule forecast:
         update("results/scenarios/{scenario}/trip_counts.parquet"),
         update("results/scenarios/{scenario}/lengths.parquet"),
         update("results/scenarios/{scenario}/attractions.parquet"),
+        update("results/scenarios/{scenario}/balancing.parquet"),
         in_scenario("trips", CONFIG.purposes),
     log:
         "results/logs/scenarios/{scenario}/forecast.log",
@@ -29,7 +31,13 @@ rule forecast:
 rule balance_trips:
     """Find one purpose's shadow prices, where `jobs.split` divides the forecast."""
     input:
-        **reads("balance_trips", accessibility="zone_accessibility", from_home="send_trips", **DEMAND),
+        **reads(
+            "balance_trips",
+            accessibility="zone_accessibility",
+            from_home="send_trips",
+            start=["forecast", "feed_back"],
+            **DEMAND,
+        ),
     output:
         in_scenario("trip_parts/{purpose}", ["prices"]),
     log:
@@ -88,10 +96,11 @@ rule pivot:
 rule auxiliary_trips:
     """Forecast trucks and external trips."""
     input:
-        **reads("auxiliary_trips", traffic=LOOPS, **ROUTES),
+        **reads("auxiliary_trips", traffic=LOOPS, start="auxiliary_trips", **ROUTES),
     output:
         update("results/scenarios/{scenario}/auxiliary_totals.parquet"),
         update("results/scenarios/{scenario}/auxiliary_trips.parquet"),
+        update("results/scenarios/{scenario}/auxiliary_balancing.parquet"),
     log:
         "results/logs/scenarios/{scenario}/auxiliary_trips.log",
     threads: threads_for_pairs

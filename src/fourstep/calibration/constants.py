@@ -52,7 +52,7 @@ class Calibrator:
         """Repeat the forecast, adjusting the constants, until every target is met within the tolerance.
 
         A `slack` above the tolerance takes its place. Accessibility is costly and matters little, so after the first
-        forecast it is recomputed only once the targets are met, and with slack not even then.
+        forecast it is recomputed only once the targets are met. A forecast that meets only the slack is left as it is.
         """
         tolerance = max(self.settings.tolerance, slack)
         has_slack = tolerance > self.settings.tolerance
@@ -67,7 +67,7 @@ class Calibrator:
             result = forecast(demand.with_constants(dict(self.constants)), renew_access=renew_access)
             self._read(result)
             progress(self.forecasts, self.miss)
-            may_end = renew_access or has_slack
+            may_end = renew_access or (has_slack and not self.meets_targets)
             if self.miss > (tolerance if may_end else tolerance / 2):  # half, as renewing accessibility moves it
                 self._move(result.rates)
                 renew_access = False

@@ -18,7 +18,7 @@ from fourstep.engine.records import Result
 from fourstep.locations import RESULTS
 from fourstep.sources import results
 from fourstep.sources.results import About, BandWriter
-from fourstep.sources.rounding import Rounding
+from fourstep.sources.rounding import Rounded, Rounding
 
 
 class File:
@@ -131,6 +131,8 @@ class Held:
             column: np.asarray(matrix, np.float32) if isinstance(matrix, np.ndarray) else matrix
             for column, matrix in matrices.items()
         }
+        if rounding.precision(len(zones)):
+            self._matrices = {column: Rounded(matrix, rounding) for column, matrix in self._matrices.items()}
         self._about = json.dumps(about)
         self._bands = [slice(0, len(zones))]
 

@@ -41,6 +41,11 @@ class Conditions:
         return "" if self.scenario.name == ESTIMATION else self.scenario.name
 
     @property
+    def has_own_loop(self) -> bool:
+        """Whether `feedback` is that of a loop with this scenario's own demand, and not its parent's."""
+        return bool(self.feedback) and (self.parent is None or self.feedback != self.parent.feedback)
+
+    @property
     def has_constants(self) -> bool:
         """Whether calibrated constants are added to the models."""
         return self.is_calibrating or self.calibration is not None

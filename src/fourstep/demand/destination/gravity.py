@@ -3,17 +3,26 @@
 It is a destination logit with the utility ln(friction * attractions). Shadow prices make it doubly constrained.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fourstep.arrays import Array, FloatArray
 from fourstep.demand.destination.choice import DestinationModel
-from fourstep.demand.destination.shadow_prices import balance
+from fourstep.demand.destination.shadow_prices import Balance, BalanceStart, balance
 from fourstep.expressions import Expr, call, name
 from fourstep.zones.pairs import Region
 
 IMPEDANCE = name("impedance")
 _TOLERANCE = 2e-5
 _MAX_ITERATIONS = 2000
+
+
+class GravityTrips(NamedTuple):
+    """A gravity model's `trips`, as (zones, zones), and its `balance` if it met the attractions."""
+
+    trips: FloatArray
+    balance: Balance | None
 
 
 def gravity(
@@ -23,8 +32,9 @@ def gravity(
     ends: tuple[FloatArray, FloatArray],
     is_balanced: bool,
     threads: int,
-) -> FloatArray:
-    """Return the trips, as (zones, zones).
+    start: BalanceStart | None = None,
+) -> GravityTrips:
+    """Return the trips. Any balancing begins at the `start`.
 
     `friction` has the log of the friction function of IMPEDANCE, and the condition under which it is above 0.
     `ends` has the productions and the attractions. The attractions are met only if the model `is_balanced`.
@@ -33,13 +43,14 @@ def gravity(
     productions, attractions = ends
     trips = np.zeros((len(ids), len(ids)), np.float32)
     if not productions.any():
-        return trips
+        return GravityTrips(trips, None)
 
     zones = {"productions": productions, "attractions": attractions}
     region = Region(ids, zones, skims={IMPEDANCE.label: impedance}, threads=threads)
     model = _as_destination_logit(*friction)
+    balanced = None
     if is_balanced:
-        balanced = balance(region, model, productions[:, None], attractions, _TOLERANCE, _MAX_ITERATIONS)
+        balanced = balance(region, model, productions[:, None], attractions, _TOLERANCE, _MAX_ITERATIONS, start=start)
         model = model.priced(balanced.prices)
 
     def fill_band(band: slice) -> None:
@@ -49,7 +60,7 @@ def gravity(
                 trips[block.origins] = shares * productions[block.origins, None]
 
     region.for_each_band(fill_band)
-    return trips
+    return GravityTrips(trips, balanced)
 
 
 def _as_destination_logit(log_friction: Expr, has_friction: Expr) -> DestinationModel:

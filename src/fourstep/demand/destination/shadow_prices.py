@@ -1,5 +1,10 @@
-"""Shadow prices: a utility for each destination, moved until its trips meet their target."""
+"""Shadow prices: a utility for each destination, moved until its trips meet their target.
 
+Balancing stops a little short of the targets. A scenario resumes where its parent stopped and keeps that misfit, since
+closing it would move more trips than a small project does.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,19 +20,73 @@ from fourstep.zones.pairs import Region
 
 _MAX_PRICE_SPREAD = 30.0  # a price this far from the rest means that no price would do
 _MAX_ROUNDS = 30  # of evaluating the model again, where one balancing does not settle the prices
+_CLOSE_ROUNDS = 10  # of those, after which the tolerance alone has to do
 _ROWS_PER_SUM = 512
+_SHARE_LEFT = 0.01  # of the trips that a scenario misplaces, at which its balancing stops
+_FLOAT32_MISFIT = 1e-7  # the share of trips that float32 leaves misplaced
+_PATIENCE = 12  # iterations with no gain, after which the tolerance alone has to do
 
 
 @dataclass(frozen=True)
 class Balance:
-    """The result of balancing one purpose to its attractions.
+    """The result of balancing one purpose to its attractions. Each array has a number for each zone.
 
-    `prices` has each zone's shadow price in utility, which is -inf for a zone with no target. `target` has each zone's
-    attractions, scaled to the total of the trips.
+    - `prices`: the shadow prices in utility, which are -inf for a zone with no target.
+    - `target`: the attractions, scaled to the total of the trips.
+    - `misfit`: the log of the target over the trips that end there, or 0 with no target.
     """
 
     prices: FloatArray
     target: FloatArray
+    misfit: FloatArray
+
+
+class BalanceStart(NamedTuple):
+    """The shadow `prices` that balancing starts from, and any `misfit` of a parent's that it is to keep."""
+
+    prices: FloatArray
+    misfit: FloatArray | None = None
+
+
+BalanceStarts = Mapping[str, BalanceStart]  # by purpose, or by class of truck
+
+
+def next_starts(starts: BalanceStarts, balances: Mapping[str, Balance]) -> BalanceStarts:
+    """Return the starts that go on from some `balances`, and keep the same misfits as the `starts` of those."""
+    return {
+        label: BalanceStart(balanced.prices, starts[label].misfit if label in starts else None)
+        for label, balanced in balances.items()
+    }
+
+
+class _Goal:
+    """The stopping rule of one balancing.
+
+    Every zone must be within the `tolerance`. With a misfit to keep, the trips that are misplaced beyond that must
+    also fall to a small share of what they were at first, however few that was.
+    """
+
+    def __init__(self, tolerance: float, max_iterations: int, kept: FloatArray | None, zones: int) -> None:
+        self.kept = np.zeros(zones) if kept is None else kept
+        self._limit = (tolerance + np.abs(self.kept).max()) / 2
+        self._is_resumed = kept is not None
+        self._most_tries = max_iterations // 2
+        self._misplaced: list[float] = []  # the share of trips, at each try
+
+    def settle_for_tolerance(self) -> None:
+        self._is_resumed = False
+
+    def is_met(self, misfit: FloatArray, target: FloatArray) -> bool:
+        is_within_tolerance = bool(np.abs(misfit).max() < self._limit)
+        if not self._is_resumed:
+            return is_within_tolerance
+        excess = misfit - self.kept
+        excess -= np.average(excess, weights=target)  # no price changes the total
+        history = self._misplaced
+        history.append(float(np.average(np.abs(excess), weights=target)))
+        # The kept misfit may be out of reach, as where the trips of an island have grown.
+        is_stuck = len(history) - int(np.argmin(history)) > _PATIENCE or len(history) > self._most_tries
+        return is_within_tolerance and (history[-1] <= max(_SHARE_LEFT * history[0], _FLOAT32_MISFIT) or is_stuck)
 
 
 class _ShareTable(NamedTuple):
@@ -49,19 +108,28 @@ def balance(
     tolerance: float,
     max_iterations: int,
     stated: FloatArray | None = None,
+    start: BalanceStart | None = None,
 ) -> Balance:
     """Return the shadow prices at which the `productions` (zones, segments) end in proportion to the `target`.
 
     Special generators' `stated` trips end in their zones as they are, and only the others follow the target.
-    The search starts from the model's own prices, if it has any.
+    From the `start` at which the same balancing ended, it gives the very same prices.
     """
     if not target.any():
         raise InputError("the target is 0 in every zone")
     stated = np.zeros(len(target)) if stated is None else stated
     has_target = target + stated > 0
-    prices = np.zeros(len(target)) if destinations.prices is None else destinations.prices.astype(float)
-    for _ in range(min(max_iterations, _MAX_ROUNDS)):
-        table = _share_table(region, destinations.priced(prices), productions)
+    start = start or BalanceStart(np.zeros(len(target)))
+    prices = np.where(has_target, np.nan_to_num(start.prices, neginf=0), 0)
+    is_closed = np.isneginf(start.prices) & ~has_target
+    goal = _Goal(tolerance, max_iterations, start.misfit, len(target))
+    for number in range(min(max_iterations, _MAX_ROUNDS)):
+        if number == _CLOSE_ROUNDS:
+            goal.settle_for_tolerance()
+        # Where prices only scale the shares, the table has none. It is then the same from whatever start.
+        in_table = np.zeros(len(target)) if destinations.is_separable else prices
+        priced = destinations.priced(in_table if destinations.is_separable else np.where(is_closed, -np.inf, prices))
+        table = _share_table(region, priced, productions)
         reaches_no_target = (table.shares @ has_target.astype(np.float32) == 0) & (table.trips > 0)
         if reaches_no_target.any():
             zones = np.unique(region.ids[table.origin[reaches_no_target]])
@@ -71,12 +139,13 @@ def balance(
             raise InputError(f"special generators take {stated.sum():,.0f} trips, but only {total:,.0f} are made")
 
         scaled_target = stated + target * (total - stated.sum()) / target.sum()
-        change = _furness(region, table, scaled_target, tolerance, max_iterations) if table.trips.any() else 0 * target
-        prices = np.where(has_target, prices + change, -np.inf)
-        weights = scaled_target if stated.any() else target
-        prices -= np.average(prices[has_target], weights=weights[has_target])
-        if destinations.is_separable or not change[has_target].any():
-            return Balance(prices, scaled_target)
+        if not table.trips.any():
+            return Balance(np.where(has_target, prices, -np.inf), scaled_target, misfit=np.zeros(len(target)))
+        moved, misfit = _furness(region, table, scaled_target, prices, in_table, goal, max_iterations)
+        if destinations.is_separable or (moved is prices and np.array_equal(is_closed, ~has_target)):
+            return Balance(np.where(has_target, moved, -np.inf), scaled_target, misfit)
+        prices = moved
+        is_closed = ~has_target
     raise InputError("the shadow prices do not settle. Raise the tolerance.")
 
 
@@ -99,14 +168,24 @@ def _share_table(region: Region, model: Destinations, productions: FloatArray) -
 
 
 def _furness(
-    region: Region, table: _ShareTable, target: FloatArray, tolerance: float, max_iterations: int
-) -> FloatArray:
-    """Return the log of each destination's balancing factor, by Furness's method with Anderson's acceleration."""
+    region: Region,
+    table: _ShareTable,
+    target: FloatArray,
+    prices: FloatArray,
+    in_table: FloatArray,
+    goal: _Goal,
+    max_iterations: int,
+) -> tuple[FloatArray, FloatArray]:
+    """Return the prices that meet the goal, and their misfit, by Furness's method with Anderson's acceleration.
+
+    It starts from `prices`, and returns that very array if they will do. `in_table` are those that the shares have.
+    """
     has_target = target > 0
-    log_factor = np.zeros(len(target))
+    log_factor = prices - in_table
+    misfit = np.zeros(len(target))
     accelerator = Anderson(longest=3)
     for _ in range(max_iterations):
-        factor = (np.exp(log_factor) * has_target).astype(np.float32)
+        factor = (np.exp(prices - in_table) * has_target).astype(np.float32)
         per_factor = _attractions_per_factor(table, factor)
         is_unreached = has_target & (per_factor == 0)
         if is_unreached.any():
@@ -115,13 +194,16 @@ def _furness(
                 "reach, or its size is 0. Set its target to 0."
             )
         log_miss = np.log(target[has_target] / (factor * per_factor)[has_target])
-        if np.abs(log_miss).max() < tolerance / 2:
-            return log_factor
-        log_factor[has_target] = accelerator.next(log_factor[has_target], log_miss)
+        misfit[has_target] = log_miss
+        if goal.is_met(misfit, target):
+            return prices, misfit
+        log_factor[has_target] = accelerator.next(log_factor[has_target], log_miss - goal.kept[has_target])
         log_factor -= np.median(log_factor[has_target])
         log_factor[~has_target] = 0
         if np.abs(log_factor).max() > _MAX_PRICE_SPREAD:
             break
+        prices = in_table + log_factor
+        prices = np.where(has_target, prices - np.average(prices, weights=target), 0)
 
     ids = region.ids[has_target]
     worst = [f"{ids[i]} ({np.expm1(-log_miss[i]):+.1%})" for i in np.argsort(-np.abs(log_miss))[:3]]

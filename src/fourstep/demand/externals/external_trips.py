@@ -87,7 +87,7 @@ class ExternalTrips:
             is_alone = (each_way > 0) & (seed @ each_way == 0)
             if is_alone.any():
                 raise InputError(f"no path, or no pair of the seed, joins station {listing(ids[is_alone])} to another")
-            return gravity(ids, seed, friction, (each_way, each_way), is_balanced=True, threads=1)
+            return gravity(ids, seed, friction, (each_way, each_way), is_balanced=True, threads=1).trips
 
     def _seed(self) -> FloatArray:
         """Return the weight of each pair of stations. A pair that is listed one way only has the same both ways."""
@@ -122,9 +122,8 @@ class ExternalTrips:
         ends = (np.append(0 * attractions, unstated), np.append(attractions, 0 * local))
         with located(PLACE):
             friction = (self.settings.friction.utility(IMPEDANCE), self.settings.friction.available(IMPEDANCE))
-            trips = gravity(ids, impedance, friction, ends, is_balanced=False, threads=self.context.threads)[
-                zones:
-            ].copy()
+            sent = gravity(ids, impedance, friction, ends, is_balanced=False, threads=self.context.threads)
+            trips = sent.trips[zones:].copy()
             is_cut_off = (unstated > 0) & ~trips.any(axis=1)
             if is_cut_off.any():
                 stations = listing(ids[zones:][is_cut_off])

@@ -12,7 +12,7 @@ from fourstep.context import Context
 from fourstep.demand.destination.attractions import AttractionTargets
 from fourstep.demand.destination.distribution import Distribution, distribute
 from fourstep.demand.destination.mode_first import ModeFirst
-from fourstep.demand.destination.shadow_prices import Balance, balance
+from fourstep.demand.destination.shadow_prices import Balance, BalanceStart, BalanceStarts, balance
 from fourstep.demand.destination.travel import Travel
 from fourstep.demand.fitted_model import Constants
 from fourstep.demand.forecast.charges import Charges
@@ -59,9 +59,9 @@ class HouseholdForecast:
     purposes: dict[str, PurposeForecast]
 
     @property
-    def shadow_prices(self) -> ShadowPrices:
-        """Each zone's shadow price, for each doubly constrained purpose."""
-        return {label: purpose.balance.prices for label, purpose in self.purposes.items() if purpose.balance}
+    def balances(self) -> dict[str, Balance]:
+        """The balance of each doubly constrained purpose."""
+        return {label: purpose.balance for label, purpose in self.purposes.items() if purpose.balance}
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,9 @@ class HouseholdDemand:
         return TripRates(self.generation, access, self.context)
 
     def forecast(
-        self, rates: TripRates, first_prices: ShadowPrices | None = None, sink: TripSink = discard_trips
+        self, rates: TripRates, starts: BalanceStarts | None = None, sink: TripSink = discard_trips
     ) -> HouseholdForecast:
-        """Send the generated trips to destinations and modes. Shadow prices start from `first_prices`."""
+        """Send the generated trips to destinations and modes. Balancing begins at any `starts`."""
         generated = rates.generated()
         forecasts: dict[str, PurposeForecast] = {}
         for purpose in self.purposes:
@@ -110,7 +110,7 @@ class HouseholdDemand:
             productions = self.productions(purpose, generated, from_home)
             balanced = None
             if purpose in self.attractions.settings:
-                balanced = self.balance(purpose, productions.trips, (first_prices or {}).get(purpose))
+                balanced = self.balance(purpose, productions.trips, (starts or {}).get(purpose))
             distribution = self.distribute(purpose, productions, balanced, sink)
             modes = self.travel.modes[purpose].alternatives
             forecasts[purpose] = PurposeForecast(modes, productions.trips, distribution, balanced)
@@ -130,14 +130,15 @@ class HouseholdDemand:
         starts = sum((distribution.onward for distribution in from_home), away_trips * (home_trips == 0))
         return Productions(starts[away.index(purpose)], followers=away_trips[:0])
 
-    def balance(self, purpose: str, produced: FloatArray, first_prices: FloatArray | None = None) -> Balance:
+    def balance(self, purpose: str, produced: FloatArray, start: BalanceStart | None = None) -> Balance:
         """Return the shadow prices at which a purpose meets its attractions."""
         settings = self.attractions.settings[purpose]
         upper = self.travel.destination_model(purpose, self.travel.modes[purpose].modes)
         with located(f"{CONFIG_FILE}, attractions.{purpose}, in the scenario {self.context.scenario}"):
             target, stated = self.attractions.trip_ends(purpose)
-            upper = upper.priced(None if first_prices is None else np.nan_to_num(first_prices, neginf=0))
-            return balance(self.region, upper, produced, target, settings.tolerance, settings.max_iterations, stated)
+            return balance(
+                self.region, upper, produced, target, settings.tolerance, settings.max_iterations, stated, start
+            )
 
     def distribute(
         self, purpose: str, productions: Productions, balanced: Balance | None, sink: TripSink

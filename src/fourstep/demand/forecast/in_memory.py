@@ -5,15 +5,15 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 from fourstep.arrays import FloatArray, large_array
+from fourstep.demand.destination.logsums import Accessibility
+from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
 from fourstep.demand.forecast.households import (
     HouseholdDemand,
     HouseholdForecast,
-    ShadowPrices,
     TripSink,
     TripWriter,
     discard_trips,
 )
-from fourstep.demand.rows import ByPurpose
 
 
 class TripTables:
@@ -44,18 +44,23 @@ class Forecaster(Protocol):
 
 
 class RepeatedForecast:
-    """Runs a series of similar forecasts, starting each from the last one's shadow prices."""
+    """Runs a series of similar forecasts. The first is balanced from `starts`, and each other from the last one's end.
 
-    def __init__(self, shadow_prices: ShadowPrices | None = None) -> None:
-        self._shadow_prices = shadow_prices
-        self._access: ByPurpose | None = None
+    It keeps the `latest` forecast, and the accessibility that this had.
+    """
+
+    def __init__(self, starts: BalanceStarts | None = None) -> None:
+        self.latest: HouseholdForecast | None = None
+        self.access: dict[str, Accessibility] = {}
+        self._starts = starts or {}
 
     def __call__(
         self, demand: HouseholdDemand, *, sink: TripSink = discard_trips, renew_access: bool = True
     ) -> HouseholdForecast:
         """Run a forecast. Accessibility takes a pass over all pairs, so `renew_access=False` reuses the last."""
-        if renew_access or self._access is None:
-            self._access = demand.accessibility()
-        forecast = demand.forecast(demand.trip_rates(self._access), self._shadow_prices, sink)
-        self._shadow_prices = forecast.shadow_prices
-        return forecast
+        if renew_access or not self.access:
+            self.access = demand.travel.accessibility()
+        rates = demand.trip_rates({purpose: access.accessibility for purpose, access in self.access.items()})
+        self.latest = demand.forecast(rates, self._starts, sink)
+        self._starts = next_starts(self._starts, self.latest.balances)
+        return self.latest

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array, FloatArray, Matrix, spilled
 from fourstep.count_factors import CountFactors
+from fourstep.demand.destination.shadow_prices import Balance, BalanceStarts
 from fourstep.demand.externals.external_trips import ExternalTrips
 from fourstep.demand.externals.settings import EXTERNAL, THROUGH
 from fourstep.demand.trucks.truck_trips import TruckTrips
@@ -17,6 +18,13 @@ from fourstep.supply.road.skims.periods import KINDS, PathRule, skim_periods
 
 VehicleTables = dict[str, Matrix]  # by table, over the zones and then the stations
 Impedance = Callable[[str, str], FloatArray]  # gives the minutes of a class of vehicle in a period
+
+
+class DailyVehicles(NamedTuple):
+    """Each table's vehicles a day, and the `balances` of the trucks' tables."""
+
+    tables: VehicleTables
+    balances: dict[str, Balance]
 
 
 @dataclass(frozen=True)
@@ -87,9 +95,17 @@ class NonHouseholdDemand:
 
     def daily(self, impedances: VehicleTables) -> VehicleTables:
         """Return each table's vehicles a day. External trips are in their station's row, in either direction."""
-        tables = {
-            truck: spilled(self.trucks.daily(truck, self.ids, impedances[truck][:])) for truck in self.trucks.settings
-        }
+        return self.distribute(impedances, {}).tables
+
+    def distribute(self, impedances: VehicleTables, starts: BalanceStarts) -> DailyVehicles:
+        """Return the `daily` tables with the trucks' balances, which begin at any `starts`."""
+        tables = {}
+        balances = {}
+        for truck in self.trucks.settings:
+            trips, balanced = self.trucks.daily(truck, self.ids, impedances[truck][:], starts.get(truck))
+            tables[truck] = spilled(trips)
+            if balanced:
+                balances[truck] = balanced
         if self.externals:
             stations = slice(self._zones, len(self.ids))
             local = np.zeros((len(self.ids), len(self.ids)), np.float32)
@@ -97,7 +113,7 @@ class NonHouseholdDemand:
             through = np.zeros(local.shape, np.float32)
             through[stations, stations] = self.externals.through_trips(impedances[THROUGH][stations][:, stations])
             tables |= {EXTERNAL: spilled(local), THROUGH: spilled(through)}
-        return tables
+        return DailyVehicles(tables, balances)
 
     def by_period(self, daily: Mapping[str, Matrix]) -> dict[str, VehicleTables]:
         """Return each period's tables, from origin to destination. The trucks among external trips join their class."""

@@ -8,7 +8,8 @@ import numpy as np
 from fourstep.arrays import Array, FloatArray
 from fourstep.context import Context
 from fourstep.count_factors import NO_FACTORS, CountFactors
-from fourstep.demand.destination.gravity import IMPEDANCE, gravity
+from fourstep.demand.destination.gravity import IMPEDANCE, GravityTrips, gravity
+from fourstep.demand.destination.shadow_prices import BalanceStart
 from fourstep.demand.special_generators.generators import SpecialGenerators
 from fourstep.demand.trucks.settings import TruckSettings
 from fourstep.errors import listing, located
@@ -35,7 +36,7 @@ class TruckTrips:
         )
         return np.asarray(modelled + stated)
 
-    def daily(self, truck: str, ids: Array, impedance: FloatArray) -> FloatArray:
+    def daily(self, truck: str, ids: Array, impedance: FloatArray, start: BalanceStart | None = None) -> GravityTrips:
         """Return one class's trips in a day. `ids` and `impedance` run over the zones and then any stations."""
         ends = self.trip_ends(truck)
         ends = np.pad(ends, (0, len(ids) - len(ends)))
@@ -48,4 +49,6 @@ class TruckTrips:
         friction = self.settings[truck].friction
         with located(f"{CONFIG_FILE}, trucks.{truck}, in the scenario {self.context.scenario}"):
             choice = (friction.utility(IMPEDANCE), friction.available(IMPEDANCE))
-            return gravity(ids, impedance, choice, (ends, ends), is_balanced=True, threads=self.context.threads)
+            return gravity(
+                ids, impedance, choice, (ends, ends), is_balanced=True, threads=self.context.threads, start=start
+            )

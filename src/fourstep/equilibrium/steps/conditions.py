@@ -8,7 +8,7 @@ from fourstep.calibration.steps.constants import plan_calibration, target_inputs
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
 from fourstep.demand.forecast.steps.demand import demand_without_charges
-from fourstep.demand.forecast.steps.non_household import non_household_inputs
+from fourstep.demand.forecast.steps.non_household import non_household_inputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
 from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
@@ -169,10 +169,13 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
         return parent.feedback
     lender = parent if parent_has_loop else conditions.base or parent  # the one whose demand that traffic came from
     traffic = looped_traffic(lender)
+    forecast = plan_forecast(plan, lender)
+    others = plan_non_household_trips(plan, lender)
     start = ParentInputs(
         assigned=traffic.vehicles,
         wanted={period: plan_vehicles(plan, lender)[period] for period in loop.roads.hours},
-        attractions=plan_forecast(plan, lender)["attractions"],
+        accessibility=forecast.accessibility,
+        balancing=[forecast["balancing"], *([others["auxiliary_balancing"]] if others else [])],
         has_other_roads=not loop.roads.equals(
             road_inputs(plan, lender.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
         ),

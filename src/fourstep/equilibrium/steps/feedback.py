@@ -7,6 +7,7 @@ import pandas as pd
 
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.steps.constants import write_constants
+from fourstep.demand.forecast.steps.balancing import write_balances
 from fourstep.demand.time_of_day.steps.vehicle_trips import VEHICLES
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.equilibrium.solve import Solution
@@ -34,6 +35,7 @@ class FeedBack(Step):
         periods = self.loop.roads.hours
         files = {f"looped_links_{period}": f"feedback/links/{period}" for period in periods}
         files |= {f"looped_vehicles_{period}": f"feedback/vehicles/{period}" for period in periods}
+        files["looped_balancing"] = "feedback/balancing"
         if self.loop.is_crowded:
             files["looped_crowds"] = "feedback/crowds"
         return self.in_folder("feedback", **files)
@@ -47,7 +49,7 @@ class FeedBack(Step):
     def solve(self, work: Work) -> Solution:
         """Return the equilibrium."""
         supply = self.loop.supply(work)
-        demand = self.loop.demand(work, supply)
+        demand = replace(self.loop.demand(work, supply), is_stored=True)
         if self.constants:
             demand = replace(demand, households=demand.households.with_constants(self.constants.load(work)))
         traffic = self.earlier.load(work, supply.roads)
@@ -83,6 +85,7 @@ class FeedBack(Step):
             columns = {label: np.concatenate(list(riders.values())) for label, riders in sides.items()}
             table = ridership.day.calls().assign(**columns)
             work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))
+        write_balances(work, "looped_balancing", solution.demand.balances)
         work.write("feedback", pd.DataFrame(solution.history), units={"error": "dollars a day"})
 
 

@@ -1,10 +1,7 @@
 """Load a feedback loop's demand and supply from stored results, and solve it."""
 
-from dataclasses import replace
-
 from fourstep.calibration.steps.constants import TargetInputs
 from fourstep.count_factors import CountFactors
-from fourstep.demand.forecast.in_memory import RepeatedForecast
 from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs
 from fourstep.demand.forecast.steps.pivot import PivotInputs
@@ -15,7 +12,7 @@ from fourstep.equilibrium.crowding import Ridership
 from fourstep.equilibrium.demand import Demand
 from fourstep.equilibrium.solve import Solution, solve
 from fourstep.equilibrium.state import State
-from fourstep.equilibrium.steps.parent import ParentInputs, with_stored_skims
+from fourstep.equilibrium.steps.parent import ParentInputs
 from fourstep.equilibrium.supply import Supply, traffic_of
 from fourstep.supply.road.assignment.settings import FeedbackSettings
 from fourstep.supply.road.roads import Traffic
@@ -106,9 +103,8 @@ class LoopInputs(Record):
     ) -> Solution:
         """Solve a scenario's loop, starting from its parent's equilibrium, which is close to its own."""
         zones = len(supply.roads.network.ids)
-        balancing_gap = max((limit.tolerance for limit in self.households.attractions.settings.values()), default=0)
-        anchor = parent.anchor(work, zones, balancing_gap)
-        forecast = RepeatedForecast(self.households.shadow_prices(work, parent.attractions))
+        anchor = parent.anchor(work, zones)
+        demand = demand.resumed(anchor, parent.balance_starts(work))
         carries_trips = all(period in traffic and traffic[period].trips is not None for period in self.roads.hours)
         if parent.has_other_roads and carries_trips:
             # The parent's routes would overstate what new roads do, and demand would then have to come back.
@@ -116,9 +112,9 @@ class LoopInputs(Record):
         riders = None
         if self.transit and self.transit.traffic and supply.transit_skimmer:
             riders = self.transit.traffic.riders(work, supply.transit_skimmer.day)
-        start = with_stored_skims(supply.start(traffic, riders), len(supply.roads.network.zones))
+        start = supply.start(traffic, riders)
         del traffic  # so that the loop can free its trips
-        return self._solve(replace(demand, anchor=anchor, forecast=forecast), supply, start, first_gap=0)
+        return self._solve(demand, supply, start, first_gap=0)
 
     def _solve(self, demand: Demand, supply: Supply, start: State, first_gap: float) -> Solution:
         until = Convergence(self.settings, self.roads.settings.gap, supply.roads.context, first_gap, supply.threads)

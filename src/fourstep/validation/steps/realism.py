@@ -24,7 +24,7 @@ class TestRealism(Step):
     generation: GenerationInputs
     accessibility: Result
     totals: Result
-    attractions: Result
+    balancing: Result
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("realism", "realism_quartiles")
@@ -40,7 +40,7 @@ class TestRealism(Step):
         elasticities = []
         quartiles = []
         for label, (test, variant) in self.tests.items():
-            after = variant.forecast(work, self.attractions)
+            after = variant.forecast(work, self.balancing)
             elasticities.append(total_elasticities(label, test, before, after, work.context))
             quartiles.append(household_elasticities(label, test, before, after, segments))
         work.write("realism", pd.concat(elasticities))
@@ -60,7 +60,7 @@ def plan_realism(plan: StudyPlan, conditions: Conditions) -> Result | None:
         generation=base.demand.generation,
         accessibility=base.accessibility,
         totals=base["totals"],
-        attractions=base["attractions"],
+        balancing=base["balancing"],
     )
     return plan.add(step)["realism"]
 

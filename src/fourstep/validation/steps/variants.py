@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fourstep.demand.destination.steps.accessibility import FreeLogsums, free_logsums
 from fourstep.demand.forecast.in_memory import RepeatedForecast
+from fourstep.demand.forecast.steps.balancing import stored_starts
 from fourstep.demand.forecast.steps.demand import DemandInputs, demand_under
 from fourstep.demand.forecast.sums import roll_up
 from fourstep.demand.forecast.tables import totals_table
@@ -24,15 +25,14 @@ class VariantInputs(Record):
     demand: DemandInputs
     price_basis: FreeLogsums | None
 
-    def forecast(self, work: Work, attractions: Result | None = None) -> RegionalForecast:
-        """Return the variant's forecast, with no notes. Shadow prices start from those of `attractions`."""
+    def forecast(self, work: Work, balancing: Result | None = None) -> RegionalForecast:
+        """Return the variant's forecast, with no notes. It resumes the base's stored `balancing`, if that is given."""
         work = work.without_notes(BASE)
         demand = self.demand.load(work)
         if self.price_basis and demand.generation.price_basis:
             basis = price_basis(self.price_basis.travel.load(work), self.price_basis.skims)
             demand = replace(demand, generation=replace(demand.generation, price_basis=basis))
-        shadow_prices = self.demand.shadow_prices(work, attractions) if attractions else None
-        forecast = RepeatedForecast(shadow_prices)(demand)
+        forecast = RepeatedForecast(stored_starts(work, balancing))(demand)
         return RegionalForecast(roll_up(totals_table(demand, forecast)), forecast.rates)
 
 

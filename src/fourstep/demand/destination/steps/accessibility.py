@@ -58,11 +58,12 @@ def stored_access(work: Work, accessibility: Result) -> ByPurpose:
 def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibility:
     """Return the step that computes accessibility.
 
-    It reads the stored mode logsums only if they are not rounded. A small benefit is a difference of accessibilities,
-    in which that rounding would show.
+    A small benefit is a difference of accessibilities, in which any rounding would show. So it reads the stored mode
+    logsums only if they are not rounded, and if no feedback loop, which stores none, works out the other side's.
     """
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
-    exact = {} if Rounding.LOGSUMS.precision(size_of(plan).zones) else logsums
+    may_meet_a_loop = conditions.label and plan.study.config.feedback
+    exact = {} if may_meet_a_loop or Rounding.LOGSUMS.precision(size_of(plan).zones) else logsums
     return plan.add(ZoneAccessibility(travel_under(plan, conditions), exact, scenario=conditions.label))
 
 

@@ -6,9 +6,10 @@ from functools import partial
 from fourstep.count_factors import NO_FACTORS, CountFactors
 from fourstep.demand.externals.steps.externals import ExternalInputs, external_inputs
 from fourstep.demand.forecast.non_household import NonHouseholdDemand
+from fourstep.demand.forecast.steps.balancing import stored_starts, write_balances
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.trucks.steps.trucks import TruckInputs, truck_inputs
-from fourstep.engine import Cost, Record, Step, StudySize, Work, planned
+from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.skims.periods import impedance
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
@@ -39,13 +40,17 @@ class NonHouseholdInputs(Record):
 
 
 class AuxiliaryTrips(Step):
-    """Distribute truck and external trips, at the travel times of any `traffic`, or else the links' stated times."""
+    """Distribute truck and external trips, at the travel times of any `traffic`, or else the links' stated times.
+
+    It `resumes` the balancing of the scenario's own feedback loop, or else of its parent's trucks.
+    """
 
     model: NonHouseholdInputs
     traffic: TrafficInputs
+    resumes: Result | None
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder("auxiliary_totals", "auxiliary_trips")
+        return self.in_folder("auxiliary_totals", "auxiliary_trips", "auxiliary_balancing")
 
     def cost(self, size: StudySize) -> Cost:
         return Cost(self.model.roads.cost(size).minutes / 4, 8, len(self.model.trucks.settings))
@@ -61,7 +66,9 @@ class AuxiliaryTrips(Step):
         model = self.model.load(work)
         roads = self.model.roads.load(work)
         traffic = self.traffic.load(work, roads)
-        daily = model.daily(model.impedances(partial(impedance, roads, traffic)))
+        impedances = model.impedances(partial(impedance, roads, traffic))
+        daily, balances = model.distribute(impedances, stored_starts(work, self.resumes))
+        write_balances(work, "auxiliary_balancing", balances)
         work.write_matrices("auxiliary_trips", model.ids, daily, _UNITS["vehicle_trips"])
         work.write("auxiliary_totals", model.totals(model.by_period(daily), roads, traffic), units=_UNITS)
 
@@ -85,4 +92,12 @@ def non_household_inputs(plan: StudyPlan, conditions: Conditions) -> NonHousehol
 def plan_non_household_trips(plan: StudyPlan, conditions: Conditions) -> AuxiliaryTrips | None:
     """Return the step that forecasts trucks and external trips, or None if the study has neither."""
     model = non_household_inputs(plan, conditions)
-    return plan.add(AuxiliaryTrips(model, looped_traffic(conditions), scenario=conditions.label)) if model else None
+    if model is None:
+        return None
+    resumes = None
+    if conditions.has_own_loop:
+        resumes = conditions.feedback["looped_balancing"]
+    elif conditions.parent and (of_parent := plan_non_household_trips(plan, conditions.parent)):
+        # With the same model and the same start, the two share one step.
+        resumes = of_parent.resumes if model.equals(of_parent.model) else of_parent["auxiliary_balancing"]
+    return plan.add(AuxiliaryTrips(model, looped_traffic(conditions), resumes, scenario=conditions.label))

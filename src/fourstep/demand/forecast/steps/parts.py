@@ -9,6 +9,7 @@ from fourstep.demand.destination.distribution import Distribution
 from fourstep.demand.destination.shadow_prices import Balance
 from fourstep.demand.destination.steps.accessibility import stored_access
 from fourstep.demand.forecast.households import HouseholdDemand, HouseholdForecast, Productions, PurposeForecast
+from fourstep.demand.forecast.steps.balancing import stored_starts
 from fourstep.demand.forecast.steps.demand import DemandInputs, trip_files
 from fourstep.demand.generation.trip_rates import TripRates
 from fourstep.engine import Cost, Record, Result, Step, StudySize, Work
@@ -54,7 +55,9 @@ class _PurposeStep(Step):
 
 
 class BalanceTrips(_PurposeStep):
-    """Find the shadow prices of one purpose, which need all of its origins at once."""
+    """Find the shadow prices of one purpose, which need all of its origins at once. See `Forecast` for `resumes`."""
+
+    resumes: Result | None
 
     wildcard_fields = ("purpose",)
 
@@ -66,7 +69,8 @@ class BalanceTrips(_PurposeStep):
 
     def run(self, work: Work) -> None:
         demand = self.demand.load(work)
-        write_arrays(work, "balance", vars(demand.balance(self.purpose, self.productions(work, demand).trips)))
+        start = stored_starts(work, self.resumes).get(self.purpose)
+        write_arrays(work, "balance", vars(demand.balance(self.purpose, self.productions(work, demand).trips, start)))
 
 
 class SendTrips(_PurposeStep):
@@ -115,7 +119,9 @@ def join_parts(
     return HouseholdForecast(rates, forecasts)
 
 
-def plan_parts(plan: StudyPlan, demand: DemandInputs, accessibility: Result, scenario: str) -> dict[str, PurposeParts]:
+def plan_parts(
+    plan: StudyPlan, demand: DemandInputs, accessibility: Result, resumes: Result | None, scenario: str
+) -> dict[str, PurposeParts]:
     """Return each purpose's parts, or nothing if the study's jobs are not split."""
     numbers = part_numbers(plan.study.config.jobs.split, size_of(plan).zones)
     if not numbers:
@@ -128,7 +134,8 @@ def plan_parts(plan: StudyPlan, demand: DemandInputs, accessibility: Result, sce
             from_home = {label: replace(parts[label], balance=None, trips=()) for label in home_based}
         prices = None
         if purpose in demand.attractions.settings:
-            prices = plan.add(BalanceTrips(purpose, demand, accessibility, from_home, scenario=scenario))["balance"]
+            balancing = BalanceTrips(purpose, demand, accessibility, from_home, resumes, scenario=scenario)
+            prices = plan.add(balancing)["balance"]
         steps = [
             plan.add(
                 SendTrips(purpose, demand, accessibility, from_home, prices, len(numbers), part, scenario=scenario)

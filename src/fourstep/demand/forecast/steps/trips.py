@@ -12,6 +12,7 @@ from fourstep.demand.destination.sizes import unestimated
 from fourstep.demand.destination.steps.accessibility import plan_accessibility, stored_access
 from fourstep.demand.forecast.charges import measures_of
 from fourstep.demand.forecast.measures import TRIPS
+from fourstep.demand.forecast.steps.balancing import stored_starts, write_balances
 from fourstep.demand.forecast.steps.demand import DemandInputs, demand_under, trip_files
 from fourstep.demand.forecast.steps.parts import PurposeParts, join_parts, plan_parts
 from fourstep.demand.forecast.tables import (
@@ -41,19 +42,22 @@ _ATTRACTION_UNITS = {"trips": TRIPS.unit, "target": TRIPS.unit, "gap": "share of
 class Forecast(Step):
     """Generate a scenario's trips, distribute them to destinations and modes, and write the tables.
 
-    If the work was split among jobs, this step only joins their `parts`. `edits` are the skims and variables that the
-    scenario sets, which get a warning if negative. `written_in` is its place in the scenario file, for errors.
+    - `resumes`: the balancing of its own feedback loop, or else of its parent's forecast.
+    - `edits`: the skims and variables that the scenario sets, which get a warning if negative.
+    - `written_in`: its place in the scenario file, for errors.
+    - `parts`: if the work was split among jobs, their results, which this step only joins.
     """
 
     demand: DemandInputs
     accessibility: Result
+    resumes: Result | None = None
     edits: Mapping[str, Expr] = field(default_factory=dict)
     written_in: str = field(default="", compare=False)
     parts: Mapping[str, PurposeParts] = field(default_factory=dict)
 
     def outputs(self) -> dict[str, str]:
         trips = {f"trips_{purpose}": f"trips/{purpose}" for purpose in self.demand.travel.modes}
-        return self.in_folder("productions", "totals", "trip_counts", "lengths", "attractions", **trips)
+        return self.in_folder("productions", "totals", "trip_counts", "lengths", "attractions", "balancing", **trips)
 
     def cost(self, size: StudySize) -> Cost:
         return Cost(2 * size.sweep, self.demand.matrices_held(size), size.purposes * size.modes)
@@ -86,12 +90,13 @@ class Forecast(Step):
         if self.parts:
             forecast = join_parts(work, demand, rates, self.parts)
         else:
-            forecast = demand.forecast(rates, sink=trip_files(work, ids))
+            forecast = demand.forecast(rates, stored_starts(work, self.resumes), trip_files(work, ids))
         units = dict.fromkeys(["trips", "stranded", "generated"], TRIPS.unit)
         work.write("productions", productions_table(demand, forecast), units=units)
         work.write("totals", totals_table(demand, forecast), units=units_of(measures_of(demand.charges)))
         work.write("trip_counts", trip_counts, units={"households": "households"})
         work.write("attractions", attractions_table(ids, forecast), units=_ATTRACTION_UNITS)
+        write_balances(work, "balancing", forecast.balances)
         intrazonal = {purpose: sent.distribution.intrazonal for purpose, sent in forecast.purposes.items()}
         work.write("lengths", lengths_table(forecast), units=units_of([TRIPS]), intrazonal=intrazonal)
 
@@ -135,6 +140,18 @@ def _edited_skims(study: Study, scenario: Scenario, demand: DemandInputs) -> dic
     return edits
 
 
+def _balancing_to_resume(plan: StudyPlan, conditions: Conditions, demand: DemandInputs) -> Result | None:
+    if not demand.attractions.settings:
+        return None
+    if conditions.has_own_loop and conditions.congested:
+        return conditions.feedback["looped_balancing"]
+    if conditions.parent is None:
+        return None
+    of_parent = plan_forecast(plan, conditions.parent)
+    # With the same demand and the same start, the two share one step.
+    return of_parent.resumes if demand.equals(of_parent.demand) else of_parent["balancing"]
+
+
 @in_phase(Phase.SCENARIO)
 @planned
 def plan_forecast(plan: StudyPlan, conditions: Conditions) -> Forecast:
@@ -143,12 +160,14 @@ def plan_forecast(plan: StudyPlan, conditions: Conditions) -> Forecast:
     accessibility = plan_accessibility(plan, conditions)["accessibility"]
     demand = demand_under(plan, conditions)
     is_changed = conditions.base and not demand.equals(demand_under(plan, conditions.base))
+    resumes = _balancing_to_resume(plan, conditions, demand)
     step = Forecast(
         demand=demand,
         accessibility=accessibility,
+        resumes=resumes,
         edits=_edited_skims(plan.study, scenario, demand) if is_changed else {},
         written_in=f"{plan.study.config.scenarios}, {scenario.name}" if scenario.layers else "",
-        parts=plan_parts(plan, demand, accessibility, scenario.name),
+        parts=plan_parts(plan, demand, accessibility, resumes, scenario.name),
         scenario=scenario.name,
     )
     return plan.add(step)

@@ -15,6 +15,8 @@ from fourstep.supply.road.skims.incremental import SkimAnchor, SkimBaseline
 from fourstep.supply.road.skims.periods import PathRule, SkimsByPeriod, skim_periods
 from fourstep.supply.skim_names import DEPARTURE, LOADED, PathSkim, RoadSkim
 
+_SOME_THEN_ALL = (slice(0, 64), slice(None))  # rows to compare: most matrices that differ show it at once
+
 
 class DayShares(NamedTuple):
     """The time-of-day shares of one purpose's trips by one mode."""
@@ -89,7 +91,8 @@ class RoadSkimmer:
         """Return the skim's mean over the periods and directions. `distinct` caches the means already made."""
         by_period = [source[period][wanted.skim] for period in ([wanted.period] if wanted.period else self.periods)]
         first = by_period[0]
-        is_one_matrix = all(skim is first for skim in by_period) and (bool(wanted.period) or _is_symmetric(first))
+        # By value, so that incremental skims which have not moved give the stored mean to the bit.
+        is_one_matrix = bool(wanted.period) or (_are_equal(by_period) and _is_symmetric(first))
         key: Hashable = id(first)
         if not is_one_matrix:
             key = (wanted.purpose, wanted.mode if day.is_modelled else "", *map(id, by_period))
@@ -131,6 +134,14 @@ def _require_paths(
             )
 
 
+def _are_equal(skims: Sequence[FloatArray]) -> bool:
+    first, *others = skims
+    return all(
+        skim is first or np.array_equal(skim[rows], first[rows], equal_nan=True)
+        for rows in _SOME_THEN_ALL
+        for skim in others
+    )
+
+
 def _is_symmetric(skim: FloatArray) -> bool:
-    first_rows = slice(0, 64)  # most that are not symmetric show it at once
-    return all(np.allclose(skim[rows], skim.T[rows], 1e-6, 0, equal_nan=True) for rows in (first_rows, slice(None)))
+    return all(np.allclose(skim[rows], skim.T[rows], 1e-6, 0, equal_nan=True) for rows in _SOME_THEN_ALL)
