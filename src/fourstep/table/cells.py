@@ -22,6 +22,7 @@ _WORDS = {
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?", re.ASCII)
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
+_PLAIN_ID = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _SCIENTIFIC = re.compile(r"([1-9])(?:[.,](\d+))?([eE])\+(\d\d)", re.ASCII)
 _SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
 _TRIAL_ROWS = 1000
@@ -248,10 +249,9 @@ def id_keys(labels: Iterable[object]) -> list[str]:
     """Return the `id_key` of each label."""
     if not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iU"):
         return list(map(id_key, labels))
-    texts = list(map(str, labels.tolist()))
-    if "".join(texts).isalnum() and ",0" not in ",".join(["", *texts]):  # most are their own keys
-        return texts
-    return list(map(id_key, texts))
+    if labels.dtype.kind == "i":
+        return list(map(str, labels.tolist()))
+    return [text if text.isalnum() and text[0] != "0" else id_key(text) for text in labels.tolist()]  # most are plain
 
 
 def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
@@ -262,7 +262,7 @@ def match(labels: Iterable[object], known: Iterable[object]) -> IntArray:
 
 def as_ids(labels: Array) -> Array:
     """Return the labels as integers if all are plain whole numbers, and else as they are."""
-    is_plain = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in set(labels.tolist()))
+    is_plain = all(map(_PLAIN_ID.fullmatch, map(str, set(labels.tolist()))))
     return labels.astype(np.int64) if is_plain else labels
 
 

@@ -54,6 +54,8 @@ class Join:
         self._refuse(links, np.isin(rows, list(self.ambiguous)), "rows that disagree", "Choose among them with `keep`.")
 
     def _refuse(self, links: Table, bad: BoolArray, cause: str, remedy: str) -> None:
+        if not bad.any():
+            return
         keys = dict.fromkeys(" and ".join(key) or "blank" for key in _key_values(links.take(bad), self.keys))
         links.refuse(bad, f"{self.source} has {cause} for {' and '.join(self.keys)} = {listing(keys)}", remedy)
 
@@ -95,7 +97,7 @@ def _key_values(table: Table, sources: Iterable[str]) -> list[tuple[str, ...]]:
     columns = []
     for source in sources:
         labels, label_of_row = table.whole_ids(source)
-        columns.append(id_keys(labels[label_of_row]))
+        columns.append(np.array(id_keys(labels), object)[label_of_row].tolist())
     return list(zip(*columns, strict=True))
 
 

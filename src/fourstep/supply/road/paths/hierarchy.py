@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
-from fourstep.compiled import compiled
+from fourstep.compiled import compiled, compiled_in_place
 from fourstep.supply.road.network.graph import RoadGraph
 from fourstep.supply.road.paths.ordering import contraction_order
 
 _UP = 0
 _DOWN = 1
+_ONE = np.uint64(1)  # numba tests a signed index for being negative, and a plain 1 would make it signed
 
 
 class HierarchyArcs(NamedTuple):
@@ -38,6 +39,7 @@ class Hierarchy:
     - `first` and `upper`: the edges, as in `HierarchyArcs`.
     - `arc_of`: the hierarchy's arc for each of the graph's, or -1 for a loop.
     - `local_order`: the nodes by rank, except that each dead end is moved to just before its lowest higher neighbour.
+    - `closing`: for each two edges that leave a node, in order, the edge that joins their upper ends.
     """
 
     def __init__(self, graph: RoadGraph) -> None:
@@ -58,6 +60,8 @@ class Hierarchy:
         edge = np.searchsorted(edge_keys, low * graph.nodes + high)
         runs_down = self.rank[graph.tail] > self.rank[graph.head]
         self.arc_of = np.where(joins_two, 2 * edge + runs_down, -1)
+
+        self.closing = _closing_edges(self.first, self.upper, self.dead_ends)
 
         beside = np.arange(graph.nodes)
         for dead_end in reversed(range(self.dead_ends)):
@@ -82,69 +86,128 @@ class Hierarchy:
         """
         arc_cost = np.full(2 * len(self.upper), np.inf)
         halves = np.full((len(arc_cost), 2), -1, np.int32)
-        _cost_shortcuts(self.first, self.upper, self.dead_ends, self.arc_of, cost, arc_cost, halves)
+        first = self.first[self.dead_ends :].view(np.uint32)
+        _cost_links(self.arc_of, cost, arc_cost, halves)
+        _cost_shortcuts(first, self.closing, arc_cost, halves.view(np.uint64).ravel())
         distance = arc_cost.copy()
-        _lower_to_distances(self.first, self.upper, self.dead_ends, distance)
-        is_useful = (arc_cost < np.inf) & (arc_cost <= distance * (1 + 1e-12))
+        _lower_to_distances(first, self.closing, distance)
 
         def useful_arcs(direction: int) -> HierarchyArcs:
-            is_kept = is_useful[direction::2]
-            edges = np.flatnonzero(is_kept)
-            arcs = 2 * edges + direction
-            first = np.append(0, np.cumsum(is_kept))[self.first]
-            return HierarchyArcs(first=first, upper=self.upper[edges], cost=arc_cost[arcs].astype(dtype), arc=arcs)
+            starts, uppers, costs, arcs = _useful_arcs(self.first, self.upper, arc_cost, distance, direction)
+            return HierarchyArcs(first=starts, upper=uppers, cost=costs.astype(dtype, copy=False), arc=arcs)
 
         return useful_arcs(_UP), useful_arcs(_DOWN), halves
 
 
-# Both kernels visit every triangle: edges i and j leave one node, and edge k joins their upper ends.
+# These kernels visit every triangle: edges i and j leave one node, and edge k joins their upper ends.
 
 
 @compiled
-def _cost_shortcuts(
-    first: IntArray,
-    upper: IntArray,
-    dead_ends: int,
-    arc_of: IntArray,
-    graph_cost: FloatArray,
-    cost: FloatArray,
-    halves: IntArray,
-) -> None:
-    """From the bottom, give each arc the `cost` and the `halves` of the best way through lower nodes."""
-    for graph_arc in range(len(graph_cost)):
-        arc = arc_of[graph_arc]
-        if arc >= 0 and graph_cost[graph_arc] < cost[arc]:
-            cost[arc] = graph_cost[graph_arc]
-            halves[arc, 1] = graph_arc
+def _closing_edges(first: IntArray, upper: IntArray, dead_ends: int) -> IntArray:
+    """Return the edge k of every triangle."""
+    degree = np.diff(first[dead_ends:]).astype(np.int64)
+    closing = np.empty((degree * (degree - 1) // 2).sum(), np.uint32)
+    triangle = 0
     for node in range(dead_ends, len(first) - 1):
         for i in range(first[node], first[node + 1]):
             k = first[upper[i]]
             for j in range(i + 1, first[node + 1]):
                 while upper[k] != upper[j]:
                     k += 1
-                if cost[2 * i + 1] + cost[2 * j] < cost[2 * k]:
-                    cost[2 * k] = cost[2 * i + 1] + cost[2 * j]
-                    halves[2 * k, 0] = 2 * i + 1
-                    halves[2 * k, 1] = 2 * j
-                if cost[2 * j + 1] + cost[2 * i] < cost[2 * k + 1]:
-                    cost[2 * k + 1] = cost[2 * j + 1] + cost[2 * i]
-                    halves[2 * k + 1, 0] = 2 * j + 1
-                    halves[2 * k + 1, 1] = 2 * i
+                closing[triangle] = k
+                triangle += 1
+    return closing
+
+
+@compiled_in_place
+def _cost_links(arc_of: IntArray, graph_cost: FloatArray, cost: FloatArray, halves: IntArray) -> None:
+    """Give each arc the `cost` and the `halves` of the cheapest of the graph's arcs that joins its ends."""
+    for graph_arc in range(len(graph_cost)):
+        arc = arc_of[graph_arc]
+        if arc >= 0 and graph_cost[graph_arc] < cost[arc]:
+            cost[arc] = graph_cost[graph_arc]
+            halves[arc, 1] = graph_arc
+
+
+@compiled_in_place
+def _cost_shortcuts(first: IntArray, closing: IntArray, cost: FloatArray, halves: IntArray) -> None:
+    """From the bottom, give each arc the `cost` and the `halves` of the best way through lower nodes.
+
+    An arc's two halves are one little-endian number here, which is replaced without a branch: no processor can foresee
+    which way is better.
+    """
+    high = np.uint64(32)
+    triangle = np.uint64(0)
+    for node in range(len(first) - 1):
+        end = np.uint64(first[node + 1])
+        for i in range(np.uint64(first[node]), end):
+            i_up = i + i
+            i_down = i_up + _ONE
+            up_cost = cost[i_up]
+            down_cost = cost[i_down]
+            for j in range(i + _ONE, end):
+                j_up = j + j
+                j_down = j_up + _ONE
+                k_up = np.uint64(closing[triangle]) << _ONE
+                k_down = k_up + _ONE
+                triangle += _ONE
+                _keep_better(k_up, down_cost + cost[j_up], i_down | (j_up << high), cost, halves)
+                _keep_better(k_down, cost[j_down] + up_cost, j_down | (i_up << high), cost, halves)
 
 
 @compiled
-def _lower_to_distances(first: IntArray, upper: IntArray, dead_ends: int, cost: FloatArray) -> None:
+def _keep_better(arc: np.uint64, new_cost: float, new_halves: np.uint64, cost: FloatArray, halves: IntArray) -> None:
+    old_cost = cost[arc]
+    old_halves = halves[arc]
+    halves[arc] = old_halves ^ ((old_halves ^ new_halves) * np.uint64(new_cost < old_cost))
+    cost[arc] = min(old_cost, new_cost)
+
+
+@compiled_in_place
+def _lower_to_distances(first: IntArray, closing: IntArray, cost: FloatArray) -> None:
     """From the top, lower each arc's cost to the true distance between its ends ("perfect customisation")."""
-    for node in range(len(first) - 2, dead_ends - 1, -1):
-        for i in range(first[node], first[node + 1]):
-            k = first[upper[i]]
-            for j in range(i + 1, first[node + 1]):
-                while upper[k] != upper[j]:
-                    k += 1
-                cost[2 * j] = min(cost[2 * j], cost[2 * i] + cost[2 * k])
-                cost[2 * i] = min(cost[2 * i], cost[2 * j] + cost[2 * k + 1])
-                cost[2 * j + 1] = min(cost[2 * j + 1], cost[2 * k + 1] + cost[2 * i + 1])
-                cost[2 * i + 1] = min(cost[2 * i + 1], cost[2 * k] + cost[2 * j + 1])
+    next_triangle = np.uint64(len(closing))
+    for node in range(len(first) - 2, -1, -1):
+        start = np.uint64(first[node])
+        end = np.uint64(first[node + 1])
+        next_triangle -= ((end - start) * (end - start - _ONE)) >> _ONE
+        triangle = next_triangle
+        for i in range(start, end):
+            up_cost = cost[i + i]
+            down_cost = cost[i + i + _ONE]
+            least_up = up_cost
+            least_down = down_cost
+            for j in range(i + _ONE, end):
+                k_up = np.uint64(closing[triangle]) << _ONE
+                triangle += _ONE
+                across = cost[k_up]
+                back = cost[k_up + _ONE]
+                j_up = cost[j + j]
+                j_down = cost[j + j + _ONE]
+                least_up = min(least_up, j_up + back)
+                least_down = min(least_down, across + j_down)
+                cost[j + j] = min(j_up, up_cost + across)
+                cost[j + j + _ONE] = min(j_down, back + down_cost)
+            cost[i + i] = least_up
+            cost[i + i + _ONE] = least_down
+
+
+@compiled
+def _useful_arcs(
+    first: IntArray, upper: IntArray, cost: FloatArray, distance: FloatArray, direction: int
+) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
+    """Return the fields of `HierarchyArcs`, for the arcs of one direction that are shortest paths themselves."""
+    arcs = np.empty(len(upper), np.intp)
+    count_before = np.empty(len(upper) + 1, np.intp)
+    count = 0
+    for edge in range(len(upper)):
+        arc = 2 * edge + direction
+        count_before[edge] = count
+        arcs[count] = arc
+        count += (cost[arc] < np.inf) & (cost[arc] <= distance[arc] * (1 + 1e-12))
+    count_before[-1] = count
+    arcs = arcs[:count]
+    return count_before[first], upper[arcs >> 1], cost[arcs], arcs
 
 
 @compiled
