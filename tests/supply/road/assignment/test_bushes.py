@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
+from fourstep.errors import InputError
 from fourstep.sources.tntp import read_tntp_links, read_tntp_trips
 from fourstep.supply.road.assignment.bushes.bushes import Bushes
 from fourstep.supply.road.assignment.user_equilibrium import user_equilibrium
@@ -200,10 +201,39 @@ def test_the_gap_is_true_from_a_cold_start_and_after_other_trips_and_bars(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_little_room_for_pairs_gives_the_same_equilibrium(seed, monkeypatch):
-    monkeypatch.setattr("fourstep.supply.road.assignment.bushes.bushes._ROOM", 2000)
+    monkeypatch.setattr("fourstep.supply.road.assignment.bushes.solver._LEAST_ROOM", 0)
     network, costs, trips = odd_town(seed, junctions=30)
     bushes = solved(network, costs, trips)
     assert abs(true_gap(network, costs, trips, bushes.flows)) <= GAP
+
+
+@pytest.mark.parametrize("seed", [101, 175, 379, 619])
+def test_pairs_that_share_steep_roads_do_not_creep(seed):
+    """Moved one pair at a time, these are still above 1e-8 after 100 iterations."""
+    network, costs, trips = odd_town(seed, junctions=[9, 30, 60][seed % 3])
+    bushes = Bushes(network, costs.at_free_flow())
+    bushes.carry(3 * trips)
+    assert bushes.equilibrate(costs, GAP, 25, quietly)[-1] <= GAP
+
+
+def test_classes_with_the_same_costs_split_alike_until_one_is_tolled():
+    network = roads([0, 0], [1, 1], [0, 1])
+    costs = replace(
+        one_class(10, [100, 200], 1, 1), fixed=np.zeros((2, 2)), pce=np.array([1, 2]), toll_weight=np.ones(2)
+    )
+    bushes = solved(network, costs, np.array([[[0, 240], [0, 0]], [[0, 30], [0, 0]]]))
+    np.testing.assert_allclose(bushes.flows, [[80, 160], [10, 20]])
+    bushes.equilibrate(replace(costs, fixed=np.array([[0, 0], [0, 0.001]])), GAP, 10, quietly)
+    np.testing.assert_allclose(bushes.flows, [[40, 200], [30, 0]], atol=1e-6)
+
+
+def test_a_wall_of_delay_is_found_and_one_beyond_all_numbers_is_refused():
+    network = roads([0, 0], [1, 1], [0, 1])
+    trips = np.array([[[0, 1000.0], [0, 0]]])
+    bushes = solved(network, one_class([1, 2], [100, 10], 1, [1, 300]), trips)
+    assert bushes.flows[0, 1] == pytest.approx(10 * (10.9 / 2 - 1) ** (1 / 300), rel=1e-5)
+    with pytest.raises(InputError, match="too large to work out"):
+        solved(network, one_class([1, 2], 10, 1, 300), trips)
 
 
 @pytest.mark.parametrize("seed", range(5))

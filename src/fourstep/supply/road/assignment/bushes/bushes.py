@@ -1,35 +1,29 @@
-"""One period's routes for all classes, and the search for their user equilibrium.
-
-Each iteration finds every origin's cheapest paths, which give the gap. It pairs them with the dearer routes that are in
-use, balances all those pairs together, and writes the flows back into the bushes.
-"""
+"""One period's routes for all classes, and their user equilibrium."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
-from fourstep.supply.road.assignment.bushes.chain_delays import DELAY, TOLL, ChainDelays
+from fourstep.errors import InputError
+from fourstep.supply.road.assignment.bushes.chain_delays import MOST_COST
 from fourstep.supply.road.assignment.bushes.chains import Chains
-from fourstep.supply.road.assignment.bushes.cheapest import Search
-from fourstep.supply.road.assignment.bushes.pairs import Pairs, Tracing, find_pairs
 from fourstep.supply.road.assignment.bushes.planting import KnownShares, plant
-from fourstep.supply.road.assignment.bushes.rebuild import Draft, rebuild_bushes
-from fourstep.supply.road.assignment.bushes.routes import BushFlows, add_all_bushes, add_selected, mean_sums
-from fourstep.supply.road.assignment.bushes.shifts import ClassCosts, Shifts, balance
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, add_bushes, add_selected, mean_sums
+from fourstep.supply.road.assignment.bushes.solver import Solver
 from fourstep.supply.road.assignment.bushes.storage import from_table, to_table
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
 
 _FLOW_BITS = 52  # all trips together are under 2**this units, so a float holds any flow exactly
-_ROOM = 1 << 18  # the arcs of all pairs' members that are balanced together
-_ROUNDS = 8
-_PASSES = 20
-_GAIN = 0.01
-_TOLERANCE = 0.01
-_AIM = 0.1
+_NEAR = 1e-3  # the gap below which all pairs should be balanced together
+_GAIN = 0.01  # an iteration balances the routes that it knows until their gap is this share of the last,
+_AIM = 0.1  # or this share of the one that is asked for
+_TOLERANCE = 0.01  # two routes tie if their costs differ by this share of the gap that is asked for,
+_ROUNDING = 1e-15  # or by no more than rounding
 
 
 class Bushes:
@@ -39,6 +33,9 @@ class Bushes:
     those costs, or as the ones `stored` by `to_table`. Those may be of another network with the same zones and classes:
     `rows` then has each link's and penalised turn's row in that network, or -1. Routes that are cut are mended with
     cheapest paths. There are no trips until `carry` is called.
+
+    Classes that have always had the same costs are one group, with the same routes. That saves work, and they then
+    split alike between routes that tie.
     """
 
     def __init__(
@@ -50,44 +47,51 @@ class Bushes:
     ) -> None:
         self._network = network
         self._chains = Chains(network)
-        self._classes = len(link_costs)
         self._zones = len(network.centroids)
-        self._trips = np.zeros((self._classes * self._zones, self._zones), np.int64)
+        self._trips: IntArray = np.zeros((len(link_costs), self._zones, self._zones), np.int64)
         self._unit = 1.0  # vehicles in one unit of `_trips`
+        self._chain_flows: FloatArray = np.zeros((len(link_costs), len(self._chains)))
         self._plant(link_costs, stored, rows)
-        self._chain_flows: FloatArray = np.zeros((self._classes, len(self._chains)))
 
     def _plant(self, link_costs: FloatArray, stored: pd.DataFrame | None, rows: IntArray | None = None) -> None:
         if stored is None:
-            known = KnownShares.nothing(len(self._trips), len(self._chains))
+            known = [KnownShares.nothing(self._zones, len(self._chains))] * len(link_costs)
         else:
             rows = np.arange(len(self._network)) if rows is None else rows
-            known = from_table(stored, rows, self._network, self._chains, self._classes)
+            known = from_table(stored, rows, self._network, self._chains, len(link_costs))
+        costs = self._chains.sums(link_costs)
+        keys = [tuple(part.tobytes() for part in (cost, *shares)) for cost, shares in zip(costs, known, strict=True)]
+        leaders, self._group = _groups(keys)
+        self._routes = plant(self._chains.graph, costs[leaders], [known[leader] for leader in leaders])
         self._barred = np.isinf(link_costs)
-        self._routes = plant(self._chains.graph, self._chains.sums(link_costs), known)
+
+    def _routes_of(self, class_index: int) -> Routes:
+        first_bush = self._group[class_index] * self._zones
+        return Routes(*(part[first_bush : first_bush + self._zones] for part in self._routes))
 
     def to_table(self) -> pd.DataFrame:
         """Return the routes as a table for Parquet. With the same trips, they give the same flows again, to the bit."""
-        return to_table(self._network, self._chains, self._routes)
+        return to_table(self._network, self._chains, [self._routes_of(index) for index in range(len(self._trips))])
 
     def carry(self, trips: Sequence[FloatArray]) -> None:
         """Put each class's vehicles, as (origins, destinations), on the routes in place of the last ones.
 
         Trips within a zone, and trips that have no path, use no link.
         """
-        tables = np.array([trips[index] for index in range(self._classes)], float)
+        tables = np.array([trips[index] for index in range(len(self._trips))], float)
         tables[:, np.arange(self._zones), np.arange(self._zones)] = 0
         total = tables.sum()
         if not np.isfinite(total) or tables.min() < 0:
             raise ValueError("trips must be finite, and 0 or more")
         self._unit = math.ldexp(1, max(math.frexp(total)[1] - _FLOW_BITS, -1000))
-        self._trips = np.rint(tables / self._unit).astype(np.int64).reshape(self._trips.shape)
+        self._trips = np.rint(tables / self._unit).astype(np.int64)
         self._load()
 
     def _load(self) -> None:
         graph = self._chains.graph
         flows = np.zeros(self._chain_flows.shape, np.int64)
-        add_all_bushes(graph, self._routes, self._trips, np.empty(graph.nodes, np.int64), flows)
+        for index, trips in enumerate(self._trips):
+            add_bushes(graph, self._routes_of(index), trips, np.empty(graph.nodes, np.int64), flows[index])
         self._chain_flows = flows * self._unit
 
     @property
@@ -101,12 +105,14 @@ class Bushes:
         `selections` is (selections, links).
         """
         graph = self._chains.graph
-        selected = np.zeros((len(selections), *self._chain_flows.shape))
+        selected = np.zeros((len(self._trips), len(selections), len(self._chains)))
         if len(selections):
             on_chains = self._chains.sums(selections) > 0
+            flows = BushFlows.empty(graph)
             before, after = np.empty((2, graph.nodes))
-            add_selected(graph, self._routes, self._trips, on_chains, BushFlows.empty(graph), before, after, selected)
-        return self._chains.on_links(selected * self._unit)
+            for index, trips in enumerate(self._trips):
+                add_selected(graph, self._routes_of(index), trips, on_chains, flows, before, after, selected[index])
+        return self._chains.on_links(selected.swapaxes(0, 1) * self._unit)
 
     def skim(self, class_index: int, values: FloatArray) -> FloatArray:
         """Return the mean over a class's routes of the sum of some values by link, as (origins, destinations).
@@ -116,7 +122,7 @@ class Bushes:
         graph = self._chains.graph
         skim = np.empty((self._zones, self._zones))
         (on_chains,) = self._chains.sums(values[None])
-        mean_sums(graph, self._routes, class_index * self._zones, on_chains, np.empty(graph.nodes), skim)
+        mean_sums(graph, self._routes_of(class_index), on_chains, np.empty(graph.nodes), skim)
         return skim
 
     def equilibrate(
@@ -127,71 +133,62 @@ class Bushes:
         The last is that of the final flows. If the first is small enough, nothing changes.
         """
         if not np.array_equal(np.isinf(costs.fixed), self._barred):
-            self._plant(costs.at(self.flows), self.to_table())
+            self._plant(_costs_at(costs, self.flows), self.to_table())
             self._load()
-
-        chains = self._chains
-        graph = chains.graph
-        bushes = len(self._trips)
-        delays = ChainDelays.of(costs, chains)
-        toll_weight = costs.toll_weight * float(costs.priced.any())
-        classes = ClassCosts(chains.sums(costs.fixed + costs.delay.free_time), toll_weight, costs.pce * self._unit)
-        like_class = _like_classes(classes)
-        pairs = Pairs.empty(bushes, graph.nodes, _ROOM)
-        shifts = Shifts.empty(pairs)
-        search = Search.empty(graph)
-        flows = BushFlows.empty(graph)
-        tracing = Tracing.empty(graph)
-        draft = Draft.empty(graph)
-        least_costs = np.zeros(bushes)
-
-        def find(chain_costs: FloatArray, first_bush: int) -> int:
-            pairs.clear()
-            return find_pairs(
-                graph,
-                self._routes,
-                self._trips,
-                chain_costs,
-                like_class,
-                first_bush,
-                least_costs,
-                search,
-                flows,
-                tracing,
-                pairs,
-            )
+        leaders = self._regroup(costs)
+        solver = self._solver(costs, leaders)
 
         gaps: list[float] = []
         while True:
-            link_flows = self.flows
-            link_costs = costs.at(link_flows)
-            end_bush = find(chains.sums(link_costs), 0)
-            total_cost = costs.total(link_costs, link_flows)
-            least_cost = float(classes.unit_volume @ least_costs.reshape(self._classes, -1).sum(axis=1))
+            flows = self.flows
+            link_costs = _costs_at(costs, flows)
+            total_cost = costs.total(link_costs, flows)
+            least_cost = solver.find_cheapest_paths(link_costs[leaders])
             gaps.append(max(0.0, 1 - least_cost / total_cost) if total_cost else 0.0)
             progress(len(gaps), gaps[-1])
             if gaps[-1] <= gap or len(gaps) >= max_iterations:
                 return gaps
 
-            delays.set_volumes(costs.pce @ self._chain_flows)
-            bush = 0
-            while True:
-                enough = max(_GAIN * gaps[-1], _AIM * gap) * total_cost * (end_bush - bush) / bushes
-                balance(pairs, delays, classes, shifts, max(_TOLERANCE * gap, 1e-15), enough, _ROUNDS, _PASSES)
-                while True:
-                    bush = rebuild_bushes(graph, self._routes, self._trips, pairs, flows, draft, bush, end_bush)
-                    if bush == end_bush:
-                        break
-                    self._routes = self._routes.with_more_room()
-                if bush == bushes:
-                    break
-                now = delays.now
-                chain_costs = classes.fixed + now[:, DELAY] + np.outer(toll_weight, now[:, TOLL])
-                end_bush = find(np.maximum(chain_costs, 0), bush)
+            solver.shift_flows(
+                volumes=costs.pce @ self._chain_flows,
+                tolerance=max(_TOLERANCE * gap, _ROUNDING),
+                enough=max(_GAIN * gaps[-1], _AIM * gap) * total_cost,
+                is_near=gaps[-1] < _NEAR,
+            )
+            self._routes = solver.routes
             self._load()
 
+    def _regroup(self, costs: LinkCosts) -> IntArray:
+        """Part the classes whose costs now differ, each with a copy of their routes. Return each group's first."""
+        toll_weight = costs.toll_weight * costs.priced.any()
+        keys = [(group, toll_weight[index], costs.fixed[index].tobytes()) for index, group in enumerate(self._group)]
+        leaders, groups = _groups(keys)
+        if not np.array_equal(groups, self._group):
+            copies = [self._routes_of(leader) for leader in leaders]
+            self._routes = Routes(*(np.concatenate(parts) for parts in zip(*copies, strict=True)))
+            self._group = groups
+        return leaders
 
-def _like_classes(classes: ClassCosts) -> IntArray:
-    """Return for each class the first that has the same costs."""
-    keys = [(fixed.tobytes(), weight) for fixed, weight in zip(classes.fixed, classes.toll_weight, strict=True)]
-    return np.array([keys.index(key) for key in keys])
+    def _solver(self, costs: LinkCosts, leaders: IntArray) -> Solver:
+        """Return a solver to which each group is one class, with its trips counted in the largest vehicles."""
+        largest = float(costs.pce.max())
+        trips = np.zeros((len(leaders), self._zones, self._zones), np.int64)
+        for group, table, pce in zip(self._group, self._trips, costs.pce, strict=True):
+            trips[group] += np.rint(table * (pce / largest)).astype(np.int64)
+        of_groups = replace(costs, fixed=costs.fixed[leaders], toll_weight=costs.toll_weight[leaders])
+        return Solver(self._chains, self._routes, trips.reshape(-1, self._zones), largest * self._unit, of_groups)
+
+
+def _costs_at(costs: LinkCosts, flows: FloatArray) -> FloatArray:
+    """Return the links' costs at some flows. A link that a class may use must have one that can be added up."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        link_costs = costs.at(flows)
+    if not np.array_equal(link_costs < MOST_COST, np.isfinite(costs.fixed)):
+        raise InputError("a link's time is too large to work out. Check the links' capacity, alpha and beta")
+    return link_costs
+
+
+def _groups(keys: Sequence[Hashable]) -> tuple[IntArray, IntArray]:
+    """Return the first position of each distinct key, and the number of each position's key among those."""
+    leaders, groups = np.unique([keys.index(key) for key in keys], return_inverse=True)
+    return leaders, groups

@@ -11,6 +11,7 @@ from fourstep.supply.road.delay_function import LinkCosts
 
 # The columns of `ChainDelays.now`. The slopes are those at the volume EVALUATED_AT.
 VOLUME, DELAY, DELAY_SLOPE, EVALUATED_AT, TOLL, TOLL_SLOPE = range(6)
+MOST_COST = 1e100  # far beyond any real one, and far from overflow
 _LEAST_LOAD = 1e-12  # volume / capacity. At 0, a BPR function with a beta under 1 has no slope
 
 
@@ -78,7 +79,7 @@ def evaluate(delays: ChainDelays, chain: np.uint32) -> None:
             slope = shape * (1 - spare / root)
             external_slope = slope + x * (shape * beta / root) ** 2 / root
         else:
-            rise = x**shape
+            rise = min(x**shape, MOST_COST)
             slope = shape * (rise / x if x > _LEAST_LOAD else _LEAST_LOAD ** (shape - 1))
             external_slope = shape * slope
         scale = delays.scale[term]

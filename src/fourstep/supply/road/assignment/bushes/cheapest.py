@@ -10,6 +10,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGraph
+from fourstep.supply.road.assignment.bushes.routes import Routes
 
 
 class Search(NamedTuple):
@@ -29,6 +30,29 @@ class Search(NamedTuple):
             heap_costs=np.empty(most_corrections),
             heap_nodes=np.empty(most_corrections, INDEX),
         )
+
+
+@compiled_apart
+def cheapest_trees(
+    graph: ChainGraph,
+    routes: Routes,
+    trips: IntArray,
+    costs: FloatArray,
+    search: Search,
+    trees: IntArray,
+    least_costs: FloatArray,
+) -> None:
+    """Set every bush's tree, and the cost of its trips on that. `costs` is (classes, arcs)."""
+    zones = len(graph.sources)
+    for bush in range(len(trips)):
+        arcs = routes.arcs[bush, : routes.sizes[bush]]
+        cheapest_tree(graph, costs[bush // zones], bush % zones, arcs, search, trees[bush])
+        least_cost = 0.0
+        for zone in range(zones):
+            to_zone = search.least_cost[graph.sinks[zone]]
+            if to_zone < np.inf:
+                least_cost += trips[bush, zone] * to_zone
+        least_costs[bush] = least_cost
 
 
 @compiled_apart

@@ -28,26 +28,24 @@ class Pairs(NamedTuple):
     # By pair. Its segments are the `arcs` from bounds[2 * pair] to the next bound, and from there to the one after.
     bounds: IntArray
     arcs: IntArray
-    pair_class: IntArray  # the first class that has the same costs as its members
+    pair_class: IntArray
     last_member: IntArray
     # By member.
     member_before: IntArray  # in the same pair, or NONE
-    member_class: IntArray
     member_start: IntArray  # where it starts in `member_slots`, which has a slot for each of the pair's arcs
     member_slots: IntArray
     # By slot.
     slot_arc: IntArray
     slot_flow: IntArray
     slot_members: IntArray  # how many members have it
-    # By bush.
-    first_slot: IntArray  # and one more
-    trees: IntArray  # (bushes, nodes): the last arc of each node's cheapest path
+    first_slot: IntArray  # by bush, and one more
 
     @classmethod
-    def empty(cls, bushes: int, nodes: int, room: int) -> Self:
+    def empty(cls, bushes: int, graph: ChainGraph, room: int) -> Self:
         """Return no pairs, with `room` for so many arcs of all members together."""
-        room = max(room, 4 * nodes)
-        members = room // 4
+        room = max(room, 4 * graph.nodes)
+        members = room // 8
+        slots = room + len(graph.tail)
         return cls(
             counts=np.zeros(4, np.int64),
             table=np.empty(1 << (2 * members).bit_length(), np.int32),
@@ -56,14 +54,12 @@ class Pairs(NamedTuple):
             pair_class=np.empty(members, np.int32),
             last_member=np.empty(members, np.int32),
             member_before=np.empty(members, np.int32),
-            member_class=np.empty(members, INDEX),
             member_start=np.empty(members, INDEX),
             member_slots=np.empty(room, INDEX),
-            slot_arc=np.empty(room, INDEX),
-            slot_flow=np.empty(room, np.int64),
-            slot_members=np.empty(room, np.int32),
+            slot_arc=np.empty(slots, INDEX),
+            slot_flow=np.empty(slots, np.int64),
+            slot_members=np.empty(slots, np.int32),
             first_slot=np.zeros(bushes + 1, np.int64),
-            trees=np.empty((bushes, nodes), INDEX),
         )
 
     def clear(self) -> None:
@@ -97,39 +93,27 @@ def find_pairs(
     routes: Routes,
     trips: IntArray,
     costs: FloatArray,
-    like_class: IntArray,
-    first_bush: int,
-    least_costs: FloatArray,
+    trees: IntArray,
     search: Search,
     flows: BushFlows,
     tracing: Tracing,
     pairs: Pairs,
+    first_bush: int,
 ) -> int:
     """Find the pairs of the bushes from `first_bush` on, until there is no more room. Return the bush after the last.
 
-    `costs` is (classes, arcs), and `like_class` has for each class the first with the same costs. From the first bush
-    of all, it also sets every bush's `least_costs`: the cost of its trips on their cheapest paths.
+    If earlier bushes have shifted flow, the `trees` are out of date, and are found again at `costs`.
+
+    Every arc with flow gets a slot, unless it is in the tree and no other way into its head has flow or a slot.
     """
     zones = len(graph.sources)
-    end_bush = first_bush
     has_room = True
     pairs.first_slot[first_bush] = 0
     for bush in range(first_bush, len(trips)):
-        if not has_room and first_bush > 0:
-            break
-        vehicle_class = bush // zones
         arcs = routes.arcs[bush, : routes.sizes[bush]]
-        tree = pairs.trees[bush]
-        cheapest_tree(graph, costs[vehicle_class], bush % zones, arcs, search, tree)
-        least_cost = 0.0
-        for zone in range(zones):
-            to_zone = search.least_cost[graph.sinks[zone]]
-            if to_zone < np.inf:
-                least_cost += trips[bush, zone] * to_zone
-        least_costs[bush] = least_cost
-        if not has_room:
-            continue
-
+        tree = trees[bush]
+        if first_bush > 0:
+            cheapest_tree(graph, costs[bush // zones], bush % zones, arcs, search, tree)
         load_bush(graph, routes, trips, bush, flows)
         source = graph.sources[bush % zones]
         for place in range(len(arcs)):
@@ -137,20 +121,24 @@ def find_pairs(
             head = graph.head[arc]
             if routes.shares[bush, place] == 1:
                 tracing.main_arc[head] = arc
-            if arc != tree[head] and flows.on_arcs[arc] > 0 and has_room:
-                used_steps, cheapest_steps = _trace(graph, source, arc, tree, tracing)
-                used = tracing.ways[0, :used_steps]
-                cheapest = tracing.ways[1, :cheapest_steps]
-                pair = _pair_of(pairs, used, cheapest, like_class[vehicle_class])
-                _join(pairs, pair, vehicle_class, flows.on_arcs, tracing.slot_of_arc)
-                has_room = pairs.counts[MEMBER_SLOTS] + len(tree) <= len(pairs.member_slots)
-                has_room &= pairs.counts[MEMBERS] < len(pairs.member_start)
+            if arc == tree[head] or flows.on_arcs[arc] == 0:
+                continue
+            if not has_room:
+                _slot_of(pairs, arc, flows.on_arcs, tracing.slot_of_arc)
+                _slot_of(pairs, tree[head], flows.on_arcs, tracing.slot_of_arc)
+                continue
+            used_steps, cheapest_steps = _trace(graph, source, arc, tree, tracing)
+            pair = _pair_of(pairs, tracing.ways[0, :used_steps], tracing.ways[1, :cheapest_steps], bush // zones)
+            _join(pairs, pair, flows.on_arcs, tracing.slot_of_arc)
+            has_room = pairs.counts[MEMBER_SLOTS] + len(tree) <= len(pairs.member_slots)
+            has_room &= pairs.counts[MEMBERS] < len(pairs.member_start)
 
-        end_bush = bush + 1
-        pairs.first_slot[end_bush] = pairs.counts[SLOTS]
-        for slot in range(pairs.first_slot[bush], pairs.first_slot[end_bush]):
+        pairs.first_slot[bush + 1] = pairs.counts[SLOTS]
+        for slot in range(pairs.first_slot[bush], pairs.first_slot[bush + 1]):
             tracing.slot_of_arc[pairs.slot_arc[slot]] = NONE
-    return end_bush
+        if not has_room:
+            return bush + 1
+    return len(trips)
 
 
 @compiled_apart
@@ -223,24 +211,30 @@ def _pair_of(pairs: Pairs, one: IntArray, other: IntArray, pair_class: int) -> i
 
 
 @compiled_apart
-def _join(pairs: Pairs, pair: int, vehicle_class: int, flows: IntArray, slot_of_arc: IntArray) -> None:
+def _join(pairs: Pairs, pair: int, flows: IntArray, slot_of_arc: IntArray) -> None:
     """Make the bush with these `flows` a member of a pair."""
     counts = pairs.counts
     member = counts[MEMBERS]
     counts[MEMBERS] += 1
     pairs.member_before[member] = pairs.last_member[pair]
     pairs.last_member[pair] = member
-    pairs.member_class[member] = vehicle_class
     pairs.member_start[member] = counts[MEMBER_SLOTS]
     for arc in pairs.arcs[pairs.bounds[2 * pair] : pairs.bounds[2 * pair + 2]]:
-        slot = slot_of_arc[arc]
-        if slot == NONE:
-            slot = counts[SLOTS]
-            counts[SLOTS] += 1
-            slot_of_arc[arc] = slot
-            pairs.slot_arc[slot] = arc
-            pairs.slot_flow[slot] = flows[arc]
-            pairs.slot_members[slot] = 0
+        slot = _slot_of(pairs, arc, flows, slot_of_arc)
         pairs.slot_members[slot] += 1
         pairs.member_slots[counts[MEMBER_SLOTS]] = slot
         counts[MEMBER_SLOTS] += 1
+
+
+@compiled_apart
+def _slot_of(pairs: Pairs, arc: np.uint32, flows: IntArray, slot_of_arc: IntArray) -> int:
+    """Return the slot of an arc in the bush with these `flows`. It is added if it is new."""
+    slot: int = slot_of_arc[arc]
+    if slot == NONE:
+        slot = pairs.counts[SLOTS]
+        pairs.counts[SLOTS] += 1
+        slot_of_arc[arc] = slot
+        pairs.slot_arc[slot] = arc
+        pairs.slot_flow[slot] = flows[arc]
+        pairs.slot_members[slot] = 0
+    return slot

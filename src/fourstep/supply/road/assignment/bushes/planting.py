@@ -1,5 +1,6 @@
 """Make bushes from what is known of earlier ones, and from cheapest paths where that falls short."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,16 +14,16 @@ from fourstep.supply.road.assignment.bushes.routes import Routes
 
 
 class KnownShares(NamedTuple):
-    """The arcs' shares in earlier bushes, as in `Routes`. They may have gaps and cycles, if the network has changed."""
+    """The arcs' shares in one class's earlier bushes, as in `Routes`. On a changed network they have gaps or cycles."""
 
-    is_main: IntArray  # (bushes, arcs), of bytes
-    first_side: IntArray  # by bush, and one more: where it starts in the next two
+    is_main: IntArray  # (origins, arcs), of bytes
+    first_side: IntArray  # by origin, and one more: where it starts in the next two
     side_arcs: IntArray
     side_shares: FloatArray
 
     @classmethod
-    def nothing(cls, bushes: int, arcs: int) -> Self:
-        return cls(np.zeros((bushes, arcs), np.uint8), np.zeros(bushes + 1, np.int64), np.zeros(0, INDEX), np.zeros(0))
+    def nothing(cls, zones: int, arcs: int) -> Self:
+        return cls(np.zeros((zones, arcs), np.uint8), np.zeros(zones + 1, np.int64), np.zeros(0, INDEX), np.zeros(0))
 
 
 class _Planting(NamedTuple):
@@ -33,40 +34,42 @@ class _Planting(NamedTuple):
     tree: IntArray
 
 
-def plant(graph: ChainGraph, costs: FloatArray, known: KnownShares) -> Routes:
+def plant(graph: ChainGraph, costs: FloatArray, known: Sequence[KnownShares]) -> Routes:
     """Return every bush's routes. `costs` is (classes, arcs), and infinite where a class is barred."""
-    bushes = len(known.is_main)
-    routes = Routes.empty(bushes, graph.nodes)
+    zones = len(graph.sources)
+    routes = Routes.empty(len(costs) * zones, graph.nodes)
     planting = _Planting(np.empty(len(graph.tail)), np.empty(graph.nodes, np.int64), np.empty(graph.nodes, INDEX))
     search = Search.empty(graph)
     draft = Draft.empty(graph)
-    bush = 0
-    while True:
-        bush = _plant_bushes(graph, costs, known, planting, search, draft, routes, bush)
-        if bush == bushes:
-            return routes
-        routes = routes.with_more_room()
+    for index, cost in enumerate(costs):
+        bush = index * zones
+        while True:
+            bush = _plant_bushes(graph, cost, known[index], planting, search, draft, routes, bush, (index + 1) * zones)
+            if bush == (index + 1) * zones:
+                break
+            routes = routes.with_more_room()
+    return routes
 
 
 @compiled_apart
 def _plant_bushes(
     graph: ChainGraph,
-    costs: FloatArray,
+    cost: FloatArray,
     known: KnownShares,
     planting: _Planting,
     search: Search,
     draft: Draft,
     routes: Routes,
     first_bush: int,
+    end_bush: int,
 ) -> int:
-    """Plant the bushes from `first_bush` on. Return their number, or else the first for which there is no room."""
-    zones = len(graph.sources)
+    """Plant some bushes of one class. Return `end_bush`, or else the first for which there is no room."""
     shares = planting.shares
-    for bush in range(first_bush, len(routes.sizes)):
-        cost = costs[bush // zones]
+    for bush in range(first_bush, end_bush):
+        origin = bush % len(graph.sources)
         for arc in range(len(shares)):
-            shares[arc] = known.is_main[bush, arc]
-        for side in range(known.first_side[bush], known.first_side[bush + 1]):
+            shares[arc] = known.is_main[origin, arc]
+        for side in range(known.first_side[origin], known.first_side[origin + 1]):
             shares[known.side_arcs[side]] = known.side_shares[side]
         for node in range(len(planting.missing)):
             planting.missing[node] = 0
@@ -74,10 +77,10 @@ def _plant_bushes(
         for arc in range(len(shares)):
             shares[arc] *= cost[arc] < np.inf
             planting.missing[graph.head[arc]] += shares[arc] > 0
-        size = _draft_bush(graph, cost, bush % zones, planting, search, draft)
+        size = _draft_bush(graph, cost, origin, planting, search, draft)
         if not keep_draft(draft, size, routes, bush):
             return bush
-    return len(routes.sizes)
+    return end_bush
 
 
 @compiled_apart

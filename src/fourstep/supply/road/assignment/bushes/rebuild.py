@@ -10,7 +10,7 @@ from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGr
 from fourstep.supply.road.assignment.bushes.pairs import Pairs
 from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, load_bush
 
-UNSEEN, WAITING, PLACED = range(3)
+UNSEEN, OFF_TREE, WAITING, PLACED = range(4)  # the states of a node. One that is OFF_TREE may have flow by other arcs
 
 
 class Draft(NamedTuple):
@@ -18,7 +18,7 @@ class Draft(NamedTuple):
 
     arcs: IntArray
     shares: FloatArray
-    state: IntArray  # by node: UNSEEN, WAITING or PLACED
+    state: IntArray  # by node
     stack: IntArray
 
     @classmethod
@@ -44,6 +44,7 @@ def rebuild_bushes(
     graph: ChainGraph,
     routes: Routes,
     trips: IntArray,
+    trees: IntArray,
     pairs: Pairs,
     flows: BushFlows,
     draft: Draft,
@@ -51,13 +52,28 @@ def rebuild_bushes(
     end_bush: int,
 ) -> int:
     """Give some bushes the flows in their slots. Return `end_bush`, or else the first for which there is no room."""
+    on_arcs = flows.on_arcs
     for bush in range(first_bush, end_bush):
-        load_bush(graph, routes, trips, bush, flows)
-        for slot in range(pairs.first_slot[bush], pairs.first_slot[bush + 1]):
-            flows.on_arcs[pairs.slot_arc[slot]] = pairs.slot_flow[slot]
         old_arcs = routes.arcs[bush, : routes.sizes[bush]]
         source = graph.sources[bush % len(graph.sources)]
-        size = _draft_bush(graph, source, old_arcs, flows.on_arcs, pairs.trees[bush], draft)
+        slots = range(pairs.first_slot[bush], pairs.first_slot[bush + 1])
+        # The slots have all the flow into their nodes, and other nodes follow the tree. Only a cycle needs the rest.
+        size = -1
+        for is_whole in (False, True):
+            if is_whole:
+                load_bush(graph, routes, trips, bush, flows)
+            else:
+                for arc in range(len(on_arcs)):
+                    on_arcs[arc] = 0
+            for node in range(len(draft.state)):
+                draft.state[node] = UNSEEN
+            for slot in slots:
+                on_arcs[pairs.slot_arc[slot]] = pairs.slot_flow[slot]
+                if pairs.slot_flow[slot] > 0 and pairs.slot_arc[slot] != trees[bush, graph.head[pairs.slot_arc[slot]]]:
+                    draft.state[graph.head[pairs.slot_arc[slot]]] = OFF_TREE
+            size = _draft_bush(graph, source, old_arcs, on_arcs, is_whole, trees[bush], draft)
+            if size >= 0:
+                break
         if not keep_draft(draft, size, routes, bush):
             return bush
     return end_bush
@@ -65,20 +81,26 @@ def rebuild_bushes(
 
 @compiled_apart
 def _draft_bush(
-    graph: ChainGraph, source: int, old_arcs: IntArray, flows: IntArray, tree: IntArray, draft: Draft
+    graph: ChainGraph, source: int, old_arcs: IntArray, flows: IntArray, is_whole: bool, tree: IntArray, draft: Draft
 ) -> int:
     """Draft the bush of the arcs that have flow, and return its size. A node without flow gets its arc in the tree.
 
     A node is placed after all those that it has flow from, by a search back from it. The stack has the arcs of that
-    search. Flow that goes round a cycle serves no trip, and is taken off.
+    search. Flow that goes round a cycle serves no trip, and is taken off. That needs the whole of the flows: without
+    them, a cycle gives a size of -1.
     """
     state = draft.state
-    for node in range(len(state)):
-        state[node] = UNSEEN
     state[source] = PLACED
     size = 0
     for old_arc in old_arcs:
         start = graph.head[old_arc]
+        if state[start] == UNSEEN and state[graph.tail[tree[start]]] == PLACED:
+            draft.arcs[size] = tree[start]
+            draft.shares[size] = 1
+            size += 1
+            state[start] = PLACED
+            continue
+
         depth = 0
         while state[start] != PLACED:
             node = graph.tail[draft.stack[depth - 1]] if depth else start
@@ -100,6 +122,8 @@ def _draft_bush(
                 draft.stack[depth] = waits_for
                 depth += 1
                 if state[graph.tail[waits_for]] == WAITING:
+                    if not is_whole:
+                        return -1
                     _cancel_cycle(graph, draft.stack[:depth], flows, state)
                     depth = 0
                 continue
@@ -129,4 +153,4 @@ def _cancel_cycle(graph: ChainGraph, stack: IntArray, flows: IntArray, state: In
     for arc in stack[first:]:
         flows[arc] -= least
     for arc in stack:
-        state[graph.head[arc]] = UNSEEN
+        state[graph.head[arc]] = OFF_TREE

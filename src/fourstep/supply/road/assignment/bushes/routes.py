@@ -86,10 +86,10 @@ def load_bush(graph: ChainGraph, routes: Routes, trips: IntArray, bush: int, flo
 
 
 @compiled_apart
-def add_all_bushes(graph: ChainGraph, routes: Routes, trips: IntArray, through: IntArray, by_class: IntArray) -> None:
-    """Add every bush's flows to those of its class, which are (classes, arcs)."""
+def add_bushes(graph: ChainGraph, routes: Routes, trips: IntArray, through: IntArray, on_arcs: IntArray) -> None:
+    """Add the flows of all bushes to `on_arcs`."""
     for bush in range(len(trips)):
-        add_bush(graph, routes, trips, bush, through, by_class[bush // len(graph.sources)])
+        add_bush(graph, routes, trips, bush, through, on_arcs)
 
 
 @compiled_apart
@@ -103,7 +103,7 @@ def add_selected(
     after: FloatArray,
     selected: FloatArray,
 ) -> None:
-    """Add to `selected`, as (selections, classes, arcs), the flows of the trips that use any arc of each selection.
+    """Add to `selected`, as (selections, arcs), the flows of the trips that use any arc of each selection.
 
     `before` and `after` are working arrays: the flow through each node that has used the selection, and that will.
     Where a trip goes from a node does not depend on how it came there.
@@ -128,23 +128,20 @@ def add_selected(
                 will_use = 1.0 if is_selected[arc] else after[head] / max(flows.through[head], 1)
                 after[tail] += will_use * flows.on_arcs[arc]
                 uses = will_use + (1 - will_use) * has_used
-                selected[selection, bush // len(graph.sources), arc] += uses * flows.on_arcs[arc]
+                selected[selection, arc] += uses * flows.on_arcs[arc]
 
 
 @compiled_apart
-def mean_sums(
-    graph: ChainGraph, routes: Routes, first_bush: int, values: FloatArray, at_nodes: FloatArray, skim: FloatArray
-) -> None:
+def mean_sums(graph: ChainGraph, routes: Routes, values: FloatArray, at_nodes: FloatArray, skim: FloatArray) -> None:
     """Fill a skim, (zones, zones), with the mean over one class's routes of the sum of some values by arc."""
     for origin in range(len(skim)):
-        bush = first_bush + origin
         for node in range(len(at_nodes)):
             at_nodes[node] = np.nan
         at_nodes[graph.sources[origin]] = 0
         by_main_arc = 0.0
-        for place in range(routes.sizes[bush]):
-            arc = routes.arcs[bush, place]
-            share = routes.shares[bush, place]
+        for place in range(routes.sizes[origin]):
+            arc = routes.arcs[origin, place]
+            share = routes.shares[origin, place]
             by_this_arc = at_nodes[graph.tail[arc]] + values[arc]
             if share < 1:
                 at_nodes[graph.head[arc]] += share * (by_this_arc - by_main_arc)

@@ -9,6 +9,7 @@ The table has a row for each arc of the road graph: the links, the penalised tur
   int32, and its shares in them, as float64.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -21,29 +22,30 @@ from fourstep.supply.road.assignment.bushes.routes import Routes
 from fourstep.supply.road.network.graph import RoadNetwork
 
 
-def to_table(network: RoadNetwork, chains: Chains, routes: Routes) -> pd.DataFrame:
-    """Return the table of a network's bushes."""
-    is_arc = np.arange(routes.arcs.shape[1]) < routes.sizes[:, None]
-    is_side = is_arc & (routes.shares < 1)
-    is_main = np.zeros((len(routes.sizes), len(chains) + 1), bool)
-    np.put_along_axis(is_main, np.where(is_arc & ~is_side, routes.arcs, len(chains)), True, axis=1)
-    by_class = is_main.reshape(-1, len(network.centroids), len(chains) + 1)
-    bits = np.packbits(by_class, axis=1).reshape(-1, len(chains) + 1).T
+def to_table(network: RoadNetwork, chains: Chains, by_class: Sequence[Routes]) -> pd.DataFrame:
+    """Return the table of each class's bushes on a network."""
+    zones = len(network.centroids)
+    is_main = np.zeros((len(by_class), zones, len(chains) + 1), bool)
+    sides = []
+    for index, routes in enumerate(by_class):
+        is_arc = np.arange(routes.arcs.shape[1]) < routes.sizes[:, None]
+        is_side = is_arc & (routes.shares < 1)
+        np.put_along_axis(is_main[index], np.where(is_arc & ~is_side, routes.arcs, len(chains)), True, axis=1)
+        sides.append((routes.arcs[is_side], index * zones + np.nonzero(is_side)[0], routes.shares[is_side]))
+    bits = np.packbits(is_main, axis=1).reshape(-1, len(chains) + 1).T
+    side_chains, side_bushes, side_shares = (np.concatenate(parts) for parts in zip(*sides, strict=True))
+    by_chain = np.argsort(side_chains, kind="stable")
 
-    bushes, places = np.nonzero(is_side)
-    by_chain = np.argsort(routes.arcs[bushes, places], kind="stable")
-    bushes = bushes[by_chain]
-    places = places[by_chain]
     rows = np.arange(len(chains.of_arc) + 1)
-    first_side = np.searchsorted(routes.arcs[bushes, places], rows)
+    first_side = np.searchsorted(side_chains[by_chain], rows)
     link_in, link_out = _turn_links(network)
     columns = {
         "chain": chains.of_arc.astype(np.int32),
         "link_in": link_in.astype(np.int32),
         "link_out": link_out.astype(np.int32),
         "main": _as_bytes(bits.ravel(), np.minimum(rows, len(chains)) * bits.shape[1]),
-        "side_bushes": _as_bytes(bushes.astype("<i4"), first_side),
-        "side_shares": _as_bytes(routes.shares[bushes, places].astype("<f8"), first_side),
+        "side_bushes": _as_bytes(side_bushes[by_chain].astype("<i4"), first_side),
+        "side_shares": _as_bytes(side_shares[by_chain].astype("<f8"), first_side),
     }
     return pd.DataFrame(columns)
 
@@ -55,15 +57,17 @@ def _as_bytes(values: Array, starts: IntArray) -> list[bytes]:
     return [whole[start:end] for start, end in pairwise(bounds)]
 
 
-def from_table(table: pd.DataFrame, rows: IntArray, network: RoadNetwork, chains: Chains, classes: int) -> KnownShares:
-    """Return what a table says of a network's bushes. `rows` has each link's and turn's row in it, or -1.
+def from_table(
+    table: pd.DataFrame, rows: IntArray, network: RoadNetwork, chains: Chains, classes: int
+) -> list[KnownShares]:
+    """Return what a table says of each class's bushes. `rows` has each link's and turn's row in it, or -1.
 
     A chain is in a bush if all of its arcs were, and has the least of their shares.
     """
     zones = len(network.centroids)
     old_chains = int(table["chain"].to_numpy().max(initial=-1)) + 1
     if not old_chains or not len(chains):
-        return KnownShares.nothing(classes * zones, len(chains))
+        return [KnownShares.nothing(zones, len(chains))] * classes
     bits = np.frombuffer(b"".join(table["main"].to_numpy()[:old_chains]), np.uint8).reshape(old_chains, -1)
     if bits.shape[1] != classes * -(-zones // 8):
         raise ValueError("the stored bushes are of other zones or classes")
@@ -86,7 +90,7 @@ def from_table(table: pd.DataFrame, rows: IntArray, network: RoadNetwork, chains
     in_bush = np.bitwise_and.reduceat(in_bush[part_old], first_part)
     main_bits = np.bitwise_and.reduceat(bits[part_old], first_part)
     by_class = np.ascontiguousarray(main_bits.T).reshape(classes, -1, len(chains))
-    is_main = np.unpackbits(by_class, axis=1, count=zones).reshape(classes * zones, len(chains))
+    is_main = np.unpackbits(by_class, axis=1, count=zones)
 
     sides = pd.DataFrame({"old": side_chains, "side": np.arange(len(side_chains))})
     matches = sides.merge(pd.DataFrame({"old": part_old, "chain": part_chain}))
@@ -95,8 +99,12 @@ def from_table(table: pd.DataFrame, rows: IntArray, network: RoadNetwork, chains
     kept = np.flatnonzero(in_bush[chain, side_byte[side]] & side_bit[side])
     # Of a chain's several shares in one bush, the last counts.
     kept = kept[np.lexsort([-side_shares[side[kept]], side_bushes[side[kept]]])]
-    first_side = np.searchsorted(side_bushes[side[kept]], np.arange(classes * zones + 1))
-    return KnownShares(is_main, first_side, chain[kept].astype(INDEX), side_shares[side[kept]].astype(float))
+    known = []
+    for index in range(classes):
+        own = kept[side_class[side[kept]] == index]
+        first_side = np.searchsorted(side_origin[side[own]], np.arange(zones + 1))
+        known.append(KnownShares(is_main[index], first_side, chain[own].astype(INDEX), side_shares[side[own]]))
+    return known
 
 
 def _turn_links(network: RoadNetwork) -> tuple[IntArray, IntArray]:
