@@ -21,6 +21,7 @@ Numbers = Any  # one number, or an array of them: whatever broadcasts against th
 
 BAND_CELLS = 1 << 19  # zone pairs in a band: the run of origins that is worked on at one time
 IN_MEMORY = 1 << 30  # bytes, from which an array is kept in a temporary file
+_SPILLED_CELLS = 4 * BAND_CELLS
 _CACHE_LINE = 64  # bytes
 _FLOAT32_BYTES = 4
 
@@ -50,16 +51,15 @@ class SpilledMatrix:
 
     _spare: list[BufferedRandom] = []
 
-    def __init__(self, cells: FloatArray) -> None:
+    def __init__(self, size: int) -> None:
+        """Make one of (size, size), whose rows are all still to be set."""
         try:
             self._file = self._spare.pop()
         except IndexError:
             self._file = TemporaryFile()  # noqa: SIM115
         self._lock = Lock()
-        self._size = len(cells)
+        self._size = size
         weakref.finalize(self, self._spare.append, self._file)
-        self._file.seek(0)
-        self._file.write(np.ascontiguousarray(cells, np.float32).data)
 
     @classmethod
     def disown(cls) -> None:
@@ -80,6 +80,12 @@ class SpilledMatrix:
             self._file.readinto(cells.data)
         return cells
 
+    def __setitem__(self, rows: slice, cells: FloatArray, /) -> None:
+        start, _, _ = rows.indices(self._size)
+        with self._lock:
+            self._file.seek(_FLOAT32_BYTES * start * self._size)
+            self._file.write(np.ascontiguousarray(cells, np.float32).data)
+
 
 if hasattr(os, "register_at_fork"):  # two processes must not write to one file
     os.register_at_fork(after_in_child=SpilledMatrix.disown)
@@ -87,7 +93,25 @@ if hasattr(os, "register_at_fork"):  # two processes must not write to one file
 
 def spilled(cells: FloatArray) -> Matrix:
     """Return a square matrix as float32, out of memory if it is large."""
-    return SpilledMatrix(cells) if cells.size > 4 * BAND_CELLS else np.asarray(cells, np.float32)
+    if cells.size <= _SPILLED_CELLS:
+        return np.asarray(cells, np.float32)
+    matrix = SpilledMatrix(len(cells))
+    matrix[:] = cells
+    return matrix
+
+
+def unset_matrix(size: int) -> "SpilledMatrix | FloatArray":
+    """Return a float32 matrix of (size, size) to fill by bands of rows, out of memory if it is large."""
+    return SpilledMatrix(size) if size**2 > _SPILLED_CELLS else np.empty((size, size), np.float32)
+
+
+def spilled_copy(matrix: Matrix) -> Matrix:
+    """Return the cells of a square matrix that is slow to read, such as a stored one. It is copied band by band."""
+    size = matrix[:1].shape[1]
+    cells = unset_matrix(size)
+    for band in bands_over(range(size), size):
+        cells[band] = matrix[band]
+    return cells
 
 
 def transposed(cells: FloatArray) -> FloatArray:

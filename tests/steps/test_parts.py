@@ -34,19 +34,26 @@ def test_split_skims_forecasts_and_periods_equal_whole_ones(tmp_path, settings, 
     for region in (whole, split):
         for add in more:
             add(region)
-        region.scenarios(tolled={"links": [{"where": "kind == 'freeway'", "set": {"toll": 1}}]})
+        region.scenarios(
+            tolled={"links": [{"where": "kind == 'freeway'", "set": {"toll": 1}}]},
+            free={"set": {"fare": 0}, "feedback": False},  # a feedback loop leaves no forecast to split
+        )
         region.run()
     titles = {step.title for step in split.plan().steps}
     assert {
         "skim network base 3",
         "skim paths base 2",
-        "send trips tolled away 3",
+        "send trips free away 3",
         "assign period base rest",
     } <= titles
-    for name in ["summary", "notes", *(f"scenarios/tolled/{table}" for table in TABLES)]:
+    for name in [
+        "summary",
+        "notes",
+        *(f"scenarios/{label}/{table}" for label in ("tolled", "free") for table in TABLES),
+    ]:
         pd.testing.assert_frame_equal(split.result(name), whole.result(name), rtol=1e-4, atol=1e-3)
     legs = "scenarios/tolled/congested_skims" if "feedback" in settings["roads"] else "inputs/tolled/path_skims"
-    for name in ("inputs/base/network_skims", legs, "scenarios/tolled/trips/work", "scenarios/tolled/trips/away"):
+    for name in ("inputs/base/network_skims", legs, "scenarios/tolled/trips/work", "scenarios/free/trips/away"):
         found, expected = (region.slot(name) for region in (split, whole))
         assert found.matrices().keys() == expected.matrices().keys()
         assert found.about().get("same_as") == expected.about().get("same_as")

@@ -9,6 +9,7 @@ A *part* is a file that a step writes besides its declared outputs, such as a re
 """
 
 import os
+import shutil
 import struct
 import uuid
 import zipfile
@@ -20,6 +21,7 @@ from typing import Any
 
 from fourstep.engine.plan import Plan
 from fourstep.engine.step import Step
+from fourstep.engine.stores import AHEAD
 from fourstep.locations import RESULTS
 from fourstep.sources.hashes import digest
 from fourstep.sources.results import read_about
@@ -140,6 +142,17 @@ def retire_leftovers(plan: Plan[Any], folders: Iterable[str]) -> None:
             continue  # it is the user's
         with suppress(OSError):
             os.removedirs(path.parent)
+
+
+def discard_unwanted_ahead(plan: Plan[Any]) -> None:
+    """Remove what was written ahead of jobs, unless those are still to run."""
+    if not AHEAD.folder.exists():
+        return
+    waiting = {AHEAD.folder_for(step.fingerprint) for step in plan.steps if step.follows and not is_current(step)}
+    for folder in set(AHEAD.folder.glob("*")) - waiting:
+        shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        AHEAD.folder.rmdir()
 
 
 def _parquet_files(folders: Iterable[str]) -> Iterator[str]:

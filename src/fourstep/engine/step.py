@@ -23,15 +23,19 @@ class Step(Record):
     - `scenario`: whose folder the results go in, or "" for results of the whole study. It is not in the fingerprint.
     - `sources`: the hash of each user's file that the fields name. The plan fills it in.
     - `units`: the study's units, or None for the defaults. The plan fills it in.
+    - `follows`: the fingerprint of a step that `leads`, which works out this one's results on the way to its own. Run
+      right after that, this step only writes them. Run alone, it works out the very same. It is not in the fingerprint.
     """
 
     scenario: str = field(default="", compare=False, kw_only=True)
     sources: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     units: Units | None = field(default=None, kw_only=True)
+    follows: str = field(default="", compare=False, kw_only=True)
 
     rule: ClassVar[str]
     wildcard_fields: ClassVar[tuple[str, ...]] = ()  # the fields that its rule has as wildcards, besides `scenario`
     is_early: ClassVar[bool] = False  # it is quick and finds mistakes in the inputs, so `check` runs it in full
+    leads: ClassVar[bool] = False  # what its `run` returns is kept for the steps that follow it
     has_parts: ClassVar[bool] = False  # it writes files besides its outputs, and lists them in those
 
     def __init_subclass__(cls) -> None:

@@ -18,7 +18,7 @@ from fourstep.engine.records import Result
 from fourstep.locations import RESULTS
 from fourstep.sources import results
 from fourstep.sources.results import About, BandWriter
-from fourstep.sources.rounding import Rounded, Rounding
+from fourstep.sources.rounding import Rounding, as_stored
 
 
 class File:
@@ -132,7 +132,7 @@ class Held:
             for column, matrix in matrices.items()
         }
         if rounding.precision(len(zones)):
-            self._matrices = {column: Rounded(matrix, rounding) for column, matrix in self._matrices.items()}
+            self._matrices = as_stored(self._matrices, rounding)
         self._about = json.dumps(about)
         self._bands = [slice(0, len(zones))]
 
@@ -158,7 +158,11 @@ class Scratch:
     folder: Path
 
     def __call__(self, result: Result) -> File:
-        return File(self.folder / result.fingerprint[:16] / result.path)
+        return File(self.folder_for(result.fingerprint) / result.path)
+
+    def folder_for(self, fingerprint: str) -> Path:
+        """Return the folder of one step's results."""
+        return self.folder / fingerprint[:16]
 
     def hand_over(self, made: Collection[Result]) -> bool:
         """Move some results to their paths in the study, and return True. If any is absent, move none."""
@@ -168,6 +172,10 @@ class Scratch:
             with results.replacing(result.path) as partial:
                 shutil.move(self(result).path, partial)
         return True
+
+
+# Where a job leaves the results of the steps that follow its own, until their jobs move them into place.
+AHEAD = Scratch(RESULTS / ".ahead")
 
 
 @contextmanager

@@ -37,6 +37,12 @@ class Runnable(Protocol[T_co]):
     @property
     def units(self) -> Units | None: ...
     @property
+    def fingerprint(self) -> str: ...
+    @property
+    def leads(self) -> bool: ...
+    @property
+    def follows(self) -> str: ...
+    @property
     def title(self) -> str: ...
     @property
     def contents(self) -> Contents: ...
@@ -74,13 +80,18 @@ class Executor:
         self._memo_of_altered: Memo = {}
         self._find = find
         self._slots: dict[Result, Slot] = {}
+        self.led: dict[str, object] = {}  # what the latest step that leads has returned, by its fingerprint
 
     def run(self, step: Runnable[T], in_place_of: Runnable[object] | None = None) -> T:
         """Run a step, and return what it returns. With `in_place_of`, its results are stored as that step's."""
         results = {key: (in_place_of or step).results[key] for key in step.results}
         slots = {key: self.store(result) for key, result in results.items()}
         work = Work(step, self, slots)
+        if step.leads:
+            self.led.clear()  # it may take gigabytes
         value = step.run(work)
+        if step.leads:
+            self.led[(in_place_of or step).fingerprint] = value
         self._slots |= {results[key]: slot for key, slot in slots.items()}
         if not self.altered.isdisjoint(step.contents.results):
             self.altered.update(results.values())
@@ -152,6 +163,15 @@ class Work:
     def without_notes(self, scenario: str | None = None) -> "Work":
         """Return a `Work` with the same inputs, whose notes are discarded. Its messages may name another `scenario`."""
         return Work(self._step, self._executor, {}, self.scenario if scenario is None else scenario)
+
+    def from_leader(self, kind: type[T]) -> T | None:
+        """Return what the step that this one follows has returned, if that was the last to lead in this process."""
+        value = self._executor.led.get(self._step.follows)
+        return value if isinstance(value, kind) else None
+
+    def unless_led(self) -> "Work":
+        """Return a `Work` for what a leader does as well, and so has the notes of. If there is none, it is this one."""
+        return self.without_notes() if self._step.follows else self
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Return the value of `make()`, which is called only the first time that this `Work` is given the `key`."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, Matrix, bands_over, spilled
+from fourstep.arrays import FloatArray, Matrix, bands_over, spilled_copy, unset_matrix
 from fourstep.demand.rows import ByPurpose
 from fourstep.equilibrium.averaging import size_of_matrix
 from fourstep.equilibrium.state import Vehicles
@@ -27,11 +27,11 @@ class Anchor:
         """Return the parent's assigned table, plus the change in demand from the parent's to `wanted`."""
         size = size_of_matrix(wanted)
         if table not in self.vehicles[period]:
-            return spilled(wanted[:])
-        cells = np.empty((size, size), np.float32)
+            return spilled_copy(wanted)
+        cells = unset_matrix(size)
         for band in bands_over(range(size), size):
             cells[band] = _with_gap(wanted[band], self.vehicles[period][table][band], self.wanted[period][table][band])
-        return spilled(cells)
+        return cells
 
     def benefit(self, trips: ByPurpose, accessibility: ByPurpose, utility_per_dollar: ByPurpose) -> float:
         """Return the dollars a day that the households' `trips` gain by their change in accessibility."""

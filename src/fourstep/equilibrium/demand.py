@@ -7,19 +7,20 @@ from typing import NamedTuple, Protocol, Self
 
 import pandas as pd
 
-from fourstep.arrays import FloatArray, Matrix, spilled
-from fourstep.demand.destination.shadow_prices import Balance, BalanceStarts, next_starts
+from fourstep.arrays import FloatArray, Matrix, spilled, spilled_copy
+from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import Forecaster, RepeatedForecast, TripTables
-from fourstep.demand.forecast.non_household import NonHouseholdDemand
+from fourstep.demand.forecast.non_household import DailyVehicles, NonHouseholdDemand
 from fourstep.demand.forecast.pivot import TripPivot
+from fourstep.demand.forecast.whole_response import HouseholdTravel, WholeResponse
 from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.time_of_day.vehicle_trips import VEHICLE_TOTALS, VehicleTrips
 from fourstep.equilibrium.anchor import Anchor
 from fourstep.equilibrium.crowding import Ridership
 from fourstep.equilibrium.state import Response, Skims, Trips, Vehicles
 from fourstep.machine import SMALL_REGION, on_threads, release_memory
-from fourstep.sources.rounding import Rounded, Rounding
+from fourstep.sources.rounding import Rounded, Rounding, as_stored
 
 PersonTrips = Mapping[str, Mapping[str, Matrix]]  # by purpose and mode, from production to attraction
 
@@ -34,8 +35,7 @@ class Calibrating(Protocol):
 
 
 class _HouseholdResponse(NamedTuple):
-    vehicles: Vehicles
-    totals: pd.DataFrame
+    travel: HouseholdTravel
     riders: Mapping[str, FloatArray]
     crowding_gap: float
 
@@ -46,8 +46,8 @@ class Demand:
 
     It keeps its `latest` response. Each response starts from the last one's shadow prices and calibrated constants.
 
-    Where its last response `is_stored`, it reads each table as rounding will leave it in a large region's files. A
-    response is then, to the bit, the forecast that anyone gets from the stored skims.
+    Where its last response `is_stored`, it keeps all of each, and reads each table as rounding will leave it in a large
+    region's files. A response is then, to the bit, the forecast that anyone gets from the stored skims.
     """
 
     households: HouseholdDemand
@@ -62,71 +62,97 @@ class Demand:
     forecast: RepeatedForecast = field(default_factory=RepeatedForecast)
     truck_starts: BalanceStarts = field(default_factory=dict)  # where their next balancing begins
     latest: Response | None = field(default=None, init=False)
-    _held: _HouseholdResponse | None = field(default=None, init=False)
-    _truck_balances: Mapping[str, Balance] = field(default_factory=dict, init=False)
+    _households: _HouseholdResponse | None = field(default=None, init=False)  # of the latest response
+    _others: DailyVehicles | None = field(default=None, init=False)  # likewise
+    _holds_households: bool = field(default=False, init=False)
 
     def resumed(self, anchor: Anchor, starts: BalanceStarts) -> Self:
         """Return a scenario's demand, which goes on from its parent's trips and from where their balancing ended."""
         return replace(self, anchor=anchor, forecast=RepeatedForecast(starts), truck_starts=starts)
 
-    @property
-    def balances(self) -> dict[str, Balance]:
-        """Where the latest response's balancing ended, by purpose and class of truck."""
-        assert self.forecast.latest is not None
-        return {**self.forecast.latest.balances, **self._truck_balances}
-
     def respond(self, skims: Skims, target_slack: float = 0) -> Response:
         """Return the demand at these skims. Any calibration may miss its targets by `target_slack`."""
-        households = self._held or self._of_households(skims, target_slack)
-        if not skims.of_households and not target_slack:  # they keep their stored skims, and so their trips
-            self._held = households
+        self.latest = None  # with what follows, this frees the last response's tables before the next are made
+        if self._households is None or not self._holds_households:
+            self._households = None
+            self._households = self._of_households(skims, target_slack)
+        # Households that keep their stored skims keep their trips too.
+        self._holds_households = not skims.of_households and not target_slack
+        travel, riders, crowding_gap = self._households
         others = self._of_others(skims)
-        vehicles = {period: households.vehicles[period] | others.get(period, {}) for period in self.periods}
+        vehicles = {period: {**travel.vehicles[period], **others.get(period, {})} for period in self.periods}
         if self.anchor:
             vehicles = self._each_table(self._anchored, vehicles)
         if len(self.households.region) >= SMALL_REGION:
             release_memory()
-        meets_targets = self.calibrator is None or self.calibrator.meets_targets
-        trips = Trips(vehicles, households.riders)
-        self.latest = Response(trips, households.totals, households.crowding_gap, meets_targets, self._benefit())
+        self.latest = Response(
+            trips=Trips(vehicles, riders),
+            totals=pd.DataFrame(travel.vehicle_totals, columns=VEHICLE_TOTALS),
+            crowding_gap=crowding_gap,
+            meets_targets=self.calibrator is None or self.calibrator.meets_targets,
+            household_benefit=self._benefit(travel),
+        )
         return self.latest
+
+    def whole_response(self, skims: Skims) -> WholeResponse:
+        """Return all that the latest response has worked out. `skims` must be those that it was given."""
+        assert self.is_stored and self._households is not None
+        of_transit = skims.transit.by_purpose if skims.transit else {}
+        of_roads = {label: skim for label, skim in skims.of_households.items() if label not in of_transit}
+        return WholeResponse(of_roads, of_transit, self._households.travel, self._others)
 
     def _of_households(self, skims: Skims, target_slack: float) -> _HouseholdResponse:
         of_households = self._as_stored(skims.of_households, Rounding.SKIMS)
-        trips = self._person_trips(self.households.with_skims(of_households), target_slack)
+        households = self.households.with_skims(of_households)
+        modelled = self._person_trips(households, target_slack)
+        trips = self._pivoted(modelled, households)
         riders, crowding_gap = self.ridership.on_board(trips, skims) if self.ridership else ({}, 0.0)
         by_period, totals = self.vehicle_trips.with_skims(of_households).by_period(trips)
-        del trips
-        vehicles = self._each_table(lambda period, table, cells: spilled(cells[:]), by_period)
-        return _HouseholdResponse(vehicles, pd.DataFrame(totals, columns=VEHICLE_TOTALS), riders, crowding_gap)
+        kept = {period: tables for period, tables in by_period.items() if self.is_stored or period in self.periods}
+        vehicles = self._each_table(lambda period, table, cells: spilled(cells[:]), kept)
+        assert self.forecast.latest is not None
+        travel = HouseholdTravel(
+            self.forecast.access, self.forecast.latest, modelled if self.is_stored else {}, vehicles, totals
+        )
+        return _HouseholdResponse(travel, riders, crowding_gap)
+
+    @property
+    def _loaded_modes(self) -> list[str]:
+        """The modes whose trips load a network."""
+        return [*self.vehicle_trips.person_modes, *(self.ridership.modes if self.ridership else ())]
 
     def _person_trips(self, households: HouseholdDemand, target_slack: float) -> PersonTrips:
-        """Return the trips of the modes that load a network."""
-        loaded = [*self.vehicle_trips.person_modes, *(self.ridership.modes if self.ridership else ())]
+        """Return the modelled trips, of the modes that are needed."""
         pivoted = self.pivot.settings if self.pivot else {}
-        wanted = {  # a pivot needs every mode
-            purpose: choice.alternatives if purpose in pivoted else loaded
+        wanted = {
+            purpose: choice.alternatives if self.is_stored or purpose in pivoted else self._loaded_modes
             for purpose, choice in households.travel.modes.items()
         }
-        tables = TripTables(len(households.region), wanted)
+        tables = TripTables(len(households.region), wanted, Rounding.TRIPS if self.is_stored else Rounding.INPUT)
         if self.calibrator:
             self.calibrator.settle(households, partial(self.forecast, sink=tables), target_slack)
         else:
             self.forecast(households, sink=tables)
-        trips = {purpose: self._as_stored(by_mode, Rounding.TRIPS) for purpose, by_mode in tables.by_purpose.items()}
+        return tables.by_purpose
+
+    def _pivoted(self, modelled: PersonTrips, households: HouseholdDemand) -> PersonTrips:
+        trips = dict(modelled)
         if self.pivot:
-            for purpose in pivoted:
-                by_mode = self.pivot.tables(purpose, trips[purpose], households.region, loaded)
+            for purpose in self.pivot.settings:
+                by_mode = self.pivot.tables(purpose, modelled[purpose], households.region, self._loaded_modes)
                 trips[purpose] = self._as_stored(by_mode, Rounding.TRIPS)
         return trips
 
     def _of_others(self, skims: Skims) -> Vehicles:
         if self.non_household is None:
             return {}
+        self._others = None
         impedances = self.non_household.impedances(skims.impedance)
-        daily, self._truck_balances = self.non_household.distribute(impedances, self.truck_starts)
-        self.truck_starts = next_starts(self.truck_starts, self._truck_balances)
-        daily = {label: spilled(cells[:]) for label, cells in self._as_stored(daily, Rounding.TRIPS).items()}
+        daily, balances = self.non_household.distribute(impedances, self.truck_starts)
+        self.truck_starts = next_starts(self.truck_starts, balances)
+        if self.is_stored and Rounding.TRIPS.precision(len(self.non_household.ids)):
+            daily = {label: spilled_copy(Rounded(cells, Rounding.TRIPS)) for label, cells in daily.items()}
+        self._others = DailyVehicles(daily, balances)
         return self.non_household.by_period(daily)
 
     def _anchored(self, period: str, table: str, wanted: Matrix) -> Matrix:
@@ -134,25 +160,23 @@ class Demand:
         return self.anchor.moved(period, table, Rounded(wanted, Rounding.VEHICLES) if self.is_stored else wanted)
 
     def _as_stored(self, tables: Mapping[str, Matrix], rounding: Rounding) -> dict[str, Matrix]:
-        if not self.is_stored:
-            return dict(tables)
-        return {label: Rounded(cells, rounding) for label, cells in tables.items()}
+        return as_stored(tables, rounding) if self.is_stored else dict(tables)
 
-    def _benefit(self) -> float | None:
-        if self.anchor is None or self.forecast.latest is None:
+    def _benefit(self, travel: HouseholdTravel) -> float | None:
+        if self.anchor is None:
             return None
-        access = {purpose: logsums.accessibility for purpose, logsums in self.forecast.access.items()}
+        access = {purpose: logsums.accessibility for purpose, logsums in travel.accessibility.items()}
         try:
             utility_per_dollar = {purpose: self.households.travel.utility_per_dollar(purpose) for purpose in access}
         except UnpricedError:
             return None
-        return self.anchor.benefit(self.forecast.latest.rates.generated(), access, utility_per_dollar)
+        return self.anchor.benefit(travel.forecast.rates.generated(), access, utility_per_dollar)
 
     def _each_table(
         self, change: Callable[[str, str, Matrix], Matrix], vehicles: Mapping[str, Mapping[str, Matrix]]
     ) -> Vehicles:
-        """Apply `change(period, table name, cells)` to every table of the assigned periods."""
+        """Apply `change(period, table name, cells)` to every table."""
         threads = self.households.context.threads_for(len(self.households.region))
-        tables = [(period, table, cells) for period in self.periods for table, cells in vehicles[period].items()]
+        tables = [(period, table, cells) for period in vehicles for table, cells in vehicles[period].items()]
         changed = iter(on_threads(lambda arguments: change(*arguments), tables, threads))
-        return {period: {table: next(changed) for table in vehicles[period]} for period in self.periods}
+        return {period: {table: next(changed) for table in vehicles[period]} for period in vehicles}

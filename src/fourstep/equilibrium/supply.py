@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fourstep.equilibrium.state import Skims, State, Trips, Vehicles
+from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
 from fourstep.supply.road.skims.periods import impedance
 from fourstep.supply.road.skims.purposes import RoadSkimmer
@@ -23,11 +24,15 @@ class Supply:
     """The supply side of the feedback loop: it assigns trips to a scenario's networks, and skims them.
 
     With neither skimmer, households keep their stored skims, as in the base of incremental feedback.
+
+    Where its last state `is_stored`, the roads carry the vehicles as rounding will leave them in a large region's
+    files. The stored flows and vehicles then belong together, and give the same skims again.
     """
 
     roads: Roads
     road_skimmer: RoadSkimmer | None = None
     transit_skimmer: "TransitSkimmer | None" = None
+    is_stored: bool = False
 
     @property
     def threads(self) -> int:
@@ -62,7 +67,8 @@ class Supply:
         assignments = {}
         for period in self.roads.hours:
             network = self.roads.in_period(period)
-            trips = network.by_class(vehicles[period]).summed(len(network.zones), network.threads)
+            tables = as_stored(vehicles[period], Rounding.VEHICLES) if self.is_stored else vehicles[period]
+            trips = network.by_class(tables).summed(len(network.zones), network.threads)
             assignments[period] = self.roads.assign(period, trips, resume.pop(period, None), gap)
         return assignments
 

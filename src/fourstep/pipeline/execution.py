@@ -1,7 +1,7 @@
 """Doing one of Snakemake's jobs: run a step over the study's files, and say how it went."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import threadpoolctl
 
-from fourstep.engine import Executor, Step
-from fourstep.engine.stores import Scratch, on_disk
-from fourstep.errors import causes_of
+from fourstep.engine import Executor, Result, Step
+from fourstep.engine.freshness import part_is_current
+from fourstep.engine.stores import AHEAD, Scratch, on_disk
+from fourstep.errors import InputError, causes_of
 from fourstep.machine import escape_output
 from fourstep.notes import Note
 from fourstep.pipeline.job import ERROR, JobRequest
@@ -25,12 +26,14 @@ class JobOrder:
     """What a job is to do in a study's `folder`: run a `step`, if it has one, and then make some `links`.
 
     `links` has each link's target, by its path. If the check has just run the step, its results are in `checked`.
+    The job also writes the results of the step's `followers` ahead of their own jobs, from what it has in memory.
     """
 
     folder: Path
     step: Step | None
     links: Mapping[str, str]
     checked: Scratch | None = None
+    followers: Sequence[Step] = ()
 
     @property
     def title(self) -> str:
@@ -45,7 +48,7 @@ def execute(request: JobRequest) -> int:
     _limit_library_threads(request.threads)
     try:
         with chdir(request.folder / order.folder), heartbeat(order.title):
-            notes = _run_step(order.step, order.checked, request.threads) if order.step else []
+            notes = _run_step(order.step, order, request.threads) if order.step else []
             for path, target in order.links.items():
                 link(path, target)
     except Exception as error:
@@ -64,13 +67,29 @@ def _limit_library_threads(threads: int) -> None:
     pa.set_io_thread_count(threads)
 
 
-def _run_step(step: Step, checked: Scratch | None, threads: int) -> list[Note]:
-    """Write a step's results, or move into place those that the check has made. Return its notes."""
-    if step.is_early and checked and checked.hand_over(step.results.values()):
+def _run_step(step: Step, order: JobOrder, threads: int) -> list[Note]:
+    """Write a step's results, or move into place those that the check or its leader has made. Return its notes."""
+    made_in = order.checked if step.is_early else AHEAD if step.follows else None
+    if made_in and made_in.hand_over(step.results.values()):
         return notes_in(on_disk(step.first_result).about())
     executor = Executor(on_disk, on_disk, threads)
     executor.run(step)
-    return executor.notes
+    notes = list(executor.notes)
+    _write_ahead(executor, order.followers)
+    return notes
+
+
+def _write_ahead(executor: Executor, followers: Sequence[Step]) -> None:
+    """Run those followers whose inputs are ready. One that finds a mistake will report it in its own job."""
+    executor.store = AHEAD
+    for step in followers:
+        if all(executor.has(result) or _is_current(result) for result in step.inputs):
+            with suppress(InputError):
+                executor.run(step)
+
+
+def _is_current(result: Result) -> bool:
+    return part_is_current(result.path, result.fingerprint)
 
 
 def _report(lines: list[str], request: JobRequest) -> None:

@@ -38,6 +38,10 @@ class JobGraph:
         """Return the links that other scenarios have to a step's results, with their targets."""
         return self._links_by_step.get(step.fingerprint, {})
 
+    def followers(self, step: Step) -> list[Step]:
+        """Return the steps that follow one, in running order."""
+        return [other for other in self.study.plan.steps if other.follows == step.fingerprint] if step.leads else []
+
     def lost_links(self) -> dict[str, str]:
         """Return the links that are out of date although their targets are not. A target's job makes the others."""
         stale = self.study.stale

@@ -18,7 +18,7 @@ from typing import Any
 from fourstep.choice.models.names import model_name
 from fourstep.engine import Step
 from fourstep.engine.cost import INTERPRETER_BYTES
-from fourstep.engine.freshness import STAMPS, retire_leftovers, set_stamp, stamp_of
+from fourstep.engine.freshness import STAMPS, discard_unwanted_ahead, retire_leftovers, set_stamp, stamp_of
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
 from fourstep.machine import SMALL_REGION, escape_output, release_memory
@@ -145,7 +145,8 @@ class StudyJobs:
                 return None
             step = self._graph.step(rule, wildcards)
             links = self._graph.links_to(step) if step else self._graph.shared_outputs(rule, wildcards)
-            return _PickledOrder(JobOrder(self._folder, step, links, self._graph.study.checked))
+            followers = self._graph.followers(step) if step else []
+            return _PickledOrder(JobOrder(self._folder, step, links, self._graph.study.checked, followers))
 
         return order_of_job
 
@@ -226,6 +227,7 @@ class StudyJobs:
         plan = self._graph.study.plan
         with self._reporting_mistakes(), inside(self._folder):
             retire_leftovers(plan, RESULT_FOLDERS)
+            discard_unwanted_ahead(plan)
             if failures := _failures_in_batches(plan.steps):
                 raise InputError(*failures)
 

@@ -3,6 +3,7 @@
 The last bits of a float32 are noise that no compression can shorten, so a large region's tables are rounded first.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -70,6 +71,11 @@ class Rounded:
 
     def __getitem__(self, rows: slice, /) -> FloatArray:
         return self.rounding.rounded(self.matrix[rows], rows.start or 0)
+
+
+def as_stored(matrices: Mapping[str, Matrix], rounding: Rounding) -> dict[str, Matrix]:
+    """Return some matrices as they would be stored."""
+    return {label: Rounded(matrix, rounding) for label, matrix in matrices.items()}
 
 
 def _without_last_bits(cells: FloatArray, count: int) -> FloatArray:

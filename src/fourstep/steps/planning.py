@@ -34,6 +34,8 @@ class Conditions:
     factors: Mapping[str, float] = field(default_factory=dict)  # multipliers of household attributes
     is_calibrating: bool = False  # the step works out the constants itself, and so reads none
     is_skimming: bool = False  # the step works out the congested skims itself, and so reads none
+    # The fingerprint of the scenario's own loop, which the steps that write its last skims and response follow.
+    leader: str = ""
 
     @property
     def label(self) -> str:
@@ -44,6 +46,16 @@ class Conditions:
     def has_own_loop(self) -> bool:
         """Whether `feedback` is that of a loop with this scenario's own demand, and not its parent's."""
         return bool(self.feedback) and (self.parent is None or self.feedback != self.parent.feedback)
+
+    @property
+    def feeds_back_households(self) -> bool:
+        """Whether it has its own loop, in which households choose by that loop's skims and not by stored ones."""
+        return self.has_own_loop and self.congested is not None
+
+    @property
+    def households_leader(self) -> str:
+        """The `leader`, if the households' forecast is that of its last response."""
+        return self.leader if self.feeds_back_households else ""
 
     @property
     def has_constants(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
-from fourstep.arrays import FloatArray, large_array
+from fourstep.arrays import FloatArray, Matrix, unset_matrix
 from fourstep.demand.destination.logsums import Accessibility
 from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
 from fourstep.demand.forecast.households import (
@@ -14,25 +14,26 @@ from fourstep.demand.forecast.households import (
     TripWriter,
     discard_trips,
 )
+from fourstep.sources.rounding import Rounding
 
 
 class TripTables:
-    """A sink that keeps trips as arrays of (zones, zones). `wanted` has the modes to keep, for each purpose."""
+    """A sink that keeps trips as matrices, after any `rounding`. `wanted` has the modes to keep, for each purpose."""
 
-    def __init__(self, zones: int, wanted: Mapping[str, Collection[str]]) -> None:
+    def __init__(self, zones: int, wanted: Mapping[str, Collection[str]], rounding: Rounding = Rounding.INPUT) -> None:
         self.zones = zones
         self.wanted = wanted
-        self.by_purpose: dict[str, dict[str, FloatArray]] = {purpose: {} for purpose in wanted}
+        self.rounding = rounding
+        self.by_purpose: dict[str, dict[str, Matrix]] = {purpose: {} for purpose in wanted}
 
     def __call__(self, purpose: str, modes: Sequence[str]) -> AbstractContextManager[TripWriter]:
-        tables = self.by_purpose[purpose]
-        for mode in modes:
-            if mode in self.wanted[purpose] and mode not in tables:
-                tables[mode] = large_array(self.zones, self.zones)
+        self.by_purpose[purpose] = {}  # which frees those of an earlier forecast
+        tables = {mode: unset_matrix(self.zones) for mode in modes if mode in self.wanted[purpose]}
+        self.by_purpose[purpose].update(tables)
 
         def write(band: slice, trips: Sequence[FloatArray]) -> None:
             for mode, table in tables.items():
-                table[band] = trips[modes.index(mode)]
+                table[band] = self.rounding.rounded(trips[modes.index(mode)], band.start)
 
         return nullcontext(write)
 

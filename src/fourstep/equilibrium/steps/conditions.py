@@ -1,13 +1,12 @@
 """Plan calibration, feedback and congested skims, which give each scenario's forecast its `Conditions`."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 from fourstep.calibration.steps.constants import plan_calibration, target_inputs
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
-from fourstep.demand.forecast.steps.demand import demand_without_charges
+from fourstep.demand.forecast.steps.demand import demand_under, demand_without_charges
 from fourstep.demand.forecast.steps.non_household import non_household_inputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
 from fourstep.demand.forecast.steps.trips import plan_forecast
@@ -38,12 +37,17 @@ def scenario_conditions(plan: StudyPlan, scenario: Scenario) -> Conditions:
         base = scenario_conditions(plan, study.base)
         parent = scenario_conditions(plan, study.parent(scenario))
         conditions = Conditions(scenario, base.aggregation, base.calibration, base.fit, base=base, parent=parent)
-        feedback = _plan_scenario_loop(plan, conditions, parent) if scenario.has_feedback else parent.feedback
+        step = _plan_scenario_loop(plan, conditions, parent) if scenario.has_feedback else None
+        conditions = replace(conditions, feedback=parent.feedback)
     else:
-        conditions, feedback = _plan_base_loop(plan)
+        conditions, step = _plan_base_loop(plan)
+    if step:
+        # Where an earlier scenario has the same loop, that one's steps follow it.
+        leader = step.fingerprint if step.scenario == scenario.name else ""
+        conditions = replace(conditions, feedback=step.results, leader=leader)
     if study.config.feedback is None:
         return conditions
-    return _with_congested_skims(plan, replace(conditions, feedback=feedback), study.config.feedback)
+    return _with_congested_skims(plan, conditions, study.config.feedback)
 
 
 def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: FeedbackSettings) -> Conditions:
@@ -52,16 +56,20 @@ def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: Fee
     base = conditions.base or conditions
     traffic = looped_traffic(conditions)
     keeps_stored_skims = settings.incremental and conditions.feedback == base.feedback
+    leader = "" if keeps_stored_skims else conditions.leader
     path_skims = path_skim_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
     if path_skims.roads is not None:
         baseline = _baseline(plan, conditions, looped_traffic(base))
-        step = SkimTraffic(path_skims, traffic, baseline, plain_skims(plan.study), scenario=scenario.name)
+        step = SkimTraffic(
+            path_skims, traffic, baseline, plain_skims(plan.study), scenario=scenario.name, follows=leader
+        )
         skims = plan_path_skims(plan, step)
         conditions = replace(conditions, loaded=skims, congested=None if keeps_stored_skims else skims)
     if keeps_stored_skims or plan.study.config.transit is None:
         return conditions
     transit = _transit(plan, conditions, traffic, conditions.feedback.get("looped_crowds"))
-    return replace(conditions, transit=plan.add(SkimLoadedTransit(transit, scenario=scenario.name))["skims"])
+    of_transit = plan.add(SkimLoadedTransit(transit, scenario=scenario.name, follows=leader))
+    return replace(conditions, transit=of_transit["skims"])
 
 
 def _transit(
@@ -128,6 +136,24 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
     )
 
 
+def _add_loop(plan: StudyPlan, conditions: Conditions, step: FeedBack) -> FeedBack:
+    """Add a loop's step, and have it also work out the skims and the charges that only the result files have.
+
+    Those stay out of its fingerprint if they need no further input, so an edit of `revenue` leaves the base's loop.
+    """
+    if step.loop.path_skims is None:
+        return plan.add(step)
+    in_full = replace(
+        step.loop,
+        households=demand_under(plan, replace(conditions, is_skimming=True, is_calibrating=bool(step.loop.targets))),
+        path_skims=path_skim_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit),
+    )
+    needed = in_full.contents
+    if needed.results.keys() <= step.contents.results.keys() and needed.files.keys() <= step.contents.files.keys():
+        return plan.add(replace(step, in_full=in_full))
+    return plan.add(replace(step, loop=in_full))
+
+
 def _base_loop(plan: StudyPlan, fit: Result | None) -> tuple[Conditions, LoopInputs | None]:
     """Return the base's conditions before feedback, and its loop if it has one."""
     config = plan.study.config
@@ -148,25 +174,25 @@ def plan_count_fit(plan: StudyPlan) -> FitCounts | None:
     return plan.add(FitCounts(settings, loop, counts_of(plan))) if loop else None
 
 
-def _plan_base_loop(plan: StudyPlan) -> tuple[Conditions, Mapping[str, Result]]:
-    """Return the base's conditions before feedback, and the results of any loop."""
+def _plan_base_loop(plan: StudyPlan) -> tuple[Conditions, FeedBack | None]:
+    """Return the base's conditions before feedback, and the step of any loop."""
     fit = plan_count_fit(plan)
     conditions, loop = _base_loop(plan, fit["count_fit"] if fit else None)
     if loop is None:
-        return conditions, {}
+        return conditions, None
     earlier = fit.traffic("fitted") if fit else NO_TRAFFIC
     if loop.targets is None:
-        return conditions, plan.add(FeedBack(loop, earlier, scenario=BASE)).results
-    step = plan.add(CalibrateInFeedback(loop, earlier, scenario=BASE))
-    return replace(conditions, calibration=step["calibration"]), step.results
+        return conditions, _add_loop(plan, conditions, FeedBack(loop, earlier, scenario=BASE))
+    step = _add_loop(plan, conditions, CalibrateInFeedback(loop, earlier, scenario=BASE))
+    return replace(conditions, calibration=step["calibration"]), step
 
 
-def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) -> Mapping[str, Result]:
-    """Return the results of a scenario's own loop, or its parent's if nothing in the loop would differ."""
+def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) -> FeedBack | None:
+    """Return the step of a scenario's own loop, or None if nothing in it would differ from its parent's."""
     loop = _loop(plan, conditions)
     parent_has_loop = parent.scenario.has_feedback or parent.base is None
     if parent_has_loop and loop.equals(_loop(plan, replace(conditions, scenario=parent.scenario))):
-        return parent.feedback
+        return None
     lender = parent if parent_has_loop else conditions.base or parent  # the one whose demand that traffic came from
     traffic = looped_traffic(lender)
     forecast = plan_forecast(plan, lender)
@@ -181,4 +207,4 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
         ),
     )
     earlier = traffic.as_start_for(conditions.scenario, made_for=lender.scenario)
-    return plan.add(FeedBack(loop, earlier, start, scenario=conditions.scenario.name)).results
+    return _add_loop(plan, conditions, FeedBack(loop, earlier, start, scenario=conditions.scenario.name))

@@ -1,6 +1,6 @@
 """The steps that solve a feedback loop, and write its equilibrium traffic."""
 
-from dataclasses import replace
+from dataclasses import field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,12 @@ import pandas as pd
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.steps.constants import write_constants
 from fourstep.demand.forecast.steps.balancing import write_balances
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.time_of_day.steps.vehicle_trips import VEHICLES
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.equilibrium.solve import Solution
 from fourstep.equilibrium.steps.loop import LoopInputs
-from fourstep.equilibrium.steps.parent import ParentInputs, as_stored
+from fourstep.equilibrium.steps.parent import ParentInputs
 from fourstep.machine import on_threads
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.estimates import ConstantInputs
@@ -24,12 +25,18 @@ class FeedBack(Step):
 
     A scenario's step has a `parent`, and the base's has none. `constants`, if given, replace the households' calibrated
     constants.
+
+    Its last skims and its last response are the scenario's results, which the steps that follow it write. For them it
+    solves the loop `in_full`, with what only they need, such as revenue. That changes nothing that this step writes.
     """
 
     loop: LoopInputs
     earlier: TrafficInputs = NO_TRAFFIC
     parent: ParentInputs | None = None
     constants: ConstantInputs | None = None
+    in_full: LoopInputs | None = field(default=None, compare=False)
+
+    leads = True
 
     def outputs(self) -> dict[str, str]:
         periods = self.loop.roads.hours
@@ -43,13 +50,16 @@ class FeedBack(Step):
     def cost(self, size: StudySize) -> Cost:
         return self.loop.cost(size)
 
-    def run(self, work: Work) -> None:
-        self.write(work, self.solve(work))
+    def run(self, work: Work) -> WholeResponse:
+        return self.write(work, self.solve(work))
 
     def solve(self, work: Work) -> Solution:
         """Return the equilibrium."""
-        supply = self.loop.supply(work)
-        demand = replace(self.loop.demand(work, supply), is_stored=True)
+        in_full = self.in_full or self.loop
+        supply = replace(in_full.supply(work), is_stored=True)
+        demand = replace(in_full.demand(work, supply), is_stored=True)
+        if self.loop.transit and supply.transit_skimmer:
+            work.notes += supply.transit_skimmer.day.system.notes(self.loop.transit.transit.place(self.scenario))
         if self.constants:
             demand = replace(demand, households=demand.households.with_constants(self.constants.load(work)))
         traffic = self.earlier.load(work, supply.roads)
@@ -57,23 +67,18 @@ class FeedBack(Step):
             return self.loop.solve_scenario(work, demand, supply, traffic, self.parent)
         return self.loop.solve_base(demand, supply, traffic)
 
-    def write(self, work: Work, solution: Solution) -> None:
-        """Write the loop's last state, and its history."""
+    def write(self, work: Work, solution: Solution) -> WholeResponse:
+        """Write the loop's last state and its history, and return its last response."""
         from fourstep.supply.road.assignment import tables
 
         state = solution.state
         supply = solution.supply
         assert state.trips is not None and solution.demand.latest is not None
+        response = solution.demand.whole_response(state.skims)
         ids = supply.roads.network.ids
         vehicles = state.trips.vehicles
         riders_on_board = state.trips.riders
-        if Rounding.VEHICLES.precision(len(ids)):
-            # Later steps resume from both files, so the links must carry the vehicles as those are stored.
-            traffic = state.hand_over()[0]
-            assignments = supply.assign_roads(as_stored(vehicles), traffic)
-        else:
-            assignments = dict(state.assignments)
-        for period, assignment in assignments.items():
+        for period, assignment in state.assignments.items():
             work.write(f"looped_links_{period}", tables.resumable_links(assignment), units=tables.UNITS)
 
         def write_vehicles(period: str) -> None:
@@ -85,8 +90,10 @@ class FeedBack(Step):
             columns = {label: np.concatenate(list(riders.values())) for label, riders in sides.items()}
             table = ridership.day.calls().assign(**columns)
             work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))
-        write_balances(work, "looped_balancing", solution.demand.balances)
+        of_trucks = response.others.balances if response.others else {}
+        write_balances(work, "looped_balancing", response.households.forecast.balances | of_trucks)
         work.write("feedback", pd.DataFrame(solution.history), units={"error": "dollars a day"})
+        return response
 
 
 class CalibrateInFeedback(FeedBack):
@@ -99,13 +106,14 @@ class CalibrateInFeedback(FeedBack):
     def wildcards(self) -> dict[str, str]:
         return {}
 
-    def run(self, work: Work) -> None:
+    def run(self, work: Work) -> WholeResponse:
         solution = self.solve(work)
-        self.write(work, solution)
+        response = self.write(work, solution)
         assert isinstance(solution.demand.calibrator, Calibrator)
         write_constants(work, solution.demand.calibrator)
+        return response
 
     def with_stored_constants(self) -> FeedBack:
         """Return the same loop with the constants that this step has written, which then stay as they are."""
-        loop = replace(self.loop, targets=None)
+        loop = replace(self.in_full or self.loop, targets=None)
         return FeedBack(loop, self.earlier, constants=ConstantInputs(self["calibration"]), scenario=self.scenario)

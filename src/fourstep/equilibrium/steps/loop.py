@@ -70,7 +70,7 @@ class LoopInputs(Record):
         """Load the demand side. Trial count `factors`, if given, replace the stored ones."""
         quiet = work.without_notes()  # the forecast that follows the loop gives the households' notes
         households = self.households.load(quiet, factors)
-        vehicle_trips = self.vehicle_trips.load(quiet, factors)
+        vehicle_trips = self.vehicle_trips.load(work, factors)
         if self.stored_lots:
             vehicle_trips = vehicle_trips.with_skims(named_columns(work, self.stored_lots))
         return Demand(

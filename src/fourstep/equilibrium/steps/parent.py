@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 
-from fourstep.arrays import Matrix, spilled
+from fourstep.arrays import Matrix, spilled_copy
 from fourstep.demand.destination.shadow_prices import BalanceStarts
 from fourstep.demand.destination.steps.accessibility import stored_access
 from fourstep.demand.forecast.steps.balancing import stored_starts
 from fourstep.engine import Record, Result, Work
 from fourstep.equilibrium.anchor import Anchor
-from fourstep.equilibrium.state import Vehicles
 from fourstep.machine import on_threads
-from fourstep.sources.rounding import Rounded, Rounding
 
 
 class ParentInputs(Record):
@@ -46,13 +44,5 @@ class ParentInputs(Record):
 def _unpacked(work: Work, result: Result, threads: int) -> dict[str, Matrix]:
     """Return a file's matrices, decompressed once for a loop that reads them again and again."""
     stored = work.matrices(result)
-    tables = on_threads(lambda matrix: spilled(matrix[:]), list(stored.values()), threads)
+    tables = on_threads(spilled_copy, list(stored.values()), threads)
     return dict(zip(stored, tables, strict=True))
-
-
-def as_stored(vehicles: Vehicles) -> Vehicles:
-    """Return the vehicle tables, rounded as they would be when written."""
-    return {
-        period: {table: Rounded(cells, Rounding.VEHICLES) for table, cells in tables.items()}
-        for period, tables in vehicles.items()
-    }

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import field, replace
 
 from fourstep.arrays import Matrix
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.engine import Cost, Result, Step, StudySize, Work
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.parts import part_numbers
@@ -71,8 +72,12 @@ class SkimTraffic(_PathSkimStep):
         return self.in_folder(skims=f"congested_skim_parts/{self.part}" if self.part else "congested_skims")
 
     def columns(self, work: Work) -> tuple[dict[str, Matrix], dict[str, str]]:
-        skimmer = self.skims.load(work, self.baseline)
-        matrices = skimmer.at(self.traffic.load(work, skimmer.roads) if skimmer.roads else {})
+        if response := work.from_leader(WholeResponse):
+            wanted = {skim.name for skim in self.skims.wanted}
+            matrices = {label: skim for label, skim in response.road_skims.items() if label in wanted}
+        else:
+            skimmer = self.skims.load(work.unless_led(), self.baseline)
+            matrices = skimmer.at(self.traffic.load(work, skimmer.roads) if skimmer.roads else {})
         plain = {label: matrices[skim.name] for label, skim in self.plain.items() if skim.name in matrices}
         return _distinct(matrices, plain)
 

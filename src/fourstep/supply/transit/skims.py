@@ -9,6 +9,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, Matrix, bands_over, spilled
 from fourstep.expressions import Expr, Scope, name, names_in
 from fourstep.machine import on_threads
+from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.supply.daily_skims import weighted_skim
 from fourstep.supply.road.roads import Traffic
 from fourstep.supply.skim_names import PathSkim
@@ -57,7 +58,8 @@ class TransitSkimmer:
             self._last = self._search(state, services, riders)
         by_purpose = dict(self._last.on_foot)
         if self.drives and self.day.lots:
-            by_purpose.update(self.drives.skims(self.day.lots, self._last.from_lots, road_skims or {}))
+            of_roads = as_stored(road_skims or {}, Rounding.SKIMS)  # so that the stored ones give the same drives
+            by_purpose.update(self.drives.skims(self.day.lots, self._last.from_lots, of_roads))
         return TransitSkims(services, self._last.by_period, by_purpose)
 
     def _search(self, state: list[Hashable], services: Mapping[str, PeriodService], riders: Riders) -> _Searched:

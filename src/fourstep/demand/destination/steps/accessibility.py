@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from fourstep.demand.destination.sizes import require_sizes
 from fourstep.demand.destination.steps.travel import TravelInputs, travel_under
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.generation.accessibility import PriceBasis, price_basis
 from fourstep.demand.mode.steps.logsums import plan_logsums, stored_logsums
 from fourstep.demand.rows import ByPurpose, by_purpose, from_rows
@@ -40,7 +41,10 @@ class ZoneAccessibility(Step):
 
     def run(self, work: Work) -> None:
         travel = self.travel.load(work)
-        access = travel.accessibility(stored_logsums(work, self.logsums, travel.segments.names))
+        if response := work.from_leader(WholeResponse):
+            access = response.households.accessibility
+        else:
+            access = travel.accessibility(stored_logsums(work, self.logsums, travel.segments.names))
         columns = {
             "accessibility": {purpose: result.accessibility for purpose, result in access.items()},
             "logsum": {purpose: result.logsum for purpose, result in access.items()},
@@ -64,7 +68,8 @@ def plan_accessibility(plan: StudyPlan, conditions: Conditions) -> ZoneAccessibi
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in plan.study.config.purposes}
     may_meet_a_loop = conditions.label and plan.study.config.feedback
     exact = {} if may_meet_a_loop or Rounding.LOGSUMS.precision(size_of(plan).zones) else logsums
-    return plan.add(ZoneAccessibility(travel_under(plan, conditions), exact, scenario=conditions.label))
+    travel = travel_under(plan, conditions)
+    return plan.add(ZoneAccessibility(travel, exact, scenario=conditions.label, follows=conditions.households_leader))
 
 
 class FreeLogsums(Step):

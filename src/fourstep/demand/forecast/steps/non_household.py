@@ -7,9 +7,11 @@ from fourstep.count_factors import NO_FACTORS, CountFactors
 from fourstep.demand.externals.steps.externals import ExternalInputs, external_inputs
 from fourstep.demand.forecast.non_household import NonHouseholdDemand
 from fourstep.demand.forecast.steps.balancing import stored_starts, write_balances
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.trucks.steps.trucks import TruckInputs, truck_inputs
 from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
+from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.skims.periods import impedance
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
@@ -63,14 +65,20 @@ class AuxiliaryTrips(Step):
             model.externals.check()
 
     def run(self, work: Work) -> None:
-        model = self.model.load(work)
-        roads = self.model.roads.load(work)
-        traffic = self.traffic.load(work, roads)
-        impedances = model.impedances(partial(impedance, roads, traffic))
-        daily, balances = model.distribute(impedances, stored_starts(work, self.resumes))
+        reading = work.unless_led()
+        model = self.model.load(reading)
+        roads = self.model.roads.load(reading)
+        traffic = self.traffic.load(reading, roads)
+        response = work.from_leader(WholeResponse)
+        if response and response.others:
+            daily, balances = response.others
+        else:
+            impedances = model.impedances(partial(impedance, roads, traffic))
+            daily, balances = model.distribute(impedances, stored_starts(work, self.resumes))
         write_balances(work, "auxiliary_balancing", balances)
         work.write_matrices("auxiliary_trips", model.ids, daily, _UNITS["vehicle_trips"])
-        work.write("auxiliary_totals", model.totals(model.by_period(daily), roads, traffic), units=_UNITS)
+        by_period = model.by_period(as_stored(daily, Rounding.TRIPS))
+        work.write("auxiliary_totals", model.totals(by_period, roads, traffic), units=_UNITS)
 
 
 @planned
@@ -100,4 +108,5 @@ def plan_non_household_trips(plan: StudyPlan, conditions: Conditions) -> Auxilia
     elif conditions.parent and (of_parent := plan_non_household_trips(plan, conditions.parent)):
         # With the same model and the same start, the two share one step.
         resumes = of_parent.resumes if model.equals(of_parent.model) else of_parent["auxiliary_balancing"]
-    return plan.add(AuxiliaryTrips(model, looped_traffic(conditions), resumes, scenario=conditions.label))
+    traffic = looped_traffic(conditions)
+    return plan.add(AuxiliaryTrips(model, traffic, resumes, scenario=conditions.label, follows=conditions.leader))

@@ -128,6 +128,7 @@ def plan_pivot(plan: StudyPlan, conditions: Conditions) -> Pivot | None:
         segments=segments_under(plan, conditions),
         pairs=travel_pairs(plan, conditions, [scenario.distance, *prices]),
         scenario=scenario.name,
+        follows=conditions.households_leader,  # so that the vehicles, which come next, can follow too
     )
     return plan.add(step)
 

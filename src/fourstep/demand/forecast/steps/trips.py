@@ -6,7 +6,7 @@ from dataclasses import field, replace
 
 import numpy as np
 
-from fourstep.arrays import Matrix
+from fourstep.arrays import Array, Matrix, bands_over
 from fourstep.context import Context
 from fourstep.demand.destination.sizes import unestimated
 from fourstep.demand.destination.steps.accessibility import plan_accessibility, stored_access
@@ -22,10 +22,12 @@ from fourstep.demand.forecast.tables import (
     totals_table,
     trip_counts_table,
 )
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
 from fourstep.errors import located
 from fourstep.expressions import Expr, names_in, substitute
 from fourstep.locations import CONFIG_FILE
+from fourstep.machine import on_threads
 from fourstep.measures import units_of
 from fourstep.steps.estimates import ConstantInputs
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
@@ -87,7 +89,10 @@ class Forecast(Step):
         rates = demand.trip_rates(stored_access(work, self.accessibility))
         _warn_of_negative_skims(demand.region, self.edits, work.context)
         trip_counts = trip_counts_table(rates, demand.travel.segments.households.segments)
-        if self.parts:
+        if response := work.from_leader(WholeResponse):
+            forecast = response.households.forecast
+            _write_trips(work, ids, response.households.trips)
+        elif self.parts:
             forecast = join_parts(work, demand, rates, self.parts)
         else:
             forecast = demand.forecast(rates, stored_starts(work, self.resumes), trip_files(work, ids))
@@ -99,6 +104,18 @@ class Forecast(Step):
         write_balances(work, "balancing", forecast.balances)
         intrazonal = {purpose: sent.distribution.intrazonal for purpose, sent in forecast.purposes.items()}
         work.write("lengths", lengths_table(forecast), units=units_of([TRIPS]), intrazonal=intrazonal)
+
+
+def _write_trips(work: Work, ids: Array, trips: Mapping[str, Mapping[str, Matrix]]) -> None:
+    """Write trip tables by purpose and mode, as the sink of a forecast would."""
+    sink = trip_files(work, ids)
+
+    def write_purpose(purpose: str) -> None:
+        with sink(purpose, list(trips[purpose])) as write:
+            for band in bands_over(range(len(ids)), len(ids)):
+                write(band, [table[band] for table in trips[purpose].values()])
+
+    on_threads(write_purpose, list(trips), work.context.threads_for(len(ids)))
 
 
 def _rehearsal_pairs(work: Work, pairs: PairInputs) -> Region:
@@ -140,10 +157,18 @@ def _edited_skims(study: Study, scenario: Scenario, demand: DemandInputs) -> dic
     return edits
 
 
+def _is_last_response(plan: StudyPlan, conditions: Conditions) -> bool:
+    """Say whether a forecast is one that a feedback loop makes, which leaves no work to split among jobs."""
+    parent = conditions.parent
+    if parent and demand_under(plan, conditions).equals(demand_under(plan, parent)):
+        return _is_last_response(plan, parent)
+    return conditions.feeds_back_households
+
+
 def _balancing_to_resume(plan: StudyPlan, conditions: Conditions, demand: DemandInputs) -> Result | None:
     if not demand.attractions.settings:
         return None
-    if conditions.has_own_loop and conditions.congested:
+    if conditions.feeds_back_households:
         return conditions.feedback["looped_balancing"]
     if conditions.parent is None:
         return None
@@ -167,7 +192,10 @@ def plan_forecast(plan: StudyPlan, conditions: Conditions) -> Forecast:
         resumes=resumes,
         edits=_edited_skims(plan.study, scenario, demand) if is_changed else {},
         written_in=f"{plan.study.config.scenarios}, {scenario.name}" if scenario.layers else "",
-        parts=plan_parts(plan, demand, accessibility, resumes, scenario.name),
+        parts={}
+        if _is_last_response(plan, conditions)
+        else plan_parts(plan, demand, accessibility, resumes, scenario.name),
         scenario=scenario.name,
+        follows=conditions.households_leader,
     )
     return plan.add(step)

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fourstep.arrays import spilled
+from fourstep.arrays import spilled_copy
 from fourstep.count_factors import CountFactors
-from fourstep.demand.forecast.non_household import VehicleTables
+from fourstep.demand.forecast.non_household import DailyVehicles, VehicleTables
 from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import person_trips
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.mode.settings import Mode
 from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
 from fourstep.demand.time_of_day.settings import FixedTable
@@ -91,11 +92,16 @@ class TimeVehicles(Step):
                 timed_trips(timing.settings, list(timing.modes), trips, is_modelled=False, notes=work.notes)
 
     def run(self, work: Work) -> None:
-        model = self.model.load(work)
+        model = self.model.load(work.unless_led())
         if self.transit_skims:
             model = model.with_skims(named_columns(work, self.transit_skims))
-        households, totals = model.by_period({purpose: work.matrices(table) for purpose, table in self.trips.items()})
-        others = self._others(work)
+        response = work.from_leader(WholeResponse)
+        if response:
+            households = response.households.vehicles
+            totals = list(response.households.vehicle_totals)
+        else:
+            households, totals = model.by_period({label: work.matrices(table) for label, table in self.trips.items()})
+        others = self._others(work, response.others if response else None)
         for period, tables in others.items():
             totals += [(period, None, label, cells[:].sum(dtype=float)) for label, cells in tables.items()]
 
@@ -107,11 +113,14 @@ class TimeVehicles(Step):
         table = pd.DataFrame(totals, columns=VEHICLE_TOTALS)
         work.write("vehicle_totals", table, units={"vehicle_trips": "vehicles in the period"})
 
-    def _others(self, work: Work) -> dict[str, VehicleTables]:
+    def _others(self, work: Work, of_loop: DailyVehicles | None) -> dict[str, VehicleTables]:
         if self.others is None:
             return {}
-        inputs, daily = self.others
-        return inputs.load(work).by_period({label: spilled(cells[:]) for label, cells in work.matrices(daily).items()})
+        inputs, stored = self.others
+        daily = (
+            of_loop.tables if of_loop else {key: spilled_copy(cells) for key, cells in work.matrices(stored).items()}
+        )
+        return inputs.load(work.unless_led()).by_period(daily)
 
 
 def vehicle_trip_inputs(plan: StudyPlan, conditions: Conditions) -> VehicleTripInputs:
@@ -152,6 +161,7 @@ def plan_vehicles(plan: StudyPlan, conditions: Conditions) -> dict[str, Result]:
         transit_skims=plan_transit_skims(plan, conditions) if model.lots else None,
         others=(others.model, others["auxiliary_trips"]) if others else None,
         scenario=conditions.scenario.name,
+        follows=conditions.households_leader,
     )
     step = plan.add(step)
     return {period: step[f"vehicles_{period}"] for period in settings.periods}

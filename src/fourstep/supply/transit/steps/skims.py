@@ -1,8 +1,11 @@
 """The steps that write transit's skims."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from fourstep.arrays import Matrix
 from fourstep.count_factors import NO_FACTORS
+from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.sources.rounding import Rounding
 from fourstep.supply.transit.steps.inputs import TransitSkimInputs
@@ -35,13 +38,16 @@ class SkimTransit(Step):
         transit.load(work, None, NO_FACTORS)
 
     def run(self, work: Work) -> None:
+        response = work.from_leader(WholeResponse)
+        skims = response.transit_skims if response else self._skim(work.unless_led())
+        work.write_matrices("skims", self.model.transit.zones.load(work).ids, skims, UNIT, Rounding.SKIMS)
+
+    def _skim(self, work: Work) -> Mapping[str, Matrix]:
         skimmer = self.model.load(work)
         work.notes += skimmer.day.system.notes(self.model.transit.place(self.scenario))
         if running_in := self.model.traffic:
-            skims = skimmer.at(running_in.on_roads(work, skimmer.day), running_in.riders(work, skimmer.day))
-        else:
-            skims = skimmer.at({}, {})
-        work.write_matrices("skims", self.model.transit.zones.load(work).ids, skims.by_purpose, UNIT, Rounding.SKIMS)
+            return skimmer.at(running_in.on_roads(work, skimmer.day), running_in.riders(work, skimmer.day)).by_purpose
+        return skimmer.at({}, {}).by_purpose
 
 
 class SkimLoadedTransit(SkimTransit):
