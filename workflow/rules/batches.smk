@@ -1,3 +1,19 @@
+rule run_scenario:
+    """Run all of a scenario's steps in one process, in a small region that has many scenarios."""
+    input:
+        **reads("run_scenario", reference=OTHERS),
+    output:
+        touch(SCENARIO_DONE),
+    log:
+        "results/logs/scenarios/{scenario}/all_steps.log",
+    resources:
+        **needs("run_scenario"),
+    params:
+        job=job("run_scenario"),
+    script:
+        "../../scripts/run_step.py"
+
+
 rule run_batch:
     """Run many scenarios in one process."""
     input:

@@ -2,6 +2,7 @@
 # `reads` names all that a rule may read. A job lists only what its other inputs do not imply, and what is `shown`.
 # Outputs are marked `update`, so that a job which fails leaves the earlier result in place.
 from fourstep.choice.estimation.fit import TABLES
+from fourstep.pipeline.scenario_jobs import SCENARIO_DONE
 from fourstep.pipeline.snakefile import INPUTS_MADE, LINKS_MADE, OTHERS, SnakefileNames, pattern_of, study_jobs_of
 from fourstep.pipeline.snakemake_internals import WorkflowView
 from fourstep.study.scenarios import BASE

@@ -11,12 +11,13 @@ from typing import Self
 
 from fourstep.arrays import SpilledMatrix
 from fourstep.engine import Plan, StudySize
-from fourstep.engine.freshness import renew_stamps
+from fourstep.engine.freshness import renew_stamps, set_stamp, stamp_of
 from fourstep.engine.stores import Scratch
 from fourstep.errors import InputError
 from fourstep.machine import SMALL_REGION, release_memory
 from fourstep.pipeline.check import check_study
 from fourstep.pipeline.folder import plan_study, sound_study
+from fourstep.pipeline.scenario_jobs import done_file, scenario_jobs
 from fourstep.progress import heartbeat
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.config import Config
@@ -46,7 +47,13 @@ class PreparedStudy:
 
     def with_renewed_stamps(self) -> Self:
         """Renew the stamps of the jobs that must run, in the working folder, and return it with their paths."""
-        return replace(self, stale=frozenset(renew_stamps(self.plan)))
+        stale = renew_stamps(self.plan)
+        for scenario, steps in scenario_jobs(self.plan, self.size).items():
+            must_run = any(step.first_result.path in stale for step in steps)
+            set_stamp(Path(stamp_of([done_file(scenario)])), must_run)
+            if must_run:
+                stale.add(done_file(scenario))
+        return replace(self, stale=frozenset(stale))
 
 
 def check_for_run(kept: Scratch | None) -> tuple[PreparedStudy, bool]:

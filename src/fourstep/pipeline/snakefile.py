@@ -32,6 +32,7 @@ from fourstep.pipeline.job_graph import JobGraph, Wildcards
 from fourstep.pipeline.made_inputs import made_inputs, path_from
 from fourstep.pipeline.planning import subject_modules
 from fourstep.pipeline.preparation import PreparedStudy, prepare, prepare_in
+from fourstep.pipeline.scenario_jobs import done_file
 from fourstep.pipeline.snakemake_internals import WorkflowView, name_python_for_shell
 from fourstep.pipeline.subjects import RESULT_FOLDERS
 from fourstep.sources.hashes import digest
@@ -113,11 +114,10 @@ class StudyJobs:
         def results_of(rules: Sequence[str]) -> InputFunction:
             def paths(wildcards: Wildcards) -> list[str]:
                 graph = self._planned()
-                step = graph.step(rule, wildcards)
-                inputs = graph.direct_inputs(step, also_of=shown) if step else []
-                return [
-                    result.path for result in inputs if (result.rule if result.rule in declared else OTHERS) in rules
-                ]
+                inputs = graph.direct_inputs(graph.steps_run_by(rule, wildcards), also_of=shown)
+                return graph.files_awaited(
+                    result for result in inputs if (result.rule if result.rule in declared else OTHERS) in rules
+                )
 
             return paths
 
@@ -126,14 +126,19 @@ class StudyJobs:
             if links := graph.shared_outputs(rule, wildcards):
                 return [*links.values(), stamp_of(links)]
             step = graph.step(rule, wildcards)
-            if step is None:  # no such file exists, so Snakemake tries the next rule
+            if step and (of_scenario := graph.done_file_of(step.first_result)):
+                return [of_scenario]
+            steps = graph.steps_run_by(rule, wildcards)
+            if not steps:  # no such file exists, so Snakemake tries the next rule
                 return [f"a {rule} job, which the study does not have"]
-            undeclared = {result.rule for result in step.inputs} - declared
+            undeclared = {result.rule for step in steps for result in step.inputs} - declared
             if undeclared and OTHERS not in declared:
                 raise ValueError(f"the rule {rule} does not say that it reads the results of {sorted(undeclared)}")
             # A file's content tells a change, and not its date.
-            sources = [self._names.ancient(self._names.local(path_from(self._folder, file))) for file in step.sources]
-            return [*sources, stamp_of(step.outputs().values())]
+            user_files = dict.fromkeys(file for step in steps for file in step.sources)
+            sources = [self._names.ancient(self._names.local(path_from(self._folder, file))) for file in user_files]
+            outputs = step.outputs().values() if step else [done_file(wildcards["scenario"])]
+            return [*sources, stamp_of(outputs)]
 
         return {name: results_of(rules) for name, rules in makers.items()} | {"files": files}
 
@@ -143,10 +148,10 @@ class StudyJobs:
         def order_of_job(wildcards: Wildcards) -> _PickledOrder | None:
             if self._graph is None:
                 return None
-            step = self._graph.step(rule, wildcards)
-            links = self._graph.links_to(step) if step else self._graph.shared_outputs(rule, wildcards)
-            followers = self._graph.followers(step) if step else []
-            return _PickledOrder(JobOrder(self._folder, step, links, self._graph.study.checked, followers))
+            steps = self._graph.steps_run_by(rule, wildcards)
+            links = self._graph.links_to(steps) if steps else self._graph.shared_outputs(rule, wildcards)
+            followers = self._graph.followers(steps)
+            return _PickledOrder(JobOrder(self._folder, steps, links, self._graph.study.checked, followers))
 
         return order_of_job
 
@@ -155,11 +160,12 @@ class StudyJobs:
 
         def estimate(wildcards: Wildcards) -> tuple[float, float]:
             """Return the job's bytes and minutes."""
-            step = self._graph.step(rule, wildcards) if self._graph else None
-            if self._graph is None or step is None:
+            if self._graph is None:
                 return INTERPRETER_BYTES, 0
-            cost = step.cost(self._graph.study.size)
-            return cost.memory(self._graph.study.size), cost.minutes
+            size = self._graph.study.size
+            costs = [step.cost(size) for step in self._graph.steps_run_by(rule, wildcards)]
+            memory = max((cost.memory(size) for cost in costs), default=INTERPRETER_BYTES)
+            return memory, sum(cost.minutes for cost in costs)
 
         def mem_mb(wildcards: Wildcards, attempt: int) -> int:
             memory, _ = estimate(wildcards)
@@ -197,7 +203,7 @@ class StudyJobs:
 
     def order_for_lost_links(self, wildcards: Wildcards) -> "_PickledOrder | None":
         """Return the parameter of the rule `reuse`."""
-        return _PickledOrder(JobOrder(self._folder, None, self._graph.lost_links())) if self._graph else None
+        return _PickledOrder(JobOrder(self._folder, [], self._graph.lost_links())) if self._graph else None
 
     def inputs_to_make(self, wildcards: Wildcards) -> list[str]:
         """Return the inputs of the checkpoint `make_inputs`."""

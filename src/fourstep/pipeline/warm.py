@@ -74,13 +74,14 @@ def warm_process(is_local: bool) -> Iterator[WarmProcess | None]:
 
 
 def _load_libraries(everything: bool) -> None:
-    import_module("fourstep.pipeline.execution")
+    execution = import_module("fourstep.pipeline.execution")
     import_module("fourstep.pipeline.planning").subject_modules()
     if everything:
         for module in _LATE_IMPORTS:
             import_module(module)
         # numba leaves half a second of its own loading to the first call, which each job would repeat.
         import_module("numba").njit(lambda: None)()
+    execution.limit_blas_threads()
 
 
 def _serve(listener: socket.socket, load_everything: bool) -> None:

@@ -114,7 +114,7 @@ def as_arrow(frame: pd.DataFrame) -> pa.Table:
     """Return a DataFrame as an Arrow table, without its index. One with geometry follows GeoParquet."""
     if hasattr(frame, "crs"):
         sink = pa.BufferOutputStream()  # not Python's memory: see `arrow_file`
-        frame.to_parquet(sink, index=False)
+        frame.to_parquet(sink, index=False, compression=None, use_dictionary=False, write_statistics=False)
         return pq.ParquetFile(sink.getvalue()).read()
     columns = [pa.array(column) for _, column in frame.items()]
     return pa.table(columns, names=[str(name) for name in frame.columns])

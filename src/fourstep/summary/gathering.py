@@ -42,8 +42,9 @@ def summed_by_district(tables: Mapping[str, pd.DataFrame], districts: "pd.Series
             continue
         if kind == "segments":  # its other columns are means, which do not add up
             frame = frame.filter(["scenario", "zone", "segment", "households"])
-        district = frame["zone"].astype(str).map(district_of_zone).fillna(OUTSIDE)
-        frame = frame.assign(district=district).drop(columns="zone")
+        zone_of_row, zones = frame["zone"].factorize(use_na_sentinel=False)
+        of_zones = pd.Series(zones.astype(str)).map(district_of_zone).fillna(OUTSIDE)
+        frame = frame.assign(district=of_zones.array.take(zone_of_row)).drop(columns="zone")
         keys = [key for key in ("scenario", "district", *KEYS) if key in frame]
         sums[kind] = frame.groupby(keys, sort=False, dropna=False).sum(min_count=1).reset_index()
     return sums

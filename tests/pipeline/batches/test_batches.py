@@ -39,6 +39,36 @@ def test_a_sweeps_runs_equal_the_scenarios_that_they_stand_for_and_keep_only_tot
 
 
 @pytest.mark.slow
+def test_many_scenarios_have_one_job_each_and_the_results_of_their_steps_one_by_one(study, tmp_path):
+    fares = {f"fare_{n}": {"set": {"transit_fare": n}} for n in range(6)}
+    more = {"extends": "fare_0", "against": "fare_0", "set": {"other_jobs": "other_jobs * 2"}}
+    study.scenarios(**fares, twin={"set": {"transit_fare": 1}}, more=more, dear={"set": {"transit_fare": 9}})
+    by_step = study.copy(tmp_path / "by_step")
+    by_step.run()
+
+    named = "results/scenarios/fare_2/trips/hbw.parquet"
+    assert study.command("run", named).returncode == 0
+    assert (study.path / named).exists()
+    assert not (study.path / "results/scenarios/fare_3/totals.parquet").exists()
+    assert study.command("run").returncode == 0
+    study.assert_same_summary(by_step, rtol=1e-12)
+    assert study.result("scenarios/twin/totals").equals(study.result("scenarios/fare_1/totals"))
+    assert "forecast fare_3" in (study.path / "results/logs/scenarios/fare_3/all_steps.log").read_text()
+    assert "Nothing to be done" in study.command("run").stdout
+
+    (study.path / named).unlink()
+    steps = [line for line in study.command("run").stdout.splitlines() if "fare_" in line and "  " not in line]
+    assert steps == ["forecast fare_2"]
+    assert study.result("scenarios/fare_2/trips/hbw").equals(by_step.result("scenarios/fare_2/trips/hbw"))
+
+    with study.settings("config/scenarios.yaml") as scenarios:
+        scenarios["dear"] = {"set": {"auto_cost": "log(distance - 5)"}}
+    failed = study.command("run")
+    assert failed.returncode == 1
+    assert "is not finite" in failed.stdout
+
+
+@pytest.mark.slow
 def test_a_latin_hypercube_has_a_run_in_every_slice(study):
     study.scenarios(cube=FARE | {"sweep": {"latin_hypercube": {"f": [0, 1], "j": [1, 3]}, "runs": 4}})
     study.run()

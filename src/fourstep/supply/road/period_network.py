@@ -14,7 +14,7 @@ from fourstep.machine import on_threads
 from fourstep.supply.road.assignment.settings import AssignmentSettings, VehicleClass
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.network.link_keys import keys_of
+from fourstep.supply.road.network.link_keys import keys_of, positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
 from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
@@ -152,8 +152,7 @@ class PeriodNetwork:
         columns = [f"volume_{label}" for label in self.classes]
         if not set(columns) <= set(links):
             return None, False
-        row_of_key = {key: row for row, key in enumerate(keys_of(links))}
-        rows = np.array([row_of_key.get(key, -1) for key in self.links.keys])
+        rows = positions_among(self.links.keys, keys_of(links))
         is_matched = rows >= 0
         earlier_flows = np.array([links[column].to_numpy() for column in columns])
         has_every_turn = bool(is_matched[len(self.links.row) :].all())

@@ -1,5 +1,6 @@
 """Buses on the roads: the links that each ride between two calls takes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.spatial import KDTree
 
 from fourstep.arrays import Array, BoolArray, FloatArray, IntArray
 from fourstep.sources.transit.timetable import cartesian_miles
+from fourstep.supply.road.network.link_keys import positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.table.cells import id_keys
 
@@ -18,6 +20,7 @@ _LONGEST_SNAP = 0.5  # miles from a stop to the node that stands for it
 _DETOUR_FACTOR = 2.0
 _DETOUR_MILES = 0.5
 _SOURCES_AT_ONCE = 128  # in one search for paths
+_SEARCH_MINUTES = (2.0, 8.0, np.inf)
 
 
 class RideEnds(NamedTuple):
@@ -98,33 +101,44 @@ class BusRouter:
         rides = [np.flatnonzero(is_direct)]
         links = [direct_link[is_direct]]
 
-        indirect = np.flatnonzero(matched & ~is_direct & (start != end))
-        all_sources = np.unique(start[indirect])
-        for first in range(0, len(all_sources), _SOURCES_AT_ONCE):
-            sources = all_sources[first : first + _SOURCES_AT_ONCE]
-            _, predecessors = dijkstra(self._graph, indices=sources, return_predecessors=True)
-            ride = indirect[np.isin(start[indirect], sources)]
-            matched[ride] = predecessors[np.searchsorted(sources, start[ride]), end[ride]] >= 0
-            # Trace all these rides back from their ends together, a link at a time.
-            ride = ride[matched[ride]]
-            node = end[ride]
-            while len(ride):
-                previous = predecessors[np.searchsorted(sources, start[ride]), node]
+        # Most rides are short, so searches go only a little way, and further only for the rides that need it.
+        unfound = np.flatnonzero(matched & ~is_direct & (start != end))
+        for minutes in _SEARCH_MINUTES:
+            is_found = np.zeros(len(start), bool)
+            for ride, link in self._trace(unfound, start, end, minutes):
                 rides.append(ride)
-                links.append(self._link_between(previous, node))
-                goes_on = previous != start[ride]
-                ride = ride[goes_on]
-                node = previous[goes_on]
+                links.append(link)
+                is_found[ride] = True
+            unfound = unfound[~is_found[unfound]]
+        matched[unfound] = False
 
         incidence = self._incidence(np.concatenate(rides), np.concatenate(links), ride_count=len(start))
         straight_miles = np.linalg.norm(self._points[start] - self._points[end], axis=1)
         is_detour = incidence @ self._miles > _DETOUR_FACTOR * straight_miles + _DETOUR_MILES
         return BusPaths(incidence, matched & ~(ends.is_guess & is_detour))
 
+    def _trace(
+        self, rides: IntArray, start: IntArray, end: IntArray, minutes: float
+    ) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield some of the `rides` with a link of each, until all paths of up to so many `minutes` are traced."""
+        all_sources = np.unique(start[rides])
+        for first in range(0, len(all_sources), _SOURCES_AT_ONCE):
+            sources = all_sources[first : first + _SOURCES_AT_ONCE]
+            _, predecessors = dijkstra(self._graph, indices=sources, return_predecessors=True, limit=minutes)
+            ride = rides[np.isin(start[rides], sources)]
+            ride = ride[predecessors[np.searchsorted(sources, start[ride]), end[ride]] >= 0]
+            # Trace all these rides back from their ends together, a link at a time.
+            node = end[ride]
+            while len(ride):
+                previous = predecessors[np.searchsorted(sources, start[ride]), node]
+                yield ride, self._link_between(previous, node)
+                goes_on = previous != start[ride]
+                ride = ride[goes_on]
+                node = previous[goes_on]
+
     def carried_over(self, base: "BusRouter", base_paths: BusPaths, ends: RideEnds) -> BusPaths:
         """Return the base network's paths on these links. A ride that loses a link, or had none, finds a new path."""
-        position_of = {key: position for position, key in enumerate(self.links.keys)}
-        same_link = np.array([position_of.get(key, -1) for key in base.links.keys[: base.link_count]])
+        same_link = positions_among(base.links.keys, self.links.keys)[: base.link_count]
         lost_links = base_paths.links @ (same_link < 0).astype(float)
         is_kept = base_paths.matched & (lost_links == 0)
 

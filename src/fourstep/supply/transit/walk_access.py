@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.sources.transit.timetable import cartesian_miles
@@ -45,13 +46,14 @@ class StopAccess:
 
         pairs = np.unique(self._zone_of_point[near_point] * stop_count + near_stop)
         zone, stop = np.divmod(pairs, stop_count)
-        point_count = self._points_in_zone[zone]
-        first_point = np.cumsum(self._points_in_zone)[zone] - point_count
-        total_miles = np.zeros(len(pairs))
-        for k in range(self._points_in_zone.max()):  # the kth point of every zone at once
-            pair = np.flatnonzero(k < point_count)
-            total_miles[pair] += np.linalg.norm(zone_points[first_point[pair] + k] - stop_points[stop[pair]], axis=1)
-        self.walks = Walks(start=zone, end=stop, minutes=total_miles / point_count * 60 / walk.speed)
+        point_starts = np.cumulative_sum(self._points_in_zone, include_initial=True)
+        pair_starts = np.searchsorted(zone, np.arange(len(point_starts)))
+        mean_miles = np.zeros(len(pairs))
+        for served in np.unique(zone):
+            of_zone = slice(pair_starts[served], pair_starts[served + 1])
+            own_points = zone_points[point_starts[served] : point_starts[served + 1]]
+            mean_miles[of_zone] = cdist(own_points, stop_points[stop[of_zone]]).mean(axis=0)
+        self.walks = Walks(start=zone, end=stop, minutes=mean_miles * 60 / walk.speed)
 
     def reach(self, is_served: BoolArray) -> FloatArray:
         """Return the share of each zone that is within a walk of a stop that is served."""

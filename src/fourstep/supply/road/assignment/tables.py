@@ -14,10 +14,8 @@ from fourstep.supply.road.assignment.measures import OF_LINKS
 from fourstep.supply.road.assignment.methods import RoadAssignment
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of
-from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths
 from fourstep.supply.road.period_network import PeriodNetwork
-from fourstep.table.cells import as_ids
 
 UNITS = units_of(OF_LINKS)
 SKIMS = ("time", "length", "toll")
@@ -46,15 +44,10 @@ def _links_and_turns(assignment: RoadAssignment) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _node_ids(links: Links) -> list[Array]:
-    """Return the links' from nodes and to nodes. They are converted together, so that both have one type."""
-    return np.split(as_ids(np.concatenate([links.from_node, links.to_node])), 2)
-
-
 def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
     """Return a row for each penalised turn."""
     links = assignment.period_network.links
-    from_node, to_node = _node_ids(links)
+    from_node, to_node = links.node_ids
     into, out = links.turns.penalised.T
     nodes = pd.DataFrame({"from_node": from_node[into], "via_node": to_node[into], "to_node": to_node[out]})
     turns = _links_and_turns(assignment)[len(links.row) :]
@@ -65,7 +58,7 @@ def turn_table(assignment: RoadAssignment) -> pd.DataFrame:
 def link_table(assignment: RoadAssignment, shapes: "pd.Series[Any] | None") -> pd.DataFrame:
     """Return a row for each directed link, with its line if there are `shapes`."""
     links = assignment.period_network.links
-    from_node, to_node = _node_ids(links)
+    from_node, to_node = links.node_ids
     columns = {"from_node": from_node, "to_node": to_node}
     for label, column in _links_and_turns(assignment)[: len(links.row)].items():
         columns[str(label)] = column.to_numpy()

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Join:
 
     def matching_rows(self, links: Table) -> IntArray:
         """Return each link's row, or -1."""
-        rows = np.array([self.rows.get(key, -1) for key in _key_values(links, self.keys)], np.intp)
+        rows = np.fromiter(map(self.rows.get, _key_values(links, self.keys), repeat(-1)), np.intp, len(links))
         return np.where(links.evaluate(self.where) != 0, rows, -1)
 
     def values(self, links: Table) -> dict[str, Array]:

@@ -23,7 +23,7 @@ from fourstep.supply.road.network.link_table import DEFAULTS, kept_rows, read_li
 from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
 from fourstep.supply.road.network.turns import read_turns
 from fourstep.table import Table
-from fourstep.table.cells import id_keys
+from fourstep.table.cells import as_ids, id_keys
 from fourstep.units import Units
 
 if TYPE_CHECKING:
@@ -128,6 +128,11 @@ class Links:
             to_node=np.append(self.to_node, self.to_node[out]),
             via_node=np.append(np.full(len(self.row), ""), self.to_node[into]),
         )
+
+    @cached_property
+    def node_ids(self) -> list[Array]:
+        """The from nodes and the to nodes as results have them. They are converted together, to have one type."""
+        return np.split(as_ids(np.concatenate([self.from_node, self.to_node])), 2)
 
     def scaled(self, time: FloatArray, capacity: FloatArray) -> Self:
         """Return the links with factors on their free times and capacities. The `time` factor does not scale delay."""
