@@ -8,7 +8,7 @@ import pandas as pd
 from fourstep.arrays import Array, FloatArray
 from fourstep.choice.aggregation import binary_corrections, shares_at_means, shares_by_slope
 from fourstep.choice.models.base import Model
-from fourstep.choice.models.choices.model import ChoiceModel
+from fourstep.choice.models.choices.model import ChoiceModel, ChoiceOutcomes
 from fourstep.choice.models.counts.roys_identity import Roy
 from fourstep.choice.models.outcomes import Outcomes
 from fourstep.choice.pivot_point import pivot_shares
@@ -24,7 +24,7 @@ def aggregated(
     `found` has its predictions. `segments` is an expression that groups the cases.
     """
     methods = {"enumeration": found.weighted_mean(found.shares)}
-    if not isinstance(model, ChoiceModel) or found.bound is None:
+    if not isinstance(found, ChoiceOutcomes):
         if segments is not None:
             raise InputError(f"{model.source}: `segments` is for a choice among alternatives")
         return methods
@@ -36,7 +36,7 @@ def aggregated(
         segment = cases.groups(model.expand(cases.expression(segments)))
         methods["segments"] = shares_at_means(bound, values, weights, group=segment)
     methods["naive"] = shares_at_means(bound, values, weights, group=np.zeros(len(weights), int))
-    if not model.is_mixture():
+    if not bound.model.is_mixture():
         methods |= binary_corrections(bound, values, weights)
     return methods
 
@@ -65,11 +65,10 @@ def incremental(
     """
     before, after = outcomes
     methods = {}
-    old = before.bound
-    new = after.bound
-    if old is not None and new is not None and not old.model.is_mixture():
-        is_smooth = np.array_equal(old.available, new.available)  # or an alternative opens or closes
-        if is_smooth:
+    if isinstance(before, ChoiceOutcomes) and isinstance(after, ChoiceOutcomes) and not before.bound.model.is_mixture():
+        old = before.bound
+        new = after.bound
+        if np.array_equal(old.available, new.available):  # a slope cannot follow an alternative that opens or closes
             methods["slope"] = (before.weighted_mean(before.shares), shares_by_slope(old, new, values, before.weights))
     if pivot is not None:
         observed = _observed_shares(before, pivot)

@@ -1,16 +1,12 @@
 """The record of a model's predictions for the rows of a table."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
 from fourstep.schema import Formula
 from fourstep.table import Table
-
-if TYPE_CHECKING:
-    from fourstep.choice.models.choices.bound import BoundModel
 
 
 @dataclass(frozen=True)
@@ -23,7 +19,6 @@ class Outcomes:
     - `weights`: each case's weight in totals.
     - `extras`: other columns for a prediction, such as the logsum.
     - `amounts`: a count model's expected counts. Its totals and elasticities are of these, and not of the shares.
-    - `bound`: a choice model, joined to these cases.
     """
 
     table: Table
@@ -34,7 +29,6 @@ class Outcomes:
     extras: dict[str, FloatArray] = field(default_factory=dict)
     amounts: dict[str, FloatArray] = field(default_factory=dict)
     key: Formula | None = None
-    bound: "BoundModel | None" = None
 
     def totals(self) -> dict[str, float]:
         """Return the weighted sum over cases of each amount, or else of each share."""

@@ -42,6 +42,13 @@ class ObservedChoices:
     notes: list[Note]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ChoiceOutcomes(Outcomes):
+    """A choice model's predictions, with the model `bound` to their cases."""
+
+    bound: BoundModel
+
+
 class ChoiceModel(ChoiceSpec):
     """A choice among alternatives that can be estimated on a table, and can predict its cases."""
 
@@ -230,7 +237,7 @@ class ChoiceModel(ChoiceSpec):
             bound.cases.table.refuse(has_none, f"no alternative of {self.source} is available")
         shares, logsums = bound.probabilities(values)
         trials = self.trials(bound.cases)
-        return Outcomes(
+        return ChoiceOutcomes(
             table=bound.cases.table,
             labels=list(self.alternatives),
             shares=shares,
