@@ -141,6 +141,13 @@ class BlockComparison:
         """Sum an array of pairs over the destinations. A product with ones is faster than `sum`."""
         return np.asarray(values @ self._ones)
 
+    def choose_modes(self, segment: int) -> None:
+        """Work out a plain logit's mode shares on both sides. Its logsums, which are needed first, come with them."""
+        for side, block in zip(self.sides, self.blocks, strict=True):
+            split = side.modes.shared(block)
+            if isinstance(split, ModeBlock):
+                split.shares(segment)
+
     def components(self, side: int, segment: int) -> list[MixtureComponent]:
         """Return the plain logits that a segment's mode choice is a mixture of."""
         split = self.sides[side].modes.shared(self.blocks[side])

@@ -63,6 +63,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
             comparison = BlockComparison(sides, blocks, modes, pivot_ratios)
             rows = blocks[0].origins
             for segment in range(segments):
+                comparison.choose_modes(segment)
                 shares = [sides[side].upper.shares(blocks[side], segment)[0] for side in SIDES]
                 mode_gains = by_mode[..., rows, segment]
                 totals[:, :, rows, segment] = _segment_totals(comparison, segment, theta[segment], shares, mode_gains)

@@ -12,6 +12,7 @@ from fourstep.errors import listing
 from fourstep.machine import on_threads
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.road.skims.periods import KINDS, PathRule, skim_periods
+from fourstep.zones.pairs import as_cells
 
 VEHICLE_GAINS = ["zone", "table", "time", "money", "tolls", "miles"]
 
@@ -67,19 +68,13 @@ def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix
     They are the minutes, length and tolls saved by the rule of half, the rise in total tolls and in total length, and
     the number of pairs with trips that have a path on only one side.
     """
+    from fourstep.appraisal.consumer_surplus.vehicle_sums import CUT_OFF, RISE, SAVED, sum_over_vehicles
+
     old_trips, new_trips = (table[band] for table in trips)
-    both = old_trips + new_trips
-    if not both.any():  # as with through trips, from nearly every zone
-        return np.zeros((6, len(both)))
-    old, new = ({kind: cells[band] for kind, cells in side.items()} for side in skims)
-    saved = [_weighted(both, old[kind] - new[kind]) / 2 for kind in ("time", "length", "toll")]
-    rises = [_weighted(new_trips, new[kind]) - _weighted(old_trips, old[kind]) for kind in ("toll", "length")]
-    has_one_path = (np.isnan(old["time"]) != np.isnan(new["time"])) & (both > 0)
-    return np.array([*saved, *rises, has_one_path.sum(axis=1)])
-
-
-def _weighted(trips: FloatArray, skim: FloatArray) -> FloatArray:
-    """Return each origin's trips times a skim, leaving out the pairs with no path."""
-    cells = trips * skim
-    np.copyto(cells, 0, where=np.isnan(skim))
-    return np.asarray(cells.sum(axis=1, dtype=float))
+    shape = old_trips.shape
+    time, length, toll = np.zeros((3, 3, len(old_trips)))
+    if old_trips.any() or new_trips.any():  # through trips start in few bands
+        for kind, sums in (("time", time), ("length", length), ("toll", toll)):
+            old_skim, new_skim = (as_cells(side[kind][band], shape) for side in skims)
+            sum_over_vehicles(as_cells(old_trips, shape), as_cells(new_trips, shape), old_skim, new_skim, sums)
+    return np.array([time[SAVED], length[SAVED], toll[SAVED], toll[RISE], length[RISE], time[CUT_OFF]])
