@@ -7,7 +7,7 @@ import weakref
 from io import BufferedRandom
 from tempfile import TemporaryFile
 from threading import Lock
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ Numbers = Any  # one number, or an array of them: whatever broadcasts against th
 BAND_CELLS = 1 << 19  # zone pairs in a band: the run of origins that is worked on at one time
 IN_MEMORY = 1 << 30  # bytes, from which an array is kept in a temporary file
 _SPILLED_CELLS = 4 * BAND_CELLS
+_SPARSE_SHARE = 1 / 32  # of a band's cells: with fewer that are not 0, it is kept as a list of those
 _CACHE_LINE = 64  # bytes
 _FLOAT32_BYTES = 4
 
@@ -43,22 +44,32 @@ def bands_over(origins: range, zones: int, cells: int = BAND_CELLS) -> list[slic
     return [slice(start, min(start + step, origins.stop)) for start in origins[::step]]
 
 
+class _SparseBand(NamedTuple):
+    """The cells of some rows that are not 0: their `positions` in the flattened matrix, and their `values`."""
+
+    positions: IntArray
+    values: FloatArray
+
+
 class SpilledMatrix:
     """A matrix in a temporary file. Unlike a mapped one, it does not stay in the process's memory once read.
 
     A file is used again when its matrix is gone, since the system overwrites pages far faster than it finds new ones.
+    Bands of rows that are nearly all 0, as those of external trips are, stay out of the file.
     """
 
     _spare: list[BufferedRandom] = []
 
     def __init__(self, size: int) -> None:
-        """Make one of (size, size), whose rows are all still to be set."""
+        """Make one of (size, size), whose rows are each to be set once."""
         try:
             self._file = self._spare.pop()
         except IndexError:
             self._file = TemporaryFile()  # noqa: SIM115
         self._lock = Lock()
         self._size = size
+        self._is_in_file = np.zeros(size, bool)  # by row
+        self._sparse: list[_SparseBand] = []
         weakref.finalize(self, self._spare.append, self._file)
 
     @classmethod
@@ -75,16 +86,39 @@ class SpilledMatrix:
     def __getitem__(self, rows: slice, /) -> FloatArray:
         start, stop, _ = rows.indices(self._size)
         cells = np.empty((stop - start, self._size), np.float32)
-        with self._lock:
-            self._file.seek(_FLOAT32_BYTES * start * self._size)
-            self._file.readinto(cells.data)
+        is_in_file = self._is_in_file[start:stop]
+        if is_in_file.any():
+            with self._lock:
+                self._file.seek(_FLOAT32_BYTES * start * self._size)
+                self._file.readinto(cells.data)
+        if not is_in_file.all():
+            cells[~is_in_file] = 0
+            offset = start * self._size
+            for positions, values in self._sparse:
+                if positions[-1] >= offset and positions[0] < offset + cells.size:
+                    first, last = positions.searchsorted((offset, offset + cells.size))
+                    cells.ravel()[positions[first:last] - offset] = values[first:last]
         return cells
 
     def __setitem__(self, rows: slice, cells: FloatArray, /) -> None:
-        start, _, _ = rows.indices(self._size)
+        start, stop, _ = rows.indices(self._size)
+        for band in bands_over(range(start, stop), self._size):
+            self._set_band(band, np.ascontiguousarray(cells[band.start - start : band.stop - start], np.float32))
+
+    def _set_band(self, band: slice, cells: FloatArray) -> None:
+        offset = band.start * self._size
+        bits = cells.view(np.uint32).ravel()
+        most = _SPARSE_SHARE * len(bits)
+        sample = bits[: len(bits) // 8]  # which shows at once that most bands are dense
+        if np.count_nonzero(sample) < most and np.count_nonzero(is_filled := bits != 0) < most:
+            positions = np.flatnonzero(is_filled)
+            if len(positions):
+                self._sparse.append(_SparseBand(positions + offset, cells.ravel()[positions]))
+            return
+        self._is_in_file[band] = True
         with self._lock:
-            self._file.seek(_FLOAT32_BYTES * start * self._size)
-            self._file.write(np.ascontiguousarray(cells, np.float32).data)
+            self._file.seek(_FLOAT32_BYTES * offset)
+            self._file.write(cells.data)
 
 
 if hasattr(os, "register_at_fork"):  # two processes must not write to one file

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 
 import pandas as pd
 
-from fourstep.arrays import FloatArray, Matrix, spilled, spilled_copy
+from fourstep.arrays import FloatArray, Matrix, spilled
 from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import Forecaster, RepeatedForecast, TripTables
@@ -150,10 +150,8 @@ class Demand:
         impedances = self.non_household.impedances(skims.impedance)
         daily, balances = self.non_household.distribute(impedances, self.truck_starts)
         self.truck_starts = next_starts(self.truck_starts, balances)
-        if self.is_stored and Rounding.TRIPS.precision(len(self.non_household.ids)):
-            daily = {label: spilled_copy(Rounded(cells, Rounding.TRIPS)) for label, cells in daily.items()}
         self._others = DailyVehicles(daily, balances)
-        return self.non_household.by_period(daily)
+        return self.non_household.by_period(self._as_stored(daily, Rounding.TRIPS))
 
     def _anchored(self, period: str, table: str, wanted: Matrix) -> Matrix:
         assert self.anchor is not None

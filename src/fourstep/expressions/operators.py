@@ -59,8 +59,10 @@ def _comparison(compare: Operator) -> Operator:
 def _all(*conditions: Any) -> Any:
     not_false = [condition if is_boolean(condition) else np.not_equal(condition, 0) for condition in conditions]
     none_false = reduce(np.logical_and, not_false)
-    result = _unless_missing(none_false, *conditions)
-    return result if result is none_false else np.where(none_false, result, np.float32(0))
+    is_unknown = [none_false & np.isnan(condition) for condition in conditions if not is_boolean(condition)]
+    if not any(map(np.any, is_unknown)):
+        return none_false
+    return np.where(reduce(np.logical_or, is_unknown), np.float32("nan"), none_false)
 
 
 def _any(*conditions: Any) -> Any:

@@ -18,7 +18,7 @@ from fourstep.demand.time_of_day.timing import timed_trips
 from fourstep.demand.time_of_day.vehicle_trips import VEHICLE_TOTALS, FixedVehicles, VehicleTrips
 from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
 from fourstep.machine import on_threads
-from fourstep.sources.rounding import Rounding
+from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.steps.network import NetworkInputs, road_network
 from fourstep.supply.steps.pairs import PairInputs, named_columns
@@ -117,9 +117,10 @@ class TimeVehicles(Step):
         if self.others is None:
             return {}
         inputs, stored = self.others
-        daily = (
-            of_loop.tables if of_loop else {key: spilled_copy(cells) for key, cells in work.matrices(stored).items()}
-        )
+        if of_loop:
+            daily = as_stored(of_loop.tables, Rounding.TRIPS)
+        else:
+            daily = {label: spilled_copy(cells) for label, cells in work.matrices(stored).items()}
         return inputs.load(work.unless_led()).by_period(daily)
 
 
