@@ -136,7 +136,7 @@ def solved(capacity):
     )
     supply = Supply(roads, skimmer)
     demand = Demand(people, VehicleTrips(timing, cars, {"car": "car"}, people.region, IDS), periods=["am"])
-    until = Convergence(FeedbackSettings(gap=1e-6, max_iterations=50), road_gap=1e-8, context=Context())
+    until = Convergence(FeedbackSettings(gap=1e-6, max_iterations=50), context=Context())
     state = solve(demand, supply, supply.start(), until)
     assert until.history[-1].converged
     return state, people.with_skims(state.skims.of_households)

@@ -13,6 +13,7 @@ rule feed_back:
     output:
         update("results/scenarios/{scenario}/feedback.parquet"),
         in_scenario("feedback/links", ASSIGNED_PERIODS),
+        in_scenario("feedback/routes", ASSIGNED_PERIODS),
         in_scenario("feedback/vehicles", ASSIGNED_PERIODS),
         in_scenario("feedback", LOOP_STATE),
     log:
@@ -34,6 +35,7 @@ rule calibrate_in_feedback:
         update("results/scenarios/base/feedback.parquet"),
         update("results/models/calibration.parquet"),
         in_scenario("feedback/links", ASSIGNED_PERIODS, BASE),
+        in_scenario("feedback/routes", ASSIGNED_PERIODS, BASE),
         in_scenario("feedback/vehicles", ASSIGNED_PERIODS, BASE),
         in_scenario("feedback", LOOP_STATE, BASE),
     log:

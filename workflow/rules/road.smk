@@ -105,6 +105,7 @@ rule assign_traffic:
         in_scenario("links", ROADS.link_tables if ROADS else []),
         in_scenario("turns", ASSIGNED_PERIODS if ROADS and NETWORK.turn_penalties else []),
         in_scenario("routes", ASSIGNED_PERIODS if ROADS and ROADS.route_choice.lists_routes else []),
+        in_scenario("kept_routes", ASSIGNED_PERIODS if ROADS and not CONFIG.feedback else []),
         in_scenario("road_skims", ASSIGNED_PERIODS if ROADS and ROADS.skims else []),
     log:
         "results/logs/scenarios/{scenario}/assignment.log",
@@ -122,7 +123,7 @@ rule assign_period:
     input:
         **reads("assign_period", vehicles="time_vehicles", start=[*LOOPS, "assign_traffic"], **ROUTES),
     output:
-        in_scenario("period_parts/{period}", ["flows", "routes"]),
+        in_scenario("period_parts/{period}", ["flows", "routes", "kept_routes"]),
     log:
         "results/logs/scenarios/{scenario}/assignment_{period}.log",
     threads: threads_beside_others

@@ -13,7 +13,7 @@ TOTALS = ["project", "item", "value"]  # the columns of the two tables
 YEARLY = ["project", "year", "item", "value", "present_value"]
 COST = "costs"
 RATIO = "benefit_cost_ratio"
-RESOLVED = "resolved"  # 1 if the size of the benefits is at least their error from convergence
+RESOLVED = "resolved"  # 1 if the sign of the NPV is known: its size is at least the error from convergence
 
 
 def by_year(settings: Appraisal, project: Project, accounts: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
@@ -81,5 +81,5 @@ def _project_totals(present_values: pd.DataFrame) -> dict[str, float]:
     totals["net_present_value"] = benefits - costs
     totals[RATIO] = benefits / costs if costs > 0 else np.nan
     totals[ERROR.name] = error
-    totals[RESOLVED] = float(abs(benefits) >= error)
+    totals[RESOLVED] = float(abs(benefits - costs) >= error)
     return totals

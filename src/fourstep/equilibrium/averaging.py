@@ -8,6 +8,7 @@ from fourstep.machine import on_threads
 
 _SAMPLED_ORIGINS = 200
 _FIRST_STEP = 0.7  # demand overshoots, so the first step falls short
+_RESUMED_STEP = 0.85  # it overshoots less when only a scenario's own change is new
 
 
 def size_of_matrix(matrix: Matrix) -> int:
@@ -18,14 +19,14 @@ def size_of_matrix(matrix: Matrix) -> int:
 class SuccessiveAverages:
     """Averages the trip tables between iterations, with step lengths by the method of Barzilai and Borwein."""
 
-    def __init__(self, threads: int = 1) -> None:
+    def __init__(self, threads: int = 1, is_resumed: bool = False) -> None:
         self.threads = threads
-        self.step = _FIRST_STEP
+        self.step = _RESUMED_STEP if is_resumed else _FIRST_STEP
         self._residual = np.zeros(0)
 
     def move(self, trips: Trips | None, wanted: Trips) -> Trips:
         """Return trips + step * (wanted - trips), or `wanted` itself if no trips are assigned yet."""
-        if trips is None:
+        if trips is None or not trips.has_tables_of(wanted):
             return wanted
         pairs = [
             (trips.vehicles[period][mode], table)

@@ -7,6 +7,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, Matrix, bands_over
 from fourstep.context import Context
 from fourstep.equilibrium.averaging import size_of_matrix
+from fourstep.equilibrium.settling import BenefitError, ParentEnd, Settling, gap_error, vehicles_cost
 from fourstep.equilibrium.state import Response, State, Vehicles
 from fourstep.machine import on_threads
 from fourstep.notes import Note, Severity
@@ -20,13 +21,20 @@ COLD_GAP = 0.3  # the demand gap that is assumed at the start of the base's loop
 
 
 class Iteration(NamedTuple):
-    """One row of a loop's history. `error` is the uncertainty in travel cost that its gaps leave, in dollars a day."""
+    """One row of a loop's history. `cost` is that of all vehicles' travel, in dollars a day.
+
+    In the base, `error` is the uncertainty in that cost. In a scenario it is the error in the benefit, of which
+    `benefit` is a rough figure, and the share `error_share` of the benefit is to be added to it.
+    """
 
     iteration: int
     demand_gap: float
     road_gap: float
     converged: bool
+    cost: float
+    benefit: float
     error: float
+    error_share: float
 
 
 def demand_gap(trips: Vehicles, wanted: Vehicles, threads: int = 1) -> float:
@@ -52,15 +60,20 @@ class Convergence:
     """The stopping rule of the feedback loop, which also records its `history`.
 
     Call it with a state and demand's response to that state's skims. It returns True when the loop should stop.
-    `road_gap` is the gap that every period's assignment must reach. `first_gap` is the demand gap that is expected at
-    the start, which sets the first iteration's slack.
+    `first_gap` is the demand gap that is expected at the start, which sets the first iteration's slack. A scenario has
+    a `parent`, and goes on past the gaps of the settings until its benefit has settled.
     """
 
     def __init__(
-        self, settings: FeedbackSettings, road_gap: float, context: Context, first_gap: float = 0, threads: int = 1
+        self,
+        settings: FeedbackSettings,
+        context: Context,
+        first_gap: float = 0,
+        threads: int = 1,
+        parent: ParentEnd | None = None,
     ) -> None:
         self.settings = settings
-        self.road_gap = road_gap
+        self._settling = Settling(parent) if parent else None
         self.history: list[Iteration] = []
         self._context = context
         self._threads = threads
@@ -77,18 +90,31 @@ class Convergence:
         """How far the next response may miss the targets of calibration, if that is above their tolerance."""
         return _TARGET_SLACK * self._rough_gap
 
+    @property
+    def road_allowance(self) -> float | None:
+        """The money by which each period's next assignment may be off, if that is a pivot."""
+        return self._settling.allowance if self._settling else None
+
     def __call__(self, state: State, wanted: Response) -> bool:
-        if state.trips is None:
+        if state.trips is None or not state.trips.has_tables_of(wanted.trips):
             self._expect(self._rough_gap)
             return False
+        assignments = state.assignments
         gap = max(demand_gap(state.trips.vehicles, wanted.trips.vehicles, self._threads), wanted.crowding_gap)
-        road_gap = max(assignment.result.gaps[-1] for assignment in state.assignments.values())
-        error = sum(assignment.cost_error(gap) for assignment in state.assignments.values())
-        converged = gap <= self.settings.gap and road_gap <= self.road_gap
-        self.history.append(Iteration(len(self.history) + 1, gap, road_gap, converged, error))
+        road_gap = max(assignment.result.gaps[-1] for assignment in assignments.values())
+        converged = gap <= self.settings.gap and all(assignment.result.converged for assignment in assignments.values())
+        if self._settling:
+            benefit, error, error_share, has_settled = self._settling(state, wanted, gap)
+        else:
+            benefit, error, error_share, has_settled = BenefitError(0, gap_error(assignments, gap), 0, is_settled=True)
+        cost = vehicles_cost(assignments)
+        self.history.append(
+            Iteration(len(self.history) + 1, gap, road_gap, converged, cost, benefit, error, error_share)
+        )
         self._progress(len(self.history), gap)
         # After an iteration with no slack, the roads and the constants have done all that they can.
-        is_settled = gap <= self.settings.gap and (not self._rough_gap or (converged and wanted.meets_targets))
+        is_exact = converged and wanted.meets_targets and not any(each.is_rough for each in assignments.values())
+        is_settled = has_settled and gap <= self.settings.gap and (not self._rough_gap or is_exact)
         if not is_settled and len(self.history) < self.settings.max_iterations:
             self._expect(gap)
             return False

@@ -25,6 +25,10 @@ class Trips:
     vehicles: Vehicles
     riders: "Riders" = field(default_factory=dict)
 
+    def has_tables_of(self, other: "Trips") -> bool:
+        """Say whether both have the same tables of vehicles. A scenario with a new mode has more than its parent."""
+        return all(tables.keys() == other.vehicles[period].keys() for period, tables in self.vehicles.items())
+
 
 @dataclass(frozen=True)
 class Skims:
@@ -40,7 +44,7 @@ class Skims:
 class State:
     """Some trips, their loading on the roads, and the skims that result.
 
-    A state to start from has no `trips` of its own, and so no `assignments`.
+    The base's first state has no `trips` of its own, and so no `assignments`.
     """
 
     traffic: Traffic

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fourstep.equilibrium.state import Skims, State, Trips, Vehicles
+from fourstep.machine import on_threads
 from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
 from fourstep.supply.road.skims.periods import impedance
@@ -43,14 +44,21 @@ class Supply:
         """Return a state to start from. With no traffic, the links have their stated times."""
         return State(traffic or {}, self.skim(traffic or {}, riders or {}))
 
-    def assign(self, trips: Trips, resume: State, gap: float = 0) -> State:
+    def resume(self, trips: Trips, traffic: Traffic) -> State:
+        """Return a scenario's first state: its parent's `trips`, on routes that go on from the parent's `traffic`."""
+        assignments = self.assign_roads(trips.vehicles, dict(traffic))
+        traffic = traffic_of(assignments)
+        return State(traffic, self.skim(traffic, trips.riders), trips, assignments)
+
+    def assign(self, trips: Trips, resume: State, gap: float = 0, allowance: float | None = None) -> State:
         """Assign the trips, starting from the flows of `resume`, and return the new state with its skims.
 
-        That uses `resume` up. A `gap` above the assignment's own setting lets it stop sooner.
+        That uses `resume` up. A `gap` above the assignment's own setting lets it stop sooner. See
+        `Accuracy` for the `allowance`.
         """
         earlier, skims = resume.hand_over()
         flows_before = {period: traffic.flows for period, traffic in earlier.items()}
-        assignments = self.assign_roads(trips.vehicles, earlier, gap)
+        assignments = self.assign_roads(trips.vehicles, earlier, gap, allowance)
         traffic = traffic_of(assignments)
         has_same_flows = traffic.keys() == flows_before.keys() and all(
             np.array_equal(traffic[period].flows, flows) for period, flows in flows_before.items()
@@ -61,26 +69,33 @@ class Supply:
         return State(traffic, skims, trips, assignments)
 
     def assign_roads(
-        self, vehicles: Vehicles, resume: dict[str, PeriodTraffic], gap: float = 0
+        self, vehicles: Vehicles, resume: dict[str, PeriodTraffic], gap: float = 0, allowance: float | None = None
     ) -> dict[str, "RoadAssignment"]:
         """Assign each period's vehicles to the roads, starting from the traffic that it takes out of `resume`."""
-        assignments = {}
-        for period in self.roads.hours:
-            network = self.roads.in_period(period)
+        networks = {period: self.roads.in_period(period) for period in self.roads.hours}
+
+        def assign(period: str) -> "RoadAssignment":
+            network = networks[period]
             tables = as_stored(vehicles[period], Rounding.VEHICLES) if self.is_stored else vehicles[period]
             trips = network.by_class(tables).summed(len(network.zones), network.threads)
-            assignments[period] = self.roads.assign(period, trips, resume.pop(period, None), gap)
-        return assignments
+            return self.roads.assign(period, trips, resume.pop(period, None), gap, allowance)
+
+        # The other methods share out each loading among the threads.
+        threads = self.roads.context.threads if all(network.suits_bushes for network in networks.values()) else 1
+        return dict(zip(networks, on_threads(assign, list(networks), threads), strict=True))
 
     def skim(self, traffic: Traffic, riders: "Riders") -> Skims:
         """Return the skims at some traffic, with some riders on board."""
         of_roads = self.road_skimmer.at(traffic) if self.road_skimmer else {}
         transit = self.transit_skimmer.at(traffic, riders, of_roads) if self.transit_skimmer else None
         of_households = of_roads | (transit.by_purpose if transit else {})
-        flows = {period: PeriodTraffic(loaded.flows) for period, loaded in traffic.items()}  # with no trips to keep
+        flows = {period: loaded._replace(trips=None) for period, loaded in traffic.items()}  # with no trips to keep
         return Skims(of_households, partial(impedance, self.roads, flows), transit, riders)
 
 
 def traffic_of(assignments: Mapping[str, "RoadAssignment"]) -> Traffic:
-    """Return each period's flows, with the trips that they carry."""
-    return {period: PeriodTraffic(assignment.flows, assignment.trips) for period, assignment in assignments.items()}
+    """Return each period's flows, with the trips that they carry and the routes that were kept."""
+    return {
+        period: PeriodTraffic.keeping(assignment.flows, assignment.trips, assignment.kept)
+        for period, assignment in assignments.items()
+    }

@@ -48,6 +48,11 @@ class Conditions:
         return bool(self.feedback) and (self.parent is None or self.feedback != self.parent.feedback)
 
     @property
+    def loop_owner(self) -> "Conditions":
+        """The conditions whose demand the fed-back traffic came from: these, or those of a parent."""
+        return self if self.has_own_loop or self.parent is None else self.parent.loop_owner
+
+    @property
     def feeds_back_households(self) -> bool:
         """Whether it has its own loop, in which households choose by that loop's skims and not by stored ones."""
         return self.has_own_loop and self.congested is not None

@@ -69,12 +69,12 @@ class MeasureBenefits(Step):
             vehicles = vehicle_gains(self.roads[0].load(work), self.roads[1].load(work), self.classes)
         benefits = benefits.with_vehicles(vehicles)
         # If the two feedback loops have ended at the very same traffic, there is no error from convergence.
-        error = self._convergence_error(work) if benefits.changes_any_trip else 0.0
+        error = self._convergence_error(work, benefits.total) if benefits.changes_any_trip else 0.0
         if abs(benefits.total) < error:
             work.context.warn(
                 f"its benefit is UNRESOLVED: convergence leaves an error of {error:,.0f} "
                 f"{work.units.worded('dollars')} a day, and it is {benefits.total:,.0f}. "
-                "Lower roads.gap and roads.feedback.gap."
+                "So its sign is not known."
             )
         if self.edited:
             work.context.warn(
@@ -84,12 +84,13 @@ class MeasureBenefits(Step):
         others = self._operating_cost(work) | {ERROR.name: error}
         return benefits, account(benefits.by_purpose, rise, vehicles, self.outside_costs, others)
 
-    def _convergence_error(self, work: Work) -> float:
-        """Return the sum of both sides' errors from convergence, in dollars, or 0 if they share a feedback loop."""
-        before, after = (totals.feedback for totals in self.totals)
-        if before is None or after is None or before == after:
-            return 0.0
-        return float(sum(work.frame(history)["error"].iloc[-1] for history in (before, after)))
+    def _convergence_error(self, work: Work, benefit: float) -> float:
+        """Return the error from convergence, in dollars: that of each feedback loop which only one side has."""
+        before, after = (totals.loops for totals in self.totals)
+        ends = [work.frame(loop).iloc[-1] for loop in (*before, *after) if (loop in before) != (loop in after)]
+        # A lone loop's own benefit is the one that has been measured.
+        sizes = [abs(benefit)] if len(ends) == 1 else [abs(end["benefit"]) for end in ends]
+        return float(sum(end["error"] + end["error_share"] * size for end, size in zip(ends, sizes, strict=True)))
 
     def _operating_cost(self, work: Work) -> dict[str, float]:
         """Return the rise in transit's operating cost as an item, if it has one."""

@@ -75,13 +75,13 @@ class RoadSideInputs(Record):
 class TotalInputs(Record):
     """One side's totals: those of its forecast, of any pivoted purposes, and of transit if that has a cost.
 
-    `feedback` is the table of iterations of the feedback loop that gave this side its congestion.
+    `loops` has the histories of the feedback loops that led to this side's congestion, each resumed from the last.
     """
 
     modelled: Result
     pivoted: Result | None
     transit: Result | None
-    feedback: Result | None
+    loops: list[Result]
 
     def by_mode(self, work: Work) -> pd.DataFrame:
         """Return the totals by mode, with the pivoted ones in place of the modelled where there is a pivot."""
@@ -114,5 +114,10 @@ def total_inputs(plan: StudyPlan, conditions: Conditions) -> TotalInputs:
         modelled=plan_forecast(plan, conditions)["totals"],
         pivoted=pivot["pivot_totals"] if pivot else None,
         transit=riders["transit_totals"] if riders and riders.operating_cost else None,
-        feedback=conditions.feedback.get("feedback"),
+        loops=_loops(conditions),
     )
+
+
+def _loops(conditions: Conditions) -> list[Result]:
+    earlier = _loops(conditions.parent) if conditions.parent else []
+    return [*earlier, conditions.feedback["feedback"]] if conditions.has_own_loop else earlier

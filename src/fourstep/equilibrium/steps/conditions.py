@@ -20,7 +20,7 @@ from fourstep.expressions import names_in
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.supply.road.assignment.settings import FeedbackSettings
-from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs, looped_traffic
+from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs, from_loop, looped_traffic
 from fourstep.supply.steps.path_skim_inputs import BaselineInputs
 from fourstep.supply.steps.path_skims import SkimTraffic, plan_path_skims
 from fourstep.supply.steps.road_service import path_skim_inputs, plain_skims, road_inputs, skim_files
@@ -193,18 +193,14 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
     parent_has_loop = parent.scenario.has_feedback or parent.base is None
     if parent_has_loop and loop.equals(_loop(plan, replace(conditions, scenario=parent.scenario))):
         return None
-    lender = parent if parent_has_loop else conditions.base or parent  # the one whose demand that traffic came from
-    traffic = looped_traffic(lender)
+    lender = parent.loop_owner
     forecast = plan_forecast(plan, lender)
     others = plan_non_household_trips(plan, lender)
     start = ParentInputs(
-        assigned=traffic.vehicles,
+        assigned=from_loop(lender, "vehicles"),
         wanted={period: plan_vehicles(plan, lender)[period] for period in loop.roads.hours},
         accessibility=forecast.accessibility,
         balancing=[forecast["balancing"], *([others["auxiliary_balancing"]] if others else [])],
-        has_other_roads=not loop.roads.equals(
-            road_inputs(plan, lender.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
-        ),
+        history=lender.feedback["feedback"],
     )
-    earlier = traffic.as_start_for(conditions.scenario, made_for=lender.scenario)
-    return _add_loop(plan, conditions, FeedBack(loop, earlier, start, scenario=conditions.scenario.name))
+    return _add_loop(plan, conditions, FeedBack(loop, looped_traffic(lender), start, scenario=conditions.scenario.name))

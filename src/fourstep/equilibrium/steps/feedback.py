@@ -17,11 +17,11 @@ from fourstep.equilibrium.steps.parent import ParentInputs
 from fourstep.machine import on_threads
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.estimates import ConstantInputs
-from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs
+from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs, write_state
 
 
 class FeedBack(Step):
-    """Solve a feedback `loop` from any `earlier` traffic, and write its link flows, vehicle trips and history.
+    """Solve a feedback `loop` from any `earlier` traffic, and write its flows, routes, trips and history.
 
     A scenario's step has a `parent`, and the base's has none. `constants`, if given, replace the households' calibrated
     constants.
@@ -40,8 +40,8 @@ class FeedBack(Step):
 
     def outputs(self) -> dict[str, str]:
         periods = self.loop.roads.hours
-        files = {f"looped_links_{period}": f"feedback/links/{period}" for period in periods}
-        files |= {f"looped_vehicles_{period}": f"feedback/vehicles/{period}" for period in periods}
+        kinds = ("links", "routes", "vehicles")
+        files = {f"looped_{kind}_{period}": f"feedback/{kind}/{period}" for kind in kinds for period in periods}
         files["looped_balancing"] = "feedback/balancing"
         if self.loop.is_crowded:
             files["looped_crowds"] = "feedback/crowds"
@@ -69,8 +69,6 @@ class FeedBack(Step):
 
     def write(self, work: Work, solution: Solution) -> WholeResponse:
         """Write the loop's last state and its history, and return its last response."""
-        from fourstep.supply.road.assignment import tables
-
         state = solution.state
         supply = solution.supply
         assert state.trips is not None and solution.demand.latest is not None
@@ -79,7 +77,7 @@ class FeedBack(Step):
         vehicles = state.trips.vehicles
         riders_on_board = state.trips.riders
         for period, assignment in state.assignments.items():
-            work.write(f"looped_links_{period}", tables.resumable_links(assignment), units=tables.UNITS)
+            write_state(work, f"looped_links_{period}", f"looped_routes_{period}", assignment)
 
         def write_vehicles(period: str) -> None:
             work.write_matrices(f"looped_vehicles_{period}", ids, vehicles[period], VEHICLES, Rounding.VEHICLES)
@@ -92,7 +90,11 @@ class FeedBack(Step):
             work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))
         of_trucks = response.others.balances if response.others else {}
         write_balances(work, "looped_balancing", response.households.forecast.balances | of_trucks)
-        work.write("feedback", pd.DataFrame(solution.history), units={"error": "dollars a day"})
+        work.write(
+            "feedback",
+            pd.DataFrame(solution.history),
+            units=dict.fromkeys(["cost", "benefit", "error"], "dollars a day"),
+        )
         return response
 
 

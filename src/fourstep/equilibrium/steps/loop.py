@@ -10,10 +10,11 @@ from fourstep.engine import Cost, Record, Result, StudySize, Work
 from fourstep.equilibrium.convergence import COLD_GAP, Convergence
 from fourstep.equilibrium.crowding import Ridership
 from fourstep.equilibrium.demand import Demand
+from fourstep.equilibrium.settling import ParentEnd
 from fourstep.equilibrium.solve import Solution, solve
-from fourstep.equilibrium.state import State
+from fourstep.equilibrium.state import State, Trips
 from fourstep.equilibrium.steps.parent import ParentInputs
-from fourstep.equilibrium.supply import Supply, traffic_of
+from fourstep.equilibrium.supply import Supply
 from fourstep.supply.road.assignment.settings import FeedbackSettings
 from fourstep.supply.road.roads import Traffic
 from fourstep.supply.road.steps.roads import RoadInputs
@@ -105,18 +106,15 @@ class LoopInputs(Record):
         zones = len(supply.roads.network.ids)
         anchor = parent.anchor(work, zones)
         demand = demand.resumed(anchor, parent.balance_starts(work))
-        carries_trips = all(period in traffic and traffic[period].trips is not None for period in self.roads.hours)
-        if parent.has_other_roads and carries_trips:
-            # The parent's routes would overstate what new roads do, and demand would then have to come back.
-            traffic = traffic_of(supply.assign_roads(anchor.vehicles, dict(traffic)))
         riders = None
         if self.transit and self.transit.traffic and supply.transit_skimmer:
             riders = self.transit.traffic.riders(work, supply.transit_skimmer.day)
-        start = supply.start(traffic, riders)
-        del traffic  # so that the loop can free its trips
-        return self._solve(demand, supply, start, first_gap=0)
+        start = supply.resume(Trips(anchor.vehicles, riders or {}), traffic)
+        return self._solve(demand, supply, start, first_gap=0, parent=parent.end(work))
 
-    def _solve(self, demand: Demand, supply: Supply, start: State, first_gap: float) -> Solution:
-        until = Convergence(self.settings, self.roads.settings.gap, supply.roads.context, first_gap, supply.threads)
+    def _solve(
+        self, demand: Demand, supply: Supply, start: State, first_gap: float, parent: ParentEnd | None = None
+    ) -> Solution:
+        until = Convergence(self.settings, supply.roads.context, first_gap, supply.threads, parent)
         state = solve(demand, supply, start, until)
         return Solution(demand, supply, state, until.history)

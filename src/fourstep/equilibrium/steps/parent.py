@@ -8,6 +8,7 @@ from fourstep.demand.destination.steps.accessibility import stored_access
 from fourstep.demand.forecast.steps.balancing import stored_starts
 from fourstep.engine import Record, Result, Work
 from fourstep.equilibrium.anchor import Anchor
+from fourstep.equilibrium.settling import ParentEnd
 from fourstep.machine import on_threads
 
 
@@ -18,14 +19,19 @@ class ParentInputs(Record):
     - `wanted`: by period, the vehicles that its forecast gave at the resulting skims.
     - `accessibility`: its households', at those skims.
     - `balancing`: where that of its households, and of any trucks, ended.
-    - `has_other_roads`: whether its roads differ from the scenario's.
+    - `history`: its loop's iterations.
     """
 
     assigned: Mapping[str, Result]
     wanted: Mapping[str, Result]
     accessibility: Result
     balancing: list[Result]
-    has_other_roads: bool
+    history: Result
+
+    def end(self, work: Work) -> ParentEnd:
+        """Return the gap and the cost at which its loop ended."""
+        last = work.frame(self.history).iloc[-1]
+        return ParentEnd(float(last["demand_gap"]), float(last["cost"]))
 
     def anchor(self, work: Work, zones: int) -> Anchor:
         """Return the anchor."""

@@ -61,6 +61,11 @@ def _conical(x: FloatArray, alpha: FloatArray) -> tuple[FloatArray, FloatArray]:
     return 2 + root - spare - beta, x * alpha * (1 - spare / root)
 
 
+def total_cost(costs: FloatArray, flows: FloatArray, weights: FloatArray) -> float:
+    """Return the cost of some flows, with a weight on each class. A link that is barred to a class costs it nothing."""
+    return float(weights @ np.vecdot(np.where(np.isinf(costs), 0, costs), flows))
+
+
 @dataclass(frozen=True)
 class LinkCosts:
     """The generalised cost of each link to each class, in minutes. Costs and flows are (classes, links)."""
@@ -86,7 +91,7 @@ class LinkCosts:
 
     def total(self, costs: FloatArray, flows: FloatArray) -> float:
         """Return the total cost of some flows, with each class weighted by its passenger-car equivalent."""
-        return float(self.pce @ np.vecdot(np.where(np.isinf(costs), 0, costs), flows))
+        return total_cost(costs, flows, self.pce)
 
     def slope_along(self, flows: FloatArray, direction: FloatArray) -> Callable[[float], float]:
         """Return the objective's slope, as a function of the step from `flows` in a direction."""

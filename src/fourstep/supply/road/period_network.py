@@ -1,6 +1,8 @@
 """One period's road network with its classes of vehicle: their costs, their paths and their skims."""
 
+import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property, reduce
 from hashlib import sha256
 from typing import Any
@@ -8,19 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, BoolArray, FloatArray, Matrix, bands_over, spilled
+from fourstep.arrays import Array, BoolArray, FloatArray, IntArray, Matrix, bands_over, spilled
 from fourstep.errors import InputError, located
 from fourstep.machine import on_threads
-from fourstep.supply.road.assignment.settings import AssignmentSettings, VehicleClass
+from fourstep.supply.road.assignment.settings import DEFAULT_GAP, AssignmentSettings, VehicleClass
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of, positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
-from fourstep.supply.road.skims.used_paths import blend_paths
+from fourstep.supply.road.paths.perceived import Perception
+from fourstep.supply.road.paths.shortest import ALL_ZONES, Router, ShortestPaths
 
 _ROUTERS_KEPT = 2
+MOST_FOR_BUSHES = 2e7  # zones x links x classes
+_VARIANCE = 0.002  # of the perceived cost of a minute's drive, in square minutes
 
 
 class ClassTrips(Sequence[FloatArray]):
@@ -98,6 +102,14 @@ class PeriodNetwork:
                 raise InputError(f'"{condition}" holds for no link')
             return is_selected
 
+    def without_selections(self) -> "PeriodNetwork":
+        """Return the same network with no links selected."""
+        if not len(self.selections):
+            return self
+        other = copy(self)
+        other.selections = self.selections[:0]
+        return other
+
     def _fixed_cost(self, label: str, vehicle: VehicleClass) -> FloatArray:
         with located(f"classes.{label}"):
             if vehicle.value_of_time is None and vehicle.running_cost:
@@ -122,6 +134,33 @@ class PeriodNetwork:
             del self._routers[old_key]
         return router
 
+    @property
+    def suits_bushes(self) -> bool:
+        """Whether drivers take the shortest routes, and the network is small enough to keep every origin's."""
+        size = len(self.zones) * len(self.network) * len(self.classes)
+        return self.settings.route_choice.method == "shortest" and size <= MOST_FOR_BUSHES
+
+    @property
+    def is_pivoted(self) -> bool:
+        """Whether drivers take the shortest routes, on a network so large that a scenario pivots on its parent."""
+        return self.settings.route_choice.method == "shortest" and not self.suits_bushes
+
+    @property
+    def fineness(self) -> float:
+        """The scale of a pivot's errors: 1 at the default gap, and less at a tighter one."""
+        return math.sqrt(min(self.settings.gap / DEFAULT_GAP, 1))
+
+    @cached_property
+    def perception(self) -> Perception:
+        """The errors that make a large network's loading smooth. They cost drivers about the gap that is asked for."""
+        variance = _VARIANCE * self.fineness**2
+        return Perception.of(self.router, self.links.keys, self.links.delay(1).free_time, variance)
+
+    @property
+    def money_a_minute(self) -> FloatArray:
+        """Each class's value of time, or 0 if it has none."""
+        return np.array([(vehicle.value_of_time or 0) / 60 for vehicle in self.classes.values()])
+
     def costs(self, hours: float) -> LinkCosts:
         """Return each class's link cost functions, with capacities of `hours` times the hourly ones."""
         classes = list(self.classes.values())
@@ -143,8 +182,12 @@ class PeriodNetwork:
             grouped.append([tables[label] for label in labels if label in tables])
         return ClassTrips(grouped)
 
-    def flows_in(self, links: pd.DataFrame) -> tuple[FloatArray | None, bool]:
-        """Return an earlier result's flows on this network, and whether they are complete.
+    def rows_in(self, links: pd.DataFrame) -> IntArray:
+        """Return the row of each link and turn in an earlier result's table, or -1."""
+        return positions_among(self.links.keys, keys_of(links))
+
+    def flows_in(self, links: pd.DataFrame, rows: IntArray | None = None) -> tuple[FloatArray | None, bool]:
+        """Return an earlier result's flows on this network, and whether they are complete. See `rows_in`.
 
         The flows are (classes, links), or None if the result lacks a class. They are complete if the result has every
         turn of this network, and had no traffic on a link that this network lacks.
@@ -152,48 +195,27 @@ class PeriodNetwork:
         columns = [f"volume_{label}" for label in self.classes]
         if not set(columns) <= set(links):
             return None, False
-        rows = positions_among(self.links.keys, keys_of(links))
+        rows = self.rows_in(links) if rows is None else rows
         is_matched = rows >= 0
         earlier_flows = np.array([links[column].to_numpy() for column in columns])
         has_every_turn = bool(is_matched[len(self.links.row) :].all())
         loses_traffic = np.delete(earlier_flows, rows[is_matched], axis=1).any()
         return np.where(is_matched, earlier_flows[:, rows], 0), has_every_turn and not loses_traffic
 
-    def used_paths(
-        self, costs: LinkCosts, flows: FloatArray, class_index: int, trips: FloatArray
-    ) -> list[tuple[float, FloatArray]]:
-        """Return sets of shortest paths whose weighted mix stands for one class's routes at equilibrium.
-
-        Each set is given as its weight, and the link costs at which its paths are the cheapest. See `blend_paths`.
-        """
-        cost = costs.at(flows)[class_index]
-        if self.settings.route_choice.method != "shortest":
-            return [(1.0, cost)]
-        on_links = self.attributes(costs, flows, class_index)
-        demand = LoadableTrips(self.router, trips)
-        return blend_paths(
-            load=lambda link_cost: ShortestPaths(self.router, link_cost).load(demand),
-            cost=cost,
-            flows=flows[class_index],
-            attributes=[on_links["toll"], on_links["length"]],
-            tolerance=min(max(2 * self.settings.gap, 1e-4), 0.005),
-        )
-
-    def sums(
-        self, paths: Sequence[tuple[float, FloatArray]], attributes: Sequence[FloatArray], tolls: Sequence[bool]
-    ) -> list[FloatArray]:
-        """Return a skim (zones, zones) of each link attribute, as a weighted mean over several sets of paths.
-
-        `paths` has each set's weight, and the link costs at which its paths are the cheapest. `tolls` says which
-        attributes are tolls: a trip within a zone pays none.
-        """
+    def intrazonal_rule(self, tolls: Sequence[bool]) -> IntrazonalRule:
+        """Return the rule for some skims within zones. `tolls` says which are tolls: a trip within a zone pays none."""
         intrazonal = self.links.settings.intrazonal
         factors = [0.0 if is_toll else intrazonal.factor for is_toll in tolls]
-        rule = IntrazonalRule(neighbours=intrazonal.neighbours, zones=self.internal_zones, factors=factors)
-        means: list[FloatArray] = []
-        for weight, cost in paths:
-            means = ShortestPaths(self.router, cost).skim(ALL_ZONES, attributes, rule, weight=weight, add_to=means)
-        return [mean.astype(np.float32, copy=False) for mean in means]
+        return IntrazonalRule(neighbours=intrazonal.neighbours, zones=self.internal_zones, factors=factors)
+
+    def cheapest_paths(self, cost: FloatArray) -> ShortestPaths:
+        """Return the paths between zones that are the cheapest at some link costs."""
+        return ShortestPaths(self.router, cost)
+
+    def sums(self, paths: ShortestPaths, attributes: Sequence[FloatArray], tolls: Sequence[bool]) -> list[FloatArray]:
+        """Return a skim (zones, zones) of each link attribute along some paths. `tolls` says which are tolls."""
+        skims = paths.skim(ALL_ZONES, attributes, self.intrazonal_rule(tolls))
+        return [skim.astype(np.float32, copy=False) for skim in skims]
 
     def as_stated(self, class_index: int | None = None) -> dict[str, FloatArray]:
         """Return the links' time, length and toll as the network states them, before any traffic is assigned."""

@@ -1,6 +1,6 @@
 """A scenario's roads with their classes of vehicle, period by period, and the traffic on them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,6 +19,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.links import Links
 
 if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.kept_routes import KeptRoutes
     from fourstep.supply.road.assignment.methods import RoadAssignment
     from fourstep.supply.road.period_network import PeriodNetwork
 
@@ -26,10 +27,19 @@ ROADS_PLACE = f"{CONFIG_FILE}, roads"
 
 
 class PeriodTraffic(NamedTuple):
-    """One period's vehicles on the links, as (classes, links), with each class's trips if these flows carry them."""
+    """One period's vehicles on the links, as (classes, links), with each class's trips if these flows carry them.
+
+    `kept` gives the routes that the assignment kept. It is a function, as stored ones are read only if they are wanted.
+    """
 
     flows: FloatArray
     trips: Sequence[FloatArray] | None = None
+    kept: "Callable[[], KeptRoutes | None]" = lambda: None
+
+    @classmethod
+    def keeping(cls, flows: FloatArray, trips: Sequence[FloatArray], kept: "KeptRoutes | None") -> "PeriodTraffic":
+        """Return the traffic of an assignment whose routes are at hand."""
+        return cls(flows, trips, lambda: kept)
 
 
 Traffic = Mapping[str, PeriodTraffic]  # by period. One that is absent has the links' stated times.
@@ -105,20 +115,26 @@ class Roads:
             raise InputError(f"{ROADS_PLACE}: some links have a toll, so `classes` need a `value_of_time`")
 
     def assign(
-        self, period: str, trips: Sequence[FloatArray], resume: PeriodTraffic | None = None, gap: float = 0
+        self,
+        period: str,
+        trips: Sequence[FloatArray],
+        resume: PeriodTraffic | None = None,
+        gap: float = 0,
+        allowance: float | None = None,
     ) -> "RoadAssignment":
         """Assign each class's trips to equilibrium, starting from any earlier traffic in `resume`.
 
-        It stops at the relative `gap` or at that of the settings, whichever is larger.
+        It may stop at a relative `gap` that is looser than usual. See `Accuracy` for the `allowance`.
         """
-        from fourstep.supply.road.assignment.methods import WarmStart, assign
+        from fourstep.supply.road.assignment.methods import Accuracy, WarmStart, assign
 
         self.require_value_of_time(period)
-        start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips)
+        start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips, resume.kept())
         progress = Ticker(f"assign {self.context.scenario}, {period}")
         network = self.in_period(period)
+        accuracy = Accuracy(is_compared=True, slack=gap, allowance=allowance)
         with located(ROADS_PLACE):
-            return assign(network, trips, self.hours[period], start, progress, gap)
+            return assign(network, trips, self.hours[period], start, progress, accuracy)
 
     def empty_traffic(self) -> Traffic:
         """Return no vehicles on any link, so that every period runs at free flow."""

@@ -22,6 +22,7 @@ from fourstep.sources.trip_files import TripFormat
 from fourstep.supply.road.assignment import methods, tables
 from fourstep.supply.road.assignment.measures import OF_ROADS
 from fourstep.supply.road.assignment.methods import RoadAssignment, WarmStart
+from fourstep.supply.road.assignment.select_link import with_selections
 from fourstep.supply.road.assignment.settings import ALL, AssignmentSettings, VehicleClass
 from fourstep.supply.road.count_sites import CountSites
 from fourstep.supply.road.network.links import Links
@@ -108,6 +109,7 @@ def assign(
     demand_hash = _demand_hash(period_network, given_trips)
     warm_start = None if start is None else _warm_start(start, period_network, demand, demand_hash)
     assignment = methods.assign(period_network, demand, settings.capacity, warm_start, progress=Ticker("assign", 1))
+    assignment = with_selections(assignment)
 
     results = _result_tables(assignment, settings, notes)
     about = about_command("assign", settings, given_trips, notes) | {

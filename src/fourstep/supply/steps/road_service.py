@@ -14,7 +14,7 @@ from fourstep.steps.factors import factors_in
 from fourstep.steps.planning import Conditions, StudyPlan, for_estimation
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
-from fourstep.supply.road.assignment.settings import AssignmentSettings
+from fourstep.supply.road.assignment.settings import ONLY_FOR_TABLES, AssignmentSettings
 from fourstep.supply.road.skims.path_rules import Routing
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.roads import RoadInputs
@@ -95,7 +95,7 @@ def road_inputs(
         label: vehicle.model_copy(update={"vehicles": scenario.with_new_modes_like(vehicle.vehicles)})
         for label, vehicle in roads.classes.items()
     }
-    stated = {key: getattr(roads, key) for key in AssignmentSettings.model_fields}
+    stated = {key: getattr(roads, key) for key in AssignmentSettings.model_fields if key not in ONLY_FOR_TABLES}
     hours = {label: period.capacity for label, period in roads.periods.items()}
     return RoadInputs(network, AssignmentSettings(**stated | {"classes": classes}), hours, users, factors_in(plan, fit))
 

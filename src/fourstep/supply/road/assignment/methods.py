@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
+from fourstep.supply.road.assignment.bushes.bushes import Bushes
+from fourstep.supply.road.assignment.diversion import PivotPoint, divert
+from fourstep.supply.road.assignment.kept_routes import KeptRoutes
 from fourstep.supply.road.assignment.user_equilibrium import (
     Equilibrium,
     GroupLoading,
@@ -17,29 +20,53 @@ from fourstep.supply.road.assignment.user_equilibrium import (
     sum_groups,
     user_equilibrium,
 )
-from fourstep.supply.road.delay_function import LinkCosts
+from fourstep.supply.road.delay_function import LinkCosts, total_cost
+from fourstep.supply.road.paths.perceived import PerceivedLoading
 from fourstep.supply.road.paths.shortest import AllOrNothing
 from fourstep.supply.road.period_network import PeriodNetwork
 
+TIGHT_GAP = 1e-7  # at which two equilibria by bushes differ by about a dollar a day in ten million
+_MARGIN = 0.8  # of the gap. A scenario that pivots on such flows then stays within the gap itself
+_SETTLED_SHARE = 0.05  # of a pivot's change in the total cost, to which that is found at the default gap
+_SETTLED_FLOOR = 3e-6  # of the total cost itself
+_MOST_PIVOT_ITERATIONS = 60  # at the default gap
+
 
 class WarmStart(NamedTuple):
-    """An earlier assignment on the same links, from which another can start.
+    """An earlier assignment, from which another can start.
 
     `flows` is (classes, links). `trips` has each class's trip table, if the trips that made the flows are known.
     `resolution` is the precision, in vehicles, to which those trips or the new ones were rounded in storage. It is 0 if
-    neither was rounded.
+    neither was rounded. `kept` has the routes that it kept.
     """
 
     flows: FloatArray
     trips: Sequence[FloatArray] | None = None
     resolution: float = 0.0
+    kept: KeptRoutes | None = None
+
+
+class Accuracy(NamedTuple):
+    """How closely an assignment is solved, beyond the gap of its settings.
+
+    - `is_compared`: its results will be subtracted from another's, so it goes as far as its method makes cheap.
+    - `slack`: a looser gap that will do for now.
+    - `allowance`: the money by which a pivot's total cost may be off. By default it is a share of its change.
+    """
+
+    is_compared: bool = False
+    slack: float = 0.0
+    allowance: float | None = None
 
 
 @dataclass(frozen=True)
 class RoadAssignment:
     """One period's traffic at equilibrium, with the network, the costs and each class's trips that led to it.
 
-    `routes` has a row for each route, if the method lists them.
+    - `routes` has a row for each route, if the method lists them.
+    - `kept` has the routes from which another assignment can resume, if this one has found them.
+    - `pivot_error` is the money by which a pivot's change in the total cost may be off. It is None for any other.
+    - `is_rough` says whether it has stopped early, at the slack that it was given.
     """
 
     period_network: PeriodNetwork
@@ -47,6 +74,9 @@ class RoadAssignment:
     result: Equilibrium
     trips: Sequence[FloatArray]
     routes: pd.DataFrame | None = None
+    kept: KeptRoutes | None = None
+    pivot_error: float | None = None
+    is_rough: bool = False
 
     @property
     def flows(self) -> FloatArray:
@@ -54,25 +84,23 @@ class RoadAssignment:
         return np.asarray(self.result.flows[0])
 
     @property
-    def start(self) -> WarmStart:
-        """This result, for the next assignment to start from."""
-        return WarmStart(self.flows, self.trips)
+    def is_by_pivot(self) -> bool:
+        """Whether it has kept a pivot point, and so is no exact equilibrium."""
+        return isinstance(self.kept, PivotPoint)
 
-    def cost_error(self, demand_gap: float) -> float:
-        """Return the dollars by which the total cost of all vehicles may differ from that at the true equilibrium.
+    def routes_to_keep(self) -> KeptRoutes | None:
+        """Return the routes from which a scenario will resume."""
+        if self.kept is None and self.period_network.is_pivoted:
+            return PivotPoint.at(self.costs.at(self.flows), _smooth_loading(self.period_network, self.trips))
+        return self.kept
 
-        It has two parts. One is what drivers could still save by changing route. The other is the delay imposed on
-        others by the trips that feedback has not yet converged on, which are the share `demand_gap` of all trips.
-        """
-        costs = self.costs
-        flows = self.flows
-        dollars_a_minute = np.array(
-            [(vehicle.value_of_time or 0) / 60 for vehicle in self.period_network.classes.values()]
-        )
-        minutes_spent = np.vecdot(np.nan_to_num(costs.at(flows), posinf=0), flows)
-        _, external_delay = costs.delay.at(costs.pce @ flows)
-        minutes_caused = flows @ external_delay
-        return float(dollars_a_minute @ (self.result.gaps[-1] * minutes_spent + demand_gap * minutes_caused))
+    def flow_change(self, trips: Sequence[FloatArray]) -> FloatArray | None:
+        """Return the change in the flows if other trips took the same routes, or None if it has not kept those."""
+        if isinstance(self.kept, Bushes):
+            return self.kept.carrying(trips).flows - self.flows
+        if isinstance(self.kept, PivotPoint):
+            return PivotPoint.at(self.kept.costs, _smooth_loading(self.period_network, trips)).loaded - self.kept.loaded
+        return None
 
 
 def assign(
@@ -81,16 +109,111 @@ def assign(
     hours: float,
     start: WarmStart | None,
     progress: Progress,
-    gap: float = 0,
+    accuracy: Accuracy = Accuracy(),  # noqa: B008
 ) -> RoadAssignment:
-    """Assign one period's trips to equilibrium.
+    """Assign one period's trips to equilibrium. It has no selections of links: see `with_selections`.
 
-    `trips` has each class's vehicles as (origins, destinations). Links carry `hours` times their hourly capacity. It
-    stops at the relative `gap` or at that of the settings, whichever is larger.
+    `trips` has each class's vehicles as (origins, destinations). Links carry `hours` times their hourly capacity.
     """
     settings = period_network.settings
-    gap = max(gap, settings.gap)
     costs = period_network.costs(hours)
+    kept = start.kept if start else None
+    has_bushes = isinstance(kept, Bushes) or (kept is None and period_network.suits_bushes)
+    aim = settings.gap
+    if accuracy.is_compared and has_bushes:
+        aim = min(aim, TIGHT_GAP)
+    elif accuracy.is_compared and period_network.is_pivoted:
+        aim *= _MARGIN
+    gap = max(aim, accuracy.slack)
+
+    if has_bushes:
+        found = _by_bushes(period_network, costs, trips, start, gap, progress)
+    elif start and isinstance(kept, PivotPoint):
+        found = _by_pivot(period_network, costs, trips, (start.flows, kept), accuracy.allowance, progress)
+        if found.result.gaps[-1] > max(settings.gap, gap):
+            found = _by_loadings(period_network, costs, trips, WarmStart(found.flows, trips), gap, progress)
+            found = replace(found, kept=found.routes_to_keep())
+    else:
+        found = _by_loadings(period_network, costs, trips, start, gap, progress)
+    reached = found.result.gaps[-1]
+    is_rough = gap > aim and reached > (aim if found.pivot_error is None else settings.gap)
+    result = replace(found.result, converged=reached <= settings.gap)
+    return replace(found, period_network=period_network, result=result, is_rough=is_rough)
+
+
+def trace_selections(assignment: RoadAssignment) -> FloatArray:
+    """Assign the same trips again, and return (1 + selections, classes, links): all flows, then each selection's."""
+    network = assignment.period_network
+    start = WarmStart(assignment.flows)
+    again = _by_loadings(
+        network, assignment.costs, assignment.trips, start, network.settings.gap, lambda *_: None, with_selections=True
+    )
+    return again.result.flows
+
+
+def _by_bushes(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    trips: Sequence[FloatArray],
+    start: WarmStart | None,
+    gap: float,
+    progress: Progress,
+) -> RoadAssignment:
+    if start and isinstance(start.kept, Bushes):
+        bushes = start.kept.carrying(trips)
+    else:
+        bushes = Bushes(period_network.network, costs.at(start.flows) if start else costs.at_free_flow())
+        bushes.carry(trips)
+    gaps = bushes.equilibrate(costs, gap, period_network.settings.max_iterations, progress)
+    return RoadAssignment(
+        period_network, costs, Equilibrium(bushes.flows[None], gaps, gaps[-1] <= gap), trips, kept=bushes
+    )
+
+
+def _smooth_loading(period_network: PeriodNetwork, trips: Sequence[FloatArray]) -> PerceivedLoading:
+    return PerceivedLoading(period_network.router, trips, period_network.perception)
+
+
+def _by_pivot(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    trips: Sequence[FloatArray],
+    earlier: tuple[FloatArray, PivotPoint],
+    allowance: float | None,
+    progress: Progress,
+) -> RoadAssignment:
+    """Return the `earlier` flows, diverted by what has changed. A gap below the default makes it more exact too."""
+    settings = period_network.settings
+    values = period_network.money_a_minute
+    weights = values if values.any() else costs.pce
+    fineness = period_network.fineness
+    floor = _SETTLED_FLOOR * total_cost(earlier[1].costs, earlier[0], weights)
+
+    def tolerance(change: float) -> float:
+        return fineness * max(floor, allowance or _SETTLED_SHARE * change)
+
+    load = _smooth_loading(period_network, trips)
+    iterations = min(settings.max_iterations, round(_MOST_PIVOT_ITERATIONS / fineness))
+    flows, point, error = divert(period_network.network, costs, load, earlier, weights, tolerance, iterations, progress)
+    spent = costs.total(point.costs, flows)
+    gap = max(0.0, 1 - costs.total(point.costs, load.on_cheapest(point.costs)) / spent) if spent else 0.0
+    result = Equilibrium(flows[None], [gap], converged=gap <= settings.gap)
+    return RoadAssignment(period_network, costs, result, trips, kept=point, pivot_error=error * values.any())
+
+
+def _by_loadings(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    trips: Sequence[FloatArray],
+    start: WarmStart | None,
+    gap: float,
+    progress: Progress,
+    with_selections: bool = False,
+) -> RoadAssignment:
+    """Return an equilibrium that is a mix of loadings, by any method of route choice."""
+    settings = period_network.settings
+    if not with_selections:
+        period_network = period_network.without_selections()
     routes = None
     if settings.route_choice.method == "shortest":
         all_or_nothing = AllOrNothing(period_network.router, trips, period_network.selections)

@@ -13,6 +13,9 @@ from fourstep.schema import Formula, Section, refuse
 from fourstep.units import METRES, Units
 
 ALL = "all"  # the one class of a study that names none
+DEFAULT_GAP = 1e-3
+# The settings that change no flow. Only the step that writes the links' tables is given them.
+ONLY_FOR_TABLES = ("select", "skims", "screenline", "count_groups", "volume_groups")
 ROUTE_ATTRIBUTES = ("time", "length", "toll", "cost", "detour", "links", "ln_path_size", "commonality")
 _ROUTE_COLUMNS = ("case", "route", "chosen", "nodes", "flow", "origin", "destination")  # others, in tables of routes
 
@@ -111,7 +114,7 @@ class AssignmentSettings(Section):
     """
 
     classes: dict[Name, VehicleClass] = {}
-    gap: float = pydantic.Field(1e-3, gt=0, lt=1)
+    gap: float = pydantic.Field(DEFAULT_GAP, gt=0, lt=1)
     max_iterations: PositiveInt = 2000
     route_choice: RouteChoice = RouteChoice()
     select: dict[Name, Field] = {}

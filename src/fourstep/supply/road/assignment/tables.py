@@ -16,6 +16,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of
 from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths
 from fourstep.supply.road.period_network import PeriodNetwork
+from fourstep.supply.road.skims.used_routes import along_used_routes
 
 UNITS = units_of(OF_LINKS)
 SKIMS = ("time", "length", "toll")
@@ -204,9 +205,10 @@ def all_skims(assignment: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
     period_network = assignment.period_network
     for class_index, label in enumerate(period_network.classes):
         on_links = period_network.attributes(assignment.costs, assignment.flows, class_index)
-        trips = assignment.trips[class_index]
-        paths = period_network.used_paths(assignment.costs, assignment.flows, class_index, trips)
-        skims = period_network.sums(paths, [on_links[kind] for kind in SKIMS], tolls=[kind == "toll" for kind in SKIMS])
+        cost = assignment.costs.at(assignment.flows)[class_index]
+        values = [on_links[kind] for kind in SKIMS]
+        tolls = [kind == "toll" for kind in SKIMS]
+        skims = along_used_routes(period_network, assignment.kept, class_index, cost, values, tolls)
         for kind, skim in zip(SKIMS, skims, strict=True):
             yield f"{label}_{kind}", skim
 

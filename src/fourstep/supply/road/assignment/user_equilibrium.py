@@ -68,12 +68,12 @@ def user_equilibrium(
         loadings.add(cheapest)
         weights = loadings.newton_weights(link_costs, costs.curvature(flows[0]))
         target = loadings.flows(weights)
-        step = _line_search(costs.slope_along(flows[0], direction=target[0] - flows[0]))
+        step = line_search(costs.slope_along(flows[0], direction=target[0] - flows[0]))
         loadings.move(weights, step)
         flows = (1 - step) * flows + step * target
 
 
-def _line_search(slope: Callable[[float], float]) -> float:
+def line_search(slope: Callable[[float], float]) -> float:
     """Return the step in [0, 1] at which a rising slope is 0, by Ridders's method.
 
     A rough step will do, so it stops once the slope is 1% of what it was at 0. SciPy's root finders cannot stop by that

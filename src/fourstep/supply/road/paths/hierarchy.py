@@ -84,6 +84,11 @@ class Hierarchy:
 
         Return the upward arcs and the downward arcs that can lie on a shortest path, and the `halves` of all arcs.
         """
+        arc_cost, distance, halves = self.costs(cost)
+        return *self.arcs_within(arc_cost, distance, dtype), halves
+
+    def costs(self, cost: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
+        """Return for each arc its cost through lower nodes, the true distance between its ends, and its halves."""
         arc_cost = np.full(2 * len(self.upper), np.inf)
         halves = np.full((len(arc_cost), 2), -1, np.int32)
         first = self.first[self.dead_ends :].view(np.uint32)
@@ -91,12 +96,29 @@ class Hierarchy:
         _cost_shortcuts(first, self.closing, arc_cost, halves.view(np.uint64).ravel())
         distance = arc_cost.copy()
         _lower_to_distances(first, self.closing, distance)
+        return arc_cost, distance, halves
+
+    def arcs_within(self, arc_cost: FloatArray, limit: FloatArray, dtype: type) -> tuple[HierarchyArcs, HierarchyArcs]:
+        """Return the upward and the downward arcs that cost no more than their `limit`."""
 
         def useful_arcs(direction: int) -> HierarchyArcs:
-            starts, uppers, costs, arcs = _useful_arcs(self.first, self.upper, arc_cost, distance, direction)
+            starts, uppers, costs, arcs = _useful_arcs(self.first, self.upper, arc_cost, limit, direction)
             return HierarchyArcs(first=starts, upper=uppers, cost=costs.astype(dtype, copy=False), arc=arcs)
 
-        return useful_arcs(_UP), useful_arcs(_DOWN), halves
+        return useful_arcs(_UP), useful_arcs(_DOWN)
+
+    def ways_within(self, cost: FloatArray, arc_cost: FloatArray, limit: FloatArray, row: IntArray) -> IntArray:
+        """Return every way to make an arc that costs no more than its `limit`, with halves before their whole.
+
+        A way is the `row` of the arc, and then those of its halves, or else -1 and an arc of the graph. Arcs whose row
+        is -1 are left out. `cost` is that of the graph's arcs.
+        """
+        links = np.flatnonzero((self.arc_of >= 0) & (row[self.arc_of] >= 0) & (cost <= limit[self.arc_of]))
+        ways = np.empty((len(links) + 2 * len(self.closing), 3), np.int32)
+        ways[: len(links)] = np.column_stack([row[self.arc_of[links]], np.full(len(links), -1), links])
+        first = self.first[self.dead_ends :]
+        shortcuts = _list_shortcuts(first, self.closing, arc_cost, limit, row, ways[len(links) :])
+        return ways[: len(links) + shortcuts]
 
 
 # These kernels visit every triangle: edges i and j leave one node, and edge k joins their upper ends.
@@ -192,11 +214,36 @@ def _lower_to_distances(first: IntArray, closing: IntArray, cost: FloatArray) ->
             cost[i + i + _ONE] = least_down
 
 
+@compiled_in_place
+def _list_shortcuts(
+    first: IntArray, closing: IntArray, cost: FloatArray, limit: FloatArray, row: IntArray, ways: IntArray
+) -> int:
+    """Fill in the `ways` through a lower node, as `Hierarchy.ways_within` has them. Return their number."""
+    count = 0
+    triangle = 0
+    for node in range(len(first) - 1):
+        end = first[node + 1]
+        for i in range(first[node], end):
+            if row[2 * i] < 0 and row[2 * i + 1] < 0:
+                triangle += end - i - 1
+                continue
+            for j in range(i + 1, end):
+                k = np.int64(closing[triangle])
+                triangle += 1
+                for arc, down, up in ((2 * k, 2 * i + 1, 2 * j), (2 * k + 1, 2 * j + 1, 2 * i)):
+                    if cost[down] + cost[up] <= limit[arc] and min(row[arc], row[down], row[up]) >= 0:
+                        ways[count, 0] = row[arc]
+                        ways[count, 1] = row[down]
+                        ways[count, 2] = row[up]
+                        count += 1
+    return count
+
+
 @compiled
 def _useful_arcs(
-    first: IntArray, upper: IntArray, cost: FloatArray, distance: FloatArray, direction: int
+    first: IntArray, upper: IntArray, cost: FloatArray, limit: FloatArray, direction: int
 ) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
-    """Return the fields of `HierarchyArcs`, for the arcs of one direction that are shortest paths themselves."""
+    """Return the fields of `HierarchyArcs`, for the arcs of one direction that cost no more than their `limit`."""
     arcs = np.empty(len(upper), np.intp)
     count_before = np.empty(len(upper) + 1, np.intp)
     count = 0
@@ -204,7 +251,7 @@ def _useful_arcs(
         arc = 2 * edge + direction
         count_before[edge] = count
         arcs[count] = arc
-        count += (cost[arc] < np.inf) & (cost[arc] <= distance[arc] * (1 + 1e-12))
+        count += (cost[arc] < np.inf) & (cost[arc] <= limit[arc] * (1 + 1e-12))
     count_before[-1] = count
     arcs = arcs[:count]
     return count_before[first], upper[arcs >> 1], cost[arcs], arcs

@@ -51,6 +51,17 @@ class IntrazonalRule(NamedTuple):
         _find_nearest(distances, position[: self.zones], position[origins], least, rows)
         return NearestZones(position=rows[:, : len(origins)], is_reached=np.isfinite(least[:, : len(origins)]))
 
+    def fill(self, cost: FloatArray, skims: Sequence[FloatArray]) -> None:
+        """Replace the diagonals of whole skims, given the paths' `cost`. All are (zones, zones)."""
+        position = np.arange(len(cost), dtype=np.uint32)
+        batch = np.zeros((len(cost), SIMD_WIDTH), cost.dtype)
+        for start in range(0, len(cost), SIMD_WIDTH):
+            origins = np.arange(start, min(start + SIMD_WIDTH, len(cost)))
+            batch[:, : len(origins)] = cost[origins].T
+            nearest = self.nearest(batch, position, origins)
+            for skim, factor in zip(skims, self.factors, strict=True):
+                skim[origins, origins] = nearest.share_of_mean(skim[origins].T, factor)
+
 
 @compiled_in_place
 def _find_nearest(

@@ -18,7 +18,7 @@ from fourstep.supply.road.paths.intrazonal import IntrazonalRule
 from fourstep.supply.road.paths.simd import SIMD_WIDTH
 from fourstep.supply.road.paths.trees import (
     Trees,
-    add_from_batch,
+    copy_from_batch,
     copy_to_batch,
     grow_trees,
     load_trees,
@@ -92,13 +92,13 @@ class LoadableTrips:
     """A trip table that is laid out for loading, in `groups` of neighbouring origins. Each is a list of batches.
 
     The groups depend on the network alone. An origin without trips is left out of its group, and so are trips within a
-    zone, which use no link.
+    zone, which use no link. If an `order` of the origins is given, they keep it, and none is left out.
     """
 
-    def __init__(self, router: Router, trips: FloatArray, groups: int = _GROUPS) -> None:
+    def __init__(self, router: Router, trips: FloatArray, groups: int = _GROUPS, order: IntArray | None = None) -> None:
         cells = np.ascontiguousarray(trips, router.dtype)
         position = router.zones.position
-        has_trips = np.asarray(trips.any(axis=1))
+        is_kept = np.asarray(trips.any(axis=1)) if order is None else np.ones(len(cells), bool)
 
         def batch_of(origins: IntArray) -> OriginBatch:
             transposed = aligned((len(cells), SIMD_WIDTH), router.dtype)
@@ -107,9 +107,9 @@ class LoadableTrips:
             return OriginBatch(router.sources[origins], transposed)
 
         def batches_of(origins: IntArray) -> list[OriginBatch]:
-            return [batch_of(batch) for batch in _in_batches(origins[has_trips[origins]])]
+            return [batch_of(batch) for batch in _in_batches(origins[is_kept[origins]])]
 
-        order = router.batch_order()
+        order = router.batch_order() if order is None else order
         batch_starts = np.arange(0, len(cells), SIMD_WIDTH)
         starts_by_group = np.array_split(batch_starts, min(groups, len(batch_starts)))
         origins_by_group = [order[starts[0] : starts[-1] + SIMD_WIDTH] for starts in starts_by_group]
@@ -136,30 +136,27 @@ class ShortestPaths:
         return np.asarray(sums[self.arcs], self.router.dtype)
 
     def skim(
-        self,
-        origins: slice | IntArray,
-        attributes: Sequence[FloatArray],
-        intrazonal: IntrazonalRule | None = None,
-        weight: float = 1.0,
-        add_to: list[FloatArray] | None = None,
+        self, origins: slice | IntArray, attributes: Sequence[FloatArray], intrazonal: IntrazonalRule | None = None
     ) -> list[FloatArray]:
         """Return the sum of each link attribute along the paths, as (origins, targets), with NaN for no path.
 
-        `intrazonal` replaces the sums from each zone to itself. The skims are multiplied by `weight`, and added in
-        place to any that are given as `add_to`, so that a mean over several sets of paths takes no more memory.
+        `intrazonal` replaces the sums from each zone to itself.
         """
         router = self.router
         position = self.targets.position
         zones = np.arange(len(router.sources))[origins]
         on_arcs = [self.on_arcs(values) for values in attributes]
-        skims = add_to or [np.zeros((len(zones), len(position)), router.dtype) for _ in attributes]
+        skims = [np.empty((len(zones), len(position)), router.dtype) for _ in attributes]
 
-        def add_batch(rows: IntArray) -> None:
+        def fill_batch(rows: IntArray) -> None:
             for skim, sums in zip(skims, self._skim_batch(zones[rows], on_arcs, intrazonal), strict=True):
-                add_from_batch(sums, position, weight, rows, skim)
+                copy_from_batch(sums, position, rows, skim)
 
-        router.map(add_batch, _in_batches(router.batch_order(zones)))
+        router.map(fill_batch, _in_batches(self._batch_order(zones)))
         return skims
+
+    def _batch_order(self, zones: IntArray) -> IntArray:
+        return self.router.batch_order(zones)
 
     def _skim_batch(
         self, zones: IntArray, on_arcs: Sequence[FloatArray], intrazonal: IntrazonalRule | None
@@ -195,6 +192,10 @@ class ShortestPaths:
 
     def _arc_flows(self, batches: Sequence[OriginBatch], selections: Sequence[FloatArray]) -> FloatArray:
         flows = np.zeros((1 + len(selections), len(self.arcs)))
+        self._add_flows(batches, selections, flows)
+        return flows
+
+    def _add_flows(self, batches: Sequence[OriginBatch], selections: Sequence[FloatArray], flows: FloatArray) -> None:
         with self.router.trees() as trees:
             for sources, trips in batches:
                 grow_trees(self.up, self.down, sources, trees)
@@ -203,7 +204,6 @@ class ShortestPaths:
                     sum_along_trees(self.up, self.down, sources, trees, selection)
                     uses_selection = trees.at_targets[: len(trips)] > 0
                     load_trees(self.up, self.down, trees, trips * uses_selection, selected_flows)
-        return flows
 
     def _on_links(self, flows: FloatArray) -> FloatArray:
         on_arcs = np.zeros(len(self.halves))

@@ -12,6 +12,7 @@ from numba import extending, types
 from numba.extending import models, register_model
 
 SIMD_WIDTH = 64
+DRAWS = 32  # of link costs, where origins perceive them differently. Column j of a vector has draw j % DRAWS
 _INDEX = ir.IntType(32)
 IntrinsicParts = tuple[Any, Callable[..., Any]]
 intrinsic: Callable[[Callable[..., IntrinsicParts]], Any] = extending.intrinsic
@@ -42,8 +43,28 @@ def _row_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(first_element, context.get_value_type(SimdVector(array_type.dtype)).as_pointer())
 
 
+def _arc_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Return a pointer to one arc's value, or to its DRAWS values, in an array of (arcs,) or (arcs, DRAWS)."""
+    array_type, index_type = signature.args[:2]
+    width = DRAWS if array_type.ndim == 2 else 1
+    index = context.cast(builder, args[1], index_type, types.intp)
+    array = context.make_array(array_type)(context, builder, args[0])
+    first_element = builder.gep(array.data, [builder.mul(index, context.get_constant(types.intp, width))])
+    return builder.bitcast(first_element, ir.VectorType(context.get_value_type(array_type.dtype), width).as_pointer())
+
+
 def _take_elements(builder: Any, vector: Any, indices: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(indices)), indices))
+
+
+def _folded(builder: Any, vector: Any, width: int) -> Any:
+    """Add a vector's halves until `width` elements are left, so that the order of the sum is always the same."""
+    while vector.type.count > width:
+        half = vector.type.count // 2
+        first_half = _take_elements(builder, vector, list(range(half)))
+        second_half = _take_elements(builder, vector, list(range(half, 2 * half)))
+        vector = builder.fadd(first_half, second_half)
+    return vector
 
 
 @intrinsic
@@ -114,17 +135,40 @@ def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Int
 
 
 @intrinsic
-def sum_vector(_: Any, vector: Any) -> IntrinsicParts:
-    """Return the sum of a vector's elements. Halves are added until one is left, so the order is always the same."""
+def load_arc(_: Any, values: Any, arc: Any) -> IntrinsicParts:
+    """Return an arc's value for each origin. `values` is (arcs,) if all have the same, and otherwise (arcs, DRAWS)."""
 
     def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = args[0]
-        half = SIMD_WIDTH // 2
-        while half >= 1:
-            first_half = _take_elements(builder, sums, list(range(half)))
-            second_half = _take_elements(builder, sums, list(range(half, 2 * half)))
-            sums = builder.fadd(first_half, second_half)
-            half //= 2
-        return builder.extract_element(sums, _INDEX(0))
+        stored = builder.load(_arc_address(context, builder, signature, args), align=values.dtype.bitwidth // 8)
+        return _take_elements(builder, stored, [column % stored.type.count for column in range(SIMD_WIDTH)])
+
+    assert values.layout == "C"
+    return SimdVector(values.dtype)(values, arc), write_code
+
+
+@intrinsic
+def add_to_arc(_: Any, flows: Any, arc: Any, vector: Any) -> IntrinsicParts:
+    """Add the origins' flows to an arc's. `flows` is (arcs,) for their total, or (arcs, DRAWS) for each draw's."""
+
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _arc_address(context, builder, signature, args)
+        alignment = flows.dtype.bitwidth // 8
+        stored = builder.load(address, align=alignment)
+        sums = _folded(builder, args[2], stored.type.count)
+        if vector.dtype != flows.dtype:
+            sums = builder.fpext(sums, stored.type)
+        builder.store(builder.fadd(stored, sums), address, align=alignment)
+        return context.get_dummy_value()
+
+    assert flows.layout == "C"
+    return types.none(flows, arc, vector), write_code
+
+
+@intrinsic
+def sum_vector(_: Any, vector: Any) -> IntrinsicParts:
+    """Return the sum of a vector's elements."""
+
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(_folded(builder, args[0], 1), _INDEX(0))
 
     return vector.dtype(vector), write_code

@@ -3,7 +3,8 @@
 A tree has an upward part and a downward part, with separate parents. With one set of parents, rounding among ties
 could send a flow up again after it had begun to come down, and lose it.
 
-Arrays of values by arc have the arcs of the descent first, and then the upward arcs.
+Arrays of values by arc have the arcs of the descent first, and then the upward arcs. They are (arcs,), or (arcs, DRAWS)
+where the origins perceive costs differently.
 """
 
 from typing import NamedTuple, Self
@@ -16,11 +17,12 @@ from fourstep.supply.road.paths.descent import Descent
 from fourstep.supply.road.paths.hierarchy import HierarchyArcs
 from fourstep.supply.road.paths.simd import (
     SIMD_WIDTH,
+    add_to_arc,
     add_vectors,
     broadcast,
+    load_arc,
     load_vector,
     store_vector,
-    sum_vector,
     where_equal,
     where_less,
 )
@@ -86,7 +88,7 @@ def grow_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees
         cost = load_vector(upward, row)
         for arc in range(up.first[climbed[row]], up.first[climbed[row] + 1]):
             head = row_of[up.upper[arc]]
-            via_arc = add_vectors(cost, broadcast(upward, up.cost[arc]))
+            via_arc = add_vectors(cost, load_arc(up.cost, arc))
             known = load_vector(upward, head)
             up_parent = where_less(via_arc, known, broadcast(from_below, arc), load_vector(from_below, head))
             store_vector(from_below, head, up_parent)
@@ -99,7 +101,7 @@ def grow_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees
         best = load_vector(upward, up_row) if up_row >= 0 else infinite
         parent = broadcast(from_above, -1)
         for arc in range(first, down.first[step + 1]):
-            via_arc = add_vectors(load_vector(slots, down.above[arc]), broadcast(slots, down.cost[arc]))
+            via_arc = add_vectors(load_vector(slots, down.above[arc]), load_arc(down.cost, arc))
             parent = where_less(via_arc, best, broadcast(from_above, arc - first), parent)
             best = where_less(via_arc, best, via_arc, best)
         store_vector(slots, down.slot[step], best)
@@ -130,7 +132,7 @@ def load_trees(up: HierarchyArcs, down: Descent, trees: Trees, trips: FloatArray
         for arc in range(first, down.first[step + 1]):
             on_arc = where_equal(parent, broadcast(from_above, arc - first), flow, zero)
             store_vector(slots, down.above[arc], add_vectors(load_vector(slots, down.above[arc]), on_arc))
-            flows[np.uint64(arc)] += sum_vector(on_arc)
+            add_to_arc(flows, arc, on_arc)
         up_row = row_of[down.node[step]]
         if up_row >= 0:
             store_vector(upward, up_row, where_equal(parent, broadcast(from_above, -1), flow, zero))
@@ -143,7 +145,7 @@ def load_trees(up: HierarchyArcs, down: Descent, trees: Trees, trips: FloatArray
             up_parent = load_vector(from_below, head)
             on_arc = where_equal(up_parent, broadcast(from_below, arc), load_vector(upward, head), zero)
             flow = add_vectors(flow, on_arc)
-            flows[len(down.above) + arc] += sum_vector(on_arc)
+            add_to_arc(flows, len(down.above) + arc, on_arc)
         store_vector(upward, row, flow)
 
 
@@ -162,7 +164,7 @@ def sum_along_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: 
         sums = load_vector(upward, row)
         for arc in range(up.first[climbed[row]], up.first[climbed[row] + 1]):
             head = row_of[up.upper[arc]]
-            via_arc = add_vectors(sums, broadcast(upward, on_arcs[len(down.above) + arc]))
+            via_arc = add_vectors(sums, load_arc(on_arcs, len(down.above) + arc))
             up_parent = load_vector(from_below, head)
             at_head = where_equal(up_parent, broadcast(from_below, arc), via_arc, load_vector(upward, head))
             store_vector(upward, head, at_head)
@@ -173,7 +175,7 @@ def sum_along_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: 
         sums = load_vector(upward, up_row) if up_row >= 0 else no_path
         parent = load_vector(from_above, step)
         for arc in range(first, down.first[step + 1]):
-            via_arc = add_vectors(load_vector(slots, down.above[arc]), broadcast(slots, on_arcs[np.uint64(arc)]))
+            via_arc = add_vectors(load_vector(slots, down.above[arc]), load_arc(on_arcs, arc))
             sums = where_equal(parent, broadcast(from_above, arc - first), via_arc, sums)
         store_vector(slots, down.slot[step], sums)
         if down.target[step] >= 0:
@@ -195,12 +197,11 @@ def copy_to_batch(matrix: FloatArray, origins: IntArray, position: IntArray, bat
 
 
 @compiled_in_place
-def add_from_batch(batch: FloatArray, position: IntArray, weight: float, origins: IntArray, matrix: FloatArray) -> None:
-    """Add `batch` times `weight` to the rows `origins` of a matrix. This transposes as `copy_to_batch` does."""
-    factor = batch.dtype.type(weight)
+def copy_from_batch(batch: FloatArray, position: IntArray, origins: IntArray, matrix: FloatArray) -> None:
+    """Transpose `batch` into the rows `origins` of a matrix. This undoes `copy_to_batch`."""
     for start in range(0, len(position), _TILE):
         rows = position[start : start + _TILE]
         for column in range(len(origins)):
             cells = matrix[origins[column], start : start + _TILE]
             for j in range(len(rows)):
-                cells[j] += factor * batch[rows[j], column]
+                cells[j] = batch[rows[j], column]

@@ -69,30 +69,43 @@ def _skim(
             return attributes[skim.kind]
         return network.links.values_at(skim.source, attributes)
 
-    if class_index is None:
-        with located(f"{CONFIG_FILE}, modes"):
-            cost = np.sum([weight * on_links(skim) for skim, weight in rule.weights], axis=0)
-            paths = [(1.0, np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0)))]
-    elif costs is None or traffic is None:
-        paths = [(1.0, network.fixed[class_index] + attributes["time"])]
-    elif traffic.trips is None:
-        paths = [(1.0, costs.at(traffic.flows)[class_index])]
-    else:
-        paths = network.used_paths(costs, traffic.flows, class_index, traffic.trips[class_index])
-    return network.sums(paths, list(map(on_links, skims)), [skim.kind == "toll" for skim in skims])
+    values = list(map(on_links, skims))
+    tolls = [skim.kind == "toll" for skim in skims]
+    if class_index is not None:
+        return _along_routes(roads, period, class_index, traffic, values, tolls)
+    with located(f"{CONFIG_FILE}, modes"):
+        cost = np.sum([weight * on_links(skim) for skim, weight in rule.weights], axis=0)
+        cost = np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0))
+    return network.sums(network.cheapest_paths(cost), values, tolls)
+
+
+def _along_routes(
+    roads: Roads,
+    period: str,
+    class_index: int,
+    traffic: PeriodTraffic | None,
+    values: Sequence[FloatArray],
+    tolls: Sequence[bool],
+) -> list[FloatArray]:
+    """Return the sums of some link values along a class's routes: those in use, or with no traffic the cheapest."""
+    from fourstep.supply.road.skims.used_routes import along_used_routes
+
+    network = roads.in_period(period)
+    if traffic is None:
+        cost = network.fixed[class_index] + network.as_stated(class_index)["time"]
+        return network.sums(network.cheapest_paths(cost), values, tolls)
+    cost = network.costs(roads.hours[period]).at(traffic.flows)[class_index]
+    return along_used_routes(network, traffic.kept(), class_index, cost, values, tolls)
 
 
 def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
-    """Return the minutes between zones and stations on a class's cheapest paths, with its tolls as minutes."""
+    """Return the minutes between zones and stations on a class's routes, with its tolls as minutes."""
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
     if period in traffic:
-        costs = network.costs(roads.hours[period])
-        attributes = network.attributes(costs, traffic[period].flows, class_index)
-        cost = costs.at(traffic[period].flows)[class_index]
+        attributes = network.attributes(network.costs(roads.hours[period]), traffic[period].flows, class_index)
     else:
         attributes = network.as_stated(class_index)
-        cost = network.fixed[class_index] + attributes["time"]
     value_of_time = network.classes[vehicle_class].value_of_time
     minutes = attributes["time"] + attributes["toll"] * (60 / value_of_time if value_of_time else 0)
-    return network.sums([(1.0, cost)], [minutes], [False])[0]
+    return _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]

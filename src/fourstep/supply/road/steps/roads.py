@@ -1,6 +1,9 @@
 """Reading a scenario's roads, and the traffic that an assignment has left on them."""
 
 from collections.abc import Mapping
+from dataclasses import field
+from functools import cache
+from typing import TYPE_CHECKING
 
 from fourstep.count_factors import CountFactors
 from fourstep.demand.mode.routing_weights import valued_class
@@ -9,10 +12,13 @@ from fourstep.engine import Cost, Record, Result, StudySize, Work
 from fourstep.sources.rounding import Rounding
 from fourstep.steps.factors import FactorInputs
 from fourstep.steps.planning import Conditions
-from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.assignment.settings import AssignmentSettings
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
 from fourstep.supply.road.steps.network import NetworkInputs
+
+if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.kept_routes import KeptRoutes
+    from fourstep.supply.road.assignment.methods import RoadAssignment
 
 
 class RoadInputs(Record):
@@ -56,49 +62,75 @@ class RoadInputs(Record):
 
 
 class TrafficInputs(Record):
-    """A stored assignment: each period's table of `links`, and the `vehicles` that were loaded on them.
+    """A stored assignment: each period's table of `links`, and of the `routes` that it kept, if it has those.
 
-    `vehicles` is empty if the flows cannot be taken to carry those trips, as on another network.
+    `turns` has its penalised turns, if they are not among the links.
     """
 
     links: Mapping[str, Result]
-    vehicles: Mapping[str, Result]
+    routes: Mapping[str, Result]
+    turns: Mapping[str, Result] = field(default_factory=dict)
 
     def load(self, work: Work, roads: Roads) -> Traffic:
-        """Load the flows onto `roads`, whose links may differ from those that were assigned."""
-        traffic = {}
-        for period, links in self.links.items():
-            network = roads.in_period(period)
-            flows, is_whole = network.flows_in(work.frame(links))
-            if flows is None:
-                continue
-            has_trips = is_whole and period in self.vehicles
-            trips = network.by_class(work.matrices(self.vehicles[period])) if has_trips else None
-            traffic[period] = PeriodTraffic(flows, trips)
-        return traffic
+        """Load the traffic onto `roads`, whose links may differ from those that were assigned."""
+        traffic = {period: self._in_period(work, roads, period) for period in self.links}
+        return {period: loaded for period, loaded in traffic.items() if loaded}
+
+    def _in_period(self, work: Work, roads: Roads, period: str) -> PeriodTraffic | None:
+        from fourstep.supply.road.assignment.tables import with_turns
+
+        network = roads.in_period(period)
+        links = work.frame(self.links[period])
+        if period in self.turns:
+            links = with_turns(links, work.frame(self.turns[period]))
+        rows = network.rows_in(links)
+        flows, _ = network.flows_in(links, rows)
+        if flows is None:
+            return None
+        if period not in self.routes:
+            return PeriodTraffic(flows)
+
+        @cache
+        def kept() -> "KeptRoutes | None":
+            from fourstep.supply.road.assignment.kept_routes import routes_from
+
+            link_costs = network.costs(roads.hours[period]).at(flows)
+            return routes_from(work.frame(self.routes[period]), rows, network, link_costs)
+
+        return PeriodTraffic(flows, kept=kept)
 
     def only(self, period: str) -> "TrafficInputs":
         """Return the same inputs for one period only."""
-        links = {label: result for label, result in self.links.items() if label == period}
-        return TrafficInputs(links, {label: result for label, result in self.vehicles.items() if label == period})
-
-    def as_start_for(self, scenario: Scenario, made_for: Scenario) -> "TrafficInputs":
-        """Return the traffic, which was `made_for` another scenario, as a warm start for this `scenario`.
-
-        If their network settings differ, the vehicles are left out, since the same trips may need other links.
-        """
-        return self if made_for.config.network == scenario.config.network else TrafficInputs(self.links, {})
+        tables = (self.links, self.routes, self.turns)
+        return TrafficInputs(*({period: by_period[period]} if period in by_period else {} for by_period in tables))
 
 
 NO_TRAFFIC = TrafficInputs({}, {})
 
 
-def looped_traffic(conditions: Conditions) -> TrafficInputs:
-    """Return the traffic that a scenario's feedback loop ended with, or NO_TRAFFIC if there was no loop."""
+def write_state(work: Work, links: str, routes: str, assignment: "RoadAssignment") -> None:
+    """Write an assignment to the outputs `links` and `routes`, from which `TrafficInputs` can resume it."""
+    from fourstep.supply.road.assignment import tables
+
+    work.write(links, tables.resumable_links(assignment), units=tables.UNITS, gaps=assignment.result.gaps)
+    write_routes(work, routes, assignment)
+
+
+def write_routes(work: Work, key: str, assignment: "RoadAssignment") -> None:
+    """Write the routes that an assignment keeps. The table is empty if its method of route choice keeps none."""
+    from fourstep.supply.road.assignment.kept_routes import routes_table
+
+    work.write(key, routes_table(assignment.routes_to_keep(), assignment.period_network))
+
+
+def from_loop(conditions: Conditions, kind: str) -> dict[str, Result]:
+    """Return each period's "links", "routes" or "vehicles" at the end of a scenario's loop, if there was one."""
     roads = conditions.scenario.base.roads
     if not conditions.feedback or roads is None:
-        return NO_TRAFFIC
-    return TrafficInputs(
-        links={period: conditions.feedback[f"looped_links_{period}"] for period in roads.periods},
-        vehicles={period: conditions.feedback[f"looped_vehicles_{period}"] for period in roads.periods},
-    )
+        return {}
+    return {period: conditions.feedback[f"looped_{kind}_{period}"] for period in roads.periods}
+
+
+def looped_traffic(conditions: Conditions) -> TrafficInputs:
+    """Return the traffic that a scenario's feedback loop ended with. It has no periods if there was no loop."""
+    return TrafficInputs(from_loop(conditions, "links"), from_loop(conditions, "routes"))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -86,6 +87,13 @@ class Bushes:
         self._unit = math.ldexp(1, max(math.frexp(total)[1] - _FLOW_BITS, -1000))
         self._trips = np.rint(tables / self._unit).astype(np.int64)
         self._load()
+
+    def carrying(self, trips: Sequence[FloatArray]) -> "Bushes":
+        """Return a copy that carries some trips. Whatever is done to it leaves these routes as they are."""
+        other = copy(self)
+        other._routes = Routes(*(part.copy() for part in self._routes))
+        other.carry(trips)
+        return other
 
     def _load(self) -> None:
         graph = self._chains.graph

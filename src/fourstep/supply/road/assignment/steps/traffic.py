@@ -1,10 +1,11 @@
 """The steps that put a scenario's vehicles on the roads, period by period."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import field, replace
 from functools import cache
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray
@@ -13,20 +14,53 @@ from fourstep.count_factors import NO_FACTORS
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
-from fourstep.engine import Cost, Result, Step, StudySize, Work, planned
+from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
 from fourstep.errors import located
 from fourstep.measures import units_of
 from fourstep.steps.parts import stored_arrays, write_arrays
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.supply.road.assignment.measures import OF_ROADS
+from fourstep.supply.road.assignment.pivoted_trips import PivotedVehicles
+from fourstep.supply.road.assignment.settings import ONLY_FOR_TABLES
 from fourstep.supply.road.network.links import Links
-from fourstep.supply.road.roads import ROADS_PLACE, Roads
+from fourstep.supply.road.roads import ROADS_PLACE
 from fourstep.supply.road.steps.counts import CountInputs
-from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
+from fourstep.supply.road.steps.roads import (
+    NO_TRAFFIC,
+    RoadInputs,
+    TrafficInputs,
+    from_loop,
+    looped_traffic,
+    write_routes,
+)
 from fourstep.supply.steps.road_service import road_inputs
 
 if TYPE_CHECKING:
+    from fourstep.supply.road.assignment.kept_routes import KeptRoutes
     from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.user_equilibrium import Equilibrium
+    from fourstep.supply.road.period_network import PeriodNetwork
+
+
+class PeriodVehicles(Record):
+    """One period's stored vehicle trips.
+
+    A scenario that has its parent's feedback also has the parent's `assigned` and `wanted` trips, and keeps their gap.
+    """
+
+    trips: Result
+    assigned: Result | None = None
+    wanted: Result | None = None
+
+    def load(self, work: Work, network: "PeriodNetwork") -> Sequence[FloatArray]:
+        """Return each class's trips."""
+        tables = dict(work.matrices(self.trips))
+        if self.assigned and self.wanted:
+            assigned = work.matrices(self.assigned)
+            wanted = work.matrices(self.wanted)
+            for label in tables.keys() & assigned.keys():
+                tables[label] = PivotedVehicles(tables[label], assigned[label], wanted[label])
+        return list(network.by_class(tables).summed(len(network.zones), network.threads))
 
 
 class AssignPeriod(Step):
@@ -34,13 +68,14 @@ class AssignPeriod(Step):
 
     period: str
     roads: RoadInputs
-    vehicles: Result
+    vehicles: PeriodVehicles
     earlier: TrafficInputs
 
     wildcard_fields = ("period",)
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder(**{kind: f"period_parts/{self.period}/{kind}" for kind in ("flows", "routes")})
+        kinds = ("flows", "routes", "kept_routes")
+        return self.in_folder(**{kind: f"period_parts/{self.period}/{kind}" for kind in kinds})
 
     def cost(self, size: StudySize) -> Cost:
         day = self.roads.cost(size)
@@ -50,15 +85,28 @@ class AssignPeriod(Step):
         assignment = self.assign(work)
         write_arrays(work, "flows", vars(assignment.result))
         work.write("routes", pd.DataFrame() if assignment.routes is None else assignment.routes)
+        write_routes(work, "kept_routes", assignment)
 
     def assign(self, work: Work) -> "RoadAssignment":
         """Read the inputs, and assign the period to equilibrium."""
         roads = self.roads.load(work)
-        return roads.assign(self.period, self._trips(work, roads), self.earlier.load(work, roads).get(self.period))
+        trips = self.vehicles.load(work, roads.in_period(self.period))
+        return roads.assign(self.period, trips, self.earlier.load(work, roads).get(self.period))
+
+    def as_looped(self, work: Work) -> "RoadAssignment":
+        """Rebuild the last assignment of a feedback loop, whose traffic is the `earlier` one."""
+        from fourstep.supply.road.assignment.user_equilibrium import Equilibrium
+
+        roads = self.roads.load(work)
+        traffic = self.earlier.load(work, roads)[self.period]
+        gaps = work.open(self.earlier.links[self.period]).about()["gaps"]
+        result = Equilibrium(traffic.flows[None], gaps, converged=gaps[-1] <= roads.settings.gap)
+        needs_routes = roads.settings.select or roads.settings.skims
+        return self._rebuilt(work, result, routes=None, kept=traffic.kept() if needs_routes else None)
 
     def stored(self, work: Work, results: Mapping[str, Result]) -> "RoadAssignment":
         """Rebuild the assignment from the `results` that this step wrote as a job of its own."""
-        from fourstep.supply.road.assignment.methods import RoadAssignment
+        from fourstep.supply.road.assignment.kept_routes import routes_from
         from fourstep.supply.road.assignment.user_equilibrium import Equilibrium
 
         roads = self.roads.load(work)
@@ -66,25 +114,36 @@ class AssignPeriod(Step):
         arrays = stored_arrays(work, results["flows"])
         result = Equilibrium(arrays["flows"], arrays["gaps"].tolist(), bool(arrays["converged"]))
         routes = work.frame(results["routes"]) if roads.settings.route_choice.lists_routes else None
-        return RoadAssignment(
-            network, network.costs(roads.hours[self.period]), result, self._trips(work, roads), routes
-        )
+        link_costs = network.costs(roads.hours[self.period]).at(result.flows[0])
+        kept = routes_from(work.frame(results["kept_routes"]), np.arange(len(network.network)), network, link_costs)
+        return self._rebuilt(work, result, routes, kept)
 
-    def _trips(self, work: Work, roads: Roads) -> list[FloatArray]:
-        return list(roads.in_period(self.period).by_class(work.matrices(self.vehicles)))
+    def _rebuilt(
+        self, work: Work, result: "Equilibrium", routes: pd.DataFrame | None, kept: "KeptRoutes | None"
+    ) -> "RoadAssignment":
+        from fourstep.supply.road.assignment.methods import RoadAssignment
+
+        roads = self.roads.load(work)
+        network = roads.in_period(self.period)
+        costs = network.costs(roads.hours[self.period])
+        return RoadAssignment(network, costs, result, self.vehicles.load(work, network), routes, kept)
 
 
 class AssignTraffic(Step):
     """Assign every period, and write the link volumes, totals, convergence and comparison with counts.
 
-    `vehicles` has each period's trip tables, and `earlier` the traffic to start from. If the periods were assigned by
-    separate `AssignPeriod` jobs, `parts` has their results, and this step only makes the tables.
+    `vehicles` has each period's trip tables, and `earlier` the traffic to start from. This step only makes the tables
+    if that traffic `is_final`, as at the end of the scenario's own feedback loop, or if the periods were assigned by
+    separate `AssignPeriod` jobs, whose results are in `parts`. In a study with no feedback it `keeps_routes`, for
+    scenarios to resume from.
     """
 
     roads: RoadInputs
-    vehicles: Mapping[str, Result]
+    vehicles: Mapping[str, PeriodVehicles]
     counts: CountInputs
     earlier: TrafficInputs
+    is_final: bool = False
+    keeps_routes: bool = False
     parts: Mapping[str, Mapping[str, Result]] = field(default_factory=dict)
 
     def in_period(self, period: str) -> AssignPeriod:
@@ -94,7 +153,8 @@ class AssignTraffic(Step):
         )
 
     @property
-    def _has_turns(self) -> bool:
+    def has_turns(self) -> bool:
+        """Whether it writes tables of penalised turns."""
         return self.roads.network.settings.turn_penalties is not None
 
     def outputs(self) -> dict[str, str]:
@@ -103,7 +163,8 @@ class AssignTraffic(Step):
             "links": True,
             "routes": settings.route_choice.lists_routes,
             "road_skims": settings.skims,
-            "turns": self._has_turns,
+            "turns": self.has_turns,
+            "kept_routes": self.keeps_routes,
         }
         kinds = [kind for kind in is_written if is_written[kind]]
         files = {f"{kind}_{period}": f"{kind}/{period}" for kind in kinds for period in self.vehicles}
@@ -125,6 +186,7 @@ class AssignTraffic(Step):
 
     def run(self, work: Work) -> None:
         from fourstep.supply.road.assignment import tables
+        from fourstep.supply.road.assignment.select_link import with_selections
 
         shapes = cache(Links.shapes)
         totals = {}
@@ -133,8 +195,7 @@ class AssignTraffic(Step):
         links = {}
         converged = {}
         for period in self.roads.hours:
-            step = self.in_period(period)
-            assignment = step.stored(work, self.parts[period]) if self.parts else step.assign(work)
+            assignment = with_selections(self._assignment(work, period))
             totals[period], unassigned[period] = tables.totals_and_unassigned(
                 assignment, f"{self.scenario}, {period}", work.notes
             )
@@ -152,12 +213,20 @@ class AssignTraffic(Step):
         work.write("unassigned", _all_periods(unassigned))
         work.write("convergence", _all_periods(convergence))
 
+    def _assignment(self, work: Work, period: str) -> "RoadAssignment":
+        step = self.in_period(period)
+        if self.parts:
+            return step.stored(work, self.parts[period])
+        return step.as_looped(work) if self.is_final else step.assign(work)
+
     def _write_optional(self, work: Work, period: str, assignment: "RoadAssignment") -> None:
         """Write a period's turns, routes and skims, where the study has them."""
         from fourstep.supply.road.assignment import tables
 
-        if self._has_turns:
+        if self.has_turns:
             work.write(f"turns_{period}", tables.turn_table(assignment), units=tables.UNITS)
+        if self.keeps_routes:
+            write_routes(work, f"kept_routes_{period}", assignment)
         if assignment.routes is not None:
             work.write(f"routes_{period}", assignment.routes, units=tables.UNITS)
         if self.roads.settings.skims:
@@ -174,10 +243,14 @@ def _all_periods(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def assigned_traffic(plan: StudyPlan, conditions: Conditions) -> TrafficInputs:
-    """Plan a scenario's assignment, and return references to its link volumes and vehicle trips."""
+    """Plan a scenario's assignment, and return references to its link volumes and to any routes that it keeps."""
     step = plan_assignment(plan, conditions)
     assert step is not None
-    return TrafficInputs({period: step[f"links_{period}"] for period in step.vehicles}, step.vehicles)
+    links = {period: step[f"links_{period}"] for period in step.vehicles}
+    if not step.keeps_routes:
+        return TrafficInputs(links, {})
+    turns = {period: step[f"turns_{period}"] for period in links if step.has_turns}
+    return TrafficInputs(links, {period: step[f"kept_routes_{period}"] for period in links}, turns)
 
 
 @in_phase(Phase.SCENARIO)
@@ -189,17 +262,35 @@ def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | 
         return None
     scenario = conditions.scenario
     parent = conditions.parent
-    vehicles = {period: plan_vehicles(plan, conditions)[period] for period in config.roads.periods}
     roads = road_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
-    earlier = looped_traffic(conditions)
-    if parent and conditions.feedback == parent.feedback:  # it has no feedback loop of its own to start from
-        of_parent = plan_assignment(plan, parent)
-        assert of_parent is not None
-        if vehicles == of_parent.vehicles and roads.equals(of_parent.roads):
-            earlier = of_parent.earlier  # with the same start too, the two share one step
-        else:
-            earlier = assigned_traffic(plan, parent).as_start_for(scenario, made_for=parent.scenario)
-    step = AssignTraffic(roads, vehicles, counts_of(plan), earlier, scenario=scenario.name)
-    if config.jobs.split > 1 and len(vehicles) > 1:
+    for_tables = {key: getattr(config.roads, key) for key in ONLY_FOR_TABLES}
+    roads = replace(roads, settings=roads.settings.model_copy(update=for_tables))
+    wanted = plan_vehicles(plan, conditions)
+    vehicles = {period: PeriodVehicles(wanted[period]) for period in config.roads.periods}
+    step = AssignTraffic(roads, vehicles, counts_of(plan), NO_TRAFFIC, scenario=scenario.name)
+    of_parent = plan_assignment(plan, parent) if parent and not conditions.has_own_loop else None
+    if parent and of_parent and wanted == plan_vehicles(plan, parent) and roads.equals(of_parent.roads):
+        step = replace(of_parent, scenario=scenario.name, parts={})  # the two then share one step
+    elif conditions.feedback:
+        step = _after_feedback(plan, conditions, step)
+    else:
+        step = replace(step, earlier=assigned_traffic(plan, parent) if parent else NO_TRAFFIC, keeps_routes=True)
+    if config.jobs.split > 1 and len(vehicles) > 1 and not step.is_final:
         step = replace(step, parts={period: plan.add(step.in_period(period)).results for period in vehicles})
     return plan.add(step)
+
+
+def _after_feedback(plan: StudyPlan, conditions: Conditions, step: AssignTraffic) -> AssignTraffic:
+    """Return the step with the traffic and the trips of the scenario's own loop, or resumed from its parent's."""
+    step = replace(step, earlier=looped_traffic(conditions))
+    assigned = from_loop(conditions, "vehicles")
+    if conditions.has_own_loop:
+        # The loop does not store listed routes' flows, so those are found again from its links' costs.
+        is_final = not step.roads.settings.route_choice.lists_routes
+        vehicles = {period: PeriodVehicles(trips) for period, trips in assigned.items()}
+        return replace(step, vehicles=vehicles, is_final=is_final)
+    wanted = plan_vehicles(plan, conditions.loop_owner)
+    vehicles = {
+        period: PeriodVehicles(own.trips, assigned[period], wanted[period]) for period, own in step.vehicles.items()
+    }
+    return replace(step, vehicles=vehicles)

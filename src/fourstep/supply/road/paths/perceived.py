@@ -1,0 +1,205 @@
+"""Shortest paths at costs that each origin perceives a little differently, so that a loading is nearly smooth.
+
+Where two routes tie, an all-or-nothing loading sends everyone one way, and the least change of cost sends them all the
+other. Here each origin adds one of DRAWS fixed sets of small errors to the links' costs. A change of cost then moves
+traffic by degrees, and only near the change. All draws are searched at once, in the columns of the SIMD vectors.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fourstep.arrays import FloatArray, IntArray, aligned
+from fourstep.compiled import compiled_in_place
+from fourstep.supply.road.network.link_keys import LinkKey
+from fourstep.supply.road.paths.shortest import LoadableTrips, OriginBatch, Router, ShortestPaths
+from fourstep.supply.road.paths.simd import DRAWS
+
+_GROUPS = 4  # of origins, in a loading
+_DEVIATIONS = 3  # a way that is dearer than the best by more standard deviations than this is not searched
+
+
+class Perception(NamedTuple):
+    """The errors in the links' costs, in minutes. A link's variance is `variance` times its free time."""
+
+    variance: float
+    errors: FloatArray  # (arcs of the graph, DRAWS)
+
+    @classmethod
+    def of(cls, router: Router, keys: Sequence[LinkKey], free_time: FloatArray, variance: float) -> "Perception":
+        """Return the errors of the links with these `keys`.
+
+        Every link has the same normal quantiles, in an order that its key sets. So it keeps them in any scenario.
+        """
+        quantiles = np.array([NormalDist().inv_cdf((draw + 0.5) / DRAWS) for draw in range(DRAWS)])
+        seeds = pd.util.hash_array(np.array([repr(key) for key in keys], object), categorize=False)
+        tickets = pd.util.hash_array(np.add.outer(seeds, np.arange(DRAWS, dtype=np.uint64)).ravel())
+        normal = quantiles[tickets.reshape(-1, DRAWS).argsort(axis=1)]
+        errors = np.zeros((len(router.graph.tail), DRAWS), router.dtype)
+        errors[: len(keys)] = np.maximum(normal * np.sqrt(variance * free_time)[:, None], -free_time[:, None])
+        return cls(variance, errors)
+
+
+def order_by_draw(router: Router) -> IntArray:
+    """Return the zones in an order that puts each in a column of its own draw, and neighbours near each other.
+
+    A zone's draw is its position among the zones, modulo DRAWS.
+    """
+    by_neighbours = router.batch_order()
+    order = np.empty_like(by_neighbours)
+    for draw in range(DRAWS):
+        order[draw::DRAWS] = by_neighbours[by_neighbours % DRAWS == draw]
+    return order
+
+
+class PerceivedPaths(ShortestPaths):
+    """The paths between zones that each origin takes to be the shortest.
+
+    An arc of the hierarchy has a row of values by draw. It also has some `ways`, of which each draw has `chosen` one.
+    A way is three numbers: the arc's row, and then the rows of two halves, or else -1 and an arc of the graph.
+    """
+
+    def __init__(self, router: Router, cost: FloatArray, perception: Perception) -> None:
+        hierarchy = router.hierarchy
+        self.router = router
+        self.targets = router.zones
+        self._errors = perception.errors
+        graph_cost = router.graph.on_arcs(cost)
+        arc_cost, distance, _ = hierarchy.costs(graph_cost)
+        limit = distance + _DEVIATIONS * np.sqrt(2 * perception.variance * distance) + 1e-9
+        up, down = hierarchy.arcs_within(arc_cost, limit, router.dtype)
+        descent = self.targets.descent(down)
+        self.arcs = np.concatenate([descent.arc, up.arc])
+
+        # A downward arc that no target needs may still be half of one that is needed.
+        row_of_arc = np.full(len(arc_cost), -1, np.int32)
+        row_of_arc[self.arcs] = np.arange(len(self.arcs))
+        others = down.arc[row_of_arc[down.arc] < 0]
+        row_of_arc[others] = len(self.arcs) + np.arange(len(others))
+        self._shape = (len(self.arcs) + len(others), DRAWS)
+        self._ways = hierarchy.ways_within(graph_cost, arc_cost, limit, row_of_arc)
+
+        by_draw = self._filled(np.inf)
+        self._chosen = np.full(self._shape, -1, np.int32)
+        _choose_ways(self._ways, graph_cost.astype(router.dtype), self._errors, by_draw, self._chosen)
+        self.down = descent._replace(cost=by_draw[: len(descent.arc)])
+        self.up = up._replace(cost=by_draw[len(descent.arc) : len(self.arcs)])
+
+    def _filled(self, value: float) -> FloatArray:
+        values = aligned(self._shape, self.router.dtype)
+        values.fill(value)
+        return values
+
+    def on_arcs(self, values: FloatArray) -> FloatArray:
+        sums = self._filled(0)
+        _sum_over_ways(self._ways, self._chosen, self.router.graph.on_arcs(values).astype(sums.dtype), sums)
+        return sums
+
+    def _batch_order(self, zones: IntArray) -> IntArray:
+        assert len(zones) == len(self.router.sources)
+        return order_by_draw(self.router)
+
+    def load_with_errors(self, batches: Sequence[OriginBatch]) -> FloatArray:
+        """Return some origins' volume on each link, and last the sum of the errors in their vehicles' costs."""
+        flows = self._filled(0)
+        self._add_flows(batches, selections=(), flows=flows[None])
+        volumes = np.zeros(len(self._errors))
+        errors = _unpack_ways(self._ways, self._chosen, self._errors, flows, volumes)
+        return np.append(volumes[: len(self.router.network)], errors)
+
+
+class PerceivedLoading:
+    """Loads each class's trips on the paths that their origins take to be the shortest."""
+
+    def __init__(self, router: Router, trips: Sequence[FloatArray], perception: Perception) -> None:
+        self._router = router
+        self._perception = perception
+        self._demands = [LoadableTrips(router, table, _GROUPS, order_by_draw(router)) for table in trips]
+
+    def __call__(self, costs: FloatArray) -> FloatArray:
+        """Return (classes, groups of origins, 1, links + 1), at costs of (classes, links). See `load_with_errors`."""
+        searches = self._router.map(lambda cost: PerceivedPaths(self._router, cost, self._perception), list(costs))
+
+        def load(class_and_group: tuple[int, int]) -> FloatArray:
+            vehicle_class, group = class_and_group
+            return searches[vehicle_class].load_with_errors(self._demands[vehicle_class].groups[group])
+
+        groups = len(self._demands[0].groups)
+        volumes = self._router.map(load, list(product(range(len(costs)), range(groups))))
+        return np.array(volumes, self._router.dtype).reshape(len(costs), groups, 1, -1)
+
+    def on_cheapest(self, costs: FloatArray) -> FloatArray:
+        """Return the volumes, as (classes, links), with the same trips on the paths that are truly the shortest."""
+        by_class = zip(costs, self._demands, strict=True)
+        return np.array([ShortestPaths(self._router, cost).load(demand) for cost, demand in by_class])
+
+
+@compiled_in_place
+def _choose_ways(
+    ways: IntArray, graph_cost: FloatArray, errors: FloatArray, cost: FloatArray, chosen: IntArray
+) -> None:
+    """From the bottom, give each arc the `cost` of its best way in each draw."""
+    zero = cost.dtype.type(0)
+    for way in range(len(ways)):
+        row, first, second = ways[way]
+        best = cost[row]
+        choice = chosen[row]
+        if first < 0:
+            for draw in range(DRAWS):
+                by_way = max(graph_cost[second] + errors[second, draw], zero)
+                choice[draw] = np.int32(way) if by_way < best[draw] else choice[draw]
+                best[draw] = by_way if by_way < best[draw] else best[draw]
+        else:
+            first_half = cost[first]
+            second_half = cost[second]
+            for draw in range(DRAWS):
+                by_way = first_half[draw] + second_half[draw]
+                choice[draw] = np.int32(way) if by_way < best[draw] else choice[draw]
+                best[draw] = by_way if by_way < best[draw] else best[draw]
+
+
+@compiled_in_place
+def _sum_over_ways(ways: IntArray, chosen: IntArray, values: FloatArray, sums: FloatArray) -> None:
+    """From the bottom, give each arc the sum of the graph's `values` along the way that each draw has chosen."""
+    for way in range(len(ways)):
+        row, first, second = ways[way]
+        total = sums[row]
+        choice = chosen[row]
+        if first < 0:
+            value = values[second]
+            for draw in range(DRAWS):
+                total[draw] = value if choice[draw] == np.int32(way) else total[draw]
+        else:
+            first_half = sums[first]
+            second_half = sums[second]
+            for draw in range(DRAWS):
+                total[draw] = first_half[draw] + second_half[draw] if choice[draw] == np.int32(way) else total[draw]
+
+
+@compiled_in_place
+def _unpack_ways(ways: IntArray, chosen: IntArray, errors: FloatArray, flows: FloatArray, volumes: FloatArray) -> float:
+    """From the top, pass the arcs' `flows` down to the graph's `volumes`. Return the sum of flow times error."""
+    zero = flows.dtype.type(0)
+    all_errors = 0.0
+    for way in range(len(ways) - 1, -1, -1):
+        row, first, second = ways[way]
+        flow = flows[row]
+        choice = chosen[row]
+        if first < 0:
+            volume = zero
+            link_errors = zero
+            for draw in range(DRAWS):
+                on_way = flow[draw] if choice[draw] == np.int32(way) else zero
+                volume += on_way
+                link_errors += on_way * errors[second, draw]
+            volumes[second] = volume
+            all_errors += link_errors
+        else:
+            for half in (flows[first], flows[second]):
+                for draw in range(DRAWS):
+                    half[draw] += flow[draw] if choice[draw] == np.int32(way) else zero
+    return all_errors
