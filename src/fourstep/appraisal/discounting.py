@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fourstep.appraisal.measures import ERROR, OPERATING, OUTSIDE
+from fourstep.appraisal.measures import ERROR, OPERATING, OUTSIDE, is_unresolved
 from fourstep.appraisal.settings import Appraisal, Project
 
 TOTALS = ["project", "item", "value"]  # the columns of the two tables
@@ -56,6 +56,11 @@ def appraise(settings: Appraisal, accounts: Mapping[str, Mapping[str, float]]) -
     totals = pd.DataFrame(total_rows, columns=TOTALS).astype(types)
     yearly = pd.DataFrame(yearly_rows, columns=YEARLY).astype(types | {"year": int, "present_value": float})
     return totals, yearly
+
+
+def is_noise(totals: "pd.Series[float] | pd.DataFrame") -> Any:
+    """Say whether neither a project's NPV nor its benefits have a known sign. `totals` may have a row a project."""
+    return (totals[RESOLVED] == 0) & is_unresolved(totals["benefits"], totals[ERROR.name])
 
 
 def _base_year(settings: Appraisal) -> int:

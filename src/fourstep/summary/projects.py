@@ -26,7 +26,7 @@ def appraise_projects(
 
 
 def project_notes(settings: Appraisal, present_values: pd.DataFrame) -> Iterator[Note]:
-    """Yield a note on each project that could not be appraised, and on each whose benefits are unresolved."""
+    """Yield a note on each project that could not be appraised, and on each whose NPV has no known sign."""
     appraised = set(present_values["project"])
     for label in settings.projects:
         if label not in appraised:
@@ -34,5 +34,5 @@ def project_notes(settings: Appraisal, present_values: pd.DataFrame) -> Iterator
             yield Note(f"Project {label}", text, Severity.FAILURE)
     unresolved = present_values[(present_values["item"] == RESOLVED) & (present_values["value"] == 0)]
     for label in unresolved["project"]:
-        text = "its benefits are UNRESOLVED: convergence leaves a larger error. Lower the gaps of `roads`."
+        text = "it is UNRESOLVED: its benefits and its costs differ by less than the error from convergence."
         yield Note(f"Project {label}", text)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fourstep.appraisal.discounting import COST, RATIO, RESOLVED
+from fourstep.appraisal.discounting import COST, RATIO, RESOLVED, is_noise
 from fourstep.appraisal.measures import BENEFIT, ERROR, OPERATING, OUTSIDE, PARTS, REVENUE
 from fourstep.report.page.blocks import (
     MOST_UNFOLDED_SCENARIOS,
@@ -64,7 +64,7 @@ def _project_tables(results: ReportResults) -> Iterator[ReportTable]:
     projects = wide(results["appraisal"], index="project", columns="item")
     years = results["appraisal_by_year"]
 
-    unresolved = list(projects.index[projects[RESOLVED] == 0])
+    unresolved = list(projects.index[is_noise(projects)])
     table = _as_cells(results, projects.drop(columns=RESOLVED), unresolved).rename(columns=_heading)
     note = (
         f"Discounted at {settings.discount_rate or 0:.1%} a year to {settings.base_year or years['year'].min()}, with "
@@ -74,7 +74,7 @@ def _project_tables(results: ReportResults) -> Iterator[ReportTable]:
         note += " The costs include transit's operating cost."
     yield ReportTable("Projects", with_index_as("Item", table.T), note=note, sheet="Projects")
 
-    resolved = projects.index[projects[RESOLVED] == 1]
+    resolved = projects.index[~is_noise(projects)]
     years = years.assign(item=years["item"].map(_heading))[years["project"].isin(resolved)]
     table = years.rename(columns=lambda column: column.replace("_", " ").capitalize())
     yield ReportTable("Projects by year", table, sheet="Projects by year", hidden=True)

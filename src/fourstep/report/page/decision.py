@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fourstep.appraisal.discounting import COST, RATIO, RESOLVED
+from fourstep.appraisal.discounting import COST, RATIO, is_noise
 from fourstep.appraisal.measures import BENEFIT, ERROR, OUTSIDE, PARTS, REVENUE
 from fourstep.report.page.blocks import (
     MOST_UNFOLDED_SCENARIOS,
@@ -36,8 +36,8 @@ def _project_card(label: str, items: "pd.Series[float]", money: Style) -> Card:
     error = items[ERROR.name]
     error_remark = f"error {money.briefly(error)}" if error else "no error from convergence"
     costs = KeyNumber(money.briefly(items[COST]), "costs", "present value")
-    if not items[RESOLVED]:
-        text = "Convergence leaves an error that is larger than its benefits. Lower the roads' gaps, and run again."
+    if is_noise(items):
+        text = "Convergence leaves an error that is larger than its benefits."
         return Card(label, text, [KeyNumber(UNRESOLVED.text, "benefits", error_remark), costs], is_project=True)
 
     net_value = items["net_present_value"]

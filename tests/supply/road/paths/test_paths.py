@@ -78,11 +78,11 @@ def test_a_zones_own_sum_is_a_part_of_the_mean_to_its_nearest_neighbours(seed):
     paths, other, inside = ShortestPaths(Router(network), cost), np.arange(len(cost)) % 7.0, len(trips) - 1
     (plain,), distance = paths.skim(ALL_ZONES, [other]), oracle(network, cost)
     np.fill_diagonal(distance, np.inf)
-    (found,) = paths.skim(ALL_ZONES, [other], IntrazonalRule(3, inside, [0.4]), weight=2.0)
+    (found,) = paths.skim(ALL_ZONES, [other], IntrazonalRule(3, inside, [0.4]))
     for zone, row in enumerate(distance[:, :inside]):
         nearest = [each for each in np.argsort(row)[:3] if np.isfinite(row[each])]
         plain[zone, zone] = 0.4 * plain[zone, nearest].mean() if nearest else np.nan
-    np.testing.assert_allclose(found, 2 * plain)
+    np.testing.assert_allclose(found, plain)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -126,7 +126,9 @@ def assign(
         aim *= _MARGIN
     gap = max(aim, accuracy.slack)
 
-    if has_bushes:
+    if has_bushes and not accuracy.is_compared and (finished := _if_finished(period_network, costs, trips, start)):
+        found = finished
+    elif has_bushes:
         found = _by_bushes(period_network, costs, trips, start, gap, progress)
     elif start and isinstance(kept, PivotPoint):
         found = _by_pivot(period_network, costs, trips, (start.flows, kept), accuracy.allowance, progress)
@@ -149,6 +151,19 @@ def trace_selections(assignment: RoadAssignment) -> FloatArray:
         network, assignment.costs, assignment.trips, start, network.settings.gap, lambda *_: None, with_selections=True
     )
     return again.result.flows
+
+
+def _if_finished(
+    period_network: PeriodNetwork, costs: LinkCosts, trips: Sequence[FloatArray], start: WarmStart | None
+) -> RoadAssignment | None:
+    """Return the starting flows, if they carry these very trips within the gap, and nothing needs their routes."""
+    settings = period_network.settings
+    if start is None or start.trips is not trips or start.kept or settings.select or settings.skims:
+        return None
+    load = AllOrNothing(period_network.router, trips, period_network.selections)
+    first_flows = _starting_flows(period_network, costs, load, start)
+    result = user_equilibrium(costs, load, first_flows, settings.gap, max_iterations=1, progress=lambda *_: None)
+    return RoadAssignment(period_network, costs, result, trips) if result.converged else None
 
 
 def _by_bushes(
