@@ -231,6 +231,10 @@ class Region(Folder):
             config |= {"transit": transit | settings, "time_of_day": config.get("time_of_day", TIME_OF_DAY)}
         return self
 
+    def with_crowding(self):
+        """Add transit, in vehicles that are too small for their riders."""
+        return self.with_transit(crowding={"beta": 2}, capacity={"bus": 10, "rail": 30})
+
     def with_lots(self):
         """Add the mode `park`, which drives to one of two stations."""
         parking = {

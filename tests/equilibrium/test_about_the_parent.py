@@ -27,10 +27,11 @@ def cells(region, name):
     [
         ({"pivot": {"work": {"shares": SHARES}}}, {}, [Region.with_others]),
         ({"calibration": {"purposes": {"work": {"shares": SHARES}}}}, {}, [Region.with_transit]),
+        ({}, {}, [Region.with_crowding]),
         ({}, {"incremental": True}, [Region.with_others]),
         (MODE_FIRST, {}, [Region.with_survey]),
     ],
-    ids=["pivot", "calibration", "incremental", "mode first"],
+    ids=["pivot", "calibration", "crowding", "incremental", "mode first"],
 )
 def test_a_scenario_that_changes_nothing_has_its_parents_trips_to_the_bit(
     tmp_path, monkeypatch, settings, feedback, more, is_rounded

@@ -23,10 +23,6 @@ FOLLOWERS = {"skim traffic", "zone accessibility", "forecast", "time vehicles"}
 ONE_FILE_OF_EACH = ["congested_skims", "transit_skims", "accessibility", "totals", "auxiliary_totals", "vehicle_totals"]
 
 
-def with_crowded_transit(region):
-    region.with_transit(crowding={"beta": 2}, capacity={"bus": 10, "rail": 30}).with_lots()
-
-
 def remove_results(study):
     for scenario in ("base", "wider"):
         for name in ONE_FILE_OF_EACH:
@@ -39,7 +35,7 @@ def remove_results(study):
     [
         ({"pivot": {"work": {"shares": SHARES}}}, {}, [Region.with_others, Region.with_survey, Region.with_departures]),
         ({"calibration": {"purposes": {"work": {"shares": SHARES}}}}, {}, [Region.with_transit]),
-        ({}, {}, [with_crowded_transit]),
+        ({}, {}, [Region.with_crowding, Region.with_lots]),
         ({}, {"incremental": True}, [Region.with_others, Region.with_transit, Region.with_lots]),
     ],
     ids=["pivot", "calibration", "crowding", "incremental"],

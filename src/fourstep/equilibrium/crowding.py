@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,26 +13,36 @@ if TYPE_CHECKING:
     from fourstep.supply.transit.day import Riders, TransitDay
 
 
+class OnBoard(NamedTuple):
+    """The riders that some trips would put on board: as `modelled`, and `pivoted` on any parent's.
+
+    The crowding `gap` is the absolute change in crowding penalties from those in the skims, as a share of all riders'
+    generalised minutes.
+    """
+
+    modelled: "Riders"
+    pivoted: "Riders"
+    gap: float
+
+
 @dataclass(frozen=True)
 class Ridership:
     """Assigns the person trips of the transit `modes`, and of park-and-ride, to find the riders on board.
 
-    `residual` is the assigned less the demanded riders at the end of the parent's loop. A scenario adds it to its own
-    riders, because closing that small gap would count as a benefit.
+    A scenario's riders are those `assigned` at the end of its parent's loop, plus the change from those that were
+    `modelled` there. Closing the small gap between the two would count as a benefit.
     """
 
     day: "TransitDay"
     modes: Sequence[str]
-    residual: "Riders" = field(default_factory=dict)
+    assigned: "Riders" = field(default_factory=dict)
+    modelled: "Riders" = field(default_factory=dict)
 
-    def on_board(self, trips: Mapping[str, Mapping[str, Matrix]], skims: Skims) -> tuple["Riders", float]:
-        """Return the riders that `trips`, by purpose and mode, would put on board, and the crowding gap.
-
-        The gap is the absolute change in crowding penalties from those in the `skims`, as a share of all riders'
-        generalised minutes.
-        """
+    def on_board(self, trips: Mapping[str, Mapping[str, Matrix]], skims: Skims) -> OnBoard:
+        """Return the riders that `trips`, by purpose and mode, would put on board."""
         transit = skims.transit
         assert transit is not None
+        modelled = {}
         riders = {}
         change = total = 0.0
         for period, rides in self.day.trips_by_period(trips, self.modes, transit.by_purpose, transit.by_period):
@@ -41,9 +51,10 @@ class Ridership:
             loads, _ = service.load(rides)
             wanted = np.zeros(len(self.day.system.timetable.calls))
             wanted[service.rows] = loads.riders
-            riders[period] = np.maximum(wanted + self.residual.get(period, 0), 0)
+            modelled[period] = wanted
+            riders[period] = np.maximum(self.assigned.get(period, 0) + (wanted - self.modelled.get(period, 0)), 0)
             discomfort = service.crowding.extra(riders[period][service.rows])
             as_skimmed = service.crowding.extra(skims.riders.get(period, 0 * wanted)[service.rows])
             change += loads.minutes_aboard(service.network) @ np.abs(discomfort - as_skimmed)
             total += loads.total(service.network, service.part_weights()["cost"])
-        return riders, float(change / (total or 1))
+        return OnBoard(modelled, riders, float(change / (total or 1)))

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 
 import pandas as pd
 
-from fourstep.arrays import FloatArray, Matrix, spilled
+from fourstep.arrays import Matrix, spilled
 from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import Forecaster, RepeatedForecast, TripTables
@@ -17,7 +17,7 @@ from fourstep.demand.forecast.whole_response import HouseholdTravel, WholeRespon
 from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.time_of_day.vehicle_trips import VEHICLE_TOTALS, VehicleTrips
 from fourstep.equilibrium.anchor import Anchor
-from fourstep.equilibrium.crowding import Ridership
+from fourstep.equilibrium.crowding import OnBoard, Ridership
 from fourstep.equilibrium.state import Response, Skims, Trips, Vehicles
 from fourstep.machine import SMALL_REGION, on_threads, release_memory
 from fourstep.sources.rounding import Rounded, Rounding, as_stored
@@ -36,8 +36,7 @@ class Calibrating(Protocol):
 
 class _HouseholdResponse(NamedTuple):
     travel: HouseholdTravel
-    riders: Mapping[str, FloatArray]
-    crowding_gap: float
+    on_board: OnBoard
 
 
 @dataclass
@@ -78,7 +77,7 @@ class Demand:
             self._households = self._of_households(skims, target_slack)
         # Households that keep their stored skims keep their trips too.
         self._holds_households = not skims.of_households and not target_slack
-        travel, riders, crowding_gap = self._households
+        travel, on_board = self._households
         others = self._of_others(skims)
         vehicles = {period: {**travel.vehicles[period], **others.get(period, {})} for period in self.periods}
         if self.anchor:
@@ -86,9 +85,9 @@ class Demand:
         if len(self.households.region) >= SMALL_REGION:
             release_memory()
         self.latest = Response(
-            trips=Trips(vehicles, riders),
+            trips=Trips(vehicles, on_board.pivoted),
             totals=pd.DataFrame(travel.vehicle_totals, columns=VEHICLE_TOTALS),
-            crowding_gap=crowding_gap,
+            crowding_gap=on_board.gap,
             meets_targets=self.calibrator is None or self.calibrator.meets_targets,
             household_benefit=self._benefit(travel),
         )
@@ -99,14 +98,15 @@ class Demand:
         assert self.is_stored and self._households is not None
         of_transit = skims.transit.by_purpose if skims.transit else {}
         of_roads = {label: skim for label, skim in skims.of_households.items() if label not in of_transit}
-        return WholeResponse(of_roads, of_transit, self._households.travel, self._others)
+        travel, on_board = self._households
+        return WholeResponse(of_roads, of_transit, travel, on_board.modelled, self._others)
 
     def _of_households(self, skims: Skims, target_slack: float) -> _HouseholdResponse:
         of_households = self._as_stored(skims.of_households, Rounding.SKIMS)
         households = self.households.with_skims(of_households)
         modelled = self._person_trips(households, target_slack)
         trips = self._pivoted(modelled, households)
-        riders, crowding_gap = self.ridership.on_board(trips, skims) if self.ridership else ({}, 0.0)
+        on_board = self.ridership.on_board(trips, skims) if self.ridership else OnBoard({}, {}, 0.0)
         by_period, totals = self.vehicle_trips.with_skims(of_households).by_period(trips)
         kept = {period: tables for period, tables in by_period.items() if self.is_stored or period in self.periods}
         vehicles = self._each_table(lambda period, table, cells: spilled(cells[:]), kept)
@@ -114,7 +114,7 @@ class Demand:
         travel = HouseholdTravel(
             self.forecast.access, self.forecast.latest, modelled if self.is_stored else {}, vehicles, totals
         )
-        return _HouseholdResponse(travel, riders, crowding_gap)
+        return _HouseholdResponse(travel, on_board)
 
     @property
     def _loaded_modes(self) -> list[str]:

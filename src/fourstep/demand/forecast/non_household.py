@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import Array, FloatArray, Matrix, spilled
+from fourstep.arrays import Array, FloatArray, Matrix, bands_over, spilled
 from fourstep.count_factors import CountFactors
 from fourstep.demand.destination.shadow_prices import Balance, BalanceStarts
 from fourstep.demand.externals.external_trips import ExternalTrips
@@ -155,11 +155,25 @@ class NonHouseholdDemand:
                 skims = skim_periods(roads, PathRule(vehicle_class), wanted, [period], traffic, with_stations=True)
                 for table in self.classes:
                     if self.classes[table] == vehicle_class:
-                        trips = tables[table][:]
-                        amounts = [np.nansum(trips * skim, axis=1, dtype=float) for skim in skims[period].values()]
-                        sums[table] += [trips.sum(axis=1, dtype=float), *amounts]
+                        sums[table] += _sums_by_origin(tables[table], list(skims[period].values()))
         frames = []
         for table, (trips, miles, tolls) in sums.items():
             columns = {"vehicle_trips": trips, "vehicle_miles": miles, "tolls": tolls}
             frames.append(pd.DataFrame({"zone": self.ids, "purpose": table, "mode": table, **columns}))
         return pd.concat(frames).query("vehicle_trips > 0")
+
+
+def _sums_by_origin(trips: Matrix, skims: Sequence[FloatArray]) -> FloatArray:
+    """Return each origin's trips, and then their total of each skim, as (1 + skims, zones). No path adds nothing."""
+    zones = len(skims[0])
+    sums = np.zeros((1 + len(skims), zones))
+    for band in bands_over(range(zones), zones):
+        cells = trips[band]
+        if not cells.any():  # as with through trips, from nearly every zone
+            continue
+        sums[0, band] = cells.sum(axis=1, dtype=float)
+        for total, skim in zip(sums[1:], skims, strict=True):
+            amounts = cells * skim[band]
+            np.copyto(amounts, 0, where=np.isnan(amounts))
+            total[band] = amounts.sum(axis=1, dtype=float)
+    return sums

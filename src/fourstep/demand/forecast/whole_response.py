@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fourstep.arrays import Matrix
+from fourstep.arrays import FloatArray, Matrix
 from fourstep.demand.destination.logsums import Accessibility
 from fourstep.demand.forecast.households import HouseholdForecast
 from fourstep.demand.forecast.non_household import DailyVehicles
@@ -28,4 +28,5 @@ class WholeResponse:
     road_skims: Mapping[str, Matrix]
     transit_skims: Mapping[str, Matrix]
     households: HouseholdTravel
+    riders: Mapping[str, FloatArray]  # on board in each period, only where transit has crowding
     others: DailyVehicles | None  # trucks and external trips

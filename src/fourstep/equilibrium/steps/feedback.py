@@ -71,7 +71,7 @@ class FeedBack(Step):
         """Write the loop's last state and its history, and return its last response."""
         state = solution.state
         supply = solution.supply
-        assert state.trips is not None and solution.demand.latest is not None
+        assert state.trips is not None
         response = solution.demand.whole_response(state.skims)
         ids = supply.roads.network.ids
         vehicles = state.trips.vehicles
@@ -84,7 +84,7 @@ class FeedBack(Step):
 
         on_threads(write_vehicles, list(vehicles), supply.threads)
         if ridership := solution.demand.ridership:
-            sides = {"assigned": riders_on_board, "wanted": solution.demand.latest.trips.riders}
+            sides = {"assigned": riders_on_board, "wanted": response.riders}
             columns = {label: np.concatenate(list(riders.values())) for label, riders in sides.items()}
             table = ridership.day.calls().assign(**columns)
             work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))

@@ -90,7 +90,7 @@ class LoopInputs(Record):
         day = supply.transit_skimmer.day
         assigned = self.transit.traffic.riders(work, day, "assigned")
         wanted = self.transit.traffic.riders(work, day, "wanted")
-        return Ridership(day, self.transit_modes, {period: assigned[period] - wanted[period] for period in wanted})
+        return Ridership(day, self.transit_modes, assigned, wanted)
 
     def solve_base(self, demand: Demand, supply: Supply, traffic: Traffic) -> Solution:
         """Solve the base's loop, starting from `traffic`, or if that is empty as `feedback.start` says."""
