@@ -1,7 +1,7 @@
-"""Road equilibrium, alone and beside AequilibraE: python benchmarks/assignment.py [FLORIDA].
+"""Road equilibrium, beside the last release and AequilibraE: python benchmarks/assignment.py [FLORIDA].
 
-FLORIDA is a study that has been run. Without it, only Chicago Sketch is timed. Each program loads one class, and is
-timed from arrays in memory to link volumes.
+Chicago Sketch is timed through the public `assign`, from its files to the results. FLORIDA is a study that has been
+run. With it, its morning's cars are timed too, from arrays in memory to link volumes.
 
 A problem is a dict of arrays, which a peer reads from a file. By link it has `a_node`, `b_node`, `time`, `capacity`,
 `alpha`, `beta` and a `fixed` cost. It also has the `zones`' nodes, whether they are `blocked` to through paths, and
@@ -11,12 +11,13 @@ the `trips`.
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import threadpoolctl
-from harness import CORES, DATA, WORK, answer, peer_command, read_result
+from harness import CORES, DATA, LAST_RELEASE, ROOT, WORK, answer, peer_command, read_result, release_python
 
 from fourstep.sources.tntp import read_tntp_links, read_tntp_trips
 from fourstep.supply.road.assignment.user_equilibrium import user_equilibrium
@@ -24,7 +25,8 @@ from fourstep.supply.road.delay_function import Delay, LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.paths.shortest import AllOrNothing, Router
 
-PEER_GAP = 1e-2  # AequilibraE takes minutes to reach this
+PEER_GAP = 1e-2  # on Florida, where AequilibraE is slow to reach a smaller one
+TIGHT_GAP = 1e-8  # on Chicago Sketch
 MAX_ITERATIONS = 5000
 
 
@@ -119,6 +121,28 @@ def time_to_gaps(title, problem, gaps, rounds):
         print(f"{title} to {gap}: {seconds:.2f} s and {loadings} loadings", flush=True)
 
 
+def beside_release(rounds):
+    """Time Chicago Sketch with the last release and today's code, in turns. Both must find the best known volumes."""
+    best = pd.read_csv(DATA / "tntp/ChicagoSketch_flow.tntp", sep=r"\s+")["Volume"].to_numpy()
+    pythons = {LAST_RELEASE: release_python(), "now": [sys.executable]}
+    script = [ROOT / "benchmarks/peers/run_assign.py", DATA / "tntp", TIGHT_GAP, WORK / "volumes.npy"]
+    seconds = {name: [] for name in pythons}
+    for _ in range(rounds):
+        for name, python in pythons.items():
+            run = answer([*python, *script])
+            error = np.abs(np.load(WORK / "volumes.npy") - best).max()
+            print(
+                f"Chicago Sketch, {name}: {run['seconds']:.2f} s of CPU and {run['iterations']} iterations to "
+                f"{run['gap']:.1e}, within {error:.2f} vehicles of the best known volumes",
+                flush=True,
+            )
+            if run["gap"] > TIGHT_GAP or error > 1e-3 * best.max():
+                sys.exit("it has not found the equilibrium")
+            seconds[name].append(run["seconds"])
+    ratios = np.divide(seconds[LAST_RELEASE], seconds["now"])
+    print(f"{median(ratios):.0f} times as fast as {LAST_RELEASE} ({ratios.min():.0f} to {ratios.max():.0f})")
+
+
 def beside_aequilibrae(problem):
     ours = solve(problem, [PEER_GAP])
     seconds, loadings = ours.reached[PEER_GAP]
@@ -139,7 +163,7 @@ def beside_aequilibrae(problem):
 
 def main(study=None):
     threadpoolctl.threadpool_limits(1)  # as in a job
-    time_to_gaps("Chicago Sketch", chicago(), gaps=[1e-6], rounds=5)
+    beside_release(rounds=3)
     if study is not None:
         morning = florida(Path(study))
         time_to_gaps("Florida's morning", morning, gaps=[1e-3, 1e-4, 1e-5], rounds=1)

@@ -24,7 +24,7 @@ CORES = os.cpu_count()
 LAST_RELEASE = "f7027c8"
 # Each peer's packages, and the Python that it needs, if not ours.
 PEERS = {
-    "aequilibrae": (["aequilibrae==1.7.2"], None),
+    "aequilibrae": (["aequilibrae==2.0.0"], None),
     "aequilibrae_transit": (["aequilibrae==2.0.0"], None),
     "xlogit": (["xlogit==0.2.7", "pandas"], None),
     "larch": (["larch==6.0.46"], None),
@@ -52,12 +52,14 @@ def python_of(version):
 
 
 def environment_with(name, pip_arguments, python_version=None):
-    """Return the `bin` folder of a named environment, and install its packages the first time."""
+    """Return the `bin` folder of a named environment, and install its packages if it lacks them."""
     home = WORK / name
-    if not (home / "ready").exists():
+    ready = home / "ready"
+    wanted = " ".join(map(str, pip_arguments))
+    if not ready.exists() or ready.read_text() != wanted:
         subprocess.run([python_of(python_version), "-m", "venv", "--clear", home], check=True)
         subprocess.run([home / "bin/pip", "install", "--quiet", *pip_arguments], check=True)
-        (home / "ready").touch()
+        ready.write_text(wanted)
     return home / "bin"
 
 
