@@ -65,7 +65,10 @@ def shares_at_means(bound: BoundModel, values: Mapping[str, float], weights: Flo
         over_all_cases = choice.map(lambda expr, _: in_terms_of_means(expr, len(available)))
         inputs = tuple(in_terms_of_means(expr, j) for j, expr in enumerate(choice.inputs))
         classes.append(replace(over_all_cases, inputs=inputs))
-    first_cases = np.zeros(1, np.intp) if is_one_group else np.unique(group, return_index=True)[1]
+    first_cases = np.zeros(1, np.intp)
+    if not is_one_group:
+        first_cases = np.full(len(group_weights), len(group))
+        np.minimum.at(first_cases, group, np.arange(len(group)))
     groups = replace(bound, cases=bound.cases.take(first_cases), classes=classes, data=means)
     return groups.mean_shares(values, group_weights)
 
@@ -112,10 +115,10 @@ def binary_corrections(bound: BoundModel, values: Mapping[str, float], weights: 
     }
 
 
-def shares_by_slope(
+def change_by_slope(
     before: BoundModel, after: BoundModel, values: Mapping[str, float], weights: FloatArray
 ) -> FloatArray:
-    """Return the shares after a change, to first order: the base shares plus slopes times mean changes in utility."""
+    """Return the change in the shares, to first order: their slopes times the mean changes in utility."""
     in_both = before.available & after.available
     change = np.where(in_both, _utilities(after, values) - _utilities(before, values), 0)
     mean_change = change @ weights / np.maximum(in_both @ weights, 1e-300)
@@ -124,8 +127,7 @@ def shares_by_slope(
         choice = before.classes[0].plus(fraction * mean_change)
         return replace(before, classes=[choice]).mean_shares(values, weights)
 
-    slope = (shares(_DIFFERENCE) - shares(-_DIFFERENCE)) / (2 * _DIFFERENCE)
-    return np.asarray(shares(0) + slope)
+    return np.asarray((shares(_DIFFERENCE) - shares(-_DIFFERENCE)) / (2 * _DIFFERENCE))
 
 
 def _utilities(bound: BoundModel, values: Mapping[str, float]) -> FloatArray:

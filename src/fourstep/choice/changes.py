@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array, FloatArray
-from fourstep.choice.aggregation import binary_corrections, shares_at_means, shares_by_slope
+from fourstep.choice.aggregation import binary_corrections, change_by_slope, shares_at_means
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.model import ChoiceModel, ChoiceOutcomes
 from fourstep.choice.models.counts.roys_identity import Roy
@@ -69,7 +69,8 @@ def incremental(
         old = before.bound
         new = after.bound
         if np.array_equal(old.available, new.available):  # a slope cannot follow an alternative that opens or closes
-            methods["slope"] = (before.weighted_mean(before.shares), shares_by_slope(old, new, values, before.weights))
+            base_shares = before.weighted_mean(before.shares)
+            methods["slope"] = (base_shares, base_shares + change_by_slope(old, new, values, before.weights))
     if pivot is not None:
         observed = _observed_shares(before, pivot)
         pivoted = pivot_shares(observed, before.shares, after.shares)

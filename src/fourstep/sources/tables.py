@@ -152,7 +152,7 @@ def _workbook(raw: bytes, sheet: str | None, source: str, notation: Notation, no
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = book.sheet_names
-        if not sheet:
+        if not sheet and len(sheets) > 1:  # a sheet is parsed whole to find whether it is empty
             sheets = [name for name in sheets if book.get_sheet_by_name(name).height]
         grid = book.get_sheet_by_name(_one_of(sheets, sheet, "sheet", source)).to_python(skip_empty_area=False)
     except CalamineError as error:
@@ -167,6 +167,10 @@ def _workbook(raw: bytes, sheet: str | None, source: str, notation: Notation, no
 
 def _cell(value: object, decimal: str) -> str:
     """Return a cell as a file of text would have it. A time of day may be stored as a span, or on the first date."""
+    if isinstance(value, float):
+        return label_of(value).replace(".", decimal)
+    if isinstance(value, str):
+        return value.strip() if decimal == "," else label_of(value)
     if isinstance(value, datetime.datetime) and value.year <= 1900:
         value = value.time()
     if isinstance(value, datetime.timedelta):
@@ -175,6 +179,4 @@ def _cell(value: object, decimal: str) -> str:
             return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if isinstance(value, datetime.time):
         return value.strftime("%H:%M:%S")
-    if isinstance(value, float):
-        return label_of(value).replace(".", decimal)
-    return value.strip() if isinstance(value, str) and decimal == "," else label_of(value)
+    return label_of(value)

@@ -110,6 +110,8 @@ def label_of(cell: object) -> str:
     """Read one cell as a label: 12, 12.0 and " 12 " are all "12", and a blank is ""."""
     if type(cell) is int or (type(cell) is str and cell.isalnum()):  # most are, and need no more
         return str(cell)
+    if type(cell) is float and abs(cell) < EXACT:
+        return repr(cell).removesuffix(".0")
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     if isinstance(cell, bool):

@@ -5,6 +5,7 @@ generic coefficient may be split under new names. So the models count as nested 
 parameters reproduce the smaller one's log-likelihood of every case.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -20,6 +21,7 @@ from fourstep.expressions import names_in
 from fourstep.table import Table
 
 # Tolerances on the difference between the two models' log-likelihoods of one case.
+_EXACT_LOGLIK = 1e-10
 _SAME_LOGLIK = 1e-5
 _NEAR_LOGLIK = 0.01
 _MAX_EVALUATIONS = 60
@@ -136,21 +138,32 @@ def _require_plain_maximum(candidate: Candidate) -> None:
 
 def _require_nested(small: Candidate, large: Candidate) -> FloatArray:
     """Return the larger model's parameters at which it equals the smaller fit. Raise if it does not nest that model."""
-    by_name = np.array([small.fit.values.get(label, large.fit.values[label]) for label in large.model.free])
-    restricted = _reproduce(large, small, small.point, starts=[np.clip(by_name, *large.bounds), large.point])
+
+    def by_name(values: Mapping[str, float]) -> FloatArray:
+        point = [values.get(label, large.fit.values[label]) for label in large.model.free]
+        return np.asarray(np.clip(point, *large.bounds))
+
+    same_values = by_name(small.fit.values)
+    restricted = _reproduce(large, small, small.point, guess=same_values, starts=[same_values, large.point])
 
     # One point might lie in both models by chance, so a second, a standard error or so away, must too.
     coefficients = small.fit.coefficients.set_index("parameter")
     errors = coefficients.loc[small.model.free, "std_err"].fillna(0).to_numpy(float)
     move = errors * np.random.default_rng(0).uniform(0.2, 0.6, len(errors))
-    _reproduce(large, small, np.clip(small.point + move, *small.bounds), starts=[restricted, large.point])
+    moved = np.clip(small.point + move, *small.bounds)
+    moved_by_name = by_name({**small.fit.values, **dict(zip(small.model.free, moved, strict=True))})
+    _reproduce(large, small, moved, guess=moved_by_name, starts=[restricted, large.point])
     return restricted
 
 
-def _reproduce(large: Candidate, small: Candidate, point: FloatArray, starts: list[FloatArray]) -> FloatArray:
-    """Return values at which the larger model gives each case the likelihood that the smaller gives it at `point`."""
-    from scipy.optimize import least_squares
+def _reproduce(
+    large: Candidate, small: Candidate, point: FloatArray, guess: FloatArray, starts: list[FloatArray]
+) -> FloatArray:
+    """Return values at which the larger model gives each case the likelihood that the smaller gives it at `point`.
 
+    They are the `guess` if that is exact, as it is where the smaller model only fixes some parameters. Otherwise they
+    are searched for from each of the `starts`.
+    """
     with np.errstate(all="ignore"):
         target, _ = small.sample.likelihood.contributions(point)
 
@@ -167,6 +180,10 @@ def _reproduce(large: Candidate, small: Candidate, point: FloatArray, starts: li
         return scores.T
 
     with np.errstate(all="ignore"):
+        if np.abs(residuals(guess)).max() < _EXACT_LOGLIK:
+            return guess
+        from scipy.optimize import least_squares
+
         for start in starts:
             if not np.isfinite(residuals(start)).all():
                 continue
