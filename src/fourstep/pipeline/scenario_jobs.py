@@ -24,9 +24,9 @@ def scenario_jobs(plan: Plan[Config], size: StudySize) -> dict[str, list[Step]]:
     """
     jobs: dict[str, list[Step]] = {}
     for scenario, steps in groupby(plan.steps, lambda step: step.scenario):
-        if scenario not in ("", BASE):
+        if scenario:
             jobs[scenario] = max(jobs.get(scenario, []), list(steps), key=len)
-    return jobs if size.zones < SMALL_REGION and len(jobs) > _FEW_SCENARIOS else {}
+    return jobs if size.zones < SMALL_REGION and len(jobs.keys() - {BASE}) > _FEW_SCENARIOS else {}
 
 
 def done_file(scenario: str) -> str:

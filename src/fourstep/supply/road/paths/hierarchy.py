@@ -61,7 +61,9 @@ class Hierarchy:
         runs_down = self.rank[graph.tail] > self.rank[graph.head]
         self.arc_of = np.where(joins_two, 2 * edge + runs_down, -1)
 
-        self.closing = _closing_edges(self.first, self.upper, self.dead_ends)
+        degree = np.diff(self.first[self.dead_ends :]).astype(np.int64)
+        self.closing = np.empty((degree * (degree - 1) // 2).sum(), np.uint32)
+        _find_closing_edges(self.first, self.upper, self.dead_ends, self.closing)
 
         beside = np.arange(graph.nodes)
         for dead_end in reversed(range(self.dead_ends)):
@@ -102,8 +104,16 @@ class Hierarchy:
         """Return the upward and the downward arcs that cost no more than their `limit`."""
 
         def useful_arcs(direction: int) -> HierarchyArcs:
-            starts, uppers, costs, arcs = _useful_arcs(self.first, self.upper, arc_cost, limit, direction)
-            return HierarchyArcs(first=starts, upper=uppers, cost=costs.astype(dtype, copy=False), arc=arcs)
+            arcs = np.empty(len(self.upper), np.intp)
+            count_before = np.empty(len(arcs) + 1, np.intp)
+            _list_useful_arcs(arc_cost, limit, direction, arcs, count_before)
+            arcs = arcs[: count_before[-1]]
+            return HierarchyArcs(
+                first=count_before.take(self.first),
+                upper=self.upper.take(arcs >> 1),
+                cost=arc_cost.take(arcs).astype(dtype, copy=False),
+                arc=arcs,
+            )
 
         return useful_arcs(_UP), useful_arcs(_DOWN)
 
@@ -124,11 +134,9 @@ class Hierarchy:
 # These kernels visit every triangle: edges i and j leave one node, and edge k joins their upper ends.
 
 
-@compiled
-def _closing_edges(first: IntArray, upper: IntArray, dead_ends: int) -> IntArray:
-    """Return the edge k of every triangle."""
-    degree = np.diff(first[dead_ends:]).astype(np.int64)
-    closing = np.empty((degree * (degree - 1) // 2).sum(), np.uint32)
+@compiled_in_place
+def _find_closing_edges(first: IntArray, upper: IntArray, dead_ends: int, closing: IntArray) -> None:
+    """Fill in the edge k of every triangle."""
     triangle = 0
     for node in range(dead_ends, len(first) - 1):
         for i in range(first[node], first[node + 1]):
@@ -138,7 +146,6 @@ def _closing_edges(first: IntArray, upper: IntArray, dead_ends: int) -> IntArray
                     k += 1
                 closing[triangle] = k
                 triangle += 1
-    return closing
 
 
 @compiled_in_place
@@ -239,22 +246,18 @@ def _list_shortcuts(
     return count
 
 
-@compiled
-def _useful_arcs(
-    first: IntArray, upper: IntArray, cost: FloatArray, limit: FloatArray, direction: int
-) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
-    """Return the fields of `HierarchyArcs`, for the arcs of one direction that cost no more than their `limit`."""
-    arcs = np.empty(len(upper), np.intp)
-    count_before = np.empty(len(upper) + 1, np.intp)
+@compiled_in_place
+def _list_useful_arcs(
+    cost: FloatArray, limit: FloatArray, direction: int, arcs: IntArray, count_before: IntArray
+) -> None:
+    """List in `arcs` those of one direction that cost no more than their `limit`, and count them up to each edge."""
     count = 0
-    for edge in range(len(upper)):
+    for edge in range(len(arcs)):
         arc = 2 * edge + direction
         count_before[edge] = count
         arcs[count] = arc
         count += (cost[arc] < np.inf) & (cost[arc] <= limit[arc] * (1 + 1e-12))
     count_before[-1] = count
-    arcs = arcs[:count]
-    return count_before[first], upper[arcs >> 1], cost[arcs], arcs
 
 
 @compiled
