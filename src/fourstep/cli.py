@@ -55,6 +55,15 @@ def _run(args: argparse.Namespace) -> int:
     return run(args.folder, args.flags)
 
 
+def _freeze(args: argparse.Namespace) -> int:
+    from fourstep.calibration.frozen import freeze
+
+    parts = freeze(args.folder, args.folder / args.out)
+    print(f"Wrote the {' and '.join(parts)} to {args.folder / args.out}. To use them, add to config/config.yaml:")
+    print(f"frozen: {args.out.as_posix()}")
+    return 0
+
+
 def _fit(args: argparse.Namespace) -> int:
     from fourstep.commands import fit
 
@@ -190,6 +199,19 @@ def _add_run(commands: _Commands) -> None:
     run.set_defaults(command=_run)
 
 
+def _add_freeze(commands: _Commands) -> None:
+    freeze = commands.add_parser("freeze", help="write a finished run's calibration to a file, for later runs to use")
+    freeze.add_argument("folder", type=Path, metavar="DIR", help=_STUDY)
+    freeze.add_argument(
+        "--out",
+        type=Path,
+        default=Path("config/frozen.yaml"),
+        metavar="FILE",
+        help="its path from the study's folder (default config/frozen.yaml)",
+    )
+    freeze.set_defaults(command=_freeze)
+
+
 def _add_fit_and_predict(commands: _Commands) -> None:
     fit = commands.add_parser("fit", help="estimate one model on a table")
     predict = commands.add_parser("predict", help="apply one model to a table of people or segments")
@@ -298,6 +320,7 @@ def parser() -> argparse.ArgumentParser:
     _add_describe(commands)
     _add_check(commands)
     _add_run(commands)
+    _add_freeze(commands)
     _add_fit_and_predict(commands)
     _add_assign(commands)
     _add_transit(commands)

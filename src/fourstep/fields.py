@@ -39,14 +39,15 @@ def _with_forward_slashes(path: str) -> str:
     return str(PurePosixPath(path.replace("\\", "/")))
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> object:
+    """Return a setting as a list, since one item may stand for a list of it."""
     return value if isinstance(value, list) else [value]
 
 
 Name = Annotated[str, AfterValidator(_identifier)]
 FileName = Annotated[str, AfterValidator(file_safe)]
 FilePath = Annotated[str, AfterValidator(_with_forward_slashes)]
-Codes = Annotated[list[str], BeforeValidator(_as_list)]
+Codes = Annotated[list[str], BeforeValidator(as_list)]
 # A column's whole name, or an expression of columns. Which of them is known only with the file.
 Field = str
 

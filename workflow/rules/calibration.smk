@@ -51,3 +51,23 @@ rule fit_counts:
         job=job("fit_counts"),
     script:
         "../../scripts/run_step.py"
+
+
+rule read_frozen:
+    """Take the factors and the constants from a frozen calibration."""
+    input:
+        **reads("read_frozen"),
+    output:
+        [update("results/models/count_fit.parquet")] if CONFIG.has_frozen_factors else [],
+        [update("results/models/calibration.parquet")] if CONFIG.has_frozen_constants else [],
+    log:
+        "results/logs/frozen.log",
+    resources:
+        **needs("read_frozen"),
+    params:
+        job=job("read_frozen"),
+    script:
+        "../../scripts/run_step.py"
+
+
+ruleorder: read_frozen > fit_counts

@@ -28,12 +28,13 @@ ASSIGNED_PERIODS = ROADS.periods if ROADS else []
 
 # What several rules read.
 SKIMS = ["read_skims", "skim_network", "skim_paths", "skim_traffic", "skim_transit", "skim_loaded_transit"]
-CONSTANTS = ["calibrate", "calibrate_in_feedback"]
+CONSTANTS = ["calibrate", "calibrate_in_feedback", "read_frozen"]
+FACTORS = ["fit_counts", "read_frozen"]
 LOOPS = ["feed_back", "calibrate_in_feedback"]
 ESTIMATES = [f"estimate_{model}" for model in ("mode", "destination", "joint", "generation", "period")]
 ZONES = ["read_zones", "read_stations"]
 TRIP_PARTS = ["balance_trips", "send_trips"]
-ROUTES = dict(zones=ZONES, fit="fit_counts", survey="read_survey", seed="build_seed", skims=SKIMS, estimates=ESTIMATES)
+ROUTES = dict(zones=ZONES, fit=FACTORS, survey="read_survey", seed="build_seed", skims=SKIMS, estimates=ESTIMATES)
 TRAVEL = dict(ROUTES, constants=CONSTANTS)
 DEMAND = dict(TRAVEL, households="weight_segments", free_logsums="free_logsums")
 

@@ -50,10 +50,10 @@ rule calibrate_in_feedback:
 
 
 # Several rules can write the base's loop and its constants. The plan chooses, but it may have to wait for made inputs.
-if CONFIG.calibration and CONFIG.feedback and not CONFIG.feedback.incremental:
+if CONFIG.calibration and CONFIG.feedback and not (CONFIG.feedback.incremental or CONFIG.has_frozen_constants):
 
     ruleorder: calibrate_in_feedback > feed_back > calibrate
 
 else:
 
-    ruleorder: calibrate > feed_back > calibrate_in_feedback
+    ruleorder: read_frozen > calibrate > feed_back > calibrate_in_feedback

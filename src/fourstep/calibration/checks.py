@@ -1,11 +1,9 @@
 """Mistakes in the targets of calibration, and in the fit to traffic counts."""
 
 from collections.abc import Iterator
-from itertools import product
 
 from fourstep.calibration.settings import CountFit, Factor, PurposeTargets
 from fourstep.demand.externals.settings import EXTERNAL
-from fourstep.demand.population.settings import EVERYONE
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.config import Config
@@ -23,6 +21,11 @@ def check(names: Names) -> None:
             _check_targets(names, purpose, targets)
     if config.fit_to_counts:
         _check_count_fit(names, config.fit_to_counts)
+    if config.frozen and not (config.has_frozen_factors or config.has_frozen_constants):
+        names.problems.add(
+            f"{CONFIG_FILE}, frozen: the study has nothing for it to set. "
+            "Frozen factors need `fit_to_counts`, and frozen constants need `calibration`."
+        )
 
 
 def _check_targets(names: Names, purpose: str, targets: PurposeTargets) -> None:
@@ -37,10 +40,8 @@ def _check_targets(names: Names, purpose: str, targets: PurposeTargets) -> None:
     if targets.by and (targets.shares is None or config.aggregation.method == "naive"):
         problems.add(f"{place}.by: this needs `shares`, and an aggregation that is not naive")
 
-    classes = [config.segments.get(dimension, ()) for dimension in targets.by]
-    groups = ["_".join(group) for group in product(*classes)] if targets.by else [EVERYONE]
     shares_by_group = targets.shares or {}
-    problems.known(f"{place}.shares", "group", shares_by_group, groups)
+    problems.known(f"{place}.shares", "group", shares_by_group, targets.groups(config.segments))
     for shares in shares_by_group.values():
         problems.known(f"{place}.shares", "mode", shares, names.modes_of(purpose))
 

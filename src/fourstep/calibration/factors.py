@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from fourstep.calibration.settings import Factor
 from fourstep.count_factors import AppliedFactor, CountFactors
 
@@ -15,3 +17,12 @@ def applied_factors(settings: Mapping[str, Factor], values: Mapping[str, float])
             for subject in factor.subjects
         )
     )
+
+
+def factor_table(settings: Mapping[str, Factor], values: Mapping[str, float]) -> pd.DataFrame:
+    """Return a row for each factor, with what it multiplies, its value and its limits."""
+    rows = [
+        (label, factor.kind, ", ".join(factor.subjects), values[label], *factor.between)
+        for label, factor in settings.items()
+    ]
+    return pd.DataFrame(rows, columns=["factor", "kind", "of", "value", "low", "high"])

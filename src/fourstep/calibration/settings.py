@@ -1,14 +1,15 @@
 """Settings of calibration."""
 
-from collections.abc import Mapping
-from typing import Annotated, Self
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Annotated, Literal, Self
 
 import pydantic
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from fourstep.demand.forecast.settings import require_shares
 from fourstep.demand.population.settings import EVERYONE
-from fourstep.fields import Codes, Field, Name, Range
+from fourstep.fields import Codes, Field, FilePath, Name, Range, as_list
 from fourstep.schema import Section, refuse
 
 SURVEY = "survey"
@@ -53,6 +54,11 @@ class PurposeTargets(Section):
         for shares in (self.shares or {}).values():
             require_shares(shares)
         return self
+
+    def groups(self, segments: Mapping[str, Iterable[str]]) -> list[str]:
+        """Return the groups that `shares` can have. `segments` has the classes of each dimension."""
+        classes = [segments.get(dimension, ()) for dimension in self.by]
+        return ["_".join(group) for group in product(*classes)] if self.by else [EVERYONE]
 
     @property
     def need_survey(self) -> bool:
@@ -110,17 +116,42 @@ class Factor(Section):
         return [subject] if isinstance(subject, str) else list(subject)
 
 
+def _share_or_condition(value: object) -> object:
+    """Return a number as a share, and leave any other text as a condition."""
+    if not isinstance(value, str | int | float):
+        raise refuse("give a share of the counted roads, or a condition on the links")
+    try:
+        share = float(value)
+    except ValueError:
+        return value
+    if not 0 < share < 1:
+        raise refuse("a share of the counted roads is above 0 and below 1")
+    return share
+
+
 class CountFit(Section):
     """Settings for fitting regional `factors` to traffic counts.
 
-    `counts` lists the columns of counts to fit, by default all. A share of the counted roads is `held_out` to test the
-    fit, drawn with the random `seed`. Links that have the same `road` stay together in that split, as the two
-    directions between two nodes always do. Each of the `rounds` solves the base once.
+    `counts` lists the columns of counts to fit, by default all. Some counted roads are `held_out` to test the fit: a
+    share of them, drawn with the random `seed`, or those for which a condition holds. Links that have the same `road`
+    stay together in that split, as the two directions between two nodes always do. Each of the `rounds` solves the
+    base once.
     """
 
     factors: dict[Name, Factor] = pydantic.Field(min_length=1, max_length=40)
     counts: Codes = []
-    held_out: float = pydantic.Field(0.5, gt=0, lt=1)
+    held_out: Annotated[float | Field, BeforeValidator(_share_or_condition)] = 0.5
     seed: NonNegativeInt = 0
     road: Field | None = None
     rounds: int = pydantic.Field(2, ge=1, le=20)
+
+
+class FrozenSettings(Section):
+    """The `file` of a frozen calibration, and the `parts` of it that are used. The other is worked out as usual."""
+
+    file: FilePath
+    parts: Annotated[list[Literal["factors", "constants"]], BeforeValidator(as_list)] = ["factors", "constants"]
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str) else value

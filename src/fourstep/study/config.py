@@ -7,7 +7,7 @@ import pydantic
 from pydantic import model_validator
 
 from fourstep.appraisal.settings import Appraisal
-from fourstep.calibration.settings import CalibrationSettings, CountFit
+from fourstep.calibration.settings import CalibrationSettings, CountFit, FrozenSettings
 from fourstep.demand.destination.settings import Attractions
 from fourstep.demand.externals.settings import EXTERNAL, THROUGH, ExternalSettings
 from fourstep.demand.forecast.settings import PivotSettings
@@ -65,6 +65,7 @@ class Config(Section):
     roads: RoadSettings | None = None
     transit: Transit | None = None
     fit_to_counts: CountFit | None = None
+    frozen: FrozenSettings | None = None
     appraisal: Appraisal = Appraisal()
     realism: dict[FileName, RealismTest] = {}
     uncertainty: Uncertainty | None = None
@@ -87,6 +88,16 @@ class Config(Section):
     def feedback(self) -> FeedbackSettings | None:
         """The settings of feedback, if there is any."""
         return self.roads.feedback if self.roads else None
+
+    @property
+    def has_frozen_factors(self) -> bool:
+        """Whether the factors of `fit_to_counts` are read from a file, and not fitted."""
+        return bool(self.fit_to_counts and self.frozen and "factors" in self.frozen.parts)
+
+    @property
+    def has_frozen_constants(self) -> bool:
+        """Whether the constants of `calibration` are read from a file, and not calibrated."""
+        return bool(self.calibration and self.frozen and "constants" in self.frozen.parts)
 
     @property
     def park_and_ride(self) -> ParkAndRide | None:

@@ -28,6 +28,7 @@ Config:
   roads: Loads the vehicles on the network, and can feed the congestion back into demand.
   transit: The transit lines, which give skims and carry riders.
   fit_to_counts: Fits a few regional factors to traffic counts.
+  frozen: A file from `fourstep freeze`, whose factors and constants are used as they are.
   appraisal: Projects with their costs, and the rates to value and discount them by.
   realism: Tests of how strongly the model answers a change, by name.
   uncertainty: Gives forecasts intervals, from the sampling error of the estimates.
@@ -453,8 +454,10 @@ Lot:
 CountFit:
   factors: The factors to fit, by name. Each has one of `link_cost`, `capacity`, `value_of_time`, `trips` and `period`.
   counts: The entries of `roads.counts` to fit to. By default those are all. All are scored.
-  held_out: The share of the counted roads that is kept out of the fit, to score it.
-  seed: The seed of that split.
+  held_out: >-
+    The counted roads that are kept out of the fit, to score it. Give a share, which is drawn at random, or a condition
+    on the links.
+  seed: The seed of that draw.
   road: >-
     A column such as the id of a counting station. Links that share a value stay together in the split, as the two
     directions between two nodes always do.
@@ -466,6 +469,9 @@ Factor:
   trips: Multiplies the trips of these purposes or classes of truck, or the stations' `through` trips within their counts.
   period: Multiplies these periods' share of every purpose's and table's day, which is then scaled back to 1.
   between: The factor's limits. One that ends at a limit gets a note.
+FrozenSettings:
+  file: The file's path, from the study's folder. The short form is the path alone.
+  parts: What is taken from the file. The other is worked out in each run.
 Appraisal:
   days_a_year: How many modelled days make a year. Projects need it.
   discount_rate: The real rate a year, such as 0.04. Projects need it.

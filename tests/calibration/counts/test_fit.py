@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from regions import Region, roads
 
-from fourstep.calibration.counts import probe
+from fourstep.calibration.counts import sensitivity
 
 ENDS = ["from_node", "to_node"]
 NORTH = "kind == 'street' and from_node < 109 and to_node < 109"
@@ -46,10 +46,10 @@ def true_volumes(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("origins", "rounds"), [(900, 3), (20, 5)])
+@pytest.mark.parametrize(("origins", "rounds"), [(512, 3), (20, 3)])
 def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatch, origins, rounds):
-    """Slopes from a sample of the origins are rougher, and take more rounds to the same factors."""
-    monkeypatch.setattr(probe, "_MOST_ORIGINS", origins)
+    """Slopes from a sample of the origins are rougher, and lead to the same factors."""
+    monkeypatch.setattr(sensitivity, "_MOST_ORIGINS", origins)
     (day, peak) = true_volumes(tmp_path / "true")
     region = build(tmp_path / "fitted", 1e-6, rounds=rounds)
     links = region.input("links")
@@ -65,11 +65,12 @@ def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatc
     new = {"from_node": 101, "to_node": 108, "length": 5, "speed": 30, "capacity": 100, "toll": 0, "kind": "street"}
     region.scenarios(bridge={"links": [{"add": new}]})
     values = region.run().result("models/count_fit").set_index("factor")["value"].to_dict()
-    assert values == pytest.approx(TRUTH, rel=0.05)
-    scores = (
-        region.result("count_scores").query("sample == 'held_out' and kind == 'all'").groupby("stage")["rmse_percent"]
-    )
-    assert scores.max()["after"] < scores.min()["before"] / 3
+    assert values == pytest.approx(TRUTH, rel=0.02)
+    scores = region.result("count_scores").query("sample == 'held_out' and kind == 'all'")
+    assert scores.query("stage == 'after'")["ratio"].to_numpy() == pytest.approx(1, abs=0.02)
+    # An equilibrium fixes each link's total, but not which class takes which of two routes that tie.
+    of_all = scores.query("vehicles == 'all'").groupby("stage")["rmse_percent"]
+    assert of_all.max()["after"] < of_all.min()["before"] / 3
     assert region.result("scenarios/bridge/links/peak")["free_time"].iloc[-1] == pytest.approx(10 * values["north"])
     link = region.result("scenarios/bridge/links/peak").iloc[-1]
     assert link["time"] - link["free_time"] == pytest.approx(10 * 0.15 * link["volume_to_capacity"] ** 4)
@@ -105,6 +106,93 @@ def test_the_split_follows_its_seed_and_keeps_the_links_of_one_road_together(tmp
         by_road = splits[-1].groupby("from_node")["held_out"]
         assert (by_road.nunique() == 1).all() and by_road.first().mean() == pytest.approx(0.3, abs=0.03)
     assert not splits[0].equals(splits[1])
+
+
+def split_of(region):
+    return region.run("split_counts").result("inputs/count_split")
+
+
+def test_the_split_is_the_same_in_any_order_of_rows_and_whichever_way_a_two_way_link_is_listed(tmp_path):
+    region = build(tmp_path, road="station")
+    links = region.input("links").query("from_node < to_node")
+    links = links.assign(station=links["from_node"] // 2 * (links["kind"] == "street"))
+    with region.settings() as config:
+        config["network"]["two_way"] = 1
+    region.save("links", links)
+    listed = split_of(region)
+    assert listed["held_out"].nunique() == 2
+    links = links.sample(frac=1, random_state=1)
+    links.loc[links.index[::2], ENDS] = links.loc[links.index[::2], ENDS[::-1]].to_numpy()
+    region.save("links", links)
+    region.save("zones", region.input("zones").sample(frac=1, random_state=1))
+    pd.testing.assert_frame_equal(split_of(region), listed)
+
+
+def test_a_condition_holds_out_the_roads_with_such_a_link_and_their_namesakes(tmp_path):
+    by_link = split_of(build(tmp_path / "a", held_out="kind == 'freeway' and toll > 0")).query("held_out")
+    assert by_link[ENDS].to_numpy().tolist() == [[101, 107], [107, 113], [113, 119], [119, 125]]
+    by_name = split_of(build(tmp_path / "b", held_out="from_node == 113 and to_node == 119", road="kind == 'freeway'"))
+    pd.testing.assert_frame_equal(by_name.query("held_out"), by_link)
+
+
+@pytest.mark.parametrize(
+    ("held_out", "message"),
+    [
+        (1, "fit_to_counts.held_out: a share of the counted roads is above 0 and below 1"),
+        ("nan", "a share of the counted roads is above 0 and below 1"),
+        (["a"], "give a share of the counted roads, or a condition"),
+        ("kind == 'connector'", "holds for no counted link"),
+        ("length > 0", "0 counts are left to fit"),
+        ("knd == 'street'", 'Did you mean "kind"'),
+    ],
+)
+def test_a_split_that_leaves_nothing_to_fit_or_to_score_is_refused(tmp_path, held_out, message):
+    assert message in build(tmp_path, held_out=held_out).problems()
+
+
+def fitted_values(region):
+    return region.run("fit_counts").result("models/count_fit").set_index("factor")["value"]
+
+
+def test_a_change_in_the_last_digits_moves_no_factor(tmp_path):
+    region = build(tmp_path)
+    before = fitted_values(region)
+    assert (before - 1).abs().min() > 0.02
+    links = region.input("links")
+    region.save("links", links.round({"length": 4, "speed": 3}).sample(frac=1, random_state=1))
+    region.save("zones", region.input("zones").sample(frac=1, random_state=1))
+    region.save("turns", pd.DataFrame({"from_node": [102], "via_node": 107, "to_node": 108, "minutes": 0}))
+    with region.settings() as config:
+        config["network"]["turn_penalties"] = {"file": "resources/turns.csv"}
+        config["roads"]["select"] = {"site": "from_node == 107"}
+    assert (fitted_values(region) - before).abs().max() < 0.002
+
+
+def test_trucks_meet_their_own_counts_although_all_other_traffic_is_short(tmp_path):
+    """The columns of all vehicles would be served by more trucks, and they have more counts."""
+    region = build(tmp_path)
+    with region.settings() as config:
+        fit = config.pop("fit_to_counts")
+    day, peak, rest = (region.run().result(f"scenarios/base/links/{period}") for period in ("day", "peak", "rest"))
+    links = region.input("links")
+    errors = np.random.default_rng(1).normal(1, 0.1, (2, len(links))) * (links["kind"] != "connector").to_numpy()
+    counts = {"rush": 1.3 * peak["volume"], "calm": 1.3 * rest["volume"], "counted": 1.3 * day["volume"]}
+    counts = {column: volume * errors[0] for column, volume in counts.items()}
+    region.save("links", links.assign(**counts, lorries=0.5 * day["volume_freight"] * errors[1]))
+    with region.settings() as config:
+        config["roads"]["counts"] |= {"peak": "rush", "rest": "calm"}
+        config["roads"]["counts"]["trucks"] = {"from": "lorries", "classes": "freight"}
+        config["fit_to_counts"] = fit | {"factors": {"trucks": {"trips": "heavy", "between": [0.1, 3]}}}
+    scores = region.run().result("count_scores").query("sample == 'fitted' and kind == 'all' and vehicles == 'trucks'")
+    assert scores["ratio"].tolist() == pytest.approx([2, 1], abs=0.1)
+
+
+def test_a_factor_that_moves_no_counted_volume_gets_a_note(tmp_path):
+    region = build(tmp_path)
+    with region.settings() as config:
+        config["fit_to_counts"]["factors"] = {"wide": {"capacity": "kind == 'connector'"}}
+    assert fitted_values(region)["wide"] == pytest.approx(1)
+    assert "it stays at 1" in str(region.slot("models/count_fit").about()["notes"])
 
 
 @pytest.mark.parametrize(

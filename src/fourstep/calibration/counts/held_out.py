@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fourstep.arrays import Array
+from fourstep.calibration.frozen import REMEDY, FrozenCalibration
 from fourstep.calibration.settings import CountFit
-from fourstep.errors import InputError, located
+from fourstep.errors import InputError, listing, located
 from fourstep.locations import CONFIG_FILE
+from fourstep.notes import Note
 from fourstep.supply.road.count_sites import CountSites, Road, road_of
 from fourstep.supply.road.network.links import Links
 from fourstep.table.cells import as_ids
@@ -19,17 +21,33 @@ _FEWEST_ROADS = 5  # that a factor on links must cover
 _COUNTS_PER_FACTOR = 3
 
 
-def split_counts(settings: CountFit, links: Links, sites: Mapping[str, CountSites], stations: Array) -> pd.DataFrame:
+def split_counts(
+    settings: CountFit, links: Links, sites: Mapping[str, CountSites], stations: Array, notes: list[Note]
+) -> pd.DataFrame:
     """Return a row for each counted road: its `from_node` and `to_node`, and whether it is `held_out`.
 
     `sites` are by column of counts, and `stations` are the nodes of the external stations.
-    The split rests on the seed and on which roads are counted, and never on what was counted there.
+    A random split rests on the seed and on the counted roads' nodes. It never rests on what was counted there, on the
+    order of the links, or on which way a two-way link is listed.
     """
-    counted = sorted({road for column in sites.values() for road in column.roads})
+    counted = _counted_roads(sites)
     with located(FIT_PLACE):
         _require_regional_factors(settings, links)
         group_of = _road_groups(links, counted, settings.road)
-        held_groups = _draw_groups(settings, group_of, stations)
+        # A station's count is an input, so a road that ends at one is never held out.
+        station_nodes = set(stations.astype(str).tolist())
+        at_stations = {group for road, group in group_of.items() if station_nodes.intersection(road)}
+        if isinstance(settings.held_out, str):
+            chosen = _chosen_groups(settings.held_out, links, group_of)
+            if kept_in := [" to ".join(group) for group in sorted(chosen & at_stations)]:
+                text = (
+                    f"the roads from {listing(kept_in)} end at stations, whose counts are inputs, and are not held out."
+                )
+                notes.append(Note(f"{FIT_PLACE}.held_out", text))
+            held_groups = chosen - at_stations
+        else:
+            groups = set(group_of.values())
+            held_groups = set(_shuffled(groups - at_stations, settings.seed)[: round(settings.held_out * len(groups))])
         fitted_roads = [road for label in settings.counts or sites for road in sites[label].roads]
         fitted_counts = sum(group_of[road] not in held_groups for road in fitted_roads)
         if not held_groups or fitted_counts < _COUNTS_PER_FACTOR * len(settings.factors):
@@ -37,9 +55,38 @@ def split_counts(settings: CountFit, links: Links, sites: Mapping[str, CountSite
                 f"{fitted_counts:,} counts are left to fit, and {len(held_groups):,} roads to score. That is too few: "
                 f"it takes {_COUNTS_PER_FACTOR} counts for each factor, and a road that is held out."
             )
+    return _split_table(counted, [group_of[road] in held_groups for road in counted])
+
+
+def frozen_split(file: str, links: Links, sites: Mapping[str, CountSites], notes: list[Note]) -> pd.DataFrame:
+    """Return the same table for the frozen factors in a `file`. Every road that their fit did not see is held out."""
+    fitted = {(min(nodes), max(nodes)) for nodes in FrozenCalibration.read(file).fitted_roads}
+    if not fitted:
+        raise InputError(f"{file}: it has no `fitted_roads`, so no count is known to be held out. {REMEDY}")
+    if lost := sorted(fitted - {road_of(key) for key in links.keys}):
+        cause = f"{len(lost):,} of its {len(fitted):,} `fitted_roads` are not in the network, as from"
+        cause += f" {listing(' to '.join(road) for road in lost)}. Their counts, if renumbered, pass as held out."
+        if 2 * len(lost) > len(fitted):
+            raise InputError(f"{file}: {cause} {REMEDY}")
+        notes.append(Note(file, cause))
+    counted = _counted_roads(sites)
+    if fitted.issuperset(counted):
+        raise InputError(f"{file}: every counted road is among its `fitted_roads`, so none is left to score. {REMEDY}")
+    return _split_table(counted, [road not in fitted for road in counted])
+
+
+def _counted_roads(sites: Mapping[str, CountSites]) -> list[Road]:
+    return sorted({road for column in sites.values() for road in column.roads})
+
+
+def _split_table(counted: list[Road], is_held_out: list[bool]) -> pd.DataFrame:
     from_node, to_node = np.split(as_ids(np.array(counted).T.ravel()), 2)  # together, so that both have one type
-    is_held_out = [group_of[road] in held_groups for road in counted]
     return pd.DataFrame({"from_node": from_node, "to_node": to_node, "held_out": is_held_out})
+
+
+def _roads_where(links: Links, condition: str) -> set[Road]:
+    """Return the roads with a link for which a condition holds."""
+    return {road_of(links.keys[link]) for link in np.flatnonzero(links.holds(condition)).tolist()}
 
 
 def _require_regional_factors(settings: CountFit, links: Links) -> None:
@@ -48,8 +95,7 @@ def _require_regional_factors(settings: CountFit, links: Links) -> None:
         if not condition:
             continue
         with located(f"factors.{label}"):
-            covered_links = np.flatnonzero(links.holds(condition)).tolist()
-            roads = {road_of(links.keys[link]) for link in covered_links}
+            roads = _roads_where(links, condition)
             if len(roads) < _FEWEST_ROADS:
                 raise InputError(
                     f'"{condition}" holds for {len(roads)} roads. A factor is for a kind of road, with at '
@@ -81,10 +127,14 @@ def _road_groups(links: Links, counted: list[Road], name_source: str | None) -> 
     return {road: root(road) for road in counted}
 
 
-def _draw_groups(settings: CountFit, group_of: Mapping[Road, Road], stations: Array) -> set[Road]:
-    """Return the groups to hold out. One that ends at a station is never drawn, as the station's count is an input."""
-    station_nodes = set(stations.astype(str).tolist())
-    groups = set(group_of.values())
-    at_stations = {group for road, group in group_of.items() if station_nodes.intersection(road)}
-    shuffled = sorted(groups - at_stations, key=lambda group: sha256(f"{settings.seed} {group}".encode()).digest())
-    return set(shuffled[: round(settings.held_out * len(groups))])
+def _chosen_groups(condition: str, links: Links, group_of: Mapping[Road, Road]) -> set[Road]:
+    """Return the groups with a link for which a condition holds."""
+    with located("held_out"):
+        groups = {group_of[road] for road in _roads_where(links, condition) if road in group_of}
+        if not groups:
+            raise InputError(f'"{condition}" holds for no counted link')
+    return groups
+
+
+def _shuffled(groups: set[Road], seed: int) -> list[Road]:
+    return sorted(groups, key=lambda group: sha256(f"{seed} {group}".encode()).digest())

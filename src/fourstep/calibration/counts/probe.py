@@ -1,96 +1,160 @@
-"""Quick, rough assignments near an equilibrium, which estimate how link flows respond to the count factors."""
+"""The base's traffic at trial count factors, with the pattern of trips held, and how it responds to each factor."""
 
-import math
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from fourstep.arrays import FloatArray, IntArray, Matrix
+from fourstep.calibration.counts.sensitivity import LinearisedEquilibrium, OriginSample
 from fourstep.count_factors import CountFactors
+from fourstep.demand.externals.settings import THROUGH
 from fourstep.demand.forecast.non_household import VehicleTables
 from fourstep.equilibrium.solve import Solution
+from fourstep.equilibrium.state import Vehicles
+from fourstep.equilibrium.supply import traffic_of
+from fourstep.supply.road.roads import Roads
 
-_MOST_ORIGINS = 900
-_EFFORT = 1e7  # of one assignment, as iterations x origins x links
-_FEWEST_ITERATIONS = 8
-_MOST_ITERATIONS = 100
-TripsByClass = dict[str, list[FloatArray]]  # by period and class, as (origins, zones)
+_TRIAL_GAP = 1e-6  # will do, where the base's own assignments go further
+_LOOSE_DELAY_SHARE = 0.4  # of a loose assignment's delays, which the search for routes sees
+_NUDGE = 0.02  # in a factor's logarithm, for the slopes of link costs and of trips, both of which are smooth
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """A table times a number, which is worked out by rows on demand."""
+
+    table: Matrix
+    factor: float
+
+    def __getitem__(self, rows: slice, /) -> FloatArray:
+        return self.table[rows] * np.float32(self.factor)
 
 
 class Probe:
-    """Estimates the link flows at other count factors, without solving the feedback loop again.
+    """Follows a solved base to other count factors, without solving its feedback loop again.
 
-    Households keep the pattern of trips that they have in the `solution`, scaled by the factors. Trucks and external
-    trips are distributed again, on the solution's impedances. In a large region only a sample of origins is assigned,
-    and each carries the trips of the zones nearest to it.
+    Households and trucks keep the pattern of trips that they have in the `solution`, scaled by the factors. External
+    trips are distributed again, on the solution's impedances. `factors_at` gives the factors for their logarithms, and
+    `logs` are those at which the probe now is.
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, logs: FloatArray, factors_at: Callable[[FloatArray], CountFactors]) -> None:
         state = solution.state
         assert state.trips is not None and solution.demand.latest is not None
-        self.roads = solution.supply.roads
-        self.flows = {period: traffic.flows for period, traffic in state.traffic.items()}
-        self._others = solution.demand.non_household
+        self.logs = logs
+        self._factors_at = factors_at
+        self._solved_logs = logs
+        self._solved_at = factors_at(logs)
+        self._supply = solution.supply
+        self._traffic = dict(state.traffic)
+        self.assignments = state.assignments
         self._totals = solution.demand.latest.totals
+        self._others = solution.demand.non_household
         self._impedances = self._others.impedances(state.skims.impedance) if self._others else {}
-        self._origins, self._nearest = self._sample_origins()
+        self._daily = self._others.daily(self._impedances) if self._others else {}
         self._households = {
-            period: {label: self._merged(cells) for label, cells in tables.items() if label not in self._impedances}
+            period: {label: cells for label, cells in tables.items() if label not in self._impedances}
             for period, tables in state.trips.vehicles.items()
         }
-        self._trips = self._trips_at(self.roads.factors)
+
+        nudged = self._nudged()
+        self._moves_trips = np.array([_demand_factors(each) != _demand_factors(self._solved_at) for each in nudged])
+        variants = [self._vehicles(each) for each in (self._solved_at, *compress(nudged, self._moves_trips))]
+        self._sensitivities = {
+            period: self._sensitivity(period, [vehicles[period] for vehicles in variants]) for period in self.flows
+        }
 
     @property
-    def is_sampled(self) -> bool:
-        """Whether some origins stand for others."""
-        return len(self._origins) < len(self._nearest)
+    def roads(self) -> Roads:
+        """The roads, with the present factors."""
+        return self._supply.roads
 
-    def flows_at(self, factors: CountFactors) -> dict[str, FloatArray]:
-        """Return each period's flows with other factors."""
-        from fourstep.supply.road.assignment.methods import WarmStart, assign
+    @property
+    def flows(self) -> dict[str, FloatArray]:
+        """Each period's present flows, as (classes, links)."""
+        return {period: traffic.flows for period, traffic in self._traffic.items()}
 
-        has_same_demand = _demand_factors(factors) == _demand_factors(self.roads.factors)
-        trips = self._trips if has_same_demand else self._trips_at(factors)
-        links = max(flows.shape[-1] for flows in self.flows.values())
-        iterations = int(np.clip(_EFFORT / (len(self._origins) * links), _FEWEST_ITERATIONS, _MOST_ITERATIONS))
-        settings = self.roads.stated.model_copy(update={"max_iterations": iterations, "select": {}})
-        roads = replace(self.roads, stated=settings, factors=factors)
-        size = len(self._nearest)
-        flows = {}
-        for period, hours in roads.hours.items():
-            square = np.zeros((len(trips[period]), size, size), np.float32)
-            square[:, self._origins] = trips[period]
-            start = WarmStart(self.flows[period])
-            flows[period] = assign(roads.in_period(period), list(square), hours, start, lambda *_: None).flows
-        return flows
+    @property
+    def loose_gap(self) -> float:
+        """The relative gap at which the assignments stop short of equilibrium, or 0 if their flows are nearly exact."""
+        settings = self.roads.settings
+        is_logit = settings.route_choice.method not in ("shortest", "probit")  # its gap is of the flows themselves
+        is_exact = is_logit or all(self.roads.in_period(period).suits_bushes for period in self.roads.hours)
+        return 0 if is_exact else settings.gap
 
-    def _sample_origins(self) -> tuple[IntArray, IntArray]:
-        """Return the sampled origins, and for each zone the position of the nearest. Every station is sampled."""
-        from fourstep.supply.road.paths.shortest import ShortestPaths
+    def move_to(self, logs: FloatArray) -> None:
+        """Assign the trips to equilibrium at other factors, starting from the present traffic."""
+        factors = self._factors_at(logs)
+        self.logs = logs
+        self.assignments = {}  # a large region's trips take much room
+        self._supply = replace(self._supply, roads=replace(self.roads, factors=factors))
+        self.assignments = self._supply.assign_roads(self._vehicles(factors), self._traffic, _TRIAL_GAP)
+        self._traffic = dict(traffic_of(self.assignments))
 
-        network = self.roads.in_period(next(iter(self.flows)))
-        zones = np.arange(len(network.zones))
-        stride = math.ceil(network.internal_zones / _MOST_ORIGINS)
-        origins = zones[(zones % stride == 0) | (zones >= network.internal_zones)]
-        time = network.links.setting("time")
-        (minutes,) = ShortestPaths(network.router, time).skim(origins, [time])
-        nearest = np.nan_to_num(minutes, nan=np.inf).argmin(axis=0)
-        nearest[origins] = np.arange(len(origins))
-        return origins, nearest
+    def slopes(self) -> dict[str, FloatArray]:
+        """Return the slopes of each period's flows by the factors' logarithms, as (classes, links, factors)."""
+        nudged = self._nudged()
+        nudged_roads = {
+            number: replace(self.roads, factors=nudged[number]) for number in np.flatnonzero(~self._moves_trips)
+        }
+        scale = np.exp(self.logs - self._solved_logs)[self._moves_trips]
+        slopes = {}
+        for period, flows in self.flows.items():
+            hours = self.roads.hours[period]
+            costs = self.roads.in_period(period).costs(hours)
+            cost = np.nan_to_num(costs.at(flows), posinf=0)
+            cost_slopes = np.zeros((*flows.shape, len(nudged)))
+            for number, roads in nudged_roads.items():
+                nudged_cost = np.nan_to_num(roads.in_period(period).costs(hours).at(flows), posinf=0)
+                cost_slopes[..., number] = (nudged_cost - cost) / _NUDGE
 
-    def _merged(self, table: Matrix) -> FloatArray:
-        """Sum a table's rows into the sampled origins. Intrazonal trips use no link, so they are left out."""
-        cells = table[:]
-        rows = np.zeros((len(self._origins), len(self._nearest)), np.float32)
-        for zone, origin in enumerate(self._nearest.tolist()):
-            rows[origin] += cells[zone]
-            rows[origin, zone] -= cells[zone, zone]
-        return np.maximum(rows, 0, out=rows)
+            # A slope of a flow's logarithm is the share that its factor's trips have in it, which grows with them.
+            sensitivity = self._sensitivities[period]
+            growth = sensitivity.growth * scale / (1 + np.clip(sensitivity.growth, 0, 1) * (scale - 1))
+            flow_slopes = np.zeros(cost_slopes.shape)
+            flow_slopes[..., self._moves_trips] = flows[..., None] * growth
+            slopes[period] = sensitivity.slopes(costs, flows, cost_slopes, flow_slopes)
+        return slopes
+
+    def _nudged(self) -> list[CountFactors]:
+        """Return the present factors, with each in turn raised a little."""
+        return [self._factors_at(self.logs + nudge) for nudge in _NUDGE * np.eye(len(self.logs))]
+
+    def _sensitivity(self, period: str, variants: list[VehicleTables]) -> LinearisedEquilibrium:
+        """Search one period's routes. `variants` has its vehicles, and then those with each factor on trips nudged."""
+        network = self.roads.in_period(period)
+        sample = OriginSample(network, period)
+        sampled = [{label: _rows(table, sample.origins) for label, table in tables.items()} for tables in variants]
+
+        def trips_and_slopes() -> Iterator[FloatArray]:
+            for tables in zip(*map(network.by_class, sampled), strict=True):
+                trips = np.stack(tables)
+                trips[1:] -= trips[0]
+                trips[1:] /= _NUDGE
+                yield trips
+
+        costs = network.costs(self.roads.hours[period])
+        flows = self.flows[period]
+        link_costs = costs.at(flows)
+        if self.loose_gap:  # its delays are off by about 1%, and that noise would change which routes are found
+            link_costs = _LOOSE_DELAY_SHARE * link_costs + (1 - _LOOSE_DELAY_SHARE) * costs.at_free_flow()
+        return LinearisedEquilibrium(sample, link_costs, flows, trips_and_slopes())
+
+    def _vehicles(self, factors: CountFactors) -> Vehicles:
+        growth = self._household_growth(factors)
+        others = self._other_vehicles(factors)
+        return {
+            period: {mode: _Scaled(cells, growth.get((period, mode), 1)) for mode, cells in tables.items()}
+            | others.get(period, {})
+            for period, tables in self._households.items()
+        }
 
     def _household_growth(self, factors: CountFactors) -> "pd.Series[float]":
         """Return the ratio of household vehicle trips at these factors to the solution's, by period and mode."""
-        before = _demand_factors(self.roads.factors)
+        before = _demand_factors(self._solved_at)
         ratios = {key: value / before[key] for key, value in _demand_factors(factors).items()}
         rows = self._totals.dropna(subset="purpose")
         trips = rows["vehicle_trips"]
@@ -101,18 +165,23 @@ class Probe:
         moved *= [ratios.get(("trips", purpose), 1) for purpose in rows["purpose"]]
         return (moved.groupby(by_period).sum() / trips.groupby(by_period).sum()).fillna(1)
 
-    def _trips_at(self, factors: CountFactors) -> TripsByClass:
-        growth = self._household_growth(factors)
-        others: dict[str, VehicleTables] = {}
-        if self._others:
-            model = self._others.with_factors(factors)
-            others = model.by_period(model.daily(self._impedances))
-        trips = {}
-        for period, households in self._households.items():
-            tables = {mode: cells * np.float32(growth.get((period, mode), 1)) for mode, cells in households.items()}
-            tables |= {label: self._merged(table) for label, table in others.get(period, {}).items()}
-            trips[period] = list(self.roads.in_period(period).by_class(tables))
-        return trips
+    def _other_vehicles(self, factors: CountFactors) -> Vehicles:
+        if self._others is None:
+            return {}
+        model = self._others.with_factors(factors)
+        daily = dict(self._daily)
+        for truck in model.trucks.settings:
+            growth = model.trucks.trip_ends(truck).sum() / (self._others.trucks.trip_ends(truck).sum() or 1)
+            daily[truck] = _Scaled(daily[truck], growth)
+        if factors.multiplier("trips", THROUGH) != self._solved_at.multiplier("trips", THROUGH):
+            daily |= model.daily_externals(self._impedances)
+        return model.by_period(daily)
+
+
+def _rows(table: Matrix, origins: IntArray) -> FloatArray:
+    """Return some rows of a table, which are in rising order. Each run of them is read at once."""
+    runs = np.split(origins, np.flatnonzero(np.diff(origins) > 1) + 1)
+    return np.concatenate([table[run[0] : run[-1] + 1] for run in runs])
 
 
 def _demand_factors(factors: CountFactors) -> dict[tuple[str, str], float]:

@@ -2,6 +2,7 @@
 
 from fourstep.calibration.constants import Calibrator
 from fourstep.calibration.settings import CalibrationSettings
+from fourstep.calibration.steps.frozen import CONSTANT_UNITS, plan_frozen
 from fourstep.calibration.targets import TargetSurvey
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import RepeatedForecast
@@ -31,8 +32,7 @@ class TargetInputs(Record):
 
 def write_constants(work: Work, calibrator: Calibrator) -> None:
     """Write the constants to the step's output `calibration`."""
-    units = {"adjustment": "utility; for mean_length, utility a mile"}
-    work.write("calibration", calibrator.table(), units=units, iterations=calibrator.forecasts)
+    work.write("calibration", calibrator.table(), units=CONSTANT_UNITS, iterations=calibrator.forecasts)
 
 
 class Calibrate(Step):
@@ -66,6 +66,8 @@ def target_inputs(plan: StudyPlan) -> TargetInputs | None:
 @planned
 def plan_calibration(plan: StudyPlan) -> Result | None:
     """Return the table of constants at the stated skims, if the study is calibrated."""
+    if plan.study.config.has_frozen_constants:
+        return plan_frozen(plan)["calibration"]
     targets = target_inputs(plan)
     if targets is None:
         return None

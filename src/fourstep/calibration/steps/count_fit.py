@@ -1,10 +1,9 @@
 """The step that fits the regional factors to counts."""
 
 import numpy as np
-import pandas as pd
 
-from fourstep.calibration.counts.fit import fit_factors
 from fourstep.calibration.counts.held_out import FIT_PLACE
+from fourstep.calibration.factors import factor_table
 from fourstep.calibration.settings import CountFit
 from fourstep.count_factors import CountFactors
 from fourstep.engine import Cost, Step, StudySize, Work
@@ -44,6 +43,7 @@ class FitCounts(Step):
         return Cost(2 * self.settings.rounds * once.minutes, once.held)
 
     def run(self, work: Work) -> None:
+        from fourstep.calibration.counts.fit import fit_factors
         from fourstep.supply.road.assignment.tables import resumable_links
 
         def solve_base(factors: CountFactors, start: Traffic) -> Solution:
@@ -58,12 +58,15 @@ class FitCounts(Step):
         for period in self.loop.roads.hours:
             work.write(f"unfitted_{period}", resumable_links(fit.unfitted[period]))
             work.write(f"fitted_{period}", resumable_links(fit.last[period]))
-        rows = []
+        if not fit.is_settled:
+            text = "the factors did not settle, so a small change can move them. Fit fewer, or lower `roads.gap`."
+            work.notes.append(Note(FIT_PLACE, text))
         for label, factor in self.settings.factors.items():
             value = fit.values[label]
-            rows.append((label, factor.kind, ", ".join(factor.subjects), value, *factor.between))
             if np.isclose(value, factor.between).any() and value != 1:
                 text = f"it ends at its limit, {value:.3g}, and may be standing in for a fault elsewhere."
                 work.notes.append(Note(f"{FIT_PLACE}.factors.{label}", text))
-        table = pd.DataFrame(rows, columns=["factor", "kind", "of", "value", "low", "high"])
-        work.write("count_fit", table, counts=fit.counts_used)
+            elif abs(value - 1) < 1e-9 and 1 not in factor.between:
+                text = "it stays at 1, since a small change in it moves no volume that is fitted."
+                work.notes.append(Note(f"{FIT_PLACE}.factors.{label}", text))
+        work.write("count_fit", factor_table(self.settings.factors, fit.values), counts=fit.counts_used)

@@ -1,9 +1,10 @@
 """The step that chooses the counted roads to hold out of a fit."""
 
-from fourstep.calibration.counts.held_out import split_counts
-from fourstep.calibration.settings import CountFit
+from fourstep.calibration.counts.held_out import FIT_PLACE, frozen_split, split_counts
+from fourstep.calibration.settings import CountFit, FrozenSettings
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Step, Work, planned
+from fourstep.notes import Note
 from fourstep.steps.factors import factors_in
 from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.assignment.settings import AssignmentSettings
@@ -13,9 +14,13 @@ from fourstep.supply.road.steps.roads import RoadInputs
 
 
 class SplitCounts(Step):
-    """Choose which counted roads a fit may see, and which are held out to score it."""
+    """Choose which counted roads a fit may see, and which are held out to score it.
+
+    With `frozen` factors, that was settled when they were fitted.
+    """
 
     settings: CountFit
+    frozen: FrozenSettings | None
     counts: CountInputs
     roads: RoadInputs
 
@@ -29,7 +34,14 @@ class SplitCounts(Step):
         sites = self.counts.load(work, self.roads).sites
         links, _ = network.read(work.context)
         stations = network.ids[len(network.zones) :]
-        work.write("split", split_counts(self.settings, links, sites, stations))
+        split = split_counts(self.settings, links, sites, stations, work.notes)
+        if self.frozen:
+            stated = split
+            split = frozen_split(self.frozen.file, links, sites, work.notes)
+            if not split.equals(stated):
+                text = f"the counts are held out as in {self.frozen.file}, and not as these settings would have them."
+                work.notes.append(Note(FIT_PLACE, text))
+        work.write("split", split)
 
 
 @planned
@@ -45,5 +57,6 @@ def counts_of(plan: StudyPlan) -> CountInputs:
     network = road_network(plan, plan.study.base, for_skims=False)
     periods = dict.fromkeys(config.roads.periods, 1.0)
     roads = RoadInputs(network, AssignmentSettings(), periods, {}, factors_in(plan, None))
-    step = plan.add(SplitCounts(settings=config.fit_to_counts, counts=counts, roads=roads))
+    frozen = config.frozen if config.has_frozen_factors else None
+    step = plan.add(SplitCounts(settings=config.fit_to_counts, frozen=frozen, counts=counts, roads=roads))
     return CountInputs(named=counts.named, hours=hours, split=step["split"])

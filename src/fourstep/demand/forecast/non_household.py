@@ -106,14 +106,18 @@ class NonHouseholdDemand:
             tables[truck] = spilled(trips)
             if balanced:
                 balances[truck] = balanced
-        if self.externals:
-            stations = slice(self._zones, len(self.ids))
-            local = np.zeros((len(self.ids), len(self.ids)), np.float32)
-            local[stations] = self.externals.local_trips(self.ids, impedances[EXTERNAL][:])
-            through = np.zeros(local.shape, np.float32)
-            through[stations, stations] = self.externals.through_trips(impedances[THROUGH][stations][:, stations])
-            tables |= {EXTERNAL: spilled(local), THROUGH: spilled(through)}
-        return DailyVehicles(tables, balances)
+        return DailyVehicles(tables | self.daily_externals(impedances), balances)
+
+    def daily_externals(self, impedances: VehicleTables) -> VehicleTables:
+        """Return those of the day's tables that cross the region's edge."""
+        if self.externals is None:
+            return {}
+        stations = slice(self._zones, len(self.ids))
+        local = np.zeros((len(self.ids), len(self.ids)), np.float32)
+        local[stations] = self.externals.local_trips(self.ids, impedances[EXTERNAL][:])
+        through = np.zeros(local.shape, np.float32)
+        through[stations, stations] = self.externals.through_trips(impedances[THROUGH][stations][:, stations])
+        return {EXTERNAL: spilled(local), THROUGH: spilled(through)}
 
     def by_period(self, daily: Mapping[str, Matrix]) -> dict[str, VehicleTables]:
         """Return each period's tables, from origin to destination. The trucks among external trips join their class."""

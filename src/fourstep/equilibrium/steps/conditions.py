@@ -6,6 +6,7 @@ from functools import partial
 from fourstep.calibration.steps.constants import plan_calibration, target_inputs
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
+from fourstep.calibration.steps.frozen import plan_frozen
 from fourstep.demand.forecast.steps.demand import demand_under, demand_without_charges
 from fourstep.demand.forecast.steps.non_household import non_household_inputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
@@ -158,7 +159,7 @@ def _base_loop(plan: StudyPlan, fit: Result | None) -> tuple[Conditions, LoopInp
     """Return the base's conditions before feedback, and its loop if it has one."""
     config = plan.study.config
     conditions = Conditions(plan.study.base, config.aggregation.method, fit=fit)
-    if config.feedback and config.calibration and not config.feedback.incremental:
+    if config.feedback and config.calibration and not (config.feedback.incremental or config.has_frozen_constants):
         return conditions, _loop(plan, replace(conditions, is_calibrating=True))
     conditions = replace(conditions, calibration=plan_calibration(plan))
     return conditions, _loop(plan, conditions, config.feedback.incremental) if config.feedback else None
@@ -166,9 +167,9 @@ def _base_loop(plan: StudyPlan, fit: Result | None) -> tuple[Conditions, LoopInp
 
 @planned
 def plan_count_fit(plan: StudyPlan) -> FitCounts | None:
-    """Return the step that fits the factors to counts, if the study has any."""
+    """Return the step that fits the factors to counts, if the study has any that are not frozen."""
     settings = plan.study.config.fit_to_counts
-    if settings is None:
+    if settings is None or plan.study.config.has_frozen_factors:
         return None
     _, loop = _base_loop(plan, None)
     return plan.add(FitCounts(settings, loop, counts_of(plan))) if loop else None
@@ -177,7 +178,8 @@ def plan_count_fit(plan: StudyPlan) -> FitCounts | None:
 def _plan_base_loop(plan: StudyPlan) -> tuple[Conditions, FeedBack | None]:
     """Return the base's conditions before feedback, and the step of any loop."""
     fit = plan_count_fit(plan)
-    conditions, loop = _base_loop(plan, fit["count_fit"] if fit else None)
+    factors = plan_frozen(plan) if plan.study.config.has_frozen_factors else fit
+    conditions, loop = _base_loop(plan, factors["count_fit"] if factors else None)
     if loop is None:
         return conditions, None
     earlier = fit.traffic("fitted") if fit else NO_TRAFFIC

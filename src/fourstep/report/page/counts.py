@@ -10,6 +10,7 @@ from fourstep.report.page.charts import new_chart, scatter_against_observed
 from fourstep.report.page.picture_cache import drawn_once
 from fourstep.report.page.results import ReportResults
 from fourstep.report.page.styles import HUNDREDTHS, TENTHS, THOUSANDTHS, WHOLE, Style
+from fourstep.study.config import Config
 from fourstep.study.scenarios import BASE
 from fourstep.supply.road.assignment.settings import ALL
 from fourstep.validation.measures import EVERY_LINK, FITTED, HELD_OUT
@@ -45,13 +46,14 @@ def _what_was_counted(rows: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _before_and_after(results: ReportResults, query: str) -> pd.DataFrame:
-    """Return the scores that a query chooses, with those before fitting beside those after."""
+    """Return the scores that a query chooses, with any before fitting beside those after."""
     rows = results["count_scores"].query(query)
     before = rows[rows["stage"] == "before"].reset_index()
     after = rows[rows["stage"] == "after"].reset_index()
     table = pd.DataFrame({"Counts": _what_was_counted(after), "Group": after["group"], "Links": after["links"]})
     for column, heading in _SCORES.items():
-        table[f"{heading} before"] = before[column]
+        if len(before):  # frozen factors have none
+            table[f"{heading} before"] = before[column]
         table[f"{heading} after"] = after[column]
     return table
 
@@ -65,20 +67,32 @@ def held_out_score(results: ReportResults) -> Iterator[Text]:
     if results["count_scores"].empty:
         return
     scores = _overall_scores(results, HELD_OUT).iloc[0]
-    yield Text(
-        f"On {scores['Links']:,} counts ({scores['Counts']}) that were held out from fitting, the base has a "
-        f"correlation of {THOUSANDTHS(scores['Correlation after'])} "
-        f"({THOUSANDTHS(scores['Correlation before'])} before fitting) "
-        f"and an RMSE of {TENTHS(scores['RMSE, % after'])}% ({TENTHS(scores['RMSE, % before'])}% before fitting)."
-    )
+    opening = f"On {scores['Links']:,} counts ({scores['Counts']}) that were held out from fitting, the base has a"
+    correlation = f"correlation of {THOUSANDTHS(scores['Correlation after'])}"
+    rmse = f"an RMSE of {TENTHS(scores['RMSE, % after'])}%"
+    if results.config.has_frozen_factors:
+        yield Text(f"{opening} {correlation} and {rmse}. {frozen_note(results.config, 'factors')}")
+    else:
+        yield Text(
+            f"{opening} {correlation} ({THOUSANDTHS(scores['Correlation before'])} before fitting) "
+            f"and {rmse} ({TENTHS(scores['RMSE, % before'])}% before fitting)."
+        )
+
+
+def frozen_note(config: Config, part: str) -> str:
+    """Return the sentence that says where a frozen `part` of the calibration is from."""
+    assert config.frozen is not None
+    return f"The {part} are frozen: they were read from {config.frozen.file}, and not worked out in this run."
 
 
 def count_fit_tables(results: ReportResults) -> Iterator[ReportBlock]:
     """Yield the held-out scores, the fitted factors, and the scores on the other counts."""
     if results["count_scores"].empty:
         return
+    is_frozen = results.config.has_frozen_factors
+    stages = "with the frozen factors" if is_frozen else "before and after fitting"
     yield ReportTable(
-        "Held-out counts, before and after fitting",
+        f"Held-out counts, {stages}",
         _overall_scores(results, HELD_OUT),
         _SCORE_STYLES,
         note="The fit has not seen these counts. RMSE is over the mean count, and the ratio is volume over count.",
@@ -90,7 +104,7 @@ def count_fit_tables(results: ReportResults) -> Iterator[ReportBlock]:
         "Factors fitted to the other counts",
         factors,
         dict.fromkeys(["Value", "Low", "High"], HUNDREDTHS),
-        note="They hold in every scenario.",
+        note="They hold in every scenario." + (f" {frozen_note(results.config, 'factors')}" if is_frozen else ""),
         sheet="Fitted factors",
     )
     yield ReportTable(
@@ -106,7 +120,7 @@ def count_fit_tables(results: ReportResults) -> Iterator[ReportBlock]:
     screenlines = _before_and_after(results, f"sample == '{EVERY_LINK}' and kind == 'screenline'")
     if len(screenlines):
         yield ReportTable(
-            "Screenlines, before and after fitting",
+            f"Screenlines, {stages}",
             screenlines.filter(regex="Counts|Group|Links|Ratio"),
             _SCORE_STYLES,
             note="A screenline has both fitted and held-out counts.",

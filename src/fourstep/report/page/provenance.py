@@ -9,6 +9,7 @@ import yaml
 from fourstep.notes import Severity
 from fourstep.provenance import code_hash
 from fourstep.report.page.blocks import ReportBlock, ReportTable, Text
+from fourstep.report.page.counts import frozen_note
 from fourstep.report.page.results import ReportResults
 from fourstep.sources.hashes import digest
 from fourstep.study.config import Config
@@ -89,6 +90,8 @@ def _demand_assumptions(config: Config) -> Iterator[str]:
             yield f"Persons a vehicle, {label}: {', '.join(occupancies)}."
     if config.calibration:
         yield f"Constants were calibrated for {', '.join(config.calibration.purposes)}, and hold in all scenarios."
+    if config.has_frozen_constants:
+        yield f"{frozen_note(config, 'constants')} So the base may miss their targets."
     for purpose, constraint in config.attractions.items():
         yield f"Trips for {purpose} are made to end in proportion to `{constraint.target}`."
 
@@ -106,6 +109,8 @@ def _supply_assumptions(config: Config) -> Iterator[str]:
         yield "Unless a scenario gives their counts, external trips grow with the region, but not through trips."
     if config.fit_to_counts:
         yield "Factors were fitted to some of the counts. One on a link's cost is in its free-flow time."
+    if config.has_frozen_factors:
+        yield frozen_note(config, "factors")
     if config.transit:
         yield "Riders board the first of their useful lines, which come at random: timetables are not synchronised."
         if not config.transit.crowding:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fourstep.report.page.blocks import MET, MISSED, Flag, Number, ReportBlock, ReportTable, Text, with_index_as
 from fourstep.report.page.convergence import convergence_blocks
-from fourstep.report.page.counts import count_comparison, count_fit_tables
+from fourstep.report.page.counts import count_comparison, count_fit_tables, frozen_note
 from fourstep.report.page.results import ReportResults
 from fourstep.report.page.styles import GENERAL, HUNDREDTHS, MINUS, PERCENT, SHARE, TENTHS, THOUSANDTHS, WHOLE, Style
 from fourstep.report.page.survey import survey_charts
@@ -43,7 +43,7 @@ def blocks(results: ReportResults) -> Iterator[ReportBlock]:
         yield Text("Against the survey", "heading")
         yield from survey_charts(results)
     if not results["models/calibration"].empty:
-        yield _calibration_table(results["models/calibration"])
+        yield _calibration_table(results)
     if not results["counts"].empty:
         yield Text("Against traffic counts", "heading")
         yield from count_comparison(results)
@@ -129,8 +129,13 @@ def _verdict(check: dict[Any, Any]) -> Flag:
     return Flag("bad", f"missed, though {how_fitted}") if how_fitted else MISSED
 
 
-def _calibration_table(rows: pd.DataFrame) -> ReportTable:
+def _calibration_table(results: ReportResults) -> ReportTable:
+    rows = results["models/calibration"]
     table = rows.assign(measure=rows["measure"].str.replace("_", " ")).rename(columns=str.capitalize)
+    if results.config.has_frozen_constants:
+        note = f"{frozen_note(results.config, 'constants')} They are in units of utility."
+        table = table.drop(columns=["Target", "Before", "After"])
+        return ReportTable("The frozen constants", table, note=note, sheet="Calibration", folded=True)
     note = "Only the gap between Before and Target says anything of the model. The constants are in units of utility."
     return ReportTable("What calibration changed", table, note=note, sheet="Calibration", folded=True)
 

@@ -56,8 +56,10 @@ class CountSites:
         return np.array([self._site_of_key.get(key, -1) for key in keys], np.intp)
 
     def volumes(self, keys: Iterable[LinkKey], volume: FloatArray) -> FloatArray:
-        """Return the modelled volume at each site, by summing the `volume` of the links with these `keys`."""
-        return np.bincount(self.sites(keys) + 1, volume, len(self.count) + 1)[1:]
+        """Return the modelled volume at each site, by summing the `volume` (links, ...) of the links with `keys`."""
+        sums = np.zeros((len(self.count) + 1, *volume.shape[1:]))
+        np.add.at(sums, self.sites(keys), volume)  # the last row takes the links with no count
+        return sums[:-1]
 
     def compare(self, volume: FloatArray, chosen: BoolArray | slice = slice(None)) -> pd.DataFrame:
         """Return the statistics of the sites' volumes against their counts, over the `chosen` sites and by group."""

@@ -27,14 +27,14 @@ class TrafficCounts:
         return np.array([road not in self.fitted_roads for road in roads], bool)
 
     def volumes(self, label: str, roads: Roads, flows: Mapping[str, FloatArray]) -> FloatArray:
-        """Return the volume at one column's sites, from each period's flows as (classes, links)."""
+        """Return the volume at one column's sites, from each period's flows as (classes, links, ...)."""
         column = self.columns[label]
-        volume = np.zeros(len(self.sites[label].count))
+        volumes = []
         for period in [column.period] if column.period in flows else flows:
             network = roads.in_period(period)
             is_counted = [not column.classes or vehicle in column.classes for vehicle in network.classes]
-            volume += self.sites[label].volumes(network.links.keys, flows[period][is_counted].sum(axis=0))
-        return volume
+            volumes.append(self.sites[label].volumes(network.links.keys, flows[period][is_counted].sum(axis=0)))
+        return sum(volumes[1:], volumes[0]) if volumes else np.zeros(len(self.sites[label].count))
 
     def keys(self, label: str) -> dict[str, str]:
         """Return the `period` and `vehicles` that label one column of counts in the table of comparisons."""

@@ -16,7 +16,8 @@ from fourstep.validation.count_scores import count_scores
 class ScoreCounts(Step):
     """Compare the base's volumes with the counts, before the fit to counts and after it.
 
-    `links` has the tables of loaded links by stage, "before" or "after", and then by period.
+    `links` has the tables of loaded links by stage, "before" or "after", and then by period. With frozen
+    factors no base is run without them, so there is no "before".
     """
 
     counts: CountInputs
@@ -41,7 +42,8 @@ def plan_count_scores(plan: StudyPlan, conditions: Conditions) -> Result | None:
     """Return the scores, if the study is fitted to counts."""
     fit = plan_count_fit(plan)
     traffic = plan_assignment(plan, conditions)
-    if fit is None or traffic is None:
+    if plan.study.config.fit_to_counts is None or traffic is None:
         return None
-    links = {"before": fit.traffic("unfitted").links, "after": assigned_traffic(plan, conditions).links}
+    links = {"before": fit.traffic("unfitted").links} if fit else {}
+    links["after"] = assigned_traffic(plan, conditions).links
     return plan.add(ScoreCounts(counts=traffic.counts, roads=traffic.roads, links=links))["count_scores"]
