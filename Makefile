@@ -25,6 +25,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/application.py
 	$(BIN)/python benchmarks/tables.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/florida_widening.py
 	$(BIN)/python benchmarks/scale.py

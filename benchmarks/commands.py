@@ -22,7 +22,7 @@ from scale import write_region
 import fourstep
 
 ROUNDS = 3
-LONG = 1.5  # seconds, after which no more rounds are begun
+LONG = 2.0  # seconds, after which no more rounds are begun
 ONE_THREAD = ["env", "OPENBLAS_NUM_THREADS=1"]  # its idle threads spin, which would count as work
 DATE = "2024-03-05"
 LOGIT = {
@@ -192,9 +192,9 @@ def without_inputs(folder, size):
 
 
 def least_seconds(way):
-    """Return the least CPU time of a few rounds. A function's first call may load its code, and so is not the last."""
+    """Return the least CPU time of a few rounds. The first may load or compile code."""
     seconds = []
-    while len(seconds) < 1 + callable(way) or (len(seconds) < ROUNDS and sum(seconds) < LONG):
+    while len(seconds) < ROUNDS and sum(seconds) < LONG:
         if callable(way):
             start = time.process_time()
             way()
@@ -206,6 +206,7 @@ def least_seconds(way):
 
 def main(groups):
     threadpoolctl.threadpool_limits(1)
+    fourstep.assign(*made_up.roads(9), {"network": {"through_zones": True}})  # so that no timed run compiles its loops
     seconds = {}
     for label, size in SIZES.items():
         for rows in (without_inputs, descriptions, single_models, networks, studies):
