@@ -96,6 +96,7 @@ def roads(capacity=1e6, **feedback):
 def random_links(rng, side):
     """A grid whose two directions differ, crossed by a freeway that is tolled one way."""
     nodes, rows = np.arange(side * side).reshape(side, side), []
+    first = 101 if side <= 10 else 1001  # the first road node, which comes after the zones
     streets = [
         *zip(nodes[:, :-1].flat, nodes[:, 1:].flat, strict=True),
         *zip(nodes[:-1].flat, nodes[1:].flat, strict=True),
@@ -105,10 +106,12 @@ def random_links(rng, side):
             length, speed = rng.uniform(1.5, 3) * (1.4 if kind == "freeway" else 1), 60 if kind == "freeway" else 25
             for start, end in ((a, b), (b, a)):
                 toll = rng.uniform(0.3, 0.9) * (kind == "freeway" and start < end)
-                rows.append((101 + start, 101 + end, length, speed * rng.uniform(0.8, 1.2), 150, toll, kind))
+                rows.append((first + start, first + end, length, speed * rng.uniform(0.8, 1.2), 150, toll, kind))
     for node in nodes.flat:
         length = rng.uniform(0.05, 0.2)
-        rows += [(*ends, length, 15, 1e5, 0, "connector") for ends in ((1 + node, 101 + node), (101 + node, 1 + node))]
+        rows += [
+            (*ends, length, 15, 1e5, 0, "connector") for ends in ((1 + node, first + node), (first + node, 1 + node))
+        ]
     return pd.DataFrame(rows, columns=["from_node", "to_node", "length", "speed", "capacity", "toll", "kind"])
 
 

@@ -141,33 +141,33 @@ def test_trucks_are_valued_at_their_classs_cost_and_their_tolls_count_once_on_ea
     )
 
 
+@pytest.mark.parametrize(("cost", "resolved"), [(0, 1), (940, 1), (960, 0), (1040, 0), (1060, 1)])
+def test_a_project_is_resolved_when_the_sign_of_its_net_present_value_is_known(cost, resolved):
+    project = {"years": {2030: "lane"}, "opens": 2030, "life": 1, "costs": {2030: cost}}
+    settings = Appraisal(days_a_year=1, discount_rate=0, projects={"lane": project})
+    totals, _ = appraise(settings, {"lane": {"benefit_time": 1000, "benefit_error": 50}})
+    assert totals.set_index("item")["value"]["resolved"] == resolved
+
+
 @pytest.mark.slow
-def test_the_error_covers_the_distance_to_a_tight_run_and_an_unresolved_benefit_is_not_shown(tmp_path):
-    tiny = {"links": [{"where": "from_node == 101 and to_node == 102", "set": {"capacity": "capacity * 1.1"}}]}
-    appraisal = {
-        "days_a_year": 300,
-        "discount_rate": 0.04,
-        "projects": {"lane": {"years": {2030: "tiny"}, "costs": {2030: 1}}},
+def test_a_benefit_that_is_smaller_than_its_error_is_not_shown(tmp_path):
+    tiny = {"links": [{"where": "from_node == 101 and to_node == 102", "set": {"capacity": "capacity * 1.00001"}}]}
+    projects = {
+        "free": {"years": {2030: "tiny"}, "costs": {2030: 0.01}},
+        "dear": {"years": {2030: "tiny"}, "costs": {2030: 1e6}},
     }
-    tight, loose = (Region(tmp_path / str(gap), 2, appraisal=appraisal, **roads(1, gap=gap)) for gap in (1e-4, 0.01))
-    for region, gap in ((tight, 1e-5), (loose, 1e-3)):
-        region.scenarios(tiny=tiny, wider=WIDER)
-        with region.settings() as config:
-            config["roads"]["gap"] = gap
-    loose = Folder(loose.path)
-    loose.run(report=True)
-    tight.run()
-    for scenario in ("tiny", "wider"):
-        assert abs(loose.total(scenario, "benefit") - tight.total(scenario, "benefit")) < loose.total(
-            scenario, "benefit_error"
-        )
-        assert tight.total(scenario, "benefit_error") < loose.total(scenario, "benefit_error") / 10
-    assert "tiny: its benefit is UNRESOLVED" in loose.notes()
-    assert "wider: its benefit" not in loose.notes()
-    shown = loose.sheet("Totals").set_index("Scenario")["Benefit"]
+    appraisal = {"days_a_year": 300, "discount_rate": 0.04, "projects": projects}
+    Region(tmp_path, 2, appraisal=appraisal, **roads(1, gap=0.01)).scenarios(tiny=tiny, wider=WIDER)
+    study = Folder(tmp_path)
+    study.run(report=True)
+    assert "tiny: its benefit is UNRESOLVED" in study.notes()
+    assert "wider: its benefit" not in study.notes()
+    shown = study.sheet("Totals").set_index("Scenario")["Benefit"]
     assert np.isnan(shown["tiny"])
-    assert shown["wider"] == pytest.approx(loose.total("wider", "benefit"))
-    assert loose.sheet("Projects").set_index("Item")["lane"]["Benefit-cost ratio"] == "unresolved"
+    assert shown["wider"] == pytest.approx(study.total("wider", "benefit"))
+    ratios = study.sheet("Projects").set_index("Item").loc["Benefit-cost ratio"]
+    assert ratios["free"] == "unresolved"
+    assert ratios["dear"] == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
+from fourstep.supply.road.paths.perceived import PerceivedLoading, PerceivedPaths, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
+from fourstep.supply.road.paths.simd import DRAWS
 
 
 def random_network(seed, ties):
@@ -70,6 +72,31 @@ def test_distances_equal_dijkstras_and_no_trip_is_lost(seed, ties, dtype, monkey
     monkeypatch.setattr("fourstep.supply.road.paths.shortest._WORTH_THREADS", 0)
     threaded = Router(network, 3, dtype)
     np.testing.assert_array_equal(ShortestPaths(threaded, cost).load(LoadableTrips(threaded, trips)), volume)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_origin_takes_the_shortest_paths_at_its_own_draw_of_the_errors(seed, monkeypatch):
+    monkeypatch.setattr("fourstep.supply.road.paths.perceived._DEVIATIONS", 8)  # so that no draw is cut short
+    network, cost, trips = random_network(seed, ties=False)
+    router = Router(network)
+    finite = np.where(np.isinf(cost), 0, cost)
+    keys = [(str(link), "", "", 0) for link in range(len(cost))]
+    perception = Perception.of(router, keys, finite, variance=0.02)
+    paths = PerceivedPaths(router, cost, perception)
+    between = ~np.eye(len(trips), dtype=bool)
+    for draw in range(0, DRAWS, 5):
+        errors = perception.errors[:, draw]
+        (perceived,) = paths.skim(ALL_ZONES, [finite + errors])
+        is_drawn = between & (np.arange(len(trips)) % DRAWS == draw)[:, None]
+        expected = oracle(network, cost + errors)
+        np.testing.assert_allclose(np.nan_to_num(perceived, nan=np.inf)[is_drawn], expected[is_drawn])
+
+    volumes = PerceivedLoading(router, [trips], perception)(cost[None]).sum(axis=(0, 1, 2))[:-1]
+    (true_cost,) = paths.skim(ALL_ZONES, [finite])
+    assert volumes @ finite == pytest.approx(np.nansum(trips * true_cost * between))
+    # A link keeps its errors when others come and go.
+    fewer = Perception.of(router, keys[3:], finite[3:], variance=0.02)
+    np.testing.assert_array_equal(fewer.errors[: len(keys) - 3], perception.errors[3 : len(keys)])
 
 
 @pytest.mark.parametrize("seed", range(4))
