@@ -88,7 +88,7 @@ def test_small_is_readable(tmp_path, features):
 def test_questions_are_free(tmp_path):
     """A select link, the road skims and another scenario change no figure of the rest."""
     plain = region_at(tmp_path / "plain", None, {"wider": PROJECTS["wider"]})
-    asked = region_at(tmp_path / "asked", None, {"closed": PROJECTS["closed"], "wider": PROJECTS["wider"]})
+    asked = region_at(tmp_path / "asked", None, {"tolled": PROJECTS["tolled"], "wider": PROJECTS["wider"]})
     with asked.settings() as config:
         config["roads"] |= {"select": {"street": STREET}, "skims": True, "screenline": "toll"}
     loops = [

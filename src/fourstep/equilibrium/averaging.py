@@ -7,8 +7,6 @@ from fourstep.equilibrium.state import Trips
 from fourstep.machine import on_threads
 
 _SAMPLED_ORIGINS = 200
-_FIRST_STEP = 0.7  # demand overshoots, so the first step falls short
-_RESUMED_STEP = 0.85  # it overshoots less when only a scenario's own change is new
 
 
 def size_of_matrix(matrix: Matrix) -> int:
@@ -19,12 +17,12 @@ def size_of_matrix(matrix: Matrix) -> int:
 class SuccessiveAverages:
     """Averages the trip tables between iterations, with step lengths by the method of Barzilai and Borwein."""
 
-    def __init__(self, threads: int = 1, is_resumed: bool = False) -> None:
+    def __init__(self, threads: int = 1) -> None:
         self.threads = threads
-        self.step = _RESUMED_STEP if is_resumed else _FIRST_STEP
+        self.step = 1.0
         self._residual = np.zeros(0)
 
-    def move(self, trips: Trips | None, wanted: Trips) -> Trips:
+    def move(self, trips: Trips | None, wanted: Trips, first_step: float) -> Trips:
         """Return trips + step * (wanted - trips), or `wanted` itself if no trips are assigned yet."""
         if trips is None or not trips.has_tables_of(wanted):
             return wanted
@@ -33,7 +31,7 @@ class SuccessiveAverages:
             for period, tables in wanted.vehicles.items()
             for mode, table in tables.items()
         ]
-        self._choose_step(np.concatenate([_sample(new) - _sample(old) for old, new in pairs]))
+        self._choose_step(np.concatenate([_sample(new) - _sample(old) for old, new in pairs]), first_step)
         moved = iter(on_threads(self._between, pairs, self.threads))
         vehicles = {period: {mode: next(moved) for mode in tables} for period, tables in wanted.vehicles.items()}
         riders = {period: new + (1 - self.step) * (trips.riders[period] - new) for period, new in wanted.riders.items()}
@@ -47,10 +45,11 @@ class SuccessiveAverages:
             moved[band] = old + np.float32(self.step) * (new - old)
         return spilled(moved)
 
-    def _choose_step(self, residual: FloatArray) -> None:
+    def _choose_step(self, residual: FloatArray, first_step: float) -> None:
         last = self._residual
         self._residual = residual
         if not len(last):
+            self.step = first_step
             return
         closed = last - residual
         if closed.any():

@@ -17,14 +17,14 @@ from fourstep.supply.road.assignment.settings import FeedbackSettings
 # While demand is far from settled, routes and constants need be right only to these shares of its gap.
 _ROAD_SLACK = 0.03
 _TARGET_SLACK = 0.1
+_FIRST_STEP = 0.7
 COLD_GAP = 0.3  # the demand gap that is assumed at the start of the base's loop
 
 
 class Iteration(NamedTuple):
     """One row of a loop's history. `cost` is that of all vehicles' travel, in dollars a day.
 
-    In the base, `error` is the uncertainty in that cost. In a scenario it is the error in the benefit, of which
-    `benefit` is a rough figure, and the share `error_share` of the benefit is to be added to it.
+    In the base, `error` is the uncertainty in that cost. In a scenario the last three are as in `BenefitError`.
     """
 
     iteration: int
@@ -32,7 +32,7 @@ class Iteration(NamedTuple):
     road_gap: float
     converged: bool
     cost: float
-    benefit: float
+    road_benefit: float
     error: float
     error_share: float
 
@@ -89,6 +89,11 @@ class Convergence:
     def target_slack(self) -> float:
         """How far the next response may miss the targets of calibration, if that is above their tolerance."""
         return _TARGET_SLACK * self._rough_gap
+
+    @property
+    def first_step(self) -> float:
+        """The share of the way that the trips should first move. Demand overshoots, so it falls short."""
+        return 1 / (1 + self._settling.erosion) if self._settling else _FIRST_STEP
 
     @property
     def road_allowance(self) -> float | None:

@@ -1,15 +1,16 @@
 """How far a scenario's benefit may still be from that at its true equilibrium, as its loop goes on.
 
 A scenario resumes from its parent's routes and trips, and keeps the gaps that those had. So its error is not that of
-the whole region's travel cost. It has three parts:
+the whole region's travel cost. It has four parts, which are taken to be independent:
 
 - the congestion that would follow if the trips that are still wanted were assigned;
 - what the search for routes has left;
+- what ties among routes, and float32 skims, leave in any benefit;
 - a share of the benefit itself, as the parent is not quite at its own equilibrium.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,14 +24,16 @@ if TYPE_CHECKING:
 
 # The demand's part is brought below a share of the benefit, or else a floor, which is a share of all vehicles' cost.
 _SHARE = 0.02
-_PIVOTED_SHARE = 0.06  # a large network's pivot is less exact than that anyway, and its iterations are dear
+_PIVOTED_SHARE = 0.07  # a large network's pivot is less exact than that anyway, and its iterations are dear
 _FLOOR = 2e-6
-_ARITHMETIC = 1e-6  # of all vehicles' cost: what ties among routes, and float32 skims, leave in a benefit
-# Shares of the benefit: for each unit of the parent's demand gap, in any case, and for a pivot at the default gap.
-_PER_DEMAND_GAP = 10
+_ARITHMETIC = 1e-6  # of all vehicles' cost
+# Shares of the benefit: in any case, for each unit of the parent's demand gap, and for a pivot at the default gap.
 _LEAST_SHARE = 0.02
+_PER_DEMAND_GAP = 10
 _SMOOTHING_SHARE = 0.06
-_LATER_PIVOTS = 0.02  # of the benefit, to which the pivots after the first are solved
+_LATER_PIVOTS = 0.04  # of the benefit, to which the pivots after the first are solved
+_LOGSUMS_OVERSTATE = 5  # a benefit by up to this factor, where time also deters directly
+_USUAL_EROSION = 0.15
 
 
 class ParentEnd(NamedTuple):
@@ -41,9 +44,12 @@ class ParentEnd(NamedTuple):
 
 
 class BenefitError(NamedTuple):
-    """A rough `benefit`, with the `error` that is left in it and a further `error_share` of it. Money is a day's."""
+    """The vehicles' benefit so far, and the error in the whole benefit. Money is a day's.
 
-    benefit: float
+    The error is the root of the sum of the squares of `error` and of `error_share` times the benefit.
+    """
+
+    road_benefit: float
     error: float
     error_share: float
     is_settled: bool
@@ -72,44 +78,54 @@ def gap_error(assignments: Mapping[str, "RoadAssignment"], demand_gap: float) ->
     return error
 
 
-@dataclass
 class Settling:
-    """Follows one scenario's loop. Call it with each state, and demand's response to that."""
+    """Follows one scenario's loop. Call it with each state, and demand's response to that.
 
-    parent: ParentEnd
-    _first: dict[str, tuple[FloatArray, FloatArray]] = field(default_factory=dict)  # each period's flows and costs
-    _first_saving: float = 0.0
-    _first_crowding: float = 0.0
-    _pivot_errors: list[float] = field(default_factory=list)
-    allowance: float | None = None  # the money by which each period's next pivot may be off
+    - `erosion`: the share of a change in congestion that the trips which it induces would undo.
+    - `allowance`: the money by which each period's next pivot may be off.
+    """
+
+    def __init__(self, parent: ParentEnd) -> None:
+        self.parent = parent
+        self.erosion = _USUAL_EROSION
+        self.allowance: float | None = None
+        self._first: dict[str, tuple[FloatArray, FloatArray]] = {}  # each period's flows and link costs
+        self._first_saving = 0.0
+        self._first_crowding = 0.0
+        self._pivot_errors: list[float] = []
 
     def __call__(self, state: State, wanted: Response, demand_gap: float) -> BenefitError:
         assignments = state.assignments
+        is_first = not self._first
         on_roads = self._road_benefit(assignments)
-        # Classes' values of time may be twice the models'.
-        benefit = max(wanted.household_benefit or 0.0, on_roads / 2 if wanted.household_benefit else on_roads, key=abs)
         if any(assignment.kept is None for assignment in assignments.values()):
-            # Without its parent's routes it shares nothing of the parent's error, and both count.
-            return BenefitError(benefit, 2 * gap_error(assignments, demand_gap), error_share=0, is_settled=True)
+            # Without its parent's routes it does not share its parent's error, so both count.
+            return BenefitError(on_roads, 2 * gap_error(assignments, demand_gap), error_share=0, is_settled=True)
 
-        networks = [assignment.period_network for assignment in assignments.values()]
-        is_pivoted = any(assignment.is_by_pivot for assignment in assignments.values())
-        fineness = networks[0].fineness
-        cost = vehicles_cost(assignments)
-        of_demand = _delay_to_come(state, wanted) if demand_gap else 0.0
+        size = max(abs(on_roads), abs(wanted.household_benefit or 0) / _LOGSUMS_OVERSTATE)
+        delays = _delays_to_come(state, wanted) if demand_gap else np.zeros(1)
+        if is_first and on_roads and 0 < delays.sum() / on_roads < 1:
+            self.erosion = float(delays.sum() / on_roads)
+        # Gains and losses on different links may cancel by chance, so their spread counts too.
+        of_demand = math.hypot(delays.sum(), np.linalg.norm(delays)) / (1 + self.erosion)
         self._first_crowding = self._first_crowding or wanted.crowding_gap
         if wanted.crowding_gap:
-            of_demand += abs(benefit) * wanted.crowding_gap / self._first_crowding
-        share = _PIVOTED_SHARE * fineness if is_pivoted else _SHARE
-        is_settled = of_demand <= max(share * abs(benefit), _FLOOR * cost)
-        self.allowance = _LATER_PIVOTS * abs(benefit) / len(assignments) or None
+            of_demand += size * wanted.crowding_gap / self._first_crowding
 
-        # Each pivot starts from the last, and keeps its error.
+        # Each pivot starts from the last, and so keeps its error.
         self._pivot_errors.append(sum(assignment.pivot_error or 0 for assignment in assignments.values()))
-        of_routes = float(np.linalg.norm(self._pivot_errors))
-        of_routes += 2 * sum(_route_gap(each) for each in assignments.values() if each.pivot_error is None)
-        error_share = _LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap + _SMOOTHING_SHARE * fineness * is_pivoted
-        return BenefitError(benefit, of_demand + of_routes + _ARITHMETIC * cost, error_share, is_settled)
+        of_gaps = 2 * sum(_route_gap(each) for each in assignments.values() if each.pivot_error is None)
+        self.allowance = _LATER_PIVOTS * size / len(assignments) or None
+
+        first = next(iter(assignments.values()))
+        smoothing = first.period_network.fineness if first.is_by_pivot else 0
+        cost = vehicles_cost(assignments)
+        return BenefitError(
+            road_benefit=on_roads,
+            error=math.hypot(of_demand, *self._pivot_errors, of_gaps, _ARITHMETIC * cost),
+            error_share=_LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap + _SMOOTHING_SHARE * smoothing,
+            is_settled=of_demand <= max(_SHARE * size, _PIVOTED_SHARE * smoothing * size, _FLOOR * cost),
+        )
 
     def _road_benefit(self, assignments: Mapping[str, "RoadAssignment"]) -> float:
         """Return what the parent's trips saved on the scenario's roads, plus the rule of half on the links since."""
@@ -125,11 +141,8 @@ class Settling:
         return benefit
 
 
-def _delay_to_come(state: State, wanted: Response) -> float:
-    """Return the money that others would lose or gain if the wanted trips were assigned, and nobody changed route.
-
-    Gains and losses on different links may cancel by chance, so their spread is counted too.
-    """
+def _delays_to_come(state: State, wanted: Response) -> FloatArray:
+    """Return the money that drivers would lose on each link in each period, if the wanted trips took today's routes."""
     by_link = []
     for period, assignment in state.assignments.items():
         network = assignment.period_network
@@ -139,8 +152,7 @@ def _delay_to_come(state: State, wanted: Response) -> float:
         by_link.append(
             costs.curvature(assignment.flows) * (costs.pce @ change) * (network.money_a_minute @ assignment.flows)
         )
-    delays = np.concatenate(by_link)
-    return float(np.hypot(delays.sum(), np.linalg.norm(delays)))
+    return np.concatenate(by_link)
 
 
 def _route_gap(assignment: "RoadAssignment") -> float:

@@ -11,11 +11,11 @@ from fourstep.equilibrium.supply import Supply
 
 def solve(demand: Demand, supply: Supply, start: State, until: Convergence) -> State:
     """Iterate from `start` to equilibrium, where the demand at the skims equals the trips that were assigned."""
-    averages = SuccessiveAverages(supply.threads, is_resumed=start.trips is not None)
+    averages = SuccessiveAverages(supply.threads)
     state = start
     wanted = demand.respond(state.skims, until.target_slack)
     while not until(state, wanted):
-        trips = averages.move(state.trips, wanted.trips)
+        trips = averages.move(state.trips, wanted.trips, until.first_step)
         state = supply.assign(trips, resume=state, gap=until.road_slack, allowance=until.road_allowance)
         wanted = demand.respond(state.skims, until.target_slack)
     return state

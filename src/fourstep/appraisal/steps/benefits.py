@@ -1,5 +1,6 @@
 """The step that writes a scenario's benefits and its account."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -89,8 +90,8 @@ class MeasureBenefits(Step):
         before, after = (totals.loops for totals in self.totals)
         ends = [work.frame(loop).iloc[-1] for loop in (*before, *after) if (loop in before) != (loop in after)]
         # A lone loop's own benefit is the one that has been measured.
-        sizes = [abs(benefit)] if len(ends) == 1 else [abs(end["benefit"]) for end in ends]
-        return float(sum(end["error"] + end["error_share"] * size for end, size in zip(ends, sizes, strict=True)))
+        sizes = [abs(benefit)] if len(ends) == 1 else [abs(end["road_benefit"]) for end in ends]
+        return sum(math.hypot(end["error"], end["error_share"] * size) for end, size in zip(ends, sizes, strict=True))
 
     def _operating_cost(self, work: Work) -> dict[str, float]:
         """Return the rise in transit's operating cost as an item, if it has one."""

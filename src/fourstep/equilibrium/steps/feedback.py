@@ -93,7 +93,7 @@ class FeedBack(Step):
         work.write(
             "feedback",
             pd.DataFrame(solution.history),
-            units=dict.fromkeys(["cost", "benefit", "error"], "dollars a day"),
+            units=dict.fromkeys(["cost", "road_benefit", "error"], "dollars a day"),
         )
         return response
 

@@ -9,6 +9,7 @@ With no change that gives the earlier flows exactly, and with a small one they m
 found by a proximal bundle method: simplicial decomposition whose loadings are made at damped costs.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 
 _DAMPING = 0.2  # each loading is made at costs that have moved this share of the way to those of its flows
 _WINDOW = 4  # the iterations over which the total cost must hold still
-_MOST_REPAIRS = 2
+_MOST_RETRIES = 3
 _UNKNOWN_LINK = 1000.0  # minutes: drivers who keep their earlier routes take a new link only if they must
 _DETERRENT = 0.5  # minutes: a rise in a link's cost that ends every tie
 
@@ -66,7 +67,7 @@ class _Mix:
     def improve(self, costs: LinkCosts, rest: FloatArray) -> FloatArray:
         """Take one Newton step in the weights, with the flows `rest` on the links too. Return all the flows."""
         flows = rest + self.volumes
-        link_costs = np.pad(costs.at(flows), ((0, 0), (0, 1)), constant_values=1)
+        link_costs = _with_errors(costs.at(flows))
         weights = self.loadings.newton_weights(link_costs, np.append(costs.curvature(flows), 0))
         change = self.loadings.flows(weights)[0] - self.loaded
         slope = costs.slope_along(flows, change[:, :-1])
@@ -115,7 +116,7 @@ def divert(
     is_unused = is_closed | (point.loaded.sum(axis=0) == 0) | np.isinf(point.costs)
     trial_costs = np.where(is_unused, costs.at(rest + best.volumes), point.costs)
     totals: list[tuple[float, float]] = []  # by iteration: the cost of the best flows at their own and at trial costs
-    repairs = 0
+    retries = 0
     while True:
         damped = _damped(costs, trial_costs)
         trial_costs = damped.at(trial.improve(damped, rest) if totals else rest + trial.volumes)
@@ -137,9 +138,19 @@ def divert(
         flows = np.maximum(rest + best.volumes, 0)
         link_costs = costs.at(flows)
         moved = abs(in_money(link_costs, flows) - total)
-        if is_last or moved <= allowed or repairs == _MOST_REPAIRS:
-            return Diversion(flows, PivotPoint.at(link_costs, load), error + moved)
-        repairs += 1
+        # The skims will follow the loading at these very costs, so it must be hardly cheaper than the mix.
+        loading = load(link_costs)
+        (loaded,) = sum_groups(loading)
+        own_gap = in_money(_with_errors(link_costs), best.loaded - loaded)
+        if is_last or retries == _MOST_RETRIES or max(moved, own_gap / 2) <= allowed:
+            return Diversion(flows, PivotPoint(link_costs, loaded[:, :-1]), math.hypot(error, moved, own_gap))
+        best.loadings.add(loading)
+        retries += 1
+
+
+def _with_errors(link_costs: FloatArray) -> FloatArray:
+    """Return the costs of a smooth loading's columns. The last, of perceived errors, is in minutes already."""
+    return np.pad(link_costs, ((0, 0), (0, 1)), constant_values=1)
 
 
 def _damped(costs: LinkCosts, centre: FloatArray) -> LinkCosts:

@@ -25,7 +25,10 @@ from fourstep.supply.road.paths.perceived import PerceivedLoading
 from fourstep.supply.road.paths.shortest import AllOrNothing
 from fourstep.supply.road.period_network import PeriodNetwork
 
-TIGHT_GAP = 1e-7  # at which two equilibria by bushes differ by about a dollar a day in ten million
+TIGHT_GAP = 1e-9  # at which two equilibria by bushes differ by well under a vehicle on a link
+_ROUGH_GAP = 1e-3  # at which bushes take over from loadings
+_QUICKER_BY_LOADINGS = 1e-4  # and any looser gap
+_BUSH_ITERATIONS = 50
 _MARGIN = 0.8  # of the gap. A scenario that pivots on such flows then stays within the gap itself
 _SETTLED_SHARE = 0.05  # of a pivot's change in the total cost, to which that is found at the default gap
 _SETTLED_FLOOR = 3e-6  # of the total cost itself
@@ -126,10 +129,9 @@ def assign(
         aim *= _MARGIN
     gap = max(aim, accuracy.slack)
 
-    if has_bushes and not accuracy.is_compared and (finished := _if_finished(period_network, costs, trips, start)):
-        found = finished
-    elif has_bushes:
-        found = _by_bushes(period_network, costs, trips, start, gap, progress)
+    if has_bushes:
+        needs_routes = accuracy.is_compared or bool(settings.select) or settings.skims
+        found = _by_bushes(period_network, costs, trips, start, gap, progress, needs_routes)
     elif start and isinstance(kept, PivotPoint):
         found = _by_pivot(period_network, costs, trips, (start.flows, kept), accuracy.allowance, progress)
         if found.result.gaps[-1] > max(settings.gap, gap):
@@ -153,19 +155,6 @@ def trace_selections(assignment: RoadAssignment) -> FloatArray:
     return again.result.flows
 
 
-def _if_finished(
-    period_network: PeriodNetwork, costs: LinkCosts, trips: Sequence[FloatArray], start: WarmStart | None
-) -> RoadAssignment | None:
-    """Return the starting flows, if they carry these very trips within the gap, and nothing needs their routes."""
-    settings = period_network.settings
-    if start is None or start.trips is not trips or start.kept or settings.select or settings.skims:
-        return None
-    load = AllOrNothing(period_network.router, trips, period_network.selections)
-    first_flows = _starting_flows(period_network, costs, load, start)
-    result = user_equilibrium(costs, load, first_flows, settings.gap, max_iterations=1, progress=lambda *_: None)
-    return RoadAssignment(period_network, costs, result, trips) if result.converged else None
-
-
 def _by_bushes(
     period_network: PeriodNetwork,
     costs: LinkCosts,
@@ -173,16 +162,30 @@ def _by_bushes(
     start: WarmStart | None,
     gap: float,
     progress: Progress,
+    needs_routes: bool,
 ) -> RoadAssignment:
+    """Return the equilibrium by bushes. Unless it `needs_routes`, loadings do where they are quicker."""
+    settings = period_network.settings
+    gaps: list[float] = []
     if start and isinstance(start.kept, Bushes):
         bushes = start.kept.carrying(trips)
     else:
-        bushes = Bushes(period_network.network, costs.at(start.flows) if start else costs.at_free_flow())
+        # Loadings are far quicker at first, and bushes grow quickest from costs that are nearly right.
+        is_loose = gap >= _QUICKER_BY_LOADINGS and not needs_routes
+        rough = _by_loadings(period_network, costs, trips, start, gap if is_loose else max(gap, _ROUGH_GAP), progress)
+        iterations_left = settings.max_iterations - len(rough.result.gaps)
+        if not iterations_left or (rough.result.gaps[-1] <= gap and not needs_routes):
+            return rough
+        gaps += rough.result.gaps
+        bushes = Bushes(period_network.network, costs.at(rough.flows))
         bushes.carry(trips)
-    gaps = bushes.equilibrate(costs, gap, period_network.settings.max_iterations, progress)
-    return RoadAssignment(
-        period_network, costs, Equilibrium(bushes.flows[None], gaps, gaps[-1] <= gap), trips, kept=bushes
-    )
+
+    # A gap that nobody has asked for is not worth a long search, which marginal-cost tolls can make endless.
+    gaps += bushes.equilibrate(costs, gap, min(settings.max_iterations - len(gaps), _BUSH_ITERATIONS), progress)
+    if gaps[-1] > max(gap, settings.gap) and len(gaps) < settings.max_iterations:
+        gaps += bushes.equilibrate(costs, max(gap, settings.gap), settings.max_iterations - len(gaps), progress)
+    result = Equilibrium(bushes.flows[None], gaps, converged=gaps[-1] <= gap)
+    return RoadAssignment(period_network, costs, result, trips, kept=bushes)
 
 
 def _smooth_loading(period_network: PeriodNetwork, trips: Sequence[FloatArray]) -> PerceivedLoading:
