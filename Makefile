@@ -27,7 +27,8 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/release.py
-	$(BIN)/python benchmarks/florida_widening.py
+	$(BIN)/python benchmarks/projects.py
+	$(BIN)/python benchmarks/small_projects.py
 	$(BIN)/python benchmarks/scale.py
 	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
 	$(BIN)/python benchmarks/assignment.py .bench/florida

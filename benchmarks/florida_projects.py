@@ -1,7 +1,6 @@
 """Florida's two road projects, checked by hand: python benchmarks/florida_projects.py FOLDER [OTHER].
 
-FOLDER starts from free flow. In OTHER, the same base is run from the agency's times at the default gaps, and the
-two are compared.
+FOLDER starts from free flow. In OTHER, the same base is run from the agency's times, and the two are compared.
 """
 
 import sys
@@ -56,10 +55,10 @@ def print_projects(study):
 
 
 def run_from_stated_times(study):
-    """Run the projects' base from the agency's times, at the default gaps."""
+    """Run the projects' base from the agency's times."""
     run_fourstep("init", "florida", study)
     settings = yaml.safe_load((study / "config/projects.yaml").read_text()) | {"scenarios": None, "appraisal": None}
-    del settings["roads"]["gap"], settings["roads"]["feedback"]
+    del settings["roads"]["feedback"]
     write_yaml(study / "config/stated.yaml", settings)
     run_fourstep("run", study, "--configfile", "config/stated.yaml")
 

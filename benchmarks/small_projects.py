@@ -21,7 +21,8 @@ FLOOR = 50  # dollars a day
 def busy_links(study, rng):
     """Yield the base's links in random order, with the congested ones likelier to come early."""
     links = read_result(study, "scenarios/base/links/day").query("volume_to_capacity > 0.5 and volume > 1000")
-    for _, link in links.sample(frac=1, weights="volume_to_capacity", random_state=rng).iterrows():
+    order = np.argsort(rng.exponential(1 / links["volume_to_capacity"] ** 2))
+    for _, link in links.iloc[order].iterrows():
         yield link
 
 

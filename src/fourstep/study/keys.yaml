@@ -314,7 +314,9 @@ SpecialGenerator:
   replace: Takes the place of the zone's own trip ends. By default it adds to them.
 AssignmentSettings:
   classes: The classes of vehicle, by name. By default all vehicles are one class.
-  gap: The relative gap to reach. It is the share of the total cost that all could still save by changing route.
+  gap: >-
+    The largest relative gap that is allowed: the share of the total cost that all could still save by changing route.
+    A study goes on to 1e-9 unless its network is large.
   max_iterations: Assignment stops after so many iterations, and says that it has not converged.
   route_choice: How drivers choose routes. The short form is the method alone.
   select: Conditions on links, by name. Each gives the volumes of the trips that use those links (select-link analysis).
@@ -367,7 +369,9 @@ FeedbackSettings:
   by_default: >-
     If false, only scenarios with `feedback: true` loop. The others have the congestion of the base, or of a reference
     that they extend.
-  gap: The loop ends when the assigned vehicles and those demanded differ by under this share.
+  gap: >-
+    The share by which the assigned vehicles and those demanded may differ. A scenario also goes on until its benefit
+    has settled.
   max_iterations: It also ends after so many rounds, and says that it has not converged.
 FedSkim:
   of: What it sums. The short form is this word alone.

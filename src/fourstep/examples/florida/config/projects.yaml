@@ -5,15 +5,13 @@ scenarios: config/project_scenarios.yaml
 trucks: # residents' cars alone, with nothing fitted to counts, so that the check by hand is simple
 externals:
 fit_to_counts:
-roads: # a project's benefit is a small part of all travel, so it needs tighter gaps than the base does
-  gap: 0.0002
+roads:
   counts:
   classes:
     solo:
       vehicles: drive_alone
     freight: null
   feedback:
-    gap: 0.001
     start: free_flow
 appraisal: # sets each project's benefits against its costs
   days_a_year: 300

@@ -62,7 +62,7 @@ class _Mix:
 
     @property
     def volumes(self) -> FloatArray:
-        return self.loaded[:, :-1]
+        return np.asarray(self.loaded[:, :-1])
 
     def improve(self, costs: LinkCosts, rest: FloatArray) -> FloatArray:
         """Take one Newton step in the weights, with the flows `rest` on the links too. Return all the flows."""
