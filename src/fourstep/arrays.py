@@ -4,6 +4,7 @@ import math
 import os
 import re
 import weakref
+from contextlib import suppress
 from io import BufferedRandom
 from tempfile import TemporaryFile
 from threading import Lock
@@ -62,15 +63,24 @@ class SpilledMatrix:
 
     def __init__(self, size: int) -> None:
         """Make one of (size, size), whose rows are each to be set once."""
-        try:
-            self._file = self._spare.pop()
-        except IndexError:
-            self._file = TemporaryFile()  # noqa: SIM115
+        self._file: BufferedRandom | None = None
         self._lock = Lock()
         self._size = size
         self._is_in_file = np.zeros(size, bool)  # by row
         self._sparse: list[_SparseBand] = []
-        weakref.finalize(self, self._spare.append, self._file)
+
+    def _open(self, is_dense: bool) -> BufferedRandom:
+        """Return a file for as long as the matrix lasts. A spare one's pages would be wasted on a few rows."""
+        file = None
+        if is_dense:
+            with suppress(IndexError):
+                file = self._spare.pop()
+        file = file or TemporaryFile()  # noqa: SIM115
+        if is_dense:
+            weakref.finalize(self, self._spare.append, file)
+        else:
+            weakref.finalize(self, file.close)
+        return file
 
     @classmethod
     def disown(cls) -> None:
@@ -87,7 +97,7 @@ class SpilledMatrix:
         start, stop, _ = rows.indices(self._size)
         cells = np.empty((stop - start, self._size), np.float32)
         is_in_file = self._is_in_file[start:stop]
-        if is_in_file.any():
+        if self._file and is_in_file.any():
             with self._lock:
                 self._file.seek(_FLOAT32_BYTES * start * self._size)
                 self._file.readinto(cells.data)
@@ -117,6 +127,7 @@ class SpilledMatrix:
             return
         self._is_in_file[band] = True
         with self._lock:
+            self._file = self._file or self._open(is_dense=band.start < self._size / 2)
             self._file.seek(_FLOAT32_BYTES * offset)
             self._file.write(cells.data)
 

@@ -5,6 +5,7 @@ import pytest
 from regions import PURPOSES, Region, roads
 
 from fourstep.equilibrium.anchor import Anchor
+from fourstep.equilibrium.demand import Demand
 
 MODE_FIRST = {"destination": {"parameters": {"theta": {"fixed": 1.3}}}, "joint": {"order": "mode_first"}}
 SHARES = {"drive": 0.6, "share": 0.2, "bus": 0.1, "walk": 0.1}
@@ -72,6 +73,28 @@ def test_a_change_far_below_the_tolerance_moves_trips_as_a_large_one_does_in_pro
         assert np.abs(small - large).sum() < 0.1 * np.abs(large).sum()
     before, after = (cells(region, f"{scenario}/trips/work").sum(axis=(0, 1)) for scenario in ("base", "small"))
     np.testing.assert_allclose(after / after.sum(), before / before.sum(), rtol=2e-6)
+
+
+@pytest.mark.parametrize("utility", ["theta * logsum - 0.1 * distance", "theta * logsum - 0.1 * auto_time"])
+def test_the_loops_rough_benefit_to_households_is_near_the_appraisals_or_is_not_given(tmp_path, monkeypatch, utility):
+    """A wider road's logsum overstates its benefit where destinations are chosen by time as well."""
+    estimates = {}
+    respond = Demand.respond
+
+    def noting(demand, *arguments):
+        response = respond(demand, *arguments)
+        estimates[demand.households.context.scenario] = response.household_benefit
+        return response
+
+    monkeypatch.setattr(Demand, "respond", noting)
+    region = Region(tmp_path, destination={"utility": utility}, **roads(1, gap=0.01))
+    wider = {"links": [{"where": "kind == 'freeway'", "set": {"capacity": 200}}]}
+    region.scenarios(wider=wider, cheaper={"set": {"fare": 1}})
+    region.run()
+    assert estimates["base"] is None
+    is_bypassed = "auto_time" in utility
+    assert estimates["cheaper"] == pytest.approx(region.total("cheaper", "benefit"), rel=0.5 if is_bypassed else 0.05)
+    assert estimates["wider"] == (None if is_bypassed else pytest.approx(region.total("wider", "benefit"), rel=0.05))
 
 
 def test_the_parents_gap_is_kept_until_a_pairs_demand_is_gone():

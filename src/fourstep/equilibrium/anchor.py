@@ -21,7 +21,7 @@ class Anchor:
 
     vehicles: Vehicles  # those that are on the parent's roads
     wanted: Vehicles  # the parent's demand at the resulting skims
-    accessibility: Mapping[str, FloatArray]  # of its households there, by purpose, as (zones, segments)
+    accessibility: Mapping[str, FloatArray]  # of its households there, by purpose; empty if it is no guide to benefit
 
     def moved(self, period: str, table: str, wanted: Matrix) -> Matrix:
         """Return the parent's assigned table, plus the change in demand from the parent's to `wanted`."""

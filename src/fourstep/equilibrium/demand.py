@@ -161,7 +161,7 @@ class Demand:
         return as_stored(tables, rounding) if self.is_stored else dict(tables)
 
     def _benefit(self, travel: HouseholdTravel) -> float | None:
-        if self.anchor is None:
+        if self.anchor is None or not self.anchor.accessibility:
             return None
         access = {purpose: logsums.accessibility for purpose, logsums in travel.accessibility.items()}
         try:

@@ -75,5 +75,5 @@ class Response:
     crowding_gap: float = 0.0  # the change in crowding that these riders would cause, as a share of riders' costs
     meets_targets: bool = True  # whether calibration, if there is any, is within its tolerance
     # A rough figure of a scenario's benefit to households, in dollars a day: their trips times the change in logsums.
-    # It is None in the base, and where the destination models' logsums cannot be turned into money.
+    # It is None in the base, and where the destination models' logsums cannot be turned into the benefit.
     household_benefit: float | None = None

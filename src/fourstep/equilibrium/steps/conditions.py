@@ -22,6 +22,7 @@ from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.study.scenarios import BASE, Scenario
 from fourstep.supply.road.assignment.settings import FeedbackSettings
 from fourstep.supply.road.steps.roads import NO_TRAFFIC, TrafficInputs, from_loop, looped_traffic
+from fourstep.supply.skim_names import path_skims_in
 from fourstep.supply.steps.path_skim_inputs import BaselineInputs
 from fourstep.supply.steps.path_skims import SkimTraffic, plan_path_skims
 from fourstep.supply.steps.road_service import path_skim_inputs, plain_skims, road_inputs, skim_files
@@ -189,6 +190,20 @@ def _plan_base_loop(plan: StudyPlan) -> tuple[Conditions, FeedBack | None]:
     return replace(conditions, calibration=step["calibration"]), step
 
 
+def _bypasses_logsums(loop: LoopInputs, of_parent: LoopInputs) -> bool:
+    """Say whether a scenario changes skims that a destination's utility has beside the mode logsum.
+
+    The change in accessibility can then be several times the benefit.
+    """
+    destinations = loop.households.travel.destinations
+    has_other_roads = not loop.roads.equals(of_parent.roads)
+    for purpose, estimate in destinations.items():
+        is_changed = has_other_roads or not estimate.equals(of_parent.households.travel.destinations[purpose])
+        if is_changed and path_skims_in(estimate.model.behavioural_trees):
+            return True
+    return False
+
+
 def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditions) -> FeedBack | None:
     """Return the step of a scenario's own loop, or None if nothing in it would differ from its parent's."""
     loop = _loop(plan, conditions)
@@ -198,10 +213,11 @@ def _plan_scenario_loop(plan: StudyPlan, conditions: Conditions, parent: Conditi
     lender = parent.loop_owner
     forecast = plan_forecast(plan, lender)
     others = plan_non_household_trips(plan, lender)
+    is_bypassed = _bypasses_logsums(loop, _loop(plan, replace(conditions, scenario=lender.scenario)))
     start = ParentInputs(
         assigned=from_loop(lender, "vehicles"),
         wanted={period: plan_vehicles(plan, lender)[period] for period in loop.roads.hours},
-        accessibility=forecast.accessibility,
+        accessibility=None if is_bypassed else forecast.accessibility,
         balancing=[forecast["balancing"], *([others["auxiliary_balancing"]] if others else [])],
         history=lender.feedback["feedback"],
     )

@@ -17,14 +17,14 @@ class ParentInputs(Record):
 
     - `assigned`: by period, the vehicles that its loop assigned.
     - `wanted`: by period, the vehicles that its forecast gave at the resulting skims.
-    - `accessibility`: its households', at those skims.
+    - `accessibility`: its households', at those skims, if the change in that is a fair measure of the benefit.
     - `balancing`: where that of its households, and of any trucks, ended.
     - `history`: its loop's iterations.
     """
 
     assigned: Mapping[str, Result]
     wanted: Mapping[str, Result]
-    accessibility: Result
+    accessibility: Result | None
     balancing: list[Result]
     history: Result
 
@@ -39,7 +39,7 @@ class ParentInputs(Record):
         return Anchor(
             vehicles={period: _unpacked(work, result, threads) for period, result in self.assigned.items()},
             wanted={period: _unpacked(work, result, threads) for period, result in self.wanted.items()},
-            accessibility=stored_access(work, self.accessibility),
+            accessibility=stored_access(work, self.accessibility) if self.accessibility else {},
         )
 
     def balance_starts(self, work: Work) -> BalanceStarts:
