@@ -44,7 +44,7 @@ def test_split_skims_forecasts_and_periods_equal_whole_ones(tmp_path, settings, 
         "skim network base 3",
         "skim paths base 2",
         "send trips free away 3",
-        "assign period base rest",
+        "assign period free rest",
     } <= titles
     for name in [
         "summary",
