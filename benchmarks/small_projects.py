@@ -37,7 +37,7 @@ def a_shortcut(study, link):
             break
         visited.append(onward.to_node.iloc[0])
         length += onward["length"].iloc[0]
-    return int(visited[0]), int(visited[-1]), round(0.85 * length, 3)
+    return int(visited[0]), int(visited[-1]), round(0.85 * float(length), 3)
 
 
 def roanoke_edits(study, link, rng):

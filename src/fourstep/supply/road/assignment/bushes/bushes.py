@@ -13,7 +13,7 @@ from fourstep.errors import InputError
 from fourstep.supply.road.assignment.bushes.chain_delays import MOST_COST
 from fourstep.supply.road.assignment.bushes.chains import Chains
 from fourstep.supply.road.assignment.bushes.planting import KnownShares, plant
-from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, add_bushes, add_selected, mean_sums
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, BushRoutes, add_bushes, add_selected, mean_sums
 from fourstep.supply.road.assignment.bushes.solver import Solver
 from fourstep.supply.road.assignment.bushes.storage import from_table, to_table
 from fourstep.supply.road.delay_function import LinkCosts
@@ -32,7 +32,7 @@ class Bushes:
 
     `link_costs` is (classes, links), and infinite where a class is barred. The routes start as the cheapest paths at
     those costs, or as the ones `stored` by `to_table`. Those may be of another network with the same zones and classes:
-    `rows` then has each link's and penalised turn's row in that network, or -1. Routes that are cut are mended with
+    `rows` then has each link's and penalised turn's row in that network, or -1. BushRoutes that are cut are mended with
     cheapest paths. There are no trips until `carry` is called.
 
     Classes that have always had the same costs are one group, with the same routes. That saves work, and they then
@@ -66,9 +66,9 @@ class Bushes:
         self._routes = plant(self._chains.graph, costs[leaders], [known[leader] for leader in leaders])
         self._barred = np.isinf(link_costs)
 
-    def _routes_of(self, class_index: int) -> Routes:
+    def _routes_of(self, class_index: int) -> BushRoutes:
         first_bush = self._group[class_index] * self._zones
-        return Routes(*(part[first_bush : first_bush + self._zones] for part in self._routes))
+        return BushRoutes(*(part[first_bush : first_bush + self._zones] for part in self._routes))
 
     def to_table(self) -> pd.DataFrame:
         """Return the routes as a table for Parquet. With the same trips, they give the same flows again, to the bit."""
@@ -91,7 +91,7 @@ class Bushes:
     def carrying(self, trips: Sequence[FloatArray]) -> "Bushes":
         """Return a copy that carries some trips. Whatever is done to it leaves these routes as they are."""
         other = copy(self)
-        other._routes = Routes(*(part.copy() for part in self._routes))
+        other._routes = BushRoutes(*(part.copy() for part in self._routes))
         other.carry(trips)
         return other
 
@@ -173,7 +173,7 @@ class Bushes:
         leaders, groups = _groups(keys)
         if not np.array_equal(groups, self._group):
             copies = [self._routes_of(leader) for leader in leaders]
-            self._routes = Routes(*(np.concatenate(parts) for parts in zip(*copies, strict=True)))
+            self._routes = BushRoutes(*(np.concatenate(parts) for parts in zip(*copies, strict=True)))
             self._group = groups
         return leaders
 

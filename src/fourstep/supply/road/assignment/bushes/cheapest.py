@@ -10,7 +10,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGraph
-from fourstep.supply.road.assignment.bushes.routes import Routes
+from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 
 
 class Search(NamedTuple):
@@ -35,7 +35,7 @@ class Search(NamedTuple):
 @compiled_apart
 def cheapest_trees(
     graph: ChainGraph,
-    routes: Routes,
+    routes: BushRoutes,
     trips: IntArray,
     costs: FloatArray,
     search: Search,

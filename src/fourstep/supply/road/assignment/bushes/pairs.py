@@ -13,7 +13,7 @@ from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGraph
 from fourstep.supply.road.assignment.bushes.cheapest import Search, cheapest_tree
-from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, load_bush
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, BushRoutes, load_bush
 
 # What `Pairs.counts` counts.
 PAIRS, MEMBERS, MEMBER_SLOTS, SLOTS = range(4)
@@ -90,7 +90,7 @@ class Tracing(NamedTuple):
 @compiled_apart
 def find_pairs(
     graph: ChainGraph,
-    routes: Routes,
+    routes: BushRoutes,
     trips: IntArray,
     costs: FloatArray,
     trees: IntArray,

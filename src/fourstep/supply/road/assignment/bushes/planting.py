@@ -10,11 +10,11 @@ from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, ChainGraph
 from fourstep.supply.road.assignment.bushes.cheapest import Search, cheapest_tree
 from fourstep.supply.road.assignment.bushes.rebuild import PLACED, UNSEEN, Draft, keep_draft
-from fourstep.supply.road.assignment.bushes.routes import Routes
+from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 
 
 class KnownShares(NamedTuple):
-    """The arcs' shares in one class's earlier bushes, as in `Routes`. On a changed network they have gaps or cycles."""
+    """The arcs' shares in one class's earlier bushes, as in `BushRoutes`. On a changed network they have gaps or cycles."""
 
     is_main: IntArray  # (origins, arcs), of bytes
     first_side: IntArray  # by origin, and one more: where it starts in the next two
@@ -34,10 +34,10 @@ class _Planting(NamedTuple):
     tree: IntArray
 
 
-def plant(graph: ChainGraph, costs: FloatArray, known: Sequence[KnownShares]) -> Routes:
+def plant(graph: ChainGraph, costs: FloatArray, known: Sequence[KnownShares]) -> BushRoutes:
     """Return every bush's routes. `costs` is (classes, arcs), and infinite where a class is barred."""
     zones = len(graph.sources)
-    routes = Routes.empty(len(costs) * zones, graph.nodes)
+    routes = BushRoutes.empty(len(costs) * zones, graph.nodes)
     planting = _Planting(np.empty(len(graph.tail)), np.empty(graph.nodes, np.int64), np.empty(graph.nodes, INDEX))
     search = Search.empty(graph)
     draft = Draft.empty(graph)
@@ -59,7 +59,7 @@ def _plant_bushes(
     planting: _Planting,
     search: Search,
     draft: Draft,
-    routes: Routes,
+    routes: BushRoutes,
     first_bush: int,
     end_bush: int,
 ) -> int:

@@ -8,7 +8,7 @@ from fourstep.arrays import FloatArray, IntArray
 from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, NO_ARC, ChainGraph
 from fourstep.supply.road.assignment.bushes.pairs import Pairs
-from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes, load_bush
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, BushRoutes, load_bush
 
 UNSEEN, OFF_TREE, WAITING, PLACED = range(4)  # the states of a node. One that is OFF_TREE may have flow by other arcs
 
@@ -28,7 +28,7 @@ class Draft(NamedTuple):
 
 
 @compiled_apart
-def keep_draft(draft: Draft, size: int, routes: Routes, bush: int) -> bool:
+def keep_draft(draft: Draft, size: int, routes: BushRoutes, bush: int) -> bool:
     """Make the first `size` arcs of a draft those of a bush, and return whether there was room."""
     if size > routes.arcs.shape[1]:
         return False
@@ -42,7 +42,7 @@ def keep_draft(draft: Draft, size: int, routes: Routes, bush: int) -> bool:
 @compiled_apart
 def rebuild_bushes(
     graph: ChainGraph,
-    routes: Routes,
+    routes: BushRoutes,
     trips: IntArray,
     trees: IntArray,
     pairs: Pairs,

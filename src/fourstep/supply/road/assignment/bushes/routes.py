@@ -16,7 +16,7 @@ from fourstep.compiled import compiled_apart
 from fourstep.supply.road.assignment.bushes.chains import INDEX, ChainGraph
 
 
-class Routes(NamedTuple):
+class BushRoutes(NamedTuple):
     """Each bush's arcs. Those into one node are together, after all those into the nodes that they come from.
 
     The first arc into a node is its main one, and is marked by a share of 1. Any other carries its share of the flow
@@ -52,7 +52,7 @@ class BushFlows(NamedTuple):
 
 @compiled_apart
 def add_bush(
-    graph: ChainGraph, routes: Routes, trips: IntArray, bush: int, through: IntArray, on_arcs: IntArray
+    graph: ChainGraph, routes: BushRoutes, trips: IntArray, bush: int, through: IntArray, on_arcs: IntArray
 ) -> None:
     """Add a bush's flows to `on_arcs`, and set those `through` the nodes. `trips` is (bushes, zones)."""
     for node in range(len(through)):
@@ -78,7 +78,7 @@ def add_bush(
 
 
 @compiled_apart
-def load_bush(graph: ChainGraph, routes: Routes, trips: IntArray, bush: int, flows: BushFlows) -> None:
+def load_bush(graph: ChainGraph, routes: BushRoutes, trips: IntArray, bush: int, flows: BushFlows) -> None:
     """Set `flows` to those of a bush."""
     for arc in range(len(flows.on_arcs)):
         flows.on_arcs[arc] = 0
@@ -86,7 +86,7 @@ def load_bush(graph: ChainGraph, routes: Routes, trips: IntArray, bush: int, flo
 
 
 @compiled_apart
-def add_bushes(graph: ChainGraph, routes: Routes, trips: IntArray, through: IntArray, on_arcs: IntArray) -> None:
+def add_bushes(graph: ChainGraph, routes: BushRoutes, trips: IntArray, through: IntArray, on_arcs: IntArray) -> None:
     """Add the flows of all bushes to `on_arcs`."""
     for bush in range(len(trips)):
         add_bush(graph, routes, trips, bush, through, on_arcs)
@@ -95,7 +95,7 @@ def add_bushes(graph: ChainGraph, routes: Routes, trips: IntArray, through: IntA
 @compiled_apart
 def add_selected(
     graph: ChainGraph,
-    routes: Routes,
+    routes: BushRoutes,
     trips: IntArray,
     selections: BoolArray,
     flows: BushFlows,
@@ -132,7 +132,9 @@ def add_selected(
 
 
 @compiled_apart
-def mean_sums(graph: ChainGraph, routes: Routes, values: FloatArray, at_nodes: FloatArray, skim: FloatArray) -> None:
+def mean_sums(
+    graph: ChainGraph, routes: BushRoutes, values: FloatArray, at_nodes: FloatArray, skim: FloatArray
+) -> None:
     """Fill a skim, (zones, zones), with the mean over one class's routes of the sum of some values by arc."""
     for origin in range(len(skim)):
         for node in range(len(at_nodes)):

@@ -13,7 +13,7 @@ from fourstep.supply.road.assignment.bushes.cheapest import Search, cheapest_tre
 from fourstep.supply.road.assignment.bushes.joint_step import JointStep
 from fourstep.supply.road.assignment.bushes.pairs import Pairs, Tracing, find_pairs
 from fourstep.supply.road.assignment.bushes.rebuild import Draft, rebuild_bushes
-from fourstep.supply.road.assignment.bushes.routes import BushFlows, Routes
+from fourstep.supply.road.assignment.bushes.routes import BushFlows, BushRoutes
 from fourstep.supply.road.assignment.bushes.segments import Shifts
 from fourstep.supply.road.assignment.bushes.shifts import ClassCosts, balance
 from fourstep.supply.road.delay_function import LinkCosts
@@ -28,7 +28,9 @@ class Solver:
     `costs`, whose `pce` plays no part.
     """
 
-    def __init__(self, chains: Chains, routes: Routes, trips: IntArray, unit_volume: float, costs: LinkCosts) -> None:
+    def __init__(
+        self, chains: Chains, routes: BushRoutes, trips: IntArray, unit_volume: float, costs: LinkCosts
+    ) -> None:
         self.routes = routes
         self._chains = chains
         self._trips = trips

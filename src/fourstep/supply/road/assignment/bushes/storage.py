@@ -18,11 +18,11 @@ import pandas as pd
 from fourstep.arrays import Array, IntArray
 from fourstep.supply.road.assignment.bushes.chains import INDEX, Chains
 from fourstep.supply.road.assignment.bushes.planting import KnownShares
-from fourstep.supply.road.assignment.bushes.routes import Routes
+from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 from fourstep.supply.road.network.graph import RoadNetwork
 
 
-def to_table(network: RoadNetwork, chains: Chains, by_class: Sequence[Routes]) -> pd.DataFrame:
+def to_table(network: RoadNetwork, chains: Chains, by_class: Sequence[BushRoutes]) -> pd.DataFrame:
     """Return the table of each class's bushes on a network."""
     zones = len(network.centroids)
     is_main = np.zeros((len(by_class), zones, len(chains) + 1), bool)
