@@ -14,7 +14,7 @@ from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 
 
 class KnownShares(NamedTuple):
-    """The arcs' shares in one class's earlier bushes, as in `BushRoutes`. On a changed network they have gaps or cycles."""
+    """One class's earlier shares, as in `BushRoutes`. On a changed network they may have gaps or cycles."""
 
     is_main: IntArray  # (origins, arcs), of bytes
     first_side: IntArray  # by origin, and one more: where it starts in the next two
