@@ -20,7 +20,7 @@ from fourstep.equilibrium.state import Response, State
 from fourstep.supply.road.delay_function import total_cost
 
 if TYPE_CHECKING:
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 
 # The demand's part is brought below a share of the benefit, or else a floor, which is a share of all vehicles' cost.
 _SHARE = 0.02

@@ -11,7 +11,7 @@ from fourstep.demand.forecast.non_household import Impedance
 from fourstep.supply.road.roads import PeriodTraffic, Traffic
 
 if TYPE_CHECKING:
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
     from fourstep.supply.transit.day import Riders
     from fourstep.supply.transit.skims import TransitSkims
 

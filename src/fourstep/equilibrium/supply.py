@@ -15,7 +15,7 @@ from fourstep.supply.road.skims.periods import impedance
 from fourstep.supply.road.skims.purposes import RoadSkimmer
 
 if TYPE_CHECKING:
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
     from fourstep.supply.transit.day import Riders
     from fourstep.supply.transit.skims import TransitSkimmer
 

@@ -14,7 +14,7 @@ from fourstep.count_factors import CountFactors
 from fourstep.equilibrium.solve import Solution
 from fourstep.equilibrium.supply import traffic_of
 from fourstep.progress import Ticker
-from fourstep.supply.road.assignment.methods import RoadAssignment
+from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 from fourstep.supply.road.counts import TrafficCounts
 from fourstep.supply.road.roads import Traffic
 

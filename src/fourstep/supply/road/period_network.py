@@ -19,7 +19,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of, positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.perceived import Perception
+from fourstep.supply.road.paths.perceived import PerceivedLoading, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES, Router, ShortestPaths
 
 _ROUTERS_KEPT = 2
@@ -155,6 +155,10 @@ class PeriodNetwork:
         """The errors that make a large network's loading smooth. They cost drivers about the gap that is asked for."""
         variance = _VARIANCE * self.fineness**2
         return Perception.of(self.router, self.links.keys, self.links.delay(1).free_time, variance)
+
+    def smooth_loading(self, trips: Sequence[FloatArray]) -> PerceivedLoading:
+        """Return the loading of each class's trips on the paths that their origins perceive to be the cheapest."""
+        return PerceivedLoading(self.router, trips, self.perception)
 
     @property
     def money_a_minute(self) -> FloatArray:

@@ -20,7 +20,7 @@ from fourstep.supply.road.network.links import Links
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
     from fourstep.supply.road.period_network import PeriodNetwork
 
 ROADS_PLACE = f"{CONFIG_FILE}, roads"
@@ -126,7 +126,8 @@ class Roads:
 
         It may stop at a relative `gap` that is looser than usual. See `Accuracy` for the `allowance`.
         """
-        from fourstep.supply.road.assignment.methods import Accuracy, WarmStart, assign
+        from fourstep.supply.road.assignment.methods import Accuracy, assign
+        from fourstep.supply.road.assignment.road_assignment import WarmStart
 
         self.require_value_of_time(period)
         start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips, resume.kept())

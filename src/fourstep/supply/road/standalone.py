@@ -21,7 +21,7 @@ from fourstep.sources.results import read_about, read_frame
 from fourstep.sources.trip_files import TripFormat
 from fourstep.supply.road.assignment import methods, tables
 from fourstep.supply.road.assignment.measures import OF_ROADS
-from fourstep.supply.road.assignment.methods import RoadAssignment, WarmStart
+from fourstep.supply.road.assignment.road_assignment import RoadAssignment, WarmStart
 from fourstep.supply.road.assignment.select_link import with_selections
 from fourstep.supply.road.assignment.settings import ALL, AssignmentSettings, VehicleClass
 from fourstep.supply.road.count_sites import CountSites

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fourstep.arrays import FloatArray
 from fourstep.supply.road.assignment.bushes.bushes import Bushes
-from fourstep.supply.road.assignment.methods import RoadAssignment, trace_selections
+from fourstep.supply.road.assignment.by_loadings import by_loadings
+from fourstep.supply.road.assignment.road_assignment import RoadAssignment, WarmStart
 
 
 def with_selections(assignment: RoadAssignment) -> RoadAssignment:
@@ -21,7 +23,17 @@ def with_selections(assignment: RoadAssignment) -> RoadAssignment:
     if isinstance(assignment.kept, Bushes):
         selected = assignment.kept.carrying(assignment.trips).selected(selections)
     else:
-        everyone, *traced = trace_selections(assignment)
+        everyone, *traced = _traced(assignment)
         shares = np.divide(traced, everyone, out=np.zeros((len(selections), *flows.shape)), where=everyone > 0)
         selected = flows * np.where(selections[:, None], 1, shares)
     return replace(assignment, result=replace(assignment.result, flows=np.concatenate([flows[None], selected])))
+
+
+def _traced(assignment: RoadAssignment) -> FloatArray:
+    """Assign the same trips again, and return (1 + selections, classes, links): all flows, then each selection's."""
+    network = assignment.period_network
+    start = WarmStart(assignment.flows)
+    again = by_loadings(
+        network, assignment.costs, assignment.trips, start, network.settings.gap, lambda *_: None, with_selections=True
+    )
+    return again.result.flows

@@ -11,7 +11,7 @@ from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note, Severity
 from fourstep.supply.road.assignment.measures import OF_LINKS
-from fourstep.supply.road.assignment.methods import RoadAssignment
+from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of
 from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths

@@ -18,7 +18,7 @@ from fourstep.supply.road.steps.network import NetworkInputs
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 
 
 class RoadInputs(Record):

@@ -37,7 +37,7 @@ from fourstep.supply.steps.road_service import road_inputs
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
-    from fourstep.supply.road.assignment.methods import RoadAssignment
+    from fourstep.supply.road.assignment.road_assignment import RoadAssignment
     from fourstep.supply.road.assignment.user_equilibrium import Equilibrium
     from fourstep.supply.road.period_network import PeriodNetwork
 
@@ -121,7 +121,7 @@ class AssignPeriod(Step):
     def _rebuilt(
         self, work: Work, result: "Equilibrium", routes: pd.DataFrame | None, kept: "KeptRoutes | None"
     ) -> "RoadAssignment":
-        from fourstep.supply.road.assignment.methods import RoadAssignment
+        from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 
         roads = self.roads.load(work)
         network = roads.in_period(self.period)

@@ -1,0 +1,110 @@
+"""Equilibria that are mixes of loadings: by the shortest paths, by probit, or by one of the logit models of routes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fourstep.arrays import FloatArray
+from fourstep.supply.road.assignment.road_assignment import RoadAssignment, WarmStart
+from fourstep.supply.road.assignment.user_equilibrium import (
+    Equilibrium,
+    GroupLoading,
+    Progress,
+    load_classes,
+    stochastic_equilibrium,
+    sum_groups,
+    user_equilibrium,
+)
+from fourstep.supply.road.delay_function import LinkCosts
+from fourstep.supply.road.paths.shortest import AllOrNothing
+from fourstep.supply.road.period_network import PeriodNetwork
+
+
+def by_loadings(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    trips: Sequence[FloatArray],
+    start: WarmStart | None,
+    gap: float,
+    progress: Progress,
+    with_selections: bool = False,
+) -> RoadAssignment:
+    """Return an equilibrium that is a mix of loadings, by any method of route choice."""
+    settings = period_network.settings
+    if not with_selections:
+        period_network = period_network.without_selections()
+    routes = None
+    if settings.route_choice.method == "shortest":
+        all_or_nothing = AllOrNothing(period_network.router, trips, period_network.selections)
+        first_flows = _starting_flows(period_network, costs, all_or_nothing, start)
+        equilibrium = user_equilibrium(costs, all_or_nothing, first_flows, gap, settings.max_iterations, progress)
+    elif settings.route_choice.method == "probit":
+        equilibrium = _probit_equilibrium(period_network, costs, trips, gap, progress)
+    else:
+        from fourstep.supply.road.route_choice.logit_loading import ListedRoutes, dial_loading
+
+        listed = ListedRoutes(period_network, costs, trips) if settings.route_choice.lists_routes else None
+        load = listed.load if listed else dial_loading(period_network, costs.at_free_flow(), trips)
+        first_flows = load_classes(load, costs.at_free_flow() if start is None else costs.at(start.flows))
+        equilibrium = stochastic_equilibrium(costs, load, first_flows, gap, settings.max_iterations, progress)
+        routes = listed.table(equilibrium.flows[0]) if listed else None
+    return RoadAssignment(period_network, costs, equilibrium, trips, routes)
+
+
+def _starting_flows(
+    period_network: PeriodNetwork, costs: LinkCosts, load: GroupLoading, start: WarmStart | None
+) -> FloatArray:
+    """Return the loading or the flows from which a user equilibrium starts.
+
+    If the earlier flows can be reused, the trips keep their routes, and the change in trips goes on the cheapest
+    routes. Where that would take a link below 0, the flows are moved toward the all-or-nothing loading until it does
+    not.
+    """
+    if start is None:
+        return load(costs.at_free_flow())
+    link_costs = costs.at(start.flows)
+    loading = load(link_costs)
+    uses_barred_links = start.flows[np.isinf(period_network.fixed)].any()
+    if start.trips is None or len(period_network.selections) or uses_barred_links:
+        return loading
+
+    (cheapest,) = sum_groups(loading)
+    earlier_loading = AllOrNothing(period_network.router, start.trips, period_network.selections)(link_costs)
+    (earlier_cheapest,) = sum_groups(earlier_loading)
+    if np.array_equal(earlier_cheapest, cheapest):
+        return start.flows[None]
+
+    spread = start.flows - earlier_cheapest
+    takes_traffic_off = spread < -1e-5 * earlier_cheapest - 1e-9
+    # One rounding step of the trips, on a link with next to no traffic, must not spoil the start.
+    slack = np.minimum(5 * start.resolution, 1e-5 * start.flows.max(axis=1, keepdims=True))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share_kept = np.min((cheapest + slack) / -spread, axis=1, where=takes_traffic_off, initial=1)
+    return np.asarray(np.maximum(cheapest + share_kept[:, None] * spread, 0))[None]
+
+
+def _probit_equilibrium(
+    period_network: PeriodNetwork, costs: LinkCosts, trips: Sequence[FloatArray], gap: float, progress: Progress
+) -> Equilibrium:
+    """Return the probit equilibrium, as the user equilibrium in which each draw of the links' errors is a class."""
+    from scipy.special import ndtri
+
+    settings = period_network.settings
+    choice = settings.route_choice
+    free_time = costs.delay.free_time
+    links = len(free_time)
+
+    # Every link has the same stratified normal draws, in an order of its own. No error takes a time below 0.
+    strata = ndtri((np.arange(choice.draws) + 0.5) / choice.draws)
+    normal = np.random.default_rng(choice.seed).permuted(
+        np.broadcast_to(strata[:, None], (choice.draws, links)), axis=0
+    )
+    errors = np.maximum(normal * np.sqrt(choice.variance * free_time), -free_time)
+
+    drawn_costs = costs.with_draws(list(errors))
+    load = AllOrNothing(period_network.router, trips, period_network.selections, repeats=choice.draws)
+    first_flows = load(drawn_costs.at_free_flow())
+    equilibrium = user_equilibrium(drawn_costs, load, first_flows, gap, settings.max_iterations, progress)
+    by_draw = equilibrium.flows.reshape(-1, len(trips), choice.draws, links)
+    return replace(equilibrium, flows=by_draw.mean(axis=2))
