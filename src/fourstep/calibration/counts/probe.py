@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,13 @@ from fourstep.demand.forecast.non_household import VehicleTables
 from fourstep.equilibrium.solve import Solution
 from fourstep.equilibrium.state import Vehicles
 from fourstep.equilibrium.supply import traffic_of
+from fourstep.machine import on_threads
+from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.roads import Roads
 
+T = TypeVar("T")
+
 _TRIAL_GAP = 1e-6  # will do, where the base's own assignments go further
-_LOOSE_DELAY_SHARE = 0.4  # of a loose assignment's delays, which the search for routes sees
 _NUDGE = 0.02  # in a factor's logarithm, for the slopes of link costs and of trips, both of which are smooth
 
 
@@ -63,9 +67,13 @@ class Probe:
         nudged = self._nudged()
         self._moves_trips = np.array([_demand_factors(each) != _demand_factors(self._solved_at) for each in nudged])
         variants = [self._vehicles(each) for each in (self._solved_at, *compress(nudged, self._moves_trips))]
-        self._sensitivities = {
-            period: self._sensitivity(period, [vehicles[period] for vehicles in variants]) for period in self.flows
-        }
+        samples = {period: OriginSample(self.roads.in_period(period), period) for period in self.roads.hours}
+
+        def linearise(period: str) -> LinearisedEquilibrium:
+            return self._linearised(period, samples[period], [vehicles[period] for vehicles in variants])
+
+        # A large network's search shares out its draws among the threads.
+        self._equilibria = self._by_period(linearise, threads=1 if self.loose_gap else self.roads.context.threads)
 
     @property
     def roads(self) -> Roads:
@@ -100,33 +108,39 @@ class Probe:
         nudged_roads = {
             number: replace(self.roads, factors=nudged[number]) for number in np.flatnonzero(~self._moves_trips)
         }
+        costs = {period: _link_costs(self.roads, period) for period in self.flows}
+        nudged_costs = {
+            period: {number: _link_costs(roads, period) for number, roads in nudged_roads.items()} for period in costs
+        }
         scale = np.exp(self.logs - self._solved_logs)[self._moves_trips]
-        slopes = {}
-        for period, flows in self.flows.items():
-            hours = self.roads.hours[period]
-            costs = self.roads.in_period(period).costs(hours)
-            cost = np.nan_to_num(costs.at(flows), posinf=0)
+
+        def slopes_in(period: str) -> FloatArray:
+            flows = self.flows[period]
+            cost = np.nan_to_num(costs[period].at(flows), posinf=0)
             cost_slopes = np.zeros((*flows.shape, len(nudged)))
-            for number, roads in nudged_roads.items():
-                nudged_cost = np.nan_to_num(roads.in_period(period).costs(hours).at(flows), posinf=0)
-                cost_slopes[..., number] = (nudged_cost - cost) / _NUDGE
+            for number, other_costs in nudged_costs[period].items():
+                cost_slopes[..., number] = (np.nan_to_num(other_costs.at(flows), posinf=0) - cost) / _NUDGE
 
             # A slope of a flow's logarithm is the share that its factor's trips have in it, which grows with them.
-            sensitivity = self._sensitivities[period]
-            growth = sensitivity.growth * scale / (1 + np.clip(sensitivity.growth, 0, 1) * (scale - 1))
+            equilibrium = self._equilibria[period]
+            growth = equilibrium.growth * scale / (1 + np.clip(equilibrium.growth, 0, 1) * (scale - 1))
             flow_slopes = np.zeros(cost_slopes.shape)
             flow_slopes[..., self._moves_trips] = flows[..., None] * growth
-            slopes[period] = sensitivity.slopes(costs, flows, cost_slopes, flow_slopes)
-        return slopes
+            return equilibrium.slopes(costs[period], flows, cost_slopes, flow_slopes)
+
+        return self._by_period(slopes_in, self.roads.context.threads)
+
+    def _by_period(self, work: Callable[[str], T], threads: int) -> dict[str, T]:
+        periods = list(self.roads.hours)
+        return dict(zip(periods, on_threads(work, periods, threads), strict=True))
 
     def _nudged(self) -> list[CountFactors]:
         """Return the present factors, with each in turn raised a little."""
         return [self._factors_at(self.logs + nudge) for nudge in _NUDGE * np.eye(len(self.logs))]
 
-    def _sensitivity(self, period: str, variants: list[VehicleTables]) -> LinearisedEquilibrium:
+    def _linearised(self, period: str, sample: OriginSample, variants: list[VehicleTables]) -> LinearisedEquilibrium:
         """Search one period's routes. `variants` has its vehicles, and then those with each factor on trips nudged."""
         network = self.roads.in_period(period)
-        sample = OriginSample(network, period)
         sampled = [{label: _rows(table, sample.origins) for label, table in tables.items()} for tables in variants]
 
         def trips_and_slopes() -> Iterator[FloatArray]:
@@ -136,11 +150,10 @@ class Probe:
                 trips[1:] /= _NUDGE
                 yield trips
 
-        costs = network.costs(self.roads.hours[period])
+        costs = _link_costs(self.roads, period)
         flows = self.flows[period]
-        link_costs = costs.at(flows)
-        if self.loose_gap:  # its delays are off by about 1%, and that noise would change which routes are found
-            link_costs = _LOOSE_DELAY_SHARE * link_costs + (1 - _LOOSE_DELAY_SHARE) * costs.at_free_flow()
+        # A loose assignment's delays are off by about 1%, and that noise would change which routes are found.
+        link_costs = costs.at_free_flow() if self.loose_gap else costs.at(flows)
         return LinearisedEquilibrium(sample, link_costs, flows, trips_and_slopes())
 
     def _vehicles(self, factors: CountFactors) -> Vehicles:
@@ -176,6 +189,10 @@ class Probe:
         if factors.multiplier("trips", THROUGH) != self._solved_at.multiplier("trips", THROUGH):
             daily |= model.daily_externals(self._impedances)
         return model.by_period(daily)
+
+
+def _link_costs(roads: Roads, period: str) -> LinkCosts:
+    return roads.in_period(period).costs(roads.hours[period])
 
 
 def _rows(table: Matrix, origins: IntArray) -> FloatArray:
