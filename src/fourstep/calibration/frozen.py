@@ -62,7 +62,7 @@ class FrozenCalibration(Section):
         for label in sorted(self.factors.keys() & factors.keys()):
             frozen = f"{self.factors[label].kind}: {self.factors[label].of}"
             stated = f"{factors[label].kind}: {', '.join(factors[label].subjects)}"
-            if frozen.replace(" ", "") != stated.replace(" ", ""):
+            if "".join(frozen.split()) != "".join(stated.split()):
                 yield f'factors.{label} was fitted as "{frozen}", but the study has "{stated}".'
 
     def constant_mismatches(
