@@ -43,8 +43,8 @@ def a_shortcut(study, link):
 def roanoke_edits(study, link, rng):
     here = f"link_id == {link.link_id}"
     start, end, miles = a_shortcut(study, link)
-    road = {"from_node_id": start, "to_node_id": end, "length": miles, "link_id": 99_999, "directed": 0}
-    road |= {"facility_type": "minor_arterial", "free_speed": 45, "lanes": 1, "allowed_uses": "c"}
+    road = {"from_node": start, "to_node": end, "length": miles, "time": miles / 45 * 60}
+    road |= {"link_id": 99_999, "facility_type": "minor_arterial", "lanes": 1}
     return {
         "More capacity": {"links": [{"where": here, "set": {"lanes": "lanes + 1"}}]},
         "A faster road": {"links": [{"where": here, "set": {"free_speed": "free_speed + 10"}}]},
