@@ -7,7 +7,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, Matrix, bands_over
 from fourstep.context import Context
 from fourstep.equilibrium.averaging import size_of_matrix
-from fourstep.equilibrium.settling import BenefitError, ParentEnd, Settling, gap_error, vehicles_cost
+from fourstep.equilibrium.settling import ParentEnd, Settling, gap_error, vehicles_cost
 from fourstep.equilibrium.state import Response, State, Vehicles
 from fourstep.machine import on_threads
 from fourstep.notes import Note, Severity
@@ -18,6 +18,7 @@ from fourstep.supply.road.assignment.settings import FeedbackSettings
 _ROAD_SLACK = 0.03
 _TARGET_SLACK = 0.1
 _FIRST_STEP = 0.7
+_REFERENCE_GAP = 1e-3  # at which a project's benefit is within a percent or so of that from an exact base
 COLD_GAP = 0.3  # the demand gap that is assumed at the start of the base's loop
 
 
@@ -61,7 +62,8 @@ class Convergence:
 
     Call it with a state and demand's response to that state's skims. It returns True when the loop should stop.
     `first_gap` is the demand gap that is expected at the start, which sets the first iteration's slack. A scenario has
-    a `parent`, and goes on past the gaps of the settings until its benefit has settled.
+    a `parent`, and goes on past the gaps of the settings until its benefit has settled. A base that `is_reference` goes
+    on to _REFERENCE_GAP, if its network is small enough for that to be quick.
     """
 
     def __init__(
@@ -71,8 +73,10 @@ class Convergence:
         first_gap: float = 0,
         threads: int = 1,
         parent: ParentEnd | None = None,
+        is_reference: bool = False,
     ) -> None:
         self.settings = settings
+        self._is_reference = is_reference
         self._settling = Settling(parent) if parent else None
         self.history: list[Iteration] = []
         self._context = context
@@ -111,7 +115,9 @@ class Convergence:
         if self._settling:
             benefit, error, error_share, has_settled = self._settling(state, wanted, gap)
         else:
-            benefit, error, error_share, has_settled = BenefitError(0, gap_error(assignments, gap), 0, is_settled=True)
+            is_quick = all(assignment.period_network.suits_bushes for assignment in assignments.values())
+            has_settled = gap <= _REFERENCE_GAP or not (self._is_reference and is_quick)
+            benefit, error, error_share = 0.0, gap_error(assignments, gap), 0.0
         cost = vehicles_cost(assignments)
         self.history.append(
             Iteration(len(self.history) + 1, gap, road_gap, converged, cost, benefit, error, error_share)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SHARE = 0.02
 _PIVOTED_SHARE = 0.07  # a large network's pivot is less exact than that anyway, and its iterations are dear
 _FLOOR = 2e-6
-_ARITHMETIC = 1e-6  # of all vehicles' cost
+_ARITHMETIC = 2.5e-6  # of all vehicles' cost
 # Shares of the benefit: in any case, for each unit of the parent's demand gap, and for a pivot at the default gap.
 _LEAST_SHARE = 0.02
 _PER_DEMAND_GAP = 10
@@ -37,10 +37,11 @@ _USUAL_EROSION = 0.15
 
 
 class ParentEnd(NamedTuple):
-    """Where a parent's loop ended: its demand gap, and the daily cost of all its vehicles in money."""
+    """Where a parent's loop ended: its demand gap, all its vehicles' daily cost, and its own `error_share`."""
 
     demand_gap: float
     cost: float
+    error_share: float
 
 
 class BenefitError(NamedTuple):
@@ -120,10 +121,11 @@ class Settling:
         first = next(iter(assignments.values()))
         smoothing = first.period_network.fineness if first.is_by_pivot else 0
         cost = vehicles_cost(assignments)
+        error_share = _LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap + _SMOOTHING_SHARE * smoothing
         return BenefitError(
             road_benefit=on_roads,
             error=math.hypot(of_demand, *self._pivot_errors, of_gaps, _ARITHMETIC * cost),
-            error_share=_LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap + _SMOOTHING_SHARE * smoothing,
+            error_share=max(error_share, self.parent.error_share),  # the parent keeps the gaps of its own parent
             is_settled=of_demand <= max(_SHARE * size, _PIVOTED_SHARE * smoothing * size, _FLOOR * cost),
         )
 

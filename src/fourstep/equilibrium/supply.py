@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fourstep.supply.transit.day import Riders
     from fourstep.supply.transit.skims import TransitSkimmer
 
+_MOST_ZONES_FOR_TWO = 6000  # beyond which two periods' trips at once would crowd memory
+
 
 @dataclass(frozen=True)
 class Supply:
@@ -80,8 +82,10 @@ class Supply:
             trips = network.by_class(tables).summed(len(network.zones), network.threads)
             return self.roads.assign(period, trips, resume.pop(period, None), gap, allowance)
 
-        # The other methods share out each loading among the threads.
-        threads = self.roads.context.threads if all(network.suits_bushes for network in networks.values()) else 1
+        threads = self.roads.context.threads
+        if not all(network.suits_bushes for network in networks.values()):
+            # Each loading is shared among the threads already. A second period fills the pauses between loadings.
+            threads = min(threads, 2 if len(self.roads.network.ids) <= _MOST_ZONES_FOR_TWO else 1)
         return dict(zip(networks, on_threads(assign, list(networks), threads), strict=True))
 
     def skim(self, traffic: Traffic, riders: "Riders") -> Skims:

@@ -115,6 +115,7 @@ class LoopInputs(Record):
     def _solve(
         self, demand: Demand, supply: Supply, start: State, first_gap: float, parent: ParentEnd | None = None
     ) -> Solution:
-        until = Convergence(self.settings, supply.roads.context, first_gap, supply.threads, parent)
+        context = supply.roads.context
+        until = Convergence(self.settings, context, first_gap, supply.threads, parent, is_reference=supply.is_stored)
         state = solve(demand, supply, start, until)
         return Solution(demand, supply, state, until.history)

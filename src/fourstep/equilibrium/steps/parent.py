@@ -31,7 +31,7 @@ class ParentInputs(Record):
     def end(self, work: Work) -> ParentEnd:
         """Return the gap and the cost at which its loop ended."""
         last = work.frame(self.history).iloc[-1]
-        return ParentEnd(float(last["demand_gap"]), float(last["cost"]))
+        return ParentEnd(float(last["demand_gap"]), float(last["cost"]), float(last["error_share"]))
 
     def anchor(self, work: Work, zones: int) -> Anchor:
         """Return the anchor."""
