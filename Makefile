@@ -32,6 +32,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/scale.py
 	rm -rf .bench/florida && $(BIN)/python benchmarks/florida.py .bench/florida
 	$(BIN)/python benchmarks/assignment.py .bench/florida
+	$(BIN)/python benchmarks/large_network.py .bench/florida
 	rm -rf .bench/stated && $(BIN)/python benchmarks/florida_projects.py .bench/projects .bench/stated
 	$(BIN)/python benchmarks/transit.py
 	rm -rf .bench/lines && $(BIN)/python benchmarks/florida_transit.py .bench/lines
