@@ -57,10 +57,6 @@ def assert_opens(results, name, stored):
 
 def assert_is_described(file, stored, capsys):
     capsys.readouterr()
-    if stored.empty:
-        main(["describe", str(file)])
-        assert "the table has no rows" in capsys.readouterr().err
-        return
     command("describe", file)
     printed = capsys.readouterr().out
     assert f"{len(stored):,} rows" in printed, file

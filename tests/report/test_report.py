@@ -51,9 +51,10 @@ def test_the_page_opens_with_the_decision_and_needs_no_network(reported, browse)
 @pytest.mark.slow
 def test_a_project_leads_with_its_ratio_error_and_parts_unless_it_is_unresolved(whole, browse):
     with whole.settings("config/scenarios.yaml") as scenarios:
-        wider = {"where": "kind == 'freeway'", "set": {"capacity": "capacity * 1.001"}}
+        wider = {"where": "kind == 'freeway'", "set": {"capacity": "capacity * 1.00003"}}
         scenarios["tiny"] = {"feedback": True, "links": [wider]}
-    projects = {label: {"years": {2030: label}, "costs": {2029: 2e7}} for label in ("road_pricing", "tiny")}
+    costs = {"road_pricing": 2e7, "tiny": 1}
+    projects = {label: {"years": {2030: label}, "costs": {2029: cost}} for label, cost in costs.items()}
     whole.configure(appraisal={"days_a_year": 300, "discount_rate": 0.04, "projects": projects})
     whole.run(report=True)
     tab, items = browse(whole), whole.result("appraisal").set_index(["project", "item"])["value"]["road_pricing"]

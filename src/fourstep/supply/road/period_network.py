@@ -19,7 +19,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of, positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.perceived import PerceivedLoading, Perception
+from fourstep.supply.road.paths.perceived import PerceivedLoading, PerceivedPaths, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES, Router, ShortestPaths
 
 _ROUTERS_KEPT = 2
@@ -216,7 +216,9 @@ class PeriodNetwork:
         """Return the paths between zones that are the cheapest at some link costs."""
         return ShortestPaths(self.router, cost)
 
-    def sums(self, paths: ShortestPaths, attributes: Sequence[FloatArray], tolls: Sequence[bool]) -> list[FloatArray]:
+    def sums(
+        self, paths: ShortestPaths | PerceivedPaths, attributes: Sequence[FloatArray], tolls: Sequence[bool]
+    ) -> list[FloatArray]:
         """Return a skim (zones, zones) of each link attribute along some paths. `tolls` says which are tolls."""
         skims = paths.skim(ALL_ZONES, attributes, self.intrazonal_rule(tolls))
         return [skim.astype(np.float32, copy=False) for skim in skims]

@@ -12,9 +12,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.perceived import PerceivedLoading, PerceivedPaths, Perception
+from fourstep.supply.road.paths.perceived import ALL_DRAWS, PerceivedLoading, PerceivedPaths, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, Router, ShortestPaths
-from fourstep.supply.road.paths.simd import DRAWS
 
 
 def random_network(seed, ties):
@@ -84,10 +83,10 @@ def test_each_origin_takes_the_shortest_paths_at_its_own_draw_of_the_errors(seed
     perception = Perception.of(router, keys, finite, variance=0.02)
     paths = PerceivedPaths(router, cost, perception)
     between = ~np.eye(len(trips), dtype=bool)
-    for draw in range(0, DRAWS, 5):
-        errors = perception.errors[:, draw]
+    for draw in range(0, ALL_DRAWS, 5):
+        errors = np.hstack(perception.errors)[:, draw]
         (perceived,) = paths.skim(ALL_ZONES, [finite + errors])
-        is_drawn = between & (np.arange(len(trips)) % DRAWS == draw)[:, None]
+        is_drawn = between & (np.arange(len(trips)) % ALL_DRAWS == draw)[:, None]
         expected = oracle(network, cost + errors)
         np.testing.assert_allclose(np.nan_to_num(perceived, nan=np.inf)[is_drawn], expected[is_drawn])
 
@@ -96,7 +95,7 @@ def test_each_origin_takes_the_shortest_paths_at_its_own_draw_of_the_errors(seed
     assert volumes @ finite == pytest.approx(np.nansum(trips * true_cost * between))
     # A link keeps its errors when others come and go.
     fewer = Perception.of(router, keys[3:], finite[3:], variance=0.02)
-    np.testing.assert_array_equal(fewer.errors[: len(keys) - 3], perception.errors[3 : len(keys)])
+    np.testing.assert_array_equal(fewer.errors[:, : len(keys) - 3], perception.errors[:, 3 : len(keys)])
 
 
 @pytest.mark.parametrize("seed", range(4))

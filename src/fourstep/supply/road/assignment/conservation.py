@@ -6,8 +6,8 @@ from fourstep.arrays import FloatArray
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
 
-_NEGLIGIBLE = 0.25  # vehicles at a node. The rounding of stored trips leaves less
-_MOST_PASSES = 4
+_NEGLIGIBLE = 3e-5  # at a node, as a share of the busiest link's flow. Sums in float32 leave less
+_MOST_PASSES = 10
 _FREE_FLOWING = 0.02  # minutes of delay to others, below which a link takes its full share of a correction
 
 
@@ -29,7 +29,7 @@ def conserved(network: RoadNetwork, costs: LinkCosts, rest: FloatArray, volumes:
     for of_class, loaded in zip(rest[:, :links], volumes[:, :links], strict=True):
         for _ in range(_MOST_PASSES):
             surplus = np.bincount(head, of_class, nodes) - np.bincount(tail, of_class, nodes)
-            if np.abs(surplus).max() < _NEGLIGIBLE:
+            if np.abs(surplus).max() <= _NEGLIGIBLE * max(1, loaded.max()):
                 break
             of_class += _currents(tail, head, (of_class + loaded) * ease, surplus)
             np.maximum(of_class, -loaded, out=of_class)

@@ -1,12 +1,11 @@
 """Shortest paths at costs that each origin perceives a little differently, so that a loading is nearly smooth.
 
 Where two routes tie, an all-or-nothing loading sends everyone one way, and the least change of cost sends them all the
-other. Here each origin adds one of DRAWS fixed sets of small errors to the links' costs. A change of cost then moves
-traffic by degrees, and only near the change. All draws are searched at once, in the columns of the SIMD vectors.
+other. Here each origin adds one of ALL_DRAWS fixed draws of small errors to the links' costs. A change of cost then
+moves traffic by degrees, and only near the change. Many draws are searched at once, in the columns of the SIMD vectors.
 """
 
 from collections.abc import Sequence
-from itertools import product
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,10 +15,15 @@ import pandas as pd
 from fourstep.arrays import FloatArray, IntArray, aligned
 from fourstep.compiled import compiled_in_place
 from fourstep.supply.road.network.link_keys import LinkKey
-from fourstep.supply.road.paths.shortest import LoadableTrips, OriginBatch, Router, ShortestPaths
+from fourstep.supply.road.paths.descent import Descent
+from fourstep.supply.road.paths.hierarchy import HierarchyArcs
+from fourstep.supply.road.paths.intrazonal import IntrazonalRule
+from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, OriginBatch, Router, ShortestPaths
 from fourstep.supply.road.paths.simd import DRAWS
 
-_GROUPS = 4  # of origins, in a loading
+_SETS = 2  # of draws, which are searched in turn: the costs of all at once would not stay in the processor's cache
+ALL_DRAWS = _SETS * DRAWS
+_GROUPS = 2  # of each set's origins, in a loading
 _DEVIATIONS = 3  # a way that is dearer than the best by more standard deviations than this is not searched
 
 
@@ -27,7 +31,7 @@ class Perception(NamedTuple):
     """The errors in the links' costs, in minutes. A link's variance is `variance` times its free time."""
 
     variance: float
-    errors: FloatArray  # (arcs of the graph, DRAWS)
+    errors: FloatArray  # (sets of draws, arcs of the graph, DRAWS)
 
     @classmethod
     def of(cls, router: Router, keys: Sequence[LinkKey], free_time: FloatArray, variance: float) -> "Perception":
@@ -35,59 +39,95 @@ class Perception(NamedTuple):
 
         Every link has the same normal quantiles, in an order that its key sets. So it keeps them in any scenario.
         """
-        quantiles = np.array([NormalDist().inv_cdf((draw + 0.5) / DRAWS) for draw in range(DRAWS)])
+        quantiles = np.array([NormalDist().inv_cdf((draw + 0.5) / ALL_DRAWS) for draw in range(ALL_DRAWS)])
         seeds = pd.util.hash_array(np.array([repr(key) for key in keys], object), categorize=False)
-        tickets = pd.util.hash_array(np.add.outer(seeds, np.arange(DRAWS, dtype=np.uint64)).ravel())
-        normal = quantiles[tickets.reshape(-1, DRAWS).argsort(axis=1)]
-        errors = np.zeros((len(router.graph.tail), DRAWS), router.dtype)
+        tickets = pd.util.hash_array(np.add.outer(seeds, np.arange(ALL_DRAWS, dtype=np.uint64)).ravel())
+        normal = quantiles[tickets.reshape(-1, ALL_DRAWS).argsort(axis=1)]
+        errors = np.zeros((len(router.graph.tail), ALL_DRAWS), router.dtype)
         errors[: len(keys)] = np.maximum(normal * np.sqrt(variance * free_time)[:, None], -free_time[:, None])
-        return cls(variance, errors)
+        return cls(variance, np.array(np.hsplit(errors, _SETS)))
 
 
-def order_by_draw(router: Router) -> IntArray:
-    """Return the zones in an order that puts each in a column of its own draw, and neighbours near each other.
+def _origins_by_set(router: Router) -> list[IntArray]:
+    """Return the zones of each set of draws, each in a column of its own draw, and near its neighbours.
 
-    A zone's draw is its position among the zones, modulo DRAWS.
+    A zone's draw is its position among the zones, modulo ALL_DRAWS.
     """
     by_neighbours = router.batch_order()
     order = np.empty_like(by_neighbours)
-    for draw in range(DRAWS):
-        order[draw::DRAWS] = by_neighbours[by_neighbours % DRAWS == draw]
-    return order
+    for draw in range(ALL_DRAWS):
+        order[draw::ALL_DRAWS] = by_neighbours[by_neighbours % ALL_DRAWS == draw]
+    sets = [order[order % ALL_DRAWS // DRAWS == number] for number in range(_SETS)]
+    return [origins for origins in sets if len(origins)]
 
 
-class PerceivedPaths(ShortestPaths):
-    """The paths between zones that each origin takes to be the shortest.
-
-    An arc of the hierarchy has a row of values by draw. It also has some `ways`, of which each draw has `chosen` one.
-    A way is three numbers: the arc's row, and then the rows of two halves, or else -1 and an arc of the graph.
-    """
+class PerceivedPaths:
+    """The paths between zones that each origin takes to be the shortest. `by_set` has those of each set of draws."""
 
     def __init__(self, router: Router, cost: FloatArray, perception: Perception) -> None:
-        hierarchy = router.hierarchy
         self.router = router
-        self.targets = router.zones
-        self._errors = perception.errors
+        near = _NearPaths.of(router, cost, perception.variance)
+        self.by_set = [_DrawnPaths(router, near, errors) for errors in perception.errors]
+
+    def skim(
+        self, origins: slice, attributes: Sequence[FloatArray], intrazonal: IntrazonalRule | None = None
+    ) -> list[FloatArray]:
+        """Return the skims as `ShortestPaths.skim` does. The `origins` must be all the zones."""
+        assert origins == ALL_ZONES
+        size = len(self.router.sources)
+        skims = [np.empty((size, size), self.router.dtype) for _ in attributes]
+        for paths, zones in zip(self.by_set, _origins_by_set(self.router), strict=False):
+            paths.fill(skims, zones, zones, attributes, intrazonal)
+        return skims
+
+
+class _NearPaths(NamedTuple):
+    """The part of the hierarchy that is on a shortest path, or so nearly that some draw may put it on one.
+
+    Each such arc has one of the `rows`: first those of the descent, and then the upward ones. It has some `ways`. A way
+    is three numbers: the arc's row, and then the rows of two halves, or else -1 and an arc of the graph.
+    """
+
+    graph_cost: FloatArray
+    up: HierarchyArcs
+    down: Descent
+    ways: IntArray
+    rows: int
+
+    @classmethod
+    def of(cls, router: Router, cost: FloatArray, variance: float) -> "_NearPaths":
+        hierarchy = router.hierarchy
         graph_cost = router.graph.on_arcs(cost)
         arc_cost, distance, _ = hierarchy.costs(graph_cost)
-        limit = distance + _DEVIATIONS * np.sqrt(2 * perception.variance * distance) + 1e-9
+        limit = distance + _DEVIATIONS * np.sqrt(2 * variance * distance) + 1e-9
         up, down = hierarchy.arcs_within(arc_cost, limit, router.dtype)
-        descent = self.targets.descent(down)
-        self.arcs = np.concatenate([descent.arc, up.arc])
+        descent = router.zones.descent(down)
+        searched = np.concatenate([descent.arc, up.arc])
 
         # A downward arc that no target needs may still be half of one that is needed.
         row_of_arc = np.full(len(arc_cost), -1, np.int32)
-        row_of_arc[self.arcs] = np.arange(len(self.arcs))
+        row_of_arc[searched] = np.arange(len(searched))
         others = down.arc[row_of_arc[down.arc] < 0]
-        row_of_arc[others] = len(self.arcs) + np.arange(len(others))
-        self._shape = (len(self.arcs) + len(others), DRAWS)
-        self._ways = hierarchy.ways_within(graph_cost, arc_cost, limit, row_of_arc)
+        row_of_arc[others] = len(searched) + np.arange(len(others))
+        ways = hierarchy.ways_within(graph_cost, arc_cost, limit, row_of_arc)
+        return cls(graph_cost.astype(router.dtype), up, descent, ways, len(searched) + len(others))
 
-        by_draw = self._filled(np.inf)
+
+class _DrawnPaths(ShortestPaths):
+    """The shortest paths in one set of draws. Each arc has a value by draw, and each draw chooses one of its ways."""
+
+    def __init__(self, router: Router, near: _NearPaths, errors: FloatArray) -> None:
+        self.router = router
+        self.targets = router.zones
+        self._errors = errors
+        self._ways = near.ways
+        self._shape = (near.rows, DRAWS)
+        cost = self._filled(np.inf)
         self._chosen = np.full(self._shape, -1, np.int32)
-        _choose_ways(self._ways, graph_cost.astype(router.dtype), self._errors, by_draw, self._chosen)
-        self.down = descent._replace(cost=by_draw[: len(descent.arc)])
-        self.up = up._replace(cost=by_draw[len(descent.arc) : len(self.arcs)])
+        _choose_ways(near.ways, near.graph_cost, errors, cost, self._chosen)
+        first_upward = len(near.down.arc)
+        self.down = near.down._replace(cost=cost[:first_upward])
+        self.up = near.up._replace(cost=cost[first_upward : first_upward + len(near.up.arc)])
 
     def _filled(self, value: float) -> FloatArray:
         values = aligned(self._shape, self.router.dtype)
@@ -98,10 +138,6 @@ class PerceivedPaths(ShortestPaths):
         sums = self._filled(0)
         _sum_over_ways(self._ways, self._chosen, self.router.graph.on_arcs(values).astype(sums.dtype), sums)
         return sums
-
-    def _batch_order(self, zones: IntArray) -> IntArray:
-        assert len(zones) == len(self.router.sources)
-        return order_by_draw(self.router)
 
     def load_with_errors(self, batches: Sequence[OriginBatch]) -> FloatArray:
         """Return some origins' volume on each link, and last the sum of the errors in their vehicles' costs."""
@@ -118,24 +154,28 @@ class PerceivedLoading:
     def __init__(self, router: Router, trips: Sequence[FloatArray], perception: Perception) -> None:
         self._router = router
         self._perception = perception
-        self._demands = [LoadableTrips(router, table, _GROUPS, order_by_draw(router)) for table in trips]
+        sets = _origins_by_set(router)
+        self._demands = [[LoadableTrips(router, table, _GROUPS, origins) for origins in sets] for table in trips]
 
     def __call__(self, costs: FloatArray) -> FloatArray:
         """Return (classes, groups of origins, 1, links + 1), at costs of (classes, links). See `load_with_errors`."""
         searches = self._router.map(lambda cost: PerceivedPaths(self._router, cost, self._perception), list(costs))
-
-        def load(class_and_group: tuple[int, int]) -> FloatArray:
-            vehicle_class, group = class_and_group
-            return searches[vehicle_class].load_with_errors(self._demands[vehicle_class].groups[group])
-
-        groups = len(self._demands[0].groups)
-        volumes = self._router.map(load, list(product(range(len(costs)), range(groups))))
-        return np.array(volumes, self._router.dtype).reshape(len(costs), groups, 1, -1)
+        groups = [
+            (paths, batches)
+            for search, demands in zip(searches, self._demands, strict=True)
+            for paths, demand in zip(search.by_set, demands, strict=False)
+            for batches in demand.groups
+        ]
+        volumes = self._router.map(lambda group: group[0].load_with_errors(group[1]), groups)
+        return np.array(volumes, self._router.dtype).reshape(len(costs), len(groups) // len(costs), 1, -1)
 
     def on_cheapest(self, costs: FloatArray) -> FloatArray:
         """Return the volumes, as (classes, links), with the same trips on the paths that are truly the shortest."""
-        by_class = zip(costs, self._demands, strict=True)
-        return np.array([ShortestPaths(self._router, cost).load(demand) for cost, demand in by_class])
+        volumes = []
+        for cost, demands in zip(costs, self._demands, strict=True):
+            paths = ShortestPaths(self._router, cost)
+            volumes.append(sum(paths.load(demand) for demand in demands))
+        return np.array(volumes)
 
 
 @compiled_in_place

@@ -92,7 +92,7 @@ class LoadableTrips:
     """A trip table that is laid out for loading, in `groups` of neighbouring origins. Each is a list of batches.
 
     The groups depend on the network alone. An origin without trips is left out of its group, and so are trips within a
-    zone, which use no link. If an `order` of the origins is given, they keep it, and none is left out.
+    zone, which use no link. If an `order` of some origins is given, it has just those, in that order.
     """
 
     def __init__(self, router: Router, trips: FloatArray, groups: int = _GROUPS, order: IntArray | None = None) -> None:
@@ -110,7 +110,7 @@ class LoadableTrips:
             return [batch_of(batch) for batch in _in_batches(origins[is_kept[origins]])]
 
         order = router.batch_order() if order is None else order
-        batch_starts = np.arange(0, len(cells), SIMD_WIDTH)
+        batch_starts = np.arange(0, len(order), SIMD_WIDTH)
         starts_by_group = np.array_split(batch_starts, min(groups, len(batch_starts)))
         origins_by_group = [order[starts[0] : starts[-1] + SIMD_WIDTH] for starts in starts_by_group]
         self.groups = router.map(batches_of, origins_by_group)
@@ -143,20 +143,28 @@ class ShortestPaths:
         `intrazonal` replaces the sums from each zone to itself.
         """
         router = self.router
-        position = self.targets.position
         zones = np.arange(len(router.sources))[origins]
-        on_arcs = [self.on_arcs(values) for values in attributes]
-        skims = [np.empty((len(zones), len(position)), router.dtype) for _ in attributes]
-
-        def fill_batch(rows: IntArray) -> None:
-            for skim, sums in zip(skims, self._skim_batch(zones[rows], on_arcs, intrazonal), strict=True):
-                copy_from_batch(sums, position, rows, skim)
-
-        router.map(fill_batch, _in_batches(self._batch_order(zones)))
+        skims = [np.empty((len(zones), len(self.targets.position)), router.dtype) for _ in attributes]
+        rows = router.batch_order(zones)
+        self.fill(skims, rows, zones[rows], attributes, intrazonal)
         return skims
 
-    def _batch_order(self, zones: IntArray) -> IntArray:
-        return self.router.batch_order(zones)
+    def fill(
+        self,
+        skims: Sequence[FloatArray],
+        rows: IntArray,
+        zones: IntArray,
+        attributes: Sequence[FloatArray],
+        intrazonal: IntrazonalRule | None,
+    ) -> None:
+        """Fill some `rows` of the skims with the sums from some `zones`, which are batched in their order."""
+        on_arcs = [self.on_arcs(values) for values in attributes]
+
+        def fill_batch(batch: IntArray) -> None:
+            for skim, sums in zip(skims, self._skim_batch(zones[batch], on_arcs, intrazonal), strict=True):
+                copy_from_batch(sums, self.targets.position, rows[batch], skim)
+
+        self.router.map(fill_batch, _in_batches(np.arange(len(zones))))
 
     def _skim_batch(
         self, zones: IntArray, on_arcs: Sequence[FloatArray], intrazonal: IntrazonalRule | None

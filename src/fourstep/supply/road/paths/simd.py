@@ -12,7 +12,7 @@ from numba import extending, types
 from numba.extending import models, register_model
 
 SIMD_WIDTH = 64
-DRAWS = 32  # of link costs, where origins perceive them differently. Column j of a vector has draw j % DRAWS
+DRAWS = 16  # of link costs, that are searched at once. Column j of a vector has draw j % DRAWS
 _INDEX = ir.IntType(32)
 IntrinsicParts = tuple[Any, Callable[..., Any]]
 intrinsic: Callable[[Callable[..., IntrinsicParts]], Any] = extending.intrinsic
