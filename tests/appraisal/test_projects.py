@@ -151,7 +151,7 @@ def test_a_project_is_resolved_when_the_sign_of_its_net_present_value_is_known(c
 
 @pytest.mark.slow
 def test_a_benefit_that_is_smaller_than_its_error_is_not_shown(tmp_path):
-    tiny = {"links": [{"where": "from_node == 101 and to_node == 102", "set": {"capacity": "capacity * 1.0005"}}]}
+    tiny = {"links": [{"where": FREEWAY, "set": {"capacity": "capacity * 1.00003"}}]}
     projects = {
         "free": {"years": {2030: "tiny"}, "costs": {2030: 0.01}},
         "dear": {"years": {2030: "tiny"}, "costs": {2030: 1e6}},

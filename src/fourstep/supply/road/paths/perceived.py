@@ -19,7 +19,7 @@ from fourstep.supply.road.paths.descent import Descent
 from fourstep.supply.road.paths.hierarchy import HierarchyArcs
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
 from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, OriginBatch, Router, ShortestPaths
-from fourstep.supply.road.paths.simd import DRAWS
+from fourstep.supply.road.paths.simd import DRAWS, add_vectors, broadcast, load_arc, store_arc, where_equal, where_less
 
 _SETS = 2  # of draws, which are searched in turn: the costs of all at once would not stay in the processor's cache
 ALL_DRAWS = _SETS * DRAWS
@@ -123,7 +123,8 @@ class _DrawnPaths(ShortestPaths):
         self._ways = near.ways
         self._shape = (near.rows, DRAWS)
         cost = self._filled(np.inf)
-        self._chosen = np.full(self._shape, -1, np.int32)
+        self._chosen = aligned(self._shape, np.int32)
+        self._chosen.fill(-1)
         _choose_ways(near.ways, near.graph_cost, errors, cost, self._chosen)
         first_upward = len(near.down.arc)
         self.down = near.down._replace(cost=cost[:first_upward])
@@ -143,9 +144,10 @@ class _DrawnPaths(ShortestPaths):
         """Return some origins' volume on each link, and last the sum of the errors in their vehicles' costs."""
         flows = self._filled(0)
         self._add_flows(batches, selections=(), flows=flows[None])
-        volumes = np.zeros(len(self._errors))
-        errors = _unpack_ways(self._ways, self._chosen, self._errors, flows, volumes)
-        return np.append(volumes[: len(self.router.network)], errors)
+        by_draw = np.zeros_like(self._errors)
+        _unpack_ways(self._ways, self._chosen, flows, by_draw)
+        volumes = np.einsum("ad->a", by_draw[: len(self.router.network)])
+        return np.append(volumes, np.einsum("ad,ad->a", by_draw, self._errors).sum(dtype=float))
 
 
 class PerceivedLoading:
@@ -183,23 +185,17 @@ def _choose_ways(
     ways: IntArray, graph_cost: FloatArray, errors: FloatArray, cost: FloatArray, chosen: IntArray
 ) -> None:
     """From the bottom, give each arc the `cost` of its best way in each draw."""
-    zero = cost.dtype.type(0)
+    zero = broadcast(cost, 0)
     for way in range(len(ways)):
         row, first, second = ways[way]
-        best = cost[row]
-        choice = chosen[row]
         if first < 0:
-            for draw in range(DRAWS):
-                by_way = max(graph_cost[second] + errors[second, draw], zero)
-                choice[draw] = np.int32(way) if by_way < best[draw] else choice[draw]
-                best[draw] = by_way if by_way < best[draw] else best[draw]
+            by_way = add_vectors(load_arc(graph_cost, second), load_arc(errors, second))
+            by_way = where_less(by_way, zero, zero, by_way)
         else:
-            first_half = cost[first]
-            second_half = cost[second]
-            for draw in range(DRAWS):
-                by_way = first_half[draw] + second_half[draw]
-                choice[draw] = np.int32(way) if by_way < best[draw] else choice[draw]
-                best[draw] = by_way if by_way < best[draw] else best[draw]
+            by_way = add_vectors(load_arc(cost, first), load_arc(cost, second))
+        best = load_arc(cost, row)
+        store_arc(chosen, row, where_less(by_way, best, broadcast(chosen, way), load_arc(chosen, row)))
+        store_arc(cost, row, where_less(by_way, best, by_way, best))
 
 
 @compiled_in_place
@@ -207,39 +203,19 @@ def _sum_over_ways(ways: IntArray, chosen: IntArray, values: FloatArray, sums: F
     """From the bottom, give each arc the sum of the graph's `values` along the way that each draw has chosen."""
     for way in range(len(ways)):
         row, first, second = ways[way]
-        total = sums[row]
-        choice = chosen[row]
-        if first < 0:
-            value = values[second]
-            for draw in range(DRAWS):
-                total[draw] = value if choice[draw] == np.int32(way) else total[draw]
-        else:
-            first_half = sums[first]
-            second_half = sums[second]
-            for draw in range(DRAWS):
-                total[draw] = first_half[draw] + second_half[draw] if choice[draw] == np.int32(way) else total[draw]
+        by_way = load_arc(values, second) if first < 0 else add_vectors(load_arc(sums, first), load_arc(sums, second))
+        store_arc(sums, row, where_equal(load_arc(chosen, row), broadcast(chosen, way), by_way, load_arc(sums, row)))
 
 
 @compiled_in_place
-def _unpack_ways(ways: IntArray, chosen: IntArray, errors: FloatArray, flows: FloatArray, volumes: FloatArray) -> float:
-    """From the top, pass the arcs' `flows` down to the graph's `volumes`. Return the sum of flow times error."""
-    zero = flows.dtype.type(0)
-    all_errors = 0.0
+def _unpack_ways(ways: IntArray, chosen: IntArray, flows: FloatArray, volumes: FloatArray) -> None:
+    """From the top, pass the arcs' `flows` down to the graph's `volumes`. Both have a column for each draw."""
+    zero = broadcast(flows, 0)
     for way in range(len(ways) - 1, -1, -1):
         row, first, second = ways[way]
-        flow = flows[row]
-        choice = chosen[row]
+        on_way = where_equal(load_arc(chosen, row), broadcast(chosen, way), load_arc(flows, row), zero)
         if first < 0:
-            volume = zero
-            link_errors = zero
-            for draw in range(DRAWS):
-                on_way = flow[draw] if choice[draw] == np.int32(way) else zero
-                volume += on_way
-                link_errors += on_way * errors[second, draw]
-            volumes[second] = volume
-            all_errors += link_errors
+            store_arc(volumes, second, on_way)
         else:
-            for half in (flows[first], flows[second]):
-                for draw in range(DRAWS):
-                    half[draw] += flow[draw] if choice[draw] == np.int32(way) else zero
-    return all_errors
+            store_arc(flows, first, add_vectors(load_arc(flows, first), on_way))
+            store_arc(flows, second, add_vectors(load_arc(flows, second), on_way))

@@ -147,6 +147,20 @@ def load_arc(_: Any, values: Any, arc: Any) -> IntrinsicParts:
 
 
 @intrinsic
+def store_arc(_: Any, values: Any, arc: Any, vector: Any) -> IntrinsicParts:
+    """Replace an arc's values, in an array of (arcs, DRAWS), by the first elements of a vector."""
+
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        by_draw = _take_elements(builder, args[2], list(range(DRAWS)))
+        builder.store(by_draw, _arc_address(context, builder, signature, args), align=values.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    assert values.layout == "C"
+    assert values.dtype == vector.dtype
+    return types.none(values, arc, vector), write_code
+
+
+@intrinsic
 def add_to_arc(_: Any, flows: Any, arc: Any, vector: Any) -> IntrinsicParts:
     """Add the origins' flows to an arc's. `flows` is (arcs,) for their total, or (arcs, DRAWS) for each draw's."""
 
