@@ -19,6 +19,7 @@ _ROAD_SLACK = 0.03
 _TARGET_SLACK = 0.1
 _FIRST_STEP = 0.7
 _REFERENCE_GAP = 1e-3  # at which a project's benefit is within a percent or so of that from an exact base
+_LARGE_REFERENCE_GAP = 3e-3  # or within a few percent, where the network is large and each round takes long
 COLD_GAP = 0.3  # the demand gap that is assumed at the start of the base's loop
 
 
@@ -63,7 +64,7 @@ class Convergence:
     Call it with a state and demand's response to that state's skims. It returns True when the loop should stop.
     `first_gap` is the demand gap that is expected at the start, which sets the first iteration's slack. A scenario has
     a `parent`, and goes on past the gaps of the settings until its benefit has settled. A base that `is_reference` goes
-    on to _REFERENCE_GAP, if its network is small enough for that to be quick.
+    on as far as its projects need.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class Convergence:
             benefit, error, error_share, has_settled = self._settling(state, wanted, gap)
         else:
             is_quick = all(assignment.period_network.suits_bushes for assignment in assignments.values())
-            has_settled = gap <= _REFERENCE_GAP or not (self._is_reference and is_quick)
+            has_settled = not self._is_reference or gap <= (_REFERENCE_GAP if is_quick else _LARGE_REFERENCE_GAP)
             benefit, error, error_share = 0.0, gap_error(assignments, gap), 0.0
         cost = vehicles_cost(assignments)
         self.history.append(

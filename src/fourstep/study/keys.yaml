@@ -370,8 +370,8 @@ FeedbackSettings:
     If false, only scenarios with `feedback: true` loop. The others have the congestion of the base, or of a reference
     that they extend.
   gap: >-
-    The share by which the assigned vehicles and those demanded may differ. A base goes on to 0.001 unless its network
-    is large, and a scenario until its benefit has settled.
+    The share by which the assigned vehicles and those demanded may differ. A base goes on to 0.001, or to 0.003 in a
+    large network, and a scenario until its benefit has settled.
   max_iterations: It also ends after so many rounds, and says that it has not converged.
 FedSkim:
   of: What it sums. The short form is this word alone.
