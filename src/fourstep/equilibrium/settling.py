@@ -6,7 +6,7 @@ the whole region's travel cost. It has four parts, which are taken to be indepen
 - the congestion that would follow if the trips that are still wanted were assigned;
 - what the search for routes has left;
 - what ties among routes, and float32 skims, leave in any benefit;
-- a share of the benefit itself, as the parent is not quite at its own equilibrium.
+- a share of the benefit itself, as the parent is not quite at its own equilibrium, and a pivot's loading is smoothed.
 """
 
 import math
@@ -30,7 +30,7 @@ _ARITHMETIC = 2.5e-6  # of all vehicles' cost
 # Shares of the benefit: in any case, for each unit of the parent's demand gap, and for a pivot at the default gap.
 _LEAST_SHARE = 0.02
 _PER_DEMAND_GAP = 10
-_SMOOTHING_SHARE = 0.06
+_SMOOTHING_SHARE = 0.15
 _LATER_PIVOTS = 0.04  # of the benefit, to which the pivots after the first are solved
 _LOGSUMS_OVERSTATE = 5  # a benefit by up to this factor, where time also deters directly
 _USUAL_EROSION = 0.15
@@ -121,7 +121,7 @@ class Settling:
         first = next(iter(assignments.values()))
         smoothing = first.period_network.fineness if first.is_by_pivot else 0
         cost = vehicles_cost(assignments)
-        error_share = _LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap + _SMOOTHING_SHARE * smoothing
+        error_share = math.hypot(_LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap, _SMOOTHING_SHARE * smoothing)
         return BenefitError(
             road_benefit=on_roads,
             error=math.hypot(of_demand, *self._pivot_errors, of_gaps, _ARITHMETIC * cost),
