@@ -95,7 +95,8 @@ def test_the_demo_split_among_slurms_jobs_equals_a_local_run(slurm, tmp_path):
     remote = Folder(tmp_path / "remote")
     write_example("demo", remote.path)
     with remote.settings("config/scenarios.yaml") as scenarios:
-        kept = {"road_pricing": scenarios["road_pricing"]}
+        # A feedback loop assigns its own periods, so it takes the fare cut to give those a job each.
+        kept = {name: scenarios[name] for name in ("road_pricing", "fare_cut")}
     remote.scenarios(**kept, costs={"sweep": {"grid": {"f": [0.8, 1.2, 1.5]}}, "set": {"auto_cost": "auto_cost * f"}})
     remote.configure(jobs={"split": 2})
     local = remote.copy(tmp_path / "local")
