@@ -58,10 +58,7 @@ class BenefitError(NamedTuple):
 
 def vehicles_cost(assignments: Mapping[str, "RoadAssignment"]) -> float:
     """Return the generalised cost of all vehicles' travel, in money."""
-    return sum(
-        _cost(assignment, assignment.costs.at(assignment.flows), assignment.flows)
-        for assignment in assignments.values()
-    )
+    return sum(map(_own_cost, assignments.values()))
 
 
 def gap_error(assignments: Mapping[str, "RoadAssignment"], demand_gap: float) -> float:
@@ -159,7 +156,12 @@ def _delays_to_come(state: State, wanted: Response) -> FloatArray:
 
 def _route_gap(assignment: "RoadAssignment") -> float:
     """Return the money that drivers could still save by changing route."""
-    return assignment.result.gaps[-1] * _cost(assignment, assignment.costs.at(assignment.flows), assignment.flows)
+    return assignment.result.gaps[-1] * _own_cost(assignment)
+
+
+def _own_cost(assignment: "RoadAssignment") -> float:
+    """Return the money that an assignment's flows cost, at the link costs which they cause."""
+    return _cost(assignment, assignment.costs.at(assignment.flows), assignment.flows)
 
 
 def _cost(assignment: "RoadAssignment", link_costs: FloatArray, flows: FloatArray) -> float:
