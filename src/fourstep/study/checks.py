@@ -7,11 +7,14 @@ from pydantic_core import PydanticCustomError
 
 from fourstep.choice.models.joint import JOINT
 from fourstep.choice.models.names import model_name
+from fourstep.errors import InputError, located
 from fourstep.expressions import names_in
 from fourstep.fields import file_safe, files_of
 from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula
 from fourstep.study.config import Config
+from fourstep.study.do_minimum import project_years
+from fourstep.study.edits import differences, edits_of
 from fourstep.study.names import SURVEY_NAMES, TRIP_NAMES, Names
 from fourstep.supply.road.network.settings import NETWORK
 
@@ -92,6 +95,20 @@ def check_scenarios(names: Names) -> None:
         problems.known(f"{place}.parameters", "model", changes.parameters, parameters)
         _check_edited_values(names, f"{place}.controls", "count", changes.controls, counts)
         _check_edited_values(names, f"{place}.parameters", "parameter", changes.parameters, parameters)
+
+
+def check_do_minimums(names: Names) -> None:
+    """Record the projects' years that have no do-minimum, or that two projects would measure in different ways."""
+    study = names.study
+    for label, project in project_years(study.scenarios, study.edit_kinds).items():
+        for year in project.years:
+            with names.problems.catch(), located(f"{CONFIG_FILE}, appraisal.projects.{label}"):
+                layers = project.do_minimum(year)
+                if layers is not None and differences(edits_of(*layers), edits_of(*study.reference(year).layers)):
+                    raise InputError(
+                        f"another project measures {year.name} against {year.against}, which is not this one's "
+                        "do-minimum. Give each project a scenario of its own for that year."
+                    )
 
 
 def _check_set(names: Names, place: str, label: str, formula: Formula) -> None:

@@ -532,7 +532,7 @@ JobSettings:
 Changes:
   description: A sentence for the report.
   extends: The scenarios that this one starts from, in order.
-  against: The scenario that benefits and differences are measured from. By default it is `base`, or that of the scenario that it extends.
+  against: The scenario that benefits and differences are measured from. By default it is `base`, or that of the scenario that it extends. For a project's year it is the do-minimum.
   set: >-
     New expressions for skims, derived variables and zone variables. In one, the variable's own name is its value without
     this edit, and other names have their values in this scenario.

@@ -46,7 +46,8 @@ class Scenario:
     """The `base` configuration with layers of changes.
 
     `layers` are the changes of the scenarios that it extends, in order, and then its own. The base has none. A run of a
-    sweep has the name of that `sweep`, and its factors' values as its `point`.
+    sweep has the name of that `sweep`, and its factors' values as its `point`. A project's year that names no
+    reference has the name of its `do_minimum`.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Scenario:
     sweep: str | None = None
     point: Mapping[str, float] = field(default_factory=dict)
     is_brief: bool = False  # only its totals are kept
+    do_minimum: str | None = None
 
     @cached_property
     def config(self) -> Config:
@@ -124,15 +126,22 @@ class Scenario:
         return {label: new.like for label, new in self.new_modes.items()}
 
     @property
-    def against(self) -> str:
-        """The name of the scenario that it is measured from: the last that a layer names, other than itself."""
+    def stated_against(self) -> str | None:
+        """The last scenario, other than itself, that a layer names with `against`."""
         for layer in reversed(self.layers):
             if layer.against not in (None, self.name):
                 return layer.against or BASE
-        return BASE
+        return None
+
+    @property
+    def against(self) -> str:
+        """The name of the scenario that it is measured from."""
+        return self.do_minimum or self.stated_against or BASE
 
     def extends(self, other: "Scenario") -> bool:
         """Say whether it has all of another's changes, and more."""
+        if other.name == self.do_minimum:
+            return True
         return len(other.layers) < len(self.layers) and all(layer in self.layers for layer in other.layers)
 
     def with_new_modes_like(self, modes: Sequence[str]) -> list[str]:

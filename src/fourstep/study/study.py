@@ -23,6 +23,8 @@ from fourstep.sources.coefficients import read_model_document
 from fourstep.sources.documents import merged, read_document
 from fourstep.sources.friction import with_friction_tables
 from fourstep.study.config import Config
+from fourstep.study.do_minimum import with_do_minimums
+from fourstep.study.edits import EditKinds
 from fourstep.study.mode_paths import ModePaths
 from fourstep.study.scenario_file import build_scenarios, read_changes
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
@@ -41,7 +43,7 @@ class Study:
     - `documents`: each settings file's content, from which the same study can be rebuilt.
     - `models`: each model as written, by file.
     - `changes`: each entry of the scenario file. A sweep is represented by its first run.
-    - `scenarios`: the base, every other scenario, and every run of a sweep, by name.
+    - `scenarios`: the base, every other scenario, every run of a sweep, and the do-minimums that were made, by name.
     """
 
     documents: dict[str, Any]
@@ -76,6 +78,11 @@ class Study:
     def reference(self, scenario: Scenario) -> Scenario:
         """Return the scenario that another's benefits and differences are measured from."""
         return self.scenarios[scenario.against]
+
+    @cached_property
+    def edit_kinds(self) -> EditKinds:
+        """What tells the scenarios' changes of transport from their changes of land use."""
+        return EditKinds(self.config, self.models, self.changes.values())
 
     def parent(self, scenario: Scenario) -> Scenario:
         """Return the scenario whose traffic another starts from: its reference if it extends that, or else the base."""
@@ -313,6 +320,7 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
             entries = read_changes(documents[config.scenarios], config.scenarios)
         scenarios = build_scenarios(config, entries, config.scenarios or CONFIG_FILE)
     problems.raise_any()
+    scenarios = with_do_minimums(scenarios, EditKinds(config, models, entries.values()))
 
     # A sweep is checked by its first run.
     checked = [label if entry.sweep is None else f"{label}.001" for label, entry in entries.items()]

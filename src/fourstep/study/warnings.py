@@ -6,9 +6,7 @@ from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note, Severity
 from fourstep.study.ineffective_edits import edit_warnings
-from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study
-from fourstep.zones.pairs import zone_uses
 
 
 def study_notes(study: Study) -> list[Note]:
@@ -78,18 +76,3 @@ def _appraisal_warnings(study: Study) -> Iterator[Note]:
     if projects and may_charge and not config.revenue:
         text = "with no `revenue`, a toll or fare counts as a cost to travellers, and as nobody's gain."
         yield Note(f"{CONFIG_FILE}, appraisal", text)
-
-    for label in [label for project in projects for label in project.years.values()]:
-        scenario = study.scenarios[label]
-        if _land_use(study, scenario) != _land_use(study, study.reference(scenario)):
-            text = (
-                f"its land use is not that of {scenario.against}, which counts as a project's benefit. See `against`."
-            )
-            yield Note(f"{config.scenarios}, {scenario.name}", text)
-
-
-def _land_use(study: Study, scenario: Scenario) -> list[object]:
-    """Return all that defines a scenario's households and the zone variables of its destination models."""
-    destination_trees = study.trees(study.config.model_files()["destination"], study.base)
-    variables = [study.config.zones.households, *zone_uses(destination_trees)]
-    return [scenario.config.zones, *map(scenario.zone_expr, variables)]

@@ -104,6 +104,9 @@ def _description(results: ReportResults, label: str) -> str:
             sentences.append(f"Congestion is as in {scenario.against}.")
     if scenario.against != BASE:
         sentences.append(f"It is measured against {scenario.against}.")
+    kinds = results.study.edit_kinds
+    if kinds.other_land_use(scenario, results.study.reference(scenario)) and kinds.transport(*scenario.layers):
+        sentences.append("Its benefit is that of all its changes together, and not of those to transport alone.")
     return " ".join(sentences).strip()
 
 

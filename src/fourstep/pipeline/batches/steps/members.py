@@ -27,6 +27,7 @@ class Members(Record):
     """The scenarios of one job, with all that it needs to plan them. Planning takes time, so it is left to the job.
 
     - `layers`, `references`: the changes that define each member, and each scenario that others are measured from.
+    - `do_minimums`: the do-minimum of each of those that is a project's year.
     - `files`: the user's files that they read, with those that they swap in.
     - `shared`: the results of the base and of the `references`.
     - `scenario_cost`: about what one member costs.
@@ -36,6 +37,7 @@ class Members(Record):
     models: dict[str, Model]
     layers: Mapping[str, list[Changes]]
     references: Mapping[str, list[Changes]]
+    do_minimums: Mapping[str, str]
     files: list[UserFile]
     shared: list[Result]
     traveller_trees: list[Expr]
@@ -44,7 +46,10 @@ class Members(Record):
     def plan(self, sources: Mapping[str, str]) -> StudyPlan:
         """Return the base's plan, in a study of only these scenarios. It may name no file but the `sources`."""
         all_layers = {BASE: [], **self.references, **self.layers}
-        scenarios = {label: Scenario(label, self.config, layers) for label, layers in all_layers.items()}
+        scenarios = {
+            label: Scenario(label, self.config, layers, do_minimum=self.do_minimums.get(label))
+            for label, layers in all_layers.items()
+        }
         references = [scenarios[label] for label in self.references]
         study = Study(
             documents={},
@@ -69,6 +74,7 @@ def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
         models=study.models,
         layers={scenario.name: list(scenario.layers) for scenario in scenarios},
         references={scenario.name: list(scenario.layers) for scenario in study.references},
+        do_minimums={year.name: year.do_minimum for year in (*scenarios, *study.references) if year.do_minimum},
         files=_files_read([*scenarios, *study.references]),
         shared=base_results(plan),
         traveller_trees=study.traveller_trees,
