@@ -36,7 +36,7 @@ def timed_run(title, program, study, projects):
     print(f"{title}: {run.seconds:.1f} s, {run.gigabytes:.1f} GB of memory, {disk:.2f} GB of disk")
     items = read_result(study, "accounts").pivot(index="scenario", columns="item", values="value")
     for project in projects:
-        benefit = items.loc[project, ["benefit_time", "benefit_money", "benefit_other"]].sum()
+        benefit = items.loc[project, ["benefit_time", "benefit_money", "benefit_penalty", "benefit_other"]].sum()
         print(f"  {project}: {benefit:,.0f} ± {items.loc[project, 'benefit_error']:,.0f}", flush=True)
     return run.seconds
 

@@ -91,7 +91,7 @@ def draw_projects(example, study, growth, rng):
 
 def benefits(study):
     items = read_result(study, "accounts").pivot(index="scenario", columns="item", values="value")
-    benefit = items[["benefit_time", "benefit_money", "benefit_other"]].sum(axis=1)
+    benefit = items[["benefit_time", "benefit_money", "benefit_penalty", "benefit_other"]].sum(axis=1)
     return benefit, items["benefit_error"]
 
 

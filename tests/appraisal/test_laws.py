@@ -142,7 +142,7 @@ def assert_parts_add_up(region):
     rows = rows.pivot(index=["scenario", "purpose", "segment", "mode"], columns="measure", values="value").dropna(
         subset="benefit"
     )
-    parts = rows[["benefit_time", "benefit_money", "benefit_other"]].sum(axis=1)
+    parts = rows[["benefit_time", "benefit_money", "benefit_penalty", "benefit_other"]].sum(axis=1)
     np.testing.assert_allclose(parts, rows["benefit"] - rows["credit"].fillna(0), atol=1e-6)
     by_mode = rows.query("mode != ''")["benefit"].groupby(["scenario", "purpose", "segment"]).sum()
     np.testing.assert_allclose(by_mode, rows.xs("", level="mode")["benefit"][by_mode.index], atol=1e-3, rtol=1e-5)

@@ -32,7 +32,15 @@ def test_the_page_opens_with_the_decision_and_needs_no_network(reported, browse)
     row = tab.locator("#decision tr", has_text="road_pricing")
     assert row.bounding_box()["y"] + row.bounding_box()["height"] < tab.viewport_size["height"]
     shown = [float(re.sub("[+$,]", "", cell).replace(MINUS, "-")) for cell in row.locator("td.n").all_inner_texts()]
-    measures = ("benefit", "benefit_error", "benefit_time", "benefit_money", "benefit_other", "credit")
+    measures = (
+        "benefit",
+        "benefit_error",
+        "benefit_time",
+        "benefit_money",
+        "benefit_penalty",
+        "benefit_other",
+        "credit",
+    )
     assert shown == pytest.approx([reported.total("road_pricing", measure) for measure in measures], abs=0.5)
     assert min(tab.locator("#maps img").evaluate_all("maps => maps.map(map => map.clientWidth)")) >= 500
     said = tab.locator(".card").first.inner_text().replace("\N{MINUS SIGN}", "-")

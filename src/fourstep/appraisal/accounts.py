@@ -46,7 +46,7 @@ def account(
 ) -> pd.DataFrame:
     """Return a scenario's daily account: the change from its reference in each item, in dollars.
 
-    - `benefits`: the travellers' benefits, with their parts of time, money and other.
+    - `benefits`: the travellers' benefits, with their parts of time, money, route penalty and other.
     - `rise`: the scenario's totals less the reference's, by mode, for the households' trips.
     - `vehicles`: the gains of trucks and other non-household vehicles, from `vehicle_gains`.
     - `others`: more items, which are appended as they are.

@@ -12,6 +12,7 @@ from fourstep.appraisal.consumer_surplus.trip_gains import (
     BY_LOGSUM,
     CHOSEN,
     FIRST_MODE,
+    OF_A_MODE,
     HouseholdSide,
     gains_per_trip,
     modes_on_either,
@@ -42,8 +43,8 @@ class Benefits:
 
     @property
     def changes_any_trip(self) -> bool:
-        """Whether any trip's time or money differs between the two sides."""
-        return not self.by_purpose[["benefit_time", "benefit_money"]].fillna(0).eq(0).all(axis=None)
+        """Whether any trip's time, money or route penalty differs between the two sides."""
+        return not self.by_purpose[["benefit_time", "benefit_money", "benefit_penalty"]].fillna(0).eq(0).all(axis=None)
 
     def with_vehicles(self, gains: pd.DataFrame) -> Self:
         """Return the benefits with non-household vehicles' `gains` added. Each table counts as a purpose and a mode."""
@@ -56,7 +57,9 @@ class Benefits:
             by_mode = by_mode.astype({"zone": "str"})
         time = gains["time"].to_numpy()
         money = gains["money"].to_numpy()
-        rows = pd.DataFrame({"zone": gains["zone"], "purpose": gains["table"], **_parts(time + money, time, money)})
+        penalty = gains["penalty"].to_numpy()
+        parts = _parts(time + money + penalty, time, money, penalty)
+        rows = pd.DataFrame({"zone": gains["zone"], "purpose": gains["table"], **parts})
         return replace(
             self,
             by_purpose=pd.concat([by_purpose, rows.assign(benefit_rule_of_half=rows["benefit"])], ignore_index=True),
@@ -71,12 +74,12 @@ def household_benefits(before: HouseholdSide, after: HouseholdSide, credit: floa
     by_mode: dict[tuple[str, str], ByMeasure] = {}
     for purpose, (of_old_trips, of_new_trips) in gains.items():
         dollars = (before.generated[purpose] * of_old_trips + after.generated[purpose] * of_new_trips) / 2
-        of_modes = dollars[FIRST_MODE:].reshape(-1, 3, *dollars.shape[1:])
+        of_modes = dollars[FIRST_MODE:].reshape(-1, OF_A_MODE, *dollars.shape[1:])
         for mode, parts in zip(modes_on_either(before, after, purpose), of_modes, strict=True):
             by_mode[purpose, mode] = _parts(*parts)
-        _, time, money = of_modes.sum(axis=0)
+        _, time, money, penalty = of_modes.sum(axis=0)
         measures = {"benefit_logsum": dollars[BY_LOGSUM], "benefit_rule_of_half": dollars[BY_HALF]}
-        by_purpose[purpose] = _parts(dollars[CHOSEN], time, money) | measures
+        by_purpose[purpose] = _parts(dollars[CHOSEN], time, money, penalty) | measures
     by_purpose[None], quartiles = _by_household(before, after, gains, credit)
     return Benefits(_purpose_rows(after.demand, by_purpose), _mode_rows(after.demand, by_mode), quartiles)
 
@@ -114,9 +117,10 @@ def _by_household(
     return columns, quartiles_by_class(after.demand.travel.segments, homes, per_household)
 
 
-def _parts(whole: FloatArray, time: FloatArray, money: FloatArray) -> ByMeasure:
-    """Return a benefit with its parts: time, money, and the rest."""
-    return dict(zip((measure.name for measure in BY_MODE), (whole, time, money, whole - time - money), strict=True))
+def _parts(whole: FloatArray, time: FloatArray, money: FloatArray, penalty: FloatArray) -> ByMeasure:
+    """Return a benefit with its parts: time, money, the route penalty, and the rest."""
+    parts = (whole, time, money, penalty, whole - time - money - penalty)
+    return dict(zip((measure.name for measure in BY_MODE), parts, strict=True))
 
 
 def _purpose_rows(demand: HouseholdDemand, parts: Mapping[str | None, ByMeasure]) -> pd.DataFrame:

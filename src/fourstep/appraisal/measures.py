@@ -5,9 +5,11 @@ from typing import Any
 from fourstep.measures import Measure
 
 BENEFIT = Measure("benefit", "dollars a day", "Benefit")
+PENALTY = Measure("benefit_penalty", BENEFIT.unit, "Route penalty")
 PARTS = [
     Measure("benefit_time", BENEFIT.unit, "Time"),
     Measure("benefit_money", BENEFIT.unit, "Money"),
+    PENALTY,
     Measure("benefit_other", BENEFIT.unit, "Other"),
 ]
 BY_MODE = [BENEFIT, *PARTS]  # the measures that can be split by mode

@@ -90,6 +90,11 @@ class Config(Section):
         return self.roads.feedback if self.roads else None
 
     @property
+    def has_fitted_penalty(self) -> bool:
+        """Whether the fit to counts gives the links a route penalty."""
+        return bool(self.fit_to_counts and any(factor.link_cost for factor in self.fit_to_counts.factors.values()))
+
+    @property
     def has_frozen_factors(self) -> bool:
         """Whether the factors of `fit_to_counts` are read from a file, and not fitted."""
         return bool(self.fit_to_counts and self.frozen and "factors" in self.frozen.parts)

@@ -6,6 +6,7 @@ skim follows the car. Transit's skims become path skims too, which are the same 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from contextlib import suppress
 from functools import cached_property
 from typing import TypeVar
@@ -13,10 +14,10 @@ from typing import TypeVar
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.errors import InputError
-from fourstep.expressions import ONE, ZERO, Expr, call, name, parse, substitute, text
+from fourstep.expressions import ONE, ZERO, Expr, call, inline, name, parse, substitute, text
 from fourstep.schema import Formula
 from fourstep.study.config import Config
-from fourstep.supply.skim_names import DEPARTURE, LOADED, OF_BASE, PathSkim, RoadSkim
+from fourstep.supply.skim_names import DEPARTURE, LOADED, OF_BASE, PENALTY, PathSkim, RoadSkim, penalty_of
 from fourstep.supply.transit.settings import TRANSIT
 
 M = TypeVar("M", bound=Model)
@@ -56,6 +57,20 @@ def road_skims(config: Config) -> dict[str, RoadSkim]:
     return skims
 
 
+def _sums_time(skim: RoadSkim) -> bool:
+    is_made_of_time = not skim.kind and not skim.is_length and "time" in link_columns(skim.source)
+    return skim.kind == "time" or is_made_of_time
+
+
+def _drive_skims_using(config: Config, skims: AbstractSet[str]) -> list[str]:
+    """Return the skims of the drive to a park-and-ride lot that are made from any of some road skims."""
+    if config.park_and_ride is None or not skims:
+        return []
+    variables = inline({label: formula.expr for label, formula in config.variables.items()})
+    drive_skims = config.park_and_ride.car_skims
+    return [label for label, formula in drive_skims.items() if substitute(formula.expr, variables).names & skims]
+
+
 class ModePaths:
     """A study's road skims, and which mode's path each is summed along.
 
@@ -65,6 +80,10 @@ class ModePaths:
     - `skims`: all road skims.
     - `routed`: the road skims that follow a mode's path, which are all but those in `network.shortest`.
     - `driven`: the modes that have an occupancy, and so put vehicles on the roads.
+    - `penalised`: the skims of time, if households' routes have a penalty. Demand then sees each plus its penalty.
+      Those of the drive to a park-and-ride lot are among them.
+    - `penalties`: the road skims of those penalties.
+    - `summed`: the road skims and the penalties.
     """
 
     def __init__(self, config: Config, models: Mapping[str, Gev], priced_periods: frozenset[str]) -> None:
@@ -75,6 +94,20 @@ class ModePaths:
         on_shortest_path = config.network.shortest if config.network else ()
         self.routed = {label: skim for label, skim in self.skims.items() if label not in on_shortest_path}
         self.driven = [label for label, mode in config.modes.items() if mode.occupancy]
+        classes = config.roads.classes if config.roads else {}
+        self.has_stated_penalty = any(vehicle.penalty and self._driven_in(label) for label, vehicle in classes.items())
+        has_penalty = self.has_stated_penalty or config.has_fitted_penalty
+        times = {label: skim for label, skim in self.routed.items() if has_penalty and _sums_time(skim)}
+        self.penalised = [*times, *_drive_skims_using(config, times.keys())]
+        self.penalties = {
+            penalty_of(label): RoadSkim("time" if skim.kind == "time" else skim.source, PENALTY, True, False)
+            for label, skim in times.items()
+        }
+        self.summed = self.skims | self.penalties
+
+    def is_zero_as_stated(self, skim: PathSkim) -> bool:
+        """Say whether a path skim is a penalty that only the fit to counts gives, and so is 0 before that."""
+        return skim.skim in self.penalties and not self.has_stated_penalty
 
     def class_of(self, vehicles: str) -> str | None:
         """Return the vehicle class in which a mode or a table of vehicles is assigned, or None if it is not."""
@@ -144,7 +177,9 @@ class ModePaths:
                 path_skims[label] = PathSkim(label, mode=leader, purpose="", period=period, version=version)
         for label in self.config.skim_sources.get(TRANSIT, ()):
             path_skims[label] = PathSkim(label, mode=TRANSIT, purpose="")
-        return {
+        for label in sorted(path_skims.keys() & self.penalised):
+            path_skims[penalty_of(label)] = path_skims[label]._replace(skim=penalty_of(label))
+        return dict.fromkeys(self.penalties, ZERO) | {
             label: _by_purpose({purpose: name(path_skim._replace(purpose=purpose).name) for purpose in purposes})
             for label, path_skim in path_skims.items()
         }

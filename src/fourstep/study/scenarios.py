@@ -1,6 +1,6 @@
 """A scenario: its changes, and what the study looks like under them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config
 from fourstep.study.sweeps import Sweep
-from fourstep.study.variable_edits import VariableEdit, edited_variables
+from fourstep.study.variable_edits import VariableEdit, edited_variables, penalty_edit
 from fourstep.supply.road.network.settings import LinkChange
 from fourstep.supply.transit.settings import TransitChange
 from fourstep.zones.variables import in_lower_case
@@ -92,11 +92,11 @@ class Scenario:
         """Derived variables and changed skims, in terms of the skims as stored."""
         return self.pair_variables_with({})
 
-    def pair_variables_with(self, last: Mapping[str, Formula]) -> dict[str, Expr]:
+    def pair_variables_with(self, last: Mapping[str, Formula], penalised: Iterable[str] = ()) -> dict[str, Expr]:
         """Return the `pair_variables` after one more layer of edits, `last`, such as a new mode's variables.
 
         Under a scenario's own edits, a pair with no path still has none, unless the edit uses `missing`. The `last`
-        edits can give such a pair a value.
+        edits can give such a pair a value. Each `penalised` skim then gets its route penalty, which no edit scales.
         """
         edits = [
             VariableEdit(label, formula.expr, keeps_gaps="missing(" not in repr(formula.expr))
@@ -105,6 +105,8 @@ class Scenario:
             if label in self.pair_names
         ]
         edits += [VariableEdit(label, formula.expr) for label, formula in last.items()]
+        edited = {edit.variable for edit in edits}
+        edits += [penalty_edit(label, is_edited=label in edited) for label in penalised]
         return edited_variables(_exprs(self.base.variables), edits, self.base.skims_with_gaps)
 
     @cached_property

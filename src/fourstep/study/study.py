@@ -30,7 +30,7 @@ from fourstep.study.scenario_file import build_scenarios, read_changes
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.sweeps import with_experiments
-from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim
+from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim, penalty_of
 from fourstep.supply.transit.settings import TRANSIT
 
 _MOST_FEATURED = 8
@@ -118,7 +118,7 @@ class Study:
         """The road skims, and the paths that they are summed along."""
         config = self.config
         mode_models = {
-            label: cast(Gev, self._with_variables(purpose.mode, self.base))
+            label: cast(Gev, self._with_variables(purpose.mode, self.base.pair_variables))
             for label, purpose in config.purposes.items()
         }
         departure_files = config.time_of_day.models if config.time_of_day else {}
@@ -137,7 +137,8 @@ class Study:
 
     def as_estimated(self, file: str) -> Gev:
         """Return a mode model as the survey is fitted to it, which leaves out the choice of period."""
-        model = cast(Gev, self._with_variables(file, self.base))
+        penalised = self.paths.penalised if self.paths.has_stated_penalty else ()
+        model = cast(Gev, self._with_variables(file, self.base.pair_variables_with({}, penalised)))
         return self.paths.of_modes(model, self.config.model_files()["mode"][file], like={}, timed=False)
 
     def departure(self, purpose: str, mode: str, scenario: Scenario, without: Iterable[str] = ()) -> Gev:
@@ -147,15 +148,25 @@ class Study:
         """
         time_of_day = self.config.time_of_day
         assert time_of_day is not None
-        variables = scenario.pair_variables_with(dict.fromkeys(without, Formula.of(name(SHARED))))
-        model = self.models[time_of_day.models[purpose]].within(variables, self.config.skims_with_gaps)
+        shared = dict.fromkeys(without, Formula.of(name(SHARED)))
+        penalised = [label for label in self._penalised(scenario) if label not in shared]
+        model = self._with_variables(time_of_day.models[purpose], scenario.pair_variables_with(shared, penalised))
         return self.paths.of_periods(cast(Gev, model), time_of_day.periods, mode, purpose)
 
-    def _with_variables(self, file: str, scenario: Scenario) -> Model:
-        return self.models[file].within(scenario.pair_variables, self.config.skims_with_gaps)
+    def _with_variables(self, file: str, variables: Mapping[str, Expr]) -> Model:
+        return self.models[file].within(variables, self.config.skims_with_gaps)
+
+    def _penalised(self, scenario: Scenario) -> list[str]:
+        """Return the skims to which a scenario's models add a route penalty. Estimation comes before any is fitted."""
+        return list(self.paths.penalised) if scenario.name != ESTIMATION or self.paths.has_stated_penalty else []
+
+    def _as_weighed(self, scenario: Scenario) -> dict[str, Expr]:
+        """Return a scenario's variables as travellers weigh them, with any route penalty in each skim of time."""
+        penalised = self._penalised(scenario)
+        return scenario.pair_variables_with({}, penalised) if penalised else scenario.pair_variables
 
     def _build_model(self, file: str, scenario: Scenario) -> Model:
-        model = self._with_variables(file, scenario)
+        model = self._with_variables(file, self._as_weighed(scenario))
         files = self.config.model_files()
         if file in files["destination"]:
             return model.routed({"": self.paths.path_skims(None, files["destination"][file])})
@@ -163,7 +174,7 @@ class Study:
             return model
         for label, new in scenario.new_modes.items():
             if new.like in model.alternatives:
-                variables = scenario.pair_variables_with(new.variables)
+                variables = scenario.pair_variables_with(new.variables, self._penalised(scenario))
                 model = with_new_alternative(
                     model, label, new.like, variables, new.available.expr, new.constant.expr, new.scale
                 )
@@ -255,6 +266,9 @@ class Study:
             return {}
         skims = {LOT: park_and_ride.car_cost, TO_LOT: self.config.distance, **park_and_ride.car_skims}
         exprs = {label: substitute(formula.expr, scenario.pair_variables) for label, formula in skims.items()}
+        weighed = {label: substitute(formula.expr, self._as_weighed(scenario)) for label, formula in skims.items()}
+        exprs |= {penalty_of(label): weighed[label] - exprs[label] for label in skims if label in self.paths.penalised}
+        exprs[LOT] = weighed[LOT]
         drives = {}
         for purpose in self.config.purposes:
             path_skims = self.paths.path_skims(park_and_ride.car, [purpose])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fourstep.errors import InputError
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
+from fourstep.supply.skim_names import LEAST_SHARE, penalty_of
 
 
 class VariableEdit(NamedTuple):
@@ -13,6 +14,12 @@ class VariableEdit(NamedTuple):
     variable: str
     expr: Expr
     keeps_gaps: bool = False
+
+
+def penalty_edit(skim: str, is_edited: bool) -> VariableEdit:
+    """Return the edit that adds its route penalty to a skim. After other edits, the sum must be kept above 0."""
+    with_penalty = name(skim) + name(penalty_of(skim))
+    return VariableEdit(skim, call("max", with_penalty, name(skim) * LEAST_SHARE) if is_edited else with_penalty)
 
 
 def edited_variables(

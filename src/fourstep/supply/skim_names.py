@@ -11,6 +11,9 @@ DEPARTURE = "(departure)"  # the utility that the choice of period adds to that 
 LOT = "(lot)"  # the index of the lot that park-and-ride trips choose
 TO_LOT = "(drive)"  # the distance to that lot
 
+PENALTY = "penalty"  # the kind of a skim that has what the links' route penalties would add to another
+LEAST_SHARE = 0.01  # of a time, which is left however far its penalty is below 0
+
 # The versions of a path skim. They are needed where travellers choose by a stored skim plus the change from the base.
 LOADED = "loaded"  # as modelled at the assigned traffic, with no stored skim added
 OF_BASE = "base"  # as in the base scenario
@@ -24,7 +27,7 @@ class RoadSkim(NamedTuple):
     """What a skim of the roads measures."""
 
     source: str | None  # the expression of the links that it sums, or None for a skim from a file that feedback moves
-    kind: str  # time, length, toll, or empty for anything else
+    kind: str  # time, length, toll, PENALTY, or empty for anything else
     varies: bool  # whether it changes with traffic
     is_length: bool  # whether it is a plain distance, or is named in `network.shortest`
 
@@ -49,6 +52,17 @@ class PathSkim(NamedTuple):
         if self.period:
             words += ["in", self.period]
         return " ".join(word for word in words if word)
+
+
+def penalty_of(skim: str) -> str:
+    """Return the name of the route penalty that goes with a skim of time."""
+    return f"{skim}({PENALTY})"
+
+
+def penalties_among(labels: Iterable[str]) -> frozenset[str]:
+    """Return those of some names that are path skims of a route penalty."""
+    skims = filter(None, map(path_skim_named, labels))
+    return frozenset(skim.name for skim in skims if skim.skim.endswith(penalty_of("")))
 
 
 def path_skim_named(label: str) -> PathSkim | None:

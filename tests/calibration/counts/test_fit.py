@@ -71,8 +71,8 @@ def test_known_factors_are_recovered_and_hold_in_a_scenario(tmp_path, monkeypatc
     # An equilibrium fixes each link's total, but not which class takes which of two routes that tie.
     of_all = scores.query("vehicles == 'all'").groupby("stage")["rmse_percent"]
     assert of_all.max()["after"] < of_all.min()["before"] / 3
-    assert region.result("scenarios/bridge/links/peak")["free_time"].iloc[-1] == pytest.approx(10 * values["north"])
     link = region.result("scenarios/bridge/links/peak").iloc[-1]
+    assert (link["free_time"], link["penalty"]) == pytest.approx((10, 10 * (values["north"] - 1)))
     assert link["time"] - link["free_time"] == pytest.approx(10 * 0.15 * link["volume_to_capacity"] ** 4)
     assert region.total("bridge", "trips_per_household", purpose="work") == pytest.approx(
         1.28 * values["work"], rel=1e-5

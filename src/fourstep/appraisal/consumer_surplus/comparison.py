@@ -17,8 +17,9 @@ from fourstep.expressions import ZERO, Expr
 from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block, Region, as_cells
 
-# The rows of a mode's gains: from its whole utility, from its terms of time and of money, and its share of the trips.
-WHOLE, TIME, MONEY, SHARE = range(4)
+# The rows of a mode's gains: from its whole utility, from its terms of time and of money, from the route penalty, and
+# its share of the trips.
+WHOLE, TIME, MONEY, PENALTY, SHARE = range(5)
 SIDES = (0, 1)
 TINY = 1e-30  # the least divisor, so that an origin with no trips gets 0
 
@@ -29,7 +30,7 @@ class PurposeSide:
 
     - `upper`: the model that chooses destinations.
     - `modes`: the mode model, as `valued_modes` prepares it. Each latent class's `carried` has the utility of a dollar,
-      then each mode's time terms, and then each mode's money terms.
+      then each mode's time terms, each mode's money terms, and what the route penalty adds to each mode's.
     - `land`: by segment, the destination's utility without the mode logsum and the skims.
     - `deterrence`: by segment, the terms of the destination's utility that use skims directly.
     - `pivot`: the modelled trips and the pivoted trips, each by mode, or None if the purpose is not pivoted.
@@ -80,7 +81,7 @@ class MixtureComponent:
         return {names[mode]: probability for mode, probability in self.block.shares(self.segment).items()}
 
     def terms(self, mode: str) -> tuple[Expr, ...]:
-        """Return a mode's WHOLE utility and its terms of TIME and MONEY, or nothing if this side lacks the mode."""
+        """Return a mode's WHOLE utility and its terms of TIME, MONEY and PENALTY, or nothing if it is lacking."""
         choice = self.block.model.choices[self.segment]
         if mode not in choice.alternatives:
             return ()
@@ -188,13 +189,13 @@ class BlockComparison:
         return as_cells(_zero_gaps(change), self.shape)
 
     def term_changes(self, twins: Sequence[MixtureComponent], mode: str) -> list[FloatArray | None]:
-        """Return the changes in a mode's WHOLE utility and its terms of TIME and MONEY.
+        """Return the changes in a mode's WHOLE utility and its terms of TIME, MONEY and PENALTY.
 
         `twins` are the same component on each side. A change is None if there is none, or if a side lacks the mode.
         """
         before, after = (component.terms(mode) for component in twins)
         if not (before and after):
-            return [None, None, None]
+            return [None] * SHARE
         return [self.change(old, new) for old, new in zip(before, after, strict=True)]
 
     def utility_change(self, twins: Sequence[MixtureComponent], mode: str) -> FloatArray | None:
@@ -203,7 +204,7 @@ class BlockComparison:
         return self.change(before[WHOLE], after[WHOLE]) if before and after else None
 
     def add_gains(self, twins: Sequence[MixtureComponent], mode: str, trips: FloatArray, by_mode: FloatArray) -> None:
-        """Add a mode's `trips` times each of its `term_changes`, in dollars, to `by_mode` (modes, 4, origins)."""
+        """Add a mode's `trips` times each of its `term_changes`, in dollars, to `by_mode` (modes, 5, origins)."""
         for row, change in enumerate(self.term_changes(twins, mode)):
             if change is not None:
                 by_mode[self.modes.index(mode), row] += np.vecdot(trips, change) / twins[0].utility_per_dollar

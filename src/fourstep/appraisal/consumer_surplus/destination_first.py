@@ -1,7 +1,7 @@
 """Gains where the mode is chosen under the destination. A pair's gain is the change in its mode logsum, in dollars.
 
 In a mixed logit, each component of the mixture is turned into dollars before they are averaged.
-Throughout, `trips` (origins, zones) are shares of each origin's trips, and `by_mode` is (modes, 4, origins) for a side.
+Throughout, `trips` (origins, zones) are shares of each origin's trips, and `by_mode` is (modes, 5, origins) for a side.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ def mean_gains(
 
     `shares` has each side's P(destination | origin). The mean is over the pairs that have trips on both sides. The
     second result is by origin: the utility of the destinations that open less that of those that close. Each is -ln(1 -
-    their share). This also fills in `by_mode`, which is (sides, modes, 4, origins).
+    their share). This also fills in `by_mode`, which is (sides, modes, 5, origins).
     """
     on_both_sides = (shares[0] > 0) & (shares[1] > 0)
     common_trips = [share * on_both_sides for share in shares]
@@ -81,7 +81,7 @@ def _add_rule_of_half(
     shape = comparison.shape
     utility_changes = {}
     one_sided = {}
-    sums = np.empty((4, shape[0]))
+    sums = np.empty((SHARE + 1, shape[0]))
     for position, mode in enumerate(comparison.modes):
         changes = comparison.term_changes(twins, mode)
         whole_change = changes[WHOLE]

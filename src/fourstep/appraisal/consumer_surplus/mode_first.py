@@ -18,7 +18,7 @@ _LEAST_CLAIM = 1e-12  # so that the modes share by their trips where none change
 
 
 def mean_gains(comparison: BlockComparison, segment: int, by_mode: FloatArray) -> FloatArray:
-    """Return each side's mean gain by origin, and fill in `by_mode` (sides, modes, 4, origins).
+    """Return each side's mean gain by origin, and fill in `by_mode` (sides, modes, 5, origins).
 
     A pair of mode and destination that only one side has is worth what it adds to that side's logsum.
     """

@@ -14,7 +14,7 @@ def sum_over_mode(
     changes: tuple[FloatArray, ...],
     sums: FloatArray,
 ) -> int:
-    """Fill in `sums` (4, origins): three `changes` of utility, each summed over a mode's trips, and then those trips.
+    """Fill in `sums` (5, origins): four `changes` of utility, each summed over a mode's trips, and then those trips.
 
     The mode has `probability` on one side of the comparison, and `other_probability` on the other. A change counts
     only where both are above 0. Return 1 if just one of them is, in any cell. Arrays are float32 (origins, zones).
@@ -24,10 +24,11 @@ def sum_over_mode(
         all_trips = trips[o]
         this_side = probability[o]
         other_side = other_probability[o]
-        whole, time, money = changes[0][o], changes[1][o], changes[2][o]
+        whole, time, money, penalty = changes[0][o], changes[1][o], changes[2][o], changes[3][o]
         whole_sum = np.float32(0)
         time_sum = np.float32(0)
         money_sum = np.float32(0)
+        penalty_sum = np.float32(0)
         trip_sum = np.float32(0)
         for j in range(len(all_trips)):
             mode_trips = all_trips[j] * this_side[j]
@@ -35,10 +36,12 @@ def sum_over_mode(
             whole_sum += on_both_sides * whole[j]
             time_sum += on_both_sides * time[j]
             money_sum += on_both_sides * money[j]
+            penalty_sum += on_both_sides * penalty[j]
             trip_sum += mode_trips
             is_one_sided |= np.int32((this_side[j] > 0) != (other_side[j] > 0))
         sums[0, o] = whole_sum
         sums[1, o] = time_sum
         sums[2, o] = money_sum
-        sums[3, o] = trip_sum
+        sums[3, o] = penalty_sum
+        sums[4, o] = trip_sum
     return int(is_one_sided)

@@ -24,7 +24,7 @@ class Gains:
     `totals` is (sides, 3, zones, segments). Its row TOTAL_GAIN is the whole gain. LAND_USE_GAIN is the part of that
     from land use and from destinations that open or close. DOLLARS_PER_UTILITY is the mean worth of one unit of mode
     utility.
-    `by_mode` is (sides, modes, 4, zones, segments), with the rows WHOLE, TIME, MONEY and SHARE.
+    `by_mode` is (sides, modes, 5, zones, segments), with the rows WHOLE, TIME, MONEY, PENALTY and SHARE.
     `carried` has the zone values (`fields`) given to `compare`, averaged over the destinations of each origin's trips.
     `bypasses` is true if the change also moves a destination's utility directly, and not only through the mode logsum.
     """
@@ -46,7 +46,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
     segments = sides[0].upper.segments
     modes = list(dict.fromkeys(mode for side in sides for mode in side.modes.modes))
     totals = np.zeros((2, 3, len(region), segments))
-    by_mode = np.zeros((2, len(modes), 4, len(region), segments))
+    by_mode = np.zeros((2, len(modes), SHARE + 1, len(region), segments))
     carried = fields.copy()
     fields_by_segment = fields.transpose(0, 3, 2, 1).astype(np.float32, order="C")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.appraisal.consumer_surplus.comparison import MONEY, SHARE, TIME, WHOLE, PurposeSide, logsum_gain
+from fourstep.appraisal.consumer_surplus.comparison import SHARE, WHOLE, PurposeSide, logsum_gain
 from fourstep.appraisal.consumer_surplus.rule_of_half import (
     DOLLARS_PER_UTILITY,
     LAND_USE_GAIN,
@@ -24,8 +24,9 @@ from fourstep.expressions import only, terms, without
 from fourstep.notes import Note
 
 # The rows of a purpose's gains: the measure that is reported as the benefit, the gain by logsums, and the gain by the
-# rule of half. From FIRST_MODE on, each mode has three rows: its whole gain, its time and its money.
+# rule of half. From FIRST_MODE on, each mode has four rows: its whole gain, its time, its money and its route penalty.
 CHOSEN, BY_LOGSUM, BY_HALF, FIRST_MODE = range(4)
+OF_A_MODE = 4
 
 
 class PivotedTrips(NamedTuple):
@@ -81,7 +82,7 @@ def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, Flo
     if before is after:
         for purpose in purposes:
             before.demand.travel.modes[purpose].disutility("cost")  # which refuses a model that cannot be valued
-        rows = {purpose: FIRST_MODE + 3 * len(modes_on_either(before, after, purpose)) for purpose in purposes}
+        rows = {purpose: FIRST_MODE + OF_A_MODE * len(modes_on_either(before, after, purpose)) for purpose in purposes}
         return {purpose: np.zeros((2, rows[purpose], *shape)) for purpose in purposes}
     home_based = [purpose for purpose in purposes if purpose in before.demand.travel.home_based]
     away = [purpose for purpose in purposes if purpose not in home_based]
@@ -136,7 +137,7 @@ def _logsum_coefficients(travel: Travel, purpose: str) -> FloatArray:
 
 
 def _among_modes(whole: FloatArray, gains: Gains) -> FloatArray:
-    """Return each mode's part of the whole gain, its time and its money, as (sides, modes x 3, zones, segments).
+    """Return each mode's part of the whole gain, its time, money and penalty, as (sides, modes x 4, zones, segments).
 
     What no mode explains is divided in proportion to the size of each mode's own gain plus its trips' share of the
     gain from land use.
@@ -147,4 +148,4 @@ def _among_modes(whole: FloatArray, gains: Gains) -> FloatArray:
     )
     unexplained = (whole - by_mode[:, :, WHOLE].sum(axis=1)) / np.maximum(claims.sum(axis=1), 1e-300)
     by_mode[:, :, WHOLE] += claims * unexplained[:, None]
-    return by_mode[:, :, [WHOLE, TIME, MONEY]].reshape(2, -1, *whole.shape[1:])
+    return by_mode[:, :, :SHARE].reshape(2, -1, *whole.shape[1:])

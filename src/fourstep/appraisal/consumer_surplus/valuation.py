@@ -11,7 +11,7 @@ from fourstep.choice.models.choices.structure import Choice, components
 from fourstep.demand.mode.choice import ModeChoice
 from fourstep.demand.mode.logit import Modes
 from fourstep.expressions import ZERO, Expr, fix, names_in, only, substitute, without
-from fourstep.supply.skim_names import DEPARTURE, path_skims_in
+from fourstep.supply.skim_names import DEPARTURE, path_skims_in, penalties_among
 
 _TAIL = 5.0  # standard deviations. A utility of money that reaches 0 within them would give time almost any value
 
@@ -48,7 +48,7 @@ def valued_modes(choice: ModeChoice, skims: AbstractSet[str]) -> ValuedModes:
     if None in splits:
         warnings.append("no parameter is in sensitivity.cost alone, so all of its benefits count as other.")
     classes = [
-        replace(latent, carried=(dollar, *(split or [ZERO] * 2 * len(latent.alternatives))))
+        replace(latent, carried=(dollar, *(split or [ZERO] * 3 * len(latent.alternatives))))
         for latent, dollar, split in zip(model.choices(), dollars, splits, strict=True)
     ]
     is_mixed = len(components(classes)) > 1 or varies_within_segments
@@ -65,7 +65,7 @@ def _worths_by_segment(choice: ModeChoice, dollars: Sequence[Expr]) -> list[set[
 
 
 def _time_and_money(model: Gev, number: int, choice: Choice, skims: AbstractSet[str]) -> list[Expr] | None:
-    """Return each mode's time terms and then each mode's money terms, in one latent class, if they can be told apart.
+    """Return each mode's time terms, money terms and route penalty, in one latent class, if they can be told apart.
 
     Money is the terms with a parameter that only the cost's sensitivity has. Time is the other terms of skims.
     """
@@ -82,5 +82,14 @@ def _time_and_money(model: Gev, number: int, choice: Choice, skims: AbstractSet[
         of_money = (cost.names & parameters) - of_time
         if of_money & names_in(utilities):
             time = [only(without(utility, of_money), {*skims, *of_time}) for utility in utilities]
-            return [*time, *(only(utility, of_money) for utility in utilities)]
+            return _with_penalty_apart(time, [only(utility, of_money) for utility in utilities])
     return None
+
+
+def _with_penalty_apart(time: Sequence[Expr], money: Sequence[Expr]) -> list[Expr]:
+    """Return the modes' terms of time and of money with no route penalty in them, and then what it adds to the two."""
+    no_penalty = dict.fromkeys(penalties_among(names_in([*time, *money])), 0.0)
+    both = [of_time + of_money for of_time, of_money in zip(time, money, strict=True)]
+    with_penalty = [only(terms, no_penalty.keys()) for terms in both]
+    added = [terms - fix(terms, no_penalty) for terms in with_penalty]
+    return [*(fix(terms, no_penalty) for terms in (*time, *money)), *added]

@@ -11,10 +11,10 @@ from fourstep.arrays import FloatArray, Matrix, bands_over
 from fourstep.errors import listing
 from fourstep.machine import on_threads
 from fourstep.supply.road.roads import Roads, Traffic
-from fourstep.supply.road.skims.periods import KINDS, PathRule, skim_periods
+from fourstep.supply.road.skims.periods import KINDS, PENALTY_SKIM, PathRule, skim_periods
 from fourstep.zones.pairs import as_cells
 
-VEHICLE_GAINS = ["zone", "table", "time", "money", "tolls", "miles"]
+VEHICLE_GAINS = ["zone", "table", "time", "money", "penalty", "tolls", "miles"]
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,15 @@ class RoadSide:
     vehicles: Mapping[str, Mapping[str, Matrix]]  # by period and table
 
     def skims(self, vehicle_class: str, period: str) -> dict[str, FloatArray]:
-        """Return a class's time, length and toll between the zones and stations."""
+        """Return a class's time, length, toll and any route penalty, between the zones and stations."""
         rule = PathRule(vehicle_class)
-        return skim_periods(self.roads, rule, KINDS, [period], self.traffic, with_stations=True)[period]
+        has_penalty = self.roads.factors.of_kind("link_cost") or self.roads.stated.every_class[vehicle_class].penalty
+        wanted = KINDS | {"penalty": PENALTY_SKIM} if has_penalty else KINDS
+        return skim_periods(self.roads, rule, wanted, [period], self.traffic, with_stations=True)[period]
 
 
 def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str]) -> pd.DataFrame:
-    """Return, by origin and table, the dollars gained in time and in money, and the rise in tolls paid and in miles.
+    """Return, by origin and table, the dollars gained in time, money and penalty, and the rise in tolls and miles.
 
     `classes` has each table's class of vehicle, whose costs are taken as the reference has them.
     """
@@ -40,7 +42,7 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
     ids = before.roads.network.ids
     bands = bands_over(range(len(ids)), len(ids))
     settings = before.roads.settings.every_class
-    sums = {table: np.zeros((4, len(ids))) for table in classes}
+    sums = {table: np.zeros((5, len(ids))) for table in classes}
     for vehicle_class in dict.fromkeys(classes.values()):
         value_of_time = settings[vehicle_class].value_of_time or 0
         running_cost = settings[vehicle_class].running_cost
@@ -50,8 +52,15 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
             for table in tables:
                 trips = [side.vehicles[period][table] for side in (before, after)]
                 by_band = on_threads(partial(_by_origin, skims, trips), bands, context.threads)
-                minutes, miles, tolls, more_tolls, more_miles, cut_off = np.concatenate(by_band, axis=1)
-                sums[table] += [minutes * value_of_time / 60, tolls + miles * running_cost, more_tolls, more_miles]
+                minutes, miles, tolls, penalty, more_tolls, more_miles, cut_off = np.concatenate(by_band, axis=1)
+                money = tolls + miles * running_cost
+                sums[table] += [
+                    minutes * value_of_time / 60,
+                    money,
+                    penalty * value_of_time / 60,
+                    more_tolls,
+                    more_miles,
+                ]
                 if cut_off.any():
                     zones = listing(ids[cut_off > 0])
                     context.warn(f"benefits leave out {table} with a path on one side only, from zone {zones}.")
@@ -63,18 +72,20 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
 
 
 def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix], band: slice) -> FloatArray:
-    """Return six sums for a band of origins, as (6, origins). `skims` and `trips` have the reference's first.
+    """Return seven sums for a band of origins, as (7, origins). `skims` and `trips` have the reference's first.
 
-    They are the minutes, length and tolls saved by the rule of half, the rise in total tolls and in total length, and
-    the number of pairs with trips that have a path on only one side.
+    They are the minutes, length, tolls and penalty saved by the rule of half, the rise in total tolls and in total
+    length, and the number of pairs with trips that have a path on only one side.
     """
     from fourstep.appraisal.consumer_surplus.vehicle_sums import CUT_OFF, RISE, SAVED, sum_over_vehicles
 
     old_trips, new_trips = (table[band] for table in trips)
     shape = old_trips.shape
-    time, length, toll = np.zeros((3, 3, len(old_trips)))
+    time, length, toll, penalty = np.zeros((4, 3, len(old_trips)))
     if old_trips.any() or new_trips.any():  # through trips start in few bands
-        for kind, sums in (("time", time), ("length", length), ("toll", toll)):
+        for kind, sums in (("time", time), ("length", length), ("toll", toll), ("penalty", penalty)):
+            if kind not in skims[0]:
+                continue
             old_skim, new_skim = (as_cells(side[kind][band], shape) for side in skims)
             sum_over_vehicles(as_cells(old_trips, shape), as_cells(new_trips, shape), old_skim, new_skim, sums)
-    return np.array([time[SAVED], length[SAVED], toll[SAVED], toll[RISE], length[RISE], time[CUT_OFF]])
+    return np.array([time[SAVED], length[SAVED], toll[SAVED], penalty[SAVED], toll[RISE], length[RISE], time[CUT_OFF]])

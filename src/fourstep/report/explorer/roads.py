@@ -15,6 +15,7 @@ from fourstep.demand.time_of_day.settings import DAY
 from fourstep.report.explorer.inputs import ExplorerInputs, comma_joined, row_names
 from fourstep.report.explorer.layers import MapColumns, MapLayer, MapMeasure
 from fourstep.study.scenarios import BASE
+from fourstep.supply.road.assignment.measures import PENALTY
 from fourstep.supply.road.network.link_keys import LinkKey, keys_of
 from fourstep.units import Units
 
@@ -147,6 +148,8 @@ def _link_columns(links: pd.DataFrame, units: Units) -> MapColumns:
     speed = 60 * links["length"] / links["time"].where(links["time"] > 0)
     yield MapMeasure("speed", "Speed", units.worded("miles an hour"), "level"), speed
     yield MapMeasure("time", "Time", "minutes", "level"), links["time"]
+    if PENALTY.name in links:
+        yield MapMeasure(PENALTY.name, PENALTY.label, PENALTY.unit, "signed"), links[PENALTY.name]
     yield MapMeasure("length", "Length", units.worded("miles"), "level"), links["length"]
     yield MapMeasure("toll", "Toll", units.worded("dollars"), "level"), links["toll"]
     for prefix, label in _LABELS_BY_PREFIX.items():

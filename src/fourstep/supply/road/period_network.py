@@ -60,6 +60,7 @@ class PeriodNetwork:
     - `zones`: the ids of the ends of trips. The first `internal_zones` are zones, and the rest external stations.
     - `length` and `toll`: by link.
     - `selections`: (selections, links), for select-link analysis.
+    - `penalty`: (classes, links), the minutes that drivers weigh but do not spend: the fitted ones and the class's own.
     - `fixed`: (classes, links), the minutes of cost that do not change with traffic. Infinite where a class is barred.
     - `dollars_a_minute`: the first class's value of time, by which a marginal-cost toll becomes money, or NaN.
 
@@ -87,7 +88,8 @@ class PeriodNetwork:
         self.toll = links.setting("toll")
         selections = [self._selected_links(label, condition) for label, condition in settings.select.items()]
         self.selections = np.array(selections, bool).reshape(-1, len(network))
-        self.fixed = np.array([self._fixed_cost(label, vehicle) for label, vehicle in self.classes.items()])
+        self.penalty = np.array([self._penalty(label, vehicle) for label, vehicle in self.classes.items()])
+        self.fixed = self.penalty + [self._fixed_cost(label, vehicle) for label, vehicle in self.classes.items()]
 
         values_of_time = [vehicle.value_of_time for vehicle in self.classes.values() if vehicle.value_of_time]
         if 0 < len(values_of_time) < len(self.classes):
@@ -110,14 +112,16 @@ class PeriodNetwork:
         other.selections = self.selections[:0]
         return other
 
+    def _penalty(self, label: str, vehicle: VehicleClass) -> FloatArray:
+        with located(f"classes.{label}"):
+            return self.links.penalty + (self.links.values(vehicle.penalty, "the penalty") if vehicle.penalty else 0)
+
     def _fixed_cost(self, label: str, vehicle: VehicleClass) -> FloatArray:
         with located(f"classes.{label}"):
             if vehicle.value_of_time is None and vehicle.running_cost:
                 raise InputError(f"`cost_per_{self.links.units.length}` needs a `value_of_time`")
             money = vehicle.toll_factor * self.toll + vehicle.running_cost * self.length
             minutes = money * 60 / vehicle.value_of_time if vehicle.value_of_time else np.zeros_like(money)
-            if vehicle.penalty:
-                minutes += self.links.values(vehicle.penalty, "the penalty")
             return np.where(self.links.holds(vehicle.barred), np.inf, minutes)
 
     @cached_property
@@ -154,7 +158,7 @@ class PeriodNetwork:
     def perception(self) -> Perception:
         """The errors that make a large network's loading smooth. They cost drivers about the gap that is asked for."""
         variance = _VARIANCE * self.fineness**2
-        return Perception.of(self.router, self.links.keys, self.links.delay(1).free_time, variance)
+        return Perception.of(self.router, self.links.keys, self.links.delay(1).free_time + self.links.penalty, variance)
 
     def smooth_loading(self, trips: Sequence[FloatArray]) -> PerceivedLoading:
         """Return the loading of each class's trips on the paths that their origins perceive to be the cheapest."""

@@ -1,7 +1,7 @@
 """A scenario's roads with their classes of vehicle, period by period, and the traffic on them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +17,7 @@ from fourstep.supply.road.assignment.settings import AssignmentSettings, Vehicle
 from fourstep.supply.road.network.by_period import NetworkByPeriod
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.network.route_penalty import link_factors, route_penalty
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
@@ -49,7 +50,8 @@ Traffic = Mapping[str, PeriodTraffic]  # by period. One that is absent has the l
 class Roads:
     """A scenario's road network with its assignment settings. It builds each period's network, and assigns trips.
 
-    `stated` has the settings as the user wrote them. `factors` are those fitted to traffic counts.
+    `stated` has the settings as the user wrote them. `factors` are those fitted to traffic counts. `earlier` has the
+    networks that this one was made from, beginning with the base's. Their links keep their route penalties.
     """
 
     network: NetworkByPeriod
@@ -61,6 +63,7 @@ class Roads:
     factors: CountFactors = NO_FACTORS
     negligible_trips: float = 0.0  # the rounding of stored trips, in vehicles a pair. See `WarmStart.resolution`
     routers: dict[str, Any] = field(default_factory=dict)  # a cache, so that networks with one graph share a router
+    earlier: Sequence[NetworkByPeriod] = ()
     _periods: dict[Hashable, "PeriodNetwork"] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -76,17 +79,13 @@ class Roads:
         return self.stated.model_copy(update={"classes": classes})
 
     def links_in(self, period: str) -> tuple[Links, RoadNetwork]:
-        """Return a period's links, with any fitted factors on their times and capacities, and their graph."""
+        """Return a period's links, with any route penalties and capacities that were fitted, and their graph."""
         links, graph = self.network.read(self.context, period)
         if not self.factors.factors:
             return links, graph
-        return links.scaled(self._scale(links, "link_cost"), self._scale(links, "capacity")), graph
-
-    def _scale(self, links: Links, kind: str) -> FloatArray:
-        scale = np.ones(len(links.row))
-        for _, condition, factor in self.factors.of_kind(kind):
-            scale[links.holds(condition)[: len(scale)]] *= factor
-        return scale
+        without_notes = replace(self.context, notes=[])
+        history = [*(network.read(without_notes, period)[0] for network in self.earlier), links]
+        return links.fitted(route_penalty(history, self.factors), link_factors(links, self.factors, "capacity")), graph
 
     def in_period(self, period: str) -> "PeriodNetwork":
         """Return a period's network, ready for paths. Periods whose links are the same share one."""

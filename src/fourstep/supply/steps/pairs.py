@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from fourstep.arrays import Matrix
 from fourstep.engine import Record, Result, Work, planned
 from fourstep.expressions import Expr, names_in
@@ -31,13 +33,14 @@ class PairInputs(Record):
     """The stored zone variables and skims that some expressions over zone pairs use.
 
     `skims` has the table of each skim that is the same for every mode. `path_skims` has the skims along a mode's path,
-    and the congested ones.
+    and the congested ones. `zeros` are the skims of route penalties that have not been fitted yet.
     """
 
     exprs: list[Expr]
     zones: ZoneInputs
     skims: Mapping[str, Result]
     path_skims: Mapping[str, StoredSkim]
+    zeros: tuple[str, ...] = ()
 
     def load(self, work: Work) -> Region:
         """Return the pairs, ready for the expressions to be evaluated over them."""
@@ -46,6 +49,7 @@ class PairInputs(Record):
         tables = {table: named_columns(work, table) for table in {skim.table for skim in self.path_skims.values()}}
         skims |= {label: tables[skim.table][skim.column] for label, skim in self.path_skims.items()}
         zones = self.zones.load(work)
+        skims |= dict.fromkeys(self.zeros, np.broadcast_to(np.float32(0), (len(zones.ids), len(zones.ids))))
         return Region(zones.ids, zones.columns(self.exprs), skims, work.threads)
 
     def load_made(self, work: Work) -> Region:
@@ -81,12 +85,14 @@ def zone_pairs(
         for label in labels
         if label in used
     }
-    places = {skim.name: stored_as(skim) for skim in on_paths if stored_as}
+    is_as_stated = not (conditions.congested or conditions.is_skimming)
+    zeros = tuple(skim.name for skim in on_paths if is_as_stated and plan.study.paths.is_zero_as_stated(skim))
+    places = {skim.name: stored_as(skim) for skim in on_paths if stored_as and skim.name not in zeros}
     path_skims = {label: place for label, place in places.items() if place}
     if conditions.congested:
         congested = [label for label in plan.study.paths.congested if label in named]
         path_skims |= {label: StoredSkim(conditions.congested, label) for label in congested}
-    return PairInputs(exprs, zone_inputs(plan, conditions.scenario, zone_uses(exprs)), skims, path_skims)
+    return PairInputs(exprs, zone_inputs(plan, conditions.scenario, zone_uses(exprs)), skims, path_skims, zeros)
 
 
 @planned

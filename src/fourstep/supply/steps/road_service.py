@@ -16,9 +16,9 @@ from fourstep.study.scenarios import BASE, Scenario
 from fourstep.study.study import Study
 from fourstep.supply.road.assignment.settings import ONLY_FOR_TABLES, AssignmentSettings
 from fourstep.supply.road.skims.path_rules import Routing
-from fourstep.supply.road.steps.network import road_network
+from fourstep.supply.road.steps.network import earlier_networks, road_network
 from fourstep.supply.road.steps.roads import RoadInputs
-from fourstep.supply.skim_names import DEPARTURE, LOADED, PathSkim, path_skims_in
+from fourstep.supply.skim_names import DEPARTURE, LOADED, PathSkim, path_skims_in, penalty_of
 from fourstep.supply.steps.pairs import plan_skims, zone_pairs
 from fourstep.supply.steps.path_skim_inputs import PathSkimInputs
 from fourstep.supply.steps.path_skims import SkimPaths, plan_path_skims
@@ -97,7 +97,9 @@ def road_inputs(
     }
     stated = {key: getattr(roads, key) for key in AssignmentSettings.model_fields if key not in ONLY_FOR_TABLES}
     hours = {label: period.capacity for label, period in roads.periods.items()}
-    return RoadInputs(network, AssignmentSettings(**stated | {"classes": classes}), hours, users, factors_in(plan, fit))
+    settings = AssignmentSettings(**stated | {"classes": classes})
+    earlier = earlier_networks(plan, scenario) if fit and plan.study.config.has_fitted_penalty else ()
+    return RoadInputs(network, settings, hours, users, factors_in(plan, fit), earlier)
 
 
 def _departure_models(study: Study) -> list[tuple[str, str]]:
@@ -174,6 +176,8 @@ def path_skim_inputs(
     asked = _wanted(study, scenario) | _wanted(study, study.base)
     if with_traffic:
         asked |= set(plain_skims(study).values())
+    else:
+        asked = {skim for skim in asked if not paths.is_zero_as_stated(skim)}
     # The LOADED version differs from the plain one only with traffic. The OF_BASE version is in the base's table.
     wanted = sorted({skim if with_traffic and skim.version == LOADED else skim._replace(version="") for skim in asked})
     routings = {
@@ -187,7 +191,7 @@ def path_skim_inputs(
         for key, routing in routings.items()
         if estimators and routing.needs_weights
     }
-    skims = {label: paths.skims[label] for label in sorted({skim.skim for skim in wanted} - {DEPARTURE})}
+    skims = {label: paths.summed[label] for label in sorted({skim.skim for skim in wanted} - {DEPARTURE})}
     timing = timing_inputs(plan, scenario, estimators, fit)
     return PathSkimInputs(
         wanted=wanted,
@@ -220,7 +224,10 @@ def has_shares(study: Study, purpose: str) -> bool:
 def plain_skims(study: Study) -> dict[str, PathSkim]:
     """Return the path skim that each congested skim means outside a mode's utility: a car's, for the first purpose."""
     purpose = next(iter(study.config.purposes))
-    return {label: PathSkim(label, str(study.paths.car_for(label)), purpose) for label in study.paths.congested}
+    paths = study.paths
+    skims = {label: PathSkim(label, str(paths.car_for(label)), purpose) for label in paths.congested}
+    penalties = [skims[label]._replace(skim=penalty_of(label)) for label in paths.penalised if label in skims]
+    return skims | {skim.skim: skim for skim in penalties}
 
 
 @planned

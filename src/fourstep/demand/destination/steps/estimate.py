@@ -64,7 +64,7 @@ def plan_destination_estimate(plan: StudyPlan, file: str) -> Estimate[Model]:
     if file in study.config.joint_files:
         return plan_joint(plan)
     purposes = study.config.model_files()["destination"][file]
-    spec = study.destination(purposes[0], study.base).without_unused_variables(applied=False)
+    spec = study.destination(purposes[0], study.estimation).without_unused_variables(applied=False)
     if survey:
         spec = spec.with_data(weight="weight", cluster="household")
     logsums = {purpose: plan_logsums(plan, conditions, purpose) for purpose in purposes}

@@ -78,7 +78,7 @@ def plan_joint(plan: StudyPlan) -> EstimateJoint:
     trees: list[Expr] = []
     for purpose in config.joint_purposes:
         mode_model = samples[config.purposes[purpose].mode].spec
-        destination_model = study.destination(purpose, study.base).without_unused_variables(applied=False)
+        destination_model = study.destination(purpose, study.estimation).without_unused_variables(applied=False)
         models[purpose] = (mode_model, destination_model)
         trees += [*mode_model.trees(), *destination_model.trees()]
     pairs = surveyed_pairs(plan, trees)

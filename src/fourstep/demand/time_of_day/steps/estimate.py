@@ -40,7 +40,7 @@ def plan_period_estimate(plan: StudyPlan, file: str) -> EstimatePeriod:
     purposes = study.config.model_files()["period"][file]
     driven = study.paths.driven
     mode = next((mode for mode in driven if mode in study.paths.models[purposes[0]].alternatives), driven[0])
-    spec = study.departure(purposes[0], mode, study.base).without_unused_variables(applied=False)
+    spec = study.departure(purposes[0], mode, study.estimation).without_unused_variables(applied=False)
     spec = spec.with_data(weight="weight", cluster="household", choice="period")
     timing = study.config.time_of_day.model_copy(update={"fixed": {}, "factors": {}})
     pairs = surveyed_pairs(plan, spec.trees())

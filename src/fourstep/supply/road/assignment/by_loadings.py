@@ -92,7 +92,7 @@ def _probit_equilibrium(
 
     settings = period_network.settings
     choice = settings.route_choice
-    free_time = costs.delay.free_time
+    free_time = costs.delay.free_time + period_network.links.penalty
     links = len(free_time)
 
     # Every link has the same stratified normal draws, in an order of its own. No error takes a time below 0.

@@ -8,6 +8,7 @@ OF_LINKS = [
     Measure("length", "miles", "Length"),
     Measure("toll", "dollars", "Toll"),
 ]
+PENALTY = Measure("penalty", "minutes", "Route penalty")  # only where one was fitted to counts
 TOLLS = Measure("toll_revenue", "dollars in the period", "Tolls")
 OF_ROADS = [
     Measure("vehicle_miles", "miles in the period", "Vehicle-miles"),  # VMT

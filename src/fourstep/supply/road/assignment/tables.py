@@ -10,7 +10,7 @@ from fourstep.arrays import Array, FloatArray
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note, Severity
-from fourstep.supply.road.assignment.measures import OF_LINKS
+from fourstep.supply.road.assignment.measures import OF_LINKS, PENALTY
 from fourstep.supply.road.assignment.road_assignment import RoadAssignment
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of
@@ -18,7 +18,7 @@ from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths
 from fourstep.supply.road.period_network import PeriodNetwork
 from fourstep.supply.road.skims.used_routes import along_used_routes
 
-UNITS = units_of(OF_LINKS)
+UNITS = units_of([*OF_LINKS, PENALTY])
 SKIMS = ("time", "length", "toll")
 
 
@@ -34,6 +34,12 @@ def _links_and_turns(assignment: RoadAssignment) -> pd.DataFrame:
         "free_time": costs.delay.free_time,
         "volume_to_capacity": equivalent_cars / costs.delay.capacity,
     }
+    fitted_penalty = period_network.links.penalty
+    if fitted_penalty.any():
+        columns["penalty"] = fitted_penalty
+    for (label, vehicle), penalty in zip(period_network.classes.items(), period_network.penalty, strict=True):
+        if vehicle.penalty:
+            columns[f"penalty_{label}"] = penalty - fitted_penalty
     is_priced = period_network.links.priced
     if is_priced.any():
         _, external_delay = costs.delay.at(equivalent_cars)
@@ -92,7 +98,7 @@ def day_table(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
             day[column] = rows[column].groupby(link).max()
         elif column.startswith(("volume", "select_")):
             day[column] = np.bincount(link, rows[column])
-        elif column in ("time", "toll", "marginal_toll_minutes"):
+        elif column in ("time", "toll", "marginal_toll_minutes") or column.startswith("penalty"):
             day[column] = np.bincount(link, weight * rows[column].fillna(0)) / np.bincount(link, weight)
     return day
 

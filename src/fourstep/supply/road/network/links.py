@@ -37,6 +37,7 @@ class Links:
     - `named`: the same rows, with the columns `time`, `length` and `toll` added.
     - `row`: each link's row in those. The links that run against a two-way row come after all the others.
     - `from_node` and `to_node`: the ids of each link's nodes.
+    - `penalty`: the route penalty that was fitted to counts, in minutes. It is in no time.
     - `about` and `gmns`: the header of a TNTP file, and the rest of a GMNS network.
 
     A penalised turn is routed as one more link, which has a time and nothing else. So arrays of values end with the
@@ -55,7 +56,7 @@ class Links:
         self.settings = settings
         self.notes = notes
         self.units = units or Units()
-        self._factors: dict[str, FloatArray] = {}  # on the links' free time and capacity
+        self._capacity_factor: Numbers = 1
 
         table, self.about, self.gmns = read_link_file(settings, given, self.units, notes)
         joins = read_joins(settings, notes)
@@ -89,6 +90,7 @@ class Links:
         needs_ids = (settings.turn_penalties or settings.turn_bans) and self.table.find("link_id")
         link_ids = self.table.labels("link_id")[self.row] if needs_ids else None
         self.turns = read_turns(settings, self.from_node, self.to_node, link_ids, period, notes)
+        self.penalty: FloatArray = np.zeros(len(self))
 
     def _with_changes(
         self, table: Table, key: str, changes: Mapping[int, LinkChange], period: str, joins: Sequence[Join]
@@ -134,12 +136,12 @@ class Links:
         """The from nodes and the to nodes as results have them. They are converted together, to have one type."""
         return np.split(as_ids(np.concatenate([self.from_node, self.to_node])), 2)
 
-    def scaled(self, time: FloatArray, capacity: FloatArray) -> Self:
-        """Return the links with factors on their free times and capacities. The `time` factor does not scale delay."""
-        scaled = copy(self)
-        scaled._factors = {"free_time": time, "capacity": capacity}
-        vars(scaled).pop("_hourly_delay", None)  # it was cached without the factors
-        return scaled
+    def fitted(self, penalty: FloatArray, capacity_factor: FloatArray) -> Self:
+        """Return the links with what was fitted to counts: a route penalty, and a factor on each capacity."""
+        fitted = copy(self)
+        fitted.penalty = penalty
+        fitted._capacity_factor = capacity_factor
+        return fitted
 
     def source_of(self, key: str) -> str:
         """Return the column or expression that a setting such as `time` stands for."""
@@ -184,11 +186,8 @@ class Links:
         if key == "length" and source == DEFAULTS["length"]:
             return np.zeros(len(self))
         values = self._evaluate(self._directed, source, what=f"the {key.replace('_', ' ')}")
-        if key == "time" and self._factors:
-            free_time = self._evaluate(self._directed, self.settings.free_time or source, what="the free time")
-            values = np.maximum(values + free_time * (self._factors["free_time"] - 1), 0)
         on_turns: dict[str, Numbers] = {"time": self.turns.minutes, "free_time": self.turns.minutes, "capacity": np.inf}
-        return self._with_turns(values * self._factors.get(key, 1), on_turns.get(key, 0))
+        return self._with_turns(values, on_turns.get(key, 0))
 
     def holds(self, source: str | None) -> BoolArray:
         """Return whether a condition holds on each link. It holds on no turn, and None holds nowhere."""
@@ -221,7 +220,7 @@ class Links:
 
     def delay(self, hours: float) -> Delay:
         """Return the links' delay functions, at `hours` times their hourly capacity."""
-        return replace(self._hourly_delay, capacity=self._hourly_delay.capacity * hours)
+        return replace(self._hourly_delay, capacity=self._hourly_delay.capacity * self._capacity_factor * hours)
 
     @cached_property
     def _hourly_delay(self) -> Delay:
@@ -232,8 +231,7 @@ class Links:
                 columns.append(self.setting(key))
         problems.raise_any()
         free_time, capacity, alpha, beta, conical = columns
-        weight = self._with_turns(1 / self._factors["free_time"], 1) if self._factors else 1.0
-        delay = Delay(free_time, capacity, alpha, beta, conical=conical > 0, weight=weight)
+        delay = Delay(free_time, capacity, alpha, beta, conical=conical > 0)
         self.refuse(delay.capacity == 0, "the capacity is 0")
         self.refuse(delay.conical & (delay.alpha <= 1), "a conical function needs an alpha above 1")
         return delay

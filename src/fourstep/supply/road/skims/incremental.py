@@ -9,7 +9,7 @@ import numpy as np
 from fourstep.arrays import FloatArray, Matrix, spilled
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.road.skims.periods import KINDS, PathRule, SkimsByPeriod, skim_periods
-from fourstep.supply.skim_names import RoadSkim
+from fourstep.supply.skim_names import PENALTY, RoadSkim
 
 
 class SkimAnchor(NamedTuple):
@@ -26,7 +26,8 @@ class SkimAnchor(NamedTuple):
         # If it still has no modelled path, a skim from a file keeps the file's value.
         unmodelled = np.where(np.isnan(now) & (skim.source is None), stored, now)
         moved = np.where(np.isnan(before), unmodelled, stored + (now - before))
-        if skim.kind == "toll":  # below 0, it is a saving on a toll that the stored path does not pay
+        # Below 0, a toll is a saving on one that the stored path does not pay, and a penalty is a route's appeal.
+        if skim.kind in ("toll", PENALTY):
             return moved
         return np.asarray(np.maximum(moved, np.fmin(stored, 0)))
 

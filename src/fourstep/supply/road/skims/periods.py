@@ -9,9 +9,10 @@ from fourstep.arrays import FloatArray
 from fourstep.errors import located
 from fourstep.locations import CONFIG_FILE
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
-from fourstep.supply.skim_names import RoadSkim
+from fourstep.supply.skim_names import PENALTY, RoadSkim
 
 KINDS = {kind: RoadSkim(None, kind, kind != "length", False) for kind in ("time", "length", "toll")}
+PENALTY_SKIM = RoadSkim("time", PENALTY, True, False)
 SkimsByPeriod = dict[str, dict[str, FloatArray]]  # then by skim, from origin to destination
 
 
@@ -64,17 +65,24 @@ def _skim(
         network.attributes(costs, traffic.flows, class_index) if costs and traffic else network.as_stated(class_index)
     )
 
-    def on_links(skim: RoadSkim) -> FloatArray:
+    penalty = network.links.penalty if class_index is None else network.penalty[class_index]
+    as_weighed = attributes | {"time": np.maximum(attributes["time"] + penalty, 0)}
+
+    def on_links(skim: RoadSkim, state: Mapping[str, FloatArray] = attributes) -> FloatArray:
+        if skim == PENALTY_SKIM:
+            return np.maximum(penalty, -attributes["time"])
+        if skim.kind == PENALTY:
+            return on_links(skim._replace(kind=""), as_weighed) - on_links(skim._replace(kind=""))
         if skim.source is None or skim.kind in ("time", "toll"):
-            return attributes[skim.kind]
-        return network.links.values_at(skim.source, attributes)
+            return state[skim.kind]
+        return network.links.values_at(skim.source, state)
 
     values = list(map(on_links, skims))
     tolls = [skim.kind == "toll" for skim in skims]
     if class_index is not None:
         return _along_routes(roads, period, class_index, traffic, values, tolls)
     with located(f"{CONFIG_FILE}, modes"):
-        cost = np.sum([weight * on_links(skim) for skim, weight in rule.weights], axis=0)
+        cost = np.sum([weight * on_links(skim, as_weighed) for skim, weight in rule.weights], axis=0)
         cost = np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0))
     return network.sums(network.cheapest_paths(cost), values, tolls)
 
@@ -92,14 +100,14 @@ def _along_routes(
 
     network = roads.in_period(period)
     if traffic is None:
-        cost = network.fixed[class_index] + network.as_stated(class_index)["time"]
+        cost = np.maximum(network.fixed[class_index] + network.as_stated(class_index)["time"], 0)
         return network.sums(network.cheapest_paths(cost), values, tolls)
     cost = network.costs(roads.hours[period]).at(traffic.flows)[class_index]
     return along_used_routes(network, traffic.kept(), class_index, cost, values, tolls)
 
 
 def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
-    """Return the minutes between zones and stations on a class's routes, with its tolls as minutes."""
+    """Return the minutes between zones and stations on a class's routes, with its penalty, and its tolls as minutes."""
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
     if period in traffic:
@@ -107,5 +115,6 @@ def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -
     else:
         attributes = network.as_stated(class_index)
     value_of_time = network.classes[vehicle_class].value_of_time
-    minutes = attributes["time"] + attributes["toll"] * (60 / value_of_time if value_of_time else 0)
+    minutes = np.maximum(attributes["time"] + network.penalty[class_index], 0)
+    minutes += attributes["toll"] * (60 / value_of_time if value_of_time else 0)
     return _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]

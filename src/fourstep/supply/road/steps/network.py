@@ -1,6 +1,7 @@
 """Reading the road network for a scenario."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from fourstep.demand.externals.steps.stations import plan_stations
 from fourstep.engine import Record, Result, Work, planned, remembered
@@ -53,3 +54,18 @@ def road_network(plan: StudyPlan, scenario: Scenario, *, for_skims: bool) -> Net
         zones=zone_inputs(plan, scenario, [settings.centroid] if settings.centroid else []),
         stations=None if for_skims else plan_stations(plan),
     )
+
+
+def earlier_networks(plan: StudyPlan, scenario: Scenario) -> tuple[NetworkInputs, ...]:
+    """Return the networks in which a scenario's links first appear, apart from its own.
+
+    They are the base's, and that of each scenario which it extends and which adds links or swaps their file.
+    """
+    own = road_network(plan, scenario, for_skims=False)
+    stages = [plan.study.base]
+    for count, layer in enumerate(scenario.layers, 1):
+        if scenario.base.network and (scenario.base.network.file in layer.files or any(c.add for c in layer.links)):
+            stages.append(replace(scenario, layers=scenario.layers[:count]))
+    # Only their links are read, so the scenario's own zones will do.
+    networks = [replace(road_network(plan, stage, for_skims=False), zones=own.zones) for stage in stages]
+    return tuple(network for network in networks if not network.equals(own))

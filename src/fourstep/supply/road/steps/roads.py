@@ -33,6 +33,7 @@ class RoadInputs(Record):
     hours: Mapping[str, float]
     users: Mapping[str, list[RoutingWeightInputs]]
     factors: FactorInputs
+    earlier: tuple[NetworkInputs, ...] = ()  # see `Roads`
 
     def load(self, work: Work, factors: CountFactors | None = None) -> Roads:
         """Load the roads, once for each step. Trial `factors` replace the stored ones during a fit to counts."""
@@ -53,6 +54,7 @@ class RoadInputs(Record):
             factors=self.factors.load(work, factors),
             negligible_trips=Rounding.VEHICLES.precision(len(network.ids)).get("absolute", 0),
             routers=work.memo.setdefault(Roads, {}),
+            earlier=[inputs.load(work) for inputs in self.earlier],
         )
 
     def cost(self, size: StudySize) -> Cost:
