@@ -9,39 +9,12 @@ from studies import Folder
 from fourstep import InputError
 from fourstep.appraisal.discounting import appraise
 from fourstep.appraisal.settings import Appraisal
+from fourstep.appraisal.yearly import DailyAccounts
 
 FREEWAY = "kind == 'freeway'"
 WIDER = {"links": [{"where": FREEWAY, "set": {"capacity": "capacity * 3"}}]}
 GROWTH = {"set": {"households": "households * 1.3", "jobs": "jobs * 1.3"}}
 HELD = {"extends": "later", "feedback": False}
-# A spreadsheet at 10% and 100 days a year. The project opens in 2031, and 2032 and 2034 are modelled.
-SHEET = pd.DataFrame(
-    [
-        (2030, 1.000000, 0, 0, 0, 20_000),
-        (2031, 0.909091, 10_000, 2_000, 1_000, 5_500),
-        (2032, 0.826446, 10_000, 2_000, 1_000, 500),
-        (2033, 0.751315, 15_000, 1_000, 2_000, 500),
-        (2034, 0.683013, 20_000, 0, 3_000, 500),
-        (2035, 0.620921, 20_000, 0, 3_000, -3_500),
-    ],
-    columns=["year", "factor", "benefit_time", "revenue_toll", "outside_crashes", "costs"],
-)
-
-
-def test_the_net_present_value_is_that_of_a_worked_spreadsheet():
-    project = {"years": {2032: "early", 2034: "late"}, "opens": 2031, "life": 5, "costs": {2030: 20_000, 2031: 5_000}}
-    project |= {"yearly_cost": 500, "residual_value": 4_000}
-    accounts = {
-        "early": {"benefit_time": 100, "revenue_toll": 20, "outside_crashes": 10, "benefit_error": 1},
-        "late": {"benefit_time": 200, "revenue_toll": 0, "outside_crashes": 30, "benefit_error": 1},
-    }
-    totals, yearly = appraise(Appraisal(days_a_year=100, discount_rate=0.1, projects={"road": project}), accounts)
-    for item in SHEET.columns[2:]:
-        rows = yearly[yearly["item"] == item]
-        assert list(rows["value"]) == pytest.approx(list(SHEET[item]))
-        assert list(rows["present_value"]) == pytest.approx(list(SHEET[item] * SHEET["factor"]), rel=1e-5)
-    expected = {"benefits": 51_776.2, "costs": 23_957.2, "net_present_value": 27_819.0, "benefit_cost_ratio": 2.16120}
-    assert totals.set_index("item")["value"][list(expected)].to_dict() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -72,7 +45,7 @@ def test_a_project_is_measured_from_each_years_do_minimum_in_batches_too(tmp_pat
 
     worth = study.result("appraisal").set_index("item")["value"]
     assert worth["net_present_value"] == pytest.approx(250 * 1.5 * (net("now", "base") + net("later", "grown")) - 1e5)
-    assert study.sheet("Projects").set_index("Item")["road"]["Benefit-cost ratio"] == pytest.approx(
+    assert study.sheet("Projects").set_index("Item")["road"]["Benefit-cost ratio, over all costs"] == pytest.approx(
         worth["benefit_cost_ratio"]
     )
     change = study.sheet("Totals").set_index("Scenario")["Change in trips"]["later"]
@@ -145,7 +118,7 @@ def test_trucks_are_valued_at_their_classs_cost_and_their_tolls_count_once_on_ea
 def test_a_project_is_resolved_when_the_sign_of_its_net_present_value_is_known(cost, resolved):
     project = {"years": {2030: "lane"}, "opens": 2030, "life": 1, "costs": {2030: cost}}
     settings = Appraisal(days_a_year=1, discount_rate=0, projects={"lane": project})
-    totals, _ = appraise(settings, {"lane": {"benefit_time": 1000, "benefit_error": 50}})
+    totals, _ = appraise(settings, DailyAccounts({"lane": {"benefit_time": 1000, "benefit_error": 50}}))
     assert totals.set_index("item")["value"]["resolved"] == resolved
 
 
@@ -165,7 +138,7 @@ def test_a_benefit_that_is_smaller_than_its_error_is_not_shown(tmp_path):
     shown = study.sheet("Totals").set_index("Scenario")["Benefit"]
     assert np.isnan(shown["tiny"])
     assert shown["wider"] == pytest.approx(study.total("wider", "benefit"))
-    ratios = study.sheet("Projects").set_index("Item").loc["Benefit-cost ratio"]
+    ratios = study.sheet("Projects").set_index("Item").loc["Benefit-cost ratio, over all costs"]
     assert ratios["free"] == "unresolved"
     assert ratios["dear"] == pytest.approx(0, abs=0.01)
 

@@ -13,6 +13,7 @@ rule measure_benefits:
         update("results/scenarios/{scenario}/benefits_by_mode.parquet"),
         update("results/scenarios/{scenario}/benefit_quartiles.parquet"),
         update("results/scenarios/{scenario}/account.parquet"),
+        update("results/scenarios/{scenario}/account_details.parquet"),
     log:
         "results/logs/scenarios/{scenario}/benefits.log",
     threads: threads_for_benefits

@@ -18,9 +18,11 @@ rule summarise:
         update("results/counts.parquet"),
         update("results/transit.parquet"),
         update("results/accounts.parquet"),
+        update("results/account_details.parquet"),
         update("results/sweeps.parquet"),
         update("results/appraisal.parquet"),
         update("results/appraisal_by_year.parquet"),
+        update("results/appraisal_sensitivity.parquet"),
         update("results/notes.parquet"),
     log:
         "results/logs/summary.log",

@@ -8,6 +8,7 @@ import pandas as pd
 from fourstep.appraisal.measures import OUTSIDE, PARTS, REVENUE
 from fourstep.appraisal.settings import EVERY_VEHICLE
 from fourstep.demand.forecast.measures import VMT
+from fourstep.schema import Formula
 
 ACCOUNT_COLUMNS = ["item", "value"]
 
@@ -23,7 +24,7 @@ def totals_by_mode(modelled: pd.DataFrame, pivoted: pd.DataFrame | None) -> pd.D
 class OutsideCosts:
     """External costs, such as crashes, in dollars a vehicle-mile. `rates` are by kind, then by mode or table."""
 
-    rates: Mapping[str, Mapping[str, float]]
+    rates: Mapping[str, Mapping[str, Formula]]
     like: Mapping[str, str]  # for each new mode, the old one whose rates it has
 
     def of(self, miles: Mapping[str, float]) -> dict[str, float]:
@@ -33,8 +34,8 @@ class OutsideCosts:
             for kind, rates in self.rates.items()
         }
 
-    def _rate(self, rates: Mapping[str, float], mode: str) -> float:
-        return rates.get(mode, rates.get(self.like.get(mode, ""), rates.get(EVERY_VEHICLE, 0)))
+    def _rate(self, rates: Mapping[str, Formula], mode: str) -> float:
+        return float(rates.get(mode, rates.get(self.like.get(mode, ""), rates.get(EVERY_VEHICLE, 0))))
 
 
 def account(

@@ -1,6 +1,10 @@
 """Checks of the settings of appraisal, projects and scenarios' credits."""
 
 from fourstep.appraisal.settings import EVERY_VEHICLE
+from fourstep.appraisal.years import stray_years
+from fourstep.choice.models.choices.logit import Gev
+from fourstep.choice.models.names import model_name
+from fourstep.expressions import names_in, substitute
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.names import Names
 from fourstep.study.scenarios import BASE
@@ -19,6 +23,7 @@ def check(names: Names) -> None:
     problems.known(f"{_PLACE}.revenue", "revenue", config.appraisal.revenue or (), config.revenue)
     _check_outside_costs(names)
     _check_projects(names)
+    _check_time_growth(names)
 
 
 def _check_outside_costs(names: Names) -> None:
@@ -34,8 +39,34 @@ def _check_outside_costs(names: Names) -> None:
 def _check_projects(names: Names) -> None:
     projects = names.config.appraisal.projects
     scenarios = names.study.scenarios.keys() - {BASE}
+    for problem in stray_years(names.config.appraisal):
+        names.problems.add(f"{_PLACE}.{problem}")
     for label, project in projects.items():
+        with_works = [works.scenario for works in project.construction.values()]
+        names.problems.known(f"{_PLACE}.projects.{label}.construction", "scenario", with_works, scenarios)
         names.problems.known(f"{_PLACE}.projects.{label}.years", "scenario", project.years.values(), scenarios)
     if projects and not names.problems.found:
         for file in names.study.unpriced:
             names.problems.add(f"{_PLACE}.projects: {file} has no `sensitivity`, so there are no benefits to discount")
+
+
+def _check_time_growth(names: Names) -> None:
+    """Refuse growth in the value of time where a project's year has a value of its own, which would grow again."""
+    study = names.study
+    settings = names.config.appraisal
+    if not settings.has_time_growth:
+        return
+    used = {label for project in settings.projects.values() for label in project.scenarios} & study.scenarios.keys()
+    for file in names.config.model_files()["mode"]:
+        model = study.models[file]
+        if not isinstance(model, Gev) or model.sensitivity is None:
+            continue
+        slopes = [*model.by_class(model.sensitivity.cost), *model.by_class(model.sensitivity.time)]
+        of_values = names_in([*slopes, *(substitute(slope, model.ties()) for slope in slopes)])
+        for label in sorted(used):
+            edited = {name for edits in study.scenarios[label].parameter_edits(model_name(file)) for name in edits}
+            for parameter in sorted(edited & of_values):
+                names.problems.add(
+                    f"{_PLACE}.value_of_time_growth: {label} changes the value of time itself, through {parameter} in "
+                    f"{file}, so growth would count twice. Leave out one of the two."
+                )

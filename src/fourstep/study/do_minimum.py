@@ -101,9 +101,13 @@ def _in_doubt(year: Scenario, edit: Edit) -> InputError:
 
 
 def project_years(scenarios: Mapping[str, Scenario], kinds: EditKinds) -> dict[str, ProjectYears]:
-    """Return the years of each project, by its name."""
-    projects = scenarios[BASE].base.appraisal.projects
-    return {label: ProjectYears(list(project.years.values()), scenarios, kinds) for label, project in projects.items()}
+    """Return the years of each project, and apart from them each year of its construction, by their keys."""
+    years = {}
+    for label, project in scenarios[BASE].base.appraisal.projects.items():
+        years[label] = ProjectYears(list(project.years.values()), scenarios, kinds)
+        for year, works in project.construction.items():
+            years[f"{label}.construction.{year}"] = ProjectYears([works.scenario], scenarios, kinds)
+    return years
 
 
 def with_do_minimums(scenarios: Mapping[str, Scenario], kinds: EditKinds) -> dict[str, Scenario]:
@@ -140,9 +144,14 @@ def _equal_scenario(scenarios: Mapping[str, Scenario], year: Scenario, layers: l
 
 
 def _new_scenario(scenarios: Mapping[str, Scenario], year: Scenario, layers: list[Changes]) -> Scenario:
-    label = year.name + _SUFFIX
-    while label.casefold() in map(str.casefold, scenarios):
-        label += "_"
+    label = unused_name(year.name + _SUFFIX, scenarios)
     description = f"The do-minimum of {year.name}: the same year without the project."
     feedback = year.has_feedback if year.base.feedback else None
     return Scenario(label, year.base, [*layers, Changes(description=description, feedback=feedback)])
+
+
+def unused_name(label: str, scenarios: Mapping[str, Scenario]) -> str:
+    """Return a name for a scenario that is made: the `label`, lengthened if the user has taken it."""
+    while label.casefold() in map(str.casefold, scenarios):
+        label += "_"
+    return label

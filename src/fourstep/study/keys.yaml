@@ -477,21 +477,42 @@ FrozenSettings:
   file: The file's path, from the study's folder. The short form is the path alone.
   parts: What is taken from the file. The other is worked out in each run.
 Appraisal:
-  days_a_year: How many modelled days make a year. Projects need it.
-  discount_rate: The real rate a year, such as 0.04. Projects need it.
-  base_year: The year that amounts are discounted to. By default it is the first in which any project has a cost or a benefit.
+  days_a_year: >-
+    How many modelled days make a year. Projects need it. Give one number, or one for each period, where `"*"` is any
+    period that is not named.
+  discount_rate: The real rate a year, such as 0.04. Projects need it. Give one rate, or each with the year from which it holds.
+  base_year: The year that amounts are discounted to. By default each project has its own, the first in which it has a cost or a benefit.
+  model_year: The year whose land use and values of time the base has. Growth in the value of time needs it, and so do rates that use `year`.
+  value_of_time_growth: The real growth a year after `model_year`, such as 0.015. Give one rate, or each with the year from which it holds.
   revenue: The kinds of `revenue` that count as a benefit. By default all do.
-  outside_costs: Costs that others bear, such as crashes, in dollars a vehicle-mile, or a vehicle-km in a study in km. Give one rate, or one for each mode and table.
+  outside_costs: >-
+    Costs that others bear, such as crashes, in dollars a vehicle-mile, or a vehicle-km in a study in km. Give one rate
+    for all road vehicles, or one for each mode, table and kind of transit vehicle, where `"*"` is any other road vehicle.
+    A rate may be an expression of `year`, `speed` and the links' columns.
+  sensitivity: The tests that are made of each project.
   projects: The projects, by name.
+SensitivityTests:
+  no_growth: Whether to test the base's land use and value of time in every year. A future year may need one more run for it.
+  costs: Factors on capital costs, upkeep and transit's operating cost.
+  value_of_time: Factors on the value of time.
+  discount_rate: Other rates. By default they are 0.02 below and above that of the opening year.
 Project:
   years: >-
-    The scenario of each modelled year. Between two years each item runs in a straight line. Before the first and after
-    the last it stays level.
+    The scenario of each modelled year. Between two years each item runs in a straight line, and after the last it stays
+    level. Before the first it runs from the same project on the base's land use.
   opens: The first year of use. By default it is the first modelled year.
   life: The number of years of use.
+  costs: Capital costs in dollars, by year, besides those of the `assets`. They are never renewed, and leave nothing.
+  assets: Capital costs by asset. Each is renewed when it wears out, and what is left of it at the end is residual value.
+  yearly_cost: Upkeep, in dollars in each year of use.
+  residual_value: Dollars that come back in the last year, besides what is left of the `assets`.
+  construction: The scenario with the works, for each year in which they hinder travel.
+Asset:
   costs: Dollars, by year.
-  yearly_cost: Dollars in each year of use.
-  residual_value: Dollars that come back in the last year.
+  life: The years of use that it lasts. For land, give a very long life, such as 10000.
+Roadworks:
+  scenario: The scenario with the works. The short form is its name alone.
+  share: The share of the year for which they last.
 RealismTest:
   scale: The skims, variables, zone variables or household attributes to raise.
   change: They are raised by this share.

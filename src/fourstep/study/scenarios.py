@@ -57,6 +57,7 @@ class Scenario:
     point: Mapping[str, float] = field(default_factory=dict)
     is_brief: bool = False  # only its totals are kept
     do_minimum: str | None = None
+    without_growth: str | None = None  # for a project's future year, its twin on the base's land use
 
     @cached_property
     def config(self) -> Config:

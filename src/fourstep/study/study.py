@@ -30,6 +30,7 @@ from fourstep.study.scenario_file import build_scenarios, read_changes
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.sweeps import with_experiments
+from fourstep.study.without_growth import with_twins
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim, penalty_of
 from fourstep.supply.transit.settings import TRANSIT
 
@@ -83,6 +84,11 @@ class Study:
     def edit_kinds(self) -> EditKinds:
         """What tells the scenarios' changes of transport from their changes of land use."""
         return EditKinds(self.config, self.models, self.changes.values())
+
+    @property
+    def without_growth(self) -> dict[str, str]:
+        """The twin of each of the projects' future years: its changes of transport on the base's land use."""
+        return {label: year.without_growth for label, year in self.scenarios.items() if year.without_growth}
 
     def parent(self, scenario: Scenario) -> Scenario:
         """Return the scenario whose traffic another starts from: its reference if it extends that, or else the base."""
@@ -334,7 +340,8 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
             entries = read_changes(documents[config.scenarios], config.scenarios)
         scenarios = build_scenarios(config, entries, config.scenarios or CONFIG_FILE)
     problems.raise_any()
-    scenarios = with_do_minimums(scenarios, EditKinds(config, models, entries.values()))
+    kinds = EditKinds(config, models, entries.values())
+    scenarios = with_twins(with_do_minimums(scenarios, kinds), kinds)
 
     # A sweep is checked by its first run.
     checked = [label if entry.sweep is None else f"{label}.001" for label, entry in entries.items()]

@@ -15,6 +15,7 @@ GATHERED = (
     *_BY_ZONE,
     "benefit_quartiles",
     "account",
+    "account_details",
     "pivot_totals",
     "vehicle_totals",
     "road_totals",

@@ -9,7 +9,8 @@ from fourstep.appraisal.accounts import ACCOUNT_COLUMNS, OutsideCosts, account
 from fourstep.appraisal.benefits import Benefits, household_benefits, no_benefits
 from fourstep.appraisal.consumer_surplus.trip_gains import HouseholdSide
 from fourstep.appraisal.consumer_surplus.vehicles import VEHICLE_GAINS, vehicle_gains
-from fourstep.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR, OPERATING
+from fourstep.appraisal.details import details_table, money_in_other
+from fourstep.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR, MONEY_IN_OTHER, OPERATING
 from fourstep.appraisal.steps.sides import (
     HouseholdSideInputs,
     RoadSideInputs,
@@ -43,7 +44,7 @@ class MeasureBenefits(Step):
     outside_costs: OutsideCosts
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder("benefits", "benefits_by_mode", "benefit_quartiles", "account")
+        return self.in_folder("benefits", "benefits_by_mode", "benefit_quartiles", "account", "account_details")
 
     def run(self, work: Work) -> None:
         before = self.households[0].load(work)
@@ -59,6 +60,8 @@ class MeasureBenefits(Step):
         units = dict.fromkeys(["mean", *QUANTILES], f"{BENEFIT.unit} a household")
         work.write("benefit_quartiles", benefits.quartiles, units=units)
         work.write("account", items, units={"value": BENEFIT.unit})
+        given_back = money_in_other(benefits.by_mode.groupby(["purpose", "mode"]).sum(numeric_only=True)).sum()
+        work.write("account_details", details_table([(DAY, math.nan, MONEY_IN_OTHER, given_back)]))
 
     def _measure(self, work: Work, before: HouseholdSide, after: HouseholdSide) -> tuple[Benefits, pd.DataFrame]:
         """Return the benefits, and the account."""

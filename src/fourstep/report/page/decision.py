@@ -4,8 +4,24 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fourstep.appraisal.discounting import COST, RATIO, is_noise
-from fourstep.appraisal.measures import BENEFIT, ERROR, OUTSIDE, PARTS, REVENUE
+from fourstep.appraisal.discounting import is_noise
+from fourstep.appraisal.measures import (
+    BASE_YEAR,
+    BENEFIT,
+    CAPITAL,
+    CAPITAL_RATIO,
+    CONSTRUCTION,
+    COST,
+    ERROR,
+    NET_VALUE,
+    OUTSIDE,
+    PARTS,
+    RATIO,
+    RESOLVED,
+    REVENUE,
+    TOTAL_BENEFIT,
+)
+from fourstep.appraisal.sensitivity import BREAK_EVEN
 from fourstep.report.page.blocks import (
     MOST_UNFOLDED_SCENARIOS,
     UNRESOLVED,
@@ -17,31 +33,33 @@ from fourstep.report.page.blocks import (
     ReportTable,
     cells,
 )
+from fourstep.report.page.projects import RATIO_NAMES
 from fourstep.report.page.results import ReportResults, wide
-from fourstep.report.page.styles import HUNDREDTHS, Style
+from fourstep.report.page.styles import HUNDREDTHS, Style, plural
 
 
 def blocks(results: ReportResults) -> Iterator[ReportBlock]:
     """Yield a card for each project, and a table with a row for each scenario."""
     if len(results["appraisal"]):
         projects = wide(results["appraisal"], index="project", columns="item")
+        tests = results["appraisal_sensitivity"]
         for label, items in projects.iterrows():
-            yield _project_card(str(label), items, results.money)
+            yield _project_card(str(label), items, tests[tests["project"] == label], results.money)
     if len(results["accounts"]) and results.alternatives:
         yield _benefits_table(results)
 
 
-def _project_card(label: str, items: "pd.Series[float]", money: Style) -> Card:
-    """Return the card of a project, given the present value of each of its `items`."""
+def _project_card(label: str, items: "pd.Series[float]", tests: pd.DataFrame, money: Style) -> Card:
+    """Return the card of a project, given the present value of each of its `items`, and its `tests` of sensitivity."""
     error = items[ERROR.name]
     error_remark = f"error {money.briefly(error)}" if error else "no error from convergence"
-    costs = KeyNumber(money.briefly(items[COST]), "costs", "present value")
+    costs = KeyNumber(money.briefly(items[COST]), "all costs", f"capital {money.briefly(items[CAPITAL])}")
     if is_noise(items):
         text = "Convergence leaves an error that is larger than its benefits."
         return Card(label, text, [KeyNumber(UNRESOLVED.text, "benefits", error_remark), costs], is_project=True)
 
-    net_value = items["net_present_value"]
-    if abs(net_value) <= error:
+    net_value = items[NET_VALUE]
+    if not items[RESOLVED]:
         verdict = "Its benefits and its costs are within the error of each other."
     elif net_value > 0:
         verdict = "Its benefits exceed its costs."
@@ -49,12 +67,23 @@ def _project_card(label: str, items: "pd.Series[float]", money: Style) -> Card:
         verdict = "Its costs exceed its benefits."
     parts = "; ".join(f"{name} {money.change.briefly(value)}" for name, value in _parts_of_benefits(items).items())
     numbers = [
-        KeyNumber(HUNDREDTHS(items[RATIO]) or "none", "benefit-cost ratio", _range_of_ratio(items)),
-        KeyNumber(money.change.briefly(net_value), "net present value"),
-        KeyNumber(money.briefly(items["benefits"]), "benefits", error_remark),
+        _ratio(items, RATIO, items[COST]),
+        _ratio(items, CAPITAL_RATIO, items[CAPITAL]),
+        KeyNumber(money.change.briefly(net_value), "net present value", f"discounted to {items[BASE_YEAR]:.0f}"),
+        KeyNumber(money.briefly(items[TOTAL_BENEFIT]), "benefits", error_remark),
         costs,
     ]
-    return Card(label, f"{verdict} The benefits' parts: {parts}.", numbers, is_project=True)
+    text = f"{verdict}{_robustness(items, tests)} The benefits' parts: {parts}."
+    return Card(label, text, numbers, is_project=True)
+
+
+def _robustness(items: "pd.Series[float]", tests: pd.DataFrame) -> str:
+    """Return a sentence on whether the tests of sensitivity leave a known verdict as it is."""
+    varied = tests[~tests["test"].isin(["as_stated", BREAK_EVEN])]
+    if varied.empty or not items[RESOLVED]:
+        return ""
+    holds = (varied[RESOLVED] == 1) & (varied[NET_VALUE] * items[NET_VALUE] > 0)
+    return f" That holds in {holds.sum()} of {plural(len(varied), 'test')} of sensitivity."
 
 
 def _parts_of_benefits(items: "pd.Series[float]") -> dict[str, float]:
@@ -66,19 +95,19 @@ def _parts_of_benefits(items: "pd.Series[float]") -> dict[str, float]:
     outside_costs = items[items.index.str.startswith(OUTSIDE)]
     if outside_costs.any():
         parts["outside costs"] = -outside_costs.sum()
+    if pd.notna(items.get(CONSTRUCTION)):
+        parts["during construction"] = items[CONSTRUCTION]
     return parts
 
 
-def _range_of_ratio(items: "pd.Series[float]") -> str:
-    """Return the range of the benefit-cost ratio that the error from convergence leaves open."""
-    if not items[COST] > 0:
-        return "it has no net cost"
-    error = items[ERROR.name]
-    if not error:
-        return ""
-    low = (items["benefits"] - error) / items[COST]
-    high = (items["benefits"] + error) / items[COST]
-    return f"{HUNDREDTHS(low)} to {HUNDREDTHS(high)}"
+def _ratio(items: "pd.Series[float]", kind: str, costs: float) -> KeyNumber:
+    """Return one of the ratios, which is over `costs`, with the range that the error from convergence leaves open."""
+    ratio = items[kind]
+    if pd.isna(ratio):
+        return KeyNumber("none", RATIO_NAMES[kind], "those costs are not above 0")
+    error = items[ERROR.name] / costs
+    span = f"{HUNDREDTHS(ratio - error)} to {HUNDREDTHS(ratio + error)}" if error else ""
+    return KeyNumber(HUNDREDTHS(ratio), RATIO_NAMES[kind], span)
 
 
 def _benefits_table(results: ReportResults) -> ReportTable:

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fourstep.appraisal.accounts import ACCOUNT_COLUMNS
-from fourstep.appraisal.measures import ERROR
+from fourstep.appraisal.details import DETAIL_TYPES
+from fourstep.appraisal.discounting import appraise
+from fourstep.appraisal.measures import CAPITAL, COST, ERROR, NET_VALUE, TOTAL_BENEFIT
+from fourstep.appraisal.sensitivity import sensitivity_table
 from fourstep.appraisal.settings import Appraisal
 from fourstep.demand.forecast.measures import revenue
 from fourstep.engine import Result, Step, Work
@@ -18,7 +21,7 @@ from fourstep.study.warnings import study_notes
 from fourstep.summary.briefs import brief_of, unpack_briefs
 from fourstep.summary.gathering import GATHERED, merged_in_order, stacked
 from fourstep.summary.networks import with_demand_gaps, with_new_riders
-from fourstep.summary.projects import appraise_projects, project_notes
+from fourstep.summary.projects import project_accounts, project_notes
 from fourstep.summary.steps.briefs import by_district, scenario_results
 from fourstep.summary.sums import measures_of, summarise, toll_revenue
 from fourstep.zones.steps.zones import Districts, districts
@@ -30,6 +33,7 @@ _STACKED = {
     "roads": "road_totals",
     "counts": "counts",
     "accounts": "account",
+    "account_details": "account_details",
     "transit": "transit_totals",
 }
 
@@ -41,7 +45,7 @@ class Summarise(Step):
     - `noted` has a result of every step, for its notes. `remarks` are the notes on the settings.
     - `points` has every scenario in order, with its sweep and its factors' values.
     - `tolls` is the measure of revenue that trucks and external trips pay into.
-    - `against` has each scenario's reference.
+    - `against` has each scenario's reference, and `without_growth` the twin of each project's future year.
     """
 
     tables: Mapping[str, Mapping[str, Result]]
@@ -54,18 +58,18 @@ class Summarise(Step):
     districts: Districts
     appraisal: Appraisal
     against: Mapping[str, str]
+    without_growth: Mapping[str, str]
 
     def outputs(self) -> dict[str, str]:
-        return self.in_folder(
-            "summary", "summary_by_district", *_STACKED, "sweeps", "appraisal", "appraisal_by_year", "notes"
-        )
+        of_projects = ("appraisal", "appraisal_by_year", "appraisal_sensitivity")
+        return self.in_folder("summary", "summary_by_district", *_STACKED, "sweeps", *of_projects, "notes")
 
     def run(self, work: Work) -> None:
         work.notes += self.remarks
         tables = merged_in_order(self._read_unbatched(work), self._read_briefs(work), list(self.points))
         account = tables.get("account", pd.DataFrame(columns=["scenario", *ACCOUNT_COLUMNS]))
         self._write_sweeps(work)
-        self._write_appraisal(work, account)
+        self._write_appraisal(work, account, tables.get("account_details"))
         self._write_summaries(work, tables, account)
         self._write_stacked(work, tables)
         self._write_notes(work)
@@ -99,11 +103,16 @@ class Summarise(Step):
         ]
         work.write("sweeps", pd.DataFrame(rows, columns=["scenario", "sweep", "factor", "value"]))
 
-    def _write_appraisal(self, work: Work, account: pd.DataFrame) -> None:
-        present_values, by_year = appraise_projects(self.appraisal, account, self.revenue_kinds)
+    def _write_appraisal(self, work: Work, account: pd.DataFrame, details: pd.DataFrame | None) -> None:
+        if details is None:
+            details = pd.DataFrame(columns=["scenario", *DETAIL_TYPES])
+        accounts = project_accounts(self.appraisal, account, details, self.revenue_kinds, self.without_growth)
+        present_values, by_year = appraise(self.appraisal, accounts)
         work.notes += project_notes(self.appraisal, present_values)
-        units = {"value": "dollars of the base year, but for the ratio and `resolved`"}
+        units = {"value": "dollars of the base year, but for the ratios, `resolved` and `base_year`"}
         work.write("appraisal", present_values, units=units)
+        units = dict.fromkeys([TOTAL_BENEFIT, CAPITAL, COST, NET_VALUE, ERROR.name], "dollars of the base year")
+        work.write("appraisal_sensitivity", sensitivity_table(self.appraisal, accounts), units=units)
         units = {"value": "dollars in the year", "present_value": "dollars of the base year"}
         work.write("appraisal_by_year", by_year, units=units)
 
@@ -152,5 +161,6 @@ def _plan_summary(plan: StudyPlan, conditions: Conditions) -> None:
         districts=districts(plan),
         appraisal=study.config.appraisal,
         against={label: scenario.against for label, scenario in study.scenarios.items()},
+        without_growth=study.without_growth,
     )
     plan.add(step)
