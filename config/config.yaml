@@ -53,6 +53,10 @@ transit:
     by_route:
       R: 2.25
     transfer: 0.5
+  operating_cost: # dollars a vehicle-hour
+    bus: 120
+    rail: 400
+    tram: 200
 
 # Or take transit's skims from a file, in which a pair with no row has no service:
 # skims:
@@ -219,7 +223,7 @@ weighting:
           when: workers >= 2
           count: workers_2 + workers_3
 
-# What a person pays for a trip, by kind of revenue and by mode.
+# What a person pays for a trip, by kind of revenue and by mode. Fares and tolls would count without their entries.
 revenue:
   fare:
     transit: transit_fare

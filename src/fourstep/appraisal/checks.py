@@ -8,6 +8,7 @@ from fourstep.expressions import names_in, substitute
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.names import Names
 from fourstep.study.scenarios import BASE
+from fourstep.study.travel_costs import TravelCosts
 
 _PLACE = f"{CONFIG_FILE}, appraisal"
 
@@ -21,9 +22,22 @@ def check(names: Names) -> None:
     for label in fixed_tables.keys() & config.purposes.keys():
         problems.add(f'{CONFIG_FILE}, time_of_day.fixed: "{label}" is a purpose too, and their benefits would be mixed')
     problems.known(f"{_PLACE}.revenue", "revenue", config.appraisal.revenue or (), config.revenue)
+    _check_stated_values(names)
     _check_outside_costs(names)
     _check_projects(names)
     _check_time_growth(names)
+
+
+def _check_stated_values(names: Names) -> None:
+    config = names.config
+    settings = config.appraisal
+    vehicles = [*TravelCosts(names.study).driven, *config.vehicle_tables, EVERY_VEHICLE]
+    vehicles += [label for scenario in names.study.written for label in scenario.new_modes]
+    vehicles += config.roads.classes if config.roads else ()
+    names.problems.known(f"{_PLACE}.running_costs", "driven mode, table or class", settings.running_costs, vehicles)
+    names.problems.known(f"{_PLACE}.business_travel", "purpose", settings.business_travel, config.purposes)
+    variables = names.pair_names | names.zone_names(settings.resource_costs)
+    names.problems.known(f"{_PLACE}.resource_costs", "skim or variable", settings.resource_costs, variables)
 
 
 def _check_outside_costs(names: Names) -> None:

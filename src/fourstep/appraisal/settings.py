@@ -54,6 +54,7 @@ _NOT_EMPTY: Any = pydantic.Field(min_length=1)
 _Rate = Annotated[Formula, AfterValidator(_not_negative)]
 _Days = Annotated[float, pydantic.Field(ge=0, le=366)]
 OutsideCostRates = Annotated[dict[str, _Rate], _keyed_by(EVERY_VEHICLE, _Rate)]
+RunningCosts = Annotated[dict[str, NonNegativeFloat], _keyed_by(EVERY_VEHICLE, NonNegativeFloat)]
 DaysByPeriod = Annotated[dict[str, _Days], _NOT_EMPTY, _keyed_by(EVERY_PERIOD, _Days)]
 # Each rate holds from its year on, and the first also before. One rate for all years is kept under the year 0.
 DiscountRates = Annotated[dict[Year, DiscountRate], _NOT_EMPTY, _keyed_by(0, DiscountRate)]
@@ -76,6 +77,17 @@ class Roadworks(Section):
     @classmethod
     def shorthand(cls, value: object) -> object:
         return {"scenario": value} if isinstance(value, str) else value
+
+
+class BusinessTravel(Section):
+    """The `share` of a purpose's trips that are made for an employer, and their `value_of_time` in dollars an hour."""
+
+    value_of_time: NonNegativeFloat
+    share: float = pydantic.Field(1, ge=0, le=1)
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return value if isinstance(value, Mapping | BusinessTravel) else {"value_of_time": value}
 
 
 class Project(Section):
@@ -136,6 +148,9 @@ class Appraisal(Section):
     model_year: Year | None = None
     value_of_time_growth: GrowthRates | None = None
     revenue: Codes | None = None
+    resource_costs: Codes = []
+    running_costs: RunningCosts = {}
+    business_travel: dict[str, BusinessTravel] = {}
     outside_costs: Annotated[dict[Name, OutsideCostRates], BeforeValidator(_nothing_for_zero)] = {}
     sensitivity: SensitivityTests = SensitivityTests()
     projects: dict[FileName, Project] = {}

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 
+from fourstep.appraisal.required import missing_values
 from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import Scratch, on_disk, scratch
@@ -22,6 +23,7 @@ from fourstep.sources.results import notes_in
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.study import load_study
 from fourstep.study.warnings import study_notes
+from fourstep.supply.transit.steps.feeds import ReadTransit
 from fourstep.zones.table import read_zone_table
 
 
@@ -52,6 +54,7 @@ def check_study(
     with problems.catch():
         zone_columns = list(read_zone_table(study.config.zones, study.config.units, []).columns)
     problems.found += check_settings(study, zone_columns)
+    are_settings_sound = not problems.found
     profile: list[str] = []
     with problems.catch(), nullcontext(kept) if kept else scratch() as store:
         # With unsound settings the files are still tried, but no model: it would only repeat what was found.
@@ -63,12 +66,20 @@ def check_study(
                 plan_scenario(plan, study.scenarios[label])
         executor = Executor(store, threads=thread_limit())
         stale = _rehearse(plan, executor, problems)
+        if are_settings_sound:
+            problems.found += missing_values(study, _kinds_in_feeds(plan, executor))
         if thorough and not problems.found:
             profile = list(data_profile(plan, executor))
     if problems.found:
         raise InputError(*_without_repeats(problems.found))
     notes = list(dict.fromkeys(executor.notes + study_notes(study)))
     return Checked(plan, stale, notes, profile)
+
+
+def _kinds_in_feeds(plan: StudyPlan, executor: Executor) -> set[str] | None:
+    """Return the kinds of transit vehicle in the feeds that have been read, or None if none has."""
+    tables = [step["lines"] for step in plan.steps if isinstance(step, ReadTransit) and executor.has(step["lines"])]
+    return {kind for table in tables for kind in executor.open(table).frame()["kind"]} if tables else None
 
 
 def _without_repeats(problems: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from fourstep.appraisal.required import missing_values
 from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
@@ -20,7 +21,7 @@ from fourstep.zones.steps.zones import size_of
 def sound_study(overrides: Mapping[str, object] | None = None) -> Study:
     """Load the study in the working folder. Raise `InputError` if its settings have mistakes."""
     study = load_study(overrides)
-    if problems := check_settings(study):
+    if problems := check_settings(study) or missing_values(study):
         raise InputError(*problems)
     return study
 

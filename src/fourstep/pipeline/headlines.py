@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fourstep.appraisal.measures import BENEFIT, ERROR, is_unresolved
+from fourstep.appraisal.measures import BENEFIT, ERROR, OPERATING, is_unresolved
 from fourstep.demand.forecast.measures import HOUSEHOLDS, SHARE, TRIPS, VMT
 from fourstep.errors import listing
 from fourstep.sources.results import read_about, read_frame
@@ -31,6 +31,7 @@ def headlines() -> str:
         *zip(totals["scenario"], totals["measure"], texts, strict=True),
         *((row.scenario, row.mode, f"{row.value:.1%}") for row in shares.itertuples()),
     ]
+    cells += _operators_cells(set(overall["scenario"]))
     frame = pd.DataFrame(cells, columns=["scenario", "column", "text"])
     table = frame.pivot_table("text", "scenario", "column", aggfunc="first", sort=False)
     units = Units.model_validate(read_about(SUMMARY).get("study_units"))
@@ -39,6 +40,20 @@ def headlines() -> str:
     )
     text = table.rename_axis(index=None, columns="a day").to_string(max_rows=20, na_rep="")
     return f"{text}\nRuns of sweeps, which the report draws: {sweep_runs:,}" if sweep_runs else text
+
+
+def _operators_cells(scenarios: set[str]) -> list[tuple[str, str, str]]:
+    """Return the rise in transit's operating cost, where there is any, since a benefit is only the travellers' own."""
+    accounts = read_frame(SUMMARY.with_name("accounts.parquet"))
+    if accounts.empty:
+        return []
+    costs = accounts[(accounts["item"] == OPERATING.name) & accounts["scenario"].isin(scenarios)]
+    if not costs["value"].round().any():
+        return []
+    return [
+        (str(label), "operating cost", f"{round(rise):+,}")
+        for label, rise in costs.set_index("scenario")["value"].items()
+    ]
 
 
 def verdict() -> str:

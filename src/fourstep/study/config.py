@@ -16,7 +16,7 @@ from fourstep.demand.mode.settings import Joint, Mode
 from fourstep.demand.population.settings import Aggregation, WeightingSettings
 from fourstep.demand.settings import Purpose
 from fourstep.demand.special_generators.settings import SpecialGenerator
-from fourstep.demand.time_of_day.settings import TimeOfDay
+from fourstep.demand.time_of_day.settings import FixedTable, TimeOfDay
 from fourstep.demand.trucks.settings import TruckSettings
 from fourstep.errors import located
 from fourstep.expressions import names_in
@@ -118,6 +118,15 @@ class Config(Section):
     def vehicle_tables(self) -> list[str]:
         """All tables of vehicles that no household makes: the fixed ones, and then the `auxiliary_tables`."""
         return [*(self.time_of_day.fixed if self.time_of_day else ()), *self.auxiliary_tables]
+
+    @property
+    def table_values_of_time(self) -> dict[str, float]:
+        """The dollars an hour of each table of vehicles that states its own."""
+        tables: dict[str, TruckSettings | FixedTable | ExternalSettings] = {}
+        tables |= self.time_of_day.fixed if self.time_of_day else {}
+        tables |= self.trucks
+        tables |= dict.fromkeys([EXTERNAL, THROUGH], self.externals) if self.externals else {}
+        return {label: table.value_of_time for label, table in tables.items() if table.value_of_time is not None}
 
     @property
     def groups(self) -> list[Formula]:

@@ -19,7 +19,7 @@ Config:
   aggregation: How models of one household are applied to a whole segment.
   calibration: Observed totals that the base must meet.
   attractions: The purposes whose trips must end in each zone in given proportions (doubly constrained).
-  revenue: What a person pays for a trip, by kind of revenue and then by mode.
+  revenue: What a person pays for a trip, by kind of revenue and then by mode. The networks' tolls and fares count without it.
   pivot: Observed trips or shares, by purpose, which the model then only moves.
   time_of_day: The periods of the day, and how trips divide among them.
   trucks: Classes of truck, whose trips come from land use.
@@ -284,16 +284,19 @@ TimeOfDay:
   fixed: Tables of vehicles that no scenario moves, by name.
 FixedTable:
   factors: Each period's share, if the table has one column called `day`.
+  value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. State it here, or in a class that lists the table.
 TruckSettings:
   trip_ends: An expression for the vehicles that leave a zone in a day. As many arrive.
   friction: How their trips fall off with time.
   factors: Each period's share of the day.
+  value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. State it here, or in a class that lists the table.
 ExternalSettings:
   stations: The nodes at which roads leave the region.
   attractions: An expression of zone variables, which draws the stations' trips.
   friction: How those trips fall off with time.
   factors: Each period's share of the day, as one number or as inbound and outbound.
   seed: The pattern of through trips. By default every two stations that a path joins count alike.
+  value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. By default it is that of their class.
 Stations:
   file: A table with a row for each station.
   sheet: Its sheet, member or layer.
@@ -485,6 +488,11 @@ Appraisal:
   model_year: The year whose land use and values of time the base has. Growth in the value of time needs it, and so do rates that use `year`.
   value_of_time_growth: The real growth a year after `model_year`, such as 0.015. Give one rate, or each with the year from which it holds.
   revenue: The kinds of `revenue` that count as a benefit. By default all do.
+  resource_costs: The variables of a trip's price that pay for resources, such as fuel, and so are nobody's revenue.
+  running_costs: >-
+    Dollars a vehicle-mile of fuel and wear, or a vehicle-km in a study in km. Give one rate, or rates by mode, table or
+    class, with `"*"` for the rest. What a mode model or a class already charges counts once.
+  business_travel: The value of time of travel for an employer, by purpose.
   outside_costs: >-
     Costs that others bear, such as crashes, in dollars a vehicle-mile, or a vehicle-km in a study in km. Give one rate
     for all road vehicles, or one for each mode, table and kind of transit vehicle, where `"*"` is any other road vehicle.
@@ -496,6 +504,9 @@ SensitivityTests:
   costs: Factors on capital costs, upkeep and transit's operating cost.
   value_of_time: Factors on the value of time.
   discount_rate: Other rates. By default they are 0.02 below and above that of the opening year.
+BusinessTravel:
+  value_of_time: Dollars an hour of one traveller. The short form is this alone.
+  share: The share of the purpose's trips that have this value. The others keep the mode model's.
 Project:
   years: >-
     The scenario of each modelled year. Between two years each item runs in a straight line, and after the last it stays

@@ -180,7 +180,7 @@ class ModePaths:
         for label in sorted(path_skims.keys() & self.penalised):
             path_skims[penalty_of(label)] = path_skims[label]._replace(skim=penalty_of(label))
         return dict.fromkeys(self.penalties, ZERO) | {
-            label: _by_purpose({purpose: name(path_skim._replace(purpose=purpose).name) for purpose in purposes})
+            label: by_purpose({purpose: name(path_skim._replace(purpose=purpose).name) for purpose in purposes})
             for label, path_skim in path_skims.items()
         }
 
@@ -205,7 +205,7 @@ class ModePaths:
                 continue
             logsum_changes = {purpose: self._departure_logsum_change(mode, purpose) for purpose in purposes}
             if set(logsum_changes.values()) != {ZERO}:
-                replacements[place][DEPARTURE] = _by_purpose(logsum_changes)
+                replacements[place][DEPARTURE] = by_purpose(logsum_changes)
                 utility = alternative.utility.expr + name(DEPARTURE) * self._departure_scale(model, purposes)
                 alternatives[label] = alternative.model_copy(update={"utility": Formula.of(utility)})
         return model.model_copy(update={"alternatives": alternatives}).routed(replacements)
@@ -220,7 +220,7 @@ class ModePaths:
     def _departure_scale(self, model: Gev, purposes: Sequence[str]) -> Expr:
         """Return that logsum's coefficient: the utility of a dollar if the logsum is in dollars, and otherwise 1."""
         dollar = -model.sensitivity.cost.expr * model.deflator if model.sensitivity else ZERO
-        return _by_purpose({purpose: dollar if purpose in self.priced_periods else ONE for purpose in purposes})
+        return by_purpose({purpose: dollar if purpose in self.priced_periods else ONE for purpose in purposes})
 
     def of_periods(self, model: M, periods: Iterable[str], mode: str, purpose: str) -> M:
         """Return a model of departure time in which each period has its own skims."""
@@ -231,7 +231,7 @@ class ModePaths:
         return model.routed(replacements)
 
 
-def _by_purpose(exprs: Mapping[str, Expr]) -> Expr:
+def by_purpose(exprs: Mapping[str, Expr]) -> Expr:
     """Return one expression that equals each purpose's own, by the value of the name `purpose`."""
     *others, last = exprs
     result = exprs[last]

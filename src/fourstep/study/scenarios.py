@@ -6,10 +6,11 @@ from functools import cached_property
 
 from fourstep.choice.models.base import Model
 from fourstep.demand.mode.settings import Mode, NewMode
-from fourstep.expressions import Expr, substitute
+from fourstep.expressions import Expr, name, number, substitute
 from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config
+from fourstep.study.mode_paths import by_purpose, road_skims
 from fourstep.study.sweeps import Sweep
 from fourstep.study.variable_edits import VariableEdit, edited_variables, penalty_edit
 from fourstep.supply.road.network.settings import LinkChange
@@ -190,9 +191,20 @@ class Scenario:
             by_mode = {mode: substitute(formula.expr, self.pair_variables) for mode, formula in paid.items()}
             for label, new in self.new_modes.items():
                 if new.like in paid:
-                    by_mode[label] = substitute(paid[new.like].expr, self.pair_variables_with(new.variables))
+                    variables = self.pair_variables_with(self._toll_shares(label) | new.variables)
+                    by_mode[label] = substitute(paid[new.like].expr, variables)
             charges[kind] = by_mode
         return charges
+
+    def _toll_shares(self, label: str) -> dict[str, Formula]:
+        """Return the edits of the toll skims by which a new mode's own occupants share what its vehicle pays."""
+        old = self.base.modes[self.new_modes[label].like]
+        new = self.modes[label]
+        if not old.occupancy or new.occupancy == old.occupancy:
+            return {}
+        shares = {p: number(new.vehicles_per_trip(p) / old.vehicles_per_trip(p)) for p in self.base.purposes}
+        tolls = [skim for skim, road_skim in road_skims(self.base).items() if road_skim.kind == "toll"]
+        return {skim: Formula.of(name(skim) * by_purpose(shares)) for skim in tolls}
 
     @property
     def distance(self) -> Expr:

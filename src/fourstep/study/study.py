@@ -25,11 +25,13 @@ from fourstep.sources.friction import with_friction_tables
 from fourstep.study.config import Config
 from fourstep.study.do_minimum import with_do_minimums
 from fourstep.study.edits import EditKinds
+from fourstep.study.known_revenue import with_known_revenue
 from fourstep.study.mode_paths import ModePaths
 from fourstep.study.scenario_file import build_scenarios, read_changes
 from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.sweeps import with_experiments
+from fourstep.study.table_classes import with_table_classes
 from fourstep.study.without_growth import with_twins
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim, penalty_of
 from fourstep.supply.transit.settings import TRANSIT
@@ -331,6 +333,8 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
             else:
                 documents[file] = read(file)
                 models[file] = model_from(documents[file], file)
+
+    config = with_known_revenue(with_table_classes(config), models)
 
     entries: dict[str, Changes] = {}
     scenarios: dict[str, Scenario] = {}

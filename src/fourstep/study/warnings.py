@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fourstep.appraisal.required import uncosted_notes
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note, Severity
@@ -71,8 +72,4 @@ def _appraisal_warnings(study: Study) -> Iterator[Note]:
         text = "these vehicles have no benefits. Give them a class in roads.classes."
         yield Note(f"{CONFIG_FILE}, time_of_day.fixed", text)
 
-    projects = config.appraisal.projects.values()
-    may_charge = any(mode.cost or not mode.time for mode in config.modes.values())
-    if projects and may_charge and not config.revenue:
-        text = "with no `revenue`, a toll or fare counts as a cost to travellers, and as nobody's gain."
-        yield Note(f"{CONFIG_FILE}, appraisal", text)
+    yield from uncosted_notes(study)

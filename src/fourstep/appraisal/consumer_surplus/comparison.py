@@ -13,7 +13,7 @@ from fourstep.arrays import FloatArray, Matrix, Numbers
 from fourstep.demand.destination.choice import DestinationModel
 from fourstep.demand.destination.mode_first import ModeFirst
 from fourstep.demand.mode.logit import ModeBlock, Modes
-from fourstep.expressions import ZERO, Expr
+from fourstep.expressions import ZERO, Expr, names_in
 from fourstep.zones.linear_utility import split_constant
 from fourstep.zones.pairs import Block, Region, as_cells
 
@@ -34,6 +34,7 @@ class PurposeSide:
     - `land`: by segment, the destination's utility without the mode logsum and the skims.
     - `deterrence`: by segment, the terms of the destination's utility that use skims directly.
     - `pivot`: the modelled trips and the pivoted trips, each by mode, or None if the purpose is not pivoted.
+    - `unfelt_costs`: by mode and then segment, the dollars of a trip that the utility leaves out, if there are any.
     """
 
     region: Region
@@ -42,6 +43,13 @@ class PurposeSide:
     land: Sequence[Expr]
     deterrence: Sequence[tuple[Expr, ...]]
     pivot: tuple[Mapping[str, Matrix], Mapping[str, Matrix]] | None
+    unfelt_costs: Mapping[str, Sequence[Expr]]
+
+    @property
+    def names(self) -> set[str]:
+        """The skims and zone variables that it uses."""
+        costs = [cost for by_segment in self.unfelt_costs.values() for cost in by_segment]
+        return names_in(costs) | self.upper.names | self.modes.names
 
     def pivot_ratios(self, band: slice) -> dict[str, FloatArray]:
         """Return each mode's pivoted trips over its modelled ones, or nothing if there is no pivot."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from fourstep.appraisal.consumer_surplus import destination_first, mode_first
 from fourstep.appraisal.consumer_surplus.comparison import SHARE, SIDES, TINY, WHOLE, BlockComparison, PurposeSide
+from fourstep.appraisal.consumer_surplus.unfelt_costs import unfelt_savings
 from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.demand.destination.mode_first import ModeFirst
 
@@ -25,12 +26,14 @@ class Gains:
     from land use and from destinations that open or close. DOLLARS_PER_UTILITY is the mean worth of one unit of mode
     utility.
     `by_mode` is (sides, modes, 5, zones, segments), with the rows WHOLE, TIME, MONEY, PENALTY and SHARE.
+    `unfelt` is (sides, modes, zones, segments): the money saved that is in no utility, and so in neither of those.
     `carried` has the zone values (`fields`) given to `compare`, averaged over the destinations of each origin's trips.
     `bypasses` is true if the change also moves a destination's utility directly, and not only through the mode logsum.
     """
 
     totals: FloatArray
     by_mode: FloatArray
+    unfelt: FloatArray
     carried: FloatArray
     bypasses: bool
 
@@ -47,6 +50,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
     modes = list(dict.fromkeys(mode for side in sides for mode in side.modes.modes))
     totals = np.zeros((2, 3, len(region), segments))
     by_mode = np.zeros((2, len(modes), SHARE + 1, len(region), segments))
+    unfelt = np.zeros((2, len(modes), len(region), segments))
     carried = fields.copy()
     fields_by_segment = fields.transpose(0, 3, 2, 1).astype(np.float32, order="C")
 
@@ -58,7 +62,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
         """Fill in the band's rows, and say whether the change bypasses the mode logsum there."""
         bypasses = False
         pivot_ratios = [side.pivot_ratios(band) for side in sides]
-        blocks_by_side = [side.region.blocks(band, side.upper.names | side.modes.names) for side in sides]
+        blocks_by_side = [side.region.blocks(band, side.names) for side in sides]
         for blocks in zip(*blocks_by_side, strict=True):
             comparison = BlockComparison(sides, blocks, modes, pivot_ratios)
             rows = blocks[0].origins
@@ -67,6 +71,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
                 shares = [sides[side].upper.shares(blocks[side], segment)[0] for side in SIDES]
                 mode_gains = by_mode[..., rows, segment]
                 totals[:, :, rows, segment] = _segment_totals(comparison, segment, theta[segment], shares, mode_gains)
+                unfelt[..., rows, segment] = unfelt_savings(comparison, segment, shares)
                 bypasses |= not comparison.is_same(sides[0].deterrence[segment], sides[1].deterrence[segment])
                 if fields.size:
                     for side in SIDES:
@@ -74,7 +79,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
         return bypasses
 
     bypasses_by_band = [bypasses for _, bypasses in region.over_bands(compare_band)]
-    return Gains(totals, by_mode, carried, bypasses=any(bypasses_by_band))
+    return Gains(totals, by_mode, unfelt, carried, bypasses=any(bypasses_by_band))
 
 
 def _segment_totals(

@@ -1,12 +1,12 @@
 """What each trip of a household gains, in dollars, from the reference to a scenario."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.appraisal.consumer_surplus.comparison import SHARE, WHOLE, PurposeSide, logsum_gain
+from fourstep.appraisal.consumer_surplus.comparison import MONEY, SHARE, TIME, WHOLE, PurposeSide, logsum_gain
 from fourstep.appraisal.consumer_surplus.rule_of_half import (
     DOLLARS_PER_UTILITY,
     LAND_USE_GAIN,
@@ -15,12 +15,12 @@ from fourstep.appraisal.consumer_surplus.rule_of_half import (
     compare,
 )
 from fourstep.appraisal.consumer_surplus.valuation import ValuedModes
-from fourstep.arrays import FloatArray, Matrix
+from fourstep.arrays import FloatArray, Matrix, Numbers
 from fourstep.demand.destination.travel import Travel
 from fourstep.demand.forecast.households import HouseholdDemand, ShadowPrices
 from fourstep.demand.rows import ByPurpose
 from fourstep.errors import listing
-from fourstep.expressions import only, terms, without
+from fourstep.expressions import Expr, only, terms, without
 from fourstep.notes import Note
 
 # The rows of a purpose's gains: the measure that is reported as the benefit, the gain by logsums, and the gain by the
@@ -40,7 +40,8 @@ class PivotedTrips(NamedTuple):
 class HouseholdSide:
     """The household models and forecast of one side: the reference or the scenario.
 
-    `accessibility`, `logsums` and `generated` trips are by purpose, each as (zones, segments).
+    `accessibility`, `logsums` and `generated` trips are by purpose, each as (zones, segments). So are the
+    `unfelt_costs` of a `PurposeSide`, and the `time_factors` by which each segment's time is worth more to society.
     """
 
     demand: HouseholdDemand
@@ -50,6 +51,8 @@ class HouseholdSide:
     valued: Callable[[str], ValuedModes]  # gives a purpose's mode model, ready for appraisal
     shadow_prices: ShadowPrices = field(default_factory=dict)
     pivots: Mapping[str, PivotedTrips] = field(default_factory=dict)
+    unfelt_costs: Mapping[str, Mapping[str, Sequence[Expr]]] = field(default_factory=dict)
+    time_factors: ByPurpose = field(default_factory=dict)
 
     def of_purpose(self, purpose: str) -> PurposeSide:
         """Return one purpose, ready to be compared."""
@@ -62,7 +65,9 @@ class HouseholdSide:
         land_use = [without(utility, {"logsum", *skims}) for utility in utilities]
         deterrence = [terms(only(without(utility, {"logsum"}), skims)) for utility in utilities]
         upper = travel.destination_model(purpose, modes).priced(self.shadow_prices.get(purpose))
-        return PurposeSide(travel.region, upper, modes, land_use, deterrence, self.pivots.get(purpose))
+        unfelt = self.unfelt_costs.get(purpose, {})
+        region = self.demand.region if unfelt else travel.region
+        return PurposeSide(region, upper, modes, land_use, deterrence, self.pivots.get(purpose), unfelt)
 
 
 def modes_on_either(before: HouseholdSide, after: HouseholdSide, purpose: str) -> list[str]:
@@ -126,7 +131,18 @@ def _by_origin(
     # Neither a shadow price nor a pivot is in the logsum.
     chosen = by_half if purpose in before.demand.attractions.settings or purpose in before.pivots else by_logsum
     measures = np.stack([chosen, by_logsum, by_half], axis=1)
-    return np.concatenate([measures, _among_modes(chosen, gains)], axis=1), gains.carried
+    rows = np.concatenate([measures, _among_modes(chosen, gains)], axis=1)
+    _add_stated_values(rows, gains, before.time_factors.get(purpose, 1))
+    return rows, gains.carried
+
+
+def _add_stated_values(rows: FloatArray, gains: Gains, time_factors: Numbers) -> None:
+    """Add to a purpose's rows, in place, the gains that no utility has: unfelt money, and employers' part of time."""
+    by_mode = rows[:, FIRST_MODE:].reshape(2, -1, OF_A_MODE, *rows.shape[2:], copy=False)
+    for part, gain in ((MONEY, gains.unfelt), (TIME, by_mode[:, :, TIME] * (time_factors - 1))):
+        by_mode[:, :, part] += gain
+        by_mode[:, :, WHOLE] += gain
+        rows[:, :FIRST_MODE] += gain.sum(axis=1, keepdims=True)
 
 
 def _logsum_coefficients(travel: Travel, purpose: str) -> FloatArray:

@@ -1,16 +1,20 @@
 """A mode model prepared for appraisal: its marginal utility of money, and which terms are time and which money."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from fourstep.arrays import FloatArray
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.choice.models.choices.structure import Choice, components
 from fourstep.demand.mode.choice import ModeChoice
 from fourstep.demand.mode.logit import Modes
-from fourstep.expressions import ZERO, Expr, fix, names_in, only, substitute, without
+from fourstep.demand.mode.routing_weights import TRIAL_VALUES, at_trial_value
+from fourstep.expressions import ZERO, Expr, call, derivative, fix, names_in, only, substitute, without
 from fourstep.supply.skim_names import DEPARTURE, path_skims_in, penalties_among
 
 _TAIL = 5.0  # standard deviations. A utility of money that reaches 0 within them would give time almost any value
@@ -53,6 +57,37 @@ def valued_modes(choice: ModeChoice, skims: AbstractSet[str]) -> ValuedModes:
     ]
     is_mixed = len(components(classes)) > 1 or varies_within_segments
     return ValuedModes(choice.over_pairs(choice.filled(classes)), is_mixed, warnings)
+
+
+def money_terms(model: Gev, mode: str) -> list[Expr]:
+    """Return a mode's terms of money in each latent class where it has any that can be told from its time."""
+    if model.sensitivity is None or mode not in model.alternatives:
+        return []
+    position = len(model.alternatives) + list(model.alternatives).index(mode)
+    splits = [_time_and_money(model, number, latent, set()) for number, latent in enumerate(model.choices())]
+    return [split[position] for split in splits if split and split[position] is not ZERO]
+
+
+def charged_for_a_mile(choice: ModeChoice, mode: str, a_mile: Mapping[str, Expr]) -> FloatArray:
+    """Return by segment the dollars that a mode's utility charges a traveller for one more mile in the same time.
+
+    `a_mile` has what a mile adds to each skim that grows with length. Where the charge varies by trip or by latent
+    class, this is a mean.
+    """
+    model = choice.fitted.model
+    assert model.sensitivity is not None
+    position = choice.alternatives.index(mode)
+    tastes = zip(model.by_class(model.sensitivity.time), model.by_class(model.sensitivity.cost), strict=True)
+    charges = []
+    for latent, (minute, dollar) in zip(model.choices(), tastes, strict=True):
+        utility = without(latent.utilities[position], (minute.names - dollar.names) & model.declared().keys())
+        skims = {label: label for label in utility.names} | {skim.name: skim.skim for skim in path_skims_in([utility])}
+        slopes = [
+            derivative(utility, label) * a_mile[skims[label]] for label in sorted(skims) if skims[label] in a_mile
+        ]
+        by_segment = choice.by_segment(call("+", *slopes) / dollar / model.deflator)
+        charges += [[at_trial_value(charge, value) for charge in by_segment] for value in TRIAL_VALUES]
+    return np.asarray(np.nan_to_num(np.mean(charges, axis=0)))
 
 
 def _worths_by_segment(choice: ModeChoice, dollars: Sequence[Expr]) -> list[set[Expr]]:

@@ -10,11 +10,25 @@ import pandas as pd
 from fourstep.arrays import FloatArray, Matrix, bands_over
 from fourstep.errors import listing
 from fourstep.machine import on_threads
+from fourstep.supply.road.assignment.settings import VehicleClass
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.road.skims.periods import KINDS, PENALTY_SKIM, PathRule, skim_periods
 from fourstep.zones.pairs import as_cells
 
 VEHICLE_GAINS = ["zone", "table", "time", "money", "penalty", "tolls", "miles"]
+
+
+@dataclass(frozen=True)
+class TableValues:
+    """The dollars an hour and the dollars a mile that are stated for one table of vehicles."""
+
+    value_of_time: float | None
+    running_cost: float
+
+    def in_class(self, vehicle: VehicleClass) -> tuple[float, float]:
+        """Return its value of time and its running cost. What its class already charges for a mile counts once."""
+        value_of_time = vehicle.value_of_time if self.value_of_time is None else self.value_of_time
+        return value_of_time or 0, max(self.running_cost, vehicle.running_cost)
 
 
 @dataclass(frozen=True)
@@ -33,10 +47,13 @@ class RoadSide:
         return skim_periods(self.roads, rule, wanted, [period], self.traffic, with_stations=True)[period]
 
 
-def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str]) -> pd.DataFrame:
+def vehicle_gains(
+    before: RoadSide, after: RoadSide, classes: Mapping[str, str], values: Mapping[str, TableValues]
+) -> pd.DataFrame:
     """Return, by origin and table, the dollars gained in time, money and penalty, and the rise in tolls and miles.
 
-    `classes` has each table's class of vehicle, whose costs are taken as the reference has them.
+    `classes` has each table's class of vehicle, whose costs are taken as the reference has them. `values` has each
+    table's own.
     """
     context = after.roads.context
     ids = before.roads.network.ids
@@ -44,8 +61,6 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
     settings = before.roads.settings.every_class
     sums = {table: np.zeros((5, len(ids))) for table in classes}
     for vehicle_class in dict.fromkeys(classes.values()):
-        value_of_time = settings[vehicle_class].value_of_time or 0
-        running_cost = settings[vehicle_class].running_cost
         tables = [table for table in classes if classes[table] == vehicle_class]
         for period in before.vehicles:
             skims = [side.skims(vehicle_class, period) for side in (before, after)]
@@ -53,6 +68,7 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
                 trips = [side.vehicles[period][table] for side in (before, after)]
                 by_band = on_threads(partial(_by_origin, skims, trips), bands, context.threads)
                 minutes, miles, tolls, penalty, more_tolls, more_miles, cut_off = np.concatenate(by_band, axis=1)
+                value_of_time, running_cost = values[table].in_class(settings[vehicle_class])
                 money = tolls + miles * running_cost
                 sums[table] += [
                     minutes * value_of_time / 60,
@@ -65,7 +81,7 @@ def vehicle_gains(before: RoadSide, after: RoadSide, classes: Mapping[str, str])
                     zones = listing(ids[cut_off > 0])
                     context.warn(f"benefits leave out {table} with a path on one side only, from zone {zones}.")
     for table, vehicle_class in classes.items():
-        if settings[vehicle_class].value_of_time is None:
+        if settings[vehicle_class].value_of_time is None and values[table].value_of_time is None:
             context.warn(f"the time of {table} is not valued. Give its class a `value_of_time`.")
     frames = [pd.DataFrame(dict(zip(VEHICLE_GAINS, [ids, table, *rows], strict=True))) for table, rows in sums.items()]
     return pd.concat(frames, ignore_index=True)

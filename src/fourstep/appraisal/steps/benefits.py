@@ -11,6 +11,7 @@ from fourstep.appraisal.consumer_surplus.trip_gains import HouseholdSide
 from fourstep.appraisal.consumer_surplus.vehicles import VEHICLE_GAINS, vehicle_gains
 from fourstep.appraisal.details import details_table, money_in_other
 from fourstep.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR, MONEY_IN_OTHER, OPERATING
+from fourstep.appraisal.stated_values import StatedValues
 from fourstep.appraisal.steps.sides import (
     HouseholdSideInputs,
     RoadSideInputs,
@@ -24,12 +25,14 @@ from fourstep.demand.forecast.measures import revenue
 from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.household_groups import QUANTILES
 from fourstep.demand.time_of_day.settings import DAY
-from fourstep.engine import Step, Work
+from fourstep.engine import Step, Work, planned
 from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.study.travel_costs import TravelCosts
+from fourstep.summary.sums import toll_revenue
 
 
 class MeasureBenefits(Step):
@@ -42,6 +45,8 @@ class MeasureBenefits(Step):
     credited: list[str]  # the kinds of revenue whose rise goes back to households
     edited: list[str]  # the models that have other parameters on the two sides
     outside_costs: OutsideCosts
+    stated: StatedValues
+    credits_tolls: bool  # whether the tolls of trucks and other tables are among the `credited` revenue
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("benefits", "benefits_by_mode", "benefit_quartiles", "account", "account_details")
@@ -66,12 +71,14 @@ class MeasureBenefits(Step):
     def _measure(self, work: Work, before: HouseholdSide, after: HouseholdSide) -> tuple[Benefits, pd.DataFrame]:
         """Return the benefits, and the account."""
         rise = self.totals[1].by_mode(work).sub(self.totals[0].by_mode(work), fill_value=0)
-        credit = float(rise[[revenue(kind).name for kind in self.credited]].to_numpy().sum())
-        benefits = household_benefits(before, after, credit)
         vehicles = pd.DataFrame(columns=VEHICLE_GAINS)
         if self.roads:
-            vehicles = vehicle_gains(self.roads[0].load(work), self.roads[1].load(work), self.classes)
-        benefits = benefits.with_vehicles(vehicles)
+            vehicles = vehicle_gains(
+                self.roads[0].load(work), self.roads[1].load(work), self.classes, self.stated.tables
+            )
+        credit = float(rise[[revenue(kind).name for kind in self.credited]].to_numpy().sum())
+        credit += float(vehicles["tolls"].sum()) if self.credits_tolls else 0
+        benefits = household_benefits(*self.stated.applied(before, after), credit).with_vehicles(vehicles)
         # If the two feedback loops have ended at the very same traffic, there is no error from convergence.
         error = self._convergence_error(work, benefits.total) if benefits.changes_any_trip else 0.0
         if abs(benefits.total) < error:
@@ -103,6 +110,11 @@ class MeasureBenefits(Step):
         return {OPERATING.name: costs[1] - costs[0]} if costs else {}
 
 
+@planned
+def _travel_costs(plan: StudyPlan) -> TravelCosts:
+    return TravelCosts(plan.study)
+
+
 @in_phase(Phase.SCENARIO)
 def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
     study = plan.study
@@ -121,12 +133,15 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
         for file in study.models
         if scenario.parameter_edits(model_name(file)) != reference.parameter_edits(model_name(file))
     ]
+    credited = list(dict.fromkeys([*scenario.credit, *reference.credit]))
     step = MeasureBenefits(
         households=households,
         totals=totals,
         roads=None if roads is None or roads[0].equals(roads[1]) else roads,
         classes=assigned,
-        credited=list(dict.fromkeys([*scenario.credit, *reference.credit])),
+        credited=credited,
+        credits_tolls=toll_revenue(study) in [revenue(kind) for kind in credited],
+        stated=_travel_costs(plan).stated_values(reference.like | scenario.like),
         edited=[] if households[0].equals(households[1]) else edited,
         outside_costs=OutsideCosts(study.config.appraisal.outside_costs, reference.like | scenario.like),
         scenario=scenario.name,

@@ -69,3 +69,4 @@ class ExternalSettings(Section):
     friction: Friction
     factors: Annotated[dict[str, InAndOut], AfterValidator(require_whole_day)]
     seed: ThroughSeed | None = None
+    value_of_time: NonNegativeFloat | None = None

@@ -103,7 +103,11 @@ class ModeChoice:
         It is the mean over any draws and latent classes.
         """
         model = self.fitted.model
-        by_class = model.by_class(getattr(model.sensitivity, of))
+        return self._mean(model.by_class(getattr(model.sensitivity, of)))
+
+    def _mean(self, by_class: Sequence[Expr]) -> Expr:
+        """Return the mean over any draws and latent classes of an expression, which is given for each class."""
+        model = self.fitted.model
         expr = by_class[0]
         if len(set(by_class)) > 1:
             odds = [call("exp", choice.membership) for choice in model.choices()]
@@ -145,3 +149,11 @@ class ModeChoice:
     def value_of_time(self) -> FloatArray:
         """Return each segment's value of time, in dollars an hour."""
         return np.asarray(60 * self.disutility("time") / self.disutility("cost"))
+
+    def mean_value_of_time(self) -> FloatArray:
+        """Return the mean of each segment's travellers' values of time. Where tastes vary it is not `value_of_time`."""
+        model = self.fitted.model
+        assert model.sensitivity is not None
+        tastes = zip(model.by_class(model.sensitivity.time), model.by_class(model.sensitivity.cost), strict=True)
+        mean = self._mean([minute * 60 / dollar / model.deflator for minute, dollar in tastes])
+        return self.positive(self.fitted, mean, 1, "the value of time")

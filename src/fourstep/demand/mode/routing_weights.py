@@ -16,7 +16,7 @@ from fourstep.expressions import Expr, compared_texts, derivative, fix, substitu
 from fourstep.supply.road.assignment.settings import VehicleClass
 from fourstep.units import Units
 
-_TRIAL_VALUES = (3.0, 20.0)  # for the skims and zone variables, where a slope depends on them
+TRIAL_VALUES = (3.0, 20.0)  # for the skims and zone variables, where a slope depends on them
 
 
 class SkimWeights(NamedTuple):
@@ -79,15 +79,15 @@ class RoutingWeights:
         by_segment = [[fill(expr, False) for expr in by_class] for fill in fills]
         households = np.bincount(seed.segment, seed.weight)
         means = []
-        for value in _TRIAL_VALUES:
-            numbers = [np.mean([_at_trial_value(expr, value) for expr in exprs]) for exprs in by_segment]
+        for value in TRIAL_VALUES:
+            numbers = [np.mean([at_trial_value(expr, value) for expr in exprs]) for exprs in by_segment]
             means.append(float(np.average(numbers, weights=households)))
         return means
 
 
-def _at_trial_value(expr: Expr, value: float) -> float:
+def at_trial_value(expr: Expr, value: float) -> float:
     """Evaluate with every variable at `value` and draws at 0. Texts compare equal at the first trial value only."""
-    texts = {label: text(compared if value == _TRIAL_VALUES[0] else "?") for label, compared in compared_texts(expr)}
+    texts = {label: text(compared if value == TRIAL_VALUES[0] else "?") for label, compared in compared_texts(expr)}
     expr = substitute(expr, texts)
     return fix(expr, dict.fromkeys(expr.names, value) | dict.fromkeys(draws_in(set(expr.names)), 0.0)).value
 

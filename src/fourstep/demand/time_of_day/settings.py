@@ -54,6 +54,7 @@ class FixedTable(TripFile):
     """
 
     factors: dict[str, NonNegativeFloat] = {}
+    value_of_time: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

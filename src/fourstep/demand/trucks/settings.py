@@ -18,3 +18,4 @@ class TruckSettings(Section):
     trip_ends: Formula
     friction: Friction
     factors: Annotated[dict[str, NonNegativeFloat], AfterValidator(require_whole_day)]
+    value_of_time: NonNegativeFloat | None = None

@@ -90,6 +90,13 @@ transit:
   walk: # 3 miles an hour, on streets a quarter longer than the straight line
     speed: 2.4
   value_of_time: 6
+  operating_cost: # dollars a vehicle-hour, all assumed
+    bus: 120
+    tram: 200
+    metro: 300
+    rail: 400
+    ferry: 500
+    other: 100
   hours:
     night: [19, 24]
 
@@ -407,6 +414,16 @@ fit_to_counts:
       period: pm
     night:
       period: night
+
+# What benefits count beside the models' own values. All of it is assumed.
+appraisal:
+  running_costs: # dollars a vehicle-mile. The mode models already charge households 0.18
+    "*": 0.18
+    freight: 0.90
+  business_travel: # the trips that are made for an employer
+    nhb:
+      share: 0.15
+      value_of_time: 30 # dollars an hour
 
 # Each test raises a variable by 10%, and expects an elasticity within a range.
 realism:

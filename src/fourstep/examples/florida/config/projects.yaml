@@ -16,6 +16,8 @@ roads:
 appraisal: # sets each project's benefits against its costs
   days_a_year: 300
   discount_rate: 0.04
+  running_costs:
+  business_travel:
   outside_costs: # dollars a vehicle-mile
     crashes: 0.10
     emissions: 0.03

@@ -21,6 +21,7 @@ network:
   skims: # each is summed along the path between two zones
     auto_time: time
     distance: length
+    toll: toll # no link has one today
   join: # most links have no count, and some of those are listed twice
     - file: resources/links_vol.csv
       by: link_id
@@ -97,6 +98,11 @@ modes:
       nhb: 1.66
   bus: {} # it has no settings
 
+# New names that the models may use.
+variables:
+  toll_each: toll / where(purpose == 'hbw', 1.10, where(purpose == 'hbo', 1.72, 1.66)) # a traveller's share
+  auto_minutes: auto_time + 2 + toll_each * 60 / where(purpose == 'hbw', 16, 12) # at the mode model's values of time
+
 # Each purpose has rates, and a gravity model that sends its trips to the attractions.
 purposes:
   hbw: # home-based work
@@ -106,14 +112,14 @@ purposes:
       by: [cars, working]
       table: [[0, 0.4, 0.9], [0, 1.2, 2.6]] # a row for each class of `cars`, a column for each class of `working`
     attractions: 1.2 * EMP
-    impedance: auto_time + 2
+    impedance: auto_minutes
     friction: # impedance^b * exp(c * impedance)
       b: -0.265
       c: -0.04
   hbo: # home-based other
     home_based: true
     mode: config/mode.yaml
-    impedance: auto_time + 2
+    impedance: auto_minutes
     friction:
       b: -1.017
       c: -0.079
@@ -124,7 +130,7 @@ purposes:
   nhb: # not home-based
     home_based: false
     mode: config/mode.yaml
-    impedance: auto_time + 2
+    impedance: auto_minutes
     friction:
       b: -0.791
       c: -0.195
@@ -152,11 +158,8 @@ transit:
   zones:
     area: ACRES / 640 # square miles
   network_crs: "EPSG:4326"
-
-# What a person pays for a trip, by kind of revenue and by mode.
-revenue:
-  fare:
-    bus: bus_fare
+  operating_cost: # dollars a vehicle-hour
+    bus: 120
 #end
 
 # Places whose trip ends are stated.
@@ -179,6 +182,7 @@ trucks:
       midday: 0.45
       pm: 0.2
       night: 0.15
+    value_of_time: 20 # dollars an hour
   heavy:
     trip_ends: 0.346 * IND + 0.318 * retail + 0.077 * service + 0.137 * HH
     friction:
@@ -188,6 +192,7 @@ trucks:
       midday: 0.45
       pm: 0.15
       night: 0.2
+    value_of_time: 45
 
 # Trips that cross the region's edge.
 externals:
@@ -243,7 +248,6 @@ roads:
       value_of_time: 20 # dollars an hour
     freight:
       vehicles: heavy
-      value_of_time: 45
       pce: 2 # a truck takes the room of two cars
   counts: # the links' columns of traffic counts
     day: AAWDT
@@ -291,6 +295,9 @@ fit_to_counts:
 appraisal:
   days_a_year: 300
   discount_rate: 0.04
+  running_costs: # dollars a vehicle-mile
+    "*": 0.20
+    heavy: 0.90
   outside_costs: # dollars a vehicle-mile
     crashes: 0.10
     emissions: 0.03

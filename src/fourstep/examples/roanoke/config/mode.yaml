@@ -10,7 +10,7 @@ variables: # or 16 on the way to work
   thrift: where(purpose == 'hbw', 0.75, 1)
 alternatives: # each has a utility, and may have a condition for being available
   auto:
-    utility: b_time * auto_time
+    utility: b_time * auto_time + b_cost * thrift * toll_each
 #if feed
   bus:
     available: distance > 1 and not intrazonal # shorter trips are walked, and are not in the rates

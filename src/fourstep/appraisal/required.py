@@ -1,0 +1,289 @@
+"""The money values that a study's projects need and lack. None has a default, since none suits every currency.
+
+To require another, add a function to `_REQUIREMENTS`. It is given one comparison, and yields what that lacks.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from fourstep.appraisal.settings import Project
+from fourstep.errors import listing
+from fourstep.locations import CONFIG_FILE
+from fourstep.notes import Note
+from fourstep.study.edits import differences, edits_of
+from fourstep.study.ingredients import Ingredients
+from fourstep.study.mode_paths import link_columns
+from fourstep.study.scenarios import Scenario
+from fourstep.study.study import Study
+from fourstep.study.travel_costs import TravelCosts
+from fourstep.supply.road.assignment.settings import RoadSettings
+from fourstep.supply.transit.settings import TransitChange, TransitPathSettings
+
+_EXAMPLE_RATES = {"bus": 120, "tram": 200, "metro": 300, "rail": 400, "ferry": 500, "other": 100}  # all made up
+_EDITS_OF_HOURS = {"headway", "speed", "on_roads"}
+
+
+class MissingValue(NamedTuple):
+    """A value that is lacking: its `key` in the configuration, `what` it is and why it is needed, and an `example`."""
+
+    key: str
+    what: str
+    example: str
+
+
+@dataclass(frozen=True)
+class ValuedChange:
+    """A scenario and its reference, whose difference is to be valued.
+
+    `projects` are those that it is a year of, by name, and may be none. `kinds` are the kinds of transit vehicle in the
+    feeds, or None if those have not been read.
+    """
+
+    study: Study
+    costs: TravelCosts
+    scenario: Scenario
+    projects: Mapping[str, Project]
+    kinds: Collection[str] | None
+
+    @property
+    def reference(self) -> Scenario:
+        return self.study.reference(self.scenario)
+
+    @cached_property
+    def edited(self) -> set[str]:
+        """What the two sides edit in different ways, such as "links" or "set.toll"."""
+        return set(differences(edits_of(*self.scenario.layers), edits_of(*self.reference.layers)))
+
+    @cached_property
+    def ingredients(self) -> Ingredients:
+        """The ingredients of the variables, on either side."""
+        sides = (self.scenario, self.reference)
+        return Ingredients(self.study.config, [layer.set for side in sides for layer in side.layers])
+
+    @cached_property
+    def variables(self) -> set[str]:
+        """The skims and variables that differ by a `set`, or by a swapped file of skims."""
+        labels = {subject.removeprefix("set.") for subject in self.edited if subject.startswith("set.")}
+        for source, file in self.scenario.config.skims.items():
+            if file != self.reference.config.skims[source]:
+                labels.update(file.columns)
+        return set(map(self.ingredients.spelled, labels))
+
+    @property
+    def new_modes(self) -> list[str]:
+        """The new modes that the two sides do not have alike."""
+        return [subject.removeprefix("modes.") for subject in sorted(self.edited) if subject.startswith("modes.")]
+
+    @property
+    def changes_roads(self) -> bool:
+        """Whether the two sides have different road networks."""
+        return "links" in self.edited or self.scenario.config.network != self.reference.config.network
+
+    @property
+    def changes_road_times(self) -> bool:
+        """Whether a vehicle may take another time on the roads, as it does wherever congestion is fed back."""
+        has_own_congestion = self.study.congested_as(self.scenario) is not self.study.congested_as(self.reference)
+        return self.changes_roads or (has_own_congestion and bool(self.edited))
+
+    @property
+    def changes_lengths(self) -> bool:
+        """Whether it edits the roads, or a distance."""
+        return self.changes_roads or bool(self.variables & self.ingredients.of([self.study.config.distance.expr]))
+
+    @property
+    def services(self) -> list[str]:
+        """The modes that someone runs for their riders: transit's, and any other that is paid for and not driven."""
+        config = self.study.config
+        of_transit = config.transit.modes if config.transit else []
+        others = [mode for mode in config.modes if mode not in self.costs.driven]
+        return [mode for mode in others if mode in of_transit or self.costs.money_terms(mode)]
+
+
+def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[str]:
+    """Return a problem for each money value that a project or a scenario needs, and that the study does not state.
+
+    `kinds` are the kinds of vehicle in transit's feeds, if those have been read.
+    """
+    needed_by: dict[MissingValue, list[str]] = {}
+    for change in _valued_changes(study, kinds):
+        for requirement in _REQUIREMENTS:
+            for missing in requirement(change):
+                needed_by.setdefault(missing, []).append(change.scenario.name)
+    worded = study.config.units.worded
+    return [
+        f"{CONFIG_FILE}, {missing.key}: to value {listing(dict.fromkeys(labels), 3)}, state {worded(missing.what)}, "
+        f"as in `{missing.example}`."
+        for missing, labels in needed_by.items()
+    ]
+
+
+def uncosted_notes(study: Study) -> Iterator[Note]:
+    """Yield a note on the costs that are missing from the accounts of scenarios, which give no verdict on a project."""
+    changes = [change for change in _valued_changes(study, None) if not change.projects]
+    transit = study.config.transit
+    is_free = transit is not None and not transit.operating_cost
+    if labels := listing(change.scenario.name for change in changes if is_free and _changes_service(change)):
+        text = f"with no `operating_cost`, the change in vehicle-hours is in no account of {labels}."
+        yield Note(f"{CONFIG_FILE}, transit", text)
+    costs = TravelCosts(study)
+    labels = listing(change.scenario.name for change in changes if change.changes_lengths)
+    if labels and (free := listing(label for label in costs.vehicles if costs.lacks_running_cost(label))):
+        text = f"with no `running_costs` for {free}, their change in distance is in no benefit of {labels}."
+        yield Note(f"{CONFIG_FILE}, appraisal", text)
+
+
+def _valued_changes(study: Study, kinds: Collection[str] | None) -> Iterator[ValuedChange]:
+    """Yield the projects' years, and then the other entries of the scenario file, if benefits are measured."""
+    if study.unpriced:
+        return
+    costs = TravelCosts(study)
+    projects = study.config.appraisal.projects
+    years = [label for project in projects.values() for label in project.years.values()]
+    for label in dict.fromkeys([*years, *study.changes]):
+        own = {name: project for name, project in projects.items() if label in project.years.values()}
+        if label in study.scenarios:  # any other is a mistake that the check of projects reports
+            yield ValuedChange(study, costs, study.scenarios[label], own, kinds)
+
+
+def _operating_costs(change: ValuedChange) -> Iterator[MissingValue]:
+    transit = change.study.config.transit
+    if transit is None or not change.projects or not (_changes_service(change) or _changes_run_times(change)):
+        return
+    edits = [*change.scenario.transit, *change.reference.transit]
+    kinds = {*(change.kinds or ()), *(edit.add.kind for edit in edits if edit.add and edit.add.kind)}
+    if change.kinds is None and not transit.operating_cost:
+        kinds.add("bus")
+    if unpriced := sorted(kinds - transit.operating_cost.keys()):
+        example = ", ".join(f"{kind}: {_EXAMPLE_RATES[kind]}" for kind in unpriced)
+        what = "the dollars that a vehicle-hour costs, since the hours that transit runs change"
+        yield MissingValue("transit.operating_cost", what, f"operating_cost: {{{example}}}")
+
+
+def _changes_service(change: ValuedChange) -> bool:
+    """Say whether the two sides have other feeds, lines, headways or speeds."""
+
+    def of_hours(scenario: Scenario) -> list[TransitChange]:
+        return [e for e in scenario.transit if e.add or e.date or e.remove or _EDITS_OF_HOURS & e.set.keys()]
+
+    has_other_feeds = change.scenario.config.transit != change.reference.config.transit
+    return has_other_feeds or of_hours(change.scenario) != of_hours(change.reference)
+
+
+def _changes_run_times(change: ValuedChange) -> bool:
+    """Say whether the roads may speed or slow any of transit's vehicles."""
+    transit = change.study.config.transit
+    assert transit is not None
+    only_buses_follow_traffic = transit.on_roads == TransitPathSettings().on_roads
+    has_no_buses = change.kinds is not None and "bus" not in change.kinds
+    is_off_roads = transit.on_roads == "0" or (only_buses_follow_traffic and has_no_buses)
+    return change.changes_road_times and not is_off_roads
+
+
+def _service_without_lines(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the yearly cost of a project that changes a service in a way that no line's vehicle-hours show."""
+    unstated = [label for label, project in change.projects.items() if "yearly_cost" not in project.model_fields_set]
+    if not unstated:
+        return
+    like = change.reference.like | change.scenario.like
+    changed = [mode for mode in change.new_modes if like[mode] in change.services]
+    of_roads = change.ingredients.of_names([*change.study.paths.skims, *change.costs.a_mile])
+    for mode in change.services:
+        felt = change.ingredients.of(change.costs.utilities(mode))
+        paid = change.ingredients.of(change.costs.money_terms(mode))
+        if (felt - paid - of_roads) & change.variables & change.scenario.pair_names:
+            changed.append(mode)
+    for label in unstated if changed else ():
+        what = "the dollars a year of running its service, which has no lines whose vehicle-hours could be counted"
+        yield MissingValue(f"appraisal.projects.{label}.yearly_cost", what, "yearly_cost: 2e6")
+
+
+def _running_costs(change: ValuedChange) -> Iterator[MissingValue]:
+    config = change.study.config
+    if change.projects and change.changes_lengths:
+        vehicles = change.costs.vehicles
+    elif _edits_a_length(change):
+        vehicles = change.costs.driven
+    else:
+        return
+    if free := list(filter(change.costs.lacks_running_cost, vehicles)):
+        example = ", ".join(f"{label}: {0.9 if label in config.trucks else 0.2}" for label in free)
+        what = "the dollars a vehicle-mile of fuel and wear, since trips change in length (0 if the models have them)"
+        yield MissingValue("appraisal.running_costs", what, f"running_costs: {{{example}}}")
+
+
+def _edits_a_length(change: ValuedChange) -> bool:
+    network = change.study.config.network
+    columns = link_columns(network.length or "length") if network else set()
+    edits = [edit for edit in change.scenario.links if edit not in change.reference.links]
+    return any(column.casefold() in columns for edit in edits for column in edit.set)
+
+
+def _values_of_time(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the tables that may be trucks, and whose time would have the households' value for want of their own."""
+    config = change.study.config
+    fixed = config.time_of_day.fixed if config.time_of_day else {}
+    keys = {table: f"trucks.{table}" for table in config.trucks}
+    keys |= {table: f"time_of_day.fixed.{table}" for table in fixed}
+    if config.roads is None or not keys:
+        return
+    if not (change.changes_road_times or change.variables & change.study.paths.skims.keys()):
+        return
+    # The classes as written: a lone one is given a list of its vehicles when a table leaves it.
+    classes = RoadSettings.model_validate(change.study.documents[CONFIG_FILE]["roads"]).classes.values()
+    valued = {*config.table_values_of_time}.union(*(vehicle.vehicles for vehicle in classes if vehicle.value_of_time))
+    for table, key in keys.items():
+        if table not in valued:
+            what = "the dollars that an hour of these vehicles is worth, since their time changes"
+            yield MissingValue(f"{key}.value_of_time", what, "value_of_time: 45")
+
+
+def _receivers(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the prices that a project changes, and that are neither someone's revenue nor a cost of resources."""
+    if not change.projects:
+        return
+    config = change.study.config
+    ingredients = change.ingredients
+    new_modes = change.reference.new_modes | change.scenario.new_modes
+    edits = {mode: (mode, change.variables) for mode in config.modes}
+    edits |= {mode: (new_modes[mode].like, set(new_modes[mode].variables)) for mode in change.new_modes}
+    of_resources = ingredients.of_names(config.appraisal.resource_costs) | ingredients.of([config.distance.expr])
+    of_resources |= {label for label, skim in change.study.paths.skims.items() if skim.is_length}
+    modes_by_variable: dict[str, list[str]] = {}
+    for mode, variables in edits.values():
+        paid = ingredients.of(change.costs.money_terms(mode))
+        received = ingredients.of(change.costs.prices(mode).values())
+        unreceived = (variables & paid) - received - of_resources
+        if mode in change.services and not change.costs.prices(mode):
+            # Its riders change in number, whatever the project.
+            named = {label for term in change.costs.money_terms(mode) for label in term.names}
+            unreceived |= (named & change.scenario.pair_names) - of_resources
+        for variable in sorted(unreceived):
+            modes_by_variable.setdefault(variable, []).append(mode)
+    for variable, modes in modes_by_variable.items():
+        price = variable if variable in change.scenario.pair_names else f"d.{variable}"
+        by_mode = ", ".join(f"{mode}: {price}" for mode in dict.fromkeys(modes))
+        what = "who gets what travellers pay: it is someone's revenue, or it pays for resources such as fuel"
+        example = f"revenue: {{charge: {{{by_mode}}}}}` or `appraisal: {{resource_costs: [{variable}]}}"
+        yield MissingValue("revenue", what, example)
+
+
+def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the skim without which the tolls on the links are no cost to households, and nobody's revenue."""
+    network = change.study.config.network
+    if network is None or not change.projects:
+        return
+    has_tolls = network.toll not in (None, "0") or any(edit.price for edit in change.scenario.links)
+    if has_tolls and all(skim.kind != "toll" for skim in change.study.paths.skims.values()):
+        yield MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
+
+
+_REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
+    _operating_costs,
+    _service_without_lines,
+    _running_costs,
+    _values_of_time,
+    _receivers,
+    _tolls,
+]
