@@ -164,8 +164,9 @@ def test_a_classs_cost_of_a_mile_counts_where_the_mode_model_has_none(tmp_path):
     vehicles = 0
     for side in ("base", "change"):
         for purpose in PURPOSES:
-            trips = region.result(f"scenarios/{side}/trips/{purpose}").query("origin != destination")
-            vehicles += (trips["drive"].sum() + trips["share"].sum() / 2) / 2
+            trips = region.slot(f"scenarios/{side}/trips/{purpose}").matrices()
+            driven = trips["drive"][:] + trips["share"][:] / 2
+            vehicles += (driven.sum() - driven.trace()) / 2
     assert region.total("change", "benefit_money") == pytest.approx(-0.1 * 0.3 * vehicles, rel=1e-3)
 
 
