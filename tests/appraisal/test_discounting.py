@@ -158,7 +158,7 @@ def test_a_project_that_opens_before_its_first_modelled_year_is_not_credited_wit
 
 
 def test_no_growth_keeps_a_later_phase_of_the_project(tmp_path):
-    project = {"years": {2030: "one", 2031: "grown"}, "life": 2}
+    project = {"years": {2030: "one", 2031: "grown"}, "life": 2, "yearly_cost": 0}
     region = Region(tmp_path, appraisal=PLAIN | {"discount_rate": 0, "revenue": [], "projects": {"p": project}})
     two = {"extends": "one", "set": {"bus_time": "bus_time * 0.8"}}
     region.scenarios(one=FASTER, two=two, future=GROWTH, grown={"extends": ["future", "two"], "against": "future"})
