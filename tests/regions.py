@@ -285,6 +285,27 @@ class Region(Folder):
             config["fit_to_counts"] = {"factors": factors, "rounds": 1, **settings}
         return self
 
+    def with_penalties(self):
+        """Freeze a `link_cost` factor of 1.6 on the links that have `is_street`, and one of 0.7 on the others."""
+        links = self.input("links")
+        self.save("links", links.assign(is_street=1 * (links["kind"] == "street")))
+        factors = {
+            "streets": {"kind": "link_cost", "of": "is_street == 1", "value": 1.6},
+            "others": {"kind": "link_cost", "of": "is_street == 0", "value": 0.7},
+        }
+        self.with_counts({label: {"link_cost": factor["of"]} for label, factor in factors.items()})
+        frozen = {"factors": factors, "fitted_roads": [[101, 102]]}
+        (self.path / "config/frozen.yaml").write_text(yaml.safe_dump(frozen))
+        self.configure(frozen="config/frozen.yaml")
+        return self
+
+    def with_values_of_time(self):
+        """State for the cars' classes the values that they would take from the models."""
+        with self.settings() as config:
+            for label, occupancy in {"alone": 1, "pool": 2}.items():
+                config["roads"]["classes"][label] |= {"value_of_time": HOUR * occupancy, "cost_per_mile": 0.2}
+        return self
+
     def with_inflation(self):
         """Let some households make no trips at all, and more of those with no car."""
         self.model("trips", **TRIPS, inflation=INFLATION)

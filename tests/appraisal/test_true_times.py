@@ -3,33 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from regions import HOUR, TABLES, Region, roads
 
-FACTORS = {"street": 1.6, "freeway": 0.7}
-CODES = {"connector": 0, "street": 1, "freeway": 2}
 FREEWAY = "kind == 'freeway'"
 LINK = "from_node == 106 and to_node == 111"  # of the freeway
 PARTS = ["benefit_time", "benefit_money", "benefit_penalty", "benefit_other"]
-
-
-def with_factors(region):
-    """Freeze a factor above 1 and one below, so that the tests know them."""
-    links = region.input("links")
-    region.save("links", links.assign(code=links["kind"].map(CODES)))
-    conditions = {"street": "code == 1", "freeway": "code != 1"}  # with the connectors, to have enough roads
-    region.with_counts({kind: {"link_cost": condition} for kind, condition in conditions.items()})
-    factors = {kind: {"kind": "link_cost", "of": conditions[kind], "value": FACTORS[kind]} for kind in FACTORS}
-    (region.path / "config/frozen.yaml").write_text(yaml.safe_dump({"factors": factors, "fitted_roads": [[101, 102]]}))
-    region.configure(frozen="config/frozen.yaml")
-    return region
-
-
-def with_values_of_time(region):
-    with region.settings() as config:
-        for label, occupancy in {"alone": 1, "pool": 2}.items():
-            config["roads"]["classes"][label] |= {"value_of_time": HOUR * occupancy, "cost_per_mile": 0.2}
-    return region
 
 
 def links_of(region, scenario):
@@ -40,18 +18,18 @@ def links_of(region, scenario):
 def region(tmp_path_factory):
     """An uncongested region with trucks, stations and turns."""
     region = Region(tmp_path_factory.mktemp("penalised"), 5, **roads(gap=1e-3)).with_others().with_turns()
-    with_factors(with_values_of_time(region))
+    region.with_values_of_time().with_penalties()
     with region.settings() as config:
         config["network"]["intrazonal"] = {"factor": 0.001}  # or trips within a zone would share a link's change
     links = region.input("links")
     old = links.query(LINK).drop(columns="counted").iloc[0].to_dict()
     half = old | {"length": old["length"] / 2, "toll": old["toll"] / 2}
-    bypass = old | {"from_node": 102, "to_node": 112, "kind": "street", "code": CODES["street"]}
+    bypass = old | {"from_node": 102, "to_node": 112, "kind": "street", "is_street": 1}
     region.save("other_links", links.assign(speed=links["speed"].where(~links.eval(LINK), old["speed"] / 1.02))[::-1])
     region.scenarios(
         slower={"links": [{"where": LINK, "set": {"speed": "speed / 1.02"}}]},
         swapped={"files": {"resources/links.csv": "resources/other_links.csv"}},
-        relabelled={"links": [{"where": FREEWAY, "set": {"code": CODES["street"]}}]},
+        relabelled={"links": [{"where": FREEWAY, "set": {"is_street": 1}}]},
         copied={"links": [{"add": old}]},
         split={
             "links": [
@@ -74,9 +52,7 @@ def test_links_have_true_times_and_their_penalty_in_a_column(region):
     links = links_of(region, "base").loc[stated.index]
     np.testing.assert_allclose(links["time"], minutes, rtol=1e-5)
     np.testing.assert_allclose(links["free_time"], minutes, rtol=1e-5)
-    np.testing.assert_allclose(
-        links["penalty"], (stated["kind"].map(FACTORS).fillna(FACTORS["freeway"]) - 1) * minutes, atol=1e-5
-    )
+    np.testing.assert_allclose(links["penalty"], np.where(stated["is_street"], 0.6, -0.3) * minutes, atol=1e-5)
 
 
 @pytest.mark.parametrize("scenario", ["slower", "swapped"])
@@ -119,7 +95,7 @@ def test_a_link_costs_something_however_fast_it_is_made(region):
 
 @pytest.mark.parametrize("others", [[], [Region.with_transit, Region.with_lots]], ids=["drivers", "park-and-ride"])
 def test_a_classes_penalty_is_valued_apart_from_time(tmp_path, others):
-    region = with_values_of_time(Region(tmp_path, 2, **roads(gap=1e-3)).with_others())
+    region = Region(tmp_path, 2, **roads(gap=1e-3)).with_others().with_values_of_time()
     for add in others:
         add(region)
     region.save("links", region.input("links").assign(rough=0.5))
@@ -142,7 +118,7 @@ def test_a_classes_penalty_is_valued_apart_from_time(tmp_path, others):
 def test_every_breakdown_of_a_benefit_adds_to_its_total(tmp_path):
     """With congestion, a pivot, trucks, transit, fitted factors, land use and a credit."""
     pivot = {"work": {"shares": {"drive": 0.7, "share": 0.2, "bus": 0.03, "walk": 0.07}}}
-    region = with_factors(Region(tmp_path, 8, pivot=pivot, **roads(1, gap=1e-3)).with_others().with_transit())
+    region = Region(tmp_path, 8, pivot=pivot, **roads(1, gap=1e-3)).with_others().with_transit().with_penalties()
     links = [{"where": FREEWAY, "set": {"speed": "speed * 1.3", "toll": "toll + 0.2"}}]
     region.scenarios(project={"links": links, "set": {"fare": "fare / 2"}, "credit": "toll"})
     region.run()

@@ -32,7 +32,7 @@ def test_incremental_feedback_carries_a_whole_edit_though_only_the_peak_is_assig
     twice = {"length": "length * 2", "toll": "toll * 2"}  # no path changes
     region.scenarios(
         by_links={"links": [{"where": "speed > 0", "set": twice}]},
-        by_set={"set": {skim: f"{skim} * 2" for skim in ("auto_time", "distance", "toll")}},
+        by_set={"set": {"auto_time": "auto_time * 2", "distance": "distance * 2", "auto_cost": "auto_cost + toll"}},
         untolled={"links": [{"where": "toll > 0", "close": True}]},
     )
     region.run()

@@ -92,8 +92,8 @@ def test_new_service_is_asked_for_with_missing(study):
 
 def test_a_derived_variable_follows_its_ingredients_and_its_own_edit(study):
     study.scenarios(
-        both={"set": {"auto_cost": "auto_cost + 1", "toll": "toll * 3"}},
-        spelled_out={"set": {"auto_cost": "0.2 * distance + 3 * toll + 1"}},
+        both={"set": {"auto_cost": "auto_cost + 1", "toll": "toll + 3"}},
+        spelled_out={"set": {"auto_cost": "0.2 * distance + toll + 4"}},
     )
     study.run()
     same_trips(study, "both", "spelled_out")

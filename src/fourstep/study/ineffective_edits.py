@@ -40,8 +40,6 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
     for variable in changes.set:
         if not is_used(study, scenario, variable):
             yield f"no model uses {variable}, so setting it changes nothing."
-        elif variable in tolls:
-            yield f"drivers pay the {variable} that it sets, but keep their routes. Change `links` to let them divert."
         elif config.transit and variable in config.transit.skim_names:
             yield f"riders answer the {variable} that it sets, but keep their paths. Change `transit` to move those."
 

@@ -57,6 +57,12 @@ def road_skims(config: Config) -> dict[str, RoadSkim]:
     return skims
 
 
+def routed_skims(config: Config) -> dict[str, RoadSkim]:
+    """Return the road skims that follow a mode's path, which are all but those in `network.shortest`."""
+    on_shortest_path = config.network.shortest if config.network else ()
+    return {label: skim for label, skim in road_skims(config).items() if label not in on_shortest_path}
+
+
 def _sums_time(skim: RoadSkim) -> bool:
     is_made_of_time = not skim.kind and not skim.is_length and "time" in link_columns(skim.source)
     return skim.kind == "time" or is_made_of_time
@@ -78,7 +84,7 @@ class ModePaths:
     - `priced_periods`: the purposes whose mode and departure time models both have a `sensitivity`, so that utility
       converts from one to the other through dollars.
     - `skims`: all road skims.
-    - `routed`: the road skims that follow a mode's path, which are all but those in `network.shortest`.
+    - `routed`: the road skims that follow a mode's path.
     - `driven`: the modes that have an occupancy, and so put vehicles on the roads.
     - `penalised`: the skims of time, if households' routes have a penalty. Demand then sees each plus its penalty.
       Those of the drive to a park-and-ride lot are among them.
@@ -91,8 +97,7 @@ class ModePaths:
         self.models = models
         self.priced_periods = priced_periods
         self.skims = road_skims(config)
-        on_shortest_path = config.network.shortest if config.network else ()
-        self.routed = {label: skim for label, skim in self.skims.items() if label not in on_shortest_path}
+        self.routed = routed_skims(config)
         self.driven = [label for label, mode in config.modes.items() if mode.occupancy]
         classes = config.roads.classes if config.roads else {}
         self.has_stated_penalty = any(vehicle.penalty and self._driven_in(label) for label, vehicle in classes.items())

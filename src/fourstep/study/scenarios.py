@@ -10,8 +10,9 @@ from fourstep.expressions import Expr, name, number, substitute
 from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config
-from fourstep.study.mode_paths import by_purpose, road_skims
+from fourstep.study.mode_paths import by_purpose, road_skims, routed_skims
 from fourstep.study.sweeps import Sweep
+from fourstep.study.toll_edits import DividedEdits, LinkTolls, divide_toll_edits
 from fourstep.study.variable_edits import VariableEdit, edited_variables, penalty_edit
 from fourstep.supply.road.network.settings import LinkChange
 from fourstep.supply.transit.settings import TransitChange
@@ -57,6 +58,7 @@ class Scenario:
     sweep: str | None = None
     point: Mapping[str, float] = field(default_factory=dict)
     is_brief: bool = False  # only its totals are kept
+    keeps_routes: bool = False  # its edits of tolls leave the links as they are, as in a test of demand alone
     do_minimum: str | None = None
     without_growth: str | None = None  # for a project's future year, its twin on the base's land use
 
@@ -100,16 +102,29 @@ class Scenario:
         Under a scenario's own edits, a pair with no path still has none, unless the edit uses `missing`. The `last`
         edits can give such a pair a value. Each `penalised` skim then gets its route penalty, which no edit scales.
         """
+        edits = list(self.pair_edits.of_pairs)
+        edits += [VariableEdit(label, formula.expr) for label, formula in last.items()]
+        edited = {edit.variable for edit in edits}
+        edits += [penalty_edit(label, is_edited=label in edited) for label in penalised]
+        return edited_variables(_exprs(self.base.variables), edits, self.base.skims_with_gaps)
+
+    @cached_property
+    def pair_edits(self) -> DividedEdits:
+        """Its edits of skims and of the variables derived from them, with the part of a toll that is on the links."""
         edits = [
             VariableEdit(label, formula.expr, keeps_gaps="missing(" not in repr(formula.expr))
             for layer in self.layers
             for label, formula in layer.set.items()
             if label in self.pair_names
         ]
-        edits += [VariableEdit(label, formula.expr) for label, formula in last.items()]
-        edited = {edit.variable for edit in edits}
-        edits += [penalty_edit(label, is_edited=label in edited) for label in penalised]
-        return edited_variables(_exprs(self.base.variables), edits, self.base.skims_with_gaps)
+        if self.keeps_routes or not edits:
+            return DividedEdits(LinkTolls(), edits)
+        return divide_toll_edits(edits, routed_skims(self.base))
+
+    @cached_property
+    def edited_on_paths(self) -> dict[str, Expr]:
+        """The `pair_variables` for pairs that have a path."""
+        return edited_variables(_exprs(self.base.variables), self.pair_edits.of_pairs)
 
     @cached_property
     def new_modes(self) -> dict[str, NewMode]:
@@ -154,8 +169,8 @@ class Scenario:
 
     @property
     def links(self) -> list[LinkChange]:
-        """Its changes of links, in order."""
-        return [change for layer in self.layers for change in layer.links]
+        """Its changes of links, in order. Any that comes of a `set` on a skim of tolls is the last."""
+        return [*(change for layer in self.layers for change in layer.links), *self.pair_edits.link_tolls.changes]
 
     @property
     def transit(self) -> list[TransitChange]:
@@ -171,7 +186,7 @@ class Scenario:
         if not self.layers:
             return self.name == BASE and not feedback.incremental
         stated = [layer.feedback for layer in self.layers if layer.feedback is not None]
-        return stated[-1] if stated else feedback.by_default
+        return stated[-1] if stated else feedback.by_default or bool(self.pair_edits.link_tolls.changes)
 
     @property
     def keeps_matrices(self) -> bool:
@@ -235,7 +250,7 @@ class Scenario:
         Any household attributes among the `variables` are skipped: they are scaled in the seed.
         """
         edits = {label: Formula(f"`{label}` * {factor!r}") for label in variables if label not in self.base.attributes}
-        return replace(self, layers=[*self.layers, Changes(set=edits)])
+        return replace(self, layers=[*self.layers, Changes(set=edits)], keeps_routes=True)
 
     def control_edits(self, control: str) -> list[dict[str, Expr]]:
         """Return each layer's changes to a control's counts."""

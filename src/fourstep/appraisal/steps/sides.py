@@ -18,7 +18,7 @@ from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
 from fourstep.engine import Record, Result, Work, planned, remembered
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
-from fourstep.supply.steps.road_service import road_inputs
+from fourstep.supply.steps.table_roads import table_roads
 from fourstep.supply.transit.assignment.steps.riders import plan_riders
 
 
@@ -102,7 +102,7 @@ def household_side(plan: StudyPlan, conditions: Conditions) -> HouseholdSideInpu
 
 def road_side(plan: StudyPlan, conditions: Conditions) -> RoadSideInputs:
     """Plan the vehicle trips, and return the inputs of the road side."""
-    roads = road_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit)
+    roads = table_roads(plan, conditions, ESTIMATORS)
     return RoadSideInputs(roads, looped_traffic(conditions), plan_vehicles(plan, conditions))
 
 

@@ -26,6 +26,7 @@ from fourstep.supply.skim_names import path_skims_in
 from fourstep.supply.steps.path_skim_inputs import BaselineInputs
 from fourstep.supply.steps.path_skims import SkimTraffic, plan_path_skims
 from fourstep.supply.steps.road_service import path_skim_inputs, plain_skims, road_inputs, skim_files
+from fourstep.supply.steps.table_roads import table_roads
 from fourstep.supply.transit.steps.inputs import TransitSkimInputs, TransitTraffic
 from fourstep.supply.transit.steps.planners import transit_inputs, transit_skim_inputs
 from fourstep.supply.transit.steps.skims import SkimLoadedTransit
@@ -114,7 +115,7 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
         non_household=non_household_inputs(plan, conditions),
         pivot=pivot_inputs(plan, conditions),
         targets=target_inputs(plan) if conditions.is_calibrating else None,
-        roads=road_inputs(plan, scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit),
+        roads=table_roads(plan, conditions, ESTIMATORS),
         path_skims=None,
         baseline=None,
         transit=None,

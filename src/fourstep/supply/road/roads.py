@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
     from fourstep.supply.road.assignment.road_assignment import RoadAssignment
     from fourstep.supply.road.period_network import PeriodNetwork
+    from fourstep.supply.road.skims.edits import SkimEdits
 
 ROADS_PLACE = f"{CONFIG_FILE}, roads"
 
@@ -64,6 +65,7 @@ class Roads:
     negligible_trips: float = 0.0  # the rounding of stored trips, in vehicles a pair. See `WarmStart.resolution`
     routers: dict[str, Any] = field(default_factory=dict)  # a cache, so that networks with one graph share a router
     earlier: Sequence[NetworkByPeriod] = ()
+    skim_edits: "SkimEdits | None" = None  # the scenario's, for the skims of the tables of vehicles
     _periods: dict[Hashable, "PeriodNetwork"] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

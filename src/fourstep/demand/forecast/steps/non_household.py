@@ -15,7 +15,7 @@ from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.steps.planning import Conditions, StudyPlan
 from fourstep.supply.road.skims.periods import impedance
 from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs, looped_traffic
-from fourstep.supply.steps.road_service import road_inputs
+from fourstep.supply.steps.table_roads import table_roads
 
 _UNITS = {"vehicle_trips": "vehicles a day", "vehicle_miles": "miles a day", "tolls": "dollars a day"}
 
@@ -88,7 +88,7 @@ def non_household_inputs(plan: StudyPlan, conditions: Conditions) -> NonHousehol
     if not config.auxiliary_tables or config.time_of_day is None:
         return None
     return NonHouseholdInputs(
-        roads=road_inputs(plan, conditions.scenario, ESTIMATORS, with_traffic=True, fit=conditions.fit),
+        roads=table_roads(plan, conditions, ESTIMATORS),
         externals=external_inputs(plan, conditions.scenario),
         trucks=truck_inputs(plan, conditions.scenario),
         classes={table: str(plan.study.paths.class_of(table)) for table in config.auxiliary_tables},

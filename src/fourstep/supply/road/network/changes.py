@@ -8,7 +8,7 @@ from fourstep.errors import InputError
 from fourstep.sources.gmns.network import Gmns
 from fourstep.supply.road.network.joins import Join, join_again
 from fourstep.supply.road.network.link_table import DEFAULTS
-from fourstep.supply.road.network.settings import LinkChange
+from fourstep.supply.road.network.settings import TOLL_FACTOR, LinkChange
 from fourstep.table import Table
 from fourstep.table.edits import with_row, with_values
 
@@ -24,6 +24,8 @@ def with_change(table: Table, change: LinkChange, joins: Iterable[Join], gmns: G
     if not is_chosen.any():
         raise InputError(f'"{change.where}" holds for no link of {table.source}')
     values = {column: table.evaluate(formula.expr) for column, formula in change.set.items()}
+    if TOLL_FACTOR in values:
+        return table.with_columns(values)
     price = {PRICED: np.ones(len(table))} if change.price else {}
     edited = with_values(table, values | price, is_chosen)
     if gmns:

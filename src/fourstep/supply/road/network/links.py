@@ -20,7 +20,7 @@ from fourstep.supply.road.network.joins import Join, read_joins, with_joins
 from fourstep.supply.road.network.link_keys import LinkKey, link_keys
 from fourstep.supply.road.network.link_shapes import lines_from_layer, shape_layer, straight_lines
 from fourstep.supply.road.network.link_table import DEFAULTS, kept_rows, read_link_file, setting_source
-from fourstep.supply.road.network.settings import LinkChange, NetworkSettings
+from fourstep.supply.road.network.settings import TOLL_BY_LENGTH, TOLL_FACTOR, LinkChange, NetworkSettings
 from fourstep.supply.road.network.turns import read_turns
 from fourstep.table import Table
 from fourstep.table.cells import as_ids, id_keys
@@ -145,7 +145,17 @@ class Links:
 
     def source_of(self, key: str) -> str:
         """Return the column or expression that a setting such as `time` stands for."""
-        return setting_source(self.settings, self.table, key)
+        source = setting_source(self.settings, self.table, key)
+        if key != "toll" or TOLL_FACTOR not in self.table.columns:
+            return source
+        toll = f"`{TOLL_FACTOR}` * {self._as_operand(source)}"
+        if self.table.numbers(TOLL_BY_LENGTH).any():
+            toll += f" + `{TOLL_BY_LENGTH}` * {self._as_operand(self.source_of('length'))}"
+        return toll
+
+    def _as_operand(self, source: str) -> str:
+        """Return a column or an expression as it must be written within another expression."""
+        return f"`{source}`" if self.table.find(source) else f"({source})"
 
     def refuse(self, bad: BoolArray, cause: str) -> None:
         """Raise an error that names the `bad` links and their rows, if there are any."""

@@ -109,6 +109,11 @@ class LinkShapes(Source):
     crs: str | None = None
 
 
+# The columns in which a `set` on a skim of tolls reaches the links.
+TOLL_FACTOR = "(set factor on every toll)"
+TOLL_BY_LENGTH = "(set toll on every length)"
+
+
 class LinkChange(Section):
     """A change to the links: either `add` a row to their table, or edit those `where` a condition holds.
 

@@ -1,9 +1,12 @@
-"""Checks of the settings of modes' paths, and of changes to links that hold in some periods."""
+"""Checks of the settings of modes' paths, of edits of road skims, and of changes to links in some periods."""
 
 from collections.abc import Sequence
 
+from fourstep.errors import InputError, listing, located
 from fourstep.locations import CONFIG_FILE
 from fourstep.study.names import Names
+from fourstep.study.scenarios import Scenario
+from fourstep.study.table_skims import swapped_skims, table_skim_edits
 from fourstep.supply.road.network.settings import LinkChange
 
 
@@ -22,6 +25,36 @@ def check(names: Names) -> None:
     _check_link_changes(names, f"{CONFIG_FILE}, network.changes", network.changes)
     for place, changes in names.changes():
         _check_link_changes(names, f"{place}.links", changes.links)
+    if not names.problems.found:
+        for scenario in names.study.written:
+            with names.problems.catch(), located(f"{config.scenarios}, {scenario.name}"):
+                _check_toll_edits(scenario)
+                _check_swapped_skims(names, scenario)
+                table_skim_edits(names.study, scenario)
+
+
+def _check_toll_edits(scenario: Scenario) -> None:
+    """Refuse an edit of tolls by which drivers would change their routes, but which no link can charge."""
+    link_tolls, _, undivided = scenario.pair_edits
+    example = "as in `links: [{where: toll > 0, set: {toll: toll * 2}}]`"
+    if undivided:
+        raise InputError(
+            f"drivers could not choose their routes by the new {listing(undivided)}. Make every skim of tolls one "
+            f"number times the old toll, plus any charge by length or by zone. Or else change `links`, {example}, "
+            "or a class's `toll_factor`."
+        )
+    changes = [*(scenario.base.network.changes if scenario.base.network else ()), *scenario.links]
+    if link_tolls.factor != 1 and any(change.price for change in changes):
+        raise InputError(f"a `price` follows the delay, so no `set` can scale it. Change the other tolls {example}.")
+
+
+def _check_swapped_skims(names: Names, scenario: Scenario) -> None:
+    swapped = swapped_skims(names.study, scenario, names.study.reference(scenario))
+    if swapped and names.config.externals:
+        raise InputError(
+            f"its file of {listing(swapped)} has no external stations, so their trips would miss the change. "
+            "Change `links`, swap the network's file, or `set` the skim."
+        )
 
 
 def _check_mode_paths(names: Names) -> None:

@@ -9,7 +9,7 @@ from fourstep.arrays import FloatArray
 from fourstep.errors import located
 from fourstep.locations import CONFIG_FILE
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
-from fourstep.supply.skim_names import PENALTY, RoadSkim
+from fourstep.supply.skim_names import LEAST_SHARE, PENALTY, RoadSkim
 
 KINDS = {kind: RoadSkim(None, kind, kind != "length", False) for kind in ("time", "length", "toll")}
 PENALTY_SKIM = RoadSkim("time", PENALTY, True, False)
@@ -40,6 +40,9 @@ def skim_periods(
 
     They cover the zones, and the external stations too if `with_stations`. A period that is not in `traffic` has the
     links' stated times, and such periods share their arrays if their links are the same.
+
+    Skims `with_stations` are for the tables of vehicles, and have the scenario's edits. Households' models have those
+    in their expressions.
     """
     if not rule.varies(skims.values()):
         traffic = {}
@@ -49,10 +52,36 @@ def skim_periods(
     for period in periods:
         key = period if period in traffic else roads.network.state_in(period)
         if key not in distinct:
-            sums = _skim(roads, rule, list(skims.values()), period, traffic.get(period))
+            skim = _edited_skim if with_stations and _is_edited(roads, rule.vehicle_class) else _skim
+            sums = skim(roads, rule, list(skims.values()), period, traffic.get(period))
             distinct[key] = {label: cells[:size, :size] for label, cells in zip(skims, sums, strict=True)}
         by_period[period] = distinct[key]
     return by_period
+
+
+def _is_edited(roads: Roads, vehicle_class: str | None) -> bool:
+    return roads.skim_edits is not None and vehicle_class in roads.skim_edits.by_class
+
+
+def _edited_skim(
+    roads: Roads, rule: PathRule, skims: Sequence[RoadSkim], period: str, traffic: PeriodTraffic | None
+) -> list[FloatArray]:
+    """Return some skims along a class's routes, with the scenario's edits of its time, length and toll."""
+    edits = roads.skim_edits
+    assert edits is not None and rule.vehicle_class is not None
+    by_kind = edits.by_class[rule.vehicle_class]
+    named = {label: KINDS.get(skim.kind, skim) for label, skim in edits.summed.items()}
+    distinct = list(dict.fromkeys([*skims, *named.values()]))
+    sums = dict(zip(distinct, _skim(roads, rule, distinct, period, traffic), strict=True))
+    # An edit is of the full toll, of which a class pays its own multiple.
+    toll_factor = np.float32(roads.stated.every_class[rule.vehicle_class].toll_factor)
+    summed = {label: sums[skim] for label, skim in named.items()}
+    summed |= {label: summed[label] / (toll_factor or 1) for label, skim in named.items() if skim.kind == "toll"}
+    for kind, edit in by_kind.items():
+        if KINDS[kind] in skims:
+            edited = edits.apply(edit, sums[KINDS[kind]], summed, len(roads.network.zones))
+            sums[KINDS[kind]] = edited * toll_factor if kind == "toll" else edited
+    return [sums[skim] for skim in skims]
 
 
 def _skim(
@@ -108,6 +137,8 @@ def _along_routes(
 
 def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
     """Return the minutes between zones and stations on a class's routes, with its penalty, and its tolls as minutes."""
+    if _is_edited(roads, vehicle_class):
+        return _edited_impedance(roads, traffic, vehicle_class, period)
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
     if period in traffic:
@@ -118,3 +149,12 @@ def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -
     minutes = np.maximum(attributes["time"] + network.penalty[class_index], 0)
     minutes += attributes["toll"] * (60 / value_of_time if value_of_time else 0)
     return _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]
+
+
+def _edited_impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
+    """Return the `impedance` from its parts, since the scenario edits those."""
+    parts = [KINDS["time"], PENALTY_SKIM, KINDS["toll"]]
+    time, penalty, toll = _edited_skim(roads, PathRule(vehicle_class), parts, period, traffic.get(period))
+    value_of_time = roads.settings.every_class[vehicle_class].value_of_time
+    minutes = time + penalty + toll * (60 / value_of_time if value_of_time else 0)
+    return np.asarray(np.maximum(minutes, LEAST_SHARE * np.abs(time)))

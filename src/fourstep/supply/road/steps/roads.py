@@ -15,6 +15,7 @@ from fourstep.steps.planning import Conditions
 from fourstep.supply.road.assignment.settings import AssignmentSettings
 from fourstep.supply.road.roads import PeriodTraffic, Roads, Traffic
 from fourstep.supply.road.steps.network import NetworkInputs
+from fourstep.supply.road.steps.skim_edits import SkimEditInputs
 
 if TYPE_CHECKING:
     from fourstep.supply.road.assignment.kept_routes import KeptRoutes
@@ -34,6 +35,7 @@ class RoadInputs(Record):
     users: Mapping[str, list[RoutingWeightInputs]]
     factors: FactorInputs
     earlier: tuple[NetworkInputs, ...] = ()  # see `Roads`
+    skim_edits: SkimEditInputs | None = None
 
     def load(self, work: Work, factors: CountFactors | None = None) -> Roads:
         """Load the roads, once for each step. Trial `factors` replace the stored ones during a fit to counts."""
@@ -55,6 +57,7 @@ class RoadInputs(Record):
             negligible_trips=Rounding.VEHICLES.precision(len(network.ids)).get("absolute", 0),
             routers=work.memo.setdefault(Roads, {}),
             earlier=[inputs.load(work) for inputs in self.earlier],
+            skim_edits=self.skim_edits.load(work) if self.skim_edits else None,
         )
 
     def cost(self, size: StudySize) -> Cost:
