@@ -44,7 +44,8 @@ def prepare(study):
             del config[key]
         del config["generation"]["roy"]
         roads = config["roads"]
-        del roads["feedback"], roads["counts"], roads["classes"]["freight"]
+        roads["feedback"] = False
+        del roads["counts"], roads["classes"]["freight"]
         roads["classes"]["solo"]["vehicles"] = "drive_alone"
         persons = config["survey"]["persons"]
         persons |= {"id": "HHPERSONID", "columns": PERSON_COLUMNS}

@@ -90,7 +90,7 @@ CLASSIC = {
 def roads(capacity=1e6, **feedback):
     """Return the settings that assign the whole day. At a `capacity` of 1 the peak is congested."""
     settings = {"periods": {"peak": 2 * capacity, "rest": 6 * capacity}, "classes": CLASSES, "gap": 1e-4}
-    return {"time_of_day": TIME_OF_DAY, "roads": settings | ({"feedback": feedback} if feedback else {})}
+    return {"time_of_day": TIME_OF_DAY, "roads": settings | {"feedback": feedback or False}}
 
 
 def random_links(rng, side):

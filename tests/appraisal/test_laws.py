@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from regions import HOUR, INFLATION, MODE, MODES, PURPOSES, TABLES, TIME_OF_DAY, Region, roads
 
-from fourstep import InputError
-
 
 def with_parameters(**fixed):
     return {"parameters": MODE["parameters"] | {label: {"fixed": value} for label, value in fixed.items()}}
@@ -84,8 +82,9 @@ FREEWAY = "kind == 'freeway'"
 IDLE = {"set": {"fare": "min(fare, 99)"}, "links": [{"where": FREEWAY, "set": {"capacity": "capacity"}}]}
 PROJECT = {
     "set": {"fare": "fare * 0.8"},
-    "links": [{"where": FREEWAY, "set": {"speed": "speed * 1.2", "capacity": 400}}],
+    "links": [{"where": FREEWAY, "set": {"speed": "speed * 1.2"}}],
 }
+WIDENED = PROJECT | {"links": [{"where": FREEWAY, "set": {"speed": "speed * 1.2", "capacity": 400}}]}
 
 
 def build(path, settings, seed):
@@ -217,7 +216,7 @@ def check_laws_in_congestion(path, kind, seed):
     region = build(path, CONGESTED[kind], seed)
     priced = {"links": [{"where": "kind != 'connector'", "price": "marginal", "periods": "peak"}]}
     region.scenarios(
-        idle=IDLE, project=PROJECT, undone={"against": "project"}, priced=priced, **service_changes(region)
+        idle=IDLE, project=WIDENED, undone={"against": "project"}, priced=priced, **service_changes(region)
     )
     assert_more_service_is_no_loss(region.run(), True)
     assert region.result("roads")["converged"].all()
@@ -273,7 +272,7 @@ def test_the_laws_hold_in_the_classic_model_with_a_fitted_cost(tmp_path):
         cent={"set": {"auto_cost": "auto_cost + 0.01"}},
         minute={"set": {"auto_time": "auto_time - 0.1"}},
         worse={"links": [{"where": some_streets(region, 4), "set": {"speed": 12}}]},
-        project={"links": PROJECT["links"]},
+        project={"links": WIDENED["links"]},
         undone={"against": "project"},
     )
     trips = region.run().total("base", "trips")
@@ -312,45 +311,9 @@ def test_jobs_in_thousands_cents_and_kilometres_change_no_trip_or_benefit(tmp_pa
             "links", region.input("links").eval("length = length * @mile\nspeed = speed * @mile\ntoll = toll * @dollar")
         )
         region.model("trips", family="poisson", utility=f"0.05 * (accessibility - {np.log(jobs)}) + 0.2 * autos")
-        region.scenarios(project={"links": PROJECT["links"], "set": {"fare": "fare * 0.8"}})
+        region.scenarios(project={"links": WIDENED["links"], "set": {"fare": "fare * 0.8"}})
         region.run()
         summaries.append(
             [region.total("project", "benefit") / dollar, *(region.total("project", "trips", mode=m) for m in MODES)]
         )
     np.testing.assert_allclose(*summaries, rtol=2e-3)
-
-
-EDITS = {
-    "toll in the peak": {"links": [{"where": FREEWAY, "set": {"toll": 2}, "periods": "peak"}]},
-    "closure off the peak": {"links": [{"where": FREEWAY, "close": True, "periods": "rest"}]},
-    "capacity": {"links": [{"where": FREEWAY, "set": {"capacity": 100}}]},
-    "capacity, with no loop": {"links": [{"where": FREEWAY, "set": {"capacity": 100}}], "feedback": False},
-    "a column that nothing reads": {"links": [{"where": FREEWAY, "set": {"lanes": 3}}]},
-    "price": {"links": [{"where": FREEWAY, "price": "marginal"}]},
-    "network file": {"files": {"resources/links.csv": "resources/slow.csv"}},
-    "skim": {"set": {"toll": "toll * 2"}},
-    "zones": {"set": {"jobs": "jobs * (1 + district)"}},
-    "parameter": {"parameters": {"mode": {"b_walk": -0.03}}},
-}
-
-
-@pytest.mark.parametrize("settings", [{"time_of_day": TIME_OF_DAY}, roads(1, gap=0.01)], ids=["no roads", "fed back"])
-def test_every_edit_acts_or_is_refused_or_gets_a_note(tmp_path, settings):
-    region = Region(tmp_path, 3, **settings)
-    accepted = {}
-    links = region.input("links").assign(lanes=2)
-    region.save("links", links)
-    region.save("slow", links.assign(speed=links["speed"] * 0.9))
-    for number, edit in enumerate(EDITS.values()):
-        region.scenarios(**{f"edit_{number}": edit})
-        try:
-            region.plan()
-        except InputError as error:
-            assert f"edit_{number}" in str(error)
-        else:
-            accepted[f"edit_{number}"] = edit
-    region.scenarios(**accepted)
-    notes = region.run().notes()
-    assert len(accepted) >= len(EDITS) - 2
-    for label, edit in accepted.items():
-        assert region.total(label, "benefit") != 0 or f"{label}: no " in notes, edit

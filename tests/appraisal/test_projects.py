@@ -62,8 +62,7 @@ def test_a_do_minimum_gets_feedback_where_its_project_has_it(tmp_path):
     region = Region(tmp_path, **roads(1, by_default=False))
     idle = {"links": [{"where": FREEWAY, "set": {"capacity": "capacity"}}], "feedback": True}
     region.scenarios(later=GROWTH, idle=idle | {"extends": "later", "against": "later"})
-    assert "later: it gets `feedback: true`" in region.run().notes()
-    assert region.total("later", "benefit_time") < 0
+    assert region.run().total("later", "benefit_time") < 0
     assert region.total("idle", "benefit") == region.total("idle", "benefit_error") == 0
 
 

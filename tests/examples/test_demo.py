@@ -191,7 +191,7 @@ def test_zone_labels_and_row_order_change_no_result(core, study):
 @pytest.mark.parametrize("assigned", [False, True])
 def test_no_closure_of_a_freeway_link_is_a_gain_and_faster_freeways_are_no_loss(whole, assigned):
     with whole.settings() as config:
-        config |= {"realism": {}, "aggregation": "segments", "roads": config["roads"] | {"feedback": None}}
+        config |= {"realism": {}, "aggregation": "segments", "roads": config["roads"] | {"feedback": False}}
         config["roads"] = config["roads"] if assigned else None
     freeways = whole.input("links").query("kind == 'freeway'")[::3]
     closures = {

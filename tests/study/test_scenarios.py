@@ -60,16 +60,15 @@ def test_a_variable_that_one_scenario_switches_off_is_unused_in_that_one_alone(s
         config["variables"] |= {"is_on": "1", "extra": "distance", "auto_cost": "where(is_on, extra, 0) + toll"}
     edits = {"first": 1, "second": 0, "third": 1}
     study.scenarios(**{k: {"set": {"is_on": on, "extra": f"extra * {len(k)}"}} for k, on in edits.items()})
-    assert [note.split(":")[0] for note in study.check() if "no model uses" in note] == [
-        "config/scenarios.yaml, second"
-    ]
+    assert [problem.split(":")[0] for problem in study.problems().splitlines()] == ["config/scenarios.yaml, second.set"]
 
 
-def test_a_scenario_that_changes_nothing_runs_nothing_and_one_that_reaches_no_model_says_so(study):
+def test_a_scenario_that_changes_nothing_runs_nothing_and_one_that_reaches_no_model_is_refused(study):
     with study.settings() as config:
         config["variables"]["unused"] = "distance"
     study.scenarios(same={}, idle={"set": {"unused": "2"}})
-    assert "idle: no model uses unused" in study.check()[-1]
+    assert "idle.set: no model uses unused" in study.problems()
+    study.scenarios(same={}, placebo={"set": {"unused": "unused * 1.0"}})
     assert study.run() == ["summarise"]
     assert study.total("same", "trips") == study.total("base", "trips")
 

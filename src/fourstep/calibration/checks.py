@@ -54,7 +54,7 @@ def _check_count_fit(names: Names, fit: CountFit) -> None:
     if not (roads and roads.every_count and config.time_of_day):
         problems.add(f"{place}: this needs `roads`, with `counts`")
         return
-    if roads.feedback is None or roads.feedback.incremental:
+    if not roads.feedback or roads.feedback.incremental:
         problems.add(
             f"{place}: this needs roads.feedback that is not `incremental`, so that demand sees what is fitted"
         )

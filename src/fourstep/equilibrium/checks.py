@@ -1,6 +1,7 @@
 """Mistakes in the settings of feedback, and in scenarios that need it."""
 
 from fourstep.locations import CONFIG_FILE
+from fourstep.study.link_edit_checks import NAME_THE_TIME
 from fourstep.study.mode_paths import road_skims
 from fourstep.study.names import Names
 from fourstep.study.scenarios import Scenario
@@ -16,6 +17,11 @@ def check(names: Names) -> None:
             _check_prices_are_paid(names, scenario, place)
         elif any(layer.feedback for layer in scenario.layers):
             names.problems.add(f"{place}.feedback: this needs roads.feedback in {CONFIG_FILE}")
+    if config.appraisal.projects and config.roads and config.roads.feedback is None:
+        names.problems.add(
+            f"{CONFIG_FILE}, roads.feedback: the projects would miss all congestion, since no skim is known to be the "
+            f"links' time. {NAME_THE_TIME} Or state `feedback: false`."
+        )
     if config.roads and config.feedback:
         _check_feedback_skims(names, config.roads, config.feedback)
 

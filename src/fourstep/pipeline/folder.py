@@ -13,6 +13,7 @@ from fourstep.schema import validate
 from fourstep.sources.documents import merged, read_document
 from fourstep.steps.planning import Phase, StudyPlan
 from fourstep.study.config import Config
+from fourstep.study.default_feedback import with_default_feedback
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.study import Study, load_study
 from fourstep.zones.steps.zones import size_of
@@ -37,7 +38,7 @@ def outline_config(document: object) -> Config:
     It says which results the study has, but its tables of friction factors are stand-ins.
     """
     config = validate(Config, _without_friction_files(document), CONFIG_FILE)
-    full_config, _ = expand_short_forms(config.in_units([]).with_census())
+    full_config, _ = expand_short_forms(with_default_feedback(config.in_units([]).with_census()))
     return full_config
 
 

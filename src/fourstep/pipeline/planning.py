@@ -15,6 +15,7 @@ from fourstep.sources.hashes import hash_file
 from fourstep.sources.text import require_file
 from fourstep.steps.planning import PLANNERS, Conditions, Phase, StudyPlan, for_estimation
 from fourstep.study.checks import check_do_minimums, check_names, check_scenarios
+from fourstep.study.ineffective_edits import check_edits_act
 from fourstep.study.names import Names
 from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study
@@ -41,6 +42,8 @@ def check_settings(study: Study, zone_columns: Iterable[str] | None = None) -> l
         if label.endswith(".checks"):
             module.check(names)
     check_scenarios(names)
+    if not names.problems.found:
+        check_edits_act(names)
     check_do_minimums(names)
     configs = {id(scenario.config): scenario.config for scenario in study.written}  # most scenarios have the base's
     for file in dict.fromkeys(files_of(list(configs.values()))):

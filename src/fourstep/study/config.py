@@ -87,7 +87,7 @@ class Config(Section):
     @property
     def feedback(self) -> FeedbackSettings | None:
         """The settings of feedback, if there is any."""
-        return self.roads.feedback if self.roads else None
+        return (self.roads.feedback or None) if self.roads else None
 
     @property
     def has_fitted_penalty(self) -> bool:

@@ -1,15 +1,15 @@
-"""Scenario edits that reach no model, or only some, and so would silently change nothing or too little."""
+"""Scenario edits that reach no model, which are refused, or only some models, which get a warning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from fourstep.expressions import Expr, names_in
+from fourstep.errors import listing
+from fourstep.expressions import Expr, name, names_in
 from fourstep.schema import Formula, formulas
-from fourstep.study.config import Config
-from fourstep.study.mode_paths import link_columns
+from fourstep.study.link_edit_checks import LinkEditCheck, why_congestion_is_unseen
+from fourstep.study.names import Names
 from fourstep.study.scenarios import Changes, Scenario
 from fourstep.study.study import Study
-from fourstep.supply.road.network.settings import LinkChange, NetworkSettings, twin_names
 from fourstep.supply.skim_names import path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import zone_uses
@@ -21,26 +21,15 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
     """Yield a warning for each of a scenario's own `changes` that will do less than its author may expect."""
     config = study.config
     if changes.links and config.roads and not config.feedback:
-        yield "with no roads.feedback, its change in congestion is in no demand or benefit."
-
-    scenario_file = study.documents.get(config.scenarios or "", {})
-    as_written = scenario_file.get(scenario.sweep or scenario.name) or {}
-    if changes.feedback and as_written.get("feedback") is None:
-        yield "it gets `feedback: true`, since it is compared with a scenario that has it."
+        yield "with no feedback, its change in congestion is in no demand or benefit."
 
     tolls = {label for label, skim in study.paths.skims.items() if skim.kind == "toll"}
     for label, new in changes.modes.items():
         if config.roads and not tolls.isdisjoint(new.variables):
             yield f"{label} has a toll of its own, but is routed, and counted in the links' tolls, as {new.like} is."
 
-    if config.network:
-        for change in changes.links:
-            yield from _link_warnings(study, config.network, scenario, change)
-
     for variable in changes.set:
-        if not is_used(study, scenario, variable):
-            yield f"no model uses {variable}, so setting it changes nothing."
-        elif config.transit and variable in config.transit.skim_names:
+        if config.transit and variable in config.transit.skim_names:
             yield f"riders answer the {variable} that it sets, but keep their paths. Change `transit` to move those."
 
     changes_transit = changes.transit or scenario.config.transit != study.parent(scenario).config.transit
@@ -48,73 +37,39 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
         yield "no model uses transit's skims, so its change moves riders among the lines, and no trip or benefit."
 
 
-def _mapped_columns(network: NetworkSettings, *keys: str) -> set[str]:
-    """Return the columns of the links that some keys of the network's settings, such as `time`, are read from."""
-    return {column for key in keys for column in link_columns(getattr(network, key) or key)}
+def check_edits_act(names: Names) -> None:
+    """Record the edits that a run would ignore. The study's other settings must be sound."""
+    study = names.study
+    network = study.config.network
+    written = study.written
+    last_runs = {scenario.sweep: scenario for scenario in study.scenarios.values() if scenario.sweep}
+    for label, changes in study.changes.items():
+        own = study.scenarios[label]
+        # An edit may serve only a scenario that extends this one, or only a later run of a sweep.
+        scenarios = [own, *(other for other in written if any(layer is changes for layer in other.layers[:-1]))]
+        scenarios += [last_runs[own.sweep]] if own.sweep else []
+        with names.problems.catch():
+            problems = [*_unused_variables(study, changes, scenarios), *_unseen_stations(study, changes, own)]
+            if network:
+                problems += LinkEditCheck(study, network, changes, scenarios).problems()
+            for problem in problems:
+                names.problems.add(f"{study.config.scenarios}, {own.sweep or label}.{problem}")
 
 
-def _link_warnings(study: Study, network: NetworkSettings, scenario: Scenario, change: LinkChange) -> Iterator[str]:
-    if not change.set:
-        return
-    config = study.config
-    used = _used_columns(config, network, scenario)
-    for column in change.set:
-        if column.casefold() not in used:
-            yield f"no path or assignment uses the links' {column}, so setting it changes nothing."
-
-    edited = {column.casefold() for column in change.set}
-    toll_columns = _mapped_columns(network, "toll")
-    if edited & toll_columns:
-        skims = study.paths.skims.values()
-        if not any(skim.kind == "toll" or toll_columns & link_columns(skim.source) for skim in skims):
-            yield "no skim sums the links' toll, so nobody pays it. Add one to network.skims, and to the car's cost."
-
-    sets_time = bool(edited & _mapped_columns(network, "time"))
-    sets_free_time = bool(edited & _mapped_columns(network, "free_time"))
-    if config.roads and config.time_of_day and network.free_time and sets_time != sets_free_time:
-        is_every_period_assigned = config.time_of_day.periods.keys() == config.roads.periods.keys()
-        if sets_time or not (config.feedback and is_every_period_assigned):
-            yield "it sets only one of the links' `time` and `free_time`. Assigned periods use just the second."
+def _unused_variables(study: Study, changes: Changes, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    for variable, formula in changes.set.items():
+        is_placebo = formula.expr is name(variable) and scenarios[0].sweep is None
+        if is_placebo or any(is_used(study, scenario, variable) for scenario in scenarios):
+            continue
+        remedy = "Leave it out, or set a variable that a model uses."
+        if definition := (study.config.variables | study.config.zones.variables).get(variable):
+            remedy = f"Leave it out, or set what it is worked out from: {listing(sorted(definition.expr.names))}."
+        yield f"set: no model uses {variable}, so setting it would change nothing. {remedy}"
 
 
-def _used_columns(config: Config, network: NetworkSettings, scenario: Scenario) -> set[str]:
-    """Return the columns of the links, in lower case, that any path or assignment depends on."""
-    used = _directly_used_columns(config, network)
-
-    # A column that is joined or looked up depends on its keys, which an earlier join may have added.
-    derived = [(join.columns, join.by) for join in network.join]
-    derived_by_lookup = [([column], lookup.by) for column, lookup in network.lookup.items()]
-    for columns, keys in reversed([*derived, *derived_by_lookup]):
-        if used & set(map(str.casefold, columns)):
-            used = used.union(*map(link_columns, keys))
-
-    used = used.union(*map(twin_names, used))
-    if network.file.lower().endswith("link.csv"):  # GMNS works out time and capacity from these
-        if "time" in used:
-            used.add("free_speed")
-        if "capacity" in used:
-            used.add("lanes")
-
-    for change in reversed(scenario.links):  # an edit may pass a column on to one that is used
-        passed_on = [link_columns(formula) for column, formula in change.set.items() if column.casefold() in used]
-        used = used.union(link_columns(change.where), *passed_on)
-    return used
-
-
-def _directly_used_columns(config: Config, network: NetworkSettings) -> set[str]:
-    """Return the columns of the links that the settings name."""
-    keys = ["from_node", "to_node", "two_way", "time", "length", "toll"]
-    sources: list[str | None] = [network.keep, *network.skims.values()]
-    for mode in config.modes.values():
-        sources += [mode.barred, mode.path]
-    if config.fit_to_counts:
-        sources += [factor.link_cost or factor.capacity for factor in config.fit_to_counts.factors.values()]
-    if config.roads:
-        keys += ["free_time", "capacity", "alpha", "beta", "conical"]
-        for vehicle_class in config.roads.classes.values():
-            sources += [vehicle_class.barred, vehicle_class.penalty]
-        sources += [*config.roads.select.values(), *config.roads.route_choice.labels.values()]
-    return _mapped_columns(network, *keys).union(*map(link_columns, sources))
+def _unseen_stations(study: Study, changes: Changes, scenario: Scenario) -> Iterator[str]:
+    if changes.changes_only_stations and (cause := why_congestion_is_unseen(study, scenario)):
+        yield f"stations: their traffic reaches the region's travellers only through congestion, but {cause}"
 
 
 def is_used(study: Study, scenario: Scenario, variable: str) -> bool:

@@ -330,7 +330,9 @@ AssignmentSettings:
 RoadSettings:
   periods: The periods of `time_of_day` that are assigned. The short form of each is its `capacity`.
   counts: The links' columns of traffic counts, by name. One that is named for a period is of that period.
-  feedback: Feeds the congested times back into demand, until the two agree.
+  feedback: >-
+    Feeds the congested times back into demand, until the two agree. Left out, it is on and `incremental`. `false` turns
+    it off. Settings under it replace that default, so `incremental` is then off unless they state it.
 VehicleClass:
   vehicles: The modes and tables whose vehicles it has. A lone class that names none has them all.
   value_of_time: Dollars an hour, by which it weighs tolls. By default it is taken from its modes' models.
@@ -370,7 +372,7 @@ FeedbackSettings:
     The base keeps the stored skims, on which the models were estimated. A scenario adds its whole modelled change,
     which is new links, closures and tolls as well as congestion.
   by_default: >-
-    If false, only scenarios with `feedback: true` loop. The others have the congestion of the base, or of a reference
+    If false, only scenarios that change the roads or have `feedback: true` loop. The others have the congestion of the base, or of a reference
     that they extend.
   gap: >-
     The share by which the assigned vehicles and those demanded may differ. A base goes on to 0.001, or to 0.003 in a
@@ -577,7 +579,7 @@ Changes:
   transit: A list of changes to the lines, which apply in order.
   stations: New expressions for the external stations' `count` and `through`.
   special_generators: New trip ends, by generator and then by purpose or table.
-  feedback: Whether its own congestion changes its demand. By default `roads.feedback.by_default` says.
+  feedback: Whether its own congestion changes its demand. By default it does if it changes the roads, and otherwise `roads.feedback.by_default` says.
   matrices: If false, it keeps no tables of zone pairs, which saves disk. `extends` does not pass this on.
   sweep: Runs it once for each value of some free factors.
 NewMode:

@@ -30,6 +30,11 @@ def link_columns(source: str | None) -> set[str]:
     return {str(source).casefold()}  # a column whose name is no expression
 
 
+def is_link_time(skim: RoadSkim) -> bool:
+    """Say whether a skim sums the links' time, alone or in an expression, so that congestion changes it."""
+    return skim.kind == "time" or "time" in link_columns(skim.source)
+
+
 def road_skims(config: Config) -> dict[str, RoadSkim]:
     """Return the skims that are summed along paths on the roads."""
     network = config.network

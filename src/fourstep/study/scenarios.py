@@ -42,6 +42,11 @@ class Changes(Section):
     matrices: bool = True
     sweep: Sweep | None = None
 
+    @property
+    def changes_only_stations(self) -> bool:
+        """Whether it changes the external stations' traffic, and not as a part of the region's growth."""
+        return bool(self.stations) and not (self.set or self.files or self.controls)
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -186,7 +191,16 @@ class Scenario:
         if not self.layers:
             return self.name == BASE and not feedback.incremental
         stated = [layer.feedback for layer in self.layers if layer.feedback is not None]
-        return stated[-1] if stated else feedback.by_default or bool(self.pair_edits.link_tolls.changes)
+        if stated:
+            return stated[-1]
+        if feedback.by_default or self.changes_roads or self.pair_edits.link_tolls.changes:
+            return True
+        return any(layer.changes_only_stations for layer in self.layers)
+
+    @property
+    def changes_roads(self) -> bool:
+        """Whether it edits the links, or swaps one of the network's files."""
+        return bool(self.links) or self.config.network != self.base.network
 
     @property
     def keeps_matrices(self) -> bool:

@@ -23,6 +23,7 @@ from fourstep.sources.coefficients import read_model_document
 from fourstep.sources.documents import merged, read_document
 from fourstep.sources.friction import with_friction_tables
 from fourstep.study.config import Config
+from fourstep.study.default_feedback import with_default_feedback
 from fourstep.study.do_minimum import with_do_minimums
 from fourstep.study.edits import EditKinds
 from fourstep.study.known_revenue import with_known_revenue
@@ -322,7 +323,7 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
     documents = {CONFIG_FILE: read(CONFIG_FILE)}
     conversions: list[Note] = []
     config = validate(Config, documents[CONFIG_FILE], CONFIG_FILE).in_units(conversions).with_census()
-    config, implied_models = expand_short_forms(config)
+    config, implied_models = expand_short_forms(with_default_feedback(config))
 
     problems = Problems()
     models = {}

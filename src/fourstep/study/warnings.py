@@ -42,11 +42,6 @@ def _feedback_warnings(study: Study) -> Iterator[Note]:
 def _service_warnings(study: Study) -> Iterator[Note]:
     config = study.config
     paths = study.paths
-    departure_models = config.time_of_day.models if config.time_of_day else {}
-    for purpose, file in departure_models.items():
-        if purpose not in paths.priced_periods:
-            yield Note(file, "with no `sensitivity` here and in the mode model, its logsum counts there times 1.")
-
     if config.transit and config.transit.crowding and not config.feedback:
         text = "with no roads.feedback, it moves riders among the lines, and no trip or benefit."
         yield Note(f"{CONFIG_FILE}, transit.crowding", text)
@@ -67,7 +62,7 @@ def _appraisal_warnings(study: Study) -> Iterator[Note]:
     for file in study.unpriced:
         yield Note(file, "it has no `sensitivity`, the utility of money and of time, so no benefits are measured.")
 
-    changes_roads = any(scenario.links or scenario.config.network != config.network for scenario in study.written)
+    changes_roads = any(scenario.changes_roads for scenario in study.written)
     if config.time_of_day and config.time_of_day.fixed and config.roads is None and changes_roads:
         text = "these vehicles have no benefits. Give them a class in roads.classes."
         yield Note(f"{CONFIG_FILE}, time_of_day.fixed", text)

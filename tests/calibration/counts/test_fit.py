@@ -204,7 +204,7 @@ def test_a_factor_that_moves_no_counted_volume_gets_a_note(tmp_path):
         ({"trips": "external"}, {}, 'unknown name "external"'),
         ({"trips": "work", "period": "peak"}, {}, "give one of"),
         ({"trips": "work"}, {"calibration": {"purposes": {"work": {"trip_rate": 2}}}}, "calibrated to a `trip_rate`"),
-        ({"trips": "work"}, {"feedback": None}, "this needs roads.feedback"),
+        ({"trips": "work"}, {"feedback": False}, "this needs roads.feedback"),
         ({"trips": "work"}, {"feedback": {"incremental": True}}, "not `incremental`"),
     ],
 )

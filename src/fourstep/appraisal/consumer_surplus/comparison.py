@@ -32,6 +32,7 @@ class PurposeSide:
     - `modes`: the mode model, as `valued_modes` prepares it. Each latent class's `carried` has the utility of a dollar,
       then each mode's time terms, each mode's money terms, and what the route penalty adds to each mode's.
     - `land`: by segment, the destination's utility without the mode logsum and the skims.
+    - `size`: by segment, those of its terms that use a size variable.
     - `deterrence`: by segment, the terms of the destination's utility that use skims directly.
     - `pivot`: the modelled trips and the pivoted trips, each by mode, or None if the purpose is not pivoted.
     - `unfelt_costs`: by mode and then segment, the dollars of a trip that the utility leaves out, if there are any.
@@ -41,6 +42,7 @@ class PurposeSide:
     upper: DestinationModel | ModeFirst
     modes: Modes
     land: Sequence[Expr]
+    size: Sequence[Expr]
     deterrence: Sequence[tuple[Expr, ...]]
     pivot: tuple[Mapping[str, Matrix], Mapping[str, Matrix]] | None
     unfelt_costs: Mapping[str, Sequence[Expr]]

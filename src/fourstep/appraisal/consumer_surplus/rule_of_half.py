@@ -10,21 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from fourstep.appraisal.consumer_surplus import destination_first, mode_first
-from fourstep.appraisal.consumer_surplus.comparison import SHARE, SIDES, TINY, WHOLE, BlockComparison, PurposeSide
+from fourstep.appraisal.consumer_surplus.comparison import (
+    SHARE,
+    SIDES,
+    TINY,
+    WHOLE,
+    BlockComparison,
+    PurposeSide,
+    logsum_gain,
+)
 from fourstep.appraisal.consumer_surplus.unfelt_costs import unfelt_savings
 from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.demand.destination.mode_first import ModeFirst
 
-TOTAL_GAIN, LAND_USE_GAIN, DOLLARS_PER_UTILITY = range(3)  # the rows of `Gains.totals`
+TOTAL_GAIN, LAND_USE_GAIN, DOLLARS_PER_UTILITY, GROWTH = range(4)  # the rows of `Gains.totals`
 
 
 @dataclass(frozen=True)
 class Gains:
     """One purpose's gains, in dollars a trip.
 
-    `totals` is (sides, 3, zones, segments). Its row TOTAL_GAIN is the whole gain. LAND_USE_GAIN is the part of that
+    `totals` is (sides, 4, zones, segments). Its row TOTAL_GAIN is the whole gain. LAND_USE_GAIN is the part of that
     from land use and from destinations that open or close. DOLLARS_PER_UTILITY is the mean worth of one unit of mode
-    utility.
+    utility. GROWTH is the rise in the destination logsum that comes from more jobs or shops in all, and is no gain.
     `by_mode` is (sides, modes, 5, zones, segments), with the rows WHOLE, TIME, MONEY, PENALTY and SHARE.
     `unfelt` is (sides, modes, zones, segments): the money saved that is in no utility, and so in neither of those.
     `carried` has the zone values (`fields`) given to `compare`, averaged over the destinations of each origin's trips.
@@ -48,7 +56,7 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
     region = sides[0].region
     segments = sides[0].upper.segments
     modes = list(dict.fromkeys(mode for side in sides for mode in side.modes.modes))
-    totals = np.zeros((2, 3, len(region), segments))
+    totals = np.zeros((2, GROWTH + 1, len(region), segments))
     by_mode = np.zeros((2, len(modes), SHARE + 1, len(region), segments))
     unfelt = np.zeros((2, len(modes), len(region), segments))
     carried = fields.copy()
@@ -85,9 +93,9 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, fields: FloatArray)
 def _segment_totals(
     comparison: BlockComparison, segment: int, theta: float, shares: Sequence[FloatArray], by_mode: FloatArray
 ) -> FloatArray:
-    """Return one block's and segment's totals, as (sides, 3, origins), and fill in its `by_mode`."""
+    """Return one block's and segment's totals, as (sides, 4, origins), and fill in its `by_mode`."""
     origins = comparison.shape[0]
-    totals = np.zeros((2, 3, origins))
+    totals = np.zeros((2, GROWTH + 1, origins))
     if isinstance(comparison.sides[0].upper, ModeFirst):
         totals[:, TOTAL_GAIN] = mode_first.mean_gains(comparison, segment, by_mode)
         from_opening = np.zeros(origins)
@@ -101,16 +109,31 @@ def _segment_totals(
     has_theta = theta > 0
     reference, scenario = comparison.sides
     land_use_change = comparison.change(reference.land[segment], scenario.land[segment]) if has_theta else None
+    if land_use_change is not None:
+        has_trips = shares[0].any(axis=1) & shares[1].any(axis=1)
+        totals[:, GROWTH] = np.where(has_trips, _growth(comparison, segment), 0)
     for side in SIDES:
         from_land_use: Numbers = 0
         if land_use_change is not None:
             common = shares[side] * (shares[1 - side] > 0)
             from_land_use = np.vecdot(common, land_use_change) / np.maximum(comparison.by_origin(common), TINY)
-        totals[side, LAND_USE_GAIN] = (
-            (from_opening + from_land_use) * totals[side, DOLLARS_PER_UTILITY] / (theta if has_theta else 1)
-        )
+        utility = from_opening + from_land_use - totals[side, GROWTH]
+        totals[side, LAND_USE_GAIN] = utility * totals[side, DOLLARS_PER_UTILITY] / (theta if has_theta else 1)
         if comparison.sides[side].pivot:  # only the modes' own gains have their pivoted trips
             totals[side, LAND_USE_GAIN] *= by_mode[side, :, SHARE].sum(axis=0)
             totals[side, TOTAL_GAIN] = by_mode[side, :, WHOLE].sum(axis=0)
     totals[:, TOTAL_GAIN] += totals[:, LAND_USE_GAIN]
     return totals
+
+
+def _growth(comparison: BlockComparison, segment: int) -> Numbers:
+    """Return the rise in the log of all destinations' total size: one number, or one for each origin.
+
+    A logsum rises by this much even if travel is free, though the same people make the same trips at the same cost.
+    """
+    log_totals = []
+    for side, block in zip(comparison.sides, comparison.blocks, strict=True):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_sizes = np.atleast_2d(block.scope(side.size[segment])).astype(float)
+        log_totals.append(np.logaddexp.reduce(np.where(np.isfinite(log_sizes), log_sizes, -np.inf), axis=1))
+    return logsum_gain(*log_totals)

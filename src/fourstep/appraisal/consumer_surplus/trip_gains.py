@@ -9,6 +9,7 @@ import numpy as np
 from fourstep.appraisal.consumer_surplus.comparison import MONEY, SHARE, TIME, WHOLE, PurposeSide, logsum_gain
 from fourstep.appraisal.consumer_surplus.rule_of_half import (
     DOLLARS_PER_UTILITY,
+    GROWTH,
     LAND_USE_GAIN,
     TOTAL_GAIN,
     Gains,
@@ -20,7 +21,7 @@ from fourstep.demand.destination.travel import Travel
 from fourstep.demand.forecast.households import HouseholdDemand, ShadowPrices
 from fourstep.demand.rows import ByPurpose
 from fourstep.errors import listing
-from fourstep.expressions import Expr, only, terms, without
+from fourstep.expressions import Expr, names_in, only, terms, without
 from fourstep.notes import Note
 
 # The rows of a purpose's gains: the measure that is reported as the benefit, the gain by logsums, and the gain by the
@@ -63,11 +64,13 @@ class HouseholdSide:
         self.demand.context.notes.extend(Note(choice.fitted.model.source, text) for text in warnings)
         utilities = choice.by_segment(travel.destination_utility(purpose), travel.destinations[purpose])
         land_use = [without(utility, {"logsum", *skims}) for utility in utilities]
+        size_variables = names_in(travel.destinations[purpose].model.sizes())
+        size = [only(utility, size_variables) for utility in land_use]
         deterrence = [terms(only(without(utility, {"logsum"}), skims)) for utility in utilities]
         upper = travel.destination_model(purpose, modes).priced(self.shadow_prices.get(purpose))
         unfelt = self.unfelt_costs.get(purpose, {})
         region = self.demand.region if unfelt else travel.region
-        return PurposeSide(region, upper, modes, land_use, deterrence, self.pivots.get(purpose), unfelt)
+        return PurposeSide(region, upper, modes, land_use, size, deterrence, self.pivots.get(purpose), unfelt)
 
 
 def modes_on_either(before: HouseholdSide, after: HouseholdSide, purpose: str) -> list[str]:
@@ -127,7 +130,8 @@ def _by_origin(
         )
     by_half = gains.totals[:, TOTAL_GAIN]
     logsum_is_valid = not (gains.bypasses or before.valued(purpose).is_mixed or np.isnan(theta).any())
-    by_logsum = logsum_gain(*logsums) * gains.totals[:, DOLLARS_PER_UTILITY] / theta if logsum_is_valid else by_half
+    utility = logsum_gain(*logsums) - gains.totals[:, GROWTH]
+    by_logsum = utility * gains.totals[:, DOLLARS_PER_UTILITY] / theta if logsum_is_valid else by_half
     # Neither a shadow price nor a pivot is in the logsum.
     chosen = by_half if purpose in before.demand.attractions.settings or purpose in before.pivots else by_logsum
     measures = np.stack([chosen, by_logsum, by_half], axis=1)

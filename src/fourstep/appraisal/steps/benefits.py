@@ -43,7 +43,7 @@ class MeasureBenefits(Step):
     roads: tuple[RoadSideInputs, RoadSideInputs] | None  # if they differ, and carry non-household vehicles
     classes: Mapping[str, str]  # the vehicle class of each table of those vehicles
     credited: list[str]  # the kinds of revenue whose rise goes back to households
-    edited: list[str]  # the models that have other parameters on the two sides
+    edited: list[str]  # the models of travel that have other parameters on the two sides
     outside_costs: OutsideCosts
     stated: StatedValues
     credits_tolls: bool  # whether the tolls of trucks and other tables are among the `credited` revenue
@@ -70,6 +70,11 @@ class MeasureBenefits(Step):
 
     def _measure(self, work: Work, before: HouseholdSide, after: HouseholdSide) -> tuple[Benefits, pd.DataFrame]:
         """Return the benefits, and the account."""
+        if self.edited:
+            raise UnpricedError(
+                f"{self.scenario} has other parameters of {listing(self.edited)} than its reference, and a change of "
+                "taste is no gain or loss. Measure it `against` a scenario with the same `parameters`."
+            )
         rise = self.totals[1].by_mode(work).sub(self.totals[0].by_mode(work), fill_value=0)
         vehicles = pd.DataFrame(columns=VEHICLE_GAINS)
         if self.roads:
@@ -86,11 +91,6 @@ class MeasureBenefits(Step):
                 f"its benefit is UNRESOLVED: convergence leaves an error of {error:,.0f} "
                 f"{work.units.worded('dollars')} a day, and it is {benefits.total:,.0f}. "
                 "So its sign is not known."
-            )
-        if self.edited:
-            work.context.warn(
-                f"it changes parameters of {listing(self.edited)}. "
-                "Benefits count what that does to utility, at the reference's worth of money."
             )
         others = self._operating_cost(work) | {ERROR.name: error}
         return benefits, account(benefits.by_purpose, rise, vehicles, self.outside_costs, others)
@@ -130,7 +130,8 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
     roads = (road_side(plan, of_reference), road_side(plan, conditions)) if assigned else None
     edited = [
         file
-        for file in study.models
+        for role in ("mode", "destination", "period")
+        for file in study.config.model_files()[role]
         if scenario.parameter_edits(model_name(file)) != reference.parameter_edits(model_name(file))
     ]
     credited = list(dict.fromkeys([*scenario.credit, *reference.credit]))

@@ -29,6 +29,8 @@ def check(names: Names) -> None:
     if not any(mode.occupancy for mode in names.config.modes.values()):
         names.problems.add(f"{_PLACE}: no mode has an `occupancy`, so there are no vehicles")
     _check_fixed_tables(names, time_of_day)
+    if not names.problems.found:
+        _check_priced(names, time_of_day)
 
 
 def _check_model(names: Names, time_of_day: TimeOfDay, model: Gev, used: set[str]) -> None:
@@ -57,6 +59,19 @@ def _check_same_for_everyone(names: Names, model: Gev) -> None:
             )
 
 
+def _check_priced(names: Names, time_of_day: TimeOfDay) -> None:
+    """Check that a model's logsum can be turned into money, where it answers a skim and so reaches a benefit."""
+    study = names.study
+    for file in dict.fromkeys(time_of_day.models.values()):
+        model = study.models[file]
+        answers_skims = not names_in(model.behavioural_trees).isdisjoint(study.base.pair_names)
+        if answers_skims and isinstance(model, Gev) and model.sensitivity is None and not study.unpriced:
+            names.problems.add(
+                f"{file}: it has no `sensitivity`, so a change of period has no worth in a benefit. State the utility "
+                "of money and of a minute, as in `sensitivity: {cost: b_time * 60 / 12, time: b_time}` for 12 an hour."
+            )
+
+
 def _check_factors(names: Names, time_of_day: TimeOfDay) -> None:
     """Check that every purpose has factors, or a survey to take its times from."""
     config = names.config
@@ -74,6 +89,14 @@ def _check_factors(names: Names, time_of_day: TimeOfDay) -> None:
 
 
 def _check_fixed_tables(names: Names, time_of_day: TimeOfDay) -> None:
+    config = names.config
+    years = {label for project in config.appraisal.projects.values() for label in project.years.values()}
+    changes_roads = any(scenario.changes_roads for label, scenario in names.study.scenarios.items() if label in years)
+    if time_of_day.fixed and config.roads is None and changes_roads:
+        names.problems.add(
+            f"{_PLACE}.fixed: with no `roads`, a project would leave out what these vehicles gain. Give them a class, "
+            f"as in `classes: {{freight: {{vehicles: {next(iter(time_of_day.fixed))}, value_of_time: 45}}}}` there."
+        )
     for label, table in time_of_day.fixed.items():
         names.problems.known(f"{_PLACE}.fixed.{label}", "period", table.factors or table.columns, time_of_day.periods)
         if label in {*names.config.modes, "origin", "destination"}:

@@ -97,7 +97,7 @@ def _demand_assumptions(config: Config) -> Iterator[str]:
 
 
 def _supply_assumptions(config: Config) -> Iterator[str]:
-    if config.roads is None or config.roads.feedback is None:
+    if config.feedback is None:
         yield "Travel times do not respond to traffic."
     if config.network is not None and config.network.skims:
         yield "Each mode's skims follow its own path. Trip lengths are the shortest distances over all links."

@@ -223,7 +223,15 @@ class RoadSettings(AssignmentSettings):
 
     periods: dict[str, Period] = pydantic.Field(min_length=1)
     counts: dict[FileName, CountColumn] = {}
-    feedback: FeedbackSettings | None = None
+    feedback: FeedbackSettings | Literal[False] | None = None  # None stands for the default, which needs the study
+
+    @pydantic.field_validator("feedback", mode="before")
+    @classmethod
+    def _switch_or_settings(cls, value: object) -> object:
+        """Take `true` for the default. Settings are read here, so that a mistake in them is reported only once."""
+        if isinstance(value, str | bool):
+            return None if pydantic.TypeAdapter(bool).validate_python(value) else False
+        return None if value is None else FeedbackSettings.model_validate(value)
 
     @pydantic.field_validator("classes", mode="before")
     @classmethod
