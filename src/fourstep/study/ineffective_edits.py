@@ -6,6 +6,7 @@ from dataclasses import replace
 from fourstep.errors import listing
 from fourstep.expressions import Expr, name, names_in
 from fourstep.schema import Formula, formulas
+from fourstep.study.edits import differences, edits_of
 from fourstep.study.link_edit_checks import LinkEditCheck, why_congestion_is_unseen
 from fourstep.study.names import Names
 from fourstep.study.scenarios import Changes, Scenario
@@ -68,7 +69,9 @@ def _unused_variables(study: Study, changes: Changes, scenarios: Sequence[Scenar
 
 
 def _unseen_stations(study: Study, changes: Changes, scenario: Scenario) -> Iterator[str]:
-    if changes.changes_only_stations and (cause := why_congestion_is_unseen(study, scenario)):
+    changed = differences(edits_of(*scenario.layers), edits_of(*study.reference(scenario).layers))
+    is_alone = bool(changes.stations and changed) and all(subject.startswith("stations.") for subject in changed)
+    if is_alone and (cause := why_congestion_is_unseen(study, scenario)):
         yield f"stations: their traffic reaches the region's travellers only through congestion, but {cause}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -91,10 +92,12 @@ class LinkEditCheck:
             unused = {column for column in unused if "lane" not in column}
         if unused:
             read = sorted(uses.of_keys("time", "toll") | uses.of_delay() & uses.of_keys("capacity"))
-            yield (
-                f"no path or assignment uses the links' {listing(sorted(unused))}, so setting it would change nothing. "
-                f"Leave it out, or set a column that `network` reads, such as {listing(read)}."
-            )
+            for column in sorted(unused):
+                close = get_close_matches(column, read, n=1, cutoff=0.8)
+                remedy = (
+                    f'Did you mean "{close[0]}"?' if close else f"Leave it out, or set one such as {listing(read)}."
+                )
+                yield f"no path or assignment uses the links' {column}, so setting it would change nothing. {remedy}"
 
         of_delay = indirect & uses.of_delay(later)
         if self._sets("time", change):

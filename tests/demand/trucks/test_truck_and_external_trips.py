@@ -158,7 +158,11 @@ def test_a_mistake_in_the_stations_is_found_by_the_check(tmp_path, columns, mess
 @pytest.mark.parametrize(
     ("settings", "scenario", "message"),
     [
-        ({}, {"stations": {"through": "through * 4"}}, "in the scenario edit: station 901 has 1,200 through trips"),
+        (
+            {},
+            {"set": {"jobs": "jobs * 2"}, "stations": {"count": "count", "through": "1200 * (node == 901)"}},
+            "in the scenario edit: station 901 has 1,200 through trips",
+        ),
         ({}, {"stations": {"counts": 1}}, 'unknown key "counts"'),
         ({}, {"set": {"jobs": "jobs - 1e4"}}, "is below 0"),
         ({"roads": None}, {}, "`trucks` and `externals` need `roads`"),
