@@ -82,7 +82,7 @@ class Factor(Section):
     """A multiplier that is fitted to traffic counts, within the range `between`.
 
     Exactly one of these keys says what it multiplies.
-    `link_cost` or `capacity`: the free-flow time or the capacity of the links for which a condition holds.
+    `link_cost` or `capacity`: the cost at free flow or the capacity of the links for which a condition holds.
     `value_of_time`: the value of time of the listed vehicle classes.
     `trips`: the trips of the listed purposes or tables.
     `period`: the listed periods' shares of the day.

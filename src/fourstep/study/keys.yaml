@@ -341,7 +341,7 @@ VehicleClass:
   toll_factor: It pays this multiple of each toll.
   pce: Passenger-car equivalents. One of its vehicles takes the room of so many cars.
   barred: A condition for the links that it cannot use.
-  penalty: An expression for minutes that are added to its cost of each link.
+  penalty: An expression for minutes that are added to its cost of each link, and not to its time.
 RouteChoice:
   method: "`shortest` gives a user equilibrium, and the others a stochastic one."
   theta: The utility that a minute costs, in `dial` and the logit methods.
@@ -472,7 +472,7 @@ CountFit:
     directions between two nodes always do.
   rounds: How often demand is brought up to date.
 Factor:
-  link_cost: Multiplies the free-flow time of the links for which this condition holds.
+  link_cost: Gives the links for which this condition holds a route penalty, of the factor less 1 times their free-flow time.
   capacity: Multiplies the capacity of the links for which this condition holds.
   value_of_time: Multiplies the value of time by which these classes choose routes. They must state one.
   trips: Multiplies the trips of these purposes or classes of truck, or the stations' `through` trips within their counts.

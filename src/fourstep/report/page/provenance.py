@@ -108,7 +108,7 @@ def _supply_assumptions(config: Config) -> Iterator[str]:
     if config.externals:
         yield "Unless a scenario gives their counts, external trips grow with the region, but not through trips."
     if config.fit_to_counts:
-        yield "Factors were fitted to some of the counts. One on a link's cost is in its free-flow time."
+        yield "Factors were fitted to some of the counts. One on a link's cost is a route penalty, and in no time."
     if config.has_frozen_factors:
         yield frozen_note(config, "factors")
     if config.transit:
