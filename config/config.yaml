@@ -234,6 +234,10 @@ revenue:
     drive_alone: d.parking_cost / where(purpose == "hbw", 1, 2)
     shared_ride: d.parking_cost / where(purpose == "hbw", 1, 2) / 2.4
 
+# A project that acts on driving needs the dollars a vehicle-mile that others bear, as in {crashes: 0.10}.
+appraisal:
+  outside_costs: {} # this made-up region counts none
+
 # The periods of the day, and how trips divide among them.
 time_of_day:
   periods: # start and end, in hours

@@ -21,7 +21,7 @@ RATES = {"bus": 100, "rail": 300}
 
 def project(**settings):
     years = {"p": {"years": {2030: "change"}, "costs": {2029: 1e6}}}
-    return {"days_a_year": 300, "discount_rate": 0.04, "projects": years, **settings}
+    return {"days_a_year": 300, "discount_rate": 0.04, "outside_costs": 0, "projects": years, **settings}
 
 
 def account(region, scenario):

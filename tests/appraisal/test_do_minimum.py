@@ -19,7 +19,7 @@ COSTS = {2029: 1e5}
 
 def region_with(path, years, scenarios, **settings):
     projects = {"scheme": {"years": dict(zip((2030, 2045), years, strict=False)), "costs": COSTS}}
-    appraisal = {"days_a_year": 300, "discount_rate": 0.04, "projects": projects}
+    appraisal = {"days_a_year": 300, "discount_rate": 0.04, "outside_costs": 0, "projects": projects}
     region = Region(path, appraisal=appraisal, **roads(1, gap=1e-3) | settings)
     region.save("zones", region.input("zones").assign(parking=1.0))
     with region.settings() as config:

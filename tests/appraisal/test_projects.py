@@ -128,7 +128,7 @@ def test_a_benefit_that_is_smaller_than_its_error_is_not_shown(tmp_path):
         "free": {"years": {2030: "tiny"}, "costs": {2030: 0.01}},
         "dear": {"years": {2030: "tiny"}, "costs": {2030: 1e6}},
     }
-    appraisal = {"days_a_year": 300, "discount_rate": 0.04, "projects": projects}
+    appraisal = {"days_a_year": 300, "discount_rate": 0.04, "outside_costs": 0, "projects": projects}
     Region(tmp_path, 2, appraisal=appraisal, **roads(1, gap=0.01)).scenarios(tiny=tiny, wider=WIDER)
     study = Folder(tmp_path)
     study.run(report=True)

@@ -6,6 +6,7 @@ rule measure_benefits:
             accessibility="zone_accessibility",
             forecast=["forecast", "pivot", "time_vehicles"],
             traffic=["feed_back", "assign_transit"],
+            lines="read_transit",
             **DEMAND,
         ),
     output:

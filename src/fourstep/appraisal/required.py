@@ -140,9 +140,9 @@ def _valued_changes(study: Study, kinds: Collection[str] | None) -> Iterator[Val
         return
     costs = TravelCosts(study)
     projects = study.config.appraisal.projects
-    years = [label for project in projects.values() for label in project.years.values()]
+    years = [label for project in projects.values() for label in project.scenarios]
     for label in dict.fromkeys([*years, *study.changes]):
-        own = {name: project for name, project in projects.items() if label in project.years.values()}
+        own = {name: project for name, project in projects.items() if label in project.scenarios}
         if label in study.scenarios:  # any other is a mistake that the check of projects reports
             yield ValuedChange(study, costs, study.scenarios[label], own, kinds)
 
@@ -279,6 +279,18 @@ def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
         yield MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
 
 
+def _outside_costs(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the rates for a project that acts on driving, whose change in crashes and emissions can decide it."""
+    if not change.projects or "outside_costs" in change.study.config.appraisal.model_fields_set:
+        return
+    driven = change.costs.driven
+    like = change.reference.like | change.scenario.like
+    felt = change.ingredients.of(utility for mode in driven for utility in change.costs.utilities(mode))
+    if change.changes_roads or change.variables & felt or any(like[mode] in driven for mode in change.new_modes):
+        what = "the dollars a vehicle-mile that others bear, since driving changes (0 to count none)"
+        yield MissingValue("appraisal.outside_costs", what, "outside_costs: {crashes: 0.10, emissions: 0.03}")
+
+
 _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _operating_costs,
     _service_without_lines,
@@ -286,4 +298,5 @@ _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _values_of_time,
     _receivers,
     _tolls,
+    _outside_costs,
 ]

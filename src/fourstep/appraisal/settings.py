@@ -46,6 +46,11 @@ def _not_negative(rate: Formula) -> Formula:
     return rate
 
 
+def is_on_links(rate: Formula) -> bool:
+    """Say whether a rate of outside cost depends on the link, by its speed or its columns."""
+    return bool(rate.expr.names - {YEAR})
+
+
 def _nothing_for_zero(value: object) -> object:
     return {} if value == 0 else value
 
@@ -183,9 +188,31 @@ class Appraisal(Section):
         return any(YEAR in rate.expr.names for rates in self.outside_costs.values() for rate in rates.values())
 
     @property
+    def has_rates_on_links(self) -> bool:
+        """Whether any rate of outside cost depends on the link."""
+        return any(is_on_links(rate) for rates in self.outside_costs.values() for rate in rates.values())
+
+    @property
+    def years_of_rates(self) -> list[int]:
+        """The years in which outside costs are wanted, if they differ by year: the model's and the projects'."""
+        if not self.has_dated_rates:
+            return []
+        assert self.model_year is not None
+        of_projects = [year for project in self.projects.values() for year in (*project.in_use, *project.construction)]
+        return sorted({self.model_year, *of_projects})
+
+    @property
     def has_days_by_period(self) -> bool:
         """Whether `days_a_year` names any period."""
         return bool((self.days_a_year or {}).keys() - {EVERY_PERIOD})
+
+    def for_accounts(self) -> Self:
+        """Return the settings less those that no scenario's account depends on."""
+        if self.has_dated_rates:  # which are worked out for the projects' years
+            return self
+        unused = ["discount_rate", "base_year", "model_year", "value_of_time_growth", "revenue", "sensitivity"]
+        unused += ["projects"] if self.has_days_by_period else ["projects", "days_a_year"]
+        return self.model_copy(update={key: type(self).model_fields[key].default for key in unused})
 
     def days_of(self, period: str) -> float:
         """Return how many times a year a period's amounts count."""

@@ -39,6 +39,13 @@ class RoadSide:
     traffic: Traffic
     vehicles: Mapping[str, Mapping[str, Matrix]]  # by period and table
 
+    @property
+    def classes(self) -> dict[str, str]:
+        """The class of each mode and table of vehicles. A class that names none has them all."""
+        tables = next(iter(self.vehicles.values()))
+        every_class = self.roads.stated.every_class.items()
+        return {table: label for label, each in every_class for table in each.vehicles or tables if table in tables}
+
     def skims(self, vehicle_class: str, period: str) -> dict[str, FloatArray]:
         """Return a class's time, length, toll and any route penalty, between the zones and stations."""
         rule = PathRule(vehicle_class)

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fourstep.appraisal.accounts import ACCOUNT_COLUMNS, OutsideCosts, account
+from fourstep.appraisal.accounts import ACCOUNT_COLUMNS, account
 from fourstep.appraisal.benefits import Benefits, household_benefits, no_benefits
 from fourstep.appraisal.consumer_surplus.trip_gains import HouseholdSide
 from fourstep.appraisal.consumer_surplus.vehicles import VEHICLE_GAINS, vehicle_gains
-from fourstep.appraisal.details import details_table, money_in_other
-from fourstep.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR, MONEY_IN_OTHER, OPERATING
+from fourstep.appraisal.details import details_table
+from fourstep.appraisal.measures import BENEFIT, BENEFITS, BY_MODE, ERROR, OPERATING
 from fourstep.appraisal.stated_values import StatedValues
+from fourstep.appraisal.steps.details import DetailInputs, detail_inputs
 from fourstep.appraisal.steps.sides import (
     HouseholdSideInputs,
     RoadSideInputs,
@@ -44,32 +45,37 @@ class MeasureBenefits(Step):
     classes: Mapping[str, str]  # the vehicle class of each table of those vehicles
     credited: list[str]  # the kinds of revenue whose rise goes back to households
     edited: list[str]  # the models of travel that have other parameters on the two sides
-    outside_costs: OutsideCosts
+    details: DetailInputs
     stated: StatedValues
     credits_tolls: bool  # whether the tolls of trucks and other tables are among the `credited` revenue
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("benefits", "benefits_by_mode", "benefit_quartiles", "account", "account_details")
 
+    def rehearse(self, work: Work) -> None:
+        self.details.rehearse(work)
+
     def run(self, work: Work) -> None:
         before = self.households[0].load(work)
         after = before if self.households[1].equals(self.households[0]) else self.households[1].load(work)
         try:
-            benefits, items = self._measure(work, before, after)
+            benefits, items, details = self._measure(work, before, after)
         except UnpricedError as error:
             work.notes.append(Note("", f"No benefits are measured. {error}"))
             benefits = no_benefits(after.demand)
             items = pd.DataFrame(columns=ACCOUNT_COLUMNS)
+            details = details_table([])
         work.write("benefits", benefits.by_purpose, units=units_of(BENEFITS))
         work.write("benefits_by_mode", benefits.by_mode, units=units_of(BY_MODE))
         units = dict.fromkeys(["mean", *QUANTILES], f"{BENEFIT.unit} a household")
         work.write("benefit_quartiles", benefits.quartiles, units=units)
         work.write("account", items, units={"value": BENEFIT.unit})
-        given_back = money_in_other(benefits.by_mode.groupby(["purpose", "mode"]).sum(numeric_only=True)).sum()
-        work.write("account_details", details_table([(DAY, math.nan, MONEY_IN_OTHER, given_back)]))
+        work.write("account_details", details, units={"value": "dollars in the period"})
 
-    def _measure(self, work: Work, before: HouseholdSide, after: HouseholdSide) -> tuple[Benefits, pd.DataFrame]:
-        """Return the benefits, and the account."""
+    def _measure(
+        self, work: Work, before: HouseholdSide, after: HouseholdSide
+    ) -> tuple[Benefits, pd.DataFrame, pd.DataFrame]:
+        """Return the benefits, the account, and its details."""
         if self.edited:
             raise UnpricedError(
                 f"{self.scenario} has other parameters of {listing(self.edited)} than its reference, and a change of "
@@ -92,8 +98,9 @@ class MeasureBenefits(Step):
                 f"{work.units.worded('dollars')} a day, and it is {benefits.total:,.0f}. "
                 "So its sign is not known."
             )
-        others = self._operating_cost(work) | {ERROR.name: error}
-        return benefits, account(benefits.by_purpose, rise, vehicles, self.outside_costs, others)
+        outside_costs, details = self.details.measure(work, benefits, rise, vehicles, error)
+        others = outside_costs | self._operating_cost(work) | {ERROR.name: error}
+        return benefits, account(benefits.by_purpose, rise, vehicles, others), details
 
     def _convergence_error(self, work: Work, benefit: float) -> float:
         """Return the error from convergence, in dollars: that of each feedback loop which only one side has."""
@@ -135,6 +142,7 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
         if scenario.parameter_edits(model_name(file)) != reference.parameter_edits(model_name(file))
     ]
     credited = list(dict.fromkeys([*scenario.credit, *reference.credit]))
+    stated = _travel_costs(plan).stated_values(reference.like | scenario.like)
     step = MeasureBenefits(
         households=households,
         totals=totals,
@@ -142,9 +150,9 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
         classes=assigned,
         credited=credited,
         credits_tolls=toll_revenue(study) in [revenue(kind) for kind in credited],
-        stated=_travel_costs(plan).stated_values(reference.like | scenario.like),
+        stated=stated,
         edited=[] if households[0].equals(households[1]) else edited,
-        outside_costs=OutsideCosts(study.config.appraisal.outside_costs, reference.like | scenario.like),
+        details=detail_inputs(plan, (of_reference, conditions), stated),
         scenario=scenario.name,
     )
     plan.add(step)

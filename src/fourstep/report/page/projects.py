@@ -127,6 +127,8 @@ def _terms(settings: Appraisal, projects: pd.DataFrame) -> str:
         "costs, less the residual value. The ratio over capital costs counts the last three among the benefits. A "
         "ratio is none where its costs are not above 0."
     )
+    if not settings.outside_costs:
+        sentences.append("No outside costs, such as crashes, are counted.")
     if projects[BASE_YEAR].nunique() > 1:
         sentences.append(
             "The projects are discounted to different years. Their ratios can be compared, but not their present "

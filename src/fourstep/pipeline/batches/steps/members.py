@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import field
 
-from fourstep.appraisal.settings import Appraisal
 from fourstep.choice.models.base import Model
 from fourstep.engine import Cost, Record, Result, StudySize
 from fourstep.engine.records import UserFile
@@ -84,7 +83,7 @@ def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
 
 def _without_review_settings(config: Config) -> Config:
     """Reset the settings that no member's steps read, so that an edit of them reruns no batch."""
-    appraisal = Appraisal(outside_costs=config.appraisal.outside_costs)
+    appraisal = config.appraisal.for_accounts()
     defaults = {"realism": {}, "guidelines": Guidelines(), "report": Report(), "appraisal": appraisal}
     return config.model_copy(update=defaults)
 

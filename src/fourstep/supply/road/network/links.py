@@ -185,10 +185,14 @@ class Links:
         names = {label.casefold() for label in self.named.expression(source).names}
         if names.isdisjoint(["time", "toll"]):
             return self.values(source, least=-np.inf)
-        without_turns = {key: values[: len(self.row)] for key, values in state.items()}
-        values = self._directed_named.take(self._directed_row).with_columns(without_turns).evaluate(source)
+        values = self.in_state(state).evaluate(source)
         self.refuse(~np.isfinite(values), f'"{source}" is blank or not finite')
         return self._with_turns(values, self._on_turns(source))
+
+    def in_state(self, state: Mapping[str, FloatArray]) -> Table:
+        """Return a row for each directed link, with some values of links and turns as columns. Turns have no row."""
+        without_turns = {key: values[: len(self.row)] for key, values in state.items()}
+        return self._directed_named.take(self._directed_row).with_columns(without_turns)
 
     def setting(self, key: str) -> FloatArray:
         """Return a setting such as `time` or `capacity` on each link and turn."""

@@ -141,10 +141,7 @@ def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -
         return _edited_impedance(roads, traffic, vehicle_class, period)
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
-    if period in traffic:
-        attributes = network.attributes(network.costs(roads.hours[period]), traffic[period].flows, class_index)
-    else:
-        attributes = network.as_stated(class_index)
+    attributes = link_state(roads, traffic, vehicle_class, period)
     value_of_time = network.classes[vehicle_class].value_of_time
     minutes = np.maximum(attributes["time"] + network.penalty[class_index], 0)
     minutes += attributes["toll"] * (60 / value_of_time if value_of_time else 0)
@@ -158,3 +155,20 @@ def _edited_impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period
     value_of_time = roads.settings.every_class[vehicle_class].value_of_time
     minutes = time + penalty + toll * (60 / value_of_time if value_of_time else 0)
     return np.asarray(np.maximum(minutes, LEAST_SHARE * np.abs(time)))
+
+
+def link_state(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> dict[str, FloatArray]:
+    """Return the links' time, length and toll for a class: in a period's traffic, or as stated if it has none."""
+    network = roads.in_period(period)
+    class_index = list(network.classes).index(vehicle_class)
+    if period not in traffic:
+        return network.as_stated(class_index)
+    return network.attributes(network.costs(roads.hours[period]), traffic[period].flows, class_index)
+
+
+def summed_on_routes(
+    roads: Roads, traffic: Traffic, vehicle_class: str, period: str, values: Sequence[FloatArray]
+) -> list[FloatArray]:
+    """Return the sums of some link values along a class's routes, between the zones and stations."""
+    class_index = list(roads.in_period(period).classes).index(vehicle_class)
+    return _along_routes(roads, period, class_index, traffic.get(period), values, [False] * len(values))

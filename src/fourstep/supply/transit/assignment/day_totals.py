@@ -1,6 +1,6 @@
 """The tables of a transit assignment over the whole day."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
@@ -32,7 +32,11 @@ def whole_day(by_period: Mapping[str, LoadTables]) -> dict[str, pd.DataFrame]:
 
 def all_periods(by_period: Mapping[str, LoadTables], day: LoadTables, kind: str) -> pd.DataFrame:
     """Return one kind of table for each period and then for the day, with a column `period`."""
-    if DAY in by_period and len(by_period) > 1:  # a period that has the whole day's name
-        by_period = {f"{DAY} period" if period == DAY else period: tables for period, tables in by_period.items()}
+    by_period = {period_label(period, by_period): tables for period, tables in by_period.items()}
     frames = {period: tables[kind] for period, tables in {**by_period, DAY: day}.items() if kind in tables}
     return pd.concat(frames, names=["period"]).reset_index("period").reset_index(drop=True)
+
+
+def period_label(period: str, periods: Collection[str]) -> str:
+    """Return a period's name in the tables, which differs if it is one of several and has the whole day's name."""
+    return f"{DAY} period" if period == DAY and len(periods) > 1 else period
