@@ -52,6 +52,47 @@ def congested(tmp_path_factory):
     return region.run()
 
 
+def with_pivot(region):
+    region.configure(pivot={"work": {"shares": {"drive": 0.7, "share": 0.2, "bus": 0.03, "walk": 0.07}}})
+
+
+def with_fitted_factors(region):
+    region.with_others().with_counts({"streets": {"link_cost": "kind == 'street'"}})
+
+
+def with_departures(region):
+    region.with_survey().with_departures()
+
+
+@pytest.mark.parametrize(
+    ("seed", "variant"),
+    [
+        (1, with_pivot),
+        pytest.param(2, with_fitted_factors, marks=pytest.mark.slow),
+        pytest.param(3, with_departures, marks=pytest.mark.slow),
+        pytest.param(4, Region.with_crowding, marks=pytest.mark.slow),
+    ],
+)
+def test_a_peak_lane_gains_in_the_peak_and_a_dearer_peak_toll_is_paid_there(tmp_path, seed, variant):
+    region = Region(
+        tmp_path, seed, appraisal={"days_a_year": DAYS, "outside_costs": {"harm": 0.1}}, **roads(1, gap=1e-3)
+    )
+    variant(region)
+    with region.settings() as config:
+        config["network"]["changes"] = [{"where": FREEWAY, "periods": "rest", "set": {"toll": 0}}]
+    region.scenarios(lane=PEAK_LANE, dearer={"set": {"toll": "toll * 1.5"}})
+    region.run()
+    for scenario in ("lane", "dearer"):
+        day = account(region, scenario)
+        added = by_period(region, scenario).sum(axis=1).reindex(day.index, fill_value=0)
+        np.testing.assert_allclose(added, day, rtol=1e-5, atol=0.01)
+    gain = by_period(region, "lane").filter(regex="benefit_(?!error)", axis=0).sum()
+    assert gain["peak"] == pytest.approx(region.total("lane", "benefit"), rel=0.1)
+    for item in ("benefit_money", "revenue_toll"):
+        assert by_period(region, "dearer")["peak"][item] == pytest.approx(account(region, "dearer")[item], rel=0.1)
+
+
+@pytest.mark.slow
 def test_the_periods_add_up_to_the_day_and_each_has_its_own_days(congested):
     for scenario in ("lane", "night_toll", "night_trains", "buses", "shortcut", "fuel", "taxi"):
         day = account(congested, scenario)
@@ -61,6 +102,7 @@ def test_the_periods_add_up_to_the_day_and_each_has_its_own_days(congested):
     np.testing.assert_allclose(congested.result("appraisal").set_index("item")["value"][year.index], year)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "period", "item"),
     [
@@ -75,9 +117,10 @@ def test_the_periods_add_up_to_the_day_and_each_has_its_own_days(congested):
 )
 def test_a_change_in_one_period_is_counted_in_that_period(congested, scenario, period, item):
     amounts = by_period(congested, scenario).loc[item]
-    assert amounts[period] == pytest.approx(amounts.sum(), rel=0.25)
+    assert amounts[period] == pytest.approx(amounts.sum(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_each_periods_tolls_are_those_of_its_links(congested):
     tolls = congested.result("roads").pivot_table("toll_revenue", "period", "scenario", "sum")
     for scenario in ("lane", "night_toll"):
@@ -86,6 +129,7 @@ def test_each_periods_tolls_are_those_of_its_links(congested):
         np.testing.assert_allclose(split, rise, atol=1e-3 * tolls["base"].sum())  # the links lag by the demand gap
 
 
+@pytest.mark.slow
 def test_a_price_that_no_link_has_is_paid_in_each_period_by_its_trips(congested):
     vehicles = congested.result("periods").query("scenario == 'base' and purpose.notna()")
     trips = vehicles.groupby("period")["vehicle_trips"].sum()
@@ -93,11 +137,13 @@ def test_a_price_that_no_link_has_is_paid_in_each_period_by_its_trips(congested)
     np.testing.assert_allclose(money / money.sum(), trips / trips.sum(), atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_the_same_on_all_links_costs_what_the_plain_rate_does(congested):
     accounts = congested.result("accounts").pivot(index="scenario", columns="item", values="value")
     np.testing.assert_allclose(accounts["outside_same_on_links"], accounts["outside_flat"], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_bus_is_a_road_vehicle_and_a_train_has_only_its_own_rate(congested):
     transit = congested.result("transit").query("period == 'day'").set_index("scenario")["vehicle_miles"]
     for scenario, of_buses in (("buses", 1), ("night_trains", 0)):

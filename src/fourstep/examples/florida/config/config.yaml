@@ -424,6 +424,9 @@ appraisal:
     nhb:
       share: 0.15
       value_of_time: 30 # dollars an hour
+  outside_costs: # dollars a vehicle-mile that others bear
+    crashes: 0.10
+    emissions: 0.03
 
 # Each test raises a variable by 10%, and expects an elasticity within a range.
 realism:

@@ -291,7 +291,7 @@ fit_to_counts:
       trips: through
       between: [0.5, 1.7]
 
-# Sets a project's benefits against its costs. The costs are made up.
+# Sets a project's benefits against its costs. The costs and rates are made up.
 appraisal:
   days_a_year: 300
   discount_rate: 0.04
