@@ -52,7 +52,7 @@ def is_on_links(rate: Formula) -> bool:
 
 
 def _nothing_for_zero(value: object) -> object:
-    return {} if value == 0 else value
+    return {} if str(value) in ("0", "0.0") else value
 
 
 _NOT_EMPTY: Any = pydantic.Field(min_length=1)
