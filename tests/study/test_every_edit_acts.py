@@ -90,6 +90,8 @@ def test_a_time_from_a_file_must_be_named_before_congestion_can_count(tmp_path):
         config["skims"]["car"] = {"file": "resources/car.csv", "columns": {"auto_time": {}}}
     region.scenarios(cheap={"set": {"fare": 1}})
     region.plan()
+    region.scenarios(shut=EDITS["closure"])
+    assert "nobody would see the roads change" in region.problems()
     region.scenarios(wider=WIDER)
     assert "Say which skim is the car's time" in region.problems()
     with region.settings() as config:

@@ -29,10 +29,6 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
         if config.roads and not tolls.isdisjoint(new.variables):
             yield f"{label} has a toll of its own, but is routed, and counted in the links' tolls, as {new.like} is."
 
-    for variable in changes.set:
-        if config.transit and variable in config.transit.skim_names:
-            yield f"riders answer the {variable} that it sets, but keep their paths. Change `transit` to move those."
-
     changes_transit = changes.transit or scenario.config.transit != study.parent(scenario).config.transit
     if changes_transit and all(skim.mode != TRANSIT for skim in path_skims_in(study.travel_trees(scenario))):
         yield "no model uses transit's skims, so its change moves riders among the lines, and no trip or benefit."

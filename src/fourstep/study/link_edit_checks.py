@@ -39,6 +39,13 @@ def sees_link_times(study: Study) -> bool:
     return any(is_link_time(study.paths.skims[label]) for label in skims_chosen_by(study))
 
 
+def _brings_own_skims(scenario: Scenario) -> bool:
+    """Say whether a scenario swaps or sets a skim from a file, which may be how it gives its roads' new times."""
+    from_files = {label for file in scenario.base.skims.values() for label in file.columns}
+    sets_one = any(from_files & layer.set.keys() for layer in scenario.layers)
+    return sets_one or scenario.config.skims != scenario.base.skims
+
+
 def why_congestion_is_unseen(study: Study, scenario: Scenario) -> str | None:
     """Return why a scenario's change in congestion would be missing from its benefit, with the remedy, if it would."""
     roads = study.config.roads
@@ -47,6 +54,8 @@ def why_congestion_is_unseen(study: Study, scenario: Scenario) -> str | None:
     if roads.feedback is False:
         return f"{CONFIG_FILE} has `roads.feedback: false`. Leave that out."
     if not sees_link_times(study):
+        if _brings_own_skims(scenario):
+            return None
         return f"no skim that the models use is known to be the links' time. {NAME_THE_TIME}"
     return None if scenario.has_feedback else "the scenario has `feedback: false`. Leave that out."
 
@@ -66,6 +75,7 @@ class LinkEditCheck:
         for number, change in enumerate(self._changes.links, 1):
             faults = [*self._idle_columns(change), *self._lone_time(change), *self._unpaid_toll(change)]
             yield from (f"links, change {number}: {fault}" for fault in faults)
+        yield from self._unseen_times()
         if self._network.file in self._changes.files:
             yield from (f"files: {fault}" for fault in self._swapped_delay(self._changes.files[self._network.file]))
 
@@ -148,6 +158,24 @@ class LinkEditCheck:
             yield (
                 "no model uses a skim of the links' toll, so no traveller would pay it. Add `toll: toll` to "
                 "network.skims, and `toll` to the car's cost in the mode model."
+            )
+
+    def _unseen_times(self) -> Iterator[str]:
+        """Refuse new, closed, faster or slower roads where the car's time comes from a file that stays as it is."""
+        study = self._study
+        of_time = self._uses.of_keys("time", "free_time")
+        edits_times = any(
+            change.add or change.close or self._edited(change) & of_time for change in self._changes.links
+        )
+        if not (edits_times or self._network.file in self._changes.files) or study.unpriced or not study.config.skims:
+            return
+        if not (sees_link_times(study) or any(map(_brings_own_skims, self._scenarios))):
+            remedy = (
+                NAME_THE_TIME if study.config.roads else "Put the car's time in network.skims, as `auto_time: time`."
+            )
+            yield (
+                f"{'links' if edits_times else 'files'}: no skim that the models use is known to be the links' time, "
+                f"so nobody would see the roads change. {remedy} Or swap the file of skims too."
             )
 
     def _swapped_delay(self, file: str) -> Iterator[str]:

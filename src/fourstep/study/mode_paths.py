@@ -17,7 +17,16 @@ from fourstep.errors import InputError
 from fourstep.expressions import ONE, ZERO, Expr, call, inline, name, parse, substitute, text
 from fourstep.schema import Formula
 from fourstep.study.config import Config
-from fourstep.supply.skim_names import DEPARTURE, LOADED, OF_BASE, PENALTY, PathSkim, RoadSkim, penalty_of
+from fourstep.supply.skim_names import (
+    DEPARTURE,
+    LOADED,
+    OF_BASE,
+    PENALTY,
+    PathSkim,
+    RoadSkim,
+    off_new_highways,
+    penalty_of,
+)
 from fourstep.supply.transit.settings import TRANSIT
 
 M = TypeVar("M", bound=Model)
@@ -153,6 +162,18 @@ class ModePaths:
                 leaders[label] = label
         return leaders
 
+    @cached_property
+    def walked(self) -> dict[str, list[str]]:
+        """The plain length that each mode on foot or by bicycle uses, if nothing says which links it may take."""
+        config = self.config
+        riding = [*self.driven, *(config.transit.modes if config.transit else ())]
+        walked = {}
+        for mode in config.modes:
+            if mode not in self.leaders and mode not in riding:
+                used = {skim for purpose in self.models for skim in self.used_by(mode, purpose)}
+                walked[mode] = sorted(skim for skim in used if self.skims[skim].source)
+        return walked
+
     def _driven_in(self, vehicle_class: str) -> list[str]:
         return [mode for mode in self.driven if self.class_of(mode) == vehicle_class]
 
@@ -199,11 +220,13 @@ class ModePaths:
         is_incremental = self.config.feedback is not None and self.config.feedback.incremental
         return substitute(expr, self.path_skims(mode, [purpose], version=LOADED if is_incremental else ""))
 
-    def of_modes(self, model: Gev, purposes: Sequence[str], like: Mapping[str, str], timed: bool) -> Gev:
+    def of_modes(
+        self, model: Gev, purposes: Sequence[str], like: Mapping[str, str], timed: bool, has_new_links: bool = False
+    ) -> Gev:
         """Return a mode model with each alternative's skims on its own path.
 
         `like` maps each new mode to the existing one whose path it takes. If `timed`, the utility of a driven mode also
-        gets the change in its logsum of departure time.
+        gets the change in its logsum of departure time. If it `has_new_links`, walkers keep off the fast ones.
         """
         replacements = {"": self.path_skims(None, purposes)}  # by place in the model, with "" for all other places
         alternatives = dict(model.alternatives)
@@ -211,6 +234,8 @@ class ModePaths:
             mode = like.get(label, label)
             place = f"alternatives.{label}.utility"
             replacements[place] = self.path_skims(mode, purposes)
+            if has_new_links:
+                replacements[place] |= {skim: name(off_new_highways(skim)) for skim in self.walked.get(mode, ())}
             if not (timed and mode in self.driven):
                 continue
             logsum_changes = {purpose: self._departure_logsum_change(mode, purpose) for purpose in purposes}

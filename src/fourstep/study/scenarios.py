@@ -193,14 +193,19 @@ class Scenario:
         stated = [layer.feedback for layer in self.layers if layer.feedback is not None]
         if stated:
             return stated[-1]
-        if feedback.by_default or self.changes_roads or self.pair_edits.link_tolls.changes:
-            return True
-        return any(layer.changes_only_stations for layer in self.layers)
+        return feedback.by_default or self.changes_roads or any(layer.changes_only_stations for layer in self.layers)
 
     @property
     def changes_roads(self) -> bool:
         """Whether it edits the links, or swaps one of the network's files."""
         return bool(self.links) or self.config.network != self.base.network
+
+    @property
+    def may_add_links(self) -> bool:
+        """Whether it adds a link, or swaps in another table of them."""
+        network = self.base.network
+        is_swapped = network is not None and any(network.file in layer.files for layer in self.layers)
+        return is_swapped or any(change.add for layer in self.layers for change in layer.links)
 
     @property
     def keeps_matrices(self) -> bool:

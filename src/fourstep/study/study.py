@@ -187,7 +187,9 @@ class Study:
                 model = with_new_alternative(
                     model, label, new.like, variables, new.available.expr, new.constant.expr, new.scale
                 )
-        return self.paths.of_modes(model, files["mode"][file], like=scenario.like, timed=True)
+        return self.paths.of_modes(
+            model, files["mode"][file], like=scenario.like, timed=True, has_new_links=scenario.may_add_links
+        )
 
     def counted(self, label: str) -> dict[str, str]:
         """Return the condition of each category, such as "0", "1" and "2+", of a control that comes from a model.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fourstep.appraisal.required import uncosted_notes
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
-from fourstep.notes import Note, Severity
+from fourstep.notes import Note
 from fourstep.study.ineffective_edits import edit_warnings
 from fourstep.study.study import Study
 
@@ -31,9 +31,6 @@ def _feedback_warnings(study: Study) -> Iterator[Note]:
         if unassigned:
             text += f" To feed back {unassigned}, add them to roads.periods."
         yield Note(f"{place}.feedback.skims", text)
-    elif unassigned:
-        text = f"{unassigned} are not assigned, and keep the links' stated times. To load them, add them here."
-        yield Note(f"{place}.periods", text, Severity.INFO)
     if roads.route_choice.method != "shortest":
         text = "skims follow each pair's cheapest route, though its trips take several. Benefits are rough."
         yield Note(f"{place}.route_choice", text)
@@ -41,20 +38,9 @@ def _feedback_warnings(study: Study) -> Iterator[Note]:
 
 def _service_warnings(study: Study) -> Iterator[Note]:
     config = study.config
-    paths = study.paths
     if config.transit and config.transit.crowding and not config.feedback:
         text = "with no roads.feedback, it moves riders among the lines, and no trip or benefit."
         yield Note(f"{CONFIG_FILE}, transit.crowding", text)
-
-    unbarred = []
-    for label, mode in config.modes.items():
-        is_limited = mode.occupancy or mode.barred or mode.path
-        if not is_limited and any(paths.used_by(label, purpose) for purpose in config.purposes):
-            unbarred.append(label)
-    link_changes = [change for changes in study.changes.values() for change in changes.links]
-    if unbarred and any(change.add or change.close for change in link_changes):
-        text = "may use any link, even one that a scenario adds or closes. Limit that with `barred`."
-        yield Note(f"{CONFIG_FILE}, modes", f"{listing(unbarred)} {text}")
 
 
 def _appraisal_warnings(study: Study) -> Iterator[Note]:

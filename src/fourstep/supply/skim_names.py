@@ -75,3 +75,8 @@ def path_skims_in(exprs: Iterable[Expr]) -> list[PathSkim]:
     """Return the path skims that some expressions use."""
     skims = [path_skim_named(label) for label in names_in(exprs)]
     return sorted(skim for skim in skims if skim is not None)
+
+
+def off_new_highways(skim: str) -> str:
+    """Return the name of a length along the shortest way that keeps off the fast roads that a scenario adds."""
+    return f"{skim} off new highways"

@@ -60,7 +60,7 @@ def _project_card(label: str, items: "pd.Series[float]", tests: pd.DataFrame, mo
 
     net_value = items[NET_VALUE]
     if not items[RESOLVED]:
-        verdict = "Its benefits and its costs are within the error of each other."
+        verdict = "Its benefits and its costs are within the error of each other, or of what is left out."
     elif net_value > 0:
         verdict = "Its benefits exceed its costs."
     else:

@@ -17,8 +17,10 @@ from fourstep.measures import units_of
 from fourstep.notes import Note
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.study.config import Config
 from fourstep.study.warnings import study_notes
 from fourstep.summary.briefs import brief_of, unpack_briefs
+from fourstep.summary.doubtful_projects import UnassignedPeriods, as_unresolved, unconverged
 from fourstep.summary.gathering import GATHERED, merged_in_order, stacked
 from fourstep.summary.networks import with_demand_gaps, with_new_riders
 from fourstep.summary.projects import project_accounts, project_notes
@@ -58,6 +60,7 @@ class Summarise(Step):
     districts: Districts
     appraisal: Appraisal
     against: Mapping[str, str]
+    unassigned: UnassignedPeriods | None
     without_growth: Mapping[str, str]
 
     def outputs(self) -> dict[str, str]:
@@ -69,7 +72,7 @@ class Summarise(Step):
         tables = merged_in_order(self._read_unbatched(work), self._read_briefs(work), list(self.points))
         account = tables.get("account", pd.DataFrame(columns=["scenario", *ACCOUNT_COLUMNS]))
         self._write_sweeps(work)
-        self._write_appraisal(work, account, tables.get("account_details"))
+        self._write_appraisal(work, account, tables)
         self._write_summaries(work, tables, account)
         self._write_stacked(work, tables)
         self._write_notes(work)
@@ -103,12 +106,16 @@ class Summarise(Step):
         ]
         work.write("sweeps", pd.DataFrame(rows, columns=["scenario", "sweep", "factor", "value"]))
 
-    def _write_appraisal(self, work: Work, account: pd.DataFrame, details: pd.DataFrame | None) -> None:
-        if details is None:
-            details = pd.DataFrame(columns=["scenario", *DETAIL_TYPES])
+    def _write_appraisal(self, work: Work, account: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> None:
+        details = tables.get("account_details", pd.DataFrame(columns=["scenario", *DETAIL_TYPES]))
+        account = account[~account["scenario"].isin(unconverged(tables, self.against))]
         accounts = project_accounts(self.appraisal, account, details, self.revenue_kinds, self.without_growth)
         present_values, by_year = appraise(self.appraisal, accounts)
         work.notes += project_notes(self.appraisal, present_values)
+        if self.unassigned:
+            doubtful = self.unassigned.doubtful(self.appraisal, accounts, tables, self.against)
+            work.notes += self.unassigned.notes(doubtful)
+            present_values = as_unresolved(present_values, doubtful)
         units = {"value": "dollars of the base year, but for the ratios, `resolved` and `base_year`"}
         work.write("appraisal", present_values, units=units)
         units = dict.fromkeys([TOTAL_BENEFIT, CAPITAL, COST, NET_VALUE, ERROR.name], "dollars of the base year")
@@ -145,6 +152,14 @@ class Summarise(Step):
         work.write("notes", pd.DataFrame(rows, columns=["step", "note", "severity", "subject"], dtype="str"))
 
 
+def _unassigned_periods(config: Config) -> UnassignedPeriods | None:
+    if not (config.roads and config.time_of_day):
+        return None
+    assigned = {label: period.capacity for label, period in config.roads.periods.items()}
+    others = {label: config.time_of_day.hours(label) for label in config.time_of_day.periods if label not in assigned}
+    return UnassignedPeriods(assigned, others) if others else None
+
+
 @in_phase(Phase.SUMMARY)
 def _plan_summary(plan: StudyPlan, conditions: Conditions) -> None:
     study = plan.study
@@ -161,6 +176,7 @@ def _plan_summary(plan: StudyPlan, conditions: Conditions) -> None:
         districts=districts(plan),
         appraisal=study.config.appraisal,
         against={label: scenario.against for label, scenario in study.scenarios.items()},
+        unassigned=_unassigned_periods(study.config),
         without_growth=study.without_growth,
     )
     plan.add(step)

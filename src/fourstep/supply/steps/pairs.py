@@ -15,7 +15,7 @@ from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.network_skims import SkimNetwork
-from fourstep.supply.skim_names import PathSkim, path_skims_in
+from fourstep.supply.skim_names import PathSkim, off_new_highways, path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import Region, zone_uses
 from fourstep.zones.steps.skim_files import ReadSkims
@@ -85,6 +85,9 @@ def zone_pairs(
         for label in labels
         if label in used
     }
+    for label in map(off_new_highways, _walked(plan, conditions.scenario)):
+        if label in named:
+            skims[label] = plan_skims(plan, conditions.scenario, NETWORK)
     is_as_stated = not (conditions.congested or conditions.is_skimming)
     zeros = tuple(skim.name for skim in on_paths if is_as_stated and plan.study.paths.is_zero_as_stated(skim))
     places = {skim.name: stored_as(skim) for skim in on_paths if stored_as and skim.name not in zeros}
@@ -105,11 +108,20 @@ def plan_skims(plan: StudyPlan, scenario: Scenario, source: str) -> Result:
     return plan.add(ReadSkims(source, scenario.config.skims[source], zone_ids(plan), scenario=scenario.name))["skims"]
 
 
+def _walked(plan: StudyPlan, scenario: Scenario) -> tuple[str, ...]:
+    """Return the lengths that a scenario needs off its new highways too."""
+    if not scenario.may_add_links:
+        return ()
+    return tuple(sorted({skim for skims in plan.study.paths.walked.values() for skim in skims}))
+
+
 def _plan_network_skims(plan: StudyPlan, scenario: Scenario) -> Result:
     config = plan.study.config
     lengths = [label for label, skim in road_skims(config).items() if skim.is_length and skim.source]
     numbers = part_numbers(config.jobs.split, size_of(plan).zones if config.jobs.split > 1 else 1)
     step = SkimNetwork(road_network(plan, scenario, for_skims=True), lengths, len(numbers), scenario=scenario.name)
+    if walked := _walked(plan, scenario):
+        step = replace(step, walked=walked, base=road_network(plan, plan.study.base, for_skims=True))
     parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
     return plan.add(replace(step, parts=parts))["skims"]
 

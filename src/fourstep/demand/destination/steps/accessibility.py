@@ -103,6 +103,8 @@ def free_logsums(plan: StudyPlan, conditions: Conditions, land_use: Scenario) ->
     destination_trees = study.trees(study.config.model_files()["destination"], study.base)
     attractions = zone_inputs(plan, land_use, zone_uses(destination_trees))
     zones = ZoneInputs(attractions.table, {**travel.pairs.zones.variables, **attractions.variables})
-    skims = frozenset({"intrazonal"}.union(travel.pairs.path_skims, *study.config.skim_sources.values()))
+    skims = frozenset(
+        {"intrazonal"}.union(travel.pairs.skims, travel.pairs.path_skims, *study.config.skim_sources.values())
+    )
     label = conditions.label if zones.equals(travel.pairs.zones) else land_use.name
     return FreeLogsums(replace(travel, pairs=replace(travel.pairs, zones=zones)), skims, scenario=label)

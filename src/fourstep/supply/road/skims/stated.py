@@ -4,11 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fourstep.arrays import FloatArray
+from fourstep.arrays import BoolArray, FloatArray
 from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
 from fourstep.supply.road.paths.shortest import Router, ShortestPaths
+from fourstep.supply.skim_names import off_new_highways
+from fourstep.units import METRES
+
+_HIGHWAY_METRES_AN_HOUR = 79_000  # so that 80 km/h and 50 mph both count
+
+
+def new_highways(links: Links, base: Links) -> BoolArray:
+    """Return whether each link is one that the `base` lacks, and is too fast to walk or cycle along."""
+    existing = set(base.keys)
+    is_new = np.array([key not in existing for key in links.keys])
+    metres = links.setting("length") * METRES[links.units.length]
+    hours = links.setting("time") / 60
+    return np.asarray(is_new & (hours > 0) & (metres >= _HIGHWAY_METRES_AN_HOUR * hours))
 
 
 class StatedSkims:
@@ -22,10 +35,18 @@ class StatedSkims:
         self._zones = len(network.centroids)
         self._on_links = {label: links.values(source, least=-np.inf) for label, source in links.settings.skims.items()}
 
-        router = Router(network)
+        router = self._router = Router(network)
         self._searches = [(ShortestPaths(router, np.maximum(self._on_links[label], 0)), [label]) for label in lengths]
         if others := [label for label in self._on_links if label not in lengths]:
             self._searches.append((ShortestPaths(router, links.setting("time")), others))
+
+    def add_walked(self, lengths: Sequence[str], is_barred: BoolArray) -> None:
+        """Also skim some `lengths` along the shortest ways that keep off the barred links."""
+        for label in lengths:
+            walked = off_new_highways(label)
+            self._on_links[walked] = self._on_links[label]
+            cost = np.where(is_barred, np.inf, np.maximum(self._on_links[label], 0))
+            self._searches.append((ShortestPaths(self._router, cost), [walked]))
 
     def from_origins(self, origins: slice) -> list[FloatArray]:
         """Return each skim as (origins, zones), in the order of the settings."""

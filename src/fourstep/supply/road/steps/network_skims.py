@@ -8,12 +8,15 @@ from fourstep.sources.rounding import Rounding
 from fourstep.steps.parts import joined_bands, part_of
 from fourstep.supply.road.skims.warnings import SkimTally
 from fourstep.supply.road.steps.network import NetworkInputs
+from fourstep.supply.skim_names import off_new_highways
 from fourstep.zones.pairs import Region
 from fourstep.zones.steps.skim_files import UNIT
 
 
 class SkimNetwork(Step):
     """Skim the network for no mode in particular. `lengths` names the skims that follow their own shortest paths.
+
+    The lengths in `walked` are also skimmed off the highways that the `base` lacks.
 
     When `split` divides the work, a step either skims one `part` of the origins, or joins the finished `parts`.
     """
@@ -23,6 +26,8 @@ class SkimNetwork(Step):
     split: int = 0
     part: int | None = None
     parts: tuple[Result, ...] = ()
+    walked: tuple[str, ...] = ()
+    base: NetworkInputs | None = None
 
     wildcard_fields = ("part",)
     is_early = True
@@ -39,8 +44,9 @@ class SkimNetwork(Step):
         settings = links.settings
         bands = joined_bands(work, self.parts, len(region)) if self.parts else self._search(work, region)
 
-        tally = SkimTally(settings.skims, len(region))
-        with work.write_pairs("skims", region.ids, list(settings.skims), UNIT, Rounding.SKIMS) as write:
+        labels = [*settings.skims, *map(off_new_highways, self.walked)]
+        tally = SkimTally(labels, len(region))
+        with work.write_pairs("skims", region.ids, labels, UNIT, Rounding.SKIMS) as write:
             for band, skims in bands:
                 tally.add(band, skims)
                 write(band, skims)
@@ -48,7 +54,10 @@ class SkimNetwork(Step):
                 work.notes.extend(tally.warnings(settings, region.ids))
 
     def _search(self, work: Work, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
-        from fourstep.supply.road.skims.stated import StatedSkims
+        from fourstep.supply.road.skims.stated import StatedSkims, new_highways
 
         links, graph = self.network.load(work).read(work.context)
-        return region.over_bands(StatedSkims(links, graph, self.lengths).from_origins)
+        skims = StatedSkims(links, graph, self.lengths)
+        if self.base:
+            skims.add_walked(self.walked, new_highways(links, self.base.load(work).read(work.context)[0]))
+        return region.over_bands(skims.from_origins)

@@ -1,0 +1,50 @@
+"""A project gets no verdict from traffic that has not converged, or from too few periods."""
+
+import pytest
+from regions import Region, roads
+
+WIDER = {"links": [{"where": "kind != 'connector'", "set": {"capacity": "capacity * 2"}}]}
+SHARES = {"peak": [0.2, 0.2], "rest": [0.3, 0.3]}
+
+
+def appraised(path, settings, **costs):
+    projects = {label: {"years": {2030: "wider"}, "life": 1, "costs": {2030: cost}} for label, cost in costs.items()}
+    region = Region(path, appraisal={"days_a_year": 1, "discount_rate": 0, "projects": projects}, **settings)
+    region.scenarios(wider=WIDER)
+    return region.run()
+
+
+def values(region, item):
+    return region.result("appraisal").query("item == @item").set_index("project")["value"].to_dict()
+
+
+def peak_alone(rest_hours):
+    settings = roads(1, gap=1e-3)
+    settings["time_of_day"] = {
+        "periods": {"peak": [0, 24 - rest_hours], "rest": [24 - rest_hours, 0]},
+        "factors": dict.fromkeys(["work", "away"], SHARES),
+    }
+    settings["roads"]["periods"] = {"peak": 2}
+    return settings
+
+
+def test_a_period_that_is_left_out_withholds_only_the_verdicts_that_it_could_turn(tmp_path):
+    whole_day = peak_alone(6)
+    whole_day["roads"]["periods"]["rest"] = 6
+    right = values(appraised(tmp_path / "whole", whole_day, free=1), "benefits")["free"]
+    seen = values(appraised(tmp_path / "seen", peak_alone(6), free=1), "benefits")["free"]
+    assert right > 1.03 * seen
+    region = appraised(tmp_path / "peak", peak_alone(6), close=(seen + right) / 2, cheap=seen / 2, dear=seen * 2)
+    assert values(region, "resolved") == {"close": 0, "cheap": 1, "dear": 1}
+    assert "Project close: it is UNRESOLVED: rest may have enough congestion" in region.notes()
+
+
+def test_a_busy_period_that_is_left_out_withholds_any_verdict(tmp_path):
+    assert values(appraised(tmp_path, peak_alone(3), cheap=1), "resolved") == {"cheap": 0}
+
+
+@pytest.mark.parametrize("incremental", [True, False])
+def test_a_loop_that_did_not_converge_gives_no_ratio(tmp_path, incremental):
+    region = appraised(tmp_path, roads(1, gap=1e-7, max_iterations=1, incremental=incremental), cheap=1)
+    assert region.result("appraisal").empty
+    assert "Project cheap: it is not appraised" in region.notes()
