@@ -13,8 +13,8 @@ from fourstep.errors import listing
 from fourstep.notes import Note
 from fourstep.study.scenarios import BASE
 
-_DELAY_POWER = 4  # of a period's traffic an hour, as in the usual delay function
-_MOST_MISSED = 0.25  # the share of a project's benefits that may be missing, if its verdict stands all the same
+_DELAY_POWER = 3  # of a period's trips an hour. It is below a link's usual 4, since traffic spreads to other routes
+_MOST_MISSED = 1 / 3  # the share of a project's benefits that may be missing, if its verdict stands all the same
 
 
 def unconverged(tables: Mapping[str, pd.DataFrame], against: Mapping[str, str]) -> set[str]:

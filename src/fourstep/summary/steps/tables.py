@@ -48,6 +48,7 @@ class Summarise(Step):
     - `points` has every scenario in order, with its sweep and its factors' values.
     - `tolls` is the measure of revenue that trucks and external trips pay into.
     - `against` has each scenario's reference, and `without_growth` the twin of each project's future year.
+    - `unassigned` has the periods whose congestion is left out, if there are any.
     """
 
     tables: Mapping[str, Mapping[str, Result]]
