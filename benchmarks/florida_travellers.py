@@ -26,7 +26,7 @@ TERMS = {
     "shared_ride": ["woman", "senior", "student"],
     "transit": ["has_pass"],
 }
-UNUSED = ["aggregation", "calibration", "attractions", "trucks", "externals", "fit_to_counts", "realism"]
+UNUSED = ["aggregation", "calibration", "attractions", "trucks", "externals", "fit_to_counts", "realism", "appraisal"]
 WORKPLACES = {"home": "at_home == 1", "away": "commutes == 1", "none": "at_home + commutes == 0"}
 
 

@@ -4,6 +4,7 @@ from contextlib import chdir
 
 import pandas as pd
 import pytest
+from plain_transit import MILE, write_feed
 from regions import HOUR, MODE, PURPOSES, TABLES, TIME_OF_DAY, TRUCKS, Region, roads
 
 from fourstep import InputError
@@ -88,6 +89,24 @@ def test_tolls_fares_and_vehicle_hours_in_the_account_are_those_on_the_networks(
     assert items["operating_cost"] == pytest.approx(costs["change"] - costs["base"])
 
 
+def test_departures_outside_the_hours_of_service_are_a_cost_too(tmp_path):
+    region = Region(tmp_path).with_transit(
+        feeds="resources/feed.zip", date="2024-03-05", hours={"rest": [10, 20]}, operating_cost={"bus": 60}
+    )
+    hours = [5, 8, 12, 22]  # a ride of half an hour starts at each, and only the second is in the peak
+    calls = [f"t{h},{h}:{m}:00,{h}:{m}:00,{stop},{m}" for h in hours for stop, m in (("A", 10), ("B", 40))]
+    write_feed(
+        region.path / "resources/feed.zip",
+        stops=f"stop_id,stop_lat,stop_lon\nA,0,0\nB,0,{4 * MILE}",
+        trips="\n".join(["route_id,service_id,trip_id", *(f"r,week,t{h}" for h in hours)]),
+        stop_times="\n".join(["trip_id,arrival_time,departure_time,stop_id,stop_sequence", *calls]),
+    )
+    region.scenarios(change=OFTEN, peak={"transit": [OFTEN["transit"][0] | {"periods": "peak"}]})
+    region.run()
+    assert account(region, "change")["operating_cost"] == pytest.approx(4 * 30)
+    assert account(region, "peak")["operating_cost"] == pytest.approx(30)
+
+
 def test_a_toll_or_fare_counts_once_under_any_name_and_follows_a_set(tmp_path):
     listings = {"none": {}, "some": {"pike": {"drive": "toll"}, "tickets": {"bus": "fare"}}}
     totals = {}
@@ -103,14 +122,24 @@ def test_a_toll_or_fare_counts_once_under_any_name_and_follows_a_set(tmp_path):
     assert after / riders[1] - before / riders[0] == pytest.approx(0.01, rel=0.05)
 
 
-def test_a_toll_or_fare_that_no_utility_has_is_a_transfer_and_no_gain(tmp_path):
+def test_with_no_revenue_key_the_parking_in_the_mode_model_is_revenue(tmp_path):
+    parking = "d.jobs / 500 / where(purpose == 'work', 1, 2)"
+    alternatives = dict(MODE["alternatives"])
+    alternatives["share"] = {"utility": f"-1 + b_time * auto_time + b_cost * (auto_cost + {parking}) / 2"}
+    listed, unlisted = (Region(tmp_path / label, mode={"alternatives": alternatives}) for label in "ab")
+    without_revenue(listed, parking={"share": f"{parking} / 2"}).run()
+    without_revenue(unlisted).run()
+    assert unlisted.total("base", "revenue_zone_charges") == pytest.approx(listed.total("base", "revenue_parking"))
+
+
+def test_a_fare_that_no_utility_has_is_a_transfer_and_no_gain(tmp_path):
     deaf = MODE["alternatives"] | {"bus": {"utility": "-0.3 + b_time * bus_time"}}
-    region = Region(tmp_path, mode={"alternatives": deaf}, variables={"auto_cost": "0.2 * distance", "fare": 0})
+    region = Region(tmp_path, mode={"alternatives": deaf})
     without_revenue(region.with_transit(skims={"bus_time": "minutes"}, value_of_time=None))
-    region.scenarios(change=TOLL | {"transit": [{"where": 1, "set": {"fare": "fare + 0.5"}}]})
+    region.scenarios(change={"transit": [{"where": 1, "set": {"fare": "fare + 0.5"}}]})
     items = account(region.run(), "change")
-    assert items["revenue_toll"] > 0 and items["revenue_fare"] > 0
-    assert items["benefit_money"] == pytest.approx(-items["revenue_toll"] - items["revenue_fare"], rel=1e-4)
+    assert items["revenue_fare"] > 0
+    assert items["benefit_money"] == pytest.approx(-items["revenue_fare"], rel=1e-4)
 
 
 RUNNING = {
@@ -128,7 +157,7 @@ RUNNING = {
 
 @pytest.mark.parametrize(("settings", "more"), RUNNING.values(), ids=RUNNING)
 def test_a_mile_costs_its_stated_rate_whatever_part_of_it_the_model_charges(tmp_path, settings, more):
-    """The model charges 20 cents of the 50. Trips within a zone are left out, by having no change in length."""
+    """The model charges 20 cents of the 50."""
     rates = {"*": 0.5} | ({"freight": 1.1} if "roads" in settings else {})
     region = Region(tmp_path, 1, appraisal={"running_costs": rates}, **settings)
     for add in more:

@@ -290,6 +290,7 @@ def test_a_study_with_every_kind_of_step_gives_the_same_files_through_its_snakef
         controls["vehicles"] = {"model": study.model("cars", **cars), "of": "autos"}
         config["time_of_day"]["models"] = {"hbo": study.model("when", family="logit", **when)}
         config["time_of_day"]["fixed"] = {"trucks": {"file": "resources/trucks.csv", "columns": {"am": "am"}}}
+        config["time_of_day"]["fixed"]["trucks"]["value_of_time"] = 45
         config["roads"] |= {"skims": True, "gap": 0.001}
         config["roads"]["feedback"] |= {"incremental": False, "gap": 0.01}
         config |= {

@@ -37,8 +37,8 @@ class MissingValue(NamedTuple):
 class ValuedChange:
     """A scenario and its reference, whose difference is to be valued.
 
-    `projects` are those that it is a year of, by name, and may be none. `kinds` are the kinds of transit vehicle in the
-    feeds, or None if those have not been read.
+    `projects` are those that it is a year of, in use or in construction, by name, and may be none. `kinds` are the
+    kinds of transit vehicle in the feeds, or None if those have not been read.
     """
 
     study: Study
@@ -183,7 +183,8 @@ def _changes_run_times(change: ValuedChange) -> bool:
 
 def _service_without_lines(change: ValuedChange) -> Iterator[MissingValue]:
     """Yield the yearly cost of a project that changes a service in a way that no line's vehicle-hours show."""
-    unstated = [label for label, project in change.projects.items() if "yearly_cost" not in project.model_fields_set]
+    in_use = {label: p for label, p in change.projects.items() if change.scenario.name in p.years.values()}
+    unstated = [label for label, project in in_use.items() if "yearly_cost" not in project.model_fields_set]
     if not unstated:
         return
     like = change.reference.like | change.scenario.like

@@ -403,8 +403,8 @@ Transit:
   modes: The modes whose trips are loaded on the lines.
   skims: The skims to build, each an expression of a trip's parts.
   hours: >-
-    A period's hours of service, if they are fewer than its own, as in `{night: [19, 23]}`. Departures outside them are
-    not counted. With no `time_of_day`, the one period is `day`.
+    A period's hours of service, if they are fewer than its own, as in `{night: [19, 23]}`. Departures outside them count
+    only in vehicle-hours, distance and operating cost. With no `time_of_day`, the one period is `day`.
   other_period: The minutes of waiting that a rider counts for travelling in another period.
   zones: Where the zones are. By default that is `zones.geometry`, or else each zone's node.
   park_and_ride: A mode that drives to a lot and then rides.

@@ -2,23 +2,27 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from fourstep.appraisal.consumer_surplus.valuation import money_terms
 from fourstep.choice.models.base import Model
 from fourstep.choice.models.choices.logit import Gev
-from fourstep.expressions import Expr, name
+from fourstep.expressions import ZERO, Expr, fix, name, only, substitute, without
 from fourstep.schema import Formula
 from fourstep.study.config import Config
 from fourstep.study.ingredients import FARES, TOLLS, Ingredients
 from fourstep.study.mode_paths import by_purpose, road_skims
 
 _KINDS = {TOLLS: "toll", FARES: "fare"}  # the kind of revenue that each goes under, unless the user has named one
+_ZONE_CHARGES = "zone_charges"
 
 
 def with_known_revenue(config: Config, models: Mapping[str, Model]) -> Config:
     """Return the configuration with every mode's tolls and fares in `revenue`, and with the skims that this takes.
 
-    `models` are as written, by file.
+    A study with no `revenue` at all also gets the charges at zones. `models` are as written, by file.
     """
     mode_models = [model for file in config.model_files()["mode"] if isinstance(model := models.get(file), Gev)]
+    if not config.revenue:  # or else the user has said which of these charges are revenue
+        config = _with_zone_charges(config, models)
     config = _with_tolls(config, mode_models)
     return _with_fares(config, mode_models)
 
@@ -26,6 +30,38 @@ def with_known_revenue(config: Config, models: Mapping[str, Model]) -> Config:
 def utilities_of(mode: str, models: Iterable[Gev]) -> list[Expr]:
     """Return a mode's utility in each of some models that has it."""
     return [model.expand(model.alternatives[mode].utility) for model in models if mode in model.alternatives]
+
+
+def _with_zone_charges(config: Config, models: Mapping[str, Model]) -> Config:
+    """Add the money that the mode models charge at a trip's ends, as they do for parking."""
+    by_mode = {}
+    for mode in config.modes:
+        prices = {label: _zone_charge(config, models.get(each.mode), mode) for label, each in config.purposes.items()}
+        if set(prices.values()) != {ZERO}:
+            by_mode[mode] = Formula.of(by_purpose(prices))
+    return config.model_copy(update={"revenue": {_ZONE_CHARGES: by_mode}}) if by_mode else config
+
+
+def _zone_charge(config: Config, model: Model | None, mode: str) -> Expr:
+    """Return the dollars in a mode's terms of money that have a zone variable and no skim, if they can be told."""
+    if not isinstance(model, Gev) or model.sensitivity is None or not (terms := money_terms(model, mode)):
+        return ZERO
+    money = terms[0]
+    variables = {label: formula.expr for label, formula in config.variables.items()}
+    for _ in variables:  # no chain of definitions is longer
+        money = substitute(money, variables)
+    ingredients = Ingredients(config)
+    of_resources = ingredients.of_names(config.appraisal.resource_costs)
+    of_zones = {label for label in money.names if label.startswith(("o.", "d."))}
+    left_out = {label for label in of_zones if ingredients.spelled(label) in of_resources}
+    charge = without(only(money, of_zones), left_out.union(*config.skim_sources.values()))
+    if charge is ZERO:
+        return ZERO
+    # The utility of a dollar is a factor of every such term, so its parameters cancel at any value.
+    dollar = model.by_class(model.sensitivity.cost)[0] * model.deflator
+    known = {*of_zones, *config.attributes, *config.of_travellers, "purpose", "intrazonal"}
+    price = fix(charge / dollar, dict.fromkeys(dollar.names - known, 1.0))
+    return price if price.names <= known else ZERO
 
 
 def _with_tolls(config: Config, models: Sequence[Gev]) -> Config:

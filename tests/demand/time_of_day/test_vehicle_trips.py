@@ -41,6 +41,8 @@ def test_given_factors_and_fixed_tables(whole):
             "trucks": {"file": "resources/trucks.csv", "columns": {"day": "n"}, "factors": {"am": 0.25, "night": 0.75}},
             "visitors": {"file": "resources/trucks.csv", "columns": {"pm": "n"}},
         }
+        for table in config["time_of_day"]["fixed"].values():
+            table["value_of_time"] = 10
     whole.scenarios(port={"files": {"resources/trucks.csv": "resources/more.csv"}})
     whole.run()
     totals = whole.result("periods").set_index(["scenario", "mode", "period"]).sort_index()["vehicle_trips"]

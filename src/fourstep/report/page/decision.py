@@ -14,6 +14,7 @@ from fourstep.appraisal.measures import (
     COST,
     ERROR,
     NET_VALUE,
+    OPERATING,
     OUTSIDE,
     PARTS,
     RATIO,
@@ -128,6 +129,11 @@ def _benefits_table(results: ReportResults) -> ReportTable:
     for measure, heading in headings.items():
         table[heading] = cells(cell(scenario, measure) for scenario in scenarios)
     note = "The error is what convergence leaves open. It does not cover the model's own errors."
+    accounts = results["accounts"]
+    costs = accounts[accounts["item"] == OPERATING.name].set_index("scenario")["value"].reindex(scenarios).fillna(0)
+    if costs.round().any():
+        table[OPERATING.label] = cells(Number(cost, results.money.change) for cost in costs)
+        note += " A rise in transit's operating cost is not taken from the benefit."
     if not results.config.appraisal.projects:
         note += " For a benefit-cost ratio, give a project's years and costs under `appraisal.projects`."
     is_long = len(table) > MOST_UNFOLDED_SCENARIOS

@@ -18,6 +18,7 @@ from fourstep.sources.transit.timetable import (
     degrees_in,
     minutes_of,
     no_transfers,
+    off_hours_column,
     with_default_columns,
 )
 from fourstep.sources.transit.trip_times import DAY, read_calls, read_departures
@@ -92,7 +93,31 @@ def read_gtfs(path: str, date: str | None, periods: Periods, currency: str | Non
         total_weight = np.bincount(line_call, weight)
         calls[f"dwell_{period}"] = np.bincount(line_call, weight * dwell) / total_weight
         calls[f"ride_{period}"] = np.bincount(line_call, weight * ride) / total_weight
+    trip_minutes = np.bincount(trip_calls["trip"], dwell + ride, len(trip_ids))
+    route_of_departure = running_trips["route"][departing_trip].to_numpy()
+    route_of_line = running_trips["route"][trip_calls["trip"][first_call_of_line]].to_numpy()
+    ratios = _off_hours_ratios(route_of_departure, departure_time, trip_minutes[departing_trip], periods)
+    lines = lines.assign(**{off_hours_column(period): ratio[route_of_line] for period, ratio in ratios.items()})
     return Timetable(stops, with_default_columns(lines, LINES | NUMBERS), calls, _transfers(files, stops, notes))
+
+
+def _off_hours_ratios(
+    route: IntArray, seconds: FloatArray, minutes: FloatArray, periods: Periods
+) -> dict[str, FloatArray]:
+    """Return by period each route's running time in no period's hours, over that within them, if there is any.
+
+    The arguments are by departure. One that is in no period goes with the last in which its route has run.
+    """
+    is_within = np.array([_is_within(seconds, hours) for hours in periods.values()])
+    is_off_hours = ~is_within.any(axis=0)
+    if not is_off_hours.any():
+        return {}
+    size = route.max() + 1
+    within = np.array([np.bincount(route, minutes * is_in_period, size) for is_in_period in is_within])
+    since_end = np.array([(seconds - 3600 * end) % DAY for _, end in periods.values()])
+    last = np.where(within[:, route] > 0, since_end, np.inf).argmin(axis=0)
+    beyond = np.array([np.bincount(route, minutes * is_off_hours * (last == p), size) for p in range(len(periods))])
+    return dict(zip(periods, np.divide(beyond, within, out=np.zeros_like(beyond), where=within > 0), strict=True))
 
 
 def _is_within(seconds: FloatArray, hours: tuple[float, float]) -> BoolArray:

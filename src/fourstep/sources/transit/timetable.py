@@ -68,6 +68,11 @@ def joined(parts: Sequence[Timetable]) -> Timetable:
     )
 
 
+def off_hours_column(period: str) -> str:
+    """Return the lines' optional column of their route's running time outside a period's hours, over that within."""
+    return f"(off hours {period})"
+
+
 def minutes_of(hours: tuple[float, float]) -> float:
     """Return how long a period is."""
     return 60 * ((hours[1] - hours[0]) % 24 or 24)

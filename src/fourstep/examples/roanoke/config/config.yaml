@@ -160,6 +160,8 @@ transit:
   network_crs: "EPSG:4326"
   operating_cost: # dollars a vehicle-hour
     bus: 120
+    tram: 200
+    rail: 400
 #end
 
 # Places whose trip ends are stated.

@@ -8,6 +8,7 @@ import pandas as pd
 from fourstep.arrays import Array, IntArray
 from fourstep.errors import InputError, listing
 from fourstep.notes import Note, Severity
+from fourstep.sources.transit.timetable import off_hours_column
 from fourstep.supply.road.count_statistics import COLUMNS, compare_counts
 from fourstep.supply.transit.assignment.observed_boardings import observed_boardings
 from fourstep.supply.transit.paths.network import has_next_call
@@ -39,10 +40,13 @@ _COUNT_GROUPS = [500, 2000, 10_000]  # the boardings that divide the counts into
 
 
 def load_tables(
-    system: TransitSystem, service: PeriodService, loads: Loads, gap: float, trips: float
+    system: TransitSystem, service: PeriodService, loads: Loads, gap: float, trips: float, period: str = ""
 ) -> dict[str, pd.DataFrame]:
-    """Return one period's `routes`, `stops`, `segments` and `totals`. `trips` is the total that was to be loaded."""
-    routes = _routes(system, service, loads)
+    """Return one period's `routes`, `stops`, `segments` and `totals`. `trips` is the total that was to be loaded.
+
+    Given the `period`, the vehicles' hours and miles take in the departures that fall outside its hours of service.
+    """
+    routes = _routes(system, service, loads, period)
     return {
         "routes": routes,
         "stops": _stops(system.timetable.stops, service, loads),
@@ -51,13 +55,14 @@ def load_tables(
     }
 
 
-def _routes(system: TransitSystem, service: PeriodService, loads: Loads) -> pd.DataFrame:
+def _routes(system: TransitSystem, service: PeriodService, loads: Loads, period: str) -> pd.DataFrame:
     """Return a row for every route of the system, with zeros for one that does not run in the period."""
     calls = service.network.calls
     riders = loads.riders
     lines = service.lines.assign(departures=service.minutes / service.lines["headway"])
     line_of_call = lines.iloc[calls.line].reset_index(drop=True)
-    departures = line_of_call["departures"].to_numpy()
+    off_hours = np.nan_to_num(line_of_call.get(off_hours_column(period), 0.0))
+    departures = line_of_call["departures"].to_numpy() * (1 + off_hours)
     vehicle_hours = departures * (calls.ride + calls.dwell) / 60
     hourly_cost = line_of_call["kind"].map(service.settings.operating_cost).astype(float).fillna(0).to_numpy()
     by_call = line_of_call[ROUTE].assign(

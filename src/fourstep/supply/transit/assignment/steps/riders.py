@@ -85,7 +85,8 @@ class AssignTransit(Step):
         by_period: dict[str, LoadTables] = {}
         for period, rides in day.trips_by_period(trips, self.modes, chosen_lots, skims):
             service = services[period]
-            by_period[period] = tables.load_tables(day.system, service, *service.load(rides), rides.sum(dtype=float))
+            loaded = service.load(rides)
+            by_period[period] = tables.load_tables(day.system, service, *loaded, rides.sum(dtype=float), period)
             work.notes += tables.load_notes(by_period[period], service, f"{self.scenario}, {period}")
             if parts:
                 matrices = {part: transposed(skims[period][part][:][: len(ids), : len(ids)]) for part in parts}
