@@ -63,6 +63,15 @@ def test_an_edit_is_worth_what_it_is_by_links(congested, edit):
     assert min(map(abs, expected.values())) > 10
 
 
+def test_incremental_feedback_scales_the_congested_time_though_its_skims_lack_the_congestion(tmp_path):
+    region = Region(tmp_path, 6, **roads(1, gap=1e-3, incremental=True))
+    by_set = {"set": {"auto_time": "auto_time / 1.1"}}
+    region.scenarios(by_set=by_set, unfed=by_set | {"feedback": False}, by_links=on_all_links(speed="speed * 1.1"))
+    region.run()
+    assert region.total("by_set", "benefit") == pytest.approx(region.total("by_links", "benefit"), rel=0.02)
+    assert region.total("unfed", "benefit") > region.total("by_set", "benefit"), "as no new trip delays the rest"
+
+
 def test_trucks_answer_a_skim_that_is_set_as_they_do_the_links(congested):
     base, by_set, by_links = (
         congested.total(scenario, "vehicle_miles", purpose="heavy")

@@ -93,6 +93,14 @@ def test_a_link_costs_something_however_fast_it_is_made(region):
     assert region.total("flying", "benefit") > 0
 
 
+def test_probit_loads_every_trip_where_a_penalty_takes_off_most_of_a_time(tmp_path):
+    region = Region(tmp_path, 6, **roads(gap=1e-2)).with_others().with_penalties()
+    with region.settings() as config:
+        config["roads"] |= {"route_choice": {"method": "probit", "draws": 4}, "gap": 1e-2}
+    region.scenarios(flying={"links": [{"where": 1, "set": {"speed": "speed * 10"}}]})
+    assert region.run().total("flying", "benefit") > 0
+
+
 @pytest.mark.parametrize("others", [[], [Region.with_transit, Region.with_lots]], ids=["drivers", "park-and-ride"])
 def test_a_classes_penalty_is_valued_apart_from_time(tmp_path, others):
     region = Region(tmp_path, 2, **roads(gap=1e-3)).with_others().with_values_of_time()

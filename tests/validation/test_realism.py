@@ -9,13 +9,13 @@ def test_realism_tests_equal_the_scenarios_that_they_stand_for(whole):
     with whole.settings() as config:
         config["realism"]["fare"]["expect"].append({"mode": "walk", "purpose": "hbo", "between": [1, 2]})
     whole.scenarios(
-        fare={"set": {"transit_fare": "transit_fare * 1.1"}}, auto_time={"set": {"auto_time": "auto_time * 1.1"}}
+        fare={"set": {"transit_fare": "transit_fare * 1.1"}}, auto_cost={"set": {"auto_cost": "auto_cost * 1.1"}}
     )
     whole.run()
     table = (
         whole.result("realism").fillna({"purpose": "", "mode": ""}).set_index(["test", "measure", "purpose", "mode"])
     )
-    for test, measure, keys in (("fare", "trips", {"mode": "transit"}), ("auto_time", "vehicle_miles", {})):
+    for test, measure, keys in (("fare", "trips", {"mode": "transit"}), ("auto_cost", "vehicle_miles", {})):
         expected = np.log(whole.total(test, measure, **keys) / whole.total("base", measure, **keys)) / np.log(1.1)
         row = table.loc[test, measure, "", keys.get("mode", "")]
         assert row["elasticity"] == pytest.approx(expected, rel=1e-4)

@@ -24,6 +24,7 @@ from fourstep.supply.skim_names import (
     PENALTY,
     PathSkim,
     RoadSkim,
+    loaded,
     off_new_highways,
     penalty_of,
 )
@@ -210,7 +211,11 @@ class ModePaths:
             path_skims[label] = PathSkim(label, mode=TRANSIT, purpose="")
         for label in sorted(path_skims.keys() & self.penalised):
             path_skims[penalty_of(label)] = path_skims[label]._replace(skim=penalty_of(label))
-        return dict.fromkeys(self.penalties, ZERO) | {
+        times = [label for label, skim in self.routed.items() if skim.kind == "time"]
+        for label in sorted(path_skims.keys() & times):  # a model of departure time has only one version
+            path_skims[loaded(label)] = path_skims[label]._replace(version=version if period else LOADED)
+        off_paths = dict.fromkeys(self.penalties, ZERO) | {loaded(label): name(label) for label in times}
+        return off_paths | {
             label: by_purpose({purpose: name(path_skim._replace(purpose=purpose).name) for purpose in purposes})
             for label, path_skim in path_skims.items()
         }

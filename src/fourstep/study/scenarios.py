@@ -13,7 +13,7 @@ from fourstep.study.config import Config
 from fourstep.study.mode_paths import by_purpose, road_skims, routed_skims
 from fourstep.study.sweeps import Sweep
 from fourstep.study.toll_edits import DividedEdits, LinkTolls, divide_toll_edits
-from fourstep.study.variable_edits import VariableEdit, edited_variables, penalty_edit
+from fourstep.study.variable_edits import VariableEdit, at_loaded_times, edited_variables, penalty_edit
 from fourstep.supply.road.network.settings import LinkChange
 from fourstep.supply.transit.settings import TransitChange
 from fourstep.zones.variables import in_lower_case
@@ -63,7 +63,7 @@ class Scenario:
     sweep: str | None = None
     point: Mapping[str, float] = field(default_factory=dict)
     is_brief: bool = False  # only its totals are kept
-    keeps_routes: bool = False  # its edits of tolls leave the links as they are, as in a test of demand alone
+    is_demand_test: bool = False  # its edits are of the stored skims, and leave the roads as they are
     do_minimum: str | None = None
     without_growth: str | None = None  # for a project's future year, its twin on the base's land use
 
@@ -108,6 +108,11 @@ class Scenario:
         edits can give such a pair a value. Each `penalised` skim then gets its route penalty, which no edit scales.
         """
         edits = list(self.pair_edits.of_pairs)
+        if edits and self.base.feedback and self.base.feedback.incremental and not self.is_demand_test:
+            skims = routed_skims(self.base)
+            edits = at_loaded_times(
+                edits, [label for label, skim in skims.items() if skim.kind == "time" and skim.source]
+            )
         edits += [VariableEdit(label, formula.expr) for label, formula in last.items()]
         edited = {edit.variable for edit in edits}
         edits += [penalty_edit(label, is_edited=label in edited) for label in penalised]
@@ -122,7 +127,7 @@ class Scenario:
             for label, formula in layer.set.items()
             if label in self.pair_names
         ]
-        if self.keeps_routes or not edits:
+        if self.is_demand_test or not edits:
             return DividedEdits(LinkTolls(), edits)
         return divide_toll_edits(edits, routed_skims(self.base))
 
@@ -269,7 +274,7 @@ class Scenario:
         Any household attributes among the `variables` are skipped: they are scaled in the seed.
         """
         edits = {label: Formula(f"`{label}` * {factor!r}") for label in variables if label not in self.base.attributes}
-        return replace(self, layers=[*self.layers, Changes(set=edits)], keeps_routes=True)
+        return replace(self, layers=[*self.layers, Changes(set=edits)], is_demand_test=True)
 
     def control_edits(self, control: str) -> list[dict[str, Expr]]:
         """Return each layer's changes to a control's counts."""

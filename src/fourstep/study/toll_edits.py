@@ -4,12 +4,11 @@ Drivers can avoid the first part, so it becomes a change of the links' tolls, an
 """
 
 from collections.abc import Mapping, Sequence
-from math import prod
 from typing import NamedTuple
 
-from fourstep.expressions import Expr, fix, name, number
+from fourstep.expressions import fix, name, number
 from fourstep.schema import Formula
-from fourstep.study.variable_edits import VariableEdit, edited_variables
+from fourstep.study.variable_edits import VariableEdit, edited_variables, slope_in
 from fourstep.supply.road.network.settings import TOLL_BY_LENGTH, TOLL_FACTOR, LinkChange
 from fourstep.supply.skim_names import RoadSkim
 
@@ -52,10 +51,10 @@ def divide_toll_edits(edits: Sequence[VariableEdit], skims: Mapping[str, RoadSki
     for label in tolls:
         own_edits = [edit for edit in edits if edit.variable == label]
         expr = edited_variables({}, own_edits).get(label, name(label))
-        factor = _slope(expr, label)
+        factor = slope_in(expr, label)
         if factor is None or factor < 0:
             return DividedEdits(LinkTolls(), edits, [label])
-        rates = {length: max(_slope(expr, length) or 0, 0) for length in lengths}
+        rates = {length: max(slope_in(expr, length) or 0, 0) for length in lengths}
         rates = {length: rate for length, rate in rates.items() if rate}
         on_links.add(LinkTolls(factor, sum(rates.values())))
 
@@ -66,24 +65,3 @@ def divide_toll_edits(edits: Sequence[VariableEdit], skims: Mapping[str, RoadSki
     if len(on_links) > 1:
         return DividedEdits(LinkTolls(), edits, sorted(edited.intersection(tolls)))
     return DividedEdits(on_links.pop(), of_pairs)
-
-
-def _slope(expr: Expr, label: str) -> float | None:
-    """Return the number k if an expression is k times a name plus terms without it, and otherwise None."""
-    if label not in expr.names:
-        return 0.0
-    if expr.op == "name":
-        return 1.0
-    slopes = [slope for arg in expr.args if (slope := _slope(arg, label)) is not None]
-    if len(slopes) < len(expr.args):
-        return None
-    numbers = [arg.value for arg in expr.args if arg.is_number]
-    if expr.op == "+":
-        return sum(slopes)
-    if expr.op == "*" and len(numbers) == len(expr.args) - 1:
-        return prod(numbers) * sum(slopes)
-    if expr.op == "/" and expr.args[1].is_number and expr.args[1].value:
-        return slopes[0] / expr.args[1].value
-    if expr.op == "where" and label not in expr.args[0].names and slopes[1] == slopes[2]:
-        return slopes[1]
-    return None

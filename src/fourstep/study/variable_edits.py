@@ -1,11 +1,12 @@
 """A scenario's `set`: edits of skims and variables, worked into the expressions that define them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from math import prod
 from typing import NamedTuple
 
 from fourstep.errors import InputError
 from fourstep.expressions import MISSING, Expr, call, gaps, inline, name, substitute
-from fourstep.supply.skim_names import LEAST_SHARE, penalty_of
+from fourstep.supply.skim_names import LEAST_SHARE, loaded, penalty_of
 
 
 class VariableEdit(NamedTuple):
@@ -54,3 +55,40 @@ def edited_variables(
         return value
 
     return {label: final_value(label, ()) for label in sorted({*definitions, *edits_of})}
+
+
+def at_loaded_times(edits: Sequence[VariableEdit], times: Iterable[str]) -> list[VariableEdit]:
+    """Return the edits for incremental feedback, in which the skims of some `times` lack the base's congestion.
+
+    A tenth off the time is a tenth of what a trip really takes. So such a skim gets the change in the loaded one.
+    """
+    edits = list(edits)
+    for label in times:
+        own = [edit for edit in edits if edit.variable == label]
+        expr = edited_variables({}, own).get(label, name(label))
+        if slope_in(expr, label) != 1 and all(edit.keeps_gaps for edit in own):
+            change = substitute(expr - name(label), {label: name(loaded(label))})
+            edits = [edit for edit in edits if edit.variable != label]
+            edits.append(VariableEdit(label, call("max", name(label) + change, 0), keeps_gaps=True))
+    return edits
+
+
+def slope_in(expr: Expr, label: str) -> float | None:
+    """Return the number k if an expression is k times a name plus terms without it, and otherwise None."""
+    if label not in expr.names:
+        return 0.0
+    if expr.op == "name":
+        return 1.0
+    slopes = [slope for arg in expr.args if (slope := slope_in(arg, label)) is not None]
+    if len(slopes) < len(expr.args):
+        return None
+    numbers = [arg.value for arg in expr.args if arg.is_number]
+    if expr.op == "+":
+        return sum(slopes)
+    if expr.op == "*" and len(numbers) == len(expr.args) - 1:
+        return prod(numbers) * sum(slopes)
+    if expr.op == "/" and expr.args[1].is_number and expr.args[1].value:
+        return slopes[0] / expr.args[1].value
+    if expr.op == "where" and label not in expr.args[0].names and slopes[1] == slopes[2]:
+        return slopes[1]
+    return None

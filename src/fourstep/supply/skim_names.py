@@ -59,6 +59,11 @@ def penalty_of(skim: str) -> str:
     return f"{skim}({PENALTY})"
 
 
+def loaded(skim: str) -> str:
+    """Return the name that stands for a skim's LOADED version, until that is put on a mode's path."""
+    return f"{skim}({LOADED})"
+
+
 def penalties_among(labels: Iterable[str]) -> frozenset[str]:
     """Return those of some names that are path skims of a route penalty."""
     skims = filter(None, map(path_skim_named, labels))

@@ -20,6 +20,8 @@ from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.paths.shortest import AllOrNothing
 from fourstep.supply.road.period_network import PeriodNetwork
 
+_NEARLY_ALL = 1 - 1e-9  # of a link's cost, so that rounding cannot take the rest below 0
+
 
 def by_loadings(
     period_network: PeriodNetwork,
@@ -100,7 +102,7 @@ def _probit_equilibrium(
     normal = np.random.default_rng(choice.seed).permuted(
         np.broadcast_to(strata[:, None], (choice.draws, links)), axis=0
     )
-    errors = np.maximum(normal * np.sqrt(choice.variance * free_time), -free_time)
+    errors = np.maximum(normal * np.sqrt(choice.variance * free_time), -_NEARLY_ALL * free_time)
 
     drawn_costs = costs.with_draws(list(errors))
     load = AllOrNothing(period_network.router, trips, period_network.selections, repeats=choice.draws)
