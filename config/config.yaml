@@ -53,6 +53,7 @@ transit:
     by_route:
       R: 2.25
     transfer: 0.5
+  # capacity: {bus: 70} # places in a vehicle. With them every scenario crowds, and not only those that set `capacity`
   operating_cost: # dollars a vehicle-hour
     bus: 120
     rail: 400

@@ -5,7 +5,7 @@ rule measure_benefits:
             "measure_benefits",
             accessibility="zone_accessibility",
             forecast=["forecast", "pivot", "time_vehicles"],
-            traffic=["feed_back", "assign_transit"],
+            traffic=["feed_back", "assign_transit", *CROWDS],
             lines="read_transit",
             **DEMAND,
         ),

@@ -31,6 +31,7 @@ SKIMS = ["read_skims", "skim_network", "skim_paths", "skim_traffic", "skim_trans
 CONSTANTS = ["calibrate", "calibrate_in_feedback", "read_frozen"]
 FACTORS = ["fit_counts", "read_frozen"]
 LOOPS = ["feed_back", "calibrate_in_feedback"]
+CROWDS = ["find_usual_crowding", "settle_crowds"]
 ESTIMATES = [f"estimate_{model}" for model in ("mode", "destination", "joint", "generation", "period")]
 ZONES = ["read_zones", "read_stations"]
 TRIP_PARTS = ["balance_trips", "send_trips"]

@@ -1,4 +1,4 @@
-LOOP_STATE = ["balancing", "crowds"] if TRANSIT and TRANSIT.crowding else ["balancing"]
+LOOP_STATE = ["balancing", "crowds"] if TRANSIT else ["balancing"]
 
 
 rule feed_back:
@@ -8,6 +8,7 @@ rule feed_back:
             "feed_back",
             tables=["read_trip_table", "read_transit"],
             start=["zone_accessibility", "forecast", "auxiliary_trips", "time_vehicles", "feed_back"],
+            crowds=CROWDS,
             **DEMAND,
         ),
     output:
@@ -45,6 +46,46 @@ rule calibrate_in_feedback:
         **needs("calibrate_in_feedback"),
     params:
         job=job("calibrate_in_feedback"),
+    script:
+        "../../scripts/run_step.py"
+
+
+rule find_usual_crowding:
+    """Find the crowding that a parent's skims leave out, from which its scenarios' is measured."""
+    input:
+        **reads("find_usual_crowding", trips=["forecast", "pivot"], lines="read_transit", traffic=LOOPS, **ROUTES),
+    output:
+        in_scenario("crowding", ["usual_riders", "usual_skims"]),
+    log:
+        "results/logs/scenarios/{scenario}/usual_crowding.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("find_usual_crowding"),
+    params:
+        job=job("find_usual_crowding"),
+    script:
+        "../../scripts/run_step.py"
+
+
+rule settle_crowds:
+    """Find the riders at which a scenario's demand and transit's crowding agree, where no road traffic is fed back."""
+    input:
+        **reads(
+            "settle_crowds",
+            tables=["read_trip_table", "read_transit", "forecast"],
+            traffic=LOOPS,
+            crowds=CROWDS,
+            **DEMAND,
+        ),
+    output:
+        in_scenario("crowding", ["riders"]),
+    log:
+        "results/logs/scenarios/{scenario}/crowds.log",
+    threads: threads_for_pairs
+    resources:
+        **needs("settle_crowds"),
+    params:
+        job=job("settle_crowds"),
     script:
         "../../scripts/run_step.py"
 

@@ -34,7 +34,7 @@ rule skim_transit:
         "../../scripts/run_step.py"
 
 
-# Where the drive to a lot depends on the estimates, those are estimated on the quickest one.
+# Where the drive to a lot or the worth of reach depends on the estimates, those are made on simpler skims.
 use rule skim_transit as estimation_transit with:
     output:
         update("results/estimation/transit_skims.parquet"),
@@ -45,7 +45,7 @@ use rule skim_transit as estimation_transit with:
 rule skim_loaded_transit:
     """Do the same in the traffic and the crowds that feedback has ended with."""
     input:
-        **reads("skim_loaded_transit", lines="read_transit", traffic=LOOPS, **ROUTES),
+        **reads("skim_loaded_transit", lines="read_transit", traffic=LOOPS, crowds=CROWDS, **ROUTES),
     output:
         update("results/scenarios/{scenario}/transit_skims.parquet"),
     log:
@@ -62,7 +62,9 @@ rule skim_loaded_transit:
 rule assign_transit:
     """Load each period's riders on the transit lines."""
     input:
-        **reads("assign_transit", trips=["forecast", "pivot"], lines="read_transit", traffic=LOOPS, **ROUTES),
+        **reads(
+            "assign_transit", trips=["forecast", "pivot"], lines="read_transit", traffic=LOOPS, crowds=CROWDS, **ROUTES
+        ),
     output:
         update("results/scenarios/{scenario}/transit_totals.parquet"),
         in_scenario("transit", ["routes", "stops", "segments", "counts"]),

@@ -34,8 +34,7 @@ class SuccessiveAverages:
         self._choose_step(np.concatenate([_sample(new) - _sample(old) for old, new in pairs]), first_step)
         moved = iter(on_threads(self._between, pairs, self.threads))
         vehicles = {period: {mode: next(moved) for mode in tables} for period, tables in wanted.vehicles.items()}
-        riders = {period: new + (1 - self.step) * (trips.riders[period] - new) for period, new in wanted.riders.items()}
-        return Trips(vehicles, riders)
+        return Trips(vehicles, wanted.riders)  # `Ridership` has chosen their step
 
     def _between(self, pair: tuple[Matrix, Matrix]) -> Matrix:
         size = size_of_matrix(pair[0])

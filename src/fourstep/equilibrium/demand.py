@@ -85,9 +85,10 @@ class Demand:
         if len(self.households.region) >= SMALL_REGION:
             release_memory()
         self.latest = Response(
-            trips=Trips(vehicles, on_board.pivoted),
+            trips=Trips(vehicles, on_board.next),
             totals=pd.DataFrame(travel.vehicle_totals, columns=VEHICLE_TOTALS),
-            crowding_gap=on_board.gap,
+            crowding_gap=on_board.gap if self.ridership and on_board.gap > self.ridership.target_gap else 0.0,
+            crowding_to_come=on_board.minutes_to_come,
             meets_targets=self.calibrator is None or self.calibrator.meets_targets,
             household_benefit=self._benefit(travel),
         )
@@ -106,7 +107,9 @@ class Demand:
         households = self.households.with_skims(of_households)
         modelled = self._person_trips(households, target_slack)
         trips = self._pivoted(modelled, households)
-        on_board = self.ridership.on_board(trips, skims) if self.ridership else OnBoard({}, {}, 0.0)
+        on_board = OnBoard({}, {})
+        if self.ridership and skims.transit:
+            on_board = self.ridership.on_board(trips, skims.transit, skims.riders)
         by_period, totals = self.vehicle_trips.with_skims(of_households).by_period(trips)
         kept = {period: tables for period, tables in by_period.items() if self.is_stored or period in self.periods}
         vehicles = self._each_table(lambda period, table, cells: spilled(cells[:]), kept)

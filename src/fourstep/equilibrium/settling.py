@@ -89,7 +89,6 @@ class Settling:
         self.allowance: float | None = None
         self._first: dict[str, tuple[FloatArray, FloatArray]] = {}  # each period's flows and link costs
         self._first_saving = 0.0
-        self._first_crowding = 0.0
         self._pivot_errors: list[float] = []
 
     def __call__(self, state: State, wanted: Response, demand_gap: float) -> BenefitError:
@@ -106,16 +105,15 @@ class Settling:
             self.erosion = float(delays.sum() / on_roads)
         # Gains and losses on different links may cancel by chance, so their spread counts too.
         of_demand = math.hypot(delays.sum(), np.linalg.norm(delays)) / (1 + self.erosion)
-        self._first_crowding = self._first_crowding or wanted.crowding_gap
-        if wanted.crowding_gap:
-            of_demand += size * wanted.crowding_gap / self._first_crowding
+        first = next(iter(assignments.values()))
+        if wanted.crowding_to_come:
+            of_demand += wanted.crowding_to_come * float(first.period_network.money_a_minute.min())
 
         # Each pivot starts from the last, and so keeps its error.
         self._pivot_errors.append(sum(assignment.pivot_error or 0 for assignment in assignments.values()))
         of_gaps = 2 * sum(_route_gap(each) for each in assignments.values() if each.pivot_error is None)
         self.allowance = _LATER_PIVOTS * size / len(assignments) or None
 
-        first = next(iter(assignments.values()))
         smoothing = first.period_network.fineness if first.is_by_pivot else 0
         cost = vehicles_cost(assignments)
         error_share = math.hypot(_LEAST_SHARE + _PER_DEMAND_GAP * self.parent.demand_gap, _SMOOTHING_SHARE * smoothing)

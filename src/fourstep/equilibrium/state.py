@@ -72,7 +72,8 @@ class Response:
 
     trips: Trips
     totals: pd.DataFrame  # the households' vehicles, by period, purpose and mode
-    crowding_gap: float = 0.0  # the change in crowding that these riders would cause, as a share of riders' costs
+    crowding_gap: float = 0.0  # as in `OnBoard`, or 0 once the riders have converged
+    crowding_to_come: float = 0.0  # the minutes by which all riders' discomfort will still change
     meets_targets: bool = True  # whether calibration, if there is any, is within its tolerance
     # A rough figure of a scenario's benefit to households, in dollars a day: their trips times the change in logsums.
     # It is None in the base, and where the destination models' logsums cannot be turned into the benefit.

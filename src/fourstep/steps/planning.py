@@ -29,11 +29,14 @@ class Conditions:
     loaded: Result | None = None  # the road skims at that traffic
     congested: Result | None = None  # the same, if travellers choose by them and not by stored skims
     transit: Result | None = None  # transit's skims at that traffic
+    crowds: Result | None = None  # the riders on board, where transit has crowding
+    usual_crowding: Result | None = None  # what the parent's riders add to transit's skims, if its own leave that out
     base: "Conditions | None" = None  # None for the base itself
     parent: "Conditions | None" = None  # what the scenario starts from: the base, or a reference that it extends
     factors: Mapping[str, float] = field(default_factory=dict)  # multipliers of household attributes
     is_calibrating: bool = False  # the step works out the constants itself, and so reads none
     is_skimming: bool = False  # the step works out the congested skims itself, and so reads none
+    is_skimming_transit: bool = False  # likewise, but only transit's
     # The fingerprint of the scenario's own loop, which the steps that write its last skims and response follow.
     leader: str = ""
 

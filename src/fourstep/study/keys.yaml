@@ -394,7 +394,7 @@ TransitPathSettings:
   capacity: >-
     Places in a vehicle, by kind. The assumed ones are 70 in a bus, 200 in a tram, 900 in a metro, 700 on rail, 300 on a
     ferry and 100 in any other.
-  crowding: Makes full vehicles feel slower.
+  crowding: Makes full vehicles feel slower. It is on wherever places are given, unless this is `false`.
   on_roads: A condition for the lines that slow down with traffic.
   network_crs: The roads' coordinate system, if their files state none.
   counts: Observed boardings a day.

@@ -35,7 +35,8 @@ from fourstep.study.sweeps import with_experiments
 from fourstep.study.table_classes import with_table_classes
 from fourstep.study.without_growth import with_twins
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim, penalty_of
-from fourstep.supply.transit.settings import TRANSIT
+from fourstep.supply.transit.places import crowding_of
+from fourstep.supply.transit.settings import TRANSIT, CrowdingSettings
 
 _MOST_FEATURED = 8
 
@@ -103,6 +104,18 @@ class Study:
         if scenario.has_feedback or not scenario.layers:
             return scenario
         return self.congested_as(self.parent(scenario))
+
+    @cached_property
+    def _base_crowding(self) -> CrowdingSettings | None:
+        return crowding_of(self.config.transit) if self.config.transit else None
+
+    def crowding(self, scenario: Scenario) -> CrowdingSettings | None:
+        """Return a scenario's crowding on transit, which it has if it or the base gives the vehicles' places."""
+        settings = scenario.config.transit
+        is_as_base = settings == self.config.transit and not any(change.gives_places for change in scenario.transit)
+        if self._base_crowding or settings is None or is_as_base:
+            return self._base_crowding
+        return crowding_of(settings, scenario.transit)
 
     @cached_property
     def estimation(self) -> Scenario:

@@ -12,7 +12,7 @@ from fourstep.study.study import Study
 
 def study_notes(study: Study) -> list[Note]:
     """Return the warnings about the study, and then those about each scenario's edits."""
-    notes = [*study.conversions, *_feedback_warnings(study), *_service_warnings(study), *_appraisal_warnings(study)]
+    notes = [*study.conversions, *_feedback_warnings(study), *_appraisal_warnings(study)]
     for label, changes in study.changes.items():
         place = f"{study.config.scenarios}, {label}"
         notes += [Note(place, text) for text in edit_warnings(study, study.scenarios[label], changes)]
@@ -34,13 +34,6 @@ def _feedback_warnings(study: Study) -> Iterator[Note]:
     if roads.route_choice.method != "shortest":
         text = "skims follow each pair's cheapest route, though its trips take several. Benefits are rough."
         yield Note(f"{place}.route_choice", text)
-
-
-def _service_warnings(study: Study) -> Iterator[Note]:
-    config = study.config
-    if config.transit and config.transit.crowding and not config.feedback:
-        text = "with no roads.feedback, it moves riders among the lines, and no trip or benefit."
-        yield Note(f"{CONFIG_FILE}, transit.crowding", text)
 
 
 def _appraisal_warnings(study: Study) -> Iterator[Note]:

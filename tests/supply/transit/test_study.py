@@ -255,7 +255,6 @@ def test_paths_that_weigh_a_trip_otherwise_than_its_riders_get_a_note(tmp_path):
         ({"modes": "drive"}, [], "its whole trip would be driven too"),
         ({"skims": {"bus_time": "ivt", "fare": "fare"}}, [], 'unknown part of a trip "ivt"'),
         ({"zones": {}}, [], "has no longitude and latitude"),
-        ({"crowding": {"alpha": 1}}, [], "cannot go with roads.feedback.incremental"),
         ({"counts": {"file": "resources/zones.csv"}}, [], 'unknown column "boardings"'),
         ({}, [{"add": TRAM | {"line": "rail"}}], 'there is a line or route "rail" already'),
         ({}, [{"add": TRAM | {"nodes": [101, 999]}}], "the stops at node 999 have no coordinates"),

@@ -28,8 +28,9 @@ from fourstep.study.study import Study
 from fourstep.supply.steps.pairs import named_columns
 from fourstep.supply.transit.assignment.day_totals import period_label
 from fourstep.supply.transit.assignment.steps.riders import plan_riders
+from fourstep.supply.transit.parts import with_reach
 from fourstep.supply.transit.settings import TRANSIT
-from fourstep.supply.transit.steps.inputs import TransitInputs, TransitTraffic
+from fourstep.supply.transit.steps.inputs import CrowdInputs, TransitInputs, TransitTraffic
 
 
 class RiderSideInputs(Record):
@@ -37,6 +38,7 @@ class RiderSideInputs(Record):
 
     transit: TransitInputs
     traffic: TransitTraffic | None
+    crowds: CrowdInputs
     lots: Result | None
     trips: Mapping[str, Result]
     modes: list[str]
@@ -45,14 +47,15 @@ class RiderSideInputs(Record):
         """Yield each period's riders, with the minutes and fares that they meet."""
         day = self.transit.load(work, self.traffic)
         services = day.services(self.traffic.on_roads(work, day) if self.traffic else {})
-        skims = day.skims(services, self.traffic.riders(work, day) if self.traffic else {}, ["minutes", "fare"])
+        in_minutes = with_reach("minutes")
+        skims = day.skims(services, self.crowds.riders(work, day), [in_minutes, "fare"])
         trips = {purpose: work.matrices(table) for purpose, table in self.trips.items()}
         best, moves = day.period_choices(skims)
-        at_best = {part: np.zeros(best.shape, np.float32) for part in ("minutes", "fare")}
+        at_best = {part: np.zeros(best.shape, np.float32) for part in (in_minutes, "fare")}
         for number, parts in enumerate(skims.values()):
             for part, cells in at_best.items():
                 np.copyto(cells, parts[part][:], where=best == number)
-        at_best["minutes"] += day.other_period_cost
+        at_best[in_minutes] += day.other_period_cost
         for period, rides in day.trips_by_period(
             trips, self.modes, named_columns(work, self.lots) if self.lots else {}, skims
         ):
@@ -197,7 +200,9 @@ def _period_inputs(
     reference, scenario = (side.scenario for side in sides)
     before, after = (plan.maker(next(iter(plan_vehicles(plan, side).values()))) for side in sides)
     steps = filter(None, (plan_riders(plan, side) for side in sides))
-    riders = [RiderSideInputs(step.transit, step.traffic, step.skims, step.trips, step.modes) for step in steps]
+    riders = [
+        RiderSideInputs(step.transit, step.traffic, step.crowds, step.skims, step.trips, step.modes) for step in steps
+    ]
     return PeriodInputs(
         vehicle_totals=(before["vehicle_totals"], after["vehicle_totals"]),
         riders=(riders[0], riders[1]) if riders else None,

@@ -14,6 +14,7 @@ from fourstep.demand.forecast.steps.trips import plan_forecast
 from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_transit_skims, travel_pairs
 from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles, vehicle_trip_inputs
 from fourstep.engine import Result, planned
+from fourstep.equilibrium.steps.crowds import FindUsualCrowding, SettleCrowds, in_parents_crowds
 from fourstep.equilibrium.steps.feedback import CalibrateInFeedback, FeedBack
 from fourstep.equilibrium.steps.loop import LoopInputs
 from fourstep.equilibrium.steps.parent import ParentInputs
@@ -27,7 +28,7 @@ from fourstep.supply.steps.path_skim_inputs import BaselineInputs
 from fourstep.supply.steps.path_skims import SkimTraffic, plan_path_skims
 from fourstep.supply.steps.road_service import path_skim_inputs, plain_skims, road_inputs, skim_files
 from fourstep.supply.steps.table_roads import table_roads
-from fourstep.supply.transit.steps.inputs import TransitSkimInputs, TransitTraffic
+from fourstep.supply.transit.steps.inputs import CrowdInputs, TransitSkimInputs, TransitTraffic
 from fourstep.supply.transit.steps.planners import transit_inputs, transit_skim_inputs
 from fourstep.supply.transit.steps.skims import SkimLoadedTransit
 
@@ -40,6 +41,8 @@ def scenario_conditions(plan: StudyPlan, scenario: Scenario) -> Conditions:
         base = scenario_conditions(plan, study.base)
         parent = scenario_conditions(plan, study.parent(scenario))
         conditions = Conditions(scenario, base.aggregation, base.calibration, base.fit, base=base, parent=parent)
+        if study.crowding(scenario):
+            conditions = in_parents_crowds(plan, conditions)
         step = _plan_scenario_loop(plan, conditions, parent) if scenario.has_feedback else None
         conditions = replace(conditions, feedback=parent.feedback)
     else:
@@ -48,13 +51,15 @@ def scenario_conditions(plan: StudyPlan, scenario: Scenario) -> Conditions:
         # Where an earlier scenario has the same loop, that one's steps follow it.
         leader = step.fingerprint if step.scenario == scenario.name else ""
         conditions = replace(conditions, feedback=step.results, leader=leader)
-    if study.config.feedback is None:
-        return conditions
-    return _with_congested_skims(plan, conditions, study.config.feedback)
+        if step.loop.is_crowded:
+            conditions = replace(conditions, crowds=step["looped_crowds"])
+    if study.config.feedback:
+        conditions = _with_congested_skims(plan, conditions, study.config.feedback)
+    return _with_transit_skims(plan, conditions) if study.config.transit else conditions
 
 
 def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: FeedbackSettings) -> Conditions:
-    """Plan the skims at the traffic that the conditions' feedback has ended with."""
+    """Plan the road skims at the traffic that the conditions' feedback has ended with."""
     scenario = conditions.scenario
     base = conditions.base or conditions
     traffic = looped_traffic(conditions)
@@ -68,24 +73,65 @@ def _with_congested_skims(plan: StudyPlan, conditions: Conditions, settings: Fee
         )
         skims = plan_path_skims(plan, step)
         conditions = replace(conditions, loaded=skims, congested=None if keeps_stored_skims else skims)
-    if keeps_stored_skims or plan.study.config.transit is None:
+    return conditions
+
+
+def _with_transit_skims(plan: StudyPlan, conditions: Conditions) -> Conditions:
+    """Plan transit's skims at the conditions' traffic and crowds, unless those at the stated times will do."""
+    scenario = conditions.scenario
+    feedback = plan.study.config.feedback
+    own_crowds = _plan_crowds(plan, conditions)
+    if own_crowds:
+        conditions = replace(conditions, crowds=own_crowds)
+    has_stated_traffic = feedback is None or (
+        feedback.incremental and conditions.feedback == (conditions.base or conditions).feedback
+    )
+    has_usual_crowds = conditions.crowds is None or conditions.crowds.rule == FindUsualCrowding.rule
+    has_bus_lanes = feedback is not None and any("on_roads" in change.set for change in scenario.transit)
+    if has_stated_traffic and has_usual_crowds and not has_bus_lanes:
         return conditions
-    transit = _transit(plan, conditions, traffic, conditions.feedback.get("looped_crowds"))
-    of_transit = plan.add(SkimLoadedTransit(transit, scenario=scenario.name, follows=leader))
-    return replace(conditions, transit=of_transit["skims"])
+    transit = _transit(plan, conditions, looped_traffic(conditions))
+    step = SkimLoadedTransit(transit, scenario=scenario.name, follows=conditions.leader)
+    return replace(conditions, transit=plan.add(step)["skims"])
 
 
-def _transit(
-    plan: StudyPlan, conditions: Conditions, traffic: TrafficInputs, crowds: Result | None
-) -> TransitSkimInputs:
-    """Plan the inputs of transit's skims, at some road `traffic` and with the riders on board in `crowds`."""
-    transit = transit_inputs(plan, conditions.scenario, ESTIMATORS, conditions.fit)
+def _plan_crowds(plan: StudyPlan, conditions: Conditions) -> Result | None:
+    """Plan the crowds of a scenario that has no feedback on the roads, or return None if it keeps its parent's.
+
+    With `feedback: false` it keeps those too, unless it changes the lines.
+    """
+    scenario = conditions.scenario
+    settings = plan.study.config.transit
+    if conditions.crowds is None or conditions.parent is None or settings is None or scenario.has_feedback:
+        return None
+    parent = conditions.parent.scenario
+    stated = [layer.feedback for layer in scenario.layers if layer.feedback is not None]
+    if stated and scenario.transit == parent.transit and scenario.config.transit == parent.config.transit:
+        return None
+    step = SettleCrowds(
+        households=demand_without_charges(plan, replace(conditions, is_skimming_transit=True)),
+        pivot=pivot_inputs(plan, conditions),
+        transit=_transit(plan, conditions, looped_traffic(conditions)),
+        modes=settings.modes,
+        scenario=scenario.name,
+    )
+    return plan.add(step)["crowds"]
+
+
+def _transit(plan: StudyPlan, conditions: Conditions, traffic: TrafficInputs) -> TransitSkimInputs:
+    """Plan the inputs of transit's skims, in the conditions' crowds, and at some road `traffic` if that is fed back."""
+    scenario = conditions.scenario
+    has_traffic = plan.study.config.feedback is not None
+    transit = transit_inputs(
+        plan, scenario, ESTIMATORS, with_traffic=has_traffic, fit=conditions.fit if has_traffic else None
+    )
     base_traffic = looped_traffic(conditions.base) if conditions.base else None
     has_base_roads = transit.roads is not None and transit.roads[0].equals(transit.roads[1])
     if base_traffic and traffic.equals(base_traffic) and has_base_roads:
         base_traffic = None  # transit then runs at the base's speeds
-    running_in = TransitTraffic(traffic, base_traffic, crowds)
-    return transit_skim_inputs(plan, conditions.scenario, transit, running_in, partial(travel_pairs, plan, conditions))
+    running_in = TransitTraffic(traffic, base_traffic) if has_traffic else None
+    inputs = transit_skim_inputs(plan, scenario, transit, running_in, partial(travel_pairs, plan, conditions))
+    return replace(inputs, crowds=CrowdInputs(conditions.crowds, conditions.usual_crowding))
 
 
 def _baseline(plan: StudyPlan, conditions: Conditions, base_traffic: TrafficInputs) -> BaselineInputs | None:
@@ -119,13 +165,12 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
         path_skims=None,
         baseline=None,
         transit=None,
-        transit_modes=config.transit.modes if config.transit else [],
+        transit_modes=config.transit.modes if config.transit else None,
         stored_lots=None,
     )
     if keeps_stored_skims:
         return replace(loop, stored_lots=plan_transit_skims(plan, conditions) if loop.vehicle_trips.lots else None)
-    crowds = conditions.parent.feedback.get("looped_crowds") if conditions.parent else None
-    transit = _transit(plan, conditions, NO_TRAFFIC, crowds) if config.transit else None
+    transit = _transit(plan, conditions, NO_TRAFFIC) if config.transit else None
     readers = [loop.households.pairs, loop.vehicle_trips.pairs]
     if transit and transit.drives:
         readers.append(transit.drives.pairs)

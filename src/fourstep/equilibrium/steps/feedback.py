@@ -2,7 +2,6 @@
 
 from dataclasses import field, replace
 
-import numpy as np
 import pandas as pd
 
 from fourstep.calibration.constants import Calibrator
@@ -12,6 +11,7 @@ from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.time_of_day.steps.vehicle_trips import VEHICLES
 from fourstep.engine import Cost, Step, StudySize, Work
 from fourstep.equilibrium.solve import Solution
+from fourstep.equilibrium.steps.crowds import CROWD_UNITS
 from fourstep.equilibrium.steps.loop import LoopInputs
 from fourstep.equilibrium.steps.parent import ParentInputs
 from fourstep.machine import on_threads
@@ -43,7 +43,7 @@ class FeedBack(Step):
         kinds = ("links", "routes", "vehicles")
         files = {f"looped_{kind}_{period}": f"feedback/{kind}/{period}" for kind in kinds for period in periods}
         files["looped_balancing"] = "feedback/balancing"
-        if self.loop.is_crowded:
+        if self.loop.transit_modes is not None:
             files["looped_crowds"] = "feedback/crowds"
         return self.in_folder("feedback", **files)
 
@@ -84,10 +84,9 @@ class FeedBack(Step):
 
         on_threads(write_vehicles, list(vehicles), supply.threads)
         if ridership := solution.demand.ridership:
-            sides = {"assigned": riders_on_board, "wanted": response.riders}
-            columns = {label: np.concatenate(list(riders.values())) for label, riders in sides.items()}
-            table = ridership.day.calls().assign(**columns)
-            work.write("looped_crowds", table, units=dict.fromkeys(sides, "riders on board"))
+            work.write("looped_crowds", ridership.table(riders_on_board, response.riders), units=CROWD_UNITS)
+        elif self.loop.transit_modes is not None:  # another scenario may crowd, and all have the same files
+            work.write("looped_crowds", pd.DataFrame(columns=list(CROWD_UNITS), dtype=float), units=CROWD_UNITS)
         of_trucks = response.others.balances if response.others else {}
         write_balances(work, "looped_balancing", response.households.forecast.balances | of_trucks)
         work.write(

@@ -13,6 +13,7 @@ from fourstep.equilibrium.demand import Demand
 from fourstep.equilibrium.settling import ParentEnd
 from fourstep.equilibrium.solve import Solution, solve
 from fourstep.equilibrium.state import State, Trips
+from fourstep.equilibrium.steps.crowds import ridership_of
 from fourstep.equilibrium.steps.parent import ParentInputs
 from fourstep.equilibrium.supply import Supply
 from fourstep.supply.road.assignment.settings import FeedbackSettings
@@ -39,7 +40,7 @@ class LoopInputs(Record):
     path_skims: PathSkimInputs | None
     baseline: BaselineInputs | None
     transit: TransitSkimInputs | None
-    transit_modes: list[str]
+    transit_modes: list[str] | None  # None in a study with no transit
     stored_lots: Result | None  # the skims that say which lot park-and-ride takes, if the loop does not find them
 
     @property
@@ -85,12 +86,9 @@ class LoopInputs(Record):
         )
 
     def _ridership(self, work: Work, supply: Supply) -> Ridership | None:
-        if not (self.is_crowded and self.transit and self.transit.traffic and supply.transit_skimmer):
+        if not (self.is_crowded and self.transit and supply.transit_skimmer):
             return None
-        day = supply.transit_skimmer.day
-        assigned = self.transit.traffic.riders(work, day, "assigned")
-        wanted = self.transit.traffic.riders(work, day, "wanted")
-        return Ridership(day, self.transit_modes, assigned, wanted)
+        return ridership_of(work, supply.transit_skimmer.day, self.transit_modes or [], self.transit.crowds)
 
     def solve_base(self, demand: Demand, supply: Supply, traffic: Traffic) -> Solution:
         """Solve the base's loop, starting from `traffic`, or if that is empty as `feedback.start` says."""
@@ -106,10 +104,8 @@ class LoopInputs(Record):
         zones = len(supply.roads.network.ids)
         anchor = parent.anchor(work, zones)
         demand = demand.resumed(anchor, parent.balance_starts(work))
-        riders = None
-        if self.transit and self.transit.traffic and supply.transit_skimmer:
-            riders = self.transit.traffic.riders(work, supply.transit_skimmer.day)
-        start = supply.resume(Trips(anchor.vehicles, riders or {}), traffic)
+        riders = demand.ridership.first_riders() if demand.ridership else {}
+        start = supply.resume(Trips(anchor.vehicles, riders), traffic)
         return self._solve(demand, supply, start, first_gap=0, parent=parent.end(work))
 
     def _solve(

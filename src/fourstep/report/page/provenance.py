@@ -113,8 +113,8 @@ def _supply_assumptions(config: Config) -> Iterator[str]:
         yield frozen_note(config, "factors")
     if config.transit:
         yield "Riders board the first of their useful lines, which come at random: timetables are not synchronised."
-        if not config.transit.crowding:
-            yield "Transit does not crowd."
+        is_off = config.transit.crowding and not config.transit.crowding.alpha
+        yield "Transit does not crowd." if is_off else "Transit crowds only where the places in its vehicles are given."
     elif not all(mode.occupancy for mode in config.modes.values()):
         yield "Transit does not crowd, and does not slow with traffic."
 

@@ -31,6 +31,13 @@ def is_line_tables(path: str) -> bool:
     return Path(path, "lines.csv").is_file()
 
 
+def has_capacities(path: str) -> bool:
+    """Say whether a feed is a folder of tables that gives any line's capacity."""
+    if not is_line_tables(path):
+        return False
+    return not np.isnan(_numbers(_read(Path(path, "lines.csv")), "capacity", np.nan)).all()
+
+
 def _read(file: Path) -> Table:
     """Read a table, with underscores for the spaces in its columns' names."""
     table = read_table(file)

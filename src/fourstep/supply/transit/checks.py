@@ -6,6 +6,8 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula, formulas
 from fourstep.sources.transit.timetable import minutes_of
 from fourstep.study.names import Names
+from fourstep.study.scenarios import Scenario
+from fourstep.study.study import Study
 from fourstep.study.transit_periods import periods_of
 from fourstep.supply.transit.settings import EVERY_PERIOD, PARTS, TRANSIT_PLACE, ParkAndRide, Transit
 
@@ -34,8 +36,8 @@ def check(names: Names) -> None:
     if transit.park_and_ride:
         _check_park_and_ride(names, transit, transit.park_and_ride)
     _check_changes(names, transit)
-    if transit.crowding and config.feedback:
-        _require_feedback_for_crowding(names)
+    with names.problems.catch():
+        _check_crowding(names)
 
 
 def _check_hours(names: Names, transit: Transit) -> None:
@@ -81,8 +83,6 @@ def _check_feedback(names: Names, transit: Transit) -> None:
         return
     for label in feedback.skims.keys() & set(transit.skim_names):
         problems.add(f"{CONFIG_FILE}, roads.feedback.skims: {label} is transit's, which follows traffic by itself")
-    if feedback.incremental and transit.crowding:
-        problems.add(f"{TRANSIT_PLACE}.crowding: it cannot go with roads.feedback.incremental. Leave out one of them.")
 
 
 def _check_park_and_ride(names: Names, transit: Transit, settings: ParkAndRide) -> None:
@@ -111,15 +111,35 @@ def _check_changes(names: Names, transit: Transit) -> None:
             names.problems.known(f"{place}.transit", "period", periods, periods_of(names.study.base))
             if change.lots and transit.park_and_ride is None:
                 names.problems.add(f"{place}.transit: `lots` need transit.park_and_ride in {CONFIG_FILE}")
+            if "capacity" in change.set and transit.crowding and not transit.crowding.alpha:
+                names.problems.add(
+                    f"{place}.transit: `capacity` acts only through crowding, which {CONFIG_FILE} turns off. "
+                    "Leave out transit.crowding."
+                )
+            if "on_roads" in change.set and names.config.feedback is None:
+                names.problems.add(
+                    f"{place}.transit: `on_roads` acts only through congestion, and this study feeds none back. "
+                    "State the lines' new speed, as in `set: {speed: speed * 1.2}`."
+                )
 
 
-def _require_feedback_for_crowding(names: Names) -> None:
-    """A scenario without feedback keeps its parent's crowding, so it must keep its parent's transit too."""
-    for scenario in names.study.written:
-        parent = names.study.parent(scenario)
-        changes_transit = scenario.transit != parent.transit or scenario.config.transit != parent.config.transit
-        if changes_transit and not scenario.has_feedback:
+def _check_crowding(names: Names) -> None:
+    """Where only some scenarios give places, each and its reference must measure crowding from the same riders."""
+    study = names.study
+    for scenario in study.written:
+        reference = study.reference(scenario)
+        is_crowded = study.crowding(scenario) or study.crowding(reference)
+        if is_crowded and _crowded_from(study, scenario) is not _crowded_from(study, reference):
             names.problems.add(
-                f"{names.config.scenarios}, {scenario.name}: it changes transit, so the crowding of {parent.name} will "
-                "not do. Set `feedback: true`."
+                f"{names.config.scenarios}, {scenario.name}: only some scenarios give the vehicles' places, so its "
+                f"crowding cannot be compared with that of {reference.name}. Give the base's in {CONFIG_FILE}, as in "
+                "`transit: {capacity: {bus: 70}}`."
             )
+
+
+def _crowded_from(study: Study, scenario: Scenario) -> Scenario:
+    """Return the scenario from whose crowding another's is a change: the nearest parent with none, or the base."""
+    not_edits = {"description", "extends", "against", "feedback", "matrices"}
+    if not any(layer.model_fields_set - not_edits for layer in scenario.layers):
+        return study.base
+    return _crowded_from(study, study.parent(scenario)) if study.crowding(scenario) else scenario

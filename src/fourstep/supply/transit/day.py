@@ -12,6 +12,7 @@ from fourstep.arrays import BoolArray, FloatArray, IntArray, Matrix, spilled, tr
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.transit.park_and_ride import Lots, lot_column
+from fourstep.supply.transit.parts import LOG_REACH, PATH_COST
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.system import TransitSystem
@@ -77,11 +78,11 @@ class TransitDay:
     def skims(
         self, services: Mapping[str, PeriodService], riders: Riders, parts: Iterable[str]
     ) -> TransitSkimsByPeriod:
-        """Return each period's skims of `parts`, such as wait or fare, and of the generalised cost.
+        """Return each period's skims of `parts`, such as wait or fare, and of PATH_COST. `reach` gives LOG_REACH.
 
         Periods with identical service share their matrices.
         """
-        parts = sorted({"cost", *parts} - {"reach"})
+        parts = sorted({PATH_COST, *(LOG_REACH if part == "reach" else part for part in parts)})
         distinct: dict[Hashable, dict[str, Matrix]] = {}
         by_period = {}
         for period, service in services.items():
@@ -100,12 +101,12 @@ class TransitDay:
         least = np.full((size, size), np.inf, np.float32)
         best = np.zeros((size, size), np.uint8)
         for number, parts in enumerate(skims.values()):
-            cost = parts["cost"][:]
+            cost = parts[PATH_COST][:]
             is_better = cost < least
             np.putmask(best, is_better, number)
             np.copyto(least, cost, where=is_better)
         least += np.float32(self.other_period_cost)
-        moves = {period: np.isfinite(least) & ~(parts["cost"][:] <= least) for period, parts in skims.items()}
+        moves = {period: np.isfinite(least) & ~(parts[PATH_COST][:] <= least) for period, parts in skims.items()}
         return PeriodChoices(best, moves)
 
     def trips_by_period(
@@ -179,4 +180,5 @@ def bus_roads(roads: Roads, base: Roads, base_traffic: Traffic, nodes: pd.DataFr
         nodes,
         is_incremental,
         cache(partial(base.link_times, traffic=base_traffic)),
+        cache(lambda period: roads.link_times(period, roads.empty_traffic() if base_traffic else {})),
     )

@@ -11,16 +11,18 @@ import pandas as pd
 from fourstep.arrays import BoolArray
 from fourstep.errors import InputError, listing
 from fourstep.supply.transit.fares import with_transfer_fares
-from fourstep.supply.transit.line_expressions import ADDED, holds, lines_table
+from fourstep.supply.transit.line_expressions import ADDED, TIMED_IN, TIMED_ON_ROADS, holds, lines_table
 from fourstep.supply.transit.settings import TransitChange, TransitPathSettings
 
 _POSITIVE = ("headway", "speed", "capacity")
 
 
 def edited(
-    by_period: Mapping[str, pd.DataFrame], change: TransitChange, number: int, settings: TransitPathSettings
+    by_period: Mapping[str, pd.DataFrame], change: TransitChange, number: int, entry: int, settings: TransitPathSettings
 ) -> dict[str, pd.DataFrame]:
     """Return each period's lines after one `change`, which has this `number` in the scenario.
+
+    It comes from one `entry` of the scenario file. Times that an entry states allow for its own `on_roads` already.
 
     The lines have a `headway`, a `speed`, and a `scale` on their run times. In `where`, `headway` is the combined
     headway of all the variants of a service. In `set`, it is that of the chosen variants, which keep their shares of
@@ -31,6 +33,10 @@ def edited(
     has_chosen = False
     for period in change.periods or by_period:
         result[period], chosen = _edited_period(by_period[period], change, number, settings, daily_frequency)
+        lines = result[period]
+        if "speed" in change.set:
+            lines.loc[chosen, TIMED_IN] = entry
+        lines[TIMED_ON_ROADS] = lines[TIMED_ON_ROADS].mask(lines[TIMED_IN] == entry, lines["on_roads"])
         has_chosen = has_chosen or bool(chosen.any())
     if not has_chosen:
         periods = f" in {listing(change.periods)}" if change.periods else ""
@@ -71,12 +77,12 @@ def _edited_period(
         if key in _POSITIVE:
             is_bad |= values == 0
         table.refuse(chosen & is_bad, f"{key} would be blank, negative or 0")
+        if key == "on_roads":
+            table.refuse(chosen & (values > 1), "on_roads is a share, and would be above 1")
         if key == "speed":
             lines["scale"] = lines["scale"].mask(chosen, lines["scale"] * lines["speed"] / values)
         if key == "headway":
             lines[key] = lines[key].mask(chosen, values / share)
-        elif key == "on_roads":
-            lines[key] = lines[key].mask(chosen, values != 0)
         else:
             lines[key] = lines[key].mask(chosen, values)
     if change.remove:

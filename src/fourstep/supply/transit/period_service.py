@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray, IntArray
+from fourstep.arrays import FloatArray, IntArray, Numbers
 from fourstep.supply.transit.crowding import Crowding, crowded_equilibrium
+from fourstep.supply.transit.parts import LOG_REACH, PATH_COST, with_crowding, with_reach
 from fourstep.supply.transit.paths.network import TransitNetwork
 from fourstep.supply.transit.paths.strategies import Loads, PartWeights, Strategies
 from fourstep.supply.transit.settings import DEFAULT_CAPACITY, TransitPathSettings
@@ -52,22 +53,32 @@ class PeriodService:
         aboard = sum(getattr(weights, kind) * calls for kind, calls in is_of_kind.items()) + discomfort
         minutes = PartWeights(aboard=aboard, wait=weights.wait, walk=weights.walk, boarding=settings.boarding_penalty)
         minutes_a_dollar = 60 / settings.value_of_time if settings.value_of_time else 0
+        cost = replace(minutes, dollar=minutes_a_dollar)
+        charge = -1 / self.network.reach.decay if self.network.reach else 0.0
+        on_board: dict[str, Numbers] = {
+            "in_vehicle": 1.0,
+            **{f"in_{kind}": calls for kind, calls in is_of_kind.items()},
+        }
         return {
-            "cost": replace(minutes, dollar=minutes_a_dollar),
+            PATH_COST: replace(cost, log_reach=charge),
+            with_reach("minutes"): replace(minutes, log_reach=charge),
+            with_reach("walk"): PartWeights(walk=1, log_reach=charge / (weights.walk or 1)),
+            LOG_REACH: PartWeights(log_reach=1),
+            "cost": cost,
             "minutes": minutes,
-            "in_vehicle": PartWeights(aboard=1.0),
             "wait": PartWeights(wait=1),
             "walk": PartWeights(walk=1),
             "boardings": PartWeights(boarding=1),
             "fare": PartWeights(dollar=1),
             "crowding": PartWeights(aboard=discomfort),
             "length": PartWeights(mile=1),
-            **{f"in_{kind}": PartWeights(aboard=calls) for kind, calls in is_of_kind.items()},
+            **{part: PartWeights(aboard=calls) for part, calls in on_board.items()},
+            **{with_crowding(part): PartWeights(aboard=calls * (1 + discomfort)) for part, calls in on_board.items()},
         }
 
     def strategies(self, riders: FloatArray | None = None) -> Strategies:
         """Return the optimal strategies, with so many riders on board at each call."""
-        return Strategies(self.network, self.part_weights(riders)["cost"], self.settings.wait_factor, self.threads)
+        return Strategies(self.network, self.part_weights(riders)[PATH_COST], self.settings.wait_factor, self.threads)
 
     def load(self, trips: FloatArray) -> tuple[Loads, float]:
         """Assign `trips` (destinations, origins). Return the loads, and the relative gap that crowding leaves."""
@@ -76,7 +87,7 @@ class PeriodService:
         return crowded_equilibrium(
             self.network,
             trips,
-            cost=self.part_weights()["cost"],
+            cost=self.part_weights()[PATH_COST],
             crowding=self.crowding,
             wait_factor=self.settings.wait_factor,
             target_gap=self.settings.crowding.gap,

@@ -28,6 +28,7 @@ class BusRoads(NamedTuple):
     places: pd.DataFrame  # each `node`, with its `lon` and `lat`
     is_incremental: bool = False  # whether feedback adds only the change in congestion to the stated times
     base_times: Callable[[str], FloatArray | None] = lambda period: None  # the base's congested link times, if known
+    free_times: Callable[[str], FloatArray | None] = lambda period: None  # the scenario's with no traffic, if assigned
 
 
 class LinkTimes(NamedTuple):
@@ -81,8 +82,12 @@ class RunTimes:
         self._may_follow = may_follow_traffic[self._line] & is_ride
         self._paths_by_state: dict[Hashable, _RoadPaths] = {}
 
-    def minutes(self, period: str, on_roads: BoolArray, times: LinkTimes) -> FloatArray:
-        """Return each ride's minutes. Only the lines that are `on_roads` respond to the links' `times`."""
+    def minutes(self, period: str, on_roads: FloatArray, timed_on_roads: FloatArray, times: LinkTimes) -> FloatArray:
+        """Return each ride's minutes at the links' `times`.
+
+        `on_roads` has the share of the congestion that each line meets, and `timed_on_roads` the share of the base's
+        that is in its timetable. Where the first is the less, as in a new bus lane, the rest runs at free flow.
+        """
         scheduled = self._scheduled(period)
         is_unscheduled = np.isnan(scheduled)
         if self.roads is None or not (is_unscheduled.any() or self._may_follow.any()):
@@ -90,7 +95,8 @@ class RunTimes:
             return scheduled
 
         paths = self._road_paths(period)
-        follows_traffic = on_roads[self._line]
+        in_traffic = on_roads[self._line]
+        freed = timed_on_roads[self._line] - in_traffic
         in_scenario = paths.scenario_minutes if times.own is None else paths.scenario.minutes(times.own)
         if times.is_base:
             in_base = in_scenario
@@ -98,18 +104,29 @@ class RunTimes:
             in_base = paths.base_minutes
         else:
             in_base = paths.base.minutes(times.base)
-        change = np.nan_to_num(in_scenario - in_base) * follows_traffic
+        free_times = self.roads.free_times(period) if freed.any() else None
+        at_free_flow = paths.scenario_minutes if free_times is None else paths.scenario.minutes(free_times)
+        delay = in_base - at_free_flow
+        if freed.any():
+            # A ride that is timed as far quicker than the base's traffic cannot have all of that delay in it.
+            own = np.where(is_unscheduled, paths.base_minutes, scheduled)
+            delayed_share = np.divide(delay, in_base, out=np.zeros(len(own)), where=in_base > 0)
+            delay = np.where(freed > 0, np.minimum(delay, own * np.maximum(delayed_share, 0.5)), delay)
+        change = np.nan_to_num(in_traffic * (in_scenario - in_base) - freed * delay)
 
         if self.roads.is_incremental:
-            driven = np.where(follows_traffic & paths.base.matched, paths.base_minutes + change, paths.scenario_minutes)
+            is_on_roads = (in_traffic > 0) | (freed > 0)
+            driven = np.where(is_on_roads & paths.base.matched, paths.base_minutes + change, paths.scenario_minutes)
         else:
-            driven = np.where(follows_traffic, in_scenario, paths.scenario_minutes)
+            in_lane = np.maximum(freed, 0)
+            as_stated = 1 - in_traffic - in_lane
+            driven = in_traffic * in_scenario + in_lane * at_free_flow + as_stated * paths.scenario_minutes
         minutes = np.where(is_unscheduled, self._by_call("time_factor") * driven, scheduled + change)
         return np.maximum(minutes, 0)
 
-    def in_base(self, period: str, on_roads: BoolArray) -> FloatArray:
+    def in_base(self, period: str, on_roads: FloatArray) -> FloatArray:
         """Return each ride's minutes in the base's traffic. That includes new lines, as if they ran in the base."""
-        stated = self.minutes(period, on_roads, LinkTimes())
+        stated = self.minutes(period, on_roads, on_roads, LinkTimes())
         is_scheduled = ~np.isnan(self._scheduled(period))
         if self.roads is None or self.roads.is_incremental or is_scheduled.all():
             return stated
@@ -117,7 +134,7 @@ class RunTimes:
         if base_times is None:
             return stated
         driven = self._by_call("time_factor") * self._road_paths(period).base.minutes(base_times)
-        return np.where(is_scheduled | ~on_roads[self._line] | np.isnan(driven), stated, driven)
+        return np.where(is_scheduled | (on_roads[self._line] == 0) | np.isnan(driven), stated, driven)
 
     def lines_cut_off(self) -> Array:
         """Return the lines that have a path on the base's roads between two stops, and none on the scenario's."""

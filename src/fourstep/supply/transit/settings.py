@@ -126,13 +126,17 @@ class Fare(Section):
 class CrowdingSettings(Section):
     """The crowding function, and when its equilibrium stops.
 
-    A minute on board feels like 1 + alpha (riders / places) ** beta.
+    A minute on board feels like 1 + alpha (riders / places) ** beta. The short form `false` is an `alpha` of 0.
     """
 
-    alpha: PositiveFloat = 0.5
+    alpha: NonNegativeFloat = 0.5
     beta: float = pydantic.Field(3, ge=1)
     gap: float = pydantic.Field(1e-3, gt=0, lt=1)
     max_iterations: PositiveInt = 200
+
+    @classmethod
+    def shorthand(cls, value: object) -> object:
+        return {"true": {}, "false": {"alpha": 0}}.get(str(value).lower(), value)
 
 
 class Boardings(Source):
@@ -292,6 +296,11 @@ class TransitChange(Section):
     set: dict[str, Formula] = {}
     remove: bool = False
     periods: Codes = []
+
+    @property
+    def gives_places(self) -> bool:
+        """Whether it states the capacity of any vehicles."""
+        return "capacity" in self.set or (self.add is not None and self.add.capacity is not None)
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

@@ -33,6 +33,7 @@ from fourstep.supply.transit.coordinates import node_coordinates, points_around,
 from fourstep.supply.transit.feeds import read_feeds, require_priced
 from fourstep.supply.transit.paths.strategies import Loads
 from fourstep.supply.transit.period_service import PeriodService
+from fourstep.supply.transit.places import crowding_of
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.settings import MAIN_PARTS, TransitChange, TransitPathSettings
 from fourstep.supply.transit.system import TransitSystem
@@ -127,7 +128,8 @@ def _settings_with_flags(
     listed = {Path(feed.file).resolve() for feed in settings.feeds}  # the settings may give one a name or a date
     more_feeds = [str(feed) for feed in feeds if feed.resolve() not in listed]
     flags = {"feeds": [*settings.feeds, *more_feeds], "date": date or settings.date}
-    return validate(TransitCommandSettings, dict(settings) | flags, "transit")
+    settings = validate(TransitCommandSettings, dict(settings) | flags, "transit")
+    return settings.model_copy(update={"crowding": crowding_of(settings, settings.changes)})
 
 
 def period_named(text: str) -> Periods:
@@ -149,6 +151,8 @@ def system_of(
     """Return the zones' ids, and the transit system between them."""
     if any(change.lots or change.date or change.periods for change in settings.changes):
         raise InputError("changes: `lots`, `date` and `periods` are for a study")
+    if any("on_roads" in change.set for change in settings.changes):
+        raise InputError("changes: `on_roads` is for a study, which has traffic. Set the lines' `speed`.")
     zone_ids, points = _read_zones(zones, settings, notes)
     links = Links(settings.network, {}, notes, units=settings.units) if settings.network else None
     nodes = node_coordinates(links, settings.network_crs)

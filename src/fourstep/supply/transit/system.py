@@ -12,13 +12,13 @@ from fourstep.sources.transit.timetable import Periods, Timetable, cartesian_mil
 from fourstep.supply.transit.directions import directions
 from fourstep.supply.transit.edits import edited
 from fourstep.supply.transit.fares import with_fares, with_transfer_fares
-from fourstep.supply.transit.line_expressions import ADDED, OWN_FARE, holds
+from fourstep.supply.transit.line_expressions import ADDED, OWN_FARE, TIMED_IN, TIMED_ON_ROADS, holds
 from fourstep.supply.transit.new_lines import stop_named, with_line
 from fourstep.supply.transit.paths.network import Calls, Lines, TransitNetwork, has_next_call, is_first_call
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes, RunTimes
 from fourstep.supply.transit.settings import DEFAULT_CAPACITY, Lot, TransitChange, TransitPathSettings
-from fourstep.supply.transit.walk_access import StopAccess, miles_to, transfer_walks
+from fourstep.supply.transit.walk_access import ReachRule, StopAccess, miles_to, transfer_walks
 from fourstep.units import Units
 
 # Thresholds for warnings.
@@ -31,7 +31,9 @@ class TransitSystem:
 
     `points` are spread over the zones, each with its `zone`, `lon` and `lat`. `nodes` has the road nodes' coordinates.
     `changes` are by their number in the scenario. `lots` has each park-and-ride lot with the position of its zone. The
-    lots are numbered after the zones, as more places that trips start from.
+    lots are numbered after the zones, as more places that trips start from. With no `reach_rule`, a stop serves the
+    whole of each zone that it is near. `entries` has the entry of the scenario file that each change is from, if there
+    are several.
 
     Of its attributes, `zones` is the number of zones without the lots, and `lines` has each period's table of lines.
     `reach` is the share of each zone, and then each lot, that lies within a walk of a stop that is served.
@@ -48,6 +50,8 @@ class TransitSystem:
         changes: Mapping[int, TransitChange],
         lots: Mapping[str, tuple[Lot, int]],
         units: Units,
+        reach_rule: ReachRule | None = None,
+        entries: Mapping[int, int] | None = None,
     ) -> None:
         self.settings = settings
         self.periods = periods
@@ -69,19 +73,19 @@ class TransitSystem:
         self.run_times = RunTimes(
             self.timetable._replace(lines=lines),
             stop_points,
-            may_follow_traffic=lines["on_roads"].to_numpy() | is_on_roads_edited,
+            may_follow_traffic=(lines["on_roads"].to_numpy() > 0) | is_on_roads_edited,
             roads=roads,
             mile=units.mile,
         )
         lines["direction"] = directions(lines, calls["line"].to_numpy(), self.run_times.points)
-        self.lines = self._lines_by_period(lines, changes)
+        self.lines = self._lines_by_period(lines, changes, entries or dict.fromkeys(changes, 0))
 
         self.transfers = transfer_walks(stops, self.timetable.transfers, stop_points, used_stops, self._walk)
         lot_points = [
             self._lot_point(label, lot, zone, points).assign(zone=self.zones + i)
             for i, (label, (lot, zone)) in enumerate(lots.items())
         ]
-        self.access = StopAccess(pd.concat([points, *lot_points]), stop_points, used_stops, self._walk)
+        self.access = StopAccess(pd.concat([points, *lot_points]), stop_points, used_stops, self._walk, reach_rule)
         self._misplaced = [
             *self._misplaced_lines(lines, stop_points, points),
             *self._misplaced_lots(lots, lot_points, points),
@@ -91,13 +95,19 @@ class TransitSystem:
     def _length_in_words(self, miles: float) -> str:
         return self._units.worded(f"{miles * self._units.mile:.3g} miles")
 
-    def _lines_by_period(self, lines: pd.DataFrame, changes: Mapping[int, TransitChange]) -> dict[str, pd.DataFrame]:
+    def _lines_by_period(
+        self, lines: pd.DataFrame, changes: Mapping[int, TransitChange], entries: Mapping[int, int]
+    ) -> dict[str, pd.DataFrame]:
         """Return each period's lines, after the changes that set or remove something."""
+        timed_in = {
+            n: entries[n] for n, change in changes.items() if change.add and (change.add.minutes or change.add.speed)
+        }
+        lines = lines.assign(**{TIMED_ON_ROADS: lines["on_roads"], TIMED_IN: lines[ADDED].map(timed_in).fillna(-1)})
         by_period = {period: self._lines_in(period, lines) for period in self.periods}
         for number, change in changes.items():
             if change.where:
                 with located(f"change {number}"):
-                    by_period = edited(by_period, change, number, self.settings)
+                    by_period = edited(by_period, change, number, entries[number], self.settings)
         return {period: with_transfer_fares(table, self.settings.fare) for period, table in by_period.items()}
 
     def _lines_in(self, period: str, lines: pd.DataFrame) -> pd.DataFrame:
@@ -206,6 +216,7 @@ class TransitSystem:
             transfers=self.transfers,
             access=self.access.walks,
             zones=len(self.reach),
+            reach=self.access.zone_reach,
         )
         return PeriodService(
             lines=lines,
@@ -226,7 +237,8 @@ class TransitSystem:
         line = calls["line"].to_numpy()
         scale = lines["scale"].to_numpy()[line]
         dwell = self._dwell(period) * scale
-        ride = self.run_times.minutes(period, lines["on_roads"].to_numpy(), times) * scale + dwell * ~self._is_halt
+        running = self.run_times.minutes(period, lines["on_roads"].to_numpy(), lines[TIMED_ON_ROADS].to_numpy(), times)
+        ride = running * scale + dwell * ~self._is_halt
 
         def up_to_next_halt(amounts: FloatArray) -> FloatArray:
             if not len(rows):
@@ -276,7 +288,7 @@ def _with_settings(lines: pd.DataFrame, settings: TransitPathSettings) -> pd.Dat
     capacity = lines["capacity"].fillna(lines["kind"].map(DEFAULT_CAPACITY | settings.capacity))
     lines = with_fares(lines, settings.fare).assign(capacity=capacity)
     with located("on_roads"):
-        lines = lines.assign(on_roads=holds(lines, settings.on_roads))
+        lines = lines.assign(on_roads=holds(lines, settings.on_roads).astype(float))
     if settings.fare.transfer:  # which replaces the feed's transfer fares
         lines = lines.assign(transfer_fare=np.nan)
     return lines

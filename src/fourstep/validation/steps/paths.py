@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 
-from fourstep.demand.mode.steps.pairs import ESTIMATORS, plan_estimate
+from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
-from fourstep.demand.population.steps.segments import segments_under
 from fourstep.engine import Record, Result, Work
 from fourstep.expressions import Expr
 from fourstep.notes import Note
-from fourstep.steps.estimates import estimate_inputs
-from fourstep.steps.planning import StudyPlan, for_estimation
+from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.supply.steps.road_service import path_skim_inputs, road_inputs, routing_weights, users_of
-from fourstep.supply.transit.settings import Transit
+from fourstep.supply.transit.parts import skims_by_part
+from fourstep.supply.transit.steps.planners import transit_users
 from fourstep.validation.road_paths import link_cost_warnings, vehicle_class_warnings
-from fourstep.validation.transit_paths import path_weights, skims_by_part, transit_path_warnings
+from fourstep.validation.transit_paths import path_weights, transit_path_warnings
 
 
 class PathReview(Record):
@@ -50,7 +49,7 @@ def path_review(plan: StudyPlan, fit: Result | None) -> PathReview:
         self_routed=list(self_routed),
         class_users=class_users,
         roads=road_inputs(plan, base, ESTIMATORS, with_traffic=False, fit=fit) if class_users else None,
-        transit_users=list(_transit_users(plan, transit)) if transit else [],
+        transit_users=transit_users(plan, ESTIMATORS) if transit else [],
         transit_skims=skims_by_part(transit) if transit else {},
         transit_weights=path_weights(transit) if transit else {},
     )
@@ -66,22 +65,3 @@ def _class_users(plan: StudyPlan) -> dict[str, list[RoutingWeightInputs]]:
         if users := users_of(study, label):
             by_class[label] = [routing_weights(plan, study.base, ESTIMATORS, *user) for user in users]
     return by_class
-
-
-def _transit_users(plan: StudyPlan, transit: Transit) -> Iterator[RoutingWeightInputs]:
-    """Yield the routing weights of each mode whose riders walk to transit, for each purpose that it serves."""
-    study = plan.study
-    for purpose, model in study.paths.models.items():
-        for mode in transit.modes:
-            if mode not in model.alternatives:
-                continue
-            skims = sorted(model.expand(model.alternatives[mode].utility).names & transit.skims.keys())
-            if skims:
-                yield RoutingWeightInputs(
-                    fitted=estimate_inputs(study.base, model, plan_estimate(plan, model.source)),
-                    segments=segments_under(plan, for_estimation(plan)),
-                    purpose=purpose,
-                    mode=mode,
-                    kinds=dict.fromkeys(skims, ""),
-                    vehicles_per_trip=0,
-                )

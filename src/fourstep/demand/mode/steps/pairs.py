@@ -37,7 +37,7 @@ def _plan_stated_paths(plan: StudyPlan, scenario: Scenario) -> Result:
 
 @planned
 def _plan_stated_transit(plan: StudyPlan, scenario: Scenario) -> Result:
-    transit = transit_inputs(plan, scenario, None, None)
+    transit = transit_inputs(plan, scenario, ESTIMATORS, with_traffic=False, fit=None)
     inputs = transit_skim_inputs(plan, scenario, transit, None, partial(travel_pairs, plan, Conditions(scenario)))
     return plan.add(SkimTransit(inputs, scenario=scenario.name))["skims"]
 
@@ -59,7 +59,7 @@ def travel_pairs(plan: StudyPlan, conditions: Conditions, exprs: Iterable[Expr])
         column = skim._replace(version="").name
         if skim.version == OF_BASE:
             return StoredSkim(_plan_stated_paths(plan, plan.study.base), column)
-        if conditions.is_skimming:
+        if conditions.is_skimming or (conditions.is_skimming_transit and skim.mode == TRANSIT):
             return None
         if skim.mode == TRANSIT:
             return StoredSkim(plan_transit_skims(plan, conditions), column)

@@ -17,6 +17,23 @@ class Walks(NamedTuple):
     minutes: FloatArray
 
 
+class ZoneReach(NamedTuple):
+    """How much of a zone each walk serves.
+
+    `share` has that for each of the network's `access` walks, by which trips end. Trips start from *parts* of zones,
+    each of which chooses its own stop. `zone_of_part` is sorted, `part_walks` lead from parts to stops, and
+    `part_share` is the share of the whole zone that takes each of those.
+
+    The riders from a place fall off as exp(-`decay` * generalised minutes), so half of a zone is worth ln 2 / `decay`.
+    """
+
+    share: FloatArray
+    zone_of_part: IntArray
+    part_walks: Walks
+    part_share: FloatArray
+    decay: float
+
+
 class Lines(NamedTuple):
     """The lines that run in a period, with an element of each array for each line.
 
@@ -86,7 +103,7 @@ class TransitNetwork:
     """One period's lines, and the walks to them.
 
     `transfers` join stops, each with itself too. `access` joins zones to stops, and serves both ways. `zones` is the
-    number of zones.
+    number of zones. With no `reach`, every walk serves the whole of its zone.
     """
 
     lines: Lines
@@ -94,6 +111,7 @@ class TransitNetwork:
     transfers: Walks
     access: Walks
     zones: int
+    reach: ZoneReach | None = None
 
     @cached_property
     def graph(self) -> "TransitGraph":
@@ -112,8 +130,11 @@ class TransitGraph:
     There are four kinds of arc:
     - `options`, from a queue to a call that can be boarded, with their `frequency`, `fare` and `is_first_boarding`;
     - `transfers`, from an exit to a queue, with their `transfer_minutes`;
-    - `access`, from a zone to a queue, with their `access_minutes`;
-    - `egress`, from a zone back to an exit, with their `egress_minutes`.
+    - `access`, from a part of a zone to a queue, with their `access_minutes` and `access_log_reach`;
+    - `egress`, from a zone back to an exit, with their `egress_minutes` and `egress_log_reach`.
+
+    A log reach is the log of the share of the zone that the walk serves. The parts of zone i are `first_part[i]` up to
+    `first_part[i + 1]`.
 
     The calls of line i are `first_call[i]` up to `first_call[i + 1]`. `exit_of` has each call's exit. Where nobody may
     alight, that is one more exit, which leads nowhere.
@@ -162,11 +183,20 @@ class TransitGraph:
         later_fare = np.where(is_same_operator, lines.transfer_fare[line], lines.other_fare[line])
         self.fare = np.where(self.is_first_boarding, lines.fare[line], later_fare)
 
-        by_zone = np.argsort(network.access.start, kind="stable")
-        zone, stop, minutes = (column[by_zone] for column in network.access)
-        walk, first_queue = _equal_pairs(stop, first_stops)
-        self.access = TransitArcs.of(zone[walk], self.transfer_queues + first_queue, network.zones)
-        self.access_minutes = minutes[walk]
-        walk, to_exit = _equal_pairs(stop, exit_stop)
-        self.egress = TransitArcs.of(zone[walk], to_exit, network.zones)
-        self.egress_minutes = minutes[walk]
+        whole = np.ones(len(network.access.start))
+        reach = network.reach or ZoneReach(whole, np.arange(network.zones), network.access, whole, decay=np.inf)
+        self.first_part = np.searchsorted(reach.zone_of_part, np.arange(network.zones + 1)).astype(np.int32)
+        self.access, walk = _arcs_of(reach.part_walks, len(reach.zone_of_part), first_stops, self.transfer_queues)
+        self.access_minutes = reach.part_walks.minutes[walk]
+        self.access_log_reach = np.log(reach.part_share[walk])
+        self.egress, walk = _arcs_of(network.access, network.zones, exit_stop, 0)
+        self.egress_minutes = network.access.minutes[walk]
+        self.egress_log_reach = np.log(reach.share[walk])
+
+
+def _arcs_of(walks: Walks, starts: int, stop_of_node: IntArray, first_node: int) -> tuple[TransitArcs, IntArray]:
+    """Return an arc for each walk and each node at its stop, with each arc's walk. Nodes count from `first_node`."""
+    by_start = np.argsort(walks.start, kind="stable")
+    position, node = _equal_pairs(walks.end[by_start], stop_of_node)
+    walk = by_start[position]
+    return TransitArcs.of(walks.start[walk], first_node + node, starts), walk

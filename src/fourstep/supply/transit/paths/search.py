@@ -27,6 +27,7 @@ class TransitCosts(NamedTuple):
     """
 
     first_call: IntArray
+    first_part: IntArray
     exit_of: IntArray
     transfer_queues: int
     options: TransitArcs
@@ -55,7 +56,8 @@ class Labels(NamedTuple):
     # The choices that attain it.
     alight_from_call: IntArray  # (calls, SIMD_WIDTH): the call at which a rider who boards here alights
     alight_from_option: IntArray  # (SIMD_WIDTH, options): the same, or 0 if the option is not attractive
-    access_arc: IntArray  # (SIMD_WIDTH, zones): the walk that a zone's trips begin with, or -1 if there is no path
+    access_arc: IntArray  # (SIMD_WIDTH, parts of zones): the walk that trips begin with, or -1 if there is no path
+    part_cost: FloatArray  # (SIMD_WIDTH, parts of zones): the cost by that walk
 
     # Whether a node's cost fell in the last round, for any destination.
     call_improved: BoolArray
@@ -70,7 +72,7 @@ class Labels(NamedTuple):
         """Allocate the arrays for searches on a graph."""
         calls = len(graph.exit_of)
         exits = graph.exits + 1
-        zones = len(graph.access.start) - 1
+        parts = len(graph.access.start) - 1
         return cls(
             call_cost=np.empty((calls, SIMD_WIDTH), np.float32),
             exit_cost=np.empty((exits, SIMD_WIDTH), np.float32),
@@ -78,7 +80,8 @@ class Labels(NamedTuple):
             egress_cost=np.empty((exits, SIMD_WIDTH), np.float32),
             alight_from_call=np.empty((calls, SIMD_WIDTH), np.int32),
             alight_from_option=np.empty((SIMD_WIDTH, len(graph.fare)), np.int32),
-            access_arc=np.empty((SIMD_WIDTH, zones), np.int32),
+            access_arc=np.empty((SIMD_WIDTH, parts), np.int32),
+            part_cost=np.empty((SIMD_WIDTH, parts), np.float32),
             call_improved=np.empty(calls, bool),
             exit_improved=np.empty(exits, bool),
             queue_improved=np.empty(graph.queues, bool),
@@ -211,15 +214,15 @@ def _choose_options(costs: TransitCosts, labels: Labels) -> None:
 
 @compiled_in_place
 def _choose_access(costs: TransitCosts, labels: Labels) -> None:
-    """Fill in `access_arc`, with each zone's cheapest walk to a queue."""
+    """Fill in `access_arc` and `part_cost`, with the cheapest walk to a queue from each part of a zone."""
     least_cost = labels.float_workspace[0]
     best_arc = labels.int_workspace
     start = costs.access.start
-    for zone in range(len(start) - 1):
+    for part in range(len(start) - 1):
         for k in range(SIMD_WIDTH):
             least_cost[k] = _UNREACHED
             best_arc[k] = -1
-        for arc in range(start[zone], start[zone + 1]):
+        for arc in range(start[part], start[part + 1]):
             queue_cost = labels.queue_cost[costs.access.to[arc]]
             walk = costs.access_walk[arc]
             for k in range(SIMD_WIDTH):
@@ -229,7 +232,8 @@ def _choose_access(costs: TransitCosts, labels: Labels) -> None:
                 best_arc[k] = max(best_arc[k], arc_if_better)
                 least_cost[k] = min(cost, least_so_far)
         for k in range(SIMD_WIDTH):
-            labels.access_arc[k, zone] = best_arc[k]
+            labels.access_arc[k, part] = best_arc[k]
+            labels.part_cost[k, part] = least_cost[k]
 
 
 @compiled_in_place

@@ -19,14 +19,17 @@ _UNSEEN = -2
 class ArcTimes(NamedTuple):
     """The options' frequencies and the walks' minutes, unweighted and in double precision.
 
-    The wait in a queue is `wait_factor` times its combined headway.
+    The wait in a queue is `wait_factor` times its combined headway. `decay` is as in `ZoneReach`.
     """
 
     frequency: FloatArray
     transfer_minutes: FloatArray
     access_minutes: FloatArray
     egress_minutes: FloatArray
+    access_log_reach: FloatArray
+    egress_log_reach: FloatArray
     wait_factor: float
+    decay: float
 
 
 class Strategy(NamedTuple):
@@ -47,7 +50,12 @@ class Strategy(NamedTuple):
 
     # By exit.
     walk_minutes: FloatArray  # to the next queue, or to the destination
+    log_reach: FloatArray  # of the walk to the destination, or 0 for a transfer
     next_queue: IntArray  # or _ARRIVED
+
+    # By part of a zone.
+    rider_share: FloatArray  # of the zone's riders
+    part_log_reach: FloatArray  # its mean over those riders is the log of the reach at the origin
 
     # Workspace, by queue.
     feeders: IntArray  # the number of branches that lead to it
@@ -59,6 +67,7 @@ class Strategy(NamedTuple):
         """Allocate the arrays for strategies on a graph, with room to sum so many skims."""
         options = len(graph.frequency)
         exits = graph.exits + 1
+        parts = len(graph.access.start) - 1
         return cls(
             order=np.empty(graph.queues, np.int32),
             branches=np.empty((graph.queues, 2), np.int32),
@@ -66,7 +75,10 @@ class Strategy(NamedTuple):
             option=np.empty(options, np.int32),
             alighting_call=np.empty(options, np.int32),
             walk_minutes=np.empty(exits),
+            log_reach=np.empty(exits),
             next_queue=np.empty(exits, np.int32),
+            rider_share=np.empty(parts),
+            part_log_reach=np.empty(parts),
             feeders=np.empty(graph.queues, np.int32),
             queue_sums=np.zeros((graph.queues + 1, skims)),
             queue_riders=np.zeros(graph.queues + 1),
@@ -77,7 +89,7 @@ class SkimAmounts(NamedTuple):
     """What each skim counts for each part of a trip. The last axis of every array is the skims.
 
     `board` is by option. `arrived` and `departed` are by call: running sums along the lines, up to the arrival at the
-    call and the departure from it. `wait` and `walk` are for one minute.
+    call and the departure from it. `wait` and `walk` are for one minute, and `log_reach` for one unit.
     """
 
     board: FloatArray
@@ -85,17 +97,18 @@ class SkimAmounts(NamedTuple):
     departed: FloatArray
     wait: FloatArray
     walk: FloatArray
+    log_reach: FloatArray
 
 
 class StrategyFlows(NamedTuple):
     """The riders loaded so far: `boardings` by option, and `alightings` by call.
 
-    `minutes_off_board` has two totals over all riders: the minutes of waiting, and those of walking.
+    `off_board` has three totals over all riders: the minutes of waiting, those of walking, and the log of the reach.
     """
 
     boardings: FloatArray
     alightings: FloatArray
-    minutes_off_board: FloatArray
+    off_board: FloatArray
 
 
 @compiled_in_place
@@ -112,6 +125,7 @@ def _trace(costs: TransitCosts, times: ArcTimes, labels: Labels, k: int, destina
     next_queue.fill(_UNSEEN)
     for arc in range(costs.egress.start[destination], costs.egress.start[destination + 1]):
         strategy.walk_minutes[costs.egress.to[arc]] = times.egress_minutes[arc]
+        strategy.log_reach[costs.egress.to[arc]] = times.egress_log_reach[arc]
 
     first_queues = 0
     for arc in labels.access_arc[k]:
@@ -145,6 +159,7 @@ def _trace(costs: TransitCosts, times: ArcTimes, labels: Labels, k: int, destina
                         least_cost = cost
                         next_queue[exit_] = transfers.to[arc]
                         strategy.walk_minutes[exit_] = times.transfer_minutes[arc]
+                        strategy.log_reach[exit_] = 0
             onward = next_queue[exit_]
             if onward != _ARRIVED:
                 if feeders[onward] == _UNSEEN:
@@ -180,6 +195,42 @@ def _sort_queues(costs: TransitCosts, strategy: Strategy, first_queues: int) -> 
 
 
 @compiled_in_place
+def _divide_origins(costs: TransitCosts, times: ArcTimes, labels: Labels, k: int, strategy: Strategy) -> None:
+    """Divide each zone's riders to the search's `k`th destination among its parts, by a logit of their costs.
+
+    A part's log reach is that of its walk, less the log of its share of the riders. Their mean, less `decay` times the
+    mean minutes, is then the logsum over the parts. So a part adds as many riders as it sends, and never a loss.
+    """
+    access_arc = labels.access_arc[k]
+    part_cost = labels.part_cost[k]
+    for zone in range(len(costs.first_part) - 1):
+        first = costs.first_part[zone]
+        end = costs.first_part[zone + 1]
+        if end - first == 1:
+            if access_arc[first] >= 0:
+                strategy.rider_share[first] = 1
+                strategy.part_log_reach[first] = times.access_log_reach[access_arc[first]]
+            continue
+        least = np.inf
+        for part in range(first, end):
+            least = min(least, part_cost[part])
+        if least == np.inf:
+            continue
+        total = 0.0
+        for part in range(first, end):
+            if access_arc[part] >= 0:
+                utility = times.decay * (least - part_cost[part])
+                strategy.rider_share[part] = np.exp(utility)
+                strategy.part_log_reach[part] = times.access_log_reach[access_arc[part]] - utility
+                total += strategy.rider_share[part]
+        log_total = np.log(total)
+        for part in range(first, end):
+            if access_arc[part] >= 0:
+                strategy.rider_share[part] /= total
+                strategy.part_log_reach[part] += log_total
+
+
+@compiled_in_place
 def _skim(
     costs: TransitCosts,
     times: ArcTimes,
@@ -205,21 +256,30 @@ def _skim(
             share = times.frequency[option] * headway
             onward = strategy.next_queue[exit_]  # the last row of `sums` is 0, for _ARRIVED
             walk = strategy.walk_minutes[exit_]
+            log_reach = strategy.log_reach[exit_]
             for s in range(count):
                 ride = (
                     amounts.board[option, s] + amounts.arrived[alighting_call, s] - amounts.departed[boarding_call, s]
                 )
-                sums[queue, s] += share * (ride + walk * amounts.walk[s] + sums[onward, s])
-    for origin in range(len(access_arc)):
-        arc = access_arc[origin]
-        if arc < 0:
-            for s in range(count):
-                skims[s, origin] = np.nan
-        else:
+                on_foot = walk * amounts.walk[s] + log_reach * amounts.log_reach[s]
+                sums[queue, s] += share * (ride + on_foot + sums[onward, s])
+    for origin in range(len(costs.first_part) - 1):
+        has_path = False
+        for part in range(costs.first_part[origin], costs.first_part[origin + 1]):
+            arc = access_arc[part]
+            if arc < 0:
+                continue
             queue = costs.access.to[arc]
             walk = times.access_minutes[arc]
+            log_reach = strategy.part_log_reach[part]
+            share = strategy.rider_share[part]
             for s in range(count):
-                skims[s, origin] = sums[queue, s] + walk * amounts.walk[s]
+                amount = share * (sums[queue, s] + walk * amounts.walk[s] + log_reach * amounts.log_reach[s])
+                skims[s, origin] = skims[s, origin] + amount if has_path else amount
+            has_path = True
+        if not has_path:
+            for s in range(count):
+                skims[s, origin] = np.nan
 
 
 @compiled_in_place
@@ -237,11 +297,15 @@ def _load(
     riders.fill(0)
     waited = 0.0
     walked = 0.0
-    for origin in range(len(access_arc)):
-        arc = access_arc[origin]
-        if arc >= 0:
-            riders[costs.access.to[arc]] += trips[origin]
-            walked += trips[origin] * times.access_minutes[arc]
+    log_reach = 0.0
+    for origin in range(len(trips)):
+        for part in range(costs.first_part[origin], costs.first_part[origin + 1]):
+            arc = access_arc[part]
+            if arc >= 0:
+                flow = trips[origin] * strategy.rider_share[part]
+                riders[costs.access.to[arc]] += flow
+                walked += flow * times.access_minutes[arc]
+                log_reach += flow * strategy.part_log_reach[part]
     for place in range(queues):
         queue = strategy.order[place]
         rider_headways = riders[queue] / strategy.combined_frequency[queue]
@@ -255,8 +319,10 @@ def _load(
             flows.alightings[alighting_call] += flow
             riders[strategy.next_queue[exit_]] += flow
             walked += flow * strategy.walk_minutes[exit_]
-    flows.minutes_off_board[0] += waited
-    flows.minutes_off_board[1] += walked
+            log_reach += flow * strategy.log_reach[exit_]
+    flows.off_board[0] += waited
+    flows.off_board[1] += walked
+    flows.off_board[2] += log_reach
 
 
 @compiled_in_place
@@ -279,6 +345,7 @@ def skim_and_load(
     for k in range(len(destinations)):
         access_arc = labels.access_arc[k]
         queues = _trace(costs, times, labels, k, destinations[k], strategy)
+        _divide_origins(costs, times, labels, k, strategy)
         if skims.shape[1]:
             _skim(costs, times, strategy, queues, amounts, access_arc, strategy.queue_sums, skims[destinations[k]])
         if len(trips):

@@ -21,7 +21,8 @@ class PartWeights:
     """The weights that define a skim, or the generalised cost: what it counts for each part of a trip.
 
     `aboard` is for a minute in a vehicle, as one number or by call, and `mile` for a unit of length ridden. `wait` and
-    `walk` are for a minute, `boarding` for each boarding, and `dollar` for a unit of fare.
+    `walk` are for a minute, `boarding` for each boarding, and `dollar` for a unit of fare. `log_reach` is for the log
+    of the path's reach: the share of the one zone that it serves, times that of the other.
     """
 
     aboard: Numbers = 0.0
@@ -30,6 +31,7 @@ class PartWeights:
     walk: float = 0.0
     boarding: float = 0.0
     dollar: float = 0.0
+    log_reach: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Loads:
     """The result of a transit loading.
 
     By call: the riders who board, those of them whose trip `starts` there, their `fares`, and the riders who alight.
-    `waited` and `walked` are minutes, over all riders.
+    `waited` and `walked` are minutes over all riders, and `log_reach` is the sum of theirs.
     """
 
     boardings: FloatArray
@@ -46,6 +48,7 @@ class Loads:
     alightings: FloatArray
     waited: float
     walked: float
+    log_reach: float
 
     def toward(self, other: "Loads", step: float) -> "Loads":
         """Return the loads that are the share `step` of the way from these to the `other`."""
@@ -69,7 +72,8 @@ class Loads:
         """Return the sum over all riders of the skim that the weights `tally` define."""
         aboard = np.sum(tally.aboard * self.minutes_aboard(network) + tally.mile * self.riders * network.calls.miles)
         boarding = tally.boarding * self.boardings.sum() + tally.dollar * self.fares.sum()
-        return float(aboard + boarding + tally.wait * self.waited + tally.walk * self.walked)
+        off_board = tally.wait * self.waited + tally.walk * self.walked + tally.log_reach * self.log_reach
+        return float(aboard + boarding + off_board)
 
 
 class Strategies:
@@ -88,11 +92,17 @@ class Strategies:
             transfer_minutes=graph.transfer_minutes,
             access_minutes=graph.access_minutes,
             egress_minutes=graph.egress_minutes,
+            access_log_reach=graph.access_log_reach,
+            egress_log_reach=graph.egress_log_reach,
             wait_factor=float(wait_factor),
+            decay=float(network.reach.decay) if network.reach else 0.0,
         )
+        access_walk = cost.walk * graph.access_minutes + cost.log_reach * graph.access_log_reach
+        egress_walk = cost.walk * graph.egress_minutes + cost.log_reach * graph.egress_log_reach
         board, dwell, ride = self._on_lines(cost)
         self._costs = TransitCosts(
             first_call=graph.first_call,
+            first_part=graph.first_part,
             exit_of=graph.exit_of,
             transfer_queues=graph.transfer_queues,
             options=graph.options,
@@ -104,8 +114,8 @@ class Strategies:
             dwell=dwell.astype(np.float32),
             ride=ride.astype(np.float32),
             transfer_walk=(cost.walk * graph.transfer_minutes).astype(np.float32),
-            access_walk=(cost.walk * graph.access_minutes).astype(np.float32),
-            egress_walk=(cost.walk * graph.egress_minutes).astype(np.float32),
+            access_walk=access_walk.astype(np.float32),
+            egress_walk=egress_walk.astype(np.float32),
             wait=np.float32(max(cost.wait * wait_factor, _LEAST_WAIT)),
         )
 
@@ -167,23 +177,24 @@ class Strategies:
             departed=departed,
             wait=np.array([tally.wait for tally in tallies], float),
             walk=np.array([tally.walk for tally in tallies], float),
+            log_reach=np.array([tally.log_reach for tally in tallies], float),
         )
 
     def _no_flows(self) -> StrategyFlows:
         return StrategyFlows(
             boardings=np.zeros(len(self.graph.fare)),
             alightings=np.zeros(len(self.graph.exit_of)),
-            minutes_off_board=np.zeros(2),
+            off_board=np.zeros(3),
         )
 
     def _loads(self, flows_by_task: Sequence[StrategyFlows]) -> Loads:
         """Sum the tasks' flows, and gather each call's boardings from its options."""
-        boardings, alightings, minutes_off_board = self._no_flows()
+        boardings, alightings, off_board = self._no_flows()
         for flows in flows_by_task:
             boardings += flows.boardings
             alightings += flows.alightings
-            minutes_off_board += flows.minutes_off_board
-        waited, walked = minutes_off_board
+            off_board += flows.off_board
+        waited, walked, log_reach = off_board
 
         def by_call(by_option: FloatArray) -> FloatArray:
             return np.bincount(self.graph.options.to, by_option, minlength=len(alightings))
@@ -195,6 +206,7 @@ class Strategies:
             alightings=alightings,
             waited=waited,
             walked=walked,
+            log_reach=log_reach,
         )
 
 

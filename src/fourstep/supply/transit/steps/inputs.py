@@ -18,6 +18,7 @@ from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.park_and_ride import Drives, Lots
 from fourstep.supply.transit.settings import TRANSIT, TRANSIT_PLACE, TransitChange, TransitPathSettings
+from fourstep.supply.transit.steps.reach import ReachInputs
 from fourstep.zones.steps.zones import ZoneInputs
 
 if TYPE_CHECKING:
@@ -26,23 +27,25 @@ if TYPE_CHECKING:
 
 
 class TransitTraffic(Record):
-    """The stored road traffic and crowding that transit runs in.
-
-    `traffic` is the scenario's. `base` is the base's, or None in the base itself. `crowds` is the table of riders on
-    board that feedback ended with, if any.
-    """
+    """The stored road traffic that transit runs in: the scenario's, and the `base`'s, or None in the base itself."""
 
     traffic: TrafficInputs
     base: TrafficInputs | None
-    crowds: Result | None
 
     def on_roads(self, work: Work, day: "TransitDay") -> Traffic:
         """Return the traffic on the roads that the buses take."""
         return self.traffic.load(work, day.roads) if day.roads else {}
 
+
+class CrowdInputs(Record):
+    """The stored crowds: a table of the riders `on_board`, and one of what the `usual` riders add to each skim."""
+
+    on_board: Result | None = None
+    usual: Result | None = None
+
     def riders(self, work: Work, day: "TransitDay", column: str = "assigned") -> "Riders":
-        """Return the riders on board when feedback ended: as last "assigned", or as demand then "wanted"."""
-        return day.riders_in(work.frame(self.crowds), column) if self.crowds else {}
+        """Return a column of the table: the riders as last "assigned", as then "wanted", or their "discomfort"."""
+        return day.riders_in(work.frame(self.on_board), column) if self.on_board else {}
 
 
 class TransitInputs(Record):
@@ -53,8 +56,10 @@ class TransitInputs(Record):
     other_period: float
     tables: Mapping[str, Result]  # of the feeds
     changes: Mapping[int, TransitChange]  # by their number in the scenario
+    entries: Mapping[int, int]  # for each of those, a number that the changes of one entry of the scenario file share
     changed_in: str | None  # the file that has the scenario
     zones: ZoneInputs
+    reach: ReachInputs
     lots: Lots | None
     roads: tuple[RoadInputs, RoadInputs] | None  # the scenario's and the base's
     is_incremental: bool
@@ -96,6 +101,8 @@ class TransitInputs(Record):
                 self.changes,
                 lots,
                 work.units,
+                self.reach.load(work),
+                self.entries,
             )
         return TransitDay(
             system=system,
@@ -122,17 +129,25 @@ class DriveInputs(Record):
 
 
 class TransitSkimInputs(Record):
-    """The inputs of a `TransitSkimmer`. With no `traffic`, roads have their stated times and there is no crowding."""
+    """The inputs of a `TransitSkimmer`. With no `traffic`, the roads have their stated times."""
 
     transit: TransitInputs
     skims: Mapping[str, Expr]
+    used_on_foot: Mapping[str, frozenset[str]]  # the parts of a trip in each purpose's utilities
+    used_from_lots: Mapping[str, frozenset[str]]
     drives: DriveInputs | None
     traffic: TransitTraffic | None
+    crowds: CrowdInputs
+
+    def on_roads(self, work: Work, day: "TransitDay") -> Traffic:
+        """Return the traffic on the roads that the buses take."""
+        return self.traffic.on_roads(work, day) if self.traffic else {}
 
     def load(self, work: Work, factors: CountFactors | None = None) -> "TransitSkimmer":
         """Load the skimmer. Trial `factors` replace the stored ones during a fit to counts."""
-        from fourstep.supply.transit.skims import TransitSkimmer
+        from fourstep.supply.transit.skims import TransitSkimmer, UsedParts
 
         day = self.transit.load(work, self.traffic, factors)
         drives = Drives(self.drives.to_lot, self.drives.onward, self.drives.pairs.load(work)) if self.drives else None
-        return TransitSkimmer(day, self.skims, drives)
+        usual = work.matrices(self.crowds.usual) if self.crowds.usual else {}
+        return TransitSkimmer(day, self.skims, UsedParts(self.used_on_foot, self.used_from_lots), drives, usual)

@@ -31,7 +31,7 @@ class SkimTransit(Step):
 
     def rehearse(self, work: Work) -> None:
         """Check that the lines can be routed on the roads. That needs no fitted factors or estimated values of time."""
-        transit = self.model.transit
+        transit = replace(self.model.transit, reach=replace(self.model.transit.reach, users=[]))
         if transit.roads:
             own, base = (replace(roads, users={}) for roads in transit.roads)
             transit = replace(transit, roads=(own, base))
@@ -45,9 +45,8 @@ class SkimTransit(Step):
     def _skim(self, work: Work) -> Mapping[str, Matrix]:
         skimmer = self.model.load(work)
         work.notes += skimmer.day.system.notes(self.model.transit.place(self.scenario))
-        if running_in := self.model.traffic:
-            return skimmer.at(running_in.on_roads(work, skimmer.day), running_in.riders(work, skimmer.day)).by_purpose
-        return skimmer.at({}, {}).by_purpose
+        traffic = self.model.on_roads(work, skimmer.day)
+        return skimmer.at(traffic, self.model.crowds.riders(work, skimmer.day)).by_purpose
 
 
 class SkimLoadedTransit(SkimTransit):

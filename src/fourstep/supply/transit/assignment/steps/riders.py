@@ -14,7 +14,7 @@ from fourstep.supply.steps.pairs import named_columns
 from fourstep.supply.transit.assignment.day_totals import LoadTables, all_periods, whole_day
 from fourstep.supply.transit.assignment.observed_boardings import observed_boardings
 from fourstep.supply.transit.settings import MAIN_PARTS, PARTS, Boardings, VehicleKind
-from fourstep.supply.transit.steps.inputs import TransitInputs, TransitTraffic
+from fourstep.supply.transit.steps.inputs import CrowdInputs, TransitInputs, TransitTraffic
 from fourstep.supply.transit.steps.skims import SkimTransit
 
 TRANSIT_TABLES = ("routes", "stops", "segments", "counts")
@@ -30,6 +30,7 @@ class AssignTransit(Step):
 
     transit: TransitInputs
     traffic: TransitTraffic | None
+    crowds: CrowdInputs
     skims: Result | None
     trips: Mapping[str, Result]
     modes: list[str]
@@ -78,7 +79,7 @@ class AssignTransit(Step):
         services = day.services(self.traffic.on_roads(work, day) if self.traffic else {})
         in_vehicle = {f"in_{kind}" for lines in day.system.lines.values() for kind in lines["kind"]}
         parts = [part for part in PARTS if part in (*MAIN_PARTS, "crowding", *in_vehicle)] if self.period_skims else []
-        skims = day.skims(services, self.traffic.riders(work, day) if self.traffic else {}, parts)
+        skims = day.skims(services, self.crowds.riders(work, day), parts)
         trips = {purpose: work.matrices(table) for purpose, table in self.trips.items()}
         chosen_lots = named_columns(work, self.skims) if self.skims else {}
         ids = self.transit.zones.load(work).ids
@@ -110,6 +111,7 @@ def plan_riders(plan: StudyPlan, conditions: Conditions) -> AssignTransit | None
     step = AssignTransit(
         transit=model.transit,
         traffic=model.traffic,
+        crowds=model.crowds,
         skims=table if model.drives else None,
         trips=person_trips(plan, conditions),
         modes=settings.modes,
