@@ -147,6 +147,15 @@ def test_an_edit_that_some_vehicles_cannot_follow_is_refused(tmp_path, scenario,
         region.plan()
 
 
+def test_an_edit_that_changes_no_skim_moves_no_truck(tmp_path):
+    region = build(tmp_path, 1).with_penalties()
+    region.scenarios(idle={"set": {"auto_time": "min(auto_time, 999)"}})
+    region.run()
+    before, after = (region.matrices(f"scenarios/{label}/auxiliary_trips")["heavy"][:] for label in ("base", "idle"))
+    np.testing.assert_allclose(after, before, rtol=1e-4)
+    assert region.total("idle", "benefit") == pytest.approx(0, abs=1e-6 * region.total("base", "trips"))
+
+
 def test_an_edit_may_say_what_a_station_gets(tmp_path):
     region = build(tmp_path)
     region.scenarios(slower={"set": {"auto_time": "where(missing(d.jobs), auto_time, auto_time + d.jobs / 1000)"}})

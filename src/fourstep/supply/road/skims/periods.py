@@ -137,24 +137,26 @@ def _along_routes(
 
 def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
     """Return the minutes between zones and stations on a class's routes, with its penalty, and its tolls as minutes."""
-    if _is_edited(roads, vehicle_class):
-        return _edited_impedance(roads, traffic, vehicle_class, period)
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
     attributes = link_state(roads, traffic, vehicle_class, period)
     value_of_time = network.classes[vehicle_class].value_of_time
     minutes = np.maximum(attributes["time"] + network.penalty[class_index], 0)
     minutes += attributes["toll"] * (60 / value_of_time if value_of_time else 0)
-    return _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]
+    skim = _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]
+    if not _is_edited(roads, vehicle_class):
+        return skim
+    time, toll = _changes_by_edits(roads, vehicle_class, ["time", "toll"], period, traffic.get(period))
+    edited = skim + time + toll * (60 / value_of_time if value_of_time else 0)
+    return np.asarray(np.maximum(edited, LEAST_SHARE * skim))
 
 
-def _edited_impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
-    """Return the `impedance` from its parts, since the scenario edits those."""
-    parts = [KINDS["time"], PENALTY_SKIM, KINDS["toll"]]
-    time, penalty, toll = _edited_skim(roads, PathRule(vehicle_class), parts, period, traffic.get(period))
-    value_of_time = roads.settings.every_class[vehicle_class].value_of_time
-    minutes = time + penalty + toll * (60 / value_of_time if value_of_time else 0)
-    return np.asarray(np.maximum(minutes, LEAST_SHARE * np.abs(time)))
+def _changes_by_edits(
+    roads: Roads, vehicle_class: str, kinds: Sequence[str], period: str, traffic: PeriodTraffic | None
+) -> list[FloatArray]:
+    """Return what the scenario's edits add to some of a class's skims."""
+    arguments = (roads, PathRule(vehicle_class), [KINDS[kind] for kind in kinds], period, traffic)
+    return [edited - plain for edited, plain in zip(_edited_skim(*arguments), _skim(*arguments), strict=True)]
 
 
 def link_state(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> dict[str, FloatArray]:
