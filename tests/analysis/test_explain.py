@@ -13,7 +13,7 @@ RAIL = {"like": "transit", "with": {"transit_time": "distance * 1.2", "transit_w
 @pytest.mark.slow
 def test_a_twin_mode_joins_its_models_nest_and_takes_its_constant(study):
     study.scenarios(
-        twin={"modes": {"tram": {"like": "transit"}}}, red={"modes": {"red": {"like": "transit", "scale": 0.001}}}
+        twin={"modes": {"tram": {"like": "transit", "scale": 1}}}, red={"modes": {"red": {"like": "transit"}}}
     )
     study.run()
     theta, plain = study.coefficients("hbw_mode")["theta_no_car"], PlainDemo(study, "base")

@@ -45,7 +45,7 @@ def test_a_pivot_that_changes_no_trip_changes_no_benefit_or_revenue(tmp_path, ki
 
 def test_a_new_mode_that_may_be_overlooked_is_worth_less_where_a_pivot_has_fewer_riders(tmp_path):
     region = Region(tmp_path, mode=CONSIDERED)
-    region.scenarios(tram={"modes": {"tram": TRAM}})
+    region.scenarios(tram={"modes": {"tram": TRAM | {"scale": 0.7}}})
     each = region.run().total("tram", "benefit", purpose="work") / region.total(
         "tram", "trips", purpose="work", mode="tram"
     )

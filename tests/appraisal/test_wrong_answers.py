@@ -102,7 +102,9 @@ def test_even_growth_leaves_roys_trip_rates_as_they_were(tmp_path):
 
 def test_a_new_modes_scale_is_held_to_that_of_the_nest_around_it(tmp_path):
     region = Region(tmp_path)
-    region.scenarios(wide={"modes": {"rail": {"like": "bus", "scale": 1}}}, plain={"modes": {"rail": {"like": "bus"}}})
+    region.scenarios(
+        wide={"modes": {"rail": {"like": "bus", "scale": 1}}}, plain={"modes": {"rail": {"like": "bus", "scale": 0.7}}}
+    )
     assert "wide: the scale of rail, 1, is above that of the nest around it" in region.run().notes()
     assert region.total("wide", "benefit") == pytest.approx(region.total("plain", "benefit"), rel=1e-5)
 

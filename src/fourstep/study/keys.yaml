@@ -587,7 +587,7 @@ NewMode:
   with: The skims and variables to replace in that utility, each with its new expression.
   available: A condition for where it can be used.
   constant: This is added to its utility.
-  scale: Puts the two modes in a nest of their own, with this scale.
+  scale: The scale of the two modes' nest, up to 1. Left out, they are close substitutes, and everybody takes the better one.
   occupancy: Persons a vehicle, in place of the other mode's.
 TransitChange:
   add: A new line.

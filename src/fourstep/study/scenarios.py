@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fourstep.choice.models.base import Model
 from fourstep.demand.mode.settings import Mode, NewMode
-from fourstep.expressions import Expr, name, number, substitute
+from fourstep.expressions import Expr, name, number, name, substitute
 from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config
@@ -176,6 +176,24 @@ class Scenario:
     def with_new_modes_like(self, modes: Sequence[str]) -> list[str]:
         """Return some modes, followed by the new modes that are modelled on them."""
         return [*modes, *(label for label, new in self.new_modes.items() if new.like in modes)]
+
+    @cached_property
+    def modes_on_lines(self) -> list[str]:
+        """The modes that ride transit's lines: its own, and the new ones that go by the lines' times on board."""
+        transit = self.base.transit
+        if transit is None:
+            return []
+
+        def riding_skims(label: str, variables: Mapping[str, Expr]) -> frozenset[str]:
+            return substitute(name(label), variables).names & transit.riding_skims
+
+        modes = list(transit.modes)
+        for label, new in self.new_modes.items():
+            replaced = self.pair_variables_with(new.variables)
+            timed = [variable for variable in new.variables if riding_skims(variable, self.pair_variables)]
+            if new.like in transit.modes and all(riding_skims(variable, replaced) for variable in timed):
+                modes.append(label)
+        return modes
 
     @property
     def links(self) -> list[LinkChange]:

@@ -194,7 +194,8 @@ class Study:
             return model.routed({"": self.paths.path_skims(None, files["destination"][file])})
         if file not in files["mode"] or not isinstance(model, Gev):
             return model
-        for label, new in scenario.new_modes.items():
+        close_ones_last = sorted(scenario.new_modes.items(), key=lambda item: item[1].scale is None)
+        for label, new in close_ones_last:
             if new.like in model.alternatives:
                 variables = scenario.pair_variables_with(new.variables, self._penalised(scenario))
                 model = with_new_alternative(

@@ -164,6 +164,10 @@ class BlockComparison:
         split = self.sides[side].modes.shared(self.blocks[side])
         return [MixtureComponent(block, segment, weight) for weight, block in split.parts(segment)]
 
+    def modes_only_on(self, side: int) -> list[str]:
+        """Return the modes that one side has, and the other lacks."""
+        return [mode for mode in self.sides[side].modes.modes if mode not in self.sides[1 - side].modes.modes]
+
     def pivoted(self, side: int, mode: str, trips: FloatArray) -> FloatArray:
         """Scale a mode's modelled trips by one side's pivot ratios, if it has any."""
         ratios = self._pivot_ratios[side]

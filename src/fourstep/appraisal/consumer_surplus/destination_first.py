@@ -101,7 +101,16 @@ def _add_rule_of_half(
             one_sided[mode] = (probability[0] > 0) != (probability[1] > 0)
         by_mode[position, :SHARE] += sums[:SHARE] / twins[0].utility_per_dollar
         by_mode[position, SHARE] += sums[SHARE]
-    return utility_changes, one_sided
+    return utility_changes, _without_displaced(comparison, one_sided)
+
+
+def _without_displaced(comparison: BlockComparison, one_sided: dict[str, BoolArray]) -> dict[str, BoolArray]:
+    """Leave the pairs that a new mode serves to it alone. An old one that it has displaced there has not closed."""
+    new_modes = [mode for side in SIDES for mode in comparison.modes_only_on(side) if mode in one_sided]
+    if not new_modes:
+        return one_sided
+    is_served = np.logical_or.reduce([one_sided[mode] for mode in new_modes])
+    return {mode: pairs if mode in new_modes else pairs & ~is_served for mode, pairs in one_sided.items()}
 
 
 def _add_unexplained(
@@ -183,9 +192,7 @@ def _add_to_new_modes(
     modelled = {}
     pivoted = {}
     for side in SIDES:
-        for mode in comparison.sides[side].modes.modes:
-            if mode in comparison.sides[1 - side].modes.modes:
-                continue
+        for mode in comparison.modes_only_on(side):
             probability = sum(
                 component.weight * component.probabilities.get(mode, comparison.zeros) for component in components[side]
             )

@@ -48,8 +48,14 @@ def mean_gains(comparison: BlockComparison, segment: int, by_mode: FloatArray) -
         for mode, flow in restricted.flows.items():
             position = comparison.modes.index(mode)
             by_mode[side, position, SHARE] = comparison.by_origin(comparison.pivoted(side, mode, flows[side][mode]))
-            one_sided_trips = comparison.by_origin(comparison.pivoted(side, mode, one_sided[mode]))
-            by_mode[:, position, WHOLE] += per_one_sided_trip * one_sided_trips
+            one_sided_trips = comparison.pivoted(side, mode, one_sided[mode])
+            for new_mode in comparison.modes_only_on(1 - side):  # the trips that it displaces count against its gain
+                displaced = one_sided_trips * (flows[1 - side][new_mode] > 0)
+                by_mode[:, comparison.modes.index(new_mode), WHOLE] += per_one_sided_trip * comparison.by_origin(
+                    displaced
+                )
+                one_sided_trips = one_sided_trips - displaced
+            by_mode[:, position, WHOLE] += per_one_sided_trip * comparison.by_origin(one_sided_trips)
             if mode in changes:
                 comparison.add_gains(twins, mode, comparison.pivoted(side, mode, flow), by_mode[side])
                 unexplained -= np.vecdot(flow, changes[mode])

@@ -5,18 +5,20 @@ Their logsum, divided by the coefficient theta of `logsum`, is the mode's utilit
 Theory asks for theta >= 1 here, and at theta = 1 a plain logit gives the same in both orders.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fourstep.arrays import FloatArray
+from fourstep.choice.models.choices.new_alternative import CLOSE_SCALE
 from fourstep.choice.models.choices.structure import Choice
 from fourstep.choice.numerics.kernels.gev import probabilities
 from fourstep.demand.destination.choice import Destinations, destination_shares
 from fourstep.errors import InputError
-from fourstep.expressions import ZERO, Expr, call, derivative, substitute
+from fourstep.expressions import ONE, ZERO, Expr, call, derivative, substitute
 from fourstep.zones.pairs import Block
 
 
@@ -47,6 +49,28 @@ class JointChoice:
     def names(self) -> set[str]:
         """The variables and parameters of both models."""
         return (self.choice.names | self.utility.names | self.available.names) - {"logsum"}
+
+    def with_best_of(self, families: Iterable[Sequence[int]]) -> Self:
+        """Return the choice in which just the best mode of a family of close substitutes goes to each destination.
+
+        Their nest alone would give all of an origin's trips to one of them, though each may serve some places better.
+        With the scale 1 / theta, it pools their destinations instead.
+        """
+        rivals = [pair for family in families for pair in combinations(family, 2)]
+        if not rivals:
+            return self
+        choice = self.choice
+        available = list(choice.available)
+        for first, second in rivals:
+            is_better = call(">", choice.inputs[second], choice.inputs[first])
+            available[first] = call(
+                "and", available[first], call("not", call("and", choice.available[second], is_better))
+            )
+            available[second] = call(
+                "and", available[second], call("or", call("not", choice.available[first]), is_better)
+            )
+        shape = [ONE / self.theta if expr.is_number and expr.value == CLOSE_SCALE else expr for expr in self.shape]
+        return replace(self, choice=replace(choice, available=tuple(available), inputs=(*self.mode_utilities, *shape)))
 
     def conditions(self) -> list[Expr]:
         """Return, for each mode, the availability of that mode and the destination together."""

@@ -76,9 +76,9 @@ class Travel:
         if purpose not in self.mode_first:
             return DestinationModel(purpose, attractions, fitted.model.source, modes)
         by_segment = zip(self.modes[purpose].classes(free_of), attractions, strict=True)
-        return ModeFirst(
-            [JointChoice(classes[0], *attraction) for classes, attraction in by_segment], fitted.model.source
-        )
+        families = self.modes[purpose].fitted.model.substitutes().values()
+        joined = [JointChoice(classes[0], *attraction).with_best_of(families) for classes, attraction in by_segment]
+        return ModeFirst(joined, fitted.model.source)
 
     def accessibility(self, logsums: Mapping[str, Matrix] | None = None) -> dict[str, Accessibility]:
         """Return each purpose's destination logsums, from mode `logsums` if those are known already."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fourstep.choice.models.choices.logit import Gev, Logit
+from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.multinomial import Multinomial
 from fourstep.demand.mode.settings import EVERY_PURPOSE, NewMode
 from fourstep.expressions import names_in, substitute
@@ -86,8 +86,6 @@ def _check_new_mode(names: Names, place: str, label: str, mode: NewMode) -> None
 
     mode_models = [names.study.models[file] for file in config.model_files()["mode"]]
     models = [model for model in mode_models if isinstance(model, Gev) and mode.like in model.alternatives]
-    if mode.scale is not None and not all(isinstance(model, Logit) for model in models):
-        names.problems.add(f"{place}.scale: an ordered model has no nests to add to")
     # A variable that the old mode does not use would silently leave the new one its twin.
     for variable in mode.variables:
         if not _uses_variable(names, models, mode.like, variable):

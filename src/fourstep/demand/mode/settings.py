@@ -59,7 +59,7 @@ class NewMode(Section):
     """A mode that a scenario adds.
 
     It has the utility, constant and nest of the mode that it is `like`, with the variables in `with` changed.
-    `scale` puts the two in a nest of their own.
+    The two form a nest, in which they are close substitutes unless it has a `scale`.
     """
 
     like: str

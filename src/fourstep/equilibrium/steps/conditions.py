@@ -165,7 +165,7 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
         path_skims=None,
         baseline=None,
         transit=None,
-        transit_modes=config.transit.modes if config.transit else None,
+        transit_modes=scenario.modes_on_lines if config.transit else None,
         stored_lots=None,
     )
     if keeps_stored_skims:

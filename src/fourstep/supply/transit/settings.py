@@ -244,6 +244,12 @@ class Transit(TransitPathSettings):
     period_skims: bool = False
 
     @property
+    def riding_skims(self) -> set[str]:
+        """The names of the skims that have the time on board."""
+        on_board = {part for part in PARTS if part.startswith("in_") or part in ("minutes", "cost")}
+        return {label for label, formula in self.skims.items() if formula.expr.names & on_board}
+
+    @property
     def skim_names(self) -> list[str]:
         """The names of all the skims that transit gives to the models."""
         if self.park_and_ride is None:

@@ -1,12 +1,12 @@
 """The specification that every family of choice among alternatives shares, and its checks."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.models.base import Model
@@ -24,6 +24,7 @@ from fourstep.schema import Formula, Section
 from fourstep.table.cells import id_key
 
 MAX_CONSIDERED = 7
+_NEVER_CONSIDERED = -1e9  # a utility below any other
 # Puts an expression in terms of a table's columns: those of one alternative, or with None those of the whole case.
 Bind = Callable[[Expr, int | None], Expr]
 
@@ -64,6 +65,24 @@ class ChoiceSpec(Model):
     classes: dict[str, LatentClass] = {}
     integration: Integration = Integration()
 
+    _originals: Mapping[str, str] = PrivateAttr(default_factory=dict)
+
+    # Close substitutes, which a scenario may add.
+
+    def with_substitute(self, label: str, original: str) -> Self:
+        """Return a copy in which the alternative `label` shares the errors and the choice sets of an `original`."""
+        copy = self.model_copy()
+        copy._originals = {**self._originals, label: original}
+        return copy
+
+    def substitutes(self) -> dict[int, list[int]]:
+        """Return the position of each alternative that is no substitute, with its own and those of its substitutes."""
+        labels = list(self.alternatives)
+        families: dict[int, list[int]] = {}
+        for j, label in enumerate(labels):
+            families.setdefault(labels.index(self._originals.get(label, label)), []).append(j)
+        return families
+
     # What a family supplies.
 
     def shape(self) -> tuple[Nesting | None, list[Expr]]:
@@ -85,16 +104,27 @@ class ChoiceSpec(Model):
         """Return the latent choice sets, each with a weight in proportion to its probability.
 
         There is one for every combination of the alternatives that have `considered`. A set holds the positions of its
-        alternatives. The list is empty if the model has no latent choice sets.
+        alternatives, without their substitutes. The list is empty if the model has no latent choice sets.
         """
+        utilities = {
+            j: bind(self.expand(alternative.considered, f"alternatives.{label}.considered"), j)
+            for j, (label, alternative) in enumerate(self.alternatives.items())
+            if alternative.considered is not None
+        }
+        families = self.substitutes()
         chances = {}
-        for j, (label, alternative) in enumerate(self.alternatives.items()):
-            if alternative.considered is not None:
-                utility = bind(self.expand(alternative.considered, f"alternatives.{label}.considered"), j)
-                chances[j] = ONE / (call("exp", -call("where", available[j], utility, 0)) + 1)
+        for j, family in families.items():
+            if j in utilities:
+                utility = utilities[j]
+                if len(family) > 1:  # they are considered together, as readily as the best of them
+                    utility = call(
+                        "max", *(call("where", available[k], utilities[k], _NEVER_CONSIDERED) for k in family)
+                    )
+                is_available = available[j] if len(family) == 1 else call("or", *(available[k] for k in family))
+                chances[j] = ONE / (call("exp", -call("where", is_available, utility, 0)) + 1)
         if not chances:
             return []
-        always_considered = frozenset(range(len(self.alternatives))).difference(chances)
+        always_considered = frozenset(families).difference(chances)
         fewest = 0 if always_considered else 1  # a choice set cannot be empty
         sets = []
         for size in range(fewest, len(chances) + 1):
@@ -165,10 +195,12 @@ class ChoiceSpec(Model):
 
     @cached_property
     def _utilities(self) -> list[Expr]:
-        errors = self.errors.exprs(list(self.alternatives))
+        originals = [label for label in self.alternatives if label not in self._originals]
+        errors = dict(zip(originals, self.errors.exprs(originals), strict=True))
+        errors |= {label: errors[original] for label, original in self._originals.items()}
         return [
-            self.expand(alternative.utility.expr + error, f"alternatives.{label}.utility")
-            for (label, alternative), error in zip(self.alternatives.items(), errors, strict=True)
+            self.expand(alternative.utility.expr + errors[label], f"alternatives.{label}.utility")
+            for label, alternative in self.alternatives.items()
         ]
 
     def conditions(self) -> tuple[Expr, ...]:
@@ -229,11 +261,16 @@ class ChoiceSpec(Model):
         conditions = zip(self.alternatives, available, strict=True)
         inputs = [bind_in_class(utility, j) for j, utility in enumerate(self._utilities)]
         inputs += [bind_in_class(self.expand(expr), None) for expr in other_inputs]
+        families = self.substitutes()
+        sets = [
+            (frozenset(k for j in members for k in families.get(j, ())), weight)
+            for members, weight in self.choice_sets(available, bind_in_class)
+        ]
         return Choice(
             alternatives=tuple(self.alternatives),
             nesting=nesting,
             available=tuple(condition if label in choice_set else ZERO for label, condition in conditions),
             inputs=tuple(inputs),
-            sets=tuple(self.choice_sets(available, bind_in_class)),
+            sets=tuple(sets),
             membership=bind(self.expand(latent_class.membership), None),
         )

@@ -1,6 +1,7 @@
 """`family: logit`: multinomial, nested and cross-nested logit, and the base class of the other GEV families."""
 
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 from fourstep.arrays import BoolArray, FloatArray
 from fourstep.choice.models.choices.model import ChoiceModel
@@ -17,6 +18,10 @@ class Gev(ChoiceModel):
 
     def all_nests(self) -> Mapping[str, Nest]:
         """Return the model's nests by name, whether the file states them or the family implies them."""
+        raise NotImplementedError
+
+    def with_nests(self, nests: Mapping[str, Nest]) -> Self:
+        """Return a copy with other nests."""
         raise NotImplementedError
 
     def shape(self) -> tuple[gev.Nesting, list[Expr]]:
@@ -58,3 +63,6 @@ class Logit(Gev):
 
     def all_nests(self) -> Mapping[str, Nest]:
         return self.nests
+
+    def with_nests(self, nests: Mapping[str, Nest]) -> Self:
+        return self.model_copy(update={"nests": dict(nests)})

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from fourstep.choice.models.choices.latent_classes import LatentClass
-from fourstep.choice.models.choices.logit import Gev, Logit
+from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import ErrorComponents, is_draw
 from fourstep.choice.models.choices.nests import Nest
 from fourstep.expressions import ONE, Expr, call, inline, name, number, substitute
 from fourstep.schema import Formula
 
 T = TypeVar("T")
+# The scale of a nest of close substitutes. Its logsum is the better one's utility, to float32's precision.
+CLOSE_SCALE = 1e-6
 
 
 def with_new_alternative(
@@ -19,7 +21,10 @@ def with_new_alternative(
     """Return the model with a new alternative `label`, which is a copy of `like`.
 
     `variables` defines the study's variables for the new alternative, such as its own travel time. `available` is a
-    further condition for choosing it, and `bonus` is added to its utility. With a `scale`, the two form a nest.
+    further condition for choosing it, and `bonus` is added to its utility.
+
+    The two form a nest. With no `scale` they are close substitutes: they have the same random terms and are in the same
+    choice sets, so everybody takes the better one. Add those last, since a nest's scale is held to its parent's.
     """
     definitions = inline(model.definitions())
     new_variables: dict[str, Expr] = {}
@@ -46,12 +51,12 @@ def with_new_alternative(
     alternatives[label] = original.model_copy(update=settings)
     changes: dict[str, Any] = {
         "alternatives": alternatives,
-        "errors": _errors(model.errors, label, like),
+        "errors": model.errors if scale is None else _errors(model.errors, label, like),
         "classes": {key: _latent_class(latent_class, label, like) for key, latent_class in model.classes.items()},
     }
-    if isinstance(model, Logit):
-        changes["nests"] = _nests(model.nests, label, like, scale)
-    return model.model_copy(update=changes).within(new_variables)
+    nests = _nests(model.all_nests(), label, like, scale or CLOSE_SCALE)
+    extended = model.model_copy(update=changes).with_nests(nests).within(new_variables)
+    return extended.with_substitute(label, like) if scale is None else extended
 
 
 def _with_copy(items: Mapping[str, T], label: str, like: str) -> dict[str, T]:
@@ -76,7 +81,7 @@ def _latent_class(latent_class: LatentClass, label: str, like: str) -> LatentCla
     return latent_class.model_copy(update={"alternatives": choice_set})
 
 
-def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float | None) -> dict[str, Nest]:
+def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float) -> dict[str, Nest]:
     pair = f"({like} and {label})"
     changed = {}
     parent_scales = []
@@ -84,13 +89,9 @@ def _nests(nests: Mapping[str, Nest], label: str, like: str, scale: float | None
         members = dict(nest.members)
         if like in members:
             parent_scales.append(nest.scale.expr)
-            if scale is None:
-                members[label] = members[like]
-            else:
-                members[pair] = members.pop(like)
+            members[pair] = members.pop(like)
         changed[key] = nest.model_copy(update={"members": members})
-    if scale is not None:
-        # Above its parent's scale, the pair would draw riders in a way that utility maximisation cannot explain.
-        capped = call("min", scale, *parent_scales) if parent_scales else number(scale)
-        changed[pair] = Nest(scale=Formula.of(capped), members=dict.fromkeys([like, label], Formula.of(ONE)))
+    # Above its parent's scale, the pair would draw riders in a way that utility maximisation cannot explain.
+    capped = call("min", scale, *parent_scales) if parent_scales else number(scale)
+    changed[pair] = Nest(scale=Formula.of(capped), members=dict.fromkeys([like, label], Formula.of(ONE)))
     return changed

@@ -1,8 +1,9 @@
 """`family: ordered_gev`: a cross-nested logit of ordered alternatives, such as departure times."""
 
 from collections.abc import Mapping
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.nests import Nest
@@ -15,7 +16,16 @@ class OrderedGev(Gev):
     scale: Formula
     span: int = Field(2, ge=2)
 
+    _nests: Mapping[str, Nest] = PrivateAttr(default_factory=dict)  # in place of the runs, once an alternative is added
+
+    def with_nests(self, nests: Mapping[str, Nest]) -> Self:
+        copy = self.model_copy()
+        copy._nests = nests
+        return copy
+
     def all_nests(self) -> Mapping[str, Nest]:
+        if self._nests:
+            return self._nests
         labels = list(self.alternatives)
         allocation = Formula(f"1 / {self.span}")
         nests = {}

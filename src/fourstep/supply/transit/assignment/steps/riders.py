@@ -107,14 +107,16 @@ def plan_riders(plan: StudyPlan, conditions: Conditions) -> AssignTransit | None
     assert isinstance(skimming, SkimTransit)
     model = skimming.model
     skims = {**model.skims, **(model.drives.onward if model.drives else {})}
-    edited = conditions.scenario.pair_variables
+    scenario = conditions.scenario
+    on_lines = [new for label, new in scenario.new_modes.items() if label in scenario.modes_on_lines]
+    edited = set(scenario.pair_variables).union(*(new.variables for new in on_lines))
     step = AssignTransit(
         transit=model.transit,
         traffic=model.traffic,
         crowds=model.crowds,
         skims=table if model.drives else None,
         trips=person_trips(plan, conditions),
-        modes=settings.modes,
+        modes=scenario.modes_on_lines,
         counts=settings.counts,
         operating_cost=settings.operating_cost,
         period_skims=settings.period_skims,
