@@ -19,7 +19,8 @@ def balanced(tolerance):
 
 
 def cells(region, name):
-    return np.array([matrix[:] for matrix in region.slot(f"scenarios/{name}").matrices().values()], float)
+    tables = region.slot(f"scenarios/{name}").matrices()
+    return np.array([tables[label][:] for label in tables if not label.endswith("_at_stations")], float)
 
 
 @pytest.mark.parametrize("is_rounded", [False, True])

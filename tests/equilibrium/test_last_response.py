@@ -77,7 +77,7 @@ def test_nothing_is_skimmed_or_forecast_outside_the_loops(tmp_path, monkeypatch)
     demand = {
         Travel: "accessibility",
         HouseholdDemand: "forecast",
-        NonHouseholdDemand: "distribute",
+        NonHouseholdDemand: "respond",
         VehicleTrips: "by_period",
     }
     supply = {RoadSkimmer: "at", TransitSkimmer: "at"}

@@ -19,7 +19,13 @@ rule estimate_period:
 rule time_vehicles:
     """Turn daily person trips into vehicles by period, from origin to destination."""
     input:
-        **reads("time_vehicles", trips=["forecast", "pivot", "auxiliary_trips"], fixed="read_trip_table", **ROUTES),
+        **reads(
+            "time_vehicles",
+            trips=["forecast", "pivot", "auxiliary_trips"],
+            fixed="read_trip_table",
+            traffic=LOOPS,
+            **ROUTES,
+        ),
     output:
         update("results/scenarios/{scenario}/vehicle_totals.parquet"),
         in_scenario("vehicles", ALL_PERIODS),

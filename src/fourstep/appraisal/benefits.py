@@ -58,7 +58,7 @@ class Benefits:
         time = gains["time"].to_numpy()
         money = gains["money"].to_numpy()
         penalty = gains["penalty"].to_numpy()
-        parts = _parts(time + money + penalty, time, money, penalty)
+        parts = _parts(time + money + penalty + gains["other"].to_numpy(), time, money, penalty)
         rows = pd.DataFrame({"zone": gains["zone"], "purpose": gains["table"], **parts})
         return replace(
             self,

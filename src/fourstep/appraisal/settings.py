@@ -158,6 +158,7 @@ class Appraisal(Section):
     business_travel: dict[str, BusinessTravel] = {}
     outside_costs: Annotated[dict[Name, OutsideCostRates], BeforeValidator(_nothing_for_zero)] = {}
     sensitivity: SensitivityTests = SensitivityTests()
+    stranded_minutes: float = pydantic.Field(120, gt=0)
     projects: dict[FileName, Project] = {}
 
     @model_validator(mode="after")

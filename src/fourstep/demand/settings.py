@@ -1,10 +1,10 @@
 """Settings of trip purposes, and what the settings of trucks and external trips have in common."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import AfterValidator, PositiveFloat
 
 from fourstep.choice.models.gravity import Friction
 from fourstep.fields import Codes, Field, FilePath
@@ -44,6 +44,33 @@ class Purpose(Section):
     friction: Friction | None = None
     impedance: Formula | None = None
     balance: bool = True
+
+
+def _require_no_rise(elasticity: float) -> float:
+    if elasticity > 0:
+        raise refuse(f"it is above 0, so that a dearer trip would be made more often. Did you mean {-elasticity:g}?")
+    return elasticity
+
+
+CostElasticity = Annotated[float, AfterValidator(_require_no_rise)]
+# The defaults for trucks and fixed tables. They are assumed.
+TRUCK_ELASTICITY = -0.3
+STOP_MINUTES = 30.0
+
+
+class CostResponse(NamedTuple):
+    """How some vehicles' trips answer cost: their `elasticity`, and the `other_minutes` of a trip, off the network."""
+
+    elasticity: float
+    other_minutes: float
+
+
+class TableResponses(NamedTuple):
+    """How one table's trips answer cost: those `within` the region, and those with one or both ends at a station."""
+
+    within: CostResponse
+    external: CostResponse
+    through: CostResponse
 
 
 def require_whole_day(factors: dict[str, Any]) -> dict[str, Any]:

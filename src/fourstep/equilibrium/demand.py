@@ -9,6 +9,7 @@ import pandas as pd
 
 from fourstep.arrays import Matrix, spilled
 from fourstep.demand.destination.shadow_prices import BalanceStarts, next_starts
+from fourstep.demand.forecast.elastic_trips import ElasticTables
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.forecast.in_memory import Forecaster, RepeatedForecast, TripTables
 from fourstep.demand.forecast.non_household import DailyVehicles, NonHouseholdDemand
@@ -53,6 +54,7 @@ class Demand:
     vehicle_trips: VehicleTrips
     periods: Sequence[str]
     non_household: NonHouseholdDemand | None = None
+    elastic_tables: ElasticTables | None = None
     pivot: TripPivot | None = None
     ridership: Ridership | None = None  # where transit has crowding
     calibrator: Calibrating | None = None  # moves the constants in each response, until it meets the targets
@@ -79,7 +81,11 @@ class Demand:
         self._holds_households = not skims.of_households and not target_slack
         travel, on_board = self._households
         others = self._of_others(skims)
-        vehicles = {period: {**travel.vehicles[period], **others.get(period, {})} for period in self.periods}
+        fixed = self.elastic_tables.respond(travel.vehicles, skims.impedance) if self.elastic_tables else {}
+        vehicles = {
+            period: {**travel.vehicles[period], **fixed.get(period, {}), **others.get(period, {})}
+            for period in self.periods
+        }
         if self.anchor:
             vehicles = self._each_table(self._anchored, vehicles)
         if len(self.households.region) >= SMALL_REGION:
@@ -150,8 +156,7 @@ class Demand:
         if self.non_household is None:
             return {}
         self._others = None
-        impedances = self.non_household.impedances(skims.impedance)
-        daily, balances = self.non_household.distribute(impedances, self.truck_starts)
+        daily, balances = self.non_household.respond(skims.impedance, self.truck_starts)
         self.truck_starts = next_starts(self.truck_starts, balances)
         self._others = DailyVehicles(daily, balances)
         return self.non_household.by_period(self._as_stored(daily, Rounding.TRIPS))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fourstep.arrays import Matrix
-from fourstep.demand.forecast.non_household import Impedance
+from fourstep.demand.forecast.elastic_trips import Impedance
 from fourstep.supply.road.roads import PeriodTraffic, Traffic
 
 if TYPE_CHECKING:

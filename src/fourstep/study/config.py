@@ -14,7 +14,7 @@ from fourstep.demand.forecast.settings import PivotSettings
 from fourstep.demand.generation.settings import Generation
 from fourstep.demand.mode.settings import Joint, Mode
 from fourstep.demand.population.settings import Aggregation, WeightingSettings
-from fourstep.demand.settings import Purpose
+from fourstep.demand.settings import CostResponse, Purpose, TableResponses
 from fourstep.demand.special_generators.settings import SpecialGenerator
 from fourstep.demand.time_of_day.settings import FixedTable, TimeOfDay
 from fourstep.demand.trucks.settings import TruckSettings
@@ -118,6 +118,15 @@ class Config(Section):
     def vehicle_tables(self) -> list[str]:
         """All tables of vehicles that no household makes: the fixed ones, and then the `auxiliary_tables`."""
         return [*(self.time_of_day.fixed if self.time_of_day else ()), *self.auxiliary_tables]
+
+    def responses(self, table: str) -> TableResponses:
+        """Return how one of the `vehicle_tables` answers cost."""
+        fixed = self.time_of_day.fixed if self.time_of_day else {}
+        own = fixed.get(table) or self.trucks.get(table)
+        within = own.response if own else CostResponse(0, 0)
+        if self.externals is None:
+            return TableResponses(within, within, within)
+        return TableResponses(within, self.externals.response(stations=1), self.externals.response(stations=2))
 
     @property
     def table_values_of_time(self) -> dict[str, float]:

@@ -281,15 +281,19 @@ TimeOfDay:
   preferred: The column that has its preferred hour, for a model of departure time.
   factors: For a purpose and a period, the shares of the day's trips that go out and that return. By default they are the survey's.
   models: The model file of departure time, for each purpose that has one.
-  fixed: Tables of vehicles that no scenario moves, by name.
+  fixed: Tables of vehicles that no model forecasts, by name.
 FixedTable:
   factors: Each period's share, if the table has one column called `day`.
   value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. State it here, or in a class that lists the table.
+  elasticity: The elasticity of its trips to their generalised cost. At 0 their number is fixed. The default is assumed.
+  stop_minutes: The part of a trip's cost that is spent at its ends, in minutes. The default is assumed.
 TruckSettings:
   trip_ends: An expression for the vehicles that leave a zone in a day. As many arrive.
   friction: How their trips fall off with time.
   factors: Each period's share of the day.
   value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. State it here, or in a class that lists the table.
+  elasticity: The elasticity of their trips to their generalised cost. At 0 their number is fixed. The default is assumed.
+  stop_minutes: The part of a trip's cost that is spent at its ends, in minutes. The default is assumed.
 ExternalSettings:
   stations: The nodes at which roads leave the region.
   attractions: An expression of zone variables, which draws the stations' trips.
@@ -297,6 +301,8 @@ ExternalSettings:
   factors: Each period's share of the day, as one number or as inbound and outbound.
   seed: The pattern of through trips. By default every two stations that a path joins count alike.
   value_of_time: Dollars an hour of one vehicle, for its routes and its benefit. By default it is that of their class.
+  elasticity: The elasticity of external and through trips to their generalised cost. At 0 their number is fixed. The default is assumed.
+  outside_minutes: The cost of a trip beyond each station that it passes, in minutes. The default is assumed.
 Stations:
   file: A table with a row for each station.
   sheet: Its sheet, member or layer.
@@ -500,6 +506,7 @@ Appraisal:
     for all road vehicles, or one for each mode, table and kind of transit vehicle, where `"*"` is any other road vehicle.
     A rate may be an expression of `year`, `speed` and the links' columns.
   sensitivity: The tests that are made of each project.
+  stranded_minutes: A trip that is given up loses what its worst path would cost, and this many minutes more. No trip loses more time than that. The default is assumed.
   projects: The projects, by name.
 SensitivityTests:
   no_growth: Whether to test the base's land use and value of time in every year. A future year may need one more run for it.

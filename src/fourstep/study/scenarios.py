@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fourstep.choice.models.base import Model
 from fourstep.demand.mode.settings import Mode, NewMode
-from fourstep.expressions import Expr, name, number, name, substitute
+from fourstep.expressions import Expr, name, number, substitute
 from fourstep.fields import Codes, FilePath, Name
 from fourstep.schema import Formula, Section
 from fourstep.study.config import Config

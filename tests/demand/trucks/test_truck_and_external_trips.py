@@ -82,13 +82,13 @@ def test_they_count_in_the_headline_miles_and_in_benefits_but_not_as_households_
     links = region.input("links")
     saved = minutes(links) - minutes(links.assign(speed=links["speed"] * np.where(links["kind"] == "freeway", 1.5, 1)))
     for table, hour in zip(TABLES, (40, 12, 12), strict=True):
-        trips = sum(
-            region.matrices(f"scenarios/{s}/vehicles/{p}")[table][:]
+        before, after = (
+            sum(region.matrices(f"scenarios/{s}/vehicles/{p}")[table][:] for p in ("peak", "rest"))
             for s in ("base", "faster")
-            for p in ("peak", "rest")
         )
+        trips = np.mean([before ** (1 - step) * after**step for step in np.arange(0.05, 1, 0.1)], axis=0)
         assert region.total("faster", "benefit", purpose=table) == pytest.approx(
-            (trips * saved).sum() / 2 * hour / 60, rel=1e-3
+            (trips * saved).sum() * hour / 60, rel=1e-3
         )
     for measure, parts in (("vehicle_miles", TABLES), ("benefit", TABLES), ("trips", [])):
         whole = sum(region.total("faster", measure, purpose=label) for label in ("work", "away", *parts))

@@ -1,4 +1,8 @@
-"""The benefits to trucks and other non-household vehicles, by the rule of half on their class's road costs."""
+"""The benefits to trucks and other non-household vehicles: their mean trips times the change in their class's costs.
+
+The mean is the logarithmic one, which is exact for trips that fall exponentially with cost. For a small change it gives
+the rule of half.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,15 +11,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray, Matrix, bands_over
-from fourstep.errors import listing
+from fourstep.arrays import BoolArray, FloatArray, Matrix, bands_over
+from fourstep.demand.settings import TableResponses
 from fourstep.machine import on_threads
 from fourstep.supply.road.assignment.settings import VehicleClass
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.road.skims.periods import KINDS, PENALTY_SKIM, PathRule, skim_periods
 from fourstep.zones.pairs import as_cells
 
-VEHICLE_GAINS = ["zone", "table", "time", "money", "penalty", "tolls", "miles"]
+VEHICLE_GAINS = ["zone", "table", "time", "money", "penalty", "other", "tolls", "miles"]
 
 
 @dataclass(frozen=True)
@@ -54,61 +58,112 @@ class RoadSide:
         return skim_periods(self.roads, rule, wanted, [period], self.traffic, with_stations=True)[period]
 
 
-def vehicle_gains(
-    before: RoadSide, after: RoadSide, classes: Mapping[str, str], values: Mapping[str, TableValues]
-) -> pd.DataFrame:
-    """Return, by origin and table, the dollars gained in time, money and penalty, and the rise in tolls and miles.
+class _ClassGains:
+    """The sums of `sum_over_vehicles` for one class's tables. Its costs are as the reference has them."""
 
-    `classes` has each table's class of vehicle, whose costs are taken as the reference has them. `values` has each
-    table's own.
+    def __init__(self, sides: Sequence[RoadSide], vehicle_class: str, stranded_minutes: float) -> None:
+        self.sides = sides
+        self.vehicle_class = vehicle_class
+        self.stranded_minutes = stranded_minutes
+        network = sides[0].roads.network
+        self.size = len(network.ids)
+        self.is_station = 1.0 * (np.arange(self.size) >= len(network.zones))
+        settings = sides[0].roads.settings.every_class[vehicle_class]
+        minutes_a_dollar = 60 / settings.value_of_time if settings.value_of_time else 0
+        self.minutes = np.array([1, settings.running_cost * minutes_a_dollar, minutes_a_dollar, 1], float)
+
+    def of(self, tables: Mapping[str, TableResponses]) -> dict[str, FloatArray]:
+        """Return each table's sums, as (SUMS, origins)."""
+        sums, pathless = self._over_periods(tables, None)
+        if np.array_equal(pathless[0], pathless[1]):
+            return sums
+        # Trips are distributed for the whole day, and a station's for both directions. A pair that has lost its path
+        # in any of those has lost all of its trips.
+        passes_station = (self.is_station[:, None] + self.is_station) > 0
+        return self._over_periods(tables, [pairs | (pairs.T & passes_station) for pairs in pathless])[0]
+
+    def _over_periods(
+        self, tables: Mapping[str, TableResponses], given_up: Sequence[BoolArray] | None
+    ) -> tuple[dict[str, FloatArray], list[BoolArray]]:
+        """Return the day's sums, and each side's pairs that lack a path in some period."""
+        bands = bands_over(range(self.size), self.size)
+        sums: dict[str, FloatArray] = {}
+        pathless = [np.zeros((self.size, self.size), bool) for _ in self.sides]
+        for period in self.sides[0].vehicles:
+            skims = [side.skims(self.vehicle_class, period) for side in self.sides]
+            for pairs, of_side in zip(pathless, skims, strict=True):
+                pairs |= np.isnan(of_side["time"])
+            for table, responses in tables.items():
+                trips = [side.vehicles[period][table] for side in self.sides]
+                in_band = partial(self._in_band, skims, trips, np.array(responses, float), given_up)
+                by_band = on_threads(in_band, bands, self.sides[1].roads.context.threads)
+                sums[table] = sums.get(table, 0) + np.concatenate(by_band, axis=1)
+        return sums, pathless
+
+    def _in_band(
+        self,
+        skims: Sequence[Mapping[str, FloatArray]],
+        tables: Sequence[Matrix],
+        responses: FloatArray,
+        given_up: Sequence[BoolArray] | None,
+        band: slice,
+    ) -> FloatArray:
+        from fourstep.appraisal.consumer_surplus.vehicle_sums import SUMS, sum_over_vehicles
+
+        shape = (band.stop - band.start, self.size)
+        trips = [as_cells(table[band], shape) for table in tables]
+        sums = np.zeros((SUMS, shape[0]))
+        if not any(cells.any() for cells in trips):  # through trips start in few bands
+            return sums
+        by_side = []
+        for side, of_side in enumerate(skims):
+            cells = {"penalty": np.zeros(shape, np.float32)} | {kind: skim[band] for kind, skim in of_side.items()}
+            if given_up:
+                cells["time"] = np.where(given_up[side][band] & (trips[side] == 0), np.nan, cells["time"])
+            by_side.append(tuple(as_cells(cells[kind], shape) for kind in ("time", "length", "toll", "penalty")))
+        stations = (self.is_station[band], self.is_station)
+        limit = float(self.stranded_minutes)
+        sum_over_vehicles((trips[0], trips[1]), by_side[0], by_side[1], self.minutes, responses, stations, limit, sums)
+        return sums
+
+
+def vehicle_gains(
+    before: RoadSide,
+    after: RoadSide,
+    classes: Mapping[str, str],
+    values: Mapping[str, TableValues],
+    responses: Mapping[str, TableResponses],
+    stranded_minutes: float,
+) -> pd.DataFrame:
+    """Return, by origin and table, the dollars gained in four parts, and the rise in tolls and miles.
+
+    `classes` has each table's class of vehicle, `values` its own money values, and `responses` how it answers cost.
+    The part "other" is the worth of the trips that have a path on one side alone.
     """
     context = after.roads.context
     ids = before.roads.network.ids
-    bands = bands_over(range(len(ids)), len(ids))
     settings = before.roads.settings.every_class
-    sums = {table: np.zeros((5, len(ids))) for table in classes}
+    sums: dict[str, FloatArray] = {}
     for vehicle_class in dict.fromkeys(classes.values()):
-        tables = [table for table in classes if classes[table] == vehicle_class]
-        for period in before.vehicles:
-            skims = [side.skims(vehicle_class, period) for side in (before, after)]
-            for table in tables:
-                trips = [side.vehicles[period][table] for side in (before, after)]
-                by_band = on_threads(partial(_by_origin, skims, trips), bands, context.threads)
-                minutes, miles, tolls, penalty, more_tolls, more_miles, cut_off = np.concatenate(by_band, axis=1)
-                value_of_time, running_cost = values[table].in_class(settings[vehicle_class])
-                money = tolls + miles * running_cost
-                sums[table] += [
-                    minutes * value_of_time / 60,
-                    money,
-                    penalty * value_of_time / 60,
-                    more_tolls,
-                    more_miles,
-                ]
-                if cut_off.any():
-                    zones = listing(ids[cut_off > 0])
-                    context.warn(f"benefits leave out {table} with a path on one side only, from zone {zones}.")
+        tables = {table: responses[table] for table in classes if classes[table] == vehicle_class}
+        sums |= _ClassGains((before, after), vehicle_class, stranded_minutes).of(tables)
+    frames = []
     for table, vehicle_class in classes.items():
         if settings[vehicle_class].value_of_time is None and values[table].value_of_time is None:
             context.warn(f"the time of {table} is not valued. Give its class a `value_of_time`.")
-    frames = [pd.DataFrame(dict(zip(VEHICLE_GAINS, [ids, table, *rows], strict=True))) for table, rows in sums.items()]
+        value_of_time, running_cost = values[table].in_class(settings[vehicle_class])
+        dollars_a_minute = value_of_time / 60
+        minutes, miles, tolls, penalty, connected, cut_off, more_tolls, more_miles = sums[table]
+        if cut_off.any():
+            context.warn(
+                f"{cut_off.sum():,.0f} trips a day of {table} have a path in only one of the scenario and its "
+                "reference. Benefits count their whole worth."
+            )
+        gains = {
+            "time": minutes * dollars_a_minute,
+            "money": tolls + miles * running_cost,
+            "penalty": penalty * dollars_a_minute,
+            "other": connected * dollars_a_minute,
+        }
+        frames.append(pd.DataFrame({"zone": ids, "table": table, **gains, "tolls": more_tolls, "miles": more_miles}))
     return pd.concat(frames, ignore_index=True)
-
-
-def _by_origin(skims: Sequence[Mapping[str, FloatArray]], trips: Sequence[Matrix], band: slice) -> FloatArray:
-    """Return seven sums for a band of origins, as (7, origins). `skims` and `trips` have the reference's first.
-
-    They are the minutes, length, tolls and penalty saved by the rule of half, the rise in total tolls and in total
-    length, and the number of pairs with trips that have a path on only one side.
-    """
-    from fourstep.appraisal.consumer_surplus.vehicle_sums import CUT_OFF, RISE, SAVED, sum_over_vehicles
-
-    old_trips, new_trips = (table[band] for table in trips)
-    shape = old_trips.shape
-    time, length, toll, penalty = np.zeros((4, 3, len(old_trips)))
-    if old_trips.any() or new_trips.any():  # through trips start in few bands
-        for kind, sums in (("time", time), ("length", length), ("toll", toll), ("penalty", penalty)):
-            if kind not in skims[0]:
-                continue
-            old_skim, new_skim = (as_cells(side[kind][band], shape) for side in skims)
-            sum_over_vehicles(as_cells(old_trips, shape), as_cells(new_trips, shape), old_skim, new_skim, sums)
-    return np.array([time[SAVED], length[SAVED], toll[SAVED], penalty[SAVED], toll[RISE], length[RISE], time[CUT_OFF]])

@@ -25,6 +25,7 @@ from fourstep.choice.models.names import model_name
 from fourstep.demand.forecast.measures import revenue
 from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.population.household_groups import QUANTILES
+from fourstep.demand.settings import TableResponses
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Step, Work, planned
 from fourstep.equilibrium.steps.conditions import scenario_conditions
@@ -43,6 +44,8 @@ class MeasureBenefits(Step):
     totals: tuple[TotalInputs, TotalInputs]
     roads: tuple[RoadSideInputs, RoadSideInputs] | None  # if they differ, and carry non-household vehicles
     classes: Mapping[str, str]  # the vehicle class of each table of those vehicles
+    responses: Mapping[str, TableResponses]  # how each of those tables answers cost
+    stranded_minutes: float
     credited: list[str]  # the kinds of revenue whose rise goes back to households
     edited: list[str]  # the models of travel that have other parameters on the two sides
     details: DetailInputs
@@ -84,9 +87,8 @@ class MeasureBenefits(Step):
         rise = self.totals[1].by_mode(work).sub(self.totals[0].by_mode(work), fill_value=0)
         vehicles = pd.DataFrame(columns=VEHICLE_GAINS)
         if self.roads:
-            vehicles = vehicle_gains(
-                self.roads[0].load(work), self.roads[1].load(work), self.classes, self.stated.tables
-            )
+            old, new = (roads.load(work) for roads in self.roads)
+            vehicles = vehicle_gains(old, new, self.classes, self.stated.tables, self.responses, self.stranded_minutes)
         credit = float(rise[[revenue(kind).name for kind in self.credited]].to_numpy().sum())
         credit += float(vehicles["tolls"].sum()) if self.credits_tolls else 0
         benefits = household_benefits(*self.stated.applied(before, after), credit).with_vehicles(vehicles)
@@ -148,6 +150,8 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
         totals=totals,
         roads=None if roads is None or roads[0].equals(roads[1]) else roads,
         classes=assigned,
+        responses={table: study.config.responses(table) for table in assigned},
+        stranded_minutes=study.config.appraisal.stranded_minutes,
         credited=credited,
         credits_tolls=toll_revenue(study) in [revenue(kind) for kind in credited],
         stated=stated,

@@ -112,8 +112,11 @@ class ExternalTrips:
             raise InputError(f"{PLACE}: special generators take {stated.sum():,.0f} trips, of only {total:,.0f}")
         return attractions, stated
 
-    def local_trips(self, ids: Array, impedance: FloatArray) -> FloatArray:
-        """Return the day's trips between each station and each zone, as (stations, zones and stations)."""
+    def local_trips(self, ids: Array, impedance: FloatArray, allows_cut_off: bool = False) -> FloatArray:
+        """Return the day's trips between each station and each zone, as (stations, zones and stations).
+
+        A station that reaches no zone is an error, unless the caller `allows_cut_off` ones to give up their trips.
+        """
         local = self.station_trips().local
         attractions, stated = self._zone_ends(local.sum())
         zones = len(attractions)
@@ -125,8 +128,10 @@ class ExternalTrips:
             sent = gravity(ids, impedance, friction, ends, is_balanced=False, threads=self.context.threads)
             trips = sent.trips[zones:].copy()
             is_cut_off = (unstated > 0) & ~trips.any(axis=1)
-            if is_cut_off.any():
-                stations = listing(ids[zones:][is_cut_off])
+            stations = listing(ids[zones:][is_cut_off])
+            if is_cut_off.any() and allows_cut_off:
+                self.context.warn(f"station {stations} has no way to a zone and back, so those trips are given up.")
+            elif is_cut_off.any():
                 raise InputError(
                     f"in the scenario {self.context.scenario}, station {stations} has no way to a zone and back"
                 )

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, PositiveFloat, model_validator
 
 from fourstep.choice.models.gravity import Friction
-from fourstep.demand.settings import require_whole_day
+from fourstep.demand.settings import CostElasticity, CostResponse, require_whole_day
 from fourstep.fields import Field, FilePath, Name, Notation, Source
 from fourstep.schema import Formula, Section, refuse
 
@@ -62,6 +62,7 @@ class ExternalSettings(Section):
 
     A gravity model sends a station's trips to the zones, by their `attractions`.
     `factors` has each period's share of the day: one number, or the inbound share and then the outbound.
+    The trips have an `elasticity` to their generalised cost, which includes `outside_minutes` beyond each station.
     """
 
     stations: Stations
@@ -70,3 +71,9 @@ class ExternalSettings(Section):
     factors: Annotated[dict[str, InAndOut], AfterValidator(require_whole_day)]
     seed: ThroughSeed | None = None
     value_of_time: NonNegativeFloat | None = None
+    elasticity: CostElasticity = -0.5  # assumed, as are the minutes
+    outside_minutes: PositiveFloat = 45
+
+    def response(self, stations: int) -> CostResponse:
+        """Return how the trips that pass one or two `stations` answer cost."""
+        return CostResponse(self.elasticity, stations * self.outside_minutes)

@@ -4,9 +4,10 @@ from typing import Annotated, Self
 
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, PositiveFloat, WithJsonSchema, model_validator
 
 from fourstep.arrays import BoolArray, FloatArray
+from fourstep.demand.settings import STOP_MINUTES, TRUCK_ELASTICITY, CostElasticity, CostResponse
 from fourstep.fields import FileName, FilePath, Name
 from fourstep.schema import Formula, Section, refuse
 from fourstep.table.cells import hour_of
@@ -51,10 +52,18 @@ class FixedTable(TripFile):
     """A table of vehicles from origin to destination that no model forecasts.
 
     It has a column for each period, or else one column called `day` and each period's `factors`.
+    On the roads, its trips have an `elasticity` to their generalised cost, of which the `stop_minutes` are a part.
     """
 
     factors: dict[str, NonNegativeFloat] = {}
     value_of_time: NonNegativeFloat | None = None
+    elasticity: CostElasticity = TRUCK_ELASTICITY
+    stop_minutes: PositiveFloat = STOP_MINUTES
+
+    @property
+    def response(self) -> CostResponse:
+        """How its trips answer cost."""
+        return CostResponse(self.elasticity, self.stop_minutes)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

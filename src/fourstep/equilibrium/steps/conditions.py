@@ -7,6 +7,7 @@ from fourstep.calibration.steps.constants import plan_calibration, target_inputs
 from fourstep.calibration.steps.count_fit import FitCounts
 from fourstep.calibration.steps.count_split import counts_of
 from fourstep.calibration.steps.frozen import plan_frozen
+from fourstep.demand.forecast.steps.cost_base import elastic_table_inputs, modelled_cost_base
 from fourstep.demand.forecast.steps.demand import demand_under, demand_without_charges
 from fourstep.demand.forecast.steps.non_household import non_household_inputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import pivot_inputs
@@ -112,7 +113,7 @@ def _plan_crowds(plan: StudyPlan, conditions: Conditions) -> Result | None:
         households=demand_without_charges(plan, replace(conditions, is_skimming_transit=True)),
         pivot=pivot_inputs(plan, conditions),
         transit=_transit(plan, conditions, looped_traffic(conditions)),
-        modes=settings.modes,
+        modes=scenario.modes_on_lines,
         scenario=scenario.name,
     )
     return plan.add(step)["crowds"]
@@ -159,6 +160,8 @@ def _loop(plan: StudyPlan, conditions: Conditions, keeps_stored_skims: bool = Fa
         households=demand_without_charges(plan, conditions),
         vehicle_trips=vehicle_trip_inputs(plan, conditions),
         non_household=non_household_inputs(plan, conditions),
+        cost_base=modelled_cost_base(plan, conditions, is_in_loop=True),
+        elastic_tables=elastic_table_inputs(plan, conditions, is_in_loop=True),
         pivot=pivot_inputs(plan, conditions),
         targets=target_inputs(plan) if conditions.is_calibrating else None,
         roads=table_roads(plan, conditions, ESTIMATORS),

@@ -102,7 +102,8 @@ def _plan_usual_crowding(plan: StudyPlan, parent: Conditions) -> FindUsualCrowdi
     crowding = settings.crowding or CrowdingSettings()
     lines = replace(lines, settings=lines.settings.model_copy(update={"crowding": crowding}))
     transit = replace(skimming.model, transit=lines)
-    return plan.add(FindUsualCrowding(transit, person_trips(plan, parent), settings.modes, scenario=parent.label))
+    modes = parent.scenario.modes_on_lines
+    return plan.add(FindUsualCrowding(transit, person_trips(plan, parent), modes, scenario=parent.label))
 
 
 @in_phase(Phase.SCENARIO)

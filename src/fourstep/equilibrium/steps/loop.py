@@ -2,6 +2,7 @@
 
 from fourstep.calibration.steps.constants import TargetInputs
 from fourstep.count_factors import CountFactors
+from fourstep.demand.forecast.steps.cost_base import CostBaseInputs, ElasticTableInputs
 from fourstep.demand.forecast.steps.demand import DemandInputs
 from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs
 from fourstep.demand.forecast.steps.pivot import PivotInputs
@@ -34,6 +35,8 @@ class LoopInputs(Record):
     households: DemandInputs
     vehicle_trips: VehicleTripInputs
     non_household: NonHouseholdInputs | None
+    cost_base: CostBaseInputs | None  # of `non_household`
+    elastic_tables: ElasticTableInputs | None
     pivot: PivotInputs | None
     targets: TargetInputs | None
     roads: RoadInputs
@@ -79,7 +82,8 @@ class LoopInputs(Record):
             households=households,
             vehicle_trips=vehicle_trips,
             periods=list(self.roads.hours),
-            non_household=self.non_household.load(work, factors) if self.non_household else None,
+            non_household=self.non_household.load(work, factors, self.cost_base) if self.non_household else None,
+            elastic_tables=self.elastic_tables.load(work, list(self.roads.hours)) if self.elastic_tables else None,
             pivot=self.pivot.load(work) if self.pivot else None,
             ridership=self._ridership(work, supply),
             calibrator=self.targets.calibrator(work, households) if self.targets else None,

@@ -1,12 +1,14 @@
 """The step that forecasts trucks and external trips."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 from fourstep.count_factors import NO_FACTORS, CountFactors
 from fourstep.demand.externals.steps.externals import ExternalInputs, external_inputs
 from fourstep.demand.forecast.non_household import NonHouseholdDemand
 from fourstep.demand.forecast.steps.balancing import stored_starts, write_balances
+from fourstep.demand.forecast.steps.cost_base import CostBaseInputs, modelled_cost_base
 from fourstep.demand.forecast.whole_response import WholeResponse
 from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.trucks.steps.trucks import TruckInputs, truck_inputs
@@ -29,7 +31,9 @@ class NonHouseholdInputs(Record):
     classes: Mapping[str, str]
     periods: list[str]
 
-    def load(self, work: Work, factors: CountFactors | None = None) -> NonHouseholdDemand:
+    def load(
+        self, work: Work, factors: CountFactors | None = None, cost_base: CostBaseInputs | None = None
+    ) -> NonHouseholdDemand:
         """Return the models. Trial count `factors`, if given, replace the stored ones."""
         factors = self.roads.factors.load(work, factors)
         return NonHouseholdDemand(
@@ -38,6 +42,7 @@ class NonHouseholdInputs(Record):
             ids=self.roads.network.load(work).ids,
             classes=self.classes,
             periods=self.periods,
+            cost_base=cost_base.load(work) if cost_base else None,
         )
 
 
@@ -50,6 +55,7 @@ class AuxiliaryTrips(Step):
     model: NonHouseholdInputs
     traffic: TrafficInputs
     resumes: Result | None
+    cost_base: CostBaseInputs | None
 
     def outputs(self) -> dict[str, str]:
         return self.in_folder("auxiliary_totals", "auxiliary_trips", "auxiliary_balancing")
@@ -73,8 +79,8 @@ class AuxiliaryTrips(Step):
         if response and response.others:
             daily, balances = response.others
         else:
-            impedances = model.impedances(partial(impedance, roads, traffic))
-            daily, balances = model.distribute(impedances, stored_starts(work, self.resumes))
+            elastic = replace(model, cost_base=self.cost_base.load(work)) if self.cost_base else model
+            daily, balances = elastic.respond(partial(impedance, roads, traffic), stored_starts(work, self.resumes))
         write_balances(work, "auxiliary_balancing", balances)
         work.write_matrices("auxiliary_trips", model.ids, daily, _UNITS["vehicle_trips"])
         by_period = model.by_period(as_stored(daily, Rounding.TRIPS))
@@ -109,4 +115,7 @@ def plan_non_household_trips(plan: StudyPlan, conditions: Conditions) -> Auxilia
         # With the same model and the same start, the two share one step.
         resumes = of_parent.resumes if model.equals(of_parent.model) else of_parent["auxiliary_balancing"]
     traffic = looped_traffic(conditions)
-    return plan.add(AuxiliaryTrips(model, traffic, resumes, scenario=conditions.label, follows=conditions.leader))
+    cost_base = modelled_cost_base(plan, conditions, is_in_loop=conditions.has_own_loop)
+    return plan.add(
+        AuxiliaryTrips(model, traffic, resumes, cost_base, scenario=conditions.label, follows=conditions.leader)
+    )

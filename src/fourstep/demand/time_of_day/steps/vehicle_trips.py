@@ -7,6 +7,12 @@ import pandas as pd
 from fourstep.arrays import spilled_copy
 from fourstep.count_factors import CountFactors
 from fourstep.demand.forecast.non_household import DailyVehicles, VehicleTables
+from fourstep.demand.forecast.steps.cost_base import (
+    ElasticTableInputs,
+    ImpedanceInputs,
+    elastic_table_inputs,
+    impedance_inputs,
+)
 from fourstep.demand.forecast.steps.non_household import NonHouseholdInputs, plan_non_household_trips
 from fourstep.demand.forecast.steps.pivot import person_trips
 from fourstep.demand.forecast.whole_response import WholeResponse
@@ -67,13 +73,14 @@ class TimeVehicles(Step):
     """Turn each purpose's daily person `trips` into vehicles by period.
 
     `transit_skims` say which lot each trip by park-and-ride takes. `others` are the trucks and external trips: their
-    model, and their table for the day.
+    model, and their table for the day. `elastic` has the fixed tables that answer cost, and the scenario's roads.
     """
 
     model: VehicleTripInputs
     trips: Mapping[str, Result]
     transit_skims: Result | None
     others: tuple[NonHouseholdInputs, Result] | None
+    elastic: tuple[ElasticTableInputs, ImpedanceInputs] | None
 
     def outputs(self) -> dict[str, str]:
         tables = {f"vehicles_{period}": f"vehicles/{period}" for period in self.model.timing.settings.periods}
@@ -102,6 +109,11 @@ class TimeVehicles(Step):
         else:
             households, totals = model.by_period({label: work.matrices(table) for label, table in self.trips.items()})
         others = self._others(work, response.others if response else None)
+        if self.elastic:
+            elastic, roads = self.elastic
+            answered = elastic.load(work, list(households)).respond(households, roads.load(work))
+            others = {period: tables | others.get(period, {}) for period, tables in answered.items()}
+            totals = [row for row in totals if row[2] not in elastic.responses]
         for period, tables in others.items():
             totals += [(period, None, label, cells[:].sum(dtype=float)) for label, cells in tables.items()]
 
@@ -156,11 +168,13 @@ def plan_vehicles(plan: StudyPlan, conditions: Conditions) -> dict[str, Result]:
     trips = person_trips(plan, conditions)
     others = plan_non_household_trips(plan, conditions)
     model = vehicle_trip_inputs(plan, conditions)
+    elastic = elastic_table_inputs(plan, conditions, is_in_loop=conditions.has_own_loop)
     step = TimeVehicles(
         model=model,
         trips=trips,
         transit_skims=plan_transit_skims(plan, conditions) if model.lots else None,
         others=(others.model, others["auxiliary_trips"]) if others else None,
+        elastic=(elastic, impedance_inputs(plan, conditions)) if elastic else None,
         scenario=conditions.scenario.name,
         follows=conditions.households_leader,
     )

@@ -1,6 +1,7 @@
 """Each period's road skims, along the paths of one rule."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -135,20 +136,51 @@ def _along_routes(
     return along_used_routes(network, traffic.kept(), class_index, cost, values, tolls)
 
 
-def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str) -> FloatArray:
-    """Return the minutes between zones and stations on a class's routes, with its penalty, and its tolls as minutes."""
+class ClassMinutes(NamedTuple):
+    """Minutes between zones and stations on a class's routes.
+
+    The `impedance` has its time, penalty and tolls. The generalised `cost` has its running cost too, and no toll within
+    a zone. It is None unless it was asked for.
+    """
+
+    impedance: FloatArray
+    cost: FloatArray | None = None
+
+
+def impedance(roads: Roads, traffic: Traffic, vehicle_class: str, period: str, with_cost: bool = False) -> ClassMinutes:
+    """Return a class's minutes in a period, with money turned into minutes at its value of time."""
+    plain = _unedited_minutes(roads, traffic, vehicle_class, period, with_cost)
+    if not _is_edited(roads, vehicle_class):
+        return plain
+    time, toll, length = _changes_by_edits(
+        roads, vehicle_class, ["time", "toll", "length"], period, traffic.get(period)
+    )
+    vehicle = roads.settings.every_class[vehicle_class]
+    minutes_a_dollar = 60 / vehicle.value_of_time if vehicle.value_of_time else 0
+    added = time + toll * minutes_a_dollar
+    edited = np.maximum(plain.impedance + added, LEAST_SHARE * plain.impedance)
+    if plain.cost is None:
+        return ClassMinutes(edited)
+    return ClassMinutes(edited, np.maximum(plain.cost + added + length * vehicle.running_cost * minutes_a_dollar, 0))
+
+
+def _unedited_minutes(roads: Roads, traffic: Traffic, vehicle_class: str, period: str, with_cost: bool) -> ClassMinutes:
     network = roads.in_period(period)
     class_index = list(network.classes).index(vehicle_class)
     attributes = link_state(roads, traffic, vehicle_class, period)
     value_of_time = network.classes[vehicle_class].value_of_time
     minutes = np.maximum(attributes["time"] + network.penalty[class_index], 0)
-    minutes += attributes["toll"] * (60 / value_of_time if value_of_time else 0)
-    skim = _along_routes(roads, period, class_index, traffic.get(period), [minutes], [False])[0]
-    if not _is_edited(roads, vehicle_class):
-        return skim
-    time, toll = _changes_by_edits(roads, vehicle_class, ["time", "toll"], period, traffic.get(period))
-    edited = skim + time + toll * (60 / value_of_time if value_of_time else 0)
-    return np.asarray(np.maximum(edited, LEAST_SHARE * skim))
+    minutes_a_dollar = 60 / value_of_time if value_of_time else 0
+    tolls = attributes["toll"] * minutes_a_dollar
+    running = attributes["length"] * network.classes[vehicle_class].running_cost * minutes_a_dollar
+    along_routes = partial(_along_routes, roads, period, class_index, traffic.get(period))
+    if not (with_cost and (tolls.any() or running.any())):
+        (skim,) = along_routes([minutes + tolls], [False])
+        return ClassMinutes(skim, skim if with_cost else None)
+    if not tolls.any():
+        return ClassMinutes(*along_routes([minutes, minutes + running], [False, False]))
+    skim, untolled, tolled = along_routes([minutes + tolls, minutes + running, tolls], [False, False, True])
+    return ClassMinutes(skim, untolled + tolled)
 
 
 def _changes_by_edits(
