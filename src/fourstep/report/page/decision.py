@@ -54,8 +54,8 @@ def _project_card(label: str, items: "pd.Series[float]", tests: pd.DataFrame, mo
     """Return the card of a project, given the present value of each of its `items`, and its `tests` of sensitivity."""
     error = items[ERROR.name]
     error_remark = f"error {money.briefly(error)}" if error else "no error from convergence"
-    costs = KeyNumber(money.briefly(items[COST]), "all costs", f"capital {money.briefly(items[CAPITAL])}")
     if is_noise(items):
+        costs = KeyNumber(money.briefly(items[COST]), "all costs", "present value")
         text = "Convergence leaves an error that is larger than its benefits."
         return Card(label, text, [KeyNumber(UNRESOLVED.text, "benefits", error_remark), costs], is_project=True)
 
@@ -72,9 +72,9 @@ def _project_card(label: str, items: "pd.Series[float]", tests: pd.DataFrame, mo
         _ratio(items, CAPITAL_RATIO, items[CAPITAL]),
         KeyNumber(money.change.briefly(net_value), "net present value", f"discounted to {items[BASE_YEAR]:.0f}"),
         KeyNumber(money.briefly(items[TOTAL_BENEFIT]), "benefits", error_remark),
-        costs,
     ]
-    text = f"{verdict}{_robustness(items, tests)} The benefits' parts: {parts}."
+    amounts = f"All costs are {money.briefly(items[COST])}, and capital costs {money.briefly(items[CAPITAL])}."
+    text = f"{verdict}{_robustness(items, tests)} {amounts} The benefits' parts: {parts}."
     return Card(label, text, numbers, is_project=True)
 
 

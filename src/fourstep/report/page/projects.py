@@ -27,7 +27,7 @@ from fourstep.appraisal.measures import (
 from fourstep.appraisal.sensitivity import BREAK_EVEN
 from fourstep.appraisal.settings import EVERY_PERIOD, Appraisal
 from fourstep.appraisal.yearly import modelled_years
-from fourstep.report.page.blocks import UNRESOLVED, Number, ReportCell, ReportTable, cells, with_index_as
+from fourstep.report.page.blocks import UNRESOLVED, Flag, Number, ReportCell, ReportTable, cells, with_index_as
 from fourstep.report.page.results import ReportResults, wide
 from fourstep.report.page.styles import HUNDREDTHS, plain_number
 
@@ -147,7 +147,7 @@ def _by_year(rates: Mapping[int, float]) -> str:
 
 
 def _sensitivity_table(results: ReportResults, tests: pd.DataFrame, base_years: "pd.Series[float]") -> ReportTable:
-    shown = [TOTAL_BENEFIT, CAPITAL, COST, NET_VALUE, RATIO, CAPITAL_RATIO]
+    shown = [CAPITAL, NET_VALUE, RATIO, CAPITAL_RATIO]
     table = as_cells(results, tests[shown], []).rename(columns=heading)
     table.insert(0, "Project", tests["project"])
     table.insert(1, "Test", [_test_name(row) for row in tests.to_dict("records")])
@@ -166,7 +166,7 @@ def _test_name(row: Mapping[Any, Any]) -> str:
     if row["test"] != BREAK_EVEN:
         return _TESTS[row["test"]].format(size=f"{row['size']:g}", percent=_percent(row["size"]))
     if pd.isna(row[CAPITAL]):
-        return "Break-even: at no capital cost is the net present value 0"
+        return "Break-even: none, whatever the capital costs"
     if pd.isna(row["size"]):
         return "Break-even"
     return f"Break-even: capital costs \N{MULTIPLICATION SIGN} {HUNDREDTHS(row['size'])}"
@@ -177,7 +177,7 @@ def _verdict(row: Mapping[Any, Any]) -> ReportCell:
         return ""
     if not row[RESOLVED]:
         return UNRESOLVED
-    return "worth its cost" if row[NET_VALUE] > 0 else "not worth its cost"
+    return Flag("good", "gain") if row[NET_VALUE] > 0 else Flag("bad", "loss")
 
 
 def _scenario_table(results: ReportResults, labels: list[str]) -> ReportTable:
