@@ -63,12 +63,13 @@ def test_a_project_leads_with_its_ratio_error_and_parts_unless_it_is_unresolved(
         scenarios["tiny"] = {"feedback": True, "links": [wider]}
     costs = {"road_pricing": 2e7, "tiny": 1}
     projects = {label: {"years": {2030: label}, "costs": {2029: cost}} for label, cost in costs.items()}
-    whole.configure(appraisal={"days_a_year": 300, "discount_rate": 0.04, "projects": projects})
+    whole.configure(appraisal={"days_a_year": 300, "discount_rate": 0.04, "outside_costs": 0, "projects": projects})
     whole.run(report=True)
     tab, items = browse(whole), whole.result("appraisal").set_index(["project", "item"])["value"]["road_pricing"]
     pricing, tiny = tab.locator("#decision .card").all_inner_texts()
     assert tab.locator(".card").first.bounding_box()["y"] < tab.viewport_size["height"] / 1.5
-    assert f"{items['benefit_cost_ratio']:.2f}\nbenefit-cost ratio" in pricing
+    assert f"{items['benefit_cost_ratio']:.2f}\nbenefit-cost ratio, over all costs" in pricing
+    assert f"{items['benefit_capital_ratio']:.2f}\nbenefit-cost ratio, over capital costs" in pricing
     assert f"error ${items['benefit_error']:,.0f}" in pricing
     assert all(f"{part} " in pricing for part in ("time", "money", "other", "revenue"))
     assert "unresolved" in tiny and "ratio" not in tiny

@@ -1,11 +1,13 @@
 """From the accounts of a day in some modelled years, to a project's amounts in every year."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from fourstep.appraisal.details import details_table
 from fourstep.appraisal.measures import (
     CAPITAL,
     CONSTRUCTION,
@@ -42,6 +44,15 @@ class DailyAccounts:
         """Say whether there is an account of every scenario that a project's own figures need."""
         twins = [self.without_growth[label] for label in project.years.values() if label in self.without_growth]
         return all(scenario in self.days for scenario in (*project.scenarios, *twins))
+
+    def with_errors(self, errors: Mapping[str, float], period: str) -> Self:
+        """Return the accounts with other `errors`, in dollars a day by scenario, which count on one period's days."""
+        details = {}
+        for scenario, error in errors.items():
+            rows = self.details.get(scenario, details_table([]))
+            kept = rows[rows["item"] != ERROR.name]
+            details[scenario] = pd.concat([kept, details_table([(period, np.nan, ERROR.name, error)])], ignore_index=True)
+        return replace(self, details={**self.details, **details})
 
     def in_years(self, settings: Appraisal, scenario: str, years: Sequence[int]) -> pd.DataFrame:
         """Return what a scenario's items would come to in each of some years, at the model's own value of time."""

@@ -70,14 +70,14 @@ class UnassignedPeriods:
         against: Mapping[str, str],
     ) -> list[str]:
         """Return the projects whose verdict, or much of whose benefits, could lie in the other periods."""
-        days = {
-            scenario: {**items, ERROR.name: self.missed(tables, scenario, against[scenario])}
-            for scenario, items in accounts.days.items()
-        }
+        if not settings.projects:
+            return []
+        missed = {scenario: self.missed(tables, scenario, against[scenario]) for scenario in accounts.days}
+        accounts = accounts.with_errors(missed, max(self.others, key=settings.days_of))
         doubtful = []
         for label, project in settings.projects.items():
             if accounts.cover(project):
-                values = worth(settings, project, replace(accounts, days=days), AS_STATED)
+                values = worth(settings, project, accounts, AS_STATED)
                 if values[ERROR.name] > min(abs(values[NET_VALUE]), _MOST_MISSED * abs(values[TOTAL_BENEFIT])):
                     doubtful.append(label)
         return doubtful

@@ -7,7 +7,7 @@ import pandas as pd
 from fourstep.appraisal.accounts import ACCOUNT_COLUMNS
 from fourstep.appraisal.details import DETAIL_TYPES
 from fourstep.appraisal.discounting import appraise
-from fourstep.appraisal.measures import CAPITAL, COST, ERROR, NET_VALUE, TOTAL_BENEFIT
+from fourstep.appraisal.measures import CAPITAL, COST, ERROR, NET_VALUE, RESOLVED, TOTAL_BENEFIT
 from fourstep.appraisal.sensitivity import sensitivity_table
 from fourstep.appraisal.settings import Appraisal
 from fourstep.demand.forecast.measures import revenue
@@ -113,14 +113,16 @@ class Summarise(Step):
         accounts = project_accounts(self.appraisal, account, details, self.revenue_kinds, self.without_growth)
         present_values, by_year = appraise(self.appraisal, accounts)
         work.notes += project_notes(self.appraisal, present_values)
+        tests = sensitivity_table(self.appraisal, accounts)
         if self.unassigned:
             doubtful = self.unassigned.doubtful(self.appraisal, accounts, tables, self.against)
             work.notes += self.unassigned.notes(doubtful)
             present_values = as_unresolved(present_values, doubtful)
+            tests.loc[tests["project"].isin(doubtful) & tests[RESOLVED].notna(), RESOLVED] = 0.0
         units = {"value": "dollars of the base year, but for the ratios, `resolved` and `base_year`"}
         work.write("appraisal", present_values, units=units)
         units = dict.fromkeys([TOTAL_BENEFIT, CAPITAL, COST, NET_VALUE, ERROR.name], "dollars of the base year")
-        work.write("appraisal_sensitivity", sensitivity_table(self.appraisal, accounts), units=units)
+        work.write("appraisal_sensitivity", tests, units=units)
         units = {"value": "dollars in the year", "present_value": "dollars of the base year"}
         work.write("appraisal_by_year", by_year, units=units)
 
