@@ -7,9 +7,11 @@ WIDER = {"links": [{"where": "kind != 'connector'", "set": {"capacity": "capacit
 SHARES = {"peak": [0.2, 0.2], "rest": [0.3, 0.3]}
 
 
-def appraised(path, settings, **costs):
+def appraised(path, settings, days=1, **costs):
     projects = {label: {"years": {2030: "wider"}, "life": 1, "costs": {2030: cost}} for label, cost in costs.items()}
-    region = Region(path, appraisal={"days_a_year": 1, "discount_rate": 0, "projects": projects}, **settings)
+    region = Region(
+        path, appraisal={"days_a_year": days, "discount_rate": 0, "outside_costs": 0, "projects": projects}, **settings
+    )
     region.scenarios(wider=WIDER)
     return region.run()
 
@@ -39,8 +41,11 @@ def test_a_period_that_is_left_out_withholds_only_the_verdicts_that_it_could_tur
     assert "Project close: it is UNRESOLVED: rest may have enough congestion" in region.notes()
 
 
-def test_a_busy_period_that_is_left_out_withholds_any_verdict(tmp_path):
-    assert values(appraised(tmp_path, peak_alone(3), cheap=1), "resolved") == {"cheap": 0}
+@pytest.mark.parametrize("days", [1, {"peak": 1, "rest": 1}])
+def test_a_busy_period_that_is_left_out_withholds_any_verdict(tmp_path, days):
+    region = appraised(tmp_path, peak_alone(3), days, cheap=1)
+    assert values(region, "resolved") == {"cheap": 0}
+    assert not region.result("appraisal_sensitivity")["resolved"].any()
 
 
 @pytest.mark.parametrize("incremental", [True, False])

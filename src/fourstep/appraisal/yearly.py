@@ -51,7 +51,9 @@ class DailyAccounts:
         for scenario, error in errors.items():
             rows = self.details.get(scenario, details_table([]))
             kept = rows[rows["item"] != ERROR.name]
-            details[scenario] = pd.concat([kept, details_table([(period, np.nan, ERROR.name, error)])], ignore_index=True)
+            details[scenario] = pd.concat(
+                [kept, details_table([(period, np.nan, ERROR.name, error)])], ignore_index=True
+            )
         return replace(self, details={**self.details, **details})
 
     def in_years(self, settings: Appraisal, scenario: str, years: Sequence[int]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Projects whose figures rest on a loop that did not converge, or leave out the congestion of some periods."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 

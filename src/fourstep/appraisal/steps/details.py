@@ -56,9 +56,8 @@ class RiderSideInputs(Record):
             for part, cells in at_best.items():
                 np.copyto(cells, parts[part][:], where=best == number)
         at_best[in_minutes] += day.other_period_cost
-        for period, rides in day.trips_by_period(
-            trips, self.modes, named_columns(work, self.lots) if self.lots else {}, skims
-        ):
+        chosen_lots = named_columns(work, self.lots) if self.lots else {}
+        for period, rides in day.trips_by_period(trips, self.modes, chosen_lots, skims):
             # Where a period's service is poor, its riders meet that of the best period, and the bother of moving.
             minutes, fare = (np.where(moves[period], cells, skims[period][part][:]) for part, cells in at_best.items())
             yield RiderPeriod(rides, minutes, fare)
