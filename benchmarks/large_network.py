@@ -81,7 +81,7 @@ def main(study):
     for (name, (column, change)), link in zip(CHANGES.items(), chosen, strict=True):
         changed = links.copy()
         changed.loc[link, column] = change(links.loc[link, column])
-        pivoted = assign(changed, zones, trips, PeriodTraffic.keeping(base.flows, [trips], point))
+        pivoted = assign(changed, zones, trips, PeriodTraffic(base.flows, [trips], lambda: point))
         apart = assign(changed, zones, trips)
         tight = assign(changed, zones, trips, gap=TIGHT_GAP)
         tight_costs = [cost_of(each, each.costs.at(each.flows), each.flows) for each in (tight_base, tight)]

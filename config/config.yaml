@@ -257,7 +257,7 @@ roads:
       capacity: 3
   classes:
     cars:
-      value_of_time: 10 # dollars an hour, by which drivers weigh money against time
+      value_of_time: 12.5 # dollars a vehicle-hour: the mode models' mean, with shared rides' passengers
       cost_per_mile: 0.20
   gap: 0.0001 # the relative gap at which an assignment stops
   feedback:

@@ -99,7 +99,4 @@ class Supply:
 
 def traffic_of(assignments: Mapping[str, "RoadAssignment"]) -> Traffic:
     """Return each period's flows, with the trips that they carry and the routes that were kept."""
-    return {
-        period: PeriodTraffic.keeping(assignment.flows, assignment.trips, assignment.kept)
-        for period, assignment in assignments.items()
-    }
+    return {period: PeriodTraffic.of(assignment) for period, assignment in assignments.items()}

@@ -342,6 +342,10 @@ RoadSettings:
 VehicleClass:
   vehicles: The modes and tables whose vehicles it has. A lone class that names none has them all.
   value_of_time: Dollars an hour, by which it weighs tolls. By default it is taken from its modes' models.
+  value_of_time_spread: >-
+    How much its drivers' values of time differ about that mean, as the standard deviation of their logarithm. It acts
+    on the links' tolls. By default it is that of its modes' models over their purposes and segments, and at least 0.4.
+    With 0 they all have one value, as they do by default in `fourstep assign`.
   cost_per_mile: Its running cost.
   cost_per_km: Its running cost, by the kilometre.
   toll_factor: It pays this multiple of each toll.

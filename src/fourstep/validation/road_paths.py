@@ -1,10 +1,10 @@
 """Warnings that the road paths which trips take are not those that their utilities would choose."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fourstep.demand.mode.routing_weights import RoutingWeights
+from fourstep.demand.mode.routing_weights import RoutingWeights, valued_class
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
@@ -12,7 +12,9 @@ from fourstep.supply.road.assignment.settings import VehicleClass
 from fourstep.supply.road.roads import ROADS_PLACE
 from fourstep.units import Units
 
-_FAR_APART = 2.5  # the ratio of two weights, either way, above which they get a warning
+# The ratios, either way, above which two values of time or two weights of distance get a warning.
+_VALUES_APART = 1.25
+_DISTANCES_APART = 2.5
 _NEGLIGIBLE_MINUTES_A_MILE = 0.25  # a smaller difference in the weight of distance is not worth a warning
 
 
@@ -28,43 +30,33 @@ def link_cost_warnings(weights: RoutingWeights) -> Iterator[Note]:
 
 
 def vehicle_class_warnings(
-    label: str, vehicle: VehicleClass, users: Iterable[RoutingWeights], units: Units
+    label: str, vehicle: VehicleClass, users: Sequence[RoutingWeights], units: Units
 ) -> Iterator[Note]:
-    """Yield a warning if a vehicle class's routing weights are far from those of the modes that use it.
+    """Yield a warning if a vehicle class states routing weights that are far from the mean of the modes that use it.
 
     `label` names the class. `users` has the weights of time, tolls and distance for each of those modes and purposes.
     """
-    mismatches = [_describe_user(user, units) for user in users if _is_mismatched(vehicle, user, units)]
-    if not mismatches:
+    of_models = valued_class(VehicleClass(), users, units)
+    if of_models.value_of_time is None:
         return
-    stated = _describe_rates(vehicle.value_of_time or np.inf, vehicle.running_cost, units)
+    value_of_time = vehicle.value_of_time or np.inf
+    sees_tolls = any("toll" in user.kinds.values() for user in users)
+    slack = _NEGLIGIBLE_MINUTES_A_MILE / units.mile
+    by_distance = [60 * each.running_cost / (each.value_of_time or np.inf) + slack for each in (vehicle, of_models)]
+    values_differ = sees_tolls and _ratio(value_of_time, of_models.value_of_time) > _VALUES_APART
+    if not values_differ and _ratio(*by_distance) <= _DISTANCES_APART:
+        return
     text = (
-        f"it chooses routes at {stated}, far from "
-        f"the models that use it: {'; '.join(mismatches)}. A route that it prefers can be a loss to them. "
+        f"it chooses routes at {_describe_rates(value_of_time, vehicle.running_cost, units)}, far from the models "
+        f"that use it, whose mean is {_describe_rates(of_models.value_of_time, of_models.running_cost, units)}. "
+        "A route that it prefers can be a loss to them. "
         f"Set its `value_of_time` and `cost_per_{units.length}` nearer to theirs, or leave both out."
     )
     yield Note(f"{ROADS_PLACE}.classes.{label}", text)
 
 
-def _is_mismatched(vehicle: VehicleClass, user: RoutingWeights, units: Units) -> bool:
-    user_minutes_a_dollar, user_minutes_a_mile = user.exchange_rates
-    minutes_a_dollar = 60 / vehicle.value_of_time if vehicle.value_of_time else 0
-    if "toll" in user.kinds.values() and _are_far_apart(user_minutes_a_dollar, minutes_a_dollar):
-        return True
-    minutes_a_mile = minutes_a_dollar * vehicle.running_cost
-    slack = _NEGLIGIBLE_MINUTES_A_MILE / units.mile
-    return _are_far_apart(user_minutes_a_mile + slack, minutes_a_mile + slack)
-
-
-def _are_far_apart(of_model: float, of_class: float) -> bool:
-    """Say whether two weights differ widely. The model's is NaN if it has none."""
-    return bool(np.isfinite(of_model)) and max(of_model, of_class) > _FAR_APART * min(of_model, of_class)
-
-
-def _describe_user(user: RoutingWeights, units: Units) -> str:
-    minutes_a_dollar, minutes_a_mile = user.exchange_rates
-    rates = _describe_rates(60 / minutes_a_dollar, minutes_a_mile / minutes_a_dollar, units)
-    return f"{user.mode} for {user.purpose} has {rates}"
+def _ratio(one: float, other: float) -> float:
+    return max(one, other) / min(one, other)
 
 
 def _describe_rates(dollars_an_hour: float, dollars_a_mile: float, units: Units) -> str:

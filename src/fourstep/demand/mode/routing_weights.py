@@ -7,16 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fourstep.arrays import FloatArray
 from fourstep.choice.models.choices.logit import Gev
 from fourstep.choice.models.choices.mixed_logit import draws_in
 from fourstep.demand.fitted_model import FittedModel
 from fourstep.demand.population.segmented import fills_by_segment
 from fourstep.demand.population.segments import Segments
-from fourstep.expressions import Expr, compared_texts, derivative, fix, substitute, text
+from fourstep.expressions import ZERO, Expr, compared_texts, derivative, fix, names_in, substitute, text
 from fourstep.supply.road.assignment.settings import VehicleClass
 from fourstep.units import Units
 
 TRIAL_VALUES = (3.0, 20.0)  # for the skims and zone variables, where a slope depends on them
+# An assumption. People in one segment differ too, and one person differs from day to day, which few models say.
+LEAST_SPREAD = 0.4
+_MOST_SPREAD = 1.5
 
 
 class SkimWeights(NamedTuple):
@@ -40,6 +44,7 @@ class RoutingWeights:
     mode: str
     kinds: Mapping[str, str]  # for each road skim in the utility: time, length, toll, or empty
     vehicles_per_trip: float
+    surveyed_trips: float | None = None  # by this mode and purpose, if the model was estimated
 
     @cached_property
     def skim_weights(self) -> SkimWeights:
@@ -69,6 +74,33 @@ class RoutingWeights:
             return np.nan, np.nan
         return dollar / minute if dollar > 0 else np.nan, max(self._weight_of("length"), 0) / minute
 
+    @cached_property
+    def log_values_of_time(self) -> tuple[FloatArray, FloatArray]:
+        """The logarithms of a vehicle's value of time in each segment, latent class and draw, and their weights."""
+        model = self.fitted.model
+        position = list(model.alternatives).index(self.mode)
+        utilities = [choice.inputs[position] for choice in model.choices()]
+
+        if not {"time", "toll"} <= set(self.kinds.values()):
+            return np.zeros(0), np.zeros(0)
+
+        def slopes(kind: str) -> list[Expr]:
+            skims = [skim for skim in self.kinds if self.kinds[skim] == kind]
+            return [sum((derivative(utility, skim) for skim in skims), ZERO) for utility in utilities]
+
+        ratios = [minute / dollar for minute, dollar in zip(slopes("time"), slopes("toll"), strict=True)]
+        shares, points = zip(*model.integration.for_pairs(draws_in(names_in(ratios))), strict=True)
+        seed = self.segments.seed
+        fills = fills_by_segment(seed, model, self.purpose, self.fitted.values)
+        filled = [fix(fill(ratio, False), point) for fill in fills for ratio in ratios for point in points]
+        values = np.reshape(
+            [_at_trial_value(ratio, TRIAL_VALUES[0]) for ratio in filled], (len(fills), -1, len(points))
+        )
+        households = np.bincount(seed.segment, seed.weight)
+        weights = np.broadcast_to(households[:, None, None] * shares, values.shape) / households.sum() / len(ratios)
+        is_known = np.isfinite(values) & (values > 0)
+        return np.log(values[is_known]), weights[is_known]
+
     def _weight_of(self, kind: str) -> float:
         return sum(weight for skim, weight in self.skim_weights.by_skim.items() if self.kinds[skim] == kind)
 
@@ -92,6 +124,12 @@ def at_trial_value(expr: Expr, value: float) -> float:
     return fix(expr, dict.fromkeys(expr.names, value) | dict.fromkeys(draws_in(set(expr.names)), 0.0)).value
 
 
+def _vehicles(users: Sequence[RoutingWeights]) -> FloatArray:
+    """Return each mode and purpose's vehicle trips in the survey. If that is not known, all have as many travellers."""
+    trips = [user.surveyed_trips or 0 for user in users]
+    return np.array([user.vehicles_per_trip for user in users]) * (trips if all(trips) else 1)
+
+
 def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: Units) -> VehicleClass:
     """Return a vehicle class with the mean value of time, and cost of a mile, of the modes that use it.
 
@@ -103,9 +141,20 @@ def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: 
     is_known = np.isfinite(rates).all(axis=1)
     if not is_known.any():
         return vehicle
-    weights = np.array([user.vehicles_per_trip for user in users])[is_known]
+    weights = _vehicles(users)[is_known]
     minutes_per_dollar, minutes_per_mile = rates[is_known].T
     value_of_time = float(np.average(60 / minutes_per_dollar, weights=weights))
     running_cost = float(np.average(minutes_per_mile / minutes_per_dollar, weights=weights))
     priced = vehicle.with_running_cost(vehicle.running_cost or running_cost, units)
     return priced.model_copy(update={"value_of_time": value_of_time})
+
+
+def spread_of(users: Sequence[RoutingWeights]) -> float:
+    """Return the standard deviation of the logarithm of the value of time, among the vehicles of some modes."""
+    logs = np.concatenate([[], *(user.log_values_of_time[0] for user in users)])
+    by_user = (user.log_values_of_time[1] * vehicles for user, vehicles in zip(users, _vehicles(users), strict=True))
+    weights = np.concatenate([[], *by_user])
+    if not weights.any():
+        return LEAST_SPREAD
+    variance = np.average((logs - np.average(logs, weights=weights)) ** 2, weights=weights)
+    return float(np.clip(np.sqrt(variance), LEAST_SPREAD, _MOST_SPREAD))

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray
+from fourstep.supply.road.time_bands import TimeBands
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,9 @@ class LinkCosts:
     pce: FloatArray  # by class: passenger-car equivalents
     priced: BoolArray  # by link: whether it charges its external delay as a toll
     toll_weight: FloatArray  # by class: generalised minutes for each minute of that toll
+    bands: TimeBands | None = (
+        None  # how a class's drivers differ in their costs of stated tolls, about those in `fixed`
+    )
 
     @cached_property
     def _finite_fixed(self) -> FloatArray:
@@ -120,6 +124,22 @@ class LinkCosts:
         time, _ = self.delay.at(volume)
         by_link = np.where(self.priced, volume * time, self.delay.integral(volume))
         return float(by_link.sum() + self.pce @ np.vecdot(self._finite_fixed, flows))
+
+    def with_minutes(self, count: int) -> Self:
+        """Return the costs with `count` more links that cost 1 at any volume, so that their "flows" are minutes."""
+
+        def padded(values: FloatArray, value: float) -> FloatArray:
+            return np.concatenate([values, np.full((*values.shape[:-1], count), value, values.dtype)], axis=-1)
+
+        delay = self.delay
+        free = Delay(
+            free_time=padded(delay.free_time, 0),
+            capacity=padded(delay.capacity, np.inf),
+            alpha=padded(delay.alpha, 0),
+            beta=padded(delay.beta, 1),
+            conical=padded(delay.conical, False),
+        )
+        return replace(self, delay=free, fixed=padded(self.fixed, 1), priced=padded(self.priced, False), bands=None)
 
     def with_draws(self, errors: Sequence[FloatArray]) -> Self:
         """Split each class into equal parts, one for each draw of the links' `errors`, which are added to its costs."""

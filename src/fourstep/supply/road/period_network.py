@@ -19,8 +19,9 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of, positions_among
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.perceived import PerceivedLoading, PerceivedPaths, Perception
+from fourstep.supply.road.paths.perceived import PerceivedLoading, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES, Router, ShortestPaths
+from fourstep.supply.road.time_bands import TimeBands
 
 _ROUTERS_KEPT = 2
 MOST_FOR_BUSHES = 2e7  # zones x links x classes
@@ -138,11 +139,23 @@ class PeriodNetwork:
             del self._routers[old_key]
         return router
 
+    @cached_property
+    def bands(self) -> TimeBands | None:
+        """The bands of value of time in which each class weighs the links' tolls, if there are any to weigh."""
+        classes = self.classes.values()
+        minutes_a_dollar = [vehicle.toll_factor * 60 / (vehicle.value_of_time or np.inf) for vehicle in classes]
+        spreads = [vehicle.value_of_time_spread or 0 for vehicle in classes]
+        return TimeBands.of(np.outer(minutes_a_dollar, self.toll), spreads)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the network is small enough to keep every origin's routes."""
+        return len(self.zones) * len(self.network) * len(self.classes) <= MOST_FOR_BUSHES
+
     @property
     def suits_bushes(self) -> bool:
-        """Whether drivers take the shortest routes, and the network is small enough to keep every origin's."""
-        size = len(self.zones) * len(self.network) * len(self.classes)
-        return self.settings.route_choice.method == "shortest" and size <= MOST_FOR_BUSHES
+        """Whether drivers take the shortest routes, on a network that is small."""
+        return self.settings.route_choice.method == "shortest" and self.is_small
 
     @property
     def is_pivoted(self) -> bool:
@@ -162,7 +175,7 @@ class PeriodNetwork:
 
     def smooth_loading(self, trips: Sequence[FloatArray]) -> PerceivedLoading:
         """Return the loading of each class's trips on the paths that their origins perceive to be the cheapest."""
-        return PerceivedLoading(self.router, trips, self.perception)
+        return PerceivedLoading(self.router, trips, self.perception, self.bands)
 
     @property
     def money_a_minute(self) -> FloatArray:
@@ -180,6 +193,7 @@ class PeriodNetwork:
             pce=np.array([vehicle.pce for vehicle in classes]),
             priced=self.links.priced,
             toll_weight=np.array(toll_weight),
+            bands=self.bands,
         )
 
     def by_class(self, tables: Mapping[str, Matrix]) -> ClassTrips:
@@ -220,9 +234,7 @@ class PeriodNetwork:
         """Return the paths between zones that are the cheapest at some link costs."""
         return ShortestPaths(self.router, cost)
 
-    def sums(
-        self, paths: ShortestPaths | PerceivedPaths, attributes: Sequence[FloatArray], tolls: Sequence[bool]
-    ) -> list[FloatArray]:
+    def sums(self, paths: ShortestPaths, attributes: Sequence[FloatArray], tolls: Sequence[bool]) -> list[FloatArray]:
         """Return a skim (zones, zones) of each link attribute along some paths. `tolls` says which are tolls."""
         skims = paths.skim(ALL_ZONES, attributes, self.intrazonal_rule(tolls))
         return [skim.astype(np.float32, copy=False) for skim in skims]

@@ -32,16 +32,19 @@ class PeriodTraffic(NamedTuple):
     """One period's vehicles on the links, as (classes, links), with each class's trips if these flows carry them.
 
     `kept` gives the routes that the assignment kept. It is a function, as stored ones are read only if they are wanted.
+    See `RoadAssignment` for `surcharges`.
     """
 
     flows: FloatArray
     trips: Sequence[FloatArray] | None = None
     kept: "Callable[[], KeptRoutes | None]" = lambda: None
+    surcharges: FloatArray | None = None
 
     @classmethod
-    def keeping(cls, flows: FloatArray, trips: Sequence[FloatArray], kept: "KeptRoutes | None") -> "PeriodTraffic":
-        """Return the traffic of an assignment whose routes are at hand."""
-        return cls(flows, trips, lambda: kept)
+    def of(cls, assignment: "RoadAssignment") -> "PeriodTraffic":
+        """Return the traffic of an assignment."""
+        kept = assignment.kept
+        return cls(assignment.flows, assignment.trips, lambda: kept, assignment.surcharges)
 
 
 Traffic = Mapping[str, PeriodTraffic]  # by period. One that is absent has the links' stated times.
@@ -61,6 +64,7 @@ class Roads:
     context: Context = field(default_factory=Context)
     # The classes whose value of time comes from the mode models, and not from the settings.
     valued_by_models: Mapping[str, VehicleClass] = field(default_factory=dict)
+    spreads: Mapping[str, float] = field(default_factory=dict)  # of the values of time, in classes that state none
     factors: CountFactors = NO_FACTORS
     negligible_trips: float = 0.0  # the rounding of stored trips, in vehicles a pair. See `WarmStart.resolution`
     routers: dict[str, Any] = field(default_factory=dict)  # a cache, so that networks with one graph share a router
@@ -76,6 +80,8 @@ class Roads:
             if value_of_time := classes[label].value_of_time:
                 classes[label] = classes[label].model_copy(update={"value_of_time": value_of_time * factor})
         classes |= self.valued_by_models
+        for label, spread in self.spreads.items():
+            classes[label] = classes[label].model_copy(update={"value_of_time_spread": spread})
         if not all(vehicle.value_of_time for vehicle in classes.values()):
             return self.stated
         return self.stated.model_copy(update={"classes": classes})
@@ -131,7 +137,9 @@ class Roads:
         from fourstep.supply.road.assignment.road_assignment import WarmStart
 
         self.require_value_of_time(period)
-        start = None if resume is None else WarmStart(resume.flows, resume.trips, self.negligible_trips, resume.kept())
+        start = None
+        if resume is not None:
+            start = WarmStart(resume.flows, resume.trips, self.negligible_trips, resume.kept(), resume.surcharges)
         progress = Ticker(f"assign {self.context.scenario}, {period}")
         network = self.in_period(period)
         accuracy = Accuracy(is_compared=True, slack=gap, allowance=allowance)

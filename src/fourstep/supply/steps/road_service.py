@@ -44,13 +44,16 @@ def routing_weights(
     paths = plan.study.paths
     model = paths.models[purpose]
     skims = {label: paths.skims[label] for label in paths.used_by(mode, purpose)}
+    estimate = estimators.mode(plan, model.source)
     return RoutingWeightInputs(
-        fitted=estimate_inputs(scenario, model, estimators.mode(plan, model.source)),
+        fitted=estimate_inputs(scenario, model, estimate),
         segments=segments_under(plan, for_estimation(plan)),
         purpose=purpose,
         mode=mode,
         kinds={label: skim.kind or ("length" if skim.is_length else "") for label, skim in skims.items()},
         vehicles_per_trip=plan.study.config.modes[mode].vehicles_per_trip(purpose),
+        comparison=None if plan.study.config.joint else estimate["comparison"],
+        purposes=len(plan.study.config.model_files()["mode"][model.source]),
     )
 
 
@@ -74,6 +77,28 @@ def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
     return {label: users_of(study, label) or everyone for label in unvalued}
 
 
+def _models_see_tolls(study: Study) -> bool:
+    return study.config.roads is not None and any(skim.kind == "toll" for skim in study.paths.routed.values())
+
+
+def _spread_by_models(plan: StudyPlan, estimators: Estimators | None) -> dict[str, list[RoutingWeightInputs]]:
+    """Return, for each class that states no spread of values of time, the routing weights that give it one.
+
+    They are the base's in every scenario. Before the models are estimated, no class has a spread but a stated one.
+    """
+    study = plan.study
+    classes = study.config.roads.every_class if study.config.roads else {}
+    unstated = [label for label, vehicle in classes.items() if vehicle.value_of_time_spread is None]
+    if not _models_see_tolls(study):
+        return {label: [] for label in unstated}
+    if estimators is None:
+        return {}
+    return {
+        label: [routing_weights(plan, study.base, estimators, *user) for user in users_of(study, label)]
+        for label in unstated
+    }
+
+
 @planned
 def road_inputs(
     plan: StudyPlan, scenario: Scenario, estimators: Estimators | None, *, with_traffic: bool, fit: Result | None
@@ -88,9 +113,10 @@ def road_inputs(
         for label, modes in _valued_by_models(plan.study).items()
     }
     network = road_network(plan, scenario, for_skims=not with_traffic)
+    spread_by = _spread_by_models(plan, estimators)
     if roads is None or not with_traffic:
         settings = AssignmentSettings(classes=roads.classes if roads else {})
-        return RoadInputs(network, settings, {}, users, factors_in(plan, fit))
+        return RoadInputs(network, settings, {}, users, factors_in(plan, fit), spread_by=spread_by)
     classes = {
         label: vehicle.model_copy(update={"vehicles": scenario.with_new_modes_like(vehicle.vehicles)})
         for label, vehicle in roads.classes.items()
@@ -99,7 +125,7 @@ def road_inputs(
     hours = {label: period.capacity for label, period in roads.periods.items()}
     settings = AssignmentSettings(**stated | {"classes": classes})
     earlier = earlier_networks(plan, scenario) if fit and plan.study.config.has_fitted_penalty else ()
-    return RoadInputs(network, settings, hours, users, factors_in(plan, fit), earlier)
+    return RoadInputs(network, settings, hours, users, factors_in(plan, fit), earlier, spread_by)
 
 
 def _departure_models(study: Study) -> list[tuple[str, str]]:
@@ -242,5 +268,6 @@ def plan_first_paths(plan: StudyPlan) -> Result:
         any(routing.needs_weights for routing in inputs.routings.values())
         or _departure_models(study)
         or (_valued_by_models(study) and study.paths.routed)
+        or _models_see_tolls(study)
     )
     return plan_path_skims(plan, SkimPaths(inputs, scenario="" if will_change else BASE))

@@ -90,7 +90,7 @@ def test_each_origin_takes_the_shortest_paths_at_its_own_draw_of_the_errors(seed
         expected = oracle(network, cost + errors)
         np.testing.assert_allclose(np.nan_to_num(perceived, nan=np.inf)[is_drawn], expected[is_drawn])
 
-    volumes = PerceivedLoading(router, [trips], perception)(cost[None]).sum(axis=(0, 1, 2))[:-1]
+    volumes = PerceivedLoading(router, [trips], perception)(cost[None]).sum(axis=(0, 1, 2))[:-2]
     (true_cost,) = paths.skim(ALL_ZONES, [finite])
     assert volumes @ finite == pytest.approx(np.nansum(trips * true_cost * between))
     # A link keeps its errors when others come and go.

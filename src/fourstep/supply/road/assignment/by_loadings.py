@@ -1,7 +1,8 @@
 """Equilibria that are mixes of loadings: by the shortest paths, by probit, or by one of the logit models of routes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from fourstep.supply.road.assignment.user_equilibrium import (
     user_equilibrium,
 )
 from fourstep.supply.road.delay_function import LinkCosts
+from fourstep.supply.road.paths.perceived import MINUTES_COLUMNS, PerceivedLoading, Perception
 from fourstep.supply.road.paths.shortest import AllOrNothing
 from fourstep.supply.road.period_network import PeriodNetwork
 
 _NEARLY_ALL = 1 - 1e-9  # of a link's cost, so that rounding cannot take the rest below 0
+LoadingOf = Callable[[Sequence[FloatArray]], GroupLoading]  # makes the loading of each class's trips
 
 
 def by_loadings(
@@ -37,10 +40,11 @@ def by_loadings(
     if not with_selections:
         period_network = period_network.without_selections()
     routes = None
+    if settings.route_choice.method == "shortest" and costs.bands:
+        return _by_bands(period_network, costs, trips, start, gap, progress)
     if settings.route_choice.method == "shortest":
-        all_or_nothing = AllOrNothing(period_network.router, trips, period_network.selections)
-        first_flows = _starting_flows(period_network, costs, all_or_nothing, start)
-        equilibrium = user_equilibrium(costs, all_or_nothing, first_flows, gap, settings.max_iterations, progress)
+        loading_of = partial(AllOrNothing, period_network.router, selections=period_network.selections)
+        equilibrium = _shortest_equilibrium(period_network, costs, loading_of, trips, start, gap, progress)
     elif settings.route_choice.method == "probit":
         equilibrium = _probit_equilibrium(period_network, costs, trips, gap, progress)
     else:
@@ -54,8 +58,52 @@ def by_loadings(
     return RoadAssignment(period_network, costs, equilibrium, trips, routes)
 
 
+def _by_bands(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    trips: Sequence[FloatArray],
+    start: WarmStart | None,
+    gap: float,
+    progress: Progress,
+) -> RoadAssignment:
+    """Return the user equilibrium of drivers who differ in their values of time.
+
+    Their surcharges on the tolls are mixed with the flows, as if they were on one more link.
+    """
+    router = period_network.router
+
+    def loading_of(tables: Sequence[FloatArray]) -> GroupLoading:
+        load = PerceivedLoading(router, tables, Perception.exact(router), costs.bands, period_network.selections)
+        return lambda link_costs: load(link_costs[:, :-MINUTES_COLUMNS])
+
+    if start:
+        minutes = np.zeros((len(start.flows), MINUTES_COLUMNS))
+        minutes[:, -1] = 0 if start.surcharges is None else start.surcharges
+        known_trips = None if start.surcharges is None else start.trips
+        start = start._replace(flows=np.hstack([start.flows, minutes]), trips=known_trips)
+    found = _shortest_equilibrium(
+        period_network, costs.with_minutes(MINUTES_COLUMNS), loading_of, trips, start, gap, progress
+    )
+    on_links = replace(found, flows=found.flows[..., :-MINUTES_COLUMNS])
+    return RoadAssignment(period_network, costs, on_links, trips, surcharges=found.flows[0, :, -1])
+
+
+def _shortest_equilibrium(
+    period_network: PeriodNetwork,
+    costs: LinkCosts,
+    loading_of: LoadingOf,
+    trips: Sequence[FloatArray],
+    start: WarmStart | None,
+    gap: float,
+    progress: Progress,
+) -> Equilibrium:
+    load = loading_of(trips)
+    first_flows = _starting_flows(period_network, costs, load, loading_of, start)
+    return user_equilibrium(costs, load, first_flows, gap, period_network.settings.max_iterations, progress)
+
+
 def _starting_flows(
-    period_network: PeriodNetwork, costs: LinkCosts, load: GroupLoading, start: WarmStart | None
+    period_network: PeriodNetwork, costs: LinkCosts, load: GroupLoading, loading_of: LoadingOf, start: WarmStart | None
 ) -> FloatArray:
     """Return the loading or the flows from which a user equilibrium starts.
 
@@ -67,23 +115,23 @@ def _starting_flows(
         return load(costs.at_free_flow())
     link_costs = costs.at(start.flows)
     loading = load(link_costs)
-    uses_barred_links = start.flows[np.isinf(period_network.fixed)].any()
+    uses_barred_links = start.flows[np.isinf(costs.fixed)].any()
     if start.trips is None or len(period_network.selections) or uses_barred_links:
         return loading
 
     (cheapest,) = sum_groups(loading)
-    earlier_loading = AllOrNothing(period_network.router, start.trips, period_network.selections)(link_costs)
-    (earlier_cheapest,) = sum_groups(earlier_loading)
+    (earlier_cheapest,) = sum_groups(loading_of(start.trips)(link_costs))
     if np.array_equal(earlier_cheapest, cheapest):
         return start.flows[None]
 
     spread = start.flows - earlier_cheapest
-    takes_traffic_off = spread < -1e-5 * earlier_cheapest - 1e-9
+    is_link = np.arange(spread.shape[1]) < len(period_network.network)  # any other column has minutes, of either sign
+    takes_traffic_off = is_link & (spread < -1e-5 * earlier_cheapest - 1e-9)
     # One rounding step of the trips, on a link with next to no traffic, must not spoil the start.
-    slack = np.minimum(5 * start.resolution, 1e-5 * start.flows.max(axis=1, keepdims=True))
+    slack = np.minimum(5 * start.resolution, 1e-5 * start.flows[:, is_link].max(axis=1, keepdims=True))
     with np.errstate(divide="ignore", invalid="ignore"):
         share_kept = np.min((cheapest + slack) / -spread, axis=1, where=takes_traffic_off, initial=1)
-    return np.asarray(np.maximum(cheapest + share_kept[:, None] * spread, 0))[None]
+    return np.asarray(np.maximum(cheapest + share_kept[:, None] * spread, np.where(is_link, 0, -np.inf)))[None]
 
 
 def _probit_equilibrium(

@@ -22,6 +22,7 @@ from fourstep.supply.road.assignment.loadings import Loadings
 from fourstep.supply.road.assignment.user_equilibrium import GroupLoading, Progress, line_search, sum_groups
 from fourstep.supply.road.delay_function import LinkCosts, total_cost
 from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.paths.perceived import MINUTES_COLUMNS
 
 _DAMPING = 0.2  # each loading is made at costs that have moved this share of the way to those of its flows
 _WINDOW = 4  # the iterations over which the total cost must hold still
@@ -33,28 +34,37 @@ _DETERRENT = 0.5  # minutes: a rise in a link's cost that ends every tie
 class PivotPoint(NamedTuple):
     """An equilibrium's link `costs`, and its trips' smooth loading at those costs. Both are (classes, links).
 
-    A link that the equilibrium did not have costs infinity.
+    A link that the equilibrium did not have costs infinity. `rest_surcharges` has, by class, the equilibrium's
+    surcharges on tolls less those of the loading. See `RoadAssignment` for surcharges.
     """
 
     costs: FloatArray
     loaded: FloatArray
+    rest_surcharges: FloatArray
 
     @classmethod
-    def at(cls, link_costs: FloatArray, load: GroupLoading) -> "PivotPoint":
+    def at(cls, link_costs: FloatArray, load: GroupLoading, surcharges: FloatArray | None = None) -> "PivotPoint":
         """Return the pivot point at some costs. `load` is a `PerceivedLoading`."""
-        return cls(link_costs, sum_groups(load(link_costs))[0, :, :-1])
+        return cls.of(link_costs, sum_groups(load(link_costs))[0], surcharges)
+
+    @classmethod
+    def of(cls, link_costs: FloatArray, loaded: FloatArray, surcharges: FloatArray | None) -> "PivotPoint":
+        """Return the pivot point of a loading that has its columns of minutes."""
+        rest = np.zeros(len(loaded)) if surcharges is None else surcharges - loaded[:, -1]
+        return cls(link_costs, loaded[:, :-MINUTES_COLUMNS], rest)
 
 
 class Diversion(NamedTuple):
-    """The new `flows`, their own pivot `point`, and the `error` that is left in their total cost, in money."""
+    """The new `flows`, their `surcharges` and pivot `point`, and the `error` left in their total cost, in money."""
 
     flows: FloatArray
+    surcharges: FloatArray
     point: PivotPoint
     error: float
 
 
 class _Mix:
-    """A weighted mix of smooth loadings. `loaded` has its volumes, and in a last column its perceived errors."""
+    """A weighted mix of smooth loadings. `loaded` has its volumes, and then its columns of minutes."""
 
     def __init__(self, start: FloatArray, pce: FloatArray) -> None:
         self.loadings = Loadings(start, like=start, pce=pce)
@@ -62,16 +72,16 @@ class _Mix:
 
     @property
     def volumes(self) -> FloatArray:
-        return np.asarray(self.loaded[:, :-1])
+        return np.asarray(self.loaded[:, :-MINUTES_COLUMNS])
 
     def improve(self, costs: LinkCosts, rest: FloatArray) -> FloatArray:
         """Take one Newton step in the weights, with the flows `rest` on the links too. Return all the flows."""
         flows = rest + self.volumes
         link_costs = _with_errors(costs.at(flows))
-        weights = self.loadings.newton_weights(link_costs, np.append(costs.curvature(flows), 0))
+        weights = self.loadings.newton_weights(link_costs, np.pad(costs.curvature(flows), (0, MINUTES_COLUMNS)))
         change = self.loadings.flows(weights)[0] - self.loaded
-        slope = costs.slope_along(flows, change[:, :-1])
-        perceived = float(costs.pce @ change[:, -1])
+        slope = costs.slope_along(flows, change[:, :-MINUTES_COLUMNS])
+        perceived = float(costs.pce @ change[:, -MINUTES_COLUMNS:].sum(axis=1))
         step = line_search(lambda step: slope(step) + perceived)
         self.loadings.move(weights, step)
         self.loaded = self.loaded + step * change
@@ -97,8 +107,9 @@ def divert(
     is_closed = np.isinf(costs.fixed)
     unmoved = load(np.where(is_closed, np.inf, np.where(np.isinf(point.costs), _UNKNOWN_LINK, point.costs)))
     best = _Mix(unmoved, costs.pce)
+    rest_surcharges = point.rest_surcharges * (costs.bands is not None)
     if np.array_equal(best.volumes, point.loaded) and np.array_equal(costs.at(earlier_flows), point.costs):
-        return Diversion(earlier_flows, point, error=0.0)
+        return Diversion(earlier_flows, rest_surcharges + best.loaded[:, -1], point, error=0.0)
 
     def in_money(link_costs: FloatArray, flows: FloatArray) -> float:
         return total_cost(link_costs, flows, values_of_time)
@@ -143,14 +154,16 @@ def divert(
         (loaded,) = sum_groups(loading)
         own_gap = in_money(_with_errors(link_costs), best.loaded - loaded)
         if is_last or retries == _MOST_RETRIES or max(moved, own_gap / 2) <= allowed:
-            return Diversion(flows, PivotPoint(link_costs, loaded[:, :-1]), math.hypot(error, moved, own_gap))
+            surcharges = rest_surcharges + best.loaded[:, -1]
+            new_point = PivotPoint.of(link_costs, loaded, surcharges)
+            return Diversion(flows, surcharges, new_point, math.hypot(error, moved, own_gap))
         best.loadings.add(loading)
         retries += 1
 
 
 def _with_errors(link_costs: FloatArray) -> FloatArray:
-    """Return the costs of a smooth loading's columns. The last, of perceived errors, is in minutes already."""
-    return np.pad(link_costs, ((0, 0), (0, 1)), constant_values=1)
+    """Return the costs of a smooth loading's columns. The last ones are in minutes already."""
+    return np.pad(link_costs, ((0, 0), (0, MINUTES_COLUMNS)), constant_values=1)
 
 
 def _damped(costs: LinkCosts, centre: FloatArray) -> LinkCosts:

@@ -21,9 +21,10 @@ def routes_table(routes: KeptRoutes | None, network: PeriodNetwork) -> pd.DataFr
     if isinstance(routes, Bushes):
         return routes.to_table()
     columns = {}
-    for label, cost, loaded in zip(network.classes, routes.costs, routes.loaded, strict=True):
+    for label, cost, loaded, rest_surcharge in zip(network.classes, *routes, strict=True):
         columns[f"cost_{label}"] = cost
         columns[f"loaded_{label}"] = loaded
+        columns[f"surcharge_{label}"] = np.full(len(cost), rest_surcharge)
     return pd.DataFrame(columns)
 
 
@@ -38,10 +39,11 @@ def routes_from(
     if table.empty or is_matched.mean() < 0.5:
         return None
     if "chain" in table:
-        return Bushes(network.network, link_costs, table, rows)
+        return Bushes(network.network, link_costs, table, rows, network.bands)
 
     def of_classes(kind: str, otherwise: float) -> FloatArray:
         values = table[[f"{kind}_{label}" for label in network.classes]].to_numpy().T
         return np.where(is_matched, values[:, rows], otherwise)
 
-    return PivotPoint(costs=of_classes("cost", np.inf), loaded=of_classes("loaded", 0))
+    surcharges = np.array([table[f"surcharge_{label}"].iloc[0] for label in network.classes])
+    return PivotPoint(of_classes("cost", np.inf), of_classes("loaded", 0), surcharges)

@@ -64,7 +64,7 @@ def assign(
     gap = max(aim, accuracy.slack)
 
     if has_bushes:
-        needs_routes = accuracy.is_compared or bool(settings.select) or settings.skims
+        needs_routes = accuracy.is_compared or bool(settings.select or costs.bands) or settings.skims
         found = _by_bushes(period_network, costs, trips, start, gap, progress, needs_routes)
     elif start and isinstance(kept, PivotPoint):
         found = _by_pivot(period_network, costs, trips, (start.flows, kept), accuracy.allowance, progress)
@@ -95,12 +95,13 @@ def _by_bushes(
     else:
         # Loadings are far quicker at first, and bushes grow quickest from costs that are nearly right.
         is_loose = gap >= _QUICKER_BY_LOADINGS and not needs_routes
-        rough = by_loadings(period_network, costs, trips, start, gap if is_loose else max(gap, _ROUGH_GAP), progress)
+        rough_gap = gap if is_loose else max(gap, _ROUGH_GAP)
+        rough = by_loadings(period_network, replace(costs, bands=None), trips, start, rough_gap, progress)
         iterations_left = settings.max_iterations - len(rough.result.gaps)
         if not iterations_left or (rough.result.gaps[-1] <= gap and not needs_routes):
             return rough
         gaps += rough.result.gaps
-        bushes = Bushes(period_network.network, costs.at(rough.flows))
+        bushes = Bushes(period_network.network, costs.at(rough.flows), bands=costs.bands)
         bushes.carry(trips)
 
     # A gap that nobody has asked for is not worth a long search, which marginal-cost tolls can make endless.
@@ -131,19 +132,24 @@ def _by_pivot(
 
     load = period_network.smooth_loading(trips)
     iterations = min(settings.max_iterations, round(_MOST_PIVOT_ITERATIONS / fineness))
-    flows, point, error = divert(period_network.network, costs, load, earlier, weights, tolerance, iterations, progress)
-    spent = costs.total(point.costs, flows)
-    gap = max(0.0, 1 - costs.total(point.costs, load.on_cheapest(point.costs)) / spent) if spent else 0.0
-    result = Equilibrium(flows[None], [gap], converged=gap <= settings.gap)
-    return RoadAssignment(period_network, costs, result, trips, kept=point, pivot_error=error * values.any())
+    found = divert(period_network.network, costs, load, earlier, weights, tolerance, iterations, progress)
+    link_costs = found.point.costs
+    spent = costs.total(link_costs, found.flows) + float(costs.pce @ found.surcharges)
+    gap = max(0.0, 1 - float(costs.pce @ load.least_costs(link_costs)) / spent) if spent else 0.0
+    result = Equilibrium(found.flows[None], [gap], converged=gap <= settings.gap)
+    error = found.error * values.any()
+    return RoadAssignment(
+        period_network, costs, result, trips, kept=found.point, pivot_error=error, surcharges=found.surcharges
+    )
 
 
 def _taken_to_gap(pivoted: RoadAssignment, gap: float, progress: Progress) -> RoadAssignment:
     """Return a pivot's flows, taken on to a gap by loadings. What that does to their cost adds to the error."""
     network = pivoted.period_network
-    found = by_loadings(network, pivoted.costs, pivoted.trips, WarmStart(pivoted.flows, pivoted.trips), gap, progress)
+    start = WarmStart(pivoted.flows, pivoted.trips, surcharges=pivoted.surcharges)
+    found = by_loadings(network, pivoted.costs, pivoted.trips, start, gap, progress)
     before = pivoted.kept
-    after = PivotPoint.at(found.costs.at(found.flows), network.smooth_loading(found.trips))
+    after = PivotPoint.at(found.costs.at(found.flows), network.smooth_loading(found.trips), found.surcharges)
     assert isinstance(before, PivotPoint)
     values = network.money_a_minute
     on_links = total_cost(after.costs, found.flows, values) - total_cost(before.costs, pivoted.flows, values)

@@ -23,13 +23,14 @@ class WarmStart(NamedTuple):
 
     `flows` is (classes, links). `trips` has each class's trip table, if the trips that made the flows are known.
     `resolution` is the precision, in vehicles, to which those trips or the new ones were rounded in storage. It is 0 if
-    neither was rounded. `kept` has the routes that it kept.
+    neither was rounded. `kept` has the routes that it kept. See `RoadAssignment` for its `surcharges`.
     """
 
     flows: FloatArray
     trips: Sequence[FloatArray] | None = None
     resolution: float = 0.0
     kept: KeptRoutes | None = None
+    surcharges: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class RoadAssignment:
     - `kept` has the routes from which another assignment can resume, if this one has found them.
     - `pivot_error` is the money by which a pivot's change in the total cost may be off. It is None for any other.
     - `is_rough` says whether it has stopped early, at the slack that it was given.
+    - `surcharges` has, by class, the minutes by which the tolls weigh more to those who pay them than they would at the
+      class's mean value of time. A mix of loadings needs them to resume, as its flows do not say who paid.
     """
 
     period_network: PeriodNetwork
@@ -50,6 +53,7 @@ class RoadAssignment:
     kept: KeptRoutes | None = None
     pivot_error: float | None = None
     is_rough: bool = False
+    surcharges: FloatArray | None = None
 
     @property
     def flows(self) -> FloatArray:
@@ -64,7 +68,8 @@ class RoadAssignment:
     def routes_to_keep(self) -> KeptRoutes | None:
         """Return the routes from which a scenario will resume."""
         if self.kept is None and self.period_network.is_pivoted:
-            return PivotPoint.at(self.costs.at(self.flows), self.period_network.smooth_loading(self.trips))
+            load = self.period_network.smooth_loading(self.trips)
+            return PivotPoint.at(self.costs.at(self.flows), load, self.surcharges)
         return self.kept
 
     def flow_change(self, trips: Sequence[FloatArray]) -> FloatArray | None:

@@ -29,6 +29,7 @@ class VehicleClass(Section):
 
     vehicles: Codes = []
     value_of_time: PositiveFloat | None = None
+    value_of_time_spread: float | None = pydantic.Field(None, ge=0, le=1.5)
     cost_per_mile: NonNegativeFloat = 0
     cost_per_km: NonNegativeFloat = 0
     toll_factor: NonNegativeFloat = 1

@@ -16,7 +16,7 @@ from fourstep.supply.road.network.graph import RoadNetwork
 from fourstep.supply.road.network.link_keys import keys_of
 from fourstep.supply.road.paths.shortest import ALL_ZONES, ShortestPaths
 from fourstep.supply.road.period_network import PeriodNetwork
-from fourstep.supply.road.skims.used_routes import along_used_routes
+from fourstep.supply.road.skims.used_routes import LinkValues, along_used_routes
 
 UNITS = units_of([*OF_LINKS, PENALTY])
 SKIMS = ("time", "length", "toll")
@@ -212,9 +212,8 @@ def all_skims(assignment: RoadAssignment) -> Iterator[tuple[str, FloatArray]]:
     for class_index, label in enumerate(period_network.classes):
         on_links = period_network.attributes(assignment.costs, assignment.flows, class_index)
         cost = assignment.costs.at(assignment.flows)[class_index]
-        values = [on_links[kind] for kind in SKIMS]
-        tolls = [kind == "toll" for kind in SKIMS]
-        skims = along_used_routes(period_network, assignment.kept, class_index, cost, values, tolls)
+        summed = [LinkValues(on_links[kind], is_toll=kind == "toll") for kind in SKIMS]
+        skims = along_used_routes(period_network, assignment.kept, class_index, cost, summed)
         for kind, skim in zip(SKIMS, skims, strict=True):
             yield f"{label}_{kind}", skim
 

@@ -3,27 +3,35 @@
 Where two routes tie, an all-or-nothing loading sends everyone one way, and the least change of cost sends them all the
 other. Here each origin adds one of ALL_DRAWS fixed draws of small errors to the links' costs. A change of cost then
 moves traffic by degrees, and only near the change. Many draws are searched at once, in the columns of the SIMD vectors.
+
+Where there are tolls, an origin's trips are divided between a low and a high band of value of time. A column's draw
+also says which pair of bands it has, so a band's surcharge on the tolls is one more error in the costs.
 """
 
 from collections.abc import Sequence
+from itertools import cycle, zip_longest
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import FloatArray, IntArray, aligned
+from fourstep.arrays import BoolArray, FloatArray, IntArray, aligned
 from fourstep.compiled import compiled_in_place
 from fourstep.supply.road.network.link_keys import LinkKey
 from fourstep.supply.road.paths.descent import Descent
 from fourstep.supply.road.paths.hierarchy import HierarchyArcs
 from fourstep.supply.road.paths.intrazonal import IntrazonalRule
-from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, OriginBatch, Router, ShortestPaths
+from fourstep.supply.road.paths.shortest import ALL_ZONES, LoadableTrips, OriginBatch, Router, ShortestPaths, fill_skims
 from fourstep.supply.road.paths.simd import DRAWS, add_vectors, broadcast, load_arc, store_arc, where_equal, where_less
+from fourstep.supply.road.time_bands import PAIRS, TimeBands
 
 _SETS = 2  # of draws, which are searched in turn: the costs of all at once would not stay in the processor's cache
 ALL_DRAWS = _SETS * DRAWS
-_GROUPS = 2  # of each set's origins, in a loading
+_GROUPS = 4  # of origins, in a loading
+# A loading has two more columns than links, both in minutes: its vehicles' errors, and their surcharges on tolls.
+MINUTES_COLUMNS = 2
+assert PAIRS == DRAWS
 _DEVIATIONS = 3  # a way that is dearer than the best by more standard deviations than this is not searched
 
 
@@ -47,37 +55,76 @@ class Perception(NamedTuple):
         errors[: len(keys)] = np.maximum(normal * np.sqrt(variance * free_time)[:, None], -free_time[:, None])
         return cls(variance, np.array(np.hsplit(errors, _SETS)))
 
+    @classmethod
+    def exact(cls, router: Router) -> "Perception":
+        """Return one set of draws that have no errors."""
+        return cls(0.0, np.zeros((1, len(router.graph.tail), DRAWS), router.dtype))
 
-def _origins_by_set(router: Router) -> list[IntArray]:
+
+def _origins_by_set(router: Router, perception: Perception) -> list[IntArray]:
     """Return the zones of each set of draws, each in a column of its own draw, and near its neighbours.
 
-    A zone's draw is its position among the zones, modulo ALL_DRAWS.
+    A zone's draw is its position among the zones, modulo the number of draws in all sets.
     """
+    draws = len(perception.errors) * DRAWS
     by_neighbours = router.batch_order()
     order = np.empty_like(by_neighbours)
-    for draw in range(ALL_DRAWS):
-        order[draw::ALL_DRAWS] = by_neighbours[by_neighbours % ALL_DRAWS == draw]
-    sets = [order[order % ALL_DRAWS // DRAWS == number] for number in range(_SETS)]
+    for draw in range(draws):
+        order[draw::draws] = by_neighbours[by_neighbours % draws == draw]
+    sets = [order[order % draws // DRAWS == number] for number in range(len(perception.errors))]
     return [origins for origins in sets if len(origins)]
 
 
-class PerceivedPaths:
-    """The paths between zones that each origin takes to be the shortest. `by_set` has those of each set of draws."""
+class _DrawnBands(NamedTuple):
+    """One band of value of time for each draw. The `tolled` links have `toll_minutes` at the class's mean value."""
 
-    def __init__(self, router: Router, cost: FloatArray, perception: Perception) -> None:
+    shares: FloatArray  # by draw, as are the next two
+    factors: FloatArray
+    surcharges: FloatArray
+    tolled: IntArray
+    toll_minutes: FloatArray
+
+    @classmethod
+    def of(cls, bands: TimeBands | None) -> list["_DrawnBands"]:
+        """Return the low and the high bands of one class, or else one band that has all of its drivers."""
+        if bands is None:
+            return [cls(np.ones(DRAWS), np.ones(DRAWS), np.zeros(DRAWS), np.zeros(0, int), np.zeros(0))]
+        tolled = np.flatnonzero(bands.toll_minutes[0])
+        by_side = (values.reshape(2, DRAWS) for values in (bands.shares, bands.factors, bands.surcharges))
+        return [cls(*of_side, tolled, bands.toll_minutes[0, tolled]) for of_side in zip(*by_side, strict=True)]
+
+
+class PerceivedPaths:
+    """The paths between zones that each origin takes to be the shortest, at one class's `cost` and with its `bands`.
+
+    `by_set` has, for each set of draws, the paths of each of an origin's bands.
+    """
+
+    def __init__(self, router: Router, cost: FloatArray, perception: Perception, bands: TimeBands | None = None):
         self.router = router
-        near = _NearPaths.of(router, cost, perception.variance)
-        self.by_set = [_DrawnPaths(router, near, errors) for errors in perception.errors]
+        self.perception = perception
+        near = _NearPaths.of(router, cost, perception.variance, bands)
+        sides = _DrawnBands.of(bands)
+        self.by_set = [[_DrawnPaths(router, near, errors, side) for side in sides] for errors in perception.errors]
 
     def skim(
-        self, origins: slice, attributes: Sequence[FloatArray], intrazonal: IntrazonalRule | None = None
+        self,
+        origins: slice,
+        attributes: Sequence[FloatArray],
+        intrazonal: IntrazonalRule | None = None,
+        by_value: Sequence[FloatArray | None] = (),
     ) -> list[FloatArray]:
-        """Return the skims as `ShortestPaths.skim` does. The `origins` must be all the zones."""
+        """Return the skims as `ShortestPaths.skim` does, as means over the bands. The `origins` must be all the zones.
+
+        `by_value` may have minutes for an attribute. A band adds them to it, times its factor less 1.
+        """
         assert origins == ALL_ZONES
         size = len(self.router.sources)
         skims = [np.empty((size, size), self.router.dtype) for _ in attributes]
-        for paths, zones in zip(self.by_set, _origins_by_set(self.router), strict=False):
-            paths.fill(skims, zones, zones, attributes, intrazonal)
+        pairs = list(zip_longest(attributes, by_value))
+        for sides, zones in zip(self.by_set, _origins_by_set(self.router, self.perception), strict=False):
+            searches = [(paths, [paths.share_on_arcs(*pair) for pair in pairs]) for paths in sides]
+            fill_skims(searches, skims, zones, zones, intrazonal)
         return skims
 
 
@@ -95,10 +142,17 @@ class _NearPaths(NamedTuple):
     rows: int
 
     @classmethod
-    def of(cls, router: Router, cost: FloatArray, variance: float) -> "_NearPaths":
+    def of(cls, router: Router, cost: FloatArray, variance: float, bands: TimeBands | None) -> "_NearPaths":
         hierarchy = router.hierarchy
         graph_cost = router.graph.on_arcs(cost)
-        arc_cost, distance, _ = hierarchy.costs(graph_cost)
+        least_cost = graph_cost
+        if bands:
+            # A way is searched if, at its cheapest to any band, it is near the best at its dearest to any.
+            toll_minutes = router.graph.on_arcs(bands.toll_minutes[0])
+            least_cost = np.maximum(graph_cost + bands.surcharges.min() * toll_minutes, 0)
+        arc_cost, distance, _ = hierarchy.costs(least_cost)
+        if bands:
+            _, distance, _ = hierarchy.costs(graph_cost + bands.surcharges.max() * toll_minutes)
         limit = distance + _DEVIATIONS * np.sqrt(2 * variance * distance) + 1e-9
         up, down = hierarchy.arcs_within(arc_cost, limit, router.dtype)
         descent = router.zones.descent(down)
@@ -109,17 +163,21 @@ class _NearPaths(NamedTuple):
         row_of_arc[searched] = np.arange(len(searched))
         others = down.arc[row_of_arc[down.arc] < 0]
         row_of_arc[others] = len(searched) + np.arange(len(others))
-        ways = hierarchy.ways_within(graph_cost, arc_cost, limit, row_of_arc)
+        ways = hierarchy.ways_within(least_cost, arc_cost, limit, row_of_arc)
         return cls(graph_cost.astype(router.dtype), up, descent, ways, len(searched) + len(others))
 
 
 class _DrawnPaths(ShortestPaths):
     """The shortest paths in one set of draws. Each arc has a value by draw, and each draw chooses one of its ways."""
 
-    def __init__(self, router: Router, near: _NearPaths, errors: FloatArray) -> None:
+    def __init__(self, router: Router, near: _NearPaths, errors: FloatArray, bands: _DrawnBands) -> None:
         self.router = router
         self.targets = router.zones
         self._errors = errors
+        self._bands = bands
+        if len(bands.tolled):
+            errors = errors.copy()
+            errors[bands.tolled] += np.outer(bands.toll_minutes, bands.surcharges)
         self._ways = near.ways
         self._shape = (near.rows, DRAWS)
         cost = self._filled(np.inf)
@@ -140,44 +198,88 @@ class _DrawnPaths(ShortestPaths):
         _sum_over_ways(self._ways, self._chosen, self.router.graph.on_arcs(values).astype(sums.dtype), sums)
         return sums
 
-    def load_with_errors(self, batches: Sequence[OriginBatch]) -> FloatArray:
-        """Return some origins' volume on each link, and last the sum of the errors in their vehicles' costs."""
-        flows = self._filled(0)
-        self._add_flows(batches, selections=(), flows=flows[None])
+    def share_on_arcs(self, values: FloatArray, by_value: FloatArray | None) -> FloatArray:
+        """Return these bands' share of the mean of some link values. See `PerceivedPaths.skim` for `by_value`."""
+        sums = self.on_arcs(values)
+        if by_value is not None:
+            sums += self.on_arcs(by_value) * (self._bands.factors - 1).astype(sums.dtype)
+        sums *= self._bands.shares.astype(sums.dtype)
+        return sums
+
+    def load_with_minutes(self, batches: Sequence[OriginBatch], selections: BoolArray) -> FloatArray:
+        """Return these bands' share of some origins' volumes, as (1 + selections, links + MINUTES_COLUMNS)."""
+        flows = aligned((1 + len(selections), *self._shape), self.router.dtype)
+        flows.fill(0)
+        self._add_flows(batches, [self.on_arcs(1.0 * is_selected) for is_selected in selections], flows)
+        return np.array([self._on_links_with_minutes(layer) for layer in flows])
+
+    def _on_links_with_minutes(self, flows: FloatArray) -> FloatArray:
+        bands = self._bands
+        shares = bands.shares.astype(flows.dtype)
         by_draw = np.zeros_like(self._errors)
         _unpack_ways(self._ways, self._chosen, flows, by_draw)
+        by_draw *= shares
         volumes = np.einsum("ad->a", by_draw[: len(self.router.network)])
-        return np.append(volumes, np.einsum("ad,ad->a", by_draw, self._errors).sum(dtype=float))
+        errors = np.einsum("ad,ad->a", by_draw, self._errors).sum(dtype=float)
+        surcharges = np.einsum("a,ad,d->", bands.toll_minutes, by_draw[bands.tolled], bands.surcharges)
+        return np.append(volumes, [errors, surcharges])
 
 
 class PerceivedLoading:
-    """Loads each class's trips on the paths that their origins take to be the shortest."""
+    """Loads each class's trips on the paths that their origins take to be the shortest.
 
-    def __init__(self, router: Router, trips: Sequence[FloatArray], perception: Perception) -> None:
+    `selections` is (selections, links).
+    """
+
+    def __init__(
+        self,
+        router: Router,
+        trips: Sequence[FloatArray],
+        perception: Perception,
+        bands: TimeBands | None = None,
+        selections: BoolArray | None = None,
+    ) -> None:
         self._router = router
         self._perception = perception
-        sets = _origins_by_set(router)
-        self._demands = [[LoadableTrips(router, table, _GROUPS, origins) for origins in sets] for table in trips]
+        self._bands = bands
+        self._selections = np.zeros((0, len(router.network)), bool) if selections is None else selections
+        sets = _origins_by_set(router, perception)
+        groups = _GROUPS // len(perception.errors)
+        self._demands = [[LoadableTrips(router, table, groups, origins) for origins in sets] for table in trips]
 
     def __call__(self, costs: FloatArray) -> FloatArray:
-        """Return (classes, groups of origins, 1, links + 1), at costs of (classes, links). See `load_with_errors`."""
-        searches = self._router.map(lambda cost: PerceivedPaths(self._router, cost, self._perception), list(costs))
+        """Return (classes, groups of origins, 1 + selections, links + MINUTES_COLUMNS), at each class's costs."""
+        return self._load(costs, self._perception)
+
+    def _load(self, costs: FloatArray, perception: Perception) -> FloatArray:
+        def search(class_index: int) -> PerceivedPaths:
+            bands = self._bands.of_class(class_index) if self._bands else None
+            return PerceivedPaths(self._router, costs[class_index], perception, bands)
+
+        def load(group: tuple[list[_DrawnPaths], list[OriginBatch]]) -> FloatArray:
+            sides, batches = group
+            return np.asarray(np.sum([paths.load_with_minutes(batches, self._selections) for paths in sides], axis=0))
+
         groups = [
-            (paths, batches)
-            for search, demands in zip(searches, self._demands, strict=True)
-            for paths, demand in zip(search.by_set, demands, strict=False)
+            (sides, batches)
+            for paths, demands in zip(self._router.map(search, range(len(costs))), self._demands, strict=True)
+            for sides, demand in zip(cycle(paths.by_set), demands)
             for batches in demand.groups
         ]
-        volumes = self._router.map(lambda group: group[0].load_with_errors(group[1]), groups)
-        return np.array(volumes, self._router.dtype).reshape(len(costs), len(groups) // len(costs), 1, -1)
+        volumes = np.array(self._router.map(load, groups), self._router.dtype)
+        return volumes.reshape(len(costs), -1, *volumes.shape[1:])
 
-    def on_cheapest(self, costs: FloatArray) -> FloatArray:
-        """Return the volumes, as (classes, links), with the same trips on the paths that are truly the shortest."""
-        volumes = []
-        for cost, demands in zip(costs, self._demands, strict=True):
-            paths = ShortestPaths(self._router, cost)
-            volumes.append(sum(paths.load(demand) for demand in demands))
-        return np.array(volumes)
+    def least_costs(self, costs: FloatArray) -> FloatArray:
+        """Return the minutes that each class's trips would cost on the paths that are truly their cheapest."""
+        if self._bands:
+            loaded = self._load(costs, Perception.exact(self._router))[:, :, 0].sum(axis=1, dtype=float)
+            volumes = loaded[:, :-MINUTES_COLUMNS]
+            surcharges = loaded[:, -1]
+        else:
+            searches = zip((ShortestPaths(self._router, cost) for cost in costs), self._demands, strict=True)
+            volumes = np.array([sum(map(paths.load, demands)) for paths, demands in searches])
+            surcharges = np.zeros(len(costs))
+        return np.asarray(np.vecdot(np.where(np.isinf(costs), 0, costs), volumes) + surcharges)
 
 
 @compiled_in_place

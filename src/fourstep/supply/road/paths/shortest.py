@@ -146,27 +146,10 @@ class ShortestPaths:
         zones = np.arange(len(router.sources))[origins]
         skims = [np.empty((len(zones), len(self.targets.position)), router.dtype) for _ in attributes]
         rows = router.batch_order(zones)
-        self.fill(skims, rows, zones[rows], attributes, intrazonal)
+        fill_skims([(self, list(map(self.on_arcs, attributes)))], skims, rows, zones[rows], intrazonal)
         return skims
 
-    def fill(
-        self,
-        skims: Sequence[FloatArray],
-        rows: IntArray,
-        zones: IntArray,
-        attributes: Sequence[FloatArray],
-        intrazonal: IntrazonalRule | None,
-    ) -> None:
-        """Fill some `rows` of the skims with the sums from some `zones`, which are batched in their order."""
-        on_arcs = [self.on_arcs(values) for values in attributes]
-
-        def fill_batch(batch: IntArray) -> None:
-            for skim, sums in zip(skims, self._skim_batch(zones[batch], on_arcs, intrazonal), strict=True):
-                copy_from_batch(sums, self.targets.position, rows[batch], skim)
-
-        self.router.map(fill_batch, _in_batches(np.arange(len(zones))))
-
-    def _skim_batch(
+    def skim_batch(
         self, zones: IntArray, on_arcs: Sequence[FloatArray], intrazonal: IntrazonalRule | None
     ) -> Iterator[FloatArray]:
         """Yield each attribute's sums from a batch of zones, as (targets, SIMD_WIDTH). Each overwrites the last."""
@@ -219,6 +202,29 @@ class ShortestPaths:
         volumes = np.zeros(len(self.router.graph.tail))
         unpack_shortcuts(self.halves, on_arcs, volumes)
         return volumes[: len(self.router.network)]
+
+
+def fill_skims(
+    searches: Sequence[tuple[ShortestPaths, Sequence[FloatArray]]],
+    skims: Sequence[FloatArray],
+    rows: IntArray,
+    zones: IntArray,
+    intrazonal: IntrazonalRule | None,
+) -> None:
+    """Fill some `rows` of the skims with the sums from some `zones`, which are batched in their order.
+
+    A search is some paths, with each skim's values `on_arcs`. The sums of all the searches are added.
+    """
+    first_paths, _ = searches[0]
+
+    def fill_batch(batch: IntArray) -> None:
+        by_search = [paths.skim_batch(zones[batch], on_arcs, intrazonal) for paths, on_arcs in searches]
+        for skim, sums, *others in zip(skims, *by_search, strict=True):
+            for other in others:
+                sums += other
+            copy_from_batch(sums, first_paths.targets.position, rows[batch], skim)
+
+    first_paths.router.map(fill_batch, _in_batches(np.arange(len(zones))))
 
 
 class AllOrNothing:

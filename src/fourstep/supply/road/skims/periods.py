@@ -108,13 +108,12 @@ def _skim(
         return network.links.values_at(skim.source, state)
 
     values = list(map(on_links, skims))
-    tolls = [skim.kind == "toll" for skim in skims]
     if class_index is not None:
-        return _along_routes(roads, period, class_index, traffic, values, tolls)
+        return _along_routes(roads, period, class_index, traffic, values, [skim.kind for skim in skims])
     with located(f"{CONFIG_FILE}, modes"):
         cost = np.sum([weight * on_links(skim, as_weighed) for skim, weight in rule.weights], axis=0)
         cost = np.where(network.links.holds(rule.barred), np.inf, np.maximum(cost, 0))
-    return network.sums(network.cheapest_paths(cost), values, tolls)
+    return network.sums(network.cheapest_paths(cost), values, [skim.kind == "toll" for skim in skims])
 
 
 def _along_routes(
@@ -123,17 +122,20 @@ def _along_routes(
     class_index: int,
     traffic: PeriodTraffic | None,
     values: Sequence[FloatArray],
-    tolls: Sequence[bool],
+    kinds: Sequence[str],
 ) -> list[FloatArray]:
     """Return the sums of some link values along a class's routes: those in use, or with no traffic the cheapest."""
-    from fourstep.supply.road.skims.used_routes import along_used_routes
+    from fourstep.supply.road.skims.used_routes import LinkValues, along_cheapest_routes, along_used_routes
 
     network = roads.in_period(period)
+    summed = [
+        LinkValues(on_links, kind == "toll", kind == "time") for on_links, kind in zip(values, kinds, strict=True)
+    ]
     if traffic is None:
         cost = np.maximum(network.fixed[class_index] + network.as_stated(class_index)["time"], 0)
-        return network.sums(network.cheapest_paths(cost), values, tolls)
+        return along_cheapest_routes(network, class_index, cost, summed)
     cost = network.costs(roads.hours[period]).at(traffic.flows)[class_index]
-    return along_used_routes(network, traffic.kept(), class_index, cost, values, tolls)
+    return along_used_routes(network, traffic.kept(), class_index, cost, summed)
 
 
 class ClassMinutes(NamedTuple):
@@ -175,11 +177,11 @@ def _unedited_minutes(roads: Roads, traffic: Traffic, vehicle_class: str, period
     running = attributes["length"] * network.classes[vehicle_class].running_cost * minutes_a_dollar
     along_routes = partial(_along_routes, roads, period, class_index, traffic.get(period))
     if not (with_cost and (tolls.any() or running.any())):
-        (skim,) = along_routes([minutes + tolls], [False])
+        (skim,) = along_routes([minutes + tolls], ["time"])
         return ClassMinutes(skim, skim if with_cost else None)
     if not tolls.any():
-        return ClassMinutes(*along_routes([minutes, minutes + running], [False, False]))
-    skim, untolled, tolled = along_routes([minutes + tolls, minutes + running, tolls], [False, False, True])
+        return ClassMinutes(*along_routes([minutes, minutes + running], ["time", "time"]))
+    skim, untolled, tolled = along_routes([minutes + tolls, minutes + running, tolls], ["time", "time", "toll"])
     return ClassMinutes(skim, untolled + tolled)
 
 

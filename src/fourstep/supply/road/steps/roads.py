@@ -6,7 +6,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from fourstep.count_factors import CountFactors
-from fourstep.demand.mode.routing_weights import valued_class
+from fourstep.demand.mode.routing_weights import spread_of, valued_class
 from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
 from fourstep.engine import Cost, Record, Result, StudySize, Work
 from fourstep.sources.rounding import Rounding
@@ -27,6 +27,7 @@ class RoadInputs(Record):
 
     `users` has the classes that take their value of time from the mode models, each with the routing weights of its
     modes and purposes. Before those models are estimated the lists are empty, and the classes route by time alone.
+    `spread_by` has the same for the classes that take the spread of their values of time from the models.
     """
 
     network: NetworkInputs
@@ -36,6 +37,7 @@ class RoadInputs(Record):
     factors: FactorInputs
     earlier: tuple[NetworkInputs, ...] = ()  # see `Roads`
     skim_edits: SkimEditInputs | None = None
+    spread_by: Mapping[str, list[RoutingWeightInputs]] = field(default_factory=dict)
 
     def load(self, work: Work, factors: CountFactors | None = None) -> Roads:
         """Load the roads, once for each step. Trial `factors` replace the stored ones during a fit to counts."""
@@ -53,6 +55,7 @@ class RoadInputs(Record):
             hours=self.hours,
             context=work.context,
             valued_by_models=valued,
+            spreads={label: spread_of([user.load(work) for user in users]) for label, users in self.spread_by.items()},
             factors=self.factors.load(work, factors),
             negligible_trips=Rounding.VEHICLES.precision(len(network.ids)).get("absolute", 0),
             routers=work.memo.setdefault(Roads, {}),

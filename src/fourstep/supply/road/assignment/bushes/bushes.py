@@ -10,6 +10,7 @@ import pandas as pd
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray
 from fourstep.errors import InputError
+from fourstep.supply.road.assignment.bushes.band_costs import BandCosts
 from fourstep.supply.road.assignment.bushes.chain_delays import MOST_COST
 from fourstep.supply.road.assignment.bushes.chains import Chains
 from fourstep.supply.road.assignment.bushes.planting import KnownShares, plant
@@ -18,6 +19,7 @@ from fourstep.supply.road.assignment.bushes.solver import Solver
 from fourstep.supply.road.assignment.bushes.storage import from_table, to_table
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.time_bands import TimeBands, bands_by_origin, shares_by_origin
 
 _FLOW_BITS = 52  # all trips together are under 2**this units, so a float holds any flow exactly
 _NEAR = 1e-3  # the gap below which all pairs should be balanced together
@@ -35,6 +37,8 @@ class Bushes:
     `rows` then has each link's and penalised turn's row in that network, or -1. BushRoutes that are cut are mended with
     cheapest paths. There are no trips until `carry` is called.
 
+    With `bands`, each origin's trips are divided among its bands of value of time, which have their own routes.
+
     Classes that have always had the same costs are one group, with the same routes. That saves work, and they then
     split alike between routes that tie.
     """
@@ -45,30 +49,40 @@ class Bushes:
         link_costs: FloatArray,
         stored: pd.DataFrame | None = None,
         rows: IntArray | None = None,
+        bands: TimeBands | None = None,
     ) -> None:
         self._network = network
-        self._chains = Chains(network)
         self._zones = len(network.centroids)
-        self._trips: IntArray = np.zeros((len(link_costs), self._zones, self._zones), np.int64)
+        self._bands = bands
+        # (classes, bands an origin, origins)
+        self._shares = shares_by_origin(bands, self._zones) if bands else np.ones((len(link_costs), 1, self._zones))
+        self._chains = Chains(network, bushes_an_origin=self._shares.shape[1])
+        self._bushes = self._shares[0].size  # of each class
+        self._trips: IntArray = np.zeros((len(link_costs), self._bushes, self._zones), np.int64)
         self._unit = 1.0  # vehicles in one unit of `_trips`
         self._chain_flows: FloatArray = np.zeros((len(link_costs), len(self._chains)))
         self._plant(link_costs, stored, rows)
 
     def _plant(self, link_costs: FloatArray, stored: pd.DataFrame | None, rows: IntArray | None = None) -> None:
         if stored is None:
-            known = [KnownShares.nothing(self._zones, len(self._chains))] * len(link_costs)
+            known = [KnownShares.nothing(self._bushes, len(self._chains))] * len(link_costs)
         else:
             rows = np.arange(len(self._network)) if rows is None else rows
             known = from_table(stored, rows, self._network, self._chains, len(link_costs))
         costs = self._chains.sums(link_costs)
         keys = [tuple(part.tobytes() for part in (cost, *shares)) for cost, shares in zip(costs, known, strict=True)]
-        leaders, self._group = _groups(keys)
-        self._routes = plant(self._chains.graph, costs[leaders], [known[leader] for leader in leaders])
+        leaders, self._group = _groups([(*key, *self._bands_key(index)) for index, key in enumerate(keys)])
+        bands = BandCosts.of(self._bands, self._chains, leaders)
+        known = [known[leader] for leader in leaders]
+        self._routes = plant(self._chains.graph, bands.added_to(costs[leaders]), bands.row_of_bush, known)
         self._barred = np.isinf(link_costs)
 
+    def _bands_key(self, class_index: int) -> list[bytes]:
+        return [part[class_index].tobytes() for part in self._bands or ()]
+
     def _routes_of(self, class_index: int) -> BushRoutes:
-        first_bush = self._group[class_index] * self._zones
-        return BushRoutes(*(part[first_bush : first_bush + self._zones] for part in self._routes))
+        first_bush = self._group[class_index] * self._bushes
+        return BushRoutes(*(part[first_bush : first_bush + self._bushes] for part in self._routes))
 
     def to_table(self) -> pd.DataFrame:
         """Return the routes as a table for Parquet. With the same trips, they give the same flows again, to the bit."""
@@ -85,7 +99,8 @@ class Bushes:
         if not np.isfinite(total) or tables.min() < 0:
             raise ValueError("trips must be finite, and 0 or more")
         self._unit = math.ldexp(1, max(math.frexp(total)[1] - _FLOW_BITS, -1000))
-        self._trips = np.rint(tables / self._unit).astype(np.int64)
+        by_bush = tables[:, None] * (self._shares[..., None] / self._unit)
+        self._trips = np.rint(by_bush).astype(np.int64).reshape(self._trips.shape)
         self._load()
 
     def carrying(self, trips: Sequence[FloatArray]) -> "Bushes":
@@ -123,12 +138,12 @@ class Bushes:
         return self._chains.on_links(selected.swapaxes(0, 1) * self._unit)
 
     def skim(self, class_index: int, values: FloatArray) -> FloatArray:
-        """Return the mean over a class's routes of the sum of some values by link, as (origins, destinations).
+        """Return the mean over a class's routes of the sum of some values by link, as (bushes, destinations).
 
         It is NaN where there is no path. The cells from each zone to itself mean nothing.
         """
         graph = self._chains.graph
-        skim = np.empty((self._zones, self._zones))
+        skim = np.empty((self._bushes, self._zones))
         (on_chains,) = self._chains.sums(values[None])
         mean_sums(graph, self._routes_of(class_index), on_chains, np.empty(graph.nodes), skim)
         return skim
@@ -140,6 +155,8 @@ class Bushes:
 
         The last is that of the final flows. If the first is small enough, nothing changes.
         """
+        assert (costs.bands is None) == (self._bands is None)
+        self._bands = costs.bands
         if not np.array_equal(np.isinf(costs.fixed), self._barred):
             self._plant(_costs_at(costs, self.flows), self.to_table())
             self._load()
@@ -150,7 +167,7 @@ class Bushes:
         while True:
             flows = self.flows
             link_costs = _costs_at(costs, flows)
-            total_cost = costs.total(link_costs, flows)
+            total_cost = costs.total(link_costs, flows) + float(costs.pce @ self._surcharges())
             least_cost = solver.find_cheapest_paths(link_costs[leaders])
             gaps.append(max(0.0, 1 - least_cost / total_cost) if total_cost else 0.0)
             progress(len(gaps), gaps[-1])
@@ -166,10 +183,23 @@ class Bushes:
             self._routes = solver.routes
             self._load()
 
+    def _surcharges(self) -> FloatArray:
+        """Return the minutes by which each class's tolls weigh more to their payers than at its mean value of time."""
+        surcharges = np.zeros(len(self._trips))
+        if self._bands:
+            by_bush = self._bands.surcharges[:, bands_by_origin(self._zones).ravel()]
+            for index, trips in enumerate(self._trips):
+                toll_minutes = np.nan_to_num(self.skim(index, self._bands.toll_minutes[index]), copy=False)
+                surcharges[index] = by_bush[index] @ np.einsum("bz,bz->b", trips, toll_minutes)
+        return surcharges * self._unit
+
     def _regroup(self, costs: LinkCosts) -> IntArray:
         """Part the classes whose costs now differ, each with a copy of their routes. Return each group's first."""
         toll_weight = costs.toll_weight * costs.priced.any()
-        keys = [(group, toll_weight[index], costs.fixed[index].tobytes()) for index, group in enumerate(self._group)]
+        keys = [
+            (group, toll_weight[index], costs.fixed[index].tobytes(), *self._bands_key(index))
+            for index, group in enumerate(self._group)
+        ]
         leaders, groups = _groups(keys)
         if not np.array_equal(groups, self._group):
             copies = [self._routes_of(leader) for leader in leaders]
@@ -180,11 +210,13 @@ class Bushes:
     def _solver(self, costs: LinkCosts, leaders: IntArray) -> Solver:
         """Return a solver to which each group is one class, with its trips counted in the largest vehicles."""
         largest = float(costs.pce.max())
-        trips = np.zeros((len(leaders), self._zones, self._zones), np.int64)
+        trips = np.zeros((len(leaders), self._bushes, self._zones), np.int64)
         for group, table, pce in zip(self._group, self._trips, costs.pce, strict=True):
             trips[group] += np.rint(table * (pce / largest)).astype(np.int64)
         of_groups = replace(costs, fixed=costs.fixed[leaders], toll_weight=costs.toll_weight[leaders])
-        return Solver(self._chains, self._routes, trips.reshape(-1, self._zones), largest * self._unit, of_groups)
+        bands = BandCosts.of(self._bands, self._chains, leaders)
+        by_bush = trips.reshape(-1, self._zones)
+        return Solver(self._chains, self._routes, by_bush, largest * self._unit, of_groups, bands)
 
 
 def _costs_at(costs: LinkCosts, flows: FloatArray) -> FloatArray:

@@ -19,7 +19,7 @@ class ChainGraph(NamedTuple):
     first_in: IntArray  # by node, and one more: the first arc that enters it
     first_out: IntArray  # by node, and one more: where its arcs start in `leaving`
     leaving: IntArray  # the arcs, in the order of their tails
-    sources: IntArray  # by zone
+    sources: IntArray  # by bush of one class
     sinks: IntArray  # by zone
 
     @classmethod
@@ -44,7 +44,7 @@ class Chains:
     It is -1 where no route between zones can pass.
     """
 
-    def __init__(self, network: RoadNetwork) -> None:
+    def __init__(self, network: RoadNetwork, bushes_an_origin: int = 1) -> None:
         graph = network.graph
         is_zone = np.zeros(graph.nodes, bool)
         is_zone[graph.sources] = True
@@ -60,7 +60,8 @@ class Chains:
                 break
 
         by_head = np.argsort(head, kind="stable")
-        self.graph = ChainGraph.of(tail[by_head], head[by_head], graph.sources, graph.sinks)
+        sources = np.tile(graph.sources, bushes_an_origin)
+        self.graph = ChainGraph.of(tail[by_head], head[by_head], sources, graph.sinks)
         self.of_arc = np.append(np.argsort(by_head), -1)[of_arc]
         self.of_link = self.of_arc[: len(network)]
 

@@ -38,17 +38,17 @@ def cheapest_trees(
     routes: BushRoutes,
     trips: IntArray,
     costs: FloatArray,
+    row_of_bush: IntArray,
     search: Search,
     trees: IntArray,
     least_costs: FloatArray,
 ) -> None:
-    """Set every bush's tree, and the cost of its trips on that. `costs` is (classes, arcs)."""
-    zones = len(graph.sources)
+    """Set every bush's tree, and the cost of its trips on that. Each has a row of the arcs' `costs`."""
     for bush in range(len(trips)):
         arcs = routes.arcs[bush, : routes.sizes[bush]]
-        cheapest_tree(graph, costs[bush // zones], bush % zones, arcs, search, trees[bush])
+        cheapest_tree(graph, costs[row_of_bush[bush]], bush % len(graph.sources), arcs, search, trees[bush])
         least_cost = 0.0
-        for zone in range(zones):
+        for zone in range(len(graph.sinks)):
             to_zone = search.least_cost[graph.sinks[zone]]
             if to_zone < np.inf:
                 least_cost += trips[bush, zone] * to_zone

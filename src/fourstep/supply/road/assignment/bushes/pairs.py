@@ -93,6 +93,8 @@ def find_pairs(
     routes: BushRoutes,
     trips: IntArray,
     costs: FloatArray,
+    row_of_bush: IntArray,
+    bands: int,
     trees: IntArray,
     search: Search,
     flows: BushFlows,
@@ -102,20 +104,22 @@ def find_pairs(
 ) -> int:
     """Find the pairs of the bushes from `first_bush` on, until there is no more room. Return the bush after the last.
 
-    If earlier bushes have shifted flow, the `trees` are out of date, and are found again at `costs`.
+    If earlier bushes have shifted flow, the `trees` are out of date, and are found again at `costs`. Those have a row
+    for each of a class's `bands`.
 
     Every arc with flow gets a slot, unless it is in the tree and no other way into its head has flow or a slot.
     """
-    zones = len(graph.sources)
     has_room = True
     pairs.first_slot[first_bush] = 0
     for bush in range(first_bush, len(trips)):
         arcs = routes.arcs[bush, : routes.sizes[bush]]
         tree = trees[bush]
+        origin = bush % len(graph.sources)
+        row = row_of_bush[bush]
         if first_bush > 0:
-            cheapest_tree(graph, costs[bush // zones], bush % zones, arcs, search, tree)
+            cheapest_tree(graph, costs[row], origin, arcs, search, tree)
         load_bush(graph, routes, trips, bush, flows)
-        source = graph.sources[bush % zones]
+        source = graph.sources[origin]
         for place in range(len(arcs)):
             arc = arcs[place]
             head = graph.head[arc]
@@ -128,7 +132,14 @@ def find_pairs(
                 _slot_of(pairs, tree[head], flows.on_arcs, tracing.slot_of_arc)
                 continue
             used_steps, cheapest_steps = _trace(graph, source, arc, tree, tracing)
-            pair = _pair_of(pairs, tracing.ways[0, :used_steps], tracing.ways[1, :cheapest_steps], bush // zones)
+            used = tracing.ways[0, :used_steps]
+            cheapest = tracing.ways[1, :cheapest_steps]
+            # A class's bands share the pairs that have no toll, and so split alike between those routes.
+            first_row = row - row % bands
+            is_own = row > first_row and (
+                _differ(costs, row, first_row, used) or _differ(costs, row, first_row, cheapest)
+            )
+            pair = _pair_of(pairs, used, cheapest, row if is_own else first_row)
             _join(pairs, pair, flows.on_arcs, tracing.slot_of_arc)
             has_room = pairs.counts[MEMBER_SLOTS] + len(tree) <= len(pairs.member_slots)
             has_room &= pairs.counts[MEMBERS] < len(pairs.member_start)
@@ -139,6 +150,15 @@ def find_pairs(
         if not has_room:
             return bush + 1
     return len(trips)
+
+
+@compiled_apart
+def _differ(costs: FloatArray, row: int, other_row: int, arcs: IntArray) -> bool:
+    """Say whether two rows of costs differ on any of some arcs."""
+    differ = False
+    for arc in arcs:
+        differ |= costs[row, arc] != costs[other_row, arc]
+    return differ
 
 
 @compiled_apart

@@ -25,6 +25,18 @@ class KnownShares(NamedTuple):
     def nothing(cls, zones: int, arcs: int) -> Self:
         return cls(np.zeros((zones, arcs), np.uint8), np.zeros(zones + 1, np.int64), np.zeros(0, INDEX), np.zeros(0))
 
+    def repeated_to(self, bushes: int) -> Self:
+        """Return the shares for so many bushes: the first ones of these, or all of them several times over."""
+        known = len(self.is_main)
+        repeats = -(-bushes // known)
+        sizes = np.tile(np.diff(self.first_side), repeats)[:bushes]
+        return type(self)(
+            is_main=self.is_main[np.arange(bushes) % known],
+            first_side=np.append(0, np.cumsum(sizes)),
+            side_arcs=np.tile(self.side_arcs, repeats),
+            side_shares=np.tile(self.side_shares, repeats),
+        )
+
 
 class _Planting(NamedTuple):
     """The arrays in which one bush is planted."""
@@ -34,18 +46,19 @@ class _Planting(NamedTuple):
     tree: IntArray
 
 
-def plant(graph: ChainGraph, costs: FloatArray, known: Sequence[KnownShares]) -> BushRoutes:
-    """Return every bush's routes. `costs` is (classes, arcs), and infinite where a class is barred."""
-    zones = len(graph.sources)
-    routes = BushRoutes.empty(len(costs) * zones, graph.nodes)
+def plant(graph: ChainGraph, costs: FloatArray, row_of_bush: IntArray, known: Sequence[KnownShares]) -> BushRoutes:
+    """Return every bush's routes. Each has a row of the arcs' `costs`, which are infinite where it is barred."""
+    per_class = len(graph.sources)
+    routes = BushRoutes.empty(len(row_of_bush), graph.nodes)
     planting = _Planting(np.empty(len(graph.tail)), np.empty(graph.nodes, np.int64), np.empty(graph.nodes, INDEX))
     search = Search.empty(graph)
     draft = Draft.empty(graph)
-    for index, cost in enumerate(costs):
-        bush = index * zones
+    for index, of_class in enumerate(known):
+        bush = index * per_class
+        end_bush = bush + per_class
         while True:
-            bush = _plant_bushes(graph, cost, known[index], planting, search, draft, routes, bush, (index + 1) * zones)
-            if bush == (index + 1) * zones:
+            bush = _plant_bushes(graph, costs, row_of_bush, of_class, planting, search, draft, routes, bush, end_bush)
+            if bush == end_bush:
                 break
             routes = routes.with_more_room()
     return routes
@@ -54,7 +67,8 @@ def plant(graph: ChainGraph, costs: FloatArray, known: Sequence[KnownShares]) ->
 @compiled_apart
 def _plant_bushes(
     graph: ChainGraph,
-    cost: FloatArray,
+    costs: FloatArray,
+    row_of_bush: IntArray,
     known: KnownShares,
     planting: _Planting,
     search: Search,
@@ -67,6 +81,7 @@ def _plant_bushes(
     shares = planting.shares
     for bush in range(first_bush, end_bush):
         origin = bush % len(graph.sources)
+        cost = costs[row_of_bush[bush]]
         for arc in range(len(shares)):
             shares[arc] = known.is_main[origin, arc]
         for side in range(known.first_side[origin], known.first_side[origin + 1]):

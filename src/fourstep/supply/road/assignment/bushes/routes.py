@@ -1,7 +1,8 @@
 """Every bush's routes, and the loading of trips on them.
 
 A bush is the routes of one class from one origin. It reaches every node that it can, and has no cycle. Bushes are
-numbered by class, and within a class by origin.
+numbered by class, and within a class by origin. Where there are tolls, an origin has a bush for each of its bands of
+value of time, and a class's bushes go through all the origins once for each.
 
 Trips and flows are whole numbers of a very small unit. Their sums are then exact in any order: no rounding leaves a
 trace of flow on a route that was emptied, and the same shares always give the same flows.
@@ -135,7 +136,7 @@ def add_selected(
 def mean_sums(
     graph: ChainGraph, routes: BushRoutes, values: FloatArray, at_nodes: FloatArray, skim: FloatArray
 ) -> None:
-    """Fill a skim, (zones, zones), with the mean over one class's routes of the sum of some values by arc."""
+    """Fill a skim, (bushes, zones), with the mean over one class's routes of the sum of some values by arc."""
     for origin in range(len(skim)):
         for node in range(len(at_nodes)):
             at_nodes[node] = np.nan
@@ -150,5 +151,5 @@ def mean_sums(
             else:
                 by_main_arc = by_this_arc
                 at_nodes[graph.head[arc]] = by_main_arc
-        for zone in range(len(skim)):
+        for zone in range(len(graph.sinks)):
             skim[origin, zone] = at_nodes[graph.sinks[zone]]

@@ -7,6 +7,7 @@ balances all those pairs together, and writes the flows back into the bushes.
 import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
+from fourstep.supply.road.assignment.bushes.band_costs import BandCosts
 from fourstep.supply.road.assignment.bushes.chain_delays import DELAY, TOLL, ChainDelays
 from fourstep.supply.road.assignment.bushes.chains import INDEX, Chains
 from fourstep.supply.road.assignment.bushes.cheapest import Search, cheapest_trees
@@ -25,19 +26,27 @@ class Solver:
     """Moves `routes` toward equilibrium.
 
     `trips` is (bushes, zones), in units of `unit_volume` passenger-car equivalents. The bushes' classes are those of
-    `costs`, whose `pce` plays no part.
+    `costs`, whose `pce` plays no part, and of `bands`.
     """
 
     def __init__(
-        self, chains: Chains, routes: BushRoutes, trips: IntArray, unit_volume: float, costs: LinkCosts
+        self,
+        chains: Chains,
+        routes: BushRoutes,
+        trips: IntArray,
+        unit_volume: float,
+        costs: LinkCosts,
+        bands: BandCosts,
     ) -> None:
         self.routes = routes
         self._chains = chains
         self._trips = trips
+        self._bands = bands
+        self._row_of_bush = bands.row_of_bush
         self._delays = ChainDelays.of(costs, chains)
         self._classes = ClassCosts(
-            fixed=chains.sums(costs.fixed + costs.delay.free_time),
-            toll_weight=costs.toll_weight.astype(float),
+            fixed=bands.added_to(chains.sums(costs.fixed + costs.delay.free_time)),
+            toll_weight=np.repeat(costs.toll_weight.astype(float), bands.count),
             unit_volume=unit_volume,
         )
         graph = chains.graph
@@ -55,10 +64,11 @@ class Solver:
 
     def find_cheapest_paths(self, link_costs: FloatArray) -> float:
         """Find the cheapest paths at costs of (classes, links), and return the cost of all trips on them."""
-        chain_costs = self._chains.sums(link_costs)
+        chain_costs = self._bands.added_to(self._chains.sums(link_costs))
         least_costs = np.empty(len(self._trips))
+        graph = self._chains.graph
         cheapest_trees(
-            self._chains.graph, self.routes, self._trips, chain_costs, self._search, self._trees, least_costs
+            graph, self.routes, self._trips, chain_costs, self._row_of_bush, self._search, self._trees, least_costs
         )
         return self._classes.unit_volume * float(least_costs.sum())
 
@@ -89,6 +99,8 @@ class Solver:
             self.routes,
             self._trips,
             np.maximum(costs, 0),
+            self._row_of_bush,
+            self._bands.count,
             self._trees,
             self._search,
             self._flows,

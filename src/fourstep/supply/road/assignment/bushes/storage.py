@@ -4,7 +4,7 @@ The table has a row for each arc of the road graph: the links, the penalised tur
 
 - `chain`: the arc's chain, or -1.
 - `link_in` and `link_out`: the rows of a turn's two links. They are -1 for a link, and at the start or end of a trip.
-- `main`, `side_bushes` and `side_shares` hold bytes, and row k has those of chain k. `main` has a bit for each origin
+- `main`, `side_bushes` and `side_shares` hold bytes, and row k has those of chain k. `main` has a bit for each bush
   of each class: whether the chain is a main arc of that bush. The others list the bushes in which it is a side arc, as
   int32, and its shares in them, as float64.
 """
@@ -20,18 +20,19 @@ from fourstep.supply.road.assignment.bushes.chains import INDEX, Chains
 from fourstep.supply.road.assignment.bushes.planting import KnownShares
 from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 from fourstep.supply.road.network.graph import RoadNetwork
+from fourstep.supply.road.time_bands import bands_by_origin
 
 
 def to_table(network: RoadNetwork, chains: Chains, by_class: Sequence[BushRoutes]) -> pd.DataFrame:
     """Return the table of each class's bushes on a network."""
-    zones = len(network.centroids)
-    is_main = np.zeros((len(by_class), zones, len(chains) + 1), bool)
+    bushes = len(chains.graph.sources)
+    is_main = np.zeros((len(by_class), bushes, len(chains) + 1), bool)
     sides = []
     for index, routes in enumerate(by_class):
         is_arc = np.arange(routes.arcs.shape[1]) < routes.sizes[:, None]
         is_side = is_arc & (routes.shares < 1)
         np.put_along_axis(is_main[index], np.where(is_arc & ~is_side, routes.arcs, len(chains)), True, axis=1)
-        sides.append((routes.arcs[is_side], index * zones + np.nonzero(is_side)[0], routes.shares[is_side]))
+        sides.append((routes.arcs[is_side], index * bushes + np.nonzero(is_side)[0], routes.shares[is_side]))
     bits = np.packbits(is_main, axis=1).reshape(-1, len(chains) + 1).T
     side_chains, side_bushes, side_shares = (np.concatenate(parts) for parts in zip(*sides, strict=True))
     by_chain = np.argsort(side_chains, kind="stable")
@@ -62,15 +63,14 @@ def from_table(
 ) -> list[KnownShares]:
     """Return what a table says of each class's bushes. `rows` has each link's and turn's row in it, or -1.
 
-    A chain is in a bush if all of its arcs were, and has the least of their shares.
+    A chain is in a bush if all of its arcs were, and has the least of their shares. If only one of the two networks has
+    tolls, all of an origin's bands take its one bush, or its one bush takes that of its first band.
     """
-    zones = len(network.centroids)
     old_chains = int(table["chain"].to_numpy().max(initial=-1)) + 1
     if not old_chains or not len(chains):
-        return [KnownShares.nothing(zones, len(chains))] * classes
+        return [KnownShares.nothing(len(chains.graph.sources), len(chains))] * classes
     bits = np.frombuffer(b"".join(table["main"].to_numpy()[:old_chains]), np.uint8).reshape(old_chains, -1)
-    if bits.shape[1] != classes * -(-zones // 8):
-        raise ValueError("the stored bushes are of other zones or classes")
+    bushes = _bushes_a_class(bits.shape[1], len(network.centroids), classes)
     side_bytes = table["side_bushes"].to_numpy()[:old_chains]
     side_bushes = np.frombuffer(b"".join(side_bytes), "<i4").astype(np.int64)
     side_shares = np.frombuffer(b"".join(table["side_shares"].to_numpy()[:old_chains]), "<f8")
@@ -82,7 +82,7 @@ def from_table(
     part_chain, part_old = np.divmod(parts, old_chains + 1)
     first_part = np.searchsorted(part_chain, np.arange(len(chains)))
     bits = np.pad(bits, ((0, 1), (0, 0)))
-    side_class, side_origin = np.divmod(side_bushes, zones)
+    side_class, side_origin = np.divmod(side_bushes, bushes)
     side_byte = side_class * (bits.shape[1] // classes) + side_origin // 8
     side_bit = (128 >> side_origin % 8).astype(np.uint8)
     in_bush = bits.copy()
@@ -90,7 +90,7 @@ def from_table(
     in_bush = np.bitwise_and.reduceat(in_bush[part_old], first_part)
     main_bits = np.bitwise_and.reduceat(bits[part_old], first_part)
     by_class = np.ascontiguousarray(main_bits.T).reshape(classes, -1, len(chains))
-    is_main = np.unpackbits(by_class, axis=1, count=zones)
+    is_main = np.unpackbits(by_class, axis=1, count=bushes)
 
     sides = pd.DataFrame({"old": side_chains, "side": np.arange(len(side_chains))})
     matches = sides.merge(pd.DataFrame({"old": part_old, "chain": part_chain}))
@@ -102,9 +102,18 @@ def from_table(
     known = []
     for index in range(classes):
         own = kept[side_class[side[kept]] == index]
-        first_side = np.searchsorted(side_origin[side[own]], np.arange(zones + 1))
-        known.append(KnownShares(is_main[index], first_side, chain[own].astype(INDEX), side_shares[side[own]]))
+        first_side = np.searchsorted(side_origin[side[own]], np.arange(bushes + 1))
+        shares = KnownShares(is_main[index], first_side, chain[own].astype(INDEX), side_shares[side[own]])
+        known.append(shares.repeated_to(len(chains.graph.sources)))
     return known
+
+
+def _bushes_a_class(row_bytes: int, zones: int, classes: int) -> int:
+    """Return the number of bushes that each class has in a table, from the length of a row of its `main`."""
+    for bushes in (zones, bands_by_origin(zones).size):
+        if row_bytes == classes * -(-bushes // 8):
+            return bushes
+    raise ValueError("the stored bushes are of other zones or classes")
 
 
 def _turn_links(network: RoadNetwork) -> tuple[IntArray, IntArray]:
