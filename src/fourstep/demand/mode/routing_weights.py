@@ -127,7 +127,7 @@ def at_trial_value(expr: Expr, value: float) -> float:
 def _vehicles(users: Sequence[RoutingWeights]) -> FloatArray:
     """Return each mode and purpose's vehicle trips in the survey. If that is not known, all have as many travellers."""
     trips = [user.surveyed_trips or 0 for user in users]
-    return np.array([user.vehicles_per_trip for user in users]) * (trips if all(trips) else 1)
+    return np.multiply([user.vehicles_per_trip for user in users], trips if all(trips) else 1.0)
 
 
 def valued_class(vehicle: VehicleClass, users: Sequence[RoutingWeights], units: Units) -> VehicleClass:

@@ -80,4 +80,4 @@ def _factors(spread: float) -> FloatArray:
     sizes = np.linspace(0, 4 * spread, 2000)
     within = [logarithm.cdf(size) - logarithm.cdf(-size) for size in sizes]
     u = np.interp((np.arange(PAIRS) + 0.5) / PAIRS, within, sizes)
-    return np.exp(np.concatenate([-u, u]))
+    return np.asarray(np.exp(np.concatenate([-u, u])))

@@ -90,8 +90,11 @@ class _DrawnBands(NamedTuple):
         if bands is None:
             return [cls(np.ones(DRAWS), np.ones(DRAWS), np.zeros(DRAWS), np.zeros(0, int), np.zeros(0))]
         tolled = np.flatnonzero(bands.toll_minutes[0])
-        by_side = (values.reshape(2, DRAWS) for values in (bands.shares, bands.factors, bands.surcharges))
-        return [cls(*of_side, tolled, bands.toll_minutes[0, tolled]) for of_side in zip(*by_side, strict=True)]
+        minutes = bands.toll_minutes[0, tolled]
+        return [
+            cls(bands.shares[0, side], bands.factors[0, side], bands.surcharges[0, side], tolled, minutes)
+            for side in (slice(PAIRS), slice(PAIRS, None))
+        ]
 
 
 class PerceivedPaths:
@@ -153,7 +156,9 @@ class _NearPaths(NamedTuple):
         arc_cost, distance, _ = hierarchy.costs(least_cost)
         if bands:
             _, distance, _ = hierarchy.costs(graph_cost + bands.surcharges.max() * toll_minutes)
-        limit = distance + _DEVIATIONS * np.sqrt(2 * variance * distance) + 1e-9
+        limit = distance + 1e-9
+        if variance:
+            limit += _DEVIATIONS * np.sqrt(2 * variance * distance)
         up, down = hierarchy.arcs_within(arc_cost, limit, router.dtype)
         descent = router.zones.descent(down)
         searched = np.concatenate([descent.arc, up.arc])

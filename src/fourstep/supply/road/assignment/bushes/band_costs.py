@@ -29,15 +29,15 @@ class BandCosts(NamedTuple):
         return cls(bands.surcharges[classes, :, None] * toll_minutes[:, None], bands_by_origin(zones).ravel())
 
     @property
-    def count(self) -> int:
+    def per_class(self) -> int:
         """The number of bands in a class."""
         return int(self.surcharges.shape[1])
 
     @property
     def row_of_bush(self) -> IntArray:
         """Each bush's row in the result of `added_to`."""
-        return np.add.outer(self.count * np.arange(len(self.surcharges)), self.band).ravel()
+        return np.add.outer(self.per_class * np.arange(len(self.surcharges)), self.band).ravel()
 
     def added_to(self, costs: FloatArray) -> FloatArray:
         """Return the classes' `costs` as those of their bands, from (classes, chains) to (classes x bands, chains)."""
-        return np.asarray(costs[:, None] + self.surcharges).reshape(len(costs) * self.count, -1)
+        return np.asarray(costs[:, None] + self.surcharges).reshape(len(costs) * self.per_class, -1)

@@ -46,7 +46,7 @@ class Solver:
         self._delays = ChainDelays.of(costs, chains)
         self._classes = ClassCosts(
             fixed=bands.added_to(chains.sums(costs.fixed + costs.delay.free_time)),
-            toll_weight=np.repeat(costs.toll_weight.astype(float), bands.count),
+            toll_weight=np.repeat(costs.toll_weight.astype(float), bands.per_class),
             unit_volume=unit_volume,
         )
         graph = chains.graph
@@ -100,7 +100,7 @@ class Solver:
             self._trips,
             np.maximum(costs, 0),
             self._row_of_bush,
-            self._bands.count,
+            self._bands.per_class,
             self._trees,
             self._search,
             self._flows,
