@@ -86,7 +86,7 @@ def main(study):
         tight = assign(changed, zones, trips, gap=TIGHT_GAP)
         tight_costs = [cost_of(each, each.costs.at(each.flows), each.flows) for each in (tight_base, tight)]
         is_far = is_far_from(base, link)
-        row = {"change": name, "benefit": cost_of(base, *point) - cost_of(base, *pivoted.kept)}
+        row = {"change": name, "benefit": cost_of(base, *point[:2]) - cost_of(base, *pivoted.kept[:2])}
         row |= {"pivot's error": pivoted.pivot_error, "tight": tight_costs[0] - tight_costs[1]}
         for label, before, after in (("pivot", base, pivoted), ("apart", base, apart), ("tight", tight_base, tight)):
             row[f"far RMS, {label}"] = np.sqrt(np.mean((after.flows - before.flows)[0, is_far] ** 2))

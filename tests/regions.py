@@ -320,6 +320,13 @@ class Region(Folder):
         self.configure(generation={"method": "roy", "roy": file})
         return self
 
+    def with_one_value_of_time(self):
+        """Let all drivers of a class weigh tolls alike, so that each pair of zones has one cheapest path."""
+        with self.settings() as config:
+            classes = config.get("roads", {}).get("classes", {})
+            classes |= {label: vehicle | {"value_of_time_spread": 0} for label, vehicle in classes.items()}
+        return self
+
     def with_one_mode(self):
         """Make it the classic model: rates, gravity, and the car."""
         with self.settings() as config:

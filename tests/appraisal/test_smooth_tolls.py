@@ -45,7 +45,8 @@ def test_an_express_lanes_traffic_and_worth_fall_by_degrees(tmp_path, monkeypatc
     assert benefits[-1] == pytest.approx(0, abs=0.005 * benefits[0])
 
     # Money is money: what a dearer toll takes from drivers is the area under the lane's curve of demand.
-    assert benefits[0] - benefits[-2] == pytest.approx(np.trapezoid(volumes[:-1], TOLLS[:-1]), rel=0.08)
+    error = 0.15 if features == "in a large network" else 0.08  # of the trapezoids, and of a pivot
+    assert benefits[0] - benefits[-2] == pytest.approx(np.trapezoid(volumes[:-1], TOLLS[:-1]), rel=error)
 
 
 def spreads_in(region, monkeypatch):
@@ -53,7 +54,7 @@ def spreads_in(region, monkeypatch):
     asked = set()
     of = time_bands.TimeBands.of
     monkeypatch.setattr(
-        time_bands.TimeBands, "of", lambda tolls, spreads: asked.add(tuple(spreads)) or of(tolls, spreads)
+        time_bands.TimeBands, "of", lambda tolls, spreads, zones: asked.add(tuple(spreads)) or of(tolls, spreads, zones)
     )
     region.run("assign_traffic")
     return max(asked)

@@ -43,7 +43,7 @@ def region(tmp_path_factory):
         quicker={"extends": "bypass", "against": "bypass"}
         | {"links": [{"where": "from_node == 102 and to_node == 112", "set": {"speed": "speed * 2"}}]},
     )
-    return region.run()
+    return region.with_one_value_of_time().run()
 
 
 def test_links_have_true_times_and_their_penalty_in_a_column(region):

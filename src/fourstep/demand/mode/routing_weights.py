@@ -93,9 +93,7 @@ class RoutingWeights:
         seed = self.segments.seed
         fills = fills_by_segment(seed, model, self.purpose, self.fitted.values)
         filled = [fix(fill(ratio, False), point) for fill in fills for ratio in ratios for point in points]
-        values = np.reshape(
-            [_at_trial_value(ratio, TRIAL_VALUES[0]) for ratio in filled], (len(fills), -1, len(points))
-        )
+        values = np.reshape([at_trial_value(ratio, TRIAL_VALUES[0]) for ratio in filled], (len(fills), -1, len(points)))
         households = np.bincount(seed.segment, seed.weight)
         weights = np.broadcast_to(households[:, None, None] * shares, values.shape) / households.sum() / len(ratios)
         is_known = np.isfinite(values) & (values > 0)

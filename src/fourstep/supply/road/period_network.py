@@ -145,12 +145,12 @@ class PeriodNetwork:
         classes = self.classes.values()
         minutes_a_dollar = [vehicle.toll_factor * 60 / (vehicle.value_of_time or np.inf) for vehicle in classes]
         spreads = [vehicle.value_of_time_spread or 0 for vehicle in classes]
-        return TimeBands.of(np.outer(minutes_a_dollar, self.toll), spreads)
+        return TimeBands.of(np.outer(minutes_a_dollar, self.toll), spreads, self.internal_zones)
 
     @property
     def is_small(self) -> bool:
         """Whether the network is small enough to keep every origin's routes."""
-        return len(self.zones) * len(self.network) * len(self.classes) <= MOST_FOR_BUSHES
+        return self.internal_zones * len(self.network) * len(self.classes) <= MOST_FOR_BUSHES
 
     @property
     def suits_bushes(self) -> bool:

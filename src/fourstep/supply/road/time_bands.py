@@ -23,24 +23,27 @@ class TimeBands(NamedTuple):
 
     - `toll_minutes`: (classes, links), the tolls in minutes at each class's mean value of time.
     - `factors`: (classes, BANDS), each band's value of time over that mean.
+    - `pairs_an_origin`: the number of pairs that each origin's trips are divided among.
     """
 
     toll_minutes: FloatArray
     factors: FloatArray
+    pairs_an_origin: int
 
     @classmethod
-    def of(cls, toll_minutes: FloatArray, spreads: list[float]) -> Self | None:
+    def of(cls, toll_minutes: FloatArray, spreads: list[float], zones: int) -> Self | None:
         """Return the bands, or None if all drivers of a class would choose alike.
 
-        A class's spread is the standard deviation of the logarithm of its values of time.
+        A class's spread is the standard deviation of the logarithm of its values of time. `zones` leaves out stations.
         """
         if not any(spread and minutes.any() for spread, minutes in zip(spreads, toll_minutes, strict=True)):
             return None
-        return cls(toll_minutes, np.array([_factors(spread) for spread in spreads]))
+        pairs = next((pairs for most, pairs in _PAIRS_AN_ORIGIN.items() if zones <= most), 1)
+        return cls(toll_minutes, np.array([_factors(spread) for spread in spreads]), pairs)
 
     def of_class(self, class_index: int) -> Self:
         """Return the bands of one class alone."""
-        return type(self)(self.toll_minutes[[class_index]], self.factors[[class_index]])
+        return self._replace(toll_minutes=self.toll_minutes[[class_index]], factors=self.factors[[class_index]])
 
     @property
     def shares(self) -> FloatArray:
@@ -52,19 +55,15 @@ class TimeBands(NamedTuple):
         """The minutes that each band adds to a minute of toll, as (classes, BANDS). They are below 0 in a high band."""
         return np.asarray(1 / self.factors - 1)
 
+    def by_origin(self, origins: int) -> IntArray:
+        """Return the bands that each origin's trips are divided among, as (bands an origin, origins)."""
+        step = PAIRS // self.pairs_an_origin
+        pairs = step * np.arange(self.pairs_an_origin)[:, None] + np.arange(origins) % step
+        return np.concatenate([pairs, pairs + PAIRS])
 
-def bands_by_origin(zones: int) -> IntArray:
-    """Return the bands that each origin's trips are divided among, as (bands an origin, zones)."""
-    pairs_each = next((pairs for most, pairs in _PAIRS_AN_ORIGIN.items() if zones <= most), 1)
-    step = PAIRS // pairs_each
-    pairs = step * np.arange(pairs_each)[:, None] + np.arange(zones) % step
-    return np.concatenate([pairs, pairs + PAIRS])
-
-
-def shares_by_origin(bands: TimeBands, zones: int) -> FloatArray:
-    """Return the share of an origin's trips in each of its bands, as (classes, bands an origin, zones)."""
-    by_origin = bands_by_origin(zones)
-    return np.asarray(bands.shares[:, by_origin] * 2 / len(by_origin))
+    def shares_by_origin(self, origins: int) -> FloatArray:
+        """Return the share of an origin's trips in each of its bands, as (classes, bands an origin, origins)."""
+        return np.asarray(self.shares[:, self.by_origin(origins)] / self.pairs_an_origin)
 
 
 @cache

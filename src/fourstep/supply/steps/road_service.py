@@ -125,7 +125,7 @@ def road_inputs(
     hours = {label: period.capacity for label, period in roads.periods.items()}
     settings = AssignmentSettings(**stated | {"classes": classes})
     earlier = earlier_networks(plan, scenario) if fit and plan.study.config.has_fitted_penalty else ()
-    return RoadInputs(network, settings, hours, users, factors_in(plan, fit), earlier, spread_by)
+    return RoadInputs(network, settings, hours, users, factors_in(plan, fit), earlier, spread_by=spread_by)
 
 
 def _departure_models(study: Study) -> list[tuple[str, str]]:

@@ -16,7 +16,7 @@ from fourstep.supply.road.network.by_period import NetworkByPeriod
 from fourstep.supply.road.network.settings import NetworkSettings
 from fourstep.supply.road.roads import PeriodTraffic, Roads
 from fourstep.supply.road.skims.periods import KINDS, PathRule, skim_periods
-from fourstep.supply.road.time_bands import TimeBands, bands_by_origin, shares_by_origin
+from fourstep.supply.road.time_bands import TimeBands
 from fourstep.table import Table
 
 VEHICLES = 6000
@@ -79,9 +79,9 @@ def origins(request, monkeypatch):
 
 @pytest.mark.parametrize("zones", [2, 20, 48, 208, 640])
 def test_every_origins_bands_have_the_classs_mean_and_a_region_has_the_spread(zones):
-    bands = TimeBands.of(np.ones((1, 1)), [SPREAD])
-    shares = shares_by_origin(bands, zones)[0]
-    factors = bands.factors[0, bands_by_origin(zones)]
+    bands = TimeBands.of(np.ones((1, 1)), [SPREAD], zones)
+    shares = bands.shares_by_origin(zones)[0]
+    factors = bands.factors[0, bands.by_origin(zones)]
     np.testing.assert_allclose(shares.sum(axis=0), 1)
     np.testing.assert_allclose((shares * factors).sum(axis=0), 1)
     assert np.sqrt(np.cov(np.log(factors).ravel(), aweights=shares.ravel(), ddof=0)) == pytest.approx(SPREAD, rel=0.03)

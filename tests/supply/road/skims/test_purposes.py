@@ -30,7 +30,7 @@ def cost_by(skims, mode, purpose, persons=1):
 
 @pytest.mark.parametrize("settings", [{}, roads()], ids=["no roads", "classes from the models"])
 def test_each_mode_takes_its_own_best_path_there_and_back(tmp_path, settings):
-    region = Region(tmp_path, **settings).run(until="forecast")
+    region = Region(tmp_path, **settings).with_one_value_of_time().run(until="forecast")
     links, skims = region.input("links"), region.matrices("inputs/base/path_skims")
     for mode, persons in (("drive", 1), ("share", 2)):
         best = least(links, minutes(links, persons))
@@ -59,7 +59,7 @@ def test_a_purpose_weights_the_periods_and_directions_by_its_own_shares(tmp_path
 
 def test_a_peak_toll_reaches_mode_choice_as_the_logsum_of_the_periods(tmp_path):
     """The period model weighs a minute 2.5 times as much as the mode model, so its logsum counts 0.4 times."""
-    region = Region(tmp_path, **roads()).with_survey().with_departures()
+    region = Region(tmp_path, **roads()).with_survey().with_departures().with_one_value_of_time()
     region.scenarios(toll={"links": [{"where": "kind == 'street'", "set": {"toll": 0.5}, "periods": "peak"}]})
     region.run()
     links, trips = region.input("links"), region.result("inputs/trips").query("purpose == 'work'")

@@ -8,14 +8,17 @@ from fourstep.supply.road.network.graph import RoadNetwork
 
 _NEGLIGIBLE = 3e-5  # at a node, as a share of the busiest link's flow. Sums in float32 leave less
 _MOST_PASSES = 10
+_AJAR = 1e-3  # the openness of a link that the correction uses only if there is no other way
 _FREE_FLOWING = 0.02  # minutes of delay to others, below which a link takes its full share of a correction
 
 
-def conserved(network: RoadNetwork, costs: LinkCosts, rest: FloatArray, volumes: FloatArray) -> FloatArray:
+def conserved(
+    network: RoadNetwork, costs: LinkCosts, rest: FloatArray, volumes: FloatArray, openness: FloatArray
+) -> FloatArray:
     """Return the flows nearest to `rest` that balance at every node, and that leave `rest + volumes` 0 or more.
 
-    Both are (classes, links). The correction is by weighted least squares, so it spreads as a current does. It keeps to
-    links that are busy but not congested, where it changes costs least.
+    All are (classes, links). The correction is by weighted least squares, so it spreads as a current does. It keeps to
+    links that are busy but not congested, where it changes costs least, and off those whose `openness` is near 0.
     """
     links = len(network.tail)
     tail = network.tail
@@ -26,12 +29,12 @@ def conserved(network: RoadNetwork, costs: LinkCosts, rest: FloatArray, volumes:
     ease = 1 / (1 + external_delay[:links] / _FREE_FLOWING)
 
     rest = np.maximum(rest, -volumes)
-    for of_class, loaded in zip(rest[:, :links], volumes[:, :links], strict=True):
+    for of_class, loaded, is_open in zip(rest[:, :links], volumes[:, :links], openness[:, :links], strict=True):
         for _ in range(_MOST_PASSES):
             surplus = np.bincount(head, of_class, nodes) - np.bincount(tail, of_class, nodes)
             if np.abs(surplus).max() <= _NEGLIGIBLE * max(1, loaded.max()):
                 break
-            of_class += _currents(tail, head, (of_class + loaded) * ease, surplus)
+            of_class += _currents(tail, head, (of_class + loaded) * ease * (is_open + _AJAR), surplus)
             np.maximum(of_class, -loaded, out=of_class)
     return rest
 

@@ -12,7 +12,7 @@ found by a proximal bundle method: simplicial decomposition whose loadings are m
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -29,29 +29,36 @@ _WINDOW = 4  # the iterations over which the total cost must hold still
 _MOST_RETRIES = 3
 _UNKNOWN_LINK = 1000.0  # minutes: drivers who keep their earlier routes take a new link only if they must
 _DETERRENT = 0.5  # minutes: a rise in a link's cost that ends every tie
+_OTHER_PAYERS = 2.0  # minutes: a change of toll after which other drivers are at the margin of paying it
 
 
 class PivotPoint(NamedTuple):
     """An equilibrium's link `costs`, and its trips' smooth loading at those costs. Both are (classes, links).
 
     A link that the equilibrium did not have costs infinity. `rest_surcharges` has, by class, the equilibrium's
-    surcharges on tolls less those of the loading. See `RoadAssignment` for surcharges.
+    surcharges on tolls less those of the loading. See `RoadAssignment` for surcharges. `toll_minutes` are those of its
+    `TimeBands`, or 0.
     """
 
     costs: FloatArray
     loaded: FloatArray
     rest_surcharges: FloatArray
+    toll_minutes: FloatArray
 
     @classmethod
-    def at(cls, link_costs: FloatArray, load: GroupLoading, surcharges: FloatArray | None = None) -> "PivotPoint":
-        """Return the pivot point at some costs. `load` is a `PerceivedLoading`."""
-        return cls.of(link_costs, sum_groups(load(link_costs))[0], surcharges)
-
-    @classmethod
-    def of(cls, link_costs: FloatArray, loaded: FloatArray, surcharges: FloatArray | None) -> "PivotPoint":
-        """Return the pivot point of a loading that has its columns of minutes."""
+    def at(cls, costs: LinkCosts, flows: FloatArray, surcharges: FloatArray | None, loading: FloatArray) -> Self:
+        """Return the pivot point of some flows. `loading` is a `PerceivedLoading`'s result at their costs."""
+        (loaded,) = sum_groups(loading)
         rest = np.zeros(len(loaded)) if surcharges is None else surcharges - loaded[:, -1]
-        return cls(link_costs, loaded[:, :-MINUTES_COLUMNS], rest)
+        return cls(costs.at(flows), loaded[:, :-MINUTES_COLUMNS], rest, _toll_minutes(costs))
+
+    def change_to(self, load: GroupLoading) -> FloatArray:
+        """Return the change in the flows if other trips, which are those of `load`, met the same costs."""
+        return np.asarray(sum_groups(load(self.costs))[0, :, :-MINUTES_COLUMNS] - self.loaded)
+
+
+def _toll_minutes(costs: LinkCosts) -> FloatArray:
+    return costs.bands.toll_minutes if costs.bands else np.zeros(costs.fixed.shape)
 
 
 class Diversion(NamedTuple):
@@ -114,13 +121,16 @@ def divert(
     def in_money(link_costs: FloatArray, flows: FloatArray) -> float:
         return total_cost(link_costs, flows, values_of_time)
 
-    def repaired(rest: FloatArray) -> FloatArray:
-        faded = _faded(earlier_flows - point.loaded, best.volumes, point, costs.at(rest + best.volumes))
-        return conserved(network, costs, faded, best.volumes)
+    # The flows that the smooth loading does not account for are those of drivers between two tied routes. They stay
+    # where they are, unless a link empties, or a new toll sorts its drivers by their values of time.
+    stays = 1 - np.minimum(np.abs(_toll_minutes(costs) - point.toll_minutes) / _OTHER_PAYERS, 1)
+    unexplained = np.where(is_closed, 0, stays * (earlier_flows - point.loaded))
 
-    # The flows that the smooth loading does not account for. They stay where they are, unless a link empties.
-    rest = np.where(is_closed, 0, earlier_flows - point.loaded)
-    rest = conserved(network, costs, rest, best.volumes)
+    def repaired(rest: FloatArray) -> FloatArray:
+        faded = _faded(unexplained, best.volumes, point, costs.at(rest + best.volumes))
+        return conserved(network, costs, faded, best.volumes, stays)
+
+    rest = conserved(network, costs, unexplained, best.volumes, stays)
     earlier_total = in_money(point.costs, earlier_flows)
     trial = _Mix(unmoved, costs.pce)
     # A link that carried nothing has no traffic to overshoot, so the trials begin at its own cost.
@@ -155,7 +165,7 @@ def divert(
         own_gap = in_money(_with_errors(link_costs), best.loaded - loaded)
         if is_last or retries == _MOST_RETRIES or max(moved, own_gap / 2) <= allowed:
             surcharges = rest_surcharges + best.loaded[:, -1]
-            new_point = PivotPoint.of(link_costs, loaded, surcharges)
+            new_point = PivotPoint.at(costs, flows, surcharges, loading)
             return Diversion(flows, surcharges, new_point, math.hypot(error, moved, own_gap))
         best.loadings.add(loading)
         retries += 1

@@ -21,10 +21,11 @@ def routes_table(routes: KeptRoutes | None, network: PeriodNetwork) -> pd.DataFr
     if isinstance(routes, Bushes):
         return routes.to_table()
     columns = {}
-    for label, cost, loaded, rest_surcharge in zip(network.classes, *routes, strict=True):
+    for label, cost, loaded, rest_surcharge, toll_minutes in zip(network.classes, *routes, strict=True):
         columns[f"cost_{label}"] = cost
         columns[f"loaded_{label}"] = loaded
         columns[f"surcharge_{label}"] = np.full(len(cost), rest_surcharge)
+        columns[f"toll_minutes_{label}"] = toll_minutes
     return pd.DataFrame(columns)
 
 
@@ -46,4 +47,4 @@ def routes_from(
         return np.where(is_matched, values[:, rows], otherwise)
 
     surcharges = np.array([table[f"surcharge_{label}"].iloc[0] for label in network.classes])
-    return PivotPoint(of_classes("cost", np.inf), of_classes("loaded", 0), surcharges)
+    return PivotPoint(of_classes("cost", np.inf), of_classes("loaded", 0), surcharges, of_classes("toll_minutes", 0))

@@ -149,7 +149,7 @@ def _taken_to_gap(pivoted: RoadAssignment, gap: float, progress: Progress) -> Ro
     start = WarmStart(pivoted.flows, pivoted.trips, surcharges=pivoted.surcharges)
     found = by_loadings(network, pivoted.costs, pivoted.trips, start, gap, progress)
     before = pivoted.kept
-    after = PivotPoint.at(found.costs.at(found.flows), network.smooth_loading(found.trips), found.surcharges)
+    after = found.pivot_point()
     assert isinstance(before, PivotPoint)
     values = network.money_a_minute
     on_links = total_cost(after.costs, found.flows, values) - total_cost(before.costs, pivoted.flows, values)

@@ -68,14 +68,18 @@ class RoadAssignment:
     def routes_to_keep(self) -> KeptRoutes | None:
         """Return the routes from which a scenario will resume."""
         if self.kept is None and self.period_network.is_pivoted:
-            load = self.period_network.smooth_loading(self.trips)
-            return PivotPoint.at(self.costs.at(self.flows), load, self.surcharges)
+            return self.pivot_point()
         return self.kept
+
+    def pivot_point(self) -> PivotPoint:
+        """Return the point from which another assignment can pivot."""
+        loading = self.period_network.smooth_loading(self.trips)(self.costs.at(self.flows))
+        return PivotPoint.at(self.costs, self.flows, self.surcharges, loading)
 
     def flow_change(self, trips: Sequence[FloatArray]) -> FloatArray | None:
         """Return the change in the flows if other trips took the same routes, or None if it has not kept those."""
         if isinstance(self.kept, Bushes):
             return self.kept.carrying(trips).flows - self.flows
         if isinstance(self.kept, PivotPoint):
-            return PivotPoint.at(self.kept.costs, self.period_network.smooth_loading(trips)).loaded - self.kept.loaded
+            return self.kept.change_to(self.period_network.smooth_loading(trips))
         return None

@@ -20,7 +20,7 @@ from fourstep.supply.road.assignment.kept_routes import KeptRoutes
 from fourstep.supply.road.paths.perceived import PerceivedPaths, Perception
 from fourstep.supply.road.paths.shortest import ALL_ZONES
 from fourstep.supply.road.period_network import PeriodNetwork
-from fourstep.supply.road.time_bands import TimeBands, bands_by_origin, shares_by_origin
+from fourstep.supply.road.time_bands import TimeBands
 
 _TIE = 0.005  # minutes, by which routes may be dearer than the cheapest and still be in use
 _ROUNDING = 1e-6  # of a path's cost
@@ -103,7 +103,7 @@ def _means_over_bands(
     assert network.bands is not None
     bands = network.bands.of_class(class_index)
     zones = len(network.zones)
-    by_origin = bands_by_origin(zones)
+    by_origin = bands.by_origin(zones)
     factors = bands.factors[0, by_origin, None]
     on_links = [_without_tolls(cost, bands), bands.toll_minutes[0], *(each.values for each in summed)]
 
@@ -123,7 +123,7 @@ def _means_over_bands(
         in_use = along(bushes, class_index)
         sums = np.where(cost_of(in_use) <= least + _TIE, in_use, sums)
 
-    shares = shares_by_origin(bands, zones)[0, :, :, None]
+    shares = bands.shares_by_origin(zones)[0, :, :, None]
     skims = list(np.sum(shares * sums[2:], axis=1))
     weighting = np.sum(shares * (factors - 1) * sums[0], axis=0)
     skims = [skim + weighting if each.is_weighted else skim for skim, each in zip(skims, summed, strict=True)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fourstep.arrays import FloatArray, IntArray
 from fourstep.supply.road.assignment.bushes.chains import Chains
-from fourstep.supply.road.time_bands import TimeBands, bands_by_origin
+from fourstep.supply.road.time_bands import TimeBands
 
 
 class BandCosts(NamedTuple):
@@ -26,7 +26,7 @@ class BandCosts(NamedTuple):
         if bands is None:
             return cls(np.zeros((len(classes), 1, len(chains))), np.zeros(zones, np.int64))
         toll_minutes = chains.sums(bands.toll_minutes[classes])
-        return cls(bands.surcharges[classes, :, None] * toll_minutes[:, None], bands_by_origin(zones).ravel())
+        return cls(bands.surcharges[classes, :, None] * toll_minutes[:, None], bands.by_origin(zones).ravel())
 
     @property
     def per_class(self) -> int:

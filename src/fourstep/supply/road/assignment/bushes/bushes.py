@@ -19,7 +19,7 @@ from fourstep.supply.road.assignment.bushes.solver import Solver
 from fourstep.supply.road.assignment.bushes.storage import from_table, to_table
 from fourstep.supply.road.delay_function import LinkCosts
 from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.time_bands import TimeBands, bands_by_origin, shares_by_origin
+from fourstep.supply.road.time_bands import TimeBands
 
 _FLOW_BITS = 52  # all trips together are under 2**this units, so a float holds any flow exactly
 _NEAR = 1e-3  # the gap below which all pairs should be balanced together
@@ -55,7 +55,7 @@ class Bushes:
         self._zones = len(network.centroids)
         self._bands = bands
         # (classes, bands an origin, origins)
-        self._shares = shares_by_origin(bands, self._zones) if bands else np.ones((len(link_costs), 1, self._zones))
+        self._shares = bands.shares_by_origin(self._zones) if bands else np.ones((len(link_costs), 1, self._zones))
         self._chains = Chains(network, bushes_an_origin=self._shares.shape[1])
         self._bushes = self._shares[0].size  # of each class
         self._trips: IntArray = np.zeros((len(link_costs), self._bushes, self._zones), np.int64)
@@ -78,7 +78,8 @@ class Bushes:
         self._barred = np.isinf(link_costs)
 
     def _bands_key(self, class_index: int) -> list[bytes]:
-        return [part[class_index].tobytes() for part in self._bands or ()]
+        bands = self._bands
+        return [bands.toll_minutes[class_index].tobytes(), bands.factors[class_index].tobytes()] if bands else []
 
     def _routes_of(self, class_index: int) -> BushRoutes:
         first_bush = self._group[class_index] * self._bushes
@@ -187,7 +188,7 @@ class Bushes:
         """Return the minutes by which each class's tolls weigh more to their payers than at its mean value of time."""
         surcharges = np.zeros(len(self._trips))
         if self._bands:
-            by_bush = self._bands.surcharges[:, bands_by_origin(self._zones).ravel()]
+            by_bush = self._bands.surcharges[:, self._bands.by_origin(self._zones).ravel()]
             for index, trips in enumerate(self._trips):
                 toll_minutes = np.nan_to_num(self.skim(index, self._bands.toll_minutes[index]), copy=False)
                 surcharges[index] = by_bush[index] @ np.einsum("bz,bz->b", trips, toll_minutes)

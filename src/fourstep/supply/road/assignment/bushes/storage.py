@@ -20,7 +20,7 @@ from fourstep.supply.road.assignment.bushes.chains import INDEX, Chains
 from fourstep.supply.road.assignment.bushes.planting import KnownShares
 from fourstep.supply.road.assignment.bushes.routes import BushRoutes
 from fourstep.supply.road.network.graph import RoadNetwork
-from fourstep.supply.road.time_bands import bands_by_origin
+from fourstep.supply.road.time_bands import BANDS
 
 
 def to_table(network: RoadNetwork, chains: Chains, by_class: Sequence[BushRoutes]) -> pd.DataFrame:
@@ -110,9 +110,9 @@ def from_table(
 
 def _bushes_a_class(row_bytes: int, zones: int, classes: int) -> int:
     """Return the number of bushes that each class has in a table, from the length of a row of its `main`."""
-    for bushes in (zones, bands_by_origin(zones).size):
-        if row_bytes == classes * -(-bushes // 8):
-            return bushes
+    for bands in (1, *(BANDS >> halvings for halvings in range(5))):
+        if row_bytes == classes * -(-zones * bands // 8):
+            return zones * bands
     raise ValueError("the stored bushes are of other zones or classes")
 
 
