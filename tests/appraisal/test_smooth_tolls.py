@@ -44,9 +44,11 @@ def test_an_express_lanes_traffic_and_worth_fall_by_degrees(tmp_path, monkeypatc
     assert (benefits[:-1] > 0).all()
     assert benefits[-1] == pytest.approx(0, abs=0.005 * benefits[0])
 
+    # The lane's traffic includes the trips that it induces, and each pays a tenth of a cent.
+    assert benefits[0] - benefits[1] == pytest.approx(volumes[0] * TOLLS[1], rel=0.03)
+
     # Money is money: what a dearer toll takes from drivers is the area under the lane's curve of demand.
-    error = 0.15 if features == "in a large network" else 0.08  # of the trapezoids, and of a pivot
-    assert benefits[0] - benefits[-2] == pytest.approx(np.trapezoid(volumes[:-1], TOLLS[:-1]), rel=error)
+    assert benefits[0] - benefits[-2] == pytest.approx(np.trapezoid(volumes[:-1], TOLLS[:-1]), rel=0.08)
 
 
 def spreads_in(region, monkeypatch):

@@ -17,6 +17,7 @@ from fourstep.supply.road.assignment.settings import FeedbackSettings
 # While demand is far from settled, routes and constants need be right only to these shares of its gap.
 _ROAD_SLACK = 0.03
 _TARGET_SLACK = 0.1
+_ROUNDING_GAP = 1e-6
 _FIRST_STEP = 0.7
 _REFERENCE_GAP = 1e-3  # at which a project's benefit is within a percent or so of that from an exact base
 _LARGE_REFERENCE_GAP = 3e-3  # or within a few percent, where the network is large and each round takes long
@@ -115,6 +116,8 @@ class Convergence:
         converged = gap <= self.settings.gap and all(assignment.result.converged for assignment in assignments.values())
         if self._settling:
             benefit, error, error_share, has_settled = self._settling(state, wanted, gap)
+            # The first round has the parent's trips. A project's own traffic is a result, even where it delays nobody.
+            has_settled &= bool(self.history) or gap <= _ROUNDING_GAP
         else:
             is_quick = all(assignment.period_network.suits_bushes for assignment in assignments.values())
             has_settled = not self._is_reference or gap <= (_REFERENCE_GAP if is_quick else _LARGE_REFERENCE_GAP)
