@@ -207,4 +207,4 @@ def summed_on_routes(
 ) -> list[FloatArray]:
     """Return the sums of some link values along a class's routes, between the zones and stations."""
     class_index = list(roads.in_period(period).classes).index(vehicle_class)
-    return _along_routes(roads, period, class_index, traffic.get(period), values, [False] * len(values))
+    return _along_routes(roads, period, class_index, traffic.get(period), values, [""] * len(values))
