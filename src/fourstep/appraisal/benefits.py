@@ -19,6 +19,7 @@ from fourstep.appraisal.consumer_surplus.trip_gains import (
 )
 from fourstep.appraisal.measures import BENEFITS, BY_MODE
 from fourstep.appraisal.quartiles import QUARTILE_COLUMNS, quartiles_by_class
+from fourstep.appraisal.settings import STRANDED_MINUTES
 from fourstep.arrays import FloatArray
 from fourstep.demand.forecast.households import HouseholdDemand
 from fourstep.demand.generation.trip_rates import TripRates
@@ -67,9 +68,11 @@ class Benefits:
         )
 
 
-def household_benefits(before: HouseholdSide, after: HouseholdSide, credit: float = 0.0) -> Benefits:
+def household_benefits(
+    before: HouseholdSide, after: HouseholdSide, credit: float = 0.0, stranded_minutes: float = STRANDED_MINUTES
+) -> Benefits:
     """Return the households' benefits. A `credit` is dollars a day that are shared equally among them."""
-    gains = gains_per_trip(before, after)
+    gains = gains_per_trip(before, after, stranded_minutes)
     by_purpose: dict[str | None, ByMeasure] = {}
     by_mode: dict[tuple[str, str], ByMeasure] = {}
     for purpose, (of_old_trips, of_new_trips) in gains.items():

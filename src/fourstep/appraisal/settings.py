@@ -19,6 +19,7 @@ from fourstep.fields import Codes, FileName, Name, as_list
 from fourstep.schema import Formula, Section, refuse
 
 EVERY_VEHICLE = "*"
+STRANDED_MINUTES = 120.0  # assumed
 EVERY_PERIOD = "*"
 YEAR = "year"  # in a rate of outside cost, the one name that is not of the links
 Year = Annotated[int, pydantic.Field(ge=0, le=9999)]
@@ -158,7 +159,7 @@ class Appraisal(Section):
     business_travel: dict[str, BusinessTravel] = {}
     outside_costs: Annotated[dict[Name, OutsideCostRates], BeforeValidator(_nothing_for_zero)] = {}
     sensitivity: SensitivityTests = SensitivityTests()
-    stranded_minutes: float = pydantic.Field(120, gt=0)
+    stranded_minutes: float = pydantic.Field(STRANDED_MINUTES, gt=0)
     projects: dict[FileName, Project] = {}
 
     @model_validator(mode="after")

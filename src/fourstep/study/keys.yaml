@@ -510,7 +510,7 @@ Appraisal:
     for all road vehicles, or one for each mode, table and kind of transit vehicle, where `"*"` is any other road vehicle.
     A rate may be an expression of `year`, `speed` and the links' columns.
   sensitivity: The tests that are made of each project.
-  stranded_minutes: A trip that is given up loses what its worst path would cost, and this many minutes more. No trip loses more time than that. The default is assumed.
+  stranded_minutes: A trip that is given up loses what its worst path would cost, and this many minutes more. A slower trip loses no more time than the larger of the two. The default is assumed.
   projects: The projects, by name.
 SensitivityTests:
   no_growth: Whether to test the base's land use and value of time in every year. A future year may need one more run for it.

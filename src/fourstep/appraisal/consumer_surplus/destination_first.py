@@ -17,6 +17,7 @@ from fourstep.appraisal.consumer_surplus.comparison import (
     MixtureComponent,
     logsum_gain,
 )
+from fourstep.appraisal.consumer_surplus.large_changes import LargeChanges
 from fourstep.arrays import BoolArray, FloatArray, Numbers
 from fourstep.zones.pairs import as_cells
 
@@ -26,7 +27,7 @@ _LEAST_CLAIM = 1e-12  # so that the modes share by their probabilities where non
 
 
 def mean_gains(
-    comparison: BlockComparison, segment: int, shares: Sequence[FloatArray], by_mode: FloatArray
+    comparison: BlockComparison, segment: int, shares: Sequence[FloatArray], large: LargeChanges, by_mode: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the mean gain of a trip in dollars, as (sides, origins), and the utility of a change in destinations.
 
@@ -38,6 +39,10 @@ def mean_gains(
     common_trips = [share * on_both_sides for share in shares]
     common_total = np.maximum([comparison.by_origin(trips) for trips in common_trips], TINY)
     whole_total = np.maximum([comparison.by_origin(trips) for trips in shares], TINY)
+
+    origins, mean_shares = large.mean_shares()
+    for side in SIDES:
+        common_trips[side][origins] = mean_shares[side] * common_total[side, origins, None]
 
     components = [comparison.components(side, segment) for side in SIDES]
     total_gain = _gain_by_component if len(components[0]) == len(components[1]) else _gain_by_mean_logsum
@@ -76,7 +81,7 @@ def _add_rule_of_half(
 
     Return the changes of the modes that have any, and the pairs where a mode is available on one side alone.
     """
-    from fourstep.appraisal.consumer_surplus.mode_sums import sum_over_mode
+    from fourstep.appraisal.consumer_surplus.mode_sums import ONE_SIDED, STEEP, sum_over_mode
 
     shape = comparison.shape
     utility_changes = {}
@@ -84,24 +89,40 @@ def _add_rule_of_half(
     sums = np.empty((SHARE + 1, shape[0]))
     for position, mode in enumerate(comparison.modes):
         changes = comparison.term_changes(twins, mode)
-        whole_change = changes[WHOLE]
-        if whole_change is not None:
-            utility_changes[mode] = whole_change
         probability = _probabilities(comparison, twins, mode)
         has_mode = probability[side] is not comparison.zeros
         mode_trips = comparison.pivoted(side, mode, trips) if has_mode else trips
-        is_one_sided = sum_over_mode(
-            as_cells(mode_trips, shape),
-            as_cells(probability[side], shape),
-            as_cells(probability[1 - side], shape),
-            tuple(comparison.zeros if change is None else change for change in changes),
-            sums,
-        )
-        if is_one_sided:
+        cells = [as_cells(values, shape) for values in (mode_trips, probability[side], probability[1 - side])]
+        terms = tuple(comparison.zeros if change is None else change for change in changes)
+        found = sum_over_mode(cells[0], cells[1], cells[2], terms, sums)
+        if found & STEEP and changes[WHOLE] is not None:
+            felt = _share_felt(cells[1], cells[2])
+            terms = tuple(as_cells(change * felt, shape) for change in terms)
+            sum_over_mode(cells[0], cells[1], cells[2], terms, sums)
+        if changes[WHOLE] is not None:
+            utility_changes[mode] = terms[WHOLE]
+        if found & ONE_SIDED:
             one_sided[mode] = (probability[0] > 0) != (probability[1] > 0)
         by_mode[position, :SHARE] += sums[:SHARE] / twins[0].utility_per_dollar
         by_mode[position, SHARE] += sums[SHARE]
     return utility_changes, _without_displaced(comparison, one_sided)
+
+
+def _share_felt(one: FloatArray, other: FloatArray) -> FloatArray:
+    """Return the share of the rule of half that a mode's riders feel, from its probability on the two sides.
+
+    Where that falls steeply, they leave before most of the change. Its logarithmic mean then replaces the plain one.
+    """
+    from fourstep.appraisal.consumer_surplus.mode_sums import STEEP_RATIO
+
+    high = np.maximum(one, other)
+    low = np.minimum(one, other)
+    is_steep = (low > 0) & (low * STEEP_RATIO < high)
+    high = high[is_steep].astype(float)
+    low = low[is_steep].astype(float)
+    felt = np.ones(is_steep.shape, np.float32)
+    felt[is_steep] = (high - low) / np.log(high / low) / ((high + low) / 2)
+    return felt
 
 
 def _without_displaced(comparison: BlockComparison, one_sided: dict[str, BoolArray]) -> dict[str, BoolArray]:

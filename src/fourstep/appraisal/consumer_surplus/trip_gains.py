@@ -11,14 +11,17 @@ from fourstep.appraisal.consumer_surplus.rule_of_half import (
     DOLLARS_PER_UTILITY,
     GROWTH,
     LAND_USE_GAIN,
+    LIMIT,
     TOTAL_GAIN,
     Gains,
     compare,
 )
 from fourstep.appraisal.consumer_surplus.valuation import ValuedModes
+from fourstep.appraisal.consumer_surplus.ways_out import ways_out
 from fourstep.arrays import FloatArray, Matrix, Numbers
 from fourstep.demand.destination.travel import Travel
 from fourstep.demand.forecast.households import HouseholdDemand, ShadowPrices
+from fourstep.demand.mode.choice import UnpricedError
 from fourstep.demand.rows import ByPurpose
 from fourstep.errors import listing
 from fourstep.expressions import Expr, names_in, only, terms, without
@@ -80,7 +83,7 @@ def modes_on_either(before: HouseholdSide, after: HouseholdSide, purpose: str) -
     )
 
 
-def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, FloatArray]:
+def gains_per_trip(before: HouseholdSide, after: HouseholdSide, stranded_minutes: float) -> dict[str, FloatArray]:
     """Return each purpose's gains in dollars a trip, as (sides, rows, zones, segments), by the traveller's home.
 
     Each side's gain is the mean over the trips made on that side. If `before` is `after`, all gains are 0.
@@ -95,13 +98,13 @@ def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, Flo
     home_based = [purpose for purpose in purposes if purpose in before.demand.travel.home_based]
     away = [purpose for purpose in purposes if purpose not in home_based]
     nothing = np.zeros((2, 0, *shape))
-    gains = {purpose: _by_origin(before, after, purpose, nothing)[0] for purpose in away}
+    gains = {purpose: _by_origin(before, after, purpose, nothing, stranded_minutes)[0] for purpose in away}
     # Non-home-based trips start where home-based trips end. So a home zone gets their mean gain over its trips' ends.
     at_origins = np.concatenate([nothing, *gains.values()], axis=1)
     total = np.zeros_like(at_origins)
     weight = np.zeros((2, 1, *shape))
     for purpose in home_based:
-        gains[purpose], carried = _by_origin(before, after, purpose, at_origins)
+        gains[purpose], carried = _by_origin(before, after, purpose, at_origins, stranded_minutes)
         trips = np.array([before.generated[purpose], after.generated[purpose]])[:, None]
         total = total + trips * carried
         weight = weight + trips
@@ -113,31 +116,53 @@ def gains_per_trip(before: HouseholdSide, after: HouseholdSide) -> dict[str, Flo
 
 
 def _by_origin(
-    before: HouseholdSide, after: HouseholdSide, purpose: str, at_destinations: FloatArray
+    before: HouseholdSide, after: HouseholdSide, purpose: str, at_destinations: FloatArray, stranded_minutes: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return one purpose's gains by the zone where trips start, and each origin's mean of `at_destinations`.
 
     `at_destinations` is (sides, any, zones, segments). It is averaged over the destinations of the origin's trips.
     """
     theta = _logsum_coefficients(before.demand.travel, purpose)
-    gains = compare([before.of_purpose(purpose), after.of_purpose(purpose)], theta, at_destinations)
+    sides = [before.of_purpose(purpose), after.of_purpose(purpose)]
+    gains = compare(sides, theta, ways_out(before.demand, purpose, sides[0], stranded_minutes), at_destinations)
     logsums = before.logsums[purpose], after.logsums[purpose]
-    is_stranded_once = (np.isfinite(logsums[0]) != np.isfinite(logsums[1])).any(axis=1)
-    if is_stranded_once.any():
-        after.demand.context.warn(
-            f"benefits leave out the {purpose} trips of zone {listing(before.demand.region.ids[is_stranded_once])}, "
-            "which are stranded in only one of the scenario and its reference."
-        )
+    is_stranded_once = np.isfinite(logsums[0]) != np.isfinite(logsums[1])
     by_half = gains.totals[:, TOTAL_GAIN]
-    logsum_is_valid = not (gains.bypasses or before.valued(purpose).is_mixed or np.isnan(theta).any())
-    utility = logsum_gain(*logsums) - gains.totals[:, GROWTH]
-    by_logsum = utility * gains.totals[:, DOLLARS_PER_UTILITY] / theta if logsum_is_valid else by_half
+    if not np.isfinite(by_half).all():
+        source = before.demand.travel.modes[purpose].fitted.model.source
+        raise UnpricedError(
+            f"Some {purpose} trips have a path in only one of the scenario and its reference. To value those, "
+            f"sensitivity.time in {source} must be one number below 0 for each segment."
+        )
+    if is_stranded_once.any():
+        zones = listing(before.demand.region.ids[is_stranded_once.any(axis=1)])
+        after.demand.context.warn(
+            f"the {purpose} trips of zone {zones} are stranded in only one of the scenario and its reference. Each is "
+            f"worth its worst path and {stranded_minutes:g} minutes more, as appraisal.stranded_minutes says."
+        )
+        by_half[:, is_stranded_once] *= _stranded_factors(before, purpose, logsums)[:, is_stranded_once]
+    by_logsum = by_half
+    if not (gains.bypasses or before.valued(purpose).is_mixed or np.isnan(theta).any()):
+        by_logsum = (logsum_gain(*logsums) - gains.totals[:, GROWTH]) * gains.totals[:, DOLLARS_PER_UTILITY] / theta
+        by_logsum = np.clip(by_logsum, -gains.totals[0, LIMIT], gains.totals[1, LIMIT])
+        by_logsum = np.where(is_stranded_once, by_half, by_logsum)
     # Neither a shadow price nor a pivot is in the logsum.
     chosen = by_half if purpose in before.demand.attractions.settings or purpose in before.pivots else by_logsum
     measures = np.stack([chosen, by_logsum, by_half], axis=1)
     rows = np.concatenate([measures, _among_modes(chosen, gains)], axis=1)
     _add_stated_values(rows, gains, before.time_factors.get(purpose, 1))
     return rows, gains.carried
+
+
+def _stranded_factors(before: HouseholdSide, purpose: str, logsums: Sequence[FloatArray]) -> FloatArray:
+    """Return what the worth of a stranded trip is multiplied by, as (sides, zones, segments)."""
+    factors = np.ones((2, *logsums[0].shape)) * np.maximum(before.time_factors.get(purpose, 1), 1)
+    home_based = before.demand.travel.home_based
+    if purpose not in home_based and not home_based.keys().isdisjoint(before.demand.attractions.settings):
+        # Trips that must arrive would go on starting others in a zone, however slow its road. Once it is cut off none
+        # starts there, so those of the side that reaches it stand for both.
+        factors *= 1 + np.isfinite(logsums)
+    return factors
 
 
 def _add_stated_values(rows: FloatArray, gains: Gains, time_factors: Numbers) -> None:

@@ -33,7 +33,8 @@ def sum_over_vehicles(
     trip that passes none, one or two.
 
     A trip that loses its path loses its whole surplus, and what the origin's worst path would cost it more. With no
-    elasticity it has no finite surplus, so `stranded_minutes` stand for that, and no slower path costs it more.
+    elasticity it has no finite surplus, so `stranded_minutes` stand for that. A slower path then costs it no more
+    than the larger of the two.
     """
     old_trips, new_trips = trips
     for o in range(len(old_trips)):
@@ -59,7 +60,8 @@ def sum_over_vehicles(
                 passed = int(stations[0][o] + stations[1][j])
                 elasticity = responses[passed, 0]
                 surplus = (cost + responses[passed, 1]) / -elasticity if elasticity else stranded_minutes
-                worth = surplus + (worst[1] if is_gain else worst[0]) - cost  # of a trip on the better side
+                by_worst_path = (worst[1] if is_gain else worst[0]) - cost
+                worth = surplus + by_worst_path  # of a trip on the better side
                 if math.isnan(change):
                     sums[CONNECTED, o] += after * worth if is_gain else -before * worth
                     sums[CUT_OFF, o] += after if is_gain else before
@@ -67,7 +69,7 @@ def sum_over_vehicles(
                 mean_trips = _log_mean(before, after) or (before + after) * min(0.5, worth / change)
                 if not elasticity:  # but a toll that is still paid is somebody's revenue, and counts in full
                     tolls = abs(new_skims[TOLL][o, j] - old_skims[TOLL][o, j]) * minutes[TOLL]
-                    mean_trips = min(mean_trips, max(before, after) * max(worth, 2 * tolls) / change)
+                    mean_trips = min(mean_trips, max(before, after) * max(surplus, by_worst_path, 2 * tolls) / change)
             for kind in range(4):
                 sums[kind, o] += mean_trips * (old_skims[kind][o, j] - new_skims[kind][o, j])
 

@@ -91,7 +91,9 @@ class MeasureBenefits(Step):
             vehicles = vehicle_gains(old, new, self.classes, self.stated.tables, self.responses, self.stranded_minutes)
         credit = float(rise[[revenue(kind).name for kind in self.credited]].to_numpy().sum())
         credit += float(vehicles["tolls"].sum()) if self.credits_tolls else 0
-        benefits = household_benefits(*self.stated.applied(before, after), credit).with_vehicles(vehicles)
+        benefits = household_benefits(*self.stated.applied(before, after), credit, self.stranded_minutes).with_vehicles(
+            vehicles
+        )
         # If the two feedback loops have ended at the very same traffic, there is no error from convergence.
         error = self._convergence_error(work, benefits.total) if benefits.changes_any_trip else 0.0
         if abs(benefits.total) < error:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fourstep.arrays import FloatArray, IntArray, large_array
+from fourstep.arrays import BoolArray, FloatArray, IntArray, large_array
 from fourstep.choice.numerics.anderson import Anderson
 from fourstep.demand.destination.choice import Destinations
 from fourstep.demand.kernels.demand_loop import demand_loop
@@ -57,6 +57,17 @@ def next_starts(starts: BalanceStarts, balances: Mapping[str, Balance]) -> Balan
         label: BalanceStart(balanced.prices, starts[label].misfit if label in starts else None)
         for label, balanced in balances.items()
     }
+
+
+class _UnreachedError(InputError):
+    """Raised where no trip can end in some zones that have a target."""
+
+    def __init__(self, region: Region, is_unreached: BoolArray) -> None:
+        super().__init__(
+            f"zone {listing(region.ids[is_unreached])} has a target, but no trip can end there: it is out of reach, "
+            "or its size is 0. Set its target to 0."
+        )
+        self.is_unreached = is_unreached
 
 
 class _Goal:
@@ -113,7 +124,8 @@ def balance(
     """Return the shadow prices at which the `productions` (zones, segments) end in proportion to the `target`.
 
     Special generators' `stated` trips end in their zones as they are, and only the others follow the target.
-    From the `start` at which the same balancing ended, it gives the very same prices.
+    From the `start` at which the same balancing ended, it gives the very same prices. A zone that a scenario has
+    cut off loses its target, but one that the base cannot reach is an error.
     """
     if not target.any():
         raise InputError("the target is 0 in every zone")
@@ -141,7 +153,14 @@ def balance(
         scaled_target = stated + target * (total - stated.sum()) / target.sum()
         if not table.trips.any():
             return Balance(np.where(has_target, prices, -np.inf), scaled_target, misfit=np.zeros(len(target)))
-        moved, misfit = _furness(region, table, scaled_target, prices, in_table, goal, max_iterations)
+        try:
+            moved, misfit = _furness(region, table, scaled_target, prices, in_table, goal, max_iterations)
+        except _UnreachedError as error:
+            if start.misfit is None:
+                raise InputError(str(error)) from None
+            del table  # before the next is made
+            target, stated = (np.where(error.is_unreached, 0, ends) for ends in (target, stated))
+            return balance(region, destinations, productions, target, tolerance, max_iterations, stated, start)
         if destinations.is_separable or (moved is prices and np.array_equal(is_closed, ~has_target)):
             return Balance(np.where(has_target, moved, -np.inf), scaled_target, misfit)
         prices = moved
@@ -189,10 +208,7 @@ def _furness(
         per_factor = _attractions_per_factor(table, factor)
         is_unreached = has_target & (per_factor == 0)
         if is_unreached.any():
-            raise InputError(
-                f"zone {listing(region.ids[is_unreached])} has a target, but no trip can end there: it is out of "
-                "reach, or its size is 0. Set its target to 0."
-            )
+            raise _UnreachedError(region, is_unreached)
         log_miss = np.log(target[has_target] / (factor * per_factor)[has_target])
         misfit[has_target] = log_miss
         if goal.is_met(misfit, target):
