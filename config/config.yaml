@@ -54,10 +54,12 @@ transit:
       R: 2.25
     transfer: 0.5
   # capacity: {bus: 70} # places in a vehicle. With them every scenario crowds, and not only those that set `capacity`
-  operating_cost: # dollars a vehicle-hour
+  operating_cost: # dollars a vehicle-hour, for each kind that runs or that a scenario may add
     bus: 120
-    rail: 400
     tram: 200
+    metro: 300
+    rail: 400
+    ferry: 500
 
 # Or take transit's skims from a file, in which a pair with no row has no service:
 # skims:
@@ -234,10 +236,6 @@ revenue:
   parking:
     drive_alone: d.parking_cost / where(purpose == "hbw", 1, 2)
     shared_ride: d.parking_cost / where(purpose == "hbw", 1, 2) / 2.4
-
-# A project that acts on driving needs the dollars a vehicle-mile that others bear, as in {crashes: 0.10}.
-appraisal:
-  outside_costs: {} # this made-up region counts none
 
 # The periods of the day, and how trips divide among them.
 time_of_day:

@@ -260,7 +260,6 @@ def test_one_error_lists_every_value_that_is_lacking_and_a_stated_0_is_taken(tmp
         (OFTEN, "operating_cost"),
         ({"transit": [{"where": "kind == 'rail'", "remove": True}]}, "operating_cost"),
         ({"transit": [{"add": {"line": "new", "nodes": [104, 107], "headway": 20}}]}, "operating_cost"),
-        (TOLL, "operating_cost"),  # buses run on the roads
         ({"set": {"bus_time": "bus_time / 2"}}, "yearly_cost"),
         ({"set": {"auto_cost": "auto_cost + 1"}}, r"resource_costs: \[auto_cost\]"),
         ({"modes": {"taxi": {"like": "share", "with": {"auto_cost": "2 * distance"}}}}, "resource_costs"),

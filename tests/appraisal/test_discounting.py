@@ -181,7 +181,6 @@ def test_no_growth_keeps_a_later_phase_of_the_project(tmp_path):
         ({"base_year": 0}, {}, "base_year: the year 0 is far"),
         ({"discount_rate": {0: 0.035, 31: 0.03}}, {}, "discount_rate: the year 31 is far"),
         ({"discount_rate": 4}, {}, "discount_rate: should be less than 1"),
-        ({"outside_costs": None}, {}, "outside_costs: to value a, state the dollars a vehicle-mile that others bear"),
         ({"days_a_year": 0}, {}, "greater than 0"),
         ({"value_of_time_growth": 0.01}, {}, "needs `model_year`"),
         ({"value_of_time_growth": 1.5, "model_year": 2025}, {}, "should be less than 0.1"),

@@ -120,11 +120,14 @@ def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[s
 
 
 def uncosted_notes(study: Study) -> Iterator[Note]:
-    """Yield a note on the costs that are missing from the accounts of scenarios, which give no verdict on a project."""
-    changes = [change for change in _valued_changes(study, None) if not change.projects]
+    """Yield a note on the costs that are missing from scenarios' accounts, and that no project's verdict rests on."""
+    every_change = list(_valued_changes(study, None))
+    changes = [change for change in every_change if not change.projects]
     transit = study.config.transit
     is_free = transit is not None and not transit.operating_cost
-    if labels := listing(change.scenario.name for change in changes if is_free and _changes_service(change)):
+    # A road project only saves or adds the buses' delay, which is a small part of its account and has the same sign.
+    uncosted = [c for c in every_change if is_free and (_changes_service(c) or (c.projects and _changes_run_times(c)))]
+    if labels := listing(change.scenario.name for change in uncosted):
         text = f"with no `operating_cost`, the change in vehicle-hours is in no account of {labels}."
         yield Note(f"{CONFIG_FILE}, transit", text)
     costs = TravelCosts(study)
@@ -149,7 +152,7 @@ def _valued_changes(study: Study, kinds: Collection[str] | None) -> Iterator[Val
 
 def _operating_costs(change: ValuedChange) -> Iterator[MissingValue]:
     transit = change.study.config.transit
-    if transit is None or not change.projects or not (_changes_service(change) or _changes_run_times(change)):
+    if transit is None or not change.projects or not _changes_service(change):
         return
     edits = [*change.scenario.transit, *change.reference.transit]
     kinds = {*(change.kinds or ()), *(edit.add.kind for edit in edits if edit.add and edit.add.kind)}
@@ -280,18 +283,6 @@ def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
         yield MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
 
 
-def _outside_costs(change: ValuedChange) -> Iterator[MissingValue]:
-    """Yield the rates for a project that acts on driving, whose change in crashes and emissions can decide it."""
-    if not change.projects or "outside_costs" in change.study.config.appraisal.model_fields_set:
-        return
-    driven = change.costs.driven
-    like = change.reference.like | change.scenario.like
-    felt = change.ingredients.of(utility for mode in driven for utility in change.costs.utilities(mode))
-    if change.changes_roads or change.variables & felt or any(like[mode] in driven for mode in change.new_modes):
-        what = "the dollars a vehicle-mile that others bear, since driving changes (0 to count none)"
-        yield MissingValue("appraisal.outside_costs", what, "outside_costs: {crashes: 0.10, emissions: 0.03}")
-
-
 _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _operating_costs,
     _service_without_lines,
@@ -299,5 +290,4 @@ _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _values_of_time,
     _receivers,
     _tolls,
-    _outside_costs,
 ]
