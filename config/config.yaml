@@ -46,7 +46,8 @@ transit:
     transit_time: in_vehicle + 2 * boardings
     transit_wait: wait + walk
     transit_fare: fare
-  boarding_penalty: 2 # paths weigh a trip about as the mode models do
+  weights: {wait: 2, walk: 2} # paths weigh a trip about as the mode models do
+  boarding_penalty: 2
   value_of_time: 9 # dollars an hour
   fare:
     flat: 1.5

@@ -41,7 +41,20 @@ def places(capacity, **more):
 
 @pytest.mark.parametrize(
     ("seed", "area", "has_reach", "settings"),
-    [(0, 4, True, {}), (1, 4, False, {}), (2, 12, False, {}), (3, 12, True, roads(1, gap=0.01))],
+    [
+        (0, 4, True, {}),
+        (2, 12, False, {}),
+        pytest.param(1, 4, False, {}, marks=pytest.mark.slow),
+        pytest.param(3, 12, True, roads(1, gap=0.01), marks=pytest.mark.slow),
+        pytest.param(
+            4,
+            6,
+            True,
+            roads(1, gap=0.01, incremental=True)
+            | {"pivot": {"work": {"shares": {"drive": 0.7, "share": 0.2, "bus": 0.03, "walk": 0.07}}}},
+            marks=pytest.mark.slow,
+        ),
+    ],
 )
 def test_unused_is_worthless_and_no_line_is_a_loss(tmp_path, seed, area, has_reach, settings):
     region = with_zones_of(tmp_path, seed, area, has_reach, **settings)
@@ -57,7 +70,7 @@ def test_unused_is_worthless_and_no_line_is_a_loss(tmp_path, seed, area, has_rea
     assert region.total("useless", "benefit") < 1e-3 * region.total("good", "benefit")
     assert region.result("scenarios/less/benefits")["benefit"].max() < 1e-3
     for label in ("base", "good"):  # one path
-        assert day(region, label)["revenue"] == pytest.approx(region.total(label, "revenue_fare"), rel=1e-4)
+        assert day(region, label)["revenue"] == pytest.approx(region.travelled(label, "revenue_fare"), rel=1e-4)
 
 
 @pytest.mark.parametrize("has_reach", [True, False])
@@ -103,6 +116,7 @@ def test_places_that_a_scenario_gives_are_worth_the_discomfort_that_they_change(
     region.run()
     assert "NOT converge" not in region.notes()
     assert region.total("same", "benefit") == pytest.approx(0, abs=0.05)
+    assert region.total("tiny", "benefit_error") > 0
     assert day(region, "tiny")["riders"] < 0.8 * day(region, "base")["riders"]
     assert region.total("tiny", "benefit") < -0.2 * day(region, "base")["riders"]
 
@@ -127,7 +141,7 @@ def test_places_that_the_study_gives_make_growth_crowd_the_vehicles(tmp_path, wh
     assert riders[False][1] < 0.95 * riders[True][1]
 
 
-@pytest.mark.parametrize("incremental", [False, True])
+@pytest.mark.parametrize("incremental", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_bus_lane_gives_the_free_flow_time_and_a_share_of_one_gives_that_share(tmp_path, incremental):
     region = Region(tmp_path, 2, **roads(1, gap=0.01, incremental=incremental))
     region.with_transit(on_roads="kind == 'bus' and line != 'row3'")
@@ -168,3 +182,28 @@ def test_an_edit_that_could_not_be_valued_is_refused(tmp_path, transit, scenario
     region = Region(tmp_path, time_of_day=TIME_OF_DAY).with_transit(**transit)
     region.scenarios(**scenarios)
     assert message in region.problems()
+
+
+@pytest.mark.slow
+def test_paths_take_the_models_weights_where_none_are_stated_so_a_dear_express_is_no_loss(tmp_path):
+    skims = {"bus_time": "in_vehicle + wait + 4 * walk", "fare": "fare"}
+    express = {"line": "new", "nodes": [101, 116], "headway": 5, "minutes": [5], "fare": 50}
+    benefits = []
+    for stated in ({}, {"value_of_time": 12, "weights": {"wait": 1, "walk": 4}, "boarding_penalty": 0}):
+        region = Region(tmp_path / str(len(stated)), 0, time_of_day=TIME_OF_DAY)
+        region.with_transit(skims=skims, **{"value_of_time": None} | stated)
+        region.scenarios(dear={"transit": [{"add": express}]}, often=new_line([[0, 0], [2, 4], [6, 6]], 6, 20))
+        region.run()
+        assert region.result("scenarios/dear/benefits")["benefit"].min() > -1e-3
+        assert "paths weigh a trip" not in region.notes()
+        benefits.append(region.total("often", "benefit"))
+    assert benefits[0] == pytest.approx(benefits[1], rel=1e-4)
+
+
+def test_a_project_needs_the_fares_that_the_feed_lacks(tmp_path):
+    region = Region(tmp_path, time_of_day=TIME_OF_DAY)
+    region.with_transit(fare={"by_operator": {"bus": 0}}, operating_cost={"bus": 90, "rail": 300})
+    project = {"years": {2030: "often"}, "life": 1, "costs": {2030: 1}}
+    region.configure(appraisal={"days_a_year": 300, "discount_rate": 0, "projects": {"often": project}})
+    region.scenarios(often={"transit": [{"where": 1, "set": {"headway": 5}}]})
+    assert "state the fare of the route rail, which" in region.problems()

@@ -34,7 +34,7 @@ rule skim_transit:
         "../../scripts/run_step.py"
 
 
-# Where the drive to a lot or the worth of reach depends on the estimates, those are made on simpler skims.
+# Where the paths or the drive to a lot depend on the estimates, those are made on simpler skims.
 use rule skim_transit as estimation_transit with:
     output:
         update("results/estimation/transit_skims.parquet"),

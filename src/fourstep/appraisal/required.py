@@ -119,6 +119,24 @@ def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[s
     ]
 
 
+def missing_fares(study: Study, unpriced: Collection[str]) -> list[str]:
+    """Return a problem if a project changes transit, and some `unpriced` routes would be free for want of a fare."""
+    transit = study.config.transit
+    if transit is None or not unpriced or not any("fare" in formula.expr.names for formula in transit.skims.values()):
+        return []
+    changes = [change for change in _valued_changes(study, None) if change.projects and _changes_lines(change)]
+    if not changes:
+        return []
+    return [
+        f"{CONFIG_FILE}, transit.fare: to value {listing((change.scenario.name for change in changes), 3)}, state the "
+        f"fare of the route {listing(sorted(unpriced), 3)}, which the feeds lack, as in `fare: 1.5`. It may be 0."
+    ]
+
+
+def _changes_lines(change: ValuedChange) -> bool:
+    return change.scenario.transit != change.reference.transit or _changes_service(change)
+
+
 def uncosted_notes(study: Study) -> Iterator[Note]:
     """Yield a note on the costs that are missing from scenarios' accounts, and that no project's verdict rests on."""
     every_change = list(_valued_changes(study, None))

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-from fourstep.appraisal.required import missing_values
+from fourstep.appraisal.required import missing_fares, missing_values
 from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import Scratch, on_disk, scratch
@@ -23,6 +23,7 @@ from fourstep.sources.results import notes_in
 from fourstep.steps.planning import StudyPlan
 from fourstep.study.study import load_study
 from fourstep.study.warnings import study_notes
+from fourstep.supply.transit.fares import unpriced_routes
 from fourstep.supply.transit.steps.feeds import ReadTransit
 from fourstep.zones.table import read_zone_table
 
@@ -68,6 +69,7 @@ def check_study(
         stale = _rehearse(plan, executor, problems)
         if are_settings_sound:
             problems.found += missing_values(study, _kinds_in_feeds(plan, executor))
+            problems.found += missing_fares(study, _routes_without_fares(plan, executor))
         if thorough and not problems.found:
             profile = list(data_profile(plan, executor))
     if problems.found:
@@ -80,6 +82,15 @@ def _kinds_in_feeds(plan: StudyPlan, executor: Executor) -> set[str] | None:
     """Return the kinds of transit vehicle in the feeds that have been read, or None if none has."""
     tables = [step["lines"] for step in plan.steps if isinstance(step, ReadTransit) and executor.has(step["lines"])]
     return {kind for table in tables for kind in executor.open(table).frame()["kind"]} if tables else None
+
+
+def _routes_without_fares(plan: StudyPlan, executor: Executor) -> set[str]:
+    """Return the routes, in the feeds that have been read, whose fare neither those nor the settings state."""
+    transit = plan.study.config.transit
+    if transit is None:
+        return set()
+    tables = [step["lines"] for step in plan.steps_of(ReadTransit) if executor.has(step["lines"])]
+    return {route for table in tables for route in unpriced_routes(executor.open(table).frame(), transit.fare)}
 
 
 def _without_repeats(problems: list[str]) -> list[str]:

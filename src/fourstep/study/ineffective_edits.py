@@ -29,9 +29,13 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
         if config.roads and not tolls.isdisjoint(new.variables):
             yield f"{label} has a toll of its own, but is routed, and counted in the links' tolls, as {new.like} is."
 
-    changes_transit = changes.transit or scenario.config.transit != study.parent(scenario).config.transit
-    if changes_transit and all(skim.mode != TRANSIT for skim in path_skims_in(study.travel_trees(scenario))):
+    if _has_unseen_lines(study, scenario, changes):
         yield "no model uses transit's skims, so its change moves riders among the lines, and no trip or benefit."
+
+
+def _has_unseen_lines(study: Study, scenario: Scenario, changes: Changes) -> bool:
+    changes_transit = changes.transit or scenario.config.transit != study.parent(scenario).config.transit
+    return bool(changes_transit) and all(skim.mode != TRANSIT for skim in path_skims_in(study.travel_trees(scenario)))
 
 
 def check_edits_act(names: Names) -> None:
@@ -39,6 +43,7 @@ def check_edits_act(names: Names) -> None:
     study = names.study
     network = study.config.network
     written = study.written
+    appraised = {label for project in study.config.appraisal.projects.values() for label in project.scenarios}
     last_runs = {scenario.sweep: scenario for scenario in study.scenarios.values() if scenario.sweep}
     for label, changes in study.changes.items():
         own = study.scenarios[label]
@@ -49,6 +54,12 @@ def check_edits_act(names: Names) -> None:
             problems = [*_unused_variables(study, changes, scenarios), *_unseen_stations(study, changes, own)]
             if network:
                 problems += LinkEditCheck(study, network, changes, scenarios).problems()
+            is_appraised = any(each.name in appraised for each in scenarios)
+            if is_appraised and study.config.transit and _has_unseen_lines(study, own, changes):
+                problems.append(
+                    "transit: no model uses transit's skims, so the project would have no benefit. Give the mode one, "
+                    "as in `skims: {transit_minutes: minutes}`."
+                )
             for problem in problems:
                 names.problems.add(f"{study.config.scenarios}, {own.sweep or label}.{problem}")
 

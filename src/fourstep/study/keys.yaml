@@ -400,7 +400,7 @@ TransitPathSettings:
   boarding_penalty: Minutes that are added at every boarding.
   walk: The longest walks, and their speed.
   fare: The fares. The short form is one flat fare. By default they are the feed's, with its rule for transfers.
-  value_of_time: Dollars an hour, by which paths weigh fares. Without it, paths ignore them.
+  value_of_time: Dollars an hour, by which paths weigh fares. Without it they take the mode models', or with none ignore them.
   capacity: >-
     Places in a vehicle, by kind. The assumed ones are 70 in a bus, 200 in a tram, 900 in a metro, 700 on rail, 300 on a
     ferry and 100 in any other.

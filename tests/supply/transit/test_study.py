@@ -197,12 +197,13 @@ def test_a_line_that_joins_a_route_is_of_its_kind_and_a_variant_of_its_service(t
     assert (runs["both"], runs["one"]) == pytest.approx((36, runs["base"] + 36))
 
 
-def test_a_stop_or_a_lot_that_is_far_from_its_zones_gets_a_note(tmp_path):
+def test_a_stop_that_is_far_from_the_zones_gets_a_note_and_a_lot_in_another_zone_is_refused(tmp_path):
     region = with_transit(tmp_path).with_lots()
     astray = {"line": "astray", "stops": ["101", [0.03, 50]], "headway": 10, "speed": 20}
-    region.scenarios(odd={"transit": [{"add": astray}, {"lots": {"far": {"zone": 4, "stop": "116"}}}]})
-    notes = region.run().notes()
-    assert "odd.transit: the line astray stops over 10 miles" in notes and "odd.transit: the lot far is" in notes
+    region.scenarios(odd={"transit": [{"add": astray}]})
+    assert "odd.transit: the line astray stops over 10 miles" in region.run().notes()
+    region.scenarios(odd={"transit": [{"lots": {"far": {"zone": 4, "stop": "116"}}}]})
+    assert "from its zone, which riders would cover for nothing" in region.problems()
 
 
 def test_park_and_ride_takes_the_best_lot_and_its_cars_are_on_the_roads(tmp_path):
@@ -245,7 +246,7 @@ def test_paths_that_weigh_a_trip_otherwise_than_its_riders_get_a_note(tmp_path):
         ({"bus_time": "minutes"}, False),
         ({"bus_time": "in_vehicle + wait + 2 * walk + 5 * boardings"}, True),
     ):
-        region = with_transit(tmp_path / str(is_noted), skims=skims | {"fare": "fare"})
+        region = with_transit(tmp_path / str(is_noted), skims=skims | {"fare": "fare"}, weights={"wait": 2})
         assert ("bus for work does, which has weights.wait 1. More service" in region.run().notes()) == is_noted
 
 

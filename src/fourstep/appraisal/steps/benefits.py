@@ -29,6 +29,7 @@ from fourstep.demand.settings import TableResponses
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.engine import Step, Work, planned
 from fourstep.equilibrium.steps.conditions import scenario_conditions
+from fourstep.equilibrium.steps.crowds import crowding_errors
 from fourstep.errors import listing
 from fourstep.measures import units_of
 from fourstep.notes import Note
@@ -48,6 +49,7 @@ class MeasureBenefits(Step):
     stranded_minutes: float
     credited: list[str]  # the kinds of revenue whose rise goes back to households
     edited: list[str]  # the models of travel that have other parameters on the two sides
+    crowding_errors: Mapping[str, float]  # as a share of each transit mode's benefit, if the sides' crowds differ
     details: DetailInputs
     stated: StatedValues
     credits_tolls: bool  # whether the tolls of trucks and other tables are among the `credited` revenue
@@ -96,6 +98,9 @@ class MeasureBenefits(Step):
         )
         # If the two feedback loops have ended at the very same traffic, there is no error from convergence.
         error = self._convergence_error(work, benefits.total) if benefits.changes_any_trip else 0.0
+        by_mode = benefits.by_mode.groupby("mode")[BENEFIT.name].sum()
+        of_crowds = sum(share * abs(by_mode.get(mode, 0)) for mode, share in self.crowding_errors.items())
+        error = math.hypot(error, of_crowds)
         if abs(benefits.total) < error:
             work.context.warn(
                 f"its benefit is UNRESOLVED: convergence leaves an error of {error:,.0f} "
@@ -158,6 +163,7 @@ def _plan_benefits(plan: StudyPlan, conditions: Conditions) -> None:
         credits_tolls=toll_revenue(study) in [revenue(kind) for kind in credited],
         stated=stated,
         edited=[] if households[0].equals(households[1]) else edited,
+        crowding_errors=crowding_errors(plan, conditions, of_reference),
         details=detail_inputs(plan, (of_reference, conditions), stated),
         scenario=scenario.name,
     )

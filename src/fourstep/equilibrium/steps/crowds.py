@@ -1,5 +1,6 @@
 """The steps that find the riders on board, and so transit's crowding, outside the roads' feedback loop."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -125,3 +126,13 @@ def in_parents_crowds(plan: StudyPlan, conditions: Conditions) -> Conditions:
         return replace(conditions, crowds=parent.crowds, usual_crowding=parent.usual_crowding)
     step = _plan_usual_crowding(plan, parent)
     return replace(conditions, crowds=step["crowds"], usual_crowding=step["skims"])
+
+
+def crowding_errors(plan: StudyPlan, conditions: Conditions, reference: Conditions) -> dict[str, float]:
+    """Return the share of each transit mode's benefit that the gap of its crowded assignments leaves in doubt."""
+    settings = plan.study.config.transit
+    if settings is None or conditions.crowds == reference.crowds:
+        return {}
+    modes = [*settings.modes, *([settings.park_and_ride.mode] if settings.park_and_ride else [])]
+    # Loads are off by about the root of the gap.
+    return dict.fromkeys(modes, 2 * math.sqrt((settings.crowding or CrowdingSettings()).gap))

@@ -12,11 +12,18 @@ def with_fares(lines: pd.DataFrame, settings: Fare) -> pd.DataFrame:
 
     That is the first that exists of: a new line's own, its route's, its operator's, the flat fare, the feed's, and 0.
     """
-    fare = lines[OWN_FARE]
-    fare = fare.fillna(lines["route"].map(settings.by_route))
+    return lines.assign(fare=lines[OWN_FARE].fillna(_stated_fares(lines, settings)).fillna(0))
+
+
+def unpriced_routes(lines: pd.DataFrame, settings: Fare) -> set[str]:
+    """Return the routes of a feed's lines whose fare is stated nowhere."""
+    return set(lines["route"][_stated_fares(lines, settings).isna()])
+
+
+def _stated_fares(lines: pd.DataFrame, settings: Fare) -> pd.Series:
+    fare = lines["route"].map(settings.by_route).astype(float)
     fare = fare.fillna(lines["operator"].map(settings.by_operator))
-    fare = fare.fillna(lines["fare"] if settings.flat is None else settings.flat)
-    return lines.assign(fare=fare.fillna(0))
+    return fare.fillna(lines["fare"] if settings.flat is None else settings.flat)
 
 
 def with_transfer_fares(lines: pd.DataFrame, settings: Fare) -> pd.DataFrame:

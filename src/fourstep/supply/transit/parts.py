@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from fourstep.expressions import Expr, derivative, fix, name, substitute
-from fourstep.supply.transit.settings import DEFAULT_CAPACITY, PARTS, Transit
+from fourstep.supply.transit.settings import DEFAULT_CAPACITY, PARTS, Transit, TransitPathSettings
 
 LOG_REACH = "(log reach)"
 PATH_COST = "(whole cost)"  # what a path makes least
@@ -34,7 +34,7 @@ def as_modelled(expr: Expr, used: Collection[str]) -> Expr:
     return substitute(expr, stand_ins)
 
 
-def stated_weights(settings: Transit) -> dict[str, float]:
+def stated_weights(settings: TransitPathSettings) -> dict[str, float]:
     """Return the generalised minutes of a minute's wait and walk, of a boarding, and of a dollar of fare."""
     return {
         "wait": settings.weights.wait,

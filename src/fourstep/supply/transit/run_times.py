@@ -142,11 +142,12 @@ class RunTimes:
         rows = np.concatenate([np.zeros(0, int), *lost])
         return np.asarray(self.timetable.lines["line"].iloc[rows].unique())
 
-    def unmatched_share(self, period: str) -> float:
-        """Return the share of the rides that should follow traffic for which no path on the roads was found."""
-        if self.roads is None or not self._may_follow.any():
+    def unmatched_share(self, period: str, is_chosen: BoolArray) -> float:
+        """Return the share of some lines' rides, which may follow traffic, for which no path on the roads was found."""
+        rides = self._may_follow & is_chosen[self._line]
+        if self.roads is None or not rides.any():
             return 0.0
-        return float(np.mean(~self._road_paths(period).scenario.matched[self._may_follow]))
+        return float(np.mean(~self._road_paths(period).scenario.matched[rides]))
 
     def _by_call(self, column: str) -> Array:
         return np.asarray(self.timetable.lines[column].to_numpy()[self._line])

@@ -24,6 +24,7 @@ from fourstep.units import Units
 # Thresholds for warnings.
 _MOST_UNMATCHED = 0.1  # the share of the buses' rides that lie on no road
 _FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
+_MOST_UNMATCHED_IN_LANES = 0.5  # the same share, beyond which an edit of `on_roads` is refused
 
 
 class TransitSystem:
@@ -79,6 +80,7 @@ class TransitSystem:
         )
         lines["direction"] = directions(lines, calls["line"].to_numpy(), self.run_times.points)
         self.lines = self._lines_by_period(lines, changes, entries or dict.fromkeys(changes, 0))
+        self._require_roads_for_lanes()
 
         self.transfers = transfer_walks(stops, self.timetable.transfers, stop_points, used_stops, self._walk)
         lot_points = [
@@ -109,6 +111,15 @@ class TransitSystem:
                 with located(f"change {number}"):
                     by_period = edited(by_period, change, number, entries[number], self.settings)
         return {period: with_transfer_fares(table, self.settings.fare) for period, table in by_period.items()}
+
+    def _require_roads_for_lanes(self) -> None:
+        for period, lines in self.lines.items():
+            unmatched = self.run_times.unmatched_share(period, (lines["on_roads"] != lines[TIMED_ON_ROADS]).to_numpy())
+            if unmatched > _MOST_UNMATCHED_IN_LANES:
+                raise InputError(
+                    f"`on_roads` cannot act: {unmatched:.0%} of those lines' rides match no road. Give the network its "
+                    "`geometry` and `network_crs`, or state their new speed, as in `set: {speed: speed * 1.2}`."
+                )
 
     def _lines_in(self, period: str, lines: pd.DataFrame) -> pd.DataFrame:
         """Return the lines with one period's `headway` and `speed`, and a `scale` on run times for edits to change."""
@@ -146,16 +157,17 @@ class TransitSystem:
     def _misplaced_lots(
         self, lots: Mapping[str, tuple[Lot, int]], lot_points: list[pd.DataFrame], points: pd.DataFrame
     ) -> list[str]:
-        """Return a warning for each lot that is far from the zone that its cars drive to."""
+        """Return a warning for each lot that is far from its cars' zone. One that is in another zone is refused."""
         warnings = []
         for (label, (_, zone)), lot_point in zip(lots.items(), lot_points, strict=True):
-            in_zone = points[points["zone"] == zone]
-            (miles,) = miles_to(
-                cartesian_miles(lot_point["lon"], lot_point["lat"]), cartesian_miles(in_zone["lon"], in_zone["lat"])
-            )
-            if miles > 2 * self._walk.access:
-                length = self._length_in_words(miles)
-                warnings.append(f"the lot {label} is {length} from its zone, and riders cover that for nothing.")
+            at_lot = cartesian_miles(lot_point["lon"], lot_point["lat"])
+            miles = np.linalg.norm(cartesian_miles(points["lon"], points["lat"]) - at_lot, axis=1)
+            to_zone = miles[points["zone"] == zone].min()
+            text = f"the lot {label} is {self._length_in_words(to_zone)} from its zone"
+            if to_zone - miles.min() > 2 * self._walk.access:
+                raise InputError(f"{text}, which riders would cover for nothing. Give the `zone` that it is in.")
+            if to_zone > 2 * self._walk.access:
+                warnings.append(f"{text}, and its drive is taken to end there.")
         return warnings
 
     def _reach(self) -> FloatArray:
@@ -177,7 +189,8 @@ class TransitSystem:
         if without_service:
             notes.append(Note(place, f"no line runs in {listing(without_service)}.", Severity.INFO))
 
-        unmatched = self.run_times.unmatched_share(next(iter(self.periods)))
+        period, lines = next(iter(self.lines.items()))
+        unmatched = self.run_times.unmatched_share(period, lines[["on_roads", TIMED_ON_ROADS]].to_numpy().any(axis=1))
         if unmatched > _MOST_UNMATCHED:
             text = (
                 f"{unmatched:.0%} of the buses' rides match no road, and keep their times whatever the traffic. "

@@ -11,9 +11,11 @@ from fourstep.steps.planning import StudyPlan
 from fourstep.supply.road.steps.roads import RoadInputs
 from fourstep.supply.steps.road_service import path_skim_inputs, road_inputs, routing_weights, users_of
 from fourstep.supply.transit.parts import skims_by_part
-from fourstep.supply.transit.steps.planners import transit_users
+from fourstep.supply.transit.settings import TransitPathSettings
+from fourstep.supply.transit.steps.mode_weights import ModeWeightInputs
+from fourstep.supply.transit.steps.planners import mode_weight_inputs, path_settings, transit_users
 from fourstep.validation.road_paths import link_cost_warnings, vehicle_class_warnings
-from fourstep.validation.transit_paths import path_weights, transit_path_warnings
+from fourstep.validation.transit_paths import transit_path_warnings
 
 
 class PathReview(Record):
@@ -24,12 +26,15 @@ class PathReview(Record):
     roads: RoadInputs | None  # if any class has users
     transit_users: list[RoutingWeightInputs]
     transit_skims: Mapping[str, Expr]
-    transit_weights: Mapping[str, float]
+    transit_paths: tuple[TransitPathSettings, ModeWeightInputs] | None
 
     def warnings(self, work: Work) -> Iterator[Note]:
         """Yield a warning for each mismatch, with the keys that would mend it."""
-        for user in self.transit_users:
-            yield from transit_path_warnings(user.load(work), self.transit_skims, self.transit_weights)
+        if self.transit_paths:
+            stated, mode_weights = self.transit_paths
+            settings = mode_weights.applied_to(work, stated)
+            for user in self.transit_users:
+                yield from transit_path_warnings(user.load(work), self.transit_skims, settings)
         for user in self.self_routed:
             yield from link_cost_warnings(user.load(work))
         if self.roads is None:
@@ -51,7 +56,7 @@ def path_review(plan: StudyPlan, fit: Result | None) -> PathReview:
         roads=road_inputs(plan, base, ESTIMATORS, with_traffic=False, fit=fit) if class_users else None,
         transit_users=transit_users(plan, ESTIMATORS) if transit else [],
         transit_skims=skims_by_part(transit) if transit else {},
-        transit_weights=path_weights(transit) if transit else {},
+        transit_paths=(path_settings(transit, None), mode_weight_inputs(plan, ESTIMATORS)) if transit else None,
     )
 
 

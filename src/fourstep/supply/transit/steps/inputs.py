@@ -18,7 +18,7 @@ from fourstep.supply.road.steps.roads import RoadInputs, TrafficInputs
 from fourstep.supply.steps.pairs import PairInputs
 from fourstep.supply.transit.park_and_ride import Drives, Lots
 from fourstep.supply.transit.settings import TRANSIT, TRANSIT_PLACE, TransitChange, TransitPathSettings
-from fourstep.supply.transit.steps.reach import ReachInputs
+from fourstep.supply.transit.steps.mode_weights import ModeWeightInputs
 from fourstep.zones.steps.zones import ZoneInputs
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class TransitInputs(Record):
     entries: Mapping[int, int]  # for each of those, a number that the changes of one entry of the scenario file share
     changed_in: str | None  # the file that has the scenario
     zones: ZoneInputs
-    reach: ReachInputs
+    mode_weights: ModeWeightInputs
     lots: Lots | None
     roads: tuple[RoadInputs, RoadInputs] | None  # the scenario's and the base's
     is_incremental: bool
@@ -93,7 +93,7 @@ class TransitInputs(Record):
         with located(self.place(work.scenario)):
             system = TransitSystem(
                 timetable,
-                self.settings,
+                self.mode_weights.applied_to(work, self.settings),
                 self.periods,
                 tables["points"],
                 tables["nodes"],
@@ -101,7 +101,7 @@ class TransitInputs(Record):
                 self.changes,
                 lots,
                 work.units,
-                self.reach.load(work),
+                self.mode_weights.reach_rule(work, self.settings),
                 self.entries,
             )
         return TransitDay(

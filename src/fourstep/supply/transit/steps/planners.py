@@ -1,6 +1,7 @@
 """Planning a scenario's transit, and giving its skims to the models."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from fourstep.demand.mode.steps.routing_weights import RoutingWeightInputs
@@ -17,6 +18,7 @@ from fourstep.supply.steps.pairs import PairInputs, StoredSkim, zone_pairs
 from fourstep.supply.steps.road_service import Estimators, has_shares, plan_first_paths, road_inputs, timing_inputs
 from fourstep.supply.transit.park_and_ride import Lots
 from fourstep.supply.transit.parts import skims_by_part
+from fourstep.supply.transit.path_weights import unstated_parts
 from fourstep.supply.transit.settings import TRANSIT, CrowdingSettings, Transit, TransitPathSettings
 from fourstep.supply.transit.steps.feeds import plan_feeds
 from fourstep.supply.transit.steps.inputs import (
@@ -26,7 +28,7 @@ from fourstep.supply.transit.steps.inputs import (
     TransitSkimInputs,
     TransitTraffic,
 )
-from fourstep.supply.transit.steps.reach import ReachInputs
+from fourstep.supply.transit.steps.mode_weights import ModeWeightInputs
 from fourstep.supply.transit.steps.skims import SkimTransit
 from fourstep.zones.steps.zones import zone_ids
 
@@ -42,7 +44,7 @@ def lots_in(scenario: Scenario) -> Lots | None:
     return Lots(settings.mode, settings.car, settings.occupancy, settings.lots | added)
 
 
-def _path_settings(transit: Transit, crowding: CrowdingSettings | None) -> TransitPathSettings:
+def path_settings(transit: Transit, crowding: CrowdingSettings | None) -> TransitPathSettings:
     """Return only the settings that change a path, so that an edit of any other reruns no skim."""
     keys = TransitPathSettings.model_fields.keys() - {"feeds", "date", "network_crs", "counts"}
     settings = TransitPathSettings(**{key: getattr(transit, key) for key in keys})
@@ -85,17 +87,18 @@ def _parts_used(plan: StudyPlan, skims: Mapping[str, Formula]) -> dict[str, froz
 
 
 @planned
-def _reach_inputs(plan: StudyPlan, estimators: Estimators | None) -> ReachInputs:
-    """Return how the reach is measured, which is the same in every scenario."""
+def mode_weight_inputs(plan: StudyPlan, estimators: Estimators | None) -> ModeWeightInputs:
+    """Return what the paths take from the base's mode models, which is the same in every scenario."""
     study = plan.study
     settings = study.config.transit
     assert settings is not None
     skims = settings.skims | (settings.park_and_ride.skims if settings.park_and_ride else {})
     labels = {skim.skim for skim in path_skims_in(study.travel_trees(study.base)) if skim.mode == TRANSIT}
-    if not any("reach" in skims[label].expr.names for label in labels & skims.keys()):
-        return ReachInputs(is_used=False, users=[], skims={}, bus_weight=1)
-    users = transit_users(plan, estimators) if estimators else []
-    return ReachInputs(is_used=True, users=users, skims=skims_by_part(settings), bus_weight=settings.weights.bus)
+    used = names_in(skims[label].expr for label in labels & skims.keys())
+    inputs = ModeWeightInputs("reach" in used, unstated_parts(settings, used), users=[], skims={})
+    if not (estimators and inputs.matter):
+        return inputs
+    return replace(inputs, users=transit_users(plan, estimators), skims=skims_by_part(settings))
 
 
 @planned
@@ -118,7 +121,7 @@ def transit_inputs(
         )
         roads = (own, base)
     return TransitInputs(
-        settings=_path_settings(config.transit, study.crowding(scenario)),
+        settings=path_settings(config.transit, study.crowding(scenario)),
         periods=periods_of(scenario),
         other_period=config.transit.other_period,
         tables=tables,
@@ -126,7 +129,7 @@ def transit_inputs(
         entries=dict(enumerate((entry for entry, layer in enumerate(changing) for _ in layer.transit), 1)),
         changed_in=config.scenarios if scenario.transit or scenario.links else None,
         zones=zone_ids(plan),
-        reach=_reach_inputs(plan, estimators),
+        mode_weights=mode_weight_inputs(plan, estimators),
         lots=lots_in(scenario),
         roads=roads,
         is_incremental=with_traffic and config.feedback is not None and config.feedback.incremental,
@@ -161,7 +164,7 @@ def _plan_first_transit(plan: StudyPlan) -> Result:
     transit = transit_inputs(plan, base, None, with_traffic=False, fit=None)
     inputs = transit_skim_inputs(plan, base, transit, None, partial(surveyed_pairs, plan))
     drive_skims = inputs.drives.pairs.path_skims.values() if inputs.drives else ()
-    will_change = transit.reach.is_used or any(plan.maker(skim.table).scenario != BASE for skim in drive_skims)
+    will_change = transit.mode_weights.matter or any(plan.maker(skim.table).scenario != BASE for skim in drive_skims)
     return plan.add(SkimTransit(inputs, scenario="" if will_change else BASE))["skims"]
 
 

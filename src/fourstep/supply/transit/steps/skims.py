@@ -31,7 +31,7 @@ class SkimTransit(Step):
 
     def rehearse(self, work: Work) -> None:
         """Check that the lines can be routed on the roads. That needs no fitted factors or estimated values of time."""
-        transit = replace(self.model.transit, reach=replace(self.model.transit.reach, users=[]))
+        transit = replace(self.model.transit, mode_weights=replace(self.model.transit.mode_weights, users=[]))
         if transit.roads:
             own, base = (replace(roads, users={}) for roads in transit.roads)
             transit = replace(transit, roads=(own, base))
