@@ -207,3 +207,20 @@ def test_a_project_needs_the_fares_that_the_feed_lacks(tmp_path):
     region.configure(appraisal={"days_a_year": 300, "discount_rate": 0, "projects": {"often": project}})
     region.scenarios(often={"transit": [{"where": 1, "set": {"headway": 5}}]})
     assert "state the fare of the route rail, which" in region.problems()
+
+
+def test_a_lane_for_a_line_that_is_on_no_road_is_refused(tmp_path):
+    region = Region(tmp_path, **roads(1, gap=0.01)).with_transit()
+    lane = {"transit": [{"where": "line == 'new'", "set": {"on_roads": 0}}], "extends": "line"}
+    region.scenarios(line=new_line([[1, 1], [3, 3]], 10, 20), lane=lane)
+    assert "100% of those lines' rides match no road" in region.problems()
+
+
+def test_a_transit_project_that_no_model_sees_is_refused(tmp_path):
+    region = Region(tmp_path, time_of_day=TIME_OF_DAY).with_transit(operating_cost={"bus": 90, "rail": 300})
+    with region.settings("config/models/mode.yaml") as model:
+        model["alternatives"]["bus"]["utility"] = "-2"
+    project = {"years": {2030: "often"}, "life": 1, "costs": {2030: 1}}
+    region.configure(appraisal={"days_a_year": 300, "discount_rate": 0, "projects": {"often": project}})
+    region.scenarios(often={"transit": [{"where": 1, "set": {"headway": 5}}]})
+    assert "so the project would have no benefit" in region.problems()

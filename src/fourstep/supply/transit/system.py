@@ -24,7 +24,8 @@ from fourstep.units import Units
 # Thresholds for warnings.
 _MOST_UNMATCHED = 0.1  # the share of the buses' rides that lie on no road
 _FARTHEST_STOP = 10  # miles from a new line's stop to the nearest zone
-_MOST_UNMATCHED_IN_LANES = 0.5  # the same share, beyond which an edit of `on_roads` is refused
+
+_MOST_UNMATCHED_IN_LANES = 0.5  # the share of its rides on no road, beyond which an edit of `on_roads` is refused
 
 
 class TransitSystem:
@@ -190,7 +191,7 @@ class TransitSystem:
             notes.append(Note(place, f"no line runs in {listing(without_service)}.", Severity.INFO))
 
         period, lines = next(iter(self.lines.items()))
-        unmatched = self.run_times.unmatched_share(period, lines[["on_roads", TIMED_ON_ROADS]].to_numpy().any(axis=1))
+        unmatched = self.run_times.unmatched_share(period, (lines["on_roads"] + lines[TIMED_ON_ROADS]).to_numpy() > 0)
         if unmatched > _MOST_UNMATCHED:
             text = (
                 f"{unmatched:.0%} of the buses' rides match no road, and keep their times whatever the traffic. "
