@@ -91,7 +91,7 @@ def test_closing_a_mode_costs_what_slowing_it_to_a_standstill_does(tmp_path, set
     region.scenarios(
         slow={"set": {"bus_time": "bus_time + 60"}},
         crawl={"set": {"bus_time": "bus_time + 1500"}},
-        gone={"set": {"bus_time": "where(bus_time > 0, None, bus_time)"}},
+        gone={"set": {"bus_time": "where(missing(bus_time), None, None)"}},
     )
     region.run()
     slow, crawl, gone = (region.total(scenario, "benefit") for scenario in ("slow", "crawl", "gone"))

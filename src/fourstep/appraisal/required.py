@@ -209,7 +209,8 @@ def _service_without_lines(change: ValuedChange) -> Iterator[MissingValue]:
     if not unstated:
         return
     like = change.reference.like | change.scenario.like
-    changed = [mode for mode in change.new_modes if like[mode] in change.services]
+    added = change.reference.new_modes | change.scenario.new_modes
+    changed = [mode for mode in change.new_modes if like[mode] in change.services and not added[mode].is_mere_copy]
     of_roads = change.ingredients.of_names([*change.study.paths.skims, *change.costs.a_mile])
     for mode in change.services:
         felt = change.ingredients.of(change.costs.utilities(mode))

@@ -87,7 +87,8 @@ def is_used(study: Study, scenario: Scenario, variable: str) -> bool:
 
     It sets the variable to a marker, and looks for the marker in everything that a forecast evaluates.
     """
-    marking = Changes(set={variable: Formula(f"`{_MARKER}`")})
+    # With `missing`, the marker reaches the pairs that have no path too, which are all where an edit closes a mode.
+    marking = Changes(set={variable: Formula(f"`{_MARKER}` + missing(`{_MARKER}`)")})
     marked = replace(scenario, layers=[*scenario.layers, marking])
     definitions = [marked.pair_variables, marked.zone_variables]
     definitions += [marked.pair_variables_with(new.variables) for new in marked.new_modes.values()]

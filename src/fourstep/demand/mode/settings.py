@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import pydantic
 from pydantic import BeforeValidator, PositiveFloat
 
+from fourstep.expressions import ZERO
 from fourstep.fields import Codes, Field
 from fourstep.schema import Formula, Section
 
@@ -68,3 +69,8 @@ class NewMode(Section):
     constant: Formula = Formula("0")
     scale: float | None = pydantic.Field(None, gt=0, le=1)
     occupancy: NumberByPurpose | None = None
+
+    @property
+    def is_mere_copy(self) -> bool:
+        """Whether it only renames some of the old mode's trips, and so is no new service."""
+        return not self.variables and self.constant.expr is ZERO and self.scale is None
