@@ -4,6 +4,7 @@ from contextlib import chdir
 
 import pytest
 from regions import Region, roads
+from studies import Folder
 
 from fourstep.study.edits import edits_of
 from fourstep.study.study import load_study
@@ -117,3 +118,21 @@ def test_a_do_minimum_that_is_made_gives_the_benefit_of_one_written_by_hand(tmp_
     assert made.total("later.do_minimum", "trips") == pytest.approx(written.total("future", "trips"))
     assert made.total("later", "benefit") == pytest.approx(written.total("later", "benefit"))
     assert list(made.result("appraisal")["value"]) == pytest.approx(list(written.result("appraisal")["value"]))
+
+
+@pytest.mark.slow
+def test_do_minimums_and_default_feedback_serve_batches_sweeps_and_the_report(tmp_path):
+    realism = {"cost": {"scale": "auto_cost", "expect": [{"measure": "vehicle_miles", "between": [-1, 0]}]}}
+    scenarios = {
+        "later": {"set": {"households": "households * 1.3"}, "links": LANES},
+        "keen": {"parameters": {"mode": {"b_walk": -0.03}}},
+        "swept": {"sweep": {"grid": {"f": [1, 1.5]}}, "links": [LANES[0] | {"set": {"capacity": "capacity * f"}}]},
+    }
+    with region_with(tmp_path, ["road", "later"], scenarios, jobs={"batch": 5}, realism=realism).settings() as config:
+        del config["roads"]["feedback"]
+    study = Folder(tmp_path)
+    study.run(report=True)
+    assert study.total("swept.001", "benefit") == pytest.approx(0, abs=1)
+    assert study.total("swept.002", "benefit") == pytest.approx(study.total("road", "benefit"), rel=1e-3)
+    assert study.total("later", "benefit") > study.total("road", "benefit") > 0
+    assert "It is measured against later.do_minimum" in study.page()

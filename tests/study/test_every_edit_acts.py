@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from regions import PERIOD, TIME_OF_DAY, Region, roads
+from regions import CONFIG, PERIOD, TIME_OF_DAY, Region, roads
 
 from fourstep.errors import InputError
 
@@ -43,7 +43,7 @@ def with_links(path, **settings):
     ("settings", "refused"),
     [
         (unstated(), set()),
-        (roads(1, by_default=False), set()),
+        pytest.param(roads(1, by_default=False), set(), marks=pytest.mark.slow),
         (roads(1), OF_CONGESTION),
     ],
     ids=["by default", "only where needed", "turned off"],
@@ -146,6 +146,17 @@ def test_an_edit_may_serve_only_a_later_run_or_a_later_scenario(tmp_path):
         },
     )
     assert len(region.plan().study.scenarios) == 5
+
+
+def test_an_edit_of_a_model_or_of_skims_that_no_forecast_uses_is_refused(tmp_path):
+    region = Region(tmp_path).with_roy()
+    with region.settings() as config:
+        config["generation"] |= CONFIG["generation"]
+        config["skims"]["spare"] = {"file": "resources/spare.csv", "columns": {"ferry_time": {"from": "bus_time"}}}
+    region.save("spare", region.input("bus"))
+    region.scenarios(idle={"parameters": {"roy": {"m": 3}}, "files": {"resources/spare.csv": "resources/bus.csv"}})
+    with pytest.raises(InputError, match=r"(?s)roy is only estimated.*no model uses ferry_time"):
+        region.plan()
 
 
 def test_a_stations_count_alone_needs_feedback(tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from fourstep.choice.models.names import model_name
 from fourstep.errors import listing
 from fourstep.expressions import Expr, name, names_in
 from fourstep.schema import Formula, formulas
@@ -52,6 +53,7 @@ def check_edits_act(names: Names) -> None:
         scenarios += [last_runs[own.sweep]] if own.sweep else []
         with names.problems.catch():
             problems = [*_unused_variables(study, changes, scenarios), *_unseen_stations(study, changes, own)]
+            problems += [*_unused_models(study, changes), *_unused_skim_files(study, changes, scenarios)]
             if network:
                 problems += LinkEditCheck(study, network, changes, scenarios).problems()
             is_appraised = any(each.name in appraised for each in scenarios)
@@ -73,6 +75,22 @@ def _unused_variables(study: Study, changes: Changes, scenarios: Sequence[Scenar
         if definition := (study.config.variables | study.config.zones.variables).get(variable):
             remedy = f"Leave it out, or set what it is worked out from: {listing(sorted(definition.expr.names))}."
         yield f"set: no model uses {variable}, so setting it would change nothing. {remedy}"
+
+
+def _unused_models(study: Study, changes: Changes) -> Iterator[str]:
+    method = study.config.generation.method
+    files = study.config.model_files()
+    for role in ("sheffi", "counts", "roy"):
+        for label in map(model_name, files[role]):
+            if role != method and label in changes.parameters:
+                yield f"parameters: {label} is only estimated, since `generation.method` is {method}. Leave it out."
+
+
+def _unused_skim_files(study: Study, changes: Changes, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    for file in changes.files:
+        skims = [label for source in study.config.skims.values() if source.file == file for label in source.columns]
+        if skims and not any(is_used(study, scenario, skim) for skim in skims for scenario in scenarios):
+            yield f"files: no model uses {listing(skims)}, so swapping {file} would change nothing. Leave it out."
 
 
 def _unseen_stations(study: Study, changes: Changes, scenario: Scenario) -> Iterator[str]:
