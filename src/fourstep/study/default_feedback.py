@@ -9,11 +9,10 @@ def with_default_feedback(config: Config) -> Config:
     """Turn feedback on, unless the study says otherwise or none of its skims is known to be the links' time.
 
     It is incremental, so that the base keeps the skims that the models were estimated or calibrated on. A fit to
-    counts and crowding both work on the base's own skims, so with either the base is fed back too.
+    counts works on the base's own skims, so with one the base is fed back too.
     """
     roads = config.roads
     if roads is None or roads.feedback is not None or not any(map(is_link_time, road_skims(config).values())):
         return config
-    loops_in_base = config.fit_to_counts is not None or bool(config.transit and config.transit.crowding)
-    feedback = FeedbackSettings(incremental=not loops_in_base)
+    feedback = FeedbackSettings(incremental=config.fit_to_counts is None)
     return config.model_copy(update={"roads": roads.model_copy(update={"feedback": feedback})})
