@@ -109,6 +109,7 @@ def test_a_year_that_would_be_credited_with_more_than_the_project_is_refused(tmp
     assert message in str(region_with(tmp_path, ["later"], scenarios).problems())
 
 
+@pytest.mark.slow
 def test_a_do_minimum_that_is_made_gives_the_benefit_of_one_written_by_hand(tmp_path):
     by_hand = {"later": {"extends": ["future", "road"], "against": "future"}}
     written = region_with(tmp_path / "written", ["later"], by_hand).run()

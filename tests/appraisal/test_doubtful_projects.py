@@ -30,6 +30,7 @@ def peak_alone(rest_hours):
     return settings
 
 
+@pytest.mark.slow
 def test_a_period_that_is_left_out_withholds_only_the_verdicts_that_it_could_turn(tmp_path):
     whole_day = peak_alone(6)
     whole_day["roads"]["periods"]["rest"] = 6
@@ -48,7 +49,7 @@ def test_a_busy_period_that_is_left_out_withholds_any_verdict(tmp_path, days):
     assert not region.result("appraisal_sensitivity")["resolved"].any()
 
 
-@pytest.mark.parametrize("incremental", [True, False])
+@pytest.mark.parametrize("incremental", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_loop_that_did_not_converge_gives_no_ratio(tmp_path, incremental):
     region = appraised(tmp_path, roads(1, gap=1e-7, max_iterations=1, incremental=incremental), cheap=1)
     assert region.result("appraisal").empty
