@@ -18,13 +18,12 @@ def unbalanced(region):
 KINDS = {
     "logsums": {},
     "gravity and one mode": {"more": [Region.with_one_mode, unbalanced]},
-    "doubly constrained gravity": {"more": [Region.with_one_mode], "speeds": [2, 0.2]},
+    "doubly constrained gravity": {"more": [Region.with_one_mode]},
     "gravity, pivoted": {**BY_GRAVITY, "pivot": PIVOT},
-    "shadow prices, fed back with trucks": {**SHADOW, **roads(1, gap=1e-3), "more": [Region.with_others]}
-    | {"speeds": [2, 0.2, 0.05]},
+    "shadow prices, fed back with trucks": {**SHADOW, **roads(1, gap=1e-3), "more": [Region.with_others]},
     "latent classes": {"mode": {"classes": CLASSES}},
     "mode first, pivoted": {**MODE_FIRST, "pivot": PIVOT},
-    "mode first, with shadow prices": {**MODE_FIRST, **SHADOW, "speeds": [2, 0.2, 0.05]},
+    "mode first, with shadow prices": {**MODE_FIRST, **SHADOW},
 }
 QUICK = list(KINDS)[:4]
 
@@ -35,10 +34,8 @@ def slowed(speed):
 
 @pytest.mark.parametrize("kind", [k if k in QUICK else pytest.param(k, marks=pytest.mark.slow) for k in KINDS])
 def test_a_slower_road_to_a_zone_costs_more_and_its_closure_most(tmp_path, kind):
-    settings = dict(KINDS[kind])
-    speeds = settings.pop("speeds", [2, 0.2, 0.02, 0.0002])
-    region = build(tmp_path, settings, seed=2)
-    crawls = {f"crawl{number}": slowed(speed) for number, speed in enumerate(speeds)}
+    region = build(tmp_path, KINDS[kind], seed=2)
+    crawls = {f"crawl{number}": slowed(speed) for number, speed in enumerate([2, 0.2, 0.02, 0.0002])}
     region.scenarios(**crawls, shut={"links": [{"where": ZONE, "close": True}]}, opened={"against": "shut"})
     assert "are stranded in only one" in region.run().notes()
     assert_parts_add_up(region)
@@ -75,6 +72,21 @@ def test_a_prohibitive_charge_costs_a_gravity_model_what_its_logsum_says(tmp_pat
     exact = trips.sum(axis=1) @ np.log(trips @ kept / trips.sum(axis=1)) / per_dollar
     for measure in ("benefit", "benefit_money"):
         assert region.total("charged", measure, purpose="work") == pytest.approx(exact, rel=0.005)
+
+
+@pytest.mark.parametrize("cordon", [ZONE, "(from_node in (101, 102, 1, 2)) != (to_node in (101, 102, 1, 2))"])
+def test_doubly_constrained_trips_leave_a_tolled_cordon_in_the_end(tmp_path, cordon):
+    region = Region(tmp_path, 2).with_one_mode()
+    with region.settings() as config:
+        config["purposes"]["away"]["friction"] = {"c": -0.15}
+    region.save("links", region.input("links").assign(toll=0))
+    tolls = [2, 20, 60, 150, 1000]
+    region.scenarios(**{f"toll{toll}": {"links": [{"where": cordon, "set": {"toll": toll}}]} for toll in tolls})
+    assert "miss their attractions" in region.run().notes()
+    revenue = np.array([region.total(f"toll{toll}", "revenue_toll") for toll in tolls])
+    losses = -np.array([region.total(f"toll{toll}", "benefit") for toll in tolls])
+    assert (np.diff(revenue / tolls) < 0.5).all() and revenue[-1] < 0.01 * revenue.max()
+    assert (losses > revenue).all()
 
 
 def test_a_toll_that_captives_pay_is_lost_in_full(tmp_path):

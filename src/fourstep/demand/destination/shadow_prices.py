@@ -5,13 +5,14 @@ closing it would move more trips than a small project does.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fourstep.arrays import BoolArray, FloatArray, IntArray, large_array
 from fourstep.choice.numerics.anderson import Anderson
+from fourstep.demand.destination.bounded_prices import bounded_prices
 from fourstep.demand.destination.choice import Destinations
 from fourstep.demand.kernels.demand_loop import demand_loop
 from fourstep.demand.kernels.outputs import ChoiceOutputs
@@ -79,7 +80,8 @@ class _Goal:
 
     def __init__(self, tolerance: float, max_iterations: int, kept: FloatArray | None, zones: int) -> None:
         self.kept = np.zeros(zones) if kept is None else kept
-        self._limit = (tolerance + np.abs(self.kept).max()) / 2
+        self.may_miss = kept is not None  # a scenario may leave a target that is out of reach, but the base may not
+        self.limit = (tolerance + np.abs(self.kept).max()) / 2
         self._is_resumed = kept is not None
         self._most_tries = max_iterations // 2
         self._misplaced: list[float] = []  # the share of trips, at each try
@@ -88,7 +90,7 @@ class _Goal:
         self._is_resumed = False
 
     def is_met(self, misfit: FloatArray, target: FloatArray) -> bool:
-        is_within_tolerance = bool(np.abs(misfit).max() < self._limit)
+        is_within_tolerance = bool(np.abs(misfit).max() < self.limit)
         if not self._is_resumed:
             return is_within_tolerance
         excess = misfit - self.kept
@@ -125,7 +127,7 @@ def balance(
 
     Special generators' `stated` trips end in their zones as they are, and only the others follow the target.
     From the `start` at which the same balancing ended, it gives the very same prices. A zone that a scenario has
-    cut off loses its target, but one that the base cannot reach is an error.
+    cut off, or nearly so, misses its target. In the base that is an error.
     """
     if not target.any():
         raise InputError("the target is 0 in every zone")
@@ -156,11 +158,12 @@ def balance(
         try:
             moved, misfit = _furness(region, table, scaled_target, prices, in_table, goal, max_iterations)
         except _UnreachedError as error:
-            if start.misfit is None:
+            if not goal.may_miss:
                 raise InputError(str(error)) from None
             del table  # before the next is made
             target, stated = (np.where(error.is_unreached, 0, ends) for ends in (target, stated))
-            return balance(region, destinations, productions, target, tolerance, max_iterations, stated, start)
+            rest = balance(region, destinations, productions, target, tolerance, max_iterations, stated, start)
+            return replace(rest, target=np.where(error.is_unreached, scaled_target, rest.target))
         if destinations.is_separable or (moved is prices and np.array_equal(is_closed, ~has_target)):
             return Balance(np.where(has_target, moved, -np.inf), scaled_target, misfit)
         prices = moved
@@ -200,6 +203,7 @@ def _furness(
     It starts from `prices`, and returns that very array if they will do. `in_table` are those that the shares have.
     """
     has_target = target > 0
+    first_prices = prices
     log_factor = prices - in_table
     misfit = np.zeros(len(target))
     accelerator = Anderson(longest=3)
@@ -221,12 +225,38 @@ def _furness(
         prices = in_table + log_factor
         prices = np.where(has_target, prices - np.average(prices, weights=target), 0)
 
+    if goal.may_miss and (bounded := _within_bounds(table, target, first_prices, in_table, goal, max_iterations)):
+        return bounded
     ids = region.ids[has_target]
     worst = [f"{ids[i]} ({np.expm1(-log_miss[i]):+.1%})" for i in np.argsort(-np.abs(log_miss))[:3]]
     raise InputError(
         f"the targets cannot be met; furthest off are zones {', '.join(worst)}. Too few trips can reach some zones, or "
         "too many can reach no others. Change the targets, or raise `tolerance` or `max_iterations`."
     )
+
+
+def _within_bounds(
+    table: _ShareTable, target: FloatArray, prices: FloatArray, in_table: FloatArray, goal: _Goal, max_iterations: int
+) -> tuple[FloatArray, FloatArray] | None:
+    """Return what `_furness` does, for targets that only prices beyond _MAX_PRICE_SPREAD would meet, or else None."""
+    has_target = target > 0
+
+    def of_all_zones(values: FloatArray) -> FloatArray:
+        spread = np.zeros(len(target))
+        spread[has_target] = values
+        return spread
+
+    def attracted(trial: FloatArray) -> FloatArray:
+        factor = of_all_zones(np.exp(trial - in_table[has_target])).astype(np.float32)
+        return np.asarray((factor * _attractions_per_factor(table, factor))[has_target])
+
+    start = prices[has_target]
+    found = bounded_prices(attracted, target[has_target], start, _MAX_PRICE_SPREAD, goal.limit, max_iterations)
+    if found is None:
+        return None
+    moved, misfit = found
+    has_stayed = np.allclose(moved, start - np.median(start), atol=goal.limit)
+    return prices if has_stayed else of_all_zones(moved), of_all_zones(misfit)
 
 
 def _attractions_per_factor(table: _ShareTable, factor: FloatArray) -> FloatArray:

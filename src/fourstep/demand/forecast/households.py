@@ -19,7 +19,7 @@ from fourstep.demand.forecast.charges import Charges
 from fourstep.demand.generation.trip_rates import TripGeneration, TripRates
 from fourstep.demand.mode.settings import Mode
 from fourstep.demand.rows import ByPurpose
-from fourstep.errors import listing, located
+from fourstep.errors import located
 from fourstep.expressions import Expr, substitute, text
 from fourstep.locations import CONFIG_FILE
 from fourstep.zones.pairs import Region
@@ -136,16 +136,9 @@ class HouseholdDemand:
         upper = self.travel.destination_model(purpose, self.travel.modes[purpose].modes)
         with located(f"{CONFIG_FILE}, attractions.{purpose}, in the scenario {self.context.scenario}"):
             target, stated = self.attractions.trip_ends(purpose)
-            balanced = balance(
+            return balance(
                 self.region, upper, produced, target, settings.tolerance, settings.max_iterations, stated, start
             )
-        is_unreached = (target + stated > 0) & np.isneginf(balanced.prices)
-        if is_unreached.any():
-            self.context.warn(
-                f"no {purpose} trip can end in zone {listing(self.region.ids[is_unreached])}, which is out of reach or "
-                "has a size of 0. The other zones share its attractions."
-            )
-        return balanced
 
     def distribute(
         self, purpose: str, productions: Productions, balanced: Balance | None, sink: TripSink

@@ -41,9 +41,25 @@ def productions_table(demand: HouseholdDemand, forecast: HouseholdForecast) -> p
                 f"{lost.sum():,.0f} {purpose} trips a day are stranded, with no destination that a mode reaches, "
                 f"in zone {listing(ids[lost.any(axis=1)])}."
             )
+    _note_missed_targets(demand, forecast)
     made = {purpose: sent.produced - stranded[purpose] for purpose, sent in forecast.purposes.items()}
     columns = {"trips": made, "stranded": stranded, "generated": forecast.rates.generated()}
     return by_purpose(ids, demand.travel.segments.names, columns)
+
+
+def _note_missed_targets(demand: HouseholdDemand, forecast: HouseholdForecast) -> None:
+    for purpose, balanced in forecast.balances.items():
+        miss = np.abs(forecast.purposes[purpose].distribution.attracted - balanced.target)
+        # Where one zone misses its target, all the others are a little off theirs.
+        is_missed = (miss > max(2 * demand.attractions.settings[purpose].tolerance, 0.01) * balanced.target) & (
+            miss > 0.5
+        )
+        if is_missed.any():
+            worst_first = np.flatnonzero(is_missed)[np.argsort(-miss[is_missed])]
+            demand.context.warn(
+                f"the {purpose} trips to zone {listing(demand.region.ids[worst_first])} miss their attractions, since "
+                "some zones are out of reach, far too dear, or have a size of 0."
+            )
 
 
 def attractions_table(ids: Array, forecast: HouseholdForecast) -> pd.DataFrame:
