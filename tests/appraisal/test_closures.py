@@ -89,6 +89,18 @@ def test_doubly_constrained_trips_leave_a_tolled_cordon_in_the_end(tmp_path, cor
     assert (losses > revenue).all()
 
 
+def test_a_new_toll_is_refused_where_a_gravity_model_would_not_feel_it(tmp_path):
+    region = Region(tmp_path, 2).with_one_mode()
+    with region.settings() as config:
+        config["purposes"]["work"]["impedance"] = "auto_time"
+    region.scenarios(slow=slowed(2))
+    region.plan()
+    for edit in ({"links": [{"where": ZONE, "set": {"toll": 5}}]}, {"set": {"toll": "toll * 2"}}):
+        region.scenarios(tolled=edit)
+        problems = region.problems()
+        assert "purposes.work.impedance: to value tolled" in problems and "purposes.away" not in problems
+
+
 def test_a_toll_that_captives_pay_is_lost_in_full(tmp_path):
     region = Region(tmp_path, 2).with_one_mode()
     region.scenarios(dear={"set": {"auto_cost": "auto_cost + 100"}})

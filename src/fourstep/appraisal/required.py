@@ -6,19 +6,21 @@ To require another, add a function to `_REQUIREMENTS`. It is given one compariso
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from fourstep.appraisal.settings import Project
+from fourstep.choice.models.destination import Destination
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.study.edits import differences, edits_of
-from fourstep.study.ingredients import Ingredients
+from fourstep.study.ingredients import TOLLS, Ingredients
 from fourstep.study.mode_paths import link_columns
 from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study
 from fourstep.study.travel_costs import TravelCosts
 from fourstep.supply.road.assignment.settings import RoadSettings
+from fourstep.supply.road.network.settings import TOLL_FACTOR
 from fourstep.supply.transit.settings import TransitChange, TransitPathSettings
 
 _EXAMPLE_RATES = {"bus": 120, "tram": 200, "metro": 300, "rail": 400, "ferry": 500, "other": 100}  # all made up
@@ -302,6 +304,25 @@ def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
         yield MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
 
 
+def _tolls_in_gravity(change: ValuedChange) -> Iterator[MissingValue]:
+    """Yield the impedance of each gravity model whose trips would pay a new toll in full, however high it is."""
+    study = change.study
+    network = study.config.network
+    if network is None:
+        return
+    columns = {"toll", TOLL_FACTOR, *link_columns(network.toll)}
+    own_links = [edit for edit in change.scenario.links if edit not in change.reference.links]
+    edits_tolls = any(edit.price or columns & set(map(str.casefold, edit.set)) for edit in own_links)
+    for label, purpose in study.config.purposes.items() if edits_tolls else ():
+        model = cast(Destination, study.models[purpose.destination])
+        is_driven = not study.paths.models[label].alternatives.keys().isdisjoint(study.paths.driven)
+        used = change.ingredients.of([model.expand(model.utility)])
+        is_gravity = model.family == "gravity"
+        if is_gravity and is_driven and used.isdisjoint({TOLLS, "logsum"}):
+            what = "an impedance that has a skim of the tolls, in minutes. Without it no toll deters its trips"
+            yield MissingValue(f"purposes.{label}.impedance", what, "impedance: auto_time + toll * 60 / 15")
+
+
 _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _operating_costs,
     _service_without_lines,
@@ -309,4 +330,5 @@ _REQUIREMENTS: list[Callable[[ValuedChange], Iterator[MissingValue]]] = [
     _values_of_time,
     _receivers,
     _tolls,
+    _tolls_in_gravity,
 ]

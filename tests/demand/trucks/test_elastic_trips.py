@@ -154,3 +154,13 @@ def test_in_congestion_a_future_year_meets_its_counts_and_a_project_pivots_on_it
     assert at_gate(region, "project") == pytest.approx(at_gate(region, "at_once"), rel=0.01)
     assert at_gate(region, "project") < 0.85 * at_gate(region, "growth")
     assert region.total("idle", "benefit") == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_sweep_of_tolls_gives_what_the_scenario_does(tmp_path):
+    region = build(tmp_path, 1, gap=1e-3)
+    region.scenarios(alone=toll(20), swept=toll("dollars") | {"sweep": {"grid": {"dollars": [20, 40]}}})
+    region.run()
+    for table in (*TABLES, "coaches"):
+        alone = region.total("alone", "benefit", purpose=table)
+        assert region.total("swept.001", "benefit", purpose=table) == pytest.approx(alone, rel=1e-3)

@@ -205,6 +205,8 @@ externals:
     trucks:
       heavy: where(node in (250, 257), 0.25, 0.06)
   attractions: HH + 2 * EMP
+  elasticity: -0.5 # of their number to the cost of the whole trip; assumed, as are the minutes
+  outside_minutes: 45 # of that cost, beyond each station
   friction:
     c: -0.05
   factors: # each period's share of the day, or its shares inbound and outbound
