@@ -47,7 +47,7 @@ def congested(tmp_path_factory):
         buses={"transit": [{"where": "kind == 'bus'", "set": {"headway": "headway / 2"}}]},
         shortcut={"links": [{"add": shortcut, "periods": "rest"}]},
         fuel={"set": {"auto_cost": "auto_cost + 0.02 * distance"}},
-        taxi={"modes": {"taxi": {"like": "drive", "constant": -1}}},
+        taxi={"modes": {"taxi": {"like": "drive", "constant": -1, "scale": 1}}},
     )
     return region.run()
 

@@ -122,3 +122,27 @@ def test_closing_a_mode_costs_what_slowing_it_to_a_standstill_does(tmp_path, set
     assert gone < slow < 0
     assert crawl == pytest.approx(gone, rel=1e-3)
     assert region.total("crawl", "benefit_time") == pytest.approx(crawl, rel=0.4)
+
+
+@pytest.mark.parametrize(
+    "mode",
+    [
+        {"family": "dogit", "captivity": {"bus": 0.1}},
+        pytest.param(
+            {"classes": {"all": {}, "riders": {"membership": -2, "alternatives": ["bus"]}}}, marks=pytest.mark.slow
+        ),
+    ],
+    ids=["dogit", "latent classes"],
+)
+def test_closing_a_mode_costs_its_captives_at_least_what_slowing_it_does(tmp_path, mode):
+    region = Region(tmp_path, 2, mode=mode)
+    region.scenarios(
+        slow={"set": {"bus_time": "bus_time + 60"}},
+        crawl={"set": {"bus_time": "bus_time + 1500"}},
+        gone={"set": {"bus_time": "where(missing(bus_time), None, None)"}},
+        back={"against": "gone"},
+    )
+    region.run()
+    slow, crawl, gone, back = (region.total(scenario, "benefit") for scenario in ("slow", "crawl", "gone", "back"))
+    assert gone < min(slow, crawl) and max(slow, crawl) < 0
+    assert back == pytest.approx(-gone, rel=0.01)

@@ -79,6 +79,11 @@ class MixtureComponent:
         """The marginal utility of money."""
         return self.block.model.choices[self.segment].carried[0].value
 
+    @property
+    def usable_modes(self) -> int:
+        """The number of modes that it can ever use."""
+        return len(self.block.model.utilities[self.segment])
+
     @cached_property
     def logsum(self) -> FloatArray:
         """The logsum over modes."""

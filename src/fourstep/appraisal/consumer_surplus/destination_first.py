@@ -5,6 +5,7 @@ Throughout, `trips` (origins, zones) are shares of each origin's trips, and `by_
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +46,8 @@ def mean_gains(
         common_trips[side][origins] = mean_shares[side] * common_total[side, origins, None]
 
     components = [comparison.components(side, segment) for side in SIDES]
-    total_gain = _gain_by_component if len(components[0]) == len(components[1]) else _gain_by_mean_logsum
+    by_component = partial(_gain_by_component, giving_up=large.ways_out.giving_up)
+    total_gain = by_component if len(components[0]) == len(components[1]) else _gain_by_mean_logsum
     gains = np.array([total_gain(comparison, side, components, common_trips[side], by_mode[side]) for side in SIDES])
 
     closed, opened = np.log(whole_total / common_total)
@@ -53,20 +55,39 @@ def mean_gains(
 
 
 def _gain_by_component(
-    comparison: BlockComparison, side: int, components: ComponentsBySide, trips: FloatArray, by_mode: FloatArray
+    comparison: BlockComparison,
+    side: int,
+    components: ComponentsBySide,
+    trips: FloatArray,
+    by_mode: FloatArray,
+    giving_up: float,
 ) -> FloatArray:
     """Return the gain of one side's trips, where each component has a twin on the other side."""
+    most_modes = max(component.usable_modes for component in components[0])
     total = np.zeros(comparison.shape[0])
     for twins in zip(*components, strict=True):
         weight = twins[side].weight
         is_only_component = np.ndim(weight) == 0 and weight == 1
         component_trips = trips if is_only_component else trips * weight
         gain = logsum_gain(twins[0].logsum, twins[1].logsum) / np.float32(twins[0].utility_per_dollar)
+        if twins[0].usable_modes < most_modes:
+            gain = _captives_gain(twins, side, gain, giving_up)
         total += np.vecdot(component_trips, gain)
         changes, one_sided = _add_rule_of_half(comparison, side, twins, component_trips, by_mode)
         if one_sided or comparison.sides[side].pivot is not None:
             _add_unexplained(comparison, side, twins, component_trips, gain, changes, one_sided, by_mode)
     return total
+
+
+def _captives_gain(twins: Sequence[MixtureComponent], side: int, gain: FloatArray, giving_up: float) -> FloatArray:
+    """Return the `gain` of travellers who have only some of the modes, and so can be stranded where others are not.
+
+    They lose no more than it costs to give the trip up. The side on which they have no mode gives them no weight, so
+    the other's trips stand for both.
+    """
+    has_mode = [np.isfinite(component.logsum) for component in twins]
+    stranded = np.float32(2 * giving_up if side else -2 * giving_up)
+    return np.where(has_mode[side] & ~has_mode[1 - side], stranded, np.clip(gain, -giving_up, giving_up))
 
 
 def _probabilities(comparison: BlockComparison, twins: Sequence[MixtureComponent], mode: str) -> list[FloatArray]:

@@ -51,7 +51,7 @@ class LargeChanges:
     ) -> None:
         self._comparison = comparison
         self._segment = segment
-        self._ways_out = ways_out
+        self.ways_out = ways_out
         logsums = [
             side.modes.shared(block).logsum(segment)
             for side, block in zip(comparison.sides, comparison.blocks, strict=True)
@@ -78,7 +78,7 @@ class LargeChanges:
     def _worst_paths(self) -> FloatArray:
         """What its worst path would cost a trip more, as (sides, origins). Infinite where no change is near a limit."""
         costs = np.full((2, len(self.origins)), np.inf)
-        is_extreme = np.abs(self._change).max(axis=1) * self._dollars >= self._ways_out.giving_up
+        is_extreme = np.abs(self._change).max(axis=1) * self._dollars >= self.ways_out.giving_up
         rows = np.flatnonzero(is_extreme | (self._travels[0] != self._travels[1]))
         for side in SIDES:
             is_open = np.isfinite(self._logsums[side][rows])
@@ -91,7 +91,7 @@ class LargeChanges:
     @property
     def stranded_losses(self) -> FloatArray:
         """What a trip of each side loses by being given up, in dollars, as (sides, origins)."""
-        return self._worst_paths + self._ways_out.giving_up
+        return self._worst_paths + self.ways_out.giving_up
 
     @cached_property
     def limits(self) -> FloatArray:
@@ -100,7 +100,7 @@ class LargeChanges:
         It is the larger of the two parts of a stranded trip's loss. But a price that is still paid is somebody's
         revenue, so the limit leaves room for any change in one.
         """
-        limits = np.maximum(self._worst_paths, self._ways_out.giving_up)
+        limits = np.maximum(self._worst_paths, self.ways_out.giving_up)
         return np.maximum(limits, 2 * self._largest_price_change) if np.isfinite(limits).any() else limits
 
     @cached_property
@@ -151,11 +151,11 @@ class LargeChanges:
             lost_utility = np.maximum(np.log1p(shares.sum(axis=1) / others), TINY)
             if theta > 0:
                 going = lost_utility * self._dollars[rows] / theta
-                gain[rows] += sign * np.maximum(staying - going, 0) if self._ways_out.must_arrive else 0
-            elif self._ways_out.must_arrive:
+                gain[rows] += sign * np.maximum(staying - going, 0) if self.ways_out.must_arrive else 0
+            elif self.ways_out.must_arrive:
                 gain[rows] += sign * staying
             else:
-                gain[rows] += sign * np.minimum(staying, lost_utility * self._ways_out.elsewhere)
+                gain[rows] += sign * np.minimum(staying, lost_utility * self.ways_out.elsewhere)
         return gain
 
     def gain_by_pairs(self, least_change: float) -> tuple[IntArray, FloatArray]:
