@@ -61,7 +61,6 @@ def test_the_tutorial_with_no_survey_runs(manual, data, tmp_path):
     shutil.rmtree(tmp_path / "config")
     shutil.copytree(manual.root / EXAMPLES / "roanoke/config", tmp_path / "config")
     with Folder(tmp_path).settings() as config:  # the changelog's step for a project that lacks money values
-        config["transit"]["operating_cost"] = {"bus": 120}
         config["appraisal"]["running_costs"] = 0.2
     assert_runs(Folder(tmp_path), is_run_elsewhere=is_unchanged(manual, f"{EXAMPLES}/roanoke/config"))
 
@@ -70,9 +69,6 @@ def test_the_tutorial_with_no_survey_runs(manual, data, tmp_path):
 def test_a_pages_example_runs_in_the_demo(page, manual, upgraded_demo, tmp_path):
     demo = upgraded_demo.copy(tmp_path / "demo")
     manual.put_in(demo, page)
-    if page == "reference/appraisal":  # the changelog's step for a project that changes the buses' run times
-        with demo.settings() as config:
-            config["transit"]["operating_cost"] = {"bus": 120, "rail": 400}
     is_same_example = manual.demo_examples(page) == Manual(ROOT).demo_examples(page)
     assert_runs(demo, is_run_elsewhere=is_same_example and is_unchanged(manual, "config"))
 
