@@ -76,11 +76,14 @@ class PeriodNetwork:
         settings: AssignmentSettings,
         threads: int,
         routers: dict[str, Any] | None = None,
+        internal_zones: int | None = None,
+        is_trial: bool = False,
     ) -> None:
         self.links = links
         self.network = network
         self.zones = zones
-        self.internal_zones = len(zones)
+        self.internal_zones = len(zones) if internal_zones is None else internal_zones
+        self.is_trial = is_trial
         self.settings = settings
         self.classes = settings.every_class
         self.threads = threads
@@ -142,6 +145,8 @@ class PeriodNetwork:
     @cached_property
     def bands(self) -> TimeBands | None:
         """The bands of value of time in which each class weighs the links' tolls, if there are any to weigh."""
+        if self.is_trial and not self.is_small:
+            return None  # a fit to counts makes most of a large region's loadings, and bands make each thrice as long
         classes = self.classes.values()
         minutes_a_dollar = [vehicle.toll_factor * 60 / (vehicle.value_of_time or np.inf) for vehicle in classes]
         spreads = [vehicle.value_of_time_spread or 0 for vehicle in classes]

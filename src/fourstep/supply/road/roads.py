@@ -66,6 +66,7 @@ class Roads:
     valued_by_models: Mapping[str, VehicleClass] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)  # of the values of time, in classes that state none
     factors: CountFactors = NO_FACTORS
+    is_trial: bool = False  # whether the factors are those of a step in the fit
     negligible_trips: float = 0.0  # the rounding of stored trips, in vehicles a pair. See `WarmStart.resolution`
     routers: dict[str, Any] = field(default_factory=dict)  # a cache, so that networks with one graph share a router
     earlier: Sequence[NetworkByPeriod] = ()
@@ -103,9 +104,16 @@ class Roads:
         if state not in self._periods:
             links, graph = self.links_in(period)
             with located(ROADS_PLACE):
-                made = PeriodNetwork(links, graph, self.network.ids, self.settings, self.context.threads, self.routers)
-            made.internal_zones = len(self.network.zones)
-            self._periods[state] = made
+                self._periods[state] = PeriodNetwork(
+                    links,
+                    graph,
+                    self.network.ids,
+                    self.settings,
+                    self.context.threads,
+                    self.routers,
+                    internal_zones=len(self.network.zones),
+                    is_trial=self.is_trial,
+                )
         return self._periods[state]
 
     def link_times(self, period: str, traffic: Traffic) -> FloatArray | None:

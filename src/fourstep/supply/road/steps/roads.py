@@ -57,6 +57,7 @@ class RoadInputs(Record):
             valued_by_models=valued,
             spreads={label: spread_of([user.load(work) for user in users]) for label, users in self.spread_by.items()},
             factors=self.factors.load(work, factors),
+            is_trial=factors is not None,
             negligible_trips=Rounding.VEHICLES.precision(len(network.ids)).get("absolute", 0),
             routers=work.memo.setdefault(Roads, {}),
             earlier=[inputs.load(work) for inputs in self.earlier],
