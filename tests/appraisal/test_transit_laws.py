@@ -73,6 +73,46 @@ def test_unused_is_worthless_and_no_line_is_a_loss(tmp_path, seed, area, has_rea
         assert day(region, label)["revenue"] == pytest.approx(region.travelled(label, "revenue_fare"), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("has_reach", "settings"),
+    [(False, {}), pytest.param(True, roads(1, gap=0.01, incremental=True), marks=pytest.mark.slow)],
+)
+def test_closing_a_periods_service_loses_about_its_own_riders(tmp_path, has_reach, settings):
+    """The bus is rare and in no nest, so its riders are nearly in proportion to the exp of its utility."""
+    region = with_zones_of(tmp_path, 1, 4, has_reach, **settings)
+    with region.settings("config/models/mode.yaml") as model:
+        model["alternatives"]["bus"]["utility"] += " - 2"
+        del model["nests"]
+    evening = {"periods": {"daytime": [7, 19], "evening": [19, 7]}}
+    evening["factors"] = {
+        "work": {"daytime": [0.45, 0.4], "evening": [0.05, 0.1]},
+        "away": {"daytime": [0.9, 0], "evening": [0.1, 0]},
+    }
+    with region.settings() as config:
+        config["time_of_day"] = evening
+        if settings:
+            config["roads"]["periods"] = {"daytime": 6, "evening": 4}
+    lines = region.input("lines/lines")
+    region.save(
+        "lines/lines", lines.rename(columns={"headway_peak": "headway_daytime", "headway_rest": "headway_evening"})
+    )
+    closed = {"where": 1, "remove": True}
+    region.scenarios(
+        no_evening={"transit": [closed | {"periods": "evening"}], "feedback": False},
+        dear_evening={"transit": [{"where": 1, "set": {"fare": 8}, "periods": "evening"}], "feedback": False},
+        no_bus={"set": {"bus_time": "bus_time + 1000"}, "feedback": False},
+    )
+    region.run()
+    base = region.result("transit").query("scenario == 'base'").set_index("period")["riders"]
+    assert -day(region, "no_evening")["new_riders"] == pytest.approx(base["evening"], rel=0.1)
+    share = region.total("no_evening", "benefit") / region.total("no_bus", "benefit")
+    assert share == pytest.approx(base["evening"] / base["day"], rel=0.1)
+    assert region.total("no_evening", "benefit") < region.total("dear_evening", "benefit") < 0
+    dear = day(region, "dear_evening")
+    assert dear["riders"] == pytest.approx(region.total("dear_evening", "trips", mode="bus"), rel=1e-5)
+    assert dear["revenue"] == pytest.approx(region.travelled("dear_evening", "revenue_fare"), rel=1e-4)
+
+
 @pytest.mark.parametrize("has_reach", [True, False])
 def test_a_twin_line_in_a_zones_unserved_half_wins_riders(tmp_path, has_reach):
     """Zone 1 is over 3 miles wide. The old line and its twin run from its two sides to the same stop."""

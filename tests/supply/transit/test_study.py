@@ -24,7 +24,7 @@ def segments(region, scenario, line, period="peak"):
 
 
 @pytest.mark.slow
-def test_a_purpose_weights_the_periods_and_a_trip_with_no_service_waits_for_another(tmp_path):
+def test_a_purpose_takes_the_logsum_of_the_periods_and_a_trip_with_no_service_waits_for_another(tmp_path):
     region = with_transit(
         tmp_path, period_skims=True, other_period=2, skims={"bus_time": "minutes", "fare": "fare", "wait": "wait"}
     )
@@ -35,14 +35,16 @@ def test_a_purpose_weights_the_periods_and_a_trip_with_no_service_waits_for_anot
     moves = ~(cost <= cost[::-1] + 2 * 2) & np.isfinite(cost[::-1])
     assert np.isnan(cost[1]).mean() > 0.5 and (moves & np.isfinite(cost)).sum() > 0
     seen = {"wait": np.where(moves, wait[::-1] + 2, wait), "fare": np.where(moves, fare[::-1], fare)}
-    for label, (peak, rest) in seen.items():
-        shares = SHARES["work"]
-        wanted = (
-            shares["peak"][0] * peak
-            + shares["peak"][1] * peak.T
-            + shares["rest"][0] * rest
-            + shares["rest"][1] * rest.T
-        )
+    felt = np.where(moves, cost[::-1] + 2 * 2, cost)
+    for label, in_periods in seen.items():
+        wanted = 0
+        for way, turned in enumerate((np.asarray, np.transpose)):
+            shares = np.array([SHARES["work"][period][way] for period in skims])[:, None, None]
+            riders = shares / shares.sum() * np.exp(-0.04 * felt.astype(float))
+            logsum = -np.log(riders.sum(axis=0)) / 0.04
+            riders /= riders.sum(axis=0)
+            deterred = (logsum - (riders * felt).sum(axis=0)) / 2 if label == "wait" else 0
+            wanted += shares.sum() * turned((riders * in_periods).sum(axis=0) + deterred)
         np.testing.assert_allclose(
             region.matrices("inputs/peak_only/transit_skims")[f"{label} by (transit) for work"], wanted, rtol=1e-5
         )

@@ -50,16 +50,17 @@ class RiderSideInputs(Record):
         in_minutes = with_reach("minutes")
         skims = day.skims(services, self.crowds.riders(work, day), [in_minutes, "fare"])
         trips = {purpose: work.matrices(table) for purpose, table in self.trips.items()}
-        best, moves = day.period_choices(skims)
-        at_best = {part: np.zeros(best.shape, np.float32) for part in (in_minutes, "fare")}
+        choices = day.period_choices(skims)
+        at_best = {part: np.zeros(choices.best.shape, np.float32) for part in (in_minutes, "fare")}
         for number, parts in enumerate(skims.values()):
             for part, cells in at_best.items():
-                np.copyto(cells, parts[part][:], where=best == number)
+                np.copyto(cells, parts[part][:], where=choices.best == number)
         at_best[in_minutes] += day.other_period_cost
         chosen_lots = named_columns(work, self.lots) if self.lots else {}
         for period, rides in day.trips_by_period(trips, self.modes, chosen_lots, skims):
             # Where a period's service is poor, its riders meet that of the best period, and the bother of moving.
-            minutes, fare = (np.where(moves[period], cells, skims[period][part][:]) for part, cells in at_best.items())
+            moves = choices.moves[period]
+            minutes, fare = (np.where(moves, cells, skims[period][part][:]) for part, cells in at_best.items())
             yield RiderPeriod(rides, minutes, fare)
 
 

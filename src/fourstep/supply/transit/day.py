@@ -3,16 +3,16 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fourstep.arrays import BoolArray, FloatArray, IntArray, Matrix, spilled, transposed
+from fourstep.arrays import FloatArray, Matrix, spilled, transposed
 from fourstep.supply.road.network.links import Links
 from fourstep.supply.road.roads import Roads, Traffic
 from fourstep.supply.transit.park_and_ride import Lots, lot_column
 from fourstep.supply.transit.parts import LOG_REACH, PATH_COST
+from fourstep.supply.transit.period_choices import PeriodChoices, compare_periods
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.run_times import BusRoads, LinkTimes
 from fourstep.supply.transit.system import TransitSystem
@@ -22,13 +22,6 @@ TransitSkimsByPeriod = dict[str, dict[str, Matrix]]  # then by part of a trip, a
 _CALL = ["period", "feed", "line", "call"]
 
 
-class PeriodChoices(NamedTuple):
-    """The zone pairs whose trips move to a period with better service. The arrays are (destinations, origins)."""
-
-    best: IntArray  # the position of each pair's best period
-    moves: dict[str, BoolArray]  # for each period, whether its trips would rather take the best one
-
-
 @dataclass(frozen=True)
 class TransitDay:
     """A scenario's transit system, with the roads that its buses run on."""
@@ -36,6 +29,7 @@ class TransitDay:
     system: TransitSystem
     shares: Mapping[str, FloatArray]  # each purpose's shares of the day, as (periods, directions)
     other_period: float  # the penalty for moving to another period, in minutes of waiting
+    decay: float  # the fall in the log of a period's riders for a generalised minute
     lots: Lots | None = None
     roads: Roads | None = None  # None if they carry no traffic
     is_base: bool = False  # whether this is the base, whose congestion the timetable already includes
@@ -96,18 +90,9 @@ class TransitDay:
         return by_period
 
     def period_choices(self, skims: TransitSkimsByPeriod) -> PeriodChoices:
-        """Return each pair's cheapest period, and whether trips of each other period move to it despite the penalty."""
-        size = len(self.system.reach)
-        least = np.full((size, size), np.inf, np.float32)
-        best = np.zeros((size, size), np.uint8)
-        for number, parts in enumerate(skims.values()):
-            cost = parts[PATH_COST][:]
-            is_better = cost < least
-            np.putmask(best, is_better, number)
-            np.copyto(least, cost, where=is_better)
-        least += np.float32(self.other_period_cost)
-        moves = {period: np.isfinite(least) & ~(parts[PATH_COST][:] <= least) for period, parts in skims.items()}
-        return PeriodChoices(best, moves)
+        """Return how each pair's periods compare with its cheapest, and whose trips move to that one."""
+        costs = {period: parts[PATH_COST] for period, parts in skims.items()}
+        return compare_periods(costs, self.other_period_cost, self.decay, self.threads)
 
     def trips_by_period(
         self,
@@ -119,14 +104,18 @@ class TransitDay:
         """Yield each period with its transit trips, as (destinations, origins).
 
         `trips` has the day's production-attraction tables, by purpose and mode. They are split by the time-of-day
-        shares, and then moved as `period_choices` says. `chosen_lots` has each pair's park-and-ride lot.
+        shares times each period's appeal, and then moved as `period_choices` says. `chosen_lots` has each pair's
+        park-and-ride lot.
         """
         size = len(self.system.reach)
-        by_direction = {}
+        choices = self.period_choices(skims)
+        by_direction: dict[str, list[Matrix]] = {}
         for purpose, by_mode in trips.items():
             daily = self._daily(purpose, by_mode, modes, chosen_lots)
-            by_direction[purpose] = (spilled(transposed(daily)), spilled(daily))
-        choices = self.period_choices(skims)
+            by_direction[purpose] = [
+                spilled(one_way / choices.mean_appeal(shares) if choices.appeal and shares.any() else one_way)
+                for one_way, shares in zip((transposed(daily), daily), self.shares[purpose].T, strict=True)
+            ]
         staying = {}
         moving = np.zeros((size, size), np.float32)
         for number, period in enumerate(self.periods):
@@ -135,6 +124,8 @@ class TransitDay:
                 for one_way, share in zip(directions, self.shares[purpose][number].astype(np.float32), strict=True):
                     if share:
                         cells += one_way[:] * share
+            if choices.appeal:
+                cells *= choices.appeal[number][:]
             moving += cells * choices.moves[period]
             staying[period] = spilled(cells * ~choices.moves[period])
         for number, period in enumerate(self.periods):

@@ -13,9 +13,10 @@ from fourstep.sources.rounding import Rounding, as_stored
 from fourstep.supply.daily_skims import weighted_skim
 from fourstep.supply.road.roads import Traffic
 from fourstep.supply.skim_names import PathSkim
-from fourstep.supply.transit.day import PeriodChoices, Riders, TransitDay, TransitSkimsByPeriod, service_state
+from fourstep.supply.transit.day import Riders, TransitDay, TransitSkimsByPeriod, service_state
 from fourstep.supply.transit.park_and_ride import ONWARD_COST, Drives
 from fourstep.supply.transit.parts import LOG_REACH, PATH_COST, as_modelled, with_reach
+from fourstep.supply.transit.period_choices import PeriodChoices
 from fourstep.supply.transit.period_service import PeriodService
 from fourstep.supply.transit.settings import TRANSIT
 
@@ -128,13 +129,23 @@ class TransitSkimmer:
         return searched
 
     def _means(self, by_period: TransitSkimsByPeriod) -> Iterator[_Mean]:
-        """Yield each skim's mean over each purpose's periods and directions."""
+        """Yield each skim's mean over each purpose's riders, in all periods and directions."""
         zones = self.day.system.zones
         choices = self.day.period_choices(by_period)
         for (label, expr), purposes in self._purposes.items():
-            values = self._in_each_period(name(LOG_REACH) if _is_of_reach(expr) else expr, by_period, choices)
+            in_periods, slope = self._in_each_period(
+                name(LOG_REACH) if _is_of_reach(expr) else expr, by_period, choices
+            )
+            if choices.appeal:
+                choices.weight_by_appeal(in_periods, slope)
             for purpose in purposes:
+                values = in_periods
                 shares = self.day.shares[purpose].astype(np.float32)
+                if choices.appeal:
+                    # A rider needs both legs of a journey, so each direction has a logsum of its own.
+                    directions = np.flatnonzero(shares.any(axis=0))
+                    values = [choices.riders_mean(in_periods, slope, shares[:, way]) for way in directions]
+                    shares = np.diag(shares.sum(axis=0))[directions]
                 if label in self._onward:
                     mean = _mean_from_lots(values, shares, zones)
                 else:
@@ -143,13 +154,19 @@ class TransitSkimmer:
                     mean = weighted_skim(between_zones, list(shares[:, ::-1]), self.day.threads)
                     del between_zones
                 yield _Mean(label, expr, purpose, mean)
-            del values  # frees the memory before the next skim is made
+            del values, in_periods, slope  # frees the memory before the next skim is made
 
-    def _in_each_period(self, expr: Expr, by_period: TransitSkimsByPeriod, choices: PeriodChoices) -> list[FloatArray]:
-        """Return a skim in each period. Trips that take another period have that one's, with a longer wait."""
+    def _in_each_period(
+        self, expr: Expr, by_period: TransitSkimsByPeriod, choices: PeriodChoices
+    ) -> tuple[list[FloatArray], FloatArray | None]:
+        """Return a skim in each period. Trips that take another period have that one's, with a longer wait.
+
+        Also return its rise for a generalised minute of such a wait, if it has one and the periods differ.
+        """
         added = dict.fromkeys(["cost", "minutes", PATH_COST, with_reach("minutes")], self.day.other_period_cost)
         added["wait"] = self.day.other_period
         values = [np.empty(choices.best.shape, np.float32) for _ in by_period]
+        slope = np.empty_like(values[0]) if choices.appeal and expr.names & added.keys() else None
 
         def fill(band: slice) -> None:
             in_best_period = np.full(choices.best[band].shape, np.nan, np.float32)
@@ -165,12 +182,16 @@ class TransitSkimmer:
                 has_no_path = np.isnan(skims[PATH_COST][band])
                 values[number][band] = np.where(has_no_path, np.float32("nan"), np.asarray(value, np.float32))
                 np.copyto(in_best_period, np.asarray(after_waiting, np.float32), where=choices.best[band] == number)
+            if slope is not None:
+                for number, cells in enumerate(values):
+                    rise = (in_best_period - cells[band]) / np.float32(self.day.other_period_cost)
+                    np.copyto(slope[band], rise, where=choices.best[band] == number)
             for cells, moves in zip(values, choices.moves.values(), strict=True):
                 np.copyto(cells[band], in_best_period, where=moves[band])
 
         size = len(choices.best)
         on_threads(fill, bands_over(range(size), size), self.day.threads)
-        return values
+        return values, slope
 
 
 def _is_of_reach(expr: Expr) -> bool:

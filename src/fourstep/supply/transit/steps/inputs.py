@@ -108,6 +108,7 @@ class TransitInputs(Record):
             system=system,
             shares=self._shares(work),
             other_period=self.other_period,
+            decay=self.mode_weights.decay(work, self.settings),
             lots=self.lots,
             roads=roads if traffic else None,
             is_base=traffic is not None and traffic.base is None,

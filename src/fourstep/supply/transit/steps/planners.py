@@ -95,7 +95,13 @@ def mode_weight_inputs(plan: StudyPlan, estimators: Estimators | None) -> ModeWe
     skims = settings.skims | (settings.park_and_ride.skims if settings.park_and_ride else {})
     labels = {skim.skim for skim in path_skims_in(study.travel_trees(study.base)) if skim.mode == TRANSIT}
     used = names_in(skims[label].expr for label in labels & skims.keys())
-    inputs = ModeWeightInputs("reach" in used, unstated_parts(settings, used), users=[], skims={})
+    inputs = ModeWeightInputs(
+        uses_reach="reach" in used,
+        weighs_periods=bool(used) and len(periods_of(study.base)) > 1,
+        unstated=unstated_parts(settings, used),
+        users=[],
+        skims={},
+    )
     if not (estimators and inputs.matter):
         return inputs
     return replace(inputs, users=transit_users(plan, estimators), skims=skims_by_part(settings))
