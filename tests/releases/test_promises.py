@@ -1,7 +1,8 @@
 """Today's code, run in the folders of release f7027c8, gives every one of that release's results.
 
 They are the same but for rounding, unless they follow from traffic. That release stopped at its gaps, and today's code
-goes on past them, so those results are held to what the gaps left open.
+goes on past them, so those results are held to what the gaps left open. Where a default has changed, a study first
+takes the changelog's step that keeps the old behaviour.
 """
 
 import json
@@ -53,6 +54,29 @@ OF_THE_SEARCH = (
     r"gap$|^iterations$|error$|^resolved$|^volume_(alone|pool|freight)$"  # classes may share tied routes in any way
 )
 NOT_RESOLVED = r"benefit|account|appraisal|guidelines|intervals|realism|aggregation|count|calibration"
+# The release counted more jobs in all as a benefit. No setting keeps that.
+OF_LAND_USE = r"scenarios/growth.*/(benefit|account)"
+
+
+def take_the_changelogs_steps(name, study):
+    if name == "counted":
+        assert main(["freeze", str(study.path)]) == 0
+        study.configure(frozen="config/frozen.yaml")
+    with study.settings() as config:
+        classes = config["roads"]["classes"]
+        classes |= {label: vehicle | {"value_of_time_spread": 0} for label, vehicle in classes.items()}
+        config["roads"].setdefault("feedback", False)
+        if "trucks" in config:
+            config["trucks"]["heavy"]["elasticity"] = config["externals"]["elasticity"] = 0
+        if "appraisal" in config:
+            config["appraisal"]["running_costs"] = 0
+
+
+def rows_that_it_had(actual, expected):
+    """Return a long table without the measures and items that the release did not have."""
+    for column in {"measure", "item"} & {*actual} & {*expected}:
+        actual = actual[actual[column].isin(expected[column])].reset_index(drop=True)
+    return actual
 
 
 def allowed_errors(name, table):
@@ -119,16 +143,11 @@ def version_that_wrote(study, name):
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, tmp_path, request):
+def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, tmp_path):
     old = Folder(stored_by("f7027c8") / study)
-    if study == "demo":
-        new = request.getfixturevalue("upgraded_demo")  # through Snakemake
-    else:
-        new = old.copy(tmp_path / study)
-        if study == "counted":  # the changelog's step for keeping the release's factors
-            assert main(["freeze", str(new.path)]) == 0
-            new.configure(frozen="config/frozen.yaml")
-        new.run()
+    new = old.copy(tmp_path / study)
+    take_the_changelogs_steps(study, new)
+    new.run()
     names = result_names(old.path / "results")
     assert set(STUDIES[study]) <= set(names)
 
@@ -136,18 +155,33 @@ def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, t
     for name in names:
         if study == "counted" and re.search(OF_THE_FIT, name):
             continue
+        if name == "notes" or re.search(OF_LAND_USE, name):
+            continue
         expected = renamed_to_km(old.result(name)) if study == "congested" else old.result(name)
         try:
             assert version_that_wrote(new, name) == __version__, "the release's file was left as it was"
+            actual = rows_that_it_had(with_equal_skims(new, name), expected)
             if re.search(FOLLOW_FROM_TRAFFIC[study], name):
-                assert_within_gaps(name, with_equal_skims(new, name), expected, WITHIN_GAPS[study])
+                assert_within_gaps(name, actual, expected, WITHIN_GAPS[study])
             else:
-                assert_same(name, with_equal_skims(new, name), expected)
+                assert_same(name, actual, expected)
         except (AssertionError, FileNotFoundError, KeyError) as error:
             differences.append(f"{name}: {str(error).partition('assert ')[0].strip()[:300]}")
     assert not differences, f"{len(differences)} of {len(names)} results differ:\n" + "\n".join(differences)
-    for scenario in old.result("summary").query("measure == 'benefit'")["scenario"].unique():
+    for scenario in (
+        old.result("summary")
+        .query("measure == 'benefit' and not scenario.str.startswith('growth')")["scenario"]
+        .unique()
+    ):
         benefit = pytest.approx(
             old.total(scenario, "benefit"), ROUNDING_OF_DIFFERENCES, old.total(scenario, "benefit_error")
         )
         assert new.total(scenario, "benefit") == benefit, scenario
+
+
+def test_the_releases_demo_runs_as_it_stands_and_has_all_its_results(stored_by, upgraded_demo):
+    old = Folder(stored_by("f7027c8") / "demo")
+    for name in result_names(old.path / "results"):
+        assert version_that_wrote(upgraded_demo, name) == __version__, name
+    for scenario in ("fare_cut", "auto_cost_up", "new_line"):
+        assert upgraded_demo.total(scenario, "benefit") == pytest.approx(old.total(scenario, "benefit"), rel=0.005)

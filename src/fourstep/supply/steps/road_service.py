@@ -78,7 +78,13 @@ def _valued_by_models(study: Study) -> dict[str, list[tuple[str, str]]]:
 
 
 def _models_see_tolls(study: Study) -> bool:
-    return study.config.roads is not None and any(skim.kind == "toll" for skim in study.paths.routed.values())
+    return any(skim.kind == "toll" for skim in study.paths.routed.values())
+
+
+def _with_no_spread(study: Study) -> list[str]:
+    """Return the classes that state no spread of values of time."""
+    classes = study.config.roads.every_class if study.config.roads else {}
+    return [label for label, vehicle in classes.items() if vehicle.value_of_time_spread is None]
 
 
 def _spread_by_models(plan: StudyPlan, estimators: Estimators | None) -> dict[str, list[RoutingWeightInputs]]:
@@ -87,8 +93,7 @@ def _spread_by_models(plan: StudyPlan, estimators: Estimators | None) -> dict[st
     They are the base's in every scenario. Before the models are estimated, no class has a spread but a stated one.
     """
     study = plan.study
-    classes = study.config.roads.every_class if study.config.roads else {}
-    unstated = [label for label, vehicle in classes.items() if vehicle.value_of_time_spread is None]
+    unstated = _with_no_spread(study)
     if not _models_see_tolls(study):
         return {label: [] for label in unstated}
     if estimators is None:
@@ -268,6 +273,6 @@ def plan_first_paths(plan: StudyPlan) -> Result:
         any(routing.needs_weights for routing in inputs.routings.values())
         or _departure_models(study)
         or (_valued_by_models(study) and study.paths.routed)
-        or _models_see_tolls(study)
+        or (_with_no_spread(study) and _models_see_tolls(study))
     )
     return plan_path_skims(plan, SkimPaths(inputs, scenario="" if will_change else BASE))
