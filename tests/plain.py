@@ -5,17 +5,22 @@ from functools import cache, partial
 
 import numpy as np
 
+from fourstep.supply.road.time_bands import TimeBands
+
 MODES = ["drive_alone", "shared_ride", "transit", "bike", "walk"]
 
 
-def road_skims(zones, links, minute=1, mile=0, dollar=0):
-    """Return time, distance and toll, each as (zones, zones), along the paths that are best with these weights."""
+def road_skims(zones, links, minute=1, mile=0, dollar=0, spread=0):
+    """Return time, distance and toll, each as (zones, zones), along the paths that are best with these weights.
+
+    With a `spread`, they are means over each origin's bands of value of time, whose minutes count by that value.
+    """
     onward = {}
     for link in links.itertuples():
         for a, b in ((link.a, link.b), (link.b, link.a)):
             onward.setdefault(a, []).append((b, link.miles / link.mph * 60, link.miles, link.toll))
-    skims = np.empty((len(zones), len(zones), 4))
-    for i, zone in enumerate(zones):
+
+    def best_from(zone, dollar):
         best, queue = {}, [(0.0, 0.0, 0.0, 0.0, zone)]
         while queue:
             cost, time, miles, toll, node = heapq.heappop(queue)
@@ -25,7 +30,18 @@ def road_skims(zones, links, minute=1, mile=0, dollar=0):
                     if head not in best:
                         more = minute * t + mile * m + dollar * d
                         heapq.heappush(queue, (cost + more, time + t, miles + m, toll + d, head))
-        skims[i] = [best[other] for other in zones]
+        return np.array([best[other] for other in zones])
+
+    bands = TimeBands.of(np.ones((1, 1)), [spread], len(zones))
+    skims = np.empty((len(zones), len(zones), 4))
+    for i, zone in enumerate(zones):
+        skims[i] = best_from(zone, dollar)
+        if bands:
+            skims[i, :, 1:] = 0
+            factors = bands.factors[0, bands.by_origin(len(zones))[:, i]]
+            for factor, share in zip(factors, bands.shares_by_origin(len(zones))[0, :, i], strict=True):
+                _, time, miles, toll = best_from(zone, dollar / factor).T
+                skims[i, :, 1:] += share * np.array([time + (factor - 1) * (time + mile * miles), miles, toll]).T
         skims[i, i] = skims[i, np.argsort(skims[i, :, 0])[1:3]].mean(axis=0) / 2 * [1, 1, 1, 0]
     return skims.transpose(2, 0, 1)[1:]
 
@@ -55,10 +71,13 @@ class PlainDemo:
         return ride, wait, fare * factor
 
     def driven(self, purpose, persons):
-        """Cars that are assigned all value an hour at 10 dollars. Otherwise each takes the path of its best utility."""
+        """Cars that are assigned value an hour at about 12.50. Otherwise each takes the path of its best utility."""
         b = self.folder.coefficients(f"{purpose}_mode")
-        minutes = 6 if self.has_roads else b["b_cost"] / persons / b["b_time"]
-        return self.paths(1, 0.2 * minutes, minutes)
+        minutes = 60 / 12.5 if self.has_roads else b["b_cost"] / persons / b["b_time"]
+        skims = self.paths(1, 0.2 * minutes, minutes, 0.4 * self.has_roads)
+        trips = self.folder.result("inputs/trips").query("purpose == @purpose and mode in @MODES[:2]")
+        back = np.average(trips["to_home"] & ~trips["from_home"], weights=trips["weight"])
+        return (1 - back) * skims + back * skims.transpose(0, 2, 1)
 
     def modes(self, purpose, segment, free=False):
         b, on = self.folder.coefficients(f"{purpose}_mode"), 0 if free else 1

@@ -92,7 +92,7 @@ def test_a_credit_moves_revenue_to_households_and_adds_nothing_to_the_account(tm
 
 def test_trucks_are_valued_at_their_classs_cost_and_their_tolls_count_once_on_each_side(tmp_path):
     trucks = {"file": "resources/trucks.csv", "columns": {"day": "n"}, "factors": {"peak": 0.25, "rest": 0.75}}
-    settings = roads() | {"time_of_day": TIME_OF_DAY | {"fixed": {"trucks": trucks}}}
+    settings = roads() | {"time_of_day": TIME_OF_DAY | {"fixed": {"trucks": trucks | {"elasticity": 0}}}}
     freight = {"vehicles": "trucks", "value_of_time": 60, "cost_per_mile": 1, "toll_factor": 3}
     settings["roads"]["classes"] = settings["roads"]["classes"] | {"freight": freight}
     region = Region(tmp_path, appraisal={"outside_costs": {"wear": {"trucks": 0.5}}}, **settings)

@@ -41,7 +41,9 @@ def test_the_page_opens_with_the_decision_and_needs_no_network(reported, browse)
         "benefit_other",
         "credit",
     )
-    assert shown == pytest.approx([reported.total("road_pricing", measure) for measure in measures], abs=0.5)
+    operating_cost = reported.result("accounts").query("scenario == 'road_pricing' and item == 'operating_cost'")
+    expected = [*(reported.total("road_pricing", measure) for measure in measures), *operating_cost["value"]]
+    assert shown == pytest.approx(expected, abs=0.5)
     assert min(tab.locator("#maps img").evaluate_all("maps => maps.map(map => map.clientWidth)")) >= 500
     said = tab.locator(".card").first.inner_text().replace("\N{MINUS SIGN}", "-")
     for measure in ("trips", "vehicle_miles"):

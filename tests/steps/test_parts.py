@@ -52,7 +52,7 @@ def test_split_skims_forecasts_and_periods_equal_whole_ones(tmp_path, settings, 
         *(f"scenarios/{label}/{table}" for label in ("tolled", "free") for table in TABLES),
     ]:
         pd.testing.assert_frame_equal(split.result(name), whole.result(name), rtol=1e-4, atol=1e-3)
-    legs = "scenarios/tolled/congested_skims" if "feedback" in settings["roads"] else "inputs/tolled/path_skims"
+    legs = "scenarios/tolled/congested_skims" if settings["roads"]["feedback"] else "inputs/tolled/path_skims"
     for name in ("inputs/base/network_skims", legs, "scenarios/tolled/trips/work", "scenarios/free/trips/away"):
         found, expected = (region.slot(name) for region in (split, whole))
         assert found.matrices().keys() == expected.matrices().keys()

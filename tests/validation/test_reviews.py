@@ -14,13 +14,15 @@ from fourstep.validation.road_paths import vehicle_class_warnings
 from fourstep.zones.pairs import Region
 
 
-@pytest.mark.parametrize(("value_of_time", "is_warned"), [(4, True), (12, False), (25, False), (40, True)])
+@pytest.mark.parametrize(("value_of_time", "is_warned"), [(4, True), (12, False), (14, False), (25, True)])
 def test_a_class_whose_value_of_time_is_far_from_its_users_gets_a_warning(value_of_time, is_warned):
-    at_12_an_hour = SimpleNamespace(mode="drive", purpose="work", kinds={"toll": "toll"}, exchange_rates=(5.0, 0.0))
+    at_12_an_hour = SimpleNamespace(
+        kinds={"toll": "toll"}, exchange_rates=(5.0, 0.0), vehicles_per_trip=1, surveyed_trips=9
+    )
     vehicle = VehicleClass(value_of_time=value_of_time, cost_per_mile=0)
     warnings = list(vehicle_class_warnings("car", vehicle, [at_12_an_hour], Units()))
     assert len(warnings) == is_warned
-    assert all("drive for work has 12 dollars an hour and 0 a mile" in warning.text for warning in warnings)
+    assert all("whose mean is 12 dollars an hour and 0 a mile" in warning.text for warning in warnings)
 
 
 @pytest.mark.parametrize(("detour", "is_warned"), [(0.5, True), (1.3, False), (2.6, True)])

@@ -19,13 +19,11 @@ def details_table(rows: Iterable[Detail]) -> pd.DataFrame:
 def money_in_other(gains: pd.DataFrame) -> "pd.Series[float]":
     """Return the part of `benefit_other` that is really money, given the benefit's parts by purpose and mode.
 
-    The rule of half overstates a large change in a mode's price, and `benefit_other` gives the excess back. So where
-    other has the opposite sign to a mode's money, it is taken as money, up to that money's size. If the mode's time has
-    that sign too, the two share it.
+    A large change in a mode's price is not valued exactly under money, and `benefit_other` has the rest. So a mode's
+    other is taken as money, up to that money's size. If its time has changed too, the two share it.
     """
     other = gains[OTHER]
-    money = gains[MONEY].abs().where(gains[MONEY] * other < 0, 0.0)
-    time = gains.filter(OF_TIME).sum(axis=1)
-    overstated = money + time.abs().where(time * other < 0, 0.0)
-    given_back = (other.abs() / overstated).clip(upper=1).fillna(0.0)
-    return pd.Series(np.sign(other) * money * given_back)
+    money = gains[MONEY].abs()
+    time = gains.filter(OF_TIME).sum(axis=1).abs()
+    share = (other.abs() / (money + time)).clip(upper=1).fillna(0.0)
+    return pd.Series(np.sign(other) * money * share)

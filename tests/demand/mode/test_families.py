@@ -69,6 +69,7 @@ def test_a_frequency_model_gives_a_household_mode_split(study):
             purpose["mode"] = study.model(f"{label}_split", **split, utility="c + b * (autos == 0)")
             with study.settings(purpose["destination"]) as model:
                 model["parameters"]["theta"] = {"fixed": 0}
+    study.scenarios()
     study.run()
     carless = study.result("inputs/households").query("autos == 0")["household"]
     trips = study.result("inputs/trips").query("purpose == 'hbo'")

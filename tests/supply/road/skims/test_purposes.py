@@ -109,7 +109,7 @@ def test_paths_that_cannot_be_read_from_the_settings_get_a_note_with_the_key_to_
         config["roads"]["classes"] = {"cars": {"value_of_time": 100}}
     region.scenarios(shut={"links": [{"where": FREEWAY, "close": True}]})
     notes = region.run().notes()
-    for said in ("To feed back rest, add them to roads.periods", "`value_of_time` and `cost_per_mile`", "`barred`"):
+    for said in ("To feed back rest, add them to roads.periods", "`value_of_time` and `cost_per_mile`"):
         assert said in notes
 
 

@@ -216,13 +216,14 @@ def fill_skims(
     A search is some paths, with each skim's values `on_arcs`. The sums of all the searches are added.
     """
     first_paths, _ = searches[0]
+    position = first_paths.targets.position
 
     def fill_batch(batch: IntArray) -> None:
         by_search = [paths.skim_batch(zones[batch], on_arcs, intrazonal) for paths, on_arcs in searches]
         for skim, sums, *others in zip(skims, *by_search, strict=True):
             for other in others:
-                sums += other
-            copy_from_batch(sums, first_paths.targets.position, rows[batch], skim)
+                sums[: len(position)] += other[: len(position)]
+            copy_from_batch(sums, position, rows[batch], skim)
 
     first_paths.router.map(fill_batch, _in_batches(np.arange(len(zones))))
 
