@@ -76,7 +76,8 @@ class PlainDemo:
         minutes = 60 / 12.5 if self.has_roads else b["b_cost"] / persons / b["b_time"]
         skims = self.paths(1, 0.2 * minutes, minutes, 0.4 * self.has_roads)
         trips = self.folder.result("inputs/trips").query("purpose == @purpose and mode in @MODES[:2]")
-        back = np.average(trips["to_home"] & ~trips["from_home"], weights=trips["weight"])
+        vehicles = trips["weight"] / np.where(trips["mode"] == "shared_ride", 2.4, 1)
+        back = np.average(trips["to_home"] & ~trips["from_home"], weights=vehicles)
         return (1 - back) * skims + back * skims.transpose(0, 2, 1)
 
     def modes(self, purpose, segment, free=False):
