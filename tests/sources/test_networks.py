@@ -344,6 +344,21 @@ def test_a_link_is_added_to_gmns_with_the_usual_columns_alone(assign):
     assert assign(files, network={"changes": [{"add": added}]}).miles == [20]
 
 
+def test_a_link_that_is_added_to_gmns_keeps_its_uses_and_directions(assign):
+    files = {"link.csv": f"{HEAD},allowed_uses,directed/1,1,2,5,30,900,all,1"}
+    shortcut = {"from_node": 1, "to_node": 2, "time": 1, "length": 2, "capacity": 1e9}
+    footbridge = [{"add": shortcut | {"allowed_uses": "walk"}}]
+    assert "only the links that allow auto" in assign(files, network={"changes": footbridge}).output
+    cars = {"n": {"barred": "not allows_auto"}}
+    for changes, miles in ((footbridge, 50), ([{"add": shortcut}], 20)):
+        assert assign(files, network={"uses": ["auto", "walk"], "changes": changes}, classes=cars).miles == [miles]
+    for directed, miles in ((0, 20), (1, 50)):
+        way_back = shortcut | {"from_node": 2, "to_node": 1, "directed": directed}
+        assert assign(files, network={"changes": [{"add": way_back}]}).miles == [miles]
+    as_in_file = {"from_node_id": 1, "to_node_id": 2, "length": 2, "free_speed": 60}
+    assert "its `time` in minutes" in assign(files, network={"changes": [{"add": as_in_file}]}).output
+
+
 def test_a_group_among_omx_matrices_is_passed_over(assign):
     with h5py.File("trips.omx", "w") as omx:
         omx["data/am/cars"] = np.eye(2)

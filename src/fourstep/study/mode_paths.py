@@ -25,6 +25,7 @@ from fourstep.supply.skim_names import (
     PathSkim,
     RoadSkim,
     loaded,
+    off_new_footpaths,
     off_new_highways,
     penalty_of,
 )
@@ -174,6 +175,30 @@ class ModePaths:
                 used = {skim for purpose in self.models for skim in self.used_by(mode, purpose)}
                 walked[mode] = sorted(skim for skim in used if self.skims[skim].source)
         return walked
+
+    @cached_property
+    def geographic(self) -> tuple[str, ...]:
+        """The lengths from which destinations' utilities leave out new footpaths. With no cars there are none."""
+        lengths = [label for label, skim in self.routed.items() if skim.is_length and skim.source]
+        return tuple(lengths) if self.driven else ()
+
+    @property
+    def barred_to_cars(self) -> tuple[str, ...]:
+        """The condition that bars each of the driven modes' classes from a link, if they all have one."""
+        classes = self.config.roads.every_class if self.config.roads else {}
+        conditions = [vehicle.barred for label, vehicle in classes.items() if self._driven_in(label)]
+        return tuple(map(str, conditions)) if all(conditions) else ()
+
+    def of_destinations(self, model: M, purposes: Sequence[str], has_new_links: bool) -> M:
+        """Return a model of destinations with each skim on its path.
+
+        Its lengths count for every mode, so a new footbridge in them would send drivers the long way round to the
+        other bank. Walkers feel it through the mode logsum.
+        """
+        replacements = self.path_skims(None, purposes)
+        if has_new_links:
+            replacements |= {label: name(off_new_footpaths(label)) for label in self.geographic}
+        return model.routed({"": replacements})
 
     def _driven_in(self, vehicle_class: str) -> list[str]:
         return [mode for mode in self.driven if self.class_of(mode) == vehicle_class]

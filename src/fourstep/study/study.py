@@ -191,7 +191,7 @@ class Study:
         model = self._with_variables(file, self._as_weighed(scenario))
         files = self.config.model_files()
         if file in files["destination"]:
-            return model.routed({"": self.paths.path_skims(None, files["destination"][file])})
+            return self.paths.of_destinations(model, files["destination"][file], scenario.may_add_links)
         if file not in files["mode"] or not isinstance(model, Gev):
             return model
         close_ones_last = sorted(scenario.new_modes.items(), key=lambda item: item[1].scale is None)

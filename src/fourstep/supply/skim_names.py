@@ -85,3 +85,8 @@ def path_skims_in(exprs: Iterable[Expr]) -> list[PathSkim]:
 def off_new_highways(skim: str) -> str:
     """Return the name of a length along the shortest way that keeps off the fast roads that a scenario adds."""
     return f"{skim} off new highways"
+
+
+def off_new_footpaths(skim: str) -> str:
+    """Return the name of a length along the shortest way that avoids the footpaths that a scenario adds."""
+    return f"{skim} off new footpaths"

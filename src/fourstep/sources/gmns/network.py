@@ -1,7 +1,7 @@
 """A GMNS link table, turned into the columns that any other link table has."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +64,9 @@ class Gmns:
         files = gmns_files_beside(settings.file)
         tables = {name: read_table(files[name], notation=settings, notes=notes) for name in READ if name in files}
         self.nodes = Nodes(tables["node"], notes) if "node" in tables else None
-        self.uses = Uses(links, tables.get("use_group"))
+        self._use_groups = tables.get("use_group")
+        self.uses = Uses(links, self._use_groups)
+        self._kept_uses: Collection[str] = ["auto"]
         self.config: dict[str, str] = {}
         if config := tables.get("config"):
             self.config = {plain_name(column): str(config.labels(column)[0]) for column in config.columns}
@@ -104,6 +106,7 @@ class Gmns:
 
     def links(self, uses: Collection[str] | None) -> Table:
         """Return the links that are open to some `uses`, or to cars, with our columns in the study's units."""
+        self._kept_uses = uses or self._kept_uses
         lane_capacity = self._optional("capacity", default=np.nan)
         columns = {
             "capacity": self._stated_or("vdf_cap", lane_capacity * _lanes(self.raw)),
@@ -118,7 +121,8 @@ class Gmns:
         else:
             columns |= self._lengths_and_times()
         self._note_delay_functions()
-        return self.raw.with_columns(self.uses.columns() | columns).take(self._open_to(uses))
+        allows = {column: flags.astype(float) for column, flags in self.uses.columns().items()}
+        return self.raw.with_columns(allows | columns).take(self._open_to(uses))
 
     def _stated_or(self, column: str, worked_out: FloatArray) -> FloatArray:
         """Return a column's values where they are above 0, and elsewhere those `worked_out`.
@@ -285,6 +289,26 @@ class Gmns:
         """The coordinate system that config.csv states."""
         code = self.config.get("crs")
         return f"EPSG:{code}" if code and code.isdigit() else code or None
+
+    def of_new_link(self, cells: Mapping[str, str]) -> dict[str, str]:
+        """Return the cells that follow from a new link's `allowed_uses` and `directed`."""
+        given = {column.casefold(): cell for column, cell in cells.items()}
+        if "from_node_id" in given and "from_node" not in given:
+            raise InputError(
+                "a new link of a GMNS network has `from_node`, `to_node`, its `time` in minutes, its `length`, and the "
+                "`capacity` of all its lanes."
+            )
+        link = Table({key: np.array([given.get(key, "")]) for key in ("allowed_uses", "directed")}, "the added row")
+        uses = Uses(link, self._use_groups)
+        if not uses.allow(uses.meanings(use.lower() for use in self._kept_uses)).all():
+            raise InputError(
+                f"the network has only the links that allow {listing(self._kept_uses)}, and this one does not. "
+                f"{_LIST_THE_USES}, and give each class its `barred`, as in `barred: not allows_auto`."
+            )
+        allows = {column: uses.allow({column.removeprefix("allows_")}) for column in self.uses.columns()}
+        flags = allows | {column: flag for column, flag in uses.columns().items() if column in allows}
+        flags["two_way"] = link.numbers("directed") == 0
+        return {column: str(int(flag[0])) for column, flag in flags.items()}
 
     def following(self, before: Table, after: Table, edited: Collection[str]) -> Table:
         """Return edited links whose time follows their length and speed, and whose capacity follows their lanes."""

@@ -15,7 +15,7 @@ from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.network_skims import SkimNetwork
-from fourstep.supply.skim_names import PathSkim, off_new_highways, path_skims_in
+from fourstep.supply.skim_names import PathSkim, off_new_footpaths, off_new_highways, path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import Region, zone_uses
 from fourstep.zones.steps.skim_files import ReadSkims
@@ -85,7 +85,8 @@ def zone_pairs(
         for label in labels
         if label in used
     }
-    for label in map(off_new_highways, _walked(plan, conditions.scenario)):
+    walked = map(off_new_highways, _walked(plan, conditions.scenario))
+    for label in (*walked, *map(off_new_footpaths, _driven(plan, conditions.scenario))):
         if label in named:
             skims[label] = plan_skims(plan, conditions.scenario, NETWORK)
     is_as_stated = not (conditions.congested or conditions.is_skimming)
@@ -115,13 +116,21 @@ def _walked(plan: StudyPlan, scenario: Scenario) -> tuple[str, ...]:
     return tuple(sorted({skim for skims in plan.study.paths.walked.values() for skim in skims}))
 
 
+def _driven(plan: StudyPlan, scenario: Scenario) -> tuple[str, ...]:
+    """Return the lengths that a scenario needs off its new footpaths too."""
+    return plan.study.paths.geographic if scenario.may_add_links else ()
+
+
 def _plan_network_skims(plan: StudyPlan, scenario: Scenario) -> Result:
     config = plan.study.config
     lengths = [label for label, skim in road_skims(config).items() if skim.is_length and skim.source]
     numbers = part_numbers(config.jobs.split, size_of(plan).zones if config.jobs.split > 1 else 1)
     step = SkimNetwork(road_network(plan, scenario, for_skims=True), lengths, len(numbers), scenario=scenario.name)
-    if walked := _walked(plan, scenario):
-        step = replace(step, walked=walked, base=road_network(plan, plan.study.base, for_skims=True))
+    walked = _walked(plan, scenario)
+    driven = _driven(plan, scenario)
+    if walked or driven:
+        base = road_network(plan, plan.study.base, for_skims=True)
+        step = replace(step, walked=walked, driven=driven, barred=plan.study.paths.barred_to_cars, base=base)
     parts = tuple(plan.add(replace(step, part=part))["skims"] for part in numbers)
     return plan.add(replace(step, parts=parts))["skims"]
 

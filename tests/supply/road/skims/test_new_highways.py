@@ -1,4 +1,4 @@
-"""Walkers take a new street, and keep off a new highway."""
+"""Walkers take a new street, and keep off a new highway. A new footpath draws no drivers."""
 
 import pandas as pd
 import pytest
@@ -23,3 +23,20 @@ def test_walkers_gain_from_a_new_street_and_not_from_a_new_highway(tmp_path, set
     assert region.total("highway", "benefit_time", mode="walk") == pytest.approx(0, abs=1e-3)
     assert region.total("highway", "benefit_time", mode="drive") > 10
     assert region.total("swapped", "benefit") == pytest.approx(region.total("highway", "benefit"), rel=1e-4)
+
+
+def test_a_footbridge_draws_walkers_and_no_drivers(tmp_path):
+    settings = roads()
+    settings["roads"]["classes"] = {"cars": {"barred": "kind == 'new'"}}
+    region = Region(tmp_path, 1, modes=CONFIG["modes"] | {"walk": {}}, **settings)
+    region.scenarios(
+        slow={"links": [{"add": LINK | {"speed": 1, "kind": "path"}}]},
+        barred={"links": [{"add": LINK | {"speed": 25}}]},
+    )
+    region.run()
+    for label in ("slow", "barred"):
+        assert region.total(label, "trips", mode="walk") > region.total("base", "trips", mode="walk")
+        assert region.total(label, "vehicle_miles") < region.total("base", "vehicle_miles")
+    # No driver's cost has changed, so the drivers to one zone or another can only have been won by walking.
+    before, after = (region.matrices(f"scenarios/{label}/trips/work")["drive"] for label in ("base", "barred"))
+    assert (after <= before * 1.001).all()

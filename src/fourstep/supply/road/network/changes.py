@@ -19,7 +19,7 @@ ADDED = "added"  # stands in place of the row number of a link that a change add
 def with_change(table: Table, change: LinkChange, joins: Iterable[Join], gmns: Gmns | None) -> Table:
     """Return the link table after one change. The `joins` are looked up again for the rows that it touches."""
     if change.where is None:
-        return _with_new_link(table, change.add or {}, joins, is_gmns=gmns is not None)
+        return _with_new_link(table, change.add or {}, joins, gmns)
     is_chosen = table.holds(change.where)
     if not is_chosen.any():
         raise InputError(f'"{change.where}" holds for no link of {table.source}')
@@ -35,8 +35,10 @@ def with_change(table: Table, change: LinkChange, joins: Iterable[Join], gmns: G
     return join_again(edited, joins, is_chosen, edited=values, is_new=False)
 
 
-def _with_new_link(table: Table, cells: dict[str, str], joins: Iterable[Join], is_gmns: bool) -> Table:
-    defaults = {key: DEFAULTS[key] for key in ("alpha", "beta", "toll", "two_way")} if is_gmns else {}
+def _with_new_link(table: Table, cells: dict[str, str], joins: Iterable[Join], gmns: Gmns | None) -> Table:
+    defaults = {}
+    if gmns:
+        defaults = {key: DEFAULTS[key] for key in ("alpha", "beta", "toll", "two_way")} | gmns.of_new_link(cells)
     table = with_row(table, {PRICED: "0", **defaults, **cells}, ADDED)
     is_last = np.arange(len(table)) == len(table) - 1
     return join_again(table, joins, is_last, edited=cells, is_new=True)

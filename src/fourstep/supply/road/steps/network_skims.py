@@ -8,7 +8,7 @@ from fourstep.sources.rounding import Rounding
 from fourstep.steps.parts import joined_bands, part_of
 from fourstep.supply.road.skims.warnings import SkimTally
 from fourstep.supply.road.steps.network import NetworkInputs
-from fourstep.supply.skim_names import off_new_highways
+from fourstep.supply.skim_names import off_new_footpaths, off_new_highways
 from fourstep.zones.pairs import Region
 from fourstep.zones.steps.skim_files import UNIT
 
@@ -16,7 +16,8 @@ from fourstep.zones.steps.skim_files import UNIT
 class SkimNetwork(Step):
     """Skim the network for no mode in particular. `lengths` names the skims that follow their own shortest paths.
 
-    The lengths in `walked` are also skimmed off the highways that the `base` lacks.
+    The lengths in `walked` are also skimmed off the highways that the `base` lacks, and those in `driven` off the
+    footpaths that it lacks. `barred` has the condition that bars each class of cars, if all have one.
 
     When `split` divides the work, a step either skims one `part` of the origins, or joins the finished `parts`.
     """
@@ -27,6 +28,8 @@ class SkimNetwork(Step):
     part: int | None = None
     parts: tuple[Result, ...] = ()
     walked: tuple[str, ...] = ()
+    driven: tuple[str, ...] = ()
+    barred: tuple[str, ...] = ()
     base: NetworkInputs | None = None
 
     wildcard_fields = ("part",)
@@ -44,7 +47,7 @@ class SkimNetwork(Step):
         settings = links.settings
         bands = joined_bands(work, self.parts, len(region)) if self.parts else self._search(work, region)
 
-        labels = [*settings.skims, *map(off_new_highways, self.walked)]
+        labels = [*settings.skims, *map(off_new_highways, self.walked), *map(off_new_footpaths, self.driven)]
         tally = SkimTally(labels, len(region))
         with work.write_pairs("skims", region.ids, labels, UNIT, Rounding.SKIMS) as write:
             for band, skims in bands:
@@ -54,10 +57,12 @@ class SkimNetwork(Step):
                 work.notes.extend(tally.warnings(settings, region.ids))
 
     def _search(self, work: Work, region: Region) -> Iterator[tuple[slice, list[FloatArray]]]:
-        from fourstep.supply.road.skims.stated import StatedSkims, new_highways
+        from fourstep.supply.road.skims.stated import StatedSkims, new_footpaths, new_highways
 
         links, graph = self.network.load(work).read(work.context)
         skims = StatedSkims(links, graph, self.lengths)
         if self.base:
-            skims.add_walked(self.walked, new_highways(links, self.base.load(work).read(work.context)[0]))
+            base_links, _ = self.base.load(work).read(work.context)
+            skims.add_walked(self.walked, new_highways(links, base_links))
+            skims.add_driven(self.driven, new_footpaths(links, base_links, self.barred))
         return region.over_bands(skims.from_origins)
