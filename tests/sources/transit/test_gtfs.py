@@ -127,6 +127,12 @@ def test_a_route_takes_the_fare_that_names_it(tmp_path):
     assert read(tmp_path, **fares).lines[["fare", "transfer_fare", "operator"]].iloc[0].tolist() == [3, 0, "Valley"]
 
 
+def test_a_route_that_no_fare_names_has_none(tmp_path):
+    """A project is then refused until the settings give it one."""
+    fares = {"fare_attributes": "fare_id,price\nlow,1", "fare_rules": "fare_id,route_id\nlow,q"}
+    assert read(tmp_path, **fares).lines["fare"].isna().all()
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

@@ -202,7 +202,8 @@ def _routes(files: FeedFiles, currency: str, notes: list[Note]) -> pd.DataFrame:
 def _fares(files: FeedFiles, routes: pd.DataFrame, currency: str, notes: list[Note]) -> dict[str, Array]:
     """Return each route's `fare` and `transfer_fare`, or nothing if the feed has no fares.
 
-    A route takes the lowest fare that can apply to it. Transfers are free if that fare allows any.
+    A route takes the lowest fare that can apply to it. Transfers are free if that fare allows any. A route
+    to which none applies has NaN.
     """
     fares = files.read("fare_attributes.txt", ["fare_id", "price"])
     if fares is None:
@@ -224,7 +225,7 @@ def _fares(files: FeedFiles, routes: pd.DataFrame, currency: str, notes: list[No
         notes.append(Note(files.path, f"{(~has_fare).sum():,} route(s) have no fare, and are free. {_GIVE_A_FARE}"))
     lowest = np.where(applies, price[:, None], np.inf).argmin(axis=0)
     pays_again = numbers(fares, "transfers")[lowest] == 0
-    return {"fare": np.where(has_fare, price[lowest], 0), "transfer_fare": np.where(pays_again, np.nan, 0)}
+    return {"fare": np.where(has_fare, price[lowest], np.nan), "transfer_fare": np.where(pays_again, np.nan, 0)}
 
 
 def _applicable_fares(fares: Table, rules: Table | None, routes: pd.DataFrame) -> BoolArray:
