@@ -10,16 +10,17 @@ from fourstep.appraisal.measures import ERROR, NET_VALUE, RESOLVED, TOTAL_BENEFI
 from fourstep.appraisal.settings import Appraisal
 from fourstep.appraisal.yearly import AS_STATED, DailyAccounts
 from fourstep.errors import listing
-from fourstep.notes import Note
+from fourstep.notes import Note, Severity
 from fourstep.study.scenarios import BASE
 
 _DELAY_POWER = 3  # of a period's trips an hour. It is below a link's usual 4, since traffic spreads to other routes
 _MOST_MISSED = 1 / 3  # the share of a project's benefits that may be missing, if its verdict stands all the same
 
 
-def unconverged(tables: Mapping[str, pd.DataFrame], against: Mapping[str, str]) -> set[str]:
-    """Return the scenarios whose traffic did not converge, or whose reference's or base's did not."""
-    failed: set[str] = set()
+def unconverged(tables: Mapping[str, pd.DataFrame], notes: Iterable[Note], against: Mapping[str, str]) -> set[str]:
+    """Return the scenarios whose traffic or crowding did not converge, or whose reference's or base's did not."""
+    # The subject of a failure is a scenario, or a scenario and a period.
+    failed = {note.subject.partition(",")[0] for note in notes if note.severity is Severity.FAILURE}
     if "feedback" in tables:
         last_rounds = tables["feedback"].drop_duplicates("scenario", keep="last")
         failed.update(last_rounds.loc[~last_rounds["converged"].astype(bool), "scenario"])

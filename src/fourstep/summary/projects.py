@@ -37,7 +37,7 @@ def project_notes(settings: Appraisal, present_values: pd.DataFrame) -> Iterator
     appraised = set(present_values["project"])
     for label in settings.projects:
         if label not in appraised:
-            text = "it is not appraised, since one of its years has no benefits, or its traffic did not converge."
+            text = "it is not appraised, since one of its years has no benefits, or did not converge."
             yield Note(f"Project {label}", text, Severity.FAILURE)
     unresolved = present_values[(present_values["item"] == RESOLVED) & (present_values["value"] == 0)]
     for label in unresolved["project"]:

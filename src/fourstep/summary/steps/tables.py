@@ -73,10 +73,11 @@ class Summarise(Step):
         tables = merged_in_order(self._read_unbatched(work), self._read_briefs(work), list(self.points))
         account = tables.get("account", pd.DataFrame(columns=["scenario", *ACCOUNT_COLUMNS]))
         self._write_sweeps(work)
-        self._write_appraisal(work, account, tables)
+        of_steps = [(result.rule, note) for result in self.noted for note in work.notes_of(result)]
+        self._write_appraisal(work, account, tables, [*(note for _, note in of_steps), *work.notes])
         self._write_summaries(work, tables, account)
         self._write_stacked(work, tables)
-        self._write_notes(work)
+        self._write_notes(work, of_steps)
 
     def _read_unbatched(self, work: Work) -> dict[str, pd.DataFrame]:
         frames = {}
@@ -107,9 +108,11 @@ class Summarise(Step):
         ]
         work.write("sweeps", pd.DataFrame(rows, columns=["scenario", "sweep", "factor", "value"]))
 
-    def _write_appraisal(self, work: Work, account: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> None:
+    def _write_appraisal(
+        self, work: Work, account: pd.DataFrame, tables: Mapping[str, pd.DataFrame], notes: list[Note]
+    ) -> None:
         details = tables.get("account_details", pd.DataFrame(columns=["scenario", *DETAIL_TYPES]))
-        account = account[~account["scenario"].isin(unconverged(tables, self.against))]
+        account = account[~account["scenario"].isin(unconverged(tables, notes, self.against))]
         accounts = project_accounts(self.appraisal, account, details, self.revenue_kinds, self.without_growth)
         present_values, by_year = appraise(self.appraisal, accounts)
         work.notes += project_notes(self.appraisal, present_values)
@@ -148,9 +151,8 @@ class Summarise(Step):
         for key, kind in _STACKED.items():
             work.write(key, tables.get(kind, no_rows))
 
-    def _write_notes(self, work: Work) -> None:
-        notes = [(result.rule, note) for result in self.noted for note in work.notes_of(result)]
-        notes += [("scenarios", note) for note in work.notes]
+    def _write_notes(self, work: Work, of_steps: list[tuple[str, Note]]) -> None:
+        notes = [*of_steps, *(("scenarios", note) for note in work.notes)]
         rows = [(rule, str(note), note.severity.value, note.subject or None) for rule, note in dict.fromkeys(notes)]
         work.write("notes", pd.DataFrame(rows, columns=["step", "note", "severity", "subject"], dtype="str"))
 
