@@ -41,7 +41,7 @@ def _metres_an_hour(links: Links) -> FloatArray:
     """Return each link's speed, or NaN if it takes no time."""
     metres = links.setting("length") * METRES[links.units.length]
     hours = links.setting("time") / 60
-    return np.divide(metres, hours, out=np.full(len(hours), np.nan), where=hours > 0)
+    return np.asarray(np.divide(metres, hours, out=np.full(len(hours), np.nan), where=hours > 0))
 
 
 class StatedSkims:
