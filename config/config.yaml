@@ -262,7 +262,7 @@ roads:
   feedback:
     gap: 0.002 # how closely demand and congestion must agree
     incremental: true # the base keeps the skims above, and a scenario adds its change in congestion
-    by_default: false # only for projects, and for scenarios that change the roads or that ask
+    by_default: false # only for the scenarios that change the roads, or that ask
     skims:
       toll: toll
       auto_time: time

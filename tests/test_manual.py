@@ -62,15 +62,13 @@ def test_a_reference_pages_first_example_runs_in_the_demo(page, whole):
 
 @pytest.mark.slow
 def test_the_transit_tutorial_gives_its_figures(whole):
-    text = PAGES[ROOT / "docs/tutorials/transit.md"]
-    days = whole.result("transit").query("period == 'day' and scenario in ('base', 'new_line')")
-    assert len(days) == 2
+    MANUAL.put_in(whole, "tutorials/transit")
+    whole.run()
+    text, days = PAGES[ROOT / "docs/tutorials/transit.md"], whole.result("transit").query("period == 'day'")
     for day in days.itertuples():
         figures = [f"{round(day.riders, -2):,.0f}", f"{round(day.boardings, -2):,.0f}", f"{day.vehicle_hours:,.0f}"]
         assert f"| `{day.scenario}` | {' | '.join(figures)} | ${round(day.revenue, -2):,.0f} |" in text
     assert f"${round(whole.total('new_line', 'benefit'), -2):,.0f} a day" in " ".join(text.split())
-    MANUAL.put_in(whole, "tutorials/transit")
-    whole.run()
     ratio = whole.result("appraisal").set_index("item")["value"]["benefit_cost_ratio"]
     assert f"which is {ratio:.2f}" in " ".join(text.split())
 

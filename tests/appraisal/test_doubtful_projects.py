@@ -63,16 +63,3 @@ def test_crowding_that_did_not_converge_gives_no_ratio(tmp_path):
     region.scenarios(free={"transit": [{"where": 1, "set": {"fare": 0}}]})
     assert region.run().result("appraisal").empty
     assert "Project p: it is not appraised" in region.notes()
-
-
-def test_a_projects_year_counts_congestion_though_other_scenarios_do_not(tmp_path):
-    """A small charge loses next to nothing in trips, so all its worth is in the delay that it saves."""
-    charge = {"set": {"auto_cost": "auto_cost + 0.2"}}
-    projects = {"p": {"years": {2030: "appraised"}, "costs": {2030: 1}}}
-    appraisal = {"days_a_year": 1, "discount_rate": 0, "projects": projects, "resource_costs": ["auto_cost"]}
-    region = Region(tmp_path, appraisal=appraisal, **roads(1, incremental=True, by_default=False))
-    region.scenarios(appraised=charge, asks=charge | {"feedback": True}, extended={"extends": "appraised"})
-    region.run()
-    assert region.total("asks", "benefit_time") > 0
-    assert region.total("appraised", "benefit") == pytest.approx(region.total("asks", "benefit"))
-    assert region.total("extended", "benefit_time") == 0

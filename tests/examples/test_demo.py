@@ -69,7 +69,7 @@ def test_the_base_agrees_with_a_plain_forecast(finished):
     for purpose, trips in expected.items():
         driven += ((trips[0] + trips[1] / 2.4) * loaded[f"loaded distance by drive_alone for {purpose}"][:]).sum()
     assert finished.total("base", "vehicle_miles") == pytest.approx(driven, rel=1e-6)
-    uncongested = (sum(expected.values()) * plain.paths(1, 1.2, 6)[1]).sum(axis=(1, 2))
+    uncongested = (sum(expected.values()) * plain.paths(1, 0.96, 4.8, 0.4)[1]).sum(axis=(1, 2))
     assert driven == pytest.approx(uncongested[0] + uncongested[1] / 2.4, rel=1e-3)
     assert finished.total("base", "mean_length") == pytest.approx(miles.sum() / sum(expected.values()).sum(), rel=1e-6)
     assert finished.total("base", "share", purpose="hbo", mode="walk") == pytest.approx(

@@ -382,8 +382,8 @@ FeedbackSettings:
     The base keeps the stored skims, on which the models were estimated. A scenario adds its whole modelled change,
     which is new links, closures and tolls as well as congestion.
   by_default: >-
-    If false, only projects' years, and scenarios that change the roads or have `feedback: true`, loop. The others have the congestion of the
-    base, or of a reference that they extend.
+    If false, only scenarios that change the roads or have `feedback: true` loop. The others have the congestion of the base, or of a reference
+    that they extend.
   gap: >-
     The share by which the assigned vehicles and those demanded may differ. A base goes on to 0.001, or to 0.003 in a
     large network, and a scenario until its benefit has settled.
@@ -590,7 +590,7 @@ Changes:
   transit: A list of changes to the lines, which apply in order.
   stations: New expressions for the external stations' `count` and `through`.
   special_generators: New trip ends, by generator and then by purpose or table.
-  feedback: Whether its own congestion changes its demand. By default it does if it changes the roads or is a project's year, and otherwise `roads.feedback.by_default` says.
+  feedback: Whether its own congestion changes its demand. By default it does if it changes the roads, and otherwise `roads.feedback.by_default` says.
   matrices: If false, it keeps no tables of zone pairs, which saves disk. `extends` does not pass this on.
   sweep: Runs it once for each value of some free factors.
 NewMode:

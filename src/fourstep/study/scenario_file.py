@@ -1,7 +1,6 @@
 """The scenario file: its entries, what each extends, and the runs of each sweep."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from fourstep.errors import InputError, Problems, located, unknown
 from fourstep.expressions import names_in
@@ -61,7 +60,6 @@ def _as_written(config: Config, changes: Mapping[str, Changes], source: str) -> 
     problems = Problems()
     scenarios = {BASE: Scenario(BASE, config)}
     taken_names = {BASE}
-    appraised = {label for project in config.appraisal.projects.values() for label in project.scenarios}
     lineages: dict[str, list[str]] = {}
     for label, entry in changes.items():
         with problems.catch(), located(f"{source}, {label}"):
@@ -74,7 +72,7 @@ def _as_written(config: Config, changes: Mapping[str, Changes], source: str) -> 
                         "this name is taken, by the base or by a scenario that differs only in letter case"
                     )
                 taken_names.add(run.name.casefold())
-                scenarios[run.name] = replace(run, is_appraised=True) if run.name in appraised else run
+                scenarios[run.name] = run
     problems.raise_any()
     return scenarios
 

@@ -64,7 +64,6 @@ class Scenario:
     point: Mapping[str, float] = field(default_factory=dict)
     is_brief: bool = False  # only its totals are kept
     is_demand_test: bool = False  # its edits are of the stored skims, and leave the roads as they are
-    is_appraised: bool = False  # it is a year of a project, in use or in construction
     do_minimum: str | None = None
     without_growth: str | None = None  # for a project's future year, its twin on the base's land use
 
@@ -217,10 +216,7 @@ class Scenario:
         stated = [layer.feedback for layer in self.layers if layer.feedback is not None]
         if stated:
             return stated[-1]
-        # The drivers' gain or loss can turn the verdict on a charge, or on a line.
-        if feedback.by_default or self.is_appraised:
-            return True
-        return self.changes_roads or any(layer.changes_only_stations for layer in self.layers)
+        return feedback.by_default or self.changes_roads or any(layer.changes_only_stations for layer in self.layers)
 
     @property
     def changes_roads(self) -> bool:

@@ -26,7 +26,7 @@ class Members(Record):
     """The scenarios of one job, with all that it needs to plan them. Planning takes time, so it is left to the job.
 
     - `layers`, `references`: the changes that define each member, and each scenario that others are measured from.
-    - `appraised`, `do_minimums`: those of them that are a project's year, and the do-minimum of each.
+    - `do_minimums`: the do-minimum of each of those that is a project's year.
     - `files`: the user's files that they read, with those that they swap in.
     - `shared`: the results of the base and of the `references`.
     - `scenario_cost`: about what one member costs.
@@ -36,7 +36,6 @@ class Members(Record):
     models: dict[str, Model]
     layers: Mapping[str, list[Changes]]
     references: Mapping[str, list[Changes]]
-    appraised: list[str]
     do_minimums: Mapping[str, str]
     files: list[UserFile]
     shared: list[Result]
@@ -47,9 +46,7 @@ class Members(Record):
         """Return the base's plan, in a study of only these scenarios. It may name no file but the `sources`."""
         all_layers = {BASE: [], **self.references, **self.layers}
         scenarios = {
-            label: Scenario(
-                label, self.config, layers, is_appraised=label in self.appraised, do_minimum=self.do_minimums.get(label)
-            )
+            label: Scenario(label, self.config, layers, do_minimum=self.do_minimums.get(label))
             for label, layers in all_layers.items()
         }
         references = [scenarios[label] for label in self.references]
@@ -76,7 +73,6 @@ def members(plan: StudyPlan, labels: Iterable[str]) -> Members:
         models=study.models,
         layers={scenario.name: list(scenario.layers) for scenario in scenarios},
         references={scenario.name: list(scenario.layers) for scenario in study.references},
-        appraised=[year.name for year in (*scenarios, *study.references) if year.is_appraised],
         do_minimums={year.name: year.do_minimum for year in (*scenarios, *study.references) if year.do_minimum},
         files=_files_read([*scenarios, *study.references]),
         shared=base_results(plan),

@@ -138,7 +138,11 @@ def load_notes(tables: Mapping[str, pd.DataFrame], service: PeriodService, place
         notes.append(Note(place, text, Severity.FAILURE))
     overloaded = routes["route"][routes["peak_load"] > 1]
     if len(overloaded):
-        notes.append(Note(place, f"there are more riders than places on route {listing(overloaded)}."))
+        text = f"there are more riders than places on route {listing(overloaded)}"
+        if crowding or service.settings.capacity:
+            notes.append(Note(place, f"{text}."))
+        else:
+            notes.append(Note(place, f"{text}, if its vehicles are of the usual size.", Severity.INFO))
     return notes
 
 
