@@ -19,7 +19,7 @@ Config:
   aggregation: How models of one household are applied to a whole segment.
   calibration: Observed totals that the base must meet.
   attractions: The purposes whose trips must end in each zone in given proportions (doubly constrained).
-  revenue: What a person pays for a trip, by kind of revenue and then by mode. The networks' tolls and fares count without it.
+  revenue: What a person pays for a trip, by kind of revenue and then by mode. The links' tolls and the lines' fares need no entry.
   pivot: Observed trips or shares, by purpose, which the model then only moves.
   time_of_day: The periods of the day, and how trips divide among them.
   trucks: Classes of truck, whose trips come from land use.
@@ -351,7 +351,7 @@ VehicleClass:
   toll_factor: It pays this multiple of each toll.
   pce: Passenger-car equivalents. One of its vehicles takes the room of so many cars.
   barred: A condition for the links that it cannot use.
-  penalty: An expression for minutes that are added to its cost of each link, and not to its time.
+  penalty: An expression for minutes that are added to its cost of each link. Results keep them apart from its time.
 RouteChoice:
   method: "`shortest` gives a user equilibrium, and the others a stochastic one."
   theta: The utility that a minute costs, in `dial` and the logit methods.
@@ -382,8 +382,8 @@ FeedbackSettings:
     The base keeps the stored skims, on which the models were estimated. A scenario adds its whole modelled change,
     which is new links, closures and tolls as well as congestion.
   by_default: >-
-    If false, only scenarios that change the roads or have `feedback: true` loop. The others have the congestion of the base, or of a reference
-    that they extend.
+    If false, only scenarios that change the roads or have `feedback: true` loop. The others have the congestion of the
+    base, or of a reference that they extend.
   gap: >-
     The share by which the assigned vehicles and those demanded may differ. A base goes on to 0.001, or to 0.003 in a
     large network, and a scenario until its benefit has settled.
@@ -400,7 +400,8 @@ TransitPathSettings:
   boarding_penalty: Minutes that are added at every boarding.
   walk: The longest walks, and their speed.
   fare: The fares. The short form is one flat fare. By default they are the feed's, with its rule for transfers.
-  value_of_time: Dollars an hour, by which paths weigh fares. Without it they take the mode models', or with none ignore them.
+  value_of_time: >-
+    Dollars an hour, by which paths weigh fares. By default it is the mode models'. If they have none, paths ignore fares.
   capacity: >-
     Places in a vehicle, by kind. The assumed ones are 70 in a bus, 200 in a tram, 900 in a metro, 700 on rail, 300 on a
     ferry and 100 in any other.
@@ -482,7 +483,7 @@ CountFit:
     directions between two nodes always do.
   rounds: How often demand is brought up to date.
 Factor:
-  link_cost: Gives the links for which this condition holds a route penalty, of the factor less 1 times their free-flow time.
+  link_cost: Gives the links for which this condition holds a route penalty, of (the factor − 1) × their free-flow time.
   capacity: Multiplies the capacity of the links for which this condition holds.
   value_of_time: Multiplies the value of time by which these classes choose routes. They must state one.
   trips: Multiplies the trips of these purposes or classes of truck, or the stations' `through` trips within their counts.
@@ -510,7 +511,9 @@ Appraisal:
     for all road vehicles, or one for each mode, table and kind of transit vehicle, where `"*"` is any other road vehicle.
     A rate may be an expression of `year`, `speed` and the links' columns.
   sensitivity: The tests that are made of each project.
-  stranded_minutes: A trip that is given up loses what its worst path would cost, and this many minutes more. A slower trip loses no more time than the larger of the two. The default is assumed.
+  stranded_minutes: >-
+    A trip that a closure strands loses the cost of the worst path from its origin, and this many minutes more. It also
+    caps the time that a slowed trip can lose. The default is assumed.
   projects: The projects, by name.
 SensitivityTests:
   no_growth: Whether to test the base's land use and value of time in every year. A future year may need one more run for it.
