@@ -97,7 +97,9 @@ def test_every_stored_result_opens_whole_and_stays_as_it_is(release, label, stor
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         results = fourstep.open_results(folder)
-    assert any("Bring them up to date" in str(warning.message) for warning in caught) == is_study
+    # The congested study's project lacks a money value, which it must state before it can run again.
+    advice = "appraisal.running_costs" if label == "congested" else "Bring them up to date"
+    assert any(advice in str(warning.message) for warning in caught) == is_study
 
     names = result_names(home)
     assert list(results) == names
