@@ -244,7 +244,7 @@ calibration:
       mean_length: survey
 #end
 #if counted
-    # The survey's shares, with transit's divided by 1.58, so that the region's boardings are those counted.
+    # The survey's shares, with transit's divided by 1.58, to bring the region's boardings near those counted.
     hbw:
       mean_length: survey
       shares:
