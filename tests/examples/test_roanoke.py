@@ -86,7 +86,9 @@ def test_growth_adds_traffic_and_the_widening_saves_the_hours_that_its_links_sho
     for period in ("am", "midday", "pm", "night"):
         before, after = (roanoke.result(f"scenarios/{side}/links/{period}") for side in ("base", "widen"))
         hours += (before["time"] - after["time"]) @ (before[hours.index] + after[hours.index]) / 2 / 60
-    assert roanoke.total("widen", "benefit_time") == pytest.approx(hours @ [20, 45], rel=0.05)
+    # Those who change route trade some true minutes for the route penalty, and gain nothing by it at the margin.
+    saved = roanoke.total("widen", "benefit_time") + roanoke.total("widen", "benefit_penalty")
+    assert saved == pytest.approx(hours @ [20, 45], rel=0.05)
     assert 0 < roanoke.total("widen", "benefit") < roanoke.total("growth_widen", "benefit")
     assert roanoke.result("appraisal").set_index("item")["value"]["resolved"] == 1
 
