@@ -108,7 +108,7 @@ def _check_time_growth(names: Names) -> None:
     settings = names.config.appraisal
     if not settings.has_time_growth:
         return
-    used = {label for project in settings.projects.values() for label in project.scenarios} & study.scenarios.keys()
+    used = study.scenarios.keys() & settings.scenarios
     for file in names.config.model_files()["mode"]:
         model = study.models[file]
         if not isinstance(model, Gev) or model.sensitivity is None:

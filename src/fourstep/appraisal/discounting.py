@@ -35,7 +35,7 @@ def appraise(settings: Appraisal, accounts: DailyAccounts) -> tuple[pd.DataFrame
     total_rows = []
     yearly_rows = []
     for label, project in settings.projects.items():
-        if not accounts.cover(project):
+        if not accounts.has_all_of(project):
             continue
         amounts = by_year(settings, project, accounts)
         present_values = _discounted(amounts, settings, project, AS_STATED)

@@ -19,7 +19,7 @@ def sensitivity_table(settings: Appraisal, accounts: DailyAccounts) -> pd.DataFr
     """Return a row for each project and test, with the test's `size`, which is a factor or a rate, and the FIGURES."""
     rows = []
     for label, project in settings.projects.items():
-        if not accounts.cover(project):
+        if not accounts.has_all_of(project):
             continue
         for test, size, assumed in _tests(settings, project):
             rows.append({"project": label, "test": test, "size": size, **worth(settings, project, accounts, assumed)})

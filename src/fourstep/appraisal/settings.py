@@ -180,6 +180,11 @@ class Appraisal(Section):
         return self
 
     @property
+    def scenarios(self) -> list[str]:
+        """The scenarios of all projects, in use or in construction."""
+        return list(dict.fromkeys(label for project in self.projects.values() for label in project.scenarios))
+
+    @property
     def has_time_growth(self) -> bool:
         """Whether the value of time changes over the years."""
         return any((self.value_of_time_growth or {}).values())

@@ -40,10 +40,10 @@ class DailyAccounts:
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     without_growth: Mapping[str, str] = field(default_factory=dict)
 
-    def cover(self, project: Project) -> bool:
+    def has_all_of(self, project: Project) -> bool:
         """Say whether there is an account of every scenario that a project's own figures need."""
-        twins = [self.without_growth[label] for label in project.years.values() if label in self.without_growth]
-        return all(scenario in self.days for scenario in (*project.scenarios, *twins))
+        no_growth = [self.without_growth[label] for label in project.years.values() if label in self.without_growth]
+        return all(scenario in self.days for scenario in (*project.scenarios, *no_growth))
 
     def with_errors(self, errors: Mapping[str, float], period: str) -> Self:
         """Return the accounts with other `errors`, in dollars a day by scenario, which count on one period's days."""
@@ -114,14 +114,14 @@ def by_year(
 def modelled_years(settings: Appraisal, project: Project, without_growth: Mapping[str, str]) -> dict[int, str]:
     """Return the scenario of each year that a project's items are drawn through, in order.
 
-    A project that opens before its first modelled year has not had that year's growth yet. So its twin on the base's
-    land use stands for the year of the base, or for the opening year if that is not stated.
+    A project that opens before its first modelled year has not had that year's growth yet. So its no-growth
+    scenario stands for the year of the base, or for the opening year if that is not stated.
     """
     years = dict(project.years)
     first = min(years)
-    twins_year = project.in_use[0] if settings.model_year is None else settings.model_year
-    if years[first] in without_growth and max(twins_year, project.in_use[0]) < first:
-        years[twins_year] = without_growth[years[first]]
+    no_growth_year = project.in_use[0] if settings.model_year is None else settings.model_year
+    if years[first] in without_growth and max(no_growth_year, project.in_use[0]) < first:
+        years[no_growth_year] = without_growth[years[first]]
     return dict(sorted(years.items()))
 
 

@@ -29,8 +29,7 @@ def check(names: Names) -> None:
 def _check_feedback_skims(names: Names, roads: RoadSettings, feedback: FeedbackSettings) -> None:
     place = f"{CONFIG_FILE}, roads.feedback"
     problems = names.problems
-    skim_names = {label for labels in names.config.skim_sources.values() for label in labels}
-    problems.known(f"{place}.skims", "skim", feedback.skims, skim_names)
+    problems.known(f"{place}.skims", "skim", feedback.skims, names.config.skim_names)
     for label, skim in feedback.skims.items():
         if skim.vehicle_class:
             problems.known(f"{place}.skims.{label}.class", "class", [skim.vehicle_class], roads.classes)

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-from fourstep.appraisal.required import missing_fares, missing_values
 from fourstep.engine import Executor, Step
 from fourstep.engine.freshness import is_current
 from fourstep.engine.stores import Scratch, on_disk, scratch
@@ -21,6 +20,7 @@ from fourstep.pipeline.planning import check_settings, plan_inputs, plan_scenari
 from fourstep.pipeline.profile import data_profile
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import StudyPlan
+from fourstep.study.required_values import missing_fares, missing_values
 from fourstep.study.study import load_study
 from fourstep.study.warnings import study_notes
 from fourstep.supply.transit.fares import unpriced_routes
@@ -68,8 +68,7 @@ def check_study(
         executor = Executor(store, threads=thread_limit())
         stale = _rehearse(plan, executor, problems)
         if are_settings_sound:
-            problems.found += missing_values(study, _kinds_in_feeds(plan, executor))
-            problems.found += missing_fares(study, _routes_without_fares(plan, executor))
+            problems.found += _missing_money(plan, executor)
         if thorough and not problems.found:
             profile = list(data_profile(plan, executor))
     if problems.found:
@@ -78,19 +77,16 @@ def check_study(
     return Checked(plan, stale, notes, profile)
 
 
-def _kinds_in_feeds(plan: StudyPlan, executor: Executor) -> set[str] | None:
-    """Return the kinds of transit vehicle in the feeds that have been read, or None if none has."""
-    tables = [step["lines"] for step in plan.steps if isinstance(step, ReadTransit) and executor.has(step["lines"])]
-    return {kind for table in tables for kind in executor.open(table).frame()["kind"]} if tables else None
-
-
-def _routes_without_fares(plan: StudyPlan, executor: Executor) -> set[str]:
-    """Return the routes, in the feeds that have been read, whose fare neither those nor the settings state."""
-    transit = plan.study.config.transit
-    if transit is None:
-        return set()
-    tables = [step["lines"] for step in plan.steps_of(ReadTransit) if executor.has(step["lines"])]
-    return {route for table in tables for route in unpriced_routes(executor.open(table).frame(), transit.fare)}
+def _missing_money(plan: StudyPlan, executor: Executor) -> list[str]:
+    """Return the money values that projects lack, in the light of those of transit's feeds that have been read."""
+    study = plan.study
+    results = [step["lines"] for step in plan.steps_of(ReadTransit)]
+    feeds = [executor.open(result).frame() for result in results if executor.has(result)]
+    if study.config.transit is None or not feeds:
+        return missing_values(study)
+    kinds = {kind for lines in feeds for kind in lines["kind"]}
+    unpriced = {route for lines in feeds for route in unpriced_routes(lines, study.config.transit.fare)}
+    return [*missing_values(study, kinds), *missing_fares(study, unpriced)]
 
 
 def _without_repeats(problems: list[str]) -> list[str]:

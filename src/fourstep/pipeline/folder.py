@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from fourstep.appraisal.required import missing_values
 from fourstep.equilibrium.steps.conditions import scenario_conditions
 from fourstep.errors import InputError
 from fourstep.locations import CONFIG_FILE
@@ -14,6 +13,7 @@ from fourstep.sources.documents import merged, read_document
 from fourstep.steps.planning import Phase, StudyPlan
 from fourstep.study.config import Config
 from fourstep.study.default_feedback import with_default_feedback
+from fourstep.study.required_values import missing_values
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.study import Study, load_study
 from fourstep.zones.steps.zones import size_of

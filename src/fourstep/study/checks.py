@@ -14,7 +14,7 @@ from fourstep.locations import CONFIG_FILE
 from fourstep.schema import Formula
 from fourstep.study.config import Config
 from fourstep.study.do_minimum import project_years
-from fourstep.study.edits import differences, edits_of
+from fourstep.study.edits import changed_between
 from fourstep.study.names import SURVEY_NAMES, TRIP_NAMES, Names
 from fourstep.supply.road.network.settings import NETWORK
 
@@ -104,7 +104,7 @@ def check_do_minimums(names: Names) -> None:
         for year in project.years:
             with names.problems.catch(), located(f"{CONFIG_FILE}, appraisal.projects.{label}"):
                 layers = project.do_minimum(year)
-                if layers is not None and differences(edits_of(*layers), edits_of(*study.reference(year).layers)):
+                if layers is not None and changed_between(layers, study.reference(year).layers):
                     raise InputError(
                         f"another project measures {year.name} against {year.against}, which is not this one's "
                         "do-minimum. Give each project a scenario of its own for that year."

@@ -192,6 +192,16 @@ class Config(Section):
         return sources
 
     @property
+    def skim_names(self) -> frozenset[str]:
+        """The skims of all sources."""
+        return frozenset[str]().union(*self.skim_sources.values())
+
+    @property
+    def pair_names(self) -> frozenset[str]:
+        """The skims, and the variables derived from them."""
+        return self.skim_names.union(self.variables)
+
+    @property
     def trip_files(self) -> dict[str, TripFile]:
         """The tables that are read as they are: observed trips, and fixed vehicles."""
         fixed = self.time_of_day.fixed if self.time_of_day else {}

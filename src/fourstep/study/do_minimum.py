@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from fourstep.errors import InputError, listing
-from fourstep.study.edits import Edit, EditKinds, differences, edits_of, without
+from fourstep.study.edits import Edit, EditKinds, changed_between, edits_of, without
 from fourstep.study.scenarios import BASE, Changes, Scenario
 
 _SUFFIX = ".do_minimum"
@@ -132,13 +132,12 @@ def with_do_minimums(scenarios: Mapping[str, Scenario], kinds: EditKinds) -> dic
 
 def _equal_scenario(scenarios: Mapping[str, Scenario], year: Scenario, layers: list[Changes]) -> Scenario | None:
     """Return a scenario that has just the changes in `layers`, and that the `year` can be measured against."""
-    edits = edits_of(*layers)
-    if not edits:
+    if not edits_of(*layers):
         return scenarios[BASE]
     for scenario in scenarios.values():
         can_be_reference = scenario.sweep is None and scenario.keeps_matrices and scenario.name != year.name
         has_like_congestion = scenario.has_feedback or not year.has_feedback
-        if can_be_reference and has_like_congestion and not differences(edits_of(*scenario.layers), edits):
+        if can_be_reference and has_like_congestion and not changed_between(scenario.layers, layers):
             return scenario
     return None
 

@@ -4,7 +4,7 @@ The others are called land use here, though they take in all that decides who tr
 jobs, stations' counts, special generators, fixed tables of vehicles and the models' parameters.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from fourstep.expressions import names_in
 from fourstep.fields import files_of
 from fourstep.schema import formulas
 from fourstep.study.config import Config
-from fourstep.study.scenarios import BASE, Changes, Scenario
+from fourstep.study.ingredients import with_ingredients
+from fourstep.study.scenarios import Changes, Scenario
 from fourstep.zones.pairs import zone_uses
 
 _LISTS = ("links", "transit", "credit")
@@ -60,6 +61,11 @@ def differences(one: Iterable[Edit], other: Iterable[Edit]) -> list[str]:
     return [subject for subject, (first, second) in values.items() if first != second]
 
 
+def changed_between(one: Sequence[Changes], other: Sequence[Changes]) -> list[str]:
+    """Name what two scenarios' layers change in different ways, such as "links" or "set.toll"."""
+    return differences(edits_of(*one), edits_of(*other))
+
+
 class EditKinds:
     """Tells a study's changes of transport from its changes of land use. `models` are as written, by file."""
 
@@ -67,12 +73,12 @@ class EditKinds:
         self._config = config
         self._models = models
         self._entries = list(entries)
-        self._base = Scenario(BASE, config)
+        self._pair_names = config.pair_names
 
     def is_transport(self, edit: Edit) -> bool:
         """Say whether an edit changes the roads, transit, the modes, or the time or price of a trip."""
         if edit.key == "set":
-            return edit.subject in self._base.pair_names or edit.subject.casefold() in self._zone_prices
+            return edit.subject in self._pair_names or edit.subject.casefold() in self._zone_prices
         if edit.key == "files":
             return edit.subject in self._transport_files
         return edit.key in (*_LISTS, "modes")
@@ -91,7 +97,7 @@ class EditKinds:
 
     def may_be_background(self, edit: Edit) -> bool:
         """Say whether an edit of transport sets a variable that is no skim, as a future year's price of fuel does."""
-        return edit.key == "set" and not any(edit.subject in skims for skims in self._config.skim_sources.values())
+        return edit.key == "set" and edit.subject not in self._config.skim_names
 
     @cached_property
     def _transport_files(self) -> set[str]:
@@ -118,12 +124,8 @@ class EditKinds:
 
     def _with_ingredients(self, variables: Iterable[str]) -> set[str]:
         """Return some zone variables and all that they are derived from, in lower case."""
-        definitions = {label.casefold(): formula.expr for label, formula in self._config.zones.variables.items()}
-        found: set[str] = set()
-        waiting = list(variables)
-        while waiting:
-            label = waiting.pop().casefold()
-            if label not in found and label in definitions:
-                waiting += definitions[label].names
-            found.add(label)
-        return found
+        uses = {
+            label.casefold(): set(map(str.casefold, formula.expr.names))
+            for label, formula in self._config.zones.variables.items()
+        }
+        return with_ingredients(map(str.casefold, variables), uses)

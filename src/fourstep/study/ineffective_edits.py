@@ -7,7 +7,7 @@ from fourstep.choice.models.names import model_name
 from fourstep.errors import listing
 from fourstep.expressions import Expr, name, names_in
 from fourstep.schema import Formula, formulas
-from fourstep.study.edits import differences, edits_of
+from fourstep.study.edits import changed_between
 from fourstep.study.link_edit_checks import LinkEditCheck, why_congestion_is_unseen
 from fourstep.study.names import Names
 from fourstep.study.scenarios import Changes, Scenario
@@ -44,7 +44,7 @@ def check_edits_act(names: Names) -> None:
     study = names.study
     network = study.config.network
     written = study.written
-    appraised = {label for project in study.config.appraisal.projects.values() for label in project.scenarios}
+    appraised = study.config.appraisal.scenarios
     last_runs = {scenario.sweep: scenario for scenario in study.scenarios.values() if scenario.sweep}
     for label, changes in study.changes.items():
         own = study.scenarios[label]
@@ -94,7 +94,7 @@ def _unused_skim_files(study: Study, changes: Changes, scenarios: Sequence[Scena
 
 
 def _unseen_stations(study: Study, changes: Changes, scenario: Scenario) -> Iterator[str]:
-    changed = differences(edits_of(*scenario.layers), edits_of(*study.reference(scenario).layers))
+    changed = changed_between(scenario.layers, study.reference(scenario).layers)
     is_alone = bool(changes.stations and changed) and all(subject.startswith("stations.") for subject in changed)
     if is_alone and (cause := why_congestion_is_unseen(study, scenario)):
         yield f"stations: their traffic reaches the region's travellers only through congestion, but {cause}"

@@ -12,6 +12,18 @@ TOLLS = "(tolls)"
 FARES = "(fares)"
 
 
+def with_ingredients(labels: Iterable[str], uses: Mapping[str, set[str]]) -> set[str]:
+    """Return some variables and all that they are made of. `uses` has the names in each one's definition."""
+    found: set[str] = set()
+    waiting = list(labels)
+    while waiting:
+        label = waiting.pop()
+        if label not in found:
+            found.add(label)
+            waiting += uses.get(label, ())
+    return found
+
+
 class Ingredients:
     """Follows a study's variables to those that they are made of, through any `edits` of them, such as a `set`.
 
@@ -19,14 +31,14 @@ class Ingredients:
     """
 
     def __init__(self, config: Config, edits: Sequence[Mapping[str, Formula]] = ()) -> None:
-        self._pair_names = set(config.variables).union(*config.skim_sources.values())
+        self._pair_names = config.pair_names
         self._uses: dict[str, set[str]] = {}
         of_zones = config.zones.variables
         of_drives = config.park_and_ride.car_skims if config.park_and_ride else {}
         for definitions in (config.variables, of_zones, of_drives, *edits):
             for label, formula in definitions.items():
                 self._uses.setdefault(self.spelled(label), set()).update(map(self.spelled, formula.expr.names))
-        for charge, skims in ((TOLLS, _skims_with_tolls(config)), (FARES, _skims_with_fares(config))):
+        for charge, skims in ((TOLLS, skims_with_tolls(config)), (FARES, _skims_with_fares(config))):
             for label in skims:
                 self._uses.setdefault(label, set()).add(charge)
 
@@ -38,21 +50,16 @@ class Ingredients:
 
     def of(self, exprs: Iterable[Expr]) -> set[str]:
         """Return the names in some expressions, and all that those are made of."""
-        found: set[str] = set()
-        waiting = [self.spelled(label) for expr in exprs for label in expr.names]
-        while waiting:
-            label = waiting.pop()
-            if label not in found:
-                found.add(label)
-                waiting += self._uses.get(label, ())
-        return found - {"purpose"}
+        labels = [self.spelled(label) for expr in exprs for label in expr.names]
+        return with_ingredients(labels, self._uses) - {"purpose"}
 
     def of_names(self, labels: Iterable[str]) -> set[str]:
         """Return some variables, and all that they are made of."""
         return self.of(map(name, labels))
 
 
-def _skims_with_tolls(config: Config) -> list[str]:
+def skims_with_tolls(config: Config) -> list[str]:
+    """Return the road skims that sum the links' tolls, alone or in an expression."""
     columns = {"toll", *link_columns(config.network.toll if config.network else None)}
     skims = road_skims(config)
     return [label for label, skim in skims.items() if skim.kind == "toll" or columns & link_columns(skim.source)]

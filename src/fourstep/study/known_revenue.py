@@ -8,7 +8,7 @@ from fourstep.choice.models.choices.logit import Gev
 from fourstep.expressions import ZERO, Expr, fix, name, only, substitute, without
 from fourstep.schema import Formula
 from fourstep.study.config import Config
-from fourstep.study.ingredients import FARES, TOLLS, Ingredients
+from fourstep.study.ingredients import FARES, TOLLS, Ingredients, skims_with_tolls
 from fourstep.study.mode_paths import by_purpose, road_skims
 
 _KINDS = {TOLLS: "toll", FARES: "fare"}  # the kind of revenue that each goes under, unless the user has named one
@@ -54,7 +54,7 @@ def _zone_charge(config: Config, model: Model | None, mode: str) -> Expr:
     of_resources = ingredients.of_names(config.appraisal.resource_costs)
     of_zones = {label for label in money.names if label.startswith(("o.", "d."))}
     left_out = {label for label in of_zones if ingredients.spelled(label) in of_resources}
-    charge = without(only(money, of_zones), left_out.union(*config.skim_sources.values()))
+    charge = without(only(money, of_zones), left_out | config.skim_names)
     if charge is ZERO:
         return ZERO
     # The utility of a dollar is a factor of every such term, so its parameters cancel at any value.
@@ -66,7 +66,7 @@ def _zone_charge(config: Config, model: Model | None, mode: str) -> Expr:
 
 def _with_tolls(config: Config, models: Sequence[Gev]) -> Config:
     ingredients = Ingredients(config)
-    if config.network is None or TOLLS not in ingredients.of_names(road_skims(config)):
+    if not skims_with_tolls(config):
         return config
     parking = config.park_and_ride
     drivers = [label for label, mode in config.modes.items() if mode.occupancy or (parking and label == parking.mode)]
@@ -167,7 +167,7 @@ def _with_lot_skim(config: Config, key: str, expr: Expr, label: str) -> tuple[Co
 
 
 def _unused_name(config: Config, label: str) -> str:
-    taken = {*config.variables, *config.attributes, *config.surveyed}.union(*config.skim_sources.values())
+    taken = {*config.pair_names, *config.attributes, *config.surveyed}
     while label in taken:
         label += "_"
     return label

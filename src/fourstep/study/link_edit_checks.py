@@ -10,6 +10,7 @@ from fourstep.errors import InputError, listing
 from fourstep.expressions import name
 from fourstep.locations import CONFIG_FILE
 from fourstep.sources.tables import read_table
+from fourstep.study.ingredients import skims_with_tolls
 from fourstep.study.link_uses import LinkUses
 from fourstep.study.mode_paths import is_link_time, link_columns
 from fourstep.study.scenarios import Changes, Scenario
@@ -153,8 +154,7 @@ class LinkEditCheck:
         cars = [classes.get(study.paths.class_of(mode) or "") for mode in study.paths.driven]
         if all(car and not car.toll_factor for car in cars):
             return
-        skims = [study.paths.skims[label] for label in skims_chosen_by(study)]
-        if not any(skim.kind == "toll" or {"toll", *toll_columns} & link_columns(skim.source) for skim in skims):
+        if skims_chosen_by(study).isdisjoint(skims_with_tolls(study.config)):
             yield (
                 "no model uses a skim of the links' toll, so no traveller would pay it. Add `toll: toll` to "
                 "network.skims, and `toll` to the car's cost in the mode model."

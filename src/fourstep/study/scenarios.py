@@ -65,7 +65,7 @@ class Scenario:
     is_brief: bool = False  # only its totals are kept
     is_demand_test: bool = False  # its edits are of the stored skims, and leave the roads as they are
     do_minimum: str | None = None
-    without_growth: str | None = None  # for a project's future year, its twin on the base's land use
+    without_growth: str | None = None  # the no-growth scenario of a project's future year
 
     @cached_property
     def config(self) -> Config:
@@ -94,7 +94,7 @@ class Scenario:
     @cached_property
     def pair_names(self) -> frozenset[str]:
         """The skims, and the variables derived from them."""
-        return frozenset(self.base.variables).union(*self.base.skim_sources.values())
+        return self.base.pair_names
 
     @cached_property
     def pair_variables(self) -> dict[str, Expr]:

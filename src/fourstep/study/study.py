@@ -33,7 +33,7 @@ from fourstep.study.scenarios import BASE, ESTIMATION, Changes, Scenario
 from fourstep.study.short_forms import expand_short_forms
 from fourstep.study.sweeps import with_experiments
 from fourstep.study.table_classes import with_table_classes
-from fourstep.study.without_growth import with_twins
+from fourstep.study.without_growth import with_no_growth_scenarios
 from fourstep.supply.skim_names import LOT, TO_LOT, PathSkim, penalty_of
 from fourstep.supply.transit.places import crowding_of
 from fourstep.supply.transit.settings import TRANSIT, CrowdingSettings
@@ -48,7 +48,7 @@ class Study:
     - `documents`: each settings file's content, from which the same study can be rebuilt.
     - `models`: each model as written, by file.
     - `changes`: each entry of the scenario file. A sweep is represented by its first run.
-    - `scenarios`: the base, every other scenario, every run of a sweep, and the do-minimums that were made, by name.
+    - `scenarios`: the base, every other scenario, every run of a sweep, and those made for projects, by name.
     """
 
     documents: dict[str, Any]
@@ -91,7 +91,7 @@ class Study:
 
     @property
     def without_growth(self) -> dict[str, str]:
-        """The twin of each of the projects' future years: its changes of transport on the base's land use."""
+        """For each of the projects' future years, the scenario with its changes of transport on the base's land use."""
         return {label: year.without_growth for label, year in self.scenarios.items() if year.without_growth}
 
     def parent(self, scenario: Scenario) -> Scenario:
@@ -362,7 +362,7 @@ def _build(read: Callable[[str], Any], read_scenarios: Callable[[str], Any]) -> 
         scenarios = build_scenarios(config, entries, config.scenarios or CONFIG_FILE)
     problems.raise_any()
     kinds = EditKinds(config, models, entries.values())
-    scenarios = with_twins(with_do_minimums(scenarios, kinds), kinds)
+    scenarios = with_no_growth_scenarios(with_do_minimums(scenarios, kinds), kinds)
 
     # A sweep is checked by its first run.
     checked = [label if entry.sweep is None else f"{label}.001" for label, entry in entries.items()]

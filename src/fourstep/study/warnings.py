@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from fourstep.appraisal.required import uncosted_notes
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
 from fourstep.study.ineffective_edits import edit_warnings
+from fourstep.study.required_values import uncosted_notes
 from fourstep.study.study import Study
 
 

@@ -1,6 +1,6 @@
-"""The twin of a project's future year: the same changes of transport, on the base's land use.
+"""The no-growth scenario of a project's future year: the same changes of transport, on the base's land use.
 
-A twin stands for the years before the first modelled one, and for every year in the test of no growth.
+It stands for the years before the first modelled one, and for every year in the test of no growth.
 """
 
 from collections.abc import Iterator, Mapping
@@ -8,25 +8,25 @@ from dataclasses import replace
 
 from fourstep.appraisal.settings import Appraisal
 from fourstep.study.do_minimum import unused_name
-from fourstep.study.edits import EditKinds, differences, edits_of, without
+from fourstep.study.edits import EditKinds, changed_between, edits_of, without
 from fourstep.study.scenarios import BASE, Changes, Scenario
 
 _SUFFIX = ".no_growth"
 
 
-def with_twins(scenarios: Mapping[str, Scenario], kinds: EditKinds) -> dict[str, Scenario]:
-    """Return the scenarios with a twin named for each year that needs one, and the twins that had to be made."""
+def with_no_growth_scenarios(scenarios: Mapping[str, Scenario], kinds: EditKinds) -> dict[str, Scenario]:
+    """Return the scenarios with a no-growth scenario named for each year that needs one, and any that were made."""
     result = dict(scenarios)
     for label in dict.fromkeys(_years_in_need(scenarios[BASE].base.appraisal)):
         year = scenarios.get(label)
         if year is None or not kinds.land_use(*year.layers):
             continue
         reference = scenarios[year.against]
-        twin_of_reference = _twin(result, reference, kinds, against=None)
-        result[twin_of_reference.name] = twin_of_reference
-        twin = _twin(result, year, kinds, against=twin_of_reference)
-        result[twin.name] = twin
-        result[label] = replace(year, without_growth=twin.name)
+        reference_without_growth = _without_growth(result, reference, kinds, against=None)
+        result[reference_without_growth.name] = reference_without_growth
+        year_without_growth = _without_growth(result, year, kinds, against=reference_without_growth)
+        result[year_without_growth.name] = year_without_growth
+        result[label] = replace(year, without_growth=year_without_growth.name)
     return result
 
 
@@ -39,7 +39,7 @@ def _years_in_need(settings: Appraisal) -> Iterator[str]:
             yield project.years[first]
 
 
-def _twin(
+def _without_growth(
     scenarios: Mapping[str, Scenario], original: Scenario, kinds: EditKinds, against: Scenario | None
 ) -> Scenario:
     """Return a scenario with only the `original`'s changes of transport: one of the study's if it can, or a new one.
@@ -48,8 +48,7 @@ def _twin(
     """
     land_use = kinds.land_use(*original.layers)
     layers = [without(layer, land_use).model_copy(update={"against": None}) for layer in original.layers]
-    edits = edits_of(*layers)
-    if against is None and not edits:
+    if against is None and not edits_of(*layers):
         return scenarios[BASE]
     for scenario in scenarios.values():
         if against is None:
@@ -57,7 +56,7 @@ def _twin(
         else:
             suits = scenario.against == against.name and scenario.name != BASE
         has_like_congestion = scenario.has_feedback == original.has_feedback
-        if suits and has_like_congestion and not differences(edits_of(*scenario.layers), edits):
+        if suits and has_like_congestion and not changed_between(scenario.layers, layers):
             return scenario
     last = Changes(
         description=f"The changes of transport in {original.name}, on the base's land use.",
@@ -65,6 +64,6 @@ def _twin(
         feedback=original.has_feedback if original.base.feedback else None,
         matrices=against is None or original.keeps_matrices,
     )
-    twin = Scenario(unused_name(original.name + _SUFFIX, scenarios), original.base, [*layers, last])
+    made = Scenario(unused_name(original.name + _SUFFIX, scenarios), original.base, [*layers, last])
     starts_from_reference = against and against.layers and original.extends(scenarios[original.against])
-    return replace(twin, do_minimum=last.against) if starts_from_reference else twin
+    return replace(made, do_minimum=last.against) if starts_from_reference else made

@@ -77,7 +77,7 @@ class UnassignedPeriods:
         accounts = accounts.with_errors(missed, max(self.others, key=settings.days_of))
         doubtful = []
         for label, project in settings.projects.items():
-            if accounts.cover(project):
+            if accounts.has_all_of(project):
                 values = worth(settings, project, accounts, AS_STATED)
                 if values[ERROR.name] > min(abs(values[NET_VALUE]), _MOST_MISSED * abs(values[TOTAL_BENEFIT])):
                     doubtful.append(label)

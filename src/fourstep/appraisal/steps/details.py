@@ -21,7 +21,7 @@ from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
 from fourstep.engine import Record, Result, Work
 from fourstep.fields import files_of
 from fourstep.steps.planning import Conditions, StudyPlan
-from fourstep.study.edits import differences, edits_of
+from fourstep.study.edits import changed_between
 from fourstep.study.ingredients import FARES, TOLLS, Ingredients
 from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study
@@ -227,4 +227,4 @@ def _acts_all_day(scenario: Scenario, reference: Scenario) -> bool:
     config = scenario.base
     networks = [config.network, config.transit.feeds if config.transit else []]
     of_networks = {"links", "transit", "credit", *(f"files.{file}" for file in files_of(networks))}
-    return bool(set(differences(edits_of(*scenario.layers), edits_of(*reference.layers))) - of_networks)
+    return not of_networks.issuperset(changed_between(scenario.layers, reference.layers))

@@ -47,7 +47,7 @@ class Summarise(Step):
     - `noted` has a result of every step, for its notes. `remarks` are the notes on the settings.
     - `points` has every scenario in order, with its sweep and its factors' values.
     - `tolls` is the measure of revenue that trucks and external trips pay into.
-    - `against` has each scenario's reference, and `without_growth` the twin of each project's future year.
+    - `against` has each scenario's reference, and `without_growth` each future year's no-growth scenario.
     - `unassigned` has the periods whose congestion is left out, if there are any.
     """
 

@@ -3,28 +3,22 @@
 To require another, add a function to `_REQUIREMENTS`. It is given one comparison, and yields what that lacks.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple, cast
 
-from fourstep.appraisal.settings import Project
 from fourstep.choice.models.destination import Destination
 from fourstep.errors import listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
-from fourstep.study.edits import differences, edits_of
-from fourstep.study.ingredients import TOLLS, Ingredients
+from fourstep.study.ingredients import TOLLS
 from fourstep.study.mode_paths import link_columns
-from fourstep.study.scenarios import Scenario
 from fourstep.study.study import Study
 from fourstep.study.travel_costs import TravelCosts
+from fourstep.study.valued_changes import ValuedChange, valued_changes
 from fourstep.supply.road.assignment.settings import RoadSettings
 from fourstep.supply.road.network.settings import TOLL_FACTOR
-from fourstep.supply.transit.settings import TransitChange, TransitPathSettings
 
 _EXAMPLE_RATES = {"bus": 120, "tram": 200, "metro": 300, "rail": 400, "ferry": 500, "other": 100}  # all made up
-_EDITS_OF_HOURS = {"headway", "speed", "on_roads"}
 
 
 class MissingValue(NamedTuple):
@@ -35,81 +29,13 @@ class MissingValue(NamedTuple):
     example: str
 
 
-@dataclass(frozen=True)
-class ValuedChange:
-    """A scenario and its reference, whose difference is to be valued.
-
-    `projects` are those that it is a year of, in use or in construction, by name, and may be none. `kinds` are the
-    kinds of transit vehicle in the feeds, or None if those have not been read.
-    """
-
-    study: Study
-    costs: TravelCosts
-    scenario: Scenario
-    projects: Mapping[str, Project]
-    kinds: Collection[str] | None
-
-    @property
-    def reference(self) -> Scenario:
-        return self.study.reference(self.scenario)
-
-    @cached_property
-    def edited(self) -> set[str]:
-        """What the two sides edit in different ways, such as "links" or "set.toll"."""
-        return set(differences(edits_of(*self.scenario.layers), edits_of(*self.reference.layers)))
-
-    @cached_property
-    def ingredients(self) -> Ingredients:
-        """The ingredients of the variables, on either side."""
-        sides = (self.scenario, self.reference)
-        return Ingredients(self.study.config, [layer.set for side in sides for layer in side.layers])
-
-    @cached_property
-    def variables(self) -> set[str]:
-        """The skims and variables that differ by a `set`, or by a swapped file of skims."""
-        labels = {subject.removeprefix("set.") for subject in self.edited if subject.startswith("set.")}
-        for source, file in self.scenario.config.skims.items():
-            if file != self.reference.config.skims[source]:
-                labels.update(file.columns)
-        return set(map(self.ingredients.spelled, labels))
-
-    @property
-    def new_modes(self) -> list[str]:
-        """The new modes that the two sides do not have alike."""
-        return [subject.removeprefix("modes.") for subject in sorted(self.edited) if subject.startswith("modes.")]
-
-    @property
-    def changes_roads(self) -> bool:
-        """Whether the two sides have different road networks."""
-        return "links" in self.edited or self.scenario.config.network != self.reference.config.network
-
-    @property
-    def changes_road_times(self) -> bool:
-        """Whether a vehicle may take another time on the roads, as it does wherever congestion is fed back."""
-        has_own_congestion = self.study.congested_as(self.scenario) is not self.study.congested_as(self.reference)
-        return self.changes_roads or (has_own_congestion and bool(self.edited))
-
-    @property
-    def changes_lengths(self) -> bool:
-        """Whether it edits the roads, or a distance."""
-        return self.changes_roads or bool(self.variables & self.ingredients.of([self.study.config.distance.expr]))
-
-    @property
-    def services(self) -> list[str]:
-        """The modes that someone runs for their riders: transit's, and any other that is paid for and not driven."""
-        config = self.study.config
-        of_transit = config.transit.modes if config.transit else []
-        others = [mode for mode in config.modes if mode not in self.costs.driven]
-        return [mode for mode in others if mode in of_transit or self.costs.money_terms(mode)]
-
-
 def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[str]:
     """Return a problem for each money value that a project or a scenario needs, and that the study does not state.
 
     `kinds` are the kinds of vehicle in transit's feeds, if those have been read.
     """
     needed_by: dict[MissingValue, list[str]] = {}
-    for change in _valued_changes(study, kinds):
+    for change in valued_changes(study, kinds):
         for requirement in _REQUIREMENTS:
             for missing in requirement(change):
                 needed_by.setdefault(missing, []).append(change.scenario.name)
@@ -126,7 +52,7 @@ def missing_fares(study: Study, unpriced: Collection[str]) -> list[str]:
     transit = study.config.transit
     if transit is None or not unpriced or not any("fare" in formula.expr.names for formula in transit.skims.values()):
         return []
-    changes = [change for change in _valued_changes(study, None) if change.projects and _changes_lines(change)]
+    changes = [change for change in valued_changes(study) if change.projects and change.changes_transit]
     if not changes:
         return []
     return [
@@ -135,18 +61,18 @@ def missing_fares(study: Study, unpriced: Collection[str]) -> list[str]:
     ]
 
 
-def _changes_lines(change: ValuedChange) -> bool:
-    return change.scenario.transit != change.reference.transit or _changes_service(change)
-
-
 def uncosted_notes(study: Study) -> Iterator[Note]:
     """Yield a note on the costs that are missing from scenarios' accounts, and that no project's verdict rests on."""
-    every_change = list(_valued_changes(study, None))
+    every_change = list(valued_changes(study))
     changes = [change for change in every_change if not change.projects]
     transit = study.config.transit
     is_free = transit is not None and not transit.operating_cost
     # A road project only saves or adds the buses' delay, which is a small part of its account and has the same sign.
-    uncosted = [c for c in every_change if is_free and (_changes_service(c) or (c.projects and _changes_run_times(c)))]
+    uncosted = [
+        change
+        for change in every_change
+        if is_free and (change.changes_service or (change.projects and change.changes_run_times))
+    ]
     if labels := listing(change.scenario.name for change in uncosted):
         text = f"with no `operating_cost`, the change in vehicle-hours is in no account of {labels}."
         yield Note(f"{CONFIG_FILE}, transit", text)
@@ -157,22 +83,9 @@ def uncosted_notes(study: Study) -> Iterator[Note]:
         yield Note(f"{CONFIG_FILE}, appraisal", text)
 
 
-def _valued_changes(study: Study, kinds: Collection[str] | None) -> Iterator[ValuedChange]:
-    """Yield the projects' years, and then the other entries of the scenario file, if benefits are measured."""
-    if study.unpriced:
-        return
-    costs = TravelCosts(study)
-    projects = study.config.appraisal.projects
-    years = [label for project in projects.values() for label in project.scenarios]
-    for label in dict.fromkeys([*years, *study.changes]):
-        own = {name: project for name, project in projects.items() if label in project.scenarios}
-        if label in study.scenarios:  # any other is a mistake that the check of projects reports
-            yield ValuedChange(study, costs, study.scenarios[label], own, kinds)
-
-
 def _operating_costs(change: ValuedChange) -> Iterator[MissingValue]:
     transit = change.study.config.transit
-    if transit is None or not change.projects or not _changes_service(change):
+    if transit is None or not change.projects or not change.changes_service:
         return
     edits = [*change.scenario.transit, *change.reference.transit]
     kinds = {*(change.kinds or ()), *(edit.add.kind for edit in edits if edit.add and edit.add.kind)}
@@ -184,29 +97,11 @@ def _operating_costs(change: ValuedChange) -> Iterator[MissingValue]:
         yield MissingValue("transit.operating_cost", what, f"operating_cost: {{{example}}}")
 
 
-def _changes_service(change: ValuedChange) -> bool:
-    """Say whether the two sides have other feeds, lines, headways or speeds."""
-
-    def of_hours(scenario: Scenario) -> list[TransitChange]:
-        return [e for e in scenario.transit if e.add or e.date or e.remove or _EDITS_OF_HOURS & e.set.keys()]
-
-    has_other_feeds = change.scenario.config.transit != change.reference.config.transit
-    return has_other_feeds or of_hours(change.scenario) != of_hours(change.reference)
-
-
-def _changes_run_times(change: ValuedChange) -> bool:
-    """Say whether the roads may speed or slow any of transit's vehicles."""
-    transit = change.study.config.transit
-    assert transit is not None
-    only_buses_follow_traffic = transit.on_roads == TransitPathSettings().on_roads
-    has_no_buses = change.kinds is not None and "bus" not in change.kinds
-    is_off_roads = transit.on_roads == "0" or (only_buses_follow_traffic and has_no_buses)
-    return change.changes_road_times and not is_off_roads
-
-
 def _service_without_lines(change: ValuedChange) -> Iterator[MissingValue]:
     """Yield the yearly cost of a project that changes a service in a way that no line's vehicle-hours show."""
-    in_use = {label: p for label, p in change.projects.items() if change.scenario.name in p.years.values()}
+    in_use = {
+        label: project for label, project in change.projects.items() if change.scenario.name in project.years.values()
+    }
     unstated = [label for label, project in in_use.items() if "yearly_cost" not in project.model_fields_set]
     if not unstated:
         return
@@ -219,7 +114,9 @@ def _service_without_lines(change: ValuedChange) -> Iterator[MissingValue]:
         paid = change.ingredients.of(change.costs.money_terms(mode))
         if (felt - paid - of_roads) & change.variables & change.scenario.pair_names:
             changed.append(mode)
-    for label in unstated if changed else ():
+    if not changed:
+        return
+    for label in unstated:
         what = "the dollars a year of running its service, which has no lines whose vehicle-hours could be counted"
         yield MissingValue(f"appraisal.projects.{label}.yearly_cost", what, "yearly_cost: 2e6")
 
@@ -228,7 +125,7 @@ def _running_costs(change: ValuedChange) -> Iterator[MissingValue]:
     config = change.study.config
     if change.projects and change.changes_lengths:
         vehicles = change.costs.vehicles
-    elif _edits_a_length(change):
+    elif change.edits_a_length:
         vehicles = change.costs.driven
     else:
         return
@@ -236,13 +133,6 @@ def _running_costs(change: ValuedChange) -> Iterator[MissingValue]:
         example = ", ".join(f"{label}: {0.9 if label in config.trucks else 0.2}" for label in free)
         what = "the dollars a vehicle-mile of fuel and wear, since trips change in length (0 if the models have them)"
         yield MissingValue("appraisal.running_costs", what, f"running_costs: {{{example}}}")
-
-
-def _edits_a_length(change: ValuedChange) -> bool:
-    network = change.study.config.network
-    columns = link_columns(network.length or "length") if network else set()
-    edits = [edit for edit in change.scenario.links if edit not in change.reference.links]
-    return any(column.casefold() in columns for edit in edits for column in edit.set)
 
 
 def _values_of_time(change: ValuedChange) -> Iterator[MissingValue]:
@@ -311,9 +201,10 @@ def _tolls_in_gravity(change: ValuedChange) -> Iterator[MissingValue]:
     if network is None:
         return
     columns = {"toll", TOLL_FACTOR, *link_columns(network.toll)}
-    own_links = [edit for edit in change.scenario.links if edit not in change.reference.links]
-    edits_tolls = any(edit.price or columns & set(map(str.casefold, edit.set)) for edit in own_links)
-    for label, purpose in study.config.purposes.items() if edits_tolls else ():
+    edits_tolls = any(edit.price or columns & set(map(str.casefold, edit.set)) for edit in change.own_link_changes)
+    if not edits_tolls:
+        return
+    for label, purpose in study.config.purposes.items():
         model = cast(Destination, study.models[purpose.destination])
         is_driven = not study.paths.models[label].alternatives.keys().isdisjoint(study.paths.driven)
         used = change.ingredients.of([model.expand(model.utility)])
