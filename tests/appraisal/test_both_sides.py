@@ -301,3 +301,19 @@ def test_trucks_do_not_take_the_value_of_time_of_a_class_that_does_not_list_them
     region.scenarios(change=TOLL)
     with pytest.raises(InputError, match=f"{key}.value_of_time: to value change"):
         region.plan()
+
+
+@pytest.mark.parametrize("has_tolls", [True, False])
+def test_tolls_in_the_default_column_need_a_skim_or_they_would_be_nobodys_revenue(tmp_path, has_tolls):
+    region = without_revenue(Region(tmp_path, appraisal=project()), fare={"bus": "fare"})
+    with region.settings() as config:
+        del config["network"]["skims"]["toll"]
+        config["variables"]["auto_cost"] = "0.2 * distance"
+        config["network"]["changes"] = [] if has_tolls else [{"where": 1, "set": {"toll": 0}}]
+    region.scenarios(change={"links": [{"where": FREEWAY, "set": {"speed": "speed * 1.2"}}]})
+    with chdir(region.path):
+        if not has_tolls:
+            check_study()
+            return
+        with pytest.raises(InputError, match="toll: toll"):
+            check_study()

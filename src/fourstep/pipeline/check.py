@@ -20,7 +20,7 @@ from fourstep.pipeline.planning import check_settings, plan_inputs, plan_scenari
 from fourstep.pipeline.profile import data_profile
 from fourstep.sources.results import notes_in
 from fourstep.steps.planning import StudyPlan
-from fourstep.study.required_values import missing_fares, missing_values
+from fourstep.study.required_values import missing_fares, missing_toll_skim, missing_values
 from fourstep.study.study import load_study
 from fourstep.study.warnings import study_notes
 from fourstep.supply.transit.fares import unpriced_routes
@@ -69,6 +69,7 @@ def check_study(
         stale = _rehearse(plan, executor, problems)
         if are_settings_sound:
             problems.found += _missing_money(plan, executor)
+            problems.found += missing_toll_skim(study)
         if thorough and not problems.found:
             profile = list(data_profile(plan, executor))
     if problems.found:

@@ -3,20 +3,23 @@
 To require another, add a function to `_REQUIREMENTS`. It is given one comparison, and yields what that lacks.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 from fourstep.choice.models.destination import Destination
-from fourstep.errors import listing
+from fourstep.errors import InputError, listing
 from fourstep.locations import CONFIG_FILE
 from fourstep.notes import Note
-from fourstep.study.ingredients import TOLLS
+from fourstep.study.config import Config
+from fourstep.study.ingredients import TOLLS, skims_with_tolls
 from fourstep.study.mode_paths import link_columns
 from fourstep.study.study import Study
 from fourstep.study.travel_costs import TravelCosts
 from fourstep.study.valued_changes import ValuedChange, valued_changes
 from fourstep.supply.road.assignment.settings import RoadSettings
-from fourstep.supply.road.network.settings import TOLL_FACTOR
+from fourstep.supply.road.network.links import Links
+from fourstep.supply.road.network.settings import TOLL_FACTOR, NetworkSettings
 
 _EXAMPLE_RATES = {"bus": 120, "tram": 200, "metro": 300, "rail": 400, "ferry": 500, "other": 100}  # all made up
 
@@ -29,6 +32,9 @@ class MissingValue(NamedTuple):
     example: str
 
 
+_TOLL_SKIM = MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
+
+
 def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[str]:
     """Return a problem for each money value that a project or a scenario needs, and that the study does not state.
 
@@ -39,12 +45,14 @@ def missing_values(study: Study, kinds: Collection[str] | None = None) -> list[s
         for requirement in _REQUIREMENTS:
             for missing in requirement(change):
                 needed_by.setdefault(missing, []).append(change.scenario.name)
-    worded = study.config.units.worded
-    return [
-        f"{CONFIG_FILE}, {missing.key}: to value {listing(dict.fromkeys(labels), 3)}, state {worded(missing.what)}, "
-        f"as in `{missing.example}`."
-        for missing, labels in needed_by.items()
-    ]
+    return [_problem(study, missing, labels) for missing, labels in needed_by.items()]
+
+
+def _problem(study: Study, missing: MissingValue, scenarios: Iterable[str]) -> str:
+    return (
+        f"{CONFIG_FILE}, {missing.key}: to value {listing(dict.fromkeys(scenarios), 3)}, state "
+        f"{study.config.units.worded(missing.what)}, as in `{missing.example}`."
+    )
 
 
 def missing_fares(study: Study, unpriced: Collection[str]) -> list[str]:
@@ -59,6 +67,33 @@ def missing_fares(study: Study, unpriced: Collection[str]) -> list[str]:
         f"{CONFIG_FILE}, transit.fare: to value {listing((change.scenario.name for change in changes), 3)}, state the "
         f"fare of the route {listing(sorted(unpriced), 3)}, which the feeds lack, as in `fare: 1.5`. It may be 0."
     ]
+
+
+def missing_toll_skim(study: Study) -> list[str]:
+    """Return a problem if there are projects, and no skim has the tolls that are in the links' default column.
+
+    Unlike `missing_values`, this may read the network's files.
+    """
+    config = study.config
+    if config.network is None or config.network.toll is not None or skims_with_tolls(config) or not study.paths.driven:
+        return []
+    changes = [change for change in valued_changes(study) if change.projects]
+    networks = {
+        repr(side.config.network): side.config.network
+        for change in changes
+        for side in (change.scenario, change.reference)
+    }
+    if not any(network and _has_tolls(network, config) for network in networks.values()):
+        return []
+    return [_problem(study, _TOLL_SKIM, [change.scenario.name for change in changes])]
+
+
+def _has_tolls(network: NetworkSettings, config: Config) -> bool:
+    """Say whether any link has a toll in any period, before a scenario changes it."""
+    periods = list(config.time_of_day.periods) if config.time_of_day and network.changes else [""]
+    with suppress(InputError):  # the step that reads the network says what is wrong with it
+        return any(Links(network, {}, [], period, config.units).setting("toll").any() for period in periods)
+    return False
 
 
 def uncosted_notes(study: Study) -> Iterator[Note]:
@@ -191,7 +226,7 @@ def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
         return
     has_tolls = network.toll not in (None, "0") or any(edit.price for edit in change.scenario.links)
     if has_tolls and all(skim.kind != "toll" for skim in change.study.paths.skims.values()):
-        yield MissingValue("network.skims", "a skim of the links' tolls, which are revenue", "skims: {toll: toll}")
+        yield _TOLL_SKIM
 
 
 def _tolls_in_gravity(change: ValuedChange) -> Iterator[MissingValue]:
