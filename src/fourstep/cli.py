@@ -253,7 +253,7 @@ def _add_assign(commands: _Commands) -> None:
     assign.add_argument("--max-iterations", type=int, metavar="N", help="stop after so many (default 2000)")
     assign.add_argument("--settings", type=Path, metavar="FILE", help="the network's columns, classes, route choice")
     assign.add_argument("--vehicles", nargs="+", metavar="NAME", help="the columns or matrices to load")
-    assign.add_argument("--value-of-time", type=float, metavar="MONEY", help="an hour; it makes routes heed tolls")
+    assign.add_argument("--value-of-time", type=float, metavar="MONEY", help="an hour; links with tolls need it")
     assign.add_argument("--penalty", metavar="EXPRESSION", help="minutes added to each link's cost")
     assign.add_argument(
         "--price", nargs="?", const="1", metavar="CONDITION", help="charge these links, or all, their marginal cost"

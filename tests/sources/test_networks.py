@@ -282,7 +282,12 @@ def test_trips_are_read_in_their_notation_and_a_code_among_them_is_named(assign)
     ],
 )
 def test_unknown_words_in_tntps_heading_lose_no_column(assign, heading):
-    run = assign({"net.tntp": f"~ {heading} ;/1 2 10 5 10 1 1 30 2 1 ;", "trips.tntp": TRIPS}, "trips.tntp")
+    run = assign(
+        {"net.tntp": f"~ {heading} ;/1 2 10 5 10 1 1 30 2 1 ;", "trips.tntp": TRIPS},
+        "trips.tntp",
+        "--value-of-time",
+        "10",
+    )
     assert run.links[["time", "toll"]].iloc[0].tolist() == [20, 2]
 
 

@@ -25,11 +25,6 @@ def edit_warnings(study: Study, scenario: Scenario, changes: Changes) -> Iterato
     if changes.links and config.roads and not config.feedback:
         yield "with no feedback, its change in congestion is in no demand or benefit."
 
-    tolls = {label for label, skim in study.paths.skims.items() if skim.kind == "toll"}
-    for label, new in changes.modes.items():
-        if config.roads and not tolls.isdisjoint(new.variables):
-            yield f"{label} has a toll of its own, but is routed, and counted in the links' tolls, as {new.like} is."
-
     if _has_unseen_lines(study, scenario, changes):
         yield "no model uses transit's skims, so its change moves riders among the lines, and no trip or benefit."
 

@@ -89,7 +89,7 @@ def test_gmns_units_lanes_uses_and_centroids(assign, tmp_path):
         "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,allowed_uses,toll\n"
         'a,9,7,false,10,60,500,2,"auto,bus",50\nb,7,9,true,1,60,500,1,walk,\n'
     )
-    link = assign(folder, 1000.0)["links"].query("volume > 0").iloc[0]
+    link = assign(folder, 1000.0, "--value-of-time", 15)["links"].query("volume > 0").iloc[0]
     assert list(link[["from_node", "to_node", "time", "length", "toll"]]) == pytest.approx([7, 9, 11.5, 6.21371, 0.5])
 
 
@@ -104,6 +104,17 @@ def test_two_routes_take_the_same_time(assign, conical):
     assert assign(links, 400.0, "--gap", 1e-9)["links"]["volume"][0] == pytest.approx(expected)
     best = optimize.minimize_scalar(lambda v: v * time(v, 10, 100) + (400 - v) * time(400 - v, 15, 300), (50, 200)).x
     assert assign(links, 400.0, "--gap", 1e-9, "--price")["links"]["volume"][0] == pytest.approx(best)
+
+
+def test_tolls_are_weighed_or_stated_to_be_left_out_and_never_ignored(assign, capsys):
+    links = TWO.assign(toll=[2, 0])  # at $12 an hour that is 10 minutes, on a road that saves 5
+    for flags in ([], ["--penalty", "0.1 * length"]):
+        assign(links, 1.0, *flags, status=1)
+        assert "--value-of-time 15" in capsys.readouterr().err
+    assert assign(links, 1.0, "--value-of-time", 12)["links"]["volume"].tolist() == [0, 1]
+    assert assign(links, 1.0, "--penalty", "5 * toll")["links"]["volume"].tolist() == [0, 1]
+    assert assign(links, 1.0, network={"toll": 0})["links"]["volume"].tolist() == [1, 0]
+    assert assign(links, 1.0, classes={"all": {"toll_factor": 0}})["links"]["volume"].tolist() == [1, 0]
 
 
 def test_classes_heed_tolls_by_their_value_of_time_and_keep_off_barred_links(assign):

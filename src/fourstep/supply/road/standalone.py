@@ -103,8 +103,12 @@ def assign(
 
     zones = given_trips.zones
     period_network = PeriodNetwork(links, links.network(zones), zones, settings, threads)
-    if _ignores_tolls(period_network):
-        notes.append(Note("", "Some links have a toll, but routes ignore it: no value of time was given."))
+    if _would_ignore_tolls(period_network, settings):
+        raise InputError(
+            "Some links have a toll, which routes can weigh only by a value of time. Give one, as in "
+            "`--value-of-time 15` or `classes: {all: {value_of_time: 15}}`. To leave the tolls out, put "
+            "`network: {toll: 0}` in the settings."
+        )
     demand = list(period_network.by_class(given_trips.matrices))
     demand_hash = _demand_hash(period_network, given_trips)
     warm_start = None if start is None else _warm_start(start, period_network, demand, demand_hash)
@@ -162,14 +166,18 @@ def _classes(settings: AssignSettings, links: Links, trips: GivenTrips) -> dict[
 def _tntp_penalty(links: Links) -> str | None:
     """Return the minutes for toll and length that the header of a TNTP network states, as an expression."""
     keys = {"toll": "TOLL FACTOR", "length": "DISTANCE FACTOR"}
-    terms = [f"{links.about[key]} * {column}" for column, key in keys.items() if links.about.get(key)]
+    terms = [f"{links.about[key]} * {column}" for column, key in keys.items() if key in links.about]
     return " + ".join(terms) or None
 
 
-def _ignores_tolls(period_network: PeriodNetwork) -> bool:
-    """Return whether there are tolls that neither a value of time nor a penalty turns into minutes."""
-    has_penalty = any(vehicle.penalty for vehicle in period_network.classes.values())
-    return bool(np.isnan(period_network.dollars_a_minute) and period_network.toll.any() and not has_penalty)
+def _would_ignore_tolls(period_network: PeriodNetwork, settings: AssignSettings) -> bool:
+    """Say whether vehicles pay tolls that neither a value of time nor a penalty turns into minutes."""
+    if not (np.isnan(period_network.dollars_a_minute) and period_network.toll.any()):
+        return False
+    paying = [vehicle for vehicle in period_network.classes.values() if vehicle.toll_factor]
+    penalties = " ".join(vehicle.penalty or "" for vehicle in paying).casefold()
+    is_in_penalty = any(column.casefold() in penalties for column in ("toll", settings.network.toll or "toll"))
+    return bool(paying) and not is_in_penalty
 
 
 def _demand_hash(period_network: PeriodNetwork, trips: GivenTrips) -> str:

@@ -15,10 +15,11 @@ from fourstep.demand.mode.steps.pairs import ESTIMATORS
 from fourstep.demand.time_of_day.settings import DAY
 from fourstep.demand.time_of_day.steps.vehicle_trips import plan_vehicles
 from fourstep.engine import Cost, Record, Result, Step, StudySize, Work, planned
-from fourstep.errors import located
+from fourstep.errors import InputError, located
 from fourstep.measures import units_of
 from fourstep.steps.parts import stored_arrays, write_arrays
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
+from fourstep.study.new_mode_tolls import own_toll_problems
 from fourstep.supply.road.assignment.measures import OF_ROADS
 from fourstep.supply.road.assignment.pivoted_trips import PivotedVehicles
 from fourstep.supply.road.assignment.settings import ONLY_FOR_TABLES
@@ -135,7 +136,7 @@ class AssignTraffic(Step):
     `vehicles` has each period's trip tables, and `earlier` the traffic to start from. This step only makes the tables
     if that traffic `is_final`, as at the end of the scenario's own feedback loop, or if the periods were assigned by
     separate `AssignPeriod` jobs, whose results are in `parts`. In a study with no feedback it `keeps_routes`, for
-    scenarios to resume from.
+    scenarios to resume from. The check raises the `problems_if_tolled` if any link has a toll.
     """
 
     roads: RoadInputs
@@ -144,6 +145,7 @@ class AssignTraffic(Step):
     earlier: TrafficInputs
     is_final: bool = False
     keeps_routes: bool = False
+    problems_if_tolled: list[str] = field(default_factory=list)
     parts: Mapping[str, Mapping[str, Result]] = field(default_factory=dict)
 
     def in_period(self, period: str) -> AssignPeriod:
@@ -180,6 +182,8 @@ class AssignTraffic(Step):
             network = roads.in_period(period)
             network.costs(1)
             roads.require_value_of_time(period)
+            if self.problems_if_tolled and (network.toll.any() or network.links.priced.any()):
+                raise InputError(*self.problems_if_tolled)
             with located(ROADS_PLACE):
                 network.links.named.coded(self.roads.settings.screenline or "0")
         replace(self.counts, split=None).load(work, self.roads)
@@ -268,6 +272,7 @@ def plan_assignment(plan: StudyPlan, conditions: Conditions) -> AssignTraffic | 
     wanted = plan_vehicles(plan, conditions)
     vehicles = {period: PeriodVehicles(wanted[period]) for period in config.roads.periods}
     step = AssignTraffic(roads, vehicles, counts_of(plan), NO_TRAFFIC, scenario=scenario.name)
+    step = replace(step, problems_if_tolled=own_toll_problems(plan.study, scenario))
     of_parent = plan_assignment(plan, parent) if parent and not conditions.has_own_loop else None
     if parent and of_parent and wanted == plan_vehicles(plan, parent) and roads.equals(of_parent.roads):
         step = replace(of_parent, scenario=scenario.name, parts={})  # the two then share one step
