@@ -93,9 +93,15 @@ def test_a_new_toll_is_refused_where_a_gravity_model_would_not_feel_it(tmp_path)
     region = Region(tmp_path, 2).with_one_mode()
     with region.settings() as config:
         config["purposes"]["work"]["impedance"] = "auto_time"
-    region.scenarios(slow=slowed(2))
+    link = {"from_node": 104, "to_node": 113, "length": 9, "speed": 60, "capacity": 900, "kind": "freeway", "toll": 0}
+    region.scenarios(slow=slowed(2), free={"links": [{"add": link}, {"add": link | {"to_node": 116, "toll": 0.0}}]})
     region.plan()
-    for edit in ({"links": [{"where": ZONE, "set": {"toll": 5}}]}, {"set": {"toll": "toll * 2"}}):
+    for edit in (
+        {"links": [{"where": ZONE, "set": {"toll": 5}}]},
+        {"links": [{"add": link | {"toll": 5}}]},
+        {"set": {"toll": "toll * 2"}},
+        {"set": {"toll": "toll + 5 * (d.district == 1)"}},
+    ):
         region.scenarios(tolled=edit)
         problems = region.problems()
         assert "purposes.work.impedance: to value tolled" in problems and "purposes.away" not in problems

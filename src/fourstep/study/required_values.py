@@ -229,15 +229,25 @@ def _tolls(change: ValuedChange) -> Iterator[MissingValue]:
         yield _TOLL_SKIM
 
 
+def _edits_tolls(change: ValuedChange) -> bool:
+    """Say whether a scenario prices links, sets their tolls or a skim of them, or adds a link with a toll."""
+    network = change.study.config.network
+    if network is None:
+        return False
+    if any(skim.kind == "toll" and label in change.variables for label, skim in change.study.paths.skims.items()):
+        return True
+    columns = {"toll", TOLL_FACTOR, *link_columns(network.toll)}
+    for edit in change.own_link_changes:
+        added = [column for column, value in (edit.add or {}).items() if value.strip("0. ")]  # all but 0 or blank
+        if edit.price or columns & set(map(str.casefold, [*edit.set, *added])):
+            return True
+    return False
+
+
 def _tolls_in_gravity(change: ValuedChange) -> Iterator[MissingValue]:
     """Yield the impedance of each gravity model whose trips would pay a new toll in full, however high it is."""
     study = change.study
-    network = study.config.network
-    if network is None:
-        return
-    columns = {"toll", TOLL_FACTOR, *link_columns(network.toll)}
-    edits_tolls = any(edit.price or columns & set(map(str.casefold, edit.set)) for edit in change.own_link_changes)
-    if not edits_tolls:
+    if not _edits_tolls(change):
         return
     for label, purpose in study.config.purposes.items():
         model = cast(Destination, study.models[purpose.destination])
