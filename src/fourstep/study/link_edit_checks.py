@@ -147,8 +147,7 @@ class LinkEditCheck:
     def _unpaid_toll(self, change: LinkChange) -> Iterator[str]:
         study = self._study
         toll_columns = link_columns(self._network.toll or "toll")
-        added = {column.casefold() for column, cell in (change.add or {}).items() if cell.strip("0. ")}
-        if study.unpriced or not (change.price or toll_columns & (self._edited(change) | added)):
+        if study.unpriced or not (change.price or toll_columns & (self._edited(change) | change.nonzero_columns)):
             return
         classes = study.config.roads.every_class if study.config.roads else {}
         cars = [classes.get(study.paths.class_of(mode) or "") for mode in study.paths.driven]

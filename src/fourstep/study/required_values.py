@@ -238,8 +238,7 @@ def _edits_tolls(change: ValuedChange) -> bool:
         return True
     columns = {"toll", TOLL_FACTOR, *link_columns(network.toll)}
     for edit in change.own_link_changes:
-        added = [column for column, value in (edit.add or {}).items() if value.strip("0. ")]  # all but 0 or blank
-        if edit.price or columns & set(map(str.casefold, [*edit.set, *added])):
+        if edit.price or columns & edit.nonzero_columns.union(map(str.casefold, edit.set)):
             return True
     return False
 

@@ -127,6 +127,11 @@ class LinkChange(Section):
     price: Literal["marginal"] | None = None
     periods: Codes = []
 
+    @property
+    def nonzero_columns(self) -> frozenset[str]:
+        """The columns, in lower case, in which a link that it adds is neither 0 nor blank."""
+        return frozenset(column.casefold() for column, cell in (self.add or {}).items() if cell.strip("0. "))
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         has_edit = bool(self.set or self.close or self.price)
