@@ -182,6 +182,15 @@ class BlockComparison:
         """Say whether some terms are the same on both sides, in their form and in their data."""
         return before == after and all(self._has_same_data(label) for term in before for label in term.names)
 
+    def has_same_values(self, before: tuple[Expr, ...], after: tuple[Expr, ...]) -> bool:
+        """Say whether some terms come to the same on both sides, though a skim may have another name on each."""
+        if before == after:
+            return self.is_same(before, after)
+        return len(before) == len(after) and all(
+            _are_equal(self.blocks[0].cells(old), self.blocks[1].cells(new))
+            for old, new in zip(before, after, strict=True)
+        )
+
     def _has_same_data(self, label: str) -> bool:
         if label not in self._is_unchanged:
             self._is_unchanged[label] = _are_equal(self.blocks[0].values[label], self.blocks[1].values[label])

@@ -85,7 +85,8 @@ def compare(sides: Sequence[PurposeSide], theta: FloatArray, ways_out: Sequence[
                     comparison, segment, theta[segment], ways_out[segment], shares, mode_gains
                 )
                 unfelt[..., rows, segment] = unfelt_savings(comparison, segment, shares)
-                bypasses |= not comparison.is_same(sides[0].deterrence[segment], sides[1].deterrence[segment])
+                deterrence = [side.deterrence[segment] for side in sides]
+                bypasses = bypasses or not comparison.has_same_values(*deterrence)
                 if fields.size:
                     for side in SIDES:
                         carry_fields(side, rows, segment, shares[side])
