@@ -112,12 +112,22 @@ def test_the_periods_add_up_to_the_day_and_each_has_its_own_days(congested):
         ("night_trains", "rest", "benefit_time"),
         ("night_trains", "rest", "operating_cost"),
         ("night_trains", "rest", "outside_rails"),
-        ("shortcut", "rest", "benefit_time"),
     ],
 )
 def test_a_change_in_one_period_is_counted_in_that_period(congested, scenario, period, item):
     amounts = by_period(congested, scenario).loc[item]
     assert amounts[period] == pytest.approx(amounts.sum(), rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_shortcut_outside_the_peak_costs_the_peak_the_delay_of_the_trips_that_it_induces(congested):
+    before, after = (links(congested, scenario, "peak") for scenario in ("base", "shortcut"))
+    values = {"volume_alone": 12, "volume_pool": 24, "volume_freight": 40}
+    dollars_an_hour = (before[list(values)] + after[list(values)]) / 2 @ list(values.values())
+    by_hand = dollars_an_hour @ (before["time"] - after["time"]) / 60
+    amounts = by_period(congested, "shortcut").loc["benefit_time"]
+    assert by_hand < 0
+    assert amounts["peak"] == pytest.approx(by_hand, abs=0.02 * amounts.sum())
 
 
 @pytest.mark.slow

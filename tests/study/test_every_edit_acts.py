@@ -165,8 +165,10 @@ def test_a_stations_count_alone_needs_feedback(tmp_path):
     assert "busier.stations: their traffic" in region.problems()
 
 
-def test_a_model_of_departure_time_must_say_what_money_is_worth(tmp_path):
-    region = Region(tmp_path, time_of_day=TIME_OF_DAY).with_survey().with_departures()
+def test_a_projects_model_of_departure_time_must_say_what_money_is_worth(tmp_path):
+    appraisal = {"days_a_year": 300, "discount_rate": 0, "projects": {"p": {"years": {2030: "cheap"}}}}
+    region = Region(tmp_path, time_of_day=TIME_OF_DAY, appraisal=appraisal).with_survey().with_departures()
+    region.scenarios(cheap={"set": {"fare": 1}})
     region.model("period", **{key: value for key, value in PERIOD.items() if key != "sensitivity"})
     assert "period.yaml: it has no `sensitivity`" in region.problems()
 

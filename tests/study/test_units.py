@@ -86,7 +86,7 @@ def test_the_demo_in_kilometres_and_pesos(whole, tmp_path, browse):
         }
         config["transit"] |= {"value_of_time": 9 * PESOS}
         config["transit"]["fare"] = {"flat": 1.5 * PESOS, "by_route": {"R": 2.25 * PESOS}, "transfer": 0.5 * PESOS}
-        config["roads"]["classes"]["cars"] = {"value_of_time": 10 * PESOS, "cost_per_km": 0.2 * PESOS / KM}
+        config["roads"]["classes"]["cars"] = {"value_of_time": 12.5 * PESOS, "cost_per_km": 0.2 * PESOS / KM}
     demo.replace("config/scenarios.yaml", "speed: 18", f"speed: {18 * KM}")
     for file in (demo.path / "config/models").glob("*.yaml"):
         text = re.sub(r"distance < (\d+)", lambda found: f"distance < {int(found[1]) * KM}", file.read_text())

@@ -38,6 +38,7 @@ rule mode_logsums:
     input:
         **reads(
             "mode_logsums",
+            shown=["estimate_mode"],
             zones="read_zones",
             survey="read_survey",
             seed="build_seed",

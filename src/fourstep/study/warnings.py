@@ -41,6 +41,11 @@ def _appraisal_warnings(study: Study) -> Iterator[Note]:
     for file in study.unpriced:
         yield Note(file, "it has no `sensitivity`, the utility of money and of time, so no benefits are measured.")
 
+    departure_models = config.time_of_day.models if config.time_of_day else {}
+    for purpose, file in departure_models.items():
+        if purpose not in study.paths.priced_periods:  # a study with projects is refused, if that could matter
+            yield Note(file, "with no `sensitivity` here and in the mode model, its logsum counts there times 1.")
+
     changes_roads = any(scenario.changes_roads for scenario in study.written)
     if config.time_of_day and config.time_of_day.fixed and config.roads is None and changes_roads:
         text = "these vehicles have no benefits. Give them a class in roads.classes."

@@ -60,8 +60,10 @@ def _check_same_for_everyone(names: Names, model: Gev) -> None:
 
 
 def _check_priced(names: Names, time_of_day: TimeOfDay) -> None:
-    """Check that a model's logsum can be turned into money, where it answers a skim and so reaches a benefit."""
+    """Check that a model's logsum can be turned into money, where it answers a skim and so reaches a verdict."""
     study = names.study
+    if not names.config.appraisal.projects:
+        return
     for file in dict.fromkeys(time_of_day.models.values()):
         model = study.models[file]
         answers_skims = not names_in(model.behavioural_trees).isdisjoint(study.base.pair_names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fourstep.arrays import Matrix
 from fourstep.engine import Record, Result, Work, planned
-from fourstep.expressions import Expr, names_in
+from fourstep.expressions import Expr, name, names_in, substitute
 from fourstep.steps.parts import part_numbers
 from fourstep.steps.planning import Conditions, Phase, StudyPlan, in_phase
 from fourstep.study.mode_paths import road_skims
@@ -15,7 +15,7 @@ from fourstep.study.scenarios import Scenario
 from fourstep.supply.road.network.settings import NETWORK
 from fourstep.supply.road.steps.network import road_network
 from fourstep.supply.road.steps.network_skims import SkimNetwork
-from fourstep.supply.skim_names import PathSkim, off_new_footpaths, off_new_highways, path_skims_in
+from fourstep.supply.skim_names import PathSkim, loaded, off_new_footpaths, off_new_highways, path_skims_in
 from fourstep.supply.transit.settings import TRANSIT
 from fourstep.zones.pairs import Region, zone_uses
 from fourstep.zones.steps.skim_files import ReadSkims
@@ -76,6 +76,10 @@ def zone_pairs(
     `stored_as` says where a path skim is stored. If it gives None, or is not passed, the step must compute that skim.
     """
     exprs = list(exprs)
+    # An edit of a time that is on no mode's path has no loaded version to go by.
+    plain = {loaded(label): name(label) for label in plan.study.paths.skims}
+    if not names_in(exprs).isdisjoint(plain):
+        exprs = [substitute(expr, plain) for expr in exprs]
     named = names_in(exprs)
     on_paths = path_skims_in(exprs)
     used = named | {skim.skim for skim in on_paths if skim.mode != TRANSIT}
