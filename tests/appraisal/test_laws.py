@@ -279,7 +279,10 @@ def test_the_laws_hold_in_the_classic_model_with_a_fitted_cost(tmp_path):
     assert abs(region.result("models/count_fit")["value"][0] - 1) > 0.05
     assert region.total("idle", "benefit") == pytest.approx(0, abs=1e-6 * trips)
     assert region.total("cent", "benefit") == pytest.approx(-0.01 * trips, rel=0.01)
-    assert region.total("minute", "benefit") == pytest.approx(0.1 * trips * HOUR / 60, rel=0.02)
+    of_households = sum(region.total("minute", "benefit", purpose=label) for label in PURPOSES)
+    assert of_households == pytest.approx(0.1 * trips * HOUR / 60, rel=0.02)
+    trucks = region.total("base", "vehicle_trips", purpose="heavy")
+    assert region.total("minute", "benefit", purpose="heavy") == pytest.approx(0.1 * trucks * 40 / 60, rel=0.02)
     assert all(region.total("worse", "benefit", purpose=label) <= 1e-3 for label in (*PURPOSES, *TABLES))
     assert_reversal(region)
     assert_parts_add_up(region)
