@@ -281,7 +281,7 @@ def test_the_laws_hold_in_the_classic_model_with_a_fitted_cost(tmp_path):
     assert region.total("cent", "benefit") == pytest.approx(-0.01 * trips, rel=0.01)
     of_households = sum(region.total("minute", "benefit", purpose=label) for label in PURPOSES)
     assert of_households == pytest.approx(0.1 * trips * HOUR / 60, rel=0.02)
-    trucks = region.total("base", "vehicle_trips", purpose="heavy")
+    trucks = region.result("scenarios/base/auxiliary_totals").query("purpose == 'heavy'")["vehicle_trips"].sum()
     assert region.total("minute", "benefit", purpose="heavy") == pytest.approx(0.1 * trucks * 40 / 60, rel=0.02)
     assert all(region.total("worse", "benefit", purpose=label) <= 1e-3 for label in (*PURPOSES, *TABLES))
     assert_reversal(region)

@@ -32,9 +32,8 @@ def test_the_base_ends_at_a_fixed_point_of_demand_and_roads(roads, finished, tmp
 
     # Assigned afresh and alone, the forecast's vehicles give the skims that it was made with.
     settings = "network: {from_node: a, to_node: b, two_way: 1, time: miles / mph * 60, length: miles}\ncapacity: 1.5\n"
-    (tmp_path / "s.yaml").write_text(
-        settings + "classes: {cars: {vehicles: [drive_alone, shared_ride], value_of_time: 10, cost_per_mile: 0.2}}"
-    )
+    cars = "{vehicles: [drive_alone, shared_ride], value_of_time: 12.5, value_of_time_spread: 0.4, cost_per_mile: 0.2}"
+    (tmp_path / "s.yaml").write_text(f"{settings}classes: {{cars: {cars}}}")
     files = [roads.path / "resources/links.csv", roads.path / "results/scenarios/base/vehicles/am.parquet"]
     assert (
         main(

@@ -42,13 +42,13 @@ def test_swapped_skims_and_networks_equal_the_same_change_by_expression(study):
     skims = study.input("transit_skims")
     links = study.input("links")
     study.save("cheap", skims.assign(fare=skims["fare"] / 2))
-    study.save("slow", links.assign(miles=links["miles"] * 2, toll=links["toll"] * 2))  # so that no path changes
+    study.save("slow", links.assign(miles=links["miles"] * 2, toll=0))  # so that both have the same paths
     study.scenarios(
         by_file={
             "files": {"resources/transit_skims.csv": "resources/cheap.csv", "resources/links.csv": "resources/slow.csv"}
         },
         by_set={
-            "set": {"transit_fare": "transit_fare / 2"} | {k: f"{k} * 2" for k in ("auto_time", "distance", "toll")}
+            "set": {"transit_fare": "transit_fare / 2", "toll": 0} | {k: f"{k} * 2" for k in ("auto_time", "distance")}
         },
     )
     assert "weight segments" not in kinds(study.run())
