@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 SIMD_WIDTH = 64
@@ -144,6 +145,22 @@ def load_arc(_: Any, values: Any, arc: Any) -> IntrinsicParts:
 
     assert values.layout == "C"
     return SimdVector(values.dtype)(values, arc), write_code
+
+
+@intrinsic
+def prefetch_arc(_: Any, values: Any, arc: Any) -> IntrinsicParts:
+    """Start to fetch an arc's DRAWS values into the cache. The arc may be out of range. One value needs no help."""
+
+    def write_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if values.ndim == 2:
+            address = builder.bitcast(_arc_address(context, builder, signature, args), ir.IntType(8).as_pointer())
+            kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+            prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            for_reading, to_keep, of_data = (_INDEX(flag) for flag in (0, 3, 1))
+            builder.call(prefetch, [address, for_reading, to_keep, of_data])
+        return context.get_dummy_value()
+
+    return types.none(values, arc), write_code
 
 
 @intrinsic

@@ -22,11 +22,13 @@ from fourstep.supply.road.paths.simd import (
     broadcast,
     load_arc,
     load_vector,
+    prefetch_arc,
     store_vector,
     where_equal,
     where_less,
 )
 
+_AHEAD = 48  # arcs. A sweep takes nodes backward and their arcs forward, which the processor cannot foresee
 _TILE = 32  # rows that are transposed together, so that both sides stay in the cache
 
 
@@ -101,6 +103,7 @@ def grow_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: Trees
         best = load_vector(upward, up_row) if up_row >= 0 else infinite
         parent = broadcast(from_above, -1)
         for arc in range(first, down.first[step + 1]):
+            prefetch_arc(down.cost, arc - _AHEAD)
             via_arc = add_vectors(load_vector(slots, down.above[arc]), load_arc(down.cost, arc))
             parent = where_less(via_arc, best, broadcast(from_above, arc - first), parent)
             best = where_less(via_arc, best, via_arc, best)
@@ -175,6 +178,7 @@ def sum_along_trees(up: HierarchyArcs, down: Descent, sources: IntArray, trees: 
         sums = load_vector(upward, up_row) if up_row >= 0 else no_path
         parent = load_vector(from_above, step)
         for arc in range(first, down.first[step + 1]):
+            prefetch_arc(on_arcs, arc - _AHEAD)
             via_arc = add_vectors(load_vector(slots, down.above[arc]), load_arc(on_arcs, arc))
             sums = where_equal(parent, broadcast(from_above, arc - first), via_arc, sums)
         store_vector(slots, down.slot[step], sums)
