@@ -133,7 +133,8 @@ def test_what_other_gives_back_of_a_price_does_not_grow_with_the_value_of_time(t
     assert list(worth[["no_growth", "value_of_time"]]) == pytest.approx([worth["as_stated"]] * 2, rel=0.02)
 
 
-@pytest.mark.parametrize("model_year", [None, pytest.param(2020, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("model_year", [None, 2020])
 def test_a_project_that_opens_before_its_first_modelled_year_is_not_credited_with_that_years_growth(
     tmp_path, model_year
 ):

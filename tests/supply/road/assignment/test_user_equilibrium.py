@@ -90,3 +90,17 @@ def test_the_weights_are_those_of_a_general_solver(seed):
     rule = {"type": "eq", "fun": lambda weights: sums @ weights - 1}
     expected = minimize(rise, start, method="SLSQP", bounds=[(0, 1)] * 10, constraints=rule, tol=1e-12)
     np.testing.assert_allclose(found, expected.x, atol=1e-4)
+
+
+def test_a_minor_class_is_loaded_less_often_and_the_gap_is_still_true(monkeypatch):
+    monkeypatch.setattr("fourstep.supply.road.assignment.user_equilibrium._MINOR_SHARE", 0.3)
+    load = AllOrNothing(Router(NETWORK), TRIPS, SELECTED)
+    asked = []
+
+    def load_some(costs, classes):
+        asked.extend(classes)
+        return load(costs, classes)
+
+    found = user_equilibrium(COSTS, load, load(COSTS.at_free_flow()), 1e-4, 400, lambda *_: None, load_some)
+    assert_is_equilibrium(found.flows[0], 1e-4)
+    assert asked.count(0) > 3 * asked.count(1)

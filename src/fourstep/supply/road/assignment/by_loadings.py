@@ -44,7 +44,11 @@ def by_loadings(
         return _by_bands(period_network, costs, trips, start, gap, progress)
     if settings.route_choice.method == "shortest":
         loading_of = partial(AllOrNothing, period_network.router, selections=period_network.selections)
-        equilibrium = _shortest_equilibrium(period_network, costs, loading_of, trips, start, gap, progress)
+        all_or_nothing = loading_of(trips)
+        first_flows = _starting_flows(period_network, costs, all_or_nothing, loading_of, start)
+        load_some = None if period_network.is_small else all_or_nothing
+        max_iterations = settings.max_iterations
+        equilibrium = user_equilibrium(costs, all_or_nothing, first_flows, gap, max_iterations, progress, load_some)
     elif settings.route_choice.method == "probit":
         equilibrium = _probit_equilibrium(period_network, costs, trips, gap, progress)
     else:
@@ -72,34 +76,22 @@ def _by_bands(
     """
     router = period_network.router
 
-    def loading_of(tables: Sequence[FloatArray]) -> GroupLoading:
+    def loading_of(tables: Sequence[FloatArray]) -> Callable[..., FloatArray]:
         load = PerceivedLoading(router, tables, Perception.exact(router), costs.bands, period_network.selections)
-        return lambda link_costs: load(link_costs[:, :-MINUTES_COLUMNS])
+        return lambda link_costs, classes=None: load(link_costs[:, :-MINUTES_COLUMNS], classes)
 
     if start:
         minutes = np.zeros((len(start.flows), MINUTES_COLUMNS))
         minutes[:, -1] = 0 if start.surcharges is None else start.surcharges
         known_trips = None if start.surcharges is None else start.trips
         start = start._replace(flows=np.hstack([start.flows, minutes]), trips=known_trips)
-    found = _shortest_equilibrium(
-        period_network, costs.with_minutes(MINUTES_COLUMNS), loading_of, trips, start, gap, progress
-    )
+    with_minutes = costs.with_minutes(MINUTES_COLUMNS)
+    load = loading_of(trips)
+    first_flows = _starting_flows(period_network, with_minutes, load, loading_of, start)
+    max_iterations = period_network.settings.max_iterations
+    found = user_equilibrium(with_minutes, load, first_flows, gap, max_iterations, progress, load_some=load)
     on_links = replace(found, flows=found.flows[..., :-MINUTES_COLUMNS])
     return RoadAssignment(period_network, costs, on_links, trips, surcharges=found.flows[0, :, -1])
-
-
-def _shortest_equilibrium(
-    period_network: PeriodNetwork,
-    costs: LinkCosts,
-    loading_of: LoadingOf,
-    trips: Sequence[FloatArray],
-    start: WarmStart | None,
-    gap: float,
-    progress: Progress,
-) -> Equilibrium:
-    load = loading_of(trips)
-    first_flows = _starting_flows(period_network, costs, load, loading_of, start)
-    return user_equilibrium(costs, load, first_flows, gap, period_network.settings.max_iterations, progress)
 
 
 def _starting_flows(

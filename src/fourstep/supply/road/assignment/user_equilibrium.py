@@ -4,7 +4,7 @@ Flows have a first axis of 1 + selections: all the flows, and then those of the 
 Both methods mix loadings, so the selections keep in step with the flows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,11 @@ Loading = Callable[[int, FloatArray], FloatArray]
 GroupLoading = Callable[[FloatArray], FloatArray]
 # A callback that gets each iteration's number and gap.
 Progress = Callable[[int, float], None]
+# A `GroupLoading` of only the classes at some positions.
+ClassesLoading = Callable[[FloatArray, Sequence[int]], FloatArray]
+
+_MINOR_SHARE = 0.2  # of all vehicles' cost
+_MINOR_EVERY = 3  # iterations
 
 
 @dataclass(frozen=True)
@@ -41,23 +46,42 @@ def sum_groups(loading: FloatArray) -> FloatArray:
 
 
 def user_equilibrium(
-    costs: LinkCosts, load: GroupLoading, start: FloatArray, gap: float, max_iterations: int, progress: Progress
+    costs: LinkCosts,
+    load: GroupLoading,
+    start: FloatArray,
+    gap: float,
+    max_iterations: int,
+    progress: Progress,
+    load_some: ClassesLoading | None = None,
 ) -> Equilibrium:
     """Find the user equilibrium by simplicial decomposition, by groups of origins.
 
     `start` is a loading by groups, or else feasible flows. Each iteration keeps the all-or-nothing loading at the
     present costs, and weights all that are kept by one Newton step. The relative gap is the share of the total cost
     that all could save by moving to their cheapest routes.
+
+    With `load_some`, minor classes are loaded less often, as each takes as long as a major one. The last gap is exact.
     """
     flows = start if start.ndim == 3 else sum_groups(start)
     gaps: list[float] = []
     loadings = None
+    cheapest = np.zeros(0)
+    excess = np.zeros(len(costs.pce))  # what each class could save, when it was last loaded
     while True:
         link_costs = costs.at(flows[0])
-        cheapest = load(link_costs)
-        total_cost = costs.total(link_costs, flows[0])
-        least_cost = costs.total(link_costs, sum_groups(cheapest)[0])
-        relative_gap = max(0.0, 1 - least_cost / total_cost) if total_cost else 0.0
+        spent = _cost_by_class(costs, link_costs, flows)
+        is_major = spent >= _MINOR_SHARE * spent.sum()
+        is_minors_turn = len(gaps) % _MINOR_EVERY == 0 or len(gaps) + 1 >= max_iterations
+        if load_some is None or is_minors_turn or is_major.all() or not is_major.any():
+            cheapest = load(link_costs)
+            excess = spent - _cost_by_class(costs, link_costs, sum_groups(cheapest))
+        else:
+            for is_loaded in (is_major, ~is_major):
+                cheapest[is_loaded] = load_some(link_costs, np.flatnonzero(is_loaded).tolist())
+                excess[is_loaded] = (spent - _cost_by_class(costs, link_costs, sum_groups(cheapest)))[is_loaded]
+                if excess.sum() > gap * spent.sum():  # only a gap that could end the search needs the minor classes
+                    break
+        relative_gap = max(0.0, float(excess.sum() / spent.sum())) if spent.any() else 0.0
         gaps.append(relative_gap)
         progress(len(gaps), relative_gap)
         if relative_gap <= gap or len(gaps) >= max_iterations:
@@ -71,6 +95,11 @@ def user_equilibrium(
         step = line_search(costs.slope_along(flows[0], direction=target[0] - flows[0]))
         loadings.move(weights, step)
         flows = (1 - step) * flows + step * target
+
+
+def _cost_by_class(costs: LinkCosts, link_costs: FloatArray, flows: FloatArray) -> FloatArray:
+    """Return the cost of each class's flows, weighted by its passenger-car equivalent."""
+    return np.asarray(costs.pce * np.vecdot(np.where(np.isinf(link_costs), 0, link_costs), flows[0]))
 
 
 def line_search(slope: Callable[[float], float]) -> float:

@@ -252,11 +252,14 @@ class PerceivedLoading:
         groups = _GROUPS // len(perception.errors)
         self._demands = [[LoadableTrips(router, table, groups, origins) for origins in sets] for table in trips]
 
-    def __call__(self, costs: FloatArray) -> FloatArray:
-        """Return (classes, groups of origins, 1 + selections, links + MINUTES_COLUMNS), at each class's costs."""
-        return self._load(costs, self._perception)
+    def __call__(self, costs: FloatArray, classes: Sequence[int] | None = None) -> FloatArray:
+        """Return (classes, groups of origins, 1 + selections, links + MINUTES_COLUMNS), at each class's costs.
 
-    def _load(self, costs: FloatArray, perception: Perception) -> FloatArray:
+        It has all the classes, or those at some positions.
+        """
+        return self._load(costs, self._perception, classes or range(len(costs)))
+
+    def _load(self, costs: FloatArray, perception: Perception, classes: Sequence[int]) -> FloatArray:
         def search(class_index: int) -> PerceivedPaths:
             bands = self._bands.of_class(class_index) if self._bands else None
             return PerceivedPaths(self._router, costs[class_index], perception, bands)
@@ -267,17 +270,18 @@ class PerceivedLoading:
 
         groups = [
             (sides, batches)
-            for paths, demands in zip(self._router.map(search, range(len(costs))), self._demands, strict=True)
-            for sides, demand in zip(cycle(paths.by_set), demands)
+            for class_index, paths in zip(classes, self._router.map(search, classes), strict=True)
+            for sides, demand in zip(cycle(paths.by_set), self._demands[class_index])
             for batches in demand.groups
         ]
         volumes = np.array(self._router.map(load, groups), self._router.dtype)
-        return volumes.reshape(len(costs), -1, *volumes.shape[1:])
+        return volumes.reshape(len(classes), -1, *volumes.shape[1:])
 
     def least_costs(self, costs: FloatArray) -> FloatArray:
         """Return the minutes that each class's trips would cost on the paths that are truly their cheapest."""
         if self._bands:
-            loaded = self._load(costs, Perception.exact(self._router))[:, :, 0].sum(axis=1, dtype=float)
+            by_group = self._load(costs, Perception.exact(self._router), range(len(costs)))
+            loaded = by_group[:, :, 0].sum(axis=1, dtype=float)
             volumes = loaded[:, :-MINUTES_COLUMNS]
             surcharges = loaded[:, -1]
         else:

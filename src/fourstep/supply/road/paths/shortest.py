@@ -242,14 +242,18 @@ class AllOrNothing:
         for table in trips:
             self.demands += [LoadableTrips(router, table, groups)] * repeats
 
-    def __call__(self, costs: FloatArray) -> FloatArray:
-        """Return the volumes as (classes, groups, 1 + selections, links), at costs of (classes, links)."""
-        classes, links = costs.shape
+    def __call__(self, costs: FloatArray, classes: Sequence[int] | None = None) -> FloatArray:
+        """Return the volumes as (classes, groups, 1 + selections, links), at costs of (classes, links).
+
+        It has all the classes, or those at some positions.
+        """
+        classes = list(classes or range(len(costs)))
         groups = len(self.demands[0].groups)
-        volumes = np.empty((classes, groups, 1 + len(self.selections), links), self.router.dtype)
-        for start in range(0, classes, _CLASSES_AT_ONCE):
+        volumes = np.empty((len(classes), groups, 1 + len(self.selections), costs.shape[1]), self.router.dtype)
+        for start in range(0, len(classes), _CLASSES_AT_ONCE):
             chosen = slice(start, start + _CLASSES_AT_ONCE)
-            self._load_classes(costs[chosen], self.demands[chosen], volumes[chosen])
+            demands = [self.demands[class_index] for class_index in classes[chosen]]
+            self._load_classes(costs[classes[chosen]], demands, volumes[chosen])
         return volumes
 
     def _load_classes(self, costs: FloatArray, demands: Sequence[LoadableTrips], volumes: FloatArray) -> None:
