@@ -55,7 +55,8 @@ class PlainDemo:
         self.miles, self.has_roads = self.paths(0, 1, 0)[1], (folder.path / "results/scenarios/base/links").exists()
         self.transit = {purpose: self.rides(purpose, fare) for purpose in ("hbw", "hbo", "nhb")}.get
         self.segments = dict(list(folder.result(f"scenarios/{scenario}/segments").groupby("segment")))
-        survey = folder.result("inputs/trips").groupby("purpose")["weight"].sum()
+        self.surveyed = folder.result("inputs/trips")
+        survey = self.surveyed.groupby("purpose")["weight"].sum()
         self.work_share = survey["hbw"] / (survey["hbw"] + survey["hbo"])
 
     def rides(self, purpose, factor):
@@ -75,7 +76,7 @@ class PlainDemo:
         b = self.folder.coefficients(f"{purpose}_mode")
         minutes = 60 / 12.5 if self.has_roads else b["b_cost"] / persons / b["b_time"]
         skims = self.paths(1, 0.2 * minutes, minutes, 0.4 * self.has_roads)
-        trips = self.folder.result("inputs/trips").query("purpose == @purpose and mode in @MODES[:2]")
+        trips = self.surveyed.query("purpose == @purpose and mode in @MODES[:2]")
         vehicles = trips["weight"] / np.where(trips["mode"] == "shared_ride", 2.4, 1)
         back = np.average(trips["to_home"] & ~trips["from_home"], weights=vehicles)
         return (1 - back) * skims + back * skims.transpose(0, 2, 1)

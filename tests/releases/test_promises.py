@@ -56,6 +56,22 @@ OF_THE_SEARCH = (
 NOT_RESOLVED = r"benefit|account|appraisal|guidelines|intervals|realism|aggregation|count|calibration"
 # The release counted more jobs in all as a benefit. No setting keeps that.
 OF_LAND_USE = r"scenarios/growth.*/(benefit|account)"
+# Nor does any keep the release's mean over transit's periods, for which there is now their logsum. The demo's service
+# differs little by period, and the congested region's a good deal. Each study has two shares, as in WITHIN_GAPS.
+OF_RIDERS = r"(^|/)transit(/|_totals|_skims|$)"
+OF_DEMAND = r"logsums|trips/|vehicles/|pivot|values_of_time|estimation/accessibility"
+WITHIN_TRANSITS_PERIODS = {
+    "demo": {OF_RIDERS: 0.005, OF_DEMAND: 1e-4},
+    "calibrated": {OF_RIDERS: 0.005, OF_DEMAND: 1e-4},
+    "congested": {OF_RIDERS: 0.15, OF_DEMAND: 0.05},
+    "counted": {},
+}
+
+
+def allowed_share(study, name):
+    """Return the share by which a result may differ from the release's, or 0 if only by rounding."""
+    shares = WITHIN_TRANSITS_PERIODS[study] | {FOLLOW_FROM_TRAFFIC[study]: WITHIN_GAPS[study]}
+    return max((share for names, share in shares.items() if re.search(names, name)), default=0)
 
 
 def take_the_changelogs_steps(name, study):
@@ -161,21 +177,17 @@ def test_a_run_in_the_releases_folder_gives_the_same_results(study, stored_by, t
         try:
             assert version_that_wrote(new, name) == __version__, "the release's file was left as it was"
             actual = rows_that_it_had(with_equal_skims(new, name), expected)
-            if re.search(FOLLOW_FROM_TRAFFIC[study], name):
-                assert_within_gaps(name, actual, expected, WITHIN_GAPS[study])
+            if share := allowed_share(study, name):
+                assert_within_gaps(name, actual, expected, share)
             else:
                 assert_same(name, actual, expected)
         except (AssertionError, FileNotFoundError, KeyError) as error:
             differences.append(f"{name}: {str(error).partition('assert ')[0].strip()[:300]}")
     assert not differences, f"{len(differences)} of {len(names)} results differ:\n" + "\n".join(differences)
-    for scenario in (
-        old.result("summary")
-        .query("measure == 'benefit' and not scenario.str.startswith('growth')")["scenario"]
-        .unique()
-    ):
-        benefit = pytest.approx(
-            old.total(scenario, "benefit"), ROUNDING_OF_DIFFERENCES, old.total(scenario, "benefit_error")
-        )
+    with_benefits = old.result("summary").query("measure == 'benefit' and not scenario.str.startswith('growth')")
+    for scenario in with_benefits["scenario"].unique():
+        share = WITHIN_TRANSITS_PERIODS[study][OF_DEMAND] if scenario == "more_buses" else ROUNDING_OF_DIFFERENCES
+        benefit = pytest.approx(old.total(scenario, "benefit"), share, old.total(scenario, "benefit_error"))
         assert new.total(scenario, "benefit") == benefit, scenario
 
 
